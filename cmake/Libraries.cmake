@@ -1,0 +1,51 @@
+# libspanlab.a, libspanlab.so and the drop-in libspanlab-malloc.so.
+
+file(GLOB core_sources CONFIGURE_DEPENDS core/base/*.c core/heap/*.c variants/catalog/*.c)
+file(GLOB variant_sources CONFIGURE_DEPENDS
+     variants/central/*.c variants/page_heap/*.c variants/lock/*.c)
+file(GLOB preload_sources CONFIGURE_DEPENDS harness/preload/*.c)
+
+set_source_files_properties(core/base/rcu.c PROPERTIES
+                            COMPILE_DEFINITIONS _LGPL_SOURCE
+                            COMPILE_OPTIONS -ftls-model=initial-exec)
+
+add_library(spanlab_core OBJECT ${core_sources})
+spanlab_source_target(spanlab_core)
+target_link_libraries(spanlab_core PRIVATE PkgConfig::URCU)
+target_compile_options(spanlab_core PRIVATE -fno-semantic-interposition)
+
+# A built-in variant cannot even see the core's private headers.
+add_library(spanlab_variants OBJECT ${variant_sources})
+spanlab_source_target(spanlab_variants PUBLIC_HEADERS_ONLY)
+
+set(library_objects $<TARGET_OBJECTS:spanlab_core> $<TARGET_OBJECTS:spanlab_variants>)
+add_library(spanlab_static STATIC ${library_objects})
+add_library(spanlab_shared SHARED ${library_objects})
+foreach(library spanlab_static spanlab_shared)
+  set_target_properties(${library} PROPERTIES OUTPUT_NAME spanlab)
+  target_link_libraries(${library} PRIVATE ${URCU_LINK_LIBRARIES} Threads::Threads)
+  target_include_directories(${library} INTERFACE
+                             $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/core/include>
+                             $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+endforeach()
+set_target_properties(spanlab_shared PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
+# nodelete: thread destructors and fork handlers must not outlive their code.
+target_link_options(spanlab_shared PRIVATE LINKER:-z,nodelete LINKER:-Bsymbolic-functions)
+
+# A sanitizer brings a malloc of its own, so those builds have no drop-in.
+if(NOT SPANLAB_SANITIZER)
+  add_library(spanlab_malloc SHARED ${preload_sources} ${core_sources} ${variant_sources})
+  spanlab_source_target(spanlab_malloc)
+  set_target_properties(spanlab_malloc PROPERTIES OUTPUT_NAME spanlab-malloc)
+  include(CheckIPOSupported)
+  check_ipo_supported(RESULT has_lto)
+  set_target_properties(spanlab_malloc PROPERTIES INTERPROCEDURAL_OPTIMIZATION ${has_lto})
+  target_compile_options(spanlab_malloc PRIVATE -fno-semantic-interposition -fno-plt -fexceptions
+                         -fno-builtin-malloc -fno-builtin-calloc -fno-builtin-realloc
+                         -fno-builtin-free -falign-functions=64)
+  target_link_libraries(spanlab_malloc PRIVATE PkgConfig::URCU Threads::Threads ${CMAKE_DL_LIBS})
+  # now: the loader must not be entered to bind a symbol from inside malloc.
+  target_link_options(spanlab_malloc PRIVATE LINKER:-z,nodelete LINKER:-z,initfirst LINKER:-z,now
+                      LINKER:--as-needed
+                      LINKER:--dynamic-list=${PROJECT_SOURCE_DIR}/harness/preload/interposable.list)
+endif()

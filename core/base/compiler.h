@@ -1,0 +1,25 @@
+/* Hints to the compiler, and to AddressSanitizer. */
+#ifndef CORE_BASE_COMPILER_H
+#define CORE_BASE_COMPILER_H
+
+#include <spanlab/sanitizers.h>
+
+#define SL_LIKELY(condition) __builtin_expect(!!(condition), 1)
+#define SL_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+#define SL_INLINE static inline __attribute__((always_inline))
+#define SL_NOINLINE __attribute__((noinline))
+#define SL_PRINTF(format_index) __attribute__((format(printf, format_index, (format_index) + 1)))
+/* Initial-exec: any other model may call malloc on first use. */
+#define SL_THREAD_LOCAL _Thread_local __attribute__((tls_model("initial-exec")))
+#define SL_COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+
+#if SL_ASAN
+#include <sanitizer/asan_interface.h>
+#define SL_POISON(address, bytes) __asan_poison_memory_region(address, bytes)
+#define SL_UNPOISON(address, bytes) __asan_unpoison_memory_region(address, bytes)
+#else
+#define SL_POISON(address, bytes) ((void)0)
+#define SL_UNPOISON(address, bytes) ((void)0)
+#endif
+
+#endif

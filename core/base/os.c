@@ -1,0 +1,158 @@
+#include "core/base/os.h"
+
+#include "core/base/compiler.h"
+
+#include <spanlab/bits.h>
+
+#include <errno.h>
+#include <linux/mempolicy.h>
+#include <sched.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+#include <sys/sysinfo.h>
+#include <time.h>
+#include <unistd.h>
+
+/* The largest node count that a Linux kernel can be built for. */
+enum { MAX_NODES = 1024 };
+
+static void restore_errno(const int *saved)
+{
+    errno = *saved;
+}
+
+#define KEEP_ERRNO __attribute__((cleanup(restore_errno), unused)) const int saved_errno = errno
+
+size_t sl_os_page_bytes(void)
+{
+    return (size_t)getpagesize();
+}
+
+size_t sl_os_memory_bytes(void)
+{
+    KEEP_ERRNO;
+    struct sysinfo info;
+    return sysinfo(&info) == 0 ? (info.totalram + info.totalswap) * info.mem_unit : 0;
+}
+
+size_t sl_os_address_limit(void)
+{
+    KEEP_ERRNO;
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_AS, &limit) != 0 || limit.rlim_cur == RLIM_INFINITY)
+        return SIZE_MAX;
+    return limit.rlim_cur;
+}
+
+void *sl_os_map(void *hint, size_t bytes, enum sl_mapping kind)
+{
+    KEEP_ERRNO;
+    int protection = kind == SL_MAP_ADDRESSES ? PROT_NONE : PROT_READ | PROT_WRITE;
+    int flags = MAP_PRIVATE | MAP_ANONYMOUS | (kind == SL_MAP_TABLE ? MAP_NORESERVE : 0);
+    void *address = mmap(hint, bytes, protection, flags, -1, 0);
+    return address == MAP_FAILED ? NULL : address;
+}
+
+void *sl_os_map_aligned(size_t bytes, size_t alignment, enum sl_mapping kind)
+{
+    char *mapping = sl_os_map(NULL, bytes + alignment, kind);
+    if (!mapping)
+        return NULL;
+    size_t before = -(uintptr_t)mapping & (alignment - 1);
+    if (before)
+        sl_os_unmap(mapping, before);
+    sl_os_unmap(mapping + before + bytes, alignment - before);
+    return mapping + before;
+}
+
+void sl_os_unmap(void *address, size_t bytes)
+{
+    KEEP_ERRNO;
+    /* It fails only at the kernel's limit on mappings, and then just addresses are lost. */
+    (void)munmap(address, bytes);
+}
+
+bool sl_os_commit(void *address, size_t bytes)
+{
+    KEEP_ERRNO;
+    return mprotect(address, bytes, PROT_READ | PROT_WRITE) == 0;
+}
+
+static bool advise(void *address, size_t bytes, int advice)
+{
+    KEEP_ERRNO;
+    return madvise(address, bytes, advice) == 0;
+}
+
+bool sl_os_discard(void *address, size_t bytes)
+{
+    /* Emulators and sandboxes may report success and do nothing. A marker shows which it was. */
+    volatile uint64_t *marker = address;
+    SL_UNPOISON(address, sizeof *marker);
+    *marker = 1;
+    return advise(address, bytes, MADV_DONTNEED) && *marker == 0;
+}
+
+bool sl_os_offer(void *address, size_t bytes)
+{
+    return advise(address, bytes, MADV_FREE);
+}
+
+void sl_os_advise_huge_pages(void *address, size_t bytes, bool wanted)
+{
+    (void)advise(address, bytes, wanted ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+}
+
+uint32_t sl_os_current_node(void)
+{
+    KEEP_ERRNO;
+    unsigned int node = 0;
+    return getcpu(NULL, &node) == 0 && node < MAX_NODES ? node : 0;
+}
+
+static void bind_memory(void *address, size_t bytes, long mode, const uint64_t *nodes)
+{
+    /* The kernel reads one bit fewer than it is told. */
+    (void)syscall(SYS_mbind, address, bytes, mode, nodes, (long)MAX_NODES + 1, 0L);
+}
+
+void sl_os_prefer_node(void *address, size_t bytes, uint32_t node)
+{
+    KEEP_ERRNO;
+    uint64_t nodes[MAX_NODES / 64] = {0};
+    nodes[node / 64] = sl_bit_range(node % 64, 1);
+    /* Preferred, not bound: when the node is full, the kernel takes the nearest that is not. */
+    bind_memory(address, bytes, MPOL_PREFERRED, nodes);
+}
+
+void sl_os_interleave(void *address, size_t bytes)
+{
+    KEEP_ERRNO;
+    uint64_t nodes[MAX_NODES / 64] = {0};
+    if (syscall(SYS_get_mempolicy, NULL, nodes, (long)MAX_NODES, NULL, (long)MPOL_F_MEMS_ALLOWED) ==
+        0)
+        bind_memory(address, bytes, MPOL_INTERLEAVE, nodes);
+}
+
+uint64_t sl_os_coarse_ms(void)
+{
+    struct timespec now = {0};
+    (void)clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+    return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
+}
+
+void sl_os_write(int descriptor, const char *text)
+{
+    KEEP_ERRNO;
+    for (size_t left = strlen(text); left > 0;) {
+        ssize_t written = write(descriptor, text, left);
+        if (written < 0 && errno == EINTR)
+            continue;
+        if (written <= 0)
+            return;
+        text += written;
+        left -= (size_t)written;
+    }
+}

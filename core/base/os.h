@@ -1,0 +1,47 @@
+/* The system calls of the allocator. None of these functions changes errno. */
+#ifndef CORE_BASE_OS_H
+#define CORE_BASE_OS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define SL_KIB ((size_t)1 << 10)
+#define SL_MIB ((size_t)1 << 20)
+#define SL_GIB ((size_t)1 << 30)
+
+enum sl_mapping {
+    SL_MAP_MEMORY,    /* counts against the kernel's overcommit limit */
+    SL_MAP_TABLE,     /* writable, and mostly never touched */
+    SL_MAP_ADDRESSES, /* unusable until sl_os_commit() */
+};
+
+size_t sl_os_page_bytes(void);
+/* RAM and swap together. */
+size_t sl_os_memory_bytes(void);
+/* `ulimit -v`, or SIZE_MAX. */
+size_t sl_os_address_limit(void);
+
+/* Zeroed memory at `hint` if that is free, and elsewhere if not. NULL on failure. */
+void *sl_os_map(void *hint, size_t bytes, enum sl_mapping kind);
+void *sl_os_map_aligned(size_t bytes, size_t alignment, enum sl_mapping kind);
+void sl_os_unmap(void *address, size_t bytes);
+bool sl_os_commit(void *address, size_t bytes);
+
+/* Gives whole kernel pages back. True only if they now read as zero. */
+bool sl_os_discard(void *address, size_t bytes);
+/* Lets the kernel take the pages when it needs them. Their contents are undefined afterwards. */
+bool sl_os_offer(void *address, size_t bytes);
+void sl_os_advise_huge_pages(void *address, size_t bytes, bool wanted);
+
+uint32_t sl_os_current_node(void);
+/* Both are wishes: where the kernel refuses, pages go to the node that first touches them. */
+void sl_os_prefer_node(void *address, size_t bytes, uint32_t node);
+void sl_os_interleave(void *address, size_t bytes);
+
+/* A monotonic clock that is cheap to read and right to a few milliseconds. */
+uint64_t sl_os_coarse_ms(void);
+
+void sl_os_write(int descriptor, const char *text);
+
+#endif

@@ -1,0 +1,155 @@
+/*
+ * RCU that is safe inside malloc.
+ *
+ * liburcu's bulletproof flavour registers a thread at its first read section. That takes locks,
+ * may call malloc, aborts if mmap fails, and leaks a slot if the thread is already past its
+ * destructors. None of that may happen in the middle of a push. So a thread starts as a guest,
+ * whose read sections are counted in a shared word, and registers at a safe point once it has
+ * shown that it reads often. A grace period waits for liburcu's readers and for the guests.
+ */
+#include "core/base/rcu.h"
+
+#include "core/base/compiler.h"
+#include "core/base/os.h"
+
+#include <spanlab/sync.h>
+
+#include <errno.h>
+#include <pthread.h>
+#include <urcu/urcu-bp.h>
+
+#if SL_TSAN
+#include <sanitizer/tsan_interface.h>
+#endif
+
+/*
+ * liburcu's pointer to the thread's record, which its own read functions reach through
+ * __tls_get_addr(), a call that may allocate after a dlopen(). This file is built with
+ * _LGPL_SOURCE and the initial-exec model, so the inline read functions load it directly.
+ */
+#ifndef _LGPL_SOURCE
+#error "build this file with -D_LGPL_SOURCE -ftls-model=initial-exec"
+#endif
+
+enum { GUEST_SECTIONS = 256, REGISTERED_SECTION = 2 };
+/* More than liburcu maps for its records at the kernel's default limit on threads. */
+#define REGISTRATION_ROOM (8 * SL_MIB)
+
+static SL_THREAD_LOCAL uint16_t guest_sections;
+static SL_THREAD_LOCAL bool stays_guest;
+
+/* Guests inside a read section, by the phase in which they entered. */
+static _Alignas(SL_CACHE_LINE) _Atomic uint64_t guests[2];
+/* Written under grace_mutex. */
+static _Atomic uint32_t guest_phase;
+static struct sl_mutex grace_mutex;
+/* Keeps fork() out of liburcu's registration, one of whose locks its fork hooks do not take. */
+static struct sl_mutex registration_mutex;
+static SL_THREAD_LOCAL bool forking;
+
+uint32_t sl_rcu_read_begin(void)
+{
+    if (URCU_TLS(urcu_bp_reader)) {
+        urcu_bp_read_lock();
+        return REGISTERED_SECTION;
+    }
+    if (guest_sections < GUEST_SECTIONS)
+        guest_sections++;
+    uint32_t phase = sl_load(&guest_phase, relaxed);
+    /*
+     * Acquire: pairs with the read-modify-write in wait_for_guests(). Either that sees this guest,
+     * or this guest sees all that was unpublished before the grace period.
+     */
+    sl_fetch_add(&guests[phase], 1, acquire);
+    return phase;
+}
+
+void sl_rcu_read_end(uint32_t section)
+{
+    if (section != REGISTERED_SECTION) {
+        /* Release: pairs with wait_for_guests(), so the reads come before the reclamation. */
+        sl_fetch_sub(&guests[section], 1, release);
+        return;
+    }
+#if SL_TSAN
+    /* TSan cannot see liburcu's ordering. Pairs with the acquire after each grace period. */
+    __tsan_release(&grace_mutex);
+#endif
+    urcu_bp_read_unlock();
+}
+
+static void wait_for_guests(void)
+{
+    /* New guests go to the other counter, so each wait ends. A guest may be in either. */
+    for (int turn = 0; turn < 2; turn++) {
+        uint32_t phase = sl_load(&guest_phase, relaxed);
+        sl_store(&guest_phase, phase ^ 1, relaxed);
+        /* Acquire and release: pairs with both ends of a guest's read section. */
+        for (uint32_t turns = 0; sl_fetch_add(&guests[phase], 0, acq_rel) != 0;)
+            sl_wait_turn(&turns);
+    }
+}
+
+void sl_rcu_synchronize(void)
+{
+    int saved_errno = errno;
+    /* liburcu sleeps in poll(), where a thread could be cancelled inside malloc. */
+    int cancel_state = 0;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    sl_mutex_acquire(&grace_mutex);
+    /* A fork handler that allocates is alone in the heaps, and holds liburcu's locks. */
+    if (!forking)
+        urcu_bp_synchronize_rcu();
+#if SL_TSAN
+    __tsan_acquire(&grace_mutex);
+#endif
+    wait_for_guests();
+    sl_mutex_release(&grace_mutex);
+    pthread_setcancelstate(cancel_state, NULL);
+    errno = saved_errno;
+}
+
+void sl_rcu_settle(void)
+{
+    if (SL_LIKELY(guest_sections < GUEST_SECTIONS) || stays_guest || forking)
+        return;
+    guest_sections = 0;
+    void *room = sl_os_map(NULL, REGISTRATION_ROOM, SL_MAP_MEMORY);
+    if (!room)
+        return;
+    sl_os_unmap(room, REGISTRATION_ROOM);
+
+    /* A thread registers once: when liburcu drops it again, it is exiting. */
+    stays_guest = true;
+    int saved_errno = errno;
+    sl_mutex_acquire(&registration_mutex);
+    urcu_bp_register_thread();
+    sl_mutex_release(&registration_mutex);
+    errno = saved_errno;
+}
+
+void sl_rcu_thread_exiting(void)
+{
+    stays_guest = true;
+}
+
+void sl_rcu_hold_registration(void)
+{
+    sl_mutex_acquire(&registration_mutex);
+    forking = true;
+}
+
+void sl_rcu_before_fork(void)
+{
+    urcu_bp_before_fork();
+}
+
+void sl_rcu_after_fork(bool child)
+{
+    if (child)
+        urcu_bp_after_fork_child();
+    else
+        urcu_bp_after_fork_parent();
+    forking = false;
+    sl_mutex_release(&registration_mutex);
+}

@@ -1,0 +1,234 @@
+/* The calls on a cache: each tries the bins, and otherwise goes through the gate. */
+#include "core/base/os.h"
+#include "core/base/rcu.h"
+#include "core/heap/bin.h"
+#include "core/heap/check.h"
+#include "core/heap/gate.h"
+#include "core/heap/large.h"
+#include "core/heap/scavenger.h"
+
+#include <spanlab/bits.h>
+
+#include <errno.h>
+#include <string.h>
+
+/* Each time a thread has made this much more memory resident, its unused bins are emptied. */
+#define DECAY_PAGES ((1 * SL_MIB) >> SL_PAGE_SHIFT)
+
+/* Afterwards any bin may have changed, since the scavenger flushes and liburcu may allocate. */
+static void begin_slow_path(struct sl_cache *cache)
+{
+    bool look = --cache->countdown <= 0;
+    if (look)
+        sl_rcu_settle();
+    sl_gate_enter(cache);
+    if (look)
+        sl_scavenger_look(cache);
+}
+
+static void begin_allocation(struct sl_cache *cache)
+{
+    begin_slow_path(cache);
+    sl_cache_follow_thread(cache);
+    if (cache->fresh_pages >= DECAY_PAGES) {
+        cache->fresh_pages = 0;
+        sl_bins_decay(cache);
+    }
+}
+
+static void *end_allocation(struct sl_cache *cache, void *block)
+{
+    sl_gate_leave(cache);
+    if (!block)
+        errno = ENOMEM;
+    else if (cache->heap->config.check)
+        sl_check_alloc(cache->heap, block);
+    return block;
+}
+
+static SL_NOINLINE void *alloc_small(struct sl_cache *cache, uint32_t size_class)
+{
+    begin_allocation(cache);
+    void *object = sl_bin_pop(cache, size_class);
+    if (!object)
+        object = sl_bin_refill(cache, size_class);
+    if (!object) {
+        /* What this cache holds may be enough. */
+        sl_cache_flush(cache);
+        object = sl_bin_refill(cache, size_class);
+    }
+    return end_allocation(cache, object);
+}
+
+static SL_NOINLINE void *alloc_large(struct sl_cache *cache, size_t bytes, size_t alignment,
+                                     bool zeroed)
+{
+    struct sl_run dirty;
+    begin_allocation(cache);
+    void *block = sl_large_alloc(cache, bytes, alignment, &dirty);
+    if (!block) {
+        sl_cache_flush(cache);
+        block = sl_large_alloc(cache, bytes, alignment, &dirty);
+    }
+    end_allocation(cache, block);
+    if (block && zeroed)
+        sl_large_zero(dirty);
+    return block;
+}
+
+/* The way to a bin for the sizes above fast_limit, and for all while the scavenger watches. */
+SL_INLINE void *alloc_counted(struct sl_cache *cache, uint32_t size_class)
+{
+    void *object = NULL;
+    if (SL_LIKELY(cache->map_mask != 0 && --cache->countdown > 0))
+        object = sl_bin_pop(cache, size_class);
+    return SL_LIKELY(object) ? object : alloc_small(cache, size_class);
+}
+
+void *sl_cache_alloc_slow(struct sl_cache *cache, size_t bytes)
+{
+    if (bytes > SL_SMALL_BYTES)
+        return alloc_large(cache, bytes, 1, false);
+    return alloc_counted(cache, sl_class_of(&cache->heap->classes, bytes));
+}
+
+void *sl_cache_alloc(struct sl_cache *cache, size_t bytes)
+{
+    void *block = sl_cache_try_alloc(cache, bytes);
+    return SL_LIKELY(block) ? block : sl_cache_alloc_slow(cache, bytes);
+}
+
+void *sl_cache_alloc_zeroed(struct sl_cache *cache, size_t count, size_t bytes)
+{
+    if (__builtin_mul_overflow(count, bytes, &bytes)) {
+        errno = ENOMEM;
+        return NULL;
+    }
+    if (bytes > SL_SMALL_BYTES)
+        return alloc_large(cache, bytes, 1, true);
+    void *block = sl_cache_alloc(cache, bytes);
+    return block ? memset(block, 0, bytes) : NULL;
+}
+
+void *sl_cache_alloc_aligned(struct sl_cache *cache, size_t alignment, size_t bytes)
+{
+    if (alignment == 0 || (alignment & (alignment - 1)) != 0) {
+        errno = EINVAL;
+        return NULL;
+    }
+    uint32_t size_class = sl_class_of_aligned(&cache->heap->classes, alignment, bytes);
+    return size_class ? alloc_counted(cache, size_class)
+                      : alloc_large(cache, bytes, alignment, false);
+}
+
+static void free_into_span(struct sl_cache *cache, struct sl_span *span, void *block)
+{
+    if (span->size_class == 0) {
+        sl_large_free(cache, span);
+    } else {
+        SL_POISON(block, cache->heap->classes.of[span->size_class].object_bytes);
+        sl_span_put(cache, span->size_class, &block, 1);
+    }
+}
+
+void sl_cache_free_slow(struct sl_cache *cache, void *block)
+{
+    if (!block)
+        return;
+    if (cache->heap->config.check)
+        sl_check_free(cache->heap, block);
+    begin_slow_path(cache);
+    struct sl_span *span = sl_heap_span(cache->heap, block);
+    if (span->size_class == 0 || span->node != cache->node)
+        free_into_span(cache, span, block);
+    else if (!sl_bin_push(cache, span->size_class, block))
+        sl_bin_overflow(cache, span->size_class, block);
+    sl_gate_leave(cache);
+}
+
+void sl_free_without_cache(struct sl_heap *heap, void *block)
+{
+    if (heap->config.check)
+        sl_check_free(heap, block);
+    struct sl_thread thread = {0};
+    struct sl_hold hold;
+    sl_gate_begin_visit(heap);
+    sl_lock_acquire(&heap->cache_lock, &thread, &hold);
+    free_into_span(heap->reserve_cache, sl_heap_span(heap, block), block);
+    sl_cache_flush(heap->reserve_cache);
+    sl_lock_release(&heap->cache_lock, &hold);
+    sl_gate_end_visit(heap);
+}
+
+void sl_cache_free(struct sl_cache *cache, void *block)
+{
+    if (!sl_cache_try_free(cache, block))
+        sl_cache_free_slow(cache, block);
+}
+
+size_t sl_usable_size(const struct sl_heap *heap, const void *block)
+{
+    if (!block)
+        return 0;
+    const struct sl_span *span = sl_heap_span(heap, block);
+    return span->size_class ? heap->classes.of[span->size_class].object_bytes
+                            : span->pages << SL_PAGE_SHIFT;
+}
+
+static bool resize_in_place(struct sl_cache *cache, void *block, size_t bytes, size_t roomy_bytes)
+{
+    struct sl_span *span = sl_heap_span(cache->heap, block);
+    if (span->size_class != 0 || bytes <= SL_SMALL_BYTES)
+        return false;
+    begin_slow_path(cache);
+    bool resized = sl_large_resize(cache, span, roomy_bytes) ||
+                   (bytes < roomy_bytes && sl_large_resize(cache, span, bytes));
+    sl_gate_leave(cache);
+    return resized;
+}
+
+static void *resize(struct sl_cache *cache, void *block, size_t old_bytes, size_t bytes)
+{
+    /* A block that outgrows its place grows by a half at least, so total copying is linear. */
+    size_t roomy_bytes = bytes;
+    if (bytes > old_bytes && old_bytes >= SL_FINE_BYTES)
+        roomy_bytes = sl_max(bytes, old_bytes + old_bytes / 2);
+    if (old_bytes > SL_SMALL_BYTES && resize_in_place(cache, block, bytes, roomy_bytes))
+        return block;
+
+    int saved_errno = errno;
+    void *moved = sl_cache_alloc(cache, roomy_bytes);
+    if (SL_UNLIKELY(!moved) && bytes < roomy_bytes)
+        moved = sl_cache_alloc(cache, bytes);
+    if (!moved && bytes > old_bytes)
+        return NULL;
+    errno = saved_errno;
+    if (!moved)
+        return block;
+    memcpy(moved, block, sl_min(bytes, old_bytes));
+    sl_cache_free(cache, block);
+    return moved;
+}
+
+void *sl_cache_resize(struct sl_cache *cache, void *block, size_t bytes)
+{
+    if (!block)
+        return sl_cache_alloc(cache, bytes);
+    struct sl_heap *heap = cache->heap;
+    size_t size_class = sl_cache_class_hint(cache, block);
+    if (size_class == 0 && heap->config.check)
+        sl_check_held(heap, block, "realloc");
+    size_t old_bytes =
+        size_class ? heap->classes.of[size_class].object_bytes : sl_usable_size(heap, block);
+    if (bytes <= old_bytes && (bytes >= old_bytes / 2 || old_bytes <= 16))
+        return block;
+    return resize(cache, block, old_bytes, bytes);
+}
+
+size_t sl_cache_trim(struct sl_cache *cache)
+{
+    sl_gate_enter(cache);
+    size_t bytes = sl_scavenger_trim(cache);
+    sl_gate_leave(cache);
+    return bytes;
+}

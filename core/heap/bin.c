@@ -1,0 +1,244 @@
+/*
+ * cache=span is Go's geometry: a bin holds one span's worth of objects, a refill takes all that
+ * one span has free, and a full bin is emptied whole.
+ *
+ * cache=tuned sizes each bin by use. A miss doubles it, within a budget. A bin that only
+ * overflows is a batch of frees on its way to the spans: it is kept deep enough to share each
+ * atomic operation among many objects, or shallow if they have no span in common, since each
+ * would then pin a span of its own.
+ *
+ * With slow-start, a thread's first refills of a class are small and leave the span in the
+ * central, so that nearly idle threads share spans. Its first frees of a class that it never
+ * allocated go straight to their spans: reusing them would share cache lines with their allocator.
+ */
+#include "core/heap/bin.h"
+
+#include "core/base/os.h"
+#include "core/heap/scavenger.h"
+#include "core/heap/span.h"
+
+#include <spanlab/bits.h>
+
+#include <string.h>
+
+#define MOST_CACHE_BYTES (4 * SL_MIB)
+#define MOST_BIN_BYTES (512 * SL_KIB)
+#define MOST_BATCH_BYTES (64 * SL_KIB)
+#define FIRST_BATCH_BYTES (SL_KIB / 2)
+
+enum {
+    MOST_OBJECTS = 2047,
+    FIRST_CAPACITY = 15,
+    MOST_BATCH = 255,
+    YOUNG_REFILLS = 3,
+    DIRECT_FREES = 4,
+    /* After this many overflows with no refill, the thread is only freeing. */
+    STREAMING_OVERFLOWS = 4,
+};
+
+/* The stack of every bin that has none of its own. Nothing is ever pushed on it. */
+static void *no_slots[1];
+
+static void **bottom_of(const struct sl_cache *cache, uint32_t size_class)
+{
+    return sl_load(&cache->bins[size_class].bottom, relaxed);
+}
+
+static uint64_t capacity_of(const struct sl_cache *cache, uint32_t size_class)
+{
+    return (uint64_t)(cache->limit[size_class] - bottom_of(cache, size_class));
+}
+
+static uint64_t object_bytes(const struct sl_cache *cache, uint32_t size_class)
+{
+    return cache->heap->classes.of[size_class].object_bytes;
+}
+
+static uint64_t objects_in(const struct sl_cache *cache, uint32_t size_class, uint64_t bytes,
+                           uint64_t most)
+{
+    return sl_min(sl_max(bytes * cache->heap->classes.of[size_class].reciprocal >> 32, 1), most);
+}
+
+void sl_bins_init(struct sl_cache *cache)
+{
+    for (uint32_t size_class = 0; size_class < SL_MAX_CLASSES; size_class++) {
+        sl_store(&cache->bins[size_class].bottom, no_slots, relaxed);
+        sl_store(&cache->top[size_class], no_slots, relaxed);
+        cache->limit[size_class] = no_slots;
+    }
+}
+
+/* The bin holds no more than `capacity` objects. Without memory, it stays as it is. */
+static void set_capacity(struct sl_cache *cache, uint32_t size_class, uint64_t capacity)
+{
+    struct sl_bin *bin = &cache->bins[size_class];
+    uint64_t old_capacity = capacity_of(cache, size_class);
+    void **bottom = bottom_of(cache, size_class);
+    if (capacity > 0 && capacity >= bin->slots) {
+        struct sl_meta *meta = &cache->heap->meta;
+        uint64_t slots = (uint64_t)1 << sl_log2_up(sl_max(capacity + 1, 8));
+        uint64_t depth = sl_bin_depth(cache, size_class);
+        void **stack = sl_meta_alloc(meta, &cache->thread, slots * sizeof *stack);
+        if (!stack)
+            return;
+        memcpy(stack, bottom, (depth + 1) * sizeof *stack);
+        if (bin->slots > 0)
+            sl_meta_free(meta, &cache->thread, bottom, bin->slots * sizeof *stack);
+        bottom = stack;
+        bin->slots = (uint16_t)slots;
+        sl_store(&bin->bottom, bottom, relaxed);
+        sl_store(&cache->top[size_class], bottom + depth, relaxed);
+    }
+    cache->limit[size_class] = bottom + capacity;
+    cache->capacity_bytes += (capacity - old_capacity) * object_bytes(cache, size_class);
+}
+
+/* Doubles the bin, up to `most` objects and within the cache's budget. */
+static void deepen(struct sl_cache *cache, uint32_t size_class, uint64_t most)
+{
+    uint64_t capacity = capacity_of(cache, size_class);
+    if (cache->heap->config.cache == SL_CACHE_SPAN)
+        most = cache->heap->classes.of[size_class].objects;
+    else if (capacity == 0)
+        most = objects_in(cache, size_class, 8 * SL_KIB, FIRST_CAPACITY);
+    else if (cache->capacity_bytes < MOST_CACHE_BYTES)
+        most = sl_min(most, 2 * capacity + 1);
+    else
+        return;
+    if (most > capacity)
+        set_capacity(cache, size_class, most);
+}
+
+/* Frees the oldest objects. Returns how many times the span changed among them. */
+static uint64_t spill(struct sl_cache *cache, uint32_t size_class, uint64_t count)
+{
+    void **objects = bottom_of(cache, size_class) + 1;
+    uint64_t kept = sl_bin_depth(cache, size_class) - count;
+    if (count == 0)
+        return 0;
+    uint64_t spans = sl_span_put(cache, size_class, objects, (uint32_t)count);
+    memmove(objects, objects + count, kept * sizeof *objects);
+    sl_store(&cache->top[size_class], objects + kept - 1, relaxed);
+    sl_scavenger_note_freed(cache, count * object_bytes(cache, size_class));
+    return spans;
+}
+
+static void leave_span(struct sl_cache *cache, struct sl_bin *bin)
+{
+    struct sl_span *span = bin->span;
+    bin->span = NULL;
+    if (span)
+        sl_span_give_up(cache, span);
+}
+
+static uint64_t refill_batch(const struct sl_cache *cache, uint32_t size_class, bool young)
+{
+    uint64_t capacity = capacity_of(cache, size_class);
+    if (cache->heap->config.cache == SL_CACHE_SPAN)
+        return capacity;
+    uint64_t bytes =
+        young ? FIRST_BATCH_BYTES << cache->bins[size_class].refills : MOST_BATCH_BYTES;
+    return objects_in(cache, size_class, bytes, sl_min(capacity / 2 + 1, MOST_BATCH + 1));
+}
+
+void *sl_bin_refill(struct sl_cache *cache, uint32_t size_class)
+{
+    struct sl_bin *bin = &cache->bins[size_class];
+    bool young = cache->heap->config.slow_start && bin->refills < YOUNG_REFILLS;
+    deepen(cache, size_class, objects_in(cache, size_class, MOST_BIN_BYTES, MOST_OBJECTS));
+
+    /* A bin that found no memory for a stack still serves one object at a time. */
+    void *only = NULL;
+    bool has_room = capacity_of(cache, size_class) > 0;
+    void **objects = has_room ? bottom_of(cache, size_class) + 1 : &only;
+    uint32_t batch = has_room ? (uint32_t)refill_batch(cache, size_class, young) : 1;
+    uint32_t count = 0;
+    while (count == 0) {
+        if (!bin->span)
+            bin->span = sl_span_obtain(cache, size_class);
+        if (!bin->span)
+            return NULL;
+        bool drained = false;
+        count = sl_span_take(cache, bin->span, objects, batch, young, &drained);
+        if (drained || young)
+            leave_span(cache, bin);
+    }
+
+    bin->refills = (uint8_t)sl_min(bin->refills + 1U, UINT8_MAX);
+    bin->overflows = 0;
+    bin->active = true;
+    sl_scavenger_note_reused(cache, count * object_bytes(cache, size_class));
+    sl_store(&cache->top[size_class], bottom_of(cache, size_class) + count - 1, relaxed);
+    SL_UNPOISON(objects[count - 1], object_bytes(cache, size_class));
+    return objects[count - 1];
+}
+
+static void make_room(struct sl_cache *cache, uint32_t size_class)
+{
+    uint64_t depth = sl_bin_depth(cache, size_class);
+    if (cache->heap->config.cache == SL_CACHE_SPAN || depth == 0) {
+        spill(cache, size_class, depth);
+        deepen(cache, size_class, 1);
+    } else if (cache->bins[size_class].overflows < STREAMING_OVERFLOWS) {
+        spill(cache, size_class, sl_min((depth + 1) / 2, 2 * (uint64_t)MOST_BATCH));
+    } else {
+        uint64_t count = sl_min(depth, 2 * (uint64_t)MOST_BATCH);
+        bool scattered = spill(cache, size_class, count) > count / 2 && count > FIRST_CAPACITY;
+        if (scattered)
+            set_capacity(cache, size_class, sl_max(depth / 2, depth - count + 1));
+        else
+            deepen(cache, size_class, objects_in(cache, size_class, MOST_BATCH_BYTES, MOST_BATCH));
+    }
+}
+
+void sl_bin_overflow(struct sl_cache *cache, uint32_t size_class, void *object)
+{
+    struct sl_bin *bin = &cache->bins[size_class];
+    bool direct = cache->heap->config.slow_start && bin->refills == 0 &&
+                  bin->overflows < DIRECT_FREES && capacity_of(cache, size_class) == 0;
+    if (!direct)
+        make_room(cache, size_class);
+    bin->overflows = (uint8_t)sl_min(bin->overflows + 1U, UINT8_MAX);
+    bin->active = true;
+    if (!sl_bin_push(cache, size_class, object)) {
+        SL_POISON(object, object_bytes(cache, size_class));
+        sl_span_put(cache, size_class, &object, 1);
+    }
+}
+
+static void flush(struct sl_cache *cache, uint32_t size_class)
+{
+    spill(cache, size_class, sl_bin_depth(cache, size_class));
+    leave_span(cache, &cache->bins[size_class]);
+}
+
+void sl_bins_flush(struct sl_cache *cache)
+{
+    for (uint32_t size_class = 1; size_class < cache->heap->classes.count; size_class++) {
+        flush(cache, size_class);
+        cache->bins[size_class].spans_this_period = 0;
+    }
+}
+
+void sl_bins_decay(struct sl_cache *cache)
+{
+    for (uint32_t size_class = 1; size_class < cache->heap->classes.count; size_class++) {
+        struct sl_bin *bin = &cache->bins[size_class];
+        if (!bin->active && sl_bin_depth(cache, size_class) == bin->depth_at_decay) {
+            flush(cache, size_class);
+            set_capacity(cache, size_class, capacity_of(cache, size_class) / 2);
+        }
+        bin->active = false;
+        bin->depth_at_decay = (uint16_t)sl_bin_depth(cache, size_class);
+    }
+}
+
+void sl_bins_reset(struct sl_cache *cache)
+{
+    for (uint32_t size_class = 1; size_class < cache->heap->classes.count; size_class++) {
+        set_capacity(cache, size_class, 0);
+        cache->bins[size_class].refills = 0;
+        cache->bins[size_class].overflows = 0;
+    }
+}

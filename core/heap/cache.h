@@ -1,0 +1,137 @@
+/*
+ * The thread cache, and the fast paths.
+ *
+ * Each class has a bin: a stack of pointers to free objects, with NULL at the bottom. A bin takes
+ * objects of any span, so a free looks at neither the span nor the object. Bins fill from spans,
+ * and empty into them, in batches.
+ *
+ * One thread at a time owns a cache. Others read its atomic fields, for the statistics, and write
+ * only fast_limit.
+ */
+#ifndef CORE_HEAP_CACHE_H
+#define CORE_HEAP_CACHE_H
+
+#include "core/base/compiler.h"
+#include "core/heap/heap.h"
+
+struct sl_bin {
+    _Atomic(void **) bottom; /* slots[0], which holds NULL; objects stand above it */
+    struct sl_span *span;    /* the span that this bin draws on, if it owns one */
+    uint16_t slots;          /* allocated; 0 while bottom is the shared empty stack */
+    uint16_t depth_at_decay;
+    uint8_t refills;   /* since the thread began; saturates */
+    uint8_t overflows; /* since the last refill; saturates */
+    uint8_t spans_this_period;
+    bool active; /* refilled or overflowed since the last decay */
+
+    /* What this cache has done. Any one cache's balance may be negative. */
+    sl_counter objects; /* taken from spans, less those given back */
+    sl_counter spans;   /* made, less those ended */
+    sl_counter pushes;
+    sl_counter pops;
+};
+
+struct sl_cache {
+    /* Sizes below this take the fast path. It is 0 while the scavenger watches, or for check=on. */
+    _Atomic size_t fast_limit;
+    /* The node's class map. A mask of 0 sends every free down the slow path. */
+    uintptr_t map_mask;
+    const uint8_t *class_map;
+    /* Calls on slow or watched paths until the next look at the clock. */
+    int32_t countdown;
+    /* Class 0 has no room, so large blocks, NULL and other nodes' objects miss. */
+    _Atomic(void **) top[SL_MAX_CLASSES];
+    void **limit[SL_MAX_CLASSES];
+    uint8_t class_of_bytes[SL_FINE_BYTES + 1];
+
+    struct sl_heap *heap;       /* constant */
+    struct sl_cache *next;      /* constant: all the heap's caches */
+    struct sl_cache *next_idle; /* guarded by the heap's cache_lock */
+    struct sl_node *node;
+    _Atomic uint32_t inside_gate;
+    struct sl_thread thread;
+
+    size_t capacity_bytes; /* of all bins together */
+    uint32_t spans_made;   /* since the thread began; saturates */
+
+    struct sl_span *descriptors;
+    uint32_t descriptor_count;
+    struct sl_window window; /* the page cache */
+
+    /* For the scavenger. */
+    uint32_t period;
+    int32_t stride;
+    uint64_t last_look_ms;
+    uint64_t net_freed_bytes;
+    uint64_t fresh_pages; /* drawn from released memory since the last decay */
+
+    sl_counter cached_pages;
+    sl_counter large_objects;
+    sl_counter large_pages;
+    sl_counter page_heap_calls;
+    sl_counter release_calls;
+
+    /* For the layer that ties caches to threads. Written once, by the owner. */
+    _Atomic(void *) attachment;
+
+    _Alignas(SL_CACHE_LINE) struct sl_bin bins[SL_MAX_CLASSES];
+};
+
+/* NULL if the bin is empty. */
+SL_INLINE void *sl_bin_pop(struct sl_cache *cache, size_t size_class)
+{
+    void **top = sl_load(&cache->top[size_class], relaxed);
+    void *object = *top;
+    if (SL_LIKELY(object != NULL)) {
+        sl_store(&cache->top[size_class], top - 1, relaxed);
+        SL_UNPOISON(object, cache->heap->classes.of[size_class].object_bytes);
+    }
+    return object;
+}
+
+/* False if the bin is full. */
+SL_INLINE bool sl_bin_push(struct sl_cache *cache, size_t size_class, void *object)
+{
+    void **top = sl_load(&cache->top[size_class], relaxed);
+    if (SL_UNLIKELY(top == cache->limit[size_class]))
+        return false;
+    SL_POISON(object, cache->heap->classes.of[size_class].object_bytes);
+    top[1] = object;
+    sl_store(&cache->top[size_class], top + 1, relaxed);
+    return true;
+}
+
+/* NULL means: go on with sl_cache_alloc_slow(). */
+SL_INLINE void *sl_cache_try_alloc(struct sl_cache *cache, size_t bytes)
+{
+    if (SL_UNLIKELY(bytes >= sl_load(&cache->fast_limit, relaxed)))
+        return NULL;
+    return sl_bin_pop(cache, cache->class_of_bytes[bytes]);
+}
+
+/* The class of a block, or 0 where the class map cannot tell. */
+SL_INLINE size_t sl_cache_class_hint(const struct sl_cache *cache, const void *block)
+{
+    return cache->class_map[sl_page_of(block) & cache->map_mask];
+}
+
+/* False means: go on with sl_cache_free_slow(). */
+SL_INLINE bool sl_cache_try_free(struct sl_cache *cache, void *block)
+{
+    return sl_bin_push(cache, sl_cache_class_hint(cache, block), block);
+}
+
+void *sl_cache_alloc_slow(struct sl_cache *cache, size_t bytes);
+void sl_cache_free_slow(struct sl_cache *cache, void *block);
+
+/* For a thread that cannot get a cache, for lack of memory: a free must work all the same. */
+void sl_free_without_cache(struct sl_heap *heap, void *block);
+
+/* The rest need the gate. */
+
+/* Gives back all objects, spans and pages, and keeps the bins' sizes. */
+void sl_cache_flush(struct sl_cache *cache);
+/* Moves to the node on which the thread now runs. */
+void sl_cache_follow_thread(struct sl_cache *cache);
+
+#endif

@@ -1,0 +1,40 @@
+/* Everything that a configuration string decides. variants/catalog fills it in. */
+#ifndef CORE_HEAP_CONFIG_H
+#define CORE_HEAP_CONFIG_H
+
+#include <spanlab/central.h>
+#include <spanlab/page_heap.h>
+
+enum sl_class_table { SL_CLASSES_GO67, SL_CLASSES_GO68, SL_CLASSES_TUNED };
+enum sl_cache_kind { SL_CACHE_SPAN, SL_CACHE_TUNED };
+enum sl_arena_layout { SL_ARENA_SPARSE, SL_ARENA_LINEAR };
+enum sl_numa_policy { SL_NUMA_OFF, SL_NUMA_LOCAL, SL_NUMA_INTERLEAVE };
+enum sl_scavenger_kind { SL_SCAVENGER_INLINE, SL_SCAVENGER_THREAD, SL_SCAVENGER_OFF };
+enum sl_release_advice { SL_RELEASE_DONTNEED, SL_RELEASE_FREE };
+
+/* Choices, switches and numbers are all uint64_t, so that one table can parse and print them. */
+struct sl_config {
+    const struct sl_central_ops *central;
+    const struct sl_page_heap_ops *page_heap;
+    const struct sl_lock_ops *lock;
+
+    uint64_t classes; /* enum sl_class_table */
+    uint64_t cache;   /* enum sl_cache_kind */
+    uint64_t arena;   /* enum sl_arena_layout */
+    uint64_t numa;    /* enum sl_numa_policy */
+    uint64_t page_cache;
+    uint64_t slow_start;
+    uint64_t huge_pages;
+    uint64_t max_heap_bytes; /* 0 lets the heap choose */
+
+    uint64_t scavenger; /* enum sl_scavenger_kind */
+    uint64_t idle_ms;
+    uint64_t release; /* enum sl_release_advice */
+    uint64_t release_on_grow;
+    uint64_t release_in_spans;
+
+    uint64_t check;
+    uint64_t stats;
+};
+
+#endif

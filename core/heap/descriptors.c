@@ -1,0 +1,70 @@
+#include "core/heap/descriptors.h"
+
+#include "core/heap/span.h"
+
+/* Descriptors move in batches. In the pool, a batch's first one links to the next batch. */
+enum { BATCH = 32, NEW_BATCH = 8 };
+
+static struct sl_span *next_of(const struct sl_span *span)
+{
+    return (struct sl_span *)span->link.next;
+}
+
+static void keep(struct sl_cache *cache, struct sl_span *span)
+{
+    span->link.next = (struct sl_span_link *)cache->descriptors;
+    cache->descriptors = span;
+    cache->descriptor_count++;
+}
+
+static void restock(struct sl_cache *cache)
+{
+    struct sl_heap *heap = cache->heap;
+    struct sl_hold hold;
+    sl_lock_acquire(&heap->descriptor_lock, &cache->thread, &hold);
+    if (heap->spare_descriptors) {
+        cache->descriptors = heap->spare_descriptors;
+        cache->descriptor_count = BATCH;
+        heap->spare_descriptors = (struct sl_span *)cache->descriptors->link.previous;
+    } else {
+        size_t bytes = heap->span_descriptor_bytes;
+        char *memory = sl_meta_alloc(&heap->meta, &cache->thread, NEW_BATCH * bytes);
+        for (size_t index = NEW_BATCH; memory && index-- > 0;)
+            keep(cache, (struct sl_span *)(memory + index * bytes));
+        sl_count(&heap->descriptors, cache->descriptor_count);
+    }
+    sl_lock_release(&heap->descriptor_lock, &hold);
+}
+
+struct sl_span *sl_descriptor_get(struct sl_cache *cache)
+{
+    if (!cache->descriptors)
+        restock(cache);
+    struct sl_span *span = cache->descriptors;
+    if (span) {
+        cache->descriptors = next_of(span);
+        cache->descriptor_count--;
+    }
+    return span;
+}
+
+void sl_descriptor_put(struct sl_cache *cache, struct sl_span *span)
+{
+    if (cache->descriptor_count == 2 * BATCH) {
+        struct sl_span *first = cache->descriptors;
+        struct sl_span *last = first;
+        for (uint32_t index = 1; index < BATCH; index++)
+            last = next_of(last);
+        cache->descriptors = next_of(last);
+        cache->descriptor_count -= BATCH;
+        last->link.next = NULL;
+
+        struct sl_heap *heap = cache->heap;
+        struct sl_hold hold;
+        sl_lock_acquire(&heap->descriptor_lock, &cache->thread, &hold);
+        first->link.previous = (struct sl_span_link *)heap->spare_descriptors;
+        heap->spare_descriptors = first;
+        sl_lock_release(&heap->descriptor_lock, &hold);
+    }
+    keep(cache, span);
+}

@@ -1,0 +1,119 @@
+/* A heap, and the share of it that belongs to one NUMA node. */
+#ifndef CORE_HEAP_HEAP_H
+#define CORE_HEAP_HEAP_H
+
+#include "core/heap/arena.h"
+#include "core/heap/classes.h"
+
+#include <spanlab/spanlab.h>
+
+#include <pthread.h>
+
+/* What the scavenger knows of one central. Read often, and written about once a period. */
+struct sl_central_notes {
+    _Atomic uint32_t busy_period; /* the last period in which a thread drew heavily on it */
+    _Atomic bool stirred;         /* objects were freed since it was last combed */
+};
+
+/* Without numa=local a heap has just one. */
+struct sl_node {
+    /* Constant. */
+    struct sl_node *next;
+    uint32_t id;
+    void *page_heap;
+    char *centrals;
+    /*
+     * The class of each page of this node that is in a small span, and 0 elsewhere. An entry is
+     * written by whoever holds the page, and read by those who hold an object in it.
+     */
+    uint8_t *class_map;
+
+    struct sl_central_notes notes[SL_MAX_CLASSES];
+
+    /* The fewest idle pages seen in this period. A lost update only mistimes a release. */
+    _Alignas(SL_CACHE_LINE) _Atomic uint64_t least_idle_pages;
+    /* Mapped, but not yet given to the page heap. Guarded by the heap's grow_lock. */
+    struct sl_run reserve;
+};
+
+struct sl_heap {
+    /* Constant. */
+    struct sl_config config;
+    struct sl_classes classes;
+    size_t central_bytes;
+    size_t span_descriptor_bytes;
+    pthread_key_t thread_key;
+    bool has_thread_key;
+
+    /* Both lists only grow, at the front: nodes under node_lock, caches under cache_lock. */
+    _Atomic(struct sl_node *) nodes;
+    _Atomic(struct sl_cache *) caches;
+
+    /* See gate.h. */
+    _Alignas(SL_CACHE_LINE) _Atomic uint32_t gate_closed;
+    _Atomic uintptr_t gate_keeper;
+
+    /* See scavenger.c. Written about once a period. */
+    _Atomic uint64_t period_end_ms;
+    _Atomic uint32_t period;
+    _Atomic uint32_t watch_until_period;
+    /* Set before the first MADV_FREE, and so ordered by the page heap for those who need it. */
+    _Atomic bool released_may_be_dirty;
+
+    _Alignas(SL_CACHE_LINE) _Atomic uint32_t gate_visitors;
+    struct sl_lock cache_lock;
+    struct sl_cache *idle_caches;   /* guarded by cache_lock */
+    struct sl_cache *reserve_cache; /* for sl_free_without_cache(); used under cache_lock */
+
+    _Alignas(SL_CACHE_LINE) struct sl_lock descriptor_lock;
+    struct sl_span *spare_descriptors; /* guarded by descriptor_lock */
+    sl_counter descriptors;            /* written under descriptor_lock */
+
+    /*
+     * Locks are taken in this order: cache_lock or node_lock, a central's or descriptor_lock,
+     * grow_lock, a page heap's, a pool's.
+     */
+    _Alignas(SL_CACHE_LINE) struct sl_lock node_lock;
+    struct sl_lock grow_lock;
+    sl_counter heap_pages;           /* given to the page heaps; written under grow_lock */
+    _Atomic uint64_t borrowed_pages; /* taken from them for metadata */
+
+    /* The first pool borrows pages when mmap fails. The second serves the page level itself. */
+    _Alignas(SL_CACHE_LINE) struct sl_meta meta;
+    struct sl_meta page_meta;
+
+    /* Guarded by the mutex in process.c. */
+    struct sl_heap *next_heap;
+    pthread_t scavenger_thread;
+    bool has_scavenger_thread;
+    _Atomic uint32_t scavenger_stop;
+
+    _Alignas(SL_CACHE_LINE) struct sl_arenas arenas;
+};
+
+/* Acquire, both: pairs with the store that put the newest element in front. */
+#define SL_EACH_NODE(node, heap)                                                                   \
+    for (struct sl_node * (node) = sl_load(&(heap)->nodes, acquire); (node); (node) = (node)->next)
+#define SL_EACH_CACHE(cache, heap)                                                                 \
+    for (struct sl_cache * (cache) = sl_load(&(heap)->caches, acquire); (cache);                   \
+         (cache) = (cache)->next)
+
+static inline void *sl_node_central(const struct sl_heap *heap, const struct sl_node *node,
+                                    uint32_t size_class)
+{
+    return node->centrals + size_class * heap->central_bytes;
+}
+
+static inline struct sl_span *sl_heap_span(const struct sl_heap *heap, const void *object)
+{
+    return sl_load(sl_arenas_entry(&heap->arenas, sl_page_of(object)), relaxed);
+}
+
+/* A heap that the process does not know of yet: see process.h. NULL without memory. */
+struct sl_heap *sl_heap_build(const struct sl_config *config);
+void sl_heap_demolish(struct sl_heap *heap);
+
+/* The node for the calling thread's allocations, made on first use. */
+struct sl_node *sl_heap_home_node(struct sl_heap *heap, struct sl_thread *thread);
+
+#endif

@@ -1,0 +1,21 @@
+/* The page level as a thread sees it: its page cache, then the page heap, then growth. */
+#ifndef CORE_HEAP_PAGES_H
+#define CORE_HEAP_PAGES_H
+
+#include "core/heap/cache.h"
+
+/* All of these need the gate. */
+
+/* Returns the node that gave the pages, or NULL. `alignment` is in pages. */
+struct sl_node *sl_pages_alloc(struct sl_cache *cache, uint64_t pages, uint64_t alignment,
+                               struct sl_grant *grant);
+/* Takes exactly this run, if it is free or lies just past the end of the heap. */
+bool sl_pages_claim(struct sl_cache *cache, struct sl_node *node, struct sl_run run);
+void sl_pages_free(struct sl_cache *cache, struct sl_node *node, struct sl_run run);
+/* Empties the page cache. */
+void sl_pages_flush(struct sl_cache *cache);
+
+/* For sl_meta.borrow: free pages of the heap, for good. */
+void *sl_pages_lend(void *heap, struct sl_thread *thread, size_t bytes);
+
+#endif

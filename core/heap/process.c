@@ -1,0 +1,153 @@
+#include "core/heap/process.h"
+
+#include "core/base/rcu.h"
+#include "core/base/text.h"
+#include "core/heap/gate.h"
+#include "core/heap/scavenger.h"
+
+#include <signal.h>
+#include <string.h>
+
+/* Guards the list, and is held for as long as any gate is closed. */
+static struct sl_mutex heaps_mutex;
+static struct sl_heap *heaps;
+static pthread_once_t fork_once = PTHREAD_ONCE_INIT;
+static int fork_error; /* written once, under fork_once */
+
+/*
+ * glibc's fork() takes the lock of its list of streams after all handlers, and a thread can hold
+ * that lock while it waits, by way of a stream, for malloc. So it is taken before the gates close.
+ */
+// NOLINTBEGIN(bugprone-reserved-identifier): glibc exports these without declaring them.
+void _IO_list_lock(void);
+void _IO_list_unlock(void);
+void _IO_list_resetlock(void);
+// NOLINTEND(bugprone-reserved-identifier)
+
+static void *scavenge(void *argument)
+{
+    struct sl_heap *heap = argument;
+    struct sl_cache *cache = NULL;
+    while (!sl_load(&heap->scavenger_stop, relaxed)) {
+        sl_sleep_on(&heap->scavenger_stop, 0, (uint32_t)(heap->config.idle_ms / 4 + 1));
+        cache = cache ? cache : sl_cache_create(heap);
+        if (!cache)
+            continue;
+        sl_gate_enter(cache);
+        sl_scavenger_look(cache);
+        sl_gate_leave(cache);
+    }
+    return NULL;
+}
+
+static int start_scavenger(struct sl_heap *heap)
+{
+    if (heap->config.scavenger != SL_SCAVENGER_THREAD)
+        return 0;
+    /* The program's signals are not for this thread. */
+    sigset_t all;
+    sigset_t before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    int status = pthread_create(&heap->scavenger_thread, NULL, scavenge, heap);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    heap->has_scavenger_thread = status == 0;
+    return status;
+}
+
+static void before_fork(void)
+{
+    _IO_list_lock();
+    sl_rcu_hold_registration();
+    sl_mutex_acquire(&heaps_mutex);
+    for (struct sl_heap *heap = heaps; heap; heap = heap->next_heap)
+        sl_gate_close(heap);
+    sl_rcu_before_fork();
+}
+
+static void after_fork_in_parent(void)
+{
+    sl_rcu_after_fork(false);
+    for (struct sl_heap *heap = heaps; heap; heap = heap->next_heap)
+        sl_gate_open(heap);
+    sl_mutex_release(&heaps_mutex);
+    _IO_list_unlock();
+}
+
+/* The other threads' caches stay as they are, with the objects in them. */
+static void after_fork_in_child(void)
+{
+    sl_rcu_after_fork(true);
+    for (struct sl_heap *heap = heaps; heap; heap = heap->next_heap) {
+        sl_gate_clear(heap);
+        sl_gate_open(heap);
+    }
+    /* If no thread can be had, the slow paths still scavenge. */
+    for (struct sl_heap *heap = heaps; heap; heap = heap->next_heap)
+        (void)start_scavenger(heap);
+    sl_mutex_release(&heaps_mutex);
+    _IO_list_resetlock();
+}
+
+static void register_fork_handlers(void)
+{
+    fork_error = pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
+}
+
+static void thread_exits(void *cache)
+{
+    sl_rcu_thread_exiting();
+    sl_cache_destroy(cache);
+}
+
+bool sl_process_adopt(struct sl_heap *heap, struct sl_error *error)
+{
+    pthread_once(&fork_once, register_fork_handlers);
+    if (fork_error != 0)
+        return sl_fail(error, "cannot register the fork handlers: %s", strerror(fork_error));
+    int status = pthread_key_create(&heap->thread_key, thread_exits);
+    if (status != 0)
+        return sl_fail(error, "no thread-specific key is left for another heap");
+    heap->has_thread_key = true;
+
+    sl_mutex_acquire(&heaps_mutex);
+    heap->next_heap = heaps;
+    heaps = heap;
+    status = start_scavenger(heap);
+    sl_mutex_release(&heaps_mutex);
+    return status == 0 || sl_fail(error, "cannot start the scavenger: %s", strerror(status));
+}
+
+void sl_heap_destroy(struct sl_heap *heap)
+{
+    if (!heap)
+        return;
+    sl_mutex_acquire(&heaps_mutex);
+    for (struct sl_heap **link = &heaps; *link; link = &(*link)->next_heap) {
+        if (*link == heap) {
+            *link = heap->next_heap;
+            break;
+        }
+    }
+    if (heap->has_scavenger_thread) {
+        sl_store(&heap->scavenger_stop, 1, relaxed);
+        sl_wake(&heap->scavenger_stop, 1);
+        pthread_join(heap->scavenger_thread, NULL);
+    }
+    sl_mutex_release(&heaps_mutex);
+    if (heap->has_thread_key)
+        pthread_key_delete(heap->thread_key);
+    sl_heap_demolish(heap);
+}
+
+void sl_process_pause(struct sl_heap *heap)
+{
+    sl_mutex_acquire(&heaps_mutex);
+    sl_gate_close(heap);
+}
+
+void sl_process_resume(struct sl_heap *heap)
+{
+    sl_gate_open(heap);
+    sl_mutex_release(&heaps_mutex);
+}

@@ -1,0 +1,14 @@
+/* What ties a heap to its process: fork handlers, thread exit and the scavenger's thread. */
+#ifndef CORE_HEAP_PROCESS_H
+#define CORE_HEAP_PROCESS_H
+
+#include "core/heap/heap.h"
+
+/* Completes a heap from sl_heap_build(). This takes libc's locks, and may call malloc. */
+bool sl_process_adopt(struct sl_heap *heap, struct sl_error *error);
+
+/* Holds all other threads outside the heap's slow paths. */
+void sl_process_pause(struct sl_heap *heap);
+void sl_process_resume(struct sl_heap *heap);
+
+#endif

@@ -1,0 +1,146 @@
+/* Statistics, summed from the counters that each cache keeps for itself. */
+#include "core/base/os.h"
+#include "core/base/text.h"
+#include "core/heap/bin.h"
+#include "core/heap/process.h"
+#include "core/heap/span.h"
+
+#include <spanlab/bits.h>
+
+#include <inttypes.h>
+
+/* Sums wrap: one cache's balance may be negative, and while threads run so may a total. */
+static uint64_t read_counter(const sl_counter *counter)
+{
+    return (uint64_t)sl_load(counter, relaxed);
+}
+
+static uint64_t not_negative(uint64_t sum)
+{
+    return (int64_t)sum < 0 ? 0 : sum;
+}
+
+static void add_cache(struct sl_stats *stats, const struct sl_cache *cache)
+{
+    stats->cached_bytes += read_counter(&cache->cached_pages) << SL_PAGE_SHIFT;
+    stats->large_objects += read_counter(&cache->large_objects);
+    stats->large_bytes += read_counter(&cache->large_pages) << SL_PAGE_SHIFT;
+    stats->page_heap_calls += read_counter(&cache->page_heap_calls);
+    stats->release_calls += read_counter(&cache->release_calls);
+    stats->lock_waits += read_counter(&cache->thread.lock_waits);
+    stats->cas_retries += read_counter(&cache->thread.cas_retries);
+    for (uint32_t size_class = 1; size_class < stats->class_count; size_class++) {
+        const struct sl_bin *bin = &cache->bins[size_class];
+        struct sl_class_stats *row = &stats->classes[size_class];
+        /* The top and the bottom may be of different stacks, if the bin is just growing. */
+        uint64_t depth = sl_bin_depth(cache, size_class);
+        depth = depth <= UINT16_MAX ? depth : 0;
+        row->cached_objects += depth;
+        row->live_objects += read_counter(&bin->objects) - depth;
+        row->spans += read_counter(&bin->spans);
+        row->central_pushes += read_counter(&bin->pushes);
+        row->central_pops += read_counter(&bin->pops);
+    }
+}
+
+static void add_class(struct sl_stats *stats, struct sl_class_stats *row,
+                      const struct sl_class *size_class)
+{
+    row->object_bytes = size_class->object_bytes;
+    row->span_bytes = size_class->pages * SL_PAGE_BYTES;
+    row->live_objects = not_negative(row->live_objects);
+    row->spans = not_negative(row->spans);
+    uint64_t out_bytes = (row->live_objects + row->cached_objects) * row->object_bytes;
+    stats->live_bytes += row->live_objects * row->object_bytes;
+    stats->cached_bytes += row->cached_objects * row->object_bytes;
+    stats->spare_bytes += not_negative(row->spans * row->span_bytes - out_bytes);
+    stats->central_pushes += row->central_pushes;
+    stats->central_pops += row->central_pops;
+}
+
+void sl_heap_stats(const struct sl_heap *heap, struct sl_stats *stats)
+{
+    *stats = (struct sl_stats){.class_count = heap->classes.count};
+    SL_EACH_CACHE (cache, heap)
+        add_cache(stats, cache);
+    stats->large_objects = not_negative(stats->large_objects);
+    stats->live_bytes = stats->large_bytes = not_negative(stats->large_bytes);
+    for (uint32_t size_class = 1; size_class < stats->class_count; size_class++)
+        add_class(stats, &stats->classes[size_class], &heap->classes.of[size_class]);
+    SL_EACH_NODE (node, heap) {
+        struct sl_page_usage usage = heap->config.page_heap->usage(node->page_heap);
+        stats->idle_bytes += usage.idle_pages << SL_PAGE_SHIFT;
+        stats->released_bytes += usage.released_pages << SL_PAGE_SHIFT;
+    }
+    uint64_t pages = read_counter(&heap->heap_pages);
+    stats->heap_bytes = (pages - sl_load(&heap->borrowed_pages, relaxed)) << SL_PAGE_SHIFT;
+    /* For each page: its span's address, its class, and two bits in the ledger. */
+    stats->metadata_bytes =
+        read_counter(&heap->meta.used_bytes) + pages * (sizeof(sl_span_entry) + 1) + pages / 4;
+}
+
+bool sl_heap_audit(struct sl_heap *heap, struct sl_error *error)
+{
+    struct sl_stats stats;
+    sl_process_pause(heap);
+    sl_heap_stats(heap, &stats);
+    /* Fast paths still run, so only sums that they cannot change are compared. */
+    uint64_t window_bytes = 0;
+    SL_EACH_CACHE (cache, heap)
+        window_bytes += read_counter(&cache->cached_pages) << SL_PAGE_SHIFT;
+    sl_process_resume(heap);
+
+    uint64_t span_bytes = stats.large_bytes;
+    for (uint32_t size_class = 1; size_class < stats.class_count; size_class++) {
+        const struct sl_class_stats *row = &stats.classes[size_class];
+        span_bytes += row->spans * row->span_bytes;
+        if (row->live_objects > row->spans * heap->classes.of[size_class].objects)
+            return sl_fail(error,
+                           "%" PRIu64 " objects of %" PRIu64 " bytes are live in %" PRIu64 " spans",
+                           row->live_objects, row->object_bytes, row->spans);
+    }
+    uint64_t free_bytes = stats.idle_bytes + stats.released_bytes;
+    if (span_bytes + window_bytes + free_bytes == stats.heap_bytes)
+        return true;
+    return sl_fail(error,
+                   "the heap has %" PRIu64 " bytes, but %" PRIu64 " are in spans, %" PRIu64
+                   " in page caches and %" PRIu64 " in the page heap",
+                   stats.heap_bytes, span_bytes, window_bytes, free_bytes);
+}
+
+void sl_heap_print_stats(const struct sl_heap *heap, int descriptor)
+{
+    struct sl_stats stats;
+    sl_heap_stats(heap, &stats);
+    const struct {
+        const char *name;
+        uint64_t value;
+    } totals[] = {
+        {"live bytes", stats.live_bytes},           {"cached bytes", stats.cached_bytes},
+        {"spare bytes", stats.spare_bytes},         {"idle bytes", stats.idle_bytes},
+        {"released bytes", stats.released_bytes},   {"heap bytes", stats.heap_bytes},
+        {"metadata bytes", stats.metadata_bytes},   {"large blocks", stats.large_objects},
+        {"central pushes", stats.central_pushes},   {"central pops", stats.central_pops},
+        {"page-heap calls", stats.page_heap_calls}, {"lock waits", stats.lock_waits},
+        {"CAS retries", stats.cas_retries},         {"release calls", stats.release_calls},
+    };
+    /* One write, so that the reports of several processes do not mix. */
+    char text[6144] = "";
+    sl_text_append(text, sizeof text, "spanlab heap statistics (central=%s, page-heap=%s)\n",
+                   heap->config.central->name, heap->config.page_heap->name);
+    for (size_t index = 0; index < SL_COUNT_OF(totals); index++)
+        sl_text_append(text, sizeof text, "  %-16s %14" PRIu64 "\n", totals[index].name,
+                       totals[index].value);
+    sl_text_append(text, sizeof text, "  %6s %8s %10s %8s %10s %10s\n", "class", "spans", "live",
+                   "cached", "pushes", "pops");
+    for (uint32_t size_class = 1; size_class < stats.class_count; size_class++) {
+        const struct sl_class_stats *row = &stats.classes[size_class];
+        if (row->central_pops > 0)
+            sl_text_append(text, sizeof text,
+                           "  %6" PRIu64 " %8" PRIu64 " %10" PRIu64 " %8" PRIu64 " %10" PRIu64
+                           " %10" PRIu64 "\n",
+                           row->object_bytes, row->spans, row->live_objects, row->cached_objects,
+                           row->central_pushes, row->central_pops);
+    }
+    sl_os_write(descriptor, text);
+}

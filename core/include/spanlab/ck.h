@@ -1,0 +1,37 @@
+/*
+ * Include this before any Concurrency Kit header.
+ *
+ * ThreadSanitizer sees neither CK's inline assembly nor its fences. In a TSan build this header
+ * selects CK's compiler-builtin port, whose read-modify-writes TSan does see, and turns its loads
+ * and stores into acquires and releases, which is what they are on x86-64. Nothing is suppressed.
+ */
+#ifndef SPANLAB_CK_H
+#define SPANLAB_CK_H
+
+#include <spanlab/sanitizers.h>
+
+#if SL_TSAN
+#define CK_USE_CC_BUILTINS 1
+
+/* The port must be read before ck_pr.h builds on it, and insists on ck_pr.h's guard. */
+#define CK_PR_H
+#include <gcc/ck_pr.h>
+#undef CK_PR_H
+
+#define SL_CK_LOAD(type, source) __atomic_load_n((type const *)(source), __ATOMIC_ACQUIRE)
+#define SL_CK_STORE(type, target, value)                                                           \
+    __atomic_store_n((type *)(target), (type)(value), __ATOMIC_RELEASE)
+
+#define ck_pr_md_load_ptr(source) SL_CK_LOAD(void *, source)
+#define ck_pr_md_load_uint(source) SL_CK_LOAD(unsigned int, source)
+#define ck_pr_md_load_32(source) SL_CK_LOAD(uint32_t, source)
+#define ck_pr_md_load_64(source) SL_CK_LOAD(uint64_t, source)
+#define ck_pr_md_store_ptr(target, value) SL_CK_STORE(void *, target, value)
+#define ck_pr_md_store_uint(target, value) SL_CK_STORE(unsigned int, target, value)
+#define ck_pr_md_store_32(target, value) SL_CK_STORE(uint32_t, target, value)
+#define ck_pr_md_store_64(target, value) SL_CK_STORE(uint64_t, target, value)
+#endif
+
+#include <ck_pr.h>
+
+#endif

@@ -1,0 +1,181 @@
+/* The C functions of a malloc replacement. Where standards leave a choice, they do as glibc does.
+ */
+#include "harness/preload/preload.h"
+
+#include "core/base/os.h"
+
+#include <spanlab/bits.h>
+
+#include <errno.h>
+#include <malloc.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* C23's, which older headers lack. */
+SL_API void free_sized(void *block, size_t bytes);
+SL_API void free_aligned_sized(void *block, size_t alignment, size_t bytes);
+
+/* Runs `call`, an expression in `cache` that gives a block, and returns that. */
+#define RETURN_WITH_CACHE(call)                                                                    \
+    struct sl_cache *cache = preload_cache;                                                        \
+    if (SL_LIKELY(cache->heap))                                                                    \
+        return call;                                                                               \
+    cache = preload_begin_slow();                                                                  \
+    void *result = cache ? (call) : NULL;                                                          \
+    preload_end(cache);                                                                            \
+    return result
+
+SL_NOINLINE void *preload_malloc_slow(size_t bytes)
+{
+    RETURN_WITH_CACHE(sl_cache_alloc_slow(cache, bytes));
+}
+
+static SL_NOINLINE void free_in_new_thread(void *block)
+{
+    int saved_errno = errno;
+    struct sl_cache *cache = preload_begin_slow();
+    if (cache)
+        sl_cache_free(cache, block);
+    else
+        sl_free_without_cache(sl_malloc_heap(), block);
+    preload_end(cache);
+    errno = saved_errno;
+}
+
+SL_NOINLINE void preload_free_slow(void *block)
+{
+    if (!block)
+        return;
+    if (SL_LIKELY(preload_cache->heap))
+        sl_cache_free_slow(preload_cache, block);
+    else
+        free_in_new_thread(block);
+}
+
+SL_API void *malloc(size_t bytes)
+{
+    void *block = sl_cache_try_alloc(preload_cache, bytes);
+    return SL_LIKELY(block) ? block : preload_malloc_slow(bytes);
+}
+
+SL_API void free(void *block)
+{
+    preload_free(block);
+}
+
+void free_sized(void *block, size_t bytes)
+{
+    (void)bytes;
+    preload_free(block);
+}
+
+void free_aligned_sized(void *block, size_t alignment, size_t bytes)
+{
+    (void)alignment;
+    (void)bytes;
+    preload_free(block);
+}
+
+SL_API void *calloc(size_t count, size_t bytes)
+{
+    RETURN_WITH_CACHE(sl_cache_alloc_zeroed(cache, count, bytes));
+}
+
+static void *resize(void *block, size_t bytes)
+{
+    if (SL_UNLIKELY(block && bytes == 0)) {
+        preload_free(block);
+        return NULL;
+    }
+    RETURN_WITH_CACHE(sl_cache_resize(cache, block, bytes));
+}
+
+SL_API void *realloc(void *block, size_t bytes)
+{
+    return resize(block, bytes);
+}
+
+SL_API void *reallocarray(void *block, size_t count, size_t bytes)
+{
+    return resize(block, __builtin_mul_overflow(count, bytes, &bytes) ? SIZE_MAX : bytes);
+}
+
+static void *alloc_aligned(size_t alignment, size_t bytes)
+{
+    /* Never less than malloc gives. */
+    if (alignment < 16 && bytes >= 16 && sl_bit_count(alignment) == 1)
+        alignment = 16;
+    RETURN_WITH_CACHE(sl_cache_alloc_aligned(cache, alignment, bytes));
+}
+
+SL_API void *aligned_alloc(size_t alignment, size_t bytes)
+{
+    return alloc_aligned(alignment, bytes);
+}
+
+/* Any alignment is rounded up to a power of two. One too big for that becomes 0, and EINVAL. */
+SL_API void *memalign(size_t alignment, size_t bytes)
+{
+    uint32_t shift = sl_log2_up(alignment);
+    return alloc_aligned(shift < 64 ? (size_t)1 << shift : 0, bytes);
+}
+
+SL_API int posix_memalign(void **result, size_t alignment, size_t bytes)
+{
+    if (alignment < sizeof(void *) || sl_bit_count(alignment) != 1)
+        return EINVAL;
+    void *block = alloc_aligned(alignment, bytes);
+    if (!block)
+        return ENOMEM;
+    *result = block;
+    return 0;
+}
+
+SL_API void *valloc(size_t bytes)
+{
+    return alloc_aligned(sl_os_page_bytes(), bytes);
+}
+
+SL_API void *pvalloc(size_t bytes)
+{
+    size_t rounded = sl_round_up(bytes, sl_os_page_bytes());
+    return alloc_aligned(sl_os_page_bytes(), rounded < bytes ? SIZE_MAX : rounded);
+}
+
+SL_API size_t malloc_usable_size(void *block)
+{
+    size_t size_class = sl_cache_class_hint(preload_cache, block);
+    if (SL_LIKELY(size_class != 0))
+        return preload_cache->heap->classes.of[size_class].object_bytes;
+    return block ? sl_usable_size(sl_malloc_heap(), block) : 0;
+}
+
+SL_API int malloc_trim(size_t pad)
+{
+    (void)pad;
+    struct sl_cache *cache = preload_begin();
+    bool released = cache && sl_cache_trim(cache) > 0;
+    preload_end(cache);
+    return released;
+}
+
+SL_API struct mallinfo2 mallinfo2(void)
+{
+    struct sl_stats stats = {0};
+    if (sl_malloc_heap())
+        sl_heap_stats(sl_malloc_heap(), &stats);
+    size_t free_bytes = stats.cached_bytes + stats.spare_bytes + stats.idle_bytes;
+    return (struct mallinfo2){
+        .arena = stats.live_bytes + free_bytes,
+        .fsmblks = stats.cached_bytes,
+        .uordblks = stats.live_bytes,
+        .fordblks = free_bytes,
+        .keepcost = stats.idle_bytes,
+    };
+}
+
+SL_API void malloc_stats(void)
+{
+    if (sl_malloc_heap())
+        sl_heap_print_stats(sl_malloc_heap(), 2);
+}

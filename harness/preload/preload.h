@@ -1,0 +1,40 @@
+/* What the files of the drop-in malloc share. */
+#ifndef HARNESS_PRELOAD_PRELOAD_H
+#define HARNESS_PRELOAD_PRELOAD_H
+
+#include "core/heap/cache.h"
+
+/*
+ * The thread's cache. Until it has one, and again once it is exiting, this points to a cache in
+ * which every fast path misses, so that those paths need no test of their own.
+ */
+extern SL_THREAD_LOCAL struct sl_cache *preload_cache;
+
+/* A cache for one call, or NULL and ENOMEM. Pass it to preload_end() afterwards. */
+struct sl_cache *preload_begin_slow(void);
+void preload_end_slow(struct sl_cache *cache);
+
+SL_INLINE struct sl_cache *preload_begin(void)
+{
+    return SL_LIKELY(preload_cache->heap) ? preload_cache : preload_begin_slow();
+}
+
+SL_INLINE void preload_end(struct sl_cache *cache)
+{
+    if (SL_UNLIKELY(cache != preload_cache))
+        preload_end_slow(cache);
+}
+
+/* Called once, from the constructor. */
+void preload_watch_threads(void);
+
+void *preload_malloc_slow(size_t bytes);
+void preload_free_slow(void *block);
+
+SL_INLINE void preload_free(void *block)
+{
+    if (!sl_cache_try_free(preload_cache, block))
+        preload_free_slow(block);
+}
+
+#endif

@@ -1,0 +1,118 @@
+/*
+ * The heap behind malloc: made at the first call or in the constructor, whichever is earlier.
+ * A first call takes no libc lock and calls nothing that allocates. The constructor does the rest.
+ */
+#include "harness/preload/preload.h"
+
+#include "core/base/os.h"
+#include "core/base/text.h"
+#include "core/heap/process.h"
+#include "variants/catalog/catalog.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum { BAD_CONFIGURATION = 2, LOWEST_SPARE_DESCRIPTOR = 200 };
+
+/* Where the kernel put argc, with argv and the environment after it. */
+extern void *__libc_stack_end; // NOLINT(bugprone-reserved-identifier): exported by the loader
+
+static _Atomic(struct sl_heap *) the_heap; /* written once, under startup_mutex */
+static struct sl_mutex startup_mutex;
+static bool constructed; /* guarded by startup_mutex */
+
+/* For stats=on, a copy of stderr, which many programs close before they exit. Constructor only. */
+static int stats_descriptor = -1;
+static struct stat stats_file;
+
+static _Noreturn void refuse(const struct sl_error *error)
+{
+    char line[sizeof error->message + 32] = "";
+    sl_text_append(line, sizeof line, "spanlab: SPANLAB_CONF: %s\n", error->message);
+    sl_os_write(STDERR_FILENO, line);
+    _exit(BAD_CONFIGURATION);
+}
+
+static const char *configuration(void)
+{
+    if (environ)
+        return secure_getenv("SPANLAB_CONF");
+    /* This library starts before libc, which has not looked at the environment yet. */
+    char **arguments = (char **)__libc_stack_end + 1;
+    while (*arguments)
+        arguments++;
+    environ = arguments + 1;
+    const char *text = secure_getenv("SPANLAB_CONF");
+    environ = NULL;
+    return text;
+}
+
+static struct sl_heap *build_heap(void)
+{
+    struct sl_config config;
+    struct sl_error error;
+    if (!sl_config_parse(configuration(), &config, &error))
+        refuse(&error);
+    struct sl_heap *heap = sl_catalog_build_heap(&config, &error);
+    /* A lack of memory may pass, but an address limit that a linear arena cannot fit will not. */
+    if (!heap && config.arena == SL_ARENA_LINEAR && sl_os_address_limit() != SIZE_MAX)
+        refuse(&error);
+    return heap;
+}
+
+static void adopt(struct sl_heap *heap)
+{
+    struct sl_error error;
+    if (!sl_process_adopt(heap, &error))
+        refuse(&error);
+    if (heap->config.stats && fstat(STDERR_FILENO, &stats_file) == 0)
+        stats_descriptor = fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, LOWEST_SPARE_DESCRIPTOR);
+}
+
+static struct sl_heap *start(bool constructing)
+{
+    sl_mutex_acquire(&startup_mutex);
+    struct sl_heap *heap = sl_load(&the_heap, relaxed);
+    /* Whichever comes last, the heap or the constructor, ties the heap to the process. */
+    bool last = constructing || (constructed && !heap);
+    constructed |= constructing;
+    if (!heap)
+        heap = build_heap();
+    /* Release: pairs with sl_malloc_heap(). */
+    sl_store(&the_heap, heap, release);
+    sl_mutex_release(&startup_mutex);
+    if (heap && last)
+        adopt(heap);
+    return heap;
+}
+
+struct sl_heap *sl_malloc_heap(void)
+{
+    /* Acquire: pairs with start(). */
+    struct sl_heap *heap = sl_load(&the_heap, acquire);
+    return heap ? heap : start(false);
+}
+
+/*
+ * The library is linked with -z initfirst. Its fork handlers are thus the first to be registered,
+ * and so the last to run before a fork and the first after: all other handlers may allocate.
+ */
+__attribute__((constructor)) static void construct(void)
+{
+    preload_watch_threads();
+    start(true);
+}
+
+__attribute__((destructor)) static void print_stats_at_exit(void)
+{
+    struct sl_heap *heap = sl_load(&the_heap, acquire);
+    if (!heap || !heap->config.stats)
+        return;
+    /* The program may have closed the copy, and opened a file of its own under that number. */
+    struct stat now;
+    bool same = stats_descriptor >= 0 && fstat(stats_descriptor, &now) == 0 &&
+                now.st_dev == stats_file.st_dev && now.st_ino == stats_file.st_ino;
+    sl_heap_print_stats(heap, same ? stats_descriptor : STDERR_FILENO);
+}

@@ -1,0 +1,184 @@
+/* Configuration strings: an optional preset, then key=value pairs, separated by commas. */
+#include "variants/catalog/catalog.h"
+
+#include "core/base/text.h"
+#include "core/base/words.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+enum key_kind { VARIANT, CHOICE, NUMBER, BYTES };
+
+struct key {
+    const char *name;
+    size_t offset;
+    enum key_kind kind;
+    enum sl_part part;          /* VARIANT */
+    const char *const *choices; /* CHOICE: in the order of the enumeration */
+    uint64_t least, most;       /* NUMBER and BYTES */
+    const char *summary;
+};
+
+#define FIELD(name) offsetof(struct sl_config, name)
+#define CHOICES(...)                                                                               \
+    CHOICE, .choices = (const char *const[])                                                       \
+    {                                                                                              \
+        __VA_ARGS__, NULL                                                                          \
+    }
+#define SWITCH CHOICES("off", "on")
+
+static const struct key keys[] = {
+    {"central", FIELD(central), VARIANT, SL_PART_CENTRAL, .summary = "holds the spans of a class"},
+    {"page-heap", FIELD(page_heap), VARIANT, SL_PART_PAGE_HEAP, .summary = "hands out pages"},
+    {"lock", FIELD(lock), VARIANT, SL_PART_LOCK, .summary = "the kind of every lock in the heap"},
+    {"classes", FIELD(classes), CHOICES("go67", "go68", "tuned"), .summary = "the size classes"},
+    {"cache", FIELD(cache), CHOICES("span", "tuned"), .summary = "the depth of the thread cache"},
+    {"page-cache", FIELD(page_cache), SWITCH, .summary = "a 64-page window for each thread"},
+    {"arena", FIELD(arena), CHOICES("sparse", "linear"), .summary = "the address-space layout"},
+    {"numa", FIELD(numa), CHOICES("off", "local", "interleave"), .summary = "where pages go"},
+    {"slow-start", FIELD(slow_start), SWITCH, .summary = "new threads share spans"},
+    {"huge-pages", FIELD(huge_pages), SWITCH, .summary = "ask for transparent huge pages"},
+    {"max-heap", FIELD(max_heap_bytes), BYTES, .least = 1 << 20, .most = (uint64_t)1 << 45,
+     .summary = "the most memory that the heap may map, or auto"},
+    {"scavenger", FIELD(scavenger), CHOICES("inline", "thread", "off"),
+     .summary = "who returns idle memory"},
+    {"idle-ms", FIELD(idle_ms), NUMBER, .least = 1, .most = 86400000,
+     .summary = "how long memory stays idle before it is returned"},
+    {"release", FIELD(release), CHOICES("dontneed", "free"), .summary = "which madvise returns it"},
+    {"release-on-grow", FIELD(release_on_grow), SWITCH,
+     .summary = "return as many idle pages as the heap grows by"},
+    {"release-in-spans", FIELD(release_in_spans), SWITCH,
+     .summary = "return the free pages of sparse spans too"},
+    {"check", FIELD(check), SWITCH, .summary = "abort on a bad free or a write after free"},
+    {"stats", FIELD(stats), SWITCH, .summary = "the drop-in prints statistics at exit"},
+};
+
+bool sl_config_key(size_t index, struct sl_entry *entry)
+{
+    if (index < SL_COUNT_OF(keys))
+        *entry = (struct sl_entry){keys[index].name, keys[index].summary, &keys[index]};
+    return index < SL_COUNT_OF(keys);
+}
+
+/* The words that may stand in one place: the keys, the presets, or the values of one key. */
+static bool word_at(const struct key *key, size_t index, struct sl_entry *entry)
+{
+    if (!key)
+        return sl_config_key(index, entry);
+    if (key->kind == VARIANT)
+        return sl_catalog_entry(key->part, index, entry);
+    *entry = (struct sl_entry){.name = key->choices[index]};
+    return entry->name != NULL;
+}
+
+static bool look_up(const struct key *key, struct sl_word word, size_t *index,
+                    struct sl_entry *entry, struct sl_error *error)
+{
+    char valid[400] = "";
+    for (*index = 0; word_at(key, *index, entry); ++*index) {
+        if (sl_word_is(word, entry->name))
+            return true;
+    }
+    for (size_t other = 0; word_at(key, other, entry); other++)
+        sl_text_append(valid, sizeof valid, "%s%s", other ? ", " : "", entry->name);
+    sl_fail(error, "unknown %s '%.*s'; valid: %s", key ? key->name : "key", SL_WORD_SHOWN(word),
+            valid);
+    return false;
+}
+
+static bool set_number(const struct key *key, struct sl_word value, uint64_t *number,
+                       struct sl_error *error)
+{
+    *number = 0;
+    if (key->kind == BYTES && sl_word_is(value, "auto"))
+        return true;
+    if (sl_word_number(value, key->kind == BYTES, number) && *number >= key->least &&
+        *number <= key->most)
+        return true;
+    return sl_fail(error, "%s takes a number from %" PRIu64 " to %" PRIu64 "%s, not '%.*s'",
+                   key->name, key->least, key->most,
+                   key->kind == BYTES ? " (K, M, G or T may follow) or auto" : "",
+                   SL_WORD_SHOWN(value));
+}
+
+static bool set_key(struct sl_config *config, struct sl_word name, struct sl_word value,
+                    struct sl_error *error)
+{
+    struct sl_entry entry;
+    size_t index = 0;
+    if (!look_up(NULL, name, &index, &entry, error))
+        return false;
+    const struct key *key = entry.value;
+    void *field = (char *)config + key->offset;
+    if (key->kind == NUMBER || key->kind == BYTES)
+        return set_number(key, value, field, error);
+    if (!look_up(key, value, &index, &entry, error))
+        return false;
+    if (key->kind == VARIANT)
+        memcpy(field, &entry.value, sizeof entry.value);
+    else
+        *(uint64_t *)field = index;
+    return true;
+}
+
+static bool set_keys(struct sl_config *config, struct sl_word rest, struct sl_error *error)
+{
+    while (rest.length > 0) {
+        struct sl_word value = sl_word_split(&rest, ',');
+        if (value.length > 0 && !sl_word_has(value, '='))
+            return sl_fail(error,
+                           "expected key=value, not '%.*s'; only the first word may be a preset",
+                           SL_WORD_SHOWN(value));
+        if (value.length == 0)
+            continue;
+        struct sl_word name = sl_word_split(&value, '=');
+        if (!set_key(config, name, value, error))
+            return false;
+    }
+    return true;
+}
+
+bool sl_config_parse(const char *text, struct sl_config *config, struct sl_error *error)
+{
+    static const struct key preset_key = {"preset", 0, VARIANT, SL_PART_PRESET, .summary = ""};
+    struct sl_entry preset;
+    *config = (struct sl_config){0};
+    if (text && strnlen(text, SL_CONFIG_TEXT_BYTES) == SL_CONFIG_TEXT_BYTES)
+        return sl_fail(error, "a configuration may have at most %d bytes",
+                       SL_CONFIG_TEXT_BYTES - 1);
+    if (!sl_catalog_entry(SL_PART_PRESET, 0, &preset) ||
+        !set_keys(config, sl_word_of(preset.value), error))
+        return false;
+
+    struct sl_word all = sl_word_of(text ? text : "");
+    struct sl_word rest = all;
+    struct sl_word first = sl_word_split(&rest, ',');
+    if (first.length == 0 || sl_word_has(first, '='))
+        return set_keys(config, all, error);
+    size_t index = 0;
+    return look_up(&preset_key, first, &index, &preset, error) &&
+           set_keys(config, sl_word_of(preset.value), error) && set_keys(config, rest, error);
+}
+
+void sl_config_print(const struct sl_config *config, char text[SL_CONFIG_TEXT_BYTES])
+{
+    text[0] = '\0';
+    for (size_t index = 0; index < SL_COUNT_OF(keys); index++) {
+        const struct key *key = &keys[index];
+        const void *field = (const char *)config + key->offset;
+        sl_text_append(text, SL_CONFIG_TEXT_BYTES, "%s%s=", index ? "," : "", key->name);
+        if (key->kind == VARIANT) {
+            /* Every table of operations begins with its name. */
+            const char *const *name = NULL;
+            memcpy(&name, field, sizeof name);
+            sl_text_append(text, SL_CONFIG_TEXT_BYTES, "%s", *name);
+            continue;
+        }
+        uint64_t value = *(const uint64_t *)field;
+        if (key->kind == CHOICE || (key->kind == BYTES && value == 0))
+            sl_text_append(text, SL_CONFIG_TEXT_BYTES, "%s",
+                           key->kind == CHOICE ? key->choices[value] : "auto");
+        else
+            sl_text_append(text, SL_CONFIG_TEXT_BYTES, "%" PRIu64, value);
+    }
+}
