@@ -26,8 +26,8 @@ set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 set(CMAKE_ARCHIVE_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 
 include(cmake/Libraries.cmake)
-#include(cmake/Harness.cmake)
-#include(cmake/Install.cmake)
+include(cmake/Harness.cmake)
+include(cmake/Install.cmake)
 
 if(SPANLAB_TESTS)
   enable_testing()

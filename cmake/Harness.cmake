@@ -1,0 +1,47 @@
+# The spanlab program, the worker that it starts for each measurement, and two preloaded helpers.
+
+set(generated ${PROJECT_BINARY_DIR}/generated)
+add_custom_target(spanlab_commit BYPRODUCTS ${generated}/spanlab_commit.h VERBATIM
+                  COMMAND ${CMAKE_COMMAND} -DSOURCE=${PROJECT_SOURCE_DIR}
+                          -DHEADER=${generated}/spanlab_commit.h
+                          -P ${PROJECT_SOURCE_DIR}/cmake/Commit.cmake)
+
+# The workloads call into the worker's runtime, so whatever links one links both.
+file(GLOB workload_sources CONFIGURE_DEPENDS harness/workloads/*.c harness/worker/*.c)
+list(FILTER workload_sources EXCLUDE REGEX "/(main|witness)\\.c$")
+add_library(spanlab_workloads STATIC ${workload_sources})
+spanlab_source_target(spanlab_workloads)
+target_compile_options(spanlab_workloads PRIVATE -fno-builtin-malloc -fno-builtin-calloc
+                       -fno-builtin-realloc -fno-builtin-free)
+target_link_libraries(spanlab_workloads PUBLIC spanlab_static Threads::Threads ${CMAKE_DL_LIBS})
+
+file(GLOB harness_sources CONFIGURE_DEPENDS harness/common/*.c harness/measure/*.c
+     harness/report/*.c harness/stress/*.c harness/topology/*.c harness/trace/*.c)
+list(FILTER harness_sources EXCLUDE REGEX "/recorder\\.c$")
+add_library(spanlab_harness STATIC ${harness_sources})
+spanlab_source_target(spanlab_harness)
+add_dependencies(spanlab_harness spanlab_commit)
+file(RELATIVE_PATH lib_from_bin ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
+target_include_directories(spanlab_harness PRIVATE ${generated})
+target_compile_definitions(spanlab_harness PRIVATE SPANLAB_LIB_FROM_BIN="${lib_from_bin}"
+                           SPANLAB_COMPILER="${CMAKE_C_COMPILER_ID} ${CMAKE_C_COMPILER_VERSION}")
+target_link_libraries(spanlab_harness PUBLIC spanlab_workloads PkgConfig::HWLOC PkgConfig::JANSSON
+                      PkgConfig::GSL PkgConfig::ZSTD m)
+
+file(GLOB cli_sources CONFIGURE_DEPENDS harness/cli/*.c)
+add_executable(spanlab ${cli_sources})
+spanlab_source_target(spanlab)
+target_link_libraries(spanlab PRIVATE spanlab_harness)
+
+if(NOT SPANLAB_SANITIZER)
+  add_executable(spanlab-worker harness/worker/main.c)
+  target_link_libraries(spanlab-worker PRIVATE spanlab_workloads)
+  add_library(spanlab-witness MODULE harness/worker/witness.c)
+  add_library(spanlab-record MODULE harness/trace/recorder.c)
+  target_link_options(spanlab-record PRIVATE LINKER:-z,initfirst LINKER:-z,now)
+  foreach(target spanlab-worker spanlab-witness spanlab-record)
+    spanlab_source_target(${target})
+    set_target_properties(${target} PROPERTIES PREFIX "")
+    target_link_libraries(${target} PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
+  endforeach()
+endif()

@@ -1,0 +1,47 @@
+# Every installed file finds the others by a relative path, so the tree works from any prefix.
+include(CMakePackageConfigHelpers)
+
+set_target_properties(spanlab_shared PROPERTIES EXPORT_NAME spanlab)
+set_target_properties(spanlab_static PROPERTIES EXPORT_NAME static)
+install(TARGETS spanlab)
+install(TARGETS spanlab_shared spanlab_static EXPORT spanlab)
+install(DIRECTORY core/include/spanlab TYPE INCLUDE)
+if(NOT SPANLAB_SANITIZER)
+  set_target_properties(spanlab_malloc PROPERTIES EXPORT_NAME malloc)
+  install(TARGETS spanlab_malloc EXPORT spanlab)
+  install(TARGETS spanlab-worker spanlab-witness spanlab-record
+          DESTINATION ${CMAKE_INSTALL_LIBDIR}/spanlab)
+endif()
+
+set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/spanlab)
+install(EXPORT spanlab NAMESPACE spanlab:: FILE spanlabTargets.cmake DESTINATION ${package_dir})
+write_basic_package_version_file(${generated}/spanlabConfigVersion.cmake
+                                 COMPATIBILITY AnyNewerVersion)
+install(FILES packaging/spanlabConfig.cmake ${generated}/spanlabConfigVersion.cmake
+        DESTINATION ${package_dir})
+
+file(RELATIVE_PATH include_from_lib ${CMAKE_INSTALL_FULL_LIBDIR} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
+configure_file(packaging/spanlab.pc.in ${generated}/spanlab.pc @ONLY)
+install(FILES ${generated}/spanlab.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+
+install(FILES packaging/spanlab.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
+install(FILES packaging/spanlab.bash RENAME spanlab
+        DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
+install(PROGRAMS packaging/slurm-sweep.sh DESTINATION ${CMAKE_INSTALL_DATADIR}/spanlab)
+install(FILES README.md TYPE DOC)
+install(FILES LICENSE RENAME copyright TYPE DOC)
+install(DIRECTORY docs TYPE DOC)
+
+set(CPACK_GENERATOR DEB)
+set(CPACK_PACKAGE_CONTACT "The spanlab authors")
+set(CPACK_STRIP_FILES ON)
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SECTION devel)
+set(CPACK_DEBIAN_PACKAGE_DESCRIPTION
+    "It rebuilds the Go runtime's allocator from interchangeable parts, and\nmeasures them beside other mallocs.")
+# dpkg-shlibdeps finds the libraries. gnuplot is run, not linked.
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_PACKAGE_DEPENDS "gnuplot-nox | gnuplot-qt | gnuplot-x11")
+set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "libjemalloc2, libtcmalloc-minimal4, libmimalloc2.0 | libmimalloc3")
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "libck-dev, liburcu-dev")
+include(CPack)

@@ -1,0 +1,302 @@
+#include "harness/cli/cli.h"
+
+#include "core/base/words.h"
+#include "harness/common/files.h"
+#include "harness/measure/plan.h"
+#include "harness/report/report.h"
+#include "harness/topology/topology.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+enum { RUNS = 256, LATENCY_RUNS, SECONDS, SEED, PIN, PAIR, SHARD, TIMEOUT, RESUME, OVERWRITE };
+
+struct request {
+    struct plan plan;
+    bool resume, overwrite;
+    bool has_allocators;
+    bool says_what; /* it has an option that decides what is measured */
+};
+
+static void parse_threads(struct plan *plan, const char *text)
+{
+    char *list = must(strdup(text));
+    for (char *rest = list; rest;) {
+        char *last = strsep(&rest, ",");
+        /* A leading minus is no range, and gets the message for a bad number. */
+        char *first = *last == '-' ? last : strsep(&last, "-");
+        uint64_t from = parse_count("a thread count", first, 1, MOST_THREADS);
+        uint64_t to =
+            last ? parse_count("the end of a range of threads", last, from, MOST_THREADS) : from;
+        for (uint32_t threads = (uint32_t)from; threads <= to; threads++) {
+            size_t index = 0;
+            while (index < plan->thread_count_count && plan->thread_counts[index] != threads)
+                index++;
+            plan->thread_counts[index] = threads;
+            plan->thread_count_count += index == plan->thread_count_count;
+        }
+    }
+    free(list);
+}
+
+static void parse_shard(struct plan *plan, const char *text)
+{
+    struct sl_word total = sl_word_of(text);
+    uint64_t shard = 0;
+    uint64_t shards = 0;
+    if (!sl_word_number(sl_word_split(&total, '/'), false, &shard) ||
+        !sl_word_number(total, false, &shards) || shard < 1 || shard > shards || shards > 100000)
+        die(EXIT_USAGE, "--shard must be K/N with K from 1 to N, such as 2/4, not '%s'", text);
+    plan->shard = (uint32_t)shard;
+    plan->shards = (uint32_t)shards;
+}
+
+static void apply_option(struct request *request, int option)
+{
+    struct plan *plan = &request->plan;
+    request->says_what |= option != 'o' && option < TIMEOUT;
+    switch (option) {
+    case 'a':
+        request->has_allocators = true;
+        plan_add_allocator(plan, optarg);
+        break;
+    case 'w':
+        plan_add_workload(plan, optarg);
+        break;
+    case 't':
+        parse_threads(plan, optarg);
+        break;
+    case 'o':
+        if (!*optarg)
+            die(EXIT_USAGE, "-o needs the name of a directory");
+        plan->directory = optarg;
+        break;
+    case RUNS:
+        plan->runs = (uint32_t)parse_count("--runs", optarg, 1, 1000);
+        break;
+    case LATENCY_RUNS:
+        plan->latency_runs = (uint32_t)parse_count("--latency-runs", optarg, 0, 1000);
+        break;
+    case SECONDS:
+        plan->seconds = parse_seconds("--seconds", optarg);
+        break;
+    case SEED:
+        plan->seed = parse_count("--seed", optarg, 0, INT64_MAX);
+        break;
+    case PIN:
+        plan->pin = optarg;
+        break;
+    case PAIR:
+        plan->pair = optarg;
+        break;
+    case SHARD:
+        parse_shard(plan, optarg);
+        break;
+    case TIMEOUT:
+        plan->timeout_seconds = parse_seconds("--timeout", optarg);
+        break;
+    default:
+        *(option == RESUME ? &request->resume : &request->overwrite) = true;
+    }
+}
+
+static void parse_arguments(const struct command *command, struct request *request, int count,
+                            char **arguments)
+{
+    static const struct option options[] = {
+        {"allocator", 1, NULL, 'a'},
+        {"workload", 1, NULL, 'w'},
+        {"threads", 1, NULL, 't'},
+        {"output", 1, NULL, 'o'},
+        {"runs", 1, NULL, RUNS},
+        {"latency-runs", 1, NULL, LATENCY_RUNS},
+        {"seconds", 1, NULL, SECONDS},
+        {"seed", 1, NULL, SEED},
+        {"pin", 1, NULL, PIN},
+        {"pair", 1, NULL, PAIR},
+        {"shard", 1, NULL, SHARD},
+        {"timeout", 1, NULL, TIMEOUT},
+        {"resume", 0, NULL, RESUME},
+        {"overwrite", 0, NULL, OVERWRITE},
+        {0},
+    };
+    optind = 0;
+    /* The leading '-' returns each operand in its place, as option 1, up to a "--". */
+    for (int option = 0;
+         (option = next_option(command, count, arguments, "-:a:w:t:o:", options)) != -1;) {
+        if (option == 1 && strcmp(arguments[0], "replay") != 0)
+            usage_error(command,
+                        format_text("unexpected argument '%s'; a program goes after --", optarg));
+        char *replay = option == 1 ? format_text("replay:file=%s", optarg) : NULL;
+        optarg = replay ? replay : optarg;
+        apply_option(request, replay ? 'w' : option);
+        free(replay);
+    }
+    if (optind < count) {
+        plan_add_program(&request->plan, arguments + optind);
+        request->says_what = true;
+    } else if (count > 1 && strcmp(arguments[count - 1], "--") == 0) {
+        usage_error(command, "no program follows --");
+    }
+}
+
+static void add_defaults(const struct command *command, struct request *request)
+{
+    static const char *const allocators[] = {"glibc",    "fast",     "go1.14",  "go1.15",
+                                             "jemalloc", "tcmalloc", "mimalloc"};
+    static const char *const workloads[] = {"pairs", "alloc-kib", "producer-consumer"};
+    bool has_workloads = request->plan.task_count > 0;
+    if (!has_workloads && command == &command_replay)
+        usage_error(command, "no recording is named");
+    for (size_t index = 0; !request->has_allocators && index < SL_COUNT_OF(allocators); index++)
+        plan_add_allocator(&request->plan, allocators[index]);
+    for (size_t index = 0; !has_workloads && index < SL_COUNT_OF(workloads); index++)
+        plan_add_workload(&request->plan, workloads[index]);
+}
+
+/* With nothing but --resume and -o, the earlier command line counts. The caller frees the array. */
+static char **repeat_arguments(const struct command *command, struct request *request,
+                               const json_t *earlier)
+{
+    json_t *stored = json_object_get(earlier, "arguments");
+    char **arguments = new_array(json_array_size(stored) + 1, sizeof *arguments);
+    int count = 0;
+    for (; json_is_string(json_array_get(stored, (size_t)count)); count++)
+        arguments[count] = (char *)json_string_value(json_array_get(stored, (size_t)count));
+    if (count == 0)
+        die(EXIT_USAGE, "the results in %s do not say how they were made; repeat the options",
+            request->plan.directory);
+    struct request typed = *request;
+    parse_arguments(command, request, count, arguments);
+    request->plan.directory = typed.plan.directory;
+    if (typed.plan.timeout_seconds > 0)
+        request->plan.timeout_seconds = typed.plan.timeout_seconds;
+    return arguments;
+}
+
+static char *unused_directory(void)
+{
+    char *name = format_text("spanlab-results");
+    for (unsigned int number = 2; access(name, F_OK) == 0; number++) {
+        free(name);
+        name = format_text("spanlab-results-%u", number);
+    }
+    return name;
+}
+
+/* The lock lasts as long as the process. A file system that has no locks is not refused. */
+static void lock_directory(const char *directory)
+{
+    int descriptor = open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (descriptor < 0)
+        die(EXIT_USAGE, "cannot use %s as a directory: %s", directory, strerror(errno));
+    if (flock(descriptor, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
+        die(EXIT_USAGE, "another bench is writing to %s", directory);
+}
+
+static int show_results(const struct plan *plan, const char *results_path, bool complete)
+{
+    json_t *sections = must(json_array());
+    report_merge(sections, plan->results);
+    char *report_path = format_text("%s/report.html", plan->directory);
+    struct output report = output_open(report_path);
+    write_html(sections, report.stream);
+    output_close(&report);
+    write_table(sections, stdout);
+    notice("the results are in %s, and the report is %s", results_path, report_path);
+    if (!complete)
+        notice("interrupted; continue with: spanlab bench --resume -o %s", plan->directory);
+    json_decref(sections);
+    free(report_path);
+    return complete && !has_failed_cells(plan->results) ? EXIT_OK : EXIT_FAILED;
+}
+
+static int bench(const struct command *command, int count, char **arguments)
+{
+    struct request request = {.plan = {.runs = 10,
+                                       .latency_runs = 1,
+                                       .seconds = 0.2,
+                                       .seed = 1,
+                                       .pin = "cores",
+                                       .shard = 1,
+                                       .shards = 1}};
+    struct plan *plan = &request.plan;
+    plan->thread_counts = new_array(MOST_THREADS + 1, sizeof *plan->thread_counts);
+    plan->topology = topology_load(NULL);
+    plan->results = results_create(plan->topology);
+    for (int index = 0; index < count; index++)
+        json_array_append_new(array_at(plan->results, "arguments"), json_text(arguments[index]));
+    parse_arguments(command, &request, count, arguments);
+    if (request.resume && (request.overwrite || !plan->directory))
+        usage_error(command, "--resume needs -o DIR, and cannot go with --overwrite");
+
+    char *own_directory = plan->directory ? NULL : unused_directory();
+    plan->directory = own_directory ? own_directory : plan->directory;
+    char *results_path = format_text("%s/results.json", plan->directory);
+    bool locked = access(plan->directory, F_OK) == 0;
+    if (locked)
+        lock_directory(plan->directory);
+    bool exists = access(results_path, F_OK) == 0;
+    if (exists && !request.resume && !request.overwrite)
+        die(EXIT_USAGE,
+            "%s exists; continue it with --resume, replace it with --overwrite, or choose another "
+            "-o",
+            results_path);
+    json_t *earlier =
+        request.resume && (exists || !request.says_what) ? results_load(results_path) : NULL;
+    char **repeated =
+        earlier && !request.says_what ? repeat_arguments(command, &request, earlier) : NULL;
+
+    add_defaults(command, &request);
+    plan_make_cells(plan);
+    if (earlier)
+        plan_resume(plan, earlier);
+    make_directories(plan->directory);
+    if (!locked)
+        lock_directory(plan->directory);
+    int status = show_results(plan, results_path, plan_execute(plan, results_path));
+    plan_free(plan);
+    json_decref(earlier);
+    free(repeated);
+    free(results_path);
+    free(own_directory);
+    return status;
+}
+
+static const char help[] =
+    "  -a, --allocator NAME   a configuration, a peer or lib:PATH; repeat it. The first is the "
+    "baseline\n"
+    "  -w, --workload NAME[:KEY=VALUE,...]   or `all` for the suite; repeat it\n"
+    "  -t, --threads LIST     such as 1,2,4-6 (default: powers of two up to the cores)\n"
+    "      --runs N           timed runs of each cell (10; an interval needs 6)\n"
+    "      --latency-runs N   sampled runs for latency, memory over time and page placement (1)\n"
+    "      --seconds S        length of a run, after a warm-up of a quarter of that (0.2)\n"
+    "      --seed N           for the workloads and the order of the runs (1)\n"
+    "      --pin POLICY       compact, scatter, cores, none, or CPUs such as 0,2,4-7 (cores)\n"
+    "      --pair WHERE       threads 2n and 2n+1 share a core, cache or node, or are cross-node\n"
+    "      --shard K/N        run only part K of N of the sweep\n"
+    "      --timeout S        when a run counts as hung (20 + 4 x seconds; 1800 for programs and "
+    "replays)\n"
+    "  -o, --output DIR       for results.json and report.html (a new spanlab-results folder)\n"
+    "      --resume           continue the results in DIR\n"
+    "      --overwrite        replace them\n";
+
+const struct command command_bench = {
+    "bench",
+    "[-a ALLOCATOR]... [-w WORKLOAD]... [OPTION]... [-- PROGRAM ARG...]",
+    "measure allocators on workloads or on a program",
+    help,
+    bench,
+};
+
+const struct command command_replay = {
+    "replay",
+    "[-a ALLOCATOR]... [OPTION]... FILE...",
+    "measure allocators on recordings: short for bench -w replay:file=FILE",
+    help,
+    bench,
+};

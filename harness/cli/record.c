@@ -1,0 +1,121 @@
+#include "harness/cli/cli.h"
+
+#include "harness/common/files.h"
+#include "harness/measure/allocator.h"
+#include "harness/trace/journal.h"
+#include "harness/trace/recording.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+/* Returns the status as a shell gives it. Ctrl-C is for the program: its calls are still saved. */
+static int run_recorded(const struct allocator *recorder, const char *journals, char **arguments)
+{
+    fflush(NULL);
+    pid_t child = fork();
+    if (child == 0) {
+        setenv(JOURNAL_DIRECTORY_VARIABLE, journals, 1);
+        allocator_exec(recorder, arguments);
+    }
+    signal(SIGINT, SIG_IGN);
+    int status = 0;
+    if (child < 0 || waitpid(child, &status, 0) < 0)
+        die(EXIT_FAILED, "cannot run %s: %s", arguments[0], strerror(errno));
+    signal(SIGINT, SIG_DFL);
+    return WIFSIGNALED(status) ? 128 + WTERMSIG(status) : WEXITSTATUS(status);
+}
+
+/* PATH for the first process, then PATH.2 and so on, past any that exist. */
+static char *recording_path(const char *path, unsigned int *number, bool overwrite)
+{
+    for (;;) {
+        char *name = ++*number == 1 ? must(strdup(path)) : format_text("%s.%u", path, *number);
+        if (overwrite || access(name, F_OK) != 0)
+            return name;
+        free(name);
+    }
+}
+
+static int is_journal(const struct dirent *entry)
+{
+    return entry->d_name[0] != '.';
+}
+
+/* Returns how many there were, or -1 if one was cut short. */
+static int convert_journals(const char *journals, const char *path, bool overwrite)
+{
+    struct dirent **entries = NULL;
+    int count = scandir(journals, &entries, is_journal, alphasort);
+    bool complete = count >= 0;
+    unsigned int number = 0;
+    for (int index = 0; index < count; index++) {
+        char *journal = format_text("%s/%s", journals, entries[index]->d_name);
+        char *target = recording_path(path, &number, overwrite);
+        if (recording_from_journal(journal, target)) {
+            json_t *summary = recording_summarise(target);
+            notice("wrote %s", target);
+            recording_print_summary(summary, stderr);
+            json_decref(summary);
+        } else {
+            notice("%s is incomplete: its process could not write to %s; is the disk full?", target,
+                   journals);
+            complete = false;
+        }
+        unlink(journal);
+        free(journal);
+        free(target);
+        free(entries[index]);
+    }
+    free(entries);
+    return complete ? count : -1;
+}
+
+static int record(const struct command *command, int count, char **arguments)
+{
+    enum { OVERWRITE = 256 };
+    static const struct option options[] = {
+        {"output", 1, NULL, 'o'}, {"overwrite", 0, NULL, OVERWRITE}, {0}};
+    const char *path = NULL;
+    bool overwrite = false;
+    for (int option = 0;
+         (option = next_option(command, count, arguments, "+:o:", options)) != -1;) {
+        path = option == 'o' ? optarg : path;
+        overwrite |= option == OVERWRITE;
+    }
+    if (!path || !*path || strcmp(path, "-") == 0 || optind == count)
+        usage_error(command, "a file and a program are needed");
+    if (!overwrite && access(path, F_OK) == 0)
+        die(EXIT_USAGE, "%s exists; replace it with --overwrite, or choose another -o", path);
+    struct allocator recorder = {.library = require_companion("spanlab-record.so")};
+
+    /* Beside the recording, which also shows before the run that the place can be written. */
+    char *pattern = format_text("%s.journals-XXXXXX", path);
+    char *journals = mkdtemp(pattern) ? realpath(pattern, NULL) : NULL;
+    if (!journals)
+        die(EXIT_USAGE, "cannot write beside %s: %s", path, strerror(errno));
+    int status = run_recorded(&recorder, journals, arguments + optind);
+    int recordings = convert_journals(journals, path, overwrite);
+    if (recordings == 0 && status == 0)
+        notice("nothing was recorded: %s never called malloc, or is static or setuid",
+               arguments[optind]);
+    rmdir(journals);
+    free(journals);
+    free(pattern);
+    free(recorder.library);
+    return status != 0 ? status : recordings > 0 ? EXIT_OK : EXIT_FAILED;
+}
+
+const struct command command_record = {
+    "record",
+    "-o FILE [--overwrite] -- PROGRAM ARG...",
+    "record a program's allocations, for replay",
+    "  -o, --output FILE   for the first process; further ones get FILE.2, FILE.3 and so on\n"
+    "      --overwrite     replace such files\n",
+    record,
+};

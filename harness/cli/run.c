@@ -1,0 +1,113 @@
+/* The commands that put something on an allocator without measuring it: run and stress. */
+#include "harness/cli/cli.h"
+
+#include "harness/measure/launch.h"
+#include "harness/stress/stress.h"
+
+#include <stdlib.h>
+
+static struct allocator require_allocator(const char *name)
+{
+    struct allocator allocator = allocator_resolve(name);
+    if (!allocator.library)
+        die(EXIT_USAGE, "%s is not installed (Debian's package is %s)", name,
+            allocator.peer->package);
+    /* The loader only warns of a library that it cannot preload, and goes on with glibc. */
+    if (!*allocator.configuration && *allocator.library)
+        require_serving(&allocator, 10);
+    return allocator;
+}
+
+static int run(const struct command *command, int count, char **arguments)
+{
+    static const struct option options[] = {{"allocator", 1, NULL, 'a'}, {0}};
+    const char *name = getenv("SPANLAB_CONF");
+    while (next_option(command, count, arguments, "+:a:", options) != -1)
+        name = optarg;
+    if (optind == count)
+        usage_error(command, "no program is named");
+    struct allocator allocator = require_allocator(name && *name ? name : "fast");
+    allocator_exec(&allocator, arguments + optind);
+}
+
+/* Starts this program again on the allocator, with the option that makes it use malloc. */
+static _Noreturn void stress_through_malloc(const char *name, const struct stress_options *options)
+{
+    if (SL_TSAN || SL_ASAN)
+        die(EXIT_USAGE,
+            "a sanitizer brings its own malloc, so this build can stress only configurations");
+    struct allocator allocator = require_allocator(name);
+    allocator_exec(&allocator,
+                   (char *[]){"/proc/self/exe", "stress", "--own-malloc",
+                              format_text("--threads=%u", options->threads),
+                              format_text("--seconds=%g", options->seconds),
+                              format_text("--seed=%llu", (unsigned long long)options->seed), NULL});
+}
+
+static int stress(const struct command *command, int count, char **arguments)
+{
+    enum { SECONDS = 256, SEED, DROP_IN, OWN_MALLOC };
+    static const struct option options[] = {
+        {"allocator", 1, NULL, 'a'},
+        {"threads", 1, NULL, 't'},
+        {"seconds", 1, NULL, SECONDS},
+        {"seed", 1, NULL, SEED},
+        {"drop-in", 0, NULL, DROP_IN},
+        {"own-malloc", 0, NULL, OWN_MALLOC},
+        {0},
+    };
+    struct stress_options settings = {.threads = 4, .seconds = 5, .seed = 1};
+    const char *name = NULL;
+    bool drop_in = false;
+    bool own_malloc = false;
+    for (int option = 0;
+         (option = next_option(command, count, arguments, ":a:t:", options)) != -1;) {
+        if (option == 'a' && name)
+            usage_error(command, "stress takes one allocator at a time");
+        if (option == 'a')
+            name = optarg;
+        else if (option == 't')
+            settings.threads = (uint32_t)parse_count("a thread count", optarg, 1, MOST_THREADS);
+        else if (option == SECONDS)
+            settings.seconds = parse_seconds("--seconds", optarg);
+        else if (option == SEED)
+            settings.seed = parse_count("--seed", optarg, 0, UINT64_MAX);
+        else
+            *(option == DROP_IN ? &drop_in : &own_malloc) = true;
+    }
+    expect_no_operands(command, count, arguments);
+    name = name ? name : "fast";
+    if (drop_in || names_a_library(name))
+        stress_through_malloc(name, &settings);
+
+    struct sl_error error;
+    bool stats = parse_configuration(name).stats;
+    if (!own_malloc && !(settings.heap = sl_heap_create(name, &error)))
+        die(EXIT_FAILED, "%s", error.message);
+    stress_run(&settings);
+    if (stats && settings.heap)
+        sl_heap_print_stats(settings.heap, 2);
+    sl_heap_destroy(settings.heap);
+    return EXIT_OK;
+}
+
+const struct command command_run = {
+    "run",
+    "[-a ALLOCATOR] -- PROGRAM ARG...",
+    "run a program on an allocator, and pass its exit status on",
+    "  -a, --allocator NAME   a configuration, a peer or lib:PATH (SPANLAB_CONF, or fast)\n",
+    run,
+};
+
+const struct command command_stress = {
+    "stress",
+    "[-a ALLOCATOR] [-t N] [--seconds S] [--seed N] [--drop-in]",
+    "torture an allocator, and check every byte",
+    "  -a, --allocator NAME   a configuration, a peer or lib:PATH (fast)\n"
+    "  -t, --threads N        threads at a time (4)\n"
+    "      --seconds S        (5)\n"
+    "      --seed N           (1)\n"
+    "      --drop-in          drive a configuration through malloc, and not through the sl_ calls\n"
+    "      --own-malloc       drive the malloc that this process has\n",
+    stress,
+};

@@ -1,0 +1,33 @@
+/* Reading text as people save it, and writing files that are never seen half done. */
+#ifndef HARNESS_COMMON_FILES_H
+#define HARNESS_COMMON_FILES_H
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdio.h>
+
+/*
+ * The file ("-" is stdin) as UTF-8 with \n line ends, from UTF-8 or UTF-16, with or without a
+ * byte-order mark. It exits with the cause if the file is missing, binary or over 1 GiB.
+ */
+char *read_text(const char *path);
+/* The first line of a small system file, or `fallback`. */
+char *read_first_line(const char *path, const char *fallback);
+bool hash_file(const char *path, uint64_t *hash);
+
+struct output {
+    FILE *stream;
+    const char *path;
+    char *temporary; /* NULL for stdout or a device */
+};
+
+/* A NULL path or "-" is stdout. A file gets its name only when it is closed. */
+struct output output_open(const char *path);
+void output_close(struct output *output);
+
+void make_directories(const char *path);
+/* An open file with no name, under TMPDIR. */
+FILE *scratch_file(void);
+const char *scratch_directory(void);
+
+#endif

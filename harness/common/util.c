@@ -1,0 +1,116 @@
+#include "harness/common/util.h"
+
+#include "core/base/words.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+static void __attribute__((format(printf, 1, 0))) say(const char *format, va_list arguments)
+{
+    fflush(stdout);
+    /* On a terminal, the line may hold a progress bar. */
+    fputs(isatty(STDERR_FILENO) ? "\r\033[Kspanlab: " : "spanlab: ", stderr);
+    vfprintf(stderr, format, arguments);
+    fputc('\n', stderr);
+}
+
+void notice(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    say(format, arguments);
+    va_end(arguments);
+}
+
+void die(enum exit_status status, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    say(format, arguments);
+    va_end(arguments);
+    _exit((int)status);
+}
+
+void *must(void *allocation)
+{
+    if (!allocation)
+        die(EXIT_FAILED, "out of memory");
+    return allocation;
+}
+
+void *new_array(size_t count, size_t bytes)
+{
+    return must(calloc(count ? count : 1, bytes));
+}
+
+void *reserve(void *array, size_t *capacity, size_t index, size_t bytes)
+{
+    if (array && index < *capacity)
+        return array;
+    size_t grown = 2 * index + 16;
+    char *moved = must(reallocarray(array, grown, bytes));
+    memset(moved + *capacity * bytes, 0, (grown - *capacity) * bytes);
+    *capacity = grown;
+    return moved;
+}
+
+char *format_text(const char *format, ...)
+{
+    char *text = NULL;
+    va_list arguments;
+    va_start(arguments, format);
+    int length = vasprintf(&text, format, arguments);
+    va_end(arguments);
+    return must(length < 0 ? NULL : text);
+}
+
+uint64_t parse_count(const char *option, const char *text, uint64_t least, uint64_t most)
+{
+    uint64_t number = 0;
+    if (!sl_word_number(sl_word_of(text), false, &number) || number < least || number > most)
+        die(EXIT_USAGE, "%s must be a whole number from %" PRIu64 " to %" PRIu64 ", not '%s'",
+            option, least, most, text);
+    return number;
+}
+
+double parse_seconds(const char *option, const char *text)
+{
+    char *end = NULL;
+    double seconds = strtod(text, &end);
+    if (end == text || sl_word_of(end).length > 0 || !(seconds >= 0.001 && seconds <= 86400))
+        die(EXIT_USAGE, "%s must be a number of seconds from 0.001 to 86400, such as 0.5, not '%s'",
+            option, text);
+    return seconds;
+}
+
+char *companion_path(const char *name)
+{
+    /* A build tree has everything in one folder. An installed tree may have been moved whole. */
+    static const char *const folders[] = {".", SPANLAB_LIB_FROM_BIN,
+                                          SPANLAB_LIB_FROM_BIN "/spanlab"};
+    char *program = realpath("/proc/self/exe", NULL);
+    char *path = NULL;
+    for (size_t index = 0; program && !path && index < SL_COUNT_OF(folders); index++) {
+        int folder_length = (int)(strrchr(program, '/') - program);
+        char *candidate = format_text("%.*s/%s/%s", folder_length, program, folders[index], name);
+        path = realpath(candidate, NULL);
+        free(candidate);
+    }
+    free(program);
+    return path;
+}
+
+char *require_companion(const char *name)
+{
+    char *path = companion_path(name);
+    if (!path && (SL_TSAN || SL_ASAN))
+        die(EXIT_USAGE, "a sanitizer brings its own malloc, so this build cannot run programs or "
+                        "benchmarks; use the optimised build");
+    if (!path)
+        die(EXIT_FAILED, "%s is missing: build or install spanlab whole", name);
+    return path;
+}

@@ -1,0 +1,144 @@
+#include "harness/measure/allocator.h"
+
+#include "core/base/words.h"
+#include "harness/common/util.h"
+
+#include <dlfcn.h>
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+const struct peer *peer_at(size_t index)
+{
+    static const struct peer peers[] = {
+        {"glibc", "the C library's own malloc", "libc6", {NULL}},
+        {"jemalloc", "arenas with thread caches", "libjemalloc2", {"libjemalloc.so.2"}},
+        {"tcmalloc",
+         "gperftools' thread-caching malloc",
+         "libtcmalloc-minimal4",
+         {"libtcmalloc_minimal.so.4", "libtcmalloc.so.4"}},
+        {"mimalloc",
+         "a free list for each page",
+         "libmimalloc-dev",
+         {"libmimalloc.so.3", "libmimalloc.so.2"}},
+    };
+    return index < SL_COUNT_OF(peers) ? &peers[index] : NULL;
+}
+
+static char *library_in(const char *folder, const struct peer *peer)
+{
+    char *path = NULL;
+    for (const char *const *name = peer->libraries; !path && *name; name++) {
+        char *candidate = format_text("%s/%s", folder, *name);
+        path = realpath(candidate, NULL);
+        free(candidate);
+    }
+    return path;
+}
+
+/* Searches the loader's folders. A dlopen() would run the peer's start-up code in this process. */
+char *peer_library(const struct peer *peer)
+{
+    if (!peer->libraries[0])
+        return must(strdup(""));
+    void *program = must(dlopen(NULL, RTLD_LAZY));
+    Dl_serinfo size = {0};
+    dlinfo(program, RTLD_DI_SERINFOSIZE, &size);
+    Dl_serinfo *search = new_array(1, size.dls_size + sizeof size);
+    *search = size;
+    char *path = NULL;
+    if (dlinfo(program, RTLD_DI_SERINFO, search) == 0) {
+        const Dl_serpath *folders = search->dls_serpath;
+        for (size_t index = 0; !path && index < search->dls_cnt; index++)
+            path = library_in(folders[index].dls_name, peer);
+    }
+    free(search);
+    return path ? path : library_in("/usr/local/lib", peer);
+}
+
+static const struct peer *find_peer(const char *name)
+{
+    size_t index = 0;
+    while (peer_at(index) && !sl_word_is(sl_word_of(name), peer_at(index)->name))
+        index++;
+    return peer_at(index);
+}
+
+bool names_a_library(const char *name)
+{
+    struct sl_word rest = sl_word_of(name);
+    return find_peer(name) ||
+           (sl_word_has(rest, ':') && sl_word_is(sl_word_split(&rest, ':'), "lib"));
+}
+
+struct sl_config parse_configuration(const char *name)
+{
+    struct sl_config config;
+    struct sl_error error;
+    if (!sl_config_parse(name, &config, &error))
+        die(EXIT_USAGE, "%s%s", error.message,
+            strpbrk(name, ",=") ? ""
+                                : "; or a peer: glibc, jemalloc, tcmalloc, mimalloc, lib:PATH");
+    return config;
+}
+
+struct allocator allocator_resolve(const char *name)
+{
+    struct allocator allocator = {.name = name, .peer = find_peer(name)};
+    struct sl_word word = sl_word_of(name);
+    if (word.length == 0)
+        die(EXIT_USAGE, "an allocator's name is empty");
+    if (allocator.peer) {
+        allocator.library = peer_library(allocator.peer);
+    } else if (names_a_library(name)) {
+        sl_word_split(&word, ':');
+        char *path = must(strndup(word.text, word.length));
+        allocator.library = realpath(path, NULL);
+        if (!allocator.library)
+            die(EXIT_USAGE, "cannot find the library '%s': %s", path, strerror(errno));
+        free(path);
+    } else {
+        struct sl_config config = parse_configuration(name);
+        sl_config_print(&config, allocator.configuration);
+        allocator.library = require_companion("libspanlab-malloc.so");
+    }
+    return allocator;
+}
+
+/* Puts an element in front of a list in the environment. */
+static void prepend(const char *variable, const char *element, size_t length)
+{
+    const char *rest = getenv(variable);
+    char *list =
+        format_text("%.*s%s%s", (int)length, element, rest && *rest ? ":" : "", rest ? rest : "");
+    setenv(variable, list, 1);
+    free(list);
+}
+
+const char *preload_name(const char *library)
+{
+    /* LD_PRELOAD splits at spaces and colons, and LD_LIBRARY_PATH at colons and semicolons. */
+    if (!strpbrk(library, " :"))
+        return library;
+    const char *file = strrchr(library, '/') + 1;
+    if (strpbrk(library, ":;") || strchr(file, ' '))
+        die(EXIT_USAGE,
+            "the loader cannot preload '%s': its path has a colon or a semicolon, or its name a "
+            "space",
+            library);
+    prepend("LD_LIBRARY_PATH", library, (size_t)(file - 1 - library));
+    return file;
+}
+
+void allocator_exec(const struct allocator *allocator, char **arguments)
+{
+    if (*allocator->library) {
+        const char *name = preload_name(allocator->library);
+        prepend("LD_PRELOAD", name, strlen(name));
+    }
+    if (*allocator->configuration)
+        setenv("SPANLAB_CONF", allocator->configuration, 1);
+    execvp(arguments[0], arguments);
+    die(EXIT_USAGE, "cannot run %s: %s", arguments[0], strerror(errno));
+}

@@ -1,0 +1,38 @@
+/* What --allocator names: a spanlab configuration, a peer, or any malloc library. */
+#ifndef HARNESS_MEASURE_ALLOCATOR_H
+#define HARNESS_MEASURE_ALLOCATOR_H
+
+#include "variants/catalog/catalog.h"
+
+struct peer {
+    const char *name;
+    const char *summary;
+    const char *package;      /* Debian's */
+    const char *libraries[4]; /* none for the C library */
+};
+
+struct allocator {
+    const char *name; /* as typed */
+    char *library;    /* "" for the C library; NULL for a peer that is not installed */
+    const struct peer *peer;
+    char configuration[SL_CONFIG_TEXT_BYTES]; /* every key; "" unless it is spanlab */
+};
+
+/* NULL past the last. */
+const struct peer *peer_at(size_t index);
+/* As allocator.library. */
+char *peer_library(const struct peer *peer);
+
+/* Whether the name is a peer's or lib:PATH. */
+bool names_a_library(const char *name);
+/* Exits with the valid words if this is no configuration. */
+struct sl_config parse_configuration(const char *name);
+/* Exits on a bad name or a missing file. */
+struct allocator allocator_resolve(const char *name);
+
+/* How LD_PRELOAD can name a library. For a folder with a space, this adds to LD_LIBRARY_PATH. */
+const char *preload_name(const char *library);
+/* Replaces this process with a program that runs on the allocator. */
+_Noreturn void allocator_exec(const struct allocator *allocator, char **arguments);
+
+#endif

@@ -1,0 +1,185 @@
+#include "harness/measure/launch.h"
+
+#include "harness/common/basics.h"
+#include "harness/common/util.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+static int job_descriptor = -1;
+static struct job *the_job;
+static volatile sig_atomic_t interrupt_seen;
+
+static void on_interrupt(int signal_number)
+{
+    (void)signal_number;
+    interrupt_seen = 1;
+}
+
+void catch_interrupts(void)
+{
+    struct sigaction action = {.sa_handler = on_interrupt, .sa_flags = SA_RESTART};
+    sigaction(SIGINT, &action, NULL);
+    sigaction(SIGTERM, &action, NULL);
+}
+
+bool interrupted(void)
+{
+    return interrupt_seen;
+}
+
+struct job *job_begin(enum job_kind kind)
+{
+    if (!the_job) {
+        job_descriptor = memfd_create("spanlab-job", 0);
+        if (job_descriptor >= 0 && ftruncate(job_descriptor, sizeof *the_job) == 0)
+            the_job =
+                mmap(NULL, sizeof *the_job, PROT_READ | PROT_WRITE, MAP_SHARED, job_descriptor, 0);
+        if (!the_job || the_job == MAP_FAILED)
+            die(EXIT_FAILED, "cannot share memory with a worker: %s", strerror(errno));
+    }
+    memset(the_job, 0, sizeof *the_job);
+    the_job->kind = kind;
+    return the_job;
+}
+
+/* A program's threads are its own business, so it is confined to the CPUs as a whole. */
+static void prepare_program(struct job *job, const struct launch *launch)
+{
+    hwloc_cpuset_t cpus = must(hwloc_bitmap_alloc());
+    for (uint32_t index = 0; index < job->threads && job->cpus[index] != NO_CPU; index++)
+        hwloc_bitmap_set(cpus, (unsigned int)job->cpus[index]);
+    if (!hwloc_bitmap_iszero(cpus) &&
+        hwloc_set_cpubind(launch->topology, cpus, HWLOC_CPUBIND_PROCESS) != 0)
+        die(EXIT_FAILED, "cannot pin the program: %s", strerror(errno));
+    hwloc_bitmap_free(cpus);
+    setenv("SPANLAB_THREADS", format_text("%u", job->threads), 1);
+
+    const char *witness = "";
+    if (launch->witness_path) {
+        witness = preload_name(require_companion("spanlab-witness.so"));
+        setenv(WITNESS_FILE_VARIABLE, launch->witness_path, 1);
+        setenv(WITNESS_LIBRARY_VARIABLE, job->library, 1);
+    }
+    snprintf(job->preload, sizeof job->preload, "%s%s%s", witness,
+             *witness && *job->library ? ":" : "", preload_name(job->library));
+    dup2(launch->output, STDOUT_FILENO);
+    dup2(launch->errors, STDERR_FILENO);
+}
+
+static _Noreturn void become_worker(struct job *job, const struct launch *launch, char *worker,
+                                    pid_t parent)
+{
+    /* Its own group, so that a timeout reaches all its children; and it must not outlive `bench`.
+     */
+    setpgid(0, 0);
+    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    if (getppid() != parent)
+        _exit(EXIT_FAILED);
+    unsetenv("LD_PRELOAD");
+    unsetenv("SPANLAB_CONF");
+    if (*job->configuration)
+        setenv("SPANLAB_CONF", job->configuration, 1);
+    dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
+    dup2(STDERR_FILENO, STDOUT_FILENO);
+    if (launch->program)
+        prepare_program(job, launch);
+    else if (*job->library)
+        setenv("LD_PRELOAD", preload_name(job->library), 1);
+
+    size_t count = 0;
+    while (launch->program && launch->program[count])
+        count++;
+    char **arguments = new_array(count + 3, sizeof *arguments);
+    arguments[0] = worker;
+    arguments[1] = format_text("%d", job_descriptor);
+    for (size_t index = 0; index < count; index++)
+        arguments[index + 2] = launch->program[index];
+    execv(worker, arguments);
+    die(EXIT_FAILED, "cannot run %s: %s", worker, strerror(errno));
+}
+
+/* Sleeps until the child ends. False on a timeout or an interrupt. The child is not reaped. */
+static bool await_child(pid_t child, const sigset_t *signals, double seconds)
+{
+    for (uint64_t deadline = now_ns() + (uint64_t)(seconds * 1e9);;) {
+        siginfo_t info = {0};
+        if (waitid(P_PID, (id_t)child, &info, WEXITED | WNOHANG | WNOWAIT) != 0 ||
+            info.si_pid == child)
+            return true;
+        uint64_t now = now_ns();
+        if (now >= deadline || interrupt_seen)
+            return false;
+        struct timespec left = {(time_t)((deadline - now) / 1000000000),
+                                (long)((deadline - now) % 1000000000)};
+        int received = sigtimedwait(signals, NULL, &left);
+        if (received == SIGINT || received == SIGTERM)
+            interrupt_seen = 1;
+    }
+}
+
+bool job_run(struct job *job, const struct launch *launch)
+{
+    char *worker = require_companion("spanlab-worker");
+    snprintf(job->library, sizeof job->library, "%s", launch->allocator->library);
+    snprintf(job->configuration, sizeof job->configuration, "%s", launch->allocator->configuration);
+
+    sigset_t signals;
+    sigset_t before;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGCHLD);
+    sigaddset(&signals, SIGINT);
+    sigaddset(&signals, SIGTERM);
+    signal(SIGCHLD, SIG_DFL);
+    sigprocmask(SIG_BLOCK, &signals, &before);
+    fflush(NULL);
+    pid_t parent = getpid();
+    pid_t child = fork();
+    if (child < 0)
+        die(EXIT_FAILED, "cannot start a worker: %s", strerror(errno));
+    if (child == 0) {
+        sigprocmask(SIG_SETMASK, &before, NULL);
+        become_worker(job, launch, worker, parent);
+    }
+    setpgid(child, child);
+    bool ended = await_child(child, &signals, launch->timeout_seconds);
+    /* Whatever it left running would disturb the next measurement. */
+    kill(-child, SIGKILL);
+    int status = 0;
+    waitpid(child, &status, 0);
+    sigprocmask(SIG_SETMASK, &before, NULL);
+    free(worker);
+
+    if (ended && job->finished && status == 0)
+        return true;
+    job->error[sizeof job->error - 1] = '\0';
+    if (!ended)
+        snprintf(job->error, sizeof job->error, "hung: no end after %g s (see --timeout)",
+                 launch->timeout_seconds);
+    else if (WIFSIGNALED(status))
+        snprintf(job->error, sizeof job->error, "crashed: %s", strsignal(WTERMSIG(status)));
+    else if (!*job->error)
+        snprintf(job->error, sizeof job->error, "exited early, with status %d",
+                 WEXITSTATUS(status));
+    return false;
+}
+
+const char *require_serving(const struct allocator *allocator, double timeout_seconds)
+{
+    /* Here, so that a path which cannot be preloaded is an error of usage and not of a run. */
+    if (strchr(allocator->library, ':'))
+        preload_name(allocator->library);
+    struct job *job = job_begin(JOB_IDENTIFY);
+    bool served =
+        job_run(job, &(struct launch){.allocator = allocator, .timeout_seconds = timeout_seconds});
+    if (job->refused)
+        die(EXIT_USAGE, "%s is refused: %s", allocator->name, job->error);
+    return served ? job->version : NULL;
+}

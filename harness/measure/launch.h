@@ -1,0 +1,34 @@
+/* Running a job in a fresh process. */
+#ifndef HARNESS_MEASURE_LAUNCH_H
+#define HARNESS_MEASURE_LAUNCH_H
+
+#include "harness/measure/allocator.h"
+#include "harness/worker/job.h"
+
+#include <hwloc.h>
+
+struct launch {
+    const struct allocator *allocator;
+    double timeout_seconds;
+
+    /* For a program. */
+    char **program;
+    int output, errors;       /* where its stdout and stderr go */
+    const char *witness_path; /* optional */
+    hwloc_topology_t topology;
+};
+
+/* The one job, emptied. */
+struct job *job_begin(enum job_kind kind);
+/* False if it failed, crashed, hung or was interrupted. job->error says which. */
+bool job_run(struct job *job, const struct launch *launch);
+
+/* From now on, Ctrl-C and SIGTERM end the running job and make interrupted() true. */
+void catch_interrupts(void);
+bool interrupted(void);
+
+/* Exits unless the allocator's library serves malloc. Returns its version, or NULL if it crashed.
+ */
+const char *require_serving(const struct allocator *allocator, double timeout_seconds);
+
+#endif

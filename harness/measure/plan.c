@@ -1,0 +1,272 @@
+#include "harness/measure/plan.h"
+
+#include "core/base/text.h"
+#include "core/base/words.h"
+#include "harness/common/files.h"
+#include "harness/common/util.h"
+#include "harness/topology/topology.h"
+#include "harness/trace/recording.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum { MOST_CELLS = 20000 };
+
+void plan_note(struct plan *plan, char *text)
+{
+    notice("%s", text);
+    json_t *note = json_text(text);
+    add_once(array_at(plan->results, "notes"), note);
+    json_decref(note);
+    free(text);
+}
+
+double plan_timeout(const struct plan *plan, const struct task *task)
+{
+    if (plan->timeout_seconds > 0)
+        return plan->timeout_seconds;
+    if (task && task->choice.workload->kind >= WORKLOAD_REPLAY)
+        return 1800;
+    return task ? 20 + 4 * plan->seconds : 10;
+}
+
+void plan_add_allocator(struct plan *plan, const char *name)
+{
+    for (size_t index = 0; index < plan->allocator_count; index++) {
+        if (strcmp(plan->allocators[index].name, name) == 0)
+            die(EXIT_USAGE,
+                "the allocator '%s' is named twice; to compare it with itself, spell it in two "
+                "ways, such as fast and FAST",
+                name);
+    }
+    struct allocator allocator = allocator_resolve(name);
+    if (!allocator.library) {
+        plan_note(plan, format_text("%s is not installed, and is skipped (Debian's package is %s)",
+                                    name, allocator.peer->package));
+        return;
+    }
+    plan->allocators =
+        must(reallocarray(plan->allocators, plan->allocator_count + 1, sizeof allocator));
+    plan->allocators[plan->allocator_count++] = allocator;
+}
+
+/* NULL if the plan has it already. */
+static struct task *add_task(struct plan *plan, const struct workload_choice *choice)
+{
+    for (size_t index = 0; index < plan->task_count; index++) {
+        if (strcmp(plan->tasks[index].choice.label, choice->label) == 0)
+            return NULL;
+    }
+    plan->tasks = must(reallocarray(plan->tasks, plan->task_count + 1, sizeof *plan->tasks));
+    plan->tasks[plan->task_count] = (struct task){.choice = *choice};
+    return &plan->tasks[plan->task_count++];
+}
+
+static void parse_workload(const char *text, struct workload_choice *choice)
+{
+    struct sl_error error;
+    if (!workload_parse(text, choice, &error))
+        die(EXIT_USAGE, "%s", error.message);
+}
+
+void plan_add_workload(struct plan *plan, const char *text)
+{
+    struct workload_choice choice;
+    if (!sl_word_is(sl_word_of(text), "all")) {
+        parse_workload(text, &choice);
+        add_task(plan, &choice);
+        return;
+    }
+    for (size_t index = 0; workload_at(index); index++) {
+        if (workload_at(index)->kind == WORKLOAD_MALLOC) {
+            parse_workload(workload_at(index)->name, &choice);
+            add_task(plan, &choice);
+        }
+    }
+}
+
+void plan_add_program(struct plan *plan, char **arguments)
+{
+    struct workload_choice choice;
+    parse_workload("program:command=-", &choice);
+    choice.label[0] = '\0';
+    for (char **argument = arguments; *argument; argument++)
+        sl_text_append(choice.label, sizeof choice.label, "%s%s", argument == arguments ? "" : " ",
+                       *argument);
+    struct task *task = add_task(plan, &choice);
+    if (!task)
+        die(EXIT_USAGE, "the program '%s' has the name of a workload in this run; give its path",
+            choice.label);
+    task->program = arguments;
+}
+
+static void prepare_task(struct plan *plan, struct task *task)
+{
+    enum workload_kind kind = task->choice.workload->kind;
+    if (kind == WORKLOAD_PROGRAM && !task->program) {
+        memcpy(task->shell, (char *[]){"/bin/sh", "-c", task->choice.text, NULL},
+               sizeof task->shell);
+        task->program = task->shell;
+    }
+    if (kind != WORKLOAD_REPLAY)
+        return;
+    json_t *summary = recording_summarise(task->choice.text);
+    double lanes = number_at(summary, "concurrent_threads");
+    if (lanes < 1)
+        die(EXIT_USAGE, "the recording %s has no calls to replay", task->choice.text);
+    if (lanes > MOST_THREADS)
+        die(EXIT_USAGE, "the recording %s has %.0f threads at a time, and the limit is %d",
+            task->choice.text, lanes, MOST_THREADS);
+    task->lanes = (uint32_t)lanes;
+    json_t *label = json_text(task->choice.label);
+    json_object_set_new(object_at(plan->results, "recordings"), json_string_value(label), summary);
+    json_decref(label);
+}
+
+static void describe_allocator(struct plan *plan, const struct allocator *allocator)
+{
+    /* One that crashes or hangs here does so again in its self-test, which fails its cells. */
+    const char *version = require_serving(allocator, plan_timeout(plan, NULL));
+    json_t *description =
+        json_pack("{so so}", "version", json_text(version ? version : "unknown"), "library",
+                  json_text(*allocator->library ? strrchr(allocator->library, '/') + 1 : "libc"));
+    uint64_t hash = 0;
+    if (hash_file(allocator->library, &hash))
+        json_object_set_new(description, "checksum",
+                            json_sprintf("%016llx", (unsigned long long)hash));
+    if (*allocator->configuration)
+        json_object_set_new(description, "configuration", json_text(allocator->configuration));
+    json_t *name = json_text(allocator->name);
+    json_object_set_new(object_at(plan->results, "allocators"), json_string_value(name),
+                        description);
+    json_decref(name);
+}
+
+static void add_cells(struct plan *plan, struct task *task, uint32_t threads, bool mine)
+{
+    int32_t cpus[MOST_THREADS];
+    struct sl_error error;
+    if (!place_threads(plan->topology, plan->pin, plan->pair, threads, cpus, &error))
+        die(EXIT_USAGE, "%s", error.message);
+    bool crowded = oversubscribed(plan->topology, threads, cpus, cpu_quota(""));
+    for (size_t index = 0; mine && index < plan->allocator_count; index++) {
+        const struct allocator *allocator = &plan->allocators[index];
+        if (task->choice.workload->kind == WORKLOAD_VARIANTS && !*allocator->configuration)
+            continue;
+        if (plan->cell_count == MOST_CELLS)
+            die(EXIT_USAGE, "a run may have at most %d cells; split it with --shard", MOST_CELLS);
+        json_t *record = must(json_pack(
+            "{so so si ss sb sb si si s{}}", "workload", json_text(task->choice.label), "allocator",
+            json_text(allocator->name), "threads", (int)threads, "kind", "measured",
+            "oversubscribed", crowded, "in_mean", task->choice.workload->kind != WORKLOAD_VARIANTS,
+            "runs", 0, "sampled_runs", 0, "samples"));
+        json_array_append_new(array_at(plan->results, "cells"), record);
+        plan->cells[plan->cell_count++] =
+            (struct cell){task, allocator, threads, record, false, 1.3 * plan->seconds};
+    }
+}
+
+/* The nth number of threads for a workload, or 0 past the last. */
+static uint32_t threads_at(const struct plan *plan, const struct task *task, size_t index)
+{
+    if (task->lanes > 0)
+        return index == 0 ? task->lanes : 0;
+    if (plan->thread_count_count > 0)
+        return index < plan->thread_count_count ? plan->thread_counts[index] : 0;
+    bool by_core = sl_word_is(sl_word_of(plan->pin), "cores") &&
+                   topology_count(plan->topology, HWLOC_OBJ_CORE) > 0;
+    uint32_t most = topology_count(plan->topology, by_core ? HWLOC_OBJ_CORE : HWLOC_OBJ_PU);
+    double quota = cpu_quota("");
+    if (quota > 0 && quota < most)
+        most = quota < 1 ? 1 : (uint32_t)quota;
+    most = most < MOST_THREADS ? most : MOST_THREADS;
+    if (task->program)
+        return index == 0 ? most : 0;
+    uint32_t power = 1U << index;
+    return power <= most ? power : power / 2 < most ? most : 0;
+}
+
+static void note_unsupported(struct plan *plan, const struct task *task)
+{
+    char names[1024] = "";
+    for (size_t index = 0; index < plan->allocator_count; index++) {
+        if (!*plan->allocators[index].configuration)
+            sl_text_append(names, sizeof names, "%s%s", *names ? ", " : "",
+                           plan->allocators[index].name);
+    }
+    if (task->choice.workload->kind == WORKLOAD_VARIANTS && *names)
+        plan_note(plan, format_text("%s drives a part of spanlab, so it does not run on %s",
+                                    task->choice.label, names));
+}
+
+void plan_make_cells(struct plan *plan)
+{
+    json_object_set_new(plan->results, "method",
+                        json_pack("{sf si si sI so so so}", "seconds", plan->seconds, "runs",
+                                  (int)plan->runs, "latency_runs", (int)plan->latency_runs, "seed",
+                                  (json_int_t)plan->seed, "pin", json_text(plan->pin), "pair",
+                                  json_text(plan->pair ? plan->pair : "none"), "shard",
+                                  json_sprintf("%u/%u", plan->shard, plan->shards)));
+    object_at(plan->results, "units");
+    for (size_t index = 0; index < plan->task_count; index++)
+        prepare_task(plan, &plan->tasks[index]);
+    for (size_t index = 0; index < plan->allocator_count; index++)
+        describe_allocator(plan, &plan->allocators[index]);
+
+    /* All allocators of one workload and thread count stay in one shard. */
+    plan->cells = new_array(MOST_CELLS, sizeof *plan->cells);
+    array_at(plan->results, "cells");
+    uint32_t group = 0;
+    for (struct task *task = plan->tasks; task < plan->tasks + plan->task_count; task++) {
+        note_unsupported(plan, task);
+        for (size_t index = 0; threads_at(plan, task, index); index++)
+            add_cells(plan, task, threads_at(plan, task, index),
+                      group++ % plan->shards == plan->shard - 1);
+    }
+    if (plan->allocator_count == 0 || (plan->cell_count == 0 && plan->shards == 1))
+        die(EXIT_USAGE, "nothing is left to measure");
+}
+
+void plan_resume(struct plan *plan, json_t *earlier)
+{
+    /* Through text, so that numbers are rounded as they were when the earlier results were saved.
+     */
+    static const char *const parts[] = {"method", "allocators", "machine", "build", "recordings"};
+    for (size_t index = 0; index < SL_COUNT_OF(parts); index++) {
+        size_t flags = JSON_SORT_KEYS | JSON_REAL_PRECISION(9);
+        char *then = json_dumps(json_object_get(earlier, parts[index]), flags);
+        char *now = json_dumps(json_object_get(plan->results, parts[index]), flags);
+        if (strcmp(then ? then : "", now ? now : "") != 0)
+            die(EXIT_USAGE, "cannot resume %s, because \"%s\" differs\n  then: %s\n  now:  %s",
+                plan->directory, parts[index], then ? then : "none", now ? now : "none");
+        free(then);
+        free(now);
+    }
+    bool same = json_array_size(json_object_get(earlier, "cells")) == plan->cell_count;
+    for (struct cell *cell = plan->cells; same && cell < plan->cells + plan->cell_count; cell++) {
+        cell->record = find_cell(earlier, text_at(cell->record, "workload"),
+                                 text_at(cell->record, "allocator"), cell->threads);
+        same = cell->record != NULL;
+    }
+    if (!same)
+        die(EXIT_USAGE, "cannot resume %s, because its workloads or thread counts differ",
+            plan->directory);
+    json_decref(plan->results);
+    plan->results = json_incref(earlier);
+}
+
+void plan_free(struct plan *plan)
+{
+    for (size_t index = 0; index < plan->allocator_count; index++)
+        free(plan->allocators[index].library);
+    for (size_t index = 0; index < plan->task_count; index++) {
+        if (plan->tasks[index].events)
+            fclose(plan->tasks[index].events);
+    }
+    free(plan->allocators);
+    free(plan->tasks);
+    free(plan->thread_counts);
+    free(plan->cells);
+    json_decref(plan->results);
+    hwloc_topology_destroy(plan->topology);
+}

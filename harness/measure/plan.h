@@ -1,0 +1,74 @@
+/* What a `bench` is to measure, and the cells that follow from it. */
+#ifndef HARNESS_MEASURE_PLAN_H
+#define HARNESS_MEASURE_PLAN_H
+
+#include "harness/measure/launch.h"
+#include "harness/measure/results.h"
+
+struct task {
+    struct workload_choice choice;
+
+    /* A program. */
+    char **program;
+    char *shell[4];
+    bool has_reference; /* its output on glibc is known */
+    bool output_varies; /* even there */
+    uint64_t output_hash;
+
+    /* A replay. */
+    uint32_t lanes;
+    FILE *events;
+};
+
+/* A workload on an allocator with a number of threads. */
+struct cell {
+    struct task *task;
+    const struct allocator *allocator;
+    uint32_t threads;
+    json_t *record; /* in the results */
+    bool witnessed;
+    double last_seconds; /* that a run took */
+};
+
+struct plan {
+    struct allocator *allocators;
+    size_t allocator_count;
+    struct task *tasks;
+    size_t task_count;
+    uint32_t *thread_counts; /* none: the default for each workload */
+    size_t thread_count_count;
+
+    uint32_t runs, latency_runs;
+    double seconds;
+    double timeout_seconds; /* 0: the default for each workload */
+    uint64_t seed;
+    const char *pin, *pair;
+    uint32_t shard, shards; /* shard counts from 1 */
+    const char *directory;
+
+    hwloc_topology_t topology;
+    json_t *results;
+    struct cell *cells;
+    size_t cell_count;
+};
+
+/* Each of these exits on bad input. */
+void plan_add_allocator(struct plan *plan, const char *name);
+void plan_add_workload(struct plan *plan, const char *text);
+void plan_add_program(struct plan *plan, char **arguments);
+/* Checks the allocators, and fills plan->results with the method and the empty cells. */
+void plan_make_cells(struct plan *plan);
+/* Takes over the runs of earlier results, if they are of this very plan. */
+void plan_resume(struct plan *plan, json_t *earlier);
+void plan_free(struct plan *plan);
+
+/* Tells the user, and the readers of the report. It frees `text`. */
+void plan_note(struct plan *plan, char *text);
+double plan_timeout(const struct plan *plan, const struct task *task);
+
+/* Measures what is still missing, and saves after each run. False if interrupted. */
+bool plan_execute(struct plan *plan, const char *results_path);
+/* One run of a program, with its output checked. `job` has the threads and their CPUs. */
+bool run_program_cell(struct plan *plan, struct cell *cell, struct job *job);
+
+#endif

@@ -1,0 +1,183 @@
+#include "harness/measure/results.h"
+
+#include "harness/common/basics.h"
+#include "harness/common/files.h"
+#include "harness/common/util.h"
+
+#include "spanlab_commit.h"
+
+#include <spanlab/spanlab.h>
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/random.h>
+#include <sys/stat.h>
+
+#define FORMAT_NAME "spanlab-results"
+enum { FORMAT_VERSION = 1 };
+
+json_t *json_text(const char *text)
+{
+    json_t *string = json_string(text);
+    if (string)
+        return string;
+    char *plain = must(strdup(text));
+    for (unsigned char *letter = (unsigned char *)plain; *letter; letter++)
+        *letter = *letter < 128 ? *letter : '?';
+    string = must(json_string(plain));
+    free(plain);
+    return string;
+}
+
+const char *text_at(const json_t *object, const char *key)
+{
+    const char *text = json_string_value(json_object_get(object, key));
+    return text ? text : "";
+}
+
+double number_at(const json_t *object, const char *key)
+{
+    return json_number_value(json_object_get(object, key));
+}
+
+json_t *array_at(json_t *object, const char *key)
+{
+    if (!json_is_array(json_object_get(object, key)))
+        json_object_set_new(object, key, json_array());
+    return json_object_get(object, key);
+}
+
+json_t *object_at(json_t *object, const char *key)
+{
+    if (!json_is_object(json_object_get(object, key)))
+        json_object_set_new(object, key, json_object());
+    return json_object_get(object, key);
+}
+
+void add_once(json_t *array, json_t *element)
+{
+    for (size_t index = 0; index < json_array_size(array); index++) {
+        if (json_equal(json_array_get(array, index), element))
+            return;
+    }
+    json_array_append(array, element);
+}
+
+json_t *results_create(hwloc_topology_t topology)
+{
+    uint64_t random = now_ns();
+    if (getrandom(&random, sizeof random, 0) < 0)
+        random = random_next(&random);
+    char date[32];
+    time_t now = time(NULL);
+    strftime(date, sizeof date, "%Y-%m-%dT%H:%M:%SZ", gmtime(&now));
+    return must(json_pack("{ss si so ss s{ss ss ss} so}", "format", FORMAT_NAME, "version",
+                          FORMAT_VERSION, "id", json_sprintf("%016llx", (unsigned long long)random),
+                          "date", date, "build", "version", sl_version(), "commit", SPANLAB_COMMIT,
+                          "compiler", SPANLAB_COMPILER, "machine", describe_machine(topology)));
+}
+
+void results_save(const json_t *results, const char *path)
+{
+    struct output output = output_open(path);
+    /* A line for each member and each cell: small, and still fit for diff and grep. */
+    const char *separator = "{";
+    const char *key = NULL;
+    json_t *member = NULL;
+    size_t flags = JSON_ENCODE_ANY | JSON_COMPACT | JSON_REAL_PRECISION(9);
+    json_object_foreach ((json_t *)results, key, member) {
+        bool cells = strcmp(key, "cells") == 0;
+        fprintf(output.stream, "%s\n\"%s\":%s", separator, key, cells ? "[" : "");
+        for (size_t index = 0; cells && index < json_array_size(member); index++) {
+            fputs(index ? ",\n" : "\n", output.stream);
+            json_dumpf(json_array_get(member, index), output.stream, flags);
+        }
+        if (cells)
+            fputs("\n]", output.stream);
+        else
+            json_dumpf(member, output.stream, flags);
+        separator = ",";
+    }
+    fputs("\n}\n", output.stream);
+    output_close(&output);
+}
+
+static void check_cell(const char *path, size_t index, json_t *cell)
+{
+    json_error_t error;
+    const char *text = NULL;
+    int threads = 0;
+    json_t *samples = NULL;
+    if (json_unpack_ex(cell, &error, 0, "{ss ss ss si so}", "workload", &text, "allocator", &text,
+                       "kind", &text, "threads", &threads, "samples", &samples) != 0)
+        die(EXIT_USAGE, "%s: cell %zu: %s", path, index + 1, error.text);
+    if (threads < 1 || !json_is_object(samples))
+        die(EXIT_USAGE, "%s: cell %zu: it needs 1 or more threads, and an object of samples", path,
+            index + 1);
+    json_t *values = NULL;
+    json_object_foreach (samples, text, values) {
+        bool numbers = json_is_array(values);
+        for (size_t place = 0; place < json_array_size(values); place++)
+            numbers &= json_is_number(json_array_get(values, place)) &&
+                       json_number_value(json_array_get(values, place)) >= 0;
+        if (!numbers)
+            die(EXIT_USAGE, "%s: cell %zu: %s is not a list of numbers from 0 up", path, index + 1,
+                text);
+    }
+}
+
+json_t *results_load(const char *given)
+{
+    struct stat status;
+    bool directory = stat(given, &status) == 0 && S_ISDIR(status.st_mode);
+    char *path = format_text("%s%s", given, directory ? "/results.json" : "");
+    char *text = read_text(path);
+    json_error_t error;
+    json_t *results = json_loads(text, JSON_REJECT_DUPLICATES, &error);
+    if (!results)
+        die(EXIT_USAGE, "%s: line %d: not valid JSON: %s", path, error.line, error.text);
+    if (strcmp(text_at(results, "format"), FORMAT_NAME) != 0)
+        die(EXIT_USAGE, "%s is not a spanlab results file", path);
+    if (number_at(results, "version") != FORMAT_VERSION)
+        die(EXIT_USAGE, "%s has format version %g, and this spanlab reads version %d", path,
+            number_at(results, "version"), FORMAT_VERSION);
+    if (json_unpack_ex(results, &error, JSON_VALIDATE_ONLY, "{ss s{s{}} s{} s{} s{} s[]}", "id",
+                       "machine", "hardware", "method", "allocators", "units", "cells") != 0)
+        die(EXIT_USAGE, "%s: %s", path, error.text);
+    json_t *cells = json_object_get(results, "cells");
+    for (size_t index = 0; index < json_array_size(cells); index++)
+        check_cell(path, index, json_array_get(cells, index));
+    free(text);
+    free(path);
+    return results;
+}
+
+json_t *find_cell(const json_t *results, const char *workload, const char *allocator,
+                  json_int_t threads)
+{
+    json_t *cells = json_object_get(results, "cells");
+    for (size_t index = 0; index < json_array_size(cells); index++) {
+        json_t *cell = json_array_get(cells, index);
+        if (json_integer_value(json_object_get(cell, "threads")) == threads &&
+            strcmp(text_at(cell, "workload"), workload) == 0 &&
+            strcmp(text_at(cell, "allocator"), allocator) == 0)
+            return cell;
+    }
+    return NULL;
+}
+
+const char *cell_error(const json_t *cell)
+{
+    return json_string_value(json_object_get(cell, "error"));
+}
+
+struct sample cell_sample(const json_t *cell, const char *metric)
+{
+    json_t *values =
+        cell_error(cell) ? NULL : json_object_get(json_object_get(cell, "samples"), metric);
+    struct sample sample = {new_array(json_array_size(values), sizeof(double)),
+                            json_array_size(values)};
+    for (size_t index = 0; index < sample.count; index++)
+        sample.values[index] = json_number_value(json_array_get(values, index));
+    return sample;
+}

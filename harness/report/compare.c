@@ -1,0 +1,87 @@
+/* Two sets of results, cell by cell. */
+#include "harness/report/grids.h"
+
+#include "harness/common/util.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static void warn_of_differences(const json_t *old, const json_t *new)
+{
+    static const char *const settings[][2] = {
+        {"machine", "hardware"}, {"machine", "huge_pages"}, {"machine", "governor"},
+        {"method", "pin"},       {"method", "pair"},        {"method", "seconds"},
+    };
+    for (size_t index = 0; index < SL_COUNT_OF(settings); index++) {
+        const char *part = settings[index][0];
+        const char *key = settings[index][1];
+        if (!json_equal(json_object_get(json_object_get(old, part), key),
+                        json_object_get(json_object_get(new, part), key)))
+            notice("warning: the two differ in %s, so the ratios measure that too", key);
+    }
+}
+
+bool write_comparison(const json_t *old, const json_t *new, FILE *stream)
+{
+    json_t *cells = json_object_get(new, "cells");
+    json_t *grid = json_pack("[[ssssssss]]", "workload", "allocator", "threads", "old", "new",
+                             "new/old", "peak RSS", "verdict");
+    json_t *tested = must(json_array());
+    struct comparison *comparisons = new_array(json_array_size(cells), sizeof *comparisons);
+    size_t regressions = 0;
+    size_t index = 0;
+    json_t *cell = NULL;
+    json_array_foreach (cells, index, cell) {
+        json_t *twin = find_cell(old, text_at(cell, "workload"), text_at(cell, "allocator"),
+                                 (json_int_t)number_at(cell, "threads"));
+        if (!twin || strcmp(text_at(twin, "kind"), text_at(cell, "kind")) != 0)
+            continue;
+        json_t *row = json_pack("[OOo]", json_object_get(cell, "workload"),
+                                json_object_get(cell, "allocator"), show_threads(cell));
+        json_array_append_new(grid, row);
+        struct sample before = cell_sample(twin, "throughput");
+        struct sample after = cell_sample(cell, "throughput");
+        if (before.count > 0 && after.count > 0) {
+            struct comparison comparison = comparisons[json_array_size(tested)] =
+                compare_samples(before, after);
+            json_array_append(tested, row);
+            json_array_append_new(row, show_scaled(estimate_median(before).value));
+            json_array_append_new(row, show_scaled(estimate_median(after).value));
+            json_array_append_new(row, show_ratio(comparison.ratio));
+            json_array_append_new(row,
+                                  json_sprintf("%.2f", cell_median(cell, "peak_rss").value /
+                                                           cell_median(twin, "peak_rss").value));
+        } else if (cell_error(cell) && !cell_error(twin)) {
+            json_array_append_new(row, json_sprintf("FAILED, a regression: %s", cell_error(cell)));
+            regressions++;
+        } else {
+            json_array_append_new(
+                row, json_sprintf("no runs in the %s results", before.count ? "new" : "old"));
+        }
+        free(before.values);
+        free(after.values);
+    }
+    size_t shared = json_array_size(grid) - 1;
+    if (shared == 0)
+        die(EXIT_USAGE, "the two results have no workload, allocator and thread count in common");
+    warn_of_differences(old, new);
+
+    control_false_discoveries(comparisons, json_array_size(tested));
+    size_t undecided = 0;
+    json_t *row = NULL;
+    json_array_foreach (tested, index, row) {
+        json_array_append_new(row, show_verdict(comparisons[index].verdict));
+        regressions += comparisons[index].verdict == VERDICT_LOWER;
+        undecided += comparisons[index].verdict == VERDICT_TOO_FEW;
+    }
+    print_grid(grid, stream);
+    fprintf(stream,
+            "\n%zu significant regression(s) in %zu cell(s); %zu with too few runs; %zu only in "
+            "the old results and %zu only in the new\n",
+            regressions, shared, undecided, json_array_size(json_object_get(old, "cells")) - shared,
+            json_array_size(cells) - shared);
+    json_decref(grid);
+    json_decref(tested);
+    free(comparisons);
+    return regressions > 0;
+}

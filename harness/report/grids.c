@@ -1,0 +1,300 @@
+#include "harness/report/grids.h"
+
+#include "harness/common/util.h"
+#include "harness/trace/recording.h"
+#include "harness/workloads/workload.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+const char *const grid_legend =
+    "Figures are medians, with 95% intervals in brackets. An interval marked ? rests on too few\n"
+    "runs, and is only their range. Ratios are to the first allocator. Threads marked * are\n"
+    "oversubscribed: they share CPUs.";
+
+json_t *show_scaled(double value)
+{
+    static const char *const prefixes[] = {"", "k", "M", "G"};
+    size_t index = 0;
+    for (; index < 3 && value >= 999.5; index++)
+        value /= 1000;
+    if (index == 0 && value == floor(value))
+        return json_sprintf("%.0f", value);
+    return json_sprintf("%.*f%s",
+                        value < 0.1     ? 4
+                        : value < 9.995 ? 2
+                        : value < 99.95 ? 1
+                                        : 0,
+                        value, prefixes[index]);
+}
+
+static const char *doubt(struct estimate estimate)
+{
+    return estimate.level >= 1 - SIGNIFICANCE ? "" : "?";
+}
+
+json_t *show_ratio(struct estimate ratio)
+{
+    return json_sprintf("%.2f [%.2f, %.2f]%s", ratio.value, ratio.low, ratio.high, doubt(ratio));
+}
+
+static json_t *show_estimate(struct estimate estimate)
+{
+    json_t *parts = json_pack("[ooo]", show_scaled(estimate.value), show_scaled(estimate.low),
+                              show_scaled(estimate.high));
+    json_t *text = json_sprintf("%s [%s, %s]%s", json_string_value(json_array_get(parts, 0)),
+                                json_string_value(json_array_get(parts, 1)),
+                                json_string_value(json_array_get(parts, 2)), doubt(estimate));
+    json_decref(parts);
+    return text;
+}
+
+json_t *show_verdict(enum verdict verdict)
+{
+    static const char *const words[] = {"too few runs to tell", "no clear difference", "faster",
+                                        "slower"};
+    return json_string(words[verdict]);
+}
+
+json_t *show_threads(const json_t *cell)
+{
+    return json_sprintf("%.0f%s", number_at(cell, "threads"),
+                        json_is_true(json_object_get(cell, "oversubscribed")) ? "*" : "");
+}
+
+static bool has_metric(const json_t *cell, const char *metric)
+{
+    return !cell_error(cell) &&
+           json_array_size(json_object_get(json_object_get(cell, "samples"), metric)) > 0;
+}
+
+static json_t *show_median(const json_t *cell, const char *metric, double factor)
+{
+    return has_metric(cell, metric) ? show_scaled(cell_median(cell, metric).value * factor)
+                                    : json_string("-");
+}
+
+/* A workload's cells, by threads and then by allocator. */
+static json_t *cells_in_order(const json_t *section, const char *workload)
+{
+    json_t *thread_counts = distinct_values(section, "threads", workload);
+    json_t *allocators = distinct_values(section, "allocator", NULL);
+    json_t *cells = must(json_array());
+    for (size_t row = 0; row < json_array_size(thread_counts); row++) {
+        for (size_t index = 0; index < json_array_size(allocators); index++) {
+            json_t *cell =
+                find_cell(section, workload, json_string_value(json_array_get(allocators, index)),
+                          json_integer_value(json_array_get(thread_counts, row)));
+            if (cell)
+                json_array_append(cells, cell);
+        }
+    }
+    json_decref(thread_counts);
+    json_decref(allocators);
+    return cells;
+}
+
+static void append_comparison(json_t *row, const json_t *base, const json_t *cell)
+{
+    if (base == cell) {
+        json_array_append_new(row, json_string("1"));
+        json_array_append_new(row, json_string("baseline"));
+        return;
+    }
+    struct sample first = cell_sample(base, "throughput");
+    struct sample second = cell_sample(cell, "throughput");
+    struct comparison comparison = compare_samples(first, second);
+    json_array_append_new(row, show_ratio(comparison.ratio));
+    json_array_append_new(row, show_verdict(comparison.verdict));
+    free(first.values);
+    free(second.values);
+}
+
+json_t *workload_grid(const json_t *section, const char *workload)
+{
+    json_t *cells = cells_in_order(section, workload);
+    json_t *grid = json_pack("[[sssssss]]", "threads", "allocator", "throughput", "ratio",
+                             "verdict", "peak MiB", "p99.9 ns");
+    const json_t *base = NULL;
+    size_t index = 0;
+    json_t *cell = NULL;
+    json_array_foreach (cells, index, cell) {
+        json_t *row = json_pack("[oO]", show_threads(cell), json_object_get(cell, "allocator"));
+        json_array_append_new(grid, row);
+        if (!has_metric(cell, "throughput")) {
+            json_array_append_new(row, cell_error(cell)
+                                           ? json_sprintf("FAILED: %s", cell_error(cell))
+                                           : json_string("not run yet"));
+            continue;
+        }
+        if (!base || number_at(base, "threads") != number_at(cell, "threads"))
+            base = cell;
+        json_array_set_new(json_array_get(grid, 0), 2,
+                           json_sprintf("%s, %s", text_at(cell, "unit"), text_at(cell, "kind")));
+        json_array_append_new(row, show_estimate(cell_median(cell, "throughput")));
+        append_comparison(row, base, cell);
+        json_array_append_new(row, show_median(cell, "peak_rss", 1.0 / (1 << 20)));
+        json_array_append_new(row, show_median(cell, "latency_p99.9", 1));
+    }
+    json_decref(cells);
+    return grid;
+}
+
+json_t *detail_grid(const json_t *section, const char *workload)
+{
+    static const struct {
+        const char *metric, *heading;
+        double per_operations; /* 0 for a figure that is shown as it is */
+    } columns[] = {
+        {"latency_p50", "p50 ns", 0},
+        {"latency_p99", "p99 ns", 0},
+        {"latency_max", "max ns", 0},
+        {"wall_time", "seconds", 0},
+        {"local_pages", "local pages %", 0},
+        {"minor_faults", "faults", 0},
+        {"voluntary_switches", "sleeps", 0},
+        {"involuntary_switches", "preemptions", 0},
+        {"lock_waits", "lock waits /M ops", 1e6},
+        {"cas_retries", "CAS retries /M ops", 1e6},
+        {"central_pops", "central pops /M ops", 1e6},
+        {"page_heap_calls", "page-heap calls /M ops", 1e6},
+        {"instructions", "instructions /op", 1},
+        {"cycles", "cycles /op", 1},
+    };
+    json_t *cells = cells_in_order(section, workload);
+    json_t *grid = json_pack("[[ss]]", "threads", "allocator");
+    size_t index = 0;
+    json_t *cell = NULL;
+    json_array_foreach (cells, index, cell)
+        json_array_append_new(
+            grid, json_pack("[oO]", show_threads(cell), json_object_get(cell, "allocator")));
+    for (size_t column = 0; column < SL_COUNT_OF(columns); column++) {
+        bool used = false;
+        json_array_foreach (cells, index, cell)
+            used |= has_metric(cell, columns[column].metric);
+        if (!used)
+            continue;
+        json_array_append_new(json_array_get(grid, 0), json_string(columns[column].heading));
+        json_array_foreach (cells, index, cell) {
+            double per = columns[column].per_operations;
+            double factor = per > 0 ? per / fmax(cell_median(cell, "operations").value, 1) : 1;
+            json_array_append_new(json_array_get(grid, index + 1),
+                                  show_median(cell, columns[column].metric, factor));
+        }
+    }
+    json_decref(cells);
+    return grid;
+}
+
+char *workload_remarks(const json_t *section, const char *workload)
+{
+    char *text = NULL;
+    size_t length = 0;
+    FILE *stream = must(open_memstream(&text, &length));
+    struct workload_choice *choice = new_array(1, sizeof *choice);
+    if (workload_parse(workload, choice, NULL) && choice->workload->kind != WORKLOAD_PROGRAM)
+        fprintf(stream, "%s\n", choice->workload->summary);
+    free(choice);
+    json_t *recording = json_object_get(json_object_get(section, "recordings"), workload);
+    if (recording)
+        recording_print_summary(recording, stream);
+
+    json_t *cells = cells_in_order(section, workload);
+    struct sample costs = {new_array(json_array_size(cells), sizeof(double)), 0};
+    size_t index = 0;
+    json_t *cell = NULL;
+    json_array_foreach (cells, index, cell) {
+        if (has_metric(cell, "empty_loop") &&
+            number_at(cell, "threads") == number_at(json_array_get(cells, 0), "threads"))
+            costs.values[costs.count++] =
+                1e9 * number_at(cell, "threads") / cell_median(cell, "empty_loop").value;
+    }
+    if (costs.count > 0)
+        fprintf(stream,
+                "the loop's own cost, with an allocator that does nothing: %.2f ns an operation\n",
+                estimate_median(costs).value);
+    free(costs.values);
+    json_decref(cells);
+    fclose(stream);
+    return text;
+}
+
+/* The geometric mean of an allocator's ratios to the baseline's cells, if it has all that they
+ * have. */
+static json_t *show_mean(const json_t *section, const json_t *bases, const char *allocator,
+                         const char *metric, bool with_interval)
+{
+    struct sample *firsts = new_array(json_array_size(bases), sizeof *firsts);
+    struct sample *seconds = new_array(json_array_size(bases), sizeof *seconds);
+    size_t count = 0;
+    bool complete = true;
+    size_t index = 0;
+    json_t *base = NULL;
+    json_array_foreach (bases, index, base) {
+        json_t *cell = find_cell(section, text_at(base, "workload"), allocator,
+                                 (json_int_t)number_at(base, "threads"));
+        if (!has_metric(base, metric))
+            continue;
+        complete &= has_metric(cell, metric);
+        firsts[count] = cell_sample(base, metric);
+        seconds[count++] = cell_sample(cell, metric);
+    }
+    json_t *text = NULL;
+    if (count == 0 || !complete) {
+        text = json_string(count ? "incomplete" : "-");
+    } else {
+        struct estimate mean = estimate_geometric_mean(firsts, seconds, count);
+        bool is_base = strcmp(allocator, text_at(json_array_get(bases, 0), "allocator")) == 0;
+        text = with_interval && !is_base ? show_ratio(mean)
+                                         : json_sprintf(is_base ? "%.0f" : "%.2f", mean.value);
+    }
+    while (count-- > 0) {
+        free(firsts[count].values);
+        free(seconds[count].values);
+    }
+    free(firsts);
+    free(seconds);
+    return text;
+}
+
+json_t *summary_grid(const json_t *section, char **title)
+{
+    json_t *allocators = distinct_values(section, "allocator", NULL);
+    json_t *bases = must(json_array());
+    json_t *workloads = must(json_array());
+    size_t index = 0;
+    json_t *element = NULL;
+    bool crowded = false;
+    json_array_foreach (json_object_get(section, "cells"), index, element) {
+        bool of_baseline = json_array_size(bases) == 0 ||
+                           json_equal(json_object_get(element, "allocator"),
+                                      json_object_get(json_array_get(bases, 0), "allocator"));
+        if (of_baseline && json_is_true(json_object_get(element, "in_mean")) &&
+            has_metric(element, "throughput")) {
+            json_array_append(bases, element);
+            add_once(workloads, json_object_get(element, "workload"));
+            crowded |= json_is_true(json_object_get(element, "oversubscribed"));
+        }
+    }
+    json_t *grid = NULL;
+    if (json_array_size(workloads) > 1 && json_array_size(allocators) > 1) {
+        *title = format_text("Geometric mean of %zu workloads (%zu cells%s), relative to %s",
+                             json_array_size(workloads), json_array_size(bases),
+                             crowded ? ", some oversubscribed" : "",
+                             text_at(json_array_get(bases, 0), "allocator"));
+        grid = json_pack("[[ssss]]", "allocator", "throughput", "peak RSS", "p99.9 latency");
+        json_array_foreach (allocators, index, element) {
+            const char *name = json_string_value(element);
+            json_array_append_new(
+                grid,
+                json_pack("[Oooo]", element, show_mean(section, bases, name, "throughput", true),
+                          show_mean(section, bases, name, "peak_rss", false),
+                          show_mean(section, bases, name, "latency_p99.9", false)));
+        }
+    }
+    json_decref(allocators);
+    json_decref(bases);
+    json_decref(workloads);
+    return grid;
+}

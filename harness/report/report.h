@@ -1,0 +1,31 @@
+/* Showing results. A report is a list of sections, each a results tree that may be read as one. */
+#ifndef HARNESS_REPORT_REPORT_H
+#define HARNESS_REPORT_REPORT_H
+
+#include "harness/measure/results.h"
+
+#include <stdio.h>
+
+/* Adds results to the first section with the same hardware, method and allocators, or as a new one.
+ */
+void report_merge(json_t *sections, json_t *results);
+
+/* The distinct values of a key among the cells, in their order. `workload` may be NULL for all. */
+json_t *distinct_values(const json_t *section, const char *key, const char *workload);
+struct estimate cell_median(const json_t *cell, const char *metric);
+const char *metric_unit(const json_t *section, const json_t *cell, const char *metric);
+/* A line that tells this hardware from other. The caller frees it. */
+char *hardware_line(const json_t *section);
+bool has_failed_cells(const json_t *section);
+
+/* Each writes all sections. */
+void write_table(const json_t *sections, FILE *stream);
+void write_csv(const json_t *sections, FILE *stream);
+void write_benchstat(const json_t *sections, FILE *stream);
+void write_html(const json_t *sections, FILE *stream);
+/* `format` is svg, pdf or png. Beside a file go its gnuplot script and its data. */
+void write_figures(const json_t *sections, const char *format, const char *path);
+/* Returns whether anything got significantly slower, or newly failed. */
+bool write_comparison(const json_t *old, const json_t *new, FILE *stream);
+
+#endif

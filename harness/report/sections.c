@@ -1,0 +1,159 @@
+/* Merging results into sections, and looking things up in them. */
+#include "harness/report/report.h"
+
+#include "harness/common/util.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static bool agree(const json_t *a, const json_t *b, const char *part, const char *key)
+{
+    json_t *first = json_object_get(json_object_get(a, part), key);
+    json_t *second = json_object_get(json_object_get(b, part), key);
+    return !first || !second || json_equal(first, second);
+}
+
+static bool may_pool(const json_t *section, const json_t *results)
+{
+    static const char *const settings[][2] = {
+        {"machine", "hardware"},   {"machine", "kernel"},    {"machine", "governor"},
+        {"machine", "huge_pages"}, {"machine", "cpu_quota"}, {"method", "seconds"},
+        {"method", "pin"},         {"method", "pair"},       {"build", "commit"},
+    };
+    bool same = true;
+    for (size_t index = 0; index < SL_COUNT_OF(settings); index++)
+        same &= agree(section, results, settings[index][0], settings[index][1]);
+    /* One name must mean one thing. */
+    const char *name = NULL;
+    json_t *value = NULL;
+    json_object_foreach (json_object_get(results, "allocators"), name, value)
+        same &= agree(section, results, "allocators", name);
+    json_object_foreach (json_object_get(results, "recordings"), name, value)
+        same &= agree(section, results, "recordings", name);
+    json_t *cells = json_object_get(results, "cells");
+    for (size_t index = 0; same && index < json_array_size(cells); index++) {
+        json_t *cell = json_array_get(cells, index);
+        json_t *twin = find_cell(section, text_at(cell, "workload"), text_at(cell, "allocator"),
+                                 (json_int_t)number_at(cell, "threads"));
+        same = !twin || (strcmp(text_at(twin, "kind"), text_at(cell, "kind")) == 0 &&
+                         json_is_true(json_object_get(twin, "oversubscribed")) ==
+                             json_is_true(json_object_get(cell, "oversubscribed")));
+    }
+    return same;
+}
+
+static void pool_cell(json_t *section, json_t *cell)
+{
+    json_t *twin = find_cell(section, text_at(cell, "workload"), text_at(cell, "allocator"),
+                             (json_int_t)number_at(cell, "threads"));
+    if (!twin) {
+        json_array_append(array_at(section, "cells"), cell);
+        return;
+    }
+    const char *metric = NULL;
+    json_t *values = NULL;
+    json_object_foreach (json_object_get(cell, "samples"), metric, values)
+        json_array_extend(array_at(object_at(twin, "samples"), metric), values);
+    /* That includes an error: a cell that failed once has failed. */
+    json_object_update_missing(twin, cell);
+}
+
+static bool holds(const json_t *section, const json_t *results)
+{
+    json_t *sources = json_object_get(section, "sources");
+    for (size_t index = 0; index < json_array_size(sources); index++) {
+        if (strcmp(text_at(json_array_get(sources, index), "id"), text_at(results, "id")) == 0)
+            return true;
+    }
+    return false;
+}
+
+void report_merge(json_t *sections, json_t *results)
+{
+    size_t index = 0;
+    json_t *section = NULL;
+    json_array_foreach (sections, index, section) {
+        if (holds(section, results)) {
+            notice("the run %s is given twice, and counted once", text_at(results, "id"));
+            return;
+        }
+    }
+    for (index = 0; (section = json_array_get(sections, index)) && !may_pool(section, results);)
+        index++;
+    json_t *source =
+        json_pack("{sO sO* sO*}", "id", json_object_get(results, "id"), "date",
+                  json_object_get(results, "date"), "method", json_object_get(results, "method"));
+    if (!section) {
+        if (index > 0)
+            notice("the run %s is kept apart: its hardware, settings or allocators differ",
+                   text_at(results, "id"));
+        json_object_set_new(results, "sources", json_pack("[o]", source));
+        json_array_append(sections, results);
+        return;
+    }
+    json_array_append_new(array_at(section, "sources"), source);
+    static const char *const tables[] = {"allocators", "units", "recordings"};
+    for (index = 0; index < SL_COUNT_OF(tables); index++)
+        json_object_update_missing(object_at(section, tables[index]),
+                                   json_object_get(results, tables[index]));
+    json_t *element = NULL;
+    json_array_foreach (json_object_get(results, "notes"), index, element)
+        add_once(array_at(section, "notes"), element);
+    json_array_foreach (json_object_get(results, "cells"), index, element)
+        pool_cell(section, element);
+}
+
+json_t *distinct_values(const json_t *section, const char *key, const char *workload)
+{
+    json_t *values = must(json_array());
+    size_t index = 0;
+    json_t *cell = NULL;
+    json_array_foreach (json_object_get(section, "cells"), index, cell) {
+        if (!workload || strcmp(text_at(cell, "workload"), workload) == 0)
+            add_once(values, json_object_get(cell, key));
+    }
+    /* Numbers are sorted, since shards bring thread counts in any order. */
+    for (index = 1; json_is_number(json_array_get(values, index)); index++) {
+        json_t *value = json_incref(json_array_get(values, index));
+        size_t place = 0;
+        while (json_number_value(json_array_get(values, place)) < json_number_value(value))
+            place++;
+        json_array_remove(values, index);
+        json_array_insert_new(values, place, value);
+    }
+    return values;
+}
+
+struct estimate cell_median(const json_t *cell, const char *metric)
+{
+    struct sample sample = cell_sample(cell, metric);
+    struct estimate median = estimate_median(sample);
+    free(sample.values);
+    return median;
+}
+
+const char *metric_unit(const json_t *section, const json_t *cell, const char *metric)
+{
+    if (strcmp(metric, "throughput") == 0)
+        return text_at(cell, "unit");
+    return text_at(json_object_get(section, "units"), metric);
+}
+
+char *hardware_line(const json_t *section)
+{
+    json_t *hardware = json_object_get(json_object_get(section, "machine"), "hardware");
+    return format_text("%s (%s; %s), %.0f CPUs, %.0f GiB", text_at(hardware, "cpu"),
+                       text_at(hardware, "cpu_model"), text_at(hardware, "architecture"),
+                       number_at(hardware, "cpus"), number_at(hardware, "memory_gib"));
+}
+
+bool has_failed_cells(const json_t *section)
+{
+    size_t index = 0;
+    json_t *cell = NULL;
+    json_array_foreach (json_object_get(section, "cells"), index, cell) {
+        if (cell_error(cell))
+            return true;
+    }
+    return false;
+}

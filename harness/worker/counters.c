@@ -1,0 +1,123 @@
+#include "harness/worker/counters.h"
+
+#include <dlfcn.h>
+#include <fcntl.h>
+#include <linux/perf_event.h>
+#include <stdlib.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+static const struct {
+    const char *name;
+    const char *unit;
+    uint32_t type;
+    uint64_t event;
+} perf_events[PERF_EVENTS] = {
+    {"cpu_time", "ns", PERF_TYPE_SOFTWARE, PERF_COUNT_SW_TASK_CLOCK},
+    {"cycles", "count", PERF_TYPE_HARDWARE, PERF_COUNT_HW_CPU_CYCLES},
+    {"instructions", "count", PERF_TYPE_HARDWARE, PERF_COUNT_HW_INSTRUCTIONS},
+    {"cache_misses", "count", PERF_TYPE_HARDWARE, PERF_COUNT_HW_CACHE_MISSES},
+    {"branch_misses", "count", PERF_TYPE_HARDWARE, PERF_COUNT_HW_BRANCH_MISSES},
+};
+
+static const char *const heap_counters[HEAP_COUNTERS] = {
+    "lock_waits",   "cas_retries",     "central_pushes",
+    "central_pops", "page_heap_calls", "release_calls",
+};
+
+static int perf_descriptors[PERF_EVENTS];
+
+void counters_open(void)
+{
+    for (size_t index = 0; index < PERF_EVENTS; index++) {
+        struct perf_event_attr attributes = {
+            .size = sizeof attributes,
+            .type = perf_events[index].type,
+            .config = perf_events[index].event,
+            .read_format = PERF_FORMAT_TOTAL_TIME_ENABLED | PERF_FORMAT_TOTAL_TIME_RUNNING,
+            .inherit = 1,
+            /* What an unprivileged user may count. */
+            .exclude_kernel = 1,
+            .exclude_hv = 1,
+        };
+        perf_descriptors[index] =
+            (int)syscall(SYS_perf_event_open, &attributes, 0L, -1L, -1L, PERF_FLAG_FD_CLOEXEC);
+    }
+}
+
+/* Scaled up if the counter had to share the hardware. */
+static double read_perf(int descriptor)
+{
+    struct {
+        uint64_t count, enabled_ns, running_ns;
+    } value;
+    if (descriptor < 0 || read(descriptor, &value, sizeof value) != sizeof value ||
+        value.running_ns == 0)
+        return -1;
+    return (double)value.count * (double)value.enabled_ns / (double)value.running_ns;
+}
+
+static void read_heap(const struct trial *trial, struct reading *reading)
+{
+    /* The preloaded library's functions, and not this program's own copy. */
+    void *symbols[2] = {dlsym(RTLD_NEXT, "sl_malloc_heap"), dlsym(RTLD_NEXT, "sl_heap_stats")};
+    struct sl_heap *(*heap)(void) = NULL;
+    void (*get_stats)(const struct sl_heap *, struct sl_stats *) = NULL;
+    memcpy(&heap, &symbols[0], sizeof heap);
+    memcpy(&get_stats, &symbols[1], sizeof get_stats);
+    struct sl_stats stats;
+    get_stats(heap(), &stats);
+    for (uint32_t index = 0; index < trial->threads; index++) {
+        stats.lock_waits += (uint64_t)sl_load(&trial->workers[index].thread.lock_waits, relaxed);
+        stats.cas_retries += (uint64_t)sl_load(&trial->workers[index].thread.cas_retries, relaxed);
+    }
+    const uint64_t values[HEAP_COUNTERS] = {stats.lock_waits,      stats.cas_retries,
+                                            stats.central_pushes,  stats.central_pops,
+                                            stats.page_heap_calls, stats.release_calls};
+    memcpy(reading->heap, values, sizeof values);
+    reading->has_heap = true;
+}
+
+void counters_read(const struct trial *trial, struct reading *reading)
+{
+    *reading = (struct reading){0};
+    getrusage(trial ? RUSAGE_SELF : RUSAGE_CHILDREN, &reading->usage);
+    for (size_t index = 0; index < PERF_EVENTS; index++)
+        reading->perf[index] = read_perf(perf_descriptors[index]);
+    if (trial && *trial->configuration)
+        read_heap(trial, reading);
+    reading->ns = now_ns();
+    for (uint32_t index = 0; trial && index < trial->threads; index++)
+        reading->operations += (uint64_t)sl_load(&trial->workers[index].operations, relaxed);
+}
+
+void counters_report(struct job *job, const struct reading *before, const struct reading *after)
+{
+    const struct rusage *first = &before->usage;
+    const struct rusage *last = &after->usage;
+    report_metric(job, "minor_faults", "count", (double)(last->ru_minflt - first->ru_minflt));
+    report_metric(job, "major_faults", "count", (double)(last->ru_majflt - first->ru_majflt));
+    report_metric(job, "voluntary_switches", "count", (double)(last->ru_nvcsw - first->ru_nvcsw));
+    report_metric(job, "involuntary_switches", "count",
+                  (double)(last->ru_nivcsw - first->ru_nivcsw));
+    for (size_t index = 0; index < PERF_EVENTS; index++) {
+        double start = before->perf[index] > 0 ? before->perf[index] : 0;
+        if (after->perf[index] >= start)
+            report_metric(job, perf_events[index].name, perf_events[index].unit,
+                          after->perf[index] - start);
+    }
+    for (size_t index = 0; after->has_heap && index < HEAP_COUNTERS; index++)
+        report_metric(job, heap_counters[index], "count",
+                      (double)(after->heap[index] - before->heap[index]));
+}
+
+double memory_status(const char *field)
+{
+    char text[4096] = "";
+    int descriptor = open("/proc/self/status", O_RDONLY | O_CLOEXEC);
+    const char *found = read(descriptor, text, sizeof text - 1) > 0 ? strstr(text, field) : NULL;
+    close(descriptor);
+    if (!found)
+        worker_fail("cannot read %s from /proc/self/status", field);
+    return 1024 * strtod(found + strlen(field), NULL);
+}

@@ -1,0 +1,29 @@
+/* The counters of the kernel and of a spanlab heap, over the measured stretch of a run. */
+#ifndef HARNESS_WORKER_COUNTERS_H
+#define HARNESS_WORKER_COUNTERS_H
+
+#include "harness/worker/tasks.h"
+
+#include <sys/resource.h>
+
+enum { PERF_EVENTS = 5, HEAP_COUNTERS = 6 };
+
+struct reading {
+    uint64_t ns;
+    uint64_t operations;
+    struct rusage usage;
+    double perf[PERF_EVENTS]; /* negative where the kernel gives none */
+    bool has_heap;
+    uint64_t heap[HEAP_COUNTERS];
+};
+
+/* Before the threads or the program start, so that they inherit the counters. */
+void counters_open(void);
+/* `trial` is NULL for a program. */
+void counters_read(const struct trial *trial, struct reading *reading);
+void counters_report(struct job *job, const struct reading *before, const struct reading *after);
+
+/* A field of /proc/self/status, such as "VmRSS:", in bytes. */
+double memory_status(const char *field);
+
+#endif

@@ -1,0 +1,62 @@
+/*
+ * One measurement, in a fresh process. `bench` fills the request in shared memory, starts
+ * spanlab-worker on it, and reads the answer when that has ended.
+ */
+#ifndef HARNESS_WORKER_JOB_H
+#define HARNESS_WORKER_JOB_H
+
+#include "harness/workloads/workload.h"
+#include "variants/catalog/catalog.h"
+
+#include <limits.h>
+
+enum { MOST_THREADS = 4096, MOST_METRICS = 96, MOST_MOMENTS = 128, NO_CPU = -1 };
+
+/* Where spanlab-witness.so writes, for each process, WITNESS_SERVED or the library that serves. */
+#define WITNESS_FILE_VARIABLE "SPANLAB_WITNESS_FILE"
+#define WITNESS_LIBRARY_VARIABLE "SPANLAB_WITNESS_LIBRARY"
+#define WITNESS_SERVED "served"
+
+enum job_kind {
+    JOB_IDENTIFY,  /* does the library serve malloc, and which version is it? */
+    JOB_SELF_TEST, /* are its blocks distinct and aligned? */
+    JOB_TIMED,
+    JOB_SAMPLED,
+    JOB_PROGRAM, /* the worker's arguments are a program to time */
+};
+
+struct metric {
+    char name[32];
+    char unit[16];
+    double value;
+};
+
+struct moment {
+    double seconds, rss_bytes, live_bytes;
+};
+
+struct job {
+    /* The request. */
+    enum job_kind kind;
+    char library[PATH_MAX]; /* empty for the C library */
+    char preload[2 * PATH_MAX];
+    char configuration[SL_CONFIG_TEXT_BYTES];
+    char workload[WORKLOAD_TEXT_BYTES + 256];
+    uint32_t threads;
+    int32_t cpus[MOST_THREADS];
+    double seconds;
+    uint64_t seed;
+    int input;
+
+    /* The answer. */
+    bool finished;
+    bool refused; /* the fault is in what was asked for, and not in a run */
+    char error[512];
+    char version[64];
+    uint32_t metric_count;
+    struct metric metrics[MOST_METRICS];
+    uint32_t moment_count;
+    struct moment moments[MOST_MOMENTS];
+};
+
+#endif

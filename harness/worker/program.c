@@ -1,0 +1,45 @@
+/*
+ * Timing a real program. It is started from this small process because Linux counts the memory of
+ * the process before an exec into the peak RSS of the program after it.
+ */
+#include "harness/worker/counters.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+void time_program(struct job *job, char **arguments)
+{
+    struct reading before;
+    struct reading after;
+    if (*job->preload)
+        setenv("LD_PRELOAD", job->preload, 1);
+    counters_open();
+    counters_read(NULL, &before);
+    pid_t child = fork();
+    if (child == 0) {
+        prctl(PR_SET_PDEATHSIG, SIGKILL);
+        execvp(arguments[0], arguments);
+        job->refused = true;
+        worker_fail("cannot run %s: %s", arguments[0], strerror(errno));
+    }
+    int status = 0;
+    if (child < 0 || waitpid(child, &status, 0) < 0)
+        worker_fail("cannot run %s: %s", arguments[0], strerror(errno));
+    counters_read(NULL, &after);
+    if (*job->error)
+        _exit(1);
+    if (WIFSIGNALED(status))
+        worker_fail("the program crashed: %s", strsignal(WTERMSIG(status)));
+    if (WEXITSTATUS(status) != 0)
+        worker_fail("the program exited with status %d", WEXITSTATUS(status));
+
+    double seconds = (double)(after.ns - before.ns) / 1e9;
+    report_metric(job, "throughput", "runs/s", 1 / seconds);
+    report_metric(job, "peak_rss", "bytes", 1024 * (double)after.usage.ru_maxrss);
+    report_metric(job, "wall_time", "s", seconds);
+    counters_report(job, &before, &after);
+}

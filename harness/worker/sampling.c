@@ -1,0 +1,133 @@
+#include "harness/worker/sampling.h"
+
+#include "harness/worker/counters.h"
+
+#include <spanlab/bits.h>
+
+#include <sched.h>
+#include <stdio.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+/* On average. The gaps are random, so that they cannot fall into step with an allocator's batches.
+ */
+enum { CALLS_PER_LATENCY = 4, BLOCKS_PER_PAGE_SAMPLE = 512 };
+/* 32 buckets to a doubling: a percentile is right to about 3%. */
+enum { FINE_BITS = 5, FINE = 1 << FINE_BITS };
+
+static uint32_t bucket_of(uint64_t ns)
+{
+    if (ns < FINE)
+        return (uint32_t)ns;
+    uint32_t shift = 63 - sl_leading_zeros(ns) - FINE_BITS;
+    return shift * FINE + (uint32_t)(ns >> shift);
+}
+
+static uint64_t least_of_bucket(uint32_t bucket)
+{
+    return bucket < FINE ? bucket : (uint64_t)(bucket % FINE + FINE) << (bucket / FINE - 1);
+}
+
+void sample_latency(struct worker *worker, uint64_t start_ns)
+{
+    uint64_t ns = now_ns() - start_ns;
+    struct samples *samples = worker->samples;
+    worker->until_sample = (uint32_t)random_between(&samples->random, 1, 2 * CALLS_PER_LATENCY - 1);
+    if (!sl_load(&worker->trial->measuring, relaxed))
+        return;
+    samples->latencies[bucket_of(ns)]++;
+    samples->longest_ns = sl_max(samples->longest_ns, ns);
+}
+
+void sample_page(struct worker *worker, void *block)
+{
+    struct samples *samples = worker->samples;
+    if (samples->until_page_sample-- > 0)
+        return;
+    samples->until_page_sample =
+        (uint32_t)random_below(&samples->random, 2 * (uint64_t)BLOCKS_PER_PAGE_SAMPLE);
+    int node = -1;
+    unsigned int own_node = 0;
+    /* With no target nodes, move_pages only says where the page is. */
+    if (!sl_load(&worker->trial->measuring, relaxed) ||
+        syscall(SYS_move_pages, 0L, 1L, &block, NULL, &node, 0L) != 0 || node < 0 ||
+        getcpu(NULL, &own_node) != 0)
+        return;
+    samples->local_pages += (unsigned int)node == own_node;
+    samples->pages_by_node[sl_min((uint64_t)node, COUNTED_NODES - 1)]++;
+}
+
+void sample_memory(struct job *job, const struct trial *trial, uint64_t start_ns,
+                   uint64_t *interval_ns)
+{
+    if (job->moment_count == MOST_MOMENTS) {
+        job->moment_count /= 2;
+        for (size_t index = 0; index < job->moment_count; index++)
+            job->moments[index] = job->moments[2 * index];
+        *interval_ns *= 2;
+    }
+    int64_t live_bytes = 0;
+    for (uint32_t index = 0; index < trial->threads; index++)
+        live_bytes += sl_load(&trial->workers[index].live_bytes, relaxed);
+    job->moments[job->moment_count++] =
+        (struct moment){(double)(now_ns() - start_ns) / 1e9, memory_status("VmRSS:"),
+                        live_bytes > 0 ? (double)live_bytes : 0};
+}
+
+static double percentile(const uint64_t *latencies, double share)
+{
+    uint64_t total = 0;
+    for (uint32_t bucket = 0; bucket < LATENCY_BUCKETS; bucket++)
+        total += latencies[bucket];
+    uint64_t below = 0;
+    uint32_t bucket = 0;
+    while ((double)(below += latencies[bucket]) < share * (double)total)
+        bucket++;
+    return (double)least_of_bucket(bucket);
+}
+
+static double clock_latency(void)
+{
+    uint64_t *latencies = worker_scratch(LATENCY_BUCKETS, sizeof *latencies);
+    for (int turn = 0; turn < 1000; turn++) {
+        uint64_t start_ns = now_ns();
+        latencies[bucket_of(now_ns() - start_ns)]++;
+    }
+    return percentile(latencies, 0.5);
+}
+
+void report_samples(struct job *job, const struct trial *trial)
+{
+    struct samples *sum = worker_scratch(1, sizeof *sum);
+    uint64_t timings = 0;
+    uint64_t pages = 0;
+    for (uint32_t index = 0; index < trial->threads; index++) {
+        const struct samples *samples = trial->workers[index].samples;
+        for (uint32_t bucket = 0; bucket < LATENCY_BUCKETS; bucket++) {
+            sum->latencies[bucket] += samples->latencies[bucket];
+            timings += samples->latencies[bucket];
+        }
+        for (uint32_t node = 0; node < COUNTED_NODES; node++) {
+            sum->pages_by_node[node] += samples->pages_by_node[node];
+            pages += samples->pages_by_node[node];
+        }
+        sum->longest_ns = sl_max(sum->longest_ns, samples->longest_ns);
+        sum->local_pages += samples->local_pages;
+    }
+    if (timings > 0) {
+        report_metric(job, "latency_p50", "ns", percentile(sum->latencies, 0.5));
+        report_metric(job, "latency_p99", "ns", percentile(sum->latencies, 0.99));
+        report_metric(job, "latency_p99.9", "ns", percentile(sum->latencies, 0.999));
+        report_metric(job, "latency_max", "ns", (double)sum->longest_ns);
+        report_metric(job, "latency_samples", "count", (double)timings);
+        report_metric(job, "clock_cost", "ns", clock_latency());
+    }
+    if (pages > 0)
+        report_metric(job, "local_pages", "%", 100 * (double)sum->local_pages / (double)pages);
+    for (uint32_t node = 0; node < COUNTED_NODES; node++) {
+        char name[32];
+        snprintf(name, sizeof name, "pages_on_node_%u", node);
+        if (sum->pages_by_node[node] > 0 && (node > 0 || sum->pages_by_node[0] < pages))
+            report_metric(job, name, "%", 100 * (double)sum->pages_by_node[node] / (double)pages);
+    }
+}

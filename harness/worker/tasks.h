@@ -1,0 +1,18 @@
+/* What spanlab-worker can do with its job. A failure ends in worker_fail(). */
+#ifndef HARNESS_WORKER_TASKS_H
+#define HARNESS_WORKER_TASKS_H
+
+#include "harness/worker/job.h"
+#include "harness/workloads/worker.h"
+
+/* Set once, before any thread starts. */
+extern struct job *the_job;
+
+void report_metric(struct job *job, const char *name, const char *unit, double value);
+
+void identify_allocator(struct job *job);
+void self_test_allocator(void);
+void run_trial(struct job *job);
+void time_program(struct job *job, char **arguments);
+
+#endif

@@ -1,0 +1,191 @@
+/*
+ * One run of a workload. The threads set themselves up and meet at a barrier. The main thread
+ * sleeps through the warm-up, reads their counters, sleeps through the run, and reads them again.
+ */
+#include "harness/worker/counters.h"
+#include "harness/worker/sampling.h"
+
+#include <sched.h>
+#include <stdlib.h>
+
+#define WARM_UP_SHARE 0.25
+#define FIRST_MEMORY_INTERVAL_NS 2000000
+
+struct launch {
+    struct worker *worker;
+    void (*loop)(struct worker *);
+    pthread_t thread;
+};
+
+/* When each thread passed the barrier or ended. Relaxed: they are read after the joins. */
+static _Atomic uint64_t first_start_ns;
+static _Atomic uint64_t last_end_ns;
+static _Atomic uint32_t running;
+
+void worker_ready(struct worker *worker)
+{
+    pthread_barrier_wait(&worker->trial->start);
+    uint64_t unset = 0;
+    sl_cas(&first_start_ns, &unset, now_ns(), relaxed, relaxed);
+}
+
+static void *run_loop(void *argument)
+{
+    struct launch *launch = argument;
+    launch->loop(launch->worker);
+    return NULL;
+}
+
+static void *run_worker(void *argument)
+{
+    run_loop(argument);
+    if (sl_fetch_sub(&running, 1, relaxed) == 1)
+        sl_store(&last_end_ns, now_ns(), relaxed);
+    return NULL;
+}
+
+static void start_thread(struct launch *launch, void *(*routine)(void *), int32_t cpu)
+{
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    int status = pthread_attr_setstacksize(&attributes, 256 * KIB);
+    if (cpu != NO_CPU) {
+        cpu_set_t cpus[8] = {0};
+        CPU_SET_S((size_t)cpu, sizeof cpus, cpus);
+        status = pthread_attr_setaffinity_np(&attributes, sizeof cpus, cpus);
+    }
+    if (status == 0)
+        status = pthread_create(&launch->thread, &attributes, routine, launch);
+    if (status != 0)
+        worker_fail("cannot start a thread: %s", strerror(status));
+    pthread_attr_destroy(&attributes);
+}
+
+void worker_in_new_thread(struct worker *worker, void (*loop)(struct worker *))
+{
+    struct launch launch = {.worker = worker, .loop = loop};
+    start_thread(&launch, run_loop, NO_CPU);
+    pthread_join(launch.thread, NULL);
+}
+
+static struct trial *new_trial(const struct job *job, const struct workload_choice *choice,
+                               struct calls calls, bool sampling)
+{
+    struct trial *trial = worker_scratch(1, sizeof *trial);
+    trial->values = choice->values;
+    trial->configuration = job->configuration;
+    trial->threads = job->threads;
+    trial->sampling = sampling;
+    trial->input = job->input;
+    trial->workers = worker_scratch(job->threads, sizeof *trial->workers);
+    pthread_barrier_init(&trial->start, NULL, job->threads + 1);
+    uint64_t seed = job->seed;
+    for (uint32_t index = 0; index < job->threads; index++) {
+        struct worker *worker = &trial->workers[index];
+        *worker = (struct worker){.trial = trial,
+                                  .calls = calls,
+                                  .index = index,
+                                  .until_sample = 1,
+                                  .random = random_next(&seed)};
+        worker->samples = sampling ? worker_scratch(1, sizeof *worker->samples) : NULL;
+    }
+    return trial;
+}
+
+/* Sleeps until the deadline, or in a sampled pass until the threads end if that is earlier. */
+static void pass_time(struct job *job, const struct trial *trial, uint64_t start_ns,
+                      uint64_t deadline)
+{
+    static uint64_t interval_ns = FIRST_MEMORY_INTERVAL_NS;
+    while (trial->sampling && now_ns() + interval_ns < deadline) {
+        sample_memory(job, trial, start_ns, &interval_ns);
+        if (sl_load(&running, relaxed) == 0)
+            return;
+        sleep_until_ns(now_ns() + interval_ns);
+    }
+    if (deadline != UINT64_MAX)
+        sleep_until_ns(deadline);
+}
+
+/* Returns the operations a second. */
+static double measure(struct job *job, const struct workload *workload, struct trial *trial,
+                      double seconds, struct reading readings[2])
+{
+    bool to_the_end = workload->kind == WORKLOAD_REPLAY;
+    if (workload->prepare)
+        workload->prepare(trial);
+    struct launch *launches = worker_scratch(trial->threads, sizeof *launches);
+    sl_store(&running, trial->threads, relaxed);
+    sl_store(&trial->measuring, to_the_end, relaxed);
+    for (uint32_t index = 0; index < trial->threads; index++) {
+        launches[index].worker = &trial->workers[index];
+        launches[index].loop = trial->sampling ? workload->sampled : workload->timed;
+        start_thread(&launches[index], run_worker, job->cpus[index]);
+    }
+    counters_read(trial, &readings[0]);
+    pthread_barrier_wait(&trial->start);
+
+    uint64_t start_ns = now_ns();
+    if (to_the_end) {
+        pass_time(job, trial, start_ns, UINT64_MAX);
+    } else {
+        pass_time(job, trial, start_ns, start_ns + (uint64_t)(seconds * WARM_UP_SHARE * 1e9));
+        sl_store(&trial->measuring, true, relaxed);
+        counters_read(trial, &readings[0]);
+        /* A stretch in which nothing finished, on a loaded machine, measures nothing. */
+        readings[1] = readings[0];
+        while (readings[1].operations == readings[0].operations) {
+            pass_time(job, trial, start_ns, readings[1].ns + (uint64_t)(seconds * 1e9));
+            counters_read(trial, &readings[1]);
+        }
+        sl_store(&trial->stopping, true, relaxed);
+    }
+    for (uint32_t index = 0; index < trial->threads; index++)
+        pthread_join(launches[index].thread, NULL);
+    if (to_the_end) {
+        counters_read(trial, &readings[1]);
+        readings[0].ns = sl_load(&first_start_ns, relaxed);
+        readings[1].ns = sl_load(&last_end_ns, relaxed);
+    }
+    return (double)(readings[1].operations - readings[0].operations) * 1e9 /
+           (double)(readings[1].ns - readings[0].ns);
+}
+
+static void *malloc_nothing(size_t bytes)
+{
+    static _Thread_local uint64_t only_block;
+    (void)bytes;
+    return &only_block;
+}
+
+static void free_nothing(void *block)
+{
+    (void)block;
+}
+
+void run_trial(struct job *job)
+{
+    static struct workload_choice choice;
+    struct sl_error error;
+    if (!workload_parse(job->workload, &choice, &error))
+        worker_fail("%s", error.message);
+    bool sampling = job->kind == JOB_SAMPLED;
+    struct reading readings[2];
+    counters_open();
+    struct trial *trial = new_trial(job, &choice, (struct calls){malloc, free, realloc}, sampling);
+    double throughput = measure(job, choice.workload, trial, job->seconds, readings);
+    if (!sampling) {
+        report_metric(job, "throughput", "ops/s", throughput);
+        report_metric(job, "peak_rss", "bytes", memory_status("VmHWM:"));
+        report_metric(job, "operations", "count",
+                      (double)(readings[1].operations - readings[0].operations));
+        counters_report(job, &readings[0], &readings[1]);
+        return;
+    }
+    report_samples(job, trial);
+    if (choice.workload->has_empty_loop) {
+        trial = new_trial(job, &choice, (struct calls){malloc_nothing, free_nothing, NULL}, false);
+        report_metric(job, "empty_loop", "ops/s",
+                      measure(job, choice.workload, trial, job->seconds / 2, readings));
+    }
+}

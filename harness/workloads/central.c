@@ -1,0 +1,61 @@
+/* All threads share one central. Each pushes a few spans, and pops as many. */
+#include "core/base/rcu.h"
+#include "harness/workloads/parts.h"
+
+enum { SPANS, BURST };
+enum { STRIDE = 128 };
+
+/* As far apart as real descriptors. */
+struct fake_span {
+    _Alignas(SL_CACHE_LINE) struct sl_span_link link;
+    char rest[2 * SL_CACHE_LINE];
+};
+
+static void prepare(struct trial *trial)
+{
+    struct part *part = part_begin(trial);
+    part->instance = worker_scratch(1, part->config.central->bytes);
+    part->config.central->init(part->instance, &part->env);
+    struct fake_span *spans = worker_scratch(trial->values[SPANS], sizeof *spans);
+    for (uint64_t index = 0; index < trial->values[SPANS]; index++)
+        part->config.central->push(part->instance, &trial->workers->thread, 0, &spans[index].link);
+}
+
+SL_INLINE void loop(struct worker *worker, bool sampled)
+{
+    const struct part *part = worker->trial->shared;
+    const struct sl_central_ops *ops = part->config.central;
+    uint64_t burst = worker->trial->values[BURST];
+    struct fake_span *own = worker_scratch(burst, sizeof *own);
+    struct sl_span_link **held = worker_scratch(burst, sizeof(struct sl_span_link *));
+    for (uint64_t index = 0; index < burst; index++)
+        held[index] = &own[index].link;
+    worker_ready(worker);
+    for (uint64_t done = 0; worker_did(worker, done); sl_rcu_settle()) {
+        for (done = 0; done < STRIDE; done += 2 * burst) {
+            for (uint64_t index = 0; index < burst; index++)
+                OPERATE(worker, sampled,
+                        ops->push(part->instance, &worker->thread, 0, held[index]));
+            /* A pop can miss behind a push that has not finished. Misses are not counted. */
+            for (uint64_t index = 0; index < burst; index += held[index] != NULL)
+                OPERATE(worker, sampled,
+                        held[index] = ops->pop(part->instance, &worker->thread, 0));
+        }
+    }
+}
+
+WORKLOAD_LOOPS(loop)
+
+const struct workload workload_central = {
+    .name = "central",
+    .summary = "push and pop on one central, and nothing else: its contention",
+    .parameters =
+        {
+            [SPANS] = {"spans", 1024, 0, 16 * MIB, "spans that stay in the central"},
+            [BURST] = {"burst", 4, 1, 65536, "pushes in a row, then as many pops"},
+        },
+    .kind = WORKLOAD_VARIANTS,
+    .prepare = prepare,
+    .timed = loop_timed,
+    .sampled = loop_sampled,
+};

@@ -1,0 +1,33 @@
+/* Replaces random blocks of a small set, and writes to every page of each new one. */
+#include "harness/workloads/worker.h"
+
+enum { MIN, MAX, BLOCKS };
+
+SL_INLINE void loop(struct worker *worker, bool sampled)
+{
+    const uint64_t *values = worker->trial->values;
+    struct slot *slots = worker_scratch(values[BLOCKS], sizeof *slots);
+    worker_ready(worker);
+    for (uint64_t done = 0; worker_did(worker, done);) {
+        struct slot *slot = &slots[random_below(&worker->random, values[BLOCKS])];
+        done = empty_slot(worker, sampled, slot) + 1;
+        fill_slot(worker, sampled, slot,
+                  random_magnitude(&worker->random, values[MIN], values[MAX]));
+        touch_pages(slot->block, 0, slot->bytes);
+    }
+}
+
+WORKLOAD_LOOPS(loop)
+
+const struct workload workload_large = {
+    .name = "large",
+    .summary = "blocks of 32 KiB to 32 MiB, all touched: system calls and page faults",
+    .parameters =
+        {
+            [MIN] = {"min", 32 * KIB, 8, GIB, "the smallest size in bytes"},
+            [MAX] = {"max", 32 * MIB, 8, GIB, "the largest"},
+            [BLOCKS] = {"blocks", 16, 1, MIB, "live blocks in each thread"},
+        },
+    .timed = loop_timed,
+    .sampled = loop_sampled,
+};

@@ -1,0 +1,29 @@
+/* For the workloads that drive one variant, with no heap around it. */
+#ifndef HARNESS_WORKLOADS_PARTS_H
+#define HARNESS_WORKLOADS_PARTS_H
+
+#include "core/base/meta.h"
+#include "harness/workloads/worker.h"
+#include "variants/catalog/catalog.h"
+
+struct part {
+    struct sl_config config;
+    struct sl_variant_env env;
+    void *instance;
+    _Alignas(2 * SL_CACHE_LINE) struct sl_meta meta;
+};
+
+/* Becomes trial->shared. */
+static inline struct part *part_begin(struct trial *trial)
+{
+    struct part *part = worker_scratch(1, sizeof *part);
+    struct sl_error error;
+    if (!sl_config_parse(trial->configuration, &part->config, &error))
+        worker_fail("%s", error.message);
+    sl_meta_init(&part->meta, part->config.lock);
+    part->env = (struct sl_variant_env){&part->meta, part->config.lock};
+    trial->shared = part;
+    return part;
+}
+
+#endif

@@ -1,0 +1,125 @@
+/*
+ * Replays a recording. Each recorded thread is a real thread again. A step waits until all earlier
+ * steps on its object are done, which keeps an allocation before its free in another thread.
+ */
+#include "harness/workloads/lanes.h"
+#include "harness/workloads/worker.h"
+
+#include <stdlib.h>
+#include <unistd.h>
+
+enum { TOUCH };
+
+struct object {
+    /* Steps done. Each store releases `block` and `bytes` to the thread of the next step. */
+    _Atomic uint32_t turn;
+    void *block;
+    size_t bytes;
+};
+
+struct lane {
+    uint64_t position;
+    struct lane_chunk chunk;
+};
+
+static void read_at(const struct trial *trial, uint64_t chunk, void *target, size_t bytes)
+{
+    if (pread(trial->input, target, bytes, (off_t)(chunk * sizeof(struct lane_chunk))) !=
+        (ssize_t)bytes)
+        worker_fail("cannot read the unpacked recording");
+}
+
+static void prepare(struct trial *trial)
+{
+    struct lane_header header;
+    read_at(trial, 0, &header, sizeof header);
+    trial->shared = worker_scratch(header.slots, sizeof(struct object));
+}
+
+/* NULL at the end of the lane. */
+SL_INLINE const struct lane_step *peek(struct worker *worker)
+{
+    struct lane *lane = worker->state;
+    while (SL_UNLIKELY(lane->position == lane->chunk.count)) {
+        if (lane->chunk.next == 0)
+            return NULL;
+        read_at(worker->trial, lane->chunk.next, &lane->chunk, sizeof lane->chunk);
+        lane->position = 0;
+    }
+    return &lane->chunk.steps[lane->position];
+}
+
+SL_INLINE void *call_allocator(const struct lane_step *step, void *block)
+{
+    switch (step->kind) {
+    case STEP_MALLOC:
+        return malloc(step->bytes);
+    case STEP_CALLOC:
+        return calloc(1, step->bytes);
+    case STEP_ALIGNED:
+        return posix_memalign(&block, (size_t)1 << step->alignment_shift, step->bytes) == 0 ? block
+                                                                                            : NULL;
+    case STEP_REALLOC:
+        return realloc(block, step->bytes);
+    default:
+        free(block);
+        return NULL;
+    }
+}
+
+SL_INLINE void perform(struct worker *worker, bool sampled, const struct lane_step *step)
+{
+    struct object *object = (struct object *)worker->trial->shared + step->slot;
+    /* Acquire: pairs with the store below. */
+    for (uint32_t turns = 0; sl_load(&object->turn, acquire) != step->turn;)
+        sl_wait_turn(&turns);
+    if (object->bytes >= sizeof(uint64_t))
+        check_block(worker, sampled, object->block, object->bytes, (uintptr_t)object);
+    OPERATE(worker, sampled, object->block = call_allocator(step, object->block));
+    if (step->bytes >= sizeof(uint64_t)) {
+        stamp_block(worker, sampled, object->block, step->bytes, (uintptr_t)object);
+        if (worker->trial->values[TOUCH])
+            touch_pages(object->block, object->bytes, step->bytes);
+    }
+    object->bytes = step->bytes;
+    sl_store(&object->turn, step->turn + 1, release);
+}
+
+SL_INLINE void one_thread(struct worker *worker, bool sampled)
+{
+    struct lane *lane = worker->state;
+    for (const struct lane_step *step = NULL; (step = peek(worker));) {
+        lane->position++;
+        if (step->kind == STEP_THREAD_END)
+            break;
+        perform(worker, sampled, step);
+        worker_did(worker, 1);
+    }
+}
+
+WORKLOAD_LOOPS(one_thread)
+
+SL_INLINE void loop(struct worker *worker, bool sampled)
+{
+    struct lane *lane = worker->state = worker_scratch(1, sizeof *lane);
+    lane->chunk.next = worker->index + 1;
+    worker_ready(worker);
+    while (peek(worker))
+        worker_in_new_thread(worker, sampled ? one_thread_sampled : one_thread_timed);
+}
+
+WORKLOAD_LOOPS(loop)
+
+const struct workload workload_replay = {
+    .name = "replay",
+    .summary = "the calls of a real program, from `spanlab record`, with its threads",
+    .parameters =
+        {
+            [TOUCH] = {"touch", 1, 0, 1, "1 writes to every page of each block"},
+        },
+    .kind = WORKLOAD_REPLAY,
+    .text_parameter = "file",
+    .prepare = prepare,
+    .timed = loop_timed,
+    .sampled = loop_sampled,
+};

@@ -1,0 +1,127 @@
+#include "harness/workloads/workload.h"
+
+#include "core/base/text.h"
+#include "core/base/words.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+extern const struct workload workload_pairs, workload_alloc_kib, workload_producer_consumer,
+    workload_larson, workload_threadtest, workload_cache_scratch, workload_cache_thrash,
+    workload_mixed, workload_large, workload_realloc, workload_thread_churn, workload_phases,
+    workload_central, workload_page_heap, workload_replay;
+
+static const struct workload workload_program = {
+    .name = "program",
+    .summary = "a shell command, run to its end; `-- PROGRAM ARG...` does it without a shell",
+    .kind = WORKLOAD_PROGRAM,
+    .text_parameter = "command",
+};
+
+const struct workload *workload_at(size_t index)
+{
+    static const struct workload *const all[] = {
+        &workload_pairs,        &workload_alloc_kib,    &workload_producer_consumer,
+        &workload_larson,       &workload_threadtest,   &workload_cache_scratch,
+        &workload_cache_thrash, &workload_mixed,        &workload_large,
+        &workload_realloc,      &workload_thread_churn, &workload_phases,
+        &workload_central,      &workload_page_heap,    &workload_replay,
+        &workload_program,
+    };
+    return index < SL_COUNT_OF(all) ? all[index] : NULL;
+}
+
+static const struct workload *find_workload(struct sl_word name, struct sl_error *error)
+{
+    char valid[400] = "all";
+    for (size_t index = 0; workload_at(index); index++) {
+        if (sl_word_is(name, workload_at(index)->name))
+            return workload_at(index);
+        sl_text_append(valid, sizeof valid, ", %s", workload_at(index)->name);
+    }
+    sl_fail(error, "unknown workload '%.*s'; valid: %s", SL_WORD_SHOWN(name), valid);
+    return NULL;
+}
+
+static size_t parameter_count(const struct workload *workload)
+{
+    size_t count = 0;
+    while (workload->parameters[count].name)
+        count++;
+    return count;
+}
+
+static bool set_parameter(struct workload_choice *choice, struct sl_word name, struct sl_word value,
+                          struct sl_error *error)
+{
+    const struct workload *workload = choice->workload;
+    char valid[200] = "";
+    if (workload->text_parameter)
+        sl_text_append(valid, sizeof valid, "%s", workload->text_parameter);
+    for (size_t index = 0; index < parameter_count(workload); index++) {
+        const struct parameter *parameter = &workload->parameters[index];
+        uint64_t *number = &choice->values[index];
+        sl_text_append(valid, sizeof valid, "%s%s", *valid ? ", " : "", parameter->name);
+        if (!sl_word_is(name, parameter->name))
+            continue;
+        return (sl_word_number(value, true, number) && *number >= parameter->least &&
+                *number <= parameter->most) ||
+               sl_fail(error, "%s: %s takes a number from %" PRIu64 " to %" PRIu64 ", not '%.*s'",
+                       workload->name, parameter->name, parameter->least, parameter->most,
+                       SL_WORD_SHOWN(value));
+    }
+    return sl_fail(error, "%s has no parameter '%.*s'; valid: %s", workload->name,
+                   SL_WORD_SHOWN(name), valid);
+}
+
+/* Checks the choice as a whole, and names it. */
+static bool finish(struct workload_choice *choice, struct sl_error *error)
+{
+    const struct workload *workload = choice->workload;
+    char separator = ':';
+    sl_text_append(choice->label, sizeof choice->label, "%s", workload->name);
+    for (size_t index = 0; index < parameter_count(workload); index++) {
+        const struct parameter *parameter = &workload->parameters[index];
+        /* By convention `max` follows `min`. */
+        if (index > 0 && strcmp(parameter->name, "max") == 0 &&
+            choice->values[index] < choice->values[index - 1])
+            return sl_fail(error, "%s: max (%" PRIu64 ") is less than min (%" PRIu64 ")",
+                           workload->name, choice->values[index], choice->values[index - 1]);
+        if (choice->values[index] == parameter->standard)
+            continue;
+        sl_text_append(choice->label, sizeof choice->label, "%c%s=%" PRIu64, separator,
+                       parameter->name, choice->values[index]);
+        separator = ',';
+    }
+    if (!workload->text_parameter)
+        return true;
+    sl_text_append(choice->label, sizeof choice->label, "%c%s=%s", separator,
+                   workload->text_parameter, choice->text);
+    return *choice->text ||
+           sl_fail(error, "%s needs a %s, as in %s:%s=...", workload->name,
+                   workload->text_parameter, workload->name, workload->text_parameter);
+}
+
+bool workload_parse(const char *text, struct workload_choice *choice, struct sl_error *error)
+{
+    if (strlen(text) >= WORKLOAD_TEXT_BYTES)
+        return sl_fail(error, "a workload may have at most %d bytes", WORKLOAD_TEXT_BYTES - 1);
+    struct sl_word rest = sl_word_of(text);
+    const struct workload *workload = find_workload(sl_word_split(&rest, ':'), error);
+    if (!workload)
+        return false;
+    *choice = (struct workload_choice){.workload = workload};
+    for (size_t index = 0; index < parameter_count(workload); index++)
+        choice->values[index] = workload->parameters[index].standard;
+
+    while (rest.length > 0) {
+        struct sl_word name = sl_word_split(&rest, '=');
+        if (workload->text_parameter && sl_word_is(name, workload->text_parameter)) {
+            memcpy(choice->text, rest.text, rest.length);
+            break;
+        }
+        if (!set_parameter(choice, name, sl_word_split(&rest, ','), error))
+            return false;
+    }
+    return finish(choice, error);
+}

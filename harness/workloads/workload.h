@@ -1,0 +1,58 @@
+/* A workload: its parameters, and the code that its threads run. */
+#ifndef HARNESS_WORKLOADS_WORKLOAD_H
+#define HARNESS_WORKLOADS_WORKLOAD_H
+
+#include <spanlab/spanlab.h>
+
+#include <stdint.h>
+
+enum { MOST_PARAMETERS = 6, WORKLOAD_TEXT_BYTES = 4096 };
+
+struct trial;
+struct worker;
+
+struct parameter {
+    const char *name;
+    uint64_t standard, least, most;
+    const char *summary;
+};
+
+enum workload_kind {
+    WORKLOAD_MALLOC,   /* calls malloc for a set time */
+    WORKLOAD_VARIANTS, /* drives one part of spanlab for a set time; peers have no such part */
+    WORKLOAD_REPLAY,   /* calls malloc until a recording ends */
+    WORKLOAD_PROGRAM,
+};
+
+struct workload {
+    const char *name;
+    const char *summary;
+    enum workload_kind kind;
+    struct parameter parameters[MOST_PARAMETERS + 1]; /* ended by one with no name */
+    /* Optional: a parameter whose value is text, such as a path. It takes the rest of the word. */
+    const char *text_parameter;
+    /* Whether the loop also works on an allocator that hands out the same block each time. */
+    bool has_empty_loop;
+
+    /* Optional. Runs in the main thread, before the others start. */
+    void (*prepare)(struct trial *trial);
+    /* The same loop twice: bare, and with sampling. WORKLOAD_LOOPS in worker.h makes both. */
+    void (*timed)(struct worker *worker);
+    void (*sampled)(struct worker *worker);
+};
+
+/* A workload with values for its parameters. */
+struct workload_choice {
+    const struct workload *workload;
+    uint64_t values[MOST_PARAMETERS];
+    char text[WORKLOAD_TEXT_BYTES];
+    /* The name and the parameters that differ from the standard: the same for the same choice. */
+    char label[WORKLOAD_TEXT_BYTES + 256];
+};
+
+/* NULL past the last. */
+const struct workload *workload_at(size_t index);
+/* Reads "name" or "name:key=value,...". */
+bool workload_parse(const char *text, struct workload_choice *choice, struct sl_error *error);
+
+#endif
