@@ -17,7 +17,7 @@ endif()
 if(SPANLAB_SANITIZER STREQUAL "thread")
   add_compile_options(-fsanitize=thread)
   add_link_options(-fsanitize=thread)
-  # gcc warns that TSan ignores the fences in Concurrency Kit. <spanlab/ck.h> makes up for them.
+  # gcc warns that TSan ignores fences. That can add reports but hide none: see <spanlab/ck.h>.
   add_compile_options($<$<C_COMPILER_ID:GNU>:-Wno-tsan>)
 elseif(SPANLAB_SANITIZER STREQUAL "address")
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all

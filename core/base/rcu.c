@@ -56,11 +56,13 @@ uint32_t sl_rcu_read_begin(void)
     if (guest_sections < GUEST_SECTIONS)
         guest_sections++;
     uint32_t phase = sl_load(&guest_phase, relaxed);
+    sl_fetch_add(&guests[phase], 1, relaxed);
     /*
-     * Acquire: pairs with the read-modify-write in wait_for_guests(). Either that sees this guest,
-     * or this guest sees all that was unpublished before the grace period.
+     * Pairs with the fence in wait_for_guests(): either that sees this guest, or this guest sees
+     * what was unpublished before. An acquire on the counter would also order the readers among
+     * themselves, and so hide their races from TSan.
      */
-    sl_fetch_add(&guests[phase], 1, acquire);
+    sl_fence(seq_cst);
     return phase;
 }
 
@@ -80,12 +82,14 @@ void sl_rcu_read_end(uint32_t section)
 
 static void wait_for_guests(void)
 {
+    /* Pairs with the fence in sl_rcu_read_begin(). */
+    sl_fence(seq_cst);
     /* New guests go to the other counter, so each wait ends. A guest may be in either. */
     for (int turn = 0; turn < 2; turn++) {
         uint32_t phase = sl_load(&guest_phase, relaxed);
         sl_store(&guest_phase, phase ^ 1, relaxed);
-        /* Acquire and release: pairs with both ends of a guest's read section. */
-        for (uint32_t turns = 0; sl_fetch_add(&guests[phase], 0, acq_rel) != 0;)
+        /* Acquire: pairs with sl_rcu_read_end(). */
+        for (uint32_t turns = 0; sl_load(&guests[phase], acquire) != 0;)
             sl_wait_turn(&turns);
     }
 }

@@ -13,7 +13,19 @@
 #include <sys/file.h>
 #include <unistd.h>
 
-enum { RUNS = 256, LATENCY_RUNS, SECONDS, SEED, PIN, PAIR, SHARD, TIMEOUT, RESUME, OVERWRITE };
+enum {
+    RUNS = 256,
+    LATENCY_RUNS,
+    SECONDS,
+    WARM_UP,
+    SEED,
+    PIN,
+    PAIR,
+    SHARD,
+    TIMEOUT,
+    RESUME,
+    OVERWRITE
+};
 
 struct request {
     struct plan plan;
@@ -84,6 +96,9 @@ static void apply_option(struct request *request, int option)
     case SECONDS:
         plan->seconds = parse_seconds("--seconds", optarg);
         break;
+    case WARM_UP:
+        plan->warm_up_seconds = parse_seconds("--warm-up", optarg);
+        break;
     case SEED:
         plan->seed = parse_count("--seed", optarg, 0, INT64_MAX);
         break;
@@ -120,6 +135,7 @@ static void parse_arguments(const struct command *command, struct request *reque
         {"pair", 1, NULL, PAIR},
         {"shard", 1, NULL, SHARD},
         {"timeout", 1, NULL, TIMEOUT},
+        {"warm-up", 1, NULL, WARM_UP},
         {"resume", 0, NULL, RESUME},
         {"overwrite", 0, NULL, OVERWRITE},
         {0},
@@ -149,6 +165,8 @@ static void add_defaults(const struct command *command, struct request *request)
     static const char *const allocators[] = {"glibc",    "fast",     "go1.14",  "go1.15",
                                              "jemalloc", "tcmalloc", "mimalloc"};
     static const char *const workloads[] = {"pairs", "alloc-kib", "producer-consumer"};
+    if (request->plan.warm_up_seconds == 0)
+        request->plan.warm_up_seconds = request->plan.seconds / 2;
     bool has_workloads = request->plan.task_count > 0;
     if (!has_workloads && command == &command_replay)
         usage_error(command, "no recording is named");
@@ -274,7 +292,8 @@ static const char help[] =
     "  -t, --threads LIST     such as 1,2,4-6 (default: powers of two up to the cores)\n"
     "      --runs N           timed runs of each cell (10; an interval needs 6)\n"
     "      --latency-runs N   sampled runs for latency, memory over time and page placement (1)\n"
-    "      --seconds S        length of a run, after a warm-up of a quarter of that (0.2)\n"
+    "      --seconds S        length of a run (0.2)\n"
+    "      --warm-up S        unmeasured time before each run (half its length)\n"
     "      --seed N           for the workloads and the order of the runs (1)\n"
     "      --pin POLICY       compact, scatter, cores, none, or CPUs such as 0,2,4-7 (cores)\n"
     "      --pair WHERE       threads 2n and 2n+1 share a core, cache or node, or are cross-node\n"

@@ -79,6 +79,7 @@ static void run_cell(struct plan *plan, struct cell *cell, bool sampled, uint32_
     snprintf(job->workload, sizeof job->workload, "%s", task->choice.label);
     job->threads = cell->threads;
     job->seconds = plan->seconds;
+    job->warm_up_seconds = plan->warm_up_seconds;
     /* All allocators of a round get the same requests, and each round gets others. */
     job->seed = plan->seed * 1000003 + round;
     job->input = task->events ? fileno(task->events) : -1;

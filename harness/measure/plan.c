@@ -27,7 +27,7 @@ double plan_timeout(const struct plan *plan, const struct task *task)
         return plan->timeout_seconds;
     if (task && task->choice.workload->kind >= WORKLOAD_REPLAY)
         return 1800;
-    return task ? 20 + 4 * plan->seconds : 10;
+    return task ? 20 + 4 * (plan->warm_up_seconds + plan->seconds) : 10;
 }
 
 void plan_add_allocator(struct plan *plan, const char *name)
@@ -161,8 +161,8 @@ static void add_cells(struct plan *plan, struct task *task, uint32_t threads, bo
             "oversubscribed", crowded, "in_mean", task->choice.workload->kind != WORKLOAD_VARIANTS,
             "runs", 0, "sampled_runs", 0, "samples"));
         json_array_append_new(array_at(plan->results, "cells"), record);
-        plan->cells[plan->cell_count++] =
-            (struct cell){task, allocator, threads, record, false, 1.3 * plan->seconds};
+        plan->cells[plan->cell_count++] = (struct cell){
+            task, allocator, threads, record, false, plan->warm_up_seconds + plan->seconds};
     }
 }
 
@@ -202,9 +202,10 @@ static void note_unsupported(struct plan *plan, const struct task *task)
 void plan_make_cells(struct plan *plan)
 {
     json_object_set_new(plan->results, "method",
-                        json_pack("{sf si si sI so so so}", "seconds", plan->seconds, "runs",
-                                  (int)plan->runs, "latency_runs", (int)plan->latency_runs, "seed",
-                                  (json_int_t)plan->seed, "pin", json_text(plan->pin), "pair",
+                        json_pack("{sf sf si si sI so so so}", "seconds", plan->seconds, "warm_up",
+                                  plan->warm_up_seconds, "runs", (int)plan->runs, "latency_runs",
+                                  (int)plan->latency_runs, "seed", (json_int_t)plan->seed, "pin",
+                                  json_text(plan->pin), "pair",
                                   json_text(plan->pair ? plan->pair : "none"), "shard",
                                   json_sprintf("%u/%u", plan->shard, plan->shards)));
     object_at(plan->results, "units");

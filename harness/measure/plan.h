@@ -39,7 +39,7 @@ struct plan {
     size_t thread_count_count;
 
     uint32_t runs, latency_runs;
-    double seconds;
+    double warm_up_seconds, seconds;
     double timeout_seconds; /* 0: the default for each workload */
     uint64_t seed;
     const char *pin, *pair;

@@ -18,7 +18,8 @@ static bool may_pool(const json_t *section, const json_t *results)
     static const char *const settings[][2] = {
         {"machine", "hardware"},   {"machine", "kernel"},    {"machine", "governor"},
         {"machine", "huge_pages"}, {"machine", "cpu_quota"}, {"method", "seconds"},
-        {"method", "pin"},         {"method", "pair"},       {"build", "commit"},
+        {"method", "warm_up"},     {"method", "pin"},        {"method", "pair"},
+        {"build", "commit"},
     };
     bool same = true;
     for (size_t index = 0; index < SL_COUNT_OF(settings); index++)

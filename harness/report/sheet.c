@@ -128,7 +128,7 @@ int sheet_height(const json_t *section, const char *workload, bool titled)
     return sheet.panel_count > 0 ? height : 0;
 }
 
-static void write_style(const struct sheet *sheet, size_t series)
+static void write_style(const struct sheet *sheet, size_t series, bool dashed)
 {
     /* Okabe and Ito's palette, with its yellow made darker for white paper. */
     static const char *const colours[] = {"000000", "0072B2", "D55E00", "009E73",
@@ -136,7 +136,7 @@ static void write_style(const struct sheet *sheet, size_t series)
     static const int markers[] = {7, 5, 9, 13, 11, 6, 4, 8, 12, 10, 2, 1, 3};
     size_t style = style_at(sheet, series);
     fprintf(sheet->script, " lc rgb '#%s' dt %zu lw 1.5", colours[style % SL_COUNT_OF(colours)],
-            style % 5 + 1);
+            dashed ? style % 5 + 1 : 1);
     fprintf(sheet->script, " pt %d ps 0.8", markers[style % SL_COUNT_OF(markers)]);
 }
 
@@ -207,10 +207,10 @@ static void write_by_threads(const struct sheet *sheet, enum panel panel)
                 threads_at(sheet, 0));
     for (size_t series = 0; series < json_array_size(sheet->shown); series++) {
         fprintf(sheet->script, "%s'-' with linespoints", series ? ", " : "");
-        write_style(sheet, series);
+        write_style(sheet, series, true);
         fputs(" notitle, '-' with yerrorbars", sheet->script);
-        write_style(sheet, series);
-        fputs(" dt 1 notitle", sheet->script);
+        write_style(sheet, series, false);
+        fputs(" notitle", sheet->script);
     }
     fputc('\n', sheet->script);
     for (size_t block = 0; block < 2 * json_array_size(sheet->shown); block++)
@@ -240,7 +240,7 @@ static void write_timeline(const struct sheet *sheet)
           sheet->script);
     for (size_t series = 0; series < json_array_size(sheet->shown); series++) {
         fputs(", '-' with linespoints", sheet->script);
-        write_style(sheet, series);
+        write_style(sheet, series, true);
         fprintf(sheet->script, " pi %zu notitle", 11 + series);
     }
     fputc('\n', sheet->script);
@@ -276,7 +276,7 @@ static void write_legend(const struct sheet *sheet, struct canvas canvas, int to
     }
     for (size_t series = 0; series < json_array_size(sheet->shown); series++) {
         fputs(series ? ", '-' with linespoints" : "plot '-' with linespoints", sheet->script);
-        write_style(sheet, series);
+        write_style(sheet, series, true);
     }
     fputc('\n', sheet->script);
     for (int series = 0; series < (int)json_array_size(sheet->shown); series++) {

@@ -44,7 +44,7 @@ struct job {
     char workload[WORKLOAD_TEXT_BYTES + 256];
     uint32_t threads;
     int32_t cpus[MOST_THREADS];
-    double seconds;
+    double warm_up_seconds, seconds;
     uint64_t seed;
     int input;
 

@@ -8,7 +8,6 @@
 #include <sched.h>
 #include <stdlib.h>
 
-#define WARM_UP_SHARE 0.25
 #define FIRST_MEMORY_INTERVAL_NS 2000000
 
 struct launch {
@@ -129,7 +128,7 @@ static double measure(struct job *job, const struct workload *workload, struct t
     if (to_the_end) {
         pass_time(job, trial, start_ns, UINT64_MAX);
     } else {
-        pass_time(job, trial, start_ns, start_ns + (uint64_t)(seconds * WARM_UP_SHARE * 1e9));
+        pass_time(job, trial, start_ns, start_ns + (uint64_t)(job->warm_up_seconds * 1e9));
         sl_store(&trial->measuring, true, relaxed);
         counters_read(trial, &readings[0]);
         /* A stretch in which nothing finished, on a loaded machine, measures nothing. */

@@ -2,19 +2,27 @@
 #include "harness/workloads/worker.h"
 
 enum { MIN, MAX, BLOCKS };
+enum { FIRST_ROUNDS = 3 };
+
+SL_INLINE void replace(struct worker *worker, bool sampled, struct slot *slot)
+{
+    const uint64_t *values = worker->trial->values;
+    empty_slot(worker, sampled, slot);
+    fill_slot(worker, sampled, slot, random_magnitude(&worker->random, values[MIN], values[MAX]));
+    touch_pages(slot->block, 0, slot->bytes);
+}
 
 SL_INLINE void loop(struct worker *worker, bool sampled)
 {
     const uint64_t *values = worker->trial->values;
     struct slot *slots = worker_scratch(values[BLOCKS], sizeof *slots);
+    /* The first touch of so much memory can take longer than the whole warm-up. */
+    for (uint64_t index = 0; index < FIRST_ROUNDS * values[BLOCKS]; index++)
+        replace(worker, sampled, &slots[index % values[BLOCKS]]);
     worker_ready(worker);
-    for (uint64_t done = 0; worker_did(worker, done);) {
-        struct slot *slot = &slots[random_below(&worker->random, values[BLOCKS])];
-        done = empty_slot(worker, sampled, slot) + 1;
-        fill_slot(worker, sampled, slot,
-                  random_magnitude(&worker->random, values[MIN], values[MAX]));
-        touch_pages(slot->block, 0, slot->bytes);
-    }
+    do
+        replace(worker, sampled, &slots[random_below(&worker->random, values[BLOCKS])]);
+    while (worker_did(worker, 2));
 }
 
 WORKLOAD_LOOPS(loop)

@@ -28,6 +28,8 @@
     atomic_compare_exchange_strong_explicit(object, expected, desired, memory_order_##success,     \
                                             memory_order_##failure)
 
+#define sl_fence(order) atomic_thread_fence(memory_order_##order)
+
 /* A statistic with one writer at a time and any number of readers. It orders nothing. */
 typedef _Atomic int64_t sl_counter;
 

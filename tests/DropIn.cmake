@@ -1,0 +1,63 @@
+# The tests that replace malloc or the system calls, which a sanitizer does not allow.
+enable_language(CXX)
+
+add_executable(test_os_faults core/test_os_faults.c support/fake_os.c)
+target_compile_definitions(test_os_faults PRIVATE FAKE_OS_WRAP_SYSCALL)
+target_link_options(test_os_faults PRIVATE LINKER:--wrap=syscall)
+target_link_libraries(test_os_faults PRIVATE spanlab_static PkgConfig::CMOCKA)
+spanlab_test(core.os_faults.fast test_os_faults fast,numa=local,idle-ms=1000000 --pages=64k)
+spanlab_test(core.os_faults.go1.15 test_os_faults
+             go1.15,numa=interleave,release=free,release-on-grow=off,idle-ms=1000000 --pages=16k)
+spanlab_test(core.os_faults.go1.8 test_os_faults go1.8,release-on-grow=off,idle-ms=1000000)
+
+foreach(library early sandbox)
+  add_library(${library} MODULE preload/${library}.c)
+  target_link_options(${library} PRIVATE LINKER:-z,initfirst)
+endforeach()
+add_executable(contract preload/contract.c preload/rows_calls.c preload/rows_memory.c
+               preload/rows_process.c preload/soak.c support/fake_os.c)
+set_target_properties(contract PROPERTIES ENABLE_EXPORTS ON)
+target_compile_definitions(contract PRIVATE EARLY_LIBRARY="$<TARGET_FILE:early>"
+                           SANDBOX_LIBRARY="$<TARGET_FILE:sandbox>"
+                           SHARED_LIBRARY="$<TARGET_FILE:spanlab_shared>")
+foreach(allocator fast central=mutex central=spanset)
+  set(on spanlab run -a ${allocator} $<TARGET_FILE:contract>)
+  foreach(row fork late-destructors early-calls dlopen alignment impossible-sizes growing-buffer
+          errno address-limit many-holes peak trim sleeping-owner size-shift idle-threads
+          large-calloc sandbox priorities)
+    spanlab_test(contract.${row}.${allocator} ${on} ${row})
+  endforeach()
+  spanlab_test(contract.page-size-16k.${allocator} ${on} page-size --pages=16k)
+  spanlab_test(contract.page-size-64k.${allocator} ${on} page-size --pages=64k)
+endforeach()
+spanlab_test(contract.metadata-share spanlab run $<TARGET_FILE:contract> metadata-share)
+spanlab_test(contract.soak spanlab run $<TARGET_FILE:contract> soak 10)
+# The rows can fail: here the key that one of them needs is off.
+spanlab_planted_test(no-scavenger "not true: rss_bytes" spanlab run -a scavenger=off
+                     $<TARGET_FILE:contract> peak)
+
+add_executable(misuse preload/misuse.c)
+add_executable(cost preload/cost.c)
+add_executable(handover harness/handover.c)
+add_executable(operators preload/operators.cc)
+add_executable(operators_replaced preload/operators.cc)
+add_library(operators_module MODULE preload/operators.cc)
+target_compile_definitions(operators_replaced PRIVATE REPLACED)
+foreach(target operators operators_replaced operators_module)
+  target_compile_features(${target} PRIVATE cxx_std_17)
+  target_compile_options(${target} PRIVATE -O0 -fsized-deallocation
+                         $<$<CXX_COMPILER_ID:GNU>:-Wno-sized-deallocation>)
+endforeach()
+foreach(fault crash hang overlap late_overlap quit)
+  string(TOUPPER ${fault} constant)
+  add_library(faulty_${fault} MODULE harness/faulty_malloc.c)
+  target_compile_definitions(faulty_${fault} PRIVATE FAULT=${constant})
+endforeach()
+
+foreach(module harness.test_commands harness.test_bench harness.test_report harness.test_recordings
+        preload.test_library preload.test_fast_path preload.test_programs install.test_install)
+  string(REPLACE ".test_" "." name ${module})
+  spanlab_test(${name} ${Python3_EXECUTABLE} -B -m unittest ${module})
+  set_tests_properties(${name} PROPERTIES WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}
+                       ENVIRONMENT SPANLAB_BUILD=${PROJECT_BINARY_DIR})
+endforeach()

@@ -1,0 +1,264 @@
+/* The public calls, on heaps of many configurations. */
+#include "core/heap/cache.h"
+#include "tests/support/testing.h"
+
+#include <errno.h>
+
+enum { MANY = 20000 };
+
+static struct sl_heap *open_heap(void **state, const char *more_keys)
+{
+    char text[200];
+    struct sl_error error = {0};
+    snprintf(text, sizeof text, "%s,%s", (const char *)*state, more_keys);
+    struct sl_heap *heap = sl_heap_create(text, &error);
+    assert_string_equal(error.message, "");
+    return heap;
+}
+
+static struct sl_stats stats_of(const struct sl_heap *heap)
+{
+    struct sl_stats stats;
+    sl_heap_stats(heap, &stats);
+    return stats;
+}
+
+/* Every test must leave the heap with all its pages free. */
+static void close_heap(struct sl_heap *heap)
+{
+    struct sl_error error = {0};
+    sl_heap_trim(heap);
+    sl_heap_audit(heap, &error);
+    assert_string_equal(error.message, "");
+    struct sl_stats stats = stats_of(heap);
+    assert_int_equal(stats.released_bytes + stats.idle_bytes, stats.heap_bytes);
+    sl_heap_destroy(heap);
+}
+
+static void blocks_are_aligned_distinct_and_big_enough(void **state)
+{
+    struct sl_heap *heap = open_heap(state, "");
+    void *blocks[400];
+    size_t count = 0;
+    for (size_t bytes = 0; bytes < 3 * SL_MIB; bytes += bytes / 24 + 1, count++) {
+        blocks[count] = sl_alloc(heap, bytes);
+        assert_non_null(blocks[count]);
+        assert_int_equal((uintptr_t)blocks[count] % (bytes >= 16 ? 16 : 8), 0);
+        assert_in_range(sl_usable_size(heap, blocks[count]), bytes, bytes + bytes / 4 + 16);
+        memset(blocks[count], (int)count, sl_usable_size(heap, blocks[count]));
+    }
+    while (count-- > 0) {
+        assert_true(all_bytes_are(blocks[count], sl_usable_size(heap, blocks[count]), (int)count));
+        sl_free(heap, blocks[count]);
+    }
+    sl_free(heap, NULL);
+    for (size_t alignment = 1; alignment <= 256 * SL_MIB; alignment *= 4) {
+        void *block = sl_alloc_aligned(heap, alignment, 100);
+        assert_non_null(block);
+        assert_int_equal((uintptr_t)block % alignment, 0);
+        sl_free(heap, block);
+    }
+    assert_null(sl_alloc_aligned(heap, 24, 1));
+    assert_int_equal(errno, EINVAL);
+    close_heap(heap);
+}
+
+static void zeroed_blocks_are_zero_after_reuse(void **state)
+{
+    struct sl_heap *heap = open_heap(state, "");
+    for (size_t bytes = 1; bytes < 80 * SL_MIB; bytes *= 7) {
+        for (int turn = 0; turn < 3; turn++) {
+            void *block = sl_alloc_zeroed(heap, bytes, 1);
+            assert_true(all_bytes_are(block, bytes, 0));
+            sl_free(heap, memset(block, 0xff, bytes));
+            if (turn == 1)
+                sl_heap_trim(heap);
+        }
+    }
+    assert_null(sl_alloc_zeroed(heap, SIZE_MAX / 2, 3));
+    close_heap(heap);
+}
+
+static void resizing_keeps_the_contents_and_grows_in_place(void **state)
+{
+    struct sl_heap *heap = open_heap(state, "");
+    char *block = memset(sl_resize(heap, NULL, 1), 7, 1);
+    size_t bytes = 1;
+    for (; bytes < 20 * SL_MIB; bytes *= 3) {
+        char *moved = sl_resize(heap, block, 3 * bytes);
+        assert_true(all_bytes_are(moved, bytes, 7));
+        if (bytes > 4 * SL_MIB)
+            assert_ptr_equal(moved, block);
+        block = memset(moved, 7, 3 * bytes);
+    }
+    assert_null(sl_resize(heap, block, SIZE_MAX - 9));
+    for (; bytes > 0; bytes /= 5) {
+        block = sl_resize(heap, block, bytes);
+        assert_true(all_bytes_are(block, bytes, 7));
+        assert_in_range(sl_usable_size(heap, block), bytes, 2 * bytes + 16);
+    }
+    sl_free(heap, block);
+    close_heap(heap);
+}
+
+static void statistics_follow_the_blocks(void **state)
+{
+    struct sl_heap *heap = open_heap(state, "idle-ms=100000");
+    static void *blocks[MANY];
+    for (size_t index = 0; index < MANY; index++)
+        blocks[index] = sl_alloc(heap, 1024);
+    void *large = sl_alloc(heap, 5 * SL_PAGE_BYTES);
+    struct sl_stats stats = stats_of(heap);
+    assert_int_equal(stats.live_bytes, MANY * SL_KIB + 5 * SL_PAGE_BYTES);
+    assert_int_equal(stats.large_objects, 1);
+    assert_int_equal(stats.classes[sl_class_of(&heap->classes, 1024)].live_objects, MANY);
+    assert_int_equal(stats.live_bytes + stats.cached_bytes + stats.spare_bytes + stats.idle_bytes +
+                         stats.released_bytes,
+                     stats.heap_bytes);
+
+    sl_free(heap, large);
+    for (size_t first = 0; first < 2; first++) {
+        for (size_t index = first; index < MANY; index += 2)
+            sl_free(heap, blocks[index]);
+    }
+    /* Each span went through the central, and the empty ones are back without a trim. */
+    stats = stats_of(heap);
+    const struct sl_class_stats *row = &stats.classes[sl_class_of(&heap->classes, 1024)];
+    assert_int_equal(stats.live_bytes, 0);
+    assert_true(stats.central_pushes >= MANY * SL_KIB / row->span_bytes * 9 / 10);
+    assert_true(stats.idle_bytes >= MANY * SL_KIB * 3 / 4);
+    assert_true(stats.page_heap_calls > 0);
+    close_heap(heap);
+}
+
+static void *allocate_many(void *heap)
+{
+    static void *blocks[MANY];
+    for (size_t index = 0; index < MANY; index++)
+        blocks[index] = sl_alloc(heap, 8 + index % 700);
+    return blocks;
+}
+
+static void a_threads_exit_returns_its_cache(void **state)
+{
+    struct sl_heap *heap = open_heap(state, "");
+    uint64_t first_size = 0;
+    for (int turn = 0; turn < 8; turn++) {
+        void **blocks = join(spawn(allocate_many, heap));
+        assert_true(turn > 0 || stats_of(heap).cached_bytes == 0);
+        first_size = turn == 0 ? stats_of(heap).heap_bytes : first_size;
+        for (size_t index = 0; index < MANY; index++)
+            sl_free(heap, blocks[index]);
+    }
+    assert_true(stats_of(heap).heap_bytes <= 2 * first_size);
+    close_heap(heap);
+}
+
+static size_t exhaust(struct sl_heap *heap, size_t bytes)
+{
+    void *chain = NULL;
+    size_t total = 0;
+    for (void **block = NULL; (block = sl_alloc(heap, bytes)); total += bytes) {
+        *block = chain;
+        chain = block;
+    }
+    assert_int_equal(errno, ENOMEM);
+    while (chain) {
+        void *next = *(void **)chain;
+        sl_free(heap, chain);
+        chain = next;
+    }
+    return total;
+}
+
+static void exhausted_memory_gives_null_and_recovers(void **state)
+{
+    struct sl_heap *heap = open_heap(state, "max-heap=16M");
+    static const size_t sizes[] = {64, 15 * SL_MIB, 5000, 100000, 256};
+    for (size_t index = 0; index < SL_COUNT_OF(sizes); index++)
+        assert_in_range(exhaust(heap, sizes[index]), 14 * SL_MIB, 16 * SL_MIB);
+    close_heap(heap);
+}
+
+static void the_audit_sees_a_lost_page(void **state)
+{
+    struct sl_heap *heap = open_heap(state, "");
+    struct sl_grant grant;
+    struct sl_error error = {0};
+    sl_free(heap, sl_alloc(heap, SL_MIB));
+    sl_heap_trim(heap);
+    assert_true(sl_heap_audit(heap, &error));
+    assert_true(heap->config.page_heap->alloc(sl_heap_cache(heap)->node->page_heap,
+                                              &(struct sl_thread){0}, 1, 1, &grant));
+    assert_false(sl_heap_audit(heap, &error));
+    assert_non_null(strstr(error.message, "in the page heap"));
+    sl_heap_destroy(heap);
+}
+
+/* With `calls`, this thread makes light use of the heap meanwhile. */
+static bool idle_memory_goes(struct sl_heap *heap, bool calls, int most_ms)
+{
+    sl_free(heap, memset(sl_alloc(heap, 32 * SL_MIB), 1, 32 * SL_MIB));
+    for (int ms = 0; ms < most_ms && stats_of(heap).idle_bytes > SL_MIB; ms++) {
+        if (calls)
+            sl_free(heap, sl_alloc(heap, 16));
+        sleep_ms(1);
+    }
+    bool gone = stats_of(heap).idle_bytes <= SL_MIB;
+    close_heap(heap);
+    return gone;
+}
+
+static void the_scavenger_obeys_its_keys(void **state)
+{
+    assert_true(idle_memory_goes(open_heap(state, "idle-ms=10"), true, 20000));
+    assert_true(idle_memory_goes(open_heap(state, "idle-ms=10,release=free"), true, 20000));
+    assert_true(idle_memory_goes(open_heap(state, "idle-ms=10,scavenger=thread"), false, 20000));
+    assert_false(idle_memory_goes(open_heap(state, "idle-ms=10,scavenger=off"), true, 100));
+    assert_false(idle_memory_goes(open_heap(state, "idle-ms=1000000"), true, 100));
+}
+
+static void growth_releases_only_when_asked_to(void **state)
+{
+    for (int asked = 0; asked < 2; asked++) {
+        struct sl_heap *heap = open_heap(state, asked ? "idle-ms=100000,release-on-grow=on"
+                                                      : "idle-ms=100000,release-on-grow=off");
+        void *hole = sl_alloc(heap, 16 * SL_MIB);
+        void *wall = sl_alloc(heap, 8 * SL_MIB);
+        sl_free(heap, hole);
+        void *bigger = sl_alloc(heap, 32 * SL_MIB);
+        assert_int_equal(stats_of(heap).idle_bytes, asked ? 0 : 16 * SL_MIB);
+        sl_free(heap, wall);
+        sl_free(heap, bigger);
+        close_heap(heap);
+    }
+}
+
+int main(void)
+{
+    static const char *const configurations[] = {
+        "fast",
+        "go1.8",
+        "go1.14,classes=go68",
+        "go1.15",
+        "central=spanset,page-heap=freelist,lock=mcs",
+        "check=on,numa=local",
+        "arena=linear,page-cache=off,numa=interleave,lock=ticket",
+    };
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(blocks_are_aligned_distinct_and_big_enough),
+        cmocka_unit_test(zeroed_blocks_are_zero_after_reuse),
+        cmocka_unit_test(resizing_keeps_the_contents_and_grows_in_place),
+        cmocka_unit_test(statistics_follow_the_blocks),
+        cmocka_unit_test(a_threads_exit_returns_its_cache),
+        cmocka_unit_test(exhausted_memory_gives_null_and_recovers),
+        cmocka_unit_test(the_audit_sees_a_lost_page),
+        cmocka_unit_test(the_scavenger_obeys_its_keys),
+        cmocka_unit_test(growth_releases_only_when_asked_to),
+    };
+    int failures = 0;
+    for (size_t index = 0; index < SL_COUNT_OF(configurations); index++)
+        failures +=
+            run_tests_on(configurations[index], configurations[index], tests, SL_COUNT_OF(tests));
+    return failures > 0;
+}

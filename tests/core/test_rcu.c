@@ -1,0 +1,55 @@
+/* A grace period waits for readers, both guests and those that liburcu knows. */
+#include "core/base/rcu.h"
+#include "tests/support/testing.h"
+
+#include <spanlab/sync.h>
+
+/* Relaxed, so that only RCU orders the reader's read before the writer's write. */
+static _Atomic bool reading, may_finish, synchronised;
+static int shared;
+
+static void *read_slowly(void *registered)
+{
+    for (int turn = 0; registered && turn < 1000; turn++) {
+        sl_rcu_read_end(sl_rcu_read_begin());
+        sl_rcu_settle();
+    }
+    uint32_t section = sl_rcu_read_begin();
+    REQUIRE((section > 1) == (registered != NULL));
+    sl_store(&reading, true, relaxed);
+    while (!sl_load(&may_finish, relaxed))
+        sleep_ms(1);
+    REQUIRE(shared == 0);
+    sl_rcu_read_end(section);
+    return NULL;
+}
+
+static void *reclaim(void *unused)
+{
+    sl_rcu_synchronize();
+    shared = 1;
+    sl_store(&synchronised, true, relaxed);
+    return unused;
+}
+
+static void a_grace_period_waits_for_a_reader(void **state)
+{
+    reading = may_finish = synchronised = false;
+    shared = 0;
+    pthread_t reader = spawn(read_slowly, *state);
+    while (!sl_load(&reading, relaxed))
+        sleep_ms(1);
+    pthread_t writer = spawn(reclaim, NULL);
+    sleep_ms(100);
+    assert_false(sl_load(&synchronised, relaxed));
+    sl_store(&may_finish, true, relaxed);
+    join(reader);
+    join(writer);
+    assert_int_equal(shared, 1);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {cmocka_unit_test(a_grace_period_waits_for_a_reader)};
+    return run_tests_on("guest", NULL, tests, 1) + run_tests_on("registered", "", tests, 1);
+}

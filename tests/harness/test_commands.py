@@ -1,0 +1,91 @@
+"""pages, list, topology, run and stress, and bad usage."""
+
+from support.cli import DATA, Case, faulty
+
+TRACE = "# a trace\ngrow 10 8\nalloc a 3\nalloc b 2  # two\nalloc c 9\nfree a\nfree c\nalloc a 2\n"
+ANSWERS = "a 10\nb 13\nc none\na 10\n"
+
+
+class Pages(Case):
+    def test_radix_gives_the_answers_of_go(self):
+        traces = sorted((DATA / "go-page-traces").glob("*.pages"))
+        self.assertEqual(len(traces), 4)
+        for trace in traces:
+            done = self.spanlab("pages", "--page-heap", "radix", trace)
+            self.assertEqual(done.stdout, trace.with_suffix(".expected").read_text())
+            self.assertIn("fragmentation", done.stderr)
+
+    def test_best_fit_differs_from_first_fit(self):
+        trace = self.write("t", "grow 0 9\ngrow 20 2\nalloc x 2\n")
+        self.assertEqual(self.spanlab("pages", "--page-heap", "freelist", trace).stdout, "x 20\n")
+        self.assertEqual(self.spanlab("pages", trace, "--page-heap=RADIX").stdout, "x 0\n")
+
+    def test_a_trace_reads_the_same_however_it_was_saved(self):
+        shouted = TRACE.replace("alloc", "ALLOC").replace("free", "Free")
+        for content in [
+            TRACE.encode("utf-8-sig"), TRACE.encode("utf-16"), TRACE.encode("utf-16-be"),
+            ("\ufeff" + TRACE).encode("utf-16-be"), TRACE.encode("utf-16-le"), shouted,
+            TRACE.replace("\n", "\r\n"), TRACE.replace("\n", "\r"), TRACE.replace(" ", "\t"),
+            TRACE.replace("\n", " \n\n "), TRACE.replace(" ", "\u00a0"), TRACE.rstrip(),
+        ]:
+            self.assertEqual(self.spanlab("pages", self.write("t", content)).stdout, ANSWERS)
+        self.assertEqual(self.spanlab("pages", "-", input=TRACE).stdout, ANSWERS)
+
+    def test_a_bad_trace_names_the_line_and_the_cause(self):
+        for line, cause in [
+            ("free c", "double free of 'c', first freed on line 7"), ("free z", "free of 'z', which was never"),
+            ("alloc b 1", "'b' is still allocated"), ("alloc d", "expected 'alloc ID PAGES'"),
+            ("alloc d 0", "the number of pages must be"), ("alloc d 1.5", "the number of pages must be"),
+            ("grow -1 4", "the first page must be"), ("grow 17 4", "grow overlaps"),
+            ("shrink 1", "unknown operation 'shrink'"), ("grow 100 9999999999", "past the limit"),
+        ]:
+            self.refuses(f"line 9: {cause}", "pages", self.write("t", TRACE + line))
+        self.refuses("No such file", "pages", "missing")
+        self.refuses("not a text file", "pages", "/dev/zero")
+        self.refuses("valid: freelist", "pages", "--page-heap", "tree", "t")
+
+
+class Commands(Case):
+    def test_list(self):
+        for topic, names in {
+            "centrals": {"mutex", "spanset"}, "page-heaps": {"freelist", "radix"},
+            "presets": {"fast", "go1.8", "go1.14", "go1.15"}, "workloads": {"pairs", "larson", "replay"},
+            "peers": {"glibc", "jemalloc", "tcmalloc", "mimalloc"}, "larson": {"min", "rounds"},
+        }.items():
+            lines = [line.split(None, 1) for line in self.spanlab("list", topic).stdout.splitlines()]
+            self.assertLessEqual(names, {name for name, _ in lines})
+
+    def test_topology(self):
+        self.assertIn("thread 0: CPU", self.spanlab("topology").stdout)
+        done = self.spanlab("topology", "-i", "pack:2 [numa] core:2 pu:2", "--pin", "scatter", "-t", "2")
+        self.assertIn("thread 1: CPU 4, core 2, node 1", done.stdout)
+
+    def test_run_passes_on_the_output_and_the_status(self):
+        done = self.spanlab("run", "-a", "go1.15,stats=on", "--", "sort", input="b\na\n")
+        self.assertEqual(done.stdout, "a\nb\n")
+        self.assertIn("central=spanset", done.stderr)
+        self.spanlab("run", "sh", "-c", "exit 7", status=7)
+        self.assertIn("jemalloc", self.spanlab("run", "-a", "jemalloc", "cat", "/proc/self/maps").stdout)
+
+    def test_stress_finds_overlapping_blocks(self):
+        self.assertIn("ok:", self.spanlab("stress", "--drop-in", "--seconds", "0.3").stdout)
+        done = self.spanlab("stress", "-a", faulty("overlap"), "--seed", "5", status=1)
+        self.assertIn("stress failed with --seed 5", done.stderr)
+
+    def test_bad_usage(self):
+        for message, *arguments in [
+            ("usage",), ("unknown command", "benchmark"), ("unknown option '--fast'", "bench", "--fast"),
+            ("needs a value", "bench", "-a"), ("unknown key 'colour'", "bench", "-a", "colour=red"),
+            ("valid: mutex, spanset", "stress", "-a", "central=x"), ("or a peer", "run", "-a", "gilbc", "true"),
+            ("thread count", "bench", "-t", "1,0"), ("thread count", "stress", "-t", "0"),
+            ("thread count", "bench", "-t", "-2"), ("thread count", "bench", "-t", "99999"),
+            ("--seconds", "bench", "--seconds", "nan"), ("--runs", "bench", "--runs", "0"),
+            ("unknown workload", "bench", "-w", "pears"), ("valid: min, max", "bench", "-w", "pairs:mni=1"),
+            ("less than min", "bench", "-w", "pairs:min=999"), ("needs a file", "bench", "-w", "replay"),
+            ("--shard", "bench", "--shard", "0/2"), ("does not exist", "bench", "--pin", "8000"),
+            ("goes after --", "bench", "gcc"), ("No such file", "report", "missing"),
+            ("cannot find the library", "bench", "-a", "lib:missing.so"), ("cannot list", "list", "x"),
+            ("cannot run", "run", "--", "./missing"), ("nothing is left", "bench", "-a", "glibc", "-w", "central"),
+        ]:
+            self.refuses(message, *arguments)
+        self.assertEqual(list(self.directory.iterdir()), [])

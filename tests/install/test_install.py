@@ -1,0 +1,72 @@
+"""An installed copy, the Debian package, and the files that come with them."""
+
+import re
+import shlex
+from pathlib import Path
+
+from support.cli import BUILD, QUICK, SOURCE, SPANLAB, Case
+
+HERE = Path(__file__).parent
+BENCH = ["bench", "-a", "fast", "-a", "glibc", "-w", "pairs", "-t", "1", *QUICK]
+
+
+class Installed(Case):
+    def install(self, name):
+        """The tree is moved after it was installed."""
+        self.call("cmake", "--install", BUILD, "--prefix", self.directory / "first")
+        return (self.directory / "first").rename(self.directory / name)
+
+    def test_the_program_works_from_any_prefix(self):
+        spanlab = self.install("a prefix with spaces") / "bin/spanlab"
+        self.call(spanlab, *BENCH, "-o", "out", "--", "sort", "/dev/null")
+        self.assertEqual(len(self.rows("out")), 4)
+        self.assertIn("a prefix with spaces", self.call(spanlab, "run", "cat", "/proc/self/maps").stdout)
+        self.assertIn("wrote r", self.call(spanlab, "record", "-o", "r", "sort", "/dev/null").stderr)
+
+    def test_a_program_builds_with_pkg_config_and_with_cmake(self):
+        prefix = self.install("prefix")
+        env = {"PKG_CONFIG_PATH": str(next(prefix.rglob("pkgconfig")))}
+        flags = shlex.split(self.call("pkg-config", "--cflags", "--libs", "spanlab", env=env).stdout)
+        self.call("cc", "-std=c17", "-pedantic-errors", HERE / "example.c", "-o", "example", *flags)
+        self.call("c++", "-x", "c++", HERE / "example.c", "-o", "example++", *flags)
+        self.call("cmake", "-S", HERE, "-B", "b", f"-DCMAKE_PREFIX_PATH={prefix}")
+        self.call("cmake", "--build", "b")
+        for program in ("./example", "./example++", "b/example", "b/example_static"):
+            self.assertEqual(self.call(program).stdout, "1024 usable bytes\n")
+
+    def test_the_debian_package(self):
+        self.call("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", self.directory)
+        (package,) = self.directory.glob("spanlab_*.deb")
+        depends = self.call("dpkg-deb", "--field", package, "Depends").stdout
+        for name in ("libc6", "libhwloc", "libjansson", "libgsl", "liburcu", "libzstd", "gnuplot"):
+            self.assertIn(name, depends)
+        self.call("dpkg-deb", "--extract", package, "root")
+        self.call("root/usr/bin/spanlab", *BENCH, "-o", "out")
+        self.assertEqual(len(self.rows("out")), 2)
+
+    def test_the_slurm_script_runs_each_shard(self):
+        for task in (3, 4):
+            env = {"SLURM_ARRAY_TASK_ID": str(task), "SLURM_ARRAY_TASK_MIN": "3", "SLURM_ARRAY_TASK_MAX": "4",
+                   "SLURM_ARRAY_TASK_COUNT": "2", "SPANLAB": str(SPANLAB)}
+            self.call(SOURCE / "packaging/slurm-sweep.sh", "out", *BENCH[1:], "-w", "larson", env=env)
+        self.assertEqual(len(self.rows("out/shard-1", "out/shard-2")), 4)
+
+
+class Documents(Case):
+    def test_the_manuals_name_every_command_option_and_key(self):
+        manual = (SOURCE / "packaging/spanlab.1").read_text().replace("\\-", "-")
+        commands = re.findall(r"^  (\w+) ", self.spanlab("--help").stdout, re.M)
+        self.assertIn("bench", commands)
+        for command in commands:
+            for word in [f".SS {command}", *re.findall(r"--[a-z][a-z-]+", self.spanlab(command, "--help").stdout)]:
+                self.assertIn(word, manual)
+        for topic, page in (("keys", "configuration"), ("presets", "configuration"), ("workloads", "workloads")):
+            for line in self.spanlab("list", topic).stdout.splitlines():
+                self.assertIn(f"`{line.split()[0]}`", (SOURCE / f"docs/{page}.md").read_text())
+
+    def test_completion(self):
+        for line, expected in [("be", "bench"), ("bench --res", "--resume"), ("bench -w lars", "larson"),
+                               ("stress -a go1.15", "go1.15"), ("report --format ben", "benchstat")]:
+            script = f"""source "$1"; COMP_WORDS=("$2" {line}); COMP_CWORD=$((${{#COMP_WORDS[@]}} - 1))
+                         _spanlab; echo "${{COMPREPLY[*]}}" """
+            self.assertEqual(self.call("bash", "-c", script, "-", SOURCE / "packaging/spanlab.bash", SPANLAB).stdout.strip(), expected)

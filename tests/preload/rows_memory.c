@@ -1,0 +1,231 @@
+/* The rows on how much memory the heap takes, and when it gives it back. */
+#include "tests/preload/rows.h"
+
+#define ADDRESS_LIMIT (256 * SL_MIB)
+
+static pthread_barrier_t barrier;
+
+static void *exhaust(size_t bytes, size_t *total)
+{
+    void *chain = NULL;
+    *total = 0;
+    for (void **block = NULL; (block = malloc(bytes)); *total += bytes) {
+        *block = chain;
+        chain = block;
+    }
+    REQUIRE(errno == ENOMEM);
+    return chain;
+}
+
+static void *free_chain(void *chain)
+{
+    while (chain) {
+        void *next = *(void **)chain;
+        free(chain);
+        chain = next;
+    }
+    return NULL;
+}
+
+static void *free_when_told(void *chain)
+{
+    pthread_barrier_wait(&barrier);
+    return free_chain(*(void **)chain);
+}
+
+void row_address_limit(void)
+{
+    if (!*row_argument) {
+        REQUIRE(setrlimit(RLIMIT_AS, &(struct rlimit){ADDRESS_LIMIT, ADDRESS_LIMIT}) == 0);
+        restart(NULL, NULL);
+    }
+    /* Its first call comes when no memory is left. */
+    static void *chain;
+    pthread_barrier_init(&barrier, NULL, 2);
+    pthread_t late = spawn(free_when_told, &chain);
+    static const size_t sizes[] = {SL_MIB, 64, 200 * SL_MIB, 20000, 1000};
+    for (size_t index = 0; index < SL_COUNT_OF(sizes); index++) {
+        size_t total = 0;
+        chain = exhaust(sizes[index], &total);
+        REQUIRE_AT_MOST(ADDRESS_LIMIT * 3 / 4, total);
+        if (index == 0) {
+            pthread_barrier_wait(&barrier);
+            join(late);
+        } else {
+            free_chain(chain);
+        }
+    }
+}
+
+/* That the search does not grow with the holes is counted in instructions, by test_fast_path.py. */
+void row_many_holes(void)
+{
+    enum { COUNT = 100000 };
+    void **table = new_table(COUNT);
+    size_t before = mapping_count();
+    for (size_t index = 0; index < COUNT; index++)
+        REQUIRE((table[index] = malloc(40000 + index % 3 * 70000)));
+    free_table(table, COUNT, 2);
+    malloc_trim(0);
+    REQUIRE_AT_MOST(mapping_count(), before + 40);
+}
+
+/* Small and large blocks, freed in random order, with a few survivors. Returns the RSS to expect.
+ */
+static size_t make_peak(void)
+{
+    enum { COUNT = 300000 };
+    void **table = new_table(COUNT);
+    size_t before = rss_bytes();
+    uint64_t random = 1;
+    for (size_t index = 0; index < COUNT; index++)
+        fill_table(&table[index], 1,
+                   index % 3000 == 1 ? SL_MIB : random_magnitude(&random, 16, 4096));
+    REQUIRE_AT_MOST(300 * SL_MIB, rss_bytes());
+    shuffle_table(table, COUNT);
+    free_table(table, COUNT, 500);
+    return before + 16 * SL_MIB;
+}
+
+void row_peak(void)
+{
+    /* The light use needs nothing but the fast path. */
+    free(malloc(100));
+    size_t goal = make_peak();
+    for (int turn = 0; turn < 100 && rss_bytes() > goal; turn++) {
+        free(malloc(100));
+        sleep_ms(50);
+    }
+    REQUIRE_AT_MOST(rss_bytes(), goal);
+}
+
+void row_trim(void)
+{
+    size_t goal = make_peak();
+    REQUIRE(malloc_trim(0) == 1);
+    REQUIRE_AT_MOST(rss_bytes(), goal);
+    REQUIRE(malloc_trim(0) == 0);
+}
+
+enum { BATCH = 200000, BATCH_BYTES = 256 };
+
+static void *produce(void *table)
+{
+    fill_table(table, BATCH, BATCH_BYTES);
+    return NULL;
+}
+
+static void *produce_and_sleep(void *table)
+{
+    produce(table);
+    pthread_barrier_wait(&barrier);
+    pause();
+    return NULL;
+}
+
+static void *consume_and_sleep(void *table)
+{
+    free_table(table, BATCH, 0);
+    pthread_barrier_wait(&barrier);
+    pause();
+    return NULL;
+}
+
+void row_sleeping_owner(void)
+{
+    void **table = new_table(BATCH);
+    size_t before = rss_bytes();
+    pthread_barrier_init(&barrier, NULL, 2);
+    for (int turn = 0; turn < 8; turn++) {
+        if (turn % 2) {
+            join(spawn(produce, table));
+        } else {
+            spawn(produce_and_sleep, table);
+            pthread_barrier_wait(&barrier);
+        }
+        shuffle_table(table, turn < 4 ? 0 : BATCH);
+        spawn(consume_and_sleep, table);
+        pthread_barrier_wait(&barrier);
+    }
+    REQUIRE_AT_MOST(rss_bytes(), before + (size_t)BATCH * BATCH_BYTES * 5 / 4);
+}
+
+void row_size_shift(void)
+{
+    static const size_t sizes[] = {64, 1000, 200, 5000, 96, 20000, 400, 3000};
+    size_t phase_bytes = 64 * SL_MIB;
+    void **table = new_table(phase_bytes / 64);
+    size_t before = rss_bytes();
+    for (size_t index = 0; index < SL_COUNT_OF(sizes); index++) {
+        size_t count = phase_bytes / sizes[index];
+        fill_table(table, count, sizes[index]);
+        REQUIRE_AT_MOST(rss_bytes(), before + phase_bytes * 4 / 3);
+        shuffle_table(table, count);
+        free_table(table, count, 0);
+    }
+}
+
+static void *idle(void *allocates)
+{
+    void *blocks[8] = {0};
+    for (size_t index = 0; allocates && index < 8; index++)
+        fill_table(&blocks[index], 1, (size_t)16 << index);
+    pthread_barrier_wait(&barrier);
+    pause();
+    return NULL;
+}
+
+void row_idle_threads(void)
+{
+    enum { THREADS = 400 };
+    size_t rss[3] = {rss_bytes()};
+    pthread_barrier_init(&barrier, NULL, THREADS + 1);
+    /* The first lot shows what the threads themselves cost. */
+    for (int lot = 1; lot <= 2; lot++) {
+        for (int index = 0; index < THREADS; index++)
+            spawn(idle, lot == 2 ? &barrier : NULL);
+        pthread_barrier_wait(&barrier);
+        rss[lot] = rss_bytes();
+    }
+    REQUIRE_AT_MOST(((double)rss[2] - 2.0 * (double)rss[1] + (double)rss[0]) / THREADS,
+                    48 * SL_KIB);
+}
+
+static void *hold_objects(void *count)
+{
+    uint64_t random = 1;
+    for (size_t index = 0; index < *(size_t *)count; index++)
+        REQUIRE(malloc(random_magnitude(&random, 16, 1024))); // NOLINT(clang-analyzer-unix.Malloc)
+    pthread_barrier_wait(&barrier);
+    pause();
+    return NULL;
+}
+
+static double metadata_share(size_t threads, size_t objects_each)
+{
+    int ends[2];
+    double share = 0;
+    REQUIRE(pipe(ends) == 0);
+    pid_t child = fork();
+    if (child == 0) {
+        pthread_barrier_init(&barrier, NULL, threads + 1);
+        for (size_t index = 0; index < threads; index++)
+            spawn(hold_objects, &objects_each);
+        pthread_barrier_wait(&barrier);
+        share = (double)heap_stats().metadata_bytes / (double)heap_stats().live_bytes;
+        _exit(write(ends[1], &share, sizeof share) != sizeof share);
+    }
+    require_success(child);
+    REQUIRE(read(ends[0], &share, sizeof share) == sizeof share);
+    printf("%zu threads with %zu objects each: metadata is %.2f%% of the live bytes\n", threads,
+           objects_each, 100 * share);
+    fflush(stdout);
+    return share;
+}
+
+void row_metadata_share(void)
+{
+    double base = metadata_share(4, 100000);
+    REQUIRE(base > 0 && metadata_share(4, 1000000) <= 1.5 * base &&
+            metadata_share(40, 100000) <= 1.5 * base);
+}

@@ -1,0 +1,111 @@
+#include "tests/support/fake_os.h"
+
+#include <errno.h>
+#include <stdint.h>
+#include <string.h>
+#include <sys/auxv.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+extern void *__libc_stack_end; // NOLINT(bugprone-reserved-identifier): exported by the loader
+
+struct fake_os fake_os;
+
+void fake_os_reset(void)
+{
+    for (int call = 0; call < FAKE_CALLS; call++)
+        fake_os.calls[call] = fake_os.failing[call] = 0;
+    fake_os.ignored = 0;
+    fake_os.on_madvise = NULL;
+}
+
+/* The allocator starts before main(), so the arguments are read where the kernel put them. */
+int getpagesize(void)
+{
+    char **argument = (char **)__libc_stack_end + 1;
+    while (argument[1])
+        argument++;
+    if (strcmp(*argument, "--pages=16k") == 0)
+        return 16384;
+    return strcmp(*argument, "--pages=64k") == 0 ? 65536 : (int)getauxval(AT_PAGESZ);
+}
+
+static bool chosen(long choice, long number)
+{
+    return choice == FAKE_EVERY_CALL || choice == number;
+}
+
+static bool fails(enum fake_call call)
+{
+    bool failing = chosen(fake_os.failing[call], ++fake_os.calls[call]);
+    if (failing)
+        errno = call == FAKE_MBIND ? EPERM : ENOMEM;
+    return failing;
+}
+
+/* As a kernel does: it refuses an odd address, and rounds the length up over the neighbours. */
+static int on_pages(long number, void *address, size_t bytes, long argument)
+{
+    size_t page = (size_t)getpagesize();
+    if ((uintptr_t)address % page != 0 || (number == SYS_madvise && bytes % page != 0))
+        fake_os.misaligned++;
+    if ((uintptr_t)address % page != 0) {
+        errno = EINVAL;
+        return -1;
+    }
+    return (int)syscall(number, address, bytes + -bytes % page, argument);
+}
+
+void *mmap(void *hint, size_t bytes, int protection, int flags, int descriptor, off_t offset)
+{
+    if (fails(FAKE_MMAP))
+        return MAP_FAILED;
+    size_t page = (size_t)getpagesize();
+    size_t slack = page > getauxval(AT_PAGESZ) ? page : 0;
+    bytes += -bytes % page;
+    long result = syscall(SYS_mmap, hint, bytes + slack, (long)protection, (long)flags,
+                          (long)descriptor, offset);
+    char *mapping = (char *)result;
+    if (result == -1 || slack == 0)
+        return mapping;
+    size_t before = -(uintptr_t)mapping % page;
+    if (before > 0)
+        syscall(SYS_munmap, mapping, before);
+    syscall(SYS_munmap, mapping + before + bytes, slack - before);
+    return mapping + before;
+}
+
+int munmap(void *address, size_t bytes)
+{
+    return fails(FAKE_MUNMAP) ? -1 : on_pages(SYS_munmap, address, bytes, 0);
+}
+
+int mprotect(void *address, size_t bytes, int protection)
+{
+    return fails(FAKE_MPROTECT) ? -1 : on_pages(SYS_mprotect, address, bytes, protection);
+}
+
+int madvise(void *address, size_t bytes, int advice)
+{
+    void (*hook)(void) = fake_os.on_madvise;
+    if (hook)
+        hook();
+    fake_os.lazy_releases += advice == MADV_FREE;
+    if (fails(FAKE_MADVISE))
+        return -1;
+    return chosen(fake_os.ignored, fake_os.calls[FAKE_MADVISE])
+               ? 0
+               : on_pages(SYS_madvise, address, bytes, advice);
+}
+
+#ifdef FAKE_OS_WRAP_SYSCALL
+// NOLINTBEGIN(bugprone-reserved-identifier): the linker's names for a wrapped function.
+long __real_syscall(long number, ...);
+
+long __wrap_syscall(long number, long a, long b, long c, long d, long e, long f)
+{
+    return number == SYS_mbind && fails(FAKE_MBIND) ? -1 : __real_syscall(number, a, b, c, d, e, f);
+}
+// NOLINTEND(bugprone-reserved-identifier)
+#endif

@@ -1,0 +1,34 @@
+/*
+ * A fake kernel. A program that links fake_os.c defines mmap, munmap, mprotect, madvise and
+ * getpagesize itself, so the allocator's calls come here, from the static library and from the
+ * shared one alike. With -Wl,--wrap=syscall, so does the static library's mbind.
+ *
+ * A last argument of --pages=16k or --pages=64k sets the page size, from the very start.
+ */
+#ifndef TESTS_SUPPORT_FAKE_OS_H
+#define TESTS_SUPPORT_FAKE_OS_H
+
+#include <stdatomic.h>
+#include <stdbool.h>
+
+enum fake_call { FAKE_MMAP, FAKE_MUNMAP, FAKE_MPROTECT, FAKE_MADVISE, FAKE_MBIND, FAKE_CALLS };
+enum { FAKE_EVERY_CALL = -1 };
+
+struct fake_os {
+    _Atomic long calls[FAKE_CALLS];
+    /* The number of the call that fails, from 1; or 0; or FAKE_EVERY_CALL. */
+    _Atomic long failing[FAKE_CALLS];
+    /* The same for an madvise that reports success and does nothing. */
+    _Atomic long ignored;
+    /* Calls whose address or length was not a multiple of the page size. */
+    _Atomic long misaligned;
+    _Atomic long lazy_releases;
+    /* Optional. Called at the start of each madvise. */
+    void (*_Atomic on_madvise)(void);
+};
+
+extern struct fake_os fake_os;
+
+void fake_os_reset(void);
+
+#endif

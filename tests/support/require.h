@@ -1,0 +1,60 @@
+/* Checks that work in any thread or process, which cmocka's do not. */
+#ifndef TESTS_SUPPORT_REQUIRE_H
+#define TESTS_SUPPORT_REQUIRE_H
+
+#include "core/base/compiler.h"
+#include "core/base/os.h"
+#include "harness/common/basics.h"
+
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+static inline _Noreturn void unmet(const char *file, int line, const char *condition)
+{
+    dprintf(STDERR_FILENO, "%s:%d: not true: %s\n", file, line, condition);
+    _exit(1);
+}
+
+static inline void require_at_most(const char *file, int line, const char *condition, double value,
+                                   double most)
+{
+    if (value <= most)
+        return;
+    dprintf(STDERR_FILENO, "%.0f is more than %.0f\n", value, most);
+    unmet(file, line, condition);
+}
+
+#define REQUIRE(condition) ((condition) ? (void)0 : unmet(__FILE__, __LINE__, #condition))
+#define REQUIRE_AT_MOST(value, most)                                                               \
+    require_at_most(__FILE__, __LINE__, #value " <= " #most, (double)(value), (double)(most))
+
+static inline pthread_t spawn(void *(*routine)(void *), void *argument)
+{
+    pthread_t thread;
+    REQUIRE(pthread_create(&thread, NULL, routine, argument) == 0);
+    return thread;
+}
+
+static inline void *join(pthread_t thread)
+{
+    void *result = NULL;
+    REQUIRE(pthread_join(thread, &result) == 0);
+    return result;
+}
+
+static inline void sleep_ms(uint64_t ms)
+{
+    sleep_until_ns(now_ns() + ms * 1000000);
+}
+
+static inline bool all_bytes_are(const void *block, size_t bytes, int value)
+{
+    const unsigned char *data = block;
+    return bytes == 0 ||
+           (data[0] == (unsigned char)value && memcmp(data, data + 1, bytes - 1) == 0);
+}
+
+#endif

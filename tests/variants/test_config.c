@@ -1,0 +1,68 @@
+#include "tests/support/testing.h"
+#include "variants/catalog/catalog.h"
+
+static const char *spelled_out(const char *text, char buffer[SL_CONFIG_TEXT_BYTES])
+{
+    struct sl_config config;
+    struct sl_error error = {0};
+    sl_config_parse(text, &config, &error);
+    assert_string_equal(error.message, "");
+    sl_config_print(&config, buffer);
+    return buffer;
+}
+
+static void spellings_of_one_configuration_agree(void **state)
+{
+    (void)state;
+    static const char *const twins[][2] = {
+        {"", "fast"},
+        {NULL, " FAST ,"},
+        {"lock=mcs", "fast,lock=spin,lock=mcs"},
+        {"go1.15", " Go1.14 ,\tCentral = SpanSet\r\n"},
+        {"max-heap=2g", "max-heap = 2048 MiB"},
+        {"go1.8", "go1.14,page-heap=freelist,page-cache=off,arena=linear"},
+    };
+    char first[SL_CONFIG_TEXT_BYTES];
+    char second[SL_CONFIG_TEXT_BYTES];
+    for (size_t index = 0; index < SL_COUNT_OF(twins); index++) {
+        assert_string_equal(spelled_out(twins[index][0], first),
+                            spelled_out(twins[index][1], second));
+        assert_string_equal(first, spelled_out(first, second));
+    }
+    assert_non_null(strstr(spelled_out("go1.15", first),
+                           "central=spanset,page-heap=radix,lock=futex,classes=go67,cache=span,"
+                           "page-cache=on,arena=sparse,numa=off"));
+}
+
+static void an_error_names_the_word_and_the_valid_ones(void **state)
+{
+    (void)state;
+    static const char *const cases[][2] = {
+        {"go2", "unknown preset 'go2'; valid: fast, go1.8"},
+        {"centrl=mutex", "unknown key 'centrl'; valid: central, page-heap"},
+        {"central=", "unknown central ''; valid: mutex, spanset"},
+        {"fast,page-cache=yes", "unknown page-cache 'yes'; valid: off, on"},
+        {"lock=spin,go1.8", "only the first word may be a preset"},
+        {"idle-ms=0", "idle-ms takes a number from 1 to"},
+        {"idle-ms=1k", "not '1k'"},
+        {"max-heap=99999999999999999999", "max-heap takes a number"},
+    };
+    struct sl_error error;
+    for (size_t index = 0; index < SL_COUNT_OF(cases); index++) {
+        assert_null(sl_heap_create(cases[index][0], &error));
+        assert_non_null(strstr(error.message, cases[index][1]));
+    }
+    static char endless[100000];
+    assert_null(sl_heap_create(memset(endless, ',', sizeof endless - 1), &error));
+    assert_non_null(strstr(error.message, "at most"));
+    assert_null(sl_heap_create("nonsense", NULL));
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(spellings_of_one_configuration_agree),
+        cmocka_unit_test(an_error_names_the_word_and_the_valid_ones),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
