@@ -43,6 +43,9 @@ if(NOT SPANLAB_SANITIZER)
   target_compile_options(spanlab_malloc PRIVATE -fno-semantic-interposition -fno-plt -fexceptions
                          -fno-builtin-malloc -fno-builtin-calloc -fno-builtin-realloc
                          -fno-builtin-free -falign-functions=64)
+  # Its calls from one operator to another must stay open to a program's replacements.
+  set_source_files_properties(harness/preload/new.c PROPERTIES
+                              COMPILE_OPTIONS "-fno-lto;-fsemantic-interposition")
   target_link_libraries(spanlab_malloc PRIVATE PkgConfig::URCU Threads::Threads ${CMAKE_DL_LIBS})
   # now: the loader must not be entered to bind a symbol from inside malloc.
   target_link_options(spanlab_malloc PRIVATE LINKER:-z,nodelete LINKER:-z,initfirst LINKER:-z,now

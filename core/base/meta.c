@@ -35,10 +35,10 @@ static bool map_more(struct sl_meta *meta, size_t bytes)
     size_t needed = sl_round_up(bytes + sizeof(struct sl_meta_mapping), LEAST_MAPPING);
     size_t wanted =
         needed + sl_round_up(sl_min(meta->mapped_bytes / 2, MOST_MAPPING), LEAST_MAPPING);
-    struct sl_meta_mapping *mapping = sl_os_map(NULL, wanted, SL_MAP_TABLE);
+    struct sl_meta_mapping *mapping = sl_os_map(NULL, wanted, SL_MAP_MEMORY);
     if (!mapping && wanted > needed) {
         wanted = needed;
-        mapping = sl_os_map(NULL, wanted, SL_MAP_TABLE);
+        mapping = sl_os_map(NULL, wanted, SL_MAP_MEMORY);
     }
     if (!mapping)
         return false;

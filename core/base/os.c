@@ -37,6 +37,14 @@ size_t sl_os_memory_bytes(void)
     return sysinfo(&info) == 0 ? (info.totalram + info.totalswap) * info.mem_unit : 0;
 }
 
+uint32_t sl_os_cpu_count(void)
+{
+    KEEP_ERRNO;
+    cpu_set_t cpus;
+    /* It fails only on a machine with more CPUs than the set has room for. */
+    return sched_getaffinity(0, sizeof cpus, &cpus) == 0 ? (uint32_t)CPU_COUNT(&cpus) : CPU_SETSIZE;
+}
+
 size_t sl_os_address_limit(void)
 {
     KEEP_ERRNO;
@@ -50,7 +58,7 @@ void *sl_os_map(void *hint, size_t bytes, enum sl_mapping kind)
 {
     KEEP_ERRNO;
     int protection = kind == SL_MAP_ADDRESSES ? PROT_NONE : PROT_READ | PROT_WRITE;
-    int flags = MAP_PRIVATE | MAP_ANONYMOUS | (kind == SL_MAP_TABLE ? MAP_NORESERVE : 0);
+    int flags = MAP_PRIVATE | MAP_ANONYMOUS | (kind == SL_MAP_MEMORY ? MAP_NORESERVE : 0);
     void *address = mmap(hint, bytes, protection, flags, -1, 0);
     return address == MAP_FAILED ? NULL : address;
 }
@@ -86,13 +94,24 @@ static bool advise(void *address, size_t bytes, int advice)
     return madvise(address, bytes, advice) == 0;
 }
 
-bool sl_os_discard(void *address, size_t bytes)
+/*
+ * Emulators and sandboxes may report success and do nothing. A word that is not zero before the
+ * call shows which it was. Writing one could fault in a huge page that the call then drops only
+ * in part, so in a range that covers no whole huge page, one is looked for instead.
+ */
+bool sl_os_discard(void *address, size_t bytes, bool huge)
 {
-    /* Emulators and sandboxes may report success and do nothing. A marker shows which it was. */
-    volatile uint64_t *marker = address;
-    SL_UNPOISON(address, sizeof *marker);
-    *marker = 1;
-    return advise(address, bytes, MADV_DONTNEED) && *marker == 0;
+    volatile uint64_t *witness = address;
+    size_t to_boundary = huge ? -(uintptr_t)address % SL_HUGE_PAGE_BYTES : 0;
+    SL_UNPOISON(address, bytes);
+    if (!huge || to_boundary + SL_HUGE_PAGE_BYTES <= bytes) {
+        witness += to_boundary / sizeof *witness;
+        *witness = 1;
+    } else {
+        for (size_t left = bytes / sizeof *witness; left > 1 && *witness == 0; left--)
+            witness++;
+    }
+    return advise(address, bytes, MADV_DONTNEED) && *witness == 0;
 }
 
 bool sl_os_offer(void *address, size_t bytes)
@@ -103,6 +122,13 @@ bool sl_os_offer(void *address, size_t bytes)
 void sl_os_advise_huge_pages(void *address, size_t bytes, bool wanted)
 {
     (void)advise(address, bytes, wanted ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+}
+
+uint32_t sl_os_current_cpu(void)
+{
+    KEEP_ERRNO;
+    int cpu = sched_getcpu();
+    return cpu > 0 ? (uint32_t)cpu : 0;
 }
 
 uint32_t sl_os_current_node(void)

@@ -9,16 +9,19 @@
 #define SL_KIB ((size_t)1 << 10)
 #define SL_MIB ((size_t)1 << 20)
 #define SL_GIB ((size_t)1 << 30)
+#define SL_HUGE_PAGE_BYTES (2 * SL_MIB)
 
 enum sl_mapping {
-    SL_MAP_MEMORY,    /* counts against the kernel's overcommit limit */
-    SL_MAP_TABLE,     /* writable, and mostly never touched */
+    SL_MAP_ACCOUNTED, /* the kernel refuses it if it is more than the machine has */
+    SL_MAP_MEMORY,    /* however large it grows by merging, it cannot make fork() fail */
     SL_MAP_ADDRESSES, /* unusable until sl_os_commit() */
 };
 
 size_t sl_os_page_bytes(void);
 /* RAM and swap together. */
 size_t sl_os_memory_bytes(void);
+/* The CPUs that the calling thread may run on. */
+uint32_t sl_os_cpu_count(void);
 /* `ulimit -v`, or SIZE_MAX. */
 size_t sl_os_address_limit(void);
 
@@ -28,12 +31,13 @@ void *sl_os_map_aligned(size_t bytes, size_t alignment, enum sl_mapping kind);
 void sl_os_unmap(void *address, size_t bytes);
 bool sl_os_commit(void *address, size_t bytes);
 
-/* Gives whole kernel pages back. True only if they now read as zero. */
-bool sl_os_discard(void *address, size_t bytes);
+/* Gives whole kernel pages back. True only if they now read as zero. `huge`: they may be huge. */
+bool sl_os_discard(void *address, size_t bytes, bool huge);
 /* Lets the kernel take the pages when it needs them. Their contents are undefined afterwards. */
 bool sl_os_offer(void *address, size_t bytes);
 void sl_os_advise_huge_pages(void *address, size_t bytes, bool wanted);
 
+uint32_t sl_os_current_cpu(void);
 uint32_t sl_os_current_node(void);
 /* Both are wishes: where the kernel refuses, pages go to the node that first touches them. */
 void sl_os_prefer_node(void *address, size_t bytes, uint32_t node);

@@ -6,6 +6,9 @@
  * destructors. None of that may happen in the middle of a push. So a thread starts as a guest,
  * whose read sections are counted in a shared word, and registers at a safe point once it has
  * shown that it reads often. A grace period waits for liburcu's readers and for the guests.
+ *
+ * liburcu's fork hooks deadlock if two of its users in a process both call them. So they are not
+ * used. In the child of a threaded process, where liburcu's state is unsound, all are guests.
  */
 #include "core/base/rcu.h"
 
@@ -43,13 +46,15 @@ static _Alignas(SL_CACHE_LINE) _Atomic uint64_t guests[2];
 /* Written under grace_mutex. */
 static _Atomic uint32_t guest_phase;
 static struct sl_mutex grace_mutex;
-/* Keeps fork() out of liburcu's registration, one of whose locks its fork hooks do not take. */
+/* Keeps fork() out of a registration, which holds a lock that liburcu takes again at exit. */
 static struct sl_mutex registration_mutex;
-static SL_THREAD_LOCAL bool forking;
+static SL_THREAD_LOCAL bool holds_registration;
+/* Written only in the child of a fork, while it has one thread. */
+static bool guests_only;
 
 uint32_t sl_rcu_read_begin(void)
 {
-    if (URCU_TLS(urcu_bp_reader)) {
+    if (URCU_TLS(urcu_bp_reader) && !guests_only) {
         urcu_bp_read_lock();
         return REGISTERED_SECTION;
     }
@@ -101,8 +106,7 @@ void sl_rcu_synchronize(void)
     int cancel_state = 0;
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     sl_mutex_acquire(&grace_mutex);
-    /* A fork handler that allocates is alone in the heaps, and holds liburcu's locks. */
-    if (!forking)
+    if (!guests_only)
         urcu_bp_synchronize_rcu();
 #if SL_TSAN
     __tsan_acquire(&grace_mutex);
@@ -113,9 +117,22 @@ void sl_rcu_synchronize(void)
     errno = saved_errno;
 }
 
+static void lock_registration(void)
+{
+    sl_mutex_acquire(&registration_mutex);
+    holds_registration = true;
+}
+
+static void unlock_registration(void)
+{
+    holds_registration = false;
+    sl_mutex_release(&registration_mutex);
+}
+
 void sl_rcu_settle(void)
 {
-    if (SL_LIKELY(guest_sections < GUEST_SECTIONS) || stays_guest || forking)
+    if (SL_LIKELY(guest_sections < GUEST_SECTIONS) || stays_guest || holds_registration ||
+        guests_only)
         return;
     guest_sections = 0;
     void *room = sl_os_map(NULL, REGISTRATION_ROOM, SL_MAP_MEMORY);
@@ -126,9 +143,9 @@ void sl_rcu_settle(void)
     /* A thread registers once: when liburcu drops it again, it is exiting. */
     stays_guest = true;
     int saved_errno = errno;
-    sl_mutex_acquire(&registration_mutex);
+    lock_registration();
     urcu_bp_register_thread();
-    sl_mutex_release(&registration_mutex);
+    unlock_registration();
     errno = saved_errno;
 }
 
@@ -137,23 +154,19 @@ void sl_rcu_thread_exiting(void)
     stays_guest = true;
 }
 
-void sl_rcu_hold_registration(void)
+bool sl_rcu_may_wait(void)
 {
-    sl_mutex_acquire(&registration_mutex);
-    forking = true;
+    return !holds_registration && !(URCU_TLS(urcu_bp_reader) && urcu_bp_read_ongoing());
 }
 
 void sl_rcu_before_fork(void)
 {
-    urcu_bp_before_fork();
+    lock_registration();
 }
 
 void sl_rcu_after_fork(bool child)
 {
     if (child)
-        urcu_bp_after_fork_child();
-    else
-        urcu_bp_after_fork_parent();
-    forking = false;
-    sl_mutex_release(&registration_mutex);
+        guests_only = true;
+    unlock_registration();
 }

@@ -9,9 +9,10 @@ void sl_rcu_settle(void);
 /* The thread is exiting, so it must not register any more. */
 void sl_rcu_thread_exiting(void);
 
-/* Before a fork, while the heaps are still open, because a registration may allocate. */
-void sl_rcu_hold_registration(void);
-/* Once they are closed, so that no read section or grace period is in progress. */
+/* Whether sl_rcu_synchronize() can end. It cannot if malloc was called from inside liburcu. */
+bool sl_rcu_may_wait(void);
+
+/* For a process with several threads. The first may wait for a thread that is allocating. */
 void sl_rcu_before_fork(void);
 void sl_rcu_after_fork(bool child);
 

@@ -5,6 +5,8 @@
 #include "core/heap/check.h"
 #include "core/heap/gate.h"
 #include "core/heap/large.h"
+#include "core/heap/pages.h"
+#include "core/heap/release.h"
 #include "core/heap/scavenger.h"
 
 #include <spanlab/bits.h>
@@ -33,6 +35,8 @@ static void begin_allocation(struct sl_cache *cache)
     if (cache->fresh_pages >= DECAY_PAGES) {
         cache->fresh_pages = 0;
         sl_bins_decay(cache);
+        sl_large_flush(cache);
+        sl_pages_choose_donor(cache);
     }
 }
 
@@ -46,6 +50,14 @@ static void *end_allocation(struct sl_cache *cache, void *block)
     return block;
 }
 
+/* Before a last try: frees all that this thread can reach. sl_starving_end() must follow. */
+static void scrape_together(struct sl_cache *cache)
+{
+    sl_starving_begin(cache->heap);
+    sl_cache_flush(cache);
+    sl_cache_flush_kept(cache->heap);
+}
+
 static SL_NOINLINE void *alloc_small(struct sl_cache *cache, uint32_t size_class)
 {
     begin_allocation(cache);
@@ -53,35 +65,47 @@ static SL_NOINLINE void *alloc_small(struct sl_cache *cache, uint32_t size_class
     if (!object)
         object = sl_bin_refill(cache, size_class);
     if (!object) {
-        /* What this cache holds may be enough. */
-        sl_cache_flush(cache);
+        sl_store(&cache->heap->scarce, true, relaxed);
+        scrape_together(cache);
         object = sl_bin_refill(cache, size_class);
+        sl_starving_end(cache->heap);
     }
     return end_allocation(cache, object);
+}
+
+/* Whether a call that needs no gate may also skip the scavenger's clock and check=on. */
+SL_INLINE bool may_hurry(struct sl_cache *cache)
+{
+    return sl_load(&cache->fast_limit, relaxed) != 0 ||
+           (cache->map_mask != 0 && --cache->countdown > 0);
 }
 
 static SL_NOINLINE void *alloc_large(struct sl_cache *cache, size_t bytes, size_t alignment,
                                      bool zeroed)
 {
+    /* Zeroing a kept block could touch pages that its last holder never did. */
+    bool plain = alignment <= SL_PAGE_BYTES && !zeroed;
+    void *block = plain && may_hurry(cache) ? sl_large_reuse(cache, bytes) : NULL;
+    if (block)
+        return block;
     struct sl_run dirty;
     begin_allocation(cache);
-    void *block = sl_large_alloc(cache, bytes, alignment, &dirty);
+    block = sl_large_alloc(cache, bytes, alignment, &dirty);
     if (!block) {
-        sl_cache_flush(cache);
+        scrape_together(cache);
         block = sl_large_alloc(cache, bytes, alignment, &dirty);
+        sl_starving_end(cache->heap);
     }
     end_allocation(cache, block);
     if (block && zeroed)
-        sl_large_zero(dirty);
+        sl_large_zero(cache->heap, dirty);
     return block;
 }
 
 /* The way to a bin for the sizes above fast_limit, and for all while the scavenger watches. */
 SL_INLINE void *alloc_counted(struct sl_cache *cache, uint32_t size_class)
 {
-    void *object = NULL;
-    if (SL_LIKELY(cache->map_mask != 0 && --cache->countdown > 0))
-        object = sl_bin_pop(cache, size_class);
+    void *object = SL_LIKELY(may_hurry(cache)) ? sl_bin_pop(cache, size_class) : NULL;
     return SL_LIKELY(object) ? object : alloc_small(cache, size_class);
 }
 
@@ -137,9 +161,11 @@ void sl_cache_free_slow(struct sl_cache *cache, void *block)
         return;
     if (cache->heap->config.check)
         sl_check_free(cache->heap, block);
-    begin_slow_path(cache);
     struct sl_span *span = sl_heap_span(cache->heap, block);
-    if (span->size_class == 0 || span->node != cache->node)
+    if (span->size_class == 0 && sl_large_keep(cache, span))
+        return;
+    begin_slow_path(cache);
+    if (span->size_class == 0 || span->shard->node != cache->shard->node)
         free_into_span(cache, span, block);
     else if (!sl_bin_push(cache, span->size_class, block))
         sl_bin_overflow(cache, span->size_class, block);

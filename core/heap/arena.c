@@ -7,7 +7,6 @@
 
 #define LINEAR_BYTES (512 * SL_GIB)
 #define LEAST_SPARSE_BYTES (128 * SL_GIB)
-#define HUGE_PAGE_BYTES (2 * SL_MIB)
 /* 32 TiB and the 16 TiB above: far from where Linux puts programs, stacks and other mappings. */
 #define FIRST_HINT_ARENA ((uint64_t)1 << 19)
 #define HINT_ARENA_BITS 18
@@ -30,12 +29,12 @@ static size_t default_limit_bytes(bool linear)
 static bool reserve_linear(struct sl_arenas *arenas)
 {
     uint64_t pages = sl_round_up(arenas->most_pages, arenas->granule_pages);
-    void *base = sl_os_map_aligned(pages << SL_PAGE_SHIFT, HUGE_PAGE_BYTES, SL_MAP_ADDRESSES);
+    void *base = sl_os_map_aligned(pages << SL_PAGE_SHIFT, SL_HUGE_PAGE_BYTES, SL_MAP_ADDRESSES);
     if (!base)
         return false;
     arenas->reservation = (struct sl_run){sl_page_of(base), pages};
     arenas->next_page = arenas->reservation.first;
-    arenas->linear_spans = sl_os_map(NULL, pages * sizeof(sl_span_entry), SL_MAP_TABLE);
+    arenas->linear_spans = sl_os_map(NULL, pages * sizeof(sl_span_entry), SL_MAP_MEMORY);
     return arenas->linear_spans != NULL;
 }
 
@@ -94,13 +93,13 @@ bool sl_arenas_have_entry(const struct sl_arenas *arenas, uint64_t page)
     return table && sl_load(&table->arenas[arena % SL_ARENA_FAN], acquire);
 }
 
-bool sl_arenas_contain(const struct sl_arenas *arenas, uint64_t page)
+struct sl_run sl_arenas_mapping_of(const struct sl_arenas *arenas, uint64_t page)
 {
     for (struct sl_arena_mapping *mapping = arenas->mappings; mapping; mapping = mapping->next) {
         if (page - mapping->run.first < mapping->run.pages)
-            return true;
+            return mapping->run;
     }
-    return false;
+    return (struct sl_run){0};
 }
 
 static uint32_t *index_owner(const struct sl_arenas *arenas, uint64_t arena)
@@ -151,10 +150,13 @@ static bool add_entries(struct sl_arenas *arenas, struct sl_meta *meta, struct s
 static bool map_somewhere(uint64_t hint, struct sl_run *run)
 {
     size_t bytes = run->pages << SL_PAGE_SHIFT;
-    void *address = sl_os_map(sl_page_address(hint), bytes, SL_MAP_MEMORY);
+    /* A request for more than the machine has is the kernel's to refuse, as it is with glibc. */
+    enum sl_mapping kind =
+        bytes > SL_GIB && bytes > sl_os_memory_bytes() ? SL_MAP_ACCOUNTED : SL_MAP_MEMORY;
+    void *address = sl_os_map(sl_page_address(hint), bytes, kind);
     if (address && address != sl_page_address(hint)) {
         sl_os_unmap(address, bytes);
-        address = sl_os_map_aligned(bytes, HUGE_PAGE_BYTES, SL_MAP_MEMORY);
+        address = sl_os_map_aligned(bytes, SL_HUGE_PAGE_BYTES, kind);
     }
     run->first = sl_page_of(address);
     return address != NULL;

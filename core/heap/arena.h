@@ -78,6 +78,7 @@ void sl_arenas_destroy(struct sl_arenas *arenas);
 /* These two need the heap's grow_lock. The first maps `pages` or more, after the last if it can. */
 bool sl_arenas_map(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_thread *thread,
                    uint64_t pages, struct sl_run *run);
-bool sl_arenas_contain(const struct sl_arenas *arenas, uint64_t page);
+/* It has no pages if this page is not the heap's. */
+struct sl_run sl_arenas_mapping_of(const struct sl_arenas *arenas, uint64_t page);
 
 #endif

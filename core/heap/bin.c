@@ -21,7 +21,6 @@
 
 #include <string.h>
 
-#define MOST_CACHE_BYTES (4 * SL_MIB)
 #define MOST_BIN_BYTES (512 * SL_KIB)
 #define MOST_BATCH_BYTES (64 * SL_KIB)
 #define FIRST_BATCH_BYTES (SL_KIB / 2)
@@ -102,7 +101,7 @@ static void deepen(struct sl_cache *cache, uint32_t size_class, uint64_t most)
         most = cache->heap->classes.of[size_class].objects;
     else if (capacity == 0)
         most = objects_in(cache, size_class, 8 * SL_KIB, FIRST_CAPACITY);
-    else if (cache->capacity_bytes < MOST_CACHE_BYTES)
+    else if (cache->capacity_bytes < sl_cache_budget(cache->heap))
         most = sl_min(most, 2 * capacity + 1);
     else
         return;
@@ -161,7 +160,7 @@ void *sl_bin_refill(struct sl_cache *cache, uint32_t size_class)
             return NULL;
         bool drained = false;
         count = sl_span_take(cache, bin->span, objects, batch, young, &drained);
-        if (drained || young)
+        if (drained || young || sl_heap_is_crowded(cache->heap))
             leave_span(cache, bin);
     }
 

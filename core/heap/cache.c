@@ -4,10 +4,14 @@
 #include "core/base/os.h"
 #include "core/heap/bin.h"
 #include "core/heap/gate.h"
+#include "core/heap/large.h"
 #include "core/heap/pages.h"
 #include "core/heap/scavenger.h"
 
 #include <string.h>
+
+#define BUDGET (4 * SL_MIB)
+#define CROWDED_BUDGET (256 * SL_KIB)
 
 static struct sl_cache *new_cache(struct sl_heap *heap, struct sl_thread *thread)
 {
@@ -28,31 +32,60 @@ static struct sl_cache *new_cache(struct sl_heap *heap, struct sl_thread *thread
     return cache;
 }
 
-static void settle_on(struct sl_cache *cache, struct sl_node *node)
+static void settle_on(struct sl_cache *cache, struct sl_shard *shard, uint32_t cpu)
 {
-    cache->node = node;
-    cache->class_map = node->class_map;
+    cache->shard = shard;
+    cache->cpu = cpu;
+    cache->donor = NULL;
+    cache->class_map = shard->class_map;
+}
+
+static struct sl_cache *idle_or_new_cache(struct sl_heap *heap, struct sl_thread *thread)
+{
+    struct sl_hold hold;
+    sl_lock_acquire(&heap->cache_lock, thread, &hold);
+    struct sl_cache *cache = heap->idle_caches;
+    if (cache)
+        heap->idle_caches = cache->next_idle;
+    sl_lock_release(&heap->cache_lock, &hold);
+    return cache ? cache : new_cache(heap, thread);
 }
 
 struct sl_cache *sl_cache_create(struct sl_heap *heap)
 {
     struct sl_thread thread = {0};
-    struct sl_hold hold;
+    uint32_t cpu = sl_os_current_cpu();
     sl_gate_begin_visit(heap);
-    sl_lock_acquire(&heap->cache_lock, &thread, &hold);
-    struct sl_cache *cache = heap->idle_caches;
-    if (cache)
-        heap->idle_caches = cache->next_idle;
-    sl_lock_release(&heap->cache_lock, &hold);
+    /* A lone thread stays where the heap began. */
+    struct sl_shard *shard =
+        sl_load(&heap->threads, relaxed) == 0 && heap->config.numa != SL_NUMA_LOCAL
+            ? sl_load(&heap->shards, acquire)->eldest
+            : sl_heap_home_shard(heap, &thread, cpu);
+    /* Acquire: pairs with sl_cache_destroy(). */
+    struct sl_cache *cache = sl_exchange(&shard->kept_cache, NULL, acquire);
     if (!cache)
-        cache = new_cache(heap, &thread);
+        cache = idle_or_new_cache(heap, &thread);
     if (cache) {
         sl_count(&cache->thread.lock_waits, sl_load(&thread.lock_waits, relaxed));
-        settle_on(cache, sl_heap_home_node(heap, &cache->thread));
+        sl_fetch_add(&heap->threads, 1, relaxed);
+        settle_on(cache, shard, heap->shard_by_cpu ? shard->cpu : cpu);
         sl_scavenger_enrol(cache);
     }
     sl_gate_end_visit(heap);
     return cache;
+}
+
+static void make_idle(struct sl_cache *cache)
+{
+    struct sl_heap *heap = cache->heap;
+    struct sl_hold hold;
+    sl_cache_flush(cache);
+    sl_bins_reset(cache);
+    cache->spans_made = 0;
+    sl_lock_acquire(&heap->cache_lock, &cache->thread, &hold);
+    cache->next_idle = heap->idle_caches;
+    heap->idle_caches = cache;
+    sl_lock_release(&heap->cache_lock, &hold);
 }
 
 void sl_cache_destroy(struct sl_cache *cache)
@@ -60,34 +93,51 @@ void sl_cache_destroy(struct sl_cache *cache)
     if (!cache)
         return;
     struct sl_heap *heap = cache->heap;
-    struct sl_thread thread = {0};
-    struct sl_hold hold;
     sl_gate_begin_visit(heap);
-    sl_cache_flush(cache);
-    sl_bins_reset(cache);
-    cache->spans_made = 0;
+    sl_fetch_sub(&heap->threads, 1, relaxed);
     sl_scavenger_look(cache);
-    sl_lock_acquire(&heap->cache_lock, &thread, &hold);
-    sl_count(&cache->thread.lock_waits, sl_load(&thread.lock_waits, relaxed));
-    cache->next_idle = heap->idle_caches;
-    heap->idle_caches = cache;
-    sl_lock_release(&heap->cache_lock, &hold);
+    /* Acquire and release: each cache passes whole to whoever takes it out. */
+    if (heap->config.keep_caches)
+        cache = sl_exchange(&cache->shard->kept_cache, cache, acq_rel);
+    if (cache)
+        make_idle(cache);
     sl_gate_end_visit(heap);
 }
 
 void sl_cache_flush(struct sl_cache *cache)
 {
     sl_bins_flush(cache);
+    sl_large_flush(cache);
     sl_pages_flush(cache);
+}
+
+void sl_cache_flush_kept(struct sl_heap *heap)
+{
+    SL_EACH_SHARD (shard, heap) {
+        /* Acquire: pairs with sl_cache_destroy(). */
+        struct sl_cache *cache = sl_exchange(&shard->kept_cache, NULL, acquire);
+        if (cache)
+            make_idle(cache);
+    }
+}
+
+size_t sl_cache_budget(const struct sl_heap *heap)
+{
+    return sl_heap_is_crowded(heap) ? CROWDED_BUDGET : BUDGET;
 }
 
 void sl_cache_follow_thread(struct sl_cache *cache)
 {
-    if (cache->heap->config.numa != SL_NUMA_LOCAL || cache->node->id == sl_os_current_node())
+    struct sl_heap *heap = cache->heap;
+    bool by_node = heap->config.numa == SL_NUMA_LOCAL;
+    uint32_t cpu = by_node || heap->shard_by_cpu ? sl_os_current_cpu() : cache->cpu;
+    if (cpu == cache->cpu || (!by_node && sl_load(&heap->threads, relaxed) < 2))
         return;
-    struct sl_node *node = sl_heap_home_node(cache->heap, &cache->thread);
-    if (node != cache->node) {
+    struct sl_shard *shard = sl_heap_home_shard(heap, &cache->thread, cpu);
+    /* Objects of any shard of a node may stay, but the page cache is of one page heap. */
+    if (shard->node != cache->shard->node)
         sl_cache_flush(cache);
-        settle_on(cache, node);
-    }
+    else if (shard != cache->shard)
+        sl_pages_flush(cache);
+    settle_on(cache, shard, cpu);
 }

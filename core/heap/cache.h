@@ -14,6 +14,8 @@
 #include "core/base/compiler.h"
 #include "core/heap/heap.h"
 
+enum { SL_KEPT_BLOCKS = 16 };
+
 struct sl_bin {
     _Atomic(void **) bottom; /* slots[0], which holds NULL; objects stand above it */
     struct sl_span *span;    /* the span that this bin draws on, if it owns one */
@@ -47,7 +49,10 @@ struct sl_cache {
     struct sl_heap *heap;       /* constant */
     struct sl_cache *next;      /* constant: all the heap's caches */
     struct sl_cache *next_idle; /* guarded by the heap's cache_lock */
-    struct sl_node *node;
+    struct sl_shard *shard;
+    uint32_t cpu; /* on which the thread was last seen */
+    /* Another shard, whose threads are idle, to draw on before touching new memory. */
+    struct sl_shard *donor;
     _Atomic uint32_t inside_gate;
     struct sl_thread thread;
 
@@ -58,6 +63,11 @@ struct sl_cache {
     uint32_t descriptor_count;
     struct sl_window window; /* the page cache */
 
+    /* Freed large blocks, oldest first. */
+    uint32_t kept_count;
+    uint16_t kept_pages[SL_KEPT_BLOCKS];
+    struct sl_span *kept_spans[SL_KEPT_BLOCKS];
+
     /* For the scavenger. */
     uint32_t period;
     int32_t stride;
@@ -65,7 +75,9 @@ struct sl_cache {
     uint64_t net_freed_bytes;
     uint64_t fresh_pages; /* drawn from released memory since the last decay */
 
-    sl_counter cached_pages;
+    sl_counter cached_pages; /* in the page cache */
+    sl_counter kept_blocks;  /* these two are counted among the large ones too */
+    sl_counter kept_total_pages;
     sl_counter large_objects;
     sl_counter large_pages;
     sl_counter page_heap_calls;
@@ -131,7 +143,11 @@ void sl_free_without_cache(struct sl_heap *heap, void *block);
 
 /* Gives back all objects, spans and pages, and keeps the bins' sizes. */
 void sl_cache_flush(struct sl_cache *cache);
-/* Moves to the node on which the thread now runs. */
+/* Flushes the caches that ended threads left behind. */
+void sl_cache_flush_kept(struct sl_heap *heap);
+/* What a cache may hold in its bins, and again in large blocks. */
+size_t sl_cache_budget(const struct sl_heap *heap);
+/* Moves to the shard of the CPU on which the thread now runs. */
 void sl_cache_follow_thread(struct sl_cache *cache);
 
 #endif

@@ -75,7 +75,7 @@ static bool in_heap(struct sl_heap *heap, const void *block)
     struct sl_hold hold;
     sl_gate_begin_visit(heap);
     sl_lock_acquire(&heap->grow_lock, &thread, &hold);
-    bool inside = sl_arenas_contain(&heap->arenas, sl_page_of(block));
+    bool inside = sl_arenas_mapping_of(&heap->arenas, sl_page_of(block)).pages > 0;
     sl_lock_release(&heap->grow_lock, &hold);
     sl_gate_end_visit(heap);
     return inside;

@@ -1,6 +1,7 @@
 #include "core/heap/comb.h"
 
 #include "core/base/os.h"
+#include "core/heap/release.h"
 #include "core/heap/span.h"
 
 #include <spanlab/bits.h>
@@ -16,15 +17,8 @@ static size_t release_objects(struct sl_cache *cache, const struct sl_span *span
     uintptr_t to = start + (end == size_class->objects ? span->pages * SL_PAGE_BYTES
                                                        : end * size_class->object_bytes);
     to -= to % page_bytes;
-    if (from >= to)
-        return 0;
-    sl_count(&cache->release_calls, 1);
-    void *address = span->start + (from - start);
-    bool released = cache->heap->config.release == SL_RELEASE_FREE
-                        ? sl_os_offer(address, to - from)
-                        : sl_os_discard(address, to - from);
-    SL_POISON(address, to - from);
-    return released ? to - from : 0;
+    return from < to && sl_release_bytes(cache, span->start + (from - start), to - from) ? to - from
+                                                                                         : 0;
 }
 
 /* The caller owns the span, so a free object stays free; and no free object holds any data. */
@@ -56,14 +50,16 @@ static size_t release_inside(struct sl_cache *cache, struct sl_span *span)
     return bytes + release_objects(cache, span, first, objects);
 }
 
-size_t sl_comb(struct sl_cache *cache, struct sl_node *node, uint32_t size_class)
+size_t sl_comb(struct sl_cache *cache, struct sl_shard *shard, uint32_t size_class)
 {
-    const struct sl_heap *heap = cache->heap;
+    struct sl_heap *heap = cache->heap;
+    if (!sl_withholding_begin(heap))
+        return 0;
     /* A central cannot be walked, so all its spans are taken out and put back. */
     struct sl_span *held = NULL;
     struct sl_span *span = NULL;
-    for (int64_t left = sl_load(&heap->descriptors, relaxed);
-         left > 0 && sl_span_pop(cache, node, size_class, &span); left--) {
+    for (uint64_t left = sl_load(&heap->descriptors, relaxed);
+         left > 0 && sl_span_pop(cache, shard, size_class, &span); left--) {
         if (span) {
             span->link.next = (struct sl_span_link *)held;
             held = span;
@@ -79,5 +75,6 @@ size_t sl_comb(struct sl_cache *cache, struct sl_node *node, uint32_t size_class
         bytes += inside ? release_inside(cache, span) : 0;
         sl_span_give_up(cache, span);
     }
+    sl_withholding_end(heap);
     return bytes;
 }

@@ -17,23 +17,35 @@ static void keep(struct sl_cache *cache, struct sl_span *span)
     cache->descriptor_count++;
 }
 
+static void take_batch(struct sl_cache *cache, struct sl_shard *shard)
+{
+    if (cache->descriptors || !sl_load(&shard->spare_descriptors, relaxed))
+        return;
+    struct sl_hold hold;
+    sl_lock_acquire(&shard->descriptor_lock, &cache->thread, &hold);
+    cache->descriptors = sl_load(&shard->spare_descriptors, relaxed);
+    if (cache->descriptors) {
+        cache->descriptor_count = BATCH;
+        sl_store(&shard->spare_descriptors, (struct sl_span *)cache->descriptors->link.previous,
+                 relaxed);
+    }
+    sl_lock_release(&shard->descriptor_lock, &hold);
+}
+
 static void restock(struct sl_cache *cache)
 {
     struct sl_heap *heap = cache->heap;
-    struct sl_hold hold;
-    sl_lock_acquire(&heap->descriptor_lock, &cache->thread, &hold);
-    if (heap->spare_descriptors) {
-        cache->descriptors = heap->spare_descriptors;
-        cache->descriptor_count = BATCH;
-        heap->spare_descriptors = (struct sl_span *)cache->descriptors->link.previous;
-    } else {
-        size_t bytes = heap->span_descriptor_bytes;
-        char *memory = sl_meta_alloc(&heap->meta, &cache->thread, NEW_BATCH * bytes);
-        for (size_t index = NEW_BATCH; memory && index-- > 0;)
-            keep(cache, (struct sl_span *)(memory + index * bytes));
-        sl_count(&heap->descriptors, cache->descriptor_count);
-    }
-    sl_lock_release(&heap->descriptor_lock, &hold);
+    take_batch(cache, cache->shard);
+    /* Descriptors gather where spans end, which need not be where they begin. */
+    SL_EACH_SHARD (shard, heap)
+        take_batch(cache, shard);
+    if (cache->descriptors)
+        return;
+    size_t bytes = heap->span_descriptor_bytes;
+    char *memory = sl_meta_alloc(&heap->meta, &cache->thread, NEW_BATCH * bytes);
+    for (size_t index = NEW_BATCH; memory && index-- > 0;)
+        keep(cache, (struct sl_span *)(memory + index * bytes));
+    sl_fetch_add(&heap->descriptors, cache->descriptor_count, relaxed);
 }
 
 struct sl_span *sl_descriptor_get(struct sl_cache *cache)
@@ -59,12 +71,12 @@ void sl_descriptor_put(struct sl_cache *cache, struct sl_span *span)
         cache->descriptor_count -= BATCH;
         last->link.next = NULL;
 
-        struct sl_heap *heap = cache->heap;
+        struct sl_shard *shard = cache->shard;
         struct sl_hold hold;
-        sl_lock_acquire(&heap->descriptor_lock, &cache->thread, &hold);
-        first->link.previous = (struct sl_span_link *)heap->spare_descriptors;
-        heap->spare_descriptors = first;
-        sl_lock_release(&heap->descriptor_lock, &hold);
+        sl_lock_acquire(&shard->descriptor_lock, &cache->thread, &hold);
+        first->link.previous = (struct sl_span_link *)sl_load(&shard->spare_descriptors, relaxed);
+        sl_store(&shard->spare_descriptors, first, relaxed);
+        sl_lock_release(&shard->descriptor_lock, &hold);
     }
     keep(cache, span);
 }

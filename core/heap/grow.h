@@ -1,13 +1,14 @@
-/* Growth: from the kernel into a node's reserve, and from there into its page heap. */
+/* Growth: from the kernel into a shard's reserve, and from there into its page heap. */
 #ifndef CORE_HEAP_GROW_H
 #define CORE_HEAP_GROW_H
 
 #include "core/heap/heap.h"
 
 /* Both need the gate. The first adds a run of at least `pages`. */
-bool sl_grow(struct sl_heap *heap, struct sl_node *node, struct sl_thread *thread, uint64_t pages);
+bool sl_grow(struct sl_heap *heap, struct sl_shard *shard, struct sl_thread *thread,
+             uint64_t pages);
 /* If the heap ends inside `run`, or just where it begins, grows it past the run's end. */
-bool sl_grow_to_cover(struct sl_heap *heap, struct sl_node *node, struct sl_thread *thread,
+bool sl_grow_to_cover(struct sl_heap *heap, struct sl_shard *shard, struct sl_thread *thread,
                       struct sl_run run);
 
 #endif

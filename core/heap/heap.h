@@ -1,4 +1,4 @@
-/* A heap, and the share of it that belongs to one NUMA node. */
+/* A heap, and its shards. */
 #ifndef CORE_HEAP_HEAP_H
 #define CORE_HEAP_HEAP_H
 
@@ -15,11 +15,17 @@ struct sl_central_notes {
     _Atomic bool stirred;         /* objects were freed since it was last combed */
 };
 
-/* Without numa=local a heap has just one. */
-struct sl_node {
+/*
+ * A set of centrals over a page heap. A heap has one, or one for each NUMA node with numa=local,
+ * or one for each CPU with cpu-shards. A span always goes back to the shard that it came from.
+ */
+struct sl_shard {
     /* Constant. */
-    struct sl_node *next;
-    uint32_t id;
+    struct sl_shard *next;
+    uint32_t node;
+    uint32_t cpu;
+    /* The node's first shard. It serves the biggest blocks, which no CPU's cache could hold. */
+    struct sl_shard *eldest;
     void *page_heap;
     char *centrals;
     /*
@@ -32,8 +38,17 @@ struct sl_node {
 
     /* The fewest idle pages seen in this period. A lost update only mistimes a release. */
     _Alignas(SL_CACHE_LINE) _Atomic uint64_t least_idle_pages;
-    /* Mapped, but not yet given to the page heap. Guarded by the heap's grow_lock. */
+    /* A rough count of its threads' slow calls, and its value when another shard last looked. */
+    _Atomic uint32_t activity;
+    _Atomic uint32_t activity_seen;
+    /* With keep-caches, the cache of the last thread that ended here. Taken by exchange. */
+    _Atomic(struct sl_cache *) kept_cache;
+    /* Mapped, but not yet given to the page heap. Both are guarded by the heap's grow_lock. */
     struct sl_run reserve;
+    bool has_grown;
+
+    _Alignas(SL_CACHE_LINE) struct sl_lock descriptor_lock;
+    _Atomic(struct sl_span *) spare_descriptors; /* written under descriptor_lock */
 };
 
 struct sl_heap {
@@ -42,11 +57,14 @@ struct sl_heap {
     struct sl_classes classes;
     size_t central_bytes;
     size_t span_descriptor_bytes;
+    uint32_t cpus; /* that the process could use when the heap was made */
+    bool shard_by_cpu;
+    _Atomic int32_t *holes; /* see huge_pages.c */
     pthread_key_t thread_key;
     bool has_thread_key;
 
-    /* Both lists only grow, at the front: nodes under node_lock, caches under cache_lock. */
-    _Atomic(struct sl_node *) nodes;
+    /* Both lists only grow, at the front: shards under shard_lock, caches under cache_lock. */
+    _Atomic(struct sl_shard *) shards;
     _Atomic(struct sl_cache *) caches;
 
     /* See gate.h. */
@@ -59,21 +77,26 @@ struct sl_heap {
     _Atomic uint32_t watch_until_period;
     /* Set before the first MADV_FREE, and so ordered by the page heap for those who need it. */
     _Atomic bool released_may_be_dirty;
+    /* An allocation has failed. From then on one free object makes a span worth reusing. A hint. */
+    _Atomic bool scarce;
 
     _Alignas(SL_CACHE_LINE) _Atomic uint32_t gate_visitors;
+    _Atomic uint32_t threads; /* caches in use; a hint */
     struct sl_lock cache_lock;
     struct sl_cache *idle_caches;   /* guarded by cache_lock */
     struct sl_cache *reserve_cache; /* for sl_free_without_cache(); used under cache_lock */
 
-    _Alignas(SL_CACHE_LINE) struct sl_lock descriptor_lock;
-    struct sl_span *spare_descriptors; /* guarded by descriptor_lock */
-    sl_counter descriptors;            /* written under descriptor_lock */
+    _Atomic uint64_t descriptors; /* ever made; a bound for loops, and so relaxed */
+
+    /* See release.h. */
+    _Atomic uint32_t withholding;
+    _Atomic uint32_t starving;
 
     /*
-     * Locks are taken in this order: cache_lock or node_lock, a central's or descriptor_lock,
+     * Locks are taken in this order: cache_lock or shard_lock, a central's or descriptor_lock,
      * grow_lock, a page heap's, a pool's.
      */
-    _Alignas(SL_CACHE_LINE) struct sl_lock node_lock;
+    _Alignas(SL_CACHE_LINE) struct sl_lock shard_lock;
     struct sl_lock grow_lock;
     sl_counter heap_pages;           /* given to the page heaps; written under grow_lock */
     _Atomic uint64_t borrowed_pages; /* taken from them for metadata */
@@ -92,16 +115,17 @@ struct sl_heap {
 };
 
 /* Acquire, both: pairs with the store that put the newest element in front. */
-#define SL_EACH_NODE(node, heap)                                                                   \
-    for (struct sl_node * (node) = sl_load(&(heap)->nodes, acquire); (node); (node) = (node)->next)
+#define SL_EACH_SHARD(shard, heap)                                                                 \
+    for (struct sl_shard * (shard) = sl_load(&(heap)->shards, acquire); (shard);                   \
+         (shard) = (shard)->next)
 #define SL_EACH_CACHE(cache, heap)                                                                 \
     for (struct sl_cache * (cache) = sl_load(&(heap)->caches, acquire); (cache);                   \
          (cache) = (cache)->next)
 
-static inline void *sl_node_central(const struct sl_heap *heap, const struct sl_node *node,
-                                    uint32_t size_class)
+static inline void *sl_shard_central(const struct sl_heap *heap, const struct sl_shard *shard,
+                                     uint32_t size_class)
 {
-    return node->centrals + size_class * heap->central_bytes;
+    return shard->centrals + size_class * heap->central_bytes;
 }
 
 static inline struct sl_span *sl_heap_span(const struct sl_heap *heap, const void *object)
@@ -113,7 +137,13 @@ static inline struct sl_span *sl_heap_span(const struct sl_heap *heap, const voi
 struct sl_heap *sl_heap_build(const struct sl_config *config);
 void sl_heap_demolish(struct sl_heap *heap);
 
-/* The node for the calling thread's allocations, made on first use. */
-struct sl_node *sl_heap_home_node(struct sl_heap *heap, struct sl_thread *thread);
+/* The shard for a thread on this CPU, made on first use. */
+struct sl_shard *sl_heap_home_shard(struct sl_heap *heap, struct sl_thread *thread, uint32_t cpu);
+
+/* Most threads are asleep, and what each holds for itself would add up. */
+static inline bool sl_heap_is_crowded(const struct sl_heap *heap)
+{
+    return heap->config.slow_start && sl_load(&heap->threads, relaxed) > 4 * heap->cpus + 4;
+}
 
 #endif

@@ -1,6 +1,8 @@
 #include "core/heap/pages.h"
 
 #include "core/heap/grow.h"
+#include "core/heap/huge_pages.h"
+#include "core/heap/release.h"
 #include "core/heap/scavenger.h"
 
 #include <spanlab/bits.h>
@@ -10,6 +12,8 @@ enum {
     WINDOW_RUN_LIMIT = 16,
     /* With slow-start, a thread gets a page cache only after it has made this many spans. */
     SPANS_BEFORE_WINDOW = 16,
+    /* Runs this long (4 MiB) come from the node's eldest shard. */
+    SHARED_RUN_PAGES = 512,
 };
 
 static const struct sl_page_heap_ops *call_page_heap(struct sl_cache *cache)
@@ -22,10 +26,10 @@ static bool alloc_from_window(struct sl_cache *cache, uint32_t pages, struct sl_
 {
     struct sl_window *window = &cache->window;
     if (!window->free) {
-        if (!call_page_heap(cache)->take_window(cache->node->page_heap, &cache->thread, window))
+        if (!call_page_heap(cache)->take_window(cache->shard->page_heap, &cache->thread, window))
             return false;
         sl_count(&cache->cached_pages, sl_bit_count(window->free));
-        sl_scavenger_note_taken(cache->heap, cache->node);
+        sl_scavenger_note_taken(cache->heap, cache->shard);
     }
     uint64_t starts = sl_run_starts(window->free, pages);
     if (!starts)
@@ -39,37 +43,36 @@ static bool alloc_from_window(struct sl_cache *cache, uint32_t pages, struct sl_
     return true;
 }
 
-static bool alloc_from_node(struct sl_cache *cache, struct sl_node *node, uint64_t pages,
-                            uint64_t alignment, struct sl_grant *grant)
+static bool alloc_from_shard(struct sl_cache *cache, struct sl_shard *shard, uint64_t pages,
+                             uint64_t alignment, struct sl_grant *grant)
 {
-    if (!call_page_heap(cache)->alloc(node->page_heap, &cache->thread, pages, alignment, grant))
+    if (!call_page_heap(cache)->alloc(shard->page_heap, &cache->thread, pages, alignment, grant))
         return false;
-    sl_scavenger_note_taken(cache->heap, node);
+    sl_scavenger_note_taken(cache->heap, shard);
     return true;
 }
 
-static bool alloc_by_growing(struct sl_cache *cache, uint64_t pages, uint64_t alignment,
-                             struct sl_grant *grant)
+static bool alloc_by_growing(struct sl_cache *cache, struct sl_shard *shard, uint64_t pages,
+                             uint64_t alignment, struct sl_grant *grant)
 {
     struct sl_heap *heap = cache->heap;
-    struct sl_node *node = cache->node;
     uint64_t needed = pages + alignment - 1;
     /* Another thread may take the new pages first. */
-    while (sl_grow(heap, node, &cache->thread, needed)) {
-        if (alloc_from_node(cache, node, pages, alignment, grant)) {
+    while (sl_grow(heap, shard, &cache->thread, needed)) {
+        if (alloc_from_shard(cache, shard, pages, alignment, grant)) {
             if (heap->config.release_on_grow)
-                sl_scavenger_release(cache, node, pages);
+                sl_release_idle(cache, shard, pages);
             return true;
         }
     }
     /* At the limit, less may do, because new pages join the free ones at the end of the heap. */
-    struct sl_page_usage usage = heap->config.page_heap->usage(node->page_heap);
+    struct sl_page_usage usage = heap->config.page_heap->usage(shard->page_heap);
     uint64_t lacking = needed - sl_min(needed - 1, usage.idle_pages + usage.released_pages);
     for (uint64_t grown = 0; grown < needed;) {
         uint64_t step = sl_max(lacking, grown / 8);
-        if (!sl_grow(heap, node, &cache->thread, step))
+        if (!sl_grow(heap, shard, &cache->thread, step))
             break;
-        if (alloc_from_node(cache, node, pages, alignment, grant))
+        if (alloc_from_shard(cache, shard, pages, alignment, grant))
             return true;
         grown += step;
         lacking = 1;
@@ -77,61 +80,103 @@ static bool alloc_by_growing(struct sl_cache *cache, uint64_t pages, uint64_t al
     return false;
 }
 
-static struct sl_node *find_pages(struct sl_cache *cache, uint64_t pages, uint64_t alignment,
-                                  struct sl_grant *grant)
+static uint64_t idle_pages(const struct sl_cache *cache, const struct sl_shard *shard)
+{
+    return cache->heap->config.page_heap->usage(shard->page_heap).idle_pages;
+}
+
+static bool is_quiet(const struct sl_shard *shard)
+{
+    return sl_load(&shard->activity, relaxed) == sl_load(&shard->activity_seen, relaxed);
+}
+
+/* A shard in use will want its idle pages again, and has them in its own CPU's cache. */
+void sl_pages_choose_donor(struct sl_cache *cache)
+{
+    cache->donor = NULL;
+    SL_EACH_SHARD (shard, cache->heap) {
+        if (shard == cache->shard || shard->node != cache->shard->node)
+            continue;
+        if (!is_quiet(shard))
+            sl_store(&shard->activity_seen, sl_load(&shard->activity, relaxed), relaxed);
+        else if (!cache->donor || idle_pages(cache, shard) > idle_pages(cache, cache->donor))
+            cache->donor = shard;
+    }
+}
+
+static bool alloc_from_donor(struct sl_cache *cache, uint64_t pages, uint64_t alignment,
+                             struct sl_grant *grant)
+{
+    if (cache->donor && !is_quiet(cache->donor))
+        cache->donor = NULL;
+    /* Only while it has more to spare: its last idle pages may be in holes too small to use. */
+    return cache->donor &&
+           idle_pages(cache, cache->donor) >=
+               pages + idle_pages(cache, cache->shard) + SL_WINDOW_PAGES &&
+           alloc_from_shard(cache, cache->donor, pages, alignment, grant);
+}
+
+static struct sl_shard *find_pages(struct sl_cache *cache, uint64_t pages, uint64_t alignment,
+                                   struct sl_grant *grant)
 {
     const struct sl_config *config = &cache->heap->config;
+    struct sl_shard *home = pages < SHARED_RUN_PAGES ? cache->shard : cache->shard->eldest;
+    if (alloc_from_donor(cache, pages, alignment, grant))
+        return cache->donor;
     bool use_window = config->page_cache && pages < WINDOW_RUN_LIMIT && alignment == 1 &&
-                      (!config->slow_start || cache->spans_made >= SPANS_BEFORE_WINDOW);
+                      (!config->slow_start || cache->spans_made >= SPANS_BEFORE_WINDOW) &&
+                      !sl_heap_is_crowded(cache->heap);
     if ((use_window && alloc_from_window(cache, (uint32_t)pages, grant)) ||
-        alloc_from_node(cache, cache->node, pages, alignment, grant) ||
-        alloc_by_growing(cache, pages, alignment, grant))
-        return cache->node;
-    SL_EACH_NODE (node, cache->heap) {
-        if (alloc_from_node(cache, node, pages, alignment, grant))
-            return node;
+        alloc_from_shard(cache, home, pages, alignment, grant) ||
+        alloc_by_growing(cache, home, pages, alignment, grant))
+        return home;
+    SL_EACH_SHARD (shard, cache->heap) {
+        if (alloc_from_shard(cache, shard, pages, alignment, grant))
+            return shard;
     }
     return NULL;
 }
 
-struct sl_node *sl_pages_alloc(struct sl_cache *cache, uint64_t pages, uint64_t alignment,
-                               struct sl_grant *grant)
+struct sl_shard *sl_pages_alloc(struct sl_cache *cache, uint64_t pages, uint64_t alignment,
+                                struct sl_grant *grant)
 {
-    struct sl_node *node = find_pages(cache, pages, alignment, grant);
-    if (node)
+    struct sl_shard *shard = find_pages(cache, pages, alignment, grant);
+    if (shard && grant->idle.pages < pages) {
         cache->fresh_pages += pages - grant->idle.pages;
-    return node;
+        sl_huge_pages_note_filled(cache, grant->run);
+    }
+    return shard;
 }
 
-bool sl_pages_claim(struct sl_cache *cache, struct sl_node *node, struct sl_run run)
+bool sl_pages_claim(struct sl_cache *cache, struct sl_shard *shard, struct sl_run run)
 {
     struct sl_grant grant;
     if (cache->window.free && run.first < cache->window.first + SL_WINDOW_PAGES &&
         cache->window.first < run.first + run.pages)
         sl_pages_flush(cache);
-    bool claimed = call_page_heap(cache)->claim(node->page_heap, &cache->thread, run, &grant) ||
-                   (sl_grow_to_cover(cache->heap, node, &cache->thread, run) &&
-                    call_page_heap(cache)->claim(node->page_heap, &cache->thread, run, &grant));
+    bool claimed = call_page_heap(cache)->claim(shard->page_heap, &cache->thread, run, &grant) ||
+                   (sl_grow_to_cover(cache->heap, shard, &cache->thread, run) &&
+                    call_page_heap(cache)->claim(shard->page_heap, &cache->thread, run, &grant));
     if (claimed)
-        sl_scavenger_note_taken(cache->heap, node);
+        sl_scavenger_note_taken(cache->heap, shard);
     return claimed;
 }
 
-void sl_pages_free(struct sl_cache *cache, struct sl_node *node, struct sl_run run)
+void sl_pages_free(struct sl_cache *cache, struct sl_shard *shard, struct sl_run run)
 {
     SL_POISON(sl_page_address(run.first), run.pages << SL_PAGE_SHIFT);
-    call_page_heap(cache)->free(node->page_heap, &cache->thread, run, false);
-    sl_scavenger_note_idle(cache->heap, node);
+    call_page_heap(cache)->free(shard->page_heap, &cache->thread, run, false);
+    sl_scavenger_note_idle(cache, shard);
 }
 
 void sl_pages_flush(struct sl_cache *cache)
 {
     if (!cache->window.free)
         return;
-    call_page_heap(cache)->return_window(cache->node->page_heap, &cache->thread, &cache->window);
+    call_page_heap(cache)->return_window(cache->shard->page_heap, &cache->thread, &cache->window);
     sl_count(&cache->cached_pages, -(int64_t)sl_bit_count(cache->window.free));
     cache->window = (struct sl_window){0};
-    sl_scavenger_note_idle(cache->heap, cache->node);
+    sl_scavenger_note_idle(cache, cache->shard);
 }
 
 void *sl_pages_lend(void *context, struct sl_thread *thread, size_t bytes)
@@ -140,10 +185,10 @@ void *sl_pages_lend(void *context, struct sl_thread *thread, size_t bytes)
     const struct sl_page_heap_ops *ops = heap->config.page_heap;
     uint64_t pages = sl_round_up(bytes, SL_PAGE_BYTES) >> SL_PAGE_SHIFT;
     struct sl_grant grant;
-    SL_EACH_NODE (node, heap) {
-        if (ops->alloc(node->page_heap, thread, pages, 1, &grant) ||
-            (sl_grow(heap, node, thread, pages) &&
-             ops->alloc(node->page_heap, thread, pages, 1, &grant))) {
+    SL_EACH_SHARD (shard, heap) {
+        if (ops->alloc(shard->page_heap, thread, pages, 1, &grant) ||
+            (sl_grow(heap, shard, thread, pages) &&
+             ops->alloc(shard->page_heap, thread, pages, 1, &grant))) {
             sl_fetch_add(&heap->borrowed_pages, pages, relaxed);
             SL_UNPOISON(sl_page_address(grant.run.first), bytes);
             return sl_page_address(grant.run.first);

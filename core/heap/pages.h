@@ -6,12 +6,14 @@
 
 /* All of these need the gate. */
 
-/* Returns the node that gave the pages, or NULL. `alignment` is in pages. */
-struct sl_node *sl_pages_alloc(struct sl_cache *cache, uint64_t pages, uint64_t alignment,
-                               struct sl_grant *grant);
+/* Returns the shard that gave the pages, or NULL. `alignment` is in pages. */
+struct sl_shard *sl_pages_alloc(struct sl_cache *cache, uint64_t pages, uint64_t alignment,
+                                struct sl_grant *grant);
 /* Takes exactly this run, if it is free or lies just past the end of the heap. */
-bool sl_pages_claim(struct sl_cache *cache, struct sl_node *node, struct sl_run run);
-void sl_pages_free(struct sl_cache *cache, struct sl_node *node, struct sl_run run);
+bool sl_pages_claim(struct sl_cache *cache, struct sl_shard *shard, struct sl_run run);
+void sl_pages_free(struct sl_cache *cache, struct sl_shard *shard, struct sl_run run);
+/* The thread has been touching new memory: looks for a shard that has some to spare. */
+void sl_pages_choose_donor(struct sl_cache *cache);
 /* Empties the page cache. */
 void sl_pages_flush(struct sl_cache *cache);
 

@@ -1,12 +1,14 @@
 #include "core/heap/process.h"
 
 #include "core/base/rcu.h"
+#include "core/base/stream_lock.h"
 #include "core/base/text.h"
 #include "core/heap/gate.h"
 #include "core/heap/scavenger.h"
 
 #include <signal.h>
 #include <string.h>
+#include <sys/single_threaded.h>
 
 /* Guards the list, and is held for as long as any gate is closed. */
 static struct sl_mutex heaps_mutex;
@@ -15,14 +17,10 @@ static pthread_once_t fork_once = PTHREAD_ONCE_INIT;
 static int fork_error; /* written once, under fork_once */
 
 /*
- * glibc's fork() takes the lock of its list of streams after all handlers, and a thread can hold
- * that lock while it waits, by way of a stream, for malloc. So it is taken before the gates close.
+ * A process with one thread needs no closed gate, and must not wait at one: it may be forking in
+ * a signal handler that interrupted malloc.
  */
-// NOLINTBEGIN(bugprone-reserved-identifier): glibc exports these without declaring them.
-void _IO_list_lock(void);
-void _IO_list_unlock(void);
-void _IO_list_resetlock(void);
-// NOLINTEND(bugprone-reserved-identifier)
+static SL_THREAD_LOCAL bool forking_alone;
 
 static void *scavenge(void *argument)
 {
@@ -57,16 +55,20 @@ static int start_scavenger(struct sl_heap *heap)
 
 static void before_fork(void)
 {
+    forking_alone = __libc_single_threaded;
+    if (forking_alone)
+        return;
     _IO_list_lock();
-    sl_rcu_hold_registration();
+    sl_rcu_before_fork();
     sl_mutex_acquire(&heaps_mutex);
     for (struct sl_heap *heap = heaps; heap; heap = heap->next_heap)
         sl_gate_close(heap);
-    sl_rcu_before_fork();
 }
 
 static void after_fork_in_parent(void)
 {
+    if (forking_alone)
+        return;
     sl_rcu_after_fork(false);
     for (struct sl_heap *heap = heaps; heap; heap = heap->next_heap)
         sl_gate_open(heap);
@@ -77,6 +79,8 @@ static void after_fork_in_parent(void)
 /* The other threads' caches stay as they are, with the objects in them. */
 static void after_fork_in_child(void)
 {
+    if (forking_alone)
+        return;
     sl_rcu_after_fork(true);
     for (struct sl_heap *heap = heaps; heap; heap = heap->next_heap) {
         sl_gate_clear(heap);

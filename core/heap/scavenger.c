@@ -12,19 +12,19 @@
 #include "core/heap/scavenger.h"
 
 #include "core/base/os.h"
+#include "core/base/rcu.h"
 #include "core/heap/comb.h"
+#include "core/heap/release.h"
 
 #include <spanlab/bits.h>
 
 #define WATCH_BYTES (8 * SL_MIB)
-/* Pages are out of the heap while the kernel works on them, so they go a few at a time. */
-#define RELEASE_STEP_PAGES ((8 * SL_MIB) >> SL_PAGE_SHIFT)
 
 enum { WATCH_PERIODS = 4, LONGEST_STRIDE = 32 };
 
-static uint64_t idle_pages(const struct sl_heap *heap, const struct sl_node *node)
+static uint64_t idle_pages(const struct sl_heap *heap, const struct sl_shard *shard)
 {
-    return heap->config.page_heap->usage(node->page_heap).idle_pages;
+    return heap->config.page_heap->usage(shard->page_heap).idle_pages;
 }
 
 static bool watching(const struct sl_heap *heap)
@@ -34,8 +34,11 @@ static bool watching(const struct sl_heap *heap)
                      sl_load(&heap->period, relaxed)) > 0;
 }
 
-static void start_watch(struct sl_heap *heap)
+static void start_watch(struct sl_cache *cache)
 {
+    struct sl_heap *heap = cache->heap;
+    /* This may be the end of a peak, and the next calls few and far between. */
+    cache->stride = cache->countdown = 0;
     uint32_t until = sl_load(&heap->period, relaxed) + WATCH_PERIODS;
     if (sl_load(&heap->watch_until_period, relaxed) == until)
         return;
@@ -43,9 +46,9 @@ static void start_watch(struct sl_heap *heap)
     if (sl_exchange(&heap->watch_until_period, until, seq_cst) == until ||
         heap->config.scavenger != SL_SCAVENGER_INLINE)
         return;
-    SL_EACH_CACHE (cache, heap) {
-        if (sl_load(&cache->fast_limit, seq_cst) != 0)
-            sl_store(&cache->fast_limit, 0, seq_cst);
+    SL_EACH_CACHE (other, heap) {
+        if (sl_load(&other->fast_limit, seq_cst) != 0)
+            sl_store(&other->fast_limit, 0, seq_cst);
     }
 }
 
@@ -67,17 +70,17 @@ void sl_scavenger_enrol(struct sl_cache *cache)
     set_fast_limit(cache);
 }
 
-void sl_scavenger_note_taken(struct sl_heap *heap, struct sl_node *node)
+void sl_scavenger_note_taken(struct sl_heap *heap, struct sl_shard *shard)
 {
-    uint64_t pages = idle_pages(heap, node);
-    if (pages < sl_load(&node->least_idle_pages, relaxed))
-        sl_store(&node->least_idle_pages, pages, relaxed);
+    uint64_t pages = idle_pages(heap, shard);
+    if (pages < sl_load(&shard->least_idle_pages, relaxed))
+        sl_store(&shard->least_idle_pages, pages, relaxed);
 }
 
-void sl_scavenger_note_idle(struct sl_heap *heap, struct sl_node *node)
+void sl_scavenger_note_idle(struct sl_cache *cache, struct sl_shard *shard)
 {
-    if (idle_pages(heap, node) >= WATCH_BYTES >> SL_PAGE_SHIFT)
-        start_watch(heap);
+    if (idle_pages(cache->heap, shard) >= WATCH_BYTES >> SL_PAGE_SHIFT)
+        start_watch(cache);
 }
 
 void sl_scavenger_note_freed(struct sl_cache *cache, uint64_t bytes)
@@ -85,57 +88,25 @@ void sl_scavenger_note_freed(struct sl_cache *cache, uint64_t bytes)
     cache->net_freed_bytes += bytes;
     if (cache->net_freed_bytes >= WATCH_BYTES) {
         cache->net_freed_bytes = 0;
-        start_watch(cache->heap);
+        start_watch(cache);
     }
-}
-
-static bool give_to_kernel(struct sl_heap *heap, struct sl_run run)
-{
-    void *address = sl_page_address(run.first);
-    size_t bytes = run.pages << SL_PAGE_SHIFT;
-    if (heap->config.release == SL_RELEASE_FREE) {
-        sl_store(&heap->released_may_be_dirty, true, relaxed);
-        return sl_os_offer(address, bytes);
-    }
-    bool zeroed = sl_os_discard(address, bytes);
-    SL_POISON(address, SL_PAGE_BYTES);
-    return zeroed;
-}
-
-uint64_t sl_scavenger_release(struct sl_cache *cache, struct sl_node *node, uint64_t most_pages)
-{
-    struct sl_heap *heap = cache->heap;
-    const struct sl_page_heap_ops *ops = heap->config.page_heap;
-    uint64_t pages = 0;
-    struct sl_run run;
-    for (bool released = true; released && pages < most_pages &&
-                               ops->take_idle(node->page_heap, &cache->thread,
-                                              sl_min(most_pages - pages, RELEASE_STEP_PAGES),
-                                              (uint32_t)heap->arenas.granule_pages, &run);) {
-        released = give_to_kernel(heap, run);
-        ops->free(node->page_heap, &cache->thread, run, released);
-        sl_count(&cache->release_calls, 1);
-        sl_count(&cache->page_heap_calls, 2);
-        pages += released ? run.pages : 0;
-    }
-    sl_scavenger_note_taken(heap, node);
-    return pages;
 }
 
 /* Returns the bytes released from inside spans. */
-static size_t tend_centrals(struct sl_cache *cache, struct sl_node *node, bool comb_all)
+static size_t tend_centrals(struct sl_cache *cache, struct sl_shard *shard, bool comb_all)
 {
     struct sl_heap *heap = cache->heap;
     uint32_t period = sl_load(&heap->period, relaxed);
     size_t bytes = 0;
     for (uint32_t size_class = 1; size_class < heap->classes.count; size_class++) {
-        struct sl_central_notes *notes = &node->notes[size_class];
+        struct sl_central_notes *notes = &shard->notes[size_class];
         /* A class in heavy use clears its own dead spans, and will refill its sparse ones. */
         bool due = watching(heap) && period - sl_load(&notes->busy_period, relaxed) > 1;
         if ((comb_all || due) && sl_exchange(&notes->stirred, false, relaxed))
-            bytes += sl_comb(cache, node, size_class);
-        if (heap->config.central->maintain)
-            heap->config.central->maintain(sl_node_central(heap, node, size_class), &cache->thread);
+            bytes += sl_comb(cache, shard, size_class);
+        if (heap->config.central->maintain && sl_rcu_may_wait())
+            heap->config.central->maintain(sl_shard_central(heap, shard, size_class),
+                                           &cache->thread);
     }
     return bytes;
 }
@@ -144,13 +115,14 @@ static size_t tend_centrals(struct sl_cache *cache, struct sl_node *node, bool c
 static void end_period(struct sl_cache *cache, bool overdue)
 {
     struct sl_heap *heap = cache->heap;
-    SL_EACH_NODE (node, heap) {
-        tend_centrals(cache, node, overdue && watching(heap));
+    sl_cache_flush_kept(heap);
+    SL_EACH_SHARD (shard, heap) {
+        tend_centrals(cache, shard, overdue && watching(heap));
         uint64_t unneeded =
-            overdue ? idle_pages(heap, node) : sl_load(&node->least_idle_pages, relaxed);
+            overdue ? idle_pages(heap, shard) : sl_load(&shard->least_idle_pages, relaxed);
         if (heap->config.scavenger != SL_SCAVENGER_OFF)
-            sl_scavenger_release(cache, node, unneeded);
-        sl_store(&node->least_idle_pages, idle_pages(heap, node), relaxed);
+            sl_release_idle(cache, shard, unneeded);
+        sl_store(&shard->least_idle_pages, idle_pages(heap, shard), relaxed);
     }
 }
 
@@ -161,9 +133,10 @@ void sl_scavenger_look(struct sl_cache *cache)
     /* A busy thread looks rarely, and a thread that calls rarely looks each time. */
     cache->stride = now - cache->last_look_ms > 16
                         ? 1
-                        : (int32_t)sl_min(2 * (uint64_t)cache->stride, LONGEST_STRIDE);
+                        : (int32_t)sl_min(2 * (uint64_t)cache->stride + 1, LONGEST_STRIDE);
     cache->countdown = cache->stride;
     cache->last_look_ms = now;
+    sl_store(&cache->shard->activity, sl_load(&cache->shard->activity, relaxed) + 1, relaxed);
 
     uint64_t end = sl_load(&heap->period_end_ms, relaxed);
     bool ending = now >= end &&
@@ -183,10 +156,11 @@ size_t sl_scavenger_trim(struct sl_cache *cache)
 {
     size_t bytes = 0;
     sl_cache_flush(cache);
-    SL_EACH_NODE (node, cache->heap) {
-        bytes += tend_centrals(cache, node, true);
+    sl_cache_flush_kept(cache->heap);
+    SL_EACH_SHARD (shard, cache->heap) {
+        bytes += tend_centrals(cache, shard, true);
         /* Bounded, since other threads may be freeing as fast as this releases. */
-        bytes += sl_scavenger_release(cache, node, idle_pages(cache->heap, node)) << SL_PAGE_SHIFT;
+        bytes += sl_release_idle(cache, shard, idle_pages(cache->heap, shard)) << SL_PAGE_SHIFT;
     }
     return bytes;
 }

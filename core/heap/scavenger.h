@@ -9,14 +9,12 @@ void sl_scavenger_enrol(struct sl_cache *cache);
 /* Reads the clock, and does what is due. It may flush the cache. */
 void sl_scavenger_look(struct sl_cache *cache);
 
-/* Releases idle pages, highest first. Returns how many. The caller holds no lock. */
-uint64_t sl_scavenger_release(struct sl_cache *cache, struct sl_node *node, uint64_t most_pages);
 /* Releases all that can be, at once. Returns the bytes. */
 size_t sl_scavenger_trim(struct sl_cache *cache);
 
 /* Pages left or entered a page heap. */
-void sl_scavenger_note_taken(struct sl_heap *heap, struct sl_node *node);
-void sl_scavenger_note_idle(struct sl_heap *heap, struct sl_node *node);
+void sl_scavenger_note_taken(struct sl_heap *heap, struct sl_shard *shard);
+void sl_scavenger_note_idle(struct sl_cache *cache, struct sl_shard *shard);
 /* Objects went from a cache to their spans, or the other way. */
 void sl_scavenger_note_freed(struct sl_cache *cache, uint64_t bytes);
 

@@ -3,6 +3,7 @@
 
 #include "core/heap/check.h"
 #include "core/heap/descriptors.h"
+#include "core/heap/huge_pages.h"
 #include "core/heap/pages.h"
 
 #include <spanlab/bits.h>
@@ -17,7 +18,7 @@ enum {
 
 void sl_span_map(struct sl_heap *heap, struct sl_span *span, struct sl_run run)
 {
-    uint8_t *class_map = span ? span->node->class_map : NULL;
+    uint8_t *class_map = span ? span->shard->class_map : NULL;
     uint64_t mask = heap->arenas.class_map_pages - 1;
     for (uint64_t page = run.first; page < run.first + run.pages; page++) {
         sl_store(sl_arenas_entry(&heap->arenas, page), span, relaxed);
@@ -34,8 +35,8 @@ struct sl_span *sl_span_create(struct sl_cache *cache, uint32_t size_class, uint
     struct sl_grant grant;
     if (!span)
         return NULL;
-    span->node = sl_pages_alloc(cache, pages, alignment, &grant);
-    if (!span->node) {
+    span->shard = sl_pages_alloc(cache, pages, alignment, &grant);
+    if (!span->shard) {
         sl_descriptor_put(cache, span);
         return NULL;
     }
@@ -50,16 +51,16 @@ struct sl_span *sl_span_create(struct sl_cache *cache, uint32_t size_class, uint
     return span;
 }
 
-static void return_pages(struct sl_cache *cache, struct sl_node *node, struct sl_run run)
+static void return_pages(struct sl_cache *cache, struct sl_shard *shard, struct sl_run run)
 {
     if (cache->heap->config.check)
         sl_span_map(cache->heap, NULL, run);
-    sl_pages_free(cache, node, run);
+    sl_pages_free(cache, shard, run);
 }
 
 void sl_span_destroy(struct sl_cache *cache, struct sl_span *span)
 {
-    return_pages(cache, span->node, (struct sl_run){sl_page_of(span->start), span->pages});
+    return_pages(cache, span->shard, (struct sl_run){sl_page_of(span->start), span->pages});
     sl_descriptor_put(cache, span);
 }
 
@@ -71,10 +72,11 @@ static void settle(struct sl_cache *cache, struct sl_span *span, uint32_t change
 {
     struct sl_heap *heap = cache->heap;
     uint32_t size_class = span->size_class;
-    struct sl_node *node = span->node;
+    struct sl_shard *shard = span->shard;
     struct sl_run run = {sl_page_of(span->start), span->pages};
     uint32_t most_out =
-        heap->classes.of[size_class].objects - heap->classes.of[size_class].reuse_objects;
+        heap->classes.of[size_class].objects -
+        (sl_load(&heap->scarce, relaxed) ? 1U : heap->classes.of[size_class].reuse_objects);
 
     uint32_t status = sl_load(&span->status, relaxed);
     uint32_t before, after, out;
@@ -95,16 +97,16 @@ static void settle(struct sl_cache *cache, struct sl_span *span, uint32_t change
     struct sl_bin *bin = &cache->bins[size_class];
     if (before == FULL && after == LISTED) {
         sl_count(&bin->pushes, 1);
-        heap->config.central->push(sl_node_central(heap, node, size_class), &cache->thread, 0,
+        heap->config.central->push(sl_shard_central(heap, shard, size_class), &cache->thread, 0,
                                    &span->link);
     } else if (after == DEAD) {
         sl_count(&bin->spans, -1);
-        return_pages(cache, node, run);
+        return_pages(cache, shard, run);
         if (before == FULL)
             sl_descriptor_put(cache, span);
     }
-    if (!giving_up && !sl_load(&node->notes[size_class].stirred, relaxed))
-        sl_store(&node->notes[size_class].stirred, true, relaxed);
+    if (!giving_up && !sl_load(&shard->notes[size_class].stirred, relaxed))
+        sl_store(&shard->notes[size_class].stirred, true, relaxed);
 }
 
 void sl_span_give_up(struct sl_cache *cache, struct sl_span *span)
@@ -112,13 +114,13 @@ void sl_span_give_up(struct sl_cache *cache, struct sl_span *span)
     settle(cache, span, span->taken, true);
 }
 
-bool sl_span_pop(struct sl_cache *cache, struct sl_node *node, uint32_t size_class,
+bool sl_span_pop(struct sl_cache *cache, struct sl_shard *shard, uint32_t size_class,
                  struct sl_span **popped)
 {
     struct sl_heap *heap = cache->heap;
     sl_count(&cache->bins[size_class].pops, 1);
     struct sl_span *span = (struct sl_span *)heap->config.central->pop(
-        sl_node_central(heap, node, size_class), &cache->thread, 0);
+        sl_shard_central(heap, shard, size_class), &cache->thread, 0);
     *popped = NULL;
     if (!span)
         return false;
@@ -136,11 +138,11 @@ bool sl_span_pop(struct sl_cache *cache, struct sl_node *node, uint32_t size_cla
     return true;
 }
 
-static struct sl_span *reuse_span(struct sl_cache *cache, struct sl_node *node, uint32_t size_class,
-                                  uint64_t most_pops)
+static struct sl_span *reuse_span(struct sl_cache *cache, struct sl_shard *shard,
+                                  uint32_t size_class, uint64_t most_pops)
 {
     struct sl_span *span = NULL;
-    while (!span && most_pops-- > 0 && sl_span_pop(cache, node, size_class, &span))
+    while (!span && most_pops-- > 0 && sl_span_pop(cache, shard, size_class, &span))
         continue;
     return span;
 }
@@ -153,6 +155,7 @@ static struct sl_span *new_span(struct sl_cache *cache, uint32_t size_class)
     if (!span)
         return NULL;
     span->taken = 0;
+    span->free_when_combed = 0;
     sl_store(&span->status, OWNED, relaxed);
     for (uint32_t first = 0; first < info->objects; first += 64)
         sl_store(&span->free[first / 64],
@@ -169,17 +172,18 @@ struct sl_span *sl_span_obtain(struct sl_cache *cache, uint32_t size_class)
 {
     struct sl_bin *bin = &cache->bins[size_class];
     if (bin->spans_this_period < BUSY_SPANS && ++bin->spans_this_period == BUSY_SPANS)
-        sl_store(&cache->node->notes[size_class].busy_period, cache->period, relaxed);
+        sl_store(&cache->shard->notes[size_class].busy_period, cache->period, relaxed);
 
-    struct sl_span *span = reuse_span(cache, cache->node, size_class, MOST_DEAD_SKIPPED);
+    struct sl_span *span = reuse_span(cache, cache->shard, size_class, MOST_DEAD_SKIPPED);
+    if (!span && cache->donor)
+        span = reuse_span(cache, cache->donor, size_class, MOST_DEAD_SKIPPED);
     if (!span)
         span = new_span(cache, size_class);
     if (span)
         return span;
-    /* Out of memory: look behind any number of dead spans, and on every node. */
-    SL_EACH_NODE (node, cache->heap) {
-        span = reuse_span(cache, node, size_class,
-                          (uint64_t)sl_load(&cache->heap->descriptors, relaxed));
+    /* Out of memory: look behind any number of dead spans, and in every shard. */
+    SL_EACH_SHARD (shard, cache->heap) {
+        span = reuse_span(cache, shard, size_class, sl_load(&cache->heap->descriptors, relaxed));
         if (span)
             break;
     }
@@ -242,6 +246,8 @@ uint32_t sl_span_take(struct sl_cache *cache, struct sl_span *span, void **objec
             *--slot = base + sl_lowest_bit(bits) * object_bytes;
     }
     span->taken += count;
+    if (SL_UNLIKELY(span->free_when_combed > 0))
+        sl_huge_pages_note_filled(cache, (struct sl_run){sl_page_of(span->start), span->pages});
     span->free_when_combed = 0;
     sl_count(&cache->bins[span->size_class].objects, count);
     return count;

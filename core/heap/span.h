@@ -27,7 +27,7 @@ struct sl_span {
     /* Constant while anything in the span is out; a large block's holder may change `pages`. */
     char *start;
     uint64_t pages;
-    struct sl_node *node;
+    struct sl_shard *shard;
     uint16_t size_class;
 
     /* The owner's. */
@@ -67,7 +67,7 @@ void sl_span_map(struct sl_heap *heap, struct sl_span *span, struct sl_run run);
 /* An OWNED span with free objects, from the central or else new. NULL without memory. */
 struct sl_span *sl_span_obtain(struct sl_cache *cache, uint32_t size_class);
 /* One pop. False if the central is empty; otherwise *span is OWNED, or NULL for a dead one. */
-bool sl_span_pop(struct sl_cache *cache, struct sl_node *node, uint32_t size_class,
+bool sl_span_pop(struct sl_cache *cache, struct sl_shard *shard, uint32_t size_class,
                  struct sl_span **span);
 void sl_span_give_up(struct sl_cache *cache, struct sl_span *span);
 

@@ -22,9 +22,10 @@ static uint64_t not_negative(uint64_t sum)
 
 static void add_cache(struct sl_stats *stats, const struct sl_cache *cache)
 {
-    stats->cached_bytes += read_counter(&cache->cached_pages) << SL_PAGE_SHIFT;
-    stats->large_objects += read_counter(&cache->large_objects);
-    stats->large_bytes += read_counter(&cache->large_pages) << SL_PAGE_SHIFT;
+    uint64_t kept_pages = read_counter(&cache->kept_total_pages);
+    stats->cached_bytes += (read_counter(&cache->cached_pages) + kept_pages) << SL_PAGE_SHIFT;
+    stats->large_objects += read_counter(&cache->large_objects) - read_counter(&cache->kept_blocks);
+    stats->large_bytes += (read_counter(&cache->large_pages) - kept_pages) << SL_PAGE_SHIFT;
     stats->page_heap_calls += read_counter(&cache->page_heap_calls);
     stats->release_calls += read_counter(&cache->release_calls);
     stats->lock_waits += read_counter(&cache->thread.lock_waits);
@@ -67,8 +68,8 @@ void sl_heap_stats(const struct sl_heap *heap, struct sl_stats *stats)
     stats->live_bytes = stats->large_bytes = not_negative(stats->large_bytes);
     for (uint32_t size_class = 1; size_class < stats->class_count; size_class++)
         add_class(stats, &stats->classes[size_class], &heap->classes.of[size_class]);
-    SL_EACH_NODE (node, heap) {
-        struct sl_page_usage usage = heap->config.page_heap->usage(node->page_heap);
+    SL_EACH_SHARD (shard, heap) {
+        struct sl_page_usage usage = heap->config.page_heap->usage(shard->page_heap);
         stats->idle_bytes += usage.idle_pages << SL_PAGE_SHIFT;
         stats->released_bytes += usage.released_pages << SL_PAGE_SHIFT;
     }
@@ -86,11 +87,13 @@ bool sl_heap_audit(struct sl_heap *heap, struct sl_error *error)
     sl_heap_stats(heap, &stats);
     /* Fast paths still run, so only sums that they cannot change are compared. */
     uint64_t window_bytes = 0;
-    SL_EACH_CACHE (cache, heap)
+    uint64_t span_bytes = 0;
+    SL_EACH_CACHE (cache, heap) {
         window_bytes += read_counter(&cache->cached_pages) << SL_PAGE_SHIFT;
+        span_bytes += read_counter(&cache->large_pages) << SL_PAGE_SHIFT;
+    }
     sl_process_resume(heap);
 
-    uint64_t span_bytes = stats.large_bytes;
     for (uint32_t size_class = 1; size_class < stats.class_count; size_class++) {
         const struct sl_class_stats *row = &stats.classes[size_class];
         span_bytes += row->spans * row->span_bytes;

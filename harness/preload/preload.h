@@ -8,7 +8,7 @@
  * The thread's cache. Until it has one, and again once it is exiting, this points to a cache in
  * which every fast path misses, so that those paths need no test of their own.
  */
-extern SL_THREAD_LOCAL struct sl_cache *preload_cache;
+extern SL_THREAD_LOCAL struct sl_cache *preload_cache __attribute__((visibility("hidden")));
 
 /* A cache for one call, or NULL and ENOMEM. Pass it to preload_end() afterwards. */
 struct sl_cache *preload_begin_slow(void);

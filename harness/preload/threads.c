@@ -75,6 +75,9 @@ static void reclaim_orphans(struct sl_heap *heap)
 static void thread_exits(void *argument)
 {
     struct sl_cache *cache = argument;
+    /* A value set after the destructors ran is left for the next thread that gets this stack. */
+    if (cache != preload_cache)
+        return;
     preload_cache = &no_cache;
     exiting = true;
     sl_rcu_thread_exiting();

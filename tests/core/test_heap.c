@@ -145,7 +145,7 @@ static void a_threads_exit_returns_its_cache(void **state)
     uint64_t first_size = 0;
     for (int turn = 0; turn < 8; turn++) {
         void **blocks = join(spawn(allocate_many, heap));
-        assert_true(turn > 0 || stats_of(heap).cached_bytes == 0);
+        assert_true(turn > 0 || heap->config.keep_caches || stats_of(heap).cached_bytes == 0);
         first_size = turn == 0 ? stats_of(heap).heap_bytes : first_size;
         for (size_t index = 0; index < MANY; index++)
             sl_free(heap, blocks[index]);
@@ -188,7 +188,7 @@ static void the_audit_sees_a_lost_page(void **state)
     sl_free(heap, sl_alloc(heap, SL_MIB));
     sl_heap_trim(heap);
     assert_true(sl_heap_audit(heap, &error));
-    assert_true(heap->config.page_heap->alloc(sl_heap_cache(heap)->node->page_heap,
+    assert_true(heap->config.page_heap->alloc(sl_heap_cache(heap)->shard->page_heap,
                                               &(struct sl_thread){0}, 1, 1, &grant));
     assert_false(sl_heap_audit(heap, &error));
     assert_non_null(strstr(error.message, "in the page heap"));

@@ -16,10 +16,11 @@ static const struct sl_lock_ops *const locks[] = {&sl_lock_futex, &sl_lock_spin,
 /* Each preset is a change to `fast`, which must name every key that is not zero. */
 #define FAST                                                                                       \
     "central=mutex,page-heap=radix,lock=futex,classes=tuned,cache=tuned,page-cache=on,"            \
-    "slow-start=on,huge-pages=on,idle-ms=1000,release-in-spans=on"
+    "slow-start=on,keep-caches=on,large-cache=on,cpu-shards=on,huge-pages=on,idle-ms=1000,"        \
+    "release-in-spans=on"
 #define GO                                                                                         \
-    "classes=go67,cache=span,slow-start=off,huge-pages=off,release-on-grow=on,release-in-spans="   \
-    "off,"
+    "classes=go67,cache=span,slow-start=off,keep-caches=off,large-cache=off,cpu-shards=off,"       \
+    "huge-pages=off,release-on-grow=on,release-in-spans=off,"
 
 static const struct sl_entry presets[] = {
     {"fast", "the default: whatever measures best", FAST},
