@@ -24,7 +24,7 @@ foreach(allocator fast central=mutex central=spanset)
   set(on spanlab run -a ${allocator} $<TARGET_FILE:contract>)
   foreach(row fork late-destructors early-calls dlopen alignment impossible-sizes growing-buffer
           errno address-limit many-holes peak trim sleeping-owner size-shift idle-threads
-          large-calloc sandbox priorities)
+          sleeping-pool large-calloc sandbox priorities)
     spanlab_test(contract.${row}.${allocator} ${on} ${row})
   endforeach()
   spanlab_test(contract.page-size-16k.${allocator} ${on} page-size --pages=16k)
@@ -48,6 +48,14 @@ foreach(target operators operators_replaced operators_module)
   target_compile_options(${target} PRIVATE -O0 -fsized-deallocation
                          $<$<CXX_COMPILER_ID:GNU>:-Wno-sized-deallocation>)
 endforeach()
+# For `./run test method` and `./run test numa`.
+foreach(pace 100 125)
+  add_library(paced_${pace} MODULE harness/paced_malloc.c)
+  target_compile_definitions(paced_${pace} PRIVATE PACE=${pace})
+endforeach()
+add_executable(numa_placement numa/numa_placement.c)
+target_link_libraries(numa_placement PRIVATE spanlab_static)
+
 foreach(fault crash hang overlap late_overlap quit)
   string(TOUPPER ${fault} constant)
   add_library(faulty_${fault} MODULE harness/faulty_malloc.c)

@@ -63,7 +63,7 @@ void sl_bins_init(struct sl_cache *cache)
 {
     for (uint32_t size_class = 0; size_class < SL_MAX_CLASSES; size_class++) {
         sl_store(&cache->bins[size_class].bottom, no_slots, relaxed);
-        sl_store(&cache->top[size_class], no_slots, relaxed);
+        sl_show(&cache->top[size_class], no_slots);
         cache->limit[size_class] = no_slots;
     }
 }
@@ -87,7 +87,7 @@ static void set_capacity(struct sl_cache *cache, uint32_t size_class, uint64_t c
         bottom = stack;
         bin->slots = (uint16_t)slots;
         sl_store(&bin->bottom, bottom, relaxed);
-        sl_store(&cache->top[size_class], bottom + depth, relaxed);
+        sl_show(&cache->top[size_class], bottom + depth);
     }
     cache->limit[size_class] = bottom + capacity;
     cache->capacity_bytes += (capacity - old_capacity) * object_bytes(cache, size_class);
@@ -118,7 +118,7 @@ static uint64_t spill(struct sl_cache *cache, uint32_t size_class, uint64_t coun
         return 0;
     uint64_t spans = sl_span_put(cache, size_class, objects, (uint32_t)count);
     memmove(objects, objects + count, kept * sizeof *objects);
-    sl_store(&cache->top[size_class], objects + kept - 1, relaxed);
+    sl_show(&cache->top[size_class], objects + kept - 1);
     sl_scavenger_note_freed(cache, count * object_bytes(cache, size_class));
     return spans;
 }
@@ -168,7 +168,7 @@ void *sl_bin_refill(struct sl_cache *cache, uint32_t size_class)
     bin->overflows = 0;
     bin->active = true;
     sl_scavenger_note_reused(cache, count * object_bytes(cache, size_class));
-    sl_store(&cache->top[size_class], bottom_of(cache, size_class) + count - 1, relaxed);
+    sl_show(&cache->top[size_class], bottom_of(cache, size_class) + count - 1);
     SL_UNPOISON(objects[count - 1], object_bytes(cache, size_class));
     return objects[count - 1];
 }

@@ -21,7 +21,7 @@ void sl_bins_reset(struct sl_cache *cache);
 
 static inline uint64_t sl_bin_depth(const struct sl_cache *cache, uint32_t size_class)
 {
-    uintptr_t top = (uintptr_t)sl_load(&cache->top[size_class], relaxed);
+    uintptr_t top = (uintptr_t)sl_watch(&cache->top[size_class]);
     return (top - (uintptr_t)sl_load(&cache->bins[size_class].bottom, relaxed)) / sizeof(void *);
 }
 

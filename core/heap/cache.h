@@ -34,19 +34,20 @@ struct sl_bin {
 };
 
 struct sl_cache {
+    /* First, which saves each fast path an addition. The statistics watch it. */
+    void **top[SL_MAX_CLASSES];
+    /* Class 0 has no room, so large blocks, NULL and other nodes' objects miss. */
+    void **limit[SL_MAX_CLASSES];
     /* Sizes below this take the fast path. It is 0 while the scavenger watches, or for check=on. */
     _Atomic size_t fast_limit;
     /* The node's class map. A mask of 0 sends every free down the slow path. */
     uintptr_t map_mask;
     const uint8_t *class_map;
+    struct sl_heap *heap; /* constant */
     /* Calls on slow or watched paths until the next look at the clock. */
     int32_t countdown;
-    /* Class 0 has no room, so large blocks, NULL and other nodes' objects miss. */
-    _Atomic(void **) top[SL_MAX_CLASSES];
-    void **limit[SL_MAX_CLASSES];
     uint8_t class_of_bytes[SL_FINE_BYTES + 1];
 
-    struct sl_heap *heap;       /* constant */
     struct sl_cache *next;      /* constant: all the heap's caches */
     struct sl_cache *next_idle; /* guarded by the heap's cache_lock */
     struct sl_shard *shard;
@@ -92,10 +93,10 @@ struct sl_cache {
 /* NULL if the bin is empty. */
 SL_INLINE void *sl_bin_pop(struct sl_cache *cache, size_t size_class)
 {
-    void **top = sl_load(&cache->top[size_class], relaxed);
+    void **top = cache->top[size_class];
     void *object = *top;
     if (SL_LIKELY(object != NULL)) {
-        sl_store(&cache->top[size_class], top - 1, relaxed);
+        sl_show(&cache->top[size_class], top - 1);
         SL_UNPOISON(object, cache->heap->classes.of[size_class].object_bytes);
     }
     return object;
@@ -104,12 +105,12 @@ SL_INLINE void *sl_bin_pop(struct sl_cache *cache, size_t size_class)
 /* False if the bin is full. */
 SL_INLINE bool sl_bin_push(struct sl_cache *cache, size_t size_class, void *object)
 {
-    void **top = sl_load(&cache->top[size_class], relaxed);
+    void **top = cache->top[size_class];
     if (SL_UNLIKELY(top == cache->limit[size_class]))
         return false;
     SL_POISON(object, cache->heap->classes.of[size_class].object_bytes);
     top[1] = object;
-    sl_store(&cache->top[size_class], top + 1, relaxed);
+    sl_show(&cache->top[size_class], top + 1);
     return true;
 }
 

@@ -14,6 +14,8 @@ enum {
     MOST_DEAD_SKIPPED = 100,
     /* This many spans in one period show that a class is in heavy use. */
     BUSY_SPANS = 4,
+    /* Neighbouring objects are freed this many at a time. */
+    RUN = 16,
 };
 
 void sl_span_map(struct sl_heap *heap, struct sl_span *span, struct sl_run run)
@@ -215,6 +217,24 @@ static uint32_t emptiest_word(const struct sl_span *span, uint32_t words)
     return best;
 }
 
+/* Two addresses in one register, where the machine has such. */
+typedef uintptr_t address_pair __attribute__((vector_size(16), aligned(8), may_alias));
+
+/* Writes the objects of one bitmap word downwards from `slot`, and returns the new end. */
+static void **list_objects(void **slot, char *base, uint64_t bits, size_t object_bytes)
+{
+    if (bits == UINT64_MAX) {
+        address_pair pair = {(uintptr_t)base + object_bytes, (uintptr_t)base};
+#pragma GCC unroll 32
+        for (size_t step = 1; step <= 32; step++, pair += 2 * object_bytes)
+            *(address_pair *)(slot - 2 * step) = pair;
+        return slot - 64;
+    }
+    for (; bits; bits &= bits - 1)
+        *--slot = base + sl_lowest_bit(bits) * object_bytes;
+    return slot;
+}
+
 uint32_t sl_span_take(struct sl_cache *cache, struct sl_span *span, void **objects, uint32_t most,
                       bool apart, bool *drained)
 {
@@ -242,8 +262,7 @@ uint32_t sl_span_take(struct sl_cache *cache, struct sl_span *span, void **objec
     void **slot = objects + count;
     for (uint32_t index = first; index < word; index++) {
         char *base = span->start + index * object_bytes * 64;
-        for (uint64_t bits = taken[index]; bits; bits &= bits - 1)
-            *--slot = base + sl_lowest_bit(bits) * object_bytes;
+        slot = list_objects(slot, base, taken[index], object_bytes);
     }
     span->taken += count;
     if (SL_UNLIKELY(span->free_when_combed > 0))
@@ -253,31 +272,61 @@ uint32_t sl_span_take(struct sl_cache *cache, struct sl_span *span, void **objec
     return count;
 }
 
+/* Whether these RUN objects are neighbours, `step` bytes apart. */
+static bool is_run(void *const *objects, uintptr_t step)
+{
+    address_pair expected = {(uintptr_t)objects[0], (uintptr_t)objects[0] + step};
+    address_pair misses = {0};
+#pragma GCC unroll 8
+    for (size_t index = 0; index < RUN; index += 2, expected += 2 * step)
+        misses |= *(const address_pair *)(objects + index) ^ expected;
+    return (misses[0] | misses[1]) == 0;
+}
+
+/* Sets the bits of the objects from *next on that lie in this span, and steps over them. */
+static void mark_free(struct sl_span *span, const struct sl_class *info, void *const **next,
+                      void *const *end)
+{
+    uintptr_t start = (uintptr_t)span->start;
+    uintptr_t span_bytes = info->pages * SL_PAGE_BYTES;
+    uintptr_t object_bytes = info->object_bytes;
+    uint64_t reciprocal = info->reciprocal;
+    uint64_t word = 0;
+    uint64_t bits = 0;
+    void *const *object = *next;
+    for (; object < end && (uintptr_t)*object - start < span_bytes; object++) {
+        uint64_t index = ((uintptr_t)*object - start) * reciprocal >> 32;
+        /* Release, both: pairs with sl_span_take(). */
+        if (index / 64 != word && bits) {
+            sl_fetch_or(&span->free[word], bits, release);
+            bits = 0;
+        }
+        word = index / 64;
+        /* Programs often free in the order in which they allocated. */
+        if (end - object >= RUN &&
+            (uintptr_t)object[RUN - 1] - (uintptr_t)*object == (RUN - 1) * object_bytes &&
+            index % 64 <= 64 - RUN && index + RUN <= info->objects &&
+            is_run(object, object_bytes)) {
+            bits |= sl_bit_range(index % 64, RUN);
+            object += RUN - 1;
+        } else {
+            bits |= (uint64_t)1 << index % 64;
+        }
+    }
+    sl_fetch_or(&span->free[word], bits, release);
+    *next = object;
+}
+
 uint32_t sl_span_put(struct sl_cache *cache, uint32_t size_class, void *const *objects,
                      uint32_t count)
 {
     const struct sl_heap *heap = cache->heap;
-    uint64_t reciprocal = heap->classes.of[size_class].reciprocal;
-    uintptr_t span_bytes = heap->classes.of[size_class].pages * SL_PAGE_BYTES;
     uint32_t spans = 0;
-    for (uint32_t next = 0; next < count; spans++) {
-        struct sl_span *span = sl_heap_span(heap, objects[next]);
-        uintptr_t start = (uintptr_t)span->start;
-        uint32_t first = next;
-        uint64_t word = 0;
-        uint64_t bits = 0;
-        for (; next < count && (uintptr_t)objects[next] - start < span_bytes; next++) {
-            uint64_t index = ((uintptr_t)objects[next] - start) * reciprocal >> 32;
-            /* Release, both: pairs with sl_span_take(). */
-            if (index / 64 != word && bits) {
-                sl_fetch_or(&span->free[word], bits, release);
-                bits = 0;
-            }
-            word = index / 64;
-            bits |= (uint64_t)1 << index % 64;
-        }
-        sl_fetch_or(&span->free[word], bits, release);
-        settle(cache, span, first - next, false);
+    for (void *const *next = objects; next < objects + count; spans++) {
+        struct sl_span *span = sl_heap_span(heap, *next);
+        void *const *first = next;
+        mark_free(span, &heap->classes.of[size_class], &next, objects + count);
+        settle(cache, span, (uint32_t)(first - next), false);
     }
     sl_count(&cache->bins[size_class].objects, -(int64_t)count);
     return spans;

@@ -152,6 +152,8 @@ static void parse_arguments(const struct command *command, struct request *reque
         apply_option(request, replay ? 'w' : option);
         free(replay);
     }
+    if (optind < count && command == &command_replay)
+        usage_error(command, "recordings go before any --");
     if (optind < count) {
         plan_add_program(&request->plan, arguments + optind);
         request->says_what = true;
@@ -216,6 +218,18 @@ static void lock_directory(const char *directory)
         die(EXIT_USAGE, "another bench is writing to %s", directory);
 }
 
+/* A bench that was refused before its first run has left nothing to protect. */
+static bool holds_anything(const char *results_path)
+{
+    json_t *results = json_load_file(results_path, 0, NULL);
+    json_t *cells = json_object_get(results, "cells");
+    bool anything = json_array_size(cells) == 0 || has_failed_cells(results);
+    for (size_t index = 0; index < json_array_size(cells); index++)
+        anything |= json_object_size(json_object_get(json_array_get(cells, index), "samples")) > 0;
+    json_decref(results);
+    return anything;
+}
+
 static int show_results(const struct plan *plan, const char *results_path, bool complete)
 {
     json_t *sections = must(json_array());
@@ -259,7 +273,7 @@ static int bench(const struct command *command, int count, char **arguments)
     if (locked)
         lock_directory(plan->directory);
     bool exists = access(results_path, F_OK) == 0;
-    if (exists && !request.resume && !request.overwrite)
+    if (exists && !request.resume && !request.overwrite && holds_anything(results_path))
         die(EXIT_USAGE,
             "%s exists; continue it with --resume, replace it with --overwrite, or choose another "
             "-o",

@@ -4,9 +4,11 @@
 
 #include <spanlab/spanlab.h>
 
+#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 static const struct command *const commands[] = {
     &command_bench,  &command_report, &command_compare, &command_run,  &command_record,
@@ -75,6 +77,11 @@ int main(int count, char **arguments)
     if (count < 2) {
         print_overview(stderr);
         return EXIT_USAGE;
+    }
+    /* With a standard descriptor closed, the next file to be opened would take its place. */
+    for (int descriptor = 0; descriptor <= STDERR_FILENO; descriptor++) {
+        if (fcntl(descriptor, F_GETFD) < 0 && open("/dev/null", O_RDWR) < 0)
+            return EXIT_FAILED;
     }
     const char *name = arguments[1];
     int status = EXIT_OK;

@@ -7,16 +7,23 @@
 
 #include <dirent.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
+
+static void stop_waiting(int signal_number)
+{
+    (void)signal_number;
+}
 
 /* Returns the status as a shell gives it. Ctrl-C is for the program: its calls are still saved. */
 static int run_recorded(const struct allocator *recorder, const char *journals, char **arguments)
 {
+    /* Processes that the program leaves behind become this one's children. */
+    prctl(PR_SET_CHILD_SUBREAPER, 1L);
     fflush(NULL);
     pid_t child = fork();
     if (child == 0) {
@@ -27,6 +34,12 @@ static int run_recorded(const struct allocator *recorder, const char *journals, 
     int status = 0;
     if (child < 0 || waitpid(child, &status, 0) < 0)
         die(EXIT_FAILED, "cannot run %s: %s", arguments[0], strerror(errno));
+    sigaction(SIGINT, &(struct sigaction){.sa_handler = stop_waiting}, NULL);
+    if (waitpid(-1, NULL, WNOHANG) == 0)
+        notice("waiting for the processes that %s left running; Ctrl-C saves what there is",
+               arguments[0]);
+    while (wait(NULL) > 0)
+        continue;
     signal(SIGINT, SIG_DFL);
     return WIFSIGNALED(status) ? 128 + WTERMSIG(status) : WEXITSTATUS(status);
 }
@@ -73,6 +86,10 @@ static int convert_journals(const char *journals, const char *path, bool overwri
         free(entries[index]);
     }
     free(entries);
+    char *next = recording_path(path, &number, true);
+    if (count > 0 && access(next, F_OK) == 0)
+        notice("%s, and any file with a higher number, is from an earlier run", next);
+    free(next);
     return complete ? count : -1;
 }
 

@@ -70,6 +70,7 @@ static int report(const struct command *command, int count, char **arguments)
         report_merge(sections, results);
         json_decref(results);
     }
+    report_note_missing_shards(sections);
     char *target = target_of(format, path);
     if (format->write) {
         struct output output = output_open(target);

@@ -3,6 +3,7 @@
 
 #include "harness/measure/launch.h"
 #include "harness/stress/stress.h"
+#include "harness/worker/serving.h"
 
 #include <stdlib.h>
 
@@ -12,6 +13,9 @@ static struct allocator require_allocator(const char *name)
     if (!allocator.library)
         die(EXIT_USAGE, "%s is not installed (Debian's package is %s)", name,
             allocator.peer->package);
+    const char *rival = *allocator.library || SL_TSAN || SL_ASAN ? NULL : rival_server("");
+    if (rival)
+        die(EXIT_USAGE, "glibc cannot serve malloc while LD_PRELOAD has %s", rival);
     /* The loader only warns of a library that it cannot preload, and goes on with glibc. */
     if (!*allocator.configuration && *allocator.library)
         require_serving(&allocator, 10);

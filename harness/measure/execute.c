@@ -114,8 +114,7 @@ static void self_test(struct plan *plan, const struct allocator *allocator)
 static void shuffle_groups(const struct plan *plan, const gsl_rng *random, size_t *order)
 {
     for (size_t first = 0, end = 0; first < plan->cell_count; first = end) {
-        while (end < plan->cell_count && plan->cells[end].task == plan->cells[first].task &&
-               plan->cells[end].threads == plan->cells[first].threads) {
+        while (end < plan->cell_count && plan->cells[end].leader == &plan->cells[first]) {
             order[end] = end;
             end++;
         }

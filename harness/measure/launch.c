@@ -80,7 +80,8 @@ static _Noreturn void become_worker(struct job *job, const struct launch *launch
     /* Its own group, so that a timeout reaches all its children; and it must not outlive `bench`.
      */
     setpgid(0, 0);
-    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    prctl(PR_SET_PDEATHSIG, launch->program ? SIGTERM : SIGKILL);
+    signal(SIGTERM, SIG_DFL);
     if (getppid() != parent)
         _exit(EXIT_FAILED);
     unsetenv("LD_PRELOAD");

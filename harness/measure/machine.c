@@ -1,4 +1,5 @@
 /* What a result records of the machine. */
+#include "core/base/words.h"
 #include "harness/common/files.h"
 #include "harness/common/util.h"
 #include "harness/measure/results.h"
@@ -30,7 +31,8 @@ static json_t *describe_hardware(hwloc_topology_t topology, const struct utsname
     const char *number = package ? hwloc_obj_get_info_by_name(package, "CPUModelNumber") : NULL;
     long memory_gib = (sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE) + (1L << 29)) >> 30;
     return json_pack(
-        "{so so so sI sI so}", "cpu", json_text(model ? model : "unknown"), "cpu_model",
+        "{so so so sI sI so}", "cpu",
+        json_sprintf("%.*s", SL_WORD_SHOWN(sl_word_of(model ? model : "unknown"))), "cpu_model",
         json_sprintf("family %s, model %s", family ? family : "?", number ? number : "?"),
         "architecture", json_text(system->machine), "cpus",
         (json_int_t)sysconf(_SC_NPROCESSORS_ONLN), "memory_gib", (json_int_t)memory_gib, "nodes",

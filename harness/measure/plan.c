@@ -118,6 +118,8 @@ static void prepare_task(struct plan *plan, struct task *task)
         die(EXIT_USAGE, "the recording %s has %.0f threads at a time, and the limit is %d",
             task->choice.text, lanes, MOST_THREADS);
     task->lanes = (uint32_t)lanes;
+    if (plan->thread_count_count > 0)
+        notice("a replay has the threads of its recording, whatever -t says");
     json_t *label = json_text(task->choice.label);
     json_object_set_new(object_at(plan->results, "recordings"), json_string_value(label), summary);
     json_decref(label);
@@ -148,6 +150,7 @@ static void add_cells(struct plan *plan, struct task *task, uint32_t threads, bo
     struct sl_error error;
     if (!place_threads(plan->topology, plan->pin, plan->pair, threads, cpus, &error))
         die(EXIT_USAGE, "%s", error.message);
+    struct cell *leader = &plan->cells[plan->cell_count];
     bool crowded = oversubscribed(plan->topology, threads, cpus, cpu_quota(""));
     for (size_t index = 0; mine && index < plan->allocator_count; index++) {
         const struct allocator *allocator = &plan->allocators[index];
@@ -161,8 +164,12 @@ static void add_cells(struct plan *plan, struct task *task, uint32_t threads, bo
             "oversubscribed", crowded, "in_mean", task->choice.workload->kind != WORKLOAD_VARIANTS,
             "runs", 0, "sampled_runs", 0, "samples"));
         json_array_append_new(array_at(plan->results, "cells"), record);
-        plan->cells[plan->cell_count++] = (struct cell){
-            task, allocator, threads, record, false, plan->warm_up_seconds + plan->seconds};
+        plan->cells[plan->cell_count++] = (struct cell){task,
+                                                        allocator,
+                                                        threads,
+                                                        record,
+                                                        plan->warm_up_seconds + plan->seconds,
+                                                        .leader = leader};
     }
 }
 
@@ -248,6 +255,9 @@ void plan_resume(struct plan *plan, json_t *earlier)
         cell->record = find_cell(earlier, text_at(cell->record, "workload"),
                                  text_at(cell->record, "allocator"), cell->threads);
         same = cell->record != NULL;
+        /* A new --timeout gives the cells that hung another chance. */
+        if (plan->timeout_seconds > 0 && strncmp(text_at(cell->record, "error"), "hung", 4) == 0)
+            json_object_del(cell->record, "error");
     }
     if (!same)
         die(EXIT_USAGE, "cannot resume %s, because its workloads or thread counts differ",

@@ -11,9 +11,6 @@ struct task {
     /* A program. */
     char **program;
     char *shell[4];
-    bool has_reference; /* its output on glibc is known */
-    bool output_varies; /* even there */
-    uint64_t output_hash;
 
     /* A replay. */
     uint32_t lanes;
@@ -25,9 +22,15 @@ struct cell {
     struct task *task;
     const struct allocator *allocator;
     uint32_t threads;
-    json_t *record; /* in the results */
-    bool witnessed;
+    json_t *record;      /* in the results */
     double last_seconds; /* that a run took */
+    struct cell *leader; /* the first cell with this workload and these threads */
+
+    /* For a program. All but the first are kept in the leader. */
+    bool witnessed;
+    bool has_reference; /* its output on glibc is known */
+    bool output_varies; /* even there */
+    uint64_t output_hash;
 };
 
 struct plan {

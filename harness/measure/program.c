@@ -58,6 +58,49 @@ static bool run_once(const struct plan *plan, const struct task *task,
     return succeeded;
 }
 
+static bool is_launcher(const char *name)
+{
+    static const char *const launchers[] = {"sh",   "dash", "bash",    "env",
+                                            "time", "nice", "taskset", "timeout"};
+    bool found = false;
+    for (size_t index = 0; index < SL_COUNT_OF(launchers); index++)
+        found |= strcmp(name, launchers[index]) == 0;
+    return found;
+}
+
+/* For glibc too: a program with a malloc of its own would be measured under the wrong name. */
+static void hear_witness(struct plan *plan, const struct cell *cell, char *testimony)
+{
+    const char *program = cell->task->choice.label;
+    json_t *pending = must(json_object()); /* by process id, the execs that nothing has followed */
+    bool any_served = false;
+    bool more_than_launchers = false;
+    for (char *text = NULL; (text = strsep(&testimony, "\n")) && *text;) {
+        char kind = *strsep(&text, " ");
+        const char *process = text ? strsep(&text, " ") : NULL;
+        if (!text)
+            continue;
+        if (kind == WITNESS_RIVAL)
+            die(EXIT_USAGE, "'%s' is refused: %s would not serve it: %s", program,
+                cell->allocator->name, text);
+        if (kind == WITNESS_EXEC)
+            json_object_set_new(pending, process, json_text(text));
+        else
+            json_object_del(pending, process);
+        any_served |= kind == WITNESS_SERVED;
+        more_than_launchers |= kind == WITNESS_SERVED && !is_launcher(text);
+    }
+    const char *escaped = json_string_value(json_object_iter_value(json_object_iter(pending)));
+    if (!any_served || (escaped && !more_than_launchers))
+        die(EXIT_USAGE,
+            "'%s' is refused: %s ignores LD_PRELOAD, being static, setuid or started without it",
+            program, escaped ? escaped : "it");
+    if (escaped)
+        plan_note(plan, format_text("part of '%s' ignores LD_PRELOAD, and keeps its own malloc: %s",
+                                    program, escaped));
+    json_decref(pending);
+}
+
 static bool witnessed_run(struct plan *plan, struct cell *cell, struct job *job)
 {
     char *relative = path_for(plan, cell->task, "witness");
@@ -67,17 +110,8 @@ static bool witnessed_run(struct plan *plan, struct cell *cell, struct job *job)
     bool succeeded = run_once(plan, cell->task, cell->allocator, path, job, &hash);
     char *testimony = read_text(path);
     unlink(path);
-    /* For glibc too: a program with a malloc of its own would be measured under the wrong name. */
-    if (succeeded && !*testimony)
-        die(EXIT_USAGE,
-            "%s is refused: it ignores LD_PRELOAD, as static and setuid programs do, so %s would "
-            "not serve it",
-            cell->task->program[0], cell->allocator->name);
-    for (char *rest = testimony, *line = NULL; succeeded && (line = strsep(&rest, "\n"));) {
-        if (*line && strcmp(line, WITNESS_SERVED) != 0)
-            die(EXIT_USAGE, "%s is refused: %s would not serve it: %s", cell->task->program[0],
-                cell->allocator->name, line);
-    }
+    if (succeeded)
+        hear_witness(plan, cell, testimony);
     free(testimony);
     free(path);
     free(relative);
@@ -85,13 +119,14 @@ static bool witnessed_run(struct plan *plan, struct cell *cell, struct job *job)
 }
 
 /* Whether a strange output is the program's own doing. The job keeps its answer. */
-static bool output_varies(struct plan *plan, struct task *task, struct job *job)
+static bool output_varies(struct plan *plan, struct cell *leader, struct job *job)
 {
+    const struct task *task = leader->task;
     struct job *answer = memcpy(new_array(1, sizeof *job), job, sizeof *job);
-    for (int turn = 0; turn < CONFIRMING_RUNS && !task->output_varies; turn++) {
+    for (int turn = 0; turn < CONFIRMING_RUNS && !leader->output_varies; turn++) {
         uint64_t hash = 0;
-        if (run_once(plan, task, &c_library, NULL, job, &hash) && hash != task->output_hash) {
-            task->output_varies = true;
+        if (run_once(plan, task, &c_library, NULL, job, &hash) && hash != leader->output_hash) {
+            leader->output_varies = true;
             plan_note(plan,
                       format_text("the output of '%s' varies even on glibc, so it is not compared",
                                   task->choice.label));
@@ -99,15 +134,17 @@ static bool output_varies(struct plan *plan, struct task *task, struct job *job)
     }
     memcpy(job, answer, sizeof *job);
     free(answer);
-    return task->output_varies;
+    return leader->output_varies;
 }
 
 bool run_program_cell(struct plan *plan, struct cell *cell, struct job *job)
 {
-    struct task *task = cell->task;
-    if (!task->has_reference && !run_once(plan, task, &c_library, NULL, job, &task->output_hash))
+    const struct task *task = cell->task;
+    struct cell *leader = cell->leader;
+    if (!leader->has_reference &&
+        !run_once(plan, task, &c_library, NULL, job, &leader->output_hash))
         return false;
-    task->has_reference = true;
+    leader->has_reference = true;
     if (!cell->witnessed && !witnessed_run(plan, cell, job))
         return false;
     cell->witnessed = true;
@@ -115,7 +152,7 @@ bool run_program_cell(struct plan *plan, struct cell *cell, struct job *job)
     uint64_t hash = 0;
     if (!run_once(plan, task, cell->allocator, NULL, job, &hash))
         return false;
-    if (hash == task->output_hash || task->output_varies || output_varies(plan, task, job))
+    if (hash == leader->output_hash || leader->output_varies || output_varies(plan, leader, job))
         return true;
     snprintf(job->error, sizeof job->error,
              "damaged data: the output differs from the output on glibc");

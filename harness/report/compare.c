@@ -29,12 +29,17 @@ bool write_comparison(const json_t *old, const json_t *new, FILE *stream)
     json_t *tested = must(json_array());
     struct comparison *comparisons = new_array(json_array_size(cells), sizeof *comparisons);
     size_t regressions = 0;
+    size_t failures = 0;
+    size_t shared = 0;
     size_t index = 0;
     json_t *cell = NULL;
     json_array_foreach (cells, index, cell) {
         json_t *twin = find_cell(old, text_at(cell, "workload"), text_at(cell, "allocator"),
                                  (json_int_t)number_at(cell, "threads"));
-        if (!twin || strcmp(text_at(twin, "kind"), text_at(cell, "kind")) != 0)
+        if (twin && strcmp(text_at(twin, "kind"), text_at(cell, "kind")) != 0)
+            twin = NULL;
+        shared += twin != NULL;
+        if (!twin && !cell_error(cell))
             continue;
         json_t *row = json_pack("[OOo]", json_object_get(cell, "workload"),
                                 json_object_get(cell, "allocator"), show_threads(cell));
@@ -51,17 +56,17 @@ bool write_comparison(const json_t *old, const json_t *new, FILE *stream)
             json_array_append_new(row,
                                   json_sprintf("%.2f", cell_median(cell, "peak_rss").value /
                                                            cell_median(twin, "peak_rss").value));
-        } else if (cell_error(cell) && !cell_error(twin)) {
-            json_array_append_new(row, json_sprintf("FAILED, a regression: %s", cell_error(cell)));
-            regressions++;
+        } else if (cell_error(cell)) {
+            json_array_append_new(row, json_sprintf("FAILED: %s", cell_error(cell)));
+            failures++;
         } else {
             json_array_append_new(
                 row, json_sprintf("no runs in the %s results", before.count ? "new" : "old"));
+            failures += before.count > 0;
         }
         free(before.values);
         free(after.values);
     }
-    size_t shared = json_array_size(grid) - 1;
     if (shared == 0)
         die(EXIT_USAGE, "the two results have no workload, allocator and thread count in common");
     warn_of_differences(old, new);
@@ -76,12 +81,14 @@ bool write_comparison(const json_t *old, const json_t *new, FILE *stream)
     }
     print_grid(grid, stream);
     fprintf(stream,
-            "\n%zu significant regression(s) in %zu cell(s); %zu with too few runs; %zu only in "
-            "the old results and %zu only in the new\n",
-            regressions, shared, undecided, json_array_size(json_object_get(old, "cells")) - shared,
+            "\n%zu significant regression(s) in %zu cell(s); %zu with too few runs; %zu failed or "
+            "unfinished\n",
+            regressions, shared, undecided, failures);
+    fprintf(stream, "%zu cell(s) only in the old results, and %zu only in the new\n",
+            json_array_size(json_object_get(old, "cells")) - shared,
             json_array_size(cells) - shared);
     json_decref(grid);
     json_decref(tested);
     free(comparisons);
-    return regressions > 0;
+    return regressions + failures > 0;
 }

@@ -10,8 +10,8 @@
 
 const char *const grid_legend =
     "Figures are medians, with 95% intervals in brackets. An interval marked ? rests on too few\n"
-    "runs, and is only their range. Ratios are to the first allocator. Threads marked * are\n"
-    "oversubscribed: they share CPUs.";
+    "runs, and is only their range. Ratios are to the baseline, the first allocator with figures.\n"
+    "Threads marked * are oversubscribed: they share CPUs.";
 
 json_t *show_scaled(double value)
 {
@@ -258,20 +258,36 @@ static json_t *show_mean(const json_t *section, const json_t *bases, const char 
     return text;
 }
 
+/* The first allocator that has figures in all its cells. */
+static const json_t *baseline_of(const json_t *section, const json_t *allocators)
+{
+    size_t index = 0;
+    json_t *allocator = NULL;
+    json_array_foreach (allocators, index, allocator) {
+        bool complete = true;
+        size_t place = 0;
+        json_t *cell = NULL;
+        json_array_foreach (json_object_get(section, "cells"), place, cell)
+            complete &= has_metric(cell, "throughput") ||
+                        !json_equal(json_object_get(cell, "allocator"), allocator);
+        if (complete)
+            return allocator;
+    }
+    return NULL;
+}
+
 json_t *summary_grid(const json_t *section, char **title)
 {
     json_t *allocators = distinct_values(section, "allocator", NULL);
+    const json_t *baseline = baseline_of(section, allocators);
     json_t *bases = must(json_array());
     json_t *workloads = must(json_array());
     size_t index = 0;
     json_t *element = NULL;
     bool crowded = false;
     json_array_foreach (json_object_get(section, "cells"), index, element) {
-        bool of_baseline = json_array_size(bases) == 0 ||
-                           json_equal(json_object_get(element, "allocator"),
-                                      json_object_get(json_array_get(bases, 0), "allocator"));
-        if (of_baseline && json_is_true(json_object_get(element, "in_mean")) &&
-            has_metric(element, "throughput")) {
+        bool of_baseline = json_equal(json_object_get(element, "allocator"), baseline);
+        if (of_baseline && json_is_true(json_object_get(element, "in_mean"))) {
             json_array_append(bases, element);
             add_once(workloads, json_object_get(element, "workload"));
             crowded |= json_is_true(json_object_get(element, "oversubscribed"));

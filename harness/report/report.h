@@ -10,6 +10,9 @@
  */
 void report_merge(json_t *sections, json_t *results);
 
+/* Notes in the first section, and on stderr, the shards of a sweep that are not there. */
+void report_note_missing_shards(json_t *sections);
+
 /* The distinct values of a key among the cells, in their order. `workload` may be NULL for all. */
 json_t *distinct_values(const json_t *section, const char *key, const char *workload);
 struct estimate cell_median(const json_t *cell, const char *metric);
@@ -25,7 +28,7 @@ void write_benchstat(const json_t *sections, FILE *stream);
 void write_html(const json_t *sections, FILE *stream);
 /* `format` is svg, pdf or png. Beside a file go its gnuplot script and its data. */
 void write_figures(const json_t *sections, const char *format, const char *path);
-/* Returns whether anything got significantly slower, or newly failed. */
+/* Returns whether anything got significantly slower, or failed or is unfinished in `new`. */
 bool write_comparison(const json_t *old, const json_t *new, FILE *stream);
 
 #endif

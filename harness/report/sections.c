@@ -1,6 +1,7 @@
 /* Merging results into sections, and looking things up in them. */
 #include "harness/report/report.h"
 
+#include "core/base/text.h"
 #include "harness/common/util.h"
 
 #include <stdlib.h>
@@ -102,6 +103,38 @@ void report_merge(json_t *sections, json_t *results)
         add_once(array_at(section, "notes"), element);
     json_array_foreach (json_object_get(results, "cells"), index, element)
         pool_cell(section, element);
+}
+
+void report_note_missing_shards(json_t *sections)
+{
+    json_t *present = must(json_object());
+    size_t index = 0;
+    json_t *section = NULL;
+    json_array_foreach (sections, index, section) {
+        json_t *sources = json_object_get(section, "sources");
+        for (size_t place = 0; place < json_array_size(sources); place++)
+            json_object_set_new(
+                present,
+                text_at(json_object_get(json_array_get(sources, place), "method"), "shard"),
+                json_true());
+    }
+    const char *first = json_object_iter_key(json_object_iter(present));
+    unsigned long total =
+        first && strchr(first, '/') ? strtoul(strchr(first, '/') + 1, NULL, 10) : 0;
+    char missing[256] = "";
+    for (unsigned long shard = 1; shard <= total && strlen(missing) < sizeof missing - 1; shard++) {
+        char name[48];
+        snprintf(name, sizeof name, "%lu/%lu", shard, total);
+        if (!json_object_get(present, name))
+            sl_text_append(missing, sizeof missing, " %s", name);
+    }
+    if (*missing) {
+        notice("the sweep is incomplete, without the shards%s", missing);
+        json_array_append_new(
+            array_at(json_array_get(sections, 0), "notes"),
+            json_sprintf("the sweep is incomplete, without the shards%s", missing));
+    }
+    json_decref(present);
 }
 
 json_t *distinct_values(const json_t *section, const char *key, const char *workload)

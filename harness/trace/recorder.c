@@ -4,6 +4,7 @@
  * never in use twice in the journal.
  */
 #include "core/base/compiler.h"
+#include "core/base/stream_lock.h"
 #include "harness/common/basics.h"
 #include "harness/trace/journal.h"
 
@@ -84,6 +85,7 @@ static void forget_parents_journal(void)
     window = NULL;
     file_bytes = 0;
     threads = own_thread = 0;
+    _IO_list_resetlock();
     mutex = (pthread_mutex_t)PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
 }
 
@@ -113,20 +115,22 @@ static void note(enum journal_kind kind, const void *address, size_t bytes, uint
     errno = saved_errno;
 }
 
-static void lock(void)
+static void before_fork(void)
 {
+    _IO_list_lock();
     pthread_mutex_lock(&mutex);
 }
 
-static void unlock(void)
+static void after_fork_in_parent(void)
 {
     pthread_mutex_unlock(&mutex);
+    _IO_list_unlock();
 }
 
 /* The library is linked with -z initfirst, so its handlers are the innermost. */
 __attribute__((constructor)) static void construct(void)
 {
-    pthread_atfork(lock, unlock, forget_parents_journal);
+    pthread_atfork(before_fork, after_fork_in_parent, forget_parents_journal);
 }
 
 SL_API void *malloc(size_t bytes)
@@ -152,12 +156,12 @@ SL_API void free(void *block)
 SL_API void *realloc(void *block, size_t bytes)
 {
     /* It frees and allocates at once, so nothing may come between the call and the note. */
-    lock();
+    pthread_mutex_lock(&mutex);
     if (bytes == 0)
         note(JOURNAL_FREE, block, 0, 0);
     void *moved = __libc_realloc(block, bytes);
     note(JOURNAL_REALLOC, moved, bytes, (uintptr_t)block);
-    unlock();
+    pthread_mutex_unlock(&mutex);
     return moved;
 }
 

@@ -12,10 +12,17 @@
 
 enum { MOST_THREADS = 4096, MOST_METRICS = 96, MOST_MOMENTS = 128, NO_CPU = -1 };
 
-/* Where spanlab-witness.so writes, for each process, WITNESS_SERVED or the library that serves. */
+/* The file that spanlab-witness.so writes, and the library that should serve malloc. */
 #define WITNESS_FILE_VARIABLE "SPANLAB_WITNESS_FILE"
 #define WITNESS_LIBRARY_VARIABLE "SPANLAB_WITNESS_LIBRARY"
-#define WITNESS_SERVED "served"
+
+/* Each line of that file is one of these letters, a process id and a text. */
+enum testimony {
+    WITNESS_SERVED = 'S', /* the program's name */
+    WITNESS_RIVAL = 'R',  /* who serves malloc instead */
+    WITNESS_EXEC = 'E',   /* the path that the process is about to run */
+    WITNESS_EXEC_FAILED = 'F',
+};
 
 enum job_kind {
     JOB_IDENTIFY,  /* does the library serve malloc, and which version is it? */

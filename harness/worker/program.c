@@ -7,9 +7,15 @@
 #include <errno.h>
 #include <signal.h>
 #include <stdlib.h>
-#include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
+
+/* `bench` has died. The program's children must not live on to disturb a resumed run. */
+static void end_group(int signal_number)
+{
+    (void)signal_number;
+    kill(0, SIGKILL);
+}
 
 void time_program(struct job *job, char **arguments)
 {
@@ -17,11 +23,11 @@ void time_program(struct job *job, char **arguments)
     struct reading after;
     if (*job->preload)
         setenv("LD_PRELOAD", job->preload, 1);
+    signal(SIGTERM, end_group);
     counters_open();
     counters_read(NULL, &before);
     pid_t child = fork();
     if (child == 0) {
-        prctl(PR_SET_PDEATHSIG, SIGKILL);
         execvp(arguments[0], arguments);
         job->refused = true;
         worker_fail("cannot run %s: %s", arguments[0], strerror(errno));

@@ -48,28 +48,46 @@ static uint8_t filler_of(size_t index)
     return (uint8_t)(index % 251 + 1);
 }
 
+static void require_bytes(const void *block, size_t bytes, uint8_t value, const char *problem)
+{
+    for (size_t offset = 0; offset < bytes; offset++) {
+        if (((const volatile uint8_t *)block)[offset] != value)
+            worker_fail("damaged data: %s, at byte %zu of %zu", problem, offset, bytes);
+    }
+}
+
 /* The workloads check a few bytes of each block. This checks every byte, for a moment. */
 void self_test_allocator(void)
 {
     enum { SLOTS = 2048, ROUNDS = 8 };
     struct slot *slots = worker_scratch(SLOTS, sizeof *slots);
     uint64_t random = 1;
+    /* A small library may replace only malloc and free, and the C library cannot resize its blocks.
+     */
+    bool has_realloc = strcmp(server_of("realloc"), server_of("malloc")) == 0;
+    bool has_calloc = strcmp(server_of("calloc"), server_of("malloc")) == 0;
     for (size_t step = 0; step < (size_t)SLOTS * ROUNDS; step++) {
         size_t index = random_below(&random, SLOTS);
         struct slot *slot = &slots[index];
-        for (size_t offset = 0; offset < slot->bytes; offset++) {
-            if (((volatile uint8_t *)slot->block)[offset] != filler_of(index))
-                worker_fail("damaged data: a live block of %zu bytes was overwritten at byte %zu; "
-                            "do its blocks overlap?",
-                            slot->bytes, offset);
-        }
-        free(slot->block);
-        slot->bytes = random_magnitude(&random, 1, step % 64 ? 2 * KIB : 256 * KIB);
-        slot->block = malloc(slot->bytes);
+        size_t bytes = random_magnitude(&random, 1, step % 64 ? 2 * KIB : 256 * KIB);
+        bool resizing = has_realloc && step % 5 == 1;
+        bool zeroing = has_calloc && step % 5 == 2;
+        require_bytes(slot->block, slot->bytes, filler_of(index), "a live block was overwritten");
+        if (!resizing)
+            free(slot->block);
+        slot->block = resizing  ? realloc(slot->block, bytes)
+                      : zeroing ? calloc(bytes, 1)
+                                : malloc(bytes);
         if (!slot->block)
-            worker_fail("the allocator returned NULL for %zu bytes", slot->bytes);
-        if (slot->bytes >= 8 && (uintptr_t)slot->block % 8 != 0)
-            worker_fail("a block of %zu bytes at %p is not aligned", slot->bytes, slot->block);
-        memset(slot->block, filler_of(index), slot->bytes);
+            worker_fail("the allocator returned NULL for %zu bytes", bytes);
+        if (bytes >= 8 && (uintptr_t)slot->block % 8 != 0)
+            worker_fail("a block of %zu bytes at %p is not aligned", bytes, slot->block);
+        if (resizing)
+            require_bytes(slot->block, bytes < slot->bytes ? bytes : slot->bytes, filler_of(index),
+                          "realloc lost the contents");
+        if (zeroing)
+            require_bytes(slot->block, bytes, 0, "calloc's block is not zero");
+        slot->bytes = bytes;
+        memset(slot->block, filler_of(index), bytes);
     }
 }

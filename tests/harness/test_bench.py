@@ -64,6 +64,7 @@ class Measuring(Case):
             self.spanlab(*sweep, "--shard", f"{shard}/5", "-o", shard)
         self.assertEqual({row["allocator"] for row in self.rows("2")}, {"glibc", "fast"})
         self.assertEqual(cells_of(self.rows(*"12345")), cells_of(self.rows("whole")))
+        self.assertIn("without the shards 2/5 5/5", self.spanlab("report", *"134").stdout)
 
     def test_a_terminal_gets_a_bar(self):
         leader, follower = os.openpty()
@@ -138,6 +139,16 @@ class Programs(Case):
     def test_output_that_depends_on_the_allocator_fails(self):
         self.assertIn("the output differs", self.bench("sh", "-c", "echo $SPANLAB_CONF", status=1).stdout)
 
+    def test_output_is_compared_for_each_thread_count(self):
+        done = self.spanlab("bench", "-a", "glibc", "-a", "fast", "-t", "1,2", "--runs", "1", "--",
+                            "sh", "-c", "echo $SPANLAB_THREADS $SPANLAB_CONF", status=1)
+        self.assertEqual(done.stdout.count("the output differs"), 2)
+
+    def test_a_longer_timeout_retries_what_hung(self):
+        self.spanlab("bench", "-a", "fast", "--runs", "1", "--timeout", "0.5", "-o", "out", "--", "sleep", "0.7", status=1)
+        self.spanlab("bench", "--resume", "-o", "out", "--timeout", "60")
+        self.assertEqual(len(self.rows("out")), 1)
+
     def test_output_that_always_varies_does_not(self):
         self.assertIn("varies even on glibc", self.bench("date", "+%N").stdout)
 
@@ -150,6 +161,9 @@ class Programs(Case):
         source = self.write("p.c", "int main(void) { return 0; }")
         self.call("cc", "-static", source, "-o", "static")
         self.assertIn("ignores LD_PRELOAD", self.bench("./static", status=2).stderr)
+        self.assertIn("./static ignores LD_PRELOAD", self.bench("sh", "-c", "./static; exit", status=2).stderr)
+        self.assertIn("true ignores LD_PRELOAD", self.bench("env", "-i", "true", status=2).stderr)
+        self.assertIn("keeps its own malloc: ./static", self.bench("sh", "-c", "./static; sort /dev/null").stdout)
         self.call("cc", source, "-rdynamic", "-DFAULT=NONE",
                   os.path.join(os.path.dirname(__file__), "faulty_malloc.c"), "-o", "own")
         self.assertIn("malloc comes from the program", self.bench("./own", status=2).stderr)

@@ -86,6 +86,9 @@ class Reports(Case):
         self.assertIn("faster", self.spanlab("compare", SAMPLE, scale(2)).stdout)
         crashed = self.variant("crashed", lambda results: results["cells"][0].update(error="crashed"))
         self.assertIn("FAILED", self.spanlab("compare", SAMPLE, crashed, status=1).stdout)
+        unfinished = self.variant("unfinished", lambda results: results["cells"][0]["samples"].clear())
+        self.assertIn("no runs in the new", self.spanlab("compare", SAMPLE, unfinished, status=1).stdout)
+        self.assertRegex(self.spanlab("report", crashed).stdout, r"relative to go1.15\n.*\n  glibc +incomplete")
         self.refuses("in common", "compare", SAMPLE, self.variant("none", lambda results: results["cells"].clear()))
 
     def test_benchstat(self):

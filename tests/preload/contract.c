@@ -142,6 +142,7 @@ int main(int count, char **arguments)
         {"priorities", row_priorities},
         {"metadata-share", row_metadata_share},
         {"soak", row_soak},
+        {"sleeping-pool", row_sleeping_pool},
     };
     REQUIRE(count > 1);
     row_name = arguments[1];

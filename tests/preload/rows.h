@@ -27,6 +27,7 @@ void row_peak(void);
 void row_trim(void);
 void row_sleeping_owner(void);
 void row_size_shift(void);
+void row_sleeping_pool(void);
 void row_idle_threads(void);
 void row_metadata_share(void);
 /* rows_process.c */

@@ -1,6 +1,8 @@
 /* The rows on how much memory the heap takes, and when it gives it back. */
 #include "tests/preload/rows.h"
 
+#include <sys/mman.h>
+
 #define ADDRESS_LIMIT (256 * SL_MIB)
 
 static pthread_barrier_t barrier;
@@ -33,6 +35,45 @@ static void *free_when_told(void *chain)
     return free_chain(*(void **)chain);
 }
 
+static void reuse_scattered_objects(void)
+{
+    size_t total = 0;
+    void **chain = exhaust(64, &total);
+    size_t count = 0;
+    for (void **block = chain; block && *block; block = *block) {
+        if (++count % 20 == 0) {
+            void **next = *block;
+            *block = *next;
+            free(next);
+        }
+    }
+    free_chain(exhaust(64, &total));
+    REQUIRE_AT_MOST(count / 20 * 9 / 10, total / 64);
+    free_chain(chain);
+}
+
+static _Atomic bool stop_trimming;
+
+static void *trim_again_and_again(void *unused)
+{
+    pthread_barrier_wait(&barrier);
+    while (!stop_trimming)
+        malloc_trim(0);
+    return unused;
+}
+
+/* The pages that are out for a release may split the only run that fits. */
+static void allocate_while_another_trims(void)
+{
+    pthread_barrier_wait(&barrier);
+    for (int turn = 0; turn < 3000; turn++) {
+        void *block = malloc(150 * SL_MIB);
+        REQUIRE(block);
+        free(block);
+    }
+    stop_trimming = true;
+}
+
 void row_address_limit(void)
 {
     if (!*row_argument) {
@@ -51,10 +92,13 @@ void row_address_limit(void)
         if (index == 0) {
             pthread_barrier_wait(&barrier);
             join(late);
+            spawn(trim_again_and_again, NULL);
         } else {
             free_chain(chain);
         }
     }
+    reuse_scattered_objects();
+    allocate_while_another_trims();
 }
 
 /* That the search does not grow with the holes is counted in instructions, by test_fast_path.py. */
@@ -92,11 +136,28 @@ void row_peak(void)
     /* The light use needs nothing but the fast path. */
     free(malloc(100));
     size_t goal = make_peak();
-    for (int turn = 0; turn < 100 && rss_bytes() > goal; turn++) {
+    for (int turn = 0; turn < 20 && rss_bytes() > goal; turn++) {
+        sleep_ms(250);
         free(malloc(100));
-        sleep_ms(50);
     }
     REQUIRE_AT_MOST(rss_bytes(), goal);
+}
+
+/* khugepaged would fill the released holes again, if their mappings still asked for huge pages. */
+static void require_no_huge_pages_over_holes(void)
+{
+    FILE *maps = fopen("/proc/self/smaps", "r");
+    size_t rss_kib = 0;
+    size_t exposed_kib = 0;
+    REQUIRE(maps);
+    for (char line[400]; fgets(line, sizeof line, maps);) {
+        if (strncmp(line, "Rss:", 4) == 0)
+            rss_kib = strtoul(line + 4, NULL, 10);
+        if (strncmp(line, "VmFlags:", 8) == 0 && strstr(line, " hg"))
+            exposed_kib += rss_kib;
+    }
+    fclose(maps);
+    REQUIRE_AT_MOST(exposed_kib, 4096);
 }
 
 void row_trim(void)
@@ -105,6 +166,18 @@ void row_trim(void)
     REQUIRE(malloc_trim(0) == 1);
     REQUIRE_AT_MOST(rss_bytes(), goal);
     REQUIRE(malloc_trim(0) == 0);
+    require_no_huge_pages_over_holes();
+
+    /* Neither untouched blocks nor a page that the kernel refuses to take may spoil a trim. */
+    void **table = new_table(400);
+    for (size_t index = 0; index < 400; index++)
+        table[index] = calloc(SL_MIB, 1);
+    free_table(table, 400, 2);
+    fill_table(table, 1, 200 * SL_MIB);
+    REQUIRE(mlock((char *)table[0] + 199 * SL_MIB, 1) == 0);
+    free_table(table, 1, 0);
+    malloc_trim(0);
+    REQUIRE_AT_MOST(rss_bytes(), goal + 8 * SL_MIB);
 }
 
 enum { BATCH = 200000, BATCH_BYTES = 256 };
@@ -173,6 +246,35 @@ static void *idle(void *allocates)
     pthread_barrier_wait(&barrier);
     pause();
     return NULL;
+}
+
+static void *work_then_sleep(void *unused)
+{
+    enum { COUNT = 4000 };
+    void *table[COUNT];
+    uint64_t random = (uintptr_t)table;
+    for (size_t index = 0; index < COUNT; index++)
+        fill_table(&table[index], 1, random_magnitude(&random, 16, 16384));
+    pthread_barrier_wait(&barrier);
+    free_table(table, COUNT, 0);
+    pthread_barrier_wait(&barrier);
+    pause();
+    return unused;
+}
+
+/* Each worker of a pool may keep the budget of its cache, and no more. */
+void row_sleeping_pool(void)
+{
+    enum { THREADS = 32 };
+    size_t before = rss_bytes();
+    pthread_barrier_init(&barrier, NULL, THREADS + 1);
+    for (int index = 0; index < THREADS; index++)
+        spawn(work_then_sleep, NULL);
+    pthread_barrier_wait(&barrier);
+    pthread_barrier_wait(&barrier);
+    malloc_trim(0);
+    REQUIRE_AT_MOST(rss_bytes(),
+                    before + THREADS * SL_MIB * (sysconf(_SC_NPROCESSORS_ONLN) <= 2 ? 1 : 6));
 }
 
 void row_idle_threads(void)

@@ -7,6 +7,7 @@
 #include <limits.h>
 #include <link.h>
 #include <sched.h>
+#include <sys/time.h>
 
 static _Atomic bool stopping;
 static pthread_barrier_t barrier;
@@ -34,8 +35,45 @@ static void allocate_in_handler(void)
     exercise_once((void *)256);
 }
 
+static volatile sig_atomic_t signal_forks;
+
+static void fork_on_signal(int number)
+{
+    pid_t child = fork();
+    if (child == 0)
+        _exit(0);
+    signal_forks += number > 0 && waitpid(child, NULL, 0) == child;
+}
+
+/* With one thread, glibc allows a fork in a handler that interrupted malloc. */
+static void fork_in_signal_handlers(void)
+{
+    uint64_t random = 1;
+    signal(SIGVTALRM, fork_on_signal);
+    setitimer(ITIMER_VIRTUAL, &(struct itimerval){{0, 1000}, {0, 1000}}, NULL);
+    while (signal_forks < 40)
+        exercise(&random, 256);
+    setitimer(ITIMER_VIRTUAL, &(struct itimerval){{0, 0}, {0, 0}}, NULL);
+}
+
+/* Freed addresses must not count against the kernel's limit when it copies the mappings. */
+static void free_more_than_the_machine_has(void)
+{
+    size_t memory = (size_t)sysconf(_SC_PHYS_PAGES) * (size_t)sysconf(_SC_PAGESIZE);
+    pid_t child = fork();
+    if (child == 0) {
+        free(malloc(memory / 100 * 55));
+        free(malloc(memory / 100 * 60));
+        fork_on_signal(1);
+        _exit(signal_forks != 1);
+    }
+    require_success(child);
+}
+
 void row_fork(void)
 {
+    free_more_than_the_machine_has();
+    fork_in_signal_handlers();
     pthread_t threads[4];
     REQUIRE(pthread_atfork(allocate_in_handler, allocate_in_handler, allocate_in_handler) == 0);
     for (int index = 0; index < 4; index++)
@@ -81,8 +119,28 @@ static void *only_free(void *table)
     return NULL;
 }
 
+static void *nap(void *allocates)
+{
+    sleep_ms(1);
+    return allocates ? exercise_once((void *)256) : NULL;
+}
+
+/* An ending detached thread frees old stacks after its destructors, and that may be its first call.
+ */
+static void churn_detached_threads(void)
+{
+    uint64_t random = 1;
+    for (int batch = 0; batch < 200; batch++) {
+        for (int index = 0; index < 16; index++)
+            pthread_detach(spawn(nap, batch % 4 == 3 ? &random : NULL));
+        exercise(&random, 256);
+        sleep_ms(3);
+    }
+}
+
 void row_late_destructors(void)
 {
+    churn_detached_threads();
     REQUIRE(pthread_key_create(&late_key, late_destructor) == 0);
     struct sl_stats early = {0};
     size_t early_rss = 0;

@@ -28,6 +28,9 @@
     atomic_compare_exchange_strong_explicit(object, expected, desired, memory_order_##success,     \
                                             memory_order_##failure)
 
+/* For a plain field that one thread writes, and so may read as it likes, and others only watch. */
+#define sl_show(object, value) __atomic_store_n(object, value, __ATOMIC_RELAXED)
+#define sl_watch(object) __atomic_load_n(object, __ATOMIC_RELAXED)
 #define sl_fence(order) atomic_thread_fence(memory_order_##order)
 
 /* A statistic with one writer at a time and any number of readers. It orders nothing. */

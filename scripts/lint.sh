@@ -1,0 +1,40 @@
+#!/usr/bin/env bash
+# clang-format and clang-tidy over all C and C++, tests too. It needs build/ with the tests on.
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+
+sources() {
+    find core variants harness tests -type f \( -name '*.c' -o -name '*.cc' "$@" \) -print0
+}
+
+echo "Checking the format" >&2
+sources -o -name '*.h' | xargs -0 clang-format --dry-run --Werror
+
+echo "Checking that includes point down" >&2
+if grep -rnE '#include "(variants|harness|tests)/' core ||
+    grep -rnE '#include "(harness|tests)/' variants || grep -rn '#include "tests/' harness; then
+    exit 1
+fi
+
+echo "Checking that atomics go through <spanlab/sync.h>" >&2
+if grep -rnE '\b(_*atomic_[a-z_]+|pthread_mutex_[a-z]+)\(' core variants --exclude=sync.h --exclude=ck.h; then
+    exit 1
+fi
+
+echo "Running clang-tidy" >&2
+# One command for each file, where the build has several; and without gcc's own flags.
+mkdir -p build/lint
+python3 - <<'PYTHON'
+import json
+import re
+
+with open("build/compile_commands.json", encoding="utf-8") as source:
+    commands: dict[str, dict[str, str]] = {entry["file"]: entry for entry in reversed(json.load(source))}
+for entry in commands.values():
+    entry["command"] = re.sub(r" -(flto\S*|fno-fat-lto-objects|Wno-sized-deallocation)", "", entry["command"])
+with open("build/lint/compile_commands.json", "w", encoding="utf-8") as target:
+    json.dump(list(commands.values()), target)
+PYTHON
+# One file to a process: clang-tidy 14 misreads va_list in all files after its first.
+sources | xargs -0 -n1 -P "$(nproc)" clang-tidy -p build/lint --quiet \
+    2> >(grep -v 'warnings\? generated' >&2)
