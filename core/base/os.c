@@ -1,8 +1,7 @@
 #include "core/base/os.h"
 
-#include "core/base/compiler.h"
-
 #include <spanlab/bits.h>
+#include <spanlab/sync.h>
 
 #include <errno.h>
 #include <linux/mempolicy.h>
@@ -17,6 +16,7 @@
 
 /* The largest node count that a Linux kernel can be built for. */
 enum { MAX_NODES = 1024 };
+#define LARGEST_PAGE_BYTES (64 * SL_KIB)
 
 static void restore_errno(const int *saved)
 {
@@ -94,24 +94,28 @@ static bool advise(void *address, size_t bytes, int advice)
     return madvise(address, bytes, advice) == 0;
 }
 
-/*
- * Emulators and sandboxes may report success and do nothing. A word that is not zero before the
- * call shows which it was. Writing one could fault in a huge page that the call then drops only
- * in part, so in a range that covers no whole huge page, one is looked for instead.
- */
-bool sl_os_discard(void *address, size_t bytes, bool huge)
+bool sl_os_drop(void *address, size_t bytes)
 {
-    volatile uint64_t *witness = address;
-    size_t to_boundary = huge ? -(uintptr_t)address % SL_HUGE_PAGE_BYTES : 0;
-    SL_UNPOISON(address, bytes);
-    if (!huge || to_boundary + SL_HUGE_PAGE_BYTES <= bytes) {
-        witness += to_boundary / sizeof *witness;
-        *witness = 1;
-    } else {
-        for (size_t left = bytes / sizeof *witness; left > 1 && *witness == 0; left--)
-            witness++;
-    }
-    return advise(address, bytes, MADV_DONTNEED) && *witness == 0;
+    return advise(address, bytes, MADV_DONTNEED);
+}
+
+/*
+ * Emulators and sandboxes may report success and do nothing, and a sandbox may begin at any time.
+ * So after the call a page of our own is dropped too, and looked at. Looking at the caller's pages
+ * would make them resident again, on some kernels even by reading, and perhaps a huge page whole.
+ */
+bool sl_os_discard(void *address, size_t bytes)
+{
+    /* Each probe has a word to itself, which other probes can clear but not set. All relaxed. */
+    static _Atomic uint64_t area[3 * LARGEST_PAGE_BYTES / sizeof(uint64_t)];
+    static _Atomic uint32_t probes;
+    size_t page_bytes = sl_os_page_bytes();
+    if (!sl_os_drop(address, bytes) || page_bytes > LARGEST_PAGE_BYTES)
+        return false;
+    _Atomic uint64_t *page = area + (page_bytes + -(uintptr_t)area % page_bytes) / sizeof *area;
+    _Atomic uint64_t *word = page + sl_fetch_add(&probes, 1, relaxed) % (page_bytes / sizeof *area);
+    sl_store(word, 1, relaxed);
+    return sl_os_drop((void *)page, page_bytes) && sl_load(word, relaxed) == 0;
 }
 
 bool sl_os_offer(void *address, size_t bytes)

@@ -31,8 +31,9 @@ void *sl_os_map_aligned(size_t bytes, size_t alignment, enum sl_mapping kind);
 void sl_os_unmap(void *address, size_t bytes);
 bool sl_os_commit(void *address, size_t bytes);
 
-/* Gives whole kernel pages back. True only if they now read as zero. `huge`: they may be huge. */
-bool sl_os_discard(void *address, size_t bytes, bool huge);
+/* Both give whole kernel pages back. The second is true only if they now read as zero. */
+bool sl_os_drop(void *address, size_t bytes);
+bool sl_os_discard(void *address, size_t bytes);
 /* Lets the kernel take the pages when it needs them. Their contents are undefined afterwards. */
 bool sl_os_offer(void *address, size_t bytes);
 void sl_os_advise_huge_pages(void *address, size_t bytes, bool wanted);

@@ -98,7 +98,7 @@ static SL_NOINLINE void *alloc_large(struct sl_cache *cache, size_t bytes, size_
     }
     end_allocation(cache, block);
     if (block && zeroed)
-        sl_large_zero(cache->heap, dirty);
+        sl_large_zero(dirty);
     return block;
 }
 

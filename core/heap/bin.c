@@ -179,6 +179,9 @@ static void make_room(struct sl_cache *cache, uint32_t size_class)
     if (cache->heap->config.cache == SL_CACHE_SPAN || depth == 0) {
         spill(cache, size_class, depth);
         deepen(cache, size_class, 1);
+    } else if (cache->capacity_bytes > 2 * sl_cache_budget(cache->heap) && depth > 1) {
+        spill(cache, size_class, depth);
+        set_capacity(cache, size_class, depth / 2);
     } else if (cache->bins[size_class].overflows < STREAMING_OVERFLOWS) {
         spill(cache, size_class, sl_min((depth + 1) / 2, 2 * (uint64_t)MOST_BATCH));
     } else {

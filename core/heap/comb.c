@@ -17,8 +17,9 @@ static size_t release_objects(struct sl_cache *cache, const struct sl_span *span
     uintptr_t to = start + (end == size_class->objects ? span->pages * SL_PAGE_BYTES
                                                        : end * size_class->object_bytes);
     to -= to % page_bytes;
-    return from < to && sl_release_bytes(cache, span->start + (from - start), to - from) ? to - from
-                                                                                         : 0;
+    return from < to && sl_release_bytes(cache, span->start + (from - start), to - from, false)
+               ? to - from
+               : 0;
 }
 
 /* The caller owns the span, so a free object stays free; and no free object holds any data. */

@@ -88,3 +88,12 @@ bool sl_grow_to_cover(struct sl_heap *heap, struct sl_shard *shard, struct sl_th
 {
     return grow(heap, shard, thread, 0, &run);
 }
+
+uint64_t sl_grow_frontier(struct sl_heap *heap, struct sl_shard *shard, struct sl_thread *thread)
+{
+    struct sl_hold hold;
+    sl_lock_acquire(&heap->grow_lock, thread, &hold);
+    uint64_t page = shard->reserve.first;
+    sl_lock_release(&heap->grow_lock, &hold);
+    return page;
+}

@@ -143,7 +143,7 @@ struct sl_shard *sl_heap_home_shard(struct sl_heap *heap, struct sl_thread *thre
 /* Most threads are asleep, and what each holds for itself would add up. */
 static inline bool sl_heap_is_crowded(const struct sl_heap *heap)
 {
-    return heap->config.slow_start && sl_load(&heap->threads, relaxed) > 4 * heap->cpus + 4;
+    return heap->config.slow_start && sl_load(&heap->threads, relaxed) > 2 * heap->cpus + 4;
 }
 
 #endif

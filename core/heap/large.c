@@ -132,7 +132,7 @@ bool sl_large_resize(struct sl_cache *cache, struct sl_span *span, size_t bytes)
     return true;
 }
 
-void sl_large_zero(const struct sl_heap *heap, struct sl_run dirty)
+void sl_large_zero(struct sl_run dirty)
 {
     char *start = sl_page_address(dirty.first);
     size_t bytes = dirty.pages << SL_PAGE_SHIFT;
@@ -140,7 +140,7 @@ void sl_large_zero(const struct sl_heap *heap, struct sl_run dirty)
         size_t page_bytes = sl_os_page_bytes();
         size_t head = -(uintptr_t)start % page_bytes;
         size_t middle = (bytes - head) / page_bytes * page_bytes;
-        if (sl_os_discard(start + head, middle, heap->config.huge_pages)) {
+        if (sl_os_discard(start + head, middle)) {
             memset(start + head + middle, 0, bytes - head - middle);
             bytes = head;
         }

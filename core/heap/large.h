@@ -8,7 +8,7 @@
 void *sl_large_reuse(struct sl_cache *cache, size_t bytes);
 /* False if the cache has no room for the block as it is. */
 bool sl_large_keep(struct sl_cache *cache, struct sl_span *span);
-void sl_large_zero(const struct sl_heap *heap, struct sl_run dirty);
+void sl_large_zero(struct sl_run dirty);
 
 /* The rest need the gate. */
 

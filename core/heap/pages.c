@@ -179,16 +179,30 @@ void sl_pages_flush(struct sl_cache *cache)
     sl_scavenger_note_idle(cache, cache->shard);
 }
 
+/* A loan is for good, so it is looked for near the end of the heap, where it splits no long run. */
+static bool take_loan(struct sl_heap *heap, struct sl_shard *shard, struct sl_thread *thread,
+                      uint64_t pages, struct sl_grant *grant)
+{
+    const struct sl_page_heap_ops *ops = heap->config.page_heap;
+    uint64_t end = sl_grow_frontier(heap, shard, thread);
+    uint64_t reach = sl_min((uint64_t)sl_load(&heap->heap_pages, relaxed), end);
+    for (uint64_t loans = 1; loans * pages <= reach; loans += 1 + loans / 16) {
+        if (ops->claim(shard->page_heap, thread, (struct sl_run){end - loans * pages, pages},
+                       grant))
+            return true;
+    }
+    return ops->alloc(shard->page_heap, thread, pages, 1, grant);
+}
+
 void *sl_pages_lend(void *context, struct sl_thread *thread, size_t bytes)
 {
     struct sl_heap *heap = context;
-    const struct sl_page_heap_ops *ops = heap->config.page_heap;
     uint64_t pages = sl_round_up(bytes, SL_PAGE_BYTES) >> SL_PAGE_SHIFT;
     struct sl_grant grant;
     SL_EACH_SHARD (shard, heap) {
-        if (ops->alloc(shard->page_heap, thread, pages, 1, &grant) ||
+        if (take_loan(heap, shard, thread, pages, &grant) ||
             (sl_grow(heap, shard, thread, pages) &&
-             ops->alloc(shard->page_heap, thread, pages, 1, &grant))) {
+             take_loan(heap, shard, thread, pages, &grant))) {
             sl_fetch_add(&heap->borrowed_pages, pages, relaxed);
             SL_UNPOISON(sl_page_address(grant.run.first), bytes);
             return sl_page_address(grant.run.first);

@@ -38,15 +38,15 @@ void sl_starving_end(struct sl_heap *heap)
     sl_fetch_sub(&heap->starving, 1, relaxed);
 }
 
-bool sl_release_bytes(struct sl_cache *cache, void *address, size_t bytes)
+bool sl_release_bytes(struct sl_cache *cache, void *address, size_t bytes, bool recorded)
 {
     struct sl_heap *heap = cache->heap;
     bool lazily = heap->config.release == SL_RELEASE_FREE;
     if (lazily)
         sl_store(&heap->released_may_be_dirty, true, relaxed);
-    bool released = lazily ? sl_os_offer(address, bytes)
-                           : sl_os_discard(address, bytes, heap->config.huge_pages);
-    SL_POISON(address, bytes);
+    bool released = lazily     ? sl_os_offer(address, bytes)
+                    : recorded ? sl_os_discard(address, bytes)
+                               : sl_os_drop(address, bytes);
     sl_count(&cache->release_calls, 1);
     if (released)
         sl_huge_pages_note_released(cache, address, bytes);
@@ -67,7 +67,7 @@ uint64_t sl_release_idle(struct sl_cache *cache, struct sl_shard *shard, uint64_
            ops->take_idle(shard->page_heap, &cache->thread, sl_min(most_pages - pages, STEP_PAGES),
                           (uint32_t)heap->arenas.granule_pages, &run)) {
         sl_count(&cache->page_heap_calls, 2);
-        if (sl_release_bytes(cache, sl_page_address(run.first), run.pages << SL_PAGE_SHIFT)) {
+        if (sl_release_bytes(cache, sl_page_address(run.first), run.pages << SL_PAGE_SHIFT, true)) {
             ops->free(shard->page_heap, &cache->thread, run, true);
             pages += run.pages;
         } else {

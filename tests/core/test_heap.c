@@ -3,6 +3,7 @@
 #include "tests/support/testing.h"
 
 #include <errno.h>
+#include <sched.h>
 
 enum { MANY = 20000 };
 
@@ -141,7 +142,8 @@ static void *allocate_many(void *heap)
 
 static void a_threads_exit_returns_its_cache(void **state)
 {
-    struct sl_heap *heap = open_heap(state, "");
+    /* One shard, wherever the scheduler puts the threads. The next test has two. */
+    struct sl_heap *heap = open_heap(state, "cpu-shards=off");
     uint64_t first_size = 0;
     for (int turn = 0; turn < 8; turn++) {
         void **blocks = join(spawn(allocate_many, heap));
@@ -152,6 +154,50 @@ static void a_threads_exit_returns_its_cache(void **state)
     }
     assert_true(stats_of(heap).heap_bytes <= 2 * first_size);
     close_heap(heap);
+}
+
+static void *fill_and_free(void *heap)
+{
+    static void *blocks[MANY];
+    for (size_t index = 0; index < MANY; index++)
+        blocks[index] = sl_alloc(heap, 2048);
+    for (size_t index = 0; index < MANY; index++)
+        sl_free(heap, blocks[index]);
+    return NULL;
+}
+
+static void another_cpu_reuses_the_pages_of_a_quiet_shard(void **state)
+{
+    cpu_set_t allowed;
+    assert_int_equal(sched_getaffinity(0, sizeof allowed, &allowed), 0);
+    struct sl_heap *heap = open_heap(state, "cpu-shards=on,idle-ms=100000");
+    sl_heap_cache(heap);
+    for (int cpu = 0, turns = 0; cpu < CPU_SETSIZE && turns < 2; cpu++) {
+        cpu_set_t one;
+        CPU_ZERO(&one);
+        CPU_SET(cpu, &one);
+        if (!CPU_ISSET(cpu, &allowed) || sched_setaffinity(0, sizeof one, &one) != 0)
+            continue;
+        join(spawn(fill_and_free, heap));
+        assert_true(++turns == 1 || heap->shards->next);
+    }
+    sched_setaffinity(0, sizeof allowed, &allowed);
+    struct sl_stats stats = stats_of(heap);
+    assert_in_range(stats.heap_bytes - stats.released_bytes, MANY * 2048, MANY * 2048 * 5 / 4);
+    close_heap(heap);
+}
+
+static void freed_large_blocks_are_kept_only_when_asked(void **state)
+{
+    for (int asked = 0; asked < 2; asked++) {
+        struct sl_heap *heap =
+            open_heap(state, asked ? "idle-ms=100000,check=off,large-cache=on" : "large-cache=off");
+        for (int turn = 0; turn < 1000; turn++)
+            sl_free(heap, sl_alloc(heap, 200000));
+        assert_int_equal(stats_of(heap).page_heap_calls < 100, asked);
+        assert_int_equal(stats_of(heap).live_bytes, 0);
+        close_heap(heap);
+    }
 }
 
 static size_t exhaust(struct sl_heap *heap, size_t bytes)
@@ -251,6 +297,8 @@ int main(void)
         cmocka_unit_test(resizing_keeps_the_contents_and_grows_in_place),
         cmocka_unit_test(statistics_follow_the_blocks),
         cmocka_unit_test(a_threads_exit_returns_its_cache),
+        cmocka_unit_test(another_cpu_reuses_the_pages_of_a_quiet_shard),
+        cmocka_unit_test(freed_large_blocks_are_kept_only_when_asked),
         cmocka_unit_test(exhausted_memory_gives_null_and_recovers),
         cmocka_unit_test(the_audit_sees_a_lost_page),
         cmocka_unit_test(the_scavenger_obeys_its_keys),

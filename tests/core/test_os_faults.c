@@ -119,7 +119,7 @@ static void each_call_fails_in_turn(void **state)
     size_t runs = 0;
     size_t refusals = 0;
     for (int call = 0; call <= FAKE_CALLS; call++) {
-        /* After the failures, the calls of madvise that are ignored. */
+        /* After the failures, madvise is ignored from each call on. */
         _Atomic long *choice = call < FAKE_CALLS ? &fake_os.failing[call] : &fake_os.ignored;
         for (long number = FAKE_EVERY_CALL;
              number <= counts[call < FAKE_CALLS ? call : FAKE_MADVISE]; number++, runs++) {

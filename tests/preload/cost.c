@@ -2,7 +2,7 @@
  * functions. */
 #include "tests/support/require.h"
 
-enum { STEPS = 100000, SIZES = 1024, LARGE_STEPS = 1000 };
+enum { STEPS = 1000000, SIZES = 1024, LARGE_STEPS = 1000 };
 
 static size_t sizes[SIZES];
 

@@ -273,8 +273,10 @@ void row_sleeping_pool(void)
     pthread_barrier_wait(&barrier);
     pthread_barrier_wait(&barrier);
     malloc_trim(0);
-    REQUIRE_AT_MOST(rss_bytes(),
-                    before + THREADS * SL_MIB * (sysconf(_SC_NPROCESSORS_ONLN) <= 2 ? 1 : 6));
+    /* The budget is 4 MiB, and 256 KiB once there are many threads. The pages around it count too.
+     */
+    size_t early = 2 * (size_t)sysconf(_SC_NPROCESSORS_ONLN) + 4;
+    REQUIRE_AT_MOST(rss_bytes(), before + early * 4 * SL_MIB + THREADS * SL_MIB);
 }
 
 void row_idle_threads(void)

@@ -33,7 +33,7 @@ class FastPath(Case):
 
     @unittest.skipUnless(platform.machine() == "x86_64", "the ceiling is x86-64's")
     def test_instructions_per_pair_stay_under_the_ceiling(self):
-        count = self.instructions(["malloc", "free"], "pairs", 256) / 100000
+        count = self.instructions(["malloc", "free"], "pairs", 256) / 1000000
         print(f"{count:.1f} instructions in malloc and free for each pair")
         self.assertTrue(10 < count < MOST_INSTRUCTIONS + 0.5, count)
 

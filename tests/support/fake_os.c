@@ -94,7 +94,7 @@ int madvise(void *address, size_t bytes, int advice)
     fake_os.lazy_releases += advice == MADV_FREE;
     if (fails(FAKE_MADVISE))
         return -1;
-    return chosen(fake_os.ignored, fake_os.calls[FAKE_MADVISE])
+    return fake_os.ignored != 0 && fake_os.calls[FAKE_MADVISE] >= fake_os.ignored
                ? 0
                : on_pages(SYS_madvise, address, bytes, advice);
 }

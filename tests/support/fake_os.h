@@ -18,7 +18,7 @@ struct fake_os {
     _Atomic long calls[FAKE_CALLS];
     /* The number of the call that fails, from 1; or 0; or FAKE_EVERY_CALL. */
     _Atomic long failing[FAKE_CALLS];
-    /* The same for an madvise that reports success and does nothing. */
+    /* From this call on, or 0 for never, madvise reports success and does nothing. */
     _Atomic long ignored;
     /* Calls whose address or length was not a multiple of the page size. */
     _Atomic long misaligned;
