@@ -31,7 +31,8 @@ static const char head[] =
     "figure { margin: .5em 0; break-inside: avoid } svg { width: 100%; height: auto }\n"
     "dl { display: grid; grid-template-columns: minmax(6em, 1fr) 3fr; gap: .2em 1em }\n"
     "dt { font-weight: 600; overflow-wrap: anywhere } dd { margin: 0; white-space: pre-line }\n"
-    "nav a { margin-right: .8em } summary { cursor: pointer; color: #0b57a4 }\n"
+    "nav a { margin-right: .8em; display: inline-block } summary { cursor: pointer; color: #0b57a4 "
+    "}\n"
     "</style>\n</head>\n<body>\n<h1>spanlab report</h1>\n";
 
 static void write_text(const char *text, FILE *stream)

@@ -19,6 +19,7 @@ struct object {
 
 struct lane {
     uint64_t position;
+    uint64_t next;
     struct lane_chunk chunk;
 };
 
@@ -41,9 +42,10 @@ SL_INLINE const struct lane_step *peek(struct worker *worker)
 {
     struct lane *lane = worker->state;
     while (SL_UNLIKELY(lane->position == lane->chunk.count)) {
-        if (lane->chunk.next == 0)
+        if (lane->next == 0)
             return NULL;
-        read_at(worker->trial, lane->chunk.next, &lane->chunk, sizeof lane->chunk);
+        read_at(worker->trial, lane->next, &lane->chunk, sizeof lane->chunk);
+        lane->next = lane->chunk.next;
         lane->position = 0;
     }
     return &lane->chunk.steps[lane->position];
@@ -106,7 +108,7 @@ WORKLOAD_LOOPS(one_thread)
 SL_INLINE void loop(struct worker *worker, bool sampled)
 {
     struct lane *lane = worker->state = worker_scratch(1, sizeof *lane);
-    lane->chunk.next = worker->index + 1;
+    lane->next = worker->index + 1;
     worker_ready(worker);
     while (peek(worker))
         worker_in_new_thread(worker, sampled ? one_thread_sampled : one_thread_timed);
