@@ -20,11 +20,9 @@
 /* Afterwards any bin may have changed, since the scavenger flushes and liburcu may allocate. */
 static void begin_slow_path(struct sl_cache *cache)
 {
-    bool look = --cache->countdown <= 0;
-    if (look)
-        sl_rcu_settle();
+    sl_rcu_settle();
     sl_gate_enter(cache);
-    if (look)
+    if (--cache->countdown <= 0)
         sl_scavenger_look(cache);
 }
 
@@ -77,7 +75,7 @@ static SL_NOINLINE void *alloc_small(struct sl_cache *cache, uint32_t size_class
 SL_INLINE bool may_hurry(struct sl_cache *cache)
 {
     return sl_load(&cache->fast_limit, relaxed) != 0 ||
-           (cache->map_mask != 0 && --cache->countdown > 0);
+           (cache->map_mask != 0 && (--cache->countdown > 0 || !sl_scavenger_is_due(cache)));
 }
 
 static SL_NOINLINE void *alloc_large(struct sl_cache *cache, size_t bytes, size_t alignment,

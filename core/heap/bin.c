@@ -31,22 +31,11 @@ enum {
     MOST_BATCH = 255,
     YOUNG_REFILLS = 3,
     DIRECT_FREES = 4,
+    /* A split bin that has drawn more than this holds no mere temporaries. */
+    MOST_SPLIT_OBJECTS = 200,
     /* After this many overflows with no refill, the thread is only freeing. */
     STREAMING_OVERFLOWS = 4,
 };
-
-/* The stack of every bin that has none of its own. Nothing is ever pushed on it. */
-static void *no_slots[1];
-
-static void **bottom_of(const struct sl_cache *cache, uint32_t size_class)
-{
-    return sl_load(&cache->bins[size_class].bottom, relaxed);
-}
-
-static uint64_t capacity_of(const struct sl_cache *cache, uint32_t size_class)
-{
-    return (uint64_t)(cache->limit[size_class] - bottom_of(cache, size_class));
-}
 
 static uint64_t object_bytes(const struct sl_cache *cache, uint32_t size_class)
 {
@@ -59,44 +48,10 @@ static uint64_t objects_in(const struct sl_cache *cache, uint32_t size_class, ui
     return sl_min(sl_max(bytes * cache->heap->classes.of[size_class].reciprocal >> 32, 1), most);
 }
 
-void sl_bins_init(struct sl_cache *cache)
-{
-    for (uint32_t size_class = 0; size_class < SL_MAX_CLASSES; size_class++) {
-        sl_store(&cache->bins[size_class].bottom, no_slots, relaxed);
-        sl_show(&cache->top[size_class], no_slots);
-        cache->limit[size_class] = no_slots;
-    }
-}
-
-/* The bin holds no more than `capacity` objects. Without memory, it stays as it is. */
-static void set_capacity(struct sl_cache *cache, uint32_t size_class, uint64_t capacity)
-{
-    struct sl_bin *bin = &cache->bins[size_class];
-    uint64_t old_capacity = capacity_of(cache, size_class);
-    void **bottom = bottom_of(cache, size_class);
-    if (capacity > 0 && capacity >= bin->slots) {
-        struct sl_meta *meta = &cache->heap->meta;
-        uint64_t slots = (uint64_t)1 << sl_log2_up(sl_max(capacity + 1, 8));
-        uint64_t depth = sl_bin_depth(cache, size_class);
-        void **stack = sl_meta_alloc(meta, &cache->thread, slots * sizeof *stack);
-        if (!stack)
-            return;
-        memcpy(stack, bottom, (depth + 1) * sizeof *stack);
-        if (bin->slots > 0)
-            sl_meta_free(meta, &cache->thread, bottom, bin->slots * sizeof *stack);
-        bottom = stack;
-        bin->slots = (uint16_t)slots;
-        sl_store(&bin->bottom, bottom, relaxed);
-        sl_show(&cache->top[size_class], bottom + depth);
-    }
-    cache->limit[size_class] = bottom + capacity;
-    cache->capacity_bytes += (capacity - old_capacity) * object_bytes(cache, size_class);
-}
-
 /* Doubles the bin, up to `most` objects and within the cache's budget. */
 static void deepen(struct sl_cache *cache, uint32_t size_class, uint64_t most)
 {
-    uint64_t capacity = capacity_of(cache, size_class);
+    uint64_t capacity = sl_bin_capacity(cache, size_class);
     if (cache->heap->config.cache == SL_CACHE_SPAN)
         most = cache->heap->classes.of[size_class].objects;
     else if (capacity == 0)
@@ -106,14 +61,14 @@ static void deepen(struct sl_cache *cache, uint32_t size_class, uint64_t most)
     else
         return;
     if (most > capacity)
-        set_capacity(cache, size_class, most);
+        sl_stacks_set_capacity(cache, size_class, most);
 }
 
 /* Frees the oldest objects. Returns how many times the span changed among them. */
 static uint64_t spill(struct sl_cache *cache, uint32_t size_class, uint64_t count)
 {
-    void **objects = bottom_of(cache, size_class) + 1;
-    uint64_t kept = sl_bin_depth(cache, size_class) - count;
+    void **objects = cache->bottom[size_class] + 1;
+    uint64_t kept = sl_stack_depth(cache, size_class) - count;
     if (count == 0)
         return 0;
     uint64_t spans = sl_span_put(cache, size_class, objects, (uint32_t)count);
@@ -133,7 +88,7 @@ static void leave_span(struct sl_cache *cache, struct sl_bin *bin)
 
 static uint64_t refill_batch(const struct sl_cache *cache, uint32_t size_class, bool young)
 {
-    uint64_t capacity = capacity_of(cache, size_class);
+    uint64_t capacity = sl_bin_capacity(cache, size_class);
     if (cache->heap->config.cache == SL_CACHE_SPAN)
         return capacity;
     uint64_t bytes =
@@ -145,12 +100,18 @@ void *sl_bin_refill(struct sl_cache *cache, uint32_t size_class)
 {
     struct sl_bin *bin = &cache->bins[size_class];
     bool young = cache->heap->config.slow_start && bin->refills < YOUNG_REFILLS;
+    if (sl_bin_is_split(cache, size_class) && bin->drawn > MOST_SPLIT_OBJECTS) {
+        sl_stacks_join(cache, size_class);
+        if (sl_stack_depth(cache, size_class) > 0)
+            return sl_stack_pop(cache, size_class);
+    }
     deepen(cache, size_class, objects_in(cache, size_class, MOST_BIN_BYTES, MOST_OBJECTS));
+    uint32_t stack = cache->stack_of_class[size_class];
 
     /* A bin that found no memory for a stack still serves one object at a time. */
     void *only = NULL;
-    bool has_room = capacity_of(cache, size_class) > 0;
-    void **objects = has_room ? bottom_of(cache, size_class) + 1 : &only;
+    bool has_room = sl_bin_capacity(cache, size_class) > 0;
+    void **objects = has_room ? cache->bottom[stack] + 1 : &only;
     uint32_t batch = has_room ? (uint32_t)refill_batch(cache, size_class, young) : 1;
     uint32_t count = 0;
     while (count == 0) {
@@ -168,27 +129,28 @@ void *sl_bin_refill(struct sl_cache *cache, uint32_t size_class)
     bin->overflows = 0;
     bin->active = true;
     sl_scavenger_note_reused(cache, count * object_bytes(cache, size_class));
-    sl_show(&cache->top[size_class], bottom_of(cache, size_class) + count - 1);
+    bin->drawn += count;
+    sl_show(&cache->top[stack], cache->bottom[stack] + count - 1);
     SL_UNPOISON(objects[count - 1], object_bytes(cache, size_class));
     return objects[count - 1];
 }
 
 static void make_room(struct sl_cache *cache, uint32_t size_class)
 {
-    uint64_t depth = sl_bin_depth(cache, size_class);
+    uint64_t depth = sl_stack_depth(cache, size_class);
     if (cache->heap->config.cache == SL_CACHE_SPAN || depth == 0) {
         spill(cache, size_class, depth);
         deepen(cache, size_class, 1);
     } else if (cache->capacity_bytes > 2 * sl_cache_budget(cache->heap) && depth > 1) {
         spill(cache, size_class, depth);
-        set_capacity(cache, size_class, depth / 2);
+        sl_stacks_set_capacity(cache, size_class, depth / 2);
     } else if (cache->bins[size_class].overflows < STREAMING_OVERFLOWS) {
         spill(cache, size_class, sl_min((depth + 1) / 2, 2 * (uint64_t)MOST_BATCH));
     } else {
         uint64_t count = sl_min(depth, 2 * (uint64_t)MOST_BATCH);
         bool scattered = spill(cache, size_class, count) > count / 2 && count > FIRST_CAPACITY;
         if (scattered)
-            set_capacity(cache, size_class, sl_max(depth / 2, depth - count + 1));
+            sl_stacks_set_capacity(cache, size_class, sl_max(depth / 2, depth - count + 1));
         else
             deepen(cache, size_class, objects_in(cache, size_class, MOST_BATCH_BYTES, MOST_BATCH));
     }
@@ -198,7 +160,7 @@ void sl_bin_overflow(struct sl_cache *cache, uint32_t size_class, void *object)
 {
     struct sl_bin *bin = &cache->bins[size_class];
     bool direct = cache->heap->config.slow_start && bin->refills == 0 &&
-                  bin->overflows < DIRECT_FREES && capacity_of(cache, size_class) == 0;
+                  bin->overflows < DIRECT_FREES && sl_bin_capacity(cache, size_class) == 0;
     if (!direct)
         make_room(cache, size_class);
     bin->overflows = (uint8_t)sl_min(bin->overflows + 1U, UINT8_MAX);
@@ -211,7 +173,12 @@ void sl_bin_overflow(struct sl_cache *cache, uint32_t size_class, void *object)
 
 static void flush(struct sl_cache *cache, uint32_t size_class)
 {
-    spill(cache, size_class, sl_bin_depth(cache, size_class));
+    spill(cache, size_class, sl_stack_depth(cache, size_class));
+    if (sl_bin_is_split(cache, size_class)) {
+        sl_stacks_swap(cache, size_class);
+        spill(cache, size_class, sl_stack_depth(cache, size_class));
+    }
+    cache->bins[size_class].drawn = 0;
     leave_span(cache, &cache->bins[size_class]);
 }
 
@@ -227,20 +194,21 @@ void sl_bins_decay(struct sl_cache *cache)
 {
     for (uint32_t size_class = 1; size_class < cache->heap->classes.count; size_class++) {
         struct sl_bin *bin = &cache->bins[size_class];
-        if (!bin->active && sl_bin_depth(cache, size_class) == bin->depth_at_decay) {
+        if (!bin->active && sl_stack_depth(cache, size_class) == bin->depth_at_decay) {
             flush(cache, size_class);
-            set_capacity(cache, size_class, capacity_of(cache, size_class) / 2);
+            sl_stacks_set_capacity(cache, size_class, sl_bin_capacity(cache, size_class) / 2);
         }
         bin->active = false;
-        bin->depth_at_decay = (uint16_t)sl_bin_depth(cache, size_class);
+        bin->depth_at_decay = (uint16_t)sl_stack_depth(cache, size_class);
     }
 }
 
 void sl_bins_reset(struct sl_cache *cache)
 {
     for (uint32_t size_class = 1; size_class < cache->heap->classes.count; size_class++) {
-        set_capacity(cache, size_class, 0);
+        sl_stacks_set_capacity(cache, size_class, 0);
         cache->bins[size_class].refills = 0;
         cache->bins[size_class].overflows = 0;
     }
+    sl_stacks_reset(cache);
 }

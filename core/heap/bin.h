@@ -2,13 +2,11 @@
 #ifndef CORE_HEAP_BIN_H
 #define CORE_HEAP_BIN_H
 
-#include "core/heap/cache.h"
+#include "core/heap/stacks.h"
 
-void sl_bins_init(struct sl_cache *cache);
+/* All of these need the gate. */
 
-/* The rest need the gate. */
-
-/* For an empty bin: fills it and returns one object, or NULL without memory. */
+/* When sl_bin_pop() has failed: fills the bin and returns one object, or NULL without memory. */
 void *sl_bin_refill(struct sl_cache *cache, uint32_t size_class);
 /* For a full bin: makes room, or frees the object into its span. */
 void sl_bin_overflow(struct sl_cache *cache, uint32_t size_class, void *object);
@@ -18,11 +16,5 @@ void sl_bins_flush(struct sl_cache *cache);
 void sl_bins_decay(struct sl_cache *cache);
 /* Makes flushed bins behave as a new thread's. */
 void sl_bins_reset(struct sl_cache *cache);
-
-static inline uint64_t sl_bin_depth(const struct sl_cache *cache, uint32_t size_class)
-{
-    uintptr_t top = (uintptr_t)sl_watch(&cache->top[size_class]);
-    return (top - (uintptr_t)sl_load(&cache->bins[size_class].bottom, relaxed)) / sizeof(void *);
-}
 
 #endif

@@ -8,8 +8,6 @@
 #include "core/heap/pages.h"
 #include "core/heap/scavenger.h"
 
-#include <string.h>
-
 #define BUDGET (4 * SL_MIB)
 #define CROWDED_BUDGET (256 * SL_KIB)
 
@@ -20,8 +18,7 @@ static struct sl_cache *new_cache(struct sl_heap *heap, struct sl_thread *thread
         return NULL;
     cache->heap = heap;
     cache->map_mask = heap->config.check ? 0 : heap->arenas.class_map_pages - 1;
-    memcpy(cache->class_of_bytes, heap->classes.by_bytes, sizeof cache->class_of_bytes);
-    sl_bins_init(cache);
+    sl_stacks_init(cache);
 
     struct sl_hold hold;
     sl_lock_acquire(&heap->cache_lock, thread, &hold);

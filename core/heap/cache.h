@@ -14,12 +14,12 @@
 #include "core/base/compiler.h"
 #include "core/heap/heap.h"
 
-enum { SL_KEPT_BLOCKS = 16 };
+/* Stack n is the one on which class n is pushed. A split bin has stack SL_MAX_CLASSES + n too. */
+enum { SL_STACKS = 2 * SL_MAX_CLASSES, SL_KEPT_BLOCKS = 16 };
 
 struct sl_bin {
-    _Atomic(void **) bottom; /* slots[0], which holds NULL; objects stand above it */
-    struct sl_span *span;    /* the span that this bin draws on, if it owns one */
-    uint16_t slots;          /* allocated; 0 while bottom is the shared empty stack */
+    struct sl_span *span; /* the span that this bin draws on, if it owns one */
+    uint32_t drawn;       /* objects since the last flush, while the bin is split */
     uint16_t depth_at_decay;
     uint8_t refills;   /* since the thread began; saturates */
     uint8_t overflows; /* since the last refill; saturates */
@@ -34,8 +34,8 @@ struct sl_bin {
 };
 
 struct sl_cache {
-    /* First, which saves each fast path an addition. The statistics watch it. */
-    void **top[SL_MAX_CLASSES];
+    /* The top of each stack. First, which saves the fast paths an addition. Statistics watch it. */
+    void **top[SL_STACKS];
     /* Class 0 has no room, so large blocks, NULL and other nodes' objects miss. */
     void **limit[SL_MAX_CLASSES];
     /* Sizes below this take the fast path. It is 0 while the scavenger watches, or for check=on. */
@@ -46,7 +46,9 @@ struct sl_cache {
     struct sl_heap *heap; /* constant */
     /* Calls on slow or watched paths until the next look at the clock. */
     int32_t countdown;
-    uint8_t class_of_bytes[SL_FINE_BYTES + 1];
+    /* The stack that malloc pops. */
+    uint8_t stack_of_class[SL_MAX_CLASSES];
+    uint8_t stack_of_bytes[SL_FINE_BYTES + 1];
 
     struct sl_cache *next;      /* constant: all the heap's caches */
     struct sl_cache *next_idle; /* guarded by the heap's cache_lock */
@@ -87,17 +89,20 @@ struct sl_cache {
     /* For the layer that ties caches to threads. Written once, by the owner. */
     _Atomic(void *) attachment;
 
-    _Alignas(SL_CACHE_LINE) struct sl_bin bins[SL_MAX_CLASSES];
+    /* Each stack's first slot, which holds NULL, and how many slots it has. Statistics watch it. */
+    void **bottom[SL_STACKS];
+    uint16_t slots[SL_STACKS];
+    struct sl_bin bins[SL_MAX_CLASSES];
 };
 
-/* NULL if the bin is empty. */
-SL_INLINE void *sl_bin_pop(struct sl_cache *cache, size_t size_class)
+/* NULL if the stack is empty. */
+SL_INLINE void *sl_stack_pop(struct sl_cache *cache, size_t stack)
 {
-    void **top = cache->top[size_class];
+    void **top = cache->top[stack];
     void *object = *top;
     if (SL_LIKELY(object != NULL)) {
-        sl_show(&cache->top[size_class], top - 1);
-        SL_UNPOISON(object, cache->heap->classes.of[size_class].object_bytes);
+        sl_show(&cache->top[stack], top - 1);
+        SL_UNPOISON(object, cache->heap->classes.of[stack % SL_MAX_CLASSES].object_bytes);
     }
     return object;
 }
@@ -119,7 +124,7 @@ SL_INLINE void *sl_cache_try_alloc(struct sl_cache *cache, size_t bytes)
 {
     if (SL_UNLIKELY(bytes >= sl_load(&cache->fast_limit, relaxed)))
         return NULL;
-    return sl_bin_pop(cache, cache->class_of_bytes[bytes]);
+    return sl_stack_pop(cache, cache->stack_of_bytes[bytes]);
 }
 
 /* The class of a block, or 0 where the class map cannot tell. */

@@ -20,7 +20,7 @@
 
 #define WATCH_BYTES (8 * SL_MIB)
 
-enum { WATCH_PERIODS = 4, LONGEST_STRIDE = 32 };
+enum { WATCH_PERIODS = 4, LONGEST_STRIDE = 32, RARE_MS = 16 };
 
 static uint64_t idle_pages(const struct sl_heap *heap, const struct sl_shard *shard)
 {
@@ -126,18 +126,29 @@ static void end_period(struct sl_cache *cache, bool overdue)
     }
 }
 
+bool sl_scavenger_is_due(struct sl_cache *cache)
+{
+    const struct sl_heap *heap = cache->heap;
+    uint64_t now = sl_os_coarse_ms();
+    /* A busy thread looks rarely, and a thread that calls rarely looks each time. */
+    cache->stride = now - cache->last_look_ms > RARE_MS
+                        ? 1
+                        : (int32_t)sl_min(2 * (uint64_t)cache->stride + 1, LONGEST_STRIDE);
+    cache->last_look_ms = now;
+    sl_store(&cache->shard->activity, sl_load(&cache->shard->activity, relaxed) + 1, relaxed);
+    bool due = now >= sl_load(&heap->period_end_ms, relaxed) ||
+               cache->period != sl_load(&heap->period, relaxed);
+    cache->countdown = due ? 0 : cache->stride;
+    return due;
+}
+
 void sl_scavenger_look(struct sl_cache *cache)
 {
     struct sl_heap *heap = cache->heap;
-    uint64_t now = sl_os_coarse_ms();
-    /* A busy thread looks rarely, and a thread that calls rarely looks each time. */
-    cache->stride = now - cache->last_look_ms > 16
-                        ? 1
-                        : (int32_t)sl_min(2 * (uint64_t)cache->stride + 1, LONGEST_STRIDE);
+    if (!sl_scavenger_is_due(cache))
+        return;
     cache->countdown = cache->stride;
-    cache->last_look_ms = now;
-    sl_store(&cache->shard->activity, sl_load(&cache->shard->activity, relaxed) + 1, relaxed);
-
+    uint64_t now = cache->last_look_ms;
     uint64_t end = sl_load(&heap->period_end_ms, relaxed);
     bool ending = now >= end &&
                   sl_cas(&heap->period_end_ms, &end, now + heap->config.idle_ms, relaxed, relaxed);

@@ -6,7 +6,9 @@
 
 /* A cache has a new thread. */
 void sl_scavenger_enrol(struct sl_cache *cache);
-/* Reads the clock, and does what is due. It may flush the cache. */
+/* Reads the clock, and says whether there is anything to do. This one needs no gate. */
+bool sl_scavenger_is_due(struct sl_cache *cache);
+/* The same, and does what is due. It may flush the cache. */
 void sl_scavenger_look(struct sl_cache *cache);
 
 /* Releases all that can be, at once. Returns the bytes. */

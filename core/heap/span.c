@@ -283,37 +283,37 @@ static bool is_run(void *const *objects, uintptr_t step)
     return (misses[0] | misses[1]) == 0;
 }
 
-/* Sets the bits of the objects from *next on that lie in this span, and steps over them. */
+/* Sets the bits of the objects from *next on that lie in this span, and steps over them. `words` is
+ * scratch, and zero before and after. */
 static void mark_free(struct sl_span *span, const struct sl_class *info, void *const **next,
-                      void *const *end)
+                      void *const *end, uint64_t words[SL_SPAN_WORDS])
 {
     uintptr_t start = (uintptr_t)span->start;
     uintptr_t span_bytes = info->pages * SL_PAGE_BYTES;
     uintptr_t object_bytes = info->object_bytes;
     uint64_t reciprocal = info->reciprocal;
-    uint64_t word = 0;
-    uint64_t bits = 0;
+    uint64_t touched = 0;
     void *const *object = *next;
     for (; object < end && (uintptr_t)*object - start < span_bytes; object++) {
         uint64_t index = ((uintptr_t)*object - start) * reciprocal >> 32;
-        /* Release, both: pairs with sl_span_take(). */
-        if (index / 64 != word && bits) {
-            sl_fetch_or(&span->free[word], bits, release);
-            bits = 0;
-        }
-        word = index / 64;
+        uint64_t bits = 1;
         /* Programs often free in the order in which they allocated. */
-        if (end - object >= RUN &&
-            (uintptr_t)object[RUN - 1] - (uintptr_t)*object == (RUN - 1) * object_bytes &&
+        if (SL_UNLIKELY(end - object >= RUN && (uintptr_t)object[RUN - 1] - (uintptr_t)*object ==
+                                                   (RUN - 1) * object_bytes) &&
             index % 64 <= 64 - RUN && index + RUN <= info->objects &&
             is_run(object, object_bytes)) {
-            bits |= sl_bit_range(index % 64, RUN);
+            bits = sl_bit_range(0, RUN);
             object += RUN - 1;
-        } else {
-            bits |= (uint64_t)1 << index % 64;
         }
+        words[index / 64] |= bits << index % 64;
+        touched |= (uint64_t)1 << index / 64;
     }
-    sl_fetch_or(&span->free[word], bits, release);
+    for (; touched; touched &= touched - 1) {
+        uint32_t word = sl_lowest_bit(touched);
+        /* Release: pairs with sl_span_take(). */
+        sl_fetch_or(&span->free[word], words[word], release);
+        words[word] = 0;
+    }
     *next = object;
 }
 
@@ -322,10 +322,11 @@ uint32_t sl_span_put(struct sl_cache *cache, uint32_t size_class, void *const *o
 {
     const struct sl_heap *heap = cache->heap;
     uint32_t spans = 0;
+    uint64_t words[SL_SPAN_WORDS] = {0};
     for (void *const *next = objects; next < objects + count; spans++) {
         struct sl_span *span = sl_heap_span(heap, *next);
         void *const *first = next;
-        mark_free(span, &heap->classes.of[size_class], &next, objects + count);
+        mark_free(span, &heap->classes.of[size_class], &next, objects + count, words);
         settle(cache, span, (uint32_t)(first - next), false);
     }
     sl_count(&cache->bins[size_class].objects, -(int64_t)count);

@@ -1,9 +1,9 @@
 /* Statistics, summed from the counters that each cache keeps for itself. */
 #include "core/base/os.h"
 #include "core/base/text.h"
-#include "core/heap/bin.h"
 #include "core/heap/process.h"
 #include "core/heap/span.h"
+#include "core/heap/stacks.h"
 
 #include <spanlab/bits.h>
 
@@ -34,7 +34,8 @@ static void add_cache(struct sl_stats *stats, const struct sl_cache *cache)
         const struct sl_bin *bin = &cache->bins[size_class];
         struct sl_class_stats *row = &stats->classes[size_class];
         /* The top and the bottom may be of different stacks, if the bin is just growing. */
-        uint64_t depth = sl_bin_depth(cache, size_class);
+        uint64_t depth =
+            sl_stack_depth(cache, size_class) + sl_stack_depth(cache, SL_MAX_CLASSES + size_class);
         depth = depth <= UINT16_MAX ? depth : 0;
         row->cached_objects += depth;
         row->live_objects += read_counter(&bin->objects) - depth;

@@ -43,26 +43,34 @@ static SL_NOINLINE void *new_slow(size_t bytes)
     return SL_LIKELY(block) ? block : fail_like_the_runtime(bytes);
 }
 
-void *operator_new(size_t bytes)
+static void *own_new(size_t bytes)
 {
     void *block = sl_cache_try_alloc(preload_cache, bytes);
     return SL_LIKELY(block) ? block : new_slow(bytes);
 }
+
+static void own_delete(void *block)
+{
+    preload_free(block);
+}
+
+void *operator_new(size_t bytes) __attribute__((alias("own_new")));
+void operator_delete(void *block) __attribute__((alias("own_delete")));
 
 void *operator_new_array(size_t bytes)
 {
     return operator_new(bytes);
 }
 
-void operator_delete(void *block)
-{
-    preload_free(block);
-}
-
+/* What compilers call most, so it spares the second jump unless the program has its own delete. */
 void operator_delete_sized(void *block, size_t bytes)
 {
+    void (*plain)(void *) = operator_delete;
     (void)bytes;
-    operator_delete(block);
+    if (SL_LIKELY(plain == own_delete))
+        preload_free(block);
+    else
+        plain(block);
 }
 
 void operator_delete_array(void *block)

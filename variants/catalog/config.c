@@ -41,6 +41,8 @@ static const struct key keys[] = {
      .summary = "a new thread gets the last one's full cache"},
     {"large-cache", FIELD(large_cache), SWITCH,
      .summary = "a thread keeps a few freed large blocks"},
+    {"split-bins", FIELD(split_bins), SWITCH,
+     .summary = "two stacks for a class with few live objects"},
     {"cpu-shards", FIELD(cpu_shards), SWITCH, .summary = "centrals and a page heap for each CPU"},
     {"huge-pages", FIELD(huge_pages), SWITCH, .summary = "ask for transparent huge pages"},
     {"max-heap", FIELD(max_heap_bytes), BYTES, .least = 1 << 20, .most = (uint64_t)1 << 45,
