@@ -31,6 +31,8 @@ enum {
     MOST_BATCH = 255,
     YOUNG_REFILLS = 3,
     DIRECT_FREES = 4,
+    /* Smaller objects lie close enough for the processor to fetch them ahead by itself. */
+    LEAST_PREFETCH_BYTES = 128,
     /* A split bin that has drawn more than this holds no mere temporaries. */
     MOST_SPLIT_OBJECTS = 200,
     /* After this many overflows with no refill, the thread is only freeing. */
@@ -125,6 +127,11 @@ void *sl_bin_refill(struct sl_cache *cache, uint32_t size_class)
             leave_span(cache, bin);
     }
 
+    /* Their first writes would miss, and the next atomic operation would wait for them all. */
+    if (cache->heap->config.prefetch && object_bytes(cache, size_class) >= LEAST_PREFETCH_BYTES) {
+        for (uint32_t index = count; index-- > 0;)
+            __builtin_prefetch(objects[index], 1);
+    }
     bin->refills = (uint8_t)sl_min(bin->refills + 1U, UINT8_MAX);
     bin->overflows = 0;
     bin->active = true;

@@ -15,7 +15,7 @@
 #include "core/heap/heap.h"
 
 /* Stack n is the one on which class n is pushed. A split bin has stack SL_MAX_CLASSES + n too. */
-enum { SL_STACKS = 2 * SL_MAX_CLASSES, SL_KEPT_BLOCKS = 16 };
+enum { SL_STACKS = 2 * SL_MAX_CLASSES, SL_KEPT_LENGTHS = 128 };
 
 struct sl_bin {
     struct sl_span *span; /* the span that this bin draws on, if it owns one */
@@ -66,10 +66,9 @@ struct sl_cache {
     uint32_t descriptor_count;
     struct sl_window window; /* the page cache */
 
-    /* Freed large blocks, oldest first. */
-    uint32_t kept_count;
-    uint16_t kept_pages[SL_KEPT_BLOCKS];
-    struct sl_span *kept_spans[SL_KEPT_BLOCKS];
+    /* Freed large blocks: a list for each length, and a bit for each list that is not empty. */
+    uint64_t kept_lengths[SL_KEPT_LENGTHS / 64 + 1]; /* the last word stays 0 */
+    uint32_t eviction_cursor;
 
     /* For the scavenger. */
     uint32_t period;
@@ -93,6 +92,7 @@ struct sl_cache {
     void **bottom[SL_STACKS];
     uint16_t slots[SL_STACKS];
     struct sl_bin bins[SL_MAX_CLASSES];
+    struct sl_span *kept[SL_KEPT_LENGTHS]; /* list n has the blocks of n + 1 pages */
 };
 
 /* NULL if the stack is empty. */

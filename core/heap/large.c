@@ -44,30 +44,45 @@ static void destroy(struct sl_cache *cache, struct sl_span *span)
     sl_span_destroy(cache, span);
 }
 
-static struct sl_span *take_kept(struct sl_cache *cache, uint32_t index)
+static struct sl_span *take_kept(struct sl_cache *cache, uint64_t list)
 {
-    struct sl_span *span = cache->kept_spans[index];
+    struct sl_span *span = cache->kept[list];
+    cache->kept[list] = (struct sl_span *)span->link.next;
+    cache->kept_lengths[list / 64] &= ~((uint64_t)(span->link.next == NULL) << list % 64);
     sl_count(&cache->kept_blocks, -1);
-    sl_count(&cache->kept_total_pages, -(int64_t)cache->kept_pages[index]);
-    for (cache->kept_count--; index < cache->kept_count; index++) {
-        cache->kept_pages[index] = cache->kept_pages[index + 1];
-        cache->kept_spans[index] = cache->kept_spans[index + 1];
-    }
+    sl_count(&cache->kept_total_pages, -(int64_t)span->pages);
     return span;
 }
 
-/* The newest that wastes no more than a quarter. */
+/* How many lists from this one on are empty, up to 64. */
+static uint64_t empty_lists(const struct sl_cache *cache, uint64_t list)
+{
+    const uint64_t *words = &cache->kept_lengths[list / 64];
+    return sl_lowest_bit(words[0] >> list % 64 | words[1] << 1 << (63 - list % 64));
+}
+
+/* The shortest that fits, if it wastes no more than a quarter. */
 void *sl_large_reuse(struct sl_cache *cache, size_t bytes)
 {
     uint64_t pages = pages_for(bytes);
-    for (uint32_t index = cache->kept_count; index-- > 0;) {
-        if (cache->kept_pages[index] - pages > pages / 4)
-            continue;
-        struct sl_span *span = take_kept(cache, index);
-        SL_UNPOISON(span->start, span->pages << SL_PAGE_SHIFT);
-        return span->start;
-    }
-    return NULL;
+    uint64_t excess = pages <= SL_KEPT_LENGTHS ? empty_lists(cache, pages - 1) : pages;
+    if (excess > pages / 4)
+        return NULL;
+    struct sl_span *span = take_kept(cache, pages - 1 + excess);
+    SL_UNPOISON(span->start, span->pages << SL_PAGE_SHIFT);
+    return span->start;
+}
+
+/* Takes the lengths in turn, so that none that has gone out of use stays. False if none is left. */
+static bool evict(struct sl_cache *cache)
+{
+    if (sl_load(&cache->kept_blocks, relaxed) == 0)
+        return false;
+    do
+        cache->eviction_cursor = (cache->eviction_cursor + 1) % SL_KEPT_LENGTHS;
+    while (!cache->kept[cache->eviction_cursor]);
+    destroy(cache, take_kept(cache, cache->eviction_cursor));
+    return true;
 }
 
 static bool may_keep(const struct sl_cache *cache, const struct sl_span *span)
@@ -75,38 +90,39 @@ static bool may_keep(const struct sl_cache *cache, const struct sl_span *span)
     const struct sl_heap *heap = cache->heap;
     return heap->config.large_cache && !heap->config.check &&
            span->shard->node == cache->shard->node &&
-           span->pages << SL_PAGE_SHIFT <= sl_cache_budget(heap) / 4;
+           span->pages <= sl_min(SL_KEPT_LENGTHS, sl_cache_budget(heap) / 4 >> SL_PAGE_SHIFT);
 }
 
 bool sl_large_keep(struct sl_cache *cache, struct sl_span *span)
 {
-    if (cache->kept_count == SL_KEPT_BLOCKS || !may_keep(cache, span) ||
+    if (!may_keep(cache, span) ||
         ((uint64_t)sl_load(&cache->kept_total_pages, relaxed) + span->pages) << SL_PAGE_SHIFT >
             sl_cache_budget(cache->heap))
         return false;
     SL_POISON(span->start, span->pages << SL_PAGE_SHIFT);
     sl_count(&cache->kept_blocks, 1);
     sl_count(&cache->kept_total_pages, (int64_t)span->pages);
-    cache->kept_pages[cache->kept_count] = (uint16_t)span->pages;
-    cache->kept_spans[cache->kept_count++] = span;
+    uint64_t list = span->pages - 1;
+    span->link.next = (struct sl_span_link *)cache->kept[list];
+    cache->kept[list] = span;
+    cache->kept_lengths[list / 64] |= (uint64_t)1 << list % 64;
     return true;
 }
 
 void sl_large_free(struct sl_cache *cache, struct sl_span *span)
 {
     while (!sl_large_keep(cache, span)) {
-        if (cache->kept_count == 0 || !may_keep(cache, span)) {
+        if (!may_keep(cache, span) || !evict(cache)) {
             destroy(cache, span);
             return;
         }
-        destroy(cache, take_kept(cache, 0));
     }
 }
 
 void sl_large_flush(struct sl_cache *cache)
 {
-    while (cache->kept_count > 0)
-        destroy(cache, take_kept(cache, cache->kept_count - 1));
+    while (evict(cache))
+        continue;
 }
 
 bool sl_large_resize(struct sl_cache *cache, struct sl_span *span, size_t bytes)

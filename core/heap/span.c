@@ -292,22 +292,32 @@ static void mark_free(struct sl_span *span, const struct sl_class *info, void *c
     uintptr_t span_bytes = info->pages * SL_PAGE_BYTES;
     uintptr_t object_bytes = info->object_bytes;
     uint64_t reciprocal = info->reciprocal;
+    void *const *last_run = end - *next >= RUN ? end - (RUN - 1) : *next;
     uint64_t touched = 0;
+    /* The word in hand stays in a register. */
+    uint64_t current = sl_span_index(span, info, **next) / 64;
+    uint64_t bits = 0;
     void *const *object = *next;
     for (; object < end && (uintptr_t)*object - start < span_bytes; object++) {
         uint64_t index = ((uintptr_t)*object - start) * reciprocal >> 32;
-        uint64_t bits = 1;
+        if (SL_UNLIKELY(index / 64 != current)) {
+            words[current] |= bits;
+            touched |= (uint64_t)1 << current;
+            current = index / 64;
+            bits = 0;
+        }
+        bits |= (uint64_t)1 << index % 64;
         /* Programs often free in the order in which they allocated. */
-        if (SL_UNLIKELY(end - object >= RUN && (uintptr_t)object[RUN - 1] - (uintptr_t)*object ==
-                                                   (RUN - 1) * object_bytes) &&
+        if (SL_UNLIKELY(object < last_run && (uintptr_t)object[RUN - 1] - (uintptr_t)*object ==
+                                                 (RUN - 1) * object_bytes) &&
             index % 64 <= 64 - RUN && index + RUN <= info->objects &&
             is_run(object, object_bytes)) {
-            bits = sl_bit_range(0, RUN);
+            bits |= sl_bit_range(index % 64, RUN);
             object += RUN - 1;
         }
-        words[index / 64] |= bits << index % 64;
-        touched |= (uint64_t)1 << index / 64;
     }
+    words[current] |= bits;
+    touched |= (uint64_t)1 << current;
     for (; touched; touched &= touched - 1) {
         uint32_t word = sl_lowest_bit(touched);
         /* Release: pairs with sl_span_take(). */
