@@ -29,6 +29,7 @@ enum {
     MOST_OBJECTS = 2047,
     FIRST_CAPACITY = 15,
     MOST_BATCH = 255,
+    SCATTERED_BATCH = 63,
     YOUNG_REFILLS = 3,
     DIRECT_FREES = 4,
     /* Smaller objects lie close enough for the processor to fetch them ahead by itself. */
@@ -155,7 +156,7 @@ static void make_room(struct sl_cache *cache, uint32_t size_class)
         spill(cache, size_class, sl_min((depth + 1) / 2, 2 * (uint64_t)MOST_BATCH));
     } else {
         uint64_t count = sl_min(depth, 2 * (uint64_t)MOST_BATCH);
-        bool scattered = spill(cache, size_class, count) > count / 2 && count > FIRST_CAPACITY;
+        bool scattered = spill(cache, size_class, count) > count / 2 && count > SCATTERED_BATCH;
         if (scattered)
             sl_stacks_set_capacity(cache, size_class, sl_max(depth / 2, depth - count + 1));
         else

@@ -140,6 +140,11 @@ void sl_heap_demolish(struct sl_heap *heap);
 /* The shard for a thread on this CPU, made on first use. */
 struct sl_shard *sl_heap_home_shard(struct sl_heap *heap, struct sl_thread *thread, uint32_t cpu);
 
+static inline bool sl_heap_is_solo(const struct sl_heap *heap)
+{
+    return heap->config.solo && sl_is_alone();
+}
+
 /* Most threads are asleep, and what each holds for itself would add up. */
 static inline bool sl_heap_is_crowded(const struct sl_heap *heap)
 {

@@ -8,7 +8,6 @@
 
 #include <signal.h>
 #include <string.h>
-#include <sys/single_threaded.h>
 
 /* Guards the list, and is held for as long as any gate is closed. */
 static struct sl_mutex heaps_mutex;
@@ -55,7 +54,7 @@ static int start_scavenger(struct sl_heap *heap)
 
 static void before_fork(void)
 {
-    forking_alone = __libc_single_threaded;
+    forking_alone = sl_is_alone();
     if (forking_alone)
         return;
     _IO_list_lock();

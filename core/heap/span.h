@@ -70,6 +70,11 @@ struct sl_span *sl_span_obtain(struct sl_cache *cache, uint32_t size_class);
 bool sl_span_pop(struct sl_cache *cache, struct sl_shard *shard, uint32_t size_class,
                  struct sl_span **span);
 void sl_span_give_up(struct sl_cache *cache, struct sl_span *span);
+/*
+ * Adds `change` to the count, and acts on the state that results. The caller has objects out or,
+ * with `giving_up`, owns the span. Once the CAS succeeds it has neither, unless the state says so.
+ */
+void sl_span_settle(struct sl_cache *cache, struct sl_span *span, uint32_t change, bool giving_up);
 
 /*
  * The owner draws up to `most` objects into `objects`, lowest address last. With `apart`, it takes

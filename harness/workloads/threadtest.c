@@ -1,7 +1,7 @@
 /* After threadtest in Berger et al., "Hoard" (ASPLOS 2000). Threads share nothing. */
 #include "harness/workloads/worker.h"
 
-enum { SIZE, OBJECTS };
+enum { SIZE, OBJECTS, SHUFFLE };
 enum { STRIDE = 256 };
 
 SL_INLINE void loop(struct worker *worker, bool sampled)
@@ -9,6 +9,12 @@ SL_INLINE void loop(struct worker *worker, bool sampled)
     uint64_t bytes = worker->trial->values[SIZE];
     uint64_t count = worker->trial->values[OBJECTS] / worker->trial->threads + 1;
     void **blocks = worker_scratch(count, sizeof *blocks);
+    uint32_t *order = worker->trial->values[SHUFFLE] ? worker_scratch(count, sizeof *order) : NULL;
+    for (uint32_t index = 0; order && index < count; index++) {
+        uint64_t other = random_below(&worker->random, index + 1);
+        order[index] = order[other];
+        order[other] = index;
+    }
     worker_ready(worker);
     do {
         for (uint64_t index = 0; index < count; index++) {
@@ -17,7 +23,8 @@ SL_INLINE void loop(struct worker *worker, bool sampled)
                 return;
         }
         for (uint64_t index = 0; index < count; index++) {
-            put_block(worker, sampled, blocks[index], bytes, (uintptr_t)&blocks[index]);
+            void **block = &blocks[order ? order[index] : index];
+            put_block(worker, sampled, *block, bytes, (uintptr_t)block);
             if (index % STRIDE == STRIDE - 1 && !worker_did(worker, STRIDE))
                 return;
         }
@@ -33,6 +40,7 @@ const struct workload workload_threadtest = {
         {
             [SIZE] = {"size", 64, 8, MIB, "bytes in an object"},
             [OBJECTS] = {"objects", 100000, 1, 256 * MIB, "objects, shared out among the threads"},
+            [SHUFFLE] = {"shuffle", 0, 0, 1, "1 frees in a random order"},
         },
     .timed = loop_timed,
     .sampled = loop_sampled,

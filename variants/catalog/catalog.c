@@ -17,10 +17,10 @@ static const struct sl_lock_ops *const locks[] = {&sl_lock_futex, &sl_lock_spin,
 #define FAST                                                                                       \
     "central=mutex,page-heap=radix,lock=futex,classes=tuned,cache=tuned,page-cache=on,"            \
     "slow-start=on,keep-caches=on,large-cache=on,cpu-shards=on,huge-pages=on,idle-ms=1000,"        \
-    "release-in-spans=on,split-bins=on,prefetch=on"
+    "release-in-spans=on,split-bins=on,prefetch=on,solo=on"
 #define GO                                                                                         \
     "classes=go67,cache=span,slow-start=off,keep-caches=off,large-cache=off,cpu-shards=off,"       \
-    "huge-pages=off,release-on-grow=on,release-in-spans=off,split-bins=off,prefetch=off,"
+    "huge-pages=off,release-on-grow=on,release-in-spans=off,split-bins=off,prefetch=off,solo=off,"
 
 static const struct sl_entry presets[] = {
     {"fast", "the default: whatever measures best", FAST},

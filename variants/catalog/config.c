@@ -44,6 +44,7 @@ static const struct key keys[] = {
     {"split-bins", FIELD(split_bins), SWITCH,
      .summary = "two stacks for a class with few live objects"},
     {"prefetch", FIELD(prefetch), SWITCH, .summary = "a refill prefetches its objects"},
+    {"solo", FIELD(solo), SWITCH, .summary = "plain frees into spans while there is one thread"},
     {"cpu-shards", FIELD(cpu_shards), SWITCH, .summary = "centrals and a page heap for each CPU"},
     {"huge-pages", FIELD(huge_pages), SWITCH, .summary = "ask for transparent huge pages"},
     {"max-heap", FIELD(max_heap_bytes), BYTES, .least = 1 << 20, .most = (uint64_t)1 << 45,

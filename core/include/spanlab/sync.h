@@ -10,6 +10,7 @@
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdint.h>
+#include <sys/single_threaded.h>
 
 #define SL_CACHE_LINE 64
 
@@ -32,6 +33,12 @@
 #define sl_show(object, value) __atomic_store_n(object, value, __ATOMIC_RELAXED)
 #define sl_watch(object) __atomic_load_n(object, __ATOMIC_RELAXED)
 #define sl_fence(order) atomic_thread_fence(memory_order_##order)
+
+/* The process has never had another thread, and can get one only from the caller. */
+static inline bool sl_is_alone(void)
+{
+    return __libc_single_threaded;
+}
 
 /* A statistic with one writer at a time and any number of readers. It orders nothing. */
 typedef _Atomic int64_t sl_counter;

@@ -1,0 +1,164 @@
+/* Objects out of a span's bitmap, and back into it. */
+#include "core/heap/span.h"
+
+#include "core/heap/huge_pages.h"
+
+#include <spanlab/bits.h>
+
+/* Neighbouring objects are freed this many at a time. */
+enum { RUN = 16 };
+
+static uint64_t lowest_bits(uint64_t word, uint32_t count)
+{
+    uint64_t lowest_run = sl_lowest_run(word);
+    if (sl_bit_count(lowest_run) >= count)
+        return sl_bit_range(sl_lowest_bit(word), count);
+    uint64_t rest = word;
+    while (rest && count-- > 0)
+        rest &= rest - 1;
+    return word ^ rest;
+}
+
+static uint32_t emptiest_word(const struct sl_span *span, uint32_t words)
+{
+    uint32_t best = 0;
+    uint32_t best_count = 0;
+    for (uint32_t word = 0; word < words; word++) {
+        uint32_t count = sl_bit_count(sl_load(&span->free[word], relaxed));
+        if (count > best_count) {
+            best = word;
+            best_count = count;
+        }
+    }
+    return best;
+}
+
+/* Two addresses in one register, where the machine has such. */
+typedef uintptr_t address_pair __attribute__((vector_size(16), aligned(8), may_alias));
+
+/* Writes the objects of one bitmap word downwards from `slot`, and returns the new end. */
+static void **list_objects(void **slot, char *base, uint64_t bits, size_t object_bytes)
+{
+    if (bits == UINT64_MAX) {
+        address_pair pair = {(uintptr_t)base + object_bytes, (uintptr_t)base};
+#pragma GCC unroll 32
+        for (size_t step = 1; step <= 32; step++, pair += 2 * object_bytes)
+            *(address_pair *)(slot - 2 * step) = pair;
+        return slot - 64;
+    }
+    for (; bits; bits &= bits - 1)
+        *--slot = base + sl_lowest_bit(bits) * object_bytes;
+    return slot;
+}
+
+uint32_t sl_span_take(struct sl_cache *cache, struct sl_span *span, void **objects, uint32_t most,
+                      bool apart, bool *drained)
+{
+    const struct sl_class *size_class = &cache->heap->classes.of[span->size_class];
+    uint32_t words = (size_class->objects + 63U) / 64;
+    uint32_t first = apart ? emptiest_word(span, words) : 0;
+    uint32_t end = apart ? first + 1 : words;
+
+    uint64_t taken[SL_SPAN_WORDS];
+    uint32_t count = 0;
+    uint32_t word = first;
+    uint64_t left = 0;
+    for (; word < end && count < most; word++) {
+        /* Acquire: pairs with sl_span_put(), so the last user's writes come before the next's. */
+        uint64_t bits = sl_load(&span->free[word], acquire);
+        taken[word] = sl_bit_count(bits) > most - count ? lowest_bits(bits, most - count) : bits;
+        left = bits ^ taken[word];
+        if (bits)
+            sl_fetch_sub(&span->free[word], taken[word], relaxed);
+        count += sl_bit_count(taken[word]);
+    }
+    *drained = !apart && word == words && !left;
+
+    size_t object_bytes = size_class->object_bytes;
+    void **slot = objects + count;
+    for (uint32_t index = first; index < word; index++) {
+        char *base = span->start + index * object_bytes * 64;
+        slot = list_objects(slot, base, taken[index], object_bytes);
+    }
+    span->taken += count;
+    if (SL_UNLIKELY(span->free_when_combed > 0))
+        sl_huge_pages_note_filled(cache, (struct sl_run){sl_page_of(span->start), span->pages});
+    span->free_when_combed = 0;
+    sl_count(&cache->bins[span->size_class].objects, count);
+    return count;
+}
+
+/* Whether these RUN objects are neighbours, `step` bytes apart. */
+static bool is_run(void *const *objects, uintptr_t step)
+{
+    address_pair expected = {(uintptr_t)objects[0], (uintptr_t)objects[0] + step};
+    address_pair misses = {0};
+#pragma GCC unroll 8
+    for (size_t index = 0; index < RUN; index += 2, expected += 2 * step)
+        misses |= *(const address_pair *)(objects + index) ^ expected;
+    return (misses[0] | misses[1]) == 0;
+}
+
+/* Sets the bits of the objects from *next on that lie in this span, and steps over them. `words` is
+ * scratch, and zero before and after. */
+static void mark_free(struct sl_span *span, const struct sl_class *info, void *const **next,
+                      void *const *end, uint64_t words[SL_SPAN_WORDS], bool solo)
+{
+    uintptr_t start = (uintptr_t)span->start;
+    uintptr_t span_bytes = info->pages * SL_PAGE_BYTES;
+    uintptr_t object_bytes = info->object_bytes;
+    uint64_t reciprocal = info->reciprocal;
+    void *const *last_run = end - *next >= RUN ? end - (RUN - 1) : *next;
+    uint64_t touched = 0;
+    /* The word in hand stays in a register. */
+    uint64_t current = sl_span_index(span, info, **next) / 64;
+    uint64_t bits = 0;
+    void *const *object = *next;
+    for (; object < end && (uintptr_t)*object - start < span_bytes; object++) {
+        uint64_t index = ((uintptr_t)*object - start) * reciprocal >> 32;
+        if (SL_UNLIKELY(index / 64 != current)) {
+            words[current] |= bits;
+            touched |= (uint64_t)1 << current;
+            current = index / 64;
+            bits = 0;
+        }
+        bits |= (uint64_t)1 << index % 64;
+        /* Programs often free in the order in which they allocated. */
+        if (SL_UNLIKELY(object < last_run && (uintptr_t)object[RUN - 1] - (uintptr_t)*object ==
+                                                 (RUN - 1) * object_bytes) &&
+            index % 64 <= 64 - RUN && index + RUN <= info->objects &&
+            is_run(object, object_bytes)) {
+            bits |= sl_bit_range(index % 64, RUN);
+            object += RUN - 1;
+        }
+    }
+    words[current] |= bits;
+    touched |= (uint64_t)1 << current;
+    for (; touched; touched &= touched - 1) {
+        uint32_t word = sl_lowest_bit(touched);
+        /* Release: pairs with sl_span_take(). */
+        if (solo)
+            sl_store(&span->free[word], sl_load(&span->free[word], relaxed) | words[word], release);
+        else
+            sl_fetch_or(&span->free[word], words[word], release);
+        words[word] = 0;
+    }
+    *next = object;
+}
+
+uint32_t sl_span_put(struct sl_cache *cache, uint32_t size_class, void *const *objects,
+                     uint32_t count)
+{
+    const struct sl_heap *heap = cache->heap;
+    uint32_t spans = 0;
+    uint64_t words[SL_SPAN_WORDS] = {0};
+    for (void *const *next = objects; next < objects + count; spans++) {
+        struct sl_span *span = sl_heap_span(heap, *next);
+        void *const *first = next;
+        mark_free(span, &heap->classes.of[size_class], &next, objects + count, words,
+                  sl_heap_is_solo(heap));
+        sl_span_settle(cache, span, (uint32_t)(first - next), false);
+    }
+    sl_count(&cache->bins[size_class].objects, -(int64_t)count);
+    return spans;
+}
