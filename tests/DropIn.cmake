@@ -44,8 +44,7 @@ add_executable(operators_replaced preload/operators.cc)
 add_library(operators_module MODULE preload/operators.cc)
 target_compile_definitions(operators_replaced PRIVATE REPLACED)
 foreach(target operators operators_replaced operators_module)
-  target_compile_features(${target} PRIVATE cxx_std_17)
-  target_compile_options(${target} PRIVATE -O0 -fsized-deallocation
+  target_compile_options(${target} PRIVATE -std=c++17 -O0 -fsized-deallocation
                          $<$<CXX_COMPILER_ID:GNU>:-Wno-sized-deallocation>)
 endforeach()
 # For `./run test method` and `./run test numa`.

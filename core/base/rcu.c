@@ -28,10 +28,24 @@
 /*
  * liburcu's pointer to the thread's record, which its own read functions reach through
  * __tls_get_addr(), a call that may allocate after a dlopen(). This file is built with
- * _LGPL_SOURCE and the initial-exec model, so the inline read functions load it directly.
+ * _LGPL_SOURCE and the initial-exec model, so the inline read functions load it directly. They are
+ * short enough that the LGPL lets any code use them.
  */
 #ifndef _LGPL_SOURCE
 #error "build this file with -D_LGPL_SOURCE -ftls-model=initial-exec"
+#endif
+
+/*
+ * liburcu 0.13 places those records at addresses that their type does not allow, which UBSan
+ * reports in the inline functions. A sanitizer's malloc is never ours, so there its own will do.
+ */
+#if SL_ASAN
+#undef urcu_bp_read_lock
+#undef urcu_bp_read_unlock
+#undef urcu_bp_read_ongoing
+void urcu_bp_read_lock(void);
+void urcu_bp_read_unlock(void);
+int urcu_bp_read_ongoing(void);
 #endif
 
 enum { GUEST_SECTIONS = 256, REGISTERED_SECTION = 2 };

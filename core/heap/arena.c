@@ -202,7 +202,9 @@ bool sl_arenas_map(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_thr
     if (!record)
         return false;
     uint64_t least = sl_round_up(pages, arenas->granule_pages);
-    uint64_t wanted = sl_round_up(least, arenas->step_pages);
+    /* The last step takes all that is left, since separate mappings need not be neighbours. */
+    uint64_t left = arenas->most_pages - arenas->mapped_pages;
+    uint64_t wanted = sl_max(least, sl_min(sl_round_up(least, arenas->step_pages), left));
     bool mapped = map_exactly(arenas, meta, thread, wanted, run) ||
                   (least < wanted && map_exactly(arenas, meta, thread, least, run));
     if (mapped && arenas->mappings && run->first == arenas->next_page) {

@@ -266,8 +266,9 @@ static int bench(const struct command *command, int count, char **arguments)
     if (request.resume && (request.overwrite || !plan->directory))
         usage_error(command, "--resume needs -o DIR, and cannot go with --overwrite");
 
-    char *own_directory = plan->directory ? NULL : unused_directory();
-    plan->directory = own_directory ? own_directory : plan->directory;
+    char *own_directory = NULL;
+    if (!plan->directory)
+        plan->directory = own_directory = unused_directory();
     char *results_path = format_text("%s/results.json", plan->directory);
     bool locked = access(plan->directory, F_OK) == 0;
     if (locked)

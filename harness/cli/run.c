@@ -13,7 +13,7 @@ static struct allocator require_allocator(const char *name)
     if (!allocator.library)
         die(EXIT_USAGE, "%s is not installed (Debian's package is %s)", name,
             allocator.peer->package);
-    const char *rival = *allocator.library || SL_TSAN || SL_ASAN ? NULL : rival_server("");
+    const char *rival = *allocator.library || SL_SANITIZED ? NULL : rival_server("");
     if (rival)
         die(EXIT_USAGE, "glibc cannot serve malloc while LD_PRELOAD has %s", rival);
     /* The loader only warns of a library that it cannot preload, and goes on with glibc. */
@@ -37,7 +37,7 @@ static int run(const struct command *command, int count, char **arguments)
 /* Starts this program again on the allocator, with the option that makes it use malloc. */
 static _Noreturn void stress_through_malloc(const char *name, const struct stress_options *options)
 {
-    if (SL_TSAN || SL_ASAN)
+    if (SL_SANITIZED)
         die(EXIT_USAGE,
             "a sanitizer brings its own malloc, so this build can stress only configurations");
     struct allocator allocator = require_allocator(name);

@@ -107,7 +107,7 @@ char *companion_path(const char *name)
 char *require_companion(const char *name)
 {
     char *path = companion_path(name);
-    if (!path && (SL_TSAN || SL_ASAN))
+    if (!path && SL_SANITIZED)
         die(EXIT_USAGE, "a sanitizer brings its own malloc, so this build cannot run programs or "
                         "benchmarks; use the optimised build");
     if (!path)

@@ -21,8 +21,8 @@ static void append(struct order *order, hwloc_obj_t cpu)
 }
 
 /* One CPU from each child in turn, so that neighbours in the order are far apart in the machine. */
-static void scatter(hwloc_obj_t object,
-                    struct order *order) // NOLINT(misc-no-recursion): tree depth
+// NOLINTNEXTLINE(misc-no-recursion): as deep as the topology, a dozen levels at most
+static void scatter(hwloc_obj_t object, struct order *order)
 {
     if (object->type == HWLOC_OBJ_PU) {
         append(order, object);
@@ -138,7 +138,7 @@ static bool order_pairs(hwloc_topology_t topology, const char *pair, struct orde
             hwloc_obj_t other = place < order->count ? order->cpus[place]
                                                      : hwloc_get_obj_by_type(topology, HWLOC_OBJ_PU,
                                                                              place - order->count);
-            int score = other == first || hwloc_bitmap_isset(used, other->os_index)
+            int score = !other || other == first || hwloc_bitmap_isset(used, other->os_index)
                             ? 0
                             : suitability(topology, pairing, first, other);
             if (score > best_score) {

@@ -20,7 +20,7 @@ static void ask_version(struct job *job)
     int (*mallctl)(const char *, void *, size_t *, void *, size_t) = NULL;
     int (*mi_version)(void) = NULL;
     const char *version = "unknown";
-    size_t bytes = sizeof version;
+    size_t bytes = sizeof(void *);
     if (find_function(*job->library ? "sl_version" : "gnu_get_libc_version", &text_version))
         version = text_version();
     else if (find_function("tc_version", &tc_version))

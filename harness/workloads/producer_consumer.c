@@ -4,6 +4,8 @@
  */
 #include "harness/workloads/worker.h"
 
+#include <spanlab/bits.h>
+
 enum { MIN, MAX, BATCH, DEPTH };
 
 struct ring {
@@ -28,6 +30,7 @@ SL_INLINE void loop(struct worker *worker, bool sampled)
     struct ring *ring = (struct ring *)worker->trial->shared + worker->index / 2;
     bool produces = worker->index % 2 == 0;
     bool consumes = !produces || worker->index + 1 == worker->trial->threads;
+    uint64_t depth = sl_max(values[DEPTH], 1);
     uint64_t produced = 0;
     uint64_t consumed = 0;
     uint64_t done = 0;
@@ -35,19 +38,19 @@ SL_INLINE void loop(struct worker *worker, bool sampled)
     for (uint32_t turns = 0; worker_did(worker, done);) {
         done = values[BATCH];
         /* Acquire, both: pairs with the release by the other side. */
-        if (!consumes && produced == consumed + values[DEPTH])
+        if (!consumes && produced == consumed + depth)
             consumed = sl_load(&ring->consumed, acquire);
         if (!produces && produced == consumed)
             produced = sl_load(&ring->produced, acquire);
 
-        if (produces && produced < consumed + values[DEPTH]) {
-            struct slot *slots = ring->slots + produced % values[DEPTH] * done;
+        if (produces && produced < consumed + depth) {
+            struct slot *slots = ring->slots + produced % depth * done;
             for (uint64_t index = 0; index < done; index++)
                 fill_slot(worker, sampled, &slots[index],
                           random_between(&worker->random, values[MIN], values[MAX]));
             sl_store(&ring->produced, ++produced, release);
         } else if (consumes && consumed < produced) {
-            struct slot *slots = ring->slots + consumed % values[DEPTH] * done;
+            struct slot *slots = ring->slots + consumed % depth * done;
             for (struct slot *slot = slots; slot < slots + done; slot++)
                 put_block(worker, sampled, slot->block, slot->bytes, (uintptr_t)slot);
             sl_store(&ring->consumed, ++consumed, release);

@@ -79,8 +79,8 @@ SL_INLINE void perform(struct worker *worker, bool sampled, const struct lane_st
         check_block(worker, sampled, object->block, object->bytes, (uintptr_t)object);
     OPERATE(worker, sampled, object->block = call_allocator(step, object->block));
     if (step->bytes >= sizeof(uint64_t)) {
-        if (object->block && object->bytes >= sizeof(uint64_t) &&
-            *(uint64_t *)object->block != (uintptr_t)object)
+        if (step->kind == STEP_REALLOC && object->block && object->bytes >= sizeof(uint64_t) &&
+            memcmp(object->block, &object, sizeof(uint64_t)) != 0)
             worker_fail("damaged data: realloc to %lu bytes lost the contents",
                         (unsigned long)step->bytes);
         stamp_block(worker, sampled, object->block, step->bytes, (uintptr_t)object);

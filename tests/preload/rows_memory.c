@@ -298,8 +298,9 @@ void row_idle_threads(void)
 static void *hold_objects(void *count)
 {
     uint64_t random = 1;
+    void **table = new_table(*(size_t *)count);
     for (size_t index = 0; index < *(size_t *)count; index++)
-        REQUIRE(malloc(random_magnitude(&random, 16, 1024))); // NOLINT(clang-analyzer-unix.Malloc)
+        REQUIRE((table[index] = malloc(random_magnitude(&random, 16, 1024))));
     pthread_barrier_wait(&barrier);
     pause();
     return NULL;

@@ -18,18 +18,18 @@ static inline _Noreturn void unmet(const char *file, int line, const char *condi
     _exit(1);
 }
 
-static inline void require_at_most(const char *file, int line, const char *condition, double value,
-                                   double most)
+static inline void require_at_most(const char *file, int line, const char *condition, int64_t value,
+                                   int64_t most)
 {
     if (value <= most)
         return;
-    dprintf(STDERR_FILENO, "%.0f is more than %.0f\n", value, most);
+    dprintf(STDERR_FILENO, "%lld is more than %lld\n", (long long)value, (long long)most);
     unmet(file, line, condition);
 }
 
 #define REQUIRE(condition) ((condition) ? (void)0 : unmet(__FILE__, __LINE__, #condition))
 #define REQUIRE_AT_MOST(value, most)                                                               \
-    require_at_most(__FILE__, __LINE__, #value " <= " #most, (double)(value), (double)(most))
+    require_at_most(__FILE__, __LINE__, #value " <= " #most, (int64_t)(value), (int64_t)(most))
 
 static inline pthread_t spawn(void *(*routine)(void *), void *argument)
 {

@@ -124,7 +124,7 @@ static void a_list_that_never_drains_needs_no_more_memory(void **state)
 
 static void a_push_survives_a_lack_of_metadata(void **state)
 {
-    if (SL_TSAN || SL_ASAN)
+    if (SL_SANITIZED)
         skip(); /* The sanitizers cannot run under an address limit. */
     struct rig *rig = open_rig(state, 5000);
     struct rlimit limit;

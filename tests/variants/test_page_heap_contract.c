@@ -228,7 +228,7 @@ static void it_agrees_with_a_naive_model(void **state)
     for (size_t index = 0; index < SL_COUNT_OF(bases); index++) {
         struct rig *rig = open_rig(state, bases[index]);
         rig->granule = index % 2 ? 8 : 1;
-        for (int step = 0; step < (SL_TSAN || SL_ASAN ? 2500 : 25000); step++) {
+        for (int step = 0; step < (SL_SANITIZED ? 2500 : 25000); step++) {
             /* The heap fills and empties in waves. */
             uint64_t frees_in_100 = step / 500 % 2 ? 75 : 40;
             if (rig->held_count >= MOST_HELD ||
@@ -245,7 +245,7 @@ static void it_agrees_with_a_naive_model(void **state)
 
 static void runs_span_regions_in_a_terabyte_with_no_memory(void **state)
 {
-    uint64_t pages = (uint64_t)1 << (SL_TSAN || SL_ASAN ? 23 : 27);
+    uint64_t pages = (uint64_t)1 << (SL_SANITIZED ? 23 : 27);
     struct rig *rig = open_rig(state, 0);
     struct sl_grant first;
     struct sl_grant second;

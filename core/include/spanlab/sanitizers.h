@@ -20,4 +20,6 @@
 #define SL_ASAN 0
 #endif
 
+#define SL_SANITIZED (SL_TSAN + SL_ASAN > 0)
+
 #endif
