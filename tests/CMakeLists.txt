@@ -50,6 +50,7 @@ plant(freelist_with_missed_merge variants/page_heap/freelist.c sl_page_heap_free
 spanlab_unit_test(core/test_classes)
 spanlab_unit_test(core/test_heap)
 spanlab_unit_test(core/test_rcu)
+spanlab_unit_test(core/test_shards)
 spanlab_unit_test(variants/test_config)
 spanlab_unit_test(variants/test_central_contract variants/tiny_spanset.c
                   spanset_with_relaxed_publish.c)

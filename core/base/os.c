@@ -45,13 +45,17 @@ uint32_t sl_os_cpu_count(void)
     return sched_getaffinity(0, sizeof cpus, &cpus) == 0 ? (uint32_t)CPU_COUNT(&cpus) : CPU_SETSIZE;
 }
 
-size_t sl_os_address_limit(void)
+static size_t soft_limit(__rlimit_resource_t resource)
 {
     KEEP_ERRNO;
     struct rlimit limit;
-    if (getrlimit(RLIMIT_AS, &limit) != 0 || limit.rlim_cur == RLIM_INFINITY)
-        return SIZE_MAX;
-    return limit.rlim_cur;
+    return getrlimit(resource, &limit) != 0 || limit.rlim_cur == RLIM_INFINITY ? SIZE_MAX
+                                                                               : limit.rlim_cur;
+}
+
+size_t sl_os_address_limit(void)
+{
+    return sl_min(soft_limit(RLIMIT_AS), soft_limit(RLIMIT_DATA));
 }
 
 void *sl_os_map(void *hint, size_t bytes, enum sl_mapping kind)
@@ -101,16 +105,16 @@ bool sl_os_drop(void *address, size_t bytes)
 
 /*
  * Emulators and sandboxes may report success and do nothing, and a sandbox may begin at any time.
- * So after the call a page of our own is dropped too, and looked at. Looking at the caller's pages
+ * So a page of our own is dropped too, and looked at. Looking at the caller's pages
  * would make them resident again, on some kernels even by reading, and perhaps a huge page whole.
  */
-bool sl_os_discard(void *address, size_t bytes)
+bool sl_os_dropping_works(void)
 {
     /* Each probe has a word to itself, which other probes can clear but not set. All relaxed. */
     static _Atomic uint64_t area[3 * LARGEST_PAGE_BYTES / sizeof(uint64_t)];
     static _Atomic uint32_t probes;
     size_t page_bytes = sl_os_page_bytes();
-    if (!sl_os_drop(address, bytes) || page_bytes > LARGEST_PAGE_BYTES)
+    if (page_bytes > LARGEST_PAGE_BYTES)
         return false;
     _Atomic uint64_t *page = area + (page_bytes + -(uintptr_t)area % page_bytes) / sizeof *area;
     _Atomic uint64_t *word = page + sl_fetch_add(&probes, 1, relaxed) % (page_bytes / sizeof *area);

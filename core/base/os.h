@@ -22,7 +22,7 @@ size_t sl_os_page_bytes(void);
 size_t sl_os_memory_bytes(void);
 /* The CPUs that the calling thread may run on. */
 uint32_t sl_os_cpu_count(void);
-/* `ulimit -v`, or SIZE_MAX. */
+/* The lower of `ulimit -v` and `ulimit -d`, or SIZE_MAX. */
 size_t sl_os_address_limit(void);
 
 /* Zeroed memory at `hint` if that is free, and elsewhere if not. NULL on failure. */
@@ -31,9 +31,9 @@ void *sl_os_map_aligned(size_t bytes, size_t alignment, enum sl_mapping kind);
 void sl_os_unmap(void *address, size_t bytes);
 bool sl_os_commit(void *address, size_t bytes);
 
-/* Both give whole kernel pages back. The second is true only if they now read as zero. */
+/* Gives whole kernel pages back. They read as zero only if the next function then says so. */
 bool sl_os_drop(void *address, size_t bytes);
-bool sl_os_discard(void *address, size_t bytes);
+bool sl_os_dropping_works(void);
 /* Lets the kernel take the pages when it needs them. Their contents are undefined afterwards. */
 bool sl_os_offer(void *address, size_t bytes);
 void sl_os_advise_huge_pages(void *address, size_t bytes, bool wanted);

@@ -206,7 +206,7 @@ void sl_bins_decay(struct sl_cache *cache)
             flush(cache, size_class);
             sl_stacks_set_capacity(cache, size_class, sl_bin_capacity(cache, size_class) / 2);
         }
-        bin->active = false;
+        bin->active = bin->found_none_elsewhere = false;
         bin->depth_at_decay = (uint16_t)sl_stack_depth(cache, size_class);
     }
 }

@@ -24,7 +24,8 @@ struct sl_bin {
     uint8_t refills;   /* since the thread began; saturates */
     uint8_t overflows; /* since the last refill; saturates */
     uint8_t spans_this_period;
-    bool active; /* refilled or overflowed since the last decay */
+    bool found_none_elsewhere; /* other shards had no span for it, since the last decay */
+    bool active;               /* refilled or overflowed since the last decay */
 
     /* What this cache has done. Any one cache's balance may be negative. */
     sl_counter objects; /* taken from spans, less those given back */

@@ -41,6 +41,7 @@ static struct sl_shard *add_shard(struct sl_heap *heap, struct sl_thread *thread
     struct sl_variant_env central_env = {&heap->meta, config->lock};
     for (uint32_t size_class = 1; size_class < heap->classes.count; size_class++)
         config->central->init(sl_shard_central(heap, shard, size_class), &central_env);
+    sl_fetch_add(&heap->shard_count, 1, relaxed);
     shard->next = sl_load(&heap->shards, relaxed);
     /* Release: pairs with SL_EACH_SHARD. */
     sl_store(&heap->shards, shard, release);

@@ -66,6 +66,7 @@ struct sl_heap {
     /* Both lists only grow, at the front: shards under shard_lock, caches under cache_lock. */
     _Atomic(struct sl_shard *) shards;
     _Atomic(struct sl_cache *) caches;
+    _Atomic uint32_t shard_count; /* a hint */
 
     /* See gate.h. */
     _Alignas(SL_CACHE_LINE) _Atomic uint32_t gate_closed;
@@ -75,13 +76,13 @@ struct sl_heap {
     _Atomic uint64_t period_end_ms;
     _Atomic uint32_t period;
     _Atomic uint32_t watch_until_period;
-    /* Set before the first MADV_FREE, and so ordered by the page heap for those who need it. */
+    /* Set before such pages are recorded, so the page heap orders it for those who get them. */
     _Atomic bool released_may_be_dirty;
     /* An allocation has failed. From then on one free object makes a span worth reusing. A hint. */
     _Atomic bool scarce;
 
     _Alignas(SL_CACHE_LINE) _Atomic uint32_t gate_visitors;
-    _Atomic uint32_t threads; /* caches in use; a hint */
+    _Atomic int32_t threads; /* caches in use; a hint */
     struct sl_lock cache_lock;
     struct sl_cache *idle_caches;   /* guarded by cache_lock */
     struct sl_cache *reserve_cache; /* for sl_free_without_cache(); used under cache_lock */
@@ -128,6 +129,12 @@ static inline void *sl_shard_central(const struct sl_heap *heap, const struct sl
     return shard->centrals + size_class * heap->central_bytes;
 }
 
+/* Its threads have done nothing since another shard last looked. */
+static inline bool sl_shard_is_quiet(const struct sl_shard *shard)
+{
+    return sl_load(&shard->activity, relaxed) == sl_load(&shard->activity_seen, relaxed);
+}
+
 static inline struct sl_span *sl_heap_span(const struct sl_heap *heap, const void *object)
 {
     return sl_load(sl_arenas_entry(&heap->arenas, sl_page_of(object)), relaxed);
@@ -148,7 +155,8 @@ static inline bool sl_heap_is_solo(const struct sl_heap *heap)
 /* Most threads are asleep, and what each holds for itself would add up. */
 static inline bool sl_heap_is_crowded(const struct sl_heap *heap)
 {
-    return heap->config.slow_start && sl_load(&heap->threads, relaxed) > 2 * heap->cpus + 4;
+    return heap->config.slow_start &&
+           sl_load(&heap->threads, relaxed) > 2 * (int32_t)heap->cpus + 4;
 }
 
 #endif

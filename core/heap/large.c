@@ -156,7 +156,7 @@ void sl_large_zero(struct sl_run dirty)
         size_t page_bytes = sl_os_page_bytes();
         size_t head = -(uintptr_t)start % page_bytes;
         size_t middle = (bytes - head) / page_bytes * page_bytes;
-        if (sl_os_discard(start + head, middle)) {
+        if (sl_os_drop(start + head, middle) && sl_os_dropping_works()) {
             memset(start + head + middle, 0, bytes - head - middle);
             bytes = head;
         }

@@ -85,11 +85,6 @@ static uint64_t idle_pages(const struct sl_cache *cache, const struct sl_shard *
     return cache->heap->config.page_heap->usage(shard->page_heap).idle_pages;
 }
 
-static bool is_quiet(const struct sl_shard *shard)
-{
-    return sl_load(&shard->activity, relaxed) == sl_load(&shard->activity_seen, relaxed);
-}
-
 /* A shard in use will want its idle pages again, and has them in its own CPU's cache. */
 void sl_pages_choose_donor(struct sl_cache *cache)
 {
@@ -97,7 +92,7 @@ void sl_pages_choose_donor(struct sl_cache *cache)
     SL_EACH_SHARD (shard, cache->heap) {
         if (shard == cache->shard || shard->node != cache->shard->node)
             continue;
-        if (!is_quiet(shard))
+        if (!sl_shard_is_quiet(shard))
             sl_store(&shard->activity_seen, sl_load(&shard->activity, relaxed), relaxed);
         else if (!cache->donor || idle_pages(cache, shard) > idle_pages(cache, cache->donor))
             cache->donor = shard;
@@ -107,7 +102,7 @@ void sl_pages_choose_donor(struct sl_cache *cache)
 static bool alloc_from_donor(struct sl_cache *cache, uint64_t pages, uint64_t alignment,
                              struct sl_grant *grant)
 {
-    if (cache->donor && !is_quiet(cache->donor))
+    if (cache->donor && !sl_shard_is_quiet(cache->donor))
         cache->donor = NULL;
     /* Only while it has more to spare: its last idle pages may be in holes too small to use. */
     return cache->donor &&
@@ -123,6 +118,10 @@ static struct sl_shard *find_pages(struct sl_cache *cache, uint64_t pages, uint6
     struct sl_shard *home = pages < SHARED_RUN_PAGES ? cache->shard : cache->shard->eldest;
     if (alloc_from_donor(cache, pages, alignment, grant))
         return cache->donor;
+    if (home != cache->shard &&
+        idle_pages(cache, cache->shard) >= pages + idle_pages(cache, home) &&
+        alloc_from_shard(cache, cache->shard, pages, alignment, grant))
+        return cache->shard;
     bool use_window = config->page_cache && pages < WINDOW_RUN_LIMIT && alignment == 1 &&
                       (!config->slow_start || cache->spans_made >= SPANS_BEFORE_WINDOW) &&
                       !sl_heap_is_crowded(cache->heap);
@@ -131,7 +130,9 @@ static struct sl_shard *find_pages(struct sl_cache *cache, uint64_t pages, uint6
         alloc_by_growing(cache, home, pages, alignment, grant))
         return home;
     SL_EACH_SHARD (shard, cache->heap) {
-        if (alloc_from_shard(cache, shard, pages, alignment, grant))
+        /* Growth can still work there, from what the shard has mapped and not used. */
+        if (alloc_from_shard(cache, shard, pages, alignment, grant) ||
+            (shard != home && alloc_by_growing(cache, shard, pages, alignment, grant)))
             return shard;
     }
     return NULL;

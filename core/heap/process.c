@@ -82,6 +82,7 @@ static void after_fork_in_child(void)
         return;
     sl_rcu_after_fork(true);
     for (struct sl_heap *heap = heaps; heap; heap = heap->next_heap) {
+        sl_store(&heap->threads, 1, relaxed);
         sl_gate_clear(heap);
         sl_gate_open(heap);
     }

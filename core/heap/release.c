@@ -42,11 +42,9 @@ bool sl_release_bytes(struct sl_cache *cache, void *address, size_t bytes, bool 
 {
     struct sl_heap *heap = cache->heap;
     bool lazily = heap->config.release == SL_RELEASE_FREE;
-    if (lazily)
+    bool released = lazily ? sl_os_offer(address, bytes) : sl_os_drop(address, bytes);
+    if (released && recorded && (lazily || !sl_os_dropping_works()))
         sl_store(&heap->released_may_be_dirty, true, relaxed);
-    bool released = lazily     ? sl_os_offer(address, bytes)
-                    : recorded ? sl_os_discard(address, bytes)
-                               : sl_os_drop(address, bytes);
     sl_count(&cache->release_calls, 1);
     if (released)
         sl_huge_pages_note_released(cache, address, bytes);

@@ -11,7 +11,7 @@
 
 /* Releases idle pages, highest first. Returns how many. */
 uint64_t sl_release_idle(struct sl_cache *cache, struct sl_shard *shard, uint64_t most_pages);
-/* Releases whole kernel pages that the caller holds. `recorded`: they will count as zero. */
+/* Releases whole kernel pages that the caller holds. `recorded`: the page heap will know of it. */
 bool sl_release_bytes(struct sl_cache *cache, void *address, size_t bytes, bool recorded);
 
 /* False if a thread is starving. Otherwise memory may be withheld until the matching call. */

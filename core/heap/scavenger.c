@@ -79,7 +79,9 @@ void sl_scavenger_note_taken(struct sl_heap *heap, struct sl_shard *shard)
 
 void sl_scavenger_note_idle(struct sl_cache *cache, struct sl_shard *shard)
 {
-    if (idle_pages(cache->heap, shard) >= WATCH_BYTES >> SL_PAGE_SHIFT)
+    /* Each shard has its share of the limit, so that none needs to look at the others. */
+    uint64_t shards = sl_load(&cache->heap->shard_count, relaxed);
+    if (idle_pages(cache->heap, shard) * shards >= WATCH_BYTES >> SL_PAGE_SHIFT)
         start_watch(cache);
 }
 

@@ -147,6 +147,18 @@ static struct sl_span *reuse_span(struct sl_cache *cache, struct sl_shard *shard
     return span;
 }
 
+/* Not only the donor: a shard whose spans are all sparse has no idle pages to be chosen for. */
+static struct sl_span *reuse_quiet_span(struct sl_cache *cache, uint32_t size_class)
+{
+    struct sl_span *span = NULL;
+    SL_EACH_SHARD (shard, cache->heap) {
+        if (!span && shard != cache->shard && shard->node == cache->shard->node &&
+            sl_shard_is_quiet(shard))
+            span = reuse_span(cache, shard, size_class, MOST_DEAD_SKIPPED);
+    }
+    return span;
+}
+
 static struct sl_span *new_span(struct sl_cache *cache, uint32_t size_class)
 {
     const struct sl_class *info = &cache->heap->classes.of[size_class];
@@ -175,8 +187,10 @@ struct sl_span *sl_span_obtain(struct sl_cache *cache, uint32_t size_class)
         sl_store(&cache->shard->notes[size_class].busy_period, cache->period, relaxed);
 
     struct sl_span *span = reuse_span(cache, cache->shard, size_class, MOST_DEAD_SKIPPED);
-    if (!span && cache->donor)
-        span = reuse_span(cache, cache->donor, size_class, MOST_DEAD_SKIPPED);
+    if (!span && cache->donor && !bin->found_none_elsewhere) {
+        span = reuse_quiet_span(cache, size_class);
+        bin->found_none_elsewhere = !span;
+    }
     if (!span)
         span = new_span(cache, size_class);
     if (span)

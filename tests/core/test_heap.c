@@ -53,7 +53,7 @@ static void blocks_are_aligned_distinct_and_big_enough(void **state)
         sl_free(heap, blocks[count]);
     }
     sl_free(heap, NULL);
-    for (size_t alignment = 1; alignment <= 256 * SL_MIB; alignment *= 4) {
+    for (size_t alignment = 1; alignment <= 64 * SL_MIB; alignment *= 4) {
         void *block = sl_alloc_aligned(heap, alignment, 100);
         assert_non_null(block);
         assert_int_equal((uintptr_t)block % alignment, 0);

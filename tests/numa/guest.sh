@@ -44,10 +44,11 @@ boot() {
         IFS=, read -r from to distance <<<"$pair"
         options+=(-numa "dist,src=$from,dst=$to,val=$distance")
     done
+    # The kernel must not move pages by itself, or the placement would not be the allocator's.
     timeout 600 qemu-system-x86_64 -accel tcg -cpu Nehalem -smp 8,sockets=4,cores=2 -m "${total}M" \
         "${options[@]}" -nic none -display none -monitor none -serial stdio -no-reboot \
         -kernel kernel/boot/vmlinuz-* -initrd initramfs \
-        -append "console=ttyS0 quiet loglevel=1 panic=-1 layout=$layout" </dev/null | tee "$layout.log"
+        -append "console=ttyS0 quiet loglevel=1 panic=-1 numa_balancing=disable layout=$layout" </dev/null | tee "$layout.log"
     grep -q '^NUMA TESTS PASSED' "$layout.log"
 }
 

@@ -157,7 +157,7 @@ void row_large_calloc(void)
         REQUIRE_AT_MOST(rss_bytes(), before + 8 * SL_MIB);
         free(block);
     }
-    _Atomic long *faults[] = {&fake_os.ignored, &fake_os.failing[FAKE_MADVISE]};
+    _Atomic long *faults[] = {&fake_os.failing[FAKE_MADVISE], &fake_os.ignored};
     for (size_t index = 0; index < 2 * SL_COUNT_OF(faults); index++) {
         size_t bytes = index % 2 ? 3 * SL_MIB : 40 * SL_MIB;
         void *block = NULL;

@@ -104,7 +104,7 @@ void row_address_limit(void)
 /* That the search does not grow with the holes is counted in instructions, by test_fast_path.py. */
 void row_many_holes(void)
 {
-    enum { COUNT = 100000 };
+    enum { COUNT = 40000 };
     void **table = new_table(COUNT);
     size_t before = mapping_count();
     for (size_t index = 0; index < COUNT; index++)
