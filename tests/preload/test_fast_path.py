@@ -6,8 +6,8 @@ import unittest
 
 from support.cli import BUILD, DROP_IN, Case
 
-# With gcc 12, inside malloc and free, for each pair.
-MOST_INSTRUCTIONS = 28
+# Inside malloc and free, for each pair. With gcc 12 the fast paths take 28, and swaps about 1.
+MOST_INSTRUCTIONS = 30
 FORBIDDEN = re.compile(r"^(lock|xchg +[^,]*,.*\(|cmpxchg|xadd|mfence|syscall|call|(notrack )?jmp +\*)")
 
 
@@ -35,7 +35,7 @@ class FastPath(Case):
     def test_instructions_per_pair_stay_under_the_ceiling(self):
         count = self.instructions(["malloc", "free"], "pairs", 256) / 1000000
         print(f"{count:.1f} instructions in malloc and free for each pair")
-        self.assertTrue(10 < count < MOST_INSTRUCTIONS + 0.5, count)
+        self.assertTrue(10 < count < MOST_INSTRUCTIONS, count)
 
     def test_the_search_does_not_grow_with_the_holes(self):
         few, many = (self.instructions(["measured_search"], "holes", holes) for holes in (300, 30000))
