@@ -30,6 +30,8 @@ foreach(allocator fast central=mutex central=spanset)
   spanlab_test(contract.page-size-16k.${allocator} ${on} page-size --pages=16k)
   spanlab_test(contract.page-size-64k.${allocator} ${on} page-size --pages=64k)
 endforeach()
+# Go's short spans need the most metadata, which at the limit comes out of the heap.
+spanlab_test(contract.address-limit.go1.15 spanlab run -a go1.15 $<TARGET_FILE:contract> address-limit)
 spanlab_test(contract.metadata-share spanlab run $<TARGET_FILE:contract> metadata-share)
 spanlab_test(contract.soak spanlab run $<TARGET_FILE:contract> soak 10)
 # The rows can fail: here the key that one of them needs is off.

@@ -46,6 +46,7 @@ struct sl_shard {
     /* Mapped, but not yet given to the page heap. Both are guarded by the heap's grow_lock. */
     struct sl_run reserve;
     bool has_grown;
+    _Atomic uint64_t last_loan; /* the first page lent for metadata last time, or 0; a hint */
 
     _Alignas(SL_CACHE_LINE) struct sl_lock descriptor_lock;
     _Atomic(struct sl_span *) spare_descriptors; /* written under descriptor_lock */

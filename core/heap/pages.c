@@ -180,18 +180,23 @@ void sl_pages_flush(struct sl_cache *cache)
     sl_scavenger_note_idle(cache, cache->shard);
 }
 
-/* A loan is for good, so it is looked for near the end of the heap, where it splits no long run. */
+/* A loan is for good, so loans go side by side from the end of the heap down, to split no long run.
+ */
 static bool take_loan(struct sl_heap *heap, struct sl_shard *shard, struct sl_thread *thread,
                       uint64_t pages, struct sl_grant *grant)
 {
     const struct sl_page_heap_ops *ops = heap->config.page_heap;
-    uint64_t end = sl_grow_frontier(heap, shard, thread);
+    uint64_t end = sl_load(&shard->last_loan, relaxed);
+    end = end ? end : sl_grow_frontier(heap, shard, thread);
     uint64_t reach = sl_min((uint64_t)sl_load(&heap->heap_pages, relaxed), end);
     for (uint64_t loans = 1; loans * pages <= reach; loans += 1 + loans / 16) {
         if (ops->claim(shard->page_heap, thread, (struct sl_run){end - loans * pages, pages},
-                       grant))
+                       grant)) {
+            sl_store(&shard->last_loan, grant->run.first, relaxed);
             return true;
+        }
     }
+    sl_store(&shard->last_loan, 0, relaxed);
     return ops->alloc(shard->page_heap, thread, pages, 1, grant);
 }
 
