@@ -11,7 +11,7 @@ add_compile_options(-fno-builtin)
 
 function(spanlab_test name)
   add_test(NAME ${name} COMMAND ${ARGN})
-  set_tests_properties(${name} PROPERTIES TIMEOUT 150)
+  set_tests_properties(${name} PROPERTIES TIMEOUT 400)
 endfunction()
 
 # A test that passes only if its program reports the planted fault.

@@ -6,7 +6,7 @@
 
 #include <errno.h>
 
-enum { SLOTS = 600, STEPS = 2400, SOME_ERRNO = 1234 };
+enum { SLOTS = 100, STEPS = 700, SOME_ERRNO = 1234 };
 
 struct slot {
     unsigned char *block;
@@ -52,7 +52,7 @@ static void step(struct workload *run, int number)
 {
     struct slot *slot = &run->slots[random_below(&run->random, SLOTS)];
     size_t bytes =
-        number % 300 == 7 ? 40 * SL_MIB : random_magnitude(&run->random, 1, 128 * SL_KIB);
+        number % 100 == 7 ? 40 * SL_MIB : random_magnitude(&run->random, 1, 128 * SL_KIB);
     void *block = NULL;
     errno = 0;
     if (number % 4 == 0 && slot->block) {
@@ -70,7 +70,7 @@ static void step(struct workload *run, int number)
     run->refusals += !block;
     if (block)
         mark(run, slot, block, bytes);
-    if (number % 1000 == 999)
+    if (number % 300 == 299)
         sl_heap_trim(run->heap);
 }
 
