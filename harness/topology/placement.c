@@ -135,10 +135,11 @@ static bool order_pairs(hwloc_topology_t topology, const char *pair, struct orde
         int best_score = 0;
         for (uint32_t place = 0; place < order->count + topology_count(topology, HWLOC_OBJ_PU);
              place++) {
-            hwloc_obj_t other = place < order->count ? order->cpus[place]
-                                                     : hwloc_get_obj_by_type(topology, HWLOC_OBJ_PU,
-                                                                             place - order->count);
-            int score = !other || other == first || hwloc_bitmap_isset(used, other->os_index)
+            hwloc_obj_t other =
+                place < order->count
+                    ? order->cpus[place]
+                    : must(hwloc_get_obj_by_type(topology, HWLOC_OBJ_PU, place - order->count));
+            int score = other == first || hwloc_bitmap_isset(used, other->os_index)
                             ? 0
                             : suitability(topology, pairing, first, other);
             if (score > best_score) {

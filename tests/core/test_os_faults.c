@@ -52,7 +52,7 @@ static void step(struct workload *run, int number)
 {
     struct slot *slot = &run->slots[random_below(&run->random, SLOTS)];
     size_t bytes =
-        number % 100 == 7 ? 40 * SL_MIB : random_magnitude(&run->random, 1, 128 * SL_KIB);
+        number % 100 == 6 ? 40 * SL_MIB : random_magnitude(&run->random, 1, 128 * SL_KIB);
     void *block = NULL;
     errno = 0;
     if (number % 4 == 0 && slot->block) {
