@@ -128,18 +128,18 @@ static bool order_pairs(hwloc_topology_t topology, const char *pair, struct orde
     }
     struct order *pairs = new_array(1, sizeof *pairs);
     hwloc_cpuset_t used = must(hwloc_bitmap_alloc());
-    for (uint32_t index = 0; index < order->count; index++) {
-        hwloc_obj_t first = order->cpus[index];
+    hwloc_obj_t first = NULL;
+    for (uint32_t index = 0; index < order->count && (first = order->cpus[index]); index++) {
         /* On a core with one CPU, the two take turns. */
-        hwloc_obj_t best = pairing == PAIR_CORE ? first : NULL;
+        hwloc_obj_t best = first;
         int best_score = 0;
         for (uint32_t place = 0; place < order->count + topology_count(topology, HWLOC_OBJ_PU);
              place++) {
-            hwloc_obj_t other =
-                place < order->count
-                    ? order->cpus[place]
-                    : must(hwloc_get_obj_by_type(topology, HWLOC_OBJ_PU, place - order->count));
-            int score = other == first || hwloc_bitmap_isset(used, other->os_index)
+            hwloc_obj_t other = place < order->count ? order->cpus[place]
+                                                     : hwloc_get_obj_by_type(topology, HWLOC_OBJ_PU,
+                                                                             place - order->count);
+            int score = !other || other->os_index == first->os_index ||
+                                hwloc_bitmap_isset(used, other->os_index)
                             ? 0
                             : suitability(topology, pairing, first, other);
             if (score > best_score) {
@@ -147,7 +147,7 @@ static bool order_pairs(hwloc_topology_t topology, const char *pair, struct orde
                 best_score = score;
             }
         }
-        if (!best || hwloc_bitmap_isset(used, first->os_index))
+        if ((best_score == 0 && pairing != PAIR_CORE) || hwloc_bitmap_isset(used, first->os_index))
             continue;
         append(pairs, first);
         append(pairs, best);
