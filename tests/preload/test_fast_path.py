@@ -42,6 +42,6 @@ class FastPath(Case):
         self.assertTrue(0 < many < 1.5 * few, (few, many))
 
     def test_the_work_does_not_grow_with_the_live_objects(self):
-        few, many = (self.instructions(["measured_replacements"], "live", count) for count in (5000, 50000))
+        few, many = (self.instructions(["measured_replacements*"], "live", count) for count in (5000, 50000))
         print(f"{few / 1e6:.1f} instructions for each replacement among 5,000 objects, and {many / 1e6:.1f} among 50,000")
         self.assertTrue(0 < many < 1.5 * few, (few, many))
