@@ -302,12 +302,11 @@ void sheet_write(const json_t *section, const char *workload, struct canvas canv
                 1 - (canvas.top + 36.0) / canvas.height);
         free(hardware);
     }
-    fputs(
-        "set border 3\nset tics nomirror out scale 0.5\nset xtics offset 0, 0.3\nset xlabel offset "
-        "0, 0.9\nset ylabel offset 1.5, 0\nset grid ytics lt 1 lc rgb '#e4e4e4'\nset key top "
-        "left Left reverse samplen 2\nset yrange [0:*]\nset offsets 0, 0, graph 0.22, 0\nset "
-        "title offset 0, -0.6\n",
-        script);
+    fputs("set border 3\nset xtics nomirror out scale 0.5 offset 0, 0.3\n"
+          "set ytics nomirror out scale 0.5\nset xlabel offset 0, 0.9\nset ylabel offset 1.5, 0\n"
+          "set grid ytics lt 1 lc rgb '#e4e4e4'\nset key top left Left reverse samplen 2\n"
+          "set yrange [0:*]\nset offsets 0, 0, graph 0.22, 0\nset title offset 0, -0.6\n",
+          script);
     for (int index = 0; index < sheet.panel_count; index++) {
         int left = index % 2 * SHEET_WIDTH / 2;
         int panel_top = top + index / 2 * PANEL_HEIGHT;
