@@ -16,8 +16,8 @@ target_compile_options(spanlab_workloads PRIVATE -fno-builtin-malloc -fno-builti
 target_link_libraries(spanlab_workloads PUBLIC spanlab_static Threads::Threads ${CMAKE_DL_LIBS})
 
 file(GLOB harness_sources CONFIGURE_DEPENDS harness/check/*.c harness/common/*.c
-     harness/experiments/*.c harness/measure/*.c
-     harness/report/*.c harness/sim/*.c harness/stress/*.c harness/topology/*.c harness/trace/*.c)
+     harness/document/*.c harness/experiments/*.c harness/measure/*.c harness/model/*.c
+     harness/report/*.c harness/stress/*.c harness/topology/*.c harness/trace/*.c)
 list(FILTER harness_sources EXCLUDE REGEX "/recorder\\.c$")
 add_library(spanlab_harness STATIC ${harness_sources})
 spanlab_source_target(spanlab_harness)

@@ -18,8 +18,8 @@ add_custom_command(OUTPUT guest.o DEPENDS spanlab_guest $<TARGET_OBJECTS:spanlab
                            $<TARGET_OBJECTS:spanlab_guest> -o guest.o
                    COMMAND_EXPAND_LISTS VERBATIM)
 
-file(GLOB machine_sources CONFIGURE_DEPENDS harness/sim/machine/*.c harness/sim/explore/*.c
-     harness/sim/simulate/*.c harness/common/*.c)
+file(GLOB machine_sources CONFIGURE_DEPENDS harness/sim/*.c harness/sim/machine/*.c
+     harness/sim/explore/*.c harness/sim/simulate/*.c harness/common/*.c)
 add_executable(spanlab-virtual ${PROJECT_BINARY_DIR}/guest.o ${machine_sources}
                harness/check/history.c harness/check/linearize.c harness/check/shrink.c
                harness/worker/readings.c)

@@ -1,8 +1,8 @@
 #include "harness/cli/request.h"
 
 #include "harness/common/files.h"
+#include "harness/model/model.h"
 #include "harness/report/report.h"
-#include "harness/sim/model.h"
 #include "harness/topology/topology.h"
 
 #include <errno.h>

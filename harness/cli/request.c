@@ -1,7 +1,7 @@
 #include "harness/cli/request.h"
 
 #include "core/base/words.h"
-#include "harness/sim/model.h"
+#include "harness/model/model.h"
 #include "harness/topology/topology.h"
 
 #include <stdlib.h>

@@ -3,7 +3,7 @@
 
 #include "harness/common/files.h"
 #include "harness/measure/allocator.h"
-#include "harness/sim/model.h"
+#include "harness/measure/calibrate.h"
 
 #include <errno.h>
 #include <inttypes.h>

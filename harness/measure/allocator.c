@@ -2,10 +2,10 @@
 
 #include "core/base/words.h"
 #include "harness/common/util.h"
-#include "harness/sim/model.h"
 
 #include <dlfcn.h>
 #include <errno.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>

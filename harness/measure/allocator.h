@@ -45,6 +45,12 @@ struct allocator allocator_resolve(const char *name);
 /* The same for virtual cores. A bad configuration is found when the worker reads it. */
 struct allocator allocator_resolve_virtual(const char *name);
 
+/*
+ * The configuration, with each plug-in built from its source for virtual cores. Child processes
+ * inherit the builds. *checksum covers them. The caller frees the text.
+ */
+char *virtual_configuration(const char *name, uint64_t *checksum);
+
 /* NULL, or why it cannot run this kind of workload. */
 const char *allocator_objection(const struct allocator *allocator, enum workload_kind kind);
 

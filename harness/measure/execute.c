@@ -7,7 +7,7 @@
 #include "harness/common/basics.h"
 #include "harness/common/util.h"
 #include "harness/measure/progress.h"
-#include "harness/sim/model.h"
+#include "harness/model/model.h"
 #include "harness/topology/topology.h"
 #include "harness/trace/recording.h"
 

@@ -2,10 +2,10 @@
 #ifndef HARNESS_MEASURE_RESULTS_H
 #define HARNESS_MEASURE_RESULTS_H
 
+#include "harness/document/document.h"
 #include "harness/measure/statistics.h"
 
 #include <hwloc.h>
-#include <jansson.h>
 
 /* With no cells yet. It describes this build and this machine. */
 json_t *results_create(hwloc_topology_t topology);
@@ -22,19 +22,5 @@ struct sample cell_sample(const json_t *cell, const char *metric);
 bool cell_has_metric(const json_t *cell, const char *metric);
 /* NULL unless the cell failed. */
 const char *cell_error(const json_t *cell);
-
-/* A JSON string of any bytes: what is not UTF-8 becomes '?'. */
-json_t *json_text(const char *text);
-/* These give "" and 0 for what is missing. */
-const char *text_at(const json_t *object, const char *key);
-double number_at(const json_t *object, const char *key);
-/* The member, which is made an empty array or object if it is missing. */
-json_t *array_at(json_t *object, const char *key);
-json_t *object_at(json_t *object, const char *key);
-/* Appends, unless the array has an equal element. */
-void add_once(json_t *array, json_t *element);
-
-/* A JSON file of this format and version, or an exit that says it is not `description`. */
-json_t *document_load(const char *path, const char *format, int version, const char *description);
 
 #endif

@@ -5,7 +5,7 @@
 #ifndef HARNESS_WORKER_JOB_H
 #define HARNESS_WORKER_JOB_H
 
-#include "harness/sim/costs.h"
+#include "harness/model/costs.h"
 #include "harness/workloads/workload.h"
 #include "variants/catalog/catalog.h"
 

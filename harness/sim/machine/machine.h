@@ -8,7 +8,7 @@
 #define HARNESS_SIM_MACHINE_MACHINE_H
 
 #include "core/base/compiler.h"
-#include "harness/sim/costs.h"
+#include "harness/model/costs.h"
 
 #include <setjmp.h>
 

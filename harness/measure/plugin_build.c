@@ -1,5 +1,5 @@
 /* A plug-in on virtual cores needs the hooks too, so it is compiled again from its source. */
-#include "harness/sim/model.h"
+#include "harness/measure/allocator.h"
 
 #include "core/base/words.h"
 #include "harness/common/basics.h"

@@ -1,7 +1,7 @@
 /* What things cost on a virtual machine, and how its cores lie. docs/simulation.md has the model.
  */
-#ifndef HARNESS_SIM_COSTS_H
-#define HARNESS_SIM_COSTS_H
+#ifndef HARNESS_MODEL_COSTS_H
+#define HARNESS_MODEL_COSTS_H
 
 #include <spanlab/variant.h>
 

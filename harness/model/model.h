@@ -1,8 +1,8 @@
 /* The machine that `simulate` pretends to have: a file of costs, and an hwloc topology. */
-#ifndef HARNESS_SIM_MODEL_H
-#define HARNESS_SIM_MODEL_H
+#ifndef HARNESS_MODEL_MODEL_H
+#define HARNESS_MODEL_MODEL_H
 
-#include "harness/sim/costs.h"
+#include "harness/model/costs.h"
 
 #include <hwloc.h>
 #include <jansson.h>
@@ -14,17 +14,9 @@ extern const char *const cost_names[COSTS];
 
 /* NULL is the reference file. Exits with the cause if it is not valid. */
 json_t *costs_load(const char *path);
-/* Measures this machine, in some seconds. */
-json_t *costs_calibrate(void);
 enum sl_distance distance_between(hwloc_topology_t topology, hwloc_obj_t first, hwloc_obj_t second);
 /* Makes a core of each distinct CPU, and turns the CPUs into those cores' numbers. */
 void model_lay_out(const json_t *costs, hwloc_topology_t topology, uint32_t threads, int32_t *cpus,
                    struct virtual_machine *layout);
-
-/*
- * The configuration, with each plug-in built from its source for virtual cores. Child processes
- * inherit the builds. *checksum covers them. The caller frees the text.
- */
-char *virtual_configuration(const char *name, uint64_t *checksum);
 
 #endif

@@ -1,10 +1,11 @@
 /* Small programs that measure each cost. None of them uses a variant. */
-#include "harness/sim/model.h"
+#include "harness/measure/calibrate.h"
 
 #include "core/base/os.h"
 #include "harness/common/basics.h"
 #include "harness/common/util.h"
 #include "harness/measure/results.h"
+#include "harness/model/model.h"
 #include "harness/topology/topology.h"
 
 #include <spanlab/bits.h>

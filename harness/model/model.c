@@ -1,7 +1,7 @@
-#include "harness/sim/model.h"
+#include "harness/model/model.h"
 
 #include "harness/common/util.h"
-#include "harness/measure/results.h"
+#include "harness/document/document.h"
 #include "harness/topology/topology.h"
 
 #include <stdlib.h>
