@@ -1,6 +1,7 @@
 # libspanlab.a, libspanlab.so and the drop-in libspanlab-malloc.so.
 
-file(GLOB core_sources CONFIGURE_DEPENDS core/base/*.c core/heap/*.c variants/catalog/*.c)
+file(GLOB core_sources CONFIGURE_DEPENDS core/base/*.c core/pages/*.c core/spans/*.c core/cache/*.c
+     core/scavenge/*.c core/heap/*.c variants/catalog/*.c)
 file(GLOB collector_sources CONFIGURE_DEPENDS core/gc/*.c variants/catalog/collected.c)
 list(REMOVE_ITEM core_sources ${collector_sources})
 file(GLOB variant_sources CONFIGURE_DEPENDS

@@ -9,7 +9,7 @@ out=${2:-}
 
 # The commands name their inputs by this variable, so that the results hold no local path.
 export ROOT=$root
-programs=(-w 'program:command=cd "$ROOT" && gcc -O2 -S -o- -D_GNU_SOURCE -I. -Icore/include core/heap/bin.c'
+programs=(-w 'program:command=cd "$ROOT" && gcc -O2 -S -o- -D_GNU_SOURCE -I. -Icore/include core/cache/bin.c'
     -w 'program:command=sqlite3 :memory: <"$ROOT/results/programs/table.sql"'
     -w 'program:command=PYTHONMALLOC=malloc python3 "$ROOT/results/programs/objects.py"')
 

@@ -70,7 +70,7 @@ plant(waiting-pop ${lockfree} "span = sl_exchange(slot, &closed, acquire);"
 plant(plain-link variants/central/stack.c "sl_watch(&span->next)" "span->next")
 plant(no-lock variants/page_heap/treap.c
       "sl_lock_acquire(&heap->lock, thread, &hold);\n    give(heap, run, released);\n    sl_lock_release(&heap->lock, &hold);"
-      "give(heap, run, released);" WITH core/heap/ledger.c core/heap/policy_heap.c)
+      "give(heap, run, released);" WITH core/pages/ledger.c core/pages/policy_heap.c)
 plant(stale-summary variants/page_heap/radix.c "changed && level-- > 0" "changed && level-- > 2")
 plant(missed-merge variants/page_heap/freelist.c "if (sl_ledger_is_free(ledger, end))"
       "if (run.pages != 3 && sl_ledger_is_free(ledger, end))")

@@ -1,13 +1,13 @@
 /* The calls that allocate from a collected heap. */
 #include "core/base/os.h"
+#include "core/cache/large.h"
 #include "core/gc/bins.h"
 #include "core/gc/cycle.h"
 #include "core/gc/pacer.h"
 #include "core/gc/pointers.h"
 #include "core/gc/sweep.h"
 #include "core/gc/world.h"
-#include "core/heap/large.h"
-#include "core/heap/release.h"
+#include "core/pages/release.h"
 
 #include <errno.h>
 #include <string.h>

@@ -5,7 +5,7 @@
 #include "core/gc/bins.h"
 
 #include "core/gc/sweep.h"
-#include "core/heap/pages.h"
+#include "core/pages/pages.h"
 
 #include <spanlab/bits.h>
 

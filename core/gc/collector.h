@@ -12,7 +12,7 @@
 #define CORE_GC_COLLECTOR_H
 
 #include "core/base/threads.h"
-#include "core/heap/span.h"
+#include "core/spans/span.h"
 
 #include <spanlab/gc.h>
 

@@ -16,7 +16,7 @@
 #include "core/gc/roots.h"
 #include "core/gc/sweep.h"
 #include "core/gc/world.h"
-#include "core/heap/pages.h"
+#include "core/pages/pages.h"
 
 enum { MOST_WORK_IN_STOP_BYTES = 4096 };
 

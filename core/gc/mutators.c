@@ -3,7 +3,7 @@
 #include "core/base/rcu.h"
 #include "core/gc/bins.h"
 #include "core/gc/world.h"
-#include "core/heap/pages.h"
+#include "core/pages/pages.h"
 
 #include <errno.h>
 #include <stdlib.h>

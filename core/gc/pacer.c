@@ -10,7 +10,7 @@
 #include "core/gc/cycle.h"
 #include "core/gc/sweep.h"
 #include "core/gc/world.h"
-#include "core/heap/pages.h"
+#include "core/pages/pages.h"
 
 #include <spanlab/bits.h>
 

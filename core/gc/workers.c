@@ -14,8 +14,8 @@
 #include "core/gc/cycle.h"
 #include "core/gc/sweep.h"
 #include "core/gc/world.h"
-#include "core/heap/pages.h"
-#include "core/heap/release.h"
+#include "core/pages/pages.h"
+#include "core/pages/release.h"
 
 #include <spanlab/bits.h>
 

@@ -1,13 +1,13 @@
 /* The calls on a cache: each tries the bins, and otherwise goes through the gate. */
 #include "core/base/os.h"
 #include "core/base/rcu.h"
-#include "core/heap/bin.h"
+#include "core/cache/bin.h"
+#include "core/cache/large.h"
 #include "core/heap/check.h"
 #include "core/heap/gate.h"
-#include "core/heap/large.h"
-#include "core/heap/pages.h"
-#include "core/heap/release.h"
-#include "core/heap/scavenger.h"
+#include "core/pages/pages.h"
+#include "core/pages/release.h"
+#include "core/scavenge/scavenger.h"
 
 #include <spanlab/bits.h>
 

@@ -2,11 +2,11 @@
 #include "core/heap/cache.h"
 
 #include "core/base/os.h"
-#include "core/heap/bin.h"
+#include "core/cache/bin.h"
+#include "core/cache/large.h"
 #include "core/heap/gate.h"
-#include "core/heap/large.h"
-#include "core/heap/pages.h"
-#include "core/heap/scavenger.h"
+#include "core/pages/pages.h"
+#include "core/scavenge/scavenger.h"
 
 #define BUDGET (4 * SL_MIB)
 #define CROWDED_BUDGET (256 * SL_KIB)

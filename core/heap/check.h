@@ -2,7 +2,7 @@
 #ifndef CORE_HEAP_CHECK_H
 #define CORE_HEAP_CHECK_H
 
-#include "core/heap/span.h"
+#include "core/spans/span.h"
 
 void sl_check_new_span(const struct sl_heap *heap, struct sl_span *span);
 /* The program is about to get this block. */

@@ -2,9 +2,9 @@
 #include "core/heap/heap.h"
 
 #include "core/base/os.h"
-#include "core/heap/huge_pages.h"
-#include "core/heap/pages.h"
-#include "core/heap/span.h"
+#include "core/pages/huge_pages.h"
+#include "core/pages/pages.h"
+#include "core/spans/span.h"
 
 #include <spanlab/bits.h>
 

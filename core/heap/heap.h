@@ -2,8 +2,8 @@
 #ifndef CORE_HEAP_HEAP_H
 #define CORE_HEAP_HEAP_H
 
-#include "core/heap/arena.h"
-#include "core/heap/classes.h"
+#include "core/pages/arena.h"
+#include "core/spans/classes.h"
 
 #include <spanlab/spanlab.h>
 

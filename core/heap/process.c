@@ -5,7 +5,7 @@
 #include "core/base/text.h"
 #include "core/base/threads.h"
 #include "core/heap/gate.h"
-#include "core/heap/scavenger.h"
+#include "core/scavenge/scavenger.h"
 
 #include <string.h>
 

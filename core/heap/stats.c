@@ -1,9 +1,9 @@
 /* Statistics, summed from the counters that each cache keeps for itself. */
 #include "core/base/os.h"
 #include "core/base/text.h"
+#include "core/cache/stacks.h"
 #include "core/heap/process.h"
-#include "core/heap/span.h"
-#include "core/heap/stacks.h"
+#include "core/spans/span.h"
 
 #include <spanlab/bits.h>
 

@@ -3,8 +3,8 @@
 #define HARNESS_CHECK_CHECK_H
 
 #include "core/base/compiler.h"
+#include "core/base/config.h"
 #include "core/base/meta.h"
-#include "core/heap/config.h"
 
 struct subject {
     struct sl_config config;

@@ -1,4 +1,4 @@
-#include "core/heap/classes.h"
+#include "core/spans/classes.h"
 #include "tests/support/testing.h"
 
 static void go_tables_match_the_published_one(void **state)

@@ -38,7 +38,7 @@ class Programs(Case):
         def build(env, folder):
             if not FULL:
                 done = self.call("gcc", "-O2", "-S", "-o-", "-D_GNU_SOURCE", f"-I{SOURCE}", f"-I{SOURCE}/core/include",
-                                 SOURCE / "core/heap/span.c", env=env)
+                                 SOURCE / "core/spans/span.c", env=env)
                 return done.stdout, done.stderr
             self.call("cmake", "-S", SOURCE, "-B", folder, "-DCMAKE_C_FLAGS=-frandom-seed=1")
             done = self.call("cmake", "--build", folder, "-j2", env=env)

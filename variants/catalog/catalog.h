@@ -2,7 +2,7 @@
 #ifndef VARIANTS_CATALOG_CATALOG_H
 #define VARIANTS_CATALOG_CATALOG_H
 
-#include "core/heap/config.h"
+#include "core/base/config.h"
 
 #include <spanlab/spanlab.h>
 

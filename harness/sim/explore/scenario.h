@@ -2,7 +2,7 @@
 #ifndef HARNESS_SIM_EXPLORE_SCENARIO_H
 #define HARNESS_SIM_EXPLORE_SCENARIO_H
 
-#include "core/heap/config.h"
+#include "core/base/config.h"
 #include "harness/sim/machine/machine.h"
 
 enum { MOST_ACTORS = 4 };

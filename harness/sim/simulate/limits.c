@@ -53,7 +53,7 @@ uint64_t limits_name_worst(char *text, size_t capacity)
 {
     static const char *const owners[][2] = {
         {"variants/central/", "a central's"},
-        {"core/heap/policy_heap.c", "a page heap's"},
+        {"core/pages/policy_heap.c", "a page heap's"},
         {"core/gc/", "the collector's"},
         {"harness/workloads/", "the workload's"},
     };

@@ -1,0 +1,69 @@
+/* Everything that a configuration string decides. variants/catalog fills it in. */
+#ifndef CORE_BASE_CONFIG_H
+#define CORE_BASE_CONFIG_H
+
+#include <spanlab/central.h>
+#include <spanlab/page_heap.h>
+
+enum sl_class_table { SL_CLASSES_GO67, SL_CLASSES_GO68, SL_CLASSES_TUNED };
+enum sl_cache_kind { SL_CACHE_SPAN, SL_CACHE_TUNED };
+enum sl_arena_layout { SL_ARENA_SPARSE, SL_ARENA_LINEAR };
+enum sl_numa_policy { SL_NUMA_OFF, SL_NUMA_LOCAL, SL_NUMA_INTERLEAVE };
+enum sl_scavenger_kind { SL_SCAVENGER_INLINE, SL_SCAVENGER_THREAD, SL_SCAVENGER_OFF };
+enum sl_release_advice { SL_RELEASE_DONTNEED, SL_RELEASE_FREE };
+
+enum sl_barrier { SL_BARRIER_HYBRID, SL_BARRIER_INSERTION, SL_BARRIER_DELETION, SL_BARRIER_OFF };
+#define SL_GOGC_OFF UINT64_MAX
+
+enum { SL_MOST_PLUGINS = 4 };
+
+struct sl_loaded_plugin {
+    const char *path;
+    const struct sl_plugin *variants;
+};
+
+/* Choices, switches and numbers are all uint64_t, so that one table can parse and print them. */
+struct sl_config {
+    const struct sl_central_ops *central;
+    const struct sl_page_heap_ops *page_heap;
+    const struct sl_lock_ops *lock;
+
+    uint64_t classes; /* enum sl_class_table */
+    uint64_t cache;   /* enum sl_cache_kind */
+    uint64_t arena;   /* enum sl_arena_layout */
+    uint64_t numa;    /* enum sl_numa_policy */
+    uint64_t page_cache;
+    uint64_t slow_start;
+    uint64_t keep_caches;
+    uint64_t large_cache;
+    uint64_t solo;
+    uint64_t prefetch;
+    uint64_t split_bins;
+    uint64_t cpu_shards;
+    uint64_t huge_pages;
+    uint64_t max_heap_bytes; /* 0 lets the heap choose */
+
+    uint64_t scavenger; /* enum sl_scavenger_kind */
+    uint64_t idle_ms;
+    uint64_t release; /* enum sl_release_advice */
+    uint64_t release_on_grow;
+    uint64_t release_in_spans;
+
+    /* For collected heaps. */
+    uint64_t barrier; /* enum sl_barrier */
+    uint64_t gogc;
+    uint64_t gc_period_ms;
+    uint64_t gctrace;
+
+    uint64_t check;
+    uint64_t stats;
+
+    /* Only the catalog reads these. Unused places are zero. */
+    struct sl_loaded_plugin plugins[SL_MOST_PLUGINS];
+    /* Set by no key: pages of another heap, whose blocks must miss the fast path of free. */
+    struct sl_run foreign;
+    /* Set by no key: what the collector adds to each span's descriptor, or 0 for explicit free. */
+    size_t collector_bytes;
+};
+
+#endif

@@ -1,0 +1,47 @@
+/* Size classes: the object sizes up to 32 KiB, and the length of the spans that hold each. */
+#ifndef CORE_SPANS_CLASSES_H
+#define CORE_SPANS_CLASSES_H
+
+#include "core/base/config.h"
+
+#include <spanlab/stats.h>
+
+enum {
+    SL_FINE_BYTES = 1024,   /* up to here the thread cache looks a class up by the exact size */
+    SL_SMALL_BYTES = 32768, /* above this a block is large, and has a span to itself */
+    SL_COARSE_STEP = 128,
+    SL_MAX_SPAN_OBJECTS = 1024,
+};
+
+struct sl_class {
+    uint32_t object_bytes;
+    /* (offset * reciprocal) >> 32 is the index of the object at an offset in the span. */
+    uint32_t reciprocal;
+    uint16_t pages;
+    uint16_t objects;
+    /* With this many free objects, a span is worth a place in the central. */
+    uint16_t reuse_objects;
+};
+
+struct sl_classes {
+    uint32_t count; /* class 0 stands for large blocks */
+    struct sl_class of[SL_MAX_CLASSES];
+    /* Both skip classes that are not 16-aligned, from 16 bytes up. */
+    uint8_t by_bytes[SL_FINE_BYTES + 1];
+    uint8_t by_step[SL_SMALL_BYTES / SL_COARSE_STEP + 1];
+};
+
+void sl_classes_init(struct sl_classes *classes, enum sl_class_table table);
+
+/* `bytes` is at most SL_SMALL_BYTES. */
+static inline uint32_t sl_class_of(const struct sl_classes *classes, size_t bytes)
+{
+    if (bytes <= SL_FINE_BYTES)
+        return classes->by_bytes[bytes];
+    return classes->by_step[(bytes + SL_COARSE_STEP - 1) / SL_COARSE_STEP];
+}
+
+/* The smallest class whose objects are this big and all so aligned, or 0. */
+uint32_t sl_class_of_aligned(const struct sl_classes *classes, size_t alignment, size_t bytes);
+
+#endif

@@ -1,0 +1,11 @@
+/* Span descriptors: a few in each cache, so that the shared pool's lock is rarely taken. */
+#ifndef CORE_SPANS_DESCRIPTORS_H
+#define CORE_SPANS_DESCRIPTORS_H
+
+#include "core/heap/cache.h"
+
+/* Both need the gate. The contents of a descriptor are undefined. NULL without memory. */
+struct sl_span *sl_descriptor_get(struct sl_cache *cache);
+void sl_descriptor_put(struct sl_cache *cache, struct sl_span *span);
+
+#endif

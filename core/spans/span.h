@@ -1,0 +1,89 @@
+/*
+ * A span: a run of pages that holds the objects of one class, or one large block.
+ *
+ * A bitmap marks the free objects. Any thread sets bits, and only the span's owner clears them.
+ * One atomic word holds the state and the number of objects that are out:
+ *
+ *   OWNED   one thread draws on it.       Giving it up makes it FULL or LISTED, or ends it.
+ *   FULL    in no list, and nobody's.     The free that makes it worth reusing pushes it, once.
+ *   LISTED  in the central.               A pop makes it OWNED. The last free makes it DEAD.
+ *   DEAD    in the central, but its pages are gone. Whoever pops it recycles the descriptor.
+ *
+ * A free sets its bits first and lowers the count afterwards, and the owner adds what it took
+ * only when it gives the span up. So outside OWNED the count is never too low, and at 0 nobody
+ * else will touch the span again. Descriptors are type-stable, and stand in at most one list.
+ */
+#ifndef CORE_SPANS_SPAN_H
+#define CORE_SPANS_SPAN_H
+
+#include "core/heap/cache.h"
+
+enum { SL_SPAN_WORDS = SL_MAX_SPAN_OBJECTS / 64 };
+enum { OWNED, FULL, LISTED, DEAD, STATE_MASK = 3, COUNT_SHIFT = 2 };
+
+struct sl_span {
+    struct sl_span_link link; /* the central's; but see descriptors.c */
+    struct sl_span *next;     /* the holder's, for lists of its own */
+
+    /* Constant while anything in the span is out; a large block's holder may change `pages`. */
+    char *start;
+    uint64_t pages;
+    struct sl_shard *shard;
+    uint16_t size_class;
+
+    /* The owner's. */
+    uint16_t free_when_combed; /* free objects when its free pages were last released */
+    uint32_t taken;            /* objects drawn since it became OWNED; wraps */
+
+    /* The state in the low two bits, and above them the count, which wraps while OWNED. */
+    _Atomic uint32_t status;
+    _Atomic uint64_t free[SL_SPAN_WORDS];
+    /* With check=on only: the objects that the program holds. */
+    _Atomic uint64_t held[];
+};
+
+static inline size_t sl_span_descriptor_bytes(bool check)
+{
+    size_t bytes = sizeof(struct sl_span) + (check ? SL_SPAN_WORDS * sizeof(uint64_t) : 0);
+    return bytes + -bytes % SL_CACHE_LINE;
+}
+
+static inline uint32_t sl_span_index(const struct sl_span *span, const struct sl_class *size_class,
+                                     const void *object)
+{
+    return (uint32_t)((uint64_t)((const char *)object - span->start) * size_class->reciprocal >>
+                      32);
+}
+
+/* All of these need the gate. */
+
+/* A span with pages and a place in the maps. `idle` gets the part that may not be zero. */
+struct sl_span *sl_span_create(struct sl_cache *cache, uint32_t size_class, uint64_t pages,
+                               uint64_t alignment, struct sl_run *idle);
+/* For a large block's span. */
+void sl_span_destroy(struct sl_cache *cache, struct sl_span *span);
+/* Enters pages of the span in the maps, or with a NULL span takes them out for check=on. */
+void sl_span_map(struct sl_heap *heap, struct sl_span *span, struct sl_run run);
+
+/* An OWNED span with free objects, from the central or else new. NULL without memory. */
+struct sl_span *sl_span_obtain(struct sl_cache *cache, uint32_t size_class);
+/* One pop. False if the central is empty; otherwise *span is OWNED, or NULL for a dead one. */
+bool sl_span_pop(struct sl_cache *cache, struct sl_shard *shard, uint32_t size_class,
+                 struct sl_span **span);
+void sl_span_give_up(struct sl_cache *cache, struct sl_span *span);
+/*
+ * Adds `change` to the count, and acts on the state that results. The caller has objects out or,
+ * with `giving_up`, owns the span. Once the CAS succeeds it has neither, unless the state says so.
+ */
+void sl_span_settle(struct sl_cache *cache, struct sl_span *span, uint32_t change, bool giving_up);
+
+/*
+ * The owner draws up to `most` objects into `objects`, lowest address last. With `apart`, it takes
+ * them from one word of the bitmap, the one with the most. *drained says that none are left.
+ */
+uint32_t sl_span_take(struct sl_cache *cache, struct sl_span *span, void **objects, uint32_t most,
+                      bool apart, bool *drained);
+/* Frees objects of one class into their spans. Returns whether they were scattered over many. */
+bool sl_span_put(struct sl_cache *cache, uint32_t size_class, void *const *objects, uint32_t count);
+
+#endif

@@ -1,0 +1,235 @@
+/* Objects out of a span's bitmap, and back into it. */
+#include "core/spans/span.h"
+
+#include "core/pages/huge_pages.h"
+
+#include <spanlab/bits.h>
+
+enum {
+    /* Neighbouring objects are freed this many at a time. */
+    RUN = 16,
+    /* A batch is scattered once it has changed span this often, beyond every third object. */
+    SCATTERED_SPANS = 4,
+    DEBTS = 128,
+};
+
+static uint64_t lowest_bits(uint64_t word, uint32_t count)
+{
+    uint64_t lowest_run = sl_lowest_run(word);
+    if (sl_bit_count(lowest_run) >= count)
+        return sl_bit_range(sl_lowest_bit(word), count);
+    uint64_t rest = word;
+    while (rest && count-- > 0)
+        rest &= rest - 1;
+    return word ^ rest;
+}
+
+static uint32_t emptiest_word(const struct sl_span *span, uint32_t words)
+{
+    uint32_t best = 0;
+    uint32_t best_count = 0;
+    for (uint32_t word = 0; word < words; word++) {
+        uint32_t count = sl_bit_count(sl_load(&span->free[word], relaxed));
+        if (count > best_count) {
+            best = word;
+            best_count = count;
+        }
+    }
+    return best;
+}
+
+/* Two addresses in one register, where the machine has such. */
+typedef uintptr_t address_pair __attribute__((vector_size(16), aligned(8), may_alias));
+
+/* Writes the objects of one bitmap word downwards from `slot`, and returns the new end. */
+static void **list_objects(void **slot, char *base, uint64_t bits, size_t object_bytes)
+{
+    if (bits == UINT64_MAX) {
+        address_pair pair = {(uintptr_t)base + object_bytes, (uintptr_t)base};
+#pragma GCC unroll 32
+        for (size_t step = 1; step <= 32; step++, pair += 2 * object_bytes)
+            *(address_pair *)(slot - 2 * step) = pair;
+        return slot - 64;
+    }
+    for (; bits; bits &= bits - 1)
+        *--slot = base + sl_lowest_bit(bits) * object_bytes;
+    return slot;
+}
+
+uint32_t sl_span_take(struct sl_cache *cache, struct sl_span *span, void **objects, uint32_t most,
+                      bool apart, bool *drained)
+{
+    const struct sl_class *size_class = &cache->heap->classes.of[span->size_class];
+    uint32_t words = (size_class->objects + 63U) / 64;
+    uint32_t first = apart ? emptiest_word(span, words) : 0;
+    uint32_t end = apart ? first + 1 : words;
+
+    uint64_t taken[SL_SPAN_WORDS];
+    uint32_t count = 0;
+    uint32_t word = first;
+    uint64_t left = 0;
+    for (; word < end && count < most; word++) {
+        /* Acquire: pairs with sl_span_put(), so the last user's writes come before the next's. */
+        uint64_t bits = sl_load(&span->free[word], acquire);
+        taken[word] = sl_bit_count(bits) > most - count ? lowest_bits(bits, most - count) : bits;
+        left = bits ^ taken[word];
+        if (bits)
+            sl_fetch_sub(&span->free[word], taken[word], relaxed);
+        count += sl_bit_count(taken[word]);
+    }
+    *drained = !apart && word == words && !left;
+
+    size_t object_bytes = size_class->object_bytes;
+    void **slot = objects + count;
+    for (uint32_t index = first; index < word; index++) {
+        char *base = span->start + index * object_bytes * 64;
+        slot = list_objects(slot, base, taken[index], object_bytes);
+    }
+    span->taken += count;
+    if (SL_UNLIKELY(span->free_when_combed > 0))
+        sl_huge_pages_note_filled(cache, (struct sl_run){sl_page_of(span->start), span->pages});
+    span->free_when_combed = 0;
+    sl_count(&cache->bins[span->size_class].objects, count);
+    return count;
+}
+
+/* Whether these RUN objects are neighbours, `step` bytes apart. */
+static bool is_run(void *const *objects, uintptr_t step)
+{
+    address_pair expected = {(uintptr_t)objects[0], (uintptr_t)objects[0] + step};
+    address_pair misses = {0};
+#pragma GCC unroll 8
+    for (size_t index = 0; index < RUN; index += 2, expected += 2 * step)
+        misses |= *(const address_pair *)(objects + index) ^ expected;
+    return (misses[0] | misses[1]) == 0;
+}
+
+SL_INLINE void set_free_bits(_Atomic uint64_t *word, uint64_t bits, bool solo)
+{
+    /* Release: pairs with sl_span_take(). */
+    if (solo)
+        sl_store(word, sl_load(word, relaxed) | bits, release);
+    else
+        sl_fetch_or(word, bits, release);
+}
+
+/* Sets the bits of the objects from *next on that lie in this span, and steps over them. `words` is
+ * scratch, and zero before and after. */
+static void mark_free(struct sl_span *span, const struct sl_class *info, void *const **next,
+                      void *const *end, uint64_t words[SL_SPAN_WORDS], bool solo)
+{
+    uintptr_t start = (uintptr_t)span->start;
+    uintptr_t span_bytes = info->pages * SL_PAGE_BYTES;
+    uintptr_t object_bytes = info->object_bytes;
+    uint64_t reciprocal = info->reciprocal;
+    void *const *last_run = end - *next >= RUN ? end - (RUN - 1) : *next;
+    uint64_t touched = 0;
+    /* The word in hand stays in a register. */
+    uint64_t current = sl_span_index(span, info, **next) / 64;
+    uint64_t bits = 0;
+    void *const *object = *next;
+    for (; object < end && (uintptr_t)*object - start < span_bytes; object++) {
+        uint64_t index = ((uintptr_t)*object - start) * reciprocal >> 32;
+        if (SL_UNLIKELY(index / 64 != current)) {
+            words[current] |= bits;
+            touched |= (uint64_t)1 << current;
+            current = index / 64;
+            bits = 0;
+        }
+        bits |= (uint64_t)1 << index % 64;
+        /* Programs often free in the order in which they allocated. */
+        if (SL_UNLIKELY(object < last_run && (uintptr_t)object[RUN - 1] - (uintptr_t)*object ==
+                                                 (RUN - 1) * object_bytes) &&
+            index % 64 <= 64 - RUN && index + RUN <= info->objects &&
+            is_run(object, object_bytes)) {
+            bits |= sl_bit_range(index % 64, RUN);
+            object += RUN - 1;
+        }
+    }
+    words[current] |= bits;
+    touched |= (uint64_t)1 << current;
+    for (; touched; touched &= touched - 1) {
+        uint32_t word = sl_lowest_bit(touched);
+        set_free_bits(&span->free[word], words[word], solo);
+        words[word] = 0;
+    }
+    *next = object;
+}
+
+/* Objects whose bits are set, and which are still in their span's count. */
+struct debt {
+    struct sl_span *span;
+    uint64_t objects;
+};
+
+/* sl_span_settle(), with a short way for a listed span that stays listed. */
+SL_INLINE void pay(struct sl_cache *cache, struct debt debt, bool solo)
+{
+    SL_ASSUME(debt.span);
+    uint32_t status = sl_load(&debt.span->status, relaxed);
+    uint32_t lowered = status - ((uint32_t)debt.objects << COUNT_SHIFT);
+    bool stays = (status & STATE_MASK) == LISTED && lowered != LISTED;
+    sl_shard_stir(debt.span->shard, debt.span->size_class);
+    if (stays && solo)
+        sl_store(&debt.span->status, lowered, relaxed);
+    /* Release: as in sl_span_settle(). */
+    else if (!stays || !sl_cas(&debt.span->status, &status, lowered, release, relaxed))
+        sl_span_settle(cache, debt.span, (uint32_t)-debt.objects, false);
+}
+
+/*
+ * For objects in no order. A table gathers each span's, so that its count is lowered less often.
+ * Returns whether the table was far too small for their spans.
+ */
+SL_INLINE bool put_scattered(struct sl_cache *cache, uint32_t size_class, void *const *next,
+                             void *const *end, bool solo)
+{
+    const struct sl_heap *heap = cache->heap;
+    const struct sl_class *info = &heap->classes.of[size_class];
+    uint32_t span_shift = SL_PAGE_SHIFT + sl_log2_up(info->pages + 1U) - 1;
+    struct debt debts[DEBTS] = {0};
+    uint64_t in_use[DEBTS / 64] = {0};
+    uint32_t evictions = 0;
+    ptrdiff_t count = end - next;
+    for (; next < end; next++) {
+        struct sl_span *span = sl_heap_span(heap, *next);
+        uint32_t index = sl_span_index(span, info, *next);
+        set_free_bits(&span->free[index / 64], (uint64_t)1 << index % 64, solo);
+        size_t place = ((uintptr_t)span->start >> span_shift) % DEBTS;
+        in_use[place / 64] |= (uint64_t)1 << place % 64;
+        struct debt *debt = &debts[place];
+        /* One test, not two: no processor could predict whether the place is empty. */
+        if (((uintptr_t)debt->span ^ (uintptr_t)span) * debt->objects != 0) {
+            pay(cache, *debt, solo);
+            debt->objects = 0;
+            evictions++;
+        }
+        *debt = (struct debt){span, debt->objects + 1};
+    }
+    for (uint32_t word = 0; word < DEBTS / 64; word++) {
+        for (uint64_t bits = in_use[word]; bits; bits &= bits - 1)
+            pay(cache, debts[word * 64 + sl_lowest_bit(bits)], solo);
+    }
+    return evictions > count / 8;
+}
+
+bool sl_span_put(struct sl_cache *cache, uint32_t size_class, void *const *objects, uint32_t count)
+{
+    const struct sl_heap *heap = cache->heap;
+    bool solo = sl_heap_is_solo(heap);
+    uint64_t words[SL_SPAN_WORDS] = {0};
+    void *const *next = objects;
+    void *const *end = objects + count;
+    sl_count(&cache->bins[size_class].objects, -(int64_t)count);
+    for (ptrdiff_t spans = 0; next < end && spans < SCATTERED_SPANS + (next - objects) / 3;
+         spans++) {
+        struct sl_span *span = sl_heap_span(heap, *next);
+        void *const *first = next;
+        mark_free(span, &heap->classes.of[size_class], &next, end, words, solo);
+        sl_span_settle(cache, span, (uint32_t)(first - next), false);
+    }
+    if (next == end)
+        return false;
+    return solo ? put_scattered(cache, size_class, next, end, true)
+                : put_scattered(cache, size_class, next, end, false);
+}
