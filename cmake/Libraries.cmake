@@ -5,7 +5,7 @@ file(GLOB core_sources CONFIGURE_DEPENDS core/base/*.c core/pages/*.c core/spans
 file(GLOB collector_sources CONFIGURE_DEPENDS core/gc/*.c variants/catalog/collected.c)
 list(REMOVE_ITEM core_sources ${collector_sources})
 file(GLOB variant_sources CONFIGURE_DEPENDS
-     variants/central/*.c variants/page_heap/*.c variants/lock/*.c)
+     variants/cache/*.c variants/central/*.c variants/classes/*.c variants/page_heap/*.c variants/lock/*.c)
 file(GLOB preload_sources CONFIGURE_DEPENDS harness/preload/*.c)
 
 set_source_files_properties(core/base/rcu.c PROPERTIES

@@ -21,9 +21,9 @@ _spanlab() {
     -f | --format) words="table csv benchstat html svg pdf png" ;;
     --pin) words="compact scatter cores none" ;;
     --pair) words="core cache node cross-node" ;;
-    list) words="centrals page-heaps locks presets keys workloads peers experiments" ;;
+    list) words="centrals page-heaps locks caches classes presets keys workloads peers experiments" ;;
     reproduce) words=$(_spanlab_names experiments) ;;
-    --only) words="central page-heap" ;;
+    --only) words="central page-heap lock cache" ;;
     *)
         if ((COMP_CWORD == 1)); then
             words=$("${COMP_WORDS[0]}" --help | sed -n 's/^  \([a-z][a-z]*\) .*/\1/p')

@@ -4,7 +4,8 @@ set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
 sources() {
-    find core variants harness tests examples -type f \( -name '*.c' -o -name '*.cc' "$@" \) -print0
+    # tests/data holds files of earlier releases, which stay as they were.
+    find core variants harness tests examples -path tests/data -prune -o -type f \( -name '*.c' -o -name '*.cc' "$@" \) -print0
 }
 
 echo "Checking the format" >&2
@@ -13,11 +14,8 @@ sources -o -name '*.h' | xargs -0 clang-format --dry-run --Werror
 [[ -z $(gofmt -l harness/peers | tee /dev/stderr) ]]
 go vet harness/peers/workloads.go
 
-echo "Checking that includes point down" >&2
-if grep -rnE '#include "(variants|harness|tests)/' core ||
-    grep -rnE '#include "(harness|tests)/' variants || grep -rn '#include "tests/' harness; then
-    exit 1
-fi
+echo "Checking that includes and calls point down" >&2
+scripts/check_layers.py . build
 
 echo "Checking that atomics go through <spanlab/sync.h>" >&2
 if grep -rnE '\b(_*atomic_[a-z_]+|pthread_mutex_[a-z]+)\(' core variants --exclude=sync.h --exclude=ck.h --exclude=gc.h; then

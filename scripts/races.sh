@@ -88,8 +88,16 @@ attempt() {
     ! grep -q 'ThreadSanitizer: data race' "$scratch/log" || result=RACE
 }
 
+# The threads that the last check of a lock used, or else $1. More than there are CPUs would all but
+# stop a fair lock that never sleeps.
+threads_checked() {
+    local threads
+    threads=$(sed -n 's/.*: among \([0-9]*\) threads.*/\1/p' "$scratch/log" | sort -n | sed -n 1p)
+    echo "${threads:-$1}"
+}
+
 check_everything() {
-    local central page_heap preset results centrals page_heaps
+    local central page_heap preset part variant results centrals page_heaps
     centrals=$("${spanlab[@]}" list centrals | cut -d' ' -f1)
     page_heaps=$("${spanlab[@]}" list page-heaps | cut -d' ' -f1)
     mapfile -t page_heaps <<<"$page_heaps"
@@ -114,26 +122,36 @@ check_everything() {
         done
     done
     echo
+    for part in lock cache; do
+        printf '\n%-18s%-9s%s\n' "$part" check stress
+        for variant in $("${spanlab[@]}" list "${part}s" | cut -d' ' -f1); do
+            attempt check --only "$part" -a "$part=$variant"
+            results=$result
+            attempt stress -t "$(threads_checked 8)" -a "$part=$variant,idle-ms=20"
+            printf '%-18s%-9s%s\n' "$variant" "$results" "$result"
+        done
+    done
 }
 
 check_named() {
-    local name index configurations=() results stressed
+    local name index configurations=() results stressed part
     for name in "$@"; do
         resolve "$name"
         configurations+=("$resolved")
     done
-    printf '%-9s%-11s%-8s%-11s%s\n' central page-heap stress collected allocator
+    local format='%-8s%-9s%-11s%-8s%-8s%-11s%s\n'
+    printf "$format" lock central page-heap cache stress collected allocator
     for ((index = 0; index < $#; index++)); do
-        attempt check --only central -a "${configurations[index]}"
-        results=("$result")
-        attempt check --only page-heap -a "${configurations[index]}"
-        results+=("$result")
-        # More threads than CPUs would all but stop a fair lock that never sleeps.
-        [[ ${configurations[index],,} =~ lock\ *=\ *(ticket|mcs) ]] && stressed=2 || stressed=8
+        results=()
+        for part in lock central page-heap cache; do
+            attempt check --only "$part" -a "${configurations[index]}"
+            results+=("$result")
+            [[ $part != lock ]] || stressed=$(threads_checked 2)
+        done
         attempt stress -t "$stressed" -a "${configurations[index]}"
         results+=("$result")
         attempt stress -t "$stressed" --collected -a "${configurations[index]}"
-        printf '%-9s%-11s%-8s%-11s%s\n' "${results[@]}" "$result" "${*:index+1:1}"
+        printf "$format" "${results[@]}" "$result" "${*:index+1:1}"
     done
 }
 

@@ -61,6 +61,11 @@ foreach(row fork late-destructors early-calls dlopen alignment growing-buffer er
   spanlab_test(contract.${row}.plugin spanlab run -a plugin=$<TARGET_FILE:hot_slot>
                $<TARGET_FILE:contract> ${row})
 endforeach()
+# Every change of a bin's mode, under the rows that need no bound on the cache.
+foreach(row fork alignment growing-buffer errno)
+  spanlab_test(contract.${row}.restless spanlab run -a plugin=$<TARGET_FILE:restless_cache>
+               $<TARGET_FILE:contract> ${row})
+endforeach()
 # Go's short spans need the most metadata, which at the limit comes out of the heap.
 spanlab_test(contract.address-limit.go1.15 spanlab run -a go1.15 $<TARGET_FILE:contract> address-limit)
 spanlab_test(contract.metadata-share spanlab run $<TARGET_FILE:contract> metadata-share)
@@ -96,6 +101,7 @@ endforeach()
 
 foreach(module harness.test_commands harness.test_bench harness.test_report harness.test_recordings
         harness.test_virtual harness.test_collected harness.test_plugins harness.test_reproduce
+        harness.test_layers variants.test_class_file compat.test_version_1
         preload.test_library preload.test_fast_path preload.test_programs install.test_install)
   string(REPLACE ".test_" "." name ${module})
   spanlab_test(${name} ${Python3_EXECUTABLE} -B -m unittest ${module})

@@ -2,11 +2,14 @@
 #ifndef CORE_BASE_CONFIG_H
 #define CORE_BASE_CONFIG_H
 
+#include <spanlab/cache.h>
 #include <spanlab/central.h>
+#include <spanlab/classes.h>
 #include <spanlab/page_heap.h>
 
-enum sl_class_table { SL_CLASSES_GO67, SL_CLASSES_GO68, SL_CLASSES_TUNED };
-enum sl_cache_kind { SL_CACHE_SPAN, SL_CACHE_TUNED };
+/* The parts that a plug-in can supply, in the order of struct sl_plugin. */
+enum sl_part { SL_PART_CENTRAL, SL_PART_PAGE_HEAP, SL_PART_LOCK, SL_PART_CACHE, SL_PARTS };
+
 enum sl_arena_layout { SL_ARENA_SPARSE, SL_ARENA_LINEAR };
 enum sl_numa_policy { SL_NUMA_OFF, SL_NUMA_LOCAL, SL_NUMA_INTERLEAVE };
 enum sl_scavenger_kind { SL_SCAVENGER_INLINE, SL_SCAVENGER_THREAD, SL_SCAVENGER_OFF };
@@ -15,23 +18,28 @@ enum sl_release_advice { SL_RELEASE_DONTNEED, SL_RELEASE_FREE };
 enum sl_barrier { SL_BARRIER_HYBRID, SL_BARRIER_INSERTION, SL_BARRIER_DELETION, SL_BARRIER_OFF };
 #define SL_GOGC_OFF UINT64_MAX
 
-enum { SL_MOST_PLUGINS = 4 };
+enum { SL_MOST_PLUGINS = 4, SL_MOST_PATH_BYTES = 800 };
 
 struct sl_loaded_plugin {
     const char *path;
     const struct sl_plugin *variants;
 };
 
-/* Choices, switches and numbers are all uint64_t, so that one table can parse and print them. */
+/*
+ * A configuration is a value, and may be copied. But a lock or an environment that was made from
+ * one points into it. Choices, switches and numbers are all uint64_t, so that one table can parse
+ * and print them.
+ */
 struct sl_config {
-    const struct sl_central_ops *central;
-    const struct sl_page_heap_ops *page_heap;
-    const struct sl_lock_ops *lock;
+    struct sl_central_ops central;
+    struct sl_page_heap_ops page_heap;
+    struct sl_lock_ops lock;
+    struct sl_cache_ops cache;
+    uint64_t parameters[SL_PARTS][SL_MOST_PARAMETERS];
+    struct sl_class_table classes;
 
-    uint64_t classes; /* enum sl_class_table */
-    uint64_t cache;   /* enum sl_cache_kind */
-    uint64_t arena;   /* enum sl_arena_layout */
-    uint64_t numa;    /* enum sl_numa_policy */
+    uint64_t arena; /* enum sl_arena_layout */
+    uint64_t numa;  /* enum sl_numa_policy */
     uint64_t page_cache;
     uint64_t slow_start;
     uint64_t keep_caches;
@@ -60,10 +68,20 @@ struct sl_config {
 
     /* Only the catalog reads these. Unused places are zero. */
     struct sl_loaded_plugin plugins[SL_MOST_PLUGINS];
+    char classes_name[sizeof "file:" + SL_MOST_PATH_BYTES];
     /* Set by no key: pages of another heap, whose blocks must miss the fast path of free. */
     struct sl_run foreign;
     /* Set by no key: what the collector adds to each span's descriptor, or 0 for explicit free. */
     size_t collector_bytes;
 };
+
+static inline struct sl_variant_env sl_config_env(const struct sl_config *config, enum sl_part part,
+                                                  struct sl_meta *meta)
+{
+    return (struct sl_variant_env){meta, &config->lock, config->parameters[part]};
+}
+
+/* The `acquire` of a configuration's lock that needs its parameters. `state` is in an sl_lock. */
+bool sl_config_lock_acquire(void *state, struct sl_hold *hold);
 
 #endif

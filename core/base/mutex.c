@@ -10,11 +10,11 @@ static bool try_acquire(struct sl_mutex *mutex)
     return sl_cas(&mutex->state, &expected, LOCKED, acquire, relaxed);
 }
 
-bool sl_mutex_acquire(struct sl_mutex *mutex)
+bool sl_mutex_acquire_spinning(struct sl_mutex *mutex, uint64_t spins)
 {
     if (try_acquire(mutex))
         return false;
-    for (uint32_t turn = 0; turn < SL_SPIN_TURNS; turn++) {
+    for (uint64_t turn = 0; turn < spins; turn++) {
         sl_pause();
         if (sl_load(&mutex->state, relaxed) == UNLOCKED && try_acquire(mutex))
             return true;
@@ -23,6 +23,11 @@ bool sl_mutex_acquire(struct sl_mutex *mutex)
     while (sl_exchange(&mutex->state, LOCKED_WITH_SLEEPERS, acquire) != UNLOCKED)
         sl_sleep_on(&mutex->state, LOCKED_WITH_SLEEPERS, 0);
     return true;
+}
+
+bool sl_mutex_acquire(struct sl_mutex *mutex)
+{
+    return sl_mutex_acquire_spinning(mutex, SL_SPIN_TURNS);
 }
 
 void sl_mutex_release(struct sl_mutex *mutex)

@@ -1,238 +1,200 @@
-/*
- * cache=span is Go's geometry: a bin holds one span's worth of objects, a refill takes all that
- * one span has free, and a full bin is emptied whole.
- *
- * cache=tuned sizes each bin by use. A miss doubles it, within a budget. A bin that only
- * overflows is a batch of frees on its way to the spans: it is kept deep enough to share each
- * atomic operation among many objects, or shallow if they have no span in common, since each
- * would then pin a span of its own.
- *
- * With slow-start, a thread's first refills of a class are small and leave the span in the
- * central, so that nearly idle threads share spans. Its first frees of a class that it never
- * allocated go straight to their spans: reusing them would share cache lines with their allocator.
- */
 #include "core/cache/bin.h"
 
-#include "core/base/os.h"
-#include "core/scavenge/scavenger.h"
-#include "core/spans/span.h"
-
-#include <spanlab/bits.h>
+#include "core/spans/obtain.h"
 
 #include <string.h>
 
-#define MOST_BIN_BYTES (512 * SL_KIB)
-#define MOST_BATCH_BYTES (64 * SL_KIB)
-#define FIRST_BATCH_BYTES (SL_KIB / 2)
+/* Smaller objects lie close enough for the processor to fetch them ahead by itself. */
+enum { LEAST_PREFETCH_BYTES = 128 };
 
-enum {
-    MOST_OBJECTS = 2047,
-    FIRST_CAPACITY = 15,
-    MOST_BATCH = 255,
-    SCATTERED_BATCH = 63,
-    YOUNG_REFILLS = 3,
-    DIRECT_FREES = 4,
-    /* Smaller objects lie close enough for the processor to fetch them ahead by itself. */
-    LEAST_PREFETCH_BYTES = 128,
-    MOST_PREFETCHED_FREES = 64,
-    /* A split bin that has drawn more than this holds no mere temporaries. */
-    MOST_SPLIT_OBJECTS = 200,
-    /* After this many overflows with no refill, the thread is only freeing. */
-    STREAMING_OVERFLOWS = 4,
-};
-
-static uint64_t object_bytes(const struct sl_cache *cache, uint32_t size_class)
+static void add_saturating(uint32_t *count, uint32_t amount)
 {
-    return cache->heap->classes.of[size_class].object_bytes;
+    *count = (uint32_t)sl_min((uint64_t)*count + amount, UINT32_MAX);
 }
 
-static uint64_t objects_in(const struct sl_cache *cache, uint32_t size_class, uint64_t bytes,
-                           uint64_t most)
+/* What the policy is to see of the bin now. */
+static const struct sl_bin_view *view_now(struct sl_cache_local *local, uint32_t size_class)
 {
-    return sl_min(sl_max(bytes * cache->heap->classes.of[size_class].reciprocal >> 32, 1), most);
+    struct sl_bin_view *view = &local->bins[size_class].view;
+    view->depth = (uint32_t)sl_stack_depth(local, size_class);
+    return view;
 }
 
-/* Doubles the bin, up to `most` objects and within the cache's budget. */
-static void deepen(struct sl_cache *cache, uint32_t size_class, uint64_t most)
+/* Frees the oldest objects of one of the bin's stacks, until no more than `kept` are left. */
+static void spill_down_to(struct sl_cache_local *local, uint32_t size_class, uint32_t stack,
+                          uint64_t kept)
 {
-    uint64_t capacity = sl_bin_capacity(cache, size_class);
-    if (cache->heap->config.cache == SL_CACHE_SPAN)
-        most = cache->heap->classes.of[size_class].objects;
-    else if (capacity == 0)
-        most = objects_in(cache, size_class, 8 * SL_KIB, FIRST_CAPACITY);
-    else if (cache->capacity_bytes < sl_cache_budget(cache->heap))
-        most = sl_min(most, 2 * capacity + 1);
-    else
+    struct sl_bin_view *view = &local->bins[size_class].view;
+    void **objects = local->bottom[stack] + 1;
+    uint64_t depth = sl_stack_depth(local, stack);
+    if (depth <= kept)
         return;
-    if (most > capacity)
-        sl_stacks_set_capacity(cache, size_class, most);
-}
-
-/* Frees the oldest objects. Returns whether they were scattered over many spans. */
-static bool spill(struct sl_cache *cache, uint32_t size_class, uint64_t count)
-{
-    void **objects = cache->bottom[size_class] + 1;
-    uint64_t kept = sl_stack_depth(cache, size_class) - count;
-    if (count == 0)
-        return false;
-    bool scattered = sl_span_put(cache, size_class, objects, (uint32_t)count);
+    uint64_t count = depth - kept;
+    view->scattered = sl_span_put(local->spans, size_class, objects, (uint32_t)count);
     memmove(objects, objects + count, kept * sizeof *objects);
-    sl_show(&cache->top[size_class], objects + kept - 1);
-    sl_scavenger_note_freed(cache, count * object_bytes(cache, size_class));
-    return scattered;
+    sl_show(&local->top[stack], objects + kept - 1);
+    local->net_freed_bytes += count * view->object_bytes;
 }
 
-static void leave_span(struct sl_cache *cache, struct sl_bin *bin)
+static void resize(struct sl_cache_local *local, uint32_t size_class, uint32_t capacity)
+{
+    capacity = (uint32_t)sl_min(capacity, SL_MOST_BIN_OBJECTS);
+    if (capacity == local->bins[size_class].view.capacity)
+        return;
+    spill_down_to(local, size_class, size_class, capacity);
+    spill_down_to(local, size_class, SL_MAX_CLASSES + size_class, capacity);
+    sl_stacks_set_capacity(local, size_class, capacity);
+}
+
+static void leave_span(struct sl_cache_local *local, struct sl_bin *bin)
 {
     struct sl_span *span = bin->span;
     bin->span = NULL;
+    bin->span_is_spent = false;
     if (span)
-        sl_span_give_up(cache, span);
+        sl_span_give_up(local->spans, span);
 }
 
-static uint64_t refill_batch(const struct sl_cache *cache, uint32_t size_class, bool young)
+/* malloc's stack is empty. */
+static void ask_for_reuse(struct sl_cache_local *local, const struct sl_cache_view *cache,
+                          uint32_t size_class)
 {
-    uint64_t capacity = sl_bin_capacity(cache, size_class);
-    if (cache->heap->config.cache == SL_CACHE_SPAN)
-        return capacity;
-    uint64_t bytes =
-        young ? FIRST_BATCH_BYTES << cache->bins[size_class].refills : MOST_BATCH_BYTES;
-    return objects_in(cache, size_class, bytes, sl_min(capacity / 2 + 1, MOST_BATCH + 1));
+    const struct sl_cache_ops *policy = &local->config->cache;
+    enum sl_reuse reuse =
+        policy->reuse ? policy->reuse(cache, view_now(local, size_class)) : SL_REUSE_FIRST;
+    /* check=on finds a write after free sooner if the object is the next to be handed out. */
+    if (reuse > SL_REUSE_NEVER || (reuse == SL_REUSE_LATER && local->config->check))
+        reuse = SL_REUSE_FIRST;
+    if (reuse == local->bins[size_class].view.reuse)
+        return;
+    if (reuse != SL_REUSE_FIRST)
+        spill_down_to(local, size_class, size_class, 0);
+    sl_stacks_set_reuse(local, size_class, reuse);
 }
 
-void *sl_bin_refill(struct sl_cache *cache, uint32_t size_class)
+/* Returns how many objects it took, which is 0 only without memory. */
+static uint32_t draw(struct sl_cache_local *local, struct sl_bin *bin, struct sl_refill plan,
+                     void **objects)
 {
-    struct sl_bin *bin = &cache->bins[size_class];
-    bool young = cache->heap->config.slow_start && bin->refills < YOUNG_REFILLS;
-    if (sl_bin_is_split(cache, size_class) && bin->drawn > MOST_SPLIT_OBJECTS) {
-        sl_stacks_join(cache, size_class);
-        if (sl_stack_depth(cache, size_class) > 0)
-            return sl_stack_pop(cache, size_class);
-    }
-    deepen(cache, size_class, objects_in(cache, size_class, MOST_BIN_BYTES, MOST_OBJECTS));
-    uint32_t stack = cache->stack_of_class[size_class];
-
-    /* A bin that found no memory for a stack still serves one object at a time. */
-    void *only = NULL;
-    bool has_room = sl_bin_capacity(cache, size_class) > 0;
-    void **objects = has_room ? cache->bottom[stack] + 1 : &only;
-    uint32_t batch = has_room ? (uint32_t)refill_batch(cache, size_class, young) : 1;
     uint32_t count = 0;
     while (count == 0) {
+        if (bin->span_is_spent)
+            leave_span(local, bin);
         if (!bin->span)
-            bin->span = sl_span_obtain(cache, size_class);
+            bin->span = sl_span_obtain(local->spans, bin->view.size_class);
         if (!bin->span)
-            return NULL;
+            return 0;
         bool drained = false;
-        count = sl_span_take(cache, bin->span, objects, batch, young, &drained);
-        if (drained || young || sl_heap_is_crowded(cache->heap))
-            leave_span(cache, bin);
+        count = sl_span_take(local->spans, bin->span, objects, plan.batch, plan.apart, &drained);
+        bin->span_is_spent = count == 0 || plan.hold == SL_HOLD_UNTIL_REFILL;
+        if (!bin->span_is_spent && (drained || plan.hold == SL_HOLD_NOT))
+            leave_span(local, bin);
     }
+    return count;
+}
+
+void *sl_bin_refill(struct sl_cache_local *local, uint32_t size_class)
+{
+    struct sl_bin *bin = &local->bins[size_class];
+    const struct sl_cache_view *cache = sl_cache_view_now(local);
+    ask_for_reuse(local, cache, size_class);
+    uint32_t stack = local->stack_of_class[size_class];
+    if (sl_stack_depth(local, stack) > 0)
+        return sl_stack_pop(local, stack);
+    struct sl_refill plan = local->config->cache.refill(cache, view_now(local, size_class));
+    resize(local, size_class, plan.capacity);
+
+    /* A bin with no stack still serves one object at a time. */
+    void *only = NULL;
+    void **objects = bin->view.capacity > 0 ? local->bottom[stack] + 1 : &only;
+    plan.batch = (uint32_t)sl_max(sl_min(plan.batch, bin->view.capacity), 1);
+    uint32_t count = draw(local, bin, plan, objects);
+    if (count == 0)
+        return NULL;
 
     /* Their first writes would miss, and the next atomic operation would wait for them all. */
-    if (cache->heap->config.prefetch && object_bytes(cache, size_class) >= LEAST_PREFETCH_BYTES) {
+    if (local->config->prefetch && bin->view.object_bytes >= LEAST_PREFETCH_BYTES) {
         for (uint32_t index = count; index-- > 0;)
             __builtin_prefetch(objects[index], 1);
     }
-    bin->refills = (uint8_t)sl_min(bin->refills + 1U, UINT8_MAX);
-    bin->overflows = 0;
-    bin->active = true;
-    sl_scavenger_note_reused(cache, count * object_bytes(cache, size_class));
-    bin->drawn += count;
-    sl_show(&cache->top[stack], cache->bottom[stack] + count - 1);
-    SL_UNPOISON(objects[count - 1], object_bytes(cache, size_class));
+    add_saturating(&bin->view.refills, 1);
+    add_saturating(&bin->view.drawn, count);
+    bin->view.overflows = 0;
+    bin->view.used = true;
+    local->net_freed_bytes -=
+        sl_min((uint64_t)count * bin->view.object_bytes, local->net_freed_bytes);
+    sl_show(&local->top[stack], local->bottom[stack] + count - 1);
+    SL_UNPOISON(objects[count - 1], bin->view.object_bytes);
     return objects[count - 1];
 }
 
-static void make_room(struct sl_cache *cache, uint32_t size_class)
+void sl_bin_bypass(struct sl_cache_local *local, uint32_t size_class, void *object)
 {
-    uint64_t depth = sl_stack_depth(cache, size_class);
-    if (cache->heap->config.cache == SL_CACHE_SPAN || depth == 0) {
-        spill(cache, size_class, depth);
-        deepen(cache, size_class, 1);
-    } else if (cache->capacity_bytes > 2 * sl_cache_budget(cache->heap) && depth > 1) {
-        spill(cache, size_class, depth);
-        sl_stacks_set_capacity(cache, size_class, depth / 2);
-    } else if (cache->bins[size_class].overflows < STREAMING_OVERFLOWS) {
-        spill(cache, size_class, sl_min((depth + 1) / 2, 2 * (uint64_t)MOST_BATCH));
-    } else {
-        uint64_t count = sl_min(depth, 2 * (uint64_t)MOST_BATCH);
-        if (spill(cache, size_class, count) && count > SCATTERED_BATCH)
-            sl_stacks_set_capacity(cache, size_class, sl_max(depth / 2, depth - count + 1));
-        else
-            deepen(cache, size_class, objects_in(cache, size_class, MOST_BATCH_BYTES, MOST_BATCH));
+    uint32_t object_bytes = local->classes->of[size_class].object_bytes;
+    SL_POISON(object, object_bytes);
+    sl_span_put(local->spans, size_class, &object, 1);
+    local->net_freed_bytes += object_bytes;
+}
+
+void sl_bin_overflow(struct sl_cache_local *local, uint32_t size_class, void *object)
+{
+    struct sl_bin_view *view = &local->bins[size_class].view;
+    if (view->reuse != SL_REUSE_NEVER) {
+        struct sl_overflow plan =
+            local->config->cache.overflow(sl_cache_view_now(local), view_now(local, size_class));
+        spill_down_to(local, size_class, size_class, view->depth - sl_min(plan.spill, view->depth));
+        resize(local, size_class, plan.capacity);
+        add_saturating(&view->overflows, 1);
+    }
+    view->used = true;
+    if (!sl_bin_push(local, size_class, object))
+        sl_bin_bypass(local, size_class, object);
+}
+
+static void flush(struct sl_cache_local *local, uint32_t size_class)
+{
+    spill_down_to(local, size_class, size_class, 0);
+    spill_down_to(local, size_class, SL_MAX_CLASSES + size_class, 0);
+    local->bins[size_class].view.drawn = 0;
+    leave_span(local, &local->bins[size_class]);
+}
+
+void sl_bins_flush(struct sl_cache_local *local)
+{
+    for (uint32_t size_class = 1; size_class < local->classes->count; size_class++)
+        flush(local, size_class);
+}
+
+void sl_bins_decay(struct sl_cache_local *local)
+{
+    const struct sl_cache_ops *policy = &local->config->cache;
+    for (uint32_t size_class = 1; policy->decay && size_class < local->classes->count;
+         size_class++) {
+        struct sl_bin *bin = &local->bins[size_class];
+        if (bin->view.capacity == 0 && !bin->span)
+            continue;
+        bin->view.used |= sl_stack_depth(local, size_class) != bin->depth_at_decay;
+        struct sl_decay plan = policy->decay(sl_cache_view_now(local), view_now(local, size_class));
+        if (plan.flush)
+            flush(local, size_class);
+        resize(local, size_class, plan.capacity);
+        bin->view.used = false;
+        bin->depth_at_decay = (uint32_t)sl_stack_depth(local, size_class);
     }
 }
 
-/*
- * A program that frees neighbours in order mostly reads each first. Without this, none of those
- * reads would be on its way during the spill. The longer the spill, the more are fetched.
- */
-static void prefetch_next_frees(const struct sl_cache *cache, uint32_t size_class, char *object)
+void sl_bins_restart(struct sl_cache_local *local)
 {
-    uint64_t bytes = object_bytes(cache, size_class);
-    if ((uintptr_t)object - (uintptr_t)*cache->top[size_class] != bytes)
-        return;
-    uint64_t lines = sl_min(sl_stack_depth(cache, size_class) / 4, MOST_PREFETCHED_FREES);
-    for (uint64_t line = 1; line <= lines; line++)
-        __builtin_prefetch((void *)((uintptr_t)object + line * sl_max(bytes, SL_CACHE_LINE)));
-}
-
-void sl_bin_overflow(struct sl_cache *cache, uint32_t size_class, void *object)
-{
-    struct sl_bin *bin = &cache->bins[size_class];
-    bool direct = cache->heap->config.slow_start && bin->refills == 0 &&
-                  bin->overflows < DIRECT_FREES && sl_bin_capacity(cache, size_class) == 0;
-    if (cache->heap->config.prefetch)
-        prefetch_next_frees(cache, size_class, object);
-    if (!direct)
-        make_room(cache, size_class);
-    bin->overflows = (uint8_t)sl_min(bin->overflows + 1U, UINT8_MAX);
-    bin->active = true;
-    if (!sl_bin_push(cache, size_class, object)) {
-        SL_POISON(object, object_bytes(cache, size_class));
-        sl_span_put(cache, size_class, &object, 1);
+    for (uint32_t size_class = 1; size_class < local->classes->count; size_class++) {
+        const struct sl_class *info = &local->classes->of[size_class];
+        struct sl_bin *bin = &local->bins[size_class];
+        resize(local, size_class, 0);
+        *bin = (struct sl_bin){.view = {.size_class = size_class,
+                                        .object_bytes = info->object_bytes,
+                                        .span_objects = info->objects,
+                                        .reuse = bin->view.reuse}};
     }
-}
-
-static void flush(struct sl_cache *cache, uint32_t size_class)
-{
-    spill(cache, size_class, sl_stack_depth(cache, size_class));
-    if (sl_bin_is_split(cache, size_class)) {
-        sl_stacks_swap(cache, size_class);
-        spill(cache, size_class, sl_stack_depth(cache, size_class));
-    }
-    cache->bins[size_class].drawn = 0;
-    leave_span(cache, &cache->bins[size_class]);
-}
-
-void sl_bins_flush(struct sl_cache *cache)
-{
-    for (uint32_t size_class = 1; size_class < cache->heap->classes.count; size_class++) {
-        flush(cache, size_class);
-        cache->bins[size_class].spans_this_period = 0;
-    }
-}
-
-void sl_bins_decay(struct sl_cache *cache)
-{
-    for (uint32_t size_class = 1; size_class < cache->heap->classes.count; size_class++) {
-        struct sl_bin *bin = &cache->bins[size_class];
-        if (!bin->active && sl_stack_depth(cache, size_class) == bin->depth_at_decay) {
-            flush(cache, size_class);
-            sl_stacks_set_capacity(cache, size_class, sl_bin_capacity(cache, size_class) / 2);
-        }
-        bin->active = bin->found_none_elsewhere = false;
-        bin->depth_at_decay = (uint16_t)sl_stack_depth(cache, size_class);
-    }
-}
-
-void sl_bins_reset(struct sl_cache *cache)
-{
-    for (uint32_t size_class = 1; size_class < cache->heap->classes.count; size_class++) {
-        sl_stacks_set_capacity(cache, size_class, 0);
-        cache->bins[size_class].refills = 0;
-        cache->bins[size_class].overflows = 0;
-    }
-    sl_stacks_reset(cache);
+    const struct sl_cache_view *cache = sl_cache_view_now(local);
+    for (uint32_t size_class = 1; size_class < local->classes->count; size_class++)
+        ask_for_reuse(local, cache, size_class);
 }

@@ -1,95 +1,90 @@
 #include "core/cache/stacks.h"
 
-#include <spanlab/bits.h>
-
 #include <string.h>
-
-enum { MOST_SPLIT_BYTES = 256 };
 
 /* Every stack that has no memory of its own. Nothing is ever pushed on it. */
 static void *no_slots[1];
 
-static void direct_malloc(struct sl_cache *cache, uint32_t size_class, uint32_t stack)
-{
-    const struct sl_classes *classes = &cache->heap->classes;
-    cache->stack_of_class[size_class] = (uint8_t)stack;
-    for (uint32_t bytes = classes->of[size_class].object_bytes + 1;
-         bytes-- > 0 && classes->by_bytes[bytes] == size_class;)
-        cache->stack_of_bytes[bytes] = (uint8_t)stack;
-}
-
-void sl_stacks_init(struct sl_cache *cache)
+void sl_stacks_init(struct sl_cache_local *local)
 {
     for (uint32_t stack = 0; stack < SL_STACKS; stack++)
-        cache->top[stack] = cache->bottom[stack] = no_slots;
+        local->top[stack] = local->bottom[stack] = no_slots;
     for (uint32_t size_class = 0; size_class < SL_MAX_CLASSES; size_class++) {
-        cache->limit[size_class] = no_slots;
-        cache->stack_of_class[size_class] = (uint8_t)size_class;
+        local->limit[size_class] = no_slots;
+        local->stack_of_class[size_class] = (uint8_t)size_class;
     }
-    memcpy(cache->stack_of_bytes, cache->heap->classes.by_bytes, sizeof cache->stack_of_bytes);
-    sl_stacks_reset(cache);
+    memcpy(local->stack_of_bytes, local->classes->by_bytes, sizeof local->stack_of_bytes);
 }
 
-void sl_stacks_reset(struct sl_cache *cache)
+void sl_stacks_set_reuse(struct sl_cache_local *local, uint32_t size_class, enum sl_reuse reuse)
 {
-    const struct sl_heap *heap = cache->heap;
-    /* check=on finds a write after free sooner if the object is the next to be handed out. */
-    if (!heap->config.split_bins || heap->config.cache != SL_CACHE_TUNED || heap->config.check)
+    struct sl_bin_view *bin = &local->bins[size_class].view;
+    if (reuse == bin->reuse)
         return;
-    for (uint32_t size_class = 1; heap->classes.of[size_class].object_bytes <= MOST_SPLIT_BYTES;
-         size_class++) {
-        if (!sl_bin_is_split(cache, size_class))
-            direct_malloc(cache, size_class, SL_MAX_CLASSES + size_class);
-    }
+    /* The stacks that the new mode needs may have no memory yet. */
+    if (bin->reuse != SL_REUSE_LATER || reuse != SL_REUSE_FIRST)
+        sl_stacks_set_capacity(local, size_class, 0);
+    bin->reuse = reuse;
+    uint8_t stack = (uint8_t)(reuse == SL_REUSE_FIRST ? size_class : SL_MAX_CLASSES + size_class);
+    local->stack_of_class[size_class] = stack;
+    for (uint64_t bytes = sl_min(bin->object_bytes, SL_FINE_BYTES) + 1;
+         bytes-- > 0 && local->classes->by_bytes[bytes] == size_class;)
+        local->stack_of_bytes[bytes] = stack;
 }
 
-void sl_stacks_join(struct sl_cache *cache, uint32_t size_class)
+/* Under the other two modes, free's stack is empty whenever malloc's is. */
+void *sl_stacks_swap_and_pop(struct sl_cache_local *local, size_t size_class)
 {
-    direct_malloc(cache, size_class, size_class);
+    /* With fewer, the swaps would cost more than they gain, and a refill adds to them. */
+    enum { LEAST_SWAP = 64 };
+    size_t other = SL_MAX_CLASSES + size_class;
+    void **top = local->top[size_class];
+    void **bottom = local->bottom[size_class];
+    if (top - bottom < LEAST_SWAP && (top == bottom || top != local->limit[size_class]))
+        return NULL;
+    void **empty = local->bottom[other];
+    uint16_t slots = local->slots[other];
+    local->limit[size_class] = empty + (local->limit[size_class] - bottom);
+    local->slots[other] = local->slots[size_class];
+    local->slots[size_class] = slots;
+    sl_show(&local->top[other], top - 1);
+    sl_show(&local->bottom[other], bottom);
+    sl_show(&local->top[size_class], empty);
+    sl_show(&local->bottom[size_class], empty);
+    local->bins[size_class].view.used = true;
+    SL_UNPOISON(*top, local->classes->of[size_class].object_bytes);
+    return *top;
 }
 
-void sl_stacks_swap(struct sl_cache *cache, uint32_t size_class)
+static bool make_room_for(struct sl_cache_local *local, uint32_t stack, uint64_t capacity)
 {
-    uint32_t other = SL_MAX_CLASSES + size_class;
-    void **top = cache->top[other];
-    void **bottom = cache->bottom[other];
-    uint16_t slots = cache->slots[other];
-    cache->limit[size_class] = bottom + sl_bin_capacity(cache, size_class);
-    sl_show(&cache->top[other], cache->top[size_class]);
-    sl_show(&cache->bottom[other], cache->bottom[size_class]);
-    cache->slots[other] = cache->slots[size_class];
-    sl_show(&cache->top[size_class], top);
-    sl_show(&cache->bottom[size_class], bottom);
-    cache->slots[size_class] = slots;
-}
-
-static bool make_room_for(struct sl_cache *cache, uint32_t stack, uint64_t capacity)
-{
-    if (capacity == 0 || capacity < cache->slots[stack])
+    if (capacity == 0 || capacity < local->slots[stack])
         return true;
-    struct sl_meta *meta = &cache->heap->meta;
+    struct sl_meta *meta = &local->spans->tier->pages->meta;
+    struct sl_thread *thread = local->spans->thread;
     uint64_t slots = (uint64_t)1 << sl_log2_up(sl_max(capacity + 1, 8));
-    uint64_t depth = sl_stack_depth(cache, stack);
-    void **bottom = sl_meta_alloc(meta, &cache->thread, slots * sizeof *bottom);
+    uint64_t depth = sl_stack_depth(local, stack);
+    void **bottom = sl_meta_alloc(meta, thread, slots * sizeof *bottom);
     if (!bottom)
         return false;
-    memcpy(bottom, cache->bottom[stack], (depth + 1) * sizeof *bottom);
-    if (cache->slots[stack] > 0)
-        sl_meta_free(meta, &cache->thread, cache->bottom[stack],
-                     cache->slots[stack] * sizeof *bottom);
-    cache->slots[stack] = (uint16_t)slots;
-    sl_show(&cache->bottom[stack], bottom);
-    sl_show(&cache->top[stack], bottom + depth);
+    memcpy(bottom, local->bottom[stack], (depth + 1) * sizeof *bottom);
+    if (local->slots[stack] > 0)
+        sl_meta_free(meta, thread, local->bottom[stack], local->slots[stack] * sizeof *bottom);
+    local->slots[stack] = (uint16_t)slots;
+    sl_show(&local->bottom[stack], bottom);
+    sl_show(&local->top[stack], bottom + depth);
     return true;
 }
 
-void sl_stacks_set_capacity(struct sl_cache *cache, uint32_t size_class, uint64_t capacity)
+void sl_stacks_set_capacity(struct sl_cache_local *local, uint32_t size_class, uint32_t capacity)
 {
-    uint64_t old_capacity = sl_bin_capacity(cache, size_class);
-    if (!make_room_for(cache, cache->stack_of_class[size_class], capacity) ||
-        !make_room_for(cache, size_class, capacity))
+    struct sl_bin_view *bin = &local->bins[size_class].view;
+    uint32_t room_for_frees = bin->reuse == SL_REUSE_NEVER ? 0 : capacity;
+    /* In this order: once the stack that `limit` points into has moved, nothing fails. */
+    if (!make_room_for(local, local->stack_of_class[size_class], capacity) ||
+        !make_room_for(local, size_class, room_for_frees))
         return;
-    cache->limit[size_class] = cache->bottom[size_class] + capacity;
-    cache->capacity_bytes +=
-        (capacity - old_capacity) * cache->heap->classes.of[size_class].object_bytes;
+    local->limit[size_class] = local->bottom[size_class] + room_for_frees;
+    local->view.capacity_bytes += ((uint64_t)capacity - bin->capacity) * bin->object_bytes;
+    bin->capacity = capacity;
 }

@@ -1,6 +1,5 @@
 /* The calls that allocate from a collected heap. */
 #include "core/base/os.h"
-#include "core/cache/large.h"
 #include "core/gc/bins.h"
 #include "core/gc/cycle.h"
 #include "core/gc/pacer.h"
@@ -8,6 +7,7 @@
 #include "core/gc/sweep.h"
 #include "core/gc/world.h"
 #include "core/pages/release.h"
+#include "core/spans/large.h"
 
 #include <errno.h>
 #include <string.h>
@@ -33,7 +33,7 @@ static int64_t freed_objects(const struct sl_gc *gc)
     return sum;
 }
 
-/* Collects, and says whether to try again. sl_starving_end() must then follow the try. */
+/* Collects, and says whether to try again. sl_last_try_end() must then follow the try. */
 static bool collect_for_memory(struct sl_gc_thread *thread, uint32_t *collections)
 {
     int64_t before = freed_objects(thread->gc);
@@ -46,7 +46,7 @@ static bool collect_for_memory(struct sl_gc_thread *thread, uint32_t *collection
     sl_gc_collect(&thread->shown);
     if (freed_objects(thread->gc) == before && *collections >= LEAST_COLLECTIONS)
         *collections = MOST_COLLECTIONS;
-    sl_starving_begin(thread->gc->heap);
+    sl_last_try_begin(&thread->gc->heap->pages);
     return true;
 }
 
@@ -60,7 +60,7 @@ static SL_NOINLINE bool fill_bin(struct sl_gc_thread *thread, uint32_t span_clas
     bool filled = sl_gc_bin_refill(thread, span_class, false);
     for (uint32_t collections = 0; !filled && collect_for_memory(thread, &collections);) {
         filled = sl_gc_bin_refill(thread, span_class, true);
-        sl_starving_end(thread->gc->heap);
+        sl_last_try_end(&thread->gc->heap->pages);
     }
     return filled;
 }
@@ -88,7 +88,7 @@ SL_INLINE void *cleared_object(const struct sl_gc_bin *bin, size_t place)
 SL_INLINE uint32_t size_class_of(const struct sl_gc *gc, size_t bytes)
 {
     return bytes <= SL_FINE_BYTES ? gc->class_by_words[(bytes + 7) / 8]
-                                  : sl_class_of(&gc->heap->classes, bytes);
+                                  : sl_class_of(&gc->heap->spans.classes, bytes);
 }
 
 static struct sl_span *new_large_span(struct sl_gc_thread *thread, uint32_t span_class,
@@ -103,7 +103,7 @@ static struct sl_span *new_large_span(struct sl_gc_thread *thread, uint32_t span
     struct sl_span *span = sl_gc_span_create(thread, span_class, pages, dirty);
     for (uint32_t collections = 0; !span && collect_for_memory(thread, &collections);) {
         span = sl_gc_span_create(thread, span_class, pages, dirty);
-        sl_starving_end(thread->gc->heap);
+        sl_last_try_end(&thread->gc->heap->pages);
     }
     return span;
 }
@@ -112,7 +112,7 @@ static struct sl_span *new_large_span(struct sl_gc_thread *thread, uint32_t span
 static SL_NOINLINE void *alloc_large(struct sl_gc_thread *thread, size_t bytes,
                                      const struct sl_type *type)
 {
-    if (bytes > thread->gc->heap->arenas.most_pages << SL_PAGE_SHIFT)
+    if (bytes > thread->gc->heap->pages.arenas.most_pages << SL_PAGE_SHIFT)
         return fail(ENOMEM);
     struct sl_run dirty;
     bytes = sl_round_up(bytes, 8);
@@ -176,7 +176,8 @@ void *sl_gc_alloc_bytes(struct sl_mutator *mutator, size_t bytes)
     struct sl_gc_thread *thread = sl_gc_thread_of(mutator);
     if (bytes < SL_TINY_BYTES)
         return alloc_tiny(thread, sl_max(bytes, 1));
-    return bytes <= SL_SMALL_BYTES ? alloc_plain(thread, bytes) : alloc_large(thread, bytes, NULL);
+    return bytes <= thread->gc->heap->spans.classes.most_bytes ? alloc_plain(thread, bytes)
+                                                               : alloc_large(thread, bytes, NULL);
 }
 
 SL_INLINE bool has_layout(const struct sl_gc_bin *bin, const struct sl_type *type)
@@ -191,11 +192,11 @@ static void describe(const struct sl_gc_thread *thread, struct sl_gc_bin *bin, s
     if (count == 1 && has_layout(bin, type))
         return;
     struct sl_gc_span *part = sl_gc_span_of(bin->span);
-    const struct sl_class *info = &thread->gc->heap->classes.of[bin->span->size_class];
+    const struct sl_class *info = &thread->gc->heap->spans.classes.of[bin->span->size_class];
     size_t words = bin->object_bytes / 8;
     size_t first = (bin->word * 64 + place) * words;
     struct sl_layout layout = {0};
-    if (count > 1 || type->bytes > MOST_LAYOUT_BYTES) {
+    if (count > 1 || bin->object_bytes > MOST_LAYOUT_BYTES) {
         sl_pointers_describe(part->pointers, first, words, type, count);
     } else {
         uint64_t bits = type->pointers[0] & sl_bit_range(0, (uint32_t)type->bytes / 8);
@@ -221,7 +222,7 @@ void *sl_gc_alloc_array(struct sl_mutator *mutator, const struct sl_type *type, 
         return fail(ENOMEM);
     if (!type->pointers || bytes == 0)
         return sl_gc_alloc_bytes(mutator, bytes);
-    if (bytes > SL_SMALL_BYTES)
+    if (bytes > thread->gc->heap->spans.classes.most_bytes)
         return alloc_large(thread, bytes, type);
     uint32_t span_class = 2 * size_class_of(thread->gc, bytes);
     if (!bin_is_ready(thread, span_class) && !fill_bin(thread, span_class))

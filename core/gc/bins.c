@@ -5,7 +5,8 @@
 #include "core/gc/bins.h"
 
 #include "core/gc/sweep.h"
-#include "core/pages/pages.h"
+#include "core/pages/steal.h"
+#include "core/spans/obtain.h"
 
 #include <spanlab/bits.h>
 
@@ -20,7 +21,7 @@ void sl_gc_count_drawn(struct sl_gc_thread *thread, struct sl_span *span, int64_
     sl_count(&thread->allocated_objects, objects);
     sl_count(&thread->allocated_bytes, bytes);
     if (span->size_class != 0)
-        sl_count(&thread->cache->bins[span->size_class].objects, objects);
+        sl_count(&thread->cache->spans.counts[span->size_class].objects, objects);
     /* These two wrap, and their sums come out right. */
     thread->unpaced_bytes += (uint64_t)bytes;
     if (thread->gc->marking)
@@ -42,7 +43,7 @@ static void clear_objects(const struct sl_gc_bin *bin, uint64_t bits)
 /* Steps to the first word from `word` on that has a free object. */
 static bool find_word(const struct sl_gc_thread *thread, const struct sl_span *span, uint32_t *word)
 {
-    uint32_t objects = thread->gc->heap->classes.of[span->size_class].objects;
+    uint32_t objects = thread->gc->heap->spans.classes.of[span->size_class].objects;
     while (*word * 64 < objects && !sl_load(&span->free[*word], relaxed))
         ++*word;
     return *word * 64 < objects;
@@ -50,7 +51,7 @@ static bool find_word(const struct sl_gc_thread *thread, const struct sl_span *s
 
 static bool is_unused(const struct sl_gc_thread *thread, const struct sl_span *span)
 {
-    uint32_t objects = thread->gc->heap->classes.of[span->size_class].objects;
+    uint32_t objects = thread->gc->heap->spans.classes.of[span->size_class].objects;
     uint32_t free = 0;
     for (uint32_t word = 0; word * 64 < objects; word++)
         free += sl_bit_count(sl_load(&span->free[word], relaxed));
@@ -74,7 +75,7 @@ static void draw_word(struct sl_gc_thread *thread, struct sl_gc_bin *bin)
 }
 
 /* Swept partial spans first, then unswept partial ones, then unswept full ones. */
-static struct sl_span *reuse_span(struct sl_gc_thread *thread, struct sl_shard *shard,
+static struct sl_span *reuse_span(struct sl_gc_thread *thread, struct sl_span_shard *shard,
                                   uint32_t span_class)
 {
     struct sl_span *span = sl_gc_span_pop(thread, shard, span_class, SL_PARTIAL + SL_SWEPT);
@@ -95,12 +96,17 @@ static struct sl_span *reuse_span(struct sl_gc_thread *thread, struct sl_shard *
 
 static struct sl_span *obtain_span(struct sl_gc_thread *thread, uint32_t span_class, bool anywhere)
 {
-    struct sl_cache *cache = thread->cache;
-    struct sl_span *span = reuse_span(thread, cache->shard, span_class);
-    if (!span && sl_pages_donor(cache))
-        span = reuse_span(thread, cache->donor, span_class);
+    struct sl_span_local *spans = &thread->cache->spans;
+    uint64_t pages = spans->tier->classes.of[span_class / 2].pages;
+    sl_shard_use(spans->pages, spans->shard->pages);
+    struct sl_span *span = reuse_span(thread, spans->shard, span_class);
+    for (struct sl_span_shard *victim = NULL;
+         !span && (victim = sl_span_next_victim(spans, span_class, pages, victim));) {
+        if ((span = reuse_span(thread, victim, span_class)))
+            sl_shard_use(spans->pages, victim->pages);
+    }
     if (!span && anywhere) {
-        SL_EACH_SHARD (shard, cache->heap)
+        SL_EACH_SPAN_SHARD (shard, spans->tier)
             span = span ? span : reuse_span(thread, shard, span_class);
     }
     if (!span && (span = sl_gc_span_create(thread, span_class, 0, &(struct sl_run){0})))

@@ -12,8 +12,9 @@
 static void index_classes(struct sl_gc *gc)
 {
     uint32_t size_class = 1;
-    for (uint32_t words = 0; words < SL_COUNT_OF(gc->class_by_words); words++) {
-        while (gc->heap->classes.of[size_class].object_bytes < 8 * words)
+    for (uint32_t words = 0; 8 * words <= sl_min(SL_FINE_BYTES, gc->heap->spans.classes.most_bytes);
+         words++) {
+        while (gc->heap->spans.classes.of[size_class].object_bytes < 8 * words)
             size_class++;
         gc->class_by_words[words] = (uint8_t)size_class;
     }
@@ -26,8 +27,9 @@ struct sl_gc *sl_gc_build(struct sl_config config, struct sl_error *error)
     /* Records outlive their threads, so they would count as a crowd for ever. */
     config.slow_start = config.keep_caches = false;
     struct sl_heap *heap = sl_heap_build(&config);
-    struct sl_gc *gc = heap ? sl_meta_alloc_fresh(&heap->meta, sizeof *gc) : NULL;
-    if (!gc || !(gc->reserve_work = sl_meta_alloc_fresh(&heap->meta, sizeof(struct sl_work)))) {
+    struct sl_gc *gc = heap ? sl_meta_alloc_fresh(&heap->pages.meta, sizeof *gc) : NULL;
+    if (!gc ||
+        !(gc->reserve_work = sl_meta_alloc_fresh(&heap->pages.meta, sizeof(struct sl_work)))) {
         if (heap)
             sl_heap_demolish(heap);
         sl_fail(error, "no memory or addresses for a collected heap");
@@ -36,9 +38,9 @@ struct sl_gc *sl_gc_build(struct sl_config config, struct sl_error *error)
     gc->heap = heap;
     gc->birth_ns = gc->last_end_ns = sl_os_now_ns();
     index_classes(gc);
-    sl_lock_init(&gc->work_lock, config.lock);
-    sl_lock_init(&gc->globals_lock, config.lock);
-    sl_store(&gc->sweep_cursor, heap->central_count, relaxed);
+    sl_lock_init(&gc->work_lock, &heap->config.lock);
+    sl_lock_init(&gc->globals_lock, &heap->config.lock);
+    sl_store(&gc->sweep_cursor, heap->spans.central_count, relaxed);
     gc->trigger_percent = SL_EARLIEST_PERCENT;
     sl_pacer_end(gc, 0);
     gc->stats.goal_bytes = gc->goal_bytes;

@@ -12,7 +12,7 @@
 #define CORE_GC_COLLECTOR_H
 
 #include "core/base/threads.h"
-#include "core/spans/span.h"
+#include "core/heap/cache.h"
 
 #include <spanlab/gc.h>
 

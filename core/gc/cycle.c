@@ -16,7 +16,7 @@
 #include "core/gc/roots.h"
 #include "core/gc/sweep.h"
 #include "core/gc/world.h"
-#include "core/pages/pages.h"
+#include "core/pages/page_cache.h"
 
 enum { MOST_WORK_IN_STOP_BYTES = 4096 };
 
@@ -133,7 +133,7 @@ static void begin_sweeping(struct sl_gc *gc)
     SL_EACH_GC_THREAD (thread, gc) {
         gc->unswept_pages += (uint64_t)thread->listed_pages;
         thread->swept_pages = 0;
-        sl_pages_flush(thread->cache);
+        sl_page_cache_flush(&thread->cache->pages);
     }
     sl_store(&gc->swept_pages, 0, relaxed);
     sl_store(&gc->sweep_cursor, 0, relaxed);

@@ -81,7 +81,7 @@ SL_INLINE void shade(struct marker *marker, const void *pointer)
         return;
     if ((uintptr_t)pointer - marker->start >= marker->bytes) {
         struct sl_span *found =
-            sl_arenas_find(&marker->thread->gc->heap->arenas, sl_page_of(pointer));
+            sl_arenas_find(&marker->thread->gc->heap->pages.arenas, sl_page_of(pointer));
         if (!found)
             return;
         marker->span = sl_gc_span_of(found);
@@ -224,12 +224,12 @@ uint64_t sl_mark_drain_all(struct sl_gc_thread *thread)
     struct sl_work *own = thread->work;
     thread->work = gc->reserve_work;
     while (sl_exchange(&gc->overflowed, false, relaxed)) {
-        for (const struct sl_arena_mapping *mapping = gc->heap->arenas.mappings; mapping;
+        for (const struct sl_arena_mapping *mapping = gc->heap->pages.arenas.mappings; mapping;
              mapping = mapping->next) {
             for (uint64_t page = mapping->run.first; page < mapping->run.first + mapping->run.pages;
                  page++) {
                 /* The map keeps the entries of spans that are gone. */
-                struct sl_span *span = sl_heap_span(gc->heap, sl_page_address(page));
+                struct sl_span *span = sl_span_of(&gc->heap->pages, sl_page_address(page));
                 if (span && sl_load(&sl_gc_span_of(span)->in_use, relaxed) &&
                     span->start == sl_page_address(page))
                     bytes += rescan_span(thread, sl_gc_span_of(span));

@@ -3,7 +3,7 @@
 #include "core/base/rcu.h"
 #include "core/gc/bins.h"
 #include "core/gc/world.h"
-#include "core/pages/pages.h"
+#include "core/pages/page_cache.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -15,7 +15,8 @@ static struct sl_gc_thread *new_record(struct sl_gc *gc)
     size_t stack_bytes = SL_GC_STACK_SLOTS * sizeof(void *);
     void **stack = sl_os_map(NULL, stack_bytes, SL_MAP_MEMORY);
     struct sl_cache *cache = stack ? sl_cache_create(heap) : NULL;
-    struct sl_gc_thread *thread = cache ? sl_meta_alloc_fresh(&heap->meta, sizeof *thread) : NULL;
+    struct sl_gc_thread *thread =
+        cache ? sl_meta_alloc_fresh(&heap->pages.meta, sizeof *thread) : NULL;
     if (!thread) {
         sl_cache_destroy(cache);
         if (stack)
@@ -28,7 +29,7 @@ static struct sl_gc_thread *new_record(struct sl_gc *gc)
     thread->shown.limit = stack + SL_GC_STACK_SLOTS;
     thread->tiny_used_bytes = SL_TINY_BYTES;
     for (uint32_t span_class = 0; span_class < SL_SPAN_CLASSES; span_class++)
-        thread->bins[span_class].object_bytes = heap->classes.of[span_class / 2].object_bytes;
+        thread->bins[span_class].object_bytes = heap->spans.classes.of[span_class / 2].object_bytes;
     thread->next = sl_load(&gc->threads, relaxed);
     thread->number = thread->next ? thread->next->number + 1 : 1;
     /* Sequentially consistent: pairs with SL_EACH_GC_THREAD. */
@@ -82,7 +83,7 @@ void sl_gc_detach(struct sl_mutator *mutator)
         sl_gc_unblock(mutator);
     mutator->top = thread->stack;
     sl_gc_bins_flush(thread, thread);
-    sl_pages_flush(thread->cache);
+    sl_page_cache_flush(&thread->cache->pages);
     sl_gc_block(mutator);
     sl_thread_key_set(thread->gc->key, NULL);
     give_back(thread);

@@ -10,7 +10,6 @@
 #include "core/gc/cycle.h"
 #include "core/gc/sweep.h"
 #include "core/gc/world.h"
-#include "core/pages/pages.h"
 
 #include <spanlab/bits.h>
 
@@ -138,17 +137,12 @@ static void keep_house(struct sl_gc_thread *thread)
     struct sl_cache *cache = thread->cache;
     sl_rcu_settle();
     sl_cache_follow_thread(cache);
-    sl_shard_note_activity(cache->shard, cache->last_look_ms = sl_os_coarse_ms());
-    if (cache->fresh_pages >= SL_MIB >> SL_PAGE_SHIFT) {
-        cache->fresh_pages = 0;
-        sl_pages_choose_donor(cache);
-    }
     /* A grace period may be long, and the cache is the stopper's while this thread is blocked. */
     struct sl_thread own = {.untended = cache->thread.untended};
     if (own.untended) {
         cache->thread.untended = NULL;
         sl_gc_block(&thread->shown);
-        sl_tend_central(cache->heap->config.central, &own);
+        sl_tend_central(&cache->heap->config.central, &own);
         sl_gc_unblock(&thread->shown);
     }
 }

@@ -64,7 +64,7 @@ void sl_record_marking(struct sl_gc_thread *thread, bool background, uint64_t st
 void sl_record_cycle(struct sl_gc *gc, struct sl_outcome *outcome)
 {
     struct sl_gc_stats *stats = &gc->stats;
-    double cpus = gc->heap->cpus;
+    double cpus = gc->heap->pages.cpus;
     sl_mutex_acquire(&gc->stats_mutex);
     stats->last_end_ns = sl_os_calendar_ns();
     stats->cycle_end_ns[stats->cycles % SL_GC_RECENT_CYCLES] = stats->last_end_ns;
@@ -107,7 +107,7 @@ void sl_record_print(const struct sl_gc *gc, const struct sl_outcome *outcome)
     if (!gc->heap->config.gctrace)
         return;
     const struct sl_cycle *cycle = &gc->cycle;
-    uint32_t cpus = gc->heap->cpus;
+    uint32_t cpus = gc->heap->pages.cpus;
     uint64_t ms = (cycle->start_ns - gc->birth_ns) / 1000000;
     char text[320] = "";
     sl_text_append(text, sizeof text,

@@ -24,7 +24,7 @@ bool sl_gc_add_roots(struct sl_mutator *mutator, void *slots, size_t count)
     struct sl_gc_thread *thread = sl_gc_thread_of(mutator);
     struct sl_gc *gc = thread->gc;
     struct sl_globals *globals =
-        sl_meta_alloc(&gc->heap->meta, &thread->cache->thread, sizeof *globals);
+        sl_meta_alloc(&gc->heap->pages.meta, &thread->cache->thread, sizeof *globals);
     if (!globals) {
         errno = ENOMEM;
         return false;
@@ -69,7 +69,7 @@ bool sl_gc_remove_roots(struct sl_mutator *mutator, void *slots)
     /* This deletes each of the pointers. */
     if (gc->marking)
         sl_mark_slots(thread, slots, globals->count);
-    sl_meta_free(&gc->heap->meta, &thread->cache->thread, globals, sizeof *globals);
+    sl_meta_free(&gc->heap->pages.meta, &thread->cache->thread, globals, sizeof *globals);
     return true;
 }
 

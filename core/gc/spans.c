@@ -8,7 +8,7 @@ enum { MOST_KEPT_BITMAP_BYTES = 2048 };
 static void drop_bitmap(struct sl_cache *cache, struct sl_gc_span *part)
 {
     if (part->pointers)
-        sl_meta_free(&cache->heap->meta, &cache->thread, (void *)part->pointers,
+        sl_meta_free(&cache->heap->pages.meta, &cache->thread, (void *)part->pointers,
                      part->pointers_bytes);
     part->pointers = NULL;
     part->pointers_bytes = 0;
@@ -20,7 +20,7 @@ static bool provide_bitmap(struct sl_cache *cache, struct sl_gc_span *part, uint
     if (part->pointers_bytes >= bytes)
         return true;
     drop_bitmap(cache, part);
-    part->pointers = sl_meta_alloc(&cache->heap->meta, &cache->thread, bytes);
+    part->pointers = sl_meta_alloc(&cache->heap->pages.meta, &cache->thread, bytes);
     part->pointers_bytes = part->pointers ? bytes : 0;
     return part->pointers != NULL;
 }
@@ -29,35 +29,32 @@ struct sl_span *sl_gc_span_create(struct sl_gc_thread *thread, uint32_t span_cla
                                   struct sl_run *dirty)
 {
     struct sl_cache *cache = thread->cache;
-    const struct sl_class *info = &cache->heap->classes.of[span_class / 2];
+    const struct sl_class *info = &cache->heap->spans.classes.of[span_class / 2];
     bool large = span_class < 2;
     pages = large ? pages : info->pages;
-    struct sl_span *span = sl_span_create(cache, span_class / 2, pages, 1, dirty);
+    struct sl_span *span = sl_span_create(&cache->spans, span_class / 2, pages, 1, dirty);
     if (!span)
         return NULL;
     struct sl_gc_span *part = sl_gc_span_of(span);
     part->has_pointers = span_class % 2 == 0;
     if (part->has_pointers && !provide_bitmap(cache, part, pages)) {
-        sl_span_destroy(cache, span);
+        sl_span_destroy(&cache->spans, span);
         return NULL;
     }
     struct sl_run run = {sl_page_of(span->start), pages};
-    if (sl_load(&cache->heap->released_may_be_dirty, relaxed))
+    if (sl_load(&cache->heap->pages.released_may_be_dirty, relaxed))
         *dirty = run;
     /* A pointer may lead to any page of a large object. */
     if (large)
-        sl_span_map(cache->heap, span, run);
+        sl_span_map(&cache->heap->spans, span, run);
     part->start = span->start;
     part->pages = pages;
     part->object_bytes = large ? pages * SL_PAGE_BYTES : info->object_bytes;
     part->reciprocal = large ? 0 : info->reciprocal;
     part->layout = (struct sl_layout){0};
     part->dirty = dirty->pages > 0;
-    for (uint32_t first = 0; !large && first < info->objects; first += 64)
-        sl_store(&span->free[first / 64],
-                 sl_bit_range(0, (uint32_t)sl_min(info->objects - first, 64)), relaxed);
+    sl_span_mark_all_free(span, info);
     SL_POISON(span->start, pages * SL_PAGE_BYTES);
-    cache->spans_made += cache->spans_made < UINT32_MAX;
     return span;
 }
 
@@ -66,9 +63,11 @@ static void count_span(struct sl_gc_thread *thread, struct sl_span *span, int64_
     struct sl_cache *cache = thread->cache;
     sl_store(&sl_gc_span_of(span)->in_use, sign > 0, relaxed);
     thread->listed_pages += sign * (int64_t)span->pages;
-    sl_count(span->size_class ? &cache->bins[span->size_class].spans : &cache->large_objects, sign);
+    sl_count(span->size_class ? &cache->spans.counts[span->size_class].spans
+                              : &cache->spans.large_objects,
+             sign);
     if (span->size_class == 0)
-        sl_count(&cache->large_pages, sign * (int64_t)span->pages);
+        sl_count(&cache->spans.large_pages, sign * (int64_t)span->pages);
 }
 
 void sl_gc_span_adopt(struct sl_gc_thread *thread, struct sl_span *span)
@@ -81,7 +80,7 @@ void sl_gc_span_destroy(struct sl_gc_thread *thread, struct sl_span *span)
     count_span(thread, span, -1);
     if (sl_gc_span_of(span)->pointers_bytes > MOST_KEPT_BITMAP_BYTES)
         drop_bitmap(thread->cache, sl_gc_span_of(span));
-    sl_span_destroy(thread->cache, span);
+    sl_span_destroy(&thread->cache->spans, span);
 }
 
 static uint32_t list_now(const struct sl_gc *gc, uint32_t list)
@@ -92,18 +91,19 @@ static uint32_t list_now(const struct sl_gc *gc, uint32_t list)
 void sl_gc_span_push(struct sl_gc_thread *thread, struct sl_span *span, bool has_free)
 {
     struct sl_cache *cache = thread->cache;
-    sl_count(&cache->bins[span->size_class].pushes, 1);
-    cache->heap->config.central->push(
-        sl_shard_central(cache->heap, span->shard, sl_span_class_of(span)), &cache->thread,
+    sl_count(&cache->spans.counts[span->size_class].pushes, 1);
+    sl_hint_set(&span->shard->hints[sl_span_class_of(span)].has_spans);
+    cache->heap->config.central.push(
+        sl_shard_central(&cache->heap->spans, span->shard, sl_span_class_of(span)), &cache->thread,
         list_now(thread->gc, has_free ? SL_PARTIAL : SL_FULL), &span->link);
 }
 
-struct sl_span *sl_gc_span_pop(struct sl_gc_thread *thread, struct sl_shard *shard,
+struct sl_span *sl_gc_span_pop(struct sl_gc_thread *thread, struct sl_span_shard *shard,
                                uint32_t span_class, uint32_t list)
 {
     struct sl_cache *cache = thread->cache;
-    sl_count(&cache->bins[span_class / 2].pops, 1);
-    return (struct sl_span *)cache->heap->config.central->pop(
-        sl_shard_central(cache->heap, shard, span_class), &cache->thread,
+    sl_count(&cache->spans.counts[span_class / 2].pops, 1);
+    return (struct sl_span *)cache->heap->config.central.pop(
+        sl_shard_central(&cache->heap->spans, shard, span_class), &cache->thread,
         list_now(thread->gc, list));
 }

@@ -54,7 +54,7 @@ void sl_gc_span_destroy(struct sl_gc_thread *thread, struct sl_span *span);
 /* To a swept list. */
 void sl_gc_span_push(struct sl_gc_thread *thread, struct sl_span *span, bool has_free);
 /* `list` is a sum of two enum sl_list. */
-struct sl_span *sl_gc_span_pop(struct sl_gc_thread *thread, struct sl_shard *shard,
+struct sl_span *sl_gc_span_pop(struct sl_gc_thread *thread, struct sl_span_shard *shard,
                                uint32_t span_class, uint32_t list);
 
 #endif

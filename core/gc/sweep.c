@@ -26,7 +26,7 @@ static void count_sweep(struct sl_gc_thread *thread, struct sl_span *span, uint3
 uint32_t sl_sweep_span(struct sl_gc_thread *thread, struct sl_span *span)
 {
     struct sl_gc_span *part = sl_gc_span_of(span);
-    uint32_t objects = thread->gc->heap->classes.of[span->size_class].objects;
+    uint32_t objects = thread->gc->heap->spans.classes.of[span->size_class].objects;
     uint32_t free = 0;
     uint32_t freed = 0;
     for (uint32_t word = 0; word * 64 < objects; word++) {
@@ -41,12 +41,12 @@ uint32_t sl_sweep_span(struct sl_gc_thread *thread, struct sl_span *span)
                       part->object_bytes);
     }
     part->dirty |= freed > 0;
-    sl_count(&thread->cache->bins[span->size_class].objects, -(int64_t)freed);
+    sl_count(&thread->cache->spans.counts[span->size_class].objects, -(int64_t)freed);
     count_sweep(thread, span, freed);
     return free;
 }
 
-static struct sl_span *pop_unswept(struct sl_gc_thread *thread, struct sl_shard *shard,
+static struct sl_span *pop_unswept(struct sl_gc_thread *thread, struct sl_span_shard *shard,
                                    uint32_t span_class)
 {
     struct sl_span *span = sl_gc_span_pop(thread, shard, span_class, SL_FULL + SL_UNSWEPT);
@@ -58,16 +58,16 @@ static struct sl_span *next_unswept(struct sl_gc_thread *thread)
 {
     struct sl_gc *gc = thread->gc;
     uint32_t span_class = sl_load(&gc->sweep_cursor, relaxed);
-    while (span_class < gc->heap->central_count) {
-        struct sl_span *span = pop_unswept(thread, thread->cache->shard, span_class);
-        SL_EACH_SHARD (shard, gc->heap) {
-            if (!span && shard != thread->cache->shard)
+    while (span_class < gc->heap->spans.central_count) {
+        struct sl_span *span = pop_unswept(thread, thread->cache->spans.shard, span_class);
+        SL_EACH_SPAN_SHARD (shard, &gc->heap->spans) {
+            if (!span && shard != thread->cache->spans.shard)
                 span = pop_unswept(thread, shard, span_class);
         }
         if (span)
             return span;
         if (sl_cas(&gc->sweep_cursor, &span_class, span_class + 1, relaxed, relaxed) &&
-            ++span_class == gc->heap->central_count)
+            ++span_class == gc->heap->spans.central_count)
             sl_trace_add(gc, "sweep", 0, gc->last_end_ns, sl_os_now_ns());
     }
     return NULL;
@@ -84,7 +84,7 @@ bool sl_sweep_next(struct sl_gc_thread *thread, uint64_t *freed_pages)
         free = take_marks(thread->gc, sl_gc_span_of(span), 0) == 0;
         count_sweep(thread, span, free);
     } else {
-        objects = thread->gc->heap->classes.of[span->size_class].objects;
+        objects = thread->gc->heap->spans.classes.of[span->size_class].objects;
         free = sl_sweep_span(thread, span);
     }
     if (free < objects) {

@@ -14,7 +14,7 @@ bool sl_sweep_next(struct sl_gc_thread *thread, uint64_t *freed_pages);
 
 static inline bool sl_sweep_is_over(const struct sl_gc *gc)
 {
-    return sl_load(&gc->sweep_cursor, relaxed) >= gc->heap->central_count;
+    return sl_load(&gc->sweep_cursor, relaxed) >= gc->heap->spans.central_count;
 }
 
 #endif

@@ -24,7 +24,7 @@ static struct sl_work *empty_block(struct sl_gc_thread *thread)
     /* Once memory has run out, a try for each object would be a system call for each. */
     if (work || sl_load(&gc->overflowed, relaxed))
         return work;
-    return sl_meta_alloc(&gc->heap->meta, &thread->cache->thread, sizeof *work);
+    return sl_meta_alloc(&gc->heap->pages.meta, &thread->cache->thread, sizeof *work);
 }
 
 bool sl_work_make_room(struct sl_gc_thread *thread)

@@ -14,7 +14,7 @@
 #include "core/gc/cycle.h"
 #include "core/gc/sweep.h"
 #include "core/gc/world.h"
-#include "core/pages/pages.h"
+#include "core/pages/page_cache.h"
 #include "core/pages/release.h"
 
 #include <spanlab/bits.h>
@@ -106,10 +106,10 @@ static void sweep(struct sl_worker *worker, uint64_t now_ns)
 static uint64_t release(struct sl_cache *cache, uint64_t most_pages)
 {
     uint64_t pages = 0;
-    SL_EACH_SHARD (shard, cache->heap) {
-        uint64_t idle_pages = sl_shard_idle_pages(cache->heap, shard);
+    SL_EACH_PAGE_SHARD (shard, &cache->heap->pages) {
+        uint64_t idle_pages = sl_shard_idle_pages(&cache->heap->pages, shard);
         if (pages < most_pages)
-            pages += sl_release_idle(cache, shard, sl_min(most_pages - pages, idle_pages));
+            pages += sl_release_idle(&cache->pages, shard, sl_min(most_pages - pages, idle_pages));
     }
     return pages;
 }
@@ -127,11 +127,11 @@ static void scavenge(struct sl_worker *worker)
     sl_gc_block(&worker->thread->shown);
     uint64_t idle_pages = 0;
     SL_EACH_SHARD (shard, heap) {
-        idle_pages += sl_shard_idle_pages(heap, shard);
-        for (uint32_t index = 0; heap->config.central->maintain && index < heap->central_count;
+        idle_pages += sl_shard_idle_pages(&heap->pages, &shard->pages);
+        for (uint32_t index = 0; heap->config.central.maintain && index < heap->spans.central_count;
              index++)
-            heap->config.central->maintain(sl_shard_central(heap, shard, index),
-                                           &worker->cache->thread);
+            heap->config.central.maintain(sl_shard_central(&heap->spans, &shard->spans, index),
+                                          &worker->cache->thread);
     }
     if (idle_pages > kept_pages && heap->config.scavenger != SL_SCAVENGER_OFF)
         release(worker->cache, idle_pages - kept_pages);
@@ -184,13 +184,15 @@ static void *work(void *argument)
 bool sl_workers_start(struct sl_gc *gc, struct sl_error *error)
 {
     struct sl_heap *heap = gc->heap;
-    uint32_t count = (heap->cpus + 3) / 4;
-    gc->workers = sl_meta_alloc(&heap->meta, &(struct sl_thread){0}, count * sizeof *gc->workers);
+    uint32_t count = (heap->pages.cpus + 3) / 4;
+    gc->workers =
+        sl_meta_alloc(&heap->pages.meta, &(struct sl_thread){0}, count * sizeof *gc->workers);
     if (!gc->workers || !(gc->workers->cache = sl_cache_create(heap)))
         return sl_fail(error, "no memory for a collected heap");
     gc->worker_count = count;
     for (struct sl_worker *worker = gc->workers; worker < gc->workers + count; worker++) {
-        worker->quarters = (uint32_t)sl_min(heap->cpus - 4 * (uint64_t)(worker - gc->workers), 4);
+        worker->quarters =
+            (uint32_t)sl_min(heap->pages.cpus - 4 * (uint64_t)(worker - gc->workers), 4);
         worker->next_release_ns = gc->birth_ns + heap->config.idle_ms * MS;
         if (!(worker->thread = sl_gc_thread_take(gc)))
             return sl_fail(error, "no memory for a collected heap");
@@ -218,6 +220,6 @@ size_t sl_gc_trim(struct sl_mutator *mutator)
 {
     sl_gc_collect(mutator);
     struct sl_cache *cache = sl_gc_thread_of(mutator)->cache;
-    sl_pages_flush(cache);
+    sl_page_cache_flush(&cache->pages);
     return release(cache, UINT64_MAX) << SL_PAGE_SHIFT;
 }

@@ -1,20 +1,16 @@
 /* The calls on a cache: each tries the bins, and otherwise goes through the gate. */
-#include "core/base/os.h"
 #include "core/base/rcu.h"
 #include "core/cache/bin.h"
-#include "core/cache/large.h"
+#include "core/cache/large_cache.h"
 #include "core/heap/check.h"
 #include "core/heap/gate.h"
-#include "core/pages/pages.h"
 #include "core/pages/release.h"
-#include "core/scavenge/scavenger.h"
-
-#include <spanlab/bits.h>
+#include "core/spans/large.h"
 
 #include <errno.h>
 #include <string.h>
 
-/* Each time a thread has made this much more memory resident, its unused bins are emptied. */
+/* Each time a thread has made this much more memory resident, its cache decays. */
 #define DECAY_PAGES ((1 * SL_MIB) >> SL_PAGE_SHIFT)
 
 /* Afterwards any bin may have changed, since the scavenger flushes and liburcu may allocate. */
@@ -22,26 +18,30 @@ static void begin_slow_path(struct sl_cache *cache)
 {
     sl_rcu_settle();
     sl_gate_enter(cache);
-    if (--cache->countdown <= 0)
-        sl_scavenger_look(cache);
-    sl_tend_central(cache->heap->config.central, &cache->thread);
+    if (--cache->scavenger.countdown <= 0)
+        sl_cache_scavenge(cache);
+    sl_tend_central(&cache->heap->config.central, &cache->thread);
+}
+
+static void end_slow_path(struct sl_cache *cache)
+{
+    sl_scavenger_observe(&cache->scavenger);
+    sl_gate_leave(cache);
 }
 
 static void begin_allocation(struct sl_cache *cache)
 {
     begin_slow_path(cache);
     sl_cache_follow_thread(cache);
-    if (cache->fresh_pages >= DECAY_PAGES) {
-        cache->fresh_pages = 0;
-        sl_bins_decay(cache);
-        sl_large_flush(cache);
-        sl_pages_choose_donor(cache);
+    if (cache->pages.new_pages >= DECAY_PAGES) {
+        cache->pages.new_pages = 0;
+        sl_cache_local_decay(&cache->bins);
     }
 }
 
 static void *end_allocation(struct sl_cache *cache, void *block)
 {
-    sl_gate_leave(cache);
+    end_slow_path(cache);
     if (!block)
         errno = ENOMEM;
     else if (cache->heap->config.check)
@@ -49,10 +49,10 @@ static void *end_allocation(struct sl_cache *cache, void *block)
     return block;
 }
 
-/* Before a last try: frees all that this thread can reach. sl_starving_end() must follow. */
-static void scrape_together(struct sl_cache *cache)
+/* Before a last try: frees all that this thread can reach. sl_last_try_end() must follow. */
+static void reclaim_all_caches(struct sl_cache *cache)
 {
-    sl_starving_begin(cache->heap);
+    sl_last_try_begin(&cache->heap->pages);
     sl_cache_flush(cache);
     sl_cache_flush_kept(cache->heap);
 }
@@ -60,25 +60,26 @@ static void scrape_together(struct sl_cache *cache)
 static SL_NOINLINE void *alloc_small(struct sl_cache *cache, uint32_t size_class)
 {
     begin_allocation(cache);
-    void *object = sl_bin_pop(cache, size_class);
+    void *object = sl_bin_pop(&cache->bins, size_class);
     if (!object)
-        object = sl_bin_refill(cache, size_class);
-    if (sl_load(&cache->fast_limit, relaxed) == 0)
-        sl_scavenger_spare(cache);
+        object = sl_bin_refill(&cache->bins, size_class);
+    if (sl_load(&cache->bins.fast_limit, relaxed) == 0)
+        sl_scavenger_suspend_polling(&cache->scavenger);
     if (!object) {
-        sl_store(&cache->heap->scarce, true, relaxed);
-        scrape_together(cache);
-        object = sl_bin_refill(cache, size_class);
-        sl_starving_end(cache->heap);
+        sl_store(&cache->heap->spans.scarce, true, relaxed);
+        reclaim_all_caches(cache);
+        object = sl_bin_refill(&cache->bins, size_class);
+        sl_last_try_end(&cache->heap->pages);
     }
     return end_allocation(cache, object);
 }
 
 /* Whether a call that needs no gate may also skip the scavenger's clock and check=on. */
-SL_INLINE bool may_hurry(struct sl_cache *cache)
+SL_INLINE bool can_skip_scavenger_check(struct sl_cache *cache)
 {
-    return sl_load(&cache->fast_limit, relaxed) != 0 ||
-           (!cache->heap->config.check && (--cache->countdown > 0 || !sl_scavenger_is_due(cache)));
+    return sl_load(&cache->bins.fast_limit, relaxed) != 0 ||
+           (!cache->heap->config.check &&
+            (--cache->scavenger.countdown > 0 || !sl_scavenger_is_due(&cache->scavenger)));
 }
 
 static SL_NOINLINE void *alloc_large(struct sl_cache *cache, size_t bytes, size_t alignment,
@@ -86,16 +87,18 @@ static SL_NOINLINE void *alloc_large(struct sl_cache *cache, size_t bytes, size_
 {
     /* Zeroing a kept block could touch pages that its last holder never did. */
     bool plain = cache->heap->config.large_cache && alignment <= SL_PAGE_BYTES && !zeroed;
-    void *block = plain && may_hurry(cache) ? sl_large_reuse(cache, bytes) : NULL;
+    void *block =
+        plain && can_skip_scavenger_check(cache) ? sl_large_cache_take(&cache->bins, bytes) : NULL;
     if (block)
         return block;
     struct sl_run dirty;
     begin_allocation(cache);
-    block = sl_large_alloc(cache, bytes, alignment, &dirty);
+    sl_large_cache_update_limit(&cache->bins);
+    block = sl_large_alloc(&cache->spans, bytes, alignment, &dirty);
     if (!block) {
-        scrape_together(cache);
-        block = sl_large_alloc(cache, bytes, alignment, &dirty);
-        sl_starving_end(cache->heap);
+        reclaim_all_caches(cache);
+        block = sl_large_alloc(&cache->spans, bytes, alignment, &dirty);
+        sl_last_try_end(&cache->heap->pages);
     }
     end_allocation(cache, block);
     if (block && zeroed)
@@ -103,23 +106,24 @@ static SL_NOINLINE void *alloc_large(struct sl_cache *cache, size_t bytes, size_
     return block;
 }
 
-/* The way to a bin for the sizes above fast_limit, and for all while the scavenger watches. */
+/* The way to a bin for the sizes above fast_limit, and for all while the scavenger polls. */
 SL_INLINE void *alloc_counted(struct sl_cache *cache, uint32_t size_class)
 {
-    void *object = SL_LIKELY(may_hurry(cache)) ? sl_bin_pop(cache, size_class) : NULL;
+    void *object =
+        SL_LIKELY(can_skip_scavenger_check(cache)) ? sl_bin_pop(&cache->bins, size_class) : NULL;
     return SL_LIKELY(object) ? object : alloc_small(cache, size_class);
 }
 
 void *sl_cache_alloc_slow(struct sl_cache *cache, size_t bytes)
 {
-    if (bytes > SL_SMALL_BYTES)
+    if (bytes > cache->bins.classes->most_bytes)
         return alloc_large(cache, bytes, 1, false);
-    return alloc_counted(cache, sl_class_of(&cache->heap->classes, bytes));
+    return alloc_counted(cache, sl_class_of(cache->bins.classes, bytes));
 }
 
 void *sl_cache_alloc(struct sl_cache *cache, size_t bytes)
 {
-    void *block = sl_cache_try_alloc(cache, bytes);
+    void *block = sl_fast_alloc(&cache->bins, bytes);
     return SL_LIKELY(block) ? block : sl_cache_alloc_slow(cache, bytes);
 }
 
@@ -129,7 +133,7 @@ void *sl_cache_alloc_zeroed(struct sl_cache *cache, size_t count, size_t bytes)
         errno = ENOMEM;
         return NULL;
     }
-    if (bytes > SL_SMALL_BYTES)
+    if (bytes > cache->bins.classes->most_bytes)
         return alloc_large(cache, bytes, 1, true);
     void *block = sl_cache_alloc(cache, bytes);
     return block ? memset(block, 0, bytes) : NULL;
@@ -141,19 +145,17 @@ void *sl_cache_alloc_aligned(struct sl_cache *cache, size_t alignment, size_t by
         errno = EINVAL;
         return NULL;
     }
-    uint32_t size_class = sl_class_of_aligned(&cache->heap->classes, alignment, bytes);
+    uint32_t size_class = sl_class_of_aligned(cache->bins.classes, alignment, bytes);
     return size_class ? alloc_counted(cache, size_class)
                       : alloc_large(cache, bytes, alignment, false);
 }
 
 static void free_into_span(struct sl_cache *cache, struct sl_span *span, void *block)
 {
-    if (span->size_class == 0) {
-        sl_large_free(cache, span);
-    } else {
-        SL_POISON(block, cache->heap->classes.of[span->size_class].object_bytes);
-        sl_span_put(cache, span->size_class, &block, 1);
-    }
+    if (span->size_class == 0)
+        sl_large_cache_free(&cache->bins, span);
+    else
+        sl_bin_bypass(&cache->bins, span->size_class, block);
 }
 
 void sl_cache_free_slow(struct sl_cache *cache, void *block)
@@ -162,17 +164,17 @@ void sl_cache_free_slow(struct sl_cache *cache, void *block)
         return;
     if (cache->heap->config.check)
         sl_check_free(cache->heap, block);
-    else if (cache->map_mask == 0)
-        sl_scavenger_resume(cache);
-    struct sl_span *span = sl_heap_span(cache->heap, block);
-    if (span->size_class == 0 && sl_large_keep(cache, span))
+    else if (cache->bins.map_mask == 0)
+        sl_scavenger_open_fast_paths(&cache->scavenger);
+    struct sl_span *span = sl_span_of(&cache->heap->pages, block);
+    if (span->size_class == 0 && sl_large_cache_keep(&cache->bins, span))
         return;
     begin_slow_path(cache);
-    if (span->size_class == 0 || span->shard->node != cache->shard->node)
+    if (span->size_class == 0 || span->source->node != cache->pages.shard->node)
         free_into_span(cache, span, block);
-    else if (!sl_bin_push(cache, span->size_class, block))
-        sl_bin_overflow(cache, span->size_class, block);
-    sl_gate_leave(cache);
+    else if (!sl_bin_push(&cache->bins, span->size_class, block))
+        sl_bin_overflow(&cache->bins, span->size_class, block);
+    end_slow_path(cache);
 }
 
 void sl_free_without_cache(struct sl_heap *heap, void *block)
@@ -183,7 +185,7 @@ void sl_free_without_cache(struct sl_heap *heap, void *block)
     struct sl_hold hold;
     sl_gate_begin_visit(heap);
     sl_lock_acquire(&heap->cache_lock, &thread, &hold);
-    free_into_span(heap->reserve_cache, sl_heap_span(heap, block), block);
+    free_into_span(heap->reserve_cache, sl_span_of(&heap->pages, block), block);
     sl_cache_flush(heap->reserve_cache);
     sl_lock_release(&heap->cache_lock, &hold);
     sl_gate_end_visit(heap);
@@ -191,7 +193,7 @@ void sl_free_without_cache(struct sl_heap *heap, void *block)
 
 void sl_cache_free(struct sl_cache *cache, void *block)
 {
-    if (!sl_cache_try_free(cache, block))
+    if (!sl_fast_free(&cache->bins, block))
         sl_cache_free_slow(cache, block);
 }
 
@@ -199,20 +201,20 @@ size_t sl_usable_size(const struct sl_heap *heap, const void *block)
 {
     if (!block)
         return 0;
-    const struct sl_span *span = sl_heap_span(heap, block);
-    return span->size_class ? heap->classes.of[span->size_class].object_bytes
-                            : span->pages << SL_PAGE_SHIFT;
+    const struct sl_span *span = sl_span_of(&heap->pages, block);
+    return span->size_class ? heap->spans.classes.of[span->size_class].object_bytes
+                            : sl_span_bytes(span);
 }
 
 static bool resize_in_place(struct sl_cache *cache, void *block, size_t bytes, size_t roomy_bytes)
 {
-    struct sl_span *span = sl_heap_span(cache->heap, block);
-    if (span->size_class != 0 || bytes <= SL_SMALL_BYTES)
+    struct sl_span *span = sl_span_of(&cache->heap->pages, block);
+    if (span->size_class != 0 || bytes <= cache->bins.classes->most_bytes)
         return false;
     begin_slow_path(cache);
-    bool resized = sl_large_resize(cache, span, roomy_bytes) ||
-                   (bytes < roomy_bytes && sl_large_resize(cache, span, bytes));
-    sl_gate_leave(cache);
+    bool resized = sl_large_resize(&cache->spans, span, roomy_bytes) ||
+                   (bytes < roomy_bytes && sl_large_resize(&cache->spans, span, bytes));
+    end_slow_path(cache);
     return resized;
 }
 
@@ -222,7 +224,8 @@ static void *resize(struct sl_cache *cache, void *block, size_t old_bytes, size_
     size_t roomy_bytes = bytes;
     if (bytes > old_bytes && old_bytes >= SL_FINE_BYTES)
         roomy_bytes = sl_max(bytes, old_bytes + old_bytes / 2);
-    if (old_bytes > SL_SMALL_BYTES && resize_in_place(cache, block, bytes, roomy_bytes))
+    if (old_bytes > cache->bins.classes->most_bytes &&
+        resize_in_place(cache, block, bytes, roomy_bytes))
         return block;
 
     int saved_errno = errno;
@@ -244,11 +247,11 @@ void *sl_cache_resize(struct sl_cache *cache, void *block, size_t bytes)
     if (!block)
         return sl_cache_alloc(cache, bytes);
     struct sl_heap *heap = cache->heap;
-    size_t size_class = sl_cache_class_hint(cache, block);
+    size_t size_class = sl_fast_class(&cache->bins, block);
     if (size_class == 0 && heap->config.check)
         sl_check_held(heap, block, "realloc");
     size_t old_bytes =
-        size_class ? heap->classes.of[size_class].object_bytes : sl_usable_size(heap, block);
+        size_class ? heap->spans.classes.of[size_class].object_bytes : sl_usable_size(heap, block);
     if (bytes <= old_bytes && (bytes >= old_bytes / 2 || old_bytes <= 16))
         return block;
     return resize(cache, block, old_bytes, bytes);
@@ -257,7 +260,9 @@ void *sl_cache_resize(struct sl_cache *cache, void *block, size_t bytes)
 size_t sl_cache_trim(struct sl_cache *cache)
 {
     sl_gate_enter(cache);
-    size_t bytes = sl_scavenger_trim(cache);
-    sl_gate_leave(cache);
+    sl_cache_flush(cache);
+    sl_cache_flush_kept(cache->heap);
+    size_t bytes = sl_scavenger_trim(&cache->scavenger);
+    end_slow_path(cache);
     return bytes;
 }

@@ -1,15 +1,9 @@
 /* The life of a cache. Caches are never freed: one that a thread gives up waits for the next. */
 #include "core/heap/cache.h"
 
-#include "core/base/os.h"
-#include "core/cache/bin.h"
-#include "core/cache/large.h"
 #include "core/heap/gate.h"
-#include "core/pages/pages.h"
-#include "core/scavenge/scavenger.h"
-
-#define BUDGET (4 * SL_MIB)
-#define CROWDED_BUDGET (256 * SL_KIB)
+#include "core/pages/page_cache.h"
+#include "core/pages/steal.h"
 
 /*
  * A load waits for an earlier store whose address has the same low 12 bits. If a bin's top shares
@@ -20,13 +14,18 @@ enum { ALIAS_BYTES = 0x1000, CACHE_OFFSET = 0x800 };
 
 static struct sl_cache *new_cache(struct sl_heap *heap, struct sl_thread *thread)
 {
-    char *memory = sl_meta_alloc(&heap->meta, thread, sizeof(struct sl_cache) + ALIAS_BYTES);
+    size_t bytes = sizeof(struct sl_cache) + heap->config.cache.bytes + ALIAS_BYTES;
+    char *memory = sl_meta_alloc(&heap->pages.meta, thread, bytes);
     if (!memory)
         return NULL;
     struct sl_cache *cache = (void *)(memory + (CACHE_OFFSET - (uintptr_t)memory) % ALIAS_BYTES);
     cache->heap = heap;
-    cache->map_mask = heap->config.check ? 0 : heap->arenas.class_map_pages - 1;
-    sl_stacks_init(cache);
+    cache->pages.tier = &heap->pages;
+    cache->spans.tier = &heap->spans;
+    cache->spans.pages = &cache->pages;
+    cache->pages.thread = cache->spans.thread = &cache->thread;
+    sl_cache_local_init(&cache->bins, &cache->spans, cache->policy_state);
+    sl_scavenge_local_init(&cache->scavenger, &heap->scavenger, &cache->bins);
 
     struct sl_hold hold;
     sl_lock_acquire(&heap->cache_lock, thread, &hold);
@@ -41,10 +40,9 @@ static void settle_on(struct sl_cache *cache, struct sl_shard *shard, uint32_t c
 {
     cache->shard = shard;
     cache->cpu = cpu;
-    cache->donor = cache->candidate = NULL;
-    sl_shard_note_activity(shard, cache->last_look_ms = sl_os_coarse_ms());
-    cache->has_sought_donor = false;
-    cache->class_map = shard->class_map;
+    sl_shard_enter(&cache->pages, &shard->pages);
+    cache->spans.shard = &shard->spans;
+    cache->bins.class_map = shard->pages.class_map;
 }
 
 static struct sl_cache *idle_or_new_cache(struct sl_heap *heap, struct sl_thread *thread)
@@ -65,18 +63,21 @@ struct sl_cache *sl_cache_create(struct sl_heap *heap)
     sl_gate_begin_visit(heap);
     /* A lone thread stays where the heap began. */
     struct sl_shard *shard =
-        sl_load(&heap->threads, relaxed) == 0 && heap->config.numa != SL_NUMA_LOCAL
-            ? sl_load(&heap->shards, acquire)->eldest
+        sl_load(&heap->pages.threads, relaxed) == 0 && heap->config.numa != SL_NUMA_LOCAL
+            ? heap->first_shard
             : sl_heap_home_shard(heap, &thread, cpu);
     /* Acquire: pairs with sl_cache_destroy(). */
     struct sl_cache *cache = sl_exchange(&shard->kept_cache, NULL, acquire);
-    if (!cache)
+    bool inherited = cache != NULL;
+    if (!inherited)
         cache = idle_or_new_cache(heap, &thread);
     if (cache) {
         sl_count(&cache->thread.lock_waits, sl_load(&thread.lock_waits, relaxed));
-        sl_fetch_add(&heap->threads, 1, relaxed);
-        settle_on(cache, shard, heap->shard_by_cpu ? shard->cpu : cpu);
-        sl_scavenger_enrol(cache);
+        sl_fetch_add(&heap->pages.threads, 1, relaxed);
+        settle_on(cache, shard, heap->shard_by_cpu ? shard->pages.cpu : cpu);
+        if (!inherited && !heap->config.collector_bytes)
+            sl_cache_local_restart(&cache->bins);
+        sl_scavenger_start_thread(&cache->scavenger);
     }
     sl_gate_end_visit(heap);
     return cache;
@@ -87,8 +88,7 @@ static void make_idle(struct sl_cache *cache)
     struct sl_heap *heap = cache->heap;
     struct sl_hold hold;
     sl_cache_flush(cache);
-    sl_bins_reset(cache);
-    cache->spans_made = 0;
+    cache->spans.spans_made = cache->pages.short_runs = 0;
     sl_lock_acquire(&heap->cache_lock, &cache->thread, &hold);
     cache->next_idle = heap->idle_caches;
     heap->idle_caches = cache;
@@ -101,9 +101,9 @@ void sl_cache_destroy(struct sl_cache *cache)
         return;
     struct sl_heap *heap = cache->heap;
     sl_gate_begin_visit(heap);
-    sl_fetch_sub(&heap->threads, 1, relaxed);
-    sl_scavenger_look(cache);
-    sl_shard_note_departure(cache->shard);
+    sl_fetch_sub(&heap->pages.threads, 1, relaxed);
+    sl_cache_scavenge(cache);
+    sl_shard_leave(&cache->pages);
     /* Acquire and release: each cache passes whole to whoever takes it out. */
     if (heap->config.keep_caches)
         cache = sl_exchange(&cache->shard->kept_cache, cache, acq_rel);
@@ -114,9 +114,8 @@ void sl_cache_destroy(struct sl_cache *cache)
 
 void sl_cache_flush(struct sl_cache *cache)
 {
-    sl_bins_flush(cache);
-    sl_large_flush(cache);
-    sl_pages_flush(cache);
+    sl_cache_local_flush(&cache->bins);
+    sl_scavenger_observe(&cache->scavenger);
 }
 
 void sl_cache_flush_kept(struct sl_heap *heap)
@@ -129,9 +128,14 @@ void sl_cache_flush_kept(struct sl_heap *heap)
     }
 }
 
-size_t sl_cache_budget(const struct sl_heap *heap)
+void sl_cache_scavenge(struct sl_cache *cache)
 {
-    return sl_heap_is_crowded(heap) ? CROWDED_BUDGET : BUDGET;
+    enum sl_period_end end = sl_scavenger_check(&cache->scavenger);
+    if (end == SL_PERIOD_GOES_ON)
+        return;
+    sl_cache_flush_kept(cache->heap);
+    sl_scavenger_end_period(&cache->scavenger, end);
+    sl_scavenger_observe(&cache->scavenger);
 }
 
 void sl_cache_follow_thread(struct sl_cache *cache)
@@ -139,13 +143,14 @@ void sl_cache_follow_thread(struct sl_cache *cache)
     struct sl_heap *heap = cache->heap;
     bool by_node = heap->config.numa == SL_NUMA_LOCAL;
     uint32_t cpu = by_node || heap->shard_by_cpu ? sl_os_current_cpu() : cache->cpu;
-    if (cpu == cache->cpu || (!by_node && sl_load(&heap->threads, relaxed) < 2))
+    if (cpu == cache->cpu || (!by_node && sl_load(&heap->pages.threads, relaxed) < 2))
         return;
     struct sl_shard *shard = sl_heap_home_shard(heap, &cache->thread, cpu);
     /* Objects of any shard of a node may stay, but the page cache is of one page heap. */
-    if (shard->node != cache->shard->node)
+    if (shard->pages.node != cache->shard->pages.node)
         sl_cache_flush(cache);
     else if (shard != cache->shard)
-        sl_pages_flush(cache);
+        sl_page_cache_flush(&cache->pages);
+    sl_shard_leave(&cache->pages);
     settle_on(cache, shard, cpu);
 }

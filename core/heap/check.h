@@ -2,9 +2,8 @@
 #ifndef CORE_HEAP_CHECK_H
 #define CORE_HEAP_CHECK_H
 
-#include "core/spans/span.h"
+#include "core/heap/heap.h"
 
-void sl_check_new_span(const struct sl_heap *heap, struct sl_span *span);
 /* The program is about to get this block. */
 void sl_check_alloc(const struct sl_heap *heap, void *block);
 /* The program must hold this block. `action` is the verb for the message. */

@@ -5,7 +5,6 @@
 #include "core/base/text.h"
 #include "core/base/threads.h"
 #include "core/heap/gate.h"
-#include "core/scavenge/scavenger.h"
 
 #include <string.h>
 
@@ -31,7 +30,7 @@ static void *scavenge(void *argument)
         if (!cache)
             continue;
         sl_gate_enter(cache);
-        sl_scavenger_look(cache);
+        sl_cache_scavenge(cache);
         sl_gate_leave(cache);
     }
     return NULL;
@@ -76,7 +75,7 @@ static void after_fork_in_child(void)
         return;
     sl_rcu_after_fork(true);
     for (struct sl_heap *heap = heaps; heap; heap = heap->next_heap) {
-        sl_store(&heap->threads, 1, relaxed);
+        sl_store(&heap->pages.threads, 1, relaxed);
         sl_gate_clear(heap);
         sl_gate_open(heap);
     }

@@ -2,8 +2,8 @@
 #include "core/base/os.h"
 #include "core/base/text.h"
 #include "core/cache/stacks.h"
+#include "core/heap/cache.h"
 #include "core/heap/process.h"
-#include "core/spans/span.h"
 
 #include <spanlab/bits.h>
 
@@ -22,26 +22,27 @@ static uint64_t not_negative(uint64_t sum)
 
 static void add_cache(struct sl_stats *stats, const struct sl_cache *cache)
 {
-    uint64_t kept_pages = read_counter(&cache->kept_total_pages);
-    stats->cached_bytes += (read_counter(&cache->cached_pages) + kept_pages) << SL_PAGE_SHIFT;
-    stats->large_objects += read_counter(&cache->large_objects) - read_counter(&cache->kept_blocks);
-    stats->large_bytes += (read_counter(&cache->large_pages) - kept_pages) << SL_PAGE_SHIFT;
-    stats->page_heap_calls += read_counter(&cache->page_heap_calls);
-    stats->release_calls += read_counter(&cache->release_calls);
+    uint64_t kept_pages = read_counter(&cache->bins.kept_pages);
+    stats->cached_bytes += (read_counter(&cache->pages.cached_pages) + kept_pages) << SL_PAGE_SHIFT;
+    stats->large_objects +=
+        read_counter(&cache->spans.large_objects) - read_counter(&cache->bins.kept_blocks);
+    stats->large_bytes += (read_counter(&cache->spans.large_pages) - kept_pages) << SL_PAGE_SHIFT;
+    stats->page_heap_calls += read_counter(&cache->pages.page_heap_calls);
+    stats->release_calls += read_counter(&cache->pages.release_calls);
     stats->lock_waits += read_counter(&cache->thread.lock_waits);
     stats->cas_retries += read_counter(&cache->thread.cas_retries);
     for (uint32_t size_class = 1; size_class < stats->class_count; size_class++) {
-        const struct sl_bin *bin = &cache->bins[size_class];
+        const struct sl_class_counts *counts = &cache->spans.counts[size_class];
         struct sl_class_stats *row = &stats->classes[size_class];
         /* The top and the bottom may be of different stacks, if the bin is just growing. */
-        uint64_t depth =
-            sl_stack_depth(cache, size_class) + sl_stack_depth(cache, SL_MAX_CLASSES + size_class);
+        uint64_t depth = sl_stack_depth(&cache->bins, size_class) +
+                         sl_stack_depth(&cache->bins, SL_MAX_CLASSES + size_class);
         depth = depth <= UINT16_MAX ? depth : 0;
         row->cached_objects += depth;
-        row->live_objects += read_counter(&bin->objects) - depth;
-        row->spans += read_counter(&bin->spans);
-        row->central_pushes += read_counter(&bin->pushes);
-        row->central_pops += read_counter(&bin->pops);
+        row->live_objects += read_counter(&counts->objects) - depth;
+        row->spans += read_counter(&counts->spans);
+        row->central_pushes += read_counter(&counts->pushes);
+        row->central_pops += read_counter(&counts->pops);
     }
 }
 
@@ -62,23 +63,23 @@ static void add_class(struct sl_stats *stats, struct sl_class_stats *row,
 
 void sl_heap_stats(const struct sl_heap *heap, struct sl_stats *stats)
 {
-    *stats = (struct sl_stats){.class_count = heap->classes.count};
+    *stats = (struct sl_stats){.class_count = heap->spans.classes.count};
     SL_EACH_CACHE (cache, heap)
         add_cache(stats, cache);
     stats->large_objects = not_negative(stats->large_objects);
     stats->live_bytes = stats->large_bytes = not_negative(stats->large_bytes);
     for (uint32_t size_class = 1; size_class < stats->class_count; size_class++)
-        add_class(stats, &stats->classes[size_class], &heap->classes.of[size_class]);
-    SL_EACH_SHARD (shard, heap) {
-        struct sl_page_usage usage = heap->config.page_heap->usage(shard->page_heap);
+        add_class(stats, &stats->classes[size_class], &heap->spans.classes.of[size_class]);
+    SL_EACH_PAGE_SHARD (shard, &heap->pages) {
+        struct sl_page_usage usage = sl_shard_usage(&heap->pages, shard);
         stats->idle_bytes += usage.idle_pages << SL_PAGE_SHIFT;
         stats->released_bytes += usage.released_pages << SL_PAGE_SHIFT;
     }
-    uint64_t pages = read_counter(&heap->heap_pages);
-    stats->heap_bytes = (pages - sl_load(&heap->borrowed_pages, relaxed)) << SL_PAGE_SHIFT;
+    uint64_t pages = read_counter(&heap->pages.heap_pages);
+    stats->heap_bytes = (pages - sl_load(&heap->pages.borrowed_pages, relaxed)) << SL_PAGE_SHIFT;
     /* For each page: its span's address, its class, and two bits in the ledger. */
-    stats->metadata_bytes =
-        read_counter(&heap->meta.used_bytes) + pages * (sizeof(sl_span_entry) + 1) + pages / 4;
+    stats->metadata_bytes = read_counter(&heap->pages.meta.used_bytes) +
+                            pages * (sizeof(sl_span_entry) + 1) + pages / 4;
 }
 
 bool sl_heap_audit(struct sl_heap *heap, struct sl_error *error)
@@ -90,15 +91,15 @@ bool sl_heap_audit(struct sl_heap *heap, struct sl_error *error)
     uint64_t window_bytes = 0;
     uint64_t span_bytes = 0;
     SL_EACH_CACHE (cache, heap) {
-        window_bytes += read_counter(&cache->cached_pages) << SL_PAGE_SHIFT;
-        span_bytes += read_counter(&cache->large_pages) << SL_PAGE_SHIFT;
+        window_bytes += read_counter(&cache->pages.cached_pages) << SL_PAGE_SHIFT;
+        span_bytes += read_counter(&cache->spans.large_pages) << SL_PAGE_SHIFT;
     }
     sl_process_resume(heap);
 
     for (uint32_t size_class = 1; size_class < stats.class_count; size_class++) {
         const struct sl_class_stats *row = &stats.classes[size_class];
         span_bytes += row->spans * row->span_bytes;
-        if (row->live_objects > row->spans * heap->classes.of[size_class].objects)
+        if (row->live_objects > row->spans * heap->spans.classes.of[size_class].objects)
             return sl_fail(error,
                            "%" PRIu64 " objects of %" PRIu64 " bytes are live in %" PRIu64 " spans",
                            row->live_objects, row->object_bytes, row->spans);
@@ -131,7 +132,7 @@ void sl_heap_print_stats(const struct sl_heap *heap, int descriptor)
     /* One write, so that the reports of several processes do not mix. */
     char text[6144] = "";
     sl_text_append(text, sizeof text, "spanlab heap statistics (central=%s, page-heap=%s)\n",
-                   heap->config.central->name, heap->config.page_heap->name);
+                   heap->config.central.name, heap->config.page_heap.name);
     for (size_t index = 0; index < SL_COUNT_OF(totals); index++)
         sl_text_append(text, sizeof text, "  %-16s %14" PRIu64 "\n", totals[index].name,
                        totals[index].value);

@@ -7,8 +7,8 @@
 
 #define LINEAR_BYTES (512 * SL_GIB)
 #define LEAST_SPARSE_BYTES (128 * SL_GIB)
-/* 32 TiB and the 16 TiB above: far from where Linux puts programs, stacks and other mappings. */
-#define FIRST_HINT_ARENA ((uint64_t)1 << 19)
+/* 33 TiB and the 16 TiB above: far from where Linux puts programs, stacks and other mappings. */
+#define FIRST_HINT_ARENA ((uint64_t)33 << 14)
 #define HINT_ARENA_BITS 18
 
 static size_t default_limit_bytes(bool linear)
@@ -23,12 +23,13 @@ static size_t default_limit_bytes(bool linear)
 
 static bool reserve_linear(struct sl_arenas *arenas)
 {
-    uint64_t pages = sl_round_up(arenas->most_pages, arenas->granule_pages);
+    uint64_t pages = arenas->most_pages;
     void *base = sl_os_map_aligned(pages << SL_PAGE_SHIFT, SL_HUGE_PAGE_BYTES, SL_MAP_ADDRESSES);
     if (!base)
         return false;
     arenas->reservation = (struct sl_run){sl_page_of(base), pages};
-    arenas->next_page = arenas->reservation.first;
+    arenas->top_page = arenas->reservation.first;
+    arenas->bottom_page = arenas->reservation.first + pages;
     arenas->linear_spans = sl_os_map(NULL, pages * sizeof(sl_span_entry), SL_MAP_MEMORY);
     return arenas->linear_spans != NULL;
 }
@@ -39,7 +40,8 @@ bool sl_arenas_init(struct sl_arenas *arenas, const struct sl_config *config, st
     bool linear = config->arena == SL_ARENA_LINEAR;
     size_t limit = config->max_heap_bytes ? config->max_heap_bytes : default_limit_bytes(linear);
     arenas->granule_pages = sl_max(sl_os_page_bytes() >> SL_PAGE_SHIFT, 1);
-    arenas->most_pages = (limit >> SL_PAGE_SHIFT) & ~(arenas->granule_pages - 1);
+    /* A span counts its pages in 32 bits. */
+    arenas->most_pages = sl_min(limit >> SL_PAGE_SHIFT, UINT32_MAX) & ~(arenas->granule_pages - 1);
     /* Under `ulimit -v`, small steps leave room for the program's stacks and mappings. */
     uint64_t share = sl_max(sl_os_address_limit() / 64, SL_MIB) >> SL_PAGE_SHIFT;
     arenas->step_pages = sl_min((uint64_t)1 << sl_log2_up(share), SL_ARENA_PAGES);
@@ -56,7 +58,7 @@ bool sl_arenas_init(struct sl_arenas *arenas, const struct sl_config *config, st
     arenas->class_map_pages = indices * SL_ARENA_PAGES;
     /* The heap's own address is randomised by the kernel, so the hint is too. */
     uint64_t random = (uintptr_t)arenas * 0x9e3779b97f4a7c15 >> (64 - HINT_ARENA_BITS);
-    arenas->next_page = (FIRST_HINT_ARENA + random) * SL_ARENA_PAGES;
+    arenas->top_page = arenas->bottom_page = (FIRST_HINT_ARENA + random) * SL_ARENA_PAGES;
     arenas->index_owners = sl_meta_alloc(meta, thread, indices * sizeof *arenas->index_owners);
     return arenas->index_owners != NULL;
 }
@@ -132,31 +134,36 @@ static bool add_entries(struct sl_arenas *arenas, struct sl_meta *meta, struct s
     return true;
 }
 
+/* A request for more than the machine has is the kernel's to refuse, as it is with glibc. */
+static enum sl_mapping kind_for(size_t bytes)
+{
+    return bytes > SL_GIB && bytes > sl_os_memory_bytes() ? SL_MAP_ACCOUNTED : SL_MAP_MEMORY;
+}
+
 /* Maps at the hint, or else wherever the kernel likes, aligned for huge pages. */
-static bool map_somewhere(uint64_t hint, struct sl_run *run)
+static bool map_somewhere(uint64_t hint, bool exactly, struct sl_run *run)
 {
     size_t bytes = run->pages << SL_PAGE_SHIFT;
-    /* A request for more than the machine has is the kernel's to refuse, as it is with glibc. */
-    enum sl_mapping kind =
-        bytes > SL_GIB && bytes > sl_os_memory_bytes() ? SL_MAP_ACCOUNTED : SL_MAP_MEMORY;
-    void *address = sl_os_map(sl_page_address(hint), bytes, kind);
+    void *address = sl_os_map(sl_page_address(hint), bytes, kind_for(bytes));
     if (address && address != sl_page_address(hint)) {
         sl_os_unmap(address, bytes);
-        address = sl_os_map_aligned(bytes, SL_HUGE_PAGE_BYTES, kind);
+        address = exactly ? NULL : sl_os_map_aligned(bytes, SL_HUGE_PAGE_BYTES, kind_for(bytes));
     }
     run->first = sl_page_of(address);
     return address != NULL;
 }
 
+/* The run comes with the place that it should have. */
 static bool map_sparse(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_thread *thread,
-                       struct sl_run *run)
+                       bool exactly, struct sl_run *run)
 {
     /* An unusable mapping is held during the next try, so that the kernel offers another. */
     enum { TRIES = 16 };
     struct sl_run refused[TRIES];
     uint32_t count = 0;
     bool found = false;
-    while (!found && count < TRIES && map_somewhere(arenas->next_page, run)) {
+    for (uint64_t hint = run->first;
+         !found && count < (exactly ? 1 : TRIES) && map_somewhere(hint, exactly, run);) {
         found = has_free_indices(arenas, *run);
         if (!found)
             refused[count++] = *run;
@@ -170,19 +177,34 @@ static bool map_sparse(struct sl_arenas *arenas, struct sl_meta *meta, struct sl
     return found;
 }
 
-static bool map_exactly(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_thread *thread,
-                        uint64_t pages, struct sl_run *run)
+static bool map_pages(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_thread *thread,
+                      enum sl_map_place place, uint64_t pages, struct sl_run *run)
 {
     if (pages > arenas->most_pages - arenas->mapped_pages)
         return false;
-    *run = (struct sl_run){arenas->next_page, pages};
+    *run = (struct sl_run){place == SL_MAP_BELOW ? arenas->bottom_page - pages : arenas->top_page,
+                           pages};
     if (arenas->linear_spans)
         return sl_os_commit(sl_page_address(run->first), pages << SL_PAGE_SHIFT);
-    return map_sparse(arenas, meta, thread, run);
+    return map_sparse(arenas, meta, thread, place == SL_MAP_AT_TOP, run);
+}
+
+/* False if the run has no neighbour among the mappings. */
+static bool join_mapping(struct sl_arenas *arenas, struct sl_run run)
+{
+    for (struct sl_arena_mapping *mapping = arenas->mappings; mapping; mapping = mapping->next) {
+        if (run.first == mapping->run.first + mapping->run.pages ||
+            run.first + run.pages == mapping->run.first) {
+            mapping->run = (struct sl_run){sl_min(run.first, mapping->run.first),
+                                           mapping->run.pages + run.pages};
+            return true;
+        }
+    }
+    return false;
 }
 
 bool sl_arenas_map(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_thread *thread,
-                   uint64_t pages, struct sl_run *run)
+                   enum sl_map_place place, uint64_t pages, struct sl_run *run)
 {
     struct sl_arena_mapping *record = sl_meta_alloc(meta, thread, sizeof *record);
     if (!record)
@@ -191,19 +213,33 @@ bool sl_arenas_map(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_thr
     /* The last step takes all that is left, since separate mappings need not be neighbours. */
     uint64_t left = arenas->most_pages - arenas->mapped_pages;
     uint64_t wanted = sl_max(least, sl_min(sl_round_up(least, arenas->step_pages), left));
-    bool mapped = map_exactly(arenas, meta, thread, wanted, run) ||
-                  (least < wanted && map_exactly(arenas, meta, thread, least, run));
-    if (mapped && arenas->mappings && run->first == arenas->next_page) {
-        arenas->mappings->run.pages += run->pages;
-    } else if (mapped) {
+    bool mapped = map_pages(arenas, meta, thread, place, wanted, run) ||
+                  (least < wanted && map_pages(arenas, meta, thread, place, least, run));
+    if (mapped && !join_mapping(arenas, *run)) {
         *record = (struct sl_arena_mapping){.next = arenas->mappings, .run = *run};
         arenas->mappings = record;
-    }
-    if (arenas->mappings != record)
+    } else {
         sl_meta_free(meta, thread, record, sizeof *record);
-    if (mapped) {
-        arenas->next_page = run->first + run->pages;
-        arenas->mapped_pages += run->pages;
     }
-    return mapped;
+    if (!mapped)
+        return false;
+    if (place == SL_MAP_BELOW)
+        arenas->bottom_page = run->first;
+    else
+        arenas->top_page = run->first + run->pages;
+    arenas->mapped_pages += run->pages;
+    return true;
+}
+
+bool sl_arenas_have_room(const struct sl_arenas *arenas, uint64_t pages)
+{
+    pages = sl_round_up(pages, arenas->granule_pages);
+    if (pages > arenas->most_pages - arenas->mapped_pages)
+        return false;
+    /* A linear arena has its addresses already. */
+    size_t bytes = pages << SL_PAGE_SHIFT;
+    void *trial = arenas->linear_spans ? NULL : sl_os_map(NULL, bytes, kind_for(bytes));
+    if (trial)
+        sl_os_unmap(trial, bytes);
+    return trial || arenas->linear_spans;
 }

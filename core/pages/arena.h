@@ -25,7 +25,7 @@ struct sl_span;
 typedef _Atomic(struct sl_span *) sl_span_entry;
 
 struct sl_arena_table {
-    /* Written once, under the heap's grow_lock. */
+    /* Written once, under the tier's grow_lock. */
     _Atomic(sl_span_entry *) arenas[SL_ARENA_FAN];
 };
 
@@ -43,13 +43,14 @@ struct sl_arenas {
     uint64_t granule_pages;   /* in a page of the kernel's, or 1 */
     uint64_t class_map_pages; /* a power of two */
 
-    /* Guarded by the heap's grow_lock. */
-    uint64_t next_page;
+    /* Guarded by the tier's grow_lock. */
+    uint64_t top_page;    /* the page after the last mapping that went upwards */
+    uint64_t bottom_page; /* the first page of the last that went downwards */
     uint64_t mapped_pages;
     struct sl_arena_mapping *mappings;
     uint32_t *index_owners; /* for each 64 MiB of the class map, the arena's number plus one */
 
-    /* Written once each, under the heap's grow_lock. */
+    /* Written once each, under the tier's grow_lock. */
     _Atomic(struct sl_arena_table *) tables[SL_ARENA_FAN];
 };
 
@@ -93,9 +94,18 @@ bool sl_arenas_init(struct sl_arenas *arenas, const struct sl_config *config, st
                     struct sl_thread *thread);
 void sl_arenas_destroy(struct sl_arenas *arenas);
 
-/* These two need the heap's grow_lock. The first maps `pages` or more, after the last if it can. */
+/* Where a mapping goes. The first and the last go elsewhere if that place is taken. */
+enum sl_map_place {
+    SL_MAP_ABOVE,  /* from top_page up */
+    SL_MAP_AT_TOP, /* the same, or not at all */
+    SL_MAP_BELOW,  /* from bottom_page down */
+};
+
+/* The rest need the tier's grow_lock. The first maps `pages` or more. */
 bool sl_arenas_map(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_thread *thread,
-                   uint64_t pages, struct sl_run *run);
+                   enum sl_map_place place, uint64_t pages, struct sl_run *run);
+/* Whether max-heap and the kernel would allow so many more pages. */
+bool sl_arenas_have_room(const struct sl_arenas *arenas, uint64_t pages);
 /* It has no pages if this page is not the heap's. */
 struct sl_run sl_arenas_mapping_of(const struct sl_arenas *arenas, uint64_t page);
 

@@ -2,98 +2,149 @@
 
 #include "core/base/os.h"
 
-#include <spanlab/bits.h>
-
 /* A shard that stays this small would pay more to clear a huge page than it could gain. */
 #define SMALL_PAGE_PREFIX ((2 * SL_MIB) >> SL_PAGE_SHIFT)
 
-static bool hand_over(struct sl_heap *heap, struct sl_shard *shard, struct sl_thread *thread,
-                      uint64_t pages)
+/* One call's work, under grow_lock. */
+struct growth {
+    struct sl_page_tier *tier;
+    struct sl_page_shard *shard;
+    struct sl_thread *thread;
+    struct sl_hold hold;
+    struct sl_run mapped;
+    bool is_first_mapping;
+};
+
+static void begin(struct growth *growth, struct sl_page_tier *tier, struct sl_page_shard *shard,
+                  struct sl_thread *thread)
 {
-    struct sl_run run = {shard->reserve.first, pages};
-    if (pages > 0 && !heap->config.page_heap->grow(shard->page_heap, thread, run))
+    *growth = (struct growth){.tier = tier, .shard = shard, .thread = thread};
+    sl_lock_acquire(&tier->grow_lock, thread, &growth->hold);
+    growth->is_first_mapping = !shard->has_mapped;
+}
+
+static void end(struct growth *growth)
+{
+    sl_lock_release(&growth->tier->grow_lock, &growth->hold);
+    bool huge = growth->tier->config->huge_pages;
+    uint64_t skipped = growth->is_first_mapping && huge ? SMALL_PAGE_PREFIX : 0;
+    if (growth->mapped.pages > skipped)
+        sl_os_advise_huge_pages(sl_page_address(growth->mapped.first + skipped),
+                                (growth->mapped.pages - skipped) << SL_PAGE_SHIFT, huge);
+}
+
+static uint64_t reserve_end(const struct sl_page_shard *shard)
+{
+    return shard->reserve.first + shard->reserve.pages;
+}
+
+/* Gives the page heap at least `pages` of the reserve. */
+static bool hand_over(const struct growth *growth, uint64_t pages)
+{
+    struct sl_page_shard *shard = growth->shard;
+    const struct sl_page_heap_ops *ops = &growth->tier->config->page_heap;
+    struct sl_run run = {shard->reserve.first,
+                         sl_min(sl_round_up(pages, ops->grow_pages), shard->reserve.pages)};
+    if (run.pages < pages || (pages > 0 && !ops->grow(shard->page_heap, growth->thread, run)))
         return false;
-    shard->reserve = (struct sl_run){run.first + pages, shard->reserve.pages - pages};
-    sl_count(&heap->heap_pages, (int64_t)pages);
+    shard->reserve = (struct sl_run){run.first + run.pages, shard->reserve.pages - run.pages};
+    sl_count(&growth->tier->heap_pages, (int64_t)run.pages);
     return true;
 }
 
-/* Maps more. A mapping that does not continue the reserve replaces it. */
-static bool extend_reserve(struct sl_heap *heap, struct sl_shard *shard, struct sl_thread *thread,
-                           uint64_t pages, struct sl_run *mapped)
+/* A mapping that does not continue the reserve replaces it. */
+static bool map(struct growth *growth, enum sl_map_place place, uint64_t pages)
 {
-    bool adjacent = heap->arenas.next_page == shard->reserve.first + shard->reserve.pages;
-    uint64_t lacking = adjacent ? pages - shard->reserve.pages : pages;
-    if (!sl_arenas_map(&heap->arenas, &heap->page_meta, thread, lacking, mapped)) {
-        mapped->pages = 0;
+    struct sl_page_tier *tier = growth->tier;
+    struct sl_page_shard *shard = growth->shard;
+    struct sl_run run;
+    if (!sl_arenas_map(&tier->arenas, &tier->page_meta, growth->thread, place, pages, &run))
         return false;
-    }
-    void *address = sl_page_address(mapped->first);
-    if (heap->config.numa == SL_NUMA_LOCAL)
-        sl_os_prefer_node(address, mapped->pages << SL_PAGE_SHIFT, shard->node);
-    else if (heap->config.numa == SL_NUMA_INTERLEAVE)
-        sl_os_interleave(address, mapped->pages << SL_PAGE_SHIFT);
+    if (tier->config->numa == SL_NUMA_LOCAL)
+        sl_os_prefer_node(sl_page_address(run.first), run.pages << SL_PAGE_SHIFT, shard->node);
+    else if (tier->config->numa == SL_NUMA_INTERLEAVE)
+        sl_os_interleave(sl_page_address(run.first), run.pages << SL_PAGE_SHIFT);
 
-    if (mapped->first == shard->reserve.first + shard->reserve.pages) {
-        shard->reserve.pages += mapped->pages;
+    if (run.first == reserve_end(shard)) {
+        shard->reserve.pages += run.pages;
     } else {
         /* If the page heap has no metadata for the old reserve, only addresses are lost. */
-        (void)hand_over(heap, shard, thread, shard->reserve.pages);
-        shard->reserve = *mapped;
+        (void)hand_over(growth, shard->reserve.pages);
+        shard->reserve = run;
     }
+    shard->has_mapped = true;
+    growth->mapped = run;
     return true;
 }
 
-static void advise_huge_pages(const struct sl_heap *heap, struct sl_run run, bool first_mapping)
+static bool is_on_top(const struct sl_page_tier *tier, const struct sl_page_shard *shard)
 {
-    uint64_t skipped = first_mapping && heap->config.huge_pages ? SMALL_PAGE_PREFIX : 0;
-    if (run.pages > skipped)
-        sl_os_advise_huge_pages(sl_page_address(run.first + skipped),
-                                (run.pages - skipped) << SL_PAGE_SHIFT, heap->config.huge_pages);
+    return shard->has_mapped && reserve_end(shard) == tier->arenas.top_page;
 }
 
-/* With `cover`, the amount follows from where the heap ends. */
-static bool grow(struct sl_heap *heap, struct sl_shard *shard, struct sl_thread *thread,
-                 uint64_t pages, const struct sl_run *cover)
+static bool extend_reserve(struct growth *growth, uint64_t pages)
 {
-    /* The first mapping can miss its hint and be too short, so there may be a second. */
-    struct sl_run mapped[2] = {{0}};
-    struct sl_hold hold;
-    sl_lock_acquire(&heap->grow_lock, thread, &hold);
-    bool first_mapping = !shard->has_grown;
-    if (cover && shard->reserve.first - cover->first < cover->pages)
-        pages = cover->first + cover->pages - shard->reserve.first;
-    for (size_t turn = 0; turn < 2 && shard->reserve.pages < pages; turn++) {
-        if (!extend_reserve(heap, shard, thread, pages, &mapped[turn]))
-            break;
-    }
-    uint64_t step = sl_round_up(pages, heap->config.page_heap->grow_pages);
-    bool grown = pages > 0 && shard->reserve.pages >= pages &&
-                 hand_over(heap, shard, thread, sl_min(step, shard->reserve.pages));
-    shard->has_grown |= mapped[0].pages > 0;
-    sl_lock_release(&heap->grow_lock, &hold);
+    uint64_t reserved = growth->shard->reserve.pages;
+    return reserved >= pages ||
+           (is_on_top(growth->tier, growth->shard) && map(growth, SL_MAP_AT_TOP, pages - reserved));
+}
 
-    advise_huge_pages(heap, mapped[0], first_mapping);
-    advise_huge_pages(heap, mapped[1], false);
+/*
+ * Primary shards grow upwards and the others downwards, so nothing comes between the mappings that
+ * hold long runs. Where something does, as another node's primary, twice the request is mapped.
+ * The pieces that cannot merge then add up to less than the last one.
+ */
+static bool fill_reserve(struct growth *growth, uint64_t pages)
+{
+    if (growth->shard->primary != growth->shard)
+        return map(growth, SL_MAP_BELOW, pages);
+    bool doubles = growth->shard->has_mapped && !growth->tier->limited;
+    return extend_reserve(growth, pages) || (doubles && map(growth, SL_MAP_ABOVE, 2 * pages)) ||
+           map(growth, SL_MAP_ABOVE, pages);
+}
+
+bool sl_grow(struct sl_page_tier *tier, struct sl_page_shard *shard, struct sl_thread *thread,
+             uint64_t pages, enum sl_growth how)
+{
+    struct growth growth;
+    begin(&growth, tier, shard, thread);
+    bool may_map = how == SL_GROW_BY_MAPPING || (!shard->has_mapped && pages <= SL_ARENA_PAGES);
+    bool grown = (shard->reserve.pages >= pages || (may_map && fill_reserve(&growth, pages))) &&
+                 hand_over(&growth, pages);
+    end(&growth);
     return grown;
 }
 
-bool sl_grow(struct sl_heap *heap, struct sl_shard *shard, struct sl_thread *thread, uint64_t pages)
+bool sl_grow_over(struct sl_page_tier *tier, struct sl_page_shard *shard, struct sl_thread *thread,
+                  struct sl_run run)
 {
-    return grow(heap, shard, thread, pages, NULL);
+    struct growth growth;
+    begin(&growth, tier, shard, thread);
+    uint64_t pages = run.first + run.pages - shard->reserve.first;
+    bool grown =
+        pages - 1 < run.pages && extend_reserve(&growth, pages) && hand_over(&growth, pages);
+    end(&growth);
+    return grown;
 }
 
-bool sl_grow_to_cover(struct sl_heap *heap, struct sl_shard *shard, struct sl_thread *thread,
-                      struct sl_run run)
+bool sl_can_grow(struct sl_page_tier *tier, struct sl_page_shard *shard, struct sl_thread *thread,
+                 uint64_t pages)
 {
-    return grow(heap, shard, thread, 0, &run);
+    struct growth growth;
+    begin(&growth, tier, shard, thread);
+    bool can = shard->reserve.pages >= pages ||
+               (is_on_top(tier, shard) &&
+                sl_arenas_have_room(&tier->arenas, pages - shard->reserve.pages));
+    end(&growth);
+    return can;
 }
 
-uint64_t sl_grow_frontier(struct sl_heap *heap, struct sl_shard *shard, struct sl_thread *thread)
+uint64_t sl_grow_frontier(struct sl_page_tier *tier, struct sl_page_shard *shard,
+                          struct sl_thread *thread)
 {
-    struct sl_hold hold;
-    sl_lock_acquire(&heap->grow_lock, thread, &hold);
+    struct growth growth;
+    begin(&growth, tier, shard, thread);
     uint64_t page = shard->reserve.first;
-    sl_lock_release(&heap->grow_lock, &hold);
+    end(&growth);
     return page;
 }

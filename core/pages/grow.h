@@ -1,17 +1,25 @@
-/* Growth: from the kernel into a shard's reserve, and from there into its page heap. */
+/*
+ * Growth: from the kernel into a shard's reserve, and from there into its page heap. A shard's
+ * frontier is the page after the last that its page heap was given.
+ */
 #ifndef CORE_PAGES_GROW_H
 #define CORE_PAGES_GROW_H
 
-#include "core/heap/heap.h"
+#include "core/pages/tier.h"
 
-/* All need the gate. The first adds a run of at least `pages`. */
-bool sl_grow(struct sl_heap *heap, struct sl_shard *shard, struct sl_thread *thread,
-             uint64_t pages);
-/* If the heap ends inside `run`, or just where it begins, grows it past the run's end. */
-bool sl_grow_to_cover(struct sl_heap *heap, struct sl_shard *shard, struct sl_thread *thread,
-                      struct sl_run run);
+/* A shard's first mapping counts as its reserve. */
+enum sl_growth { SL_GROW_WITHIN_RESERVE, SL_GROW_BY_MAPPING };
 
-/* The page after the last that the shard was given. */
-uint64_t sl_grow_frontier(struct sl_heap *heap, struct sl_shard *shard, struct sl_thread *thread);
+/* Adds a run of at least `pages`. */
+bool sl_grow(struct sl_page_tier *tier, struct sl_page_shard *shard, struct sl_thread *thread,
+             uint64_t pages, enum sl_growth growth);
+/* Moves the frontier past the end of a run that begins at or below it, with no gap. */
+bool sl_grow_over(struct sl_page_tier *tier, struct sl_page_shard *shard, struct sl_thread *thread,
+                  struct sl_run run);
+/* Whether the limits leave room just now to move the frontier so far. It keeps nothing mapped. */
+bool sl_can_grow(struct sl_page_tier *tier, struct sl_page_shard *shard, struct sl_thread *thread,
+                 uint64_t pages);
+uint64_t sl_grow_frontier(struct sl_page_tier *tier, struct sl_page_shard *shard,
+                          struct sl_thread *thread);
 
 #endif

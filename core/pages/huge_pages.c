@@ -14,36 +14,36 @@
 
 enum { UNIT_SHIFT = 12, MOST_HOLES = 1024 };
 
-static uint64_t estimate_count(const struct sl_heap *heap)
+static uint64_t estimate_count(const struct sl_page_tier *tier)
 {
-    return 2 * sl_max(heap->arenas.class_map_pages / SL_ARENA_PAGES, 1);
+    return 2 * sl_max(tier->arenas.class_map_pages / SL_ARENA_PAGES, 1);
 }
 
-bool sl_huge_pages_init(struct sl_heap *heap, struct sl_thread *thread)
+bool sl_huge_pages_init(struct sl_page_tier *tier, struct sl_thread *thread)
 {
-    heap->holes =
-        sl_meta_alloc(&heap->page_meta, thread, estimate_count(heap) * sizeof *heap->holes);
-    return heap->holes != NULL;
+    tier->holes =
+        sl_meta_alloc(&tier->page_meta, thread, estimate_count(tier) * sizeof *tier->holes);
+    return tier->holes != NULL;
 }
 
-static void advise_arena(struct sl_cache *cache, uint64_t page, bool wanted)
+static void advise_arena(struct sl_page_local *local, uint64_t page, bool wanted)
 {
-    struct sl_heap *heap = cache->heap;
+    struct sl_page_tier *tier = local->tier;
     struct sl_hold hold;
-    sl_lock_acquire(&heap->grow_lock, &cache->thread, &hold);
-    struct sl_run mapping = sl_arenas_mapping_of(&heap->arenas, page);
-    sl_lock_release(&heap->grow_lock, &hold);
+    sl_lock_acquire(&tier->grow_lock, local->thread, &hold);
+    struct sl_run mapping = sl_arenas_mapping_of(&tier->arenas, page);
+    sl_lock_release(&tier->grow_lock, &hold);
     uint64_t arena = page - page % SL_ARENA_PAGES;
     uint64_t first = sl_max(arena, mapping.first);
     uint64_t end = sl_min(arena + SL_ARENA_PAGES, mapping.first + mapping.pages);
     sl_os_advise_huge_pages(sl_page_address(first), (end - first) << SL_PAGE_SHIFT, wanted);
 }
 
-static void change_holes(struct sl_cache *cache, uint64_t page, int64_t bytes)
+static void change_holes(struct sl_page_local *local, uint64_t page, int64_t bytes)
 {
-    struct sl_heap *heap = cache->heap;
+    struct sl_page_tier *tier = local->tier;
     _Atomic int32_t *estimate =
-        &heap->holes[(page >> SL_ARENA_PAGE_SHIFT) & (estimate_count(heap) - 1)];
+        &tier->holes[(page >> SL_ARENA_PAGE_SHIFT) & (estimate_count(tier) - 1)];
     int32_t before = sl_load(estimate, relaxed);
     int32_t after = 0;
     do {
@@ -52,20 +52,20 @@ static void change_holes(struct sl_cache *cache, uint64_t page, int64_t bytes)
         after = (int32_t)(before < 0 || holes > MOST_HOLES ? -holes : holes);
     } while (after != before && !sl_cas(estimate, &before, after, relaxed, relaxed));
     if ((before < 0) != (after < 0))
-        advise_arena(cache, page, after >= 0);
+        advise_arena(local, page, after >= 0);
 }
 
-void sl_huge_pages_note_released(struct sl_cache *cache, const void *address, size_t bytes)
+void sl_huge_pages_note_released(struct sl_page_local *local, const void *address, size_t bytes)
 {
     size_t to_boundary = -(uintptr_t)address % SL_HUGE_PAGE_BYTES;
     size_t whole = bytes > to_boundary ? (bytes - to_boundary) & -SL_HUGE_PAGE_BYTES : 0;
     /* A long run mostly ends where the last one began, so its ends are no holes. */
-    if (cache->heap->config.huge_pages && whole < 3 * SL_HUGE_PAGE_BYTES)
-        change_holes(cache, sl_page_of(address), (int64_t)(bytes - whole));
+    if (local->tier->config->huge_pages && whole < 3 * SL_HUGE_PAGE_BYTES)
+        change_holes(local, sl_page_of(address), (int64_t)(bytes - whole));
 }
 
-void sl_huge_pages_note_filled(struct sl_cache *cache, struct sl_run run)
+void sl_huge_pages_note_filled(struct sl_page_local *local, struct sl_run run)
 {
-    if (cache->heap->config.huge_pages)
-        change_holes(cache, run.first, -(int64_t)(run.pages << SL_PAGE_SHIFT));
+    if (local->tier->config->huge_pages)
+        change_holes(local, run.first, -(int64_t)(run.pages << SL_PAGE_SHIFT));
 }

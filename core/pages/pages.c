@@ -1,239 +1,185 @@
 #include "core/pages/pages.h"
 
-#include "core/base/os.h"
+#include "core/base/compiler.h"
 #include "core/pages/grow.h"
 #include "core/pages/huge_pages.h"
+#include "core/pages/page_cache.h"
 #include "core/pages/release.h"
-#include "core/scavenge/scavenger.h"
+#include "core/pages/steal.h"
 
-#include <spanlab/bits.h>
+/*
+ * Runs this long (4 MiB) have the node's primary shard as their home. No CPU's cache could hold
+ * them, and there they can merge, which the pages of different shards never do.
+ */
+enum { LONG_RUN_PAGES = 512 };
 
-enum {
-    /* The page cache serves runs shorter than this. */
-    WINDOW_RUN_LIMIT = 16,
-    /* With slow-start, a thread gets a page cache only after it has made this many spans. */
-    SPANS_BEFORE_WINDOW = 16,
-    /* Runs this long (4 MiB) come from the node's eldest shard. */
-    SHARED_RUN_PAGES = 512,
+struct request {
+    struct sl_page_local *local;
+    uint64_t pages;
+    uint64_t alignment;
+    struct sl_grant *grant;
 };
 
-static const struct sl_page_heap_ops *call_page_heap(struct sl_cache *cache)
+/* The most free pages in a row that it can take to serve the request. */
+static uint64_t needed_pages(const struct request *request)
 {
-    sl_count(&cache->page_heap_calls, 1);
-    return cache->heap->config.page_heap;
+    return request->pages + request->alignment - 1;
 }
 
-static bool alloc_from_window(struct sl_cache *cache, uint32_t pages, struct sl_grant *grant)
+static bool take_free(const struct request *request, struct sl_page_shard *shard)
 {
-    struct sl_window *window = &cache->window;
-    if (!window->free) {
-        if (!call_page_heap(cache)->take_window(cache->shard->page_heap, &cache->thread, window))
-            return false;
-        sl_count(&cache->cached_pages, sl_bit_count(window->free));
-        sl_scavenger_note_taken(cache->heap, cache->shard);
-    }
-    uint64_t starts = sl_run_starts(window->free, pages);
-    if (!starts)
+    struct sl_page_local *local = request->local;
+    if (!sl_page_heap_call(local)->alloc(shard->page_heap, local->thread, request->pages,
+                                         request->alignment, request->grant))
         return false;
-    uint64_t mask = sl_bit_range(sl_lowest_bit(starts), pages);
-    grant->run = (struct sl_run){window->first + sl_lowest_bit(starts), pages};
-    grant->idle = (struct sl_run){grant->run.first, mask & ~window->released ? pages : 0};
-    window->free &= ~mask;
-    window->released &= ~mask;
-    sl_count(&cache->cached_pages, -(int64_t)pages);
+    sl_shard_update_least_idle(local->tier, shard);
     return true;
 }
 
-static bool alloc_from_shard(struct sl_cache *cache, struct sl_shard *shard, uint64_t pages,
-                             uint64_t alignment, struct sl_grant *grant)
+static bool take_new(const struct request *request, struct sl_page_shard *shard,
+                     enum sl_growth growth)
 {
-    if (!call_page_heap(cache)->alloc(shard->page_heap, &cache->thread, pages, alignment, grant))
-        return false;
-    sl_scavenger_note_taken(cache->heap, shard);
-    return true;
-}
-
-static bool alloc_by_growing(struct sl_cache *cache, struct sl_shard *shard, uint64_t pages,
-                             uint64_t alignment, struct sl_grant *grant)
-{
-    struct sl_heap *heap = cache->heap;
-    uint64_t needed = pages + alignment - 1;
+    struct sl_page_local *local = request->local;
     /* Another thread may take the new pages first. */
-    while (sl_grow(heap, shard, &cache->thread, needed)) {
-        if (alloc_from_shard(cache, shard, pages, alignment, grant)) {
-            if (heap->config.release_on_grow)
-                sl_release_idle(cache, shard, pages);
+    while (sl_grow(local->tier, shard, local->thread, needed_pages(request), growth)) {
+        if (take_free(request, shard)) {
+            if (local->tier->config->release_on_grow)
+                sl_release_idle(local, shard, request->pages);
             return true;
         }
-    }
-    /* At the limit, less may do, because new pages join the free ones at the end of the heap. */
-    struct sl_page_usage usage = heap->config.page_heap->usage(shard->page_heap);
-    uint64_t lacking = needed - sl_min(needed - 1, usage.idle_pages + usage.released_pages);
-    for (uint64_t grown = 0; grown < needed;) {
-        uint64_t step = sl_max(lacking, grown / 8);
-        if (!sl_grow(heap, shard, &cache->thread, step))
-            break;
-        if (alloc_from_shard(cache, shard, pages, alignment, grant))
-            return true;
-        grown += step;
-        lacking = 1;
     }
     return false;
 }
 
-/*
- * A shard in use will want its idle pages again, and has them in its own CPU's cache. Each thread
- * judges by its own two looks: a mark shared by many lookers would always be fresh.
- */
-void sl_pages_choose_donor(struct sl_cache *cache)
+/* The page heap hears of idle and released pages apart. */
+static void undo_grant(struct sl_page_local *local, struct sl_page_shard *shard,
+                       struct sl_grant grant)
 {
-    struct sl_shard *best = NULL;
-    uint64_t best_score = 0;
-    uint64_t now_ms = sl_os_coarse_ms();
-    SL_EACH_SHARD (shard, cache->heap) {
-        if (shard == cache->shard || shard->node != cache->shard->node)
-            continue;
-        uint64_t pages = sl_shard_idle_pages(cache->heap, shard);
-        uint64_t score = sl_shard_is_quiet(shard, now_ms) ? 4 * pages + 2 : pages + 1;
-        best = score > best_score ? shard : best;
-        best_score = sl_max(score, best_score);
+    uint64_t idle_first = grant.idle.pages ? grant.idle.first : grant.run.first;
+    uint64_t bounds[] = {grant.run.first, idle_first, idle_first + grant.idle.pages,
+                         grant.run.first + grant.run.pages};
+    for (size_t part = 0; part < 3; part++) {
+        if (bounds[part] < bounds[part + 1])
+            sl_page_heap_call(local)->free(
+                shard->page_heap, local->thread,
+                (struct sl_run){bounds[part], bounds[part + 1] - bounds[part]}, part != 1);
     }
-    if (!best)
-        return;
-    uint32_t activity = sl_load(&best->activity, relaxed);
-    bool unchanged = best == cache->candidate && activity == cache->candidate_activity;
-    cache->donor = unchanged || sl_shard_is_quiet(best, now_ms) ? best : NULL;
-    cache->candidate = best;
-    cache->candidate_activity = activity;
 }
 
-struct sl_shard *sl_pages_donor(struct sl_cache *cache)
+static bool claim(struct sl_page_local *local, struct sl_page_shard *shard, struct sl_run run,
+                  struct sl_grant *grant)
 {
-    if (cache->donor && sl_load(&cache->donor->activity, relaxed) != cache->candidate_activity)
-        cache->donor = NULL;
-    return cache->donor;
+    return sl_page_heap_call(local)->claim(shard->page_heap, local->thread, run, grant);
 }
 
-static bool alloc_from_donor(struct sl_cache *cache, uint64_t pages, uint64_t alignment,
-                             struct sl_grant *grant)
+/*
+ * Takes a run that begins at or below the shard's frontier and ends above it. The shard grows only
+ * once the lower part is in hand, so a run that cannot be had costs no address space.
+ */
+static bool claim_by_growing(struct sl_page_local *local, struct sl_page_shard *shard,
+                             uint64_t frontier, struct sl_run run, struct sl_grant *grant)
 {
-    /* Only while it has more to spare: its last idle pages may be in holes too small to use. */
-    return sl_pages_donor(cache) &&
-           sl_shard_idle_pages(cache->heap, cache->donor) >=
-               pages + sl_shard_idle_pages(cache->heap, cache->shard) + SL_WINDOW_PAGES &&
-           alloc_from_shard(cache, cache->donor, pages, alignment, grant);
+    struct sl_run lower = {run.first, frontier - run.first};
+    struct sl_run upper = {frontier, run.pages - lower.pages};
+    struct sl_grant rest;
+    *grant = (struct sl_grant){lower, {lower.first, 0}};
+    if (lower.pages > 0 && !claim(local, shard, lower, grant))
+        return false;
+    if (!sl_grow_over(local->tier, shard, local->thread, upper) ||
+        !claim(local, shard, upper, &rest)) {
+        undo_grant(local, shard, *grant);
+        return false;
+    }
+    grant->run = run;
+    /* Another thread may have used the upper part and freed it, between the two calls. */
+    if (rest.idle.pages > 0)
+        grant->idle = run;
+    return true;
 }
 
-static struct sl_shard *find_pages(struct sl_cache *cache, uint64_t pages, uint64_t alignment,
-                                   struct sl_grant *grant)
+/* At the limit there may be room for part of the run, and the rest free just below the frontier. */
+static bool take_across_frontier(const struct request *request, struct sl_page_shard *shard)
 {
-    const struct sl_config *config = &cache->heap->config;
-    struct sl_shard *home = pages < SHARED_RUN_PAGES ? cache->shard : cache->shard->eldest;
-    if (alloc_from_donor(cache, pages, alignment, grant))
-        return cache->donor;
-    if (home != cache->shard &&
-        sl_shard_idle_pages(cache->heap, cache->shard) >=
-            pages + sl_shard_idle_pages(cache->heap, home) &&
-        alloc_from_shard(cache, cache->shard, pages, alignment, grant))
-        return cache->shard;
-    bool use_window = config->page_cache && pages < WINDOW_RUN_LIMIT && alignment == 1 &&
-                      (!config->slow_start || cache->spans_made >= SPANS_BEFORE_WINDOW) &&
-                      !sl_heap_is_crowded(cache->heap);
-    if ((use_window && alloc_from_window(cache, (uint32_t)pages, grant)) ||
-        alloc_from_shard(cache, home, pages, alignment, grant) ||
-        alloc_by_growing(cache, home, pages, alignment, grant))
+    struct sl_page_local *local = request->local;
+    struct sl_page_usage usage = sl_shard_usage(local->tier, shard);
+    uint64_t frontier = sl_grow_frontier(local->tier, shard, local->thread);
+    uint64_t pages = request->pages;
+    for (uint64_t more = pages - sl_min(pages - 1, usage.idle_pages + usage.released_pages);
+         more < pages && pages - more <= frontier; more += more / 8 + 1) {
+        struct sl_run run = {sl_round_up(frontier - (pages - more), request->alignment), pages};
+        if (run.first > frontier ||
+            !sl_can_grow(local->tier, shard, local->thread, run.first + pages - frontier))
+            return false;
+        if (claim_by_growing(local, shard, frontier, run, request->grant))
+            return true;
+    }
+    return false;
+}
+
+/* Each step makes the heap bigger than the one before. steal.h has the rule. */
+static struct sl_page_shard *find_pages(const struct request *request)
+{
+    struct sl_page_local *local = request->local;
+    bool is_long = needed_pages(request) >= LONG_RUN_PAGES;
+    struct sl_page_shard *home = is_long ? local->shard->primary : local->shard;
+    struct sl_page_shard *victim = is_long || sl_steal_is_due(local, request->pages)
+                                       ? sl_steal_idle_pages(local, home, request->pages)
+                                       : NULL;
+    if (victim && take_free(request, victim))
+        return victim;
+    if (sl_page_cache_alloc(local, request->pages, request->alignment, request->grant) ||
+        take_free(request, home) || take_new(request, home, SL_GROW_WITHIN_RESERVE))
         return home;
-    SL_EACH_SHARD (shard, cache->heap) {
-        /* Growth can still work there, from what the shard has mapped and not used. */
-        if (alloc_from_shard(cache, shard, pages, alignment, grant) ||
-            (shard != home && alloc_by_growing(cache, shard, pages, alignment, grant)))
+    SL_EACH_PAGE_SHARD (shard, local->tier) {
+        if (shard != home && sl_shard_has_spare_addresses(local, shard, request->pages) &&
+            take_free(request, shard))
+            return shard;
+    }
+    if (take_new(request, home, SL_GROW_BY_MAPPING))
+        return home;
+    /* Out of address space: whatever any shard has, in use or not, and on any node. */
+    SL_EACH_PAGE_SHARD (shard, local->tier) {
+        if (take_free(request, shard) || take_new(request, shard, SL_GROW_WITHIN_RESERVE) ||
+            take_across_frontier(request, shard))
             return shard;
     }
     return NULL;
 }
 
-struct sl_shard *sl_pages_alloc(struct sl_cache *cache, uint64_t pages, uint64_t alignment,
-                                struct sl_grant *grant)
+struct sl_page_shard *sl_pages_alloc(struct sl_page_local *local, uint64_t pages,
+                                     uint64_t alignment, struct sl_grant *grant)
 {
-    struct sl_shard *shard = find_pages(cache, pages, alignment, grant);
-    if (shard && grant->idle.pages < pages) {
-        cache->fresh_pages += pages - grant->idle.pages;
-        sl_huge_pages_note_filled(cache, grant->run);
-        /*
-         * A thread that has just arrived may have left its memory on another CPU. Two looks in a
-         * row make any shard a donor, and one that is in use soon shows it.
-         */
-        for (int look = 0; look < 2 && !cache->has_sought_donor; look++)
-            sl_pages_choose_donor(cache);
-        cache->has_sought_donor = true;
+    struct sl_page_shard *shard = find_pages(&(struct request){local, pages, alignment, grant});
+    if (!shard)
+        return NULL;
+    sl_steal_count_grant(local, shard, grant);
+    if (grant->idle.pages < pages) {
+        local->new_pages += pages - grant->idle.pages;
+        sl_huge_pages_note_filled(local, grant->run);
     }
     return shard;
 }
 
-bool sl_pages_claim(struct sl_cache *cache, struct sl_shard *shard, struct sl_run run)
+bool sl_pages_claim(struct sl_page_local *local, struct sl_page_shard *shard, struct sl_run run)
 {
     struct sl_grant grant;
-    if (cache->window.free && run.first < cache->window.first + SL_WINDOW_PAGES &&
-        cache->window.first < run.first + run.pages)
-        sl_pages_flush(cache);
-    bool claimed = call_page_heap(cache)->claim(shard->page_heap, &cache->thread, run, &grant) ||
-                   (sl_grow_to_cover(cache->heap, shard, &cache->thread, run) &&
-                    call_page_heap(cache)->claim(shard->page_heap, &cache->thread, run, &grant));
-    if (claimed)
-        sl_scavenger_note_taken(cache->heap, shard);
-    return claimed;
+    if (sl_page_cache_overlaps(local, run))
+        sl_page_cache_flush(local);
+    if (!claim(local, shard, run, &grant)) {
+        uint64_t frontier = sl_grow_frontier(local->tier, shard, local->thread);
+        if (frontier - run.first >= run.pages ||
+            !sl_can_grow(local->tier, shard, local->thread, run.first + run.pages - frontier) ||
+            !claim_by_growing(local, shard, frontier, run, &grant))
+            return false;
+    }
+    sl_shard_update_least_idle(local->tier, shard);
+    return true;
 }
 
-void sl_pages_free(struct sl_cache *cache, struct sl_shard *shard, struct sl_run run)
+void sl_pages_free(struct sl_page_local *local, struct sl_page_shard *shard, struct sl_run run)
 {
     SL_POISON(sl_page_address(run.first), run.pages << SL_PAGE_SHIFT);
-    call_page_heap(cache)->free(shard->page_heap, &cache->thread, run, false);
-    sl_scavenger_note_idle(cache, shard);
-}
-
-void sl_pages_flush(struct sl_cache *cache)
-{
-    if (!cache->window.free)
-        return;
-    call_page_heap(cache)->return_window(cache->shard->page_heap, &cache->thread, &cache->window);
-    sl_count(&cache->cached_pages, -(int64_t)sl_bit_count(cache->window.free));
-    cache->window = (struct sl_window){0};
-    sl_scavenger_note_idle(cache, cache->shard);
-}
-
-/* A loan is for good, so loans go side by side from the end of the heap down, to split no long run.
- */
-static bool take_loan(struct sl_heap *heap, struct sl_shard *shard, struct sl_thread *thread,
-                      uint64_t pages, struct sl_grant *grant)
-{
-    const struct sl_page_heap_ops *ops = heap->config.page_heap;
-    uint64_t end = sl_load(&shard->last_loan, relaxed);
-    end = end ? end : sl_grow_frontier(heap, shard, thread);
-    uint64_t reach = sl_min((uint64_t)sl_load(&heap->heap_pages, relaxed), end);
-    for (uint64_t loans = 1; loans * pages <= reach; loans += 1 + loans / 16) {
-        if (ops->claim(shard->page_heap, thread, (struct sl_run){end - loans * pages, pages},
-                       grant)) {
-            sl_store(&shard->last_loan, grant->run.first, relaxed);
-            return true;
-        }
-    }
-    sl_store(&shard->last_loan, 0, relaxed);
-    return ops->alloc(shard->page_heap, thread, pages, 1, grant);
-}
-
-void *sl_pages_lend(void *context, struct sl_thread *thread, size_t bytes)
-{
-    struct sl_heap *heap = context;
-    uint64_t pages = sl_round_up(bytes, SL_PAGE_BYTES) >> SL_PAGE_SHIFT;
-    struct sl_grant grant;
-    SL_EACH_SHARD (shard, heap) {
-        if (take_loan(heap, shard, thread, pages, &grant) ||
-            (sl_grow(heap, shard, thread, pages) &&
-             take_loan(heap, shard, thread, pages, &grant))) {
-            sl_fetch_add(&heap->borrowed_pages, pages, relaxed);
-            SL_UNPOISON(sl_page_address(grant.run.first), bytes);
-            return sl_page_address(grant.run.first);
-        }
-    }
-    return NULL;
+    sl_page_heap_call(local)->free(shard->page_heap, local->thread, run, false);
+    sl_shard_update_most_idle(local, shard);
+    local->out_of_idle_pages &= shard != local->shard;
 }

@@ -30,6 +30,11 @@ void *sl_policy_heap_create(const struct sl_page_policy *policy, const struct sl
     return heap;
 }
 
+void *sl_policy_heap_index(void *heap)
+{
+    return ((struct policy_heap *)heap)->index;
+}
+
 static void take(struct policy_heap *heap, struct sl_run run, struct sl_grant *grant)
 {
     grant->run = run;

@@ -2,7 +2,6 @@
 
 #include "core/base/os.h"
 #include "core/pages/huge_pages.h"
-#include "core/scavenge/scavenger.h"
 
 #include <spanlab/bits.h>
 
@@ -10,71 +9,72 @@
 /* Runs that the kernel refuses, such as locked pages, and that one pass steps over. */
 enum { MOST_REFUSED = 32 };
 
-bool sl_withholding_begin(struct sl_heap *heap)
+bool sl_releasing_begin(struct sl_page_tier *tier)
 {
-    /* Sequentially consistent, here and in sl_starving_begin(): at least one sees the other. */
-    sl_fetch_add(&heap->withholding, 1, seq_cst);
-    if (sl_load(&heap->starving, seq_cst) == 0)
+    /* Sequentially consistent, here and in sl_last_try_begin(): at least one sees the other. */
+    sl_fetch_add(&tier->releasers, 1, seq_cst);
+    if (sl_load(&tier->last_tries, seq_cst) == 0)
         return true;
-    sl_withholding_end(heap);
+    sl_releasing_end(tier);
     return false;
 }
 
-void sl_withholding_end(struct sl_heap *heap)
+void sl_releasing_end(struct sl_page_tier *tier)
 {
-    /* Release: pairs with the wait in sl_starving_begin(). */
-    sl_fetch_sub(&heap->withholding, 1, release);
+    /* Release: pairs with the wait in sl_last_try_begin(). */
+    sl_fetch_sub(&tier->releasers, 1, release);
 }
 
-void sl_starving_begin(struct sl_heap *heap)
+void sl_last_try_begin(struct sl_page_tier *tier)
 {
-    sl_fetch_add(&heap->starving, 1, seq_cst);
-    for (uint32_t turns = 0; sl_load(&heap->withholding, seq_cst) != 0;)
+    sl_fetch_add(&tier->last_tries, 1, seq_cst);
+    for (uint32_t turns = 0; sl_load(&tier->releasers, seq_cst) != 0;)
         sl_wait_turn(&turns);
 }
 
-void sl_starving_end(struct sl_heap *heap)
+void sl_last_try_end(struct sl_page_tier *tier)
 {
-    sl_fetch_sub(&heap->starving, 1, relaxed);
+    sl_fetch_sub(&tier->last_tries, 1, relaxed);
 }
 
-bool sl_release_bytes(struct sl_cache *cache, void *address, size_t bytes, bool recorded)
+bool sl_release_bytes(struct sl_page_local *local, void *address, size_t bytes, bool recorded)
 {
-    struct sl_heap *heap = cache->heap;
-    bool lazily = heap->config.release == SL_RELEASE_FREE;
+    struct sl_page_tier *tier = local->tier;
+    bool lazily = tier->config->release == SL_RELEASE_FREE;
     bool released = lazily ? sl_os_offer(address, bytes) : sl_os_drop(address, bytes);
     if (released && recorded && (lazily || !sl_os_dropping_works()))
-        sl_store(&heap->released_may_be_dirty, true, relaxed);
-    sl_count(&cache->release_calls, 1);
+        sl_store(&tier->released_may_be_dirty, true, relaxed);
+    sl_count(&local->release_calls, 1);
     if (released)
-        sl_huge_pages_note_released(cache, address, bytes);
+        sl_huge_pages_note_released(local, address, bytes);
     return released;
 }
 
-uint64_t sl_release_idle(struct sl_cache *cache, struct sl_shard *shard, uint64_t most_pages)
+uint64_t sl_release_idle(struct sl_page_local *local, struct sl_page_shard *shard,
+                         uint64_t most_pages)
 {
-    struct sl_heap *heap = cache->heap;
-    const struct sl_page_heap_ops *ops = heap->config.page_heap;
-    if (most_pages == 0 || !sl_withholding_begin(heap))
+    struct sl_page_tier *tier = local->tier;
+    const struct sl_page_heap_ops *ops = &tier->config->page_heap;
+    if (most_pages == 0 || !sl_releasing_begin(tier))
         return 0;
     uint64_t pages = 0;
     struct sl_run refused[MOST_REFUSED];
     uint32_t refusals = 0;
     struct sl_run run;
-    while (pages < most_pages && refusals < MOST_REFUSED && !sl_load(&heap->starving, relaxed) &&
-           ops->take_idle(shard->page_heap, &cache->thread, sl_min(most_pages - pages, STEP_PAGES),
-                          (uint32_t)heap->arenas.granule_pages, &run)) {
-        sl_count(&cache->page_heap_calls, 2);
-        if (sl_release_bytes(cache, sl_page_address(run.first), run.pages << SL_PAGE_SHIFT, true)) {
-            ops->free(shard->page_heap, &cache->thread, run, true);
+    while (pages < most_pages && refusals < MOST_REFUSED && !sl_load(&tier->last_tries, relaxed) &&
+           ops->take_idle(shard->page_heap, local->thread, sl_min(most_pages - pages, STEP_PAGES),
+                          (uint32_t)tier->arenas.granule_pages, &run)) {
+        sl_count(&local->page_heap_calls, 2);
+        if (sl_release_bytes(local, sl_page_address(run.first), run.pages << SL_PAGE_SHIFT, true)) {
+            ops->free(shard->page_heap, local->thread, run, true);
             pages += run.pages;
         } else {
             refused[refusals++] = run;
         }
     }
     while (refusals > 0)
-        ops->free(shard->page_heap, &cache->thread, refused[--refusals], false);
-    sl_withholding_end(heap);
-    sl_scavenger_note_taken(heap, shard);
+        ops->free(shard->page_heap, local->thread, refused[--refusals], false);
+    sl_releasing_end(tier);
+    sl_shard_update_least_idle(tier, shard);
     return pages;
 }

@@ -1,190 +1,173 @@
-/*
- * Time is cut into periods of idle-ms. At the end of one, as many pages are released as stayed
- * idle through all of it, so memory that the program keeps reusing is never faulted in twice.
- *
- * No thread is needed: threads look at the clock on their slow paths, and the first to see that a
- * period is over does the work. A program that turns to light use after a peak may never leave the
- * fast path, though. So when much has been freed, the heap is watched for a few periods: every
- * cache's fast_limit is set to 0, which sends malloc down a path that counts calls. A thread that
- * only allocates will reach a slow path anyway, so between a refill and its next free it is spared.
- *
- * Nothing here guards data. The fields are hints, and are relaxed unless a comment says otherwise.
- */
 #include "core/scavenge/scavenger.h"
 
-#include "core/base/os.h"
 #include "core/base/rcu.h"
 #include "core/pages/release.h"
-#include "core/spans/comb.h"
+#include "core/spans/purge.h"
 
-#include <spanlab/bits.h>
+enum { POLLING_PERIODS = 4, LONGEST_STRIDE = 32, RARE_MS = 16 };
 
-#define WATCH_BYTES (8 * SL_MIB)
-
-enum { WATCH_PERIODS = 4, LONGEST_STRIDE = 32, RARE_MS = 16 };
-
-static bool watching(const struct sl_heap *heap)
+void sl_scavenge_tier_init(struct sl_scavenge_tier *tier, struct sl_span_tier *spans)
 {
-    /* Sequentially consistent: see set_fast_limit(). */
-    return (int32_t)(sl_load(&heap->watch_until_period, seq_cst) -
-                     sl_load(&heap->period, relaxed)) > 0;
+    tier->config = spans->config;
+    tier->spans = spans;
+    sl_store(&tier->period_end_ms, sl_os_coarse_ms() + tier->config->idle_ms, relaxed);
 }
 
-static void start_watch(struct sl_cache *cache)
+void sl_scavenge_local_init(struct sl_scavenge_local *local, struct sl_scavenge_tier *tier,
+                            struct sl_cache_local *cache)
 {
-    struct sl_heap *heap = cache->heap;
+    local->tier = tier;
+    local->cache = cache;
+    local->next = sl_load(&tier->locals, relaxed);
+    /* Sequentially consistent: pairs with the load in sl_scavenger_start_polling(). */
+    while (!sl_cas(&tier->locals, &local->next, local, seq_cst, relaxed))
+        continue;
+}
+
+static bool is_polling(const struct sl_scavenge_tier *tier)
+{
+    /* Sequentially consistent: see sl_scavenger_open_fast_paths(). */
+    return (int32_t)(sl_load(&tier->poll_until_period, seq_cst) - sl_load(&tier->period, relaxed)) >
+           0;
+}
+
+void sl_scavenger_start_polling(struct sl_scavenge_local *local)
+{
+    struct sl_scavenge_tier *tier = local->tier;
+    local->cache->net_freed_bytes = 0;
     /* This may be the end of a peak, and the next calls few and far between. */
-    cache->stride = cache->countdown = 0;
-    uint32_t until = sl_load(&heap->period, relaxed) + WATCH_PERIODS;
-    if (sl_load(&heap->watch_until_period, relaxed) == until)
+    local->stride = local->countdown = 0;
+    uint32_t until = sl_load(&tier->period, relaxed) + POLLING_PERIODS;
+    if (sl_load(&tier->poll_until_period, relaxed) == until)
         return;
-    /* Sequentially consistent, all: see set_fast_limit(). */
-    if (sl_exchange(&heap->watch_until_period, until, seq_cst) == until ||
-        heap->config.scavenger != SL_SCAVENGER_INLINE)
+    /* Sequentially consistent, all: see sl_scavenger_open_fast_paths(). */
+    if (sl_exchange(&tier->poll_until_period, until, seq_cst) == until ||
+        tier->config->scavenger != SL_SCAVENGER_INLINE)
         return;
-    SL_EACH_CACHE (other, heap) {
-        if (sl_load(&other->fast_limit, seq_cst) != 0)
-            sl_store(&other->fast_limit, 0, seq_cst);
+    for (struct sl_scavenge_local *other = sl_load(&tier->locals, seq_cst); other;
+         other = other->next) {
+        if (sl_load(&other->cache->fast_limit, seq_cst) != 0)
+            sl_store(&other->cache->fast_limit, 0, seq_cst);
     }
 }
 
-static void set_fast_limit(struct sl_cache *cache)
+void sl_scavenger_open_fast_paths(struct sl_scavenge_local *local)
 {
-    const struct sl_heap *heap = cache->heap;
-    if (heap->config.check)
+    const struct sl_scavenge_tier *tier = local->tier;
+    if (tier->config->check)
         return;
-    cache->map_mask = heap->arenas.class_map_pages - 1;
-    /* Sequentially consistent: either a new watch is seen here, or its starter sees this store. */
-    sl_store(&cache->fast_limit, SL_FINE_BYTES + 1, seq_cst);
-    if (heap->config.scavenger == SL_SCAVENGER_INLINE && watching(heap))
-        sl_store(&cache->fast_limit, 0, relaxed);
+    local->cache->map_mask = tier->spans->pages->arenas.class_map_pages - 1;
+    /* Sequentially consistent: either new polling is seen here, or its starter sees this store. */
+    sl_store(&local->cache->fast_limit, SL_FINE_BYTES + 1, seq_cst);
+    if (tier->config->scavenger == SL_SCAVENGER_INLINE && is_polling(tier))
+        sl_store(&local->cache->fast_limit, 0, relaxed);
 }
 
-void sl_scavenger_enrol(struct sl_cache *cache)
+void sl_scavenger_start_thread(struct sl_scavenge_local *local)
 {
-    cache->period = sl_load(&cache->heap->period, relaxed);
-    cache->stride = cache->countdown = LONGEST_STRIDE;
-    set_fast_limit(cache);
+    local->period = sl_load(&local->tier->period, relaxed);
+    local->stride = local->countdown = LONGEST_STRIDE;
+    local->last_check_ms = sl_os_coarse_ms();
+    sl_scavenger_open_fast_paths(local);
 }
 
-void sl_scavenger_spare(struct sl_cache *cache)
+void sl_scavenger_suspend_polling(struct sl_scavenge_local *local)
 {
-    if (cache->stride < LONGEST_STRIDE || cache->heap->config.check)
+    if (local->stride < LONGEST_STRIDE || local->tier->config->check)
         return;
-    cache->map_mask = 0;
-    sl_store(&cache->fast_limit, SL_FINE_BYTES + 1, relaxed);
+    local->cache->map_mask = 0;
+    sl_store(&local->cache->fast_limit, SL_FINE_BYTES + 1, relaxed);
 }
 
-void sl_scavenger_resume(struct sl_cache *cache)
+bool sl_scavenger_is_due(struct sl_scavenge_local *local)
 {
-    set_fast_limit(cache);
+    const struct sl_scavenge_tier *tier = local->tier;
+    uint64_t now = sl_os_coarse_ms();
+    /* A busy thread checks rarely, and a thread that calls rarely checks each time. */
+    local->stride = now - local->last_check_ms > RARE_MS
+                        ? 1
+                        : (int32_t)sl_min(2 * (uint64_t)local->stride + 1, LONGEST_STRIDE);
+    local->last_check_ms = now;
+    bool due = now >= sl_load(&tier->period_end_ms, relaxed) ||
+               local->period != sl_load(&tier->period, relaxed);
+    local->countdown = due ? 0 : local->stride;
+    return due;
 }
 
-void sl_scavenger_note_taken(struct sl_heap *heap, struct sl_shard *shard)
+enum sl_period_end sl_scavenger_check(struct sl_scavenge_local *local)
 {
-    uint64_t pages = sl_shard_idle_pages(heap, shard);
-    if (pages < sl_load(&shard->least_idle_pages, relaxed))
-        sl_store(&shard->least_idle_pages, pages, relaxed);
-}
-
-void sl_scavenger_note_idle(struct sl_cache *cache, struct sl_shard *shard)
-{
-    /* Each shard has its share of the limit, so that none needs to look at the others. */
-    uint64_t shards = sl_load(&cache->heap->shard_count, relaxed);
-    if (sl_shard_idle_pages(cache->heap, shard) * shards >= WATCH_BYTES >> SL_PAGE_SHIFT)
-        start_watch(cache);
-}
-
-void sl_scavenger_note_freed(struct sl_cache *cache, uint64_t bytes)
-{
-    cache->net_freed_bytes += bytes;
-    if (cache->net_freed_bytes >= WATCH_BYTES) {
-        cache->net_freed_bytes = 0;
-        start_watch(cache);
+    struct sl_scavenge_tier *tier = local->tier;
+    if (!sl_scavenger_is_due(local))
+        return SL_PERIOD_GOES_ON;
+    local->countdown = local->stride;
+    uint64_t now = local->last_check_ms;
+    uint64_t end = sl_load(&tier->period_end_ms, relaxed);
+    bool ending = now >= end &&
+                  sl_cas(&tier->period_end_ms, &end, now + tier->config->idle_ms, relaxed, relaxed);
+    uint32_t period =
+        ending ? sl_fetch_add(&tier->period, 1, relaxed) + 1 : sl_load(&tier->period, relaxed);
+    if (local->period != period) {
+        local->period = period;
+        sl_cache_local_flush(local->cache);
+        sl_scavenger_observe(local);
+        sl_scavenger_open_fast_paths(local);
     }
+    return !ending                             ? SL_PERIOD_GOES_ON
+           : now - end < tier->config->idle_ms ? SL_PERIOD_ENDED
+                                               : SL_PERIOD_LONG_OVER;
 }
+
+enum purging { PURGE_NONE, PURGE_UNLESS_BUSY, PURGE_ALL };
 
 /* Returns the bytes released from inside spans. */
-static size_t tend_centrals(struct sl_cache *cache, struct sl_shard *shard, bool comb_all)
+static size_t maintain_centrals(struct sl_span_local *spans, struct sl_span_shard *shard,
+                                enum purging purging)
 {
-    struct sl_heap *heap = cache->heap;
-    uint32_t period = sl_load(&heap->period, relaxed);
+    const struct sl_central_ops *ops = &spans->tier->config->central;
     size_t bytes = 0;
-    for (uint32_t size_class = 1; size_class < heap->classes.count; size_class++) {
-        struct sl_central_notes *notes = &shard->notes[size_class];
+    for (uint32_t size_class = 1; size_class < spans->tier->classes.count; size_class++) {
+        struct sl_central_hints *hints = &shard->hints[size_class];
         /* A class in heavy use clears its own dead spans, and will refill its sparse ones. */
-        bool due = watching(heap) && period - sl_load(&notes->busy_period, relaxed) > 1;
-        if ((comb_all || due) && sl_exchange(&notes->stirred, false, relaxed))
-            bytes += sl_comb(cache, shard, size_class);
-        if (heap->config.central->maintain && sl_rcu_may_wait())
-            heap->config.central->maintain(sl_shard_central(heap, shard, size_class),
-                                           &cache->thread);
+        bool busy =
+            sl_load(&hints->is_busy, relaxed) && sl_exchange(&hints->is_busy, false, relaxed);
+        if (purging >= (busy ? PURGE_ALL : PURGE_UNLESS_BUSY) &&
+            sl_exchange(&hints->has_frees, false, relaxed))
+            bytes += sl_central_purge(spans, shard, size_class);
+        if (ops->maintain && sl_rcu_may_wait())
+            ops->maintain(sl_shard_central(spans->tier, shard, size_class), spans->thread);
     }
     return bytes;
 }
 
-/* `overdue`: a whole period went by with nobody looking, so the heap was next to unused. */
-static void end_period(struct sl_cache *cache, bool overdue)
+void sl_scavenger_end_period(struct sl_scavenge_local *local, enum sl_period_end end)
 {
-    struct sl_heap *heap = cache->heap;
-    sl_cache_flush_kept(heap);
-    SL_EACH_SHARD (shard, heap) {
-        tend_centrals(cache, shard, overdue && watching(heap));
+    struct sl_span_local *spans = local->cache->spans;
+    struct sl_page_tier *pages = spans->tier->pages;
+    bool unused = end == SL_PERIOD_LONG_OVER;
+    SL_EACH_SPAN_SHARD (shard, spans->tier)
+        maintain_centrals(spans, shard,
+                          !is_polling(local->tier) ? PURGE_NONE
+                          : unused                 ? PURGE_ALL
+                                                   : PURGE_UNLESS_BUSY);
+    SL_EACH_PAGE_SHARD (shard, pages) {
         uint64_t unneeded =
-            overdue ? sl_shard_idle_pages(heap, shard) : sl_load(&shard->least_idle_pages, relaxed);
-        if (heap->config.scavenger != SL_SCAVENGER_OFF)
-            sl_release_idle(cache, shard, unneeded);
-        sl_store(&shard->least_idle_pages, sl_shard_idle_pages(heap, shard), relaxed);
+            unused ? sl_shard_idle_pages(pages, shard) : sl_load(&shard->least_idle_pages, relaxed);
+        if (local->tier->config->scavenger != SL_SCAVENGER_OFF)
+            sl_release_idle(spans->pages, shard, unneeded);
+        sl_store(&shard->least_idle_pages, sl_shard_idle_pages(pages, shard), relaxed);
     }
 }
 
-bool sl_scavenger_is_due(struct sl_cache *cache)
+size_t sl_scavenger_trim(struct sl_scavenge_local *local)
 {
-    const struct sl_heap *heap = cache->heap;
-    uint64_t now = sl_os_coarse_ms();
-    /* A busy thread looks rarely, and a thread that calls rarely looks each time. */
-    cache->stride = now - cache->last_look_ms > RARE_MS
-                        ? 1
-                        : (int32_t)sl_min(2 * (uint64_t)cache->stride + 1, LONGEST_STRIDE);
-    cache->last_look_ms = now;
-    sl_shard_note_activity(cache->shard, now);
-    bool due = now >= sl_load(&heap->period_end_ms, relaxed) ||
-               cache->period != sl_load(&heap->period, relaxed);
-    cache->countdown = due ? 0 : cache->stride;
-    return due;
-}
-
-void sl_scavenger_look(struct sl_cache *cache)
-{
-    struct sl_heap *heap = cache->heap;
-    if (!sl_scavenger_is_due(cache))
-        return;
-    cache->countdown = cache->stride;
-    uint64_t now = cache->last_look_ms;
-    uint64_t end = sl_load(&heap->period_end_ms, relaxed);
-    bool ending = now >= end &&
-                  sl_cas(&heap->period_end_ms, &end, now + heap->config.idle_ms, relaxed, relaxed);
-    uint32_t period =
-        ending ? sl_fetch_add(&heap->period, 1, relaxed) + 1 : sl_load(&heap->period, relaxed);
-    if (cache->period != period) {
-        cache->period = period;
-        sl_cache_flush(cache);
-        set_fast_limit(cache);
-    }
-    if (ending)
-        end_period(cache, now - end >= heap->config.idle_ms);
-}
-
-size_t sl_scavenger_trim(struct sl_cache *cache)
-{
+    struct sl_span_local *spans = local->cache->spans;
+    struct sl_page_tier *pages = spans->tier->pages;
     size_t bytes = 0;
-    sl_cache_flush(cache);
-    sl_cache_flush_kept(cache->heap);
-    SL_EACH_SHARD (shard, cache->heap) {
-        bytes += tend_centrals(cache, shard, true);
-        /* Bounded, since other threads may be freeing as fast as this releases. */
-        bytes += sl_release_idle(cache, shard, sl_shard_idle_pages(cache->heap, shard))
+    SL_EACH_SPAN_SHARD (shard, spans->tier)
+        bytes += maintain_centrals(spans, shard, PURGE_ALL);
+    /* Bounded, since other threads may be freeing as fast as this releases. */
+    SL_EACH_PAGE_SHARD (shard, pages)
+        bytes += sl_release_idle(spans->pages, shard, sl_shard_idle_pages(pages, shard))
                  << SL_PAGE_SHIFT;
-    }
     return bytes;
 }

@@ -1,16 +1,12 @@
-/* Size classes: the object sizes up to 32 KiB, and the length of the spans that hold each. */
+/* A table of size classes, with its look-ups. */
 #ifndef CORE_SPANS_CLASSES_H
 #define CORE_SPANS_CLASSES_H
 
-#include "core/base/config.h"
-
-#include <spanlab/stats.h>
+#include <spanlab/classes.h>
 
 enum {
-    SL_FINE_BYTES = 1024,   /* up to here the thread cache looks a class up by the exact size */
-    SL_SMALL_BYTES = 32768, /* above this a block is large, and has a span to itself */
-    SL_COARSE_STEP = 128,
-    SL_MAX_SPAN_OBJECTS = 1024,
+    SL_FINE_BYTES = 1024, /* up to here the thread cache looks a class up by the exact size */
+    SL_COARSE_STEP = 16,
 };
 
 struct sl_class {
@@ -24,16 +20,17 @@ struct sl_class {
 };
 
 struct sl_classes {
-    uint32_t count; /* class 0 stands for large blocks */
+    uint32_t count;      /* class 0 stands for large blocks */
+    uint32_t most_bytes; /* above this a block is large, and has a span to itself */
     struct sl_class of[SL_MAX_CLASSES];
     /* Both skip classes that are not 16-aligned, from 16 bytes up. */
     uint8_t by_bytes[SL_FINE_BYTES + 1];
-    uint8_t by_step[SL_SMALL_BYTES / SL_COARSE_STEP + 1];
+    uint8_t by_step[SL_MOST_CLASS_BYTES / SL_COARSE_STEP + 1];
 };
 
-void sl_classes_init(struct sl_classes *classes, enum sl_class_table table);
+void sl_classes_init(struct sl_classes *classes, const struct sl_class_table *table);
 
-/* `bytes` is at most SL_SMALL_BYTES. */
+/* `bytes` is at most classes->most_bytes. */
 static inline uint32_t sl_class_of(const struct sl_classes *classes, size_t bytes)
 {
     if (bytes <= SL_FINE_BYTES)

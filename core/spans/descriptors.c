@@ -1,5 +1,6 @@
 #include "core/spans/descriptors.h"
 
+#include "core/pages/steal.h"
 #include "core/spans/span.h"
 
 /* Descriptors move in batches. In the pool, a batch's first one has the next in link.previous. */
@@ -8,87 +9,85 @@ enum { BATCH = 32, KEPT_BATCHES = 16 };
  */
 enum { FEW_NEW = 8, MANY_NEW = 2 * BATCH, BUSY_SPANS = 32 };
 
-static void keep(struct sl_cache *cache, struct sl_span *span)
+static void keep(struct sl_span_local *local, struct sl_span *span)
 {
-    span->next = cache->descriptors;
-    cache->descriptors = span;
-    cache->descriptor_count++;
+    span->next = local->descriptors;
+    local->descriptors = span;
+    local->descriptor_count++;
 }
 
-static void take_batch(struct sl_cache *cache, struct sl_shard *shard)
+static void take_batch(struct sl_span_local *local, struct sl_span_shard *shard)
 {
-    if (cache->descriptors || !sl_load(&shard->spare_descriptors, relaxed))
+    if (local->descriptors || !sl_load(&shard->spare_descriptors, relaxed))
         return;
     struct sl_hold hold;
-    sl_lock_acquire(&shard->descriptor_lock, &cache->thread, &hold);
-    cache->descriptors = sl_load(&shard->spare_descriptors, relaxed);
-    if (cache->descriptors) {
-        cache->descriptor_count = BATCH;
+    sl_lock_acquire(&shard->descriptor_lock, local->thread, &hold);
+    local->descriptors = sl_load(&shard->spare_descriptors, relaxed);
+    if (local->descriptors) {
+        local->descriptor_count = BATCH;
         sl_count(&shard->spare_batches, -1);
-        sl_store(&shard->spare_descriptors, (struct sl_span *)cache->descriptors->link.previous,
+        sl_store(&shard->spare_descriptors, (struct sl_span *)local->descriptors->link.previous,
                  relaxed);
     }
     sl_lock_release(&shard->descriptor_lock, &hold);
 }
 
-static void restock(struct sl_cache *cache)
+static void restock(struct sl_span_local *local)
 {
-    struct sl_heap *heap = cache->heap;
-    take_batch(cache, cache->shard);
-    /* A shard in use will want its own again. But they may also gather there, and so it keeps few.
-     */
-    SL_EACH_SHARD (shard, heap) {
-        if (!cache->descriptors &&
-            (shard == cache->donor || sl_load(&shard->spare_batches, relaxed) > KEPT_BATCHES ||
-             sl_shard_is_quiet(shard, cache->last_look_ms)))
-            take_batch(cache, shard);
+    struct sl_span_tier *tier = local->tier;
+    take_batch(local, local->shard);
+    /* As with pages, a shard in use keeps a few for itself, and an idle shard none. */
+    SL_EACH_SPAN_SHARD (shard, tier) {
+        if (!local->descriptors && (sl_shard_is_idle(local->pages, shard->pages) ||
+                                    sl_load(&shard->spare_batches, relaxed) > KEPT_BATCHES))
+            take_batch(local, shard);
     }
-    if (cache->descriptors)
+    if (local->descriptors)
         return;
-    size_t bytes = heap->span_descriptor_bytes;
+    size_t bytes = tier->descriptor_bytes;
     size_t count =
-        cache->spans_made < BUSY_SPANS || sl_load(&heap->scarce, relaxed) ? FEW_NEW : MANY_NEW;
-    char *memory = sl_meta_alloc(&heap->meta, &cache->thread, count * bytes);
+        local->spans_made < BUSY_SPANS || sl_load(&tier->scarce, relaxed) ? FEW_NEW : MANY_NEW;
+    char *memory = sl_meta_alloc(&tier->pages->meta, local->thread, count * bytes);
     for (size_t index = count; memory && index-- > 0;)
-        keep(cache, (struct sl_span *)(memory + index * bytes));
-    sl_fetch_add(&heap->descriptors, cache->descriptor_count, relaxed);
+        keep(local, (struct sl_span *)(memory + index * bytes));
+    sl_fetch_add(&tier->descriptors, local->descriptor_count, relaxed);
     if (memory)
         return;
-    SL_EACH_SHARD (shard, heap)
-        take_batch(cache, shard);
+    SL_EACH_SPAN_SHARD (shard, tier)
+        take_batch(local, shard);
 }
 
-struct sl_span *sl_descriptor_get(struct sl_cache *cache)
+struct sl_span *sl_descriptor_get(struct sl_span_local *local)
 {
-    if (!cache->descriptors)
-        restock(cache);
-    struct sl_span *span = cache->descriptors;
+    if (!local->descriptors)
+        restock(local);
+    struct sl_span *span = local->descriptors;
     if (span) {
-        cache->descriptors = span->next;
-        cache->descriptor_count--;
+        local->descriptors = span->next;
+        local->descriptor_count--;
     }
     return span;
 }
 
-void sl_descriptor_put(struct sl_cache *cache, struct sl_span *span)
+void sl_descriptor_put(struct sl_span_local *local, struct sl_span *span)
 {
-    if (cache->descriptor_count == 2 * BATCH) {
-        struct sl_span *first = cache->descriptors;
+    if (local->descriptor_count == 2 * BATCH) {
+        struct sl_span *first = local->descriptors;
         struct sl_span *last = first;
         for (uint32_t index = 1; index < BATCH; index++)
             last = last->next;
-        cache->descriptors = last->next;
-        cache->descriptor_count -= BATCH;
+        local->descriptors = last->next;
+        local->descriptor_count -= BATCH;
         last->next = NULL;
 
         /* To where spans begin, which need not be where they end. */
-        struct sl_shard *shard = span->shard ? span->shard : cache->shard;
+        struct sl_span_shard *shard = span->shard;
         struct sl_hold hold;
-        sl_lock_acquire(&shard->descriptor_lock, &cache->thread, &hold);
+        sl_lock_acquire(&shard->descriptor_lock, local->thread, &hold);
         first->link.previous = (struct sl_span_link *)sl_load(&shard->spare_descriptors, relaxed);
         sl_store(&shard->spare_descriptors, first, relaxed);
         sl_count(&shard->spare_batches, 1);
         sl_lock_release(&shard->descriptor_lock, &hold);
     }
-    keep(cache, span);
+    keep(local, span);
 }

@@ -2,10 +2,10 @@
 #ifndef CORE_SPANS_DESCRIPTORS_H
 #define CORE_SPANS_DESCRIPTORS_H
 
-#include "core/heap/cache.h"
+#include "core/spans/tier.h"
 
-/* Both need the gate. The contents of a descriptor are undefined. NULL without memory. */
-struct sl_span *sl_descriptor_get(struct sl_cache *cache);
-void sl_descriptor_put(struct sl_cache *cache, struct sl_span *span);
+/* The contents of a descriptor are undefined. NULL without memory. */
+struct sl_span *sl_descriptor_get(struct sl_span_local *local);
+void sl_descriptor_put(struct sl_span_local *local, struct sl_span *span);
 
 #endif

@@ -16,9 +16,10 @@
 #ifndef CORE_SPANS_SPAN_H
 #define CORE_SPANS_SPAN_H
 
-#include "core/heap/cache.h"
+#include "core/base/compiler.h"
+#include "core/spans/tier.h"
 
-enum { SL_SPAN_WORDS = SL_MAX_SPAN_OBJECTS / 64 };
+enum { SL_SPAN_WORDS = SL_MOST_SPAN_OBJECTS / 64 };
 enum { OWNED, FULL, LISTED, DEAD, STATE_MASK = 3, COUNT_SHIFT = 2 };
 
 struct sl_span {
@@ -27,12 +28,13 @@ struct sl_span {
 
     /* Constant while anything in the span is out; a large block's holder may change `pages`. */
     char *start;
-    uint64_t pages;
-    struct sl_shard *shard;
+    struct sl_span_shard *shard;  /* whose central lists it */
+    struct sl_page_shard *source; /* whose pages it has */
+    uint32_t pages;
     uint16_t size_class;
 
     /* The owner's. */
-    uint16_t free_when_combed; /* free objects when its free pages were last released */
+    uint16_t free_when_purged; /* free objects when its free pages were last released */
     uint32_t taken;            /* objects drawn since it became OWNED; wraps */
 
     /* The state in the low two bits, and above them the count, which wraps while OWNED. */
@@ -41,6 +43,9 @@ struct sl_span {
     /* With check=on only: the objects that the program holds. */
     _Atomic uint64_t held[];
 };
+
+_Static_assert(offsetof(struct sl_span, free) == SL_CACHE_LINE,
+               "all but the bitmap is in one line");
 
 static inline size_t sl_span_descriptor_bytes(bool check)
 {
@@ -55,35 +60,52 @@ static inline uint32_t sl_span_index(const struct sl_span *span, const struct sl
                       32);
 }
 
-/* All of these need the gate. */
+static inline size_t sl_span_bytes(const struct sl_span *span)
+{
+    return (size_t)span->pages << SL_PAGE_SHIFT;
+}
+
+/* The span of an object or a large block that is out. */
+static inline struct sl_span *sl_span_of(const struct sl_page_tier *pages, const void *object)
+{
+    return sl_load(sl_arenas_entry(&pages->arenas, sl_page_of(object)), relaxed);
+}
+
+/* For a new span, which no other thread knows yet. */
+static inline void sl_span_mark_all_free(struct sl_span *span, const struct sl_class *size_class)
+{
+    for (uint32_t first = 0; first < size_class->objects; first += 64)
+        sl_store(&span->free[first / 64],
+                 sl_bit_range(0, (uint32_t)sl_min(size_class->objects - first, 64)), relaxed);
+}
 
 /* A span with pages and a place in the maps. `idle` gets the part that may not be zero. */
-struct sl_span *sl_span_create(struct sl_cache *cache, uint32_t size_class, uint64_t pages,
+struct sl_span *sl_span_create(struct sl_span_local *local, uint32_t size_class, uint64_t pages,
                                uint64_t alignment, struct sl_run *idle);
 /* For a large block's span. */
-void sl_span_destroy(struct sl_cache *cache, struct sl_span *span);
+void sl_span_destroy(struct sl_span_local *local, struct sl_span *span);
 /* Enters pages of the span in the maps, or with a NULL span takes them out for check=on. */
-void sl_span_map(struct sl_heap *heap, struct sl_span *span, struct sl_run run);
+void sl_span_map(struct sl_span_tier *tier, struct sl_span *span, struct sl_run run);
 
-/* An OWNED span with free objects, from the central or else new. NULL without memory. */
-struct sl_span *sl_span_obtain(struct sl_cache *cache, uint32_t size_class);
 /* One pop. False if the central is empty; otherwise *span is OWNED, or NULL for a dead one. */
-bool sl_span_pop(struct sl_cache *cache, struct sl_shard *shard, uint32_t size_class,
+bool sl_span_pop(struct sl_span_local *local, struct sl_span_shard *shard, uint32_t size_class,
                  struct sl_span **span);
-void sl_span_give_up(struct sl_cache *cache, struct sl_span *span);
+void sl_span_give_up(struct sl_span_local *local, struct sl_span *span);
 /*
  * Adds `change` to the count, and acts on the state that results. The caller has objects out or,
  * with `giving_up`, owns the span. Once the CAS succeeds it has neither, unless the state says so.
  */
-void sl_span_settle(struct sl_cache *cache, struct sl_span *span, uint32_t change, bool giving_up);
+void sl_span_settle(struct sl_span_local *local, struct sl_span *span, uint32_t change,
+                    bool giving_up);
 
 /*
  * The owner draws up to `most` objects into `objects`, lowest address last. With `apart`, it takes
  * them from one word of the bitmap, the one with the most. *drained says that none are left.
  */
-uint32_t sl_span_take(struct sl_cache *cache, struct sl_span *span, void **objects, uint32_t most,
-                      bool apart, bool *drained);
+uint32_t sl_span_take(struct sl_span_local *local, struct sl_span *span, void **objects,
+                      uint32_t most, bool apart, bool *drained);
 /* Frees objects of one class into their spans. Returns whether they were scattered over many. */
-bool sl_span_put(struct sl_cache *cache, uint32_t size_class, void *const *objects, uint32_t count);
+bool sl_span_put(struct sl_span_local *local, uint32_t size_class, void *const *objects,
+                 uint32_t count);
 
 #endif

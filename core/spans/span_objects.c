@@ -10,7 +10,7 @@ enum {
     RUN = 16,
     /* A batch is scattered once it has changed span this often, beyond every third object. */
     SCATTERED_SPANS = 4,
-    DEBTS = 128,
+    PENDING_SPANS = 128,
 };
 
 static uint64_t lowest_bits(uint64_t word, uint32_t count)
@@ -56,10 +56,10 @@ static void **list_objects(void **slot, char *base, uint64_t bits, size_t object
     return slot;
 }
 
-uint32_t sl_span_take(struct sl_cache *cache, struct sl_span *span, void **objects, uint32_t most,
-                      bool apart, bool *drained)
+uint32_t sl_span_take(struct sl_span_local *local, struct sl_span *span, void **objects,
+                      uint32_t most, bool apart, bool *drained)
 {
-    const struct sl_class *size_class = &cache->heap->classes.of[span->size_class];
+    const struct sl_class *size_class = &local->tier->classes.of[span->size_class];
     uint32_t words = (size_class->objects + 63U) / 64;
     uint32_t first = apart ? emptiest_word(span, words) : 0;
     uint32_t end = apart ? first + 1 : words;
@@ -86,10 +86,11 @@ uint32_t sl_span_take(struct sl_cache *cache, struct sl_span *span, void **objec
         slot = list_objects(slot, base, taken[index], object_bytes);
     }
     span->taken += count;
-    if (SL_UNLIKELY(span->free_when_combed > 0))
-        sl_huge_pages_note_filled(cache, (struct sl_run){sl_page_of(span->start), span->pages});
-    span->free_when_combed = 0;
-    sl_count(&cache->bins[span->size_class].objects, count);
+    if (SL_UNLIKELY(span->free_when_purged > 0))
+        sl_huge_pages_note_filled(local->pages,
+                                  (struct sl_run){sl_page_of(span->start), span->pages});
+    span->free_when_purged = 0;
+    sl_count(&local->counts[span->size_class].objects, count);
     return count;
 }
 
@@ -157,79 +158,80 @@ static void mark_free(struct sl_span *span, const struct sl_class *info, void *c
 }
 
 /* Objects whose bits are set, and which are still in their span's count. */
-struct debt {
+struct pending {
     struct sl_span *span;
     uint64_t objects;
 };
 
 /* sl_span_settle(), with a short way for a listed span that stays listed. */
-SL_INLINE void pay(struct sl_cache *cache, struct debt debt, bool solo)
+SL_INLINE void lower_count(struct sl_span_local *local, struct pending pending, bool solo)
 {
-    SL_ASSUME(debt.span);
-    uint32_t status = sl_load(&debt.span->status, relaxed);
-    uint32_t lowered = status - ((uint32_t)debt.objects << COUNT_SHIFT);
+    SL_ASSUME(pending.span);
+    uint32_t status = sl_load(&pending.span->status, relaxed);
+    uint32_t lowered = status - ((uint32_t)pending.objects << COUNT_SHIFT);
     bool stays = (status & STATE_MASK) == LISTED && lowered != LISTED;
-    sl_shard_stir(debt.span->shard, debt.span->size_class);
+    sl_hint_set(&pending.span->shard->hints[pending.span->size_class].has_frees);
     if (stays && solo)
-        sl_store(&debt.span->status, lowered, relaxed);
+        sl_store(&pending.span->status, lowered, relaxed);
     /* Release: as in sl_span_settle(). */
-    else if (!stays || !sl_cas(&debt.span->status, &status, lowered, release, relaxed))
-        sl_span_settle(cache, debt.span, (uint32_t)-debt.objects, false);
+    else if (!stays || !sl_cas(&pending.span->status, &status, lowered, release, relaxed))
+        sl_span_settle(local, pending.span, (uint32_t)-pending.objects, false);
 }
 
 /*
  * For objects in no order. A table gathers each span's, so that its count is lowered less often.
  * Returns whether the table was far too small for their spans.
  */
-SL_INLINE bool put_scattered(struct sl_cache *cache, uint32_t size_class, void *const *next,
+SL_INLINE bool put_scattered(struct sl_span_local *local, uint32_t size_class, void *const *next,
                              void *const *end, bool solo)
 {
-    const struct sl_heap *heap = cache->heap;
-    const struct sl_class *info = &heap->classes.of[size_class];
+    const struct sl_span_tier *tier = local->tier;
+    const struct sl_class *info = &tier->classes.of[size_class];
     uint32_t span_shift = SL_PAGE_SHIFT + sl_log2_up(info->pages + 1U) - 1;
-    struct debt debts[DEBTS] = {0};
-    uint64_t in_use[DEBTS / 64] = {0};
+    struct pending table[PENDING_SPANS] = {0};
+    uint64_t in_use[PENDING_SPANS / 64] = {0};
     uint32_t evictions = 0;
     ptrdiff_t count = end - next;
     for (; next < end; next++) {
-        struct sl_span *span = sl_heap_span(heap, *next);
+        struct sl_span *span = sl_span_of(tier->pages, *next);
         uint32_t index = sl_span_index(span, info, *next);
         set_free_bits(&span->free[index / 64], (uint64_t)1 << index % 64, solo);
-        size_t place = ((uintptr_t)span->start >> span_shift) % DEBTS;
+        size_t place = ((uintptr_t)span->start >> span_shift) % PENDING_SPANS;
         in_use[place / 64] |= (uint64_t)1 << place % 64;
-        struct debt *debt = &debts[place];
+        struct pending *pending = &table[place];
         /* One test, not two: no processor could predict whether the place is empty. */
-        if (((uintptr_t)debt->span ^ (uintptr_t)span) * debt->objects != 0) {
-            pay(cache, *debt, solo);
-            debt->objects = 0;
+        if (((uintptr_t)pending->span ^ (uintptr_t)span) * pending->objects != 0) {
+            lower_count(local, *pending, solo);
+            pending->objects = 0;
             evictions++;
         }
-        *debt = (struct debt){span, debt->objects + 1};
+        *pending = (struct pending){span, pending->objects + 1};
     }
-    for (uint32_t word = 0; word < DEBTS / 64; word++) {
+    for (uint32_t word = 0; word < PENDING_SPANS / 64; word++) {
         for (uint64_t bits = in_use[word]; bits; bits &= bits - 1)
-            pay(cache, debts[word * 64 + sl_lowest_bit(bits)], solo);
+            lower_count(local, table[word * 64 + sl_lowest_bit(bits)], solo);
     }
     return evictions > count / 8;
 }
 
-bool sl_span_put(struct sl_cache *cache, uint32_t size_class, void *const *objects, uint32_t count)
+bool sl_span_put(struct sl_span_local *local, uint32_t size_class, void *const *objects,
+                 uint32_t count)
 {
-    const struct sl_heap *heap = cache->heap;
-    bool solo = sl_heap_is_solo(heap);
+    const struct sl_span_tier *tier = local->tier;
+    bool solo = sl_spans_are_solo(tier);
     uint64_t words[SL_SPAN_WORDS] = {0};
     void *const *next = objects;
     void *const *end = objects + count;
-    sl_count(&cache->bins[size_class].objects, -(int64_t)count);
+    sl_count(&local->counts[size_class].objects, -(int64_t)count);
     for (ptrdiff_t spans = 0; next < end && spans < SCATTERED_SPANS + (next - objects) / 3;
          spans++) {
-        struct sl_span *span = sl_heap_span(heap, *next);
+        struct sl_span *span = sl_span_of(tier->pages, *next);
         void *const *first = next;
-        mark_free(span, &heap->classes.of[size_class], &next, end, words, solo);
-        sl_span_settle(cache, span, (uint32_t)(first - next), false);
+        mark_free(span, &tier->classes.of[size_class], &next, end, words, solo);
+        sl_span_settle(local, span, (uint32_t)(first - next), false);
     }
     if (next == end)
         return false;
-    return solo ? put_scattered(cache, size_class, next, end, true)
-                : put_scattered(cache, size_class, next, end, false);
+    return solo ? put_scattered(local, size_class, next, end, true)
+                : put_scattered(local, size_class, next, end, false);
 }

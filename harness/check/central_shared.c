@@ -174,7 +174,7 @@ static const char *play_rounds(const struct subject *subject, enum mode mode)
     uint64_t random = subject->seed + mode;
     uint64_t deadline = now_ns() + (uint64_t)(subject->seconds * 1e9);
     /* The time to judge a stack's history grows with its depth. */
-    bool shallow = mode == TIMED && subject->config.central->order == SL_ORDER_LIFO;
+    bool shallow = mode == TIMED && subject->config.central.order == SL_ORDER_LIFO;
     const char *fault = NULL;
     for (uint32_t number = 0; !fault && (number < 4 || now_ns() < deadline); number++) {
         uint64_t most = shallow ? MOST_STACKED_SPANS_EACH : MOST_SPANS_EACH;

@@ -1,6 +1,7 @@
 /* Which checks there are, and how a failure is cut down and shown. */
 #include "harness/check/check.h"
 
+#include "harness/check/crowd.h"
 #include "harness/check/isolate.h"
 #include "harness/check/shrink.h"
 #include "harness/common/basics.h"
@@ -108,7 +109,7 @@ bool check_central(const struct subject *subject)
         {NULL, NULL},
     };
     char variant[80];
-    snprintf(variant, sizeof variant, "central %s", subject->config.central->name);
+    snprintf(variant, sizeof variant, "central %s", subject->config.central.name);
     uint64_t random = subject->seed;
     const struct finding *finding = NULL;
     for (int number = 0; !finding && number < 3; number++) {
@@ -128,7 +129,7 @@ bool check_page_heap(const struct subject *subject)
         {NULL, NULL},
     };
     char variant[80];
-    snprintf(variant, sizeof variant, "page heap %s", subject->config.page_heap->name);
+    snprintf(variant, sizeof variant, "page heap %s", subject->config.page_heap.name);
     uint64_t random = subject->seed;
     const struct finding *finding = NULL;
     for (size_t number = 0; !finding && number < 10; number++) {
@@ -138,5 +139,41 @@ bool check_page_heap(const struct subject *subject)
     }
     return show(variant, "placement, merging, alignment and accounts agree with a model",
                 finding) &&
+           run_checks(variant, checks, subject);
+}
+
+bool check_lock(const struct subject *subject)
+{
+    /* scripts/races.sh reads the number from this line. */
+    char exclusion[80];
+    snprintf(exclusion, sizeof exclusion, "among %u threads, one holds it at a time",
+             crowd_size(subject));
+    const struct check checks[] = {
+        {"one thread never waits, and it writes only its state and holds", lock_check_alone},
+        {exclusion, lock_check_exclusion},
+        {"after a long hold, all waiters wake", lock_check_waking},
+        {NULL, NULL},
+    };
+    char variant[80];
+    snprintf(variant, sizeof variant, "lock %s", subject->config.lock.name);
+    return run_checks(variant, checks, subject);
+}
+
+bool check_cache(const struct subject *subject)
+{
+    static const struct check checks[] = {
+        {"so it does with many threads", cache_check_threads},
+        {NULL, NULL},
+    };
+    char variant[80];
+    snprintf(variant, sizeof variant, "cache %s", subject->config.cache.name);
+    uint64_t random = subject->seed;
+    const struct finding *finding = NULL;
+    for (size_t number = 0; !finding && number < 4; number++) {
+        struct script script = {.subject = subject};
+        cache_write_script(&script, &random, number);
+        finding = try_script(&script);
+    }
+    return show(variant, "it answers within range, and writes only its state", finding) &&
            run_checks(variant, checks, subject);
 }

@@ -1,4 +1,4 @@
-/* The contracts of <spanlab/central.h> and <spanlab/page_heap.h>, as checks on any variant. */
+/* The contracts of the public headers, as checks on any variant. */
 #ifndef HARNESS_CHECK_CHECK_H
 #define HARNESS_CHECK_CHECK_H
 
@@ -16,6 +16,8 @@ struct subject {
 /* Each prints a line for each of its checks, and stops at the first that fails. */
 bool check_central(const struct subject *subject);
 bool check_page_heap(const struct subject *subject);
+bool check_lock(const struct subject *subject);
+bool check_cache(const struct subject *subject);
 
 /* A call on a variant, or several alike. Any list of steps is valid, so that it can be cut down. */
 struct step {
@@ -47,6 +49,12 @@ void pages_play(const struct script *script);
 void pages_write_script(struct script *script, uint64_t *random, size_t number);
 void pages_check_terabyte(const struct subject *subject);
 void pages_check_sharing(const struct subject *subject);
+void lock_check_alone(const struct subject *subject);
+void lock_check_exclusion(const struct subject *subject);
+void lock_check_waking(const struct subject *subject);
+void cache_play(const struct script *script);
+void cache_write_script(struct script *script, uint64_t *random, size_t number);
+void cache_check_threads(const struct subject *subject);
 
 /* One variant by itself. */
 struct rig {

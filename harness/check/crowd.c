@@ -67,9 +67,9 @@ static void *run_member(void *argument)
 uint32_t crowd_size(const struct subject *subject)
 {
     /* With more, a fair lock that never sleeps takes a time slice for each turn. */
-    bool sleeps = strcmp(subject->config.lock->name, "futex") == 0;
-    return sleeps ? subject->threads
-                  : (uint32_t)sl_min(subject->threads, sl_max(sl_os_cpu_count(), 2));
+    return subject->config.lock.sleeps
+               ? subject->threads
+               : (uint32_t)sl_min(subject->threads, sl_max(sl_os_cpu_count(), 2));
 }
 
 void crowd_run(uint32_t threads, uint64_t seed, void (*body)(void *shared, uint32_t index),

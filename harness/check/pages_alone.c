@@ -63,6 +63,20 @@ static struct sl_run model_find(const struct model *model, uint64_t pages)
     return best;
 }
 
+/* A free block of 2^n pages at a multiple of 2^n that has room. It has no pages if there is none.
+ */
+static struct sl_run model_find_buddy(const struct model *model, uint64_t pages)
+{
+    uint64_t block = (uint64_t)1 << sl_log2_up(pages);
+    for (uint64_t first = sl_round_up(model->base, block); first < model->base + PAGES;) {
+        uint64_t length = free_from(model, first);
+        if (length >= block)
+            return (struct sl_run){first, block};
+        first += block;
+    }
+    return (struct sl_run){0};
+}
+
 /* `idle` is what the page heap says of the run, if it says anything. */
 static void take(struct model *model, uint32_t slot, struct sl_run run, const struct sl_run *idle)
 {
@@ -102,15 +116,21 @@ static void try_alloc(struct model *model, const struct step *step)
 {
     struct rig *rig = model->rig;
     uint64_t alignment = step->detail % 8 ? 1 : (uint64_t)1 << step->detail / 8 % 10;
-    struct sl_run due = model_find(model, step->amount + alignment - 1);
+    struct sl_run buddy = model_find_buddy(model, step->amount + alignment - 1);
+    struct sl_run due = rig->pages->merging == SL_MERGE_BUDDIES
+                            ? buddy
+                            : model_find(model, step->amount + alignment - 1);
     struct sl_grant grant;
     narrate(alignment > 1 ? "alloc(" PAGE ", aligned to " PAGE ")" : "alloc(" PAGE ")",
             step->amount, alignment);
     if (!rig->pages->alloc(rig->instance, &rig->thread, step->amount, alignment, &grant)) {
         narrate(" fails\n");
         if (due.pages)
-            check_fail("alloc failed although " RUN " is free: were its parts merged?", due.first,
-                       due.pages);
+            check_fail("alloc failed although " RUN " is free: were its parts merged?%s", due.first,
+                       due.pages,
+                       buddy.pages ? ""
+                                   : " A page heap that merges only buddies declares .merging = "
+                                     "SL_MERGE_BUDDIES.");
         return;
     }
     struct sl_run run = grant.run;
@@ -305,8 +325,16 @@ void pages_check_terabyte(const struct subject *subject)
     expect(ops->grow(heap, thread, (struct sl_run){1000, pages}), "grow(1000+N) succeeds");
     expect(!ops->alloc(heap, thread, pages + 1, 1, &most), "alloc(N + 1) fails");
     expect(ops->claim(heap, thread, (struct sl_run){1000, 3}, &rest), "claim(1000+3) succeeds");
-    expect(ops->alloc(heap, thread, pages - 3, 1, &most) && most.run.first == 1003,
-           "alloc(N - 3) gives the rest");
+    if (ops->merging == SL_MERGE_ALL) {
+        expect(ops->alloc(heap, thread, pages - 3, 1, &most) && most.run.first == 1003,
+               "alloc(N - 3) gives the rest");
+    } else {
+        expect(ops->alloc(heap, thread, (uint64_t)1 << (sl_log2_up(pages + 1) - 2), 1, &most),
+               "alloc of the largest power of two up to N / 2 succeeds");
+        ops->free(heap, thread, most.run, true);
+        expect(ops->claim(heap, thread, (struct sl_run){1003, pages - 3}, &most),
+               "after that is freed, claim(1003+N-3) succeeds");
+    }
     /* A search hint now points past the end, and must not lead anyone into missing regions. */
     expect(!ops->alloc(heap, thread, 1, 1, &rest), "alloc(1) fails");
     expect(!ops->take_idle(heap, thread, 1, 1, &idle), "take_idle(1) fails");

@@ -9,25 +9,26 @@ static struct rig *open_rig(const struct sl_config *config)
 {
     struct rig *rig = must(aligned_alloc(SL_CACHE_LINE, sizeof *rig));
     *rig = (struct rig){0};
-    sl_meta_init(&rig->meta, config->lock);
+    sl_meta_init(&rig->meta, &config->lock);
     return rig;
 }
 
 struct rig *rig_open_central(const struct sl_config *config)
 {
     struct rig *rig = open_rig(config);
-    rig->central = config->central;
+    rig->central = &config->central;
     rig->instance = must(sl_meta_alloc(&rig->meta, &rig->thread, rig->central->bytes));
-    rig->central->init(rig->instance, &(struct sl_variant_env){&rig->meta, config->lock});
+    struct sl_variant_env env = sl_config_env(config, SL_PART_CENTRAL, &rig->meta);
+    rig->central->init(rig->instance, &env);
     return rig;
 }
 
 struct rig *rig_open_page_heap(const struct sl_config *config)
 {
     struct rig *rig = open_rig(config);
-    rig->pages = config->page_heap;
-    rig->instance =
-        rig->pages->create(&(struct sl_variant_env){&rig->meta, config->lock}, &rig->thread);
+    rig->pages = &config->page_heap;
+    struct sl_variant_env env = sl_config_env(config, SL_PART_PAGE_HEAP, &rig->meta);
+    rig->instance = rig->pages->create(&env, &rig->thread);
     if (!rig->instance)
         check_fail("create returned NULL");
     return rig;

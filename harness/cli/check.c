@@ -13,35 +13,46 @@
 #include <unistd.h>
 
 /* The one that the configuration selects, and unless it names that, all others of its plug-ins. */
-static bool check_part(struct subject subject, const char *name, enum sl_part part)
+static bool check_part(const struct subject *given, const char *name, enum sl_part part)
 {
-    bool central = part == SL_PART_CENTRAL;
-    bool named = sl_config_has_key(name, central ? "central" : "page-heap");
-    const void *selected =
-        central ? (const void *)subject.config.central : subject.config.page_heap;
+    static bool (*const checks[SL_PARTS])(const struct subject *) = {check_central, check_page_heap,
+                                                                     check_lock, check_cache};
+    bool named = sl_config_has_key(name, sl_part_key(part));
+    const char *selected = sl_config_selected(&given->config, part).name;
     bool passed = true;
     struct sl_entry entry;
-    struct sl_entry built_in;
-    for (size_t index = 0; sl_config_variant(&subject.config, part, index, &entry); index++) {
-        if (entry.value != selected && (named || sl_catalog_entry(part, index, &built_in)))
+    for (size_t index = 0; sl_config_variant(&given->config, part, index, &entry); index++) {
+        if (entry.name != selected && (named || !entry.plugin))
             continue;
-        if (central)
-            subject.config.central = entry.value;
-        else
-            subject.config.page_heap = entry.value;
-        passed &= central ? check_central(&subject) : check_page_heap(&subject);
+        struct subject subject = *given;
+        sl_config_select(&subject.config, part, &entry);
+        passed &= checks[part](&subject);
     }
     return passed;
 }
 
-static bool check_allocator(struct subject subject, const char *name, bool centrals, bool pages)
+/* `only` is SL_PARTS for all. The lock comes first, since the other parts use it. */
+static bool check_allocator(struct subject subject, const char *name, enum sl_part only)
 {
+    static const enum sl_part order[] = {SL_PART_LOCK, SL_PART_CENTRAL, SL_PART_PAGE_HEAP,
+                                         SL_PART_CACHE};
     subject.config = parse_configuration(name);
-    bool passed = !centrals || check_part(subject, name, SL_PART_CENTRAL);
-    passed &= !pages || check_part(subject, name, SL_PART_PAGE_HEAP);
+    bool passed = true;
+    for (size_t index = 0; index < SL_COUNT_OF(order); index++)
+        passed &=
+            (only != SL_PARTS && only != order[index]) || check_part(&subject, name, order[index]);
     if (!passed)
         printf("%s FAILED with seed %" PRIu64 "\n", name, subject.seed);
     return passed;
+}
+
+static enum sl_part parse_part(const char *text)
+{
+    for (enum sl_part part = 0; part < SL_PARTS; part++) {
+        if (sl_word_is(sl_word_of(text), sl_part_key(part)))
+            return part;
+    }
+    die(EXIT_USAGE, "unknown part '%s'; valid: central, page-heap, lock, cache", text);
 }
 
 static int check(const struct command *command, int count, char **arguments)
@@ -54,7 +65,7 @@ static int check(const struct command *command, int count, char **arguments)
     struct subject subject = {.seed = 1, .threads = 8, .seconds = 1};
     const char **names = new_array((size_t)count + 1, sizeof *names);
     size_t name_count = 0;
-    struct sl_word only = {0};
+    enum sl_part only = SL_PARTS;
     for (int option = 0;
          (option = next_option(command, count, arguments, ":a:t:", options)) != -1;) {
         if (option == 'a' && names_a_library(optarg))
@@ -68,16 +79,14 @@ static int check(const struct command *command, int count, char **arguments)
             subject.seconds = parse_seconds("--seconds", optarg);
         else if (option == SEED)
             subject.seed = parse_count("--seed", optarg, 0, UINT64_MAX);
-        else if (only = sl_word_of(optarg),
-                 !sl_word_is(only, "central") && !sl_word_is(only, "page-heap"))
-            die(EXIT_USAGE, "unknown part '%s'; valid: central, page-heap", optarg);
+        else
+            only = parse_part(optarg);
     }
     expect_no_operands(command, count, arguments);
     names[0] = names[0] ? names[0] : "fast";
     bool passed = true;
     for (const char **name = names; *name; name++)
-        passed &= check_allocator(subject, *name, !only.text || sl_word_is(only, "central"),
-                                  !only.text || sl_word_is(only, "page-heap"));
+        passed &= check_allocator(subject, *name, only);
     free(names);
     return passed ? EXIT_OK : EXIT_FAILED;
 }
@@ -95,12 +104,12 @@ static int races(const struct command *command, int count, char **arguments)
 const struct command command_check = {
     "check",
     "[-a ALLOCATOR]... [-t N] [--seconds S] [--seed N] [--only PART]",
-    "test a configuration's central and page heap against their contracts",
+    "test a configuration's lock, central, page heap and cache policy against their contracts",
     "  -a, --allocator NAME   a configuration; repeat it (fast)\n"
     "  -t, --threads N        (8)\n"
     "      --seconds S        for each check that has threads (1)\n"
     "      --seed N           (1)\n"
-    "      --only PART        central or page-heap\n",
+    "      --only PART        central, page-heap, lock or cache\n",
     check,
 };
 

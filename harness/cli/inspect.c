@@ -1,8 +1,7 @@
-/* The commands that only look: list, topology and pages. */
+/* The commands that only look: topology and pages. */
 #include "harness/cli/cli.h"
 
 #include "core/base/words.h"
-#include "harness/experiments/experiment.h"
 #include "harness/measure/allocator.h"
 #include "harness/topology/topology.h"
 #include "harness/trace/page_trace.h"
@@ -11,90 +10,6 @@
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
-
-enum topic { CENTRALS, PAGE_HEAPS, LOCKS, PRESETS, KEYS, WORKLOADS, PEERS, EXPERIMENTS, TOPICS };
-
-static const char *const topics[TOPICS] = {"centrals", "page-heaps", "locks", "presets",
-                                           "keys",     "workloads",  "peers", "experiments"};
-
-static void list_workloads(const char *indent)
-{
-    for (size_t index = 0; workload_at(index); index++) {
-        const struct workload *workload = workload_at(index);
-        printf("%s%-18s %s", indent, workload->name, workload->summary);
-        const char *separator = " (";
-        for (const struct parameter *parameter = workload->parameters; parameter->name;
-             parameter++) {
-            printf("%s%s=%" PRIu64, separator, parameter->name, parameter->standard);
-            separator = ",";
-        }
-        if (workload->text_parameter)
-            printf("%s%s=...", separator, workload->text_parameter);
-        puts(")");
-    }
-}
-
-static void list_topic(enum topic topic, const char *indent)
-{
-    static const enum sl_part parts[] = {SL_PART_CENTRAL, SL_PART_PAGE_HEAP, SL_PART_LOCK,
-                                         SL_PART_PRESET};
-    struct sl_entry entry;
-    for (size_t index = 0;
-         topic <= KEYS && (topic == KEYS ? sl_config_key(index, &entry)
-                                         : sl_catalog_entry(parts[topic], index, &entry));
-         index++)
-        printf("%s%-18s %s\n", indent, entry.name, entry.summary);
-    if (topic == WORKLOADS)
-        list_workloads(indent);
-    for (size_t index = 0; topic == EXPERIMENTS && experiment_at(index); index++)
-        printf("%s%-18s %s\n", indent, experiment_at(index)->name, experiment_at(index)->summary);
-    for (size_t index = 0; topic == PEERS && peer_at(index); index++) {
-        const struct peer *peer = peer_at(index);
-        char *library = peer_library(peer);
-        printf("%s%-18s %s%s%s\n", indent, peer->name, peer->summary,
-               library ? "" : "; not installed: it is in ", library ? "" : peer->package);
-        free(library);
-    }
-}
-
-static bool list_parameters(const char *name)
-{
-    size_t index = 0;
-    while (workload_at(index) && !sl_word_is(sl_word_of(name), workload_at(index)->name))
-        index++;
-    if (!workload_at(index))
-        return false;
-    for (const struct parameter *parameter = workload_at(index)->parameters; parameter->name;
-         parameter++)
-        printf("%-18s %s: %" PRIu64 " to %" PRIu64 ", default %" PRIu64 "\n", parameter->name,
-               parameter->summary, parameter->least, parameter->most, parameter->standard);
-    if (workload_at(index)->text_parameter)
-        printf("%-18s required, and last: it takes the rest of the word\n",
-               workload_at(index)->text_parameter);
-    return true;
-}
-
-static int list(const struct command *command, int count, char **arguments)
-{
-    next_option(command, count, arguments, ":", (const struct option[]){{0}});
-    const char *wanted = optind < count ? arguments[optind++] : NULL;
-    expect_no_operands(command, count, arguments);
-    bool found = false;
-    for (enum topic topic = CENTRALS; topic < TOPICS; topic++) {
-        if (wanted && !sl_word_is(sl_word_of(wanted), topics[topic]))
-            continue;
-        if (!wanted)
-            printf("%s%s:\n", found ? "\n" : "", topics[topic]);
-        list_topic(topic, wanted ? "" : "  ");
-        found = true;
-    }
-    if (!found && !list_parameters(wanted))
-        die(EXIT_USAGE,
-            "cannot list '%s'; valid: centrals, page-heaps, locks, presets, keys, workloads, "
-            "peers, experiments, or a workload's name",
-            wanted);
-    return EXIT_OK;
-}
 
 static int topology(const struct command *command, int count, char **arguments)
 {
@@ -150,29 +65,31 @@ static int topology(const struct command *command, int count, char **arguments)
 
 static int pages(const struct command *command, int count, char **arguments)
 {
-    static const struct option options[] = {{"page-heap", 1, NULL, 'p'}, {0}};
+    static const struct option options[] = {
+        {"allocator", 1, NULL, 'a'}, {"page-heap", 1, NULL, 'p'}, {0}};
+    const char *allocator = NULL;
     const char *name = NULL;
-    while (next_option(command, count, arguments, ":p:", options) != -1)
-        name = optarg;
+    for (int option = 0;
+         (option = next_option(command, count, arguments, ":a:p:", options)) != -1;) {
+        if (option == 'a' && allocator)
+            usage_error(command, "it takes one allocator at a time");
+        *(option == 'a' ? &allocator : &name) = optarg;
+    }
+    if (allocator && names_a_library(allocator))
+        die(EXIT_USAGE, "%s has no page heap to replay on; give one of spanlab's configurations",
+            allocator);
     if (count - optind != 1)
         usage_error(command, "one trace is needed");
-    char *text = name ? format_text("page-heap=%s", name) : format_text("fast");
+    char *text = name ? format_text("%s,page-heap=%s", allocator ? allocator : "", name)
+                      : format_text("%s", allocator ? allocator : "fast");
     struct sl_config config = parse_configuration(text);
     struct page_trace trace = page_trace_read(arguments[optind]);
-    page_trace_replay(&trace, config.page_heap, config.lock);
+    page_trace_replay(&trace, &config);
     free(trace.operations);
     free(trace.text);
     free(text);
     return EXIT_OK;
 }
-
-const struct command command_list = {
-    "list",
-    "[centrals|page-heaps|locks|presets|keys|workloads|peers|experiments|WORKLOAD]",
-    "name what there is, or a workload's parameters",
-    "",
-    list,
-};
 
 const struct command command_topology = {
     "topology",
@@ -188,9 +105,10 @@ const struct command command_topology = {
 
 const struct command command_pages = {
     "pages",
-    "[--page-heap NAME] TRACE",
+    "[-a ALLOCATOR] [--page-heap NAME] TRACE",
     "replay a page trace on a page heap",
-    "  -p, --page-heap NAME   default: that of `fast`\n\n"
+    "  -a, --allocator NAME   the configuration whose page heap it is, also a plug-in's (fast)\n"
+    "  -p, --page-heap NAME   short for page-heap=NAME\n\n"
     "A line of TRACE ('-' is stdin) is `grow FIRST_PAGE PAGES`, `alloc ID PAGES` or `free ID`.\n",
     pages,
 };

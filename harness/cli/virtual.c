@@ -81,7 +81,7 @@ const struct command command_explore = {
     "      --schedules N      in all (200000)\n"
     "      --seed N           (1)\n"
     "      --preemptions N    the bound of the exhaustive search, if the schedules suffice (3)\n"
-    "      --scenario PREFIX  such as central, page-heap, heap or collector\n"
+    "      --scenario PREFIX  lock, central, page-heap, heap, cache or collector\n"
     "      --replay SCHEDULE  run only the schedule that a failure printed\n",
     search,
 };

@@ -128,6 +128,22 @@ static void prepare_task(struct plan *plan, struct task *task)
     json_decref(label);
 }
 
+/* A user's table may change, or be gone when the results are read. So it is recorded whole. */
+static void describe_class_file(json_t *description, const char *keys)
+{
+    const char *key = strstr(keys, ",classes=file:");
+    if (!key)
+        return;
+    char *alone = must(strndup(key + 1, strcspn(key + 1, ",")));
+    struct sl_class_table table = parse_configuration(alone).classes;
+    char text[SL_MAX_CLASSES * 24] = "";
+    for (const struct sl_class_row *row = table.rows; row < table.rows + table.count; row++)
+        sl_text_append(text, sizeof text, "%s%u/%zu/%u", *text ? " " : "", row->object_bytes,
+                       row->pages * SL_PAGE_BYTES, row->reuse_objects);
+    json_object_set_new(description, "class_table", json_text(text));
+    free(alone);
+}
+
 static void describe_allocator(struct plan *plan, struct allocator *allocator)
 {
     /* One that crashes or hangs here does so again in its self-test, which fails its cells. */
@@ -151,6 +167,7 @@ static void describe_allocator(struct plan *plan, struct allocator *allocator)
                      builds ? (size_t)(builds - allocator->configuration) : SL_CONFIG_TEXT_BYTES));
     if (*keys)
         json_object_set_new(description, "configuration", json_text(keys));
+    describe_class_file(description, keys);
     free(keys);
     if (allocator->sources_checksum)
         json_object_set_new(

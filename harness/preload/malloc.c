@@ -54,7 +54,7 @@ SL_NOINLINE void preload_free_slow(void *block)
 
 SL_API void *malloc(size_t bytes)
 {
-    void *block = sl_cache_try_alloc(preload_cache, bytes);
+    void *block = sl_fast_alloc(&preload_cache->bins, bytes);
     return SL_LIKELY(block) ? block : preload_malloc_slow(bytes);
 }
 
@@ -154,9 +154,9 @@ SL_API void *pvalloc(size_t bytes)
 
 SL_API size_t malloc_usable_size(void *block)
 {
-    size_t size_class = sl_cache_class_hint(preload_cache, block);
+    size_t size_class = sl_fast_class(&preload_cache->bins, block);
     if (SL_LIKELY(size_class != 0))
-        return preload_cache->heap->classes.of[size_class].object_bytes;
+        return preload_cache->heap->spans.classes.of[size_class].object_bytes;
     struct sl_heap *early_heap = preload_early_heap_of(block);
     return block ? sl_usable_size(early_heap ? early_heap : sl_malloc_heap(), block) : 0;
 }

@@ -41,7 +41,7 @@ void preload_free_slow(void *block);
 
 SL_INLINE void preload_free(void *block)
 {
-    if (!sl_cache_try_free(preload_cache, block))
+    if (!sl_fast_free(&preload_cache->bins, block))
         preload_free_slow(block);
 }
 

@@ -17,7 +17,7 @@
 enum { PROBES_PER_THREAD = 2 };
 
 static const uint8_t no_classes[1];
-static struct sl_cache no_cache = {.class_map = no_classes};
+static struct sl_cache no_cache = {.bins.class_map = no_classes};
 
 SL_THREAD_LOCAL struct sl_cache *preload_cache = &no_cache;
 static SL_THREAD_LOCAL bool exiting;
@@ -40,7 +40,7 @@ static void mark_owned(struct sl_cache *cache)
     if (!owner_mutex(cache)) {
         sl_gate_enter(cache);
         pthread_mutex_t *mutex =
-            sl_meta_alloc(&cache->heap->meta, &cache->thread, sizeof(pthread_mutex_t));
+            sl_meta_alloc(&cache->heap->pages.meta, &cache->thread, sizeof(pthread_mutex_t));
         sl_gate_leave(cache);
         pthread_mutexattr_t robust;
         if (!mutex || pthread_mutexattr_init(&robust) != 0 ||

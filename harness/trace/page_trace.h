@@ -2,7 +2,7 @@
 #ifndef HARNESS_TRACE_PAGE_TRACE_H
 #define HARNESS_TRACE_PAGE_TRACE_H
 
-#include <spanlab/page_heap.h>
+#include "core/base/config.h"
 
 enum page_verb { PAGE_GROW, PAGE_ALLOC, PAGE_FREE };
 
@@ -23,7 +23,6 @@ struct page_trace {
 /* Exits with the line and the cause if anything in the file is wrong. */
 struct page_trace page_trace_read(const char *path);
 /* Writes the answers to stdout, and a summary to stderr. */
-void page_trace_replay(struct page_trace *trace, const struct sl_page_heap_ops *ops,
-                       const struct sl_lock_ops *lock);
+void page_trace_replay(struct page_trace *trace, const struct sl_config *config);
 
 #endif

@@ -15,18 +15,18 @@ struct fake_span {
 
 static void prepare(struct trial *trial)
 {
-    struct part *part = part_begin(trial);
-    part->instance = worker_scratch(1, part->config.central->bytes);
-    part->config.central->init(part->instance, &part->env);
+    struct part *part = part_begin(trial, SL_PART_CENTRAL);
+    part->instance = worker_scratch(1, part->config.central.bytes);
+    part->config.central.init(part->instance, &part->env);
     struct fake_span *spans = worker_scratch(trial->values[SPANS], sizeof *spans);
     for (uint64_t index = 0; index < trial->values[SPANS]; index++)
-        part->config.central->push(part->instance, &trial->workers->thread, 0, &spans[index].link);
+        part->config.central.push(part->instance, &trial->workers->thread, 0, &spans[index].link);
 }
 
 SL_INLINE void loop(struct worker *worker, bool sampled)
 {
     const struct part *part = worker->trial->shared;
-    const struct sl_central_ops *ops = part->config.central;
+    const struct sl_central_ops *ops = &part->config.central;
     uint64_t burst = worker->trial->values[BURST];
     struct fake_span *own = worker_scratch(burst, sizeof *own);
     struct sl_span_link **held = worker_scratch(burst, sizeof(struct sl_span_link *));

@@ -14,7 +14,7 @@ SL_INLINE struct sl_run take(struct worker *worker, bool sampled, uint64_t pages
     bool found = false;
     OPERATE(worker, sampled,
             found =
-                part->config.page_heap->alloc(part->instance, &worker->thread, pages, 1, &grant));
+                part->config.page_heap.alloc(part->instance, &worker->thread, pages, 1, &grant));
     if (!found)
         worker_fail("the page heap found no run of %lu pages", (unsigned long)pages);
     return grant.run;
@@ -24,10 +24,13 @@ static void prepare(struct trial *trial)
 {
     const uint64_t *values = trial->values;
     struct worker *worker = trial->workers;
-    struct part *part = part_begin(trial);
-    const struct sl_page_heap_ops *ops = part->config.page_heap;
+    struct part *part = part_begin(trial, SL_PART_PAGE_HEAP);
+    const struct sl_page_heap_ops *ops = &part->config.page_heap;
     uint64_t *lengths = worker_scratch(2 * values[HOLES], sizeof *lengths);
-    uint64_t pages = 4 * values[LONGEST] * values[RUNS] * trial->threads;
+    /* Enough that a run is always found. With buddies, each may spoil two blocks of twice its
+     * length. */
+    uint64_t pages =
+        (ops->merging == SL_MERGE_ALL ? 4 : 8) * values[LONGEST] * values[RUNS] * trial->threads;
     for (uint64_t index = 0; index < 2 * values[HOLES]; index++)
         pages += lengths[index] = random_magnitude(&worker->random, 1, values[LONGEST]);
     part->instance = pages <= GIB ? ops->create(&part->env, &worker->thread) : NULL;
@@ -35,7 +38,9 @@ static void prepare(struct trial *trial)
         worker_fail("no memory for a page heap of %lu pages", (unsigned long)pages);
 
     /* Take it all, then free the holes: nothing is searched while the heap is set up. */
-    take(worker, false, pages);
+    if (!ops->claim(part->instance, &worker->thread, (struct sl_run){0, pages},
+                    &(struct sl_grant){0}))
+        worker_fail("the page heap refused a claim of all its %lu pages", (unsigned long)pages);
     uint64_t page = 0;
     for (uint64_t index = 0; index < 2 * values[HOLES]; page += lengths[index++]) {
         if (index % 2 == 0)
@@ -57,7 +62,7 @@ SL_INLINE void loop(struct worker *worker, bool sampled)
         for (uint32_t step = 0; step < STRIDE; step++) {
             struct sl_run *run = &runs[random_below(&worker->random, values[RUNS])];
             OPERATE(worker, sampled,
-                    part->config.page_heap->free(part->instance, &worker->thread, *run, false));
+                    part->config.page_heap.free(part->instance, &worker->thread, *run, false));
             *run = take(worker, sampled, random_magnitude(&worker->random, 1, values[LONGEST]));
         }
     } while (worker_did(worker, 2 * (uint64_t)STRIDE));

@@ -14,14 +14,14 @@ struct part {
 };
 
 /* Becomes trial->shared. */
-static inline struct part *part_begin(struct trial *trial)
+static inline struct part *part_begin(struct trial *trial, enum sl_part which)
 {
     struct part *part = worker_scratch(1, sizeof *part);
     struct sl_error error;
     if (!sl_config_parse(trial->configuration, &part->config, &error))
         worker_fail("%s", error.message);
-    sl_meta_init(&part->meta, part->config.lock);
-    part->env = (struct sl_variant_env){&part->meta, part->config.lock};
+    sl_meta_init(&part->meta, &part->config.lock);
+    part->env = sl_config_env(&part->config, which, &part->meta);
     trial->shared = part;
     return part;
 }

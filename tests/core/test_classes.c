@@ -1,13 +1,21 @@
 #include "core/spans/classes.h"
 #include "tests/support/testing.h"
+#include "variants/catalog/catalog.h"
+
+static void load(struct sl_classes *classes, const char *configuration)
+{
+    struct sl_config config;
+    assert_true(sl_config_parse(configuration, &config, NULL));
+    sl_classes_init(classes, &config.classes);
+}
 
 static void go_tables_match_the_published_one(void **state)
 {
     (void)state;
     struct sl_classes go67;
     struct sl_classes go68;
-    sl_classes_init(&go67, SL_CLASSES_GO67);
-    sl_classes_init(&go68, SL_CLASSES_GO68);
+    load(&go67, "classes=go67");
+    load(&go68, "classes=go68");
     FILE *file = fopen(TEST_DATA "/go-size-classes.csv", "r");
     assert_non_null(file);
     uint32_t row = 1;
@@ -32,28 +40,32 @@ static void go_tables_match_the_published_one(void **state)
 static uint32_t smallest_fit(const struct sl_classes *classes, size_t alignment, size_t bytes)
 {
     uint32_t index = 1;
-    while (classes->of[index].object_bytes < bytes ||
-           classes->of[index].object_bytes % alignment != 0)
+    while (index < classes->count && (classes->of[index].object_bytes < bytes ||
+                                      classes->of[index].object_bytes % alignment != 0))
         index++;
-    return index;
+    return index % classes->count;
 }
 
 static void every_size_gets_the_smallest_class_that_fits(void **state)
 {
     (void)state;
-    for (int table = SL_CLASSES_GO67; table <= SL_CLASSES_TUNED; table++) {
+    static const char *const tables[] = {"classes=go67", "classes=go68", "classes=tuned",
+                                         "classes=file:" TEST_DATA "/odd-classes.csv"};
+    for (size_t table = 0; table < SL_COUNT_OF(tables); table++) {
         struct sl_classes classes;
-        sl_classes_init(&classes, table);
+        load(&classes, tables[table]);
         assert_in_range(classes.count, 2, SL_MAX_CLASSES);
-        for (size_t bytes = 0; bytes <= SL_SMALL_BYTES; bytes++) {
+        for (size_t bytes = 0; bytes <= classes.most_bytes; bytes++) {
             size_t alignment = (size_t)1 << bytes % 14;
             assert_int_equal(sl_class_of(&classes, bytes),
-                             smallest_fit(&classes, bytes > 8 ? 16 : 8, bytes));
+                             smallest_fit(&classes,
+                                          bytes > 8 || classes.of[1].object_bytes == 24 ? 16 : 8,
+                                          bytes));
             assert_int_equal(sl_class_of_aligned(&classes, alignment, bytes),
                              smallest_fit(&classes, alignment, bytes));
         }
         for (const struct sl_class *row = classes.of + 1; row < classes.of + classes.count; row++) {
-            assert_in_range(row->objects, row->reuse_objects, SL_MAX_SPAN_OBJECTS);
+            assert_in_range(row->objects, row->reuse_objects, SL_MOST_SPAN_OBJECTS);
             for (uint64_t index = 0; index < row->objects; index++)
                 assert_int_equal(index * row->object_bytes * row->reciprocal >> 32, index);
         }

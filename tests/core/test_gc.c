@@ -186,10 +186,10 @@ static void marking_needs_no_memory(void **state)
         REQUIRE(prepend(self, &roots[1]) && prepend(self, &roots[1]));
         sl_gc_write(self, &table[index], roots[1]);
     }
-    sl_store(&gc->heap->meta.starved, true, relaxed);
+    sl_store(&gc->heap->pages.meta.starved, true, relaxed);
     sl_gc_collect(self);
     assert_int_equal(stats_now().marked_bytes, 2 * LISTS * 16 + 5 * SL_PAGE_BYTES);
-    sl_store(&gc->heap->meta.starved, false, relaxed);
+    sl_store(&gc->heap->pages.meta.starved, false, relaxed);
     assert_int_equal(survivors(), 1 + 2 * LISTS);
     close_heap();
 }

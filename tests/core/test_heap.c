@@ -112,7 +112,7 @@ static void statistics_follow_the_blocks(void **state)
     struct sl_stats stats = stats_of(heap);
     assert_int_equal(stats.live_bytes, MANY * SL_KIB + 5 * SL_PAGE_BYTES);
     assert_int_equal(stats.large_objects, 1);
-    assert_int_equal(stats.classes[sl_class_of(&heap->classes, 1024)].live_objects, MANY);
+    assert_int_equal(stats.classes[sl_class_of(&heap->spans.classes, 1024)].live_objects, MANY);
     assert_int_equal(stats.live_bytes + stats.cached_bytes + stats.spare_bytes + stats.idle_bytes +
                          stats.released_bytes,
                      stats.heap_bytes);
@@ -124,7 +124,7 @@ static void statistics_follow_the_blocks(void **state)
     }
     /* Each span went through the central, and the empty ones are back without a trim. */
     stats = stats_of(heap);
-    const struct sl_class_stats *row = &stats.classes[sl_class_of(&heap->classes, 1024)];
+    const struct sl_class_stats *row = &stats.classes[sl_class_of(&heap->spans.classes, 1024)];
     assert_int_equal(stats.live_bytes, 0);
     assert_true(stats.central_pushes >= MANY * SL_KIB / row->span_bytes * 9 / 10);
     assert_true(stats.idle_bytes >= MANY * SL_KIB * 3 / 4);
@@ -236,8 +236,8 @@ static void the_audit_sees_a_lost_page(void **state)
     sl_free(heap, sl_alloc(heap, SL_MIB));
     sl_heap_trim(heap);
     assert_true(sl_heap_audit(heap, &error));
-    assert_true(heap->config.page_heap->alloc(sl_heap_cache(heap)->shard->page_heap,
-                                              &(struct sl_thread){0}, 1, 1, &grant));
+    assert_true(heap->config.page_heap.alloc(sl_heap_cache(heap)->shard->pages.page_heap,
+                                             &(struct sl_thread){0}, 1, 1, &grant));
     assert_false(sl_heap_audit(heap, &error));
     assert_non_null(strstr(error.message, "in the page heap"));
     sl_heap_destroy(heap);

@@ -94,11 +94,146 @@ static void a_little_in_each_shard_is_released_under_light_use(void **state)
     assert_in_range(touched_bytes(), 0, 4 * SL_MIB);
 }
 
+static void *cycle(void *bytes)
+{
+    size_t count = *(size_t *)bytes / 8192;
+    for (size_t index = 0; index < count; index++)
+        REQUIRE((blocks[index] = sl_alloc(heap, 8192)));
+    /* In two passes, so that each span is listed and then dies in its central. */
+    for (size_t index = 0; index < 2 * count; index += 2)
+        sl_free(heap, blocks[index < count ? index : index - count + 1]);
+    return NULL;
+}
+
+static struct sl_stats stats_now(void)
+{
+    struct sl_stats stats;
+    sl_heap_stats(heap, &stats);
+    return stats;
+}
+
+static void stolen_pages_leave_no_dead_descriptors(void **state)
+{
+    (void)state;
+    for (size_t mib = 2; mib <= 32; mib *= 4) {
+        open_heap("idle-ms=1000000");
+        current_cpu = 1;
+        join(spawn(cycle, &(size_t){mib * SL_MIB}));
+        current_cpu = 0;
+        uint64_t early_bytes = 0;
+        for (int turn = 0; turn < 2000; turn++) {
+            cycle(&(size_t){3 * SL_MIB / 2});
+            early_bytes = turn == 20 ? stats_now().metadata_bytes : early_bytes;
+        }
+        assert_in_range(stats_now().metadata_bytes, 0, early_bytes + 32 * SL_KIB);
+    }
+}
+
+/* A cache for each CPU stands for a thread that never ends. */
+static struct sl_cache *cache_on(int cpu)
+{
+    current_cpu = cpu;
+    return sl_cache_create(heap);
+}
+
+static void long_runs_merge_while_other_shards_grow(void **state)
+{
+    (void)state;
+    enum { STEPS = 60, STEP_MIB = 16 };
+    static const char *const layouts[] = {"idle-ms=1000000", "idle-ms=1000000,arena=linear"};
+    for (size_t layout = 0; layout < (*LINEAR_LIMIT ? 1 : 2); layout++) {
+        open_heap(layouts[layout]);
+        struct sl_cache *worker = cache_on(1);
+        for (size_t step = 1; step <= STEPS; step++) {
+            current_cpu = 0;
+            void *snapshot = sl_alloc(heap, step * STEP_MIB * SL_MIB);
+            assert_non_null(snapshot);
+            current_cpu = 1;
+            for (int index = 0; index < STEP_MIB; index++)
+                assert_non_null(sl_cache_alloc(worker, SL_MIB));
+            current_cpu = 0;
+            sl_free(heap, snapshot);
+        }
+        /* The data, and a primary shard that grew by a whole request while it had almost enough. */
+        assert_in_range(stats_now().heap_bytes, 0, 13 * SL_MIB * STEPS * STEP_MIB / 4);
+    }
+}
+
+static void take_and_free(struct sl_cache *cache, size_t mib)
+{
+    for (size_t index = 0; index < mib; index++)
+        REQUIRE((blocks[index] = sl_cache_alloc(cache, SL_MIB + 1)));
+    for (size_t index = 0; index < mib; index++)
+        sl_cache_free(cache, blocks[index]);
+}
+
+static void a_peak_that_moves_between_cpus_costs_its_addresses_once(void **state)
+{
+    (void)state;
+    enum { PEAK_MIB = 1000 };
+    open_heap("idle-ms=1000000");
+    for (int cpu = 1; cpu < 8; cpu++) {
+        struct sl_cache *cache = cache_on(cpu);
+        take_and_free(cache, PEAK_MIB);
+        sl_cache_trim(cache);
+    }
+    current_cpu = 0;
+    assert_in_range(stats_now().heap_bytes, 0, (PEAK_MIB + 8 * 2 * 64) * SL_MIB);
+}
+
+static void a_shard_in_use_keeps_its_pages_up_to_the_limit(void **state)
+{
+    (void)state;
+    for (size_t mib = 40; mib <= 200; mib += 160) {
+        open_heap("idle-ms=1000000,large-cache=off");
+        struct sl_cache *owner = cache_on(1);
+        take_and_free(owner, mib);
+        struct sl_cache *thief = cache_on(2);
+        for (size_t index = 0; index < 2 * mib; index++) {
+            current_cpu = 1;
+            sl_cache_free(owner, sl_cache_alloc(owner, SL_MIB));
+            current_cpu = 2;
+            assert_non_null(sl_cache_alloc(thief, SL_MIB / 2));
+        }
+        uint64_t kept_mib = mib < 64 ? mib : 64;
+        assert_in_range(stats_now().idle_bytes, kept_mib * SL_MIB, (kept_mib + 2) * SL_MIB);
+    }
+    current_cpu = 0;
+}
+
+static void a_failed_call_maps_nothing(void **state)
+{
+    (void)state;
+    static const char *const layouts[] = {"max-heap=1G,idle-ms=1000000", "go1.8,max-heap=1G"};
+    for (size_t layout = 0; layout < 2; layout++) {
+        open_heap(layouts[layout]);
+        for (size_t index = 0; index < 400; index++)
+            blocks[index] = sl_alloc(heap, SL_MIB + 1);
+        for (size_t index = 0; index < 400; index++)
+            sl_free(heap, index % 8 == 7 ? NULL : blocks[index]);
+        uint64_t before = stats_now().heap_bytes;
+        assert_null(sl_alloc(heap, 800 * SL_MIB));
+        assert_null(sl_alloc_aligned(heap, 64 * SL_MIB, 800 * SL_MIB));
+        assert_null(sl_resize(heap, blocks[7], 900 * SL_MIB));
+        assert_int_equal(stats_now().heap_bytes, before);
+        /* With the top of the heap free, the same request fits. */
+        for (size_t index = 207; index < 400; index += 8)
+            sl_free(heap, blocks[index]);
+        assert_non_null(sl_alloc(heap, 750 * SL_MIB));
+        assert_true(sl_heap_audit(heap, NULL));
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(sparse_spans_of_other_shards_are_reused),
         cmocka_unit_test(big_blocks_reuse_the_threads_own_shard),
+        cmocka_unit_test(stolen_pages_leave_no_dead_descriptors),
+        cmocka_unit_test(long_runs_merge_while_other_shards_grow),
+        cmocka_unit_test(a_peak_that_moves_between_cpus_costs_its_addresses_once),
+        cmocka_unit_test(a_shard_in_use_keeps_its_pages_up_to_the_limit),
+        cmocka_unit_test(a_failed_call_maps_nothing),
         cmocka_unit_test(a_little_in_each_shard_is_released_under_light_use),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

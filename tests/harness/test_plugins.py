@@ -1,8 +1,26 @@
 """Loading plug-ins, and what `check` prints."""
 
-from support.cli import BUILD, DROP_IN, SOURCE, Case
+import json
+
+from support.cli import BUILD, DROP_IN, QUICK, SOURCE, Case
 
 EXAMPLE = (SOURCE / "examples/hot_slot.c").read_text()
+CACHE = (SOURCE / "examples/fixed_cache.c").read_text()
+BUDDY = (SOURCE / "examples/aligned_fit.c").read_text()
+LOCK = """#include <spanlab/plugin.h>
+#include <unistd.h>
+static const struct sl_parameter parameters[] = {{"status", "exits with it, unless it is 0", 0, 99, 0}, {0}};
+static bool acquire_with(void *state, struct sl_hold *hold, const uint64_t *values)
+{
+    if (values[0])
+        _exit(values[0]);
+    return sl_mutex_acquire(state);
+}
+static void release(void *state, struct sl_hold *hold) { sl_mutex_release(state); }
+static const struct sl_lock_ops mine = {"my.lock", "", .release = release, .sleeps = true, .parameters = parameters,
+                                        .acquire_with = acquire_with};
+SL_PLUGIN(.locks = {&mine});
+"""
 
 
 class Plugins(Case):
@@ -12,7 +30,7 @@ class Plugins(Case):
 
     def test_each_fault_is_named(self):
         for message, right, wrong in [
-            ("interface version 2", "SL_PLUGIN(", "#undef SL_PLUGIN_VERSION\n#define SL_PLUGIN_VERSION 2\nSL_PLUGIN("),
+            ("interface version 3", "SL_PLUGIN(", "#undef SL_PLUGIN_VERSION\n#define SL_PLUGIN_VERSION 3\nSL_PLUGIN("),
             ("already a central 'Mutex'", '"hot-slot"', '"Mutex"'),
             ("already a central 'hot-slot'", "{&hot_slot}", "{&hot_slot, &hot_slot}"),
             ("'hot-slot' lacks `pop`", ".pop = pop,", ""),
@@ -69,6 +87,51 @@ class Plugins(Case):
         plugin = self.compile("crash", EXAMPLE.replace("central->cold[list] = span->next;", "*(volatile int *)0 = 0;"))
         self.assertIn("it crashed", self.spanlab("check", "-a", plugin, "--only", "central", status=1).stdout)
         self.refuses("has no variants", "check", "-a", "glibc")
+
+    def test_faults_of_the_other_parts_and_of_parameters_are_named(self):
+        for message, source, right, wrong in [
+            ("the cache 'fixed' lacks `overflow`", CACHE, ".overflow = overflow,", ""),
+            ("already a cache 'tuned'", CACHE, '"fixed"', '"tuned"'),
+            ("so has another variant of that name", CACHE, '"fixed"', '"futex"'),
+            ("SL_MOST_CACHE_STATE_BYTES", CACHE, ".refill =", ".bytes = 1 << 20, .refill ="),
+            ("default is outside its range", CACHE, "4096, 32", "16, 32"),
+            ("without a name of letters", CACHE, '{"depth"', '{"a.b"'),
+            ("two parameters of one name", CACHE, "{0},", '{"Depth", "", 0, 1, 0}, {0},'),
+            ("lacks `acquire_with`", LOCK, ".acquire_with = acquire_with", ""),
+            ("the lock 'my.lock' lacks `release`", LOCK, ".release = release,", ""),
+            ("SL_MERGE_BUDDIES with SL_PLACE_ANY", BUDDY, "SL_PLACE_ANY", "SL_PLACE_FIRST_FIT"),
+        ]:
+            self.refuses(message, "check", "-a", self.compile("bad", source.replace(right, wrong)))
+
+    def test_a_lock_gets_its_parameters_everywhere(self):
+        plugin = self.compile("lock", LOCK)
+        self.assertIn("ok     lock my.lock: among 8 threads", self.spanlab("check", "--only", "lock", "--seconds", "0.05", "-a", plugin).stdout)
+        for command in (["stress"], ["stress", "--drop-in"], ["stress", "--collected"]):
+            self.spanlab(*command, "--seconds", "0.05", "-a", plugin)
+            self.spanlab(*command, "-a", f"my.lock.status=42,{plugin}", status=42)
+        self.spanlab("explore", "--scenario", "lock", "--schedules", "1000", "-a", "plugin=lock.c")
+        self.spanlab("explore", "--scenario", "lock", "-a", "plugin=lock.c,my.lock.status=42", status=42)
+        self.spanlab("simulate", "-a", "go1.14,plugin=lock.c", "-w", "central", "-t", "4", "-o", "out")
+        self.assertIn("my.lock", self.spanlab("list", "-a", plugin, "locks").stdout)
+        self.assertIn("my.lock.status     exits with it, unless it is 0: 0 to 99, default 0\n", self.spanlab("list", "-a", plugin, "my.lock").stdout)
+
+    def test_results_record_every_parameter(self):
+        plugin = self.compile("cache", CACHE)
+        for command, options, keys in [("bench", QUICK, plugin), ("simulate", [], "plugin=cache.c")]:
+            name = f"go1.15,spanset.block-slots=64,{keys},fixed.depth=8"
+            self.spanlab(command, *options, "-a", name, "-w", "alloc-kib", "-t", "1", "-o", command)
+            recorded = json.loads((self.directory / command / "results.json").read_text())["allocators"][name]
+            self.assertIn(",spanset.block-slots=64,spanset.spine-slots=256,futex.spins=100,fixed.depth=8", recorded["configuration"])
+
+    def test_a_buddy_heap_replays_traces_and_runs_the_workload(self):
+        plugin = self.compile("buddy", BUDDY)
+        trace = self.write("t", "grow 1 31\nalloc a 3\nalloc b 1\nalloc c 9\nalloc d 9\n")
+        self.assertEqual(self.spanlab("pages", "-a", plugin, trace).stdout, "a 4\nb 1\nc 16\nd none\n")
+        self.assertEqual(self.spanlab("pages", "-a", plugin, "-p", "radix", trace).stdout, "a 1\nb 4\nc 5\nd 14\n")
+        self.refuses("has no page heap", "pages", "-a", "glibc", trace)
+        self.spanlab("bench", *QUICK, "-a", plugin, "-w", "page-heap", "-t", "2", "-o", "out")
+        undeclared = self.compile("undeclared", BUDDY.replace(".merging = SL_MERGE_BUDDIES,", ""))
+        self.assertIn("declares .merging = SL_MERGE_BUDDIES", self.spanlab("check", "--only", "page-heap", "-a", undeclared, status=1).stdout)
 
     def test_best_fit_takes_the_lowest_of_equal_long_runs(self):
         trace = self.write("t", "grow 1000 200\ngrow 0 200\ngrow 2000 200\ngrow 500 300\nalloc a 150\n")

@@ -8,27 +8,41 @@
 
 enum { SL_CONFIG_TEXT_BYTES = 4096 };
 
-enum sl_part { SL_PART_CENTRAL, SL_PART_PAGE_HEAP, SL_PART_LOCK, SL_PART_PRESET };
-
 struct sl_entry {
     const char *name;
     const char *summary;
     const void *value; /* a table of operations, or a preset's keys as a string */
+    /* For the variant of a part. The table of an older plug-in is shorter than today's. */
+    size_t bytes;
+    const struct sl_parameter *parameters; /* never NULL */
+    const struct sl_plugin *plugin;        /* NULL if it is built in */
 };
 
-/* False past the last entry. */
-bool sl_catalog_entry(enum sl_part part, size_t index, struct sl_entry *entry);
-
-/* The same, and then those of the configuration's plug-ins. */
+/* Each is false past the last entry. */
+bool sl_catalog_preset(size_t index, struct sl_entry *entry);
+bool sl_catalog_classes(size_t index, struct sl_entry *entry);
+/* The built-in variants of a part, and then those of the configuration's plug-ins. */
 bool sl_config_variant(const struct sl_config *config, enum sl_part part, size_t index,
                        struct sl_entry *entry);
+/* The name and the summary of each key. */
+bool sl_config_key(size_t index, struct sl_entry *entry);
+
+/* The key that selects a part's variant, such as "page-heap". */
+const char *sl_part_key(enum sl_part part);
+struct sl_entry sl_config_selected(const struct sl_config *config, enum sl_part part);
+/* Unless the variant is selected already, its parameters get their defaults. */
+void sl_config_select(struct sl_config *config, enum sl_part part, const struct sl_entry *entry);
+/* For a parameter of the selected variant, and a value in its range. */
+void sl_config_set_parameter(struct sl_config *config, enum sl_part part, size_t index,
+                             uint64_t value);
 
 bool sl_config_has_key(const char *text, const char *key);
 bool sl_config_parse(const char *text, struct sl_config *config, struct sl_error *error);
-/* Every key with its value, as a string that parses to the same configuration. */
+/*
+ * Every key and parameter with its value, as a string that parses to the same configuration.
+ * Plug-ins come last.
+ */
 void sl_config_print(const struct sl_config *config, char text[SL_CONFIG_TEXT_BYTES]);
-/* The name and the summary of each key. */
-bool sl_config_key(size_t index, struct sl_entry *entry);
 
 /* sl_heap_build(), with the cause of a failure. */
 struct sl_heap *sl_catalog_build_heap(const struct sl_config *config, struct sl_error *error);

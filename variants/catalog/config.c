@@ -2,12 +2,14 @@
 #include "variants/catalog/catalog.h"
 
 #include "core/base/text.h"
+#include "variants/catalog/class_file.h"
+#include "variants/catalog/parameters.h"
 #include "variants/catalog/plugins.h"
 
 #include <inttypes.h>
 #include <string.h>
 
-enum key_kind { VARIANT, CHOICE, NUMBER, BYTES, PERCENT, PLUGIN };
+enum key_kind { VARIANT, CLASSES, PRESET, CHOICE, NUMBER, BYTES, PERCENT, PLUGIN };
 
 struct key {
     const char *name;
@@ -28,11 +30,11 @@ struct key {
 #define SWITCH CHOICES("off", "on")
 
 static const struct key keys[] = {
-    {"central", FIELD(central), VARIANT, SL_PART_CENTRAL, .summary = "holds the spans of a class"},
-    {"page-heap", FIELD(page_heap), VARIANT, SL_PART_PAGE_HEAP, .summary = "hands out pages"},
-    {"lock", FIELD(lock), VARIANT, SL_PART_LOCK, .summary = "the kind of every lock in the heap"},
-    {"classes", FIELD(classes), CHOICES("go67", "go68", "tuned"), .summary = "the size classes"},
-    {"cache", FIELD(cache), CHOICES("span", "tuned"), .summary = "the depth of the thread cache"},
+    {"central", 0, VARIANT, SL_PART_CENTRAL, .summary = "holds the spans of a class"},
+    {"page-heap", 0, VARIANT, SL_PART_PAGE_HEAP, .summary = "hands out pages"},
+    {"lock", 0, VARIANT, SL_PART_LOCK, .summary = "the kind of every lock in the heap"},
+    {"classes", 0, CLASSES, .summary = "the size classes: a table's name, or file:PATH"},
+    {"cache", 0, VARIANT, SL_PART_CACHE, .summary = "the thread cache's policy"},
     {"page-cache", FIELD(page_cache), SWITCH, .summary = "a 64-page window for each thread"},
     {"arena", FIELD(arena), CHOICES("sparse", "linear"), .summary = "the address-space layout"},
     {"numa", FIELD(numa), CHOICES("off", "local", "interleave"), .summary = "where pages go"},
@@ -74,7 +76,8 @@ static const struct key keys[] = {
 bool sl_config_key(size_t index, struct sl_entry *entry)
 {
     if (index < SL_COUNT_OF(keys))
-        *entry = (struct sl_entry){keys[index].name, keys[index].summary, &keys[index]};
+        *entry = (struct sl_entry){
+            .name = keys[index].name, .summary = keys[index].summary, .value = &keys[index]};
     return index < SL_COUNT_OF(keys);
 }
 
@@ -86,6 +89,10 @@ static bool word_at(const struct sl_config *config, const struct key *key, size_
         return sl_config_key(index, entry);
     if (key->kind == VARIANT)
         return sl_config_variant(config, key->part, index, entry);
+    if (key->kind == CLASSES)
+        return sl_catalog_classes(index, entry);
+    if (key->kind == PRESET)
+        return sl_catalog_preset(index, entry);
     *entry = (struct sl_entry){.name = key->choices[index]};
     return entry->name != NULL;
 }
@@ -100,8 +107,8 @@ static bool look_up(const struct sl_config *config, const struct key *key, struc
     }
     for (size_t other = 0; word_at(config, key, other, entry); other++)
         sl_text_append(valid, sizeof valid, "%s%s", other ? ", " : "", entry->name);
-    sl_fail(error, "unknown %s '%.*s'; valid: %s", key ? key->name : "key", SL_WORD_SHOWN(word),
-            valid);
+    sl_fail(error, "unknown %s '%.*s'; valid: %s%s", key ? key->name : "key", SL_WORD_SHOWN(word),
+            valid, key && key->kind == CLASSES ? ", file:PATH" : "");
     return false;
 }
 
@@ -126,6 +133,21 @@ static bool set_number(const struct key *key, struct sl_word value, uint64_t *nu
                    SL_WORD_SHOWN(value));
 }
 
+static bool set_classes(struct sl_config *config, const struct key *key, struct sl_word value,
+                        struct sl_error *error)
+{
+    struct sl_word path = value;
+    if (sl_word_has(path, ':') && sl_word_is(sl_word_split(&path, ':'), "file"))
+        return sl_class_file_load(config, path, error);
+    struct sl_entry entry;
+    if (!look_up(config, key, value, &(size_t){0}, &entry, error))
+        return false;
+    config->classes = (struct sl_class_table){0};
+    ((const struct sl_classes_ops *)entry.value)->fill(&config->classes);
+    memcpy(config->classes_name, entry.name, strlen(entry.name) + 1);
+    return true;
+}
+
 static bool set_key(struct sl_config *config, struct sl_word name, struct sl_word value,
                     struct sl_error *error)
 {
@@ -137,12 +159,14 @@ static bool set_key(struct sl_config *config, struct sl_word name, struct sl_wor
     void *field = (char *)config + key->offset;
     if (key->kind == PLUGIN)
         return true;
+    if (key->kind == CLASSES)
+        return set_classes(config, key, value, error);
     if (key->kind == NUMBER || key->kind == BYTES || key->kind == PERCENT)
         return set_number(key, value, field, error);
     if (!look_up(config, key, value, &index, &entry, error))
         return false;
     if (key->kind == VARIANT)
-        memcpy(field, &entry.value, sizeof entry.value);
+        sl_config_select(config, key->part, &entry);
     else
         *(uint64_t *)field = index;
     return true;
@@ -165,13 +189,10 @@ bool sl_config_has_key(const char *text, const char *key)
     return next_value(&rest, key, &(struct sl_word){0});
 }
 
-static bool set_keys(struct sl_config *config, struct sl_word rest, struct sl_error *error)
+/* One pass over the words, for either the keys or the variants' parameters. */
+static bool set_words(struct sl_config *config, struct sl_word rest, bool parameters,
+                      struct sl_error *error)
 {
-    /* Plug-ins come first, so that their variants may be named anywhere. */
-    for (struct sl_word others = rest, path; next_value(&others, "plugin", &path);) {
-        if (!sl_plugin_load(config, path, error))
-            return false;
-    }
     while (rest.length > 0) {
         struct sl_word value = sl_word_split(&rest, ',');
         if (value.length > 0 && !sl_word_has(value, '='))
@@ -181,61 +202,88 @@ static bool set_keys(struct sl_config *config, struct sl_word rest, struct sl_er
         if (value.length == 0)
             continue;
         struct sl_word name = sl_word_split(&value, '=');
-        if (!set_key(config, name, value, error))
+        if (sl_word_has(name, '.') == parameters &&
+            !(parameters ? sl_parameter_set(config, name, value, rest.text, error)
+                         : set_key(config, name, value, error)))
             return false;
     }
     return true;
 }
 
+/* Plug-ins come first and parameters last, so that the order of the words does not matter. */
+static bool set_keys(struct sl_config *config, struct sl_word words, struct sl_error *error)
+{
+    for (struct sl_word others = words, path; next_value(&others, "plugin", &path);) {
+        if (!sl_plugin_load(config, path, error))
+            return false;
+    }
+    return set_words(config, words, false, error) && set_words(config, words, true, error);
+}
+
+/* Other processes get a configuration by its printed form, so that must not be cut. */
+static SL_NOINLINE bool fits_when_printed(const struct sl_config *config, struct sl_error *error)
+{
+    char text[SL_CONFIG_TEXT_BYTES];
+    sl_config_print(config, text);
+    return strlen(text) < sizeof text - 1 ||
+           sl_fail(error,
+                   "with all keys and whole paths, a configuration may have at most %d bytes",
+                   SL_CONFIG_TEXT_BYTES - 2);
+}
+
 bool sl_config_parse(const char *text, struct sl_config *config, struct sl_error *error)
 {
-    static const struct key preset_key = {"preset", 0, VARIANT, SL_PART_PRESET, .summary = ""};
+    static const struct key preset_key = {"preset", 0, PRESET, .summary = ""};
     struct sl_entry preset;
     *config = (struct sl_config){0};
     if (text && strnlen(text, SL_CONFIG_TEXT_BYTES) == SL_CONFIG_TEXT_BYTES)
         return sl_fail(error, "a configuration may have at most %d bytes",
                        SL_CONFIG_TEXT_BYTES - 1);
-    if (!sl_catalog_entry(SL_PART_PRESET, 0, &preset) ||
-        !set_keys(config, sl_word_of(preset.value), error))
+    if (!sl_catalog_preset(0, &preset) || !set_keys(config, sl_word_of(preset.value), error))
         return false;
 
     struct sl_word all = sl_word_of(text ? text : "");
     struct sl_word rest = all;
     struct sl_word first = sl_word_split(&rest, ',');
     if (first.length == 0 || sl_word_has(first, '='))
-        return set_keys(config, all, error);
-    size_t index = 0;
-    return look_up(config, &preset_key, first, &index, &preset, error) &&
-           set_keys(config, sl_word_of(preset.value), error) && set_keys(config, rest, error);
+        rest = all;
+    else if (!look_up(config, &preset_key, first, &(size_t){0}, &preset, error) ||
+             !set_keys(config, sl_word_of(preset.value), error))
+        return false;
+    return set_keys(config, rest, error) &&
+           (!config->plugins[0].path || fits_when_printed(config, error));
+}
+
+/* NULL if the value is a number. */
+static const char *word_of_value(const struct sl_config *config, const struct key *key,
+                                 uint64_t *number)
+{
+    if (key->kind == VARIANT)
+        return sl_config_selected(config, key->part).name;
+    if (key->kind == CLASSES)
+        return config->classes_name;
+    *number = *(const uint64_t *)((const char *)config + key->offset);
+    if (key->kind == CHOICE)
+        return key->choices[*number];
+    if (key->kind == BYTES && *number == 0)
+        return "auto";
+    return key->kind == PERCENT && *number == SL_GOGC_OFF ? "off" : NULL;
 }
 
 void sl_config_print(const struct sl_config *config, char text[SL_CONFIG_TEXT_BYTES])
 {
     text[0] = '\0';
-    for (size_t index = 0; index < SL_COUNT_OF(keys); index++) {
-        const struct key *key = &keys[index];
-        if (key->kind == PLUGIN) {
-            for (size_t place = 0; place < SL_MOST_PLUGINS && config->plugins[place].path; place++)
-                sl_text_append(text, SL_CONFIG_TEXT_BYTES, ",plugin=%s",
-                               config->plugins[place].path);
+    for (const struct key *key = keys; key < keys + SL_COUNT_OF(keys); key++) {
+        if (key->kind == PLUGIN)
             continue;
-        }
-        const void *field = (const char *)config + key->offset;
-        sl_text_append(text, SL_CONFIG_TEXT_BYTES, "%s%s=", index ? "," : "", key->name);
-        if (key->kind == VARIANT) {
-            /* Every table of operations begins with its name. */
-            const char *const *name = NULL;
-            memcpy(&name, field, sizeof name);
-            sl_text_append(text, SL_CONFIG_TEXT_BYTES, "%s", *name);
-            continue;
-        }
-        uint64_t value = *(const uint64_t *)field;
-        if (key->kind == CHOICE || (key->kind == BYTES && value == 0))
-            sl_text_append(text, SL_CONFIG_TEXT_BYTES, "%s",
-                           key->kind == CHOICE ? key->choices[value] : "auto");
-        else if (key->kind == PERCENT && value == SL_GOGC_OFF)
-            sl_text_append(text, SL_CONFIG_TEXT_BYTES, "off");
-        else
-            sl_text_append(text, SL_CONFIG_TEXT_BYTES, "%" PRIu64, value);
+        uint64_t number = 0;
+        const char *word = word_of_value(config, key, &number);
+        sl_text_append(text, SL_CONFIG_TEXT_BYTES, "%s%s=%s", *text ? "," : "", key->name,
+                       word ? word : "");
+        if (!word)
+            sl_text_append(text, SL_CONFIG_TEXT_BYTES, "%" PRIu64, number);
     }
+    sl_parameters_print(config, text);
+    for (size_t place = 0; place < SL_MOST_PLUGINS && config->plugins[place].path; place++)
+        sl_text_append(text, SL_CONFIG_TEXT_BYTES, ",plugin=%s", config->plugins[place].path);
 }

@@ -5,7 +5,7 @@
 #include "core/base/words.h"
 #include "variants/catalog/catalog.h"
 
-/* Adds a plug-in to the configuration, and selects its first central and its first page heap. */
+/* Adds a plug-in to the configuration, and selects its first variant of each part. */
 bool sl_plugin_load(struct sl_config *config, struct sl_word path, struct sl_error *error);
 
 #endif

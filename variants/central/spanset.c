@@ -1,5 +1,5 @@
 /*
- * The spanSet of Go 1.15: a queue of slots, in blocks of 512, found through a spine.
+ * The spanSet of Go 1.15: a queue of slots, in blocks of 512 by default, found through a spine.
  *
  * A push takes the next index with a fetch-add and fills that slot. A pop takes the oldest index
  * with a CAS and empties that slot. The last pop of a block returns it to a pool.
@@ -20,6 +20,7 @@
  * Reclamation: blocks stay blocks for ever. A replaced spine is freed by maintain(), after an RCU
  * grace period.
  */
+#include <spanlab/bits.h>
 #include <spanlab/central.h>
 #include <spanlab/ck.h>
 
@@ -32,14 +33,23 @@
 #define SPANSET_FIRST_INDEX 0U
 #endif
 
+enum { BLOCK_SLOTS, SPINE_SLOTS };
+
+static const struct sl_parameter parameters[] = {
+    [BLOCK_SLOTS] = {"block-slots", "spans in a block", 2, 4096, SPANSET_BLOCK_SLOTS, true},
+    [SPINE_SLOTS] = {"spine-slots", "blocks in the first spine", 1, 4096, SPANSET_FIRST_CAPACITY,
+                     true},
+    {0},
+};
+
 struct block {
     /* First, so that a pool entry is its block. */
     ck_stack_entry_t pool_entry;
     /* The index of slot 0. Guarded by grow_lock. */
     uint32_t first_index;
-    /* Finished pops. It stays at SPANSET_BLOCK_SLOTS while the block is out of use. */
+    /* Finished pops. It stays at block_slots while the block is out of use. */
     _Atomic uint32_t popped;
-    _Alignas(SL_CACHE_LINE) _Atomic(struct sl_span_link *) slots[SPANSET_BLOCK_SLOTS];
+    _Alignas(SL_CACHE_LINE) _Atomic(struct sl_span_link *) slots[];
 };
 
 struct spine {
@@ -63,6 +73,10 @@ struct span_set {
     /* Spines that readers may still hold. Written under grow_lock. */
     _Atomic(struct spine *) retired;
 
+    /* Constant, and powers of two. */
+    uint32_t block_slots;
+    uint32_t first_capacity;
+
     struct sl_lock grow_lock;
     /* Any thread pushes without a lock. Only the holder of grow_lock pops, which rules out ABA. */
     ck_stack_t pool;
@@ -83,9 +97,10 @@ static size_t spine_bytes(uint32_t capacity)
     return sizeof(struct spine) + capacity * sizeof(struct block *);
 }
 
-static _Atomic(struct block *) *spine_entry(struct spine *spine, uint32_t index)
+static _Atomic(struct block *) *spine_entry(const struct span_set *set, struct spine *spine,
+                                            uint32_t index)
 {
-    return &spine->blocks[index / SPANSET_BLOCK_SLOTS & (spine->capacity - 1)];
+    return &spine->blocks[index >> sl_lowest_bit(set->block_slots) & (spine->capacity - 1)];
 }
 
 static bool has_block(struct span_set *set, uint32_t index)
@@ -100,7 +115,7 @@ static struct block *block_of(struct span_set *set, uint32_t index)
     uint32_t section = sl_rcu_read_begin();
     /* Acquire: pairs with grow_spine(), so the copied entries are visible. */
     struct spine *spine = sl_load(&set->spine, acquire);
-    struct block *block = sl_load(spine_entry(spine, index), relaxed);
+    struct block *block = sl_load(spine_entry(set, spine, index), relaxed);
     sl_rcu_read_end(section);
     return block;
 }
@@ -108,31 +123,32 @@ static struct block *block_of(struct span_set *set, uint32_t index)
 static void fill_slot(struct span_set *set, uint32_t index, struct sl_span_link *span)
 {
     /* Release: the popper that reads this slot must see the span's fields. */
-    sl_store(&block_of(set, index)->slots[index % SPANSET_BLOCK_SLOTS], span, release);
+    sl_store(&block_of(set, index)->slots[index & (set->block_slots - 1)], span, release);
 }
 
 /* The block in a spine entry, unless it is finished or has been reused at another place. */
-static struct block *block_in_use(struct spine *spine, _Atomic(struct block *) *entry)
+static struct block *block_in_use(const struct span_set *set, struct spine *spine,
+                                  _Atomic(struct block *) *entry)
 {
     struct block *block = sl_load(entry, relaxed);
     /* Acquire: pairs with pop(), so all readers of the entry are done before it is reused. */
-    if (!block || sl_load(&block->popped, acquire) == SPANSET_BLOCK_SLOTS)
+    if (!block || sl_load(&block->popped, acquire) == set->block_slots)
         return NULL;
-    return spine_entry(spine, block->first_index) == entry ? block : NULL;
+    return spine_entry(set, spine, block->first_index) == entry ? block : NULL;
 }
 
 static struct spine *grow_spine(struct span_set *set, struct sl_meta *meta,
                                 struct sl_thread *thread, struct spine *old)
 {
-    uint32_t capacity = old ? old->capacity * 2 : SPANSET_FIRST_CAPACITY;
+    uint32_t capacity = old ? old->capacity * 2 : set->first_capacity;
     struct spine *spine = sl_meta_alloc(meta, thread, spine_bytes(capacity));
     if (!spine)
         return NULL;
     spine->capacity = capacity;
     for (uint32_t place = 0; old && place < old->capacity; place++) {
-        struct block *block = block_in_use(old, &old->blocks[place]);
+        struct block *block = block_in_use(set, old, &old->blocks[place]);
         if (block)
-            sl_store(spine_entry(spine, block->first_index), block, relaxed);
+            sl_store(spine_entry(set, spine, block->first_index), block, relaxed);
     }
     /* Release: pairs with block_of(). */
     sl_store(&set->spine, spine, release);
@@ -148,21 +164,22 @@ static bool add_block(struct span_set *set, struct sl_meta *meta, struct sl_thre
     uint32_t index = sl_load(&set->limit, relaxed);
     struct spine *spine = sl_load(&set->spine, relaxed);
     /* Blocks come one at a time, so the one in the way is a capacity back: one doubling will do. */
-    if (!spine || block_in_use(spine, spine_entry(spine, index))) {
+    if (!spine || block_in_use(set, spine, spine_entry(set, spine, index))) {
         spine = grow_spine(set, meta, thread, spine);
         if (!spine)
             return false;
     }
     struct block *block = (struct block *)ck_stack_pop_upmc(&set->pool);
     if (!block)
-        block = sl_meta_alloc(meta, thread, sizeof *block);
+        block =
+            sl_meta_alloc(meta, thread, sizeof *block + set->block_slots * sizeof *block->slots);
     if (!block)
         return false;
     block->first_index = index;
     sl_store(&block->popped, 0, relaxed);
-    sl_store(spine_entry(spine, index), block, relaxed);
+    sl_store(spine_entry(set, spine, index), block, relaxed);
     /* Release: pairs with has_block(). */
-    sl_store(&set->limit, index + SPANSET_BLOCK_SLOTS, release);
+    sl_store(&set->limit, index + set->block_slots, release);
     return true;
 }
 
@@ -209,6 +226,8 @@ static void init(void *self, const struct sl_variant_env *env)
         struct span_set *set = &central->sets[list];
         sl_store(&set->cursor, (uint64_t)SPANSET_FIRST_INDEX << 32 | SPANSET_FIRST_INDEX, relaxed);
         sl_store(&set->limit, SPANSET_FIRST_INDEX, relaxed);
+        set->block_slots = (uint32_t)env->parameters[BLOCK_SLOTS];
+        set->first_capacity = (uint32_t)env->parameters[SPINE_SLOTS];
         sl_lock_init(&set->grow_lock, env->lock);
     }
 }
@@ -254,7 +273,7 @@ static struct sl_span_link *pop(void *self, struct sl_thread *thread, uint32_t l
         return NULL;
 
     struct block *block = block_of(set, index);
-    _Atomic(struct sl_span_link *) *slot = &block->slots[index % SPANSET_BLOCK_SLOTS];
+    _Atomic(struct sl_span_link *) *slot = &block->slots[index & (set->block_slots - 1)];
     struct sl_span_link *span = NULL;
     /* Acquire: pairs with fill_slot(). */
     for (uint32_t turns = 0; !(span = sl_load(slot, acquire));)
@@ -265,7 +284,7 @@ static struct sl_span_link *pop(void *self, struct sl_thread *thread, uint32_t l
      * Pops finish in any order, so a count and not the index says which is the last. Acquire and
      * release: the last pop sees every slot cleared, and so does block_in_use().
      */
-    if (sl_fetch_add(&block->popped, 1, acq_rel) == SPANSET_BLOCK_SLOTS - 1)
+    if (sl_fetch_add(&block->popped, 1, acq_rel) == set->block_slots - 1)
         ck_stack_push_upmc(&set->pool, &block->pool_entry);
     return span;
 }
@@ -300,4 +319,5 @@ const struct sl_central_ops sl_central_spanset = {
     .push = push,
     .pop = pop,
     .maintain = maintain,
+    .parameters = parameters,
 };

@@ -32,8 +32,16 @@
 #define SPANSET_BUSY_CAPACITY 16U
 #endif
 
+enum { BLOCK_SLOTS };
+
+static const struct sl_parameter parameters[] = {
+    [BLOCK_SLOTS] = {"block-slots", "spans in a block", 2, 4096, SPANSET_BLOCK_SLOTS, true},
+    {0},
+};
+
 /* Pool 0 has blocks, and pool n the spines with 2^(n-1) entries. */
 enum { POOLS = 32 };
+enum { SLOTS_FOR_AN_ENTRY = 4096 };
 
 /* The start of a block or a spine. */
 struct piece {
@@ -44,7 +52,7 @@ struct piece {
 
 struct block {
     struct piece piece;
-    _Alignas(SL_CACHE_LINE) _Atomic(struct sl_span_link *) slots[SPANSET_BLOCK_SLOTS];
+    _Alignas(SL_CACHE_LINE) _Atomic(struct sl_span_link *) slots[];
 };
 
 struct spine {
@@ -61,6 +69,7 @@ struct span_set {
     _Atomic uint64_t tail;
 
     _Alignas(SL_CACHE_LINE) _Atomic(struct spine *) spine;
+    uint32_t block_shift; /* constant: a block has 2^block_shift slots */
     /* Spans whose push found no memory. Pushed by CAS, and taken all at once. */
     _Atomic(struct sl_span_link *) parked;
 };
@@ -110,24 +119,30 @@ static void retire(struct lockfree_central *central, struct sl_thread *thread, s
     thread->untended = central;
 }
 
-/* NULL if the spine does not have the block of this index: not yet, or not any more. */
-static _Atomic(struct sl_span_link *) *find_slot(struct spine *spine, uint64_t index)
+static uint64_t block_number(const struct span_set *set, uint64_t index)
 {
-    if (!spine || index / SPANSET_BLOCK_SLOTS - spine->first_block >= spine->capacity)
+    return index >> set->block_shift;
+}
+
+/* NULL if the spine does not have the block of this index: not yet, or not any more. */
+static _Atomic(struct sl_span_link *) *find_slot(const struct span_set *set, struct spine *spine,
+                                                 uint64_t index)
+{
+    if (!spine || block_number(set, index) - spine->first_block >= spine->capacity)
         return NULL;
     /* Sequentially consistent, as is the CAS in add_block() that it pairs with. */
     struct block *block =
-        sl_load(&spine->blocks[index / SPANSET_BLOCK_SLOTS - spine->first_block], seq_cst);
-    return block ? &block->slots[index % SPANSET_BLOCK_SLOTS] : NULL;
+        sl_load(&spine->blocks[block_number(set, index) - spine->first_block], seq_cst);
+    return block ? &block->slots[index & sl_bit_range(0, set->block_shift)] : NULL;
 }
 
 /*
  * Blocks are reused only when their spine is replaced. A long spine makes grace periods rare, and a
- * short one holds little memory, so a set earns its length by the blocks that it has gone through.
+ * short one holds little memory, so a set earns its length by the slots that it has gone through.
  */
-static uint64_t least_capacity(uint64_t blocks_used)
+static uint64_t least_capacity(uint64_t slots_used)
 {
-    return sl_min(sl_max(blocks_used / 8, 1), SPANSET_BUSY_CAPACITY);
+    return sl_min(sl_max(slots_used / SLOTS_FOR_AN_ENTRY, 1), SPANSET_BUSY_CAPACITY);
 }
 
 /* `old` is full, or NULL. False without memory; true also if another thread was first. */
@@ -136,8 +151,8 @@ static bool replace_spine(struct lockfree_central *central, struct span_set *set
 {
     uint64_t first = old ? old->first_block : 0;
     uint64_t end = old ? first + old->capacity : 0;
-    uint64_t kept = end - sl_min(sl_load(&set->head, seq_cst) / SPANSET_BLOCK_SLOTS, end);
-    uint32_t shift = sl_log2_up(sl_max(2 * kept, least_capacity(end)));
+    uint64_t kept = end - sl_min(block_number(set, sl_load(&set->head, seq_cst)), end);
+    uint32_t shift = sl_log2_up(sl_max(2 * kept, least_capacity(end << set->block_shift)));
     struct spine *spine =
         get_piece(central, shift + 1, sizeof *spine + (sizeof *spine->blocks << shift));
     if (!spine)
@@ -163,14 +178,16 @@ static bool replace_spine(struct lockfree_central *central, struct span_set *set
 enum outcome { DONE, AGAIN, NO_MEMORY };
 
 /* Adds the first block that is missing, which is that of `index` or an earlier one. */
-static enum outcome add_block(struct lockfree_central *central, struct sl_thread *thread,
-                              struct spine *spine, uint64_t index, struct sl_span_link *span)
+static enum outcome add_block(struct lockfree_central *central, const struct span_set *set,
+                              struct sl_thread *thread, struct spine *spine, uint64_t index,
+                              struct sl_span_link *span)
 {
-    uint64_t place = sl_min(index / SPANSET_BLOCK_SLOTS - spine->first_block, spine->capacity - 1);
+    uint64_t place = sl_min(block_number(set, index) - spine->first_block, spine->capacity - 1);
     /* Acquire: pairs with the CAS below, so whoever sees this block sees all earlier ones. */
     while (place > 0 && !sl_load(&spine->blocks[place - 1], acquire))
         place--;
-    struct block *block = get_piece(central, 0, sizeof *block);
+    struct block *block =
+        get_piece(central, 0, sizeof *block + (sizeof *block->slots << set->block_shift));
     if (!block)
         return NO_MEMORY;
     sl_store(&block->slots[0], span, relaxed);
@@ -189,16 +206,16 @@ static enum outcome try_push(struct lockfree_central *central, struct span_set *
     enum outcome outcome = AGAIN;
     while (outcome == AGAIN) {
         struct spine *spine = sl_load(&set->spine, seq_cst);
-        _Atomic(struct sl_span_link *) *slot = find_slot(spine, index);
+        _Atomic(struct sl_span_link *) *slot = find_slot(set, spine, index);
         struct sl_span_link *empty = NULL;
         /* Release: the popper that reads this slot must see the span's fields. */
         if (slot)
             return sl_cas(slot, &empty, span, release, relaxed) ? DONE : AGAIN;
-        if (spine && index / SPANSET_BLOCK_SLOTS < spine->first_block)
+        if (spine && block_number(set, index) < spine->first_block)
             return AGAIN;
         /* Acquire: pairs with add_block(), so that all the entries are visible. */
         if (spine && !sl_load(&spine->blocks[spine->capacity - 1], acquire))
-            outcome = add_block(central, thread, spine, index, span);
+            outcome = add_block(central, set, thread, spine, index, span);
         else if (!replace_spine(central, set, thread, spine))
             outcome = NO_MEMORY;
     }
@@ -243,9 +260,9 @@ static struct sl_span_link *try_pop(struct span_set *set)
         return NULL;
     /* The slot is found first: once head has passed it, a new spine may drop its block. */
     struct spine *spine = sl_load(&set->spine, seq_cst);
-    _Atomic(struct sl_span_link *) *slot = find_slot(spine, head);
+    _Atomic(struct sl_span_link *) *slot = find_slot(set, spine, head);
     if (!slot)
-        return spine && head / SPANSET_BLOCK_SLOTS < spine->first_block ? &closed : NULL;
+        return spine && block_number(set, head) < spine->first_block ? &closed : NULL;
     if (!sl_cas(&set->head, &head, head + 1, seq_cst, relaxed))
         return &closed;
     /* Acquire, both: pairs with try_push(). A filled slot refuses later pushes as it is. */
@@ -294,7 +311,10 @@ static void maintain(void *self, struct sl_thread *thread)
 
 static void init(void *self, const struct sl_variant_env *env)
 {
-    ((struct lockfree_central *)self)->meta = env->meta;
+    struct lockfree_central *central = self;
+    central->meta = env->meta;
+    for (uint32_t list = 0; list < SL_CENTRAL_LISTS; list++)
+        central->sets[list].block_shift = sl_lowest_bit(env->parameters[BLOCK_SLOTS]);
 }
 
 const struct sl_central_ops sl_central_spanset_lockfree = {
@@ -306,4 +326,5 @@ const struct sl_central_ops sl_central_spanset_lockfree = {
     .push = push,
     .pop = pop,
     .maintain = maintain,
+    .parameters = parameters,
 };

@@ -1,10 +1,24 @@
 /* Spins briefly and then sleeps in the kernel, like Go's runtime lock. It is not fair. */
 #include <spanlab/sync.h>
 
+enum { SPINS };
+
+static const struct sl_parameter parameters[] = {
+    [SPINS] = {"spins", "turns that a waiter spins before it sleeps", 0, 1000000, SL_SPIN_TURNS,
+               false},
+    {0},
+};
+
 static bool acquire(void *state, struct sl_hold *hold)
 {
     (void)hold;
     return sl_mutex_acquire(state);
+}
+
+static bool acquire_with(void *state, struct sl_hold *hold, const uint64_t *values)
+{
+    (void)hold;
+    return sl_mutex_acquire_spinning(state, values[SPINS]);
 }
 
 static void release(void *state, struct sl_hold *hold)
@@ -18,4 +32,7 @@ const struct sl_lock_ops sl_lock_futex = {
     .summary = "spins briefly, then sleeps",
     .acquire = acquire,
     .release = release,
+    .sleeps = true,
+    .parameters = parameters,
+    .acquire_with = acquire_with,
 };

@@ -50,6 +50,8 @@ struct sl_central_ops {
     void (*maintain)(void *central, struct sl_thread *thread);
     /* Optional. Frees what did not come from sl_meta_alloc(). */
     void (*destroy)(void *central);
+
+    const struct sl_parameter *parameters; /* optional */
 };
 
 #endif

@@ -47,6 +47,16 @@ enum sl_placement {
     SL_PLACE_BEST_FIT,  /* the start of a shortest run that fits */
 };
 
+/* Which stretches of free pages a page heap promises to serve as one run. */
+enum sl_merging {
+    SL_MERGE_ALL, /* all */
+    /*
+     * Blocks of 2^n pages that start at a multiple of 2^n, as in a buddy system. An alloc may fail
+     * unless such a block with room for it is free. The placement must be SL_PLACE_ANY.
+     */
+    SL_MERGE_BUDDIES,
+};
+
 struct sl_page_heap_ops {
     const char *name;
     const char *summary;
@@ -61,7 +71,10 @@ struct sl_page_heap_ops {
 
     /* Adds new pages, as released. No other call may need metadata; false if it ran out. */
     bool (*grow)(void *heap, struct sl_thread *thread, struct sl_run run);
-    /* `alignment` is a power of two. Succeeds if a run of pages + alignment - 1 is free. */
+    /*
+     * `alignment` is a power of two. Succeeds if pages + alignment - 1 are free in a row, as far as
+     * `merging` promises.
+     */
     bool (*alloc)(void *heap, struct sl_thread *thread, uint64_t pages, uint64_t alignment,
                   struct sl_grant *grant);
     /* Takes exactly this run, if all of it is free. */
@@ -82,6 +95,9 @@ struct sl_page_heap_ops {
                       struct sl_run *run);
     /* Takes no lock. */
     struct sl_page_usage (*usage)(const void *heap);
+
+    enum sl_merging merging;
+    const struct sl_parameter *parameters; /* optional */
 };
 
 #endif

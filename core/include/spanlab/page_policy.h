@@ -80,6 +80,8 @@ struct sl_page_policy {
 
 SL_API void *sl_policy_heap_create(const struct sl_page_policy *policy,
                                    const struct sl_variant_env *env, struct sl_thread *thread);
+/* The policy's index, which `create` may fill in, as with the values of its parameters. */
+SL_API void *sl_policy_heap_index(void *heap);
 SL_API bool sl_policy_heap_grow(void *heap, struct sl_thread *thread, struct sl_run run);
 SL_API bool sl_policy_heap_alloc(void *heap, struct sl_thread *thread, uint64_t pages,
                                  uint64_t alignment, struct sl_grant *grant);

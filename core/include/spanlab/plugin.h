@@ -1,7 +1,7 @@
 /*
  * A plug-in is a shared object with variants in it, which `plugin=PATH` loads. It ends with
  *
- *     SL_PLUGIN(.centrals = {&my_central}, .page_heaps = {&my_page_heap});
+ *     SL_PLUGIN(.centrals = {&my_central}, .caches = {&my_cache, &my_other_cache});
  *
  * and links against nothing: the sl_ functions come from the program that loads it.
  */
@@ -9,12 +9,13 @@
 #define SPANLAB_PLUGIN_H
 
 #include <spanlab/bits.h>
+#include <spanlab/cache.h>
 #include <spanlab/central.h>
 #include <spanlab/page_policy.h>
 #include <spanlab/sanitizers.h>
 
-/* It rises when a structure that a plug-in sees changes its layout. */
-#define SL_PLUGIN_VERSION 1
+/* Structures only ever gain fields at their ends, so plug-ins of earlier versions still load. */
+#define SL_PLUGIN_VERSION 2
 #define SL_PLUGIN_VARIANTS 8
 
 struct sl_plugin {
@@ -23,10 +24,20 @@ struct sl_plugin {
     uint32_t instrumented;
     const struct sl_central_ops *centrals[SL_PLUGIN_VARIANTS];
     const struct sl_page_heap_ops *page_heaps[SL_PLUGIN_VARIANTS];
+
+    /* From version 2 on. */
+    const struct sl_lock_ops *locks[SL_PLUGIN_VARIANTS];
+    const struct sl_cache_ops *caches[SL_PLUGIN_VARIANTS];
+    /* The sizes of those four kinds of table, as the plug-in was built. */
+    uint16_t ops_bytes[4];
 };
 
 #define SL_PLUGIN(...)                                                                             \
     SL_API const struct sl_plugin sl_plugin = {                                                    \
-        .version = SL_PLUGIN_VERSION, .instrumented = SL_TSAN + SL_VIRTUAL, __VA_ARGS__}
+        .ops_bytes = {sizeof(struct sl_central_ops), sizeof(struct sl_page_heap_ops),              \
+                      sizeof(struct sl_lock_ops), sizeof(struct sl_cache_ops)},                    \
+        .version = SL_PLUGIN_VERSION,                                                              \
+        .instrumented = SL_TSAN + SL_VIRTUAL,                                                      \
+        __VA_ARGS__}
 
 #endif

@@ -6,6 +6,7 @@
 #define SPANLAB_SYNC_H
 
 #include <spanlab/export.h>
+#include <spanlab/parameter.h>
 #include <spanlab/sanitizers.h>
 
 #include <stdatomic.h>
@@ -79,6 +80,8 @@ struct sl_mutex {
 
 /* Returns whether the caller had to wait. */
 SL_API bool sl_mutex_acquire(struct sl_mutex *mutex);
+/* The same, with `spins` turns before it sleeps in place of SL_SPIN_TURNS. */
+SL_API bool sl_mutex_acquire_spinning(struct sl_mutex *mutex, uint64_t spins);
 SL_API void sl_mutex_release(struct sl_mutex *mutex);
 
 /* Locks of the kind that the configuration names. */
@@ -88,12 +91,31 @@ struct sl_hold {
     void *words[2];
 };
 
+/*
+ * The contract of a lock:
+ *
+ * - One thread at a time holds it, and sees what was written by those who held it before.
+ * - An acquire of a lock that no other thread holds or wants returns false. Every acquire ends,
+ *   once the other threads stop acquiring.
+ * - It writes only its state and the holds. A thread may hold several locks, and release them in
+ *   any order. A hold has undefined contents before acquire, and is gone after release.
+ * - It needs no set-up and no tear-down, and calls neither the allocator nor malloc.
+ */
 struct sl_lock_ops {
     const char *name;
     const char *summary;
     /* `state` is 8 bytes that start as zero. Returns whether the caller had to wait. */
     bool (*acquire)(void *state, struct sl_hold *hold);
     void (*release)(void *state, struct sl_hold *hold);
+
+    /* A waiter gives up its CPU in the end. If not, the checks use no more threads than CPUs. */
+    bool sleeps;
+    /*
+     * Optional, both. `acquire_with` takes the place of `acquire`, and gets the parameters' values.
+     * If there are both, `acquire` serves while all values are the defaults.
+     */
+    const struct sl_parameter *parameters;
+    bool (*acquire_with)(void *state, struct sl_hold *hold, const uint64_t *parameters);
 };
 
 struct sl_lock {

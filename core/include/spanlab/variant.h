@@ -46,6 +46,7 @@ SL_API enum sl_distance sl_cpu_distance(uint32_t first, uint32_t second);
 struct sl_variant_env {
     struct sl_meta *meta;
     const struct sl_lock_ops *lock; /* for sl_lock_init() */
+    const uint64_t *parameters;     /* the values of the variant's own; they outlive it */
 };
 
 #endif

@@ -75,12 +75,13 @@ static bool pop(uint32_t thread)
 static void set_up(const struct scenario *scenario, const struct sl_config *config)
 {
     struct sl_meta *meta = sl_os_map(NULL, sizeof *meta, SL_MAP_MEMORY);
-    sl_meta_init(meta, config->lock);
-    ops = config->central;
+    sl_meta_init(meta, &config->lock);
+    ops = &config->central;
     central = sl_meta_alloc_fresh(meta, ops->bytes);
     spans = sl_meta_alloc_fresh(meta, SPANS * sizeof *spans);
     threads = sl_meta_alloc_fresh(meta, (MOST_ACTORS + 1) * sizeof *threads);
-    ops->init(central, &(struct sl_variant_env){meta, config->lock});
+    struct sl_variant_env env = sl_config_env(config, SL_PART_CENTRAL, meta);
+    ops->init(central, &env);
     /* On each core in turn, for a central that keeps something for each. */
     for (uint32_t turn = 0; turn < scenario->settings[0]; turn++) {
         machine.fiber->core = turn % MOST_ACTORS;

@@ -18,8 +18,8 @@ static struct run run = {.frozen_thread = NOBODY};
 /* The nth of those whose names begin so, or NULL. */
 static const struct scenario *scenario_at(const char *prefix, size_t index)
 {
-    static const struct scenario *const families[] = {central_scenarios, page_scenarios,
-                                                      heap_scenarios, collector_scenarios};
+    static const struct scenario *const families[] = {
+        lock_scenarios, central_scenarios, page_scenarios, heap_scenarios, collector_scenarios};
     for (size_t family = 0; family < SL_COUNT_OF(families); family++) {
         for (const struct scenario *scenario = families[family]; scenario->name; scenario++) {
             if (strncmp(scenario->name, prefix, strlen(prefix)) == 0 && index-- == 0)
@@ -192,7 +192,8 @@ int explore(const struct exploration *options)
         weights += scenario_at(options->scenario, index)->weight;
     if (weights == 0)
         die(EXIT_USAGE,
-            "no scenario's name begins with '%s'; try central, page-heap, heap or collector",
+            "no scenario's name begins with '%s'; try lock, central, page-heap, heap, cache or "
+            "collector",
             options->scenario);
     if (options->schedules < weights)
         die(EXIT_USAGE,

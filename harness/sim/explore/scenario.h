@@ -24,8 +24,8 @@ struct scenario {
 };
 
 /* Each is ended by one with no name. */
-extern const struct scenario central_scenarios[], page_scenarios[], heap_scenarios[],
-    collector_scenarios[];
+extern const struct scenario lock_scenarios[], central_scenarios[], page_scenarios[],
+    heap_scenarios[], collector_scenarios[];
 
 /* What the last judge narrated of the calls. The caller may empty it. */
 extern char narration[4096];

@@ -1,13 +1,15 @@
 /*
  * Scenarios on a whole heap. The set-up allocates two spans' worth of objects, dealt out in turn.
  * In a script, `a` allocates, `f` frees the thread's oldest and `F` all that it has, `l` flushes
- * its cache, `x` ends the thread and starts another, and `t` trims.
+ * its cache, `x` ends the thread and starts another, `t` trims and `d` makes the cache decay. The
+ * cache policy's answers are held to its contract.
  */
 #include "core/heap/gate.h"
+#include "harness/check/cache_referee.h"
 #include "harness/sim/explore/scenario.h"
 #include "variants/catalog/catalog.h"
 
-enum { LEAST_SPAN_OBJECTS = 4, MOST_OBJECTS = 32 };
+enum { LEAST_SPAN_OBJECTS = 4, MOST_DEALT = 32, MOST_OBJECTS = 40 };
 
 static struct sl_heap *heap;
 static const struct sl_class *size_class;
@@ -54,6 +56,11 @@ static void act(uint32_t number, char call)
         sl_cache_flush(actor->cache);
         sl_gate_leave(actor->cache);
     }
+    if (call == 'd') {
+        sl_gate_enter(actor->cache);
+        sl_cache_local_decay(&actor->cache->bins);
+        sl_gate_leave(actor->cache);
+    }
     if (call == 'x') {
         sl_cache_destroy(actor->cache);
         actor->cache = sl_cache_create(heap);
@@ -67,6 +74,7 @@ static void set_up(const struct scenario *scenario, const struct sl_config *conf
     struct sl_error error;
     struct sl_config without_check = *config;
     without_check.check = false;
+    cache_referee_wrap(&without_check, machine_fail);
     if (!(heap = sl_catalog_build_heap(&without_check, &error)))
         machine_fail("%s", error.message);
     for (uint32_t number = 0; number < MOST_ACTORS; number++) {
@@ -74,10 +82,11 @@ static void set_up(const struct scenario *scenario, const struct sl_config *conf
         actors[number] = (struct actor){.cache = sl_cache_create(heap)};
     }
     machine.fiber->core = 0;
-    for (size_class = &heap->classes.of[heap->classes.count - 1];
-         size_class->objects < LEAST_SPAN_OBJECTS;)
+    const struct sl_classes *classes = &heap->spans.classes;
+    for (size_class = &classes->of[sl_class_of(classes, classes->most_bytes)];
+         size_class->objects < LEAST_SPAN_OBJECTS && size_class > &classes->of[1];)
         size_class--;
-    for (uint32_t index = 0; index < 2U * size_class->objects + 2; index++)
+    for (uint32_t index = 0; index < sl_min(2U * size_class->objects + 2, MOST_DEALT); index++)
         allocate(&actors[index % scenario->settings[0]], actors[0].cache);
 }
 
@@ -108,5 +117,7 @@ const struct scenario heap_scenarios[] = {
     {"heap/last-free", 4, {"Fla", "Fla"}, {2}, CALLS},
     {"heap/thread-exit", 3, {"afxa", "Fxa"}, {2}, CALLS},
     {"heap/scavenging", 1, {"Fla", "flt"}, {2}, CALLS},
+    {"cache/overflow", 1, {"Faaal", "Flaa"}, {2}, CALLS},
+    {"cache/decay", 1, {"fdda", "Fddxa"}, {2}, CALLS},
     {0},
 };

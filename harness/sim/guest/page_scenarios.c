@@ -63,9 +63,10 @@ static void set_up(const struct scenario *scenario, const struct sl_config *conf
 {
     (void)scenario;
     struct sl_meta *meta = sl_os_map(NULL, sizeof *meta, SL_MAP_MEMORY);
-    sl_meta_init(meta, config->lock);
-    ops = config->page_heap;
-    heap = ops->create(&(struct sl_variant_env){meta, config->lock}, threads);
+    sl_meta_init(meta, &config->lock);
+    ops = &config->page_heap;
+    struct sl_variant_env env = sl_config_env(config, SL_PART_PAGE_HEAP, meta);
+    heap = ops->create(&env, threads);
     heap_pages = FIRST_PAGES;
     for (uint64_t page = 0; page < PAGES; page++)
         in_use[page] = false;
@@ -83,7 +84,9 @@ static void judge(void)
     if (usage.idle_pages + usage.released_pages != heap_pages)
         machine_fail("all %lu pages were freed, but usage counts %lu", (unsigned long)heap_pages,
                      (unsigned long)(usage.idle_pages + usage.released_pages));
-    if (!ops->alloc(heap, threads, heap_pages, 1, &(struct sl_grant){0}))
+    uint64_t merged =
+        ops->merging == SL_MERGE_ALL ? heap_pages : (uint64_t)1 << (sl_log2_up(heap_pages + 1) - 1);
+    if (!ops->alloc(heap, threads, merged, 1, &(struct sl_grant){0}))
         machine_fail("all pages were freed, but they are not one run");
 }
 

@@ -73,6 +73,7 @@ const char *place_name(struct place place, bool *in_lock)
             char *remark = strstr(line, " (discriminator");
             *(remark ? remark : line + strcspn(line, "\n")) = '\0';
             bool lock = strstr(line, "variants/lock/") || strstr(line, "core/base/mutex.c") ||
+                        strstr(line, "core/base/config_lock.c") ||
                         strncmp(function, "sl_lock_", 8) == 0;
             *in_lock |= lock;
             if (!lock && !strstr(line, "include/spanlab/") && strncmp(function, "ck_", 3) != 0)

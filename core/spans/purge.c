@@ -1,4 +1,4 @@
-#include "core/spans/comb.h"
+#include "core/spans/purge.h"
 
 #include "core/base/os.h"
 #include "core/pages/release.h"
@@ -7,25 +7,26 @@
 #include <spanlab/bits.h>
 
 /* Releases the whole kernel pages under the free objects from `first` up to `end`. */
-static size_t release_objects(struct sl_cache *cache, const struct sl_span *span, uint64_t first,
-                              uint64_t end)
+static size_t release_objects(struct sl_span_local *local, const struct sl_span *span,
+                              uint64_t first, uint64_t end)
 {
-    const struct sl_class *size_class = &cache->heap->classes.of[span->size_class];
+    const struct sl_class *size_class = &local->tier->classes.of[span->size_class];
     size_t page_bytes = sl_os_page_bytes();
     uintptr_t start = (uintptr_t)span->start;
     uintptr_t from = sl_round_up(start + first * size_class->object_bytes, page_bytes);
-    uintptr_t to = start + (end == size_class->objects ? span->pages * SL_PAGE_BYTES
-                                                       : end * size_class->object_bytes);
+    uintptr_t to =
+        start + (end == size_class->objects ? sl_span_bytes(span) : end * size_class->object_bytes);
     to -= to % page_bytes;
-    return from < to && sl_release_bytes(cache, span->start + (from - start), to - from, false)
+    return from < to &&
+                   sl_release_bytes(local->pages, span->start + (from - start), to - from, false)
                ? to - from
                : 0;
 }
 
 /* The caller owns the span, so a free object stays free; and no free object holds any data. */
-static size_t release_inside(struct sl_cache *cache, struct sl_span *span)
+static size_t release_inside(struct sl_span_local *local, struct sl_span *span)
 {
-    uint32_t objects = cache->heap->classes.of[span->size_class].objects;
+    uint32_t objects = local->tier->classes.of[span->size_class].objects;
     uint64_t free[SL_SPAN_WORDS] = {0};
     uint32_t count = 0;
     for (uint32_t word = 0; word * 64 < objects; word++) {
@@ -33,9 +34,9 @@ static size_t release_inside(struct sl_cache *cache, struct sl_span *span)
         free[word] = sl_load(&span->free[word], acquire);
         count += sl_bit_count(free[word]);
     }
-    if (count < objects / 2 || count == span->free_when_combed)
+    if (count < objects / 2 || count == span->free_when_purged)
         return 0;
-    span->free_when_combed = (uint16_t)count;
+    span->free_when_purged = (uint16_t)count;
 
     size_t bytes = 0;
     uint64_t first = 0;
@@ -44,38 +45,39 @@ static size_t release_inside(struct sl_cache *cache, struct sl_span *span)
             uint64_t index = word * 64 + sl_lowest_bit(out);
             if (index >= objects)
                 break;
-            bytes += release_objects(cache, span, first, index);
+            bytes += release_objects(local, span, first, index);
             first = index + 1;
         }
     }
-    return bytes + release_objects(cache, span, first, objects);
+    return bytes + release_objects(local, span, first, objects);
 }
 
-size_t sl_comb(struct sl_cache *cache, struct sl_shard *shard, uint32_t size_class)
+size_t sl_central_purge(struct sl_span_local *local, struct sl_span_shard *shard,
+                        uint32_t size_class)
 {
-    struct sl_heap *heap = cache->heap;
-    if (!sl_withholding_begin(heap))
+    struct sl_span_tier *tier = local->tier;
+    if (!sl_releasing_begin(tier->pages))
         return 0;
     /* A central cannot be walked, so all its spans are taken out and put back. */
     struct sl_span *held = NULL;
     struct sl_span *span = NULL;
-    for (uint64_t left = sl_load(&heap->descriptors, relaxed);
-         left > 0 && sl_span_pop(cache, shard, size_class, &span); left--) {
+    for (uint64_t left = sl_load(&tier->descriptors, relaxed);
+         left > 0 && sl_span_pop(local, shard, size_class, &span); left--) {
         if (span) {
             span->next = held;
             held = span;
         }
     }
     /* With check=on, free objects do hold data. */
-    bool inside = heap->config.release_in_spans && !heap->config.check &&
-                  heap->config.scavenger != SL_SCAVENGER_OFF;
+    bool inside = tier->config->release_in_spans && !tier->config->check &&
+                  tier->config->scavenger != SL_SCAVENGER_OFF;
     size_t bytes = 0;
     while (held) {
         span = held;
         held = span->next;
-        bytes += inside ? release_inside(cache, span) : 0;
-        sl_span_give_up(cache, span);
+        bytes += inside ? release_inside(local, span) : 0;
+        sl_span_give_up(local, span);
     }
-    sl_withholding_end(heap);
+    sl_releasing_end(tier->pages);
     return bytes;
 }

@@ -1,0 +1,84 @@
+/*
+ * The cache tier: a thread's bins and its kept large blocks. The configuration's cache policy
+ * decides how they fill and empty (<spanlab/cache.h>).
+ *
+ * Each class has a bin: a stack of pointers to free objects, with NULL at the bottom. A bin takes
+ * objects of any span, so a free looks at neither the span nor the object. Bins fill from spans,
+ * and empty into them, in batches.
+ *
+ * This tier has no state for the heap. One thread at a time owns a cache. Others read the fields
+ * that are atomic or marked "watched", for the statistics, and write only fast_limit.
+ */
+#ifndef CORE_CACHE_TIER_H
+#define CORE_CACHE_TIER_H
+
+#include "core/spans/span.h"
+
+/* Stack n is the one on which class n is pushed. Unless the bin reuses first, malloc pops stack
+ * SL_MAX_CLASSES + n. */
+enum { SL_STACKS = 2 * SL_MAX_CLASSES, SL_KEPT_LENGTHS = 128 };
+
+struct sl_bin {
+    struct sl_bin_view view; /* but for `depth`, it is always up to date */
+    uint32_t depth_at_decay;
+    struct sl_span *span; /* the span that this bin draws on, if it owns one */
+    bool span_is_spent;   /* its objects are taken, and it waits to be exchanged */
+};
+
+struct sl_cache_local {
+    /* The top of each stack; watched. First, which saves the fast paths an addition. */
+    void **top[SL_STACKS];
+    /* Class 0 has no room, so large blocks, NULL and other nodes' objects miss. */
+    void **limit[SL_MAX_CLASSES];
+    /* Sizes below this take the fast path of malloc. With 0, none does. */
+    _Atomic size_t fast_limit;
+    /* The node's class map. With a mask of 0, no free takes the fast path. */
+    uintptr_t map_mask;
+    const uint8_t *class_map;
+    const struct sl_classes *classes; /* constant */
+    /* The stack that malloc pops. */
+    uint8_t stack_of_class[SL_MAX_CLASSES];
+    uint8_t stack_of_bytes[SL_FINE_BYTES + 1];
+
+    /* Constant. */
+    struct sl_span_local *spans;
+    const struct sl_config *config;
+
+    struct sl_cache_view view;
+    /* Spilled, less what was refilled since, and never negative. The scavenger resets it. */
+    uint64_t net_freed_bytes;
+
+    /* Freed large blocks: a list for each length, and a bit for each list that is not empty. */
+    uint64_t kept_lengths[SL_KEPT_LENGTHS / 64 + 1]; /* the last word stays 0 */
+    uint64_t most_kept_pages;                        /* the policy's last answer */
+    uint32_t eviction_cursor;
+    sl_counter kept_blocks; /* the span tier counts these two among its large ones */
+    sl_counter kept_pages;
+
+    /* Each stack's first slot, which holds NULL (watched), and how many slots it has. */
+    void **bottom[SL_STACKS];
+    uint16_t slots[SL_STACKS];
+    struct sl_bin bins[SL_MAX_CLASSES];
+    struct sl_span *kept[SL_KEPT_LENGTHS]; /* list n has the blocks of n + 1 pages */
+};
+
+/* What the policy is to see of the cache now. */
+static inline const struct sl_cache_view *sl_cache_view_now(struct sl_cache_local *local)
+{
+    const struct sl_page_tier *pages = local->spans->pages->tier;
+    local->view.threads = (uint32_t)sl_load(&pages->threads, relaxed);
+    local->view.oversubscribed = sl_is_oversubscribed(pages);
+    return &local->view;
+}
+
+/* `local` is zeroed, and `policy_state` has the policy's bytes. */
+void sl_cache_local_init(struct sl_cache_local *local, struct sl_span_local *spans,
+                         void *policy_state);
+/* For a cache that is new or flushed: the policy starts afresh, as for a new thread. */
+void sl_cache_local_restart(struct sl_cache_local *local);
+/* Gives back all objects, spans and pages, and keeps the bins' capacities. */
+void sl_cache_local_flush(struct sl_cache_local *local);
+/* Lets the policy shrink the bins, and gives back the large blocks. */
+void sl_cache_local_decay(struct sl_cache_local *local);
+
+#endif

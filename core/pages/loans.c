@@ -1,0 +1,41 @@
+#include "core/pages/loans.h"
+
+#include "core/base/compiler.h"
+#include "core/pages/grow.h"
+
+/* A loan is for good, so loans go side by side from the end of the heap down, to split no long run.
+ */
+static bool take_loan(struct sl_page_tier *tier, struct sl_page_shard *shard,
+                      struct sl_thread *thread, uint64_t pages, struct sl_grant *grant)
+{
+    const struct sl_page_heap_ops *ops = &tier->config->page_heap;
+    uint64_t end = sl_load(&shard->last_loan, relaxed);
+    end = end ? end : sl_grow_frontier(tier, shard, thread);
+    uint64_t reach = sl_min((uint64_t)sl_load(&tier->heap_pages, relaxed), end);
+    for (uint64_t loans = 1; loans * pages <= reach; loans += 1 + loans / 16) {
+        if (ops->claim(shard->page_heap, thread, (struct sl_run){end - loans * pages, pages},
+                       grant)) {
+            sl_store(&shard->last_loan, grant->run.first, relaxed);
+            return true;
+        }
+    }
+    sl_store(&shard->last_loan, 0, relaxed);
+    return ops->alloc(shard->page_heap, thread, pages, 1, grant);
+}
+
+void *sl_pages_lend(void *context, struct sl_thread *thread, size_t bytes)
+{
+    struct sl_page_tier *tier = context;
+    uint64_t pages = sl_round_up(bytes, SL_PAGE_BYTES) >> SL_PAGE_SHIFT;
+    struct sl_grant grant;
+    SL_EACH_PAGE_SHARD (shard, tier) {
+        if (take_loan(tier, shard, thread, pages, &grant) ||
+            (sl_grow(tier, shard, thread, pages, SL_GROW_BY_MAPPING) &&
+             take_loan(tier, shard, thread, pages, &grant))) {
+            sl_fetch_add(&tier->borrowed_pages, pages, relaxed);
+            SL_UNPOISON(sl_page_address(grant.run.first), bytes);
+            return sl_page_address(grant.run.first);
+        }
+    }
+    return NULL;
+}

@@ -1,0 +1,66 @@
+/*
+ * Stealing between the shards of a node. The rule:
+ *
+ *   Before a thread makes the heap bigger, it takes what another shard can spare. A shard in use
+ *   keeps 64 MiB of free pages for itself, and an idle shard keeps nothing that is resident.
+ *
+ * A shard is idle once the heap has made 2 MiB of new memory resident since the last allocation
+ * from it, or its thread has left. So time is counted in growth, on a clock that ticks once for
+ * each new MiB: a heap that does not grow steals nothing new, and its threads keep the pages that
+ * their CPUs have cached. A thief counts as a user, so that one thief at a time has an idle shard.
+ *
+ * The fields behind this are hints. They guard nothing, and are all relaxed.
+ */
+#ifndef CORE_PAGES_STEAL_H
+#define CORE_PAGES_STEAL_H
+
+#include "core/pages/tier.h"
+
+enum { SL_IDLE_TICKS = 2 };
+
+/* The thread allocates from this shard, which is its own or idle. */
+static inline void sl_shard_use(const struct sl_page_local *local, struct sl_page_shard *shard)
+{
+    uint64_t now = sl_load(&local->tier->clock, relaxed);
+    if (sl_load(&shard->used_at, relaxed) != now ||
+        sl_load(&shard->used_by, relaxed) != local->shard) {
+        sl_store(&shard->used_at, now, relaxed);
+        sl_store(&shard->used_by, local->shard, relaxed);
+    }
+}
+
+/* Whether the shard is of this thread's node, and no other CPU's thread is using it. */
+static inline bool sl_shard_is_idle(const struct sl_page_local *local,
+                                    const struct sl_page_shard *shard)
+{
+    return shard->node == local->shard->node &&
+           (sl_load(&shard->used_at, relaxed) + SL_IDLE_TICKS <=
+                sl_load(&local->tier->clock, relaxed) ||
+            sl_load(&shard->used_by, relaxed) == local->shard);
+}
+
+/* Whether a run of this length would have to come from new memory, as far as the thread can tell.
+ */
+static inline bool sl_steal_is_due(const struct sl_page_local *local, uint64_t pages)
+{
+    return sl_load(&local->tier->shard_count, relaxed) > 1 &&
+           (local->out_of_idle_pages ||
+            sl_shard_idle_pages(local->tier, local->shard) + sl_bit_count(local->window.free) <
+                pages);
+}
+
+/* The thread starts to use the shard as its own, or stops. */
+void sl_shard_enter(struct sl_page_local *local, struct sl_page_shard *shard);
+void sl_shard_leave(struct sl_page_local *local);
+
+/* The shard with the most idle pages to spare, if it has more than `home` and the run. Or NULL. */
+struct sl_page_shard *sl_steal_idle_pages(struct sl_page_local *local,
+                                          const struct sl_page_shard *home, uint64_t pages);
+/* Whether the shard has free pages to spare for this run, resident or not. */
+bool sl_shard_has_spare_addresses(const struct sl_page_local *local,
+                                  const struct sl_page_shard *shard, uint64_t pages);
+/* The thread has taken this from the shard. */
+void sl_steal_count_grant(struct sl_page_local *local, struct sl_page_shard *shard,
+                          const struct sl_grant *grant);
+
+#endif

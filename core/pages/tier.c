@@ -1,0 +1,62 @@
+#include "core/pages/tier.h"
+
+#include "core/base/os.h"
+#include "core/pages/huge_pages.h"
+#include "core/pages/loans.h"
+#include "core/pages/steal.h"
+
+bool sl_page_tier_init(struct sl_page_tier *tier, const struct sl_config *config,
+                       struct sl_thread *thread)
+{
+    tier->config = config;
+    tier->cpus = sl_os_cpu_count();
+    tier->limited = config->max_heap_bytes != 0 || sl_os_address_limit() != SIZE_MAX;
+    sl_store(&tier->clock, SL_IDLE_TICKS, relaxed);
+    sl_lock_init(&tier->grow_lock, &config->lock);
+    sl_meta_init(&tier->page_meta, &config->lock);
+    sl_meta_init(&tier->meta, &config->lock);
+    tier->meta.borrow = sl_pages_lend;
+    tier->meta.borrow_context = tier;
+    return sl_arenas_init(&tier->arenas, config, &tier->page_meta, thread) &&
+           sl_huge_pages_init(tier, thread);
+}
+
+void sl_page_tier_destroy(struct sl_page_tier *tier)
+{
+    SL_EACH_PAGE_SHARD (shard, tier) {
+        if (tier->config->page_heap.destroy)
+            tier->config->page_heap.destroy(shard->page_heap);
+        if (shard->primary == shard)
+            sl_os_unmap(shard->class_map, tier->arenas.class_map_pages);
+    }
+    /* In this order: the pool may have borrowed from the arenas. */
+    sl_meta_destroy(&tier->meta);
+    sl_arenas_destroy(&tier->arenas);
+    sl_meta_destroy(&tier->page_meta);
+}
+
+bool sl_page_shard_init(struct sl_page_tier *tier, struct sl_page_shard *shard,
+                        struct sl_thread *thread, uint32_t node, uint32_t cpu,
+                        struct sl_page_shard *primary)
+{
+    size_t map_bytes = tier->arenas.class_map_pages;
+    shard->node = node;
+    shard->cpu = cpu;
+    shard->primary = primary ? primary : shard;
+    shard->class_map = primary ? primary->class_map : sl_os_map(NULL, map_bytes, SL_MAP_MEMORY);
+    if (!shard->class_map)
+        return false;
+    struct sl_variant_env env = sl_config_env(tier->config, SL_PART_PAGE_HEAP, &tier->page_meta);
+    shard->page_heap = tier->config->page_heap.create(&env, thread);
+    if (!shard->page_heap && !primary)
+        sl_os_unmap(shard->class_map, map_bytes);
+    return shard->page_heap != NULL;
+}
+
+void sl_page_shard_publish(struct sl_page_tier *tier, struct sl_page_shard *shard)
+{
+    sl_fetch_add(&tier->shard_count, 1, relaxed);
+    shard->next = sl_load(&tier->shards, relaxed);
+    /* Release: pairs with SL_EACH_PAGE_SHARD. */
+    sl_store(&tier->shards, shard, release);
+}

@@ -1,0 +1,157 @@
+/*
+ * The page tier: address space, the shards' page heaps, and the pools of metadata.
+ *
+ * A shard is one page heap. A heap has one shard, or one for each NUMA node with numa=local, or one
+ * for each CPU with cpu-shards. Pages always go back to the shard that they came from.
+ */
+#ifndef CORE_PAGES_TIER_H
+#define CORE_PAGES_TIER_H
+
+#include "core/pages/arena.h"
+
+#include <spanlab/bits.h>
+
+struct sl_page_shard {
+    /* Constant. */
+    struct sl_page_shard *next;
+    uint32_t node;
+    uint32_t cpu;
+    /* The node's first shard. It serves the longest runs of all the node's threads. */
+    struct sl_page_shard *primary;
+    void *page_heap;
+    /*
+     * The class of each page of this node that is in a small span, and 0 elsewhere. An entry is
+     * written by whoever holds the page, and read by those who hold an object in it.
+     */
+    uint8_t *class_map;
+
+    /* The tier's clock at the last allocation here, and that thread's shard. Hints: see steal.h. */
+    _Alignas(SL_CACHE_LINE) _Atomic uint64_t used_at;
+    _Atomic(struct sl_page_shard *) used_by;
+
+    /* The fewest idle pages since the scavenger reset it. A lost update only mistimes a release. */
+    _Alignas(SL_CACHE_LINE) _Atomic uint64_t least_idle_pages;
+    /* Mapped, but not yet given to the page heap. Both are guarded by grow_lock. */
+    struct sl_run reserve;
+    bool has_mapped;
+    _Atomic uint64_t last_loan; /* the first page lent for metadata last time, or 0; a hint */
+};
+
+struct sl_page_tier {
+    /* Constant. */
+    const struct sl_config *config;
+    uint32_t cpus;          /* that the process could use when the heap was made */
+    bool limited;           /* by max-heap or by a limit on the process's addresses */
+    _Atomic int32_t *holes; /* see huge_pages.c */
+
+    /* The list only grows, at the front, and one shard at a time. */
+    _Atomic(struct sl_page_shard *) shards;
+    _Atomic uint32_t shard_count; /* a hint */
+    /* Set before such pages are recorded, so the page heap orders it for those who get them. */
+    _Atomic bool released_may_be_dirty;
+
+    /* Hints, on a line of their own since each refill reads both. steal.h explains the clock. */
+    _Alignas(SL_CACHE_LINE) _Atomic int32_t threads;
+    _Atomic uint64_t clock;
+
+    /* See release.h. */
+    _Alignas(SL_CACHE_LINE) _Atomic uint32_t releasers;
+    _Atomic uint32_t last_tries;
+
+    /* Locks are taken in this order: those of the tiers above, grow_lock, a page heap's, a pool's.
+     */
+    _Alignas(SL_CACHE_LINE) struct sl_lock grow_lock;
+    sl_counter heap_pages;           /* given to the page heaps; written under grow_lock */
+    _Atomic uint64_t borrowed_pages; /* taken from them for metadata; a statistic */
+
+    /* The first pool borrows pages when mmap fails. The second serves this tier itself. */
+    _Alignas(SL_CACHE_LINE) struct sl_meta meta;
+    struct sl_meta page_meta;
+
+    _Alignas(SL_CACHE_LINE) struct sl_arenas arenas;
+};
+
+/* A thread's part. Only that thread writes it. */
+struct sl_page_local {
+    /* Constant. */
+    struct sl_page_tier *tier;
+    struct sl_thread *thread;
+
+    struct sl_page_shard *shard;
+    struct sl_window window; /* the page cache */
+    uint32_t short_runs;     /* asked for since the thread began, until it has a page cache */
+
+    /* See steal.c. */
+    bool out_of_idle_pages;
+    bool found_no_victim;
+    uint64_t unclocked_pages;
+
+    /* For the tiers above, which reset them. */
+    uint64_t new_pages;       /* taken that were not resident */
+    uint64_t most_idle_pages; /* that a shard had just after this thread freed pages into it */
+
+    sl_counter cached_pages; /* in the page cache */
+    sl_counter page_heap_calls;
+    sl_counter release_calls;
+};
+
+/* Acquire: pairs with sl_page_shard_publish(). */
+#define SL_EACH_PAGE_SHARD(shard, tier)                                                            \
+    for (struct sl_page_shard * (shard) = sl_load(&(tier)->shards, acquire); (shard);              \
+         (shard) = (shard)->next)
+
+static inline struct sl_page_usage sl_shard_usage(const struct sl_page_tier *tier,
+                                                  const struct sl_page_shard *shard)
+{
+    return tier->config->page_heap.usage(shard->page_heap);
+}
+
+static inline uint64_t sl_shard_idle_pages(const struct sl_page_tier *tier,
+                                           const struct sl_page_shard *shard)
+{
+    return sl_shard_usage(tier, shard).idle_pages;
+}
+
+/* Pages have left the shard's page heap. */
+static inline void sl_shard_update_least_idle(const struct sl_page_tier *tier,
+                                              struct sl_page_shard *shard)
+{
+    uint64_t pages = sl_shard_idle_pages(tier, shard);
+    if (pages < sl_load(&shard->least_idle_pages, relaxed))
+        sl_store(&shard->least_idle_pages, pages, relaxed);
+}
+
+/* Pages have entered it. */
+static inline void sl_shard_update_most_idle(struct sl_page_local *local,
+                                             const struct sl_page_shard *shard)
+{
+    local->most_idle_pages =
+        sl_max(local->most_idle_pages, sl_shard_idle_pages(local->tier, shard));
+}
+
+/* The page heap's operations, for one call that counts in the statistics. */
+static inline const struct sl_page_heap_ops *sl_page_heap_call(struct sl_page_local *local)
+{
+    sl_count(&local->page_heap_calls, 1);
+    return &local->tier->config->page_heap;
+}
+
+/* Most threads are asleep, and what each holds for itself would add up. */
+static inline bool sl_is_oversubscribed(const struct sl_page_tier *tier)
+{
+    return sl_load(&tier->threads, relaxed) > 2 * (int32_t)tier->cpus + 4;
+}
+
+/* `tier` is zeroed. After a failure too, it must be destroyed. */
+bool sl_page_tier_init(struct sl_page_tier *tier, const struct sl_config *config,
+                       struct sl_thread *thread);
+void sl_page_tier_destroy(struct sl_page_tier *tier);
+
+/* `shard` is zeroed, and `primary` is NULL for a node's first. False without memory. */
+bool sl_page_shard_init(struct sl_page_tier *tier, struct sl_page_shard *shard,
+                        struct sl_thread *thread, uint32_t node, uint32_t cpu,
+                        struct sl_page_shard *primary);
+/* The caller keeps two of these calls from overlapping. */
+void sl_page_shard_publish(struct sl_page_tier *tier, struct sl_page_shard *shard);
+
+#endif

@@ -1,0 +1,77 @@
+#include "core/spans/obtain.h"
+
+#include "core/pages/steal.h"
+#include "core/spans/seal.h"
+
+enum {
+    /* Bounds the work of one allocation. The scavenger removes the dead spans that are left. */
+    MOST_DEAD_SKIPPED = 100,
+    /* This many spans in one period show that a class is in heavy use. */
+    BUSY_SPANS = 4,
+};
+
+static struct sl_span *reuse_span(struct sl_span_local *local, struct sl_span_shard *shard,
+                                  uint32_t size_class, uint64_t most_pops)
+{
+    struct sl_span *span = NULL;
+    while (!span && most_pops-- > 0 && sl_span_pop(local, shard, size_class, &span))
+        continue;
+    return span;
+}
+
+static struct sl_span *new_span(struct sl_span_local *local, uint32_t size_class)
+{
+    const struct sl_class *info = &local->tier->classes.of[size_class];
+    struct sl_run idle;
+    struct sl_span *span = sl_span_create(local, size_class, info->pages, 1, &idle);
+    if (!span)
+        return NULL;
+    span->taken = 0;
+    span->free_when_purged = 0;
+    sl_store(&span->status, OWNED, relaxed);
+    sl_span_mark_all_free(span, info);
+    if (local->tier->config->check)
+        sl_seal_new_span(local->tier, span);
+    SL_POISON(span->start, sl_span_bytes(span));
+    sl_count(&local->counts[size_class].spans, 1);
+    return span;
+}
+
+struct sl_span_shard *sl_span_next_victim(struct sl_span_local *local, uint32_t index,
+                                          uint64_t pages, struct sl_span_shard *empty)
+{
+    if (empty)
+        sl_store(&empty->hints[index].has_spans, false, relaxed);
+    else if (!sl_steal_is_due(local->pages, pages))
+        return NULL;
+    /* Acquire: as in SL_EACH_SPAN_SHARD. */
+    struct sl_span_shard *shard = empty ? empty->next : sl_load(&local->tier->shards, acquire);
+    while (shard && (shard == local->shard || !sl_shard_is_idle(local->pages, shard->pages) ||
+                     !sl_load(&shard->hints[index].has_spans, relaxed)))
+        shard = shard->next;
+    return shard;
+}
+
+struct sl_span *sl_span_obtain(struct sl_span_local *local, uint32_t size_class)
+{
+    struct sl_span_tier *tier = local->tier;
+    uint8_t *obtained = &local->spans_since_flush[size_class];
+    if (*obtained < BUSY_SPANS && ++*obtained == BUSY_SPANS)
+        sl_hint_set(&local->shard->hints[size_class].is_busy);
+    sl_shard_use(local->pages, local->shard->pages);
+
+    struct sl_span *span = reuse_span(local, local->shard, size_class, MOST_DEAD_SKIPPED);
+    for (struct sl_span_shard *victim = NULL;
+         !span && (victim = sl_span_next_victim(local, size_class,
+                                                tier->classes.of[size_class].pages, victim));) {
+        if ((span = reuse_span(local, victim, size_class, MOST_DEAD_SKIPPED)))
+            sl_shard_use(local->pages, victim->pages);
+    }
+    if (span || (span = new_span(local, size_class)))
+        return span;
+    /* Out of memory: look behind any number of dead spans, and in every shard. */
+    SL_EACH_SPAN_SHARD (shard, tier)
+        span = span ? span
+                    : reuse_span(local, shard, size_class, sl_load(&tier->descriptors, relaxed));
+    return span;
+}

@@ -1,0 +1,55 @@
+#include "core/spans/tier.h"
+
+#include "core/pages/page_cache.h"
+#include "core/spans/span.h"
+
+#include <string.h>
+
+/* Processors fetch lines in pairs, so centrals stand this far apart. */
+enum { CENTRAL_ALIGNMENT = 2 * SL_CACHE_LINE };
+
+void sl_span_tier_init(struct sl_span_tier *tier, const struct sl_config *config,
+                       struct sl_page_tier *pages)
+{
+    tier->config = config;
+    tier->pages = pages;
+    sl_classes_init(&tier->classes, &config->classes);
+    tier->central_bytes = sl_round_up(sl_max(config->central.bytes, 1), CENTRAL_ALIGNMENT);
+    tier->central_count = tier->classes.count * (config->collector_bytes ? 2 : 1);
+    tier->descriptor_bytes = sl_span_descriptor_bytes(config->check && !config->collector_bytes) +
+                             config->collector_bytes;
+}
+
+void sl_span_tier_destroy(struct sl_span_tier *tier)
+{
+    SL_EACH_SPAN_SHARD (shard, tier) {
+        for (uint32_t index = 0; tier->config->central.destroy && index < tier->central_count;
+             index++)
+            tier->config->central.destroy(sl_shard_central(tier, shard, index));
+    }
+}
+
+size_t sl_span_shard_central_bytes(const struct sl_span_tier *tier)
+{
+    return tier->central_count * tier->central_bytes + CENTRAL_ALIGNMENT;
+}
+
+void sl_span_shard_publish(struct sl_span_tier *tier, struct sl_span_shard *shard,
+                           struct sl_page_shard *pages, char *centrals)
+{
+    shard->pages = pages;
+    shard->centrals = centrals + -(uintptr_t)centrals % CENTRAL_ALIGNMENT;
+    sl_lock_init(&shard->descriptor_lock, &tier->config->lock);
+    struct sl_variant_env env = sl_config_env(tier->config, SL_PART_CENTRAL, &tier->pages->meta);
+    for (uint32_t index = 0; index < tier->central_count; index++)
+        tier->config->central.init(sl_shard_central(tier, shard, index), &env);
+    shard->next = sl_load(&tier->shards, relaxed);
+    /* Release: pairs with SL_EACH_SPAN_SHARD. */
+    sl_store(&tier->shards, shard, release);
+}
+
+void sl_span_local_flush(struct sl_span_local *local)
+{
+    memset(local->spans_since_flush, 0, sizeof local->spans_since_flush);
+    sl_page_cache_flush(local->pages);
+}

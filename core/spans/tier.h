@@ -1,0 +1,117 @@
+/*
+ * The span tier: the classes, the descriptors, and a set of centrals for each shard.
+ *
+ * A span is listed in a central of the shard whose thread made it, wherever its pages came from.
+ * So a central gets a new span only from a thread that has just popped it, and dead descriptors
+ * cannot pile up in it.
+ */
+#ifndef CORE_SPANS_TIER_H
+#define CORE_SPANS_TIER_H
+
+#include "core/pages/tier.h"
+#include "core/spans/classes.h"
+
+/* A collected heap has two centrals for each class. */
+enum { SL_MOST_CENTRALS = 2 * SL_MAX_CLASSES };
+
+/* Hints about one central. They guard nothing, are relaxed, and are written only to change them. */
+struct sl_central_hints {
+    _Atomic bool has_spans; /* there was a push since a thief last found it empty */
+    _Atomic bool has_frees; /* objects were freed into its spans since it was last purged */
+    _Atomic bool is_busy;   /* a thread drew heavily on it since the scavenger last cleared this */
+};
+
+struct sl_span_shard {
+    /* Constant. */
+    struct sl_span_shard *next;
+    struct sl_page_shard *pages;
+    char *centrals;
+
+    struct sl_central_hints hints[SL_MOST_CENTRALS];
+
+    _Alignas(SL_CACHE_LINE) struct sl_lock descriptor_lock;
+    _Atomic(struct sl_span *) spare_descriptors; /* written under descriptor_lock, as is the next */
+    sl_counter spare_batches;
+};
+
+struct sl_span_tier {
+    /* Constant. */
+    const struct sl_config *config;
+    struct sl_page_tier *pages;
+    size_t central_bytes;
+    uint32_t central_count; /* in a shard */
+    size_t descriptor_bytes;
+    struct sl_classes classes;
+
+    /* The list only grows, at the front, and one shard at a time. */
+    _Atomic(struct sl_span_shard *) shards;
+    /* An allocation has failed. From then on one free object makes a span worth reusing. A hint. */
+    _Atomic bool scarce;
+
+    /* Ever made; a bound for loops, and so relaxed. */
+    _Alignas(SL_CACHE_LINE) _Atomic uint64_t descriptors;
+};
+
+/* What one thread has done with a class. Any one thread's balance may be negative. */
+struct sl_class_counts {
+    sl_counter objects; /* taken from spans, less those given back */
+    sl_counter spans;   /* made, less those ended */
+    sl_counter pushes;
+    sl_counter pops;
+};
+
+/* A thread's part. Only that thread writes it. */
+struct sl_span_local {
+    /* Constant. */
+    struct sl_span_tier *tier;
+    struct sl_page_local *pages;
+    struct sl_thread *thread;
+
+    struct sl_span_shard *shard;
+    struct sl_span *descriptors;
+    uint32_t descriptor_count;
+    uint32_t spans_made;                       /* since the thread began; saturates */
+    uint8_t spans_since_flush[SL_MAX_CLASSES]; /* obtained; saturates */
+
+    sl_counter large_objects;
+    sl_counter large_pages;
+    struct sl_class_counts counts[SL_MAX_CLASSES];
+};
+
+/* Acquire: pairs with sl_span_shard_publish(). */
+#define SL_EACH_SPAN_SHARD(shard, tier)                                                            \
+    for (struct sl_span_shard * (shard) = sl_load(&(tier)->shards, acquire); (shard);              \
+         (shard) = (shard)->next)
+
+static inline void *sl_shard_central(const struct sl_span_tier *tier,
+                                     const struct sl_span_shard *shard, uint32_t index)
+{
+    return shard->centrals + index * tier->central_bytes;
+}
+
+static inline void sl_hint_set(_Atomic bool *hint)
+{
+    if (!sl_load(hint, relaxed))
+        sl_store(hint, true, relaxed);
+}
+
+static inline bool sl_spans_are_solo(const struct sl_span_tier *tier)
+{
+    return tier->config->solo && sl_is_alone();
+}
+
+/* `tier` is zeroed. */
+void sl_span_tier_init(struct sl_span_tier *tier, const struct sl_config *config,
+                       struct sl_page_tier *pages);
+void sl_span_tier_destroy(struct sl_span_tier *tier);
+
+/* What a shard's centrals need, with room to align them. */
+size_t sl_span_shard_central_bytes(const struct sl_span_tier *tier);
+/* `shard` and `centrals` are zeroed. The caller keeps two of these calls from overlapping. */
+void sl_span_shard_publish(struct sl_span_tier *tier, struct sl_span_shard *shard,
+                           struct sl_page_shard *pages, char *centrals);
+
+/* Empties the page cache, and starts the counts of a new period. */
+void sl_span_local_flush(struct sl_span_local *local);
+
+#endif

@@ -1,0 +1,148 @@
+/* The command that names what there is. */
+#include "harness/cli/cli.h"
+
+#include "core/base/words.h"
+#include "harness/experiments/experiment.h"
+#include "harness/measure/allocator.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+/* The first ones are the parts, in the order of enum sl_part. */
+enum topic { CLASSES = SL_PARTS, PRESETS, KEYS, WORKLOADS, PEERS, EXPERIMENTS, TOPICS };
+
+static const char *const topics[TOPICS] = {"centrals", "page-heaps", "locks", "caches",
+                                           "classes",  "presets",    "keys",  "workloads",
+                                           "peers",    "experiments"};
+
+static void list_workloads(const char *indent)
+{
+    for (size_t index = 0; workload_at(index); index++) {
+        const struct workload *workload = workload_at(index);
+        printf("%s%-18s %s", indent, workload->name, workload->summary);
+        const char *separator = " (";
+        for (const struct parameter *parameter = workload->parameters; parameter->name;
+             parameter++) {
+            printf("%s%s=%" PRIu64, separator, parameter->name, parameter->standard);
+            separator = ",";
+        }
+        if (workload->text_parameter)
+            printf("%s%s=...", separator, workload->text_parameter);
+        puts(")");
+    }
+}
+
+static bool entry_at(const struct sl_config *config, enum topic topic, size_t index,
+                     struct sl_entry *entry)
+{
+    return topic < CLASSES    ? sl_config_variant(config, (enum sl_part)topic, index, entry)
+           : topic == CLASSES ? sl_catalog_classes(index, entry)
+           : topic == PRESETS ? sl_catalog_preset(index, entry)
+                              : topic == KEYS && sl_config_key(index, entry);
+}
+
+static void list_topic(const struct sl_config *config, enum topic topic, const char *indent)
+{
+    struct sl_entry entry;
+    for (size_t index = 0; entry_at(config, topic, index, &entry); index++)
+        printf("%s%-18s %s\n", indent, entry.name, entry.summary);
+    if (topic == WORKLOADS)
+        list_workloads(indent);
+    for (size_t index = 0; topic == EXPERIMENTS && experiment_at(index); index++)
+        printf("%s%-18s %s\n", indent, experiment_at(index)->name, experiment_at(index)->summary);
+    for (size_t index = 0; topic == PEERS && peer_at(index); index++) {
+        const struct peer *peer = peer_at(index);
+        char *library = peer_library(peer);
+        printf("%s%-18s %s%s%s\n", indent, peer->name, peer->summary,
+               library ? "" : "; not installed: it is in ", library ? "" : peer->package);
+        free(library);
+    }
+}
+
+static bool list_workload_parameters(const char *name)
+{
+    size_t index = 0;
+    while (workload_at(index) && !sl_word_is(sl_word_of(name), workload_at(index)->name))
+        index++;
+    if (!workload_at(index))
+        return false;
+    for (const struct parameter *parameter = workload_at(index)->parameters; parameter->name;
+         parameter++)
+        printf("%-18s %s: %" PRIu64 " to %" PRIu64 ", default %" PRIu64 "\n", parameter->name,
+               parameter->summary, parameter->least, parameter->most, parameter->standard);
+    if (workload_at(index)->text_parameter)
+        printf("%-18s required, and last: it takes the rest of the word\n",
+               workload_at(index)->text_parameter);
+    return true;
+}
+
+static void print_parameters(const struct sl_entry *variant)
+{
+    for (const struct sl_parameter *parameter = variant->parameters; parameter->name; parameter++) {
+        char *key = format_text("%s.%s", variant->name, parameter->name);
+        printf("%-18s %s: %s%" PRIu64 " to %" PRIu64 ", default %" PRIu64 "\n", key,
+               parameter->summary, parameter->power_of_two ? "a power of two from " : "",
+               parameter->least, parameter->most, parameter->standard);
+        free(key);
+    }
+}
+
+static bool list_variant_parameters(const struct sl_config *config, const char *name)
+{
+    bool found = false;
+    bool has_any = false;
+    struct sl_entry entry;
+    for (enum topic topic = 0; topic <= CLASSES; topic++) {
+        for (size_t index = 0; entry_at(config, topic, index, &entry); index++) {
+            if (!sl_word_is(sl_word_of(name), entry.name))
+                continue;
+            found = true;
+            if (topic < CLASSES && entry.parameters->name) {
+                print_parameters(&entry);
+                has_any = true;
+            }
+        }
+    }
+    if (found && !has_any)
+        notice("%s has no parameters", name);
+    return found;
+}
+
+static int list(const struct command *command, int count, char **arguments)
+{
+    static const struct option options[] = {{"allocator", 1, NULL, 'a'}, {0}};
+    struct sl_config config = parse_configuration("fast");
+    while (next_option(command, count, arguments, ":a:", options) != -1)
+        config = parse_configuration(optarg);
+    const char *wanted = optind < count ? arguments[optind++] : NULL;
+    expect_no_operands(command, count, arguments);
+    bool found = false;
+    for (enum topic topic = 0; topic < TOPICS; topic++) {
+        if (wanted && !sl_word_is(sl_word_of(wanted), topics[topic]))
+            continue;
+        if (!wanted)
+            printf("%s%s:\n", found ? "\n" : "", topics[topic]);
+        list_topic(&config, topic, wanted ? "" : "  ");
+        found = true;
+    }
+    if (found)
+        return EXIT_OK;
+    found = list_workload_parameters(wanted);
+    if (!list_variant_parameters(&config, wanted) && !found)
+        die(EXIT_USAGE,
+            "cannot list '%s'; valid: centrals, page-heaps, locks, caches, classes, presets, keys, "
+            "workloads, "
+            "peers, experiments, or the name of a variant or a workload",
+            wanted);
+    return EXIT_OK;
+}
+
+const struct command command_list = {
+    "list",
+    "[-a ALLOCATOR] [TOPIC | VARIANT | WORKLOAD]",
+    "name what there is, or the parameters of a variant or a workload",
+    "  -a, --allocator NAME   a configuration, whose plug-ins' variants are listed too\n\n"
+    "TOPIC is centrals, page-heaps, locks, caches, classes, presets, keys, workloads, peers or\n"
+    "experiments.\n",
+    list,
+};

@@ -1,0 +1,89 @@
+#!/usr/bin/env python3
+"""Checks that includes and calls point down: check_layers.py ROOT [BUILD].
+
+No folders may include each other in a circle. The floors, and the tiers inside the core, also have
+a fixed order. With a build, the same order is checked for the symbols that the core's objects use.
+"""
+
+import graphlib
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+# From the bottom up.
+ORDER = ["core/include", "core/base", "core/pages", "core/spans", "core/cache", "core/scavenge",
+         "core/heap", "core/gc", "variants", "harness", "tests"]
+INCLUDE = re.compile(r'^\s*#\s*include\s*(?:"([^"]+)"|<((?:spanlab|core|variants|harness|tests)/[^>]+)>)', re.M)
+
+# The file that uses, and the file that it uses, from the root.
+Use = tuple[Path, Path]
+
+
+def includes(root: Path) -> list[Use]:
+    uses: list[Use] = []
+    for floor in ("core", "variants", "harness"):
+        for path in sorted((root / floor).rglob("*.[ch]")):
+            for quoted, bracketed in INCLUDE.findall(path.read_text(encoding="utf-8")):
+                places = [base / (quoted or bracketed) for base in (path.parent, root, root / "core/include")]
+                found = [place.resolve() for place in places if place.exists()]
+                uses += [(path.relative_to(root), place.relative_to(root)) for place in found[:1]]
+    return uses
+
+
+def calls(root: Path, build: Path) -> list[Use]:
+    folder = build / "CMakeFiles/spanlab_core.dir"
+    defined: dict[str, Path] = {}
+    wanted: list[tuple[Path, str]] = []
+    for path in sorted(folder.rglob("*.c.o")):
+        source = path.relative_to(folder).with_suffix("")
+        if not (root / source).exists():
+            continue
+        listing = subprocess.run(["nm", "-gP", str(path)], capture_output=True, text=True, check=True)
+        for name, kind, *_ in (line.split() for line in listing.stdout.splitlines()):
+            if kind == "U":
+                wanted.append((source, name))
+            else:
+                defined[name] = source
+    if not defined:
+        sys.exit(f"{build} has no objects of the core")
+    return [(source, defined[name]) for source, name in wanted if name in defined]
+
+
+def rank(path: Path) -> int:
+    for index, folder in enumerate(ORDER):
+        if path.is_relative_to(folder):
+            return index
+    sys.exit(f"{path} is in no tier; add its folder to ORDER in {__file__}")
+
+
+def circles(uses: list[Use], depth: int) -> list[str]:
+    """Folders below the depth count as the one above them."""
+    graph: dict[str, set[str]] = {}
+    for pair in uses:
+        user, used = ("/".join(path.parent.parts[:depth]) for path in pair)
+        if user != used:
+            graph.setdefault(used, set()).add(user)
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return ["these folders include each other in a circle: " + " -> ".join(error.args[1])]
+    return []
+
+
+def main(arguments: list[str]) -> int:
+    if len(arguments) not in (1, 2):
+        sys.exit(__doc__)
+    root = Path(arguments[0]).resolve()
+    included = includes(root)
+    called = calls(root, Path(arguments[1])) if len(arguments) == 2 else []
+    faults = circles(included, 2) + circles(included, 3)
+    for verb, uses in (("includes", included), ("calls into", called)):
+        faults += [f"{user} {verb} {used}, which is above it" for user, used in uses if rank(used) > rank(user)]
+    for fault in dict.fromkeys(faults):
+        print(fault, file=sys.stderr)
+    return 1 if faults else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

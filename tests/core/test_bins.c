@@ -1,0 +1,159 @@
+/* The core does as a cache policy says. */
+#include "core/base/compiler.h"
+#include "tests/support/testing.h"
+#include "variants/catalog/catalog.h"
+
+enum { BYTES = 1024, SPAN_OBJECTS = 8 };
+
+/* The policy's answers, and the calls that it got. */
+static enum sl_reuse reuse_answer;
+static struct sl_refill refill_answer;
+static struct sl_overflow overflow_answer;
+static uint32_t refills, overflows;
+
+static struct sl_heap *heap;
+static struct sl_cache *cache;
+
+static enum sl_reuse reuse(const struct sl_cache_view *view, const struct sl_bin_view *bin)
+{
+    (void)view, (void)bin;
+    return reuse_answer;
+}
+
+static struct sl_refill refill(const struct sl_cache_view *view, const struct sl_bin_view *bin)
+{
+    (void)view;
+    assert_int_equal(bin->refills, refills++);
+    return refill_answer;
+}
+
+static struct sl_overflow overflow(const struct sl_cache_view *view, const struct sl_bin_view *bin)
+{
+    assert_int_equal(bin->depth, bin->capacity);
+    assert_int_equal(view->capacity_bytes, bin->capacity * BYTES);
+    overflows++;
+    return overflow_answer;
+}
+
+static void open_heap(const char *keys, bool scripted)
+{
+    struct sl_config config;
+    assert_true(sl_config_parse(keys, &config, NULL));
+    config.idle_ms = 86400000;
+    if (scripted)
+        config.cache =
+            (struct sl_cache_ops){.reuse = reuse, .refill = refill, .overflow = overflow};
+    sl_heap_destroy(heap);
+    heap = sl_catalog_build_heap(&config, NULL);
+    cache = sl_cache_create(heap);
+    refills = overflows = 0;
+}
+
+static struct sl_class_stats class_stats(void)
+{
+    struct sl_stats stats;
+    sl_heap_stats(heap, &stats);
+    const struct sl_class_stats *row = stats.classes;
+    while (row->object_bytes != BYTES)
+        row++;
+    return *row;
+}
+
+static void a_freed_object_is_reused_first_later_or_never(void **state)
+{
+    (void)state;
+    refill_answer = (struct sl_refill){SPAN_OBJECTS, SPAN_OBJECTS, SL_HOLD_UNTIL_REFILL, false};
+    for (reuse_answer = SL_REUSE_FIRST; reuse_answer <= SL_REUSE_NEVER; reuse_answer++) {
+        open_heap("go1.15", true);
+        char *first = sl_cache_alloc(cache, BYTES);
+        sl_cache_free(cache, first);
+        assert_int_equal(class_stats().cached_objects,
+                         SPAN_OBJECTS - (reuse_answer == SL_REUSE_NEVER));
+        for (size_t turn = 1; turn < 10 * (size_t)SPAN_OBJECTS; turn++) {
+            char *next = sl_cache_alloc(cache, BYTES);
+            if (turn < SPAN_OBJECTS)
+                assert_ptr_equal(next,
+                                 reuse_answer == SL_REUSE_FIRST ? first : first + turn * BYTES);
+            sl_cache_free(cache, next);
+        }
+        assert_int_equal(refills, reuse_answer == SL_REUSE_NEVER ? 10 : 1);
+        assert_int_equal(overflows, 0);
+    }
+}
+
+static void a_span_is_held_as_long_as_the_policy_says(void **state)
+{
+    (void)state;
+    /* Pushes after one and after two refills of a quarter of the span. */
+    static const uint64_t pushes[][2] = {
+        [SL_HOLD_UNTIL_EMPTY] = {0, 0}, [SL_HOLD_UNTIL_REFILL] = {0, 1}, [SL_HOLD_NOT] = {1, 2}};
+    reuse_answer = SL_REUSE_FIRST;
+    for (enum sl_span_hold hold = 0; hold <= SL_HOLD_NOT; hold++) {
+        refill_answer = (struct sl_refill){SPAN_OBJECTS, 2, hold, false};
+        open_heap("go1.15", true);
+        for (size_t turn = 0; turn < 4; turn++) {
+            assert_non_null(sl_cache_alloc(cache, BYTES));
+            assert_int_equal(class_stats().central_pushes, pushes[hold][turn / 2]);
+        }
+    }
+}
+
+static void answers_out_of_range_are_clamped(void **state)
+{
+    (void)state;
+    void *objects[100];
+    reuse_answer = 77;
+    refill_answer = (struct sl_refill){3, UINT32_MAX, 77, true};
+    overflow_answer = (struct sl_overflow){UINT32_MAX, UINT32_MAX};
+    open_heap("go1.15", true);
+    for (size_t index = 0; index < SL_COUNT_OF(objects); index++) {
+        objects[index] = sl_cache_alloc(cache, BYTES);
+        assert_in_range(class_stats().cached_objects, 0, 2);
+    }
+    for (size_t index = 0; index < SL_COUNT_OF(objects); index++)
+        sl_cache_free(cache, objects[index]);
+    assert_int_equal(overflows, 1);
+    sl_cache_trim(cache);
+    assert_int_equal(class_stats().spans, 0);
+}
+
+static void the_parameters_of_tuned_bound_its_bins(void **state)
+{
+    (void)state;
+    static const struct {
+        const char *keys;
+        uint64_t most_after_refill, most_after_frees;
+    } cases[] = {
+        {"fast", 63, 512},
+        {"tuned.batch=4", 3, 512},
+        {"tuned.depth=20", 10, 20},
+        {"tuned.bin-bytes=10K", 5, 10},
+        {"tuned.batch-bytes=2K", 1, 512},
+    };
+    static void *objects[4000];
+    for (size_t index = 0; index < SL_COUNT_OF(cases); index++) {
+        uint64_t most[2] = {0};
+        open_heap(cases[index].keys, false);
+        for (size_t turn = 0; turn < 2 * SL_COUNT_OF(objects); turn++) {
+            size_t freeing = turn / SL_COUNT_OF(objects);
+            if (freeing)
+                sl_cache_free(cache, objects[turn % SL_COUNT_OF(objects)]);
+            else
+                objects[turn] = sl_cache_alloc(cache, BYTES);
+            most[freeing] = sl_max(most[freeing], class_stats().cached_objects);
+        }
+        assert_int_equal(most[0], cases[index].most_after_refill);
+        assert_int_equal(most[1], cases[index].most_after_frees);
+    }
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_freed_object_is_reused_first_later_or_never),
+        cmocka_unit_test(a_span_is_held_as_long_as_the_policy_says),
+        cmocka_unit_test(answers_out_of_range_are_clamped),
+        cmocka_unit_test(the_parameters_of_tuned_bound_its_bins),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

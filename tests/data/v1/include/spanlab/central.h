@@ -1,0 +1,55 @@
+/*
+ * The contract of a central: a few lists of spans, for one size class.
+ *
+ * - Any number of threads call push, pop and maintain at once.
+ * - A span stands in at most one list. It comes out of pop exactly once for each push.
+ * - What was written before a push is visible after the pop that returns that span.
+ * - Push cannot fail.
+ * - Pop returns NULL only if, at some moment of the call, each span whose push had finished was
+ *   gone or being popped. The heap grows on a NULL, so a pop that merely lost a race must try
+ * again.
+ * - With a declared order, the pushes and the successful pops of a list are linearizable.
+ * - The last two points are waived while a list has spans that were pushed without metadata.
+ *
+ * A span's life cycle is the core's business. So is fork(): no call is in progress during one.
+ */
+#ifndef SPANLAB_CENTRAL_H
+#define SPANLAB_CENTRAL_H
+
+#include <spanlab/variant.h>
+
+/* A heap with explicit free uses list 0 alone. */
+#define SL_CENTRAL_LISTS 4
+
+/*
+ * A span as a central sees it. Both words are the central's to use from push until pop. Nobody
+ * else ever writes `next`, and a span stays a span, so a stale atomic read of `next` is safe.
+ */
+struct sl_span_link {
+    struct sl_span_link *next;
+    union {
+        struct sl_span_link *previous;
+        uintptr_t word;
+    };
+};
+
+enum sl_order { SL_ORDER_ANY, SL_ORDER_FIFO, SL_ORDER_LIFO };
+
+struct sl_central_ops {
+    const char *name;
+    const char *summary;
+    enum sl_order order;
+
+    /* The core provides this many zeroed bytes, on cache lines of their own. */
+    size_t bytes;
+    /* Cannot fail: allocate on first use. */
+    void (*init)(void *central, const struct sl_variant_env *env);
+    void (*push)(void *central, struct sl_thread *thread, uint32_t list, struct sl_span_link *span);
+    struct sl_span_link *(*pop)(void *central, struct sl_thread *thread, uint32_t list);
+    /* Optional. Called now and then with no lock held; the place to wait for a grace period. */
+    void (*maintain)(void *central, struct sl_thread *thread);
+    /* Optional. Frees what did not come from sl_meta_alloc(). */
+    void (*destroy)(void *central);
+};
+
+#endif

@@ -1,0 +1,32 @@
+/*
+ * A plug-in is a shared object with variants in it, which `plugin=PATH` loads. It ends with
+ *
+ *     SL_PLUGIN(.centrals = {&my_central}, .page_heaps = {&my_page_heap});
+ *
+ * and links against nothing: the sl_ functions come from the program that loads it.
+ */
+#ifndef SPANLAB_PLUGIN_H
+#define SPANLAB_PLUGIN_H
+
+#include <spanlab/bits.h>
+#include <spanlab/central.h>
+#include <spanlab/page_policy.h>
+#include <spanlab/sanitizers.h>
+
+/* It rises when a structure that a plug-in sees changes its layout. */
+#define SL_PLUGIN_VERSION 1
+#define SL_PLUGIN_VARIANTS 8
+
+struct sl_plugin {
+    uint32_t version; /* first, in every version */
+    /* 1 for ThreadSanitizer, and 2 for virtual cores. Both are blind to a plain build. */
+    uint32_t instrumented;
+    const struct sl_central_ops *centrals[SL_PLUGIN_VARIANTS];
+    const struct sl_page_heap_ops *page_heaps[SL_PLUGIN_VARIANTS];
+};
+
+#define SL_PLUGIN(...)                                                                             \
+    SL_API const struct sl_plugin sl_plugin = {                                                    \
+        .version = SL_PLUGIN_VERSION, .instrumented = SL_TSAN + SL_VIRTUAL, __VA_ARGS__}
+
+#endif

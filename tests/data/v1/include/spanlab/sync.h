@@ -1,0 +1,128 @@
+/*
+ * Every atomic, lock and wait of the core and the variants goes through this header (and
+ * <spanlab/ck.h> for Concurrency Kit), so that one place can observe or schedule them all.
+ */
+#ifndef SPANLAB_SYNC_H
+#define SPANLAB_SYNC_H
+
+#include <spanlab/export.h>
+#include <spanlab/sanitizers.h>
+
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <sys/single_threaded.h>
+
+#define SL_CACHE_LINE 64
+
+/* `order` is relaxed, acquire, release, acq_rel or seq_cst. */
+#define sl_load(object, order) atomic_load_explicit(object, memory_order_##order)
+#define sl_store(object, value, order) atomic_store_explicit(object, value, memory_order_##order)
+#define sl_exchange(object, value, order)                                                          \
+    atomic_exchange_explicit(object, value, memory_order_##order)
+#define sl_fetch_add(object, value, order)                                                         \
+    atomic_fetch_add_explicit(object, value, memory_order_##order)
+#define sl_fetch_sub(object, value, order)                                                         \
+    atomic_fetch_sub_explicit(object, value, memory_order_##order)
+#define sl_fetch_or(object, value, order)                                                          \
+    atomic_fetch_or_explicit(object, value, memory_order_##order)
+#define sl_cas(object, expected, desired, success, failure)                                        \
+    atomic_compare_exchange_strong_explicit(object, expected, desired, memory_order_##success,     \
+                                            memory_order_##failure)
+
+/* For a plain field that one thread writes, and so may read as it likes, and others only watch. */
+#define sl_show(object, value) __atomic_store_n(object, value, __ATOMIC_RELAXED)
+#define sl_watch(object) __atomic_load_n(object, __ATOMIC_RELAXED)
+#define sl_fence(order) atomic_thread_fence(memory_order_##order)
+
+/* The process has never had another thread, and can get one only from the caller. */
+static inline bool sl_is_alone(void)
+{
+    return !SL_VIRTUAL && __libc_single_threaded;
+}
+
+/* A statistic with one writer at a time and any number of readers. It orders nothing. */
+typedef _Atomic int64_t sl_counter;
+
+static inline void sl_count(sl_counter *counter, int64_t amount)
+{
+    sl_store(counter, sl_load(counter, relaxed) + amount, relaxed);
+}
+
+/* Stands for the calling thread in every call to a variant. Only that thread writes it. */
+struct sl_thread {
+    sl_counter lock_waits;
+    sl_counter cas_retries;
+    /* A central sets this to itself to have its `maintain` called soon, in this thread. */
+    void *untended;
+};
+
+/* Waiting. */
+
+enum { SL_SPIN_TURNS = 100, SL_YIELD_TURNS = 8, SL_NAP_NS = 50000 };
+
+/* One turn of a loop that only ever spins. */
+SL_API void sl_pause(void);
+/*
+ * One turn of a loop that waits for another thread; `turns` starts at 0. It spins, then yields,
+ * then sleeps, so the awaited thread gets to run whatever its priority.
+ */
+SL_API void sl_wait_turn(uint32_t *turns);
+/* Sleeps while *word is `expected`, for at most `timeout_ms` unless that is 0. May return early. */
+SL_API void sl_sleep_on(_Atomic uint32_t *word, uint32_t expected, uint32_t timeout_ms);
+SL_API void sl_wake(_Atomic uint32_t *word, int32_t threads);
+
+/* A lock that spins briefly and then sleeps. Zero is unlocked. */
+struct sl_mutex {
+    _Atomic uint32_t state;
+};
+
+/* Returns whether the caller had to wait. */
+SL_API bool sl_mutex_acquire(struct sl_mutex *mutex);
+SL_API void sl_mutex_release(struct sl_mutex *mutex);
+
+/* Locks of the kind that the configuration names. */
+
+/* The holder's part of a lock. It stays in place from acquire to release. */
+struct sl_hold {
+    void *words[2];
+};
+
+struct sl_lock_ops {
+    const char *name;
+    const char *summary;
+    /* `state` is 8 bytes that start as zero. Returns whether the caller had to wait. */
+    bool (*acquire)(void *state, struct sl_hold *hold);
+    void (*release)(void *state, struct sl_hold *hold);
+};
+
+struct sl_lock {
+    const struct sl_lock_ops *ops; /* constant */
+    uint64_t state;                /* belongs to ops */
+};
+
+static inline void sl_lock_init(struct sl_lock *lock, const struct sl_lock_ops *ops)
+{
+    *lock = (struct sl_lock){.ops = ops};
+}
+
+static inline void sl_lock_acquire(struct sl_lock *lock, struct sl_thread *thread,
+                                   struct sl_hold *hold)
+{
+    if (lock->ops->acquire(&lock->state, hold))
+        sl_count(&thread->lock_waits, 1);
+}
+
+static inline void sl_lock_release(struct sl_lock *lock, struct sl_hold *hold)
+{
+    lock->ops->release(&lock->state, hold);
+}
+
+/* Read-copy-update, over liburcu. A read section neither blocks nor calls malloc. */
+
+SL_API uint32_t sl_rcu_read_begin(void);
+SL_API void sl_rcu_read_end(uint32_t section);
+/* Waits for all read sections that have begun. Call it only from `maintain`, with no lock held. */
+SL_API void sl_rcu_synchronize(void);
+
+#endif

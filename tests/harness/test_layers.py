@@ -1,0 +1,44 @@
+"""The check that includes and calls point down, on the real tree and with faults planted in a copy."""
+
+import re
+import shutil
+
+from support.cli import BUILD, SOURCE, Case
+
+SCRIPT = SOURCE / "scripts/check_layers.py"
+
+
+class Layers(Case):
+    def copy(self):
+        for floor in ("core", "variants", "harness"):
+            shutil.copytree(SOURCE / floor, self.directory / floor, dirs_exist_ok=True)
+
+    def test_the_tree_is_in_order(self):
+        self.call(SCRIPT, SOURCE, BUILD)
+
+    def test_planted_includes_are_found(self):
+        for file, header, finding in [
+            ("core/pages/grow.c", "core/spans/span.h", "core/pages/grow.c includes core/spans/span.h, which is above it"),
+            ("core/base/meta.c", "../heap/heap.h", "core/base/meta.c includes core/heap/heap.h"),
+            ("core/gc/mark.c", "variants/catalog/catalog.h", "which is above it"),
+            ("harness/worker/trial.c", "harness/measure/plan.h", "in a circle: .*harness/measure"),
+            ("harness/worker/job.h", "harness/sim/machine/machine.h", "in a circle: .*harness/sim"),
+            ("harness/sim/machine/fibers.c", "harness/sim/explore/explore.h", "in a circle: .*harness/sim/explore"),
+        ]:
+            self.copy()
+            self.write(file, f'#include "{header}"\n' + (SOURCE / file).read_text())
+            self.assertRegex(self.call(SCRIPT, ".", status=1).stderr, finding)
+
+    def test_a_call_upwards_through_a_public_header_is_found(self):
+        self.copy()
+        objects = self.directory / "build/CMakeFiles/spanlab_core.dir"
+        shutil.copytree(BUILD / "CMakeFiles/spanlab_core.dir", objects)
+        self.write("up.c", "#include <spanlab/spanlab.h>\nvoid up(void) { sl_cache_destroy(0); }\n")
+        self.call("cc", "-c", "-Icore/include", "up.c", "-o", objects / "core/cache/bin.c.o")
+        self.assertIn("core/cache/bin.c calls into core/heap/cache.c", self.call(SCRIPT, ".", "build", status=1).stderr)
+
+    def test_the_core_cannot_tell_one_policy_or_table_from_another(self):
+        telling = re.compile(r'"(span|tuned|go6[78])"|\bsl_(cache|classes)_(span|tuned|go6[78])\b|cache\.name|classes_name')
+        self.assertRegex((SOURCE / "variants/catalog/variants.c").read_text(), telling)
+        found = [(path.name, match[0]) for path in (SOURCE / "core").rglob("*.[ch]") for match in telling.finditer(path.read_text())]
+        self.assertEqual(found, [("config.h", "classes_name")])

@@ -1,0 +1,138 @@
+/*
+ * Each bin is sized by its use, within a budget for the thread.
+ *
+ * - A refill doubles the bin, and a decay halves one that was not used.
+ * - A bin that only overflows is a batch of frees on its way to the spans. It is kept deep enough
+ *   to share each atomic operation among many objects, or shallow if they have no span in common,
+ *   since each would then pin a span of its own.
+ * - With slow-start, nearly idle threads share spans: a thread's first refills of a class are small
+ *   and leave the span in the central. So do all refills in an oversubscribed process, where the
+ *   budget is small too. The first frees of a class that the thread never allocated go straight to
+ *   their spans, since reusing them would share cache lines with the thread that did.
+ * - With split-bins, a small class begins with a stack for malloc and one for free, which lets the
+ *   processor overlap the calls. Once the class has many live objects it gets one stack for good:
+ *   reusing the last object freed keeps temporaries out of the way of the objects that stay.
+ */
+#include <spanlab/cache.h>
+
+enum { DEPTH, BATCH, BIN_BYTES, BATCH_BYTES, BUDGET };
+
+static const struct sl_parameter parameters[] = {
+    [DEPTH] = {"depth", "the most objects in a bin", 1, SL_MOST_BIN_OBJECTS, 2047, false},
+    [BATCH] = {"batch", "the most objects in a refill; a spill may have twice as many", 1, 1024,
+               256, false},
+    [BIN_BYTES] = {"bin-bytes", "the most bytes in a bin, but for one object", 8, 1 << 30,
+                   512 << 10, false},
+    [BATCH_BYTES] = {"batch-bytes", "the most bytes in a refill, but for one object", 8, 1 << 30,
+                     64 << 10, false},
+    [BUDGET] = {"budget", "bytes in all bins beyond which none grows, and again in large blocks", 0,
+                1 << 30, 4 << 20, false},
+    {0},
+};
+
+enum {
+    OVERSUBSCRIBED_BUDGET_SHARE = 16,
+    FIRST_CAPACITY = 15,
+    FIRST_CAPACITY_BYTES = 8192,
+    FIRST_REFILLS = 3,
+    FIRST_BATCH_BYTES = 512,
+    FIRST_DIRECT_FREES = 4,
+    /* After this many overflows with no refill, the thread is only freeing. */
+    STREAMING_OVERFLOWS = 4,
+    SCATTERED_BATCH = 63,
+    MOST_SPLIT_BYTES = 256,
+    /* A bin that has drawn more than this holds no mere temporaries. */
+    MOST_SPLIT_OBJECTS = 200,
+};
+
+static uint64_t budget(const struct sl_cache_view *cache)
+{
+    bool small = cache->slow_start && cache->oversubscribed;
+    return small ? cache->parameters[BUDGET] / OVERSUBSCRIBED_BUDGET_SHARE
+                 : cache->parameters[BUDGET];
+}
+
+/* At least one. It mostly needs no division. */
+static uint32_t objects_in(const struct sl_bin_view *bin, uint64_t bytes, uint64_t most)
+{
+    return (uint32_t)sl_max(
+        most * bin->object_bytes <= bytes ? most : (uint32_t)bytes / bin->object_bytes, 1);
+}
+
+/* The capacity doubled, as far as the limits and the budget allow. */
+static uint32_t deeper(const struct sl_cache_view *cache, const struct sl_bin_view *bin,
+                       uint64_t most_bytes, uint64_t most_objects)
+{
+    uint64_t wanted = 2 * (uint64_t)bin->capacity + 1;
+    if (bin->capacity == 0) {
+        wanted = FIRST_CAPACITY;
+        most_bytes = sl_min(most_bytes, FIRST_CAPACITY_BYTES);
+    } else if (cache->capacity_bytes >= budget(cache)) {
+        return bin->capacity;
+    }
+    most_objects = sl_min(sl_min(wanted, most_objects), cache->parameters[DEPTH]);
+    most_bytes = sl_min(most_bytes, cache->parameters[BIN_BYTES]);
+    return (uint32_t)sl_max(objects_in(bin, most_bytes, most_objects), bin->capacity);
+}
+
+static enum sl_reuse reuse(const struct sl_cache_view *cache, const struct sl_bin_view *bin)
+{
+    bool joined = bin->refills > 0 && bin->reuse == SL_REUSE_FIRST;
+    return cache->split_bins && bin->object_bytes <= MOST_SPLIT_BYTES && !joined &&
+                   bin->drawn <= MOST_SPLIT_OBJECTS
+               ? SL_REUSE_LATER
+               : SL_REUSE_FIRST;
+}
+
+static struct sl_refill refill(const struct sl_cache_view *cache, const struct sl_bin_view *bin)
+{
+    bool first = cache->slow_start && bin->refills < FIRST_REFILLS;
+    bool shares = first || (cache->slow_start && cache->oversubscribed);
+    uint32_t capacity = deeper(cache, bin, UINT64_MAX, UINT64_MAX);
+    uint64_t bytes = cache->parameters[BATCH_BYTES];
+    if (first)
+        bytes = sl_min(bytes, (uint64_t)FIRST_BATCH_BYTES << bin->refills);
+    return (struct sl_refill){
+        .capacity = capacity,
+        .batch = objects_in(bin, bytes, sl_min(capacity / 2 + 1, cache->parameters[BATCH])),
+        .hold = shares ? SL_HOLD_NOT : SL_HOLD_UNTIL_EMPTY,
+        .apart = first,
+    };
+}
+
+static struct sl_overflow overflow(const struct sl_cache_view *cache, const struct sl_bin_view *bin)
+{
+    uint32_t depth = bin->depth;
+    uint32_t batch = (uint32_t)cache->parameters[BATCH];
+    if (bin->capacity == 0) {
+        bool direct = cache->slow_start && bin->refills == 0 && bin->overflows < FIRST_DIRECT_FREES;
+        return (struct sl_overflow){0, direct ? 0 : deeper(cache, bin, UINT64_MAX, UINT64_MAX)};
+    }
+    if (cache->capacity_bytes > 2 * budget(cache) && depth > 1)
+        return (struct sl_overflow){depth, depth / 2};
+    if (bin->overflows < STREAMING_OVERFLOWS)
+        return (struct sl_overflow){(uint32_t)sl_min((depth + 1) / 2, 2 * batch), bin->capacity};
+    uint32_t spill = (uint32_t)sl_min(depth, 2 * batch);
+    if (bin->scattered && spill > SCATTERED_BATCH)
+        return (struct sl_overflow){spill, (uint32_t)sl_max(depth / 2, depth - spill + 1)};
+    /* One less than a batch: with its bottom, the stack then fills a power of two. */
+    return (struct sl_overflow){spill,
+                                deeper(cache, bin, cache->parameters[BATCH_BYTES], batch - 1)};
+}
+
+static struct sl_decay decay(const struct sl_cache_view *cache, const struct sl_bin_view *bin)
+{
+    (void)cache;
+    return (struct sl_decay){!bin->used, bin->used ? bin->capacity : bin->capacity / 2};
+}
+
+const struct sl_cache_ops sl_cache_tuned = {
+    .name = "tuned",
+    .summary = "each bin grows and shrinks with its use, within a budget",
+    .parameters = parameters,
+    .reuse = reuse,
+    .refill = refill,
+    .overflow = overflow,
+    .decay = decay,
+    .large_bytes = budget,
+};

@@ -1,0 +1,133 @@
+/* The built-in variants and those of plug-ins, and which of them a configuration has selected. */
+#include "variants/catalog/catalog.h"
+
+#include "core/base/compiler.h"
+
+#include <spanlab/plugin.h>
+
+#include <string.h>
+
+extern const struct sl_central_ops sl_central_mutex, sl_central_spanset,
+    sl_central_spanset_lockfree, sl_central_stack, sl_central_sharded;
+extern const struct sl_page_heap_ops sl_page_heap_freelist, sl_page_heap_treap, sl_page_heap_radix;
+extern const struct sl_lock_ops sl_lock_futex, sl_lock_spin, sl_lock_ticket, sl_lock_mcs;
+extern const struct sl_cache_ops sl_cache_span, sl_cache_tuned;
+extern const struct sl_classes_ops sl_classes_go67, sl_classes_go68, sl_classes_tuned;
+
+static const void *const centrals[] = {&sl_central_mutex, &sl_central_spanset,
+                                       &sl_central_spanset_lockfree, &sl_central_stack,
+                                       &sl_central_sharded};
+static const void *const page_heaps[] = {&sl_page_heap_freelist, &sl_page_heap_treap,
+                                         &sl_page_heap_radix};
+static const void *const locks[] = {&sl_lock_futex, &sl_lock_spin, &sl_lock_ticket, &sl_lock_mcs};
+static const void *const caches[] = {&sl_cache_span, &sl_cache_tuned};
+static const struct sl_classes_ops *const class_tables[] = {&sl_classes_go67, &sl_classes_go68,
+                                                            &sl_classes_tuned};
+
+/* Every table of operations begins with its name and its summary. */
+static const struct part {
+    const char *key;
+    const void *const *built_in;
+    size_t built_in_count;
+    size_t bytes;
+    size_t parameters_offset;
+    size_t config_offset;
+    size_t plugin_offset;
+    size_t version_1_bytes; /* 0 if a plug-in of version 1 has none */
+} parts[SL_PARTS] = {
+#define PART(key, field, list, version_1_bytes)                                                    \
+    {                                                                                              \
+        key, list, SL_COUNT_OF(list), sizeof(struct sl_##field##_ops),                             \
+            offsetof(struct sl_##field##_ops, parameters), offsetof(struct sl_config, field),      \
+            offsetof(struct sl_plugin, list), version_1_bytes                                      \
+    }
+    [SL_PART_CENTRAL] =
+        PART("central", central, centrals, offsetof(struct sl_central_ops, parameters)),
+    [SL_PART_PAGE_HEAP] =
+        PART("page-heap", page_heap, page_heaps, offsetof(struct sl_page_heap_ops, merging)),
+    [SL_PART_LOCK] = PART("lock", lock, locks, 0),
+    [SL_PART_CACHE] = PART("cache", cache, caches, 0),
+};
+
+static const void *pointer_at(const void *structure, size_t offset)
+{
+    const void *pointer = NULL;
+    memcpy(&pointer, (const char *)structure + offset, sizeof pointer);
+    return pointer;
+}
+
+static struct sl_entry entry_of(enum sl_part part, const void *ops, size_t bytes)
+{
+    static const struct sl_parameter none = {0};
+    size_t offset = parts[part].parameters_offset;
+    const struct sl_parameter *parameters = offset < bytes ? pointer_at(ops, offset) : NULL;
+    return (struct sl_entry){pointer_at(ops, 0),
+                             pointer_at(ops, sizeof(char *)),
+                             ops,
+                             sl_min(bytes, parts[part].bytes),
+                             parameters ? parameters : &none,
+                             NULL};
+}
+
+bool sl_config_variant(const struct sl_config *config, enum sl_part part, size_t index,
+                       struct sl_entry *entry)
+{
+    size_t seen = parts[part].built_in_count;
+    if (index < seen) {
+        *entry = entry_of(part, parts[part].built_in[index], parts[part].bytes);
+        return true;
+    }
+    for (size_t place = 0; place < SL_MOST_PLUGINS && config->plugins[place].variants; place++) {
+        const struct sl_plugin *plugin = config->plugins[place].variants;
+        size_t bytes = plugin->version == 1 ? parts[part].version_1_bytes : plugin->ops_bytes[part];
+        for (size_t slot = 0; bytes > 0 && slot < SL_PLUGIN_VARIANTS; slot++) {
+            const void *ops = pointer_at(plugin, parts[part].plugin_offset + slot * sizeof ops);
+            if (ops && seen++ == index) {
+                *entry = entry_of(part, ops, bytes);
+                entry->plugin = plugin;
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+bool sl_catalog_classes(size_t index, struct sl_entry *entry)
+{
+    if (index >= SL_COUNT_OF(class_tables))
+        return false;
+    const struct sl_classes_ops *table = class_tables[index];
+    *entry = (struct sl_entry){.name = table->name, .summary = table->summary, .value = table};
+    return true;
+}
+
+const char *sl_part_key(enum sl_part part)
+{
+    return parts[part].key;
+}
+
+struct sl_entry sl_config_selected(const struct sl_config *config, enum sl_part part)
+{
+    return entry_of(part, (const char *)config + parts[part].config_offset, parts[part].bytes);
+}
+
+void sl_config_select(struct sl_config *config, enum sl_part part, const struct sl_entry *entry)
+{
+    if (sl_config_selected(config, part).name == entry->name)
+        return;
+    void *ops = (char *)config + parts[part].config_offset;
+    memcpy(memset(ops, 0, parts[part].bytes), entry->value, entry->bytes);
+    memset(config->parameters[part], 0, sizeof config->parameters[part]);
+    for (size_t index = 0; entry->parameters[index].name; index++)
+        config->parameters[part][index] = entry->parameters[index].standard;
+    if (part == SL_PART_LOCK && !config->lock.acquire)
+        config->lock.acquire = sl_config_lock_acquire;
+}
+
+void sl_config_set_parameter(struct sl_config *config, enum sl_part part, size_t index,
+                             uint64_t value)
+{
+    config->parameters[part][index] = value;
+    if (part == SL_PART_LOCK && value != config->lock.parameters[index].standard)
+        config->lock.acquire = sl_config_lock_acquire;
+}
