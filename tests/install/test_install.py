@@ -1,5 +1,6 @@
 """An installed copy, the Debian package, and the files that come with them."""
 
+import os
 import re
 import shlex
 from pathlib import Path
@@ -44,14 +45,30 @@ class Installed(Case):
         self.call(spanlab, *BENCH, "-a", "plugin=hot_slot.so", "-w", "central", "-o", "out")
         self.assertEqual(len(self.rows("out")), 5)
 
+    def test_the_tutorial_can_be_followed(self):
+        prefix = self.install("prefix")
+        env = {"XDG_CACHE_HOME": str(self.directory / "cache"), "PKG_CONFIG_PATH": str(next(prefix.rglob("pkgconfig"))),
+               "PATH": f"{prefix}/bin:{os.environ['PATH']}"}
+        tutorial = (prefix / "share/doc/spanlab/docs/tutorial.md").read_text()
+        files = dict(re.findall(r"in\s`(\w+\.c)`:\n\n```c\n(.*?)```", tutorial, re.S))
+        self.assertEqual(len(files), 4)
+        for name, code in files.items():
+            self.write(name, code)
+            self.assertTrue(name == "mine.c" or code == (prefix / "share/spanlab/examples" / name).read_text(), name)
+        commands = "".join(re.findall(r"```sh\n(.*?)```", tutorial, re.S))
+        self.assertIn("a 0\nb 4\n", self.call("bash", "-ec", commands, env=env).stdout)
+        self.write("hasty.c", files["rcu_stack.c"].replace("sl_rcu_synchronize()", ""))
+        done = self.call("spanlab", "explore", "-a", "plugin=hasty.c", "--scenario", "central/reclamation", env=env, status=1)
+        self.assertRegex(done.stdout, "FAILED central/reclamation: a span was lost")
+
     def test_an_installed_copy_finds_a_race_in_a_plugins_source(self):
         prefix = self.install("a prefix")
+        env = {"XDG_CACHE_HOME": str(self.directory / "cache")}
         source = (prefix / "share/spanlab/examples/hot_slot.c").read_text()
         self.write("good one.c", source)
         self.write("racy.c", source.replace("span, release", "span, relaxed"))
-        done = self.call(prefix / "bin/spanlab", "races", "--seconds", "0.05", "good one.c", "racy.c", status=1,
-                         env={"XDG_CACHE_HOME": str(self.directory / "cache")})
-        self.assertRegex(done.stdout, r"ok +ok +ok +ok +good one.c\nRACE +ok .* racy.c\n")
+        done = self.call(prefix / "bin/spanlab", "races", "--seconds", "0.05", "good one.c", "racy.c", status=1, env=env)
+        self.assertRegex(done.stdout, r"(ok +){6}good one.c\nok +RACE +ok .* racy.c\n")
         self.assertIn("ThreadSanitizer: data race", done.stderr)
 
     def test_the_installed_manual_has_what_it_links_to(self):
