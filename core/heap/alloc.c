@@ -252,7 +252,8 @@ void *sl_cache_resize(struct sl_cache *cache, void *block, size_t bytes)
         sl_check_held(heap, block, "realloc");
     size_t old_bytes =
         size_class ? heap->spans.classes.of[size_class].object_bytes : sl_usable_size(heap, block);
-    if (bytes <= old_bytes && (bytes >= old_bytes / 2 || old_bytes <= 16))
+    bool is_aligned = bytes < 16 || (uintptr_t)block % 16 == 0;
+    if (bytes <= old_bytes && (bytes >= old_bytes / 2 || old_bytes <= 16) && is_aligned)
         return block;
     return resize(cache, block, old_bytes, bytes);
 }

@@ -231,6 +231,29 @@ bool sl_arenas_map(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_thr
     return true;
 }
 
+void sl_arenas_unmap(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_thread *thread,
+                     struct sl_run run)
+{
+    struct sl_arena_mapping **link = &arenas->mappings;
+    while (run.first - (*link)->run.first >= (*link)->run.pages)
+        link = &(*link)->next;
+    /* The run is at one end of its record. */
+    struct sl_arena_mapping *record = *link;
+    record->run.first += record->run.first == run.first ? run.pages : 0;
+    record->run.pages -= run.pages;
+    if (record->run.pages == 0) {
+        *link = record->next;
+        sl_meta_free(meta, thread, record, sizeof *record);
+    }
+    if (arenas->top_page == run.first + run.pages)
+        arenas->top_page = run.first;
+    else
+        arenas->bottom_page = run.first + run.pages;
+    arenas->mapped_pages -= run.pages;
+    if (!arenas->linear_spans)
+        unmap_run(run);
+}
+
 bool sl_arenas_have_room(const struct sl_arenas *arenas, uint64_t pages)
 {
     pages = sl_round_up(pages, arenas->granule_pages);

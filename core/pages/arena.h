@@ -104,6 +104,9 @@ enum sl_map_place {
 /* The rest need the tier's grow_lock. The first maps `pages` or more. */
 bool sl_arenas_map(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_thread *thread,
                    enum sl_map_place place, uint64_t pages, struct sl_run *run);
+/* Takes back the mapping that was made last. */
+void sl_arenas_unmap(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_thread *thread,
+                     struct sl_run run);
 /* Whether max-heap and the kernel would allow so many more pages. */
 bool sl_arenas_have_room(const struct sl_arenas *arenas, uint64_t pages);
 /* It has no pages if this page is not the heap's. */

@@ -52,6 +52,19 @@ static bool hand_over(const struct growth *growth, uint64_t pages)
     return true;
 }
 
+/* The same. If the page heap has no metadata for it, what this call has mapped goes back. */
+static bool hand_over_or_unmap(struct growth *growth, uint64_t pages)
+{
+    if (hand_over(growth, pages))
+        return true;
+    if (growth->mapped.pages > 0)
+        sl_arenas_unmap(&growth->tier->arenas, &growth->tier->page_meta, growth->thread,
+                        growth->mapped);
+    growth->shard->reserve.pages -= growth->mapped.pages;
+    growth->mapped.pages = 0;
+    return false;
+}
+
 /* A mapping that does not continue the reserve replaces it. */
 static bool map(struct growth *growth, enum sl_map_place place, uint64_t pages)
 {
@@ -89,28 +102,56 @@ static bool extend_reserve(struct growth *growth, uint64_t pages)
            (is_on_top(growth->tier, growth->shard) && map(growth, SL_MAP_AT_TOP, pages - reserved));
 }
 
+/* The free run that a page heap must have, to be sure of serving a request. */
+struct need {
+    uint64_t pages;
+    uint64_t alignment;
+};
+
+static struct need need_for(const struct sl_page_heap_ops *ops, uint64_t pages, uint64_t alignment)
+{
+    if (ops->merging == SL_MERGE_ALL)
+        return (struct need){pages + alignment - 1, 1};
+    uint64_t block_pages = (uint64_t)1 << sl_log2_up(sl_max(pages, alignment));
+    return (struct need){block_pages, block_pages};
+}
+
+static uint64_t need_anywhere(struct need need)
+{
+    return need.pages + need.alignment - 1;
+}
+
+static uint64_t need_of_reserve(const struct sl_page_shard *shard, struct need need)
+{
+    return sl_round_up(shard->reserve.first, need.alignment) - shard->reserve.first + need.pages;
+}
+
 /*
  * Primary shards grow upwards and the others downwards, so nothing comes between the mappings that
  * hold long runs. Where something does, as another node's primary, twice the request is mapped.
  * The pieces that cannot merge then add up to less than the last one.
  */
-static bool fill_reserve(struct growth *growth, uint64_t pages)
+static bool fill_reserve(struct growth *growth, struct need need)
 {
     if (growth->shard->primary != growth->shard)
-        return map(growth, SL_MAP_BELOW, pages);
+        return map(growth, SL_MAP_BELOW, need_anywhere(need));
     bool doubles = growth->shard->has_mapped && !growth->tier->limited;
-    return extend_reserve(growth, pages) || (doubles && map(growth, SL_MAP_ABOVE, 2 * pages)) ||
-           map(growth, SL_MAP_ABOVE, pages);
+    return extend_reserve(growth, need_of_reserve(growth->shard, need)) ||
+           (doubles && map(growth, SL_MAP_ABOVE, 2 * need_anywhere(need))) ||
+           map(growth, SL_MAP_ABOVE, need_anywhere(need));
 }
 
 bool sl_grow(struct sl_page_tier *tier, struct sl_page_shard *shard, struct sl_thread *thread,
-             uint64_t pages, enum sl_growth how)
+             uint64_t pages, uint64_t alignment, enum sl_growth how)
 {
+    struct need need = need_for(&tier->config->page_heap, pages, alignment);
     struct growth growth;
     begin(&growth, tier, shard, thread);
-    bool may_map = how == SL_GROW_BY_MAPPING || (!shard->has_mapped && pages <= SL_ARENA_PAGES);
-    bool grown = (shard->reserve.pages >= pages || (may_map && fill_reserve(&growth, pages))) &&
-                 hand_over(&growth, pages);
+    bool may_map =
+        how == SL_GROW_BY_MAPPING || (!shard->has_mapped && need_anywhere(need) <= SL_ARENA_PAGES);
+    bool grown = (shard->reserve.pages >= need_of_reserve(shard, need) ||
+                  (may_map && fill_reserve(&growth, need))) &&
+                 hand_over_or_unmap(&growth, need_of_reserve(shard, need));
     end(&growth);
     return grown;
 }
@@ -121,8 +162,8 @@ bool sl_grow_over(struct sl_page_tier *tier, struct sl_page_shard *shard, struct
     struct growth growth;
     begin(&growth, tier, shard, thread);
     uint64_t pages = run.first + run.pages - shard->reserve.first;
-    bool grown =
-        pages - 1 < run.pages && extend_reserve(&growth, pages) && hand_over(&growth, pages);
+    bool grown = pages - 1 < run.pages && extend_reserve(&growth, pages) &&
+                 hand_over_or_unmap(&growth, pages);
     end(&growth);
     return grown;
 }

@@ -41,7 +41,7 @@ static bool take_new(const struct request *request, struct sl_page_shard *shard,
 {
     struct sl_page_local *local = request->local;
     /* Another thread may take the new pages first. */
-    while (sl_grow(local->tier, shard, local->thread, needed_pages(request), growth)) {
+    while (sl_grow(local->tier, shard, local->thread, request->pages, request->alignment, growth)) {
         if (take_free(request, shard)) {
             if (local->tier->config->release_on_grow)
                 sl_release_idle(local, shard, request->pages);
@@ -116,16 +116,28 @@ static bool take_across_frontier(const struct request *request, struct sl_page_s
     return false;
 }
 
+/* Returns the shard that gave the run, or NULL. */
+static struct sl_page_shard *steal(const struct request *request, const struct sl_page_shard *home)
+{
+    struct sl_page_local *local = request->local;
+    for (uint32_t tries = sl_load(&local->tier->shard_count, relaxed); tries > 0; tries--) {
+        struct sl_page_shard *victim = sl_steal_idle_pages(local, home, needed_pages(request));
+        if (!victim || take_free(request, victim))
+            return victim;
+        sl_shard_lacks(victim, needed_pages(request));
+    }
+    return NULL;
+}
+
 /* Each step makes the heap bigger than the one before. steal.h has the rule. */
 static struct sl_page_shard *find_pages(const struct request *request)
 {
     struct sl_page_local *local = request->local;
     bool is_long = needed_pages(request) >= LONG_RUN_PAGES;
     struct sl_page_shard *home = is_long ? local->shard->primary : local->shard;
-    struct sl_page_shard *victim = is_long || sl_steal_is_due(local, request->pages)
-                                       ? sl_steal_idle_pages(local, home, request->pages)
-                                       : NULL;
-    if (victim && take_free(request, victim))
+    struct sl_page_shard *victim =
+        is_long || sl_steal_is_due(local, request->pages) ? steal(request, home) : NULL;
+    if (victim)
         return victim;
     if (sl_page_cache_alloc(local, request->pages, request->alignment, request->grant) ||
         take_free(request, home) || take_new(request, home, SL_GROW_WITHIN_RESERVE))
@@ -181,5 +193,6 @@ void sl_pages_free(struct sl_page_local *local, struct sl_page_shard *shard, str
     SL_POISON(sl_page_address(run.first), run.pages << SL_PAGE_SHIFT);
     sl_page_heap_call(local)->free(shard->page_heap, local->thread, run, false);
     sl_shard_update_most_idle(local, shard);
+    sl_shard_lacks(shard, 0);
     local->out_of_idle_pages &= shard != local->shard;
 }

@@ -32,11 +32,14 @@ struct sl_page_shard *sl_steal_idle_pages(struct sl_page_local *local,
     if (local->found_no_victim && pages < TICK_PAGES)
         return NULL;
     struct sl_page_shard *victim = NULL;
+    bool has_only_holes = home == local->shard && local->out_of_idle_pages;
+    uint64_t at_home = has_only_holes ? 0 : sl_shard_idle_pages(local->tier, home);
     /* With a margin: a shard's last idle pages may be in holes too small to use. */
-    uint64_t most = pages + sl_shard_idle_pages(local->tier, home) + SL_WINDOW_PAGES - 1;
+    uint64_t most = pages + at_home + SL_WINDOW_PAGES - 1;
     SL_EACH_PAGE_SHARD (shard, local->tier) {
-        uint64_t spare =
-            shard != home && shard->node == home->node ? spare_idle_pages(local, shard) : 0;
+        uint64_t lacks = sl_load(&shard->lacks_pages, relaxed);
+        bool may_fit = shard != home && shard->node == home->node && (lacks == 0 || pages < lacks);
+        uint64_t spare = may_fit ? spare_idle_pages(local, shard) : 0;
         victim = spare > most ? shard : victim;
         most = sl_max(spare, most);
     }

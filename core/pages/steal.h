@@ -53,9 +53,20 @@ static inline bool sl_steal_is_due(const struct sl_page_local *local, uint64_t p
 void sl_shard_enter(struct sl_page_local *local, struct sl_page_shard *shard);
 void sl_shard_leave(struct sl_page_local *local);
 
-/* The shard with the most idle pages to spare, if it has more than `home` and the run. Or NULL. */
+/*
+ * The shard with the most idle pages to spare, if that is more than `home` can offer and the run.
+ * Or NULL. A shard whose holes are known to be too short is left out.
+ */
 struct sl_page_shard *sl_steal_idle_pages(struct sl_page_local *local,
                                           const struct sl_page_shard *home, uint64_t pages);
+
+/* The shard has no free run of this length. With 0, pages have been freed into it. */
+static inline void sl_shard_lacks(struct sl_page_shard *shard, uint64_t pages)
+{
+    if (sl_load(&shard->lacks_pages, relaxed) != pages)
+        sl_store(&shard->lacks_pages, pages, relaxed);
+}
+
 /* Whether the shard has free pages to spare for this run, resident or not. */
 bool sl_shard_has_spare_addresses(const struct sl_page_local *local,
                                   const struct sl_page_shard *shard, uint64_t pages);

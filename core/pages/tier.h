@@ -28,6 +28,8 @@ struct sl_page_shard {
     /* The tier's clock at the last allocation here, and that thread's shard. Hints: see steal.h. */
     _Alignas(SL_CACHE_LINE) _Atomic uint64_t used_at;
     _Atomic(struct sl_page_shard *) used_by;
+    /* A thief found no run this long here, and nothing was freed since. Or 0. A hint too. */
+    _Atomic uint64_t lacks_pages;
 
     /* The fewest idle pages since the scavenger reset it. A lost update only mistimes a release. */
     _Alignas(SL_CACHE_LINE) _Atomic uint64_t least_idle_pages;

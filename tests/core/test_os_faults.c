@@ -5,6 +5,7 @@
 #include <spanlab/spanlab.h>
 
 #include <errno.h>
+#include <sys/auxv.h>
 
 enum { SLOTS = 100, STEPS = 700, SOME_ERRNO = 1234 };
 
@@ -135,6 +136,33 @@ static void each_call_fails_in_turn(void **state)
     print_message("%zu runs, %zu requests refused\n", runs, refusals);
 }
 
+static long mapped_bytes(void)
+{
+    char text[100] = "";
+    FILE *file = fopen("/proc/self/statm", "r");
+    REQUIRE(file && fgets(text, sizeof text, file) && fclose(file) == 0);
+    return strtol(text, NULL, 10) * (long)getauxval(AT_PAGESZ);
+}
+
+/* The page heap's metadata may be what fails, when the pages are mapped already. */
+static void a_refused_request_keeps_no_addresses(void **state)
+{
+    void *block = NULL;
+    for (long call = 1; !block; call++) {
+        fake_os_reset();
+        struct sl_heap *heap = sl_heap_create(*state, NULL);
+        sl_free(heap, sl_alloc(heap, 1));
+        long before = mapped_bytes();
+        fake_os.failing_from_mmap = fake_os.calls[FAKE_MMAP] + call;
+        block = sl_alloc(heap, 500 * SL_MIB);
+        fake_os.failing_from_mmap = 0;
+        assert_true(block || mapped_bytes() - before < 50 * (long)SL_MIB);
+        assert_non_null(sl_alloc(heap, 100 * SL_MIB));
+        assert_true(sl_heap_audit(heap, NULL));
+        sl_heap_destroy(heap);
+    }
+}
+
 static struct sl_heap *watched_heap;
 
 static void *allocate_everywhere(void *unused)
@@ -193,6 +221,7 @@ int main(int count, char **arguments)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_call_fails_in_turn),
+        cmocka_unit_test(a_refused_request_keeps_no_addresses),
         cmocka_unit_test(no_lock_is_held_across_madvise),
         cmocka_unit_test(a_thread_that_can_get_no_cache_still_frees),
     };

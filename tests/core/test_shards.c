@@ -201,6 +201,33 @@ static void a_shard_in_use_keeps_its_pages_up_to_the_limit(void **state)
     current_cpu = 0;
 }
 
+static void leave_holes(struct sl_cache *cache, size_t count)
+{
+    for (size_t index = 0; index < 2 * count; index++)
+        REQUIRE((blocks[index] = sl_cache_alloc(cache, 40 * SL_KIB)));
+    for (size_t index = 0; index < 2 * count; index += 2)
+        sl_cache_free(cache, blocks[index]);
+}
+
+static void short_holes_do_not_hide_the_idle_pages_of_other_shards(void **state)
+{
+    (void)state;
+    enum { PEAK_MIB = 48 };
+    for (int fragmented = 1; fragmented < 8; fragmented += 6) {
+        open_heap("idle-ms=1000000,large-cache=off");
+        struct sl_cache *caches[8];
+        for (int cpu = 1; cpu < 8; cpu++) {
+            caches[cpu] = cache_on(cpu);
+            leave_holes(caches[cpu], cpu <= fragmented ? 1500 : 0);
+        }
+        uint64_t before = touched_bytes();
+        for (current_cpu = 2; current_cpu < 8; current_cpu++)
+            take_and_free(caches[current_cpu], PEAK_MIB);
+        current_cpu = 0;
+        assert_in_range(touched_bytes(), before, before + 2 * PEAK_MIB * SL_MIB);
+    }
+}
+
 static void a_failed_call_maps_nothing(void **state)
 {
     (void)state;
@@ -224,6 +251,17 @@ static void a_failed_call_maps_nothing(void **state)
     }
 }
 
+static void a_buddy_heap_grows_by_one_block_or_not_at_all(void **state)
+{
+    (void)state;
+    open_heap("max-heap=1000M,plugin=" BUDDY_PLUGIN);
+    uint64_t before = stats_now().heap_bytes;
+    assert_null(sl_alloc(heap, 999 * SL_MIB));
+    assert_int_equal(stats_now().heap_bytes, before);
+    assert_non_null(sl_alloc_aligned(heap, 256 * SL_MIB, 3 * SL_MIB));
+    assert_in_range(stats_now().heap_bytes, 0, before + 512 * SL_MIB);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -233,7 +271,9 @@ int main(void)
         cmocka_unit_test(long_runs_merge_while_other_shards_grow),
         cmocka_unit_test(a_peak_that_moves_between_cpus_costs_its_addresses_once),
         cmocka_unit_test(a_shard_in_use_keeps_its_pages_up_to_the_limit),
+        cmocka_unit_test(short_holes_do_not_hide_the_idle_pages_of_other_shards),
         cmocka_unit_test(a_failed_call_maps_nothing),
+        cmocka_unit_test(a_buddy_heap_grows_by_one_block_or_not_at_all),
         cmocka_unit_test(a_little_in_each_shard_is_released_under_light_use),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -16,7 +16,7 @@ void fake_os_reset(void)
 {
     for (int call = 0; call < FAKE_CALLS; call++)
         fake_os.calls[call] = fake_os.failing[call] = 0;
-    fake_os.ignored = 0;
+    fake_os.ignored = fake_os.failing_from_mmap = 0;
     fake_os.on_madvise = NULL;
 }
 
@@ -38,7 +38,9 @@ static bool chosen(long choice, long number)
 
 static bool fails(enum fake_call call)
 {
-    bool failing = chosen(fake_os.failing[call], ++fake_os.calls[call]);
+    long number = ++fake_os.calls[call];
+    long from = call == FAKE_MMAP ? fake_os.failing_from_mmap : 0;
+    bool failing = chosen(fake_os.failing[call], number) || (from > 0 && number >= from);
     if (failing)
         errno = call == FAKE_MBIND ? EPERM : ENOMEM;
     return failing;

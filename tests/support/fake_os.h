@@ -18,6 +18,8 @@ struct fake_os {
     _Atomic long calls[FAKE_CALLS];
     /* The number of the call that fails, from 1; or 0; or FAKE_EVERY_CALL. */
     _Atomic long failing[FAKE_CALLS];
+    /* From this call on, or 0 for never, mmap fails. */
+    _Atomic long failing_from_mmap;
     /* From this call on, or 0 for never, madvise reports success and does nothing. */
     _Atomic long ignored;
     /* Calls whose address or length was not a multiple of the page size. */

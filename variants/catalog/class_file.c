@@ -45,6 +45,15 @@ static bool is_header(struct sl_csv_record *record)
     return false;
 }
 
+static bool mentions(struct sl_word word, const char *part)
+{
+    for (size_t start = 0; start + strlen(part) <= word.length; start++) {
+        if (sl_word_is((struct sl_word){word.text + start, strlen(part)}, part))
+            return true;
+    }
+    return false;
+}
+
 /* Other columns are ignored, unless one looks like an attempt to give the spans. */
 static bool read_header(struct reader *reader)
 {
@@ -54,8 +63,7 @@ static bool read_header(struct reader *reader)
     const char *near_miss = NULL;
     for (uint32_t place = 0; place < record->count; place++) {
         struct sl_word name = heading(record->fields[place]);
-        if (sl_word_is((struct sl_word){name.text, sl_min(name.length, 4)}, "span") ||
-            sl_word_is(name, "pages"))
+        if (mentions(name, "span") || mentions(name, "pages"))
             near_miss = name.text;
         for (enum column column = 0; column < COLUMNS; column++) {
             if (!sl_word_is(name, column_names[column]))
@@ -69,7 +77,6 @@ static bool read_header(struct reader *reader)
         return sl_fail(&reader->fault, "unknown column '%s'; spans are given as span_bytes",
                        near_miss);
     reader->width = record->count;
-    reader->csv.separator = (char)(record->separator ? record->separator : ',');
     return true;
 }
 
@@ -110,8 +117,8 @@ static bool parse_number(struct sl_word word, uint64_t *number)
     char digits[SL_CSV_FIELD_BYTES];
     size_t count = 0;
     for (size_t index = 0; index < word.length; index++) {
-        bool groups =
-            index > 0 && (word.length - index) % 4 == 0 && strchr(".,' _", word.text[index]);
+        bool groups = index > 0 && *word.text != '0' && (word.length - index) % 4 == 0 &&
+                      strchr(".,' _", word.text[index]);
         if (!groups)
             digits[count++] = word.text[index];
     }
@@ -216,13 +223,29 @@ static bool read_records(struct reader *reader)
     return !reader->csv.fault || sl_fail(&reader->fault, "%s", reader->csv.fault);
 }
 
+/* The one that stands beside object_bytes. Any other may be part of a field, without quotes. */
+static char find_separator(struct reader *reader, const char *path)
+{
+    for (const char *separator = ",;|\t"; *separator; separator++) {
+        if (sl_csv_open(&reader->csv, path, *separator))
+            break;
+        bool found = false;
+        while (!found && sl_csv_next(&reader->csv, &reader->record))
+            found = reader->record.has_separator && is_header(&reader->record);
+        sl_csv_close(&reader->csv);
+        if (found)
+            return *separator;
+    }
+    return ',';
+}
+
 static bool read_table(const char *path, struct sl_class_table *table, struct sl_error *error)
 {
     struct reader reader = {.places = {ABSENT, ABSENT, ABSENT}, .table = table};
     *table = (struct sl_class_table){0};
     /* A long path is cut from the front, so that the cause survives. */
     const char *shown = path + strlen(path) - sl_min(strlen(path), 300);
-    const char *cause = sl_csv_open(&reader.csv, path);
+    const char *cause = sl_csv_open(&reader.csv, path, find_separator(&reader, path));
     if (cause)
         return sl_fail(error, "cannot read the class table %s: %s", shown, cause);
     bool complete = read_records(&reader);

@@ -74,11 +74,12 @@ static int next_character(struct sl_csv *csv)
     return code < 0x7f && (code >= ' ' || code == '\t' || code == '\n') ? code : '?';
 }
 
-const char *sl_csv_open(struct sl_csv *csv, const char *path)
+const char *sl_csv_open(struct sl_csv *csv, const char *path, char separator)
 {
     /* Not blocking, since a pipe with no writer would hang the call. */
     long flags = O_RDONLY | O_CLOEXEC | O_NONBLOCK;
-    *csv = (struct sl_csv){.descriptor = (int)syscall(SYS_openat, (long)AT_FDCWD, path, flags, 0L)};
+    *csv = (struct sl_csv){.descriptor = (int)syscall(SYS_openat, (long)AT_FDCWD, path, flags, 0L),
+                           .separator = separator};
     if (csv->descriptor < 0)
         return errno == ENOENT || errno == ENOTDIR ? "there is no such file"
                : errno == EACCES                   ? "permission to read it is denied"
@@ -108,11 +109,6 @@ void sl_csv_close(struct sl_csv *csv)
     (void)syscall(SYS_close, (long)csv->descriptor);
 }
 
-static bool separates(const struct sl_csv *csv, int letter)
-{
-    return csv->separator ? letter == csv->separator : strchr(",;\t|", letter) != NULL;
-}
-
 static void append(char field[SL_CSV_FIELD_BYTES], size_t *length, int letter)
 {
     bool blank = letter == ' ' || letter == '\t' || letter == '\n';
@@ -127,12 +123,16 @@ static int read_field(struct sl_csv *csv, char field[SL_CSV_FIELD_BYTES], bool f
 {
     enum { PLAIN, QUOTED, AFTER_QUOTE, COMMENT } state = PLAIN;
     size_t length = 0;
+    uint32_t line = csv->lines_ended;
     for (;;) {
         int letter = next_character(csv);
-        if (letter == END && state == QUOTED && !csv->fault)
+        /* On a later line, a mark with text after it is the start of another field. */
+        bool was_opened_again = state == AFTER_QUOTE && csv->lines_ended > line && letter > ' ' &&
+                                letter != '"' && letter != csv->separator;
+        if (((letter == END && state == QUOTED) || was_opened_again) && !csv->fault)
             csv->fault = "a quotation mark is never closed";
         if (letter == END || (state != QUOTED && letter == '\n') ||
-            (state != QUOTED && state != COMMENT && separates(csv, letter)))
+            (state != QUOTED && state != COMMENT && letter == csv->separator))
             return letter;
         if (state == QUOTED && letter == '"') {
             state = AFTER_QUOTE;
@@ -154,7 +154,7 @@ static bool is_comment(const char *field)
     if (*field != '#')
         return false;
     size_t length = strspn(field + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZ/0!?");
-    return length < 2 || !strchr(",;|", field[1 + length + strspn(field + 1 + length, " ")]);
+    return !strchr("!?", field[length]) && !memchr(field, '/', length + 1);
 }
 
 bool sl_csv_next(struct sl_csv *csv, struct sl_csv_record *record)
@@ -167,8 +167,7 @@ bool sl_csv_next(struct sl_csv *csv, struct sl_csv_record *record)
             char *field = index < SL_CSV_FIELDS ? record->fields[index] : unkept;
             ending = read_field(csv, field, index == 0);
             record->count = *field ? index + 1 : record->count;
-            if (!record->separator && ending != END && ending != '\n')
-                record->separator = (char)ending;
+            record->has_separator |= ending == csv->separator;
         }
         if (record->count > 0 && !is_comment(record->fields[0]))
             return !csv->fault;

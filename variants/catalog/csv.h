@@ -1,6 +1,6 @@
 /*
  * Reading a small CSV file as people save it, without malloc and before libc has started: UTF-8 or
- * UTF-16, any line ends, quotes, and commas, semicolons, tabs or bars.
+ * UTF-16, any line ends, and quotes.
  */
 #ifndef VARIANTS_CATALOG_CSV_H
 #define VARIANTS_CATALOG_CSV_H
@@ -17,7 +17,6 @@ struct sl_csv {
     int pending; /* a character that was read ahead, or 0 */
     uint32_t lines_ended;
     const char *fault; /* why reading stopped early, or NULL */
-    /* Until the caller sets it, any of the four separates fields. */
     char separator;
 };
 
@@ -25,12 +24,12 @@ struct sl_csv {
 struct sl_csv_record {
     uint32_t line;
     uint32_t count; /* up to the last field that is not empty */
-    char separator; /* the first that occurred, or 0 */
+    bool has_separator;
     char fields[SL_CSV_FIELDS][SL_CSV_FIELD_BYTES];
 };
 
 /* Returns NULL, or the cause of the failure. */
-const char *sl_csv_open(struct sl_csv *csv, const char *path);
+const char *sl_csv_open(struct sl_csv *csv, const char *path, char separator);
 void sl_csv_close(struct sl_csv *csv);
 /* The next record that is neither empty nor a comment (#). False at the end, or with a fault. */
 bool sl_csv_next(struct sl_csv *csv, struct sl_csv_record *record);
