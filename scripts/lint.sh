@@ -12,7 +12,8 @@ echo "Checking the format" >&2
 sources -o -name '*.h' | xargs -0 clang-format --dry-run --Werror
 
 [[ -z $(gofmt -l harness/peers | tee /dev/stderr) ]]
-go vet harness/peers/workloads.go
+go vet harness/peers/{workloads,metrics}.go
+go vet harness/peers/{workloads,memstats}.go
 
 echo "Checking that includes and calls point down" >&2
 scripts/check_layers.py . build

@@ -54,7 +54,7 @@ static void list_topic(const struct sl_config *config, enum topic topic, const c
         const struct peer *peer = peer_at(index);
         char *library = peer_library(peer);
         printf("%s%-18s %s%s%s\n", indent, peer->name, peer->summary,
-               library ? "" : "; not installed: it is in ", library ? "" : peer->package);
+               library ? "" : "; not installed: it comes with ", library ? "" : peer->source);
         free(library);
     }
 }

@@ -15,8 +15,7 @@ static struct allocator require_allocator(const char *name)
         die(EXIT_USAGE, "%s is a collector and no malloc, so it runs only bench's gc- workloads",
             name);
     if (allocator.peer && !allocator.library)
-        die(EXIT_USAGE, "%s is not installed (Debian's package is %s)", name,
-            allocator.peer->package);
+        die(EXIT_USAGE, "%s is not installed (it comes with %s)", name, allocator.peer->source);
     SL_ASSUME(allocator.library);
     const char *rival = *allocator.library || SL_SANITIZED ? NULL : rival_server("");
     if (rival)

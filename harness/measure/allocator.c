@@ -2,6 +2,7 @@
 
 #include "core/base/words.h"
 #include "harness/common/util.h"
+#include "harness/measure/go.h"
 
 #include <dlfcn.h>
 #include <errno.h>
@@ -13,32 +14,33 @@
 const struct peer *peer_at(size_t index)
 {
     static const struct peer peers[] = {
-        {"glibc", "the C library's own malloc", "libc6", {NULL}, RUNTIME_MALLOC},
+        {"glibc", "the C library's own malloc", "Debian's libc6", .runtime = RUNTIME_MALLOC},
         {"jemalloc",
          "arenas with thread caches",
-         "libjemalloc2",
+         "Debian's libjemalloc2",
          {"libjemalloc.so.2"},
-         RUNTIME_MALLOC},
+         .runtime = RUNTIME_MALLOC},
         {"tcmalloc",
          "gperftools' thread-caching malloc",
-         "libtcmalloc-minimal4",
+         "Debian's libtcmalloc-minimal4",
          {"libtcmalloc_minimal.so.4", "libtcmalloc.so.4"},
-         RUNTIME_MALLOC},
+         .runtime = RUNTIME_MALLOC},
         {"mimalloc",
          "a free list for each page",
-         "libmimalloc-dev",
+         "Debian's libmimalloc-dev",
          {"libmimalloc.so.3", "libmimalloc.so.2"},
-         RUNTIME_MALLOC},
-        {"go",
-         "the real Go runtime, for the gc- workloads; it takes gogc=",
-         "golang-go",
-         {NULL},
-         RUNTIME_GO},
+         .runtime = RUNTIME_MALLOC},
+        {"go", "the real Go runtime, for the gc- workloads; it takes gogc= and root=",
+         "Debian's golang-go", .runtime = RUNTIME_GO},
+        {"go-spanset", "the real Go 1.15", "scripts/prepare-go.sh", .runtime = RUNTIME_GO,
+         .go_build = "spanset"},
+        {"go-mcentral", "the real Go 1.15, built with its mutex central", "scripts/prepare-go.sh",
+         .runtime = RUNTIME_GO, .go_build = "mcentral"},
         {"boehm",
          "Boehm's conservative collector, for the gc- workloads",
-         "libgc-dev",
+         "Debian's libgc-dev",
          {"libgc.so.1"},
-         RUNTIME_BOEHM},
+         .runtime = RUNTIME_BOEHM},
     };
     return index < SL_COUNT_OF(peers) ? &peers[index] : NULL;
 }
@@ -58,7 +60,7 @@ static char *library_in(const char *folder, const struct peer *peer)
 char *peer_library(const struct peer *peer)
 {
     if (peer->runtime == RUNTIME_GO)
-        return go_tool();
+        return peer->go_build ? go_prepared(peer->go_build) : go_on_path();
     if (!peer->libraries[0])
         return must(strdup(""));
     void *program = must(dlopen(NULL, RTLD_LAZY));
@@ -86,17 +88,42 @@ static const struct peer *find_peer(const char *name)
     return peer_at(index);
 }
 
-/* Of the peers, only Go has a key. */
-static uint64_t parse_peer_keys(const struct peer *peer, const char *name)
+static char *go_named(struct sl_word root)
 {
-    struct sl_word keys = sl_word_of(name);
-    sl_word_split(&keys, ',');
-    struct sl_word value = keys;
-    if (keys.length > 0 && (peer->runtime != RUNTIME_GO || sl_word_has(keys, ',') ||
-                            !sl_word_is(sl_word_split(&value, '='), "gogc")))
-        die(EXIT_USAGE, "the peer %s takes %s, not '%.*s'", peer->name,
-            peer->runtime == RUNTIME_GO ? "only gogc=" : "no keys", SL_WORD_SHOWN(keys));
-    return parse_configuration(keys.length > 0 ? keys.text : "").gogc;
+    char *path = must(strndup(root.text, root.length));
+    char *tool = *path ? go_under(path) : NULL;
+    if (!tool)
+        die(EXIT_USAGE, "root= takes the folder of a Go toolchain, and '%s' has no bin/go", path);
+    free(path);
+    return tool;
+}
+
+/* Of the peers, only Go has keys. */
+static void parse_peer_keys(struct allocator *allocator)
+{
+    const struct peer *peer = allocator->peer;
+    bool is_go = peer->runtime == RUNTIME_GO;
+    struct sl_word keys = sl_word_of(allocator->name);
+    allocator->gogc = parse_configuration("").gogc;
+    for (sl_word_split(&keys, ','); keys.length > 0;) {
+        struct sl_word pair = sl_word_split(&keys, ',');
+        struct sl_word value = pair;
+        struct sl_word key = sl_word_split(&value, '=');
+        if (is_go && sl_word_is(key, "gogc")) {
+            char *text = must(strndup(pair.text, pair.length));
+            allocator->gogc = parse_configuration(text).gogc;
+            free(text);
+        } else if (is_go && !peer->go_build && sl_word_is(key, "root")) {
+            free(allocator->library);
+            allocator->library = go_named(value);
+        } else {
+            die(EXIT_USAGE, "the peer %s takes %s, not '%.*s'", peer->name,
+                !is_go           ? "no keys"
+                : peer->go_build ? "only gogc="
+                                 : "only gogc= and root=",
+                SL_WORD_SHOWN(pair));
+        }
+    }
 }
 
 bool names_a_library(const char *name)
@@ -125,8 +152,8 @@ struct allocator allocator_resolve(const char *name)
     if (word.length == 0)
         die(EXIT_USAGE, "an allocator's name is empty");
     if (allocator.peer) {
-        allocator.gogc = parse_peer_keys(allocator.peer, name);
         allocator.library = peer_library(allocator.peer);
+        parse_peer_keys(&allocator);
         if (allocator.library && allocator.peer->runtime != RUNTIME_MALLOC) {
             allocator.collector = allocator.library;
             allocator.library = must(strdup(""));

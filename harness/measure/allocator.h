@@ -7,9 +7,10 @@
 struct peer {
     const char *name;
     const char *summary;
-    const char *package;      /* Debian's */
+    const char *source;       /* where to get it */
     const char *libraries[4]; /* none for the C library */
     enum runtime runtime;
+    const char *go_build; /* for a Go that scripts/prepare-go.sh makes, its folder's name */
 };
 
 struct allocator {
@@ -29,11 +30,6 @@ struct allocator {
 const struct peer *peer_at(size_t index);
 /* As allocator.library. */
 char *peer_library(const struct peer *peer);
-
-/* The `go` on the PATH, or NULL. */
-char *go_tool(void);
-/* Builds harness/peers/workloads.go once, and returns a path that child processes can run. */
-const char *go_program(const char **version);
 
 /* Whether the name is a peer's or lib:PATH. */
 bool names_a_library(const char *name);

@@ -1,5 +1,4 @@
-/* The peer `go`: built when it is first needed, by whichever `go` is on the PATH. */
-#include "harness/measure/allocator.h"
+#include "harness/measure/go.h"
 
 #include "harness/common/files.h"
 #include "harness/common/util.h"
@@ -9,19 +8,48 @@
 #include <ftw.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-char *go_tool(void)
+static char *tool_at(const char *folder, const char *rest)
+{
+    char *candidate = format_text("%s%s", folder, rest);
+    struct stat status;
+    bool runs =
+        stat(candidate, &status) == 0 && S_ISREG(status.st_mode) && access(candidate, X_OK) == 0;
+    char *path = runs ? realpath(candidate, NULL) : NULL;
+    free(candidate);
+    return path;
+}
+
+char *go_under(const char *root)
+{
+    /* No shell expands a tilde in the middle of a word. */
+    const char *home = strncmp(root, "~/", 2) == 0 ? getenv("HOME") : NULL;
+    char *folder = format_text("%s%s", home ? home : "", root + (home != NULL));
+    char *path = tool_at(folder, "/bin/go");
+    path = path ? path : tool_at(folder, "");
+    free(folder);
+    return path;
+}
+
+char *go_prepared(const char *build)
+{
+    const char *cache = getenv("XDG_CACHE_HOME");
+    char *root = format_text("%s/spanlab/go1.15/%s", cache && *cache ? cache : "~/.cache", build);
+    char *path = go_under(root);
+    free(root);
+    return path;
+}
+
+char *go_on_path(void)
 {
     const char *search = getenv("PATH");
     char *folders = must(strdup(search ? search : "/usr/bin"));
     char *path = NULL;
-    for (char *rest = folders; rest && !path;) {
-        char *candidate = format_text("%s/go", strsep(&rest, ":"));
-        path = access(candidate, X_OK) == 0 ? realpath(candidate, NULL) : NULL;
-        free(candidate);
-    }
+    for (char *rest = folders; rest && !path;)
+        path = tool_at(strsep(&rest, ":"), "/go");
     free(folders);
     return path;
 }
@@ -35,6 +63,8 @@ static void run_tool(const char *folder, char **arguments, FILE *output)
         /* Go needs a cache, and makes one only under a home. */
         if (!getenv("HOME") && !getenv("XDG_CACHE_HOME"))
             setenv("GOCACHE", format_text("%s/cache", folder), 0);
+        /* The tool finds its own runtime, unless this names another's. */
+        unsetenv("GOROOT");
         if (chdir(folder) == 0 && dup2(fileno(output), STDOUT_FILENO) >= 0)
             execv(arguments[0], arguments);
         _exit(EXIT_FAILED);
@@ -54,37 +84,55 @@ static int remove_entry(const char *path, const struct stat *status, int kind, s
     return remove(path);
 }
 
-const char *go_program(const char **version)
+static bool has_metrics(const char *version)
 {
-    static char program[64];
-    static char version_line[128];
-    *version = version_line;
-    if (*program)
-        return program;
-    char *tool = must(go_tool());
-    char *source = require_companion("workloads.go");
+    return strncmp(version, "go1.", 4) != 0 || strtol(version + 4, NULL, 10) >= 16;
+}
+
+static void build(char *tool, struct go_program *program)
+{
     char *template = format_text("%s/spanlab-go-XXXXXX", scratch_directory());
     char *folder = mkdtemp(template) ? realpath(template, NULL) : NULL;
     if (!folder)
         die(EXIT_FAILED, "cannot make a folder under %s: %s", scratch_directory(), strerror(errno));
     FILE *output = scratch_file();
     run_tool(folder, (char *[]){tool, "version", NULL}, output);
-    run_tool(folder, (char *[]){tool, "build", "-o", "workloads", source, NULL}, output);
     rewind(output);
-    if (fscanf(output, "go version %127s", version_line) != 1)
-        snprintf(version_line, sizeof version_line, "unknown");
+    if (fscanf(output, "go version %127s", program->version) != 1)
+        snprintf(program->version, sizeof program->version, "unknown");
+    char *source = require_companion("workloads.go");
+    char *readings =
+        require_companion(has_metrics(program->version) ? "metrics.go" : "memstats.go");
+    run_tool(folder, (char *[]){tool, "build", "-o", "workloads", source, readings, NULL}, output);
     /* The workers inherit the open file, so nothing is left behind however this process ends. */
     char *path = format_text("%s/workloads", folder);
     int descriptor = open(path, O_RDONLY);
     nftw(folder, remove_entry, 16, FTW_DEPTH | FTW_PHYS);
     if (descriptor < 0)
-        die(EXIT_FAILED, "cannot build %s; it needs Go 1.16 or later", source);
-    snprintf(program, sizeof program, "/proc/self/fd/%d", descriptor);
+        die(EXIT_FAILED, "%s cannot build %s; it needs Go 1.15 or later", tool, source);
+    snprintf(program->path, sizeof program->path, "/proc/self/fd/%d", descriptor);
     fclose(output);
     free(path);
+    free(readings);
+    free(source);
     free(folder);
     free(template);
-    free(source);
-    free(tool);
-    return program;
+}
+
+const struct go_program *go_program(const char *tool)
+{
+    static struct built {
+        struct built *next;
+        char *tool;
+        struct go_program program;
+    } * first;
+    for (struct built *built = first; built; built = built->next) {
+        if (strcmp(built->tool, tool) == 0)
+            return &built->program;
+    }
+    struct built *built = new_array(1, sizeof *built);
+    *built = (struct built){.next = first, .tool = must(strdup(tool))};
+    first = built;
+    build(built->tool, &built->program);
+    return &built->program;
 }

@@ -2,6 +2,7 @@
 
 #include "harness/common/basics.h"
 #include "harness/common/util.h"
+#include "harness/measure/go.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -128,10 +129,10 @@ static bool await_child(pid_t child, const sigset_t *signals, double seconds)
 
 static void name_collector(struct job *job, const struct allocator *allocator)
 {
-    const char *version = NULL;
     job->runtime = allocator->peer->runtime;
     snprintf(job->collector, sizeof job->collector, "%s",
-             job->runtime == RUNTIME_GO ? go_program(&version) : allocator->collector);
+             job->runtime == RUNTIME_GO ? go_program(allocator->collector)->path
+                                        : allocator->collector);
     if (allocator->gogc == SL_GOGC_OFF)
         snprintf(job->gogc, sizeof job->gogc, "off");
     else

@@ -4,6 +4,7 @@
 #include "core/base/words.h"
 #include "harness/common/files.h"
 #include "harness/common/util.h"
+#include "harness/measure/go.h"
 #include "harness/topology/topology.h"
 #include "harness/trace/recording.h"
 
@@ -42,8 +43,8 @@ void plan_add_allocator(struct plan *plan, const char *name)
     struct allocator allocator =
         plan->simulated ? allocator_resolve_virtual(name) : allocator_resolve(name);
     if (!allocator.library) {
-        plan_note(plan, format_text("%s is not installed, and is skipped (Debian's package is %s)",
-                                    name, allocator.peer->package));
+        plan_note(plan, format_text("%s is not installed, and is skipped (it comes with %s)", name,
+                                    allocator.peer->source));
         return;
     }
     plan->allocators =
@@ -149,15 +150,17 @@ static void describe_allocator(struct plan *plan, struct allocator *allocator)
     /* One that crashes or hangs here does so again in its self-test, which fails its cells. */
     const char *version = require_serving(allocator, plan_timeout(plan, NULL));
     const char *file = allocator->collector ? allocator->collector : allocator->library;
-    if (allocator->collector && allocator->peer->runtime == RUNTIME_GO)
-        go_program(&version);
+    /* Two builds of one Go have the same tool, and differ in what it makes. */
+    bool is_go = allocator->collector && allocator->peer->runtime == RUNTIME_GO;
+    if (is_go)
+        version = go_program(file)->version;
     json_t *description =
         json_pack("{so so}", "version", json_text(version ? version : "unknown"), "library",
                   json_text(*file             ? strrchr(file, '/') + 1
                             : plan->simulated ? "spanlab-virtual"
                                               : "libc"));
     uint64_t hash = 0;
-    if (hash_file(file, &hash))
+    if (hash_file(is_go ? go_program(file)->path : file, &hash))
         json_object_set_new(description, "checksum",
                             json_sprintf("%016llx", (unsigned long long)hash));
     /* A plug-in's build for virtual cores has no lasting path. Plug-ins are printed last. */

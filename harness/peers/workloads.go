@@ -2,15 +2,16 @@
 //
 //	workloads NAME 'THREADS SEED WARM_UP SECONDS PARAMETER...'
 //
-// It prints lines of `metric NAME UNIT VALUE`. `spanlab bench -a go` builds and runs it.
+// It prints lines of `metric NAME UNIT VALUE`. `spanlab bench -a go` builds it with metrics.go or,
+// before Go 1.16, with memstats.go.
 package main
 
 import (
 	"fmt"
+	"io/ioutil"
 	"math"
 	"os"
 	"runtime"
-	"runtime/metrics"
 	"strconv"
 	"strings"
 	"sync"
@@ -198,15 +199,12 @@ func mutate(w *worker) {
 type reading struct {
 	when                     time.Time
 	operations, cycles, goal uint64
-	pauses                   *metrics.Float64Histogram
+	pauses                   pauses
 }
 
 func read(workers []worker) reading {
-	samples := []metrics.Sample{{Name: "/gc/cycles/total:gc-cycles"}, {Name: "/gc/heap/goal:bytes"},
-		{Name: "/gc/pauses:seconds"}}
-	metrics.Read(samples)
-	now := reading{time.Now(), 0, samples[0].Value.Uint64(), samples[1].Value.Uint64(),
-		samples[2].Value.Float64Histogram()}
+	now := readCollector()
+	now.when = time.Now()
 	for index := range workers {
 		now.operations += atomic.LoadUint64(&workers[index].operations)
 	}
@@ -217,23 +215,8 @@ func report(name, unit string, value float64) {
 	fmt.Printf("metric %s %s %f\n", name, unit, value)
 }
 
-func reportPause(name string, first, last reading, share float64) {
-	var total, below uint64
-	for bucket, count := range last.pauses.Counts {
-		total += count - first.pauses.Counts[bucket]
-	}
-	for bucket, count := range last.pauses.Counts {
-		below += count - first.pauses.Counts[bucket]
-		if below > 0 && float64(below) >= share*float64(total) {
-			bounds := last.pauses.Buckets[bucket:]
-			report(name, "ns", math.Max(bounds[0]+bounds[1], 0)/2*1e9)
-			return
-		}
-	}
-}
-
 func peakRSS() float64 {
-	status, _ := os.ReadFile("/proc/self/status")
+	status, _ := ioutil.ReadFile("/proc/self/status")
 	var kib float64
 	if _, err := fmt.Sscanf(string(status[strings.Index(string(status), "VmHWM:"):]), "VmHWM: %f", &kib); err != nil {
 		panic(err)
@@ -286,9 +269,7 @@ func main() {
 		report("peak_rss", "bytes", peakRSS())
 		report("operations", "count", float64(last.operations-first.operations))
 		report("gc_cycles", "count", float64(last.cycles-first.cycles))
-		reportPause("pause_p50", first, last, 0.5)
-		reportPause("pause_p99", first, last, 0.99)
-		reportPause("pause_max", first, last, 1)
+		reportPauses(first.pauses, last.pauses)
 	} else if gogc, err := strconv.ParseFloat(os.Getenv("GOGC"), 64); err == nil && last.cycles > first.cycles {
 		// The goal is a multiple of what was marked, unless it is at its floor of 4 MiB.
 		runtime.GC()

@@ -255,11 +255,11 @@ static void a_buddy_heap_grows_by_one_block_or_not_at_all(void **state)
 {
     (void)state;
     open_heap("max-heap=1000M,plugin=" BUDDY_PLUGIN);
+    assert_non_null(sl_alloc_aligned(heap, 256 * SL_MIB, 256 * SL_MIB));
     uint64_t before = stats_now().heap_bytes;
-    assert_null(sl_alloc(heap, 999 * SL_MIB));
+    assert_in_range(before, 256 * SL_MIB, 520 * SL_MIB);
+    assert_null(sl_alloc(heap, 800 * SL_MIB));
     assert_int_equal(stats_now().heap_bytes, before);
-    assert_non_null(sl_alloc_aligned(heap, 256 * SL_MIB, 3 * SL_MIB));
-    assert_in_range(stats_now().heap_bytes, 0, before + 512 * SL_MIB);
 }
 
 int main(void)

@@ -1,0 +1,20 @@
+/* The real Go: finding a toolchain, and building harness/peers/workloads.go with it. */
+#ifndef HARNESS_MEASURE_GO_H
+#define HARNESS_MEASURE_GO_H
+
+/* Each returns the whole path of a `go` tool, which the caller frees, or NULL. */
+char *go_on_path(void);
+/* `root` is a toolchain's folder, or the tool itself. */
+char *go_under(const char *root);
+/* One of the two builds of scripts/prepare-go.sh, in its default place. */
+char *go_prepared(const char *build);
+
+struct go_program {
+    char path[64]; /* that child processes can run */
+    char version[128];
+};
+
+/* Builds once for each tool. Exits if that fails. */
+const struct go_program *go_program(const char *tool);
+
+#endif
