@@ -46,12 +46,14 @@ static void resize(struct sl_cache_local *local, uint32_t size_class, uint32_t c
     sl_stacks_set_capacity(local, size_class, capacity);
 }
 
-static void leave_span(struct sl_cache_local *local, struct sl_bin *bin)
+static void leave_span(struct sl_cache_local *local, struct sl_bin *bin, bool for_another)
 {
     struct sl_span *span = bin->span;
     bin->span = NULL;
     bin->span_is_spent = false;
-    if (span)
+    if (span && for_another)
+        sl_span_exchange(local->spans, span);
+    else if (span)
         sl_span_give_up(local->spans, span);
 }
 
@@ -79,7 +81,7 @@ static uint32_t draw(struct sl_cache_local *local, struct sl_bin *bin, struct sl
     uint32_t count = 0;
     while (count == 0) {
         if (bin->span_is_spent)
-            leave_span(local, bin);
+            leave_span(local, bin, plan.hold == SL_HOLD_UNTIL_REFILL);
         if (!bin->span)
             bin->span = sl_span_obtain(local->spans, bin->view.size_class);
         if (!bin->span)
@@ -88,7 +90,7 @@ static uint32_t draw(struct sl_cache_local *local, struct sl_bin *bin, struct sl
         count = sl_span_take(local->spans, bin->span, objects, plan.batch, plan.apart, &drained);
         bin->span_is_spent = count == 0 || plan.hold == SL_HOLD_UNTIL_REFILL;
         if (!bin->span_is_spent && (drained || plan.hold == SL_HOLD_NOT))
-            leave_span(local, bin);
+            leave_span(local, bin, false);
     }
     return count;
 }
@@ -156,7 +158,7 @@ static void flush(struct sl_cache_local *local, uint32_t size_class)
     spill_down_to(local, size_class, size_class, 0);
     spill_down_to(local, size_class, SL_MAX_CLASSES + size_class, 0);
     local->bins[size_class].view.drawn = 0;
-    leave_span(local, &local->bins[size_class]);
+    leave_span(local, &local->bins[size_class], false);
 }
 
 void sl_bins_flush(struct sl_cache_local *local)

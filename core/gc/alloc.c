@@ -2,9 +2,10 @@
 #include "core/base/os.h"
 #include "core/gc/bins.h"
 #include "core/gc/cycle.h"
+#include "core/gc/keeper.h"
 #include "core/gc/pacer.h"
 #include "core/gc/pointers.h"
-#include "core/gc/sweep.h"
+#include "core/gc/sweep_pace.h"
 #include "core/gc/world.h"
 #include "core/pages/release.h"
 #include "core/spans/large.h"
@@ -55,7 +56,9 @@ static SL_NOINLINE bool fill_bin(struct sl_gc_thread *thread, uint32_t span_clas
     sl_gc_safepoint(&thread->shown);
     if (thread->bins[span_class].free)
         return true;
-    if ((int64_t)thread->unpaced_bytes >= SL_PACE_BYTES)
+    if ((int64_t)thread->unpaced_bytes >= SL_PACE_BYTES ||
+        (thread->gc->heap->config.sweep == SL_SWEEP_EAGER &&
+         sl_gc_bin_needs_span(thread, span_class)))
         sl_pace(thread, 0);
     bool filled = sl_gc_bin_refill(thread, span_class, false);
     for (uint32_t collections = 0; !filled && collect_for_memory(thread, &collections);) {
@@ -96,10 +99,7 @@ static struct sl_span *new_large_span(struct sl_gc_thread *thread, uint32_t span
 {
     sl_gc_safepoint(&thread->shown);
     sl_pace(thread, pages * SL_PAGE_BYTES);
-    uint64_t freed_pages = 0;
-    for (uint64_t budget = SL_MOST_SWEPT_SPANS + pages;
-         budget > 0 && freed_pages < pages && sl_sweep_next(thread, &freed_pages);)
-        budget--;
+    sl_sweep_for_pages(thread, pages);
     struct sl_span *span = sl_gc_span_create(thread, span_class, pages, dirty);
     for (uint32_t collections = 0; !span && collect_for_memory(thread, &collections);) {
         span = sl_gc_span_create(thread, span_class, pages, dirty);
@@ -139,7 +139,7 @@ static SL_NOINLINE void *alloc_large(struct sl_gc_thread *thread, size_t bytes,
     sl_store(&part->marks[0], thread->gc->marking, relaxed);
     sl_gc_span_adopt(thread, span);
     sl_gc_count_drawn(thread, span, 1);
-    sl_gc_span_push(thread, span, false);
+    thread->gc->keeper->give_back(thread, span, false);
     return part->start;
 }
 

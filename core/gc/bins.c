@@ -4,7 +4,8 @@
  */
 #include "core/gc/bins.h"
 
-#include "core/gc/sweep.h"
+#include "core/gc/keeper.h"
+#include "core/gc/sweep_pace.h"
 #include "core/pages/steal.h"
 #include "core/spans/obtain.h"
 
@@ -74,44 +75,36 @@ static void draw_word(struct sl_gc_thread *thread, struct sl_gc_bin *bin)
         clear_objects(bin, bits);
 }
 
-/* Swept partial spans first, then unswept partial ones, then unswept full ones. */
-static struct sl_span *reuse_span(struct sl_gc_thread *thread, struct sl_span_shard *shard,
-                                  uint32_t span_class)
-{
-    struct sl_span *span = sl_gc_span_pop(thread, shard, span_class, SL_PARTIAL + SL_SWEPT);
-    if (span || sl_load(&thread->gc->sweep_cursor, relaxed) > span_class)
-        return span;
-    uint32_t list = SL_PARTIAL;
-    for (uint32_t budget = SL_MOST_SWEPT_SPANS; budget > 0 && list <= SL_FULL; budget--) {
-        span = sl_gc_span_pop(thread, shard, span_class, list + SL_UNSWEPT);
-        if (!span)
-            list += SL_FULL;
-        else if (sl_sweep_span(thread, span) > 0)
-            return span;
-        else
-            sl_gc_span_push(thread, span, false);
-    }
-    return NULL;
-}
-
 static struct sl_span *obtain_span(struct sl_gc_thread *thread, uint32_t span_class, bool anywhere)
 {
+    const struct sl_keeper *keeper = thread->gc->keeper;
     struct sl_span_local *spans = &thread->cache->spans;
     uint64_t pages = spans->tier->classes.of[span_class / 2].pages;
     sl_shard_use(spans->pages, spans->shard->pages);
-    struct sl_span *span = reuse_span(thread, spans->shard, span_class);
+    struct sl_span *span = keeper->take(thread, spans->shard, span_class);
     for (struct sl_span_shard *victim = NULL;
          !span && (victim = sl_span_next_victim(spans, span_class, pages, victim));) {
-        if ((span = reuse_span(thread, victim, span_class)))
+        if ((span = keeper->take(thread, victim, span_class)))
             sl_shard_use(spans->pages, victim->pages);
     }
     if (!span && anywhere) {
         SL_EACH_SPAN_SHARD (shard, spans->tier)
-            span = span ? span : reuse_span(thread, shard, span_class);
+            span = span ? span : keeper->take(thread, shard, span_class);
     }
-    if (!span && (span = sl_gc_span_create(thread, span_class, 0, &(struct sl_run){0})))
+    if (span)
+        return span;
+    if (thread->gc->heap->config.sweep == SL_SWEEP_EAGER)
+        sl_sweep_for_pages(thread, pages);
+    if ((span = sl_gc_span_create(thread, span_class, 0, &(struct sl_run){0})))
         sl_gc_span_adopt(thread, span);
     return span;
+}
+
+bool sl_gc_bin_needs_span(struct sl_gc_thread *thread, uint32_t span_class)
+{
+    struct sl_gc_bin *bin = &thread->bins[span_class];
+    uint32_t word = bin->word;
+    return !bin->span || !find_word(thread, bin->span, &word);
 }
 
 bool sl_gc_bin_refill(struct sl_gc_thread *thread, uint32_t span_class, bool anywhere)
@@ -119,7 +112,7 @@ bool sl_gc_bin_refill(struct sl_gc_thread *thread, uint32_t span_class, bool any
     struct sl_gc_bin *bin = &thread->bins[span_class];
     if (!bin->span || !find_word(thread, bin->span, &bin->word)) {
         if (bin->span)
-            sl_gc_span_push(thread, bin->span, false);
+            thread->gc->keeper->give_back(thread, bin->span, false);
         bin->span = obtain_span(thread, span_class, anywhere);
         if (!bin->span)
             return false;
@@ -144,7 +137,7 @@ static void flush(struct sl_gc_thread *thread, struct sl_gc_bin *bin)
     sl_gc_count_drawn(thread, span, -(int64_t)sl_bit_count(bin->free));
     sl_show(&bin->free, 0);
     bin->span = NULL;
-    sl_gc_span_push(thread, span, find_word(thread, span, &bin->word));
+    thread->gc->keeper->give_back(thread, span, find_word(thread, span, &bin->word));
 }
 
 void sl_gc_bins_flush(struct sl_gc_thread *thread, struct sl_gc_thread *owner)

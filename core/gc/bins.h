@@ -4,6 +4,8 @@
 
 #include "core/gc/spans.h"
 
+/* Whether the empty bin has used up its span too. */
+bool sl_gc_bin_needs_span(struct sl_gc_thread *thread, uint32_t span_class);
 /* The bin is empty. False without memory; `anywhere` looks at every shard's spans first. */
 bool sl_gc_bin_refill(struct sl_gc_thread *thread, uint32_t span_class, bool anywhere);
 /* Lists all spans of `owner`, which is the caller or is stopped. */

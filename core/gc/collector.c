@@ -1,6 +1,7 @@
 /* Building a collected heap, and taking it down. */
 #include "core/base/os.h"
 #include "core/base/text.h"
+#include "core/gc/keeper.h"
 #include "core/gc/pacer.h"
 #include "core/gc/records.h"
 #include "core/gc/work.h"
@@ -36,6 +37,8 @@ struct sl_gc *sl_gc_build(struct sl_config config, struct sl_error *error)
         return NULL;
     }
     gc->heap = heap;
+    gc->keeper = config.central.search ? &sl_span_lists : &sl_span_sets;
+    sl_sweep_buffer_init(&gc->sweep_buffer, &heap->config);
     gc->birth_ns = gc->last_end_ns = sl_os_now_ns();
     index_classes(gc);
     sl_lock_init(&gc->work_lock, &heap->config.lock);

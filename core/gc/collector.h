@@ -12,6 +12,7 @@
 #define CORE_GC_COLLECTOR_H
 
 #include "core/base/threads.h"
+#include "core/gc/sweep_buffer.h"
 #include "core/heap/cache.h"
 
 #include <spanlab/gc.h>
@@ -54,6 +55,7 @@ struct sl_gc_thread {
     _Atomic uint64_t scanned_cycle;  /* the last in which its stack was scanned; see roots.c */
     struct sl_gc_thread *next_spare; /* guarded by the collector's threads_mutex */
     bool is_stopper;
+    bool is_worker; /* constant */
 
     /* Marking. */
     struct sl_work *work;
@@ -84,6 +86,7 @@ struct sl_cycle {
 struct sl_gc {
     /* Constant. */
     struct sl_heap *heap;
+    const struct sl_keeper *keeper;
     uint64_t birth_ns;
     pthread_key_t key;
     bool has_key;
@@ -94,6 +97,7 @@ struct sl_gc {
     /* World. */
     bool marking;
     bool verifying;
+    bool sweeps_at_once; /* the first worker does: sweep=eager, and a CPU was idle */
     uint64_t cycles;     /* that have begun */
     uint32_t generation; /* of sweeping; it rises by 2 when marking ends */
     uint64_t marked_bytes, trigger_bytes, goal_bytes;
@@ -114,13 +118,17 @@ struct sl_gc {
     /* Sums for pacing. Relaxed: they guard nothing. */
     _Alignas(SL_CACHE_LINE) _Atomic uint64_t heap_bytes; /* marked, and allocated since */
     _Atomic uint64_t swept_pages;
-    _Atomic uint32_t sweep_cursor; /* no span class below it has unswept spans */
+    _Atomic int64_t reclaimed_pages; /* freed by sweeping, and not yet set against a new span */
+    /* No span class below it has unswept spans. Relaxed, and read far more often than written. */
+    _Alignas(SL_CACHE_LINE) _Atomic uint32_t sweep_cursor;
     _Alignas(SL_CACHE_LINE) _Atomic uint64_t work_bytes;
     _Atomic uint64_t assist_work_bytes;
     _Atomic int64_t credit_bytes; /* done by the workers, and not yet set against an assist */
     _Atomic uint64_t assist_ns, background_ns;
     _Atomic uint32_t markers;
     _Atomic uint32_t clearing; /* large objects that blocked threads are still making */
+
+    _Alignas(SL_CACHE_LINE) struct sl_sweep_buffer sweep_buffer; /* for span_lists.c */
 
     _Alignas(SL_CACHE_LINE) struct sl_lock work_lock;
     _Atomic(struct sl_work *) shared_work; /* written under work_lock */
@@ -132,7 +140,7 @@ struct sl_gc {
     uint64_t global_bytes;
     _Atomic(struct sl_globals *) unscanned_globals; /* written under globals_lock */
 
-    /* The workers sleep on it. It rises when marking starts and at the end. Relaxed. */
+    /* The workers sleep on it. It rises when they have work, and at the end. Relaxed. */
     _Alignas(SL_CACHE_LINE) _Atomic uint32_t bell;
     _Atomic bool closing;
     _Atomic uint64_t highest_goal_bytes; /* since the scavenger last looked */

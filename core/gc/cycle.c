@@ -10,21 +10,27 @@
 
 #include "core/base/os.h"
 #include "core/gc/bins.h"
+#include "core/gc/keeper.h"
 #include "core/gc/mark.h"
 #include "core/gc/pacer.h"
 #include "core/gc/records.h"
 #include "core/gc/roots.h"
-#include "core/gc/sweep.h"
+#include "core/gc/sweep_pace.h"
 #include "core/gc/world.h"
 #include "core/pages/page_cache.h"
 
 enum { MOST_WORK_IN_STOP_BYTES = 4096 };
 
+static void wake_workers(struct sl_gc *gc)
+{
+    sl_fetch_add(&gc->bell, 1, relaxed);
+    sl_wake(&gc->bell, INT32_MAX);
+}
+
 static void finish_sweeping(struct sl_gc_thread *thread)
 {
     uint32_t generation = thread->gc->generation;
-    for (uint64_t freed_pages = 0;
-         thread->gc->generation == generation && sl_sweep_next(thread, &freed_pages);)
+    while (thread->gc->generation == generation && sl_sweep_one(thread))
         sl_gc_safepoint(&thread->shown);
 }
 
@@ -77,10 +83,8 @@ void sl_cycle_start(struct sl_gc_thread *thread, bool forced)
         gc->cycle.first_pause_ns = gc->cycle.mark_start_ns - start_ns;
     }
     sl_world_start(thread);
-    if (starting) {
-        sl_fetch_add(&gc->bell, 1, relaxed);
-        sl_wake(&gc->bell, INT32_MAX);
-    }
+    if (starting)
+        wake_workers(gc);
 }
 
 static uint64_t take_marked_bytes(struct sl_gc *gc)
@@ -136,7 +140,10 @@ static void begin_sweeping(struct sl_gc *gc)
         sl_page_cache_flush(&thread->cache->pages);
     }
     sl_store(&gc->swept_pages, 0, relaxed);
+    sl_store(&gc->reclaimed_pages, 0, relaxed);
     sl_store(&gc->sweep_cursor, 0, relaxed);
+    if (gc->keeper->begin_sweeping)
+        gc->keeper->begin_sweeping(gc);
 }
 
 bool sl_cycle_may_end(const struct sl_gc *gc)
@@ -149,6 +156,7 @@ bool sl_cycle_may_end(const struct sl_gc *gc)
 void sl_cycle_try_to_end(struct sl_gc_thread *thread)
 {
     struct sl_gc *gc = thread->gc;
+    bool has_idle_cpu = gc->heap->config.sweep == SL_SWEEP_EAGER && sl_world_has_idle_cpu(gc);
     uint64_t start_ns = sl_os_now_ns();
     if (!sl_world_stop(thread))
         return;
@@ -170,7 +178,10 @@ void sl_cycle_try_to_end(struct sl_gc_thread *thread)
     gc->last_end_ns = sl_record_pause(thread, "stop to finish", start_ns);
     gc->cycle.later_pause_ns += gc->last_end_ns - start_ns;
     sl_record_cycle(gc, &outcome);
+    gc->sweeps_at_once = has_idle_cpu;
     sl_world_start(thread);
+    if (has_idle_cpu)
+        wake_workers(gc);
     sl_record_print(gc, &outcome);
 }
 

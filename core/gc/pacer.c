@@ -8,7 +8,7 @@
 #include "core/base/os.h"
 #include "core/base/rcu.h"
 #include "core/gc/cycle.h"
-#include "core/gc/sweep.h"
+#include "core/gc/sweep_pace.h"
 #include "core/gc/world.h"
 
 #include <spanlab/bits.h>
@@ -112,25 +112,6 @@ static void help_marking(struct sl_gc_thread *thread, uint64_t heap_bytes, uint6
         assist(thread, heap_bytes, bytes);
 }
 
-/* Keeps the sweep on course to be over when the next cycle starts. */
-static void keep_sweeping(struct sl_gc_thread *thread, uint64_t heap_bytes)
-{
-    struct sl_gc *gc = thread->gc;
-    if (sl_sweep_is_over(gc))
-        return;
-    uint64_t swept = sl_fetch_add(&gc->swept_pages, thread->unpaced_swept_pages, relaxed) +
-                     thread->unpaced_swept_pages;
-    thread->unpaced_swept_pages = 0;
-    double share = (double)(int64_t)(heap_bytes - gc->marked_bytes) /
-                   ((double)(gc->trigger_bytes - gc->marked_bytes) + 1);
-    uint64_t freed_pages = 0;
-    for (uint32_t budget = SL_MOST_SWEPT_SPANS;
-         budget > 0 &&
-         (double)(swept + thread->unpaced_swept_pages) < share * (double)gc->unswept_pages &&
-         sl_sweep_next(thread, &freed_pages);)
-        budget--;
-}
-
 /* What the slow path of an explicit-free heap does now and then. */
 static void keep_house(struct sl_gc_thread *thread)
 {
@@ -160,5 +141,5 @@ void sl_pace(struct sl_gc_thread *thread, uint64_t coming_bytes)
     else if (heap_bytes >= gc->trigger_bytes)
         sl_cycle_start(thread, false);
     else
-        keep_sweeping(thread, heap_bytes);
+        sl_sweep_on_course(thread, heap_bytes);
 }

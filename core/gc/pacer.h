@@ -4,7 +4,7 @@
 
 #include "core/gc/collector.h"
 
-/* A thread is paced each time it has drawn this much. */
+/* A thread is paced each time it has drawn this much and, with sweep=eager, at each new span. */
 enum { SL_PACE_BYTES = 65536 };
 /* The range of sl_gc.trigger_percent. */
 enum { SL_EARLIEST_PERCENT = 70, SL_LATEST_PERCENT = 95 };

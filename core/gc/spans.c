@@ -1,5 +1,7 @@
 #include "core/gc/spans.h"
 
+#include "core/gc/keeper.h"
+
 #include <spanlab/bits.h>
 
 /* A longer bitmap of pointers does not stay with its descriptor. */
@@ -37,7 +39,9 @@ struct sl_span *sl_gc_span_create(struct sl_gc_thread *thread, uint32_t span_cla
         return NULL;
     struct sl_gc_span *part = sl_gc_span_of(span);
     part->has_pointers = span_class % 2 == 0;
-    if (part->has_pointers && !provide_bitmap(cache, part, pages)) {
+    const struct sl_keeper *keeper = thread->gc->keeper;
+    if ((part->has_pointers && !provide_bitmap(cache, part, pages)) ||
+        (keeper->make_room && !keeper->make_room(thread))) {
         sl_span_destroy(&cache->spans, span);
         return NULL;
     }
@@ -73,6 +77,8 @@ static void count_span(struct sl_gc_thread *thread, struct sl_span *span, int64_
 void sl_gc_span_adopt(struct sl_gc_thread *thread, struct sl_span *span)
 {
     count_span(thread, span, 1);
+    if (thread->gc->keeper->add)
+        thread->gc->keeper->add(thread, span);
 }
 
 void sl_gc_span_destroy(struct sl_gc_thread *thread, struct sl_span *span)
@@ -81,29 +87,4 @@ void sl_gc_span_destroy(struct sl_gc_thread *thread, struct sl_span *span)
     if (sl_gc_span_of(span)->pointers_bytes > MOST_KEPT_BITMAP_BYTES)
         drop_bitmap(thread->cache, sl_gc_span_of(span));
     sl_span_destroy(&thread->cache->spans, span);
-}
-
-static uint32_t list_now(const struct sl_gc *gc, uint32_t list)
-{
-    return list ^ gc->generation / 2 % 2;
-}
-
-void sl_gc_span_push(struct sl_gc_thread *thread, struct sl_span *span, bool has_free)
-{
-    struct sl_cache *cache = thread->cache;
-    sl_count(&cache->spans.counts[span->size_class].pushes, 1);
-    sl_hint_set(&span->shard->hints[sl_span_class_of(span)].has_spans);
-    cache->heap->config.central.push(
-        sl_shard_central(&cache->heap->spans, span->shard, sl_span_class_of(span)), &cache->thread,
-        list_now(thread->gc, has_free ? SL_PARTIAL : SL_FULL), &span->link);
-}
-
-struct sl_span *sl_gc_span_pop(struct sl_gc_thread *thread, struct sl_span_shard *shard,
-                               uint32_t span_class, uint32_t list)
-{
-    struct sl_cache *cache = thread->cache;
-    sl_count(&cache->spans.counts[span_class / 2].pops, 1);
-    return (struct sl_span *)cache->heap->config.central.pop(
-        sl_shard_central(&cache->heap->spans, shard, span_class), &cache->thread,
-        list_now(thread->gc, list));
 }

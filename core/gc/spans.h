@@ -1,7 +1,6 @@
 /*
- * The spans of a collected heap. Each is in a mutator's bin, in a sweeper's hands, or in one of its
- * central's four lists: partial or full, swept or unswept. The swept and the unswept lists change
- * places when the generation advances. A pop gives sole ownership, so sweeping needs no lock.
+ * The spans of a collected heap. At most one thread holds a span, to allocate from it or to sweep
+ * it, and is then its owner. Between those times it is with the keeper (keeper.h).
  *
  * sl_span.free is the allocation bitmap, and is the owner's. A second part follows each descriptor.
  */
@@ -32,8 +31,6 @@ struct sl_gc_span {
     _Atomic uint64_t verified[]; /* with check=on only */
 };
 
-enum sl_list { SL_PARTIAL = 0, SL_FULL = 2, SL_SWEPT = 0, SL_UNSWEPT = 1 };
-
 static inline struct sl_gc_span *sl_gc_span_of(struct sl_span *span)
 {
     return (struct sl_gc_span *)((char *)span + sl_span_descriptor_bytes(false));
@@ -47,14 +44,8 @@ static inline uint32_t sl_span_class_of(struct sl_span *span)
 /* With all objects free, and in no list. NULL without memory. `pages` is for a large object. */
 struct sl_span *sl_gc_span_create(struct sl_gc_thread *thread, uint32_t span_class, uint64_t pages,
                                   struct sl_run *dirty);
-/* From here on the span counts, and must be in a bin or a list at every safepoint. */
+/* From here on the span counts, and must be in a bin or given back at every safepoint. */
 void sl_gc_span_adopt(struct sl_gc_thread *thread, struct sl_span *span);
 void sl_gc_span_destroy(struct sl_gc_thread *thread, struct sl_span *span);
-
-/* To a swept list. */
-void sl_gc_span_push(struct sl_gc_thread *thread, struct sl_span *span, bool has_free);
-/* `list` is a sum of two enum sl_list. */
-struct sl_span *sl_gc_span_pop(struct sl_gc_thread *thread, struct sl_span_shard *shard,
-                               uint32_t span_class, uint32_t list);
 
 #endif

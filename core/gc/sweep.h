@@ -1,4 +1,4 @@
-/* Sweeping. The caller is running, and nothing here is a safepoint. */
+/* Sweeping one span, which the caller alone holds. Nothing here is a safepoint. */
 #ifndef CORE_GC_SWEEP_H
 #define CORE_GC_SWEEP_H
 
@@ -7,10 +7,17 @@
 /* Bounds the work of one allocation. */
 enum { SL_MOST_SWEPT_SPANS = 100 };
 
-/* Makes the unmarked objects of a small span free. Returns how many objects are free. */
-uint32_t sl_sweep_span(struct sl_gc_thread *thread, struct sl_span *span);
-/* Sweeps any one span, and lists or frees it. False if none is left. It adds to *freed_pages. */
-bool sl_sweep_next(struct sl_gc_thread *thread, uint64_t *freed_pages);
+struct sl_swept {
+    uint32_t freed; /* objects, by this sweep */
+    uint32_t free;  /* in all */
+    bool is_empty;
+};
+
+/* Makes the unmarked objects free. */
+struct sl_swept sl_sweep_span(struct sl_gc_thread *thread, struct sl_span *span);
+/* No span class below `end` has unswept spans. *cursor is the caller's last view, and is updated.
+ */
+void sl_sweep_advance(struct sl_gc *gc, uint32_t *cursor, uint32_t end);
 
 static inline bool sl_sweep_is_over(const struct sl_gc *gc)
 {

@@ -6,6 +6,8 @@
  *
  * A stop must wait for every running thread, also one that the kernel has set aside. A worker that
  * shares a mutator's CPU causes just that, so busy mutators are left to end the marking and sweep.
+ * With sweep=eager, the worker sweeps at once if a CPU is idle. Go's sweeper runs only then too,
+ * since it yields to any other goroutine after each span.
  */
 #include "core/gc/workers.h"
 
@@ -13,6 +15,7 @@
 #include "core/base/text.h"
 #include "core/gc/cycle.h"
 #include "core/gc/sweep.h"
+#include "core/gc/sweep_pace.h"
 #include "core/gc/world.h"
 #include "core/pages/page_cache.h"
 #include "core/pages/release.h"
@@ -94,12 +97,10 @@ static void sweep(struct sl_worker *worker, uint64_t now_ns)
     uint64_t before = worker->sweep_seen_ns > gc->last_end_ns ? worker->sweep_seen_pages : 0;
     worker->sweep_seen_ns = now_ns;
     worker->sweep_seen_pages = sl_load(&gc->swept_pages, relaxed);
-    if (worker->sweep_seen_pages - before >= BRISK_SWEEP_PAGES)
+    if (!gc->sweeps_at_once && worker->sweep_seen_pages - before >= BRISK_SWEEP_PAGES)
         return;
     uint32_t generation = gc->generation;
-    for (uint64_t freed_pages = 0; gc->generation == generation &&
-                                   !sl_load(&gc->closing, relaxed) &&
-                                   sl_sweep_next(thread, &freed_pages);)
+    while (gc->generation == generation && !sl_load(&gc->closing, relaxed) && sl_sweep_one(thread))
         sl_gc_safepoint(&thread->shown);
 }
 
@@ -145,7 +146,8 @@ static uint64_t do_chores(struct sl_worker *worker)
     const struct sl_config *config = &gc->heap->config;
     uint64_t now_ns = sl_os_now_ns();
     uint64_t seen_ns = sl_max(gc->last_end_ns, worker->sweep_seen_ns);
-    uint64_t sweep_ns = sl_sweep_is_over(gc) ? UINT64_MAX : seen_ns + SWEEP_DELAY_MS * MS;
+    uint64_t delay_ns = gc->sweeps_at_once ? 0 : SWEEP_DELAY_MS * MS;
+    uint64_t sweep_ns = sl_sweep_is_over(gc) ? UINT64_MAX : seen_ns + delay_ns;
     uint64_t cycle_ns =
         config->gogc == SL_GOGC_OFF ? UINT64_MAX : gc->last_end_ns + config->gc_period_ms * MS;
     if (now_ns >= worker->next_release_ns) {
@@ -196,6 +198,9 @@ bool sl_workers_start(struct sl_gc *gc, struct sl_error *error)
         worker->next_release_ns = gc->birth_ns + heap->config.idle_ms * MS;
         if (!(worker->thread = sl_gc_thread_take(gc)))
             return sl_fail(error, "no memory for a collected heap");
+        worker->thread->is_worker = true;
+    }
+    for (struct sl_worker *worker = gc->workers; worker < gc->workers + count; worker++) {
         int status = sl_os_thread_start(&worker->handle, work, worker);
         worker->started = status == 0;
         if (status != 0)

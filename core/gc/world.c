@@ -15,6 +15,14 @@ void sl_world_summon(struct sl_gc_thread *thread)
     sl_store((_Atomic uint32_t *)&thread->shown.summoned, 1, seq_cst);
 }
 
+bool sl_world_has_idle_cpu(const struct sl_gc *gc)
+{
+    uint32_t running = 0;
+    SL_EACH_GC_THREAD (thread, gc)
+        running += !thread->is_worker && sl_load(&thread->status, relaxed) == SL_RUNNING;
+    return running < gc->heap->pages.cpus;
+}
+
 bool sl_world_hold(struct sl_gc_thread *thread)
 {
     uint32_t status = SL_BLOCKED;

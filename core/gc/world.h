@@ -19,6 +19,9 @@ enum { SL_BLOCKED, SL_RUNNING, SL_HELD };
 bool sl_world_stop(struct sl_gc_thread *thread);
 void sl_world_start(struct sl_gc_thread *thread);
 
+/* Whether fewer mutators are running than there are CPUs. A hint. */
+bool sl_world_has_idle_cpu(const struct sl_gc *gc);
+
 /* Calls a thread to its next safepoint. */
 void sl_world_summon(struct sl_gc_thread *thread);
 /* Keeps a blocked thread from unblocking. False if it is not BLOCKED. */

@@ -108,11 +108,11 @@ struct need {
     uint64_t alignment;
 };
 
-static struct need need_for(const struct sl_page_heap_ops *ops, uint64_t pages, uint64_t alignment)
+static struct need need_for(const struct sl_page_heap_ops *ops, uint64_t pages)
 {
     if (ops->merging == SL_MERGE_ALL)
-        return (struct need){pages + alignment - 1, 1};
-    uint64_t block_pages = (uint64_t)1 << sl_log2_up(sl_max(pages, alignment));
+        return (struct need){pages, 1};
+    uint64_t block_pages = (uint64_t)1 << sl_log2_up(pages);
     return (struct need){block_pages, block_pages};
 }
 
@@ -142,9 +142,9 @@ static bool fill_reserve(struct growth *growth, struct need need)
 }
 
 bool sl_grow(struct sl_page_tier *tier, struct sl_page_shard *shard, struct sl_thread *thread,
-             uint64_t pages, uint64_t alignment, enum sl_growth how)
+             uint64_t pages, enum sl_growth how)
 {
-    struct need need = need_for(&tier->config->page_heap, pages, alignment);
+    struct need need = need_for(&tier->config->page_heap, pages);
     struct growth growth;
     begin(&growth, tier, shard, thread);
     bool may_map =

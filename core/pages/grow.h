@@ -10,9 +10,9 @@
 /* A shard's first mapping counts as its reserve. */
 enum sl_growth { SL_GROW_WITHIN_RESERVE, SL_GROW_BY_MAPPING };
 
-/* Adds a run from which the page heap can serve such a request. A failure maps nothing. */
+/* Adds a run from which the page heap can serve so many pages. A failure maps nothing. */
 bool sl_grow(struct sl_page_tier *tier, struct sl_page_shard *shard, struct sl_thread *thread,
-             uint64_t pages, uint64_t alignment, enum sl_growth growth);
+             uint64_t pages, enum sl_growth growth);
 /* Moves the frontier past the end of a run that begins at or below it, with no gap. */
 bool sl_grow_over(struct sl_page_tier *tier, struct sl_page_shard *shard, struct sl_thread *thread,
                   struct sl_run run);

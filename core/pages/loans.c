@@ -30,7 +30,7 @@ void *sl_pages_lend(void *context, struct sl_thread *thread, size_t bytes)
     struct sl_grant grant;
     SL_EACH_PAGE_SHARD (shard, tier) {
         if (take_loan(tier, shard, thread, pages, &grant) ||
-            (sl_grow(tier, shard, thread, pages, 1, SL_GROW_BY_MAPPING) &&
+            (sl_grow(tier, shard, thread, pages, SL_GROW_BY_MAPPING) &&
              take_loan(tier, shard, thread, pages, &grant))) {
             sl_fetch_add(&tier->borrowed_pages, pages, relaxed);
             SL_UNPOISON(sl_page_address(grant.run.first), bytes);

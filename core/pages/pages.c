@@ -41,7 +41,7 @@ static bool take_new(const struct request *request, struct sl_page_shard *shard,
 {
     struct sl_page_local *local = request->local;
     /* Another thread may take the new pages first. */
-    while (sl_grow(local->tier, shard, local->thread, request->pages, request->alignment, growth)) {
+    while (sl_grow(local->tier, shard, local->thread, needed_pages(request), growth)) {
         if (take_free(request, shard)) {
             if (local->tier->config->release_on_grow)
                 sl_release_idle(local, shard, request->pages);

@@ -58,8 +58,21 @@ void sl_span_destroy(struct sl_span_local *local, struct sl_span *span)
     sl_descriptor_put(local, span);
 }
 
-void sl_span_settle(struct sl_span_local *local, struct sl_span *span, uint32_t change,
-                    bool giving_up)
+static bool remove_from_central(struct sl_span_local *local, struct sl_span *span)
+{
+    sl_count(&local->counts[span->size_class].pops, 1);
+    return local->tier->config->central.remove(
+        sl_shard_central(local->tier, span->shard, span->size_class), local->thread, &span->link);
+}
+
+enum cause { FREEING, GIVING_UP, EXCHANGING };
+
+/*
+ * Adds `change` to the count, and acts on the state that results. The caller has objects out, or
+ * owns the span. Once the CAS succeeds it has neither, unless the state says so.
+ */
+static void settle(struct sl_span_local *local, struct sl_span *span, uint32_t change,
+                   enum cause cause)
 {
     struct sl_span_tier *tier = local->tier;
     uint32_t size_class = span->size_class;
@@ -72,14 +85,23 @@ void sl_span_settle(struct sl_span_local *local, struct sl_span *span, uint32_t 
 
     uint32_t status = sl_load(&span->status, relaxed);
     uint32_t before, after, out;
+    bool owns = cause != FREEING;
+    bool may_remove = tier->config->central.remove != NULL;
     for (;;) {
         out = (status + (change << COUNT_SHIFT)) >> COUNT_SHIFT;
-        before = giving_up ? FULL : status & STATE_MASK;
+        before = owns ? FULL : status & STATE_MASK;
         after = before;
-        if (before != OWNED && out == 0)
+        if (before != OWNED && out == 0 && cause != EXCHANGING)
             after = DEAD;
         else if (before == FULL && out <= most_out)
             after = LISTED;
+        /* While its objects are still counted, so the descriptor cannot become another span's. */
+        if (before == LISTED && after == DEAD && may_remove) {
+            may_remove = false;
+            owns = remove_from_central(local, span);
+            status = sl_load(&span->status, relaxed);
+            continue;
+        }
         if (sl_spans_are_solo(tier)) {
             sl_store(&span->status, out << COUNT_SHIFT | after, relaxed);
             break;
@@ -102,13 +124,23 @@ void sl_span_settle(struct sl_span_local *local, struct sl_span *span, uint32_t 
         if (before == FULL)
             sl_descriptor_put(local, span);
     }
-    if (!giving_up)
+    if (cause != GIVING_UP)
         sl_hint_set(&shard->hints[size_class].has_frees);
 }
 
 void sl_span_give_up(struct sl_span_local *local, struct sl_span *span)
 {
-    sl_span_settle(local, span, span->taken, true);
+    settle(local, span, span->taken, GIVING_UP);
+}
+
+void sl_span_exchange(struct sl_span_local *local, struct sl_span *span)
+{
+    settle(local, span, span->taken, EXCHANGING);
+}
+
+void sl_span_lower_count(struct sl_span_local *local, struct sl_span *span, uint32_t objects)
+{
+    settle(local, span, -objects, FREEING);
 }
 
 bool sl_span_pop(struct sl_span_local *local, struct sl_span_shard *shard, uint32_t size_class,
@@ -121,8 +153,7 @@ bool sl_span_pop(struct sl_span_local *local, struct sl_span_shard *shard, uint3
     *popped = NULL;
     if (!span)
         return false;
-    /* Acquire, all: pairs with sl_span_settle(), whose reads of a dead span come before its reuse.
-     */
+    /* Acquire, all: pairs with settle(), whose reads of a dead span come before its reuse. */
     uint32_t status = sl_load(&span->status, acquire);
     while ((status & STATE_MASK) != DEAD) {
         if (sl_cas(&span->status, &status, status - LISTED + OWNED, acquire, acquire)) {

@@ -9,6 +9,9 @@
  *   LISTED  in the central.               A pop makes it OWNED. The last free makes it DEAD.
  *   DEAD    in the central, but its pages are gone. Whoever pops it recycles the descriptor.
  *
+ * If the central can remove a span, the last free does so first, and the span ends at once. Only a
+ * free that meets the span's push or pop on its way then leaves it DEAD.
+ *
  * A free sets its bits first and lowers the count afterwards, and the owner adds what it took
  * only when it gives the span up. So outside OWNED the count is never too low, and at 0 nobody
  * else will touch the span again. Descriptors are type-stable, and stand in at most one list.
@@ -91,12 +94,10 @@ void sl_span_map(struct sl_span_tier *tier, struct sl_span *span, struct sl_run 
 bool sl_span_pop(struct sl_span_local *local, struct sl_span_shard *shard, uint32_t size_class,
                  struct sl_span **span);
 void sl_span_give_up(struct sl_span_local *local, struct sl_span *span);
-/*
- * Adds `change` to the count, and acts on the state that results. The caller has objects out or,
- * with `giving_up`, owns the span. Once the CAS succeeds it has neither, unless the state says so.
- */
-void sl_span_settle(struct sl_span_local *local, struct sl_span *span, uint32_t change,
-                    bool giving_up);
+/* The same just before a pop, so a wholly free span is listed too. */
+void sl_span_exchange(struct sl_span_local *local, struct sl_span *span);
+/* The caller has set the bits of so many objects. It may not touch the span afterwards. */
+void sl_span_lower_count(struct sl_span_local *local, struct sl_span *span, uint32_t objects);
 
 /*
  * The owner draws up to `most` objects into `objects`, lowest address last. With `apart`, it takes

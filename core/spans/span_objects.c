@@ -163,7 +163,7 @@ struct pending {
     uint64_t objects;
 };
 
-/* sl_span_settle(), with a short way for a listed span that stays listed. */
+/* sl_span_lower_count(), with a short way for a listed span that stays listed. */
 SL_INLINE void lower_count(struct sl_span_local *local, struct pending pending, bool solo)
 {
     SL_ASSUME(pending.span);
@@ -173,9 +173,9 @@ SL_INLINE void lower_count(struct sl_span_local *local, struct pending pending, 
     sl_hint_set(&pending.span->shard->hints[pending.span->size_class].has_frees);
     if (stays && solo)
         sl_store(&pending.span->status, lowered, relaxed);
-    /* Release: as in sl_span_settle(). */
+    /* Release: as in settle() in span.c. */
     else if (!stays || !sl_cas(&pending.span->status, &status, lowered, release, relaxed))
-        sl_span_settle(local, pending.span, (uint32_t)-pending.objects, false);
+        sl_span_lower_count(local, pending.span, (uint32_t)pending.objects);
 }
 
 /*
@@ -228,7 +228,7 @@ bool sl_span_put(struct sl_span_local *local, uint32_t size_class, void *const *
         struct sl_span *span = sl_span_of(tier->pages, *next);
         void *const *first = next;
         mark_free(span, &tier->classes.of[size_class], &next, end, words, solo);
-        sl_span_settle(local, span, (uint32_t)(first - next), false);
+        sl_span_lower_count(local, span, (uint32_t)(next - first));
     }
     if (next == end)
         return false;

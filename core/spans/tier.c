@@ -14,6 +14,12 @@ void sl_span_tier_init(struct sl_span_tier *tier, const struct sl_config *config
     tier->config = config;
     tier->pages = pages;
     sl_classes_init(&tier->classes, &config->classes);
+    for (uint32_t index = 1; config->cache.reuse_objects && index < tier->classes.count; index++) {
+        struct sl_class *info = &tier->classes.of[index];
+        uint32_t asked =
+            config->cache.reuse_objects(config->parameters[SL_PART_CACHE], info->objects);
+        info->reuse_objects = (uint16_t)sl_max(info->reuse_objects, sl_min(asked, info->objects));
+    }
     tier->central_bytes = sl_round_up(sl_max(config->central.bytes, 1), CENTRAL_ALIGNMENT);
     tier->central_count = tier->classes.count * (config->collector_bytes ? 2 : 1);
     tier->descriptor_bytes = sl_span_descriptor_bytes(config->check && !config->collector_bytes) +

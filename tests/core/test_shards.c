@@ -255,7 +255,7 @@ static void a_buddy_heap_grows_by_one_block_or_not_at_all(void **state)
 {
     (void)state;
     open_heap("max-heap=1000M,plugin=" BUDDY_PLUGIN);
-    assert_non_null(sl_alloc_aligned(heap, 256 * SL_MIB, 256 * SL_MIB));
+    assert_non_null(sl_alloc(heap, 250 * SL_MIB));
     uint64_t before = stats_now().heap_bytes;
     assert_in_range(before, 256 * SL_MIB, 520 * SL_MIB);
     assert_null(sl_alloc(heap, 800 * SL_MIB));

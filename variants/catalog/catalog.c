@@ -10,20 +10,23 @@
     "slow-start=on,keep-caches=on,large-cache=on,cpu-shards=on,huge-pages=on,idle-ms=1000,"        \
     "release-in-spans=on,split-bins=on,prefetch=on,solo=on,gogc=100,gc-period-ms=120000"
 #define GO                                                                                         \
-    "classes=go67,cache=span,slow-start=off,keep-caches=off,large-cache=off,cpu-shards=off,"       \
-    "huge-pages=off,release-on-grow=on,release-in-spans=off,split-bins=off,prefetch=off,solo=off,"
+    "classes=go67,cache=mcache,slow-start=off,keep-caches=off,large-cache=off,cpu-shards=off,"     \
+    "huge-pages=off,release-on-grow=on,release-in-spans=off,split-bins=off,prefetch=off,solo=off," \
+    "sweep=eager,"
 
 static const struct {
     const char *name, *summary, *keys;
 } presets[] = {
     {"fast", "the default: whatever measures best", FAST},
-    {"go1.8", "mutex central, free lists, no page cache, linear arena",
-     GO "central=mutex,page-heap=freelist,page-cache=off,arena=linear"},
-    {"go1.13", "as go1.8, with the treap and sparse arenas",
-     GO "central=mutex,page-heap=treap,page-cache=off"},
+    {"go1.8", "Go's mutex central and thread cache, free lists, no page cache, linear arena",
+     GO "central=mcentral,page-heap=freelist,page-cache=off,arena=linear,release-on-grow=off"},
+    {"go1.13", "as go1.8, with the treap, sparse arenas and release on growth",
+     GO "central=mcentral,page-heap=treap,page-cache=off"},
     {"go1.14", "as go1.13, with the radix page heap and the page cache",
-     GO "central=mutex,page-heap=radix"},
+     GO "central=mcentral,page-heap=radix"},
     {"go1.15", "as go1.14, with the spanSet central", GO "central=spanset,page-heap=radix"},
+    {"go1.16", "as go1.15, with the 24-byte class",
+     GO "central=spanset,page-heap=radix,classes=go68"},
 };
 
 bool sl_catalog_preset(size_t index, struct sl_entry *entry)

@@ -62,6 +62,8 @@ static const struct key keys[] = {
      .summary = "return the free pages of sparse spans too"},
     {"barrier", FIELD(barrier), CHOICES("hybrid", "insertion", "deletion", "off"),
      .summary = "a collected heap's write barrier; off is unsound"},
+    {"sweep", FIELD(sweep), CHOICES("lazy", "eager"),
+     .summary = "eager: as Go, at every refill and on any idle CPU"},
     {"gogc", FIELD(gogc), PERCENT, .least = 0, .most = 100000,
      .summary = "the percent that a collected heap grows by in a cycle, or off"},
     {"gc-period-ms", FIELD(gc_period_ms), NUMBER, .least = 1, .most = 86400000,

@@ -20,6 +20,8 @@ union ops {
 
 static const char *central_fault(const struct sl_central_ops *ops)
 {
+    if ((ops->move || ops->search) && !(ops->move && ops->search && ops->remove))
+        return "has `move` or `search`, and so needs both of them and `remove`";
     return NEEDS(ops, summary) NEEDS(ops, init) NEEDS(ops, push) NEEDS(ops, pop) NULL;
 }
 

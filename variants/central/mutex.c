@@ -1,5 +1,5 @@
 /*
- * The central of Go up to 1.14: one lock over doubly linked lists.
+ * One lock over queues of spans. It is used as a spanSet is; Go's own mutex central is mcentral.c.
  *
  * Invariant:   each list is a ring through its own head, oldest span first.
  * Progress:    blocking. A stalled holder of the lock stops every push and pop of its class.
@@ -49,7 +49,7 @@ static struct sl_span_link *pop(void *self, struct sl_thread *thread, uint32_t l
 
 const struct sl_central_ops sl_central_mutex = {
     .name = "mutex",
-    .summary = "one lock for each class over doubly linked lists (Go up to 1.14)",
+    .summary = "one lock for each class over queues of spans",
     .order = SL_ORDER_FIFO,
     .bytes = sizeof(struct mutex_central),
     .init = init,

@@ -118,6 +118,12 @@ struct sl_cache_ops {
      * large-cache=on. It keeps none above 1 MiB or a quarter of this.
      */
     uint64_t (*large_bytes)(const struct sl_cache_view *cache);
+    /*
+     * Optional. Asked for each class when the heap is made: how many objects of a span must be
+     * free, up to all, before the central lists it again. If the class table asks for more, that
+     * holds.
+     */
+    uint32_t (*reuse_objects)(const uint64_t *parameters, uint32_t span_objects);
 };
 
 #endif

@@ -6,8 +6,8 @@
  * - What was written before a push is visible after the pop that returns that span.
  * - Push cannot fail.
  * - Pop returns NULL only if, at some moment of the call, each span whose push had finished was
- *   gone or being popped. The heap grows on a NULL, so a pop that merely lost a race must try
- * again.
+ *   gone or being popped. The heap grows on a NULL, so a pop that merely lost a race must
+ *   try again.
  * - With a declared order, the pushes and the successful pops of a list are linearizable.
  * - The last two points are waived while a list has spans that were pushed without metadata.
  *
@@ -35,6 +35,10 @@ struct sl_span_link {
 
 enum sl_order { SL_ORDER_ANY, SL_ORDER_FIFO, SL_ORDER_LIFO };
 
+enum sl_verdict { SL_TAKE_SPAN, SL_PASS_SPAN, SL_LEAVE_LIST };
+/* Decides about one span of a search. It is brief, and neither waits nor calls the central. */
+typedef enum sl_verdict sl_span_judge(void *context, struct sl_span_link *span, uint32_t list);
+
 struct sl_central_ops {
     const char *name;
     const char *summary;
@@ -52,6 +56,26 @@ struct sl_central_ops {
     void (*destroy)(void *central);
 
     const struct sl_parameter *parameters; /* optional */
+
+    /*
+     * Optional. Takes the span out of the list that it is in, as a pop of it would. False if it is
+     * in none; its `word` is then as this central last left it, or 0. Each push is followed by one
+     * pop or one true removal. Without this, a listed span whose objects are all freed leaves a
+     * dead descriptor behind, until a pop finds it.
+     */
+    bool (*remove)(void *central, struct sl_thread *thread, struct sl_span_link *span);
+    /*
+     * Optional, but only together and with `remove`. A collected heap then keeps every small span
+     * listed, also while it is cached or swept: in list 0 if it has free objects, else in list 1.
+     * Each of these calls takes effect as a whole, and a moved span counts as its list's newest.
+     *
+     * `move` moves a listed span to that list. `search` shows the judge list 0 from its newest
+     * span back, and then list 1 from its oldest span on. It returns the first span that the judge
+     * takes, and moves it to list 1; or NULL.
+     */
+    void (*move)(void *central, struct sl_thread *thread, uint32_t list, struct sl_span_link *span);
+    struct sl_span_link *(*search)(void *central, struct sl_thread *thread, sl_span_judge *judge,
+                                   void *context);
 };
 
 #endif
