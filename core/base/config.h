@@ -17,6 +17,7 @@ enum sl_release_advice { SL_RELEASE_DONTNEED, SL_RELEASE_FREE };
 
 enum sl_barrier { SL_BARRIER_HYBRID, SL_BARRIER_INSERTION, SL_BARRIER_DELETION, SL_BARRIER_OFF };
 enum sl_sweep_pace { SL_SWEEP_LAZY, SL_SWEEP_EAGER };
+enum sl_pacer { SL_PACER_STEP, SL_PACER_PROPORTIONAL };
 #define SL_GOGC_OFF UINT64_MAX
 
 enum { SL_MOST_PLUGINS = 4, SL_MOST_PATH_BYTES = 800 };
@@ -61,6 +62,7 @@ struct sl_config {
     /* For collected heaps. */
     uint64_t barrier; /* enum sl_barrier */
     uint64_t sweep;   /* enum sl_sweep_pace */
+    uint64_t pacer;   /* enum sl_pacer */
     uint64_t gogc;
     uint64_t gc_period_ms;
     uint64_t gctrace;

@@ -23,6 +23,7 @@ void sl_gc_count_drawn(struct sl_gc_thread *thread, struct sl_span *span, int64_
     sl_count(&thread->allocated_bytes, bytes);
     if (span->size_class != 0)
         sl_count(&thread->cache->spans.counts[span->size_class].objects, objects);
+    thread->unpaced_scannable_bytes += sl_gc_span_of(span)->has_pointers ? bytes : 0;
     /* These two wrap, and their sums come out right. */
     thread->unpaced_bytes += (uint64_t)bytes;
     if (thread->gc->marking)

@@ -1,8 +1,8 @@
 /* Building a collected heap, and taking it down. */
 #include "core/base/os.h"
 #include "core/base/text.h"
+#include "core/gc/goal.h"
 #include "core/gc/keeper.h"
-#include "core/gc/pacer.h"
 #include "core/gc/records.h"
 #include "core/gc/work.h"
 #include "core/gc/workers.h"
@@ -44,8 +44,7 @@ struct sl_gc *sl_gc_build(struct sl_config config, struct sl_error *error)
     sl_lock_init(&gc->work_lock, &heap->config.lock);
     sl_lock_init(&gc->globals_lock, &heap->config.lock);
     sl_store(&gc->sweep_cursor, heap->spans.central_count, relaxed);
-    gc->trigger_percent = SL_EARLIEST_PERCENT;
-    sl_pacer_end(gc, 0);
+    sl_goal_init(gc);
     gc->stats.goal_bytes = gc->goal_bytes;
     gc->has_key = sl_thread_key_create(&gc->key, sl_gc_thread_exits);
     if (!gc->has_key)

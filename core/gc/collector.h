@@ -64,6 +64,7 @@ struct sl_gc_thread {
 
     /* Not yet added to the collector's figures. */
     uint64_t unpaced_bytes;
+    int64_t unpaced_scannable_bytes;
     uint64_t unpaced_swept_pages;
     /* Pages that it listed for the first time, less those it freed; and those it swept this cycle.
      */
@@ -101,8 +102,8 @@ struct sl_gc {
     uint64_t cycles;     /* that have begun */
     uint32_t generation; /* of sweeping; it rises by 2 when marking ends */
     uint64_t marked_bytes, trigger_bytes, goal_bytes;
-    uint64_t trigger_percent; /* of the way from marked_bytes to goal_bytes */
-    uint64_t expected_work_bytes;
+    double trigger_share; /* of the way from marked_bytes to goal_bytes */
+    uint64_t last_work_bytes;
     uint64_t unswept_pages; /* when marking ended */
     uint64_t last_end_ns;
     struct sl_cycle cycle;
@@ -117,6 +118,7 @@ struct sl_gc {
 
     /* Sums for pacing. Relaxed: they guard nothing. */
     _Alignas(SL_CACHE_LINE) _Atomic uint64_t heap_bytes; /* marked, and allocated since */
+    _Atomic uint64_t scannable_bytes; /* scanned, and allocated with pointers since */
     _Atomic uint64_t swept_pages;
     _Atomic int64_t reclaimed_pages; /* freed by sweeping, and not yet set against a new span */
     /* No span class below it has unswept spans. Relaxed, and read far more often than written. */

@@ -10,9 +10,9 @@
 
 #include "core/base/os.h"
 #include "core/gc/bins.h"
+#include "core/gc/goal.h"
 #include "core/gc/keeper.h"
 #include "core/gc/mark.h"
-#include "core/gc/pacer.h"
 #include "core/gc/records.h"
 #include "core/gc/roots.h"
 #include "core/gc/sweep_pace.h"
@@ -55,7 +55,7 @@ static void settle_threads(struct sl_gc_thread *thread)
     SL_EACH_GC_THREAD (other, gc) {
         sl_fetch_add(&gc->heap_bytes, other->unpaced_bytes, relaxed);
         other->unpaced_bytes = other->unpaced_swept_pages = 0;
-        other->assist_debt_bytes = 0;
+        other->assist_debt_bytes = other->unpaced_scannable_bytes = 0;
     }
 }
 
@@ -74,7 +74,7 @@ void sl_cycle_start(struct sl_gc_thread *thread, bool forced)
         gc->marking = true;
         gc->cycle =
             (struct sl_cycle){forced, start_ns, .start_bytes = sl_load(&gc->heap_bytes, relaxed)};
-        sl_pacer_begin(gc);
+        sl_goal_begin(gc);
         sl_roots_begin(thread);
         if (gc->heap->config.barrier == SL_BARRIER_DELETION)
             sl_roots_scan_stacks(thread, true);
@@ -170,11 +170,11 @@ void sl_cycle_try_to_end(struct sl_gc_thread *thread)
                                  .goal_bytes = gc->goal_bytes,
                                  .stack_bytes = sl_roots_stack_bytes(gc),
                                  .global_bytes = gc->global_bytes};
-    gc->marked_bytes = take_marked_bytes(gc);
+    uint64_t marked_bytes = take_marked_bytes(gc);
     if (gc->heap->config.check)
-        outcome.floating_bytes = gc->marked_bytes - verify(thread);
+        outcome.floating_bytes = marked_bytes - verify(thread);
     begin_sweeping(gc);
-    sl_pacer_end(gc, outcome.stack_bytes + outcome.global_bytes);
+    sl_goal_end(gc, marked_bytes, outcome.stack_bytes + outcome.global_bytes);
     gc->last_end_ns = sl_record_pause(thread, "stop to finish", start_ns);
     gc->cycle.later_pause_ns += gc->last_end_ns - start_ns;
     sl_record_cycle(gc, &outcome);

@@ -1,69 +1,13 @@
-/*
- * As in Go, the goal is the heap's size when marking should end: what the last cycle marked, plus
- * gogc percent of that and the roots. The cycle starts somewhat before. How far before follows from
- * how much the last ones leaned on assists.
- */
 #include "core/gc/pacer.h"
 
 #include "core/base/os.h"
 #include "core/base/rcu.h"
 #include "core/gc/cycle.h"
+#include "core/gc/goal.h"
 #include "core/gc/sweep_pace.h"
 #include "core/gc/world.h"
 
 #include <spanlab/bits.h>
-
-/* At gogc=100. */
-#define LEAST_GOAL_BYTES (4 * SL_MIB)
-
-enum { LEAST_ASSIST_BYTES = 16384 };
-
-void sl_pacer_begin(struct sl_gc *gc)
-{
-    sl_store(&gc->work_bytes, 0, relaxed);
-    sl_store(&gc->assist_work_bytes, 0, relaxed);
-    sl_store(&gc->credit_bytes, 0, relaxed);
-    sl_store(&gc->assist_ns, 0, relaxed);
-    sl_store(&gc->background_ns, 0, relaxed);
-}
-
-void sl_pacer_end(struct sl_gc *gc, uint64_t root_bytes)
-{
-    uint64_t gogc = gc->heap->config.gogc;
-    uint64_t marked = gc->marked_bytes;
-    gc->expected_work_bytes = sl_load(&gc->work_bytes, relaxed);
-    bool assisted = 4 * sl_load(&gc->assist_work_bytes, relaxed) > gc->expected_work_bytes;
-    gc->trigger_percent = assisted ? sl_max(gc->trigger_percent - 5, SL_EARLIEST_PERCENT)
-                                   : sl_min(gc->trigger_percent + 5, SL_LATEST_PERCENT);
-    gc->goal_bytes = gc->trigger_bytes = UINT64_MAX;
-    if (gogc != SL_GOGC_OFF) {
-        gc->goal_bytes =
-            sl_max(marked + (marked + root_bytes) / 100 * gogc, LEAST_GOAL_BYTES * gogc / 100);
-        gc->trigger_bytes = marked + (gc->goal_bytes - marked) / 100 * gc->trigger_percent;
-    }
-    sl_store(&gc->heap_bytes, marked, relaxed);
-    if (gc->goal_bytes > sl_load(&gc->highest_goal_bytes, relaxed))
-        sl_store(&gc->highest_goal_bytes, gc->goal_bytes, relaxed);
-}
-
-/* The marking that `bytes` of allocation must pay for, if it is to end in time; or INT64_MAX. */
-static int64_t work_owed(const struct sl_gc *gc, uint64_t heap_bytes, uint64_t bytes)
-{
-    uint64_t done = sl_load(&gc->work_bytes, relaxed);
-    uint64_t work = gc->expected_work_bytes;
-    uint64_t goal = gc->goal_bytes;
-    if (goal == UINT64_MAX)
-        return 0;
-    /* More is alive than last time. At worst it is everything, and for that the heap may grow. */
-    if (done >= work || heap_bytes >= goal) {
-        work = sl_max(gc->cycle.start_bytes, done + LEAST_ASSIST_BYTES);
-        goal = sl_max(goal, gc->cycle.start_bytes) / 10 * 11;
-    }
-    if (heap_bytes >= goal)
-        return INT64_MAX;
-    double share = (double)bytes / (double)sl_max(goal - heap_bytes, bytes + 1);
-    return (int64_t)(share * (double)(work - done)) + 1;
-}
 
 static uint64_t mark_as_assist(struct sl_gc_thread *thread, uint64_t budget_bytes)
 {
@@ -75,11 +19,11 @@ static uint64_t mark_as_assist(struct sl_gc_thread *thread, uint64_t budget_byte
 static void assist(struct sl_gc_thread *thread, uint64_t heap_bytes, uint64_t bytes)
 {
     struct sl_gc *gc = thread->gc;
-    int64_t owed = work_owed(gc, heap_bytes, bytes);
+    int64_t owed = sl_goal_work_owed(gc, heap_bytes, bytes);
     if (owed == INT64_MAX) {
         uint32_t turns = 0;
         for (uint64_t cycle = gc->cycles; gc->marking && gc->cycles == cycle;) {
-            uint64_t done = mark_as_assist(thread, LEAST_ASSIST_BYTES);
+            uint64_t done = mark_as_assist(thread, sl_goal_least_assist_bytes(gc));
             turns = done > 0 ? 0 : turns;
             if (done == 0 && gc->marking)
                 sl_world_wait_turn(thread, &turns);
@@ -96,7 +40,7 @@ static void assist(struct sl_gc_thread *thread, uint64_t heap_bytes, uint64_t by
     if (debt <= 0)
         return;
     uint64_t cycle = gc->cycles;
-    uint64_t done = mark_as_assist(thread, sl_max((uint64_t)debt, LEAST_ASSIST_BYTES));
+    uint64_t done = mark_as_assist(thread, sl_max((uint64_t)debt, sl_goal_least_assist_bytes(gc)));
     if (gc->marking && gc->cycles == cycle)
         thread->assist_debt_bytes -= (int64_t)done;
 }
@@ -107,7 +51,7 @@ static void help_marking(struct sl_gc_thread *thread, uint64_t heap_bytes, uint6
     uint64_t cycle = gc->cycles;
     /* What its own barrier has shaded comes first, so that the stop is less often in vain. */
     if (sl_cycle_may_end(gc))
-        mark_as_assist(thread, LEAST_ASSIST_BYTES);
+        mark_as_assist(thread, sl_goal_least_assist_bytes(gc));
     if (gc->marking && gc->cycles == cycle)
         assist(thread, heap_bytes, bytes);
 }
@@ -135,6 +79,9 @@ void sl_pace(struct sl_gc_thread *thread, uint64_t coming_bytes)
     int64_t drawn = (int64_t)thread->unpaced_bytes;
     uint64_t bytes = drawn > 0 ? (uint64_t)drawn : 0;
     thread->unpaced_bytes -= bytes;
+    if (thread->unpaced_scannable_bytes > 0 && gc->heap->config.pacer == SL_PACER_PROPORTIONAL)
+        sl_fetch_add(&gc->scannable_bytes, (uint64_t)thread->unpaced_scannable_bytes, relaxed);
+    thread->unpaced_scannable_bytes = 0;
     uint64_t heap_bytes = sl_fetch_add(&gc->heap_bytes, bytes, relaxed) + bytes + coming_bytes;
     if (gc->marking)
         help_marking(thread, heap_bytes, bytes);

@@ -31,6 +31,8 @@ enum {
     /* While they sweep this much in each such time, they need no help. */
     BRISK_SWEEP_PAGES = 128,
     RETAINED_PERCENT = 110,
+    /* After this long, Go's scheduler preempts a goroutine. */
+    TIME_SLICE_MS = 10,
 };
 #define MS 1000000U
 
@@ -63,6 +65,21 @@ static void see_to_the_end(struct sl_gc_thread *thread, uint64_t *seen_bytes)
     *seen_bytes = heap_bytes;
 }
 
+/*
+ * A worker rests until its share has caught up with what it has used. Under pacer=proportional it
+ * is scheduled as Go's are: it may use an idle CPU in full, but with less than a CPU of its own it
+ * takes none from a mutator before that one's time slice is over.
+ */
+static uint64_t rest_due_ms(const struct sl_worker *worker, uint64_t busy_ns, uint64_t now_ns)
+{
+    const struct sl_gc *gc = worker->thread->gc;
+    uint64_t due_ns = busy_ns * 4 / worker->quarters;
+    if (gc->heap->config.pacer == SL_PACER_PROPORTIONAL && worker->quarters < 4)
+        due_ns = sl_world_has_idle_cpu(gc) ? 0 : sl_max(due_ns, TIME_SLICE_MS * MS);
+    due_ns += gc->cycle.mark_start_ns;
+    return (due_ns - sl_min(due_ns, now_ns)) / MS;
+}
+
 static void mark(struct sl_worker *worker)
 {
     struct sl_gc_thread *thread = worker->thread;
@@ -73,10 +90,9 @@ static void mark(struct sl_worker *worker)
     for (uint64_t cycle = gc->cycles;
          gc->marking && gc->cycles == cycle && !sl_load(&gc->closing, relaxed);) {
         uint64_t now_ns = sl_os_now_ns();
-        /* When its share will have caught up with what it has used. */
-        uint64_t even_ns = gc->cycle.mark_start_ns + busy_ns * 4 / worker->quarters;
-        if (even_ns >= now_ns + MS) {
-            sleep_blocked(thread, sl_load(&gc->bell, relaxed), (even_ns - now_ns) / MS);
+        uint64_t rest_ms = rest_due_ms(worker, busy_ns, now_ns);
+        if (rest_ms > 0) {
+            sleep_blocked(thread, sl_load(&gc->bell, relaxed), rest_ms);
             continue;
         }
         uint64_t bytes = sl_cycle_mark(thread, STEP_BYTES, true);

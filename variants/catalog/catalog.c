@@ -12,7 +12,7 @@
 #define GO                                                                                         \
     "classes=go67,cache=mcache,slow-start=off,keep-caches=off,large-cache=off,cpu-shards=off,"     \
     "huge-pages=off,release-on-grow=on,release-in-spans=off,split-bins=off,prefetch=off,solo=off," \
-    "sweep=eager,"
+    "sweep=eager,pacer=proportional,"
 
 static const struct {
     const char *name, *summary, *keys;

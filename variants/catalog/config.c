@@ -64,6 +64,8 @@ static const struct key keys[] = {
      .summary = "a collected heap's write barrier; off is unsound"},
     {"sweep", FIELD(sweep), CHOICES("lazy", "eager"),
      .summary = "eager: as Go, at every refill and on any idle CPU"},
+    {"pacer", FIELD(pacer), CHOICES("step", "proportional"),
+     .summary = "proportional: Go's trigger, assists and mark workers up to 1.17"},
     {"gogc", FIELD(gogc), PERCENT, .least = 0, .most = 100000,
      .summary = "the percent that a collected heap grows by in a cycle, or off"},
     {"gc-period-ms", FIELD(gc_period_ms), NUMBER, .least = 1, .most = 86400000,

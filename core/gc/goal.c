@@ -1,0 +1,119 @@
+#include "core/gc/goal.h"
+
+#include "core/base/os.h"
+
+#include <spanlab/bits.h>
+
+/* At gogc=100. */
+#define LEAST_GOAL_BYTES (4 * SL_MIB)
+
+static const struct rule {
+    double first_share, least_share, most_share; /* of sl_gc.trigger_share */
+    uint64_t least_assist_bytes;
+    uint64_t least_left_bytes; /* of work, as long as marking goes on */
+} rules[] = {
+    [SL_PACER_STEP] = {0.75, 0.70, 0.95, 16384, 16384},
+    [SL_PACER_PROPORTIONAL] = {0.875, 0.60, 0.95, 65536, 1000},
+};
+
+static bool is_proportional(const struct sl_gc *gc)
+{
+    return gc->heap->config.pacer == SL_PACER_PROPORTIONAL;
+}
+
+uint64_t sl_goal_least_assist_bytes(const struct sl_gc *gc)
+{
+    return rules[gc->heap->config.pacer].least_assist_bytes;
+}
+
+static void set_goal(struct sl_gc *gc, uint64_t root_bytes)
+{
+    uint64_t gogc = gc->heap->config.gogc;
+    uint64_t marked = gc->marked_bytes;
+    gc->goal_bytes = gc->trigger_bytes = UINT64_MAX;
+    if (gogc != SL_GOGC_OFF) {
+        uint64_t least = LEAST_GOAL_BYTES * gogc / 100;
+        uint64_t growth = (marked + (is_proportional(gc) ? 0 : root_bytes)) / 100 * gogc;
+        gc->goal_bytes = sl_max(marked + growth, least);
+        growth = is_proportional(gc) ? growth : gc->goal_bytes - marked;
+        gc->trigger_bytes = sl_max(marked + (uint64_t)((double)growth * gc->trigger_share),
+                                   is_proportional(gc) ? least : 0);
+    }
+    if (gc->goal_bytes > sl_load(&gc->highest_goal_bytes, relaxed))
+        sl_store(&gc->highest_goal_bytes, gc->goal_bytes, relaxed);
+}
+
+void sl_goal_init(struct sl_gc *gc)
+{
+    gc->trigger_share = rules[gc->heap->config.pacer].first_share;
+    set_goal(gc, 0);
+}
+
+void sl_goal_begin(struct sl_gc *gc)
+{
+    sl_store(&gc->work_bytes, 0, relaxed);
+    sl_store(&gc->assist_work_bytes, 0, relaxed);
+    sl_store(&gc->credit_bytes, 0, relaxed);
+    sl_store(&gc->assist_ns, 0, relaxed);
+    sl_store(&gc->background_ns, 0, relaxed);
+    /* Its trigger may stand at the goal. */
+    if (is_proportional(gc))
+        gc->goal_bytes = sl_max(gc->goal_bytes, gc->cycle.start_bytes + SL_MIB);
+}
+
+static double stepped_share(const struct sl_gc *gc)
+{
+    bool assisted =
+        4 * sl_load(&gc->assist_work_bytes, relaxed) > sl_load(&gc->work_bytes, relaxed);
+    return gc->trigger_share + (assisted ? -0.05 : 0.05);
+}
+
+/* The error is how far from the goal marking would have ended, had it used 30% of the CPUs. */
+static double controlled_share(const struct sl_gc *gc)
+{
+    double growth = (double)gc->marked_bytes * (double)gc->heap->config.gogc / 100;
+    if (gc->cycle.forced || gc->heap->config.gogc == SL_GOGC_OFF || growth < 1)
+        return gc->trigger_share;
+    double cpu_ns = (double)(sl_os_now_ns() - gc->cycle.mark_start_ns + 1) * gc->heap->pages.cpus;
+    double cpu_share = 0.25 + (double)sl_load(&gc->assist_ns, relaxed) / cpu_ns;
+    double trigger = (double)gc->marked_bytes + growth * gc->trigger_share;
+    double end = trigger + ((double)sl_load(&gc->heap_bytes, relaxed) - trigger) * cpu_share / 0.3;
+    return gc->trigger_share + ((double)gc->goal_bytes - end) / growth / 2;
+}
+
+void sl_goal_end(struct sl_gc *gc, uint64_t marked_bytes, uint64_t root_bytes)
+{
+    const struct rule *rule = &rules[gc->heap->config.pacer];
+    double share = is_proportional(gc) ? controlled_share(gc) : stepped_share(gc);
+    gc->trigger_share = share < rule->least_share  ? rule->least_share
+                        : share > rule->most_share ? rule->most_share
+                                                   : share;
+    gc->marked_bytes = marked_bytes;
+    gc->last_work_bytes = sl_load(&gc->work_bytes, relaxed);
+    sl_store(&gc->heap_bytes, marked_bytes, relaxed);
+    sl_store(&gc->scannable_bytes, gc->last_work_bytes, relaxed);
+    set_goal(gc, root_bytes);
+}
+
+int64_t sl_goal_work_owed(const struct sl_gc *gc, uint64_t heap_bytes, uint64_t bytes)
+{
+    uint64_t goal = gc->goal_bytes;
+    if (goal == UINT64_MAX)
+        return 0;
+    uint64_t done = sl_load(&gc->work_bytes, relaxed);
+    uint64_t work = gc->last_work_bytes;
+    uint64_t most_work = gc->cycle.start_bytes;
+    if (is_proportional(gc)) {
+        most_work = sl_load(&gc->scannable_bytes, relaxed);
+        work = most_work * 100 / (100 + gc->heap->config.gogc);
+    }
+    /* More is alive than expected. At worst it is everything, and for that the heap may grow. */
+    if (done >= work || heap_bytes >= goal) {
+        work = sl_max(most_work, done + rules[gc->heap->config.pacer].least_left_bytes);
+        goal = sl_max(goal, gc->cycle.start_bytes) / 10 * 11;
+    }
+    if (heap_bytes >= goal)
+        return INT64_MAX;
+    double share = (double)bytes / (double)sl_max(goal - heap_bytes, bytes + 1);
+    return (int64_t)(share * (double)(work - done)) + 1;
+}
