@@ -41,12 +41,13 @@ spanlab_unit_test(core/test_gc)
 spanlab_unit_test(core/test_rcu)
 spanlab_unit_test(core/test_shards)
 spanlab_unit_test(variants/test_config)
+spanlab_unit_test(variants/test_go_presets)
 spanlab_unit_test(variants/test_sharded)
 spanlab_unit_test(harness/test_linearize)
 spanlab_unit_test(harness/test_statistics)
 spanlab_unit_test(harness/test_placement)
 
-set(centrals mutex spanset spanset-lockfree stack sharded)
+set(centrals mutex spanset spanset-lockfree stack sharded mcentral)
 set(page_heaps freelist treap radix)
 foreach(central ${centrals})
   spanlab_test(check.${central} spanlab check --only central --seconds 0.5 -a central=${central})
@@ -91,7 +92,7 @@ spanlab_test(check.hot-slot spanlab check --only central --seconds 0.5 -a plugin
 foreach(keys lock=futex futex.spins=0)
   spanlab_test(check.${keys} spanlab check --only lock --seconds 0.3 -a ${keys})
 endforeach()
-foreach(keys cache=span cache=tuned tuned.depth=1,tuned.batch=1,tuned.budget=0
+foreach(keys cache=span cache=mcache cache=tuned tuned.depth=1,tuned.batch=1,tuned.budget=0
         tuned.depth=32767,tuned.batch=1024,tuned.bin-bytes=1G,tuned.batch-bytes=1G,tuned.budget=1G)
   spanlab_test(check.${keys} spanlab check --only cache --seconds 0.3 -a ${keys})
 endforeach()

@@ -36,12 +36,15 @@ if(CMAKE_CROSSCOMPILING)
   return()
 endif()
 
-function(contract_tests allocator)
+# `missed` is a list of the rows that docs/drop-in.md gives for this configuration.
+function(contract_tests allocator missed)
   set(on spanlab run -a ${allocator} $<TARGET_FILE:contract>)
   foreach(row fork late-destructors early-calls dlopen alignment impossible-sizes growing-buffer
           errno address-limit many-holes peak trim sleeping-owner size-shift idle-threads
           sleeping-pool large-calloc sandbox priorities)
-    spanlab_test(contract.${row}.${allocator} ${on} ${row} ${ARGN})
+    if(NOT row IN_LIST missed)
+      spanlab_test(contract.${row}.${allocator} ${on} ${row} ${ARGN})
+    endif()
   endforeach()
   spanlab_test(contract.page-size-16k.${allocator} ${on} page-size --pages=16k ${ARGN})
   spanlab_test(contract.page-size-64k.${allocator} ${on} page-size --pages=64k ${ARGN})
@@ -51,11 +54,16 @@ set(in_ci mutex/radix spanset/freelist spanset-lockfree/treap stack/radix sharde
 foreach(central ${centrals})
   foreach(page_heap ${page_heaps})
     if(${central}/${page_heap} IN_LIST in_ci)
-      contract_tests(central=${central},page-heap=${page_heap})
+      contract_tests(central=${central},page-heap=${page_heap} "")
     else()
-      contract_tests(central=${central},page-heap=${page_heap} CONFIGURATIONS matrix)
+      contract_tests(central=${central},page-heap=${page_heap} "" CONFIGURATIONS matrix)
     endif()
   endforeach()
+endforeach()
+contract_tests(go1.14 idle-threads)
+contract_tests(go1.8 "idle-threads;address-limit" CONFIGURATIONS matrix)
+foreach(preset go1.13 go1.15 go1.16)
+  contract_tests(${preset} idle-threads CONFIGURATIONS matrix)
 endforeach()
 foreach(row fork late-destructors early-calls dlopen alignment growing-buffer errno)
   spanlab_test(contract.${row}.plugin spanlab run -a plugin=$<TARGET_FILE:hot_slot>
@@ -66,8 +74,6 @@ foreach(row fork alignment growing-buffer errno)
   spanlab_test(contract.${row}.restless spanlab run -a plugin=$<TARGET_FILE:restless_cache>
                $<TARGET_FILE:contract> ${row})
 endforeach()
-# Go's short spans need the most metadata, which at the limit comes out of the heap.
-spanlab_test(contract.address-limit.go1.15 spanlab run -a go1.15 $<TARGET_FILE:contract> address-limit)
 spanlab_test(contract.metadata-share spanlab run $<TARGET_FILE:contract> metadata-share)
 spanlab_test(contract.soak spanlab run $<TARGET_FILE:contract> soak 10)
 # The rows can fail: here the key that one of them needs is off.

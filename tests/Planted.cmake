@@ -74,6 +74,14 @@ plant(no-lock variants/page_heap/treap.c
 plant(stale-summary variants/page_heap/radix.c "changed && level-- > 0" "changed && level-- > 2")
 plant(missed-merge variants/page_heap/freelist.c "if (sl_ledger_is_free(ledger, end))"
       "if (run.pages != 3 && sl_ledger_is_free(ledger, end))")
+set(mcentral variants/central/mcentral.c)
+set(locked "    sl_lock_acquire(&central->lock, thread, &hold);\n")
+plant(stale-link ${mcentral} "    span->previous = NULL;\n" "")
+plant(backward-search ${mcentral} "list == NONEMPTY ?" "list == EMPTY ?")
+plant(early-look ${mcentral} "${locked}    bool listed = span->previous != NULL;"
+      "    bool listed = span->previous != NULL;\n${locked}"
+      "    if (listed)\n" "    if (listed && span->previous)\n")
+plant(unlocked-move ${mcentral} "${locked}    unlink_span(span);" "    unlink_span(span);\n${locked}")
 set(spin variants/lock/spin.c)
 set(try "ck_spinlock_fas_trylock(state)")
 plant(test-then-set ${spin} "if (${try})\n        return false;"
@@ -86,6 +94,7 @@ set(span variants/cache/span.c)
 plant(over-spill ${span} "{bin->depth, direct" "{bin->span_objects, direct")
 plant(empty-batch ${span} "{bin->span_objects, bin->span_objects," "{bin->span_objects, bin->span_objects / 8,")
 plant(undeclared-state ${span} "(void)cache;" "((char *)cache->state)[bin->size_class] = 1;")
+plant(over-reuse variants/cache/mcache.c "/ 100" "/ 50")
 plant(shared-count ${span} "bool first = " "static volatile uint64_t refills;\n refills++;\n bool first = ")
 # It declares buddies, and serves only every second one.
 plant(false-buddy examples/aligned_fit.c "sl_max(step, block))" "sl_max(step, 2 * block))"
@@ -95,7 +104,7 @@ if(SPANLAB_SANITIZER STREQUAL "thread")
   expect_finding(relaxed-unlock lock "ThreadSanitizer made a report")
   expect_finding(shared-count cache "ThreadSanitizer made a report")
   set_tests_properties(planted.relaxed-unlock planted.shared-count PROPERTIES ENVIRONMENT TSAN_OPTIONS=halt_on_error=1)
-  foreach(name relaxed-publish plain-link)
+  foreach(name relaxed-publish plain-link unlocked-move)
     expect_finding(${name} central "ThreadSanitizer made a report")
   endforeach()
   expect_finding(no-lock page-heap "ThreadSanitizer made a report")
@@ -105,6 +114,10 @@ elseif(NOT SPANLAB_SANITIZER)
   foreach(name no-grace-period aba early-recycling short-spine)
     expect_finding(${name} central "lost|twice|wrong list|FIFO|LIFO|never empty|hung|crashed")
   endforeach()
+  expect_finding(stale-link central "remove says that span .* is in a list.*The shortest history found")
+  expect_finding(backward-search central "search is out of order")
+  expect_finding(early-look central "came out twice")
+  expect_finding(over-reuse cache "reuse_objects asks for")
   expect_finding(test-then-set lock "got the lock while")
   expect_finding(wide-state lock "wrote past the end of its 8 bytes")
   expect_finding(false-wait lock "says that it had to wait")
@@ -125,7 +138,8 @@ endif()
 # qemu-user cannot give virtual cores their addresses.
 if(NOT SPANLAB_SANITIZER AND NOT CMAKE_CROSSCOMPILING)
   set(planted plugin=${CMAKE_CURRENT_BINARY_DIR}/planted)
-  foreach(name no-grace-period aba early-recycling short-spine hasty-miss late-slot single-sweep no-lock)
+  foreach(name no-grace-period aba early-recycling short-spine hasty-miss late-slot single-sweep no-lock
+          early-look unlocked-move)
     spanlab_planted_test(explore.${name} "FAILED (central|page-heap)/.*--replay" spanlab explore
                          -a ${planted}/${name}.c)
   endforeach()
@@ -145,7 +159,7 @@ if(NOT SPANLAB_SANITIZER AND NOT CMAKE_CROSSCOMPILING)
     spanlab_test(explore.${name} spanlab explore --scenario central --schedules 50000
                  -a ${planted}/${name}.c)
   endforeach()
-  foreach(keys fast go1.8,lock=mcs go1.13,lock=ticket,central=sharded,barrier=deletion go1.15
+  foreach(keys fast go1.8,lock=mcs go1.13,lock=ticket,central=sharded,barrier=deletion go1.14 go1.15
           go1.15,central=stack,barrier=insertion go1.15,central=spanset-lockfree,lock=spin)
     spanlab_test(explore.${keys} spanlab explore --schedules 20000 -a ${keys})
   endforeach()

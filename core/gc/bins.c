@@ -118,8 +118,10 @@ bool sl_gc_bin_refill(struct sl_gc_thread *thread, uint32_t span_class, bool any
         if (!bin->span)
             return false;
         thread->bins_in_use[span_class / 64] |= (uint64_t)1 << span_class % 64;
-        bin->layout = sl_gc_span_of(bin->span)->layout;
-        bin->unused = span_class % 2 == 0 && is_unused(thread, bin->span);
+        if (span_class % 2 == 0) {
+            bin->layout = sl_gc_span_of(bin->span)->layout;
+            bin->unused = is_unused(thread, bin->span);
+        }
         bin->word = 0;
         find_word(thread, bin->span, &bin->word);
     }

@@ -55,7 +55,8 @@ struct sl_span *sl_gc_span_create(struct sl_gc_thread *thread, uint32_t span_cla
     part->pages = pages;
     part->object_bytes = large ? pages * SL_PAGE_BYTES : info->object_bytes;
     part->reciprocal = large ? 0 : info->reciprocal;
-    part->layout = (struct sl_layout){0};
+    if (part->has_pointers)
+        part->layout = (struct sl_layout){0};
     part->dirty = dirty->pages > 0;
     sl_span_mark_all_free(span, info);
     SL_POISON(span->start, pages * SL_PAGE_BYTES);

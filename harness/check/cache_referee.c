@@ -73,6 +73,14 @@ static uint64_t large_bytes(const struct sl_cache_view *cache)
     return answer;
 }
 
+static uint32_t reuse_objects(const uint64_t *parameters, uint32_t span_objects)
+{
+    uint32_t answer = policy.reuse_objects(parameters, span_objects);
+    if (answer > span_objects)
+        fail("reuse_objects asks for %u free objects of a span that has %u", answer, span_objects);
+    return answer;
+}
+
 void cache_referee_wrap(struct sl_config *config, void (*on_breach)(const char *format, ...))
 {
     policy = config->cache;
@@ -83,4 +91,5 @@ void cache_referee_wrap(struct sl_config *config, void (*on_breach)(const char *
     config->cache.overflow = overflow;
     config->cache.decay = policy.decay ? decay : NULL;
     config->cache.large_bytes = policy.large_bytes ? large_bytes : NULL;
+    config->cache.reuse_objects = policy.reuse_objects ? reuse_objects : NULL;
 }

@@ -98,6 +98,19 @@ static bool run_checks(const char *variant, const struct check *check,
     return !check->run;
 }
 
+static bool check_unlinking(const char *variant, const struct subject *subject)
+{
+    static const struct check checks[] = {
+        {"among threads, unlinking loses and doubles no span", unlinking_check_threads},
+        {NULL, NULL},
+    };
+    uint64_t random = subject->seed;
+    struct script script = {.subject = subject};
+    unlinking_write_script(&script, &random);
+    return show(variant, "its optional operations agree with a model", try_script(&script)) &&
+           run_checks(variant, checks, subject);
+}
+
 bool check_central(const struct subject *subject)
 {
     static const struct check checks[] = {
@@ -118,7 +131,8 @@ bool check_central(const struct subject *subject)
         finding = try_script(&script);
     }
     return show(variant, "with one thread, it agrees with a model", finding) &&
-           run_checks(variant, checks, subject);
+           run_checks(variant, checks, subject) &&
+           (!subject->config.central.remove || check_unlinking(variant, subject));
 }
 
 bool check_page_heap(const struct subject *subject)

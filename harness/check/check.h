@@ -45,6 +45,8 @@ void central_check_handover(const struct subject *subject);
 void central_check_histories(const struct subject *subject);
 void central_check_churn(const struct subject *subject);
 void central_check_starved(const struct subject *subject);
+void unlinking_write_script(struct script *script, uint64_t *random);
+void unlinking_check_threads(const struct subject *subject);
 void pages_play(const struct script *script);
 void pages_write_script(struct script *script, uint64_t *random, size_t number);
 void pages_check_terabyte(const struct subject *subject);

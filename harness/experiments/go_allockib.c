@@ -67,19 +67,20 @@ static void draw_speed_ups(const json_t *results, struct chart *chart)
     }
 }
 
-static void draw_ratios(const json_t *results, struct chart *chart)
+static void draw_ratios(const json_t *results, const char *with_mutex, const char *with_spanset,
+                        struct chart *chart)
 {
     size_t index = 0;
     json_t *cell = NULL;
     json_array_foreach (json_object_get(results, "cells"), index, cell) {
         double threads = number_at(cell, "threads");
         struct sample spanset = cell_sample(cell, "throughput");
-        struct sample mutex =
-            cell_sample(find_cell(results, WORKLOAD, "go1.14", (json_int_t)threads), "throughput");
-        if (strcmp(text_at(cell, "allocator"), "go1.15") == 0 && spanset.count && mutex.count) {
+        struct sample mutex = cell_sample(
+            find_cell(results, WORKLOAD, with_mutex, (json_int_t)threads), "throughput");
+        if (strcmp(text_at(cell, "allocator"), with_spanset) == 0 && spanset.count && mutex.count) {
             struct estimate ratio = compare_samples(mutex, spanset).ratio;
             chart_add(chart,
-                      &(struct point){"go1.15", text_at(cell, "kind"), threads, ratio.value,
+                      &(struct point){with_spanset, text_at(cell, "kind"), threads, ratio.value,
                                       ratio.low, ratio.high,
                                       json_is_true(json_object_get(cell, "oversubscribed"))});
         }
@@ -103,7 +104,8 @@ static void draw(const struct findings *findings, struct chart *chart)
 
     chart_panel(chart, "spanSet over mutex", "threads", "ratio of throughputs", LINEAR);
     for (size_t kind = 0; kind < findings->count; kind++)
-        draw_ratios(findings->results[kind], chart);
+        draw_ratios(findings->results[kind], "go1.14", "go1.15", chart);
+    draw_ratios(findings->results[0], "go-mcentral", "go-spanset", chart);
     draw_column(&table, WITH_SPANSET, "Go with spanSet", &table.rows[0][BEFORE_SPANSET], COLUMNS,
                 chart);
 
@@ -116,7 +118,8 @@ const struct experiment experiment_go_allockib = {
     "Go's scalability experiment on the presets, beside the real Go and Go's published table",
     SWEEP_CORES,
     (const char *const[]){"-ago1.14", "-ago1.15", "-ago1.13", "-ago1.8", "-afast", "-ago",
-                          "--workload=gc-alloc-kib", "--latency-runs=0", NULL},
+                          "-ago-mcentral", "-ago-spanset", "--workload=gc-alloc-kib",
+                          "--latency-runs=0", NULL},
     (const char *const[]){"-ago1.14", "-ago1.15", "--workload=gc-alloc-kib", NULL},
     .draw = draw,
 };

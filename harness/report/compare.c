@@ -1,7 +1,9 @@
 /* Two sets of results, cell by cell. */
 #include "harness/report/grids.h"
 
+#include "core/base/text.h"
 #include "harness/common/util.h"
+#include "harness/report/differences.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -20,6 +22,32 @@ static void warn_of_differences(const json_t *old, const json_t *new)
         json_t *after = json_object_get(json_object_get(new, part), key);
         if ((before || after) && !json_equal(before, after))
             notice("warning: the two differ in %s, so the ratios measure that too", key);
+    }
+}
+
+/* A preset may have been corrected between two releases, and a peer upgraded. */
+static void warn_of_meanings(const json_t *old, const json_t *new)
+{
+    const char *name = NULL;
+    json_t *after = NULL;
+    json_object_foreach (json_object_get(new, "allocators"), name, after) {
+        json_t *before = json_object_get(json_object_get(old, "allocators"), name);
+        json_t *differences = configuration_differences(before, after);
+        char text[2048] = "";
+        const char *key = NULL;
+        json_t *values = NULL;
+        json_object_foreach (differences, key, values)
+            sl_text_append(text, sizeof text, "%s%s was %.80s and is %.80s", *text ? "; " : "", key,
+                           json_string_value(json_array_get(values, 0)),
+                           json_string_value(json_array_get(values, 1)));
+        json_decref(differences);
+        if (*text)
+            notice("warning: '%s' meant two configurations, so the ratios measure that too: %s",
+                   name, text);
+        else if (before && !*text_at(after, "configuration") &&
+                 strcmp(text_at(before, "version"), text_at(after, "version")) != 0)
+            notice("warning: '%s' was version %s and is %s", name, text_at(before, "version"),
+                   text_at(after, "version"));
     }
 }
 
@@ -74,6 +102,7 @@ bool write_comparison(const json_t *old, const json_t *new, FILE *stream)
     if (shared == 0)
         die(EXIT_USAGE, "the two results have no workload, allocator and thread count in common");
     warn_of_differences(old, new);
+    warn_of_meanings(old, new);
 
     control_false_discoveries(comparisons, json_array_size(tested));
     size_t undecided = 0;

@@ -3,6 +3,7 @@
 #include "harness/report/sheet.h"
 
 #include "harness/common/util.h"
+#include "harness/report/differences.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -165,8 +166,10 @@ static void write_section(const json_t *section, size_t number, FILE *stream)
     write_element("p", "", grid_legend, stream);
     size_t index = 0;
     json_t *element = NULL;
-    json_array_foreach (json_object_get(section, "notes"), index, element)
+    json_t *notes = section_notes(section);
+    json_array_foreach (notes, index, element)
         write_element("p", " class=\"remarks\"", json_string_value(element), stream);
+    json_decref(notes);
 
     json_t *workloads = distinct_values(section, "workload", NULL);
     char attributes[64];

@@ -2,6 +2,7 @@
 #include "harness/report/grids.h"
 
 #include "harness/common/util.h"
+#include "harness/report/differences.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -89,11 +90,13 @@ void write_table(const json_t *sections, FILE *stream)
                         workload_grid(section, workload), stream);
         }
         json_decref(workloads);
-        json_array_foreach (json_object_get(section, "notes"), place, element) {
+        json_t *notes = section_notes(section);
+        json_array_foreach (notes, place, element) {
             fputs("Note: ", stream);
             print_plain(json_is_string(element) ? json_string_value(element) : "", false, stream);
             fputc('\n', stream);
         }
+        json_decref(notes);
         char *hardware = hardware_line(section);
         fputs("Machine: ", stream);
         print_plain(hardware, false, stream);

@@ -48,7 +48,7 @@ class Pages(Case):
 class Commands(Case):
     def test_list(self):
         for topic, names in {
-            "centrals": {"mutex", "spanset", "spanset-lockfree", "stack", "sharded"},
+            "centrals": {"mutex", "spanset", "spanset-lockfree", "stack", "sharded", "mcentral"},
             "page-heaps": {"freelist", "treap", "radix"}, "experiments": {"centrals"},
             "presets": {"fast", "go1.8", "go1.13", "go1.14", "go1.15"}, "workloads": {"pairs", "larson", "replay"},
             "peers": {"glibc", "jemalloc", "tcmalloc", "mimalloc"}, "larson": {"min", "rounds"},

@@ -62,7 +62,7 @@ class Simulate(Case):
 
     def test_every_format_says_simulated_and_none_pools_with_measured(self):
         table = self.spanlab("simulate", "-a", "go1.14", "-w", "central", "-t", "1,8", *SHORT, "-o", "out").stdout
-        self.assertRegex(table, r"simulated limit of go1.14 at 8 threads.*a central's lock at variants/central/mutex\.c:\d+")
+        self.assertRegex(table, r"simulated limit of go1.14 at 8 threads.*a central's lock at variants/central/mcentral\.c:\d+")
         for form in ("csv", "benchstat", "html", "svg"):
             text = self.spanlab("report", "out", "--format", form).stdout
             self.assertIn("simulated", text)

@@ -23,7 +23,8 @@ static void spellings_of_one_configuration_agree(void **state)
         {"go1.15,spanset.block-slots=64", "go1.14, SpanSet.Block-Slots = 64,central=spanset"},
         {"futex.spins=1024", "futex.spins=5,lock=futex,futex.spins=1K"},
         {"cache=span", "tuned.batch=32,cache=span"},
-        {"go1.8", "go1.14,page-heap=freelist,page-cache=off,arena=linear"},
+        {"go1.8", "go1.14,page-heap=freelist,page-cache=off,arena=linear,release-on-grow=off"},
+        {"go1.16", "go1.15,classes=go68"},
     };
     char first[SL_CONFIG_TEXT_BYTES];
     char second[SL_CONFIG_TEXT_BYTES];
@@ -33,7 +34,7 @@ static void spellings_of_one_configuration_agree(void **state)
         assert_string_equal(first, spelled_out(first, second));
     }
     assert_non_null(strstr(spelled_out("go1.15", first),
-                           "central=spanset,page-heap=radix,lock=futex,classes=go67,cache=span,"
+                           "central=spanset,page-heap=radix,lock=futex,classes=go67,cache=mcache,"
                            "page-cache=on,arena=sparse,numa=off"));
 }
 

@@ -8,6 +8,7 @@
 #include <spanlab/cache.h>
 
 enum { REUSE_PERCENT };
+enum { LARGE_BYTES = 4 << 20 };
 
 static const struct sl_parameter parameters[] = {
     [REUSE_PERCENT] = {"reuse-percent", "how much of a span must be free before it is reused",
@@ -39,6 +40,13 @@ static struct sl_overflow overflow(const struct sl_cache_view *cache, const stru
     return (struct sl_overflow){0, bin->capacity};
 }
 
+/* Go keeps no large blocks. This is for large-cache=on. */
+static uint64_t large_bytes(const struct sl_cache_view *cache)
+{
+    (void)cache;
+    return LARGE_BYTES;
+}
+
 const struct sl_cache_ops sl_cache_mcache = {
     .name = "mcache",
     .summary = "one span for each class, used forwards; a free goes to its span (Go)",
@@ -46,5 +54,6 @@ const struct sl_cache_ops sl_cache_mcache = {
     .reuse = reuse,
     .refill = refill,
     .overflow = overflow,
+    .large_bytes = large_bytes,
     .reuse_objects = reuse_objects,
 };

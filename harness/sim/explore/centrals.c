@@ -122,7 +122,7 @@ static void judge(void)
         machine_fail("%s", fault);
 }
 
-#define CALLS set_up, begin, act, judge
+#define CALLS .set_up = set_up, .begin = begin, .act = act, .judge = judge
 
 const struct scenario central_scenarios[] = {
     {"central/first-use", 12, {"uo", "uo", "u"}, {0, 0}, CALLS},

@@ -16,13 +16,16 @@ enum { SHOWN_STINTS = 24, SCOUTING_SCHEDULES = 100 };
 static struct run run = {.frozen_thread = NOBODY};
 
 /* The nth of those whose names begin so, or NULL. */
-static const struct scenario *scenario_at(const char *prefix, size_t index)
+static const struct scenario *scenario_at(const struct sl_config *config, const char *prefix,
+                                          size_t index)
 {
-    static const struct scenario *const families[] = {
-        lock_scenarios, central_scenarios, page_scenarios, heap_scenarios, collector_scenarios};
+    static const struct scenario *const families[] = {lock_scenarios,   central_scenarios,
+                                                      unlink_scenarios, page_scenarios,
+                                                      heap_scenarios,   collector_scenarios};
     for (size_t family = 0; family < SL_COUNT_OF(families); family++) {
         for (const struct scenario *scenario = families[family]; scenario->name; scenario++) {
-            if (strncmp(scenario->name, prefix, strlen(prefix)) == 0 && index-- == 0)
+            if (strncmp(scenario->name, prefix, strlen(prefix)) == 0 &&
+                (!scenario->applies || scenario->applies(config)) && index-- == 0)
                 return scenario;
         }
     }
@@ -160,9 +163,9 @@ static int replay(const struct exploration *options)
     static struct departure departures[MOST_DEPARTURES];
     char *rest = must(strdup(options->replay));
     char *name = strsep(&rest, ",");
-    const struct scenario *scenario = scenario_at(name, 0);
+    const struct scenario *scenario = scenario_at(&options->config, name, 0);
     if (!scenario || strcmp(scenario->name, name) != 0)
-        die(EXIT_USAGE, "--replay names no scenario: '%s'", name);
+        die(EXIT_USAGE, "--replay names no scenario of this configuration: '%s'", name);
     size_t count = 0;
     for (; rest && count < MOST_DEPARTURES; count++) {
         char *step = strsep(&rest, ",");
@@ -188,11 +191,12 @@ int explore(const struct exploration *options)
     if (*options->replay)
         return replay(options);
     uint64_t weights = 0;
-    for (size_t index = 0; scenario_at(options->scenario, index); index++)
-        weights += scenario_at(options->scenario, index)->weight;
+    for (size_t index = 0; scenario_at(&options->config, options->scenario, index); index++)
+        weights += scenario_at(&options->config, options->scenario, index)->weight;
     if (weights == 0)
         die(EXIT_USAGE,
-            "no scenario's name begins with '%s'; try lock, central, page-heap, heap, cache or "
+            "no scenario's name begins with '%s' for this configuration; try lock, central, "
+            "page-heap, heap, cache or "
             "collector",
             options->scenario);
     if (options->schedules < weights)
@@ -200,7 +204,7 @@ int explore(const struct exploration *options)
             "--schedules must be at least %" PRIu64 ", to reach each of these scenarios", weights);
     uint64_t left = options->schedules;
     for (size_t index = 0; weights > 0; index++) {
-        const struct scenario *scenario = scenario_at(options->scenario, index);
+        const struct scenario *scenario = scenario_at(&options->config, options->scenario, index);
         uint64_t share = left * scenario->weight / weights;
         if (!prepare(scenario, options) || !search(scenario, options, share))
             return EXIT_FAILED;

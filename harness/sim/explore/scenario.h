@@ -21,11 +21,13 @@ struct scenario {
     void (*act)(uint32_t actor, char call);
     /* Runs alone, after the threads have ended. */
     void (*judge)(void);
+    /* Optional: false leaves the scenario out. */
+    bool (*applies)(const struct sl_config *config);
 };
 
 /* Each is ended by one with no name. */
-extern const struct scenario lock_scenarios[], central_scenarios[], page_scenarios[],
-    heap_scenarios[], collector_scenarios[];
+extern const struct scenario lock_scenarios[], central_scenarios[], unlink_scenarios[],
+    page_scenarios[], heap_scenarios[], collector_scenarios[];
 
 /* What the last judge narrated of the calls. The caller may empty it. */
 extern char narration[4096];
