@@ -2,7 +2,8 @@
 
 file(GLOB workloads CONFIGURE_DEPENDS harness/workloads/*.c)
 file(GLOB scenarios CONFIGURE_DEPENDS harness/sim/guest/*.c)
-set(guest_sources ${core_sources} ${collector_sources} ${variant_sources} ${workloads} ${scenarios})
+set(guest_sources ${core_sources} ${collector_sources} ${variant_sources} ${workloads} ${scenarios}
+    harness/check/unlink_game.c)
 # The machine stands in for these.
 list(FILTER guest_sources EXCLUDE REGEX "/core/base/(os|wait|rcu|threads|cpus)\\.c$")
 add_library(spanlab_guest OBJECT ${guest_sources})
@@ -21,7 +22,7 @@ add_custom_command(OUTPUT guest.o DEPENDS spanlab_guest $<TARGET_OBJECTS:spanlab
 file(GLOB machine_sources CONFIGURE_DEPENDS harness/sim/*.c harness/sim/machine/*.c
      harness/sim/explore/*.c harness/sim/simulate/*.c harness/common/*.c)
 add_executable(spanlab-virtual ${PROJECT_BINARY_DIR}/guest.o ${machine_sources}
-               harness/check/cache_referee.c harness/check/unlink_game.c harness/check/history.c harness/check/linearize.c harness/check/shrink.c
+               harness/check/cache_referee.c harness/check/history.c harness/check/linearize.c harness/check/shrink.c
                harness/worker/readings.c)
 spanlab_source_target(spanlab-virtual)
 target_compile_definitions(spanlab-virtual PRIVATE SPANLAB_LIB_FROM_BIN="${lib_from_bin}")

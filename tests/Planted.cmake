@@ -35,9 +35,10 @@ function(plant name source)
   target_link_options(${name} PRIVATE LINKER:-Bsymbolic)
 endfunction()
 
+# Each check before the one that finds it runs for its whole time, which further options may cut.
 function(expect_finding name part finding)
   spanlab_planted_test(${name} "FAILED.*(${finding})" spanlab check --only ${part} --seconds 10
-                       -a plugin=$<TARGET_FILE:${name}>)
+                       -a plugin=$<TARGET_FILE:${name}> ${ARGN})
 endfunction()
 
 set(spanset variants/central/spanset.c)
@@ -114,9 +115,10 @@ elseif(NOT SPANLAB_SANITIZER)
   foreach(name no-grace-period aba early-recycling short-spine)
     expect_finding(${name} central "lost|twice|wrong list|FIFO|LIFO|never empty|hung|crashed")
   endforeach()
-  expect_finding(stale-link central "remove says that span .* is in a list.*The shortest history found")
-  expect_finding(backward-search central "search is out of order")
-  expect_finding(early-look central "came out twice")
+  expect_finding(stale-link central "remove says that span .* is in a list.*The shortest history found"
+                 --seconds 0.01)
+  expect_finding(backward-search central "search is out of order" --seconds 0.01)
+  expect_finding(early-look central "came out twice" --seconds 3)
   expect_finding(over-reuse cache "reuse_objects asks for")
   expect_finding(test-then-set lock "got the lock while")
   expect_finding(wide-state lock "wrote past the end of its 8 bytes")
@@ -139,13 +141,15 @@ endif()
 if(NOT SPANLAB_SANITIZER AND NOT CMAKE_CROSSCOMPILING)
   set(planted plugin=${CMAKE_CURRENT_BINARY_DIR}/planted)
   foreach(name no-grace-period aba early-recycling short-spine hasty-miss late-slot single-sweep no-lock
-          early-look unlocked-move)
+          early-look)
     spanlab_planted_test(explore.${name} "FAILED (central|page-heap)/.*--replay" spanlab explore
                          -a ${planted}/${name}.c)
   endforeach()
   foreach(name test-then-set lost-wake)
     spanlab_planted_test(explore.${name} "FAILED lock/.*--replay" spanlab explore -a ${planted}/${name}.c)
   endforeach()
+  spanlab_planted_test(explore.unlocked-move "FAILED collector/.*--replay" spanlab explore --scenario collector
+                       -a ${planted}/unlocked-move.c)
   spanlab_planted_test(explore.over-spill "FAILED cache/.*overflow spills" spanlab explore --scenario cache
                        -a ${planted}/over-spill.c)
   spanlab_test(explore.restless spanlab explore --scenario cache --schedules 5000

@@ -65,7 +65,7 @@ static void ask_for_reuse(struct sl_cache_local *local, const struct sl_cache_vi
     enum sl_reuse reuse =
         policy->reuse ? policy->reuse(cache, view_now(local, size_class)) : SL_REUSE_FIRST;
     /* check=on finds a write after free sooner if the object is the next to be handed out. */
-    if (reuse > SL_REUSE_NEVER || (reuse == SL_REUSE_LATER && local->config->check))
+    if (reuse > SL_REUSE_NEVER || local->config->check)
         reuse = SL_REUSE_FIRST;
     if (reuse == local->bins[size_class].view.reuse)
         return;

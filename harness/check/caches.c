@@ -140,6 +140,10 @@ static void close_heap(struct sl_heap *heap)
 {
     struct sl_error error;
     struct sl_stats stats;
+    /* A span that was wholly free when it was exchanged stays listed until a purge. */
+    struct sl_cache *trimmer = must(sl_cache_create(heap));
+    sl_cache_trim(trimmer);
+    sl_cache_destroy(trimmer);
     sl_heap_stats(heap, &stats);
     if (!sl_heap_audit(heap, &error))
         check_fail("%s", error.message);

@@ -139,9 +139,9 @@ struct sl_config parse_configuration(const char *name)
     struct sl_error error;
     if (!sl_config_parse(name, &config, &error))
         die(EXIT_USAGE, "%s%s", error.message,
-            strpbrk(name, ",=")
-                ? ""
-                : "; or a peer: glibc, jemalloc, tcmalloc, mimalloc, go, boehm, lib:PATH");
+            strpbrk(name, ",=") ? ""
+                                : "; or a peer: glibc, jemalloc, tcmalloc, mimalloc, go, "
+                                  "go-spanset, go-mcentral, boehm, lib:PATH");
     return config;
 }
 

@@ -25,9 +25,18 @@ class Collected(Case):
         self.assertRegex(allocators["go,gogc=50"]["version"], r"^go1\.")
         self.assertRegex(allocators["boehm"]["version"], r"^\d+\.\d+\.")
 
+    def test_go_takes_a_toolchain(self):
+        root = self.call("go", "env", "GOROOT").stdout.strip()
+        self.spanlab("bench", "-a", f"go,root={root}", "-w", "gc-tiny:kept=1000", "-t", "1", *RUN, "-o", "out",
+                     env={"PATH": "/nonexistent"})
+        self.assertGreater(float(self.rows("out")[0]["median"]), 0)
+
     def test_refusals(self):
         self.refuses("is a collector", "run", "-a", "go", "true")
         self.refuses("takes only gogc=", "bench", "-a", "go,central=mutex")
+        self.refuses("'nowhere' has no bin/go", "bench", "-a", "go,root=nowhere")
+        self.refuses("takes only gogc=, not 'root=/usr'", "bench", "-a", "go-spanset,root=/usr")
+        self.refuses("scripts/prepare-go.sh", "bench", "-a", "go-mcentral", "-w", "gc-tiny", env={"XDG_CACHE_HOME": "/nonexistent"})
         self.refuses("takes no keys", "bench", "-a", "boehm,gogc=5")
         self.refuses("or off, not 'lots'", "bench", "-a", "go,gogc=lots")
         self.refuses("--trace needs a collected workload", "bench", "-a", "fast", "-w", "pairs", "--trace", "t")

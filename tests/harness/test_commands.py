@@ -50,8 +50,9 @@ class Commands(Case):
         for topic, names in {
             "centrals": {"mutex", "spanset", "spanset-lockfree", "stack", "sharded", "mcentral"},
             "page-heaps": {"freelist", "treap", "radix"}, "experiments": {"centrals"},
-            "presets": {"fast", "go1.8", "go1.13", "go1.14", "go1.15"}, "workloads": {"pairs", "larson", "replay"},
-            "peers": {"glibc", "jemalloc", "tcmalloc", "mimalloc"}, "larson": {"min", "rounds"},
+            "presets": {"fast", "go1.8", "go1.13", "go1.14", "go1.15", "go1.16"}, "caches": {"span", "tuned", "mcache"},
+            "workloads": {"pairs", "larson", "replay"},
+            "peers": {"glibc", "jemalloc", "tcmalloc", "mimalloc", "go-spanset", "go-mcentral"}, "larson": {"min", "rounds"},
         }.items():
             lines = [line.split(None, 1) for line in self.spanlab("list", topic).stdout.splitlines()]
             self.assertLessEqual(names, {name for name, _ in lines})

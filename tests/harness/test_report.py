@@ -7,7 +7,7 @@ import re
 import shutil
 import xml.dom.minidom
 
-from support.cli import DATA, Case
+from support.cli import DATA, QUICK, Case
 
 SAMPLE = DATA / "results-v1.json"
 HOSTILE = "=1+1 <script>document.title='x'</script> `touch pwned` @m \"; system \"touch pwned\" '\\ & {/:_^}\n!touch pwned"
@@ -91,6 +91,24 @@ class Reports(Case):
         self.assertIn("no runs in the new", self.spanlab("compare", SAMPLE, unfinished, status=1).stdout)
         self.assertRegex(self.spanlab("report", crashed).stdout, r"relative to go1.15\n.*\n  glibc +incomplete")
         self.refuses("in common", "compare", SAMPLE, self.variant("none", lambda results: results["cells"].clear()))
+
+    def test_compare_says_when_a_name_meant_two_configurations(self):
+        self.assertEqual(self.spanlab("compare", SAMPLE, SAMPLE).stderr, "")
+        self.spanlab("bench", "-a", "go1.15", "-w", "pairs", "-t", "1", *QUICK, "-o", "now")
+        now = json.loads((self.directory / "now/results.json").read_text())["allocators"]["go1.15"]
+        corrected = self.variant("corrected", lambda results: results["allocators"].update({"go1.15": now}))
+        warning = self.spanlab("compare", SAMPLE, corrected).stderr
+        self.assertIn("'go1.15' meant two configurations", warning)
+        self.assertIn("cache was span and is mcache", warning)
+        self.assertNotIn("block-slots", warning)
+
+    def test_bench_says_when_a_cell_hardly_touched_what_differs(self):
+        def note(cache):
+            done = self.spanlab("bench", "-a", f"go1.14,cache={cache}", "-a", f"go1.15,cache={cache}", "-w", "pairs",
+                                "-w", "alloc-kib", "-w", "central", "-t", "1", *QUICK, "-o", cache)
+            return " ".join(done.stdout.split())
+        self.assertRegex(note("span"), r"differ only in the central, .* nothing about it: pairs at 1 thread")
+        self.assertNotIn("differ only", note("mcache"))
 
     def test_benchstat(self):
         lines = self.spanlab("report", self.hostile(), "--format", "benchstat").stdout.splitlines()

@@ -1,6 +1,8 @@
 """The named experiments, cut short."""
 
 import csv
+import os
+from unittest import mock
 
 from support.cli import QUICK, Case
 
@@ -14,8 +16,8 @@ class Reproduce(Case):
 
     def test_centrals(self):
         points = self.points("centrals", "-t", "1", "-a", "central=stack")
-        self.assertEqual(len({point["series"] for point in points}), 9)
-        self.assertEqual(len(points), 9 * 8)
+        self.assertEqual(len({point["series"] for point in points}), 10)
+        self.assertEqual(len(points), 10 * 8)
         for row in self.rows("out"):
             (point,) = (point for point in points
                         if (point["panel"], point["series"]) == (f"{row['workload']}: throughput", row["allocator"]))
@@ -28,6 +30,20 @@ class Reproduce(Case):
                     and point["kind"] == "published")
         self.assertAlmostEqual(float(ratio["median"]), 2.56, 2)
         self.assertIn(("go", "measured"), {(point["series"], point["kind"]) for point in points})
+
+    def test_go_allockib_shows_the_real_pair_only_where_it_is_prepared(self):
+        def series():
+            points = self.points("go-allockib", "-t", "1", "--virtual-threads", "1", "--overwrite")
+            return {point["series"] for point in points if point["panel"] == "spanSet over mutex"}
+        with mock.patch.dict(os.environ, XDG_CACHE_HOME=str(self.directory / "cache"),
+                             GOCACHE=self.call("go", "env", "GOCACHE").stdout.strip()):
+            self.assertEqual(series(), {"go1.15", "Go with spanSet"})
+            # Any toolchain can stand in for the two builds.
+            builds = self.directory / "cache/spanlab/go1.15"
+            builds.mkdir(parents=True)
+            for name in ("spanset", "mcentral"):
+                (builds / name).symlink_to(self.call("go", "env", "GOROOT").stdout.strip())
+            self.assertEqual(series(), {"go1.15", "go-spanset", "Go with spanSet"})
 
     def test_barriers_and_gogc(self):
         self.assertEqual(len([point for point in self.points("barriers") if point["panel"] == "Throughput"]), 15)

@@ -33,7 +33,7 @@ class Search(Case):
         self.assertIn("livelock", self.spanlab("explore", "-a", "plugin=busy.c", status=1).stdout)
 
     def test_progress(self):
-        for central, verdict in [("mutex", "blocking"), ("spanset", "blocking"), ("sharded", "blocking"),
+        for central, verdict in [("mutex", "blocking"), ("spanset", "blocking"), ("sharded", "blocking"), ("mcentral", "blocking"),
                                  ("spanset-lockfree", "lock-free"), ("stack", "lock-free")]:
             text = self.spanlab("progress", "-a", f"central={central}", "--schedules", "20").stdout
             self.assertEqual(text.splitlines()[-1], verdict)

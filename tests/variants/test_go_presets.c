@@ -118,7 +118,7 @@ static void mark(void)
         sl_cycle_mark(self(), 1 << 20, false);
 }
 
-static void open_heap(const char *preset, uint32_t kept)
+static void open_heap_with(const char *preset, uint32_t spans, uint32_t kept)
 {
     REQUIRE((gc = sl_gc_build(counting(preset), NULL)));
     /* From here on this thread does all the marking and sweeping. */
@@ -127,7 +127,12 @@ static void open_heap(const char *preset, uint32_t kept)
     mutator = sl_gc_attach(gc);
     memset(roots, 0, sizeof roots);
     sl_gc_add_roots(mutator, roots, SL_COUNT_OF(roots));
-    fill_spans(SPANS, kept);
+    fill_spans(spans, kept);
+}
+
+static void open_heap(const char *preset, uint32_t kept)
+{
+    open_heap_with(preset, SPANS, kept);
 }
 
 static void close_heap(void)
@@ -171,17 +176,27 @@ static void a_refill_that_sweeps_a_dead_span(void **state)
     close_heap();
 }
 
-static void a_refill_that_sweeps_live_spans(void **state)
+static void refill_over_live_spans(const char *preset, uint32_t spans)
 {
-    open_heap(*state, OBJECTS);
+    open_heap_with(preset, spans, OBJECTS);
     mark();
     start_counting();
     REQUIRE(sl_gc_alloc_bytes(mutator, BYTES));
-    /* A hold for each, and then a new span. A set's first push takes the lock of its spine. */
+}
+
+/* The difference between two heaps leaves out what happens once, such as a set's first block. */
+static void a_refill_that_sweeps_live_spans(void **state)
+{
+    enum { FEW = 16, MORE = 32 };
+    refill_over_live_spans(*state, FEW);
+    struct counts once = seen;
+    once.page_heap_calls += self()->cache->pages.page_heap_calls;
+    close_heap();
+    refill_over_live_spans(*state, FEW + MORE);
     if (has_mcentral())
-        EXPECT(SPANS + 2, 1, SPANS + 1, 1);
+        EXPECT(once.holds + MORE, once.pushes, once.pops + MORE, once.page_heap_calls);
     else
-        EXPECT(1, SPANS, SPANS + 3, 1);
+        EXPECT(once.holds, once.pushes + MORE, once.pops + MORE, once.page_heap_calls);
     close_heap();
 }
 
@@ -247,7 +262,7 @@ static void the_order_of_the_sweep(void **state)
 }
 
 /* A batch of 0 stands for random replacement. */
-static void churn(struct sl_heap *heap, size_t batch, size_t objects)
+static void churn(struct sl_cache *cache, size_t batch, size_t objects)
 {
     enum { LIVE = 4096 };
     static void *blocks[LIVE];
@@ -255,13 +270,13 @@ static void churn(struct sl_heap *heap, size_t batch, size_t objects)
     memset(blocks, 0, sizeof blocks);
     for (size_t done = 0; done < objects; done += sl_max(batch, 1)) {
         for (size_t index = 0; index < batch; index++)
-            blocks[index] = sl_alloc(heap, BYTES);
+            blocks[index] = sl_cache_alloc(cache, BYTES);
         for (size_t index = 0; index < batch; index++)
-            sl_free(heap, blocks[index]);
+            sl_cache_free(cache, blocks[index]);
         size_t slot = random_below(&random, LIVE);
         if (batch == 0) {
-            sl_free(heap, blocks[slot]);
-            blocks[slot] = sl_alloc(heap, BYTES);
+            sl_cache_free(cache, blocks[slot]);
+            blocks[slot] = sl_cache_alloc(cache, BYTES);
         }
     }
 }
@@ -274,7 +289,7 @@ static void explicit_free_exchanges_a_span_for_each_spans_worth(void **state)
         struct sl_config config = counting(*state);
         struct sl_heap *heap = sl_catalog_build_heap(&config, NULL);
         seen = (struct counts){0};
-        churn(heap, batches[index], WORTHS * OBJECTS);
+        churn(sl_cache_create(heap), batches[index], WORTHS * OBJECTS);
         assert_in_range(seen.pushes, WORTHS * 9 / 10, WORTHS * (batches[index] ? 3 : 4) / 3);
         /* A span that ends in the central costs a second pop, or a removal. */
         assert_in_range(seen.pops, WORTHS * 9 / 10, WORTHS * 2);
