@@ -37,7 +37,7 @@ target_link_libraries(spanlab PRIVATE spanlab_harness)
 set_target_properties(spanlab PROPERTIES ENABLE_EXPORTS ON)
 
 # What the program looks for beside itself. The script finds the sources from where it really lies.
-set(companions scripts/races.sh harness/peers/workloads.go harness/peers/metrics.go
+set(companions scripts/races.sh scripts/prepare-go.sh harness/peers/workloads.go harness/peers/metrics.go
                harness/peers/memstats.go results/published/go-allockib.csv
     results/costs.json)
 foreach(path ${companions})

@@ -30,7 +30,7 @@ keys)
         --allocator={prefetch,cpu-shards,huge-pages}=off "$@"
     ;;
 collectors)
-    "$spanlab" bench -a go -a go1.15 -a boehm -o "$out" -t 1,2 --runs 6 --seconds 0.3 --warm-up 0.1 \
+    "$spanlab" bench -a go -a go1.15 -a boehm -o "$out" -t 1,2 --runs 6 --seconds 0.3 --latency-runs 0 \
         --workload=gc-{alloc-kib,trees,tiny,mutate,alloc-kib:live=160M} "$@"
     ;;
 pauses)

@@ -329,7 +329,7 @@ void pages_check_terabyte(const struct subject *subject)
         expect(ops->alloc(heap, thread, pages - 3, 1, &most) && most.run.first == 1003,
                "alloc(N - 3) gives the rest");
     } else {
-        expect(ops->alloc(heap, thread, (uint64_t)1 << (sl_log2_up(pages + 1) - 2), 1, &most),
+        expect(ops->alloc(heap, thread, ((uint64_t)1 << sl_log2_up(pages + 1)) / 4, 1, &most),
                "alloc of the largest power of two up to N / 2 succeeds");
         ops->free(heap, thread, most.run, true);
         expect(ops->claim(heap, thread, (struct sl_run){1003, pages - 3}, &most),

@@ -123,9 +123,9 @@ void pages_check_sharing(const struct subject *subject)
     if (usage.idle_pages + usage.released_pages != round.pages)
         check_fail("all %" PRIu64 " pages were freed, but usage counts %" PRIu64, round.pages,
                    usage.idle_pages + usage.released_pages);
-    uint64_t merged = rig->pages->merging == SL_MERGE_ALL
-                          ? round.pages
-                          : (uint64_t)1 << (sl_log2_up(round.pages + 1) - 1);
+    uint64_t merged = round.pages;
+    while (rig->pages->merging != SL_MERGE_ALL && sl_bit_count(merged) > 1)
+        merged &= merged - 1;
     if (!rig->pages->alloc(rig->instance, &rig->thread, merged, 1, &(struct sl_grant){0}))
         check_fail("all %" PRIu64 " pages were freed, but they are not one run", round.pages);
     rig_close(rig);

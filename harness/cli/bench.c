@@ -153,7 +153,7 @@ static const char help[] =
     "      --runs N           timed runs of each cell (10; an interval needs 6)\n"
     "      --latency-runs N   sampled runs for latency, memory over time and page placement (1)\n"
     "      --seconds S        length of a run (0.2)\n"
-    "      --warm-up S        unmeasured time before each run (half its length)\n"
+    "      --warm-up S        unmeasured time before each run (half its length; 1.5 beside Go)\n"
     "      --seed N           for the workloads and the order of the runs (1)\n"
     "      --pin POLICY       compact, scatter, cores, none, or CPUs such as 0,2,4-7 (cores)\n"
     "      --pair WHERE       threads 2n and 2n+1 share a core, cache or node, or are cross-node\n"

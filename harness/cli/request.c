@@ -185,6 +185,19 @@ static void prepare_simulation(struct request *request)
         plan_add_workload(plan, "alloc-kib");
 }
 
+/* Go's heap goes on growing for about a second, and until then page faults decide its speed. */
+static double default_warm_up(const struct plan *plan, bool collected)
+{
+    const double go_seconds = 1.5;
+    double seconds = plan->seconds / 2;
+    for (size_t index = 0; collected && index < plan->allocator_count; index++) {
+        const struct allocator *allocator = &plan->allocators[index];
+        if (allocator->collector && allocator->peer->runtime == RUNTIME_GO && seconds < go_seconds)
+            seconds = go_seconds;
+    }
+    return seconds;
+}
+
 void add_defaults(const struct command *command, struct request *request)
 {
     static const char *const allocators[] = {"glibc",    "fast",     "go1.14",  "go1.15",
@@ -192,8 +205,6 @@ void add_defaults(const struct command *command, struct request *request)
     static const char *const workloads[] = {"pairs", "alloc-kib", "producer-consumer"};
     if (request->plan.simulated)
         prepare_simulation(request);
-    if (request->plan.warm_up_seconds == 0)
-        request->plan.warm_up_seconds = request->plan.seconds / 2;
     bool has_workloads = request->plan.task_count > 0;
     if (!has_workloads && command == &command_replay)
         usage_error(command, "no recording is named");
@@ -208,4 +219,6 @@ void add_defaults(const struct command *command, struct request *request)
     }
     for (size_t index = 0; !has_workloads && index < SL_COUNT_OF(workloads); index++)
         plan_add_workload(&request->plan, workloads[index]);
+    if (request->plan.warm_up_seconds == 0)
+        request->plan.warm_up_seconds = default_warm_up(&request->plan, collected);
 }

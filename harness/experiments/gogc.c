@@ -39,6 +39,6 @@ const struct experiment experiment_gogc = {
     "throughput against memory as gogc varies, beside the real Go and Boehm's collector",
     SWEEP_ALL_CORES,
     (const char *const[]){SWEEP("go1.15"), SWEEP("go"), "-aboehm", "-wgc-trees", "-wgc-alloc-kib",
-                          "--runs=6", "--latency-runs=0", "--warm-up=0.4", NULL},
+                          "--runs=6", "--latency-runs=0", NULL},
     .draw = draw,
 };

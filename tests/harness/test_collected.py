@@ -3,9 +3,9 @@
 import json
 import re
 
-from support.cli import BUILD, Case
+from support.cli import BUILD, QUICK, Case
 
-RUN = ["--seconds", "0.05", "--runs", "1"]
+RUN = ["--seconds", "0.05", "--warm-up", "0.02", "--runs", "1"]
 SMALL = ["-w", "gc-alloc-kib:live=4M", "-w", "gc-trees:depth=10", "-w", "gc-tiny:kept=1000", "-w", "gc-mutate:holders=999,stack=99"]
 MS = r"(\d+|\d\.\d|0\.[1-9]\d|0\.0\d\d)"
 GO_LINE = (rf"gc \d+ @\d+\.\d{{3}}s \d+%: {MS}\+{MS}\+{MS} ms clock, {MS}\+{MS}/{MS}/{MS}\+{MS} ms cpu, "
@@ -27,8 +27,9 @@ class Collected(Case):
 
     def test_go_takes_a_toolchain(self):
         root = self.call("go", "env", "GOROOT").stdout.strip()
-        self.spanlab("bench", "-a", f"go,root={root}", "-w", "gc-tiny:kept=1000", "-t", "1", *RUN, "-o", "out",
-                     env={"PATH": "/nonexistent"})
+        self.spanlab("bench", "-a", f"go,root={root}", "-w", "gc-tiny:kept=1000", "-t", "1", *QUICK, "--latency-runs", "0",
+                     "-o", "out", env={"PATH": "/nonexistent"})
+        self.assertEqual(json.loads((self.directory / "out/results.json").read_text())["method"]["warm_up"], 1.5)
         self.assertGreater(float(self.rows("out")[0]["median"]), 0)
 
     def test_refusals(self):

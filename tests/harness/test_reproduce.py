@@ -9,7 +9,7 @@ from support.cli import QUICK, Case
 
 class Reproduce(Case):
     def points(self, name, *options):
-        self.spanlab("reproduce", name, *QUICK, "--latency-runs", "1", "-o", "out", *options)
+        self.spanlab("reproduce", name, *QUICK, "--warm-up", "0.005", "--latency-runs", "1", "-o", "out", *options)
         self.assertIn(f">{name}<", (self.directory / f"out/{name}.svg").read_text())
         self.assertIn(f">{name}<", (self.directory / "out/report.html").read_text())
         return list(csv.DictReader((self.directory / f"out/{name}.csv").open()))
@@ -47,7 +47,7 @@ class Reproduce(Case):
 
     def test_barriers_and_gogc(self):
         self.assertEqual(len([point for point in self.points("barriers") if point["panel"] == "Throughput"]), 15)
-        self.assertEqual({point["series"] for point in self.points("gogc", "--overwrite", "--latency-runs", "0", "--warm-up", "0.01")},
+        self.assertEqual({point["series"] for point in self.points("gogc", "--overwrite", "--latency-runs", "0")},
                          {"go1.15", "go", "boehm"})
 
     def test_an_unknown_name_lists_the_valid_ones(self):

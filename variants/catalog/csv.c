@@ -49,7 +49,7 @@ static int next_code(struct sl_csv *csv)
     int second = next_byte(csv);
     if (first != END && second == END)
         csv->fault = "it ends in the middle of a UTF-16 character";
-    if (second == END)
+    if (first == END || second == END)
         return END;
     return csv->encoding == SL_CSV_UTF16_LE ? second << 8 | first : first << 8 | second;
 }

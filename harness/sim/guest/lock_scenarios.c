@@ -4,6 +4,7 @@
 
 #include <string.h>
 
+static _Atomic uint32_t never_woken;
 static struct guarded {
     _Alignas(SL_CACHE_LINE) struct sl_lock lock;
     _Atomic uint32_t holder; /* relaxed: it only finds an overlap */
@@ -33,7 +34,7 @@ static void act(uint32_t actor, char call)
     for (uint32_t index = first; index <= last; index++)
         acquire(&locks[index], actor, &holds[index]);
     if (call == 's')
-        sl_sleep_on(&(_Atomic uint32_t){0}, 0, 1);
+        sl_sleep_on(&never_woken, 0, 1);
     for (uint32_t index = first; index <= last; index++)
         release(&locks[index], &holds[index]);
 }
