@@ -8,13 +8,13 @@ file(GLOB variant_sources CONFIGURE_DEPENDS
      variants/cache/*.c variants/central/*.c variants/classes/*.c variants/page_heap/*.c variants/lock/*.c)
 file(GLOB preload_sources CONFIGURE_DEPENDS harness/preload/*.c)
 
+# It uses liburcu's headers alone, whose thread-local pointer must be reached without malloc.
 set_source_files_properties(core/base/rcu.c PROPERTIES
-                            COMPILE_DEFINITIONS _LGPL_SOURCE
+                            INCLUDE_DIRECTORIES "${URCU_INCLUDE_DIRS}"
                             COMPILE_OPTIONS -ftls-model=initial-exec)
 
 add_library(spanlab_core OBJECT ${core_sources} ${collector_sources})
 spanlab_source_target(spanlab_core)
-target_link_libraries(spanlab_core PRIVATE PkgConfig::URCU)
 target_compile_options(spanlab_core PRIVATE -fno-semantic-interposition)
 
 # A built-in variant cannot even see the core's private headers.
@@ -26,7 +26,7 @@ add_library(spanlab_static STATIC ${library_objects})
 add_library(spanlab_shared SHARED ${library_objects})
 foreach(library spanlab_static spanlab_shared)
   set_target_properties(${library} PROPERTIES OUTPUT_NAME spanlab)
-  target_link_libraries(${library} PRIVATE ${URCU_LINK_LIBRARIES} Threads::Threads ${CMAKE_DL_LIBS})
+  target_link_libraries(${library} PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
   target_include_directories(${library} INTERFACE
                              $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/core/include>
                              $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
@@ -49,7 +49,7 @@ if(NOT SPANLAB_SANITIZER)
   # Its calls from one operator to another must stay open to a program's replacements.
   set_source_files_properties(harness/preload/new.c PROPERTIES
                               COMPILE_OPTIONS "-fno-lto;-fsemantic-interposition")
-  target_link_libraries(spanlab_malloc PRIVATE PkgConfig::URCU Threads::Threads ${CMAKE_DL_LIBS})
+  target_link_libraries(spanlab_malloc PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
   # now: the loader must not be entered to bind a symbol from inside malloc.
   target_link_options(spanlab_malloc PRIVATE LINKER:-z,nodelete LINKER:-z,initfirst LINKER:-z,now
                       LINKER:--as-needed

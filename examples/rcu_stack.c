@@ -14,7 +14,8 @@ struct rcu_stack {
     _Atomic(struct node *) tops[SL_CENTRAL_LISTS];
     struct sl_meta *meta; /* constant */
     struct sl_lock lock;  /* guards the rest */
-    struct node *retired;
+    struct node *retired, *waiting;
+    uint32_t grace_period; /* for which the second list waits */
     uint32_t retired_count;
     struct sl_span_link *parked[SL_CENTRAL_LISTS]; /* spans whose push found no memory */
 };
@@ -74,12 +75,16 @@ static void maintain(void *self, struct sl_thread *thread)
     struct rcu_stack *stack = self;
     struct sl_hold hold;
     sl_lock_acquire(&stack->lock, thread, &hold);
-    struct node *node = stack->retired;
-    stack->retired = NULL;
-    stack->retired_count = 0;
-    sl_lock_release(&stack->lock, &hold);
+    if (!stack->waiting) {
+        stack->waiting = stack->retired;
+        stack->retired = NULL;
+        stack->retired_count = 0;
+        stack->grace_period = sl_rcu_start_grace_period();
+    }
+    struct node *node = sl_rcu_poll(stack->grace_period) ? stack->waiting : NULL;
     if (node)
-        sl_rcu_synchronize();
+        stack->waiting = NULL;
+    sl_lock_release(&stack->lock, &hold);
     for (struct node *next = NULL; node; node = next) {
         next = node->next_retired;
         sl_meta_free(stack->meta, thread, node, sizeof *node);

@@ -55,7 +55,7 @@ foreach(name tiny-spanset tiny-lockfree)
 endforeach()
 
 plant(relaxed-publish ${spanset} "span, release)" "span, relaxed)")
-plant(no-grace-period ${lockfree} "sl_rcu_synchronize();" "" DEFINE ${tiny})
+plant(no-grace-period ${lockfree} " || !sl_rcu_poll(central->grace_period)" "" DEFINE ${tiny})
 plant(aba variants/central/stack.c "seen.generation + 1" "seen.generation")
 plant(early-recycling ${spanset} "acq_rel) == set->block_slots - 1"
       "acq_rel) == set->block_slots - 2" DEFINE ${tiny})

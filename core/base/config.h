@@ -46,6 +46,7 @@ struct sl_config {
     uint64_t slow_start;
     uint64_t keep_caches;
     uint64_t large_cache;
+    uint64_t stagger;
     uint64_t solo;
     uint64_t prefetch;
     uint64_t split_bins;

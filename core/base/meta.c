@@ -62,10 +62,10 @@ static void *map_more(struct sl_meta *meta, size_t bytes, size_t total_bytes)
 {
     size_t needed = sl_round_up(bytes + sizeof(struct sl_meta_stretch), LEAST_MAPPING);
     size_t wanted = needed + sl_round_up(sl_min(total_bytes / 2, MOST_MAPPING), LEAST_MAPPING);
-    struct sl_meta_stretch *stretch = sl_os_map(NULL, wanted, SL_MAP_MEMORY);
+    struct sl_meta_stretch *stretch = sl_os_map_metadata(wanted, SL_MAP_MEMORY);
     if (!stretch && wanted > needed) {
         wanted = needed;
-        stretch = sl_os_map(NULL, wanted, SL_MAP_MEMORY);
+        stretch = sl_os_map_metadata(wanted, SL_MAP_MEMORY);
     }
     if (!stretch)
         return NULL;

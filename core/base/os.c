@@ -5,8 +5,10 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/futex.h>
 #include <linux/mempolicy.h>
 #include <sched.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
@@ -18,6 +20,10 @@
 /* The largest node count that a Linux kernel can be built for. */
 enum { MAX_NODES = 1024 };
 #define LARGEST_PAGE_BYTES (64 * SL_KIB)
+/* From Linux 5.7. Older kernels refuse it. */
+#ifndef MREMAP_DONTUNMAP
+#define MREMAP_DONTUNMAP 4
+#endif
 
 static void restore_errno(const int *saved)
 {
@@ -62,8 +68,10 @@ size_t sl_os_address_limit(void)
 void *sl_os_map(void *hint, size_t bytes, enum sl_mapping kind)
 {
     KEEP_ERRNO;
-    int protection = kind == SL_MAP_ADDRESSES ? PROT_NONE : PROT_READ | PROT_WRITE;
-    int flags = MAP_PRIVATE | MAP_ANONYMOUS | (kind == SL_MAP_MEMORY ? MAP_NORESERVE : 0);
+    int protection = kind == SL_MAP_ADDRESSES ? PROT_NONE
+                     : kind == SL_MAP_ZEROS   ? PROT_READ
+                                              : PROT_READ | PROT_WRITE;
+    int flags = MAP_PRIVATE | MAP_ANONYMOUS | (kind == SL_MAP_ACCOUNTED ? 0 : MAP_NORESERVE);
     void *address = mmap(hint, bytes, protection, flags, -1, 0);
     return address == MAP_FAILED ? NULL : address;
 }
@@ -91,6 +99,47 @@ bool sl_os_commit(void *address, size_t bytes)
 {
     KEEP_ERRNO;
     return mprotect(address, bytes, PROT_READ | PROT_WRITE) == 0;
+}
+
+static bool map_over(void *address, size_t bytes, int protection)
+{
+    return mmap(address, bytes, protection, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED,
+                -1, 0) != MAP_FAILED;
+}
+
+bool sl_os_decommit(void *address, size_t bytes)
+{
+    KEEP_ERRNO;
+    return map_over(address, bytes, PROT_NONE);
+}
+
+bool sl_os_move(void *target, void *source, size_t bytes)
+{
+    KEEP_ERRNO;
+    /*
+     * The move would unlock all of the source's mapping, and locked pages cannot be dropped. A
+     * sanitizer would not see the move.
+     */
+    if (SL_SANITIZED || !sl_os_drop(target, bytes))
+        return false;
+    if (mremap(source, bytes, bytes, MREMAP_MAYMOVE | MREMAP_FIXED | MREMAP_DONTUNMAP, target) !=
+        MAP_FAILED)
+        return true;
+    /* The kernel may have unmapped the target before it refused. */
+    if (!sl_os_commit(target, bytes) && !map_over(target, bytes, PROT_READ | PROT_WRITE)) {
+        sl_os_write(STDERR_FILENO, "spanlab: a failed mremap() left a hole in the heap\n");
+        abort();
+    }
+    return false;
+}
+
+/* A requeue of no waiters only compares the word. The kernel's read can neither race nor crash. */
+bool sl_os_is_nonzero(const void *address)
+{
+    KEEP_ERRNO;
+    static uint32_t unused;
+    return syscall(SYS_futex, address, (long)FUTEX_CMP_REQUEUE_PRIVATE, 0L, 0L, &unused, 0L) != 0 &&
+           errno == EAGAIN;
 }
 
 static bool advise(void *address, size_t bytes, int advice)
@@ -210,7 +259,8 @@ void sl_os_write(int descriptor, const char *text)
 {
     KEEP_ERRNO;
     for (size_t left = strlen(text); left > 0;) {
-        ssize_t written = write(descriptor, text, left);
+        /* A raw system call is no cancellation point. */
+        long written = syscall(SYS_write, (long)descriptor, text, left);
         if (written < 0 && errno == EINTR)
             continue;
         if (written <= 0)

@@ -14,7 +14,8 @@
 enum sl_mapping {
     SL_MAP_ACCOUNTED, /* the kernel refuses it if it is more than the machine has */
     SL_MAP_MEMORY,    /* however large it grows by merging, it cannot make fork() fail */
-    SL_MAP_ADDRESSES, /* unusable until sl_os_commit() */
+    SL_MAP_ADDRESSES, /* the same, and unusable until sl_os_commit() */
+    SL_MAP_ZEROS,     /* the same, but it can be read before */
 };
 
 size_t sl_os_page_bytes(void);
@@ -30,6 +31,12 @@ void *sl_os_map(void *hint, size_t bytes, enum sl_mapping kind);
 void *sl_os_map_aligned(size_t bytes, size_t alignment, enum sl_mapping kind);
 void sl_os_unmap(void *address, size_t bytes);
 bool sl_os_commit(void *address, size_t bytes);
+/* Makes whole kernel pages as SL_MAP_ADDRESSES does. They lose their contents and any advice. */
+bool sl_os_decommit(void *address, size_t bytes);
+/* Moves whole kernel pages, and leaves zeros. If it cannot, only the target's contents are lost. */
+bool sl_os_move(void *target, void *source, size_t bytes);
+/* Whether four aligned bytes can be read and are not zero. Their owner may be writing them. */
+bool sl_os_is_nonzero(const void *address);
 
 /* Gives whole kernel pages back. They read as zero only if the next function then says so. */
 bool sl_os_drop(void *address, size_t bytes);
@@ -37,6 +44,22 @@ bool sl_os_dropping_works(void);
 /* Lets the kernel take the pages when it needs them. Their contents are undefined afterwards. */
 bool sl_os_offer(void *address, size_t bytes);
 void sl_os_advise_huge_pages(void *address, size_t bytes, bool wanted);
+
+/* Metadata is touched sparsely, so it must not get huge pages where they are the default. */
+static inline void *sl_os_map_metadata(size_t bytes, enum sl_mapping kind)
+{
+    void *address = sl_os_map(NULL, bytes, kind);
+    if (address)
+        sl_os_advise_huge_pages(address, bytes + -bytes % sl_os_page_bytes(), false);
+    return address;
+}
+
+/* Commits the kernel pages that these bytes touch. */
+static inline bool sl_os_commit_around(void *address, size_t bytes)
+{
+    size_t before = (uintptr_t)address % sl_os_page_bytes();
+    return sl_os_commit((char *)address - before, before + bytes);
+}
 
 uint32_t sl_os_current_cpu(void);
 uint32_t sl_os_current_node(void);

@@ -15,7 +15,11 @@ int sl_os_thread_start(pthread_t *thread, void *(*routine)(void *), void *argume
 
 void sl_os_thread_join(pthread_t thread)
 {
+    /* No call of the allocator is a cancellation point. */
+    int cancel_state = 0;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     pthread_join(thread, NULL);
+    pthread_setcancelstate(cancel_state, NULL);
 }
 
 bool sl_thread_key_create(pthread_key_t *key, void (*at_exit)(void *))

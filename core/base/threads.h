@@ -9,6 +9,9 @@
 int sl_os_thread_start(pthread_t *thread, void *(*routine)(void *), void *argument);
 void sl_os_thread_join(pthread_t thread);
 
+/* From now on sl_wait_turn() sleeps where it would yield, since a seccomp list may forbid that. */
+void sl_wait_without_yielding(void);
+
 /* `at_exit` gets the value of a thread that exits with one. */
 bool sl_thread_key_create(pthread_key_t *key, void (*at_exit)(void *));
 void sl_thread_key_delete(pthread_key_t key);

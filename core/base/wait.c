@@ -1,4 +1,6 @@
 /* Waiting. Raw system calls, so that none is a cancellation point. */
+#include "core/base/threads.h"
+
 #include <spanlab/sync.h>
 
 #include <errno.h>
@@ -25,9 +27,16 @@ static void futex(_Atomic uint32_t *word, long operation, long value,
     errno = saved_errno;
 }
 
+static _Atomic uint32_t yield_turns = SL_YIELD_TURNS; /* relaxed: it guards nothing */
+
+void sl_wait_without_yielding(void)
+{
+    sl_store(&yield_turns, 0, relaxed);
+}
+
 void sl_wait_turn(uint32_t *turns)
 {
-    if (*turns >= SL_SPIN_TURNS + SL_YIELD_TURNS) {
+    if (*turns >= SL_SPIN_TURNS + sl_load(&yield_turns, relaxed)) {
         _Atomic uint32_t never_woken = 0;
         futex(&never_woken, FUTEX_WAIT_PRIVATE, 0, &(struct timespec){.tv_nsec = SL_NAP_NS});
     } else if (++*turns > SL_SPIN_TURNS) {

@@ -153,24 +153,22 @@ void sl_bin_overflow(struct sl_cache_local *local, uint32_t size_class, void *ob
         sl_bin_bypass(local, size_class, object);
 }
 
-static void flush(struct sl_cache_local *local, uint32_t size_class)
+void sl_bin_flush(struct sl_cache_local *local, uint32_t size_class, struct sl_budget *budget)
 {
+    uint64_t objects =
+        sl_stack_depth(local, size_class) + sl_stack_depth(local, SL_MAX_CLASSES + size_class);
+    sl_budget_spend(budget, SL_LOOK_NS + objects * SL_OBJECT_NS);
     spill_down_to(local, size_class, size_class, 0);
     spill_down_to(local, size_class, SL_MAX_CLASSES + size_class, 0);
     local->bins[size_class].view.drawn = 0;
     leave_span(local, &local->bins[size_class], false);
 }
 
-void sl_bins_flush(struct sl_cache_local *local)
-{
-    for (uint32_t size_class = 1; size_class < local->classes->count; size_class++)
-        flush(local, size_class);
-}
-
-void sl_bins_decay(struct sl_cache_local *local)
+void sl_bins_decay(struct sl_cache_local *local, struct sl_budget *budget)
 {
     const struct sl_cache_ops *policy = &local->config->cache;
-    for (uint32_t size_class = 1; policy->decay && size_class < local->classes->count;
+    for (uint32_t size_class = 1;
+         policy->decay && sl_budget_lasts(budget) && size_class < local->classes->count;
          size_class++) {
         struct sl_bin *bin = &local->bins[size_class];
         if (bin->view.capacity == 0 && !bin->span)
@@ -178,7 +176,7 @@ void sl_bins_decay(struct sl_cache_local *local)
         bin->view.used |= sl_stack_depth(local, size_class) != bin->depth_at_decay;
         struct sl_decay plan = policy->decay(sl_cache_view_now(local), view_now(local, size_class));
         if (plan.flush)
-            flush(local, size_class);
+            sl_bin_flush(local, size_class, budget);
         resize(local, size_class, plan.capacity);
         bin->view.used = false;
         bin->depth_at_decay = (uint32_t)sl_stack_depth(local, size_class);

@@ -11,8 +11,9 @@ void sl_bin_overflow(struct sl_cache_local *local, uint32_t size_class, void *ob
 /* Frees an object into its span, past the bin. */
 void sl_bin_bypass(struct sl_cache_local *local, uint32_t size_class, void *object);
 
-void sl_bins_flush(struct sl_cache_local *local);
-void sl_bins_decay(struct sl_cache_local *local);
+void sl_bin_flush(struct sl_cache_local *local, uint32_t size_class, struct sl_budget *budget);
+/* The bins that the budget does not reach wait for the next decay. */
+void sl_bins_decay(struct sl_cache_local *local, struct sl_budget *budget);
 /* Makes empty bins behave as a new thread's. */
 void sl_bins_restart(struct sl_cache_local *local);
 

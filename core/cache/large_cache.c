@@ -19,15 +19,18 @@ static uint64_t empty_lists(const struct sl_cache_local *local, uint64_t list)
     return sl_lowest_bit(words[0] >> list % 64 | words[1] << 1 << (63 - list % 64));
 }
 
-void *sl_large_cache_take(struct sl_cache_local *local, size_t bytes)
+struct sl_span *sl_large_cache_take(struct sl_cache_local *local, size_t bytes, size_t alignment)
 {
-    uint64_t pages = sl_pages_for(bytes);
+    size_t most_offset = sl_large_most_offset(local->config, alignment);
+    uint64_t pages = sl_pages_for(bytes, most_offset);
     uint64_t excess = pages <= SL_KEPT_LENGTHS ? empty_lists(local, pages - 1) : pages;
     if (excess > pages / 4)
         return NULL;
     struct sl_span *span = take_kept(local, pages - 1 + excess);
     SL_UNPOISON(span->start, sl_span_bytes(span));
-    return span->start;
+    span->block_offset &= (uint16_t)most_offset;
+    span->asked_pages = (uint32_t)pages;
+    return span;
 }
 
 /* Takes the lengths in turn, so that none that has gone out of use stays. False if none is left. */
@@ -44,7 +47,8 @@ static bool evict(struct sl_cache_local *local)
 
 static bool may_keep(const struct sl_cache_local *local, const struct sl_span *span)
 {
-    return span->pages <= sl_min(SL_KEPT_LENGTHS, local->most_kept_pages / 4) &&
+    return span->pages <= SL_KEPT_LENGTHS && span->pages - 1 <= local->most_kept_pages / 4 &&
+           span->pages <= local->most_kept_pages &&
            span->source->node == local->spans->pages->shard->node;
 }
 

@@ -7,7 +7,7 @@
 /* These two touch only the thread's own state, and do not ask the policy. */
 
 /* The shortest kept block that fits, if it wastes no more than a quarter. Or NULL. */
-void *sl_large_cache_take(struct sl_cache_local *local, size_t bytes);
+struct sl_span *sl_large_cache_take(struct sl_cache_local *local, size_t bytes, size_t alignment);
 /* False if there is no room for the block as things are. */
 bool sl_large_cache_keep(struct sl_cache_local *local, struct sl_span *span);
 

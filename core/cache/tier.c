@@ -5,6 +5,8 @@
 
 #include <string.h>
 
+enum { DECAY_NS = 200000 };
+
 void sl_cache_local_init(struct sl_cache_local *local, struct sl_span_local *spans,
                          void *policy_state)
 {
@@ -31,13 +33,25 @@ void sl_cache_local_restart(struct sl_cache_local *local)
 
 void sl_cache_local_flush(struct sl_cache_local *local)
 {
-    sl_bins_flush(local);
+    local->flushed_classes = 0;
+    sl_cache_local_flush_some(local, SL_UNLIMITED);
+}
+
+bool sl_cache_local_flush_some(struct sl_cache_local *local, struct sl_budget *budget)
+{
+    while (local->flushed_classes + 1 < local->classes->count && sl_budget_lasts(budget))
+        sl_bin_flush(local, ++local->flushed_classes, budget);
+    if (!sl_budget_lasts(budget))
+        return false;
+    local->flushed_classes = 0;
+    sl_budget_spend(budget, (uint64_t)sl_load(&local->kept_blocks, relaxed) * SL_SPAN_NS);
     sl_large_cache_flush(local);
     sl_span_local_flush(local->spans);
+    return true;
 }
 
 void sl_cache_local_decay(struct sl_cache_local *local)
 {
-    sl_bins_decay(local);
+    sl_bins_decay(local, &(struct sl_budget){DECAY_NS});
     sl_large_cache_flush(local);
 }

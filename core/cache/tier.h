@@ -12,11 +12,14 @@
 #ifndef CORE_CACHE_TIER_H
 #define CORE_CACHE_TIER_H
 
+#include "core/base/budget.h"
 #include "core/spans/span.h"
 
 /* Stack n is the one on which class n is pushed. Unless the bin reuses first, malloc pops stack
  * SL_MAX_CLASSES + n. */
-enum { SL_STACKS = 2 * SL_MAX_CLASSES, SL_KEPT_LENGTHS = 128 };
+enum { SL_STACKS = 2 * SL_MAX_CLASSES };
+/* The pages of a staggered block of 1 MiB. */
+enum { SL_KEPT_LENGTHS = 129 };
 
 struct sl_bin {
     struct sl_bin_view view; /* but for `depth`, it is always up to date */
@@ -47,9 +50,10 @@ struct sl_cache_local {
     struct sl_cache_view view;
     /* Spilled, less what was refilled since, and never negative. The scavenger resets it. */
     uint64_t net_freed_bytes;
+    uint32_t flushed_classes; /* by a flush that is not done yet */
 
     /* Freed large blocks: a list for each length, and a bit for each list that is not empty. */
-    uint64_t kept_lengths[SL_KEPT_LENGTHS / 64 + 1]; /* the last word stays 0 */
+    uint64_t kept_lengths[SL_KEPT_LENGTHS / 64 + 2]; /* the last word stays 0 */
     uint64_t most_kept_pages;                        /* the policy's last answer */
     uint32_t eviction_cursor;
     sl_counter kept_blocks; /* the span tier counts these two among its large ones */
@@ -78,6 +82,9 @@ void sl_cache_local_init(struct sl_cache_local *local, struct sl_span_local *spa
 void sl_cache_local_restart(struct sl_cache_local *local);
 /* Gives back all objects, spans and pages, and keeps the bins' capacities. */
 void sl_cache_local_flush(struct sl_cache_local *local);
+/* The same, as far as the budget lasts. Returns whether it is done; if not, the next call goes on.
+ */
+bool sl_cache_local_flush_some(struct sl_cache_local *local, struct sl_budget *budget);
 /* Lets the policy shrink the bins, and gives back the large blocks. */
 void sl_cache_local_decay(struct sl_cache_local *local);
 

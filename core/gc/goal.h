@@ -4,7 +4,7 @@
  *
  *   step          The trigger moves by 5% of the way, earlier if the last cycle leaned on assists.
  *                 The goal counts the roots, and marking expects as much work as last time.
- *   proportional  Go's from 1.5 to 1.17. A controller moves the trigger by half of its error.
+ *   proportional  Go 1.15's. A controller moves the trigger by half of its error.
  *                 Marking expects a share of what could be scanned.
  *
  * Under both, marking that finds more work than it expected may take the heap 10% past the goal.

@@ -1,6 +1,7 @@
 #include "core/gc/spans.h"
 
 #include "core/gc/keeper.h"
+#include "core/pages/huge_pages.h"
 
 #include <spanlab/bits.h>
 
@@ -34,9 +35,15 @@ struct sl_span *sl_gc_span_create(struct sl_gc_thread *thread, uint32_t span_cla
     const struct sl_class *info = &cache->heap->spans.classes.of[span_class / 2];
     bool large = span_class < 2;
     pages = large ? pages : info->pages;
-    struct sl_span *span = sl_span_create(&cache->spans, span_class / 2, pages, 1, dirty);
+    struct sl_grant grant;
+    struct sl_span *span = sl_span_create(&cache->spans, span_class / 2, pages, 1, &grant);
     if (!span)
         return NULL;
+    *dirty = grant.idle;
+    if (large)
+        sl_huge_pages_watch(
+            &cache->pages, &grant,
+            (struct sl_sample){span->start, sl_span_bytes(span), sl_span_bytes(span)});
     struct sl_gc_span *part = sl_gc_span_of(span);
     part->has_pointers = span_class % 2 == 0;
     const struct sl_keeper *keeper = thread->gc->keeper;

@@ -126,7 +126,8 @@ static uint64_t release(struct sl_cache *cache, uint64_t most_pages)
     SL_EACH_PAGE_SHARD (shard, &cache->heap->pages) {
         uint64_t idle_pages = sl_shard_idle_pages(&cache->heap->pages, shard);
         if (pages < most_pages)
-            pages += sl_release_idle(&cache->pages, shard, sl_min(most_pages - pages, idle_pages));
+            pages += sl_release_idle(&cache->pages, shard, sl_min(most_pages - pages, idle_pages),
+                                     SL_UNLIMITED);
     }
     return pages;
 }

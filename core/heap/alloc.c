@@ -4,6 +4,8 @@
 #include "core/cache/large_cache.h"
 #include "core/heap/check.h"
 #include "core/heap/gate.h"
+#include "core/heap/resize.h"
+#include "core/pages/move.h"
 #include "core/pages/release.h"
 #include "core/spans/large.h"
 
@@ -13,7 +15,7 @@
 /* Each time a thread has made this much more memory resident, its cache decays. */
 #define DECAY_PAGES ((1 * SL_MIB) >> SL_PAGE_SHIFT)
 
-/* Afterwards any bin may have changed, since the scavenger flushes and liburcu may allocate. */
+/* Afterwards any bin may have changed, since the scavenger flushes and glibc may allocate. */
 static void begin_slow_path(struct sl_cache *cache)
 {
     sl_rcu_settle();
@@ -82,28 +84,68 @@ SL_INLINE bool can_skip_scavenger_check(struct sl_cache *cache)
             (--cache->scavenger.countdown > 0 || !sl_scavenger_is_due(&cache->scavenger)));
 }
 
+/* `old` is a block that is to move to the new one, or NULL. */
+static struct sl_span *try_large(struct sl_cache *cache, size_t bytes, size_t alignment,
+                                 const struct sl_span *old, struct sl_run *dirty)
+{
+    return old ? sl_large_alloc_for(&cache->spans, bytes, old, dirty)
+               : sl_large_alloc(&cache->spans, bytes, alignment, dirty);
+}
+
+static void *new_large(struct sl_cache *cache, size_t bytes, size_t alignment,
+                       const struct sl_span *old, struct sl_run *dirty)
+{
+    begin_allocation(cache);
+    sl_large_cache_update_limit(&cache->bins);
+    struct sl_span *span = try_large(cache, bytes, alignment, old, dirty);
+    if (!span) {
+        reclaim_all_caches(cache);
+        span = try_large(cache, bytes, alignment, old, dirty);
+        sl_last_try_end(&cache->heap->pages);
+    }
+    return end_allocation(cache, span ? sl_large_block(span) : NULL);
+}
+
+static void *take_kept_large(struct sl_cache *cache, size_t bytes, size_t alignment)
+{
+    struct sl_span *span = cache->heap->config.large_cache && alignment <= SL_PAGE_BYTES &&
+                                   can_skip_scavenger_check(cache)
+                               ? sl_large_cache_take(&cache->bins, bytes, alignment)
+                               : NULL;
+    return span ? sl_large_block(span) : NULL;
+}
+
 static SL_NOINLINE void *alloc_large(struct sl_cache *cache, size_t bytes, size_t alignment,
                                      bool zeroed)
 {
     /* Zeroing a kept block could touch pages that its last holder never did. */
-    bool plain = cache->heap->config.large_cache && alignment <= SL_PAGE_BYTES && !zeroed;
-    void *block =
-        plain && can_skip_scavenger_check(cache) ? sl_large_cache_take(&cache->bins, bytes) : NULL;
+    void *block = zeroed ? NULL : take_kept_large(cache, bytes, alignment);
     if (block)
         return block;
     struct sl_run dirty;
-    begin_allocation(cache);
-    sl_large_cache_update_limit(&cache->bins);
-    block = sl_large_alloc(&cache->spans, bytes, alignment, &dirty);
-    if (!block) {
-        reclaim_all_caches(cache);
-        block = sl_large_alloc(&cache->spans, bytes, alignment, &dirty);
-        sl_last_try_end(&cache->heap->pages);
-    }
-    end_allocation(cache, block);
+    block = new_large(cache, bytes, alignment, NULL, &dirty);
     if (block && zeroed)
         sl_large_zero(dirty);
     return block;
+}
+
+void *sl_cache_move_large(struct sl_cache *cache, struct sl_span *span, size_t bytes)
+{
+    struct sl_run dirty = {0, SL_PAGE_LIMIT};
+    char *moved = take_kept_large(cache, bytes, 1);
+    moved = moved ? moved : new_large(cache, bytes, 1, span, &dirty);
+    if (moved)
+        sl_pages_move(&cache->heap->pages, moved, sl_large_block(span), sl_large_bytes(span),
+                      dirty);
+    return moved;
+}
+
+bool sl_cache_resize_large(struct sl_cache *cache, struct sl_span *span, size_t bytes)
+{
+    begin_slow_path(cache);
+    bool resized = sl_large_resize(&cache->spans, span, bytes);
+    end_slow_path(cache);
+    return resized;
 }
 
 /* The way to a bin for the sizes above fast_limit, and for all while the scavenger polls. */
@@ -203,59 +245,7 @@ size_t sl_usable_size(const struct sl_heap *heap, const void *block)
         return 0;
     const struct sl_span *span = sl_span_of(&heap->pages, block);
     return span->size_class ? heap->spans.classes.of[span->size_class].object_bytes
-                            : sl_span_bytes(span);
-}
-
-static bool resize_in_place(struct sl_cache *cache, void *block, size_t bytes, size_t roomy_bytes)
-{
-    struct sl_span *span = sl_span_of(&cache->heap->pages, block);
-    if (span->size_class != 0 || bytes <= cache->bins.classes->most_bytes)
-        return false;
-    begin_slow_path(cache);
-    bool resized = sl_large_resize(&cache->spans, span, roomy_bytes) ||
-                   (bytes < roomy_bytes && sl_large_resize(&cache->spans, span, bytes));
-    end_slow_path(cache);
-    return resized;
-}
-
-static void *resize(struct sl_cache *cache, void *block, size_t old_bytes, size_t bytes)
-{
-    /* A block that outgrows its place grows by a half at least, so total copying is linear. */
-    size_t roomy_bytes = bytes;
-    if (bytes > old_bytes && old_bytes >= SL_FINE_BYTES)
-        roomy_bytes = sl_max(bytes, old_bytes + old_bytes / 2);
-    if (old_bytes > cache->bins.classes->most_bytes &&
-        resize_in_place(cache, block, bytes, roomy_bytes))
-        return block;
-
-    int saved_errno = errno;
-    void *moved = sl_cache_alloc(cache, roomy_bytes);
-    if (SL_UNLIKELY(!moved) && bytes < roomy_bytes)
-        moved = sl_cache_alloc(cache, bytes);
-    if (!moved && bytes > old_bytes)
-        return NULL;
-    errno = saved_errno;
-    if (!moved)
-        return block;
-    memcpy(moved, block, sl_min(bytes, old_bytes));
-    sl_cache_free(cache, block);
-    return moved;
-}
-
-void *sl_cache_resize(struct sl_cache *cache, void *block, size_t bytes)
-{
-    if (!block)
-        return sl_cache_alloc(cache, bytes);
-    struct sl_heap *heap = cache->heap;
-    size_t size_class = sl_fast_class(&cache->bins, block);
-    if (size_class == 0 && heap->config.check)
-        sl_check_held(heap, block, "realloc");
-    size_t old_bytes =
-        size_class ? heap->spans.classes.of[size_class].object_bytes : sl_usable_size(heap, block);
-    bool is_aligned = bytes < 16 || (uintptr_t)block % 16 == 0;
-    if (bytes <= old_bytes && (bytes >= old_bytes / 2 || old_bytes <= 16) && is_aligned)
-        return block;
-    return resize(cache, block, old_bytes, bytes);
+                            : sl_large_bytes(span);
 }
 
 size_t sl_cache_trim(struct sl_cache *cache)
@@ -263,7 +253,12 @@ size_t sl_cache_trim(struct sl_cache *cache)
     sl_gate_enter(cache);
     sl_cache_flush(cache);
     sl_cache_flush_kept(cache->heap);
-    size_t bytes = sl_scavenger_trim(&cache->scavenger);
+    struct sl_trim trim = {0};
+    /* A fork waits at the gate, and every other thread behind it. */
+    while (!sl_scavenger_trim(&cache->scavenger, &trim)) {
+        sl_gate_leave(cache);
+        sl_gate_enter(cache);
+    }
     end_slow_path(cache);
-    return bytes;
+    return trim.released_bytes;
 }

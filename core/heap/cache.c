@@ -88,7 +88,7 @@ static void make_idle(struct sl_cache *cache)
     struct sl_heap *heap = cache->heap;
     struct sl_hold hold;
     sl_cache_flush(cache);
-    cache->spans.spans_made = cache->pages.short_runs = 0;
+    sl_span_local_restart(&cache->spans);
     sl_lock_acquire(&heap->cache_lock, &cache->thread, &hold);
     cache->next_idle = heap->idle_caches;
     heap->idle_caches = cache;
@@ -128,13 +128,34 @@ void sl_cache_flush_kept(struct sl_heap *heap)
     }
 }
 
+/* Returns whether the shard's kept cache is done with. */
+static bool flush_some_of_kept(struct sl_shard *shard, struct sl_budget *budget)
+{
+    /* Acquire and release: as in sl_cache_destroy(). */
+    struct sl_cache *cache = sl_exchange(&shard->kept_cache, NULL, acquire);
+    sl_budget_spend(budget, SL_LOOK_NS);
+    if (cache && !sl_cache_local_flush_some(&cache->bins, budget) &&
+        sl_cas(&shard->kept_cache, &(struct sl_cache *){NULL}, cache, release, relaxed))
+        return false;
+    if (cache)
+        make_idle(cache);
+    return true;
+}
+
 void sl_cache_scavenge(struct sl_cache *cache)
 {
-    enum sl_period_end end = sl_scavenger_check(&cache->scavenger);
-    if (end == SL_PERIOD_GOES_ON)
+    struct sl_heap *heap = cache->heap;
+    struct sl_budget budget;
+    enum sl_slice slice = sl_scavenger_begin_slice(&cache->scavenger, &budget);
+    if (slice == SL_NO_SLICE)
         return;
-    sl_cache_flush_kept(cache->heap);
-    sl_scavenger_end_period(&cache->scavenger, end);
+    /* Acquire: as in SL_EACH_SHARD. */
+    if (slice == SL_SLICE_OF_NEW_PERIOD && !heap->shard_to_flush)
+        heap->shard_to_flush = sl_load(&heap->shards, acquire);
+    while (heap->shard_to_flush && sl_budget_lasts(&budget) &&
+           flush_some_of_kept(heap->shard_to_flush, &budget))
+        heap->shard_to_flush = heap->shard_to_flush->next;
+    sl_scavenger_finish_slice(&cache->scavenger, &budget, heap->shard_to_flush != NULL);
     sl_scavenger_observe(&cache->scavenger);
 }
 

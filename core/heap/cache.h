@@ -38,7 +38,7 @@ void sl_free_without_cache(struct sl_heap *heap, void *block);
 void sl_cache_flush(struct sl_cache *cache);
 /* Flushes the caches that ended threads left behind. */
 void sl_cache_flush_kept(struct sl_heap *heap);
-/* Checks the clock, and does what the scavenger has due. It may flush the cache. */
+/* Checks the clock, and does a slice of what the scavenger has due. It may flush the cache. */
 void sl_cache_scavenge(struct sl_cache *cache);
 /* Moves to the shard of the CPU on which the thread now runs. */
 void sl_cache_follow_thread(struct sl_cache *cache);

@@ -4,6 +4,7 @@
 #include "core/base/os.h"
 #include "core/base/text.h"
 #include "core/heap/gate.h"
+#include "core/spans/large.h"
 #include "core/spans/seal.h"
 
 #include <spanlab/bits.h>
@@ -67,7 +68,8 @@ void sl_check_held(struct sl_heap *heap, const void *block, const char *action)
 
     const struct sl_class *size_class = &heap->spans.classes.of[span->size_class];
     size_t index = sl_span_index(span, size_class, block);
-    if (block != span->start + index * size_class->object_bytes ||
+    if (block != (span->size_class ? span->start + index * size_class->object_bytes
+                                   : sl_large_block(span)) ||
         (span->size_class != 0 && index >= size_class->objects))
         report(action, " of an interior pointer", block);
     uint64_t bit = 0;

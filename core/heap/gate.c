@@ -1,27 +1,41 @@
 #include "core/heap/gate.h"
 
-static bool must_wait(const struct sl_heap *heap)
+static SL_THREAD_LOCAL bool passes_forks;
+
+void sl_gate_pass_forks(bool passing)
+{
+    passes_forks = passing;
+}
+
+/* Why the gate is closed to this thread, or SL_GATE_OPEN. */
+static uint32_t obstacle(const struct sl_heap *heap)
 {
     /* Sequentially consistent: see sl_gate_enter(). It also pairs with sl_gate_open(). */
-    return sl_load(&heap->gate_closed, seq_cst) &&
-           sl_load(&heap->gate_keeper, relaxed) != (uintptr_t)pthread_self();
+    uint32_t cause = sl_load(&heap->gate_closed, seq_cst);
+    bool passes = cause == SL_GATE_OPEN || (cause == SL_GATE_FORKING && passes_forks) ||
+                  sl_load(&heap->gate_keeper, relaxed) == (uintptr_t)pthread_self();
+    return passes ? SL_GATE_OPEN : cause;
 }
 
 void sl_gate_enter_slow(struct sl_cache *cache)
 {
-    while (must_wait(cache->heap)) {
+    for (uint32_t cause = 0; (cause = obstacle(cache->heap)) != SL_GATE_OPEN;) {
         sl_gate_leave(cache);
-        sl_sleep_on(&cache->heap->gate_closed, 1, 0);
+        sl_sleep_on(&cache->heap->gate_closed, cause, 0);
         sl_store(&cache->inside_gate, 1, seq_cst);
     }
 }
 
 void sl_gate_begin_visit(struct sl_heap *heap)
 {
-    /* Sequentially consistent: see sl_gate_enter(). */
-    while (sl_fetch_add(&heap->gate_visitors, 1, seq_cst), must_wait(heap)) {
+    for (;;) {
+        /* Sequentially consistent: see sl_gate_enter(). */
+        sl_fetch_add(&heap->gate_visitors, 1, seq_cst);
+        uint32_t cause = obstacle(heap);
+        if (cause == SL_GATE_OPEN)
+            return;
         sl_gate_end_visit(heap);
-        sl_sleep_on(&heap->gate_closed, 1, 0);
+        sl_sleep_on(&heap->gate_closed, cause, 0);
     }
 }
 
@@ -31,11 +45,11 @@ void sl_gate_end_visit(struct sl_heap *heap)
     sl_fetch_sub(&heap->gate_visitors, 1, release);
 }
 
-void sl_gate_close(struct sl_heap *heap)
+void sl_gate_close(struct sl_heap *heap, enum sl_gate_state cause)
 {
     sl_store(&heap->gate_keeper, (uintptr_t)pthread_self(), relaxed);
     /* Sequentially consistent, all three: see sl_gate_enter(). Only visitors add caches. */
-    sl_store(&heap->gate_closed, 1, seq_cst);
+    sl_store(&heap->gate_closed, cause, seq_cst);
     for (uint32_t turns = 0; sl_load(&heap->gate_visitors, seq_cst) != 0;)
         sl_wait_turn(&turns);
     SL_EACH_CACHE (cache, heap) {
@@ -48,7 +62,7 @@ void sl_gate_open(struct sl_heap *heap)
 {
     sl_store(&heap->gate_keeper, 0, relaxed);
     /* Release: pairs with the load by whoever passes next. */
-    sl_store(&heap->gate_closed, 0, release);
+    sl_store(&heap->gate_closed, SL_GATE_OPEN, release);
     sl_wake(&heap->gate_closed, INT32_MAX);
 }
 

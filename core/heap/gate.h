@@ -10,6 +10,8 @@
 
 #include "core/heap/cache.h"
 
+enum sl_gate_state { SL_GATE_OPEN, SL_GATE_PAUSED, SL_GATE_FORKING };
+
 void sl_gate_enter_slow(struct sl_cache *cache);
 
 static inline void sl_gate_enter(struct sl_cache *cache)
@@ -31,8 +33,10 @@ void sl_gate_begin_visit(struct sl_heap *heap);
 void sl_gate_end_visit(struct sl_heap *heap);
 
 /* The closer itself can still pass. Callers take turns through the mutex in process.c. */
-void sl_gate_close(struct sl_heap *heap);
+void sl_gate_close(struct sl_heap *heap, enum sl_gate_state cause);
 void sl_gate_open(struct sl_heap *heap);
+/* For a thread that allocates only under a lock that fork() holds: it need not wait for a fork. */
+void sl_gate_pass_forks(bool passing);
 /* In the child of a fork: forgets the threads that were just trying the gate. */
 void sl_gate_clear(struct sl_heap *heap);
 

@@ -55,7 +55,7 @@ struct sl_shard *sl_heap_home_shard(struct sl_heap *heap, struct sl_thread *thre
 
 struct sl_heap *sl_heap_build(const struct sl_config *config)
 {
-    struct sl_heap *heap = sl_os_map(NULL, sizeof *heap, SL_MAP_MEMORY);
+    struct sl_heap *heap = sl_os_map_metadata(sizeof *heap, SL_MAP_MEMORY);
     if (!heap)
         return NULL;
     heap->config = *config;

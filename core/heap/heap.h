@@ -30,7 +30,7 @@ struct sl_heap {
     _Atomic(struct sl_cache *) caches;
 
     /* See gate.h. */
-    _Alignas(SL_CACHE_LINE) _Atomic uint32_t gate_closed;
+    _Alignas(SL_CACHE_LINE) _Atomic uint32_t gate_closed; /* enum sl_gate_state */
     _Atomic uintptr_t gate_keeper;
     struct sl_scavenge_tier scavenger;
 
@@ -40,11 +40,12 @@ struct sl_heap {
     struct sl_lock cache_lock;
     struct sl_cache *idle_caches;   /* guarded by cache_lock */
     struct sl_cache *reserve_cache; /* for sl_free_without_cache(); used under cache_lock */
+    /* The shard whose kept cache is flushed next, or NULL. Guarded by the scavenger's slice. */
+    struct sl_shard *shard_to_flush;
 
     /* Guarded by the mutex in process.c. */
     struct sl_heap *next_heap;
     pthread_t scavenger_thread;
-    bool has_scavenger_thread;
     _Atomic uint32_t scavenger_stop;
 
     struct sl_span_tier spans;

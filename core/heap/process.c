@@ -15,6 +15,14 @@ static pthread_once_t fork_once = PTHREAD_ONCE_INIT;
 static int fork_error; /* written once, under fork_once */
 
 /*
+ * A scavenger's thread would keep the process alive after the program's last thread. So those
+ * threads end with one of the program's, the anchor: the thread that loaded the library or forked,
+ * and after that the next to make such a heap. The key is written once, under fork_once.
+ */
+static pthread_key_t anchor_key;
+static bool is_anchored; /* guarded by heaps_mutex */
+
+/*
  * A process with one thread needs no closed gate, and must not wait at one: it may be forking in
  * a signal handler that interrupted malloc.
  */
@@ -25,7 +33,8 @@ static void *scavenge(void *argument)
     struct sl_heap *heap = argument;
     struct sl_cache *cache = NULL;
     while (!sl_load(&heap->scavenger_stop, relaxed)) {
-        sl_sleep_on(&heap->scavenger_stop, 0, (uint32_t)(heap->config.idle_ms / 4 + 1));
+        bool is_busy = cache && sl_scavenger_has_work(&heap->scavenger);
+        sl_sleep_on(&heap->scavenger_stop, 0, is_busy ? 1 : (uint32_t)heap->config.idle_ms / 4 + 1);
         cache = cache ? cache : sl_cache_create(heap);
         if (!cache)
             continue;
@@ -33,16 +42,41 @@ static void *scavenge(void *argument)
         sl_cache_scavenge(cache);
         sl_gate_leave(cache);
     }
+    sl_cache_destroy(cache);
     return NULL;
 }
 
+/* These two need heaps_mutex. Without its thread, a heap scavenges inline. */
 static int start_scavenger(struct sl_heap *heap)
 {
     if (heap->config.scavenger != SL_SCAVENGER_THREAD)
         return 0;
-    int status = sl_os_thread_start(&heap->scavenger_thread, scavenge, heap);
-    heap->has_scavenger_thread = status == 0;
+    int status = is_anchored ? 0 : pthread_setspecific(anchor_key, &is_anchored);
+    is_anchored = status == 0;
+    sl_store(&heap->scavenger_stop, 0, relaxed);
+    if (status == 0)
+        status = sl_os_thread_start(&heap->scavenger_thread, scavenge, heap);
+    sl_store(&heap->scavenger.has_thread, status == 0, relaxed);
     return status;
+}
+
+static void stop_scavenger(struct sl_heap *heap)
+{
+    if (!sl_exchange(&heap->scavenger.has_thread, false, relaxed))
+        return;
+    sl_store(&heap->scavenger_stop, 1, relaxed);
+    sl_wake(&heap->scavenger_stop, 1);
+    sl_os_thread_join(heap->scavenger_thread);
+}
+
+static void anchor_exits(void *unused)
+{
+    (void)unused;
+    sl_mutex_acquire(&heaps_mutex);
+    is_anchored = false;
+    for (struct sl_heap *heap = heaps; heap; heap = heap->next_heap)
+        stop_scavenger(heap);
+    sl_mutex_release(&heaps_mutex);
 }
 
 static void before_fork(void)
@@ -51,17 +85,15 @@ static void before_fork(void)
     if (forking_alone)
         return;
     _IO_list_lock();
-    sl_rcu_before_fork();
     sl_mutex_acquire(&heaps_mutex);
     for (struct sl_heap *heap = heaps; heap; heap = heap->next_heap)
-        sl_gate_close(heap);
+        sl_gate_close(heap, SL_GATE_FORKING);
 }
 
 static void after_fork_in_parent(void)
 {
     if (forking_alone)
         return;
-    sl_rcu_after_fork(false);
     for (struct sl_heap *heap = heaps; heap; heap = heap->next_heap)
         sl_gate_open(heap);
     sl_mutex_release(&heaps_mutex);
@@ -73,13 +105,13 @@ static void after_fork_in_child(void)
 {
     if (forking_alone)
         return;
-    sl_rcu_after_fork(true);
+    sl_rcu_forget_other_threads();
+    is_anchored = false;
     for (struct sl_heap *heap = heaps; heap; heap = heap->next_heap) {
         sl_store(&heap->pages.threads, 1, relaxed);
         sl_gate_clear(heap);
         sl_gate_open(heap);
     }
-    /* If no thread can be had, the slow paths still scavenge. */
     for (struct sl_heap *heap = heaps; heap; heap = heap->next_heap)
         (void)start_scavenger(heap);
     sl_mutex_release(&heaps_mutex);
@@ -88,7 +120,11 @@ static void after_fork_in_child(void)
 
 static void register_fork_handlers(void)
 {
-    fork_error = pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
+    sl_rcu_init();
+    fork_error = pthread_key_create(&anchor_key, anchor_exits);
+    if (fork_error == 0)
+        fork_error = pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
+    is_anchored = fork_error == 0 && pthread_setspecific(anchor_key, &is_anchored) == 0;
 }
 
 static void thread_exits(void *cache)
@@ -101,6 +137,17 @@ void sl_process_watch_forks(void)
 {
     pthread_once(&fork_once, register_fork_handlers);
 }
+
+/*
+ * Handlers that are registered earlier run later, behind closed gates. One of them might wait for a
+ * lock whose holder waits at a gate, so ours are registered before the program's.
+ */
+#if !SL_VIRTUAL
+__attribute__((constructor(101))) static void construct(void)
+{
+    sl_process_watch_forks();
+}
+#endif
 
 bool sl_process_adopt(struct sl_heap *heap, struct sl_error *error)
 {
@@ -131,11 +178,7 @@ void sl_heap_destroy(struct sl_heap *heap)
             break;
         }
     }
-    if (heap->has_scavenger_thread) {
-        sl_store(&heap->scavenger_stop, 1, relaxed);
-        sl_wake(&heap->scavenger_stop, 1);
-        sl_os_thread_join(heap->scavenger_thread);
-    }
+    stop_scavenger(heap);
     sl_mutex_release(&heaps_mutex);
     if (heap->has_thread_key)
         pthread_key_delete(heap->thread_key);
@@ -145,7 +188,7 @@ void sl_heap_destroy(struct sl_heap *heap)
 void sl_process_pause(struct sl_heap *heap)
 {
     sl_mutex_acquire(&heaps_mutex);
-    sl_gate_close(heap);
+    sl_gate_close(heap, SL_GATE_PAUSED);
 }
 
 void sl_process_resume(struct sl_heap *heap)

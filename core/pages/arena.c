@@ -11,11 +11,11 @@
 #define FIRST_HINT_ARENA ((uint64_t)33 << 14)
 #define HINT_ARENA_BITS 18
 
-static size_t default_limit_bytes(bool linear)
+static size_t default_limit_bytes(bool linear, size_t memory_bytes)
 {
     if (linear)
         return LINEAR_BYTES;
-    size_t bytes = sl_max(LEAST_SPARSE_BYTES, 4 * sl_os_memory_bytes());
+    size_t bytes = sl_max(LEAST_SPARSE_BYTES, 4 * memory_bytes);
     /* The class map takes 1/8192 of this. The factor leaves room to raise `ulimit -v` later. */
     size_t address_limit = sl_os_address_limit();
     return address_limit < bytes / 32 ? address_limit * 32 : bytes;
@@ -30,7 +30,7 @@ static bool reserve_linear(struct sl_arenas *arenas)
     arenas->reservation = (struct sl_run){sl_page_of(base), pages};
     arenas->top_page = arenas->reservation.first;
     arenas->bottom_page = arenas->reservation.first + pages;
-    arenas->linear_spans = sl_os_map(NULL, pages * sizeof(sl_span_entry), SL_MAP_MEMORY);
+    arenas->linear_spans = sl_os_map_metadata(pages * sizeof(sl_span_entry), SL_MAP_ZEROS);
     return arenas->linear_spans != NULL;
 }
 
@@ -38,7 +38,10 @@ bool sl_arenas_init(struct sl_arenas *arenas, const struct sl_config *config, st
                     struct sl_thread *thread)
 {
     bool linear = config->arena == SL_ARENA_LINEAR;
-    size_t limit = config->max_heap_bytes ? config->max_heap_bytes : default_limit_bytes(linear);
+    size_t memory_bytes = sl_os_memory_bytes();
+    arenas->memory_pages = memory_bytes >> SL_PAGE_SHIFT;
+    size_t limit =
+        config->max_heap_bytes ? config->max_heap_bytes : default_limit_bytes(linear, memory_bytes);
     arenas->granule_pages = sl_max(sl_os_page_bytes() >> SL_PAGE_SHIFT, 1);
     /* A span counts its pages in 32 bits. */
     arenas->most_pages = sl_min(limit >> SL_PAGE_SHIFT, UINT32_MAX) & ~(arenas->granule_pages - 1);
@@ -135,19 +138,27 @@ static bool add_entries(struct sl_arenas *arenas, struct sl_meta *meta, struct s
 }
 
 /* A request for more than the machine has is the kernel's to refuse, as it is with glibc. */
-static enum sl_mapping kind_for(size_t bytes)
+static bool could_commit(const struct sl_arenas *arenas, uint64_t pages)
 {
-    return bytes > SL_GIB && bytes > sl_os_memory_bytes() ? SL_MAP_ACCOUNTED : SL_MAP_MEMORY;
+    bool exceeds = pages > arenas->memory_pages && pages > SL_GIB >> SL_PAGE_SHIFT;
+    /* A linear arena has its addresses already, and a trial could run into their limit. */
+    if (arenas->linear_spans && !exceeds)
+        return true;
+    size_t bytes = pages << SL_PAGE_SHIFT;
+    void *trial = sl_os_map(NULL, bytes, exceeds ? SL_MAP_ACCOUNTED : SL_MAP_MEMORY);
+    if (trial)
+        sl_os_unmap(trial, bytes);
+    return trial != NULL;
 }
 
 /* Maps at the hint, or else wherever the kernel likes, aligned for huge pages. */
 static bool map_somewhere(uint64_t hint, bool exactly, struct sl_run *run)
 {
     size_t bytes = run->pages << SL_PAGE_SHIFT;
-    void *address = sl_os_map(sl_page_address(hint), bytes, kind_for(bytes));
+    void *address = sl_os_map(sl_page_address(hint), bytes, SL_MAP_ADDRESSES);
     if (address && address != sl_page_address(hint)) {
         sl_os_unmap(address, bytes);
-        address = exactly ? NULL : sl_os_map_aligned(bytes, SL_HUGE_PAGE_BYTES, kind_for(bytes));
+        address = exactly ? NULL : sl_os_map_aligned(bytes, SL_HUGE_PAGE_BYTES, SL_MAP_ADDRESSES);
     }
     run->first = sl_page_of(address);
     return address != NULL;
@@ -180,12 +191,15 @@ static bool map_sparse(struct sl_arenas *arenas, struct sl_meta *meta, struct sl
 static bool map_pages(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_thread *thread,
                       enum sl_map_place place, uint64_t pages, struct sl_run *run)
 {
-    if (pages > arenas->most_pages - arenas->mapped_pages)
+    /* Addresses for much that could not be committed would be kept for nothing. */
+    if (pages > arenas->most_pages - arenas->mapped_pages ||
+        (pages > SL_ARENA_PAGES && !could_commit(arenas, pages)))
         return false;
     *run = (struct sl_run){place == SL_MAP_BELOW ? arenas->bottom_page - pages : arenas->top_page,
                            pages};
     if (arenas->linear_spans)
-        return sl_os_commit(sl_page_address(run->first), pages << SL_PAGE_SHIFT);
+        return sl_os_commit_around(sl_arenas_entry(arenas, run->first),
+                                   pages * sizeof(sl_span_entry));
     return map_sparse(arenas, meta, thread, place == SL_MAP_AT_TOP, run);
 }
 
@@ -257,12 +271,5 @@ void sl_arenas_unmap(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_t
 bool sl_arenas_have_room(const struct sl_arenas *arenas, uint64_t pages)
 {
     pages = sl_round_up(pages, arenas->granule_pages);
-    if (pages > arenas->most_pages - arenas->mapped_pages)
-        return false;
-    /* A linear arena has its addresses already. */
-    size_t bytes = pages << SL_PAGE_SHIFT;
-    void *trial = arenas->linear_spans ? NULL : sl_os_map(NULL, bytes, kind_for(bytes));
-    if (trial)
-        sl_os_unmap(trial, bytes);
-    return trial || arenas->linear_spans;
+    return pages <= arenas->most_pages - arenas->mapped_pages && could_commit(arenas, pages);
 }

@@ -40,6 +40,7 @@ struct sl_arenas {
     sl_span_entry *linear_spans; /* NULL when sparse */
     uint64_t most_pages;
     uint64_t step_pages;
+    uint64_t memory_pages;    /* of RAM and swap */
     uint64_t granule_pages;   /* in a page of the kernel's, or 1 */
     uint64_t class_map_pages; /* a power of two */
 
@@ -101,7 +102,7 @@ enum sl_map_place {
     SL_MAP_BELOW,  /* from bottom_page down */
 };
 
-/* The rest need the tier's grow_lock. The first maps `pages` or more. */
+/* The rest need the tier's grow_lock. The first maps `pages` or more, without access. */
 bool sl_arenas_map(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_thread *thread,
                    enum sl_map_place place, uint64_t pages, struct sl_run *run);
 /* Takes back the mapping that was made last. */

@@ -1,9 +1,6 @@
 #include "core/pages/grow.h"
 
-#include "core/base/os.h"
-
-/* A shard that stays this small would pay more to clear a huge page than it could gain. */
-#define SMALL_PAGE_PREFIX ((2 * SL_MIB) >> SL_PAGE_SHIFT)
+#include "core/pages/commit.h"
 
 /* One call's work, under grow_lock. */
 struct growth {
@@ -12,7 +9,6 @@ struct growth {
     struct sl_thread *thread;
     struct sl_hold hold;
     struct sl_run mapped;
-    bool is_first_mapping;
 };
 
 static void begin(struct growth *growth, struct sl_page_tier *tier, struct sl_page_shard *shard,
@@ -20,17 +16,13 @@ static void begin(struct growth *growth, struct sl_page_tier *tier, struct sl_pa
 {
     *growth = (struct growth){.tier = tier, .shard = shard, .thread = thread};
     sl_lock_acquire(&tier->grow_lock, thread, &growth->hold);
-    growth->is_first_mapping = !shard->has_mapped;
 }
 
 static void end(struct growth *growth)
 {
     sl_lock_release(&growth->tier->grow_lock, &growth->hold);
-    bool huge = growth->tier->config->huge_pages;
-    uint64_t skipped = growth->is_first_mapping && huge ? SMALL_PAGE_PREFIX : 0;
-    if (growth->mapped.pages > skipped)
-        sl_os_advise_huge_pages(sl_page_address(growth->mapped.first + skipped),
-                                (growth->mapped.pages - skipped) << SL_PAGE_SHIFT, huge);
+    if (growth->mapped.pages > 0)
+        sl_commit_advise(growth->tier, growth->shard, growth->mapped);
 }
 
 static uint64_t reserve_end(const struct sl_page_shard *shard)
@@ -73,11 +65,10 @@ static bool map(struct growth *growth, enum sl_map_place place, uint64_t pages)
     struct sl_run run;
     if (!sl_arenas_map(&tier->arenas, &tier->page_meta, growth->thread, place, pages, &run))
         return false;
-    if (tier->config->numa == SL_NUMA_LOCAL)
-        sl_os_prefer_node(sl_page_address(run.first), run.pages << SL_PAGE_SHIFT, shard->node);
-    else if (tier->config->numa == SL_NUMA_INTERLEAVE)
-        sl_os_interleave(sl_page_address(run.first), run.pages << SL_PAGE_SHIFT);
-
+    if (!sl_commit_adopt(tier, shard, run)) {
+        sl_arenas_unmap(&tier->arenas, &tier->page_meta, growth->thread, run);
+        return false;
+    }
     if (run.first == reserve_end(shard)) {
         shard->reserve.pages += run.pages;
     } else {

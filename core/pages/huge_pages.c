@@ -1,71 +1,132 @@
-/*
- * khugepaged makes a huge page of any 2 MiB in which a single page is resident, and so would undo
- * a release within minutes. Each arena therefore has an estimate of the holes that were cut into
- * its huge pages. Past a limit the arena goes without huge pages, until the holes are filled.
- * The advice is for whole arenas, since each change splits a kernel mapping.
- *
- * An estimate is in 4 KiB units, and negative while the arena goes without. It guards nothing.
- */
+/* The credit and the bits of the frames are hints. They guard nothing, and are relaxed. */
 #include "core/pages/huge_pages.h"
 
-#include "core/base/os.h"
+#include "core/base/compiler.h"
+#include "core/pages/frames.h"
 
-#include <spanlab/bits.h>
+/* Credit, in pages: what a huge page takes, and the most that many small spans add up to. */
+enum { LEAST_CREDIT = SL_FRAME_PAGES / 4, MOST_SUMMED_CREDIT = 2 * SL_FRAME_PAGES };
+/* New pages for each sample. Sampling a sparse block costs page faults, so it is then done rarely.
+ */
+enum { SAMPLED_PAGES = SL_FRAME_PAGES / 4, SAMPLED_PAGES_IF_SPARSE = 4 * SL_FRAME_PAGES };
+enum { PLACES = 5, PLACE_BYTES = 4096 };
+/* Each stretch of frames with huge pages is a mapping of the kernel's, so an arena has few. */
+enum { MOST_STRETCHES = 2 };
 
-enum { UNIT_SHIFT = 12, MOST_HOLES = 1024 };
-
-static uint64_t estimate_count(const struct sl_page_tier *tier)
+static uint64_t new_pages(const struct sl_grant *grant)
 {
-    return 2 * sl_max(tier->arenas.class_map_pages / SL_ARENA_PAGES, 1);
+    return grant->run.pages - grant->idle.pages;
 }
 
-bool sl_huge_pages_init(struct sl_page_tier *tier, struct sl_thread *thread)
+static void change_credit(struct sl_page_shard *shard, uint64_t pages, bool dense)
 {
-    tier->holes =
-        sl_meta_alloc(&tier->page_meta, thread, estimate_count(tier) * sizeof *tier->holes);
-    return tier->holes != NULL;
+    uint64_t before = sl_load(&shard->huge_page_credit, relaxed);
+    uint64_t summed = sl_min(before, MOST_SUMMED_CREDIT);
+    uint64_t after = dense
+                         ? sl_max(sl_max(before, pages), sl_min(summed + pages, MOST_SUMMED_CREDIT))
+                         : summed - sl_min(summed, pages);
+    if (after != before)
+        sl_store(&shard->huge_page_credit, after, relaxed);
 }
 
-static void advise_arena(struct sl_page_local *local, uint64_t page, bool wanted)
+/*
+ * New pages are zero, so a word that is not shows a write. Unlike mincore(), which a seccomp list
+ * may forbid, that also tells a sparse block on huge pages from a dense one.
+ */
+static bool is_written(const char *place)
+{
+    /* Where a page is touched once, and the upper and the lower half of two other words. */
+    static const size_t offsets[] = {0, 1028, 2056};
+    for (size_t index = 0; index < SL_COUNT_OF(offsets); index++) {
+        if (sl_os_is_nonzero(place + offsets[index]))
+            return true;
+    }
+    return false;
+}
+
+/* By a majority of places, each a whole number of kernel pages into an object. */
+static bool is_dense(struct sl_sample objects)
+{
+    uint32_t votes[2] = {0};
+    for (size_t place = 0; sl_max(votes[0], votes[1]) <= PLACES / 2; place++) {
+        size_t offset = objects.bytes / (2 * (size_t)PLACES) * (2 * place + 1);
+        votes[is_written(objects.start + offset - offset % objects.each_bytes % PLACE_BYTES)]++;
+    }
+    return votes[true] > votes[false];
+}
+
+void sl_huge_pages_sample(struct sl_page_local *local)
+{
+    if (local->unsampled_pages == 0)
+        return;
+    local->was_sparse = !is_dense(local->sample);
+    change_credit(local->shard, local->unsampled_pages, !local->was_sparse);
+    local->unsampled_pages = 0;
+}
+
+void sl_huge_pages_count_dense(struct sl_page_local *local, const struct sl_grant *grant)
+{
+    if (local->tier->config->huge_pages && new_pages(grant) > 0)
+        change_credit(local->shard, new_pages(grant), true);
+}
+
+void sl_huge_pages_watch(struct sl_page_local *local, const struct sl_grant *grant,
+                         struct sl_sample objects)
+{
+    /* What earlier holders left in idle pages says nothing about this one. */
+    if (local->tier->config->huge_pages && new_pages(grant) > grant->run.pages / 2) {
+        local->sample = objects;
+        local->unsampled_pages += new_pages(grant);
+    }
+}
+
+static uint32_t stretches(uint32_t frames)
+{
+    return sl_bit_count(frames & ~(frames << 1));
+}
+
+static void advise(uint64_t arena, uint32_t frames, bool wanted)
+{
+    while (frames) {
+        struct sl_run run = sl_frames_next_run(arena, &frames);
+        sl_os_advise_huge_pages(sl_page_address(run.first), run.pages << SL_PAGE_SHIFT, wanted);
+    }
+}
+
+void sl_huge_pages_offer(struct sl_page_local *local, const struct sl_grant *grant)
 {
     struct sl_page_tier *tier = local->tier;
-    struct sl_hold hold;
-    sl_lock_acquire(&tier->grow_lock, local->thread, &hold);
-    struct sl_run mapping = sl_arenas_mapping_of(&tier->arenas, page);
-    sl_lock_release(&tier->grow_lock, &hold);
-    uint64_t arena = page - page % SL_ARENA_PAGES;
-    uint64_t first = sl_max(arena, mapping.first);
-    uint64_t end = sl_min(arena + SL_ARENA_PAGES, mapping.first + mapping.pages);
-    sl_os_advise_huge_pages(sl_page_address(first), (end - first) << SL_PAGE_SHIFT, wanted);
+    uint64_t pages = grant->run.pages;
+    /* A long run may have released pages between its idle ones. */
+    if (!tier->config->huge_pages || (new_pages(grant) == 0 && pages < SL_FRAME_PAGES))
+        return;
+    if (local->unsampled_pages >= (local->was_sparse ? SAMPLED_PAGES_IF_SPARSE : SAMPLED_PAGES))
+        sl_huge_pages_sample(local);
+
+    /* The frames that begin in the run. Their other pages follow, under first fit. */
+    uint64_t first = sl_round_up(grant->run.first, SL_FRAME_PAGES);
+    struct sl_run entered = {first, sl_run_end(grant->run) - sl_min(first, sl_run_end(grant->run))};
+    uint64_t credit = sl_load(&local->shard->huge_page_credit, relaxed);
+    if (credit < LEAST_CREDIT || pages > 2 * credit + SL_FRAME_PAGES ||
+        tier->arenas.step_pages < SL_FRAME_PAGES)
+        return;
+    SL_EACH_ARENA (arena, entered) {
+        _Atomic uint32_t *huge = &sl_frames_at(tier, arena)->huge;
+        uint32_t before = sl_load(huge, relaxed);
+        uint32_t more = sl_frames_touched(arena, entered) & ~before;
+        if (more && stretches(before | more) <= sl_max(stretches(before), MOST_STRETCHES)) {
+            advise(arena, more, true);
+            sl_fetch_or(huge, more, relaxed);
+        }
+    }
 }
 
-static void change_holes(struct sl_page_local *local, uint64_t page, int64_t bytes)
+/* For the whole arena, which joins its mappings again. The huge pages that it has stay. */
+void sl_huge_pages_decline(struct sl_page_tier *tier, struct sl_run run)
 {
-    struct sl_page_tier *tier = local->tier;
-    _Atomic int32_t *estimate =
-        &tier->holes[(page >> SL_ARENA_PAGE_SHIFT) & (estimate_count(tier) - 1)];
-    int32_t before = sl_load(estimate, relaxed);
-    int32_t after = 0;
-    do {
-        int64_t holes = (before < 0 ? -before : before) + bytes / (1 << UNIT_SHIFT);
-        holes = holes < 0 ? 0 : holes < 8 * (int64_t)MOST_HOLES ? holes : 8 * (int64_t)MOST_HOLES;
-        after = (int32_t)(before < 0 || holes > MOST_HOLES ? -holes : holes);
-    } while (after != before && !sl_cas(estimate, &before, after, relaxed, relaxed));
-    if ((before < 0) != (after < 0))
-        advise_arena(local, page, after >= 0);
-}
-
-void sl_huge_pages_note_released(struct sl_page_local *local, const void *address, size_t bytes)
-{
-    size_t to_boundary = -(uintptr_t)address % SL_HUGE_PAGE_BYTES;
-    size_t whole = bytes > to_boundary ? (bytes - to_boundary) & -SL_HUGE_PAGE_BYTES : 0;
-    /* A long run mostly ends where the last one began, so its ends are no holes. */
-    if (local->tier->config->huge_pages && whole < 3 * SL_HUGE_PAGE_BYTES)
-        change_holes(local, sl_page_of(address), (int64_t)(bytes - whole));
-}
-
-void sl_huge_pages_note_filled(struct sl_page_local *local, struct sl_run run)
-{
-    if (local->tier->config->huge_pages)
-        change_holes(local, run.first, -(int64_t)(run.pages << SL_PAGE_SHIFT));
+    SL_EACH_ARENA (arena, run) {
+        _Atomic uint32_t *huge = &sl_frames_at(tier, arena)->huge;
+        if (sl_load(huge, relaxed))
+            advise(arena, sl_exchange(huge, 0, relaxed), false);
+    }
 }

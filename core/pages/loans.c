@@ -1,6 +1,8 @@
 #include "core/pages/loans.h"
 
 #include "core/base/compiler.h"
+#include "core/pages/commit.h"
+#include "core/pages/grants.h"
 #include "core/pages/grow.h"
 
 /* A loan is for good, so loans go side by side from the end of the heap down, to split no long run.
@@ -32,6 +34,10 @@ void *sl_pages_lend(void *context, struct sl_thread *thread, size_t bytes)
         if (take_loan(tier, shard, thread, pages, &grant) ||
             (sl_grow(tier, shard, thread, pages, SL_GROW_BY_MAPPING) &&
              take_loan(tier, shard, thread, pages, &grant))) {
+            if (!sl_commit(tier, grant.run)) {
+                sl_grant_undo(tier, shard, thread, grant);
+                continue;
+            }
             sl_fetch_add(&tier->borrowed_pages, pages, relaxed);
             SL_UNPOISON(sl_page_address(grant.run.first), bytes);
             return sl_page_address(grant.run.first);

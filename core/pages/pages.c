@@ -1,6 +1,8 @@
 #include "core/pages/pages.h"
 
 #include "core/base/compiler.h"
+#include "core/pages/commit.h"
+#include "core/pages/grants.h"
 #include "core/pages/grow.h"
 #include "core/pages/huge_pages.h"
 #include "core/pages/page_cache.h"
@@ -12,6 +14,8 @@
  * them, and there they can merge, which the pages of different shards never do.
  */
 enum { LONG_RUN_PAGES = 512 };
+
+enum { RELEASE_ON_GROW_NS = 200000 };
 
 struct request {
     struct sl_page_local *local;
@@ -44,26 +48,13 @@ static bool take_new(const struct request *request, struct sl_page_shard *shard,
     while (sl_grow(local->tier, shard, local->thread, needed_pages(request), growth)) {
         if (take_free(request, shard)) {
             if (local->tier->config->release_on_grow)
-                sl_release_idle(local, shard, request->pages);
+                sl_fetch_add(&shard->grown_pages,
+                             sl_round_up(request->pages, local->tier->config->page_heap.grow_pages),
+                             relaxed);
             return true;
         }
     }
     return false;
-}
-
-/* The page heap hears of idle and released pages apart. */
-static void undo_grant(struct sl_page_local *local, struct sl_page_shard *shard,
-                       struct sl_grant grant)
-{
-    uint64_t idle_first = grant.idle.pages ? grant.idle.first : grant.run.first;
-    uint64_t bounds[] = {grant.run.first, idle_first, idle_first + grant.idle.pages,
-                         grant.run.first + grant.run.pages};
-    for (size_t part = 0; part < 3; part++) {
-        if (bounds[part] < bounds[part + 1])
-            sl_page_heap_call(local)->free(
-                shard->page_heap, local->thread,
-                (struct sl_run){bounds[part], bounds[part + 1] - bounds[part]}, part != 1);
-    }
 }
 
 static bool claim(struct sl_page_local *local, struct sl_page_shard *shard, struct sl_run run,
@@ -87,7 +78,7 @@ static bool claim_by_growing(struct sl_page_local *local, struct sl_page_shard *
         return false;
     if (!sl_grow_over(local->tier, shard, local->thread, upper) ||
         !claim(local, shard, upper, &rest)) {
-        undo_grant(local, shard, *grant);
+        sl_grant_undo(local->tier, shard, local->thread, *grant);
         return false;
     }
     grant->run = run;
@@ -158,34 +149,57 @@ static struct sl_page_shard *find_pages(const struct request *request)
     return NULL;
 }
 
+/* With release-on-grow. What the budget does not reach is left to the next allocations. */
+static void release_for_growth(struct sl_page_local *local, struct sl_page_shard *shard,
+                               uint64_t taken_pages)
+{
+    struct sl_budget budget = {(int64_t)(RELEASE_ON_GROW_NS + taken_pages * SL_RELEASED_PAGE_NS)};
+    uint64_t pages =
+        sl_release_allowed(local->tier, shard, sl_exchange(&shard->grown_pages, 0, relaxed));
+    uint64_t released = sl_release_idle(local, shard, pages, &budget);
+    if (!sl_budget_lasts(&budget) && released < pages)
+        sl_fetch_add(&shard->grown_pages, pages - released, relaxed);
+}
+
+/* Makes the pages usable, or gives them back. */
+static bool prepare(struct sl_page_local *local, struct sl_page_shard *shard,
+                    const struct sl_grant *grant)
+{
+    if (!sl_commit(local->tier, grant->run)) {
+        sl_grant_undo(local->tier, shard, local->thread, *grant);
+        return false;
+    }
+    sl_huge_pages_offer(local, grant);
+    return true;
+}
+
 struct sl_page_shard *sl_pages_alloc(struct sl_page_local *local, uint64_t pages,
                                      uint64_t alignment, struct sl_grant *grant)
 {
     struct sl_page_shard *shard = find_pages(&(struct request){local, pages, alignment, grant});
-    if (!shard)
+    if (!shard || !prepare(local, shard, grant))
         return NULL;
+    if (sl_load(&shard->grown_pages, relaxed) > 0)
+        release_for_growth(local, shard, pages);
     sl_steal_count_grant(local, shard, grant);
-    if (grant->idle.pages < pages) {
-        local->new_pages += pages - grant->idle.pages;
-        sl_huge_pages_note_filled(local, grant->run);
-    }
+    local->new_pages += pages - grant->idle.pages;
     return shard;
 }
 
-bool sl_pages_claim(struct sl_page_local *local, struct sl_page_shard *shard, struct sl_run run)
+bool sl_pages_claim(struct sl_page_local *local, struct sl_page_shard *shard, struct sl_run run,
+                    struct sl_grant *grant)
 {
-    struct sl_grant grant;
     if (sl_page_cache_overlaps(local, run))
         sl_page_cache_flush(local);
-    if (!claim(local, shard, run, &grant)) {
+    if (!claim(local, shard, run, grant)) {
         uint64_t frontier = sl_grow_frontier(local->tier, shard, local->thread);
         if (frontier - run.first >= run.pages ||
             !sl_can_grow(local->tier, shard, local->thread, run.first + run.pages - frontier) ||
-            !claim_by_growing(local, shard, frontier, run, &grant))
+            !claim_by_growing(local, shard, frontier, run, grant))
             return false;
     }
     sl_shard_update_least_idle(local->tier, shard);
-    return true;
+    return prepare(local, shard, grant);
 }
 
 void sl_pages_free(struct sl_page_local *local, struct sl_page_shard *shard, struct sl_run run)

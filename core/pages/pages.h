@@ -8,7 +8,8 @@
 struct sl_page_shard *sl_pages_alloc(struct sl_page_local *local, uint64_t pages,
                                      uint64_t alignment, struct sl_grant *grant);
 /* Takes exactly this run, if it is free or continues into the shard's next new pages. */
-bool sl_pages_claim(struct sl_page_local *local, struct sl_page_shard *shard, struct sl_run run);
+bool sl_pages_claim(struct sl_page_local *local, struct sl_page_shard *shard, struct sl_run run,
+                    struct sl_grant *grant);
 void sl_pages_free(struct sl_page_local *local, struct sl_page_shard *shard, struct sl_run run);
 
 #endif

@@ -1,7 +1,6 @@
 #include "core/pages/tier.h"
 
-#include "core/base/os.h"
-#include "core/pages/huge_pages.h"
+#include "core/pages/frames.h"
 #include "core/pages/loans.h"
 #include "core/pages/steal.h"
 
@@ -17,8 +16,10 @@ bool sl_page_tier_init(struct sl_page_tier *tier, const struct sl_config *config
     sl_meta_init(&tier->meta, &config->lock);
     tier->meta.borrow = sl_pages_lend;
     tier->meta.borrow_context = tier;
-    return sl_arenas_init(&tier->arenas, config, &tier->page_meta, thread) &&
-           sl_huge_pages_init(tier, thread);
+    if (sl_arenas_init(&tier->arenas, config, &tier->page_meta, thread))
+        tier->frames =
+            sl_meta_alloc(&tier->page_meta, thread, sl_frames_count(tier) * sizeof *tier->frames);
+    return tier->frames != NULL;
 }
 
 void sl_page_tier_destroy(struct sl_page_tier *tier)
@@ -43,7 +44,7 @@ bool sl_page_shard_init(struct sl_page_tier *tier, struct sl_page_shard *shard,
     shard->node = node;
     shard->cpu = cpu;
     shard->primary = primary ? primary : shard;
-    shard->class_map = primary ? primary->class_map : sl_os_map(NULL, map_bytes, SL_MAP_MEMORY);
+    shard->class_map = primary ? primary->class_map : sl_os_map_metadata(map_bytes, SL_MAP_ZEROS);
     if (!shard->class_map)
         return false;
     struct sl_variant_env env = sl_config_env(tier->config, SL_PART_PAGE_HEAP, &tier->page_meta);

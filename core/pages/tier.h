@@ -30,21 +30,38 @@ struct sl_page_shard {
     _Atomic(struct sl_page_shard *) used_by;
     /* A thief found no run this long here, and nothing was freed since. Or 0. A hint too. */
     _Atomic uint64_t lacks_pages;
+    _Atomic uint64_t grown_pages;      /* for which release-on-grow has yet to release; a hint */
+    _Atomic uint64_t huge_page_credit; /* see huge_pages.h */
 
     /* The fewest idle pages since the scavenger reset it. A lost update only mistimes a release. */
     _Alignas(SL_CACHE_LINE) _Atomic uint64_t least_idle_pages;
+    uint64_t due_pages; /* the scavenger's: what it has yet to release of the last period's least */
     /* Mapped, but not yet given to the page heap. Both are guarded by grow_lock. */
     struct sl_run reserve;
     bool has_mapped;
     _Atomic uint64_t last_loan; /* the first page lent for metadata last time, or 0; a hint */
 };
 
+/* See huge_blocks.c. */
+struct sl_huge_reuse {
+    _Atomic uint64_t freed_pages; /* of the last huge block that was freed, and when that was */
+    _Atomic uint64_t freed_at_ms;
+    _Atomic uint64_t reused_pages; /* the longest that has followed such a free */
+};
+
+/* Objects in a row, of which huge_pages.c may look at a few words. They may have been freed. */
+struct sl_sample {
+    const char *start;
+    size_t bytes;
+    size_t each_bytes;
+};
+
 struct sl_page_tier {
     /* Constant. */
     const struct sl_config *config;
-    uint32_t cpus;          /* that the process could use when the heap was made */
-    bool limited;           /* by max-heap or by a limit on the process's addresses */
-    _Atomic int32_t *holes; /* see huge_pages.c */
+    uint32_t cpus;            /* that the process could use when the heap was made */
+    bool limited;             /* by max-heap or by a limit on the process's addresses */
+    struct sl_frames *frames; /* see frames.h */
 
     /* The list only grows, at the front, and one shard at a time. */
     _Atomic(struct sl_page_shard *) shards;
@@ -59,6 +76,9 @@ struct sl_page_tier {
     /* See release.h. */
     _Alignas(SL_CACHE_LINE) _Atomic uint32_t releasers;
     _Atomic uint32_t last_tries;
+    _Atomic uint64_t kept_pages;
+    _Atomic uint64_t at_once_pages;
+    struct sl_huge_reuse huge_reuse;
 
     /* Locks are taken in this order: those of the tiers above, grow_lock, a page heap's, a pool's.
      */
@@ -87,6 +107,11 @@ struct sl_page_local {
     bool out_of_idle_pages;
     bool found_no_victim;
     uint64_t unclocked_pages;
+
+    /* See huge_pages.c. */
+    struct sl_sample sample;
+    uint64_t unsampled_pages;
+    bool was_sparse;
 
     /* For the tiers above, which reset them. */
     uint64_t new_pages;       /* taken that were not resident */

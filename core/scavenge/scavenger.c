@@ -1,16 +1,20 @@
 #include "core/scavenge/scavenger.h"
 
-#include "core/base/rcu.h"
 #include "core/pages/release.h"
-#include "core/spans/purge.h"
 
 enum { POLLING_PERIODS = 4, LONGEST_STRIDE = 32, RARE_MS = 16 };
+/* The first two checks after a pause have such a stride. */
+enum { RARE_STRIDE = 3 };
+enum { SHORT_SLICE_NS = 400000, LONG_SLICE_NS = 1300000 };
+/* Slices come one for each millisecond, and the clock may tick by ten at once. */
+enum { MOST_SAVED_SLICES = 10 };
 
 void sl_scavenge_tier_init(struct sl_scavenge_tier *tier, struct sl_span_tier *spans)
 {
     tier->config = spans->config;
     tier->spans = spans;
     sl_store(&tier->period_end_ms, sl_os_coarse_ms() + tier->config->idle_ms, relaxed);
+    sl_store(&tier->next_slice_ms, UINT64_MAX, relaxed);
 }
 
 void sl_scavenge_local_init(struct sl_scavenge_local *local, struct sl_scavenge_tier *tier,
@@ -31,6 +35,11 @@ static bool is_polling(const struct sl_scavenge_tier *tier)
            0;
 }
 
+static bool is_inline(const struct sl_scavenge_tier *tier)
+{
+    return tier->config->scavenger != SL_SCAVENGER_OFF && !sl_load(&tier->has_thread, relaxed);
+}
+
 void sl_scavenger_start_polling(struct sl_scavenge_local *local)
 {
     struct sl_scavenge_tier *tier = local->tier;
@@ -41,8 +50,7 @@ void sl_scavenger_start_polling(struct sl_scavenge_local *local)
     if (sl_load(&tier->poll_until_period, relaxed) == until)
         return;
     /* Sequentially consistent, all: see sl_scavenger_open_fast_paths(). */
-    if (sl_exchange(&tier->poll_until_period, until, seq_cst) == until ||
-        tier->config->scavenger != SL_SCAVENGER_INLINE)
+    if (sl_exchange(&tier->poll_until_period, until, seq_cst) == until || !is_inline(tier))
         return;
     for (struct sl_scavenge_local *other = sl_load(&tier->locals, seq_cst); other;
          other = other->next) {
@@ -59,7 +67,7 @@ void sl_scavenger_open_fast_paths(struct sl_scavenge_local *local)
     local->cache->map_mask = tier->spans->pages->arenas.class_map_pages - 1;
     /* Sequentially consistent: either new polling is seen here, or its starter sees this store. */
     sl_store(&local->cache->fast_limit, SL_FINE_BYTES + 1, seq_cst);
-    if (tier->config->scavenger == SL_SCAVENGER_INLINE && is_polling(tier))
+    if (is_inline(tier) && is_polling(tier))
         sl_store(&local->cache->fast_limit, 0, relaxed);
 }
 
@@ -89,85 +97,157 @@ bool sl_scavenger_is_due(struct sl_scavenge_local *local)
                         : (int32_t)sl_min(2 * (uint64_t)local->stride + 1, LONGEST_STRIDE);
     local->last_check_ms = now;
     bool due = now >= sl_load(&tier->period_end_ms, relaxed) ||
+               now >= sl_load(&tier->next_slice_ms, relaxed) ||
                local->period != sl_load(&tier->period, relaxed);
     local->countdown = due ? 0 : local->stride;
     return due;
 }
 
-enum sl_period_end sl_scavenger_check(struct sl_scavenge_local *local)
+static void end_period(struct sl_scavenge_tier *tier, uint64_t now)
 {
-    struct sl_scavenge_tier *tier = local->tier;
-    if (!sl_scavenger_is_due(local))
-        return SL_PERIOD_GOES_ON;
-    local->countdown = local->stride;
-    uint64_t now = local->last_check_ms;
-    uint64_t end = sl_load(&tier->period_end_ms, relaxed);
-    bool ending = now >= end &&
-                  sl_cas(&tier->period_end_ms, &end, now + tier->config->idle_ms, relaxed, relaxed);
-    uint32_t period =
-        ending ? sl_fetch_add(&tier->period, 1, relaxed) + 1 : sl_load(&tier->period, relaxed);
-    if (local->period != period) {
-        local->period = period;
-        sl_cache_local_flush(local->cache);
-        sl_scavenger_observe(local);
-        sl_scavenger_open_fast_paths(local);
-    }
-    return !ending                             ? SL_PERIOD_GOES_ON
-           : now - end < tier->config->idle_ms ? SL_PERIOD_ENDED
-                                               : SL_PERIOD_LONG_OVER;
-}
-
-enum purging { PURGE_NONE, PURGE_UNLESS_BUSY, PURGE_ALL };
-
-/* Returns the bytes released from inside spans. */
-static size_t maintain_centrals(struct sl_span_local *spans, struct sl_span_shard *shard,
-                                enum purging purging)
-{
-    const struct sl_central_ops *ops = &spans->tier->config->central;
-    size_t bytes = 0;
-    for (uint32_t size_class = 1; size_class < spans->tier->classes.count; size_class++) {
-        struct sl_central_hints *hints = &shard->hints[size_class];
-        /* A class in heavy use clears its own dead spans, and will refill its sparse ones. */
-        bool busy =
-            sl_load(&hints->is_busy, relaxed) && sl_exchange(&hints->is_busy, false, relaxed);
-        if (purging >= (busy ? PURGE_ALL : PURGE_UNLESS_BUSY) &&
-            sl_exchange(&hints->has_frees, false, relaxed))
-            bytes += sl_central_purge(spans, shard, size_class);
-        if (ops->maintain && sl_rcu_may_wait())
-            ops->maintain(sl_shard_central(spans->tier, shard, size_class), spans->thread);
-    }
-    return bytes;
-}
-
-void sl_scavenger_end_period(struct sl_scavenge_local *local, enum sl_period_end end)
-{
-    struct sl_span_local *spans = local->cache->spans;
-    struct sl_page_tier *pages = spans->tier->pages;
-    bool unused = end == SL_PERIOD_LONG_OVER;
-    SL_EACH_SPAN_SHARD (shard, spans->tier)
-        maintain_centrals(spans, shard,
-                          !is_polling(local->tier) ? PURGE_NONE
-                          : unused                 ? PURGE_ALL
-                                                   : PURGE_UNLESS_BUSY);
+    struct sl_page_tier *pages = tier->spans->pages;
+    tier->was_unused = now - sl_load(&tier->period_end_ms, relaxed) >= tier->config->idle_ms;
+    sl_store(&tier->period_end_ms, now + tier->config->idle_ms, relaxed);
+    sl_fetch_add(&tier->period, 1, relaxed);
+    sl_store(&tier->next_slice_ms, sl_min(sl_load(&tier->next_slice_ms, relaxed), now), relaxed);
     SL_EACH_PAGE_SHARD (shard, pages) {
-        uint64_t unneeded =
-            unused ? sl_shard_idle_pages(pages, shard) : sl_load(&shard->least_idle_pages, relaxed);
-        if (local->tier->config->scavenger != SL_SCAVENGER_OFF)
-            sl_release_idle(spans->pages, shard, unneeded);
+        shard->due_pages = sl_load(&shard->least_idle_pages, relaxed);
         sl_store(&shard->least_idle_pages, sl_shard_idle_pages(pages, shard), relaxed);
     }
 }
 
-size_t sl_scavenger_trim(struct sl_scavenge_local *local)
+static bool try_slice(struct sl_scavenge_tier *tier, uint64_t now)
+{
+    /* Acquire: pairs with sl_scavenger_finish_slice(). */
+    return (now >= sl_load(&tier->period_end_ms, relaxed) ||
+            now >= sl_load(&tier->next_slice_ms, relaxed)) &&
+           !sl_load(&tier->is_in_slice, relaxed) && !sl_exchange(&tier->is_in_slice, true, acquire);
+}
+
+enum sl_slice sl_scavenger_begin_slice(struct sl_scavenge_local *local, struct sl_budget *budget)
+{
+    struct sl_scavenge_tier *tier = local->tier;
+    if (!sl_scavenger_is_due(local))
+        return SL_NO_SLICE;
+    uint64_t now = local->last_check_ms;
+    local->countdown = local->stride;
+    budget->left_ns = local->stride <= RARE_STRIDE ? LONG_SLICE_NS : SHORT_SLICE_NS;
+    bool slices = try_slice(tier, now);
+    bool ends = slices && now >= sl_load(&tier->period_end_ms, relaxed);
+    if (ends)
+        end_period(tier, now);
+
+    uint32_t period = sl_load(&tier->period, relaxed);
+    if (local->period != period) {
+        if (sl_cache_local_flush_some(local->cache, budget))
+            local->period = period;
+        sl_scavenger_observe(local);
+        sl_scavenger_open_fast_paths(local);
+    }
+    if (ends) {
+        /* A program that has asked the heap to keep memory gets no holes in its spans. */
+        bool may_release =
+            sl_load(&tier->spans->pages->kept_pages, relaxed) <= SL_POLLING_BYTES >> SL_PAGE_SHIFT;
+        sl_pass_begin(&tier->pass, tier->spans,
+                      !is_polling(tier)  ? SL_PURGE_NONE
+                      : tier->was_unused ? SL_PURGE_ALL
+                                         : SL_PURGE_UNLESS_BUSY,
+                      may_release);
+    }
+    return ends ? SL_SLICE_OF_NEW_PERIOD : slices ? SL_SLICE : SL_NO_SLICE;
+}
+
+/* Returns whether any pages are still due. */
+static bool release_due_pages(struct sl_scavenge_tier *tier, struct sl_page_local *local,
+                              struct sl_budget *budget)
+{
+    bool is_behind = false;
+    SL_EACH_PAGE_SHARD (shard, local->tier) {
+        /* The program may have taken pages since the period ended. */
+        uint64_t pages = sl_min(shard->due_pages, sl_load(&shard->least_idle_pages, relaxed));
+        pages = tier->config->scavenger == SL_SCAVENGER_OFF
+                    ? 0
+                    : sl_release_allowed(local->tier, shard, pages);
+        pages -= sl_min(pages,
+                        sl_budget_lasts(budget) ? sl_release_idle(local, shard, pages, budget) : 0);
+        /* With time to spare, the kernel has refused the rest. */
+        shard->due_pages = sl_budget_lasts(budget) ? 0 : pages;
+        is_behind |= shard->due_pages > 0;
+    }
+    return is_behind;
+}
+
+/* What the flushes have just freed counts too, since the heap was next to unused. */
+static void make_all_idle_pages_due(struct sl_page_tier *pages)
+{
+    SL_EACH_PAGE_SHARD (shard, pages) {
+        shard->due_pages = sl_shard_idle_pages(pages, shard);
+        sl_store(&shard->least_idle_pages, shard->due_pages, relaxed);
+    }
+}
+
+/* Slices come only with calls, so the thread's next call checks the clock again. */
+static void come_back_soon(struct sl_scavenge_local *local, bool has_much_left)
+{
+    int32_t stride = local->stride;
+    if (has_much_left)
+        sl_scavenger_start_polling(local);
+    local->stride = stride;
+    local->countdown = 0;
+    /* For a thread that calls rarely, that includes its next free. */
+    if (has_much_left && stride <= RARE_STRIDE)
+        local->cache->map_mask = 0;
+}
+
+void sl_scavenger_finish_slice(struct sl_scavenge_local *local, struct sl_budget *budget,
+                               bool is_behind)
+{
+    struct sl_scavenge_tier *tier = local->tier;
+    struct sl_span_local *spans = local->cache->spans;
+    if (tier->was_unused && !is_behind) {
+        make_all_idle_pages_due(spans->pages->tier);
+        tier->was_unused = false;
+    }
+    is_behind |= release_due_pages(tier, spans->pages, budget);
+    sl_pass_continue(&tier->pass, spans, budget);
+    bool has_much_left = is_behind || !sl_purge_is_over(&tier->pass.purge);
+    is_behind |= !sl_pass_is_over(&tier->pass);
+
+    uint64_t now = local->last_check_ms;
+    uint64_t next = sl_max(sl_min(sl_load(&tier->next_slice_ms, relaxed), now),
+                           now - sl_min(now, MOST_SAVED_SLICES));
+    /* A rare caller's second slice must not have to wait for the clock. */
+    next += local->stride > RARE_STRIDE;
+    sl_store(&tier->next_slice_ms, is_behind ? next : UINT64_MAX, relaxed);
+    /* Release: pairs with try_slice(). */
+    sl_store(&tier->is_in_slice, false, release);
+    if (is_behind)
+        come_back_soon(local, has_much_left);
+}
+
+bool sl_scavenger_trim(struct sl_scavenge_local *local, struct sl_trim *trim)
 {
     struct sl_span_local *spans = local->cache->spans;
-    struct sl_page_tier *pages = spans->tier->pages;
-    size_t bytes = 0;
-    SL_EACH_SPAN_SHARD (shard, spans->tier)
-        bytes += maintain_centrals(spans, shard, PURGE_ALL);
-    /* Bounded, since other threads may be freeing as fast as this releases. */
-    SL_EACH_PAGE_SHARD (shard, pages)
-        bytes += sl_release_idle(spans->pages, shard, sl_shard_idle_pages(pages, shard))
-                 << SL_PAGE_SHIFT;
-    return bytes;
+    struct sl_page_tier *pages = spans->pages->tier;
+    struct sl_budget budget = {LONG_SLICE_NS};
+    if (!trim->has_begun) {
+        trim->has_begun = true;
+        sl_pass_begin(&trim->pass, spans->tier, SL_PURGE_ALL, true);
+        /* Acquire: as in SL_EACH_PAGE_SHARD. */
+        trim->shard = sl_load(&pages->shards, acquire);
+        trim->due_pages = UINT64_MAX;
+    }
+    trim->released_bytes += sl_pass_continue(&trim->pass, spans, &budget);
+    while (trim->shard && sl_budget_lasts(&budget)) {
+        /* Bounded, since other threads may be freeing as fast as this releases. */
+        trim->due_pages = sl_min(trim->due_pages, sl_shard_idle_pages(pages, trim->shard));
+        uint64_t released = sl_release_idle(spans->pages, trim->shard, trim->due_pages, &budget);
+        trim->released_bytes += released << SL_PAGE_SHIFT;
+        trim->due_pages -= sl_min(released, trim->due_pages);
+        if (sl_budget_lasts(&budget)) {
+            trim->shard = trim->shard->next;
+            trim->due_pages = UINT64_MAX;
+        }
+    }
+    return !trim->shard;
 }

@@ -4,25 +4,29 @@
  * Time is cut into periods of idle-ms. At the end of one, as many pages are released as stayed
  * idle through all of it, so memory that the program keeps reusing is never faulted in twice.
  *
- * No thread is needed: threads check the clock on their slow paths, and the first to see that a
- * period is over does the work. A program that turns to light use after a peak may never leave the
- * fast path, though. So when much has been freed, the heap polls for a few periods: every cache's
- * fast_limit is set to 0, which sends malloc down a path that counts calls and checks the clock. A
- * thread that only allocates reaches a slow path anyway, so between a refill and its next free it
- * does not poll.
+ * The work goes in slices, so that no call takes long. One thread at a time does one, and the
+ * others do not wait for it. A thread that calls often does short slices, for less than half of its
+ * time. One that calls rarely does long ones, since it has few calls to do them in.
  *
- * Nothing here guards data. The fields are hints, and are relaxed unless a comment says otherwise.
+ * No thread is needed: threads check the clock on their slow paths. A program that turns to light
+ * use after a peak may never leave the fast path, though. So when much has been freed, the heap
+ * polls for a few periods: every cache's fast_limit is set to 0, which sends malloc down a path
+ * that counts calls and checks the clock. A thread that only allocates reaches a slow path anyway,
+ * so between a refill and its next free it does not poll.
+ *
+ * The fields are hints, and are relaxed unless a comment says otherwise.
  */
 #ifndef CORE_SCAVENGE_SCAVENGER_H
 #define CORE_SCAVENGE_SCAVENGER_H
 
 #include "core/base/os.h"
 #include "core/cache/tier.h"
+#include "core/scavenge/pass.h"
 
 /* This much freed or idle memory starts the polling. */
 #define SL_POLLING_BYTES (8 * SL_MIB)
 
-/* Written about once a period. */
+/* Written about once a period, and once a slice. */
 struct sl_scavenge_tier {
     const struct sl_config *config; /* constant, as is the next */
     struct sl_span_tier *spans;
@@ -30,6 +34,13 @@ struct sl_scavenge_tier {
     _Atomic uint64_t period_end_ms;
     _Atomic uint32_t period;
     _Atomic uint32_t poll_until_period;
+    _Atomic bool has_thread;
+    _Atomic uint64_t next_slice_ms; /* or UINT64_MAX with no work to do */
+
+    /* A lock that is only ever tried. It guards the rest, and the shards' due_pages. */
+    _Alignas(SL_CACHE_LINE) _Atomic bool is_in_slice;
+    bool was_unused; /* for a whole period, so all idle pages are due */
+    struct sl_pass pass;
 };
 
 /* A thread's part. Only that thread writes it. */
@@ -45,11 +56,13 @@ struct sl_scavenge_local {
     struct sl_scavenge_local *next;
 };
 
-enum sl_period_end {
-    SL_PERIOD_GOES_ON,
-    SL_PERIOD_ENDED,
-    /* A whole further period went by with no check, so the heap was next to unused. */
-    SL_PERIOD_LONG_OVER,
+/* The state of a trim. Zeroed at first. */
+struct sl_trim {
+    bool has_begun;
+    struct sl_pass pass;
+    struct sl_page_shard *shard; /* whose idle pages are next, once the pass is over */
+    uint64_t due_pages;
+    size_t released_bytes;
 };
 
 /* Both are zeroed. */
@@ -61,13 +74,18 @@ void sl_scavenge_local_init(struct sl_scavenge_local *local, struct sl_scavenge_
 
 /* The cache has a new thread. */
 void sl_scavenger_start_thread(struct sl_scavenge_local *local);
-/* Reads the clock, and says whether sl_scavenger_check() has anything to do. */
+/* Reads the clock, and says whether the thread has a slice to do. */
 bool sl_scavenger_is_due(struct sl_scavenge_local *local);
 void sl_scavenger_start_polling(struct sl_scavenge_local *local);
 /* After a refill in a cache that polls: opens the fast path of malloc, and closes that of free. */
 void sl_scavenger_suspend_polling(struct sl_scavenge_local *local);
 /* Opens the fast paths, as far as polling and check=on allow. The next free calls it after that. */
 void sl_scavenger_open_fast_paths(struct sl_scavenge_local *local);
+
+static inline bool sl_scavenger_has_work(const struct sl_scavenge_tier *tier)
+{
+    return sl_load(&tier->next_slice_ms, relaxed) != UINT64_MAX;
+}
 
 /* After a slow path: reads what the tiers below have counted. */
 static inline void sl_scavenger_observe(struct sl_scavenge_local *local)
@@ -83,11 +101,17 @@ static inline void sl_scavenger_observe(struct sl_scavenge_local *local)
 
 /* The rest call into the tiers below. */
 
-/* Flushes the cache once in each period. One thread learns that a period has ended, and must end
- * it. */
-enum sl_period_end sl_scavenger_check(struct sl_scavenge_local *local);
-void sl_scavenger_end_period(struct sl_scavenge_local *local, enum sl_period_end end);
-/* Releases all that is outside the caches, at once. Returns the bytes. */
-size_t sl_scavenger_trim(struct sl_scavenge_local *local);
+enum sl_slice { SL_NO_SLICE, SL_SLICE, SL_SLICE_OF_NEW_PERIOD };
+
+/*
+ * Flushes the thread's cache once in each period. If the thread is to do a slice of the heap's work
+ * too, the next call must follow, with what is left of the budget. `is_behind` says that the caller
+ * has work of its own left for later slices.
+ */
+enum sl_slice sl_scavenger_begin_slice(struct sl_scavenge_local *local, struct sl_budget *budget);
+void sl_scavenger_finish_slice(struct sl_scavenge_local *local, struct sl_budget *budget,
+                               bool is_behind);
+/* One slice of releasing all that is outside the caches. Returns whether the trim is over. */
+bool sl_scavenger_trim(struct sl_scavenge_local *local, struct sl_trim *trim);
 
 #endif

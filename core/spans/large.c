@@ -1,7 +1,10 @@
 #include "core/spans/large.h"
 
-#include "core/base/os.h"
+#include "core/pages/huge_blocks.h"
+#include "core/pages/huge_pages.h"
+#include "core/pages/move.h"
 #include "core/pages/pages.h"
+#include "core/spans/descriptors.h"
 
 #include <spanlab/bits.h>
 
@@ -16,50 +19,110 @@ static void count_block(struct sl_span_local *local, const struct sl_span *span,
     sl_count(&local->large_pages, sign * (int64_t)span->pages);
 }
 
-void *sl_large_alloc(struct sl_span_local *local, size_t bytes, size_t alignment,
-                     struct sl_run *dirty)
+static void watch_block(struct sl_span_local *local, const struct sl_span *span,
+                        const struct sl_grant *grant)
 {
-    struct sl_span_tier *tier = local->tier;
-    uint64_t pages = sl_pages_for(bytes);
-    if (pages + sl_pages_for(alignment) - 1 > tier->pages->arenas.most_pages)
-        return NULL;
-    struct sl_span *span = sl_span_create(local, 0, pages, sl_pages_for(alignment), dirty);
+    size_t bytes = sl_large_bytes(span);
+    sl_huge_pages_watch(local->pages, grant,
+                        (struct sl_sample){sl_large_block(span), bytes, bytes});
+}
+
+static struct sl_span *new_span(struct sl_span_local *local, uint64_t pages, uint64_t alignment,
+                                struct sl_grant *grant)
+{
+    return pages + alignment - 1 <= local->tier->pages->arenas.most_pages
+               ? sl_span_create(local, 0, pages, alignment, grant)
+               : NULL;
+}
+
+static void hand_out(struct sl_span_local *local, struct sl_span *span,
+                     const struct sl_grant *grant, struct sl_run *dirty)
+{
+    struct sl_page_tier *pages = local->tier->pages;
+    *dirty = sl_load(&pages->released_may_be_dirty, relaxed) ? grant->run : grant->idle;
+    span->asked_pages = span->pages;
+    count_block(local, span, 1);
+    watch_block(local, span, grant);
+    sl_huge_blocks_note_alloc(pages, span->pages);
+    SL_UNPOISON(span->start, sl_span_bytes(span));
+}
+
+struct sl_span *sl_large_alloc(struct sl_span_local *local, size_t bytes, size_t alignment,
+                               struct sl_run *dirty)
+{
+    size_t most_offset = sl_large_most_offset(local->tier->config, alignment);
+    struct sl_grant grant;
+    struct sl_span *span =
+        new_span(local, sl_pages_for(bytes, most_offset), sl_pages_for(alignment, 0), &grant);
     if (!span)
         return NULL;
-    if (sl_load(&tier->pages->released_may_be_dirty, relaxed))
-        *dirty = (struct sl_run){sl_page_of(span->start), pages};
-    count_block(local, span, 1);
-    SL_UNPOISON(span->start, pages << SL_PAGE_SHIFT);
-    return span->start;
+    /* Fibonacci hashing spreads blocks at any fixed distance evenly over the lines of 4 KiB. */
+    span->block_offset = (uint16_t)(grant.run.first * 0x9e3779b97f4a7c15 >> 52 & most_offset);
+    hand_out(local, span, &grant, dirty);
+    return span;
+}
+
+static void unmap_pages(struct sl_span_local *local, struct sl_run run)
+{
+    if (local->tier->config->check)
+        sl_span_map(local->tier, NULL, run);
+}
+
+struct sl_span *sl_large_alloc_for(struct sl_span_local *local, size_t bytes,
+                                   const struct sl_span *old, struct sl_run *dirty)
+{
+    uint64_t head = sl_page_of(old->start) % SL_FRAME_PAGES;
+    struct sl_grant grant;
+    struct sl_span *span =
+        old->pages >= SL_LEAST_MOVED_PAGES
+            ? new_span(local, head + sl_pages_for(bytes, old->block_offset), SL_FRAME_PAGES, &grant)
+            : NULL;
+    if (!span)
+        return sl_large_alloc(local, bytes, 1, dirty);
+    span->start += head << SL_PAGE_SHIFT;
+    span->pages -= (uint32_t)head;
+    span->block_offset = old->block_offset;
+    sl_span_map(local->tier, span, (struct sl_run){grant.run.first + head, 1});
+    unmap_pages(local, (struct sl_run){grant.run.first, head});
+    if (head > 0)
+        sl_pages_free(local->pages, span->source, (struct sl_run){grant.run.first, head});
+    hand_out(local, span, &grant, dirty);
+    return span;
+}
+
+static void give_up_pages(struct sl_span_local *local, const struct sl_span *span, uint64_t kept)
+{
+    struct sl_run tail = {sl_page_of(span->start) + kept, span->pages - kept};
+    unmap_pages(local, tail);
+    sl_huge_blocks_free(local->pages, span->source, tail);
 }
 
 void sl_large_free(struct sl_span_local *local, struct sl_span *span)
 {
     count_block(local, span, -1);
-    sl_span_destroy(local, span);
+    give_up_pages(local, span, 0);
+    sl_descriptor_put(local, span);
 }
 
 bool sl_large_resize(struct sl_span_local *local, struct sl_span *span, size_t bytes)
 {
     struct sl_span_tier *tier = local->tier;
-    uint64_t pages = sl_pages_for(bytes);
-    uint64_t first = sl_page_of(span->start);
+    uint64_t pages = sl_pages_for(bytes, span->block_offset);
+    struct sl_grant grant = {0};
     if (pages > span->pages) {
-        struct sl_run more = {first + span->pages, pages - span->pages};
+        struct sl_run more = {sl_page_of(span->start) + span->pages, pages - span->pages};
         if (pages > tier->pages->arenas.most_pages ||
-            !sl_pages_claim(local->pages, span->source, more))
+            !sl_pages_claim(local->pages, span->source, more, &grant))
             return false;
         if (tier->config->check)
             sl_span_map(tier, span, more);
         SL_UNPOISON(sl_page_address(more.first), more.pages << SL_PAGE_SHIFT);
     } else if (pages < span->pages) {
-        struct sl_run tail = {first + pages, span->pages - pages};
-        if (tier->config->check)
-            sl_span_map(tier, NULL, tail);
-        sl_pages_free(local->pages, span->source, tail);
+        give_up_pages(local, span, pages);
     }
     sl_count(&local->large_pages, (int64_t)(pages - span->pages));
     span->pages = (uint32_t)pages;
+    watch_block(local, span, &grant);
     return true;
 }
 

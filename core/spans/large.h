@@ -4,15 +4,38 @@
 
 #include "core/spans/span.h"
 
+/* With stagger=on, a block begins up to this far into its first page. */
+enum { SL_MOST_STAGGER_BYTES = 4096 - SL_CACHE_LINE };
+
 /* Right for any size, also one near SIZE_MAX. */
-static inline uint64_t sl_pages_for(size_t bytes)
+static inline uint64_t sl_pages_for(size_t bytes, size_t offset)
 {
-    return sl_max((bytes >> SL_PAGE_SHIFT) + (bytes % SL_PAGE_BYTES != 0), 1);
+    return sl_max((bytes >> SL_PAGE_SHIFT) +
+                      (bytes % SL_PAGE_BYTES + offset + SL_PAGE_BYTES - 1) / SL_PAGE_BYTES,
+                  1);
 }
 
-/* `dirty` gets the pages that may not be zero. NULL without memory. */
-void *sl_large_alloc(struct sl_span_local *local, size_t bytes, size_t alignment,
-                     struct sl_run *dirty);
+static inline size_t sl_large_most_offset(const struct sl_config *config, size_t alignment)
+{
+    return config->stagger && alignment <= SL_CACHE_LINE ? SL_MOST_STAGGER_BYTES : 0;
+}
+
+static inline char *sl_large_block(const struct sl_span *span)
+{
+    return span->start + span->block_offset;
+}
+
+static inline size_t sl_large_bytes(const struct sl_span *span)
+{
+    return sl_span_bytes(span) - span->block_offset;
+}
+
+/* `dirty` gets the pages that may not be zero. NULL without memory, in both. */
+struct sl_span *sl_large_alloc(struct sl_span_local *local, size_t bytes, size_t alignment,
+                               struct sl_run *dirty);
+/* A new place for a block that must move, chosen so that sl_pages_move() need not copy it. */
+struct sl_span *sl_large_alloc_for(struct sl_span_local *local, size_t bytes,
+                                   const struct sl_span *old, struct sl_run *dirty);
 void sl_large_free(struct sl_span_local *local, struct sl_span *span);
 /* Makes the block hold `bytes` where it is. False if the pages after it are taken. */
 bool sl_large_resize(struct sl_span_local *local, struct sl_span *span, size_t bytes);

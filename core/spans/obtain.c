@@ -22,8 +22,8 @@ static struct sl_span *reuse_span(struct sl_span_local *local, struct sl_span_sh
 static struct sl_span *new_span(struct sl_span_local *local, uint32_t size_class)
 {
     const struct sl_class *info = &local->tier->classes.of[size_class];
-    struct sl_run idle;
-    struct sl_span *span = sl_span_create(local, size_class, info->pages, 1, &idle);
+    struct sl_grant grant;
+    struct sl_span *span = sl_span_create(local, size_class, info->pages, 1, &grant);
     if (!span)
         return NULL;
     span->link.word = 0;

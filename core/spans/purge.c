@@ -2,13 +2,13 @@
 
 #include "core/base/os.h"
 #include "core/pages/release.h"
-#include "core/spans/span.h"
+#include "core/spans/aside.h"
 
 #include <spanlab/bits.h>
 
 /* Releases the whole kernel pages under the free objects from `first` up to `end`. */
 static size_t release_objects(struct sl_span_local *local, const struct sl_span *span,
-                              uint64_t first, uint64_t end)
+                              uint64_t first, uint64_t end, struct sl_budget *budget)
 {
     const struct sl_class *size_class = &local->tier->classes.of[span->size_class];
     size_t page_bytes = sl_os_page_bytes();
@@ -17,14 +17,18 @@ static size_t release_objects(struct sl_span_local *local, const struct sl_span 
     uintptr_t to =
         start + (end == size_class->objects ? sl_span_bytes(span) : end * size_class->object_bytes);
     to -= to % page_bytes;
-    return from < to &&
-                   sl_release_bytes(local->pages, span->start + (from - start), to - from, false)
+    if (from >= to)
+        return 0;
+    sl_budget_spend(budget,
+                    SL_SYSTEM_CALL_NS + ((to - from) >> SL_PAGE_SHIFT) * SL_RELEASED_PAGE_NS);
+    return sl_release_bytes(local->pages, span->start + (from - start), to - from, false)
                ? to - from
                : 0;
 }
 
 /* The caller owns the span, so a free object stays free; and no free object holds any data. */
-static size_t release_inside(struct sl_span_local *local, struct sl_span *span)
+static size_t release_inside(struct sl_span_local *local, struct sl_span *span,
+                             struct sl_budget *budget)
 {
     uint32_t objects = local->tier->classes.of[span->size_class].objects;
     uint64_t free[SL_SPAN_WORDS] = {0};
@@ -37,6 +41,7 @@ static size_t release_inside(struct sl_span_local *local, struct sl_span *span)
     if (count < objects / 2 || count == span->free_when_purged)
         return 0;
     span->free_when_purged = (uint16_t)count;
+    sl_budget_spend(budget, (uint64_t)(objects - count) * SL_LOOK_NS);
 
     size_t bytes = 0;
     uint64_t first = 0;
@@ -45,39 +50,63 @@ static size_t release_inside(struct sl_span_local *local, struct sl_span *span)
             uint64_t index = word * 64 + sl_lowest_bit(out);
             if (index >= objects)
                 break;
-            bytes += release_objects(local, span, first, index);
+            bytes += release_objects(local, span, first, index, budget);
             first = index + 1;
         }
     }
-    return bytes + release_objects(local, span, first, objects);
+    return bytes + release_objects(local, span, first, objects, budget);
 }
 
-size_t sl_central_purge(struct sl_span_local *local, struct sl_span_shard *shard,
-                        uint32_t size_class)
+struct sl_purge sl_purge_begin(const struct sl_span_tier *tier, struct sl_span_shard *shard,
+                               uint32_t size_class, bool may_release)
 {
-    struct sl_span_tier *tier = local->tier;
-    if (!sl_releasing_begin(tier->pages))
-        return 0;
-    /* A central cannot be walked, so all its spans are taken out and put back. */
-    struct sl_span *held = NULL;
-    struct sl_span *span = NULL;
-    for (uint64_t left = sl_load(&tier->descriptors, relaxed);
-         left > 0 && sl_span_pop(local, shard, size_class, &span); left--) {
-        if (span) {
-            span->next = held;
-            held = span;
-        }
-    }
+    const struct sl_config *config = tier->config;
     /* With check=on, free objects do hold data. */
-    bool inside = tier->config->release_in_spans && !tier->config->check &&
-                  tier->config->scavenger != SL_SCAVENGER_OFF;
+    bool releases = may_release && config->release_in_spans && !config->check &&
+                    config->scavenger != SL_SCAVENGER_OFF;
+    uint64_t spans = sl_load(&tier->descriptors, relaxed);
+    return (struct sl_purge){shard, size_class, releases, spans, spans};
+}
+
+static void set_one_aside(struct sl_span_local *local, struct sl_purge *purge)
+{
+    struct sl_span *span = sl_central_pop(local, purge->shard, purge->size_class);
+    purge->to_set_aside = span ? purge->to_set_aside - 1 : 0;
+    if (span)
+        sl_aside_put(local, purge->shard, purge->size_class, span);
+}
+
+static size_t put_one_back(struct sl_span_local *local, struct sl_purge *purge,
+                           struct sl_budget *budget)
+{
+    struct sl_span *span = sl_aside_take(local, purge->shard, purge->size_class);
+    purge->to_put_back = span ? purge->to_put_back - 1 : 0;
+    if (!span || !sl_span_adopt(local, span))
+        return 0;
+    size_t bytes = purge->releases ? release_inside(local, span, budget) : 0;
+    sl_span_give_up(local, span);
+    /* Release: pairs with sl_span_pop(). */
+    sl_fetch_add(&purge->shard->spans_put_back, 1, release);
+    return bytes;
+}
+
+size_t sl_purge_continue(struct sl_span_local *local, struct sl_purge *purge,
+                         struct sl_budget *budget)
+{
+    struct sl_page_tier *pages = local->tier->pages;
     size_t bytes = 0;
-    while (held) {
-        span = held;
-        held = span->next;
-        bytes += inside ? release_inside(local, span) : 0;
-        sl_span_give_up(local, span);
+    /* A last try ends the slice, and the purge goes on in the next. */
+    if (!sl_releasing_begin(pages)) {
+        *budget = (struct sl_budget){0};
+        return 0;
     }
-    sl_releasing_end(tier->pages);
+    while (!sl_purge_is_over(purge) && sl_budget_lasts(budget)) {
+        sl_budget_spend(budget, SL_SPAN_NS);
+        if (purge->to_set_aside > 0)
+            set_one_aside(local, purge);
+        else
+            bytes += put_one_back(local, purge, budget);
+    }
+    sl_releasing_end(pages);
     return bytes;
 }

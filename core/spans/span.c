@@ -1,7 +1,9 @@
 /* The span's state machine. span.h has the picture. */
 #include "core/spans/span.h"
 
+#include "core/pages/huge_pages.h"
 #include "core/pages/pages.h"
+#include "core/spans/aside.h"
 #include "core/spans/descriptors.h"
 
 #include <spanlab/bits.h>
@@ -19,28 +21,43 @@ void sl_span_map(struct sl_span_tier *tier, struct sl_span *span, struct sl_run 
     }
 }
 
+static void note_density(struct sl_span_local *local, const struct sl_span *span,
+                         const struct sl_grant *grant)
+{
+    const struct sl_class *info = &local->tier->classes.of[span->size_class];
+    bool had_one = local->has_made_span[span->size_class];
+    local->has_made_span[span->size_class] = true;
+    /* A thread's first span of a class may stay all but empty. */
+    if (had_one && info->object_bytes <= SL_PAGE_BYTES)
+        sl_huge_pages_count_dense(local->pages, grant);
+    else if (had_one)
+        sl_huge_pages_watch(local->pages, grant,
+                            (struct sl_sample){span->start,
+                                               (size_t)info->objects * info->object_bytes,
+                                               info->object_bytes});
+}
+
 struct sl_span *sl_span_create(struct sl_span_local *local, uint32_t size_class, uint64_t pages,
-                               uint64_t alignment, struct sl_run *idle)
+                               uint64_t alignment, struct sl_grant *grant)
 {
     struct sl_span *span = sl_descriptor_get(local);
-    struct sl_grant grant;
     if (!span)
         return NULL;
     span->shard = local->shard;
-    span->source = sl_pages_alloc(local->pages, pages, alignment, &grant);
+    span->source = sl_pages_alloc(local->pages, pages, alignment, grant);
     if (!span->source) {
         sl_descriptor_put(local, span);
         return NULL;
     }
-    span->start = sl_page_address(grant.run.first);
+    span->start = sl_page_address(grant->run.first);
     span->pages = (uint32_t)pages;
     span->size_class = (uint16_t)size_class;
     local->spans_made += local->spans_made < UINT32_MAX;
-    *idle = grant.idle;
     /* A large block is only ever named by its first page. */
-    if (size_class == 0 && !local->tier->config->check)
-        grant.run.pages = 1;
-    sl_span_map(local->tier, span, grant.run);
+    bool first_only = size_class == 0 && !local->tier->config->check;
+    sl_span_map(local->tier, span, (struct sl_run){grant->run.first, first_only ? 1 : pages});
+    if (size_class != 0)
+        note_density(local, span, grant);
     return span;
 }
 
@@ -118,6 +135,8 @@ static void settle(struct sl_span_local *local, struct sl_span *span, uint32_t c
         tier->config->central.push(sl_shard_central(tier, shard, size_class), local->thread, 0,
                                    &span->link);
         sl_hint_set(&shard->hints[size_class].has_spans);
+        if (out == 0)
+            sl_hint_set(&shard->hints[size_class].has_unused);
     } else if (after == DEAD) {
         sl_count(&counts->spans, -1);
         return_pages(local, source, run);
@@ -143,26 +162,30 @@ void sl_span_lower_count(struct sl_span_local *local, struct sl_span *span, uint
     settle(local, span, -objects, FREEING);
 }
 
-bool sl_span_pop(struct sl_span_local *local, struct sl_span_shard *shard, uint32_t size_class,
-                 struct sl_span **popped)
+bool sl_span_adopt(struct sl_span_local *local, struct sl_span *span)
 {
-    struct sl_span_tier *tier = local->tier;
-    sl_count(&local->counts[size_class].pops, 1);
-    struct sl_span *span = (struct sl_span *)tier->config->central.pop(
-        sl_shard_central(tier, shard, size_class), local->thread, 0);
-    *popped = NULL;
-    if (!span)
-        return false;
     /* Acquire, all: pairs with settle(), whose reads of a dead span come before its reuse. */
     uint32_t status = sl_load(&span->status, acquire);
     while ((status & STATE_MASK) != DEAD) {
         if (sl_cas(&span->status, &status, status - LISTED + OWNED, acquire, acquire)) {
             span->taken = 0;
-            *popped = span;
             return true;
         }
         sl_count(&local->thread->cas_retries, 1);
     }
     sl_descriptor_put(local, span);
-    return true;
+    return false;
+}
+
+bool sl_span_pop(struct sl_span_local *local, struct sl_span_shard *shard, uint32_t size_class,
+                 struct sl_span **popped)
+{
+    /* Acquire, both: pairs with the purge, which may put spans back between the two looks. */
+    uint32_t put_back = sl_load(&shard->spans_put_back, acquire);
+    struct sl_span *span = sl_central_pop(local, shard, size_class);
+    span = span ? span : sl_aside_take(local, shard, size_class);
+    if (!span && put_back != sl_load(&shard->spans_put_back, acquire))
+        span = sl_central_pop(local, shard, size_class);
+    *popped = span && sl_span_adopt(local, span) ? span : NULL;
+    return span != NULL;
 }

@@ -37,8 +37,14 @@ struct sl_span {
     uint16_t size_class;
 
     /* The owner's. */
-    uint16_t free_when_purged; /* free objects when its free pages were last released */
-    uint32_t taken;            /* objects drawn since it became OWNED; wraps */
+    union {
+        uint16_t free_when_purged; /* free objects when its free pages were last released */
+        uint16_t block_offset;     /* of a large block in its first page */
+    };
+    union {
+        uint32_t taken;       /* objects drawn since it became OWNED; wraps */
+        uint32_t asked_pages; /* of a large block: the most that were asked for since it shrank */
+    };
 
     /* The state in the low two bits, and above them the count, which wraps while OWNED. */
     _Atomic uint32_t status;
@@ -82,14 +88,16 @@ static inline void sl_span_mark_all_free(struct sl_span *span, const struct sl_c
                  sl_bit_range(0, (uint32_t)sl_min(size_class->objects - first, 64)), relaxed);
 }
 
-/* A span with pages and a place in the maps. `idle` gets the part that may not be zero. */
+/* A span with pages and a place in the maps. */
 struct sl_span *sl_span_create(struct sl_span_local *local, uint32_t size_class, uint64_t pages,
-                               uint64_t alignment, struct sl_run *idle);
-/* For a large block's span. */
+                               uint64_t alignment, struct sl_grant *grant);
+/* For a span that is in no central. */
 void sl_span_destroy(struct sl_span_local *local, struct sl_span *span);
 /* Enters pages of the span in the maps, or with a NULL span takes them out for check=on. */
 void sl_span_map(struct sl_span_tier *tier, struct sl_span *span, struct sl_run run);
 
+/* Makes a span that was taken from a list OWNED. False if it was dead, and is now recycled. */
+bool sl_span_adopt(struct sl_span_local *local, struct sl_span *span);
 /* One pop. False if the central is empty; otherwise *span is OWNED, or NULL for a dead one. */
 bool sl_span_pop(struct sl_span_local *local, struct sl_span_shard *shard, uint32_t size_class,
                  struct sl_span **span);

@@ -1,8 +1,6 @@
 /* Objects out of a span's bitmap, and back into it. */
 #include "core/spans/span.h"
 
-#include "core/pages/huge_pages.h"
-
 #include <spanlab/bits.h>
 
 enum {
@@ -86,9 +84,6 @@ uint32_t sl_span_take(struct sl_span_local *local, struct sl_span *span, void **
         slot = list_objects(slot, base, taken[index], object_bytes);
     }
     span->taken += count;
-    if (SL_UNLIKELY(span->free_when_purged > 0))
-        sl_huge_pages_note_filled(local->pages,
-                                  (struct sl_run){sl_page_of(span->start), span->pages});
     span->free_when_purged = 0;
     sl_count(&local->counts[span->size_class].objects, count);
     return count;

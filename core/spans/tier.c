@@ -46,12 +46,19 @@ void sl_span_shard_publish(struct sl_span_tier *tier, struct sl_span_shard *shar
     shard->pages = pages;
     shard->centrals = centrals + -(uintptr_t)centrals % CENTRAL_ALIGNMENT;
     sl_lock_init(&shard->descriptor_lock, &tier->config->lock);
+    sl_lock_init(&shard->aside_lock, &tier->config->lock);
     struct sl_variant_env env = sl_config_env(tier->config, SL_PART_CENTRAL, &tier->pages->meta);
     for (uint32_t index = 0; index < tier->central_count; index++)
         tier->config->central.init(sl_shard_central(tier, shard, index), &env);
     shard->next = sl_load(&tier->shards, relaxed);
     /* Release: pairs with SL_EACH_SPAN_SHARD. */
     sl_store(&tier->shards, shard, release);
+}
+
+void sl_span_local_restart(struct sl_span_local *local)
+{
+    local->spans_made = local->pages->short_runs = 0;
+    memset(local->has_made_span, 0, sizeof local->has_made_span);
 }
 
 void sl_span_local_flush(struct sl_span_local *local)

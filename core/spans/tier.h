@@ -16,9 +16,10 @@ enum { SL_MOST_CENTRALS = 2 * SL_MAX_CLASSES };
 
 /* Hints about one central. They guard nothing, are relaxed, and are written only to change them. */
 struct sl_central_hints {
-    _Atomic bool has_spans; /* there was a push since a thief last found it empty */
-    _Atomic bool has_frees; /* objects were freed into its spans since it was last purged */
-    _Atomic bool is_busy;   /* a thread drew heavily on it since the scavenger last cleared this */
+    _Atomic bool has_spans;  /* there was a push since a thief last found it empty */
+    _Atomic bool has_frees;  /* objects were freed into its spans since it was last purged */
+    _Atomic bool has_unused; /* a wholly free span was listed since then */
+    _Atomic bool is_busy;    /* a thread drew heavily on it since the scavenger last cleared this */
 };
 
 struct sl_span_shard {
@@ -32,6 +33,11 @@ struct sl_span_shard {
     _Alignas(SL_CACHE_LINE) struct sl_lock descriptor_lock;
     _Atomic(struct sl_span *) spare_descriptors; /* written under descriptor_lock, as is the next */
     sl_counter spare_batches;
+
+    /* See aside.h. The lists are written under the lock. The count wraps. */
+    _Alignas(SL_CACHE_LINE) struct sl_lock aside_lock;
+    _Atomic uint32_t spans_put_back;
+    _Atomic(struct sl_span *) set_aside[SL_MAX_CLASSES];
 };
 
 struct sl_span_tier {
@@ -72,6 +78,7 @@ struct sl_span_local {
     uint32_t descriptor_count;
     uint32_t spans_made;                       /* since the thread began; saturates */
     uint8_t spans_since_flush[SL_MAX_CLASSES]; /* obtained; saturates */
+    bool has_made_span[SL_MAX_CLASSES];        /* since the thread began */
 
     sl_counter large_objects;
     sl_counter large_pages;
@@ -87,6 +94,14 @@ static inline void *sl_shard_central(const struct sl_span_tier *tier,
                                      const struct sl_span_shard *shard, uint32_t index)
 {
     return shard->centrals + index * tier->central_bytes;
+}
+
+static inline struct sl_span *sl_central_pop(struct sl_span_local *local,
+                                             const struct sl_span_shard *shard, uint32_t size_class)
+{
+    sl_count(&local->counts[size_class].pops, 1);
+    return (struct sl_span *)local->tier->config->central.pop(
+        sl_shard_central(local->tier, shard, size_class), local->thread, 0);
 }
 
 static inline void sl_hint_set(_Atomic bool *hint)
@@ -111,6 +126,8 @@ size_t sl_span_shard_central_bytes(const struct sl_span_tier *tier);
 void sl_span_shard_publish(struct sl_span_tier *tier, struct sl_span_shard *shard,
                            struct sl_page_shard *pages, char *centrals);
 
+/* The next thread that gets this part starts as a new one. */
+void sl_span_local_restart(struct sl_span_local *local);
 /* Empties the page cache, and starts the counts of a new period. */
 void sl_span_local_flush(struct sl_span_local *local);
 

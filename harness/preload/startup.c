@@ -7,6 +7,7 @@
 
 #include "core/base/os.h"
 #include "core/base/text.h"
+#include "core/base/threads.h"
 #include "core/heap/process.h"
 #include "variants/catalog/catalog.h"
 
@@ -157,6 +158,7 @@ struct sl_heap *preload_heap(bool *early)
  */
 __attribute__((constructor)) static void construct(void)
 {
+    sl_wait_without_yielding();
     preload_watch_threads();
     sl_process_watch_forks();
     start(true);

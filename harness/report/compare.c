@@ -48,6 +48,9 @@ static void warn_of_meanings(const json_t *old, const json_t *new)
                  strcmp(text_at(before, "version"), text_at(after, "version")) != 0)
             notice("warning: '%s' was version %s and is %s", name, text_at(before, "version"),
                    text_at(after, "version"));
+        else if (before && !*text_at(after, "configuration") &&
+                 strcmp(text_at(before, "checksum"), text_at(after, "checksum")) != 0)
+            notice("warning: '%s' meant two builds, whose checksums differ", name);
     }
 }
 

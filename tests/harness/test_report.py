@@ -101,6 +101,8 @@ class Reports(Case):
         self.assertIn("'go1.15' meant two configurations", warning)
         self.assertIn("cache was span and is mcache", warning)
         self.assertNotIn("block-slots", warning)
+        rebuilt = self.variant("rebuilt", lambda results: results["allocators"]["glibc"].update(checksum="1"))
+        self.assertIn("'glibc' meant two builds", self.spanlab("compare", SAMPLE, rebuilt).stderr)
 
     def test_bench_says_when_a_cell_hardly_touched_what_differs(self):
         def note(cache):

@@ -57,7 +57,7 @@ class Installed(Case):
             self.assertTrue(name == "mine.c" or code == (prefix / "share/spanlab/examples" / name).read_text(), name)
         commands = "".join(re.findall(r"```sh\n(.*?)```", tutorial, re.S))
         self.assertIn("a 0\nb 4\n", self.call("bash", "-ec", commands, env=env).stdout)
-        self.write("hasty.c", files["rcu_stack.c"].replace("sl_rcu_synchronize()", ""))
+        self.write("hasty.c", files["rcu_stack.c"].replace("sl_rcu_poll(stack->grace_period)", "true"))
         done = self.call("spanlab", "explore", "-a", "plugin=hasty.c", "--scenario", "central/reclamation", env=env, status=1)
         self.assertRegex(done.stdout, "FAILED central/reclamation: a span was lost")
 
@@ -82,7 +82,7 @@ class Installed(Case):
         self.call("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", self.directory)
         (package,) = self.directory.glob("spanlab_*.deb")
         depends = self.call("dpkg-deb", "--field", package, "Depends").stdout
-        for name in ("libc6", "libhwloc", "libjansson", "libgsl", "liburcu", "libzstd", "gnuplot"):
+        for name in ("libc6", "libhwloc", "libjansson", "libgsl", "libzstd", "gnuplot"):
             self.assertIn(name, depends)
         self.call("dpkg-deb", "--extract", package, "root")
         self.call("root/usr/bin/spanlab", *BENCH, "-o", "out")

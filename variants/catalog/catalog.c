@@ -8,11 +8,12 @@
 #define FAST                                                                                       \
     "central=mutex,page-heap=radix,lock=futex,classes=tuned,cache=tuned,page-cache=on,"            \
     "slow-start=on,keep-caches=on,large-cache=on,cpu-shards=on,huge-pages=on,idle-ms=1000,"        \
-    "release-in-spans=on,split-bins=on,prefetch=on,solo=on,gogc=100,gc-period-ms=120000"
+    "release-in-spans=on,split-bins=on,prefetch=on,solo=on,stagger=on,"                            \
+    "gogc=100,gc-period-ms=120000"
 #define GO                                                                                         \
     "classes=go67,cache=mcache,slow-start=off,keep-caches=off,large-cache=off,cpu-shards=off,"     \
     "huge-pages=off,release-on-grow=on,release-in-spans=off,split-bins=off,prefetch=off,solo=off," \
-    "sweep=eager,pacer=proportional,"
+    "stagger=off,sweep=eager,pacer=proportional,"
 
 static const struct {
     const char *name, *summary, *keys;

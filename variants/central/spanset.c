@@ -17,8 +17,8 @@
  * Progress: blocking, as in Go, in two places. A pop waits for a slot that a stalled pusher has
  * claimed, and the push that needs a new block takes a lock.
  *
- * Reclamation: blocks stay blocks for ever. A replaced spine is freed by maintain(), after an RCU
- * grace period.
+ * Reclamation: blocks stay blocks for ever. A replaced spine is freed by maintain(), once an RCU
+ * grace period has passed.
  */
 #include <spanlab/bits.h>
 #include <spanlab/central.h>
@@ -53,8 +53,9 @@ struct block {
 };
 
 struct spine {
-    struct spine *next_retired; /* guarded by grow_lock */
-    uint32_t capacity;          /* constant, a power of two */
+    struct spine *next_retired; /* guarded by grow_lock, as is the next */
+    uint32_t grace_period;
+    uint32_t capacity; /* constant, a power of two */
     /* Written under grow_lock, and published by limit. */
     _Atomic(struct block *) blocks[];
 };
@@ -153,6 +154,7 @@ static struct spine *grow_spine(struct span_set *set, struct sl_meta *meta,
     /* Release: pairs with block_of(). */
     sl_store(&set->spine, spine, release);
     if (old) {
+        old->grace_period = sl_rcu_start_grace_period();
         old->next_retired = sl_load(&set->retired, relaxed);
         sl_store(&set->retired, old, relaxed);
     }
@@ -298,10 +300,13 @@ static void maintain(void *self, struct sl_thread *thread)
             continue;
         struct sl_hold hold;
         sl_lock_acquire(&set->grow_lock, thread, &hold);
-        struct spine *spine = sl_exchange(&set->retired, NULL, relaxed);
+        struct spine *spine = sl_load(&set->retired, relaxed);
+        /* The first is the newest, so its grace period covers the others. */
+        if (spine && sl_rcu_poll(spine->grace_period))
+            sl_store(&set->retired, NULL, relaxed);
+        else
+            spine = NULL;
         sl_lock_release(&set->grow_lock, &hold);
-
-        sl_rcu_synchronize();
         while (spine) {
             struct spine *next = spine->next_retired;
             sl_meta_free(central->meta, thread, spine, spine_bytes(spine->capacity));

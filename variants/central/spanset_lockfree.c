@@ -16,9 +16,10 @@
  * up to the end of a block, and each new block completes a push.
  *
  * Reclamation: each call is one RCU read section. A replaced spine and its dropped blocks are
- * retired, and their thread asks for maintain(), which waits for a grace period and then pools
- * them. So garbage is bounded while all threads run. A stalled reader holds up that one thread's
- * maintain(), while the others take fresh memory. Pools are popped only inside read sections and
+ * retired, and their thread asks for maintain(), which pools them once it finds that a grace period
+ * has passed. It never waits. So garbage is bounded while all threads run. A thread that stalls in
+ * a read section or in maintain() stops nobody, but until it goes on, pushes take fresh memory: 8
+ * bytes each. Pools are popped only inside read sections and
  * filled only after grace periods, which rules out ABA.
  */
 #include <spanlab/bits.h>
@@ -80,7 +81,10 @@ struct lockfree_central {
     /* Stacks. The retired are taken all at once, by the thread that has set `maintaining`. */
     _Atomic(struct piece *) retired;
     _Atomic(struct piece *) pools[POOLS];
-    _Atomic bool maintaining; /* relaxed: it only keeps a second thread from waiting too */
+    _Atomic bool maintaining;
+    /* Guarded by `maintaining`: the retired that were last taken, and their grace period. */
+    struct piece *waiting;
+    uint32_t grace_period;
 };
 
 /* What a popper leaves in its slot. */
@@ -291,22 +295,33 @@ static struct sl_span_link *pop(void *self, struct sl_thread *thread, uint32_t l
     }
 }
 
+static void pool_if_unread(struct lockfree_central *central)
+{
+    if (!central->waiting || !sl_rcu_poll(central->grace_period))
+        return;
+    while (central->waiting) {
+        struct piece *piece = central->waiting;
+        central->waiting = sl_load(&piece->next, relaxed);
+        sl_note_reclaimed(piece + 1, piece->bytes - sizeof *piece);
+        push_piece(&central->pools[piece->pool], piece);
+    }
+}
+
 static void maintain(void *self, struct sl_thread *thread)
 {
     (void)thread;
     struct lockfree_central *central = self;
-    if (!sl_load(&central->retired, relaxed) || sl_exchange(&central->maintaining, true, relaxed))
+    /* Acquire and release: each maintainer sees what the last one left. */
+    if (sl_exchange(&central->maintaining, true, acquire))
         return;
-    /* Acquire: pairs with push_piece(). */
-    struct piece *piece = sl_exchange(&central->retired, NULL, acquire);
-    sl_rcu_synchronize();
-    while (piece) {
-        struct piece *next = sl_load(&piece->next, relaxed);
-        sl_note_reclaimed(piece + 1, piece->bytes - sizeof *piece);
-        push_piece(&central->pools[piece->pool], piece);
-        piece = next;
+    pool_if_unread(central);
+    if (!central->waiting && sl_load(&central->retired, relaxed)) {
+        /* Acquire: pairs with push_piece(). */
+        central->waiting = sl_exchange(&central->retired, NULL, acquire);
+        central->grace_period = sl_rcu_start_grace_period();
+        pool_if_unread(central);
     }
-    sl_store(&central->maintaining, false, relaxed);
+    sl_store(&central->maintaining, false, release);
 }
 
 static void init(void *self, const struct sl_variant_env *env)

@@ -50,7 +50,7 @@ struct sl_central_ops {
     void (*init)(void *central, const struct sl_variant_env *env);
     void (*push)(void *central, struct sl_thread *thread, uint32_t list, struct sl_span_link *span);
     struct sl_span_link *(*pop)(void *central, struct sl_thread *thread, uint32_t list);
-    /* Optional. Called now and then with no lock held; the place to wait for a grace period. */
+    /* Optional. Called now and then with no lock held; the place to poll for a grace period. */
     void (*maintain)(void *central, struct sl_thread *thread);
     /* Optional. Frees what did not come from sl_meta_alloc(). */
     void (*destroy)(void *central);

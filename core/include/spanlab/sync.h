@@ -27,6 +27,8 @@
     atomic_fetch_sub_explicit(object, value, memory_order_##order)
 #define sl_fetch_or(object, value, order)                                                          \
     atomic_fetch_or_explicit(object, value, memory_order_##order)
+#define sl_fetch_and(object, value, order)                                                         \
+    atomic_fetch_and_explicit(object, value, memory_order_##order)
 #define sl_cas(object, expected, desired, success, failure)                                        \
     atomic_compare_exchange_strong_explicit(object, expected, desired, memory_order_##success,     \
                                             memory_order_##failure)
@@ -140,11 +142,22 @@ static inline void sl_lock_release(struct sl_lock *lock, struct sl_hold *hold)
     lock->ops->release(&lock->state, hold);
 }
 
-/* Read-copy-update, over liburcu. A read section neither blocks nor calls malloc. */
+/*
+ * Read-copy-update, in a domain of liburcu's that the program does not share. A read section
+ * neither blocks nor calls malloc. A grace period ends once all read sections that had begun before
+ * it have ended.
+ */
 
 SL_API uint32_t sl_rcu_read_begin(void);
 SL_API void sl_rcu_read_end(uint32_t section);
-/* Waits for all read sections that have begun. Call it only from `maintain`, with no lock held. */
+/* Returns a ticket for a grace period that starts now. Neither this nor the next ever waits. */
+SL_API uint32_t sl_rcu_start_grace_period(void);
+/* Whether that grace period has ended. Grace periods advance only through these calls. */
+SL_API bool sl_rcu_poll(uint32_t ticket);
+/*
+ * Waits for a grace period, so the call to the allocator that led here can be held up by a stalled
+ * reader. Call it only from `maintain`, with no lock held. No built-in variant does.
+ */
 SL_API void sl_rcu_synchronize(void);
 
 #endif

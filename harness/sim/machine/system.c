@@ -68,6 +68,27 @@ bool sl_os_drop(void *address, size_t bytes)
     return true;
 }
 
+bool sl_os_decommit(void *address, size_t bytes)
+{
+    /* The pages were dropped before. */
+    return sl_os_commit(address, bytes);
+}
+
+/* The model has no page tables, so the caller copies. */
+bool sl_os_move(void *target, void *source, size_t bytes)
+{
+    (void)target;
+    (void)source;
+    (void)bytes;
+    return false;
+}
+
+bool sl_os_is_nonzero(const void *address)
+{
+    charge(COST_SYSTEM_CALL);
+    return *(const uint32_t *)address != 0;
+}
+
 bool sl_os_dropping_works(void)
 {
     charge(COST_MAP);

@@ -14,7 +14,9 @@ static uint32_t key_count;
 static struct {
     _Alignas(2 * SL_CACHE_LINE) uint64_t word;
     uint32_t depth;
+    uint64_t last_ticket; /* when its section began */
 } readers[MOST_FIBERS];
+static uint64_t last_ticket;
 
 void sl_pause(void)
 {
@@ -113,6 +115,7 @@ static void step_reader(void)
     uint64_t *word = &readers[machine.fiber->number].word;
     machine.engine->access(word, sizeof *word, WRITE | ATOMIC);
     ++*word;
+    readers[machine.fiber->number].last_ticket = last_ticket;
 }
 
 uint32_t sl_rcu_read_begin(void)
@@ -137,6 +140,23 @@ static uint64_t look_at_reader(uint32_t number)
     return readers[number].word;
 }
 
+uint32_t sl_rcu_start_grace_period(void)
+{
+    return (uint32_t)++last_ticket;
+}
+
+/* It says yes as early as the specification allows, which finds the most faults. */
+bool sl_rcu_poll(uint32_t ticket)
+{
+    NOTE_CALLER;
+    uint64_t whole_ticket = last_ticket - (uint32_t)((uint32_t)last_ticket - ticket);
+    for (uint32_t number = 0; number < machine.fiber_count; number++) {
+        if (look_at_reader(number) % 2 == 1 && readers[number].last_ticket < whole_ticket)
+            return false;
+    }
+    return true;
+}
+
 void sl_rcu_synchronize(void)
 {
     NOTE_CALLER;
@@ -153,11 +173,6 @@ void machine_clear_rcu(void)
     memset(readers, 0, machine.fiber_count * sizeof *readers);
 }
 
-bool sl_rcu_may_wait(void)
-{
-    return true;
-}
-
 /* A fiber needs no registering, and nothing forks. */
 void sl_rcu_settle(void)
 {
@@ -167,11 +182,10 @@ void sl_rcu_thread_exiting(void)
 {
 }
 
-void sl_rcu_before_fork(void)
+void sl_rcu_init(void)
 {
 }
 
-void sl_rcu_after_fork(bool child)
+void sl_rcu_forget_other_threads(void)
 {
-    (void)child;
 }
