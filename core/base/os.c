@@ -68,9 +68,7 @@ size_t sl_os_address_limit(void)
 void *sl_os_map(void *hint, size_t bytes, enum sl_mapping kind)
 {
     KEEP_ERRNO;
-    int protection = kind == SL_MAP_ADDRESSES ? PROT_NONE
-                     : kind == SL_MAP_ZEROS   ? PROT_READ
-                                              : PROT_READ | PROT_WRITE;
+    int protection = kind == SL_MAP_ADDRESSES ? PROT_NONE : PROT_READ | PROT_WRITE;
     int flags = MAP_PRIVATE | MAP_ANONYMOUS | (kind == SL_MAP_ACCOUNTED ? 0 : MAP_NORESERVE);
     void *address = mmap(hint, bytes, protection, flags, -1, 0);
     return address == MAP_FAILED ? NULL : address;

@@ -15,7 +15,6 @@ enum sl_mapping {
     SL_MAP_ACCOUNTED, /* the kernel refuses it if it is more than the machine has */
     SL_MAP_MEMORY,    /* however large it grows by merging, it cannot make fork() fail */
     SL_MAP_ADDRESSES, /* the same, and unusable until sl_os_commit() */
-    SL_MAP_ZEROS,     /* the same, but it can be read before */
 };
 
 size_t sl_os_page_bytes(void);

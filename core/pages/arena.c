@@ -30,7 +30,8 @@ static bool reserve_linear(struct sl_arenas *arenas)
     arenas->reservation = (struct sl_run){sl_page_of(base), pages};
     arenas->top_page = arenas->reservation.first;
     arenas->bottom_page = arenas->reservation.first + pages;
-    arenas->linear_spans = sl_os_map_metadata(pages * sizeof(sl_span_entry), SL_MAP_ZEROS);
+    sl_store(&arenas->linear_gap_end, pages, relaxed);
+    arenas->linear_spans = sl_os_map_metadata(pages * sizeof(sl_span_entry), SL_MAP_ADDRESSES);
     return arenas->linear_spans != NULL;
 }
 
@@ -188,6 +189,19 @@ static bool map_sparse(struct sl_arenas *arenas, struct sl_meta *meta, struct sl
     return found;
 }
 
+static bool add_linear_entries(struct sl_arenas *arenas, enum sl_map_place place, struct sl_run run)
+{
+    if (!sl_os_commit_around(sl_arenas_entry(arenas, run.first), run.pages * sizeof(sl_span_entry)))
+        return false;
+    uint64_t index = run.first - arenas->reservation.first;
+    /* Release, both: pairs with sl_arenas_find(). */
+    if (place == SL_MAP_BELOW)
+        sl_store(&arenas->linear_gap_end, index, release);
+    else
+        sl_store(&arenas->linear_gap_first, index + run.pages, release);
+    return true;
+}
+
 static bool map_pages(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_thread *thread,
                       enum sl_map_place place, uint64_t pages, struct sl_run *run)
 {
@@ -198,8 +212,7 @@ static bool map_pages(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_
     *run = (struct sl_run){place == SL_MAP_BELOW ? arenas->bottom_page - pages : arenas->top_page,
                            pages};
     if (arenas->linear_spans)
-        return sl_os_commit_around(sl_arenas_entry(arenas, run->first),
-                                   pages * sizeof(sl_span_entry));
+        return add_linear_entries(arenas, place, *run);
     return map_sparse(arenas, meta, thread, place == SL_MAP_AT_TOP, run);
 }
 

@@ -51,6 +51,10 @@ struct sl_arenas {
     struct sl_arena_mapping *mappings;
     uint32_t *index_owners; /* for each 64 MiB of the class map, the arena's number plus one */
 
+    /* The entries of linear_spans that have no access yet. Written under the tier's grow_lock. */
+    _Atomic uint64_t linear_gap_first;
+    _Atomic uint64_t linear_gap_end;
+
     /* Written once each, under the tier's grow_lock. */
     _Atomic(struct sl_arena_table *) tables[SL_ARENA_FAN];
 };
@@ -78,10 +82,14 @@ static inline sl_span_entry *sl_arenas_entry(const struct sl_arenas *arenas, uin
 /* The entry of any page at all, or NULL. */
 static inline struct sl_span *sl_arenas_find(const struct sl_arenas *arenas, uint64_t page)
 {
-    if (arenas->linear_spans)
-        return page - arenas->reservation.first < arenas->reservation.pages
-                   ? sl_load(sl_arenas_entry(arenas, page), relaxed)
-                   : NULL;
+    if (arenas->linear_spans) {
+        uint64_t index = page - arenas->reservation.first;
+        /* Acquire, both: pairs with add_linear_entries(). */
+        bool is_usable = index < sl_load(&arenas->linear_gap_first, acquire) ||
+                         (index < arenas->reservation.pages &&
+                          index >= sl_load(&arenas->linear_gap_end, acquire));
+        return is_usable ? sl_load(&arenas->linear_spans[index], relaxed) : NULL;
+    }
     if (page >= SL_PAGE_LIMIT)
         return NULL;
     uint64_t arena = page >> SL_ARENA_PAGE_SHIFT;

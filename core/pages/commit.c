@@ -4,6 +4,8 @@
  */
 #include "core/pages/commit.h"
 
+#include "core/pages/class_map.h"
+
 static bool commit_run(struct sl_run run)
 {
     return run.pages == 0 || sl_os_commit(sl_page_address(run.first), run.pages << SL_PAGE_SHIFT);
@@ -21,24 +23,13 @@ static void mark(struct sl_page_tier *tier, struct sl_run run, bool committed)
     }
 }
 
-/* The class map is indexed modulo its size, so a run's entries may wrap around its end. */
-static bool commit_classes(const struct sl_page_tier *tier, uint8_t *class_map, struct sl_run run)
+bool sl_commit_adopt(struct sl_page_tier *tier, struct sl_run run)
 {
-    uint64_t size = tier->arenas.class_map_pages;
-    uint64_t first = run.first & (size - 1);
-    uint64_t before_end = sl_min(run.pages, size - first);
-    return sl_os_commit_around(class_map + first, before_end) &&
-           (before_end == run.pages || sl_os_commit_around(class_map, run.pages - before_end));
-}
-
-bool sl_commit_adopt(struct sl_page_tier *tier, struct sl_page_shard *shard, struct sl_run run)
-{
-    /* The rest of a frame at either end may be another's mapping, so those parts are committed now.
-     */
+    /* The rest of a frame at either end may be another's mapping, so commit those parts now. */
     struct sl_run whole = sl_run_inside(run, SL_FRAME_PAGES);
     struct sl_run head = {run.first, sl_min(whole.first - run.first, run.pages)};
     struct sl_run tail = {sl_run_end(whole), run.pages - head.pages - whole.pages};
-    if (!commit_classes(tier, shard->class_map, run) || !commit_run(head) || !commit_run(tail))
+    if (!sl_class_maps_cover(tier, run) || !commit_run(head) || !commit_run(tail))
         return false;
     mark(tier, whole, false);
     mark(tier, head, true);

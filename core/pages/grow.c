@@ -65,7 +65,7 @@ static bool map(struct growth *growth, enum sl_map_place place, uint64_t pages)
     struct sl_run run;
     if (!sl_arenas_map(&tier->arenas, &tier->page_meta, growth->thread, place, pages, &run))
         return false;
-    if (!sl_commit_adopt(tier, shard, run)) {
+    if (!sl_commit_adopt(tier, run)) {
         sl_arenas_unmap(&tier->arenas, &tier->page_meta, growth->thread, run);
         return false;
     }

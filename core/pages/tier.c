@@ -1,5 +1,6 @@
 #include "core/pages/tier.h"
 
+#include "core/pages/class_map.h"
 #include "core/pages/frames.h"
 #include "core/pages/loans.h"
 #include "core/pages/steal.h"
@@ -40,18 +41,18 @@ bool sl_page_shard_init(struct sl_page_tier *tier, struct sl_page_shard *shard,
                         struct sl_thread *thread, uint32_t node, uint32_t cpu,
                         struct sl_page_shard *primary)
 {
-    size_t map_bytes = tier->arenas.class_map_pages;
     shard->node = node;
     shard->cpu = cpu;
     shard->primary = primary ? primary : shard;
-    shard->class_map = primary ? primary->class_map : sl_os_map_metadata(map_bytes, SL_MAP_ZEROS);
-    if (!shard->class_map)
-        return false;
+    shard->class_map = primary ? primary->class_map : NULL;
+    const struct sl_page_heap_ops *ops = &tier->config->page_heap;
     struct sl_variant_env env = sl_config_env(tier->config, SL_PART_PAGE_HEAP, &tier->page_meta);
-    shard->page_heap = tier->config->page_heap.create(&env, thread);
-    if (!shard->page_heap && !primary)
-        sl_os_unmap(shard->class_map, map_bytes);
-    return shard->page_heap != NULL;
+    shard->page_heap = ops->create(&env, thread);
+    if (shard->page_heap && (primary || sl_class_map_create(tier, shard, thread)))
+        return true;
+    if (shard->page_heap && ops->destroy)
+        ops->destroy(shard->page_heap);
+    return false;
 }
 
 void sl_page_shard_publish(struct sl_page_tier *tier, struct sl_page_shard *shard)

@@ -39,6 +39,7 @@ struct sl_page_shard {
     /* Mapped, but not yet given to the page heap. Both are guarded by grow_lock. */
     struct sl_run reserve;
     bool has_mapped;
+    struct sl_page_shard *next_primary; /* guarded by grow_lock */
     _Atomic uint64_t last_loan; /* the first page lent for metadata last time, or 0; a hint */
 };
 
@@ -83,6 +84,7 @@ struct sl_page_tier {
     /* Locks are taken in this order: those of the tiers above, grow_lock, a page heap's, a pool's.
      */
     _Alignas(SL_CACHE_LINE) struct sl_lock grow_lock;
+    struct sl_page_shard *primaries; /* guarded by grow_lock */
     sl_counter heap_pages;           /* given to the page heaps; written under grow_lock */
     _Atomic uint64_t borrowed_pages; /* taken from them for metadata; a statistic */
 

@@ -64,7 +64,7 @@ void *mmap(void *hint, size_t bytes, int protection, int flags, int descriptor, 
     if (fails(FAKE_MMAP))
         return MAP_FAILED;
     size_t page = (size_t)getpagesize();
-    size_t slack = page > getauxval(AT_PAGESZ) ? page : 0;
+    size_t slack = page > getauxval(AT_PAGESZ) && !(flags & MAP_FIXED) ? page : 0;
     bytes += -bytes % page;
     long result = syscall(SYS_mmap, hint, bytes + slack, (long)protection, (long)flags,
                           (long)descriptor, offset);
