@@ -17,8 +17,11 @@ foreach(library early sandbox)
   add_library(${library} MODULE preload/${library}.c)
   target_link_options(${library} PRIVATE LINKER:-z,initfirst)
 endforeach()
-add_executable(contract preload/contract.c preload/rows_calls.c preload/rows_memory.c
-               preload/rows_process.c preload/soak.c support/fake_os.c)
+add_executable(contract preload/contract.c preload/rows_calls.c preload/rows_glibc.c
+               preload/rows_kernel.c preload/rows_large.c preload/rows_memory.c preload/rows_process.c
+               preload/rows_waits.c preload/soak.c support/fake_os.c)
+target_include_directories(contract PRIVATE ${URCU_INCLUDE_DIRS})
+target_link_libraries(contract PRIVATE ${URCU_LINK_LIBRARIES} rt)
 set_target_properties(contract PROPERTIES ENABLE_EXPORTS ON)
 target_compile_definitions(contract PRIVATE EARLY_LIBRARY="$<TARGET_FILE:early>"
                            SANDBOX_LIBRARY="$<TARGET_FILE:sandbox>"
@@ -36,16 +39,20 @@ if(CMAKE_CROSSCOMPILING)
   return()
 endif()
 
+include(Bounds.cmake)
+
 # `missed` is a list of the rows that docs/drop-in.md gives for this configuration.
 function(contract_tests allocator missed)
   set(on spanlab run -a ${allocator} $<TARGET_FILE:contract>)
   foreach(row fork late-destructors early-calls dlopen alignment impossible-sizes growing-buffer
           errno address-limit many-holes peak trim sleeping-owner size-shift idle-threads
-          sleeping-pool large-calloc sandbox priorities)
+          sleeping-pool large-calloc sandbox priorities huge-free sparse-blocks large-realloc cache-sets
+          statistics options other-names empty-addresses seccomp cancel atfork own-rcu)
     if(NOT row IN_LIST missed)
       spanlab_test(contract.${row}.${allocator} ${on} ${row} ${ARGN})
     endif()
   endforeach()
+  spanlab_test(contract.huge-pages-always.${allocator} ${on} huge-pages-always --always ${ARGN})
   spanlab_test(contract.page-size-16k.${allocator} ${on} page-size --pages=16k ${ARGN})
   spanlab_test(contract.page-size-64k.${allocator} ${on} page-size --pages=64k ${ARGN})
 endfunction()
@@ -60,10 +67,10 @@ foreach(central ${centrals})
     endif()
   endforeach()
 endforeach()
-contract_tests(go1.14 idle-threads)
-contract_tests(go1.8 "idle-threads;address-limit" CONFIGURATIONS matrix)
+contract_tests(go1.14 "idle-threads;cache-sets")
+contract_tests(go1.8 "idle-threads;cache-sets;address-limit" CONFIGURATIONS matrix)
 foreach(preset go1.13 go1.15 go1.16)
-  contract_tests(${preset} idle-threads CONFIGURATIONS matrix)
+  contract_tests(${preset} "idle-threads;cache-sets" CONFIGURATIONS matrix)
 endforeach()
 foreach(row fork late-destructors early-calls dlopen alignment growing-buffer errno)
   spanlab_test(contract.${row}.plugin spanlab run -a plugin=$<TARGET_FILE:hot_slot>
@@ -73,6 +80,10 @@ endforeach()
 foreach(row fork alignment growing-buffer errno)
   spanlab_test(contract.${row}.restless spanlab run -a plugin=$<TARGET_FILE:restless_cache>
                $<TARGET_FILE:contract> ${row})
+endforeach()
+spanlab_test(contract.last-thread spanlab run -a scavenger=thread $<TARGET_FILE:contract> last-thread)
+foreach(keys go1.8 numa=local)
+  spanlab_test(contract.locked.${keys} spanlab run -a ${keys} $<TARGET_FILE:contract> empty-addresses)
 endforeach()
 spanlab_test(contract.metadata-share spanlab run $<TARGET_FILE:contract> metadata-share)
 spanlab_test(contract.soak spanlab run $<TARGET_FILE:contract> soak 10)

@@ -1,25 +1,35 @@
 # Faulty variants. Each is a plug-in made from a real source with a piece of text changed, so it
 # cannot drift from the real one, and it is in no shipped library.
 
-# Makes the plug-in NAME from SOURCE, with each RIGHT replaced by the next WRONG.
-function(plant name source)
-  cmake_parse_arguments(PARSE_ARGV 2 arg "" "" "WITH;DEFINE")
+# These two set `text`.
+function(read_source)
   set(text "")
-  foreach(file ${arg_WITH} ${source})
+  foreach(file ${ARGN})
     set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/${file})
     file(READ ${PROJECT_SOURCE_DIR}/${file} part)
     string(APPEND text "${part}")
   endforeach()
+  set(text "${text}" PARENT_SCOPE)
+endfunction()
+
+function(replace_in_source right wrong)
+  string(REPLACE "${right}" "${wrong}" faulty "${text}")
+  if(faulty STREQUAL text)
+    message(FATAL_ERROR "cannot plant a fault: its source no longer has '${right}'")
+  endif()
+  set(text "${faulty}" PARENT_SCOPE)
+endfunction()
+
+# Makes the plug-in NAME from SOURCE, with each RIGHT replaced by the next WRONG.
+function(plant name source)
+  cmake_parse_arguments(PARSE_ARGV 2 arg "" "" "WITH;DEFINE")
+  read_source(${arg_WITH} ${source})
   foreach(index RANGE 2 ${ARGC} 2)
     math(EXPR next "${index} + 1")
     if(next GREATER_EQUAL ARGC OR "${ARGV${index}}" MATCHES "^(WITH|DEFINE)$")
       break()
     endif()
-    string(REPLACE "${ARGV${index}}" "${ARGV${next}}" faulty "${text}")
-    if(faulty STREQUAL text)
-      message(FATAL_ERROR "cannot plant ${name}: ${source} no longer has '${ARGV${index}}'")
-    endif()
-    set(text "${faulty}")
+    replace_in_source("${ARGV${index}}" "${ARGV${next}}")
   endforeach()
   string(REGEX MATCH "const struct sl_(central|page_heap|lock|cache)_ops ([A-Za-z_]+) =" found "${text}")
   set(registration "SL_PLUGIN(.${CMAKE_MATCH_1}s = {&${CMAKE_MATCH_2}})")

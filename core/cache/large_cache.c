@@ -21,7 +21,7 @@ static uint64_t empty_lists(const struct sl_cache_local *local, uint64_t list)
 
 struct sl_span *sl_large_cache_take(struct sl_cache_local *local, size_t bytes, size_t alignment)
 {
-    size_t most_offset = sl_large_most_offset(local->config, alignment);
+    size_t most_offset = sl_large_most_offset(local->config, bytes, alignment);
     uint64_t pages = sl_pages_for(bytes, most_offset);
     uint64_t excess = pages <= SL_KEPT_LENGTHS ? empty_lists(local, pages - 1) : pages;
     if (excess > pages / 4)

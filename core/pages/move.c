@@ -15,11 +15,11 @@ static bool is_dirty(const char *start, size_t bytes, struct sl_run dirty)
 /* Reading a page that was never written makes nothing resident. */
 static void copy_all_but_zeros(char *target, const char *source, size_t bytes, struct sl_run dirty)
 {
+    static const char zeros[PIECE_BYTES];
     for (size_t done = 0, piece = 0; done < bytes; done += piece) {
         const char *from = source + done;
         piece = sl_min(bytes - done, PIECE_BYTES - (uintptr_t)(target + done) % PIECE_BYTES);
-        if (is_dirty(target + done, piece, dirty) || *from ||
-            memcmp(from, from + 1, piece - 1) != 0)
+        if (is_dirty(target + done, piece, dirty) || memcmp(from, zeros, piece) != 0)
             memcpy(target + done, from, piece);
     }
 }

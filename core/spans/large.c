@@ -50,7 +50,7 @@ static void hand_out(struct sl_span_local *local, struct sl_span *span,
 struct sl_span *sl_large_alloc(struct sl_span_local *local, size_t bytes, size_t alignment,
                                struct sl_run *dirty)
 {
-    size_t most_offset = sl_large_most_offset(local->tier->config, alignment);
+    size_t most_offset = sl_large_most_offset(local->tier->config, bytes, alignment);
     struct sl_grant grant;
     struct sl_span *span =
         new_span(local, sl_pages_for(bytes, most_offset), sl_pages_for(alignment, 0), &grant);

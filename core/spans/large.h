@@ -15,9 +15,17 @@ static inline uint64_t sl_pages_for(size_t bytes, size_t offset)
                   1);
 }
 
-static inline size_t sl_large_most_offset(const struct sl_config *config, size_t alignment)
+/* It is a mask too. A block gets an extra page for it only if that wastes no more than a quarter.
+ */
+static inline size_t sl_large_most_offset(const struct sl_config *config, size_t bytes,
+                                          size_t alignment)
 {
-    return config->stagger && alignment <= SL_CACHE_LINE ? SL_MOST_STAGGER_BYTES : 0;
+    if (!config->stagger || alignment > SL_CACHE_LINE)
+        return 0;
+    size_t slack = -bytes % SL_PAGE_BYTES;
+    if (slack >= SL_MOST_STAGGER_BYTES || slack + SL_PAGE_BYTES <= bytes / 4)
+        return SL_MOST_STAGGER_BYTES;
+    return ((size_t)1 << (sl_log2_up(slack + SL_CACHE_LINE + 1) - 1)) - SL_CACHE_LINE;
 }
 
 static inline char *sl_large_block(const struct sl_span *span)

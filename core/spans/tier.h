@@ -16,10 +16,11 @@ enum { SL_MOST_CENTRALS = 2 * SL_MAX_CLASSES };
 
 /* Hints about one central. They guard nothing, are relaxed, and are written only to change them. */
 struct sl_central_hints {
-    _Atomic bool has_spans;  /* there was a push since a thief last found it empty */
-    _Atomic bool has_frees;  /* objects were freed into its spans since it was last purged */
-    _Atomic bool has_unused; /* a wholly free span was listed since then */
-    _Atomic bool is_busy;    /* a thread drew heavily on it since the scavenger last cleared this */
+    _Atomic bool has_spans;    /* there was a push since a thief last found it empty */
+    _Atomic bool has_frees;    /* objects were freed into its spans since it was last purged */
+    _Atomic bool has_unused;   /* a wholly free span was listed since then */
+    _Atomic uint8_t new_spans; /* since all shards in use had none to steal; saturates */
+    _Atomic bool is_busy; /* a thread drew heavily on it since the scavenger last cleared this */
 };
 
 struct sl_span_shard {

@@ -34,7 +34,7 @@ SL_API struct mallinfo2 mallinfo2(void)
 }
 
 /* The fields wrap as glibc's do, so a caller that reads them as unsigned gets up to 4 GiB. */
-static struct mallinfo narrow_mallinfo(void)
+SL_API struct mallinfo mallinfo(void)
 {
     struct mallinfo2 wide = mallinfo2();
     return (struct mallinfo){
@@ -46,13 +46,8 @@ static struct mallinfo narrow_mallinfo(void)
     };
 }
 
-SL_API struct mallinfo mallinfo(void)
-{
-    return narrow_mallinfo();
-}
-
 /* Returns 1 for an option that takes effect, and 0 for any other. */
-static int set_option(int option, int value)
+SL_API int mallopt(int option, int value)
 {
     struct sl_heap *heap = sl_malloc_heap();
     if (!heap)
@@ -69,11 +64,6 @@ static int set_option(int option, int value)
     else
         return option == M_PERTURB && value == 0;
     return 1;
-}
-
-SL_API int mallopt(int option, int value)
-{
-    return set_option(option, value);
 }
 
 SL_API void malloc_stats(void)
@@ -131,17 +121,4 @@ SL_API int malloc_info(int options, FILE *stream)
     fputs("</malloc>\n", stream);
     pthread_setcancelstate(cancel_state, NULL);
     return 0;
-}
-
-SL_API struct mallinfo libc_mallinfo(void) __asm__("__libc_mallinfo");
-SL_API int libc_mallopt(int option, int value) __asm__("__libc_mallopt");
-
-struct mallinfo libc_mallinfo(void)
-{
-    return narrow_mallinfo();
-}
-
-int libc_mallopt(int option, int value)
-{
-    return set_option(option, value);
 }

@@ -171,21 +171,3 @@ SL_API int malloc_trim(size_t pad)
     preload_end(cache);
     return released;
 }
-
-/* glibc's other names for these. A program that wraps malloc reaches the real one through them. */
-#if __has_attribute(copy)
-#define SAME_AS(function) __attribute__((alias(#function), copy(function)))
-#else
-#define SAME_AS(function) __attribute__((alias(#function)))
-#endif
-SL_API void cfree(void *block) SAME_AS(free);
-SL_API void *libc_malloc(size_t bytes) __asm__("__libc_malloc") SAME_AS(malloc);
-SL_API void libc_free(void *block) __asm__("__libc_free") SAME_AS(free);
-SL_API void *libc_calloc(size_t count, size_t bytes) __asm__("__libc_calloc") SAME_AS(calloc);
-SL_API void *libc_realloc(void *block, size_t bytes) __asm__("__libc_realloc") SAME_AS(realloc);
-SL_API void *libc_reallocarray(void *block, size_t count,
-                               size_t bytes) __asm__("__libc_reallocarray") SAME_AS(reallocarray);
-SL_API void *libc_memalign(size_t alignment, size_t bytes) __asm__("__libc_memalign")
-    SAME_AS(memalign);
-SL_API void *libc_valloc(size_t bytes) __asm__("__libc_valloc") SAME_AS(valloc);
-SL_API void *libc_pvalloc(size_t bytes) __asm__("__libc_pvalloc") SAME_AS(pvalloc);

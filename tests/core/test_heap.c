@@ -108,7 +108,7 @@ static void statistics_follow_the_blocks(void **state)
     static void *blocks[MANY];
     for (size_t index = 0; index < MANY; index++)
         blocks[index] = sl_alloc(heap, 1024);
-    void *large = sl_alloc(heap, 5 * SL_PAGE_BYTES);
+    void *large = sl_alloc(heap, 5 * SL_PAGE_BYTES - 2000);
     struct sl_stats stats = stats_of(heap);
     assert_int_equal(stats.live_bytes, MANY * SL_KIB + 5 * SL_PAGE_BYTES);
     assert_int_equal(stats.large_objects, 1);
@@ -246,7 +246,8 @@ static void the_audit_sees_a_lost_page(void **state)
 /* With `calls`, this thread makes light use of the heap meanwhile. */
 static bool idle_memory_goes(struct sl_heap *heap, bool calls, int most_ms)
 {
-    sl_free(heap, memset(sl_alloc(heap, 32 * SL_MIB), 1, 32 * SL_MIB));
+    /* A huge block would go at once. */
+    sl_free(heap, memset(sl_alloc(heap, 12 * SL_MIB), 1, 12 * SL_MIB));
     for (int ms = 0; ms < most_ms && stats_of(heap).idle_bytes > SL_MIB; ms++) {
         if (calls)
             sl_free(heap, sl_alloc(heap, 16));
@@ -271,11 +272,11 @@ static void growth_releases_only_when_asked_to(void **state)
     for (int asked = 0; asked < 2; asked++) {
         struct sl_heap *heap = open_heap(state, asked ? "idle-ms=100000,release-on-grow=on"
                                                       : "idle-ms=100000,release-on-grow=off");
-        void *hole = sl_alloc(heap, 16 * SL_MIB);
+        void *hole = sl_alloc_aligned(heap, SL_PAGE_BYTES, 12 * SL_MIB);
         void *wall = sl_alloc(heap, 8 * SL_MIB);
         sl_free(heap, hole);
         void *bigger = sl_alloc(heap, 32 * SL_MIB);
-        assert_int_equal(stats_of(heap).idle_bytes, asked ? 0 : 16 * SL_MIB);
+        assert_int_equal(stats_of(heap).idle_bytes, asked ? 0 : 12 * SL_MIB);
         sl_free(heap, wall);
         sl_free(heap, bigger);
         close_heap(heap);

@@ -179,17 +179,19 @@ static void use_heap_during_madvise(void)
     join(spawn(allocate_everywhere, NULL));
 }
 
-static void no_lock_is_held_across_madvise(void **state)
+static void no_lock_is_held_across_a_release(void **state)
 {
     fake_os_reset();
     watched_heap = sl_heap_create(*state, NULL);
+    void *block = sl_alloc(watched_heap, 12 * SL_MIB);
+    void *huge = sl_alloc(watched_heap, 900 * SL_MIB);
     fake_os.on_madvise = use_heap_during_madvise;
-    void *block = sl_alloc(watched_heap, 20 * SL_MIB);
+    sl_free(watched_heap, huge);
     assert_null(fake_os.on_madvise);
     sl_free(watched_heap, block);
     fake_os.on_madvise = use_heap_during_madvise;
     fake_os.lazy_releases = 0;
-    assert_true(sl_heap_trim(watched_heap) >= 20 * SL_MIB);
+    assert_true(sl_heap_trim(watched_heap) >= 12 * SL_MIB);
     assert_null(fake_os.on_madvise);
     assert_int_equal(fake_os.lazy_releases > 0, strstr(*state, "release=free") != NULL);
     sl_heap_destroy(watched_heap);
@@ -222,7 +224,7 @@ int main(int count, char **arguments)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_call_fails_in_turn),
         cmocka_unit_test(a_refused_request_keeps_no_addresses),
-        cmocka_unit_test(no_lock_is_held_across_madvise),
+        cmocka_unit_test(no_lock_is_held_across_a_release),
         cmocka_unit_test(a_thread_that_can_get_no_cache_still_frees),
     };
     REQUIRE(count > 1);

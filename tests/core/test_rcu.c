@@ -1,4 +1,4 @@
-/* A grace period waits for readers, both guests and those that liburcu knows. */
+/* A grace period waits for readers, both guests and those with a record. */
 #include "core/base/rcu.h"
 #include "tests/support/testing.h"
 
@@ -42,9 +42,12 @@ static void a_grace_period_waits_for_a_reader(void **state)
     pthread_t writer = spawn(reclaim, NULL);
     sleep_ms(100);
     assert_false(sl_load(&synchronised, relaxed));
+    uint32_t ticket = sl_rcu_start_grace_period();
+    assert_false(sl_rcu_poll(ticket));
     sl_store(&may_finish, true, relaxed);
     join(reader);
     join(writer);
+    assert_true(sl_rcu_poll(ticket));
     assert_int_equal(shared, 1);
 }
 

@@ -185,7 +185,7 @@ static void a_shard_in_use_keeps_its_pages_up_to_the_limit(void **state)
 {
     (void)state;
     for (size_t mib = 40; mib <= 200; mib += 160) {
-        open_heap("idle-ms=1000000,large-cache=off");
+        open_heap("idle-ms=1000000,large-cache=off,stagger=off");
         struct sl_cache *owner = cache_on(1);
         take_and_free(owner, mib);
         struct sl_cache *thief = cache_on(2);
@@ -226,6 +226,27 @@ static void short_holes_do_not_hide_the_idle_pages_of_other_shards(void **state)
         current_cpu = 0;
         assert_in_range(touched_bytes(), before, before + 2 * PEAK_MIB * SL_MIB);
     }
+}
+
+static void busy_shards_do_not_hoard_sparse_spans(void **state)
+{
+    (void)state;
+    enum { THREADS = 12, OBJECT_BYTES = 512 };
+    open_heap("idle-ms=1000000,large-cache=off");
+    struct sl_cache *caches[THREADS];
+    for (int cpu = 0; cpu < THREADS; cpu++) {
+        caches[cpu] = cache_on(cpu);
+        for (size_t index = 0; index < COUNT; index++) {
+            for (current_cpu = 0; index % 1000 == 0 && current_cpu < cpu; current_cpu++)
+                sl_cache_free(caches[current_cpu], sl_cache_alloc(caches[current_cpu], 40000));
+            current_cpu = cpu;
+            blocks[index] = sl_cache_alloc(caches[cpu], OBJECT_BYTES);
+        }
+        for (size_t index = 0; index < COUNT; index++)
+            sl_cache_free(caches[cpu], index % 100 ? blocks[index] : NULL);
+    }
+    current_cpu = 0;
+    assert_in_range(touched_bytes(), 0, COUNT * OBJECT_BYTES * 5 / 4 + THREADS * 5 * SL_MIB);
 }
 
 static void a_failed_call_maps_nothing(void **state)
@@ -272,6 +293,7 @@ int main(void)
         cmocka_unit_test(a_peak_that_moves_between_cpus_costs_its_addresses_once),
         cmocka_unit_test(a_shard_in_use_keeps_its_pages_up_to_the_limit),
         cmocka_unit_test(short_holes_do_not_hide_the_idle_pages_of_other_shards),
+        cmocka_unit_test(busy_shards_do_not_hoard_sparse_spans),
         cmocka_unit_test(a_failed_call_maps_nothing),
         cmocka_unit_test(a_buddy_heap_grows_by_one_block_or_not_at_all),
         cmocka_unit_test(a_little_in_each_shard_is_released_under_light_use),

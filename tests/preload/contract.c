@@ -143,6 +143,20 @@ int main(int count, char **arguments)
         {"metadata-share", row_metadata_share},
         {"soak", row_soak},
         {"sleeping-pool", row_sleeping_pool},
+        {"huge-free", row_huge_free},
+        {"sparse-blocks", row_sparse_blocks},
+        {"huge-pages-always", row_huge_pages_always},
+        {"large-realloc", row_large_realloc},
+        {"cache-sets", row_cache_sets},
+        {"statistics", row_statistics},
+        {"options", row_options},
+        {"other-names", row_other_names},
+        {"empty-addresses", row_empty_addresses},
+        {"seccomp", row_seccomp},
+        {"cancel", row_cancel},
+        {"atfork", row_atfork},
+        {"own-rcu", row_own_rcu},
+        {"last-thread", row_last_thread},
     };
     REQUIRE(count > 1);
     row_name = arguments[1];

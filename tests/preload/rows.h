@@ -6,6 +6,7 @@
 #include "tests/support/fake_os.h"
 #include "tests/support/require.h"
 
+#include <spanlab/bits.h>
 #include <spanlab/stats.h>
 
 #include <errno.h>
@@ -37,6 +38,24 @@ void row_early_calls(void);
 void row_dlopen(void);
 void row_sandbox(void);
 void row_priorities(void);
+/* rows_large.c */
+void row_huge_free(void);
+void row_sparse_blocks(void);
+void row_huge_pages_always(void);
+void row_large_realloc(void);
+void row_cache_sets(void);
+/* rows_glibc.c */
+void row_statistics(void);
+void row_options(void);
+void row_other_names(void);
+/* rows_kernel.c */
+void row_empty_addresses(void);
+void row_seccomp(void);
+void row_cancel(void);
+/* rows_waits.c */
+void row_atfork(void);
+void row_own_rcu(void);
+void row_last_thread(void);
 /* soak.c */
 void row_soak(void);
 

@@ -1,6 +1,7 @@
 #include "tests/support/fake_os.h"
 
 #include <errno.h>
+#include <sched.h>
 #include <stdint.h>
 #include <string.h>
 #include <sys/auxv.h>
@@ -11,6 +12,7 @@
 extern void *__libc_stack_end; // NOLINT(bugprone-reserved-identifier): exported by the loader
 
 struct fake_os fake_os;
+_Thread_local int fake_cpu;
 
 void fake_os_reset(void)
 {
@@ -21,14 +23,25 @@ void fake_os_reset(void)
 }
 
 /* The allocator starts before main(), so the arguments are read where the kernel put them. */
-int getpagesize(void)
+static bool has_option(const char *option)
 {
     char **argument = (char **)__libc_stack_end + 1;
     while (argument[1])
         argument++;
-    if (strcmp(*argument, "--pages=16k") == 0)
+    return strcmp(*argument, option) == 0;
+}
+
+int getpagesize(void)
+{
+    if (has_option("--pages=16k"))
         return 16384;
-    return strcmp(*argument, "--pages=64k") == 0 ? 65536 : (int)getauxval(AT_PAGESZ);
+    return has_option("--pages=64k") ? 65536 : (int)getauxval(AT_PAGESZ);
+}
+
+int sched_getcpu(void)
+{
+    unsigned int cpu = fake_cpu;
+    return cpu != 0 || getcpu(&cpu, NULL) == 0 ? (int)cpu : -1;
 }
 
 static bool chosen(long choice, long number)
@@ -69,6 +82,10 @@ void *mmap(void *hint, size_t bytes, int protection, int flags, int descriptor, 
     long result = syscall(SYS_mmap, hint, bytes + slack, (long)protection, (long)flags,
                           (long)descriptor, offset);
     char *mapping = (char *)result;
+    if (result != -1 && has_option("--always")) {
+        syscall(SYS_madvise, mapping, bytes, (long)MADV_HUGEPAGE);
+        fake_os.made_huge++;
+    }
     if (result == -1 || slack == 0)
         return mapping;
     size_t before = -(uintptr_t)mapping % page;
@@ -91,7 +108,7 @@ int mprotect(void *address, size_t bytes, int protection)
 int madvise(void *address, size_t bytes, int advice)
 {
     void (*hook)(void) = fake_os.on_madvise;
-    if (hook)
+    if (hook && (advice == MADV_DONTNEED || advice == MADV_FREE))
         hook();
     fake_os.lazy_releases += advice == MADV_FREE;
     if (fails(FAKE_MADVISE))

@@ -3,7 +3,8 @@
  * getpagesize itself, so the allocator's calls come here, from the static library and from the
  * shared one alike. With -Wl,--wrap=syscall, so does the static library's mbind.
  *
- * A last argument of --pages=16k or --pages=64k sets the page size, from the very start.
+ * A last argument of --pages=16k or --pages=64k sets the page size, from the very start. With
+ * --always, each mapping starts out as if transparent huge pages were set to `always`.
  */
 #ifndef TESTS_SUPPORT_FAKE_OS_H
 #define TESTS_SUPPORT_FAKE_OS_H
@@ -25,11 +26,14 @@ struct fake_os {
     /* Calls whose address or length was not a multiple of the page size. */
     _Atomic long misaligned;
     _Atomic long lazy_releases;
-    /* Optional. Called at the start of each madvise. */
+    _Atomic long made_huge; /* mappings, with --always */
+    /* Optional. Called at the start of each madvise that releases memory. */
     void (*_Atomic on_madvise)(void);
 };
 
 extern struct fake_os fake_os;
+/* What sched_getcpu() tells this thread, unless it is 0. */
+extern _Thread_local int fake_cpu;
 
 void fake_os_reset(void);
 

@@ -73,8 +73,8 @@ class ClassFile(Case):
         self.write("sizes.c", '#include <malloc.h>\nint main(void) { for (int n = 1; n < 20000; n = n * 5 + 1) printf("%zu ", malloc_usable_size(malloc(n))); }')
         self.call("cc", "sizes.c", "-o", "sizes")
         expected = "16 16 48 1040 1040 8192 24576 "
-        self.assertEqual(self.call("./sizes", env={"LD_PRELOAD": str(DROP_IN), "SPANLAB_CONF": "Classes = FILE:t.csv"}).stdout, expected)
-        done = self.spanlab("run", "-a", "classes=file:t.csv", "sh", "-c", 'cd / && exec "$0"', self.directory / "sizes")
+        self.assertEqual(self.call("./sizes", env={"LD_PRELOAD": str(DROP_IN), "SPANLAB_CONF": "Classes = FILE:t.csv,stagger=off"}).stdout, expected)
+        done = self.spanlab("run", "-a", "classes=file:t.csv,stagger=off", "sh", "-c", 'cd / && exec "$0"', self.directory / "sizes")
         self.assertEqual(done.stdout, expected)
 
     def test_extreme_tables_hold_under_stress(self):

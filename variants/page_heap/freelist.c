@@ -26,6 +26,8 @@ struct tag {
 /* Guarded by the page heap's lock, as are the tags. */
 struct freelist {
     struct tag *lists[LONG_RUN + 1];
+    /* The run that was merged last, if it is still whole. A release keeps coming back to it. */
+    struct sl_run recent;
 };
 
 static struct tag **chunk_tags(const struct sl_ledger *ledger, uint64_t page)
@@ -96,7 +98,10 @@ static uint64_t find(void *index, const struct sl_ledger *ledger, uint64_t pages
 
 static void taken(void *index, const struct sl_ledger *ledger, struct sl_run run)
 {
-    uint64_t first = sl_ledger_run_start(ledger, run.first);
+    struct freelist *heap = index;
+    bool is_recent = run.first - heap->recent.first < heap->recent.pages;
+    uint64_t first = is_recent ? heap->recent.first : sl_ledger_run_start(ledger, run.first);
+    heap->recent.pages *= !is_recent;
     uint64_t end = unlist_run(ledger, first);
     list_run(index, ledger, first, run.first);
     list_run(index, ledger, run.first + run.pages, end);
@@ -113,6 +118,7 @@ static void freed(void *index, const struct sl_ledger *ledger, struct sl_run run
     if (sl_ledger_is_free(ledger, end))
         end = unlist_run(ledger, end);
     list_run(index, ledger, first, end);
+    ((struct freelist *)index)->recent = (struct sl_run){first, end - first};
 }
 
 static void *create(const struct sl_variant_env *env, struct sl_thread *thread)

@@ -1,0 +1,90 @@
+/*
+ * pause GIB BYTES KEPT: the longest small call during and after a peak of so many GiB, in objects
+ * of so many bytes, of which every KEPTth survives. Times are the thread's CPU time.
+ */
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+#include <unistd.h>
+
+struct timer {
+    int64_t last_ns;
+    int64_t longest_ns;
+    uint64_t calls;
+    uint64_t long_calls;
+};
+
+static int64_t clock_ns(clockid_t clock)
+{
+    struct timespec now = {0};
+    clock_gettime(clock, &now);
+    return now.tv_sec * 1000000000 + now.tv_nsec;
+}
+
+static void lap(struct timer *timer, uint64_t calls)
+{
+    int64_t now = clock_ns(CLOCK_THREAD_CPUTIME_ID);
+    if (calls > 0 && now - timer->last_ns > timer->longest_ns)
+        timer->longest_ns = now - timer->last_ns;
+    timer->long_calls += calls > 0 && now - timer->last_ns > 2000000;
+    timer->calls += calls;
+    timer->last_ns = now;
+}
+
+static void report(const char *phase, const struct timer *timer)
+{
+    char text[100] = "";
+    FILE *file = fopen("/proc/self/statm", "r");
+    if (!file || !fgets(text, sizeof text, file) || fclose(file) != 0)
+        exit(1);
+    char *rest = NULL;
+    (void)strtol(text, &rest, 10);
+    printf("%-10s longest %.2f ms; %ju of %ju calls over 2 ms; then %ld MiB resident\n", phase,
+           (double)timer->longest_ns / 1e6, (uintmax_t)timer->long_calls, (uintmax_t)timer->calls,
+           strtol(rest, NULL, 10) * sysconf(_SC_PAGESIZE) >> 20);
+}
+
+int main(int count, char **arguments)
+{
+    size_t bytes = count == 4 ? strtoul(arguments[2], NULL, 10) : 0;
+    size_t kept = count == 4 ? strtoul(arguments[3], NULL, 10) : 0;
+    if (bytes == 0 || kept == 0) {
+        fputs("usage: pause GIB BYTES KEPT\n", stderr);
+        return 2;
+    }
+    size_t objects = (strtoul(arguments[1], NULL, 10) << 30) / bytes;
+    char **table = calloc(objects, sizeof *table);
+    for (size_t index = 0; index < objects; index++) {
+        if (!table || !(table[index] = malloc(bytes)))
+            exit(1);
+        *table[index] = 1;
+    }
+
+    /* The clock is a system call, so it times 16 frees at once. That can only overstate one. */
+    struct timer frees = {0};
+    lap(&frees, 0);
+    for (size_t index = 0; index < objects; index++) {
+        free(index % kept ? table[index] : NULL);
+        if (index % 16 == 15)
+            lap(&frees, 16);
+    }
+    report("frees", &frees);
+
+    /* Rare callers do the longest slices, and busy ones the most. */
+    for (useconds_t gap_us = 50000; gap_us >= 200; gap_us /= 250) {
+        struct timer light = {0};
+        for (int64_t end = clock_ns(CLOCK_MONOTONIC) + 5000000000;
+             clock_ns(CLOCK_MONOTONIC) < end;) {
+            usleep(gap_us);
+            lap(&light, 0);
+            void *volatile block = malloc(16);
+            lap(&light, 1);
+            free(block);
+            lap(&light, 1);
+        }
+        report(gap_us > 200 ? "rare use" : "light use", &light);
+    }
+    free((void *)table);
+    return 0;
+}

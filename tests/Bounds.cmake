@@ -1,0 +1,51 @@
+# Generated programs on a fake kernel. The allocator is built again, to count its basic blocks.
+
+set(counted_options -fsanitize-coverage=trace-pc -U_FORTIFY_SOURCE)
+set(counted_sources ${core_sources} ${variant_sources})
+list(FILTER counted_sources EXCLUDE REGEX "/core/base/(os|rcu)\\.c$")
+add_library(counted_allocator STATIC ${counted_sources} ${PROJECT_SOURCE_DIR}/core/base/rcu.c)
+target_compile_options(counted_allocator PRIVATE ${counted_options})
+target_include_directories(counted_allocator PRIVATE ${CK_INCLUDE_DIRS} ${URCU_INCLUDE_DIRS})
+add_library(bounds_driver OBJECT bounds/execute.c bounds/generate.c bounds/judge.c bounds/kernel.c
+            bounds/main.c ../harness/check/shrink.c ../harness/common/util.c)
+target_compile_definitions(bounds_driver PRIVATE SPANLAB_LIB_FROM_BIN="${lib_from_bin}")
+
+function(bounds_program name)
+  add_executable(${name} ${ARGN} $<TARGET_OBJECTS:bounds_driver>)
+  target_compile_options(${name} PRIVATE ${counted_options} -w)
+  target_link_libraries(${name} PRIVATE counted_allocator Threads::Threads ${CMAKE_DL_LIBS})
+  target_link_options(${name} PRIVATE
+                      LINKER:--wrap=memset,--wrap=memcpy,--wrap=memcmp,--wrap=pthread_atfork)
+endfunction()
+
+bounds_program(bounds)
+spanlab_test(bounds.quick bounds 1000)
+
+# The generator with a fault planted in the core. To save time, it starts shortly before the first
+# seed that finds the fault.
+macro(bounds_fault name finding first_seed)
+  file(CONFIGURE OUTPUT planted/${name}.c @ONLY CONTENT "@text@")
+  bounds_program(bounds-${name} planted/${name}.c)
+  spanlab_planted_test(bounds.${name} "FAILED ${finding}.*The shortest program found has 1?[0-9] steps"
+                       bounds-${name} 20000 ${first_seed})
+endmacro()
+
+# A span is listed where its pages came from, and no thief looks there.
+read_source(core/spans/span.c)
+replace_in_source("span->pages = (uint32_t)pages;" "span->pages = (uint32_t)pages;
+    SL_EACH_SPAN_SHARD (shard, local->tier)
+        span->shard = shard->pages == span->source ? shard : span->shard;")
+replace_in_source("sl_hint_set(&shard->hints[size_class].has_spans);" "")
+bounds_fault(dead-descriptors metadata 1100)
+
+# All shards map at one frontier, and none takes another's released pages.
+read_source(core/pages/grow.c core/pages/steal.c)
+replace_in_source("usage.idle_pages + usage.released_pages >=" "usage.idle_pages >=")
+replace_in_source("map(growth, SL_MAP_BELOW," "map(growth, SL_MAP_ABOVE,")
+replace_in_source("growth->shard->has_mapped && !growth->tier->limited" "false")
+bounds_fault(shared-frontier "address space" 1900)
+
+# A purge has no budget.
+read_source(core/spans/purge.c)
+replace_in_source("!sl_purge_is_over(purge) && sl_budget_lasts(budget)" "!sl_purge_is_over(purge)")
+bounds_fault(endless-purge work 1)

@@ -1,0 +1,82 @@
+/* bounds PROGRAMS [FIRST-SEED]: runs generated programs, and shrinks the first that breaks a bound.
+ */
+#include "harness/check/shrink.h"
+#include "tests/bounds/judge.h"
+#include "tests/support/require.h"
+
+#include <inttypes.h>
+#include <signal.h>
+
+static const char *const names[FINDINGS] = {
+    [RESIDENT] = "resident memory",  [METADATA] = "metadata",
+    [ADDRESSES] = "address space",   [WORK] = "work",
+    [FAILED_CALL] = "a failed call", [BAD_ACCESS] = "access"};
+
+static uint64_t seed;
+static struct judge judge;
+
+struct failure {
+    struct program program;
+    enum finding finding;
+};
+
+static bool fails_alike(void *steps, size_t count, void *context)
+{
+    const struct failure *failure = context;
+    struct program program = failure->program;
+    program.step_count = count;
+    memcpy(program.steps, steps, count * sizeof *program.steps);
+    execute(&program, &judge);
+    return judge.finding == failure->finding;
+}
+
+static void report(struct failure failure)
+{
+    struct program *program = &failure.program;
+    printf("FAILED %s, with seed %" PRIu64 ": %s\n", names[failure.finding], seed, judge.message);
+    program->step_count =
+        shrink(program->steps, program->step_count, sizeof *program->steps, fails_alike, &failure);
+    execute(program, &judge);
+    printf("The shortest program found has %zu steps, and ends with %s:\n", program->step_count,
+           judge.message);
+    print_program(program);
+}
+
+static void report_crash(int number)
+{
+    dprintf(STDOUT_FILENO, "FAILED with seed %" PRIu64 ": signal %d\n", seed, number);
+    _exit(1);
+}
+
+static void *nothing(void *unused)
+{
+    return unused;
+}
+
+int main(int count, char **arguments)
+{
+    REQUIRE(count > 1);
+    uint64_t programs = strtoull(arguments[1], NULL, 10);
+    uint64_t first = count > 2 ? strtoull(arguments[2], NULL, 10) : 1;
+    signal(SIGSEGV, report_crash);
+    signal(SIGABRT, report_crash);
+    /* A process that never had a second thread skips the work of a fork. */
+    join(spawn(nothing, NULL));
+
+    double closest[FINDINGS] = {0};
+    for (seed = first; seed < first + programs; seed++) {
+        struct program program = generate(seed);
+        execute(&program, &judge);
+        if (judge.finding != NOTHING) {
+            report((struct failure){program, judge.finding});
+            return 1;
+        }
+        for (enum finding bound = RESIDENT; bound <= WORK; bound++)
+            closest[bound] =
+                judge.closest[bound] > closest[bound] ? judge.closest[bound] : closest[bound];
+    }
+    printf("%" PRIu64 " programs kept the bounds. The most that one used of each:\n", programs);
+    for (enum finding bound = RESIDENT; bound <= WORK; bound++)
+        printf("  %-16s %3.0f%%\n", names[bound], 100 * closest[bound]);
+    return 0;
+}
