@@ -37,6 +37,17 @@ pauses)
     "$spanlab" bench -a go1.15 -o "$out" -t 1,2 --runs 6 --seconds 4 --warm-up 1.5 --latency-runs 0 \
         --workload=gc-alloc-kib:live={16M,160M} "$@"
     ;;
+longest-call)
+    mkdir -p "$out"
+    cc -O2 -D_GNU_SOURCE -o "$root/build/pause" "$root/results/programs/pause.c"
+    for allocator in fast go1.15; do
+        for peak in {1,10}" "{"64 16","1024 64","8192 2"}; do
+            echo "$allocator: pause $peak"
+            # shellcheck disable=SC2086
+            "$spanlab" run -a $allocator "$root/build/pause" $peak
+        done
+    done | tee "$out/output.txt"
+    ;;
 validation)
     cells=(--allocator=go1.15,central={mutex,spanset,spanset-lockfree,stack,sharded} -t 1,2
         --workload={central,alloc-kib,producer-consumer,threadtest,gc-alloc-kib})

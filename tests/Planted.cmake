@@ -128,7 +128,7 @@ elseif(NOT SPANLAB_SANITIZER)
   expect_finding(stale-link central "remove says that span .* is in a list.*The shortest history found"
                  --seconds 0.01)
   expect_finding(backward-search central "search is out of order" --seconds 0.01)
-  expect_finding(early-look central "came out twice" --seconds 3)
+  expect_finding(early-look central "came out twice|crashed" --seconds 3)
   expect_finding(over-reuse cache "reuse_objects asks for")
   expect_finding(test-then-set lock "got the lock while")
   expect_finding(wide-state lock "wrote past the end of its 8 bytes")

@@ -19,8 +19,8 @@
  * retired, and their thread asks for maintain(), which pools them once it finds that a grace period
  * has passed. It never waits. So garbage is bounded while all threads run. A thread that stalls in
  * a read section or in maintain() stops nobody, but until it goes on, pushes take fresh memory: 8
- * bytes each. Pools are popped only inside read sections and
- * filled only after grace periods, which rules out ABA.
+ * bytes each. Pools are popped only inside read sections and filled only after grace periods, which
+ * rules out ABA.
  */
 #include <spanlab/bits.h>
 #include <spanlab/central.h>

@@ -101,7 +101,10 @@ struct sl_cache_ops {
     const struct sl_parameter *parameters; /* optional */
     size_t bytes;                          /* of state, up to SL_MOST_CACHE_STATE_BYTES */
 
-    /* Optional; without it, SL_REUSE_FIRST. Asked when a thread starts, and before each refill. */
+    /*
+     * Optional; without it, SL_REUSE_FIRST. Asked when a thread starts, and before each refill.
+     * With check=on, the answer is always taken to be SL_REUSE_FIRST.
+     */
     enum sl_reuse (*reuse)(const struct sl_cache_view *cache, const struct sl_bin_view *bin);
     /* malloc found nothing to pop. */
     struct sl_refill (*refill)(const struct sl_cache_view *cache, const struct sl_bin_view *bin);
