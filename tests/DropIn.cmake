@@ -47,7 +47,7 @@ function(contract_tests allocator missed)
   foreach(row fork late-destructors early-calls dlopen alignment impossible-sizes growing-buffer
           errno address-limit many-holes peak trim sleeping-owner size-shift idle-threads
           sleeping-pool large-calloc sandbox priorities huge-free sparse-blocks large-realloc cache-sets
-          statistics options other-names empty-addresses seccomp cancel atfork own-rcu)
+          sparse-mixtures idle-ends statistics options other-names empty-addresses seccomp cancel atfork own-rcu)
     if(NOT row IN_LIST missed)
       spanlab_test(contract.${row}.${allocator} ${on} ${row} ${ARGN})
     endif()

@@ -119,8 +119,8 @@ if(SPANLAB_SANITIZER STREQUAL "thread")
     expect_finding(${name} central "ThreadSanitizer made a report")
   endforeach()
   expect_finding(no-lock page-heap "ThreadSanitizer made a report")
-  # As in `races`: after its race, the broken treap may hang or crash, which would be the finding.
-  set_tests_properties(planted.no-lock PROPERTIES ENVIRONMENT TSAN_OPTIONS=halt_on_error=1)
+  # As in `races`: after its race, a broken structure may hang or crash, which would be the finding.
+  set_tests_properties(planted.no-lock planted.unlocked-move PROPERTIES ENVIRONMENT TSAN_OPTIONS=halt_on_error=1)
 elseif(NOT SPANLAB_SANITIZER)
   foreach(name no-grace-period aba early-recycling short-spine)
     expect_finding(${name} central "lost|twice|wrong list|FIFO|LIFO|never empty|hung|crashed")

@@ -1,7 +1,7 @@
 /*
- * A limit on the work of one call, in nanoseconds. Work is charged by the estimates below and not
- * by a clock, so a run repeats exactly. They were measured on a virtual machine with slow system
- * calls, and so are mostly too high elsewhere.
+ * A limit on the work of one call, in nanoseconds. Work is charged by the estimates below, which
+ * were measured on a virtual machine with slow system calls. Releasing pages is timed too, since
+ * its cost varies tenfold with the size of the kernel's pages and with the machine.
  */
 #ifndef CORE_BASE_BUDGET_H
 #define CORE_BASE_BUDGET_H
@@ -11,7 +11,7 @@
 
 enum {
     SL_SYSTEM_CALL_NS = 6000,
-    SL_RELEASED_PAGE_NS = 200, /* beyond the system call */
+    SL_RELEASED_PAGE_NS = 200, /* at least, beyond the system call */
     SL_SPAN_NS = 400,   /* a call to a central or a page heap, and a miss on the descriptor */
     SL_OBJECT_NS = 100, /* a free into a span that no cache line is at hand for */
     SL_LOOK_NS = 20,    /* at a bin, a central or a shard that needs nothing */

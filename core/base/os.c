@@ -115,7 +115,7 @@ bool sl_os_move(void *target, void *source, size_t bytes)
 {
     KEEP_ERRNO;
     /*
-     * The move would unlock all of the source's mapping, and locked pages cannot be dropped. A
+     * The drop fails under mlockall(), where a move could unlock all of the source's mapping. A
      * sanitizer would not see the move.
      */
     if (SL_SANITIZED || !sl_os_drop(target, bytes))

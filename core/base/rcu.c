@@ -70,6 +70,12 @@ void urcu_bp_register(void)
     abort();
 }
 
+/* liburcu declares its counters as plain words. */
+static _Atomic unsigned long *as_atomic(unsigned long *counter)
+{
+    return (_Atomic unsigned long *)counter;
+}
+
 static uint32_t epoch_of(unsigned long counter)
 {
     return (uint32_t)(counter / URCU_BP_GP_CTR_PHASE);
@@ -116,7 +122,7 @@ static bool has_old_readers(unsigned long counter)
     if (sl_load(&guests[(epoch_of(counter) + 1) % 2], acquire) != 0)
         return true;
     for (uint32_t index = sl_load(&records_ever_taken, relaxed); index-- > 0;) {
-        unsigned long seen = __atomic_load_n(&records[index].ctr, __ATOMIC_ACQUIRE);
+        unsigned long seen = sl_load(as_atomic(&records[index].ctr), acquire);
         if ((seen & URCU_BP_GP_CTR_NEST_MASK) && ((seen ^ counter) & URCU_BP_GP_CTR_PHASE))
             return true;
     }
@@ -131,8 +137,7 @@ static bool advance(unsigned long counter)
     if (has_old_readers(counter))
         return false;
     /* Release: hands what the scan acquired on to sl_rcu_poll(). */
-    __atomic_compare_exchange_n(&urcu_bp_gp.ctr, &counter, counter + URCU_BP_GP_CTR_PHASE, false,
-                                __ATOMIC_SEQ_CST, __ATOMIC_RELAXED);
+    sl_cas(as_atomic(&urcu_bp_gp.ctr), &counter, counter + URCU_BP_GP_CTR_PHASE, seq_cst, relaxed);
     return true;
 }
 
@@ -147,7 +152,7 @@ bool sl_rcu_poll(uint32_t ticket)
 {
     for (;;) {
         /* Acquire: pairs with advance(). */
-        unsigned long counter = __atomic_load_n(&urcu_bp_gp.ctr, __ATOMIC_ACQUIRE);
+        unsigned long counter = sl_load(as_atomic(&urcu_bp_gp.ctr), acquire);
         /* Epochs wrap, and no ticket is ever further ahead than this. */
         if (ticket - epoch_of(counter) - 1 >= ADVANCES)
             return true;

@@ -152,11 +152,27 @@ static bool could_commit(const struct sl_arenas *arenas, uint64_t pages)
     return trial != NULL;
 }
 
+/*
+ * A sanitizer or a small address space may rule out the first hint. The kernel's own choices run
+ * downwards, so far below the one that it offers there is room to grow both ways.
+ */
+static uint64_t second_hint(const struct sl_arenas *arenas, uint64_t offered)
+{
+    uint64_t distance = sl_max(arenas->most_pages, LEAST_SPARSE_BYTES >> SL_PAGE_SHIFT) +
+                        arenas->top_page % (LEAST_SPARSE_BYTES >> SL_PAGE_SHIFT);
+    return (offered - sl_min(distance, offered / 2)) & -SL_ARENA_PAGES;
+}
+
 /* Maps at the hint, or else wherever the kernel likes, aligned for huge pages. */
-static bool map_somewhere(uint64_t hint, bool exactly, struct sl_run *run)
+static bool map_somewhere(struct sl_arenas *arenas, uint64_t hint, bool exactly, struct sl_run *run)
 {
     size_t bytes = run->pages << SL_PAGE_SHIFT;
     void *address = sl_os_map(sl_page_address(hint), bytes, SL_MAP_ADDRESSES);
+    if (address && address != sl_page_address(hint) && arenas->mapped_pages == 0) {
+        sl_os_unmap(address, bytes);
+        hint = second_hint(arenas, sl_page_of(address));
+        address = sl_os_map(sl_page_address(hint), bytes, SL_MAP_ADDRESSES);
+    }
     if (address && address != sl_page_address(hint)) {
         sl_os_unmap(address, bytes);
         address = exactly ? NULL : sl_os_map_aligned(bytes, SL_HUGE_PAGE_BYTES, SL_MAP_ADDRESSES);
@@ -175,7 +191,7 @@ static bool map_sparse(struct sl_arenas *arenas, struct sl_meta *meta, struct sl
     uint32_t count = 0;
     bool found = false;
     for (uint64_t hint = run->first;
-         !found && count < (exactly ? 1 : TRIES) && map_somewhere(hint, exactly, run);) {
+         !found && count < (exactly ? 1 : TRIES) && map_somewhere(arenas, hint, exactly, run);) {
         found = has_free_indices(arenas, *run);
         if (!found)
             refused[count++] = *run;
@@ -250,9 +266,11 @@ bool sl_arenas_map(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_thr
     }
     if (!mapped)
         return false;
-    if (place == SL_MAP_BELOW)
+    /* Both ends follow the first mapping, wherever it went. */
+    bool is_first = arenas->mapped_pages == 0 && !arenas->linear_spans;
+    if (is_first || place == SL_MAP_BELOW)
         arenas->bottom_page = run->first;
-    else
+    if (is_first || place != SL_MAP_BELOW)
         arenas->top_page = run->first + run->pages;
     arenas->mapped_pages += run->pages;
     return true;

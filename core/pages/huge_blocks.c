@@ -15,8 +15,8 @@ void sl_huge_blocks_note_alloc(struct sl_page_tier *tier, uint64_t pages)
     uint64_t freed_pages = sl_load(&reuse->freed_pages, relaxed);
     if (sl_os_coarse_ms() - sl_load(&reuse->freed_at_ms, relaxed) > tier->config->idle_ms)
         sl_store(&reuse->reused_pages, 0, relaxed);
-    /* A block that is much longer than the last one is growth, and no reuse. */
-    else if (pages <= freed_pages + freed_pages / 4 &&
+    /* A block that is much longer or shorter than the last one is no reuse of its size. */
+    else if (pages <= freed_pages + freed_pages / 4 && pages >= freed_pages / 2 &&
              pages > sl_load(&reuse->reused_pages, relaxed))
         sl_store(&reuse->reused_pages, pages, relaxed);
 }
@@ -30,8 +30,9 @@ static bool goes_at_once(struct sl_page_tier *tier, struct sl_page_shard *shard,
     struct sl_huge_reuse *reuse = &tier->huge_reuse;
     sl_store(&reuse->freed_pages, pages, relaxed);
     sl_store(&reuse->freed_at_ms, sl_os_coarse_ms(), relaxed);
-    return (chosen_pages || pages > 2 * sl_load(&reuse->reused_pages, relaxed)) &&
-           sl_shard_idle_pages(tier, shard) + pages > sl_load(&tier->kept_pages, relaxed);
+    return chosen_pages ||
+           (pages > 2 * sl_load(&reuse->reused_pages, relaxed) &&
+            sl_shard_idle_pages(tier, shard) + pages > sl_load(&tier->kept_pages, relaxed));
 }
 
 void sl_huge_blocks_free(struct sl_page_local *local, struct sl_page_shard *shard,

@@ -6,9 +6,10 @@
 
 /* Credit, in pages: what a huge page takes, and the most that many small spans add up to. */
 enum { LEAST_CREDIT = SL_FRAME_PAGES / 4, MOST_SUMMED_CREDIT = 2 * SL_FRAME_PAGES };
-/* New pages for each sample. Sampling a sparse block costs page faults, so it is then done rarely.
- */
+/* New pages for each sample. It costs page faults in a sparse block, and is then rare. */
 enum { SAMPLED_PAGES = SL_FRAME_PAGES / 4, SAMPLED_PAGES_IF_SPARSE = 4 * SL_FRAME_PAGES };
+/* So that dense memory between two such samples must outweigh the sparse. */
+enum { MOST_DEBT = SAMPLED_PAGES_IF_SPARSE };
 enum { PLACES = 5, PLACE_BYTES = 4096 };
 /* Each stretch of frames with huge pages is a mapping of the kernel's, so an arena has few. */
 enum { MOST_STRETCHES = 2 };
@@ -18,13 +19,24 @@ static uint64_t new_pages(const struct sl_grant *grant)
     return grant->run.pages - grant->idle.pages;
 }
 
+static int64_t lower(int64_t first, int64_t second)
+{
+    return first < second ? first : second;
+}
+
+static int64_t higher(int64_t first, int64_t second)
+{
+    return first > second ? first : second;
+}
+
 static void change_credit(struct sl_page_shard *shard, uint64_t pages, bool dense)
 {
-    uint64_t before = sl_load(&shard->huge_page_credit, relaxed);
-    uint64_t summed = sl_min(before, MOST_SUMMED_CREDIT);
-    uint64_t after = dense
-                         ? sl_max(sl_max(before, pages), sl_min(summed + pages, MOST_SUMMED_CREDIT))
-                         : summed - sl_min(summed, pages);
+    int64_t before = sl_load(&shard->huge_page_credit, relaxed);
+    int64_t change = (int64_t)pages;
+    int64_t after = lower(before, MOST_SUMMED_CREDIT) + (dense ? change : -change);
+    if (dense && before >= 0)
+        after = higher(higher(before, change), lower(after, MOST_SUMMED_CREDIT));
+    after = higher(after, -MOST_DEBT);
     if (after != before)
         sl_store(&shard->huge_page_credit, after, relaxed);
 }
@@ -93,12 +105,16 @@ static void advise(uint64_t arena, uint32_t frames, bool wanted)
     }
 }
 
-void sl_huge_pages_offer(struct sl_page_local *local, const struct sl_grant *grant)
+void sl_huge_pages_offer(struct sl_page_local *local, const struct sl_grant *grant,
+                         uint64_t alignment)
 {
     struct sl_page_tier *tier = local->tier;
     uint64_t pages = grant->run.pages;
     /* A long run may have released pages between its idle ones. */
     if (!tier->config->huge_pages || (new_pages(grant) == 0 && pages < SL_FRAME_PAGES))
+        return;
+    /* Nothing may ever fill the gaps between aligned runs. */
+    if (sl_round_up(pages, alignment) > pages + pages / 2)
         return;
     if (local->unsampled_pages >= (local->was_sparse ? SAMPLED_PAGES_IF_SPARSE : SAMPLED_PAGES))
         sl_huge_pages_sample(local);
@@ -106,8 +122,8 @@ void sl_huge_pages_offer(struct sl_page_local *local, const struct sl_grant *gra
     /* The frames that begin in the run. Their other pages follow, under first fit. */
     uint64_t first = sl_round_up(grant->run.first, SL_FRAME_PAGES);
     struct sl_run entered = {first, sl_run_end(grant->run) - sl_min(first, sl_run_end(grant->run))};
-    uint64_t credit = sl_load(&local->shard->huge_page_credit, relaxed);
-    if (credit < LEAST_CREDIT || pages > 2 * credit + SL_FRAME_PAGES ||
+    int64_t credit = sl_load(&local->shard->huge_page_credit, relaxed);
+    if (credit < LEAST_CREDIT || pages > 2 * (uint64_t)credit + SL_FRAME_PAGES ||
         tier->arenas.step_pages < SL_FRAME_PAGES)
         return;
     SL_EACH_ARENA (arena, entered) {

@@ -10,8 +10,9 @@
 
 #include "core/pages/tier.h"
 
-/* The thread has these pages, and has not touched them yet. */
-void sl_huge_pages_offer(struct sl_page_local *local, const struct sl_grant *grant);
+/* The thread has these pages, and has not touched them yet. `alignment` is in pages. */
+void sl_huge_pages_offer(struct sl_page_local *local, const struct sl_grant *grant,
+                         uint64_t alignment);
 
 /* The pages are for objects so small that using them touches most pages. */
 void sl_huge_pages_count_dense(struct sl_page_local *local, const struct sl_grant *grant);

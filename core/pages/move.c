@@ -6,21 +6,31 @@
 
 enum { PIECE_BYTES = 4096 };
 
-static bool is_dirty(const char *start, size_t bytes, struct sl_run dirty)
-{
-    return dirty.pages > 0 && sl_page_of(start) < sl_run_end(dirty) &&
-           sl_page_of(start + bytes - 1) >= dirty.first;
-}
-
 /* Reading a page that was never written makes nothing resident. */
-static void copy_all_but_zeros(char *target, const char *source, size_t bytes, struct sl_run dirty)
+static bool is_zero(const char *start, size_t bytes)
 {
     static const char zeros[PIECE_BYTES];
+    return memcmp(start, zeros, bytes) == 0;
+}
+
+/* The dirty run may have released pages inside it, and idle pages that were never written. */
+static bool holds_data(const char *start, size_t bytes, struct sl_run dirty)
+{
+    return dirty.pages > 0 && sl_page_of(start) < sl_run_end(dirty) &&
+           sl_page_of(start + bytes - 1) >= dirty.first && !is_zero(start, bytes);
+}
+
+static size_t piece_at(const char *start, size_t bytes_left, size_t piece_bytes)
+{
+    return sl_min(bytes_left, piece_bytes - (uintptr_t)start % piece_bytes);
+}
+
+static void copy_all_but_zeros(char *target, const char *source, size_t bytes, struct sl_run dirty)
+{
     for (size_t done = 0, piece = 0; done < bytes; done += piece) {
-        const char *from = source + done;
-        piece = sl_min(bytes - done, PIECE_BYTES - (uintptr_t)(target + done) % PIECE_BYTES);
-        if (is_dirty(target + done, piece, dirty) || memcmp(from, zeros, piece) != 0)
-            memcpy(target + done, from, piece);
+        piece = piece_at(target + done, bytes - done, PIECE_BYTES);
+        if (!is_zero(source + done, piece) || holds_data(target + done, piece, dirty))
+            memcpy(target + done, source + done, piece);
     }
 }
 
@@ -37,18 +47,23 @@ static bool move_frame(struct sl_page_tier *tier, char *target, char *source)
 void sl_pages_move(struct sl_page_tier *tier, char *target, char *source, size_t bytes,
                    struct sl_run dirty)
 {
-    /* Resident pages at the target are better used than thrown away. */
-    if (dirty.pages << SL_PAGE_SHIFT > bytes / 2) {
-        memcpy(target, source, bytes);
-        return;
-    }
     bool may_move = bytes >> SL_PAGE_SHIFT >= SL_LEAST_MOVED_PAGES &&
                     ((uintptr_t)target - (uintptr_t)source) % SL_HUGE_PAGE_BYTES == 0;
     for (size_t done = 0, piece = 0; done < bytes; done += piece) {
-        piece = sl_min(bytes - done,
-                       SL_HUGE_PAGE_BYTES - (uintptr_t)(target + done) % SL_HUGE_PAGE_BYTES);
+        piece = piece_at(target + done, bytes - done, SL_HUGE_PAGE_BYTES);
+        /* Resident pages at the target are better used than thrown away. */
         if (!may_move || piece < SL_HUGE_PAGE_BYTES ||
+            holds_data(target + done + piece / 2, PIECE_BYTES, dirty) ||
             !move_frame(tier, target + done, source + done))
             copy_all_but_zeros(target + done, source + done, piece, dirty);
+    }
+}
+
+void sl_pages_clear(char *start, size_t bytes)
+{
+    for (size_t done = 0, piece = 0; done < bytes; done += piece) {
+        piece = piece_at(start + done, bytes - done, PIECE_BYTES);
+        if (!is_zero(start + done, piece))
+            memset(start + done, 0, piece);
     }
 }

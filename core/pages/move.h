@@ -1,4 +1,4 @@
-/* Moving a large block's contents without making more memory resident. It needs no gate. */
+/* Moving or clearing a large block without making more memory resident. It needs no gate. */
 #ifndef CORE_PAGES_MOVE_H
 #define CORE_PAGES_MOVE_H
 
@@ -9,9 +9,10 @@
 
 /*
  * As memcpy(), after which the source's contents are undefined. All of the target outside `dirty`
- * is zero. Where it is, whole frames change places if they can, and zeros are not copied.
+ * is zero. Whole frames change places if they can, and no zeros are written over zeros.
  */
 void sl_pages_move(struct sl_page_tier *tier, char *target, char *source, size_t bytes,
                    struct sl_run dirty);
+void sl_pages_clear(char *start, size_t bytes);
 
 #endif

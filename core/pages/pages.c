@@ -163,13 +163,13 @@ static void release_for_growth(struct sl_page_local *local, struct sl_page_shard
 
 /* Makes the pages usable, or gives them back. */
 static bool prepare(struct sl_page_local *local, struct sl_page_shard *shard,
-                    const struct sl_grant *grant)
+                    const struct sl_grant *grant, uint64_t alignment)
 {
     if (!sl_commit(local->tier, grant->run)) {
         sl_grant_undo(local->tier, shard, local->thread, *grant);
         return false;
     }
-    sl_huge_pages_offer(local, grant);
+    sl_huge_pages_offer(local, grant, alignment);
     return true;
 }
 
@@ -177,7 +177,7 @@ struct sl_page_shard *sl_pages_alloc(struct sl_page_local *local, uint64_t pages
                                      uint64_t alignment, struct sl_grant *grant)
 {
     struct sl_page_shard *shard = find_pages(&(struct request){local, pages, alignment, grant});
-    if (!shard || !prepare(local, shard, grant))
+    if (!shard || !prepare(local, shard, grant, alignment))
         return NULL;
     if (sl_load(&shard->grown_pages, relaxed) > 0)
         release_for_growth(local, shard, pages);
@@ -199,7 +199,7 @@ bool sl_pages_claim(struct sl_page_local *local, struct sl_page_shard *shard, st
             return false;
     }
     sl_shard_update_least_idle(local->tier, shard);
-    return prepare(local, shard, grant);
+    return prepare(local, shard, grant, 1);
 }
 
 void sl_pages_free(struct sl_page_local *local, struct sl_page_shard *shard, struct sl_run run)

@@ -8,7 +8,7 @@
 
 #include <spanlab/bits.h>
 
-#define STEP_PAGES ((4 * SL_MIB) >> SL_PAGE_SHIFT)
+#define STEP_PAGES ((2 * SL_MIB) >> SL_PAGE_SHIFT)
 /* Runs that the kernel refuses, such as locked pages, and that one pass steps over. */
 enum { MOST_REFUSED = 32 };
 
@@ -40,9 +40,11 @@ void sl_last_try_end(struct sl_page_tier *tier)
     sl_fetch_sub(&tier->last_tries, 1, relaxed);
 }
 
-bool sl_release_bytes(struct sl_page_local *local, void *address, size_t bytes, bool recorded)
+bool sl_release_bytes(struct sl_page_local *local, void *address, size_t bytes, bool recorded,
+                      struct sl_budget *budget)
 {
     struct sl_page_tier *tier = local->tier;
+    uint64_t start_ns = sl_os_now_ns();
     bool lazily = tier->config->release == SL_RELEASE_FREE;
     sl_huge_pages_decline(tier,
                           (struct sl_run){sl_page_of(address), sl_max(bytes >> SL_PAGE_SHIFT, 1)});
@@ -50,6 +52,11 @@ bool sl_release_bytes(struct sl_page_local *local, void *address, size_t bytes, 
     if (released && recorded && (lazily || !sl_os_dropping_works()))
         sl_store(&tier->released_may_be_dirty, true, relaxed);
     sl_count(&local->release_calls, 1);
+    /* A second system call checks that the first one works. Refusals have their own limit. */
+    uint64_t least_ns = (recorded ? 2 : 1) * (uint64_t)SL_SYSTEM_CALL_NS +
+                        (bytes >> SL_PAGE_SHIFT) * SL_RELEASED_PAGE_NS;
+    if (released || !recorded)
+        sl_budget_spend(budget, sl_max(least_ns, sl_os_now_ns() - start_ns));
     return released;
 }
 
@@ -78,7 +85,8 @@ bool sl_release_and_free(struct sl_page_local *local, struct sl_page_shard *shar
                          struct sl_run run)
 {
     sl_huge_pages_sample(local);
-    if (!sl_release_bytes(local, sl_page_address(run.first), run.pages << SL_PAGE_SHIFT, true))
+    if (!sl_release_bytes(local, sl_page_address(run.first), run.pages << SL_PAGE_SHIFT, true,
+                          SL_UNLIMITED))
         return false;
     SL_POISON(sl_page_address(run.first), run.pages << SL_PAGE_SHIFT);
     sl_page_heap_call(local)->free(shard->page_heap, local->thread, run, true);
@@ -106,13 +114,10 @@ uint64_t sl_release_idle(struct sl_page_local *local, struct sl_page_shard *shar
            ops->take_idle(shard->page_heap, local->thread, sl_min(most_pages - pages, STEP_PAGES),
                           (uint32_t)tier->arenas.granule_pages, &run)) {
         sl_count(&local->page_heap_calls, 2);
-        if (sl_release_bytes(local, sl_page_address(run.first), run.pages << SL_PAGE_SHIFT, true)) {
+        if (sl_release_bytes(local, sl_page_address(run.first), run.pages << SL_PAGE_SHIFT, true,
+                             budget)) {
             ops->free(shard->page_heap, local->thread, run, true);
             pages += run.pages;
-            /* The second system call checks that the first one works. Refusals have their own
-             * limit. */
-            sl_budget_spend(budget,
-                            2 * (uint64_t)SL_SYSTEM_CALL_NS + run.pages * SL_RELEASED_PAGE_NS);
             decommit_around(local, shard, run, budget);
         } else {
             refused[refusals++] = run;

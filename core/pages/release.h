@@ -17,7 +17,8 @@ uint64_t sl_release_idle(struct sl_page_local *local, struct sl_page_shard *shar
 bool sl_release_and_free(struct sl_page_local *local, struct sl_page_shard *shard,
                          struct sl_run run);
 /* Releases whole kernel pages that the caller holds. `recorded`: the page heap will know of it. */
-bool sl_release_bytes(struct sl_page_local *local, void *address, size_t bytes, bool recorded);
+bool sl_release_bytes(struct sl_page_local *local, void *address, size_t bytes, bool recorded,
+                      struct sl_budget *budget);
 
 /* What mallopt() sets. Both are relaxed: they guard nothing. */
 

@@ -30,8 +30,8 @@ struct sl_page_shard {
     _Atomic(struct sl_page_shard *) used_by;
     /* A thief found no run this long here, and nothing was freed since. Or 0. A hint too. */
     _Atomic uint64_t lacks_pages;
-    _Atomic uint64_t grown_pages;      /* for which release-on-grow has yet to release; a hint */
-    _Atomic uint64_t huge_page_credit; /* see huge_pages.h */
+    _Atomic uint64_t grown_pages;     /* for which release-on-grow has yet to release; a hint */
+    _Atomic int64_t huge_page_credit; /* see huge_pages.h */
 
     /* The fewest idle pages since the scavenger reset it. A lost update only mistimes a release. */
     _Alignas(SL_CACHE_LINE) _Atomic uint64_t least_idle_pages;

@@ -3,8 +3,8 @@
 #include "core/pages/release.h"
 
 enum { POLLING_PERIODS = 4, LONGEST_STRIDE = 32, RARE_MS = 16 };
-/* The first two checks after a pause have such a stride. */
-enum { RARE_STRIDE = 3 };
+/* The first three checks after a pause have such a stride. A malloc and a free make that many. */
+enum { RARE_STRIDE = 7 };
 enum { SHORT_SLICE_NS = 400000, LONG_SLICE_NS = 1300000 };
 /* Slices come one for each millisecond, and the clock may tick by ten at once. */
 enum { MOST_SAVED_SLICES = 10 };

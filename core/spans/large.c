@@ -10,7 +10,7 @@
 
 #include <string.h>
 
-/* From here up, pages that may never have been touched are dropped rather than written. */
+/* From here up, pages are dropped rather than read and cleared. */
 #define DISCARD_BYTES (32 * SL_MIB)
 
 static void count_block(struct sl_span_local *local, const struct sl_span *span, int64_t sign)
@@ -139,5 +139,5 @@ void sl_large_zero(struct sl_run dirty)
             bytes = head;
         }
     }
-    memset(start, 0, bytes);
+    sl_pages_clear(start, bytes);
 }

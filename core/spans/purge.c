@@ -19,9 +19,7 @@ static size_t release_objects(struct sl_span_local *local, const struct sl_span 
     to -= to % page_bytes;
     if (from >= to)
         return 0;
-    sl_budget_spend(budget,
-                    SL_SYSTEM_CALL_NS + ((to - from) >> SL_PAGE_SHIFT) * SL_RELEASED_PAGE_NS);
-    return sl_release_bytes(local->pages, span->start + (from - start), to - from, false)
+    return sl_release_bytes(local->pages, span->start + (from - start), to - from, false, budget)
                ? to - from
                : 0;
 }

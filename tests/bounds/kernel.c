@@ -8,7 +8,7 @@
 
 enum { PAGE = 4096, FRAME_PAGES = SL_HUGE_PAGE_BYTES / PAGE, MOST_MAPPINGS = 4096 };
 /* The prices of a slow virtual machine. */
-enum { CALL_NS = 6000, DROPPED_PAGE_NS = 100 };
+enum { CALL_NS = 6000, DROPPED_PAGE_NS = 400 };
 
 /* Fixed addresses, so that a program repeats exactly. The heap's hints fall into the second part.
  */
@@ -374,6 +374,12 @@ void sl_os_read_file(const char *path, char *text, size_t capacity)
 uint64_t sl_os_coarse_ms(void)
 {
     return kernel.now_ms;
+}
+
+/* Right within one call, which is all that the allocator times. */
+uint64_t sl_os_now_ns(void)
+{
+    return kernel.work_ns;
 }
 
 void sl_os_write(int descriptor, const char *text)

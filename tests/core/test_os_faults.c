@@ -164,10 +164,11 @@ static void a_refused_request_keeps_no_addresses(void **state)
 }
 
 static struct sl_heap *watched_heap;
+static size_t most_bytes;
 
 static void *allocate_everywhere(void *unused)
 {
-    for (size_t bytes = 8; bytes < 300 * SL_MIB; bytes *= 4)
+    for (size_t bytes = 8; bytes < most_bytes; bytes *= 4)
         sl_free(watched_heap, sl_alloc(watched_heap, bytes));
     return unused;
 }
@@ -185,10 +186,13 @@ static void no_lock_is_held_across_a_release(void **state)
     watched_heap = sl_heap_create(*state, NULL);
     void *block = sl_alloc(watched_heap, 12 * SL_MIB);
     void *huge = sl_alloc(watched_heap, 900 * SL_MIB);
+    most_bytes = 300 * SL_MIB;
     fake_os.on_madvise = use_heap_during_madvise;
     sl_free(watched_heap, huge);
     assert_null(fake_os.on_madvise);
     sl_free(watched_heap, block);
+    /* A huge block would take the idle pages, and release them before the trim does. */
+    most_bytes = 12 * SL_MIB;
     fake_os.on_madvise = use_heap_during_madvise;
     fake_os.lazy_releases = 0;
     assert_true(sl_heap_trim(watched_heap) >= 12 * SL_MIB);

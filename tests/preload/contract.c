@@ -145,6 +145,8 @@ int main(int count, char **arguments)
         {"sleeping-pool", row_sleeping_pool},
         {"huge-free", row_huge_free},
         {"sparse-blocks", row_sparse_blocks},
+        {"sparse-mixtures", row_sparse_mixtures},
+        {"idle-ends", row_idle_ends},
         {"huge-pages-always", row_huge_pages_always},
         {"large-realloc", row_large_realloc},
         {"cache-sets", row_cache_sets},

@@ -41,6 +41,8 @@ void row_priorities(void);
 /* rows_large.c */
 void row_huge_free(void);
 void row_sparse_blocks(void);
+void row_sparse_mixtures(void);
+void row_idle_ends(void);
 void row_huge_pages_always(void);
 void row_large_realloc(void);
 void row_cache_sets(void);

@@ -69,6 +69,8 @@ void row_options(void)
     size_t before = rss_bytes();
     REQUIRE(mallopt(M_MMAP_THRESHOLD, 4 * SL_MIB) == 1);
     for (int turn = 0; turn < 3; turn++) {
+        /* As in glibc, the other threshold does not keep such a block. */
+        REQUIRE(turn < 2 || mallopt(M_TRIM_THRESHOLD, 512 * SL_MIB) == 1);
         fill_table(&block, 1, 8 * SL_MIB);
         free(block);
         REQUIRE_AT_MOST(rss_bytes(), before + 3 * SL_MIB);

@@ -16,6 +16,10 @@ void row_huge_free(void)
         free(written(mib * SL_MIB));
         REQUIRE_AT_MOST(rss_bytes(), before + 4 * SL_MIB);
     }
+    /* Nor does a much shorter one. */
+    free(written(40 * SL_MIB));
+    REQUIRE_AT_MOST(rss_bytes(), before + 4 * SL_MIB);
+    free(written(180 * SL_MIB));
     free(written(180 * SL_MIB));
     REQUIRE_AT_MOST(before + 176 * SL_MIB, rss_bytes());
 }
@@ -36,6 +40,49 @@ void row_sparse_blocks(void)
         /* glibc has 16 KiB resident for each, with its header. */
         REQUIRE_AT_MOST(rss_bytes(), before + count * 2 * 16 * SL_KIB + 4 * SL_MIB);
     }
+}
+
+void row_sparse_mixtures(void)
+{
+    enum { ROUNDS = 100, OBJECTS = 512 };
+    size_t before = rss_bytes();
+    for (size_t alignment = 64 * SL_KIB; alignment <= 2 * SL_MIB; alignment *= 32) {
+        for (size_t index = 0; index < 256 * SL_MIB / alignment; index++) {
+            void *block = aligned_alloc(alignment, alignment / 32);
+            REQUIRE(block);
+            memset(block, 1, alignment / 32);
+        }
+    }
+    REQUIRE_AT_MOST(rss_bytes(), before + 40 * SL_MIB);
+
+    before = rss_bytes();
+    for (size_t round = 0; round < ROUNDS; round++) {
+        fill_table(new_table(OBJECTS), OBJECTS, SL_KIB);
+        char *buffer = malloc(2 * SL_MIB);
+        REQUIRE(buffer);
+        *buffer = 1;
+    }
+    REQUIRE_AT_MOST(rss_bytes(), before + 2 * SL_KIB * ROUNDS * OBJECTS);
+}
+
+/* Frees a run of so many bytes, which is idle at both ends, and released in between. */
+static void leave_idle_ends(size_t bytes)
+{
+    void *blocks[] = {malloc(5 * SL_MIB), malloc(bytes - 10 * SL_MIB), malloc(5 * SL_MIB)};
+    free_table(blocks, SL_COUNT_OF(blocks), 0);
+}
+
+void row_idle_ends(void)
+{
+    char *block = calloc(64 * SL_MIB, 1);
+    REQUIRE(block && malloc(5 * SL_MIB));
+    size_t before = rss_bytes();
+    leave_idle_ends(30 * SL_MIB);
+    REQUIRE(calloc(30 * SL_MIB, 1));
+    REQUIRE_AT_MOST(rss_bytes(), before + 4 * SL_MIB);
+    leave_idle_ends(100 * SL_MIB);
+    REQUIRE(realloc(block, 65 * SL_MIB));
+    REQUIRE_AT_MOST(rss_bytes(), before + 4 * SL_MIB);
 }
 
 static pthread_barrier_t barrier;

@@ -7,6 +7,7 @@
 #include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
+#include <time.h>
 #include <unistd.h>
 
 extern void *__libc_stack_end; // NOLINT(bugprone-reserved-identifier): exported by the loader
@@ -93,6 +94,14 @@ void *mmap(void *hint, size_t bytes, int protection, int flags, int descriptor, 
         syscall(SYS_munmap, mapping, before);
     syscall(SYS_munmap, mapping + before + bytes, slack - before);
     return mapping + before;
+}
+
+int clock_gettime(clockid_t clock, struct timespec *now)
+{
+    *now = (struct timespec){0};
+    return clock == CLOCK_MONOTONIC && fake_os.releases_in_no_time
+               ? 0
+               : (int)syscall(SYS_clock_gettime, (long)clock, now);
 }
 
 int munmap(void *address, size_t bytes)

@@ -1,7 +1,7 @@
 /*
- * A fake kernel. A program that links fake_os.c defines mmap, munmap, mprotect, madvise and
- * getpagesize itself, so the allocator's calls come here, from the static library and from the
- * shared one alike. With -Wl,--wrap=syscall, so does the static library's mbind.
+ * A fake kernel. A program that links fake_os.c defines mmap, munmap, mprotect, madvise,
+ * getpagesize and clock_gettime itself, so the allocator's calls come here, from the static library
+ * and from the shared one alike. With -Wl,--wrap=syscall, so does the static library's mbind.
  *
  * A last argument of --pages=16k or --pages=64k sets the page size, from the very start. With
  * --always, each mapping starts out as if transparent huge pages were set to `always`.
@@ -27,6 +27,8 @@ struct fake_os {
     _Atomic long misaligned;
     _Atomic long lazy_releases;
     _Atomic long made_huge; /* mappings, with --always */
+    /* CLOCK_MONOTONIC stands still, so a release takes no longer than the allocator's estimate. */
+    _Atomic bool releases_in_no_time;
     /* Optional. Called at the start of each madvise that releases memory. */
     void (*_Atomic on_madvise)(void);
 };
