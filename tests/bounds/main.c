@@ -42,10 +42,12 @@ static void report(struct failure failure)
     print_program(program);
 }
 
+static char crash_line[64];
+
 static void report_crash(int number)
 {
-    dprintf(STDOUT_FILENO, "FAILED with seed %" PRIu64 ": signal %d\n", seed, number);
-    _exit(1);
+    (void)number;
+    _exit(write(STDOUT_FILENO, crash_line, strlen(crash_line)) < 0 ? 2 : 1);
 }
 
 static void *nothing(void *unused)
@@ -65,6 +67,7 @@ int main(int count, char **arguments)
 
     double closest[FINDINGS] = {0};
     for (seed = first; seed < first + programs; seed++) {
+        snprintf(crash_line, sizeof crash_line, "FAILED with seed %" PRIu64 ": crashed\n", seed);
         struct program program = generate(seed);
         execute(&program, &judge);
         if (judge.finding != NOTHING) {

@@ -276,7 +276,13 @@ static void growth_releases_only_when_asked_to(void **state)
         void *wall = sl_alloc(heap, 8 * SL_MIB);
         sl_free(heap, hole);
         void *bigger = sl_alloc(heap, 32 * SL_MIB);
+        /* A call that runs out of time leaves the rest to the next, and does 2 MiB at least. */
+        void *later[5];
+        for (size_t index = 0; index < SL_COUNT_OF(later); index++)
+            later[index] = sl_alloc(heap, 13 * SL_MIB);
         assert_int_equal(stats_of(heap).idle_bytes, asked ? 0 : 12 * SL_MIB);
+        for (size_t index = 0; index < SL_COUNT_OF(later); index++)
+            sl_free(heap, later[index]);
         sl_free(heap, wall);
         sl_free(heap, bigger);
         close_heap(heap);

@@ -85,6 +85,7 @@ void row_options(void)
     REQUIRE_AT_MOST(rss_bytes(), before + 4 * SL_MIB);
 }
 
+// NOLINTNEXTLINE(bugprone-macro-parentheses): the arguments are parts of a type.
 #define CALL(type, name, parameters) ((type(*) parameters)dlsym(RTLD_DEFAULT, name))
 
 void row_other_names(void)

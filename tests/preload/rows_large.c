@@ -74,15 +74,16 @@ static void leave_idle_ends(size_t bytes)
 
 void row_idle_ends(void)
 {
-    char *block = calloc(64 * SL_MIB, 1);
-    REQUIRE(block && malloc(5 * SL_MIB));
+    void *blocks[] = {calloc(64 * SL_MIB, 1), malloc(5 * SL_MIB), NULL};
     size_t before = rss_bytes();
     leave_idle_ends(30 * SL_MIB);
-    REQUIRE(calloc(30 * SL_MIB, 1));
+    blocks[2] = calloc(30 * SL_MIB, 1);
     REQUIRE_AT_MOST(rss_bytes(), before + 4 * SL_MIB);
     leave_idle_ends(100 * SL_MIB);
-    REQUIRE(realloc(block, 65 * SL_MIB));
+    blocks[0] = realloc(blocks[0], 65 * SL_MIB);
     REQUIRE_AT_MOST(rss_bytes(), before + 4 * SL_MIB);
+    REQUIRE(blocks[0] && blocks[1] && blocks[2]);
+    free_table(blocks, SL_COUNT_OF(blocks), 0);
 }
 
 static pthread_barrier_t barrier;
