@@ -120,6 +120,7 @@ void *sl_bin_refill(struct sl_cache_local *local, uint32_t size_class)
             __builtin_prefetch(objects[index], 1);
     }
     add_saturating(&bin->view.refills, 1);
+    local->refills++;
     add_saturating(&bin->view.drawn, count);
     bin->view.overflows = 0;
     bin->view.used = true;

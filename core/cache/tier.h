@@ -50,6 +50,7 @@ struct sl_cache_local {
     struct sl_cache_view view;
     /* Spilled, less what was refilled since, and never negative. The scavenger resets it. */
     uint64_t net_freed_bytes;
+    uint64_t refills;         /* since the tier above reset it */
     uint32_t flushed_classes; /* by a flush that is not done yet */
 
     /* Freed large blocks: a list for each length, and a bit for each list that is not empty. */

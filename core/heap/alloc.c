@@ -12,8 +12,12 @@
 #include <errno.h>
 #include <string.h>
 
-/* Each time a thread has made this much more memory resident, its cache decays. */
+/*
+ * A cache decays each time its thread has made this much more memory resident, or has refilled so
+ * often. Without the second, bins that are no longer used could hold a policy's budget for ever.
+ */
 #define DECAY_PAGES ((1 * SL_MIB) >> SL_PAGE_SHIFT)
+enum { DECAY_REFILLS = 2048 };
 
 /* Afterwards any bin may have changed, since the scavenger flushes and glibc may allocate. */
 static void begin_slow_path(struct sl_cache *cache)
@@ -35,8 +39,8 @@ static void begin_allocation(struct sl_cache *cache)
 {
     begin_slow_path(cache);
     sl_cache_follow_thread(cache);
-    if (cache->pages.new_pages >= DECAY_PAGES) {
-        cache->pages.new_pages = 0;
+    if (cache->pages.new_pages >= DECAY_PAGES || cache->bins.refills >= DECAY_REFILLS) {
+        cache->pages.new_pages = cache->bins.refills = 0;
         sl_cache_local_decay(&cache->bins);
     }
 }

@@ -1,5 +1,6 @@
 /* The core does as a cache policy says. */
 #include "core/base/compiler.h"
+#include "core/heap/cache.h"
 #include "tests/support/testing.h"
 #include "variants/catalog/catalog.h"
 
@@ -147,6 +148,24 @@ static void the_parameters_of_tuned_bound_its_bins(void **state)
     }
 }
 
+static void a_bin_that_is_no_longer_used_gives_up_the_budget(void **state)
+{
+    (void)state;
+    static void *objects[2000];
+    open_heap("tuned.budget=65536", false);
+    /* No new memory is taken after this. */
+    sl_cache_free(cache, sl_cache_alloc(cache, 8 * SL_MIB));
+    for (size_t round = 0; round < 40; round++) {
+        for (size_t index = 0; index < SL_COUNT_OF(objects); index++)
+            objects[index] = sl_cache_alloc(cache, round == 0 ? BYTES / 2 : BYTES);
+        if (round == 39)
+            assert_in_range(cache->bins.bins[sl_class_of(cache->bins.classes, BYTES)].view.capacity,
+                            32, 2047);
+        for (size_t index = 0; index < SL_COUNT_OF(objects); index++)
+            sl_cache_free(cache, objects[index]);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -154,6 +173,7 @@ int main(void)
         cmocka_unit_test(a_span_is_held_as_long_as_the_policy_says),
         cmocka_unit_test(answers_out_of_range_are_clamped),
         cmocka_unit_test(the_parameters_of_tuned_bound_its_bins),
+        cmocka_unit_test(a_bin_that_is_no_longer_used_gives_up_the_budget),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

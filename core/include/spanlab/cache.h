@@ -113,7 +113,7 @@ struct sl_cache_ops {
                                    const struct sl_bin_view *bin);
     /*
      * Optional. Asked for each bin that has a capacity or a span, each time that the thread has
-     * made another MiB of memory resident.
+     * made another MiB of memory resident, or another 2,048 refills.
      */
     struct sl_decay (*decay)(const struct sl_cache_view *cache, const struct sl_bin_view *bin);
     /*
