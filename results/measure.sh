@@ -33,6 +33,10 @@ collectors)
     "$spanlab" bench -a go -a go1.15 -a boehm -o "$out" -t 1,2 --runs 6 --seconds 0.3 --latency-runs 0 \
         --workload=gc-{alloc-kib,trees,tiny,mutate,alloc-kib:live=160M} "$@"
     ;;
+go-pairs)
+    "$spanlab" bench -a go1.14 -a go1.15 -a go-mcentral -a go-spanset -o "$out" -w gc-alloc-kib \
+        -t 1,2 --runs 20 --seconds 1 --latency-runs 0 "$@"
+    ;;
 pauses)
     "$spanlab" bench -a go1.15 -o "$out" -t 1,2 --runs 6 --seconds 4 --warm-up 1.5 --latency-runs 0 \
         --workload=gc-alloc-kib:live={16M,160M} "$@"

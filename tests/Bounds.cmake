@@ -20,6 +20,8 @@ endfunction()
 
 bounds_program(bounds)
 spanlab_test(bounds.quick bounds 1000)
+# Under best fit, small spans keep the places of a growing block apart.
+spanlab_test(bounds.growing-block bounds 1 11019)
 
 # The generator with a fault planted in the core. To save time, it starts shortly before the first
 # seed that finds the fault.
@@ -35,7 +37,7 @@ read_source(core/spans/span.c)
 replace_in_source("span->pages = (uint32_t)pages;" "span->pages = (uint32_t)pages;
     SL_EACH_SPAN_SHARD (shard, local->tier)
         span->shard = shard->pages == span->source ? shard : span->shard;")
-replace_in_source("sl_hint_set(&shard->hints[size_class].has_spans);" "")
+replace_in_source("sl_hint_push(tier, &shard->hints[size_class]);" "")
 bounds_fault(dead-descriptors metadata 1100)
 
 # All shards map at one frontier, and none takes another's released pages.

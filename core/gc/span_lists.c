@@ -46,7 +46,7 @@ static void add(struct sl_gc_thread *thread, struct sl_span *span)
     if (span->size_class == 0)
         return;
     sl_count(&cache->spans.counts[span->size_class].pushes, 1);
-    sl_hint_set(&span->shard->hints[sl_span_class_of(span)].has_spans);
+    sl_hint_push(&thread->gc->heap->spans, &span->shard->hints[sl_span_class_of(span)]);
     cache->heap->config.central.push(central_of(thread, span), &cache->thread, FULL_OR_HELD,
                                      &span->link);
 }
@@ -57,7 +57,7 @@ static void give_back(struct sl_gc_thread *thread, struct sl_span *span, bool ha
     if (!has_free)
         return;
     sl_count(&cache->spans.counts[span->size_class].pushes, 1);
-    sl_hint_set(&span->shard->hints[sl_span_class_of(span)].has_spans);
+    sl_hint_push(&thread->gc->heap->spans, &span->shard->hints[sl_span_class_of(span)]);
     cache->heap->config.central.move(central_of(thread, span), &cache->thread, HAS_FREE,
                                      &span->link);
 }

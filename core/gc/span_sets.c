@@ -18,7 +18,7 @@ static void give_back(struct sl_gc_thread *thread, struct sl_span *span, bool ha
 {
     struct sl_cache *cache = thread->cache;
     sl_count(&cache->spans.counts[span->size_class].pushes, 1);
-    sl_hint_set(&span->shard->hints[sl_span_class_of(span)].has_spans);
+    sl_hint_push(&thread->gc->heap->spans, &span->shard->hints[sl_span_class_of(span)]);
     cache->heap->config.central.push(
         sl_shard_central(&cache->heap->spans, span->shard, sl_span_class_of(span)), &cache->thread,
         list_now(thread->gc, SWEPT + (has_free ? PARTIAL : FULL_UP)), &span->link);

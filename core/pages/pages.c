@@ -40,12 +40,28 @@ static bool take_free(const struct request *request, struct sl_page_shard *shard
     return true;
 }
 
+/*
+ * Small spans may keep the places of ever longer blocks apart, as they do under best fit. Once the
+ * free pages far exceed a long run that they cannot serve, the shard grows by twice that run. The
+ * places then add up to a few times the last.
+ */
+static bool grow(const struct request *request, struct sl_page_shard *shard, enum sl_growth growth)
+{
+    struct sl_page_local *local = request->local;
+    struct sl_page_usage usage = sl_shard_usage(local->tier, shard);
+    uint64_t pages = needed_pages(request);
+    bool doubles = request->pages >= LONG_RUN_PAGES && !local->tier->limited &&
+                   usage.idle_pages + usage.released_pages >= 4 * pages;
+    return (doubles && sl_grow(local->tier, shard, local->thread, 2 * pages, growth)) ||
+           sl_grow(local->tier, shard, local->thread, pages, growth);
+}
+
 static bool take_new(const struct request *request, struct sl_page_shard *shard,
                      enum sl_growth growth)
 {
     struct sl_page_local *local = request->local;
     /* Another thread may take the new pages first. */
-    while (sl_grow(local->tier, shard, local->thread, needed_pages(request), growth)) {
+    while (grow(request, shard, growth)) {
         if (take_free(request, shard)) {
             if (local->tier->config->release_on_grow)
                 sl_fetch_add(&shard->grown_pages,

@@ -65,7 +65,11 @@ void sl_steal_count_grant(struct sl_page_local *local, struct sl_page_shard *sha
         sl_shard_use(local, shard);
     local->unclocked_pages += new_pages;
     if (local->unclocked_pages >= TICK_PAGES) {
-        sl_fetch_add(&local->tier->clock, local->unclocked_pages / TICK_PAGES, relaxed);
+        uint64_t ticks = local->unclocked_pages / TICK_PAGES;
+        uint64_t last = sl_fetch_add(&local->tier->clock, ticks, relaxed) + ticks - 1;
+        sl_store(&local->shard->earlier_tick,
+                 ticks > 1 ? last - 1 : sl_load(&local->shard->last_tick, relaxed), relaxed);
+        sl_store(&local->shard->last_tick, last, relaxed);
         local->unclocked_pages %= TICK_PAGES;
         local->found_no_victim = false;
     }

@@ -4,10 +4,11 @@
  *   Before a thread makes the heap bigger, it takes what another shard can spare. A shard in use
  *   keeps 64 MiB of free pages for itself, and an idle shard keeps nothing that is resident.
  *
- * A shard is idle once the heap has made 2 MiB of new memory resident since the last allocation
- * from it, or its thread has left. So time is counted in growth, on a clock that ticks once for
- * each new MiB: a heap that does not grow steals nothing new, and its threads keep the pages that
- * their CPUs have cached. A thief counts as a user, so that one thief at a time has an idle shard.
+ * To a thief, a shard is idle once its thread has left, or the thief's own shard has made 2 MiB of
+ * new memory resident since the last allocation from it. So time is counted in growth, on a clock
+ * that ticks once for each new MiB: a heap that does not grow steals nothing new, and its threads
+ * keep the pages that their CPUs have cached. Were the ticks of all shards to count, many busy
+ * threads would take one another for idle. A steal counts as an allocation.
  *
  * The fields behind this are hints. They guard nothing, and are all relaxed.
  */
@@ -15,8 +16,6 @@
 #define CORE_PAGES_STEAL_H
 
 #include "core/pages/tier.h"
-
-enum { SL_IDLE_TICKS = 2 };
 
 /* The thread allocates from this shard, which is its own or idle. */
 static inline void sl_shard_use(const struct sl_page_local *local, struct sl_page_shard *shard)
@@ -29,13 +28,18 @@ static inline void sl_shard_use(const struct sl_page_local *local, struct sl_pag
     }
 }
 
+/* Whether the thread's shard has caused two ticks since the clock read so. */
+static inline bool sl_is_long_ago(const struct sl_page_local *local, uint64_t clock)
+{
+    return clock <= sl_load(&local->shard->earlier_tick, relaxed);
+}
+
 /* Whether the shard is of this thread's node, and no other CPU's thread is using it. */
 static inline bool sl_shard_is_idle(const struct sl_page_local *local,
                                     const struct sl_page_shard *shard)
 {
     return shard->node == local->shard->node &&
-           (sl_load(&shard->used_at, relaxed) + SL_IDLE_TICKS <=
-                sl_load(&local->tier->clock, relaxed) ||
+           (sl_is_long_ago(local, sl_load(&shard->used_at, relaxed)) ||
             sl_load(&shard->used_by, relaxed) == local->shard);
 }
 

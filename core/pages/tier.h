@@ -28,6 +28,10 @@ struct sl_page_shard {
     /* The tier's clock at the last allocation here, and that thread's shard. Hints: see steal.h. */
     _Alignas(SL_CACHE_LINE) _Atomic uint64_t used_at;
     _Atomic(struct sl_page_shard *) used_by;
+    /* The clock before the last tick that this shard's threads caused, and before the one before.
+     */
+    _Atomic uint64_t last_tick;
+    _Atomic uint64_t earlier_tick;
     /* A thief found no run this long here, and nothing was freed since. Or 0. A hint too. */
     _Atomic uint64_t lacks_pages;
     _Atomic uint64_t grown_pages;     /* for which release-on-grow has yet to release; a hint */

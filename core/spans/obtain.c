@@ -8,9 +8,6 @@ enum {
     MOST_DEAD_SKIPPED = 100,
     /* This many spans in one period show that a class is in heavy use. */
     BUSY_SPANS = 4,
-    /* After this many new spans, shards in use are victims too, or each could keep a peak's worth.
-     */
-    MOST_NEW_SPANS = 64,
 };
 
 static struct sl_span *reuse_span(struct sl_span_local *local, struct sl_span_shard *shard,
@@ -38,10 +35,16 @@ static struct sl_span *new_span(struct sl_span_local *local, uint32_t size_class
         sl_seal_new_span(local->tier, span);
     SL_POISON(span->start, sl_span_bytes(span));
     sl_count(&local->counts[size_class].spans, 1);
-    _Atomic uint8_t *made = &local->shard->hints[size_class].new_spans;
-    if (sl_load(made, relaxed) < MOST_NEW_SPANS)
-        sl_store(made, (uint8_t)(sl_load(made, relaxed) + 1), relaxed);
     return span;
+}
+
+/* A shard in use may have an idle central. Were that left alone, each could keep a peak's worth. */
+static bool is_idle(const struct sl_span_local *local, const struct sl_span_shard *shard,
+                    uint32_t index)
+{
+    return sl_shard_is_idle(local->pages, shard->pages) ||
+           (shard->pages->node == local->shard->pages->node &&
+            sl_is_long_ago(local->pages, sl_load(&shard->hints[index].listed_at, relaxed)));
 }
 
 struct sl_span_shard *sl_span_next_victim(struct sl_span_local *local, uint32_t index,
@@ -51,18 +54,13 @@ struct sl_span_shard *sl_span_next_victim(struct sl_span_local *local, uint32_t 
         sl_store(&empty->hints[index].has_spans, false, relaxed);
     else if (!sl_steal_is_due(local->pages, pages))
         return NULL;
-    _Atomic uint8_t *made = &local->shard->hints[index].new_spans;
-    bool takes_any = sl_load(made, relaxed) >= MOST_NEW_SPANS;
     /* Acquire: as in SL_EACH_SPAN_SHARD. */
     struct sl_span_shard *shard = empty ? empty->next : sl_load(&local->tier->shards, acquire);
     for (; shard; shard = shard->next) {
-        bool may_take = takes_any ? shard->pages->node == local->shard->pages->node
-                                  : sl_shard_is_idle(local->pages, shard->pages);
-        if (shard != local->shard && may_take && sl_load(&shard->hints[index].has_spans, relaxed))
+        if (shard != local->shard && sl_load(&shard->hints[index].has_spans, relaxed) &&
+            is_idle(local, shard, index))
             return shard;
     }
-    if (takes_any)
-        sl_store(made, 0, relaxed);
     return NULL;
 }
 

@@ -134,7 +134,7 @@ static void settle(struct sl_span_local *local, struct sl_span *span, uint32_t c
         sl_count(&counts->pushes, 1);
         tier->config->central.push(sl_shard_central(tier, shard, size_class), local->thread, 0,
                                    &span->link);
-        sl_hint_set(&shard->hints[size_class].has_spans);
+        sl_hint_push(tier, &shard->hints[size_class]);
         if (out == 0)
             sl_hint_set(&shard->hints[size_class].has_unused);
     } else if (after == DEAD) {

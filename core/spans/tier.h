@@ -16,10 +16,10 @@ enum { SL_MOST_CENTRALS = 2 * SL_MAX_CLASSES };
 
 /* Hints about one central. They guard nothing, are relaxed, and are written only to change them. */
 struct sl_central_hints {
-    _Atomic bool has_spans;    /* there was a push since a thief last found it empty */
-    _Atomic bool has_frees;    /* objects were freed into its spans since it was last purged */
-    _Atomic bool has_unused;   /* a wholly free span was listed since then */
-    _Atomic uint8_t new_spans; /* since all shards in use had none to steal; saturates */
+    _Atomic uint64_t listed_at; /* the clock of core/pages/steal.h at the last push */
+    _Atomic bool has_spans;     /* there was a push since a thief last found it empty */
+    _Atomic bool has_frees;     /* objects were freed into its spans since it was last purged */
+    _Atomic bool has_unused;    /* a wholly free span was listed since then */
     _Atomic bool is_busy; /* a thread drew heavily on it since the scavenger last cleared this */
 };
 
@@ -109,6 +109,14 @@ static inline void sl_hint_set(_Atomic bool *hint)
 {
     if (!sl_load(hint, relaxed))
         sl_store(hint, true, relaxed);
+}
+
+static inline void sl_hint_push(const struct sl_span_tier *tier, struct sl_central_hints *hints)
+{
+    sl_hint_set(&hints->has_spans);
+    uint64_t now = sl_load(&tier->pages->clock, relaxed);
+    if (sl_load(&hints->listed_at, relaxed) != now)
+        sl_store(&hints->listed_at, now, relaxed);
 }
 
 static inline bool sl_spans_are_solo(const struct sl_span_tier *tier)

@@ -71,6 +71,11 @@ class Simulate(Case):
         self.spanlab("bench", "-a", "go1.14", "-w", "central", "-t", "2", "--runs", "1", "--seconds", "0.01", "-o", "real")
         self.assertEqual({(row["kind"], row["section"]) for row in self.rows("out", "real")}, {("simulated", "1"), ("measured", "2")})
 
+    def test_threads_that_share_nothing_do_not_steal_from_each_other(self):
+        self.spanlab("simulate", "-a", "fast", "-w", "alloc-kib", "-t", "1,32", "-o", "out")
+        one, many = (float(row["median"]) for row in self.rows("out") if row["metric"] == "throughput")
+        self.assertGreater(many, 0.8 * 32 * one)
+
     def test_distance_costs_what_the_file_says(self):
         def rate(topology, workload="producer-consumer", threads="2"):
             # Long enough to get past the first page faults, which cost the same at any distance.
