@@ -22,6 +22,8 @@ bounds_program(bounds)
 spanlab_test(bounds.quick bounds 1000)
 # Under best fit, small spans keep the places of a growing block apart.
 spanlab_test(bounds.growing-block bounds 1 11019)
+# A long calloc that also makes release-on-grow due.
+spanlab_test(bounds.calloc-and-growth bounds 1 37813)
 
 # The generator with a fault planted in the core. To save time, it starts shortly before the first
 # seed that finds the fault.

@@ -166,10 +166,9 @@ static struct sl_page_shard *find_pages(const struct request *request)
 }
 
 /* With release-on-grow. What the budget does not reach is left to the next allocations. */
-static void release_for_growth(struct sl_page_local *local, struct sl_page_shard *shard,
-                               uint64_t taken_pages)
+static void release_for_growth(struct sl_page_local *local, struct sl_page_shard *shard)
 {
-    struct sl_budget budget = {(int64_t)(RELEASE_ON_GROW_NS + taken_pages * SL_RELEASED_PAGE_NS)};
+    struct sl_budget budget = {RELEASE_ON_GROW_NS};
     uint64_t pages =
         sl_release_allowed(local->tier, shard, sl_exchange(&shard->grown_pages, 0, relaxed));
     uint64_t released = sl_release_idle(local, shard, pages, &budget);
@@ -196,7 +195,7 @@ struct sl_page_shard *sl_pages_alloc(struct sl_page_local *local, uint64_t pages
     if (!shard || !prepare(local, shard, grant, alignment))
         return NULL;
     if (sl_load(&shard->grown_pages, relaxed) > 0)
-        release_for_growth(local, shard, pages);
+        release_for_growth(local, shard);
     sl_steal_count_grant(local, shard, grant);
     local->new_pages += pages - grant->idle.pages;
     return shard;
