@@ -42,8 +42,9 @@ replace_in_source("span->pages = (uint32_t)pages;" "span->pages = (uint32_t)page
 replace_in_source("sl_hint_push(tier, &shard->hints[size_class]);" "")
 bounds_fault(dead-descriptors metadata 1100)
 
-# All shards map at one frontier, and none takes another's released pages.
-read_source(core/pages/grow.c core/pages/steal.c)
+# All shards map at one frontier, none takes another's released pages, and no growth is doubled.
+read_source(core/pages/grow.c core/pages/steal.c core/pages/pages.c)
+replace_in_source("request->pages >= LONG_RUN_PAGES && !local->tier->limited" "false")
 replace_in_source("usage.idle_pages + usage.released_pages >=" "usage.idle_pages >=")
 replace_in_source("map(growth, SL_MAP_BELOW," "map(growth, SL_MAP_ABOVE,")
 replace_in_source("growth->shard->has_mapped && !growth->tier->limited" "false")
