@@ -60,7 +60,8 @@ struct sl_span *sl_large_alloc(struct sl_span_local *local, size_t bytes, size_t
      * Fibonacci hashing spreads blocks at any fixed distance evenly over the lines of 4 KiB. The
      * place is rounded by the block's length, so that reused pages often get the same offset again.
      */
-    uint64_t place = grant.run.first & -((uint64_t)1 << (63 - sl_leading_zeros(grant.run.pages)));
+    uint64_t place =
+        grant.run.first & -((uint64_t)1 << (63 - sl_leading_zeros(grant.run.pages | 1)));
     span->block_offset = (uint16_t)(place * 0x9e3779b97f4a7c15 >> 52 & most_offset);
     hand_out(local, span, &grant, dirty);
     return span;

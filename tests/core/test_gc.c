@@ -223,7 +223,10 @@ static void time_alone_starts_a_cycle_and_memory_follows_the_goal(void **state)
     roots[1] = NULL;
     sl_gc_block(self);
     struct sl_gc_stats stats = stats_now();
-    for (int tries = 0; stats.objects != 1 || stats.idle_bytes > 5 * SL_MIB; stats = stats_now()) {
+    /* The step that is being released counts as neither idle nor released, so wait for both. */
+    for (int tries = 0;
+         stats.objects != 1 || stats.idle_bytes > 5 * SL_MIB || stats.released_bytes < 59 * SL_MIB;
+         stats = stats_now()) {
         assert_in_range(tries++, 0, 3000);
         sleep_ms(10);
     }
