@@ -195,8 +195,10 @@ static void no_lock_is_held_across_a_release(void **state)
     most_bytes = 12 * SL_MIB;
     fake_os.on_madvise = use_heap_during_madvise;
     fake_os.lazy_releases = 0;
-    assert_true(sl_heap_trim(watched_heap) >= 12 * SL_MIB);
+    size_t released = sl_heap_trim(watched_heap);
     assert_null(fake_os.on_madvise);
+    /* The other thread's cache has kept some of the pages, until the next trim flushes it. */
+    assert_true(released > 0 && released + sl_heap_trim(watched_heap) >= 12 * SL_MIB);
     assert_int_equal(fake_os.lazy_releases > 0, strstr(*state, "release=free") != NULL);
     sl_heap_destroy(watched_heap);
 }
