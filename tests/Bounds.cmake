@@ -24,6 +24,8 @@ spanlab_test(bounds.quick bounds 1000)
 spanlab_test(bounds.growing-block bounds 1 11019)
 # A long calloc that also makes release-on-grow due.
 spanlab_test(bounds.calloc-and-growth bounds 1 37813)
+# Huge blocks shrink, and each leaves a hole just too short for the next.
+spanlab_test(bounds.pinned-holes bounds 1 52430)
 
 # The generator with a fault planted in the core. To save time, it starts shortly before the first
 # seed that finds the fault.
@@ -44,8 +46,9 @@ bounds_fault(dead-descriptors metadata 1100)
 
 # All shards map at one frontier, none takes another's released pages, and no growth is doubled.
 read_source(core/pages/grow.c core/pages/steal.c core/pages/pages.c)
-replace_in_source("request->pages >= LONG_RUN_PAGES && !local->tier->limited" "false")
-replace_in_source("usage.idle_pages + usage.released_pages >=" "usage.idle_pages >=")
+replace_in_source("has_only_holes && !local->tier->limited" "false")
+replace_in_source("sl_shard_free_pages(local->tier, shard) >= KEPT"
+                  "sl_shard_idle_pages(local->tier, shard) >= KEPT")
 replace_in_source("map(growth, SL_MAP_BELOW," "map(growth, SL_MAP_ABOVE,")
 replace_in_source("growth->shard->has_mapped && !growth->tier->limited" "false")
 bounds_fault(shared-frontier "address space" 1900)

@@ -86,7 +86,7 @@ static struct sl_span *obtain_span(struct sl_gc_thread *thread, uint32_t span_cl
     for (struct sl_span_shard *victim = NULL;
          !span && (victim = sl_span_next_victim(spans, span_class, pages, victim));) {
         if ((span = keeper->take(thread, victim, span_class)))
-            sl_shard_use(spans->pages, victim->pages);
+            sl_shard_steal(spans->pages, victim->pages, pages);
     }
     if (!span && anywhere) {
         SL_EACH_SPAN_SHARD (shard, spans->tier)

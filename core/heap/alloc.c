@@ -139,8 +139,8 @@ void *sl_cache_move_large(struct sl_cache *cache, struct sl_span *span, size_t b
     char *moved = take_kept_large(cache, bytes, 1);
     moved = moved ? moved : new_large(cache, bytes, 1, span, &dirty);
     if (moved)
-        sl_pages_move(&cache->heap->pages, moved, sl_large_block(span), sl_large_bytes(span),
-                      dirty);
+        sl_pages_move(&cache->heap->pages, moved, sl_large_block(span),
+                      sl_min(bytes, sl_large_bytes(span)), dirty);
     return moved;
 }
 

@@ -42,6 +42,18 @@ static void *copy(struct sl_cache *cache, void *block, size_t old_bytes, size_t 
                                                          : moved;
 }
 
+/* To a place with `room` for so many bytes. A failure leaves errno alone. */
+static void *move_large(struct sl_cache *cache, struct sl_span *span, size_t room, size_t bytes)
+{
+    int saved_errno = errno;
+    void *moved = sl_cache_move_large(cache, span, room);
+    errno = saved_errno;
+    if (!moved)
+        return NULL;
+    sl_cache_free(cache, sl_large_block(span));
+    return note_request(cache, moved, bytes);
+}
+
 static void *grow_large(struct sl_cache *cache, struct sl_span *span, size_t bytes)
 {
     char *block = sl_large_block(span);
@@ -50,21 +62,25 @@ static void *grow_large(struct sl_cache *cache, struct sl_span *span, size_t byt
         (bytes < roomy_bytes && sl_cache_resize_large(cache, span, bytes)))
         return note_request(cache, block, bytes);
 
-    int saved_errno = errno;
-    void *moved = sl_cache_move_large(cache, span, roomy_bytes);
+    void *moved = move_large(cache, span, roomy_bytes, bytes);
     if (!moved && bytes < roomy_bytes)
-        moved = sl_cache_move_large(cache, span, bytes);
+        moved = move_large(cache, span, bytes, bytes);
     if (!moved)
-        return NULL;
-    errno = saved_errno;
-    sl_cache_free(cache, block);
-    return note_request(cache, moved, bytes);
+        errno = ENOMEM;
+    return moved;
 }
 
 /* A small step back keeps the tail, or a size that wavers could have the block copied each time. */
 static void *fit_large(struct sl_cache *cache, struct sl_span *span, size_t bytes)
 {
     uint64_t pages = sl_pages_for(bytes, span->block_offset);
+    /* In place, the rest would keep the hole after it too short for the next such block. */
+    void *moved =
+        pages < span->asked_pages / 2 && sl_load(&cache->heap->pages.is_fragmented, relaxed)
+            ? move_large(cache, span, bytes, bytes)
+            : NULL;
+    if (moved)
+        return moved;
     bool shrinks =
         pages + sl_min(span->asked_pages / 16, SL_MIB >> SL_PAGE_SHIFT) < span->asked_pages;
     if (shrinks)

@@ -6,8 +6,7 @@
 
 /* As sl_large_resize(). */
 bool sl_cache_resize_large(struct sl_cache *cache, struct sl_span *span, size_t bytes);
-/* A longer block with the contents of this one, which the caller then frees. NULL without memory.
- */
+/* A new block with the contents of this one, which the caller then frees. NULL without memory. */
 void *sl_cache_move_large(struct sl_cache *cache, struct sl_span *span, size_t bytes);
 
 #endif

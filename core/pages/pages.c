@@ -48,10 +48,12 @@ static bool take_free(const struct request *request, struct sl_page_shard *shard
 static bool grow(const struct request *request, struct sl_page_shard *shard, enum sl_growth growth)
 {
     struct sl_page_local *local = request->local;
-    struct sl_page_usage usage = sl_shard_usage(local->tier, shard);
     uint64_t pages = needed_pages(request);
-    bool doubles = request->pages >= LONG_RUN_PAGES && !local->tier->limited &&
-                   usage.idle_pages + usage.released_pages >= 4 * pages;
+    bool has_only_holes =
+        request->pages >= LONG_RUN_PAGES && sl_shard_free_pages(local->tier, shard) >= 4 * pages;
+    if (has_only_holes)
+        sl_store(&local->tier->is_fragmented, true, relaxed);
+    bool doubles = has_only_holes && !local->tier->limited;
     return (doubles && sl_grow(local->tier, shard, local->thread, 2 * pages, growth)) ||
            sl_grow(local->tier, shard, local->thread, pages, growth);
 }
@@ -108,10 +110,9 @@ static bool claim_by_growing(struct sl_page_local *local, struct sl_page_shard *
 static bool take_across_frontier(const struct request *request, struct sl_page_shard *shard)
 {
     struct sl_page_local *local = request->local;
-    struct sl_page_usage usage = sl_shard_usage(local->tier, shard);
     uint64_t frontier = sl_grow_frontier(local->tier, shard, local->thread);
     uint64_t pages = request->pages;
-    for (uint64_t more = pages - sl_min(pages - 1, usage.idle_pages + usage.released_pages);
+    for (uint64_t more = pages - sl_min(pages - 1, sl_shard_free_pages(local->tier, shard));
          more < pages && pages - more <= frontier; more += more / 8 + 1) {
         struct sl_run run = {sl_round_up(frontier - (pages - more), request->alignment), pages};
         if (run.first > frontier ||

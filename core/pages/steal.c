@@ -1,8 +1,5 @@
 #include "core/pages/steal.h"
 
-#include "core/base/os.h"
-
-#define TICK_PAGES (SL_MIB >> SL_PAGE_SHIFT)
 #define KEPT_PAGES ((64 * SL_MIB) >> SL_PAGE_SHIFT)
 
 void sl_shard_enter(struct sl_page_local *local, struct sl_page_shard *shard)
@@ -18,6 +15,14 @@ void sl_shard_leave(struct sl_page_local *local)
     sl_store(&local->shard->used_at, 0, relaxed);
 }
 
+void sl_shard_steal(const struct sl_page_local *local, struct sl_page_shard *shard, uint64_t pages)
+{
+    bool goes_on = sl_load(&shard->used_by, relaxed) == local->shard;
+    sl_store(&shard->stolen_pages, pages + (goes_on ? sl_load(&shard->stolen_pages, relaxed) : 0),
+             relaxed);
+    sl_shard_use(local, shard);
+}
+
 static uint64_t spare_idle_pages(const struct sl_page_local *local,
                                  const struct sl_page_shard *shard)
 {
@@ -29,7 +34,7 @@ struct sl_page_shard *sl_steal_idle_pages(struct sl_page_local *local,
                                           const struct sl_page_shard *home, uint64_t pages)
 {
     /* A search reads a line of every shard, so a failed one is not repeated until the next tick. */
-    if (local->found_no_victim && pages < TICK_PAGES)
+    if (local->found_no_victim && pages < SL_TICK_PAGES)
         return NULL;
     struct sl_page_shard *victim = NULL;
     bool has_only_holes = home == local->shard && local->out_of_idle_pages;
@@ -50,9 +55,8 @@ struct sl_page_shard *sl_steal_idle_pages(struct sl_page_local *local,
 bool sl_shard_has_spare_addresses(const struct sl_page_local *local,
                                   const struct sl_page_shard *shard, uint64_t pages)
 {
-    struct sl_page_usage usage = sl_shard_usage(local->tier, shard);
     return shard->node == local->shard->node &&
-           usage.idle_pages + usage.released_pages >= KEPT_PAGES + pages;
+           sl_shard_free_pages(local->tier, shard) >= KEPT_PAGES + pages;
 }
 
 void sl_steal_count_grant(struct sl_page_local *local, struct sl_page_shard *shard,
@@ -62,15 +66,15 @@ void sl_steal_count_grant(struct sl_page_local *local, struct sl_page_shard *sha
     if (shard == local->shard)
         local->out_of_idle_pages = new_pages > 0;
     else if (sl_shard_is_idle(local, shard))
-        sl_shard_use(local, shard);
+        sl_shard_steal(local, shard, grant->run.pages);
     local->unclocked_pages += new_pages;
-    if (local->unclocked_pages >= TICK_PAGES) {
-        uint64_t ticks = local->unclocked_pages / TICK_PAGES;
+    if (local->unclocked_pages >= SL_TICK_PAGES) {
+        uint64_t ticks = local->unclocked_pages / SL_TICK_PAGES;
         uint64_t last = sl_fetch_add(&local->tier->clock, ticks, relaxed) + ticks - 1;
         sl_store(&local->shard->earlier_tick,
                  ticks > 1 ? last - 1 : sl_load(&local->shard->last_tick, relaxed), relaxed);
         sl_store(&local->shard->last_tick, last, relaxed);
-        local->unclocked_pages %= TICK_PAGES;
+        local->unclocked_pages %= SL_TICK_PAGES;
         local->found_no_victim = false;
     }
     sl_shard_use(local, local->shard);

@@ -10,12 +10,18 @@
  * keep the pages that their CPUs have cached. Were the ticks of all shards to count, many busy
  * threads would take one another for idle. A steal counts as an allocation.
  *
+ * Threads that take turns would pay those 2 MiB at every turn. So a shard is also idle if its last
+ * thief took 1 MiB undisturbed. If it is in use after all, that costs one steal.
+ *
  * The fields behind this are hints. They guard nothing, and are all relaxed.
  */
 #ifndef CORE_PAGES_STEAL_H
 #define CORE_PAGES_STEAL_H
 
+#include "core/base/os.h"
 #include "core/pages/tier.h"
+
+#define SL_TICK_PAGES (SL_MIB >> SL_PAGE_SHIFT)
 
 /* The thread allocates from this shard, which is its own or idle. */
 static inline void sl_shard_use(const struct sl_page_local *local, struct sl_page_shard *shard)
@@ -27,6 +33,9 @@ static inline void sl_shard_use(const struct sl_page_local *local, struct sl_pag
         sl_store(&shard->used_by, local->shard, relaxed);
     }
 }
+
+/* The same, for so many pages of another shard. */
+void sl_shard_steal(const struct sl_page_local *local, struct sl_page_shard *shard, uint64_t pages);
 
 /* Whether the thread's shard has caused two ticks since the clock read so. */
 static inline bool sl_is_long_ago(const struct sl_page_local *local, uint64_t clock)
@@ -40,7 +49,8 @@ static inline bool sl_shard_is_idle(const struct sl_page_local *local,
 {
     return shard->node == local->shard->node &&
            (sl_is_long_ago(local, sl_load(&shard->used_at, relaxed)) ||
-            sl_load(&shard->used_by, relaxed) == local->shard);
+            sl_load(&shard->used_by, relaxed) == local->shard ||
+            sl_load(&shard->stolen_pages, relaxed) >= SL_TICK_PAGES);
 }
 
 /* Whether a run of this length would have to come from new memory, as far as the thread can tell.

@@ -28,8 +28,8 @@ struct sl_page_shard {
     /* The tier's clock at the last allocation here, and that thread's shard. Hints: see steal.h. */
     _Alignas(SL_CACHE_LINE) _Atomic uint64_t used_at;
     _Atomic(struct sl_page_shard *) used_by;
-    /* The clock before the last tick that this shard's threads caused, and before the one before.
-     */
+    _Atomic uint64_t stolen_pages; /* by the last thief, with no other allocation between */
+    /* The clock before each of the last two ticks that this shard's threads caused. */
     _Atomic uint64_t last_tick;
     _Atomic uint64_t earlier_tick;
     /* A thief found no run this long here, and nothing was freed since. Or 0. A hint too. */
@@ -73,6 +73,8 @@ struct sl_page_tier {
     _Atomic uint32_t shard_count; /* a hint */
     /* Set before such pages are recorded, so the page heap orders it for those who get them. */
     _Atomic bool released_may_be_dirty;
+    /* A shard once had to grow for a long run, though its holes added up to far more. A hint. */
+    _Atomic bool is_fragmented;
 
     /* Hints, on a line of their own since each refill reads both. steal.h explains the clock. */
     _Alignas(SL_CACHE_LINE) _Atomic int32_t threads;
@@ -143,6 +145,13 @@ static inline uint64_t sl_shard_idle_pages(const struct sl_page_tier *tier,
                                            const struct sl_page_shard *shard)
 {
     return sl_shard_usage(tier, shard).idle_pages;
+}
+
+static inline uint64_t sl_shard_free_pages(const struct sl_page_tier *tier,
+                                           const struct sl_page_shard *shard)
+{
+    struct sl_page_usage usage = sl_shard_usage(tier, shard);
+    return usage.idle_pages + usage.released_pages;
 }
 
 /* Pages have left the shard's page heap. */

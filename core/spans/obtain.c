@@ -77,7 +77,7 @@ struct sl_span *sl_span_obtain(struct sl_span_local *local, uint32_t size_class)
          !span && (victim = sl_span_next_victim(local, size_class,
                                                 tier->classes.of[size_class].pages, victim));) {
         if ((span = reuse_span(local, victim, size_class, MOST_DEAD_SKIPPED)))
-            sl_shard_use(local->pages, victim->pages);
+            sl_shard_steal(local->pages, victim->pages, span->pages);
     }
     if (span || (span = new_span(local, size_class)))
         return span;

@@ -201,6 +201,28 @@ static void a_shard_in_use_keeps_its_pages_up_to_the_limit(void **state)
     current_cpu = 0;
 }
 
+static void threads_that_take_turns_share_one_peak(void **state)
+{
+    (void)state;
+    for (int cpus = 2; cpus <= 5; cpus += 3) {
+        open_heap("idle-ms=1000000");
+        struct sl_cache *caches[5];
+        for (int cpu = 0; cpu < cpus; cpu++)
+            caches[cpu] = cache_on(cpu);
+        uint64_t early_bytes = 0;
+        for (int turn = 0; turn < 40; turn++) {
+            current_cpu = turn % cpus;
+            for (size_t index = 0; index < COUNT; index++)
+                blocks[index] = sl_cache_alloc(caches[current_cpu], 400);
+            for (size_t index = 0; index < COUNT; index++)
+                sl_cache_free(caches[current_cpu], blocks[index]);
+            early_bytes = turn == 2 * cpus ? touched_bytes() : early_bytes;
+        }
+        assert_in_range(touched_bytes(), 0, early_bytes + 2 * SL_MIB);
+    }
+    current_cpu = 0;
+}
+
 static void leave_holes(struct sl_cache *cache, size_t count)
 {
     for (size_t index = 0; index < 2 * count; index++)
@@ -292,6 +314,7 @@ int main(void)
         cmocka_unit_test(long_runs_merge_while_other_shards_grow),
         cmocka_unit_test(a_peak_that_moves_between_cpus_costs_its_addresses_once),
         cmocka_unit_test(a_shard_in_use_keeps_its_pages_up_to_the_limit),
+        cmocka_unit_test(threads_that_take_turns_share_one_peak),
         cmocka_unit_test(short_holes_do_not_hide_the_idle_pages_of_other_shards),
         cmocka_unit_test(busy_shards_do_not_hoard_sparse_spans),
         cmocka_unit_test(a_failed_call_maps_nothing),
