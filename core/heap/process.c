@@ -38,6 +38,7 @@ static void *scavenge(void *argument)
         cache = cache ? cache : sl_cache_create(heap);
         if (!cache)
             continue;
+        cache->scavenger.is_dedicated = true;
         sl_gate_enter(cache);
         sl_cache_scavenge(cache);
         sl_gate_leave(cache);

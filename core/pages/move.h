@@ -9,7 +9,7 @@
 
 /*
  * As memcpy(), after which the source's contents are undefined. All of the target outside `dirty`
- * is zero. Whole frames change places if they can, and no zeros are written over zeros.
+ * is zero. Whole frames change places if they can, and zeros are copied only near old data.
  */
 void sl_pages_move(struct sl_page_tier *tier, char *target, char *source, size_t bytes,
                    struct sl_run dirty);

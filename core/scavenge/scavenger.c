@@ -3,8 +3,9 @@
 #include "core/pages/release.h"
 
 enum { POLLING_PERIODS = 4, LONGEST_STRIDE = 32, RARE_MS = 16 };
-/* The first three checks after a pause have such a stride. A malloc and a free make that many. */
-enum { RARE_STRIDE = 7 };
+/* A thread counts as a rare caller for so many checks after a pause: those of a malloc and a free.
+ */
+enum { RARE_CHECKS = 3 };
 enum { SHORT_SLICE_NS = 400000, LONG_SLICE_NS = 1300000 };
 /* Slices come one for each millisecond, and the clock may tick by ten at once. */
 enum { MOST_SAVED_SLICES = 10 };
@@ -75,6 +76,8 @@ void sl_scavenger_start_thread(struct sl_scavenge_local *local)
 {
     local->period = sl_load(&local->tier->period, relaxed);
     local->stride = local->countdown = LONGEST_STRIDE;
+    local->rare_checks = 0;
+    local->is_dedicated = false;
     local->last_check_ms = sl_os_coarse_ms();
     sl_scavenger_open_fast_paths(local);
 }
@@ -87,18 +90,25 @@ void sl_scavenger_suspend_polling(struct sl_scavenge_local *local)
     sl_store(&local->cache->fast_limit, SL_FINE_BYTES + 1, relaxed);
 }
 
+static bool is_slice_due(const struct sl_scavenge_local *local, uint64_t now)
+{
+    const struct sl_scavenge_tier *tier = local->tier;
+    return (now >= sl_load(&tier->period_end_ms, relaxed) ||
+            now >= sl_load(&tier->next_slice_ms, relaxed)) &&
+           (local->is_dedicated || !sl_load(&tier->has_thread, relaxed));
+}
+
 bool sl_scavenger_is_due(struct sl_scavenge_local *local)
 {
     const struct sl_scavenge_tier *tier = local->tier;
     uint64_t now = sl_os_coarse_ms();
     /* A busy thread checks rarely, and a thread that calls rarely checks each time. */
-    local->stride = now - local->last_check_ms > RARE_MS
-                        ? 1
-                        : (int32_t)sl_min(2 * (uint64_t)local->stride + 1, LONGEST_STRIDE);
+    bool has_paused = now - local->last_check_ms > RARE_MS;
+    local->stride =
+        has_paused ? 1 : (int32_t)sl_min(2 * (uint64_t)local->stride + 1, LONGEST_STRIDE);
+    local->rare_checks = has_paused ? RARE_CHECKS : local->rare_checks - (local->rare_checks > 0);
     local->last_check_ms = now;
-    bool due = now >= sl_load(&tier->period_end_ms, relaxed) ||
-               now >= sl_load(&tier->next_slice_ms, relaxed) ||
-               local->period != sl_load(&tier->period, relaxed);
+    bool due = is_slice_due(local, now) || local->period != sl_load(&tier->period, relaxed);
     local->countdown = due ? 0 : local->stride;
     return due;
 }
@@ -116,12 +126,10 @@ static void end_period(struct sl_scavenge_tier *tier, uint64_t now)
     }
 }
 
-static bool try_slice(struct sl_scavenge_tier *tier, uint64_t now)
+static bool try_slice(struct sl_scavenge_tier *tier)
 {
     /* Acquire: pairs with sl_scavenger_finish_slice(). */
-    return (now >= sl_load(&tier->period_end_ms, relaxed) ||
-            now >= sl_load(&tier->next_slice_ms, relaxed)) &&
-           !sl_load(&tier->is_in_slice, relaxed) && !sl_exchange(&tier->is_in_slice, true, acquire);
+    return !sl_load(&tier->is_in_slice, relaxed) && !sl_exchange(&tier->is_in_slice, true, acquire);
 }
 
 enum sl_slice sl_scavenger_begin_slice(struct sl_scavenge_local *local, struct sl_budget *budget)
@@ -131,8 +139,8 @@ enum sl_slice sl_scavenger_begin_slice(struct sl_scavenge_local *local, struct s
         return SL_NO_SLICE;
     uint64_t now = local->last_check_ms;
     local->countdown = local->stride;
-    budget->left_ns = local->stride <= RARE_STRIDE ? LONG_SLICE_NS : SHORT_SLICE_NS;
-    bool slices = try_slice(tier, now);
+    budget->left_ns = local->rare_checks > 0 ? LONG_SLICE_NS : SHORT_SLICE_NS;
+    bool slices = is_slice_due(local, now) && try_slice(tier);
     bool ends = slices && now >= sl_load(&tier->period_end_ms, relaxed);
     if (ends)
         end_period(tier, now);
@@ -195,7 +203,7 @@ static void come_back_soon(struct sl_scavenge_local *local, bool has_much_left)
     local->stride = stride;
     local->countdown = 0;
     /* For a thread that calls rarely, that includes its next free. */
-    if (has_much_left && stride <= RARE_STRIDE)
+    if (has_much_left && local->rare_checks > 0)
         local->cache->map_mask = 0;
 }
 
@@ -217,7 +225,7 @@ void sl_scavenger_finish_slice(struct sl_scavenge_local *local, struct sl_budget
     uint64_t next = sl_max(sl_min(sl_load(&tier->next_slice_ms, relaxed), now),
                            now - sl_min(now, MOST_SAVED_SLICES));
     /* A rare caller's second slice must not have to wait for the clock. */
-    next += local->stride > RARE_STRIDE;
+    next += local->rare_checks == 0;
     sl_store(&tier->next_slice_ms, is_behind ? next : UINT64_MAX, relaxed);
     /* Release: pairs with try_slice(). */
     sl_store(&tier->is_in_slice, false, release);

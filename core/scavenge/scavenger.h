@@ -45,10 +45,12 @@ struct sl_scavenge_tier {
 
 /* A thread's part. Only that thread writes it. */
 struct sl_scavenge_local {
-    int32_t countdown; /* calls on slow or polling paths until the next check of the clock */
-    int32_t stride;    /* between two checks */
-    uint32_t period;   /* in which the cache was last flushed */
+    int32_t countdown;    /* calls on slow or polling paths until the next check of the clock */
+    int32_t stride;       /* between two checks */
+    uint32_t rare_checks; /* left, for which the thread counts as calling rarely */
+    uint32_t period;      /* in which the cache was last flushed */
     uint64_t last_check_ms;
+    bool is_dedicated; /* with scavenger=thread, that thread: no other then does a slice */
 
     /* Constant. */
     struct sl_scavenge_tier *tier;

@@ -203,6 +203,36 @@ static void no_lock_is_held_across_a_release(void **state)
     sl_heap_destroy(watched_heap);
 }
 
+static _Thread_local int own_releases;
+
+static void count_release(void)
+{
+    own_releases++;
+}
+
+static void only_the_scavengers_thread_releases(void **state)
+{
+    (void)state;
+    enum { BLOCKS = 200 };
+    void *blocks[BLOCKS];
+    struct sl_stats stats = {.idle_bytes = 1};
+    fake_os_reset();
+    struct sl_heap *heap = sl_heap_create("go1.15,scavenger=thread,idle-ms=8", NULL);
+    for (size_t index = 0; index < BLOCKS; index++)
+        blocks[index] = sl_alloc(heap, SL_MIB);
+    fake_os.on_madvise = count_release;
+    for (size_t index = 0; index < BLOCKS; index++)
+        sl_free(heap, blocks[index]);
+    for (int ms = 0; ms < 20000 && stats.released_bytes < BLOCKS / 2 * SL_MIB; ms++) {
+        for (int call = 0; call < 10000; call++)
+            sl_free(heap, sl_alloc(heap, 16));
+        sl_heap_stats(heap, &stats);
+    }
+    assert_in_range(stats.released_bytes, BLOCKS / 2 * SL_MIB, UINT64_MAX);
+    assert_int_equal(own_releases, 0);
+    sl_heap_destroy(heap);
+}
+
 static void *free_only(void *block)
 {
     sl_free(watched_heap, block);
@@ -230,6 +260,7 @@ int main(int count, char **arguments)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_call_fails_in_turn),
         cmocka_unit_test(a_refused_request_keeps_no_addresses),
+        cmocka_unit_test(only_the_scavengers_thread_releases),
         cmocka_unit_test(no_lock_is_held_across_a_release),
         cmocka_unit_test(a_thread_that_can_get_no_cache_still_frees),
     };
