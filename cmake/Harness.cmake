@@ -1,6 +1,15 @@
 # The spanlab program, the worker that it starts for each measurement, and two preloaded helpers.
 
-set(generated ${PROJECT_BINARY_DIR}/generated)
+list(JOIN module_dirs : module_path)
+list(JOIN CK_INCLUDE_DIRS : ck_path)
+set_source_files_properties(harness/common/dependencies.c PROPERTIES COMPILE_DEFINITIONS
+                            "SPANLAB_PKG_CONFIG_PATH=\"${module_path}\";SPANLAB_CK_INCLUDE_PATH=\"${ck_path}\"")
+# An RPATH and not a RUNPATH, so that it holds for the libraries' own libraries too.
+set(rpath_options "")
+foreach(folder ${private_library_dirs})
+  list(APPEND rpath_options -Wl,--disable-new-dtags,-rpath,${folder})
+endforeach()
+
 add_custom_target(spanlab_commit BYPRODUCTS ${generated}/spanlab_commit.h VERBATIM
                   COMMAND ${CMAKE_COMMAND} -DSOURCE=${PROJECT_SOURCE_DIR}
                           -DHEADER=${generated}/spanlab_commit.h
@@ -28,6 +37,7 @@ target_compile_definitions(spanlab_harness PRIVATE SPANLAB_LIB_FROM_BIN="${lib_f
                            SPANLAB_COMPILER="${CMAKE_C_COMPILER_ID} ${CMAKE_C_COMPILER_VERSION}")
 target_link_libraries(spanlab_harness PUBLIC spanlab_workloads PkgConfig::HWLOC PkgConfig::JANSSON
                       PkgConfig::GSL PkgConfig::ZSTD m)
+target_link_options(spanlab_harness INTERFACE ${rpath_options})
 
 file(GLOB cli_sources CONFIGURE_DEPENDS harness/cli/*.c)
 add_executable(spanlab ${cli_sources})

@@ -3,13 +3,32 @@ include(CMakePackageConfigHelpers)
 
 set_target_properties(spanlab_shared PROPERTIES EXPORT_NAME spanlab)
 set_target_properties(spanlab_static PROPERTIES EXPORT_NAME static)
-install(TARGETS spanlab)
 install(TARGETS spanlab_shared spanlab_static EXPORT spanlab)
 install(DIRECTORY core/include/spanlab TYPE INCLUDE)
 if(NOT SPANLAB_SANITIZER)
   set_target_properties(spanlab_malloc PROPERTIES EXPORT_NAME malloc)
   install(TARGETS spanlab_malloc EXPORT spanlab)
-  install(TARGETS spanlab-worker spanlab-witness spanlab-record
+endif()
+
+set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/spanlab)
+install(EXPORT spanlab NAMESPACE spanlab:: FILE spanlabTargets.cmake DESTINATION ${package_dir})
+write_basic_package_version_file(${generated}/spanlabConfigVersion.cmake
+                                 COMPATIBILITY AnyNewerVersion)
+install(FILES packaging/spanlabConfig.cmake ${generated}/spanlabConfigVersion.cmake
+        DESTINATION ${package_dir})
+
+file(RELATIVE_PATH include_from_lib ${CMAKE_INSTALL_FULL_LIBDIR} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
+list(TRANSFORM CK_INCLUDE_DIRS PREPEND " -isystem " OUTPUT_VARIABLE ck_flags)
+list(JOIN ck_flags "" ck_flags)
+configure_file(packaging/spanlab.pc.in ${generated}/spanlab.pc @ONLY)
+install(FILES ${generated}/spanlab.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+
+if(NOT SPANLAB_HARNESS)
+  return()
+endif()
+install(TARGETS spanlab)
+if(NOT SPANLAB_SANITIZER)
+  install(TARGETS spanlab-worker spanlab-witness spanlab-record spanlab-virtual
           DESTINATION ${CMAKE_INSTALL_LIBDIR}/spanlab)
 endif()
 
@@ -20,17 +39,6 @@ install(FILES CMakeLists.txt LICENSE README.md DESTINATION ${source_dir})
 install(PROGRAMS ${companions} DESTINATION ${CMAKE_INSTALL_LIBDIR}/spanlab)
 install(DIRECTORY examples DESTINATION ${CMAKE_INSTALL_DATADIR}/spanlab)
 
-set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/spanlab)
-install(EXPORT spanlab NAMESPACE spanlab:: FILE spanlabTargets.cmake DESTINATION ${package_dir})
-write_basic_package_version_file(${generated}/spanlabConfigVersion.cmake
-                                 COMPATIBILITY AnyNewerVersion)
-install(FILES packaging/spanlabConfig.cmake ${generated}/spanlabConfigVersion.cmake
-        DESTINATION ${package_dir})
-
-file(RELATIVE_PATH include_from_lib ${CMAKE_INSTALL_FULL_LIBDIR} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
-configure_file(packaging/spanlab.pc.in ${generated}/spanlab.pc @ONLY)
-install(FILES ${generated}/spanlab.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
-
 install(FILES packaging/spanlab.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 install(FILES packaging/spanlab.bash RENAME spanlab
         DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
@@ -39,6 +47,9 @@ install(FILES README.md LICENSE TYPE DOC)
 install(FILES LICENSE RENAME copyright TYPE DOC)
 install(DIRECTORY docs results TYPE DOC)
 
+if(NOT PROJECT_IS_TOP_LEVEL)
+  return()
+endif()
 set(CPACK_GENERATOR DEB)
 set(CPACK_PACKAGE_CONTACT "The spanlab authors")
 # Not stripped: explore, progress and simulate name source lines.

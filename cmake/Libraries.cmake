@@ -6,12 +6,13 @@ file(GLOB collector_sources CONFIGURE_DEPENDS core/gc/*.c variants/catalog/colle
 list(REMOVE_ITEM core_sources ${collector_sources})
 file(GLOB variant_sources CONFIGURE_DEPENDS
      variants/cache/*.c variants/central/*.c variants/classes/*.c variants/page_heap/*.c variants/lock/*.c)
+if(NOT SPANLAB_HAS_PAIR_CAS)
+  list(FILTER variant_sources EXCLUDE REGEX "/central/stack\\.c$")
+endif()
 file(GLOB preload_sources CONFIGURE_DEPENDS harness/preload/*.c)
 
 # It uses liburcu's headers alone, whose thread-local pointer must be reached without malloc.
-set_source_files_properties(core/base/rcu.c PROPERTIES
-                            INCLUDE_DIRECTORIES "${URCU_INCLUDE_DIRS}"
-                            COMPILE_OPTIONS -ftls-model=initial-exec)
+set_source_files_properties(core/base/rcu.c PROPERTIES COMPILE_OPTIONS -ftls-model=initial-exec)
 
 add_library(spanlab_core OBJECT ${core_sources} ${collector_sources})
 spanlab_source_target(spanlab_core)
@@ -30,7 +31,10 @@ foreach(library spanlab_static spanlab_shared)
   target_include_directories(${library} INTERFACE
                              $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/core/include>
                              $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+  target_include_directories(${library} SYSTEM INTERFACE ${CK_INCLUDE_DIRS})
 endforeach()
+add_library(spanlab::spanlab ALIAS spanlab_shared)
+add_library(spanlab::static ALIAS spanlab_static)
 set_target_properties(spanlab_shared PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
 # nodelete: thread destructors and fork handlers must not outlive their code.
 target_link_options(spanlab_shared PRIVATE LINKER:-z,nodelete LINKER:-Bsymbolic-functions)
@@ -38,6 +42,7 @@ target_link_options(spanlab_shared PRIVATE LINKER:-z,nodelete LINKER:-Bsymbolic-
 # A sanitizer brings a malloc of its own, so those builds have no drop-in.
 if(NOT SPANLAB_SANITIZER)
   add_library(spanlab_malloc SHARED ${preload_sources} ${core_sources} ${variant_sources})
+  add_library(spanlab::malloc ALIAS spanlab_malloc)
   spanlab_source_target(spanlab_malloc)
   set_target_properties(spanlab_malloc PROPERTIES OUTPUT_NAME spanlab-malloc)
   include(CheckIPOSupported)

@@ -30,7 +30,6 @@ target_compile_definitions(spanlab-virtual PRIVATE SPANLAB_LIB_FROM_BIN="${lib_f
 target_compile_options(spanlab-virtual PRIVATE -fcf-protection=none)
 set_target_properties(spanlab-virtual PROPERTIES ENABLE_EXPORTS ON)
 target_link_libraries(spanlab-virtual PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
-install(TARGETS spanlab-virtual DESTINATION ${CMAKE_INSTALL_LIBDIR}/spanlab)
 
 # Plug-ins are compiled against these headers, which an installed copy has in the same place.
 file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/source/core)

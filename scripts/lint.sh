@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # clang-format and clang-tidy over all C and C++, tests too. It needs build/ with the tests on.
+# Both are pinned to version 14, since other versions format and warn differently.
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
@@ -9,7 +10,7 @@ sources() {
 }
 
 echo "Checking the format" >&2
-sources -o -name '*.h' | xargs -0 clang-format --dry-run --Werror
+sources -o -name '*.h' | xargs -0 clang-format-14 --dry-run --Werror
 
 [[ -z $(gofmt -l harness/peers | tee /dev/stderr) ]]
 go vet harness/peers/{workloads,metrics}.go
@@ -38,5 +39,5 @@ with open("build/lint/compile_commands.json", "w", encoding="utf-8") as target:
     json.dump(list(commands.values()), target)
 PYTHON
 # One file to a process: clang-tidy 14 misreads va_list in all files after its first.
-sources | xargs -0 -n1 -P "$(nproc)" clang-tidy -p build/lint --quiet \
+sources | xargs -0 -n1 -P "$(env -u OMP_NUM_THREADS nproc)" clang-tidy-14 -p build/lint --quiet \
     2> >(grep -v 'warnings\? generated' >&2)

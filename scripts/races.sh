@@ -31,7 +31,7 @@ build_spanlab() {
     mkdir -p "$build"
     local log
     if ! log=$(CC=$compiler CFLAGS='' cmake -S "$sources" -B "$build" -DSPANLAB_SANITIZER=thread 2>&1 &&
-        flock "$build" cmake --build "$build" --target spanlab -j "$(nproc)" 2>&1); then
+        flock "$build" cmake --build "$build" --target spanlab -j "$(env -u OMP_NUM_THREADS nproc)" 2>&1); then
         echo "$log" >&2
         refuse "the build failed. It needs Debian's make, cmake, pkg-config, libck-dev, liburcu-dev, \
 libhwloc-dev, libjansson-dev, libgsl-dev and libzstd-dev; with clang, also libclang-rt-dev" 1

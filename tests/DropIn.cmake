@@ -20,7 +20,6 @@ endforeach()
 add_executable(contract preload/contract.c preload/rows_calls.c preload/rows_glibc.c
                preload/rows_kernel.c preload/rows_large.c preload/rows_memory.c preload/rows_process.c
                preload/rows_waits.c preload/soak.c support/fake_os.c)
-target_include_directories(contract PRIVATE ${URCU_INCLUDE_DIRS})
 target_link_libraries(contract PRIVATE ${URCU_LINK_LIBRARIES} rt)
 set_target_properties(contract PROPERTIES ENABLE_EXPORTS ON)
 target_compile_definitions(contract PRIVATE EARLY_LIBRARY="$<TARGET_FILE:early>"
@@ -41,13 +40,18 @@ endif()
 
 include(Bounds.cmake)
 
+set(rows fork late-destructors early-calls dlopen alignment impossible-sizes growing-buffer errno
+    address-limit many-holes peak trim sleeping-owner size-shift idle-threads sleeping-pool
+    large-calloc sandbox priorities huge-free sparse-blocks large-realloc cache-sets sparse-mixtures
+    idle-ends statistics options other-names empty-addresses seccomp cancel atfork own-rcu)
+foreach(row ${rows})
+  spanlab_test(contract.${row}.256-cpus spanlab run $<TARGET_FILE:contract> ${row} --cpus=256)
+endforeach()
+
 # `missed` is a list of the rows that docs/drop-in.md gives for this configuration.
 function(contract_tests allocator missed)
   set(on spanlab run -a ${allocator} $<TARGET_FILE:contract>)
-  foreach(row fork late-destructors early-calls dlopen alignment impossible-sizes growing-buffer
-          errno address-limit many-holes peak trim sleeping-owner size-shift idle-threads
-          sleeping-pool large-calloc sandbox priorities huge-free sparse-blocks large-realloc cache-sets
-          sparse-mixtures idle-ends statistics options other-names empty-addresses seccomp cancel atfork own-rcu)
+  foreach(row ${rows})
     if(NOT row IN_LIST missed)
       spanlab_test(contract.${row}.${allocator} ${on} ${row} ${ARGN})
     endif()
@@ -121,6 +125,7 @@ endforeach()
 
 foreach(module harness.test_commands harness.test_bench harness.test_report harness.test_recordings
         harness.test_virtual harness.test_collected harness.test_plugins harness.test_reproduce
+        harness.test_machines harness.test_candour harness.test_limits install.test_setup
         harness.test_layers variants.test_class_file compat.test_version_1
         preload.test_library preload.test_fast_path preload.test_programs install.test_install)
   string(REPLACE ".test_" "." name ${module})

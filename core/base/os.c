@@ -191,7 +191,12 @@ uint32_t sl_os_current_node(void)
 {
     KEEP_ERRNO;
     unsigned int node = 0;
-    return getcpu(NULL, &node) == 0 && node < MAX_NODES ? node : 0;
+#if __GLIBC_PREREQ(2, 29)
+    long status = getcpu(NULL, &node);
+#else
+    long status = syscall(SYS_getcpu, NULL, &node, NULL);
+#endif
+    return status == 0 && node < MAX_NODES ? node : 0;
 }
 
 void sl_os_read_file(const char *path, char *text, size_t capacity)

@@ -1,6 +1,10 @@
 #include "core/base/threads.h"
 
+#include <spanlab/sync.h>
+
+#include <errno.h>
 #include <signal.h>
+#include <sys/stat.h>
 
 int sl_os_thread_start(pthread_t *thread, void *(*routine)(void *), void *argument)
 {
@@ -20,6 +24,18 @@ void sl_os_thread_join(pthread_t thread)
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     pthread_join(thread, NULL);
     pthread_setcancelstate(cancel_state, NULL);
+}
+
+bool sl_os_has_one_thread(void)
+{
+    if (SL_KNOWS_IF_ALONE)
+        return sl_is_alone();
+    /* That folder has two links, and one more for each thread. */
+    int saved_errno = errno;
+    struct stat status;
+    bool alone = stat("/proc/self/task", &status) == 0 && status.st_nlink == 3;
+    errno = saved_errno;
+    return alone;
 }
 
 bool sl_thread_key_create(pthread_key_t *key, void (*at_exit)(void *))

@@ -13,6 +13,9 @@ void sl_os_thread_join(pthread_t thread);
 void sl_wait_without_yielding(void);
 
 /* `at_exit` gets the value of a thread that exits with one. */
+/* As sl_is_alone(), but it asks the kernel where the C library does not tell. */
+bool sl_os_has_one_thread(void);
+
 bool sl_thread_key_create(pthread_key_t *key, void (*at_exit)(void *));
 void sl_thread_key_delete(pthread_key_t key);
 void *sl_thread_key_get(pthread_key_t key);

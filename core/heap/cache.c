@@ -74,7 +74,7 @@ struct sl_cache *sl_cache_create(struct sl_heap *heap)
     if (cache) {
         sl_count(&cache->thread.lock_waits, sl_load(&thread.lock_waits, relaxed));
         sl_fetch_add(&heap->pages.threads, 1, relaxed);
-        settle_on(cache, shard, heap->shard_by_cpu ? shard->pages.cpu : cpu);
+        settle_on(cache, shard, heap->config.cpu_shards ? shard->pages.cpu : cpu);
         if (!inherited && !heap->config.collector_bytes)
             sl_cache_local_restart(&cache->bins);
         sl_scavenger_start_thread(&cache->scavenger);
@@ -163,7 +163,7 @@ void sl_cache_follow_thread(struct sl_cache *cache)
 {
     struct sl_heap *heap = cache->heap;
     bool by_node = heap->config.numa == SL_NUMA_LOCAL;
-    uint32_t cpu = by_node || heap->shard_by_cpu ? sl_os_current_cpu() : cache->cpu;
+    uint32_t cpu = by_node || heap->config.cpu_shards ? sl_os_current_cpu() : cache->cpu;
     if (cpu == cache->cpu || (!by_node && sl_load(&heap->pages.threads, relaxed) < 2))
         return;
     struct sl_shard *shard = sl_heap_home_shard(heap, &cache->thread, cpu);

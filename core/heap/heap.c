@@ -37,7 +37,7 @@ static struct sl_shard *find_shard(struct sl_heap *heap, uint32_t node, uint32_t
 struct sl_shard *sl_heap_home_shard(struct sl_heap *heap, struct sl_thread *thread, uint32_t cpu)
 {
     uint32_t node = heap->config.numa == SL_NUMA_LOCAL ? sl_os_current_node() : 0;
-    cpu = heap->shard_by_cpu ? cpu : 0;
+    cpu = heap->config.cpu_shards ? cpu : 0;
     struct sl_shard *shard = find_shard(heap, node, cpu);
     if (shard && shard->pages.cpu == cpu)
         return shard;
@@ -53,12 +53,21 @@ struct sl_shard *sl_heap_home_shard(struct sl_heap *heap, struct sl_thread *thre
     return shard;
 }
 
+void sl_config_settle(struct sl_config *config)
+{
+    /* Free pages of different shards never merge, which a heap near its limit cannot afford. */
+    config->cpu_shards &= !sl_is_limited(config);
+    config->huge_pages &= sl_arena_step_pages() >= SL_HUGE_PAGE_BYTES >> SL_PAGE_SHIFT;
+    config->solo &= SL_KNOWS_IF_ALONE;
+}
+
 struct sl_heap *sl_heap_build(const struct sl_config *config)
 {
     struct sl_heap *heap = sl_os_map_metadata(sizeof *heap, SL_MAP_MEMORY);
     if (!heap)
         return NULL;
     heap->config = *config;
+    sl_config_settle(&heap->config);
     config = &heap->config;
     sl_lock_init(&heap->cache_lock, &config->lock);
     sl_lock_init(&heap->shard_lock, &config->lock);
@@ -66,8 +75,6 @@ struct sl_heap *sl_heap_build(const struct sl_config *config)
     bool has_pages = sl_page_tier_init(&heap->pages, config, &thread);
     sl_span_tier_init(&heap->spans, config, &heap->pages);
     sl_scavenge_tier_init(&heap->scavenger, &heap->spans);
-    /* Free pages of different shards never merge, which a heap near its limit cannot afford. */
-    heap->shard_by_cpu = config->cpu_shards && !heap->pages.limited;
 
     if (has_pages && (heap->first_shard = sl_heap_home_shard(heap, &thread, sl_os_current_cpu())))
         heap->reserve_cache = sl_cache_create(heap);

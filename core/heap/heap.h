@@ -20,7 +20,6 @@ struct sl_shard {
 struct sl_heap {
     /* Constant. */
     struct sl_config config;
-    bool shard_by_cpu;
     pthread_key_t thread_key;
     bool has_thread_key;
     struct sl_shard *first_shard;
@@ -60,6 +59,8 @@ struct sl_heap {
     for (struct sl_cache * (cache) = sl_load(&(heap)->caches, acquire); (cache);                   \
          (cache) = (cache)->next)
 
+/* Turns off the keys that cannot take effect under this process's limits, or with its C library. */
+void sl_config_settle(struct sl_config *config);
 /* A heap that the process does not know of yet: see process.h. NULL without memory. */
 struct sl_heap *sl_heap_build(const struct sl_config *config);
 void sl_heap_demolish(struct sl_heap *heap);

@@ -82,7 +82,7 @@ static void anchor_exits(void *unused)
 
 static void before_fork(void)
 {
-    forking_alone = sl_is_alone();
+    forking_alone = sl_os_has_one_thread();
     if (forking_alone)
         return;
     _IO_list_lock();

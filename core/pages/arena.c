@@ -35,6 +35,12 @@ static bool reserve_linear(struct sl_arenas *arenas)
     return arenas->linear_spans != NULL;
 }
 
+uint64_t sl_arena_step_pages(void)
+{
+    uint64_t share = sl_max(sl_os_address_limit() / 64, SL_MIB) >> SL_PAGE_SHIFT;
+    return sl_min((uint64_t)1 << sl_log2_up(share), SL_ARENA_PAGES);
+}
+
 bool sl_arenas_init(struct sl_arenas *arenas, const struct sl_config *config, struct sl_meta *meta,
                     struct sl_thread *thread)
 {
@@ -46,9 +52,7 @@ bool sl_arenas_init(struct sl_arenas *arenas, const struct sl_config *config, st
     arenas->granule_pages = sl_max(sl_os_page_bytes() >> SL_PAGE_SHIFT, 1);
     /* A span counts its pages in 32 bits. */
     arenas->most_pages = sl_min(limit >> SL_PAGE_SHIFT, UINT32_MAX) & ~(arenas->granule_pages - 1);
-    /* Under `ulimit -v`, small steps leave room for the program's stacks and mappings. */
-    uint64_t share = sl_max(sl_os_address_limit() / 64, SL_MIB) >> SL_PAGE_SHIFT;
-    arenas->step_pages = sl_min((uint64_t)1 << sl_log2_up(share), SL_ARENA_PAGES);
+    arenas->step_pages = sl_arena_step_pages();
     if (linear) {
         arenas->class_map_pages = (uint64_t)1 << sl_log2_up(arenas->most_pages);
         /* In a small map, foreign pages would mask much of the heap. */

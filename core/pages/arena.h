@@ -99,6 +99,10 @@ static inline struct sl_span *sl_arenas_find(const struct sl_arenas *arenas, uin
     return entries ? sl_load(&entries[page % SL_ARENA_PAGES], relaxed) : NULL;
 }
 
+/* What is mapped at a time. Under `ulimit -v`, small steps leave room for the program's mappings.
+ */
+uint64_t sl_arena_step_pages(void);
+
 bool sl_arenas_init(struct sl_arenas *arenas, const struct sl_config *config, struct sl_meta *meta,
                     struct sl_thread *thread);
 void sl_arenas_destroy(struct sl_arenas *arenas);

@@ -123,8 +123,7 @@ void sl_huge_pages_offer(struct sl_page_local *local, const struct sl_grant *gra
     uint64_t first = sl_round_up(grant->run.first, SL_FRAME_PAGES);
     struct sl_run entered = {first, sl_run_end(grant->run) - sl_min(first, sl_run_end(grant->run))};
     int64_t credit = sl_load(&local->shard->huge_page_credit, relaxed);
-    if (credit < LEAST_CREDIT || pages > 2 * (uint64_t)credit + SL_FRAME_PAGES ||
-        tier->arenas.step_pages < SL_FRAME_PAGES)
+    if (credit < LEAST_CREDIT || pages > 2 * (uint64_t)credit + SL_FRAME_PAGES)
         return;
     SL_EACH_ARENA (arena, entered) {
         _Atomic uint32_t *huge = &sl_frames_at(tier, arena)->huge;

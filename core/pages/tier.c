@@ -10,7 +10,7 @@ bool sl_page_tier_init(struct sl_page_tier *tier, const struct sl_config *config
 {
     tier->config = config;
     tier->cpus = sl_os_cpu_count();
-    tier->limited = config->max_heap_bytes != 0 || sl_os_address_limit() != SIZE_MAX;
+    tier->limited = sl_is_limited(config);
     /* 0 is long ago for every shard. */
     sl_store(&tier->clock, 1, relaxed);
     sl_lock_init(&tier->grow_lock, &config->lock);

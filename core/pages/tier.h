@@ -7,6 +7,7 @@
 #ifndef CORE_PAGES_TIER_H
 #define CORE_PAGES_TIER_H
 
+#include "core/base/os.h"
 #include "core/pages/arena.h"
 
 #include <spanlab/bits.h>
@@ -176,6 +177,11 @@ static inline const struct sl_page_heap_ops *sl_page_heap_call(struct sl_page_lo
 {
     sl_count(&local->page_heap_calls, 1);
     return &local->tier->config->page_heap;
+}
+
+static inline bool sl_is_limited(const struct sl_config *config)
+{
+    return config->max_heap_bytes != 0 || sl_os_address_limit() != SIZE_MAX;
 }
 
 /* Most threads are asleep, and what each holds for itself would add up. */

@@ -12,6 +12,7 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 enum { LEAST_RUN_NS = 20000, MOST_RUN_NS = 200000, LEAST_STALL_NS = 1000, MOST_STALL_NS = 2000000 };
@@ -52,7 +53,7 @@ static void *run_member(void *argument)
 {
     struct member *member = argument;
     struct sigevent event = {.sigev_notify = SIGEV_THREAD_ID, .sigev_signo = SIGURG};
-    event._sigev_un._tid = gettid();
+    event._sigev_un._tid = (pid_t)syscall(SYS_gettid);
     if (timer_create(CLOCK_MONOTONIC, &event, &member->timer) != 0)
         check_fail("the checker cannot make a timer: %s", strerror(errno));
     pthread_barrier_wait(member->start);

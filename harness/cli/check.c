@@ -97,6 +97,7 @@ static int races(const struct command *command, int count, char **arguments)
     if (count > 1 && (strcmp(arguments[1], "--help") == 0 || strcmp(arguments[1], "-h") == 0))
         next_option(command, count, arguments, ":", (const struct option[]){{0}});
     arguments[0] = require_companion("races.sh");
+    export_dependency_paths();
     execv(arguments[0], arguments);
     die(EXIT_FAILED, "cannot run %s: %s", arguments[0], strerror(errno));
 }

@@ -5,6 +5,7 @@
 #include <spanlab/spanlab.h>
 
 #include <fcntl.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -74,6 +75,12 @@ static const struct command *find_command(const char *name)
     exit(EXIT_USAGE);
 }
 
+/* A write past `ulimit -f` then fails with a cause. Unlike SIG_IGN, a handler ends at an exec. */
+static void on_file_size_limit(int signal_number)
+{
+    (void)signal_number;
+}
+
 int main(int count, char **arguments)
 {
     if (count < 2) {
@@ -85,6 +92,7 @@ int main(int count, char **arguments)
         if (fcntl(descriptor, F_GETFD) < 0 && open("/dev/null", O_RDWR) < 0)
             return EXIT_FAILED;
     }
+    signal(SIGXFSZ, on_file_size_limit);
     const char *name = arguments[1];
     int status = EXIT_OK;
     if (strcmp(name, "--version") == 0) {

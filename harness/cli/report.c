@@ -28,6 +28,30 @@ static const struct format *find_format(const char *name)
     return NULL;
 }
 
+/* By the ending of the path. A table is not written under the name of another format. */
+static const struct format *format_for(const char *path)
+{
+    static const char *const others[] = {
+        "tex", "latex", "md",   "json", "xml",  "tsv", "xls", "xlsx", "ods",  "doc", "docx",
+        "odt", "jpg",   "jpeg", "gif",  "webp", "eps", "ps",  "tif",  "tiff", "gz",  "zip"};
+    struct stat status;
+    const char *dot = path ? strrchr(path, '.') : NULL;
+    if (!dot || strchr(dot, '/') || strcasecmp(dot, ".txt") == 0 ||
+        (stat(path, &status) == 0 && S_ISDIR(status.st_mode)))
+        return &formats[0];
+    const struct format *format = find_format(strcasecmp(dot, ".htm") == 0 ? "html" : dot + 1);
+    for (size_t index = 0; !format && index < SL_COUNT_OF(others); index++) {
+        if (strcasecmp(dot + 1, others[index]) == 0)
+            die(EXIT_USAGE,
+                "a report is not written as %s; end the name in .txt, .csv, .html, .svg, .pdf or "
+                ".png, or give --format",
+                dot);
+    }
+    if (!format)
+        notice("no format ends in %s, so %s gets the plain-text table", dot, path);
+    return format ? format : &formats[0];
+}
+
 /* Where the report goes; NULL is stdout. The caller frees it. */
 static char *target_of(const struct format *format, const char *path)
 {
@@ -60,9 +84,7 @@ static int report(const struct command *command, int count, char **arguments)
     }
     if (optind == count)
         usage_error(command, "no results are named");
-    const char *dot = path ? strrchr(path, '.') : NULL;
-    format = format ? format : find_format(dot ? dot + 1 : NULL);
-    format = format ? format : &formats[0];
+    format = format ? format : format_for(path);
 
     json_t *sections = must(json_array());
     for (int index = optind; index < count; index++) {
@@ -71,6 +93,12 @@ static int report(const struct command *command, int count, char **arguments)
         json_decref(results);
     }
     report_note_missing_shards(sections);
+    for (size_t index = 0; index < json_array_size(sections); index++) {
+        json_t *shortfall = section_shortfall(json_array_get(sections, index));
+        if (shortfall)
+            notice("warning: the results are %s", json_string_value(shortfall));
+        json_decref(shortfall);
+    }
     char *target = target_of(format, path);
     if (format->write) {
         struct output output = output_open(target);

@@ -10,31 +10,51 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define MOST_TEXT_BYTES ((size_t)1 << 30)
+enum { PIECE_BYTES = 65536 };
 
-static char *read_all(const char *path, size_t *length)
+static FILE *open_input(const char *path, struct stat *status)
 {
     FILE *stream = strcmp(path, "-") == 0 ? stdin : fopen(path, "rbe");
-    struct stat status;
-    if (!stream || fstat(fileno(stream), &status) != 0)
+    if (!stream || fstat(fileno(stream), status) != 0)
         die(EXIT_USAGE, "cannot read %s: %s", path, strerror(errno));
+    return stream;
+}
+
+/* The data ends in a zero byte, which *length does not count. */
+static char *read_all(const char *path, size_t most_mib, size_t *length)
+{
+    struct stat status;
+    FILE *stream = open_input(path, &status);
+    size_t known = (size_t)status.st_size;
     char *data = NULL;
     size_t capacity = 0;
     *length = 0;
     do {
-        if (*length > MOST_TEXT_BYTES || (size_t)status.st_size > MOST_TEXT_BYTES)
-            die(EXIT_USAGE, "%s is larger than the limit of 1 GiB", path);
-        data = reserve(data, &capacity, *length + 65536, 1);
-        size_t read = fread(data + *length, 1, 65536, stream);
+        if (*length > most_mib << 20 || known > most_mib << 20)
+            die(EXIT_USAGE, "%s is larger than the limit of %zu %s", path,
+                most_mib % 1024 ? most_mib : most_mib / 1024, most_mib % 1024 ? "MiB" : "GiB");
+        if (*length + 1 >= capacity) {
+            capacity = known > *length ? known + 2 : 2 * *length + PIECE_BYTES;
+            if (!(data = realloc(data, capacity)))
+                die_of_memory(path);
+        }
+        size_t room = capacity - 1 - *length;
+        size_t read = fread(data + *length, 1, room < PIECE_BYTES ? room : PIECE_BYTES, stream);
         if (ferror(stream))
             die(EXIT_USAGE, "cannot read %s: %s", path, strerror(errno));
-        if (memmem(data + *length, read, "\0\0\0\0", 4))
+        if (memchr(data + *length, 0, read) && memmem(data + *length, read, "\0\0\0\0", 4))
             die(EXIT_USAGE, "%s is not a text file", path);
         *length += read;
     } while (!feof(stream));
     if (stream != stdin)
         fclose(stream);
+    data[*length] = '\0';
     return data;
+}
+
+void die_of_memory(const char *path)
+{
+    die(EXIT_FAILED, "out of memory while reading %s", path);
 }
 
 /* Without a mark, a zero byte in the first character gives UTF-16 away. */
@@ -52,7 +72,9 @@ static const char *wide_encoding(const char *data, size_t length)
 static char *to_utf8(const char *path, const char *encoding, char *data, size_t *length)
 {
     size_t room = 2 * *length;
-    char *text = new_array(room + 1, 1);
+    char *text = calloc(room + 1, 1);
+    if (!text)
+        die_of_memory(path);
     char *in = data;
     char *out = text;
     iconv_t converter = iconv_open("UTF-8", encoding);
@@ -64,18 +86,18 @@ static char *to_utf8(const char *path, const char *encoding, char *data, size_t 
     return text;
 }
 
-char *read_text(const char *path)
+char *read_text(const char *path, size_t most_mib)
 {
     size_t length = 0;
-    char *text = read_all(path, &length);
+    char *text = read_all(path, most_mib, &length);
     const char *encoding = wide_encoding(text, length);
     if (encoding)
         text = to_utf8(path, encoding, text, &length);
     if (strlen(text) != length)
         die(EXIT_USAGE, "%s is not a text file: it has a zero byte", path);
 
-    char *out = text;
-    for (const char *in = text; *in; in++) {
+    char *out = text + strcspn(text, "\xef\r\x1a");
+    for (const char *in = out; *in; in++) {
         /* Files that were joined have a mark at each seam. DOS tools end a file with Ctrl-Z. */
         if (strncmp(in, "\xef\xbb\xbf", 3) == 0)
             in += 2;
@@ -124,6 +146,7 @@ struct output output_open(const char *path)
     output.stream = fopen(output.temporary ? output.temporary : path, "wbe");
     if (!output.stream)
         die(EXIT_USAGE, "cannot write %s: %s", path, strerror(errno));
+    remove_on_death(output.temporary);
     return output;
 }
 
@@ -135,11 +158,9 @@ void output_close(struct output *output)
         written = fclose(output->stream) == 0 && written;
     if (written && output->temporary)
         written = rename(output->temporary, output->path) == 0;
-    int cause = errno;
-    if (!written && output->temporary)
-        unlink(output->temporary);
     if (!written)
-        die(EXIT_FAILED, "cannot write %s: %s", output->path, strerror(cause));
+        die(EXIT_FAILED, "cannot write %s: %s", output->path, strerror(errno));
+    remove_on_death(NULL);
     free(output->temporary);
 }
 
@@ -150,6 +171,7 @@ void output_check(const char *path)
         unlink(output.temporary);
     if (output.stream != stdout)
         fclose(output.stream);
+    remove_on_death(NULL);
     free(output.temporary);
 }
 
@@ -169,6 +191,13 @@ const char *scratch_directory(void)
 {
     const char *directory = getenv("TMPDIR");
     return directory && *directory ? directory : "/tmp";
+}
+
+void scratch_rewind(FILE *file)
+{
+    if (fflush(file) != 0 || ferror(file))
+        die(EXIT_FAILED, "cannot write a file in %s: %s", scratch_directory(), strerror(errno));
+    rewind(file);
 }
 
 FILE *scratch_file(void)

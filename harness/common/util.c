@@ -26,12 +26,21 @@ void notice(const char *format, ...)
     va_end(arguments);
 }
 
+static const char *half_written;
+
+void remove_on_death(const char *path)
+{
+    half_written = path;
+}
+
 void die(enum exit_status status, const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
     say(format, arguments);
     va_end(arguments);
+    if (half_written)
+        unlink(half_written);
     _exit((int)status);
 }
 

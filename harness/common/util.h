@@ -14,6 +14,9 @@ enum exit_status { EXIT_OK, EXIT_FAILED, EXIT_USAGE };
 void notice(const char *format, ...) SL_PRINTF(1);
 _Noreturn void die(enum exit_status status, const char *format, ...) SL_PRINTF(2);
 
+/* die() removes this half-written file. One is written at a time; NULL means none. */
+void remove_on_death(const char *path);
+
 /* These end the program when memory runs out. */
 void *must(void *allocation) __attribute__((returns_nonnull));
 void *new_array(size_t count, size_t bytes) __attribute__((returns_nonnull));
@@ -30,5 +33,8 @@ double parse_seconds(const char *option, const char *text);
 char *companion_path(const char *name);
 /* The same, with an exit if it is missing. */
 char *require_companion(const char *name) __attribute__((returns_nonnull));
+
+/* Lets a compiler that is started later find the libraries that this program was built with. */
+void export_dependency_paths(void);
 
 #endif

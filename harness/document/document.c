@@ -53,11 +53,26 @@ void add_once(json_t *array, json_t *element)
     json_array_append(array, element);
 }
 
-json_t *document_load(const char *path, const char *format, int version, const char *description)
+static const char *loading; /* the path, during a load */
+
+/* Jansson would report a failed allocation as bad syntax, or not at all. */
+static void *allocate(size_t bytes)
 {
-    char *text = read_text(path);
+    void *block = malloc(bytes);
+    if (!block && loading)
+        die_of_memory(loading);
+    return must(block);
+}
+
+json_t *document_load(const char *path, const char *format, int version, const char *description,
+                      size_t most_mib)
+{
+    char *text = read_text(path, most_mib);
     json_error_t error;
+    json_set_alloc_funcs(allocate, free);
+    loading = path;
     json_t *document = json_loads(text, JSON_REJECT_DUPLICATES, &error);
+    loading = NULL;
     if (!document)
         die(EXIT_USAGE, "%s: line %d: not valid JSON: %s", path, error.line, error.text);
     if (strcmp(text_at(document, "format"), format) != 0)

@@ -29,11 +29,13 @@ const struct experiment experiment_centrals = {
     "centrals",
     "all centrals and lock kinds: throughput, tail latency and memory, also beyond the cores",
     SWEEP_BEYOND_CORES,
-    (const char *const[]){"-ago1.15,central=mutex", "-ago1.15,central=spanset",
-                          "-ago1.15,central=spanset-lockfree", "-ago1.15,central=stack",
-                          "-ago1.15,central=mcentral", "-ago1.15,central=sharded",
-                          "-ago1.15,central=mutex,lock=spin", "-ago1.15,central=mutex,lock=ticket",
-                          "-ago1.15,central=mutex,lock=mcs", "-wcentral", "-walloc-kib", "--runs=6",
-                          "--latency-runs=3", "--seconds=0.1", NULL},
+    (const char *const[]){
+        "-ago1.15,central=mutex", "-ago1.15,central=spanset", "-ago1.15,central=spanset-lockfree",
+#if SL_HAS_PAIR_CAS
+        "-ago1.15,central=stack",
+#endif
+        "-ago1.15,central=mcentral", "-ago1.15,central=sharded", "-ago1.15,central=mutex,lock=spin",
+        "-ago1.15,central=mutex,lock=ticket", "-ago1.15,central=mutex,lock=mcs", "-wcentral",
+        "-walloc-kib", "--runs=6", "--latency-runs=3", "--seconds=0.1", NULL},
     .draw = draw,
 };

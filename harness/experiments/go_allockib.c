@@ -21,7 +21,7 @@ static struct published read_published(void)
 {
     struct published table = {0};
     char *path = require_companion("go-allockib.csv");
-    char *text = read_text(path);
+    char *text = read_text(path, SHORT_TEXT_MIB);
     for (char *rest = text; rest && table.count < MOST_ROWS;) {
         char *line = strsep(&rest, "\n");
         if (*line < '0' || *line > '9')

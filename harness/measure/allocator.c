@@ -1,14 +1,15 @@
 #include "harness/measure/allocator.h"
 
 #include "core/base/words.h"
+#include "harness/common/files.h"
 #include "harness/common/util.h"
 #include "harness/measure/go.h"
 
-#include <dlfcn.h>
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 const struct peer *peer_at(size_t index)
@@ -56,25 +57,47 @@ static char *library_in(const char *folder, const struct peer *peer)
     return path;
 }
 
-/* Searches the loader's folders. A dlopen() would run the peer's start-up code in this process. */
+/* The loader names each library that it would load for this program, and runs none of them. */
+static char *ask_loader(const char *name)
+{
+    FILE *answer = scratch_file();
+    fflush(NULL);
+    pid_t child = fork();
+    if (child == 0) {
+        dup2(fileno(answer), STDOUT_FILENO);
+        dup2(fileno(answer), STDERR_FILENO);
+        setenv("LD_TRACE_LOADED_OBJECTS", "1", 1);
+        setenv("LD_PRELOAD", name, 1);
+        execl("/proc/self/exe", "spanlab", "--version", (char *)NULL);
+        _exit(EXIT_FAILED);
+    }
+    while (child > 0 && waitpid(child, NULL, 0) < 0 && errno == EINTR)
+        continue;
+    rewind(answer);
+    char *start = format_text("\t%s => ", name);
+    char *path = NULL;
+    for (char line[2 * PATH_MAX]; !path && fgets(line, sizeof line, answer);) {
+        char *address = strrchr(line, '(');
+        if (strncmp(line, start, strlen(start)) == 0 && address) {
+            address[-1] = '\0';
+            path = realpath(line + strlen(start), NULL);
+        }
+    }
+    free(start);
+    fclose(answer);
+    return path;
+}
+
+/* A dlopen() would run the peer's start-up code in this process. */
 char *peer_library(const struct peer *peer)
 {
     if (peer->runtime == RUNTIME_GO)
         return peer->go_build ? go_prepared(peer->go_build) : go_on_path();
     if (!peer->libraries[0])
         return must(strdup(""));
-    void *program = must(dlopen(NULL, RTLD_LAZY));
-    Dl_serinfo size = {0};
-    dlinfo(program, RTLD_DI_SERINFOSIZE, &size);
-    Dl_serinfo *search = new_array(1, size.dls_size + sizeof size);
-    *search = size;
     char *path = NULL;
-    if (dlinfo(program, RTLD_DI_SERINFO, search) == 0) {
-        const Dl_serpath *folders = search->dls_serpath;
-        for (size_t index = 0; !path && index < search->dls_cnt; index++)
-            path = library_in(folders[index].dls_name, peer);
-    }
-    free(search);
+    for (const char *const *name = peer->libraries; !path && *name; name++)
+        path = ask_loader(*name);
     return path ? path : library_in("/usr/local/lib", peer);
 }
 

@@ -59,6 +59,8 @@ static void keep_answer(struct plan *plan, struct cell *cell, const struct job *
             json_object_set_new(object_at(plan->results, "units"), metric->name,
                                 json_string(metric->unit));
     }
+    if (*job->remark)
+        plan_note(plan, must(strdup(job->remark)));
     if (*job->bottleneck)
         json_object_set_new(cell->record, "bottleneck", json_text(job->bottleneck));
     if (job->moment_count > 0 && !json_object_get(cell->record, "timeline")) {
@@ -79,6 +81,7 @@ struct job *plan_job(const struct plan *plan, const struct cell *cell, enum job_
     struct job *job = job_begin(kind);
     snprintf(job->workload, sizeof job->workload, "%s", cell->task->choice.label);
     job->threads = cell->threads;
+    job->oversubscribed = json_is_true(json_object_get(cell->record, "oversubscribed"));
     job->seconds = plan->seconds;
     job->warm_up_seconds = plan->warm_up_seconds;
     /* All allocators of a round get the same requests, and each round gets others. */

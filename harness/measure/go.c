@@ -12,13 +12,17 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+/* The last link is not followed: it may lead to a launcher that goes by the name it is called by.
+ */
 static char *tool_at(const char *folder, const char *rest)
 {
     char *candidate = format_text("%s%s", folder, rest);
     struct stat status;
     bool runs =
         stat(candidate, &status) == 0 && S_ISREG(status.st_mode) && access(candidate, X_OK) == 0;
-    char *path = runs ? realpath(candidate, NULL) : NULL;
+    char *here = runs && *candidate != '/' ? must(getcwd(NULL, 0)) : NULL;
+    char *path = runs ? format_text("%s%s%s", here ? here : "", here ? "/" : "", candidate) : NULL;
+    free(here);
     free(candidate);
     return path;
 }

@@ -1,10 +1,12 @@
-/* What a result records of the machine. */
+/* What a result records of the machine, and when two machines count as the same. */
+#include "core/base/os.h"
 #include "core/base/words.h"
 #include "harness/common/files.h"
 #include "harness/common/util.h"
 #include "harness/measure/results.h"
 #include "harness/topology/topology.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/utsname.h>
@@ -49,11 +51,44 @@ json_t *describe_machine(hwloc_topology_t topology)
     topology_print(topology, stream);
     fclose(stream);
     json_t *machine =
-        json_pack("{so so so so sf so}", "hardware", describe_hardware(topology, &system), "kernel",
-                  json_text(system.release), "governor",
+        json_pack("{so so so so sf sI so}", "hardware", describe_hardware(topology, &system),
+                  "kernel", json_text(system.release), "governor",
                   setting("/sys/devices/system/cpu/cpu0/cpufreq/scaling_governor"), "huge_pages",
                   setting("/sys/kernel/mm/transparent_hugepage/enabled"), "cpu_quota",
-                  cpu_quota(""), "topology", json_text(layout));
+                  cpu_quota(""), "address_limit",
+                  (json_int_t)(sl_os_address_limit() == SIZE_MAX ? 0 : sl_os_address_limit()),
+                  "topology", json_text(layout));
     free(layout);
     return must(machine);
+}
+
+/* Sibling nodes differ a little in memory, by what their firmware and kernels keep. */
+static bool is_same_hardware(json_t *first, json_t *second)
+{
+    double gib = number_at(first, "memory_gib");
+    bool same = json_object_size(first) == json_object_size(second) &&
+                fabs(gib - number_at(second, "memory_gib")) <= fmax(1, gib / 50);
+    const char *key = NULL;
+    json_t *value = NULL;
+    json_object_foreach (first, key, value)
+        same &= strcmp(key, "memory_gib") == 0 || json_equal(value, json_object_get(second, key));
+    return same;
+}
+
+const char *machine_difference(const json_t *first, const json_t *second)
+{
+    static const char *const settings[] = {"huge_pages", "governor", "address_limit", "cpu_quota",
+                                           "kernel"};
+    json_t *before = json_object_get(first, "machine");
+    json_t *after = json_object_get(second, "machine");
+    if (!is_same_hardware(json_object_get(before, "hardware"), json_object_get(after, "hardware")))
+        return "hardware";
+    for (size_t index = 0; index < SL_COUNT_OF(settings); index++) {
+        json_t *one = json_object_get(before, settings[index]);
+        json_t *other = json_object_get(after, settings[index]);
+        /* Older results lack some. */
+        if (one && other && !json_equal(one, other))
+            return settings[index];
+    }
+    return NULL;
 }

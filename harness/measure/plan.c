@@ -2,22 +2,23 @@
 
 #include "core/base/text.h"
 #include "core/base/words.h"
-#include "harness/common/files.h"
 #include "harness/common/util.h"
-#include "harness/measure/go.h"
 #include "harness/topology/topology.h"
 #include "harness/trace/recording.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-enum { MOST_CELLS = 20000, DEFAULT_SIMULATED_CORES = 64 };
+enum { DEFAULT_SIMULATED_CORES = 64 };
 
 void plan_note(struct plan *plan, char *text)
 {
-    notice("%s", text);
+    json_t *notes = array_at(plan->results, "notes");
+    size_t before = json_array_size(notes);
     json_t *note = json_text(text);
-    add_once(array_at(plan->results, "notes"), note);
+    add_once(notes, note);
+    if (json_array_size(notes) > before)
+        notice("%s", text);
     json_decref(note);
     free(text);
 }
@@ -114,80 +115,16 @@ static void prepare_task(struct plan *plan, struct task *task)
     }
     if (kind != WORKLOAD_REPLAY)
         return;
-    json_t *summary = recording_summarise(task->choice.text);
+    json_t *summary = recording_summarise(task->choice.text, MOST_THREADS);
     double lanes = number_at(summary, "concurrent_threads");
     if (lanes < 1)
         die(EXIT_USAGE, "the recording %s has no calls to replay", task->choice.text);
-    if (lanes > MOST_THREADS)
-        die(EXIT_USAGE, "the recording %s has %.0f threads at a time, and the limit is %d",
-            task->choice.text, lanes, MOST_THREADS);
     task->lanes = (uint32_t)lanes;
     if (plan->thread_count_count > 0)
         notice("a replay has the threads of its recording, whatever -t says");
     json_t *label = json_text(task->choice.label);
     json_object_set_new(object_at(plan->results, "recordings"), json_string_value(label), summary);
     json_decref(label);
-}
-
-/* A user's table may change, or be gone when the results are read. So it is recorded whole. */
-static void describe_class_file(json_t *description, const char *keys)
-{
-    const char *key = strstr(keys, ",classes=file:");
-    if (!key)
-        return;
-    char *alone = must(strndup(key + 1, strcspn(key + 1, ",")));
-    struct sl_class_table table = parse_configuration(alone).classes;
-    char text[SL_MAX_CLASSES * 24] = "";
-    for (const struct sl_class_row *row = table.rows; row < table.rows + table.count; row++)
-        sl_text_append(text, sizeof text, "%s%u/%zu/%u", *text ? " " : "", row->object_bytes,
-                       row->pages * SL_PAGE_BYTES, row->reuse_objects);
-    json_object_set_new(description, "class_table", json_text(text));
-    free(alone);
-}
-
-static void describe_allocator(struct plan *plan, struct allocator *allocator)
-{
-    /* One that crashes or hangs here does so again in its self-test, which fails its cells. */
-    const char *version = require_serving(allocator, plan_timeout(plan, NULL));
-    const char *file = allocator->collector ? allocator->collector : allocator->library;
-    /* Two builds of one Go have the same tool, and differ in what it makes. */
-    bool is_go = allocator->collector && allocator->peer->runtime == RUNTIME_GO;
-    if (is_go)
-        version = go_program(file)->version;
-    json_t *description =
-        json_pack("{so so}", "version", json_text(version ? version : "unknown"), "library",
-                  json_text(*file             ? strrchr(file, '/') + 1
-                            : plan->simulated ? "spanlab-virtual"
-                                              : "libc"));
-    uint64_t hash = 0;
-    if (hash_file(is_go ? go_program(file)->path : file, &hash))
-        json_object_set_new(description, "checksum",
-                            json_sprintf("%016llx", (unsigned long long)hash));
-    /* A plug-in's build for virtual cores has no lasting path. Plug-ins are printed last. */
-    const char *builds = strstr(allocator->configuration, ",plugin=/proc/self/fd/");
-    char *keys =
-        must(strndup(allocator->configuration,
-                     builds ? (size_t)(builds - allocator->configuration) : SL_CONFIG_TEXT_BYTES));
-    if (*keys)
-        json_object_set_new(description, "configuration", json_text(keys));
-    describe_class_file(description, keys);
-    free(keys);
-    if (allocator->sources_checksum)
-        json_object_set_new(
-            description, "plugin_sources_checksum",
-            json_sprintf("%016llx", (unsigned long long)allocator->sources_checksum));
-    /* A plug-in that was built again is another allocator. */
-    for (size_t place = 0; place < SL_MOST_PLUGINS && allocator->plugins[place].path; place++) {
-        char key[32];
-        snprintf(key, sizeof key, "plugin_%zu_checksum", place + 1);
-        if (hash_file(allocator->plugins[place].path, &hash))
-            json_object_set_new(description, key,
-                                json_sprintf("%016llx", (unsigned long long)hash));
-    }
-    json_t *name = json_text(allocator->name);
-    json_object_set_new(object_at(plan->results, "allocators"), json_string_value(name),
-                        description);
-    json_decref(name);
 }
 
 static void add_cells(struct plan *plan, struct task *task, uint32_t threads, bool mine)
@@ -262,6 +199,15 @@ static void note_unsupported(struct plan *plan, const struct task *task)
                                     names));
 }
 
+static void describe_simulation(struct plan *plan)
+{
+    json_t *method = object_at(plan->results, "method");
+    json_t *hardware = json_object_get(json_object_get(plan->costs, "machine"), "hardware");
+    json_object_set_new(method, "topology", json_text(plan->topology_name));
+    json_object_set(method, "costs", json_object_get(plan->costs, "costs"));
+    json_object_set(method, "calibrated_on", json_object_get(hardware, "cpu"));
+}
+
 void plan_make_cells(struct plan *plan)
 {
     json_object_set_new(plan->results, "method",
@@ -272,18 +218,12 @@ void plan_make_cells(struct plan *plan)
                                   json_text(plan->pair ? plan->pair : "none"), "shard",
                                   json_sprintf("%u/%u", plan->shard, plan->shards)));
     if (plan->simulated)
-        json_object_update_new(
-            object_at(plan->results, "method"),
-            json_pack(
-                "{so sO sO*}", "topology", json_text(plan->topology_name), "costs",
-                json_object_get(plan->costs, "costs"), "calibrated_on",
-                json_object_get(
-                    json_object_get(json_object_get(plan->costs, "machine"), "hardware"), "cpu")));
+        describe_simulation(plan);
     object_at(plan->results, "units");
     for (size_t index = 0; index < plan->task_count; index++)
         prepare_task(plan, &plan->tasks[index]);
     for (size_t index = 0; index < plan->allocator_count; index++)
-        describe_allocator(plan, &plan->allocators[index]);
+        plan_describe_allocator(plan, &plan->allocators[index]);
 
     /* All allocators of one workload and thread count stay in one shard. */
     plan->cells = new_array(MOST_CELLS, sizeof *plan->cells);
@@ -297,37 +237,6 @@ void plan_make_cells(struct plan *plan)
     }
     if (plan->allocator_count == 0 || (plan->cell_count == 0 && plan->shards == 1))
         die(EXIT_USAGE, "nothing is left to measure");
-}
-
-void plan_resume(struct plan *plan, json_t *earlier)
-{
-    /* Through text, so that numbers are rounded as they were when the earlier results were saved.
-     */
-    static const char *const parts[] = {"method", "allocators", "machine", "build", "recordings"};
-    for (size_t index = 0; index < SL_COUNT_OF(parts); index++) {
-        size_t flags = JSON_SORT_KEYS | JSON_REAL_PRECISION(9);
-        char *then = json_dumps(json_object_get(earlier, parts[index]), flags);
-        char *now = json_dumps(json_object_get(plan->results, parts[index]), flags);
-        if (strcmp(then ? then : "", now ? now : "") != 0)
-            die(EXIT_USAGE, "cannot resume %s, because \"%s\" differs\n  then: %s\n  now:  %s",
-                plan->directory, parts[index], then ? then : "none", now ? now : "none");
-        free(then);
-        free(now);
-    }
-    bool same = json_array_size(json_object_get(earlier, "cells")) == plan->cell_count;
-    for (struct cell *cell = plan->cells; same && cell < plan->cells + plan->cell_count; cell++) {
-        cell->record = find_cell(earlier, text_at(cell->record, "workload"),
-                                 text_at(cell->record, "allocator"), cell->threads);
-        same = cell->record != NULL;
-        /* A new --timeout gives the cells that hung another chance. */
-        if (plan->timeout_seconds > 0 && strncmp(text_at(cell->record, "error"), "hung", 4) == 0)
-            json_object_del(cell->record, "error");
-    }
-    if (!same)
-        die(EXIT_USAGE, "cannot resume %s, because its workloads or thread counts differ",
-            plan->directory);
-    json_decref(plan->results);
-    plan->results = json_incref(earlier);
 }
 
 void plan_free(struct plan *plan)

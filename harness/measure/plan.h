@@ -64,6 +64,7 @@ void plan_add_workload(struct plan *plan, const char *text);
 void plan_add_program(struct plan *plan, char **arguments);
 /* Checks the allocators, and fills plan->results with the method and the empty cells. */
 void plan_make_cells(struct plan *plan);
+void plan_describe_allocator(struct plan *plan, struct allocator *allocator);
 /* Takes over the runs of earlier results, if they are of this very plan. */
 void plan_resume(struct plan *plan, json_t *earlier);
 void plan_free(struct plan *plan);

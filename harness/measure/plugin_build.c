@@ -37,6 +37,7 @@ static int build(const char *source)
     if (placeholder < 0)
         die(EXIT_FAILED, "cannot make a file under %s: %s", scratch_directory(), strerror(errno));
     close(placeholder);
+    export_dependency_paths();
     if (posix_spawn(
             &child, "/bin/sh", NULL, NULL,
             (char *[]){"sh", "-c", (char *)recipe, "sh", headers, (char *)source, output, NULL},

@@ -108,7 +108,7 @@ static bool witnessed_run(struct plan *plan, struct cell *cell, struct job *job)
     char *path = must(realpath(relative, NULL));
     uint64_t hash = 0;
     bool succeeded = run_once(plan, cell->task, cell->allocator, path, job, &hash);
-    char *testimony = read_text(path);
+    char *testimony = read_text(path, LONG_TEXT_MIB);
     unlink(path);
     if (succeeded)
         hear_witness(plan, cell, testimony);

@@ -84,12 +84,16 @@ json_t *results_load(const char *given)
     struct stat status;
     bool directory = stat(given, &status) == 0 && S_ISDIR(status.st_mode);
     char *path = format_text("%s%s", given, directory ? "/results.json" : "");
-    json_t *results = document_load(path, FORMAT_NAME, FORMAT_VERSION, "a spanlab results file");
+    json_t *results =
+        document_load(path, FORMAT_NAME, FORMAT_VERSION, "a spanlab results file", LONG_TEXT_MIB);
     json_error_t error;
     if (json_unpack_ex(results, &error, JSON_VALIDATE_ONLY, "{ss s{s{}} s{} s{} s{} s[]}", "id",
                        "machine", "hardware", "method", "allocators", "units", "cells") != 0)
         die(EXIT_USAGE, "%s: %s", path, error.text);
     json_t *cells = json_object_get(results, "cells");
+    if (json_array_size(cells) > MOST_CELLS)
+        die(EXIT_USAGE, "%s has %zu cells, and the limit is %d", path, json_array_size(cells),
+            MOST_CELLS);
     for (size_t index = 0; index < json_array_size(cells); index++)
         check_cell(path, index, json_array_get(cells, index));
     free(path);

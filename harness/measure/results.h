@@ -7,12 +7,16 @@
 
 #include <hwloc.h>
 
+enum { MOST_CELLS = 20000 };
+
 /* With no cells yet. It describes this build and this machine. */
 json_t *results_create(hwloc_topology_t topology);
 /* `path` is the file or its directory. Exits with the cause if it is not valid. */
 json_t *results_load(const char *path);
 void results_save(const json_t *results, const char *path);
 json_t *describe_machine(hwloc_topology_t topology);
+/* The first member of "machine" that keeps two results from being pooled, or NULL. */
+const char *machine_difference(const json_t *first, const json_t *second);
 
 /* NULL if there is no such cell. */
 json_t *find_cell(const json_t *results, const char *workload, const char *allocator,

@@ -1,5 +1,6 @@
 #include "harness/model/model.h"
 
+#include "harness/common/files.h"
 #include "harness/common/util.h"
 #include "harness/document/document.h"
 #include "harness/topology/topology.h"
@@ -23,7 +24,8 @@ json_t *costs_load(const char *given)
 {
     char *path = given ? must(strdup(given)) : require_companion("costs.json");
     json_t *costs =
-        document_load(path, "spanlab-costs", 1, "a file of costs; `spanlab calibrate` writes one");
+        document_load(path, "spanlab-costs", 1, "a file of costs; `spanlab calibrate` writes one",
+                      SHORT_TEXT_MIB);
     for (enum cost cost = 0; cost < COSTS; cost++) {
         if (!(cost_ns(costs, cost) >= 0.001 && cost_ns(costs, cost) <= 1e9))
             die(EXIT_USAGE, "%s: costs.%s.ns must be a number from 0.001 to 1e9", path,

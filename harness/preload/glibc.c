@@ -5,10 +5,10 @@
 #include "harness/preload/preload.h"
 
 #include "core/pages/release.h"
+#include "harness/preload/mallinfo2.h"
 
 #include <errno.h>
 #include <inttypes.h>
-#include <malloc.h>
 #include <stdio.h>
 
 static struct sl_stats stats_now(void)

@@ -11,10 +11,12 @@
 static void warn_of_differences(const json_t *old, const json_t *new)
 {
     static const char *const settings[][2] = {
-        {"machine", "hardware"}, {"machine", "huge_pages"}, {"machine", "governor"},
-        {"method", "pin"},       {"method", "pair"},        {"method", "seconds"},
-        {"method", "topology"},  {"method", "costs"},
+        {"method", "pin"},      {"method", "pair"},  {"method", "seconds"},
+        {"method", "topology"}, {"method", "costs"},
     };
+    if (machine_difference(old, new))
+        notice("warning: the two differ in %s, so the ratios measure that too",
+               machine_difference(old, new));
     for (size_t index = 0; index < SL_COUNT_OF(settings); index++) {
         const char *part = settings[index][0];
         const char *key = settings[index][1];
@@ -54,8 +56,10 @@ static void warn_of_meanings(const json_t *old, const json_t *new)
     }
 }
 
-bool write_comparison(const json_t *old, const json_t *new, FILE *stream)
+bool write_comparison(json_t *old, json_t *new, FILE *stream)
 {
+    mark_planned_runs(old);
+    mark_planned_runs(new);
     json_t *cells = json_object_get(new, "cells");
     json_t *grid =
         json_pack("[[ssssssss]]", "workload", "allocator", "threads",
@@ -84,13 +88,20 @@ bool write_comparison(const json_t *old, const json_t *new, FILE *stream)
         if (before.count > 0 && after.count > 0) {
             struct comparison comparison = comparisons[json_array_size(tested)] =
                 compare_samples(before, after);
-            json_array_append(tested, row);
             json_array_append_new(row, show_scaled(estimate_median(before).value));
             json_array_append_new(row, show_scaled(estimate_median(after).value));
-            json_array_append_new(row, show_ratio(comparison.ratio));
+            json_array_append_new(row, show_cell_ratio(twin, cell, comparison.ratio));
             json_array_append_new(row,
                                   json_sprintf("%.2f", cell_median(cell, "peak_rss").value /
                                                            cell_median(twin, "peak_rss").value));
+            json_t *remark = show_in_place_of_verdict(twin, cell, comparison.ratio.value);
+            json_t *shortfall = cell_shortfall(cell);
+            failures += shortfall != NULL;
+            json_decref(shortfall);
+            if (remark)
+                json_array_append_new(row, remark);
+            else
+                json_array_append(tested, row);
         } else if (cell_error(cell)) {
             json_array_append_new(row, json_sprintf("FAILED: %s", cell_error(cell)));
             failures++;

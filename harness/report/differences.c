@@ -106,7 +106,7 @@ static uint32_t differing_parts(const json_t *first, const json_t *second)
 
 static bool hardly_touched(const json_t *cell, uint32_t parts)
 {
-    /* These two call their part directly, where no heap counts it. */
+    /* These two call nothing but their part, though older results count no such calls. */
     const char *workload = text_at(cell, "workload");
     struct sl_word name = {workload, strcspn(workload, ":")};
     if ((parts & CENTRAL && sl_word_is(name, "central")) ||

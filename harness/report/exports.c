@@ -51,13 +51,15 @@ static void write_row(const json_t *section, size_t section_number, const json_t
     write_field(text_at(cell, "error"), stream);
     fputc(',', stream);
     write_field(text_at(cell, "bottleneck"), stream);
-    fputc('\n', stream);
+    json_t *shortfall = cell_shortfall(cell);
+    fprintf(stream, ",%s\n", shortfall ? "no" : "yes");
+    json_decref(shortfall);
 }
 
 void write_csv(const json_t *sections, FILE *stream)
 {
     fputs("workload,allocator,threads,kind,metric,unit,median,ci_low,ci_high,runs,ci_level,"
-          "oversubscribed,section,machine,error,bottleneck\n",
+          "oversubscribed,section,machine,error,bottleneck,finished\n",
           stream);
     size_t number = 0;
     json_t *section = NULL;
@@ -126,6 +128,10 @@ void write_benchstat(const json_t *sections, FILE *stream)
         if (json_array_size(sections) > 1)
             fprintf(stream, "section: %zu\n", number + 1);
         free(hardware);
+        json_t *shortfall = section_shortfall(section);
+        if (shortfall)
+            fprintf(stream, "# %s\n", json_string_value(shortfall));
+        json_decref(shortfall);
         const char *kind = "";
         size_t index = 0;
         json_t *cell = NULL;

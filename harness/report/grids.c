@@ -57,6 +57,19 @@ json_t *show_verdict(enum verdict verdict)
     return json_string(words[verdict]);
 }
 
+json_t *show_cell_ratio(const json_t *base, const json_t *cell, struct estimate ratio)
+{
+    return is_exact(base) && is_exact(cell) ? json_sprintf("%.2f", ratio.value) : show_ratio(ratio);
+}
+
+json_t *show_in_place_of_verdict(const json_t *base, const json_t *cell, double ratio)
+{
+    json_t *shortfall = cell_shortfall(cell);
+    if (shortfall || (shortfall = cell_shortfall(base)))
+        return shortfall;
+    return is_exact(base) && is_exact(cell) ? json_string(exact_verdict(ratio)) : NULL;
+}
+
 json_t *show_threads(const json_t *cell)
 {
     return json_sprintf("%.0f%s", number_at(cell, "threads"),
@@ -99,8 +112,9 @@ static void append_comparison(json_t *row, const json_t *base, const json_t *cel
     struct sample first = cell_sample(base, "throughput");
     struct sample second = cell_sample(cell, "throughput");
     struct comparison comparison = compare_samples(first, second);
-    json_array_append_new(row, show_ratio(comparison.ratio));
-    json_array_append_new(row, show_verdict(comparison.verdict));
+    json_array_append_new(row, show_cell_ratio(base, cell, comparison.ratio));
+    json_t *remark = show_in_place_of_verdict(base, cell, comparison.ratio.value);
+    json_array_append_new(row, remark ? remark : show_verdict(comparison.verdict));
     free(first.values);
     free(second.values);
 }
@@ -141,7 +155,8 @@ json_t *workload_grid(const json_t *section, const char *workload)
             base = cell;
         json_array_set_new(json_array_get(grid, 0), 2,
                            json_sprintf("%s, %s", text_at(cell, "unit"), text_at(cell, "kind")));
-        json_array_append_new(row, show_estimate(cell_median(cell, "throughput")));
+        json_array_append_new(row, is_exact(cell) ? show_median(cell, "throughput", 1)
+                                                  : show_estimate(cell_median(cell, "throughput")));
         append_comparison(row, base, cell);
         json_array_append_new(row, show_median(cell, "peak_rss", 1.0 / (1 << 20)));
         json_array_append_new(row, show_median(cell, "latency_p99.9", 1));
@@ -258,6 +273,7 @@ static json_t *show_mean(const json_t *section, const json_t *bases, const char 
         if (!cell_has_metric(base, metric))
             continue;
         complete &= cell_has_metric(cell, metric);
+        with_interval &= !is_exact(cell);
         firsts[count] = cell_sample(base, metric);
         seconds[count++] = cell_sample(cell, metric);
     }

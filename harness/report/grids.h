@@ -21,6 +21,9 @@ extern const char *const grid_legend;
 json_t *show_scaled(double value);
 json_t *show_ratio(struct estimate ratio);
 json_t *show_verdict(enum verdict verdict);
+json_t *show_cell_ratio(const json_t *base, const json_t *cell, struct estimate ratio);
+/* Where no test applies: to unfinished cells, and to single simulations. Otherwise NULL. */
+json_t *show_in_place_of_verdict(const json_t *base, const json_t *cell, double ratio);
 json_t *show_threads(const json_t *cell);
 
 /* Prints with aligned columns. */

@@ -152,6 +152,11 @@ static void write_section(const json_t *section, size_t number, FILE *stream)
     char *text = hardware_line(section);
     write_element("p", " class=\"remarks\"", text, stream);
     free(text);
+    json_t *shortfall = section_shortfall(section);
+    if (shortfall)
+        fprintf(stream, "<p class=\"failed\">These results are %s.</p>\n",
+                json_string_value(shortfall));
+    json_decref(shortfall);
     if (has_failed_cells(section))
         write_element("p", " class=\"failed\"",
                       "Some cells failed. Their rows below give the cause.", stream);

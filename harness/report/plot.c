@@ -3,6 +3,8 @@
 #include "harness/common/files.h"
 #include "harness/common/util.h"
 
+#include <errno.h>
+#include <fcntl.h>
 #include <spawn.h>
 #include <stdlib.h>
 #include <string.h>
@@ -12,25 +14,48 @@
 /* Cairo cannot draw a taller image. */
 enum { MOST_PNG_HEIGHT = 32000 };
 
+static void copy_rest(FILE *source, FILE *target)
+{
+    char buffer[65536];
+    for (size_t bytes = 0; (bytes = fread(buffer, 1, sizeof buffer, source)) > 0;)
+        fwrite(buffer, 1, bytes, target);
+    if (ferror(source))
+        die(EXIT_FAILED, "cannot read a figure back: %s", strerror(errno));
+}
+
+/* Returns the cause of a failure, or 0. */
+static int start_gnuplot(FILE *script, int output, FILE *errors, pid_t *child)
+{
+    posix_spawn_file_actions_t actions;
+    posix_spawn_file_actions_init(&actions);
+    posix_spawn_file_actions_adddup2(&actions, fileno(script), STDIN_FILENO);
+    posix_spawn_file_actions_adddup2(&actions, output, STDOUT_FILENO);
+    posix_spawn_file_actions_adddup2(&actions, fileno(errors), STDERR_FILENO);
+    /* -d: the user's start-up file must not change the figures. */
+    int cause = posix_spawnp(child, "gnuplot", &actions, NULL,
+                             (char *[]){"gnuplot", "-d", "/dev/stdin", NULL}, environ);
+    posix_spawn_file_actions_destroy(&actions);
+    return cause;
+}
+
 bool run_gnuplot(FILE *script, FILE *output)
 {
     static bool missing;
     if (missing)
         return false;
     FILE *errors = scratch_file();
-    fflush(NULL);
-    rewind(script);
-    posix_spawn_file_actions_t actions;
-    posix_spawn_file_actions_init(&actions);
-    posix_spawn_file_actions_adddup2(&actions, fileno(script), STDIN_FILENO);
-    posix_spawn_file_actions_adddup2(&actions, fileno(output), STDOUT_FILENO);
-    posix_spawn_file_actions_adddup2(&actions, fileno(errors), STDERR_FILENO);
+    scratch_rewind(script);
+    /* gnuplot ignores a failed write, so it gets a pipe, and the writes that can fail are ours. */
+    int ends[2];
+    if (pipe2(ends, O_CLOEXEC) != 0)
+        die(EXIT_FAILED, "cannot make a pipe: %s", strerror(errno));
     pid_t child = 0;
     int status = 0;
-    /* -d: the user's start-up file must not change the figures. */
-    int cause = posix_spawnp(&child, "gnuplot", &actions, NULL,
-                             (char *[]){"gnuplot", "-d", "/dev/stdin", NULL}, environ);
-    posix_spawn_file_actions_destroy(&actions);
+    int cause = start_gnuplot(script, ends[1], errors, &child);
+    close(ends[1]);
+    FILE *drawing = must(fdopen(ends[0], "rb"));
+    copy_rest(drawing, output);
+    fclose(drawing);
     missing = cause != 0;
     if (missing)
         notice("cannot run gnuplot, so there are no plots (Debian's package is gnuplot-nox): %s",
@@ -67,32 +92,22 @@ void plot_terminal(const char *format, int height, FILE *script)
     }
 }
 
-static void copy_file(FILE *source, FILE *target)
-{
-    char buffer[65536];
-    rewind(source);
-    for (size_t bytes = 0; (bytes = fread(buffer, 1, sizeof buffer, source)) > 0;)
-        fwrite(buffer, 1, bytes, target);
-}
-
 void save_copy(FILE *source, const char *path)
 {
+    scratch_rewind(source);
     struct output output = output_open(path);
-    copy_file(source, output.stream);
+    copy_rest(source, output.stream);
     output_close(&output);
 }
 
 char *plot_svg(FILE *script)
 {
-    FILE *drawing = scratch_file();
     char *text = NULL;
     size_t length = 0;
     FILE *memory = must(open_memstream(&text, &length));
-    if (run_gnuplot(script, drawing))
-        copy_file(drawing, memory);
-    fclose(memory);
-    fclose(drawing);
-    char *element = strstr(text, "<svg") ? must(strdup(strstr(text, "<svg"))) : NULL;
+    bool drawn = run_gnuplot(script, memory);
+    must(!ferror(memory) && fclose(memory) == 0 ? text : NULL);
+    char *element = drawn && strstr(text, "<svg") ? must(strdup(strstr(text, "<svg"))) : NULL;
     free(text);
     return element;
 }

@@ -21,6 +21,17 @@ const char *metric_unit(const json_t *section, const json_t *cell, const char *m
 char *hardware_line(const json_t *section);
 bool is_simulated(const json_t *section);
 bool has_failed_cells(const json_t *section);
+/* One run of a simulation: the same each time, and so without an interval. */
+bool is_exact(const json_t *cell);
+/* The verdict on two such runs, by their ratio. */
+const char *exact_verdict(double ratio);
+
+/* Gives each cell the runs that were planned for it. report_merge() does so too. */
+void mark_planned_runs(json_t *results);
+/* "unfinished: 5 of 100 runs", of the cell or of the whole section; or NULL if they are all there.
+ */
+json_t *cell_shortfall(const json_t *cell);
+json_t *section_shortfall(const json_t *section);
 
 /* Each writes all sections. */
 void write_table(const json_t *sections, FILE *stream);
@@ -34,6 +45,6 @@ void write_field(const char *text, FILE *stream);
 /* `format` is svg, pdf or png. Beside a file go its gnuplot script and its data. */
 void write_figures(const json_t *sections, const char *format, const char *path);
 /* Returns whether anything got significantly slower, or failed or is unfinished in `new`. */
-bool write_comparison(const json_t *old, const json_t *new, FILE *stream);
+bool write_comparison(json_t *old, json_t *new, FILE *stream);
 
 #endif

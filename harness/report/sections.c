@@ -22,12 +22,11 @@ bool is_simulated(const json_t *section)
 static bool may_pool(const json_t *section, const json_t *results)
 {
     static const char *const settings[][2] = {
-        {"machine", "hardware"},   {"machine", "kernel"},    {"machine", "governor"},
-        {"machine", "huge_pages"}, {"machine", "cpu_quota"}, {"method", "seconds"},
-        {"method", "warm_up"},     {"method", "pin"},        {"method", "pair"},
-        {"build", "commit"},       {"method", "topology"},   {"method", "costs"},
+        {"method", "seconds"}, {"method", "warm_up"},  {"method", "pin"},   {"method", "pair"},
+        {"build", "commit"},   {"method", "topology"}, {"method", "costs"},
     };
-    bool same = is_simulated(section) == is_simulated(results);
+    bool same =
+        is_simulated(section) == is_simulated(results) && !machine_difference(section, results);
     for (size_t index = 0; index < SL_COUNT_OF(settings); index++)
         same &= agree(section, results, settings[index][0], settings[index][1]);
     /* One name must mean one thing. */
@@ -61,6 +60,9 @@ static void pool_cell(json_t *section, json_t *cell)
     json_t *values = NULL;
     json_object_foreach (json_object_get(cell, "samples"), metric, values)
         json_array_extend(array_at(object_at(twin, "samples"), metric), values);
+    json_object_set_new(
+        twin, "planned_runs",
+        json_real(number_at(twin, "planned_runs") + number_at(cell, "planned_runs")));
     /* That includes an error: a cell that failed once has failed. */
     json_object_update_missing(twin, cell);
 }
@@ -85,6 +87,7 @@ void report_merge(json_t *sections, json_t *results)
             return;
         }
     }
+    mark_planned_runs(results);
     for (index = 0; (section = json_array_get(sections, index)) && !may_pool(section, results);)
         index++;
     json_t *source =
@@ -188,6 +191,19 @@ char *hardware_line(const json_t *section)
     return format_text("%s (%s; %s), %.0f CPUs, %.0f GiB", text_at(hardware, "cpu"),
                        text_at(hardware, "cpu_model"), text_at(hardware, "architecture"),
                        number_at(hardware, "cpus"), number_at(hardware, "memory_gib"));
+}
+
+bool is_exact(const json_t *cell)
+{
+    return strcmp(text_at(cell, "kind"), "simulated") == 0 && !cell_error(cell) &&
+           json_array_size(json_object_get(json_object_get(cell, "samples"), "throughput")) == 1;
+}
+
+const char *exact_verdict(double ratio)
+{
+    return ratio >= 1 + LEAST_DIFFERENCE   ? "faster with this seed"
+           : ratio <= 1 - LEAST_DIFFERENCE ? "slower with this seed"
+                                           : "level with this seed";
 }
 
 bool has_failed_cells(const json_t *section)

@@ -71,7 +71,7 @@ static struct sheet sheet_open(const json_t *section, const char *workload)
                 has_figures = true;
             }
         }
-        has_timeline |= json_array_size(timeline_at(&sheet, series)) > 1;
+        has_timeline |= has_figures && json_array_size(timeline_at(&sheet, series)) > 1;
         if (!has_figures)
             json_array_remove(sheet.shown, series);
     }
@@ -214,7 +214,12 @@ void sheet_write(const json_t *section, const char *workload, struct canvas canv
     struct sheet sheet = sheet_open(section, workload);
     sheet.script = script;
     char *hardware = hardware_line(section);
-    plot_begin(canvas, workload, hardware, script);
+    json_t *shortfall = section_shortfall(section);
+    char *subtitle = format_text("%s%s%s", hardware, shortfall ? "; " : "",
+                                 shortfall ? json_string_value(shortfall) : "");
+    plot_begin(canvas, workload, subtitle, script);
+    json_decref(shortfall);
+    free(subtitle);
     free(hardware);
     for (int index = 0; index < sheet.panel_count; index++) {
         plot_place_panel(canvas, index, script);

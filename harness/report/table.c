@@ -77,6 +77,11 @@ void write_table(const json_t *sections, FILE *stream)
         if (json_array_size(sections) > 1)
             fprintf(stream, "== Section %zu of %zu, not pooled with the others ==\n\n", index + 1,
                     json_array_size(sections));
+        json_t *shortfall = section_shortfall(section);
+        if (shortfall)
+            fprintf(stream, "These results are %s. --resume completes them.\n\n",
+                    json_string_value(shortfall));
+        json_decref(shortfall);
         if (summary)
             print_block(title, NULL, summary, stream);
         free(title);

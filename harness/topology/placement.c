@@ -6,17 +6,16 @@
 
 #include <stdlib.h>
 
-enum { MOST_LISTED = 8192 };
 enum pairing { PAIR_CORE, PAIR_CACHE, PAIR_NODE, PAIR_CROSS_NODE };
 
 struct order {
-    hwloc_obj_t cpus[MOST_LISTED];
+    hwloc_obj_t cpus[MOST_MACHINE_CPUS];
     uint32_t count;
 };
 
 static void append(struct order *order, hwloc_obj_t cpu)
 {
-    if (order->count < MOST_LISTED)
+    if (order->count < MOST_MACHINE_CPUS)
         order->cpus[order->count++] = cpu;
 }
 
@@ -57,7 +56,7 @@ static bool listed_order(hwloc_topology_t topology, const char *pin, struct orde
                            "CPUs such as 0,2,4-7",
                            pin);
         for (uint64_t number = from; number <= to; number++) {
-            hwloc_obj_t cpu = number < MOST_LISTED
+            hwloc_obj_t cpu = number < MOST_MACHINE_CPUS
                                   ? hwloc_get_pu_obj_by_os_index(topology, (unsigned int)number)
                                   : NULL;
             if (!cpu)

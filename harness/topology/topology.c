@@ -1,25 +1,19 @@
 #include "harness/topology/topology.h"
 
 #include "harness/common/util.h"
+#include "harness/topology/description.h"
 
 #include <stdlib.h>
-#include <unistd.h>
 
 hwloc_topology_t topology_load(const char *description)
 {
     hwloc_topology_t topology = NULL;
     if (hwloc_topology_init(&topology) != 0)
         die(EXIT_FAILED, "cannot start hwloc");
-    if (description &&
-        (access(description, F_OK) == 0 ? hwloc_topology_set_xml(topology, description)
-                                        : hwloc_topology_set_synthetic(topology, description)) != 0)
-        die(EXIT_USAGE,
-            "'%s' is neither an hwloc XML file nor a synthetic topology such as 'pack:2 numa:1 "
-            "core:4 pu:2'",
-            description);
-    if (hwloc_topology_load(topology) != 0)
-        die(description ? EXIT_USAGE : EXIT_FAILED, "hwloc cannot read the topology of %s",
-            description ? description : "this machine");
+    if (description)
+        topology_load_described(topology, description);
+    else if (hwloc_topology_load(topology) != 0)
+        die(EXIT_FAILED, "hwloc cannot read the topology of this machine");
 
     /* hwloc has already left out what the cpuset forbids. This adds the affinity mask. */
     hwloc_cpuset_t allowed = must(hwloc_bitmap_alloc());
@@ -50,10 +44,12 @@ void topology_print(hwloc_topology_t topology, FILE *stream)
             topology_count(topology, HWLOC_OBJ_PU));
     for (hwloc_obj_t node = NULL;
          (node = hwloc_get_next_obj_by_type(topology, HWLOC_OBJ_NUMANODE, node));) {
-        char cpus[256];
-        hwloc_bitmap_list_snprintf(cpus, sizeof cpus, node->cpuset);
-        fprintf(stream, "node %u: CPUs %s, %.1f GiB\n", node->os_index, *cpus ? cpus : "none",
+        char *cpus = NULL;
+        hwloc_bitmap_list_asprintf(&cpus, node->cpuset);
+        fprintf(stream, "node %u: CPUs %s, %.1f GiB\n", node->os_index,
+                cpus && *cpus ? cpus : "none",
                 (double)node->attr->numanode.local_memory / (1 << 30));
+        free(cpus);
     }
     for (hwloc_obj_t level = hwloc_get_obj_by_type(topology, HWLOC_OBJ_PU, 0); level;
          level = level->parent) {

@@ -7,6 +7,9 @@
 #include <hwloc.h>
 #include <stdio.h>
 
+/* The most that a Linux kernel can be built for. */
+enum { MOST_MACHINE_CPUS = 8192 };
+
 /*
  * This machine, cut down to the CPUs that the process may use; or else `description`, which is an
  * hwloc synthetic description or the path of an hwloc XML file.

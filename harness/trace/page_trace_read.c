@@ -129,7 +129,7 @@ static size_t split_words(char *line, char *words[3])
 
 struct page_trace page_trace_read(const char *path)
 {
-    struct page_trace trace = {.text = read_text(path)};
+    struct page_trace trace = {.text = read_text(path, LONG_TEXT_MIB)};
     struct reader reader = {.path = path};
     size_t capacity = 0;
     for (char *rest = trace.text; rest;) {

@@ -35,7 +35,7 @@ void recording_close(struct recording_reader *reader);
 bool recording_from_journal(const char *journal_path, const char *path);
 
 /* Checks a recording, and sums it up. "concurrent_threads" is the number of lanes. */
-json_t *recording_summarise(const char *path);
+json_t *recording_summarise(const char *path, uint32_t most_lanes);
 void recording_print_summary(const json_t *summary, FILE *stream);
 /* Lays a checked recording out in `lanes` lanes, in a scratch file. */
 FILE *recording_unpack(const char *path, uint32_t lanes);

@@ -171,6 +171,7 @@ struct recording_reader *recording_open(const char *path)
             path, version, VERSION);
 
     reader->zstd = must(ZSTD_createDCtx());
+    ZSTD_DCtx_setParameter(reader->zstd, ZSTD_d_windowLogMax, WINDOW_LOG);
     for (uint64_t index = 0, length = get(reader, NAME_BYTES - 1); index < length; index++) {
         uint64_t letter = get(reader, UINT8_MAX);
         reader->program[index] = (char)(letter >= ' ' && letter < 127 ? letter : '?');

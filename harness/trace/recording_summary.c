@@ -89,12 +89,15 @@ static json_t *bounds_of(const uint64_t *counts, uint64_t total)
     return bounds;
 }
 
-json_t *recording_summarise(const char *path)
+json_t *recording_summarise(const char *path, uint32_t most_lanes)
 {
     struct recording_reader *reader = recording_open(path);
     struct tally tally = {0};
     for (struct event event; recording_read(reader, &event);) {
         count_thread(reader, &tally, &event);
+        if (tally.most_running > most_lanes)
+            die(EXIT_USAGE, "the recording %s has more threads at a time than the limit of %u",
+                path, most_lanes);
         if (event.kind != STEP_THREAD_END)
             count_call(reader, &tally, &event);
     }

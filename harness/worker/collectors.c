@@ -70,10 +70,10 @@ static void on_boehm_event(int event)
     pthread_mutex_unlock(&boehm_mutex);
 }
 
-static void start_boehm(const struct job *job)
+static void start_boehm(struct job *job)
 {
     typedef void (*subscription)(void (*)(int));
-    typedef int (*departure)(void);
+    typedef int (*question)(void);
     typedef void (*setting)(int);
     char markers[16];
     snprintf(markers, sizeof markers, "%u", sl_os_cpu_count());
@@ -83,9 +83,15 @@ static void start_boehm(const struct job *job)
     BOEHM("GC_set_all_interior_pointers", setting)(0);
     BOEHM("GC_init", procedure)();
     BOEHM("GC_allow_register_threads", procedure)();
+    /* It has a limit of its own, 16 in the usual builds. */
+    int marking = BOEHM("GC_get_parallel", question)() + 1;
+    if (marking < (int)sl_os_cpu_count())
+        snprintf(job->remark, sizeof job->remark,
+                 "Boehm's collector marks with at most %d thread(s), however many CPUs a cell has",
+                 marking);
     BOEHM("GC_set_on_collection_event", subscription)(on_boehm_event);
     /* The main thread only sleeps, and should not be woken for each stop. */
-    BOEHM("GC_unregister_my_thread", departure)();
+    BOEHM("GC_unregister_my_thread", question)();
 }
 
 void confine_to_cpus(const struct job *job)
@@ -97,7 +103,7 @@ void confine_to_cpus(const struct job *job)
         worker_fail("cannot confine the process to its CPUs: %s", strerror(errno));
 }
 
-void collector_open(const struct job *job)
+void collector_open(struct job *job)
 {
     struct sl_error error;
     pthread_barrier_init(&finish, NULL, job->threads);
@@ -178,9 +184,9 @@ void hand_ready(struct hand *hand)
 
 void hand_close(struct hand *hand)
 {
-    typedef int (*departure)(void);
+    typedef int (*question)(void);
     if (!hand->mutator) {
-        BOEHM("GC_unregister_my_thread", departure)();
+        BOEHM("GC_unregister_my_thread", question)();
         return;
     }
     sl_gc_block(hand->mutator);

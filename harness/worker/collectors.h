@@ -10,7 +10,7 @@
 void confine_to_cpus(const struct job *job);
 
 /* Before the threads start. */
-void collector_open(const struct job *job);
+void collector_open(struct job *job);
 /* NULL unless it is spanlab's. */
 const struct sl_heap *collector_heap(void);
 /* At both ends of the measured stretch. They do nothing without a collector. */

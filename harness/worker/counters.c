@@ -1,6 +1,7 @@
 #include "harness/worker/counters.h"
 
 #include "harness/worker/collectors.h"
+#include "harness/worker/readings.h"
 
 #include <dlfcn.h>
 #include <fcntl.h>
@@ -22,6 +23,8 @@ static const struct {
     {"branch_misses", "count", PERF_TYPE_HARDWARE, PERF_COUNT_HW_BRANCH_MISSES},
 };
 
+enum { LONGEST_FIELD_BYTES = 64 };
+
 static int perf_descriptors[PERF_EVENTS];
 
 void counters_open(void)
@@ -33,7 +36,7 @@ void counters_open(void)
             .config = perf_events[index].event,
             .read_format = PERF_FORMAT_TOTAL_TIME_ENABLED | PERF_FORMAT_TOTAL_TIME_RUNNING,
             .inherit = 1,
-            /* What an unprivileged user may count. */
+            /* What an unprivileged user may count. The task's clock runs in the kernel anyway. */
             .exclude_kernel = 1,
             .exclude_hv = 1,
         };
@@ -64,10 +67,7 @@ static void read_heap(const struct trial *trial, struct reading *reading)
     memcpy(&get_stats, &symbols[1], sizeof get_stats);
     struct sl_stats *stats = &reading->heap;
     get_stats(collector_heap() ? collector_heap() : heap(), stats);
-    for (uint32_t index = 0; index < trial->threads; index++) {
-        stats->lock_waits += (uint64_t)sl_load(&trial->workers[index].thread.lock_waits, relaxed);
-        stats->cas_retries += (uint64_t)sl_load(&trial->workers[index].thread.cas_retries, relaxed);
-    }
+    add_direct_calls(trial, stats);
     reading->has_heap = true;
 }
 
@@ -88,6 +88,9 @@ void counters_report(struct job *job, const struct reading *before, const struct
 {
     const struct rusage *first = &before->usage;
     const struct rusage *last = &after->usage;
+    report_metric(job, "kernel_time", "ns",
+                  1e9 * (double)(last->ru_stime.tv_sec - first->ru_stime.tv_sec) +
+                      1e3 * (double)(last->ru_stime.tv_usec - first->ru_stime.tv_usec));
     report_metric(job, "minor_faults", "count", (double)(last->ru_minflt - first->ru_minflt));
     report_metric(job, "major_faults", "count", (double)(last->ru_majflt - first->ru_majflt));
     report_metric(job, "voluntary_switches", "count", (double)(last->ru_nvcsw - first->ru_nvcsw));
@@ -105,11 +108,21 @@ void counters_report(struct job *job, const struct reading *before, const struct
 
 double memory_status(const char *field)
 {
-    char text[4096] = "";
+    /* The line of groups comes first, and may have 65,536 of them. This must not call malloc. */
+    char text[4096];
+    size_t kept = 0;
+    const char *found = NULL;
     int descriptor = open("/proc/self/status", O_RDONLY | O_CLOEXEC);
-    const char *found = read(descriptor, text, sizeof text - 1) > 0 ? strstr(text, field) : NULL;
+    while (!found || !strchr(found, '\n')) {
+        size_t tail = kept < LONGEST_FIELD_BYTES ? kept : LONGEST_FIELD_BYTES;
+        memmove(text, text + kept - tail, tail);
+        ssize_t bytes = read(descriptor, text + tail, sizeof text - 1 - tail);
+        if (bytes <= 0)
+            worker_fail("cannot read %s from /proc/self/status", field);
+        kept = tail + (size_t)bytes;
+        text[kept] = '\0';
+        found = strstr(text, field);
+    }
     close(descriptor);
-    if (!found)
-        worker_fail("cannot read %s from /proc/self/status", field);
     return 1024 * strtod(found + strlen(field), NULL);
 }

@@ -59,6 +59,7 @@ struct job {
     char workload[WORKLOAD_TEXT_BYTES + 256];
     uint32_t threads;
     int32_t cpus[MOST_THREADS];
+    bool oversubscribed;
     double warm_up_seconds, seconds;
     uint64_t seed;
     int input;
@@ -70,6 +71,7 @@ struct job {
     char error[512];
     char version[64];
     char bottleneck[256];
+    char remark[256]; /* for the readers of the report */
     uint32_t metric_count;
     struct metric metrics[MOST_METRICS];
     uint32_t moment_count;

@@ -66,6 +66,18 @@ struct trial *new_trial(const struct job *job, const struct workload_choice *cho
     return trial;
 }
 
+void add_direct_calls(const struct trial *trial, struct sl_stats *stats)
+{
+    for (const struct worker *worker = trial->workers; worker < trial->workers + trial->threads;
+         worker++) {
+        stats->lock_waits += (uint64_t)sl_load(&worker->thread.lock_waits, relaxed);
+        stats->cas_retries += (uint64_t)sl_load(&worker->thread.cas_retries, relaxed);
+        stats->central_pushes += (uint64_t)sl_load(&worker->central_pushes, relaxed);
+        stats->central_pops += (uint64_t)sl_load(&worker->central_pops, relaxed);
+        stats->page_heap_calls += (uint64_t)sl_load(&worker->page_heap_calls, relaxed);
+    }
+}
+
 void report_heap_events(struct job *job, const struct sl_stats *first, const struct sl_stats *last)
 {
 #define REPORT(field) report_metric(job, #field, "count", (double)(last->field - first->field))

@@ -10,6 +10,8 @@
 struct job *job_open(int descriptor);
 struct trial *new_trial(const struct job *job, const struct workload_choice *choice,
                         struct calls calls, bool sampling);
+/* Adds the events of the workloads that call a variant directly, where no heap counts them. */
+void add_direct_calls(const struct trial *trial, struct sl_stats *stats);
 /* What happened between two readings. */
 void report_heap_events(struct job *job, const struct sl_stats *first, const struct sl_stats *last);
 void report_cycles(struct job *job, const struct sl_gc_stats *first, const struct sl_gc_stats *last,

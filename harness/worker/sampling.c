@@ -51,7 +51,7 @@ void sample_page(struct worker *worker, void *block)
     /* With no target nodes, move_pages only says where the page is. */
     if (!sl_load(&worker->trial->measuring, relaxed) ||
         syscall(SYS_move_pages, 0L, 1L, &block, NULL, &node, 0L) != 0 || node < 0 ||
-        getcpu(NULL, &own_node) != 0)
+        syscall(SYS_getcpu, NULL, &own_node, NULL) != 0)
         return;
     samples->local_pages += (unsigned int)node == own_node;
     samples->pages_by_node[sl_min((uint64_t)node, COUNTED_NODES - 1)]++;

@@ -3,6 +3,7 @@
  * sleeps through the warm-up, reads their counters, sleeps through the run, and reads them again.
  */
 #include "harness/worker/collectors.h"
+#include "harness/worker/convoy.h"
 #include "harness/worker/counters.h"
 #include "harness/worker/sampling.h"
 
@@ -22,6 +23,7 @@ struct launch {
 static _Atomic uint64_t first_start_ns;
 static _Atomic uint64_t last_end_ns;
 static _Atomic uint32_t running;
+static _Atomic uint32_t unready; /* relaxed: the barrier follows */
 
 void *worker_scratch(size_t count, size_t bytes)
 {
@@ -34,6 +36,7 @@ void *worker_scratch(size_t count, size_t bytes)
 
 void worker_ready(struct worker *worker)
 {
+    sl_fetch_sub(&unready, 1, relaxed);
     pthread_barrier_wait(&worker->trial->start);
     uint64_t unset = 0;
     sl_cas(&first_start_ns, &unset, now_ns(), relaxed, relaxed);
@@ -93,6 +96,26 @@ static void pass_time(struct job *job, const struct trial *trial, uint64_t start
         sleep_until_ns(deadline);
 }
 
+static bool are_all_ready(void *unused)
+{
+    (void)unused;
+    return sl_load(&unready, relaxed) == 0;
+}
+
+struct unjoined {
+    const struct launch *launches;
+    uint32_t count;
+};
+
+static bool join_the_ended(void *context)
+{
+    struct unjoined *unjoined = context;
+    while (unjoined->count > 0 &&
+           pthread_tryjoin_np(unjoined->launches[unjoined->count - 1].thread, NULL) == 0)
+        unjoined->count--;
+    return unjoined->count == 0;
+}
+
 /* Returns the operations a second. */
 static double measure(struct job *job, const struct workload *workload, struct trial *trial,
                       double seconds, struct reading readings[2])
@@ -102,12 +125,15 @@ static double measure(struct job *job, const struct workload *workload, struct t
         workload->prepare(trial);
     struct launch *launches = worker_scratch(trial->threads, sizeof *launches);
     sl_store(&running, trial->threads, relaxed);
+    sl_store(&unready, trial->threads, relaxed);
     sl_store(&trial->measuring, to_the_end, relaxed);
     for (uint32_t index = 0; index < trial->threads; index++) {
         launches[index].worker = &trial->workers[index];
         launches[index].loop = trial->sampling ? workload->sampled : workload->timed;
         start_thread(&launches[index], run_worker, job->cpus[index]);
     }
+    if (job->oversubscribed)
+        await_despite_convoy(are_all_ready, NULL);
     counters_read(trial, &readings[0]);
     pthread_barrier_wait(&trial->start);
 
@@ -128,8 +154,11 @@ static double measure(struct job *job, const struct workload *workload, struct t
         collector_read(1);
         sl_store(&trial->stopping, true, relaxed);
     }
-    for (uint32_t index = 0; index < trial->threads; index++)
-        pthread_join(launches[index].thread, NULL);
+    struct unjoined unjoined = {launches, trial->threads};
+    if (job->oversubscribed && !to_the_end)
+        await_despite_convoy(join_the_ended, &unjoined);
+    while (unjoined.count > 0)
+        pthread_join(launches[--unjoined.count].thread, NULL);
     if (to_the_end) {
         counters_read(trial, &readings[1]);
         readings[0].ns = sl_load(&first_start_ns, relaxed);

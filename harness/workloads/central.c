@@ -37,21 +37,26 @@ SL_INLINE void loop(struct worker *worker, bool sampled)
     void *symbol = dlsym(RTLD_DEFAULT, "sl_rcu_settle");
     memcpy(&settle_drop_in, &symbol, sizeof symbol);
     worker_ready(worker);
-    for (uint64_t done = 0; worker_did(worker, done);) {
-        sl_rcu_settle();
-        if (settle_drop_in)
-            settle_drop_in();
-        sl_tend_central(ops, &worker->thread);
-        for (done = 0; done < STRIDE; done += 2 * burst) {
-            for (uint64_t index = 0; index < burst; index++)
-                OPERATE(worker, sampled,
-                        ops->push(part->instance, &worker->thread, 0, held[index]));
-            /* A pop can miss behind a push that has not finished. Misses are not counted. */
-            for (uint64_t index = 0; index < burst; index += held[index] != NULL)
-                OPERATE(worker, sampled,
-                        held[index] = ops->pop(part->instance, &worker->thread, 0));
+    /* Each burst is counted: behind a preempted waiter of a fair lock, one can take seconds. */
+    uint64_t untended = STRIDE;
+    do {
+        if (untended >= STRIDE) {
+            untended = 0;
+            sl_rcu_settle();
+            if (settle_drop_in)
+                settle_drop_in();
+            sl_tend_central(ops, &worker->thread);
         }
-    }
+        untended += 2 * burst;
+        for (uint64_t index = 0; index < burst; index++)
+            OPERATE(worker, sampled, ops->push(part->instance, &worker->thread, 0, held[index]));
+        /* A pop can miss behind a push that has not finished. A miss is a pop, but no operation. */
+        int64_t pops = 0;
+        for (uint64_t index = 0; index < burst; index += held[index] != NULL, pops++)
+            OPERATE(worker, sampled, held[index] = ops->pop(part->instance, &worker->thread, 0));
+        sl_count(&worker->central_pushes, (int64_t)burst);
+        sl_count(&worker->central_pops, pops);
+    } while (worker_did(worker, 2 * burst));
 }
 
 WORKLOAD_LOOPS(loop)

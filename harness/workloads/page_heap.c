@@ -5,7 +5,6 @@
 #include "harness/workloads/parts.h"
 
 enum { HOLES, LONGEST, RUNS };
-enum { STRIDE = 16 };
 
 SL_INLINE struct sl_run take(struct worker *worker, bool sampled, uint64_t pages)
 {
@@ -59,13 +58,12 @@ SL_INLINE void loop(struct worker *worker, bool sampled)
         runs[index] = take(worker, false, random_magnitude(&worker->random, 1, values[LONGEST]));
     worker_ready(worker);
     do {
-        for (uint32_t step = 0; step < STRIDE; step++) {
-            struct sl_run *run = &runs[random_below(&worker->random, values[RUNS])];
-            OPERATE(worker, sampled,
-                    part->config.page_heap.free(part->instance, &worker->thread, *run, false));
-            *run = take(worker, sampled, random_magnitude(&worker->random, 1, values[LONGEST]));
-        }
-    } while (worker_did(worker, 2 * (uint64_t)STRIDE));
+        struct sl_run *run = &runs[random_below(&worker->random, values[RUNS])];
+        OPERATE(worker, sampled,
+                part->config.page_heap.free(part->instance, &worker->thread, *run, false));
+        *run = take(worker, sampled, random_magnitude(&worker->random, 1, values[LONGEST]));
+        sl_count(&worker->page_heap_calls, 2);
+    } while (worker_did(worker, 2));
 }
 
 WORKLOAD_LOOPS(loop)

@@ -65,6 +65,8 @@ struct worker {
     sl_counter live_bytes; /* kept in the sampled pass only */
     struct sl_thread thread;
     struct samples *samples;
+    /* Of a workload that calls a variant directly. */
+    sl_counter central_pushes, central_pops, page_heap_calls;
 };
 
 /* A block with its size. Its stamp is derived from the address of the slot. */

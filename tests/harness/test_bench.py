@@ -6,7 +6,7 @@ import signal
 import subprocess
 import time
 
-from support.cli import BUILD, QUICK, SPANLAB, Case, faulty
+from support.cli import BUILD, QUICK, SPANLAB, Case, faulty, needs
 
 
 def cells_of(rows):
@@ -29,6 +29,7 @@ class Measuring(Case):
         self.assertEqual(len(rows), 2 * 13 + 2)
         self.assertTrue(all(float(row["median"]) > 0 and row["kind"] == "measured" for row in rows))
 
+    @needs("jemalloc")
     def test_results_hold_the_metrics_and_the_provenance(self):
         self.spanlab("bench", "-a", "go1.15", "-a", "jemalloc", "-w", "alloc-kib", "-t", "1", "--seed", "9",
                      "--seconds", "0.05", "--runs", "2", "-o", "out")

@@ -3,7 +3,7 @@
 import json
 import re
 
-from support.cli import BUILD, QUICK, Case
+from support.cli import BUILD, QUICK, Case, needs
 
 RUN = ["--seconds", "0.05", "--warm-up", "0.02", "--runs", "1"]
 SMALL = ["-w", "gc-alloc-kib:live=4M", "-w", "gc-trees:depth=10", "-w", "gc-tiny:kept=1000", "-w", "gc-mutate:holders=999,stack=99"]
@@ -13,6 +13,7 @@ GO_LINE = (rf"gc \d+ @\d+\.\d{{3}}s \d+%: {MS}\+{MS}\+{MS} ms clock, {MS}\+{MS}/
 
 
 class Collected(Case):
+    @needs("go", "boehm")
     def test_each_allocator_runs_what_it_can_and_says_what_it_cannot(self):
         done = self.spanlab("bench", "-a", "go1.15", "-a", "go,gogc=50", "-a", "boehm", "-a", "glibc", *SMALL, "-w", "pairs",
                             "-t", "2", *RUN, "-o", "out")
@@ -25,6 +26,7 @@ class Collected(Case):
         self.assertRegex(allocators["go,gogc=50"]["version"], r"^go1\.")
         self.assertRegex(allocators["boehm"]["version"], r"^\d+\.\d+\.")
 
+    @needs("go")
     def test_go_takes_a_toolchain(self):
         root = self.call("go", "env", "GOROOT").stdout.strip()
         self.spanlab("bench", "-a", f"go,root={root}", "-w", "gc-tiny:kept=1000", "-t", "1", *QUICK, "--latency-runs", "0",
@@ -32,6 +34,7 @@ class Collected(Case):
         self.assertEqual(json.loads((self.directory / "out/results.json").read_text())["method"]["warm_up"], 1.5)
         self.assertGreater(float(self.rows("out")[0]["median"]), 0)
 
+    @needs("go")
     def test_refusals(self):
         self.refuses("is a collector", "run", "-a", "go", "true")
         self.refuses("takes only gogc=", "bench", "-a", "go,central=mutex")

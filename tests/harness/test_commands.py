@@ -1,6 +1,6 @@
 """pages, list, topology, run and stress, and bad usage."""
 
-from support.cli import DATA, Case, faulty
+from support.cli import DATA, Case, faulty, needs
 
 TRACE = "# a trace\ngrow 10 8\nalloc a 3\nalloc b 2  # two\nalloc c 9\nfree a\nfree c\nalloc a 2\n"
 ANSWERS = "a 10\nb 13\nc none\na 10\n"
@@ -62,6 +62,7 @@ class Commands(Case):
         done = self.spanlab("topology", "-i", "pack:2 [numa] core:2 pu:2", "--pin", "scatter", "-t", "2")
         self.assertIn("thread 1: CPU 4, core 2, node 1", done.stdout)
 
+    @needs("jemalloc")
     def test_run_passes_on_the_output_and_the_status(self):
         done = self.spanlab("run", "-a", "go1.15,stats=on", "--", "sort", input="b\na\n")
         self.assertEqual(done.stdout, "a\nb\n")

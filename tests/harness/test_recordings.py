@@ -2,7 +2,7 @@
 
 import json
 
-from support.cli import BUILD, DATA, SOURCE, Case
+from support.cli import BUILD, DATA, SOURCE, Case, needs
 
 HANDOVER = BUILD / "tests" / "handover"
 PEERS = ["glibc", "jemalloc", "tcmalloc", "mimalloc", "fast", "go1.15,check=on"]
@@ -18,6 +18,7 @@ class Recordings(Case):
                          [[summary["calls"]]] * len(allocators))
         return summary, results["cells"][0]
 
+    @needs("jemalloc", "tcmalloc", "mimalloc")
     def test_a_threaded_program_replays_on_every_peer(self):
         self.assertIn("escape their thread", self.spanlab("record", "-o", "r", "--", HANDOVER, 20000).stderr)
         summary, cell = self.replay("r", PEERS)
@@ -26,6 +27,7 @@ class Recordings(Case):
         self.assertEqual(summary["size_bounds"][:2], [128, 128])
         self.refuses("exists", "record", "-o", "r", "--", "true")
 
+    @needs("jemalloc", "tcmalloc", "mimalloc")
     def test_the_compiler_gives_a_file_for_each_process(self):
         done = self.spanlab("record", "-o", "cc", "--", "gcc", "-c", SOURCE / "tests/preload/misuse.c")
         self.assertEqual(sorted(path.name for path in self.directory.iterdir()), ["cc", "cc.2", "cc.3", "misuse.o"], done.stderr)

@@ -7,7 +7,7 @@ import re
 import shutil
 import xml.dom.minidom
 
-from support.cli import DATA, QUICK, Case
+from support.cli import DATA, QUICK, Case, needs
 
 SAMPLE = DATA / "results-v1.json"
 HOSTILE = "=1+1 <script>document.title='x'</script> `touch pwned` @m \"; system \"touch pwned\" '\\ & {/:_^}\n!touch pwned"
@@ -147,6 +147,7 @@ class Reports(Case):
         self.assertIn("cannot run gnuplot", done.stderr)
         self.assertIn("table", Page(done.stdout).tags)
 
+    @needs("chromium")
     def test_the_page_lays_out_in_a_browser(self):
         self.spanlab("report", self.hostile("<img src=x onerror=alert(1)>"), "-o", "report.html")
         self.assertTrue(all(link.startswith("#") for link in Page((self.directory / "report.html").read_text()).links))
@@ -160,7 +161,7 @@ class Reports(Case):
                     [...plot.querySelectorAll('text')].every(text => inside(text.getBoundingClientRect(), plot.getBoundingClientRect()))]),
             })"></iframe>""")
         done = self.call(
-            shutil.which("chromium") or "chromium-browser", "--headless", "--disable-gpu", "--no-first-run",
+            "chromium", "--headless", "--disable-gpu", "--no-first-run",
             "--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic",
             "--allow-file-access-from-files", *(["--no-sandbox"] if os.geteuid() == 0 else []),
             f"--user-data-dir={self.directory}/profile", "--dump-dom", (self.directory / "probe.html").as_uri())

@@ -4,7 +4,7 @@ import csv
 import os
 from unittest import mock
 
-from support.cli import QUICK, Case
+from support.cli import QUICK, Case, needs
 
 
 class Reproduce(Case):
@@ -23,6 +23,7 @@ class Reproduce(Case):
                         if (point["panel"], point["series"]) == (f"{row['workload']}: throughput", row["allocator"]))
             self.assertAlmostEqual(float(point["median"]), float(row["median"]) / 1e6, 3)
 
+    @needs("go", "boehm")
     def test_go_allockib_keeps_the_kinds_apart(self):
         points = self.points("go-allockib", "-t", "1,2", "--virtual-threads", "1,3")
         self.assertEqual({point["x"] for point in points if point["kind"] == "simulated"}, {"1", "3"})
@@ -31,6 +32,7 @@ class Reproduce(Case):
         self.assertAlmostEqual(float(ratio["median"]), 2.56, 2)
         self.assertIn(("go", "measured"), {(point["series"], point["kind"]) for point in points})
 
+    @needs("go", "boehm")
     def test_go_allockib_shows_the_real_pair_only_where_it_is_prepared(self):
         def series():
             points = self.points("go-allockib", "-t", "1", "--virtual-threads", "1", "--overwrite")
@@ -45,6 +47,7 @@ class Reproduce(Case):
                 (builds / name).symlink_to(self.call("go", "env", "GOROOT").stdout.strip())
             self.assertEqual(series(), {"go1.15", "go-spanset", "Go with spanSet"})
 
+    @needs("go", "boehm")
     def test_barriers_and_gogc(self):
         self.assertEqual(len([point for point in self.points("barriers") if point["panel"] == "Throughput"]), 15)
         self.assertEqual({point["series"] for point in self.points("gogc", "--overwrite", "--latency-runs", "0")},

@@ -5,7 +5,7 @@ import re
 import shlex
 from pathlib import Path
 
-from support.cli import BUILD, QUICK, SOURCE, SPANLAB, Case
+from support.cli import BUILD, QUICK, SOURCE, SPANLAB, Case, needs
 
 HERE = Path(__file__).parent
 BENCH = ["bench", "-a", "fast", "-a", "glibc", "-w", "pairs", "-t", "1", *QUICK]
@@ -78,6 +78,7 @@ class Installed(Case):
         self.assertIn(manual / "LICENSE", links)
         self.assertEqual([link for link in links if not link.exists()], [])
 
+    @needs("dpkg-shlibdeps", "file")
     def test_the_debian_package(self):
         self.call("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", self.directory)
         (package,) = self.directory.glob("spanlab_*.deb")

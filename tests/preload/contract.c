@@ -5,10 +5,12 @@
 
 #include <dlfcn.h>
 #include <fcntl.h>
+#include <sched.h>
 #include <sys/mman.h>
 
 const char *row_argument = "";
 static char *row_name;
+static char *last_argument; /* it may be for the fake kernel */
 
 size_t rss_bytes(void)
 {
@@ -30,6 +32,12 @@ size_t mapping_count(void)
     return lines;
 }
 
+size_t cpu_count(void)
+{
+    cpu_set_t cpus;
+    return sched_getaffinity(0, sizeof cpus, &cpus) == 0 ? (size_t)CPU_COUNT(&cpus) : CPU_SETSIZE;
+}
+
 struct sl_stats heap_stats(void)
 {
     struct sl_heap *(*heap)(void) =
@@ -46,7 +54,7 @@ void restart(const char *variable, const char *value)
 {
     if (variable)
         setenv(variable, value, 1);
-    execv("/proc/self/exe", (char *[]){"contract", row_name, "again", NULL});
+    execv("/proc/self/exe", (char *[]){"contract", row_name, "again", last_argument, NULL});
     unmet(__FILE__, __LINE__, "execv succeeds");
 }
 
@@ -162,7 +170,8 @@ int main(int count, char **arguments)
     };
     REQUIRE(count > 1);
     row_name = arguments[1];
-    row_argument = count > 2 ? arguments[2] : "";
+    last_argument = arguments[count - 1];
+    row_argument = count > 2 && arguments[2][0] != '-' ? arguments[2] : "";
     /* With ANY_MALLOC set, the rows that need no statistics can be tried on other allocators. */
     if (!getenv("ANY_MALLOC")) {
         void *block = malloc(SL_MIB);

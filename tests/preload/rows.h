@@ -3,6 +3,7 @@
 #ifndef TESTS_PRELOAD_ROWS_H
 #define TESTS_PRELOAD_ROWS_H
 
+#include "harness/preload/mallinfo2.h"
 #include "tests/support/fake_os.h"
 #include "tests/support/require.h"
 
@@ -66,6 +67,8 @@ extern const char *row_argument;
 
 size_t rss_bytes(void);
 size_t mapping_count(void);
+/* That the process may use. */
+size_t cpu_count(void);
 struct sl_stats heap_stats(void);
 /* Runs this row again with the argument "again", after setting a variable if one is given. */
 _Noreturn void restart(const char *variable, const char *value);

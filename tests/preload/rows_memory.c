@@ -278,7 +278,7 @@ void row_sleeping_pool(void)
     malloc_trim(0);
     /* The budget is 4 MiB, and 256 KiB once there are many threads. The pages around it count too.
      */
-    size_t early = 2 * (size_t)sysconf(_SC_NPROCESSORS_ONLN) + 4;
+    size_t early = sl_min(2 * cpu_count() + 4, THREADS);
     REQUIRE_AT_MOST(rss_bytes(), before + early * 4 * SL_MIB + THREADS * SL_MIB);
 }
 
@@ -294,8 +294,9 @@ void row_idle_threads(void)
         pthread_barrier_wait(&barrier);
         rss[lot] = rss_bytes();
     }
-    REQUIRE_AT_MOST(((double)rss[2] - 2.0 * (double)rss[1] + (double)rss[0]) / THREADS,
-                    48 * SL_KIB);
+    /* A thread on a CPU of its own may cost 128 KiB, with that CPU's shard. */
+    REQUIRE_AT_MOST((double)rss[2] - 2.0 * (double)rss[1] + (double)rss[0],
+                    48 * SL_KIB * THREADS + 80 * SL_KIB * sl_min(cpu_count(), THREADS));
 }
 
 static void *hold_objects(void *count)

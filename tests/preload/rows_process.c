@@ -7,6 +7,7 @@
 #include <limits.h>
 #include <link.h>
 #include <sched.h>
+#include <sys/syscall.h>
 #include <sys/time.h>
 
 static _Atomic bool stopping;
@@ -158,7 +159,10 @@ void row_late_destructors(void)
     }
     malloc_trim(0);
     REQUIRE_AT_MOST(heap_stats().cached_bytes, 64 * SL_KIB);
-    REQUIRE_AT_MOST(heap_stats().metadata_bytes, early.metadata_bytes + SL_MIB);
+    /* Each CPU keeps a cache, and with many CPUs those are still warming up. Leaks would cost 40
+     * MiB. */
+    REQUIRE_AT_MOST(heap_stats().metadata_bytes,
+                    early.metadata_bytes + SL_MIB + (cpu_count() - 1) / 8 * 256 * SL_KIB);
     REQUIRE_AT_MOST(heap_stats().live_bytes, early.live_bytes + 4096);
     REQUIRE_AT_MOST(rss_bytes(), early_rss + 12 * SL_MIB);
 }
@@ -289,7 +293,9 @@ void row_priorities(void)
 {
     cpu_set_t one;
     CPU_ZERO(&one);
-    CPU_SET(sched_getcpu(), &one);
+    unsigned int real_cpu = 0;
+    REQUIRE(syscall(SYS_getcpu, &real_cpu, NULL, NULL) == 0);
+    CPU_SET(real_cpu, &one);
     REQUIRE(sched_setaffinity(0, sizeof one, &one) == 0);
     alarm(40);
     pthread_t threads[10];

@@ -4,7 +4,7 @@ import platform
 import re
 import unittest
 
-from support.cli import BUILD, DROP_IN, Case
+from support.cli import BUILD, DROP_IN, Case, needs
 
 # Inside malloc and free, for each pair. With gcc 12 the fast paths take 28, and swaps about 1.
 MOST_INSTRUCTIONS = 30
@@ -32,15 +32,18 @@ class FastPath(Case):
         return int(re.search(r"Collected : (\d+)", done.stderr)[1])
 
     @unittest.skipUnless(platform.machine() == "x86_64", "the ceiling is x86-64's")
+    @needs("valgrind")
     def test_instructions_per_pair_stay_under_the_ceiling(self):
         count = self.instructions(["malloc", "free"], "pairs", 256) / 1000000
         print(f"{count:.1f} instructions in malloc and free for each pair")
         self.assertTrue(10 < count < MOST_INSTRUCTIONS, count)
 
+    @needs("valgrind")
     def test_the_search_does_not_grow_with_the_holes(self):
         few, many = (self.instructions(["measured_search"], "holes", holes) for holes in (300, 30000))
         self.assertTrue(0 < many < 1.5 * few, (few, many))
 
+    @needs("valgrind")
     def test_the_work_does_not_grow_with_the_live_objects(self):
         few, many = (self.instructions(["measured_replacements*"], "live", count) for count in (5000, 50000))
         print(f"{few / 1e6:.1f} instructions for each replacement among 5,000 objects, and {many / 1e6:.1f} among 50,000")

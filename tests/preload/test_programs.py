@@ -10,7 +10,7 @@ import subprocess
 import time
 import unittest
 
-from support.cli import DROP_IN, SOURCE, Case
+from support.cli import DROP_IN, SOURCE, Case, needs
 
 FULL = os.environ.get("SPANLAB_FULL") == "1"
 ROWS = 1_000_000 if FULL else 50_000
@@ -46,6 +46,7 @@ class Programs(Case):
             return [digest((folder / name).read_bytes()) for name in products], done.stderr + done.stdout
         self.same_everywhere(build)
 
+    @needs("git")
     def test_git(self):
         origin = self.directory / "origin"
         shutil.copytree(SOURCE / "core", origin)
@@ -64,6 +65,7 @@ class Programs(Case):
             return digest(self.call("git", "log", "-p", cwd=folder, env=env).stdout), errors
         self.same_everywhere(clone)
 
+    @needs("sqlite3")
     def test_sqlite(self):
         script = f"""create table t as with recursive n(i) as (select 1 union all select i + 1 from n where i < {ROWS})
                 select i, i * 7919 % 10007 as k, printf('%.*c%d', i % 90, 'x', i) as v from n;

@@ -17,6 +17,14 @@ DROP_IN = BUILD / "libspanlab-malloc.so"
 QUICK = ["--seconds", "0.01", "--runs", "1"]
 
 
+def needs(*programs):
+    """Skips a test on a machine that lacks one of these programs or peers. CI skips nothing."""
+    listed = subprocess.run([SPANLAB, "list", "peers"], capture_output=True, text=True, check=True).stdout
+    peers = [line.split()[0] for line in listed.splitlines() if "not installed" not in line]
+    missing = [name for name in programs if name not in peers and not shutil.which(name)]
+    return unittest.skipIf(missing and not os.environ.get("SPANLAB_PINNED"), f"not installed: {missing}")
+
+
 def faulty(name):
     return f"lib:{BUILD}/tests/faulty_{name}.so"
 

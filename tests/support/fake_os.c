@@ -12,6 +12,8 @@
 
 extern void *__libc_stack_end; // NOLINT(bugprone-reserved-identifier): exported by the loader
 
+enum { MANY_CPUS = 256 };
+
 struct fake_os fake_os;
 _Thread_local int fake_cpu;
 
@@ -41,8 +43,23 @@ int getpagesize(void)
 
 int sched_getcpu(void)
 {
+    static _Atomic unsigned int threads;
+    static _Thread_local unsigned int own_cpu;
     unsigned int cpu = fake_cpu;
-    return cpu != 0 || getcpu(&cpu, NULL) == 0 ? (int)cpu : -1;
+    if (cpu == 0 && has_option("--cpus=256")) {
+        own_cpu = own_cpu ? own_cpu : ++threads;
+        return (int)(own_cpu * 37 % MANY_CPUS);
+    }
+    return cpu != 0 || syscall(SYS_getcpu, &cpu, NULL, NULL) == 0 ? (int)cpu : -1;
+}
+
+int sched_getaffinity(pid_t thread, size_t bytes, cpu_set_t *cpus)
+{
+    memset(cpus, 0, bytes);
+    if (!has_option("--cpus=256"))
+        return syscall(SYS_sched_getaffinity, (long)thread, bytes, cpus) < 0 ? -1 : 0;
+    memset(cpus, 0xff, MANY_CPUS / 8);
+    return 0;
 }
 
 static bool chosen(long choice, long number)

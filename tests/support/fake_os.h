@@ -4,7 +4,8 @@
  * and from the shared one alike. With -Wl,--wrap=syscall, so does the static library's mbind.
  *
  * A last argument of --pages=16k or --pages=64k sets the page size, from the very start. With
- * --always, each mapping starts out as if transparent huge pages were set to `always`.
+ * --always, each mapping starts out as if transparent huge pages were set to `always`. With
+ * --cpus=256, the process has that many CPUs, and each new thread runs on the next of them.
  */
 #ifndef TESTS_SUPPORT_FAKE_OS_H
 #define TESTS_SUPPORT_FAKE_OS_H

@@ -110,6 +110,10 @@ static bool look_up(const struct sl_config *config, const struct key *key, struc
         if (sl_word_is(word, entry->name))
             return true;
     }
+    if (key && key->kind == VARIANT && key->part == SL_PART_CENTRAL && sl_word_is(word, "stack"))
+        return sl_fail(error,
+                       "the central 'stack' is left out of this build: it needs a double-width "
+                       "compare-and-swap, which Concurrency Kit lacks on this processor");
     for (size_t other = 0; word_at(config, key, other, entry); other++)
         sl_text_append(valid, sizeof valid, "%s%s", other ? ", " : "", entry->name);
     sl_fail(error, "unknown %s '%.*s'; valid: %s%s", key ? key->name : "key", SL_WORD_SHOWN(word),

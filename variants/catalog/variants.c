@@ -15,8 +15,11 @@ extern const struct sl_cache_ops sl_cache_span, sl_cache_tuned, sl_cache_mcache;
 extern const struct sl_classes_ops sl_classes_go67, sl_classes_go68, sl_classes_tuned;
 
 static const void *const centrals[] = {
-    &sl_central_mutex, &sl_central_spanset, &sl_central_spanset_lockfree,
-    &sl_central_stack, &sl_central_sharded, &sl_central_mcentral};
+    &sl_central_mutex,   &sl_central_spanset, &sl_central_spanset_lockfree,
+#if SL_HAS_PAIR_CAS
+    &sl_central_stack,
+#endif
+    &sl_central_sharded, &sl_central_mcentral};
 static const void *const page_heaps[] = {&sl_page_heap_freelist, &sl_page_heap_treap,
                                          &sl_page_heap_radix};
 static const void *const locks[] = {&sl_lock_futex, &sl_lock_spin, &sl_lock_ticket, &sl_lock_mcs};

@@ -12,7 +12,14 @@
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdint.h>
+
+/* glibc tells from version 2.32 on. */
+#if __has_include(<sys/single_threaded.h>)
 #include <sys/single_threaded.h>
+#define SL_KNOWS_IF_ALONE 1
+#else
+#define SL_KNOWS_IF_ALONE 0
+#endif
 
 #define SL_CACHE_LINE 64
 
@@ -38,10 +45,15 @@
 #define sl_watch(object) __atomic_load_n(object, __ATOMIC_RELAXED)
 #define sl_fence(order) atomic_thread_fence(memory_order_##order)
 
-/* The process has never had another thread, and can get one only from the caller. */
+/* The process has never had another thread, and can get one only from the caller. False if the
+ * C library does not tell. */
 static inline bool sl_is_alone(void)
 {
+#if SL_KNOWS_IF_ALONE
     return !SL_VIRTUAL && __libc_single_threaded;
+#else
+    return false;
+#endif
 }
 
 /* A statistic with one writer at a time and any number of readers. It orders nothing. */

@@ -71,8 +71,22 @@ static bool freeze_everywhere(const struct scenario *scenario, const struct expl
     return true;
 }
 
+static void name_subject(const struct sl_config *config)
+{
+    struct sl_entry entry;
+    for (size_t index = 0; sl_config_variant(config, SL_PART_CENTRAL, index, &entry) &&
+                           entry.name != config->central.name;)
+        index++;
+    printf("The verdict is on the %s central '%s' alone.\n",
+           entry.plugin ? "plug-in's" : "built-in", entry.name);
+    if (config->plugins[0].variants && !entry.plugin)
+        notice("warning: no central of a plug-in is selected, so nothing of the plug-in's but its "
+               "lock is judged");
+}
+
 int judge_progress(const struct exploration *options)
 {
+    name_subject(&options->config);
     uint64_t freezes = 0;
     const struct scenario *scenario = central_scenarios;
     for (; scenario->name; scenario++) {

@@ -77,6 +77,11 @@ void sl_os_thread_join(pthread_t thread)
 }
 
 /* The keys are used in turn, so only the last few heaps of a process may be in use. */
+bool sl_os_has_one_thread(void)
+{
+    return false;
+}
+
 bool sl_thread_key_create(pthread_key_t *key, void (*at_exit)(void *))
 {
     *key = key_count++ % FIBER_KEYS;

@@ -67,11 +67,9 @@ static void read_moment(uint64_t now)
     if (gc)
         moment->gc = gc->stats;
     for (const struct worker *worker = trial->workers; worker < trial->workers + trial->threads;
-         worker++) {
+         worker++)
         moment->operations += (uint64_t)worker->operations;
-        moment->heap.lock_waits += (uint64_t)worker->thread.lock_waits;
-        moment->heap.cas_retries += (uint64_t)worker->thread.cas_retries;
-    }
+    add_direct_calls(trial, &moment->heap);
     machine.fiber = fiber;
 }
 

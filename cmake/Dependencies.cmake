@@ -1,0 +1,48 @@
+# The libraries that spanlab stands on. They may be in private prefixes, as from Spack or modules.
+
+find_package(PkgConfig REQUIRED)
+find_package(Threads REQUIRED)
+include(CheckCSourceCompiles)
+
+# Of these two, only the headers are used.
+pkg_check_modules(CK REQUIRED ck)
+pkg_check_modules(URCU REQUIRED liburcu-bp)
+set(modules ck liburcu-bp)
+if(SPANLAB_HARNESS)
+  pkg_check_modules(HWLOC REQUIRED IMPORTED_TARGET hwloc>=2)
+  pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson>=2.11)
+  pkg_check_modules(GSL REQUIRED IMPORTED_TARGET gsl)
+  pkg_check_modules(ZSTD REQUIRED IMPORTED_TARGET libzstd>=1.4)
+  list(APPEND modules hwloc jansson gsl libzstd)
+endif()
+
+# pkg-config hides the folders that CPATH names, and those may not be set where spanlab is used.
+pkg_get_variable(ck_headers ck includedir)
+list(APPEND CK_INCLUDE_DIRS ${ck_headers})
+list(REMOVE_DUPLICATES CK_INCLUDE_DIRS)
+list(REMOVE_ITEM CK_INCLUDE_DIRS /usr/include)
+
+set(private_library_dirs "")
+set(module_dirs "")
+foreach(module ${modules})
+  pkg_get_variable(folder ${module} libdir)
+  if(NOT folder MATCHES "^(/usr)?/lib(64|/[^/]*-linux-[^/]*)?/?$")
+    list(APPEND private_library_dirs ${folder})
+    pkg_get_variable(folder ${module} pcfiledir)
+    list(APPEND module_dirs ${folder})
+  endif()
+endforeach()
+list(APPEND private_library_dirs ${SPANLAB_PEER_DIRS})
+list(REMOVE_DUPLICATES private_library_dirs)
+list(REMOVE_DUPLICATES module_dirs)
+
+set(CMAKE_REQUIRED_INCLUDES ${CK_INCLUDE_DIRS})
+check_c_source_compiles("#include <ck_pr.h>
+#ifndef CK_F_PR_CAS_PTR_2_VALUE
+#error
+#endif
+int main(void) { return 0; }" SPANLAB_HAS_PAIR_CAS)
+unset(CMAKE_REQUIRED_INCLUDES)
+if(NOT SPANLAB_HAS_PAIR_CAS)
+  message(NOTICE "Concurrency Kit has no double-width CAS here, so the central 'stack' is left out")
+endif()

@@ -1,0 +1,20 @@
+# The libFuzzer targets. Other builds only compile them, for the linter.
+
+set(fuzz_targets configurations class_tables page_traces recordings results costs)
+add_library(fuzz_driver OBJECT fuzz/driver.c)
+foreach(target ${fuzz_targets} planted)
+  if(SPANLAB_SANITIZER STREQUAL "fuzzer")
+    add_executable(fuzz_${target} fuzz/${target}.c $<TARGET_OBJECTS:fuzz_driver>)
+    target_link_options(fuzz_${target} PRIVATE -fsanitize=fuzzer
+                        LINKER:--wrap=die,--wrap=fopen,--wrap=fclose)
+    set(round ${CMAKE_CURRENT_SOURCE_DIR}/fuzz/fuzz.sh ${PROJECT_BINARY_DIR} ${target} 0)
+    if(target STREQUAL "planted")
+      spanlab_planted_test(fuzz "heap-buffer-overflow" ${round})
+    else()
+      spanlab_test(fuzz.${target} ${round})
+    endif()
+  else()
+    add_library(fuzz_${target} OBJECT EXCLUDE_FROM_ALL fuzz/${target}.c)
+  endif()
+  target_link_libraries(fuzz_${target} PRIVATE spanlab_harness)
+endforeach()

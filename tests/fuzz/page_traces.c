@@ -1,0 +1,29 @@
+/* A trace that is accepted must replay on every page heap. */
+#include "tests/fuzz/fuzz.h"
+
+#include "harness/trace/page_trace.h"
+#include "variants/catalog/catalog.h"
+
+/* A replay takes time in proportion to the pages, so longer traces are only read. */
+enum { MOST_REPLAYED_PAGES = 1 << 20 };
+
+void fuzz_one(const char *text, size_t bytes)
+{
+    static struct sl_config config;
+    struct sl_entry entry;
+    struct page_trace trace = page_trace_read(fuzz_file(text, bytes));
+    uint64_t pages = 0;
+    for (size_t index = 0; index < trace.count; index++)
+        pages += trace.operations[index].verb == PAGE_GROW ? trace.operations[index].run.pages : 0;
+    EXPECT(sl_config_parse("", &config, NULL));
+    size_t page_heaps = 0;
+    while (sl_config_variant(&config, SL_PART_PAGE_HEAP, page_heaps, &entry))
+        page_heaps++;
+    EXPECT(page_heaps > 0 &&
+           sl_config_variant(&config, SL_PART_PAGE_HEAP, bytes % page_heaps, &entry));
+    sl_config_select(&config, SL_PART_PAGE_HEAP, &entry);
+    if (pages <= MOST_REPLAYED_PAGES)
+        page_trace_replay(&trace, &config);
+    free(trace.operations);
+    free(trace.text);
+}

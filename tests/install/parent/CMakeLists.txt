@@ -1,0 +1,15 @@
+# A user's project that builds spanlab inside itself. test_setup.py gives it SOURCE and FETCH.
+cmake_minimum_required(VERSION 3.21)
+project(parent C)
+if(FETCH)
+  include(FetchContent)
+  FetchContent_Declare(spanlab SOURCE_DIR ${SOURCE})
+  FetchContent_MakeAvailable(spanlab)
+else()
+  add_subdirectory(${SOURCE} spanlab EXCLUDE_FROM_ALL)
+endif()
+
+add_executable(example ../example.c)
+target_link_libraries(example spanlab::spanlab)
+add_executable(example_static ../example.c)
+target_link_libraries(example_static spanlab::static)

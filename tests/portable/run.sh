@@ -1,0 +1,94 @@
+#!/usr/bin/env bash
+# run.sh [CASE]...: spanlab on other systems, each in a Debian root of its own under build-portable/.
+# It needs root, a Debian archive (DEBIAN_MIRROR, or apt's own), and micromamba for glibc 2.28.
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/../.."
+work=$PWD/build-portable
+mirror=${DEBIAN_MIRROR:-$(apt-get indextargets --no-release-info --format '$(REPO_URI)' 'Created-By: Packages' | grep -m1 '/debian/\?$')}
+libraries=(libck-dev liburcu-dev libhwloc-dev libjansson-dev libgsl-dev libzstd-dev)
+
+((EUID == 0)) || { echo "This makes and enters Debian roots, so it needs root." >&2 && exit 2; }
+
+# inside USER COMMAND...: in $root. Its mounts are private, and end with the command.
+inside() {
+    unshare --mount sh -ec 'mount -t proc proc "$0/proc"; mount --rbind /dev "$0/dev"; mount --rbind /sys "$0/sys"
+        user=$1; shift; exec chroot --userspec="$user" "$0" "$@"' "$root" "$1" \
+        env PATH=/usr/local/bin:/usr/bin:/bin:/usr/sbin:/sbin HOME=/home/user LC_ALL=C.UTF-8 \
+        DEBIAN_FRONTEND=noninteractive "${@:2}"
+}
+
+# make_root SUITE PACKAGE...: it is kept for the next time, but gets today's sources.
+make_root() {
+    root=$work/$1
+    if [[ ! -e $root/made ]]; then
+        mkdir -p "$root"
+        debootstrap --variant=minbase "${1/sid/trixie}" "$root" "$mirror" >"$root.log"
+        echo "deb $mirror $1 main" >"$root/etc/apt/sources.list"
+        cp /etc/hosts /etc/resolv.conf "$root/etc/"
+        apt-config dump | grep -i '^Acquire::https\?::Proxy' >"$root/etc/apt/apt.conf.d/proxy" || true
+        inside 0:0 apt-get update -qq
+        inside 0:0 apt-get install -y -o Dpkg::Options::=--force-unsafe-io --no-install-recommends "${@:2}" >>"$root.log" 2>&1
+        inside 0:0 useradd --uid 1000 user 2>/dev/null || echo 'user:x:1000:1000::/home/user:/bin/sh' >>"$root/etc/passwd"
+        touch "$root/made"
+    fi
+    mkdir -p "$root/home/user/spanlab"
+    git ls-files -z --cached --others --exclude-standard | tar -c --null --ignore-failed-read -T - | tar -x -C "$root/home/user/spanlab"
+    chown -R 1000:1000 "$root/home/user"
+}
+
+# Runs a function of cases.sh as the user.
+as_user() {
+    inside 1000:1000 bash -c 'cd ~/spanlab && source tests/portable/cases.sh && "$0"' "$1"
+}
+
+# From conda-forge: RHEL 8's glibc with a compiler for it, and a CMake that is newer than Debian 11's.
+old_tools() {
+    [[ -d $work/tools ]] ||
+        micromamba create -q -y -p "$work/tools" -c conda-forge cmake sysroot_linux-64=2.28 gcc_linux-64=12 gxx_linux-64=12 >/dev/null
+}
+
+no_root() {
+    make_root bookworm gcc libc6-dev
+    rm -rf "$root"/home/user/{.local,.cache,installed,spanlab/build}
+    as_user without_root
+    # A peer in a folder that only ld.so.cache knows.
+    mkdir -p "$root/opt/peers"
+    cp -L "$root"/home/user/.local/share/spanlab/*/root/usr/lib/*/libjemalloc.so.2 "$root/opt/peers"
+    rm "$root"/home/user/.local/share/spanlab/*/root/usr/lib/*/libjemalloc.so*
+    echo /opt/peers >"$root/etc/ld.so.conf.d/peers.conf"
+    inside 0:0 ldconfig
+    as_user with_a_cached_peer
+    rm "$root/etc/ld.so.conf.d/peers.conf"
+    inside 0:0 ldconfig
+}
+
+# Debian 11's libraries, in the only root that runs on RHEL 8's glibc.
+glibc_2_28() {
+    old_tools
+    make_root bullseye make pkg-config python3 binutils libcmocka-dev "${libraries[@]}"
+    mkdir -p "$root$work"
+    [[ -d $root$work/tools ]] || cp -al "$work/tools" "$root$work/"
+    ln -sfn "$work/tools" "$root/tools"
+    as_user on_old_glibc
+}
+
+new_tools() {
+    make_root sid gcc g++ make cmake pkgconf python3 gnuplot-nox libcmocka-dev clang-format clang-tidy "${libraries[@]}"
+    as_user with_new_tools
+}
+
+no_pair_cas() {
+    CFLAGS=-DCK_USE_CC_BUILTINS=1 cmake -B "$work/no-pair-cas" 2>&1 | grep "'stack' is left out" ||
+        grep 'SPANLAB_HAS_PAIR_CAS:INTERNAL=$' "$work/no-pair-cas/CMakeCache.txt"
+    cmake --build "$work/no-pair-cas" -j2 --target spanlab >/dev/null
+    { "$work/no-pair-cas/spanlab" check -a central=stack 2>&1 || true; } | grep 'double-width'
+    "$work/no-pair-cas/spanlab" stress --seconds 0.2
+}
+
+mkdir -p "$work"
+(($# > 0)) || set -- no_root glibc_2_28 new_tools no_pair_cas
+for name in "$@"; do
+    echo "== $name"
+    "$name"
+done
+echo "Passed: $*"
