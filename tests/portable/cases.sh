@@ -31,14 +31,15 @@ on_old_glibc() {
     local target=x86_64-conda-linux-gnu
     local old=/tools/$target/sysroot/lib64 system=/usr/lib/x86_64-linux-gnu name
     # Only the headers and libraries of the dependencies, so that none of Debian's glibc is seen.
-    mkdir -p ~/prefix/{include,lib}
-    cp -r /usr/include/{,x86_64-linux-gnu/}{ck_*,gcc,spinlock,urcu*,hwloc*,jansson*,gsl,zstd*,cmocka*} ~/prefix/include 2>/dev/null || true
-    for name in hwloc jansson gsl gslcblas zstd cmocka urcu-bp urcu-common udev; do
-        cp -L $system/lib$name.so* ~/prefix/lib
+    mkdir -p ~/prefix/{include,lib/pkgconfig}
+    cp -r /usr/include/{,x86_64-linux-gnu/}{ck_*,gcc,spinlock,urcu*,cmocka*} ~/prefix/include 2>/dev/null || true
+    cp -L $system/lib{ck,cmocka,urcu-bp,urcu-common}.so* ~/prefix/lib
+    for name in ck cmocka liburcu-bp; do
+        sed "s,/x86_64-linux-gnu,,g; s,/usr,$HOME/prefix,g" "$(pkg-config --variable=pcfiledir $name)/$name.pc" >~/prefix/lib/pkgconfig/$name.pc
     done
-    export PATH=$PATH:/tools/bin
-    CC=$target-gcc CXX=$target-g++ CFLAGS="-isystem $HOME/prefix/include" \
-        LDFLAGS="-L$HOME/prefix/lib -Wl,--allow-shlib-undefined,--disable-new-dtags,-rpath,$old:$HOME/prefix/lib,--dynamic-linker=$old/ld-linux-x86-64.so.2" \
+    export PATH=$PATH:/tools/bin PKG_CONFIG_LIBDIR=$HOME/prefix/lib/pkgconfig:/tools/lib/pkgconfig:/tools/share/pkgconfig
+    CC=$target-gcc CXX=$target-g++ \
+        LDFLAGS="-Wl,--disable-new-dtags,-rpath,$old,--dynamic-linker=$old/ld-linux-x86-64.so.2" \
         cmake -B build -DSPANLAB_TESTS=ON >/dev/null
     cmake --build build -j2 --target spanlab spanlab_malloc spanlab-worker spanlab-witness spanlab-record spanlab-virtual \
         contract early sandbox spanlab_shared test_heap test_gc >~/build.log 2>&1 || { tail -n 40 ~/build.log && return 1; }

@@ -41,10 +41,11 @@ as_user() {
     inside 1000:1000 bash -c 'cd ~/spanlab && source tests/portable/cases.sh && "$0"' "$1"
 }
 
-# From conda-forge: RHEL 8's glibc with a compiler for it, and a CMake that is newer than Debian 11's.
+# From conda-forge: RHEL 8's glibc with a compiler, CMake and libraries that run on it.
 old_tools() {
     [[ -d $work/tools ]] ||
-        micromamba create -q -y -p "$work/tools" -c conda-forge cmake sysroot_linux-64=2.28 gcc_linux-64=12 gxx_linux-64=12 >/dev/null
+        micromamba create -q -y -p "$work/tools" -c conda-forge sysroot_linux-64=2.28 gcc_linux-64=12 gxx_linux-64=12 \
+            cmake libhwloc jansson gsl zstd >/dev/null
 }
 
 no_root() {
@@ -62,10 +63,10 @@ no_root() {
     inside 0:0 ldconfig
 }
 
-# Debian 11's libraries, in the only root that runs on RHEL 8's glibc.
+# Debian 11 has the rest, in versions that still run on RHEL 8's glibc.
 glibc_2_28() {
     old_tools
-    make_root bullseye make pkg-config python3 binutils libcmocka-dev "${libraries[@]}"
+    make_root bullseye make pkg-config python3 binutils libcmocka-dev libck-dev liburcu-dev
     mkdir -p "$root$work"
     [[ -d $root$work/tools ]] || cp -al "$work/tools" "$root$work/"
     ln -sfn "$work/tools" "$root/tools"
