@@ -36,7 +36,7 @@ target_include_directories(spanlab_harness PRIVATE ${generated})
 target_compile_definitions(spanlab_harness PRIVATE SPANLAB_LIB_FROM_BIN="${lib_from_bin}"
                            SPANLAB_COMPILER="${CMAKE_C_COMPILER_ID} ${CMAKE_C_COMPILER_VERSION}")
 target_link_libraries(spanlab_harness PUBLIC spanlab_workloads PkgConfig::HWLOC PkgConfig::JANSSON
-                      PkgConfig::GSL PkgConfig::ZSTD m)
+                      PkgConfig::GSL PkgConfig::ZSTD m rt)
 target_link_options(spanlab_harness INTERFACE ${rpath_options})
 
 file(GLOB cli_sources CONFIGURE_DEPENDS harness/cli/*.c)

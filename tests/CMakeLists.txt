@@ -8,6 +8,8 @@ include_directories(${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/core/include)
 add_compile_definitions(TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
 # The compiler must not remove a call to the allocator, nor reason about its result.
 add_compile_options(-fno-builtin)
+# Before glibc 2.34 these are libraries of their own.
+link_libraries(Threads::Threads ${CMAKE_DL_LIBS})
 
 # qemu-user keeps a record of each page of addresses, and a linear arena reserves 512 GiB.
 if(CMAKE_CROSSCOMPILING)

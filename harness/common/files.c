@@ -4,11 +4,16 @@
 #include "harness/common/util.h"
 
 #include <errno.h>
-#include <iconv.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
+
+/* glibc's. In a prefix from Spack or conda, <iconv.h> is GNU libiconv's, and names another library.
+ */
+void *iconv_open(const char *to, const char *from);
+size_t iconv(void *converter, char **in, size_t *in_bytes, char **out, size_t *out_bytes);
+int iconv_close(void *converter);
 
 enum { PIECE_BYTES = 65536 };
 
@@ -77,7 +82,7 @@ static char *to_utf8(const char *path, const char *encoding, char *data, size_t 
         die_of_memory(path);
     char *in = data;
     char *out = text;
-    iconv_t converter = iconv_open("UTF-8", encoding);
+    void *converter = iconv_open("UTF-8", encoding);
     if ((intptr_t)converter == -1 || iconv(converter, &in, length, &out, &room) == (size_t)-1)
         die(EXIT_USAGE, "%s looks like %s, but is damaged at byte %td", path, encoding, in - data);
     iconv_close(converter);

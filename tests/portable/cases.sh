@@ -41,16 +41,16 @@ on_old_glibc() {
     CC=$target-gcc CXX=$target-g++ \
         LDFLAGS="-Wl,--disable-new-dtags,-rpath,$old,--dynamic-linker=$old/ld-linux-x86-64.so.2" \
         cmake -B build -DSPANLAB_TESTS=ON >/dev/null
-    cmake --build build -j2 --target spanlab spanlab_malloc spanlab-worker spanlab-witness spanlab-record spanlab-virtual \
-        contract early sandbox spanlab_shared test_heap test_gc >~/build.log 2>&1 || { tail -n 40 ~/build.log && return 1; }
+    cmake --build build -j2 -- -k >~/build.log 2>&1 || { grep -E -A3 'error|undefined' ~/build.log && return 1; }
     build/spanlab bench -a glibc -a fast -w pairs -w larson -t 2 --runs 1 --seconds 0.02 -o ~/out --overwrite >/dev/null
     grep -o '"glibc":{"version":"2.28"' ~/out/results.json
     ctest --test-dir build -j2 --output-on-failure -R '^core\.(heap|gc)$|^contract\..*central=mutex,page-heap=radix$' | tail -n 40
 }
 
-# Debian's newest compiler, cmocka and linters.
+# Debian 13's gcc 14, clang-format 19 and clang-tidy 19, with cmocka 2.
 with_new_tools() {
     cc --version | head -n 1
+    export PKG_CONFIG_PATH=/cmocka/lib/pkgconfig
     pkg-config --atleast-version=2 cmocka
     ./run test >~/test.log 2>&1 || { grep -A25 -E '\*\*\*|error' ~/test.log | tail -n 120 && tail -n 20 ~/test.log && return 1; }
     grep 'tests passed' ~/test.log

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # run.sh [CASE]...: spanlab on other systems, each in a Debian root of its own under build-portable/.
-# It needs root, a Debian archive (DEBIAN_MIRROR, or apt's own), and micromamba for glibc 2.28.
+# It needs root, a Debian archive (DEBIAN_MIRROR, or apt's own), and micromamba for glibc 2.28 and cmocka 2.
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/../.."
 work=$PWD/build-portable
@@ -22,7 +22,7 @@ make_root() {
     root=$work/$1
     if [[ ! -e $root/made ]]; then
         mkdir -p "$root"
-        debootstrap --variant=minbase "${1/sid/trixie}" "$root" "$mirror" >"$root.log"
+        [[ -d $root/etc && ! -d $root/debootstrap ]] || debootstrap --variant=minbase "$1" "$root" "$mirror" >"$root.log"
         echo "deb $mirror $1 main" >"$root/etc/apt/sources.list"
         cp /etc/hosts /etc/resolv.conf "$root/etc/"
         apt-config dump | grep -i '^Acquire::https\?::Proxy' >"$root/etc/apt/apt.conf.d/proxy" || true
@@ -41,11 +41,16 @@ as_user() {
     inside 1000:1000 bash -c 'cd ~/spanlab && source tests/portable/cases.sh && "$0"' "$1"
 }
 
-# From conda-forge: RHEL 8's glibc with a compiler, CMake and libraries that run on it.
-old_tools() {
-    [[ -d $work/tools ]] ||
-        micromamba create -q -y -p "$work/tools" -c conda-forge sysroot_linux-64=2.28 gcc_linux-64=12 gxx_linux-64=12 \
-            cmake libhwloc jansson gsl zstd >/dev/null
+# from_conda_forge NAME PACKAGE...
+from_conda_forge() {
+    [[ -d $work/$1 ]] || micromamba create -q -y -p "$work/$1" -c conda-forge "${@:2}" >/dev/null
+}
+
+# As /NAME, and under its own path, which its files have in them.
+link_into_root() {
+    mkdir -p "$root$work"
+    [[ -d $root$work/$1 ]] || cp -al "$work/$1" "$root$work/"
+    ln -sfn "$work/$1" "$root/$1"
 }
 
 no_root() {
@@ -63,18 +68,18 @@ no_root() {
     inside 0:0 ldconfig
 }
 
-# Debian 11 has the rest, in versions that still run on RHEL 8's glibc.
+# conda-forge has RHEL 8's glibc, and tools for it. Debian 11 has the rest, in versions that run on it.
 glibc_2_28() {
-    old_tools
+    from_conda_forge tools sysroot_linux-64=2.28 gcc_linux-64=12 gxx_linux-64=12 cmake libhwloc libxml2-devel zlib jansson gsl zstd
     make_root bullseye make pkg-config python3 binutils libcmocka-dev libck-dev liburcu-dev
-    mkdir -p "$root$work"
-    [[ -d $root$work/tools ]] || cp -al "$work/tools" "$root$work/"
-    ln -sfn "$work/tools" "$root/tools"
+    link_into_root tools
     as_user on_old_glibc
 }
 
 new_tools() {
-    make_root sid gcc g++ make cmake pkgconf python3 gnuplot-nox libcmocka-dev clang-format clang-tidy "${libraries[@]}"
+    from_conda_forge cmocka 'cmocka>=2'
+    make_root trixie gcc g++ make cmake pkgconf python3 gnuplot-nox clang-format clang-tidy "${libraries[@]}"
+    link_into_root cmocka
     as_user with_new_tools
 }
 

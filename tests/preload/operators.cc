@@ -1,6 +1,10 @@
 // Every form of new and delete. With REPLACED, the program has its own plain pair, which all the
 // forms without an alignment must then reach. It is also built as a library for a C host.
-#include <malloc.h>
+extern "C" {
+#include "harness/preload/mallinfo2.h"
+}
+// An older glibc has none, and then only the preloaded library does.
+#pragma weak mallinfo2
 
 #include <cstdint>
 #include <cstdio>

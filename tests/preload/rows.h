@@ -15,6 +15,9 @@
 #include <sys/resource.h>
 #include <sys/wait.h>
 
+/* An older glibc has none, and then only the preloaded library does. */
+#pragma weak mallinfo2
+
 /* rows_calls.c */
 void row_alignment(void);
 void row_impossible_sizes(void);

@@ -83,8 +83,12 @@ void row_seccomp(void)
         /* Its threads. */
         ALLOW(futex),
         ALLOW(clone),
+#ifdef SYS_clone3
         ALLOW(clone3),
+#endif
+#ifdef SYS_rseq
         ALLOW(rseq),
+#endif
         ALLOW(set_robust_list),
         ALLOW(rt_sigaction),
         ALLOW(rt_sigprocmask),
@@ -93,6 +97,9 @@ void row_seccomp(void)
         /* This test. */
         ALLOW(write),
         ALLOW(exit_group),
+#if !__GLIBC_PREREQ(2, 29)
+        ALLOW(getcpu),
+#endif
         BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL_PROCESS),
     };
     REQUIRE(prctl(PR_SET_NO_NEW_PRIVS, 1L, 0L, 0L, 0L) == 0);

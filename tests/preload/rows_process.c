@@ -159,12 +159,14 @@ void row_late_destructors(void)
     }
     malloc_trim(0);
     REQUIRE_AT_MOST(heap_stats().cached_bytes, 64 * SL_KIB);
-    /* Each CPU keeps a cache, and with many CPUs those are still warming up. Leaks would cost 40
-     * MiB. */
-    REQUIRE_AT_MOST(heap_stats().metadata_bytes,
-                    early.metadata_bytes + SL_MIB + (cpu_count() - 1) / 8 * 256 * SL_KIB);
+    /*
+     * Each CPU has a shard and keeps a cache. With many CPUs, these have seen few threads by turn
+     * 200, and grow for some thousand more. A cache leaked by each thread would cost over 40 MiB.
+     */
+    size_t warming = cpu_count() > 2 ? 64 * SL_KIB * cpu_count() : 0;
+    REQUIRE_AT_MOST(heap_stats().metadata_bytes, early.metadata_bytes + SL_MIB + warming);
     REQUIRE_AT_MOST(heap_stats().live_bytes, early.live_bytes + 4096);
-    REQUIRE_AT_MOST(rss_bytes(), early_rss + 12 * SL_MIB);
+    REQUIRE_AT_MOST(rss_bytes(), early_rss + 12 * SL_MIB + warming);
 }
 
 static void preload_early_library(const char *mode)

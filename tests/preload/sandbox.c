@@ -18,7 +18,9 @@ __attribute__((constructor)) static void start(void)
         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
         FORBID(SYS_openat),
         FORBID(SYS_clone),
+#ifdef SYS_clone3
         FORBID(SYS_clone3),
+#endif
         BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
     };
     struct sock_fprog program = {sizeof filter / sizeof *filter, filter};

@@ -50,7 +50,11 @@ int sched_getcpu(void)
         own_cpu = own_cpu ? own_cpu : ++threads;
         return (int)(own_cpu * 37 % MANY_CPUS);
     }
+#if __GLIBC_PREREQ(2, 29)
+    return cpu != 0 || getcpu(&cpu, NULL) == 0 ? (int)cpu : -1;
+#else
     return cpu != 0 || syscall(SYS_getcpu, &cpu, NULL, NULL) == 0 ? (int)cpu : -1;
+#endif
 }
 
 int sched_getaffinity(pid_t thread, size_t bytes, cpu_set_t *cpus)
