@@ -137,19 +137,37 @@ static struct sl_page_shard *steal(const struct request *request, const struct s
     return NULL;
 }
 
+/* The thread's own idle pages were all in short holes, so it was granted new memory. */
+static struct sl_page_shard *trade_for_stolen(const struct request *request,
+                                              struct sl_page_shard *home)
+{
+    struct sl_page_local *local = request->local;
+    struct sl_grant own = *request->grant;
+    local->out_of_idle_pages = true;
+    struct sl_page_shard *victim = steal(request, home);
+    if (victim)
+        sl_grant_undo(local->tier, home, local->thread, own);
+    else
+        *request->grant = own;
+    return victim ? victim : home;
+}
+
 /* Each step makes the heap bigger than the one before. steal.h has the rule. */
 static struct sl_page_shard *find_pages(const struct request *request)
 {
     struct sl_page_local *local = request->local;
     bool is_long = needed_pages(request) >= LONG_RUN_PAGES;
     struct sl_page_shard *home = is_long ? local->shard->primary : local->shard;
-    struct sl_page_shard *victim =
-        is_long || sl_steal_is_due(local, request->pages) ? steal(request, home) : NULL;
+    bool steals = is_long || sl_steal_is_due(local, request->pages);
+    struct sl_page_shard *victim = steals ? steal(request, home) : NULL;
     if (victim)
         return victim;
     if (sl_page_cache_alloc(local, request->pages, request->alignment, request->grant) ||
-        take_free(request, home) || take_new(request, home, SL_GROW_WITHIN_RESERVE))
-        return home;
+        take_free(request, home) || take_new(request, home, SL_GROW_WITHIN_RESERVE)) {
+        bool is_settled = steals || request->grant->idle.pages == request->pages ||
+                          sl_load(&local->tier->shard_count, relaxed) == 1;
+        return is_settled ? home : trade_for_stolen(request, home);
+    }
     SL_EACH_PAGE_SHARD (shard, local->tier) {
         if (shard != home && sl_shard_has_spare_addresses(local, shard, request->pages) &&
             take_free(request, shard))

@@ -142,12 +142,17 @@ bool hash_file(const char *path, uint64_t *hash)
 struct output output_open(const char *path)
 {
     if (!path || strcmp(path, "-") == 0)
-        return (struct output){stdout, "the standard output", NULL};
+        return (struct output){stdout, "the standard output", NULL, NULL};
     struct stat status;
     struct output output = {.path = path};
-    /* A rename would replace a device, a pipe or a link instead of writing to it. */
-    if (lstat(path, &status) != 0 || S_ISREG(status.st_mode))
-        output.temporary = format_text("%s.%ld.part", path, (long)getpid());
+    /* A rename would replace a device or a pipe instead of writing to it, and miss an open file. */
+    bool follows_links = strncmp(path, "/dev/", 5) != 0 && strncmp(path, "/proc/", 6) != 0;
+    if (lstat(path, &status) != 0)
+        output.target = must(strdup(path));
+    else if ((!follows_links || stat(path, &status) == 0) && S_ISREG(status.st_mode))
+        output.target = realpath(path, NULL);
+    if (output.target)
+        output.temporary = format_text("%s.%ld.part", output.target, (long)getpid());
     output.stream = fopen(output.temporary ? output.temporary : path, "wbe");
     if (!output.stream)
         die(EXIT_USAGE, "cannot write %s: %s", path, strerror(errno));
@@ -162,11 +167,12 @@ void output_close(struct output *output)
     if (output->stream != stdout)
         written = fclose(output->stream) == 0 && written;
     if (written && output->temporary)
-        written = rename(output->temporary, output->path) == 0;
+        written = rename(output->temporary, output->target) == 0;
     if (!written)
         die(EXIT_FAILED, "cannot write %s: %s", output->path, strerror(errno));
     remove_on_death(NULL);
     free(output->temporary);
+    free(output->target);
 }
 
 void output_check(const char *path)
@@ -178,6 +184,7 @@ void output_check(const char *path)
         fclose(output.stream);
     remove_on_death(NULL);
     free(output.temporary);
+    free(output.target);
 }
 
 void make_directories(const char *path)

@@ -23,6 +23,7 @@ struct output {
     FILE *stream;
     const char *path;
     char *temporary; /* NULL for stdout or a device */
+    char *target;    /* the file that it replaces, behind any link */
 };
 
 /* A NULL path or "-" is stdout. A file gets its name only when it is closed. */

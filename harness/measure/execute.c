@@ -60,7 +60,7 @@ static void keep_answer(struct plan *plan, struct cell *cell, const struct job *
                                 json_string(metric->unit));
     }
     if (*job->remark)
-        plan_note(plan, must(strdup(job->remark)));
+        plan_note(plan, format_text("%s: %s", cell->allocator->name, job->remark));
     if (*job->bottleneck)
         json_object_set_new(cell->record, "bottleneck", json_text(job->bottleneck));
     if (job->moment_count > 0 && !json_object_get(cell->record, "timeline")) {

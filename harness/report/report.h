@@ -28,6 +28,7 @@ const char *exact_verdict(double ratio);
 
 /* Gives each cell the runs that were planned for it. report_merge() does so too. */
 void mark_planned_runs(json_t *results);
+void pool_planned_runs(json_t *twin, const json_t *cell);
 /* "unfinished: 5 of 100 runs", of the cell or of the whole section; or NULL if they are all there.
  */
 json_t *cell_shortfall(const json_t *cell);

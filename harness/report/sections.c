@@ -60,9 +60,7 @@ static void pool_cell(json_t *section, json_t *cell)
     json_t *values = NULL;
     json_object_foreach (json_object_get(cell, "samples"), metric, values)
         json_array_extend(array_at(object_at(twin, "samples"), metric), values);
-    json_object_set_new(
-        twin, "planned_runs",
-        json_real(number_at(twin, "planned_runs") + number_at(cell, "planned_runs")));
+    pool_planned_runs(twin, cell);
     /* That includes an error: a cell that failed once has failed. */
     json_object_update_missing(twin, cell);
 }
@@ -138,6 +136,7 @@ void report_note_missing_shards(json_t *sections)
     }
     if (*missing) {
         notice("the sweep is incomplete, without the shards%s", missing);
+        json_object_set_new(json_array_get(sections, 0), "missing_shards", json_string(missing));
         json_array_append_new(
             array_at(json_array_get(sections, 0), "notes"),
             json_sprintf("the sweep is incomplete, without the shards%s", missing));

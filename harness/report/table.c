@@ -79,8 +79,7 @@ void write_table(const json_t *sections, FILE *stream)
                     json_array_size(sections));
         json_t *shortfall = section_shortfall(section);
         if (shortfall)
-            fprintf(stream, "These results are %s. --resume completes them.\n\n",
-                    json_string_value(shortfall));
+            fprintf(stream, "These results are %s.\n\n", json_string_value(shortfall));
         json_decref(shortfall);
         if (summary)
             print_block(title, NULL, summary, stream);

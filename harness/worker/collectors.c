@@ -87,8 +87,7 @@ static void start_boehm(struct job *job)
     int marking = BOEHM("GC_get_parallel", question)() + 1;
     if (marking < (int)sl_os_cpu_count())
         snprintf(job->remark, sizeof job->remark,
-                 "Boehm's collector marks with at most %d thread(s), however many CPUs a cell has",
-                 marking);
+                 "it marks with at most %d thread(s), however many CPUs a cell has", marking);
     BOEHM("GC_set_on_collection_event", subscription)(on_boehm_event);
     /* The main thread only sleeps, and should not be woken for each stop. */
     BOEHM("GC_unregister_my_thread", question)();

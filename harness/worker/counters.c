@@ -71,6 +71,14 @@ static void read_heap(const struct trial *trial, struct reading *reading)
     reading->has_heap = true;
 }
 
+uint64_t count_operations(const struct trial *trial)
+{
+    uint64_t operations = 0;
+    for (uint32_t index = 0; index < trial->threads; index++)
+        operations += (uint64_t)sl_load(&trial->workers[index].operations, relaxed);
+    return operations;
+}
+
 void counters_read(const struct trial *trial, struct reading *reading)
 {
     *reading = (struct reading){0};
@@ -80,8 +88,7 @@ void counters_read(const struct trial *trial, struct reading *reading)
     if (trial && *trial->configuration)
         read_heap(trial, reading);
     reading->ns = now_ns();
-    for (uint32_t index = 0; trial && index < trial->threads; index++)
-        reading->operations += (uint64_t)sl_load(&trial->workers[index].operations, relaxed);
+    reading->operations = trial ? count_operations(trial) : 0;
 }
 
 void counters_report(struct job *job, const struct reading *before, const struct reading *after)

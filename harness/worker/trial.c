@@ -8,10 +8,12 @@
 #include "harness/worker/sampling.h"
 
 #include <sched.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 
 #define FIRST_MEMORY_INTERVAL_NS 2000000
+#define LONGEST_STANDSTILL_NS 2000000000
 
 struct launch {
     struct worker *worker;
@@ -116,6 +118,26 @@ static bool join_the_ended(void *context)
     return unjoined->count == 0;
 }
 
+struct standstill {
+    const struct trial *trial;
+    uint64_t operations;
+};
+
+static bool has_moved(void *context)
+{
+    const struct standstill *standstill = context;
+    return count_operations(standstill->trial) != standstill->operations;
+}
+
+static void end_standstill(struct job *job, const struct trial *trial, const struct reading *start)
+{
+    await_despite_convoy(has_moved, &(struct standstill){trial, start->operations});
+    snprintf(job->remark, sizeof job->remark,
+             "%.100s with %u threads once finished nothing in 2 s, and went on only when its "
+             "threads were made to yield; such a run overstates the throughput",
+             job->workload, job->threads);
+}
+
 /* Returns the operations a second. */
 static double measure(struct job *job, const struct workload *workload, struct trial *trial,
                       double seconds, struct reading readings[2])
@@ -148,7 +170,10 @@ static double measure(struct job *job, const struct workload *workload, struct t
         /* A stretch in which nothing finished, on a loaded machine, measures nothing. */
         readings[1] = readings[0];
         while (readings[1].operations == readings[0].operations) {
-            pass_time(job, trial, start_ns, readings[1].ns + (uint64_t)(seconds * 1e9));
+            if (job->oversubscribed && readings[1].ns - readings[0].ns > LONGEST_STANDSTILL_NS)
+                end_standstill(job, trial, &readings[0]);
+            else
+                pass_time(job, trial, start_ns, readings[1].ns + (uint64_t)(seconds * 1e9));
             counters_read(trial, &readings[1]);
         }
         collector_read(1);

@@ -201,24 +201,36 @@ static void a_shard_in_use_keeps_its_pages_up_to_the_limit(void **state)
     current_cpu = 0;
 }
 
+static void take_a_turn(struct sl_cache *cache, size_t least_bytes, uint64_t *random)
+{
+    size_t count = 0;
+    for (size_t total = 0; total < 32 * SL_MIB; count++) {
+        size_t bytes = random_between(random, least_bytes, 4 * least_bytes);
+        blocks[count] = sl_cache_alloc(cache, bytes);
+        total += bytes;
+    }
+    while (count > 0)
+        sl_cache_free(cache, blocks[--count]);
+}
+
 static void threads_that_take_turns_share_one_peak(void **state)
 {
     (void)state;
-    for (int cpus = 2; cpus <= 5; cpus += 3) {
-        open_heap("idle-ms=1000000");
-        struct sl_cache *caches[5];
-        for (int cpu = 0; cpu < cpus; cpu++)
-            caches[cpu] = cache_on(cpu);
-        uint64_t early_bytes = 0;
-        for (int turn = 0; turn < 40; turn++) {
-            current_cpu = turn % cpus;
-            for (size_t index = 0; index < COUNT; index++)
-                blocks[index] = sl_cache_alloc(caches[current_cpu], 400);
-            for (size_t index = 0; index < COUNT; index++)
-                sl_cache_free(caches[current_cpu], blocks[index]);
-            early_bytes = turn == 2 * cpus ? touched_bytes() : early_bytes;
+    for (size_t least_bytes = 400; least_bytes < SL_MIB; least_bytes *= 22) {
+        for (int cpus = 2; cpus <= 5; cpus += 3) {
+            open_heap("idle-ms=1000000");
+            struct sl_cache *caches[5];
+            for (int cpu = 0; cpu < cpus; cpu++)
+                caches[cpu] = cache_on(cpu);
+            uint64_t early_bytes = 0;
+            uint64_t random = 1;
+            for (int turn = 0; turn < 160; turn++) {
+                current_cpu = turn % cpus;
+                take_a_turn(caches[current_cpu], least_bytes, &random);
+                early_bytes = turn == 6 * cpus ? touched_bytes() : early_bytes;
+            }
+            assert_in_range(touched_bytes(), 0, early_bytes + cpus * 2 * SL_MIB);
         }
-        assert_in_range(touched_bytes(), 0, early_bytes + 2 * SL_MIB);
     }
     current_cpu = 0;
 }

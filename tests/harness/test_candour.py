@@ -28,6 +28,21 @@ class Reports(Case):
         self.assertIn("8 failed or unfinished", self.spanlab("compare", SAMPLE, cut, status=1).stdout)
         self.assertNotRegex(self.spanlab("compare", cut, SAMPLE).stdout, "no clear")
 
+    def test_missing_sampled_runs_and_shards_count_too(self):
+        for change, words in (({"latency_runs": 10}, "8 of 80 sampled runs"), ({"shard": "1/2"}, "without the shards 2/2")):
+            cut = self.changed(lambda results: results["method"].update(change))
+            for name in ("table", "html", "svg", "benchstat"):
+                self.assertIn(f"unfinished: {words}", self.spanlab("report", cut, "-f", name).stdout)
+
+    def test_a_failed_write_through_a_link_keeps_the_old_file(self):
+        real = self.write("real.csv", "old")
+        (self.directory / "link.csv").symlink_to("real.csv")
+        self.spanlab("report", SAMPLE, "-o", "link.csv", status=1,
+                     preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)))
+        self.assertEqual(real.read_text(), "old")
+        self.spanlab("report", SAMPLE, "-o", "link.csv")
+        self.assertIn("throughput", real.read_text())
+
     def test_a_timeline_without_a_timed_run_is_not_drawn(self):
         def keep_only_such_timelines(results):
             for cell in results["cells"]:

@@ -72,5 +72,6 @@ class Limits(Case):
                      status=1, address_bytes=100 << 20)
 
     def test_topologies(self):
+        self.refused("above the limit of 65535", "topology", "-i", "pu:2(indexes=0,4000000000)")
         for topology in ("pack:64 core:64 pu:64", "64 64 64", "pack:0x40 [numa] l3:64(size=1MB) pu:64"):
             self.refused("262144 CPUs, and the limit is 8192", "simulate", "--topology", topology)

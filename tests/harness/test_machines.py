@@ -35,9 +35,9 @@ class Machines(Case):
 
     def test_a_convoy_is_no_hang(self):
         cpus = sorted(os.sched_getaffinity(0))[:2]
-        self.spanlab("bench", "-a", "go1.15,central=mutex,lock=ticket", "-w", "central", "-w", "page-heap", "-t", "16",
+        self.spanlab("bench", "-a", "go1.15,central=mutex,lock=ticket", "-w", "central", "-w", "page-heap", "-t", "16,128",
                      "--pin", ",".join(map(str, cpus)), *QUICK, "--latency-runs", "0", "--timeout", "120", "-o", "out")
-        self.assertEqual([row["oversubscribed"] for row in self.rows("out")], ["yes", "yes"])
+        self.assertEqual([row["oversubscribed"] for row in self.rows("out")], ["yes"] * 4)
 
     def test_a_sibling_node_resumes_and_pools(self):
         self.spanlab(*PAIRS, "-o", "out")
@@ -88,7 +88,7 @@ class Machines(Case):
         self.write("limit.c", '#include <stdlib.h>\n__attribute__((constructor)) void limit(void) { setenv("GC_MARKERS", "1", 1); }')
         self.call("cc", "-shared", "-fPIC", "limit.c", "-Wl,--no-as-needed", "./real.so", "-o", "libgc.so.1")
         done = self.spanlab(*bench, env={"LD_LIBRARY_PATH": str(self.directory)})
-        self.assertIn("Note: Boehm's collector marks with at most 1 thread", done.stdout)
+        self.assertIn("Note: boehm: it marks with at most 1 thread", done.stdout)
 
     def test_hwloc_xml_reads_as_people_save_it(self):
         sets = 'cpuset="0x{0}" complete_cpuset="0x{0}" nodeset="0x1" complete_nodeset="0x1"'.format
@@ -99,7 +99,8 @@ class Machines(Case):
                f'  </object>\n</topology>\n')
         clean = self.spanlab("topology", "-i", self.write("clean.xml", xml)).stdout
         self.assertIn("CPUs: 2\nnode 0: CPUs 0-1, 1.0 GiB", clean)
-        for saved in (xml.replace("\n", "\r\n"), "\ufeff" + xml, "\n" + xml, xml.replace("UTF-8", "UTF-16").encode("utf-16")):
+        for saved in (xml.replace("\n", "\r\n"), "\ufeff" + xml, "\n" + xml, xml.replace('"', "'"),
+                      xml.replace("    <object", "<!-- it's a=\"b -->\n<object"), xml.replace("UTF-8", "UTF-16").encode("utf-16")):
             self.assertEqual(self.spanlab("topology", "-i", self.write("saved.xml", saved)).stdout, clean)
         self.refuses("is truncated", "topology", "-i", self.write("cut.xml", xml[:300]))
         self.refuses("has no <topology>", "topology", "-i", self.write("other.xml", "<a/>"))

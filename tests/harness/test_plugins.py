@@ -38,7 +38,7 @@ class Plugins(Case):
             ("needs a name", '.name = "hot-slot",', ""),
             ("no central and no page heap", "{&hot_slot}", "{0}"),
             ("it has no SL_PLUGIN()", "SL_PLUGIN(.centrals = {&hot_slot});", ""),
-            ("undefined symbol: nonsense", "sl_lock_release(", "nonsense("),
+            ("undefined symbol: nonsense", "sl_lock_release(", "void nonsense(void *, void *); nonsense("),
             ("'half' lacks `create`", "SL_PLUGIN(", 'const struct sl_page_heap_ops half = {"half", "", .grow_pages = 1};\n'
                                                    "SL_PLUGIN(.page_heaps = {&half}, "),
         ]:
