@@ -56,6 +56,28 @@ static void warn_of_meanings(const json_t *old, const json_t *new)
     }
 }
 
+/* Returns whether the row is complete, because no test applies to it. */
+static bool append_figures(json_t *row, const json_t *old, const json_t *new, struct estimate ratio)
+{
+    json_array_append_new(row, show_scaled(cell_median(old, "throughput").value));
+    json_array_append_new(row, show_scaled(cell_median(new, "throughput").value));
+    json_array_append_new(row, show_cell_ratio(old, new, ratio));
+    json_array_append_new(row, json_sprintf("%.2f", cell_median(new, "peak_rss").value /
+                                                        cell_median(old, "peak_rss").value));
+    json_t *remark = show_in_place_of_verdict(old, new, ratio.value);
+    if (remark)
+        json_array_append_new(row, remark);
+    return remark != NULL;
+}
+
+static bool is_unfinished(const json_t *cell)
+{
+    json_t *shortfall = cell_shortfall(cell);
+    bool lacks_runs = shortfall != NULL;
+    json_decref(shortfall);
+    return lacks_runs;
+}
+
 bool write_comparison(json_t *old, json_t *new, FILE *stream)
 {
     mark_planned_runs(old);
@@ -86,22 +108,11 @@ bool write_comparison(json_t *old, json_t *new, FILE *stream)
         struct sample before = cell_sample(twin, "throughput");
         struct sample after = cell_sample(cell, "throughput");
         if (before.count > 0 && after.count > 0) {
-            struct comparison comparison = comparisons[json_array_size(tested)] =
-                compare_samples(before, after);
-            json_array_append_new(row, show_scaled(estimate_median(before).value));
-            json_array_append_new(row, show_scaled(estimate_median(after).value));
-            json_array_append_new(row, show_cell_ratio(twin, cell, comparison.ratio));
-            json_array_append_new(row,
-                                  json_sprintf("%.2f", cell_median(cell, "peak_rss").value /
-                                                           cell_median(twin, "peak_rss").value));
-            json_t *remark = show_in_place_of_verdict(twin, cell, comparison.ratio.value);
-            json_t *shortfall = cell_shortfall(cell);
-            failures += shortfall != NULL;
-            json_decref(shortfall);
-            if (remark)
-                json_array_append_new(row, remark);
-            else
+            struct comparison *comparison = &comparisons[json_array_size(tested)];
+            *comparison = compare_samples(before, after);
+            if (!append_figures(row, twin, cell, comparison->ratio))
                 json_array_append(tested, row);
+            failures += is_unfinished(cell);
         } else if (cell_error(cell)) {
             json_array_append_new(row, json_sprintf("FAILED: %s", cell_error(cell)));
             failures++;
