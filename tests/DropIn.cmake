@@ -133,3 +133,5 @@ foreach(module harness.test_commands harness.test_bench harness.test_report harn
   set_tests_properties(${name} PROPERTIES WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}
                        ENVIRONMENT SPANLAB_BUILD=${PROJECT_BINARY_DIR})
 endforeach()
+# The longest starts first, so that it does not run alone at the end.
+set_tests_properties(install.install PROPERTIES COST 1000)
