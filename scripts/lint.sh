@@ -12,7 +12,9 @@ sources() {
 echo "Checking the format" >&2
 sources -o -name '*.h' | xargs -0 clang-format-14 --dry-run --Werror
 
-[[ -z $(gofmt -l harness/peers | tee /dev/stderr) ]]
+if gofmt -l harness/peers | grep . >&2; then
+    exit 1
+fi
 go vet harness/peers/{workloads,metrics}.go
 go vet harness/peers/{workloads,memstats}.go
 
