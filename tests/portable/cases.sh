@@ -23,7 +23,7 @@ without_root() {
 }
 
 with_a_cached_peer() {
-    ~/installed/bin/spanlab run -a jemalloc cat /proc/self/maps | grep -m1 /opt/peers/libjemalloc
+    ~/installed/bin/spanlab run -a jemalloc cat /proc/self/maps | grep /opt/peers/libjemalloc
 }
 
 # Built against RHEL 8's glibc, and run on its loader and libraries.

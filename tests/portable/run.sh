@@ -4,7 +4,7 @@
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/../.."
 work=$PWD/build-portable
-mirror=${DEBIAN_MIRROR:-$(apt-get indextargets --no-release-info --format '$(REPO_URI)' 'Created-By: Packages' | grep -m1 '/debian/\?$')}
+mirror=${DEBIAN_MIRROR:-$(apt-get indextargets --no-release-info --format '$(REPO_URI)' 'Created-By: Packages' | grep '/debian/\?$' | sed -n 1p)}
 libraries=(libck-dev liburcu-dev libhwloc-dev libjansson-dev libgsl-dev libzstd-dev)
 
 ((EUID == 0)) || { echo "This makes and enters Debian roots, so it needs root." >&2 && exit 2; }
@@ -55,7 +55,8 @@ link_into_root() {
 
 no_root() {
     make_root bookworm gcc libc6-dev
-    rm -rf "$root"/home/user/{.local,.cache,installed,spanlab/build}
+    rm -rf "$root"/home/user/{.local,.cache,installed,spanlab/build} "$root/opt/peers"
+    inside 0:0 ldconfig
     as_user without_root
     # A peer in a folder that only ld.so.cache knows.
     mkdir -p "$root/opt/peers"
@@ -64,8 +65,6 @@ no_root() {
     echo /opt/peers >"$root/etc/ld.so.conf.d/peers.conf"
     inside 0:0 ldconfig
     as_user with_a_cached_peer
-    rm "$root/etc/ld.so.conf.d/peers.conf"
-    inside 0:0 ldconfig
 }
 
 # conda-forge has RHEL 8's glibc, and tools for it. Debian 11 has the rest, in versions that run on it.
