@@ -85,6 +85,8 @@ void report_merge(json_t *sections, json_t *results)
             return;
         }
     }
+    /* Reports write this member unescaped, so it must never come from a file. */
+    json_object_del(results, "missing_shards");
     mark_planned_runs(results);
     for (index = 0; (section = json_array_get(sections, index)) && !may_pool(section, results);)
         index++;

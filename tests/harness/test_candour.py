@@ -34,6 +34,10 @@ class Reports(Case):
             for name in ("table", "html", "svg", "benchstat"):
                 self.assertIn(f"unfinished: {words}", self.spanlab("report", cut, "-f", name).stdout)
 
+    def test_a_file_cannot_supply_the_missing_shards(self):
+        forged = self.changed(lambda results: results.update(missing_shards="<script>"))
+        self.assertNotIn("<script>", self.spanlab("report", forged, "-f", "html").stdout)
+
     def test_a_failed_write_through_a_link_keeps_the_old_file(self):
         real = self.write("real.csv", "old")
         (self.directory / "link.csv").symlink_to("real.csv")
