@@ -12,10 +12,10 @@ void sl_os_thread_join(pthread_t thread);
 /* From now on sl_wait_turn() sleeps where it would yield, since a seccomp list may forbid that. */
 void sl_wait_without_yielding(void);
 
-/* `at_exit` gets the value of a thread that exits with one. */
 /* As sl_is_alone(), but it asks the kernel where the C library does not tell. */
 bool sl_os_has_one_thread(void);
 
+/* `at_exit` gets the value of a thread that exits with one. */
 bool sl_thread_key_create(pthread_key_t *key, void (*at_exit)(void *));
 void sl_thread_key_delete(pthread_key_t key);
 void *sl_thread_key_get(pthread_key_t key);

@@ -70,14 +70,6 @@ static bool append_figures(json_t *row, const json_t *old, const json_t *new, st
     return remark != NULL;
 }
 
-static bool is_unfinished(const json_t *cell)
-{
-    json_t *shortfall = cell_shortfall(cell);
-    bool lacks_runs = shortfall != NULL;
-    json_decref(shortfall);
-    return lacks_runs;
-}
-
 bool write_comparison(json_t *old, json_t *new, FILE *stream)
 {
     mark_planned_runs(old);

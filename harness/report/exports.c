@@ -51,9 +51,7 @@ static void write_row(const json_t *section, size_t section_number, const json_t
     write_field(text_at(cell, "error"), stream);
     fputc(',', stream);
     write_field(text_at(cell, "bottleneck"), stream);
-    json_t *shortfall = cell_shortfall(cell);
-    fprintf(stream, ",%s\n", shortfall ? "no" : "yes");
-    json_decref(shortfall);
+    fprintf(stream, ",%s\n", is_unfinished(cell) ? "no" : "yes");
 }
 
 void write_csv(const json_t *sections, FILE *stream)

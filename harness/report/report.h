@@ -33,6 +33,7 @@ void pool_planned_runs(json_t *twin, const json_t *cell);
  */
 json_t *cell_shortfall(const json_t *cell);
 json_t *section_shortfall(const json_t *section);
+bool is_unfinished(const json_t *cell);
 
 /* Each writes all sections. */
 void write_table(const json_t *sections, FILE *stream);

@@ -60,6 +60,14 @@ json_t *cell_shortfall(const json_t *cell)
     return describe(&tally);
 }
 
+bool is_unfinished(const json_t *cell)
+{
+    json_t *shortfall = cell_shortfall(cell);
+    bool lacks_runs = shortfall != NULL;
+    json_decref(shortfall);
+    return lacks_runs;
+}
+
 json_t *section_shortfall(const json_t *section)
 {
     struct tally tally = {0};

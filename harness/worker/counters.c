@@ -71,14 +71,6 @@ static void read_heap(const struct trial *trial, struct reading *reading)
     reading->has_heap = true;
 }
 
-uint64_t count_operations(const struct trial *trial)
-{
-    uint64_t operations = 0;
-    for (uint32_t index = 0; index < trial->threads; index++)
-        operations += (uint64_t)sl_load(&trial->workers[index].operations, relaxed);
-    return operations;
-}
-
 void counters_read(const struct trial *trial, struct reading *reading)
 {
     *reading = (struct reading){0};

@@ -19,7 +19,6 @@ struct reading {
 
 /* Before the threads or the program start, so that they inherit the counters. */
 void counters_open(void);
-uint64_t count_operations(const struct trial *trial);
 /* `trial` is NULL for a program. */
 void counters_read(const struct trial *trial, struct reading *reading);
 void counters_report(struct job *job, const struct reading *before, const struct reading *after);

@@ -66,6 +66,14 @@ struct trial *new_trial(const struct job *job, const struct workload_choice *cho
     return trial;
 }
 
+uint64_t count_operations(const struct trial *trial)
+{
+    uint64_t operations = 0;
+    for (uint32_t index = 0; index < trial->threads; index++)
+        operations += (uint64_t)sl_load(&trial->workers[index].operations, relaxed);
+    return operations;
+}
+
 void add_direct_calls(const struct trial *trial, struct sl_stats *stats)
 {
     for (const struct worker *worker = trial->workers; worker < trial->workers + trial->threads;

@@ -10,6 +10,7 @@
 struct job *job_open(int descriptor);
 struct trial *new_trial(const struct job *job, const struct workload_choice *choice,
                         struct calls calls, bool sampling);
+uint64_t count_operations(const struct trial *trial);
 /* Adds the events of the workloads that call a variant directly, where no heap counts them. */
 void add_direct_calls(const struct trial *trial, struct sl_stats *stats);
 /* What happened between two readings. */

@@ -66,9 +66,7 @@ static void read_moment(uint64_t now)
         sl_heap_stats(gc ? gc->heap : heap, &moment->heap);
     if (gc)
         moment->gc = gc->stats;
-    for (const struct worker *worker = trial->workers; worker < trial->workers + trial->threads;
-         worker++)
-        moment->operations += (uint64_t)worker->operations;
+    moment->operations = count_operations(trial);
     add_direct_calls(trial, &moment->heap);
     machine.fiber = fiber;
 }
