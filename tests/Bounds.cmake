@@ -48,8 +48,8 @@ read_source(core/pages/grow.c core/pages/steal.c core/pages/pages.c)
 replace_in_source("has_only_holes && !local->tier->limited" "false")
 replace_in_source("sl_shard_free_pages(local->tier, shard) >= KEPT"
                   "sl_shard_idle_pages(local->tier, shard) >= KEPT")
-replace_in_source("map(growth, SL_MAP_BELOW," "map(growth, SL_MAP_ABOVE,")
-replace_in_source("growth->shard->has_mapped && !growth->tier->limited" "false")
+replace_in_source("grow_at(growth, SL_MAP_BELOW," "grow_at(growth, SL_MAP_ABOVE,")
+replace_in_source("reserve_of(growth->shard).first != 0" "false")
 bounds_fault(shared-frontier "address space" 1900)
 
 # A purge has no budget.

@@ -52,6 +52,8 @@ struct sl_config {
     uint64_t split_bins;
     uint64_t cpu_shards;
     uint64_t huge_pages;
+    uint64_t wait_for_memory;
+    uint64_t signal_safe;
     uint64_t max_heap_bytes; /* 0 lets the heap choose */
 
     uint64_t scavenger; /* enum sl_scavenger_kind */

@@ -13,7 +13,7 @@
 enum { MOST_LOOKS = 16 };
 
 struct sl_meta_block {
-    struct sl_meta_block *next;
+    struct sl_lifo_node node;
     size_t bytes;
 };
 
@@ -28,12 +28,6 @@ struct sl_meta_stretch {
     _Atomic size_t carved_bytes;
 };
 
-void sl_meta_init(struct sl_meta *meta, const struct sl_lock_ops *lock)
-{
-    *meta = (struct sl_meta){0};
-    sl_lock_init(&meta->lock, lock);
-}
-
 void sl_meta_destroy(struct sl_meta *meta)
 {
     for (struct sl_meta_stretch *stretch = sl_load(&meta->newest, relaxed); stretch;) {
@@ -44,21 +38,19 @@ void sl_meta_destroy(struct sl_meta *meta)
     }
 }
 
-/* Makes the stretch the newest, with its first `bytes` carved, and returns those. */
-static void *open_stretch(struct sl_meta *meta, struct sl_meta_stretch *stretch, size_t bytes)
+/* Makes the stretch the newest, with its first `bytes` carved, unless *older no longer is. */
+static bool open_stretch(struct sl_meta *meta, struct sl_meta_stretch **older,
+                         struct sl_meta_stretch *stretch, size_t bytes)
 {
     sl_store(&stretch->carved_bytes, sizeof *stretch + bytes, relaxed);
-    /* Acquire and release, all: each stretch's head is visible to whoever finds it. */
-    struct sl_meta_stretch *older = sl_load(&meta->newest, acquire);
-    do {
-        stretch->older = older;
-        stretch->total_bytes = stretch->bytes + (older ? older->total_bytes : 0);
-    } while (!sl_cas(&meta->newest, &older, stretch, acq_rel, acquire));
-    return stretch + 1;
+    stretch->older = *older;
+    stretch->total_bytes = stretch->bytes + (*older ? (*older)->total_bytes : 0);
+    /* Acquire and release: each stretch's head is visible to whoever finds it. */
+    return sl_cas(&meta->newest, older, stretch, acq_rel, acquire);
 }
 
 /* Mappings grow with the pool, so that their number stays small. */
-static void *map_more(struct sl_meta *meta, size_t bytes, size_t total_bytes)
+static struct sl_meta_stretch *map_stretch(size_t bytes, size_t total_bytes)
 {
     size_t needed = sl_round_up(bytes + sizeof(struct sl_meta_stretch), LEAST_MAPPING);
     size_t wanted = needed + sl_round_up(sl_min(total_bytes / 2, MOST_MAPPING), LEAST_MAPPING);
@@ -67,24 +59,37 @@ static void *map_more(struct sl_meta *meta, size_t bytes, size_t total_bytes)
         wanted = needed;
         stretch = sl_os_map_metadata(wanted, SL_MAP_MEMORY);
     }
-    if (!stretch)
-        return NULL;
-    stretch->bytes = wanted;
-    return open_stretch(meta, stretch, bytes);
+    if (stretch)
+        stretch->bytes = wanted;
+    return stretch;
 }
 
-static void *carve(struct sl_meta *meta, size_t bytes)
+static void *carve_from(struct sl_meta_stretch *stretch, size_t bytes)
 {
-    /* Acquire: pairs with open_stretch(). */
-    struct sl_meta_stretch *stretch = sl_load(&meta->newest, acquire);
-    if (!stretch)
-        return map_more(meta, bytes, 0);
     for (size_t carved = sl_load(&stretch->carved_bytes, relaxed);
          stretch->bytes - carved >= bytes;) {
         if (sl_cas(&stretch->carved_bytes, &carved, carved + bytes, relaxed, relaxed))
             return (char *)stretch + carved;
     }
-    return map_more(meta, bytes, stretch->total_bytes);
+    return NULL;
+}
+
+/* Threads that find the pool used up each map more, and all but the first give theirs back. */
+static void *carve(struct sl_meta *meta, size_t bytes)
+{
+    /* Acquire: pairs with open_stretch(). */
+    struct sl_meta_stretch *newest = sl_load(&meta->newest, acquire);
+    for (;;) {
+        void *memory = newest ? carve_from(newest, bytes) : NULL;
+        if (memory)
+            return memory;
+        struct sl_meta_stretch *stretch = map_stretch(bytes, newest ? newest->total_bytes : 0);
+        if (!stretch)
+            return NULL;
+        if (open_stretch(meta, &newest, stretch, bytes))
+            return stretch + 1;
+        sl_os_unmap(stretch, stretch->bytes);
+    }
 }
 
 static void *borrow(struct sl_meta *meta, struct sl_thread *thread, size_t bytes)
@@ -98,7 +103,9 @@ static void *borrow(struct sl_meta *meta, struct sl_thread *thread, size_t bytes
     loan->bytes = loan_bytes;
     loan->borrowed = true;
     sl_fetch_add(&meta->used_bytes, (int64_t)bytes, relaxed);
-    return open_stretch(meta, loan, bytes);
+    for (struct sl_meta_stretch *older = NULL; !open_stretch(meta, &older, loan, bytes);)
+        continue;
+    return loan + 1;
 }
 
 void *sl_meta_alloc_fresh(struct sl_meta *meta, size_t bytes)
@@ -112,18 +119,22 @@ void *sl_meta_alloc_fresh(struct sl_meta *meta, size_t bytes)
     return memory;
 }
 
-/* Needs the lock. The blocks of the lower list fit only if they are long enough. */
-static void *take_freed(struct sl_meta *meta, size_t bytes)
+/* The blocks of the lower list fit only if they are long enough. */
+static struct sl_meta_block *take_freed(struct sl_meta *meta, size_t bytes)
 {
-    struct sl_meta_block **link = &meta->free_blocks[sl_log2_up(bytes + 1) - 1];
-    for (uint32_t looks = 1; *link && (*link)->bytes < bytes && looks < MOST_LOOKS; looks++)
-        link = &(*link)->next;
-    if (!*link || (*link)->bytes < bytes)
-        link = &meta->free_blocks[sl_log2_up(bytes)];
-    struct sl_meta_block *block = *link;
-    if (block)
-        *link = block->next;
-    return block;
+    struct sl_lifo *lower = &meta->free_blocks[sl_log2_up(bytes + 1) - 1];
+    struct sl_meta_block *too_short[MOST_LOOKS];
+    uint32_t looks = 0;
+    struct sl_meta_block *block = NULL;
+    while (looks < MOST_LOOKS && (block = (struct sl_meta_block *)sl_lifo_pop(lower)) &&
+           block->bytes < bytes) {
+        too_short[looks++] = block;
+        block = NULL;
+    }
+    while (looks > 0)
+        sl_lifo_push(lower, &too_short[--looks]->node);
+    return block ? block
+                 : (struct sl_meta_block *)sl_lifo_pop(&meta->free_blocks[sl_log2_up(bytes)]);
 }
 
 void *sl_meta_alloc(struct sl_meta *meta, struct sl_thread *thread, size_t bytes)
@@ -131,30 +142,20 @@ void *sl_meta_alloc(struct sl_meta *meta, struct sl_thread *thread, size_t bytes
     if (bytes > MOST_BYTES || sl_load(&meta->starved, relaxed))
         return NULL;
     bytes = sl_round_up(sl_max(bytes, 1), SL_CACHE_LINE);
-
-    struct sl_hold hold;
-    sl_lock_acquire(&meta->lock, thread, &hold);
-    void *reused = take_freed(meta, bytes);
-    /* Under the lock, so that threads that find the pool used up do not each map more. */
-    void *fresh = reused ? NULL : sl_meta_alloc_fresh(meta, bytes);
-    sl_lock_release(&meta->lock, &hold);
-
+    struct sl_meta_block *reused = take_freed(meta, bytes);
     if (reused) {
-        sl_note_reused((struct sl_meta_block *)reused + 1);
+        sl_note_reused(reused + 1);
         return memset(reused, 0, bytes);
     }
+    void *fresh = sl_meta_alloc_fresh(meta, bytes);
     return fresh ? fresh : borrow(meta, thread, bytes);
 }
 
 void sl_meta_free(struct sl_meta *meta, struct sl_thread *thread, void *memory, size_t bytes)
 {
-    bytes = sl_round_up(sl_max(bytes, 1), SL_CACHE_LINE);
-    struct sl_meta_block **list = &meta->free_blocks[sl_log2_up(bytes + 1) - 1];
-
-    sl_note_reclaimed((struct sl_meta_block *)memory + 1, bytes - sizeof(struct sl_meta_block));
-    struct sl_hold hold;
-    sl_lock_acquire(&meta->lock, thread, &hold);
-    *(struct sl_meta_block *)memory = (struct sl_meta_block){*list, bytes};
-    *list = memory;
-    sl_lock_release(&meta->lock, &hold);
+    (void)thread;
+    struct sl_meta_block *block = memory;
+    block->bytes = sl_round_up(sl_max(bytes, 1), SL_CACHE_LINE);
+    sl_note_reclaimed(block + 1, block->bytes - sizeof *block);
+    sl_lifo_push(&meta->free_blocks[sl_log2_up(block->bytes + 1) - 1], &block->node);
 }

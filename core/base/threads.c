@@ -6,14 +6,25 @@
 #include <signal.h>
 #include <sys/stat.h>
 
-int sl_os_thread_start(pthread_t *thread, void *(*routine)(void *), void *argument)
+void sl_os_block_signals(bool wanted, sigset_t *before)
 {
     sigset_t all;
+    if (wanted && sigfillset(&all) == 0)
+        pthread_sigmask(SIG_SETMASK, &all, before);
+}
+
+void sl_os_restore_signals(bool wanted, const sigset_t *before)
+{
+    if (wanted)
+        pthread_sigmask(SIG_SETMASK, before, NULL);
+}
+
+int sl_os_thread_start(pthread_t *thread, void *(*routine)(void *), void *argument)
+{
     sigset_t before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
+    sl_os_block_signals(true, &before);
     int status = pthread_create(thread, NULL, routine, argument);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    sl_os_restore_signals(true, &before);
     return status;
 }
 

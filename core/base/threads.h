@@ -3,11 +3,16 @@
 #define CORE_BASE_THREADS_H
 
 #include <pthread.h>
+#include <signal.h>
 #include <stdbool.h>
 
 /* The thread gets none of the program's signals. Returns 0 or an error number. */
 int sl_os_thread_start(pthread_t *thread, void *(*routine)(void *), void *argument);
 void sl_os_thread_join(pthread_t thread);
+
+/* No handler runs in this thread between the two. Both do nothing unless `wanted`. */
+void sl_os_block_signals(bool wanted, sigset_t *before);
+void sl_os_restore_signals(bool wanted, const sigset_t *before);
 
 /* From now on sl_wait_turn() sleeps where it would yield, since a seccomp list may forbid that. */
 void sl_wait_without_yielding(void);

@@ -1,5 +1,6 @@
 #include "core/cache/bin.h"
 
+#include "core/cache/large_cache.h"
 #include "core/spans/obtain.h"
 
 #include <string.h>
@@ -131,12 +132,20 @@ void *sl_bin_refill(struct sl_cache_local *local, uint32_t size_class)
     return objects[count - 1];
 }
 
-void sl_bin_bypass(struct sl_cache_local *local, uint32_t size_class, void *object)
+static void bypass(struct sl_cache_local *local, uint32_t size_class, void *object)
 {
     uint32_t object_bytes = local->classes->of[size_class].object_bytes;
     SL_POISON(object, object_bytes);
     sl_span_put(local->spans, size_class, &object, 1);
     local->net_freed_bytes += object_bytes;
+}
+
+void sl_free_past_bins(struct sl_cache_local *local, struct sl_span *span, void *block)
+{
+    if (span->size_class == 0)
+        sl_large_cache_free(local, span);
+    else
+        bypass(local, span->size_class, block);
 }
 
 void sl_bin_overflow(struct sl_cache_local *local, uint32_t size_class, void *object)
@@ -151,7 +160,7 @@ void sl_bin_overflow(struct sl_cache_local *local, uint32_t size_class, void *ob
     }
     view->used = true;
     if (!sl_bin_push(local, size_class, object))
-        sl_bin_bypass(local, size_class, object);
+        bypass(local, size_class, object);
 }
 
 void sl_bin_flush(struct sl_cache_local *local, uint32_t size_class, struct sl_budget *budget)

@@ -8,8 +8,8 @@
 void *sl_bin_refill(struct sl_cache_local *local, uint32_t size_class);
 /* When sl_bin_push() has failed: makes room, or frees the object into its span. */
 void sl_bin_overflow(struct sl_cache_local *local, uint32_t size_class, void *object);
-/* Frees an object into its span, past the bin. */
-void sl_bin_bypass(struct sl_cache_local *local, uint32_t size_class, void *object);
+/* Frees an object into its span, or a large block as sl_large_cache_free() does. */
+void sl_free_past_bins(struct sl_cache_local *local, struct sl_span *span, void *block);
 
 void sl_bin_flush(struct sl_cache_local *local, uint32_t size_class, struct sl_budget *budget);
 /* The bins that the budget does not reach wait for the next decay. */

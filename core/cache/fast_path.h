@@ -31,7 +31,7 @@ SL_INLINE bool sl_bin_push(struct sl_cache_local *local, size_t size_class, void
 /* NULL if the slow path must go on. */
 SL_INLINE void *sl_fast_alloc(struct sl_cache_local *local, size_t bytes)
 {
-    if (SL_UNLIKELY(bytes >= sl_load(&local->fast_limit, relaxed)))
+    if (SL_UNLIKELY(bytes >= sl_load(&local->plain.fast_limit, relaxed)))
         return NULL;
     return sl_stack_pop(local, local->stack_of_bytes[bytes]);
 }
@@ -39,7 +39,7 @@ SL_INLINE void *sl_fast_alloc(struct sl_cache_local *local, size_t bytes)
 /* The class of a block, or 0 where the class map cannot tell. */
 SL_INLINE size_t sl_fast_class(const struct sl_cache_local *local, const void *block)
 {
-    return local->class_map[sl_page_of(block) & local->map_mask];
+    return local->class_map[sl_page_of(block) & local->plain.map_mask];
 }
 
 /* False if the slow path must go on. */

@@ -11,6 +11,7 @@ void sl_cache_local_init(struct sl_cache_local *local, struct sl_span_local *spa
                          void *policy_state)
 {
     const struct sl_config *config = spans->tier->config;
+    local->paths = config->signal_safe ? &local->marked : &local->plain;
     local->spans = spans;
     local->config = config;
     local->classes = &spans->tier->classes;

@@ -28,22 +28,29 @@ struct sl_bin {
     bool span_is_spent;   /* its objects are taken, and it waits to be exchanged */
 };
 
+/* How far the fast paths are open. */
+struct sl_fast_paths {
+    _Atomic size_t fast_limit; /* sizes below this take that of malloc; with 0, none does */
+    uintptr_t map_mask;        /* for the class map; with 0, no free takes the fast path */
+};
+
 struct sl_cache_local {
     /* The top of each stack; watched. First, which saves the fast paths an addition. */
     void **top[SL_STACKS];
     /* Class 0 has no room, so large blocks, NULL and other nodes' objects miss. */
     void **limit[SL_MAX_CLASSES];
-    /* Sizes below this take the fast path of malloc. With 0, none does. */
-    _Atomic size_t fast_limit;
-    /* The node's class map. With a mask of 0, no free takes the fast path. */
-    uintptr_t map_mask;
-    const uint8_t *class_map;
+    /* With signal-safe=on, calls mark the cache and take the second pair. The other stays closed.
+     */
+    struct sl_fast_paths plain;
+    struct sl_fast_paths marked;
+    const uint8_t *class_map;         /* the node's */
     const struct sl_classes *classes; /* constant */
     /* The stack that malloc pops. */
     uint8_t stack_of_class[SL_MAX_CLASSES];
     uint8_t stack_of_bytes[SL_FINE_BYTES + 1];
 
     /* Constant. */
+    struct sl_fast_paths *paths; /* the pair in use */
     struct sl_span_local *spans;
     const struct sl_config *config;
 

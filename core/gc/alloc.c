@@ -7,7 +7,7 @@
 #include "core/gc/pointers.h"
 #include "core/gc/sweep_pace.h"
 #include "core/gc/world.h"
-#include "core/pages/release.h"
+#include "core/pages/last_try.h"
 #include "core/spans/large.h"
 
 #include <errno.h>

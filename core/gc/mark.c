@@ -224,10 +224,9 @@ uint64_t sl_mark_drain_all(struct sl_gc_thread *thread)
     struct sl_work *own = thread->work;
     thread->work = gc->reserve_work;
     while (sl_exchange(&gc->overflowed, false, relaxed)) {
-        for (const struct sl_arena_mapping *mapping = gc->heap->pages.arenas.mappings; mapping;
-             mapping = mapping->next) {
-            for (uint64_t page = mapping->run.first; page < mapping->run.first + mapping->run.pages;
-                 page++) {
+        SL_EACH_MAPPING (mapping, &gc->heap->pages.arenas) {
+            struct sl_run run = sl_mapping_run(mapping);
+            for (uint64_t page = run.first; page < run.first + run.pages; page++) {
                 /* The map keeps the entries of spans that are gone. */
                 struct sl_span *span = sl_span_of(&gc->heap->pages, sl_page_address(page));
                 if (span && sl_load(&sl_gc_span_of(span)->in_use, relaxed) &&

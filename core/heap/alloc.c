@@ -4,9 +4,10 @@
 #include "core/cache/large_cache.h"
 #include "core/heap/check.h"
 #include "core/heap/gate.h"
+#include "core/heap/reentry.h"
 #include "core/heap/resize.h"
+#include "core/pages/last_try.h"
 #include "core/pages/move.h"
-#include "core/pages/release.h"
 #include "core/spans/large.h"
 
 #include <errno.h>
@@ -63,13 +64,18 @@ static void reclaim_all_caches(struct sl_cache *cache)
     sl_cache_flush_kept(cache->heap);
 }
 
+SL_INLINE bool is_fast_path_open(const struct sl_cache *cache)
+{
+    return sl_load(&cache->bins.paths->fast_limit, relaxed) != 0;
+}
+
 static SL_NOINLINE void *alloc_small(struct sl_cache *cache, uint32_t size_class)
 {
     begin_allocation(cache);
     void *object = sl_bin_pop(&cache->bins, size_class);
     if (!object)
         object = sl_bin_refill(&cache->bins, size_class);
-    if (sl_load(&cache->bins.fast_limit, relaxed) == 0)
+    if (!is_fast_path_open(cache))
         sl_scavenger_suspend_polling(&cache->scavenger);
     if (!object) {
         sl_store(&cache->heap->spans.scarce, true, relaxed);
@@ -83,9 +89,8 @@ static SL_NOINLINE void *alloc_small(struct sl_cache *cache, uint32_t size_class
 /* Whether a call that needs no gate may also skip the scavenger's clock and check=on. */
 SL_INLINE bool can_skip_scavenger_check(struct sl_cache *cache)
 {
-    return sl_load(&cache->bins.fast_limit, relaxed) != 0 ||
-           (!cache->heap->config.check &&
-            (--cache->scavenger.countdown > 0 || !sl_scavenger_is_due(&cache->scavenger)));
+    return !cache->heap->config.check &&
+           (--cache->scavenger.countdown > 0 || !sl_scavenger_is_due(&cache->scavenger));
 }
 
 /* `old` is a block that is to move to the new one, or NULL. */
@@ -113,21 +118,34 @@ static void *new_large(struct sl_cache *cache, size_t bytes, size_t alignment,
 static void *take_kept_large(struct sl_cache *cache, size_t bytes, size_t alignment)
 {
     struct sl_span *span = cache->heap->config.large_cache && alignment <= SL_PAGE_BYTES &&
-                                   can_skip_scavenger_check(cache)
+                                   (is_fast_path_open(cache) || can_skip_scavenger_check(cache))
                                ? sl_large_cache_take(&cache->bins, bytes, alignment)
                                : NULL;
     return span ? sl_large_block(span) : NULL;
 }
 
+/* `dirty` gets the pages that may not be zero. With `zeroed` there are as few as can be. */
+static void *get_large(struct sl_cache *cache, size_t bytes, size_t alignment, bool zeroed,
+                       const struct sl_span *old, struct sl_run *dirty)
+{
+    struct sl_cache *used = sl_call_begin(cache);
+    if (!used) {
+        errno = ENOMEM;
+        return NULL;
+    }
+    *dirty = (struct sl_run){0, SL_PAGE_LIMIT};
+    /* Zeroing a kept block could touch pages that its last holder never did. */
+    void *block = zeroed ? NULL : take_kept_large(used, bytes, alignment);
+    block = block ? block : new_large(used, bytes, alignment, old, dirty);
+    sl_call_end(cache, used);
+    return block;
+}
+
 static SL_NOINLINE void *alloc_large(struct sl_cache *cache, size_t bytes, size_t alignment,
                                      bool zeroed)
 {
-    /* Zeroing a kept block could touch pages that its last holder never did. */
-    void *block = zeroed ? NULL : take_kept_large(cache, bytes, alignment);
-    if (block)
-        return block;
     struct sl_run dirty;
-    block = new_large(cache, bytes, alignment, NULL, &dirty);
+    void *block = get_large(cache, bytes, alignment, zeroed, NULL, &dirty);
     if (block && zeroed)
         sl_large_zero(dirty);
     return block;
@@ -135,9 +153,8 @@ static SL_NOINLINE void *alloc_large(struct sl_cache *cache, size_t bytes, size_
 
 void *sl_cache_move_large(struct sl_cache *cache, struct sl_span *span, size_t bytes)
 {
-    struct sl_run dirty = {0, SL_PAGE_LIMIT};
-    char *moved = take_kept_large(cache, bytes, 1);
-    moved = moved ? moved : new_large(cache, bytes, 1, span, &dirty);
+    struct sl_run dirty;
+    char *moved = get_large(cache, bytes, 1, false, span, &dirty);
     if (moved)
         sl_pages_move(&cache->heap->pages, moved, sl_large_block(span),
                       sl_min(bytes, sl_large_bytes(span)), dirty);
@@ -146,18 +163,42 @@ void *sl_cache_move_large(struct sl_cache *cache, struct sl_span *span, size_t b
 
 bool sl_cache_resize_large(struct sl_cache *cache, struct sl_span *span, size_t bytes)
 {
-    begin_slow_path(cache);
-    bool resized = sl_large_resize(&cache->spans, span, bytes);
-    end_slow_path(cache);
+    struct sl_cache *used = sl_call_begin(cache);
+    if (!used)
+        return false;
+    begin_slow_path(used);
+    bool resized = sl_large_resize(&used->spans, span, bytes);
+    end_slow_path(used);
+    sl_call_end(cache, used);
     return resized;
 }
 
-/* The way to a bin for the sizes above fast_limit, and for all while the scavenger polls. */
+SL_INLINE void *pop_or_refill(struct sl_cache *cache, uint32_t size_class, bool may_pop)
+{
+    void *object = SL_LIKELY(may_pop) ? sl_bin_pop(&cache->bins, size_class) : NULL;
+    return SL_LIKELY(object) ? object : alloc_small(cache, size_class);
+}
+
+static SL_NOINLINE void *alloc_marked(struct sl_cache *cache, uint32_t size_class)
+{
+    struct sl_cache *used = sl_call_begin(cache);
+    if (!used) {
+        errno = ENOMEM;
+        return NULL;
+    }
+    void *object =
+        pop_or_refill(used, size_class, is_fast_path_open(used) || can_skip_scavenger_check(used));
+    sl_call_end(cache, used);
+    return object;
+}
+
+/* The way to a bin for the sizes above fast_limit, and for all while the fast path is closed. */
 SL_INLINE void *alloc_counted(struct sl_cache *cache, uint32_t size_class)
 {
-    void *object =
-        SL_LIKELY(can_skip_scavenger_check(cache)) ? sl_bin_pop(&cache->bins, size_class) : NULL;
-    return SL_LIKELY(object) ? object : alloc_small(cache, size_class);
+    bool is_open = sl_load(&cache->bins.plain.fast_limit, relaxed) != 0;
+    if (!is_open && cache->is_signal_safe)
+        return alloc_marked(cache, size_class);
+    return pop_or_refill(cache, size_class, is_open || can_skip_scavenger_check(cache));
 }
 
 void *sl_cache_alloc_slow(struct sl_cache *cache, size_t bytes)
@@ -169,7 +210,7 @@ void *sl_cache_alloc_slow(struct sl_cache *cache, size_t bytes)
 
 void *sl_cache_alloc(struct sl_cache *cache, size_t bytes)
 {
-    void *block = sl_fast_alloc(&cache->bins, bytes);
+    void *block = sl_cache_try_alloc(cache, bytes);
     return SL_LIKELY(block) ? block : sl_cache_alloc_slow(cache, bytes);
 }
 
@@ -196,50 +237,38 @@ void *sl_cache_alloc_aligned(struct sl_cache *cache, size_t alignment, size_t by
                       : alloc_large(cache, bytes, alignment, false);
 }
 
-static void free_into_span(struct sl_cache *cache, struct sl_span *span, void *block)
+SL_INLINE void free_block(struct sl_cache *cache, void *block)
 {
-    if (span->size_class == 0)
-        sl_large_cache_free(&cache->bins, span);
-    else
-        sl_bin_bypass(&cache->bins, span->size_class, block);
-}
-
-void sl_cache_free_slow(struct sl_cache *cache, void *block)
-{
-    if (!block)
-        return;
     if (cache->heap->config.check)
         sl_check_free(cache->heap, block);
-    else if (cache->bins.map_mask == 0)
+    else if (cache->bins.paths->map_mask == 0)
         sl_scavenger_open_fast_paths(&cache->scavenger);
     struct sl_span *span = sl_span_of(&cache->heap->pages, block);
     if (span->size_class == 0 && sl_large_cache_keep(&cache->bins, span))
         return;
     begin_slow_path(cache);
     if (span->size_class == 0 || span->source->node != cache->pages.shard->node)
-        free_into_span(cache, span, block);
+        sl_free_past_bins(&cache->bins, span, block);
     else if (!sl_bin_push(&cache->bins, span->size_class, block))
         sl_bin_overflow(&cache->bins, span->size_class, block);
     end_slow_path(cache);
 }
 
-void sl_free_without_cache(struct sl_heap *heap, void *block)
+void sl_cache_free_slow(struct sl_cache *cache, void *block)
 {
-    if (heap->config.check)
-        sl_check_free(heap, block);
-    struct sl_thread thread = {0};
-    struct sl_hold hold;
-    sl_gate_begin_visit(heap);
-    sl_lock_acquire(&heap->cache_lock, &thread, &hold);
-    free_into_span(heap->reserve_cache, sl_span_of(&heap->pages, block), block);
-    sl_cache_flush(heap->reserve_cache);
-    sl_lock_release(&heap->cache_lock, &hold);
-    sl_gate_end_visit(heap);
+    if (!block)
+        return;
+    struct sl_cache *used = sl_call_begin(cache);
+    if (used)
+        free_block(used, block);
+    else
+        sl_free_without_cache(cache->heap, block);
+    sl_call_end(cache, used);
 }
 
 void sl_cache_free(struct sl_cache *cache, void *block)
 {
-    if (!sl_fast_free(&cache->bins, block))
+    if (!sl_cache_try_free(cache, block))
         sl_cache_free_slow(cache, block);
 }
 
@@ -252,17 +281,25 @@ size_t sl_usable_size(const struct sl_heap *heap, const void *block)
                             : sl_large_bytes(span);
 }
 
-size_t sl_cache_trim(struct sl_cache *cache)
+static size_t trim(struct sl_cache *cache)
 {
     sl_gate_enter(cache);
     sl_cache_flush(cache);
     sl_cache_flush_kept(cache->heap);
-    struct sl_trim trim = {0};
+    struct sl_trim state = {0};
     /* A fork waits at the gate, and every other thread behind it. */
-    while (!sl_scavenger_trim(&cache->scavenger, &trim)) {
+    while (!sl_scavenger_trim(&cache->scavenger, &state)) {
         sl_gate_leave(cache);
         sl_gate_enter(cache);
     }
     end_slow_path(cache);
-    return trim.released_bytes;
+    return state.released_bytes;
+}
+
+size_t sl_cache_trim(struct sl_cache *cache)
+{
+    struct sl_cache *used = sl_call_begin(cache);
+    size_t bytes = used ? trim(used) : 0;
+    sl_call_end(cache, used);
+    return bytes;
 }

@@ -20,6 +20,7 @@ static struct sl_cache *new_cache(struct sl_heap *heap, struct sl_thread *thread
         return NULL;
     struct sl_cache *cache = (void *)(memory + (CACHE_OFFSET - (uintptr_t)memory) % ALIAS_BYTES);
     cache->heap = heap;
+    cache->is_signal_safe = heap->config.signal_safe;
     cache->pages.tier = &heap->pages;
     cache->spans.tier = &heap->spans;
     cache->spans.pages = &cache->pages;
@@ -27,12 +28,11 @@ static struct sl_cache *new_cache(struct sl_heap *heap, struct sl_thread *thread
     sl_cache_local_init(&cache->bins, &cache->spans, cache->policy_state);
     sl_scavenge_local_init(&cache->scavenger, &heap->scavenger, &cache->bins);
 
-    struct sl_hold hold;
-    sl_lock_acquire(&heap->cache_lock, thread, &hold);
-    cache->next = sl_load(&heap->caches, relaxed);
+    struct sl_cache *first = sl_load(&heap->caches, relaxed);
     /* Release: pairs with SL_EACH_CACHE. */
-    sl_store(&heap->caches, cache, release);
-    sl_lock_release(&heap->cache_lock, &hold);
+    do
+        cache->next = first;
+    while (!sl_cas(&heap->caches, &first, cache, release, relaxed));
     return cache;
 }
 
@@ -47,13 +47,9 @@ static void settle_on(struct sl_cache *cache, struct sl_shard *shard, uint32_t c
 
 static struct sl_cache *idle_or_new_cache(struct sl_heap *heap, struct sl_thread *thread)
 {
-    struct sl_hold hold;
-    sl_lock_acquire(&heap->cache_lock, thread, &hold);
-    struct sl_cache *cache = heap->idle_caches;
-    if (cache)
-        heap->idle_caches = cache->next_idle;
-    sl_lock_release(&heap->cache_lock, &hold);
-    return cache ? cache : new_cache(heap, thread);
+    char *node = (char *)sl_lifo_pop(&heap->idle_caches);
+    return node ? (struct sl_cache *)(node - offsetof(struct sl_cache, idle_node))
+                : new_cache(heap, thread);
 }
 
 struct sl_cache *sl_cache_create(struct sl_heap *heap)
@@ -85,14 +81,9 @@ struct sl_cache *sl_cache_create(struct sl_heap *heap)
 
 static void make_idle(struct sl_cache *cache)
 {
-    struct sl_heap *heap = cache->heap;
-    struct sl_hold hold;
     sl_cache_flush(cache);
     sl_span_local_restart(&cache->spans);
-    sl_lock_acquire(&heap->cache_lock, &cache->thread, &hold);
-    cache->next_idle = heap->idle_caches;
-    heap->idle_caches = cache;
-    sl_lock_release(&heap->cache_lock, &hold);
+    sl_lifo_push(&cache->heap->idle_caches, &cache->idle_node);
 }
 
 void sl_cache_destroy(struct sl_cache *cache)

@@ -9,6 +9,8 @@ struct sl_cache {
     struct sl_cache_local bins; /* first, for the fast paths */
 
     struct sl_heap *heap; /* constant */
+    bool is_signal_safe;  /* constant */
+    _Atomic bool is_busy; /* see reentry.h */
     _Atomic uint32_t inside_gate;
     uint32_t cpu; /* on which the thread was last seen */
     struct sl_scavenge_local scavenger;
@@ -16,8 +18,8 @@ struct sl_cache {
     struct sl_thread thread;
 
     struct sl_shard *shard;
-    struct sl_cache *next;      /* constant: all the heap's caches */
-    struct sl_cache *next_idle; /* guarded by the heap's cache_lock */
+    struct sl_cache *next; /* constant: all the heap's caches */
+    _Alignas(16) struct sl_lifo_node idle_node;
     /* For the layer that ties caches to threads. Written once, by the owner. */
     _Atomic(void *) attachment;
 
@@ -25,7 +27,7 @@ struct sl_cache {
     _Alignas(SL_CACHE_LINE) char policy_state[];
 };
 
-/* For when sl_fast_alloc() and sl_fast_free() have failed. */
+/* For when the fast paths have failed. */
 void *sl_cache_alloc_slow(struct sl_cache *cache, size_t bytes);
 void sl_cache_free_slow(struct sl_cache *cache, void *block);
 

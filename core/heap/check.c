@@ -3,7 +3,6 @@
 
 #include "core/base/os.h"
 #include "core/base/text.h"
-#include "core/heap/gate.h"
 #include "core/spans/large.h"
 #include "core/spans/seal.h"
 
@@ -39,18 +38,6 @@ void sl_check_alloc(const struct sl_heap *heap, void *block)
     sl_fetch_or(word, bit, relaxed);
 }
 
-static bool in_heap(struct sl_heap *heap, const void *block)
-{
-    struct sl_thread thread = {0};
-    struct sl_hold hold;
-    sl_gate_begin_visit(heap);
-    sl_lock_acquire(&heap->pages.grow_lock, &thread, &hold);
-    bool inside = sl_arenas_mapping_of(&heap->pages.arenas, sl_page_of(block)).pages > 0;
-    sl_lock_release(&heap->pages.grow_lock, &hold);
-    sl_gate_end_visit(heap);
-    return inside;
-}
-
 static _Noreturn void report_not_held(const char *action, const void *block)
 {
     if (strcmp(action, "free") == 0)
@@ -61,7 +48,7 @@ static _Noreturn void report_not_held(const char *action, const void *block)
 void sl_check_held(struct sl_heap *heap, const void *block, const char *action)
 {
     struct sl_span *span = sl_arenas_find(&heap->pages.arenas, sl_page_of(block));
-    if (!span && in_heap(heap, block))
+    if (!span && sl_arenas_contain(&heap->pages.arenas, sl_page_of(block)))
         report_not_held(action, block);
     if (!span)
         report(action, " of a foreign pointer", block);

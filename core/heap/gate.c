@@ -1,5 +1,7 @@
 #include "core/heap/gate.h"
 
+enum { SIGNAL_SAFE_WAIT_MS = 1 };
+
 static SL_THREAD_LOCAL bool passes_forks;
 
 void sl_gate_pass_forks(bool passing)
@@ -8,34 +10,41 @@ void sl_gate_pass_forks(bool passing)
 }
 
 /* Why the gate is closed to this thread, or SL_GATE_OPEN. */
-static uint32_t obstacle(const struct sl_heap *heap)
+static uint32_t obstacle(const struct sl_heap *heap, bool has_waited)
 {
     /* Sequentially consistent: see sl_gate_enter(). It also pairs with sl_gate_open(). */
-    uint32_t cause = sl_load(&heap->gate_closed, seq_cst);
-    bool passes = cause == SL_GATE_OPEN || (cause == SL_GATE_FORKING && passes_forks) ||
+    uint32_t state = sl_load(&heap->gate_closed, seq_cst);
+    bool passes = state == SL_GATE_OPEN || ((state & SL_GATE_FORKING) && passes_forks) ||
+                  (has_waited && heap->config.signal_safe && !(state & SL_GATE_SEALED)) ||
                   sl_load(&heap->gate_keeper, relaxed) == (uintptr_t)pthread_self();
-    return passes ? SL_GATE_OPEN : cause;
+    return passes ? SL_GATE_OPEN : state;
+}
+
+static void wait_at_gate(struct sl_heap *heap, uint32_t state)
+{
+    sl_sleep_on(&heap->gate_closed, state, heap->config.signal_safe ? SIGNAL_SAFE_WAIT_MS : 0);
 }
 
 void sl_gate_enter_slow(struct sl_cache *cache)
 {
-    for (uint32_t cause = 0; (cause = obstacle(cache->heap)) != SL_GATE_OPEN;) {
+    for (uint32_t state = obstacle(cache->heap, false); state != SL_GATE_OPEN;
+         state = obstacle(cache->heap, true)) {
         sl_gate_leave(cache);
-        sl_sleep_on(&cache->heap->gate_closed, cause, 0);
+        wait_at_gate(cache->heap, state);
         sl_store(&cache->inside_gate, 1, seq_cst);
     }
 }
 
 void sl_gate_begin_visit(struct sl_heap *heap)
 {
-    for (;;) {
+    for (bool has_waited = false;; has_waited = true) {
         /* Sequentially consistent: see sl_gate_enter(). */
         sl_fetch_add(&heap->gate_visitors, 1, seq_cst);
-        uint32_t cause = obstacle(heap);
-        if (cause == SL_GATE_OPEN)
+        uint32_t state = obstacle(heap, has_waited);
+        if (state == SL_GATE_OPEN)
             return;
         sl_gate_end_visit(heap);
-        sl_sleep_on(&heap->gate_closed, cause, 0);
+        wait_at_gate(heap, state);
     }
 }
 
@@ -58,11 +67,30 @@ void sl_gate_close(struct sl_heap *heap, enum sl_gate_state cause)
     }
 }
 
+bool sl_gate_seal(struct sl_heap *heap)
+{
+    if (!heap->config.signal_safe)
+        return true;
+    /* Sequentially consistent, all: as in sl_gate_close(). */
+    sl_fetch_or(&heap->gate_closed, SL_GATE_SEALED, seq_cst);
+    bool is_empty = sl_load(&heap->gate_visitors, seq_cst) == 0;
+    SL_EACH_CACHE (cache, heap)
+        is_empty = is_empty && !sl_load(&cache->inside_gate, seq_cst);
+    return is_empty;
+}
+
+void sl_gate_unseal(struct sl_heap *heap)
+{
+    sl_fetch_and(&heap->gate_closed, ~(uint32_t)SL_GATE_SEALED, relaxed);
+}
+
 void sl_gate_open(struct sl_heap *heap)
 {
-    sl_store(&heap->gate_keeper, 0, relaxed);
     /* Release: pairs with the load by whoever passes next. */
     sl_store(&heap->gate_closed, SL_GATE_OPEN, release);
+    /* Only now, for a handler in this thread. */
+    atomic_signal_fence(memory_order_seq_cst);
+    sl_store(&heap->gate_keeper, 0, relaxed);
     sl_wake(&heap->gate_closed, INT32_MAX);
 }
 

@@ -4,13 +4,17 @@
  * lock-free operation half done, in any variant, with no help from the variant.
  *
  * Passing an open gate costs one exchange on the thread's own cache line. It does not nest.
+ *
+ * With signal-safe=on, a thread at the gate may be in a handler that interrupted a call inside, for
+ * which the closer waits. So there a closed gate holds a thread for only a millisecond. The closer
+ * then seals it, which holds for good, and starts over if it finds anybody inside.
  */
 #ifndef CORE_HEAP_GATE_H
 #define CORE_HEAP_GATE_H
 
 #include "core/heap/cache.h"
 
-enum sl_gate_state { SL_GATE_OPEN, SL_GATE_PAUSED, SL_GATE_FORKING };
+enum sl_gate_state { SL_GATE_OPEN, SL_GATE_PAUSED, SL_GATE_FORKING, SL_GATE_SEALED = 4 };
 
 void sl_gate_enter_slow(struct sl_cache *cache);
 
@@ -34,6 +38,9 @@ void sl_gate_end_visit(struct sl_heap *heap);
 
 /* The closer itself can still pass. Callers take turns through the mutex in process.c. */
 void sl_gate_close(struct sl_heap *heap, enum sl_gate_state cause);
+/* It does not wait. After false, unseal all gates before waiting at any. */
+bool sl_gate_seal(struct sl_heap *heap);
+void sl_gate_unseal(struct sl_heap *heap);
 void sl_gate_open(struct sl_heap *heap);
 /* For a thread that allocates only under a lock that fork() holds: it need not wait for a fork. */
 void sl_gate_pass_forks(bool passing);

@@ -24,7 +24,7 @@ struct sl_heap {
     bool has_thread_key;
     struct sl_shard *first_shard;
 
-    /* Both lists only grow, at the front: shards under shard_lock, caches under cache_lock. */
+    /* Both lists only grow, at the front, by CAS. */
     _Atomic(struct sl_shard *) shards;
     _Atomic(struct sl_cache *) caches;
 
@@ -33,12 +33,11 @@ struct sl_heap {
     _Atomic uintptr_t gate_keeper;
     struct sl_scavenge_tier scavenger;
 
-    /* Either lock is taken before any of a lower tier. */
     _Alignas(SL_CACHE_LINE) _Atomic uint32_t gate_visitors;
-    struct sl_lock shard_lock;
-    struct sl_lock cache_lock;
-    struct sl_cache *idle_caches;   /* guarded by cache_lock */
-    struct sl_cache *reserve_cache; /* for sl_free_without_cache(); used under cache_lock */
+    struct sl_lifo idle_caches;
+    /* For sl_free_without_cache(). The cache is NULL while a thread has it. */
+    _Atomic(struct sl_cache *) reserve_cache;
+    _Atomic(void *) unfreed_blocks;
     /* The shard whose kept cache is flushed next, or NULL. Guarded by the scavenger's slice. */
     struct sl_shard *shard_to_flush;
 

@@ -80,6 +80,20 @@ static void anchor_exits(void *unused)
     sl_mutex_release(&heaps_mutex);
 }
 
+/* Of the heaps from `first` up to `end`. It needs heaps_mutex. */
+static void close_gates(struct sl_heap *first, const struct sl_heap *end, enum sl_gate_state cause)
+{
+    for (bool is_sealed = false; !is_sealed;) {
+        for (struct sl_heap *heap = first; heap != end; heap = heap->next_heap)
+            sl_gate_close(heap, cause);
+        is_sealed = true;
+        for (struct sl_heap *heap = first; is_sealed && heap != end; heap = heap->next_heap)
+            is_sealed = sl_gate_seal(heap);
+        for (struct sl_heap *heap = first; !is_sealed && heap != end; heap = heap->next_heap)
+            sl_gate_unseal(heap);
+    }
+}
+
 static void before_fork(void)
 {
     forking_alone = sl_os_has_one_thread();
@@ -87,8 +101,7 @@ static void before_fork(void)
         return;
     _IO_list_lock();
     sl_mutex_acquire(&heaps_mutex);
-    for (struct sl_heap *heap = heaps; heap; heap = heap->next_heap)
-        sl_gate_close(heap, SL_GATE_FORKING);
+    close_gates(heaps, NULL, SL_GATE_FORKING);
 }
 
 static void after_fork_in_parent(void)
@@ -189,7 +202,7 @@ void sl_heap_destroy(struct sl_heap *heap)
 void sl_process_pause(struct sl_heap *heap)
 {
     sl_mutex_acquire(&heaps_mutex);
-    sl_gate_close(heap, SL_GATE_PAUSED);
+    close_gates(heap, heap->next_heap, SL_GATE_PAUSED);
 }
 
 void sl_process_resume(struct sl_heap *heap)

@@ -75,7 +75,7 @@ void sl_heap_stats(const struct sl_heap *heap, struct sl_stats *stats)
         stats->idle_bytes += usage.idle_pages << SL_PAGE_SHIFT;
         stats->released_bytes += usage.released_pages << SL_PAGE_SHIFT;
     }
-    uint64_t pages = read_counter(&heap->pages.heap_pages);
+    uint64_t pages = sl_load(&heap->pages.heap_pages, relaxed);
     stats->heap_bytes = (pages - sl_load(&heap->pages.borrowed_pages, relaxed)) << SL_PAGE_SHIFT;
     /* For each page: its span's address, its class, and two bits in the ledger. */
     stats->metadata_bytes = read_counter(&heap->pages.meta.used_bytes) +

@@ -1,19 +1,30 @@
 /* The calls on a heap, each of which finds the calling thread's cache. */
+#include "core/base/threads.h"
 #include "core/heap/cache.h"
 
 #include <errno.h>
 
+static SL_NOINLINE struct sl_cache *first_cache(struct sl_heap *heap)
+{
+    /* A handler's call might otherwise give the thread a cache too. One may have done so by now. */
+    sigset_t signals;
+    sl_os_block_signals(heap->config.signal_safe, &signals);
+    struct sl_cache *cache = pthread_getspecific(heap->thread_key);
+    if (!cache && (cache = sl_cache_create(heap)) &&
+        pthread_setspecific(heap->thread_key, cache) != 0) {
+        sl_cache_destroy(cache);
+        cache = NULL;
+    }
+    sl_os_restore_signals(heap->config.signal_safe, &signals);
+    if (!cache)
+        errno = ENOMEM;
+    return cache;
+}
+
 struct sl_cache *sl_heap_cache(struct sl_heap *heap)
 {
     struct sl_cache *cache = pthread_getspecific(heap->thread_key);
-    if (SL_LIKELY(cache))
-        return cache;
-    cache = sl_cache_create(heap);
-    if (cache && pthread_setspecific(heap->thread_key, cache) == 0)
-        return cache;
-    sl_cache_destroy(cache);
-    errno = ENOMEM;
-    return NULL;
+    return SL_LIKELY(cache) ? cache : first_cache(heap);
 }
 
 void *sl_alloc(struct sl_heap *heap, size_t bytes)

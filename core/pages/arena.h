@@ -13,9 +13,11 @@
 
 #include "core/base/config.h"
 #include "core/base/meta.h"
+#include "core/base/os.h"
 
 #define SL_ARENA_PAGE_SHIFT 13
 #define SL_ARENA_PAGES ((uint64_t)1 << SL_ARENA_PAGE_SHIFT)
+#define SL_LEAST_SPARSE_BYTES (128 * SL_GIB)
 #define SL_ARENA_FAN_SHIFT 11
 #define SL_ARENA_FAN ((uint64_t)1 << SL_ARENA_FAN_SHIFT)
 
@@ -25,13 +27,17 @@ struct sl_span;
 typedef _Atomic(struct sl_span *) sl_span_entry;
 
 struct sl_arena_table {
-    /* Written once, under the tier's grow_lock. */
-    _Atomic(sl_span_entry *) arenas[SL_ARENA_FAN];
+    /* Written once each, by CAS. */
+    _Atomic(void *) arenas[SL_ARENA_FAN]; /* each an array of sl_span_entry */
 };
 
+/* The record of a mapping. Records stay in their list, and an empty one waits to be used again. */
 struct sl_arena_mapping {
-    struct sl_arena_mapping *next;
-    struct sl_run run;
+    struct sl_lifo_node node;      /* among the spare ones */
+    struct sl_arena_mapping *next; /* constant */
+    /* Written by the thread that maps. See sl_mapping_run(). */
+    _Atomic uint64_t first;
+    _Atomic uint64_t pages;
 };
 
 struct sl_arenas {
@@ -44,19 +50,22 @@ struct sl_arenas {
     uint64_t granule_pages;   /* in a page of the kernel's, or 1 */
     uint64_t class_map_pages; /* a power of two */
 
-    /* Guarded by the tier's grow_lock. */
-    uint64_t top_page;    /* the page after the last mapping that went upwards */
-    uint64_t bottom_page; /* the first page of the last that went downwards */
-    uint64_t mapped_pages;
-    struct sl_arena_mapping *mappings;
-    uint32_t *index_owners; /* for each 64 MiB of the class map, the arena's number plus one */
+    /* Relaxed, these three: they only deal out addresses that nobody has used. */
+    _Atomic uint64_t top_page;    /* the page after the last mapping that went upwards */
+    _Atomic uint64_t bottom_page; /* the first page of the last that went downwards */
+    _Atomic uint64_t mapped_pages;
+    /* For each 64 MiB of the class map, the arena's number plus one. Written once, by CAS. */
+    _Atomic uint32_t *index_owners;
 
-    /* The entries of linear_spans that have no access yet. Written under the tier's grow_lock. */
+    _Atomic(struct sl_arena_mapping *) mappings; /* the list only grows, at the front, by CAS */
+    struct sl_lifo spare_mappings;
+
+    /* The entries of linear_spans that have no access yet. The gap only shrinks, by CAS. */
     _Atomic uint64_t linear_gap_first;
     _Atomic uint64_t linear_gap_end;
 
-    /* Written once each, under the tier's grow_lock. */
-    _Atomic(struct sl_arena_table *) tables[SL_ARENA_FAN];
+    /* Written once each, by CAS. */
+    _Atomic(void *) tables[SL_ARENA_FAN]; /* each a struct sl_arena_table */
 };
 
 static inline void *sl_page_address(uint64_t page)
@@ -69,6 +78,11 @@ static inline uint64_t sl_page_of(const void *address)
     return (uintptr_t)address >> SL_PAGE_SHIFT;
 }
 
+static inline void sl_unmap_run(struct sl_run run)
+{
+    sl_os_unmap(sl_page_address(run.first), run.pages << SL_PAGE_SHIFT);
+}
+
 /* For a page of the heap. Relaxed: the tables were filled before the page was first handed out. */
 static inline sl_span_entry *sl_arenas_entry(const struct sl_arenas *arenas, uint64_t page)
 {
@@ -76,7 +90,8 @@ static inline sl_span_entry *sl_arenas_entry(const struct sl_arenas *arenas, uin
         return &arenas->linear_spans[page - arenas->reservation.first];
     uint64_t arena = page >> SL_ARENA_PAGE_SHIFT;
     struct sl_arena_table *table = sl_load(&arenas->tables[arena >> SL_ARENA_FAN_SHIFT], relaxed);
-    return sl_load(&table->arenas[arena % SL_ARENA_FAN], relaxed) + page % SL_ARENA_PAGES;
+    sl_span_entry *entries = sl_load(&table->arenas[arena % SL_ARENA_FAN], relaxed);
+    return &entries[page % SL_ARENA_PAGES];
 }
 
 /* The entry of any page at all, or NULL. */
@@ -93,7 +108,7 @@ static inline struct sl_span *sl_arenas_find(const struct sl_arenas *arenas, uin
     if (page >= SL_PAGE_LIMIT)
         return NULL;
     uint64_t arena = page >> SL_ARENA_PAGE_SHIFT;
-    /* Acquire, both: pairs with add_entries(). */
+    /* Acquire, both: pairs with table_at(). */
     struct sl_arena_table *table = sl_load(&arenas->tables[arena >> SL_ARENA_FAN_SHIFT], acquire);
     sl_span_entry *entries = table ? sl_load(&table->arenas[arena % SL_ARENA_FAN], acquire) : NULL;
     return entries ? sl_load(&entries[page % SL_ARENA_PAGES], relaxed) : NULL;
@@ -107,22 +122,23 @@ bool sl_arenas_init(struct sl_arenas *arenas, const struct sl_config *config, st
                     struct sl_thread *thread);
 void sl_arenas_destroy(struct sl_arenas *arenas);
 
-/* Where a mapping goes. The first and the last go elsewhere if that place is taken. */
-enum sl_map_place {
-    SL_MAP_ABOVE,  /* from top_page up */
-    SL_MAP_AT_TOP, /* the same, or not at all */
-    SL_MAP_BELOW,  /* from bottom_page down */
-};
+/* For a new mapping of a sparse arena. False if it cannot have class-map entries of its own. */
+bool sl_arenas_claim_indices(struct sl_arenas *arenas, struct sl_run run);
+/* Extends the map to a new mapping. `from_above` is for one that went downwards. */
+bool sl_arenas_add_entries(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_thread *thread,
+                           struct sl_run run, bool from_above);
+bool sl_arenas_contain(const struct sl_arenas *arenas, uint64_t page);
 
-/* The rest need the tier's grow_lock. The first maps `pages` or more, without access. */
-bool sl_arenas_map(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_thread *thread,
-                   enum sl_map_place place, uint64_t pages, struct sl_run *run);
-/* Takes back the mapping that was made last. */
-void sl_arenas_unmap(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_thread *thread,
-                     struct sl_run run);
-/* Whether max-heap and the kernel would allow so many more pages. */
-bool sl_arenas_have_room(const struct sl_arenas *arenas, uint64_t pages);
-/* It has no pages if this page is not the heap's. */
-struct sl_run sl_arenas_mapping_of(const struct sl_arenas *arenas, uint64_t page);
+/* Sequentially consistent, here and in sl_mapping_run(): see core/pages/class_map.h. */
+#define SL_EACH_MAPPING(mapping, arenas)                                                           \
+    for (struct sl_arena_mapping * (mapping) = sl_load(&(arenas)->mappings, seq_cst); (mapping);   \
+         (mapping) = (mapping)->next)
+
+/* It may have no pages, and is unreliable while the mapping is being taken back. */
+static inline struct sl_run sl_mapping_run(const struct sl_arena_mapping *mapping)
+{
+    uint64_t pages = sl_load(&mapping->pages, seq_cst);
+    return (struct sl_run){sl_load(&mapping->first, relaxed), pages};
+}
 
 #endif

@@ -12,35 +12,59 @@ static bool cover(const struct sl_page_tier *tier, uint8_t *class_map, struct sl
            (before_end == run.pages || sl_os_commit_around(class_map, run.pages - before_end));
 }
 
-bool sl_class_map_create(struct sl_page_tier *tier, struct sl_page_shard *primary,
-                         struct sl_thread *thread)
+static struct sl_class_map *find(struct sl_class_map *map, uint32_t node)
 {
-    uint8_t *class_map = sl_os_map_metadata(tier->arenas.class_map_pages, SL_MAP_ADDRESSES);
-    if (!class_map)
-        return false;
-    /* NULL and foreign blocks are looked up too. */
-    bool covered = cover(tier, class_map, (struct sl_run){0, 1}) &&
-                   cover(tier, class_map, tier->config->foreign);
-    struct sl_hold hold;
-    sl_lock_acquire(&tier->grow_lock, thread, &hold);
-    for (const struct sl_arena_mapping *mapping = tier->arenas.mappings; covered && mapping;
-         mapping = mapping->next)
-        covered = cover(tier, class_map, mapping->run);
-    if (covered) {
-        primary->class_map = class_map;
-        primary->next_primary = tier->primaries;
-        tier->primaries = primary;
+    while (map && map->node != node)
+        map = map->next;
+    return map;
+}
+
+/* Of threads that make a node's map at once, all but the first give theirs back. */
+static struct sl_class_map *find_or_make(struct sl_page_tier *tier, struct sl_thread *thread,
+                                         uint32_t node)
+{
+    /* Sequentially consistent, all: see the header. */
+    struct sl_class_map *first = sl_load(&tier->class_maps, seq_cst);
+    if (find(first, node))
+        return find(first, node);
+    struct sl_class_map *made = sl_meta_alloc(&tier->page_meta, thread, sizeof *made);
+    if (!made)
+        return NULL;
+    made->node = node;
+    made->classes = sl_os_map_metadata(tier->arenas.class_map_pages, SL_MAP_ADDRESSES);
+    while (made->classes && !find(first, node)) {
+        made->next = first;
+        if (sl_cas(&tier->class_maps, &first, made, seq_cst, seq_cst))
+            return made;
     }
-    sl_lock_release(&tier->grow_lock, &hold);
-    if (!covered)
-        sl_os_unmap(class_map, tier->arenas.class_map_pages);
-    return covered;
+    if (made->classes)
+        sl_os_unmap(made->classes, tier->arenas.class_map_pages);
+    sl_meta_free(&tier->page_meta, thread, made, sizeof *made);
+    return find(first, node);
+}
+
+uint8_t *sl_class_map_of_node(struct sl_page_tier *tier, struct sl_thread *thread, uint32_t node)
+{
+    const struct sl_class_map *map = find_or_make(tier, thread, node);
+    /* NULL and foreign blocks are looked up too. */
+    bool covered = map && cover(tier, map->classes, (struct sl_run){0, 1}) &&
+                   cover(tier, map->classes, tier->config->foreign);
+    SL_EACH_MAPPING (mapping, &tier->arenas)
+        covered = covered && cover(tier, map->classes, sl_mapping_run(mapping));
+    return covered ? map->classes : NULL;
 }
 
 bool sl_class_maps_cover(const struct sl_page_tier *tier, struct sl_run run)
 {
-    const struct sl_page_shard *primary = tier->primaries;
-    while (primary && cover(tier, primary->class_map, run))
-        primary = primary->next_primary;
-    return !primary;
+    /* Sequentially consistent: see the header. */
+    const struct sl_class_map *map = sl_load(&tier->class_maps, seq_cst);
+    while (map && cover(tier, map->classes, run))
+        map = map->next;
+    return !map;
+}
+
+void sl_class_maps_destroy(struct sl_page_tier *tier)
+{
+    for (const struct sl_class_map *map = sl_load(&tier->class_maps, relaxed); map; map = map->next)
+        sl_os_unmap(map->classes, tier->arenas.class_map_pages);
 }

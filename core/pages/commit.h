@@ -11,7 +11,7 @@
 /* Decommitting splits the kernel's mappings, so it takes aligned runs of 16 MiB. */
 #define SL_DECOMMIT_PAGES (8 * SL_FRAME_PAGES)
 
-/* For a new mapping, under grow_lock. False if the kernel refuses. */
+/* For a new mapping. False if the kernel refuses. */
 bool sl_commit_adopt(struct sl_page_tier *tier, struct sl_run run);
 /* Tells the kernel of new addresses where their pages go, and that they get no huge pages. */
 void sl_commit_advise(const struct sl_page_tier *tier, const struct sl_page_shard *shard,

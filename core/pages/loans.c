@@ -12,8 +12,8 @@ static bool take_loan(struct sl_page_tier *tier, struct sl_page_shard *shard,
 {
     const struct sl_page_heap_ops *ops = &tier->config->page_heap;
     uint64_t end = sl_load(&shard->last_loan, relaxed);
-    end = end ? end : sl_grow_frontier(tier, shard, thread);
-    uint64_t reach = sl_min((uint64_t)sl_load(&tier->heap_pages, relaxed), end);
+    end = end ? end : sl_grow_frontier(shard);
+    uint64_t reach = sl_min(sl_load(&tier->heap_pages, relaxed), end);
     for (uint64_t loans = 1; loans * pages <= reach; loans += 1 + loans / 16) {
         if (ops->claim(shard->page_heap, thread, (struct sl_run){end - loans * pages, pages},
                        grant)) {

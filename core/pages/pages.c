@@ -5,6 +5,7 @@
 #include "core/pages/grants.h"
 #include "core/pages/grow.h"
 #include "core/pages/huge_pages.h"
+#include "core/pages/last_try.h"
 #include "core/pages/page_cache.h"
 #include "core/pages/release.h"
 #include "core/pages/steal.h"
@@ -110,13 +111,12 @@ static bool claim_by_growing(struct sl_page_local *local, struct sl_page_shard *
 static bool take_across_frontier(const struct request *request, struct sl_page_shard *shard)
 {
     struct sl_page_local *local = request->local;
-    uint64_t frontier = sl_grow_frontier(local->tier, shard, local->thread);
+    uint64_t frontier = sl_grow_frontier(shard);
     uint64_t pages = request->pages;
     for (uint64_t more = pages - sl_min(pages - 1, sl_shard_free_pages(local->tier, shard));
          more < pages && pages - more <= frontier; more += more / 8 + 1) {
         struct sl_run run = {sl_round_up(frontier - (pages - more), request->alignment), pages};
-        if (run.first > frontier ||
-            !sl_can_grow(local->tier, shard, local->thread, run.first + pages - frontier))
+        if (run.first > frontier || !sl_can_grow(local->tier, shard, run.first + pages - frontier))
             return false;
         if (claim_by_growing(local, shard, frontier, run, request->grant))
             return true;
@@ -152,6 +152,22 @@ static struct sl_page_shard *trade_for_stolen(const struct request *request,
     return victim ? victim : home;
 }
 
+/* Out of address space: whatever any shard has, in use or not, and on any node. */
+static struct sl_page_shard *take_any(const struct request *request)
+{
+    struct sl_page_tier *tier = request->local->tier;
+    uint32_t growths = 0;
+    do {
+        growths = sl_growths(tier);
+        SL_EACH_PAGE_SHARD (shard, tier) {
+            if (take_free(request, shard) || take_new(request, shard, SL_GROW_WITHIN_RESERVE) ||
+                take_across_frontier(request, shard))
+                return shard;
+        }
+    } while (sl_has_grown_since(tier, growths));
+    return NULL;
+}
+
 /* Each step makes the heap bigger than the one before. steal.h has the rule. */
 static struct sl_page_shard *find_pages(const struct request *request)
 {
@@ -175,13 +191,7 @@ static struct sl_page_shard *find_pages(const struct request *request)
     }
     if (take_new(request, home, SL_GROW_BY_MAPPING))
         return home;
-    /* Out of address space: whatever any shard has, in use or not, and on any node. */
-    SL_EACH_PAGE_SHARD (shard, local->tier) {
-        if (take_free(request, shard) || take_new(request, shard, SL_GROW_WITHIN_RESERVE) ||
-            take_across_frontier(request, shard))
-            return shard;
-    }
-    return NULL;
+    return take_any(request);
 }
 
 /* With release-on-grow. What the budget does not reach is left to the next allocations. */
@@ -226,9 +236,9 @@ bool sl_pages_claim(struct sl_page_local *local, struct sl_page_shard *shard, st
     if (sl_page_cache_overlaps(local, run))
         sl_page_cache_flush(local);
     if (!claim(local, shard, run, grant)) {
-        uint64_t frontier = sl_grow_frontier(local->tier, shard, local->thread);
+        uint64_t frontier = sl_grow_frontier(shard);
         if (frontier - run.first >= run.pages ||
-            !sl_can_grow(local->tier, shard, local->thread, run.first + run.pages - frontier) ||
+            !sl_can_grow(local->tier, shard, run.first + run.pages - frontier) ||
             !claim_by_growing(local, shard, frontier, run, grant))
             return false;
     }

@@ -4,6 +4,7 @@
 #include "core/pages/commit.h"
 #include "core/pages/grants.h"
 #include "core/pages/huge_pages.h"
+#include "core/pages/last_try.h"
 #include "core/pages/steal.h"
 
 #include <spanlab/bits.h>
@@ -11,34 +12,6 @@
 #define STEP_PAGES ((2 * SL_MIB) >> SL_PAGE_SHIFT)
 /* Runs that the kernel refuses, such as locked pages, and that one pass steps over. */
 enum { MOST_REFUSED = 32 };
-
-bool sl_releasing_begin(struct sl_page_tier *tier)
-{
-    /* Sequentially consistent, here and in sl_last_try_begin(): at least one sees the other. */
-    sl_fetch_add(&tier->releasers, 1, seq_cst);
-    if (sl_load(&tier->last_tries, seq_cst) == 0)
-        return true;
-    sl_releasing_end(tier);
-    return false;
-}
-
-void sl_releasing_end(struct sl_page_tier *tier)
-{
-    /* Release: pairs with the wait in sl_last_try_begin(). */
-    sl_fetch_sub(&tier->releasers, 1, release);
-}
-
-void sl_last_try_begin(struct sl_page_tier *tier)
-{
-    sl_fetch_add(&tier->last_tries, 1, seq_cst);
-    for (uint32_t turns = 0; sl_load(&tier->releasers, seq_cst) != 0;)
-        sl_wait_turn(&turns);
-}
-
-void sl_last_try_end(struct sl_page_tier *tier)
-{
-    sl_fetch_sub(&tier->last_tries, 1, relaxed);
-}
 
 bool sl_release_bytes(struct sl_page_local *local, void *address, size_t bytes, bool recorded,
                       struct sl_budget *budget)

@@ -1,9 +1,4 @@
-/*
- * Handing memory to the kernel. No lock may be held.
- *
- * Pages and spans are out of the heap while they are worked on. So that this never makes an
- * allocation fail, a thread that finds no memory calls the work off, waits, and tries again.
- */
+/* Handing memory to the kernel. No lock may be held. */
 #ifndef CORE_PAGES_RELEASE_H
 #define CORE_PAGES_RELEASE_H
 
@@ -44,13 +39,5 @@ static inline uint64_t sl_release_allowed(const struct sl_page_tier *tier,
     uint64_t idle_pages = sl_shard_idle_pages(tier, shard);
     return sl_min(pages, idle_pages - sl_min(idle_pages, sl_load(&tier->kept_pages, relaxed)));
 }
-
-/* False during a last try. Otherwise the caller may hold memory out of the heap until the matching
- * call. */
-bool sl_releasing_begin(struct sl_page_tier *tier);
-void sl_releasing_end(struct sl_page_tier *tier);
-/* A last try before an allocation fails. Between these two, no memory is held out of the heap. */
-void sl_last_try_begin(struct sl_page_tier *tier);
-void sl_last_try_end(struct sl_page_tier *tier);
 
 #endif

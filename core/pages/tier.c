@@ -13,9 +13,6 @@ bool sl_page_tier_init(struct sl_page_tier *tier, const struct sl_config *config
     tier->limited = sl_is_limited(config);
     /* 0 is long ago for every shard. */
     sl_store(&tier->clock, 1, relaxed);
-    sl_lock_init(&tier->grow_lock, &config->lock);
-    sl_meta_init(&tier->page_meta, &config->lock);
-    sl_meta_init(&tier->meta, &config->lock);
     tier->meta.borrow = sl_pages_lend;
     tier->meta.borrow_context = tier;
     if (sl_arenas_init(&tier->arenas, config, &tier->page_meta, thread))
@@ -26,12 +23,9 @@ bool sl_page_tier_init(struct sl_page_tier *tier, const struct sl_config *config
 
 void sl_page_tier_destroy(struct sl_page_tier *tier)
 {
-    SL_EACH_PAGE_SHARD (shard, tier) {
-        if (tier->config->page_heap.destroy)
-            tier->config->page_heap.destroy(shard->page_heap);
-        if (shard->primary == shard)
-            sl_os_unmap(shard->class_map, tier->arenas.class_map_pages);
-    }
+    SL_EACH_PAGE_SHARD (shard, tier)
+        sl_page_shard_destroy(tier, shard);
+    sl_class_maps_destroy(tier);
     /* In this order: the pool may have borrowed from the arenas. */
     sl_meta_destroy(&tier->meta);
     sl_arenas_destroy(&tier->arenas);
@@ -45,21 +39,27 @@ bool sl_page_shard_init(struct sl_page_tier *tier, struct sl_page_shard *shard,
     shard->node = node;
     shard->cpu = cpu;
     shard->primary = primary ? primary : shard;
-    shard->class_map = primary ? primary->class_map : NULL;
-    const struct sl_page_heap_ops *ops = &tier->config->page_heap;
+    shard->class_map = primary ? primary->class_map : sl_class_map_of_node(tier, thread, node);
     struct sl_variant_env env = sl_config_env(tier->config, SL_PART_PAGE_HEAP, &tier->page_meta);
-    shard->page_heap = ops->create(&env, thread);
-    if (shard->page_heap && (primary || sl_class_map_create(tier, shard, thread)))
-        return true;
-    if (shard->page_heap && ops->destroy)
-        ops->destroy(shard->page_heap);
-    return false;
+    shard->page_heap = shard->class_map ? tier->config->page_heap.create(&env, thread) : NULL;
+    return shard->page_heap != NULL;
+}
+
+void sl_page_shard_destroy(const struct sl_page_tier *tier, struct sl_page_shard *shard)
+{
+    if (tier->config->page_heap.destroy)
+        tier->config->page_heap.destroy(shard->page_heap);
 }
 
 void sl_page_shard_publish(struct sl_page_tier *tier, struct sl_page_shard *shard)
 {
-    sl_fetch_add(&tier->shard_count, 1, relaxed);
-    shard->next = sl_load(&tier->shards, relaxed);
-    /* Release: pairs with SL_EACH_PAGE_SHARD. */
-    sl_store(&tier->shards, shard, release);
+    /* Acquire and release, all: pairs with SL_EACH_PAGE_SHARD, and with these. */
+    struct sl_page_shard *first = sl_load(&tier->shards, acquire);
+    while ((!first || first->number < shard->number) &&
+           !sl_cas(&tier->shards, &first, shard, acq_rel, acquire))
+        continue;
+    uint32_t count = sl_load(&tier->shard_count, relaxed);
+    while (count < shard->number &&
+           !sl_cas(&tier->shard_count, &count, shard->number, relaxed, relaxed))
+        continue;
 }

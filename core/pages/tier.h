@@ -15,6 +15,7 @@
 struct sl_page_shard {
     /* Constant. */
     struct sl_page_shard *next;
+    uint32_t number; /* how many shards the list has from this one on */
     uint32_t node;
     uint32_t cpu;
     /* The node's first shard. It serves the longest runs of all the node's threads. */
@@ -41,10 +42,9 @@ struct sl_page_shard {
     /* The fewest idle pages since the scavenger reset it. A lost update only mistimes a release. */
     _Alignas(SL_CACHE_LINE) _Atomic uint64_t least_idle_pages;
     uint64_t due_pages; /* the scavenger's: what it has yet to release of the last period's least */
-    /* Mapped, but not yet given to the page heap. Both are guarded by grow_lock. */
-    struct sl_run reserve;
-    bool has_mapped;
-    struct sl_page_shard *next_primary; /* guarded by grow_lock */
+    /* See grow.c. The count is a hint. */
+    _Atomic uint64_t reserve;
+    _Atomic uint32_t mappers;
     _Atomic uint64_t last_loan; /* the first page lent for metadata last time, or 0; a hint */
 };
 
@@ -69,8 +69,9 @@ struct sl_page_tier {
     bool limited;             /* by max-heap or by a limit on the process's addresses */
     struct sl_frames *frames; /* see frames.h */
 
-    /* The list only grows, at the front, and one shard at a time. */
+    /* Both lists only grow, at the front, by CAS. */
     _Atomic(struct sl_page_shard *) shards;
+    _Atomic(struct sl_class_map *) class_maps;
     _Atomic uint32_t shard_count; /* a hint */
     /* Set before such pages are recorded, so the page heap orders it for those who get them. */
     _Atomic bool released_may_be_dirty;
@@ -81,18 +82,17 @@ struct sl_page_tier {
     _Alignas(SL_CACHE_LINE) _Atomic int32_t threads;
     _Atomic uint64_t clock;
 
-    /* See release.h. */
+    /* See last_try.h. */
     _Alignas(SL_CACHE_LINE) _Atomic uint32_t releasers;
+    _Atomic uint32_t growers;
+    _Atomic uint32_t growths; /* wraps */
     _Atomic uint32_t last_tries;
+    /* See release.h. */
     _Atomic uint64_t kept_pages;
     _Atomic uint64_t at_once_pages;
     struct sl_huge_reuse huge_reuse;
 
-    /* Locks are taken in this order: those of the tiers above, grow_lock, a page heap's, a pool's.
-     */
-    _Alignas(SL_CACHE_LINE) struct sl_lock grow_lock;
-    struct sl_page_shard *primaries; /* guarded by grow_lock */
-    sl_counter heap_pages;           /* given to the page heaps; written under grow_lock */
+    _Alignas(SL_CACHE_LINE) _Atomic uint64_t heap_pages; /* given to the page heaps; a statistic */
     _Atomic uint64_t borrowed_pages; /* taken from them for metadata; a statistic */
 
     /* The first pool borrows pages when mmap fails. The second serves this tier itself. */
@@ -199,7 +199,12 @@ void sl_page_tier_destroy(struct sl_page_tier *tier);
 bool sl_page_shard_init(struct sl_page_tier *tier, struct sl_page_shard *shard,
                         struct sl_thread *thread, uint32_t node, uint32_t cpu,
                         struct sl_page_shard *primary);
-/* The caller keeps two of these calls from overlapping. */
+/* For one that was never published. */
+void sl_page_shard_destroy(const struct sl_page_tier *tier, struct sl_page_shard *shard);
+/*
+ * The tier above has fixed the shard's `next` and `number`. This puts the shard and all before it
+ * in the list, if they are not in it yet. So any thread can finish what a stalled one began.
+ */
 void sl_page_shard_publish(struct sl_page_tier *tier, struct sl_page_shard *shard);
 
 #endif

@@ -30,7 +30,7 @@ static void visit(struct sl_pass *pass, struct sl_span_local *local)
     bool busy = sl_load(&hints->is_busy, relaxed) && sl_exchange(&hints->is_busy, false, relaxed);
     bool is_due = pass->purging >= (busy ? SL_PURGE_ALL : SL_PURGE_UNLESS_BUSY) &&
                   (sl_exchange(&hints->has_frees, false, relaxed) ||
-                   sl_load(&pass->shard->set_aside[pass->size_class], relaxed));
+                   !sl_lifo_is_empty(&pass->shard->set_aside[pass->size_class]));
     /* No last free will end a wholly free span, and a queue may pass it round for ever. */
     bool has_unused = pass->purging != SL_PURGE_NONE && sl_load(&hints->has_unused, relaxed) &&
                       sl_exchange(&hints->has_unused, false, relaxed);

@@ -55,8 +55,8 @@ void sl_scavenger_start_polling(struct sl_scavenge_local *local)
         return;
     for (struct sl_scavenge_local *other = sl_load(&tier->locals, seq_cst); other;
          other = other->next) {
-        if (sl_load(&other->cache->fast_limit, seq_cst) != 0)
-            sl_store(&other->cache->fast_limit, 0, seq_cst);
+        if (sl_load(&other->cache->paths->fast_limit, seq_cst) != 0)
+            sl_store(&other->cache->paths->fast_limit, 0, seq_cst);
     }
 }
 
@@ -65,11 +65,11 @@ void sl_scavenger_open_fast_paths(struct sl_scavenge_local *local)
     const struct sl_scavenge_tier *tier = local->tier;
     if (tier->config->check)
         return;
-    local->cache->map_mask = tier->spans->pages->arenas.class_map_pages - 1;
+    local->cache->paths->map_mask = tier->spans->pages->arenas.class_map_pages - 1;
     /* Sequentially consistent: either new polling is seen here, or its starter sees this store. */
-    sl_store(&local->cache->fast_limit, SL_FINE_BYTES + 1, seq_cst);
+    sl_store(&local->cache->paths->fast_limit, SL_FINE_BYTES + 1, seq_cst);
     if (is_inline(tier) && is_polling(tier))
-        sl_store(&local->cache->fast_limit, 0, relaxed);
+        sl_store(&local->cache->paths->fast_limit, 0, relaxed);
 }
 
 void sl_scavenger_start_thread(struct sl_scavenge_local *local)
@@ -86,8 +86,8 @@ void sl_scavenger_suspend_polling(struct sl_scavenge_local *local)
 {
     if (local->stride < LONGEST_STRIDE || local->tier->config->check)
         return;
-    local->cache->map_mask = 0;
-    sl_store(&local->cache->fast_limit, SL_FINE_BYTES + 1, relaxed);
+    local->cache->paths->map_mask = 0;
+    sl_store(&local->cache->paths->fast_limit, SL_FINE_BYTES + 1, relaxed);
 }
 
 static bool is_slice_due(const struct sl_scavenge_local *local, uint64_t now)
@@ -204,7 +204,7 @@ static void come_back_soon(struct sl_scavenge_local *local, bool has_much_left)
     local->countdown = 0;
     /* For a thread that calls rarely, that includes its next free. */
     if (has_much_left && local->rare_checks > 0)
-        local->cache->map_mask = 0;
+        local->cache->paths->map_mask = 0;
 }
 
 void sl_scavenger_finish_slice(struct sl_scavenge_local *local, struct sl_budget *budget,

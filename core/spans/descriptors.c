@@ -3,7 +3,7 @@
 #include "core/pages/steal.h"
 #include "core/spans/span.h"
 
-/* Descriptors move in batches. In the pool, a batch's first one has the next in link.previous. */
+/* Descriptors move in batches. In the pool, a batch's first one has the others in link.previous. */
 enum { BATCH = 32, KEPT_BATCHES = 16 };
 /* A busy thread makes whole pages of them: a prefetcher takes lines from others in the same page.
  */
@@ -18,18 +18,13 @@ static void keep(struct sl_span_local *local, struct sl_span *span)
 
 static void take_batch(struct sl_span_local *local, struct sl_span_shard *shard)
 {
-    if (local->descriptors || !sl_load(&shard->spare_descriptors, relaxed))
+    struct sl_span *first = local->descriptors ? NULL : sl_span_from(&shard->spare_descriptors);
+    if (!first)
         return;
-    struct sl_hold hold;
-    sl_lock_acquire(&shard->descriptor_lock, local->thread, &hold);
-    local->descriptors = sl_load(&shard->spare_descriptors, relaxed);
-    if (local->descriptors) {
-        local->descriptor_count = BATCH;
-        sl_count(&shard->spare_batches, -1);
-        sl_store(&shard->spare_descriptors, (struct sl_span *)local->descriptors->link.previous,
-                 relaxed);
-    }
-    sl_lock_release(&shard->descriptor_lock, &hold);
+    sl_fetch_sub(&shard->spare_batches, 1, relaxed);
+    first->next = (struct sl_span *)first->link.previous;
+    local->descriptors = first;
+    local->descriptor_count = BATCH;
 }
 
 static void restock(struct sl_span_local *local)
@@ -82,12 +77,9 @@ void sl_descriptor_put(struct sl_span_local *local, struct sl_span *span)
 
         /* To where spans begin, which need not be where they end. */
         struct sl_span_shard *shard = span->shard;
-        struct sl_hold hold;
-        sl_lock_acquire(&shard->descriptor_lock, local->thread, &hold);
-        first->link.previous = (struct sl_span_link *)sl_load(&shard->spare_descriptors, relaxed);
-        sl_store(&shard->spare_descriptors, first, relaxed);
-        sl_count(&shard->spare_batches, 1);
-        sl_lock_release(&shard->descriptor_lock, &hold);
+        first->link.previous = (struct sl_span_link *)first->next;
+        sl_fetch_add(&shard->spare_batches, 1, relaxed);
+        sl_lifo_push(&shard->spare_descriptors, &first->node);
     }
     keep(local, span);
 }

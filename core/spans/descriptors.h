@@ -1,4 +1,4 @@
-/* Span descriptors: a few in each cache, so that the shared pool's lock is rarely taken. */
+/* Span descriptors: a few in each cache, so that the shard's shared pool is rarely touched. */
 #ifndef CORE_SPANS_DESCRIPTORS_H
 #define CORE_SPANS_DESCRIPTORS_H
 

@@ -1,8 +1,9 @@
 #include "core/spans/purge.h"
 
 #include "core/base/os.h"
+#include "core/pages/last_try.h"
 #include "core/pages/release.h"
-#include "core/spans/aside.h"
+#include "core/spans/span.h"
 
 #include <spanlab/bits.h>
 
@@ -71,13 +72,13 @@ static void set_one_aside(struct sl_span_local *local, struct sl_purge *purge)
     struct sl_span *span = sl_central_pop(local, purge->shard, purge->size_class);
     purge->to_set_aside = span ? purge->to_set_aside - 1 : 0;
     if (span)
-        sl_aside_put(local, purge->shard, purge->size_class, span);
+        sl_lifo_push(&purge->shard->set_aside[purge->size_class], &span->node);
 }
 
 static size_t put_one_back(struct sl_span_local *local, struct sl_purge *purge,
                            struct sl_budget *budget)
 {
-    struct sl_span *span = sl_aside_take(local, purge->shard, purge->size_class);
+    struct sl_span *span = sl_span_from(&purge->shard->set_aside[purge->size_class]);
     purge->to_put_back = span ? purge->to_put_back - 1 : 0;
     if (!span || !sl_span_adopt(local, span))
         return 0;

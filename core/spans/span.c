@@ -3,7 +3,6 @@
 
 #include "core/pages/huge_pages.h"
 #include "core/pages/pages.h"
-#include "core/spans/aside.h"
 #include "core/spans/descriptors.h"
 
 #include <spanlab/bits.h>
@@ -183,7 +182,7 @@ bool sl_span_pop(struct sl_span_local *local, struct sl_span_shard *shard, uint3
     /* Acquire, both: pairs with the purge, which may put spans back between the two looks. */
     uint32_t put_back = sl_load(&shard->spans_put_back, acquire);
     struct sl_span *span = sl_central_pop(local, shard, size_class);
-    span = span ? span : sl_aside_take(local, shard, size_class);
+    span = span ? span : sl_span_from(&shard->set_aside[size_class]);
     if (!span && put_back != sl_load(&shard->spans_put_back, acquire))
         span = sl_central_pop(local, shard, size_class);
     *popped = span && sl_span_adopt(local, span) ? span : NULL;

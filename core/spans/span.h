@@ -27,7 +27,18 @@ enum { OWNED, FULL, LISTED, DEAD, STATE_MASK = 3, COUNT_SHIFT = 2 };
 
 struct sl_span {
     struct sl_span_link link; /* the central's; but see descriptors.c */
-    struct sl_span *next;     /* the holder's, for lists of its own */
+    union {
+        struct {
+            struct sl_span *next; /* the holder's, for lists of its own */
+            union {
+                uint32_t taken;       /* the owner's: objects drawn since it became OWNED; wraps */
+                uint32_t asked_pages; /* of a large block: the most asked for since it shrank */
+            };
+            /* The state in the low two bits, and above them the count, which wraps while OWNED. */
+            _Atomic uint32_t status;
+        };
+        struct sl_lifo_node node; /* while it is spare or set aside; this leaves `status` alone */
+    };
 
     /* Constant while anything in the span is out; a large block's holder may change `pages`. */
     char *start;
@@ -41,13 +52,7 @@ struct sl_span {
         uint16_t free_when_purged; /* free objects when its free pages were last released */
         uint16_t block_offset;     /* of a large block in its first page */
     };
-    union {
-        uint32_t taken;       /* objects drawn since it became OWNED; wraps */
-        uint32_t asked_pages; /* of a large block: the most that were asked for since it shrank */
-    };
 
-    /* The state in the low two bits, and above them the count, which wraps while OWNED. */
-    _Atomic uint32_t status;
     _Atomic uint64_t free[SL_SPAN_WORDS];
     /* With check=on only: the objects that the program holds. */
     _Atomic uint64_t held[];
@@ -55,6 +60,15 @@ struct sl_span {
 
 _Static_assert(offsetof(struct sl_span, free) == SL_CACHE_LINE,
                "all but the bitmap is in one line");
+_Static_assert(offsetof(struct sl_span, status) == offsetof(struct sl_span, node.spare),
+               "a span that is set aside still takes frees");
+
+/* NULL if the stack is empty. */
+static inline struct sl_span *sl_span_from(struct sl_lifo *lifo)
+{
+    char *node = (char *)sl_lifo_pop(lifo);
+    return node ? (struct sl_span *)(node - offsetof(struct sl_span, node)) : NULL;
+}
 
 static inline size_t sl_span_descriptor_bytes(bool check)
 {

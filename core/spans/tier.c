@@ -26,13 +26,16 @@ void sl_span_tier_init(struct sl_span_tier *tier, const struct sl_config *config
                              config->collector_bytes;
 }
 
+void sl_span_shard_destroy(const struct sl_span_tier *tier, struct sl_span_shard *shard)
+{
+    for (uint32_t index = 0; tier->config->central.destroy && index < tier->central_count; index++)
+        tier->config->central.destroy(sl_shard_central(tier, shard, index));
+}
+
 void sl_span_tier_destroy(struct sl_span_tier *tier)
 {
-    SL_EACH_SPAN_SHARD (shard, tier) {
-        for (uint32_t index = 0; tier->config->central.destroy && index < tier->central_count;
-             index++)
-            tier->config->central.destroy(sl_shard_central(tier, shard, index));
-    }
+    SL_EACH_SPAN_SHARD (shard, tier)
+        sl_span_shard_destroy(tier, shard);
 }
 
 size_t sl_span_shard_central_bytes(const struct sl_span_tier *tier)
@@ -40,19 +43,23 @@ size_t sl_span_shard_central_bytes(const struct sl_span_tier *tier)
     return tier->central_count * tier->central_bytes + CENTRAL_ALIGNMENT;
 }
 
-void sl_span_shard_publish(struct sl_span_tier *tier, struct sl_span_shard *shard,
-                           struct sl_page_shard *pages, char *centrals)
+void sl_span_shard_init(const struct sl_span_tier *tier, struct sl_span_shard *shard,
+                        struct sl_page_shard *pages, char *centrals)
 {
     shard->pages = pages;
     shard->centrals = centrals + -(uintptr_t)centrals % CENTRAL_ALIGNMENT;
-    sl_lock_init(&shard->descriptor_lock, &tier->config->lock);
-    sl_lock_init(&shard->aside_lock, &tier->config->lock);
     struct sl_variant_env env = sl_config_env(tier->config, SL_PART_CENTRAL, &tier->pages->meta);
     for (uint32_t index = 0; index < tier->central_count; index++)
         tier->config->central.init(sl_shard_central(tier, shard, index), &env);
-    shard->next = sl_load(&tier->shards, relaxed);
-    /* Release: pairs with SL_EACH_SPAN_SHARD. */
-    sl_store(&tier->shards, shard, release);
+}
+
+void sl_span_shard_publish(struct sl_span_tier *tier, struct sl_span_shard *shard)
+{
+    /* Acquire and release, all: pairs with SL_EACH_SPAN_SHARD, and with these. */
+    struct sl_span_shard *first = sl_load(&tier->shards, acquire);
+    while ((!first || first->pages->number < shard->pages->number) &&
+           !sl_cas(&tier->shards, &first, shard, acq_rel, acquire))
+        continue;
 }
 
 void sl_span_local_restart(struct sl_span_local *local)

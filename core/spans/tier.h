@@ -31,14 +31,13 @@ struct sl_span_shard {
 
     struct sl_central_hints hints[SL_MOST_CENTRALS];
 
-    _Alignas(SL_CACHE_LINE) struct sl_lock descriptor_lock;
-    _Atomic(struct sl_span *) spare_descriptors; /* written under descriptor_lock, as is the next */
-    sl_counter spare_batches;
+    /* See descriptors.c. The count is a hint. */
+    _Alignas(SL_CACHE_LINE) struct sl_lifo spare_descriptors;
+    _Atomic int64_t spare_batches;
 
-    /* See aside.h. The lists are written under the lock. The count wraps. */
-    _Alignas(SL_CACHE_LINE) struct sl_lock aside_lock;
-    _Atomic uint32_t spans_put_back;
-    _Atomic(struct sl_span *) set_aside[SL_MAX_CLASSES];
+    /* The spans that a purge has set aside, which are still LISTED or DEAD. The count wraps. */
+    _Alignas(SL_CACHE_LINE) _Atomic uint32_t spans_put_back;
+    struct sl_lifo set_aside[SL_MAX_CLASSES];
 };
 
 struct sl_span_tier {
@@ -50,7 +49,7 @@ struct sl_span_tier {
     size_t descriptor_bytes;
     struct sl_classes classes;
 
-    /* The list only grows, at the front, and one shard at a time. */
+    /* The list only grows, at the front, by CAS. */
     _Atomic(struct sl_span_shard *) shards;
     /* An allocation has failed. From then on one free object makes a span worth reusing. A hint. */
     _Atomic bool scarce;
@@ -131,9 +130,12 @@ void sl_span_tier_destroy(struct sl_span_tier *tier);
 
 /* What a shard's centrals need, with room to align them. */
 size_t sl_span_shard_central_bytes(const struct sl_span_tier *tier);
-/* `shard` and `centrals` are zeroed. The caller keeps two of these calls from overlapping. */
-void sl_span_shard_publish(struct sl_span_tier *tier, struct sl_span_shard *shard,
-                           struct sl_page_shard *pages, char *centrals);
+/* `shard` and `centrals` are zeroed. */
+void sl_span_shard_init(const struct sl_span_tier *tier, struct sl_span_shard *shard,
+                        struct sl_page_shard *pages, char *centrals);
+void sl_span_shard_destroy(const struct sl_span_tier *tier, struct sl_span_shard *shard);
+/* As sl_page_shard_publish(). */
+void sl_span_shard_publish(struct sl_span_tier *tier, struct sl_span_shard *shard);
 
 /* The next thread that gets this part starts as a new one. */
 void sl_span_local_restart(struct sl_span_local *local);

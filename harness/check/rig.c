@@ -5,17 +5,16 @@
 
 #include <stdlib.h>
 
-static struct rig *open_rig(const struct sl_config *config)
+static struct rig *open_rig(void)
 {
     struct rig *rig = must(aligned_alloc(SL_CACHE_LINE, sizeof *rig));
     *rig = (struct rig){0};
-    sl_meta_init(&rig->meta, &config->lock);
     return rig;
 }
 
 struct rig *rig_open_central(const struct sl_config *config)
 {
-    struct rig *rig = open_rig(config);
+    struct rig *rig = open_rig();
     rig->central = &config->central;
     rig->instance = must(sl_meta_alloc(&rig->meta, &rig->thread, rig->central->bytes));
     struct sl_variant_env env = sl_config_env(config, SL_PART_CENTRAL, &rig->meta);
@@ -25,7 +24,7 @@ struct rig *rig_open_central(const struct sl_config *config)
 
 struct rig *rig_open_page_heap(const struct sl_config *config)
 {
-    struct rig *rig = open_rig(config);
+    struct rig *rig = open_rig();
     rig->pages = &config->page_heap;
     struct sl_variant_env env = sl_config_env(config, SL_PART_PAGE_HEAP, &rig->meta);
     rig->instance = rig->pages->create(&env, &rig->thread);

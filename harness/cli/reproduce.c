@@ -30,10 +30,12 @@ static void add_threads(json_t *words, enum sweep sweep)
     cores = cores ? cores : cpus;
     if (sweep == SWEEP_CORES)
         return;
-    for (uint32_t threads = 1; sweep == SWEEP_BEYOND_CORES && threads < cores; threads *= 2)
+    bool beyond = sweep == SWEEP_BEYOND_CORES || sweep == SWEEP_FROM_TWO_BEYOND_CORES;
+    for (uint32_t threads = sweep == SWEEP_BEYOND_CORES ? 1 : 2; beyond && threads < cores;
+         threads *= 2)
         json_array_append_new(words, json_sprintf("-t%u", threads));
     json_array_append_new(words, json_sprintf("-t%u", sweep == SWEEP_ONE_THREAD ? 1 : cores));
-    if (sweep == SWEEP_BEYOND_CORES)
+    if (beyond)
         json_array_append_new(words, json_sprintf("-t%u,%u", 2 * cpus, 4 * cpus));
 }
 

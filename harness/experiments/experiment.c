@@ -7,13 +7,14 @@
 #include <string.h>
 
 extern const struct experiment experiment_centrals, experiment_page_heap_scaling,
-    experiment_go_allockib, experiment_barriers, experiment_gogc;
+    experiment_go_allockib, experiment_barriers, experiment_gogc, experiment_preemption;
 
 const struct experiment *experiment_at(size_t index)
 {
     static const struct experiment *const all[] = {
-        &experiment_centrals, &experiment_page_heap_scaling, &experiment_go_allockib,
-        &experiment_barriers, &experiment_gogc};
+        &experiment_centrals,    &experiment_page_heap_scaling,
+        &experiment_go_allockib, &experiment_barriers,
+        &experiment_gogc,        &experiment_preemption};
     return index < SL_COUNT_OF(all) ? all[index] : NULL;
 }
 

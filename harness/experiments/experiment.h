@@ -8,6 +8,7 @@ enum sweep {
     SWEEP_ONE_THREAD,
     SWEEP_CORES,        /* bench's default */
     SWEEP_BEYOND_CORES, /* and then twice and four times as many */
+    SWEEP_FROM_TWO_BEYOND_CORES,
     SWEEP_ALL_CORES,
 };
 

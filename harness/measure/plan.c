@@ -106,8 +106,9 @@ void plan_add_program(struct plan *plan, char **arguments)
 static void prepare_task(struct plan *plan, struct task *task)
 {
     enum workload_kind kind = task->choice.workload->kind;
-    if (plan->simulated && kind >= WORKLOAD_REPLAY)
-        die(EXIT_USAGE, "a program or a replay cannot be simulated: %s", task->choice.label);
+    if (plan->simulated && kind >= WORKLOAD_FREEZING)
+        die(EXIT_USAGE, "a freeze, a program or a replay cannot be simulated: %s",
+            task->choice.label);
     if (kind == WORKLOAD_PROGRAM && !task->program) {
         memcpy(task->shell, (char *[]){"/bin/sh", "-c", task->choice.text, NULL},
                sizeof task->shell);
@@ -145,12 +146,12 @@ static void add_cells(struct plan *plan, struct task *task, uint32_t threads, bo
             continue;
         if (plan->cell_count == MOST_CELLS)
             die(EXIT_USAGE, "a run may have at most %d cells; split it with --shard", MOST_CELLS);
-        json_t *record = must(
-            json_pack("{so so si ss sb sb si si s{}}", "workload", json_text(task->choice.label),
-                      "allocator", json_text(allocator->name), "threads", (int)threads, "kind",
-                      plan->simulated ? "simulated" : "measured", "oversubscribed", crowded,
-                      "in_mean", kind != WORKLOAD_VARIANTS && kind != WORKLOAD_COLLECTED, "runs", 0,
-                      "sampled_runs", 0, "samples"));
+        json_t *record = must(json_pack(
+            "{so so si ss sb sb si si s{}}", "workload", json_text(task->choice.label), "allocator",
+            json_text(allocator->name), "threads", (int)threads, "kind",
+            plan->simulated ? "simulated" : "measured", "oversubscribed", crowded, "in_mean",
+            kind != WORKLOAD_VARIANTS && kind != WORKLOAD_COLLECTED && kind != WORKLOAD_FREEZING,
+            "runs", 0, "sampled_runs", 0, "samples"));
         json_array_append_new(array_at(plan->results, "cells"), record);
         plan->cells[plan->cell_count++] = (struct cell){task,
                                                         allocator,

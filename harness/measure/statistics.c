@@ -148,3 +148,12 @@ struct estimate estimate_geometric_mean(struct sample *bases, struct sample *oth
     return (struct estimate){exp(sum / (double)count), exp(fmin(low, sum) / (double)count),
                              exp(fmax(high, sum) / (double)count), enough ? 1 - SIGNIFICANCE : 0};
 }
+
+struct estimate estimate_share(double hits, double trials)
+{
+    const double z = 1.959964;
+    double middle = (hits + z * z / 2) / (trials + z * z);
+    double reach = z * sqrt(hits * (trials - hits) / trials + z * z / 4) / (trials + z * z);
+    return (struct estimate){hits / trials, hits > 0 ? middle - reach : 0,
+                             hits < trials ? middle + reach : 1, 1 - SIGNIFICANCE};
+}

@@ -25,6 +25,9 @@ struct estimate {
 /* The interval is a pair of order statistics. All zero for an empty sample. */
 struct estimate estimate_median(struct sample sample);
 
+/* A share of independent trials, with Wilson's 95% interval. There is at least one trial. */
+struct estimate estimate_share(double hits, double trials);
+
 enum verdict { VERDICT_TOO_FEW, VERDICT_SAME, VERDICT_HIGHER, VERDICT_LOWER };
 
 struct comparison {

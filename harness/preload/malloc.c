@@ -54,7 +54,7 @@ SL_NOINLINE void preload_free_slow(void *block)
 
 SL_API void *malloc(size_t bytes)
 {
-    void *block = sl_fast_alloc(&preload_cache->bins, bytes);
+    void *block = sl_cache_try_alloc(preload_cache, bytes);
     return SL_LIKELY(block) ? block : preload_malloc_slow(bytes);
 }
 

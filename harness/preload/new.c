@@ -45,7 +45,7 @@ static SL_NOINLINE void *new_slow(size_t bytes)
 
 static void *own_new(size_t bytes)
 {
-    void *block = sl_fast_alloc(&preload_cache->bins, bytes);
+    void *block = sl_cache_try_alloc(preload_cache, bytes);
     return SL_LIKELY(block) ? block : new_slow(bytes);
 }
 

@@ -2,7 +2,7 @@
 #ifndef HARNESS_PRELOAD_PRELOAD_H
 #define HARNESS_PRELOAD_PRELOAD_H
 
-#include "core/heap/cache.h"
+#include "core/heap/reentry.h"
 
 /*
  * The thread's cache. Until it has one, and again once it is exiting, this points to a cache in
@@ -41,7 +41,7 @@ void preload_free_slow(void *block);
 
 SL_INLINE void preload_free(void *block)
 {
-    if (!sl_fast_free(&preload_cache->bins, block))
+    if (!sl_cache_try_free(preload_cache, block))
         preload_free_slow(block);
 }
 

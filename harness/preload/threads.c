@@ -6,10 +6,14 @@
  * first call comes that late gets no destructor call at all. So each owner also holds a robust
  * mutex, which the kernel marks when the owner dies, and each new thread tries a few of those.
  * A trim tries them all.
+ *
+ * Robust mutexes are not reentrant, so with signal-safe=on the thread's signals are blocked while
+ * it gets its cache, gives it up, or tries them.
  */
 #include "harness/preload/preload.h"
 
 #include "core/base/rcu.h"
+#include "core/base/threads.h"
 #include "core/heap/gate.h"
 
 #include <errno.h>
@@ -79,8 +83,11 @@ static void reclaim_orphans(struct sl_heap *heap)
 
 void preload_reclaim_all_orphans(struct sl_heap *heap)
 {
+    sigset_t signals;
+    sl_os_block_signals(heap->config.signal_safe, &signals);
     SL_EACH_CACHE (cache, heap)
         reclaim_if_orphan(cache);
+    sl_os_restore_signals(heap->config.signal_safe, &signals);
 }
 
 static void thread_exits(void *argument)
@@ -89,12 +96,15 @@ static void thread_exits(void *argument)
     /* A value set after the destructors ran is left for the next thread that gets this stack. */
     if (cache != preload_cache)
         return;
+    sigset_t signals;
+    sl_os_block_signals(cache->is_signal_safe, &signals);
     preload_cache = &no_cache;
     exiting = true;
     sl_rcu_thread_exiting();
     /* A robust mutex refuses an unlock by a thread that does not hold it. */
     if (owner_mutex(cache))
         (void)pthread_mutex_unlock(owner_mutex(cache));
+    sl_os_restore_signals(cache->is_signal_safe, &signals);
     sl_cache_destroy(cache);
 }
 
@@ -103,26 +113,36 @@ void preload_watch_threads(void)
     has_exit_key = pthread_key_create(&exit_key, thread_exits) == 0;
 }
 
-struct sl_cache *preload_begin_slow(void)
+static struct sl_cache *get_own_cache(struct sl_heap *heap)
 {
-    int saved_errno = errno;
-    bool early = false;
-    struct sl_heap *heap = preload_heap(&early);
-    /* Making the heap may have allocated, and so given this thread a cache. */
-    if (preload_cache->heap) {
-        errno = saved_errno;
+    /* Making the heap may have allocated, and so may a handler. The thread then has a cache. */
+    if (preload_cache->heap)
         return preload_cache;
-    }
-    bool keeping = !exiting && !early;
-    if (heap && keeping)
-        reclaim_orphans(heap);
-    struct sl_cache *cache = heap ? sl_cache_create(heap) : NULL;
-    if (cache && keeping) {
+    reclaim_orphans(heap);
+    struct sl_cache *cache = sl_cache_create(heap);
+    if (cache) {
         /* First, because pthread_setspecific() may allocate. */
         preload_cache = cache;
         mark_owned(cache);
         if (has_exit_key)
             (void)pthread_setspecific(exit_key, cache);
+    }
+    return cache;
+}
+
+struct sl_cache *preload_begin_slow(void)
+{
+    int saved_errno = errno;
+    bool early = false;
+    struct sl_heap *heap = preload_heap(&early);
+    struct sl_cache *cache = NULL;
+    if (heap && (exiting || early)) {
+        cache = sl_cache_create(heap);
+    } else if (heap) {
+        sigset_t signals;
+        sl_os_block_signals(heap->config.signal_safe, &signals);
+        cache = get_own_cache(heap);
+        sl_os_restore_signals(heap->config.signal_safe, &signals);
     }
     errno = cache ? saved_errno : ENOMEM;
     return cache;

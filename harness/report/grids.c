@@ -119,6 +119,24 @@ static void append_comparison(json_t *row, const json_t *base, const json_t *cel
     free(second.values);
 }
 
+/* Over all runs, since a median would hide what is rare. */
+static void append_freezes(json_t *row, const json_t *cell)
+{
+    double freezes = cell_total(cell, "freezes");
+    double stopping = cell_total(cell, "stopping_freezes");
+    json_array_append_new(row, json_sprintf("%.0f of %.0f", stopping, freezes));
+    json_array_append_new(row, freezes > 0 ? json_sprintf("%.2f", 100 * stopping / freezes)
+                                           : json_string("-"));
+}
+
+static bool any_has_metric(const json_t *cells, const char *metric)
+{
+    size_t index = 0;
+    while (index < json_array_size(cells) && !cell_has_metric(json_array_get(cells, index), metric))
+        index++;
+    return index < json_array_size(cells);
+}
+
 json_t *workload_grid(const json_t *section, const char *workload)
 {
     static const struct {
@@ -137,9 +155,12 @@ json_t *workload_grid(const json_t *section, const char *workload)
     const json_t *base = NULL;
     size_t index = 0;
     json_t *cell = NULL;
-    bool collected = false;
-    json_array_foreach (cells, index, cell)
-        collected |= cell_has_metric(cell, "gc_cycles");
+    bool collected = any_has_metric(cells, "gc_cycles");
+    bool freezing = any_has_metric(cells, "freezes");
+    if (freezing) {
+        json_array_append_new(json_array_get(grid, 0), json_string("freezes that stop another"));
+        json_array_append_new(json_array_get(grid, 0), json_string("share %"));
+    }
     for (size_t column = 0; collected && column < SL_COUNT_OF(gc_columns); column++)
         json_array_append_new(json_array_get(grid, 0), json_string(gc_columns[column].heading));
     json_array_foreach (cells, index, cell) {
@@ -160,6 +181,8 @@ json_t *workload_grid(const json_t *section, const char *workload)
         append_comparison(row, base, cell);
         json_array_append_new(row, show_median(cell, "peak_rss", 1.0 / (1 << 20)));
         json_array_append_new(row, show_median(cell, "latency_p99.9", 1));
+        if (freezing)
+            append_freezes(row, cell);
         for (size_t column = 0; collected && column < SL_COUNT_OF(gc_columns); column++)
             json_array_append_new(
                 row, show_median(cell, gc_columns[column].metric, gc_columns[column].factor));
@@ -197,10 +220,7 @@ json_t *detail_grid(const json_t *section, const char *workload)
         json_array_append_new(
             grid, json_pack("[oO]", show_threads(cell), json_object_get(cell, "allocator")));
     for (size_t column = 0; column < SL_COUNT_OF(columns); column++) {
-        bool used = false;
-        json_array_foreach (cells, index, cell)
-            used |= cell_has_metric(cell, columns[column].metric);
-        if (!used)
+        if (!any_has_metric(cells, columns[column].metric))
             continue;
         json_array_append_new(json_array_get(grid, 0), json_string(columns[column].heading));
         json_array_foreach (cells, index, cell) {

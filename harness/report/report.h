@@ -16,6 +16,8 @@ void report_note_missing_shards(json_t *sections);
 /* The distinct values of a key among the cells, in their order. `workload` may be NULL for all. */
 json_t *distinct_values(const json_t *section, const char *key, const char *workload);
 struct estimate cell_median(const json_t *cell, const char *metric);
+/* The sum over its runs. */
+double cell_total(const json_t *cell, const char *metric);
 const char *metric_unit(const json_t *section, const json_t *cell, const char *metric);
 /* A line that tells this hardware from other. The caller frees it. */
 char *hardware_line(const json_t *section);

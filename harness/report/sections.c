@@ -175,6 +175,16 @@ struct estimate cell_median(const json_t *cell, const char *metric)
     return median;
 }
 
+double cell_total(const json_t *cell, const char *metric)
+{
+    struct sample sample = cell_sample(cell, metric);
+    double total = 0;
+    for (size_t index = 0; index < sample.count; index++)
+        total += sample.values[index];
+    free(sample.values);
+    return total;
+}
+
 const char *metric_unit(const json_t *section, const json_t *cell, const char *metric)
 {
     if (strcmp(metric, "throughput") == 0)

@@ -17,13 +17,14 @@ int main(int count, char **arguments)
 {
     if (count == 2)
         return simulate_job((int)number(arguments[1]));
-    if (count != 8)
+    if (count != 9)
         die(EXIT_USAGE, "spanlab-virtual is started by `spanlab`, and not by hand");
     struct exploration options = {.schedules = number(arguments[3]),
                                   .seed = number(arguments[4]),
                                   .preemptions = (uint32_t)number(arguments[5]),
                                   .scenario = arguments[6],
-                                  .replay = arguments[7]};
+                                  .replay = arguments[7],
+                                  .scope = (enum scope)number(arguments[8])};
     struct sl_error error;
     if (!sl_config_parse(arguments[2], &options.config, &error))
         die(EXIT_USAGE, "%s", error.message);

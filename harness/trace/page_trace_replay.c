@@ -45,8 +45,7 @@ static void perform(const struct sl_page_heap_ops *ops, void *heap, struct page_
 void page_trace_replay(struct page_trace *trace, const struct sl_config *config)
 {
     const struct sl_page_heap_ops *ops = &config->page_heap;
-    struct sl_meta meta;
-    sl_meta_init(&meta, &config->lock);
+    struct sl_meta meta = {0};
     struct sl_variant_env env = sl_config_env(config, SL_PART_PAGE_HEAP, &meta);
     void *heap = must(ops->create(&env, &(struct sl_thread){0}));
     uint64_t start_ns = now_ns();

@@ -231,6 +231,11 @@ void run_trial(struct job *job)
         report_metric(job, "operations", "count",
                       (double)(readings[1].operations - readings[0].operations));
         counters_report(job, &readings[0], &readings[1]);
+        if (choice.workload->kind == WORKLOAD_FREEZING) {
+            report_metric(job, "freezes", "count", (double)sl_load(&trial->freezes, relaxed));
+            report_metric(job, "stopping_freezes", "count",
+                          (double)sl_load(&trial->stopping_freezes, relaxed));
+        }
         if (collected)
             collector_report(job, (double)(readings[1].ns - readings[0].ns) / 1e9);
         return;

@@ -20,7 +20,6 @@ static inline struct part *part_begin(struct trial *trial, enum sl_part which)
     struct sl_error error;
     if (!sl_config_parse(trial->configuration, &part->config, &error))
         worker_fail("%s", error.message);
-    sl_meta_init(&part->meta, &part->config.lock);
     part->env = sl_config_env(&part->config, which, &part->meta);
     trial->shared = part;
     return part;

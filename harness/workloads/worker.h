@@ -28,7 +28,7 @@ struct calls {
     void *(*realloc)(void *, size_t);
 };
 
-/* Constant while the threads run, but for the two flags. */
+/* Constant while the threads run, but for the flags and the counters. */
 struct trial {
     const uint64_t *values; /* of the workload's parameters */
     const char *configuration;
@@ -41,6 +41,8 @@ struct trial {
     /* The main thread sets them. Nothing is published by either, so they are relaxed. */
     _Atomic bool measuring;
     _Atomic bool stopping;
+    /* Of a workload that freezes a thread. That thread writes them. */
+    sl_counter freezes, stopping_freezes;
 };
 
 /* What the sampled pass collects. Its thread writes it; the main thread reads it after the join. */

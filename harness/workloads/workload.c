@@ -10,7 +10,7 @@ extern const struct workload workload_pairs, workload_alloc_kib, workload_produc
     workload_larson, workload_threadtest, workload_cache_scratch, workload_cache_thrash,
     workload_mixed, workload_large, workload_realloc, workload_thread_churn, workload_phases,
     workload_central, workload_page_heap, workload_replay, workload_gc_alloc_kib, workload_gc_trees,
-    workload_gc_tiny, workload_gc_mutate;
+    workload_gc_tiny, workload_gc_mutate, workload_freeze;
 
 static const struct workload workload_program = {
     .name = "program",
@@ -26,9 +26,9 @@ const struct workload *workload_at(size_t index)
         &workload_larson,       &workload_threadtest,   &workload_cache_scratch,
         &workload_cache_thrash, &workload_mixed,        &workload_large,
         &workload_realloc,      &workload_thread_churn, &workload_phases,
-        &workload_central,      &workload_page_heap,    &workload_gc_alloc_kib,
-        &workload_gc_trees,     &workload_gc_tiny,      &workload_gc_mutate,
-        &workload_replay,       &workload_program,
+        &workload_freeze,       &workload_central,      &workload_page_heap,
+        &workload_gc_alloc_kib, &workload_gc_trees,     &workload_gc_tiny,
+        &workload_gc_mutate,    &workload_replay,       &workload_program,
     };
     return index < SL_COUNT_OF(all) ? all[index] : NULL;
 }

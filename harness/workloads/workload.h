@@ -21,6 +21,7 @@ enum workload_kind {
     WORKLOAD_MALLOC,    /* calls malloc for a set time */
     WORKLOAD_VARIANTS,  /* drives one part of spanlab for a set time; peers have no such part */
     WORKLOAD_COLLECTED, /* allocates from a collector for a set time */
+    WORKLOAD_FREEZING,  /* calls malloc for a set time, while signals stop a thread */
     WORKLOAD_REPLAY,    /* calls malloc until a recording ends */
     WORKLOAD_PROGRAM,
 };

@@ -38,16 +38,30 @@ size_t cpu_count(void)
     return sched_getaffinity(0, sizeof cpus, &cpus) == 0 ? (size_t)CPU_COUNT(&cpus) : CPU_SETSIZE;
 }
 
-struct sl_stats heap_stats(void)
+static struct sl_heap *malloc_heap(void)
 {
     struct sl_heap *(*heap)(void) =
         (struct sl_heap * (*)(void)) dlsym(RTLD_DEFAULT, "sl_malloc_heap");
+    REQUIRE(heap);
+    return heap();
+}
+
+struct sl_stats heap_stats(void)
+{
     void (*get)(const struct sl_heap *, struct sl_stats *) =
         (void (*)(const struct sl_heap *, struct sl_stats *))dlsym(RTLD_DEFAULT, "sl_heap_stats");
     struct sl_stats stats;
-    REQUIRE(heap && get);
-    get(heap(), &stats);
+    REQUIRE(get);
+    get(malloc_heap(), &stats);
     return stats;
+}
+
+bool heap_is_sound(void)
+{
+    bool (*audit)(struct sl_heap *, struct sl_error *) =
+        (bool (*)(struct sl_heap *, struct sl_error *))dlsym(RTLD_DEFAULT, "sl_heap_audit");
+    REQUIRE(audit);
+    return audit(malloc_heap(), NULL);
 }
 
 void restart(const char *variable, const char *value)
@@ -167,6 +181,10 @@ int main(int count, char **arguments)
         {"atfork", row_atfork},
         {"own-rcu", row_own_rcu},
         {"last-thread", row_last_thread},
+        {"handlers", row_handlers},
+#if defined(__x86_64__)
+        {"every-instruction", row_every_instruction},
+#endif
     };
     REQUIRE(count > 1);
     row_name = arguments[1];

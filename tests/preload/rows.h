@@ -62,6 +62,9 @@ void row_cancel(void);
 void row_atfork(void);
 void row_own_rcu(void);
 void row_last_thread(void);
+/* rows_signals.c */
+void row_handlers(void);
+void row_every_instruction(void);
 /* soak.c */
 void row_soak(void);
 
@@ -73,6 +76,8 @@ size_t mapping_count(void);
 /* That the process may use. */
 size_t cpu_count(void);
 struct sl_stats heap_stats(void);
+/* By sl_heap_audit(). */
+bool heap_is_sound(void);
 /* Runs this row again with the argument "again", after setting a variable if one is given. */
 _Noreturn void restart(const char *variable, const char *value);
 void require_success(pid_t child);

@@ -34,10 +34,9 @@ static void a_pop_takes_from_the_nearest_shard_that_has_a_span(void **state)
     static struct sl_span_link spans[SL_CPU_LIMIT];
     static struct sharded_central central;
     struct sl_config config;
-    struct sl_meta meta;
+    struct sl_meta meta = {0};
     struct sl_thread thread = {0};
     assert_true(sl_config_parse("", &config, NULL));
-    sl_meta_init(&meta, &config.lock);
     init(&central, &(struct sl_variant_env){&meta, &config.lock, NULL});
     for (size_t index = 0; index < SL_COUNT_OF(pushers); index++) {
         current_cpu = pushers[index];

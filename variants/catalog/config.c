@@ -52,6 +52,9 @@ static const struct key keys[] = {
     {"huge-pages", FIELD(huge_pages), SWITCH, .summary = "ask for huge pages where use is dense"},
     {"max-heap", FIELD(max_heap_bytes), BYTES, .least = 1 << 20, .most = (uint64_t)1 << 45,
      .summary = "the most memory that the heap may map, or auto"},
+    {"wait-for-memory", FIELD(wait_for_memory), SWITCH,
+     .summary = "before NULL, wait for pages that other threads are releasing or adding"},
+    {"signal-safe", FIELD(signal_safe), SWITCH, .summary = "signal handlers may allocate and free"},
     {"scavenger", FIELD(scavenger), CHOICES("inline", "thread", "off"),
      .summary = "who returns idle memory"},
     {"idle-ms", FIELD(idle_ms), NUMBER, .least = 1, .most = 86400000,
@@ -240,6 +243,22 @@ static SL_NOINLINE bool fits_when_printed(const struct sl_config *config, struct
                    SL_CONFIG_TEXT_BYTES - 2);
 }
 
+/* A handler that waited for the call which it interrupted would wait for ever. */
+static bool never_blocks(const struct sl_config *config, struct sl_error *error)
+{
+    static const char advice[] = "the preset lockfree has none that can";
+    enum sl_part part = config->central.lock_free ? SL_PART_PAGE_HEAP : SL_PART_CENTRAL;
+    if (!config->central.lock_free || !config->page_heap.lock_free)
+        return sl_fail(error,
+                       "signal-safe=on needs parts that cannot block, and %s=%s does not declare "
+                       "`lock_free`; %s",
+                       sl_part_key(part), sl_config_selected(config, part).name, advice);
+    return !config->wait_for_memory ||
+           sl_fail(error,
+                   "signal-safe=on needs parts that cannot block, and wait-for-memory=on can; %s",
+                   advice);
+}
+
 bool sl_config_parse(const char *text, struct sl_config *config, struct sl_error *error)
 {
     static const struct key preset_key = {"preset", 0, PRESET, .summary = ""};
@@ -259,7 +278,7 @@ bool sl_config_parse(const char *text, struct sl_config *config, struct sl_error
     else if (!look_up(config, &preset_key, first, &(size_t){0}, &preset, error) ||
              !set_keys(config, sl_word_of(preset.value), error))
         return false;
-    return set_keys(config, rest, error) &&
+    return set_keys(config, rest, error) && (!config->signal_safe || never_blocks(config, error)) &&
            (!config->plugins[0].path || fits_when_printed(config, error));
 }
 

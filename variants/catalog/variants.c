@@ -9,7 +9,8 @@
 
 extern const struct sl_central_ops sl_central_mutex, sl_central_mcentral, sl_central_spanset,
     sl_central_spanset_lockfree, sl_central_stack, sl_central_sharded;
-extern const struct sl_page_heap_ops sl_page_heap_freelist, sl_page_heap_treap, sl_page_heap_radix;
+extern const struct sl_page_heap_ops sl_page_heap_freelist, sl_page_heap_treap, sl_page_heap_radix,
+    sl_page_heap_bitmap;
 extern const struct sl_lock_ops sl_lock_futex, sl_lock_spin, sl_lock_ticket, sl_lock_mcs;
 extern const struct sl_cache_ops sl_cache_span, sl_cache_tuned, sl_cache_mcache;
 extern const struct sl_classes_ops sl_classes_go67, sl_classes_go68, sl_classes_tuned;
@@ -21,7 +22,7 @@ static const void *const centrals[] = {
 #endif
     &sl_central_sharded, &sl_central_mcentral};
 static const void *const page_heaps[] = {&sl_page_heap_freelist, &sl_page_heap_treap,
-                                         &sl_page_heap_radix};
+                                         &sl_page_heap_radix, &sl_page_heap_bitmap};
 static const void *const locks[] = {&sl_lock_futex, &sl_lock_spin, &sl_lock_ticket, &sl_lock_mcs};
 static const void *const caches[] = {&sl_cache_span, &sl_cache_tuned, &sl_cache_mcache};
 static const struct sl_classes_ops *const class_tables[] = {&sl_classes_go67, &sl_classes_go68,

@@ -342,4 +342,5 @@ const struct sl_central_ops sl_central_spanset_lockfree = {
     .pop = pop,
     .maintain = maintain,
     .parameters = parameters,
+    .lock_free = true,
 };

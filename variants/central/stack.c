@@ -87,4 +87,5 @@ const struct sl_central_ops sl_central_stack = {
     .init = init,
     .push = push,
     .pop = pop,
+    .lock_free = true,
 };

@@ -76,6 +76,12 @@ struct sl_central_ops {
     void (*move)(void *central, struct sl_thread *thread, uint32_t list, struct sl_span_link *span);
     struct sl_span_link *(*search)(void *central, struct sl_thread *thread, sl_span_judge *judge,
                                    void *context);
+
+    /*
+     * No call waits for another, even for one that a signal has interrupted in the same thread.
+     * signal-safe=on needs this, and `spanlab progress` tests it.
+     */
+    bool lock_free;
 };
 
 #endif

@@ -1,8 +1,8 @@
 /*
  * The contract of a page heap: it hands out runs of pages by number, and never touches them.
  *
- * Any number of threads call it at once, so it does its own locking. What was written before a
- * page was freed is visible to whoever takes it next. A free page is either idle (perhaps
+ * Any number of threads call it at once, so it does its own synchronisation. What was written
+ * before a page was freed is visible to whoever takes it next. A free page is either idle (perhaps
  * resident) or released (the kernel has it). <spanlab/page_policy.h> implements all of this for
  * any placement policy that can live under one lock.
  */
@@ -98,6 +98,12 @@ struct sl_page_heap_ops {
 
     enum sl_merging merging;
     const struct sl_parameter *parameters; /* optional */
+    /*
+     * No call waits for another, even for one that a signal has interrupted in the same thread.
+     * signal-safe=on needs this, and `spanlab progress` tests it. Pages that a call is just taking
+     * or freeing may then count as in use for the others.
+     */
+    bool lock_free;
 };
 
 #endif

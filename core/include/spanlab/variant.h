@@ -10,14 +10,15 @@
 struct sl_meta;
 
 /*
- * Returns zeroed memory on its own cache lines, or NULL. It takes a lock. The memory stays mapped
- * until the heap is destroyed, which also frees whatever a variant has not.
+ * Returns zeroed memory on its own cache lines, or NULL. The memory stays mapped until the heap is
+ * destroyed, which also frees whatever a variant has not. Both are lock-free as far as mmap is. If
+ * that fails, a central's pool borrows from the page heap.
  */
 SL_API void *sl_meta_alloc(struct sl_meta *meta, struct sl_thread *thread, size_t bytes);
 SL_API void sl_meta_free(struct sl_meta *meta, struct sl_thread *thread, void *memory,
                          size_t bytes);
 
-/* As sl_meta_alloc(), but it reuses nothing, and is lock-free as far as mmap is. */
+/* As sl_meta_alloc(), but it reuses and borrows nothing. */
 SL_API void *sl_meta_alloc_fresh(struct sl_meta *meta, size_t bytes);
 
 /*

@@ -75,7 +75,6 @@ static bool pop(uint32_t thread)
 static void set_up(const struct scenario *scenario, const struct sl_config *config)
 {
     struct sl_meta *meta = sl_os_map(NULL, sizeof *meta, SL_MAP_MEMORY);
-    sl_meta_init(meta, &config->lock);
     ops = &config->central;
     central = sl_meta_alloc_fresh(meta, ops->bytes);
     spans = sl_meta_alloc_fresh(meta, SPANS * sizeof *spans);

@@ -4,6 +4,8 @@
 
 #include "variants/catalog/catalog.h"
 
+enum scope { SCOPE_CENTRAL, SCOPE_PAGE_HEAP, SCOPE_HEAP };
+
 struct exploration {
     struct sl_config config;
     uint64_t schedules;
@@ -11,6 +13,7 @@ struct exploration {
     uint32_t preemptions;
     const char *scenario; /* the start of the names of those to run */
     const char *replay;   /* one schedule, or "" */
+    enum scope scope;     /* of progress */
 };
 
 /* Both return the exit status. */

@@ -65,7 +65,7 @@ static void settle(struct actor *actor)
 
 static bool is_frozen(uint32_t thread)
 {
-    return run->froze && (int32_t)thread == run->frozen_thread;
+    return run->froze && !run->thawed && (int32_t)thread == run->frozen_thread;
 }
 
 static bool is_awake(uint32_t thread)
@@ -114,8 +114,14 @@ static uint32_t break_idleness(void)
         timed |= (uint32_t)(fiber->sleeps_on && actors[thread].deadline_ns) << thread;
         unfinished |= !fiber->ended && !fiber->in_background && !is_frozen(thread);
     }
-    if (!unfinished && !waiters)
+    if (!unfinished && !waiters && (!run->froze || run->thawed))
         machine_stop();
+    if (!unfinished && !waiters) {
+        run->thawed = true;
+        if (!is_awake((uint32_t)run->frozen_thread))
+            get_stuck("deadlock: all threads sleep");
+        return (uint32_t)run->frozen_thread;
+    }
     if (!waiters && !timed)
         get_stuck("deadlock: all threads sleep");
     if (++idle_turns > MOST_IDLE_TURNS)
@@ -166,8 +172,10 @@ static void step(bool matters)
         run->waits[fiber->number] = place_of(fiber);
     if (++run->steps > MOST_STEPS)
         get_stuck("livelock: the threads keep running, and do not finish");
-    if ((int32_t)fiber->number == run->frozen_thread && actor->steps++ == run->frozen_step)
+    if ((int32_t)fiber->number == run->frozen_thread && actor->steps++ == run->frozen_step) {
         run->froze = !fiber->ended;
+        run->frozen_at = place_of(fiber);
+    }
     uint32_t chosen = choose(matters);
     if (chosen != fiber->number) {
         end_stint(fiber, fiber->ended                         ? "ends"
@@ -313,7 +321,7 @@ bool scheduler_run(struct run *given)
 {
     run = given;
     run->steps = run->choices = stint_start = 0;
-    run->found_sharing = run->froze = run->stuck = false;
+    run->found_sharing = run->froze = run->thawed = run->stuck = false;
     run->departure_count = run->stint_count = 0;
     memset(run->waits, 0, sizeof run->waits);
     time_ns = start_ns;
@@ -329,7 +337,7 @@ bool scheduler_run(struct run *given)
     end_stint(machine.last_fiber, machine.last_fiber->ended ? "ends"
                                   : passed || run->stuck    ? "waits at"
                                                             : "fails at");
-    if (passed && !run->froze) {
+    if (passed) {
         begin_phase(true);
         passed = machine_run(machine_spawn(judge, NULL, 0));
     }

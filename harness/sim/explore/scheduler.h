@@ -37,7 +37,7 @@ struct run {
     /* Given. */
     uint32_t (*choose)(void *strategy, const struct choice *choice);
     void *strategy;
-    int32_t frozen_thread; /* it stops for good before its step with this number, from 0 */
+    int32_t frozen_thread; /* it stops before this step, from 0, until the others have ended */
     uint32_t frozen_step;
     bool unmaintained; /* only the frozen thread makes its `m` calls */
 
@@ -45,7 +45,8 @@ struct run {
     uint32_t steps;
     uint32_t choices;   /* that mattered, and had several threads to choose from */
     bool found_sharing; /* an address that was not yet known to matter */
-    bool froze, stuck;
+    bool froze, thawed, stuck;
+    struct place frozen_at;
     struct departure departures[MOST_DEPARTURES];
     size_t departure_count;
     struct stint stints[MOST_STINTS]; /* a ring */

@@ -63,7 +63,6 @@ static void set_up(const struct scenario *scenario, const struct sl_config *conf
 {
     (void)scenario;
     struct sl_meta *meta = sl_os_map(NULL, sizeof *meta, SL_MAP_MEMORY);
-    sl_meta_init(meta, &config->lock);
     ops = &config->page_heap;
     struct sl_variant_env env = sl_config_env(config, SL_PART_PAGE_HEAP, meta);
     heap = ops->create(&env, threads);

@@ -18,7 +18,6 @@ static uint32_t given_span;
 static void set_up(const struct scenario *scenario, const struct sl_config *config)
 {
     struct sl_meta *meta = sl_os_map(NULL, sizeof *meta, SL_MAP_MEMORY);
-    sl_meta_init(meta, &config->lock);
     game = (struct unlink_game){&config->central, sl_meta_alloc_fresh(meta, config->central.bytes),
                                 sl_meta_alloc_fresh(meta, SPANS * sizeof *game.spans), SPANS,
                                 machine_fail};

@@ -76,12 +76,25 @@ void sl_os_thread_join(pthread_t thread)
         machine_sleep(&machine.fibers[thread], 0);
 }
 
-/* The keys are used in turn, so only the last few heaps of a process may be in use. */
+/* Fibers get no signals. */
+void sl_os_block_signals(bool wanted, sigset_t *before)
+{
+    (void)wanted;
+    sigemptyset(before);
+}
+
+void sl_os_restore_signals(bool wanted, const sigset_t *before)
+{
+    (void)wanted;
+    (void)before;
+}
+
 bool sl_os_has_one_thread(void)
 {
     return false;
 }
 
+/* The keys are used in turn, so only the last few heaps of a process may be in use. */
 bool sl_thread_key_create(pthread_key_t *key, void (*at_exit)(void *))
 {
     *key = key_count++ % FIBER_KEYS;

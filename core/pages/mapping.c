@@ -1,0 +1,208 @@
+#include "core/pages/mapping.h"
+
+#include <spanlab/bits.h>
+
+/* A request for more than the machine has is the kernel's to refuse, as it is with glibc. */
+static bool could_commit(const struct sl_arenas *arenas, uint64_t pages)
+{
+    bool exceeds = pages > arenas->memory_pages && pages > SL_GIB >> SL_PAGE_SHIFT;
+    /* A linear arena has its addresses already, and a trial could run into their limit. */
+    if (arenas->linear_spans && !exceeds)
+        return true;
+    size_t bytes = pages << SL_PAGE_SHIFT;
+    void *trial = sl_os_map(NULL, bytes, exceeds ? SL_MAP_ACCOUNTED : SL_MAP_MEMORY);
+    if (trial)
+        sl_os_unmap(trial, bytes);
+    return trial != NULL;
+}
+
+/*
+ * A sanitizer or a small address space may rule out the first hint. The kernel's own choices run
+ * downwards, so far below the one that it offers there is room to grow both ways.
+ */
+static uint64_t second_hint(const struct sl_arenas *arenas, uint64_t first_hint, uint64_t offered)
+{
+    uint64_t distance = sl_max(arenas->most_pages, SL_LEAST_SPARSE_BYTES >> SL_PAGE_SHIFT) +
+                        first_hint % (SL_LEAST_SPARSE_BYTES >> SL_PAGE_SHIFT);
+    return (offered - sl_min(distance, offered / 2)) & -SL_ARENA_PAGES;
+}
+
+/* One try at a mapping. Its run starts as the place that it should have. */
+struct attempt {
+    struct sl_arenas *arenas;
+    enum sl_map_place place;
+    bool is_first;
+    struct sl_run run;
+};
+
+/* Maps at the hint, or else wherever the kernel likes, aligned for huge pages. */
+static bool map_somewhere(struct attempt *attempt, uint64_t hint)
+{
+    size_t bytes = attempt->run.pages << SL_PAGE_SHIFT;
+    void *address = sl_os_map(sl_page_address(hint), bytes, SL_MAP_ADDRESSES);
+    if (address && address != sl_page_address(hint) && attempt->is_first) {
+        sl_os_unmap(address, bytes);
+        hint = second_hint(attempt->arenas, hint, sl_page_of(address));
+        address = sl_os_map(sl_page_address(hint), bytes, SL_MAP_ADDRESSES);
+    }
+    if (address && address != sl_page_address(hint)) {
+        sl_os_unmap(address, bytes);
+        address = attempt->place == SL_MAP_AT_TOP
+                      ? NULL
+                      : sl_os_map_aligned(bytes, SL_HUGE_PAGE_BYTES, SL_MAP_ADDRESSES);
+    }
+    attempt->run.first = sl_page_of(address);
+    return address != NULL;
+}
+
+static bool map_sparse(struct attempt *attempt)
+{
+    /* An unusable mapping is held during the next try, so that the kernel offers another. */
+    enum { TRIES = 16 };
+    struct sl_run refused[TRIES];
+    uint32_t count = 0;
+    bool found = false;
+    for (uint64_t hint = attempt->run.first;
+         !found && count < (attempt->place == SL_MAP_AT_TOP ? 1 : TRIES) &&
+         map_somewhere(attempt, hint);) {
+        found = sl_arenas_claim_indices(attempt->arenas, attempt->run);
+        if (!found)
+            refused[count++] = attempt->run;
+    }
+    while (count > 0)
+        sl_unmap_run(refused[--count]);
+    return found;
+}
+
+static bool charge(struct attempt *attempt)
+{
+    struct sl_arenas *arenas = attempt->arenas;
+    uint64_t pages = attempt->run.pages;
+    uint64_t mapped = sl_load(&arenas->mapped_pages, relaxed);
+    /* Addresses for much that could not be committed would be kept for nothing. */
+    if (pages > arenas->most_pages - mapped ||
+        (pages > SL_ARENA_PAGES && !could_commit(arenas, pages)))
+        return false;
+    while (!sl_cas(&arenas->mapped_pages, &mapped, mapped + pages, relaxed, relaxed)) {
+        if (pages > arenas->most_pages - mapped)
+            return false;
+    }
+    attempt->is_first = mapped == 0 && !arenas->linear_spans;
+    return true;
+}
+
+static bool reserve_place(struct attempt *attempt, uint64_t top_page)
+{
+    struct sl_arenas *arenas = attempt->arenas;
+    uint64_t pages = attempt->run.pages;
+    if (attempt->place == SL_MAP_BELOW)
+        attempt->run.first = sl_fetch_sub(&arenas->bottom_page, pages, relaxed) - pages;
+    else if (attempt->place == SL_MAP_ABOVE)
+        attempt->run.first = sl_fetch_add(&arenas->top_page, pages, relaxed);
+    else
+        attempt->run.first = top_page;
+    return attempt->place != SL_MAP_AT_TOP ||
+           sl_cas(&arenas->top_page, &top_page, top_page + pages, relaxed, relaxed);
+}
+
+/*
+ * Undoes the two above. If another thread has reserved the next place, this one stays a gap, and a
+ * linear arena has lost it.
+ */
+static void give_place_back(struct sl_arenas *arenas, struct sl_run run)
+{
+    uint64_t end = run.first + run.pages;
+    bool is_back = sl_cas(&arenas->top_page, &(uint64_t){end}, run.first, relaxed, relaxed) ||
+                   sl_cas(&arenas->bottom_page, &(uint64_t){run.first}, end, relaxed, relaxed);
+    if (is_back || !arenas->linear_spans)
+        sl_fetch_sub(&arenas->mapped_pages, run.pages, relaxed);
+}
+
+/* The ends follow a mapping that the kernel put elsewhere, and both follow the first. */
+static void follow(const struct attempt *attempt)
+{
+    if (attempt->is_first || attempt->place == SL_MAP_BELOW)
+        sl_store(&attempt->arenas->bottom_page, attempt->run.first, relaxed);
+    if (attempt->is_first || attempt->place != SL_MAP_BELOW)
+        sl_store(&attempt->arenas->top_page, attempt->run.first + attempt->run.pages, relaxed);
+}
+
+static bool map_pages(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_thread *thread,
+                      struct sl_map_request request, struct sl_run *run)
+{
+    struct attempt attempt = {arenas, request.place, .run.pages = request.pages};
+    if (!charge(&attempt))
+        return false;
+    if (!reserve_place(&attempt, request.top_page)) {
+        sl_fetch_sub(&arenas->mapped_pages, request.pages, relaxed);
+        return false;
+    }
+    struct sl_run place = attempt.run;
+    bool is_mapped = arenas->linear_spans || map_sparse(&attempt);
+    if (!is_mapped ||
+        !sl_arenas_add_entries(arenas, meta, thread, attempt.run, request.place == SL_MAP_BELOW)) {
+        if (is_mapped && !arenas->linear_spans)
+            sl_unmap_run(attempt.run);
+        give_place_back(arenas, place);
+        return false;
+    }
+    if (attempt.run.first != place.first)
+        follow(&attempt);
+    *run = attempt.run;
+    return true;
+}
+
+static struct sl_arena_mapping *empty_record(struct sl_arenas *arenas, struct sl_meta *meta,
+                                             struct sl_thread *thread)
+{
+    struct sl_arena_mapping *record = (void *)sl_lifo_pop(&arenas->spare_mappings);
+    if (record || !(record = sl_meta_alloc(meta, thread, sizeof *record)))
+        return record;
+    struct sl_arena_mapping *first = sl_load(&arenas->mappings, relaxed);
+    /* Sequentially consistent: pairs with SL_EACH_MAPPING. */
+    do
+        record->next = first;
+    while (!sl_cas(&arenas->mappings, &first, record, seq_cst, relaxed));
+    return record;
+}
+
+struct sl_arena_mapping *sl_arenas_map(struct sl_arenas *arenas, struct sl_meta *meta,
+                                       struct sl_thread *thread, struct sl_map_request request)
+{
+    struct sl_arena_mapping *record = empty_record(arenas, meta, thread);
+    if (!record)
+        return NULL;
+    request.pages = sl_round_up(request.pages, arenas->granule_pages);
+    /* The last step takes all that is left, since separate mappings need not be neighbours. */
+    uint64_t left = arenas->most_pages - sl_load(&arenas->mapped_pages, relaxed);
+    struct sl_map_request rounded = request;
+    rounded.pages =
+        sl_max(request.pages, sl_min(sl_round_up(request.pages, request.step_pages), left));
+    struct sl_run run;
+    if (!map_pages(arenas, meta, thread, rounded, &run) &&
+        (request.pages == rounded.pages || !map_pages(arenas, meta, thread, request, &run))) {
+        sl_lifo_push(&arenas->spare_mappings, &record->node);
+        return NULL;
+    }
+    sl_store(&record->first, run.first, relaxed);
+    /* Sequentially consistent: pairs with sl_mapping_run(). */
+    sl_store(&record->pages, run.pages, seq_cst);
+    return record;
+}
+
+void sl_arenas_unmap(struct sl_arenas *arenas, struct sl_arena_mapping *mapping)
+{
+    struct sl_run run = sl_mapping_run(mapping);
+    sl_store(&mapping->pages, 0, relaxed);
+    sl_lifo_push(&arenas->spare_mappings, &mapping->node);
+    if (!arenas->linear_spans)
+        sl_unmap_run(run);
+    give_place_back(arenas, run);
+}
+
+bool sl_arenas_have_room(const struct sl_arenas *arenas, uint64_t pages)
+{
+    pages = sl_round_up(pages, arenas->granule_pages);
+    return pages <= arenas->most_pages - sl_load(&arenas->mapped_pages, relaxed) &&
+           could_commit(arenas, pages);
+}

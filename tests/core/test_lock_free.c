@@ -1,0 +1,172 @@
+/* The core's lock-free pools and growth, under threads that race. */
+#include "core/base/lifo.h"
+#include "core/heap/reentry.h"
+#include "tests/support/testing.h"
+
+#include <spanlab/gc.h>
+
+enum { THREADS = 6, NODES = 4, TURNS = SL_SANITIZED ? 20000 : 300000 };
+
+static struct sl_lifo lifo;
+static pthread_barrier_t barrier;
+static struct sl_heap *heap;
+
+static struct sl_heap *must_create(const char *configuration)
+{
+    struct sl_heap *made = sl_heap_create(configuration, NULL);
+    REQUIRE(made);
+    return made;
+}
+
+static void run_together(void *(*routine)(void *))
+{
+    pthread_t threads[THREADS];
+    pthread_barrier_init(&barrier, NULL, THREADS);
+    for (size_t index = 0; index < THREADS; index++)
+        threads[index] = spawn(routine, NULL);
+    for (size_t index = 0; index < THREADS; index++)
+        join(threads[index]);
+    pthread_barrier_destroy(&barrier);
+}
+
+/* It overwrites the whole node, as a user of metadata does. */
+static void *pop_and_push(void *unused)
+{
+    for (int turn = 0; turn < TURNS; turn++) {
+        struct sl_lifo_node *node = sl_lifo_pop(&lifo);
+        if (!node)
+            continue;
+        uint32_t uses = node->spare;
+        memset(node, turn, sizeof *node);
+        REQUIRE(all_bytes_are(node, sizeof *node, turn));
+        node->spare = uses + 1;
+        sl_lifo_push(&lifo, node);
+    }
+    return unused;
+}
+
+static void the_lifo_loses_and_doubles_no_node(void **state)
+{
+    (void)state;
+    static _Alignas(16) struct sl_lifo_node nodes[NODES];
+    for (size_t index = 0; index < NODES; index++)
+        sl_lifo_push(&lifo, &nodes[index]);
+    run_together(pop_and_push);
+    uint32_t seen = 0;
+    for (size_t index = 0; index < NODES; index++)
+        seen |= 1U << (sl_lifo_pop(&lifo) - nodes);
+    assert_int_equal(seen, (1U << NODES) - 1);
+    assert_null(sl_lifo_pop(&lifo));
+}
+
+/* As if that many pops had taken a reference, lost to a push, and dropped it. */
+static void the_count_of_references_may_wrap(void **state)
+{
+    (void)state;
+    static _Alignas(16) struct sl_lifo_node node;
+    for (uint32_t lost = (1 << 20) - 2; lost < (1 << 20) + 2; lost++) {
+        sl_lifo_push(&lifo, &node);
+        sl_fetch_add(&lifo.top, (uint64_t)lost << 44, relaxed);
+        sl_fetch_sub(&node.balance, lost << 12, relaxed);
+        assert_ptr_equal(sl_lifo_pop(&lifo), &node);
+    }
+}
+
+static void *allocate_a_share(void *unused)
+{
+    pthread_barrier_wait(&barrier);
+    for (int block = 0; block < 8; block++)
+        REQUIRE(sl_alloc(heap, SL_MIB));
+    return unused;
+}
+
+/* One thread's first mapping is all that there is, and the others must not fail meanwhile. */
+static void threads_that_grow_at_once_all_get_memory(void **state)
+{
+    (void)state;
+    static const char *const configurations[] = {"fast,max-heap=64M", "go1.8,max-heap=64M",
+                                                 "go1.15,max-heap=64M", "lockfree,max-heap=80M",
+                                                 "lockfree,arena=linear,max-heap=80M"};
+    for (size_t round = 0; round < 200; round++) {
+        heap = must_create(configurations[round % SL_COUNT_OF(configurations)]);
+        run_together(allocate_a_share);
+        assert_true(sl_heap_audit(heap, NULL));
+        sl_heap_destroy(heap);
+    }
+}
+
+static void *free_without_a_cache(void *unused)
+{
+    void *blocks[500];
+    for (size_t index = 0; index < SL_COUNT_OF(blocks); index++)
+        blocks[index] = sl_alloc(heap, index % 50 ? 8 : 100000);
+    pthread_barrier_wait(&barrier);
+    for (size_t index = 0; index < SL_COUNT_OF(blocks); index++)
+        sl_free_without_cache(heap, blocks[index]);
+    return unused;
+}
+
+static void no_free_without_a_cache_is_left_undone(void **state)
+{
+    (void)state;
+    struct sl_stats stats;
+    heap = must_create("lockfree,check=on");
+    for (int round = 0; round < 10; round++) {
+        run_together(free_without_a_cache);
+        sl_heap_stats(heap, &stats);
+        assert_int_equal(stats.live_bytes, 0);
+    }
+    sl_heap_destroy(heap);
+}
+
+/* The mark stands for a call that a handler has interrupted. */
+static void a_busy_cache_is_left_alone(void **state)
+{
+    (void)state;
+    heap = must_create("lockfree,signal-safe=on");
+    struct sl_cache *cache = sl_heap_cache(heap);
+    sl_free(heap, sl_alloc(heap, 64));
+    assert_true(sl_cache_try_mark(cache));
+    static unsigned char before[sizeof cache->bins];
+    memcpy(before, &cache->bins, sizeof before);
+    for (size_t bytes = 64; bytes < 4 * SL_MIB; bytes *= 8) {
+        sl_free(heap, sl_resize(heap, sl_alloc_zeroed(heap, 1, bytes), 3 * bytes));
+        sl_cache_free(cache, sl_cache_alloc_aligned(cache, 128, bytes));
+    }
+    sl_heap_trim(heap);
+    assert_memory_equal(before, &cache->bins, sizeof before);
+    assert_false(sl_cache_try_mark(cache));
+    sl_cache_unmark(cache);
+    assert_true(sl_heap_audit(heap, NULL));
+    sl_heap_destroy(heap);
+}
+
+static void signal_safety_refuses_what_can_block(void **state)
+{
+    (void)state;
+    static const char *const refusals[][2] = {
+        {"go1.15,signal-safe=on", "central=spanset does not declare"},
+        {"lockfree,signal-safe=on,page-heap=radix", "page-heap=radix does not declare"},
+        {"lockfree,signal-safe=on,wait-for-memory=on", "wait-for-memory=on can"},
+    };
+    struct sl_error error;
+    for (size_t index = 0; index < SL_COUNT_OF(refusals); index++) {
+        assert_null(sl_heap_create(refusals[index][0], &error));
+        assert_non_null(strstr(error.message, refusals[index][1]));
+    }
+    assert_null(sl_gc_create("lockfree,signal-safe=on", &error));
+    assert_non_null(strstr(error.message, "collected heap"));
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(the_lifo_loses_and_doubles_no_node),
+        cmocka_unit_test(the_count_of_references_may_wrap),
+        cmocka_unit_test(threads_that_grow_at_once_all_get_memory),
+        cmocka_unit_test(no_free_without_a_cache_is_left_undone),
+        cmocka_unit_test(a_busy_cache_is_left_alone),
+        cmocka_unit_test(signal_safety_refuses_what_can_block),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
