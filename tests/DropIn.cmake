@@ -63,8 +63,8 @@ function(contract_tests allocator missed)
   spanlab_test(contract.page-size-16k.${allocator} ${on} page-size --pages=16k ${ARGN})
   spanlab_test(contract.page-size-64k.${allocator} ${on} page-size --pages=64k ${ARGN})
 endfunction()
-# CI has each central and each page heap once. `./run test matrix` has every pair.
-set(in_ci mutex/radix spanset/freelist spanset-lockfree/treap stack/radix sharded/treap)
+# CI has each central and each page heap once, counting the presets below. `./run test matrix` has every pair.
+set(in_ci mutex/radix spanset/freelist spanset-lockfree/bitmap sharded/treap)
 foreach(central ${centrals})
   foreach(page_heap ${page_heaps})
     if(${central}/${page_heap} IN_LIST in_ci)

@@ -76,8 +76,9 @@ plant(late-slot ${lockfree} "span = sl_exchange(slot, &closed, acquire);" "span 
 plant(false-order variants/central/sharded.c "SL_ORDER_ANY" "SL_ORDER_LIFO")
 plant(single-sweep variants/central/sharded.c "!victim && pushes == earlier" "!victim")
 # Correct, but no longer lock-free.
-plant(waiting-pop ${lockfree} "span = sl_exchange(slot, &closed, acquire);"
-      "while (!(span = sl_load(slot, acquire))) continue;")
+plant(waiting-pop ${lockfree} "span = try_pop(set);" "static _Atomic bool is_popping;
+      while (sl_exchange(&is_popping, true, acquire)) continue;
+      span = try_pop(set);\n sl_store(&is_popping, false, release);")
 plant(plain-link variants/central/stack.c "sl_watch(&span->next)" "span->next")
 plant(no-lock variants/page_heap/treap.c
       "sl_lock_acquire(&heap->lock, thread, &hold);\n    give(heap, run, released);\n    sl_lock_release(&heap->lock, &hold);"
@@ -85,6 +86,17 @@ plant(no-lock variants/page_heap/treap.c
 plant(stale-summary variants/page_heap/radix.c "changed && level-- > 0" "changed && level-- > 2")
 plant(missed-merge variants/page_heap/freelist.c "if (sl_ledger_is_free(ledger, end))"
       "if (run.pages != 3 && sl_ledger_is_free(ledger, end))")
+set(bitmap variants/page_heap/bitmap.c)
+plant(unraised-below ${bitmap} "run.first - count_below(call, run.first, CHUNK_PAGES, 0)" "run.first")
+plant(kept-part ${bitmap} "if (page > run.first)" "if (false)")
+plant(relaxed-free ${bitmap} "mask_from(page, run), seq_cst)" "mask_from(page, run), relaxed)"
+      "seen & ~mask, seq_cst, seq_cst" "seen & ~mask, relaxed, relaxed"
+      "sl_load(summary, seq_cst)" "sl_load(summary, relaxed)")
+plant(unmarked-summary ${bitmap} "(seen + ONE_MARK) | MARKED" "seen")
+# A raise that stops where the summary is high enough is right only until another raiser stalls.
+plant(short-raise ${bitmap} "        uint64_t seen = sl_load(summary, seq_cst);\n        while"
+      "        uint64_t seen = sl_load(summary, seq_cst);
+        if (seen % ONE_MARK == join(seen, bound))\n return;\n while")
 set(mcentral variants/central/mcentral.c)
 set(locked "    sl_lock_acquire(&central->lock, thread, &hold);\n")
 plant(stale-link ${mcentral} "    span->previous = NULL;\n" "")
@@ -119,8 +131,10 @@ if(SPANLAB_SANITIZER STREQUAL "thread")
     expect_finding(${name} central "ThreadSanitizer made a report")
   endforeach()
   expect_finding(no-lock page-heap "ThreadSanitizer made a report")
+  expect_finding(relaxed-free page-heap "ThreadSanitizer made a report")
   # As in `races`: after its race, a broken structure may hang or crash, which would be the finding.
-  set_tests_properties(planted.no-lock planted.unlocked-move PROPERTIES ENVIRONMENT TSAN_OPTIONS=halt_on_error=1)
+  set_tests_properties(planted.no-lock planted.unlocked-move planted.relaxed-free
+                       PROPERTIES ENVIRONMENT TSAN_OPTIONS=halt_on_error=1)
 elseif(NOT SPANLAB_SANITIZER)
   foreach(name no-grace-period aba early-recycling short-spine)
     expect_finding(${name} central "lost|twice|wrong list|FIFO|LIFO|never empty|hung|crashed")
@@ -142,7 +156,7 @@ elseif(NOT SPANLAB_SANITIZER)
   expect_finding(hasty-miss central "never empty")
   expect_finding(late-slot central "a span was lost")
   expect_finding(false-order central "LIFO")
-  foreach(name stale-summary missed-merge)
+  foreach(name stale-summary missed-merge unraised-below)
     expect_finding(${name} page-heap "agree with a model.*The shortest history found")
   endforeach()
 endif()
@@ -151,7 +165,7 @@ endif()
 if(NOT SPANLAB_SANITIZER AND NOT CMAKE_CROSSCOMPILING)
   set(planted plugin=${CMAKE_CURRENT_BINARY_DIR}/planted)
   foreach(name no-grace-period aba early-recycling short-spine hasty-miss late-slot single-sweep no-lock
-          early-look)
+          early-look kept-part unmarked-summary short-raise)
     spanlab_planted_test(explore.${name} "FAILED (central|page-heap)/.*--replay" spanlab explore
                          -a ${planted}/${name}.c)
   endforeach()
@@ -167,13 +181,16 @@ if(NOT SPANLAB_SANITIZER AND NOT CMAKE_CROSSCOMPILING)
   set_tests_properties(planted.explore.no-lock PROPERTIES ENVIRONMENT CFLAGS=-I${PROJECT_SOURCE_DIR})
   spanlab_planted_test(explore.no-barrier "FAILED collector/" spanlab explore --scenario collector
                        --schedules 20000 -a go1.15,barrier=off)
-  spanlab_planted_test(progress.waiting-pop "in try_pop\n.*blocking\n$" spanlab progress
+  spanlab_planted_test(progress.waiting-pop "in pop\n.*blocking\n$" spanlab progress
                        -a ${planted}/waiting-pop.c)
+  spanlab_planted_test(progress.short-raise "is frozen before.*no verdict.*alloc failed" spanlab progress
+                       --scope page-heap -a ${planted}/short-raise.c)
+  include(Progress.cmake)
   foreach(name tiny-spanset tiny-lockfree)
     spanlab_test(explore.${name} spanlab explore --scenario central --schedules 50000
                  -a ${planted}/${name}.c)
   endforeach()
-  foreach(keys fast go1.8,lock=mcs go1.13,lock=ticket,central=sharded,barrier=deletion go1.14 go1.15
+  foreach(keys lockfree go1.8,lock=mcs go1.13,lock=ticket,central=sharded,barrier=deletion go1.14 go1.15
           go1.15,central=stack,barrier=insertion go1.15,central=spanset-lockfree,lock=spin)
     spanlab_test(explore.${keys} spanlab explore --schedules 20000 -a ${keys})
   endforeach()

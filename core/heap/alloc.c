@@ -20,6 +20,12 @@
 #define DECAY_PAGES ((1 * SL_MIB) >> SL_PAGE_SHIFT)
 enum { DECAY_REFILLS = 2048 };
 
+static void *no_memory(void)
+{
+    errno = ENOMEM;
+    return NULL;
+}
+
 /* Afterwards any bin may have changed, since the scavenger flushes and glibc may allocate. */
 static void begin_slow_path(struct sl_cache *cache)
 {
@@ -129,14 +135,11 @@ static void *get_large(struct sl_cache *cache, size_t bytes, size_t alignment, b
                        const struct sl_span *old, struct sl_run *dirty)
 {
     struct sl_cache *used = sl_call_begin(cache);
-    if (!used) {
-        errno = ENOMEM;
-        return NULL;
-    }
     *dirty = (struct sl_run){0, SL_PAGE_LIMIT};
     /* Zeroing a kept block could touch pages that its last holder never did. */
-    void *block = zeroed ? NULL : take_kept_large(used, bytes, alignment);
-    block = block ? block : new_large(used, bytes, alignment, old, dirty);
+    void *block = used && !zeroed ? take_kept_large(used, bytes, alignment) : NULL;
+    if (!block)
+        block = used ? new_large(used, bytes, alignment, old, dirty) : no_memory();
     sl_call_end(cache, used);
     return block;
 }
@@ -164,11 +167,12 @@ void *sl_cache_move_large(struct sl_cache *cache, struct sl_span *span, size_t b
 bool sl_cache_resize_large(struct sl_cache *cache, struct sl_span *span, size_t bytes)
 {
     struct sl_cache *used = sl_call_begin(cache);
-    if (!used)
-        return false;
-    begin_slow_path(used);
-    bool resized = sl_large_resize(&used->spans, span, bytes);
-    end_slow_path(used);
+    bool resized = false;
+    if (used) {
+        begin_slow_path(used);
+        resized = sl_large_resize(&used->spans, span, bytes);
+        end_slow_path(used);
+    }
     sl_call_end(cache, used);
     return resized;
 }
@@ -182,12 +186,9 @@ SL_INLINE void *pop_or_refill(struct sl_cache *cache, uint32_t size_class, bool 
 static SL_NOINLINE void *alloc_marked(struct sl_cache *cache, uint32_t size_class)
 {
     struct sl_cache *used = sl_call_begin(cache);
-    if (!used) {
-        errno = ENOMEM;
-        return NULL;
-    }
-    void *object =
-        pop_or_refill(used, size_class, is_fast_path_open(used) || can_skip_scavenger_check(used));
+    void *object = used ? pop_or_refill(used, size_class,
+                                        is_fast_path_open(used) || can_skip_scavenger_check(used))
+                        : no_memory();
     sl_call_end(cache, used);
     return object;
 }
@@ -216,10 +217,8 @@ void *sl_cache_alloc(struct sl_cache *cache, size_t bytes)
 
 void *sl_cache_alloc_zeroed(struct sl_cache *cache, size_t count, size_t bytes)
 {
-    if (__builtin_mul_overflow(count, bytes, &bytes)) {
-        errno = ENOMEM;
-        return NULL;
-    }
+    if (__builtin_mul_overflow(count, bytes, &bytes))
+        return no_memory();
     if (bytes > cache->bins.classes->most_bytes)
         return alloc_large(cache, bytes, 1, true);
     void *block = sl_cache_alloc(cache, bytes);

@@ -1,8 +1,19 @@
 #include "core/heap/gate.h"
 
-enum { SIGNAL_SAFE_WAIT_MS = 1 };
-
 static SL_THREAD_LOCAL bool passes_forks;
+/* The thread's calls and visits under way, on signal-safe heaps. Only its handlers share it. */
+static SL_THREAD_LOCAL _Atomic uint8_t depth;
+
+void sl_gate_count_call(int change)
+{
+    /* Fibers share one thread, and get no signals. */
+    if (SL_VIRTUAL)
+        return;
+    /* The count covers all of the call, as the thread's handlers see it. */
+    atomic_signal_fence(memory_order_seq_cst);
+    sl_store(&depth, (uint8_t)(sl_load(&depth, relaxed) + change), relaxed);
+    atomic_signal_fence(memory_order_seq_cst);
+}
 
 void sl_gate_pass_forks(bool passing)
 {
@@ -10,41 +21,38 @@ void sl_gate_pass_forks(bool passing)
 }
 
 /* Why the gate is closed to this thread, or SL_GATE_OPEN. */
-static uint32_t obstacle(const struct sl_heap *heap, bool has_waited)
+static uint32_t obstacle(const struct sl_heap *heap)
 {
     /* Sequentially consistent: see sl_gate_enter(). It also pairs with sl_gate_open(). */
     uint32_t state = sl_load(&heap->gate_closed, seq_cst);
-    bool passes = state == SL_GATE_OPEN || ((state & SL_GATE_FORKING) && passes_forks) ||
-                  (has_waited && heap->config.signal_safe && !(state & SL_GATE_SEALED)) ||
-                  sl_load(&heap->gate_keeper, relaxed) == (uintptr_t)pthread_self();
+    bool passes =
+        state == SL_GATE_OPEN || ((state & SL_GATE_FORKING) && passes_forks) ||
+        (heap->config.signal_safe && sl_load(&depth, relaxed) > 1 && !(state & SL_GATE_SEALED)) ||
+        sl_load(&heap->gate_keeper, relaxed) == (uintptr_t)pthread_self();
     return passes ? SL_GATE_OPEN : state;
-}
-
-static void wait_at_gate(struct sl_heap *heap, uint32_t state)
-{
-    sl_sleep_on(&heap->gate_closed, state, heap->config.signal_safe ? SIGNAL_SAFE_WAIT_MS : 0);
 }
 
 void sl_gate_enter_slow(struct sl_cache *cache)
 {
-    for (uint32_t state = obstacle(cache->heap, false); state != SL_GATE_OPEN;
-         state = obstacle(cache->heap, true)) {
+    for (uint32_t state = 0; (state = obstacle(cache->heap)) != SL_GATE_OPEN;) {
         sl_gate_leave(cache);
-        wait_at_gate(cache->heap, state);
+        sl_sleep_on(&cache->heap->gate_closed, state, 0);
         sl_store(&cache->inside_gate, 1, seq_cst);
     }
 }
 
 void sl_gate_begin_visit(struct sl_heap *heap)
 {
-    for (bool has_waited = false;; has_waited = true) {
+    for (;;) {
+        if (heap->config.signal_safe)
+            sl_gate_count_call(1);
         /* Sequentially consistent: see sl_gate_enter(). */
         sl_fetch_add(&heap->gate_visitors, 1, seq_cst);
-        uint32_t state = obstacle(heap, has_waited);
+        uint32_t state = obstacle(heap);
         if (state == SL_GATE_OPEN)
             return;
         sl_gate_end_visit(heap);
-        wait_at_gate(heap, state);
+        sl_sleep_on(&heap->gate_closed, state, 0);
     }
 }
 
@@ -52,6 +60,8 @@ void sl_gate_end_visit(struct sl_heap *heap)
 {
     /* Release: pairs with the wait in sl_gate_close(). */
     sl_fetch_sub(&heap->gate_visitors, 1, release);
+    if (heap->config.signal_safe)
+        sl_gate_count_call(-1);
 }
 
 void sl_gate_close(struct sl_heap *heap, enum sl_gate_state cause)
@@ -82,6 +92,7 @@ bool sl_gate_seal(struct sl_heap *heap)
 void sl_gate_unseal(struct sl_heap *heap)
 {
     sl_fetch_and(&heap->gate_closed, ~(uint32_t)SL_GATE_SEALED, relaxed);
+    sl_wake(&heap->gate_closed, INT32_MAX);
 }
 
 void sl_gate_open(struct sl_heap *heap)

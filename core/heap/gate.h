@@ -5,9 +5,9 @@
  *
  * Passing an open gate costs one exchange on the thread's own cache line. It does not nest.
  *
- * With signal-safe=on, a thread at the gate may be in a handler that interrupted a call inside, for
- * which the closer waits. So there a closed gate holds a thread for only a millisecond. The closer
- * then seals it, which holds for good, and starts over if it finds anybody inside.
+ * With signal-safe=on, a call may be in a handler that has interrupted a call inside the gate, for
+ * which the closer waits. So a nested call passes a closed gate. The closer then seals the gate,
+ * which stops those too, and starts over if it finds anybody inside.
  */
 #ifndef CORE_HEAP_GATE_H
 #define CORE_HEAP_GATE_H
@@ -32,7 +32,10 @@ static inline void sl_gate_leave(struct sl_cache *cache)
     sl_store(&cache->inside_gate, 0, release);
 }
 
-/* The same for a thread that is gaining or losing its cache. */
+/* With signal-safe=on: 1 before a call that may enter the gate, and -1 after it. */
+void sl_gate_count_call(int change);
+
+/* As sl_gate_enter() and sl_gate_leave(), for a thread that is gaining or losing its cache. */
 void sl_gate_begin_visit(struct sl_heap *heap);
 void sl_gate_end_visit(struct sl_heap *heap);
 

@@ -11,7 +11,7 @@
 #ifndef CORE_HEAP_REENTRY_H
 #define CORE_HEAP_REENTRY_H
 
-#include "core/heap/cache.h"
+#include "core/heap/gate.h"
 
 /* False if the cache is busy. */
 SL_INLINE bool sl_cache_try_mark(struct sl_cache *cache)
@@ -69,12 +69,13 @@ SL_INLINE bool sl_cache_try_free(struct sl_cache *cache, void *block)
 /* The cache for this call: `cache`, a borrowed one, or NULL without memory. */
 SL_INLINE struct sl_cache *sl_call_begin(struct sl_cache *cache)
 {
-    return SL_LIKELY(!cache->is_signal_safe) || sl_cache_try_mark(cache)
-               ? cache
-               : sl_cache_create(cache->heap);
+    if (SL_LIKELY(!cache->is_signal_safe))
+        return cache;
+    sl_gate_count_call(1);
+    return sl_cache_try_mark(cache) ? cache : sl_cache_create(cache->heap);
 }
 
-/* `used` is what sl_call_begin() gave. */
+/* `used` is what sl_call_begin() gave, also if that was NULL. */
 SL_INLINE void sl_call_end(struct sl_cache *cache, struct sl_cache *used)
 {
     if (SL_LIKELY(!cache->is_signal_safe))
@@ -83,6 +84,7 @@ SL_INLINE void sl_call_end(struct sl_cache *cache, struct sl_cache *used)
         sl_cache_unmark(cache);
     else
         sl_cache_destroy(used);
+    sl_gate_count_call(-1);
 }
 
 #endif

@@ -111,8 +111,8 @@ struct program generate(uint64_t seed)
 {
     static const char *const configurations[] = {"fast",
                                                  "fast",
-                                                 "fast",
-                                                 "fast",
+                                                 "lockfree",
+                                                 "fast,central=mutex,page-heap=radix",
                                                  "fast,numa=local",
                                                  "fast,central=spanset-lockfree",
                                                  "fast,central=stack,page-heap=treap",

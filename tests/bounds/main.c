@@ -1,4 +1,6 @@
-/* bounds PROGRAMS [FIRST-SEED]: runs generated programs, and shrinks the first that breaks a bound.
+/*
+ * bounds PROGRAMS [FIRST-SEED [CONFIGURATION]]: runs generated programs, and shrinks the first that
+ * breaks a bound. Without a configuration, each program has one of its own.
  */
 #include "harness/check/shrink.h"
 #include "tests/bounds/judge.h"
@@ -69,6 +71,7 @@ int main(int count, char **arguments)
     for (seed = first; seed < first + programs; seed++) {
         snprintf(crash_line, sizeof crash_line, "FAILED with seed %" PRIu64 ": crashed\n", seed);
         struct program program = generate(seed);
+        program.configuration = count > 3 ? arguments[3] : program.configuration;
         execute(&program, &judge);
         if (judge.finding != NOTHING) {
             report((struct failure){program, judge.finding});

@@ -4,9 +4,20 @@
 #include "core/base/text.h"
 #include "core/heap/process.h"
 
+/* Without a double-width CAS, the only lock-free central costs each CPU too much memory for `fast`.
+ */
+#if SL_HAS_PAIR_CAS
+#define FAST_CENTRAL "central=stack,"
+#define LOCK_FREE_CENTRAL FAST_CENTRAL
+#else
+#define FAST_CENTRAL "central=mutex,"
+#define LOCK_FREE_CENTRAL "central=spanset-lockfree,"
+#endif
+
 /* Each preset is a change to `fast`, which must name every key that is not zero. */
 #define FAST                                                                                       \
-    "central=mutex,page-heap=radix,lock=futex,classes=tuned,cache=tuned,page-cache=on,"            \
+    FAST_CENTRAL                                                                                   \
+    "page-heap=bitmap,lock=futex,classes=tuned,cache=tuned,page-cache=on,"                         \
     "slow-start=on,keep-caches=on,large-cache=on,cpu-shards=on,huge-pages=on,idle-ms=1000,"        \
     "release-in-spans=on,split-bins=on,prefetch=on,solo=on,stagger=on,"                            \
     "wait-for-memory=on,gogc=100,gc-period-ms=120000"
@@ -14,18 +25,13 @@
     "classes=go67,cache=mcache,slow-start=off,keep-caches=off,large-cache=off,cpu-shards=off,"     \
     "huge-pages=off,release-on-grow=on,release-in-spans=off,split-bins=off,prefetch=off,solo=off," \
     "stagger=off,sweep=eager,pacer=proportional,"
-#if SL_HAS_PAIR_CAS
-#define LOCK_FREE_PARTS "central=stack,page-heap=bitmap,"
-#else
-#define LOCK_FREE_PARTS "central=spanset-lockfree,page-heap=bitmap,"
-#endif
 
 static const struct {
     const char *name, *summary, *keys;
 } presets[] = {
     {"fast", "the default: whatever measures best", FAST},
-    {"lockfree", "as fast, but no call waits for another thread",
-     LOCK_FREE_PARTS "wait-for-memory=off"},
+    {"lockfree", "as fast, but not even the last try before NULL waits for another thread",
+     LOCK_FREE_CENTRAL "wait-for-memory=off"},
     {"go1.8", "Go's mutex central and thread cache, free lists, no page cache, linear arena",
      GO "central=mcentral,page-heap=freelist,page-cache=off,arena=linear,release-on-grow=off"},
     {"go1.13", "as go1.8, with the treap, sparse arenas and release on growth",

@@ -87,16 +87,20 @@ struct call {
     struct region *region; /* the last that it used, or NULL */
 };
 
-/* NULL if there is none. */
-static struct region *region_of(struct call *call, uint64_t page)
+static struct region *look_up_region(struct call *call, uint64_t page)
 {
-    if (call->region && page - call->region->first < REGION_PAGES)
-        return call->region;
     /* Sequentially consistent, both: pairs with add_region(). */
     struct region *region = sl_load(&call->heap->regions, seq_cst);
     while (region && region->first + REGION_PAGES <= page)
         region = sl_load(&region->next, seq_cst);
     return region && region->first <= page ? call->region = region : NULL;
+}
+
+/* NULL if there is none. */
+static inline struct region *region_of(struct call *call, uint64_t page)
+{
+    bool is_at_hand = call->region && page - call->region->first < REGION_PAGES;
+    return is_at_hand ? call->region : look_up_region(call, page);
 }
 
 /* These three are for a page of the heap. */

@@ -126,8 +126,12 @@ int judge_progress(const struct exploration *options)
 {
     name_subject(&options->config, options->scope);
     uint64_t freezes = 0;
-    const struct scenario *scenario = scopes[options->scope].scenarios;
-    for (; scenario->name; scenario++) {
+    size_t scenarios = 0;
+    for (const struct scenario *scenario = scopes[options->scope].scenarios; scenario->name;
+         scenario++) {
+        if (scenario->applies && !scenario->applies(&options->config))
+            continue;
+        scenarios++;
         run.froze = false;
         if (scheduler_prepare(scenario, &options->config) &&
             freeze_everywhere(scenario, options, &freezes))
@@ -143,6 +147,6 @@ int judge_progress(const struct exploration *options)
         puts("blocking");
         return EXIT_OK;
     }
-    print_lock_free(options, freezes, (size_t)(scenario - scopes[options->scope].scenarios));
+    print_lock_free(options, freezes, scenarios);
     return EXIT_OK;
 }

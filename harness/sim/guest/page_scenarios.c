@@ -1,12 +1,19 @@
-/* Scenarios on one page heap: `a` allocates, `f` frees, `w` borrows a window, `i` releases, `g`
- * grows. */
+/*
+ * Scenarios on one page heap: `a` allocates, `f` frees, `w` borrows a window, `i` releases and `g`
+ * grows. `l` allocates a run across page 64, `c` claims that page, and `t` tries for two pages
+ * where only one can be free. The settings are the length of each thread's first run, and whether
+ * the rest of the heap is in use.
+ */
 #include "core/base/meta.h"
 #include "core/base/os.h"
 #include "harness/sim/explore/scenario.h"
 
 #include <spanlab/bits.h>
 
-enum { FIRST_PAGES = 192, PAGES = 256 };
+enum { FIRST_PAGES = 192, PAGES = 256, LONG_PAGES = 40 };
+enum { FIRST_LENGTH, REST };
+/* A search that has failed may have left hints that nothing is free. */
+enum { FREE, IN_USE, IN_USE_AND_SEARCHED };
 
 static const struct sl_page_heap_ops *ops;
 static void *heap;
@@ -14,6 +21,7 @@ static struct sl_thread threads[MOST_ACTORS];
 static struct sl_run held[MOST_ACTORS];
 static bool in_use[PAGES];
 static uint64_t heap_pages;
+static const uint32_t *settings;
 
 static void note(struct sl_run run, bool taken)
 {
@@ -36,9 +44,16 @@ static void act(uint32_t actor, char call)
     struct sl_thread *thread = &threads[actor];
     struct sl_grant grant;
     struct sl_window window;
-    if (call == 'a') {
-        if (!ops->alloc(heap, thread, actor + 2, 1, &grant))
-            machine_fail("alloc failed although most pages are free");
+    if (call == 'a' || call == 'l') {
+        uint64_t pages = call == 'l'              ? LONG_PAGES
+                         : settings[FIRST_LENGTH] ? settings[FIRST_LENGTH]
+                                                  : actor + 2;
+        if (!ops->alloc(heap, thread, pages, 1, &grant))
+            machine_fail("alloc failed although such a run was free all along");
+        note(held[actor] = grant.run, true);
+    } else if (call == 't' && ops->alloc(heap, thread, 2, 1, &grant)) {
+        machine_fail("alloc gave out more pages than are free");
+    } else if (call == 'c' && ops->claim(heap, thread, (struct sl_run){64, 1}, &grant)) {
         note(held[actor] = grant.run, true);
     } else if (call == 'f') {
         give_back(actor, held[actor], false);
@@ -58,10 +73,21 @@ static void act(uint32_t actor, char call)
     }
 }
 
+static void take_the_rest(void)
+{
+    struct sl_grant grant;
+    /* So that the scripts' frees are not the first of their kind, and need change no hint. */
+    act(MOST_ACTORS - 1, 'f');
+    for (uint64_t page = 0; page < FIRST_PAGES; page++) {
+        if (!in_use[page] && ops->claim(heap, threads, (struct sl_run){page, 1}, &grant))
+            note(grant.run, true);
+    }
+}
+
 /* Each thread begins with a run, and the runs are neighbours. */
 static void set_up(const struct scenario *scenario, const struct sl_config *config)
 {
-    (void)scenario;
+    settings = scenario->settings;
     struct sl_meta *meta = sl_os_map(NULL, sizeof *meta, SL_MAP_MEMORY);
     ops = &config->page_heap;
     struct sl_variant_env env = sl_config_env(config, SL_PART_PAGE_HEAP, meta);
@@ -73,12 +99,19 @@ static void set_up(const struct scenario *scenario, const struct sl_config *conf
         machine_fail("the page heap could not be made");
     for (uint32_t actor = 0; actor < MOST_ACTORS; actor++)
         act(actor, 'a');
+    if (settings[REST] != FREE)
+        take_the_rest();
+    if (settings[REST] == IN_USE_AND_SEARCHED &&
+        ops->alloc(heap, threads, 1, 1, &(struct sl_grant){0}))
+        machine_fail("alloc gave out a page although none is free");
 }
 
 static void judge(void)
 {
     for (uint32_t actor = 0; actor < MOST_ACTORS; actor++)
         act(actor, 'f');
+    for (uint64_t page = 0; page < PAGES; page++)
+        give_back(0, (struct sl_run){page, in_use[page]}, false);
     struct sl_page_usage usage = ops->usage(heap);
     if (usage.idle_pages + usage.released_pages != heap_pages)
         machine_fail("all %lu pages were freed, but usage counts %lu", (unsigned long)heap_pages,
@@ -89,8 +122,19 @@ static void judge(void)
         machine_fail("all pages were freed, but they are not one run");
 }
 
+static bool merges_all(const struct sl_config *config)
+{
+    return config->page_heap.merging == SL_MERGE_ALL;
+}
+
+#define CALLS .set_up = set_up, .act = act, .judge = judge
+
 const struct scenario page_scenarios[] = {
-    {"page-heap/neighbours", 4, {"fa", "fa", "f"}, .set_up = set_up, .act = act, .judge = judge},
-    {"page-heap/all-calls", 4, {"fw", "fia", "gf"}, .set_up = set_up, .act = act, .judge = judge},
+    {"page-heap/neighbours", 4, {"fa", "fa", "f"}, CALLS},
+    {"page-heap/all-calls", 4, {"fw", "fia", "gf"}, CALLS},
+    /* In these two, a thread's own free must serve it, whatever the other is doing. */
+    {"page-heap/full", 2, {"fa", "fa"}, {1, IN_USE_AND_SEARCHED}, CALLS},
+    {"page-heap/failed-search", 2, {"t", "fa"}, {1, IN_USE}, CALLS},
+    {"page-heap/long-runs", 2, {"fl", "fc", "fw"}, {8}, CALLS, .applies = merges_all},
     {0},
 };

@@ -1,0 +1,41 @@
+# `progress --scope heap`, and the same with a lock planted in each of three parts of the core.
+
+function(expect_verdict name verdict)
+  spanlab_test(progress.${name} spanlab progress ${ARGN})
+  set_tests_properties(progress.${name} PROPERTIES PASS_REGULAR_EXPRESSION "\n${verdict}\n$")
+endfunction()
+
+expect_verdict(heap.lockfree lock-free --scope heap --schedules 1 -a lockfree)
+expect_verdict(heap.go1.15 blocking --scope heap -a go1.15)
+expect_verdict(page-heap.bitmap lock-free --scope page-heap -a page-heap=bitmap)
+expect_verdict(page-heap.radix blocking --scope page-heap -a page-heap=radix)
+
+# One program has all three locks, and the variable PLANTED_LOCK says which of them it takes.
+set(locked_sources "")
+macro(plant_lock name source call)
+  read_source(${source})
+  replace_in_source("${call}" "bool is_planted = !strcmp(getenv(\"PLANTED_LOCK\"), \"${name}\");
+    if (is_planted)\n sl_mutex_acquire(&planted_lock);\n ${call}
+    if (is_planted)\n sl_mutex_release(&planted_lock);")
+  file(CONFIGURE OUTPUT planted/locked-${name}.c @ONLY CONTENT
+       "#include <spanlab/sync.h>\n#include <stdlib.h>\n#include <string.h>
+static struct sl_mutex planted_lock;\n@text@")
+  list(APPEND locked_sources planted/locked-${name}.c)
+  list(APPEND replaced ${source})
+endmacro()
+plant_lock(descriptors core/spans/descriptors.c "sl_lifo_push(&shard->spare_descriptors, &first->node);")
+plant_lock(growth core/pages/grow.c "bool grown = hand_over(growth, front);")
+plant_lock(metadata core/base/meta.c "struct sl_meta_block *reused = take_freed(meta, bytes);")
+
+add_library(locked_parts OBJECT ${locked_sources})
+target_compile_options(locked_parts PRIVATE ${guest_options} -w)
+string(JOIN "|" replaced ${replaced})
+virtual_program(locked-virtual "$<FILTER:$<TARGET_OBJECTS:spanlab_guest>,EXCLUDE,${replaced}>"
+                $<TARGET_OBJECTS:locked_parts>)
+add_dependencies(locked-virtual locked_parts)
+foreach(name descriptors growth metadata)
+  # The arguments that `spanlab progress --scope heap --schedules 1` passes on.
+  spanlab_planted_test(progress.${name} "waits for ever for the lock at locked-${name}.c.*\nblocking\n$"
+                       locked-virtual progress lockfree 1 1 3 - - 2)
+  set_tests_properties(planted.progress.${name} PROPERTIES ENVIRONMENT PLANTED_LOCK=${name})
+endforeach()
