@@ -23,6 +23,7 @@ _spanlab() {
     --pair) words="core cache node cross-node" ;;
     list) words="centrals page-heaps locks caches classes presets keys workloads peers experiments" ;;
     reproduce) words=$(_spanlab_names experiments) ;;
+    --scope) words="central page-heap heap" ;;
     --only) words="central page-heap lock cache" ;;
     *)
         if ((COMP_CWORD == 1)); then

@@ -24,10 +24,26 @@ other-keys)
     ;;
 keys)
     "$spanlab" bench -a fast -o "$out" -w all -t 2 --runs 6 --seconds 0.08 --latency-runs 0 \
-        --allocator={classes=go67,cache=span,page-heap=freelist} \
-        --allocator=central={spanset,spanset-lockfree,stack,sharded} \
+        --allocator={classes=go67,cache=span,page-heap={freelist,radix}} \
+        --allocator=central={spanset,spanset-lockfree,mutex,sharded} \
         --allocator={page-cache,slow-start,keep-caches,large-cache,split-bins}=off \
         --allocator={prefetch,cpu-shards,huge-pages}=off "$@"
+    ;;
+lockfree)
+    "$spanlab" bench -a central=mutex,page-heap=radix -a fast -a lockfree -o "$out" -w all -t 1,2 \
+        --runs 10 --seconds 0.12 --latency-runs 0 "$@"
+    ;;
+signal-safe)
+    "$spanlab" bench -a glibc -a lockfree -a lockfree,signal-safe=on -o "$out" -w pairs -t 1,2 \
+        --runs 20 --seconds 0.1 --latency-runs 0 "$@"
+    ;;
+bitmap)
+    "$spanlab" bench --allocator=page-heap={radix,bitmap} -o "$out" -t 1,2 --runs 8 --seconds 0.1 \
+        --latency-runs 0 --workload=page-heap{,:holes=100,:holes=1000000,:longest=2048} "$@"
+    ;;
+freezes)
+    "$spanlab" bench -a lockfree -a lockfree,signal-safe=on -o "$out" -w freeze -t 2 --runs 4 \
+        --seconds 2 --latency-runs 0 "$@"
     ;;
 collectors)
     "$spanlab" bench -a go -a go1.15 -a boehm -o "$out" -t 1,2 --runs 6 --seconds 0.3 --latency-runs 0 \
@@ -77,7 +93,7 @@ validation)
 scaling)
     "$spanlab" simulate -a fast -w alloc-kib -o "$out" "$@"
     ;;
-centrals | page-heap-scaling | go-allockib | barriers | gogc)
+centrals | preemption | page-heap-scaling | go-allockib | barriers | gogc)
     "$spanlab" reproduce "$kind" -o "$out" "$@"
     ;;
 *)

@@ -13,6 +13,7 @@ enum sl_part { SL_PART_CENTRAL, SL_PART_PAGE_HEAP, SL_PART_LOCK, SL_PART_CACHE, 
 enum sl_arena_layout { SL_ARENA_SPARSE, SL_ARENA_LINEAR };
 enum sl_numa_policy { SL_NUMA_OFF, SL_NUMA_LOCAL, SL_NUMA_INTERLEAVE };
 enum sl_scavenger_kind { SL_SCAVENGER_INLINE, SL_SCAVENGER_THREAD, SL_SCAVENGER_OFF };
+enum sl_last_try { SL_LAST_TRY_UNBOUNDED, SL_LAST_TRY_BOUNDED };
 enum sl_release_advice { SL_RELEASE_DONTNEED, SL_RELEASE_FREE };
 
 enum sl_barrier { SL_BARRIER_HYBRID, SL_BARRIER_INSERTION, SL_BARRIER_DELETION, SL_BARRIER_OFF };
@@ -52,7 +53,7 @@ struct sl_config {
     uint64_t split_bins;
     uint64_t cpu_shards;
     uint64_t huge_pages;
-    uint64_t wait_for_memory;
+    uint64_t last_try; /* enum sl_last_try */
     uint64_t signal_safe;
     uint64_t max_heap_bytes; /* 0 lets the heap choose */
 

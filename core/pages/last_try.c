@@ -1,29 +1,34 @@
 #include "core/pages/last_try.h"
 
-static void wait_for_none(_Atomic uint32_t *count)
+/* About 40 ms, in which a holder that was only preempted gets a CPU again. */
+enum { BOUNDED_TURNS = SL_SPIN_TURNS + SL_YIELD_TURNS + 360 };
+
+static void await_holders(const struct sl_page_tier *tier, struct sl_holders *holders)
 {
+    uint32_t count = 0;
     /* Sequentially consistent: see sl_releasing_begin(). It also pairs with leave(). */
-    for (uint32_t turns = 0; sl_load(count, seq_cst) != 0;)
+    for (uint32_t turns = 0, left = BOUNDED_TURNS;
+         (count = sl_load(&holders->count, seq_cst)) > sl_load(&holders->stalled, relaxed);) {
+        if (tier->config->last_try == SL_LAST_TRY_BOUNDED && left-- == 0) {
+            sl_store(&holders->stalled, count, relaxed);
+            return;
+        }
         sl_wait_turn(&turns);
+    }
 }
 
-static void enter(const struct sl_page_tier *tier, _Atomic uint32_t *count)
+static void leave(struct sl_holders *holders)
 {
-    if (tier->config->wait_for_memory)
-        sl_fetch_add(count, 1, seq_cst);
-}
-
-static void leave(const struct sl_page_tier *tier, _Atomic uint32_t *count)
-{
-    /* Release: pairs with wait_for_none(). */
-    if (tier->config->wait_for_memory)
-        sl_fetch_sub(count, 1, release);
+    /* Release: pairs with await_holders(). */
+    uint32_t count = sl_fetch_sub(&holders->count, 1, release) - 1;
+    if (count < sl_load(&holders->stalled, relaxed))
+        sl_store(&holders->stalled, count, relaxed);
 }
 
 bool sl_releasing_begin(struct sl_page_tier *tier)
 {
     /* Sequentially consistent, here and in sl_last_try_begin(): at least one sees the other. */
-    enter(tier, &tier->releasers);
+    sl_fetch_add(&tier->releasers.count, 1, seq_cst);
     if (sl_load(&tier->last_tries, seq_cst) == 0)
         return true;
     sl_releasing_end(tier);
@@ -32,23 +37,23 @@ bool sl_releasing_begin(struct sl_page_tier *tier)
 
 void sl_releasing_end(struct sl_page_tier *tier)
 {
-    leave(tier, &tier->releasers);
+    leave(&tier->releasers);
 }
 
 void sl_last_try_begin(struct sl_page_tier *tier)
 {
-    enter(tier, &tier->last_tries);
-    wait_for_none(&tier->releasers);
+    sl_fetch_add(&tier->last_tries, 1, seq_cst);
+    await_holders(tier, &tier->releasers);
 }
 
 void sl_last_try_end(struct sl_page_tier *tier)
 {
-    leave(tier, &tier->last_tries);
+    sl_fetch_sub(&tier->last_tries, 1, relaxed);
 }
 
 void sl_growing_begin(struct sl_page_tier *tier)
 {
-    enter(tier, &tier->growers);
+    sl_fetch_add(&tier->growers.count, 1, relaxed);
     /* Release: whoever sees what this growth takes, and then passes the fence below, sees it. */
     sl_fence(release);
 }
@@ -58,13 +63,13 @@ void sl_growing_end(struct sl_page_tier *tier, bool has_grown)
     /* Release: pairs with sl_growths(). */
     if (has_grown)
         sl_fetch_add(&tier->growths, 1, release);
-    leave(tier, &tier->growers);
+    leave(&tier->growers);
 }
 
 bool sl_has_grown_since(struct sl_page_tier *tier, uint32_t growths)
 {
     /* Acquire: pairs with sl_growing_begin(). */
     sl_fence(acquire);
-    wait_for_none(&tier->growers);
+    await_holders(tier, &tier->growers);
     return sl_growths(tier) != growths;
 }

@@ -2,10 +2,11 @@
  * The last try before an allocation fails.
  *
  * Pages are out of the heap while a thread releases them, purges their span, or adds them to a page
- * heap. With wait-for-memory=on that never makes an allocation fail: a thread that finds no memory
- * calls the releases off, waits for those under way and for any growth, and tries again. With it
- * off, nobody waits and none of this is counted. A thread then tries again only if the heap has
- * grown since it last looked.
+ * heap. They cannot be taken back from it: its madvise() may come at any later time. So a thread
+ * that finds no memory calls further releases off, and looks again once those pages have returned.
+ *
+ * With last-try=bounded it gives the holders a fixed number of turns. Those that are still there
+ * then count as stalled, and later tries give them none.
  */
 #ifndef CORE_PAGES_LAST_TRY_H
 #define CORE_PAGES_LAST_TRY_H
@@ -15,9 +16,14 @@
 /* False during a last try. Otherwise the caller may hold memory until the matching call. */
 bool sl_releasing_begin(struct sl_page_tier *tier);
 void sl_releasing_end(struct sl_page_tier *tier);
-/* With wait-for-memory=on, no memory is held for releasing between these two. */
+/* Between these two, only stalled threads hold memory for releasing. */
 void sl_last_try_begin(struct sl_page_tier *tier);
 void sl_last_try_end(struct sl_page_tier *tier);
+
+static inline bool sl_is_last_try(const struct sl_page_tier *tier)
+{
+    return sl_load(&tier->last_tries, relaxed) != 0;
+}
 
 /* Around a change of a shard's reserve. */
 void sl_growing_begin(struct sl_page_tier *tier);

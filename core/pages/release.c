@@ -83,7 +83,7 @@ uint64_t sl_release_idle(struct sl_page_local *local, struct sl_page_shard *shar
     uint32_t refusals = 0;
     struct sl_run run;
     while (pages < most_pages && sl_budget_lasts(budget) && refusals < MOST_REFUSED &&
-           !sl_load(&tier->last_tries, relaxed) &&
+           !sl_is_last_try(tier) &&
            ops->take_idle(shard->page_heap, local->thread, sl_min(most_pages - pages, STEP_PAGES),
                           (uint32_t)tier->arenas.granule_pages, &run)) {
         sl_count(&local->page_heap_calls, 2);

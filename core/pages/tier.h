@@ -55,6 +55,12 @@ struct sl_huge_reuse {
     _Atomic uint64_t reused_pages; /* the longest that has followed such a free */
 };
 
+/* Threads that hold pages out of the heap. See last_try.h. */
+struct sl_holders {
+    _Atomic uint32_t count;
+    _Atomic uint32_t stalled; /* how many of them a last try has given up on; a hint */
+};
+
 /* Objects in a row, of which huge_pages.c may look at a few words. They may have been freed. */
 struct sl_sample {
     const char *start;
@@ -83,8 +89,8 @@ struct sl_page_tier {
     _Atomic uint64_t clock;
 
     /* See last_try.h. */
-    _Alignas(SL_CACHE_LINE) _Atomic uint32_t releasers;
-    _Atomic uint32_t growers;
+    _Alignas(SL_CACHE_LINE) struct sl_holders releasers;
+    struct sl_holders growers;
     _Atomic uint32_t growths; /* wraps */
     _Atomic uint32_t last_tries;
     /* See release.h. */

@@ -1,5 +1,6 @@
 #include "core/scavenge/scavenger.h"
 
+#include "core/pages/last_try.h"
 #include "core/pages/release.h"
 
 enum { POLLING_PERIODS = 4, LONGEST_STRIDE = 32, RARE_MS = 16 };
@@ -257,5 +258,6 @@ bool sl_scavenger_trim(struct sl_scavenge_local *local, struct sl_trim *trim)
             trim->due_pages = UINT64_MAX;
         }
     }
-    return !trim->shard;
+    /* A last try has called releases off, and its thread may have stalled. */
+    return !trim->shard || sl_is_last_try(pages);
 }

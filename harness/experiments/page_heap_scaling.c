@@ -24,7 +24,7 @@ const struct experiment experiment_page_heap_scaling = {
     "time per operation against the number of free runs, for each page heap; needs 3 GiB",
     SWEEP_ONE_THREAD,
     (const char *const[]){"-apage-heap=freelist", "-apage-heap=treap", "-apage-heap=radix",
-                          "-wpage-heap:holes=100", "-wpage-heap:holes=1000",
+                          "-apage-heap=bitmap", "-wpage-heap:holes=100", "-wpage-heap:holes=1000",
                           "-wpage-heap:holes=10000", "-wpage-heap:holes=100000",
                           "-wpage-heap:holes=1000000", "--runs=6", "--latency-runs=0",
                           "--seconds=0.1", "--timeout=300", NULL},

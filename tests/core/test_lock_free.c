@@ -1,6 +1,7 @@
 /* The core's lock-free pools and growth, under threads that race. */
 #include "core/base/lifo.h"
 #include "core/heap/reentry.h"
+#include "core/pages/last_try.h"
 #include "tests/support/testing.h"
 
 #include <spanlab/gc.h>
@@ -85,7 +86,7 @@ static void threads_that_grow_at_once_all_get_memory(void **state)
 {
     (void)state;
     static const char *const configurations[] = {"fast,max-heap=64M", "go1.8,max-heap=64M",
-                                                 "go1.15,max-heap=64M", "lockfree,max-heap=80M",
+                                                 "go1.15,max-heap=64M", "lockfree,max-heap=64M",
                                                  "lockfree,arena=linear,max-heap=80M"};
     for (size_t round = 0; round < 200; round++) {
         heap = must_create(configurations[round % SL_COUNT_OF(configurations)]);
@@ -119,6 +120,20 @@ static void no_free_without_a_cache_is_left_undone(void **state)
     sl_heap_destroy(heap);
 }
 
+/* The holder is this thread itself, as under a handler. */
+static void a_last_try_gives_up_on_a_stalled_holder_once(void **state)
+{
+    (void)state;
+    heap = must_create("lockfree,max-heap=8M");
+    assert_non_null(sl_alloc(heap, 5 * SL_MIB));
+    assert_true(sl_releasing_begin(&heap->pages));
+    assert_null(sl_alloc(heap, 5 * SL_MIB));
+    assert_int_equal(heap->pages.releasers.stalled, 1);
+    sl_releasing_end(&heap->pages);
+    assert_int_equal(heap->pages.releasers.stalled, 0);
+    sl_heap_destroy(heap);
+}
+
 /* The mark stands for a call that a handler has interrupted. */
 static void a_busy_cache_is_left_alone(void **state)
 {
@@ -147,7 +162,7 @@ static void signal_safety_refuses_what_can_block(void **state)
     static const char *const refusals[][2] = {
         {"go1.15,signal-safe=on", "central=spanset does not declare"},
         {"lockfree,signal-safe=on,page-heap=radix", "page-heap=radix does not declare"},
-        {"lockfree,signal-safe=on,wait-for-memory=on", "wait-for-memory=on can"},
+        {"lockfree,signal-safe=on,last-try=unbounded", "last-try=unbounded can"},
     };
     struct sl_error error;
     for (size_t index = 0; index < SL_COUNT_OF(refusals); index++) {
@@ -165,6 +180,7 @@ int main(void)
         cmocka_unit_test(the_count_of_references_may_wrap),
         cmocka_unit_test(threads_that_grow_at_once_all_get_memory),
         cmocka_unit_test(no_free_without_a_cache_is_left_undone),
+        cmocka_unit_test(a_last_try_gives_up_on_a_stalled_holder_once),
         cmocka_unit_test(a_busy_cache_is_left_alone),
         cmocka_unit_test(signal_safety_refuses_what_can_block),
     };

@@ -91,7 +91,7 @@ class Reports(Case):
 
     def test_progress_says_what_it_judged(self):
         done = self.spanlab("progress", "--schedules", "1", "-a", f"plugin={SOURCE}/examples/aligned_fit.c")
-        self.assertIn("the built-in central 'mutex' alone", done.stdout)
+        self.assertIn("the built-in central 'stack' alone", done.stdout)
         self.assertIn("no central of a plug-in is selected", done.stderr)
 
     def test_one_simulation_gets_a_verdict_and_no_interval(self):

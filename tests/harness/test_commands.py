@@ -7,10 +7,10 @@ ANSWERS = "a 10\nb 13\nc none\na 10\n"
 
 
 class Pages(Case):
-    def test_radix_and_treap_give_the_answers_of_go(self):
+    def test_the_first_fit_page_heaps_give_the_answers_of_go(self):
         traces = sorted((DATA / "go-page-traces").glob("*.pages"))
         self.assertEqual(len(traces), 4)
-        for page_heap, trace in ((name, trace) for name in ("radix", "treap") for trace in traces):
+        for page_heap, trace in ((name, trace) for name in ("radix", "treap", "bitmap") for trace in traces):
             done = self.spanlab("pages", "--page-heap", page_heap, trace)
             self.assertEqual(done.stdout, trace.with_suffix(".expected").read_text())
             self.assertIn("fragmentation", done.stderr)

@@ -25,6 +25,8 @@ static void spellings_of_one_configuration_agree(void **state)
         {"cache=span", "tuned.batch=32,cache=span"},
         {"go1.8", "go1.14,page-heap=freelist,page-cache=off,arena=linear,release-on-grow=off"},
         {"go1.16", "go1.15,classes=go68"},
+        {"lock=mcs", "central=mutex,page-heap=radix,lock=mcs"},
+        {"futex.spins=100,page-heap=bitmap", "central=mutex"},
     };
     char first[SL_CONFIG_TEXT_BYTES];
     char second[SL_CONFIG_TEXT_BYTES];
@@ -42,7 +44,7 @@ static void an_error_names_the_word_and_the_valid_ones(void **state)
 {
     (void)state;
     static const char *const cases[][2] = {
-        {"go2", "unknown preset 'go2'; valid: fast, go1.8"},
+        {"go2", "unknown preset 'go2'; valid: fast, lockfree, go1.8"},
         {"centrl=mutex", "unknown key 'centrl'; valid: central, page-heap"},
         {"central=", "unknown central ''; valid: mutex, spanset"},
         {"fast,page-cache=yes", "unknown page-cache 'yes'; valid: off, on"},
@@ -54,7 +56,8 @@ static void an_error_names_the_word_and_the_valid_ones(void **state)
         {".=1", "is named ''"},
         {"tuned.batch=0", "tuned.batch takes a number from 1 to 1024, not '0'"},
         {"go1.15,spanset.block-slots=48", "takes a power of two from 2 to 4096"},
-        {"spanset.block-slots=64", "has no effect with central=mutex; add central=spanset"},
+        {"central=mutex,spanset.block-slots=64",
+         "has no effect with central=mutex; add central=spanset"},
         {"idle-ms=0", "idle-ms takes a number from 1 to"},
         {"idle-ms=1k", "not '1k'"},
         {"max-heap=99999999999999999999", "max-heap takes a number"},

@@ -20,7 +20,7 @@
     "page-heap=bitmap,lock=futex,classes=tuned,cache=tuned,page-cache=on,"                         \
     "slow-start=on,keep-caches=on,large-cache=on,cpu-shards=on,huge-pages=on,idle-ms=1000,"        \
     "release-in-spans=on,split-bins=on,prefetch=on,solo=on,stagger=on,"                            \
-    "wait-for-memory=on,gogc=100,gc-period-ms=120000"
+    "gogc=100,gc-period-ms=120000"
 #define GO                                                                                         \
     "classes=go67,cache=mcache,slow-start=off,keep-caches=off,large-cache=off,cpu-shards=off,"     \
     "huge-pages=off,release-on-grow=on,release-in-spans=off,split-bins=off,prefetch=off,solo=off," \
@@ -30,8 +30,8 @@ static const struct {
     const char *name, *summary, *keys;
 } presets[] = {
     {"fast", "the default: whatever measures best", FAST},
-    {"lockfree", "as fast, but not even the last try before NULL waits for another thread",
-     LOCK_FREE_CENTRAL "wait-for-memory=off"},
+    {"lockfree", "as fast, but no stalled thread holds up even the last try before NULL",
+     LOCK_FREE_CENTRAL "last-try=bounded"},
     {"go1.8", "Go's mutex central and thread cache, free lists, no page cache, linear arena",
      GO "central=mcentral,page-heap=freelist,page-cache=off,arena=linear,release-on-grow=off"},
     {"go1.13", "as go1.8, with the treap, sparse arenas and release on growth",

@@ -52,8 +52,8 @@ static const struct key keys[] = {
     {"huge-pages", FIELD(huge_pages), SWITCH, .summary = "ask for huge pages where use is dense"},
     {"max-heap", FIELD(max_heap_bytes), BYTES, .least = 1 << 20, .most = (uint64_t)1 << 45,
      .summary = "the most memory that the heap may map, or auto"},
-    {"wait-for-memory", FIELD(wait_for_memory), SWITCH,
-     .summary = "before NULL, wait for pages that other threads are releasing or adding"},
+    {"last-try", FIELD(last_try), CHOICES("unbounded", "bounded"),
+     .summary = "how long a call that is out of memory looks for pages that other threads hold"},
     {"signal-safe", FIELD(signal_safe), SWITCH, .summary = "signal handlers may allocate and free"},
     {"scavenger", FIELD(scavenger), CHOICES("inline", "thread", "off"),
      .summary = "who returns idle memory"},
@@ -243,6 +243,23 @@ static SL_NOINLINE bool fits_when_printed(const struct sl_config *config, struct
                    SL_CONFIG_TEXT_BYTES - 2);
 }
 
+/*
+ * The parts of `fast` take no lock. So that choosing a lock means something there, it brings
+ * `mutex` and `radix` for those parts that the words leave open.
+ */
+static bool give_lock_its_parts(struct sl_config *config, const char *const preset[SL_PARTS],
+                                const char *text, struct sl_error *error)
+{
+    bool names_lock = config->lock.name != preset[SL_PART_LOCK] ||
+                      sl_config_has_key(text, "lock") || sl_config_has_key(text, "futex.spins");
+    bool keeps_central = !names_lock || config->central.name != preset[SL_PART_CENTRAL] ||
+                         sl_config_has_key(text, "central");
+    bool keeps_page_heap = !names_lock || config->page_heap.name != preset[SL_PART_PAGE_HEAP] ||
+                           sl_config_has_key(text, "page-heap");
+    return (keeps_central || set_keys(config, sl_word_of("central=mutex"), error)) &&
+           (keeps_page_heap || set_keys(config, sl_word_of("page-heap=radix"), error));
+}
+
 /* A handler that waited for the call which it interrupted would wait for ever. */
 static bool never_blocks(const struct sl_config *config, struct sl_error *error)
 {
@@ -253,9 +270,9 @@ static bool never_blocks(const struct sl_config *config, struct sl_error *error)
                        "signal-safe=on needs parts that cannot block, and %s=%s does not declare "
                        "`lock_free`; %s",
                        sl_part_key(part), sl_config_selected(config, part).name, advice);
-    return !config->wait_for_memory ||
+    return config->last_try == SL_LAST_TRY_BOUNDED ||
            sl_fail(error,
-                   "signal-safe=on needs parts that cannot block, and wait-for-memory=on can; %s",
+                   "signal-safe=on needs parts that cannot block, and last-try=unbounded can; %s",
                    advice);
 }
 
@@ -273,12 +290,18 @@ bool sl_config_parse(const char *text, struct sl_config *config, struct sl_error
     struct sl_word all = sl_word_of(text ? text : "");
     struct sl_word rest = all;
     struct sl_word first = sl_word_split(&rest, ',');
-    if (first.length == 0 || sl_word_has(first, '='))
+    bool has_preset = first.length > 0 && !sl_word_has(first, '=');
+    bool is_fast = !has_preset || sl_word_is(first, preset.name);
+    if (!has_preset)
         rest = all;
     else if (!look_up(config, &preset_key, first, &(size_t){0}, &preset, error) ||
              !set_keys(config, sl_word_of(preset.value), error))
         return false;
-    return set_keys(config, rest, error) && (!config->signal_safe || never_blocks(config, error)) &&
+    const char *const names[SL_PARTS] = {config->central.name, config->page_heap.name,
+                                         config->lock.name};
+    return set_keys(config, rest, error) &&
+           (!is_fast || give_lock_its_parts(config, names, text, error)) &&
+           (!config->signal_safe || never_blocks(config, error)) &&
            (!config->plugins[0].path || fits_when_printed(config, error));
 }
 

@@ -20,8 +20,8 @@
  * Failure:     so a failed search means that no such run stayed free all through the call. A
  *              stale summary costs time, and never growth. A search can miss only the pages that
  *              other calls are just taking or freeing, and the runs that would contain them.
- * Placement:   lowest-address first fit, until a thread loses a run to another. The loser then
- *              starts its searches higher up, and goes back to the bottom when one fails.
+ * Placement:   lowest-address first fit, until a thread loses a run to another. The loser's
+ *              CPU then starts its searches higher up, until one of them fails.
  * Search:      for up to 512 pages it does not grow with the holes. A longer request probes the
  *              lower holes of 512 pages or more, skipping up to its own length each time.
  * Progress:    lock-free. Every retry follows another call's change.
@@ -44,7 +44,7 @@ enum {
 };
 
 /* Threads that collide move apart by the pages under one cache line of summaries. */
-enum { STRIPE_PAGES = FAN * CHUNK_PAGES, LANES = 8 };
+enum { STRIPE_PAGES = FAN * CHUNK_PAGES, LANES = 8, STARTS = 128 };
 
 struct chunk {
     _Atomic uint64_t free[CHUNK_WORDS];
@@ -63,8 +63,7 @@ struct region {
     struct chunk chunks[REGION_CHUNKS];
 };
 
-/* A share of the counts, which are hints and relaxed. All threads use the first until they collide.
- */
+/* A share of the counts, which are hints and relaxed. */
 struct lane {
     _Atomic int64_t idle_pages;
     _Atomic int64_t released_pages;
@@ -74,18 +73,26 @@ struct lane {
 struct bitmap {
     struct sl_meta *meta; /* constant */
     _Atomic(struct region *) regions;
-    _Atomic uint32_t lanes_dealt; /* relaxed, as is the next, which only rises */
-    _Atomic uint32_t last_lane;
+    /* Until threads have collided, all use the first start and lane. Hints, and relaxed. */
+    _Atomic bool has_collided;
+    _Atomic uint64_t starts[STARTS]; /* of each CPU's searches */
     char padding[SL_CACHE_LINE];
     _Alignas(SL_CACHE_LINE) struct lane lanes[LANES];
 };
 
-/* One call's state. A thread's page_hint is the start of its searches, plus its lane. */
+/* One call's state. */
 struct call {
     struct bitmap *heap;
     struct sl_thread *thread;
+    uint32_t cpu;
     struct region *region; /* the last that it used, or NULL */
 };
+
+static struct call begin_call(struct bitmap *heap, struct sl_thread *thread)
+{
+    return (struct call){heap, thread, sl_load(&heap->has_collided, relaxed) ? sl_cpu_current() : 0,
+                         NULL};
+}
 
 static struct region *look_up_region(struct call *call, uint64_t page)
 {
@@ -382,11 +389,12 @@ static uint64_t find_from(struct call *call, uint64_t from, uint64_t pages)
 
 static uint64_t find(struct call *call, uint64_t pages)
 {
-    uint64_t hint = call->thread->page_hint;
-    uint64_t page = find_from(call, hint - hint % STRIPE_PAGES, pages);
-    if (page != NO_PAGE || hint < STRIPE_PAGES)
+    _Atomic uint64_t *start = &call->heap->starts[call->cpu % STARTS];
+    uint64_t from = sl_load(start, relaxed);
+    uint64_t page = find_from(call, from, pages);
+    if (page != NO_PAGE || from == 0)
         return page;
-    call->thread->page_hint %= STRIPE_PAGES;
+    sl_store(start, 0, relaxed);
     return find_from(call, 0, pages);
 }
 
@@ -394,31 +402,27 @@ static uint64_t find(struct call *call, uint64_t pages)
  * Another thread was first at this page. Where the end of one thread's pages meets the start of
  * another's, only the second moves, or the two would leapfrog.
  */
-static void move_apart(const struct call *call, uint64_t page)
+static void move_apart(struct call *call, uint64_t page)
 {
-    uint64_t lane = call->thread->page_hint % STRIPE_PAGES;
-    uint64_t start = call->thread->page_hint - lane;
     sl_count(&call->thread->cas_retries, 1);
-    if (start != 0 && page - start >= STRIPE_PAGES)
-        return;
-    if (lane == 0)
-        lane = 1 + sl_fetch_add(&call->heap->lanes_dealt, 1, relaxed) % (LANES - 1);
-    call->thread->page_hint = sl_round_up(page + 1, STRIPE_PAGES) + lane;
+    if (!sl_load(&call->heap->has_collided, relaxed))
+        sl_store(&call->heap->has_collided, true, relaxed);
+    call->cpu = sl_cpu_current();
+    _Atomic uint64_t *start = &call->heap->starts[call->cpu % STARTS];
+    uint64_t from = sl_load(start, relaxed);
+    if (from == 0 || page - from < STRIPE_PAGES)
+        sl_store(start, sl_round_up(page + 1, STRIPE_PAGES), relaxed);
 }
 
 /* Taking and giving. */
 
 static void count(const struct call *call, int64_t idle_pages, int64_t released_pages)
 {
-    struct bitmap *heap = call->heap;
-    uint32_t lane = call->thread->page_hint % LANES;
-    uint32_t last = sl_load(&heap->last_lane, relaxed);
-    while (last < lane && !sl_cas(&heap->last_lane, &last, lane, relaxed, relaxed))
-        continue;
+    struct lane *lane = &call->heap->lanes[call->cpu % LANES];
     if (idle_pages)
-        sl_fetch_add(&heap->lanes[lane].idle_pages, idle_pages, relaxed);
+        sl_fetch_add(&lane->idle_pages, idle_pages, relaxed);
     if (released_pages)
-        sl_fetch_add(&heap->lanes[lane].released_pages, released_pages, relaxed);
+        sl_fetch_add(&lane->released_pages, released_pages, relaxed);
 }
 
 static void set_free(struct call *call, struct sl_run run, bool released)
@@ -514,7 +518,7 @@ static bool add_region(struct call *call, uint64_t first)
 
 static bool grow(void *heap, struct sl_thread *thread, struct sl_run run)
 {
-    struct call call = {heap, thread, NULL};
+    struct call call = begin_call(heap, thread);
     for (uint64_t first = run.first & -REGION_PAGES; first < run.first + run.pages;
          first += REGION_PAGES) {
         if (!region_of(&call, first) && !add_region(&call, first))
@@ -527,7 +531,7 @@ static bool grow(void *heap, struct sl_thread *thread, struct sl_run run)
 static bool alloc(void *heap, struct sl_thread *thread, uint64_t pages, uint64_t alignment,
                   struct sl_grant *grant)
 {
-    struct call call = {heap, thread, NULL};
+    struct call call = begin_call(heap, thread);
     for (uint64_t page = 0; (page = find(&call, pages + alignment - 1)) != NO_PAGE;) {
         if (take(&call, (struct sl_run){sl_round_up(page, alignment), pages}, grant))
             return true;
@@ -538,18 +542,19 @@ static bool alloc(void *heap, struct sl_thread *thread, uint64_t pages, uint64_t
 
 static bool claim(void *heap, struct sl_thread *thread, struct sl_run run, struct sl_grant *grant)
 {
-    struct call call = {heap, thread, NULL};
+    struct call call = begin_call(heap, thread);
     return free_above(&call, run.first, run.pages) == run.pages && take(&call, run, grant);
 }
 
 static void free_run(void *heap, struct sl_thread *thread, struct sl_run run, bool released)
 {
-    give(&(struct call){heap, thread, NULL}, run, released);
+    struct call call = begin_call(heap, thread);
+    give(&call, run, released);
 }
 
 static bool take_window(void *heap, struct sl_thread *thread, struct sl_window *window)
 {
-    struct call call = {heap, thread, NULL};
+    struct call call = begin_call(heap, thread);
     for (uint64_t page = 0; (page = find(&call, 1)) != NO_PAGE; move_apart(&call, page)) {
         uint64_t free = sl_exchange(free_word(&call, page), 0, seq_cst);
         if (!free)
@@ -572,7 +577,7 @@ static void give_runs(struct call *call, uint64_t first, uint64_t pages, bool re
 
 static void return_window(void *heap, struct sl_thread *thread, const struct sl_window *window)
 {
-    struct call call = {heap, thread, NULL};
+    struct call call = begin_call(heap, thread);
     give_runs(&call, window->first, window->free & ~window->released, false);
     give_runs(&call, window->first, window->released, true);
 }
@@ -595,7 +600,7 @@ static uint64_t find_releasable(struct call *call, uint32_t granule)
 static bool take_idle(void *heap, struct sl_thread *thread, uint64_t most_pages, uint32_t granule,
                       struct sl_run *run)
 {
-    struct call call = {heap, thread, NULL};
+    struct call call = begin_call(heap, thread);
     most_pages = sl_round_up(sl_min(most_pages, SL_PAGE_LIMIT), granule);
     for (uint64_t last = 0;
          most_pages > 0 && (last = find_releasable(&call, granule)) != NO_PAGE;) {
@@ -613,7 +618,7 @@ static struct sl_page_usage usage(const void *self)
     const struct bitmap *heap = self;
     int64_t idle_pages = 0;
     int64_t released_pages = 0;
-    for (uint32_t lane = sl_load(&heap->last_lane, relaxed) + 1; lane-- > 0;) {
+    for (uint32_t lane = sl_load(&heap->has_collided, relaxed) ? LANES : 1; lane-- > 0;) {
         idle_pages += sl_load(&heap->lanes[lane].idle_pages, relaxed);
         released_pages += sl_load(&heap->lanes[lane].released_pages, relaxed);
     }

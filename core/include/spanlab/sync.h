@@ -70,9 +70,6 @@ struct sl_thread {
     sl_counter cas_retries;
     /* A central sets this to itself to have its `maintain` called soon, in this thread. */
     void *untended;
-    /* The page heaps' to use, as for where a search starts. It is 0 at first, and all shards share
-     * it. */
-    uint64_t page_hint;
 };
 
 /* Waiting. */

@@ -119,7 +119,7 @@ static bool declares_lock_free(const struct sl_config *config, enum scope scope)
 {
     return (scope == SCOPE_PAGE_HEAP || config->central.lock_free) &&
            (scope == SCOPE_CENTRAL || config->page_heap.lock_free) &&
-           (scope != SCOPE_HEAP || !config->wait_for_memory);
+           (scope != SCOPE_HEAP || config->last_try == SL_LAST_TRY_BOUNDED);
 }
 
 int judge_progress(const struct exploration *options)
