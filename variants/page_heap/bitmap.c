@@ -20,8 +20,8 @@
  * Failure:     so a failed search means that no such run stayed free all through the call. A
  *              stale summary costs time, and never growth. A search can miss only the pages that
  *              other calls are just taking or freeing, and the runs that would contain them.
- * Placement:   lowest-address first fit, until a thread loses a run to another. The loser's
- *              CPU then starts its searches higher up, until one of them fails.
+ * Placement:   lowest-address first fit, until a CPU's threads often lose runs to others.
+ *              That CPU then starts its searches higher up, until one of them fails.
  * Search:      for up to 512 pages it does not grow with the holes. A longer request probes the
  *              lower holes of 512 pages or more, skipping up to its own length each time.
  * Progress:    lock-free. Every retry follows another call's change.
@@ -45,6 +45,8 @@ enum {
 
 /* Threads that collide move apart by the pages under one cache line of summaries. */
 enum { STRIPE_PAGES = FAN * CHUNK_PAGES, LANES = 8, STARTS = 128 };
+/* That touches new memory, so it takes several collisions within some hundred allocations. */
+enum { COLLISION_WEIGHT = 256, CROWDED = 3 * COLLISION_WEIGHT };
 
 struct chunk {
     _Atomic uint64_t free[CHUNK_WORDS];
@@ -63,11 +65,12 @@ struct region {
     struct chunk chunks[REGION_CHUNKS];
 };
 
-/* A share of the counts, which are hints and relaxed. */
+/* The counts of some CPUs. They are hints, and relaxed. */
 struct lane {
     _Atomic int64_t idle_pages;
     _Atomic int64_t released_pages;
-    char padding[2 * SL_CACHE_LINE - 2 * sizeof(int64_t)];
+    _Atomic int64_t crowding; /* raised by collisions, and lowered by allocations */
+    char padding[2 * SL_CACHE_LINE - 3 * sizeof(int64_t)];
 };
 
 struct bitmap {
@@ -391,6 +394,9 @@ static uint64_t find(struct call *call, uint64_t pages)
 {
     _Atomic uint64_t *start = &call->heap->starts[call->cpu % STARTS];
     uint64_t from = sl_load(start, relaxed);
+    _Atomic int64_t *crowding = &call->heap->lanes[call->cpu % LANES].crowding;
+    if (sl_load(crowding, relaxed) > 0)
+        sl_count(crowding, -1);
     uint64_t page = find_from(call, from, pages);
     if (page != NO_PAGE || from == 0)
         return page;
@@ -410,7 +416,10 @@ static void move_apart(struct call *call, uint64_t page)
     call->cpu = sl_cpu_current();
     _Atomic uint64_t *start = &call->heap->starts[call->cpu % STARTS];
     uint64_t from = sl_load(start, relaxed);
-    if (from == 0 || page - from < STRIPE_PAGES)
+    _Atomic int64_t *crowding = &call->heap->lanes[call->cpu % LANES].crowding;
+    if (sl_load(crowding, relaxed) < CROWDED)
+        sl_count(crowding, COLLISION_WEIGHT);
+    else if (from == 0 || page - from < STRIPE_PAGES)
         sl_store(start, sl_round_up(page + 1, STRIPE_PAGES), relaxed);
 }
 
