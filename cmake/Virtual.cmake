@@ -13,7 +13,7 @@ set(guest_options -fsanitize=thread -fno-builtin -U_FORTIFY_SOURCE -DSL_VIRTUAL=
 target_compile_options(spanlab_guest PRIVATE ${guest_options})
 
 file(GLOB machine_sources CONFIGURE_DEPENDS harness/sim/*.c harness/sim/machine/*.c
-     harness/sim/explore/*.c harness/sim/simulate/*.c harness/common/*.c)
+     harness/sim/c11/*.c harness/sim/explore/*.c harness/sim/simulate/*.c harness/common/*.c)
 add_library(spanlab_machine OBJECT ${machine_sources} harness/check/cache_referee.c harness/check/history.c
             harness/check/linearize.c harness/check/shrink.c harness/worker/readings.c)
 spanlab_source_target(spanlab_machine)

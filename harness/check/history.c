@@ -30,8 +30,7 @@ static int by_span_and_time(const void *first, const void *second)
     return a->span != b->span ? a->span - b->span : (int)(time_of(a) - time_of(b));
 }
 
-/* Two lines for each call, or one if nothing shown came in between. */
-static void narrate_events(const struct event *events, size_t count, uint32_t times)
+void history_narrate(const struct event *events, size_t count, uint32_t times)
 {
     const struct event **at = new_array(times, sizeof(struct event *));
     for (const struct event *event = events; event < events + count; event++)
@@ -71,7 +70,7 @@ static void narrate_ledger(const struct ledger *ledger)
     }
     for (size_t index = 0; index < ledger->miss_count; index++)
         events[count++] = (struct event){ledger->misses[index], false, ledger->list, NO_SPAN};
-    narrate_events(events, count, ledger->history->times);
+    history_narrate(events, count, ledger->history->times);
     free(events);
 }
 
@@ -96,7 +95,7 @@ static const char *conservation_fault(const struct history *history)
             continue;
         if (event->is_push && (event + 1 == end || event[1].span != event->span)) {
             const struct event *miss = last_miss(history, event->list);
-            narrate_events((struct event[]){*event, miss ? *miss : *event}, 2, history->times);
+            history_narrate((struct event[]){*event, miss ? *miss : *event}, 2, history->times);
             return "a span was lost: no pop returned it, and in the end its list was empty";
         }
         const char *fault = event->is_push ? NULL
@@ -107,7 +106,7 @@ static const char *conservation_fault(const struct history *history)
                                                             : NULL;
         if (fault) {
             earlier = event->span == FOREIGN_SPAN ? 0 : earlier && event[-1].is_push ? 1 : earlier;
-            narrate_events(event - earlier, earlier + 1, history->times);
+            history_narrate(event - earlier, earlier + 1, history->times);
             return fault;
         }
     }

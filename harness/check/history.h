@@ -18,10 +18,12 @@ struct history {
     size_t count;
     uint32_t times; /* all times are below this */
     enum sl_order order;
-    bool starved; /* the central had no metadata for a while, which waives order and NULLs */
+    bool starved; /* it waives order and NULLs, as when the central had no metadata for a while */
 };
 
 /* Returns NULL, or the fault after narrating the fewest calls that show it. It sorts the events. */
 const char *history_fault(const struct history *history);
+/* Two lines for each call, or one if nothing shown came in between. */
+void history_narrate(const struct event *events, size_t count, uint32_t times);
 
 #endif

@@ -33,7 +33,7 @@ static void *open_plugin(struct sl_word word, struct sl_error *error)
     return handle;
 }
 
-static bool add_plugin(struct sl_config *config, struct sl_loaded_plugin loaded,
+static bool add_plugin(struct sl_config *config, struct sl_loaded_plugin loaded, bool has_scenarios,
                        struct sl_error *error)
 {
     size_t place = 0;
@@ -44,7 +44,7 @@ static bool add_plugin(struct sl_config *config, struct sl_loaded_plugin loaded,
         return sl_fail(error, "a configuration may have at most %d plug-ins", SL_MOST_PLUGINS);
     config->plugins[place] = loaded;
 
-    bool has_any = false;
+    bool has_any = has_scenarios;
     for (enum sl_part part = 0; part < SL_PARTS; part++) {
         bool has_first = false;
         struct sl_entry entry;
@@ -89,5 +89,6 @@ bool sl_plugin_load(struct sl_config *config, struct sl_word word, struct sl_err
                        "ThreadSanitizer cannot see into %s: build it with -fsanitize=thread, or "
                        "give `spanlab races` its source",
                        path);
-    return add_plugin(config, (struct sl_loaded_plugin){path, plugin}, error);
+    return add_plugin(config, (struct sl_loaded_plugin){path, plugin},
+                      dlsym(handle, "sl_scenarios") != NULL, error);
 }

@@ -13,6 +13,7 @@
 #include <spanlab/central.h>
 #include <spanlab/page_policy.h>
 #include <spanlab/sanitizers.h>
+#include <spanlab/scenario.h>
 
 /* Structures only ever gain fields at their ends, so plug-ins of earlier versions still load. */
 #define SL_PLUGIN_VERSION 2

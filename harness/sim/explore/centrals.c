@@ -8,13 +8,15 @@
 #include "core/base/rcu.h"
 #include "harness/check/history.h"
 #include "harness/check/isolate.h"
+#include "harness/sim/c11/model.h"
+#include "harness/sim/explore/causal_history.h"
 #include "harness/sim/explore/scenario.h"
 
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
-enum { SPANS = 32, MOST_EVENTS = 96 };
+enum { SPANS = 48, MOST_EVENTS = 128 };
 
 char narration[4096];
 
@@ -22,6 +24,10 @@ static const struct sl_central_ops *ops;
 static void *central;
 static struct sl_span_link *spans;
 static struct sl_thread *threads;
+static uint64_t *contents; /* of each span: written before its push, and after its pop */
+static bool is_modelled;
+/* Of the events, under the C11 model. */
+static struct causes causes[MOST_EVENTS];
 
 static struct state {
     struct event events[MOST_EVENTS];
@@ -47,26 +53,47 @@ void narrate(const char *format, ...)
     va_end(arguments);
 }
 
+static SL_NOINLINE void write_contents(int32_t span)
+{
+    machine.fiber->last_call = __builtin_return_address(0);
+    machine.engine->access(&contents[span], sizeof *contents, WRITE);
+}
+
+static struct clocks causal_now(void)
+{
+    return machine.model ? model_now() : (struct clocks){0};
+}
+
+static void record(struct event event, struct clocks at_start)
+{
+    is_modelled |= machine.model != NULL;
+    causes[state.event_count] = (struct causes){machine.model != NULL, at_start, causal_now()};
+    state.events[state.event_count++] = event;
+}
+
 /* Thread 0 sets up and judges. */
 static void push(uint32_t thread)
 {
     bool holds = state.first_held[thread] < state.end_held[thread];
     int32_t span = holds ? state.held[thread][state.first_held[thread]++] : state.fresh_spans++;
     uint32_t start = ++state.clock;
+    struct clocks at_start = causal_now();
+    write_contents(span);
     ops->push(central, &threads[thread], 0, &spans[span]);
-    state.events[state.event_count++] =
-        (struct event){{start, ++state.clock, thread}, true, 0, span};
+    record((struct event){{start, ++state.clock, thread}, true, 0, span}, at_start);
 }
 
 static bool pop(uint32_t thread)
 {
     uint32_t start = ++state.clock;
+    struct clocks at_start = causal_now();
     struct sl_span_link *found = ops->pop(central, &threads[thread], 0);
     uintptr_t offset = (uintptr_t)found - (uintptr_t)spans;
     bool known = offset < SPANS * sizeof *spans && offset % sizeof *spans == 0;
     int32_t span = known ? (int32_t)(found - spans) : found ? FOREIGN_SPAN : NO_SPAN;
-    state.events[state.event_count++] =
-        (struct event){{start, ++state.clock, thread}, false, 0, span};
+    record((struct event){{start, ++state.clock, thread}, false, 0, span}, at_start);
+    if (known)
+        write_contents(span);
     if (known && state.end_held[thread] < SPANS)
         state.held[thread][state.end_held[thread]++] = span;
     return known;
@@ -78,6 +105,7 @@ static void set_up(const struct scenario *scenario, const struct sl_config *conf
     ops = &config->central;
     central = sl_meta_alloc_fresh(meta, ops->bytes);
     spans = sl_meta_alloc_fresh(meta, SPANS * sizeof *spans);
+    contents = sl_meta_alloc_fresh(meta, SPANS * sizeof *contents);
     threads = sl_meta_alloc_fresh(meta, (MOST_ACTORS + 1) * sizeof *threads);
     struct sl_variant_env env = sl_config_env(config, SL_PART_CENTRAL, meta);
     ops->init(central, &env);
@@ -99,6 +127,7 @@ static void set_up(const struct scenario *scenario, const struct sl_config *conf
 static void begin(void)
 {
     state = initial_state;
+    is_modelled = false;
 }
 
 static void act(uint32_t actor, char call)
@@ -115,8 +144,12 @@ static void judge(void)
 {
     while (state.event_count < MOST_EVENTS && pop(0))
         continue;
-    const char *fault = history_fault(
-        &(struct history){state.events, state.event_count, state.clock + 1, ops->order, false});
+    /* After a weak execution, the order in which the calls ran means nothing by itself. */
+    bool is_weak = is_modelled && model_was_weak();
+    struct history history = {state.events, state.event_count, state.clock + 1, ops->order,
+                              is_weak};
+    const char *fault = is_weak ? causal_fault(&history, causes) : NULL;
+    fault = fault ? fault : history_fault(&history);
     if (fault)
         machine_fail("%s", fault);
 }
@@ -131,5 +164,9 @@ const struct scenario central_scenarios[] = {
     {"central/block-edge", 12, {"ou", "ouuu", "uo"}, {510, 2}, CALLS},
     {"central/many-pushers", 12, {"u", "u", "u", "uo"}, {511, 1}, CALLS},
     {"central/reclamation", 12, {"ou", "ouumu", "uom"}, {8191, 1}, CALLS},
+    /* The third thread begins during the grace period, and ends after it. */
+    {"central/late-pusher", 6, {"u", "om", "u"}, {8, 0}, CALLS},
+    {"central/late-popper", 6, {"u", "om", "o"}, {8, 1}, CALLS},
+    {"central/reclaimed-edge", 6, {"uo", "om", "um"}, {8191, 1}, CALLS},
     {0},
 };

@@ -155,7 +155,7 @@ void sl_note_reused(const void *memory)
     }
 }
 
-bool memory_is_shared(const void *address, uint32_t thread, bool writing, bool *news)
+bool memory_is_shared(const void *address, uint32_t thread, bool writing)
 {
     /* In units of 16 bytes, so that a double-width CAS meets the loads of both its halves. */
     address = (const char *)address - (uintptr_t)address % 16;
@@ -166,10 +166,7 @@ bool memory_is_shared(const void *address, uint32_t thread, bool writing, bool *
     if (!sharing->address && sharing_count == SHARING_PLACES / 2)
         return true;
     sharing_count += !sharing->address;
-    bool before = sharing->written && sl_bit_count(sharing->users) > 1;
     *sharing =
         (struct sharing){address, sharing->users | 1U << thread, sharing->written || writing};
-    bool now = sharing->written && sl_bit_count(sharing->users) > 1;
-    *news |= now != before;
-    return now;
+    return sharing->written && (sharing->users & (sharing->users - 1));
 }

@@ -13,8 +13,8 @@ void memory_restore(void);
 void memory_access(const void *address, size_t bytes, bool writing);
 /*
  * Notes an atomic access, and says whether in any schedule so far two threads have met at this
- * address, one of them writing. *news is set if that is known only now.
+ * address, one of them writing.
  */
-bool memory_is_shared(const void *address, uint32_t thread, bool writing, bool *news);
+bool memory_is_shared(const void *address, uint32_t thread, bool writing);
 
 #endif

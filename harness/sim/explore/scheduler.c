@@ -5,6 +5,7 @@
 #include "harness/sim/explore/scheduler.h"
 
 #include "harness/common/util.h"
+#include "harness/sim/c11/model.h"
 #include "harness/sim/explore/memory.h"
 
 #include <spanlab/bits.h>
@@ -134,10 +135,26 @@ static uint32_t break_idleness(void)
     return thread;
 }
 
-static uint32_t choose(bool matters)
+static uint32_t consult_strategy(const struct choice *choice)
+{
+    uint32_t chosen = run->choose(run->strategy, choice);
+    if (chosen != choice->usual && run->departure_count < MOST_DEPARTURES)
+        run->departures[run->departure_count++] =
+            (struct departure){run->steps, chosen, choice->is_weak};
+    return chosen;
+}
+
+static uint32_t choose_weak(uint32_t count)
+{
+    return consult_strategy(&(struct choice){run->steps, (uint32_t)sl_bit_range(0, count),
+                                             .preempts = true, .matters = true, .is_weak = true});
+}
+
+static uint32_t choose(bool matters, bool is_before_access)
 {
     uint32_t current = machine.fiber->number;
-    struct choice choice = {.step = run->steps, .matters = matters};
+    struct choice choice = {
+        .step = run->steps, .matters = matters, .is_before_access = is_before_access};
     for (uint32_t thread = 0; thread < machine.fiber_count; thread++)
         choice.runnable |= (uint32_t)can_run(thread) << thread;
     if (!choice.runnable)
@@ -148,13 +165,10 @@ static uint32_t choose(bool matters)
     if (sl_bit_count(choice.runnable) == 1)
         return choice.usual;
     run->choices += choice.matters;
-    uint32_t chosen = run->choose(run->strategy, &choice);
-    if (chosen != choice.usual && run->departure_count < MOST_DEPARTURES)
-        run->departures[run->departure_count++] = (struct departure){run->steps, chosen};
-    return chosen;
+    return consult_strategy(&choice);
 }
 
-static void step(bool matters)
+static void step(bool matters, bool is_before_access)
 {
     struct fiber *fiber = machine.fiber;
     struct actor *actor = &actors[fiber->number];
@@ -176,7 +190,9 @@ static void step(bool matters)
         run->froze = !fiber->ended;
         run->frozen_at = place_of(fiber);
     }
-    uint32_t chosen = choose(matters);
+    if (run->observe)
+        run->observe(NULL, false);
+    uint32_t chosen = choose(matters, is_before_access);
     if (chosen != fiber->number) {
         end_stint(fiber, fiber->ended                         ? "ends"
                          : fiber->sleeps_on || actor->waiting ? "waits at"
@@ -192,34 +208,50 @@ static void step(bool matters)
     actor->waiting = false;
 }
 
+/* The order of sequentially consistent fences, among themselves and beside such accesses. */
+static const uint64_t sc_order;
+
+static void step_to_atomic(const void *address, size_t bytes, unsigned int kind)
+{
+    struct actor *actor = &actors[machine.fiber->number];
+    struct watch *watch = actor->watches;
+    while (watch < actor->watches + WATCHED && watch->address != address)
+        watch++;
+    bool known = watch < actor->watches + WATCHED;
+    actor->waiting = !alone && known && watch->repeats > SPINNING_READS;
+    step(!alone && memory_is_shared(address, machine.fiber->number, kind & WRITE), true);
+    struct watch fresh = {address, 0, (uint32_t)bytes, 0};
+    /* A wild address crashes here, in the thread that has it. */
+    fresh.value = value_of(&fresh);
+    if (!known)
+        *(watch = &actor->watches[actor->next_watch++ % WATCHED]) = fresh;
+    actor->unsettled = watch;
+    for (size_t offset = 0; !alone && run->observe && offset < bytes; offset += 8)
+        run->observe((const char *)address + offset, kind & WRITE);
+}
+
 static void on_access(const void *address, size_t bytes, unsigned int kind)
 {
     if (++accesses > (uint64_t)MOST_ACCESSES * (alone ? 20 : 1))
         get_stuck("livelock: a thread runs in a loop");
-    if (kind & ATOMIC) {
-        struct actor *actor = &actors[machine.fiber->number];
-        struct watch *watch = actor->watches;
-        while (watch < actor->watches + WATCHED && watch->address != address)
-            watch++;
-        bool known = watch < actor->watches + WATCHED;
-        actor->waiting = !alone && known && watch->repeats > SPINNING_READS;
-        step(!alone &&
-             memory_is_shared(address, machine.fiber->number, kind & WRITE, &run->found_sharing));
-        struct watch fresh = {address, 0, (uint32_t)bytes, 0};
-        /* A wild address crashes here, in the thread that has it. */
-        fresh.value = value_of(&fresh);
-        if (!known)
-            *(watch = &actor->watches[actor->next_watch++ % WATCHED]) = fresh;
-        actor->unsettled = watch;
-    }
-    memory_access(address, bytes, kind & WRITE);
+    bool is_fence = (kind & ATOMIC) && bytes == 0;
+    if (is_fence)
+        step(true, true);
+    else if (kind & ATOMIC)
+        step_to_atomic(address, bytes, kind);
+    if ((kind & SEQ_CST) && run->observe)
+        run->observe(&sc_order, is_fence);
+    if (!is_fence)
+        memory_access(address, bytes, kind & WRITE);
+    if (machine.model && !(kind & ATOMIC))
+        model_plain_access(address, bytes, kind);
 }
 
 static void on_wait_turn(enum turn turn)
 {
     (void)turn;
     actors[machine.fiber->number].waiting = true;
-    step(true);
+    step(true, false);
 }
 
 static void on_charge(enum cost cost)
@@ -230,7 +262,7 @@ static void on_charge(enum cost cost)
 static void on_sleep(uint64_t timeout_ns)
 {
     actors[machine.fiber->number].deadline_ns = timeout_ns ? time_ns + timeout_ns : 0;
-    step(true);
+    step(true, false);
 }
 
 static void on_ready(struct fiber *fiber)
@@ -241,7 +273,7 @@ static void on_ready(struct fiber *fiber)
 
 static void on_leave(void)
 {
-    step(true);
+    step(true, false);
 }
 
 static uint64_t read_time(void)
@@ -251,7 +283,7 @@ static uint64_t read_time(void)
 
 static void on_drop(void *address, size_t bytes)
 {
-    memory_access(address, bytes, true);
+    on_access(address, bytes, WRITE | BULK);
     memset(address, 0, bytes);
 }
 
@@ -297,7 +329,7 @@ static void *follow_script(void *script)
     for (const char *call = script; *call; call++) {
         /* So that any thread may be the first, and whole calls of others may come between two. */
         if (actor == 0 || call != script)
-            step(true);
+            step(true, false);
         idle_turns = 0;
         if (*call != 'm' || !run->unmaintained || (int32_t)actor == run->frozen_thread)
             scenario->act(actor, *call);
@@ -321,7 +353,7 @@ bool scheduler_run(struct run *given)
 {
     run = given;
     run->steps = run->choices = stint_start = 0;
-    run->found_sharing = run->froze = run->thawed = run->stuck = false;
+    run->froze = run->thawed = run->stuck = false;
     run->departure_count = run->stint_count = 0;
     memset(run->waits, 0, sizeof run->waits);
     time_ns = start_ns;
@@ -333,7 +365,10 @@ bool scheduler_run(struct run *given)
         machine_spawn(follow_script, (void *)scenario->scripts[actor], actor);
     for (const struct fiber *fiber = background; fiber < background + background_count; fiber++)
         machine_spawn(fiber->routine, fiber->argument, fiber->core)->in_background = true;
+    if (run->is_c11)
+        model_begin(choose_weak, run->explains);
     bool passed = machine_run(machine.fibers);
+    model_end();
     end_stint(machine.last_fiber, machine.last_fiber->ended ? "ends"
                                   : passed || run->stuck    ? "waits at"
                                                             : "fails at");

@@ -4,44 +4,6 @@
 
 #include <spanlab/bits.h>
 
-void exhaustive_start(struct exhaustive *search, uint32_t bound)
-{
-    search->bound = bound;
-    search->preemptions = 0;
-    search->depth = search->length = 0;
-}
-
-uint32_t exhaustive_choose(void *strategy, const struct choice *choice)
-{
-    struct exhaustive *search = strategy;
-    if (!choice->matters || (choice->preempts && search->preemptions == search->bound))
-        return choice->usual;
-    if (search->depth == search->length) {
-        search->path[search->length].chosen = choice->usual;
-        search->path[search->length++].untried = choice->runnable & ~(1U << choice->usual);
-    }
-    uint32_t chosen = search->path[search->depth++].chosen;
-    /* The path is out of date after an address is found to be shared, and the search starts over.
-     */
-    if (!(choice->runnable >> chosen & 1))
-        return choice->usual;
-    search->preemptions += choice->preempts && chosen != choice->usual;
-    return chosen;
-}
-
-bool exhaustive_advance(struct exhaustive *search)
-{
-    search->depth = search->preemptions = 0;
-    while (search->length > 0 && !search->path[search->length - 1].untried)
-        search->length--;
-    if (search->length == 0)
-        return false;
-    uint32_t *untried = &search->path[search->length - 1].untried;
-    search->path[search->length - 1].chosen = sl_lowest_bit(*untried);
-    *untried &= *untried - 1;
-    return true;
-}
-
 void pct_start(struct pct *pct, uint64_t *random, uint32_t choices)
 {
     for (size_t thread = 0; thread < SL_COUNT_OF(pct->priorities); thread++)
@@ -50,6 +12,8 @@ void pct_start(struct pct *pct, uint64_t *random, uint32_t choices)
     for (size_t change = 0; change < pct->change_count; change++)
         pct->changes[change] = (uint32_t)random_below(random, choices + 1U);
     pct->choices = 0;
+    pct->random = pct->priorities[SL_COUNT_OF(pct->priorities) - 1];
+    pct->weak_one_in = 2U << random_below(&pct->random, 5);
 }
 
 static uint32_t foremost(const struct pct *pct, uint32_t threads)
@@ -65,6 +29,10 @@ static uint32_t foremost(const struct pct *pct, uint32_t threads)
 uint32_t pct_choose(void *strategy, const struct choice *choice)
 {
     struct pct *pct = strategy;
+    if (choice->is_weak)
+        return random_below(&pct->random, pct->weak_one_in) == 0
+                   ? (uint32_t)random_between(&pct->random, 1, sl_bit_count(choice->runnable) - 1)
+                   : choice->usual;
     if (!choice->matters)
         return choice->usual;
     for (uint32_t change = 0; change < pct->change_count; change++) {
@@ -80,7 +48,12 @@ uint32_t replay_choose(void *strategy, const struct choice *choice)
     struct replay *replay = strategy;
     for (; replay->count > 0 && replay->departures->step < choice->step; replay->count--)
         replay->departures++;
-    bool departs = replay->count > 0 && replay->departures->step == choice->step &&
-                   choice->runnable >> replay->departures->thread & 1;
-    return departs ? replay->departures->thread : choice->usual;
+    /* A step may have two: who runs, and then what that thread reads. */
+    for (size_t index = 0; index < replay->count && replay->departures[index].step == choice->step;
+         index++) {
+        const struct departure *departure = &replay->departures[index];
+        if (departure->is_weak == choice->is_weak && choice->runnable >> departure->thread & 1)
+            return departure->thread;
+    }
+    return choice->usual;
 }

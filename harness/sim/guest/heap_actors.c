@@ -120,6 +120,7 @@ struct sl_heap *actors_build_heap(const struct sl_config *config, uint32_t first
     struct sl_error error;
     struct sl_config without_check = *config;
     without_check.check = false;
+    machine_note_bookkeeping(actors, sizeof actors);
     cache_referee_wrap(&without_check, machine_fail);
     if (!(heap = sl_catalog_build_heap(&without_check, &error)))
         machine_fail("%s", error.message);

@@ -8,6 +8,7 @@ static _Atomic uint32_t never_woken;
 static struct guarded {
     _Alignas(SL_CACHE_LINE) struct sl_lock lock;
     _Atomic uint32_t holder; /* relaxed: it only finds an overlap */
+    uint32_t uses;           /* plain, for the lock to order */
 } locks[2];
 static struct sl_thread threads[MOST_ACTORS];
 
@@ -18,10 +19,12 @@ static void acquire(struct guarded *guarded, uint32_t actor, struct sl_hold *hol
     uint32_t other = sl_exchange(&guarded->holder, actor + 1, relaxed);
     if (other != 0)
         machine_fail("thread %u got the lock while thread %u held it", actor + 1, other);
+    guarded->uses++;
 }
 
 static void release(struct guarded *guarded, struct sl_hold *hold)
 {
+    guarded->uses++;
     sl_store(&guarded->holder, 0, relaxed);
     sl_lock_release(&guarded->lock, hold);
 }

@@ -20,6 +20,7 @@ static void *heap;
 static struct sl_thread threads[MOST_ACTORS];
 static struct sl_run held[MOST_ACTORS];
 static bool in_use[PAGES];
+static uint32_t contents[PAGES]; /* plain, for the page heap to order */
 static uint64_t heap_pages;
 static const uint32_t *settings;
 
@@ -29,6 +30,7 @@ static void note(struct sl_run run, bool taken)
         if (page >= PAGES || in_use[page] == taken)
             machine_fail("page %lu was given out twice, or is not the heap's", (unsigned long)page);
         in_use[page] = taken;
+        contents[page]++;
     }
 }
 
@@ -87,6 +89,7 @@ static void take_the_rest(void)
 /* Each thread begins with a run, and the runs are neighbours. */
 static void set_up(const struct scenario *scenario, const struct sl_config *config)
 {
+    machine_note_bookkeeping(in_use, sizeof in_use);
     settings = scenario->settings;
     struct sl_meta *meta = sl_os_map(NULL, sizeof *meta, SL_MAP_MEMORY);
     ops = &config->page_heap;

@@ -78,44 +78,104 @@ SL_API void *__tsan_memcpy(void *, const void *, size_t) __attribute__((alias("_
 SL_API void *__tsan_memmove(void *, const void *, size_t) __attribute__((alias("__wrap_memmove")));
 SL_API void *__tsan_memset(void *, int, size_t) __attribute__((alias("__wrap_memset")));
 
+/* With a memory model, in place of hook(). The other threads may run before it returns. */
+static void begin_modelled(struct atomic_access *access, const void *call)
+{
+    /* The bits above these are gcc's hints for lock elision. */
+    access->order &= 7;
+    access->failure_order &= 7;
+    machine.fiber->last_call = call;
+    if (machine.adjust_orders)
+        machine.adjust_orders(access);
+    bool is_sc = access->order == __ATOMIC_SEQ_CST || access->failure_order == __ATOMIC_SEQ_CST;
+    if (access->kind != ATOMIC_FENCE || is_sc)
+        machine.engine->access(access->address, access->bytes,
+                               ATOMIC | (access->kind == ATOMIC_LOAD ? READ : WRITE) |
+                                   (is_sc ? SEQ_CST : 0));
+}
+
+/* Returns the old value. */
+static double_word swap_modelled(struct atomic_access *access, double_word value, const void *call)
+{
+    begin_modelled(access, call);
+    double_word old = machine.model->read(access);
+    if (access->writes)
+        machine.model->write(access, value);
+    return old;
+}
+
+#define ACCESS(access_kind, target, ...)                                                           \
+    struct atomic_access access = {access_kind, (void *)(target), sizeof *(target),                \
+                                   .order = __VA_ARGS__}
+#define CALLER __builtin_return_address(0)
+
 #define CHANGE(bits, type, name, result)                                                           \
-    SL_API type __tsan_atomic##bits##_##name(type *target, type value)                             \
+    SL_API type __tsan_atomic##bits##_##name(type *target, type value, int order)                  \
     {                                                                                              \
+        if (SL_UNLIKELY(machine.model)) {                                                          \
+            ACCESS(ATOMIC_CHANGE, target, order);                                                  \
+            begin_modelled(&access, CALLER);                                                       \
+            type old = (type)machine.model->read(&access);                                         \
+            machine.model->write(&access, (type)(result));                                         \
+            return old;                                                                            \
+        }                                                                                          \
         HOOK(target, sizeof(type), WRITE | ATOMIC | LOCKED);                                       \
         type old = *target;                                                                        \
         *target = (type)(result);                                                                  \
         return old;                                                                                \
     }
-#define SWAP(bits, type, name)                                                                     \
-    SL_API int __tsan_atomic##bits##_##name(type *target, type *expected, type value)              \
+#define SWAP(bits, type, name, is_weak)                                                            \
+    SL_API int __tsan_atomic##bits##_##name(type *target, type *expected, type value, int order,   \
+                                            int failure_order)                                     \
     {                                                                                              \
+        if (SL_UNLIKELY(machine.model)) {                                                          \
+            ACCESS(ATOMIC_SWAP, target, order, failure_order, is_weak, *expected);                 \
+            type old = (type)swap_modelled(&access, value, CALLER);                                \
+            if (!access.writes)                                                                    \
+                *expected = old;                                                                   \
+            return access.writes;                                                                  \
+        }                                                                                          \
         HOOK(target, sizeof(type), WRITE | ATOMIC | LOCKED);                                       \
         bool equal = *target == *expected;                                                         \
         *(equal ? target : expected) = equal ? value : *target;                                    \
         return equal;                                                                              \
     }
-/* Arguments that only give a memory order are left out, since all is sequentially consistent. */
 #define ATOMICS(bits, type)                                                                        \
-    SL_API type __tsan_atomic##bits##_load(const type *source)                                     \
+    SL_API type __tsan_atomic##bits##_load(const type *source, int order)                          \
     {                                                                                              \
+        if (SL_UNLIKELY(machine.model)) {                                                          \
+            ACCESS(ATOMIC_LOAD, source, order);                                                    \
+            begin_modelled(&access, CALLER);                                                       \
+            return (type)machine.model->read(&access);                                             \
+        }                                                                                          \
         HOOK(source, sizeof(type), READ | ATOMIC);                                                 \
         return *source;                                                                            \
     }                                                                                              \
     SL_API void __tsan_atomic##bits##_store(type *target, type value, int order)                   \
     {                                                                                              \
+        if (SL_UNLIKELY(machine.model)) {                                                          \
+            ACCESS(ATOMIC_STORE, target, order);                                                   \
+            begin_modelled(&access, CALLER);                                                       \
+            machine.model->write(&access, value);                                                  \
+            return;                                                                                \
+        }                                                                                          \
         HOOK(target, sizeof(type), WRITE | ATOMIC | (order == __ATOMIC_SEQ_CST ? LOCKED : 0));     \
         *target = value;                                                                           \
     }                                                                                              \
-    SL_API type __tsan_atomic##bits##_compare_exchange_val(type *target, type expected,            \
-                                                           type value)                             \
+    SL_API type __tsan_atomic##bits##_compare_exchange_val(                                        \
+        type *target, type expected, type value, int order, int failure_order)                     \
     {                                                                                              \
+        if (SL_UNLIKELY(machine.model)) {                                                          \
+            ACCESS(ATOMIC_SWAP, target, order, failure_order, false, expected);                    \
+            return (type)swap_modelled(&access, value, CALLER);                                    \
+        }                                                                                          \
         HOOK(target, sizeof(type), WRITE | ATOMIC | LOCKED);                                       \
         type old = *target;                                                                        \
         *target = old == expected ? value : old;                                                   \
         return old;                                                                                \
     }                                                                                              \
-    SWAP(bits, type, compare_exchange_strong)                                                      \
-    SWAP(bits, type, compare_exchange_weak)                                                        \
+    SWAP(bits, type, compare_exchange_strong, false)                                               \
+    SWAP(bits, type, compare_exchange_weak, true)                                                  \
     CHANGE(bits, type, exchange, value)                                                            \
     CHANGE(bits, type, fetch_add, old + value)                                                     \
     CHANGE(bits, type, fetch_sub, old - value)                                                     \
@@ -124,17 +184,20 @@ SL_API void *__tsan_memset(void *, int, size_t) __attribute__((alias("__wrap_mem
     CHANGE(bits, type, fetch_xor, old ^ value)                                                     \
     CHANGE(bits, type, fetch_nand, ~(old & value))
 
-__extension__ typedef unsigned __int128 double_word __attribute__((aligned(8)));
-
 ATOMICS(8, uint8_t)
 ATOMICS(16, uint16_t)
 ATOMICS(32, uint32_t)
 ATOMICS(64, uint64_t)
 ATOMICS(128, double_word)
 
-/* Concurrency Kit's portable port makes every fence a full one, where on x86-64 most are free. */
-SL_API void __tsan_atomic_thread_fence(void)
+/* Without a model a fence is free, as most are on x86-64. */
+SL_API void __tsan_atomic_thread_fence(int order)
 {
+    if (!machine.model)
+        return;
+    struct atomic_access access = {ATOMIC_FENCE, .order = order};
+    begin_modelled(&access, CALLER);
+    machine.model->fence(access.order);
 }
 
 SL_API void __tsan_atomic_signal_fence(void)

@@ -14,8 +14,10 @@
 
 enum { MOST_FIBERS = 2 * MOST_CORES, CALLERS = 64, FIBER_KEYS = 4, PLACE_FRAMES = 6 };
 
-/* LOCKED is a read-modify-write, or a store that fences. BULK is memset() and its like. */
-enum access { READ = 0, WRITE = 1, ATOMIC = 2, LOCKED = 4, BULK = 8 };
+/* LOCKED is a read-modify-write, or a store that fences. BULK is memset() and its like.
+ * SEQ_CST is set only under a memory model, where a fence of that order is an access to no bytes.
+ */
+enum access { READ = 0, WRITE = 1, ATOMIC = 2, LOCKED = 4, BULK = 8, SEQ_CST = 16 };
 enum turn { TURN_PAUSE, TURN_YIELD, TURN_NAP };
 
 /* A place in the code: return addresses, innermost first, and then NULL. */
@@ -62,7 +64,61 @@ struct engine {
     void (*advise_huge_pages)(void *address, size_t bytes, bool wanted);
 };
 
+__extension__ typedef unsigned __int128 double_word __attribute__((aligned(8)));
+
+/* A change is a read-modify-write, and a swap a compare-and-swap. The kernel loads a futex. */
+enum atomic_kind {
+    ATOMIC_LOAD,
+    ATOMIC_STORE,
+    ATOMIC_CHANGE,
+    ATOMIC_SWAP,
+    ATOMIC_FENCE,
+    ATOMIC_KERNEL_LOAD
+};
+
+struct atomic_access {
+    enum atomic_kind kind;
+    void *address;
+    uint32_t bytes;
+    int order; /* __ATOMIC_RELAXED and so on */
+    /* Of a swap. */
+    int failure_order;
+    bool may_fail;
+    double_word expected;
+
+    bool writes; /* the answer of read() */
+};
+
+static inline const char *atomic_kind_name(enum atomic_kind kind)
+{
+    static const char *const names[] = {"load",  "store", "read-modify-write", "compare-and-swap",
+                                        "fence", "load"};
+    return names[kind];
+}
+
+/* Each has an argument: the last ticket, none, none, the ticket, and twice a fiber's number. */
+enum sync_event {
+    SYNC_READ_BEGIN,
+    SYNC_READ_END,
+    SYNC_GRACE_START,
+    SYNC_GRACE_END,
+    SYNC_THREAD_START,
+    SYNC_THREAD_JOIN
+};
+
+/* What atomic accesses give, where that is not just what memory holds. None of these switches. */
+struct memory_model {
+    /* For all but a store. If it answers that the access writes, write() follows. */
+    double_word (*read)(struct atomic_access *access);
+    void (*write)(struct atomic_access *access, double_word value);
+    void (*fence)(int order);
+    void (*synchronize)(enum sync_event event, uint64_t argument);
+};
+
 extern struct machine {
+    const struct memory_model *model; /* NULL for sequential consistency */
+    /* Optional, and used only with a model: it may change the orders of an access that is next. */
+    void (*adjust_orders)(struct atomic_access *access);
     const struct engine *engine;
     const struct virtual_machine *layout;
     struct fiber *fiber;      /* NULL outside machine_run(), where the hooks do nothing */
@@ -86,6 +142,10 @@ _Noreturn void machine_fail(const char *format, ...) SL_PRINTF(1);
 bool machine_is_stack(const void *address);
 bool machine_is_mapping(const void *address);
 
+/* Threads share this memory only to check one another, so accesses to it are no data races. */
+void machine_note_bookkeeping(const void *address, size_t bytes);
+bool machine_is_bookkeeping(const void *address);
+
 void machine_sleep(const void *on, uint64_t timeout_ns);
 /* Returns how many woke. */
 uint32_t machine_wake(const void *on, uint32_t most);
@@ -99,5 +159,14 @@ struct place place_of(const struct fiber *fiber);
  * says whether any was skipped for being a lock's. The text lasts for ever.
  */
 const char *place_name(struct place place, bool *in_lock);
+
+struct source_line {
+    const char *path; /* as the compiler saw it; "" if it is unknown */
+    uint32_t number;
+    const char *name; /* as place_name() */
+};
+
+/* The same, for the innermost frame that is not in a header of spanlab's or Concurrency Kit's. */
+struct source_line place_line(struct place place);
 
 #endif

@@ -59,27 +59,45 @@ static const char *short_path(const char *path)
     return start;
 }
 
-const char *place_name(struct place place, bool *in_lock)
+/* With `in_lock`, it also skips the frames of locks, and says whether it did. */
+static struct source_line find_line(struct place place, bool *in_lock)
 {
-    char *name = NULL;
-    *in_lock = false;
-    for (size_t frame = 0; !name && frame < PLACE_FRAMES && place.frames[frame]; frame++) {
+    struct source_line found = {"", 0, NULL};
+    for (size_t frame = 0; !found.name && frame < PLACE_FRAMES && place.frames[frame]; frame++) {
         FILE *lines = look_up(place.frames[frame]);
         char function[256];
         char line[4096];
-        while (!name && fgets(function, sizeof function, lines) &&
+        while (!found.name && fgets(function, sizeof function, lines) &&
                fgets(line, sizeof line, lines)) {
             function[strcspn(function, "\n")] = '\0';
             char *remark = strstr(line, " (discriminator");
             *(remark ? remark : line + strcspn(line, "\n")) = '\0';
-            bool lock = strstr(line, "variants/lock/") || strstr(line, "core/base/mutex.c") ||
-                        strstr(line, "core/base/config_lock.c") ||
-                        strncmp(function, "sl_lock_", 8) == 0;
-            *in_lock |= lock;
-            if (!lock && !strstr(line, "include/spanlab/") && strncmp(function, "ck_", 3) != 0)
-                name = format_text("%s in %s", short_path(line), function);
+            bool lock =
+                in_lock &&
+                (strstr(line, "variants/lock/") || strstr(line, "core/base/mutex.c") ||
+                 strstr(line, "core/base/config_lock.c") || strncmp(function, "sl_lock_", 8) == 0);
+            if (lock)
+                *in_lock = true;
+            if (lock || strstr(line, "include/spanlab/") || strncmp(function, "ck_", 3) == 0)
+                continue;
+            const char *colon = strrchr(line, ':');
+            found = (struct source_line){must(strndup(line, colon ? (size_t)(colon - line) : 0)),
+                                         colon ? (uint32_t)strtoul(colon + 1, NULL, 10) : 0,
+                                         format_text("%s in %s", short_path(line), function)};
         }
         fclose(lines);
     }
-    return name ? name : "its start";
+    found.name = found.name ? found.name : "its start";
+    return found;
+}
+
+const char *place_name(struct place place, bool *in_lock)
+{
+    *in_lock = false;
+    return find_line(place, in_lock).name;
+}
+
+struct source_line place_line(struct place place)
+{
+    return find_line(place, NULL);
 }

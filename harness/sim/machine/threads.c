@@ -18,6 +18,12 @@ static struct {
 } readers[MOST_FIBERS];
 static uint64_t last_ticket;
 
+static void synchronize(enum sync_event event, uint64_t argument)
+{
+    if (machine.model)
+        machine.model->synchronize(event, argument);
+}
+
 void sl_pause(void)
 {
     NOTE_CALLER;
@@ -43,6 +49,9 @@ void sl_sleep_on(_Atomic uint32_t *word, uint32_t expected, uint32_t timeout_ms)
     NOTE_CALLER;
     machine.engine->charge(COST_SYSTEM_CALL);
     machine.engine->access((const void *)word, sizeof *word, READ | ATOMIC);
+    if (machine.model)
+        machine.model->read(
+            &(struct atomic_access){ATOMIC_KERNEL_LOAD, (void *)word, .bytes = sizeof *word});
     if (*word == expected)
         machine_sleep((const void *)word, timeout_ms * UINT64_C(1000000));
 }
@@ -65,6 +74,7 @@ int sl_os_thread_start(pthread_t *thread, void *(*routine)(void *), void *argume
     struct fiber *fiber = machine_spawn(routine, argument, cores - 1 - 4 * earlier % cores);
     fiber->in_background = true;
     *thread = fiber->number;
+    synchronize(SYNC_THREAD_START, fiber->number);
     machine.engine->charge(COST_THREAD);
     machine.engine->make_ready(fiber);
     return 0;
@@ -74,6 +84,7 @@ void sl_os_thread_join(pthread_t thread)
 {
     while (!machine.fibers[thread].ended)
         machine_sleep(&machine.fibers[thread], 0);
+    synchronize(SYNC_THREAD_JOIN, thread);
 }
 
 /* Fibers get no signals. */
@@ -134,6 +145,7 @@ static void step_reader(void)
     machine.engine->access(word, sizeof *word, WRITE | ATOMIC);
     ++*word;
     readers[machine.fiber->number].last_ticket = last_ticket;
+    synchronize(*word % 2 ? SYNC_READ_BEGIN : SYNC_READ_END, last_ticket);
 }
 
 uint32_t sl_rcu_read_begin(void)
@@ -160,6 +172,7 @@ static uint64_t look_at_reader(uint32_t number)
 
 uint32_t sl_rcu_start_grace_period(void)
 {
+    synchronize(SYNC_GRACE_START, 0);
     return (uint32_t)++last_ticket;
 }
 
@@ -172,6 +185,7 @@ bool sl_rcu_poll(uint32_t ticket)
         if (look_at_reader(number) % 2 == 1 && readers[number].last_ticket < whole_ticket)
             return false;
     }
+    synchronize(SYNC_GRACE_END, whole_ticket);
     return true;
 }
 
@@ -179,11 +193,15 @@ void sl_rcu_synchronize(void)
 {
     NOTE_CALLER;
     machine.engine->charge(COST_GRACE_PERIOD);
+    sl_rcu_start_grace_period();
+    uint64_t ticket = last_ticket;
     for (uint32_t number = 0; number < machine.fiber_count; number++) {
         uint64_t seen = look_at_reader(number);
-        for (uint32_t turns = 0; seen % 2 == 1 && look_at_reader(number) == seen;)
+        for (uint32_t turns = 0; seen % 2 == 1 && look_at_reader(number) == seen &&
+                                 readers[number].last_ticket < ticket;)
             wait_turn(&turns);
     }
+    synchronize(SYNC_GRACE_END, ticket);
 }
 
 void machine_clear_rcu(void)
