@@ -25,6 +25,8 @@ spanlab_test(bounds.growing-block bounds 1 11019)
 spanlab_test(bounds.calloc-and-growth bounds 1 37813)
 # Huge blocks shrink, and each leaves a hole just too short for the next.
 spanlab_test(bounds.pinned-holes bounds 1 52430)
+# Decommitting takes the kernel far longer than its three system calls.
+spanlab_test(bounds.slow-decommit bounds 1 10406 lockfree)
 
 # The generator with a fault planted in the core. To save time, it starts shortly before the first
 # seed that finds the fault.

@@ -41,7 +41,7 @@ endif()
 include(Bounds.cmake)
 
 set(rows fork late-destructors early-calls dlopen alignment impossible-sizes growing-buffer errno
-    address-limit many-holes peak trim sleeping-owner size-shift idle-threads sleeping-pool
+    address-limit limit-together many-holes peak trim sleeping-owner size-shift idle-threads sleeping-pool
     large-calloc sandbox priorities huge-free sparse-blocks large-realloc cache-sets sparse-mixtures
     idle-ends statistics options other-names empty-addresses seccomp cancel atfork own-rcu)
 foreach(row ${rows})
@@ -89,7 +89,7 @@ foreach(row ${signal_rows})
                        $<TARGET_FILE:spanlab> run -a lockfree $<TARGET_FILE:contract> ${row})
 endforeach()
 contract_tests(go1.14 "idle-threads;cache-sets")
-contract_tests(go1.8 "idle-threads;cache-sets;address-limit" CONFIGURATIONS matrix)
+contract_tests(go1.8 "idle-threads;cache-sets;address-limit;limit-together" CONFIGURATIONS matrix)
 foreach(preset go1.13 go1.15 go1.16)
   contract_tests(${preset} "idle-threads;cache-sets" CONFIGURATIONS matrix)
 endforeach()

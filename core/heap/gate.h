@@ -5,16 +5,16 @@
  *
  * Passing an open gate costs one exchange on the thread's own cache line. It does not nest.
  *
- * With signal-safe=on, a call may be in a handler that has interrupted a call inside the gate, for
- * which the closer waits. So a nested call passes a closed gate. The closer then seals the gate,
- * which stops those too, and starts over if it finds anybody inside.
+ * With signal-safe=on the gate never closes. A handler that waited at it might have interrupted the
+ * holder of any lock that the closer needs. No part of such a heap waits for a call that is half
+ * done, so the child of a fork takes the other threads for stalled.
  */
 #ifndef CORE_HEAP_GATE_H
 #define CORE_HEAP_GATE_H
 
 #include "core/heap/cache.h"
 
-enum sl_gate_state { SL_GATE_OPEN, SL_GATE_PAUSED, SL_GATE_FORKING, SL_GATE_SEALED = 4 };
+enum sl_gate_state { SL_GATE_OPEN, SL_GATE_PAUSED, SL_GATE_FORKING };
 
 void sl_gate_enter_slow(struct sl_cache *cache);
 
@@ -32,18 +32,12 @@ static inline void sl_gate_leave(struct sl_cache *cache)
     sl_store(&cache->inside_gate, 0, release);
 }
 
-/* With signal-safe=on: 1 before a call that may enter the gate, and -1 after it. */
-void sl_gate_count_call(int change);
-
-/* As sl_gate_enter() and sl_gate_leave(), for a thread that is gaining or losing its cache. */
+/* The same for a thread that is gaining or losing its cache. */
 void sl_gate_begin_visit(struct sl_heap *heap);
 void sl_gate_end_visit(struct sl_heap *heap);
 
 /* The closer itself can still pass. Callers take turns through the mutex in process.c. */
 void sl_gate_close(struct sl_heap *heap, enum sl_gate_state cause);
-/* It does not wait. After false, unseal all gates before waiting at any. */
-bool sl_gate_seal(struct sl_heap *heap);
-void sl_gate_unseal(struct sl_heap *heap);
 void sl_gate_open(struct sl_heap *heap);
 /* For a thread that allocates only under a lock that fork() holds: it need not wait for a fork. */
 void sl_gate_pass_forks(bool passing);

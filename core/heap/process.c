@@ -5,6 +5,7 @@
 #include "core/base/text.h"
 #include "core/base/threads.h"
 #include "core/heap/gate.h"
+#include "core/pages/last_try.h"
 
 #include <string.h>
 
@@ -80,20 +81,6 @@ static void anchor_exits(void *unused)
     sl_mutex_release(&heaps_mutex);
 }
 
-/* Of the heaps from `first` up to `end`. It needs heaps_mutex. */
-static void close_gates(struct sl_heap *first, const struct sl_heap *end, enum sl_gate_state cause)
-{
-    for (bool is_sealed = false; !is_sealed;) {
-        for (struct sl_heap *heap = first; heap != end; heap = heap->next_heap)
-            sl_gate_close(heap, cause);
-        is_sealed = true;
-        for (struct sl_heap *heap = first; is_sealed && heap != end; heap = heap->next_heap)
-            is_sealed = sl_gate_seal(heap);
-        for (struct sl_heap *heap = first; !is_sealed && heap != end; heap = heap->next_heap)
-            sl_gate_unseal(heap);
-    }
-}
-
 static void before_fork(void)
 {
     forking_alone = sl_os_has_one_thread();
@@ -101,7 +88,8 @@ static void before_fork(void)
         return;
     _IO_list_lock();
     sl_mutex_acquire(&heaps_mutex);
-    close_gates(heaps, NULL, SL_GATE_FORKING);
+    for (struct sl_heap *heap = heaps; heap; heap = heap->next_heap)
+        sl_gate_close(heap, SL_GATE_FORKING);
 }
 
 static void after_fork_in_parent(void)
@@ -112,6 +100,17 @@ static void after_fork_in_parent(void)
         sl_gate_open(heap);
     sl_mutex_release(&heaps_mutex);
     _IO_list_unlock();
+}
+
+/* There are such only with signal-safe=on. What they held is lost, but they hold up no work. */
+static void forget_unfinished_calls(struct sl_heap *heap)
+{
+    sl_last_try_forget_threads(&heap->pages);
+    sl_scavenger_forget_slice(&heap->scavenger);
+    if (!sl_load(&heap->reserve_cache, relaxed)) {
+        sl_store(&heap->reserve_cache, sl_cache_create(heap), relaxed);
+        sl_store(&heap->pages.threads, 1, relaxed);
+    }
 }
 
 /* The other threads' caches stay as they are, with the objects in them. */
@@ -125,6 +124,7 @@ static void after_fork_in_child(void)
         sl_store(&heap->pages.threads, 1, relaxed);
         sl_gate_clear(heap);
         sl_gate_open(heap);
+        forget_unfinished_calls(heap);
     }
     for (struct sl_heap *heap = heaps; heap; heap = heap->next_heap)
         (void)start_scavenger(heap);
@@ -141,8 +141,12 @@ static void register_fork_handlers(void)
     is_anchored = fork_error == 0 && pthread_setspecific(anchor_key, &is_anchored) == 0;
 }
 
-static void thread_exits(void *cache)
+static void thread_exits(void *argument)
 {
+    struct sl_cache *cache = argument;
+    /* For good: a later handler would give the thread a cache that no destructor returns. */
+    sigset_t signals;
+    sl_os_block_signals(cache->is_signal_safe, &signals);
     sl_rcu_thread_exiting();
     sl_cache_destroy(cache);
 }
@@ -202,7 +206,7 @@ void sl_heap_destroy(struct sl_heap *heap)
 void sl_process_pause(struct sl_heap *heap)
 {
     sl_mutex_acquire(&heaps_mutex);
-    close_gates(heap, heap->next_heap, SL_GATE_PAUSED);
+    sl_gate_close(heap, SL_GATE_PAUSED);
 }
 
 void sl_process_resume(struct sl_heap *heap)

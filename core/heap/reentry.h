@@ -11,7 +11,7 @@
 #ifndef CORE_HEAP_REENTRY_H
 #define CORE_HEAP_REENTRY_H
 
-#include "core/heap/gate.h"
+#include "core/heap/cache.h"
 
 /* False if the cache is busy. */
 SL_INLINE bool sl_cache_try_mark(struct sl_cache *cache)
@@ -71,7 +71,6 @@ SL_INLINE struct sl_cache *sl_call_begin(struct sl_cache *cache)
 {
     if (SL_LIKELY(!cache->is_signal_safe))
         return cache;
-    sl_gate_count_call(1);
     return sl_cache_try_mark(cache) ? cache : sl_cache_create(cache->heap);
 }
 
@@ -84,7 +83,6 @@ SL_INLINE void sl_call_end(struct sl_cache *cache, struct sl_cache *used)
         sl_cache_unmark(cache);
     else
         sl_cache_destroy(used);
-    sl_gate_count_call(-1);
 }
 
 #endif

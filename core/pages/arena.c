@@ -57,6 +57,7 @@ bool sl_arenas_init(struct sl_arenas *arenas, const struct sl_config *config, st
     /* A span counts its pages in 32 bits. */
     arenas->most_pages = sl_min(limit >> SL_PAGE_SHIFT, UINT32_MAX) & ~(arenas->granule_pages - 1);
     arenas->step_pages = sl_arena_step_pages();
+    arenas->is_address_limited = sl_os_address_limit() != SIZE_MAX;
     /* A thread that stalls while it maps keeps a step from the others, who give up on it. */
     if (config->last_try == SL_LAST_TRY_BOUNDED)
         arenas->step_pages = sl_min(arenas->step_pages, step_under(limit, SL_HUGE_PAGE_BYTES));

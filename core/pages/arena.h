@@ -33,11 +33,12 @@ struct sl_arena_table {
 
 /* The record of a mapping. Records stay in their list, and an empty one waits to be used again. */
 struct sl_arena_mapping {
-    struct sl_lifo_node node;      /* among the spare ones */
+    struct sl_lifo_node node;      /* among the spare ones, or the gaps */
     struct sl_arena_mapping *next; /* constant */
     /* Written by the thread that maps. See sl_mapping_run(). */
     _Atomic uint64_t first;
     _Atomic uint64_t pages;
+    struct sl_run gap; /* of an empty one among the gaps; its holder's */
 };
 
 struct sl_arenas {
@@ -46,19 +47,22 @@ struct sl_arenas {
     sl_span_entry *linear_spans; /* NULL when sparse */
     uint64_t most_pages;
     uint64_t step_pages;
+    bool is_address_limited;  /* when the heap was made */
     uint64_t memory_pages;    /* of RAM and swap */
     uint64_t granule_pages;   /* in a page of the kernel's, or 1 */
     uint64_t class_map_pages; /* a power of two */
 
-    /* Relaxed, these three: they only deal out addresses that nobody has used. */
+    /* Relaxed, these four: they only deal out addresses that nobody has used. */
     _Atomic uint64_t top_page;    /* the page after the last mapping that went upwards */
     _Atomic uint64_t bottom_page; /* the first page of the last that went downwards */
     _Atomic uint64_t mapped_pages;
+    _Atomic uint64_t pending_pages; /* of the mappings under way */
     /* For each 64 MiB of the class map, the arena's number plus one. Written once, by CAS. */
     _Atomic uint32_t *index_owners;
 
     _Atomic(struct sl_arena_mapping *) mappings; /* the list only grows, at the front, by CAS */
     struct sl_lifo spare_mappings;
+    struct sl_lifo gaps; /* places that were reserved and not mapped, below others that were */
 
     /* The entries of linear_spans that have no access yet. The gap only shrinks, by CAS. */
     _Atomic uint64_t linear_gap_first;

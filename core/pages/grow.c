@@ -163,6 +163,15 @@ static bool use_mapping(const struct growth *growth, struct sl_run mapped, struc
     return grown;
 }
 
+static bool use_or_unmap(const struct growth *growth, struct sl_arena_mapping *mapping,
+                         struct need need)
+{
+    bool grown = mapping && use_mapping(growth, sl_mapping_run(mapping), need);
+    if (mapping && !grown)
+        sl_arenas_unmap(&growth->tier->arenas, mapping);
+    return grown;
+}
+
 /* While another thread maps for the shard, this one maps little. Each might take a whole step. */
 static bool grow_by_mapping(const struct growth *growth, struct sl_map_request request,
                             struct need need)
@@ -172,9 +181,7 @@ static bool grow_by_mapping(const struct growth *growth, struct sl_map_request r
     request.step_pages = sl_min(arenas->step_pages, is_alone ? UINT64_MAX : SL_FRAME_PAGES);
     struct sl_arena_mapping *mapping =
         sl_arenas_map(arenas, &growth->tier->page_meta, growth->thread, request);
-    bool grown = mapping && use_mapping(growth, sl_mapping_run(mapping), need);
-    if (mapping && !grown)
-        sl_arenas_unmap(arenas, mapping);
+    bool grown = use_or_unmap(growth, mapping, need);
     sl_fetch_sub(&growth->shard->mappers, 1, relaxed);
     return grown;
 }
@@ -206,6 +213,12 @@ static bool grow_anywhere(const struct growth *growth, struct need need)
 {
     if (growth->shard->primary != growth->shard)
         return grow_at(growth, SL_MAP_BELOW, 1, need);
+    /* A gap would keep the runs on its two sides apart for good. */
+    if (use_or_unmap(
+            growth,
+            sl_arenas_fill_gap(&growth->tier->arenas, &growth->tier->page_meta, growth->thread),
+            need))
+        return true;
     bool doubles = reserve_of(growth->shard).first != 0 && !growth->tier->limited &&
                    sl_load(&growth->shard->mappers, relaxed) == 0;
     return grow_on_top(growth, need) || (doubles && grow_at(growth, SL_MAP_ABOVE, 2, need)) ||

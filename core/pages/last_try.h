@@ -37,5 +37,7 @@ static inline uint32_t sl_growths(const struct sl_page_tier *tier)
 
 /* After a search for pages has failed: whether sl_growths() has changed. It may wait first. */
 bool sl_has_grown_since(struct sl_page_tier *tier, uint32_t growths);
+/* For the child of a fork, outside any call. */
+void sl_last_try_forget_threads(struct sl_page_tier *tier);
 
 #endif

@@ -106,16 +106,18 @@ static bool reserve_place(struct attempt *attempt, uint64_t top_page)
 }
 
 /*
- * Undoes the two above. If another thread has reserved the next place, this one stays a gap, and a
- * linear arena has lost it.
+ * Undoes the two above. If another thread has reserved the next place, this one is left as a gap. A
+ * sparse arena notes it in the record, and a linear one loses it.
  */
-static void give_place_back(struct sl_arenas *arenas, struct sl_run run)
+static void give_place_back(struct sl_arenas *arenas, struct sl_run run,
+                            struct sl_arena_mapping *record)
 {
     uint64_t end = run.first + run.pages;
     bool is_back = sl_cas(&arenas->top_page, &(uint64_t){end}, run.first, relaxed, relaxed) ||
                    sl_cas(&arenas->bottom_page, &(uint64_t){run.first}, end, relaxed, relaxed);
     if (is_back || !arenas->linear_spans)
         sl_fetch_sub(&arenas->mapped_pages, run.pages, relaxed);
+    record->gap = is_back || arenas->linear_spans ? (struct sl_run){0} : run;
 }
 
 /* The ends follow a mapping that the kernel put elsewhere, and both follow the first. */
@@ -127,29 +129,17 @@ static void follow(const struct attempt *attempt)
         sl_store(&attempt->arenas->top_page, attempt->run.first + attempt->run.pages, relaxed);
 }
 
-static bool map_pages(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_thread *thread,
-                      struct sl_map_request request, struct sl_run *run)
+static void put_away(struct sl_arenas *arenas, struct sl_arena_mapping *record)
 {
-    struct attempt attempt = {arenas, request.place, .run.pages = request.pages};
-    if (!charge(&attempt))
-        return false;
-    if (!reserve_place(&attempt, request.top_page)) {
-        sl_fetch_sub(&arenas->mapped_pages, request.pages, relaxed);
-        return false;
-    }
-    struct sl_run place = attempt.run;
-    bool is_mapped = arenas->linear_spans || map_sparse(&attempt);
-    if (!is_mapped ||
-        !sl_arenas_add_entries(arenas, meta, thread, attempt.run, request.place == SL_MAP_BELOW)) {
-        if (is_mapped && !arenas->linear_spans)
-            sl_unmap_run(attempt.run);
-        give_place_back(arenas, place);
-        return false;
-    }
-    if (attempt.run.first != place.first)
-        follow(&attempt);
-    *run = attempt.run;
-    return true;
+    sl_lifo_push(record->gap.pages ? &arenas->gaps : &arenas->spare_mappings, &record->node);
+}
+
+static struct sl_arena_mapping *fill_in(struct sl_arena_mapping *record, struct sl_run run)
+{
+    sl_store(&record->first, run.first, relaxed);
+    /* Sequentially consistent: pairs with sl_mapping_run(). */
+    sl_store(&record->pages, run.pages, seq_cst);
+    return record;
 }
 
 static struct sl_arena_mapping *empty_record(struct sl_arenas *arenas, struct sl_meta *meta,
@@ -166,38 +156,112 @@ static struct sl_arena_mapping *empty_record(struct sl_arenas *arenas, struct sl
     return record;
 }
 
-struct sl_arena_mapping *sl_arenas_map(struct sl_arenas *arenas, struct sl_meta *meta,
-                                       struct sl_thread *thread, struct sl_map_request request)
+static struct sl_arena_mapping *map_pages(struct sl_arenas *arenas, struct sl_meta *meta,
+                                          struct sl_thread *thread, struct sl_map_request request)
 {
     struct sl_arena_mapping *record = empty_record(arenas, meta, thread);
     if (!record)
         return NULL;
+    struct attempt attempt = {arenas, request.place, .run.pages = request.pages};
+    bool is_charged = charge(&attempt);
+    if (!is_charged || !reserve_place(&attempt, request.top_page)) {
+        sl_fetch_sub(&arenas->mapped_pages, is_charged ? request.pages : 0, relaxed);
+        put_away(arenas, record);
+        return NULL;
+    }
+    struct sl_run place = attempt.run;
+    bool is_mapped = arenas->linear_spans || map_sparse(&attempt);
+    if (!is_mapped ||
+        !sl_arenas_add_entries(arenas, meta, thread, attempt.run, request.place == SL_MAP_BELOW)) {
+        if (is_mapped && !arenas->linear_spans)
+            sl_unmap_run(attempt.run);
+        give_place_back(arenas, place, record);
+        put_away(arenas, record);
+        return NULL;
+    }
+    if (attempt.run.first != place.first)
+        follow(&attempt);
+    return fill_in(record, attempt.run);
+}
+
+/*
+ * Under `ulimit -v`, a later mapping must leave room for those under way. Their places lie below
+ * its own, and would otherwise stay gaps for good.
+ */
+static struct sl_arena_mapping *map_in_turn(struct sl_arenas *arenas, struct sl_meta *meta,
+                                            struct sl_thread *thread, struct sl_map_request request)
+{
+    uint64_t pending = sl_fetch_add(&arenas->pending_pages, request.pages, relaxed);
+    size_t bytes = (pending + request.pages) << SL_PAGE_SHIFT;
+    bool needs_trial = pending > 0 && !arenas->linear_spans && arenas->is_address_limited;
+    void *trial = needs_trial ? sl_os_map(NULL, bytes, SL_MAP_ADDRESSES) : NULL;
+    if (trial)
+        sl_os_unmap(trial, bytes);
+    struct sl_arena_mapping *mapping =
+        trial || !needs_trial ? map_pages(arenas, meta, thread, request) : NULL;
+    sl_fetch_sub(&arenas->pending_pages, request.pages, relaxed);
+    return mapping;
+}
+
+struct sl_arena_mapping *sl_arenas_map(struct sl_arenas *arenas, struct sl_meta *meta,
+                                       struct sl_thread *thread, struct sl_map_request request)
+{
     request.pages = sl_round_up(request.pages, arenas->granule_pages);
     /* The last step takes all that is left, since separate mappings need not be neighbours. */
     uint64_t left = arenas->most_pages - sl_load(&arenas->mapped_pages, relaxed);
     struct sl_map_request rounded = request;
     rounded.pages =
         sl_max(request.pages, sl_min(sl_round_up(request.pages, request.step_pages), left));
-    struct sl_run run;
-    if (!map_pages(arenas, meta, thread, rounded, &run) &&
-        (request.pages == rounded.pages || !map_pages(arenas, meta, thread, request, &run))) {
-        sl_lifo_push(&arenas->spare_mappings, &record->node);
-        return NULL;
+    struct sl_arena_mapping *mapping = map_in_turn(arenas, meta, thread, rounded);
+    return mapping || request.pages == rounded.pages ? mapping
+                                                     : map_in_turn(arenas, meta, thread, request);
+}
+
+/* It takes the run from the front of the gap. A gap that another's mapping has taken is forgotten.
+ */
+static bool map_in_gap(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_thread *thread,
+                       struct sl_run *gap, struct sl_run run)
+{
+    if (!charge(&(struct attempt){arenas, .run = run}))
+        return false;
+    void *address =
+        sl_os_map(sl_page_address(run.first), run.pages << SL_PAGE_SHIFT, SL_MAP_ADDRESSES);
+    bool is_usable = address == sl_page_address(run.first) && sl_arenas_claim_indices(arenas, run);
+    if (is_usable && sl_arenas_add_entries(arenas, meta, thread, run, false)) {
+        *gap = (struct sl_run){run.first + run.pages, gap->pages - run.pages};
+        return true;
     }
-    sl_store(&record->first, run.first, relaxed);
-    /* Sequentially consistent: pairs with sl_mapping_run(). */
-    sl_store(&record->pages, run.pages, seq_cst);
-    return record;
+    if (address)
+        sl_os_unmap(address, run.pages << SL_PAGE_SHIFT);
+    if (address && !is_usable)
+        gap->pages = 0;
+    sl_fetch_sub(&arenas->mapped_pages, run.pages, relaxed);
+    return false;
+}
+
+struct sl_arena_mapping *sl_arenas_fill_gap(struct sl_arenas *arenas, struct sl_meta *meta,
+                                            struct sl_thread *thread)
+{
+    struct sl_arena_mapping *gap = (void *)sl_lifo_pop(&arenas->gaps);
+    if (!gap)
+        return NULL;
+    struct sl_arena_mapping *record = empty_record(arenas, meta, thread);
+    struct sl_run run = {gap->gap.first, sl_min(gap->gap.pages, arenas->step_pages)};
+    bool is_mapped = record && map_in_gap(arenas, meta, thread, &gap->gap, run);
+    put_away(arenas, gap);
+    if (record && !is_mapped)
+        put_away(arenas, record);
+    return is_mapped ? fill_in(record, run) : NULL;
 }
 
 void sl_arenas_unmap(struct sl_arenas *arenas, struct sl_arena_mapping *mapping)
 {
     struct sl_run run = sl_mapping_run(mapping);
     sl_store(&mapping->pages, 0, relaxed);
-    sl_lifo_push(&arenas->spare_mappings, &mapping->node);
     if (!arenas->linear_spans)
         sl_unmap_run(run);
-    give_place_back(arenas, run);
+    give_place_back(arenas, run, mapping);
+    put_away(arenas, mapping);
 }
 
 bool sl_arenas_have_room(const struct sl_arenas *arenas, uint64_t pages)

@@ -26,6 +26,9 @@ struct sl_map_request {
 /* Maps `pages`, without access. It rounds them up to a multiple of `step_pages` if it can. */
 struct sl_arena_mapping *sl_arenas_map(struct sl_arenas *arenas, struct sl_meta *meta,
                                        struct sl_thread *thread, struct sl_map_request request);
+/* Maps up to a step of a gap that a failure has left between mappings. NULL if there is none. */
+struct sl_arena_mapping *sl_arenas_fill_gap(struct sl_arenas *arenas, struct sl_meta *meta,
+                                            struct sl_thread *thread);
 /* Takes back a mapping of the caller's, of which no page was ever handed on. */
 void sl_arenas_unmap(struct sl_arenas *arenas, struct sl_arena_mapping *mapping);
 /* Whether max-heap and the kernel would allow so many more pages. */

@@ -153,14 +153,17 @@ static struct sl_page_shard *trade_for_stolen(const struct request *request,
 }
 
 /* Out of address space: whatever any shard has, in use or not, and on any node. */
-static struct sl_page_shard *take_any(const struct request *request)
+static struct sl_page_shard *take_any(const struct request *request,
+                                      const struct sl_page_shard *home)
 {
     struct sl_page_tier *tier = request->local->tier;
     uint32_t growths = 0;
     do {
         growths = sl_growths(tier);
         SL_EACH_PAGE_SHARD (shard, tier) {
-            if (take_free(request, shard) || take_new(request, shard, SL_GROW_WITHIN_RESERVE) ||
+            /* Another thread's mapping may have been in the way of this one's. */
+            enum sl_growth growth = shard == home ? SL_GROW_BY_MAPPING : SL_GROW_WITHIN_RESERVE;
+            if (take_free(request, shard) || take_new(request, shard, growth) ||
                 take_across_frontier(request, shard))
                 return shard;
         }
@@ -191,7 +194,7 @@ static struct sl_page_shard *find_pages(const struct request *request)
     }
     if (take_new(request, home, SL_GROW_BY_MAPPING))
         return home;
-    return take_any(request);
+    return take_any(request, home);
 }
 
 /* With release-on-grow. What the budget does not reach is left to the next allocations. */

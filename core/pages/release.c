@@ -47,8 +47,10 @@ static void decommit_around(struct sl_page_local *local, struct sl_page_shard *s
             !sl_page_heap_call(local)->claim(shard->page_heap, local->thread, run, &grant))
             continue;
         if (grant.idle.pages == 0) {
+            uint64_t start_ns = sl_os_now_ns();
             sl_decommit(tier, shard, run);
-            sl_budget_spend(budget, 3 * (uint64_t)SL_SYSTEM_CALL_NS);
+            sl_budget_spend(budget,
+                            sl_max(3 * (uint64_t)SL_SYSTEM_CALL_NS, sl_os_now_ns() - start_ns));
         }
         sl_grant_undo(tier, shard, local->thread, grant);
     }

@@ -133,6 +133,12 @@ static bool try_slice(struct sl_scavenge_tier *tier)
     return !sl_load(&tier->is_in_slice, relaxed) && !sl_exchange(&tier->is_in_slice, true, acquire);
 }
 
+void sl_scavenger_forget_slice(struct sl_scavenge_tier *tier)
+{
+    if (sl_exchange(&tier->is_in_slice, false, relaxed))
+        tier->pass = (struct sl_pass){0};
+}
+
 enum sl_slice sl_scavenger_begin_slice(struct sl_scavenge_local *local, struct sl_budget *budget)
 {
     struct sl_scavenge_tier *tier = local->tier;

@@ -74,6 +74,8 @@ void sl_scavenge_local_init(struct sl_scavenge_local *local, struct sl_scavenge_
 
 /* These touch only the thread's own state and this tier's. */
 
+/* For the child of a fork: drops a slice that another thread was in. */
+void sl_scavenger_forget_slice(struct sl_scavenge_tier *tier);
 /* The cache has a new thread. */
 void sl_scavenger_start_thread(struct sl_scavenge_local *local);
 /* Reads the clock, and says whether the thread has a slice to do. */

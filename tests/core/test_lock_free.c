@@ -162,7 +162,7 @@ static void signal_safety_refuses_what_can_block(void **state)
     static const char *const refusals[][2] = {
         {"go1.15,signal-safe=on", "central=spanset does not declare"},
         {"lockfree,signal-safe=on,page-heap=radix", "page-heap=radix does not declare"},
-        {"lockfree,signal-safe=on,last-try=unbounded", "last-try=unbounded can"},
+        {"lockfree,signal-safe=on,last-try=unbounded", "needs last-try=bounded"},
     };
     struct sl_error error;
     for (size_t index = 0; index < SL_COUNT_OF(refusals); index++) {

@@ -152,6 +152,7 @@ int main(int count, char **arguments)
         {"growing-buffer", row_growing_buffer},
         {"errno", row_errno},
         {"address-limit", row_address_limit},
+        {"limit-together", row_limit_together},
         {"many-holes", row_many_holes},
         {"peak", row_peak},
         {"trim", row_trim},

@@ -27,6 +27,7 @@ void row_large_calloc(void);
 void row_page_size(void);
 /* rows_memory.c */
 void row_address_limit(void);
+void row_limit_together(void);
 void row_many_holes(void);
 void row_peak(void);
 void row_trim(void);

@@ -74,12 +74,43 @@ static void allocate_while_another_trims(void)
     stop_trimming = true;
 }
 
-void row_address_limit(void)
+static void start_under_limit(void)
 {
     if (!*row_argument) {
         REQUIRE(setrlimit(RLIMIT_AS, &(struct rlimit){ADDRESS_LIMIT, ADDRESS_LIMIT}) == 0);
         restart(NULL, NULL);
     }
+}
+
+static void *fill_and_empty(void *start)
+{
+    size_t total = 0;
+    pthread_barrier_wait(start);
+    void *chain = exhaust(SL_MIB, &total);
+    pthread_barrier_wait(start);
+    return free_chain(chain);
+}
+
+/* Threads map at once, and some fail. That must leave no gap in the middle of the heap. */
+void row_limit_together(void)
+{
+    start_under_limit();
+    pthread_t threads[8];
+    pthread_barrier_t start;
+    pthread_attr_t small_stack;
+    pthread_barrier_init(&start, NULL, SL_COUNT_OF(threads));
+    pthread_attr_init(&small_stack);
+    pthread_attr_setstacksize(&small_stack, 256 * SL_KIB);
+    for (size_t index = 0; index < SL_COUNT_OF(threads); index++)
+        REQUIRE(pthread_create(&threads[index], &small_stack, fill_and_empty, &start) == 0);
+    for (size_t index = 0; index < SL_COUNT_OF(threads); index++)
+        join(threads[index]);
+    REQUIRE(malloc(ADDRESS_LIMIT * 3 / 4));
+}
+
+void row_address_limit(void)
+{
+    start_under_limit();
     /* Its first call comes when no memory is left. */
     static void *chain;
     pthread_barrier_init(&barrier, NULL, 2);

@@ -119,7 +119,15 @@ static void require_whole_heap(void)
     REQUIRE(heap_is_sound());
 }
 
-/* Meanwhile the main thread forks, which closes the gate around the interrupted calls. */
+static _Noreturn void use_heap_in_child(void)
+{
+    for (uint64_t choice = 0; choice < 500; choice++)
+        replace_one(choice * 0x9e3779b97f4a7c15, 6 * SL_MIB);
+    malloc_trim(0);
+    _exit(0);
+}
+
+/* Meanwhile the main thread forks, and the child goes on among the calls that were half done. */
 void row_handlers(void)
 {
     wanted_handlers = *row_argument ? strtoull(row_argument, NULL, 10) : 50000;
@@ -132,7 +140,7 @@ void row_handlers(void)
     while (handlers < wanted_handlers) {
         pid_t child = fork();
         if (child == 0)
-            _exit(!heap_is_sound() || !malloc(SL_MIB));
+            use_heap_in_child();
         require_success(child);
         sleep_ms(50);
     }

@@ -263,17 +263,15 @@ static bool give_lock_its_parts(struct sl_config *config, const char *const pres
 /* A handler that waited for the call which it interrupted would wait for ever. */
 static bool never_blocks(const struct sl_config *config, struct sl_error *error)
 {
-    static const char advice[] = "the preset lockfree has none that can";
     enum sl_part part = config->central.lock_free ? SL_PART_PAGE_HEAP : SL_PART_CENTRAL;
     if (!config->central.lock_free || !config->page_heap.lock_free)
         return sl_fail(error,
-                       "signal-safe=on needs parts that cannot block, and %s=%s does not declare "
-                       "`lock_free`; %s",
-                       sl_part_key(part), sl_config_selected(config, part).name, advice);
+                       "signal-safe=on needs parts that cannot block, as in the preset lockfree; "
+                       "%s=%s does not declare `lock_free`",
+                       sl_part_key(part), sl_config_selected(config, part).name);
     return config->last_try == SL_LAST_TRY_BOUNDED ||
-           sl_fail(error,
-                   "signal-safe=on needs parts that cannot block, and last-try=unbounded can; %s",
-                   advice);
+           sl_fail(error, "signal-safe=on needs last-try=bounded, as in the preset lockfree; an "
+                          "unbounded last try can block");
 }
 
 bool sl_config_parse(const char *text, struct sl_config *config, struct sl_error *error)

@@ -1,23 +1,51 @@
-/* Concurrency Kit's MCS queue lock. It is fair, and each waiter spins on its own stack. */
-#include <spanlab/ck.h>
+/*
+ * Mellor-Crummey and Scott's queue lock. It is fair, and each waiter spins on its own stack.
+ *
+ * Concurrency Kit's relies on an address dependency to order a waiter's setting of its flag before
+ * the holder's clearing of it. Processors keep that order, but C11 does not.
+ */
 #include <spanlab/sync.h>
 
-#include <ck_spinlock.h>
+#include <stddef.h>
 
-_Static_assert(sizeof(ck_spinlock_mcs_context_t) <= sizeof(struct sl_hold), "a node is a hold");
+/* Its thread sets it up, and its neighbours in the queue then write one field each. */
+struct node {
+    _Atomic(struct node *) next;
+    _Atomic bool waits;
+};
+
+_Static_assert(sizeof(struct node) <= sizeof(struct sl_hold), "a node is a hold");
 
 static bool acquire(void *state, struct sl_hold *hold)
 {
-    ck_spinlock_mcs_context_t *node = (ck_spinlock_mcs_context_t *)hold;
-    if (ck_spinlock_mcs_trylock(state, node))
+    _Atomic(struct node *) *last = state;
+    struct node *node = (struct node *)hold;
+    sl_store(&node->next, NULL, relaxed);
+    sl_store(&node->waits, true, relaxed);
+    /* Acquire: pairs with the CAS in release(). Both: a node is set up before the next links to it.
+     */
+    struct node *previous = sl_exchange(last, node, acq_rel);
+    if (!previous)
         return false;
-    ck_spinlock_mcs_lock(state, node);
+    /* Release: pairs with the loads in release(), so `waits` is set before it is cleared. */
+    sl_store(&previous->next, node, release);
+    /* Acquire: pairs with the store in release(). */
+    while (sl_load(&node->waits, acquire))
+        sl_pause();
     return true;
 }
 
 static void release(void *state, struct sl_hold *hold)
 {
-    ck_spinlock_mcs_unlock(state, (ck_spinlock_mcs_context_t *)hold);
+    _Atomic(struct node *) *last = state;
+    struct node *node = (struct node *)hold;
+    /* Each order here pairs with one in acquire(). */
+    struct node *next = sl_load(&node->next, acquire);
+    if (!next && sl_cas(last, &(struct node *){node}, NULL, release, relaxed))
+        return;
+    while (!next && !(next = sl_load(&node->next, acquire)))
+        sl_pause();
+    sl_store(&next->waits, false, release);
 }
 
 const struct sl_lock_ops sl_lock_mcs = {

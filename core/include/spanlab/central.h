@@ -11,7 +11,8 @@
  * - With a declared order, the pushes and the successful pops of a list are linearizable.
  * - The last two points are waived while a list has spans that were pushed without metadata.
  *
- * A span's life cycle is the core's business. So is fork(): no call is in progress during one.
+ * A span's life cycle is the core's business. So is fork(): no call is in progress during one,
+ * except with signal-safe=on, where such a call stays stalled in the child.
  */
 #ifndef SPANLAB_CENTRAL_H
 #define SPANLAB_CENTRAL_H

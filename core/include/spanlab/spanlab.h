@@ -54,7 +54,10 @@ SL_API size_t sl_heap_trim(struct sl_heap *heap);
 SL_API void sl_heap_stats(const struct sl_heap *heap, struct sl_stats *stats);
 SL_API void sl_heap_print_stats(const struct sl_heap *heap, int descriptor);
 
-/* Checks that every page is accounted for exactly once. Other threads pause while it runs. */
+/*
+ * Checks that every page is accounted for exactly once. Other threads pause while it runs. With
+ * signal-safe=on they do not, so no other thread or handler may then be using the heap.
+ */
 SL_API bool sl_heap_audit(struct sl_heap *heap, struct sl_error *error);
 
 /*

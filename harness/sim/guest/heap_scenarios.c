@@ -65,6 +65,7 @@ const struct scenario heap_scenarios[] = {
     {"heap/last-free", 4, {"Fla", "Fla"}, {2, 4}, CALLS(set_up)},
     {"heap/thread-exit", 3, {"afxa", "Fxa"}, {2, 4}, CALLS(set_up)},
     {"heap/scavenging", 1, {"Fla", "flt"}, {2, 4}, CALLS(set_up)},
+    {"heap/two-trims", 1, {"Flt", "Flt"}, {2, 1}, CALLS(set_up)},
     {"heap/one-cpu", 1, {"Fsax", "fsxa"}, {2, 1}, CALLS(set_up)},
     {"heap/first-use", 1, {"na", "na"}, {2, 1}, CALLS(set_up_unused)},
     {"heap/descriptors", 1, {"fl", "fl", "b", "b"}, {4, 1}, CALLS(set_up_descriptors)},

@@ -1,8 +1,8 @@
 /*
- * Scenarios on one page heap: `a` allocates, `f` frees, `w` borrows a window, `i` releases and `g`
- * grows. `l` allocates a run across page 64, `c` claims that page, and `t` tries for two pages
- * where only one can be free. The settings are the length of each thread's first run, and whether
- * the rest of the heap is in use.
+ * Scenarios on one page heap: `a` allocates, `f` frees, `w` borrows a window, `i` releases, `u`
+ * reads the usage, and `g` and `G` grow. `l` allocates a run across page 64, `c` claims that page,
+ * and `t` tries for two pages where only one can be free. The settings are the length of each
+ * thread's first run, and whether the rest of the heap is in use.
  */
 #include "core/base/meta.h"
 #include "core/base/os.h"
@@ -41,6 +41,15 @@ static void give_back(uint32_t actor, struct sl_run run, bool released)
         ops->free(heap, &threads[actor], run, released);
 }
 
+/* Both threads' pages lie in one new part of the address space. */
+static void grow_far_away(uint32_t actor)
+{
+    struct sl_run run = {SL_PAGE_LIMIT / 2 + 64 * (uint64_t)actor, 64};
+    if (!ops->grow(heap, &threads[actor], run) ||
+        !ops->claim(heap, &threads[actor], run, &(struct sl_grant){0}))
+        machine_fail("a thread could not add pages and then claim them");
+}
+
 static void act(uint32_t actor, char call)
 {
     struct sl_thread *thread = &threads[actor];
@@ -57,6 +66,10 @@ static void act(uint32_t actor, char call)
         machine_fail("alloc gave out more pages than are free");
     } else if (call == 'c' && ops->claim(heap, thread, (struct sl_run){64, 1}, &grant)) {
         note(held[actor] = grant.run, true);
+    } else if (call == 'u') {
+        (void)ops->usage(heap);
+    } else if (call == 'G') {
+        grow_far_away(actor);
     } else if (call == 'f') {
         give_back(actor, held[actor], false);
         held[actor].pages = 0;
@@ -135,6 +148,8 @@ static bool merges_all(const struct sl_config *config)
 const struct scenario page_scenarios[] = {
     {"page-heap/neighbours", 4, {"fa", "fa", "f"}, CALLS},
     {"page-heap/all-calls", 4, {"fw", "fia", "gf"}, CALLS},
+    {"page-heap/same-calls", 2, {"fiwcu", "fiwcu"}, CALLS},
+    {"page-heap/far-growth", 1, {"G", "G"}, CALLS},
     /* In these two, a thread's own free must serve it, whatever the other is doing. */
     {"page-heap/full", 2, {"fa", "fa"}, {1, IN_USE_AND_SEARCHED}, CALLS},
     {"page-heap/failed-search", 2, {"t", "fa"}, {1, IN_USE}, CALLS},
