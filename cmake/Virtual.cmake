@@ -34,6 +34,10 @@ function(virtual_program name)
 endfunction()
 virtual_program(spanlab-virtual $<TARGET_OBJECTS:spanlab_guest>)
 
-# Plug-ins are compiled against these headers, which an installed copy has in the same place.
+# Plug-ins are compiled against the headers here, and `explore --weaken` reads the sources. An installed
+# copy has them in the same place.
 file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/source/core)
-file(CREATE_LINK ${PROJECT_SOURCE_DIR}/core/include ${PROJECT_BINARY_DIR}/source/core/include SYMBOLIC)
+file(GLOB source_folders RELATIVE ${PROJECT_SOURCE_DIR} core/* variants)
+foreach(folder ${source_folders})
+  file(CREATE_LINK ${PROJECT_SOURCE_DIR}/${folder} ${PROJECT_BINARY_DIR}/source/${folder} SYMBOLIC)
+endforeach()

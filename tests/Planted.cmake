@@ -89,9 +89,7 @@ plant(missed-merge variants/page_heap/freelist.c "if (sl_ledger_is_free(ledger, 
 set(bitmap variants/page_heap/bitmap.c)
 plant(unraised-below ${bitmap} "run.first - count_below(call, run.first, CHUNK_PAGES, 0)" "run.first")
 plant(kept-part ${bitmap} "if (page > run.first)" "if (false)")
-plant(relaxed-free ${bitmap} "mask_from(page, run), seq_cst)" "mask_from(page, run), relaxed)"
-      "seen & ~mask, seq_cst, seq_cst" "seen & ~mask, relaxed, relaxed"
-      "sl_load(summary, seq_cst)" "sl_load(summary, relaxed)")
+plant(relaxed-free ${bitmap} "seen & ~mask, acquire, relaxed" "seen & ~mask, relaxed, relaxed")
 plant(unmarked-summary ${bitmap} "(seen + ONE_MARK) | MARKED" "seen")
 # A raise that stops where the summary is high enough is right only until another raiser stalls.
 plant(short-raise ${bitmap} "        uint64_t seen = sl_load(summary, seq_cst);\n        while"

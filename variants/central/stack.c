@@ -25,7 +25,11 @@ struct list {
 static ck_stack_t read_top(const ck_stack_t *top)
 {
     ck_stack_t seen = {.generation = ck_pr_load_ptr(&top->generation)};
-    /* The generation is no newer than the head, so a match proves that no pop came between. */
+    /*
+     * The generation is no newer than the head, so a match proves that no pop came between.
+     * `explore` cannot miss this fence, since it takes the pair for one object and processors do
+     * not.
+     */
     ck_pr_fence_load();
     seen.head = ck_pr_load_ptr(&top->head);
     return seen;
@@ -71,7 +75,8 @@ static struct sl_span_link *pop(void *self, struct sl_thread *thread, uint32_t l
         ck_pr_fence_acquire();
         struct sl_span_link *span = (struct sl_span_link *)seen.head;
         ck_stack_t rest = {(void *)sl_watch(&span->next), (char *)((uintptr_t)seen.generation + 1)};
-        /* The link is read before the CAS that vouches for it. */
+        /* The link is read before the CAS that vouches for it. Only load buffering would show its
+         * loss. */
         ck_pr_fence_release();
         if (replace_top(top, thread, &seen, rest))
             return span;

@@ -12,9 +12,9 @@
  *
  * To lower a summary, a search marks it, reads what lies under it, and then replaces it by CAS. A
  * free sets its bits first, and then removes any mark on its path. So the search sees the bits, or
- * its CAS fails. All accesses to free bits and summaries are sequentially consistent for that
- * reason, and so that of two neighbouring frees at least one sees the other. They also order a
- * page's users.
+ * its CAS fails. For that, and so that of two neighbouring frees at least one sees the other, these
+ * are sequentially consistent: a free's bits, its scan and its path; the mark, and the scan after
+ * it. What a search reads otherwise is relaxed, since a take checks it again.
  *
  * Invariant:   no summary is too low for pages whose free has returned, wherever threads stall.
  * Failure:     so a failed search means that no such run stayed free all through the call. A
@@ -99,7 +99,7 @@ static struct call begin_call(struct bitmap *heap, struct sl_thread *thread)
 
 static struct region *look_up_region(struct call *call, uint64_t page)
 {
-    /* Sequentially consistent, both: pairs with add_region(). */
+    /* Sequentially consistent, both: with add_region(), for two frees at a region's edge. */
     struct region *region = sl_load(&call->heap->regions, seq_cst);
     while (region && region->first + REGION_PAGES <= page)
         region = sl_load(&region->next, seq_cst);
@@ -215,7 +215,7 @@ static void raise_path(struct call *call, uint64_t page, uint64_t bound)
         uint64_t seen = sl_load(summary, seq_cst);
         while (
             seen % ONE_MARK != join(seen, bound) &&
-            !sl_cas(summary, &seen, seen - seen % ONE_MARK + join(seen, bound), seq_cst, seq_cst))
+            !sl_cas(summary, &seen, seen - seen % ONE_MARK + join(seen, bound), seq_cst, relaxed))
             sl_count(&call->thread->cas_retries, 1);
     }
 }
@@ -291,16 +291,16 @@ static uint64_t true_bound(const struct search *search, uint32_t level, uint64_t
 static void lower(const struct search *search, uint32_t level, uint64_t first)
 {
     _Atomic uint64_t *summary = summary_of(region_of(search->call, first), level, first);
-    uint64_t seen = sl_load(summary, seq_cst);
+    uint64_t seen = sl_load(summary, relaxed);
     /* These searches also pass summaries that are right. */
     if ((search->pages > CHUNK_PAGES || search->from > first) &&
         true_bound(search, level, first, seen) == seen % MARKED)
         return;
     uint64_t marked = (seen + ONE_MARK) | MARKED;
-    if (!sl_cas(summary, &seen, marked, seq_cst, seq_cst))
+    if (!sl_cas(summary, &seen, marked, seq_cst, relaxed))
         return;
     uint64_t bound = true_bound(search, level, first, marked);
-    sl_cas(summary, &marked, marked - marked % ONE_MARK + bound, seq_cst, seq_cst);
+    sl_cas(summary, &marked, marked - marked % ONE_MARK + bound, relaxed, relaxed);
 }
 
 /* Searches. */
@@ -312,7 +312,7 @@ static uint64_t fit_in_chunk(struct search *search, uint64_t first)
     uint64_t pages = search->pages;
     uint64_t carried = 0;
     for (uint64_t index = 0; index < CHUNK_WORDS; index++) {
-        uint64_t word = sl_load(&chunk->free[index], seq_cst);
+        uint64_t word = sl_load(&chunk->free[index], relaxed);
         if (carried + sl_lowest_bit(~word) >= pages)
             return first + index * 64 - carried;
         uint64_t starts = pages < 64 ? sl_run_starts(word, (uint32_t)pages) : 0;
@@ -339,7 +339,7 @@ static bool is_promising(const struct search *search, struct region *region, uin
 {
     if (first + ((uint64_t)1 << level_shift(level)) <= search->from)
         return false;
-    uint64_t summary = sl_load(summary_of(region, level, first), seq_cst);
+    uint64_t summary = sl_load(summary_of(region, level, first), relaxed);
     return search->granule ? summary & IDLE
                            : (summary & LONGEST) >= sl_min(search->pages, CHUNK_PAGES);
 }
@@ -374,10 +374,10 @@ static uint64_t search_region(struct search *search, struct region *region)
     }
 }
 
-/* Sequentially consistent, both: pairs with add_region(). */
+/* Acquire, both: pairs with add_region(). */
 #define EACH_REGION(region, heap)                                                                  \
-    for (struct region * (region) = sl_load(&(heap)->regions, seq_cst); (region);                  \
-         (region) = sl_load(&(region)->next, seq_cst))
+    for (struct region * (region) = sl_load(&(heap)->regions, acquire); (region);                  \
+         (region) = sl_load(&(region)->next, acquire))
 
 static uint64_t find_from(struct call *call, uint64_t from, uint64_t pages)
 {
@@ -458,8 +458,9 @@ static void give(struct call *call, struct sl_run run, bool released)
 static bool take_bits(struct call *call, uint64_t page, uint64_t mask)
 {
     _Atomic uint64_t *word = free_word(call, page);
-    for (uint64_t seen = sl_load(word, seq_cst); (seen & mask) == mask;) {
-        if (sl_cas(word, &seen, seen & ~mask, seq_cst, seq_cst))
+    for (uint64_t seen = sl_load(word, relaxed); (seen & mask) == mask;) {
+        /* Acquire: pairs with set_free(), so a page's last user comes before its next. */
+        if (sl_cas(word, &seen, seen & ~mask, acquire, relaxed))
             return true;
         sl_count(&call->thread->cas_retries, 1);
     }
@@ -510,15 +511,15 @@ static bool add_region(struct call *call, uint64_t first)
         return false;
     made->first = first;
     _Atomic(struct region *) *link = &call->heap->regions;
-    /* Sequentially consistent, all: whoever finds a region sees its start, and none is missed. */
-    struct region *next = sl_load(link, seq_cst);
+    /* Acquire, all: pairs with the CAS, which look_up_region() needs sequentially consistent. */
+    struct region *next = sl_load(link, acquire);
     while (!next || next->first != first) {
         if (next && next->first < first) {
-            next = sl_load(link = &next->next, seq_cst);
+            next = sl_load(link = &next->next, acquire);
             continue;
         }
         sl_store(&made->next, next, relaxed);
-        if (sl_cas(link, &next, made, seq_cst, seq_cst))
+        if (sl_cas(link, &next, made, seq_cst, acquire))
             return true;
     }
     sl_meta_free(call->heap->meta, call->thread, made, sizeof *made);
@@ -565,7 +566,8 @@ static bool take_window(void *heap, struct sl_thread *thread, struct sl_window *
 {
     struct call call = begin_call(heap, thread);
     for (uint64_t page = 0; (page = find(&call, 1)) != NO_PAGE; move_apart(&call, page)) {
-        uint64_t free = sl_exchange(free_word(&call, page), 0, seq_cst);
+        /* Acquire: as in take_bits(). */
+        uint64_t free = sl_exchange(free_word(&call, page), 0, acquire);
         if (!free)
             continue;
         uint64_t released = free & sl_load(released_word(&call, page), relaxed);

@@ -1,7 +1,8 @@
 /*
  * Scenarios on one central. In a script, `u` pushes the span that the thread popped longest ago, or
- * else a new one; `o` pops; and `m` maintains. The settings are how many spans pass through the
- * list beforehand, which brings a spanSet to the edge of a block or a spine, and how many stay.
+ * else a new one; `o` pops; `m` maintains; and after `s` there is no metadata. The settings are how
+ * many spans pass through the list beforehand, which brings a spanSet to the edge of a block or a
+ * spine, and how many stay.
  */
 #include "core/base/meta.h"
 #include "core/base/os.h"
@@ -21,6 +22,7 @@ enum { SPANS = 48, MOST_EVENTS = 128 };
 char narration[4096];
 
 static const struct sl_central_ops *ops;
+static struct sl_meta *meta;
 static void *central;
 static struct sl_span_link *spans;
 static struct sl_thread *threads;
@@ -33,6 +35,7 @@ static struct state {
     struct event events[MOST_EVENTS];
     size_t event_count;
     uint32_t clock;
+    bool was_starved;
     int32_t fresh_spans;
     int32_t held[MOST_ACTORS + 1][SPANS];
     size_t first_held[MOST_ACTORS + 1], end_held[MOST_ACTORS + 1];
@@ -101,7 +104,7 @@ static bool pop(uint32_t thread)
 
 static void set_up(const struct scenario *scenario, const struct sl_config *config)
 {
-    struct sl_meta *meta = sl_os_map(NULL, sizeof *meta, SL_MAP_MEMORY);
+    meta = sl_os_map(NULL, sizeof *meta, SL_MAP_MEMORY);
     ops = &config->central;
     central = sl_meta_alloc_fresh(meta, ops->bytes);
     spans = sl_meta_alloc_fresh(meta, SPANS * sizeof *spans);
@@ -127,7 +130,7 @@ static void set_up(const struct scenario *scenario, const struct sl_config *conf
 static void begin(void)
 {
     state = initial_state;
-    is_modelled = false;
+    is_modelled = meta->starved = false;
 }
 
 static void act(uint32_t actor, char call)
@@ -136,19 +139,22 @@ static void act(uint32_t actor, char call)
         push(actor + 1);
     else if (call == 'o')
         pop(actor + 1);
+    else if (call == 's')
+        state.was_starved = meta->starved = true;
     else if (ops->maintain)
         ops->maintain(central, &threads[actor + 1]);
 }
 
 static void judge(void)
 {
+    meta->starved = false;
     while (state.event_count < MOST_EVENTS && pop(0))
         continue;
     /* After a weak execution, the order in which the calls ran means nothing by itself. */
     bool is_weak = is_modelled && model_was_weak();
     struct history history = {state.events, state.event_count, state.clock + 1, ops->order,
-                              is_weak};
-    const char *fault = is_weak ? causal_fault(&history, causes) : NULL;
+                              is_weak || state.was_starved};
+    const char *fault = is_weak && !state.was_starved ? causal_fault(&history, causes) : NULL;
     fault = fault ? fault : history_fault(&history);
     if (fault)
         machine_fail("%s", fault);
@@ -168,5 +174,7 @@ const struct scenario central_scenarios[] = {
     {"central/late-pusher", 6, {"u", "om", "u"}, {8, 0}, CALLS},
     {"central/late-popper", 6, {"u", "om", "o"}, {8, 1}, CALLS},
     {"central/reclaimed-edge", 6, {"uo", "om", "um"}, {8191, 1}, CALLS},
+    {"central/recycling", 6, {"uouo", "mm", "uuu"}, {8, 0}, CALLS},
+    {"central/no-metadata", 6, {"suo", "uo", "u"}, {0, 0}, CALLS},
     {0},
 };

@@ -10,6 +10,7 @@
 
 #include <spanlab/bits.h>
 
+#include <errno.h>
 #include <string.h>
 
 enum {
@@ -310,6 +311,8 @@ bool scheduler_prepare(const struct scenario *chosen, const struct sl_config *co
     static struct run nobodys;
     if (!machine.engine)
         machine_open(&engine, &layout);
+    /* Real threads each have their own. */
+    machine_note_bookkeeping(&errno, sizeof errno);
     scenario = chosen;
     run = &nobodys;
     time_ns = 0;

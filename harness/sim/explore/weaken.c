@@ -3,6 +3,7 @@
  * step, in turn, and the scenarios that reached it are searched again. Nothing is compiled again:
  * the hooks change the order on its way to the model.
  */
+#include "harness/common/files.h"
 #include "harness/common/util.h"
 #include "harness/sim/c11/model.h"
 #include "harness/sim/explore/search.h"
@@ -10,7 +11,6 @@
 
 #include <spanlab/bits.h>
 
-#include <dlfcn.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -125,12 +125,9 @@ static void choose_subjects(const struct exploration *options)
         (uintptr_t)config->lock.release, (uintptr_t)config->cache.refill};
     subjects[0] = *options->weaken ? options->weaken : NULL;
     for (size_t part = 0; !*options->weaken && part < SL_PARTS; part++) {
-        Dl_info variant;
-        Dl_info program;
-        bool is_plugin = dladdr((const void *)functions[part], &variant) &&
-                         dladdr(sites, &program) && variant.dli_fbase != program.dli_fbase;
-        if (is_plugin || !config->plugins[0].path)
-            subjects[part] = source_of_function(functions[part]);
+        const char *path = source_of_function(functions[part]);
+        if (*path == '/' || !config->plugins[0].path)
+            subjects[part] = path;
     }
 }
 
@@ -199,18 +196,15 @@ static size_t list_unreached(void)
 {
     static uint32_t lines[MOST_SITES];
     size_t unreached = 0;
-    for (size_t index = 0; index < SL_PARTS; index++) {
-        const char *path = subjects[index];
-        size_t count = 0;
-        for (const struct site *site = sites; path && site < sites + site_count; site++) {
-            path = *path == '/' ? path : site->line.path;
-            if (strcmp(site->line.path, path) == 0)
-                lines[count++] = site->line.number;
-        }
-        bool is_repeated = false;
-        for (size_t earlier = 0; path && earlier < index; earlier++)
-            is_repeated |= subjects[earlier] && strcmp(subjects[earlier], path) == 0;
-        unreached += path && !is_repeated ? print_unreached(path, lines, count) : 0;
+    for (size_t first = 0, end = 0; first < site_count; first = end) {
+        const char *path = sites[first].line.path;
+        for (; end < site_count && strcmp(sites[end].line.path, path) == 0; end++)
+            lines[end] = sites[end].line.number;
+        char *own = *path == '/' ? NULL : format_text("source/%s", path);
+        char *found = own ? require_companion(own) : NULL;
+        unreached += print_unreached(found ? found : path, lines + first, end - first);
+        free(found);
+        free(own);
     }
     return unreached;
 }

@@ -1,7 +1,7 @@
 /*
  * Scenarios on one page heap: `a` allocates, `f` frees, `w` borrows a window, `i` releases, `u`
- * reads the usage, and `g` and `G` grow. `l` allocates a run across page 64, `c` claims that page,
- * and `t` tries for two pages where only one can be free. The settings are the length of each
+ * reads the usage, and `g`, `G` and `B` grow. `l` allocates a run across page 64, `c` claims that
+ * page, and `t` tries for two pages where only one can be free. The settings are the length of each
  * thread's first run, and whether the rest of the heap is in use.
  */
 #include "core/base/meta.h"
@@ -50,6 +50,20 @@ static void grow_far_away(uint32_t actor)
         machine_fail("a thread could not add pages and then claim them");
 }
 
+/* The two threads' pages meet at a multiple of every large power of two. */
+static void grow_beside_boundary(uint32_t actor)
+{
+    if (!ops->grow(heap, &threads[actor],
+                   (struct sl_run){SL_PAGE_LIMIT / 2 - (uint64_t)actor * PAGES, PAGES}))
+        machine_fail("grow failed, with metadata to be had");
+}
+
+static void judge_boundary(void)
+{
+    if (!ops->alloc(heap, threads, 2 * (uint64_t)PAGES, 1, &(struct sl_grant){0}))
+        machine_fail("two threads added neighbouring runs, but they are not one run");
+}
+
 static void act(uint32_t actor, char call)
 {
     struct sl_thread *thread = &threads[actor];
@@ -68,6 +82,8 @@ static void act(uint32_t actor, char call)
         note(held[actor] = grant.run, true);
     } else if (call == 'u') {
         (void)ops->usage(heap);
+    } else if (call == 'B') {
+        grow_beside_boundary(actor);
     } else if (call == 'G') {
         grow_far_away(actor);
     } else if (call == 'f') {
@@ -150,6 +166,13 @@ const struct scenario page_scenarios[] = {
     {"page-heap/all-calls", 4, {"fw", "fia", "gf"}, CALLS},
     {"page-heap/same-calls", 2, {"fiwcu", "fiwcu"}, CALLS},
     {"page-heap/far-growth", 1, {"G", "G"}, CALLS},
+    {"page-heap/boundary",
+     1,
+     {"B", "B"},
+     .set_up = set_up,
+     .act = act,
+     .judge = judge_boundary,
+     .applies = merges_all},
     /* In these two, a thread's own free must serve it, whatever the other is doing. */
     {"page-heap/full", 2, {"fa", "fa"}, {1, IN_USE_AND_SEARCHED}, CALLS},
     {"page-heap/failed-search", 2, {"t", "fa"}, {1, IN_USE}, CALLS},

@@ -161,7 +161,7 @@ struct place place_of(const struct fiber *fiber);
 const char *place_name(struct place place, bool *in_lock);
 
 struct source_line {
-    const char *path; /* as the compiler saw it; "" if it is unknown */
+    const char *path; /* from the project's root, or a plug-in's whole; "" if it is unknown */
     uint32_t number;
     const char *name; /* as place_name() */
 };

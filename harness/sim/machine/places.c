@@ -59,6 +59,14 @@ static const char *short_path(const char *path)
     return start;
 }
 
+static bool is_ours(const void *address)
+{
+    Dl_info found;
+    Dl_info program;
+    return dladdr(address, &found) && dladdr(&machine, &program) &&
+           found.dli_fbase == program.dli_fbase;
+}
+
 /* With `in_lock`, it also skips the frames of locks, and says whether it did. */
 static struct source_line find_line(struct place place, bool *in_lock)
 {
@@ -80,8 +88,9 @@ static struct source_line find_line(struct place place, bool *in_lock)
                 *in_lock = true;
             if (lock || strstr(line, "include/spanlab/") || strncmp(function, "ck_", 3) == 0)
                 continue;
-            const char *colon = strrchr(line, ':');
-            found = (struct source_line){must(strndup(line, colon ? (size_t)(colon - line) : 0)),
+            const char *path = is_ours(place.frames[frame]) ? short_path(line) : line;
+            const char *colon = strrchr(path, ':');
+            found = (struct source_line){must(strndup(path, colon ? (size_t)(colon - path) : 0)),
                                          colon ? (uint32_t)strtoul(colon + 1, NULL, 10) : 0,
                                          format_text("%s in %s", short_path(line), function)};
         }
