@@ -7,7 +7,7 @@ peer_packages=(libjemalloc-dev libtcmalloc-minimal4 libmimalloc-dev)
 collector_packages=(golang-go libgc-dev)
 test_packages=(g++ libcmocka-dev python3 binutils)
 # Without one of these, the tests that use it are skipped.
-tool_packages=(valgrind git sqlite3 dpkg-dev file chromium fonts-dejavu-core)
+tool_packages=(valgrind git sqlite3 dpkg-dev file chromium fonts-dejavu-core relacy-dev)
 fuzz_packages=(clang libclang-rt-dev)
 lint_packages=(clang-format-14 clang-tidy-14)
 

@@ -20,13 +20,13 @@ SL_INLINE bool sl_cache_try_mark(struct sl_cache *cache)
         return false;
     sl_store(&cache->is_busy, true, relaxed);
     /* Pairs with the one below: the call's accesses stay between the two stores. */
-    atomic_signal_fence(memory_order_seq_cst);
+    sl_signal_fence();
     return true;
 }
 
 SL_INLINE void sl_cache_unmark(struct sl_cache *cache)
 {
-    atomic_signal_fence(memory_order_seq_cst);
+    sl_signal_fence();
     sl_store(&cache->is_busy, false, relaxed);
 }
 

@@ -44,6 +44,8 @@
 #define sl_show(object, value) __atomic_store_n(object, value, __ATOMIC_RELAXED)
 #define sl_watch(object) __atomic_load_n(object, __ATOMIC_RELAXED)
 #define sl_fence(order) atomic_thread_fence(memory_order_##order)
+/* Orders a thread's accesses only as its own signal handlers see them. */
+#define sl_signal_fence() atomic_signal_fence(memory_order_seq_cst)
 
 /* The process has never had another thread, and can get one only from the caller. False if the
  * C library does not tell. */
