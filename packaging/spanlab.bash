@@ -24,6 +24,7 @@ _spanlab() {
     list) words="centrals page-heaps locks caches classes presets keys workloads peers experiments" ;;
     reproduce) words=$(_spanlab_names experiments) ;;
     --scope) words="central page-heap heap" ;;
+    --memory-model) words="sc c11" ;;
     --only) words="central page-heap lock cache" ;;
     *)
         if ((COMP_CWORD == 1)); then

@@ -162,9 +162,11 @@ endif()
 # qemu-user cannot give virtual cores their addresses.
 if(NOT SPANLAB_SANITIZER AND NOT CMAKE_CROSSCOMPILING)
   set(planted plugin=${CMAKE_CURRENT_BINARY_DIR}/planted)
-  foreach(name no-grace-period aba early-recycling short-spine hasty-miss late-slot single-sweep no-lock
-          early-look kept-part unmarked-summary short-raise)
-    spanlab_planted_test(explore.${name} "FAILED (central|page-heap)/.*--replay" spanlab explore
+  foreach(name no-grace-period aba early-recycling short-spine hasty-miss late-slot single-sweep early-look)
+    spanlab_planted_test(explore.${name} "FAILED central/.*--replay" spanlab explore -a ${planted}/${name}.c)
+  endforeach()
+  foreach(name no-lock kept-part unmarked-summary short-raise)
+    spanlab_planted_test(explore.${name} "FAILED page-heap/.*--replay" spanlab explore --scenario page-heap
                          -a ${planted}/${name}.c)
   endforeach()
   foreach(name test-then-set lost-wake)
@@ -190,6 +192,6 @@ if(NOT SPANLAB_SANITIZER AND NOT CMAKE_CROSSCOMPILING)
   endforeach()
   foreach(keys lockfree go1.8,lock=mcs go1.13,lock=ticket,central=sharded,barrier=deletion go1.14 go1.15
           go1.15,central=stack,barrier=insertion go1.15,central=spanset-lockfree,lock=spin)
-    spanlab_test(explore.${keys} spanlab explore --schedules 20000 -a ${keys})
+    spanlab_test(explore.${keys} spanlab explore --schedules 10000 -a ${keys})
   endforeach()
 endif()

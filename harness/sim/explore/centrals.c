@@ -130,17 +130,19 @@ static void set_up(const struct scenario *scenario, const struct sl_config *conf
 static void begin(void)
 {
     state = initial_state;
-    is_modelled = meta->starved = false;
+    is_modelled = false;
+    meta->starved = false;
 }
 
 static void act(uint32_t actor, char call)
 {
+    state.was_starved |= call == 's';
     if (call == 'u')
         push(actor + 1);
     else if (call == 'o')
         pop(actor + 1);
     else if (call == 's')
-        state.was_starved = meta->starved = true;
+        meta->starved = true;
     else if (ops->maintain)
         ops->maintain(central, &threads[actor + 1]);
 }

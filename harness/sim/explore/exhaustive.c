@@ -118,8 +118,9 @@ bool exhaustive_advance(void)
     if (length == 0)
         return false;
     struct point *point = &path[length - 1];
-    point->chosen = sl_lowest_bit(point->wanted & ~point->tried);
-    point->tried |= 1U << point->chosen;
+    uint32_t untried = point->wanted & ~point->tried;
+    point->chosen = sl_lowest_bit(untried);
+    point->tried |= untried & -untried;
     return true;
 }
 

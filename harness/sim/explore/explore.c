@@ -1,9 +1,11 @@
-/* Shares the executions out among the scenarios, under each memory model in turn. */
+/* Shares the executions out among the scenarios, and searches each under each memory model. */
 #include "harness/sim/explore/explore.h"
 
 #include "harness/common/util.h"
 #include "harness/sim/explore/plugin_scenarios.h"
 #include "harness/sim/explore/search.h"
+
+#include <spanlab/bits.h>
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -27,27 +29,27 @@ static void print_coverage(const struct scenario *scenario, enum memory_models m
 uint64_t total_weight(const struct exploration *options)
 {
     uint64_t weights = 0;
-    for (size_t index = 0; scenario_at(&options->config, options->scenario, index); index++)
-        weights += scenario_at(&options->config, options->scenario, index)->weight;
+    size_t count = 0;
+    for (; scenario_at(&options->config, options->scenario, count); count++)
+        weights += scenario_at(&options->config, options->scenario, count)->weight;
     if (weights == 0)
         die(EXIT_USAGE,
             "no scenario's name begins with '%s' for this configuration; try lock, central, "
             "page-heap, heap, cache, collector or plugin",
             options->scenario);
-    if (options->schedules < weights)
-        die(EXIT_USAGE,
-            "--schedules must be at least %" PRIu64 ", to reach each of these scenarios", weights);
+    if (options->schedules < count)
+        die(EXIT_USAGE, "--schedules must be at least %zu, to reach each of these scenarios",
+            count);
     return weights;
 }
 
-static bool explore_under(const struct exploration *options, enum memory_models model)
+static bool explore_scenario(const struct scenario *scenario, const struct exploration *options,
+                             uint64_t share)
 {
-    uint64_t weights = total_weight(options);
-    uint64_t left = options->schedules;
-    for (size_t index = 0; weights > 0; index++) {
-        const struct scenario *scenario = scenario_at(&options->config, options->scenario, index);
-        uint64_t share = left * scenario->weight / weights;
+    for (enum memory_models model = MODEL_SC; model <= MODEL_C11; model++) {
         struct coverage coverage;
+        if (!(options->models & model))
+            continue;
         if (!prepare_scenario(scenario, options))
             return false;
         if (!search(options, model, share, &coverage)) {
@@ -55,8 +57,6 @@ static bool explore_under(const struct exploration *options, enum memory_models 
             return false;
         }
         print_coverage(scenario, model, &coverage);
-        left -= share;
-        weights -= scenario->weight;
     }
     return true;
 }
@@ -67,10 +67,18 @@ int explore(const struct exploration *options)
                                         "each model"};
     if (*options->replay)
         return replay_one(options);
-    if (((options->models & MODEL_SC) && !explore_under(options, MODEL_SC)) ||
-        ((options->models & MODEL_C11) && !explore_under(options, MODEL_C11)))
-        return EXIT_FAILED;
-    printf("no fault in %" PRIu64 " schedules, with seed %" PRIu64 ", under %s\n",
-           options->schedules, options->seed, names[options->models]);
+    uint64_t weights = total_weight(options);
+    uint64_t done = 0;
+    for (size_t index = 0; weights > 0; index++) {
+        const struct scenario *scenario = scenario_at(&options->config, options->scenario, index);
+        uint64_t left = options->schedules - sl_min(done, options->schedules);
+        uint64_t share = sl_max(left * scenario->weight / weights, 1);
+        if (!explore_scenario(scenario, options, share))
+            return EXIT_FAILED;
+        done += share;
+        weights -= scenario->weight;
+    }
+    printf("no fault in %" PRIu64 " schedules, with seed %" PRIu64 ", under %s\n", done,
+           options->seed, names[options->models]);
     return EXIT_OK;
 }

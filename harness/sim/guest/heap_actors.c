@@ -153,6 +153,8 @@ void actors_judge(void)
         actors_act(number, 'F');
         actors_act(number, 'l');
     }
+    if (!actors[0].cache)
+        machine_fail("the scenario has no thread");
     sl_gate_enter(actors[0].cache);
     sl_cache_flush_kept(heap);
     sl_gate_leave(actors[0].cache);
