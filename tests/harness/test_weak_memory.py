@@ -38,7 +38,7 @@ class WeakMemory(Case):
         self.assertIn("the data is stale", self.explore(source, "--replay", re.search(r"--replay (\S+)", text)[1], status=1))
 
     def test_weaken_tells_the_needed_orders_from_the_rest(self):
-        text = self.explore(HANDOVER.replace("ORDER", "seq_cst"), "--weaken=mine.c")
+        text = self.explore(HANDOVER.replace("ORDER", "seq_cst"), "--weaken=./mine.c")
         self.assertRegex(text, r"UNNOTICED +mine.c:7 .*seq_cst to release")
         self.assertRegex(text, r"(?m)^noticed +mine.c:8 .*acquire to relaxed")
         self.assertRegex(text, r"UNNOTICED +mine.c:10 .*release to relaxed")
@@ -58,6 +58,32 @@ class WeakMemory(Case):
         scenario = 'SL_SCENARIOS({"race", .scripts = {"uu", "oo", "o"}, .listed = 1});\n'
         self.assertRegex(self.explore((SOURCE / "examples/hot_slot.c").read_text() + scenario), "ok +plugin/race")
         self.assertIn("FAILED plugin/race", self.explore((BUILD / "tests/planted/hasty-miss.c").read_text() + scenario, status=1))
+
+    def test_a_read_section_may_begin_just_before_a_grace_period(self):
+        source = HEAD + """_Atomic int data, flag;
+            static void write(void) { sl_store(&data, 1, relaxed); FIRST; sl_store(&flag, 1, relaxed); SECOND; }
+            static void read(void) { if (!sl_load(&flag, relaxed)) return; uint32_t section = sl_rcu_read_begin();
+                if (!sl_load(&data, relaxed)) sl_scenario_fail("stale"); sl_rcu_read_end(section); }
+            SL_SCENARIOS({"rcu", .threads = {write, read}});"""
+        self.explore(source.replace("FIRST", "sl_rcu_synchronize()").replace("SECOND", ""))
+        self.assertIn("stale", self.explore(source.replace("FIRST", "").replace("SECOND", "sl_rcu_synchronize()"), status=1))
+
+    def test_a_failed_swap_writes_what_it_expected(self):
+        source = HEAD + """_Atomic int word = 5; int expected, copy;
+            static void swap(void) { if (sl_cas(&word, &expected, 7, seq_cst, seq_cst)) sl_scenario_fail("it was kept"); }
+            static void idle(void) {} void look(void) { copy = expected; }
+            SL_SCENARIOS({"swap", .threads = {swap, OTHER}});"""
+        self.explore(source.replace("OTHER", "idle"))
+        self.assertIn("a data race", self.explore(source.replace("OTHER", "look"), status=1))
+
+    def test_bad_scenarios_are_refused(self):
+        good = '{"ab", .scripts = {"u"}}'
+        for bad, message in [('{.scripts = {"u"}}', "has no name"), (good, "name of an earlier one"),
+                             ('{"b", .scripts = {"x"}}', "letters u, o and m"), ('{"b", .scripts = {"u"}, .judge = f}', "mixes")]:
+            self.write("mine.c", f"{HEAD}void f(void) {{}} SL_SCENARIOS({good}, {bad});")
+            self.refuses(message, "explore", "-a", "plugin=mine.c")
+        self.assertIn("ok     plugin/a,", self.explore(f'{HEAD}SL_SCENARIOS({good}, {{"a", .scripts = {{"u"}}}});', "--replay", "plugin/a"))
+        self.refuses("--weaken=FILE", "explore", "-a", "plugin=mine.c", "--weaken")
 
     def test_bad_options_are_refused(self):
         self.refuses("'tso'; valid: sc, c11", "explore", "--memory-model", "tso")

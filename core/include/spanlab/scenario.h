@@ -14,7 +14,7 @@
 #define SL_SCENARIO_CALLS 8
 
 struct sl_scenario {
-    const char *name;
+    const char *name; /* unique, with no comma, colon or space */
 
     /*
      * Either a script for each thread, of up to SL_SCENARIO_CALLS calls on the selected central:
@@ -26,9 +26,10 @@ struct sl_scenario {
     uint32_t listed;
 
     /*
-     * Or a function for each thread. The other two are optional, and run alone: `set_up` once
-     * before all executions, each of which starts from the memory that it left, and `judge` after
-     * each. `env` has the parameters of the selected central.
+     * Or a function for each thread. `set_up` and `judge` are optional, and run alone: the first
+     * once before all executions, and the second after each. Every execution starts from the memory
+     * that `set_up` left, but for what the C library wrote to globals, memcpy(), memmove() and
+     * memset() aside. `env` has the parameters of the selected central.
      */
     void (*threads[SL_SCENARIO_THREADS])(void);
     void (*set_up)(const struct sl_variant_env *env);
@@ -40,7 +41,7 @@ struct sl_scenario {
 #if SL_VIRTUAL
 /* Ends the execution as a failure, with this cause. */
 SL_API _Noreturn void sl_scenario_fail(const char *cause);
-/* For a judge: `explore` lists the distinct outcomes. It shows 64 of up to 63 bytes. */
+/* For a judge: `explore` lists up to 64 distinct outcomes, each cut to 63 bytes. */
 SL_API void sl_scenario_outcome(const char *outcome);
 #else
 #define sl_scenario_fail(cause) ((void)(cause), __builtin_trap())

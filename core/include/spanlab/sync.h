@@ -161,9 +161,10 @@ static inline void sl_lock_release(struct sl_lock *lock, struct sl_hold *hold)
  * neither blocks nor calls malloc. A grace period ends once all read sections that had begun before
  * it have ended.
  *
- * Those sections happen before the return of the call that reports its end. A section that it did
- * not wait for reads no atomic object behind what its starter had written or read. That is all: a
- * section is no fence, and a pointer that is read in one still needs an acquire.
+ * Those sections happen before the return of the call that reports its end. From the start of a
+ * section that it did not wait for, a thread reads no atomic object behind what the period's
+ * starter had written or read. That is all: sections do not order one another, and a pointer that
+ * is read in one still needs an acquire.
  */
 
 SL_API uint32_t sl_rcu_read_begin(void);

@@ -89,6 +89,12 @@ static const char *fault_of(const struct sl_scenario *source)
         return "needs a name with no comma, colon or space";
     if (!source->scripts[0] == !source->threads[0])
         return "needs either scripts or threads, from the first on";
+    if (source->scripts[0] ? source->set_up || source->judge : source->passed || source->listed)
+        return "mixes the fields for scripts with those for threads";
+    for (size_t index = 0; sources[index] != source; index++) {
+        if (strcmp(sources[index]->name, source->name) == 0)
+            return "has the name of an earlier one";
+    }
     if (source->passed > MOST_PASSED || source->listed > MOST_LISTED)
         return "may pass 100,000 spans and list 8";
     for (size_t actor = 0; actor < SL_SCENARIO_THREADS; actor++) {
@@ -104,6 +110,8 @@ static const char *fault_of(const struct sl_scenario *source)
 
 static struct scenario scenario_of(const struct sl_scenario *source)
 {
+    if (!source->name)
+        die(EXIT_USAGE, "one of the plug-in's scenarios has no name");
     if (fault_of(source))
         die(EXIT_USAGE, "the plug-in's scenario '%.60s' %s", source->name, fault_of(source));
     struct scenario scenario = {.set_up = set_up, .act = act, .judge = judge};
@@ -126,7 +134,7 @@ const struct scenario *plugin_scenarios(const struct sl_config *config)
          place++) {
         void *handle = dlopen(config->plugins[place].path, RTLD_NOW | RTLD_NOLOAD);
         for (const struct sl_scenario *source = handle ? dlsym(handle, "sl_scenarios") : NULL;
-             source && source->name; source++) {
+             source && (source->name || source->scripts[0] || source->threads[0]); source++) {
             if (count == MOST_SCENARIOS)
                 die(EXIT_USAGE, "plug-ins may bring at most %d scenarios", MOST_SCENARIOS);
             sources[count] = source;

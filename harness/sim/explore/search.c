@@ -164,7 +164,9 @@ int replay_one(const struct exploration *options)
     run.is_c11 = strncmp(text, c11_prefix, strlen(c11_prefix)) == 0;
     const char *name = text + (run.is_c11 ? strlen(c11_prefix) : 0);
     const struct scenario *scenario = scenario_at(&options->config, name, 0);
-    if (!scenario || strcmp(scenario->name, name) != 0)
+    for (size_t index = 1; scenario && strcmp(scenario->name, name) != 0; index++)
+        scenario = scenario_at(&options->config, name, index);
+    if (!scenario)
         die(EXIT_USAGE, "--replay names no scenario of this configuration: '%s'", name);
     size_t count = 0;
     for (; rest && count < MOST_DEPARTURES; count++) {

@@ -34,7 +34,8 @@ static bool has_any(const uint32_t *reached, size_t count, uint32_t first, uint3
 size_t print_unreached(const char *path, const uint32_t *reached, size_t count)
 {
     static const char orders[] =
-        "((, *|sl_fence\\(|memory_order_|^ *)(acquire|release|acq_rel|seq_cst) *[,)]"
+        "((, *|sl_fence\\(|memory_order_|^ *)(consume|acquire|release|acq_rel|seq_cst) *[,)]"
+        "|atomic_(load|store|exchange|fetch_[a-z]+|compare_exchange_(weak|strong)) *\\("
         "|__ATOMIC_(ACQUIRE|RELEASE|ACQ_REL|SEQ_CST)|ck_pr_fence_)";
     FILE *file = fopen(path, "r");
     regex_t names_order;
@@ -53,7 +54,7 @@ size_t print_unreached(const char *path, const uint32_t *reached, size_t count)
         drop_comments(line, &in_comment);
         if (!with_order && regexec(&names_order, line, 0, NULL, 0) == 0)
             with_order = number;
-        bool ends = strpbrk(line, ";{}") != NULL;
+        bool ends = strpbrk(line, ";{}") || strstr(line, ")\n");
         if (ends && with_order && !has_any(reached, count, first, number)) {
             printf("UNREACHED %s:%u\n", strrchr(path, '/') ? strrchr(path, '/') + 1 : path,
                    with_order);

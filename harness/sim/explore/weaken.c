@@ -123,12 +123,17 @@ static void choose_subjects(const struct exploration *options)
     uintptr_t functions[SL_PARTS] = {
         (uintptr_t)config->central.pop, (uintptr_t)config->page_heap.create,
         (uintptr_t)config->lock.release, (uintptr_t)config->cache.refill};
-    subjects[0] = *options->weaken ? options->weaken : NULL;
+    if (*options->weaken)
+        subjects[0] = options->weaken + (strncmp(options->weaken, "./", 2) == 0 ? 2 : 0);
+    bool has_subject = *options->weaken;
     for (size_t part = 0; !*options->weaken && part < SL_PARTS; part++) {
         const char *path = source_of_function(functions[part]);
         if (*path == '/' || !config->plugins[0].path)
             subjects[part] = path;
+        has_subject |= subjects[part] != NULL;
     }
+    if (!has_subject)
+        die(EXIT_USAGE, "no variant of a plug-in is selected; name a source with --weaken=FILE");
 }
 
 /* A variant's orders are judged by its own contract, and the dear scenarios add nothing to that. */

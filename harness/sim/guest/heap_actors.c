@@ -138,10 +138,11 @@ struct sl_cache *actors_cache(uint32_t number)
     return actors[number].cache;
 }
 
-void actors_deal_objects(uint32_t threads)
+void actors_deal_objects(uint32_t threads, uint32_t spans, uint32_t more)
 {
     machine.fiber->core = actors[0].core;
-    for (uint32_t index = 0; index < sl_min(2U * size_class->objects + 2, MOST_DEALT); index++)
+    for (uint32_t index = 0; index < sl_min(spans * size_class->objects + more, MOST_DEALT);
+         index++)
         allocate(&actors[index % threads], actors[0].cache, size_class->object_bytes);
 }
 

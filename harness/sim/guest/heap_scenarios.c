@@ -19,7 +19,15 @@ static struct sl_heap *start_threads(const struct scenario *scenario,
 static void set_up(const struct scenario *scenario, const struct sl_config *config)
 {
     start_threads(scenario, config);
-    actors_deal_objects(scenario->settings[THREADS]);
+    actors_deal_objects(scenario->settings[THREADS], 2, 2);
+}
+
+/* All but the last thread share the objects of one span, which has no owner. */
+static void set_up_one_span(const struct scenario *scenario, const struct sl_config *config)
+{
+    start_threads(scenario, config);
+    actors_deal_objects(scenario->settings[THREADS] - 1, 1, 0);
+    actors_act(0, 'l');
 }
 
 /* A limit makes the steps of growth small, so that each thread maps. */
@@ -63,6 +71,8 @@ static void set_up_descriptors(const struct scenario *scenario, const struct sl_
 const struct scenario heap_scenarios[] = {
     {"heap/remote-frees", 4, {"aaF", "Fl", "Fl"}, {3, 4}, CALLS(set_up)},
     {"heap/last-free", 4, {"Fla", "Fla"}, {2, 4}, CALLS(set_up)},
+    {"heap/dead-span", 1, {"Fl", "Fl", "a"}, {3, 1}, CALLS(set_up_one_span)},
+    {"heap/span-end", 1, {"Fl", "Fl", "Fla", "a"}, {4, 1}, CALLS(set_up_one_span)},
     {"heap/thread-exit", 3, {"afxa", "Fxa"}, {2, 4}, CALLS(set_up)},
     {"heap/scavenging", 1, {"Fla", "flt"}, {2, 4}, CALLS(set_up)},
     {"heap/two-trims", 1, {"Flt", "Flt"}, {2, 1}, CALLS(set_up)},

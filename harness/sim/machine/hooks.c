@@ -128,17 +128,23 @@ static double_word swap_modelled(struct atomic_access *access, double_word value
     SL_API int __tsan_atomic##bits##_##name(type *target, type *expected, type value, int order,   \
                                             int failure_order)                                     \
     {                                                                                              \
+        type old;                                                                                  \
         if (SL_UNLIKELY(machine.model)) {                                                          \
             ACCESS(ATOMIC_SWAP, target, order, failure_order, is_weak, *expected);                 \
-            type old = (type)swap_modelled(&access, value, CALLER);                                \
-            if (!access.writes)                                                                    \
-                *expected = old;                                                                   \
-            return access.writes;                                                                  \
+            old = (type)swap_modelled(&access, value, CALLER);                                     \
+            if (access.writes)                                                                     \
+                return true;                                                                       \
+        } else {                                                                                   \
+            HOOK(target, sizeof(type), WRITE | ATOMIC | LOCKED);                                   \
+            if ((old = *target) == *expected) {                                                    \
+                *target = value;                                                                   \
+                return true;                                                                       \
+            }                                                                                      \
         }                                                                                          \
-        HOOK(target, sizeof(type), WRITE | ATOMIC | LOCKED);                                       \
-        bool equal = *target == *expected;                                                         \
-        *(equal ? target : expected) = equal ? value : *target;                                    \
-        return equal;                                                                              \
+        if (!machine_is_stack(expected))                                                           \
+            HOOK(expected, sizeof(type), WRITE);                                                   \
+        *expected = old;                                                                           \
+        return false;                                                                              \
     }
 #define ATOMICS(bits, type)                                                                        \
     SL_API type __tsan_atomic##bits##_load(const type *source, int order)                          \

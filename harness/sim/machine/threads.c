@@ -139,6 +139,13 @@ void machine_end_thread(void)
     }
 }
 
+/* Under a memory model, a section's view depends on which grace periods began before it. */
+static void step_to_ticket(unsigned int kind)
+{
+    if (machine.model)
+        machine.engine->access(&last_ticket, sizeof last_ticket, kind | ATOMIC);
+}
+
 static void step_reader(void)
 {
     uint64_t *word = &readers[machine.fiber->number].word;
@@ -151,8 +158,10 @@ static void step_reader(void)
 uint32_t sl_rcu_read_begin(void)
 {
     NOTE_CALLER;
-    if (readers[machine.fiber->number].depth++ == 0)
+    if (readers[machine.fiber->number].depth++ == 0) {
+        step_to_ticket(READ);
         step_reader();
+    }
     return 0;
 }
 
@@ -172,6 +181,8 @@ static uint64_t look_at_reader(uint32_t number)
 
 uint32_t sl_rcu_start_grace_period(void)
 {
+    NOTE_CALLER;
+    step_to_ticket(WRITE);
     synchronize(SYNC_GRACE_START, 0);
     return (uint32_t)++last_ticket;
 }
