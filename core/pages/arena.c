@@ -45,6 +45,27 @@ uint64_t sl_arena_step_pages(void)
     return step_under(sl_os_address_limit(), SL_MIB);
 }
 
+/*
+ * Where the first mapping goes. A sanitizer or a small address space may rule out the usual hint.
+ * The kernel's own choices run downwards, so far below the one that it offers there is room to grow
+ * both ways. This is settled before threads race to map, or they would each go another way.
+ */
+static uint64_t first_page(const struct sl_arenas *arenas)
+{
+    /* The heap's own address is randomised by the kernel, so the hint is too. */
+    uint64_t random = (uintptr_t)arenas * 0x9e3779b97f4a7c15 >> (64 - HINT_ARENA_BITS);
+    uint64_t hint = (FIRST_HINT_ARENA + random) * SL_ARENA_PAGES;
+    size_t bytes = arenas->granule_pages << SL_PAGE_SHIFT;
+    void *offered = sl_os_map(sl_page_address(hint), bytes, SL_MAP_ADDRESSES);
+    if (offered)
+        sl_os_unmap(offered, bytes);
+    if (!offered || offered == sl_page_address(hint))
+        return hint;
+    uint64_t distance = sl_max(arenas->most_pages, SL_LEAST_SPARSE_BYTES >> SL_PAGE_SHIFT) +
+                        hint % (SL_LEAST_SPARSE_BYTES >> SL_PAGE_SHIFT);
+    return (sl_page_of(offered) - sl_min(distance, sl_page_of(offered) / 2)) & -SL_ARENA_PAGES;
+}
+
 bool sl_arenas_init(struct sl_arenas *arenas, const struct sl_config *config, struct sl_meta *meta,
                     struct sl_thread *thread)
 {
@@ -72,10 +93,9 @@ bool sl_arenas_init(struct sl_arenas *arenas, const struct sl_config *config, st
     uint64_t indices =
         sl_max((uint64_t)1 << sl_log2_up(arenas->most_pages / SL_ARENA_PAGES + 1), 64);
     arenas->class_map_pages = indices * SL_ARENA_PAGES;
-    /* The heap's own address is randomised by the kernel, so the hint is too. */
-    uint64_t random = (uintptr_t)arenas * 0x9e3779b97f4a7c15 >> (64 - HINT_ARENA_BITS);
-    sl_store(&arenas->top_page, (FIRST_HINT_ARENA + random) * SL_ARENA_PAGES, relaxed);
-    sl_store(&arenas->bottom_page, (FIRST_HINT_ARENA + random) * SL_ARENA_PAGES, relaxed);
+    uint64_t first = first_page(arenas);
+    sl_store(&arenas->top_page, first, relaxed);
+    sl_store(&arenas->bottom_page, first, relaxed);
     arenas->index_owners = sl_meta_alloc(meta, thread, indices * sizeof *arenas->index_owners);
     return arenas->index_owners != NULL;
 }

@@ -16,17 +16,6 @@ static bool could_commit(const struct sl_arenas *arenas, uint64_t pages)
     return trial != NULL;
 }
 
-/*
- * A sanitizer or a small address space may rule out the first hint. The kernel's own choices run
- * downwards, so far below the one that it offers there is room to grow both ways.
- */
-static uint64_t second_hint(const struct sl_arenas *arenas, uint64_t first_hint, uint64_t offered)
-{
-    uint64_t distance = sl_max(arenas->most_pages, SL_LEAST_SPARSE_BYTES >> SL_PAGE_SHIFT) +
-                        first_hint % (SL_LEAST_SPARSE_BYTES >> SL_PAGE_SHIFT);
-    return (offered - sl_min(distance, offered / 2)) & -SL_ARENA_PAGES;
-}
-
 /* One try at a mapping. Its run starts as the place that it should have. */
 struct attempt {
     struct sl_arenas *arenas;
@@ -40,11 +29,6 @@ static bool map_somewhere(struct attempt *attempt, uint64_t hint)
 {
     size_t bytes = attempt->run.pages << SL_PAGE_SHIFT;
     void *address = sl_os_map(sl_page_address(hint), bytes, SL_MAP_ADDRESSES);
-    if (address && address != sl_page_address(hint) && attempt->is_first) {
-        sl_os_unmap(address, bytes);
-        hint = second_hint(attempt->arenas, hint, sl_page_of(address));
-        address = sl_os_map(sl_page_address(hint), bytes, SL_MAP_ADDRESSES);
-    }
     if (address && address != sl_page_address(hint)) {
         sl_os_unmap(address, bytes);
         address = attempt->place == SL_MAP_AT_TOP
