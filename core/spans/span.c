@@ -163,7 +163,10 @@ void sl_span_lower_count(struct sl_span_local *local, struct sl_span *span, uint
 
 bool sl_span_adopt(struct sl_span_local *local, struct sl_span *span)
 {
-    /* Acquire, all: pairs with settle(), whose reads of a dead span come before its reuse. */
+    /*
+     * Acquire, all: pairs with settle(), whose reads of a dead span come before its reuse. The
+     * CAS's success needs none, but C17 lets it be no weaker than its failure.
+     */
     uint32_t status = sl_load(&span->status, acquire);
     while ((status & STATE_MASK) != DEAD) {
         if (sl_cas(&span->status, &status, status - LISTED + OWNED, acquire, acquire)) {
@@ -179,7 +182,10 @@ bool sl_span_adopt(struct sl_span_local *local, struct sl_span *span)
 bool sl_span_pop(struct sl_span_local *local, struct sl_span_shard *shard, uint32_t size_class,
                  struct sl_span **popped)
 {
-    /* Acquire, both: pairs with the purge, which may put spans back between the two looks. */
+    /*
+     * Acquire, both: pairs with the purge, which may put spans back between the two looks. A miss
+     * costs only a new span, so no scenario notices their loss.
+     */
     uint32_t put_back = sl_load(&shard->spans_put_back, acquire);
     struct sl_span *span = sl_central_pop(local, shard, size_class);
     span = span ? span : sl_span_from(&shard->set_aside[size_class]);

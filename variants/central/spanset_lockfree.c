@@ -21,6 +21,13 @@
  * a read section or in maintain() stops nobody, but until it goes on, pushes take fresh memory: 8
  * bytes each. Pools are popped only inside read sections and filled only after grace periods, which
  * rules out ABA.
+ *
+ * Orders whose loss `explore --weaken` does not notice, and why they stay:
+ * - seq_cst: it keeps FIFO order and a pop's NULL true in real time, which C11 cannot observe.
+ * - A slot's release and acquire: tail orders the span's fields too, but only while it is that
+ * strong.
+ * - get_piece(): its load and its CAS each cover for the other, unless the CAS is retried.
+ * - Taking the retired: the grace period orders them too, since they are retired in read sections.
  */
 #include <spanlab/bits.h>
 #include <spanlab/central.h>
