@@ -167,6 +167,7 @@ if(NOT SPANLAB_SANITIZER AND NOT CMAKE_CROSSCOMPILING)
   endforeach()
   foreach(name no-lock kept-part unmarked-summary short-raise)
     spanlab_planted_test(explore.${name} "FAILED page-heap/.*--replay" spanlab explore --scenario page-heap
+                         --memory-model sc --schedules 20000
                          -a ${planted}/${name}.c)
   endforeach()
   foreach(name test-then-set lost-wake)

@@ -5,8 +5,6 @@
 #include "harness/sim/explore/plugin_scenarios.h"
 #include "harness/sim/explore/search.h"
 
-#include <spanlab/bits.h>
-
 #include <inttypes.h>
 #include <stdio.h>
 
@@ -26,12 +24,20 @@ static void print_coverage(const struct scenario *scenario, enum memory_models m
     fflush(stdout);
 }
 
+static size_t count_scenarios(const struct exploration *options)
+{
+    size_t count = 0;
+    while (scenario_at(&options->config, options->scenario, count))
+        count++;
+    return count;
+}
+
 uint64_t total_weight(const struct exploration *options)
 {
     uint64_t weights = 0;
-    size_t count = 0;
-    for (; scenario_at(&options->config, options->scenario, count); count++)
-        weights += scenario_at(&options->config, options->scenario, count)->weight;
+    size_t count = count_scenarios(options);
+    for (size_t index = 0; index < count; index++)
+        weights += scenario_at(&options->config, options->scenario, index)->weight;
     if (weights == 0)
         die(EXIT_USAGE,
             "no scenario's name begins with '%s' for this configuration; try lock, central, "
@@ -68,17 +74,17 @@ int explore(const struct exploration *options)
     if (*options->replay)
         return replay_one(options);
     uint64_t weights = total_weight(options);
-    uint64_t done = 0;
+    /* Each scenario has one schedule beside its share. */
+    uint64_t left = options->schedules - count_scenarios(options);
     for (size_t index = 0; weights > 0; index++) {
         const struct scenario *scenario = scenario_at(&options->config, options->scenario, index);
-        uint64_t left = options->schedules - sl_min(done, options->schedules);
-        uint64_t share = sl_max(left * scenario->weight / weights, 1);
-        if (!explore_scenario(scenario, options, share))
+        uint64_t share = left * scenario->weight / weights;
+        if (!explore_scenario(scenario, options, share + 1))
             return EXIT_FAILED;
-        done += share;
+        left -= share;
         weights -= scenario->weight;
     }
-    printf("no fault in %" PRIu64 " schedules, with seed %" PRIu64 ", under %s\n", done,
-           options->seed, names[options->models]);
+    printf("no fault in %" PRIu64 " schedules, with seed %" PRIu64 ", under %s\n",
+           options->schedules, options->seed, names[options->models]);
     return EXIT_OK;
 }
