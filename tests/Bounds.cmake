@@ -43,7 +43,7 @@ replace_in_source("span->pages = (uint32_t)pages;" "span->pages = (uint32_t)page
     SL_EACH_SPAN_SHARD (shard, local->tier)
         span->shard = shard->pages == span->source ? shard : span->shard;")
 replace_in_source("sl_hint_push(tier, &shard->hints[size_class]);" "")
-bounds_fault(dead-descriptors metadata 1100)
+bounds_fault(dead-descriptors metadata 5300)
 
 # All shards map at one frontier, none takes another's released pages, and no growth is doubled.
 read_source(core/pages/grow.c core/pages/steal.c core/pages/pages.c)
