@@ -81,8 +81,12 @@ if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64)
   list(APPEND signal_rows every-instruction)
 endif()
 foreach(row ${signal_rows})
+  set(only "")
   foreach(keys signal-safe=on signal-safe=on,central=spanset-lockfree,check=on,idle-ms=5)
-    spanlab_test(contract.${row}.${keys} spanlab run -a lockfree,${keys} $<TARGET_FILE:contract> ${row})
+    spanlab_test(contract.${row}.${keys} spanlab run -a lockfree,${keys} $<TARGET_FILE:contract> ${row} ${only})
+    if(row STREQUAL every-instruction)
+      set(only CONFIGURATIONS matrix)
+    endif()
   endforeach()
   # Without the key, a handler damages the cache of the call that it interrupted.
   spanlab_planted_test(unsafe.${row} "not true|Segm|Abort|Killed|Floating|Bus" sh -c "timeout -s KILL 20 \"$@\" || true" -

@@ -46,8 +46,10 @@ class Installed(Case):
         self.assertEqual(len(self.rows("out")), 5)
 
     def test_the_tutorial_can_be_followed(self):
-        prefix = self.install("prefix")
-        env = {"XDG_CACHE_HOME": str(self.directory / "cache"), "PKG_CONFIG_PATH": str(next(prefix.rglob("pkgconfig"))),
+        prefix = self.install("a prefix")
+        # The shell would split pkg-config's answer at a space.
+        modules = next(self.install("prefix").rglob("pkgconfig"))
+        env = {"XDG_CACHE_HOME": str(self.directory / "cache"), "PKG_CONFIG_PATH": str(modules),
                "PATH": f"{prefix}/bin:{os.environ['PATH']}"}
         tutorial = (prefix / "share/doc/spanlab/docs/tutorial.md").read_text()
         files = dict(re.findall(r"in\s`(\w+\.c)`:\n\n```c\n(.*?)```", tutorial, re.S))
@@ -60,10 +62,10 @@ class Installed(Case):
         self.write("hasty.c", files["rcu_stack.c"].replace("sl_rcu_poll(stack->grace_period)", "true"))
         done = self.call("spanlab", "explore", "-a", "plugin=hasty.c", "--scenario", "central/reclamation", env=env, status=1)
         self.assertRegex(done.stdout, "FAILED central/reclamation: a span was lost")
+        self.find_a_race_in_a_plugins_source(prefix, env)
 
-    def test_an_installed_copy_finds_a_race_in_a_plugins_source(self):
-        prefix = self.install("a prefix")
-        env = {"XDG_CACHE_HOME": str(self.directory / "cache")}
+    def find_a_race_in_a_plugins_source(self, prefix, env):
+        """It shares the tutorial's build with ThreadSanitizer, which takes a minute."""
         source = (prefix / "share/spanlab/examples/hot_slot.c").read_text()
         self.write("good one.c", source)
         self.write("racy.c", source.replace("span, release", "span, relaxed"))
