@@ -19,6 +19,12 @@ static inline void sleep_until_ns(uint64_t deadline)
         continue;
 }
 
+/* Fibonacci hashing: a key's first place in a table of 2^bits. */
+static inline size_t hash_place(uint64_t key, uint32_t bits)
+{
+    return key * 0x9e3779b97f4a7c15 >> (64 - bits);
+}
+
 /* SplitMix64 (Steele, Lea and Flood, 2014): a few cycles, and any seed will do. */
 static inline uint64_t random_next(uint64_t *state)
 {

@@ -1,5 +1,6 @@
 #include "harness/sim/c11/shadow.h"
 
+#include "harness/common/basics.h"
 #include "harness/common/util.h"
 
 #include <spanlab/bits.h>
@@ -61,7 +62,7 @@ void shadow_begin(bool explains)
 static struct page *page_at(uintptr_t address)
 {
     uintptr_t start = address - address % PAGE_BYTES;
-    size_t place = start * 0x9e3779b97f4a7c15 >> (64 - PAGE_BITS);
+    size_t place = hash_place(start, PAGE_BITS);
     while (pages[place] && pages[place]->start != start)
         place = (place + 1) % PAGE_PLACES;
     if (SL_UNLIKELY(!pages[place])) {

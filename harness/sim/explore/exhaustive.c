@@ -1,5 +1,7 @@
 #include "harness/sim/explore/exhaustive.h"
 
+#include "harness/common/basics.h"
+
 #include <spanlab/bits.h>
 
 enum { WORD_BITS = 14, WORD_PLACES = 1 << WORD_BITS };
@@ -77,7 +79,7 @@ static void want(uint32_t point_number, uint32_t thread)
 
 static struct word *word_at(uintptr_t address)
 {
-    size_t place = address * 0x9e3779b97f4a7c15 >> (64 - WORD_BITS);
+    size_t place = hash_place(address, WORD_BITS);
     while (words[place].run == run_number && words[place].address != address)
         place = (place + 1) % WORD_PLACES;
     if (words[place].run != run_number) {

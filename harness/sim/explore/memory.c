@@ -6,6 +6,7 @@
  */
 #include "harness/sim/explore/memory.h"
 
+#include "harness/common/basics.h"
 #include "harness/common/util.h"
 
 #include <spanlab/bits.h>
@@ -56,7 +57,7 @@ static void copy_state(struct state *target, const struct state *source)
 
 static void touch_page(char *start)
 {
-    size_t place = (uintptr_t)start * 0x9e3779b97f4a7c15 >> (64 - PAGE_BITS);
+    size_t place = hash_place((uintptr_t)start, PAGE_BITS);
     while (pages[place].start && pages[place].start != start)
         place = (place + 1) % PAGE_PLACES;
     struct page *page = &pages[place];
@@ -159,7 +160,7 @@ bool memory_is_shared(const void *address, uint32_t thread, bool writing)
 {
     /* In units of 16 bytes, so that a double-width CAS meets the loads of both its halves. */
     address = (const char *)address - (uintptr_t)address % 16;
-    size_t place = (uintptr_t)address * 0x9e3779b97f4a7c15 >> (64 - SHARING_BITS);
+    size_t place = hash_place((uintptr_t)address, SHARING_BITS);
     while (sharings[place].address && sharings[place].address != address)
         place = (place + 1) % SHARING_PLACES;
     struct sharing *sharing = &sharings[place];

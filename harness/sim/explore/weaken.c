@@ -3,6 +3,7 @@
  * step, in turn, and the scenarios that reached it are searched again. Nothing is compiled again:
  * the hooks change the order on its way to the model.
  */
+#include "harness/common/basics.h"
 #include "harness/common/files.h"
 #include "harness/common/util.h"
 #include "harness/sim/c11/model.h"
@@ -55,7 +56,7 @@ static const struct source_line *current_line(void)
         struct source_line line;
     } known[CALL_PLACES];
     const void *call = machine.fiber->last_call;
-    size_t place = (uintptr_t)call * 0x9e3779b97f4a7c15 >> (64 - CALL_BITS);
+    size_t place = hash_place((uintptr_t)call, CALL_BITS);
     while (known[place].call && known[place].call != call)
         place = (place + 1) % CALL_PLACES;
     if (!known[place].call) {

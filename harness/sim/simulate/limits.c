@@ -2,6 +2,8 @@
  */
 #include "harness/sim/simulate/limits.h"
 
+#include "harness/common/basics.h"
+
 #include <stdio.h>
 #include <string.h>
 
@@ -28,7 +30,7 @@ void limits_note(const void *atomic, uint64_t picoseconds)
         return;
     uintptr_t key =
         atomic ? (uintptr_t)atomic | (SL_CACHE_LINE - 1) : (uintptr_t)machine.fiber->last_call;
-    size_t first = key * 0x9e3779b97f4a7c15 >> (64 - BITS);
+    size_t first = hash_place(key, BITS);
     for (size_t probe = 0; probe < MOST_PROBES; probe++) {
         struct limit *limit = &limits[(first + probe) % PLACES];
         if (!limit->key)
