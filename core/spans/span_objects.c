@@ -102,9 +102,9 @@ static bool is_run(void *const *objects, uintptr_t step)
 
 SL_INLINE void set_free_bits(_Atomic uint64_t *word, uint64_t bits, bool solo)
 {
-    /* Release: pairs with sl_span_take(). */
+    /* Release: pairs with sl_span_take(). What a lone thread did, the next one's start orders. */
     if (solo)
-        sl_store(word, sl_load(word, relaxed) | bits, release);
+        sl_store(word, sl_load(word, relaxed) | bits, relaxed);
     else
         sl_fetch_or(word, bits, release);
 }

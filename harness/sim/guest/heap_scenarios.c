@@ -30,6 +30,18 @@ static void set_up_one_span(const struct scenario *scenario, const struct sl_con
     actors_act(0, 'l');
 }
 
+/* Two threads each have one object in each of many listed spans. */
+static void set_up_scattered(const struct scenario *scenario, const struct sl_config *config)
+{
+    start_threads(scenario, config);
+    actors_deal_objects(scenario->settings[THREADS], 8, 0);
+    actors_act(0, 'l');
+    for (uint32_t number = 2; number < scenario->settings[THREADS]; number++) {
+        actors_act(number, 'F');
+        actors_act(number, 'l');
+    }
+}
+
 /* A limit makes the steps of growth small, so that each thread maps. */
 static void set_up_limited(const struct scenario *scenario, const struct sl_config *config)
 {
@@ -73,6 +85,7 @@ const struct scenario heap_scenarios[] = {
     {"heap/last-free", 4, {"Fla", "Fla"}, {2, 4}, CALLS(set_up)},
     {"heap/dead-span", 1, {"Fl", "Fl", "a"}, {3, 1}, CALLS(set_up_one_span)},
     {"heap/span-end", 1, {"Fl", "Fl", "Fla", "a"}, {4, 1}, CALLS(set_up_one_span)},
+    {"heap/scattered-frees", 1, {"Fl", "Flab"}, {4, 1}, CALLS(set_up_scattered)},
     {"heap/thread-exit", 3, {"afxa", "Fxa"}, {2, 4}, CALLS(set_up)},
     {"heap/scavenging", 1, {"Fla", "flt"}, {2, 4}, CALLS(set_up)},
     {"heap/two-trims", 1, {"Flt", "Flt"}, {2, 1}, CALLS(set_up)},
