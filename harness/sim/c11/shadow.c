@@ -59,7 +59,7 @@ void shadow_begin(bool explains)
     race.found = false;
 }
 
-static struct page *page_at(uintptr_t address)
+SL_INLINE struct page *page_at(uintptr_t address)
 {
     uintptr_t start = address - address % PAGE_BYTES;
     size_t place = hash_place(start, PAGE_BITS);
@@ -102,8 +102,9 @@ static const char *name_of(const struct record *access)
     return names[access->kind];
 }
 
-static void report(uint32_t earlier, struct record access, uintptr_t address)
+static SL_NOINLINE void report(uint32_t earlier, uint8_t kind, uintptr_t address)
 {
+    struct record access = {.thread = (uint8_t)machine.fiber->number, .kind = kind};
     if (machine_is_bookkeeping((const void *)address))
         return;
     race.found = true;
@@ -128,25 +129,25 @@ static bool covers(const struct record *later, const struct record *earlier)
            !(later->kind & ~earlier->kind & ATOMIC);
 }
 
-static void check_list(uint32_t number, struct record access, const struct clocks *before,
-                       uintptr_t address)
+SL_INLINE void check_list(uint32_t number, struct record access, const struct clocks *before,
+                          uintptr_t address)
 {
     for (; number; number = records[number].next) {
         const struct record *earlier = &records[number];
         if (earlier->time > before->of[earlier->thread] && conflict(earlier, &access))
-            report(number, access, address);
+            report(number, access.kind, address);
     }
 }
 
-static void add_to_list(uint32_t *list, struct record access, const struct clocks *before,
-                        uintptr_t address)
+SL_INLINE void add_to_list(uint32_t *list, struct record access, const struct clocks *before,
+                           uintptr_t address)
 {
     uint32_t spare = 0;
     for (uint32_t *link = list; *link;) {
         struct record *earlier = &records[*link];
         bool is_ordered = earlier->time <= before->of[earlier->thread];
         if (!is_ordered && conflict(earlier, &access))
-            report(*link, access, address);
+            report(*link, access.kind, address);
         if (is_ordered && covers(&access, earlier)) {
             spare = *link;
             *link = earlier->next;
@@ -157,8 +158,8 @@ static void add_to_list(uint32_t *list, struct record access, const struct clock
     spare = spare ? spare : (uint32_t)record_count++;
     if (record_count > record_capacity)
         records = reserve(records, &record_capacity, record_count, sizeof *records);
-    access.next = *list;
-    records[ *list = spare] = access;
+    records[spare] = (struct record){*list, access.time, access.thread, access.bytes, access.kind};
+    *list = spare;
     if (explaining) {
         places = reserve(places, &place_capacity, record_count, sizeof *places);
         places[spare] = place_of(machine.fiber);

@@ -57,10 +57,13 @@ static void copy_state(struct state *target, const struct state *source)
 
 static void touch_page(char *start)
 {
+    static struct page *last = pages;
+    if (last->start == start && last->touched)
+        return;
     size_t place = hash_place((uintptr_t)start, PAGE_BITS);
     while (pages[place].start && pages[place].start != start)
         place = (place + 1) % PAGE_PLACES;
-    struct page *page = &pages[place];
+    struct page *page = last = &pages[place];
     if (page->touched)
         return;
     if (!page->start && ++page_count > PAGE_PLACES / 2)

@@ -219,15 +219,15 @@ static void step_to_atomic(const void *address, size_t bytes, unsigned int kind)
     while (watch < actor->watches + WATCHED && watch->address != address)
         watch++;
     bool known = watch < actor->watches + WATCHED;
-    actor->waiting = !alone && known && watch->repeats > SPINNING_READS;
-    step(!alone && memory_is_shared(address, machine.fiber->number, kind & WRITE), true);
+    actor->waiting = known && watch->repeats > SPINNING_READS;
+    step(memory_is_shared(address, machine.fiber->number, kind & WRITE), true);
     struct watch fresh = {address, 0, (uint32_t)bytes, 0};
     /* A wild address crashes here, in the thread that has it. */
     fresh.value = value_of(&fresh);
     if (!known)
         *(watch = &actor->watches[actor->next_watch++ % WATCHED]) = fresh;
     actor->unsettled = watch;
-    for (size_t offset = 0; !alone && run->observe && offset < bytes; offset += 8)
+    for (size_t offset = 0; run->observe && offset < bytes; offset += 8)
         run->observe((const char *)address + offset, kind & WRITE);
 }
 
@@ -238,6 +238,8 @@ static void on_access(const void *address, size_t bytes, unsigned int kind)
     bool is_fence = (kind & ATOMIC) && bytes == 0;
     if (is_fence)
         step(true, true);
+    else if ((kind & ATOMIC) && alone)
+        time_ns += STEP_NS;
     else if (kind & ATOMIC)
         step_to_atomic(address, bytes, kind);
     if ((kind & SEQ_CST) && run->observe)
