@@ -99,7 +99,10 @@ static struct call begin_call(struct bitmap *heap, struct sl_thread *thread)
 
 static struct region *look_up_region(struct call *call, uint64_t page)
 {
-    /* Sequentially consistent, both: with add_region(), for two frees at a region's edge. */
+    /*
+     * Sequentially consistent, both: with add_region(), for two frees at a region's edge. The first
+     * matters when the new region is the lowest, which no scenario's is.
+     */
     struct region *region = sl_load(&call->heap->regions, seq_cst);
     while (region && region->first + REGION_PAGES <= page)
         region = sl_load(&region->next, seq_cst);

@@ -1,7 +1,7 @@
 /*
  * Scenarios on one page heap: `a` allocates, `f` frees, `w` borrows a window, `i` releases, `u`
  * reads the usage, and `g`, `G` and `B` grow. `l` allocates a run across page 64, `c` claims that
- * page, and `t` tries for two pages where only one can be free. The settings are the length of each
+ * page, and `t` and `T` try for more pages than can be free. The settings are the length of each
  * thread's first run, and whether the rest of the heap is in use.
  */
 #include "core/base/meta.h"
@@ -76,7 +76,8 @@ static void act(uint32_t actor, char call)
         if (!ops->alloc(heap, thread, pages, 1, &grant))
             machine_fail("alloc failed although such a run was free all along");
         note(held[actor] = grant.run, true);
-    } else if (call == 't' && ops->alloc(heap, thread, 2, 1, &grant)) {
+    } else if ((call == 't' || call == 'T') &&
+               ops->alloc(heap, thread, call == 't' ? 2 : PAGES, 1, &grant)) {
         machine_fail("alloc gave out more pages than are free");
     } else if (call == 'c' && ops->claim(heap, thread, (struct sl_run){64, 1}, &grant)) {
         note(held[actor] = grant.run, true);
@@ -166,6 +167,7 @@ const struct scenario page_scenarios[] = {
     {"page-heap/all-calls", 4, {"fw", "fia", "gf"}, CALLS},
     {"page-heap/same-calls", 2, {"fiwcu", "fiwcu"}, CALLS},
     {"page-heap/far-growth", 1, {"G", "G"}, CALLS},
+    {"page-heap/far-search", 1, {"G", "T", "i"}, CALLS},
     {"page-heap/boundary",
      1,
      {"B", "B"},
