@@ -68,6 +68,7 @@ struct sl_config {
     uint64_t sweep;   /* enum sl_sweep_pace */
     uint64_t pacer;   /* enum sl_pacer */
     uint64_t gogc;
+    uint64_t memory_limit_bytes; /* 0 for none */
     uint64_t gc_period_ms;
     uint64_t gctrace;
 

@@ -1,5 +1,6 @@
 #include "core/base/meta.h"
 
+#include "core/base/extents.h"
 #include "core/base/os.h"
 
 #include <spanlab/bits.h>
@@ -8,6 +9,7 @@
 
 #define LEAST_MAPPING (256 * SL_KIB)
 #define MOST_MAPPING (8 * SL_MIB)
+#define ROOM_BYTES (64 * SL_KIB)
 #define MOST_BYTES ((size_t)1 << (SL_META_SIZES - 1))
 
 enum { MOST_LOOKS = 16 };
@@ -15,6 +17,7 @@ enum { MOST_LOOKS = 16 };
 struct sl_meta_block {
     struct sl_lifo_node node;
     size_t bytes;
+    size_t dropped_bytes; /* of a joined block */
 };
 
 /* The head of a stretch of memory that the pool carves up. */
@@ -92,6 +95,26 @@ static void *carve(struct sl_meta *meta, size_t bytes)
     }
 }
 
+static bool has_room(const struct sl_meta_stretch *stretch)
+{
+    return stretch && stretch->bytes - sl_load(&stretch->carved_bytes, relaxed) >= ROOM_BYTES;
+}
+
+bool sl_meta_has_room(const struct sl_meta *meta)
+{
+    /* Acquire, here and below: pairs with open_stretch(). */
+    return has_room(sl_load(&meta->newest, acquire));
+}
+
+void sl_meta_make_room(struct sl_meta *meta)
+{
+    struct sl_meta_stretch *newest = sl_load(&meta->newest, acquire);
+    struct sl_meta_stretch *stretch =
+        has_room(newest) ? NULL : map_stretch(ROOM_BYTES, newest ? newest->total_bytes : 0);
+    if (stretch && !open_stretch(meta, &newest, stretch, 0))
+        sl_os_unmap(stretch, stretch->bytes);
+}
+
 static void *borrow(struct sl_meta *meta, struct sl_thread *thread, size_t bytes)
 {
     size_t loan_bytes = sl_round_up(bytes + sizeof(struct sl_meta_stretch), 32 * SL_KIB);
@@ -137,6 +160,36 @@ static struct sl_meta_block *take_freed(struct sl_meta *meta, size_t bytes)
                  : (struct sl_meta_block *)sl_lifo_pop(&meta->free_blocks[sl_log2_up(bytes)]);
 }
 
+static void push_block(struct sl_lifo lists[SL_META_SIZES], void *memory, size_t bytes)
+{
+    struct sl_meta_block *block = memory;
+    block->bytes = bytes;
+    sl_lifo_push(&lists[sl_log2_up(bytes + 1) - 1], &block->node);
+}
+
+/* From the end of a block, whose head stays where it is. */
+static void *take_joined(struct sl_meta *meta, size_t bytes)
+{
+    struct sl_meta_block *block = NULL;
+    for (uint32_t list = sl_log2_up(bytes + 1) - 1;
+         !block && list < SL_META_SIZES && sl_load(&meta->has_joined, relaxed); list++) {
+        block = (struct sl_meta_block *)sl_lifo_pop(&meta->joined_blocks[list]);
+        if (block && block->bytes < bytes) {
+            push_block(meta->joined_blocks, block, block->bytes);
+            block = NULL;
+        }
+    }
+    if (!block)
+        return NULL;
+    size_t left_bytes = block->bytes - bytes;
+    size_t touched_bytes = sl_min(block->dropped_bytes, bytes);
+    sl_fetch_add(&meta->used_bytes, (int64_t)touched_bytes, relaxed);
+    block->dropped_bytes -= touched_bytes;
+    if (left_bytes > 0)
+        push_block(meta->joined_blocks, block, left_bytes);
+    return (char *)block + left_bytes;
+}
+
 void *sl_meta_alloc(struct sl_meta *meta, struct sl_thread *thread, size_t bytes)
 {
     if (bytes > MOST_BYTES || sl_load(&meta->starved, relaxed))
@@ -147,15 +200,55 @@ void *sl_meta_alloc(struct sl_meta *meta, struct sl_thread *thread, size_t bytes
         sl_note_reused(reused + 1);
         return memset(reused, 0, bytes);
     }
+    if ((reused = take_joined(meta, bytes)))
+        return memset(reused, 0, bytes);
     void *fresh = sl_meta_alloc_fresh(meta, bytes);
     return fresh ? fresh : borrow(meta, thread, bytes);
+}
+
+static void put_freed(struct sl_meta *meta, struct sl_meta_block *block, size_t bytes)
+{
+    sl_note_reclaimed(block + 1, bytes - sizeof *block);
+    push_block(meta->free_blocks, block, bytes);
 }
 
 void sl_meta_free(struct sl_meta *meta, struct sl_thread *thread, void *memory, size_t bytes)
 {
     (void)thread;
-    struct sl_meta_block *block = memory;
-    block->bytes = sl_round_up(sl_max(bytes, 1), SL_CACHE_LINE);
-    sl_note_reclaimed(block + 1, block->bytes - sizeof *block);
-    sl_lifo_push(&meta->free_blocks[sl_log2_up(block->bytes + 1) - 1], &block->node);
+    bytes = sl_round_up(sl_max(bytes, 1), SL_CACHE_LINE);
+    sl_fetch_add(&meta->freed_bytes, bytes, relaxed);
+    put_freed(meta, memory, bytes);
+}
+
+/* Moves all blocks to *extents. Returns the sum of their dropped_bytes. */
+static size_t drain(struct sl_lifo lists[SL_META_SIZES], struct sl_extent **extents)
+{
+    size_t bytes = 0;
+    for (uint32_t list = 0; list < SL_META_SIZES; list++) {
+        for (struct sl_meta_block *block = NULL; (block = (void *)sl_lifo_pop(&lists[list]));) {
+            struct sl_extent extent = {*extents, block->bytes};
+            bytes += block->dropped_bytes;
+            sl_note_reused(block + 1);
+            *extents = memcpy(block, &extent, sizeof extent);
+        }
+    }
+    return bytes;
+}
+
+void sl_meta_release(struct sl_meta *meta)
+{
+    struct sl_extent *extents = NULL;
+    sl_store(&meta->freed_bytes, 0, relaxed);
+    (void)drain(meta->free_blocks, &extents);
+    sl_store(&meta->has_joined, true, relaxed);
+    sl_fetch_add(&meta->used_bytes, (int64_t)drain(meta->joined_blocks, &extents), relaxed);
+    for (extents = sl_extents_join(extents); extents;) {
+        struct sl_extent extent;
+        struct sl_meta_block *block = (void *)extents;
+        memcpy(&extent, block, sizeof extent);
+        extents = extent.next;
+        size_t dropped_bytes = sl_drop_between(block + 1, (char *)block + extent.bytes);
+        sl_fetch_sub(&meta->used_bytes, (int64_t)(block->dropped_bytes = dropped_bytes), relaxed);
+        push_block(meta->joined_blocks, block, extent.bytes);
+    }
 }

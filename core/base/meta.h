@@ -10,10 +10,14 @@ enum { SL_META_SIZES = 48 };
 
 /* Zero is an empty pool. */
 struct sl_meta {
-    struct sl_lifo free_blocks[SL_META_SIZES]; /* list n has blocks of 2^n bytes or more */
-    _Atomic(struct sl_meta_stretch *) newest;  /* replaced by CAS */
-    _Atomic int64_t used_bytes;                /* a statistic */
-    _Atomic bool starved; /* set by checks, to make every allocation fail; relaxed */
+    struct sl_lifo free_blocks[SL_META_SIZES];   /* list n has blocks of 2^n bytes or more */
+    struct sl_lifo joined_blocks[SL_META_SIZES]; /* the same, after a release; these can be split */
+    _Atomic(struct sl_meta_stretch *) newest;    /* replaced by CAS */
+    /* Statistics, and relaxed. */
+    _Atomic int64_t used_bytes;   /* carved, and not released */
+    _Atomic uint64_t freed_bytes; /* since the last release */
+    _Atomic bool has_joined;      /* a hint, and relaxed */
+    _Atomic bool starved;         /* set by checks, to make every allocation fail; relaxed */
 
     /* Constant, and optional: the last resort when mmap fails. Called with no lock held. */
     void *(*borrow)(void *context, struct sl_thread *thread, size_t bytes);
@@ -21,5 +25,11 @@ struct sl_meta {
 };
 
 void sl_meta_destroy(struct sl_meta *meta);
+
+/* Whether a few small allocations will need no system call. The second tries to make it so. */
+bool sl_meta_has_room(const struct sl_meta *meta);
+void sl_meta_make_room(struct sl_meta *meta);
+/* Joins the free blocks that are neighbours, and gives the kernel their whole pages. */
+void sl_meta_release(struct sl_meta *meta);
 
 #endif

@@ -140,6 +140,13 @@ bool sl_os_is_nonzero(const void *address)
            errno == EAGAIN;
 }
 
+bool sl_os_is_resident(const void *page)
+{
+    KEEP_ERRNO;
+    unsigned char state = 0;
+    return mincore((void *)page, 1, &state) == 0 && (state & 1);
+}
+
 static bool advise(void *address, size_t bytes, int advice)
 {
     KEEP_ERRNO;

@@ -5,6 +5,7 @@
 #include "core/gc/keeper.h"
 #include "core/gc/pacer.h"
 #include "core/gc/pointers.h"
+#include "core/gc/release.h"
 #include "core/gc/sweep_pace.h"
 #include "core/gc/world.h"
 #include "core/pages/last_try.h"
@@ -12,9 +13,6 @@
 
 #include <errno.h>
 #include <string.h>
-
-/* From here up, a thread counts as blocked while it clears a new object. */
-#define LONG_CLEARING_BYTES (128 * SL_KIB)
 
 enum { MOST_LAYOUT_BYTES = 512 };
 /* Other threads may take what a collection frees, so there are more while anything is freed. */
@@ -34,20 +32,28 @@ static int64_t freed_objects(const struct sl_gc *gc)
     return sum;
 }
 
-/* Collects, and says whether to try again. sl_last_try_end() must then follow the try. */
-static bool collect_for_memory(struct sl_gc_thread *thread, uint32_t *collections)
+/*
+ * Frees what it can, and says whether to try again. sl_last_try_end() must then follow the try. The
+ * first time it only finishes the cycle that is under way.
+ */
+static bool collect_for_memory(struct sl_gc_thread *thread, uint32_t *tries)
 {
-    int64_t before = freed_objects(thread->gc);
-    if (++*collections > MOST_COLLECTIONS)
+    struct sl_gc *gc = thread->gc;
+    int64_t before = freed_objects(gc);
+    uint32_t collections = (*tries)++;
+    if (collections > MOST_COLLECTIONS)
         return false;
     /* No collection can free those. The wait is bounded, since others may keep making more. */
     for (uint32_t turns = 0, left = MOST_WAITING_TURNS;
-         left > 0 && sl_load(&thread->gc->clearing, relaxed) > 0; left--)
+         collections > 0 && left > 0 && sl_load(&gc->clearing_bytes, relaxed) > 0; left--)
         sl_world_wait_turn(thread, &turns);
-    sl_gc_collect(&thread->shown);
-    if (freed_objects(thread->gc) == before && *collections >= LEAST_COLLECTIONS)
-        *collections = MOST_COLLECTIONS;
-    sl_last_try_begin(&thread->gc->heap->pages);
+    sl_cycle_complete(thread, gc->cycles + (collections > 0));
+    if (freed_objects(gc) == before && collections >= LEAST_COLLECTIONS)
+        *tries = MOST_COLLECTIONS + 1;
+    sl_world_leave(thread);
+    sl_gc_flush_page_caches(thread);
+    sl_last_try_begin(&gc->heap->pages);
+    sl_world_return(thread);
     return true;
 }
 
@@ -56,12 +62,12 @@ static SL_NOINLINE bool fill_bin(struct sl_gc_thread *thread, uint32_t span_clas
     sl_gc_safepoint(&thread->shown);
     if (thread->bins[span_class].free)
         return true;
-    if ((int64_t)thread->unpaced_bytes >= SL_PACE_BYTES ||
+    if (thread->drawn_bytes >= thread->gc->pace_bytes ||
         (thread->gc->heap->config.sweep == SL_SWEEP_EAGER &&
          sl_gc_bin_needs_span(thread, span_class)))
         sl_pace(thread, 0);
     bool filled = sl_gc_bin_refill(thread, span_class, false);
-    for (uint32_t collections = 0; !filled && collect_for_memory(thread, &collections);) {
+    for (uint32_t tries = 0; !filled && collect_for_memory(thread, &tries);) {
         filled = sl_gc_bin_refill(thread, span_class, true);
         sl_last_try_end(&thread->gc->heap->pages);
     }
@@ -94,17 +100,23 @@ SL_INLINE uint32_t size_class_of(const struct sl_gc *gc, size_t bytes)
                                   : sl_class_of(&gc->heap->spans.classes, bytes);
 }
 
-static struct sl_span *new_large_span(struct sl_gc_thread *thread, uint32_t span_class,
-                                      uint64_t pages, struct sl_run *dirty)
+/* Cleared and described. Until it is adopted, its place counts as free. */
+static struct sl_span *new_large_span(struct sl_gc_thread *thread, size_t bytes,
+                                      const struct sl_type *type)
 {
-    sl_gc_safepoint(&thread->shown);
-    sl_pace(thread, pages * SL_PAGE_BYTES);
-    sl_sweep_for_pages(thread, pages);
-    struct sl_span *span = sl_gc_span_create(thread, span_class, pages, dirty);
-    for (uint32_t collections = 0; !span && collect_for_memory(thread, &collections);) {
-        span = sl_gc_span_create(thread, span_class, pages, dirty);
-        sl_last_try_end(&thread->gc->heap->pages);
+    struct sl_run dirty;
+    sl_fetch_add(&thread->gc->clearing_bytes, bytes, relaxed);
+    sl_world_leave(thread);
+    struct sl_span *span = sl_gc_span_create(thread, !type, sl_pages_for(bytes, 0), &dirty);
+    if (span) {
+        struct sl_gc_span *part = sl_gc_span_of(span);
+        SL_UNPOISON(part->start, part->bytes);
+        sl_large_zero(dirty);
+        if (type)
+            sl_pointers_describe(part->pointers, 0, part->bytes / 8, type, bytes / type->bytes);
     }
+    sl_world_return(thread);
+    sl_fetch_sub(&thread->gc->clearing_bytes, bytes, relaxed);
     return span;
 }
 
@@ -114,31 +126,25 @@ static SL_NOINLINE void *alloc_large(struct sl_gc_thread *thread, size_t bytes,
 {
     if (bytes > thread->gc->heap->pages.arenas.most_pages << SL_PAGE_SHIFT)
         return fail(ENOMEM);
-    struct sl_run dirty;
-    bytes = sl_round_up(bytes, 8);
-    struct sl_span *span =
-        new_large_span(thread, !type, sl_round_up(bytes, SL_PAGE_BYTES) >> SL_PAGE_SHIFT, &dirty);
+    uint64_t pages = sl_pages_for(bytes, 0);
+    sl_gc_safepoint(&thread->shown);
+    sl_pace(thread, pages * SL_PAGE_BYTES);
+    sl_sweep_for_pages(thread, pages);
+    struct sl_span *span = new_large_span(thread, bytes, type);
+    for (uint32_t tries = 0; !span && collect_for_memory(thread, &tries);) {
+        span = new_large_span(thread, bytes, type);
+        sl_last_try_end(&thread->gc->heap->pages);
+    }
     if (!span)
         return fail(ENOMEM);
 
-    /* Until it is adopted, the collector knows nothing of the span. */
     struct sl_gc_span *part = sl_gc_span_of(span);
-    if (bytes >= LONG_CLEARING_BYTES) {
-        sl_fetch_add(&thread->gc->clearing, 1, relaxed);
-        sl_gc_block(&thread->shown);
-    }
-    SL_UNPOISON(part->start, part->object_bytes);
-    sl_large_zero(dirty);
-    if (type)
-        sl_pointers_describe(part->pointers, 0, part->object_bytes / 8, type, bytes / type->bytes);
-    if (bytes >= LONG_CLEARING_BYTES) {
-        sl_gc_unblock(&thread->shown);
-        sl_fetch_sub(&thread->gc->clearing, 1, relaxed);
-    }
-
+    sl_store(&span->free[0], 0, relaxed);
     sl_store(&part->marks[0], thread->gc->marking, relaxed);
     sl_gc_span_adopt(thread, span);
     sl_gc_count_drawn(thread, span, 1);
+    sl_gc_count_used(thread, part->bytes, type != NULL);
+    sl_pace_report(thread);
     thread->gc->keeper->give_back(thread, span, false);
     return part->start;
 }

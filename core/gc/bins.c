@@ -1,11 +1,9 @@
-/*
- * While marking runs, the objects that a bin draws are marked at once, a word at a time, and those
- * that it gives back are unmarked again. So new objects are black at no cost to the fast path.
- */
+/* The statistics count objects when a bin draws them, and the pacer only once they are used. */
 #include "core/gc/bins.h"
 
 #include "core/gc/keeper.h"
 #include "core/gc/sweep_pace.h"
+#include "core/gc/world.h"
 #include "core/pages/steal.h"
 #include "core/spans/obtain.h"
 
@@ -23,11 +21,31 @@ void sl_gc_count_drawn(struct sl_gc_thread *thread, struct sl_span *span, int64_
     sl_count(&thread->allocated_bytes, bytes);
     if (span->size_class != 0)
         sl_count(&thread->cache->spans.counts[span->size_class].objects, objects);
-    thread->unpaced_scannable_bytes += sl_gc_span_of(span)->has_pointers ? bytes : 0;
-    /* These two wrap, and their sums come out right. */
-    thread->unpaced_bytes += (uint64_t)bytes;
-    if (thread->gc->marking)
-        thread->marked_bytes += (uint64_t)bytes;
+}
+
+void sl_gc_count_used(struct sl_gc_thread *thread, uint64_t bytes, bool has_pointers)
+{
+    thread->unpaced_bytes += bytes;
+    thread->unpaced_scannable_bytes += has_pointers ? bytes : 0;
+}
+
+static void count_used(struct sl_gc_thread *thread, struct sl_gc_bin *bin, uint32_t span_class)
+{
+    uint32_t free = sl_bit_count(bin->free);
+    sl_gc_count_used(thread, (uint64_t)(bin->counted_free - free) * bin->object_bytes,
+                     span_class % 2 == 0);
+    bin->counted_free = (uint8_t)free;
+}
+
+void sl_gc_bins_count_used(struct sl_gc_thread *thread)
+{
+    thread->drawn_bytes = 0;
+    for (uint32_t word = 0; word < SL_COUNT_OF(thread->bins_in_use); word++) {
+        for (uint64_t bits = thread->bins_in_use[word]; bits; bits &= bits - 1) {
+            uint32_t span_class = word * 64 + sl_lowest_bit(bits);
+            count_used(thread, &thread->bins[span_class], span_class);
+        }
+    }
 }
 
 static void clear_objects(const struct sl_gc_bin *bin, uint64_t bits)
@@ -69,8 +87,10 @@ static void draw_word(struct sl_gc_thread *thread, struct sl_gc_bin *bin)
     bin->base = part->start + bin->word * part->object_bytes * 64;
     bool in_bulk = bin->object_bytes <= MOST_BULK_CLEARED_BYTES;
     bin->dirty_bytes = part->dirty && !in_bulk ? bin->object_bytes : 0;
-    if (thread->gc->marking)
-        sl_fetch_or(&part->marks[bin->word], bits, relaxed);
+    if (!thread->gc->marking)
+        sl_store(&part->marks[bin->word], 0, relaxed);
+    bin->counted_free = (uint8_t)sl_bit_count(bits);
+    thread->drawn_bytes += bin->counted_free * part->object_bytes;
     sl_gc_count_drawn(thread, bin->span, sl_bit_count(bits));
     if (part->dirty && in_bulk)
         clear_objects(bin, bits);
@@ -96,7 +116,10 @@ static struct sl_span *obtain_span(struct sl_gc_thread *thread, uint32_t span_cl
         return span;
     if (thread->gc->heap->config.sweep == SL_SWEEP_EAGER)
         sl_sweep_for_pages(thread, pages);
-    if ((span = sl_gc_span_create(thread, span_class, 0, &(struct sl_run){0})))
+    sl_world_leave(thread);
+    span = sl_gc_span_create(thread, span_class, 0, &(struct sl_run){0});
+    sl_world_return(thread);
+    if (span)
         sl_gc_span_adopt(thread, span);
     return span;
 }
@@ -111,9 +134,12 @@ bool sl_gc_bin_needs_span(struct sl_gc_thread *thread, uint32_t span_class)
 bool sl_gc_bin_refill(struct sl_gc_thread *thread, uint32_t span_class, bool anywhere)
 {
     struct sl_gc_bin *bin = &thread->bins[span_class];
+    count_used(thread, bin, span_class);
     if (!bin->span || !find_word(thread, bin->span, &bin->word)) {
         if (bin->span)
             thread->gc->keeper->give_back(thread, bin->span, false);
+        /* A stop may come before there is another. */
+        bin->span = NULL;
         bin->span = obtain_span(thread, span_class, anywhere);
         if (!bin->span)
             return false;
@@ -129,14 +155,16 @@ bool sl_gc_bin_refill(struct sl_gc_thread *thread, uint32_t span_class, bool any
     return true;
 }
 
-static void flush(struct sl_gc_thread *thread, struct sl_gc_bin *bin)
+static void flush(struct sl_gc_thread *thread, struct sl_gc_bin *bin, uint32_t span_class)
 {
     struct sl_span *span = bin->span;
     if (!span)
         return;
     sl_store(&span->free[bin->word], bin->free, relaxed);
-    if (thread->gc->marking)
-        sl_fetch_sub(&sl_gc_span_of(span)->marks[bin->word], bin->free, relaxed);
+    if (!thread->gc->marking)
+        sl_store(&sl_gc_span_of(span)->marks[bin->word], bin->free, relaxed);
+    count_used(thread, bin, span_class);
+    bin->counted_free = 0;
     sl_gc_count_drawn(thread, span, -(int64_t)sl_bit_count(bin->free));
     sl_show(&bin->free, 0);
     bin->span = NULL;
@@ -145,10 +173,12 @@ static void flush(struct sl_gc_thread *thread, struct sl_gc_bin *bin)
 
 void sl_gc_bins_flush(struct sl_gc_thread *thread, struct sl_gc_thread *owner)
 {
-    owner->tiny_used_bytes = SL_TINY_BYTES;
+    /* Nothing is written for a thread that has none in use. The tiny block comes from one. */
     for (uint32_t word = 0; word < SL_COUNT_OF(owner->bins_in_use); word++) {
-        for (uint64_t bits = owner->bins_in_use[word]; bits; bits &= bits - 1)
-            flush(thread, &owner->bins[word * 64 + sl_lowest_bit(bits)]);
-        owner->bins_in_use[word] = 0;
+        for (uint64_t *bits = &owner->bins_in_use[word]; *bits; *bits &= *bits - 1) {
+            uint32_t span_class = word * 64 + sl_lowest_bit(*bits);
+            flush(thread, &owner->bins[span_class], span_class);
+            owner->tiny_used_bytes = SL_TINY_BYTES;
+        }
     }
 }

@@ -1,4 +1,4 @@
-/* Filling a mutator's bins, a word of a span's bitmap at a time. Nothing here is a safepoint. */
+/* Filling a mutator's bins, a word of a span's bitmap at a time. */
 #ifndef CORE_GC_BINS_H
 #define CORE_GC_BINS_H
 
@@ -6,10 +6,15 @@
 
 /* Whether the empty bin has used up its span too. */
 bool sl_gc_bin_needs_span(struct sl_gc_thread *thread, uint32_t span_class);
-/* The bin is empty. False without memory; `anywhere` looks at every shard's spans first. */
+/* The bin is empty. False without memory; `anywhere` looks at every shard's spans first. A
+ * safepoint. */
 bool sl_gc_bin_refill(struct sl_gc_thread *thread, uint32_t span_class, bool anywhere);
 /* Lists all spans of `owner`, which is the caller or is stopped. */
 void sl_gc_bins_flush(struct sl_gc_thread *thread, struct sl_gc_thread *owner);
+/* Adds to the pacer's figures what the thread has used of all its bins. */
+void sl_gc_bins_count_used(struct sl_gc_thread *thread);
+/* Adds so much to them. */
+void sl_gc_count_used(struct sl_gc_thread *thread, uint64_t bytes, bool has_pointers);
 /* Counts objects that are drawn from a span or, if negative, given back unused. */
 void sl_gc_count_drawn(struct sl_gc_thread *thread, struct sl_span *span, int64_t objects);
 

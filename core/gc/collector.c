@@ -1,9 +1,11 @@
 /* Building a collected heap, and taking it down. */
 #include "core/base/os.h"
 #include "core/base/text.h"
+#include "core/gc/globals.h"
 #include "core/gc/goal.h"
 #include "core/gc/keeper.h"
 #include "core/gc/records.h"
+#include "core/gc/stacks.h"
 #include "core/gc/work.h"
 #include "core/gc/workers.h"
 
@@ -25,8 +27,12 @@ struct sl_gc *sl_gc_build(struct sl_config config, struct sl_error *error)
 {
     config.collector_bytes = sl_round_up(
         sizeof(struct sl_gc_span) + config.check * SL_SPAN_WORDS * sizeof(uint64_t), SL_CACHE_LINE);
-    /* Records outlive their threads, so they would count as a crowd for ever. */
-    config.slow_start = config.keep_caches = false;
+    /*
+     * Records outlive their threads, so they would count as a crowd for ever. Only under a limit is
+     * it worth that a crowd gets no page caches.
+     */
+    config.slow_start = sl_gc_is_limited(&config);
+    config.keep_caches = false;
     struct sl_heap *heap = sl_heap_build(&config);
     struct sl_gc *gc = heap ? sl_meta_alloc_fresh(&heap->pages.meta, sizeof *gc) : NULL;
     if (!gc ||
@@ -42,7 +48,7 @@ struct sl_gc *sl_gc_build(struct sl_config config, struct sl_error *error)
     gc->birth_ns = gc->last_end_ns = sl_os_now_ns();
     index_classes(gc);
     sl_lock_init(&gc->work_lock, &heap->config.lock);
-    sl_lock_init(&gc->globals_lock, &heap->config.lock);
+    sl_globals_init(gc);
     sl_store(&gc->sweep_cursor, heap->spans.central_count, relaxed);
     sl_goal_init(gc);
     gc->stats.goal_bytes = gc->goal_bytes;
@@ -59,11 +65,13 @@ void sl_gc_destroy(struct sl_gc *gc)
 {
     if (!gc)
         return;
+    if (gc->has_key && sl_thread_key_get(gc->key))
+        sl_gc_detach_wholly(sl_thread_key_get(gc->key));
     sl_workers_stop(gc);
     if (gc->has_key)
         sl_thread_key_delete(gc->key);
     SL_EACH_GC_THREAD (thread, gc)
-        sl_os_unmap(thread->stack, SL_GC_STACK_SLOTS * sizeof(void *));
+        sl_stack_unmap(thread->stack);
     sl_trace_destroy(gc);
     sl_heap_demolish(gc->heap);
 }

@@ -6,12 +6,13 @@
  *
  * A field marked "world" is written only by a thread that has stopped the world, and read by
  * running threads. A mutator's plain fields are its own thread's while that runs, and the
- * stopper's during a stop.
+ * stopper's during a stop. Its cache is its own thread's, or that of whoever made it BUSY.
  */
 #ifndef CORE_GC_COLLECTOR_H
 #define CORE_GC_COLLECTOR_H
 
 #include "core/base/threads.h"
+#include "core/gc/root_table.h"
 #include "core/gc/sweep_buffer.h"
 #include "core/heap/cache.h"
 
@@ -35,6 +36,7 @@ struct sl_gc_bin {
     uint32_t object_bytes; /* constant */
     uint32_t dirty_bytes;  /* to clear in each object: all of it, or 0 */
     uint32_t word;
+    uint8_t counted_free; /* how many were left when the pacer's figures last had its use */
     bool unused; /* all of the span was free when it came, so place 0 is its first object */
 };
 
@@ -43,37 +45,41 @@ struct sl_gc_thread {
     struct sl_gc *gc;        /* constant */
     char *tiny_block;
     size_t tiny_used_bytes; /* SL_TINY_BYTES while there is no block */
-    uint64_t bins_in_use[SL_SPAN_CLASSES / 64 + 1];
+    uint64_t drawn_bytes;   /* into bins, since the use of all of them was last counted */
+    uint32_t generation;    /* in which it last ran */
+    bool is_stopper;
+    _Atomic bool must_shrink; /* its stack, at the next summons; a hint, and relaxed */
 
-    /* Constant. */
-    struct sl_gc_thread *next;
+    /* Constant, and on a line that all threads can share. */
+    _Alignas(SL_CACHE_LINE) struct sl_gc_thread *next;
     struct sl_cache *cache;
     void **stack;
     uint32_t number;
+    bool is_worker;
 
-    _Atomic uint32_t status;         /* see world.h */
-    _Atomic uint64_t scanned_cycle;  /* the last in which its stack was scanned; see roots.c */
-    struct sl_gc_thread *next_spare; /* guarded by the collector's threads_mutex */
-    bool is_stopper;
-    bool is_worker; /* constant */
-
-    /* Marking. */
-    struct sl_work *work;
+    /* A stop reads these two lines of every thread. */
+    _Alignas(SL_CACHE_LINE) _Atomic uint32_t status; /* see world.h */
+    uint64_t bins_in_use[SL_SPAN_CLASSES / 64 + 1];
     uint64_t marked_bytes;
-    int64_t assist_debt_bytes;
-
-    /* Not yet added to the collector's figures. */
-    uint64_t unpaced_bytes;
-    int64_t unpaced_scannable_bytes;
-    uint64_t unpaced_swept_pages;
     /* Pages that it listed for the first time, less those it freed; and those it swept this cycle.
      */
     int64_t listed_pages;
     uint64_t swept_pages;
 
+    _Alignas(SL_CACHE_LINE) _Atomic uint64_t scanned_cycle; /* of its stack; see roots.c */
+    struct sl_work *work;
+    int64_t assist_debt_bytes;
+    uint64_t unassisted_bytes; /* allocated during marking, and not yet in that debt */
+    /* Not yet added to the collector's figures. */
+    uint64_t unpaced_bytes, unpaced_scannable_bytes, unpaced_swept_pages;
+
+    _Alignas(SL_CACHE_LINE) struct sl_gc_thread *next_spare; /* guarded by threads_mutex */
+    /* Its own thread's alone: inner attaches, and how many of them stacks.h has records of. */
+    uint64_t nesting;
+    uint32_t recorded_nesting;
     sl_counter allocated_objects, allocated_bytes, freed_objects, freed_bytes, packed_objects;
 
-    struct sl_gc_bin bins[SL_SPAN_CLASSES];
+    _Alignas(SL_CACHE_LINE) struct sl_gc_bin bins[SL_SPAN_CLASSES];
 };
 
 /* One cycle's figures. World. */
@@ -82,6 +88,23 @@ struct sl_cycle {
     uint64_t start_ns, mark_start_ns;
     uint64_t start_bytes;
     uint64_t first_pause_ns, later_pause_ns;
+};
+
+/* What limit.c knows of the last cycle. World. */
+struct sl_limit {
+    uint64_t span_pages;
+    uint64_t waste_bytes; /* in spans, and not in objects */
+    uint64_t fair_growth_bytes;
+};
+
+/* See globals.c. Guarded by `lock`. */
+struct sl_globals {
+    struct sl_lock lock;
+    _Atomic(struct sl_root_range *) unscanned; /* the first, or NULL; also read as a hint */
+    size_t next_slot;                          /* in that one */
+    uint64_t bytes;
+    struct sl_root_range ring;
+    struct sl_root_table table;
 };
 
 struct sl_gc {
@@ -102,6 +125,12 @@ struct sl_gc {
     uint64_t cycles;     /* that have begun */
     uint32_t generation; /* of sweeping; it rises by 2 when marking ends */
     uint64_t marked_bytes, trigger_bytes, goal_bytes;
+    uint64_t traced_bytes;     /* marked, without those that were allocated black */
+    uint64_t ceiling_bytes;    /* what a limit leaves for objects, or UINT64_MAX */
+    bool is_at_limit;          /* the goal is the limit's, not gogc's */
+    uint64_t pace_bytes;       /* a thread reports to the pacer each time it has drawn so much */
+    uint32_t running_mutators; /* when the last stop began */
+    struct sl_limit limit;
     double trigger_share; /* of the way from marked_bytes to goal_bytes */
     uint64_t last_work_bytes;
     uint64_t unswept_pages; /* when marking ended */
@@ -111,36 +140,44 @@ struct sl_gc {
 
     /* The list only grows, at the front, under threads_mutex. */
     _Atomic(struct sl_gc_thread *) threads;
-    _Atomic uint32_t stopping; /* see world.h */
+    _Atomic uint64_t most_resident_bytes; /* see limit.h; written in a stop, and relaxed */
+
+    _Alignas(SL_CACHE_LINE) _Atomic uint32_t stopping; /* see world.h */
     /* Hints, and relaxed. */
+    _Atomic bool is_crowded; /* the last stop met more running mutators than CPUs */
     _Atomic bool stacks_scanned;
     _Atomic bool overflowed; /* a marked object found no room among the work */
+
+    /* Written by the thread that has set `stopping`. */
+    _Alignas(
+        SL_CACHE_LINE) _Atomic(struct sl_gc_thread *) laggard; /* for which it was called off */
+    uint64_t stop_start_ns;
+    uint64_t unassigned_pause_ns; /* of stops that no cycle's figures have yet */
 
     /* Sums for pacing. Relaxed: they guard nothing. */
     _Alignas(SL_CACHE_LINE) _Atomic uint64_t heap_bytes; /* marked, and allocated since */
     _Atomic uint64_t scannable_bytes; /* scanned, and allocated with pointers since */
+    _Atomic uint64_t clearing_bytes;  /* of large objects that threads are still making */
     _Atomic uint64_t swept_pages;
     _Atomic int64_t reclaimed_pages; /* freed by sweeping, and not yet set against a new span */
     /* No span class below it has unswept spans. Relaxed, and read far more often than written. */
     _Alignas(SL_CACHE_LINE) _Atomic uint32_t sweep_cursor;
+    _Atomic uint32_t ending_spans; /* long ones, that BUSY threads have swept and not yet freed */
     _Alignas(SL_CACHE_LINE) _Atomic uint64_t work_bytes;
     _Atomic uint64_t assist_work_bytes;
     _Atomic int64_t credit_bytes; /* done by the workers, and not yet set against an assist */
     _Atomic uint64_t assist_ns, background_ns;
+    _Atomic uint64_t waiting_ns; /* of mutators, for marking to end */
     _Atomic uint32_t markers;
-    _Atomic uint32_t clearing; /* large objects that blocked threads are still making */
 
     _Alignas(SL_CACHE_LINE) struct sl_sweep_buffer sweep_buffer; /* for span_lists.c */
 
     _Alignas(SL_CACHE_LINE) struct sl_lock work_lock;
     _Atomic(struct sl_work *) shared_work; /* written under work_lock */
-    struct sl_work *spare_work;            /* guarded by work_lock */
+    struct sl_work *spare_work;            /* guarded by work_lock, as are the next two */
+    uint64_t spare_blocks, least_spare_blocks;
 
-    _Alignas(SL_CACHE_LINE) struct sl_lock globals_lock;
-    struct sl_globals *globals; /* guarded by globals_lock, as are the next two */
-    size_t next_global;         /* in unscanned_globals */
-    uint64_t global_bytes;
-    _Atomic(struct sl_globals *) unscanned_globals; /* written under globals_lock */
+    _Alignas(SL_CACHE_LINE) struct sl_globals globals;
 
     /* The workers sleep on it. It rises when they have work, and at the end. Relaxed. */
     _Alignas(SL_CACHE_LINE) _Atomic uint32_t bell;
@@ -164,11 +201,17 @@ static inline struct sl_gc_thread *sl_gc_thread_of(struct sl_mutator *mutator)
     return (struct sl_gc_thread *)mutator;
 }
 
+static inline bool sl_gc_is_limited(const struct sl_config *config)
+{
+    return config->memory_limit_bytes || config->max_heap_bytes;
+}
+
 /* NULL without memory. `config` needs nothing set but by its keys. */
 struct sl_gc *sl_gc_build(struct sl_config config, struct sl_error *error);
 /* A new or spare record, blocked. NULL without memory. */
 struct sl_gc_thread *sl_gc_thread_take(struct sl_gc *gc);
-/* For a thread that exits while it is attached. */
+/* Detaches at any depth of nesting. The second is for a thread that exits while it is attached. */
+void sl_gc_detach_wholly(struct sl_gc_thread *thread);
 void sl_gc_thread_exits(void *mutator);
 
 #endif

@@ -10,6 +10,7 @@
 
 #include "core/base/os.h"
 #include "core/gc/bins.h"
+#include "core/gc/globals.h"
 #include "core/gc/goal.h"
 #include "core/gc/keeper.h"
 #include "core/gc/mark.h"
@@ -17,7 +18,6 @@
 #include "core/gc/roots.h"
 #include "core/gc/sweep_pace.h"
 #include "core/gc/world.h"
-#include "core/pages/page_cache.h"
 
 enum { MOST_WORK_IN_STOP_BYTES = 4096 };
 
@@ -29,9 +29,9 @@ static void wake_workers(struct sl_gc *gc)
 
 static void finish_sweeping(struct sl_gc_thread *thread)
 {
-    uint32_t generation = thread->gc->generation;
-    while (thread->gc->generation == generation && sl_sweep_one(thread))
-        sl_gc_safepoint(&thread->shown);
+    sl_sweep_some(thread, UINT64_MAX);
+    for (uint32_t turns = 0; sl_load(&thread->gc->ending_spans, relaxed) > 0;)
+        sl_world_wait_turn(thread, &turns);
 }
 
 /* A central that is out of metadata may have kept spans back, and those still have old marks. */
@@ -43,7 +43,7 @@ static bool all_is_swept(struct sl_gc_thread *thread)
         pages += other->swept_pages;
     if (pages != gc->unswept_pages)
         sl_store(&gc->sweep_cursor, 0, relaxed);
-    return pages == gc->unswept_pages;
+    return pages == gc->unswept_pages && sl_load(&gc->ending_spans, relaxed) == 0;
 }
 
 /* In a stop: empties all bins, and brings heap_bytes up to date. */
@@ -52,35 +52,46 @@ static void settle_threads(struct sl_gc_thread *thread)
     struct sl_gc *gc = thread->gc;
     SL_EACH_GC_THREAD (other, gc)
         sl_gc_bins_flush(thread, other);
+    uint64_t bytes = 0;
     SL_EACH_GC_THREAD (other, gc) {
-        sl_fetch_add(&gc->heap_bytes, other->unpaced_bytes, relaxed);
-        other->unpaced_bytes = other->unpaced_swept_pages = 0;
-        other->assist_debt_bytes = other->unpaced_scannable_bytes = 0;
+        bytes += other->unpaced_bytes;
+        other->unpaced_bytes = other->unpaced_swept_pages = other->unpaced_scannable_bytes = 0;
+        other->unassisted_bytes = 0;
+        other->assist_debt_bytes = 0;
     }
+    sl_fetch_add(&gc->heap_bytes, bytes, relaxed);
 }
 
-void sl_cycle_start(struct sl_gc_thread *thread, bool forced)
+static uint64_t take_pause_ns(struct sl_gc *gc)
+{
+    uint64_t ns = gc->unassigned_pause_ns;
+    gc->unassigned_pause_ns = 0;
+    return ns;
+}
+
+void sl_cycle_start(struct sl_gc_thread *thread, enum sl_urgency urgency)
 {
     struct sl_gc *gc = thread->gc;
     uint64_t cycles = gc->cycles;
     finish_sweeping(thread);
-    uint64_t start_ns = sl_os_now_ns();
-    if (gc->cycles != cycles || !sl_world_stop(thread))
+    if (gc->marking || gc->cycles != cycles || !sl_world_stop(thread, urgency != SL_DUE))
         return;
     bool starting = all_is_swept(thread);
     if (starting) {
         settle_threads(thread);
         gc->cycles++;
         gc->marking = true;
-        gc->cycle =
-            (struct sl_cycle){forced, start_ns, .start_bytes = sl_load(&gc->heap_bytes, relaxed)};
+        gc->cycle = (struct sl_cycle){urgency == SL_FORCED, gc->stop_start_ns,
+                                      .start_bytes = sl_load(&gc->heap_bytes, relaxed)};
         sl_goal_begin(gc);
         sl_roots_begin(thread);
         if (gc->heap->config.barrier == SL_BARRIER_DELETION)
             sl_roots_scan_stacks(thread, true);
         sl_work_share_all(thread, thread);
-        gc->cycle.mark_start_ns = sl_record_pause(thread, "stop to start", start_ns);
-        gc->cycle.first_pause_ns = gc->cycle.mark_start_ns - start_ns;
+        gc->cycle.mark_start_ns = sl_record_pause(thread, "stop to start");
+        gc->cycle.first_pause_ns = take_pause_ns(gc);
+    } else {
+        sl_record_pause(thread, "stop in vain");
     }
     sl_world_start(thread);
     if (starting)
@@ -116,11 +127,11 @@ static bool mark_the_rest(struct sl_gc_thread *thread)
 {
     struct sl_gc *gc = thread->gc;
     bool rescanning = gc->heap->config.barrier == SL_BARRIER_INSERTION;
-    /* Each thread shared its grey objects as it blocked. Some may have attached only lately. */
+    /* Each thread shared its grey objects as it blocked. */
     sl_roots_scan_stacks(thread, rescanning);
     uint64_t bytes = sl_mark_drain(thread, rescanning ? UINT64_MAX : MOST_WORK_IN_STOP_BYTES);
     sl_work_share_all(thread, thread);
-    bool done = !sl_work_is_shared(gc);
+    bool done = !sl_work_is_shared(gc) && sl_globals_are_scanned(gc);
     if (done) {
         settle_threads(thread);
         bytes += sl_mark_drain_all(thread);
@@ -137,7 +148,6 @@ static void begin_sweeping(struct sl_gc *gc)
     SL_EACH_GC_THREAD (thread, gc) {
         gc->unswept_pages += (uint64_t)thread->listed_pages;
         thread->swept_pages = 0;
-        sl_page_cache_flush(&thread->cache->pages);
     }
     sl_store(&gc->swept_pages, 0, relaxed);
     sl_store(&gc->reclaimed_pages, 0, relaxed);
@@ -153,39 +163,45 @@ bool sl_cycle_may_end(const struct sl_gc *gc)
            sl_roots_are_scanned(gc);
 }
 
-void sl_cycle_try_to_end(struct sl_gc_thread *thread)
+void sl_cycle_try_to_end(struct sl_gc_thread *thread, bool insists)
 {
     struct sl_gc *gc = thread->gc;
-    bool has_idle_cpu = gc->heap->config.sweep == SL_SWEEP_EAGER && sl_world_has_idle_cpu(gc);
-    uint64_t start_ns = sl_os_now_ns();
-    if (!sl_world_stop(thread))
+    if (!sl_world_stop(thread, insists))
         return;
     if (!mark_the_rest(thread)) {
-        gc->cycle.later_pause_ns += sl_record_pause(thread, "stop in vain", start_ns) - start_ns;
+        sl_record_pause(thread, "stop in vain");
         sl_world_start(thread);
         return;
     }
-    struct sl_outcome outcome = {.mark_end_ns = start_ns,
+    struct sl_outcome outcome = {.mark_end_ns = gc->stop_start_ns,
                                  .end_bytes = sl_load(&gc->heap_bytes, relaxed),
                                  .goal_bytes = gc->goal_bytes,
                                  .stack_bytes = sl_roots_stack_bytes(gc),
-                                 .global_bytes = gc->global_bytes};
-    uint64_t marked_bytes = take_marked_bytes(gc);
-    if (gc->heap->config.check)
-        outcome.floating_bytes = marked_bytes - verify(thread);
+                                 .global_bytes = gc->globals.bytes};
+    uint64_t traced_bytes = take_marked_bytes(gc);
+    uint64_t reachable_bytes = gc->heap->config.check ? verify(thread) : UINT64_MAX;
     begin_sweeping(gc);
-    sl_goal_end(gc, marked_bytes, outcome.stack_bytes + outcome.global_bytes);
-    gc->last_end_ns = sl_record_pause(thread, "stop to finish", start_ns);
-    gc->cycle.later_pause_ns += gc->last_end_ns - start_ns;
+    sl_goal_end(gc, traced_bytes, outcome.stack_bytes);
+    outcome.floating_bytes = gc->marked_bytes - sl_min(gc->marked_bytes, reachable_bytes);
+    gc->last_end_ns = sl_record_pause(thread, "stop to finish");
+    gc->cycle.later_pause_ns = take_pause_ns(gc);
     sl_record_cycle(gc, &outcome);
+    bool has_idle_cpu =
+        gc->heap->config.sweep == SL_SWEEP_EAGER && gc->running_mutators < gc->heap->pages.cpus;
     gc->sweeps_at_once = has_idle_cpu;
     sl_world_start(thread);
     if (has_idle_cpu)
         wake_workers(gc);
-    sl_record_print(gc, &outcome);
+    if (gc->heap->config.gctrace) {
+        char text[SL_GCTRACE_BYTES] = "";
+        sl_record_format(gc, &outcome, text);
+        sl_world_leave(thread);
+        sl_os_write(2, text);
+        sl_world_return(thread);
+    }
 }
 
-uint64_t sl_cycle_mark(struct sl_gc_thread *thread, uint64_t budget_bytes, bool background)
+uint64_t sl_cycle_mark(struct sl_gc_thread *thread, uint64_t budget_bytes, enum sl_marker marker)
 {
     struct sl_gc *gc = thread->gc;
     uint64_t start_ns = sl_os_now_ns();
@@ -201,35 +217,40 @@ uint64_t sl_cycle_mark(struct sl_gc_thread *thread, uint64_t budget_bytes, bool 
     sl_work_share_all(thread, thread);
     sl_fetch_add(&gc->work_bytes, bytes, relaxed);
     if (bytes > 0)
-        sl_record_marking(thread, background, start_ns);
+        sl_record_marking(thread, marker == SL_WORKER, start_ns);
     sl_fetch_sub(&gc->markers, 1, relaxed);
-    if (!background && sl_cycle_may_end(gc))
-        sl_cycle_try_to_end(thread);
+    if (marker != SL_WORKER && sl_cycle_may_end(gc))
+        sl_cycle_try_to_end(thread, marker == SL_WAITER);
     else
         sl_gc_safepoint(&thread->shown);
     return bytes;
 }
 
-void sl_gc_collect(struct sl_mutator *mutator)
+void sl_cycle_complete(struct sl_gc_thread *thread, uint64_t cycle)
 {
     enum { STEP_BYTES = 65536, MOST_FAILED_STARTS = 100 };
-    struct sl_gc_thread *thread = sl_gc_thread_of(mutator);
     struct sl_gc *gc = thread->gc;
-    uint32_t turns = 0;
-    uint32_t starts = 0;
-    for (uint64_t wanted = gc->cycles + 1;
-         gc->cycles - gc->marking < wanted && starts < MOST_FAILED_STARTS;) {
+    for (uint32_t turns = 0, starts = 0;
+         gc->cycles - gc->marking < cycle && starts < MOST_FAILED_STARTS;) {
         if (!gc->marking) {
-            sl_cycle_start(thread, true);
+            sl_cycle_start(thread, SL_FORCED);
             starts++;
-        } else if (sl_cycle_mark(thread, STEP_BYTES, false) > 0) {
+        } else if (sl_cycle_mark(thread, STEP_BYTES, SL_WAITER) > 0) {
             turns = 0;
         } else {
             sl_world_wait_turn(thread, &turns);
         }
     }
     finish_sweeping(thread);
-    /* A stop waits for the spans that other sweepers have in hand. */
-    if (sl_world_stop(thread))
-        sl_world_start(thread);
+    /* Other sweepers may have spans in hand, unless the next cycle has begun. */
+    if (gc->cycles == cycle && !gc->marking) {
+        sl_world_synchronize(thread);
+        finish_sweeping(thread);
+    }
+}
+
+void sl_gc_collect(struct sl_mutator *mutator)
+{
+    struct sl_gc_thread *thread = sl_gc_thread_of(mutator);
+    sl_cycle_complete(thread, thread->gc->cycles + 1);
 }

@@ -1,6 +1,7 @@
 #include "core/gc/goal.h"
 
 #include "core/base/os.h"
+#include "core/gc/limit.h"
 
 #include <spanlab/bits.h>
 
@@ -26,19 +27,35 @@ uint64_t sl_goal_least_assist_bytes(const struct sl_gc *gc)
     return rules[gc->heap->config.pacer].least_assist_bytes;
 }
 
-static void set_goal(struct sl_gc *gc, uint64_t root_bytes)
+/* With many threads, the pacer's counter would otherwise be a bottleneck. */
+static uint64_t pace_bytes(const struct sl_gc *gc)
+{
+    uint64_t threads = sl_max(gc->running_mutators, 1);
+    uint64_t share = (gc->goal_bytes - gc->marked_bytes) / threads / 32;
+    return sl_max(sl_min(share, threads * 8 * SL_KIB), 64 * SL_KIB);
+}
+
+static void set_goal(struct sl_gc *gc, uint64_t stack_bytes)
 {
     uint64_t gogc = gc->heap->config.gogc;
     uint64_t marked = gc->marked_bytes;
-    gc->goal_bytes = gc->trigger_bytes = UINT64_MAX;
+    uint64_t goal = UINT64_MAX;
+    gc->trigger_bytes = UINT64_MAX;
     if (gogc != SL_GOGC_OFF) {
         uint64_t least = LEAST_GOAL_BYTES * gogc / 100;
-        uint64_t growth = (marked + (is_proportional(gc) ? 0 : root_bytes)) / 100 * gogc;
-        gc->goal_bytes = sl_max(marked + growth, least);
-        growth = is_proportional(gc) ? growth : gc->goal_bytes - marked;
+        uint64_t root_bytes = is_proportional(gc) ? 0 : stack_bytes + gc->globals.bytes;
+        uint64_t growth = (marked + root_bytes) / 100 * gogc;
+        goal = sl_max(marked + growth, least);
+        growth = is_proportional(gc) ? growth : goal - marked;
         gc->trigger_bytes = sl_max(marked + (uint64_t)((double)growth * gc->trigger_share),
                                    is_proportional(gc) ? least : 0);
     }
+    gc->goal_bytes = sl_limit_goal(gc, goal, stack_bytes);
+    gc->is_at_limit = gc->goal_bytes < goal;
+    if (gc->is_at_limit)
+        gc->trigger_bytes =
+            marked + (uint64_t)((double)(gc->goal_bytes - marked) * gc->trigger_share);
+    gc->pace_bytes = pace_bytes(gc);
     if (gc->goal_bytes > sl_load(&gc->highest_goal_bytes, relaxed))
         sl_store(&gc->highest_goal_bytes, gc->goal_bytes, relaxed);
 }
@@ -56,8 +73,9 @@ void sl_goal_begin(struct sl_gc *gc)
     sl_store(&gc->credit_bytes, 0, relaxed);
     sl_store(&gc->assist_ns, 0, relaxed);
     sl_store(&gc->background_ns, 0, relaxed);
+    sl_store(&gc->waiting_ns, 0, relaxed);
     /* Its trigger may stand at the goal. */
-    if (is_proportional(gc))
+    if (is_proportional(gc) && !gc->is_at_limit)
         gc->goal_bytes = sl_max(gc->goal_bytes, gc->cycle.start_bytes + SL_MIB);
 }
 
@@ -81,18 +99,21 @@ static double controlled_share(const struct sl_gc *gc)
     return gc->trigger_share + ((double)gc->goal_bytes - end) / growth / 2;
 }
 
-void sl_goal_end(struct sl_gc *gc, uint64_t marked_bytes, uint64_t root_bytes)
+void sl_goal_end(struct sl_gc *gc, uint64_t traced_bytes, uint64_t stack_bytes)
 {
     const struct rule *rule = &rules[gc->heap->config.pacer];
-    double share = is_proportional(gc) ? controlled_share(gc) : stepped_share(gc);
+    double share =
+        is_proportional(gc) && !gc->is_at_limit ? controlled_share(gc) : stepped_share(gc);
     gc->trigger_share = share < rule->least_share  ? rule->least_share
                         : share > rule->most_share ? rule->most_share
                                                    : share;
-    gc->marked_bytes = marked_bytes;
+    sl_limit_measure(gc);
+    gc->traced_bytes = traced_bytes;
+    gc->marked_bytes = traced_bytes + sl_load(&gc->heap_bytes, relaxed) - gc->cycle.start_bytes;
     gc->last_work_bytes = sl_load(&gc->work_bytes, relaxed);
-    sl_store(&gc->heap_bytes, marked_bytes, relaxed);
+    sl_store(&gc->heap_bytes, gc->marked_bytes, relaxed);
     sl_store(&gc->scannable_bytes, gc->last_work_bytes, relaxed);
-    set_goal(gc, root_bytes);
+    set_goal(gc, stack_bytes);
 }
 
 int64_t sl_goal_work_owed(const struct sl_gc *gc, uint64_t heap_bytes, uint64_t bytes)
@@ -103,7 +124,7 @@ int64_t sl_goal_work_owed(const struct sl_gc *gc, uint64_t heap_bytes, uint64_t 
     uint64_t done = sl_load(&gc->work_bytes, relaxed);
     uint64_t work = gc->last_work_bytes;
     uint64_t most_work = gc->cycle.start_bytes;
-    if (is_proportional(gc)) {
+    if (is_proportional(gc) && !gc->is_at_limit) {
         most_work = sl_load(&gc->scannable_bytes, relaxed);
         work = most_work * 100 / (100 + gc->heap->config.gogc);
     }
@@ -112,6 +133,7 @@ int64_t sl_goal_work_owed(const struct sl_gc *gc, uint64_t heap_bytes, uint64_t 
         work = sl_max(most_work, done + rules[gc->heap->config.pacer].least_left_bytes);
         goal = sl_max(goal, gc->cycle.start_bytes) / 10 * 11;
     }
+    goal = sl_min(goal, gc->ceiling_bytes);
     if (heap_bytes >= goal)
         return INT64_MAX;
     double share = (double)bytes / (double)sl_max(goal - heap_bytes, bytes + 1);

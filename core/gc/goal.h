@@ -8,6 +8,7 @@
  *                 Marking expects a share of what could be scanned.
  *
  * Under both, marking that finds more work than it expected may take the heap 10% past the goal.
+ * A memory limit may lower all of these (limit.h).
  */
 #ifndef CORE_GC_GOAL_H
 #define CORE_GC_GOAL_H
@@ -18,7 +19,7 @@
 void sl_goal_init(struct sl_gc *gc);
 void sl_goal_begin(struct sl_gc *gc);
 /* In the stop that ends marking. It sets marked_bytes, and restarts heap_bytes from there. */
-void sl_goal_end(struct sl_gc *gc, uint64_t marked_bytes, uint64_t root_bytes);
+void sl_goal_end(struct sl_gc *gc, uint64_t traced_bytes, uint64_t stack_bytes);
 
 /* The marking that `bytes` of allocation must pay for, if it is to end in time; or INT64_MAX. */
 int64_t sl_goal_work_owed(const struct sl_gc *gc, uint64_t heap_bytes, uint64_t bytes);

@@ -2,7 +2,7 @@
  * How a collected heap keeps its spans between a refill and a sweep. There are two ways, and the
  * central's operations decide: span_lists.c if it can search, and otherwise span_sets.c.
  *
- * The caller is running, and nothing here is a safepoint.
+ * The caller is running, and only sweep_next() is a safepoint, as sl_gc_span_destroy() is.
  */
 #ifndef CORE_GC_KEEPER_H
 #define CORE_GC_KEEPER_H
@@ -10,7 +10,7 @@
 #include "core/gc/collector.h"
 
 struct sl_keeper {
-    /* Optional. Before add(), which cannot fail. False without memory. */
+    /* Optional. Before add(), which cannot fail. The caller is BUSY. False without memory. */
     bool (*make_room)(struct sl_gc_thread *thread);
     /* Optional. The caller has made this span, and holds it. */
     void (*add)(struct sl_gc_thread *thread, struct sl_span *span);
@@ -19,7 +19,7 @@ struct sl_keeper {
                             uint32_t span_class);
     /* The caller, or a stopped thread, has held the span. */
     void (*give_back)(struct sl_gc_thread *thread, struct sl_span *span, bool has_free);
-    /* Sweeps any one span, and keeps or frees it. False if none is left. It adds to *freed_pages.
+    /* Sweeps at most one span, and keeps or frees it. False if none is left. Adds to *freed_pages.
      */
     bool (*sweep_next)(struct sl_gc_thread *thread, uint64_t *freed_pages);
     /* Optional. In a stop, when the generation has advanced. */

@@ -1,11 +1,8 @@
 #include "core/gc/mark.h"
 
-#include "core/base/os.h"
-#include "core/base/text.h"
+#include "core/gc/verify.h"
 
 #include <spanlab/bits.h>
-
-#include <stdlib.h>
 
 enum {
     /* A large object is scanned in pieces, which bounds a step and lets threads share it. */
@@ -15,27 +12,8 @@ enum {
     /* Grey objects wait in a ring of this many while the processor fetches them. */
     FETCHING = 4,
     PENDING_WORDS = 16,
+    MANY_SLOTS = 1024,
 };
-
-static _Noreturn SL_NOINLINE void report_unmarked(const struct sl_gc *gc, const void *object)
-{
-    char text[256] = "";
-    sl_text_append(text, sizeof text,
-                   "spanlab: the object at %p is reachable, but cycle %llu did not mark it: was a "
-                   "pointer stored without the barrier, or held without a root?\n",
-                   object, (unsigned long long)gc->cycles);
-    sl_os_write(2, text);
-    abort();
-}
-
-/* The re-mark of check=on has bits of its own, and requires the real ones. */
-static SL_NOINLINE _Atomic uint64_t *verify(const struct sl_gc *gc, struct sl_gc_span *span,
-                                            uint64_t index)
-{
-    if (!(sl_load(&span->marks[index / 64], relaxed) >> index % 64 & 1))
-        report_unmarked(gc, span->start + index * span->object_bytes);
-    return &span->verified[index / 64];
-}
 
 /*
  * Marks that a thread has made and not yet written. Neighbours tend to be reached together, so one
@@ -44,8 +22,7 @@ static SL_NOINLINE _Atomic uint64_t *verify(const struct sl_gc *gc, struct sl_gc
 struct pending {
     _Atomic uint64_t *word;
     uint64_t bits;
-    uint64_t
-        known; /* those of `bits` that the word had already, and a bin may since have taken back */
+    uint64_t known; /* those of `bits` that the word had already */
     size_t object_bytes;
 };
 
@@ -75,10 +52,14 @@ static struct marker new_marker(struct sl_gc_thread *thread, struct pending *tab
     return (struct marker){thread, thread->gc->verifying, .table = table, .places = places};
 }
 
-SL_INLINE void shade(struct marker *marker, const void *pointer)
+/* The slot may hold anything. The page map is exact, and free places are marked: see spans.h. */
+SL_INLINE void shade(struct marker *marker, void *const *slot)
 {
+    const void *pointer = sl_gc_read(slot);
     if (!pointer)
         return;
+    if (SL_UNLIKELY(marker->verifying))
+        sl_verify_slot(marker->thread->gc, slot, pointer);
     if ((uintptr_t)pointer - marker->start >= marker->bytes) {
         struct sl_span *found =
             sl_arenas_find(&marker->thread->gc->heap->pages.arenas, sl_page_of(pointer));
@@ -86,15 +67,15 @@ SL_INLINE void shade(struct marker *marker, const void *pointer)
             return;
         marker->span = sl_gc_span_of(found);
         marker->start = (uintptr_t)marker->span->start;
-        marker->bytes = marker->span->pages * SL_PAGE_BYTES;
+        marker->bytes = marker->span->bytes;
+        if (SL_UNLIKELY((uintptr_t)pointer - marker->start >= marker->bytes))
+            return;
     }
     struct sl_gc_span *span = marker->span;
     SL_ASSUME(span);
     uint64_t index = ((uintptr_t)pointer - marker->start) * span->reciprocal >> 32;
     uint64_t bit = (uint64_t)1 << index % 64;
-    _Atomic uint64_t *word = SL_UNLIKELY(marker->verifying)
-                                 ? verify(marker->thread->gc, span, index)
-                                 : &span->marks[index / 64];
+    _Atomic uint64_t *word = &(marker->verifying ? span->verified : span->marks)[index / 64];
     struct pending *pending =
         &marker->table[(sl_page_of(pointer) * 8 + index / 64) & (marker->places - 1)];
     if (pending->word != word) {
@@ -116,26 +97,14 @@ void sl_mark_slots(struct sl_gc_thread *thread, void *const *slots, size_t count
 {
     struct pending pending = {0};
     struct marker marker = new_marker(thread, &pending, 1);
+    /* While it counts among the markers, no thread tries to end the marking. */
+    if (count > MANY_SLOTS)
+        sl_fetch_add(&thread->gc->markers, 1, relaxed);
     for (size_t index = 0; index < count; index++)
-        shade(&marker, sl_gc_read(&slots[index]));
+        shade(&marker, &slots[index]);
     write_marks(thread, &pending);
-}
-
-/*
- * Deleting a pointer must not hide what it led to, unless the stacks are scanned again at the end.
- * Inserting one must not hide it behind a black object, unless it comes from a scanned stack, all
- * of whose objects the deletion barrier protects.
- */
-void sl_gc_barrier(struct sl_mutator *mutator, void *old_value, void *new_value)
-{
-    struct sl_gc_thread *thread = sl_gc_thread_of(mutator);
-    uint64_t barrier = thread->gc->heap->config.barrier;
-    if (barrier == SL_BARRIER_DELETION || barrier == SL_BARRIER_HYBRID)
-        sl_mark_slots(thread, &old_value, old_value != NULL);
-    if (barrier == SL_BARRIER_INSERTION ||
-        (barrier == SL_BARRIER_HYBRID &&
-         sl_load(&thread->scanned_cycle, relaxed) != thread->gc->cycles))
-        sl_mark_slots(thread, &new_value, new_value != NULL);
+    if (count > MANY_SLOTS)
+        sl_fetch_sub(&thread->gc->markers, 1, relaxed);
 }
 
 /* Returns the bytes scanned. */
@@ -154,7 +123,7 @@ SL_INLINE size_t scan(struct marker *marker, const struct sl_gc_span *span, char
         if (left < 64 && left < step)
             bits &= ((uint64_t)1 << left) - 1;
         for (; bits; bits &= bits - 1)
-            shade(marker, sl_gc_read(slots + __builtin_ctzll(bits)));
+            shade(marker, slots + __builtin_ctzll(bits));
         if (SL_LIKELY(left <= step))
             return bytes;
         left -= step;
@@ -201,12 +170,16 @@ uint64_t sl_mark_drain(struct sl_gc_thread *thread, uint64_t budget_bytes)
     return bytes;
 }
 
-static uint64_t rescan_span(struct sl_gc_thread *thread, struct sl_gc_span *span)
+static uint64_t rescan_span(struct sl_gc_thread *thread, struct sl_span *descriptor)
 {
+    struct sl_gc_span *span = sl_gc_span_of(descriptor);
     uint64_t bytes = 0;
     _Atomic uint64_t *bitmap = thread->gc->verifying ? span->verified : span->marks;
-    for (size_t word = 0; span->has_pointers && word < SL_SPAN_WORDS; word++) {
-        for (uint64_t bits = sl_load(&bitmap[word], relaxed); bits; bits &= bits - 1) {
+    for (size_t word = 0; span->has_pointers && word * 64 * span->object_bytes < span->bytes;
+         word++) {
+        for (uint64_t bits =
+                 sl_load(&bitmap[word], relaxed) & ~sl_load(&descriptor->free[word], relaxed);
+             bits; bits &= bits - 1) {
             char *object = span->start + (word * 64 + sl_lowest_bit(bits)) * span->object_bytes;
             bytes += scan_some(thread, span, object);
             bytes += sl_mark_drain(thread, UINT64_MAX);
@@ -215,7 +188,7 @@ static uint64_t rescan_span(struct sl_gc_thread *thread, struct sl_gc_span *span
     return bytes;
 }
 
-/* The bins are empty, so every marked object is a real one. */
+/* The bins are empty, so the spans' bitmaps have all free places. */
 uint64_t sl_mark_drain_all(struct sl_gc_thread *thread)
 {
     struct sl_gc *gc = thread->gc;
@@ -227,11 +200,9 @@ uint64_t sl_mark_drain_all(struct sl_gc_thread *thread)
         SL_EACH_MAPPING (mapping, &gc->heap->pages.arenas) {
             struct sl_run run = sl_mapping_run(mapping);
             for (uint64_t page = run.first; page < run.first + run.pages; page++) {
-                /* The map keeps the entries of spans that are gone. */
-                struct sl_span *span = sl_span_of(&gc->heap->pages, sl_page_address(page));
-                if (span && sl_load(&sl_gc_span_of(span)->in_use, relaxed) &&
-                    span->start == sl_page_address(page))
-                    bytes += rescan_span(thread, sl_gc_span_of(span));
+                struct sl_span *span = sl_arenas_find(&gc->heap->pages.arenas, page);
+                if (span && span->start == sl_page_address(page))
+                    bytes += rescan_span(thread, span);
             }
         }
     }

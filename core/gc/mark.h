@@ -14,4 +14,11 @@ uint64_t sl_mark_drain(struct sl_gc_thread *thread, uint64_t budget_bytes);
 /* In a stop: drains to the end, and makes up for the grey objects that found no room. */
 uint64_t sl_mark_drain_all(struct sl_gc_thread *thread);
 
+/* Whether a pointer that this thread stores must be shaded. barrier.c has the rule. */
+static inline bool sl_mark_shades_insertions(const struct sl_gc_thread *thread)
+{
+    return thread->gc->heap->config.barrier == SL_BARRIER_INSERTION ||
+           sl_load(&thread->scanned_cycle, relaxed) != thread->gc->cycles;
+}
+
 #endif

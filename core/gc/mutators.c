@@ -2,6 +2,7 @@
 #include "core/base/os.h"
 #include "core/base/rcu.h"
 #include "core/gc/bins.h"
+#include "core/gc/stacks.h"
 #include "core/gc/world.h"
 #include "core/pages/page_cache.h"
 
@@ -12,15 +13,14 @@
 static struct sl_gc_thread *new_record(struct sl_gc *gc)
 {
     struct sl_heap *heap = gc->heap;
-    size_t stack_bytes = SL_GC_STACK_SLOTS * sizeof(void *);
-    void **stack = sl_os_map(NULL, stack_bytes, SL_MAP_MEMORY);
+    void **stack = sl_stack_map();
     struct sl_cache *cache = stack ? sl_cache_create(heap) : NULL;
     struct sl_gc_thread *thread =
         cache ? sl_meta_alloc_fresh(&heap->pages.meta, sizeof *thread) : NULL;
     if (!thread) {
         sl_cache_destroy(cache);
         if (stack)
-            sl_os_unmap(stack, stack_bytes);
+            sl_stack_unmap(stack);
         return NULL;
     }
     thread->gc = gc;
@@ -58,15 +58,44 @@ static void give_back(struct sl_gc_thread *thread)
     sl_mutex_release(&gc->threads_mutex);
 }
 
+/* A record has the stack's depth, and in its lowest bit whether the thread was blocked. */
+static struct sl_mutator *attach_again(struct sl_gc_thread *thread)
+{
+    bool was_blocked = !sl_is_running(thread);
+    sl_gc_unblock(&thread->shown);
+    sl_nesting_records(thread)[thread->nesting++ % SL_NESTING_RECORDS] =
+        (uint32_t)(thread->shown.top - thread->stack) << 1 | was_blocked;
+    thread->recorded_nesting += thread->recorded_nesting < SL_NESTING_RECORDS;
+    return &thread->shown;
+}
+
+static void detach_inner(struct sl_gc_thread *thread)
+{
+    thread->nesting--;
+    if (thread->recorded_nesting == 0)
+        return;
+    thread->recorded_nesting--;
+    uint32_t record = sl_nesting_records(thread)[thread->nesting % SL_NESTING_RECORDS];
+    sl_gc_unblock(&thread->shown);
+    if (thread->shown.top > thread->stack + record / 2)
+        sl_gc_pop(&thread->shown, thread->stack + record / 2);
+    if (record % 2)
+        sl_gc_block(&thread->shown);
+}
+
 struct sl_mutator *sl_gc_attach(struct sl_gc *gc)
 {
     struct sl_gc_thread *thread = sl_thread_key_get(gc->key);
     if (thread)
-        return &thread->shown;
+        return attach_again(thread);
     thread = sl_gc_thread_take(gc);
     if (thread && sl_thread_key_set(gc->key, thread)) {
         sl_gc_unblock(&thread->shown);
+        sl_world_leave(thread);
         sl_cache_follow_thread(thread->cache);
+        sl_world_return(thread);
+        /* Its stack is empty. */
+        sl_store(&thread->scanned_cycle, gc->cycles, relaxed);
         return &thread->shown;
     }
     if (thread)
@@ -75,12 +104,11 @@ struct sl_mutator *sl_gc_attach(struct sl_gc *gc)
     return NULL;
 }
 
-void sl_gc_detach(struct sl_mutator *mutator)
+void sl_gc_detach_wholly(struct sl_gc_thread *thread)
 {
-    struct sl_gc_thread *thread = sl_gc_thread_of(mutator);
-    /* Relaxed: only this thread makes it RUNNING, or ends that. */
-    if (sl_load(&thread->status, relaxed) != SL_RUNNING)
-        sl_gc_unblock(mutator);
+    struct sl_mutator *mutator = &thread->shown;
+    sl_gc_unblock(mutator);
+    thread->nesting = thread->recorded_nesting = 0;
     mutator->top = thread->stack;
     sl_gc_bins_flush(thread, thread);
     sl_page_cache_flush(&thread->cache->pages);
@@ -89,10 +117,22 @@ void sl_gc_detach(struct sl_mutator *mutator)
     give_back(thread);
 }
 
+void sl_gc_detach(struct sl_mutator *mutator)
+{
+    struct sl_gc_thread *thread = sl_gc_thread_of(mutator);
+    /* A destructor of the program's may come after the one that detached the thread. */
+    if (sl_thread_key_get(thread->gc->key) != thread)
+        return;
+    if (thread->nesting > 0)
+        detach_inner(thread);
+    else
+        sl_gc_detach_wholly(thread);
+}
+
 void sl_gc_thread_exits(void *mutator)
 {
     sl_rcu_thread_exiting();
-    sl_gc_detach(mutator);
+    sl_gc_detach_wholly(mutator);
 }
 
 void sl_gc_overflow(void)

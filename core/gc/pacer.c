@@ -2,6 +2,7 @@
 
 #include "core/base/os.h"
 #include "core/base/rcu.h"
+#include "core/gc/bins.h"
 #include "core/gc/cycle.h"
 #include "core/gc/goal.h"
 #include "core/gc/sweep_pace.h"
@@ -9,11 +10,30 @@
 
 #include <spanlab/bits.h>
 
-static uint64_t mark_as_assist(struct sl_gc_thread *thread, uint64_t budget_bytes)
+/* A sweep that is late for the next cycle goes this many times as fast. */
+enum { LATE_SWEEP_FACTOR = 4 };
+
+static uint64_t mark_as_assist(struct sl_gc_thread *thread, uint64_t budget_bytes,
+                               enum sl_marker marker)
 {
-    uint64_t done = sl_cycle_mark(thread, budget_bytes, false);
+    uint64_t done = sl_cycle_mark(thread, budget_bytes, marker);
     sl_fetch_add(&thread->gc->assist_work_bytes, done, relaxed);
     return done;
+}
+
+static void mark_to_the_end(struct sl_gc_thread *thread)
+{
+    struct sl_gc *gc = thread->gc;
+    uint32_t turns = 0;
+    for (uint64_t cycle = gc->cycles; gc->marking && gc->cycles == cycle;) {
+        if (mark_as_assist(thread, sl_goal_least_assist_bytes(gc), SL_WAITER) > 0) {
+            turns = 0;
+        } else if (gc->marking) {
+            uint64_t start_ns = sl_os_now_ns();
+            sl_world_wait_turn(thread, &turns);
+            sl_fetch_add(&gc->waiting_ns, sl_os_now_ns() - start_ns, relaxed);
+        }
+    }
 }
 
 static void assist(struct sl_gc_thread *thread, uint64_t heap_bytes, uint64_t bytes)
@@ -21,13 +41,7 @@ static void assist(struct sl_gc_thread *thread, uint64_t heap_bytes, uint64_t by
     struct sl_gc *gc = thread->gc;
     int64_t owed = sl_goal_work_owed(gc, heap_bytes, bytes);
     if (owed == INT64_MAX) {
-        uint32_t turns = 0;
-        for (uint64_t cycle = gc->cycles; gc->marking && gc->cycles == cycle;) {
-            uint64_t done = mark_as_assist(thread, sl_goal_least_assist_bytes(gc));
-            turns = done > 0 ? 0 : turns;
-            if (done == 0 && gc->marking)
-                sl_world_wait_turn(thread, &turns);
-        }
+        mark_to_the_end(thread);
         return;
     }
     int64_t debt = thread->assist_debt_bytes += owed;
@@ -40,7 +54,8 @@ static void assist(struct sl_gc_thread *thread, uint64_t heap_bytes, uint64_t by
     if (debt <= 0)
         return;
     uint64_t cycle = gc->cycles;
-    uint64_t done = mark_as_assist(thread, sl_max((uint64_t)debt, sl_goal_least_assist_bytes(gc)));
+    uint64_t done = mark_as_assist(thread, sl_max((uint64_t)debt, sl_goal_least_assist_bytes(gc)),
+                                   SL_ASSISTANT);
     if (gc->marking && gc->cycles == cycle)
         thread->assist_debt_bytes -= (int64_t)done;
 }
@@ -51,42 +66,69 @@ static void help_marking(struct sl_gc_thread *thread, uint64_t heap_bytes, uint6
     uint64_t cycle = gc->cycles;
     /* What its own barrier has shaded comes first, so that the stop is less often in vain. */
     if (sl_cycle_may_end(gc))
-        mark_as_assist(thread, sl_goal_least_assist_bytes(gc));
+        mark_as_assist(thread, sl_goal_least_assist_bytes(gc), SL_ASSISTANT);
     if (gc->marking && gc->cycles == cycle)
         assist(thread, heap_bytes, bytes);
 }
 
-/* What the slow path of an explicit-free heap does now and then. */
+/*
+ * What the slow path of an explicit-free heap does now and then. Any of it may take a system call,
+ * and so may the next push or mark if the pool of metadata has no room.
+ */
 static void keep_house(struct sl_gc_thread *thread)
 {
     struct sl_cache *cache = thread->cache;
     sl_rcu_settle();
+    if (!cache->thread.untended && !sl_cache_has_moved(cache) &&
+        sl_meta_has_room(&cache->heap->pages.meta))
+        return;
+    sl_world_leave(thread);
     sl_cache_follow_thread(cache);
-    /* A grace period may be long, and the cache is the stopper's while this thread is blocked. */
-    struct sl_thread own = {.untended = cache->thread.untended};
-    if (own.untended) {
-        cache->thread.untended = NULL;
-        sl_gc_block(&thread->shown);
-        sl_tend_central(&cache->heap->config.central, &own);
-        sl_gc_unblock(&thread->shown);
-    }
+    sl_tend_central(&cache->heap->config.central, &cache->thread);
+    sl_meta_make_room(&cache->heap->pages.meta);
+    sl_world_return(thread);
+}
+
+/* A cycle waits for the sweep to end, so that no one allocation does it all, unless at a limit. */
+static void start_cycle(struct sl_gc_thread *thread, uint64_t heap_bytes, uint64_t coming_bytes)
+{
+    struct sl_gc *gc = thread->gc;
+    uint64_t cycles = gc->cycles;
+    if ((heap_bytes >= gc->ceiling_bytes ||
+         sl_sweep_some(thread, LATE_SWEEP_FACTOR * sl_sweep_budget(gc, coming_bytes))) &&
+        gc->cycles == cycles)
+        sl_cycle_start(thread, heap_bytes >= gc->goal_bytes ? SL_OVERDUE : SL_DUE);
+    if (gc->cycles == cycles + 1 && heap_bytes >= gc->ceiling_bytes)
+        mark_to_the_end(thread);
+}
+
+uint64_t sl_pace_report(struct sl_gc_thread *thread)
+{
+    struct sl_gc *gc = thread->gc;
+    uint64_t bytes = thread->unpaced_bytes;
+    if (thread->unpaced_scannable_bytes > 0 && gc->heap->config.pacer == SL_PACER_PROPORTIONAL)
+        sl_fetch_add(&gc->scannable_bytes, thread->unpaced_scannable_bytes, relaxed);
+    thread->unpaced_bytes = thread->unpaced_scannable_bytes = 0;
+    thread->unassisted_bytes += gc->marking ? bytes : 0;
+    return sl_fetch_add(&gc->heap_bytes, bytes, relaxed) + bytes;
 }
 
 void sl_pace(struct sl_gc_thread *thread, uint64_t coming_bytes)
 {
     struct sl_gc *gc = thread->gc;
     keep_house(thread);
-    int64_t drawn = (int64_t)thread->unpaced_bytes;
-    uint64_t bytes = drawn > 0 ? (uint64_t)drawn : 0;
-    thread->unpaced_bytes -= bytes;
-    if (thread->unpaced_scannable_bytes > 0 && gc->heap->config.pacer == SL_PACER_PROPORTIONAL)
-        sl_fetch_add(&gc->scannable_bytes, (uint64_t)thread->unpaced_scannable_bytes, relaxed);
-    thread->unpaced_scannable_bytes = 0;
-    uint64_t heap_bytes = sl_fetch_add(&gc->heap_bytes, bytes, relaxed) + bytes + coming_bytes;
+    if (thread->drawn_bytes >= gc->pace_bytes)
+        sl_gc_bins_count_used(thread);
+    uint64_t heap_bytes = sl_pace_report(thread) + coming_bytes;
+    /* No cycle can free those, or count them in its goal. They matter only beside a limit. */
+    if (gc->is_at_limit)
+        heap_bytes += sl_load(&gc->clearing_bytes, relaxed);
+    uint64_t bytes = thread->unassisted_bytes;
+    thread->unassisted_bytes = 0;
     if (gc->marking)
         help_marking(thread, heap_bytes, bytes);
     else if (heap_bytes >= gc->trigger_bytes)
-        sl_cycle_start(thread, false);
+        start_cycle(thread, heap_bytes, coming_bytes);
     else
         sl_sweep_on_course(thread, heap_bytes);
 }

@@ -2,6 +2,7 @@
 
 #include "core/base/os.h"
 #include "core/base/text.h"
+#include "core/gc/stacks.h"
 
 #include <spanlab/bits.h>
 
@@ -42,13 +43,15 @@ void sl_record_pause_length(struct sl_gc_stats *stats, uint64_t ns)
     stats->pause_counts[bucket_of(ns)]++;
 }
 
-uint64_t sl_record_pause(struct sl_gc_thread *thread, const char *name, uint64_t start_ns)
+uint64_t sl_record_pause(struct sl_gc_thread *thread, const char *name)
 {
     struct sl_gc *gc = thread->gc;
+    uint64_t start_ns = gc->stop_start_ns;
     sl_mutex_acquire(&gc->stats_mutex);
     uint64_t end_ns = sl_os_now_ns();
     sl_record_pause_length(&gc->stats, end_ns - start_ns);
     sl_mutex_release(&gc->stats_mutex);
+    gc->unassigned_pause_ns += end_ns - start_ns;
     sl_trace_add(gc, name, thread->number, start_ns, end_ns);
     return end_ns;
 }
@@ -102,33 +105,30 @@ static void append_ms(char *text, size_t capacity, uint64_t ns, const char *afte
     sl_text_append(text, capacity, "%s", after);
 }
 
-void sl_record_print(const struct sl_gc *gc, const struct sl_outcome *outcome)
+void sl_record_format(const struct sl_gc *gc, const struct sl_outcome *outcome,
+                      char text[SL_GCTRACE_BYTES])
 {
-    if (!gc->heap->config.gctrace)
-        return;
     const struct sl_cycle *cycle = &gc->cycle;
     uint32_t cpus = gc->heap->pages.cpus;
     uint64_t ms = (cycle->start_ns - gc->birth_ns) / 1000000;
-    char text[320] = "";
-    sl_text_append(text, sizeof text,
+    sl_text_append(text, SL_GCTRACE_BYTES,
                    "gc %" PRIu64 " @%" PRIu64 ".%03" PRIu64 "s %d%%: ", gc->cycles, ms / 1000,
                    ms % 1000, (int)(100 * outcome->cpu_fraction));
-    append_ms(text, sizeof text, cycle->first_pause_ns, "+");
-    append_ms(text, sizeof text, gc->last_end_ns - cycle->mark_start_ns - cycle->later_pause_ns,
-              "+");
-    append_ms(text, sizeof text, cycle->later_pause_ns, " ms clock, ");
-    append_ms(text, sizeof text, cpus * cycle->first_pause_ns, "+");
-    append_ms(text, sizeof text, sl_load(&gc->assist_ns, relaxed), "/");
+    append_ms(text, SL_GCTRACE_BYTES, cycle->first_pause_ns, "+");
+    append_ms(text, SL_GCTRACE_BYTES,
+              gc->last_end_ns - cycle->mark_start_ns - cycle->later_pause_ns, "+");
+    append_ms(text, SL_GCTRACE_BYTES, cycle->later_pause_ns, " ms clock, ");
+    append_ms(text, SL_GCTRACE_BYTES, cpus * cycle->first_pause_ns, "+");
+    append_ms(text, SL_GCTRACE_BYTES, sl_load(&gc->assist_ns, relaxed), "/");
     /* There are no idle-time workers. */
-    append_ms(text, sizeof text, sl_load(&gc->background_ns, relaxed), "/0+");
-    append_ms(text, sizeof text, cpus * cycle->later_pause_ns, " ms cpu, ");
-    sl_text_append(text, sizeof text,
+    append_ms(text, SL_GCTRACE_BYTES, sl_load(&gc->background_ns, relaxed), "/0+");
+    append_ms(text, SL_GCTRACE_BYTES, cpus * cycle->later_pause_ns, " ms cpu, ");
+    sl_text_append(text, SL_GCTRACE_BYTES,
                    "%" PRIu64 "->%" PRIu64 "->%" PRIu64 " MB, %" PRIu64 " MB goal, %" PRIu64
                    " MB stacks, %" PRIu64 " MB globals, %u P%s\n",
                    cycle->start_bytes >> 20, outcome->end_bytes >> 20, gc->marked_bytes >> 20,
                    outcome->goal_bytes >> 20, outcome->stack_bytes >> 20,
                    outcome->global_bytes >> 20, cpus, cycle->forced ? " (forced)" : "");
-    sl_os_write(2, text);
 }
 
 void sl_gc_stats(struct sl_gc *gc, struct sl_gc_stats *stats)
@@ -164,6 +164,9 @@ void sl_gc_stats(struct sl_gc *gc, struct sl_gc_stats *stats)
     stats->released_bytes = heap.released_bytes;
     stats->heap_bytes = heap.heap_bytes;
     stats->metadata_bytes = heap.metadata_bytes;
+    SL_EACH_GC_THREAD (thread, gc)
+        stats->metadata_bytes +=
+            thread->number > gc->worker_count ? sl_stack_resident_bytes(thread) : 0;
 }
 
 const struct sl_heap *sl_gc_heap(const struct sl_gc *gc)

@@ -11,13 +11,15 @@ struct sl_outcome {
 };
 
 void sl_record_pause_length(struct sl_gc_stats *stats, uint64_t ns);
-/* At the end of a stop. Returns the time. */
-uint64_t sl_record_pause(struct sl_gc_thread *thread, const char *name, uint64_t start_ns);
+/* At the end of a stop, also one that is called off. Returns the time. */
+uint64_t sl_record_pause(struct sl_gc_thread *thread, const char *name);
 void sl_record_marking(struct sl_gc_thread *thread, bool background, uint64_t start_ns);
 /* In a cycle's last stop. */
 void sl_record_cycle(struct sl_gc *gc, struct sl_outcome *outcome);
-/* After that stop, and before the caller's next safepoint. */
-void sl_record_print(const struct sl_gc *gc, const struct sl_outcome *outcome);
+/* The line of gctrace. After that stop, and before the caller's next safepoint. */
+enum { SL_GCTRACE_BYTES = 320 };
+void sl_record_format(const struct sl_gc *gc, const struct sl_outcome *outcome,
+                      char text[SL_GCTRACE_BYTES]);
 
 /* Track 0 has the phases, and the others are the threads' numbers. `name` is a literal. */
 void sl_trace_add(struct sl_gc *gc, const char *name, uint32_t track, uint64_t start_ns,

@@ -81,13 +81,13 @@ static enum sl_verdict judge(void *context, struct sl_span_link *link, uint32_t 
     return list == HAS_FREE ? SL_TAKE_SPAN : SL_LEAVE_LIST;
 }
 
-/* As in Go, nothing bounds the full spans that one call may sweep. */
+/* As in Go, nothing bounds the full spans that one call may sweep, unless a stop is waiting. */
 static struct sl_span *take(struct sl_gc_thread *thread, struct sl_span_shard *shard,
                             uint32_t span_class)
 {
     struct sl_cache *cache = thread->cache;
     struct search search = {.generation = thread->gc->generation};
-    for (;;) {
+    do {
         sl_count(&cache->spans.counts[span_class / 2].pops, 1);
         struct sl_span *span = (struct sl_span *)cache->heap->config.central.search(
             sl_shard_central(&cache->heap->spans, shard, span_class), &cache->thread, judge,
@@ -98,7 +98,8 @@ static struct sl_span *take(struct sl_gc_thread *thread, struct sl_span_shard *s
         keep_as_swept(thread->gc, span);
         if (has_free)
             return span;
-    }
+    } while (!sl_load(&thread->gc->stopping, relaxed));
+    return NULL;
 }
 
 static void end_span(struct sl_gc_thread *thread, struct sl_span *span)
@@ -117,7 +118,11 @@ static bool sweep_next(struct sl_gc_thread *thread, uint64_t *freed_pages)
     struct sl_gc *gc = thread->gc;
     uint32_t cursor = sl_load(&gc->sweep_cursor, relaxed);
     struct sl_span *span = NULL;
-    while (cursor < gc->heap->spans.central_count && !(span && claim(span, gc->generation))) {
+    for (uint32_t pops = 0;
+         cursor < gc->heap->spans.central_count && !(span && claim(span, gc->generation)); pops++) {
+        /* Refills may have swept any number of them already. */
+        if (pops == SL_MOST_SWEPT_SPANS)
+            return true;
         if (!(span = sl_sweep_buffer_pop(&gc->sweep_buffer)))
             sl_sweep_advance(gc, &cursor, gc->heap->spans.central_count);
     }

@@ -1,12 +1,18 @@
 #include "core/gc/spans.h"
 
 #include "core/gc/keeper.h"
+#include "core/gc/release.h"
+#include "core/gc/world.h"
 #include "core/pages/huge_pages.h"
 
 #include <spanlab/bits.h>
 
 /* A longer bitmap of pointers does not stay with its descriptor. */
 enum { MOST_KEPT_BITMAP_BYTES = 2048 };
+/* A thread checks the memory limit each time it has made this many pages resident. */
+enum { LIMIT_STEP_PAGES = 32 };
+/* No stop waits for a span of this length to leave the maps. */
+enum { LONG_SPAN_PAGES = 1024 };
 
 static void drop_bitmap(struct sl_cache *cache, struct sl_gc_span *part)
 {
@@ -28,6 +34,18 @@ static bool provide_bitmap(struct sl_cache *cache, struct sl_gc_span *part, uint
     return part->pointers != NULL;
 }
 
+void sl_gc_span_drop_bitmap(struct sl_gc_thread *thread, struct sl_span *span)
+{
+    drop_bitmap(thread->cache, sl_gc_span_of(span));
+}
+
+static void map_pages(const struct sl_gc *gc, const struct sl_span *span, struct sl_span *entry)
+{
+    /* Release: pairs with sl_arenas_find(), which a marker may call for any page. */
+    for (uint64_t page = sl_page_of(span->start), end = page + span->pages; page < end; page++)
+        sl_store(sl_arenas_entry(&gc->heap->pages.arenas, page), entry, release);
+}
+
 struct sl_span *sl_gc_span_create(struct sl_gc_thread *thread, uint32_t span_class, uint64_t pages,
                                   struct sl_run *dirty)
 {
@@ -36,10 +54,14 @@ struct sl_span *sl_gc_span_create(struct sl_gc_thread *thread, uint32_t span_cla
     bool large = span_class < 2;
     pages = large ? pages : info->pages;
     struct sl_grant grant;
-    struct sl_span *span = sl_span_create(&cache->spans, span_class / 2, pages, 1, &grant);
+    struct sl_span *span = sl_span_create_unmapped(&cache->spans, span_class / 2, pages, 1, &grant);
     if (!span)
         return NULL;
     *dirty = grant.idle;
+    if (cache->pages.new_pages >= LIMIT_STEP_PAGES) {
+        cache->pages.new_pages = 0;
+        sl_gc_release_to_limit(thread);
+    }
     if (large)
         sl_huge_pages_watch(
             &cache->pages, &grant,
@@ -55,25 +77,27 @@ struct sl_span *sl_gc_span_create(struct sl_gc_thread *thread, uint32_t span_cla
     struct sl_run run = {sl_page_of(span->start), pages};
     if (sl_load(&cache->heap->pages.released_may_be_dirty, relaxed))
         *dirty = run;
-    /* A pointer may lead to any page of a large object. */
-    if (large)
-        sl_span_map(&cache->heap->spans, span, run);
     part->start = span->start;
-    part->pages = pages;
     part->object_bytes = large ? pages * SL_PAGE_BYTES : info->object_bytes;
+    uint32_t objects = large ? 1 : info->objects;
+    part->bytes = objects * part->object_bytes;
     part->reciprocal = large ? 0 : info->reciprocal;
     if (part->has_pointers)
         part->layout = (struct sl_layout){0};
     part->dirty = dirty->pages > 0;
-    sl_span_mark_all_free(span, info);
+    for (uint32_t word = 0; word * 64 < objects; word++) {
+        uint64_t bits = sl_bit_range(0, (uint32_t)sl_min(objects - word * 64, 64));
+        sl_store(&span->free[word], bits, relaxed);
+        sl_store(&part->marks[word], bits, relaxed);
+    }
     SL_POISON(span->start, pages * SL_PAGE_BYTES);
+    map_pages(thread->gc, span, span);
     return span;
 }
 
 static void count_span(struct sl_gc_thread *thread, struct sl_span *span, int64_t sign)
 {
     struct sl_cache *cache = thread->cache;
-    sl_store(&sl_gc_span_of(span)->in_use, sign > 0, relaxed);
     thread->listed_pages += sign * (int64_t)span->pages;
     sl_count(span->size_class ? &cache->spans.counts[span->size_class].spans
                               : &cache->spans.large_objects,
@@ -91,8 +115,18 @@ void sl_gc_span_adopt(struct sl_gc_thread *thread, struct sl_span *span)
 
 void sl_gc_span_destroy(struct sl_gc_thread *thread, struct sl_span *span)
 {
+    bool is_long = span->pages >= LONG_SPAN_PAGES;
     count_span(thread, span, -1);
+    if (is_long) {
+        sl_fetch_add(&thread->gc->ending_spans, 1, relaxed);
+        sl_world_leave(thread);
+    }
+    map_pages(thread->gc, span, NULL);
     if (sl_gc_span_of(span)->pointers_bytes > MOST_KEPT_BITMAP_BYTES)
         drop_bitmap(thread->cache, sl_gc_span_of(span));
     sl_span_destroy(&thread->cache->spans, span);
+    if (is_long) {
+        sl_world_return(thread);
+        sl_fetch_sub(&thread->gc->ending_spans, 1, relaxed);
+    }
 }

@@ -3,6 +3,13 @@
  * it, and is then its owner. Between those times it is with the keeper (keeper.h).
  *
  * sl_span.free is the allocation bitmap, and is the owner's. A second part follows each descriptor.
+ *
+ * Two invariants let a marker take any value for a pointer, at no cost:
+ *
+ * - The page map is exact. A span is entered once it is complete, and taken out before it ends, and
+ *   none ends during marking.
+ * - Every free place is marked. So none is ever scanned or revived, and what is allocated during
+ *   marking is black. At other times, a bin clears the marks of what it draws.
  */
 #ifndef CORE_GC_SPANS_H
 #define CORE_GC_SPANS_H
@@ -13,12 +20,11 @@ struct sl_gc_span {
     /* Constant while the span has objects. With the first marks, they fill one cache line. */
     char *start;
     size_t object_bytes;
-    uint64_t pages;
+    size_t bytes;        /* of all its places */
     uint32_t reciprocal; /* 0 for a large object */
     bool has_pointers;
     /* The owner's. */
     bool dirty;
-    _Atomic bool in_use; /* relaxed: read in a stop, while a blocked thread may be making a span */
     /*
      * A bit for each word of the span. The owner writes those of a new object, and markers read
      * those of objects from before the cycle, so it is relaxed. It stays with the descriptor.
@@ -41,11 +47,17 @@ static inline uint32_t sl_span_class_of(struct sl_span *span)
     return 2U * span->size_class + !sl_gc_span_of(span)->has_pointers;
 }
 
-/* With all objects free, and in no list. NULL without memory. `pages` is for a large object. */
+/*
+ * The caller is BUSY. With all objects free, and in no list. NULL without memory. `pages` is for a
+ * large object.
+ */
 struct sl_span *sl_gc_span_create(struct sl_gc_thread *thread, uint32_t span_class, uint64_t pages,
                                   struct sl_run *dirty);
 /* From here on the span counts, and must be in a bin or given back at every safepoint. */
 void sl_gc_span_adopt(struct sl_gc_thread *thread, struct sl_span *span);
+/* For a span that was just swept. It may be a safepoint, but no cycle can start meanwhile. */
 void sl_gc_span_destroy(struct sl_gc_thread *thread, struct sl_span *span);
+/* For a spare descriptor. */
+void sl_gc_span_drop_bitmap(struct sl_gc_thread *thread, struct sl_span *span);
 
 #endif

@@ -5,14 +5,13 @@
 
 #include <spanlab/bits.h>
 
-/* Returns the word's marks, and clears them for the next cycle. */
-static uint64_t take_marks(const struct sl_gc *gc, struct sl_gc_span *part, uint32_t word)
+/* Leaves only the free places marked, for the next cycle. */
+static void reset_marks(const struct sl_gc *gc, struct sl_gc_span *part, uint32_t word,
+                        uint64_t free)
 {
-    uint64_t marks = sl_load(&part->marks[word], relaxed);
-    sl_store(&part->marks[word], 0, relaxed);
+    sl_store(&part->marks[word], free, relaxed);
     if (gc->heap->config.check)
         sl_store(&part->verified[word], 0, relaxed);
-    return marks;
 }
 
 static void count_sweep(struct sl_gc_thread *thread, struct sl_span *span, uint32_t freed)
@@ -33,11 +32,12 @@ static struct sl_swept sweep_small(struct sl_gc_thread *thread, struct sl_span *
     uint32_t free = 0;
     uint32_t freed = 0;
     for (uint32_t word = 0; word * 64 < objects; word++) {
-        uint64_t unmarked = ~take_marks(thread->gc, part, word) &
-                            sl_bit_range(0, (uint32_t)sl_min(objects - word * 64, 64));
-        uint64_t dead = unmarked & ~sl_load(&span->free[word], relaxed);
-        sl_store(&span->free[word], unmarked, relaxed);
-        free += sl_bit_count(unmarked);
+        uint64_t dead = ~sl_load(&part->marks[word], relaxed) &
+                        sl_bit_range(0, (uint32_t)sl_min(objects - word * 64, 64));
+        uint64_t bits = dead | sl_load(&span->free[word], relaxed);
+        sl_store(&span->free[word], bits, relaxed);
+        reset_marks(thread->gc, part, word, bits);
+        free += sl_bit_count(bits);
         freed += sl_bit_count(dead);
         for (; SL_ASAN && dead; dead &= dead - 1)
             SL_POISON(part->start + (word * 64 + sl_lowest_bit(dead)) * part->object_bytes,
@@ -53,7 +53,8 @@ struct sl_swept sl_sweep_span(struct sl_gc_thread *thread, struct sl_span *span)
 {
     if (span->size_class != 0)
         return sweep_small(thread, span);
-    bool is_dead = take_marks(thread->gc, sl_gc_span_of(span), 0) == 0;
+    bool is_dead = sl_load(&sl_gc_span_of(span)->marks[0], relaxed) == 0;
+    reset_marks(thread->gc, sl_gc_span_of(span), 0, 0);
     count_sweep(thread, span, is_dead);
     return (struct sl_swept){is_dead, is_dead, is_dead};
 }

@@ -11,14 +11,30 @@ static bool is_eager(const struct sl_gc *gc)
     return gc->heap->config.sweep == SL_SWEEP_EAGER;
 }
 
-bool sl_sweep_one(struct sl_gc_thread *thread)
+static bool sweep_one(struct sl_gc_thread *thread)
 {
     struct sl_gc *gc = thread->gc;
     uint64_t freed_pages = 0;
     bool swept = gc->keeper->sweep_next(thread, &freed_pages);
     if (freed_pages > 0 && is_eager(gc))
         sl_fetch_add(&gc->reclaimed_pages, (int64_t)freed_pages, relaxed);
+    sl_gc_safepoint(&thread->shown);
     return swept;
+}
+
+bool sl_sweep_some(struct sl_gc_thread *thread, uint64_t most_spans)
+{
+    uint32_t generation = thread->gc->generation;
+    for (; most_spans > 0; most_spans--) {
+        if (thread->gc->generation != generation || !sweep_one(thread))
+            return true;
+    }
+    return false;
+}
+
+uint64_t sl_sweep_budget(const struct sl_gc *gc, uint64_t bytes)
+{
+    return (gc->pace_bytes + bytes) / (64 * SL_KIB) * SL_MOST_SWEPT_SPANS;
 }
 
 void sl_sweep_on_course(struct sl_gc_thread *thread, uint64_t heap_bytes)
@@ -33,10 +49,10 @@ void sl_sweep_on_course(struct sl_gc_thread *thread, uint64_t heap_bytes)
     distance_bytes -= is_eager(gc) ? sl_min(distance_bytes, MARGIN_BYTES) : 0;
     double due_pages = (double)(int64_t)(heap_bytes - gc->marked_bytes) /
                        ((double)distance_bytes + 1) * (double)gc->unswept_pages;
-    for (uint32_t budget = SL_MOST_SWEPT_SPANS;
+    for (uint64_t budget = sl_sweep_budget(gc, 0);
          budget > 0 &&
          (double)(sl_load(&gc->swept_pages, relaxed) + thread->unpaced_swept_pages) < due_pages &&
-         sl_sweep_one(thread);)
+         sweep_one(thread);)
         budget--;
 }
 
@@ -51,6 +67,7 @@ void sl_sweep_for_pages(struct sl_gc_thread *thread, uint64_t pages)
     if (freed_pages > 0)
         sl_fetch_sub(&gc->reclaimed_pages, (int64_t)freed_pages, relaxed);
     for (uint64_t budget = SL_MOST_SWEPT_SPANS + pages;
-         budget > 0 && freed_pages < pages && gc->keeper->sweep_next(thread, &freed_pages);)
-        budget--;
+         budget > 0 && freed_pages < pages && gc->keeper->sweep_next(thread, &freed_pages);
+         budget--)
+        sl_gc_safepoint(&thread->shown);
 }

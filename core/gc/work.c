@@ -18,8 +18,10 @@ static struct sl_work *empty_block(struct sl_gc_thread *thread)
     struct sl_hold hold;
     sl_lock_acquire(&gc->work_lock, &thread->cache->thread, &hold);
     struct sl_work *work = gc->spare_work;
-    if (work)
+    if (work) {
         gc->spare_work = work->next;
+        gc->least_spare_blocks = sl_min(gc->least_spare_blocks, --gc->spare_blocks);
+    }
     sl_lock_release(&gc->work_lock, &hold);
     /* Once memory has run out, a try for each object would be a system call for each. */
     if (work || sl_load(&gc->overflowed, relaxed))
@@ -51,6 +53,7 @@ bool sl_work_take(struct sl_gc_thread *thread)
         if (thread->work) {
             thread->work->next = gc->spare_work;
             gc->spare_work = thread->work;
+            gc->spare_blocks++;
         }
         thread->work = work;
     }
@@ -76,5 +79,27 @@ void sl_work_share_all(struct sl_gc_thread *thread, struct sl_gc_thread *owner)
     if (owner->work && owner->work->count > 0) {
         share(thread, owner->work);
         owner->work = NULL;
+    }
+}
+
+void sl_work_free_spares(struct sl_gc_thread *thread, bool all)
+{
+    struct sl_gc *gc = thread->gc;
+    /* One at a time, so that no marker waits long for the lock. */
+    for (struct sl_work *work = NULL;;) {
+        struct sl_hold hold;
+        sl_lock_acquire(&gc->work_lock, &thread->cache->thread, &hold);
+        if (all && !work)
+            gc->least_spare_blocks = gc->spare_blocks;
+        work = gc->least_spare_blocks > 0 ? gc->spare_work : NULL;
+        if (work) {
+            gc->spare_work = work->next;
+            gc->spare_blocks--;
+        }
+        gc->least_spare_blocks = work ? gc->least_spare_blocks - 1 : gc->spare_blocks;
+        sl_lock_release(&gc->work_lock, &hold);
+        if (!work)
+            return;
+        sl_meta_free(&gc->heap->pages.meta, &thread->cache->thread, work, sizeof *work);
     }
 }

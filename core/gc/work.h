@@ -26,6 +26,8 @@ bool sl_work_take(struct sl_gc_thread *thread);
 void sl_work_share_half(struct sl_gc_thread *thread);
 /* Shares all of `owner`, which is the caller or is stopped. */
 void sl_work_share_all(struct sl_gc_thread *thread, struct sl_gc_thread *owner);
+/* Frees the empty blocks that nobody has needed since the last call, or all of them. */
+void sl_work_free_spares(struct sl_gc_thread *thread, bool all);
 
 static inline bool sl_work_is_shared(const struct sl_gc *gc)
 {

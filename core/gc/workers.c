@@ -14,11 +14,10 @@
 #include "core/base/os.h"
 #include "core/base/text.h"
 #include "core/gc/cycle.h"
+#include "core/gc/release.h"
 #include "core/gc/sweep.h"
 #include "core/gc/sweep_pace.h"
 #include "core/gc/world.h"
-#include "core/pages/page_cache.h"
-#include "core/pages/release.h"
 
 #include <spanlab/bits.h>
 
@@ -30,7 +29,6 @@ enum {
     SWEEP_DELAY_MS = 10,
     /* While they sweep this much in each such time, they need no help. */
     BRISK_SWEEP_PAGES = 128,
-    RETAINED_PERCENT = 110,
     /* After this long, Go's scheduler preempts a goroutine. */
     TIME_SLICE_MS = 10,
 };
@@ -41,8 +39,7 @@ struct sl_worker {
     pthread_t handle;
     bool started;
     uint32_t quarters; /* of a CPU */
-    /* The first worker's, for the work that it does while blocked. */
-    struct sl_cache *cache;
+    /* The first worker's. */
     uint64_t next_release_ns;
     uint64_t sweep_seen_ns, sweep_seen_pages; /* its last look at the mutators' sweeping */
 };
@@ -59,8 +56,8 @@ static void see_to_the_end(struct sl_gc_thread *thread, uint64_t *seen_bytes)
 {
     uint64_t heap_bytes = sl_load(&thread->gc->heap_bytes, relaxed);
     if (heap_bytes == *seen_bytes)
-        sl_cycle_try_to_end(thread);
-    else
+        sl_cycle_try_to_end(thread, false);
+    if (sl_cycle_may_end(thread->gc))
         sleep_blocked(thread, sl_load(&thread->gc->bell, relaxed), 1);
     *seen_bytes = heap_bytes;
 }
@@ -95,7 +92,7 @@ static void mark(struct sl_worker *worker)
             sleep_blocked(thread, sl_load(&gc->bell, relaxed), rest_ms);
             continue;
         }
-        uint64_t bytes = sl_cycle_mark(thread, STEP_BYTES, true);
+        uint64_t bytes = sl_cycle_mark(thread, STEP_BYTES, SL_WORKER);
         sl_fetch_add(&gc->credit_bytes, (int64_t)bytes, relaxed);
         busy_ns += sl_os_now_ns() - now_ns;
         turns = bytes > 0 ? 0 : turns;
@@ -115,45 +112,10 @@ static void sweep(struct sl_worker *worker, uint64_t now_ns)
     worker->sweep_seen_pages = sl_load(&gc->swept_pages, relaxed);
     if (!gc->sweeps_at_once && worker->sweep_seen_pages - before >= BRISK_SWEEP_PAGES)
         return;
-    uint32_t generation = gc->generation;
-    while (gc->generation == generation && !sl_load(&gc->closing, relaxed) && sl_sweep_one(thread))
-        sl_gc_safepoint(&thread->shown);
-}
-
-static uint64_t release(struct sl_cache *cache, uint64_t most_pages)
-{
-    uint64_t pages = 0;
-    SL_EACH_PAGE_SHARD (shard, &cache->heap->pages) {
-        uint64_t idle_pages = sl_shard_idle_pages(&cache->heap->pages, shard);
-        if (pages < most_pages)
-            pages += sl_release_idle(&cache->pages, shard, sl_min(most_pages - pages, idle_pages),
-                                     SL_UNLIMITED);
-    }
-    return pages;
-}
-
-/* Keeps the idle pages that the heap will need on its way to the period's highest goal. */
-static void scavenge(struct sl_worker *worker)
-{
-    struct sl_gc *gc = worker->thread->gc;
-    struct sl_heap *heap = gc->heap;
-    uint64_t goal_bytes = sl_exchange(&gc->highest_goal_bytes, gc->goal_bytes, relaxed);
-    uint64_t heap_bytes = sl_load(&gc->heap_bytes, relaxed);
-    /* With no goal, it keeps as much as is in use. */
-    goal_bytes = goal_bytes == UINT64_MAX ? 2 * heap_bytes : sl_max(goal_bytes, heap_bytes);
-    uint64_t kept_pages = (goal_bytes / 100 * RETAINED_PERCENT + 100 - heap_bytes) >> SL_PAGE_SHIFT;
-    sl_gc_block(&worker->thread->shown);
-    uint64_t idle_pages = 0;
-    SL_EACH_SHARD (shard, heap) {
-        idle_pages += sl_shard_idle_pages(&heap->pages, &shard->pages);
-        for (uint32_t index = 0; heap->config.central.maintain && index < heap->spans.central_count;
-             index++)
-            heap->config.central.maintain(sl_shard_central(&heap->spans, &shard->spans, index),
-                                          &worker->cache->thread);
-    }
-    if (idle_pages > kept_pages && heap->config.scavenger != SL_SCAVENGER_OFF)
-        release(worker->cache, idle_pages - kept_pages);
-    sl_gc_unblock(&worker->thread->shown);
+    for (uint32_t generation = gc->generation; gc->generation == generation &&
+                                               !sl_load(&gc->closing, relaxed) &&
+                                               !sl_sweep_some(thread, SL_MOST_SWEPT_SPANS);)
+        continue;
 }
 
 /* Returns how many milliseconds there are until more is due, or 0 after doing something. */
@@ -169,11 +131,11 @@ static uint64_t do_chores(struct sl_worker *worker)
         config->gogc == SL_GOGC_OFF ? UINT64_MAX : gc->last_end_ns + config->gc_period_ms * MS;
     if (now_ns >= worker->next_release_ns) {
         worker->next_release_ns = now_ns + config->idle_ms * MS;
-        scavenge(worker);
+        sl_gc_scavenge(worker->thread);
     } else if (now_ns >= sweep_ns) {
         sweep(worker, now_ns);
     } else if (now_ns >= cycle_ns) {
-        sl_cycle_start(worker->thread, false);
+        sl_cycle_start(worker->thread, SL_DUE);
         return !gc->marking;
     } else {
         return (sl_min(sl_min(sweep_ns, cycle_ns), worker->next_release_ns) - now_ns) / MS + 1;
@@ -193,7 +155,7 @@ static void *work(void *argument)
         sl_gc_safepoint(&worker->thread->shown);
         if (gc->marking)
             mark(worker);
-        else if (!worker->cache || (ms = do_chores(worker)) > 0)
+        else if (worker != gc->workers || (ms = do_chores(worker)) > 0)
             sleep_blocked(worker->thread, bell, ms);
     }
     sl_gc_block(&worker->thread->shown);
@@ -206,7 +168,7 @@ bool sl_workers_start(struct sl_gc *gc, struct sl_error *error)
     uint32_t count = (heap->pages.cpus + 3) / 4;
     gc->workers =
         sl_meta_alloc(&heap->pages.meta, &(struct sl_thread){0}, count * sizeof *gc->workers);
-    if (!gc->workers || !(gc->workers->cache = sl_cache_create(heap)))
+    if (!gc->workers)
         return sl_fail(error, "no memory for a collected heap");
     gc->worker_count = count;
     for (struct sl_worker *worker = gc->workers; worker < gc->workers + count; worker++) {
@@ -236,12 +198,4 @@ void sl_workers_stop(struct sl_gc *gc)
         if (gc->workers[index].started)
             sl_os_thread_join(gc->workers[index].handle);
     }
-}
-
-size_t sl_gc_trim(struct sl_mutator *mutator)
-{
-    sl_gc_collect(mutator);
-    struct sl_cache *cache = sl_gc_thread_of(mutator)->cache;
-    sl_page_cache_flush(&cache->pages);
-    return release(cache, UINT64_MAX) << SL_PAGE_SHIFT;
 }

@@ -1,13 +1,22 @@
 #include "core/gc/world.h"
 
+#include "core/base/os.h"
+#include "core/gc/bins.h"
+#include "core/gc/records.h"
 #include "core/gc/roots.h"
+#include "core/gc/stacks.h"
 #include "core/gc/work.h"
+#include "core/pages/page_cache.h"
 
 enum { GOING, STOPPED, STOPPED_WITH_SLEEPERS };
-/* Most stops are shorter than a sleep and a wake-up. */
 enum { WAKEFUL_TURNS = SL_SPIN_TURNS + SL_YIELD_TURNS };
-/* All threads would wait out the stopper's nap, so it yields for longer than others do. */
-enum { STOPPER_YIELDS = 200 };
+/*
+ * All threads would wait out the stopper's nap, so it yields for longer. So do the others while
+ * each has a CPU, since most stops are shorter than a sleep and a wake-up.
+ */
+enum { MORE_YIELDS = 200 };
+/* How long a stop that does not insist waits for one thread, after a first spin. */
+enum { PATIENCE_NS = 5000 };
 
 void sl_world_summon(struct sl_gc_thread *thread)
 {
@@ -19,59 +28,111 @@ bool sl_world_has_idle_cpu(const struct sl_gc *gc)
 {
     uint32_t running = 0;
     SL_EACH_GC_THREAD (thread, gc)
-        running += !thread->is_worker && sl_load(&thread->status, relaxed) == SL_RUNNING;
+        running +=
+            !thread->is_worker && (sl_load(&thread->status, relaxed) & (SL_RUNNING | SL_BUSY));
     return running < gc->heap->pages.cpus;
 }
 
-bool sl_world_hold(struct sl_gc_thread *thread)
+bool sl_world_hold(struct sl_gc_thread *thread, uint32_t flag)
 {
-    uint32_t status = SL_BLOCKED;
-    /* Acquire: pairs with sl_gc_block(), so that the stack is seen as it was left. */
-    return sl_cas(&thread->status, &status, SL_HELD, acquire, relaxed);
+    uint32_t status = sl_load(&thread->status, relaxed);
+    /* Acquire: pairs with block_as() and sl_world_let_go(), so all is seen as it was left. */
+    return !(status & (SL_RUNNING | flag)) &&
+           sl_cas(&thread->status, &status, status | flag, acquire, relaxed);
 }
 
-void sl_world_let_go(struct sl_gc_thread *thread)
+void sl_world_let_go(struct sl_gc_thread *thread, uint32_t flag)
 {
-    /* Release: pairs with sl_gc_unblock() and sl_world_stop(). */
-    sl_store(&thread->status, SL_BLOCKED, release);
+    /* Release: pairs with unblock_from(), sl_world_hold() and sl_world_stop(). */
+    sl_fetch_and(&thread->status, ~flag, release);
 }
 
-void sl_gc_block(struct sl_mutator *mutator)
+static void block_as(struct sl_gc_thread *thread, uint32_t status)
 {
-    struct sl_gc_thread *thread = sl_gc_thread_of(mutator);
     sl_work_share_all(thread, thread);
-    sl_world_let_go(thread);
+    /* Release: as in sl_world_let_go(). */
+    sl_store(&thread->status, status, release);
+}
+
+/* As sl_wait_turn(), with up to `more_yields` more of those. */
+static void wait_wakefully(uint32_t *turns, uint32_t *more_yields)
+{
+    sl_wait_turn(turns);
+    if (*turns == WAKEFUL_TURNS && *more_yields > 0) {
+        --*turns;
+        --*more_yields;
+    }
 }
 
 static void await_start(struct sl_gc *gc)
 {
     /* Relaxed, all: the caller reads it again. */
-    uint32_t state = GOING;
-    for (uint32_t turns = 0; (state = sl_load(&gc->stopping, relaxed)) != GOING;) {
+    uint32_t state = sl_load(&gc->stopping, relaxed);
+    uint32_t yields = state == GOING || sl_load(&gc->is_crowded, relaxed) ? 0 : MORE_YIELDS;
+    for (uint32_t turns = 0; state != GOING; state = sl_load(&gc->stopping, relaxed)) {
         if (turns < WAKEFUL_TURNS)
-            sl_wait_turn(&turns);
+            wait_wakefully(&turns, &yields);
         else if (state == STOPPED_WITH_SLEEPERS ||
                  sl_cas(&gc->stopping, &state, STOPPED_WITH_SLEEPERS, relaxed, relaxed))
             sl_sleep_on(&gc->stopping, STOPPED_WITH_SLEEPERS, 0);
     }
 }
 
-void sl_gc_unblock(struct sl_mutator *mutator)
+/* After a stop. As in Go, a page cache does not outlast a cycle. */
+static void catch_up(struct sl_gc_thread *thread)
 {
-    struct sl_gc_thread *thread = sl_gc_thread_of(mutator);
+    thread->shown.marking = thread->gc->marking;
+    if (thread->generation != thread->gc->generation) {
+        thread->generation = thread->gc->generation;
+        sl_page_cache_flush(&thread->cache->pages);
+    }
+}
+
+static void unblock_from(struct sl_gc_thread *thread, uint32_t blocked)
+{
     struct sl_gc *gc = thread->gc;
     for (uint32_t turns = 0;;) {
         await_start(gc);
-        uint32_t status = SL_BLOCKED;
+        uint32_t status = blocked;
         /* Sequentially consistent, both: see world.h. They also pair with the releases here. */
         if (!sl_cas(&thread->status, &status, SL_RUNNING, seq_cst, relaxed))
             sl_wait_turn(&turns);
         else if (sl_load(&gc->stopping, seq_cst) != GOING)
-            sl_world_let_go(thread);
+            sl_store(&thread->status, blocked, release);
         else
             break;
     }
-    mutator->marking = gc->marking;
+    catch_up(thread);
+}
+
+void sl_gc_block(struct sl_mutator *mutator)
+{
+    if (sl_is_running(sl_gc_thread_of(mutator)))
+        block_as(sl_gc_thread_of(mutator), SL_BLOCKED);
+}
+
+void sl_gc_unblock(struct sl_mutator *mutator)
+{
+    if (!sl_is_running(sl_gc_thread_of(mutator)))
+        unblock_from(sl_gc_thread_of(mutator), SL_BLOCKED);
+}
+
+void sl_world_leave(struct sl_gc_thread *thread)
+{
+    block_as(thread, SL_BUSY);
+}
+
+void sl_world_return(struct sl_gc_thread *thread)
+{
+    unblock_from(thread, SL_BUSY);
+}
+
+/* All threads empty their bins at once, where the stopper would take them in turn. */
+static void sit_out_stop(struct sl_gc_thread *thread)
+{
+    sl_gc_bins_flush(thread, thread);
+    block_as(thread, SL_BLOCKED);
+    unblock_from(thread, SL_BLOCKED);
 }
 
 void sl_gc_answer(struct sl_mutator *mutator)
@@ -80,8 +141,11 @@ void sl_gc_answer(struct sl_mutator *mutator)
     /* Sequentially consistent, both: a stop whose summons this erases is seen below. */
     sl_store((_Atomic uint32_t *)&mutator->summoned, 0, seq_cst);
     if (sl_load(&thread->gc->stopping, seq_cst) != GOING) {
-        sl_gc_block(mutator);
-        sl_gc_unblock(mutator);
+        sit_out_stop(thread);
+    } else if (sl_load(&thread->must_shrink, relaxed)) {
+        sl_world_leave(thread);
+        sl_stack_shrink(thread);
+        sl_world_return(thread);
     } else {
         sl_roots_scan_own_stack(thread);
     }
@@ -94,44 +158,90 @@ void sl_world_wait_turn(struct sl_gc_thread *thread, uint32_t *turns)
     sl_gc_unblock(&thread->shown);
 }
 
-static void await_block(const struct sl_gc_thread *other)
+/* False if it ran out of patience. */
+static bool await_block(const struct sl_gc_thread *other, bool insists)
 {
+    uint64_t deadline_ns = 0;
     /* Sequentially consistent: see world.h. */
-    for (uint32_t turns = 0, yields = 0; sl_load(&other->status, seq_cst) != SL_BLOCKED;) {
-        if (turns == WAKEFUL_TURNS && ++yields < STOPPER_YIELDS)
-            turns--;
-        sl_wait_turn(&turns);
+    for (uint32_t turns = 0, yields = MORE_YIELDS;
+         sl_load(&other->status, seq_cst) & (SL_RUNNING | SL_HELD);) {
+        if (insists || turns < SL_SPIN_TURNS) {
+            wait_wakefully(&turns, &yields);
+            continue;
+        }
+        uint64_t now_ns = sl_os_now_ns();
+        deadline_ns = deadline_ns ? deadline_ns : now_ns + PATIENCE_NS;
+        if (now_ns >= deadline_ns)
+            return false;
+        sl_pause();
     }
+    return true;
 }
 
-bool sl_world_stop(struct sl_gc_thread *thread)
+static void restart(struct sl_gc *gc)
 {
-    struct sl_gc *gc = thread->gc;
-    uint32_t state = GOING;
-    /* Sequentially consistent, all: see world.h. A thread that joins the list later sees this. */
-    if (!sl_cas(&gc->stopping, &state, STOPPED, seq_cst, relaxed)) {
-        sl_gc_block(&thread->shown);
-        sl_gc_unblock(&thread->shown);
-        return false;
-    }
-    SL_EACH_GC_THREAD (other, gc) {
-        if (other != thread && sl_load(&other->status, seq_cst) == SL_RUNNING)
+    /* Sequentially consistent, as all changes to it are: pairs with unblock_from(). */
+    if (sl_exchange(&gc->stopping, GOING, seq_cst) == STOPPED_WITH_SLEEPERS)
+        sl_wake(&gc->stopping, INT32_MAX);
+}
+
+/* Returns how many mutators were running, the caller among them. */
+static uint32_t summon_all(const struct sl_gc_thread *thread)
+{
+    uint32_t mutators = 0;
+    SL_EACH_GC_THREAD (other, thread->gc) {
+        /* Sequentially consistent: see world.h. */
+        uint32_t status = sl_load(&other->status, seq_cst);
+        mutators += !other->is_worker && (status & (SL_RUNNING | SL_BUSY));
+        if (other != thread && status == SL_RUNNING)
             sl_world_summon(other);
     }
-    SL_EACH_GC_THREAD (other, gc) {
-        if (other != thread)
-            await_block(other);
+    return mutators;
+}
+
+bool sl_world_stop(struct sl_gc_thread *thread, bool insists)
+{
+    struct sl_gc *gc = thread->gc;
+    /* Acquire: pairs with the store below, so that the record is seen. */
+    struct sl_gc_thread *laggard = sl_load(&gc->laggard, acquire);
+    if (!insists && laggard && laggard != thread && sl_is_running(laggard) &&
+        sl_watch(&laggard->shown.summoned))
+        return false;
+    /* Sequentially consistent: see world.h. A thread that joins the list later sees this. */
+    if (!sl_cas(&gc->stopping, &(uint32_t){GOING}, STOPPED, seq_cst, relaxed)) {
+        sit_out_stop(thread);
+        return false;
     }
+    gc->stop_start_ns = sl_os_now_ns();
+    uint32_t mutators = summon_all(thread);
+    /* Threads that take turns on a CPU never answer quickly. */
+    bool is_crowded = mutators > gc->heap->pages.cpus;
+    sl_store(&gc->is_crowded, is_crowded, relaxed);
+    SL_EACH_GC_THREAD (other, gc) {
+        if (other != thread && !await_block(other, insists || laggard || is_crowded)) {
+            sl_store(&gc->laggard, other, release);
+            sl_record_pause(thread, "stop called off");
+            restart(gc);
+            return false;
+        }
+    }
+    sl_store(&gc->laggard, NULL, relaxed);
+    gc->running_mutators = mutators;
     thread->is_stopper = true;
     return true;
 }
 
 void sl_world_start(struct sl_gc_thread *thread)
 {
-    struct sl_gc *gc = thread->gc;
     thread->is_stopper = false;
-    thread->shown.marking = gc->marking;
-    /* Sequentially consistent, as all changes to it are: pairs with sl_gc_unblock(). */
-    if (sl_exchange(&gc->stopping, GOING, seq_cst) == STOPPED_WITH_SLEEPERS)
-        sl_wake(&gc->stopping, INT32_MAX);
+    restart(thread->gc);
+    catch_up(thread);
+}
+
+void sl_world_synchronize(struct sl_gc_thread *thread)
+{
+    while (!sl_world_stop(thread, true))
+        continue;
+    sl_record_pause(thread, "stop to synchronize");
+    sl_world_start(thread);
 }

@@ -150,13 +150,20 @@ void sl_cache_scavenge(struct sl_cache *cache)
     sl_scavenger_observe(&cache->scavenger);
 }
 
+bool sl_cache_has_moved(const struct sl_cache *cache)
+{
+    const struct sl_heap *heap = cache->heap;
+    bool by_node = heap->config.numa == SL_NUMA_LOCAL;
+    return (by_node || heap->config.cpu_shards) && sl_os_current_cpu() != cache->cpu &&
+           (by_node || sl_load(&heap->pages.threads, relaxed) >= 2);
+}
+
 void sl_cache_follow_thread(struct sl_cache *cache)
 {
-    struct sl_heap *heap = cache->heap;
-    bool by_node = heap->config.numa == SL_NUMA_LOCAL;
-    uint32_t cpu = by_node || heap->config.cpu_shards ? sl_os_current_cpu() : cache->cpu;
-    if (cpu == cache->cpu || (!by_node && sl_load(&heap->pages.threads, relaxed) < 2))
+    if (!sl_cache_has_moved(cache))
         return;
+    struct sl_heap *heap = cache->heap;
+    uint32_t cpu = sl_os_current_cpu();
     struct sl_shard *shard = sl_heap_home_shard(heap, &cache->thread, cpu);
     /* Objects of any shard of a node may stay, but the page cache is of one page heap. */
     if (shard->pages.node != cache->shard->pages.node)

@@ -42,6 +42,8 @@ void sl_cache_flush(struct sl_cache *cache);
 void sl_cache_flush_kept(struct sl_heap *heap);
 /* Checks the clock, and does a slice of what the scavenger has due. It may flush the cache. */
 void sl_cache_scavenge(struct sl_cache *cache);
+/* Whether the next has something to do. */
+bool sl_cache_has_moved(const struct sl_cache *cache);
 /* Moves to the shard of the CPU on which the thread now runs. */
 void sl_cache_follow_thread(struct sl_cache *cache);
 

@@ -67,4 +67,7 @@ void sl_heap_demolish(struct sl_heap *heap);
 /* The shard for a thread on this CPU, made on first use. */
 struct sl_shard *sl_heap_home_shard(struct sl_heap *heap, struct sl_thread *thread, uint32_t cpu);
 
+/* As in the statistics, without their cost. */
+uint64_t sl_heap_metadata_bytes(const struct sl_heap *heap);
+
 #endif

@@ -61,6 +61,16 @@ static void add_class(struct sl_stats *stats, struct sl_class_stats *row,
     stats->central_pops += row->central_pops;
 }
 
+uint64_t sl_heap_metadata_bytes(const struct sl_heap *heap)
+{
+    uint64_t pages = sl_load(&heap->pages.heap_pages, relaxed);
+    uint64_t blank_bytes =
+        read_counter(&heap->spans.blank_descriptors) * heap->spans.descriptor_bytes;
+    /* For each page: its span's address, its class, and two bits in the ledger. */
+    return not_negative(read_counter(&heap->pages.meta.used_bytes) - blank_bytes) +
+           pages * (sizeof(sl_span_entry) + 1) + pages / 4;
+}
+
 void sl_heap_stats(const struct sl_heap *heap, struct sl_stats *stats)
 {
     *stats = (struct sl_stats){.class_count = heap->spans.classes.count};
@@ -77,9 +87,7 @@ void sl_heap_stats(const struct sl_heap *heap, struct sl_stats *stats)
     }
     uint64_t pages = sl_load(&heap->pages.heap_pages, relaxed);
     stats->heap_bytes = (pages - sl_load(&heap->pages.borrowed_pages, relaxed)) << SL_PAGE_SHIFT;
-    /* For each page: its span's address, its class, and two bits in the ledger. */
-    stats->metadata_bytes = read_counter(&heap->pages.meta.used_bytes) +
-                            pages * (sizeof(sl_span_entry) + 1) + pages / 4;
+    stats->metadata_bytes = sl_heap_metadata_bytes(heap);
 }
 
 bool sl_heap_audit(struct sl_heap *heap, struct sl_error *error)

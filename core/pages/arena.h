@@ -98,7 +98,7 @@ static inline sl_span_entry *sl_arenas_entry(const struct sl_arenas *arenas, uin
     return &entries[page % SL_ARENA_PAGES];
 }
 
-/* The entry of any page at all, or NULL. */
+/* The entry of any page at all, or NULL. Acquire, on the entry: pairs with core/gc/spans.c. */
 static inline struct sl_span *sl_arenas_find(const struct sl_arenas *arenas, uint64_t page)
 {
     if (arenas->linear_spans) {
@@ -107,7 +107,7 @@ static inline struct sl_span *sl_arenas_find(const struct sl_arenas *arenas, uin
         bool is_usable = index < sl_load(&arenas->linear_gap_first, acquire) ||
                          (index < arenas->reservation.pages &&
                           index >= sl_load(&arenas->linear_gap_end, acquire));
-        return is_usable ? sl_load(&arenas->linear_spans[index], relaxed) : NULL;
+        return is_usable ? sl_load(&arenas->linear_spans[index], acquire) : NULL;
     }
     if (page >= SL_PAGE_LIMIT)
         return NULL;
@@ -115,7 +115,7 @@ static inline struct sl_span *sl_arenas_find(const struct sl_arenas *arenas, uin
     /* Acquire, both: pairs with table_at(). */
     struct sl_arena_table *table = sl_load(&arenas->tables[arena >> SL_ARENA_FAN_SHIFT], acquire);
     sl_span_entry *entries = table ? sl_load(&table->arenas[arena % SL_ARENA_FAN], acquire) : NULL;
-    return entries ? sl_load(&entries[page % SL_ARENA_PAGES], relaxed) : NULL;
+    return entries ? sl_load(&entries[page % SL_ARENA_PAGES], acquire) : NULL;
 }
 
 /* What is mapped at a time. Under `ulimit -v`, small steps leave room for the program's mappings.

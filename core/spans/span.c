@@ -36,8 +36,8 @@ static void note_density(struct sl_span_local *local, const struct sl_span *span
                                                info->object_bytes});
 }
 
-struct sl_span *sl_span_create(struct sl_span_local *local, uint32_t size_class, uint64_t pages,
-                               uint64_t alignment, struct sl_grant *grant)
+struct sl_span *sl_span_create_unmapped(struct sl_span_local *local, uint32_t size_class,
+                                        uint64_t pages, uint64_t alignment, struct sl_grant *grant)
 {
     struct sl_span *span = sl_descriptor_get(local);
     if (!span)
@@ -52,11 +52,19 @@ struct sl_span *sl_span_create(struct sl_span_local *local, uint32_t size_class,
     span->pages = (uint32_t)pages;
     span->size_class = (uint16_t)size_class;
     local->spans_made += local->spans_made < UINT32_MAX;
-    /* A large block is only ever named by its first page. */
-    bool first_only = size_class == 0 && !local->tier->config->check;
-    sl_span_map(local->tier, span, (struct sl_run){grant->run.first, first_only ? 1 : pages});
     if (size_class != 0)
         note_density(local, span, grant);
+    return span;
+}
+
+struct sl_span *sl_span_create(struct sl_span_local *local, uint32_t size_class, uint64_t pages,
+                               uint64_t alignment, struct sl_grant *grant)
+{
+    struct sl_span *span = sl_span_create_unmapped(local, size_class, pages, alignment, grant);
+    /* A large block is only ever named by its first page. */
+    bool first_only = size_class == 0 && !local->tier->config->check;
+    if (span)
+        sl_span_map(local->tier, span, (struct sl_run){grant->run.first, first_only ? 1 : pages});
     return span;
 }
 

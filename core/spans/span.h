@@ -20,6 +20,7 @@
 #define CORE_SPANS_SPAN_H
 
 #include "core/base/compiler.h"
+#include "core/base/extents.h"
 #include "core/spans/tier.h"
 
 enum { SL_SPAN_WORDS = SL_MOST_SPAN_OBJECTS / 64 };
@@ -38,6 +39,7 @@ struct sl_span {
             _Atomic uint32_t status;
         };
         struct sl_lifo_node node; /* while it is spare or set aside; this leaves `status` alone */
+        struct sl_extent extent;  /* while its page is being released */
     };
 
     /* Constant while anything in the span is out; a large block's holder may change `pages`. */
@@ -102,7 +104,9 @@ static inline void sl_span_mark_all_free(struct sl_span *span, const struct sl_c
                  sl_bit_range(0, (uint32_t)sl_min(size_class->objects - first, 64)), relaxed);
 }
 
-/* A span with pages and a place in the maps. */
+/* A span with pages. The second also enters it in the maps. */
+struct sl_span *sl_span_create_unmapped(struct sl_span_local *local, uint32_t size_class,
+                                        uint64_t pages, uint64_t alignment, struct sl_grant *grant);
 struct sl_span *sl_span_create(struct sl_span_local *local, uint32_t size_class, uint64_t pages,
                                uint64_t alignment, struct sl_grant *grant);
 /* For a span that is in no central. */

@@ -56,6 +56,10 @@ struct sl_span_tier {
 
     /* Ever made; a bound for loops, and so relaxed. */
     _Alignas(SL_CACHE_LINE) _Atomic uint64_t descriptors;
+    /* Runs of descriptors that are mostly not resident. See descriptors.c. The counts are hints. */
+    struct sl_lifo blank_runs;
+    _Atomic int64_t blank_descriptors;
+    _Atomic int64_t unreleased_descriptors;
 };
 
 /* What one thread has done with a class. Any one thread's balance may be negative. */

@@ -31,7 +31,8 @@ const struct peer *peer_at(size_t index)
          "Debian's libmimalloc-dev",
          {"libmimalloc.so.3", "libmimalloc.so.2"},
          .runtime = RUNTIME_MALLOC},
-        {"go", "the real Go runtime, for the gc- workloads; it takes gogc= and root=",
+        {"go",
+         "the real Go runtime, for the gc- workloads; it takes gogc=, memory-limit= and root=",
          "Debian's golang-go", .runtime = RUNTIME_GO},
         {"go-spanset", "the real Go 1.15", "scripts/prepare-go.sh", .runtime = RUNTIME_GO,
          .go_build = "spanset"},
@@ -121,6 +122,14 @@ static char *go_named(struct sl_word root)
     return tool;
 }
 
+static struct sl_config parse_pair(struct sl_word pair)
+{
+    char *text = must(strndup(pair.text, pair.length));
+    struct sl_config config = parse_configuration(text);
+    free(text);
+    return config;
+}
+
 /* Of the peers, only Go has keys. */
 static void parse_peer_keys(struct allocator *allocator)
 {
@@ -133,9 +142,9 @@ static void parse_peer_keys(struct allocator *allocator)
         struct sl_word value = pair;
         struct sl_word key = sl_word_split(&value, '=');
         if (is_go && sl_word_is(key, "gogc")) {
-            char *text = must(strndup(pair.text, pair.length));
-            allocator->gogc = parse_configuration(text).gogc;
-            free(text);
+            allocator->gogc = parse_pair(pair).gogc;
+        } else if (is_go && !peer->go_build && sl_word_is(key, "memory-limit")) {
+            allocator->memory_limit_bytes = parse_pair(pair).memory_limit_bytes;
         } else if (is_go && !peer->go_build && sl_word_is(key, "root")) {
             free(allocator->library);
             allocator->library = go_named(value);
@@ -143,7 +152,7 @@ static void parse_peer_keys(struct allocator *allocator)
             die(EXIT_USAGE, "the peer %s takes %s, not '%.*s'", peer->name,
                 !is_go           ? "no keys"
                 : peer->go_build ? "only gogc="
-                                 : "only gogc= and root=",
+                                 : "only gogc=, memory-limit= and root=",
                 SL_WORD_SHOWN(pair));
         }
     }

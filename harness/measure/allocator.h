@@ -19,7 +19,7 @@ struct allocator {
     const struct peer *peer;
     /* Boehm's library, or the `go` tool. For both, `library` is "" if they are installed. */
     char *collector;
-    uint64_t gogc; /* for Go */
+    uint64_t gogc, memory_limit_bytes; /* for Go */
     bool simulated;
     uint64_t sources_checksum;                /* of a simulated one's plug-ins */
     char configuration[SL_CONFIG_TEXT_BYTES]; /* every key; "" unless it is spanlab */

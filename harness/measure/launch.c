@@ -133,6 +133,7 @@ static void name_collector(struct job *job, const struct allocator *allocator)
     snprintf(job->collector, sizeof job->collector, "%s",
              job->runtime == RUNTIME_GO ? go_program(allocator->collector)->path
                                         : allocator->collector);
+    job->memory_limit_bytes = allocator->memory_limit_bytes;
     if (allocator->gogc == SL_GOGC_OFF)
         snprintf(job->gogc, sizeof job->gogc, "off");
     else

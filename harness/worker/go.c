@@ -22,7 +22,11 @@ static FILE *start(const struct job *job, const struct workload_choice *choice, 
     /* Nothing of the user's environment may change the runtime. */
     char gogc[32];
     snprintf(gogc, sizeof gogc, "GOGC=%s", job->gogc);
-    char *environment[] = {gogc, job->kind == JOB_SAMPLED ? "GODEBUG=gctrace=1" : NULL, NULL};
+    char limit[40] = "GOMEMLIMIT=off";
+    if (job->memory_limit_bytes)
+        snprintf(limit, sizeof limit, "GOMEMLIMIT=%" PRIu64, job->memory_limit_bytes);
+    char *environment[] = {gogc, limit, job->kind == JOB_SAMPLED ? "GODEBUG=gctrace=1" : NULL,
+                           NULL};
     int ends[2];
     posix_spawn_file_actions_t actions;
     if (pipe(ends) != 0)

@@ -52,8 +52,9 @@ struct job {
     enum job_kind kind;
     char library[PATH_MAX]; /* empty for the C library */
     enum runtime runtime;
-    char collector[PATH_MAX]; /* Boehm's library, or the Go program */
-    char gogc[24];            /* for Go */
+    char collector[PATH_MAX];    /* Boehm's library, or the Go program */
+    char gogc[24];               /* for Go */
+    uint64_t memory_limit_bytes; /* for Go, or 0 */
     char preload[2 * PATH_MAX];
     char configuration[SL_CONFIG_TEXT_BYTES];
     char workload[WORKLOAD_TEXT_BYTES + 256];

@@ -113,9 +113,9 @@ static void fill_spans(uint32_t spans, uint32_t kept)
 /* Leaves every span unswept. */
 static void mark(void)
 {
-    sl_cycle_start(self(), true);
+    sl_cycle_start(self(), SL_FORCED);
     while (gc->marking)
-        sl_cycle_mark(self(), 1 << 20, false);
+        sl_cycle_mark(self(), 1 << 20, SL_WAITER);
 }
 
 static void open_heap_with(const char *preset, uint32_t spans, uint32_t kept)
@@ -204,10 +204,10 @@ static void a_refill_that_sweeps_live_spans(void **state)
 static void sweep_all_but_the_first(void)
 {
     mark();
-    REQUIRE(sl_sweep_one(self()));
+    REQUIRE(!sl_sweep_some(self(), 1));
     start_counting();
     for (int span = 1; span < SPANS; span++)
-        REQUIRE(sl_sweep_one(self()));
+        REQUIRE(!sl_sweep_some(self(), 1));
 }
 
 static void the_sweep_of_a_dead_span(void **state)
@@ -235,7 +235,7 @@ static void the_sweep_and_the_reuse_of_a_partly_live_span(void **state)
         EXPECT(SPANS - 1, SPANS - 1, 0, 0);
     else
         EXPECT(0, SPANS - 1, SPANS - 1, 0);
-    assert_false(sl_sweep_one(self()));
+    assert_true(sl_sweep_some(self(), 1));
     for (int index = 0; index < OBJECTS; index++)
         REQUIRE(sl_gc_alloc_bytes(mutator, BYTES));
     start_counting();
@@ -256,7 +256,7 @@ static void the_order_of_the_sweep(void **state)
     char *oldest = roots[0];
     char *newest = roots[(SPANS - 1) * OBJECTS];
     mark();
-    REQUIRE(sl_sweep_one(self()));
+    REQUIRE(!sl_sweep_some(self(), 1));
     assert_ptr_equal(sl_gc_alloc_bytes(mutator, BYTES), (has_mcentral() ? newest : oldest) + BYTES);
     close_heap();
 }

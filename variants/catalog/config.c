@@ -9,7 +9,7 @@
 #include <inttypes.h>
 #include <string.h>
 
-enum key_kind { VARIANT, CLASSES, PRESET, CHOICE, NUMBER, BYTES, PERCENT, PLUGIN };
+enum key_kind { VARIANT, CLASSES, PRESET, CHOICE, NUMBER, BYTES, LIMIT, PERCENT, PLUGIN };
 
 struct key {
     const char *name;
@@ -17,7 +17,7 @@ struct key {
     enum key_kind kind;
     enum sl_part part;          /* VARIANT */
     const char *const *choices; /* CHOICE: in the order of the enumeration */
-    uint64_t least, most;       /* NUMBER, BYTES and PERCENT */
+    uint64_t least, most;       /* NUMBER to PERCENT */
     const char *summary;
 };
 
@@ -72,6 +72,8 @@ static const struct key keys[] = {
      .summary = "proportional: the trigger, assists and mark workers of Go 1.15"},
     {"gogc", FIELD(gogc), PERCENT, .least = 0, .most = 100000,
      .summary = "the percent that a collected heap grows by in a cycle, or off"},
+    {"memory-limit", FIELD(memory_limit_bytes), LIMIT, .least = 1 << 20, .most = (uint64_t)1 << 45,
+     .summary = "a collected heap's soft limit, or off"},
     {"gc-period-ms", FIELD(gc_period_ms), NUMBER, .least = 1, .most = 86400000,
      .summary = "the longest time without a collection"},
     {"gctrace", FIELD(gctrace), SWITCH, .summary = "print a line for each collection"},
@@ -128,18 +130,19 @@ static bool set_number(const struct key *key, struct sl_word value, uint64_t *nu
                        struct sl_error *error)
 {
     *number = 0;
-    if (key->kind == BYTES && sl_word_is(value, "auto"))
+    bool is_size = key->kind == BYTES || key->kind == LIMIT;
+    if (is_size && sl_word_is(value, key->kind == LIMIT ? "off" : "auto"))
         return true;
     if (key->kind == PERCENT && sl_word_is(value, "off")) {
         *number = SL_GOGC_OFF;
         return true;
     }
-    if (sl_word_number(value, key->kind == BYTES, number) && *number >= key->least &&
-        *number <= key->most)
+    if (sl_word_number(value, is_size, number) && *number >= key->least && *number <= key->most)
         return true;
     return sl_fail(error, "%s takes a number from %" PRIu64 " to %" PRIu64 "%s, not '%.*s'",
                    key->name, key->least, key->most,
                    key->kind == BYTES     ? " (K, M, G or T may follow) or auto"
+                   : key->kind == LIMIT   ? " (K, M, G or T may follow) or off"
                    : key->kind == PERCENT ? " or off"
                                           : "",
                    SL_WORD_SHOWN(value));
@@ -173,7 +176,7 @@ static bool set_key(struct sl_config *config, struct sl_word name, struct sl_wor
         return true;
     if (key->kind == CLASSES)
         return set_classes(config, key, value, error);
-    if (key->kind == NUMBER || key->kind == BYTES || key->kind == PERCENT)
+    if (key->kind == NUMBER || key->kind == BYTES || key->kind == LIMIT || key->kind == PERCENT)
         return set_number(key, value, field, error);
     if (!look_up(config, key, value, &index, &entry, error))
         return false;
@@ -314,8 +317,8 @@ static const char *word_of_value(const struct sl_config *config, const struct ke
     *number = *(const uint64_t *)((const char *)config + key->offset);
     if (key->kind == CHOICE)
         return key->choices[*number];
-    if (key->kind == BYTES && *number == 0)
-        return "auto";
+    if ((key->kind == BYTES || key->kind == LIMIT) && *number == 0)
+        return key->kind == LIMIT ? "off" : "auto";
     return key->kind == PERCENT && *number == SL_GOGC_OFF ? "off" : NULL;
 }
 

@@ -24,7 +24,8 @@
 
 /*
  * A span as a central sees it. Both words are the central's to use from push until pop. Nobody
- * else ever writes `next`, and a span stays a span, so a stale atomic read of `next` is safe.
+ * else ever writes `next`, and a span stays a span, so a stale atomic read of `next` is safe. A
+ * collected heap may clear a spare span to zero, once all calls that could have met it are over.
  */
 struct sl_span_link {
     struct sl_span_link *next;

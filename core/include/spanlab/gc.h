@@ -5,13 +5,16 @@
  * - A thread attaches, and passes its mutator to each call. No other thread may use that mutator.
  * - Across a safepoint, an object lives only if a registered global or a slot of a shadow stack
  *   leads to it. A pointer to any of its bytes will do. Safepoints are the calls marked so below.
- * - A pointer is stored in an object or a global only by sl_gc_write(). Stack slots are plain.
+ * - A pointer is stored in an object or a global only by sl_gc_write(), sl_gc_cas() or
+ *   sl_gc_copy(). Stack slots are plain.
  * - A pointer passes between threads only through objects and globals.
  * - An attached thread reaches a safepoint often, or declares itself blocked. All wait for it.
  * - A thread that is attached to several heaps is blocked in all but one.
  *
- * A pointer slot may also hold NULL, or any address outside the heap. The child of a fork() must
- * not use a collected heap.
+ * A pointer slot may also hold NULL, or any address outside the heap. Other values do no harm: a
+ * pointer past an object's end, a stale one or an integer at most keeps alive the object that it
+ * falls in. If it falls in none, check=on reports it. The child of a fork() must not use a
+ * collected heap.
  */
 #ifndef SPANLAB_GC_H
 #define SPANLAB_GC_H
@@ -47,10 +50,15 @@ struct sl_type {
 
 /* As sl_heap_create(). It starts the background workers. */
 SL_API struct sl_gc *sl_gc_create(const char *configuration, struct sl_error *error);
-/* Unmaps everything. All threads must have detached. */
+/* Unmaps everything. All other threads must have detached. */
 SL_API void sl_gc_destroy(struct sl_gc *gc);
 
-/* The calling thread's mutator, or NULL and ENOMEM. A thread that exits is detached. Safepoint. */
+/*
+ * The calling thread's mutator, or NULL and ENOMEM. A thread that exits is detached. Safepoints.
+ *
+ * They nest: each attach needs its detach. An inner attach unblocks the thread. Its detach pops
+ * what was pushed since, and leaves the thread blocked if it was.
+ */
 SL_API struct sl_mutator *sl_gc_attach(struct sl_gc *gc);
 SL_API void sl_gc_detach(struct sl_mutator *mutator);
 
@@ -64,21 +72,35 @@ SL_API void *sl_gc_alloc_array(struct sl_mutator *mutator, const struct sl_type 
 /* For data without pointers. */
 SL_API void *sl_gc_alloc_bytes(struct sl_mutator *mutator, size_t bytes);
 
-/* Makes `count` pointers at `slots` globals. False and ENOMEM without memory. */
+/* Makes `count` pointers at `slots` globals. False and ENOMEM without memory. Constant time. */
 SL_API bool sl_gc_add_roots(struct sl_mutator *mutator, void *slots, size_t count);
-/* False if no globals were added at that address. */
+/*
+ * False if no globals were added at that address. Constant time, but globals that a running cycle
+ * has yet to scan are scanned first.
+ */
 SL_API bool sl_gc_remove_roots(struct sl_mutator *mutator, void *slots);
 
 /*
  * In between, nobody waits for this thread, and it touches no pointer slot and no mutator. It may
- * use the other bytes of objects that its roots keep alive. Safepoints.
+ * use the other bytes of objects that its roots keep alive. These do not nest. Safepoints.
  */
 SL_API void sl_gc_block(struct sl_mutator *mutator);
 SL_API void sl_gc_unblock(struct sl_mutator *mutator);
 
+/*
+ * As memmove() for `count` values of the type, with the barrier. Each pointer is read as by
+ * sl_gc_read() and stored as by sl_gc_write(). False and EINVAL for a bad size. A safepoint if it
+ * copies over 4 KiB, during which the objects at `target` and `source` stay alive.
+ */
+SL_API bool sl_gc_copy(struct sl_mutator *mutator, void *target, const void *source,
+                       const struct sl_type *type, size_t count);
+
 /* Runs a whole cycle that begins after this call does, and sweeps. Safepoint. */
 SL_API void sl_gc_collect(struct sl_mutator *mutator);
-/* The same, and then gives all idle pages to the kernel. Returns their bytes. Safepoint. */
+/*
+ * The same, and then gives all idle pages to the kernel, and unused metadata too. Returns the bytes
+ * of the pages. Safepoint.
+ */
 SL_API size_t sl_gc_trim(struct sl_mutator *mutator);
 
 /* Any thread may call the rest, attached or not. */
@@ -116,6 +138,18 @@ static inline void sl_gc_write(struct sl_mutator *mutator, void *slot, void *val
     if (__builtin_expect(mutator->marking, 0))
         sl_gc_barrier(mutator, sl_gc_read(slot), value);
     __atomic_store_n((void **)slot, value, __ATOMIC_RELEASE);
+}
+
+/*
+ * A strong compare-and-swap on a pointer in an object or a global. On failure, *expected is what
+ * the slot held. Sequentially consistent, so it pairs with both of the above.
+ */
+static inline bool sl_gc_cas(struct sl_mutator *mutator, void *slot, void **expected, void *value)
+{
+    if (__builtin_expect(mutator->marking, 0))
+        sl_gc_barrier(mutator, *expected, value);
+    return __atomic_compare_exchange_n((void **)slot, expected, value, false, __ATOMIC_SEQ_CST,
+                                       __ATOMIC_SEQ_CST);
 }
 
 /* Adds slots, all NULL, to the shadow stack. They stay in place until they are popped. */

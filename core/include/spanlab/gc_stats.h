@@ -27,9 +27,9 @@ struct sl_gc_stats {
     uint64_t span_bytes;     /* (HeapInuse) */
     uint64_t idle_bytes;     /* free pages that may be resident (HeapIdle - HeapReleased) */
     uint64_t released_bytes; /* (HeapReleased) */
-    uint64_t metadata_bytes;
+    uint64_t metadata_bytes; /* with mark work, roots and the resident part of shadow stacks */
 
-    uint64_t goal_bytes;         /* UINT64_MAX with gogc=off (NextGC) */
+    uint64_t goal_bytes;         /* UINT64_MAX with gogc=off and no limit (NextGC) */
     uint64_t marked_bytes;       /* by the last cycle */
     uint64_t marked_total_bytes; /* by all cycles */
     uint64_t floating_bytes;     /* with check=on: marked by the last cycle, but unreachable */

@@ -20,6 +20,7 @@ struct node {
 static const struct sl_type node_type = {sizeof(struct node), (const uint64_t[8]){1}};
 static struct sl_gc *gc;
 static struct node *globals[1 + MOST_ACTORS];
+static struct sl_mutator *mutators[MOST_ACTORS];
 static void **slots[MOST_ACTORS];
 
 static struct node *new_node(struct sl_mutator *mutator)
@@ -52,16 +53,18 @@ static void set_up(const struct scenario *scenario, const struct sl_config *conf
         sl_gc_write(mutator, &globals[0], node);
     }
     if (scenario->settings[0] >= MARKING)
-        sl_cycle_start(sl_gc_thread_of(mutator), true);
+        sl_cycle_start(sl_gc_thread_of(mutator), SL_FORCED);
     while (scenario->settings[0] == SWEEPING && gc->marking)
-        sl_cycle_mark(sl_gc_thread_of(mutator), 1, false);
+        sl_cycle_mark(sl_gc_thread_of(mutator), 1, SL_WAITER);
     sl_gc_detach(mutator);
 }
 
 static void act(uint32_t actor, char call)
 {
-    struct sl_mutator *mutator = sl_gc_attach(gc);
-    void **slot = slots[actor] = slots[actor] ? slots[actor] : sl_gc_push(mutator, 1);
+    if (!mutators[actor])
+        slots[actor] = sl_gc_push(mutators[actor] = sl_gc_attach(gc), 1);
+    struct sl_mutator *mutator = mutators[actor];
+    void **slot = slots[actor];
     if (call == 'h') {
         struct node *head = sl_gc_read(&globals[0]);
         *slot = sl_gc_read(&head->next);
@@ -77,7 +80,7 @@ static void act(uint32_t actor, char call)
         sl_gc_block(mutator);
         sl_gc_unblock(mutator);
     } else if (call == 'k' && !gc->marking) {
-        sl_cycle_start(sl_gc_thread_of(mutator), true);
+        sl_cycle_start(sl_gc_thread_of(mutator), SL_FORCED);
     } else if (call == 'c') {
         sl_gc_collect(mutator);
     }

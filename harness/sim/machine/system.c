@@ -89,6 +89,12 @@ bool sl_os_is_nonzero(const void *address)
     return *(const uint32_t *)address != 0;
 }
 
+bool sl_os_is_resident(const void *page)
+{
+    (void)page;
+    return false;
+}
+
 bool sl_os_dropping_works(void)
 {
     charge(COST_MAP);

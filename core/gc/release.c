@@ -1,0 +1,153 @@
+#include "core/gc/release.h"
+
+#include "core/gc/stacks.h"
+#include "core/gc/work.h"
+#include "core/gc/world.h"
+#include "core/pages/page_cache.h"
+#include "core/pages/release.h"
+#include "core/spans/descriptors.h"
+
+enum { RETAINED_PERCENT = 110 };
+/* Less unused metadata than this is not worth sorting. */
+#define LEAST_METADATA_BYTES (256 * SL_KIB)
+
+static uint64_t release_pages(struct sl_cache *cache, uint64_t most_pages)
+{
+    uint64_t pages = 0;
+    SL_EACH_PAGE_SHARD (shard, &cache->heap->pages) {
+        uint64_t idle_pages = sl_shard_idle_pages(&cache->heap->pages, shard);
+        if (pages < most_pages)
+            pages += sl_release_idle(&cache->pages, shard, sl_min(most_pages - pages, idle_pages),
+                                     SL_UNLIMITED);
+    }
+    return pages;
+}
+
+static struct sl_page_usage usage_of(const struct sl_heap *heap)
+{
+    struct sl_page_usage sum = {0};
+    SL_EACH_PAGE_SHARD (shard, &heap->pages) {
+        struct sl_page_usage usage = sl_shard_usage(&heap->pages, shard);
+        sum.idle_pages += usage.idle_pages;
+        sum.released_pages += usage.released_pages;
+    }
+    return sum;
+}
+
+void sl_gc_release_to_limit(struct sl_gc_thread *thread)
+{
+    struct sl_heap *heap = thread->gc->heap;
+    uint64_t most_bytes = sl_load(&thread->gc->most_resident_bytes, relaxed);
+    if (most_bytes == UINT64_MAX)
+        return;
+    uint64_t released_pages = usage_of(heap).released_pages;
+    uint64_t pages = sl_max(sl_load(&heap->pages.heap_pages, relaxed), released_pages);
+    uint64_t bytes = (pages - released_pages) * SL_PAGE_BYTES + sl_heap_metadata_bytes(heap);
+    if (bytes > most_bytes)
+        release_pages(thread->cache, (bytes - most_bytes) / SL_PAGE_BYTES);
+}
+
+void sl_gc_flush_page_caches(struct sl_gc_thread *thread)
+{
+    sl_page_cache_flush(&thread->cache->pages);
+    SL_EACH_GC_THREAD (other, thread->gc) {
+        if (sl_load(&other->cache->pages.cached_pages, relaxed) > 0 &&
+            sl_world_hold(other, SL_BUSY)) {
+            sl_page_cache_flush(&other->cache->pages);
+            sl_world_let_go(other, SL_BUSY);
+        }
+    }
+}
+
+/* A running thread does it itself, at its next safepoint. */
+static void shrink_stacks(struct sl_gc_thread *thread)
+{
+    SL_EACH_GC_THREAD (other, thread->gc) {
+        if (other->is_worker)
+            continue;
+        if (other == thread) {
+            sl_stack_shrink(other);
+        } else if (sl_world_hold(other, SL_BUSY)) {
+            sl_stack_shrink(other);
+            sl_world_let_go(other, SL_BUSY);
+        } else {
+            sl_store(&other->must_shrink, true, relaxed);
+            sl_world_summon(other);
+        }
+    }
+}
+
+static void release_descriptors(struct sl_gc_thread *thread, uint64_t kept)
+{
+    struct sl_span_local *local = &thread->cache->spans;
+    struct sl_span *spares = sl_descriptors_take_spares(
+        local, kept, LEAST_METADATA_BYTES / local->tier->descriptor_bytes);
+    if (!spares)
+        return;
+    /* A pop that is under way may still read a link, and must not find it cleared. */
+    sl_world_return(thread);
+    sl_world_synchronize(thread);
+    sl_world_leave(thread);
+    for (struct sl_span *span = spares; span; span = span->next)
+        sl_gc_span_drop_bitmap(thread, span);
+    sl_descriptors_release(local, spares);
+}
+
+static void release_metadata(struct sl_gc_thread *thread, bool all_work)
+{
+    struct sl_meta *meta = &thread->gc->heap->pages.meta;
+    sl_work_free_spares(thread, all_work);
+    if (sl_load(&meta->freed_bytes, relaxed) >= LEAST_METADATA_BYTES)
+        sl_meta_release(meta);
+}
+
+static void maintain_centrals(struct sl_cache *cache)
+{
+    struct sl_heap *heap = cache->heap;
+    SL_EACH_SHARD (shard, heap) {
+        for (uint32_t index = 0; heap->config.central.maintain && index < heap->spans.central_count;
+             index++)
+            heap->config.central.maintain(sl_shard_central(&heap->spans, &shard->spans, index),
+                                          &cache->thread);
+    }
+}
+
+/* Keeps the idle pages that the heap will need on its way to the period's highest goal. */
+void sl_gc_scavenge(struct sl_gc_thread *thread)
+{
+    struct sl_gc *gc = thread->gc;
+    uint64_t goal_bytes = sl_exchange(&gc->highest_goal_bytes, gc->goal_bytes, relaxed);
+    uint64_t heap_bytes = sl_load(&gc->heap_bytes, relaxed);
+    /* With no goal from gogc, it keeps at most as much as is in use. */
+    if (gc->heap->config.gogc == SL_GOGC_OFF && !gc->heap->config.memory_limit_bytes)
+        goal_bytes = sl_min(goal_bytes, 2 * heap_bytes);
+    goal_bytes = sl_max(goal_bytes, heap_bytes);
+    uint64_t kept_pages = (goal_bytes / 100 * RETAINED_PERCENT + 100 - heap_bytes) >> SL_PAGE_SHIFT;
+    sl_world_leave(thread);
+    maintain_centrals(thread->cache);
+    if (gc->heap->config.scavenger != SL_SCAVENGER_OFF) {
+        sl_gc_flush_page_caches(thread);
+        shrink_stacks(thread);
+        uint64_t idle_pages = usage_of(gc->heap).idle_pages;
+        release_pages(thread->cache, idle_pages - sl_min(idle_pages, kept_pages));
+        /* A span has at least a page. */
+        release_descriptors(thread, kept_pages);
+        release_metadata(thread, false);
+    }
+    sl_gc_release_to_limit(thread);
+    sl_world_return(thread);
+}
+
+size_t sl_gc_trim(struct sl_mutator *mutator)
+{
+    struct sl_gc_thread *thread = sl_gc_thread_of(mutator);
+    sl_gc_collect(mutator);
+    sl_world_leave(thread);
+    sl_gc_flush_page_caches(thread);
+    shrink_stacks(thread);
+    uint64_t pages = release_pages(thread->cache, UINT64_MAX);
+    release_descriptors(thread, 0);
+    release_metadata(thread, true);
+    sl_world_return(thread);
+    return pages << SL_PAGE_SHIFT;
+}
