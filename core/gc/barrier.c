@@ -12,48 +12,37 @@
 /* A copy goes through a buffer of this many words, with a safepoint after each. */
 enum { PIECE_WORDS = 512 };
 
-static void shade_change(struct sl_gc_thread *thread, void *const *old_values, size_t old_count,
-                         void *const *new_values, size_t new_count)
+SL_INLINE void buffer(struct sl_gc_thread *thread, void *pointer)
 {
-    uint64_t barrier = thread->gc->heap->config.barrier;
-    if (old_count > 0 && (barrier == SL_BARRIER_DELETION || barrier == SL_BARRIER_HYBRID))
-        sl_mark_slots(thread, old_values, old_count);
-    if (new_count > 0 && barrier != SL_BARRIER_OFF && sl_mark_shades_insertions(thread))
-        sl_mark_slots(thread, new_values, new_count);
+    if (!pointer)
+        return;
+    thread->barrier_buffer[thread->barrier_count++] = pointer;
+    if (thread->barrier_count == SL_BARRIER_SLOTS)
+        sl_mark_barrier_buffer(thread);
 }
 
 void sl_gc_barrier(struct sl_mutator *mutator, void *old_value, void *new_value)
 {
-    shade_change(sl_gc_thread_of(mutator), &old_value, old_value != NULL, &new_value,
-                 new_value != NULL);
+    struct sl_gc_thread *thread = sl_gc_thread_of(mutator);
+    uint64_t barrier = thread->gc->heap->config.barrier;
+    if (barrier == SL_BARRIER_DELETION || barrier == SL_BARRIER_HYBRID)
+        buffer(thread, old_value);
+    if (barrier != SL_BARRIER_OFF && sl_mark_shades_insertions(thread))
+        buffer(thread, new_value);
 }
 
 /* `within` is the place of the first word in its value. */
-static void shade_piece(struct sl_gc_thread *thread, void *const *target, void *const *words,
-                        size_t count, const struct sl_type *type, size_t within)
-{
-    void *old_values[PIECE_WORDS];
-    void *new_values[PIECE_WORDS];
-    size_t pointers = 0;
-    for (size_t index = 0; index < count; index++) {
-        if (type->pointers[within / 64] >> within % 64 & 1) {
-            old_values[pointers] = sl_gc_read(&target[index]);
-            new_values[pointers++] = words[index];
-        }
-        within = within + 1 == type->bytes / 8 ? 0 : within + 1;
-    }
-    if (pointers > 0)
-        shade_change(thread, old_values, pointers, new_values, pointers);
-}
-
-static void copy_piece(struct sl_gc_thread *thread, void **target, void *const *source,
-                       size_t count, const struct sl_type *type, size_t within)
+static void copy_piece(struct sl_mutator *mutator, void **target, void *const *source, size_t count,
+                       const struct sl_type *type, size_t within)
 {
     void *words[PIECE_WORDS];
     for (size_t index = 0; index < count; index++)
         words[index] = sl_gc_read(&source[index]);
-    if (thread->shown.marking)
-        shade_piece(thread, target, words, count, type, within);
+    for (size_t index = 0; mutator->marking && index < count; index++) {
+        if (type->pointers[within / 64] >> within % 64 & 1)
+            sl_gc_barrier(mutator, sl_gc_read(&target[index]), words[index]);
+        within = within + 1 == type->bytes / 8 ? 0 : within + 1;
+    }
     /* Release: as in sl_gc_write(). */
     for (size_t index = 0; index < count; index++)
         __atomic_store_n(&target[index], words[index], __ATOMIC_RELEASE);
@@ -84,8 +73,7 @@ bool sl_gc_copy(struct sl_mutator *mutator, void *target, const void *source,
         void *to = (char *)target + offset;
         const void *from = (const char *)source + offset;
         if (type->pointers)
-            copy_piece(sl_gc_thread_of(mutator), to, from, step / 8, type,
-                       offset % type->bytes / 8);
+            copy_piece(mutator, to, from, step / 8, type, offset % type->bytes / 8);
         else
             memmove(to, from, step);
     }

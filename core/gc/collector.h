@@ -19,7 +19,7 @@
 #include <spanlab/gc.h>
 
 /* A span class is twice the size class, plus one if its objects have no pointers. */
-enum { SL_SPAN_CLASSES = 2 * SL_MAX_CLASSES, SL_TINY_BYTES = 16 };
+enum { SL_SPAN_CLASSES = 2 * SL_MAX_CLASSES, SL_TINY_BYTES = 16, SL_BARRIER_SLOTS = 64 };
 
 /* A type of up to 512 bytes whose bits every place in a span has already. No bytes if none has. */
 struct sl_layout {
@@ -47,6 +47,7 @@ struct sl_gc_thread {
     size_t tiny_used_bytes; /* SL_TINY_BYTES while there is no block */
     uint64_t drawn_bytes;   /* into bins, since the use of all of them was last counted */
     uint32_t generation;    /* in which it last ran */
+    uint32_t barrier_count;
     bool is_stopper;
     _Atomic bool must_shrink; /* its stack, at the next summons; a hint, and relaxed */
 
@@ -80,6 +81,7 @@ struct sl_gc_thread {
     sl_counter allocated_objects, allocated_bytes, freed_objects, freed_bytes, packed_objects;
 
     _Alignas(SL_CACHE_LINE) struct sl_gc_bin bins[SL_SPAN_CLASSES];
+    void *barrier_buffer[SL_BARRIER_SLOTS]; /* yet to be shaded */
 };
 
 /* One cycle's figures. World. */

@@ -128,6 +128,7 @@ static bool mark_the_rest(struct sl_gc_thread *thread)
     struct sl_gc *gc = thread->gc;
     bool rescanning = gc->heap->config.barrier == SL_BARRIER_INSERTION;
     /* Each thread shared its grey objects as it blocked. */
+    sl_mark_barrier_buffer(thread);
     sl_roots_scan_stacks(thread, rescanning);
     uint64_t bytes = sl_mark_drain(thread, rescanning ? UINT64_MAX : MOST_WORK_IN_STOP_BYTES);
     sl_work_share_all(thread, thread);
@@ -207,6 +208,7 @@ uint64_t sl_cycle_mark(struct sl_gc_thread *thread, uint64_t budget_bytes, enum 
     uint64_t start_ns = sl_os_now_ns();
     sl_fetch_add(&gc->markers, 1, relaxed);
     sl_roots_scan_own_stack(thread);
+    sl_mark_barrier_buffer(thread);
     uint64_t bytes = 0;
     for (uint64_t step = 1; step > 0 && bytes < budget_bytes && !sl_load(&gc->stopping, relaxed);
          bytes += step) {

@@ -42,14 +42,68 @@ struct marker {
     /* The span of the last pointer, which the next tends to share. */
     struct sl_gc_span *span;
     uintptr_t start, bytes;
+    /* The thread's block of work. Its count is out of date until save_work(). */
+    struct sl_grey *bottom, *top;
     /* write_marks() must follow for each. `places` is a power of two. */
     struct pending *table;
     size_t places;
 };
 
-static struct marker new_marker(struct sl_gc_thread *thread, struct pending *table, size_t places)
+SL_INLINE void load_work(struct marker *marker)
 {
-    return (struct marker){thread, thread->gc->verifying, .table = table, .places = places};
+    struct sl_work *work = marker->thread->work;
+    marker->bottom = work ? work->items : NULL;
+    marker->top = work ? work->items + work->count : NULL;
+}
+
+SL_INLINE void save_work(const struct marker *marker)
+{
+    if (marker->bottom)
+        marker->thread->work->count = (size_t)(marker->top - marker->bottom);
+}
+
+SL_INLINE struct marker open_marker(struct sl_gc_thread *thread, bool verifying,
+                                    struct pending *table, size_t places)
+{
+    struct marker marker = {thread, verifying, .table = table, .places = places};
+    load_work(&marker);
+    return marker;
+}
+
+SL_INLINE void close_marker(const struct marker *marker)
+{
+    save_work(marker);
+    for (size_t place = 0; place < marker->places; place++)
+        write_marks(marker->thread, &marker->table[place]);
+}
+
+SL_INLINE void push(struct marker *marker, struct sl_grey grey)
+{
+    if (SL_UNLIKELY(!marker->top || marker->top == marker->bottom + SL_WORK_ITEMS)) {
+        save_work(marker);
+        if (!sl_work_make_room(marker->thread)) {
+            sl_store(&marker->thread->gc->overflowed, true, relaxed);
+            return;
+        }
+        load_work(marker);
+    }
+    SL_ASSUME(marker->top);
+    *marker->top++ = grey;
+}
+
+/* Whether the pointer is in a place of a span, which is then the marker's. */
+SL_INLINE bool find_span(struct marker *marker, const void *pointer)
+{
+    if ((uintptr_t)pointer - marker->start < marker->bytes)
+        return true;
+    struct sl_span *found =
+        sl_arenas_find(&marker->thread->gc->heap->pages.arenas, sl_page_of(pointer));
+    if (!found)
+        return false;
+    marker->span = sl_gc_span_of(found);
+    marker->start = (uintptr_t)marker->span->start;
+    marker->bytes = marker->span->bytes;
+    return (uintptr_t)pointer - marker->start < marker->bytes;
 }
 
 /* The slot may hold anything. The page map is exact, and free places are marked: see spans.h. */
@@ -58,19 +112,10 @@ SL_INLINE void shade(struct marker *marker, void *const *slot)
     const void *pointer = sl_gc_read(slot);
     if (!pointer)
         return;
-    if (SL_UNLIKELY(marker->verifying))
+    if (marker->verifying)
         sl_verify_slot(marker->thread->gc, slot, pointer);
-    if ((uintptr_t)pointer - marker->start >= marker->bytes) {
-        struct sl_span *found =
-            sl_arenas_find(&marker->thread->gc->heap->pages.arenas, sl_page_of(pointer));
-        if (!found)
-            return;
-        marker->span = sl_gc_span_of(found);
-        marker->start = (uintptr_t)marker->span->start;
-        marker->bytes = marker->span->bytes;
-        if (SL_UNLIKELY((uintptr_t)pointer - marker->start >= marker->bytes))
-            return;
-    }
+    if (!find_span(marker, pointer))
+        return;
     struct sl_gc_span *span = marker->span;
     SL_ASSUME(span);
     uint64_t index = ((uintptr_t)pointer - marker->start) * span->reciprocal >> 32;
@@ -89,22 +134,52 @@ SL_INLINE void shade(struct marker *marker, void *const *slot)
     }
     pending->bits |= bit;
     if (span->has_pointers)
-        sl_work_push(marker->thread,
-                     (struct sl_grey){span, (char *)marker->start + index * span->object_bytes});
+        push(marker, (struct sl_grey){span, (char *)marker->start + index * span->object_bytes});
 }
 
 void sl_mark_slots(struct sl_gc_thread *thread, void *const *slots, size_t count)
 {
     struct pending pending = {0};
-    struct marker marker = new_marker(thread, &pending, 1);
+    struct marker marker = open_marker(thread, thread->gc->verifying, &pending, 1);
     /* While it counts among the markers, no thread tries to end the marking. */
     if (count > MANY_SLOTS)
         sl_fetch_add(&thread->gc->markers, 1, relaxed);
     for (size_t index = 0; index < count; index++)
         shade(&marker, &slots[index]);
-    write_marks(thread, &pending);
+    close_marker(&marker);
     if (count > MANY_SLOTS)
         sl_fetch_sub(&thread->gc->markers, 1, relaxed);
+}
+
+/* The pointers are scattered. Each pass but the last only reads, so that its misses overlap. */
+void sl_mark_barrier_buffer(struct sl_gc_thread *thread)
+{
+    const struct sl_arenas *arenas = &thread->gc->heap->pages.arenas;
+    void **buffer = thread->barrier_buffer;
+    size_t count = thread->barrier_count;
+    const struct sl_gc_span *spans[SL_BARRIER_SLOTS];
+    for (size_t place = 0; place < count; place++) {
+        struct sl_span *span = sl_arenas_find(arenas, sl_page_of(buffer[place]));
+        __builtin_prefetch(spans[place] = span ? sl_gc_span_of(span) : NULL);
+    }
+    uint64_t unmarked = 0;
+    for (size_t place = 0; place < count; place++) {
+        const struct sl_gc_span *span = spans[place];
+        uintptr_t offset = span ? (uintptr_t)buffer[place] - (uintptr_t)span->start : 0;
+        if (!span || offset >= span->bytes)
+            continue;
+        uint64_t index = offset * span->reciprocal >> 32;
+        unmarked |= (~sl_load(&span->marks[index / 64], relaxed) >> index % 64 & 1) << place;
+    }
+    for (count = thread->barrier_count = 0; unmarked; unmarked &= unmarked - 1)
+        buffer[count++] = buffer[sl_lowest_bit(unmarked)];
+    sl_mark_slots(thread, buffer, count);
+}
+
+SL_INLINE void shade_words(struct marker *marker, void *const *slots, uint64_t bits)
+{
+    for (; bits; bits &= bits - 1)
+        shade(marker, slots + sl_lowest_bit(bits));
 }
 
 /* Returns the bytes scanned. */
@@ -112,19 +187,22 @@ SL_INLINE size_t scan(struct marker *marker, const struct sl_gc_span *span, char
 {
     size_t first = (size_t)(address - span->start) / 8;
     size_t bytes = span->object_bytes;
-    if (SL_UNLIKELY(span->reciprocal == 0) && (bytes -= 8 * first) > PIECE_BYTES) {
-        bytes = PIECE_BYTES;
-        sl_work_push(marker->thread, (struct sl_grey){span, address + bytes});
-    }
     _Atomic uint64_t *word = &span->pointers[first / 64];
     uint64_t bits = sl_load(word, relaxed) >> first % 64;
     void *const *slots = (void *const *)address;
+    if (SL_LIKELY(first % 64 + bytes / 8 <= 64)) {
+        shade_words(marker, slots, bits & UINT64_MAX >> -(bytes / 8) % 64);
+        return bytes;
+    }
+    if (span->reciprocal == 0 && (bytes -= 8 * first) > PIECE_BYTES) {
+        bytes = PIECE_BYTES;
+        push(marker, (struct sl_grey){span, address + bytes});
+    }
     for (size_t left = bytes / 8, step = 64 - first % 64;; step = 64) {
         if (left < 64 && left < step)
             bits &= ((uint64_t)1 << left) - 1;
-        for (; bits; bits &= bits - 1)
-            shade(marker, slots + __builtin_ctzll(bits));
-        if (SL_LIKELY(left <= step))
+        shade_words(marker, slots, bits);
+        if (left <= step)
             return bytes;
         left -= step;
         slots += step;
@@ -132,19 +210,18 @@ SL_INLINE size_t scan(struct marker *marker, const struct sl_gc_span *span, char
     }
 }
 
-/* Scans `span`'s object at `address`, if there is one, and then grey ones for about LOOK_BYTES. */
-static uint64_t scan_some(struct sl_gc_thread *thread, const struct sl_gc_span *span, char *address)
+SL_INLINE uint64_t scan_some_as(struct sl_gc_thread *thread, const struct sl_gc_span *span,
+                                char *address, bool verifying)
 {
     struct pending table[PENDING_WORDS] = {0};
-    struct marker marker = new_marker(thread, table, PENDING_WORDS);
+    struct marker marker = open_marker(thread, verifying, table, PENDING_WORDS);
     /* Two arrays, since one wide load would have to wait for the push's two stores. */
     const struct sl_gc_span *spans[FETCHING] = {span};
     char *addresses[FETCHING] = {address};
     uint64_t bytes = 0;
     for (size_t first = 0, end = span != NULL;; first++) {
-        for (struct sl_work *work = thread->work;
-             end - first < FETCHING && bytes < LOOK_BYTES && work && work->count > 0; end++) {
-            const struct sl_grey *grey = &work->items[--work->count];
+        for (; end - first < FETCHING && bytes < LOOK_BYTES && marker.top != marker.bottom; end++) {
+            const struct sl_grey *grey = --marker.top;
             spans[end % FETCHING] = grey->span;
             __builtin_prefetch(addresses[end % FETCHING] = grey->address);
         }
@@ -152,9 +229,15 @@ static uint64_t scan_some(struct sl_gc_thread *thread, const struct sl_gc_span *
             break;
         bytes += scan(&marker, spans[first % FETCHING], addresses[first % FETCHING]);
     }
-    for (struct pending *pending = table; pending < table + PENDING_WORDS; pending++)
-        write_marks(thread, pending);
+    close_marker(&marker);
     return bytes;
+}
+
+/* Scans `span`'s object at `address`, if there is one, and then grey ones for about LOOK_BYTES. */
+static uint64_t scan_some(struct sl_gc_thread *thread, const struct sl_gc_span *span, char *address)
+{
+    return thread->gc->verifying ? scan_some_as(thread, span, address, true)
+                                 : scan_some_as(thread, span, address, false);
 }
 
 uint64_t sl_mark_drain(struct sl_gc_thread *thread, uint64_t budget_bytes)

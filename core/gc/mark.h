@@ -6,6 +6,8 @@
 
 /* Shades what the slots point to. */
 void sl_mark_slots(struct sl_gc_thread *thread, void *const *slots, size_t count);
+/* Shades what the thread's barrier has buffered. That must come before it blocks. */
+void sl_mark_barrier_buffer(struct sl_gc_thread *thread);
 /*
  * Scans grey objects until there are none, about `budget_bytes` are done, or another thread wants
  * to stop the world. Returns the bytes scanned. The thread may be left with grey objects.

@@ -34,12 +34,4 @@ static inline bool sl_work_is_shared(const struct sl_gc *gc)
     return sl_load(&gc->shared_work, relaxed) != NULL;
 }
 
-SL_INLINE void sl_work_push(struct sl_gc_thread *thread, struct sl_grey grey)
-{
-    if (SL_LIKELY(thread->work && thread->work->count < SL_WORK_ITEMS) || sl_work_make_room(thread))
-        thread->work->items[thread->work->count++] = grey;
-    else
-        sl_store(&thread->gc->overflowed, true, relaxed);
-}
-
 #endif

@@ -2,10 +2,10 @@
 
 #include "core/base/os.h"
 #include "core/gc/bins.h"
+#include "core/gc/mark.h"
 #include "core/gc/records.h"
 #include "core/gc/roots.h"
 #include "core/gc/stacks.h"
-#include "core/gc/work.h"
 #include "core/pages/page_cache.h"
 
 enum { GOING, STOPPED, STOPPED_WITH_SLEEPERS };
@@ -49,6 +49,8 @@ void sl_world_let_go(struct sl_gc_thread *thread, uint32_t flag)
 
 static void block_as(struct sl_gc_thread *thread, uint32_t status)
 {
+    if (thread->barrier_count > 0)
+        sl_mark_barrier_buffer(thread);
     sl_work_share_all(thread, thread);
     /* Release: as in sl_world_let_go(). */
     sl_store(&thread->status, status, release);
