@@ -47,9 +47,8 @@ struct sl_gc *sl_gc_build(struct sl_config config, struct sl_error *error)
     sl_sweep_buffer_init(&gc->sweep_buffer, &heap->config);
     gc->birth_ns = gc->last_end_ns = sl_os_now_ns();
     index_classes(gc);
-    sl_lock_init(&gc->work_lock, &heap->config.lock);
+    sl_work_init(gc);
     sl_globals_init(gc);
-    sl_store(&gc->sweep_cursor, heap->spans.central_count, relaxed);
     sl_goal_init(gc);
     gc->stats.goal_bytes = gc->goal_bytes;
     gc->has_key = sl_thread_key_create(&gc->key, sl_gc_thread_exits);

@@ -19,7 +19,9 @@
 #include <spanlab/gc.h>
 
 /* A span class is twice the size class, plus one if its objects have no pointers. */
-enum { SL_SPAN_CLASSES = 2 * SL_MAX_CLASSES, SL_TINY_BYTES = 16, SL_BARRIER_SLOTS = 64 };
+enum { SL_SPAN_CLASSES = 2 * SL_MAX_CLASSES, SL_TINY_BYTES = 16 };
+/* Each has a bit in one word. */
+enum { SL_BARRIER_SLOTS = 64, SL_WORK_POOLS = 64 };
 
 /* A type of up to 512 bytes whose bits every place in a span has already. No bytes if none has. */
 struct sl_layout {
@@ -99,6 +101,14 @@ struct sl_limit {
     uint64_t fair_growth_bytes;
 };
 
+/* See work.h. Guarded by `lock`. */
+struct sl_work_pool {
+    _Alignas(SL_CACHE_LINE) struct sl_lock lock;
+    struct sl_work *shared, *spare;
+    uint64_t spares;
+    uint64_t least_spares; /* since the scavenger last looked */
+};
+
 /* See globals.c. Guarded by `lock`. */
 struct sl_globals {
     struct sl_lock lock;
@@ -126,6 +136,7 @@ struct sl_gc {
     bool sweeps_at_once; /* the first worker does: sweep=eager, and a CPU was idle */
     uint64_t cycles;     /* that have begun */
     uint32_t generation; /* of sweeping; it rises by 2 when marking ends */
+    uint64_t sweep_pass; /* it rises then too, and when a sweep must look at all lists again */
     uint64_t marked_bytes, trigger_bytes, goal_bytes;
     uint64_t traced_bytes;     /* marked, without those that were allocated black */
     uint64_t ceiling_bytes;    /* what a limit leaves for objects, or UINT64_MAX */
@@ -162,8 +173,8 @@ struct sl_gc {
     _Atomic uint64_t clearing_bytes;  /* of large objects that threads are still making */
     _Atomic uint64_t swept_pages;
     _Atomic int64_t reclaimed_pages; /* freed by sweeping, and not yet set against a new span */
-    /* No span class below it has unswept spans. Relaxed, and read far more often than written. */
-    _Alignas(SL_CACHE_LINE) _Atomic uint32_t sweep_cursor;
+    /* Relaxed, both, and read far more often than written. */
+    _Alignas(SL_CACHE_LINE) _Atomic bool has_unswept; /* the keeper may have such spans */
     _Atomic uint32_t ending_spans; /* long ones, that BUSY threads have swept and not yet freed */
     _Alignas(SL_CACHE_LINE) _Atomic uint64_t work_bytes;
     _Atomic uint64_t assist_work_bytes;
@@ -174,10 +185,9 @@ struct sl_gc {
 
     _Alignas(SL_CACHE_LINE) struct sl_sweep_buffer sweep_buffer; /* for span_lists.c */
 
-    _Alignas(SL_CACHE_LINE) struct sl_lock work_lock;
-    _Atomic(struct sl_work *) shared_work; /* written under work_lock */
-    struct sl_work *spare_work;            /* guarded by work_lock, as are the next two */
-    uint64_t spare_blocks, least_spare_blocks;
+    /* A pool's bit is changed under its lock, and is set if it has work. Relaxed. */
+    _Alignas(SL_CACHE_LINE) _Atomic uint64_t pools_with_work;
+    struct sl_work_pool work_pools[SL_WORK_POOLS];
 
     _Alignas(SL_CACHE_LINE) struct sl_globals globals;
 

@@ -16,6 +16,7 @@
 #include "core/gc/mark.h"
 #include "core/gc/records.h"
 #include "core/gc/roots.h"
+#include "core/gc/sweep.h"
 #include "core/gc/sweep_pace.h"
 #include "core/gc/world.h"
 
@@ -42,7 +43,7 @@ static bool all_is_swept(struct sl_gc_thread *thread)
     SL_EACH_GC_THREAD (other, gc)
         pages += other->swept_pages;
     if (pages != gc->unswept_pages)
-        sl_store(&gc->sweep_cursor, 0, relaxed);
+        sl_sweep_begin_pass(gc);
     return pages == gc->unswept_pages && sl_load(&gc->ending_spans, relaxed) == 0;
 }
 
@@ -87,7 +88,7 @@ void sl_cycle_start(struct sl_gc_thread *thread, enum sl_urgency urgency)
         sl_roots_begin(thread);
         if (gc->heap->config.barrier == SL_BARRIER_DELETION)
             sl_roots_scan_stacks(thread, true);
-        sl_work_share_all(thread, thread);
+        sl_work_share_all(thread);
         gc->cycle.mark_start_ns = sl_record_pause(thread, "stop to start");
         gc->cycle.first_pause_ns = take_pause_ns(gc);
     } else {
@@ -131,7 +132,7 @@ static bool mark_the_rest(struct sl_gc_thread *thread)
     sl_mark_barrier_buffer(thread);
     sl_roots_scan_stacks(thread, rescanning);
     uint64_t bytes = sl_mark_drain(thread, rescanning ? UINT64_MAX : MOST_WORK_IN_STOP_BYTES);
-    sl_work_share_all(thread, thread);
+    sl_work_share_all(thread);
     bool done = !sl_work_is_shared(gc) && sl_globals_are_scanned(gc);
     if (done) {
         settle_threads(thread);
@@ -152,7 +153,7 @@ static void begin_sweeping(struct sl_gc *gc)
     }
     sl_store(&gc->swept_pages, 0, relaxed);
     sl_store(&gc->reclaimed_pages, 0, relaxed);
-    sl_store(&gc->sweep_cursor, 0, relaxed);
+    sl_sweep_begin_pass(gc);
     if (gc->keeper->begin_sweeping)
         gc->keeper->begin_sweeping(gc);
 }
@@ -202,13 +203,12 @@ void sl_cycle_try_to_end(struct sl_gc_thread *thread, bool insists)
     }
 }
 
-uint64_t sl_cycle_mark(struct sl_gc_thread *thread, uint64_t budget_bytes, enum sl_marker marker)
+static uint64_t mark_some(struct sl_gc_thread *thread, uint64_t budget_bytes, bool background)
 {
     struct sl_gc *gc = thread->gc;
     uint64_t start_ns = sl_os_now_ns();
     sl_fetch_add(&gc->markers, 1, relaxed);
     sl_roots_scan_own_stack(thread);
-    sl_mark_barrier_buffer(thread);
     uint64_t bytes = 0;
     for (uint64_t step = 1; step > 0 && bytes < budget_bytes && !sl_load(&gc->stopping, relaxed);
          bytes += step) {
@@ -216,11 +216,22 @@ uint64_t sl_cycle_mark(struct sl_gc_thread *thread, uint64_t budget_bytes, enum 
         if (step == 0)
             step = sl_roots_scan_some(thread);
     }
-    sl_work_share_all(thread, thread);
-    sl_fetch_add(&gc->work_bytes, bytes, relaxed);
-    if (bytes > 0)
-        sl_record_marking(thread, marker == SL_WORKER, start_ns);
+    sl_work_share_all(thread);
+    if (bytes > 0) {
+        sl_fetch_add(&gc->work_bytes, bytes, relaxed);
+        sl_record_marking(thread, background, start_ns);
+    }
     sl_fetch_sub(&gc->markers, 1, relaxed);
+    return bytes;
+}
+
+uint64_t sl_cycle_mark(struct sl_gc_thread *thread, uint64_t budget_bytes, enum sl_marker marker)
+{
+    struct sl_gc *gc = thread->gc;
+    sl_mark_barrier_buffer(thread);
+    /* Threads that find nothing to do write nothing that is shared. */
+    bool has_work = sl_work_is_held(thread) || sl_work_is_shared(gc) || !sl_roots_are_scanned(gc);
+    uint64_t bytes = has_work ? mark_some(thread, budget_bytes, marker == SL_WORKER) : 0;
     if (marker != SL_WORKER && sl_cycle_may_end(gc))
         sl_cycle_try_to_end(thread, marker == SL_WAITER);
     else

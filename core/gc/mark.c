@@ -245,7 +245,7 @@ uint64_t sl_mark_drain(struct sl_gc_thread *thread, uint64_t budget_bytes)
     struct sl_gc *gc = thread->gc;
     uint64_t bytes = 0;
     while (bytes < budget_bytes && (thread->is_stopper || !sl_load(&gc->stopping, relaxed)) &&
-           ((thread->work && thread->work->count > 0) || sl_work_take(thread))) {
+           (sl_work_is_held(thread) || sl_work_take(thread))) {
         if (!thread->is_stopper && !sl_work_is_shared(gc))
             sl_work_share_half(thread);
         bytes += scan_some(thread, NULL, NULL);

@@ -17,7 +17,8 @@ static uint64_t mark_as_assist(struct sl_gc_thread *thread, uint64_t budget_byte
                                enum sl_marker marker)
 {
     uint64_t done = sl_cycle_mark(thread, budget_bytes, marker);
-    sl_fetch_add(&thread->gc->assist_work_bytes, done, relaxed);
+    if (done > 0)
+        sl_fetch_add(&thread->gc->assist_work_bytes, done, relaxed);
     return done;
 }
 

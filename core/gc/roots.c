@@ -31,7 +31,7 @@ void sl_roots_scan_own_stack(struct sl_gc_thread *thread)
 {
     if (thread->gc->marking && !is_scanned(thread)) {
         scan_stack(thread, thread);
-        sl_work_share_all(thread, thread);
+        sl_work_share_all(thread);
     }
 }
 

@@ -116,18 +116,16 @@ static void end_span(struct sl_gc_thread *thread, struct sl_span *span)
 static bool sweep_next(struct sl_gc_thread *thread, uint64_t *freed_pages)
 {
     struct sl_gc *gc = thread->gc;
-    uint32_t cursor = sl_load(&gc->sweep_cursor, relaxed);
     struct sl_span *span = NULL;
-    for (uint32_t pops = 0;
-         cursor < gc->heap->spans.central_count && !(span && claim(span, gc->generation)); pops++) {
+    for (uint32_t pops = 0; !span || !claim(span, gc->generation); pops++) {
         /* Refills may have swept any number of them already. */
         if (pops == SL_MOST_SWEPT_SPANS)
             return true;
-        if (!(span = sl_sweep_buffer_pop(&gc->sweep_buffer)))
-            sl_sweep_advance(gc, &cursor, gc->heap->spans.central_count);
+        if (sl_sweep_is_over(gc) || !(span = sl_sweep_buffer_pop(&gc->sweep_buffer))) {
+            sl_sweep_end_pass(gc);
+            return false;
+        }
     }
-    if (!span)
-        return false;
     struct sl_swept swept = sl_sweep_span(thread, span);
     if (swept.is_empty) {
         *freed_pages += span->pages;

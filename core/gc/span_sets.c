@@ -9,6 +9,15 @@
 /* A list is a sum of two of these. */
 enum { PARTIAL = 0, FULL_UP = 2, SWEPT = 0, UNSWEPT = 1 };
 
+/* A shard's cursor has the pass of the sweep, and below that a span class. */
+enum { CLASS_BITS = 16 };
+
+static uint32_t first_unswept_class(const struct sl_gc *gc, const struct sl_span_shard *shard)
+{
+    uint64_t cursor = sl_load(&shard->sweep_cursor, relaxed);
+    return cursor >> CLASS_BITS == gc->sweep_pass ? cursor % (1 << CLASS_BITS) : 0;
+}
+
 static uint32_t list_now(const struct sl_gc *gc, uint32_t list)
 {
     return list ^ gc->generation / 2 % 2;
@@ -42,7 +51,7 @@ static struct sl_span *take(struct sl_gc_thread *thread, struct sl_span_shard *s
     struct sl_span *span = pop(thread, shard, span_class, PARTIAL + SWEPT);
     /* Go looks at the unswept lists even when the sweep has passed them. */
     if (span || (gc->heap->config.sweep == SL_SWEEP_LAZY &&
-                 sl_load(&gc->sweep_cursor, relaxed) > span_class))
+                 (sl_sweep_is_over(gc) || first_unswept_class(gc, shard) > span_class)))
         return span;
     uint32_t list = PARTIAL;
     for (uint32_t budget = SL_MOST_SWEPT_SPANS; budget > 0 && list <= FULL_UP; budget--) {
@@ -57,27 +66,37 @@ static struct sl_span *take(struct sl_gc_thread *thread, struct sl_span_shard *s
     return NULL;
 }
 
-static struct sl_span *pop_unswept(struct sl_gc_thread *thread, struct sl_span_shard *shard,
-                                   uint32_t span_class)
+/* Nothing is pushed on an unswept list, so one that is found empty stays so for the cycle. */
+static struct sl_span *pop_unswept(struct sl_gc_thread *thread, struct sl_span_shard *shard)
 {
-    struct sl_span *span = pop(thread, shard, span_class, FULL_UP + UNSWEPT);
-    return span ? span : pop(thread, shard, span_class, PARTIAL + UNSWEPT);
+    struct sl_gc *gc = thread->gc;
+    uint32_t first = first_unswept_class(gc, shard);
+    uint32_t span_class = first;
+    struct sl_span *span = NULL;
+    while (span_class < gc->heap->spans.central_count &&
+           !(span = pop(thread, shard, span_class, FULL_UP + UNSWEPT)) &&
+           !(span = pop(thread, shard, span_class, PARTIAL + UNSWEPT)))
+        span_class++;
+    /* A store that undoes another's only makes some thread look again. */
+    if (span_class != first)
+        sl_store(&shard->sweep_cursor, gc->sweep_pass << CLASS_BITS | span_class, relaxed);
+    return span;
 }
 
-/* Nothing is pushed on an unswept list, so one that is found empty stays so for the cycle. */
+/* The thread's own shard first. From there it goes round, so that threads help different ones. */
 static struct sl_span *next_unswept(struct sl_gc_thread *thread)
 {
     struct sl_gc *gc = thread->gc;
-    uint32_t span_class = sl_load(&gc->sweep_cursor, relaxed);
-    while (span_class < gc->heap->spans.central_count) {
-        struct sl_span *span = pop_unswept(thread, thread->cache->spans.shard, span_class);
-        SL_EACH_SPAN_SHARD (shard, &gc->heap->spans) {
-            if (!span && shard != thread->cache->spans.shard)
-                span = pop_unswept(thread, shard, span_class);
-        }
+    struct sl_span_shard *own = thread->cache->spans.shard;
+    struct sl_span_shard *shard = own;
+    while (!sl_sweep_is_over(gc)) {
+        struct sl_span *span = pop_unswept(thread, shard);
         if (span)
             return span;
-        sl_sweep_advance(gc, &span_class, span_class + 1);
+        /* Acquire: as in SL_EACH_SPAN_SHARD. */
+        shard = shard->next ? shard->next : sl_load(&gc->heap->spans.shards, acquire);
+        if (shard == own)
+            sl_sweep_end_pass(gc);
     }
     return NULL;
 }

@@ -59,11 +59,14 @@ struct sl_swept sl_sweep_span(struct sl_gc_thread *thread, struct sl_span *span)
     return (struct sl_swept){is_dead, is_dead, is_dead};
 }
 
-void sl_sweep_advance(struct sl_gc *gc, uint32_t *cursor, uint32_t end)
+void sl_sweep_begin_pass(struct sl_gc *gc)
 {
-    if (!sl_cas(&gc->sweep_cursor, cursor, end, relaxed, relaxed))
-        return;
-    *cursor = end;
-    if (end == gc->heap->spans.central_count)
+    gc->sweep_pass++;
+    sl_store(&gc->has_unswept, true, relaxed);
+}
+
+void sl_sweep_end_pass(struct sl_gc *gc)
+{
+    if (!sl_sweep_is_over(gc) && sl_exchange(&gc->has_unswept, false, relaxed))
         sl_trace_add(gc, "sweep", 0, gc->last_end_ns, sl_os_now_ns());
 }

@@ -15,13 +15,14 @@ struct sl_swept {
 
 /* Makes the unmarked objects free. */
 struct sl_swept sl_sweep_span(struct sl_gc_thread *thread, struct sl_span *span);
-/* No span class below `end` has unswept spans. *cursor is the caller's last view, and is updated.
- */
-void sl_sweep_advance(struct sl_gc *gc, uint32_t *cursor, uint32_t end);
+/* In a stop. */
+void sl_sweep_begin_pass(struct sl_gc *gc);
+/* The keeper has found no unswept span anywhere. */
+void sl_sweep_end_pass(struct sl_gc *gc);
 
 static inline bool sl_sweep_is_over(const struct sl_gc *gc)
 {
-    return sl_load(&gc->sweep_cursor, relaxed) >= gc->heap->spans.central_count;
+    return !sl_load(&gc->has_unswept, relaxed);
 }
 
 #endif

@@ -93,7 +93,8 @@ static void mark(struct sl_worker *worker)
             continue;
         }
         uint64_t bytes = sl_cycle_mark(thread, STEP_BYTES, SL_WORKER);
-        sl_fetch_add(&gc->credit_bytes, (int64_t)bytes, relaxed);
+        if (bytes > 0)
+            sl_fetch_add(&gc->credit_bytes, (int64_t)bytes, relaxed);
         busy_ns += sl_os_now_ns() - now_ns;
         turns = bytes > 0 ? 0 : turns;
         if (sl_cycle_may_end(gc))

@@ -51,7 +51,7 @@ static void block_as(struct sl_gc_thread *thread, uint32_t status)
 {
     if (thread->barrier_count > 0)
         sl_mark_barrier_buffer(thread);
-    sl_work_share_all(thread, thread);
+    sl_work_share_all(thread);
     /* Release: as in sl_world_let_go(). */
     sl_store(&thread->status, status, release);
 }

@@ -38,6 +38,9 @@ struct sl_span_shard {
     /* The spans that a purge has set aside, which are still LISTED or DEAD. The count wraps. */
     _Alignas(SL_CACHE_LINE) _Atomic uint32_t spans_put_back;
     struct sl_lifo set_aside[SL_MAX_CLASSES];
+
+    /* A collector's: how far its sweep has come in these centrals. A hint, and relaxed. */
+    _Alignas(SL_CACHE_LINE) _Atomic uint64_t sweep_cursor;
 };
 
 struct sl_span_tier {
