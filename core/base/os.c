@@ -140,11 +140,13 @@ bool sl_os_is_nonzero(const void *address)
            errno == EAGAIN;
 }
 
-bool sl_os_is_resident(const void *page)
+enum sl_residency sl_os_residency(const void *address)
 {
     KEEP_ERRNO;
     unsigned char state = 0;
-    return mincore((void *)page, 1, &state) == 0 && (state & 1);
+    if (mincore((char *)address - (uintptr_t)address % sl_os_page_bytes(), 1, &state) != 0)
+        return SL_RESIDENCY_UNKNOWN;
+    return state & 1 ? SL_RESIDENT : SL_ABSENT;
 }
 
 static bool advise(void *address, size_t bytes, int advice)

@@ -36,8 +36,9 @@ bool sl_os_decommit(void *address, size_t bytes);
 bool sl_os_move(void *target, void *source, size_t bytes);
 /* Whether four aligned bytes can be read and are not zero. Their owner may be writing them. */
 bool sl_os_is_nonzero(const void *address);
-/* Whether this kernel page is in memory. False if the kernel does not tell. */
-bool sl_os_is_resident(const void *page);
+/* Of the kernel page that has this address. */
+enum sl_residency { SL_ABSENT, SL_RESIDENT, SL_RESIDENCY_UNKNOWN };
+enum sl_residency sl_os_residency(const void *address);
 
 /* Gives whole kernel pages back. They read as zero only if the next function then says so. */
 bool sl_os_drop(void *address, size_t bytes);

@@ -114,7 +114,7 @@ static struct sl_span *obtain_span(struct sl_gc_thread *thread, uint32_t span_cl
     }
     if (span)
         return span;
-    if (thread->gc->heap->config.sweep == SL_SWEEP_EAGER)
+    if (thread->gc->heap->config.sweep == SL_SWEEP_EAGER || thread->gc->is_at_limit)
         sl_sweep_for_pages(thread, pages);
     sl_world_leave(thread);
     span = sl_gc_span_create(thread, span_class, 0, &(struct sl_run){0});

@@ -157,7 +157,8 @@ struct sl_gc {
 
     _Alignas(SL_CACHE_LINE) _Atomic uint32_t stopping; /* see world.h */
     /* Hints, and relaxed. */
-    _Atomic bool is_crowded; /* the last stop met more running mutators than CPUs */
+    _Atomic bool is_crowded;    /* the last stop met more running mutators than CPUs */
+    _Atomic bool is_over_limit; /* since marking last ended, with no idle page left to release */
     _Atomic bool stacks_scanned;
     _Atomic bool overflowed; /* a marked object found no room among the work */
 

@@ -81,6 +81,7 @@ uint64_t sl_limit_goal(struct sl_gc *gc, uint64_t gogc_goal_bytes, uint64_t root
         resident_bytes = less(ceiling_bytes + other_bytes, root_bytes);
     }
     sl_store(&gc->most_resident_bytes, resident_bytes, relaxed);
+    sl_store(&gc->is_over_limit, false, relaxed);
     if (config->max_heap_bytes)
         ceiling_bytes = sl_min(ceiling_bytes, less(config->max_heap_bytes / 100 * MAX_HEAP_PERCENT,
                                                    gc->limit.waste_bytes));
@@ -90,4 +91,15 @@ uint64_t sl_limit_goal(struct sl_gc *gc, uint64_t gogc_goal_bytes, uint64_t root
     uint64_t goal_bytes = goal_under(gc, ceiling_bytes);
     gc->ceiling_bytes = sl_max(ceiling_bytes, goal_bytes);
     return sl_min(goal_bytes, gogc_goal_bytes);
+}
+
+/* Spans may have wasted more than last time. Then a cycle may come up to twice as soon. */
+uint64_t sl_limit_pressure(const struct sl_gc *gc, uint64_t heap_bytes)
+{
+    if (!gc->is_at_limit)
+        return heap_bytes;
+    heap_bytes += sl_load(&gc->clearing_bytes, relaxed);
+    bool is_full = sl_load(&gc->is_over_limit, relaxed) &&
+                   heap_bytes > gc->marked_bytes + (gc->goal_bytes - gc->marked_bytes) / 2;
+    return is_full ? sl_max(heap_bytes, gc->ceiling_bytes) : heap_bytes;
 }

@@ -5,6 +5,7 @@
 #include "core/gc/bins.h"
 #include "core/gc/cycle.h"
 #include "core/gc/goal.h"
+#include "core/gc/limit.h"
 #include "core/gc/sweep_pace.h"
 #include "core/gc/world.h"
 
@@ -120,10 +121,7 @@ void sl_pace(struct sl_gc_thread *thread, uint64_t coming_bytes)
     keep_house(thread);
     if (thread->drawn_bytes >= gc->pace_bytes)
         sl_gc_bins_count_used(thread);
-    uint64_t heap_bytes = sl_pace_report(thread) + coming_bytes;
-    /* No cycle can free those, or count them in its goal. They matter only beside a limit. */
-    if (gc->is_at_limit)
-        heap_bytes += sl_load(&gc->clearing_bytes, relaxed);
+    uint64_t heap_bytes = sl_limit_pressure(gc, sl_pace_report(thread) + coming_bytes);
     uint64_t bytes = thread->unassisted_bytes;
     thread->unassisted_bytes = 0;
     if (gc->marking)

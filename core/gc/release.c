@@ -43,8 +43,9 @@ void sl_gc_release_to_limit(struct sl_gc_thread *thread)
     uint64_t released_pages = usage_of(heap).released_pages;
     uint64_t pages = sl_max(sl_load(&heap->pages.heap_pages, relaxed), released_pages);
     uint64_t bytes = (pages - released_pages) * SL_PAGE_BYTES + sl_heap_metadata_bytes(heap);
-    if (bytes > most_bytes)
-        release_pages(thread->cache, (bytes - most_bytes) / SL_PAGE_BYTES);
+    uint64_t excess_pages = (bytes - sl_min(bytes, most_bytes)) / SL_PAGE_BYTES;
+    if (excess_pages > 0 && release_pages(thread->cache, excess_pages) < excess_pages)
+        sl_store(&thread->gc->is_over_limit, true, relaxed);
 }
 
 void sl_gc_flush_page_caches(struct sl_gc_thread *thread)

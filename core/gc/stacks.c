@@ -23,7 +23,9 @@ void sl_stack_unmap(void **stack)
 void sl_stack_shrink(struct sl_gc_thread *thread)
 {
     sl_store(&thread->must_shrink, false, relaxed);
-    if (thread->shown.limit - thread->shown.top > KEPT_SLOTS)
+    ptrdiff_t probe = KEPT_SLOTS + (ptrdiff_t)(sl_os_page_bytes() / sizeof(void *));
+    if (thread->shown.limit - thread->shown.top > probe &&
+        sl_os_residency(thread->shown.top + probe) != SL_ABSENT)
         sl_drop_between(thread->shown.top + KEPT_SLOTS, thread->shown.limit);
 }
 
@@ -34,7 +36,7 @@ size_t sl_stack_resident_bytes(const struct sl_gc_thread *thread)
     size_t resident = 0;
     for (size_t most = STACK_BYTES / page_bytes; resident < most;) {
         size_t page = resident + sl_min(resident, (most - resident) / 2);
-        if (sl_os_is_resident((char *)thread->stack + page * page_bytes))
+        if (sl_os_residency((char *)thread->stack + page * page_bytes) == SL_RESIDENT)
             resident = page + 1;
         else
             most = page;

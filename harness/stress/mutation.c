@@ -30,6 +30,7 @@ struct cell {
 static const struct sl_type cell_type = {
     sizeof(struct cell),
     (const uint64_t[]){SL_POINTER(struct cell, link) | SL_POINTER(struct cell, leaf)}};
+static const struct sl_type pointer_type = {sizeof(void *), (const uint64_t[]){1}};
 
 struct lane {
     const struct stress_options *options;
@@ -117,8 +118,13 @@ static void do_something_rare(struct lane *lane, void **slot)
     uint64_t choice = below(lane, 64);
     if (choice == 0) {
         sl_gc_collect(mutator);
+    } else if (choice == 1) {
+        sl_gc_trim(mutator);
     } else if (choice < 32) {
         sl_gc_block(mutator);
+        /* A callback. */
+        make_object(lane, sl_gc_push(sl_gc_attach(lane->options->gc), 1));
+        sl_gc_detach(mutator);
         sleep_until_ns(now_ns() + random_magnitude(&lane->random, 1000, 1000000));
         sl_gc_unblock(mutator);
     } else {
@@ -140,6 +146,15 @@ static void step(struct lane *lane)
     if (choice < 256) {
         *slot = sl_gc_read(place);
         sl_gc_write(lane->mutator, place, NULL);
+    } else if (choice < 384) {
+        void *displaced = NULL;
+        while (!sl_gc_cas(lane->mutator, place, &displaced, *slot))
+            continue;
+        *slot = displaced;
+    } else if (choice < 386) {
+        size_t count = random_magnitude(&lane->random, 1, GLOBALS / 2);
+        sl_gc_copy(lane->mutator, &lane->globals[below(lane, GLOBALS - count)],
+                   &lane->globals[below(lane, GLOBALS - count)], &pointer_type, count);
     } else if (choice < 576) {
         void *displaced = sl_gc_read(place);
         sl_gc_write(lane->mutator, place, *slot);

@@ -1,67 +1,7 @@
 /* Collected heaps, through their API. `spanlab stress --collected` has the random mutation. */
-#include "core/gc/collector.h"
-#include "tests/support/testing.h"
+#include "tests/core/gc_fixture.h"
 
 #include <errno.h>
-
-struct node {
-    struct node *next;
-    uintptr_t data;
-};
-
-static const struct sl_type node_type = {sizeof(struct node),
-                                         (const uint64_t[]){SL_POINTER(struct node, next)}};
-static const struct sl_type pointer_type = {sizeof(void *), (const uint64_t[]){1}};
-
-static struct sl_gc *gc;
-static struct sl_mutator *self;
-static void **roots;
-
-static void open_heap(void **state, const char *keys)
-{
-    char text[256];
-    snprintf(text, sizeof text, "%s,%s", (const char *)*state, keys);
-    gc = sl_gc_create(text, NULL);
-    REQUIRE(gc && (self = sl_gc_attach(gc)));
-    roots = sl_gc_push(self, 4);
-}
-
-static void close_heap(void)
-{
-    sl_gc_detach(self);
-    sl_gc_destroy(gc);
-}
-
-static struct sl_gc_stats stats_now(void)
-{
-    struct sl_gc_stats stats;
-    sl_gc_stats(gc, &stats);
-    return stats;
-}
-
-static uint64_t survivors(void)
-{
-    sl_gc_collect(self);
-    return stats_now().objects;
-}
-
-static bool prepend(struct sl_mutator *mutator, void **list)
-{
-    struct node *node = sl_gc_alloc(mutator, &node_type);
-    if (node) {
-        sl_gc_write(mutator, &node->next, *list);
-        *list = node;
-    }
-    return node != NULL;
-}
-
-static uint64_t length_of(const struct node *node)
-{
-    uint64_t length = 0;
-    for (; node; node = node->next)
-        length++;
-    return length;
-}
 
 static void memory_is_zero_and_aligned_also_after_reuse(void **state)
 {
@@ -165,7 +105,7 @@ static void exhausted_memory_forces_a_collection_before_null(void **state)
     for (int index = 0; index < 3000; index++)
         REQUIRE(sl_gc_alloc_bytes(self, index % 100 ? 3000 : SL_MIB));
     uint64_t cycles = stats_now().forced_cycles;
-    assert_true(cycles >= 10);
+    assert_true(stats_now().cycles >= 10);
     while (prepend(self, &roots[0]))
         continue;
     assert_int_equal(errno, ENOMEM);
@@ -248,10 +188,5 @@ int main(void)
         cmocka_unit_test(the_heap_stays_near_its_goal),
         cmocka_unit_test(time_alone_starts_a_cycle_and_memory_follows_the_goal),
     };
-    static const char *const subjects[] = {"go1.15", "fast,barrier=insertion",
-                                           "go1.13,classes=go68,barrier=deletion"};
-    int failures = 0;
-    for (size_t index = 0; index < SL_COUNT_OF(subjects); index++)
-        failures += run_tests_on(subjects[index], subjects[index], tests, SL_COUNT_OF(tests));
-    return failures > 0;
+    return run_gc_tests(tests, SL_COUNT_OF(tests));
 }

@@ -37,7 +37,7 @@ class Collected(Case):
     @needs("go")
     def test_refusals(self):
         self.refuses("is a collector", "run", "-a", "go", "true")
-        self.refuses("takes only gogc=", "bench", "-a", "go,central=mutex")
+        self.refuses("takes only gogc=, memory-limit= and root=", "bench", "-a", "go,central=mutex")
         self.refuses("'nowhere' has no bin/go", "bench", "-a", "go,root=nowhere")
         self.refuses("takes only gogc=, not 'root=/usr'", "bench", "-a", "go-spanset,root=/usr")
         self.refuses("scripts/prepare-go.sh", "bench", "-a", "go-mcentral", "-w", "gc-tiny", env={"XDG_CACHE_HOME": "/nonexistent"})

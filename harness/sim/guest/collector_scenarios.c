@@ -1,9 +1,9 @@
 /*
  * Scenarios on a collected heap with check=on, beside its background worker. The globals begin with
  * a chain of three objects, among garbage. In a script, `h` hides the chain's tail in the thread's
- * stack, `s` stores it in another global, `a` allocates, `b` blocks for a moment, `k` starts a
- * cycle, and `c` collects. A thread detaches by exiting. The first setting says how far a cycle has
- * come beforehand.
+ * stack, `s` stores it in another global, `a` allocates, `b` blocks for a moment, `l` allocates a
+ * large object, `k` starts a cycle, `c` collects, and `t` trims. A thread detaches by exiting. The
+ * first setting says how far a cycle has come beforehand.
  */
 #include "core/gc/cycle.h"
 #include "harness/sim/explore/scenario.h"
@@ -76,6 +76,10 @@ static void act(uint32_t actor, char call)
         struct node *node = new_node(mutator);
         sl_gc_write(mutator, &node->next, *slot);
         *slot = node;
+    } else if (call == 'l') {
+        sl_gc_alloc_bytes(mutator, gc->heap->spans.classes.most_bytes + 1);
+    } else if (call == 't') {
+        sl_gc_trim(mutator);
     } else if (call == 'b') {
         sl_gc_block(mutator);
         sl_gc_unblock(mutator);
@@ -111,5 +115,6 @@ const struct scenario collector_scenarios[] = {
     {"collector/sweeping", 1, {"aas", "aas", "k"}, {SWEEPING}, CALLS},
     {"collector/marking", 1, {"hbs", "as"}, {MARKING}, CALLS},
     {"collector/whole-cycle", 1, {"habs", "c"}, {BEFORE_MARKING}, CALLS},
+    {"collector/trim", 1, {"lasb", "t"}, {SWEEPING}, CALLS},
     {0},
 };

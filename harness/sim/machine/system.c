@@ -89,10 +89,12 @@ bool sl_os_is_nonzero(const void *address)
     return *(const uint32_t *)address != 0;
 }
 
-bool sl_os_is_resident(const void *page)
+/* Only shadow stacks are asked about, and none here is deep. */
+enum sl_residency sl_os_residency(const void *address)
 {
-    (void)page;
-    return false;
+    (void)address;
+    charge(COST_SYSTEM_CALL);
+    return SL_ABSENT;
 }
 
 bool sl_os_dropping_works(void)

@@ -1,0 +1,267 @@
+/* What bounds a collected heap's pauses and memory. The tests count work, and time nothing. */
+#include "core/gc/sweep.h"
+#include "core/gc/world.h"
+#include "tests/core/gc_fixture.h"
+
+/* The calls to the kernel of the one thread that is watched, by whether a stop would wait. */
+static _Thread_local struct sl_gc_thread *watched;
+static uint64_t awaited_calls, other_calls;
+
+static void count_call(void)
+{
+    if (!watched)
+        return;
+    bool is_awaited = sl_is_running(watched) && sl_load(&gc->markers, relaxed) == 0;
+    ++*(is_awaited ? &awaited_calls : &other_calls);
+}
+
+// NOLINTBEGIN(bugprone-reserved-identifier): the linker's names for a wrapped function.
+void *__real_sl_os_map(void *hint, size_t bytes, enum sl_mapping kind);
+bool __real_sl_os_commit(void *address, size_t bytes);
+bool __real_sl_os_drop(void *address, size_t bytes);
+void __real_sl_os_write(int descriptor, const char *text);
+
+void *__wrap_sl_os_map(void *hint, size_t bytes, enum sl_mapping kind)
+{
+    count_call();
+    return __real_sl_os_map(hint, bytes, kind);
+}
+
+bool __wrap_sl_os_commit(void *address, size_t bytes)
+{
+    count_call();
+    return __real_sl_os_commit(address, bytes);
+}
+
+bool __wrap_sl_os_drop(void *address, size_t bytes)
+{
+    count_call();
+    return __real_sl_os_drop(address, bytes);
+}
+
+void __wrap_sl_os_write(int descriptor, const char *text)
+{
+    count_call();
+    if (strncmp(text, "gc ", 3) != 0)
+        __real_sl_os_write(descriptor, text);
+}
+// NOLINTEND(bugprone-reserved-identifier)
+
+/* A list of nodes of 1 KiB. */
+static void hold(void **list, size_t bytes)
+{
+    for (size_t held = 0; held < bytes; held += SL_KIB) {
+        void **node = sl_gc_alloc_array(self, &pointer_type, SL_KIB / 8);
+        REQUIRE(node);
+        sl_gc_write(self, node, *list);
+        *list = node;
+    }
+}
+
+static uint64_t resident_bytes(void)
+{
+    struct sl_gc_stats stats = stats_now();
+    return stats.heap_bytes - stats.released_bytes + stats.metadata_bytes;
+}
+
+static void no_stop_waits_for_a_system_call(void **state)
+{
+    open_heap(state, "gctrace=on,memory-limit=48M");
+    stop_workers();
+    watched = sl_gc_thread_of(self);
+    awaited_calls = other_calls = 0;
+    hold(&roots[0], 16 * SL_MIB);
+    for (size_t bytes = 40000; bytes < 100 * SL_MIB; bytes *= 3)
+        REQUIRE((roots[1] = sl_gc_alloc_array(self, &pointer_type, bytes / 8)));
+    roots[0] = roots[1] = NULL;
+    sl_gc_trim(self);
+    hold(&roots[0], 4 * SL_MIB);
+    watched = NULL;
+    assert_int_equal(awaited_calls, 0);
+    assert_true(other_calls > 30);
+    close_heap();
+}
+
+static _Atomic int stage;
+
+static void await_stage(int wanted)
+{
+    while (stage < wanted)
+        sleep_ms(1);
+}
+
+static void *answer_late(void *unused)
+{
+    struct sl_mutator *mutator = sl_gc_attach(gc);
+    stage = 1;
+    await_stage(2);
+    sl_gc_safepoint(mutator);
+    sl_gc_block(mutator);
+    return unused;
+}
+
+static void a_stop_that_can_wait_is_called_off_for_a_late_thread(void **state)
+{
+    pthread_t thread;
+    open_heap(state, "gogc=off");
+    stop_workers();
+    gc->heap->pages.cpus = (uint32_t)sl_max(gc->heap->pages.cpus, 2);
+    stage = 0;
+    REQUIRE(pthread_create(&thread, NULL, answer_late, NULL) == 0);
+    await_stage(1);
+    for (int tries = 0; tries < 10; tries++)
+        sl_cycle_start(sl_gc_thread_of(self), SL_DUE);
+    assert_true(!gc->marking && stats_now().pauses == 1);
+    stage = 2;
+    pthread_join(thread, NULL);
+    sl_cycle_start(sl_gc_thread_of(self), SL_DUE);
+    assert_true(gc->marking && stats_now().pauses == 2);
+    close_heap();
+}
+
+/* The goal falls to 4 MiB, so the next cycle is due long before the sweep is over. */
+static void no_small_allocation_sweeps_much_of_a_dead_heap(void **state)
+{
+    open_heap(state, "gogc=10");
+    stop_workers();
+    sl_gc_collect(self);
+    gc->trigger_bytes = UINT64_MAX;
+    hold(&roots[0], (SL_SANITIZED ? 64 : 256) * SL_MIB);
+    roots[0] = NULL;
+    sl_cycle_start(sl_gc_thread_of(self), SL_FORCED);
+    finish_marking();
+    const struct sl_gc_thread *thread = sl_gc_thread_of(self);
+    const struct sl_classes *classes = &gc->heap->spans.classes;
+    int64_t span_pages = classes->of[sl_class_of(classes, SL_KIB)].pages;
+    for (uint64_t cycles = gc->cycles; gc->cycles == cycles;) {
+        int64_t pages = thread->listed_pages;
+        REQUIRE(sl_gc_alloc_bytes(self, 512));
+        assert_true(pages - thread->listed_pages <= (int64_t)6 * SL_MOST_SWEPT_SPANS * span_pages);
+    }
+    assert_true(stats_now().object_bytes < 8 * SL_MIB);
+    close_heap();
+}
+
+static void drawn_objects_start_no_cycle_until_they_are_used(void **state)
+{
+    enum { THREADS = 12 };
+    open_heap(state, "");
+    stop_workers();
+    sl_gc_block(self);
+    uint64_t used_bytes = 0;
+    for (size_t index = 0; index < THREADS; index++) {
+        struct sl_mutator *mutator = &sl_gc_thread_take(gc)->shown;
+        sl_gc_unblock(mutator);
+        for (size_t words = 2; words < 512; used_bytes += 16 * words, words += 1 + words / 8)
+            REQUIRE(sl_gc_alloc_bytes(mutator, 8 * words) &&
+                    sl_gc_alloc_array(mutator, &pointer_type, words));
+        sl_gc_block(mutator);
+    }
+    sl_gc_unblock(self);
+    assert_true(stats_now().span_bytes > 6 * SL_MIB && gc->cycles == 0);
+    sl_cycle_start(sl_gc_thread_of(self), SL_FORCED);
+    assert_int_equal(gc->cycle.start_bytes, stats_now().allocated_bytes);
+    assert_in_range(gc->cycle.start_bytes, used_bytes, used_bytes * 5 / 4);
+    close_heap();
+}
+
+/* It fills a stack, mark work, descriptors and bitmaps, and lets go of it all. */
+static void use_much_metadata(void)
+{
+    enum { SLOTS = SL_SANITIZED ? 400000 : 1000000 };
+    uint64_t before_bytes = stats_now().metadata_bytes;
+    void **slots = sl_gc_push(self, SLOTS);
+    assert_true(stats_now().metadata_bytes >= before_bytes + (size_t)8 * SLOTS * 9 / 10);
+    for (size_t index = 0; index < SLOTS; index++)
+        REQUIRE((slots[index] = sl_gc_alloc_array(self, &pointer_type, 8)));
+    REQUIRE((roots[0] = sl_gc_alloc_array(self, &pointer_type, 8 * SL_MIB)));
+    sl_gc_collect(self);
+    assert_true(stats_now().metadata_bytes >= before_bytes + (size_t)20 * SLOTS);
+    roots[0] = NULL;
+    sl_gc_pop(self, slots);
+}
+
+static void a_trim_releases_stacks_and_other_metadata(void **state)
+{
+    open_heap(state, "idle-ms=1000000");
+    uint64_t before_bytes = stats_now().metadata_bytes;
+    for (int round = 0; round < 2; round++) {
+        use_much_metadata();
+        sl_gc_trim(self);
+        assert_in_range(resident_bytes(), 0, before_bytes + 3 * SL_MIB / 2);
+        assert_int_equal(sl_os_residency((char *)roots + SL_MIB), SL_ABSENT);
+    }
+    close_heap();
+}
+
+static void so_does_the_scavenger_for_a_thread_that_runs(void **state)
+{
+    open_heap(state, "idle-ms=10,gc-period-ms=10");
+    uint64_t before_bytes = stats_now().metadata_bytes;
+    use_much_metadata();
+    for (int tries = 0; stats_now().metadata_bytes > before_bytes + 2 * SL_MIB; tries++) {
+        assert_in_range(tries, 0, 30000);
+        sl_gc_safepoint(self);
+        sleep_ms(1);
+    }
+    close_heap();
+}
+
+/* Small and large garbage. Returns the most that was resident. */
+static uint64_t churn(size_t bytes)
+{
+    uint64_t random = 1;
+    uint64_t most_bytes = 0;
+    for (size_t step = 0; step < bytes / SL_MIB; step++) {
+        size_t each_bytes = step % 16 ? random_magnitude(&random, 256, 200000) : SL_MIB;
+        for (size_t made = 0; made < SL_MIB; made += each_bytes)
+            REQUIRE(sl_gc_alloc_bytes(self, each_bytes));
+        most_bytes = sl_max(most_bytes, resident_bytes());
+    }
+    return most_bytes;
+}
+
+static void the_heap_stays_within_a_limit_and_makes_use_of_it(void **state)
+{
+    static const char *const keys[] = {"memory-limit=36M", "memory-limit=36M,gogc=off",
+                                       "max-heap=36M"};
+    for (size_t index = 0; index < SL_COUNT_OF(keys); index++) {
+        open_heap(state, keys[index]);
+        roots[0] = sl_gc_alloc_bytes(self, 24 * SL_MIB);
+        assert_in_range(churn(200 * SL_MIB), 30 * SL_MIB, 36 * SL_MIB * 105 / 100);
+        assert_int_equal(stats_now().forced_cycles, 0);
+        assert_in_range(stats_now().cycles, 10, 100);
+        close_heap();
+    }
+}
+
+/* With no cap there would be a cycle, and 16 MiB of marking, for each 300 KiB. */
+static void a_limit_below_the_live_heap_gives_way(void **state)
+{
+    open_heap(state, "memory-limit=8M");
+    hold(&roots[0], 16 * SL_MIB);
+    uint64_t cycles = stats_now().cycles;
+    for (size_t made = 0; made < 100 * SL_MIB; made += SL_KIB)
+        REQUIRE(sl_gc_alloc_bytes(self, SL_KIB));
+    assert_in_range(stats_now().cycles - cycles, 2, 100);
+    assert_in_range(stats_now().goal_bytes, 16 * SL_MIB, stats_now().marked_bytes * 21 / 10);
+    roots[0] = NULL;
+    sl_gc_collect(self);
+    assert_in_range(stats_now().goal_bytes, SL_MIB, 8 * SL_MIB);
+    close_heap();
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(no_stop_waits_for_a_system_call),
+        cmocka_unit_test(a_stop_that_can_wait_is_called_off_for_a_late_thread),
+        cmocka_unit_test(no_small_allocation_sweeps_much_of_a_dead_heap),
+        cmocka_unit_test(drawn_objects_start_no_cycle_until_they_are_used),
+        cmocka_unit_test(a_trim_releases_stacks_and_other_metadata),
+        cmocka_unit_test(so_does_the_scavenger_for_a_thread_that_runs),
+        cmocka_unit_test(the_heap_stays_within_a_limit_and_makes_use_of_it),
+        cmocka_unit_test(a_limit_below_the_live_heap_gives_way),
+    };
+    return run_gc_tests(tests, SL_COUNT_OF(tests));
+}
