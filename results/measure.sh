@@ -46,16 +46,27 @@ freezes)
         --seconds 2 --latency-runs 0 "$@"
     ;;
 collectors)
-    "$spanlab" bench -a go -a go1.15 -a boehm -o "$out" -t 1,2 --runs 6 --seconds 0.3 --latency-runs 0 \
-        --workload=gc-{alloc-kib,trees,tiny,mutate,alloc-kib:live=160M} "$@"
+    "$spanlab" bench -a go -a go1.15 -a boehm -o "$out" -t 1,2 --runs 12 --seconds 0.3 --latency-runs 0 \
+        --workload=gc-{alloc-kib,trees,tiny,mutate} "$@"
     ;;
 go-pairs)
     "$spanlab" bench -a go1.14 -a go1.15 -a go-mcentral -a go-spanset -o "$out" -w gc-alloc-kib \
         -t 1,2 --runs 20 --seconds 1 --latency-runs 0 "$@"
     ;;
 pauses)
-    "$spanlab" bench -a go1.15 -o "$out" -t 1,2 --runs 6 --seconds 4 --warm-up 1.5 --latency-runs 0 \
+    "$spanlab" bench -a go -a go1.15 -a fast -o "$out" -t 2 --runs 6 --seconds 4 --warm-up 1 --latency-runs 0 \
         --workload=gc-alloc-kib:live={16M,160M} "$@"
+    ;;
+memory-limit)
+    # Each workload keeps 64 MiB alive.
+    "$spanlab" bench --allocator={go,go1.15,fast},memory-limit=96M -o "$out" -t 1,2 --runs 6 --seconds 0.6 \
+        --latency-runs 0 --workload=gc-{alloc-kib:live=64M,trees:depth=21,tiny:kept=2796202,mutate:holders=762600} "$@"
+    ;;
+collector-scaling)
+    for threads in 1 8 64; do
+        "$spanlab" simulate -a fast -o "$out/$threads" -t $threads --runs 1 \
+            --workload=gc-{alloc-kib:live={16,$((16 * threads))}M,mutate:holders=$((25000 * threads))} "$@"
+    done
     ;;
 longest-call)
     mkdir -p "$out"
