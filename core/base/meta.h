@@ -19,7 +19,7 @@ struct sl_meta {
     _Atomic bool has_joined;      /* a hint, and relaxed */
     _Atomic bool starved;         /* set by checks, to make every allocation fail; relaxed */
 
-    /* Constant, and optional: the last resort when mmap fails. Called with no lock held. */
+    /* Constant, and optional: the last resort when mmap fails. No page heap's lock is held. */
     void *(*borrow)(void *context, struct sl_thread *thread, size_t bytes);
     void *borrow_context;
 };

@@ -3,6 +3,7 @@
 #include "core/gc/bins.h"
 #include "core/gc/cycle.h"
 #include "core/gc/keeper.h"
+#include "core/gc/limit.h"
 #include "core/gc/pacer.h"
 #include "core/gc/pointers.h"
 #include "core/gc/release.h"
@@ -32,6 +33,14 @@ static int64_t freed_objects(const struct sl_gc *gc)
     return sum;
 }
 
+/* No cycle can free those in the making. The wait is bounded, since others may keep making more. */
+static void await_large_objects(struct sl_gc_thread *thread)
+{
+    for (uint32_t turns = 0, left = MOST_WAITING_TURNS;
+         left > 0 && sl_load(&thread->gc->clearing_bytes, relaxed) > 0; left--)
+        sl_world_wait_turn(thread, &turns);
+}
+
 /*
  * Frees what it can, and says whether to try again. sl_last_try_end() must then follow the try. The
  * first time it only finishes the cycle that is under way.
@@ -43,10 +52,8 @@ static bool collect_for_memory(struct sl_gc_thread *thread, uint32_t *tries)
     uint32_t collections = (*tries)++;
     if (collections > MOST_COLLECTIONS)
         return false;
-    /* No collection can free those. The wait is bounded, since others may keep making more. */
-    for (uint32_t turns = 0, left = MOST_WAITING_TURNS;
-         collections > 0 && left > 0 && sl_load(&gc->clearing_bytes, relaxed) > 0; left--)
-        sl_world_wait_turn(thread, &turns);
+    if (collections > 0)
+        await_large_objects(thread);
     sl_cycle_complete(thread, gc->cycles + (collections > 0));
     if (freed_objects(gc) == before && collections >= LEAST_COLLECTIONS)
         *tries = MOST_COLLECTIONS + 1;
@@ -128,8 +135,14 @@ static SL_NOINLINE void *alloc_large(struct sl_gc_thread *thread, size_t bytes,
         return fail(ENOMEM);
     uint64_t pages = sl_pages_for(bytes, 0);
     sl_gc_safepoint(&thread->shown);
-    sl_pace(thread, pages * SL_PAGE_BYTES);
-    sl_sweep_for_pages(thread, pages);
+    /* Other threads that waited for the same cycle may have taken the room that it made. */
+    for (uint32_t tries = 1;; tries++) {
+        sl_pace(thread, pages * SL_PAGE_BYTES);
+        sl_sweep_for_pages(thread, pages);
+        if (tries == MOST_COLLECTIONS || !sl_limit_is_crowded(thread->gc, pages * SL_PAGE_BYTES))
+            break;
+        await_large_objects(thread);
+    }
     struct sl_span *span = new_large_span(thread, bytes, type);
     for (uint32_t tries = 0; !span && collect_for_memory(thread, &tries);) {
         span = new_large_span(thread, bytes, type);

@@ -99,6 +99,7 @@ struct sl_limit {
     uint64_t span_pages;
     uint64_t waste_bytes; /* in spans, and not in objects */
     uint64_t fair_growth_bytes;
+    uint64_t next_release_ns; /* of metadata, after a cycle */
 };
 
 /* See work.h. Guarded by `lock`. */

@@ -15,12 +15,13 @@
 #include "core/gc/keeper.h"
 #include "core/gc/mark.h"
 #include "core/gc/records.h"
+#include "core/gc/release.h"
 #include "core/gc/roots.h"
 #include "core/gc/sweep.h"
 #include "core/gc/sweep_pace.h"
 #include "core/gc/world.h"
 
-enum { MOST_WORK_IN_STOP_BYTES = 4096 };
+enum { MOST_WORK_IN_STOP_BYTES = 4096, LIMIT_RELEASE_PERIOD_NS = 50000000 };
 
 static void wake_workers(struct sl_gc *gc)
 {
@@ -191,6 +192,10 @@ void sl_cycle_try_to_end(struct sl_gc_thread *thread, bool insists)
     bool has_idle_cpu =
         gc->heap->config.sweep == SL_SWEEP_EAGER && gc->running_mutators < gc->heap->pages.cpus;
     gc->sweeps_at_once = has_idle_cpu;
+    bool releases =
+        gc->heap->config.memory_limit_bytes && gc->last_end_ns >= gc->limit.next_release_ns;
+    if (releases)
+        gc->limit.next_release_ns = gc->last_end_ns + LIMIT_RELEASE_PERIOD_NS;
     sl_world_start(thread);
     if (has_idle_cpu)
         wake_workers(gc);
@@ -201,6 +206,8 @@ void sl_cycle_try_to_end(struct sl_gc_thread *thread, bool insists)
         sl_os_write(2, text);
         sl_world_return(thread);
     }
+    if (releases)
+        sl_gc_release_metadata_for_limit(thread);
 }
 
 static uint64_t mark_some(struct sl_gc_thread *thread, uint64_t budget_bytes, bool background)

@@ -103,3 +103,10 @@ uint64_t sl_limit_pressure(const struct sl_gc *gc, uint64_t heap_bytes)
                    heap_bytes > gc->marked_bytes + (gc->goal_bytes - gc->marked_bytes) / 2;
     return is_full ? sl_max(heap_bytes, gc->ceiling_bytes) : heap_bytes;
 }
+
+bool sl_limit_is_crowded(const struct sl_gc *gc, uint64_t bytes)
+{
+    return gc->is_at_limit && gc->traced_bytes + bytes < gc->goal_bytes &&
+           sl_load(&gc->heap_bytes, relaxed) + sl_load(&gc->clearing_bytes, relaxed) + bytes >
+               gc->ceiling_bytes;
+}

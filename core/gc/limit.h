@@ -20,5 +20,7 @@ void sl_limit_measure(struct sl_gc *gc);
 uint64_t sl_limit_goal(struct sl_gc *gc, uint64_t gogc_goal_bytes, uint64_t root_bytes);
 /* What the pacer should take heap_bytes to be. At a limit, large objects in the making count. */
 uint64_t sl_limit_pressure(const struct sl_gc *gc, uint64_t heap_bytes);
+/* Whether a large object would pass the limit now, but not after a cycle. */
+bool sl_limit_is_crowded(const struct sl_gc *gc, uint64_t bytes);
 
 #endif

@@ -163,10 +163,7 @@ void sl_gc_stats(struct sl_gc *gc, struct sl_gc_stats *stats)
     stats->idle_bytes = heap.idle_bytes + heap.cached_bytes;
     stats->released_bytes = heap.released_bytes;
     stats->heap_bytes = heap.heap_bytes;
-    stats->metadata_bytes = heap.metadata_bytes;
-    SL_EACH_GC_THREAD (thread, gc)
-        stats->metadata_bytes +=
-            thread->number > gc->worker_count ? sl_stack_resident_bytes(thread) : 0;
+    stats->metadata_bytes = heap.metadata_bytes + sl_stacks_resident_bytes(gc);
 }
 
 const struct sl_heap *sl_gc_heap(const struct sl_gc *gc)

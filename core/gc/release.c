@@ -34,15 +34,20 @@ static struct sl_page_usage usage_of(const struct sl_heap *heap)
     return sum;
 }
 
+/* Without the shadow stacks. */
+static uint64_t resident_bytes(const struct sl_heap *heap)
+{
+    uint64_t released_pages = usage_of(heap).released_pages;
+    uint64_t pages = sl_max(sl_load(&heap->pages.heap_pages, relaxed), released_pages);
+    return (pages - released_pages) * SL_PAGE_BYTES + sl_heap_metadata_bytes(heap);
+}
+
 void sl_gc_release_to_limit(struct sl_gc_thread *thread)
 {
-    struct sl_heap *heap = thread->gc->heap;
     uint64_t most_bytes = sl_load(&thread->gc->most_resident_bytes, relaxed);
     if (most_bytes == UINT64_MAX)
         return;
-    uint64_t released_pages = usage_of(heap).released_pages;
-    uint64_t pages = sl_max(sl_load(&heap->pages.heap_pages, relaxed), released_pages);
-    uint64_t bytes = (pages - released_pages) * SL_PAGE_BYTES + sl_heap_metadata_bytes(heap);
+    uint64_t bytes = resident_bytes(thread->gc->heap);
     uint64_t excess_pages = (bytes - sl_min(bytes, most_bytes)) / SL_PAGE_BYTES;
     if (excess_pages > 0 && release_pages(thread->cache, excess_pages) < excess_pages)
         sl_store(&thread->gc->is_over_limit, true, relaxed);
@@ -102,6 +107,22 @@ static void release_metadata(struct sl_gc_thread *thread, bool all_work)
         sl_meta_release(meta);
 }
 
+void sl_gc_release_metadata_for_limit(struct sl_gc_thread *thread)
+{
+    struct sl_gc *gc = thread->gc;
+    uint64_t limit_bytes = gc->heap->config.memory_limit_bytes;
+    bool is_at_limit = gc->is_at_limit;
+    uint64_t goal_pages = gc->goal_bytes / SL_PAGE_BYTES;
+    sl_world_leave(thread);
+    if (resident_bytes(gc->heap) + sl_stacks_resident_bytes(gc) > limit_bytes)
+        shrink_stacks(thread);
+    if (is_at_limit) {
+        release_descriptors(thread, goal_pages);
+        release_metadata(thread, false);
+    }
+    sl_world_return(thread);
+}
+
 static void maintain_centrals(struct sl_cache *cache)
 {
     struct sl_heap *heap = cache->heap;
@@ -137,6 +158,8 @@ void sl_gc_scavenge(struct sl_gc_thread *thread)
     }
     sl_gc_release_to_limit(thread);
     sl_world_return(thread);
+    if (gc->heap->config.scavenger == SL_SCAVENGER_OFF && gc->heap->config.memory_limit_bytes)
+        sl_gc_release_metadata_for_limit(thread);
 }
 
 size_t sl_gc_trim(struct sl_mutator *mutator)

@@ -30,7 +30,7 @@ void sl_stack_shrink(struct sl_gc_thread *thread)
 }
 
 /* A push writes every slot, so the resident pages come first. Most stacks need two probes. */
-size_t sl_stack_resident_bytes(const struct sl_gc_thread *thread)
+static size_t resident_bytes(const struct sl_gc_thread *thread)
 {
     size_t page_bytes = sl_os_page_bytes();
     size_t resident = 0;
@@ -42,4 +42,12 @@ size_t sl_stack_resident_bytes(const struct sl_gc_thread *thread)
             most = page;
     }
     return resident * page_bytes;
+}
+
+size_t sl_stacks_resident_bytes(const struct sl_gc *gc)
+{
+    size_t bytes = 0;
+    SL_EACH_GC_THREAD (thread, gc)
+        bytes += thread->is_worker ? 0 : resident_bytes(thread);
+    return bytes;
 }

@@ -24,7 +24,7 @@ static inline uint32_t *sl_nesting_records(const struct sl_gc_thread *thread)
 
 /* Gives the kernel the pages well above the top. The caller has made the thread BUSY. */
 void sl_stack_shrink(struct sl_gc_thread *thread);
-/* Any thread may call it. 0 if the kernel does not tell. */
-size_t sl_stack_resident_bytes(const struct sl_gc_thread *thread);
+/* Of all mutators' stacks. Any thread may call it. 0 if the kernel does not tell. */
+size_t sl_stacks_resident_bytes(const struct sl_gc *gc);
 
 #endif

@@ -61,15 +61,15 @@ void sl_verify_slot(const struct sl_gc *gc, void *const *slot, const char *point
                        (const void *)object.start, (unsigned long long)gc->cycles);
     else
         sl_text_append(text, sizeof text, "in the heap but in no object.");
+    if (!object.start)
+        sl_text_append(text, sizeof text,
+                       " Is it a stale pointer to an object that was freed, or an integer?");
     struct object before = object_at(gc, pointer - 1);
     if (before.is_marked)
         sl_text_append(text, sizeof text,
-                       " It is one past the end of the object at %p, and such a pointer keeps "
-                       "nothing alive.",
+                       " Or was it meant as the end of the object at %p? A pointer one past the "
+                       "end is not in that object.",
                        (const void *)before.start);
-    else if (!object.start)
-        sl_text_append(text, sizeof text,
-                       " It is a stale pointer to an object that was freed, or an integer.");
     sl_text_append(text, sizeof text, "\n");
     sl_os_write(2, text);
     abort();

@@ -117,6 +117,8 @@ void sl_gc_unblock(struct sl_mutator *mutator)
 {
     if (!sl_is_running(sl_gc_thread_of(mutator)))
         unblock_from(sl_gc_thread_of(mutator), SL_BLOCKED);
+    /* A marker may never catch a thread that blocks only for moments. */
+    sl_gc_safepoint(mutator);
 }
 
 void sl_world_leave(struct sl_gc_thread *thread)

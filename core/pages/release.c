@@ -33,6 +33,20 @@ bool sl_release_bytes(struct sl_page_local *local, void *address, size_t bytes, 
     return released;
 }
 
+/* Whether the pages that would be released next lie in this run. */
+static bool has_next_idle(struct sl_page_local *local, struct sl_page_shard *shard,
+                          struct sl_run run)
+{
+    uint64_t granule = local->tier->arenas.granule_pages;
+    struct sl_run next;
+    if (sl_shard_idle_pages(local->tier, shard) == 0 ||
+        !sl_page_heap_call(local)->take_idle(shard->page_heap, local->thread, granule,
+                                             (uint32_t)granule, &next))
+        return false;
+    sl_page_heap_call(local)->free(shard->page_heap, local->thread, next, false);
+    return next.first - run.first < run.pages;
+}
+
 /* Decommits the long runs that overlap this one, if they are wholly released. */
 static void decommit_around(struct sl_page_local *local, struct sl_page_shard *shard,
                             struct sl_run released, struct sl_budget *budget)
@@ -42,8 +56,9 @@ static void decommit_around(struct sl_page_local *local, struct sl_page_shard *s
          tier->config->release != SL_RELEASE_FREE && run.first < sl_run_end(released);
          run.first += run.pages) {
         struct sl_grant grant;
-        sl_budget_spend(budget, SL_SPAN_NS);
-        if (!sl_is_committed(tier, run) ||
+        sl_budget_spend(budget, 3 * (uint64_t)SL_SPAN_NS);
+        /* A claim that is undone makes the released pages between idle ones idle again. */
+        if (!sl_is_committed(tier, run) || has_next_idle(local, shard, run) ||
             !sl_page_heap_call(local)->claim(shard->page_heap, local->thread, run, &grant))
             continue;
         if (grant.idle.pages == 0) {

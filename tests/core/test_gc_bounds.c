@@ -207,6 +207,34 @@ static void so_does_the_scavenger_for_a_thread_that_runs(void **state)
     close_heap();
 }
 
+static void so_does_a_limit_with_no_scavenger(void **state)
+{
+    open_heap(state, "scavenger=off,memory-limit=4M");
+    use_much_metadata();
+    for (int tries = 0; resident_bytes() > 5 * SL_MIB; tries++) {
+        assert_in_range(tries, 0, 1000);
+        sl_gc_collect(self);
+        sleep_ms(10);
+    }
+    close_heap();
+}
+
+static void one_trim_releases_idle_pages_between_released_ones(void **state)
+{
+    enum { BLOCKS = 256 };
+    open_heap(state, "gogc=off,idle-ms=1000000");
+    void **blocks = sl_gc_push(self, BLOCKS);
+    for (size_t index = 0; index < BLOCKS; index++)
+        REQUIRE((blocks[index] = sl_gc_alloc_bytes(self, 256 * SL_KIB)));
+    for (size_t first = 0; first < 2; first++) {
+        for (size_t index = first; index < BLOCKS; index += 2)
+            blocks[index] = NULL;
+        assert_int_equal(sl_gc_trim(self), 32 * SL_MIB);
+        assert_int_equal(stats_now().idle_bytes, 0);
+    }
+    close_heap();
+}
+
 /* Small and large garbage. Returns the most that was resident. */
 static uint64_t churn(size_t bytes)
 {
@@ -261,6 +289,8 @@ int main(void)
         cmocka_unit_test(drawn_objects_start_no_cycle_until_they_are_used),
         cmocka_unit_test(a_trim_releases_stacks_and_other_metadata),
         cmocka_unit_test(so_does_the_scavenger_for_a_thread_that_runs),
+        cmocka_unit_test(so_does_a_limit_with_no_scavenger),
+        cmocka_unit_test(one_trim_releases_idle_pages_between_released_ones),
         cmocka_unit_test(the_heap_stays_within_a_limit_and_makes_use_of_it),
         cmocka_unit_test(a_limit_below_the_live_heap_gives_way),
     };

@@ -37,6 +37,30 @@ static void attaches_nest_also_in_a_blocked_thread(void **state)
     close_heap();
 }
 
+static void blocking_for_a_moment_and_inner_attaches_are_safepoints(void **state)
+{
+    open_heap(state, "gogc=off,barrier=hybrid");
+    stop_workers();
+    struct sl_gc_thread *thread = sl_gc_thread_of(self);
+    for (int call = 0; call < 3; call++) {
+        if (call == 2)
+            sl_gc_attach(gc);
+        sl_cycle_start(thread, SL_FORCED);
+        sl_world_summon(thread);
+        if (call == 0) {
+            sl_gc_block(self);
+            sl_gc_unblock(self);
+        } else if (call == 1) {
+            sl_gc_attach(gc);
+        } else {
+            sl_gc_detach(self);
+        }
+        assert_true(!self->summoned && thread->scanned_cycle == gc->cycles);
+        finish_marking();
+    }
+    sl_gc_destroy(gc);
+}
+
 static void *ask_for_the_mutator_often(void *unused)
 {
     void **list = sl_gc_push(sl_gc_attach(gc), 1);
@@ -148,8 +172,8 @@ static void make_mistake(void **state, enum mistake mistake)
 static void check_names_the_slot_and_the_cause(void **state)
 {
     static const char *const phrases[MISTAKES][2] = {
-        {"(at offset 0 of the object at", "in no object. It is one past the end of the object"},
-        {"(number 3 of a shadow stack)", "in no object. It is a stale pointer"},
+        {"(at offset 0 of the object at", "A pointer one past the end is not in that object"},
+        {"(number 3 of a shadow stack)", "in no object. Is it a stale pointer"},
         {"(a global)", "did not mark it: was a pointer stored without the barrier"},
     };
     for (enum mistake mistake = 0; mistake < MISTAKES; mistake++) {
@@ -289,6 +313,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(attaches_nest_also_in_a_blocked_thread),
+        cmocka_unit_test(blocking_for_a_moment_and_inner_attaches_are_safepoints),
         cmocka_unit_test(an_exit_and_the_heaps_end_detach_at_any_depth),
         cmocka_unit_test(no_value_in_a_slot_revives_a_free_place),
         cmocka_unit_test(markers_meet_integers_while_spans_come_and_go),

@@ -289,6 +289,21 @@ static void growth_releases_only_when_asked_to(void **state)
     }
 }
 
+static void one_trim_releases_idle_pages_between_released_ones(void **state)
+{
+    struct sl_heap *heap = open_heap(state, "idle-ms=1000000,check=off");
+    void *blocks[256];
+    for (size_t index = 0; index < SL_COUNT_OF(blocks); index++)
+        REQUIRE((blocks[index] = sl_alloc(heap, 256 * SL_KIB)));
+    for (size_t first = 0; first < 2; first++) {
+        for (size_t index = first; index < SL_COUNT_OF(blocks); index += 2)
+            sl_free(heap, blocks[index]);
+        assert_in_range(sl_heap_trim(heap), 32 * SL_MIB, 34 * SL_MIB);
+        assert_int_equal(stats_of(heap).idle_bytes, 0);
+    }
+    close_heap(heap);
+}
+
 int main(void)
 {
     static const char *const configurations[] = {
@@ -311,6 +326,7 @@ int main(void)
         cmocka_unit_test(exhausted_memory_gives_null_and_recovers),
         cmocka_unit_test(the_audit_sees_a_lost_page),
         cmocka_unit_test(the_scavenger_obeys_its_keys),
+        cmocka_unit_test(one_trim_releases_idle_pages_between_released_ones),
         cmocka_unit_test(growth_releases_only_when_asked_to),
     };
     int failures = 0;

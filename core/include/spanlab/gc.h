@@ -13,8 +13,9 @@
  *
  * A pointer slot may also hold NULL, or any address outside the heap. Other values do no harm: a
  * pointer past an object's end, a stale one or an integer at most keeps alive the object that it
- * falls in. If it falls in none, check=on reports it. The child of a fork() must not use a
- * collected heap.
+ * falls in. With check=on, it is reported unless that object was marked.
+ *
+ * The child of a fork() must not use a collected heap.
  */
 #ifndef SPANLAB_GC_H
 #define SPANLAB_GC_H
