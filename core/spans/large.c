@@ -1,6 +1,5 @@
 #include "core/spans/large.h"
 
-#include "core/base/extents.h"
 #include "core/pages/huge_blocks.h"
 #include "core/pages/huge_pages.h"
 #include "core/pages/move.h"
@@ -137,9 +136,10 @@ void sl_large_zero(struct sl_run dirty)
     char *start = sl_page_address(dirty.first);
     size_t bytes = dirty.pages << SL_PAGE_SHIFT;
     if (bytes >= DISCARD_BYTES) {
-        size_t head = -(uintptr_t)start % sl_os_page_bytes();
-        size_t middle = sl_drop_between(start, start + bytes);
-        if (middle > 0 && sl_os_dropping_works()) {
+        size_t page_bytes = sl_os_page_bytes();
+        size_t head = -(uintptr_t)start % page_bytes;
+        size_t middle = (bytes - head) / page_bytes * page_bytes;
+        if (sl_os_drop(start + head, middle) && sl_os_dropping_works()) {
             memset(start + head + middle, 0, bytes - head - middle);
             bytes = head;
         }
