@@ -58,7 +58,8 @@ static void decommit_around(struct sl_page_local *local, struct sl_page_shard *s
         struct sl_grant grant;
         sl_budget_spend(budget, 3 * (uint64_t)SL_SPAN_NS);
         /* A claim that is undone makes the released pages between idle ones idle again. */
-        if (!sl_is_committed(tier, run) || has_next_idle(local, shard, run) ||
+        bool is_inside = run.first >= released.first && sl_run_end(run) <= sl_run_end(released);
+        if (!sl_is_committed(tier, run) || (!is_inside && has_next_idle(local, shard, run)) ||
             !sl_page_heap_call(local)->claim(shard->page_heap, local->thread, run, &grant))
             continue;
         if (grant.idle.pages == 0) {
