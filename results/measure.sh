@@ -63,9 +63,12 @@ memory-limit)
         --latency-runs 0 --workload=gc-{alloc-kib:live=64M,trees:depth=21,tiny:kept=2796202,mutate:holders=762600} "$@"
     ;;
 collector-scaling)
-    for threads in 1 8 64; do
+    for doublings in 0 3 6; do
+        threads=$((1 << doublings))
         "$spanlab" simulate -a fast -o "$out/$threads" -t $threads --runs 1 \
-            --workload=gc-{alloc-kib:live={16,$((16 * threads))}M,mutate:holders=$((25000 * threads))} "$@"
+            -w gc-alloc-kib:live=$((16 * threads))M -w gc-mutate:holders=$((25000 * threads)) \
+            -w gc-tiny:kept=$((50000 * threads)) -w gc-trees:depth=$((15 + doublings)),deepest=10 \
+            $( ((threads > 1)) && echo -w gc-alloc-kib) "$@"
     done
     ;;
 longest-call)
