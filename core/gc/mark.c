@@ -246,8 +246,8 @@ uint64_t sl_mark_drain(struct sl_gc_thread *thread, uint64_t budget_bytes)
     uint64_t bytes = 0;
     while (bytes < budget_bytes && (thread->is_stopper || !sl_load(&gc->stopping, relaxed)) &&
            (sl_work_is_held(thread) || sl_work_take(thread))) {
-        if (!thread->is_stopper && !sl_work_is_shared(gc))
-            sl_work_share_half(thread);
+        if (!thread->is_stopper)
+            sl_work_offer(thread);
         bytes += scan_some(thread, NULL, NULL);
     }
     return bytes;

@@ -110,9 +110,13 @@ static bool sweep_next(struct sl_gc_thread *thread, uint64_t *freed_pages)
     if (swept.is_empty) {
         *freed_pages += span->pages;
         sl_gc_span_destroy(thread, span);
-    } else {
-        give_back(thread, span, swept.free > 0);
+        return true;
     }
+    /* What one thread has built is swept by many. So that they meet only once, full spans move. */
+    struct sl_span_shard *own = thread->cache->spans.shard;
+    if (swept.free == 0 && own->pages->node == span->shard->pages->node)
+        span->shard = own;
+    give_back(thread, span, swept.free > 0);
     return true;
 }
 

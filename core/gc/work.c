@@ -97,8 +97,10 @@ bool sl_work_take(struct sl_gc_thread *thread)
     return false;
 }
 
-void sl_work_share_half(struct sl_gc_thread *thread)
+void sl_work_offer(struct sl_gc_thread *thread)
 {
+    if (sl_load(&thread->gc->pools_with_work, relaxed) >> own_number(thread) & 1)
+        return;
     struct sl_work *older = thread->work;
     struct sl_work *newer = older && older->count > 1 ? empty_block(thread) : NULL;
     if (!newer)

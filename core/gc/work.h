@@ -25,8 +25,8 @@ void sl_work_init(struct sl_gc *gc);
 bool sl_work_make_room(struct sl_gc_thread *thread);
 /* The thread has no grey objects. False if none are shared either. */
 bool sl_work_take(struct sl_gc_thread *thread);
-/* Shares the older half of the thread's, which tend to lead to the most. */
-void sl_work_share_half(struct sl_gc_thread *thread);
+/* If its pool is empty, shares the older half of the thread's, which tend to lead to the most. */
+void sl_work_offer(struct sl_gc_thread *thread);
 void sl_work_share_all(struct sl_gc_thread *thread);
 /* Frees the empty blocks that nobody has needed since the last call, or all of them. */
 void sl_work_free_spares(struct sl_gc_thread *thread, bool all);
