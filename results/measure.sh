@@ -63,12 +63,14 @@ memory-limit)
         --latency-runs 0 --workload=gc-{alloc-kib:live=64M,trees:depth=21,tiny:kept=2796202,mutate:holders=762600} "$@"
     ;;
 collector-scaling)
-    for doublings in 0 3 6; do
+    for doublings in 0 6; do
         threads=$((1 << doublings))
         "$spanlab" simulate -a fast -o "$out/$threads" -t $threads --runs 1 \
             -w gc-alloc-kib:live=$((16 * threads))M -w gc-mutate:holders=$((25000 * threads)) \
-            -w gc-tiny:kept=$((50000 * threads)) -w gc-trees:depth=$((15 + doublings)),deepest=10 \
-            $( ((threads > 1)) && echo -w gc-alloc-kib) "$@"
+            -w gc-tiny:kept=$((50000 * threads)) $( ((threads > 1)) && echo -w gc-alloc-kib) "$@"
+        # One thread builds the tree, so it takes several cycles to become steady.
+        "$spanlab" simulate -a fast -o "$out/trees-$threads" -t $threads --runs 1 --warm-up 0.025 \
+            --seconds 0.015 -w gc-trees:depth=$((15 + doublings)),deepest=10 "$@"
     done
     ;;
 longest-call)

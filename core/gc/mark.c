@@ -9,6 +9,8 @@ enum {
     PIECE_BYTES = 16384,
     /* After this much, a marker looks whether it should stop or share. */
     LOOK_BYTES = 4096,
+    /* It offers work only so often, since each offer that is taken writes a word that all read. */
+    LOOKS_FOR_OFFER = 8,
     /* Grey objects wait in a ring of this many while the processor fetches them. */
     FETCHING = 4,
     PENDING_WORDS = 16,
@@ -244,9 +246,10 @@ uint64_t sl_mark_drain(struct sl_gc_thread *thread, uint64_t budget_bytes)
 {
     struct sl_gc *gc = thread->gc;
     uint64_t bytes = 0;
+    uint32_t looks = 0;
     while (bytes < budget_bytes && (thread->is_stopper || !sl_load(&gc->stopping, relaxed)) &&
            (sl_work_is_held(thread) || sl_work_take(thread))) {
-        if (!thread->is_stopper)
+        if (!thread->is_stopper && looks++ % LOOKS_FOR_OFFER == 0)
             sl_work_offer(thread);
         bytes += scan_some(thread, NULL, NULL);
     }

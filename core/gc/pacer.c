@@ -28,7 +28,7 @@ static void mark_to_the_end(struct sl_gc_thread *thread)
     struct sl_gc *gc = thread->gc;
     uint32_t turns = 0;
     for (uint64_t cycle = gc->cycles; gc->marking && gc->cycles == cycle;) {
-        if (mark_as_assist(thread, sl_goal_least_assist_bytes(gc), SL_WAITER) > 0) {
+        if (mark_as_assist(thread, SL_MIB, SL_WAITER) > 0) {
             turns = 0;
         } else if (gc->marking) {
             uint64_t start_ns = sl_os_now_ns();
