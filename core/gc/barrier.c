@@ -45,7 +45,7 @@ static void copy_piece(struct sl_mutator *mutator, void **target, void *const *s
     }
     /* Release: as in sl_gc_write(). */
     for (size_t index = 0; index < count; index++)
-        __atomic_store_n(&target[index], words[index], __ATOMIC_RELEASE);
+        sl_store((_Atomic(void *) *)&target[index], words[index], release);
 }
 
 bool sl_gc_copy(struct sl_mutator *mutator, void *target, const void *source,

@@ -12,7 +12,7 @@ static struct sl_root_range **bucket_at(const struct sl_root_table *table, size_
 /* The bucket from which this one was split off: its number without the highest bit. */
 static size_t parent_of(size_t index)
 {
-    return index ^ (size_t)1 << (63 - sl_leading_zeros(index));
+    return index ^ (size_t)1 << (63 - sl_leading_zeros(index | 1));
 }
 
 static struct sl_root_range **bucket_for(const struct sl_root_table *table, void *const *slots)

@@ -3,7 +3,7 @@
  *
  * A span is listed in a central of the shard whose thread made it, wherever its pages came from.
  * So a central gets a new span only from a thread that has just popped it, and dead descriptors
- * cannot pile up in it.
+ * cannot pile up in it. A collected heap has none, and may move a span to another shard.
  */
 #ifndef CORE_SPANS_TIER_H
 #define CORE_SPANS_TIER_H
