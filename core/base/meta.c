@@ -206,18 +206,14 @@ void *sl_meta_alloc(struct sl_meta *meta, struct sl_thread *thread, size_t bytes
     return fresh ? fresh : borrow(meta, thread, bytes);
 }
 
-static void put_freed(struct sl_meta *meta, struct sl_meta_block *block, size_t bytes)
-{
-    sl_note_reclaimed(block + 1, bytes - sizeof *block);
-    push_block(meta->free_blocks, block, bytes);
-}
-
 void sl_meta_free(struct sl_meta *meta, struct sl_thread *thread, void *memory, size_t bytes)
 {
     (void)thread;
     bytes = sl_round_up(sl_max(bytes, 1), SL_CACHE_LINE);
     sl_fetch_add(&meta->freed_bytes, bytes, relaxed);
-    put_freed(meta, memory, bytes);
+    struct sl_meta_block *block = memory;
+    sl_note_reclaimed(block + 1, bytes - sizeof *block);
+    push_block(meta->free_blocks, block, bytes);
 }
 
 /* Moves all blocks to *extents. Returns the sum of their dropped_bytes. */

@@ -6,14 +6,13 @@
 
 /* Whether the empty bin has used up its span too. */
 bool sl_gc_bin_needs_span(struct sl_gc_thread *thread, uint32_t span_class);
-/* The bin is empty. False without memory; `anywhere` looks at every shard's spans first. A
- * safepoint. */
+/* For an empty bin; a safepoint. False without memory. `anywhere` tries every shard's spans. */
 bool sl_gc_bin_refill(struct sl_gc_thread *thread, uint32_t span_class, bool anywhere);
 /* Lists all spans of `owner`, which is the caller or is stopped. */
 void sl_gc_bins_flush(struct sl_gc_thread *thread, struct sl_gc_thread *owner);
 /* Adds to the pacer's figures what the thread has used of all its bins. */
 void sl_gc_bins_count_used(struct sl_gc_thread *thread);
-/* Adds so much to them. */
+/* Adds a large object, or part of a bin, to those figures. */
 void sl_gc_count_used(struct sl_gc_thread *thread, uint64_t bytes, bool has_pointers);
 /* Counts objects that are drawn from a span or, if negative, given back unused. */
 void sl_gc_count_drawn(struct sl_gc_thread *thread, struct sl_span *span, int64_t objects);

@@ -20,7 +20,7 @@
 
 /* A span class is twice the size class, plus one if its objects have no pointers. */
 enum { SL_SPAN_CLASSES = 2 * SL_MAX_CLASSES, SL_TINY_BYTES = 16 };
-/* Each has a bit in one word. */
+/* Each slot, and each pool, has a bit in one word. */
 enum { SL_BARRIER_SLOTS = 64, SL_WORK_POOLS = 64 };
 
 /* A type of up to 512 bytes whose bits every place in a span has already. No bytes if none has. */
@@ -163,9 +163,8 @@ struct sl_gc {
     _Atomic bool stacks_scanned;
     _Atomic bool overflowed; /* a marked object found no room among the work */
 
-    /* Written by the thread that has set `stopping`. */
-    _Alignas(
-        SL_CACHE_LINE) _Atomic(struct sl_gc_thread *) laggard; /* for which it was called off */
+    /* Written by the thread that has set `stopping`. The last stop was called off for `laggard`. */
+    _Alignas(SL_CACHE_LINE) _Atomic(struct sl_gc_thread *) laggard;
     uint64_t stop_start_ns;
     uint64_t unassigned_pause_ns; /* of stops that no cycle's figures have yet */
 
