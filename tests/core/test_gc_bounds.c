@@ -176,7 +176,8 @@ static void use_much_metadata(void)
         REQUIRE((slots[index] = sl_gc_alloc_array(self, &pointer_type, 8)));
     REQUIRE((roots[0] = sl_gc_alloc_array(self, &pointer_type, 8 * SL_MIB)));
     sl_gc_collect(self);
-    assert_true(stats_now().metadata_bytes >= before_bytes + (size_t)20 * SLOTS);
+    /* The stack and the spans. A scavenger may have released the mark work already. */
+    assert_true(stats_now().metadata_bytes >= before_bytes + (size_t)9 * SLOTS);
     roots[0] = NULL;
     sl_gc_pop(self, slots);
 }
