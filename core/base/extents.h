@@ -1,5 +1,4 @@
-/* Unused metadata, on its way back to the kernel. The caller owns all that a list names.
- */
+/* Unused metadata, on its way back to the kernel. The caller owns all that a list names. */
 #ifndef CORE_BASE_EXTENTS_H
 #define CORE_BASE_EXTENTS_H
 

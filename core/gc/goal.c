@@ -22,6 +22,12 @@ static bool is_proportional(const struct sl_gc *gc)
     return gc->heap->config.pacer == SL_PACER_PROPORTIONAL;
 }
 
+/* Go 1.15 has no memory limit, so a cycle whose goal is the limit's is paced in steps. */
+static bool follows_controller(const struct sl_gc *gc)
+{
+    return is_proportional(gc) && !gc->is_at_limit;
+}
+
 uint64_t sl_goal_least_assist_bytes(const struct sl_gc *gc)
 {
     return rules[gc->heap->config.pacer].least_assist_bytes;
@@ -75,7 +81,7 @@ void sl_goal_begin(struct sl_gc *gc)
     sl_store(&gc->background_ns, 0, relaxed);
     sl_store(&gc->waiting_ns, 0, relaxed);
     /* Its trigger may stand at the goal. */
-    if (is_proportional(gc) && !gc->is_at_limit)
+    if (follows_controller(gc))
         gc->goal_bytes = sl_max(gc->goal_bytes, gc->cycle.start_bytes + SL_MIB);
 }
 
@@ -102,8 +108,7 @@ static double controlled_share(const struct sl_gc *gc)
 void sl_goal_end(struct sl_gc *gc, uint64_t traced_bytes, uint64_t stack_bytes)
 {
     const struct rule *rule = &rules[gc->heap->config.pacer];
-    double share =
-        is_proportional(gc) && !gc->is_at_limit ? controlled_share(gc) : stepped_share(gc);
+    double share = follows_controller(gc) ? controlled_share(gc) : stepped_share(gc);
     gc->trigger_share = share < rule->least_share  ? rule->least_share
                         : share > rule->most_share ? rule->most_share
                                                    : share;
@@ -124,7 +129,7 @@ int64_t sl_goal_work_owed(const struct sl_gc *gc, uint64_t heap_bytes, uint64_t 
     uint64_t done = sl_load(&gc->work_bytes, relaxed);
     uint64_t work = gc->last_work_bytes;
     uint64_t most_work = gc->cycle.start_bytes;
-    if (is_proportional(gc) && !gc->is_at_limit) {
+    if (follows_controller(gc)) {
         most_work = sl_load(&gc->scannable_bytes, relaxed);
         work = most_work * 100 / (100 + gc->heap->config.gogc);
     }

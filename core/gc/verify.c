@@ -60,10 +60,9 @@ void sl_verify_slot(const struct sl_gc *gc, void *const *slot, const char *point
                        "was a pointer stored without the barrier, or held without a root?",
                        (const void *)object.start, (unsigned long long)gc->cycles);
     else
-        sl_text_append(text, sizeof text, "in the heap but in no object.");
-    if (!object.start)
         sl_text_append(text, sizeof text,
-                       " Is it a stale pointer to an object that was freed, or an integer?");
+                       "in the heap but in no object. Is it a stale pointer to an object that was "
+                       "freed, or an integer?");
     struct object before = object_at(gc, pointer - 1);
     if (before.is_marked)
         sl_text_append(text, sizeof text,

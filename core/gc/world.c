@@ -24,12 +24,16 @@ void sl_world_summon(struct sl_gc_thread *thread)
     sl_store((_Atomic uint32_t *)&thread->shown.summoned, 1, seq_cst);
 }
 
+static bool is_active_mutator(const struct sl_gc_thread *thread, uint32_t status)
+{
+    return !thread->is_worker && (status & (SL_RUNNING | SL_BUSY));
+}
+
 bool sl_world_has_idle_cpu(const struct sl_gc *gc)
 {
     uint32_t running = 0;
     SL_EACH_GC_THREAD (thread, gc)
-        running +=
-            !thread->is_worker && (sl_load(&thread->status, relaxed) & (SL_RUNNING | SL_BUSY));
+        running += is_active_mutator(thread, sl_load(&thread->status, relaxed));
     return running < gc->heap->pages.cpus;
 }
 
@@ -196,7 +200,7 @@ static uint32_t summon_all(const struct sl_gc_thread *thread)
     SL_EACH_GC_THREAD (other, thread->gc) {
         /* Sequentially consistent: see world.h. */
         uint32_t status = sl_load(&other->status, seq_cst);
-        mutators += !other->is_worker && (status & (SL_RUNNING | SL_BUSY));
+        mutators += is_active_mutator(other, status);
         if (other != thread && status == SL_RUNNING)
             sl_world_summon(other);
     }
