@@ -109,16 +109,17 @@ SL_INLINE void set_free_bits(_Atomic uint64_t *word, uint64_t bits, bool solo)
         sl_fetch_or(word, bits, release);
 }
 
-/* Sets the bits of the objects from *next on that lie in this span, and steps over them. `words` is
- * scratch, and zero before and after. */
+/* Sets the bits of the objects from *next on that lie in this span, and steps over them. */
 static void mark_free(struct sl_span *span, const struct sl_class *info, void *const **next,
-                      void *const *end, uint64_t words[SL_SPAN_WORDS], bool solo)
+                      void *const *end, bool solo)
 {
     uintptr_t start = (uintptr_t)span->start;
     uintptr_t span_bytes = info->pages * SL_PAGE_BYTES;
     uintptr_t object_bytes = info->object_bytes;
     uint64_t reciprocal = info->reciprocal;
     void *const *last_run = end - *next >= RUN ? end - (RUN - 1) : *next;
+    /* Only the touched words are valid. Clearing them all took a third of a single free. */
+    uint64_t words[SL_SPAN_WORDS];
     uint64_t touched = 0;
     /* The word in hand stays in a register. */
     uint64_t current = sl_span_index(span, info, **next) / 64;
@@ -127,10 +128,10 @@ static void mark_free(struct sl_span *span, const struct sl_class *info, void *c
     for (; object < end && (uintptr_t)*object - start < span_bytes; object++) {
         uint64_t index = ((uintptr_t)*object - start) * reciprocal >> 32;
         if (SL_UNLIKELY(index / 64 != current)) {
-            words[current] |= bits;
+            words[current] = bits;
             touched |= (uint64_t)1 << current;
             current = index / 64;
-            bits = 0;
+            bits = touched >> current & 1 ? words[current] : 0;
         }
         bits |= (uint64_t)1 << index % 64;
         /* Programs often free in the order in which they allocated. */
@@ -142,13 +143,9 @@ static void mark_free(struct sl_span *span, const struct sl_class *info, void *c
             object += RUN - 1;
         }
     }
-    words[current] |= bits;
-    touched |= (uint64_t)1 << current;
-    for (; touched; touched &= touched - 1) {
-        uint32_t word = sl_lowest_bit(touched);
-        set_free_bits(&span->free[word], words[word], solo);
-        words[word] = 0;
-    }
+    set_free_bits(&span->free[current], bits, solo);
+    for (touched &= ~((uint64_t)1 << current); touched; touched &= touched - 1)
+        set_free_bits(&span->free[sl_lowest_bit(touched)], words[sl_lowest_bit(touched)], solo);
     *next = object;
 }
 
@@ -214,7 +211,6 @@ bool sl_span_put(struct sl_span_local *local, uint32_t size_class, void *const *
 {
     const struct sl_span_tier *tier = local->tier;
     bool solo = sl_spans_are_solo(tier);
-    uint64_t words[SL_SPAN_WORDS] = {0};
     void *const *next = objects;
     void *const *end = objects + count;
     sl_count(&local->counts[size_class].objects, -(int64_t)count);
@@ -222,7 +218,7 @@ bool sl_span_put(struct sl_span_local *local, uint32_t size_class, void *const *
          spans++) {
         struct sl_span *span = sl_span_of(tier->pages, *next);
         void *const *first = next;
-        mark_free(span, &tier->classes.of[size_class], &next, end, words, solo);
+        mark_free(span, &tier->classes.of[size_class], &next, end, solo);
         sl_span_lower_count(local, span, (uint32_t)(next - first));
     }
     if (next == end)
