@@ -3,9 +3,7 @@
 
 #include <spanlab/sync.h>
 
-#include <math.h>
-
-enum { TURNS = 8192, FIELD_BLOCKS = 10, STACK_BLOCKS = 3, STACK_ACCESSES = 11, ROUNDS = 41 };
+enum { TURNS = 8192, FIELD_BLOCKS = 10, STACK_ACCESSES = 11, ROUNDS = 41 };
 
 static uint64_t table[WORK_WORDS];
 /* Only this thread uses it. The orders are those whose cost is wanted. */
@@ -162,7 +160,7 @@ void probe_core(json_t *costs)
     for (enum loop loop = 0; loop < LOOPS; loop++)
         ns[loop] = median_of(rounds[loop], ROUNDS);
     double block = ns[FIELDS] / FIELD_BLOCKS;
-    double access = fmax(ns[STACKING] - STACK_BLOCKS * block, ns[STACKING] / 4) / STACK_ACCESSES;
+    double access = ns[STACKING] / STACK_ACCESSES;
     cost_set(costs, COST_BLOCK, block, MEASURED);
     cost_set(costs, COST_ACCESS, access, MEASURED);
     cost_set(costs, COST_CALL, (ns[CALLS] - 2 * ns[WORK] - access) / 2, MEASURED);

@@ -180,6 +180,15 @@ static void migrate_version_1(const char *path, json_t *profile)
         cost_borrow(costs, added[index]);
     json_object_set(profile, "topology", json_object_get(default_profile(), "topology"));
     json_object_del(profile, "latencies");
+}
+
+/* Its access was what remained of the probe's 11 accesses once their 3 blocks were paid for. */
+static void migrate_version_2(json_t *profile)
+{
+    json_t *costs = object_at(profile, "costs");
+    cost_set(costs, COST_ACCESS,
+             cost_value(costs, COST_ACCESS) + cost_value(costs, COST_BLOCK) * 3 / 11,
+             "version 2's access, with its share of the probe's blocks");
     json_object_set_new(profile, "version", json_integer(COSTS_VERSION));
 }
 
@@ -190,6 +199,8 @@ json_t *costs_load(const char *path)
         migrate_version_1(path, profile);
     for (enum cost cost = 0; cost < COSTS; cost++)
         check_cost(path, json_object_get(profile, "costs"), cost);
+    if (number_at(profile, "version") <= 2)
+        migrate_version_2(profile);
     if (!*text_at(profile, "topology"))
         die(EXIT_USAGE, "%s: topology must be a synthetic topology of hwloc's, or its XML", path);
     if (json_object_get(profile, "latencies"))

@@ -8,7 +8,7 @@
 
 #define DEFAULT_MACHINE "epyc-7763"
 #define COSTS_FORMAT "spanlab-costs"
-enum { COSTS_VERSION = 2 };
+enum { COSTS_VERSION = 3 };
 
 extern const char *const cost_names[COSTS];
 /* "ns", "count" or "bytes": the member of a cost that has its value. */

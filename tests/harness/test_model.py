@@ -48,16 +48,27 @@ class Machines(Model):
         self.refuses("valid: epyc-7763, xeon-8280, graviton2", "simulate", "--machine", "cray")
 
     def test_files_of_each_version_load(self):
-        for version in (1, 2):
+        for version in (1, 2, 3):
             path = DATA / f"costs-v{version}.json"
             stored = json.loads(path.read_text())["costs"]
             used = self.simulate("-a", "fast", "-w", "counter", "-t", "1", "--costs", path)["method"]["costs"]
+            alone = used["access"]["ns"] - used["block"]["ns"] * 3 / 11
+            if version == 2:
+                self.assertAlmostEqual(alone, stored.pop("access")["ns"], places=3)
             if version == 1:
-                self.assertAlmostEqual(used["access"]["ns"] + 0.75 * used["block"]["ns"], stored.pop("access")["ns"])
+                self.assertAlmostEqual(alone + 0.75 * used["block"]["ns"], stored.pop("access")["ns"], places=3)
                 self.assertEqual(used["neighbour"]["ns"], stored["same_node"]["ns"])
             self.assertEqual({name: used[name] for name in stored}, stored)
-        self.refuses("reads versions 1 to 2", "simulate", "--costs", self.write("new.json", '{"format": "spanlab-costs", "version": 3}'))
+        self.refuses("reads versions 1 to 3", "simulate", "--costs", self.write("new.json", '{"format": "spanlab-costs", "version": 4}'))
         self.refuses("costs.loads.count", "simulate", *self.machine(loads=0))
+
+    def test_a_block_takes_the_longer_of_its_arithmetic_and_its_accesses(self):
+        def write_ns(**costs):
+            results = self.simulate("-a", "fast", "-w", "cache-thrash:writes=100000", "-t", "1", *self.machine(**costs))
+            return 2e9 / 100000 / results["cells"][0]["samples"]["throughput"][0]
+        # A turn of its loop is one block, with a load and a store.
+        self.assertAlmostEqual(write_ns(block=1, access=1), 2, delta=0.1)
+        self.assertAlmostEqual(write_ns(block=1, access=0.25), 1, delta=0.1)
 
     def test_costs_leave_the_topology_and_a_machine_brings_its_own(self):
         on = ["-a", "fast", "-w", "counter", "-t", "3"]

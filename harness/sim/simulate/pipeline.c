@@ -53,8 +53,9 @@ static struct pipeline {
     uint64_t buffers[MOST_LOADS]; /* a ring: when each fill buffer is free */
     size_t next_buffer;
     uint64_t streams_done, walks_done;
-    uint64_t locked_done; /* no atomic access begins before, though plain ones may */
+    uint64_t locked_done; /* no atomic load or locked access begins before; others may */
     uint64_t head_start; /* work that the core did while it waited for a line, and has yet to use */
+    uint64_t idle_ports; /* of the block's time, what its accesses have yet to use */
     uintptr_t code;      /* of its last hook */
     /* The last miss of each place in the code, and in each page. */
     struct stream {
@@ -280,7 +281,8 @@ static SL_NOINLINE void access_in_bulk(struct pipeline *pipeline, uintptr_t star
     for (uintptr_t number = start >> LINE_SHIFT; number <= (start + bytes - 1) >> LINE_SHIFT;
          number++) {
         timing.work += LINE_ACCESSES;
-        timer->clock += timing.costs[COST_FILL_OWN] * timer->sharers;
+        /* A copy's loads are issued beside its stores. */
+        timer->clock += kind & WRITE ? timing.costs[COST_FILL_OWN] * timer->sharers : 0;
         if ((timer->accesses += LINE_ACCESSES) >= pipeline->next_check)
             check(pipeline, timer);
         access_slowly(pipeline, (const void *)(number << LINE_SHIFT), 0, kind);
@@ -317,6 +319,7 @@ void pipeline_enter_block(const void *code)
     fiber->calls = 0;
     timing.work++;
     pipeline->block_start = timer->accesses;
+    pipeline->idle_ports = timing.costs[COST_BLOCK];
     pipeline->code = (uintptr_t)code;
     if (fiber->returned_to) {
         path_jump(&pipeline->path, fiber->returned_to);
@@ -330,14 +333,20 @@ void pipeline_enter_block(const void *code)
     issue(pipeline, timer, time);
 }
 
-/* No hook sees arithmetic, so a long stretch of it is known only by the length of its code. */
+/*
+ * A block's accesses go through their own ports beside its arithmetic, so it takes the longer of
+ * the two times. No hook sees arithmetic: a long stretch is known only by the length of its code.
+ */
 SL_INLINE uint64_t issue_time(struct pipeline *pipeline, const void *code)
 {
     const void *returned_to = machine.fiber->returned_to;
     uintptr_t bytes = returned_to ? 0 : (uintptr_t)code - pipeline->code;
     pipeline->code = (uintptr_t)code;
     uint64_t more = (bytes - HOOK_BYTES) & -(uint64_t)(bytes - HOOK_BYTES < MOST_BLOCK_BYTES);
-    return timing.costs[COST_ACCESS] + more * timing.costs[COST_BLOCK] / BLOCK_BYTES;
+    uint64_t arithmetic = more * timing.costs[COST_BLOCK] / BLOCK_BYTES;
+    uint64_t hidden = sl_min(pipeline->idle_ports + arithmetic, timing.costs[COST_ACCESS]);
+    pipeline->idle_ports += arithmetic - hidden;
+    return arithmetic + timing.costs[COST_ACCESS] - hidden;
 }
 
 void pipeline_access(const void *address, size_t bytes, unsigned int kind)
@@ -351,7 +360,8 @@ void pipeline_access(const void *address, size_t bytes, unsigned int kind)
         check(pipeline, timer);
     if (kind & ATOMIC) {
         timer->last_atomic = address;
-        timer->clock = sl_max(timer->clock, pipeline->locked_done);
+        if ((kind & (WRITE | LOCKED)) != WRITE)
+            timer->clock = sl_max(timer->clock, pipeline->locked_done);
     }
     if (SL_UNLIKELY(kind & LOCKED)) {
         access_locked(pipeline, address, bytes, kind);
