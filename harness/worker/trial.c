@@ -254,7 +254,7 @@ void run_trial(struct job *job)
         report_metric(job, "operations", "count",
                       (double)(readings[1].operations - readings[0].operations));
         counters_report(job, &readings[0], &readings[1]);
-        if (job->threads >= 2 && !job->oversubscribed)
+        if (job->threads >= 2 && !job->oversubscribed && job->cpus[0] != NO_CPU)
             report_metric(job, "transfer", "ns", transfer_ns);
         if (choice.workload->kind == WORKLOAD_FREEZING) {
             report_metric(job, "freezes", "count", (double)sl_load(&trial->freezes, relaxed));
