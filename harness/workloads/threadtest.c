@@ -9,12 +9,7 @@ SL_INLINE void loop(struct worker *worker, bool sampled)
     uint64_t bytes = worker->trial->values[SIZE];
     uint64_t count = worker->trial->values[OBJECTS] / worker->trial->threads + 1;
     void **blocks = worker_scratch(count, sizeof *blocks);
-    uint32_t *order = worker->trial->values[SHUFFLE] ? worker_scratch(count, sizeof *order) : NULL;
-    for (uint32_t index = 0; order && index < count; index++) {
-        uint64_t other = random_below(&worker->random, index + 1);
-        order[index] = order[other];
-        order[other] = index;
-    }
+    uint32_t *order = worker->trial->values[SHUFFLE] ? shuffled_indices(worker, count) : NULL;
     worker_ready(worker);
     do {
         for (uint64_t index = 0; index < count; index++) {
@@ -33,15 +28,21 @@ SL_INLINE void loop(struct worker *worker, bool sampled)
 
 WORKLOAD_LOOPS(loop)
 
+#define THREADTEST(shuffle)                                                                        \
+    .parameters = {[SIZE] = {"size", 64, 8, MIB, "bytes in an object"},                            \
+                   [OBJECTS] = {"objects", 100000, 1, 256 * MIB,                                   \
+                                "objects, shared out among the threads"},                          \
+                   [SHUFFLE] = {"shuffle", shuffle, 0, 1, "1 frees in a random order"}},           \
+    .timed = loop_timed, .sampled = loop_sampled
+
 const struct workload workload_threadtest = {
     .name = "threadtest",
     .summary = "allocate many small objects, then free them in order: refills and flushes",
-    .parameters =
-        {
-            [SIZE] = {"size", 64, 8, MIB, "bytes in an object"},
-            [OBJECTS] = {"objects", 100000, 1, 256 * MIB, "objects, shared out among the threads"},
-            [SHUFFLE] = {"shuffle", 0, 0, 1, "1 frees in a random order"},
-        },
-    .timed = loop_timed,
-    .sampled = loop_sampled,
+    THREADTEST(0),
+};
+
+const struct workload workload_shuffle = {
+    .name = "shuffle",
+    .summary = "allocate many small objects, then free them in a random order: scattered flushes",
+    THREADTEST(1),
 };

@@ -169,6 +169,18 @@ SL_INLINE void touch_pages(void *block, size_t from, size_t bytes)
         ((volatile uint8_t *)block)[offset] = 1;
 }
 
+/* The numbers below `count`, in a random order. */
+static inline uint32_t *shuffled_indices(struct worker *worker, uint64_t count)
+{
+    uint32_t *order = worker_scratch(count, sizeof *order);
+    for (uint32_t index = 0; index < count; index++) {
+        uint64_t other = random_below(&worker->random, index + 1);
+        order[index] = order[other];
+        order[other] = index;
+    }
+    return order;
+}
+
 /* Makes loop_timed() and loop_sampled() from `SL_INLINE void loop(worker, bool sampled)`. */
 #define WORKLOAD_LOOPS(loop)                                                                       \
     static void loop##_timed(struct worker *worker)                                                \

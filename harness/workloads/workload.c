@@ -9,8 +9,9 @@
 extern const struct workload workload_pairs, workload_alloc_kib, workload_producer_consumer,
     workload_larson, workload_threadtest, workload_cache_scratch, workload_cache_thrash,
     workload_mixed, workload_large, workload_realloc, workload_thread_churn, workload_phases,
-    workload_central, workload_page_heap, workload_replay, workload_gc_alloc_kib, workload_gc_trees,
-    workload_gc_tiny, workload_gc_mutate, workload_freeze, workload_counter;
+    workload_shuffle, workload_batches, workload_list_walk, workload_central, workload_page_heap,
+    workload_replay, workload_gc_alloc_kib, workload_gc_trees, workload_gc_tiny, workload_gc_mutate,
+    workload_freeze, workload_counter;
 
 static const struct workload workload_program = {
     .name = "program",
@@ -26,6 +27,7 @@ const struct workload *workload_at(size_t index)
         &workload_larson,       &workload_threadtest,   &workload_cache_scratch,
         &workload_cache_thrash, &workload_mixed,        &workload_large,
         &workload_realloc,      &workload_thread_churn, &workload_phases,
+        &workload_shuffle,      &workload_batches,      &workload_list_walk,
         &workload_freeze,       &workload_central,      &workload_page_heap,
         &workload_counter,      &workload_gc_alloc_kib, &workload_gc_trees,
         &workload_gc_tiny,      &workload_gc_mutate,    &workload_replay,
@@ -36,7 +38,7 @@ const struct workload *workload_at(size_t index)
 
 static const struct workload *find_workload(struct sl_word name, struct sl_error *error)
 {
-    char valid[400] = "all";
+    char valid[440] = "all";
     for (size_t index = 0; workload_at(index); index++) {
         if (sl_word_is(name, workload_at(index)->name))
             return workload_at(index);

@@ -20,13 +20,13 @@ class Measuring(Case):
     def test_every_workload_runs_and_the_report_opens_with_the_mean(self):
         done = self.spanlab("bench", "-a", "glibc", "-a", "go1.15", "-w", "large:max=1M", "-w", "all",
                             "-w", "central", "-w", "page-heap", "-t", "3", *QUICK, "-o", "out")
-        self.assertTrue(done.stdout.startswith("Geometric mean of 13 workloads"), done.stdout[:200])
+        self.assertTrue(done.stdout.startswith("Geometric mean of 16 workloads"), done.stdout[:200])
         self.assertIn("with an allocator that does nothing", done.stdout)
         self.assertIn("too few runs to tell", done.stdout)
         self.assertIn("does not run on glibc", done.stderr)
         self.assertNotIn("\r", done.stderr)
         rows = self.rows("out")
-        self.assertEqual(len(rows), 2 * 13 + 2)
+        self.assertEqual(len(rows), 2 * 16 + 2)
         self.assertTrue(all(float(row["median"]) > 0 and row["kind"] == "measured" for row in rows))
 
     @needs("jemalloc")

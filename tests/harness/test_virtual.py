@@ -91,7 +91,7 @@ class Simulate(Case):
     def test_every_workload_runs(self):
         self.spanlab("simulate", "-a", "fast", "-w", "all", "-w", "page-heap", "-w", "gc-trees:depth=8,deepest=6",
                      "-w", "gc-mutate:holders=99", "-w", "gc-alloc-kib:live=1M", "-t", "2", *SHORT, "-o", "out")
-        self.assertEqual(len(self.rows("out")), 16)
+        self.assertEqual(len(self.rows("out")), 19)
 
     def test_calibrate_writes_what_simulate_reads(self):
         self.spanlab("calibrate", "-o", "costs.json")
