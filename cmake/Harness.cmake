@@ -1,4 +1,4 @@
-# The spanlab program, the worker that it starts for each measurement, and two preloaded helpers.
+# The spanlab program, the worker that it starts for each measurement, and three preloaded helpers.
 
 list(JOIN module_dirs : module_path)
 list(JOIN CK_INCLUDE_DIRS : ck_path)
@@ -20,7 +20,7 @@ set(aligned_loops -falign-loops=64)
 
 # The workloads call into the worker's runtime, so whatever links one links both.
 file(GLOB workload_sources CONFIGURE_DEPENDS harness/workloads/*.c harness/worker/*.c)
-list(FILTER workload_sources EXCLUDE REGEX "/(main|witness)\\.c$")
+list(FILTER workload_sources EXCLUDE REGEX "/(main|witness|thp)\\.c$")
 add_library(spanlab_workloads STATIC ${workload_sources})
 spanlab_source_target(spanlab_workloads)
 target_compile_options(spanlab_workloads PRIVATE -fno-builtin-malloc -fno-builtin-calloc
@@ -64,9 +64,11 @@ if(NOT SPANLAB_SANITIZER)
   add_executable(spanlab-worker harness/worker/main.c)
   target_link_libraries(spanlab-worker PRIVATE spanlab_workloads)
   add_library(spanlab-witness MODULE harness/worker/witness.c)
+  add_library(spanlab-thp MODULE harness/worker/thp.c)
+  target_link_options(spanlab-thp PRIVATE LINKER:-z,now)
   add_library(spanlab-record MODULE harness/trace/recorder.c)
   target_link_options(spanlab-record PRIVATE LINKER:-z,initfirst LINKER:-z,now)
-  foreach(target spanlab-worker spanlab-witness spanlab-record)
+  foreach(target spanlab-worker spanlab-witness spanlab-thp spanlab-record)
     spanlab_source_target(${target})
     set_target_properties(${target} PROPERTIES PREFIX "")
     target_link_libraries(${target} PRIVATE Threads::Threads ${CMAKE_DL_LIBS})

@@ -65,6 +65,9 @@ static void list_topic(const struct sl_config *config, enum topic topic, const c
         char *library = peer_library(peer);
         printf("%s%-18s %s%s%s\n", indent, peer->name, peer->summary,
                library ? "" : "; not installed: it comes with ", library ? "" : peer->source);
+        for (const char *const *variable = tuned_variables(peer->family); !*indent && *variable;
+             variable++)
+            printf("%-18s   tuned=on sets %s\n", "", *variable);
         free(library);
     }
 }

@@ -15,22 +15,22 @@
 const struct peer *peer_at(size_t index)
 {
     static const struct peer peers[] = {
-        {"glibc", "the C library's own malloc", "Debian's libc6", .runtime = RUNTIME_MALLOC},
+        {"glibc", "the C library's own malloc", "Debian's libc6", .family = FAMILY_GLIBC},
         {"jemalloc",
          "arenas with thread caches",
          "Debian's libjemalloc2",
          {"libjemalloc.so.2"},
-         .runtime = RUNTIME_MALLOC},
+         .family = FAMILY_JEMALLOC},
         {"tcmalloc",
          "gperftools' thread-caching malloc",
          "Debian's libtcmalloc-minimal4",
          {"libtcmalloc_minimal.so.4", "libtcmalloc.so.4"},
-         .runtime = RUNTIME_MALLOC},
+         .family = FAMILY_TCMALLOC},
         {"mimalloc",
          "a free list for each page",
          "Debian's libmimalloc-dev",
          {"libmimalloc.so.3", "libmimalloc.so.2"},
-         .runtime = RUNTIME_MALLOC},
+         .family = FAMILY_MIMALLOC},
         {"go",
          "the real Go runtime, for the gc- workloads; it takes gogc=, memory-limit= and root=",
          "Debian's golang-go", .runtime = RUNTIME_GO},
@@ -131,11 +131,11 @@ static struct sl_config parse_pair(struct sl_word pair)
 }
 
 /* Of the peers, only Go has keys. */
-static void parse_peer_keys(struct allocator *allocator)
+static void parse_peer_keys(struct allocator *allocator, const char *name)
 {
     const struct peer *peer = allocator->peer;
     bool is_go = peer->runtime == RUNTIME_GO;
-    struct sl_word keys = sl_word_of(allocator->name);
+    struct sl_word keys = sl_word_of(name);
     allocator->gogc = parse_configuration("").gogc;
     for (sl_word_split(&keys, ','); keys.length > 0;) {
         struct sl_word pair = sl_word_split(&keys, ',');
@@ -150,7 +150,7 @@ static void parse_peer_keys(struct allocator *allocator)
             allocator->library = go_named(value);
         } else {
             die(EXIT_USAGE, "the peer %s takes %s, not '%.*s'", peer->name,
-                !is_go           ? "no keys"
+                !is_go           ? "no keys but env:, thp= and tuned="
                 : peer->go_build ? "only gogc="
                                  : "only gogc=, memory-limit= and root=",
                 SL_WORD_SHOWN(pair));
@@ -177,15 +177,30 @@ struct sl_config parse_configuration(const char *name)
     return config;
 }
 
-struct allocator allocator_resolve(const char *name)
+static void check_settings(const struct allocator *allocator)
 {
-    struct allocator allocator = {.name = name, .peer = find_peer(name)};
+    const struct settings *settings = &allocator->settings;
+    if (allocator->peer && allocator->peer->runtime != RUNTIME_MALLOC &&
+        (settings->tuned || settings->huge_pages))
+        die(EXIT_USAGE, "thp= and tuned= are for mallocs, and %s is a collector",
+            allocator->peer->name);
+    if (*allocator->configuration && settings->tuned)
+        die(EXIT_USAGE, "tuned=on is for peers; spanlab's own tuned preset is fast");
+}
+
+struct allocator allocator_resolve(const char *whole_name)
+{
+    struct allocator allocator = {.name = whole_name};
+    char *name = settings_split(whole_name, &allocator.settings);
+    allocator.peer = find_peer(name);
     struct sl_word word = sl_word_of(name);
     if (word.length == 0)
         die(EXIT_USAGE, "an allocator's name is empty");
     if (allocator.peer) {
         allocator.library = peer_library(allocator.peer);
-        parse_peer_keys(&allocator);
+        parse_peer_keys(&allocator, name);
+        allocator.family = allocator.peer->family;
+        settings_complete(&allocator.settings, allocator.family);
         if (allocator.library && allocator.peer->runtime != RUNTIME_MALLOC) {
             allocator.collector = allocator.library;
             allocator.library = must(strdup(""));
@@ -203,6 +218,8 @@ struct allocator allocator_resolve(const char *name)
         memcpy(allocator.plugins, config.plugins, sizeof config.plugins);
         allocator.library = require_companion("libspanlab-malloc.so");
     }
+    check_settings(&allocator);
+    free(name);
     return allocator;
 }
 
@@ -254,11 +271,22 @@ const char *preload_name(const char *library)
     return file;
 }
 
+char *allocator_preloads(const struct allocator *allocator)
+{
+    if (!allocator->settings.huge_pages || !*allocator->library)
+        return must(strdup(preload_name(allocator->library)));
+    char *helper = require_companion("spanlab-thp.so");
+    char *list = format_text("%s:%s", preload_name(helper), preload_name(allocator->library));
+    free(helper);
+    return list;
+}
+
 void allocator_exec(const struct allocator *allocator, char **arguments)
 {
+    settings_export(&allocator->settings);
     if (*allocator->library) {
-        const char *name = preload_name(allocator->library);
-        prepend("LD_PRELOAD", name, strlen(name));
+        const char *list = allocator_preloads(allocator);
+        prepend("LD_PRELOAD", list, strlen(list));
     }
     if (*allocator->configuration)
         setenv("SPANLAB_CONF", allocator->configuration, 1);

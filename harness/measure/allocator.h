@@ -2,7 +2,7 @@
 #ifndef HARNESS_MEASURE_ALLOCATOR_H
 #define HARNESS_MEASURE_ALLOCATOR_H
 
-#include "harness/worker/job.h"
+#include "harness/measure/settings.h"
 
 struct peer {
     const char *name;
@@ -10,6 +10,7 @@ struct peer {
     const char *source;       /* where to get it */
     const char *libraries[4]; /* none for the C library */
     enum runtime runtime;
+    enum malloc_family family;
     const char *go_build; /* for a Go that scripts/prepare-go.sh makes, its folder's name */
 };
 
@@ -17,6 +18,8 @@ struct allocator {
     const char *name; /* as typed */
     char *library;    /* "" for the C library; NULL for a peer that is not installed */
     const struct peer *peer;
+    struct settings settings;
+    enum malloc_family family; /* of lib:PATH, once require_serving() has asked it */
     /* Boehm's library, or the `go` tool. For both, `library` is "" if they are installed. */
     char *collector;
     uint64_t gogc, memory_limit_bytes; /* for Go */
@@ -52,6 +55,8 @@ const char *allocator_objection(const struct allocator *allocator, enum workload
 
 /* How LD_PRELOAD can name a library. For a folder with a space, this adds to LD_LIBRARY_PATH. */
 const char *preload_name(const char *library);
+/* The same for all that the allocator needs, with colons between. The caller frees it. */
+char *allocator_preloads(const struct allocator *allocator);
 /* Replaces this process with a program that runs on the allocator. */
 _Noreturn void allocator_exec(const struct allocator *allocator, char **arguments);
 

@@ -70,7 +70,7 @@ static void prepare_program(struct job *job, const struct launch *launch)
         setenv(WITNESS_LIBRARY_VARIABLE, job->library, 1);
     }
     snprintf(job->preload, sizeof job->preload, "%s%s%s", witness,
-             *witness && *job->library ? ":" : "", preload_name(job->library));
+             *witness && *job->library ? ":" : "", allocator_preloads(launch->allocator));
     dup2(launch->output, STDOUT_FILENO);
     dup2(launch->errors, STDERR_FILENO);
 }
@@ -87,6 +87,7 @@ static _Noreturn void become_worker(struct job *job, const struct launch *launch
         _exit(EXIT_FAILED);
     unsetenv("LD_PRELOAD");
     unsetenv("SPANLAB_CONF");
+    settings_export(&launch->allocator->settings);
     if (*job->configuration)
         setenv("SPANLAB_CONF", job->configuration, 1);
     dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
@@ -94,7 +95,7 @@ static _Noreturn void become_worker(struct job *job, const struct launch *launch
     if (launch->program)
         prepare_program(job, launch);
     else if (*job->library)
-        setenv("LD_PRELOAD", preload_name(job->library), 1);
+        setenv("LD_PRELOAD", allocator_preloads(launch->allocator), 1);
 
     size_t count = 0;
     while (launch->program && launch->program[count])
@@ -146,6 +147,7 @@ bool job_run(struct job *job, const struct launch *launch)
         require_companion(launch->allocator->simulated ? "spanlab-virtual" : "spanlab-worker");
     snprintf(job->library, sizeof job->library, "%s", launch->allocator->library);
     snprintf(job->configuration, sizeof job->configuration, "%s", launch->allocator->configuration);
+    job->huge_pages = launch->allocator->settings.huge_pages;
     if (launch->allocator->collector)
         name_collector(job, launch->allocator);
 
@@ -189,7 +191,7 @@ bool job_run(struct job *job, const struct launch *launch)
     return false;
 }
 
-const char *require_serving(struct allocator *allocator, double timeout_seconds)
+const struct job *require_serving(struct allocator *allocator, double timeout_seconds)
 {
     /* Here, so that a path which cannot be preloaded is an error of usage and not of a run. */
     if (strchr(allocator->library, ':'))
@@ -201,5 +203,9 @@ const char *require_serving(struct allocator *allocator, double timeout_seconds)
         die(EXIT_USAGE, "%s is refused: %s", allocator->name, job->error);
     if (served && allocator->simulated)
         memcpy(allocator->configuration, job->configuration, sizeof job->configuration);
-    return served ? job->version : NULL;
+    if (served && !allocator->peer) {
+        allocator->family = job->family;
+        settings_complete(&allocator->settings, allocator->family);
+    }
+    return served ? job : NULL;
 }

@@ -27,9 +27,11 @@ bool job_run(struct job *job, const struct launch *launch);
 void catch_interrupts(void);
 bool interrupted(void);
 
-/* Exits unless the allocator's library serves malloc. Returns its version, or NULL if it crashed. A
- * simulated one gets its configuration spelled out.
+/*
+ * Exits unless the allocator's library serves malloc. Returns the job with its version and any
+ * remark, or NULL if it crashed. A simulated one gets its configuration spelled out, and a lib:PATH
+ * the settings of its family.
  */
-const char *require_serving(struct allocator *allocator, double timeout_seconds);
+const struct job *require_serving(struct allocator *allocator, double timeout_seconds);
 
 #endif

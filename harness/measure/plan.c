@@ -236,6 +236,7 @@ void plan_free(struct plan *plan)
     for (size_t index = 0; index < plan->allocator_count; index++) {
         free(plan->allocators[index].library);
         free(plan->allocators[index].collector);
+        json_decref(plan->allocators[index].settings.environment);
     }
     for (size_t index = 0; index < plan->task_count; index++) {
         if (plan->tasks[index].events)

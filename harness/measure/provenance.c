@@ -67,7 +67,10 @@ static void describe_keys(struct plan *plan, const char *name, json_t *descripti
 void plan_describe_allocator(struct plan *plan, struct allocator *allocator)
 {
     /* One that crashes or hangs here does so again in its self-test, which fails its cells. */
-    const char *version = require_serving(allocator, plan_timeout(plan, NULL));
+    const struct job *answer = require_serving(allocator, plan_timeout(plan, NULL));
+    const char *version = answer ? answer->version : NULL;
+    if (answer && *answer->remark)
+        plan_note(plan, format_text("%s: %s", allocator->name, answer->remark));
     const char *file = allocator->collector ? allocator->collector : allocator->library;
     /* Two builds of one Go have the same tool, and differ in what it makes. */
     bool is_go = allocator->collector && allocator->peer->runtime == RUNTIME_GO;
@@ -78,6 +81,7 @@ void plan_describe_allocator(struct plan *plan, struct allocator *allocator)
                   json_text(*file             ? strrchr(file, '/') + 1
                             : plan->simulated ? "spanlab-virtual"
                                               : "libc"));
+    settings_describe(&allocator->settings, allocator->family, description);
     uint64_t hash = 0;
     if (hash_file(is_go ? go_program(file)->path : file, &hash))
         json_object_set_new(description, "checksum",

@@ -1,6 +1,7 @@
 #include "harness/report/grids.h"
 
 #include "harness/common/util.h"
+#include "harness/report/kernel_time.h"
 #include "harness/trace/recording.h"
 #include "harness/workloads/workload.h"
 
@@ -159,6 +160,9 @@ json_t *workload_grid(const json_t *section, const char *workload)
     json_t *cell = NULL;
     bool collected = any_has_metric(cells, "gc_cycles");
     bool freezing = any_has_metric(cells, "freezes");
+    bool has_kernel_time = any_has_metric(cells, "kernel_time");
+    if (has_kernel_time)
+        json_array_append_new(json_array_get(grid, 0), json_string("kernel %"));
     if (freezing) {
         json_array_append_new(json_array_get(grid, 0), json_string("freezes that stop another"));
         json_array_append_new(json_array_get(grid, 0), json_string("share %"));
@@ -183,6 +187,10 @@ json_t *workload_grid(const json_t *section, const char *workload)
         append_comparison(row, base, cell);
         json_array_append_new(row, show_median(cell, "peak_rss", 1.0 / (1 << 20)));
         json_array_append_new(row, show_median(cell, "latency_p99.9", 1));
+        if (has_kernel_time)
+            json_array_append_new(row, kernel_share(cell) < 0
+                                           ? json_string("-")
+                                           : json_sprintf("%.0f", 100 * kernel_share(cell)));
         if (freezing)
             append_freezes(row, cell);
         for (size_t column = 0; collected && column < SL_COUNT_OF(gc_columns); column++)
@@ -240,6 +248,26 @@ json_t *detail_grid(const json_t *section, const char *workload)
     return grid;
 }
 
+static void remark_on_faults(const json_t *cells, FILE *stream)
+{
+    const json_t *base = NULL;
+    size_t index = 0;
+    json_t *cell = NULL;
+    json_array_foreach (cells, index, cell) {
+        double ratio = 0;
+        if (!cell_has_metric(cell, "throughput"))
+            continue;
+        if (!base || number_at(base, "threads") != number_at(cell, "threads"))
+            base = cell;
+        else if (faults_decide(base, cell, &ratio))
+            fprintf(stream,
+                    "page faults decide %s against %s at %.0f threads: without the kernel's time "
+                    "the ratio is %.2f\n",
+                    text_at(cell, "allocator"), text_at(base, "allocator"),
+                    number_at(cell, "threads"), ratio);
+    }
+}
+
 char *workload_remarks(const json_t *section, const char *workload)
 {
     char *text = NULL;
@@ -277,6 +305,7 @@ char *workload_remarks(const json_t *section, const char *workload)
             fprintf(stream, "! %s at %.0f threads: %s\n", text_at(cell, "allocator"),
                     number_at(cell, "threads"), cell_caveat(cell));
     }
+    remark_on_faults(cells, stream);
     if (costs.count > 0)
         fprintf(stream,
                 "the loop's own cost, with an allocator that does nothing: %.2f ns an operation\n",

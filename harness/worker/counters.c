@@ -83,13 +83,18 @@ void counters_read(const struct trial *trial, struct reading *reading)
     reading->operations = trial ? count_operations(trial) : 0;
 }
 
+static double ns_between(struct timeval first, struct timeval last)
+{
+    return 1e9 * (double)(last.tv_sec - first.tv_sec) +
+           1e3 * (double)(last.tv_usec - first.tv_usec);
+}
+
 void counters_report(struct job *job, const struct reading *before, const struct reading *after)
 {
     const struct rusage *first = &before->usage;
     const struct rusage *last = &after->usage;
-    report_metric(job, "kernel_time", "ns",
-                  1e9 * (double)(last->ru_stime.tv_sec - first->ru_stime.tv_sec) +
-                      1e3 * (double)(last->ru_stime.tv_usec - first->ru_stime.tv_usec));
+    double kernel_ns = ns_between(first->ru_stime, last->ru_stime);
+    report_metric(job, "kernel_time", "ns", kernel_ns);
     report_metric(job, "minor_faults", "count", (double)(last->ru_minflt - first->ru_minflt));
     report_metric(job, "major_faults", "count", (double)(last->ru_majflt - first->ru_majflt));
     report_metric(job, "voluntary_switches", "count", (double)(last->ru_nvcsw - first->ru_nvcsw));
@@ -100,6 +105,9 @@ void counters_report(struct job *job, const struct reading *before, const struct
         if (after->perf[index] >= start)
             report_metric(job, perf_events[index].name, perf_events[index].unit,
                           after->perf[index] - start);
+        else if (perf_events[index].type == PERF_TYPE_SOFTWARE)
+            report_metric(job, "cpu_time", "ns",
+                          kernel_ns + ns_between(first->ru_utime, last->ru_utime));
     }
     if (after->has_heap)
         report_heap_events(job, &before->heap, &after->heap);

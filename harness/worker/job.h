@@ -37,6 +37,16 @@ enum job_kind {
 /* What an allocator is, if it is not spanlab. */
 enum runtime { RUNTIME_MALLOC, RUNTIME_BOEHM, RUNTIME_GO };
 
+/* The mallocs whose settings spanlab knows. */
+enum malloc_family {
+    FAMILY_UNKNOWN,
+    FAMILY_GLIBC,
+    FAMILY_JEMALLOC,
+    FAMILY_TCMALLOC,
+    FAMILY_MIMALLOC,
+    MALLOC_FAMILIES
+};
+
 struct metric {
     char name[32];
     char unit[16];
@@ -55,7 +65,8 @@ struct job {
     char collector[PATH_MAX];    /* Boehm's library, or the Go program */
     char gogc[24];               /* for Go */
     uint64_t memory_limit_bytes; /* for Go, or 0 */
-    char preload[2 * PATH_MAX];
+    char preload[3 * PATH_MAX];
+    bool huge_pages; /* thp=always */
     char configuration[SL_CONFIG_TEXT_BYTES];
     char workload[WORKLOAD_TEXT_BYTES + 256];
     uint32_t threads;
@@ -71,6 +82,7 @@ struct job {
     bool refused; /* the fault is in what was asked for, and not in a run */
     char error[512];
     char version[64];
+    enum malloc_family family;
     char bottleneck[256];
     char caveat[256]; /* why a simulation cannot be trusted */
     char remark[256]; /* for the readers of the report */

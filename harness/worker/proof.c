@@ -31,6 +31,34 @@ static void ask_version(struct job *job)
         snprintf(job->version, sizeof job->version, "mi_version %d", mi_version());
     else
         snprintf(job->version, sizeof job->version, "%s", version);
+    /* snmalloc has a mallctl too, which knows no version. */
+    job->family = !*job->library                               ? FAMILY_GLIBC
+                  : mi_version                                 ? FAMILY_MIMALLOC
+                  : tc_version                                 ? FAMILY_TCMALLOC
+                  : mallctl && strcmp(version, "unknown") != 0 ? FAMILY_JEMALLOC
+                                                               : FAMILY_UNKNOWN;
+}
+
+/* By the kernel's own word on the mapping in which a large block lies. */
+static bool may_get_huge_pages(void)
+{
+    char *block = malloc(8 * MIB);
+    uintptr_t middle = (uintptr_t)block + 4 * MIB;
+    FILE *maps = fopen("/proc/self/smaps", "re");
+    bool inside = false;
+    bool eligible = !maps;
+    for (char line[PATH_MAX + 256]; maps && fgets(line, sizeof line, maps);) {
+        char *end = NULL;
+        uintptr_t start = strtoul(line, &end, 16);
+        if (*end == '-')
+            inside = start <= middle && middle < strtoul(end + 1, NULL, 16);
+        else if (inside && strncmp(line, "THPeligible:", 12) == 0)
+            eligible = strchr(line, '1') != NULL;
+    }
+    if (maps)
+        fclose(maps);
+    free(block);
+    return eligible;
 }
 
 void identify_allocator(struct job *job)
@@ -43,6 +71,10 @@ void identify_allocator(struct job *job)
         boehm_ask_version(job);
     else if (job->kind == JOB_IDENTIFY)
         ask_version(job);
+    if (job->kind == JOB_IDENTIFY && job->huge_pages && !may_get_huge_pages())
+        snprintf(job->remark, sizeof job->remark,
+                 "a block of 8 MiB can get no huge pages in spite of thp=always. The kernel has "
+                 "none, or the library declines them or maps by raw system calls");
 }
 
 static uint8_t filler_of(size_t index)
