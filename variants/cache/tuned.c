@@ -2,9 +2,11 @@
  * Each bin is sized by its use, within a budget for the thread.
  *
  * - A refill doubles the bin, and a decay halves one that was not used.
- * - A bin that only overflows is a batch of frees on its way to the spans. It is kept deep enough
- *   to share each atomic operation among many objects, or shallow if they have no span in common,
- *   since each would then pin a span of its own.
+ * - A bin that has spilled since its last refill is too small for a cycle that the thread repeats.
+ *   Such bins may go on growing up to 7/4 of the budget. At twice the budget all bins shrink.
+ * - A bin that only overflows is a batch of frees on its way to the spans, and is emptied whole. It
+ *   is kept deep enough to share each atomic operation among many objects, or shallow if they have
+ *   no span in common, since each would then pin a span of its own.
  * - With slow-start, nearly idle threads share spans: a thread's first refills of a class are small
  *   and leave the span in the central. So do all refills in an oversubscribed process, where the
  *   budget is small too. The first frees of a class that the thread never allocated go straight to
@@ -19,14 +21,17 @@ enum { DEPTH, BATCH, BIN_BYTES, BATCH_BYTES, BUDGET };
 
 static const struct sl_parameter parameters[] = {
     [DEPTH] = {"depth", "the most objects in a bin", 1, SL_MOST_BIN_OBJECTS, 2047, false},
-    [BATCH] = {"batch", "the most objects in a refill; a spill may have twice as many", 1, 1024,
-               256, false},
+    [BATCH] = {"batch",
+               "the most objects in a refill; a spill between refills may have twice as many", 1,
+               1024, 256, false},
     [BIN_BYTES] = {"bin-bytes", "the most bytes in a bin, but for one object", 8, 1 << 30,
                    512 << 10, false},
     [BATCH_BYTES] = {"batch-bytes", "the most bytes in a refill, but for one object", 8, 1 << 30,
                      64 << 10, false},
-    [BUDGET] = {"budget", "bytes in all bins beyond which none grows, and again in large blocks", 0,
-                1 << 30, 4 << 20, false},
+    [BUDGET] =
+        {"budget",
+         "bytes in all bins beyond which only thrashing ones grow, and again in large blocks", 0,
+         1 << 30, 4 << 20, false},
     {0},
 };
 
@@ -59,15 +64,15 @@ static uint32_t objects_in(const struct sl_bin_view *bin, uint64_t bytes, uint64
         most * bin->object_bytes <= bytes ? most : (uint32_t)bytes / bin->object_bytes, 1);
 }
 
-/* The capacity doubled, as far as the limits and the budget allow. */
+/* The capacity doubled as far as the limits allow, unless all bins have `allowed_bytes` already. */
 static uint32_t deeper(const struct sl_cache_view *cache, const struct sl_bin_view *bin,
-                       uint64_t most_bytes, uint64_t most_objects)
+                       uint64_t allowed_bytes, uint64_t most_bytes, uint64_t most_objects)
 {
     uint64_t wanted = 2 * (uint64_t)bin->capacity + 1;
     if (bin->capacity == 0) {
         wanted = FIRST_CAPACITY;
         most_bytes = sl_min(most_bytes, FIRST_CAPACITY_BYTES);
-    } else if (cache->capacity_bytes >= budget(cache)) {
+    } else if (cache->capacity_bytes >= allowed_bytes) {
         return bin->capacity;
     }
     most_objects = sl_min(sl_min(wanted, most_objects), cache->parameters[DEPTH]);
@@ -88,7 +93,8 @@ static struct sl_refill refill(const struct sl_cache_view *cache, const struct s
 {
     bool first = cache->slow_start && bin->refills < FIRST_REFILLS;
     bool shares = first || (cache->slow_start && cache->oversubscribed);
-    uint32_t capacity = deeper(cache, bin, UINT64_MAX, UINT64_MAX);
+    uint64_t allowed_bytes = bin->overflows > 0 ? budget(cache) / 4 * 7 : budget(cache);
+    uint32_t capacity = deeper(cache, bin, allowed_bytes, UINT64_MAX, UINT64_MAX);
     uint64_t bytes = cache->parameters[BATCH_BYTES];
     if (first)
         bytes = sl_min(bytes, (uint64_t)FIRST_BATCH_BYTES << bin->refills);
@@ -106,18 +112,18 @@ static struct sl_overflow overflow(const struct sl_cache_view *cache, const stru
     uint32_t batch = (uint32_t)cache->parameters[BATCH];
     if (bin->capacity == 0) {
         bool direct = cache->slow_start && bin->refills == 0 && bin->overflows < FIRST_DIRECT_FREES;
-        return (struct sl_overflow){0, direct ? 0 : deeper(cache, bin, UINT64_MAX, UINT64_MAX)};
+        return (struct sl_overflow){
+            0, direct ? 0 : deeper(cache, bin, budget(cache), UINT64_MAX, UINT64_MAX)};
     }
     if (cache->capacity_bytes > 2 * budget(cache) && depth > 1)
         return (struct sl_overflow){depth, depth / 2};
     if (bin->overflows < STREAMING_OVERFLOWS)
         return (struct sl_overflow){(uint32_t)sl_min((depth + 1) / 2, 2 * batch), bin->capacity};
-    uint32_t spill = (uint32_t)sl_min(depth, 2 * batch);
-    if (bin->scattered && spill > SCATTERED_BATCH)
-        return (struct sl_overflow){spill, (uint32_t)sl_max(depth / 2, depth - spill + 1)};
+    if (bin->scattered && depth > SCATTERED_BATCH)
+        return (struct sl_overflow){depth, depth / 2};
     /* One less than a batch: with its bottom, the stack then fills a power of two. */
-    return (struct sl_overflow){spill,
-                                deeper(cache, bin, cache->parameters[BATCH_BYTES], batch - 1)};
+    return (struct sl_overflow){
+        depth, deeper(cache, bin, budget(cache), cache->parameters[BATCH_BYTES], batch - 1)};
 }
 
 static struct sl_decay decay(const struct sl_cache_view *cache, const struct sl_bin_view *bin)
