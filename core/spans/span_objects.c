@@ -9,6 +9,7 @@ enum {
     /* A batch is scattered once it has changed span this often, beyond every third object. */
     SCATTERED_SPANS = 4,
     PENDING_SPANS = 128,
+    STAGE = 64,
 };
 
 static uint64_t lowest_bits(uint64_t word, uint32_t count)
@@ -109,44 +110,54 @@ SL_INLINE void set_free_bits(_Atomic uint64_t *word, uint64_t bits, bool solo)
         sl_fetch_or(word, bits, release);
 }
 
+/*
+ * Returns the bits of the objects from *next on that lie in one word's part of a span, the `bytes`
+ * from `start`, and steps over them.
+ */
+SL_INLINE uint64_t gather_word(const struct sl_class *info, uintptr_t start, uintptr_t bytes,
+                               void *const **next, void *const *end)
+{
+    uintptr_t run_bytes = (RUN - 1) * (uintptr_t)info->object_bytes;
+    uint64_t reciprocal = info->reciprocal;
+    uint64_t bits = 0;
+    void *const *object = *next;
+    while (object < end && (uintptr_t)*object - start < bytes) {
+        uintptr_t offset = (uintptr_t)*object - start;
+        /* Programs often free in the order in which they allocated. */
+        if (end - object >= RUN && (uintptr_t)object[RUN - 1] - (uintptr_t)*object == run_bytes &&
+            offset + run_bytes < bytes && is_run(object, info->object_bytes)) {
+            bits |= sl_bit_range(0, RUN) << (offset * reciprocal >> 32);
+            object += RUN;
+            continue;
+        }
+        for (void *const *last = end - object < RUN ? end : object + RUN;
+             object < last && (offset = (uintptr_t)*object - start) < bytes; object++)
+            bits |= (uint64_t)1 << (offset * reciprocal >> 32);
+    }
+    *next = object;
+    return bits;
+}
+
 /* Sets the bits of the objects from *next on that lie in this span, and steps over them. */
 static void mark_free(struct sl_span *span, const struct sl_class *info, void *const **next,
                       void *const *end, bool solo)
 {
     uintptr_t start = (uintptr_t)span->start;
-    uintptr_t span_bytes = info->pages * SL_PAGE_BYTES;
-    uintptr_t object_bytes = info->object_bytes;
-    uint64_t reciprocal = info->reciprocal;
-    void *const *last_run = end - *next >= RUN ? end - (RUN - 1) : *next;
+    uintptr_t span_bytes = (uintptr_t)info->objects * info->object_bytes;
+    uintptr_t word_bytes = 64 * (uintptr_t)info->object_bytes;
     /* Only the touched words are valid. Clearing them all took a third of a single free. */
     uint64_t words[SL_SPAN_WORDS];
     uint64_t touched = 0;
-    /* The word in hand stays in a register. */
-    uint64_t current = sl_span_index(span, info, **next) / 64;
-    uint64_t bits = 0;
-    void *const *object = *next;
-    for (; object < end && (uintptr_t)*object - start < span_bytes; object++) {
-        uint64_t index = ((uintptr_t)*object - start) * reciprocal >> 32;
-        if (SL_UNLIKELY(index / 64 != current)) {
-            words[current] = bits;
-            touched |= (uint64_t)1 << current;
-            current = index / 64;
-            bits = touched >> current & 1 ? words[current] : 0;
-        }
-        bits |= (uint64_t)1 << index % 64;
-        /* Programs often free in the order in which they allocated. */
-        if (SL_UNLIKELY(object < last_run && (uintptr_t)object[RUN - 1] - (uintptr_t)*object ==
-                                                 (RUN - 1) * object_bytes) &&
-            index % 64 <= 64 - RUN && index + RUN <= info->objects &&
-            is_run(object, object_bytes)) {
-            bits |= sl_bit_range(index % 64, RUN);
-            object += RUN - 1;
-        }
-    }
-    set_free_bits(&span->free[current], bits, solo);
-    for (touched &= ~((uint64_t)1 << current); touched; touched &= touched - 1)
+    do {
+        uint32_t word = sl_span_index(span, info, **next) / 64;
+        uintptr_t first = word * word_bytes;
+        uint64_t bits =
+            gather_word(info, start + first, sl_min(word_bytes, span_bytes - first), next, end);
+        words[word] = touched >> word & 1 ? words[word] | bits : bits;
+        touched |= (uint64_t)1 << word;
+    } while (*next < end && (uintptr_t) * *next - start < span_bytes);
+    for (; touched; touched &= touched - 1)
         set_free_bits(&span->free[sl_lowest_bit(touched)], words[sl_lowest_bit(touched)], solo);
-    *next = object;
 }
 
 /* Objects whose bits are set, and which are still in their span's count. */
@@ -178,31 +189,44 @@ SL_INLINE bool put_scattered(struct sl_span_local *local, uint32_t size_class, v
                              void *const *end, bool solo)
 {
     const struct sl_span_tier *tier = local->tier;
-    const struct sl_class *info = &tier->classes.of[size_class];
-    uint32_t span_shift = SL_PAGE_SHIFT + sl_log2_up(info->pages + 1U) - 1;
+    const struct sl_class info = tier->classes.of[size_class];
+    uint32_t span_shift = SL_PAGE_SHIFT + sl_log2_up(info.pages + 1U) - 1;
     struct pending table[PENDING_SPANS] = {0};
-    uint64_t in_use[PENDING_SPANS / 64] = {0};
     uint32_t evictions = 0;
     ptrdiff_t count = end - next;
-    for (; next < end; next++) {
-        struct sl_span *span = sl_span_of(tier->pages, *next);
-        uint32_t index = sl_span_index(span, info, *next);
-        set_free_bits(&span->free[index / 64], (uint64_t)1 << index % 64, solo);
-        size_t place = ((uintptr_t)span->start >> span_shift) % PENDING_SPANS;
-        in_use[place / 64] |= (uint64_t)1 << place % 64;
-        struct pending *pending = &table[place];
-        /* One test, not two: no processor could predict whether the place is empty. */
-        if (((uintptr_t)pending->span ^ (uintptr_t)span) * pending->objects != 0) {
-            lower_count(local, *pending, solo);
-            pending->objects = 0;
-            evictions++;
+    for (size_t length = 0; next < end; next += length) {
+        /* In three loops, so that no load waits behind a store whose address is not yet known. */
+        struct sl_span *spans[STAGE];
+        uint16_t indices[STAGE];
+        uint8_t places[STAGE];
+        length = sl_min((size_t)(end - next), STAGE);
+        for (size_t step = 0; step < length; step++) {
+            struct sl_span *span = spans[step] = sl_span_of(tier->pages, next[step]);
+            indices[step] = (uint16_t)sl_span_index(span, &info, next[step]);
+            places[step] = (uint8_t)(((uintptr_t)span->start >> span_shift) % PENDING_SPANS);
         }
-        *pending = (struct pending){span, pending->objects + 1};
+        for (size_t step = 0; step < length; step++)
+            set_free_bits(&spans[step]->free[indices[step] / 64], (uint64_t)1 << indices[step] % 64,
+                          solo);
+        for (size_t step = 0; step < length; step++) {
+            struct pending *pending = &table[places[step]];
+            /* One test, not two: no processor could predict whether the place is empty. */
+            if (((uintptr_t)pending->span ^ (uintptr_t)spans[step]) * pending->objects != 0) {
+                lower_count(local, *pending, solo);
+                pending->objects = 0;
+                evictions++;
+            }
+            *pending = (struct pending){spans[step], pending->objects + 1};
+        }
     }
-    for (uint32_t word = 0; word < PENDING_SPANS / 64; word++) {
-        for (uint64_t bits = in_use[word]; bits; bits &= bits - 1)
-            lower_count(local, table[word * 64 + sl_lowest_bit(bits)], solo);
+    uint8_t used[PENDING_SPANS];
+    size_t used_count = 0;
+    for (size_t place = 0; place < PENDING_SPANS; place++) {
+        used[used_count] = (uint8_t)place;
+        used_count += table[place].objects != 0;
     }
+    for (size_t index = 0; index < used_count; index++)
+        lower_count(local, table[used[index]], solo);
     return evictions > count / 8;
 }
 
