@@ -4,13 +4,22 @@
 
 #include "core/cache/tier.h"
 
+/* One table serves all classes, so that no branch depends on the size. */
+SL_INLINE size_t sl_stack_for(const struct sl_cache_local *local, size_t bytes)
+{
+    return local->stack_of_words[(bytes + 7) / 8];
+}
+
 /* NULL if the stack is empty. */
 SL_INLINE void *sl_stack_pop(struct sl_cache_local *local, size_t stack)
 {
     void **top = local->top[stack];
+    void **below = top - 1;
+    /* Computed first, so that the object can take the register of `top`, and be returned in it. */
+    __asm__("" : "+r"(below), "+r"(top));
     void *object = *top;
     if (SL_LIKELY(object != NULL)) {
-        sl_show(&local->top[stack], top - 1);
+        sl_show(&local->top[stack], below);
         SL_UNPOISON(object, local->classes->of[stack % SL_MAX_CLASSES].object_bytes);
     }
     return object;
@@ -33,7 +42,7 @@ SL_INLINE void *sl_fast_alloc(struct sl_cache_local *local, size_t bytes)
 {
     if (SL_UNLIKELY(bytes >= sl_load(&local->plain.fast_limit, relaxed)))
         return NULL;
-    return sl_stack_pop(local, local->stack_of_bytes[bytes]);
+    return sl_stack_pop(local, sl_stack_for(local, bytes));
 }
 
 /* The class of a block, or 0 where the class map cannot tell. */

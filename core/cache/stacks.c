@@ -13,7 +13,7 @@ void sl_stacks_init(struct sl_cache_local *local)
         local->limit[size_class] = no_slots;
         local->stack_of_class[size_class] = (uint8_t)size_class;
     }
-    memcpy(local->stack_of_bytes, local->classes->by_bytes, sizeof local->stack_of_bytes);
+    memcpy(local->stack_of_words, local->classes->by_words, sizeof local->stack_of_words);
 }
 
 void sl_stacks_set_reuse(struct sl_cache_local *local, uint32_t size_class, enum sl_reuse reuse)
@@ -27,9 +27,12 @@ void sl_stacks_set_reuse(struct sl_cache_local *local, uint32_t size_class, enum
     bin->reuse = reuse;
     uint8_t stack = (uint8_t)(reuse == SL_REUSE_FIRST ? size_class : SL_MAX_CLASSES + size_class);
     local->stack_of_class[size_class] = stack;
-    for (uint64_t bytes = sl_min(bin->object_bytes, SL_FINE_BYTES) + 1;
-         bytes-- > 0 && local->classes->by_bytes[bytes] == size_class;)
-        local->stack_of_bytes[bytes] = stack;
+    const uint8_t *end = local->classes->by_words + bin->object_bytes / 8 + 1;
+    const uint8_t *first =
+        memchr(local->classes->by_words, (int)size_class, bin->object_bytes / 8 + 1);
+    if (first)
+        memset(local->stack_of_words + (first - local->classes->by_words), stack,
+               (size_t)(end - first));
 }
 
 /* Under the other two modes, free's stack is empty whenever malloc's is. */

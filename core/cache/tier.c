@@ -54,5 +54,4 @@ bool sl_cache_local_flush_some(struct sl_cache_local *local, struct sl_budget *b
 void sl_cache_local_decay(struct sl_cache_local *local)
 {
     sl_bins_decay(local, &(struct sl_budget){DECAY_NS});
-    sl_large_cache_flush(local);
 }

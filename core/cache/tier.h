@@ -45,9 +45,9 @@ struct sl_cache_local {
     struct sl_fast_paths marked;
     const uint8_t *class_map;         /* the node's */
     const struct sl_classes *classes; /* constant */
-    /* The stack that malloc pops. */
+    /* The stack that malloc pops, by class and by the size in words of 8 bytes. */
     uint8_t stack_of_class[SL_MAX_CLASSES];
-    uint8_t stack_of_bytes[SL_FINE_BYTES + 1];
+    uint8_t stack_of_words[SL_MOST_CLASS_BYTES / 8 + 1];
 
     /* Constant. */
     struct sl_fast_paths *paths; /* the pair in use */
@@ -93,7 +93,7 @@ void sl_cache_local_flush(struct sl_cache_local *local);
 /* The same, as far as the budget lasts. Returns whether it is done; if not, the next call goes on.
  */
 bool sl_cache_local_flush_some(struct sl_cache_local *local, struct sl_budget *budget);
-/* Lets the policy shrink the bins, and gives back the large blocks. */
+/* Lets the policy shrink the bins. */
 void sl_cache_local_decay(struct sl_cache_local *local);
 
 #endif

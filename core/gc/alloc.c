@@ -103,8 +103,7 @@ SL_INLINE void *cleared_object(const struct sl_gc_bin *bin, size_t place)
 
 SL_INLINE uint32_t size_class_of(const struct sl_gc *gc, size_t bytes)
 {
-    return bytes <= SL_FINE_BYTES ? gc->class_by_words[(bytes + 7) / 8]
-                                  : sl_class_of(&gc->heap->spans.classes, bytes);
+    return gc->class_by_words[(bytes + 7) / 8];
 }
 
 /* In steps, since another thread's mmap() waits for a whole madvise(). The last may be longer. */

@@ -15,8 +15,7 @@
 static void index_classes(struct sl_gc *gc)
 {
     uint32_t size_class = 1;
-    for (uint32_t words = 0; 8 * words <= sl_min(SL_FINE_BYTES, gc->heap->spans.classes.most_bytes);
-         words++) {
+    for (uint32_t words = 0; 8 * words <= gc->heap->spans.classes.most_bytes; words++) {
         while (gc->heap->spans.classes.of[size_class].object_bytes < 8 * words)
             size_class++;
         gc->class_by_words[words] = (uint8_t)size_class;

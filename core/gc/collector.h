@@ -129,7 +129,7 @@ struct sl_gc {
     bool has_key;
     struct sl_worker *workers;
     uint32_t worker_count;
-    uint8_t class_by_words[SL_FINE_BYTES / 8 + 1];
+    uint8_t class_by_words[SL_MOST_CLASS_BYTES / 8 + 1];
 
     /* World. */
     bool marking;

@@ -19,6 +19,11 @@
  */
 #define DECAY_PAGES ((1 * SL_MIB) >> SL_PAGE_SHIFT)
 enum { DECAY_REFILLS = 2048 };
+/*
+ * Its bins also decay for this many pages of new spans, resident or not. An object in an unused bin
+ * pins a span, and a program that goes through phases would otherwise grow a little at each peak.
+ */
+#define BIN_DECAY_PAGES ((2 * SL_MIB) >> SL_PAGE_SHIFT)
 
 static void *no_memory(void)
 {
@@ -46,8 +51,13 @@ static void begin_allocation(struct sl_cache *cache)
 {
     begin_slow_path(cache);
     sl_cache_follow_thread(cache);
-    if (cache->pages.new_pages >= DECAY_PAGES || cache->bins.refills >= DECAY_REFILLS) {
+    bool is_due = cache->pages.new_pages >= DECAY_PAGES || cache->bins.refills >= DECAY_REFILLS;
+    if (is_due) {
         cache->pages.new_pages = cache->bins.refills = 0;
+        sl_large_cache_flush(&cache->bins);
+    }
+    if (is_due || cache->spans.small_pages >= BIN_DECAY_PAGES) {
+        cache->spans.small_pages = 0;
         sl_cache_local_decay(&cache->bins);
     }
 }
@@ -193,7 +203,7 @@ static SL_NOINLINE void *alloc_marked(struct sl_cache *cache, uint32_t size_clas
     return object;
 }
 
-/* The way to a bin for the sizes above fast_limit, and for all while the fast path is closed. */
+/* The way to a bin by its class, whether or not the fast path is open. */
 SL_INLINE void *alloc_counted(struct sl_cache *cache, uint32_t size_class)
 {
     bool is_open = sl_load(&cache->bins.plain.fast_limit, relaxed) != 0;
@@ -202,16 +212,44 @@ SL_INLINE void *alloc_counted(struct sl_cache *cache, uint32_t size_class)
     return pop_or_refill(cache, size_class, is_open || can_skip_scavenger_check(cache));
 }
 
-void *sl_cache_alloc_slow(struct sl_cache *cache, size_t bytes)
+static SL_NOINLINE void *alloc_by_size(struct sl_cache *cache, size_t bytes)
 {
     if (bytes > cache->bins.classes->most_bytes)
         return alloc_large(cache, bytes, 1, false);
     return alloc_counted(cache, sl_class_of(cache->bins.classes, bytes));
 }
 
+/* The fast path has just found malloc's stack empty. */
+static SL_NOINLINE void *swap_or_refill(struct sl_cache *cache, uint32_t size_class)
+{
+    void *object = sl_stacks_swap_and_pop(&cache->bins, size_class);
+    return object ? object : alloc_small(cache, size_class);
+}
+
+/* The fast path again, for a cache that marks its calls or counts them for the scavenger. */
+SL_INLINE void *try_guarded_alloc(struct sl_cache *cache, size_t bytes)
+{
+    if (SL_UNLIKELY(bytes >= cache->counted_limit))
+        return sl_marked_alloc(cache, bytes);
+    void *block = cache->scavenger.countdown > 1
+                      ? sl_stack_pop(&cache->bins, sl_stack_for(&cache->bins, bytes))
+                      : NULL;
+    if (SL_LIKELY(block))
+        cache->scavenger.countdown--;
+    return block;
+}
+
+void *sl_cache_alloc_slow(struct sl_cache *cache, size_t bytes)
+{
+    if (bytes < sl_load(&cache->bins.plain.fast_limit, relaxed))
+        return swap_or_refill(cache, sl_class_of(cache->bins.classes, bytes));
+    void *block = try_guarded_alloc(cache, bytes);
+    return block ? block : alloc_by_size(cache, bytes);
+}
+
 void *sl_cache_alloc(struct sl_cache *cache, size_t bytes)
 {
-    void *block = sl_cache_try_alloc(cache, bytes);
+    void *block = sl_fast_alloc(&cache->bins, bytes);
     return SL_LIKELY(block) ? block : sl_cache_alloc_slow(cache, bytes);
 }
 
@@ -253,10 +291,8 @@ SL_INLINE void free_block(struct sl_cache *cache, void *block)
     end_slow_path(cache);
 }
 
-void sl_cache_free_slow(struct sl_cache *cache, void *block)
+static SL_NOINLINE void free_through_gate(struct sl_cache *cache, void *block)
 {
-    if (!block)
-        return;
     struct sl_cache *used = sl_call_begin(cache);
     if (used)
         free_block(used, block);
@@ -265,9 +301,15 @@ void sl_cache_free_slow(struct sl_cache *cache, void *block)
     sl_call_end(cache, used);
 }
 
+void sl_cache_free_slow(struct sl_cache *cache, void *block)
+{
+    if (block && !sl_marked_free(cache, block))
+        free_through_gate(cache, block);
+}
+
 void sl_cache_free(struct sl_cache *cache, void *block)
 {
-    if (!sl_cache_try_free(cache, block))
+    if (SL_UNLIKELY(!sl_fast_free(&cache->bins, block)))
         sl_cache_free_slow(cache, block);
 }
 

@@ -21,6 +21,8 @@ static struct sl_cache *new_cache(struct sl_heap *heap, struct sl_thread *thread
     struct sl_cache *cache = (void *)(memory + (CACHE_OFFSET - (uintptr_t)memory) % ALIAS_BYTES);
     cache->heap = heap;
     cache->is_signal_safe = heap->config.signal_safe;
+    if (!heap->config.signal_safe && !heap->config.check)
+        cache->counted_limit = heap->spans.classes.most_bytes + 1;
     cache->pages.tier = &heap->pages;
     cache->spans.tier = &heap->spans;
     cache->spans.pages = &cache->pages;

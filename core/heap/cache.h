@@ -9,6 +9,7 @@ struct sl_cache {
     struct sl_cache_local bins; /* first, for the fast paths */
 
     struct sl_heap *heap; /* constant */
+    size_t counted_limit; /* constant: while the scavenger polls, sizes below it are only counted */
     bool is_signal_safe;  /* constant */
     _Atomic bool is_busy; /* see reentry.h */
     _Atomic uint32_t inside_gate;

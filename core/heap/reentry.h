@@ -36,7 +36,7 @@ SL_INLINE void *sl_marked_alloc(struct sl_cache *cache, size_t bytes)
 {
     if (bytes >= sl_load(&cache->bins.marked.fast_limit, relaxed) || !sl_cache_try_mark(cache))
         return NULL;
-    void *block = sl_stack_pop(&cache->bins, cache->bins.stack_of_bytes[bytes]);
+    void *block = sl_stack_pop(&cache->bins, sl_stack_for(&cache->bins, bytes));
     sl_cache_unmark(cache);
     return block;
 }
@@ -51,19 +51,6 @@ SL_INLINE bool sl_marked_free(struct sl_cache *cache, void *block)
         sl_bin_push(&cache->bins, cache->bins.class_map[sl_page_of(block) & mask], block);
     sl_cache_unmark(cache);
     return is_done;
-}
-
-/* The fast paths of any cache. */
-
-SL_INLINE void *sl_cache_try_alloc(struct sl_cache *cache, size_t bytes)
-{
-    void *block = sl_fast_alloc(&cache->bins, bytes);
-    return SL_LIKELY(block) ? block : sl_marked_alloc(cache, bytes);
-}
-
-SL_INLINE bool sl_cache_try_free(struct sl_cache *cache, void *block)
-{
-    return SL_LIKELY(sl_fast_free(&cache->bins, block)) || sl_marked_free(cache, block);
 }
 
 /* The cache for this call: `cache`, a borrowed one, or NULL without memory. */

@@ -10,9 +10,8 @@
 /* A block that outgrows its place grows by a half at least, so total copying is linear. */
 static size_t with_room(size_t old_bytes, size_t bytes)
 {
-    return bytes > old_bytes && old_bytes >= SL_FINE_BYTES
-               ? sl_max(bytes, old_bytes + old_bytes / 2)
-               : bytes;
+    return bytes > old_bytes && old_bytes >= SL_KIB ? sl_max(bytes, old_bytes + old_bytes / 2)
+                                                    : bytes;
 }
 
 /* So that growing into its room is not taken for shrinking. */
@@ -26,16 +25,19 @@ static void *note_request(const struct sl_cache *cache, void *block, size_t byte
 
 static void *copy(struct sl_cache *cache, void *block, size_t old_bytes, size_t bytes)
 {
-    int saved_errno = errno;
     size_t roomy_bytes = with_room(old_bytes, bytes);
-    void *moved = sl_cache_alloc(cache, roomy_bytes);
-    if (SL_UNLIKELY(!moved) && bytes < roomy_bytes)
-        moved = sl_cache_alloc(cache, bytes);
-    if (!moved && bytes > old_bytes)
-        return NULL;
-    errno = saved_errno;
-    if (!moved)
-        return block;
+    void *moved = sl_fast_alloc(&cache->bins, roomy_bytes);
+    if (SL_UNLIKELY(!moved)) {
+        int saved_errno = errno;
+        moved = sl_cache_alloc_slow(cache, roomy_bytes);
+        if (!moved && bytes < roomy_bytes)
+            moved = sl_cache_alloc(cache, bytes);
+        if (!moved && bytes > old_bytes)
+            return NULL;
+        errno = saved_errno;
+        if (!moved)
+            return block;
+    }
     memcpy(moved, block, sl_min(bytes, old_bytes));
     sl_cache_free(cache, block);
     return roomy_bytes > cache->bins.classes->most_bytes ? note_request(cache, moved, bytes)

@@ -68,7 +68,7 @@ void sl_scavenger_open_fast_paths(struct sl_scavenge_local *local)
         return;
     local->cache->paths->map_mask = tier->spans->pages->arenas.class_map_pages - 1;
     /* Sequentially consistent: either new polling is seen here, or its starter sees this store. */
-    sl_store(&local->cache->paths->fast_limit, SL_FINE_BYTES + 1, seq_cst);
+    sl_store(&local->cache->paths->fast_limit, local->cache->classes->most_bytes + 1, seq_cst);
     if (is_inline(tier) && is_polling(tier))
         sl_store(&local->cache->paths->fast_limit, 0, relaxed);
 }
@@ -88,7 +88,7 @@ void sl_scavenger_suspend_polling(struct sl_scavenge_local *local)
     if (local->stride < LONGEST_STRIDE || local->tier->config->check)
         return;
     local->cache->paths->map_mask = 0;
-    sl_store(&local->cache->paths->fast_limit, SL_FINE_BYTES + 1, relaxed);
+    sl_store(&local->cache->paths->fast_limit, local->cache->classes->most_bytes + 1, relaxed);
 }
 
 static bool is_slice_due(const struct sl_scavenge_local *local, uint64_t now)

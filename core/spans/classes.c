@@ -2,11 +2,12 @@
 
 #include <spanlab/bits.h>
 
+#include <string.h>
+
 void sl_classes_init(struct sl_classes *classes, const struct sl_class_table *table)
 {
     *classes = (struct sl_classes){.count = table->count + 1};
-    uint32_t bytes = 0;
-    uint32_t step = 0;
+    uint32_t words = 0;
     for (uint32_t index = 1; index < classes->count; index++) {
         struct sl_class_row row = table->rows[index - 1];
         classes->of[index] = (struct sl_class){
@@ -19,10 +20,8 @@ void sl_classes_init(struct sl_classes *classes, const struct sl_class_table *ta
         if (row.object_bytes > 16 && row.object_bytes % 16 != 0)
             continue;
         classes->most_bytes = row.object_bytes;
-        for (; bytes <= sl_min(row.object_bytes, SL_FINE_BYTES); bytes++)
-            classes->by_bytes[bytes] = (uint8_t)index;
-        for (; step * SL_COARSE_STEP <= row.object_bytes; step++)
-            classes->by_step[step] = (uint8_t)index;
+        memset(classes->by_words + words, (int)index, row.object_bytes / 8 + 1 - words);
+        words = row.object_bytes / 8 + 1;
     }
 }
 

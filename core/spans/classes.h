@@ -4,11 +4,6 @@
 
 #include <spanlab/classes.h>
 
-enum {
-    SL_FINE_BYTES = 1024, /* up to here the thread cache looks a class up by the exact size */
-    SL_COARSE_STEP = 16,
-};
-
 struct sl_class {
     uint32_t object_bytes;
     /* (offset * reciprocal) >> 32 is the index of the object at an offset in the span. */
@@ -23,9 +18,9 @@ struct sl_classes {
     uint32_t count;      /* class 0 stands for large blocks */
     uint32_t most_bytes; /* above this a block is large, and has a span to itself */
     struct sl_class of[SL_MAX_CLASSES];
-    /* Both skip classes that are not 16-aligned, from 16 bytes up. */
-    uint8_t by_bytes[SL_FINE_BYTES + 1];
-    uint8_t by_step[SL_MOST_CLASS_BYTES / SL_COARSE_STEP + 1];
+    /* By the size in words of 8 bytes. From 16 bytes up it skips classes that are not 16-aligned.
+     */
+    uint8_t by_words[SL_MOST_CLASS_BYTES / 8 + 1];
 };
 
 void sl_classes_init(struct sl_classes *classes, const struct sl_class_table *table);
@@ -33,9 +28,7 @@ void sl_classes_init(struct sl_classes *classes, const struct sl_class_table *ta
 /* `bytes` is at most classes->most_bytes. */
 static inline uint32_t sl_class_of(const struct sl_classes *classes, size_t bytes)
 {
-    if (bytes <= SL_FINE_BYTES)
-        return classes->by_bytes[bytes];
-    return classes->by_step[(bytes + SL_COARSE_STEP - 1) / SL_COARSE_STEP];
+    return classes->by_words[(bytes + 7) / 8];
 }
 
 /* The smallest class whose objects are this big and all so aligned, or 0. */

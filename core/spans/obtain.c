@@ -26,6 +26,7 @@ static struct sl_span *new_span(struct sl_span_local *local, uint32_t size_class
     struct sl_span *span = sl_span_create(local, size_class, info->pages, 1, &grant);
     if (!span)
         return NULL;
+    local->small_pages += info->pages;
     span->link.word = 0;
     span->taken = 0;
     span->free_when_purged = 0;

@@ -83,7 +83,8 @@ struct sl_span_local {
     struct sl_span_shard *shard;
     struct sl_span *descriptors;
     uint32_t descriptor_count;
-    uint32_t spans_made;                       /* since the thread began; saturates */
+    uint32_t spans_made;  /* since the thread began; saturates */
+    uint64_t small_pages; /* in new spans of a class; the heap tier resets it */
     uint8_t spans_since_flush[SL_MAX_CLASSES]; /* obtained; saturates */
     bool has_made_span[SL_MAX_CLASSES];        /* since the thread began */
 

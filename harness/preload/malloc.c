@@ -25,9 +25,21 @@ SL_API void free_aligned_sized(void *block, size_t alignment, size_t bytes);
     preload_end(cache);                                                                            \
     return result
 
-SL_NOINLINE void *preload_malloc_slow(size_t bytes)
+static SL_NOINLINE void *malloc_in_new_thread(size_t bytes)
 {
-    RETURN_WITH_CACHE(sl_cache_alloc_slow(cache, bytes));
+    RETURN_WITH_CACHE(sl_cache_alloc(cache, bytes));
+}
+
+SL_NOINLINE void *preload_malloc_slow(size_t bytes, struct sl_cache *cache)
+{
+    return SL_LIKELY(cache->heap) ? sl_cache_alloc_slow(cache, bytes) : malloc_in_new_thread(bytes);
+}
+
+SL_INLINE void *alloc(size_t bytes)
+{
+    struct sl_cache *cache = preload_cache;
+    void *block = sl_fast_alloc(&cache->bins, bytes);
+    return SL_LIKELY(block) ? block : preload_malloc_slow(bytes, cache);
 }
 
 static SL_NOINLINE void free_in_new_thread(void *block)
@@ -54,8 +66,7 @@ SL_NOINLINE void preload_free_slow(void *block)
 
 SL_API void *malloc(size_t bytes)
 {
-    void *block = sl_cache_try_alloc(preload_cache, bytes);
-    return SL_LIKELY(block) ? block : preload_malloc_slow(bytes);
+    return alloc(bytes);
 }
 
 SL_API void free(void *block)
@@ -76,28 +87,43 @@ void free_aligned_sized(void *block, size_t alignment, size_t bytes)
     preload_free(block);
 }
 
-SL_API void *calloc(size_t count, size_t bytes)
+static SL_NOINLINE void *calloc_slow(size_t count, size_t bytes)
 {
     RETURN_WITH_CACHE(sl_cache_alloc_zeroed(cache, count, bytes));
 }
 
+SL_API void *calloc(size_t count, size_t bytes)
+{
+    size_t total = 0;
+    void *block = __builtin_mul_overflow(count, bytes, &total)
+                      ? NULL
+                      : sl_fast_alloc(&preload_cache->bins, total);
+    return SL_LIKELY(block) ? memset(block, 0, total) : calloc_slow(count, bytes);
+}
+
 static SL_NOINLINE void *move_early_block(void *block, size_t bytes)
 {
-    void *moved = preload_malloc_slow(bytes);
+    void *moved = alloc(bytes);
     if (moved)
         memcpy(moved, block, sl_min(bytes, malloc_usable_size(block)));
     return moved;
 }
 
-static void *resize(void *block, size_t bytes)
+static SL_NOINLINE void *resize_block(void *block, size_t bytes)
 {
-    if (SL_UNLIKELY(block && bytes == 0)) {
+    if (SL_UNLIKELY(bytes == 0)) {
         preload_free(block);
         return NULL;
     }
     if (SL_UNLIKELY(preload_early_heap_of(block)))
         return move_early_block(block, bytes);
     RETURN_WITH_CACHE(sl_cache_resize(cache, block, bytes));
+}
+
+/* Interpreters often make every new object this way. */
+SL_INLINE void *resize(void *block, size_t bytes)
+{
+    return block ? resize_block(block, bytes) : alloc(bytes);
 }
 
 SL_API void *realloc(void *block, size_t bytes)

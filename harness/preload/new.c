@@ -39,13 +39,13 @@ static SL_NOINLINE void *fail_like_the_runtime(size_t bytes)
 
 static SL_NOINLINE void *new_slow(size_t bytes)
 {
-    void *block = preload_malloc_slow(bytes);
+    void *block = preload_malloc_slow(bytes, preload_cache);
     return SL_LIKELY(block) ? block : fail_like_the_runtime(bytes);
 }
 
 static void *own_new(size_t bytes)
 {
-    void *block = sl_cache_try_alloc(preload_cache, bytes);
+    void *block = sl_fast_alloc(&preload_cache->bins, bytes);
     return SL_LIKELY(block) ? block : new_slow(bytes);
 }
 

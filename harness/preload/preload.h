@@ -2,7 +2,7 @@
 #ifndef HARNESS_PRELOAD_PRELOAD_H
 #define HARNESS_PRELOAD_PRELOAD_H
 
-#include "core/heap/reentry.h"
+#include "core/heap/cache.h"
 
 /*
  * The thread's cache. Until it has one, and again once it is exiting, this points to a cache in
@@ -36,12 +36,13 @@ void preload_watch_threads(void);
 /* Takes back the caches of all threads that died without their destructor. */
 void preload_reclaim_all_orphans(struct sl_heap *heap);
 
-void *preload_malloc_slow(size_t bytes);
+/* `cache` is preload_cache. Passing it keeps it out of the register that malloc returns in. */
+void *preload_malloc_slow(size_t bytes, struct sl_cache *cache);
 void preload_free_slow(void *block);
 
 SL_INLINE void preload_free(void *block)
 {
-    if (!sl_cache_try_free(preload_cache, block))
+    if (SL_UNLIKELY(!sl_fast_free(&preload_cache->bins, block)))
         preload_free_slow(block);
 }
 

@@ -1,5 +1,6 @@
 #include "harness/sim/guest/heap_actors.h"
 
+#include "core/cache/large_cache.h"
 #include "core/heap/gate.h"
 #include "harness/check/cache_referee.h"
 #include "variants/catalog/catalog.h"
@@ -90,7 +91,8 @@ static void act_inside_gate(struct sl_cache *cache, char call)
     if (call == 'l')
         sl_cache_flush(cache);
     if (call == 'd')
-        sl_cache_local_decay(&cache->bins);
+        sl_large_cache_flush(&cache->bins);
+    sl_cache_local_decay(&cache->bins);
     if (call == 's') {
         sl_scavenger_start_polling(&cache->scavenger);
         sl_store(&heap->scavenger.period_end_ms, 0, relaxed);
