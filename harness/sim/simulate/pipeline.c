@@ -33,6 +33,7 @@ struct miss {
     uint64_t done;
     uint64_t deadline; /* the access that cannot be issued before it is done */
     const void *atomic;
+    const void *call; /* of the access */
     enum cause cause;
 };
 
@@ -75,10 +76,19 @@ void pipelines_open(void)
         path_jump(&pipelines[index].path, pipelines);
 }
 
+/* The wait counts for the access that missed, and not for the later one that it holds up. */
+static void await_miss(const struct miss *miss, struct timer *timer, uint64_t until)
+{
+    const void *current = machine.fiber->last_call;
+    machine.fiber->last_call = miss->call;
+    stall(timer, until, miss->cause, miss->atomic);
+    machine.fiber->last_call = current;
+}
+
 static void retire(struct window *window, struct timer *timer)
 {
     const struct miss *miss = &window->misses[window->first++ % MISSES];
-    stall(timer, miss->done, miss->cause, miss->atomic);
+    await_miss(miss, timer, miss->done);
 }
 
 static void retire_until(struct window *window, struct timer *timer, uint64_t time)
@@ -86,7 +96,7 @@ static void retire_until(struct window *window, struct timer *timer, uint64_t ti
     while (timer->clock < time && window->first < window->end) {
         const struct miss *miss = &window->misses[window->first % MISSES];
         if (miss->done > time)
-            stall(timer, time, miss->cause, miss->atomic);
+            await_miss(miss, timer, time);
         else
             retire(window, timer);
     }
@@ -267,7 +277,7 @@ static SL_NOINLINE void access_slowly(struct pipeline *pipeline, const void *add
         if (kind & LOCKED || (kind & ATOMIC && arrival.fought_over))
             await_line(pipeline, address, kind, done, arrival.cause);
         note_miss(pipeline, kind,
-                  (struct miss){done, 0, kind & ATOMIC ? address : NULL,
+                  (struct miss){done, 0, kind & ATOMIC ? address : NULL, machine.fiber->last_call,
                                 arrival.latency > 0 ? arrival.cause : CAUSE_CAPACITY});
     }
     if (!(kind & WRITE))
