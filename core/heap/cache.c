@@ -12,6 +12,12 @@
  */
 enum { ALIAS_BYTES = 0x1000, CACHE_OFFSET = 0x800 };
 
+/*
+ * Beyond this many threads, a kept cache goes on counting as one. Threads that come and go on all
+ * CPUs would otherwise each write twice to a line that every refill reads.
+ */
+enum { EXACT_THREADS = 8 };
+
 static struct sl_cache *new_cache(struct sl_heap *heap, struct sl_thread *thread)
 {
     size_t bytes = sizeof(struct sl_cache) + heap->config.cache.bytes + ALIAS_BYTES;
@@ -47,6 +53,13 @@ static void settle_on(struct sl_cache *cache, struct sl_shard *shard, uint32_t c
     cache->bins.class_map = shard->pages.class_map;
 }
 
+static void count_as_thread(struct sl_cache *cache, bool counts)
+{
+    if (cache->is_counted != counts)
+        sl_fetch_add(&cache->heap->pages.threads, counts ? 1 : -1, relaxed);
+    cache->is_counted = counts;
+}
+
 static struct sl_cache *idle_or_new_cache(struct sl_heap *heap, struct sl_thread *thread)
 {
     char *node = (char *)sl_lifo_pop(&heap->idle_caches);
@@ -58,7 +71,7 @@ struct sl_cache *sl_cache_create(struct sl_heap *heap)
 {
     struct sl_thread thread = {0};
     uint32_t cpu = sl_os_current_cpu();
-    sl_gate_begin_visit(heap);
+    struct sl_visitors *visitors = sl_gate_begin_visit(heap);
     /* A lone thread stays where the heap began. */
     struct sl_shard *shard =
         sl_load(&heap->pages.threads, relaxed) == 0 && heap->config.numa != SL_NUMA_LOCAL
@@ -71,18 +84,19 @@ struct sl_cache *sl_cache_create(struct sl_heap *heap)
         cache = idle_or_new_cache(heap, &thread);
     if (cache) {
         sl_count(&cache->thread.lock_waits, sl_load(&thread.lock_waits, relaxed));
-        sl_fetch_add(&heap->pages.threads, 1, relaxed);
+        count_as_thread(cache, true);
         settle_on(cache, shard, heap->config.cpu_shards ? shard->pages.cpu : cpu);
         if (!inherited && !heap->config.collector_bytes)
             sl_cache_local_restart(&cache->bins);
         sl_scavenger_start_thread(&cache->scavenger);
     }
-    sl_gate_end_visit(heap);
+    sl_gate_end_visit(visitors);
     return cache;
 }
 
 static void make_idle(struct sl_cache *cache)
 {
+    count_as_thread(cache, false);
     sl_cache_flush(cache);
     sl_span_local_restart(&cache->spans);
     sl_lifo_push(&cache->heap->idle_caches, &cache->idle_node);
@@ -93,8 +107,9 @@ void sl_cache_destroy(struct sl_cache *cache)
     if (!cache)
         return;
     struct sl_heap *heap = cache->heap;
-    sl_gate_begin_visit(heap);
-    sl_fetch_sub(&heap->pages.threads, 1, relaxed);
+    struct sl_visitors *visitors = sl_gate_begin_visit(heap);
+    count_as_thread(cache, heap->config.keep_caches &&
+                               sl_load(&heap->pages.threads, relaxed) > EXACT_THREADS);
     sl_cache_scavenge(cache);
     sl_shard_leave(&cache->pages);
     /* Acquire and release: each cache passes whole to whoever takes it out. */
@@ -102,7 +117,17 @@ void sl_cache_destroy(struct sl_cache *cache)
         cache = sl_exchange(&cache->shard->kept_cache, cache, acq_rel);
     if (cache)
         make_idle(cache);
-    sl_gate_end_visit(heap);
+    sl_gate_end_visit(visitors);
+}
+
+void sl_cache_forget_other_threads(struct sl_heap *heap)
+{
+    sl_store(&heap->pages.threads, 1, relaxed);
+    SL_EACH_SHARD (shard, heap) {
+        struct sl_cache *cache = sl_load(&shard->kept_cache, relaxed);
+        if (cache)
+            cache->is_counted = false;
+    }
 }
 
 void sl_cache_flush(struct sl_cache *cache)

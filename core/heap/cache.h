@@ -11,6 +11,7 @@ struct sl_cache {
     struct sl_heap *heap; /* constant */
     size_t counted_limit; /* constant: while the scavenger polls, sizes below it are only counted */
     bool is_signal_safe;  /* constant */
+    bool is_counted;      /* among the page tier's threads */
     _Atomic bool is_busy; /* see reentry.h */
     _Atomic uint32_t inside_gate;
     uint32_t cpu; /* on which the thread was last seen */
@@ -34,6 +35,9 @@ void sl_cache_free_slow(struct sl_cache *cache, void *block);
 
 /* For a thread that cannot get a cache, for lack of memory: a free must work all the same. */
 void sl_free_without_cache(struct sl_heap *heap, void *block);
+
+/* In the child of a fork: only the caller counts as a thread. */
+void sl_cache_forget_other_threads(struct sl_heap *heap);
 
 /* The rest need the gate. */
 

@@ -26,23 +26,24 @@ void sl_gate_enter_slow(struct sl_cache *cache)
     }
 }
 
-void sl_gate_begin_visit(struct sl_heap *heap)
+struct sl_visitors *sl_gate_begin_visit(struct sl_heap *heap)
 {
+    struct sl_visitors *visitors = &heap->visitors[sl_os_current_cpu() % SL_VISITOR_COUNTS];
     for (;;) {
         /* Sequentially consistent: see sl_gate_enter(). */
-        sl_fetch_add(&heap->gate_visitors, 1, seq_cst);
+        sl_fetch_add(&visitors->count, 1, seq_cst);
         uint32_t cause = obstacle(heap);
         if (cause == SL_GATE_OPEN)
-            return;
-        sl_gate_end_visit(heap);
+            return visitors;
+        sl_gate_end_visit(visitors);
         sl_sleep_on(&heap->gate_closed, cause, 0);
     }
 }
 
-void sl_gate_end_visit(struct sl_heap *heap)
+void sl_gate_end_visit(struct sl_visitors *visitors)
 {
     /* Release: pairs with the wait in sl_gate_close(). */
-    sl_fetch_sub(&heap->gate_visitors, 1, release);
+    sl_fetch_sub(&visitors->count, 1, release);
 }
 
 void sl_gate_close(struct sl_heap *heap, enum sl_gate_state cause)
@@ -52,8 +53,10 @@ void sl_gate_close(struct sl_heap *heap, enum sl_gate_state cause)
     sl_store(&heap->gate_keeper, (uintptr_t)pthread_self(), relaxed);
     /* Sequentially consistent, all three: see sl_gate_enter(). Only visitors add caches. */
     sl_store(&heap->gate_closed, cause, seq_cst);
-    for (uint32_t turns = 0; sl_load(&heap->gate_visitors, seq_cst) != 0;)
-        sl_wait_turn(&turns);
+    for (size_t index = 0; index < SL_VISITOR_COUNTS; index++) {
+        for (uint32_t turns = 0; sl_load(&heap->visitors[index].count, seq_cst) != 0;)
+            sl_wait_turn(&turns);
+    }
     SL_EACH_CACHE (cache, heap) {
         for (uint32_t turns = 0; sl_load(&cache->inside_gate, seq_cst) != 0;)
             sl_wait_turn(&turns);
@@ -70,7 +73,10 @@ void sl_gate_open(struct sl_heap *heap)
 
 void sl_gate_clear(struct sl_heap *heap)
 {
-    sl_store(&heap->gate_visitors, 0, relaxed);
+    for (size_t index = 0; index < SL_VISITOR_COUNTS; index++) {
+        if (sl_load(&heap->visitors[index].count, relaxed))
+            sl_store(&heap->visitors[index].count, 0, relaxed);
+    }
     SL_EACH_CACHE (cache, heap) {
         if (sl_load(&cache->inside_gate, relaxed))
             sl_store(&cache->inside_gate, 0, relaxed);

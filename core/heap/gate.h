@@ -32,9 +32,10 @@ static inline void sl_gate_leave(struct sl_cache *cache)
     sl_store(&cache->inside_gate, 0, release);
 }
 
-/* The same for a thread that is gaining or losing its cache. */
-void sl_gate_begin_visit(struct sl_heap *heap);
-void sl_gate_end_visit(struct sl_heap *heap);
+/* The same for a thread that is gaining or losing its cache. The second takes the first's result.
+ */
+struct sl_visitors *sl_gate_begin_visit(struct sl_heap *heap);
+void sl_gate_end_visit(struct sl_visitors *visitors);
 
 /* The closer itself can still pass. Callers take turns through the mutex in process.c. */
 void sl_gate_close(struct sl_heap *heap, enum sl_gate_state cause);

@@ -17,6 +17,12 @@ struct sl_shard {
     _Alignas(SL_CACHE_LINE) _Atomic(struct sl_cache *) kept_cache;
 };
 
+/* Threads inside the gate that have no cache. They are counted by CPU, to share fewer lines. */
+enum { SL_VISITOR_COUNTS = 64 };
+struct sl_visitors {
+    _Alignas(SL_CACHE_LINE) _Atomic uint32_t count; /* see gate.h */
+};
+
 struct sl_heap {
     /* Constant. */
     struct sl_config config;
@@ -33,8 +39,7 @@ struct sl_heap {
     _Atomic uintptr_t gate_keeper;
     struct sl_scavenge_tier scavenger;
 
-    _Alignas(SL_CACHE_LINE) _Atomic uint32_t gate_visitors;
-    struct sl_lifo idle_caches;
+    _Alignas(SL_CACHE_LINE) struct sl_lifo idle_caches;
     /* For sl_free_without_cache(). The cache is NULL while a thread has it. */
     _Atomic(struct sl_cache *) reserve_cache;
     _Atomic(void *) unfreed_blocks;
@@ -48,6 +53,8 @@ struct sl_heap {
 
     struct sl_span_tier spans;
     struct sl_page_tier pages;
+
+    struct sl_visitors visitors[SL_VISITOR_COUNTS];
 };
 
 /* Acquire, both: pairs with the store that put the newest element in front. */

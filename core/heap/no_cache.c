@@ -24,7 +24,7 @@ void sl_free_without_cache(struct sl_heap *heap, void *block)
 {
     if (heap->config.check)
         sl_check_free(heap, block);
-    sl_gate_begin_visit(heap);
+    struct sl_visitors *visitors = sl_gate_begin_visit(heap);
     void *first = sl_load(&heap->unfreed_blocks, relaxed);
     /* Sequentially consistent, all: this thread gets the cache, or its holder sees the block. */
     do
@@ -36,5 +36,5 @@ void sl_free_without_cache(struct sl_heap *heap, void *block)
         free_unfreed_blocks(cache);
         sl_store(&heap->reserve_cache, cache, seq_cst);
     }
-    sl_gate_end_visit(heap);
+    sl_gate_end_visit(visitors);
 }

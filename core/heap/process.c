@@ -121,7 +121,7 @@ static void after_fork_in_child(void)
     sl_rcu_forget_other_threads();
     is_anchored = false;
     for (struct sl_heap *heap = heaps; heap; heap = heap->next_heap) {
-        sl_store(&heap->pages.threads, 1, relaxed);
+        sl_cache_forget_other_threads(heap);
         sl_gate_clear(heap);
         sl_gate_open(heap);
         forget_unfinished_calls(heap);

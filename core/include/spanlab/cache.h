@@ -51,7 +51,7 @@ struct sl_cache_view {
     void *state; /* the policy's `bytes`, aligned to 64. It starts as zero */
     const uint64_t *parameters;
     uint64_t capacity_bytes; /* of all bins together */
-    uint32_t threads;        /* that use the heap now */
+    uint32_t threads;        /* that use the heap now; above 8, each kept cache may count too */
     uint32_t cpus;           /* that the process may use */
     /* More than 2 × cpus + 4 threads: most are asleep, and what each holds would add up. */
     bool oversubscribed;
