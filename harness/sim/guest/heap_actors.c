@@ -90,9 +90,10 @@ static void act_inside_gate(struct sl_cache *cache, char call)
     sl_gate_enter(cache);
     if (call == 'l')
         sl_cache_flush(cache);
-    if (call == 'd')
+    if (call == 'd') {
         sl_large_cache_flush(&cache->bins);
-    sl_cache_local_decay(&cache->bins);
+        sl_cache_local_decay(&cache->bins);
+    }
     if (call == 's') {
         sl_scavenger_start_polling(&cache->scavenger);
         sl_store(&heap->scavenger.period_end_ms, 0, relaxed);
