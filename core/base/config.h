@@ -49,6 +49,7 @@ struct sl_config {
     uint64_t large_cache;
     uint64_t stagger;
     uint64_t solo;
+    uint64_t plain_frees;
     uint64_t prefetch;
     uint64_t split_bins;
     uint64_t cpu_shards;

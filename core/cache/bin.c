@@ -31,7 +31,9 @@ static void spill_down_to(struct sl_cache_local *local, uint32_t size_class, uin
     if (depth <= kept)
         return;
     uint64_t count = depth - kept;
-    view->scattered = sl_span_put(local->spans, size_class, objects, (uint32_t)count);
+    enum sl_spread spread = sl_span_put(local->spans, size_class, objects, (uint32_t)count);
+    view->scattered = spread == SL_SCATTERED;
+    view->mixed = spread != SL_GROUPED;
     memmove(objects, objects + count, kept * sizeof *objects);
     sl_show(&local->top[stack], objects + kept - 1);
     local->net_freed_bytes += count * view->object_bytes;

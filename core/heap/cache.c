@@ -30,9 +30,8 @@ static struct sl_cache *new_cache(struct sl_heap *heap, struct sl_thread *thread
     if (!heap->config.signal_safe && !heap->config.check)
         cache->counted_limit = heap->spans.classes.most_bytes + 1;
     cache->pages.tier = &heap->pages;
-    cache->spans.tier = &heap->spans;
-    cache->spans.pages = &cache->pages;
-    cache->pages.thread = cache->spans.thread = &cache->thread;
+    cache->pages.thread = &cache->thread;
+    sl_span_local_init(&cache->spans, &heap->spans, &cache->pages);
     sl_cache_local_init(&cache->bins, &cache->spans, cache->policy_state);
     sl_scavenge_local_init(&cache->scavenger, &heap->scavenger, &cache->bins);
 

@@ -19,13 +19,13 @@ static _Noreturn void report(const char *action, const char *problem, const void
     abort();
 }
 
-/* The bits of `held` are relaxed: each is handed from thread to thread with its object. */
+/* The bits of `second` are relaxed: each is handed from thread to thread with its object. */
 static _Atomic uint64_t *held_word(const struct sl_heap *heap, struct sl_span *span,
                                    const void *block, uint64_t *bit)
 {
     uint32_t index = sl_span_index(span, &heap->spans.classes.of[span->size_class], block);
     *bit = sl_bit_range(index % 64, 1);
-    return &span->held[index / 64];
+    return &span->second[index / 64];
 }
 
 void sl_check_alloc(const struct sl_heap *heap, void *block)

@@ -33,8 +33,7 @@ static size_t release_inside(struct sl_span_local *local, struct sl_span *span,
     uint64_t free[SL_SPAN_WORDS] = {0};
     uint32_t count = 0;
     for (uint32_t word = 0; word * 64 < objects; word++) {
-        /* Acquire: pairs with sl_span_put(), so the last user's writes come before the release. */
-        free[word] = sl_load(&span->free[word], acquire);
+        free[word] = sl_span_free_bits(span, word);
         count += sl_bit_count(free[word]);
     }
     if (count < objects / 2 || count == span->free_when_purged)

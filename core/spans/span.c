@@ -50,7 +50,7 @@ struct sl_span *sl_span_create_unmapped(struct sl_span_local *local, uint32_t si
     }
     span->start = sl_page_address(grant->run.first);
     span->pages = (uint32_t)pages;
-    span->size_class = (uint16_t)size_class;
+    span->size_class = (uint8_t)size_class;
     local->spans_made += local->spans_made < UINT32_MAX;
     if (size_class != 0)
         note_density(local, span, grant);

@@ -2,6 +2,11 @@
  * A span: a run of pages that holds the objects of one class, or one large block.
  *
  * A bitmap marks the free objects. Any thread sets bits, and only the span's owner clears them.
+ * With plain-frees, the first cache that frees scattered objects into a span becomes its writer.
+ * It flips their bits in a second bitmap, which nobody else writes, and so needs no locked
+ * instruction. An object is free if its two bits differ. Only one of them changes at a time, so the
+ * owner may read the two words one after the other.
+ *
  * One atomic word holds the state and the number of objects that are out:
  *
  *   OWNED   one thread draws on it.       Giving it up makes it FULL or LISTED, or ends it.
@@ -47,7 +52,10 @@ struct sl_span {
     struct sl_span_shard *shard;  /* whose central lists it */
     struct sl_page_shard *source; /* whose pages it has */
     uint32_t pages;
-    uint16_t size_class;
+    uint8_t size_class;
+
+    /* The number of the cache that writes `second`, or 0. Set by CAS, and cleared by the maker. */
+    _Atomic uint8_t writer;
 
     /* The owner's. */
     union {
@@ -56,8 +64,8 @@ struct sl_span {
     };
 
     _Atomic uint64_t free[SL_SPAN_WORDS];
-    /* With check=on only: the objects that the program holds. */
-    _Atomic uint64_t held[];
+    /* With check=on, the objects that the program holds. Else, with plain-frees, the writer's. */
+    _Atomic uint64_t second[];
 };
 
 _Static_assert(offsetof(struct sl_span, free) == SL_CACHE_LINE,
@@ -72,9 +80,9 @@ static inline struct sl_span *sl_span_from(struct sl_lifo *lifo)
     return node ? (struct sl_span *)(node - offsetof(struct sl_span, node)) : NULL;
 }
 
-static inline size_t sl_span_descriptor_bytes(bool check)
+static inline size_t sl_span_descriptor_bytes(bool has_second)
 {
-    size_t bytes = sizeof(struct sl_span) + (check ? SL_SPAN_WORDS * sizeof(uint64_t) : 0);
+    size_t bytes = sizeof(struct sl_span) + (has_second ? SL_SPAN_WORDS * sizeof(uint64_t) : 0);
     return bytes + -bytes % SL_CACHE_LINE;
 }
 
@@ -96,9 +104,24 @@ static inline struct sl_span *sl_span_of(const struct sl_page_tier *pages, const
     return sl_load(sl_arenas_entry(&pages->arenas, sl_page_of(object)), relaxed);
 }
 
+/*
+ * The free objects of one word, for the span's owner. Acquire, both: pairs with sl_span_put(), so
+ * the last user's writes come first. A writer that is not seen yet only hides its free objects.
+ */
+static inline uint64_t sl_span_free_bits(const struct sl_span *span, uint32_t word)
+{
+    uint64_t bits = sl_load(&span->free[word], acquire);
+    return sl_load(&span->writer, relaxed) ? bits ^ sl_load(&span->second[word], acquire) : bits;
+}
+
 /* For a new span, which no other thread knows yet. */
 static inline void sl_span_mark_all_free(struct sl_span *span, const struct sl_class *size_class)
 {
+    if (sl_load(&span->writer, relaxed)) {
+        sl_store(&span->writer, 0, relaxed);
+        for (uint32_t word = 0; word < SL_SPAN_WORDS; word++)
+            sl_store(&span->second[word], 0, relaxed);
+    }
     for (uint32_t first = 0; first < size_class->objects; first += 64)
         sl_store(&span->free[first / 64],
                  sl_bit_range(0, (uint32_t)sl_min(size_class->objects - first, 64)), relaxed);
@@ -131,8 +154,16 @@ void sl_span_lower_count(struct sl_span_local *local, struct sl_span *span, uint
  */
 uint32_t sl_span_take(struct sl_span_local *local, struct sl_span *span, void **objects,
                       uint32_t most, bool apart, bool *drained);
-/* Frees objects of one class into their spans. Returns whether they were scattered over many. */
-bool sl_span_put(struct sl_span_local *local, uint32_t size_class, void *const *objects,
-                 uint32_t count);
+
+/* How a batch of objects lay in their spans. */
+enum sl_spread {
+    SL_GROUPED,   /* a span's objects mostly came one after another */
+    SL_MIXED,     /* they did not, but the spans were few */
+    SL_SCATTERED, /* over many spans */
+};
+
+/* Frees objects of one class into their spans. */
+enum sl_spread sl_span_put(struct sl_span_local *local, uint32_t size_class, void *const *objects,
+                           uint32_t count);
 
 #endif

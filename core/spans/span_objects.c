@@ -28,7 +28,7 @@ static uint32_t emptiest_word(const struct sl_span *span, uint32_t words)
     uint32_t best = 0;
     uint32_t best_count = 0;
     for (uint32_t word = 0; word < words; word++) {
-        uint32_t count = sl_bit_count(sl_load(&span->free[word], relaxed));
+        uint32_t count = sl_bit_count(sl_span_free_bits(span, word));
         if (count > best_count) {
             best = word;
             best_count = count;
@@ -68,12 +68,11 @@ uint32_t sl_span_take(struct sl_span_local *local, struct sl_span *span, void **
     uint32_t word = first;
     uint64_t left = 0;
     for (; word < end && count < most; word++) {
-        /* Acquire: pairs with sl_span_put(), so the last user's writes come before the next's. */
-        uint64_t bits = sl_load(&span->free[word], acquire);
+        uint64_t bits = sl_span_free_bits(span, word);
         taken[word] = sl_bit_count(bits) > most - count ? lowest_bits(bits, most - count) : bits;
         left = bits ^ taken[word];
         if (bits)
-            sl_fetch_sub(&span->free[word], taken[word], relaxed);
+            sl_fetch_xor(&span->free[word], taken[word], relaxed);
         count += sl_bit_count(taken[word]);
     }
     *drained = !apart && word == words && !left;
@@ -101,13 +100,35 @@ static bool is_run(void *const *objects, uintptr_t step)
     return (misses[0] | misses[1]) == 0;
 }
 
-SL_INLINE void set_free_bits(_Atomic uint64_t *word, uint64_t bits, bool solo)
+/* Release: pairs with sl_span_free_bits(). */
+SL_INLINE void flip_alone(_Atomic uint64_t *word, uint64_t bits)
 {
-    /* Release: pairs with sl_span_take(). What a lone thread did, the next one's start orders. */
-    if (solo)
-        sl_store(word, sl_load(word, relaxed) | bits, relaxed);
+    sl_store(word, sl_load(word, relaxed) ^ bits, release);
+}
+
+/* Who frees: a process's only thread, or else the cache of this number. */
+struct freer {
+    bool solo;
+    uint8_t number;
+};
+
+/* With `claims`, the freer becomes the writer of a span that has none. */
+SL_INLINE void set_free_bits(struct sl_span *span, uint32_t word, uint64_t bits, struct freer freer,
+                             bool claims)
+{
+    if (freer.solo) {
+        flip_alone(&span->free[word], bits);
+        return;
+    }
+    /* Relaxed, both: `second` is zero since the span was made, and the freer has an object of it.
+     */
+    uint8_t writer = sl_load(&span->writer, relaxed);
+    if (writer == 0 ? claims && freer.number &&
+                          sl_cas(&span->writer, &writer, freer.number, relaxed, relaxed)
+                    : writer == freer.number)
+        flip_alone(&span->second[word], bits);
     else
-        sl_fetch_or(word, bits, release);
+        sl_fetch_xor(&span->free[word], bits, release); /* as in flip_alone() */
 }
 
 /*
@@ -140,7 +161,7 @@ SL_INLINE uint64_t gather_word(const struct sl_class *info, uintptr_t start, uin
 
 /* Sets the bits of the objects from *next on that lie in this span, and steps over them. */
 static void mark_free(struct sl_span *span, const struct sl_class *info, void *const **next,
-                      void *const *end, bool solo)
+                      void *const *end, struct freer freer)
 {
     uintptr_t start = (uintptr_t)span->start;
     uintptr_t span_bytes = (uintptr_t)info->objects * info->object_bytes;
@@ -157,7 +178,7 @@ static void mark_free(struct sl_span *span, const struct sl_class *info, void *c
         touched |= (uint64_t)1 << word;
     } while (*next < end && (uintptr_t) * *next - start < span_bytes);
     for (; touched; touched &= touched - 1)
-        set_free_bits(&span->free[sl_lowest_bit(touched)], words[sl_lowest_bit(touched)], solo);
+        set_free_bits(span, sl_lowest_bit(touched), words[sl_lowest_bit(touched)], freer, false);
 }
 
 /* Objects whose bits are set, and which are still in their span's count. */
@@ -192,6 +213,7 @@ SL_INLINE bool put_scattered(struct sl_span_local *local, uint32_t size_class, v
     const struct sl_class info = tier->classes.of[size_class];
     uint32_t span_shift = SL_PAGE_SHIFT + sl_log2_up(info.pages + 1U) - 1;
     struct pending table[PENDING_SPANS] = {0};
+    const struct freer freer = {solo, local->number};
     uint32_t evictions = 0;
     ptrdiff_t count = end - next;
     for (size_t length = 0; next < end; next += length) {
@@ -206,8 +228,8 @@ SL_INLINE bool put_scattered(struct sl_span_local *local, uint32_t size_class, v
             places[step] = (uint8_t)(((uintptr_t)span->start >> span_shift) % PENDING_SPANS);
         }
         for (size_t step = 0; step < length; step++)
-            set_free_bits(&spans[step]->free[indices[step] / 64], (uint64_t)1 << indices[step] % 64,
-                          solo);
+            set_free_bits(spans[step], indices[step] / 64U, (uint64_t)1 << indices[step] % 64,
+                          freer, true);
         for (size_t step = 0; step < length; step++) {
             struct pending *pending = &table[places[step]];
             /* One test, not two: no processor could predict whether the place is empty. */
@@ -230,8 +252,8 @@ SL_INLINE bool put_scattered(struct sl_span_local *local, uint32_t size_class, v
     return evictions > count / 8;
 }
 
-bool sl_span_put(struct sl_span_local *local, uint32_t size_class, void *const *objects,
-                 uint32_t count)
+enum sl_spread sl_span_put(struct sl_span_local *local, uint32_t size_class, void *const *objects,
+                           uint32_t count)
 {
     const struct sl_span_tier *tier = local->tier;
     bool solo = sl_spans_are_solo(tier);
@@ -242,11 +264,13 @@ bool sl_span_put(struct sl_span_local *local, uint32_t size_class, void *const *
          spans++) {
         struct sl_span *span = sl_span_of(tier->pages, *next);
         void *const *first = next;
-        mark_free(span, &tier->classes.of[size_class], &next, end, solo);
+        mark_free(span, &tier->classes.of[size_class], &next, end,
+                  (struct freer){solo, local->number});
         sl_span_lower_count(local, span, (uint32_t)(next - first));
     }
     if (next == end)
-        return false;
-    return solo ? put_scattered(local, size_class, next, end, true)
-                : put_scattered(local, size_class, next, end, false);
+        return SL_GROUPED;
+    bool scattered = solo ? put_scattered(local, size_class, next, end, true)
+                          : put_scattered(local, size_class, next, end, false);
+    return scattered ? SL_SCATTERED : SL_MIXED;
 }

@@ -22,8 +22,8 @@ void sl_span_tier_init(struct sl_span_tier *tier, const struct sl_config *config
     }
     tier->central_bytes = sl_round_up(sl_max(config->central.bytes, 1), CENTRAL_ALIGNMENT);
     tier->central_count = tier->classes.count * (config->collector_bytes ? 2 : 1);
-    tier->descriptor_bytes = sl_span_descriptor_bytes(config->check && !config->collector_bytes) +
-                             config->collector_bytes;
+    bool has_second = (config->check || config->plain_frees) && !config->collector_bytes;
+    tier->descriptor_bytes = sl_span_descriptor_bytes(has_second) + config->collector_bytes;
 }
 
 void sl_span_shard_destroy(const struct sl_span_tier *tier, struct sl_span_shard *shard)
@@ -60,6 +60,18 @@ void sl_span_shard_publish(struct sl_span_tier *tier, struct sl_span_shard *shar
     while ((!first || first->pages->number < shard->pages->number) &&
            !sl_cas(&tier->shards, &first, shard, acq_rel, acquire))
         continue;
+}
+
+void sl_span_local_init(struct sl_span_local *local, struct sl_span_tier *tier,
+                        struct sl_page_local *pages)
+{
+    local->tier = tier;
+    local->pages = pages;
+    local->thread = pages->thread;
+    uint64_t number = sl_fetch_add(&tier->locals, 1, relaxed) + 1;
+    const struct sl_config *config = tier->config;
+    if (config->plain_frees && !config->check && !config->collector_bytes && number <= UINT8_MAX)
+        local->number = (uint8_t)number;
 }
 
 void sl_span_local_restart(struct sl_span_local *local)

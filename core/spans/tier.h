@@ -59,6 +59,7 @@ struct sl_span_tier {
 
     /* Ever made; a bound for loops, and so relaxed. */
     _Alignas(SL_CACHE_LINE) _Atomic uint64_t descriptors;
+    _Atomic uint64_t locals; /* ever made; relaxed, since it only deals out numbers */
     /* Runs of descriptors that are mostly not resident. See descriptors.c. The counts are hints. */
     struct sl_lifo blank_runs;
     _Atomic int64_t blank_descriptors;
@@ -79,6 +80,7 @@ struct sl_span_local {
     struct sl_span_tier *tier;
     struct sl_page_local *pages;
     struct sl_thread *thread;
+    uint8_t number; /* as a span's writer. 0 without plain-frees, and after the first 255 */
 
     struct sl_span_shard *shard;
     struct sl_span *descriptors;
@@ -145,6 +147,9 @@ void sl_span_shard_destroy(const struct sl_span_tier *tier, struct sl_span_shard
 /* As sl_page_shard_publish(). */
 void sl_span_shard_publish(struct sl_span_tier *tier, struct sl_span_shard *shard);
 
+/* `local` is zeroed. */
+void sl_span_local_init(struct sl_span_local *local, struct sl_span_tier *tier,
+                        struct sl_page_local *pages);
 /* The next thread that gets this part starts as a new one. */
 void sl_span_local_restart(struct sl_span_local *local);
 /* Empties the page cache, and starts the counts of a new period. */

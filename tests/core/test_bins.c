@@ -1,6 +1,7 @@
 /* The core does as a cache policy says. */
 #include "core/base/compiler.h"
 #include "core/heap/cache.h"
+#include "harness/common/basics.h"
 #include "tests/support/testing.h"
 #include "variants/catalog/catalog.h"
 
@@ -166,6 +167,60 @@ static void a_bin_that_is_no_longer_used_gives_up_the_budget(void **state)
     }
 }
 
+enum { MANY = 6000 };
+static void *many[MANY];
+
+static void allocate_many(bool shuffled, uint64_t *random)
+{
+    for (size_t index = 0; index < MANY; index++) {
+        size_t place = shuffled ? random_below(random, index + 1) : index;
+        many[index] = many[place];
+        many[place] = sl_cache_alloc(cache, BYTES);
+    }
+}
+
+static void a_thrashing_bin_grows_deep_only_for_frees_in_order(void **state)
+{
+    (void)state;
+    uint64_t random = 1;
+    for (int shuffled = 0; shuffled < 2; shuffled++) {
+        open_heap("fast", false);
+        for (int cycle = 0; cycle < 20; cycle++) {
+            allocate_many(shuffled, &random);
+            for (size_t index = 0; index < MANY; index++)
+                sl_cache_free(cache, many[index]);
+        }
+        assert_in_range(class_stats().cached_objects, shuffled ? 0 : MANY,
+                        shuffled ? 512 : 2 * MANY);
+    }
+}
+
+/* The first cache becomes the spans' writer, and the second frees beside it. A few objects stay. */
+static void both_bitmaps_give_each_object_back_once(void **state)
+{
+    (void)state;
+    uint64_t random = 1;
+    open_heap("solo=off", false);
+    struct sl_cache *other = sl_cache_create(heap);
+    size_t written = 0;
+    for (int cycle = 0; cycle < 20; cycle++) {
+        allocate_many(true, &random);
+        for (size_t index = 0; index < MANY; index++) {
+            *(size_t *)many[index] = index;
+            written += sl_load(&sl_span_of(&heap->pages, many[index])->writer, relaxed) != 0;
+        }
+        for (size_t index = 0; index < MANY - 100; index++) {
+            assert_int_equal(*(size_t *)many[index], index);
+            sl_cache_free(index < MANY / 2 ? cache : other, many[index]);
+        }
+        sl_cache_trim(other);
+        assert_int_equal(class_stats().live_objects, 100 * (cycle + 1));
+    }
+    assert_true(written > MANY);
+    assert_in_range(class_stats().spans * class_stats().span_bytes, 0, 2 * MANY * BYTES);
+    assert_true(sl_heap_audit(heap, NULL));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -174,6 +229,8 @@ int main(void)
         cmocka_unit_test(answers_out_of_range_are_clamped),
         cmocka_unit_test(the_parameters_of_tuned_bound_its_bins),
         cmocka_unit_test(a_bin_that_is_no_longer_used_gives_up_the_budget),
+        cmocka_unit_test(a_thrashing_bin_grows_deep_only_for_frees_in_order),
+        cmocka_unit_test(both_bitmaps_give_each_object_back_once),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

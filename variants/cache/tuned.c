@@ -4,6 +4,9 @@
  * - A refill doubles the bin, and a decay halves one that was not used.
  * - A bin that has spilled since its last refill is too small for a cycle that the thread repeats.
  *   Such bins may go on growing up to 7/4 of the budget. At twice the budget all bins shrink.
+ * - One such bin may take all that room, if it has most of the cache already. Small objects, and
+ *   those that are freed in no order, do better to pass through their spans, which hand them out in
+ *   the order of their addresses.
  * - A bin that only overflows is a batch of frees on its way to the spans, and is emptied whole. It
  *   is kept deep enough to share each atomic operation among many objects, or shallow if they have
  *   no span in common, since each would then pin a span of its own.
@@ -20,12 +23,12 @@
 enum { DEPTH, BATCH, BIN_BYTES, BATCH_BYTES, BUDGET };
 
 static const struct sl_parameter parameters[] = {
-    [DEPTH] = {"depth", "the most objects in a bin", 1, SL_MOST_BIN_OBJECTS, 2047, false},
+    [DEPTH] = {"depth", "the most objects in a bin", 1, SL_MOST_BIN_OBJECTS, 16383, false},
     [BATCH] = {"batch",
                "the most objects in a refill; a spill between refills may have twice as many", 1,
                1024, 256, false},
-    [BIN_BYTES] = {"bin-bytes", "the most bytes in a bin, but for one object", 8, 1 << 30,
-                   512 << 10, false},
+    [BIN_BYTES] = {"bin-bytes", "the most bytes in a bin, but for one object", 8, 1 << 30, 8 << 20,
+                   false},
     [BATCH_BYTES] = {"batch-bytes", "the most bytes in a refill, but for one object", 8, 1 << 30,
                      64 << 10, false},
     [BUDGET] =
@@ -45,7 +48,10 @@ enum {
     /* After this many overflows with no refill, the thread is only freeing. */
     STREAMING_OVERFLOWS = 4,
     SCATTERED_BATCH = 63,
-    MOST_SPLIT_BYTES = 256,
+    /* For a bin of small objects, and for one that does not thrash. */
+    USUAL_DEPTH = 2047,
+    USUAL_BIN_BYTES = 512 << 10,
+    MOST_SMALL_BYTES = 256,
     /* A bin that has drawn more than this holds no mere temporaries. */
     MOST_SPLIT_OBJECTS = 200,
 };
@@ -83,7 +89,7 @@ static uint32_t deeper(const struct sl_cache_view *cache, const struct sl_bin_vi
 static enum sl_reuse reuse(const struct sl_cache_view *cache, const struct sl_bin_view *bin)
 {
     bool joined = bin->refills > 0 && bin->reuse == SL_REUSE_FIRST;
-    return cache->split_bins && bin->object_bytes <= MOST_SPLIT_BYTES && !joined &&
+    return cache->split_bins && bin->object_bytes <= MOST_SMALL_BYTES && !joined &&
                    bin->drawn <= MOST_SPLIT_OBJECTS
                ? SL_REUSE_LATER
                : SL_REUSE_FIRST;
@@ -93,8 +99,14 @@ static struct sl_refill refill(const struct sl_cache_view *cache, const struct s
 {
     bool first = cache->slow_start && bin->refills < FIRST_REFILLS;
     bool shares = first || (cache->slow_start && cache->oversubscribed);
-    uint64_t allowed_bytes = bin->overflows > 0 ? budget(cache) / 4 * 7 : budget(cache);
-    uint32_t capacity = deeper(cache, bin, allowed_bytes, UINT64_MAX, UINT64_MAX);
+    bool thrashes = bin->overflows > 0;
+    uint64_t allowed_bytes = thrashes ? budget(cache) / 4 * 7 : budget(cache);
+    bool dominates = 2 * (uint64_t)bin->capacity * bin->object_bytes > cache->capacity_bytes;
+    uint32_t capacity = thrashes && dominates && !bin->mixed && bin->object_bytes > MOST_SMALL_BYTES
+                            ? deeper(cache, bin, allowed_bytes, UINT64_MAX, UINT64_MAX)
+                            : deeper(cache, bin, allowed_bytes, USUAL_BIN_BYTES, USUAL_DEPTH);
+    if (bin->mixed)
+        capacity = (uint32_t)sl_min(capacity, objects_in(bin, USUAL_BIN_BYTES, USUAL_DEPTH));
     uint64_t bytes = cache->parameters[BATCH_BYTES];
     if (first)
         bytes = sl_min(bytes, (uint64_t)FIRST_BATCH_BYTES << bin->refills);

@@ -48,6 +48,8 @@ static const struct key keys[] = {
      .summary = "two stacks for a class with few live objects"},
     {"prefetch", FIELD(prefetch), SWITCH, .summary = "a refill prefetches its objects"},
     {"solo", FIELD(solo), SWITCH, .summary = "plain frees into spans while there is one thread"},
+    {"plain-frees", FIELD(plain_frees), SWITCH,
+     .summary = "one thread frees into each span without locked instructions"},
     {"cpu-shards", FIELD(cpu_shards), SWITCH, .summary = "centrals and a page heap for each CPU"},
     {"huge-pages", FIELD(huge_pages), SWITCH, .summary = "ask for huge pages where use is dense"},
     {"max-heap", FIELD(max_heap_bytes), BYTES, .least = 1 << 20, .most = (uint64_t)1 << 45,

@@ -73,6 +73,7 @@ struct sl_bin_view {
     uint32_t drawn;     /* objects taken from spans since the bin was last emptied by a flush */
     bool scattered;     /* the objects of the last spill lay in many different spans */
     bool used;          /* since the last decay; a push and a pop that cancel out do not show */
+    bool mixed;         /* the objects of the last spill were not grouped by span */
 };
 
 struct sl_refill {
@@ -113,7 +114,7 @@ struct sl_cache_ops {
                                    const struct sl_bin_view *bin);
     /*
      * Optional. Asked for each bin that has a capacity or a span, each time that the thread has
-     * made another MiB of memory resident, or another 2,048 refills.
+     * made another MiB of memory resident, another 2 MiB of new spans, or another 2,048 refills.
      */
     struct sl_decay (*decay)(const struct sl_cache_view *cache, const struct sl_bin_view *bin);
     /*

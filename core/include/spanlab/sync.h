@@ -36,6 +36,8 @@
     atomic_fetch_or_explicit(object, value, memory_order_##order)
 #define sl_fetch_and(object, value, order)                                                         \
     atomic_fetch_and_explicit(object, value, memory_order_##order)
+#define sl_fetch_xor(object, value, order)                                                         \
+    atomic_fetch_xor_explicit(object, value, memory_order_##order)
 #define sl_cas(object, expected, desired, success, failure)                                        \
     atomic_compare_exchange_strong_explicit(object, expected, desired, memory_order_##success,     \
                                             memory_order_##failure)
