@@ -6,6 +6,7 @@
 #include "harness/measure/go.h"
 
 #include <errno.h>
+#include <gnu/lib-names.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -273,10 +274,11 @@ const char *preload_name(const char *library)
 
 char *allocator_preloads(const struct allocator *allocator)
 {
-    if (!allocator->settings.huge_pages || !*allocator->library)
+    if (!allocator->settings.huge_pages)
         return must(strdup(preload_name(allocator->library)));
     char *helper = require_companion("spanlab-thp.so");
-    char *list = format_text("%s:%s", preload_name(helper), preload_name(allocator->library));
+    char *list = format_text("%s:%s", preload_name(helper),
+                             *allocator->library ? preload_name(allocator->library) : LIBC_SO);
     free(helper);
     return list;
 }
@@ -284,10 +286,9 @@ char *allocator_preloads(const struct allocator *allocator)
 void allocator_exec(const struct allocator *allocator, char **arguments)
 {
     settings_export(&allocator->settings);
-    if (*allocator->library) {
-        const char *list = allocator_preloads(allocator);
+    const char *list = allocator->library ? allocator_preloads(allocator) : "";
+    if (*list)
         prepend("LD_PRELOAD", list, strlen(list));
-    }
     if (*allocator->configuration)
         setenv("SPANLAB_CONF", allocator->configuration, 1);
     execvp(arguments[0], arguments);

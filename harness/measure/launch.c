@@ -69,8 +69,9 @@ static void prepare_program(struct job *job, const struct launch *launch)
         setenv(WITNESS_FILE_VARIABLE, launch->witness_path, 1);
         setenv(WITNESS_LIBRARY_VARIABLE, job->library, 1);
     }
-    snprintf(job->preload, sizeof job->preload, "%s%s%s", witness,
-             *witness && *job->library ? ":" : "", allocator_preloads(launch->allocator));
+    const char *preloads = allocator_preloads(launch->allocator);
+    snprintf(job->preload, sizeof job->preload, "%s%s%s", witness, *witness && *preloads ? ":" : "",
+             preloads);
     dup2(launch->output, STDOUT_FILENO);
     dup2(launch->errors, STDERR_FILENO);
 }
@@ -94,7 +95,7 @@ static _Noreturn void become_worker(struct job *job, const struct launch *launch
     dup2(STDERR_FILENO, STDOUT_FILENO);
     if (launch->program)
         prepare_program(job, launch);
-    else if (*job->library)
+    else if (*job->library || job->huge_pages)
         setenv("LD_PRELOAD", allocator_preloads(launch->allocator), 1);
 
     size_t count = 0;

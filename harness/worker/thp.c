@@ -2,7 +2,7 @@
  * spanlab-thp.so is preloaded for thp=always, in front of the allocator. It advises huge pages for
  * each private mapping and each piece of the break that the next library asks for, which is what
  * the kernel's mode `always` does. The program's own mappings are left alone, so that only the
- * allocator differs between two runs. Nothing here may call malloc.
+ * allocator differs between two runs. The wrappers must not call malloc.
  */
 #include "core/base/compiler.h"
 
@@ -10,6 +10,8 @@
 
 #include <errno.h>
 #include <link.h>
+#include <stdlib.h>
+#include <string.h>
 #include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
@@ -29,7 +31,8 @@ static int find_library(struct dl_phdr_info *object, size_t bytes, void *context
     uintptr_t end = 0;
     for (size_t part = 0; part < object->dlpi_phnum; part++) {
         if (object->dlpi_phdr[part].p_type == PT_LOAD)
-            end = object->dlpi_addr + object->dlpi_phdr[part].p_vaddr + object->dlpi_phdr[part].p_memsz;
+            end = object->dlpi_addr + object->dlpi_phdr[part].p_vaddr +
+                  object->dlpi_phdr[part].p_memsz;
     }
     if (!*is_next) {
         *is_next = object->dlpi_addr <= (uintptr_t)&library_end && (uintptr_t)&library_end < end;
@@ -57,6 +60,24 @@ static void advise(char *start, size_t bytes, const void *caller)
     if (is_allocator(caller))
         madvise(start - offset, bytes + offset, MADV_HUGEPAGE);
     errno = saved_errno;
+}
+
+static SL_NOINLINE void clear_stack(void)
+{
+    char below[8192];
+    explicit_bzero(below, sizeof below);
+}
+
+/*
+ * glibc advises its own mappings, if it finds the kernel in the mode `madvise` when malloc starts.
+ * Version 2.36 compares that text without ending it, so a stale byte on the stack turns the advice
+ * off in some processes. So its malloc is started here, on a clean stack.
+ */
+__attribute__((constructor)) static void start_malloc(void)
+{
+    clear_stack();
+    void *volatile block = malloc(1);
+    free(block);
 }
 
 SL_API void *mmap(void *address, size_t bytes, int access, int flags, int descriptor, off_t offset)

@@ -75,6 +75,15 @@ class Settings(Case):
         notes = self.bench("-a", "glibc,thp=always", "-a", "go1.15,thp=always", "-w", "pairs")["notes"]
         self.assertEqual([note.split(":")[0] for note in notes if "no huge pages" in note], ["go1.15,thp=always"])
 
+    @in_madvise_mode
+    def test_glibc_gets_them_in_every_process(self):
+        self.write("probe.c", '#include <stdio.h>\n#include <stdlib.h>\nint main(void) { char line[256]; if (!malloc(8 << 20)) return 1;'
+                              'for (FILE *maps = fopen("/proc/self/smaps", "r"); fgets(line, sizeof line, maps);) fputs(line, stdout); }')
+        self.call("cc", "probe.c", "-o", "probe")
+        for _ in range(20):
+            self.assertRegex(self.spanlab("run", "-a", "glibc,thp=always", "./probe").stdout, r"VmFlags:.* hg")
+            self.assertNotIn("notes", self.bench("-a", "glibc,thp=always", "-w", "pairs"))
+
     def test_bad_settings_are_refused(self):
         for name, message in (("glibc,env:A", "NAME=VALUE"), ("glibc,env:=1", "NAME=VALUE"), ("glibc,env:A B=1", "NAME=VALUE"),
                               ("glibc,env:LD_PRELOAD=x", "chooses the allocator"), ("fast,env:SPANLAB_CONF=go1.8", "chooses the allocator"),
