@@ -1,11 +1,11 @@
 /*
  * A span: a run of pages that holds the objects of one class, or one large block.
  *
- * A bitmap marks the free objects. Any thread sets bits, and only the span's owner clears them.
+ * A bitmap marks the free objects. Any thread marks one free, and only the span's owner takes one.
  * With plain-frees, the first cache that frees scattered objects into a span becomes its writer.
  * It flips their bits in a second bitmap, which nobody else writes, and so needs no locked
- * instruction. An object is free if its two bits differ. Only one of them changes at a time, so the
- * owner may read the two words one after the other.
+ * instruction. An object is free if its two bits differ. A free changes only one of the two, so
+ * the owner may read the two words one after the other.
  *
  * One atomic word holds the state and the number of objects that are out:
  *

@@ -62,6 +62,8 @@ static void keep_answer(struct plan *plan, struct cell *cell, const struct job *
         plan_note(plan, format_text("%s: %s", cell->allocator->name, job->remark));
     if (*job->bottleneck)
         json_object_set_new(cell->record, "bottleneck", json_text(job->bottleneck));
+    if (*job->allocator_limit)
+        json_object_set_new(cell->record, "allocator_limit", json_text(job->allocator_limit));
     if (*job->caveat)
         json_object_set_new(cell->record, "caveat", json_text(job->caveat));
     if (job->moment_count > 0 && !json_object_get(cell->record, "timeline")) {

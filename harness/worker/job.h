@@ -84,8 +84,10 @@ struct job {
     char version[64];
     enum malloc_family family;
     char bottleneck[256];
-    char caveat[256]; /* why a simulation cannot be trusted */
-    char remark[256]; /* for the readers of the report */
+    char allocator_limit[256];   /* the worst lock or line of the allocator's own */
+    uint64_t began_ns, ended_ns; /* the measured stretch, by CLOCK_MONOTONIC; 0 if unknown */
+    char caveat[256];            /* why a simulation cannot be trusted */
+    char remark[256];            /* for the readers of the report */
     uint32_t metric_count;
     struct metric metrics[MOST_METRICS];
     uint32_t moment_count;

@@ -43,6 +43,8 @@ void time_program(struct job *job, char **arguments)
     if (WEXITSTATUS(status) != 0)
         worker_fail("the program exited with status %d", WEXITSTATUS(status));
 
+    job->began_ns = before.ns;
+    job->ended_ns = after.ns;
     double seconds = (double)(after.ns - before.ns) / 1e9;
     report_metric(job, "throughput", "runs/s", 1 / seconds);
     report_metric(job, "peak_rss", "bytes", 1024 * (double)after.usage.ru_maxrss);

@@ -248,6 +248,8 @@ void run_trial(struct job *job)
         collector_open(job);
     struct trial *trial = new_trial(job, &choice, (struct calls){malloc, free, realloc}, sampling);
     double throughput = measure(job, choice.workload, trial, job->seconds, readings);
+    job->began_ns = readings[0].ns;
+    job->ended_ns = readings[1].ns;
     if (!sampling) {
         report_metric(job, "throughput", "ops/s", throughput);
         report_metric(job, "peak_rss", "bytes", memory_status("VmHWM:"));

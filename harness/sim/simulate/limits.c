@@ -65,7 +65,26 @@ void limits_note(enum cause cause, const void *atomic, uint64_t picoseconds)
         note_sharing(atomic, picoseconds);
 }
 
-uint64_t limits_name_worst(char *text, size_t capacity)
+static bool is_worse(const struct limit *one, const struct limit *other)
+{
+    return one->picoseconds > other->picoseconds ||
+           (one->picoseconds == other->picoseconds && one->order < other->order);
+}
+
+/* The worst of those that come after `above`, or of all if that is NULL. NULL if none is left. */
+static const struct limit *next_worst(const struct limit *above)
+{
+    const struct limit *worst = NULL;
+    for (const struct limit *limit = limits; limit < limits + PLACES; limit++) {
+        if (limit->picoseconds > 0 && (!above || is_worse(above, limit)) &&
+            (!worst || is_worse(limit, worst)))
+            worst = limit;
+    }
+    return worst;
+}
+
+/* Returns whether it is the allocator's. */
+static bool describe(const struct limit *limit, char *text, size_t capacity)
 {
     static const char *const owners[][2] = {
         {"variants/central/", "a central's"},
@@ -73,28 +92,38 @@ uint64_t limits_name_worst(char *text, size_t capacity)
         {"core/gc/", "the collector's"},
         {"harness/workloads/", "the workload's"},
     };
-    const struct limit *worst = limits;
-    for (const struct limit *limit = limits; limit < limits + PLACES; limit++) {
-        if (limit->picoseconds > worst->picoseconds ||
-            (limit->picoseconds == worst->picoseconds && limit->order < worst->order))
-            worst = limit;
-    }
-    if (totals[CAUSE_BANDWIDTH] > worst->picoseconds) {
-        snprintf(text, capacity, "the memory's bandwidth");
-        return totals[CAUSE_BANDWIDTH];
-    }
-    if (worst->picoseconds == 0)
-        return 0;
     bool in_lock = false;
-    const char *name = place_name(worst->place, &in_lock);
+    const char *name = place_name(limit->place, &in_lock);
     const char *owner = "the";
     for (size_t index = 0; index < SL_COUNT_OF(owners); index++)
         owner = strncmp(name, owners[index][0], strlen(owners[index][0])) == 0 ? owners[index][1]
                                                                                : owner;
     snprintf(text, capacity, "%s %s at %s", owner,
              in_lock         ? "lock"
-             : worst->atomic ? "cache line"
+             : limit->atomic ? "cache line"
                              : "lines of data",
              name);
-    return worst->picoseconds;
+    return strncmp(name, "harness/", strlen("harness/")) != 0;
+}
+
+uint64_t limits_name_worst(char *text, size_t capacity)
+{
+    const struct limit *worst = next_worst(NULL);
+    if (totals[CAUSE_BANDWIDTH] > (worst ? worst->picoseconds : 0)) {
+        snprintf(text, capacity, "the memory's bandwidth");
+        return totals[CAUSE_BANDWIDTH];
+    }
+    if (worst)
+        describe(worst, text, capacity);
+    return worst ? worst->picoseconds : 0;
+}
+
+uint64_t limits_name_allocators(char *text, size_t capacity)
+{
+    const struct limit *limit = next_worst(NULL);
+    while (limit && !describe(limit, text, capacity))
+        limit = next_worst(limit);
+    if (!limit)
+        *text = '\0';
+    return limit ? limit->picoseconds : 0;
 }

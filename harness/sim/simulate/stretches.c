@@ -150,6 +150,9 @@ void stretches_report(struct job *job)
     double lost = (double)limits_name_worst(job->bottleneck, sizeof job->bottleneck);
     report_metric(job, "bottleneck_share", "%",
                   100 * lost / (double)(last->time - ends[1].time) / job->threads);
+    lost = (double)limits_name_allocators(job->allocator_limit, sizeof job->allocator_limit);
+    report_metric(job, "allocator_limit_share", "%",
+                  100 * lost / (double)(last->time - ends[1].time) / job->threads);
 
     struct findings findings = {.disagreement = disagreement(), .growth = growth()};
     for (enum cause cause = 0; cause < CAUSES; cause++)
