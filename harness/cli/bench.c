@@ -1,7 +1,7 @@
 #include "harness/cli/request.h"
 
 #include "harness/common/files.h"
-#include "harness/report/report.h"
+#include "harness/report/sheet.h"
 #include "harness/topology/topology.h"
 
 #include <errno.h>
@@ -63,6 +63,22 @@ static bool holds_anything(const char *results_path)
     return anything;
 }
 
+/* sweep.svg for the first workload, sweep2.svg for the second, and so on. */
+static void save_sweep_figures(const json_t *section, const char *directory)
+{
+    json_t *groups = distinct_values(section, "group", NULL);
+    for (size_t index = 0; index < json_array_size(groups); index++) {
+        struct chart chart = sheet_chart(section, json_string_value(json_array_get(groups, index)));
+        char *path = index ? format_text("%s/sweep%zu.svg", directory, index + 1)
+                           : format_text("%s/sweep.svg", directory);
+        if (chart_save_svg(&chart, path))
+            notice("the figure of %s is %s", chart.title, path);
+        free(path);
+        chart_close(&chart);
+    }
+    json_decref(groups);
+}
+
 static int show_results(const struct plan *plan, const char *results_path, bool complete,
                         bool with_table)
 {
@@ -72,6 +88,8 @@ static int show_results(const struct plan *plan, const char *results_path, bool 
     struct output report = output_open(report_path);
     write_html(sections, report.stream);
     output_close(&report);
+    if (json_object_size(json_object_get(plan->results, "sweeps")) > 0)
+        save_sweep_figures(json_array_get(sections, 0), plan->directory);
     if (with_table)
         write_table(sections, stdout);
     notice("the results are in %s, and the report is %s", results_path, report_path);
@@ -148,6 +166,8 @@ static const char help[] =
     "baseline\n"
     "  -w, --workload NAME[:KEY=VALUE,...]   or `all` for the suite; repeat it\n"
     "  -t, --threads LIST     such as 1,2,4-6 (default: powers of two up to the cores)\n"
+    "      --sweep KEY=VALUES vary a key or a parameter: a,b,c or 1..8 or 0..100+25 or 1..64x2.\n"
+    "                         Two sweeps give a heat map\n"
     "      --runs N           timed runs of each cell (10; an interval needs 6)\n"
     "      --latency-runs N   sampled runs for latency, memory over time and page placement (1)\n"
     "      --seconds S        length of a run (0.2)\n"
@@ -155,7 +175,7 @@ static const char help[] =
     "      --seed N           for the workloads and the order of the runs (1)\n"
     "      --pin POLICY       compact, scatter, cores, none, or CPUs such as 0,2,4-7 (cores)\n"
     "      --pair WHERE       threads 2n and 2n+1 share a core, cache or node, or are cross-node\n"
-    "      --shard K/N        run only part K of N of the sweep\n"
+    "      --shard K/N        run only part K of N of the cells\n"
     "      --timeout S        when a run counts as hung (20 + 4 x seconds; 1800 for programs and "
     "replays)\n"
     "      --trace FILE       a timeline of one more run of each collected cell, for Perfetto\n"

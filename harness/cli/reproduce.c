@@ -5,6 +5,8 @@
 #include "harness/common/files.h"
 #include "harness/experiments/experiment.h"
 #include "harness/measure/launch.h"
+#include "harness/report/figures.h"
+#include "harness/report/labels.h"
 #include "harness/topology/topology.h"
 
 #include <stdlib.h>
@@ -78,8 +80,11 @@ static void draw(const struct experiment *experiment, const struct findings *fin
 {
     const char *directory = findings->directory;
     char *hardware = hardware_line(findings->results[0]);
-    struct chart chart = {experiment->name, hardware, must(json_array())};
+    struct chart chart = chart_open(experiment->name, hardware);
     experiment->draw(findings, &chart);
+    json_t *labels = short_labels(chart.series);
+    json_object_update(chart.labels, labels);
+    json_decref(labels);
     if (experiment->print)
         experiment->print(findings, stdout);
     else
@@ -97,7 +102,7 @@ static void draw(const struct experiment *experiment, const struct findings *fin
     if (svg)
         notice("the figure is %s.svg, also as .pdf and .png, with its data in .csv", stem);
     json_decref(sections);
-    json_decref(chart.panels);
+    chart_close(&chart);
     free(path);
     free(svg);
     free(stem);

@@ -20,6 +20,7 @@ enum {
     LATENCIES,
     SLOWDOWN,
     SHARD,
+    SWEEP,
     TIMEOUT,
     TRACE,
     RESUME,
@@ -124,6 +125,9 @@ static void apply_option(struct request *request, int option)
     case SHARD:
         parse_shard(plan, optarg);
         break;
+    case SWEEP:
+        plan_add_sweep(plan, optarg);
+        break;
     case TIMEOUT:
         plan->timeout_seconds = parse_seconds("--timeout", optarg);
         break;
@@ -158,6 +162,7 @@ void parse_arguments(const struct command *command, struct request *request, int
         {"machine", 1, NULL, MACHINE},
         {"latencies", 1, NULL, LATENCIES},
         {"slowdown", 1, NULL, SLOWDOWN},
+        {"sweep", 1, NULL, SWEEP},
         {"resume", 0, NULL, RESUME},
         {"overwrite", 0, NULL, OVERWRITE},
         {0},

@@ -24,9 +24,9 @@ static void draw_workload(const json_t *results, const char *workload, const cha
 
 static void draw(const struct findings *findings, struct chart *chart)
 {
-    chart_panel(chart, "gc-trees, gogc from 25 to 800", "peak MiB", "million nodes/s", LINEAR);
+    chart_panel(chart, "gc-trees, gogc from 25 to 800", "peak MiB", "million nodes/s", MEASURED_X);
     draw_workload(findings->results[0], "gc-trees", "throughput", 1e6, chart);
-    chart_panel(chart, "gc-alloc-kib, gogc from 25 to 800", "peak MiB", "GiB/s", LINEAR);
+    chart_panel(chart, "gc-alloc-kib, gogc from 25 to 800", "peak MiB", "GiB/s", MEASURED_X);
     draw_workload(findings->results[0], "gc-alloc-kib", "throughput", 1 << 20, chart);
 }
 

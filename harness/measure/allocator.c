@@ -151,7 +151,7 @@ static void parse_peer_keys(struct allocator *allocator, const char *name)
             allocator->library = go_named(value);
         } else {
             die(EXIT_USAGE, "the peer %s takes %s, not '%.*s'", peer->name,
-                !is_go           ? "no keys but env:, thp= and tuned="
+                !is_go           ? "no keys but env:, thp=, tuned= and label="
                 : peer->go_build ? "only gogc="
                                  : "only gogc=, memory-limit= and root=",
                 SL_WORD_SHOWN(pair));
@@ -191,7 +191,7 @@ static void check_settings(const struct allocator *allocator)
 
 struct allocator allocator_resolve(const char *whole_name)
 {
-    struct allocator allocator = {.name = whole_name};
+    struct allocator allocator = {.name = must(strdup(whole_name))};
     char *name = settings_split(whole_name, &allocator.settings);
     allocator.peer = find_peer(name);
     struct sl_word word = sl_word_of(name);
@@ -224,16 +224,29 @@ struct allocator allocator_resolve(const char *whole_name)
     return allocator;
 }
 
-struct allocator allocator_resolve_virtual(const char *name)
+struct allocator allocator_resolve_virtual(const char *whole_name)
 {
-    struct allocator allocator = {.name = name, .library = must(strdup("")), .simulated = true};
+    struct allocator allocator = {
+        .name = must(strdup(whole_name)), .library = must(strdup("")), .simulated = true};
+    char *name = settings_split(whole_name, &allocator.settings);
+    if (allocator.settings.environment || allocator.settings.huge_pages || allocator.settings.tuned)
+        die(EXIT_USAGE, "env:, thp= and tuned= cannot be simulated: %s", whole_name);
     if (sl_word_of(name).length == 0 || names_a_library(name))
         die(EXIT_USAGE, "virtual cores run only spanlab's configurations, and not '%s'", name);
     char *text = virtual_configuration(name, &allocator.sources_checksum);
     if (snprintf(allocator.configuration, SL_CONFIG_TEXT_BYTES, "%s", text) >= SL_CONFIG_TEXT_BYTES)
         die(EXIT_USAGE, "a configuration may have at most %d bytes", SL_CONFIG_TEXT_BYTES - 1);
     free(text);
+    free(name);
     return allocator;
+}
+
+void allocator_free(struct allocator *allocator)
+{
+    free(allocator->name);
+    free(allocator->library);
+    free(allocator->collector);
+    json_decref(allocator->settings.environment);
 }
 
 const char *allocator_objection(const struct allocator *allocator, enum workload_kind kind)

@@ -15,8 +15,8 @@ struct peer {
 };
 
 struct allocator {
-    const char *name; /* as typed */
-    char *library;    /* "" for the C library; NULL for a peer that is not installed */
+    char *name;    /* as typed */
+    char *library; /* "" for the C library; NULL for a peer that is not installed */
     const struct peer *peer;
     struct settings settings;
     enum malloc_family family; /* of lib:PATH, once require_serving() has asked it */
@@ -24,6 +24,7 @@ struct allocator {
     char *collector;
     uint64_t gogc, memory_limit_bytes; /* for Go */
     bool simulated;
+    uint32_t point;                           /* which combination of a sweep's values it has */
     uint64_t sources_checksum;                /* of a simulated one's plug-ins */
     char configuration[SL_CONFIG_TEXT_BYTES]; /* every key; "" unless it is spanlab */
     struct sl_loaded_plugin plugins[SL_MOST_PLUGINS];
@@ -43,6 +44,7 @@ struct allocator allocator_resolve(const char *name);
 
 /* The same for virtual cores. A bad configuration is found when the worker reads it. */
 struct allocator allocator_resolve_virtual(const char *name);
+void allocator_free(struct allocator *allocator);
 
 /*
  * The configuration, with each plug-in built from its source for virtual cores. Child processes

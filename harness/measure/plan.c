@@ -46,6 +46,7 @@ void plan_add_allocator(struct plan *plan, const char *name)
     if (!allocator.library) {
         plan_note(plan, format_text("%s is not installed, and is skipped (it comes with %s)", name,
                                     allocator.peer->source));
+        allocator_free(&allocator);
         return;
     }
     plan->allocators =
@@ -53,16 +54,15 @@ void plan_add_allocator(struct plan *plan, const char *name)
     plan->allocators[plan->allocator_count++] = allocator;
 }
 
-/* NULL if the plan has it already. */
-static struct task *add_task(struct plan *plan, const struct workload_choice *choice)
+bool plan_add_task(struct plan *plan, const struct task *task)
 {
     for (size_t index = 0; index < plan->task_count; index++) {
-        if (strcmp(plan->tasks[index].choice.label, choice->label) == 0)
-            return NULL;
+        if (strcmp(plan->tasks[index].choice.label, task->choice.label) == 0)
+            return false;
     }
     plan->tasks = must(reallocarray(plan->tasks, plan->task_count + 1, sizeof *plan->tasks));
-    plan->tasks[plan->task_count] = (struct task){.choice = *choice};
-    return &plan->tasks[plan->task_count++];
+    plan->tasks[plan->task_count++] = *task;
+    return true;
 }
 
 static void parse_workload(const char *text, struct workload_choice *choice)
@@ -77,13 +77,13 @@ void plan_add_workload(struct plan *plan, const char *text)
     struct workload_choice choice;
     if (!sl_word_is(sl_word_of(text), "all")) {
         parse_workload(text, &choice);
-        add_task(plan, &choice);
+        plan_add_task(plan, &(struct task){.choice = choice});
         return;
     }
     for (size_t index = 0; workload_at(index); index++) {
         if (workload_at(index)->kind == WORKLOAD_MALLOC) {
             parse_workload(workload_at(index)->name, &choice);
-            add_task(plan, &choice);
+            plan_add_task(plan, &(struct task){.choice = choice});
         }
     }
 }
@@ -96,11 +96,9 @@ void plan_add_program(struct plan *plan, char **arguments)
     for (char **argument = arguments; *argument; argument++)
         sl_text_append(choice.label, sizeof choice.label, "%s%s", argument == arguments ? "" : " ",
                        *argument);
-    struct task *task = add_task(plan, &choice);
-    if (!task)
+    if (!plan_add_task(plan, &(struct task){.choice = choice, .program = arguments}))
         die(EXIT_USAGE, "the program '%s' has the name of a workload in this run; give its path",
             choice.label);
-    task->program = arguments;
 }
 
 static void prepare_task(struct plan *plan, struct task *task)
@@ -128,7 +126,7 @@ static void prepare_task(struct plan *plan, struct task *task)
     json_decref(label);
 }
 
-static void add_cells(struct plan *plan, struct task *task, uint32_t threads, bool mine)
+static void add_cells(struct plan *plan, struct task *task, uint32_t threads, uint32_t group)
 {
     int32_t cpus[MOST_THREADS];
     struct sl_error error;
@@ -140,9 +138,10 @@ static void add_cells(struct plan *plan, struct task *task, uint32_t threads, bo
     struct cell *leader = &plan->cells[plan->cell_count];
     bool crowded =
         oversubscribed(plan->topology, threads, cpus, plan->simulated ? 0 : cpu_quota(""));
-    for (size_t index = 0; mine && index < plan->allocator_count; index++) {
+    for (size_t index = 0; index < plan->allocator_count; index++) {
         const struct allocator *allocator = &plan->allocators[index];
-        if (allocator_objection(allocator, kind))
+        if (allocator_objection(allocator, kind) ||
+            (group * plan->point_count + allocator->point) % plan->shards != plan->shard - 1)
             continue;
         if (plan->cell_count == MOST_CELLS)
             die(EXIT_USAGE, "a run may have at most %d cells; split it with --shard", MOST_CELLS);
@@ -202,6 +201,7 @@ static void note_unsupported(struct plan *plan, const struct task *task)
 
 void plan_make_cells(struct plan *plan)
 {
+    plan_apply_sweeps(plan);
     json_object_set_new(plan->results, "method",
                         json_pack("{sf sf si si sI so so so}", "seconds", plan->seconds, "warm_up",
                                   plan->warm_up_seconds, "runs", (int)plan->runs, "latency_runs",
@@ -217,15 +217,14 @@ void plan_make_cells(struct plan *plan)
     for (size_t index = 0; index < plan->allocator_count; index++)
         plan_describe_allocator(plan, &plan->allocators[index]);
 
-    /* All allocators of one workload and thread count stay in one shard. */
+    /* All allocators of one workload, thread count and swept value stay in one shard. */
     plan->cells = new_array(MOST_CELLS, sizeof *plan->cells);
     array_at(plan->results, "cells");
     uint32_t group = 0;
     for (struct task *task = plan->tasks; task < plan->tasks + plan->task_count; task++) {
         note_unsupported(plan, task);
         for (size_t index = 0; threads_at(plan, task, index); index++)
-            add_cells(plan, task, threads_at(plan, task, index),
-                      group++ % plan->shards == plan->shard - 1);
+            add_cells(plan, task, threads_at(plan, task, index), group++);
     }
     if (plan->allocator_count == 0 || (plan->cell_count == 0 && plan->shards == 1))
         die(EXIT_USAGE, "nothing is left to measure");
@@ -233,11 +232,8 @@ void plan_make_cells(struct plan *plan)
 
 void plan_free(struct plan *plan)
 {
-    for (size_t index = 0; index < plan->allocator_count; index++) {
-        free(plan->allocators[index].library);
-        free(plan->allocators[index].collector);
-        json_decref(plan->allocators[index].settings.environment);
-    }
+    for (size_t index = 0; index < plan->allocator_count; index++)
+        allocator_free(&plan->allocators[index]);
     for (size_t index = 0; index < plan->task_count; index++) {
         if (plan->tasks[index].events)
             fclose(plan->tasks[index].events);

@@ -41,6 +41,7 @@ struct plan {
     size_t task_count;
     uint32_t *thread_counts; /* none: the default for each workload */
     size_t thread_count_count;
+    uint32_t point_count; /* the combinations of the values that are swept over allocators */
 
     uint32_t runs, latency_runs;
     double warm_up_seconds, seconds;
@@ -62,6 +63,11 @@ struct plan {
 void plan_add_allocator(struct plan *plan, const char *name);
 void plan_add_workload(struct plan *plan, const char *text);
 void plan_add_program(struct plan *plan, char **arguments);
+/* False if the plan has it already. */
+bool plan_add_task(struct plan *plan, const struct task *task);
+/* KEY=VALUES. plan_make_cells() applies the sweeps, once all allocators and workloads are there. */
+void plan_add_sweep(struct plan *plan, const char *text);
+void plan_apply_sweeps(struct plan *plan);
 /* Checks the allocators, and fills plan->results with the method and the empty cells. */
 void plan_make_cells(struct plan *plan);
 void plan_describe_allocator(struct plan *plan, struct allocator *allocator);

@@ -37,11 +37,12 @@ static void describe_keys(struct plan *plan, const char *name, json_t *descripti
         {"cpu-shards", "max-heap, ulimit -v or ulimit -d", offsetof(struct sl_config, cpu_shards)},
         {"huge-pages", "a ulimit -v or -d of 64 MiB or less",
          offsetof(struct sl_config, huge_pages)},
-        {"solo", "a glibc before 2.32", offsetof(struct sl_config, solo)},
+        {"solo", "signal-safe=on, or a glibc before 2.32", offsetof(struct sl_config, solo)},
     };
     /* Only these keys matter here, and a simulation's plug-ins cannot be loaded in this process. */
     struct sl_config config = parse_configuration("cpu-shards=on,huge-pages=on,solo=on");
     config.max_heap_bytes = !strstr(keys, ",max-heap=auto,");
+    config.solo = !strstr(keys, ",signal-safe=on,");
     if (plan->simulated)
         config.cpu_shards = config.max_heap_bytes == 0;
     else

@@ -43,7 +43,7 @@ static void require_like_machine(const struct plan *plan, const json_t *earlier)
 
 void plan_resume(struct plan *plan, json_t *earlier)
 {
-    static const char *const parts[] = {"method", "allocators", "build", "recordings"};
+    static const char *const parts[] = {"method", "sweeps", "allocators", "build", "recordings"};
     require_like_machine(plan, earlier);
     for (size_t index = 0; index < SL_COUNT_OF(parts); index++)
         require_same(plan, parts[index], json_object_get(earlier, parts[index]),

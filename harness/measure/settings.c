@@ -37,17 +37,29 @@ const char *const *tuned_variables(enum malloc_family family)
     return families[family].variables;
 }
 
-/* The comma before the next setting, or the end. A value may have other commas. */
-static const char *next_setting(const char *text)
+static const char *const starts[] = {"env:", "thp=", "tuned=", "label="};
+
+static bool begins_setting(const char *word)
 {
-    static const char *const starts[] = {"env:", "thp=", "tuned="};
-    for (; *(text = strchrnul(text, ',')); text++) {
-        const char *word = text + 1 + strspn(text + 1, " \t");
-        for (size_t index = 0; index < SL_COUNT_OF(starts); index++) {
-            if (strncasecmp(word, starts[index], strlen(starts[index])) == 0)
-                return text;
-        }
+    for (size_t index = 0; index < SL_COUNT_OF(starts); index++) {
+        if (strncasecmp(word, starts[index], strlen(starts[index])) == 0)
+            return true;
     }
+    return false;
+}
+
+bool is_setting(const char *key)
+{
+    char *word = format_text("%s=", key);
+    bool found = begins_setting(word);
+    free(word);
+    return found;
+}
+
+const char *settings_next(const char *text)
+{
+    while (*(text = strchrnul(text, ',')) && !begins_setting(text + 1 + strspn(text + 1, " \t")))
+        text++;
     return text;
 }
 
@@ -90,20 +102,25 @@ char *settings_split(const char *name, struct settings *settings)
     if (strncasecmp(name, "lib:", 4) == 0 && access(name + 4, F_OK) == 0)
         return must(strdup(name));
     int huge_pages = -1;
-    for (const char *comma = next_setting(name); *comma; comma = next_setting(comma + 1)) {
-        char *text = must(strndup(comma + 1, (size_t)(next_setting(comma + 1) - comma - 1)));
+    for (const char *comma = settings_next(name); *comma; comma = settings_next(comma + 1)) {
+        char *text = must(strndup(comma + 1, (size_t)(settings_next(comma + 1) - comma - 1)));
         struct sl_word value = sl_word_of(text);
         struct sl_word key = sl_word_split(&value, text[strcspn(text, ":=")]);
         if (sl_word_is(key, "env"))
             parse_variable(settings, value);
         else if (sl_word_is(key, "thp"))
             huge_pages = parse_choice("thp", value, "always", "system");
-        else
+        else if (sl_word_is(key, "tuned"))
             settings->tuned = parse_choice("tuned", value, "on", "off");
+        else if (value.length == 0 || sl_word_has(value, '='))
+            die(EXIT_USAGE,
+                "label= takes a short name without '=', not '%.*s'; it comes after a "
+                "configuration's keys",
+                SL_WORD_SHOWN(value));
         free(text);
     }
     settings->huge_pages = huge_pages < 0 ? settings->tuned : huge_pages;
-    return must(strndup(name, (size_t)(next_setting(name) - name)));
+    return must(strndup(name, (size_t)(settings_next(name) - name)));
 }
 
 void settings_complete(struct settings *settings, enum malloc_family family)

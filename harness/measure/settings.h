@@ -1,4 +1,5 @@
-/* What may follow any allocator's name: `,env:NAME=VALUE`, `,thp=always` and `,tuned=on`. */
+/* What may follow any allocator's name: `,env:NAME=VALUE`, `,thp=always`, `,tuned=on`, `,label=X`.
+ */
 #ifndef HARNESS_MEASURE_SETTINGS_H
 #define HARNESS_MEASURE_SETTINGS_H
 
@@ -23,5 +24,9 @@ void settings_export(const struct settings *settings);
 /* Adds them to an allocator's description, with any that its family would inherit from here. */
 void settings_describe(const struct settings *settings, enum malloc_family family,
                        json_t *description);
+
+/* The comma before the next setting, or the end. A value may have other commas. */
+const char *settings_next(const char *text);
+bool is_setting(const char *key);
 
 #endif

@@ -1,59 +1,109 @@
 #include "harness/report/chart.h"
 
-#include "harness/common/files.h"
 #include "harness/common/util.h"
 #include "harness/report/grids.h"
-#include "harness/report/plot.h"
 
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-enum { MOST_OWN_TICKS = 12 };
-
-void chart_panel(struct chart *chart, const char *title, const char *x_label, const char *y_label,
-                 int scales)
+struct chart chart_open(const char *title, const char *subtitle)
 {
-    json_array_append_new(chart->panels,
-                          json_pack("{ss ss ss si s[]}", "title", title, "x", x_label, "y", y_label,
-                                    "scales", scales, "points"));
+    return (struct chart){must(strdup(title)), must(strdup(subtitle)), must(json_array()),
+                          must(json_array()),  must(json_object()),    must(json_object())};
 }
 
-void chart_add(struct chart *chart, const struct point *point)
+void chart_close(struct chart *chart)
 {
-    json_t *panel = json_array_get(chart->panels, json_array_size(chart->panels) - 1);
-    /* The kind is part of the legend, so that no curve passes for another kind. */
-    char *label = format_text("%s (%s)", point->series, point->kind);
-    json_array_append_new(array_at(panel, "points"),
-                          json_pack("{so so ss sf sf sf sf sb sb}", "label", json_text(label),
-                                    "series", json_text(point->series), "kind", point->kind, "x",
-                                    point->x, "y", point->y, "low", point->low, "high", point->high,
-                                    "oversubscribed", point->oversubscribed, "caveat",
-                                    point->has_caveat));
-    free(label);
+    free(chart->title);
+    free(chart->subtitle);
+    json_decref(chart->panels);
+    json_decref(chart->series);
+    json_decref(chart->labels);
+    json_decref(chart->fills);
 }
 
-static json_t *points_of(const json_t *panel)
+json_t *chart_panel(struct chart *chart, const char *title, const char *x_label,
+                    const char *y_label, int scales)
+{
+    json_t *panel =
+        must(json_pack("{so so so si s[]}", "title", json_text(title), "x", json_text(x_label), "y",
+                       json_text(y_label), "scales", scales, "points"));
+    json_array_append_new(chart->panels, panel);
+    return panel;
+}
+
+static json_t *last_panel(const struct chart *chart)
+{
+    return json_array_get(chart->panels, json_array_size(chart->panels) - 1);
+}
+
+json_t *chart_add(struct chart *chart, const struct point *point)
+{
+    /* NULL if a number is not finite. */
+    json_t *added =
+        json_pack("{so ss sf sf sf sf sb sb}", "series", json_text(point->series), "kind",
+                  point->kind, "x", point->x, "y", point->y, "low", point->low, "high", point->high,
+                  "oversubscribed", point->oversubscribed, "caveat", point->has_caveat);
+    if (added) {
+        add_once(chart->series, json_object_get(added, "series"));
+        json_array_append_new(points_of(last_panel(chart)), added);
+    }
+    return added;
+}
+
+void chart_add_square(struct chart *chart, const struct point *point, json_t *tick, size_t row,
+                      json_t *row_tick)
+{
+    json_t *added = chart_add(chart, point);
+    json_t *rows = array_at(last_panel(chart), "rows");
+    while (json_array_size(rows) <= row)
+        json_array_append_new(rows, json_null());
+    json_array_set_new(rows, row, row_tick);
+    json_object_set_new(added, "tick", tick);
+    json_object_set_new(added, "row", json_integer((json_int_t)row));
+}
+
+void chart_picture(struct chart *chart, const char *title, const char *x_label, double width,
+                   const char *y_label, double height, json_t *rows)
+{
+    json_t *members = json_pack("{sf sf so sI}", "width", width, "height", height, "rows", rows,
+                                "colours", (json_int_t)json_array_size(chart->series));
+    json_object_update(chart_panel(chart, title, x_label, y_label, PICTURE), members);
+    json_decref(members);
+}
+
+json_t *points_of(const json_t *panel)
 {
     return json_object_get(panel, "points");
 }
 
-static void add_distinct(json_t *values, const json_t *panel, const char *key)
+int scales_of(const json_t *panel)
 {
+    return (int)number_at(panel, "scales");
+}
+
+bool flag_at(const json_t *object, const char *key)
+{
+    return json_is_true(json_object_get(object, key));
+}
+
+json_t *panel_columns(const json_t *panel)
+{
+    json_t *columns = must(json_array());
     size_t index = 0;
     json_t *point = NULL;
-    json_array_foreach (points_of(panel), index, point)
-        add_once(values, json_object_get(point, key));
-}
-
-static bool is_crowded(const json_t *point)
-{
-    return json_is_true(json_object_get(point, "oversubscribed"));
-}
-
-static bool has_caveat(const json_t *point)
-{
-    return json_is_true(json_object_get(point, "caveat"));
+    json_array_foreach (points_of(panel), index, point) {
+        size_t place = json_array_size(columns);
+        while (place > 0 &&
+               json_number_value(json_array_get(columns, place - 1)) > number_at(point, "x"))
+            place--;
+        json_t *x = json_object_get(point, "x");
+        if (!flag_at(point, "level") &&
+            (place == 0 || !json_equal(json_array_get(columns, place - 1), x)))
+            json_array_insert(columns, place, x);
+    }
+    return columns;
 }
 
 static json_t *show_number(double value)
@@ -66,32 +116,30 @@ void chart_print(const struct chart *chart, FILE *stream)
     size_t number = 0;
     json_t *panel = NULL;
     json_array_foreach (chart->panels, number, panel) {
-        json_t *labels = must(json_array());
         json_t *grid = json_pack("[[ssssss]]", "allocator", text_at(panel, "x"),
                                  text_at(panel, "y"), "low", "high", "kind");
-        add_distinct(labels, panel, "label");
         size_t count = json_array_size(points_of(panel));
-        for (size_t index = 0; index < json_array_size(labels) * count; index++) {
+        for (size_t index = 0; index < json_array_size(chart->series) * count; index++) {
             json_t *point = json_array_get(points_of(panel), index % count);
-            if (json_equal(json_object_get(point, "label"), json_array_get(labels, index / count)))
+            if (json_equal(json_object_get(point, "series"),
+                           json_array_get(chart->series, index / count)))
                 json_array_append_new(
-                    grid, json_pack("[Oooooo]", json_object_get(point, "series"),
-                                    show_number(number_at(point, "x")),
-                                    show_number(number_at(point, "y")),
-                                    show_number(number_at(point, "low")),
-                                    show_number(number_at(point, "high")),
-                                    json_sprintf("%s%s%s", text_at(point, "kind"),
-                                                 is_crowded(point) ? ", oversubscribed" : "",
-                                                 has_caveat(point) ? ", beyond the model" : "")));
+                    grid,
+                    json_pack(
+                        "[Oooooo]", json_object_get(point, "series"),
+                        show_number(number_at(point, "x")), show_number(number_at(point, "y")),
+                        show_number(number_at(point, "low")), show_number(number_at(point, "high")),
+                        json_sprintf("%s%s%s", text_at(point, "kind"),
+                                     flag_at(point, "oversubscribed") ? ", oversubscribed" : "",
+                                     flag_at(point, "caveat") ? ", beyond the model" : "")));
         }
         fprintf(stream, "%s%s\n", number ? "\n" : "", text_at(panel, "title"));
         print_grid(grid, stream);
         json_decref(grid);
-        json_decref(labels);
     }
 }
 
-static void write_data(const struct chart *chart, FILE *stream)
+void chart_write_csv(const struct chart *chart, FILE *stream)
 {
     fputs("panel,series,kind,x_axis,y_axis,x,median,ci_low,ci_high,oversubscribed,caveat\n",
           stream);
@@ -108,148 +156,14 @@ static void write_data(const struct chart *chart, FILE *stream)
                 write_field(words[word], stream);
                 fputc(',', stream);
             }
-            fprintf(stream, "%.9g,%.9g,%.9g,%.9g,%s,%s\n", number_at(point, "x"),
-                    number_at(point, "y"), number_at(point, "low"), number_at(point, "high"),
-                    is_crowded(point) ? "yes" : "no", has_caveat(point) ? "yes" : "no");
+            if (*text_at(point, "tick"))
+                write_field(text_at(point, "tick"), stream);
+            else
+                fprintf(stream, "%.9g", number_at(point, "x"));
+            fprintf(stream, ",%.9g,%.9g,%.9g,%s,%s\n", number_at(point, "y"),
+                    number_at(point, "low"), number_at(point, "high"),
+                    flag_at(point, "oversubscribed") ? "yes" : "no",
+                    flag_at(point, "caveat") ? "yes" : "no");
         }
     }
-}
-
-static void write_axes(const json_t *panel, FILE *script)
-{
-    int scales = (int)number_at(panel, "scales");
-    double least = INFINITY;
-    double most = 0;
-    bool crowded = false;
-    bool marked = false;
-    json_t *ticks = must(json_array());
-    add_distinct(ticks, panel, "x");
-    fprintf(script, "unset logscale\nset xtics autofreq\n%s%s",
-            scales & LOG_X ? "set logscale x\n" : "",
-            scales & LOG_Y ? "set logscale y\nset yrange [*:*]\nset offsets 0, 0, 0, 0\n"
-                           : "set yrange [0:*]\nset offsets 0, 0, graph 0.1, 0\n");
-    bool own_ticks =
-        json_array_size(ticks) <= MOST_OWN_TICKS && (scales & (LOG_X | DIAGONAL)) == LOG_X;
-    fputs(own_ticks ? "set xtics ()\n" : "", script);
-    size_t index = 0;
-    json_t *point = NULL;
-    json_array_foreach (points_of(panel), index, point) {
-        double x = number_at(point, "x");
-        double y = number_at(point, "y");
-        least = fmin(least, scales & DIAGONAL ? fmin(x, y) : x);
-        most = fmax(most, scales & DIAGONAL ? fmax(x, y) : x);
-        crowded |= is_crowded(point);
-        marked |= has_caveat(point);
-        if (has_caveat(point))
-            plot_caveat(x, y, script);
-        if (own_ticks || is_crowded(point))
-            fprintf(script, "set xtics add ('%.0f%s' %g)\n", x, is_crowded(point) ? "*" : "", x);
-    }
-    json_decref(ticks);
-    if (scales & DIAGONAL)
-        fprintf(script, "set yrange [%g:%g]\n", least / 1.15, most * 1.15);
-    fprintf(script, "set xrange [%g:%g]\nset xlabel ", scales & LOG_X ? least / 1.15 : 0,
-            most * (scales & LOG_X ? 1.15 : 1.05));
-    char *label = format_text("%s%s", text_at(panel, "x"), plot_marks(crowded, marked));
-    plot_string(label, LABEL_LETTERS, script);
-    free(label);
-    fputs("\nset ylabel ", script);
-    plot_string(text_at(panel, "y"), LABEL_LETTERS, script);
-    fputs("\nset title ", script);
-    plot_string(text_at(panel, "title"), LABEL_LETTERS, script);
-}
-
-static void write_panel(const json_t *panel, const json_t *labels, FILE *script)
-{
-    write_axes(panel, script);
-    fputs("\nplot ", script);
-    if ((int)number_at(panel, "scales") & DIAGONAL)
-        fputs("x lc rgb '#999999' lw 2 notitle, 2 * x lc rgb '#bbbbbb' dt 3 notitle, x / 2 lc rgb "
-              "'#bbbbbb' dt 3 notitle, ",
-              script);
-    for (size_t style = 0; style < json_array_size(labels); style++) {
-        fputs(style ? ", '-' with linespoints" : "'-' with linespoints", script);
-        plot_style(style, true, script);
-        fputs(" notitle, '-' with yerrorbars", script);
-        plot_style(style, false, script);
-        fputs(" notitle", script);
-    }
-    fputc('\n', script);
-    for (size_t block = 0; block < 2 * json_array_size(labels); block++) {
-        size_t index = 0;
-        json_t *point = NULL;
-        json_array_foreach (points_of(panel), index, point) {
-            if (json_equal(json_object_get(point, "label"), json_array_get(labels, block / 2)))
-                fprintf(script, "%g %g %g %g\n", number_at(point, "x"), number_at(point, "y"),
-                        number_at(point, "low"), number_at(point, "high"));
-        }
-        fputs("e\n", script);
-    }
-    fputs("unset label\n", script);
-}
-
-/* NULL if there is nothing to draw. */
-static FILE *new_script(const struct chart *chart, const char *format)
-{
-    json_t *labels = must(json_array());
-    json_t *styles = must(json_array());
-    int panels = 0;
-    size_t index = 0;
-    json_t *panel = NULL;
-    json_array_foreach (chart->panels, index, panel) {
-        add_distinct(labels, panel, "label");
-        panels += json_array_size(points_of(panel)) > 0;
-    }
-    while (json_array_size(styles) < json_array_size(labels))
-        json_array_append_new(styles, json_integer((json_int_t)json_array_size(styles)));
-    struct canvas canvas = {plot_height(true, panels, json_array_size(labels)), 0, true};
-    FILE *script = panels > 0 ? scratch_file() : NULL;
-    if (script) {
-        plot_terminal(format, canvas.height, script);
-        fputs("set multiplot\n", script);
-        plot_begin(canvas, chart->title, chart->subtitle, script);
-        int place = 0;
-        json_array_foreach (chart->panels, index, panel) {
-            if (json_array_size(points_of(panel)) == 0)
-                continue;
-            plot_place_panel(canvas, place++, script);
-            write_panel(panel, labels, script);
-        }
-        plot_legend(canvas, panels, labels, styles, script);
-        fputs("unset multiplot\n", script);
-    }
-    json_decref(labels);
-    json_decref(styles);
-    return script;
-}
-
-static void save_as(FILE *source, const char *stem, const char *ending)
-{
-    char *path = format_text("%s.%s", stem, ending);
-    save_copy(source, path);
-    free(path);
-    fclose(source);
-}
-
-char *chart_save(const struct chart *chart, const char *stem)
-{
-    static const char *const formats[] = {"svg", "pdf", "png"};
-    FILE *data = scratch_file();
-    write_data(chart, data);
-    save_as(data, stem, "csv");
-    FILE *script = NULL;
-    for (size_t index = 0; index < SL_COUNT_OF(formats); index++) {
-        if (!(script = new_script(chart, formats[index])))
-            return NULL;
-        FILE *drawing = scratch_file();
-        if (run_gnuplot(script, drawing))
-            save_as(drawing, stem, formats[index]);
-        else
-            fclose(drawing);
-        fclose(script);
-    }
-    script = new_script(chart, "svg");
-    char *element = plot_svg(script);
-    save_as(script, stem, "gnuplot");
-    return element;
 }

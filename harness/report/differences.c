@@ -61,10 +61,9 @@ static const char *owner_of(const json_t *keys, const char *key)
     return dot ? NULL : key;
 }
 
-json_t *configuration_differences(const json_t *first, const json_t *second)
+static json_t *key_differences(json_t *const keys[2])
 {
     json_t *differences = must(json_object());
-    json_t *keys[2] = {keys_of(first), keys_of(second)};
     const char *key = NULL;
     json_t *value = NULL;
     json_object_foreach (keys[0], key, value) {
@@ -72,13 +71,20 @@ json_t *configuration_differences(const json_t *first, const json_t *second)
         if (other && !json_equal(value, other) && owner_of(keys[0], key) && owner_of(keys[1], key))
             json_object_set_new(differences, key, json_pack("[OO]", value, other));
     }
+    return differences;
+}
+
+json_t *configuration_differences(const json_t *first, const json_t *second)
+{
+    json_t *keys[2] = {keys_of(first), keys_of(second)};
+    json_t *differences = key_differences(keys);
     json_decref(keys[0]);
     json_decref(keys[1]);
     return differences;
 }
 
 /* The parts in which two allocators differ. Locks are taken in both, and hardly anywhere else. */
-static uint32_t differing_parts(const json_t *first, const json_t *second)
+static uint32_t differing_parts(json_t *keys, json_t *other_keys)
 {
     static const struct {
         const char *key;
@@ -87,8 +93,7 @@ static uint32_t differing_parts(const json_t *first, const json_t *second)
                  {"page-heap", PAGE_HEAP},
                  {"page-cache", PAGE_HEAP},
                  {"lock", CENTRAL | PAGE_HEAP}};
-    json_t *differences = configuration_differences(first, second);
-    json_t *keys = keys_of(first);
+    json_t *differences = key_differences((json_t *[]){keys, other_keys});
     uint32_t parts = 0;
     const char *key = NULL;
     json_t *values = NULL;
@@ -99,7 +104,6 @@ static uint32_t differing_parts(const json_t *first, const json_t *second)
             home++;
         parts |= home < SL_COUNT_OF(homes) ? homes[home].parts : ELSEWHERE;
     }
-    json_decref(keys);
     json_decref(differences);
     return parts;
 }
@@ -142,13 +146,18 @@ json_t *section_notes(const json_t *section)
     json_array_extend(notes, json_object_get(section, "notes"));
     json_t *descriptions = json_object_get(section, "allocators");
     json_t *allocators = distinct_values(section, "allocator", NULL);
+    json_t *keys = must(json_array());
+    for (size_t index = 0; index < json_array_size(allocators); index++)
+        json_array_append_new(
+            keys, keys_of(json_object_get(descriptions,
+                                          json_string_value(json_array_get(allocators, index)))));
     /* Each allocator is set against the first one before it that differs only in such parts. */
     for (size_t later = 1; later < json_array_size(allocators); later++) {
         const char *second = json_string_value(json_array_get(allocators, later));
         for (size_t earlier = 0; earlier < later; earlier++) {
             const char *first = json_string_value(json_array_get(allocators, earlier));
-            uint32_t parts = differing_parts(json_object_get(descriptions, first),
-                                             json_object_get(descriptions, second));
+            uint32_t parts =
+                differing_parts(json_array_get(keys, earlier), json_array_get(keys, later));
             if (parts == 0 || parts & ELSEWHERE)
                 continue;
             char cells[4096] = "";
@@ -163,6 +172,7 @@ json_t *section_notes(const json_t *section)
             break;
         }
     }
+    json_decref(keys);
     json_decref(allocators);
     return notes;
 }

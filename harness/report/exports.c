@@ -92,7 +92,7 @@ static void write_setting(const char *key, const char *value, FILE *stream)
     fprintf(stream, "%s: %.*s\n", key, (int)strcspn(value, "\r\n"), value);
 }
 
-static void write_runs(const json_t *cell, FILE *stream)
+static void write_benchmarks(const json_t *cell, FILE *stream)
 {
     struct sample throughput = cell_sample(cell, "throughput");
     struct sample operations = cell_sample(cell, "operations");
@@ -138,7 +138,7 @@ void write_benchstat(const json_t *sections, FILE *stream)
         json_array_foreach (json_object_get(section, "cells"), index, cell) {
             if (strcmp(kind, text_at(cell, "kind")) != 0)
                 write_setting("kind", kind = text_at(cell, "kind"), stream);
-            write_runs(cell, stream);
+            write_benchmarks(cell, stream);
         }
     }
 }

@@ -1,9 +1,9 @@
 #include "harness/report/grids.h"
 
 #include "harness/common/util.h"
+#include "harness/measure/settings.h"
 #include "harness/report/kernel_time.h"
-#include "harness/trace/recording.h"
-#include "harness/workloads/workload.h"
+#include "harness/report/variables.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -85,24 +85,25 @@ static json_t *show_median(const json_t *cell, const char *metric, double factor
                                          : json_string("-");
 }
 
-/* A workload's cells, by threads and then by allocator. */
-static json_t *cells_in_order(const json_t *section, const char *workload)
+/* Where the cells are of several workloads, each row has the parameters that were swept. */
+static void add_swept_columns(json_t *grid, const json_t *section, const json_t *cells)
 {
-    json_t *thread_counts = distinct_values(section, "threads", workload);
-    json_t *allocators = distinct_values(section, "allocator", NULL);
-    json_t *cells = must(json_array());
-    for (size_t row = 0; row < json_array_size(thread_counts); row++) {
-        for (size_t index = 0; index < json_array_size(allocators); index++) {
-            json_t *cell =
-                find_cell(section, workload, json_string_value(json_array_get(allocators, index)),
-                          json_integer_value(json_array_get(thread_counts, row)));
-            if (cell)
-                json_array_append(cells, cell);
-        }
+    size_t column = 0;
+    const char *key = NULL;
+    json_t *value = NULL;
+    json_object_foreach (json_object_get(json_array_get(cells, 0), "swept"), key, value) {
+        json_t *keys = allocator_variables(section, text_at(json_array_get(cells, 0), "allocator"));
+        bool is_parameter = !json_object_get(keys, key) && !is_setting(key);
+        json_decref(keys);
+        if (!is_parameter)
+            continue;
+        json_array_insert_new(json_array_get(grid, 0), ++column, json_string(key));
+        for (size_t index = 0; index < json_array_size(cells); index++)
+            json_array_insert_new(
+                json_array_get(grid, index + 1), column,
+                show_value(
+                    json_object_get(json_object_get(json_array_get(cells, index), "swept"), key)));
     }
-    json_decref(thread_counts);
-    json_decref(allocators);
-    return cells;
 }
 
 static void append_comparison(json_t *row, const json_t *base, const json_t *cell)
@@ -140,7 +141,7 @@ static bool any_has_metric(const json_t *cells, const char *metric)
     return index < json_array_size(cells);
 }
 
-json_t *workload_grid(const json_t *section, const char *workload)
+json_t *workload_grid(const json_t *section, const char *group)
 {
     static const struct {
         const char *metric, *heading;
@@ -152,7 +153,7 @@ json_t *workload_grid(const json_t *section, const char *workload)
         {"assist_time", "assists %", 1},
         {"floating_garbage", "floating MiB", 1.0 / (1 << 20)},
     };
-    json_t *cells = cells_in_order(section, workload);
+    json_t *cells = cells_in_order(section, group);
     json_t *grid = json_pack("[[sssssss]]", "threads", "allocator", "throughput", "ratio",
                              "verdict", "peak MiB", "p99.9 ns");
     const json_t *base = NULL;
@@ -170,7 +171,7 @@ json_t *workload_grid(const json_t *section, const char *workload)
     for (size_t column = 0; collected && column < SL_COUNT_OF(gc_columns); column++)
         json_array_append_new(json_array_get(grid, 0), json_string(gc_columns[column].heading));
     json_array_foreach (cells, index, cell) {
-        json_t *row = json_pack("[oO]", show_threads(cell), json_object_get(cell, "allocator"));
+        json_t *row = json_pack("[oO]", show_threads(cell), json_object_get(cell, "label"));
         json_array_append_new(grid, row);
         if (!cell_has_metric(cell, "throughput")) {
             json_array_append_new(row, cell_error(cell)
@@ -178,7 +179,7 @@ json_t *workload_grid(const json_t *section, const char *workload)
                                            : json_string("not run yet"));
             continue;
         }
-        if (!base || number_at(base, "threads") != number_at(cell, "threads"))
+        if (!are_rivals(base, cell))
             base = cell;
         json_array_set_new(json_array_get(grid, 0), 2,
                            json_sprintf("%s, %s", text_at(cell, "unit"), text_at(cell, "kind")));
@@ -197,11 +198,12 @@ json_t *workload_grid(const json_t *section, const char *workload)
             json_array_append_new(
                 row, show_median(cell, gc_columns[column].metric, gc_columns[column].factor));
     }
+    add_swept_columns(grid, section, cells);
     json_decref(cells);
     return grid;
 }
 
-json_t *detail_grid(const json_t *section, const char *workload)
+json_t *detail_grid(const json_t *section, const char *group)
 {
     static const struct {
         const char *metric, *heading;
@@ -226,13 +228,13 @@ json_t *detail_grid(const json_t *section, const char *workload)
         {"instructions", "instructions /op", 1},
         {"cycles", "cycles /op", 1},
     };
-    json_t *cells = cells_in_order(section, workload);
+    json_t *cells = cells_in_order(section, group);
     json_t *grid = json_pack("[[ss]]", "threads", "allocator");
     size_t index = 0;
     json_t *cell = NULL;
     json_array_foreach (cells, index, cell)
         json_array_append_new(
-            grid, json_pack("[oO]", show_threads(cell), json_object_get(cell, "allocator")));
+            grid, json_pack("[oO]", show_threads(cell), json_object_get(cell, "label")));
     for (size_t column = 0; column < SL_COUNT_OF(columns); column++) {
         if (!any_has_metric(cells, columns[column].metric))
             continue;
@@ -244,76 +246,9 @@ json_t *detail_grid(const json_t *section, const char *workload)
                                   show_median(cell, columns[column].metric, factor));
         }
     }
+    add_swept_columns(grid, section, cells);
     json_decref(cells);
     return grid;
-}
-
-static void remark_on_faults(const json_t *cells, FILE *stream)
-{
-    const json_t *base = NULL;
-    size_t index = 0;
-    json_t *cell = NULL;
-    json_array_foreach (cells, index, cell) {
-        double ratio = 0;
-        if (!cell_has_metric(cell, "throughput"))
-            continue;
-        if (!base || number_at(base, "threads") != number_at(cell, "threads"))
-            base = cell;
-        else if (faults_decide(base, cell, &ratio))
-            fprintf(stream,
-                    "page faults decide %s against %s at %.0f threads: without the kernel's time "
-                    "the ratio is %.2f\n",
-                    text_at(cell, "allocator"), text_at(base, "allocator"),
-                    number_at(cell, "threads"), ratio);
-    }
-}
-
-char *workload_remarks(const json_t *section, const char *workload)
-{
-    char *text = NULL;
-    size_t length = 0;
-    FILE *stream = must(open_memstream(&text, &length));
-    struct workload_choice *choice = new_array(1, sizeof *choice);
-    if (workload_parse(workload, choice, NULL) && choice->workload->kind != WORKLOAD_PROGRAM)
-        fprintf(stream, "%s\n", choice->workload->summary);
-    free(choice);
-    json_t *recording = json_object_get(json_object_get(section, "recordings"), workload);
-    if (recording)
-        recording_print_summary(recording, stream);
-
-    json_t *cells = cells_in_order(section, workload);
-    struct sample costs = {new_array(json_array_size(cells), sizeof(double)), 0};
-    size_t index = 0;
-    json_t *cell = NULL;
-    json_array_foreach (cells, index, cell) {
-        if (cell_has_metric(cell, "empty_loop") &&
-            number_at(cell, "threads") == number_at(json_array_get(cells, 0), "threads"))
-            costs.values[costs.count++] =
-                1e9 * number_at(cell, "threads") / cell_median(cell, "empty_loop").value;
-    }
-    json_array_foreach (cells, index, cell) {
-        double threads = number_at(cell, "threads");
-        if (threads == number_at(json_array_get(cells, json_array_size(cells) - 1), "threads") &&
-            *text_at(cell, "bottleneck") && cell_median(cell, "bottleneck_share").value >= 1)
-            fprintf(stream,
-                    "simulated limit of %s at %.0f threads, with %.1f%% of their time: %s\n",
-                    text_at(cell, "allocator"), threads,
-                    cell_median(cell, "bottleneck_share").value, text_at(cell, "bottleneck"));
-    }
-    json_array_foreach (cells, index, cell) {
-        if (cell_caveat(cell))
-            fprintf(stream, "! %s at %.0f threads: %s\n", text_at(cell, "allocator"),
-                    number_at(cell, "threads"), cell_caveat(cell));
-    }
-    remark_on_faults(cells, stream);
-    if (costs.count > 0)
-        fprintf(stream,
-                "the loop's own cost, with an allocator that does nothing: %.2f ns an operation\n",
-                estimate_median(costs).value);
-    free(costs.values);
-    json_decref(cells);
-    fclose(stream);
-    return text;
 }
 
 /* The geometric mean of an allocator's ratios to the baseline's cells, if it has all that they
@@ -373,6 +308,15 @@ static const json_t *baseline_of(const json_t *section, const json_t *allocators
     return NULL;
 }
 
+static json_t *label_of(const json_t *section, const json_t *allocator)
+{
+    json_t *cells = json_object_get(section, "cells");
+    size_t index = 0;
+    while (!json_equal(json_object_get(json_array_get(cells, index), "allocator"), allocator))
+        index++;
+    return json_object_get(json_array_get(cells, index), "label");
+}
+
 json_t *summary_grid(const json_t *section, char **title)
 {
     json_t *allocators = distinct_values(section, "allocator", NULL);
@@ -398,15 +342,15 @@ json_t *summary_grid(const json_t *section, char **title)
             "Geometric mean of %zu workloads (%zu %scells%s%s), relative to %s",
             json_array_size(workloads), json_array_size(bases),
             is_simulated(section) ? "simulated " : "", crowded ? ", some oversubscribed" : "",
-            marked ? ", some marked !" : "", text_at(json_array_get(bases, 0), "allocator"));
+            marked ? ", some marked !" : "", text_at(json_array_get(bases, 0), "label"));
         grid = json_pack("[[ssss]]", "allocator", "throughput", "peak RSS", "p99.9 latency");
         json_array_foreach (allocators, index, element) {
             const char *name = json_string_value(element);
             json_array_append_new(
-                grid,
-                json_pack("[Oooo]", element, show_mean(section, bases, name, "throughput", true),
-                          show_mean(section, bases, name, "peak_rss", false),
-                          show_mean(section, bases, name, "latency_p99.9", false)));
+                grid, json_pack("[Oooo]", label_of(section, element),
+                                show_mean(section, bases, name, "throughput", true),
+                                show_mean(section, bases, name, "peak_rss", false),
+                                show_mean(section, bases, name, "latency_p99.9", false)));
         }
     }
     json_decref(allocators);

@@ -85,7 +85,9 @@ static void write_workload(const json_t *section, const char *workload, FILE *st
     char *remarks = workload_remarks(section, workload);
     write_element("p", " class=\"remarks\"", remarks, stream);
     free(remarks);
-    char *svg = sheet_svg(section, workload);
+    struct chart chart = sheet_chart(section, workload);
+    char *svg = chart_svg(&chart, false);
+    chart_close(&chart);
     if (svg)
         fprintf(stream, "<figure>\n%s</figure>\n", svg);
     else
@@ -134,6 +136,10 @@ static void write_provenance(const json_t *section, size_t number, FILE *stream)
     fprintf(stream, "<h2 id=\"machine-%zu\">Machine and method</h2>\n", number);
     write_definitions("Machine", json_object_get(section, "machine"), stream);
     write_definitions("Build", json_object_get(section, "build"), stream);
+    json_t *key = label_key(section);
+    if (json_object_size(key) > 0)
+        write_definitions("Labels", key, stream);
+    json_decref(key);
     write_definitions("Allocators", json_object_get(section, "allocators"), stream);
     json_t *runs = must(json_object());
     size_t index = 0;
@@ -176,7 +182,7 @@ static void write_section(const json_t *section, size_t number, FILE *stream)
         write_element("p", " class=\"remarks\"", json_string_value(element), stream);
     json_decref(notes);
 
-    json_t *workloads = distinct_values(section, "workload", NULL);
+    json_t *workloads = distinct_values(section, "group", NULL);
     char attributes[64];
     fputs("<nav>\n", stream);
     json_array_foreach (workloads, index, element) {

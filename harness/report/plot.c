@@ -5,6 +5,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <math.h>
 #include <spawn.h>
 #include <stdlib.h>
 #include <string.h>
@@ -70,25 +71,31 @@ bool run_gnuplot(FILE *script, FILE *output)
     return !missing && status == 0;
 }
 
-void plot_terminal(const char *format, int height, FILE *script)
+void plot_terminal(const char *format, struct canvas canvas, FILE *script)
 {
+    /* Cairo's terminals take a font's size in points, at 96 to the inch. */
+    double size = canvas.font / 13;
     fputs("set encoding utf8\n", script);
-    if (strcmp(format, "svg") == 0)
+    if (strcmp(format, "svg") == 0) {
         fprintf(script,
-                "set terminal svg size %d, %d dynamic noenhanced font 'sans-serif,13' background "
-                "'#ffffff'\n",
-                SHEET_WIDTH, height);
-    else if (strcmp(format, "pdf") == 0)
+                "set terminal svg size %.0f, %.0f dynamic noenhanced font 'sans-serif,%.3g' "
+                "background '#ffffff'\n"
+                "marker = %.3g\n",
+                canvas.width, canvas.height, canvas.font, 0.85 * size);
+    } else if (strcmp(format, "pdf") == 0) {
         fprintf(script,
-                "set terminal pdfcairo size %gin, %gin noenhanced font 'sans-serif,12' pointscale "
-                "0.8\n",
-                SHEET_WIDTH / 100.0, height / 100.0);
-    else {
-        double scale = 2 * height <= MOST_PNG_HEIGHT ? 2 : (double)MOST_PNG_HEIGHT / height;
+                "set terminal pdfcairo size %gin, %gin noenhanced font 'sans-serif,12' fontscale "
+                "%.4g linewidth 1.2\n"
+                "marker = %.3g\n",
+                canvas.width / 100, canvas.height / 100, canvas.font * 0.54 / 12, 0.68 * size);
+    } else {
+        double scale = fmin(canvas.width < 500 ? 4 : 2, MOST_PNG_HEIGHT / canvas.height);
         fprintf(script,
                 "set terminal pngcairo size %.0f, %.0f noenhanced font 'sans-serif,12' fontscale "
-                "%g linewidth %g pointscale %g\n",
-                SHEET_WIDTH * scale, height * scale, 0.75 * scale, scale, 1.2 * scale);
+                "%.4g linewidth %g\n"
+                "marker = %.3g\n",
+                canvas.width * scale, canvas.height * scale, canvas.font * 0.75 / 12 * scale,
+                0.8 * scale, 1.15 * size * scale);
     }
 }
 
@@ -112,12 +119,28 @@ char *plot_svg(FILE *script)
     return element;
 }
 
+static size_t letters_of(const char *text)
+{
+    size_t letters = 0;
+    for (; *text; text++)
+        letters += (*text & 0xc0) != 0x80;
+    return letters;
+}
+
+double plot_text_width(const char *text, struct canvas canvas)
+{
+    return (double)letters_of(text) * LETTER_WIDTH * canvas.font;
+}
+
+size_t plot_letters_in(double width, struct canvas canvas)
+{
+    return (size_t)fmax(width / (LETTER_WIDTH * canvas.font), 8);
+}
+
 /* Octal escapes leave gnuplot nothing to expand or run, such as a backquote or a macro. */
 void plot_string(const char *text, size_t most_letters, FILE *script)
 {
-    size_t letters = 0;
-    for (const char *letter = text; *letter; letter++)
-        letters += (*letter & 0xc0) != 0x80;
+    size_t letters = letters_of(text);
     fputc('"', script);
     for (size_t place = 0; *text; text++) {
         unsigned char letter = (unsigned char)*text;
@@ -136,20 +159,34 @@ void plot_string(const char *text, size_t most_letters, FILE *script)
     fputc('"', script);
 }
 
-void plot_style(size_t style, bool dashed, FILE *script)
+const char *plot_colour(size_t style)
 {
     /* Okabe and Ito's palette, with its yellow made darker for white paper. */
     static const char *const colours[] = {"000000", "0072B2", "D55E00", "009E73",
                                           "CC79A7", "E69F00", "56B4E9", "8C7B00"};
-    static const int markers[] = {7, 5, 9, 13, 11, 6, 4, 8, 12, 10, 2, 1, 3};
-    fprintf(script, " lc rgb '#%s' dt %zu lw 1.5", colours[style % SL_COUNT_OF(colours)],
-            dashed ? style % 5 + 1 : 1);
-    fprintf(script, " pt %d ps 0.8", markers[style % SL_COUNT_OF(markers)]);
+    return colours[style % SL_COUNT_OF(colours)];
 }
 
-void plot_caveat(double x, double y, FILE *script)
+void plot_style(size_t style, bool dashed, FILE *script)
 {
-    fprintf(script, "set label '!' at %g, %g center offset 0, 0.7 front\n", x, y);
+    fprintf(script, " lc rgb '#%s' dt %zu lw %g", plot_colour(style), dashed ? style % 5 + 1 : 1,
+            dashed ? 1.5 : 1.2);
+}
+
+void plot_box(size_t style, const char *fill, FILE *script)
+{
+    if (*fill)
+        fprintf(script, " with boxxyerror lw 0.5 fc rgb '#%s' fs solid 1 border lc rgb '#000000'",
+                fill);
+    else
+        fprintf(script, " with boxxyerror fc rgb '#%s' fs solid 0.3 border lc rgb '#%s'",
+                plot_colour(style), plot_colour(style));
+}
+
+void plot_marker(size_t style, FILE *script)
+{
+    static const int markers[] = {6, 4, 8, 12, 10, 2, 1, 14, 3, 7, 5, 9, 13};
+    fprintf(script, " pt %d ps marker", markers[style % SL_COUNT_OF(markers)]);
 }
 
 const char *plot_marks(bool oversubscribed, bool caveat)
@@ -159,80 +196,28 @@ const char *plot_marks(bool oversubscribed, bool caveat)
     return oversubscribed ? " (* oversubscribed, ! beyond the model)" : " (! beyond the model)";
 }
 
-static void set_area(struct canvas canvas, int left, int right, int top, int bottom, FILE *script)
+double plot_screen_y(struct canvas canvas, double y)
+{
+    return 1 - (canvas.top + y) / canvas.height;
+}
+
+void plot_area(struct canvas canvas, struct box box, FILE *script)
 {
     fprintf(script,
-            "set lmargin at screen %g\nset rmargin at screen %g\nset tmargin at screen %g\nset "
-            "bmargin at screen %g\n",
-            (double)left / SHEET_WIDTH, (double)right / SHEET_WIDTH,
-            1 - (double)(canvas.top + top) / canvas.height,
-            1 - (double)(canvas.top + bottom) / canvas.height);
+            "set lmargin at screen %g\nset rmargin at screen %g\nset tmargin at screen %g\n"
+            "set bmargin at screen %g\n",
+            box.left / canvas.width, box.right / canvas.width, plot_screen_y(canvas, box.top),
+            plot_screen_y(canvas, box.bottom));
 }
 
-void plot_begin(struct canvas canvas, const char *title, const char *subtitle, FILE *script)
+void plot_centred(struct canvas canvas, const char *text, double x, double y, struct box box,
+                  FILE *script)
 {
-    if (canvas.titled) {
-        fputs("set label ", script);
-        plot_string(title, 100, script);
-        fprintf(script, " at screen 0.5, %g center font ',14'\nset label ",
-                1 - (canvas.top + 16.0) / canvas.height);
-        plot_string(subtitle, 120, script);
-        fprintf(script, " at screen 0.5, %g center font ',10'\n",
-                1 - (canvas.top + 36.0) / canvas.height);
-    }
-    fputs("set border 3\nset xtics nomirror out scale 0.5 offset 0, 0.3\n"
-          "set ytics nomirror out scale 0.5\nset xlabel offset 0, 0.9\nset ylabel offset 1.5, 0\n"
-          "set grid ytics lt 1 lc rgb '#e4e4e4'\nset key top left Left reverse samplen 2\n"
-          "set yrange [0:*]\nset offsets 0, 0, graph 0.22, 0\nset title offset 0, -0.6\n",
-          script);
-}
-
-void plot_place_panel(struct canvas canvas, int index, FILE *script)
-{
-    int left = index % 2 * SHEET_WIDTH / 2;
-    int top = (canvas.titled ? TITLE_HEIGHT : 0) + index / 2 * PANEL_HEIGHT;
-    set_area(canvas, left + 80, left + SHEET_WIDTH / 2 - 20, top + 34, top + PANEL_HEIGHT - 56,
-             script);
-}
-
-int plot_height(bool titled, int panels, size_t series)
-{
-    return (titled ? TITLE_HEIGHT : 0) + (panels + 1) / 2 * PANEL_HEIGHT +
-           (((int)series + 1) / 2 + 1) * LEGEND_ROW;
-}
-
-static size_t style_at(const json_t *shown, size_t series)
-{
-    return (size_t)json_integer_value(json_array_get(shown, series));
-}
-
-/* Drawn as a plot of its own, whose units are pixels and rows. */
-void plot_legend(struct canvas canvas, int panels, const json_t *names, const json_t *shown,
-                 FILE *script)
-{
-    int top = (canvas.titled ? TITLE_HEIGHT : 0) + (panels + 1) / 2 * PANEL_HEIGHT;
-    int rows = ((int)json_array_size(shown) + 1) / 2;
-    set_area(canvas, 0, SHEET_WIDTH, top, top + (rows + 1) * LEGEND_ROW, script);
-    fprintf(script,
-            "unset logscale\nunset border\nunset tics\nunset grid\nunset title\nunset "
-            "xlabel\nunset ylabel\nunset "
-            "key\nset offsets 0, 0, 0, 0\nset xrange [0:%d]\nset yrange [%d:-1]\n",
-            SHEET_WIDTH, rows);
-    for (size_t series = 0; series < json_array_size(shown); series++) {
-        fputs("set label ", script);
-        plot_string(json_string_value(json_array_get(names, style_at(shown, series))),
-                    LABEL_LETTERS, script);
-        fprintf(script, " at %d, %d\n", 80 + (int)series / rows * SHEET_WIDTH / 2,
-                (int)series % rows);
-    }
-    for (size_t series = 0; series < json_array_size(shown); series++) {
-        fputs(series ? ", '-' with linespoints" : "plot '-' with linespoints", script);
-        plot_style(style_at(shown, series), true, script);
-    }
-    fputc('\n', script);
-    for (int series = 0; series < (int)json_array_size(shown); series++) {
-        int left = 20 + series / rows * SHEET_WIDTH / 2;
-        fprintf(script, "%d %d\n%d %d\ne\n", left, series % rows, left + 46, series % rows);
-    }
-    fputs("unset label\n", script);
+    double room = box.right - box.left;
+    double half = fmin(plot_text_width(text, canvas), room) / 2;
+    fputs("set label ", script);
+    plot_string(text, plot_letters_in(room, canvas), script);
+    fprintf(script, " at screen %g, %g center\n",
+            fmin(fmax(x, box.left + half), box.right - half) / canvas.width,
+            plot_screen_y(canvas, y));
 }

@@ -1,41 +1,50 @@
-/* The pieces of a gnuplot script, and running one. */
+/* The pieces of a gnuplot script, and running one. Lengths are in hundredths of an inch. */
 #ifndef HARNESS_REPORT_PLOT_H
 #define HARNESS_REPORT_PLOT_H
 
-#include <jansson.h>
-
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdio.h>
 
-/* In pixels of an SVG. */
-enum { SHEET_WIDTH = 960, PANEL_HEIGHT = 280, LEGEND_ROW = 20, TITLE_HEIGHT = 44 };
-enum { LABEL_LETTERS = 62 };
+/* Of a letter on average, in units of the font's size. */
+#define LETTER_WIDTH 0.6
 
-/* Where a sheet stands on a canvas that is SHEET_WIDTH wide. */
+/* Where a chart stands on a page. */
 struct canvas {
-    int height;
-    int top; /* of the sheet, from the top of the canvas */
+    double width, height;
+    double top; /* of the chart, from the top of the page */
+    double font;
     bool titled;
 };
 
+/* From the chart's top left corner. */
+struct box {
+    double left, right, top, bottom;
+};
+
 /* `format` is svg, pdf or png. */
-void plot_terminal(const char *format, int height, FILE *script);
+void plot_terminal(const char *format, struct canvas canvas, FILE *script);
 /* Any text, as a string that stays text. */
 void plot_string(const char *text, size_t most_letters, FILE *script);
-/* Each style has a marker and a dash pattern as well as a colour, so grey print loses nothing. */
+double plot_text_width(const char *text, struct canvas canvas);
+size_t plot_letters_in(double width, struct canvas canvas);
+/* A label for the next plot, as near to `x` as the box allows. */
+void plot_centred(struct canvas canvas, const char *text, double x, double y, struct box box,
+                  FILE *script);
+double plot_screen_y(struct canvas canvas, double y);
+void plot_area(struct canvas canvas, struct box box, FILE *script);
+
+/*
+ * Each style has a marker and a dash pattern as well as a colour, so grey print loses nothing. The
+ * first markers are hollow, and so cover no other.
+ */
 void plot_style(size_t style, bool dashed, FILE *script);
-/* Marks a point of the next panel as one that the simulator's model does not cover. */
-void plot_caveat(double x, double y, FILE *script);
+void plot_marker(size_t style, FILE *script);
+/* A bar: a tint of the style's colour, or else the colour `fill` if that is not "". */
+void plot_box(size_t style, const char *fill, FILE *script);
+const char *plot_colour(size_t style);
 /* What an axis's label adds for the marks that are in use: "" or a remark in brackets. */
 const char *plot_marks(bool oversubscribed, bool caveat);
-/* The sheet's two lines of title, if it is titled, and the look of its axes. */
-void plot_begin(struct canvas canvas, const char *title, const char *subtitle, FILE *script);
-/* Panels stand two abreast. */
-void plot_place_panel(struct canvas canvas, int index, FILE *script);
-/* `shown` has indices into `names`, which are also the styles. It comes last, below the panels. */
-void plot_legend(struct canvas canvas, int panels, const json_t *names, const json_t *shown,
-                 FILE *script);
-int plot_height(bool titled, int panels, size_t series);
 
 /* Runs gnuplot, with its output to `output`. False, after a notice, if that fails. */
 bool run_gnuplot(FILE *script, FILE *output);

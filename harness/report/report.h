@@ -13,8 +13,12 @@ void report_merge(json_t *sections, json_t *results);
 /* Notes in the first section, and on stderr, the shards of a sweep that are not there. */
 void report_note_missing_shards(json_t *sections);
 
-/* The distinct values of a key among the cells, in their order. `workload` may be NULL for all. */
-json_t *distinct_values(const json_t *section, const char *key, const char *workload);
+/* The distinct values of a key among a group's cells, or with NULL among all. See variables.h. */
+json_t *distinct_values(const json_t *section, const char *key, const char *group);
+/* A group's cells: by threads, then by workload, and then by allocator. */
+json_t *cells_in_order(const json_t *section, const char *group);
+/* Whether two cells have the same workload and threads, so that their allocators compare. */
+bool are_rivals(const json_t *cell, const json_t *other);
 struct estimate cell_median(const json_t *cell, const char *metric);
 /* The sum over its runs. */
 double cell_total(const json_t *cell, const char *metric);
@@ -40,14 +44,14 @@ bool is_unfinished(const json_t *cell);
 /* Each writes all sections. */
 void write_table(const json_t *sections, FILE *stream);
 void write_csv(const json_t *sections, FILE *stream);
+void write_runs(const json_t *sections, FILE *stream);
+void write_latex(const json_t *sections, FILE *stream);
 void write_benchstat(const json_t *sections, FILE *stream);
 void write_html(const json_t *sections, FILE *stream);
 /* The same, below a figure. */
 void write_html_under(const char *svg, const json_t *sections, FILE *stream);
 /* One field of CSV. */
 void write_field(const char *text, FILE *stream);
-/* `format` is svg, pdf or png. Beside a file go its gnuplot script and its data. */
-void write_figures(const json_t *sections, const char *format, const char *path);
 /* Returns whether anything got significantly slower, or failed or is unfinished in `new`. */
 bool write_comparison(json_t *old, json_t *new, FILE *stream);
 

@@ -3,6 +3,7 @@
 
 #include "core/base/text.h"
 #include "harness/common/util.h"
+#include "harness/report/variables.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -88,6 +89,7 @@ void report_merge(json_t *sections, json_t *results)
     }
     /* Reports write this member unescaped, so it must never come from a file. */
     json_object_del(results, "missing_shards");
+    json_object_del(results, "labels");
     mark_planned_runs(results);
     for (index = 0; (section = json_array_get(sections, index)) && !may_pool(section, results);)
         index++;
@@ -100,10 +102,11 @@ void report_merge(json_t *sections, json_t *results)
                    text_at(results, "id"));
         json_object_set_new(results, "sources", json_pack("[o]", source));
         json_array_append(sections, results);
+        section_name_cells(results);
         return;
     }
     json_array_append_new(array_at(section, "sources"), source);
-    static const char *const tables[] = {"allocators", "units", "recordings"};
+    static const char *const tables[] = {"allocators", "units", "recordings", "sweeps"};
     for (index = 0; index < SL_COUNT_OF(tables); index++)
         json_object_update_missing(object_at(section, tables[index]),
                                    json_object_get(results, tables[index]));
@@ -112,6 +115,7 @@ void report_merge(json_t *sections, json_t *results)
         add_once(array_at(section, "notes"), element);
     json_array_foreach (json_object_get(results, "cells"), index, element)
         pool_cell(section, element);
+    section_name_cells(section);
 }
 
 void report_note_missing_shards(json_t *sections)
@@ -147,13 +151,13 @@ void report_note_missing_shards(json_t *sections)
     json_decref(present);
 }
 
-json_t *distinct_values(const json_t *section, const char *key, const char *workload)
+json_t *distinct_values(const json_t *section, const char *key, const char *group)
 {
     json_t *values = must(json_array());
     size_t index = 0;
     json_t *cell = NULL;
     json_array_foreach (json_object_get(section, "cells"), index, cell) {
-        if (!workload || strcmp(text_at(cell, "workload"), workload) == 0)
+        if (!group || strcmp(text_at(cell, "group"), group) == 0)
             add_once(values, json_object_get(cell, key));
     }
     /* Numbers are sorted, since shards bring thread counts in any order. */
@@ -166,6 +170,66 @@ json_t *distinct_values(const json_t *section, const char *key, const char *work
         json_array_insert_new(values, place, value);
     }
     return values;
+}
+
+struct ranked_cell {
+    double ranks[4];
+    json_t *cell;
+};
+
+static int by_ranks(const void *first, const void *second)
+{
+    const struct ranked_cell *cells[2] = {first, second};
+    size_t index = 0;
+    while (index + 1 < SL_COUNT_OF(cells[0]->ranks) &&
+           cells[0]->ranks[index] == cells[1]->ranks[index])
+        index++;
+    return (cells[0]->ranks[index] > cells[1]->ranks[index]) -
+           (cells[0]->ranks[index] < cells[1]->ranks[index]);
+}
+
+/* Names are numbered as they first appear. */
+static double rank_of(json_t *ranks, const char *name)
+{
+    if (!json_object_get(ranks, name))
+        json_object_set_new(ranks, name, json_real((double)json_object_size(ranks)));
+    return number_at(ranks, name);
+}
+
+json_t *cells_in_order(const json_t *section, const char *group)
+{
+    json_t *all = json_object_get(section, "cells");
+    struct ranked_cell *ranked = new_array(json_array_size(all), sizeof *ranked);
+    json_t *ranks = must(json_object());
+    /* The plan's order, which shards do not keep. */
+    const char *name = NULL;
+    json_t *cell = NULL;
+    json_object_foreach (json_object_get(section, "allocators"), name, cell)
+        rank_of(object_at(ranks, "allocators"), name);
+    size_t count = 0;
+    size_t index = 0;
+    json_array_foreach (all, index, cell) {
+        if (strcmp(text_at(cell, "group"), group) == 0)
+            ranked[count++] = (struct ranked_cell){
+                {number_at(cell, "threads"),
+                 rank_of(object_at(ranks, "workloads"), text_at(cell, "workload")),
+                 rank_of(object_at(ranks, "allocators"), text_at(cell, "allocator")),
+                 (double)index},
+                cell};
+    }
+    qsort(ranked, count, sizeof *ranked, by_ranks);
+    json_t *cells = must(json_array());
+    for (index = 0; index < count; index++)
+        json_array_append(cells, ranked[index].cell);
+    json_decref(ranks);
+    free(ranked);
+    return cells;
+}
+
+bool are_rivals(const json_t *cell, const json_t *other)
+{
+    return number_at(cell, "threads") == number_at(other, "threads") &&
+           strcmp(text_at(cell, "workload"), text_at(other, "workload")) == 0;
 }
 
 struct estimate cell_median(const json_t *cell, const char *metric)

@@ -1,15 +1,12 @@
-/* A sheet: the plots of one workload with their legend, as a gnuplot script that holds its data. */
+/* A sheet: the chart of one workload, against the threads or against what was swept. */
 #ifndef HARNESS_REPORT_SHEET_H
 #define HARNESS_REPORT_SHEET_H
 
-#include "harness/report/plot.h"
-#include "harness/report/report.h"
+#include "harness/report/figures.h"
 
-int sheet_height(const json_t *section, const char *workload, bool titled);
-/* The commands that go between `set multiplot` and `unset multiplot`. */
-void sheet_write(const json_t *section, const char *workload, struct canvas canvas, FILE *script);
-
-/* One sheet as an <svg> element, or NULL. The caller frees it. */
-char *sheet_svg(const json_t *section, const char *workload);
+/* `group` is as in variables.h. The caller closes the chart. */
+struct chart sheet_chart(const json_t *section, const char *group);
+/* Draws all sheets. Beside a file go its gnuplot script and its data. */
+void write_figures(const json_t *sections, const struct figure_request *request);
 
 #endif

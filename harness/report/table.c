@@ -7,8 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* A name cannot send a control sequence to the terminal. */
-static void print_plain(const char *text, bool keep_lines, FILE *stream)
+void print_plain(const char *text, bool keep_lines, FILE *stream)
 {
     for (; *text; text++)
         fputc((unsigned char)*text >= ' ' || (keep_lines && *text == '\n') ? *text : ' ', stream);
@@ -25,8 +24,13 @@ static int width_of(const json_t *string)
 bool column_is_text(const json_t *grid, size_t column)
 {
     const char *heading = json_string_value(json_array_get(json_array_get(grid, 0), column));
-    return strcmp(heading, "allocator") == 0 || strcmp(heading, "verdict") == 0 ||
-           strcmp(heading, "workload") == 0;
+    static const char *const texts[] = {"allocator", "verdict", "workload", "part",
+                                        "site",      "symbol",  ""};
+    for (size_t index = 0; heading && index < SL_COUNT_OF(texts); index++) {
+        if (strcmp(heading, texts[index]) == 0)
+            return true;
+    }
+    return false;
 }
 
 void print_grid(const json_t *grid, FILE *stream)
@@ -67,6 +71,21 @@ static void print_block(const char *title, char *remarks, json_t *grid, FILE *st
     free(remarks);
 }
 
+static void print_label_key(const json_t *section, FILE *stream)
+{
+    json_t *key = label_key(section);
+    const char *label = NULL;
+    json_t *name = NULL;
+    json_object_foreach (key, label, name) {
+        fputs("Label: ", stream);
+        print_plain(label, false, stream);
+        fputs(" is ", stream);
+        print_plain(json_string_value(name), false, stream);
+        fputc('\n', stream);
+    }
+    json_decref(key);
+}
+
 void write_table(const json_t *sections, FILE *stream)
 {
     size_t index = 0;
@@ -85,7 +104,7 @@ void write_table(const json_t *sections, FILE *stream)
             print_block(title, NULL, summary, stream);
         free(title);
 
-        json_t *workloads = distinct_values(section, "workload", NULL);
+        json_t *workloads = distinct_values(section, "group", NULL);
         size_t place = 0;
         json_t *element = NULL;
         json_array_foreach (workloads, place, element) {
@@ -94,6 +113,7 @@ void write_table(const json_t *sections, FILE *stream)
                         workload_grid(section, workload), stream);
         }
         json_decref(workloads);
+        print_label_key(section, stream);
         json_t *notes = section_notes(section);
         json_array_foreach (notes, place, element) {
             fputs("Note: ", stream);

@@ -118,33 +118,63 @@ static bool set_parameter(struct workload_choice *choice, struct sl_word name, s
                    SL_WORD_SHOWN(name), valid);
 }
 
-/* Checks the choice as a whole, and names it. */
-static bool finish(struct workload_choice *choice, struct sl_error *error)
+void workload_relabel(struct workload_choice *choice, uint32_t left_out)
 {
     const struct workload *workload = choice->workload;
     char separator = ':';
+    choice->label[0] = '\0';
     sl_text_append(choice->label, sizeof choice->label, "%s", workload->name);
     for (size_t index = 0; index < parameter_count(workload); index++) {
         const struct parameter *parameter = &workload->parameters[index];
-        /* By convention `max` follows `min`. */
-        if (index > 0 && strcmp(parameter->name, "max") == 0 &&
-            choice->values[index] < choice->values[index - 1])
-            return sl_fail(error, "%s: max (%" PRIu64 ") is less than min (%" PRIu64 ")",
-                           workload->name, choice->values[index], choice->values[index - 1]);
-        if (choice->values[index] == parameter->standard && !names_of(workload, parameter))
+        if (left_out >> index & 1 ||
+            (choice->values[index] == parameter->standard && !names_of(workload, parameter)))
             continue;
         sl_text_append(choice->label, sizeof choice->label, "%c%s=", separator, parameter->name);
         parameter_show(workload, parameter, choice->values[index], choice->label,
                        sizeof choice->label);
         separator = ',';
     }
-    if (!workload->text_parameter)
-        return true;
-    sl_text_append(choice->label, sizeof choice->label, "%c%s=%s", separator,
-                   workload->text_parameter, choice->text);
-    return *choice->text ||
+    if (workload->text_parameter)
+        sl_text_append(choice->label, sizeof choice->label, "%c%s=%s", separator,
+                       workload->text_parameter, choice->text);
+}
+
+/* Checks the choice as a whole, and names it. */
+static bool finish(struct workload_choice *choice, struct sl_error *error)
+{
+    const struct workload *workload = choice->workload;
+    for (size_t index = 1; index < parameter_count(workload); index++) {
+        /* By convention `max` follows `min`. */
+        if (strcmp(workload->parameters[index].name, "max") == 0 &&
+            choice->values[index] < choice->values[index - 1])
+            return sl_fail(error, "%s: max (%" PRIu64 ") is less than min (%" PRIu64 ")",
+                           workload->name, choice->values[index], choice->values[index - 1]);
+    }
+    workload_relabel(choice, 0);
+    return !workload->text_parameter || *choice->text ||
            sl_fail(error, "%s needs a %s, as in %s:%s=...", workload->name,
                    workload->text_parameter, workload->name, workload->text_parameter);
+}
+
+const struct parameter *workload_parameter(const struct workload *workload, const char *name)
+{
+    struct sl_word word = sl_word_of(name);
+    if (sl_word_has(word, '.') && !sl_word_is(sl_word_split(&word, '.'), workload->name))
+        return NULL;
+    for (size_t index = 0; index < parameter_count(workload); index++) {
+        if (sl_word_is(word, workload->parameters[index].name))
+            return &workload->parameters[index];
+    }
+    return NULL;
+}
+
+bool workload_change(struct workload_choice *choice, const char *name, const char *value,
+                     struct sl_error *error)
+{
+    const struct parameter *parameter = workload_parameter(choice->workload, name);
+    return set_parameter(choice, sl_word_of(parameter ? parameter->name : name), sl_word_of(value),
+                         error) &&
+           finish(choice, error);
 }
 
 bool workload_parse(const char *text, struct workload_choice *choice, struct sl_error *error)

@@ -64,5 +64,12 @@ void parameter_show_range(const struct workload *workload, const struct paramete
                           char *text, size_t capacity);
 /* Reads "name" or "name:key=value,...". */
 bool workload_parse(const char *text, struct workload_choice *choice, struct sl_error *error);
+/* NULL if it has no such parameter. The name may have the workload's and a dot in front. */
+const struct parameter *workload_parameter(const struct workload *workload, const char *name);
+/* Gives such a parameter another value. */
+bool workload_change(struct workload_choice *choice, const char *name, const char *value,
+                     struct sl_error *error);
+/* Makes the label anew, without the parameters whose bits are set. */
+void workload_relabel(struct workload_choice *choice, uint32_t left_out);
 
 #endif

@@ -1,19 +1,18 @@
 /* Results that are accepted must merge, compare and be written in every format. */
 #include "tests/fuzz/fuzz.h"
 
-#include "harness/report/report.h"
+#include "harness/report/drawing.h"
 #include "harness/report/sheet.h"
 
 static void write_sheets(const json_t *section)
 {
-    json_t *workloads = distinct_values(section, "workload", NULL);
-    for (size_t index = 0; index < json_array_size(workloads); index++) {
-        const char *workload = json_string_value(json_array_get(workloads, index));
-        int height = sheet_height(section, workload, true);
-        if (height > 0)
-            sheet_write(section, workload, (struct canvas){height, 0, true}, fuzz_sink());
+    json_t *groups = distinct_values(section, "group", NULL);
+    for (size_t index = 0; index < json_array_size(groups); index++) {
+        struct chart chart = sheet_chart(section, json_string_value(json_array_get(groups, index)));
+        drawing_write(&chart, NULL, (struct canvas){333, 1000, 0, 11, true}, fuzz_sink());
+        chart_close(&chart);
     }
-    json_decref(workloads);
+    json_decref(groups);
 }
 
 void fuzz_one(const char *text, size_t bytes)
@@ -28,6 +27,8 @@ void fuzz_one(const char *text, size_t bytes)
     report_note_missing_shards(sections);
     write_table(sections, fuzz_sink());
     write_csv(sections, fuzz_sink());
+    write_runs(sections, fuzz_sink());
+    write_latex(sections, fuzz_sink());
     write_benchstat(sections, fuzz_sink());
     /* The scripts of the plots are written, but gnuplot is not run. */
     setenv("PATH", "/nonexistent", 1);

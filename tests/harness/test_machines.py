@@ -55,7 +55,8 @@ class Machines(Case):
         self.refuses('"hardware" differs', "bench", "--resume", "-o", "out")
 
     def test_results_record_the_keys_that_were_in_effect(self):
-        self.spanlab(*PAIRS, "-a", "max-heap=1G", "-o", "free")
+        self.spanlab(*PAIRS, "-a", "max-heap=1G", "-a", "signal-safe=on", "-o", "free")
+        self.assertIn(",solo=off,", self.results("free")["allocators"]["signal-safe=on"]["configuration"])
         done = self.spanlab(*PAIRS, "-o", "limited", preexec_fn=limit_addresses)
         self.assertIn("fast ran with cpu-shards=off", done.stdout)
         for folder, name, value in (("free", "fast", "on"), ("free", "max-heap=1G", "off"), ("limited", "fast", "off")):

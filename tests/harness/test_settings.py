@@ -100,7 +100,7 @@ class Settings(Case):
                                 for name, samples in (("a", usual), ("b", {**usual, "throughput": 100, "operations": 100, **slow}))]
             return self.spanlab("report", self.write("r.json", json.dumps(results))).stdout
         text = remarks(kernel_time=8e8, minor_faults=400000)
-        self.assertIn("page faults decide b against a at 1 threads: without the kernel's time the ratio is 1.25", text)
+        self.assertIn("page faults decide b against a at 1 thread(s): without the kernel's time the ratio is 1.25", text)
         self.assertRegex(text, r"kernel %\n.* 0\n.* 80\n")
         self.assertNotIn("page faults decide", remarks(kernel_time=2e8, minor_faults=400000))
         self.assertNotIn("page faults decide", remarks(kernel_time=8e8, minor_faults=10))

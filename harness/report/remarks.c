@@ -1,0 +1,103 @@
+/* What a report says in words, beside its tables. */
+#include "harness/report/grids.h"
+
+#include "harness/common/util.h"
+#include "harness/report/kernel_time.h"
+#include "harness/trace/recording.h"
+#include "harness/workloads/workload.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static void remark_on_faults(const json_t *cells, FILE *stream)
+{
+    const json_t *base = NULL;
+    size_t index = 0;
+    json_t *cell = NULL;
+    json_array_foreach (cells, index, cell) {
+        double ratio = 0;
+        if (!cell_has_metric(cell, "throughput"))
+            continue;
+        if (!are_rivals(base, cell))
+            base = cell;
+        else if (faults_decide(base, cell, &ratio))
+            fprintf(stream,
+                    "page faults decide %s against %s at %.0f thread(s): without the kernel's time "
+                    "the ratio is %.2f\n",
+                    text_at(cell, "label"), text_at(base, "label"), number_at(cell, "threads"),
+                    ratio);
+    }
+}
+
+char *workload_remarks(const json_t *section, const char *group)
+{
+    char *text = NULL;
+    size_t length = 0;
+    FILE *stream = must(open_memstream(&text, &length));
+    struct workload_choice *choice = new_array(1, sizeof *choice);
+    if (workload_parse(group, choice, NULL) && choice->workload->kind != WORKLOAD_PROGRAM)
+        fprintf(stream, "%s\n", choice->workload->summary);
+    free(choice);
+    json_t *recording = json_object_get(json_object_get(section, "recordings"), group);
+    if (recording)
+        recording_print_summary(recording, stream);
+
+    json_t *cells = cells_in_order(section, group);
+    struct sample costs = {new_array(json_array_size(cells), sizeof(double)), 0};
+    size_t index = 0;
+    json_t *cell = NULL;
+    json_array_foreach (cells, index, cell) {
+        if (cell_has_metric(cell, "empty_loop") &&
+            number_at(cell, "threads") == number_at(json_array_get(cells, 0), "threads"))
+            costs.values[costs.count++] =
+                1e9 * number_at(cell, "threads") / cell_median(cell, "empty_loop").value;
+    }
+    double most_threads = number_at(json_array_get(cells, json_array_size(cells) - 1), "threads");
+    json_array_foreach (cells, index, cell) {
+        double threads = number_at(cell, "threads");
+        if (threads == most_threads && *text_at(cell, "bottleneck") &&
+            cell_median(cell, "bottleneck_share").value >= 1)
+            fprintf(stream,
+                    "simulated limit of %s at %.0f threads, with %.1f%% of their time: %s\n",
+                    text_at(cell, "label"), threads, cell_median(cell, "bottleneck_share").value,
+                    text_at(cell, "bottleneck"));
+        if (threads == most_threads && cell_median(cell, "allocator_limit_share").value >= 1 &&
+            strcmp(text_at(cell, "allocator_limit"), text_at(cell, "bottleneck")) != 0)
+            fprintf(stream, "the allocator's own limit there, with %.1f%%: %s\n",
+                    cell_median(cell, "allocator_limit_share").value,
+                    text_at(cell, "allocator_limit"));
+    }
+    json_array_foreach (cells, index, cell) {
+        if (cell_caveat(cell))
+            fprintf(stream, "! %s at %.0f threads: %s\n", text_at(cell, "label"),
+                    number_at(cell, "threads"), cell_caveat(cell));
+    }
+    remark_on_faults(cells, stream);
+    if (costs.count > 0)
+        fprintf(stream,
+                "the loop's own cost, with an allocator that does nothing: %.2f ns an operation\n",
+                estimate_median(costs).value);
+    free(costs.values);
+    json_decref(cells);
+    fclose(stream);
+    return text;
+}
+
+static bool is_spelt_alike(const char *label, const char *name)
+{
+    while (*name && (*label == *name || (*label == ' ' && *name == ',')))
+        label++, name++;
+    return !*label && !*name;
+}
+
+json_t *label_key(const json_t *section)
+{
+    json_t *key = must(json_object());
+    size_t index = 0;
+    json_t *cell = NULL;
+    json_array_foreach (json_object_get(section, "cells"), index, cell) {
+        if (!is_spelt_alike(text_at(cell, "label"), text_at(cell, "allocator")))
+            json_object_set(key, text_at(cell, "label"), json_object_get(cell, "allocator"));
+    }
+    return key;
+}
