@@ -29,7 +29,8 @@ target_link_libraries(spanlab_workloads PUBLIC spanlab_static Threads::Threads $
 
 file(GLOB harness_sources CONFIGURE_DEPENDS harness/calibrate/*.c harness/check/*.c harness/common/*.c
      harness/document/*.c harness/experiments/*.c harness/measure/*.c harness/model/*.c
-     harness/report/*.c harness/stress/*.c harness/topology/*.c harness/trace/*.c)
+     harness/report/*.c harness/stress/*.c harness/survey/*.c harness/topology/*.c harness/trace/*.c
+     harness/why/*.c)
 list(FILTER harness_sources EXCLUDE REGEX "/recorder\\.c$")
 set_source_files_properties(harness/calibrate/core.c PROPERTIES COMPILE_OPTIONS ${aligned_loops})
 add_library(spanlab_harness STATIC ${harness_sources})

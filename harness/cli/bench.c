@@ -1,4 +1,4 @@
-#include "harness/cli/request.h"
+#include "harness/cli/bench.h"
 
 #include "harness/common/files.h"
 #include "harness/report/sheet.h"
@@ -79,8 +79,8 @@ static void save_sweep_figures(const json_t *section, const char *directory)
     json_decref(groups);
 }
 
-static int show_results(const struct plan *plan, const char *results_path, bool complete,
-                        bool with_table)
+static int show_results(const struct command *command, struct plan *plan, const char *results_path,
+                        bool complete, const struct bench_steps *steps)
 {
     json_t *sections = must(json_array());
     report_merge(sections, plan->results);
@@ -90,22 +90,25 @@ static int show_results(const struct plan *plan, const char *results_path, bool 
     output_close(&report);
     if (json_object_size(json_object_get(plan->results, "sweeps")) > 0)
         save_sweep_figures(json_array_get(sections, 0), plan->directory);
-    if (with_table)
-        write_table(sections, stdout);
+    bool concluded = !steps->conclude || steps->conclude(plan, sections);
     notice("the results are in %s, and the report is %s", results_path, report_path);
     if (!complete)
         notice("interrupted; continue with: spanlab %s --resume -o %s",
-               plan->simulated ? "simulate" : "bench", plan->directory);
+               command == &command_why ? "why"
+               : plan->simulated       ? "simulate"
+                                       : "bench",
+               plan->directory);
     json_decref(sections);
     free(report_path);
-    return complete && !has_failed_cells(plan->results) ? EXIT_OK : EXIT_FAILED;
+    return complete && concluded && !has_failed_cells(plan->results) ? EXIT_OK : EXIT_FAILED;
 }
 
-static int bench(const struct command *command, int count, char **arguments)
+int run_bench_with(const struct command *command, int count, char **arguments,
+                   const struct bench_steps *steps)
 {
     bool simulated = strcmp(arguments[0], "simulate") == 0;
     struct request request = {.plan = {.runs = simulated ? 1 : 10,
-                                       .latency_runs = !simulated,
+                                       .latency_runs = simulated ? 0 : steps->latency_runs,
                                        .seconds = simulated ? 0 : 0.2,
                                        .simulated = simulated,
                                        .seed = 1,
@@ -140,6 +143,8 @@ static int bench(const struct command *command, int count, char **arguments)
     char **repeated =
         earlier && !request.says_what ? repeat_arguments(command, &request, earlier) : NULL;
 
+    if (steps->check)
+        steps->check(command, &request);
     add_defaults(command, &request);
     plan_make_cells(plan);
     if (earlier)
@@ -149,8 +154,7 @@ static int bench(const struct command *command, int count, char **arguments)
         lock_directory(plan->directory);
     if (request.trace_path)
         plan_check_trace(plan, request.trace_path);
-    int status = show_results(plan, results_path, plan_execute(plan, results_path),
-                              command != &command_reproduce);
+    int status = show_results(command, plan, results_path, plan_execute(plan, results_path), steps);
     if (request.trace_path && !interrupted() && !plan_trace(plan, request.trace_path))
         status = EXIT_FAILED;
     plan_free(plan);
@@ -159,6 +163,19 @@ static int bench(const struct command *command, int count, char **arguments)
     free(results_path);
     free(own_directory);
     return status;
+}
+
+static bool print_tables(struct plan *plan, const json_t *sections)
+{
+    (void)plan;
+    write_table(sections, stdout);
+    return true;
+}
+
+static int bench(const struct command *command, int count, char **arguments)
+{
+    return run_bench_with(command, count, arguments,
+                          &(struct bench_steps){.latency_runs = 1, .conclude = print_tables});
 }
 
 static const char help[] =

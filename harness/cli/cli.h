@@ -18,7 +18,7 @@ struct command {
 extern const struct command command_bench, command_replay, command_report, command_compare,
     command_list, command_topology, command_pages, command_stress, command_run, command_record,
     command_check, command_races, command_reproduce, command_explore, command_progress,
-    command_simulate, command_calibrate;
+    command_simulate, command_calibrate, command_why, command_heap, command_classes;
 
 /* As getopt_long(), but it answers --help and exits on a bad option. `letters` has a leading ':'.
  */

@@ -84,7 +84,7 @@ static int pages(const struct command *command, int count, char **arguments)
                       : format_text("%s", allocator ? allocator : "fast");
     struct sl_config config = parse_configuration(text);
     struct page_trace trace = page_trace_read(arguments[optind]);
-    page_trace_replay(&trace, &config);
+    page_trace_replay(&trace, &config, stdout);
     free(trace.operations);
     free(trace.text);
     free(text);

@@ -12,10 +12,10 @@
 #include <unistd.h>
 
 static const struct command *const commands[] = {
-    &command_bench,   &command_report,   &command_compare,  &command_reproduce, &command_run,
-    &command_record,  &command_replay,   &command_check,    &command_stress,    &command_races,
-    &command_explore, &command_progress, &command_simulate, &command_calibrate, &command_pages,
-    &command_list,    &command_topology,
+    &command_bench,    &command_report,    &command_compare, &command_why,     &command_heap,
+    &command_classes,  &command_reproduce, &command_run,     &command_record,  &command_replay,
+    &command_check,    &command_stress,    &command_races,   &command_explore, &command_progress,
+    &command_simulate, &command_calibrate, &command_pages,   &command_list,    &command_topology,
 };
 
 static void print_overview(FILE *stream)

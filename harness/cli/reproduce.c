@@ -1,4 +1,4 @@
-#include "harness/cli/cli.h"
+#include "harness/cli/bench.h"
 
 #include "core/base/text.h"
 #include "core/base/words.h"
@@ -46,7 +46,8 @@ static int run_bench(const json_t *words)
     char **arguments = new_array(json_array_size(words) + 1, sizeof *arguments);
     for (size_t index = 0; index < json_array_size(words); index++)
         arguments[index] = (char *)json_string_value(json_array_get(words, index));
-    int status = command_bench.run(&command_reproduce, (int)json_array_size(words), arguments);
+    int status = run_bench_with(&command_reproduce, (int)json_array_size(words), arguments,
+                                &(struct bench_steps){.latency_runs = 1});
     free(arguments);
     return status;
 }
@@ -85,10 +86,6 @@ static void draw(const struct experiment *experiment, const struct findings *fin
     json_t *labels = short_labels(chart.series);
     json_object_update(chart.labels, labels);
     json_decref(labels);
-    if (experiment->print)
-        experiment->print(findings, stdout);
-    else
-        chart_print(&chart, stdout);
     char *stem = format_text("%s/%s", directory, experiment->name);
     char *svg = chart_save(&chart, stem);
 
@@ -100,7 +97,13 @@ static void draw(const struct experiment *experiment, const struct findings *fin
     write_html_under(svg, sections, report.stream);
     output_close(&report);
     if (svg)
-        notice("the figure is %s.svg, also as .pdf and .png, with its data in .csv", stem);
+        notice("the figure is %s.svg, also as .pdf and .png, with its data in .csv and each panel "
+               "in -N.pdf",
+               stem);
+    if (experiment->print)
+        experiment->print(findings, stdout);
+    else
+        chart_print(&chart, stdout);
     json_decref(sections);
     chart_close(&chart);
     free(path);

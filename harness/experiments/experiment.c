@@ -8,7 +8,7 @@
 
 extern const struct experiment experiment_centrals, experiment_page_heap_scaling,
     experiment_go_allockib, experiment_barriers, experiment_gogc, experiment_preemption,
-    experiment_simulator;
+    experiment_simulator, experiment_overview;
 
 const struct experiment *experiment_at(size_t index)
 {
@@ -16,7 +16,7 @@ const struct experiment *experiment_at(size_t index)
         &experiment_centrals,    &experiment_page_heap_scaling,
         &experiment_go_allockib, &experiment_barriers,
         &experiment_gogc,        &experiment_preemption,
-        &experiment_simulator};
+        &experiment_simulator,   &experiment_overview};
     return index < SL_COUNT_OF(all) ? all[index] : NULL;
 }
 

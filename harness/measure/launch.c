@@ -76,6 +76,11 @@ static void prepare_program(struct job *job, const struct launch *launch)
     dup2(launch->errors, STDERR_FILENO);
 }
 
+static void add_word(json_t *words, const char *word)
+{
+    json_array_append_new(words, must(json_string_nocheck(word)));
+}
+
 static _Noreturn void become_worker(struct job *job, const struct launch *launch, char *worker,
                                     pid_t parent)
 {
@@ -93,21 +98,29 @@ static _Noreturn void become_worker(struct job *job, const struct launch *launch
         setenv("SPANLAB_CONF", job->configuration, 1);
     dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
     dup2(STDERR_FILENO, STDOUT_FILENO);
-    if (launch->program)
+    json_t *words = must(json_array());
+    for (const char *const *word = launch->profiler; word && *word; word++)
+        add_word(words, *word);
+    if (launch->program) {
         prepare_program(job, launch);
-    else if (*job->library || job->huge_pages)
+    } else if (launch->profiler) {
+        /* The profiler itself must not run on the allocator. */
+        add_word(words, "/bin/sh");
+        add_word(words, "-c");
+        add_word(words, "export LD_PRELOAD=\"$0\"; exec \"$@\"");
+        add_word(words, allocator_preloads(launch->allocator));
+    } else if (*job->library || job->huge_pages) {
         setenv("LD_PRELOAD", allocator_preloads(launch->allocator), 1);
-
-    size_t count = 0;
-    while (launch->program && launch->program[count])
-        count++;
-    char **arguments = new_array(count + 3, sizeof *arguments);
-    arguments[0] = worker;
-    arguments[1] = format_text("%d", job_descriptor);
-    for (size_t index = 0; index < count; index++)
-        arguments[index + 2] = launch->program[index];
-    execv(worker, arguments);
-    die(EXIT_FAILED, "cannot run %s: %s", worker, strerror(errno));
+    }
+    add_word(words, worker);
+    add_word(words, format_text("%d", job_descriptor));
+    for (char **word = launch->program; word && *word; word++)
+        add_word(words, *word);
+    char **arguments = new_array(json_array_size(words) + 1, sizeof *arguments);
+    for (size_t index = 0; index < json_array_size(words); index++)
+        arguments[index] = (char *)json_string_value(json_array_get(words, index));
+    execvp(arguments[0], arguments);
+    die(EXIT_FAILED, "cannot run %s: %s", arguments[0], strerror(errno));
 }
 
 /* Sleeps until the child ends. False on a timeout or an interrupt. The child is not reaped. */

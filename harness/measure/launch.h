@@ -16,6 +16,8 @@ struct launch {
     int output, errors;       /* where its stdout and stderr go */
     const char *witness_path; /* optional */
     hwloc_topology_t topology;
+
+    const char *const *profiler; /* optional: a command that runs the words after it */
 };
 
 /* The one job, emptied. */

@@ -175,7 +175,7 @@ static uint32_t threads_at(const struct plan *plan, const struct task *task, siz
     if (quota > 0 && quota < most)
         most = quota < 1 ? 1 : (uint32_t)quota;
     most = most < MOST_THREADS ? most : MOST_THREADS;
-    if (task->program)
+    if (task->program || plan->only_most_threads)
         return index == 0 ? most : 0;
     uint32_t power = 1U << index;
     return power <= most ? power : power / 2 < most ? most : 0;

@@ -41,7 +41,8 @@ struct plan {
     size_t task_count;
     uint32_t *thread_counts; /* none: the default for each workload */
     size_t thread_count_count;
-    uint32_t point_count; /* the combinations of the values that are swept over allocators */
+    bool only_most_threads; /* of the default ones */
+    uint32_t point_count;   /* the combinations of the values that are swept over allocators */
 
     uint32_t runs, latency_runs;
     double warm_up_seconds, seconds;

@@ -228,8 +228,7 @@ static void write_panel(const struct layout *layout, const json_t *panel, struct
     fputs("unset key\nunset colorbox\nset border 3\nset xtics nomirror out scale 0.5, 0.25 offset "
           "0, 0.3\n"
           "set ytics nomirror out scale 0.5, 0.25 offset 0.5, 0\nset grid ytics lt 1 lc rgb "
-          "'#e4e4e4'\n"
-          "set errorbars 0.6\nset pointintervalbox 0\n",
+          "'#e4e4e4'\n",
           script);
     char *title = kind_of(panel) ? format_text("%s (%s)", text_at(panel, "title"), kind_of(panel))
                                  : format_text("%s", text_at(panel, "title"));

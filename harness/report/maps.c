@@ -73,12 +73,13 @@ void write_picture(const struct chart *chart, const json_t *panel, FILE *script)
     json_array_foreach (chart->series, index, element)
         fprintf(script, "%s%zu '#%s'", index ? ", " : "", index,
                 text_at(chart->fills, json_string_value(element)));
-    fprintf(script, ")\nplot '-' matrix using (($1 + 0.5) * %g):(($2 + 0.5) * %g):3 with image\n",
-            number_at(panel, "width") / (double)json_string_length(json_array_get(rows, 0)),
-            number_at(panel, "height") / (double)json_array_size(rows));
+    fputs(")\n$picture << END\n", script);
     json_array_foreach (rows, index, element) {
         for (const char *digit = json_string_value(element); *digit; digit++)
             fprintf(script, "%c%c", *digit, digit[1] ? ' ' : '\n');
     }
-    fputs("e\ne\n", script);
+    fprintf(script,
+            "END\nplot $picture matrix using (($1 + 0.5) * %g):(($2 + 0.5) * %g):3 with image\n",
+            number_at(panel, "width") / (double)json_string_length(json_array_get(rows, 0)),
+            number_at(panel, "height") / (double)json_array_size(rows));
 }

@@ -12,7 +12,8 @@
 #define NOTE_GAP 0.09
 enum { MARKERS_ON_A_TRACE = 8 };
 
-enum layer { BOXES, LINES, INTERVALS };
+/* In the order of drawing. gnuplot's own error bars would blank out what lies under a marker. */
+enum layer { BOXES, LINES, INTERVALS, MARKERS };
 
 struct series {
     json_t *points;
@@ -63,6 +64,8 @@ static void write_points(const struct axes *axes, const struct series *series, e
         double half = series->width > 0 ? series->width / (double)series->count / 2 : 0.4;
         if (series->is_level && layer == LINES)
             fprintf(script, "%.12g %g\n%.12g %g\n", axes->x.least, y, axes->x.most, y);
+        else if (layer == INTERVALS && high <= low)
+            fprintf(script, "%.12g %g %g NaN\n", x, y, y);
         else if (layer == BOXES)
             fprintf(script, "%g %g %g %g %g %g\n", x, y, x - half, x + half,
                     series->width > 0 ? 0 : low, series->width > 0 ? y : high);
@@ -99,7 +102,7 @@ static bool write_layer(const struct chart *chart, int scales, const struct axes
 {
     const char *fill = text_at(chart->fills, text_at(json_array_get(series->points, 0), "series"));
     bool has_boxes = axes->has_bars && !series->is_level;
-    if (layer == INTERVALS ? scales & (STACKED | TRACE) : has_boxes != (layer == BOXES))
+    if (layer >= INTERVALS ? scales & (STACKED | TRACE) : has_boxes != (layer == BOXES))
         return false;
     if (!script)
         return true;
@@ -109,11 +112,13 @@ static bool write_layer(const struct chart *chart, int scales, const struct axes
     } else if (scales & TRACE && *fill) {
         fprintf(script, ", '-' using 1:2 with filledcurves x1 fc rgb '#%s'", fill);
     } else {
-        fputs(layer == INTERVALS ? ", '-' with yerrorbars"
+        fputs(layer == INTERVALS
+                  ? ", '-' using 1:3:(0):($4 - $3) with vectors heads size character 0.3, 90 fixed"
+              : layer == MARKERS ? ", '-' using 1:2 with points"
               : scales & TRACE   ? ", '-' using 1:2 with linespoints"
                                  : ", '-' using 1:2 with lines",
               script);
-        bool has_markers = layer == INTERVALS || scales & TRACE;
+        bool has_markers = layer == MARKERS || scales & TRACE;
         plot_style(series->style, layer == LINES, script);
         if (has_markers)
             plot_marker(series->style, script);
@@ -189,7 +194,7 @@ void write_series(const struct chart *chart, const json_t *panel, const struct a
     else
         fputs("plot NaN", script);
     for (int pass = 0; pass < 2; pass++) {
-        for (enum layer layer = BOXES; layer <= INTERVALS; layer++) {
+        for (enum layer layer = BOXES; layer <= MARKERS; layer++) {
             for (size_t index = 0; index < count; index++) {
                 if (write_layer(chart, scales, axes, &all[index], layer, pass ? NULL : script))
                     pass ? write_points(axes, &all[index], layer, script)

@@ -4,6 +4,8 @@
 
 #include "core/base/config.h"
 
+#include <stdio.h>
+
 enum page_verb { PAGE_GROW, PAGE_ALLOC, PAGE_FREE };
 
 struct page_operation {
@@ -22,7 +24,7 @@ struct page_trace {
 
 /* Exits with the line and the cause if anything in the file is wrong. */
 struct page_trace page_trace_read(const char *path);
-/* Writes the answers to stdout, and a summary to stderr. */
-void page_trace_replay(struct page_trace *trace, const struct sl_config *config);
+/* Writes the answers to the stream unless that is NULL, and a summary to stderr. */
+void page_trace_replay(struct page_trace *trace, const struct sl_config *config, FILE *answers);
 
 #endif

@@ -42,7 +42,7 @@ static void perform(const struct sl_page_heap_ops *ops, void *heap, struct page_
     }
 }
 
-void page_trace_replay(struct page_trace *trace, const struct sl_config *config)
+void page_trace_replay(struct page_trace *trace, const struct sl_config *config, FILE *answers)
 {
     const struct sl_page_heap_ops *ops = &config->page_heap;
     struct sl_meta meta = {0};
@@ -59,10 +59,10 @@ void page_trace_replay(struct page_trace *trace, const struct sl_config *config)
         if (operation->verb != PAGE_ALLOC)
             continue;
         misses += operation->run.pages == 0;
-        if (operation->run.pages == 0)
-            printf("%s none\n", operation->id);
-        else
-            printf("%s %" PRIu64 "\n", operation->id, operation->run.first);
+        if (answers && operation->run.pages == 0)
+            fprintf(answers, "%s none\n", operation->id);
+        else if (answers)
+            fprintf(answers, "%s %" PRIu64 "\n", operation->id, operation->run.first);
     }
     struct sl_page_usage usage = ops->usage(heap);
     uint64_t free_pages = usage.idle_pages + usage.released_pages;

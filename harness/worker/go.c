@@ -66,6 +66,7 @@ void run_go_trial(struct job *job, const struct workload_choice *choice)
         if (mark) {
             double seconds = strtod(mark + strlen("measuring "), NULL);
             measuring = seconds == 0;
+            *(measuring ? &job->began_ns : &job->ended_ns) = now_ns();
             if (!measuring && job->kind == JOB_SAMPLED)
                 report_metric(job, "assist_time", "%", assist_ms / 10 / seconds / job->threads);
         } else if (sscanf(line, "metric %31s %15s %n", name, unit, &length) == 2) {

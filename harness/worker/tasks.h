@@ -13,6 +13,8 @@ void report_metric(struct job *job, const char *name, const char *unit, double v
 void identify_allocator(struct job *job);
 void self_test_allocator(void);
 void run_trial(struct job *job);
+/* Only runs the workload, for the job's time, with calls of the caller's own. */
+void run_trial_on(struct job *job, const struct workload_choice *choice, struct calls calls);
 void time_program(struct job *job, char **arguments);
 
 #endif

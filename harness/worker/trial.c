@@ -228,6 +228,13 @@ static void free_nothing(void *block)
     (void)block;
 }
 
+void run_trial_on(struct job *job, const struct workload_choice *choice, struct calls calls)
+{
+    struct reading readings[2];
+    counters_open();
+    measure(job, choice->workload, new_trial(job, choice, calls, false), job->seconds, readings);
+}
+
 void run_trial(struct job *job)
 {
     static struct workload_choice choice;
