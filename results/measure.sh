@@ -12,11 +12,66 @@ export ROOT=$root
 programs=(-w 'program:command=cd "$ROOT" && gcc -O2 -S -o- -D_GNU_SOURCE -I. -Icore/include core/cache/bin.c'
     -w 'program:command=sqlite3 :memory: <"$ROOT/results/programs/table.sql"'
     -w 'program:command=PYTHONMALLOC=malloc python3 "$ROOT/results/programs/objects.py"')
+allocating_programs=(-w 'program:command=perl "$ROOT/results/programs/hashes.pl"'
+    -w 'program:command=lua5.4 "$ROOT/results/programs/tables.lua"'
+    -w 'program:command=gawk -f "$ROOT/results/programs/words.awk"')
+
+runs=(overview peers validation simulator go-allockib block-slots cache-depth why heaps losses keys
+    other-keys centrals page-heap-scaling bitmap lockfree signal-safe freezes go-pairs collectors barriers gogc
+    pauses memory-limit preemption longest-call kernel-stalls scaling collector-scaling)
+
+# The simulator uses one CPU, so its cells are shared out among all.
+simulate_in_shards() {
+    local folder=$1 shards shard jobs=()
+    shards=$(nproc)
+    for ((shard = 1; shard <= shards; shard++)); do
+        "$spanlab" simulate "${@:2}" --shard "$shard/$shards" -o "$folder/$shard" >/dev/null &
+        jobs+=($!)
+    done
+    for shard in "${jobs[@]}"; do
+        wait "$shard"
+    done
+}
 
 case $kind in
+all)
+    # A run gets its folder only when it is whole, so the same command goes on after an interrupt.
+    mkdir -p "$out"
+    for run in "${runs[@]}"; do
+        [[ ! -e $out/$run ]] || continue
+        options=()
+        [[ $run != peers && $run != preemption ]] || options=("$@")
+        rm -rf "$out/$run.partial"
+        echo "== $run" >&2
+        "${BASH_SOURCE[0]}" "$run" "$out/$run.partial" "${options[@]}" >"$out/$run.txt"
+        mv "$out/$run.partial" "$out/$run"
+    done
+    ;;
 peers)
-    "$spanlab" bench "$@" -a fast -a glibc -a jemalloc -a tcmalloc -a mimalloc \
-        -o "$out" -w all -t 1,2 --runs 6 --latency-runs 1 --seconds 0.15 "${programs[@]}"
+    "$spanlab" bench "$@" --allocator={glibc,jemalloc,tcmalloc,mimalloc}{,\,tuned=on} -a fast -o "$out" -w all -t 1,2 \
+        --runs 8 --latency-runs 1 --seconds 0.06 --warm-up 0.08 "${programs[@]}" "${allocating_programs[@]}" >/dev/null
+    python3 "$root/results/peers.py" "$out"
+    ;;
+losses)
+    for workload in shuffle pairs; do
+        "$spanlab" why -a mimalloc,tuned=on -a fast -w $workload -t 1 -o "$out/$workload" "$@"
+    done
+    ;;
+block-slots)
+    "$spanlab" bench -a go1.15 -a go1.14 -w central -t 2 --sweep spanset.block-slots=2..4096x2 \
+        --seconds 0.05 -o "$out" "$@"
+    ;;
+cache-depth)
+    "$spanlab" bench -a fast -w batches -t 2 --sweep tuned.depth=1..4096x4 --seconds 0.1 -o "$out" "$@"
+    ;;
+why)
+    "$spanlab" why -a go1.14 -a go1.15 -w alloc-kib -t 2 --runs 30 -o "$out" "$@"
+    ;;
+heaps)
+    mkdir -p "$out"
+    "$spanlab" heap -a page-heap=freelist -a page-heap=radix -o "$out/trace.png" \
+        --page-trace "$root/tests/data/go-page-traces/small-spans.pages" "$@"
+    "$spanlab" heap -a go1.15 -a fast -w phases --calls 3000000 -o "$out/phases.png" "$@"
     ;;
 other-keys)
     "$spanlab" bench -a fast --allocator={solo,large-cache}=off -o "$out" -t 1 --runs 16 \
@@ -27,11 +82,11 @@ keys)
         --allocator={classes=go67,cache=span,page-heap={freelist,radix}} \
         --allocator=central={spanset,spanset-lockfree,mutex,sharded} \
         --allocator={page-cache,slow-start,keep-caches,large-cache,split-bins}=off \
-        --allocator={prefetch,cpu-shards,huge-pages}=off "$@"
+        --allocator={prefetch,cpu-shards,huge-pages,plain-frees}=off "$@"
     ;;
 lockfree)
     "$spanlab" bench -a central=mutex,page-heap=radix -a fast -a lockfree -o "$out" -w all -t 1,2 \
-        --runs 10 --seconds 0.12 --latency-runs 0 "$@"
+        --runs 6 --seconds 0.1 --latency-runs 0 "$@"
     ;;
 signal-safe)
     "$spanlab" bench -a glibc -a lockfree -a lockfree,signal-safe=on -o "$out" -w pairs -t 1,2 \
@@ -46,12 +101,12 @@ freezes)
         --seconds 2 --latency-runs 0 "$@"
     ;;
 collectors)
-    "$spanlab" bench -a go -a go1.15 -a boehm -o "$out" -t 1,2 --runs 12 --seconds 0.3 --latency-runs 0 \
+    "$spanlab" bench -a go -a go1.15 -a boehm -o "$out" -t 1,2 --runs 6 --seconds 0.3 --latency-runs 0 \
         --workload=gc-{alloc-kib,trees,tiny,mutate} "$@"
     ;;
 go-pairs)
     "$spanlab" bench -a go1.14 -a go1.15 -a go-mcentral -a go-spanset -o "$out" -w gc-alloc-kib \
-        -t 1,2 --runs 20 --seconds 1 --latency-runs 0 "$@"
+        -t 1,2 --runs 10 --seconds 1 --latency-runs 0 "$@"
     ;;
 pauses)
     "$spanlab" bench -a go -a go1.15 -a fast -o "$out" -t 2 --runs 6 --seconds 4 --warm-up 1 --latency-runs 0 \
@@ -104,23 +159,23 @@ validation)
     # A noisy machine's speed changes, so calibrations and stretches of the measurement take turns.
     for ((turn = 1, status = 124; status == 124; turn++)); do
         "$spanlab" calibrate -o "$calibrations/$turn.json"
-        timeout --foreground -s INT 12 "$spanlab" bench "${cells[@]}" --runs 12 --seconds 0.05 --warm-up 0.15 \
+        timeout --foreground -s INT 12 "$spanlab" bench "${cells[@]}" --runs 10 --seconds 0.05 --warm-up 0.12 \
             --latency-runs 0 --resume -o "$out/measured" "$@" >/dev/null && status=0 || status=$?
     done
     ((status == 0))
     python3 "$root/results/validate.py" merge "$out" "$calibrations"/*.json
     rm -r "$calibrations"
-    "$spanlab" simulate "${cells[@]}" --machine "$out/costs.json" -o "$out/simulated" "$@" >/dev/null
+    simulate_in_shards "$out/simulated" "${cells[@]}" --machine "$out/costs.json" "$@"
     python3 "$root/results/validate.py" compare "$out" "$spanlab"
     ;;
 scaling)
     "$spanlab" simulate -a fast -w all -t 1,64 -o "$out" "$@"
     ;;
-centrals | preemption | page-heap-scaling | go-allockib | barriers | gogc | simulator)
+centrals | preemption | page-heap-scaling | go-allockib | barriers | gogc | simulator | overview)
     "$spanlab" reproduce "$kind" -o "$out" "$@"
     ;;
 *)
-    echo "usage: results/measure.sh RUN OUT [OPTION]...    results/README.md names the runs" >&2
+    echo "usage: results/measure.sh RUN OUT [OPTION]...    RUN is all, or one that results/README.md names" >&2
     exit 2
     ;;
 esac

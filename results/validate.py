@@ -90,7 +90,9 @@ def keep_usual_runs(results: Json) -> None:
 def compare(directory: Path, spanlab: str) -> None:
     results = read(directory / "measured/results.json")
     keep_usual_runs(results)
-    measured, simulated = throughputs(spanlab, results), throughputs(spanlab, read(directory / "simulated/results.json"))
+    measured = throughputs(spanlab, results)
+    simulated = {cell: figure for shard in sorted(directory.glob("simulated/**/results.json"))
+                 for cell, figure in throughputs(spanlab, read(shard)).items()}
     ratios = {cell: simulated[cell].median / figure.typical for cell, figure in measured.items()}
     print("Simulated over measured throughput, for", ", ".join(dict.fromkeys(cell[1] for cell in ratios)))
     for (workload, threads), cells in itertools.groupby(ratios, lambda cell: (cell[0], cell[2])):

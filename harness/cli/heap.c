@@ -134,7 +134,7 @@ static void take_survey(const struct heap_request *request, struct page_trace *t
         die(EXIT_FAILED, "FAILED: %s: %s", name, survey->error);
     }
     if (survey->columns == 0)
-        die(EXIT_USAGE, "there is nothing to draw: the heap never had a page");
+        die(EXIT_USAGE, "there is nothing to draw: no page was ever in use");
 }
 
 static int heap(const struct command *command, int count, char **arguments)

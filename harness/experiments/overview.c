@@ -10,6 +10,8 @@
 
 #define WITH(central, pages) "go1.15,central=" central ",page-heap=" pages
 #define NEWEST WITH("spanset", "radix")
+/* 1 MiB for each thread, so that a short simulation of many cores becomes steady. */
+#define WORKLOAD "alloc-kib:batch=1024"
 #define PEER(name) "-a" name, "-a" name ",tuned=on"
 
 static const char *const designs[] = {WITH("mutex", "freelist"), WITH("mutex", "radix"),
@@ -32,9 +34,9 @@ static void add_simulation(struct findings *findings, const char *folder, json_t
 
 static void simulate(struct findings *findings)
 {
-    const char *threads = findings->virtual_threads ? findings->virtual_threads : "1,4,16";
+    const char *threads = findings->virtual_threads ? findings->virtual_threads : "1,2,8,32";
     const char *most = strrchr(threads, ',') ? strrchr(threads, ',') + 1 : threads;
-    json_t *options = json_pack("[sss]", "-walloc-kib", "-t", threads);
+    json_t *options = json_pack("[sss]", "-w" WORKLOAD, "-t", threads);
     for (size_t index = 0; index < SL_COUNT_OF(designs); index++)
         json_array_append_new(options, json_sprintf("-a%s", designs[index]));
     add_simulation(findings, "simulated", options);
@@ -57,7 +59,7 @@ static void draw(const struct findings *findings, struct chart *chart)
             size_t index = 0;
             json_t *cell = NULL;
             json_array_foreach (json_object_get(findings->results[kind], "cells"), index, cell) {
-                if (strcmp(text_at(cell, "workload"), "alloc-kib") == 0 &&
+                if (strcmp(text_at(cell, "workload"), WORKLOAD) == 0 &&
                     strcmp(text_at(cell, "allocator"), designs[design]) == 0)
                     draw_cell(cell, designs[design], number_at(cell, "threads"), "throughput", 1e6,
                               chart);
@@ -104,14 +106,15 @@ static void print_gains(const struct findings *findings, FILE *stream)
         const struct question *question = &questions[index];
         json_array_append_new(grid, json_pack("[s]", question->name));
         for (int alone = 0; alone < 2; alone++) {
-            const char *workload = alone ? question->workload : "alloc-kib";
+            const char *workload = alone ? question->workload : WORKLOAD;
             json_array_append_new(
-                grid,
-                json_pack("[oooo]", json_sprintf("  on %s%s", workload, alone ? " alone" : ""),
-                          show_gain(measured, workload, question->older, false),
-                          show_gain(measured, workload, question->older, true),
-                          show_gain(findings->results[alone ? 2 + index : 1], workload,
-                                    question->older, true)));
+                grid, json_pack("[oooo]",
+                                json_sprintf("  on %s%s", alone ? workload : "alloc-kib",
+                                             alone ? " alone" : ""),
+                                show_gain(measured, workload, question->older, false),
+                                show_gain(measured, workload, question->older, true),
+                                show_gain(findings->results[alone ? 2 + index : 1], workload,
+                                          question->older, true)));
         }
     }
     print_grid(grid, stream);
@@ -184,8 +187,8 @@ const struct experiment experiment_overview = {
     (const char *const[]){"-afast", PEER("glibc"), PEER("jemalloc"), PEER("tcmalloc"),
                           PEER("mimalloc"), "-a" WITH("mutex", "freelist"),
                           "-a" WITH("mutex", "radix"), "-a" WITH("spanset", "freelist"),
-                          "-a" NEWEST, "-walloc-kib", "-wpairs", "-wproducer-consumer", "-wcentral",
-                          "-wpage-heap", "--runs=6", "--seconds=0.04", NULL},
+                          "-a" NEWEST, "-w" WORKLOAD, "-wpairs", "-wproducer-consumer", "-wshuffle",
+                          "-wcentral", "-wpage-heap", "--runs=6", "--seconds=0.04", NULL},
     .simulate = simulate,
     .draw = draw,
     .print = print,

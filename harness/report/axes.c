@@ -187,12 +187,13 @@ static double write_own_ticks(const struct axes *axes, const json_t *panel, stru
                               double width, FILE *script)
 {
     json_t *ticks = own_ticks(axes, panel);
-    double widest = 0;
+    double widest = scales_of(panel) & STACKED ? plot_text_width("32768", canvas) : 0;
     size_t index = 0;
     json_t *tick = NULL;
     json_array_foreach (ticks, index, tick)
         widest = fmax(widest, tick_width(tick, canvas));
-    bool turned = axes->has_bars && (widest + 3) * (double)json_array_size(ticks) > width;
+    bool turned = scales_of(panel) & STACKED ||
+                  (axes->has_bars && (widest + 3) * (double)json_array_size(ticks) > width);
     fprintf(script, "set xtics %s (", turned ? "rotate by 45 right" : "norotate center");
     double taken = -INFINITY;
     json_array_foreach (ticks, index, tick) {
@@ -258,7 +259,7 @@ void axes_write(const struct axes *axes, const json_t *panel, const char *title,
     double font = canvas.font;
     bool is_map = scales_of(panel) & HEAT_MAP;
     struct box area = {box.left + (is_map ? 6.4 : 5.4) * font,
-                       box.right - (is_map ? 7 : 1.2) * font, box.top + 2.2 * font,
+                       box.right - (is_map ? 7 : 1.7) * font, box.top + 2.2 * font,
                        box.bottom - 3.6 * font};
     double width = area.right - area.left;
     fprintf(script, "unset logscale\n%s%sset xrange [%.12g:%.12g]\n",

@@ -28,6 +28,7 @@ struct stretch {
 struct snapshot {
     struct stretch *stretches;
     size_t count;
+    double totals[STATES];
 };
 
 struct atlas {
@@ -35,6 +36,7 @@ struct atlas {
     struct sl_run *extents; /* in ascending order, with neighbours joined */
     size_t extent_count, extent_capacity;
     uint64_t pages;
+    uint64_t used_end; /* the page after the highest that was ever other than released */
     uint64_t steps, interval;
     struct snapshot snapshots[SURVEY_COLUMNS];
     uint32_t snapshot_count;
@@ -96,6 +98,8 @@ void atlas_mark(struct atlas *atlas, struct sl_run run, enum page_state state)
 {
     for (uint64_t page = run.first; page < run.first + run.pages; page++)
         page_at(atlas, page)->rest = (uint8_t)state;
+    if (state != STATE_RELEASED && run.pages > 0)
+        atlas->used_end = sl_max(atlas->used_end, run.first + run.pages);
 }
 
 void atlas_count(struct atlas *atlas, enum page_state state, uintptr_t address, size_t bytes,
@@ -132,7 +136,7 @@ uint64_t atlas_step(struct atlas *atlas)
     return 0;
 }
 
-static struct snapshot take_snapshot(struct atlas *atlas, double totals[STATES])
+static struct snapshot take_snapshot(struct atlas *atlas)
 {
     struct snapshot snapshot = {0};
     size_t capacity = 0;
@@ -154,7 +158,7 @@ static struct snapshot take_snapshot(struct atlas *atlas, double totals[STATES])
             }
             for (enum page_state state = 0; state < STATES; state++) {
                 stretch->bytes[state] = (float)bytes[state];
-                totals[state] += (double)bytes[state];
+                snapshot.totals[state] += (double)bytes[state];
             }
         }
     }
@@ -163,16 +167,17 @@ static struct snapshot take_snapshot(struct atlas *atlas, double totals[STATES])
 
 void atlas_snapshot(struct atlas *atlas)
 {
-    atlas->snapshots[atlas->snapshot_count++] = take_snapshot(atlas, (double[STATES]){0});
+    atlas->snapshots[atlas->snapshot_count++] = take_snapshot(atlas);
 }
 
 /* The bytes of each state in each row. Pages that the heap did not have yet count in none. */
-static void lay_out(const struct atlas *atlas, const struct snapshot *snapshot, uint32_t rows,
-                    double bytes[SURVEY_ROWS][STATES])
+static void lay_out(const struct atlas *atlas, const struct snapshot *snapshot,
+                    const struct survey *survey, double bytes[SURVEY_ROWS][STATES])
 {
     const struct sl_run *extent = atlas->extents;
     uint64_t below = 0;
-    double rows_per_page = rows / (double)atlas->pages;
+    uint32_t rows = survey->rows;
+    double rows_per_page = rows / (double)survey->pages;
     for (const struct stretch *stretch = snapshot->stretches;
          stretch < snapshot->stretches + snapshot->count; stretch++) {
         for (; stretch->run.first >= extent->first + extent->pages; extent++)
@@ -193,14 +198,12 @@ static void paint_column(const struct atlas *atlas, const struct snapshot *snaps
 {
     double bytes[SURVEY_ROWS][STATES] = {0};
     double owed[STATES] = {0};
-    double row_bytes = (double)(atlas->pages * SL_PAGE_BYTES) / survey->rows;
-    lay_out(atlas, snapshot, survey->rows, bytes);
+    double row_bytes = (double)(survey->pages * SL_PAGE_BYTES) / survey->rows;
+    lay_out(atlas, snapshot, survey, bytes);
     for (uint32_t row = 0; row < survey->rows; row++) {
         double unmapped = row_bytes;
-        for (enum page_state state = 0; state < STATES; state++) {
-            survey->mean[state] += bytes[row][state] / survey->columns;
+        for (enum page_state state = 0; state < STATES; state++)
             unmapped -= bytes[row][state];
-        }
         bytes[row][STATE_RELEASED] += unmapped;
         enum page_state chosen = STATES;
         for (enum page_state state = 0; state < STATES; state++) {
@@ -217,11 +220,19 @@ static void paint_column(const struct atlas *atlas, const struct snapshot *snaps
 
 void atlas_finish(struct atlas *atlas, struct survey *survey)
 {
-    free(take_snapshot(atlas, survey->last).stretches);
-    survey->pages = atlas->pages;
+    struct snapshot last = take_snapshot(atlas);
+    memcpy(survey->last, last.totals, sizeof last.totals);
+    free(last.stretches);
+    for (size_t index = 0;
+         index < atlas->extent_count && atlas->extents[index].first < atlas->used_end; index++)
+        survey->pages +=
+            sl_min(atlas->extents[index].pages, atlas->used_end - atlas->extents[index].first);
     survey->steps = atlas->snapshot_count * atlas->interval;
-    survey->columns = atlas->pages > 0 ? atlas->snapshot_count : 0;
-    survey->rows = atlas->pages < 2 ? 2 : (uint32_t)sl_min(atlas->pages, SURVEY_ROWS);
-    for (uint32_t column = 0; column < survey->columns; column++)
+    survey->columns = survey->pages > 0 ? atlas->snapshot_count : 0;
+    survey->rows = survey->pages < 2 ? 2 : (uint32_t)sl_min(survey->pages, SURVEY_ROWS);
+    for (uint32_t column = 0; column < survey->columns; column++) {
         paint_column(atlas, &atlas->snapshots[column], column, survey);
+        for (enum page_state state = 0; state < STATES; state++)
+            survey->mean[state] += atlas->snapshots[column].totals[state] / survey->columns;
+    }
 }

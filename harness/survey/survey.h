@@ -14,7 +14,7 @@ enum { SURVEY_ROWS = 400, SURVEY_COLUMNS = 480 };
 #define MOST_SURVEYED_PAGES ((uint64_t)1 << 22)
 
 struct survey {
-    uint64_t pages; /* that the heap had at the end, in the order of their addresses */
+    uint64_t pages; /* the heap's, in the order of their addresses, up to the highest ever used */
     uint64_t steps; /* calls, or the operations of a page trace, up to the last column */
     uint32_t rows, columns;
     /* Each state gets as many places of a column as its bytes would fill. */

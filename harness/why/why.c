@@ -70,7 +70,9 @@ static bool is_shown(const struct answer *answer, enum part part)
 static json_t *show_time(const struct answer *answer, double time, bool is_signed)
 {
     double most = fmax(answer->sides[0].time.value, answer->sides[1].time.value);
-    return json_sprintf(is_signed ? "%+.*f" : "%.*f", most < 100 ? 2 : most < 1000, time);
+    int digits = most < 100 ? 2 : most < 1000;
+    return json_sprintf(is_signed ? "%+.*f" : "%.*f", digits,
+                        fabs(time) < pow(10, -digits) / 2 ? 0 : time);
 }
 
 static json_t *part_row(const struct answer *answer, enum part part)
