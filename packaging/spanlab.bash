@@ -18,7 +18,9 @@ _spanlab() {
     -a | --allocator) words="$(_spanlab_names presets) $(_spanlab_names peers) lib:" ;;
     -w | --workload) words="all $(_spanlab_names workloads)" ;;
     -p | --page-heap) words=$(_spanlab_names page-heaps) ;;
-    -f | --format) words="table csv benchstat html svg pdf png" ;;
+    -f | --format) words="table csv runs benchstat latex html svg pdf png" ;;
+    --panel) words="throughput speed-up memory timeline trade-off" ;;
+    --width) words="column page" ;;
     --pin) words="compact scatter cores none" ;;
     --pair) words="core cache node cross-node" ;;
     list) words="centrals page-heaps locks caches classes presets keys workloads peers experiments" ;;

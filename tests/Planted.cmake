@@ -196,3 +196,25 @@ if(NOT SPANLAB_SANITIZER AND NOT CMAKE_CROSSCOMPILING)
     spanlab_test(explore.${keys} spanlab explore --schedules 10000 -a ${keys})
   endforeach()
 endif()
+
+# Delays, for test_why.py: in a plug-in for each tier, and in a copy of the drop-in for its fast path.
+if(NOT SPANLAB_SANITIZER)
+  set(delay tests/harness/delay.h)
+  plant(delayed-central variants/central/mutex.c "    struct sl_span_link *span = head->next;"
+        "delay(\"central\", SPIN); delay(\"asleep\", SLEEP); delay(\"kernel\", SYSTEM_CALLS); struct sl_span_link *span = head->next;"
+        WITH ${delay})
+  plant(delayed-pages variants/page_heap/freelist.c "    list_run(index, ledger, first, end);"
+        "delay(\"page heap\", SPIN); list_run(index, ledger, first, end);" WITH ${delay})
+  plant(delayed-cache variants/cache/span.c "    bool first =" "delay(\"cache\", SPIN); bool first =" WITH ${delay})
+  plant(delayed-lock variants/lock/spin.c "    if (ck_spinlock_fas_trylock"
+        "delay(\"lock\", SPIN); if (ck_spinlock_fas_trylock" WITH ${delay})
+  read_source(harness/preload/malloc.c)
+  replace_in_source("    return alloc(bytes);" "delay(\"fast path\", SPIN); return alloc(bytes);")
+  file(CONFIGURE OUTPUT planted/harness/preload/malloc.c @ONLY CONTENT "#include \"@delay@\"\n@text@")
+  set(others ${preload_sources})
+  list(FILTER others EXCLUDE REGEX "/malloc\\.c$")
+  add_library(delayed-malloc MODULE planted/harness/preload/malloc.c ${others} ${library_objects})
+  target_compile_options(delayed-malloc PRIVATE -w -fexceptions -fvisibility=hidden)
+  target_link_options(delayed-malloc PRIVATE LINKER:-z,initfirst LINKER:-z,now LINKER:-Bsymbolic-functions)
+  add_executable(delayed_program harness/delayed_program.c)
+endif()

@@ -166,9 +166,8 @@ static void print_peers(const json_t *results, FILE *stream)
 
 static void print(const struct findings *findings, FILE *stream)
 {
-    fputs(
-        "\nWhich central, and which page heap? Ratios of throughput under go1.15, by threads:\n\n",
-        stream);
+    fputs("\nWhich central, and which page heap? Throughput ratios under go1.15, by threads:\n\n",
+          stream);
     print_gains(findings, stream);
     fputs("\nBrackets are 95% intervals; one that holds 1 shows no clear difference.\n"
           "The simulated machine is " DEFAULT_MACHINE ". ! marks a cell beyond its model.\n\n",

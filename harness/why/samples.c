@@ -9,6 +9,7 @@
 #include "harness/common/tools.h"
 #include "harness/common/util.h"
 #include "harness/trace/recording.h"
+#include "harness/why/perf_data.h"
 
 #include <errno.h>
 #include <math.h>
@@ -206,6 +207,7 @@ static void add_run(struct samples_taken *taken, const struct reader *reader, co
 
 static bool read_run(struct samples_taken *taken, const char *path, const struct job *job)
 {
+    forget_mappings_at_execs(path);
     char *complaint = NULL;
     FILE *lines = run_tool((const char *[]){"perf", "script", "--input", path,
                                             "--fields=tid,time,event,period,ip,sym,dso",

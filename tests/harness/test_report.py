@@ -128,7 +128,7 @@ class Reports(Case):
         self.assertEqual(self.call("gnuplot", "figure.svg.gnuplot").stdout, (self.directory / "figure.svg").read_text())
         drawing = xml.dom.minidom.parse(str(self.directory / "figure.svg"))
         self.assertEqual(drawing.getElementsByTagName("script"), [])
-        self.assertIn("ideal", drawing.toxml())
+        self.assertIn("Speed-up", drawing.toxml())
         self.assertFalse((self.directory / "pwned").exists())
 
     def test_names_stay_text(self):

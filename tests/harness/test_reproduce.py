@@ -53,6 +53,18 @@ class Reproduce(Case):
         self.assertEqual({point["series"] for point in self.points("gogc", "--overwrite", "--latency-runs", "0")},
                          {"go1.15", "go", "boehm"})
 
+    def test_the_overview_is_one_screen_of_its_own_results(self):
+        lines = self.spanlab("reproduce", "overview", *QUICK, "--latency-runs", "0", "-t", "1", "--virtual-threads", "1,2,3",
+                             "--virtual-seconds", "0.001", "-o", "out").stdout.splitlines()
+        self.assertTrue(len(lines) <= 24 and max(map(len, lines)) <= 80, lines)
+        self.assertEqual(lines[-1], "The report is out/report.html")
+        self.assertRegex(lines[-2], r"^fast over .* \(4 cells\): \d")
+        (words,) = (line.split() for line in lines if "central alone" in line)
+        for folder, shown in (("out", words[3]), ("out/simulated-central", words[-1].rstrip("!"))):
+            rates = {row["allocator"]: float(row["median"]) for row in self.rows(folder) if row["workload"] == "central"}
+            self.assertEqual(f"{rates['go1.15,central=spanset,page-heap=radix'] / rates['go1.15,central=mutex,page-heap=radix']:.2f}", shown)
+        self.assertEqual(sorted(path.name for path in self.directory.glob("out/overview-*")), ["overview-1.pdf", "overview-2.pdf"])
+
     def test_an_unknown_name_lists_the_valid_ones(self):
         self.refuses("valid: centrals, page-heap-scaling", "reproduce", "nothing")
         self.refuses("one experiment", "reproduce")

@@ -1,0 +1,90 @@
+"""spanlab why, on planted delays. With SPANLAB_FULL, on a quiet machine, also their sizes."""
+
+import csv
+import os
+import re
+import statistics
+import unittest
+import xml.dom.minidom
+from pathlib import Path
+
+from support.cli import BUILD, Case, needs
+
+FULL = bool(os.environ.get("SPANLAB_FULL"))
+PROGRAM = BUILD / "tests/delayed_program"
+PARANOID = Path("/proc/sys/kernel/perf_event_paranoid")
+PRIVILEGED = os.geteuid() == 0 or (PARANOID.exists() and int(PARANOID.read_text()) < 2)
+SHORT = ["--runs", "1", "--seconds", "0.03"]
+
+
+def plugin(name):
+    return f"go1.15,page-cache=off,plugin={BUILD}/tests/delayed-{name}.so"
+
+
+def parts_of(text):
+    rows = re.findall(r"^  (\S.*?) +([\d.]+) +([\d.]+) +([+-][\d.]+) +[\d.]+$", text, re.M)
+    return {name: [float(figure) for figure in figures] for name, *figures in rows}
+
+
+@needs("perf")
+@unittest.skipUnless(PRIVILEGED, "perf may not sample the kernel")
+class Why(Case):
+    def why(self, first, second, *options):
+        text = self.spanlab("why", "-a", first, "-a", second, "-o", "out", "--overwrite", *options).stdout
+        parts = parts_of(text)
+        total = parts.pop("total, as measured")
+        for column in range(3):
+            self.assertAlmostEqual(sum(figures[column] for figures in parts.values()), total[column], delta=0.005 * max(total[:2]))
+        return text, parts, total
+
+    def find(self, where, every, allocator, part):
+        log = self.directory / "delays"
+        log.unlink(missing_ok=True)
+        delayed = f"{allocator},env:DELAY_IN={where},env:DELAY_EVERY={every * (8 if FULL else 1)},env:DELAY_LOG={log},label=b"
+        text, parts, _ = self.why(f"{allocator},label=a", delayed, "--runs", 10 if FULL else 1, "--", PROGRAM)
+        # Under other tests' load, threads also wait for a CPU.
+        self.assertGreater(parts[part][2], 3 * max(parts[name][2] for name in parts.keys() - {part, "other waiting"}), text)
+        if FULL:
+            # The first run is the witnessed one, and the last are under perf.
+            planted = statistics.median(int(line) for line in log.read_text().split()[1:11]) / 1e6
+            print(f"{where:10} in {part:18} planted {planted:6.1f} ms, found {parts[part][2]:6.1f}; without it a run takes {sum(row[0] for row in parts.values()):.1f}")
+            self.assertAlmostEqual(parts[part][2], planted, delta=planted / 4, msg=text)
+        return text
+
+    def test_each_delay_lands_in_its_part(self):
+        for where, every, allocator, part in (("fast path", 400, f"lib:{BUILD}/tests/delayed-malloc.so", "fast path"),
+                                              ("cache", 50, plugin("cache"), "cache's slow path"),
+                                              ("central", 100, plugin("central"), "central"),
+                                              ("asleep", 200, plugin("central"), "central"),
+                                              ("page heap", 50, plugin("pages"), "page heap"),
+                                              ("kernel", 100, plugin("central"), "kernel"),
+                                              ("program", 400, "go1.15", "program")):
+            with self.subTest(where):
+                self.find(where, every, allocator, part)
+
+    def test_a_slow_lock_is_ranked_first_with_its_line(self):
+        allocator = plugin("lock")
+        text, _, _ = self.why(f"{allocator},label=a", f"{allocator},env:DELAY_IN=lock,env:DELAY_EVERY=10,label=b",
+                              "-w", "alloc-kib", "-t", "1", *SHORT)
+        self.assertRegex(re.search(r"^  b .*", text, re.M)[0], r"page heap +lock at core/pages/policy_heap\.c:\d+ in sl_policy_heap_")
+
+    def test_a_peer_gets_its_symbols_and_the_figures_are_written(self):
+        text, parts, _ = self.why("glibc", "go1.15,central=stack,label=<a&b>", "-w", "alloc-kib:size=200", "-t", "1", *SHORT)
+        self.assertEqual(list(parts), ["fast path", "slow paths", "kernel", "program", "other waiting"])
+        self.assertGreater(parts["slow paths"][0], 0)
+        self.assertRegex(text, r"atomic at (core|variants)/\S+:\d+ in ")
+        points = list(csv.DictReader((self.directory / "out/why.csv").read_text().splitlines()))
+        (point,) = (point for point in points if (point["series"], point["x"]) == ("glibc", "slow paths"))
+        self.assertAlmostEqual(float(point["median"]), parts["slow paths"][0], delta=0.06)
+        self.assertRegex((self.directory / "out/flame-2.folded").read_text(), r"(?m)loop_timed;.*sl_bin_refill.* \d+$")
+        if os.environ.get("SPANLAB_PINNED") or (self.directory / "out/flame-2.svg").exists():
+            self.assertIn("loop_timed", xml.dom.minidom.parse(str(self.directory / "out/flame-2.svg")).toxml())
+
+    def test_bad_requests_are_refused(self):
+        self.refuses("two allocators", "why", "-a", "fast", "-w", "pairs")
+        self.refuses("one workload", "why", "-a", "fast", "-a", "glibc", "-w", "all")
+        self.refuses("one count of threads", "why", "-a", "fast", "-a", "glibc", "-w", "pairs", "-t", "1,2")
+        self.refuses("does not run on glibc", "why", "-a", "fast", "-a", "glibc", "-w", "central")
+        done = self.spanlab("why", "-a", "fast", "-a", "glibc", "-w", "pairs", env={"PATH": "/nonexistent"}, status=1)
+        self.assertIn("linux-perf", done.stderr)
+        self.assertEqual(list(self.directory.iterdir()), [])
