@@ -7,6 +7,8 @@
 
 /* Smaller objects lie close enough for the processor to fetch them ahead by itself. */
 enum { LEAST_PREFETCH_BYTES = 128 };
+/* A flush looks at its budget after so many objects. */
+enum { FLUSH_STEP = 2048 };
 
 static void add_saturating(uint32_t *count, uint32_t amount)
 {
@@ -165,15 +167,21 @@ void sl_bin_overflow(struct sl_cache_local *local, uint32_t size_class, void *ob
         bypass(local, size_class, object);
 }
 
-void sl_bin_flush(struct sl_cache_local *local, uint32_t size_class, struct sl_budget *budget)
+bool sl_bin_flush(struct sl_cache_local *local, uint32_t size_class, struct sl_budget *budget)
 {
-    uint64_t objects =
-        sl_stack_depth(local, size_class) + sl_stack_depth(local, SL_MAX_CLASSES + size_class);
-    sl_budget_spend(budget, SL_LOOK_NS + objects * SL_OBJECT_NS);
-    spill_down_to(local, size_class, size_class, 0);
-    spill_down_to(local, size_class, SL_MAX_CLASSES + size_class, 0);
+    sl_budget_spend(budget, SL_LOOK_NS);
+    for (uint32_t stack = size_class; stack < SL_STACKS; stack += SL_MAX_CLASSES) {
+        for (uint64_t depth = 0; (depth = sl_stack_depth(local, stack)) > 0;) {
+            uint64_t count = sl_min(depth, FLUSH_STEP);
+            spill_down_to(local, size_class, stack, depth - count);
+            sl_budget_spend(budget, count * SL_OBJECT_NS);
+            if (depth > count && !sl_budget_lasts(budget))
+                return false;
+        }
+    }
     local->bins[size_class].view.drawn = 0;
     leave_span(local, &local->bins[size_class], false);
+    return true;
 }
 
 void sl_bins_decay(struct sl_cache_local *local, struct sl_budget *budget)
@@ -187,9 +195,8 @@ void sl_bins_decay(struct sl_cache_local *local, struct sl_budget *budget)
             continue;
         bin->view.used |= sl_stack_depth(local, size_class) != bin->depth_at_decay;
         struct sl_decay plan = policy->decay(sl_cache_view_now(local), view_now(local, size_class));
-        if (plan.flush)
-            sl_bin_flush(local, size_class, budget);
-        resize(local, size_class, plan.capacity);
+        if (!plan.flush || sl_bin_flush(local, size_class, budget))
+            resize(local, size_class, plan.capacity);
         bin->view.used = false;
         bin->depth_at_decay = (uint32_t)sl_stack_depth(local, size_class);
     }

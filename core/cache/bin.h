@@ -11,7 +11,8 @@ void sl_bin_overflow(struct sl_cache_local *local, uint32_t size_class, void *ob
 /* Frees an object into its span, or a large block as sl_large_cache_free() does. */
 void sl_free_past_bins(struct sl_cache_local *local, struct sl_span *span, void *block);
 
-void sl_bin_flush(struct sl_cache_local *local, uint32_t size_class, struct sl_budget *budget);
+/* False if the budget ran out first, as it may for a deep bin. */
+bool sl_bin_flush(struct sl_cache_local *local, uint32_t size_class, struct sl_budget *budget);
 /* The bins that the budget does not reach wait for the next decay. */
 void sl_bins_decay(struct sl_cache_local *local, struct sl_budget *budget);
 /* Makes empty bins behave as a new thread's. */

@@ -41,7 +41,7 @@ void sl_cache_local_flush(struct sl_cache_local *local)
 bool sl_cache_local_flush_some(struct sl_cache_local *local, struct sl_budget *budget)
 {
     while (local->flushed_classes + 1 < local->classes->count && sl_budget_lasts(budget))
-        sl_bin_flush(local, ++local->flushed_classes, budget);
+        local->flushed_classes += sl_bin_flush(local, local->flushed_classes + 1, budget);
     if (!sl_budget_lasts(budget))
         return false;
     local->flushed_classes = 0;

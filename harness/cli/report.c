@@ -127,6 +127,8 @@ static void parse_report(const struct command *command, int count, char **argume
     if (!request->format)
         request->format = is_for_paper && !request->figure.path ? find_format("pdf")
                                                                 : format_for(request->figure.path);
+    if (selection->words[SELECT_METRIC] && strcmp(request->format->ending, "csv") != 0)
+        die(EXIT_USAGE, "--metric is for csv and runs, not for %s", request->format->name);
     if (is_for_paper && request->format->write)
         die(EXIT_USAGE, "--panel and --width are for svg, pdf and png, not for %s",
             request->format->name);
@@ -189,7 +191,7 @@ const struct command command_report = {
     "  -a, --allocator NAME     show only this one, by its name or its label; repeat it\n"
     "  -w, --workload NAME      the same for a workload\n"
     "  -t, --threads LIST       the same for thread counts, such as 1,8\n"
-    "      --metric NAME        the same for a metric, such as throughput\n"
+    "      --metric NAME        the same for a metric, such as throughput, in csv and runs\n"
     "      --label NAME=LABEL   call an allocator so; repeat it\n"
     "      --sweep KEY          plot against a key or parameter in which the cells differ\n"
     "      --panel NAME         one panel alone: throughput, speed-up, memory, timeline,\n"

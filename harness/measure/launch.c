@@ -164,6 +164,8 @@ bool job_run(struct job *job, const struct launch *launch)
     job->huge_pages = launch->allocator->settings.huge_pages;
     if (launch->allocator->collector)
         name_collector(job, launch->allocator);
+    if (launch->go_program)
+        snprintf(job->collector, sizeof job->collector, "%s", launch->go_program);
 
     sigset_t signals;
     sigset_t before;

@@ -18,6 +18,7 @@ struct launch {
     hwloc_topology_t topology;
 
     const char *const *profiler; /* optional: a command that runs the words after it */
+    const char *go_program;      /* optional: a copy of the real Go's, to run in its place */
 };
 
 /* The one job, emptied. */

@@ -39,8 +39,8 @@ static bool run_once(const struct plan *plan, const struct task *task,
     char *output = path_for(plan, task, "stdout");
     char *errors = path_for(plan, task, "stderr");
     struct launch launch = {
-        allocator,    plan_timeout(plan, task), task->program, create(output), create(errors),
-        witness_path, plan->topology,           NULL};
+        allocator,    plan_timeout(plan, task),  task->program, create(output), create(errors),
+        witness_path, .topology = plan->topology};
     job->finished = false;
     job->metric_count = 0;
     job->error[0] = '\0';

@@ -57,6 +57,9 @@ static bool sweep_workloads(struct plan *plan, const char *key, const json_t *va
     for (const struct task *task = tasks; task < tasks + count; task++) {
         const struct parameter *parameter = workload_parameter(task->choice.workload, key);
         any |= parameter != NULL;
+        if (parameter && task->choice.values[parameter - task->choice.workload->parameters] !=
+                             parameter->standard)
+            die(EXIT_USAGE, "%s sets %s, which --sweep varies", task->choice.label, key);
         if (!parameter)
             plan_add_task(plan, task);
         for (size_t index = 0; parameter && index < json_array_size(values); index++) {

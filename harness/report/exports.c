@@ -11,7 +11,8 @@
  */
 void write_field(const char *text, FILE *stream)
 {
-    bool formula = *text && strchr("=+-@\t\r", *text);
+    bool is_negative = *text == '-' && text[1] && !text[1 + strspn(text + 1, "0123456789.")];
+    bool formula = *text && strchr("=+-@\t\r", *text) && !is_negative;
     bool quoted = formula || strpbrk(text, ",\"\r\n");
     fputs(formula ? "\"'" : quoted ? "\"" : "", stream);
     for (; *text; text++) {

@@ -13,11 +13,8 @@ enum { COLUMN_LETTERS = 56, MOST_ROWS = 50 };
 /* Returns the letter's length in bytes. JSON strings are valid UTF-8. */
 static size_t write_foreign_letter(const char *text, FILE *stream)
 {
-    unsigned char lead = (unsigned char)*text;
-    size_t bytes = lead >= 0xf0 ? 4 : lead >= 0xe0 ? 3 : 2;
-    unsigned int code = lead & 0xffU >> (bytes + 1);
-    for (size_t index = 1; index < bytes; index++)
-        code = code << 6 | ((unsigned char)text[index] & 0x3f);
+    size_t bytes = 0;
+    unsigned int code = decode_letter(text, &bytes);
     /* pdfLaTeX's default fonts have the accented letters of Latin-1, and stop at most others. */
     if (code >= 0xc0 && code <= 0xff && (code | 0x20) != 0xf0 && (code | 0x20) != 0xfe)
         fprintf(stream, "%.*s", (int)bytes, text);
@@ -117,7 +114,8 @@ static void write_float(char *caption, json_t *grid, FILE *stream)
     for (size_t first = 1; first < json_array_size(grid); first += MOST_ROWS) {
         fprintf(stream, "\\begin{%s}\n\\centering\n\\caption{", kind);
         write_text(caption, stream);
-        fputs("}\n\\footnotesize\\setlength{\\tabcolsep}{3pt}\n\\begin{tabular}{@{}", stream);
+        fputs("}\\smallskip\n\\footnotesize\\setlength{\\tabcolsep}{3pt}\n\\begin{tabular}{@{}",
+              stream);
         for (size_t column = 0; column < json_array_size(json_array_get(grid, 0)); column++)
             fputc(column_is_text(grid, column) ? 'l' : 'r', stream);
         fputs("@{}}\n\\toprule\n", stream);

@@ -1,7 +1,10 @@
 #include "harness/report/plot.h"
 
 #include "harness/common/files.h"
+#include "harness/common/tools.h"
 #include "harness/common/util.h"
+
+#include <jansson.h>
 
 #include <errno.h>
 #include <fcntl.h>
@@ -71,10 +74,33 @@ bool run_gnuplot(FILE *script, FILE *output)
     return !missing && status == 0;
 }
 
+/* The script that is being written is for Cairo, which draws a huge box for a letter that no font
+ * has. */
+static bool needs_fonts;
+
+static bool has_font(unsigned int code)
+{
+    static json_t *known;
+    char query[32];
+    snprintf(query, sizeof query, ":charset=%x", code);
+    known = known ? known : must(json_object());
+    if (!json_object_get(known, query)) {
+        FILE *fonts = run_tool((const char *[]){"fc-list", query, NULL}, NULL, NULL);
+        bool found = !fonts || fgetc(fonts) != EOF;
+        if (!found)
+            notice("no font has the letter U+%04X, so a PDF or a PNG shows ? in its place", code);
+        json_object_set_new(known, query, json_boolean(found));
+        if (fonts)
+            fclose(fonts);
+    }
+    return json_is_true(json_object_get(known, query));
+}
+
 void plot_terminal(const char *format, struct canvas canvas, FILE *script)
 {
     /* Cairo's terminals take a font's size in points, at 96 to the inch. */
     double size = canvas.font / 13;
+    needs_fonts = strcmp(format, "svg") != 0;
     fputs("set encoding utf8\n", script);
     if (strcmp(format, "svg") == 0) {
         fprintf(script,
@@ -144,7 +170,12 @@ void plot_string(const char *text, size_t most_letters, FILE *script)
     fputc('"', script);
     for (size_t place = 0; *text; text++) {
         unsigned char letter = (unsigned char)*text;
+        size_t bytes = 0;
         place += (letter & 0xc0) != 0x80;
+        if (letter >= 0xc0 && needs_fonts && !has_font(decode_letter(text, &bytes))) {
+            letter = '?';
+            text += bytes - 1;
+        }
         /* Long names tend to differ at their ends, so the middle goes. */
         if (letters > most_letters && place > most_letters / 3 &&
             place <= letters - most_letters * 2 / 3 + 3)
@@ -175,12 +206,14 @@ void plot_style(size_t style, bool dashed, FILE *script)
 
 void plot_box(size_t style, const char *fill, FILE *script)
 {
+    /* Neighbours differ in grey too. */
+    static const double tints[] = {0.4, 0.12, 0.55, 0.25};
     if (*fill)
         fprintf(script, " with boxxyerror lw 0.5 fc rgb '#%s' fs solid 1 border lc rgb '#000000'",
                 fill);
     else
-        fprintf(script, " with boxxyerror fc rgb '#%s' fs solid 0.3 border lc rgb '#%s'",
-                plot_colour(style), plot_colour(style));
+        fprintf(script, " with boxxyerror fc rgb '#%s' fs solid %g border lc rgb '#%s'",
+                plot_colour(style), tints[style % SL_COUNT_OF(tints)], plot_colour(style));
 }
 
 void plot_marker(size_t style, FILE *script)

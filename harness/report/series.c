@@ -75,24 +75,32 @@ static void write_points(const struct axes *axes, const struct series *series, e
     fputs("e\n", script);
 }
 
-static void write_notes(const struct axes *axes, const struct series *series, FILE *script)
+/* A note is left out if it would cover one of those that are `placed`. */
+static void write_notes(const struct axes *axes, const struct series *series, json_t *placed,
+                        FILE *script)
 {
-    double last[2] = {INFINITY, INFINITY};
     size_t index = 0;
     json_t *point = NULL;
     json_array_foreach (series->points, index, point) {
         double x = series->is_level ? axes_place_at(axes, 0.5) : place_of(axes, series, point);
         double y = number_at(point, "y");
-        double here[2] = {axes_share(axes, x), y / axes->y.most};
+        double across = axes_share(axes, x);
         if (flag_at(point, "caveat") && isfinite(x))
             fprintf(script, "set label '!' at %.12g, %g center offset 0, 0.7 front\n", x, y);
-        if (!*text_at(point, "note") || hypot(here[0] - last[0], here[1] - last[1]) < NOTE_GAP)
+        bool has_room = *text_at(point, "note");
+        for (size_t other = 0; has_room && other < json_array_size(placed); other++)
+            has_room =
+                fabs(across - number_at(json_array_get(placed, other), "x")) > 2 * NOTE_GAP ||
+                fabs(y - number_at(json_array_get(placed, other), "y")) > NOTE_GAP * axes->y.most;
+        if (!has_room)
             continue;
         fputs("set label ", script);
         plot_string(text_at(point, "note"), 12, script);
-        fprintf(script, " at %.12g, %g left offset 0.8, -0.4 tc rgb '#%s' front\n", x, y,
+        fprintf(script, " at %.12g, %g %s, -0.5 tc rgb '#%s' front\n", x, y,
+                across > 0.7 && strlen(text_at(point, "note")) > 3 ? "right offset -0.8"
+                                                                   : "left offset 0.8",
                 plot_colour(series->style));
-        memcpy(last, here, sizeof last);
+        json_array_append_new(placed, json_pack("{sf sf}", "x", across, "y", y));
     }
 }
 
@@ -180,8 +188,10 @@ void write_series(const struct chart *chart, const json_t *panel, const struct a
     struct series *all = new_array(json_array_size(entries->list), sizeof *all);
     size_t count = collect(chart, panel, entries, all);
     space_out(all, count, axes, scales);
+    json_t *placed = must(json_array());
     for (size_t index = 0; index < count; index++)
-        write_notes(axes, &all[index], script);
+        write_notes(axes, &all[index], placed, script);
+    json_decref(placed);
     if (scales & DIAGONAL)
         fputs("plot x lc rgb '#999999' lw 2, 2 * x lc rgb '#bbbbbb' dt 3, x / 2 lc rgb '#bbbbbb' "
               "dt 3",

@@ -101,8 +101,9 @@ struct chart sheet_chart(const json_t *section, const char *group)
 {
     char *hardware = hardware_line(section);
     json_t *shortfall = section_shortfall(section);
-    char *subtitle = format_text("%s%s%s", hardware, shortfall ? "; " : "",
-                                 shortfall ? json_string_value(shortfall) : "");
+    char *subtitle = format_text(
+        "%s%s%s%s", hardware, has_failed_cells(section) ? "; failed cells are left out" : "",
+        shortfall ? "; " : "", shortfall ? json_string_value(shortfall) : "");
     struct chart chart = chart_open(group, subtitle);
     /* All of the section, so that each keeps its style from sheet to sheet. */
     json_t *series = distinct_values(section, "series", NULL);

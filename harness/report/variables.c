@@ -20,11 +20,10 @@ static json_t *plain_value(const char *text)
 
 bool value_as_number(const json_t *value, double *number)
 {
-    uint64_t whole = 0;
-    bool is_number =
-        json_is_string(value) && sl_word_number(sl_word_of(json_string_value(value)), true, &whole);
-    *number = (double)whole;
-    return is_number;
+    const char *text = json_is_string(value) ? json_string_value(value) : "";
+    char *end = NULL;
+    *number = strtod(text, &end);
+    return *text && !*end && !text[strspn(text, "-0123456789.")];
 }
 
 json_t *show_value(const json_t *value)
@@ -134,16 +133,27 @@ static void name_cell(const json_t *section, json_t *cell)
     free(series);
 }
 
+/* A name with the label that the user gave to it or to its series, if any. */
+static json_t *as_labelled(const json_t *section, const json_t *cell, const char *member)
+{
+    json_t *labels = json_object_get(section, "labels");
+    const char *label = text_at(labels, text_at(cell, member));
+    label = *label ? label : text_at(labels, text_at(cell, "series"));
+    return *label ? json_sprintf("%s,label=%s", text_at(cell, member), label)
+                  : json_string(text_at(cell, member));
+}
+
 /* Sets the member `to` of each cell to the label of the name in its member `from`. */
 static void label_cells(json_t *section, const char *from, const char *to)
 {
-    json_t *names = distinct_values(section, from, NULL);
-    json_t *labels = short_labels(names);
-    json_object_update(labels, json_object_get(section, "labels"));
     size_t index = 0;
     json_t *cell = NULL;
     json_array_foreach (json_object_get(section, "cells"), index, cell)
-        json_object_set_new(cell, to, json_string(text_at(labels, text_at(cell, from))));
+        json_object_set_new(cell, to, as_labelled(section, cell, from));
+    json_t *names = distinct_values(section, to, NULL);
+    json_t *labels = short_labels(names);
+    json_array_foreach (json_object_get(section, "cells"), index, cell)
+        json_object_set_new(cell, to, json_string(text_at(labels, text_at(cell, to))));
     json_decref(labels);
     json_decref(names);
 }

@@ -52,7 +52,8 @@ static void draw_pages(const struct survey *survey, const char *label, struct ch
     for (uint32_t row = 0; row < survey->rows; row++) {
         /* An image needs two columns. */
         for (uint32_t column = 0; column < survey->columns || column < 2; column++)
-            digits[column] = (char)('0' + survey->states[row][column % survey->columns]);
+            digits[column] =
+                (char)('0' + survey->states[row][column < survey->columns ? column : 0]);
         json_array_append_new(rows, json_string(digits));
     }
     bool in_thousands = survey->steps >= 10000;

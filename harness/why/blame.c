@@ -252,6 +252,13 @@ static bool is_entry(const char *symbol)
     return found;
 }
 
+static bool is_in_libc(const struct frame *frame)
+{
+    const char *name = file_name(frame->file);
+    return starts_with(name, "libc.so") || starts_with(name, "libc-") ||
+           starts_with(name, "libpthread");
+}
+
 /* glibc's malloc shares its library with much else, and so does Go's. */
 static bool is_in_peer(const struct allocator *allocator, const struct frame *frame, bool is_leaf)
 {
@@ -266,8 +273,7 @@ static bool is_in_peer(const struct allocator *allocator, const struct frame *fr
     bool found = is_entry(frame->symbol) && !starts_with(frame->symbol, "new");
     for (size_t index = 0; index < SL_COUNT_OF(internals); index++)
         found |= starts_with(frame->symbol, internals[index]);
-    return found && (starts_with(file_name(frame->file), "libc.so") ||
-                     starts_with(file_name(frame->file), "libc-"));
+    return found && is_in_libc(frame);
 }
 
 static void blame_by_symbols(const struct allocator *allocator, const struct frame *frames,
@@ -281,6 +287,27 @@ static void blame_by_symbols(const struct allocator *allocator, const struct fra
             is_entry(frames[index].symbol) && !has_callee ? PART_FAST_PATH : PART_SLOW_PATHS;
         return;
     }
+}
+
+static void blame_frames(const struct blamer *blamer, const struct frame *frames, size_t count,
+                         struct blame *blame)
+{
+    if (blamer->is_spanlab)
+        blame_by_sources(blamer, frames, count, blame);
+    else
+        blame_by_symbols(blamer->allocator, frames, count, blame);
+}
+
+/* Whether the function with which the C library started the thread is the allocator's. */
+static bool is_own_thread(const struct blamer *blamer, const struct frame *frames, size_t count)
+{
+    size_t root = count;
+    while (root > 0 && is_in_libc(&frames[root - 1]))
+        root--;
+    struct blame blame = {.owner = PART_PROGRAM};
+    if (root > 0 && root < count)
+        blame_frames(blamer, &frames[root - 1], 1, &blame);
+    return blame.owner != PART_PROGRAM;
 }
 
 static void write_name(const char *name, bool is_first, FILE *folded)
@@ -310,11 +337,9 @@ struct blame blame_stack(const struct blamer *blamer, const char *stack, FILE *f
     size_t first = 0;
     while (first < count && strcmp(frames[first].file, KERNEL_FILE) == 0)
         first++;
-    struct blame blame = {PART_PROGRAM, first > 0, "[unknown]", "", false};
-    if (blamer->is_spanlab)
-        blame_by_sources(blamer, frames + first, count - first, &blame);
-    else
-        blame_by_symbols(blamer->allocator, frames + first, count - first, &blame);
+    struct blame blame = {.owner = PART_PROGRAM, .in_kernel = first > 0, .symbol = "[unknown]"};
+    blame_frames(blamer, frames + first, count - first, &blame);
+    blame.holds_up_program = blame.owner != PART_PROGRAM && !is_own_thread(blamer, frames, count);
     bool is_first = true;
     for (size_t index = count; index-- > 0;) {
         size_t depth = json_array_size(json_object_get(place_of(blamer, &frames[index]), "calls"));

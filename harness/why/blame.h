@@ -15,8 +15,9 @@ struct blamer {
 struct blame {
     enum part owner; /* where the stack is, or from where it entered the kernel */
     bool in_kernel;
-    char symbol[256]; /* the innermost function */
-    char site[512];   /* the source line that takes a lock or does an atomic operation, or "" */
+    bool holds_up_program; /* it is in the allocator, and not in a thread of the allocator's own */
+    char symbol[256];      /* the innermost function */
+    char site[512]; /* the source line that takes a lock or does an atomic operation, or "" */
     bool site_is_lock;
 };
 

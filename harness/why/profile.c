@@ -86,8 +86,7 @@ static void find_scales(const struct blamer *blamer, const struct samples_taken 
     json_t *times = NULL;
     json_object_foreach (taken->stacks, stack, times) {
         running_ns += number_at(times, "running");
-        if (number_at(times, "asleep") > 0 &&
-            blame_stack(blamer, stack, NULL).owner != PART_PROGRAM)
+        if (number_at(times, "asleep") > 0 && blame_stack(blamer, stack, NULL).holds_up_program)
             asleep_ns += number_at(times, "asleep");
     }
     *running = busy / fmax(running_ns, 1);
@@ -112,7 +111,7 @@ struct profile profile_of(const struct allocator *allocator, const struct sample
         struct blame blame = blame_stack(&blamer, stack, NULL);
         enum part part = blame.in_kernel ? PART_KERNEL : blame.owner;
         double running = number_at(times, "running") * per_running;
-        double asleep = blame.owner == PART_PROGRAM ? 0 : number_at(times, "asleep") * per_asleep;
+        double asleep = blame.holds_up_program ? number_at(times, "asleep") * per_asleep : 0;
         profile.shares[part] += running;
         profile.shares[blame.owner] += asleep;
         add_share(symbols, blame.symbol, part, "", running);

@@ -8,6 +8,8 @@
 #include "harness/common/files.h"
 #include "harness/common/tools.h"
 #include "harness/common/util.h"
+#include "harness/measure/go.h"
+#include "harness/report/plot.h"
 #include "harness/trace/recording.h"
 #include "harness/why/perf_data.h"
 
@@ -15,15 +17,19 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 enum { SAMPLES_IN_A_RUN = 2000, SHORTEST_PERIOD_NS = 500000 };
 
-#define RECORD                                                                                     \
-    "perf", "record", "--quiet", "--no-buildid", "--no-buildid-cache", "--clockid=CLOCK_MONOTONIC"
+/* The options that this perf and this kernel take. Each is NO_OPTION where it is not wanted. */
+static const char *quick_ending; /* without it, perf takes a second to end; older ones lack it */
+static const char *user_mode[2]; /* where the kernel may not be sampled */
 
-/* Without this option, which older versions lack, perf takes a second to end. */
-static const char *quick_ending = "--no-bpf-event";
+#define RECORD                                                                                     \
+    "perf", "record", "--no-buildid", "--no-buildid-cache", "--clockid=CLOCK_MONOTONIC",           \
+        "--call-graph=dwarf", quick_ending, user_mode[0], user_mode[1]
+#define NO_OPTION "--no-buildid"
 
 static char *new_data_file(void)
 {
@@ -40,14 +46,16 @@ void require_perf(void)
     char *path = new_data_file();
     char *complaint = NULL;
     FILE *output = NULL;
-    for (int turn = 0; !output && turn < 2; turn++) {
-        quick_ending = turn ? "--quiet" : quick_ending;
+    for (int turn = 0; !output && turn < 4; turn++) {
+        quick_ending = turn < 2 ? "--no-bpf-event" : NO_OPTION;
+        user_mode[0] = turn % 2 ? "--all-user" : NO_OPTION;
+        user_mode[1] = turn % 2 ? "--user-callchains" : NO_OPTION;
         free(complaint);
         complaint = NULL;
-        output = run_tool((const char *[]){"perf", "record", "--no-buildid", "--no-buildid-cache",
-                                           quick_ending, "--event=cpu-clock", "--output", path,
-                                           "true", NULL},
-                          NULL, &complaint);
+        unlink(path);
+        output =
+            run_tool((const char *[]){RECORD, "--event=cpu-clock", "--output", path, "true", NULL},
+                     NULL, &complaint);
     }
     unlink(path);
     free(path);
@@ -219,13 +227,34 @@ static bool read_run(struct samples_taken *taken, const char *path, const struct
         return false;
     }
     struct reader reader = {must(json_object()), must(json_object()), (double)job->began_ns,
-                            (double)job->ended_ns, .count = 0};
+                            (double)job->ended_ns,
+                            .lacks_kernel = strcmp(user_mode[0], NO_OPTION) != 0};
     read_events(&reader, lines);
     add_run(taken, &reader, job);
     json_decref(reader.stacks);
     json_decref(reader.threads);
     fclose(lines);
     return true;
+}
+
+/* The real Go's program has no name, and perf needs one to read its symbols. NULL for others. */
+static char *copy_go_program(const struct allocator *allocator)
+{
+    if (!allocator->collector || allocator->peer->runtime != RUNTIME_GO)
+        return NULL;
+    char *path = new_data_file();
+    FILE *program = must(fopen(go_program(allocator->collector)->path, "rbe"));
+    save_copy(program, path);
+    fclose(program);
+    chmod(path, S_IRWXU);
+    return path;
+}
+
+static void remove_file(char *path)
+{
+    if (path)
+        unlink(path);
+    free(path);
 }
 
 bool take_samples(struct plan *plan, const struct cell *cell, struct samples_taken *taken)
@@ -240,11 +269,10 @@ bool take_samples(struct plan *plan, const struct cell *cell, struct samples_tak
     char *path = new_data_file();
     remove_on_death(path);
     const char *profiler[] = {RECORD,
-                              quick_ending,
+                              "--quiet",
                               clock,
                               "--event=context-switches/freq=1000/",
                               "--switch-events",
-                              "--call-graph=dwarf",
                               "--output",
                               path,
                               "--",
@@ -254,9 +282,11 @@ bool take_samples(struct plan *plan, const struct cell *cell, struct samples_tak
         task->events = recording_unpack(task->choice.text, task->lanes);
     struct job *job = plan_job(plan, cell, task->program ? JOB_PROGRAM : JOB_TIMED, taken->runs);
     FILE *output = scratch_file();
+    char *go_copy = copy_go_program(cell->allocator);
     bool succeeded = job_run(job, &(struct launch){.allocator = cell->allocator,
                                                    .timeout_seconds = plan_timeout(plan, task) + 20,
                                                    .profiler = profiler,
+                                                   .go_program = go_copy,
                                                    .program = task->program,
                                                    .output = fileno(output),
                                                    .errors = fileno(output),
@@ -266,12 +296,10 @@ bool take_samples(struct plan *plan, const struct cell *cell, struct samples_tak
                job->error);
     succeeded = succeeded && read_run(taken, path, job);
     fclose(output);
-    unlink(path);
     remove_on_death(NULL);
-    char *old = format_text("%s.old", path);
-    unlink(old);
-    free(old);
-    free(path);
+    remove_file(format_text("%s.old", path));
+    remove_file(path);
+    remove_file(go_copy);
     free(clock);
     return succeeded;
 }

@@ -23,6 +23,7 @@ struct side {
     struct samples_taken taken;
     struct profile profile;
     struct estimate time;
+    double busy; /* the share of that for which its threads ran */
 };
 
 struct answer {
@@ -49,8 +50,9 @@ static double share_of(const struct side *side, enum part part)
 static double doubt_of(const struct side *side, enum part part)
 {
     double share = share_of(side, part);
-    return hypot(1.96 * side->time.value *
-                     sqrt(share * fmax(1 - share, 0) / fmax(side->taken.count, 1)),
+    double sampled = fmin(share / side->busy, 1);
+    return hypot(1.96 * side->time.value * side->busy *
+                     sqrt(sampled * (1 - sampled) / fmax(side->taken.count, 1)),
                  share * (side->time.high - side->time.low) / 2);
 }
 
@@ -101,8 +103,8 @@ static const enum part order[PARTS] = {PART_FAST_PATH, PART_SLOW_PATHS, PART_CAC
 static void print_parts(const struct answer *answer, FILE *stream)
 {
     const struct side *sides = answer->sides;
-    json_t *grid =
-        json_pack("[[sssss]]", "part", sides[0].label, sides[1].label, "difference", "+/-");
+    json_t *grid = json_pack("[[sssss]]", "part", sides[0].label, sides[1].label, "difference",
+                             sides[0].time.level >= 1 - SIGNIFICANCE ? "+/-" : "+/-?");
     for (size_t index = 0; index < PARTS; index++) {
         if (is_shown(answer, order[index]))
             json_array_append_new(grid, part_row(answer, order[index]));
@@ -216,6 +218,9 @@ static void print_answer(const struct answer *answer, const json_t *section, FIL
             sides[0].taken.count, sides[1].taken.count,
             answer->scale / sides[0].taken.throughput / sides[0].time.value,
             answer->scale / sides[1].taken.throughput / sides[1].time.value);
+    if (sides[0].time.level < 1 - SIGNIFICANCE)
+        fputs("? There are too few timed runs for an interval, so +/- is too small. It needs 6.\n",
+              stream);
     if (sides[0].taken.lacks_kernel)
         fputs("perf may not sample the kernel (kernel.perf_event_paranoid is over 1). So the "
               "kernel's time is from\n"
@@ -232,7 +237,7 @@ static double busy_share(const struct cell *cell)
     for (size_t run = 0; run < shares.count && run < rates.count; run++)
         shares.values[run] *= rates.values[run] / 1e9 /
                               (run < operations.count ? operations.values[run] * cell->threads : 1);
-    double share = shares.count ? fmin(estimate_median(shares).value, 1) : 1;
+    double share = shares.count ? fmax(fmin(estimate_median(shares).value, 1), 1e-9) : 1;
     free(shares.values);
     free(rates.values);
     free(operations.values);
@@ -251,13 +256,15 @@ bool explain_difference(struct plan *plan, const json_t *section, FILE *stream)
         struct estimate rate = cell_median(cell, "throughput");
         answer.sides[index] =
             (struct side){cell, text_at(cell, "label"), .taken.stacks = must(json_object()),
+                          .busy = busy_share(&plan->cells[index]),
                           .time = {answer.scale / rate.value, answer.scale / rate.high,
                                    answer.scale / rate.low, rate.level}};
     }
     notice("profiling both");
     for (size_t turn = 0; succeeded && turn < 2 * MOST_RUNS; turn++) {
         struct samples_taken *taken = &answer.sides[turn % 2].taken;
-        if (taken->runs < FEWEST_RUNS || taken->count < ENOUGH_SAMPLES)
+        if (taken->count == 0 || (taken->runs < plan->runs &&
+                                  (taken->runs < FEWEST_RUNS || taken->count < ENOUGH_SAMPLES)))
             succeeded = take_samples(plan, &plan->cells[turn % 2], taken);
     }
     if (succeeded && fmin(answer.sides[0].taken.count, answer.sides[1].taken.count) == 0) {
@@ -268,7 +275,7 @@ bool explain_difference(struct plan *plan, const json_t *section, FILE *stream)
         char *stem = format_text("%s/flame-%zu", plan->directory, index + 1);
         answer.sides[index].profile =
             profile_of(plan->cells[index].allocator, &answer.sides[index].taken,
-                       busy_share(&plan->cells[index]), stem);
+                       answer.sides[index].busy, stem);
         answer.has_tiers &= answer.sides[index].profile.has_tiers;
         free(stem);
     }

@@ -195,6 +195,40 @@ static void a_thrashing_bin_grows_deep_only_for_frees_in_order(void **state)
     }
 }
 
+static void a_deep_bin_is_emptied_in_steps(void **state)
+{
+    (void)state;
+    static void *more[4 * MANY];
+    uint64_t random = 1;
+    for (int by_frees = 0; by_frees < 2; by_frees++) {
+        open_heap("fast", false);
+        for (size_t index = 0; index < SL_COUNT_OF(more); index++)
+            more[index] = sl_cache_alloc(cache, BYTES);
+        for (int cycle = 0; cycle < 20; cycle++) {
+            allocate_many(false, &random);
+            for (size_t index = 0; index < MANY; index++)
+                sl_cache_free(cache, many[index]);
+        }
+        for (size_t index = 1; index < SL_COUNT_OF(more); index++) {
+            size_t place = random_below(&random, index + 1);
+            void *other = more[place];
+            more[place] = more[index];
+            more[index] = other;
+        }
+        uint64_t cached = class_stats().cached_objects;
+        assert_true(cached >= MANY);
+        for (size_t index = 0; index < SL_COUNT_OF(more); index++) {
+            if (by_frees)
+                sl_cache_free(cache, more[index]);
+            else if (index < 10)
+                sl_cache_local_flush_some(&cache->bins, &(struct sl_budget){100000});
+            assert_true(class_stats().cached_objects + 2048 >= cached);
+            cached = class_stats().cached_objects;
+        }
+        assert_in_range(cached, 0, by_frees ? 2048 : 0);
+    }
+}
+
 /* The first cache becomes the spans' writer, and the second frees beside it. A few objects stay. */
 static void both_bitmaps_give_each_object_back_once(void **state)
 {
@@ -230,6 +264,7 @@ int main(void)
         cmocka_unit_test(the_parameters_of_tuned_bound_its_bins),
         cmocka_unit_test(a_bin_that_is_no_longer_used_gives_up_the_budget),
         cmocka_unit_test(a_thrashing_bin_grows_deep_only_for_frees_in_order),
+        cmocka_unit_test(a_deep_bin_is_emptied_in_steps),
         cmocka_unit_test(both_bitmaps_give_each_object_back_once),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

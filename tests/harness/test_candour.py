@@ -83,7 +83,7 @@ class Reports(Case):
             self.assertEqual(list(self.directory.glob(name + "*")), [])
 
     def test_a_table_is_not_written_under_another_formats_name(self):
-        for name in ("x.tex", "x.JSON", "x.jpg"):
+        for name in ("x.md", "x.JSON", "x.jpg"):
             self.refuses("is not written as", "report", SAMPLE, "-o", name)
         self.assertIn("plain-text table", self.spanlab("report", SAMPLE, "-o", "x.out").stderr)
         for arguments in (["x.txt"], ["x"], ["x.tex", "-f", "table"]):

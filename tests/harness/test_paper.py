@@ -59,6 +59,11 @@ class Paper(Case):
         self.assertEqual(ranges[0], ranges[1])
         self.assertNotEqual(ranges[0], ranges[2])
 
+    @needs("fc-list")
+    def test_a_letter_without_a_font_is_replaced(self):
+        self.assertIn("no font has the letter U+10FFFD", self.spanlab("report", self.named("a\U0010fffd", "b"), "-o", "figure.png").stderr)
+        self.assertIn('"a?"', (self.directory / "figure.png.gnuplot").read_text())
+
     def test_a_panel_must_be_one(self):
         self.refuses("several panels", "report", SAMPLE, "--panel", "throughput")
         self.refuses("no panel 'speed'", "report", SAMPLE, "--panel", "speed")

@@ -57,6 +57,12 @@ class Sweeps(Case):
         self.assertCountEqual(self.runs("2", "1"), self.runs("whole"))
         self.refuses("cannot resume", *sweep[:-1], "futex.spins=0,1,60", "--resume", "-o", "whole")
 
+    def test_negative_values_are_numbers_and_labels_reach_swept_names(self):
+        self.spanlab("bench", "-a", "glibc", "-w", "pairs", "--sweep", "env:N=-1,0,10", *ONE, "-o", "out")
+        self.assertEqual([row["env:N"] for row in self.runs("out")], ["-1", "0", "10"])
+        self.assertIn("C env:N=10 ", self.spanlab("report", "out", "--label", "glibc=C").stdout)
+        self.refuses("is for csv and runs", "report", "out", "--metric", "peak_rss")
+
     def test_old_results_are_drawn_against_a_key(self):
         self.spanlab("report", DATA / "results-v1.json", "--sweep", "central", "-w", "pairs", "-t", "1", "--panel", "1", "-o", "old.svg")
         self.assertIn(">spanset<", (self.directory / "old.svg").read_text())
@@ -68,6 +74,6 @@ class Sweeps(Case):
                                 (["size=8..99999999999"], "limit of 1024"), (["size=8..99", "batch=1..99"], "combinations"),
                                 (["size=4"], "from 8"), (["colour=red"], "unknown key"), (["central=mutex,nothing"], "nothing"),
                                 (["spanset.block-slots=2,3"], "power of two"), (["threads=1,2"], "-t"), (["lock=spin"], "sets lock"),
-                                (["size=8", "size=9"], "twice"), (["size=8", "batch=1", "gogc=1"], "at most 2")):
+                                (["size=8", "size=9"], "twice"), (["alloc-kib.size=8", "size=9"], "sets size"), (["size=8", "batch=1", "gogc=1"], "at most 2")):
             self.refuses(message, "bench", "-a", "go1.15,lock=mcs", "-w", "alloc-kib", *(f"--sweep={sweep}" for sweep in sweeps))
         self.assertEqual(list(self.directory.iterdir()), [])

@@ -3,6 +3,7 @@
 import csv
 import os
 import re
+import shutil
 import statistics
 import unittest
 import xml.dom.minidom
@@ -79,6 +80,22 @@ class Why(Case):
         self.assertRegex((self.directory / "out/flame-2.folded").read_text(), r"(?m)loop_timed;.*sl_bin_refill.* \d+$")
         if os.environ.get("SPANLAB_PINNED") or (self.directory / "out/flame-2.svg").exists():
             self.assertIn("loop_timed", xml.dom.minidom.parse(str(self.directory / "out/flame-2.svg")).toxml())
+
+    @needs("go")
+    def test_go_has_an_allocator_and_idle_workers_are_no_cost(self):
+        text, parts, _ = self.why("go", "go1.15", "-w", "gc-tiny", "-t", "1", *SHORT, "--warm-up", "0.01")
+        self.assertGreater(parts["fast path"][0] + parts["slow paths"][0], parts["program"][0], text)
+        self.assertNotRegex((self.directory / "out/flame-2.folded").read_text(), r";work;.*\[asleep\]")
+
+    @unittest.skipUnless(os.geteuid() == 0 and PARANOID.exists() and int(PARANOID.read_text()) == 2, "it needs root, to give that up")
+    def test_a_user_who_may_not_sample_the_kernel(self):
+        self.directory.chmod(0o777)
+        for name in ("spanlab", "spanlab-worker", "libspanlab-malloc.so"):
+            shutil.copy(BUILD / name, self.directory)
+        text = self.call("./spanlab", "why", "-a", "glibc", "-a", "fast", "-w", "pairs", "-t", "1", *SHORT, user=65534,
+                         env={"HOME": str(self.directory)}).stdout
+        self.assertIn("may not sample the kernel", text)
+        self.assertGreater(parts_of(text)["fast path"][1], 0)
 
     def test_bad_requests_are_refused(self):
         self.refuses("two allocators", "why", "-a", "fast", "-w", "pairs")

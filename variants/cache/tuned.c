@@ -127,7 +127,12 @@ static struct sl_overflow overflow(const struct sl_cache_view *cache, const stru
         return (struct sl_overflow){
             0, direct ? 0 : deeper(cache, bin, budget(cache), UINT64_MAX, UINT64_MAX)};
     }
-    if (cache->capacity_bytes > 2 * budget(cache) && depth > 1)
+    bool is_over_budget = cache->capacity_bytes > 2 * budget(cache);
+    /* A deep bin spills and shrinks in steps, so that no one call takes long. */
+    if (depth > USUAL_DEPTH && (is_over_budget || bin->overflows >= STREAMING_OVERFLOWS))
+        return (struct sl_overflow){USUAL_DEPTH, is_over_budget || bin->mixed ? depth - USUAL_DEPTH
+                                                                              : bin->capacity};
+    if (is_over_budget && depth > 1)
         return (struct sl_overflow){depth, depth / 2};
     if (bin->overflows < STREAMING_OVERFLOWS)
         return (struct sl_overflow){(uint32_t)sl_min((depth + 1) / 2, 2 * batch), bin->capacity};
