@@ -16,7 +16,7 @@ allocating_programs=(-w 'program:command=perl "$ROOT/results/programs/hashes.pl"
     -w 'program:command=lua5.4 "$ROOT/results/programs/tables.lua"'
     -w 'program:command=gawk -f "$ROOT/results/programs/words.awk"')
 
-runs=(overview peers validation simulator go-allockib block-slots cache-depth why heaps losses keys
+runs=(overview peers validation simulator go-allockib block-slots cache-depth why heaps keys
     other-keys centrals page-heap-scaling bitmap lockfree signal-safe freezes go-pairs collectors barriers gogc
     pauses memory-limit preemption longest-call kernel-stalls scaling collector-scaling)
 
@@ -51,10 +51,9 @@ peers)
     "$spanlab" bench "$@" --allocator={glibc,jemalloc,tcmalloc,mimalloc}{,\,tuned=on} -a fast -o "$out" -w all -t 1,2 \
         --runs 8 --latency-runs 1 --seconds 0.06 --warm-up 0.08 "${programs[@]}" "${allocating_programs[@]}" >/dev/null
     python3 "$root/results/peers.py" "$out"
-    ;;
-losses)
-    for workload in shuffle pairs; do
-        "$spanlab" why -a mimalloc,tuned=on -a fast -w $workload -t 1 -o "$out/$workload" "$@"
+    python3 "$root/results/peers.py" "$out" --losses | while IFS=$'\t' read -r name threads workload peer; do
+        echo
+        "$spanlab" why -a "$peer" -a fast -w "$workload" -t "$threads" --runs 16 --seconds 0.1 -o "$out/why-$name-$threads"
     done
     ;;
 block-slots)
@@ -171,7 +170,10 @@ validation)
 scaling)
     "$spanlab" simulate -a fast -w all -t 1,64 -o "$out" "$@"
     ;;
-centrals | preemption | page-heap-scaling | go-allockib | barriers | gogc | simulator | overview)
+preemption)
+    "$spanlab" reproduce preemption -o "$out" -t 2,8 --runs 2 --latency-runs 1 "$@"
+    ;;
+centrals | page-heap-scaling | go-allockib | barriers | gogc | simulator | overview)
     "$spanlab" reproduce "$kind" -o "$out" "$@"
     ;;
 *)

@@ -1,7 +1,8 @@
-"""`fast` against its peers, for `measure.sh peers`: peers.py DIR
+"""`fast` against its peers, for `measure.sh peers`: peers.py DIR [--losses]
 
 Allocators with one label=, or else with one first word, are forms of one peer. In each cell a peer
 counts with its faster form. Intervals are a bootstrap over the runs, which repeats that choice.
+With --losses it only lists the cells in which `fast` is below 0.95 of the best peer.
 """
 
 import json
@@ -17,6 +18,7 @@ Json = dict[str, Any]
 Place = tuple[str, int]
 
 LEAST_LIVE_KIB = 16 * 1024
+LEAST_LEAD = 0.95
 
 
 def peer_of(name: str) -> str:
@@ -50,11 +52,17 @@ def short_name(workload: str) -> str:
     return program[1] if program else workload
 
 
-def main(directory: Path) -> None:
+def main(directory: Path, only_losses: bool) -> None:
     places: dict[Place, dict[str, list[Json]]] = defaultdict(lambda: defaultdict(list))
     for cell in json.loads((directory / "results.json").read_text(encoding="utf-8"))["cells"]:
         places[cell["workload"], cell["threads"]][peer_of(cell["allocator"])].append(cell)
     own = {place: peers.pop("fast")[0] for place, peers in places.items()}
+    bests = {place: max((form for forms in peers.values() for form in forms), key=median) for place, peers in places.items()}
+    if only_losses:
+        for (workload, threads), best in bests.items():
+            if lead(own[workload, threads], [best]) < LEAST_LEAD:
+                print(short_name(workload), threads, workload, best["allocator"], sep="\t")
+        return
     programs = [place for place in places if place[0].startswith("program:")]
     large = [place for place, peers in places.items() if is_large(peers["glibc"][0])]
 
@@ -69,13 +77,12 @@ def main(directory: Path) -> None:
               f"{memory({place: max(places[place][peer], key=median) for place in large}):.2f}", sep="   ")
     print(f"\nOver the {len(large)} cells with 16 MiB live, fast has {memory(own):.2f} times the peak RSS of glibc.\n")
     print("fast over the cell's own best peer:")
-    for place, peers in places.items():
-        best = max((form for forms in peers.values() for form in forms), key=median)
+    for place, best in bests.items():
         tuned = ", tuned" if "tuned=on" in best["allocator"] else ""
         print(f"  {short_name(place[0]):18} {place[1]}  {mean_lead([(own[place], [best])])}  {peer_of(best['allocator'])}{tuned}")
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) < 2 or sys.argv[2:] not in ([], ["--losses"]):
         sys.exit(__doc__)
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), len(sys.argv) == 3)

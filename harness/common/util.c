@@ -106,6 +106,17 @@ double parse_seconds(const char *option, const char *text)
     return seconds;
 }
 
+const char *short_path(const char *path)
+{
+    static const char *const floors[] = {"core/", "variants/", "harness/"};
+    const char *start = strrchr(path, '/') ? strrchr(path, '/') + 1 : path;
+    for (const char *part = path; part; part = strchr(part, '/') ? strchr(part, '/') + 1 : NULL) {
+        for (size_t index = 0; index < SL_COUNT_OF(floors); index++)
+            start = strncmp(part, floors[index], strlen(floors[index])) == 0 ? part : start;
+    }
+    return start;
+}
+
 char *companion_path(const char *name)
 {
     /* A build tree has everything in one folder. An installed tree may have been moved whole. */

@@ -32,6 +32,9 @@ unsigned int decode_letter(const char *text, size_t *bytes);
 uint64_t parse_count(const char *option, const char *text, uint64_t least, uint64_t most);
 double parse_seconds(const char *option, const char *text);
 
+/* A source file's path from the project's root, or for any other only the file's name. */
+const char *short_path(const char *path);
+
 /* A file that was built or installed with this program. NULL if it is missing. */
 char *companion_path(const char *name);
 /* The same, with an exit if it is missing. */

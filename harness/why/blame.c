@@ -69,60 +69,54 @@ static json_t *plugin_parts(const struct allocator *allocator)
     return plugins;
 }
 
-static bool may_be_ours(const struct blamer *blamer, const char *path)
+/* By file, an object with a member for each offset in the stacks. */
+static json_t *places_in(json_t *stacks)
 {
-    return *path == '/' && ((blamer->is_spanlab && strcmp(path, blamer->allocator->library) == 0) ||
-                            json_object_get(blamer->plugins, path) ||
-                            strcmp(file_name(path), "spanlab-worker") == 0);
-}
-
-/* Any build of the drop-in, also as lib:PATH, unless it was stripped of its source lines. */
-static bool has_spanlab_sources(const char *library, json_t *stacks)
-{
-    json_t *places = must(json_object());
+    json_t *files = must(json_object());
     const char *stack = NULL;
     json_t *times = NULL;
     json_object_foreach (stacks, stack, times) {
         struct frame frames[MOST_FRAMES];
         char *text = must(strdup(stack));
-        for (size_t count = split_frames(text, frames); count-- > 0;) {
-            if (strcmp(frames[count].file, library) == 0)
-                object_at(places, frames[count].offset);
-        }
+        for (size_t count = split_frames(text, frames); count-- > 0;)
+            object_at(object_at(files, frames[count].file), frames[count].offset);
         free(text);
     }
-    if (json_object_size(places) > 0)
-        look_up_sources(library, places);
-    bool found = false;
+    return files;
+}
+
+/* Any build of the drop-in has them, also as lib:PATH, unless it was stripped. */
+static bool has_spanlab_sources(json_t *places)
+{
+    const char *offset = NULL;
     json_t *place = NULL;
-    json_object_foreach (places, stack, place) {
+    json_object_foreach (places, offset, place) {
         json_t *calls = json_object_get(place, "calls");
-        for (size_t index = 0; index < json_array_size(calls); index++)
-            found |= starts_with(text_at(json_array_get(calls, index), "file"), "harness/preload/");
+        for (size_t index = 0; index < json_array_size(calls); index++) {
+            if (starts_with(text_at(json_array_get(calls, index), "file"), "harness/preload/"))
+                return true;
+        }
     }
-    json_decref(places);
-    return found;
+    return false;
 }
 
 struct blamer blamer_open(const struct allocator *allocator, json_t *stacks)
 {
-    struct blamer blamer = {
-        allocator, must(json_object()), plugin_parts(allocator),
-        *allocator->configuration ||
-            (!allocator->peer && has_spanlab_sources(allocator->library, stacks))};
-    const char *key = NULL;
-    json_t *member = NULL;
-    json_object_foreach (stacks, key, member) {
-        struct frame frames[MOST_FRAMES];
-        char *text = must(strdup(key));
-        for (size_t count = split_frames(text, frames); count-- > 0;) {
-            if (may_be_ours(&blamer, frames[count].file))
-                object_at(object_at(blamer.sources, frames[count].file), frames[count].offset);
-        }
-        free(text);
+    struct blamer blamer = {allocator, must(json_object()), plugin_parts(allocator),
+                            *allocator->configuration};
+    json_t *files = places_in(stacks);
+    const char *path = NULL;
+    json_t *places = NULL;
+    json_object_foreach (files, path, places) {
+        bool is_library = !allocator->peer && strcmp(path, allocator->library) == 0;
+        if (!is_library && !json_object_get(blamer.plugins, path) &&
+            strcmp(file_name(path), "spanlab-worker") != 0)
+            continue;
+        look_up_sources(path, places);
+        blamer.is_spanlab |= is_library && has_spanlab_sources(places);
+        json_object_set(blamer.sources, path, places);
     }
-    json_object_foreach (blamer.sources, key, member)
-        look_up_sources(key, member);
+    json_decref(files);
     return blamer;
 }
 

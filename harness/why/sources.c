@@ -77,18 +77,6 @@ static json_t *find_atomics(const char *path)
     return atomics;
 }
 
-/* From the project's root, or else only the file's name. */
-static const char *short_path(const char *path)
-{
-    static const char *const floors[] = {"core/", "variants/", "harness/"};
-    const char *start = strrchr(path, '/') ? strrchr(path, '/') + 1 : path;
-    for (const char *part = path; part; part = strchr(part, '/') ? strchr(part, '/') + 1 : NULL) {
-        for (size_t index = 0; index < SL_COUNT_OF(floors); index++)
-            start = strncmp(part, floors[index], strlen(floors[index])) == 0 ? part : start;
-    }
-    return start;
-}
-
 /* For each address, addr2line gives it back, and then pairs of lines: a function, and its
  * file:line. */
 static json_t *read_calls(const char *path, FILE *addresses)

@@ -47,18 +47,6 @@ static FILE *look_up(const void *frame)
     return lines;
 }
 
-/* From the project's root, or for a plug-in only the file's name. */
-static const char *short_path(const char *path)
-{
-    static const char *const floors[] = {"core/", "variants/", "harness/"};
-    const char *start = strrchr(path, '/') ? strrchr(path, '/') + 1 : path;
-    for (const char *part = path; part; part = strchr(part, '/') ? strchr(part, '/') + 1 : NULL) {
-        for (size_t index = 0; index < SL_COUNT_OF(floors); index++)
-            start = strncmp(part, floors[index], strlen(floors[index])) == 0 ? part : start;
-    }
-    return start;
-}
-
 static bool is_ours(const void *address)
 {
     Dl_info found;
