@@ -49,7 +49,8 @@ all)
     ;;
 peers)
     "$spanlab" bench "$@" --allocator={glibc,jemalloc,tcmalloc,mimalloc}{,\,tuned=on} -a fast -o "$out" -w all -t 1,2 \
-        --runs 8 --latency-runs 1 --seconds 0.06 --warm-up 0.08 "${programs[@]}" "${allocating_programs[@]}" >/dev/null
+        --runs 8 --latency-runs 1 --seconds 0.06 --warm-up 0.08 "${programs[@]}" "${allocating_programs[@]}" >/dev/null ||
+        (($? == 1)) # A peer may crash. The summary then names the cell, and leaves that form out of it.
     python3 "$root/results/peers.py" "$out"
     python3 "$root/results/peers.py" "$out" --losses | while IFS=$'\t' read -r name threads workload peer; do
         echo
@@ -73,11 +74,11 @@ heaps)
     "$spanlab" heap -a go1.15 -a fast -w phases --calls 3000000 -o "$out/phases.png" "$@"
     ;;
 other-keys)
-    "$spanlab" bench -a fast --allocator={solo,large-cache}=off -o "$out" -t 1 --runs 16 \
+    "$spanlab" bench -a fast --allocator={solo,large-cache}=off -o "$out" -t 1 --runs 8 \
         --latency-runs 0 -w pairs:min=40000,max=200000 "${programs[@]}" "$@"
     ;;
 keys)
-    "$spanlab" bench -a fast -o "$out" -w all -t 2 --runs 6 --seconds 0.08 --latency-runs 0 \
+    "$spanlab" bench -a fast -o "$out" -w all -t 2 --runs 6 --seconds 0.05 --warm-up 0.04 --latency-runs 0 \
         --allocator={classes=go67,cache=span,page-heap={freelist,radix}} \
         --allocator=central={spanset,spanset-lockfree,mutex,sharded} \
         --allocator={page-cache,slow-start,keep-caches,large-cache,split-bins}=off \
@@ -105,15 +106,15 @@ collectors)
     ;;
 go-pairs)
     "$spanlab" bench -a go1.14 -a go1.15 -a go-mcentral -a go-spanset -o "$out" -w gc-alloc-kib \
-        -t 1,2 --runs 10 --seconds 1 --latency-runs 0 "$@"
+        -t 1,2 --runs 8 --seconds 0.6 --latency-runs 0 "$@"
     ;;
 pauses)
-    "$spanlab" bench -a go -a go1.15 -a fast -o "$out" -t 2 --runs 6 --seconds 4 --warm-up 1 --latency-runs 0 \
+    "$spanlab" bench -a go -a go1.15 -a fast -o "$out" -t 2 --runs 6 --seconds 2 --warm-up 1 --latency-runs 0 \
         --workload=gc-alloc-kib:live={16M,160M} "$@"
     ;;
 memory-limit)
     # Each workload keeps 64 MiB alive.
-    "$spanlab" bench --allocator={go,go1.15,fast},memory-limit=96M -o "$out" -t 1,2 --runs 6 --seconds 0.6 \
+    "$spanlab" bench --allocator={go,go1.15,fast},memory-limit=96M -o "$out" -t 1,2 --runs 4 --seconds 0.4 \
         --latency-runs 0 --workload=gc-{alloc-kib:live=64M,trees:depth=21,tiny:kept=2796202,mutate:holders=762600} "$@"
     ;;
 collector-scaling)
@@ -158,7 +159,7 @@ validation)
     # A noisy machine's speed changes, so calibrations and stretches of the measurement take turns.
     for ((turn = 1, status = 124; status == 124; turn++)); do
         "$spanlab" calibrate -o "$calibrations/$turn.json"
-        timeout --foreground -s INT 12 "$spanlab" bench "${cells[@]}" --runs 10 --seconds 0.05 --warm-up 0.12 \
+        timeout --foreground -s INT 12 "$spanlab" bench "${cells[@]}" --runs 8 --seconds 0.05 --warm-up 0.12 \
             --latency-runs 0 --resume -o "$out/measured" "$@" >/dev/null && status=0 || status=$?
     done
     ((status == 0))
@@ -168,12 +169,20 @@ validation)
     python3 "$root/results/validate.py" compare "$out" "$spanlab"
     ;;
 scaling)
-    "$spanlab" simulate -a fast -w all -t 1,64 -o "$out" "$@"
+    for threads in 1 64; do
+        simulate_in_shards "$out/$threads" -a fast -w all -t $threads "$@"
+    done
     ;;
 preemption)
     "$spanlab" reproduce preemption -o "$out" -t 2,8 --runs 2 --latency-runs 1 "$@"
     ;;
-centrals | page-heap-scaling | go-allockib | barriers | gogc | simulator | overview)
+gogc)
+    "$spanlab" reproduce gogc -o "$out" --runs 3 "$@"
+    ;;
+go-allockib)
+    "$spanlab" reproduce go-allockib -o "$out" --runs 6 "$@"
+    ;;
+centrals | page-heap-scaling | barriers | simulator | overview)
     "$spanlab" reproduce "$kind" -o "$out" "$@"
     ;;
 *)

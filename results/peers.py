@@ -55,7 +55,10 @@ def short_name(workload: str) -> str:
 def main(directory: Path, only_losses: bool) -> None:
     places: dict[Place, dict[str, list[Json]]] = defaultdict(lambda: defaultdict(list))
     for cell in json.loads((directory / "results.json").read_text(encoding="utf-8"))["cells"]:
-        places[cell["workload"], cell["threads"]][peer_of(cell["allocator"])].append(cell)
+        if "error" not in cell:
+            places[cell["workload"], cell["threads"]][peer_of(cell["allocator"])].append(cell)
+        elif not only_losses:
+            print(f"Left out: {cell['allocator']} on {cell['workload']} at {cell['threads']}: {cell['error']}")
     own = {place: peers.pop("fast")[0] for place, peers in places.items()}
     bests = {place: max((form for forms in peers.values() for form in forms), key=median) for place, peers in places.items()}
     if only_losses:
@@ -71,9 +74,9 @@ def main(directory: Path, only_losses: bool) -> None:
 
     print(f"fast over each peer: in all {len(places)} cells; in the {len(programs)} of programs; over its default form; peak RSS of its faster form over glibc's")
     for peer in next(iter(places.values())):
-        print(f"  {peer:12}", mean_lead([(own[place], places[place][peer]) for place in places]),
+        print(f"  {peer:12}", mean_lead([(own[place], places[place][peer]) for place in places if places[place][peer]]),
               mean_lead([(own[place], places[place][peer]) for place in programs]),
-              mean_lead([(own[place], places[place][peer][:1]) for place in places]),
+              mean_lead([(own[place], places[place][peer][:1]) for place in places if places[place][peer]]),
               f"{memory({place: max(places[place][peer], key=median) for place in large}):.2f}", sep="   ")
     print(f"\nOver the {len(large)} cells with 16 MiB live, fast has {memory(own):.2f} times the peak RSS of glibc.\n")
     print("fast over the cell's own best peer:")
