@@ -35,7 +35,9 @@ class Machines(Case):
 
     def test_a_convoy_is_no_hang(self):
         cpus = sorted(os.sched_getaffinity(0))[:2]
-        self.spanlab("bench", "-a", "go1.15,central=mutex,lock=ticket", "-w", "central", "-w", "page-heap", "-t", "16,128",
+        # 128 threads take over a minute, so `./run test matrix` has those.
+        threads = "16,128" if os.environ.get("SPANLAB_FULL") else "16,32"
+        self.spanlab("bench", "-a", "go1.15,central=mutex,lock=ticket", "-w", "central", "-w", "page-heap", "-t", threads,
                      "--pin", ",".join(map(str, cpus)), *QUICK, "--latency-runs", "0", "--timeout", "120", "-o", "out")
         self.assertEqual([row["oversubscribed"] for row in self.rows("out")], ["yes"] * 4)
 
@@ -55,8 +57,8 @@ class Machines(Case):
         self.refuses('"hardware" differs', "bench", "--resume", "-o", "out")
 
     def test_results_record_the_keys_that_were_in_effect(self):
-        self.spanlab(*PAIRS, "-a", "max-heap=1G", "-a", "signal-safe=on", "-o", "free")
-        self.assertIn(",solo=off,", self.results("free")["allocators"]["signal-safe=on"]["configuration"])
+        self.spanlab(*PAIRS, "-a", "max-heap=1G", "-a", "lockfree,signal-safe=on", "-o", "free")
+        self.assertIn(",solo=off,", self.results("free")["allocators"]["lockfree,signal-safe=on"]["configuration"])
         done = self.spanlab(*PAIRS, "-o", "limited", preexec_fn=limit_addresses)
         self.assertIn("fast ran with cpu-shards=off", done.stdout)
         for folder, name, value in (("free", "fast", "on"), ("free", "max-heap=1G", "off"), ("limited", "fast", "off")):
