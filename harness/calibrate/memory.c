@@ -26,30 +26,57 @@ static void **line_at(const struct area *area, size_t index)
     return (void **)(area->memory + index * area->stride + within);
 }
 
-static double chase(const void *argument)
+static double chase_for(void **volatile *position, size_t steps)
 {
-    void **volatile *position = (void **volatile *)argument;
     void **line = *position;
     uint64_t start_ns = now_ns();
-    for (size_t step = 0; step < STEPS; step++)
+    for (size_t step = 0; step < steps; step++)
         line = *line;
     *position = line;
-    return since(start_ns, STEPS);
+    return since(start_ns, (double)steps);
 }
 
-/* Of a load that depends on the one before, around one random cycle (Sattolo's). */
-static double latency_in(struct area area, size_t warming_steps)
+static double chase(const void *position)
+{
+    return chase_for((void **volatile *)position, STEPS);
+}
+
+/* Links the lines into one random cycle (Sattolo's), and returns one of them. */
+static void **link_lines(const struct area *area)
 {
     uint64_t random = 1;
-    for (size_t index = 0; index < area.lines; index++) {
-        void **other = line_at(&area, index > 0 ? random_below(&random, index) : 0);
-        *line_at(&area, index) = *other;
-        *other = line_at(&area, index);
+    for (size_t index = 0; index < area->lines; index++) {
+        void **other = line_at(area, index > 0 ? random_below(&random, index) : 0);
+        *line_at(area, index) = *other;
+        *other = line_at(area, index);
     }
-    void **position = line_at(&area, 0);
+    return line_at(area, 0);
+}
+
+/* Of a load that depends on the one before. */
+static double latency_in(struct area area, size_t warming_steps)
+{
+    void **position = link_lines(&area);
     for (size_t done = 0; done < warming_steps; done += STEPS)
         chase(&position);
     return typical(chase, &position);
+}
+
+struct lap {
+    struct area area;
+    void **position;
+};
+
+/*
+ * A whole lap of a chase is so slow that other guests may evict its lines from the last cache. So
+ * they are all read in order first, and only a short piece of the chase is timed.
+ */
+static double chase_fresh_lines(const void *argument)
+{
+    struct lap *lap = (struct lap *)argument;
+    for (size_t index = 0; index < 2 * lap->area.lines; index++)
+        (void)*(void *volatile *)line_at(&lap->area, index % lap->area.lines);
+    return chase_for(&lap->position, STEPS / 8);
 }
 
 static double latency_over(char *memory, size_t bytes)
@@ -186,7 +213,8 @@ void probe_memory(hwloc_topology_t topology, json_t *costs)
     size_t second = sl_min(reported_capacity(topology, costs, 2), bytes / 16);
     char *memory = probe_buffer(bytes, true);
     struct area whole = {memory, bytes / SL_CACHE_LINE, SL_CACHE_LINE};
-    double near = latency_over(memory, 4 * second);
+    struct area cached = {memory, 4 * second / SL_CACHE_LINE, SL_CACHE_LINE};
+    double near = typical(chase_fresh_lines, &(struct lap){cached, link_lines(&cached)});
     double far = latency_in(whole, 0);
     cost_set(costs, COST_SECOND_CACHE, latency_over(memory, sl_max(second / 2, 2 * first)),
              MEASURED);
