@@ -198,7 +198,7 @@ static double write_own_ticks(const struct axes *axes, const json_t *panel, stru
     double taken = -INFINITY;
     json_array_foreach (ticks, index, tick) {
         double middle = width * axes_share(axes, number_at(tick, "place"));
-        double half = turned ? 0.6 * canvas.font : tick_width(tick, canvas) / 2 + 1;
+        double half = turned ? 0.6 * canvas.font : tick_width(tick, canvas) / 2 + canvas.font / 4;
         bool fits = middle - half >= taken;
         taken = fits ? middle + half : taken;
         fputs(index ? ", " : "", script);
