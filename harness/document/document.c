@@ -31,6 +31,11 @@ double number_at(const json_t *object, const char *key)
     return json_number_value(json_object_get(object, key));
 }
 
+bool flag_at(const json_t *object, const char *key)
+{
+    return json_is_true(json_object_get(object, key));
+}
+
 json_t *array_at(json_t *object, const char *key)
 {
     if (!json_is_array(json_object_get(object, key)))

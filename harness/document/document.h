@@ -4,11 +4,14 @@
 
 #include <jansson.h>
 
+#include <stdbool.h>
+
 /* A JSON string of any bytes: what is not UTF-8 becomes '?'. */
 json_t *json_text(const char *text);
-/* These give "" and 0 for what is missing. */
+/* These give "", 0 and false for what is missing. */
 const char *text_at(const json_t *object, const char *key);
 double number_at(const json_t *object, const char *key);
+bool flag_at(const json_t *object, const char *key);
 /* The member, which is made an empty array or object if it is missing. */
 json_t *array_at(json_t *object, const char *key);
 json_t *object_at(json_t *object, const char *key);

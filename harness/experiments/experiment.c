@@ -28,8 +28,7 @@ void draw_cell(const json_t *cell, const char *series, double x, const char *met
         return;
     chart_add(chart, &(struct point){series, text_at(cell, "kind"), x, median.value / scale,
                                      median.low / scale, median.high / scale,
-                                     json_is_true(json_object_get(cell, "oversubscribed")),
-                                     cell_caveat(cell) != NULL});
+                                     flag_at(cell, "oversubscribed"), cell_caveat(cell) != NULL});
 }
 
 void draw_by_threads(const json_t *results, const char *workload, const char *metric, double scale,

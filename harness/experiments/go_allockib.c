@@ -129,10 +129,10 @@ static void draw_ratios(const json_t *results, const char *with_mutex, const cha
         struct sample mutex = cell_sample(base, "throughput");
         if (strcmp(text_at(cell, "allocator"), with_spanset) == 0 && spanset.count && mutex.count) {
             struct estimate ratio = compare_samples(mutex, spanset).ratio;
-            chart_add(chart, &(struct point){with_spanset, text_at(cell, "kind"), threads,
-                                             ratio.value, ratio.low, ratio.high,
-                                             json_is_true(json_object_get(cell, "oversubscribed")),
-                                             cell_caveat(cell) || cell_caveat(base)});
+            chart_add(chart,
+                      &(struct point){with_spanset, text_at(cell, "kind"), threads, ratio.value,
+                                      ratio.low, ratio.high, flag_at(cell, "oversubscribed"),
+                                      cell_caveat(cell) || cell_caveat(base)});
         }
         free(spanset.values);
         free(mutex.values);

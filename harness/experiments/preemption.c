@@ -14,8 +14,7 @@ static void draw(const struct findings *findings, struct chart *chart)
         chart_add(chart,
                   &(struct point){text_at(cell, "allocator"), text_at(cell, "kind"),
                                   number_at(cell, "threads"), 100 * share.value, 100 * share.low,
-                                  100 * share.high,
-                                  json_is_true(json_object_get(cell, "oversubscribed")), false});
+                                  100 * share.high, flag_at(cell, "oversubscribed"), false});
     }
     chart_panel(chart, "mixed: p99.9 latency", "threads", "ns", LOG_X | LOG_Y);
     draw_by_threads(results, "mixed", "latency_p99.9", 1, chart);

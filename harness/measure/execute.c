@@ -81,10 +81,13 @@ static void keep_answer(struct plan *plan, struct cell *cell, const struct job *
 struct job *plan_job(const struct plan *plan, const struct cell *cell, enum job_kind kind,
                      uint32_t round)
 {
+    struct task *task = cell->task;
+    if (task->lanes > 0 && !task->events)
+        task->events = recording_unpack(task->choice.text, task->lanes);
     struct job *job = job_begin(kind);
     snprintf(job->workload, sizeof job->workload, "%s", cell->task->choice.label);
     job->threads = cell->threads;
-    job->oversubscribed = json_is_true(json_object_get(cell->record, "oversubscribed"));
+    job->oversubscribed = flag_at(cell->record, "oversubscribed");
     job->seconds = plan->seconds;
     job->warm_up_seconds = plan->warm_up_seconds;
     /* All allocators of a round get the same requests, and each round gets others. */
@@ -99,8 +102,6 @@ struct job *plan_job(const struct plan *plan, const struct cell *cell, enum job_
 static void run_cell(struct plan *plan, struct cell *cell, bool sampled, uint32_t round)
 {
     struct task *task = cell->task;
-    if (task->lanes > 0 && !task->events)
-        task->events = recording_unpack(task->choice.text, task->lanes);
     struct job *job = plan_job(plan, cell,
                                task->program ? JOB_PROGRAM
                                : sampled     ? JOB_SAMPLED

@@ -82,7 +82,7 @@ double plan_timeout(const struct plan *plan, const struct task *task);
 
 /* Measures what is still missing, and saves after each run. False if interrupted. */
 bool plan_execute(struct plan *plan, const char *results_path);
-/* The one job, filled in for a run of the cell. */
+/* The one job, filled in for a run of the cell. The first for a replay unpacks its recording. */
 struct job *plan_job(const struct plan *plan, const struct cell *cell, enum job_kind kind,
                      uint32_t round);
 /* For --trace. The first exits if there would be nothing to write, or no place for it. */

@@ -83,11 +83,6 @@ int scales_of(const json_t *panel)
     return (int)number_at(panel, "scales");
 }
 
-bool flag_at(const json_t *object, const char *key)
-{
-    return json_is_true(json_object_get(object, key));
-}
-
 json_t *panel_columns(const json_t *panel)
 {
     json_t *columns = must(json_array());

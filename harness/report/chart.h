@@ -61,7 +61,6 @@ void chart_picture(struct chart *chart, const char *title, const char *x_label, 
 
 json_t *points_of(const json_t *panel);
 int scales_of(const json_t *panel);
-bool flag_at(const json_t *object, const char *key);
 /* The distinct x of its points, in ascending order. */
 json_t *panel_columns(const json_t *panel);
 

@@ -43,8 +43,7 @@ static void write_row(const json_t *section, size_t section_number, const json_t
     else
         fputs(",,,,0,", stream);
     free(sample.values);
-    fprintf(stream, ",%s,%zu,",
-            json_is_true(json_object_get(cell, "oversubscribed")) ? "yes" : "no", section_number);
+    fprintf(stream, ",%s,%zu,", flag_at(cell, "oversubscribed") ? "yes" : "no", section_number);
     char *hardware = hardware_line(section);
     write_field(hardware, stream);
     free(hardware);
@@ -106,7 +105,7 @@ static void write_benchmarks(const json_t *cell, FILE *stream)
         fputs("/allocator=", stream);
         write_name_part(text_at(cell, "allocator"), stream);
         fprintf(stream, "%s%s-%.0f\t%.0f\t%.4f ns/op",
-                json_is_true(json_object_get(cell, "oversubscribed")) ? "/oversubscribed=yes" : "",
+                flag_at(cell, "oversubscribed") ? "/oversubscribed=yes" : "",
                 cell_caveat(cell) ? "/caveat=yes" : "", number_at(cell, "threads"),
                 run < operations.count ? operations.values[run] : 1, 1e9 / throughput.values[run]);
         if (run < memory.count)

@@ -75,8 +75,7 @@ json_t *show_in_place_of_verdict(const json_t *base, const json_t *cell, double 
 json_t *show_threads(const json_t *cell)
 {
     return json_sprintf("%.0f%s%s", number_at(cell, "threads"),
-                        json_is_true(json_object_get(cell, "oversubscribed")) ? "*" : "",
-                        cell_caveat(cell) ? "!" : "");
+                        flag_at(cell, "oversubscribed") ? "*" : "", cell_caveat(cell) ? "!" : "");
 }
 
 static json_t *show_median(const json_t *cell, const char *metric, double factor)
@@ -328,12 +327,12 @@ json_t *summary_grid(const json_t *section, char **title)
     bool crowded = false;
     bool marked = false;
     json_array_foreach (json_object_get(section, "cells"), index, element) {
-        marked |= cell_caveat(element) && json_is_true(json_object_get(element, "in_mean"));
+        marked |= cell_caveat(element) && flag_at(element, "in_mean");
         bool of_baseline = json_equal(json_object_get(element, "allocator"), baseline);
-        if (of_baseline && json_is_true(json_object_get(element, "in_mean"))) {
+        if (of_baseline && flag_at(element, "in_mean")) {
             json_array_append(bases, element);
             add_once(workloads, json_object_get(element, "workload"));
-            crowded |= json_is_true(json_object_get(element, "oversubscribed"));
+            crowded |= flag_at(element, "oversubscribed");
         }
     }
     json_t *grid = NULL;

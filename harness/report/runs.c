@@ -49,8 +49,7 @@ static char *row_ending(const json_t *section, size_t number, const json_t *cell
     write_field(text_at(cell, "group"), stream);
     fputc(',', stream);
     write_field(text_at(cell, "series"), stream);
-    fprintf(stream, ",%s,%zu,%s,",
-            json_is_true(json_object_get(cell, "oversubscribed")) ? "yes" : "no", number,
+    fprintf(stream, ",%s,%zu,%s,", flag_at(cell, "oversubscribed") ? "yes" : "no", number,
             is_unfinished(cell) ? "no" : "yes");
     write_field(text_at(cell, "caveat"), stream);
     fputc(',', stream);

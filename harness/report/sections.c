@@ -44,8 +44,7 @@ static bool may_pool(const json_t *section, const json_t *results)
         json_t *twin = find_cell(section, text_at(cell, "workload"), text_at(cell, "allocator"),
                                  (json_int_t)number_at(cell, "threads"));
         same = !twin || (strcmp(text_at(twin, "kind"), text_at(cell, "kind")) == 0 &&
-                         json_is_true(json_object_get(twin, "oversubscribed")) ==
-                             json_is_true(json_object_get(cell, "oversubscribed")));
+                         flag_at(twin, "oversubscribed") == flag_at(cell, "oversubscribed"));
     }
     return same;
 }

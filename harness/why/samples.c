@@ -10,7 +10,6 @@
 #include "harness/common/util.h"
 #include "harness/measure/go.h"
 #include "harness/report/plot.h"
-#include "harness/trace/recording.h"
 #include "harness/why/perf_data.h"
 
 #include <errno.h>
@@ -278,8 +277,6 @@ bool take_samples(struct plan *plan, const struct cell *cell, struct samples_tak
                               "--",
                               NULL};
     struct task *task = cell->task;
-    if (task->lanes > 0 && !task->events)
-        task->events = recording_unpack(task->choice.text, task->lanes);
     struct job *job = plan_job(plan, cell, task->program ? JOB_PROGRAM : JOB_TIMED, taken->runs);
     FILE *output = scratch_file();
     char *go_copy = copy_go_program(cell->allocator);
