@@ -132,6 +132,14 @@ static struct sl_config parse_pair(struct sl_word pair)
 }
 
 /* Of the peers, only Go has keys. */
+bool peer_takes(const struct peer *peer, struct sl_word key)
+{
+    if (peer->runtime != RUNTIME_GO)
+        return false;
+    return sl_word_is(key, "gogc") ||
+           (!peer->go_build && (sl_word_is(key, "memory-limit") || sl_word_is(key, "root")));
+}
+
 static void parse_peer_keys(struct allocator *allocator, const char *name)
 {
     const struct peer *peer = allocator->peer;
@@ -142,19 +150,19 @@ static void parse_peer_keys(struct allocator *allocator, const char *name)
         struct sl_word pair = sl_word_split(&keys, ',');
         struct sl_word value = pair;
         struct sl_word key = sl_word_split(&value, '=');
-        if (is_go && sl_word_is(key, "gogc")) {
-            allocator->gogc = parse_pair(pair).gogc;
-        } else if (is_go && !peer->go_build && sl_word_is(key, "memory-limit")) {
-            allocator->memory_limit_bytes = parse_pair(pair).memory_limit_bytes;
-        } else if (is_go && !peer->go_build && sl_word_is(key, "root")) {
-            free(allocator->library);
-            allocator->library = go_named(value);
-        } else {
+        if (!peer_takes(peer, key))
             die(EXIT_USAGE, "the peer %s takes %s, not '%.*s'", peer->name,
                 !is_go           ? "no keys but env:, thp=, tuned= and label="
                 : peer->go_build ? "only gogc="
                                  : "only gogc=, memory-limit= and root=",
                 SL_WORD_SHOWN(pair));
+        if (sl_word_is(key, "gogc")) {
+            allocator->gogc = parse_pair(pair).gogc;
+        } else if (sl_word_is(key, "memory-limit")) {
+            allocator->memory_limit_bytes = parse_pair(pair).memory_limit_bytes;
+        } else {
+            free(allocator->library);
+            allocator->library = go_named(value);
         }
     }
 }

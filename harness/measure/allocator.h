@@ -2,6 +2,7 @@
 #ifndef HARNESS_MEASURE_ALLOCATOR_H
 #define HARNESS_MEASURE_ALLOCATOR_H
 
+#include "core/base/words.h"
 #include "harness/measure/settings.h"
 
 struct peer {
@@ -34,6 +35,8 @@ struct allocator {
 const struct peer *peer_at(size_t index);
 /* As allocator.library. */
 char *peer_library(const struct peer *peer);
+/* Whether the peer has that key of its own, apart from the settings that any allocator takes. */
+bool peer_takes(const struct peer *peer, struct sl_word key);
 
 /* Whether the name is a peer's or lib:PATH. */
 bool names_a_library(const char *name);

@@ -81,10 +81,8 @@ static const char *objection_to(const struct plan *plan, const struct allocator 
     if (is_setting(key))
         return NULL;
     if (!*allocator->configuration) {
-        bool is_go = allocator->peer && allocator->peer->runtime == RUNTIME_GO;
-        bool takes = strcmp(key, "gogc") == 0 ||
-                     (is_go && !allocator->peer->go_build && strcmp(key, "memory-limit") == 0);
-        return is_go && takes ? NULL : "it has no such key";
+        bool takes = allocator->peer && peer_takes(allocator->peer, sl_word_of(key));
+        return takes ? NULL : "it has no such key";
     }
     /* Only the virtual machine can load its plug-ins. */
     if (plan->simulated && (strcmp(key, "plugin") == 0 || allocator->sources_checksum))

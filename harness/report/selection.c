@@ -1,8 +1,8 @@
 #include "harness/report/selection.h"
 
 #include "core/base/text.h"
+#include "core/base/words.h"
 #include "harness/common/util.h"
-#include "harness/measure/names.h"
 #include "harness/measure/sweep_values.h"
 #include "harness/report/variables.h"
 #include "harness/workloads/workload.h"
@@ -26,20 +26,6 @@ void selection_add(struct selection *selection, enum selector selector, const ch
         die(EXIT_USAGE, "a report may have at most %d sweeps", MOST_SWEEPS);
 }
 
-/* Its allocator's name without the swept keys. The caller frees it. */
-static char *series_name(const json_t *cell)
-{
-    char *name = must(strdup(text_at(cell, "allocator")));
-    const char *key = NULL;
-    json_t *value = NULL;
-    json_object_foreach (json_object_get(cell, "swept"), key, value) {
-        char *shorter = name_without(name, key);
-        free(name);
-        name = shorter;
-    }
-    return name;
-}
-
 static bool is_allocator(const json_t *cell, const char *word)
 {
     char *series = series_name(cell);
@@ -50,19 +36,26 @@ static bool is_allocator(const json_t *cell, const char *word)
     return fits;
 }
 
-static bool fits(const json_t *cell, enum selector selector, const char *word)
+/* A bare name fits the workload with any parameters. */
+static bool is_workload(const json_t *cell, const char *word)
 {
     static struct workload_choice choice;
+    const char *workload = text_at(cell, "workload");
+    struct sl_word parameters = sl_word_of(workload);
+    return strcmp(word, workload) == 0 || strcmp(word, text_at(cell, "group")) == 0 ||
+           sl_word_is(sl_word_split(&parameters, ':'), word) ||
+           (workload_parse(word, &choice, NULL) && strcmp(choice.label, workload) == 0);
+}
+
+static bool fits(const json_t *cell, enum selector selector, const char *word)
+{
     char threads[32];
     snprintf(threads, sizeof threads, "%.0f", number_at(cell, "threads"));
     switch (selector) {
     case SELECT_ALLOCATOR:
         return is_allocator(cell, word);
     case SELECT_WORKLOAD:
-        return strcmp(word, text_at(cell, "workload")) == 0 ||
-               strcmp(word, text_at(cell, "group")) == 0 ||
-               (workload_parse(word, &choice, NULL) &&
-                strcmp(choice.label, text_at(cell, "workload")) == 0);
+        return is_workload(cell, word);
     case SELECT_THREADS:
         return strcmp(word, threads) == 0;
     case SELECT_METRIC:

@@ -101,11 +101,23 @@ static json_t *key_value(const json_t *section, const char *name, const char *ke
     return value;
 }
 
+char *series_name(const json_t *cell)
+{
+    char *name = must(strdup(text_at(cell, "allocator")));
+    const char *key = NULL;
+    json_t *value = NULL;
+    json_object_foreach (json_object_get(cell, "swept"), key, value) {
+        char *shorter = name_without(name, key);
+        free(name);
+        name = shorter;
+    }
+    return name;
+}
+
 static void name_cell(const json_t *section, json_t *cell)
 {
     static struct workload_choice choice;
     bool is_known = workload_parse(text_at(cell, "workload"), &choice, NULL);
-    char *series = must(strdup(text_at(cell, "allocator")));
     json_t *swept = must(json_object());
     uint32_t left_out = 0;
     size_t count = 0;
@@ -120,16 +132,14 @@ static void name_cell(const json_t *section, json_t *cell)
                             parameter ? parameter_value(&choice, parameter)
                                       : key_value(section, text_at(cell, "allocator"), key));
         left_out |= parameter ? 1U << (parameter - choice.workload->parameters) : 0;
-        char *shorter = name_without(series, key);
-        free(series);
-        series = shorter;
     }
     if (left_out)
         workload_relabel(&choice, left_out);
     json_object_set_new(cell, "group",
                         json_text(left_out ? choice.label : text_at(cell, "workload")));
-    json_object_set_new(cell, "series", json_text(series));
     json_object_set_new(cell, "swept", swept);
+    char *series = series_name(cell);
+    json_object_set_new(cell, "series", json_text(series));
     free(series);
 }
 

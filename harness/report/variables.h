@@ -18,6 +18,8 @@ json_t *cell_variables(const json_t *section, const json_t *cell);
  *   label    the label of its allocator
  */
 void section_name_cells(json_t *section);
+/* The name of such a cell's allocator without the swept keys. The caller frees it. */
+char *series_name(const json_t *cell);
 
 /* False unless the value is a number. */
 bool value_as_number(const json_t *value, double *number);

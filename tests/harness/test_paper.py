@@ -71,6 +71,16 @@ class Paper(Case):
         self.refuses("are for svg", "report", SAMPLE, "--panel", "1", "-o", "a.tex")
         self.refuses("fits nothing", "report", SAMPLE, "-w", "larson")
 
+    def test_a_workload_is_selected_by_its_bare_name(self):
+        results = json.loads(SAMPLE.read_text())
+        names = ["alloc-kib", "alloc-kib:size=64", "gc-alloc-kib", "pairs:min=16"]
+        results["cells"] = [{**results["cells"][0], "workload": name} for name in names]
+        path = self.write("workloads.json", json.dumps(results))
+        for word, kept in (("pairs", names[3:]), ("alloc-kib", names[:2]), ("alloc-kib:size=1K", names[:1]), (names[1], names[1:2])):
+            rows = csv.DictReader(io.StringIO(self.spanlab("report", path, "-w", word, "--format", "csv").stdout))
+            self.assertEqual(sorted({row["workload"] for row in rows}), kept)
+        self.refuses("fits nothing", "report", path, "-w", "alloc")
+
     def test_runs_has_every_stored_value_once(self):
         rows = list(csv.DictReader(io.StringIO(self.spanlab("report", SAMPLE, "--format", "runs").stdout)))
         self.assertEqual([(row["workload"], row["allocator"], int(row["threads"]), row["metric"], int(row["run"]), float(row["value"])) for row in rows],
