@@ -63,14 +63,32 @@ static bool holds_anything(const char *results_path)
     return anything;
 }
 
-/* sweep.svg for the first workload, sweep2.svg for the second, and so on. */
+/* sweep.svg for the first workload, sweep2.svg for the second, and so on. The caller frees it. */
+static char *sweep_figure_path(const char *directory, size_t index)
+{
+    return index ? format_text("%s/sweep%zu.svg", directory, index + 1)
+                 : format_text("%s/sweep.svg", directory);
+}
+
+/* The figures of results that are being replaced would pass for those of the new ones. */
+static void remove_sweep_figures(const char *results_path, const char *directory)
+{
+    json_t *results = json_load_file(results_path, 0, NULL);
+    bool removed = json_object_size(json_object_get(results, "sweeps")) > 0;
+    for (size_t index = 0; removed; index++) {
+        char *path = sweep_figure_path(directory, index);
+        removed = unlink(path) == 0;
+        free(path);
+    }
+    json_decref(results);
+}
+
 static void save_sweep_figures(const json_t *section, const char *directory)
 {
     json_t *groups = distinct_values(section, "group", NULL);
     for (size_t index = 0; index < json_array_size(groups); index++) {
         struct chart chart = sheet_chart(section, json_string_value(json_array_get(groups, index)));
-        char *path = index ? format_text("%s/sweep%zu.svg", directory, index + 1)
-                           : format_text("%s/sweep.svg", directory);
+        char *path = sweep_figure_path(directory, index);
         if (chart_save_svg(&chart, path))
             notice("the figure of %s is %s", chart.title, path);
         free(path);
@@ -154,6 +172,8 @@ int run_bench_with(const struct command *command, int count, char **arguments,
         lock_directory(plan->directory);
     if (request.trace_path)
         plan_check_trace(plan, request.trace_path);
+    if (exists && request.overwrite)
+        remove_sweep_figures(results_path, plan->directory);
     int status = show_results(command, plan, results_path, plan_execute(plan, results_path), steps);
     if (request.trace_path && !interrupted() && !plan_trace(plan, request.trace_path))
         status = EXIT_FAILED;

@@ -139,7 +139,11 @@ static void sweep_allocators(struct plan *plan, const char *key, const json_t *v
     if (json_array_size(objections) == count)
         die(EXIT_USAGE, "none of the allocators and workloads takes --sweep %s with these values",
             key);
-    plan->point_count *= (uint32_t)json_array_size(values);
+    /* One that does not vary is compared with every value, so all must be timed on one machine. */
+    bool is_one_part = json_array_size(objections) > 0 && !plan->simulated;
+    for (size_t index = 0; is_one_part && index < plan->allocator_count; index++)
+        plan->allocators[index].point %= plan->point_count;
+    plan->point_count *= is_one_part ? 1 : (uint32_t)json_array_size(values);
     json_decref(objections);
     free(bases);
 }
@@ -148,9 +152,18 @@ void plan_apply_sweeps(struct plan *plan)
 {
     const char *key = NULL;
     json_t *values = NULL;
+    /* A variant's parameter comes last, since the other sweep may select that variant. */
+    json_t *parameters = must(json_object());
     plan->point_count = 1;
     json_object_foreach (json_object_get(plan->results, "sweeps"), key, values) {
-        if (!sweep_workloads(plan, key, values))
+        if (sweep_workloads(plan, key, values))
+            continue;
+        if (strchr(key, '.'))
+            json_object_set(parameters, key, values);
+        else
             sweep_allocators(plan, key, values);
     }
+    json_object_foreach (parameters, key, values)
+        sweep_allocators(plan, key, values);
+    json_decref(parameters);
 }

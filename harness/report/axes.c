@@ -202,7 +202,7 @@ static double write_own_ticks(const struct axes *axes, const json_t *panel, stru
         bool fits = middle - half >= taken;
         taken = fits ? middle + half : taken;
         fputs(index ? ", " : "", script);
-        plot_string(fits ? text_at(tick, "text") : "", MOST_TICK_LETTERS, script);
+        plot_tick(fits ? text_at(tick, "text") : "", MOST_TICK_LETTERS, script);
         fprintf(script, " %.12g", number_at(tick, "place"));
     }
     fputs(")\n", script);

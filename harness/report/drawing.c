@@ -107,9 +107,12 @@ static struct layout layout_open(const struct chart *chart, const json_t *only,
     }
     size_t count = json_array_size(layout.panels);
     size_t room = (size_t)(canvas.width / canvas.font / LEAST_PANEL_WIDTH);
-    layout.columns = room >= 3 && count % 3 == 0 && count % 2 != 0 ? 3
-                     : room >= 2 && count > 1                      ? 2
-                                                                   : 1;
+    /* A sweep has three panels for each thread count, and they make one row. */
+    const char *first = text_at(json_array_get(layout.panels, 0), "name");
+    bool repeats = *first && strcmp(first, text_at(json_array_get(layout.panels, 3), "name")) == 0;
+    layout.columns = room >= 3 && count % 3 == 0 && (count % 2 != 0 || repeats) ? 3
+                     : room >= 2 && count > 1                                   ? 2
+                                                                                : 1;
     for (size_t style = 0; style < json_array_size(layout.entries.list); style++) {
         if (!uses_of(&layout, style))
             continue;

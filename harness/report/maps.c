@@ -16,7 +16,7 @@ static double write_row_ticks(const json_t *panel, double most_ticks, FILE *scri
     for (size_t row = 0; row < json_array_size(rows); row += stride) {
         const char *text = json_string_value(json_array_get(rows, row));
         fputs(row ? ", " : "", script);
-        plot_string(text ? text : "", 8, script);
+        plot_tick(text ? text : "", 8, script);
         fprintf(script, " %zu", row);
     }
     fputs(")\n", script);

@@ -164,7 +164,7 @@ size_t plot_letters_in(double width, struct canvas canvas)
 }
 
 /* Octal escapes leave gnuplot nothing to expand or run, such as a backquote or a macro. */
-void plot_string(const char *text, size_t most_letters, FILE *script)
+static void write_string(const char *text, size_t most_letters, bool is_format, FILE *script)
 {
     size_t letters = letters_of(text);
     fputc('"', script);
@@ -182,12 +182,24 @@ void plot_string(const char *text, size_t most_letters, FILE *script)
             fputs(place == most_letters / 3 + 1 && (letter & 0xc0) != 0x80 ? "..." : "", script);
         else if (letter < ' ' || letter == 127)
             fputc(' ', script);
+        else if (letter == '%' && is_format)
+            fputs("%%", script);
         else if (strchr("\"'`@\\#;$%{}", letter))
             fprintf(script, "\\%03o", letter);
         else
             fputc(letter, script);
     }
     fputc('"', script);
+}
+
+void plot_string(const char *text, size_t most_letters, FILE *script)
+{
+    write_string(text, most_letters, false, script);
+}
+
+void plot_tick(const char *text, size_t most_letters, FILE *script)
+{
+    write_string(text, most_letters, true, script);
 }
 
 const char *plot_colour(size_t style)

@@ -26,6 +26,8 @@ struct box {
 void plot_terminal(const char *format, struct canvas canvas, FILE *script);
 /* Any text, as a string that stays text. */
 void plot_string(const char *text, size_t most_letters, FILE *script);
+/* The same for the label of a tick, which gnuplot reads as a format. */
+void plot_tick(const char *text, size_t most_letters, FILE *script);
 double plot_text_width(const char *text, struct canvas canvas);
 size_t plot_letters_in(double width, struct canvas canvas);
 /* A label for the next plot, as near to `x` as the box allows. */

@@ -35,11 +35,17 @@ struct point cell_point(const json_t *cell, const struct quantity *quantity, dou
                           cell_caveat(cell) != NULL};
 }
 
-int scale_for(const json_t *values)
+bool crowd_at_low_end(const json_t *values)
 {
     size_t count = json_array_size(values);
     double least = json_number_value(json_array_get(values, 0));
     double middle = json_number_value(json_array_get(values, (count - 1) / 2));
     double most = json_number_value(json_array_get(values, count - 1));
-    return least > 0 && most >= 8 * least && 3 * (middle - least) < most - least ? LOG_X : LINEAR;
+    return most >= 8 * least && 3 * (middle - least) < most - least;
+}
+
+int scale_for(const json_t *values)
+{
+    return json_number_value(json_array_get(values, 0)) > 0 && crowd_at_low_end(values) ? LOG_X
+                                                                                        : LINEAR;
 }

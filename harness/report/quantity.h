@@ -20,5 +20,7 @@ extern const struct quantity peak_memory;
 struct point cell_point(const json_t *cell, const struct quantity *quantity, double x);
 /* LOG_X for values that grow by factors, or else LINEAR. They are in ascending order. */
 int scale_for(const json_t *values);
+/* Whether half of these ascending numbers would lie in the first third of a linear axis. */
+bool crowd_at_low_end(const json_t *values);
 
 #endif

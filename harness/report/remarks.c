@@ -9,6 +9,19 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* Where a parameter is swept, a remark must say which value it is about. */
+static void begin_remark(const json_t *cell, FILE *stream)
+{
+    static struct workload_choice choice;
+    bool is_known = workload_parse(text_at(cell, "workload"), &choice, NULL);
+    const char *key = NULL;
+    json_t *value = NULL;
+    json_object_foreach (json_object_get(cell, "swept"), key, value) {
+        if (is_known && workload_parameter(choice.workload, key))
+            fprintf(stream, "%s=%s: ", key, json_string_value(value));
+    }
+}
+
 static void remark_on_faults(const json_t *cells, FILE *stream)
 {
     const json_t *base = NULL;
@@ -18,14 +31,16 @@ static void remark_on_faults(const json_t *cells, FILE *stream)
         double ratio = 0;
         if (!cell_has_metric(cell, "throughput"))
             continue;
-        if (!are_rivals(base, cell))
+        if (!are_rivals(base, cell)) {
             base = cell;
-        else if (faults_decide(base, cell, &ratio))
+        } else if (faults_decide(base, cell, &ratio)) {
+            begin_remark(cell, stream);
             fprintf(stream,
                     "page faults decide %s against %s at %.0f thread(s): without the kernel's time "
                     "the ratio is %.2f\n",
                     text_at(cell, "label"), text_at(base, "label"), number_at(cell, "threads"),
                     ratio);
+        }
     }
 }
 
@@ -56,11 +71,13 @@ char *workload_remarks(const json_t *section, const char *group)
     json_array_foreach (cells, index, cell) {
         double threads = number_at(cell, "threads");
         if (threads == most_threads && *text_at(cell, "bottleneck") &&
-            cell_median(cell, "bottleneck_share").value >= 1)
+            cell_median(cell, "bottleneck_share").value >= 1) {
+            begin_remark(cell, stream);
             fprintf(stream,
                     "simulated limit of %s at %.0f threads, with %.1f%% of their time: %s\n",
                     text_at(cell, "label"), threads, cell_median(cell, "bottleneck_share").value,
                     text_at(cell, "bottleneck"));
+        }
         if (threads == most_threads && cell_median(cell, "allocator_limit_share").value >= 1 &&
             strcmp(text_at(cell, "allocator_limit"), text_at(cell, "bottleneck")) != 0)
             fprintf(stream, "the allocator's own limit there, with %.1f%%: %s\n",
@@ -68,9 +85,11 @@ char *workload_remarks(const json_t *section, const char *group)
                     text_at(cell, "allocator_limit"));
     }
     json_array_foreach (cells, index, cell) {
-        if (cell_caveat(cell))
-            fprintf(stream, "! %s at %.0f threads: %s\n", text_at(cell, "label"),
-                    number_at(cell, "threads"), cell_caveat(cell));
+        if (!cell_caveat(cell))
+            continue;
+        begin_remark(cell, stream);
+        fprintf(stream, "! %s at %.0f threads: %s\n", text_at(cell, "label"),
+                number_at(cell, "threads"), cell_caveat(cell));
     }
     remark_on_faults(cells, stream);
     if (costs.count > 0)

@@ -3,6 +3,7 @@
 #include "core/base/text.h"
 #include "core/base/words.h"
 #include "harness/common/util.h"
+#include "harness/measure/names.h"
 #include "harness/measure/sweep_values.h"
 #include "harness/report/variables.h"
 #include "harness/workloads/workload.h"
@@ -26,11 +27,25 @@ void selection_add(struct selection *selection, enum selector selector, const ch
         die(EXIT_USAGE, "a report may have at most %d sweeps", MOST_SWEEPS);
 }
 
+/* With or without its label=. */
+static bool is_name(const char *word, const char *name)
+{
+    char *unlabelled = name_without(name, "label");
+    bool fits = strcmp(word, name) == 0 || strcmp(word, unlabelled) == 0;
+    free(unlabelled);
+    return fits;
+}
+
+/* False for what names a whole series, with every value of a sweep. */
+static bool is_this_allocator(const json_t *cell, const char *word)
+{
+    return is_name(word, text_at(cell, "allocator")) || strcmp(word, text_at(cell, "label")) == 0;
+}
+
 static bool is_allocator(const json_t *cell, const char *word)
 {
     char *series = series_name(cell);
-    bool fits = strcmp(word, series) == 0 || strcmp(word, text_at(cell, "allocator")) == 0 ||
-                strcmp(word, text_at(cell, "label")) == 0 ||
+    bool fits = is_this_allocator(cell, word) || is_name(word, series) ||
                 strcmp(word, text_at(cell, "series")) == 0;
     free(series);
     return fits;
@@ -92,8 +107,7 @@ static void set_label(json_t *words, const char *word, json_t *section)
             if (!sign[1] || !is_allocator(cell, name))
                 continue;
             char *series = series_name(cell);
-            bool is_whole = strcmp(name, text_at(cell, "allocator")) == 0 ||
-                            strcmp(name, text_at(cell, "label")) == 0;
+            bool is_whole = is_this_allocator(cell, name);
             json_object_set_new(object_at(section, "labels"),
                                 is_whole ? text_at(cell, "allocator") : series,
                                 json_string(word + strlen(name) + 1));

@@ -96,10 +96,10 @@ static void write_notes(const struct axes *axes, const struct series *series, js
             continue;
         fputs("set label ", script);
         plot_string(text_at(point, "note"), 12, script);
-        fprintf(script, " at %.12g, %g %s, -0.5 tc rgb '#%s' front\n", x, y,
+        fprintf(script, " at %.12g, %g %s, %g tc rgb '#%s' front\n", x, y,
                 across > 0.7 && strlen(text_at(point, "note")) > 3 ? "right offset -0.8"
                                                                    : "left offset 0.8",
-                plot_colour(series->style));
+                y < NOTE_GAP * axes->y.most ? 0.5 : -0.5, plot_colour(series->style));
         json_array_append_new(placed, json_pack("{sf sf}", "x", across, "y", y));
     }
 }

@@ -116,12 +116,20 @@ static void add_points(struct chart *chart, const json_t *cells, const struct ke
     }
 }
 
+/* Values such as 0, 10 and 1000 fit neither a linear axis nor a logarithmic one. */
+static int scales_for(const struct key *key)
+{
+    size_t count = json_array_size(key->values);
+    if (count <= 2 || json_array_size(key->numbers) < count)
+        return BARS;
+    bool has_logarithm = json_number_value(json_array_get(key->numbers, 0)) > 0;
+    return !has_logarithm && crowd_at_low_end(key->numbers) ? BARS : scale_for(key->numbers);
+}
+
 static void add_curves(struct chart *chart, const json_t *cells, const struct key *key,
                        const struct quantity *throughput)
 {
-    size_t count = json_array_size(key->values);
-    int scales =
-        count > 2 && json_array_size(key->numbers) == count ? scale_for(key->numbers) : BARS;
+    int scales = scales_for(key);
     add_panel(chart, throughput->name, throughput->title, cells, key->name, throughput->unit,
               scales);
     add_points(chart, cells, key, throughput, scales, false);
@@ -140,13 +148,17 @@ static void add_heat_map(struct chart *chart, const json_t *cells, const struct 
     json_t *panel = add_panel(chart, quantity->name, text_at(json_array_get(cells, 0), "series"),
                               cells, keys[0].name, keys[1].name, HEAT_MAP);
     json_object_set_new(panel, "z", json_text(quantity->unit));
+    /* Cells that lack a key get a further column or row, which may be the only one. */
+    bool has_rows = false;
+    for (size_t index = 0; index < json_array_size(cells); index++)
+        has_rows |= value_in(json_array_get(cells, index), &keys[1]) != NULL;
     for (size_t index = 0; index < json_array_size(cells); index++) {
         const json_t *cell = json_array_get(cells, index);
         json_t *across = value_in(cell, &keys[0]);
         json_t *up = value_in(cell, &keys[1]);
         struct point point = cell_point(cell, quantity, (double)index_in(keys[0].values, across));
-        chart_add_square(chart, &point, show_value(across), up ? index_in(keys[1].values, up) : 0,
-                         show_value(up));
+        chart_add_square(chart, &point, show_value(across),
+                         has_rows ? index_in(keys[1].values, up) : 0, show_value(up));
     }
 }
 

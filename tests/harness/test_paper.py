@@ -41,6 +41,8 @@ class Paper(Case):
                 (["lib:/a/libone.so", "lib:/b/libone.so"], ["lib:/a/libone.so", "lib:/b/libone.so"])):
             self.assertEqual(self.labels(*names), labels)
         self.assertEqual(self.labels("fast,solo=off", "glibc", options=["--label", "fast,solo=off=a=b", "--label=glibc=C"]), ["a=b", "C"])
+        self.assertEqual(self.labels("fast", "glibc,label=X", options=["-a", "glibc"]), ["X"])
+        self.assertEqual(self.labels("fast", "glibc,label=X", options=["--label", "glibc=Y"]), ["fast", "Y"])
         self.refuses("fits nothing", "report", SAMPLE, "--label", "nobody=x")
 
     def script(self, results, *options):

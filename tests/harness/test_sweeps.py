@@ -44,6 +44,49 @@ class Sweeps(Case):
             place = ["spanset", "mutex"].index(row["central"]), ["8", "64", "512"].index(row["size"])
             self.assertAlmostEqual(drawn[place] / scale / float(row["value"]), 1, 3)
 
+    def test_a_parameter_of_one_swept_variant_has_its_own_squares(self):
+        sweeps = ["--sweep=spanset.block-slots=2,8", "--sweep=central=spanset,mutex"]
+        for order, squares in ((sweeps, [(0, 0), (1, 0), (2, 1)]), (sweeps[::-1], [(0, 0), (0, 1), (1, 2)])):
+            self.spanlab("bench", "-a", "fast", "-w", "pairs", *order, *ONE, "-o", "out", "--overwrite")
+            self.spanlab("report", "out", "--panel", "throughput", "-o", "map.svg")
+            script = (self.directory / "map.svg.gnuplot").read_text()
+            self.assertIn('("2" 0, "8" 1, "none" 2)', script)
+            lines = script.split("lc palette\n")[1].split("e\n")[0].splitlines()
+            self.assertEqual(sorted((int(x), int(y)) for x, y, _ in map(str.split, lines)), squares)
+
+    def test_values_stay_text_on_both_axes(self):
+        self.spanlab("bench", "-a", "fast", "-w", "pairs", "--sweep", "env:X=50%,%s", "--sweep", "env:Y=%g,%n%", *ONE, "-o", "out")
+        for text in ("50%", "%s", "%g", "%n%"):
+            self.assertIn(f">{text}<", (self.directory / "out/sweep.svg").read_text())
+
+    def test_values_that_fit_no_axis_are_bars(self):
+        for values, has_bars in (("0,10,1000", True), ("0,10,20", False), ("1,10,1000", False)):
+            self.spanlab("bench", "-a", "glibc", "-w", "pairs", "--sweep", f"env:N={values}", *ONE, "-o", "out", "--overwrite")
+            self.spanlab("report", "out", "--panel", "throughput", "-o", "one.svg")
+            self.assertEqual("boxxyerror" in (self.directory / "one.svg.gnuplot").read_text(), has_bars)
+
+    def test_overwriting_removes_the_old_figures(self):
+        plain = ["bench", "-a", "fast", "-w", "pairs", *ONE, "-o", "out", "--overwrite"]
+        self.spanlab(*plain, "-w", "alloc-kib", "--sweep", "solo=on,off")
+        self.assertEqual(len(list(self.directory.glob("out/*.svg"))), 2)
+        self.spanlab(*plain)
+        self.assertEqual(list(self.directory.glob("out/*.svg")), [])
+        mine = self.write("out/sweep.svg", "the user's own")
+        self.spanlab(*plain)
+        self.assertEqual((self.directory / mine).read_text(), "the user's own")
+
+    def test_an_allocator_that_does_not_vary_is_timed_beside_every_value(self):
+        for shard, workload in (("1", "pairs"), ("2", "alloc-kib")):
+            self.spanlab("bench", "-a", "go1.15", "-a", "glibc", "-w", "pairs", "-w", "alloc-kib", "--sweep", "spanset.block-slots=2,8",
+                         *ONE, "--shard", f"{shard}/2", "-o", shard)
+            self.assertEqual([(row["workload"], row["series"]) for row in self.runs(shard)],
+                             [(workload, series) for series in ("go1.15", "go1.15", "glibc")])
+
+    def test_a_remark_names_the_swept_value(self):
+        text = self.spanlab("simulate", "-a", "go1.14", "-w", "alloc-kib", "-t", "4", "--seconds", "0.001", "--sweep", "size=1K,2K", "-o", "out").stdout
+        for size in (1024, 2048):
+            self.assertIn(f"size={size}: ! go1.14 at 4 threads", text)
+
     def test_a_simulation_in_shards_and_resumed_is_the_same(self):
         sweep = ["simulate", "-a", "go1.15", "-a", "go1.14", "-w", "central", "-t", "2", "--seconds", "0.001", "--sweep", "futex.spins=0,1,50"]
         self.spanlab(*sweep, "-o", "whole")
