@@ -103,7 +103,7 @@ static bool has_spanlab_sources(json_t *places)
 struct blamer blamer_open(const struct allocator *allocator, json_t *stacks)
 {
     struct blamer blamer = {allocator, must(json_object()), plugin_parts(allocator),
-                            *allocator->configuration};
+                            must(json_object()), *allocator->configuration};
     json_t *files = places_in(stacks);
     const char *path = NULL;
     json_t *places = NULL;
@@ -124,6 +124,7 @@ void blamer_close(struct blamer *blamer)
 {
     json_decref(blamer->sources);
     json_decref(blamer->plugins);
+    json_decref(blamer->callees);
 }
 
 /* PARTS if the caller decides. */
@@ -146,6 +147,7 @@ static enum part part_of_call(const json_t *call)
         {"core/spans/large.c", PART_PAGE_HEAP},
         {"core/spans/", PART_CENTRAL},
         {"variants/central/", PART_CENTRAL},
+        {"core/pages/move.c", PART_CACHE},
         {"core/pages/", PART_PAGE_HEAP},
         {"core/scavenge/", PART_PAGE_HEAP},
         {"variants/page_heap/", PART_PAGE_HEAP},
@@ -158,6 +160,10 @@ static enum part part_of_call(const json_t *call)
         {"new_large_span", PART_PAGE_HEAP},    {"alloc_large", PART_PAGE_HEAP},
     };
     const char *file = text_at(call, "file");
+    /* The write barrier is inline, and so lies in the caller's code. */
+    if (strcmp(text_at(call, "function"), "sl_gc_write") == 0 ||
+        strcmp(text_at(call, "function"), "sl_gc_cas") == 0)
+        return PART_COLLECTOR;
     if (!strrchr(file, '.') || strcmp(strrchr(file, '.'), ".c") != 0)
         return PARTS;
     for (size_t index = 0; index < SL_COUNT_OF(strays) && starts_with(file, "core/"); index++) {
@@ -261,6 +267,10 @@ static bool is_in_peer(const struct allocator *allocator, const struct frame *fr
         "sysmalloc",   "unlink_chunk", "tcache_",      "munmap_chunk"};
     if (allocator->peer && allocator->peer->runtime == RUNTIME_GO)
         return is_leaf && starts_with(frame->symbol, "runtime.");
+    /* Some peers replace C++'s operators, and the others are called by them. */
+    if (strstr(file_name(frame->file), "c++") && (starts_with(frame->symbol, "operator new") ||
+                                                  starts_with(frame->symbol, "operator delete")))
+        return true;
     if (allocator->collector || *allocator->library)
         return strcmp(frame->file,
                       allocator->collector ? allocator->collector : allocator->library) == 0;
@@ -290,6 +300,35 @@ static void blame_frames(const struct blamer *blamer, const struct frame *frames
         blame_by_sources(blamer, frames, count, blame);
     else
         blame_by_symbols(blamer->allocator, frames, count, blame);
+}
+
+static const char *callee_of(const struct blamer *blamer, const struct frame *frame)
+{
+    json_t *callees = object_at(blamer->callees, frame->file);
+    if (!json_object_get(callees, frame->offset)) {
+        char *name = look_up_callee(frame->file, frame->offset);
+        json_object_set_new(callees, frame->offset, json_text(name ? name : ""));
+        free(name);
+    }
+    return text_at(callees, frame->offset);
+}
+
+/*
+ * An allocation often ends with a jump to memset(), which leaves no frame of the allocator's. The
+ * program's own call then tells. Without libc's debugging symbols, memset() has no name.
+ */
+static bool clears_new_block(const struct blamer *blamer, const struct frame *frames, size_t count,
+                             enum part owner)
+{
+    if (count < 2 || !is_in_libc(&frames[0]))
+        return false;
+    bool is_memset = strstr(frames[0].symbol, "memset") != NULL;
+    if (owner != PART_PROGRAM)
+        return owner == PART_FAST_PATH && is_memset;
+    if (!is_memset && strcmp(frames[0].symbol, "[unknown]") != 0)
+        return false;
+    const char *callee = callee_of(blamer, &frames[1]);
+    return strcmp(callee, "calloc") == 0 || starts_with(callee, "sl_gc_alloc");
 }
 
 /* Whether the function with which the C library started the thread is the allocator's. */
@@ -333,6 +372,8 @@ struct blame blame_stack(const struct blamer *blamer, const char *stack, FILE *f
         first++;
     struct blame blame = {.owner = PART_PROGRAM, .in_kernel = first > 0, .symbol = "[unknown]"};
     blame_frames(blamer, frames + first, count - first, &blame);
+    if (clears_new_block(blamer, frames + first, count - first, blame.owner))
+        blame.owner = blamer->is_spanlab ? PART_CACHE : PART_SLOW_PATHS;
     blame.holds_up_program = blame.owner != PART_PROGRAM && !is_own_thread(blamer, frames, count);
     bool is_first = true;
     for (size_t index = count; index-- > 0;) {

@@ -9,6 +9,7 @@ struct blamer {
     const struct allocator *allocator;
     json_t *sources; /* by file, the places of sources.h */
     json_t *plugins; /* by file, the one part that a plug-in supplies */
+    json_t *callees; /* by file and offset, what look_up_callee() gave */
     bool is_spanlab;
 };
 

@@ -134,3 +134,36 @@ void look_up_sources(const char *path, json_t *places)
     json_decref(calls);
     json_decref(atomics);
 }
+
+/* The function that the instruction at this address calls by name, or NULL. */
+static char *called_at(const char *path, uint64_t address)
+{
+    char *start = format_text("--start-address=%llu", (unsigned long long)address);
+    char *stop = format_text("--stop-address=%llu", (unsigned long long)address + 6);
+    FILE *listing = run_tool(
+        (const char *[]){"objdump", "--disassemble", "--no-show-raw-insn", start, stop, path, NULL},
+        NULL, NULL);
+    char line[4096];
+    char *instruction = NULL;
+    while (listing && !instruction && fgets(line, sizeof line, listing))
+        instruction = strstr(line, ":\t");
+    bool is_call = instruction && (strncmp(instruction + 2, "call", 4) == 0 ||
+                                   strncmp(instruction + 2, "bl\t", 3) == 0);
+    char *name = is_call ? strchr(instruction, '<') : NULL;
+    if (listing)
+        fclose(listing);
+    free(stop);
+    free(start);
+    return name && !strchr(name, '+') ? must(strndup(name + 1, strcspn(name + 1, "@.>"))) : NULL;
+}
+
+char *look_up_callee(const char *path, const char *offset)
+{
+    /* A call has 4 bytes on arm64, and 5 or 6 on x86-64. The offset is at its end or just after. */
+    static const uint64_t distances[] = {4, 5, 6, 3};
+    uint64_t address = strtoull(offset, NULL, 16) + code_shift(path);
+    char *name = NULL;
+    for (size_t index = 0; !name && index < SL_COUNT_OF(distances); index++)
+        name = called_at(path, address - distances[index]);
+    return name;
+}

@@ -13,5 +13,7 @@
  * Exits if binutils cannot be run.
  */
 void look_up_sources(const char *path, json_t *places);
+/* The function that a caller's frame called by name, or NULL. The caller frees it. */
+char *look_up_callee(const char *path, const char *offset);
 
 #endif

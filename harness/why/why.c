@@ -29,7 +29,8 @@ struct side {
 struct answer {
     struct side sides[2];
     const char *unit;
-    double scale; /* the time, over the throughput's reciprocal */
+    const char *worker; /* what -t counts */
+    double scale;       /* the time, over the throughput's reciprocal */
     bool has_tiers;
 };
 
@@ -130,10 +131,10 @@ static void print_verdict(const struct answer *answer, const json_t *section, FI
     json_t *grid = workload_grid(section, text_at(sides[0].cell, "group"));
     json_t *row = json_array_get(grid, 2);
     char *text =
-        format_text("%s at %s thread(s), measured: %s has %s times the throughput of %s (%s).",
+        format_text("%s at %s %s(s), measured: %s has %s times the throughput of %s (%s).",
                     text_at(sides[0].cell, "workload"), json_string_value(json_array_get(row, 0)),
-                    sides[1].label, json_string_value(json_array_get(row, 3)), sides[0].label,
-                    json_string_value(json_array_get(row, 4)));
+                    answer->worker, sides[1].label, json_string_value(json_array_get(row, 3)),
+                    sides[0].label, json_string_value(json_array_get(row, 4)));
     print_plain(text, false, stream);
     fputs(flag_at(sides[0].cell, "oversubscribed") ? " * The threads are oversubscribed.\n" : "\n",
           stream);
@@ -178,7 +179,7 @@ static void save_figure(const struct answer *answer, const json_t *section, cons
     const json_t *cell = answer->sides[0].cell;
     char *hardware = hardware_line(section);
     struct chart chart = chart_open(text_at(cell, "workload"), hardware);
-    char *title = format_text("Time by part, %.0f thread%s", number_at(cell, "threads"),
+    char *title = format_text("Time by part, %.0f %s%s", number_at(cell, "threads"), answer->worker,
                               number_at(cell, "threads") == 1 ? "" : "s");
     chart_panel(&chart, title, "", answer->unit, BARS);
     for (const struct side *side = answer->sides; side < answer->sides + 2; side++) {
@@ -248,6 +249,7 @@ bool explain_difference(struct plan *plan, const json_t *section, FILE *stream)
 {
     bool is_program = plan->cells[0].task->program != NULL;
     struct answer answer = {.unit = is_program ? "ms for a run" : "ns for a thread's operation",
+                            .worker = is_program ? "CPU" : "thread",
                             .scale = is_program ? 1e3 : 1e9 * plan->cells[0].threads,
                             .has_tiers = true};
     bool succeeded = true;

@@ -16,6 +16,18 @@ PROGRAM = BUILD / "tests/delayed_program"
 PARANOID = Path("/proc/sys/kernel/perf_event_paranoid")
 PRIVILEGED = os.geteuid() == 0 or (PARANOID.exists() and int(PARANOID.read_text()) < 2)
 SHORT = ["--runs", "1", "--seconds", "0.03"]
+CLEARING = """
+#include <stdlib.h>
+#include <string.h>
+void *volatile block;
+int main(int count, char **arguments) {
+    for (int round = 0; round < 100000; round++) {
+        block = count > 1 ? calloc(1, 20000) : memset(malloc(20000), 0, 20000);
+        free(block);
+    }
+}
+"""
+OPERATORS = "int *volatile block; int main() { for (int round = 0; round < 5000000; round++) delete[] (block = new int[4]); }"
 
 
 def plugin(name):
@@ -80,6 +92,30 @@ class Why(Case):
         self.assertRegex((self.directory / "out/flame-2.folded").read_text(), r"(?m)loop_timed;.*sl_bin_refill.* \d+$")
         if os.environ.get("SPANLAB_PINNED") or (self.directory / "out/flame-2.svg").exists():
             self.assertIn("loop_timed", xml.dom.minidom.parse(str(self.directory / "out/flame-2.svg")).toxml())
+
+    def test_clearing_counts_for_whoever_does_it(self):
+        for flags, arguments, part in (([], ["calloc"], "slow paths"), (["-fno-plt"], ["calloc"], "slow paths"), ([], [], "program")):
+            self.call("cc", "-O2", "-fno-builtin", *flags, self.write("clearing.c", CLEARING), "-o", "clearing")
+            text, parts, _ = self.why("glibc", "fast", "--runs", 1, "--", "./clearing", *arguments)
+            for side in (0, 1):
+                self.assertEqual(max(("fast path", "slow paths", "program"), key=lambda name: parts[name][side]), part, text)
+
+    def test_the_clearing_of_a_collected_object_is_the_allocators(self):
+        text, parts, _ = self.why("go1.15", "fast", "-w", "gc-alloc-kib:size=8K", "-t", "1", *SHORT)
+        for side in (0, 1):
+            self.assertGreater(parts["cache's slow path"][side], parts["program"][side], text)
+
+    def test_the_inline_write_barrier_is_the_collectors(self):
+        text, _, _ = self.why("go1.15", "fast", "-w", "gc-mutate:holders=1000", "-t", "1", "--runs", "2", "--seconds", "0.15")
+        self.assertNotRegex(text, r"(?m) program +sl_gc_write$")
+        self.assertIn("sl_gc_write", (self.directory / "out/flame-2.folded").read_text())
+
+    @needs("c++")
+    def test_the_operators_of_cxx_count_for_the_allocator(self):
+        self.call("c++", "-O2", self.write("operators.cc", OPERATORS), "-o", "operators")
+        text, _, _ = self.why("glibc", "fast", "--runs", 1, "--", "./operators")
+        self.assertRegex(text, r"(?m)^  glibc .* fast path +operator new")
+        self.assertNotRegex(text, r"(?m) program +operator (new|delete)(\[\])?$")
 
     @needs("go")
     def test_go_has_an_allocator_and_idle_workers_are_no_cost(self):
