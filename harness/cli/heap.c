@@ -64,6 +64,8 @@ static void parse_heap(const struct command *command, int count, char **argument
     expect_no_operands(command, count, arguments);
     if (sources != 1)
         usage_error(command, "one workload, recording or page trace is needed");
+    if (!request->workload && (request->survey.threads != 1 || request->survey.seconds > 0))
+        usage_error(command, "-t and --seconds are for a workload");
     if (json_array_size(request->names) == 0)
         json_array_append_new(request->names, json_string("fast"));
     if (json_array_size(request->names) > MOST_HEAPS)
@@ -145,6 +147,8 @@ static int heap(const struct command *command, int count, char **arguments)
     parse_heap(command, count, arguments, &request);
     request.figure.format = format_of(request.figure.path);
     output_check(request.figure.path);
+    if (!request.workload)
+        output_spare(request.figure.path, request.trace ? request.trace : request.recording);
     size_t index = 0;
     json_t *name = NULL;
     json_array_foreach (request.names, index, name)
@@ -201,8 +205,10 @@ static int classes(const struct command *command, int count, char **arguments)
         usage_error(command, "no recording is named");
     output_check(path);
     static struct size_census census;
-    for (int index = optind; index < count; index++)
+    for (int index = optind; index < count; index++) {
+        output_spare(path, arguments[index]);
         census_add(&census, arguments[index]);
+    }
     if (census.asked_bytes < 0.5)
         die(EXIT_USAGE, "the recordings have no object of up to %d bytes", SL_MOST_CLASS_BYTES);
     struct sl_class_table table = propose_classes(&census, most);

@@ -141,6 +141,7 @@ static int report(const struct command *command, int count, char **arguments)
     const struct format *format = request.format;
     json_t *sections = must(json_array());
     for (int index = optind; index < count; index++) {
+        output_spare(request.figure.path, arguments[index]);
         json_t *results = results_load(arguments[index]);
         report_merge(sections, results);
         json_decref(results);

@@ -187,6 +187,15 @@ void output_check(const char *path)
     free(output.target);
 }
 
+void output_spare(const char *path, const char *input)
+{
+    struct stat target;
+    struct stat source;
+    if (path && stat(path, &target) == 0 && stat(input, &source) == 0 && S_ISREG(target.st_mode) &&
+        target.st_dev == source.st_dev && target.st_ino == source.st_ino)
+        die(EXIT_USAGE, "the output would replace the input %s; choose another -o", input);
+}
+
 void make_directories(const char *path)
 {
     char *partial = format_text("%s/", path);

@@ -31,6 +31,8 @@ struct output output_open(const char *path);
 void output_close(struct output *output);
 /* Exits now if output_open() would later. */
 void output_check(const char *path);
+/* Exits if the output is that input, under any name. */
+void output_spare(const char *path, const char *input);
 
 void make_directories(const char *path);
 /* An open file with no name, under TMPDIR. */

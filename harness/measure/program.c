@@ -93,7 +93,8 @@ static void hear_witness(struct plan *plan, const struct cell *cell, char *testi
     const char *escaped = json_string_value(json_object_iter_value(json_object_iter(pending)));
     if (!any_served || (escaped && !more_than_launchers))
         die(EXIT_USAGE,
-            "'%s' is refused: %s ignores LD_PRELOAD, being static, setuid or started without it",
+            "'%s' is refused: %s ignores LD_PRELOAD, being static, setuid or started without it; "
+            "or the command did not wait for it",
             program, escaped ? escaped : "it");
     if (escaped)
         plan_note(plan, format_text("part of '%s' ignores LD_PRELOAD, and keeps its own malloc: %s",

@@ -27,9 +27,11 @@ static double walk(const char *path, double calls, double peak_call, struct size
         if (event.kind == STEP_THREAD_END)
             continue;
         sizes = reserve(sizes, &capacity, event.slot, sizeof *sizes);
+        /* An aligned object needs a class that is a multiple of its alignment. */
+        uint64_t unit = (uint64_t)1 << (event.kind == STEP_ALIGNED ? event.alignment_shift : 0);
+        uint64_t bytes = (event.bytes + !event.bytes + unit - 1) / unit * unit;
         /* The object's old size goes, and its new one comes. 0 is a free slot. */
-        const uint64_t changed[2] = {sizes[event.slot],
-                                     event.kind == STEP_FREE ? 0 : event.bytes + !event.bytes};
+        const uint64_t changed[2] = {sizes[event.slot], event.kind == STEP_FREE ? 0 : bytes};
         double weight = (calls - call) / calls / 2 + (call <= peak_call ? 0.5 : 0);
         for (int comes = 0; comes < 2; comes++) {
             double sign = comes ? 1 : -1;

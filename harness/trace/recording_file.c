@@ -8,6 +8,7 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <zstd.h>
 #include <zstd_errors.h>
 
@@ -155,6 +156,10 @@ struct recording_reader *recording_open(const char *path)
     struct recording_reader *reader = new_array(1, sizeof *reader);
     uint8_t header[sizeof magic + 4];
     reader->path = path;
+    struct stat status;
+    if (stat(path, &status) == 0 && S_ISFIFO(status.st_mode))
+        die(EXIT_USAGE, "%s is a pipe, and a recording is read more than once; save it first",
+            path);
     reader->stream = fopen(path, "rbe");
     size_t bytes = reader->stream ? fread(header, 1, sizeof header, reader->stream) : 0;
     if (!reader->stream || ferror(reader->stream))

@@ -1,6 +1,7 @@
 """spanlab heap and spanlab classes."""
 
 import csv
+import os
 import re
 
 from support.cli import BUILD, DATA, Case
@@ -42,6 +43,27 @@ class Heaps(Case):
             sizes = [int(line) for line in self.spanlab("classes", "--count", count, "sizes.rec", DATA / "recording-v1.rec").stdout.split()[1:]]
             self.assertLessEqual(len(sizes), int(count))
             self.assertTrue(sizes[-1] == 32768 and all(below < size <= 2 * below for below, size in zip(sizes, sizes[1:])), sizes)
+
+    def test_an_aligned_object_counts_with_its_alignment(self):
+        source = SIZES.replace("malloc(index % 3 ? 1100 : 5000)", "aligned_alloc(index % 3 ? 512 : 65536, 1100)").replace("30000", "3000")
+        self.call("cc", "-fno-builtin", self.write("aligned.c", source), "-o", "aligned")
+        self.spanlab("record", "-o", "aligned.rec", "./aligned")
+        sizes = self.spanlab("classes", "aligned.rec").stdout.split()
+        self.assertIn("1536", sizes)
+        self.assertNotIn("1104", sizes)
+
+    def test_an_input_is_never_written_over(self):
+        for name, sample, *command in (("r.rec", "recording-v1.rec", "classes"), ("r.svg", "recording-v1.rec", "heap", "--recording"),
+                                       ("r.txt", "results-v1.json", "report")):
+            (self.directory / name).write_bytes((DATA / sample).read_bytes())
+            self.refuses("would replace the input", *command, name, "-o", f"./{name}")
+            self.assertEqual((self.directory / name).read_bytes(), (DATA / sample).read_bytes())
+
+    def test_a_recording_takes_no_pipe_and_no_options_of_a_workload(self):
+        os.mkfifo(self.directory / "pipe")
+        self.refuses("is a pipe", "classes", "pipe")
+        self.refuses("is a pipe", "heap", "--recording", "pipe")
+        self.refuses("are for a workload", "heap", "--recording", DATA / "recording-v1.rec", "-t", "4")
 
     def test_plugins_and_old_recordings_are_drawn(self):
         means = self.means("-a", f"plugin={BUILD}/tests/aligned_fit.so,label=x", "--recording", DATA / "recording-v1.rec")
