@@ -114,7 +114,7 @@ pauses)
     ;;
 memory-limit)
     # Each workload keeps 64 MiB alive.
-    "$spanlab" bench --allocator={go,go1.15,fast},memory-limit=96M -o "$out" -t 1,2 --runs 4 --seconds 0.4 \
+    "$spanlab" bench --allocator={go,go1.15,fast},memory-limit=96M -o "$out" -t 1,2 --runs 6 --seconds 0.6 \
         --latency-runs 0 --workload=gc-{alloc-kib:live=64M,trees:depth=21,tiny:kept=2796202,mutate:holders=762600} "$@"
     ;;
 collector-scaling)

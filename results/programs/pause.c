@@ -85,6 +85,13 @@ int main(int count, char **arguments)
         }
         report(gap_us > 200 ? "rare use" : "light use", &light);
     }
+
+    /* The control: a guest's CPU time includes the host's pauses that the kernel is not told of. */
+    struct timer empty = {0};
+    lap(&empty, 0);
+    for (int64_t end = clock_ns(CLOCK_MONOTONIC) + 3000000000; clock_ns(CLOCK_MONOTONIC) < end;)
+        lap(&empty, 1);
+    report("no call", &empty);
     free((void *)table);
     return 0;
 }
