@@ -122,8 +122,8 @@ static int scales_for(const struct key *key)
     size_t count = json_array_size(key->values);
     if (count <= 2 || json_array_size(key->numbers) < count)
         return BARS;
-    bool has_logarithm = json_number_value(json_array_get(key->numbers, 0)) > 0;
-    return !has_logarithm && crowd_at_low_end(key->numbers) ? BARS : scale_for(key->numbers);
+    int scale = scale_for(key->numbers);
+    return scale == LINEAR && crowd_at_low_end(key->numbers) ? BARS : scale;
 }
 
 static void add_curves(struct chart *chart, const json_t *cells, const struct key *key,

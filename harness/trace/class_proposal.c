@@ -3,6 +3,8 @@
 #include "harness/common/util.h"
 #include "harness/trace/recording.h"
 
+#include <spanlab/bits.h>
+
 #include <math.h>
 #include <stdlib.h>
 
@@ -29,7 +31,7 @@ static double walk(const char *path, double calls, double peak_call, struct size
         sizes = reserve(sizes, &capacity, event.slot, sizeof *sizes);
         /* An aligned object needs a class that is a multiple of its alignment. */
         uint64_t unit = (uint64_t)1 << (event.kind == STEP_ALIGNED ? event.alignment_shift : 0);
-        uint64_t bytes = (event.bytes + !event.bytes + unit - 1) / unit * unit;
+        uint64_t bytes = sl_round_up(event.bytes + !event.bytes, unit);
         /* The object's old size goes, and its new one comes. 0 is a free slot. */
         const uint64_t changed[2] = {sizes[event.slot], event.kind == STEP_FREE ? 0 : bytes};
         double weight = (calls - call) / calls / 2 + (call <= peak_call ? 0.5 : 0);

@@ -153,23 +153,20 @@ static enum part part_of_call(const json_t *call)
         {"variants/page_heap/", PART_PAGE_HEAP},
         {"harness/", PART_PROGRAM},
     };
-    /* Functions that share a file with another part's. */
+    /* Functions that share a file with another part's, or lie in a header. */
     static const struct home strays[] = {
         {"sl_cache_alloc", PART_FAST_PATH},    {"sl_cache_free", PART_FAST_PATH},
         {"try_guarded_alloc", PART_FAST_PATH}, {"fill_bin", PART_CACHE},
         {"new_large_span", PART_PAGE_HEAP},    {"alloc_large", PART_PAGE_HEAP},
+        {"sl_gc_write", PART_COLLECTOR},       {"sl_gc_cas", PART_COLLECTOR},
     };
     const char *file = text_at(call, "file");
-    /* The write barrier is inline, and so lies in the caller's code. */
-    if (strcmp(text_at(call, "function"), "sl_gc_write") == 0 ||
-        strcmp(text_at(call, "function"), "sl_gc_cas") == 0)
-        return PART_COLLECTOR;
-    if (!strrchr(file, '.') || strcmp(strrchr(file, '.'), ".c") != 0)
-        return PARTS;
     for (size_t index = 0; index < SL_COUNT_OF(strays) && starts_with(file, "core/"); index++) {
         if (strcmp(text_at(call, "function"), strays[index].name) == 0)
             return strays[index].part;
     }
+    if (!strrchr(file, '.') || strcmp(strrchr(file, '.'), ".c") != 0)
+        return PARTS;
     for (size_t index = 0; index < SL_COUNT_OF(homes); index++) {
         if (starts_with(file, homes[index].name))
             return homes[index].part;
