@@ -18,31 +18,36 @@ add_custom_target(spanlab_commit BYPRODUCTS ${generated}/spanlab_commit.h VERBAT
 # A short loop that straddles two lines can take twice as long, by the link order alone.
 set(aligned_loops -falign-loops=64)
 
+# A program gets only the files that it calls, and only their libraries: the worker must stay small.
+file(GLOB common_sources CONFIGURE_DEPENDS harness/common/*.c)
+add_library(spanlab_common STATIC ${common_sources})
+spanlab_source_target(spanlab_common)
+file(RELATIVE_PATH lib_from_bin ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
+target_compile_definitions(spanlab_common PRIVATE SPANLAB_LIB_FROM_BIN="${lib_from_bin}")
+target_link_libraries(spanlab_common PUBLIC PkgConfig::GLIB PkgConfig::JANSSON m)
+target_link_options(spanlab_common INTERFACE LINKER:--as-needed ${rpath_options})
+
 # The workloads call into the worker's runtime, so whatever links one links both.
 file(GLOB workload_sources CONFIGURE_DEPENDS harness/workloads/*.c harness/worker/*.c)
-list(FILTER workload_sources EXCLUDE REGEX "/(main|witness|thp)\\.c$")
+list(FILTER workload_sources EXCLUDE REGEX "/(main|serving_check|thp)\\.c$")
 add_library(spanlab_workloads STATIC ${workload_sources})
 spanlab_source_target(spanlab_workloads)
 target_compile_options(spanlab_workloads PRIVATE -fno-builtin-malloc -fno-builtin-calloc
                        -fno-builtin-realloc -fno-builtin-free ${aligned_loops})
-target_link_libraries(spanlab_workloads PUBLIC spanlab_static Threads::Threads ${CMAKE_DL_LIBS})
+target_link_libraries(spanlab_workloads PUBLIC spanlab_common spanlab_static Threads::Threads ${CMAKE_DL_LIBS})
 
-file(GLOB harness_sources CONFIGURE_DEPENDS harness/calibrate/*.c harness/check/*.c harness/common/*.c
-     harness/document/*.c harness/experiments/*.c harness/measure/*.c harness/model/*.c
-     harness/report/*.c harness/stress/*.c harness/survey/*.c harness/topology/*.c harness/trace/*.c
-     harness/why/*.c)
+file(GLOB_RECURSE harness_sources CONFIGURE_DEPENDS harness/results/*.c harness/machine/*.c
+     harness/recordings/*.c harness/verify/*.c harness/measure/*.c harness/report/*.c harness/studies/*.c)
 list(FILTER harness_sources EXCLUDE REGEX "/recorder\\.c$")
-set_source_files_properties(harness/calibrate/core.c PROPERTIES COMPILE_OPTIONS ${aligned_loops})
+set_source_files_properties(harness/studies/calibrate/core.c PROPERTIES COMPILE_OPTIONS ${aligned_loops})
 add_library(spanlab_harness STATIC ${harness_sources})
 spanlab_source_target(spanlab_harness)
 add_dependencies(spanlab_harness spanlab_commit)
-file(RELATIVE_PATH lib_from_bin ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
 target_include_directories(spanlab_harness PRIVATE ${generated})
-target_compile_definitions(spanlab_harness PRIVATE SPANLAB_LIB_FROM_BIN="${lib_from_bin}"
+target_compile_definitions(spanlab_harness PRIVATE
                            SPANLAB_COMPILER="${CMAKE_C_COMPILER_ID} ${CMAKE_C_COMPILER_VERSION}")
-target_link_libraries(spanlab_harness PUBLIC spanlab_workloads PkgConfig::HWLOC PkgConfig::JANSSON
-                      PkgConfig::GSL PkgConfig::ZSTD m rt)
-target_link_options(spanlab_harness INTERFACE ${rpath_options})
+target_link_libraries(spanlab_harness PUBLIC spanlab_workloads PkgConfig::HWLOC PkgConfig::GSL
+                      PkgConfig::ZSTD rt)
 
 file(GLOB cli_sources CONFIGURE_DEPENDS harness/cli/*.c)
 add_executable(spanlab ${cli_sources})
@@ -52,9 +57,9 @@ target_link_libraries(spanlab PRIVATE spanlab_harness)
 set_target_properties(spanlab PROPERTIES ENABLE_EXPORTS ON)
 
 # What the program looks for beside itself. The script finds the sources from where it really lies.
-set(companions scripts/races.sh scripts/prepare-go.sh harness/peers/workloads.go harness/peers/metrics.go
-               harness/peers/memstats.go results/published/go-allockib.csv results/published/counters.csv)
-file(GLOB machines CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} harness/model/machines/*.json)
+set(companions scripts/races.sh scripts/prepare-go.sh harness/measure/peers/workloads.go harness/measure/peers/metrics.go
+               harness/measure/peers/memstats.go results/published/go-allockib.csv results/published/counters.csv)
+file(GLOB machines CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} harness/machine/profiles/*.json)
 list(APPEND companions ${machines})
 foreach(path ${companions})
   get_filename_component(name ${path} NAME)
@@ -64,12 +69,12 @@ endforeach()
 if(NOT SPANLAB_SANITIZER)
   add_executable(spanlab-worker harness/worker/main.c)
   target_link_libraries(spanlab-worker PRIVATE spanlab_workloads)
-  add_library(spanlab-witness MODULE harness/worker/witness.c)
+  add_library(spanlab-serving-check MODULE harness/worker/serving_check.c)
   add_library(spanlab-thp MODULE harness/worker/thp.c)
   target_link_options(spanlab-thp PRIVATE LINKER:-z,now)
-  add_library(spanlab-record MODULE harness/trace/recorder.c)
+  add_library(spanlab-record MODULE harness/recordings/recorder.c)
   target_link_options(spanlab-record PRIVATE LINKER:-z,initfirst LINKER:-z,now)
-  foreach(target spanlab-worker spanlab-witness spanlab-thp spanlab-record)
+  foreach(target spanlab-worker spanlab-serving-check spanlab-thp spanlab-record)
     spanlab_source_target(${target})
     set_target_properties(${target} PROPERTIES PREFIX "")
     target_link_libraries(${target} PRIVATE Threads::Threads ${CMAKE_DL_LIBS})

@@ -28,13 +28,13 @@ if(NOT SPANLAB_HARNESS)
 endif()
 install(TARGETS spanlab)
 if(NOT SPANLAB_SANITIZER)
-  install(TARGETS spanlab-worker spanlab-witness spanlab-thp spanlab-record spanlab-virtual
+  install(TARGETS spanlab-worker spanlab-serving-check spanlab-thp spanlab-record spanlab-virtual
           DESTINATION ${CMAKE_INSTALL_LIBDIR}/spanlab)
 endif()
 
 # `spanlab races` builds these again, with ThreadSanitizer.
 set(source_dir ${CMAKE_INSTALL_LIBDIR}/spanlab/source)
-install(DIRECTORY cmake core harness packaging variants DESTINATION ${source_dir})
+install(DIRECTORY cmake core harness malloc packaging variants DESTINATION ${source_dir})
 install(FILES CMakeLists.txt LICENSE README.md DESTINATION ${source_dir})
 install(PROGRAMS ${companions} DESTINATION ${CMAKE_INSTALL_LIBDIR}/spanlab)
 install(DIRECTORY examples DESTINATION ${CMAKE_INSTALL_DATADIR}/spanlab)

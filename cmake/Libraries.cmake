@@ -9,7 +9,7 @@ file(GLOB variant_sources CONFIGURE_DEPENDS
 if(NOT SPANLAB_HAS_PAIR_CAS)
   list(FILTER variant_sources EXCLUDE REGEX "/central/stack\\.c$")
 endif()
-file(GLOB preload_sources CONFIGURE_DEPENDS harness/preload/*.c)
+file(GLOB preload_sources CONFIGURE_DEPENDS malloc/*.c)
 
 # It uses liburcu's headers alone, whose thread-local pointer must be reached without malloc.
 set_source_files_properties(core/base/rcu.c PROPERTIES COMPILE_OPTIONS -ftls-model=initial-exec)
@@ -52,11 +52,11 @@ if(NOT SPANLAB_SANITIZER)
                          -fno-builtin-malloc -fno-builtin-calloc -fno-builtin-realloc
                          -fno-builtin-free -falign-functions=64)
   # Its calls from one operator to another must stay open to a program's replacements.
-  set_source_files_properties(harness/preload/new.c PROPERTIES
+  set_source_files_properties(malloc/new.c PROPERTIES
                               COMPILE_OPTIONS "-fno-lto;-fsemantic-interposition")
   target_link_libraries(spanlab_malloc PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
   # now: the loader must not be entered to bind a symbol from inside malloc.
   target_link_options(spanlab_malloc PRIVATE LINKER:-z,nodelete LINKER:-z,initfirst LINKER:-z,now
                       LINKER:--as-needed
-                      LINKER:--dynamic-list=${PROJECT_SOURCE_DIR}/harness/preload/interposable.list)
+                      LINKER:--dynamic-list=${PROJECT_SOURCE_DIR}/malloc/interposable.list)
 endif()

@@ -1,9 +1,9 @@
-# spanlab-virtual: the same core, variants and workloads, with hooks, on the machine in harness/sim/.
+# spanlab-virtual: the same core, variants and workloads, with hooks, on the machine in harness/virtual/.
 
 file(GLOB workloads CONFIGURE_DEPENDS harness/workloads/*.c)
-file(GLOB scenarios CONFIGURE_DEPENDS harness/sim/guest/*.c)
+file(GLOB scenarios CONFIGURE_DEPENDS harness/virtual/guest/*.c)
 set(guest_sources ${core_sources} ${collector_sources} ${variant_sources} ${workloads} ${scenarios}
-    harness/check/unlink_game.c)
+    harness/verify/check/unlink_game.c)
 # The machine stands in for these.
 list(FILTER guest_sources EXCLUDE REGEX "/core/base/(os|wait|rcu|threads|cpus)\\.c$")
 add_library(spanlab_guest OBJECT ${guest_sources})
@@ -12,12 +12,12 @@ set(guest_options -fsanitize=thread -fsanitize-coverage=trace-pc -fno-builtin -U
     $<IF:$<C_COMPILER_ID:GNU>,-Wno-tsan,-fsanitize-coverage=no-prune>)
 target_compile_options(spanlab_guest PRIVATE ${guest_options})
 
-file(GLOB machine_sources CONFIGURE_DEPENDS harness/sim/*.c harness/sim/machine/*.c
-     harness/sim/c11/*.c harness/sim/explore/*.c harness/sim/simulate/*.c harness/common/*.c)
-add_library(spanlab_machine OBJECT ${machine_sources} harness/check/cache_referee.c harness/check/history.c
-            harness/check/linearize.c harness/check/shrink.c harness/worker/readings.c)
+file(GLOB machine_sources CONFIGURE_DEPENDS harness/virtual/*.c harness/virtual/machine/*.c
+     harness/virtual/c11/*.c harness/virtual/explore/*.c harness/virtual/simulate/*.c)
+add_library(spanlab_machine OBJECT ${machine_sources} harness/verify/check/cache_referee.c harness/verify/check/history.c
+            harness/verify/check/linearize.c harness/verify/check/shrink.c harness/worker/readings.c)
 spanlab_source_target(spanlab_machine)
-target_compile_definitions(spanlab_machine PRIVATE SPANLAB_LIB_FROM_BIN="${lib_from_bin}")
+target_link_libraries(spanlab_machine PRIVATE spanlab_common)
 # Fibers change stacks behind the back of a processor's shadow stack.
 target_compile_options(spanlab_machine PRIVATE -fcf-protection=none)
 
@@ -30,7 +30,7 @@ function(virtual_program name)
                      COMMAND_EXPAND_LISTS VERBATIM)
   add_executable(${name} ${CMAKE_CURRENT_BINARY_DIR}/${name}-guest.o $<TARGET_OBJECTS:spanlab_machine>)
   set_target_properties(${name} PROPERTIES ENABLE_EXPORTS ON)
-  target_link_libraries(${name} PRIVATE Threads::Threads ${CMAKE_DL_LIBS} m)
+  target_link_libraries(${name} PRIVATE spanlab_common Threads::Threads ${CMAKE_DL_LIBS})
 endfunction()
 virtual_program(spanlab-virtual $<TARGET_OBJECTS:spanlab_guest>)
 

@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Checks that includes and calls point down: check_layers.py ROOT [BUILD].
 
-No folders may include each other in a circle. The floors, and the tiers inside the core, also have
-a fixed order. With a build, the same order is checked for the symbols that the core's objects use.
+The folders of ORDER have a fixed order, and no others may include each other in a circle. With a
+build, the same order is checked for the symbols that the objects use.
 """
 
 import graphlib
@@ -12,9 +12,15 @@ import sys
 from pathlib import Path
 
 # From the bottom up.
-ORDER = ["core/include", "core/base", "core/pages", "core/spans", "core/cache", "core/scavenge",
-         "core/heap", "core/gc", "variants", "harness", "tests"]
-INCLUDE = re.compile(r'^\s*#\s*include\s*(?:"([^"]+)"|<((?:spanlab|core|variants|harness|tests)/[^>]+)>)', re.M)
+CORE = ["include", "base", "pages", "spans", "cache", "scavenge", "heap", "gc"]
+HARNESS = ["common", "results", "machine", "recordings", "workloads", "worker", "verify", "virtual",
+           "measure", "report", "studies", "cli"]
+ORDER = [*(f"core/{name}" for name in CORE), "variants", "malloc",
+         *(f"harness/{name}" for name in HARNESS), "tests"]
+FLOORS = ["core", "variants", "malloc", "harness"]
+# What the spanlab program is linked from.
+TARGETS = ["spanlab_core", "spanlab_variants", "spanlab_common", "spanlab_workloads", "spanlab_harness", "spanlab"]
+INCLUDE = re.compile(r'^\s*#\s*include\s*(?:"([^"]+)"|<((?:spanlab|core|variants|malloc|harness|tests)/[^>]+)>)', re.M)
 
 # The file that uses, and the file that it uses, from the root.
 Use = tuple[Path, Path]
@@ -22,7 +28,7 @@ Use = tuple[Path, Path]
 
 def includes(root: Path) -> list[Use]:
     uses: list[Use] = []
-    for floor in ("core", "variants", "harness"):
+    for floor in FLOORS:
         for path in sorted((root / floor).rglob("*.[ch]")):
             for quoted, bracketed in INCLUDE.findall(path.read_text(encoding="utf-8")):
                 places = [base / (quoted or bracketed) for base in (path.parent, root, root / "core/include")]
@@ -32,10 +38,10 @@ def includes(root: Path) -> list[Use]:
 
 
 def calls(root: Path, build: Path) -> list[Use]:
-    folder = build / "CMakeFiles/spanlab_core.dir"
+    folders = [build / f"CMakeFiles/{target}.dir" for target in TARGETS]
     defined: dict[str, Path] = {}
     wanted: list[tuple[Path, str]] = []
-    for path in sorted(folder.rglob("*.c.o")):
+    for folder, path in [(folder, path) for folder in folders for path in sorted(folder.rglob("*.c.o"))]:
         source = path.relative_to(folder).with_suffix("")
         if not (root / source).exists():
             continue
@@ -46,14 +52,15 @@ def calls(root: Path, build: Path) -> list[Use]:
             else:
                 defined[name] = source
     if not defined:
-        sys.exit(f"{build} has no objects of the core")
+        sys.exit(f"{build} has no objects")
     return [(source, defined[name]) for source, name in wanted if name in defined]
 
 
 def rank(path: Path) -> int:
-    for index, folder in enumerate(ORDER):
-        if path.is_relative_to(folder):
-            return index
+    """That of the innermost folder of ORDER that holds the file."""
+    for folder in path.parents:
+        if str(folder) in ORDER:
+            return ORDER.index(str(folder))
     sys.exit(f"{path} is in no tier; add its folder to ORDER in {__file__}")
 
 

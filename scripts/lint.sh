@@ -6,17 +6,17 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
 sources() {
     # tests/data holds files of earlier releases, which stay as they were.
-    find core variants harness tests examples -path tests/data -prune -o -type f \( -name '*.c' -o -name '*.cc' "$@" \) -print0
+    find core variants malloc harness tests examples -path tests/data -prune -o -type f \( -name '*.c' -o -name '*.cc' "$@" \) -print0
 }
 
 echo "Checking the format" >&2
 sources -o -name '*.h' | xargs -0 clang-format-14 --dry-run --Werror
 
-if gofmt -l harness/peers | grep . >&2; then
+if gofmt -l harness/measure/peers | grep . >&2; then
     exit 1
 fi
-go vet harness/peers/{workloads,metrics}.go
-go vet harness/peers/{workloads,memstats}.go
+go vet harness/measure/peers/{workloads,metrics}.go
+go vet harness/measure/peers/{workloads,memstats}.go
 
 echo "Checking that includes and calls point down" >&2
 scripts/check_layers.py . build

@@ -6,7 +6,7 @@ list(FILTER counted_sources EXCLUDE REGEX "/core/base/(os|rcu)\\.c$")
 add_library(counted_allocator STATIC ${counted_sources} ${PROJECT_SOURCE_DIR}/core/base/rcu.c)
 target_compile_options(counted_allocator PRIVATE ${counted_options})
 add_library(bounds_driver OBJECT bounds/execute.c bounds/generate.c bounds/judge.c bounds/kernel.c
-            bounds/main.c ../harness/check/shrink.c ../harness/common/util.c)
+            bounds/main.c ../harness/verify/check/shrink.c ../harness/common/util.c)
 target_compile_definitions(bounds_driver PRIVATE SPANLAB_LIB_FROM_BIN="${lib_from_bin}")
 
 function(bounds_program name)

@@ -14,12 +14,12 @@ spanlab_test(core.os_faults.go1.8 test_os_faults
              go1.8,release-on-grow=off,idle-ms=1000000${linear_limit})
 
 foreach(library early sandbox)
-  add_library(${library} MODULE preload/${library}.c)
+  add_library(${library} MODULE malloc/${library}.c)
   target_link_options(${library} PRIVATE LINKER:-z,initfirst)
 endforeach()
-add_executable(contract preload/contract.c preload/rows_calls.c preload/rows_glibc.c
-               preload/rows_kernel.c preload/rows_large.c preload/rows_memory.c preload/rows_process.c
-               preload/rows_signals.c preload/rows_waits.c preload/soak.c support/fake_os.c)
+add_executable(contract malloc/contract.c malloc/rows_calls.c malloc/rows_glibc.c
+               malloc/rows_kernel.c malloc/rows_large.c malloc/rows_memory.c malloc/rows_process.c
+               malloc/rows_signals.c malloc/rows_waits.c malloc/soak.c support/fake_os.c)
 target_link_libraries(contract PRIVATE ${URCU_LINK_LIBRARIES} rt)
 set_target_properties(contract PROPERTIES ENABLE_EXPORTS ON)
 target_compile_definitions(contract PRIVATE EARLY_LIBRARY="$<TARGET_FILE:early>"
@@ -119,12 +119,12 @@ spanlab_test(contract.soak spanlab run $<TARGET_FILE:contract> soak 10)
 spanlab_planted_test(no-scavenger "not true: rss_bytes" spanlab run -a scavenger=off
                      $<TARGET_FILE:contract> peak)
 
-add_executable(misuse preload/misuse.c)
-add_executable(cost preload/cost.c)
+add_executable(misuse malloc/misuse.c)
+add_executable(cost malloc/cost.c)
 add_executable(handover harness/handover.c)
-add_executable(operators preload/operators.cc)
-add_executable(operators_replaced preload/operators.cc)
-add_library(operators_module MODULE preload/operators.cc)
+add_executable(operators malloc/operators.cc)
+add_executable(operators_replaced malloc/operators.cc)
+add_library(operators_module MODULE malloc/operators.cc)
 target_compile_definitions(operators_replaced PRIVATE REPLACED)
 foreach(target operators operators_replaced operators_module)
   target_compile_options(${target} PRIVATE -std=c++17 -O0 -fsized-deallocation
@@ -149,7 +149,7 @@ foreach(module harness.test_commands harness.test_bench harness.test_report harn
         harness.test_machines harness.test_settings harness.test_candour harness.test_limits install.test_setup
         harness.test_sweeps harness.test_paper harness.test_why harness.test_heap_pictures
         harness.test_layers harness.test_weak_memory litmus.test_litmus variants.test_class_file compat.test_version_1
-        preload.test_library preload.test_fast_path preload.test_programs install.test_install)
+        malloc.test_library malloc.test_fast_path malloc.test_programs install.test_install)
   string(REPLACE ".test_" "." name ${module})
   spanlab_test(${name} ${Python3_EXECUTABLE} -B -m unittest ${module})
   set_tests_properties(${name} PROPERTIES WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}

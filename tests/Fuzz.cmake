@@ -2,7 +2,7 @@
 
 set(fuzz_targets configurations class_tables page_traces recordings results costs latencies)
 # Costs of version 1 take from the default machine, which a program looks for beside itself.
-file(CREATE_LINK ${PROJECT_SOURCE_DIR}/harness/model/machines/epyc-7763.json
+file(CREATE_LINK ${PROJECT_SOURCE_DIR}/harness/machine/profiles/epyc-7763.json
      ${CMAKE_CURRENT_BINARY_DIR}/epyc-7763.json SYMBOLIC)
 add_library(fuzz_driver OBJECT fuzz/driver.c)
 foreach(target ${fuzz_targets} planted)

@@ -1,8 +1,8 @@
 #include "harness/cli/bench.h"
 
 #include "harness/common/files.h"
+#include "harness/machine/topology.h"
 #include "harness/report/sheet.h"
-#include "harness/topology/topology.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -2,8 +2,8 @@
 #include "harness/cli/cli.h"
 
 #include "core/base/words.h"
-#include "harness/check/check.h"
 #include "harness/measure/allocator.h"
+#include "harness/verify/check/check.h"
 
 #include <errno.h>
 #include <inttypes.h>

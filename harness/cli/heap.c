@@ -3,11 +3,11 @@
 
 #include "harness/common/files.h"
 #include "harness/measure/allocator.h"
+#include "harness/recordings/class_proposal.h"
+#include "harness/recordings/recording.h"
 #include "harness/report/figures.h"
 #include "harness/report/labels.h"
-#include "harness/survey/picture.h"
-#include "harness/trace/class_proposal.h"
-#include "harness/trace/recording.h"
+#include "harness/studies/heap_picture/picture.h"
 
 #include <stdlib.h>
 #include <string.h>

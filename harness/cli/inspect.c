@@ -2,9 +2,9 @@
 #include "harness/cli/cli.h"
 
 #include "core/base/words.h"
+#include "harness/machine/topology.h"
 #include "harness/measure/allocator.h"
-#include "harness/topology/topology.h"
-#include "harness/trace/page_trace.h"
+#include "harness/recordings/page_trace.h"
 #include "harness/worker/job.h"
 
 #include <inttypes.h>

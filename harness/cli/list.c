@@ -3,9 +3,9 @@
 
 #include "core/base/text.h"
 #include "core/base/words.h"
-#include "harness/experiments/experiment.h"
+#include "harness/machine/profile.h"
 #include "harness/measure/allocator.h"
-#include "harness/model/profile.h"
+#include "harness/studies/experiments/experiment.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -2,8 +2,8 @@
 
 #include "harness/common/files.h"
 #include "harness/measure/allocator.h"
-#include "harness/trace/journal.h"
-#include "harness/trace/recording.h"
+#include "harness/recordings/journal.h"
+#include "harness/recordings/recording.h"
 
 #include <dirent.h>
 #include <errno.h>

@@ -3,11 +3,11 @@
 #include "core/base/text.h"
 #include "core/base/words.h"
 #include "harness/common/files.h"
-#include "harness/experiments/experiment.h"
+#include "harness/machine/topology.h"
 #include "harness/measure/launch.h"
 #include "harness/report/figures.h"
 #include "harness/report/labels.h"
-#include "harness/topology/topology.h"
+#include "harness/studies/experiments/experiment.h"
 
 #include <stdlib.h>
 #include <string.h>

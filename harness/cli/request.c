@@ -1,7 +1,7 @@
 #include "harness/cli/request.h"
 
 #include "core/base/words.h"
-#include "harness/topology/topology.h"
+#include "harness/machine/topology.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -3,7 +3,7 @@
 
 #include "core/gc/collector.h"
 #include "harness/measure/launch.h"
-#include "harness/stress/stress.h"
+#include "harness/verify/stress/stress.h"
 #include "harness/worker/serving.h"
 
 #include <stdlib.h>

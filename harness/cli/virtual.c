@@ -3,9 +3,9 @@
 
 #include "core/base/compiler.h"
 #include "core/base/words.h"
-#include "harness/calibrate/calibrate.h"
 #include "harness/common/files.h"
 #include "harness/measure/allocator.h"
+#include "harness/studies/calibrate/calibrate.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -1,8 +1,8 @@
 #include "harness/cli/bench.h"
 
 #include "harness/report/report.h"
-#include "harness/why/samples.h"
-#include "harness/why/why.h"
+#include "harness/studies/why/samples.h"
+#include "harness/studies/why/why.h"
 
 static void check_request(const struct command *command, struct request *request)
 {

@@ -108,7 +108,7 @@ double parse_seconds(const char *option, const char *text)
 
 const char *short_path(const char *path)
 {
-    static const char *const floors[] = {"core/", "variants/", "harness/"};
+    static const char *const floors[] = {"core/", "variants/", "malloc/", "harness/"};
     const char *start = strrchr(path, '/') ? strrchr(path, '/') + 1 : path;
     for (const char *part = path; part; part = strchr(part, '/') ? strchr(part, '/') + 1 : NULL) {
         for (size_t index = 0; index < SL_COUNT_OF(floors); index++)

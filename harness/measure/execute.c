@@ -6,9 +6,9 @@
 
 #include "harness/common/basics.h"
 #include "harness/common/util.h"
+#include "harness/machine/topology.h"
 #include "harness/measure/progress.h"
-#include "harness/topology/topology.h"
-#include "harness/trace/recording.h"
+#include "harness/recordings/recording.h"
 
 #include <gsl/gsl_randist.h>
 

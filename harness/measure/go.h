@@ -1,4 +1,4 @@
-/* The real Go: finding a toolchain, and building harness/peers/workloads.go with it. */
+/* The real Go: finding a toolchain, and building harness/measure/peers/workloads.go with it. */
 #ifndef HARNESS_MEASURE_GO_H
 #define HARNESS_MEASURE_GO_H
 

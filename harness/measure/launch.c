@@ -63,14 +63,14 @@ static void prepare_program(struct job *job, const struct launch *launch)
     hwloc_bitmap_free(cpus);
     setenv("SPANLAB_THREADS", format_text("%u", job->threads), 1);
 
-    const char *witness = "";
-    if (launch->witness_path) {
-        witness = preload_name(require_companion("spanlab-witness.so"));
-        setenv(WITNESS_FILE_VARIABLE, launch->witness_path, 1);
-        setenv(WITNESS_LIBRARY_VARIABLE, job->library, 1);
+    const char *check = "";
+    if (launch->notes_path) {
+        check = preload_name(require_companion("spanlab-serving-check.so"));
+        setenv(SERVING_FILE_VARIABLE, launch->notes_path, 1);
+        setenv(SERVING_LIBRARY_VARIABLE, job->library, 1);
     }
     const char *preloads = allocator_preloads(launch->allocator);
-    snprintf(job->preload, sizeof job->preload, "%s%s%s", witness, *witness && *preloads ? ":" : "",
+    snprintf(job->preload, sizeof job->preload, "%s%s%s", check, *check && *preloads ? ":" : "",
              preloads);
     dup2(launch->output, STDOUT_FILENO);
     dup2(launch->errors, STDERR_FILENO);

@@ -13,8 +13,8 @@ struct launch {
 
     /* For a program. */
     char **program;
-    int output, errors;       /* where its stdout and stderr go */
-    const char *witness_path; /* optional */
+    int output, errors;     /* where its stdout and stderr go */
+    const char *notes_path; /* optional */
     hwloc_topology_t topology;
 
     const char *const *profiler; /* optional: a command that runs the words after it */

@@ -3,8 +3,8 @@
 #include "core/base/words.h"
 #include "harness/common/files.h"
 #include "harness/common/util.h"
+#include "harness/machine/topology.h"
 #include "harness/measure/results.h"
-#include "harness/topology/topology.h"
 
 #include <math.h>
 #include <stdlib.h>

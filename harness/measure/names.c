@@ -1,8 +1,8 @@
 #include "harness/measure/names.h"
 
 #include "core/base/words.h"
+#include "harness/common/document.h"
 #include "harness/common/util.h"
-#include "harness/document/document.h"
 #include "harness/measure/settings.h"
 
 #include <stdlib.h>

@@ -3,8 +3,8 @@
 #include "core/base/text.h"
 #include "core/base/words.h"
 #include "harness/common/util.h"
-#include "harness/topology/topology.h"
-#include "harness/trace/recording.h"
+#include "harness/machine/topology.h"
+#include "harness/recordings/recording.h"
 
 #include <stdlib.h>
 #include <string.h>

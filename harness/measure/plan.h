@@ -2,9 +2,9 @@
 #ifndef HARNESS_MEASURE_PLAN_H
 #define HARNESS_MEASURE_PLAN_H
 
+#include "harness/machine/model.h"
 #include "harness/measure/launch.h"
 #include "harness/measure/results.h"
-#include "harness/model/model.h"
 
 struct task {
     struct workload_choice choice;
@@ -28,7 +28,7 @@ struct cell {
     struct cell *leader; /* the first cell with this workload and these threads */
 
     /* For a program. All but the first are kept in the leader. */
-    bool witnessed;
+    bool is_checked;
     bool has_reference; /* its output on glibc is known */
     bool output_varies; /* even there */
     uint64_t output_hash;

@@ -1,5 +1,5 @@
 /*
- * Real programs. A cell's first run is not timed: it warms the caches, and a witness in each of its
+ * Real programs. A cell's first run is not timed: it warms the caches, and a library in each of its
  * processes says who serves malloc. Every run's output is compared with the output on glibc.
  */
 #include "harness/measure/plan.h"
@@ -33,14 +33,14 @@ static int create(const char *path)
 }
 
 static bool run_once(const struct plan *plan, const struct task *task,
-                     const struct allocator *allocator, const char *witness_path, struct job *job,
+                     const struct allocator *allocator, const char *notes_path, struct job *job,
                      uint64_t *output_hash)
 {
     char *output = path_for(plan, task, "stdout");
     char *errors = path_for(plan, task, "stderr");
     struct launch launch = {
-        allocator,    plan_timeout(plan, task),  task->program, create(output), create(errors),
-        witness_path, .topology = plan->topology};
+        allocator,  plan_timeout(plan, task),  task->program, create(output), create(errors),
+        notes_path, .topology = plan->topology};
     job->finished = false;
     job->metric_count = 0;
     job->error[0] = '\0';
@@ -69,26 +69,26 @@ static bool is_launcher(const char *name)
 }
 
 /* For glibc too: a program with a malloc of its own would be measured under the wrong name. */
-static void hear_witness(struct plan *plan, const struct cell *cell, char *testimony)
+static void read_notes(struct plan *plan, const struct cell *cell, char *notes)
 {
     const char *program = cell->task->choice.label;
     json_t *pending = must(json_object()); /* by process id, the execs that nothing has followed */
     bool any_served = false;
     bool more_than_launchers = false;
-    for (char *text = NULL; (text = strsep(&testimony, "\n")) && *text;) {
+    for (char *text = NULL; (text = strsep(&notes, "\n")) && *text;) {
         char kind = *strsep(&text, " ");
         const char *process = text ? strsep(&text, " ") : NULL;
         if (!text)
             continue;
-        if (kind == WITNESS_RIVAL)
+        if (kind == NOTE_RIVAL)
             die(EXIT_USAGE, "'%s' is refused: %s would not serve it: %s", program,
                 cell->allocator->name, text);
-        if (kind == WITNESS_EXEC)
+        if (kind == NOTE_EXEC)
             json_object_set_new(pending, process, json_text(text));
         else
             json_object_del(pending, process);
-        any_served |= kind == WITNESS_SERVED;
-        more_than_launchers |= kind == WITNESS_SERVED && !is_launcher(text);
+        any_served |= kind == NOTE_SERVED;
+        more_than_launchers |= kind == NOTE_SERVED && !is_launcher(text);
     }
     const char *escaped = json_string_value(json_object_iter_value(json_object_iter(pending)));
     if (!any_served || (escaped && !more_than_launchers))
@@ -102,18 +102,18 @@ static void hear_witness(struct plan *plan, const struct cell *cell, char *testi
     json_decref(pending);
 }
 
-static bool witnessed_run(struct plan *plan, struct cell *cell, struct job *job)
+static bool checked_run(struct plan *plan, struct cell *cell, struct job *job)
 {
-    char *relative = path_for(plan, cell->task, "witness");
+    char *relative = path_for(plan, cell->task, "serving");
     close(create(relative));
     char *path = must(realpath(relative, NULL));
     uint64_t hash = 0;
     bool succeeded = run_once(plan, cell->task, cell->allocator, path, job, &hash);
-    char *testimony = read_text(path, LONG_TEXT_MIB);
+    char *notes = read_text(path, LONG_TEXT_MIB);
     unlink(path);
     if (succeeded)
-        hear_witness(plan, cell, testimony);
-    free(testimony);
+        read_notes(plan, cell, notes);
+    free(notes);
     free(path);
     free(relative);
     return succeeded;
@@ -146,9 +146,9 @@ bool run_program_cell(struct plan *plan, struct cell *cell, struct job *job)
         !run_once(plan, task, &c_library, NULL, job, &leader->output_hash))
         return false;
     leader->has_reference = true;
-    if (!cell->witnessed && !witnessed_run(plan, cell, job))
+    if (!cell->is_checked && !checked_run(plan, cell, job))
         return false;
-    cell->witnessed = true;
+    cell->is_checked = true;
 
     uint64_t hash = 0;
     if (!run_once(plan, task, cell->allocator, NULL, job, &hash))

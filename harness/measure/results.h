@@ -2,8 +2,8 @@
 #ifndef HARNESS_MEASURE_RESULTS_H
 #define HARNESS_MEASURE_RESULTS_H
 
-#include "harness/document/document.h"
-#include "harness/measure/statistics.h"
+#include "harness/common/document.h"
+#include "harness/results/statistics.h"
 
 #include <hwloc.h>
 

@@ -1,8 +1,8 @@
 #include "harness/measure/settings.h"
 
 #include "core/base/words.h"
+#include "harness/common/document.h"
 #include "harness/common/util.h"
-#include "harness/document/document.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -5,8 +5,8 @@
 #include "harness/report/labels.h"
 
 #include "core/base/text.h"
+#include "harness/common/document.h"
 #include "harness/common/util.h"
-#include "harness/document/document.h"
 #include "harness/measure/names.h"
 
 #include <stdlib.h>

@@ -2,8 +2,8 @@
 #include "harness/report/grids.h"
 
 #include "harness/common/util.h"
+#include "harness/recordings/recording.h"
 #include "harness/report/kernel_time.h"
-#include "harness/trace/recording.h"
 #include "harness/workloads/workload.h"
 
 #include <stdlib.h>

@@ -1,4 +1,5 @@
-/* A collected workload on the real Go runtime: harness/peers/workloads.go, in a child process. */
+/* A collected workload on the real Go runtime: harness/measure/peers/workloads.go, in a child
+ * process. */
 #include "harness/worker/collectors.h"
 
 #include "core/base/text.h"

@@ -5,7 +5,7 @@
 #ifndef HARNESS_WORKER_JOB_H
 #define HARNESS_WORKER_JOB_H
 
-#include "harness/model/costs.h"
+#include "harness/machine/costs.h"
 #include "harness/workloads/workload.h"
 #include "variants/catalog/catalog.h"
 
@@ -13,16 +13,16 @@
 
 enum { MOST_THREADS = 4096, MOST_METRICS = 96, MOST_MOMENTS = 128, NO_CPU = -1 };
 
-/* The file that spanlab-witness.so writes, and the library that should serve malloc. */
-#define WITNESS_FILE_VARIABLE "SPANLAB_WITNESS_FILE"
-#define WITNESS_LIBRARY_VARIABLE "SPANLAB_WITNESS_LIBRARY"
+/* The file that spanlab-serving-check.so writes, and the library that should serve malloc. */
+#define SERVING_FILE_VARIABLE "SPANLAB_SERVING_FILE"
+#define SERVING_LIBRARY_VARIABLE "SPANLAB_SERVING_LIBRARY"
 
 /* Each line of that file is one of these letters, a process id and a text. */
-enum testimony {
-    WITNESS_SERVED = 'S', /* the program's name */
-    WITNESS_RIVAL = 'R',  /* who serves malloc instead */
-    WITNESS_EXEC = 'E',   /* the path that the process is about to run */
-    WITNESS_EXEC_FAILED = 'F',
+enum notes {
+    NOTE_SERVED = 'S', /* the program's name */
+    NOTE_RIVAL = 'R',  /* who serves malloc instead */
+    NOTE_EXEC = 'E',   /* the path that the process is about to run */
+    NOTE_EXEC_FAILED = 'F',
 };
 
 enum job_kind {

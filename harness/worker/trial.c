@@ -2,7 +2,7 @@
  * One run of a workload. The threads set themselves up and meet at a barrier. The main thread
  * sleeps through the warm-up, reads their counters, sleeps through the run, and reads them again.
  */
-#include "harness/common/rally.h"
+#include "harness/common/ping_pong.h"
 #include "harness/worker/collectors.h"
 #include "harness/worker/convoy.h"
 #include "harness/worker/counters.h"
@@ -16,7 +16,7 @@
 #define FIRST_MEMORY_INTERVAL_NS 2000000
 #define LONGEST_STANDSTILL_NS 2000000000
 /* Some milliseconds. */
-#define RALLY_PATIENCE (1 << 20)
+#define PING_PONG_PATIENCE (1 << 20)
 
 struct launch {
     struct worker *worker;
@@ -63,7 +63,7 @@ static void measure_transfer(const struct worker *worker)
     if (worker->index >= 2 || job->threads < 2 || job->oversubscribed || job->cpus[0] == NO_CPU ||
         job->kind != JOB_TIMED || !sl_load(&worker->trial->stopping, relaxed))
         return;
-    double ns = rally(&ball, worker->index, RALLY_PATIENCE);
+    double ns = ping_pong(&ball, worker->index, PING_PONG_PATIENCE);
     if (worker->index == 0)
         transfer_ns = ns;
 }

@@ -1,7 +1,7 @@
 /*
  * What the collected workloads allocate with: a spanlab heap, or Boehm's collector. The same four
- * are written in Go, in harness/peers/workloads.go. An operation is one allocation, or in gc-mutate
- * one swap.
+ * are written in Go, in harness/measure/peers/workloads.go. An operation is one allocation, or in
+ * gc-mutate one swap.
  */
 #ifndef HARNESS_WORKLOADS_COLLECTED_H
 #define HARNESS_WORKLOADS_COLLECTED_H

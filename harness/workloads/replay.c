@@ -2,7 +2,7 @@
  * Replays a recording. Each recorded thread is a real thread again. A step waits until all earlier
  * steps on its object are done, which keeps an allocation before its free in another thread.
  */
-#include "harness/workloads/lanes.h"
+#include "harness/recordings/lanes.h"
 #include "harness/workloads/worker.h"
 
 #include <stdlib.h>

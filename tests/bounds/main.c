@@ -2,7 +2,7 @@
  * bounds PROGRAMS [FIRST-SEED [CONFIGURATION]]: runs generated programs, and shrinks the first that
  * breaks a bound. Without a configuration, each program has one of its own.
  */
-#include "harness/check/shrink.h"
+#include "harness/verify/check/shrink.h"
 #include "tests/bounds/judge.h"
 #include "tests/support/require.h"
 

@@ -1,8 +1,8 @@
 /* Costs that are accepted must give the simulator a positive, finite cost for everything. */
 #include "tests/fuzz/fuzz.h"
 
-#include "harness/model/model.h"
-#include "harness/topology/topology.h"
+#include "harness/machine/model.h"
+#include "harness/machine/topology.h"
 
 #include <math.h>
 

@@ -1,9 +1,9 @@
 /* A matrix that is accepted must be whole, and must give a topology with exactly its CPUs. */
 #include "tests/fuzz/fuzz.h"
 
-#include "harness/model/clusters.h"
-#include "harness/model/latencies.h"
-#include "harness/topology/topology.h"
+#include "harness/machine/clusters.h"
+#include "harness/machine/latencies.h"
+#include "harness/machine/topology.h"
 
 #include <stdlib.h>
 

@@ -1,7 +1,7 @@
 /* A trace that is accepted must replay on every page heap. */
 #include "tests/fuzz/fuzz.h"
 
-#include "harness/trace/page_trace.h"
+#include "harness/recordings/page_trace.h"
 #include "variants/catalog/catalog.h"
 
 /* A replay takes time in proportion to the pages, so longer traces are only read. */

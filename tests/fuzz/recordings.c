@@ -1,7 +1,7 @@
 /* A recording that is accepted must unpack. */
 #include "tests/fuzz/fuzz.h"
 
-#include "harness/trace/recording.h"
+#include "harness/recordings/recording.h"
 
 #include <zstd.h>
 

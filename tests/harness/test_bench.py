@@ -76,7 +76,7 @@ class Measuring(Case):
 
 class Failing(Case):
     def test_a_library_that_is_no_malloc_is_refused(self):
-        for library in (BUILD / "spanlab-witness.so", self.write("text.so", "not a library")):
+        for library in (BUILD / "spanlab-serving-check.so", self.write("text.so", "not a library")):
             self.refuses("does not serve malloc", "bench", "-a", "glibc", "-a", f"lib:{library}", "-o", "out")
             self.refuses("does not serve malloc", "run", "-a", f"lib:{library}", "true")
         self.assertFalse((self.directory / "out").exists())

@@ -10,7 +10,7 @@ SCRIPT = SOURCE / "scripts/check_layers.py"
 
 class Layers(Case):
     def copy(self):
-        for floor in ("core", "variants", "harness"):
+        for floor in ("core", "variants", "malloc", "harness"):
             shutil.copytree(SOURCE / floor, self.directory / floor, dirs_exist_ok=True)
 
     def test_the_tree_is_in_order(self):
@@ -22,12 +22,20 @@ class Layers(Case):
             ("core/base/meta.c", "../heap/heap.h", "core/base/meta.c includes core/heap/heap.h"),
             ("core/gc/mark.c", "variants/catalog/catalog.h", "which is above it"),
             ("harness/worker/trial.c", "harness/measure/plan.h", "in a circle: .*harness/measure"),
-            ("harness/worker/job.h", "harness/sim/machine/machine.h", "in a circle: .*harness/sim"),
-            ("harness/sim/machine/fibers.c", "harness/sim/explore/explore.h", "in a circle: .*harness/sim/explore"),
+            ("harness/worker/job.h", "harness/virtual/machine/machine.h", "in a circle: .*harness/virtual"),
+            ("harness/results/statistics.c", "harness/workloads/workload.h", "statistics.c includes .*workload.h, which is above it"),
+            ("malloc/malloc.c", "harness/common/basics.h", "malloc/malloc.c includes harness/common/basics.h, which is above it"),
+            ("harness/virtual/machine/fibers.c", "harness/virtual/explore/explore.h", "in a circle: .*harness/virtual/explore"),
         ]:
             self.copy()
             self.write(file, f'#include "{header}"\n' + (SOURCE / file).read_text())
             self.assertRegex(self.call(SCRIPT, ".", status=1).stderr, finding)
+
+    def test_a_new_folder_must_take_its_place_in_the_order(self):
+        self.copy()
+        (self.directory / "harness/extras").mkdir()
+        self.write("harness/extras/more.c", '#include "harness/common/util.h"\n')
+        self.assertIn("harness/extras/more.c is in no tier", self.call(SCRIPT, ".", status=1).stderr)
 
     def test_a_call_upwards_through_a_public_header_is_found(self):
         self.copy()

@@ -1,5 +1,5 @@
 /* The polynomial checks, against a search through every order of the calls. */
-#include "harness/check/linearize.h"
+#include "harness/verify/check/linearize.h"
 #include "tests/support/testing.h"
 
 enum { SPANS = 4, CALLS = 2 * SPANS, TIMES = 2 * CALLS };

@@ -5,7 +5,7 @@ import json
 
 from support.cli import DATA, QUICK, SOURCE, Case
 
-MACHINES = SOURCE / "harness/model/machines"
+MACHINES = SOURCE / "harness/machine/profiles"
 KERNELS = ["fetch-add", "cas-loop", "spin-lock", "ticket-lock", "futex-lock", "yield-lock"]
 
 

@@ -2,7 +2,7 @@
 #include "core/base/text.h"
 #include "harness/common/files.h"
 #include "harness/common/util.h"
-#include "harness/topology/topology.h"
+#include "harness/machine/topology.h"
 #include "tests/support/testing.h"
 
 /* CPUs 0-7 are on node 0 and 8-15 on node 1. Four share a cache, and two a core. */

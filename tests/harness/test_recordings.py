@@ -29,7 +29,7 @@ class Recordings(Case):
 
     @needs("jemalloc", "tcmalloc", "mimalloc")
     def test_the_compiler_gives_a_file_for_each_process(self):
-        done = self.spanlab("record", "-o", "cc", "--", "gcc", "-c", SOURCE / "tests/preload/misuse.c")
+        done = self.spanlab("record", "-o", "cc", "--", "gcc", "-c", SOURCE / "tests/malloc/misuse.c")
         self.assertEqual(sorted(path.name for path in self.directory.iterdir()), ["cc", "cc.2", "cc.3", "misuse.o"], done.stderr)
         self.assertEqual(self.replay("cc.2", PEERS)[0]["program"], "cc1")
 

@@ -1,4 +1,4 @@
-#include "harness/measure/statistics.h"
+#include "harness/results/statistics.h"
 #include "tests/support/testing.h"
 
 #define SAMPLE(...)                                                                                \

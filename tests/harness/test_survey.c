@@ -1,5 +1,5 @@
 /* A survey counts every page for itself, and so can be checked against the heap's statistics. */
-#include "harness/survey/survey.h"
+#include "harness/studies/heap_picture/survey.h"
 #include "tests/support/testing.h"
 #include "variants/catalog/catalog.h"
 

@@ -58,7 +58,7 @@ class Why(Case):
         # Under other tests' load, threads also wait for a CPU.
         self.assertGreater(parts[part][2], 3 * max(parts[name][2] for name in parts.keys() - {part, "other waiting"}), text)
         if FULL:
-            # The first run is the witnessed one, and the last are under perf.
+            # The first run is the checked one, and the last are under perf.
             planted = statistics.median(int(line) for line in log.read_text().split()[1:11]) / 1e6
             print(f"{where:10} in {part:18} planted {planted:6.1f} ms, found {parts[part][2]:6.1f}; without it a run takes {sum(row[0] for row in parts.values()):.1f}")
             self.assertAlmostEqual(parts[part][2], planted, delta=planted / 4, msg=text)

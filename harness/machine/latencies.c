@@ -1,0 +1,302 @@
+#include "harness/machine/latencies.h"
+
+#include "harness/common/files.h"
+#include "harness/common/util.h"
+
+#include <ctype.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+/* A matrix may have a few empty columns and its labels beside it. */
+enum { MOST_FIELDS = MOST_MATRIX_CPUS + 16, FIELD_BYTES = 48 };
+
+/* A line with a number in it. An empty field is NAN, and any other text is INFINITY. */
+struct row {
+    size_t line;
+    size_t count; /* up to the last field that is not empty */
+    size_t width; /* with the empty ones */
+    double values[MOST_FIELDS];
+};
+
+struct sheet {
+    const char *path;
+    struct row *rows;
+    size_t count;
+    size_t first_column;
+    bool has_empty_first_row; /* as a triangle has */
+};
+
+/* With `has_points`, a comma would group thousands in some places and not in others. */
+static double field_value(char *field, bool has_points)
+{
+    field += strspn(field, " \t'");
+    char *comma = strchr(field, ',');
+    if (comma && !has_points)
+        *comma = '.';
+    char *end = field;
+    double value = isdigit((unsigned char)field[*field == '-' || *field == '+' || *field == '.'])
+                       ? strtod(field, &end)
+                       : INFINITY;
+    if (!*field || strcasecmp(field, "NaN") == 0 || strcmp(field, "-") == 0)
+        return NAN;
+    end += strspn(end, " ");
+    end += end > field && strncmp(end, "ns", 2) == 0 ? 2 : 0;
+    return end[strspn(end, " \t")] == '\0' && end > field ? value : INFINITY;
+}
+
+/* Moves *rest past the field, and to NULL after the last. */
+static double next_field(const char **rest, char separator, bool has_points)
+{
+    char field[FIELD_BYTES] = "";
+    size_t length = 0;
+    bool quoted = false;
+    const char *letter = *rest;
+    for (; *letter && (quoted || *letter != separator); letter++) {
+        bool is_no_break_space = strncmp(letter, "\xc2\xa0", 2) == 0;
+        letter += is_no_break_space;
+        if (*letter == '"')
+            quoted = !quoted;
+        else if ((length > 0 || *letter != ' ') && !is_no_break_space && length++ < FIELD_BYTES - 1)
+            field[length - 1] = *letter;
+    }
+    *rest = *letter ? letter + 1 : NULL;
+    return length < FIELD_BYTES ? field_value(field, has_points) : INFINITY;
+}
+
+/* Beside either of the others, a comma is a decimal mark. Titles and notes have no say. */
+static char find_separator(const char *text)
+{
+    size_t tabs = 0;
+    size_t semicolons = 0;
+    for (const char *letter = text; *letter; letter++) {
+        bool ends_number =
+            letter > text && (isdigit((unsigned char)letter[-1]) || letter[-1] == '"');
+        size_t padding = ends_number ? strspn(letter, " ") : 0;
+        tabs += ends_number && letter[padding] == '\t';
+        semicolons += ends_number && letter[padding] == ';';
+    }
+    size_t lines = 0;
+    for (const char *letter = text; (letter = strchr(letter, '\n')); letter++)
+        lines += letter[1] && strchr("0123456789\"", letter[1]);
+    size_t most = tabs > semicolons ? tabs : semicolons;
+    if (most == 0 || 2 * most < lines)
+        return ',';
+    return tabs > semicolons ? '\t' : ';';
+}
+
+/* Whether the line begins with what stands for a missing value, and so is a row and no note. */
+static bool begins_as_missing(const char *line)
+{
+    line += *line == '"';
+    return (*line == '#' && isupper((unsigned char)line[1])) || strncasecmp(line, "NaN", 3) == 0 ||
+           strncasecmp(line, "N/A", 3) == 0 || strncmp(line, "NA", 2) == 0;
+}
+
+/* In the last row, which is the longest. */
+static bool has_decimal_points(const char *text)
+{
+    bool found = false;
+    for (const char *line = text; *line; line += *line == '\n') {
+        size_t length = strcspn(line, "\n");
+        if (isdigit((unsigned char)line[*line == '"']))
+            found = memchr(line, '.', length) != NULL;
+        line += length;
+    }
+    return found;
+}
+
+static void read_rows(struct sheet *sheet, char *text)
+{
+    char separator = find_separator(text);
+    bool has_points = has_decimal_points(text);
+    size_t capacity = 0;
+    for (size_t number = 1; text; number++) {
+        const char *rest = strsep(&text, "\n");
+        bool is_missing = sheet->count > 0 && begins_as_missing(rest);
+        sheet->has_empty_first_row |=
+            sheet->count == 0 && *rest == separator && !strpbrk(rest, "0123456789");
+        if (!is_missing && (!strpbrk(rest, "0123456789") || *rest == '#'))
+            continue;
+        sheet->rows = reserve(sheet->rows, &capacity, sheet->count, sizeof *sheet->rows);
+        struct row *row = &sheet->rows[sheet->count];
+        bool has_number = false;
+        row->line = number;
+        for (row->count = row->width = 0; rest; row->width++) {
+            double value = next_field(&rest, separator, has_points);
+            has_number |= isfinite(value);
+            row->count = isnan(value) ? row->count : row->width + 1;
+            if (row->width < MOST_FIELDS)
+                row->values[row->width] = value;
+        }
+        sheet->count += has_number || is_missing;
+        if (row->count > MOST_FIELDS || sheet->count > MOST_MATRIX_CPUS + 1)
+            die(EXIT_USAGE, "%s: line %zu: a matrix may have at most %d CPUs", sheet->path, number,
+                MOST_MATRIX_CPUS);
+    }
+}
+
+static double value_at(const struct sheet *sheet, size_t row, size_t column)
+{
+    column += sheet->first_column;
+    return column < sheet->rows[row].count ? sheet->rows[row].values[column] : NAN;
+}
+
+/* Whether the first row ends in 0, 1, 2 and so on, or in 1, 2, 3, after anything but numbers. */
+static bool has_heading(const struct sheet *sheet)
+{
+    const struct row *row = sheet->rows;
+    size_t first = 0;
+    while (!isfinite(row->values[first]))
+        first++;
+    bool counts = row->count - first >= 2 && (row->values[first] == 0 || row->values[first] == 1);
+    for (size_t column = first + 1; counts && column < row->count; column++)
+        counts = row->values[column] == row->values[column - 1] + 1;
+    return counts;
+}
+
+/* Whether the first column is empty, or only names or counts the rows. */
+static bool has_labels(const struct sheet *sheet)
+{
+    double start = value_at(sheet, 0, 0);
+    bool counts = sheet->count >= 2 && isfinite(start) && start == floor(start);
+    bool names = true;
+    for (size_t row = 0; row < sheet->count; row++) {
+        counts &= value_at(sheet, row, 0) == start + (double)row;
+        names &= !isfinite(value_at(sheet, row, 0));
+    }
+    if (counts && start > 1 && sheet->count > 2 && !sheet->has_empty_first_row)
+        die(EXIT_USAGE,
+            "%s: column %zu counts from %g; remove it if it has labels, or else begin with "
+            "the first CPU's empty row",
+            sheet->path, sheet->first_column + 1, start);
+    return ((counts && (start == 0 || start == 1)) || names) && sheet->first_column < MOST_FIELDS;
+}
+
+static double latency_at(const struct sheet *sheet, size_t row, size_t column)
+{
+    double value = value_at(sheet, row, column);
+    if (!(value >= LEAST_LATENCY_NS && value <= MOST_LATENCY_NS))
+        die(EXIT_USAGE, "%s: line %zu, column %zu: %s; a latency from %g to %g ns belongs there",
+            sheet->path, sheet->rows[row].line, sheet->first_column + column + 1,
+            isnan(value)   ? "it is empty"
+            : isinf(value) ? "it is not a number"
+                           : "it is out of range",
+            LEAST_LATENCY_NS, MOST_LATENCY_NS);
+    return value;
+}
+
+static size_t length_of(const struct sheet *sheet, size_t row)
+{
+    size_t count = sheet->rows[row].count;
+    return count > sheet->first_column ? count - sheet->first_column : 0;
+}
+
+/*
+ * The first CPU's row of a triangle is empty, so only a label or a zero keeps it in the sheet. In a
+ * square, the two directions are averaged.
+ */
+static json_t *build_matrix(const struct sheet *sheet)
+{
+    bool lacks_first = value_at(sheet, 0, 0) > 0 && length_of(sheet, 0) == 1;
+    bool is_square = length_of(sheet, 0) > 1;
+    size_t cpus = sheet->count + lacks_first;
+    if (cpus < 2 || cpus > MOST_MATRIX_CPUS)
+        die(EXIT_USAGE, "%s: a matrix has 2 to %d CPUs", sheet->path, MOST_MATRIX_CPUS);
+    for (size_t row = 0; is_square && row < cpus; row++) {
+        /* The last row may end before its empty diagonal. */
+        if (length_of(sheet, row) != cpus && (row + 1 < cpus || length_of(sheet, row) != row))
+            die(EXIT_USAGE,
+                "%s: line %zu has %zu columns, so this is neither a lower triangle nor a square of "
+                "%zu rows",
+                sheet->path, sheet->rows[row].line, length_of(sheet, row), cpus);
+    }
+    json_t *numbers = json_pack("[i]", 0);
+    json_t *rows = json_pack("[[]]");
+    for (size_t cpu = 1; cpu < cpus; cpu++) {
+        size_t row = cpu - lacks_first;
+        json_t *latencies = must(json_array());
+        for (size_t other = 0; other < cpu; other++) {
+            double there = latency_at(sheet, row, other);
+            double back = is_square ? latency_at(sheet, other, cpu) : there;
+            json_array_append_new(latencies, json_real(round((there + back) * 50) / 100));
+        }
+        if (!is_square && length_of(sheet, row) > cpu + (value_at(sheet, row, cpu) == 0))
+            die(EXIT_USAGE,
+                "%s: line %zu has %zu values, and row %zu of a lower triangle has %zu; is a row "
+                "missing, or a comma both the separator and the decimal mark?",
+                sheet->path, sheet->rows[row].line, length_of(sheet, row), cpu + 1, cpu);
+        json_array_append_new(numbers, json_integer((json_int_t)cpu));
+        json_array_append_new(rows, latencies);
+    }
+    size_t width = sheet->rows[sheet->count - 1].width - sheet->first_column;
+    if (width > cpus)
+        notice("%s has %zu columns, but rows for only %zu CPUs; was it cut short?", sheet->path,
+               width, cpus);
+    return json_pack("{so so}", "cpus", numbers, "ns", rows);
+}
+
+json_t *latencies_read(const char *path)
+{
+    char *text = read_text(path, SHORT_TEXT_MIB);
+    struct sheet sheet = {.path = path};
+    read_rows(&sheet, text);
+    struct row *all = sheet.rows;
+    if (sheet.count > 0 && has_heading(&sheet)) {
+        sheet.rows++;
+        sheet.count--;
+    }
+    if (sheet.count == 0)
+        die(EXIT_USAGE, "%s has no latencies; `core-to-core-latency --csv` writes such a file",
+            path);
+    while (has_labels(&sheet))
+        sheet.first_column++;
+    json_t *matrix = build_matrix(&sheet);
+    free(all);
+    free(text);
+    return matrix;
+}
+
+size_t latencies_size(const json_t *matrix)
+{
+    return json_array_size(json_object_get(matrix, "cpus"));
+}
+
+void latencies_check(const char *path, const json_t *matrix)
+{
+    size_t size = latencies_size(matrix);
+    const json_t *rows = json_object_get(matrix, "ns");
+    if (size < 2 || size > MOST_MATRIX_CPUS || json_array_size(rows) != size)
+        die(EXIT_USAGE, "%s: latencies needs 2 to %d cpus, and a row of ns for each", path,
+            MOST_MATRIX_CPUS);
+    for (size_t row = 0; row < size; row++) {
+        bool valid = json_is_integer(json_array_get(json_object_get(matrix, "cpus"), row));
+        json_int_t cpu = json_integer_value(json_array_get(json_object_get(matrix, "cpus"), row));
+        valid &= latencies_place(matrix, (uint32_t)cpu) == row;
+        for (size_t column = 0; column < row; column++) {
+            double latency = latency_between(matrix, row, column);
+            valid &= latency >= LEAST_LATENCY_NS && latency <= MOST_LATENCY_NS;
+        }
+        if (!valid)
+            die(EXIT_USAGE,
+                "%s: row %zu of latencies needs a CPU of its own, and %zu numbers from %g to %g",
+                path, row + 1, row, LEAST_LATENCY_NS, MOST_LATENCY_NS);
+    }
+}
+
+size_t latencies_place(const json_t *matrix, uint32_t cpu)
+{
+    const json_t *cpus = json_object_get(matrix, "cpus");
+    size_t place = 0;
+    while (place < json_array_size(cpus) && json_integer_value(json_array_get(cpus, place)) != cpu)
+        place++;
+    return place;
+}
+
+double latency_between(const json_t *matrix, size_t first, size_t second)
+{
+    const json_t *row =
+        json_array_get(json_object_get(matrix, "ns"), first > second ? first : second);
+    return json_number_value(json_array_get(row, first > second ? second : first));
+}

@@ -1,0 +1,31 @@
+/* The machine that `simulate` pretends to have. */
+#ifndef HARNESS_MACHINE_MODEL_H
+#define HARNESS_MACHINE_MODEL_H
+
+#include "harness/machine/profile.h"
+
+#include <hwloc.h>
+
+/* As typed. Each may be NULL, or 0. The others replace a part of `machine`. */
+struct model_choice {
+    const char *machine, *costs, *topology, *latencies;
+    double slowdown;
+};
+
+struct model {
+    json_t *costs;
+    json_t *latencies; /* NULL: transfers cost by their distance */
+    double slowdown;
+    json_t *method; /* what results record of it */
+};
+
+/* Replaces *topology, which is this machine's. Exits with the cause on bad input. */
+struct model model_open(const struct model_choice *choice, hwloc_topology_t *topology);
+void model_close(struct model *model);
+
+enum sl_distance distance_between(hwloc_topology_t topology, hwloc_obj_t first, hwloc_obj_t second);
+/* Makes a core of each distinct CPU, and turns the CPUs into those cores' numbers. */
+void model_lay_out(const struct model *model, hwloc_topology_t topology, uint32_t threads,
+                   int32_t *cpus, struct virtual_machine *layout);
+
+#endif

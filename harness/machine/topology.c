@@ -1,0 +1,88 @@
+#include "harness/machine/topology.h"
+
+#include "harness/common/util.h"
+#include "harness/machine/description.h"
+
+#include <stdlib.h>
+
+static hwloc_topology_t new_topology(void)
+{
+    hwloc_topology_t topology = NULL;
+    if (hwloc_topology_init(&topology) != 0)
+        die(EXIT_FAILED, "cannot start hwloc");
+    return topology;
+}
+
+hwloc_topology_t topology_load_text(const char *text)
+{
+    hwloc_topology_t topology = new_topology();
+    topology_load_inline(topology, text);
+    return topology;
+}
+
+char *topology_text(hwloc_topology_t topology)
+{
+    char synthetic[4096];
+    int length = hwloc_topology_export_synthetic(topology, synthetic, sizeof synthetic, 0);
+    if (length > 0 && (size_t)length < sizeof synthetic - 1)
+        return format_text("%s", synthetic);
+    char *xml = NULL;
+    if (hwloc_topology_export_xmlbuffer(topology, &xml, &length, 0) != 0)
+        die(EXIT_FAILED, "hwloc cannot write the topology of this machine");
+    char *text = format_text("%s", xml);
+    hwloc_free_xmlbuffer(topology, xml);
+    return text;
+}
+
+hwloc_topology_t topology_load(const char *description)
+{
+    hwloc_topology_t topology = new_topology();
+    if (description)
+        topology_load_described(topology, description);
+    else if (hwloc_topology_load(topology) != 0)
+        die(EXIT_FAILED, "hwloc cannot read the topology of this machine");
+
+    /* hwloc has already left out what the cpuset forbids. This adds the affinity mask. */
+    hwloc_cpuset_t allowed = must(hwloc_bitmap_alloc());
+    if (hwloc_topology_is_thissystem(topology) &&
+        hwloc_get_cpubind(topology, allowed, HWLOC_CPUBIND_PROCESS) == 0)
+        hwloc_topology_restrict(topology, allowed, 0);
+    hwloc_bitmap_free(allowed);
+    return topology;
+}
+
+uint32_t topology_count(hwloc_topology_t topology, hwloc_obj_type_t type)
+{
+    int count = hwloc_get_nbobjs_by_type(topology, type);
+    return count > 0 ? (uint32_t)count : 0;
+}
+
+uint32_t topology_node_of(hwloc_obj_t cpu)
+{
+    int node = hwloc_bitmap_first(cpu->nodeset);
+    return node > 0 ? (uint32_t)node : 0;
+}
+
+void topology_print(hwloc_topology_t topology, FILE *stream)
+{
+    fprintf(stream, "packages: %u, NUMA nodes: %u, cores: %u, CPUs: %u\n",
+            topology_count(topology, HWLOC_OBJ_PACKAGE),
+            topology_count(topology, HWLOC_OBJ_NUMANODE), topology_count(topology, HWLOC_OBJ_CORE),
+            topology_count(topology, HWLOC_OBJ_PU));
+    for (hwloc_obj_t node = NULL;
+         (node = hwloc_get_next_obj_by_type(topology, HWLOC_OBJ_NUMANODE, node));) {
+        char *cpus = NULL;
+        hwloc_bitmap_list_asprintf(&cpus, node->cpuset);
+        fprintf(stream, "node %u: CPUs %s, %.1f GiB\n", node->os_index,
+                cpus && *cpus ? cpus : "none",
+                (double)node->attr->numanode.local_memory / (1 << 30));
+        free(cpus);
+    }
+    for (hwloc_obj_t level = hwloc_get_obj_by_type(topology, HWLOC_OBJ_PU, 0); level;
+         level = level->parent) {
+        if (hwloc_obj_type_is_dcache(level->type))
+            fprintf(stream, "L%u cache: %lu KiB for every %d CPU(s)\n", level->attr->cache.depth,
+                    (unsigned long)(level->attr->cache.size >> 10),
+                    hwloc_bitmap_weight(level->cpuset));
+    }
+}

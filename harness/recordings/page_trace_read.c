@@ -1,0 +1,149 @@
+#include "core/base/words.h"
+#include "harness/common/files.h"
+#include "harness/common/util.h"
+#include "harness/recordings/page_trace.h"
+
+#include <inttypes.h>
+#include <search.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* 8 TiB. The page heaps' own tables grow with it. */
+#define MOST_GROWN_PAGES ((uint64_t)1 << 30)
+
+struct name {
+    const char *id;
+    size_t allocation;
+    size_t line; /* of its last alloc or free */
+    bool live;
+};
+
+struct reader {
+    const char *path;
+    size_t line;
+    void *names;
+    void *grown;
+    uint64_t grown_pages;
+};
+
+#define REFUSE(reader, format, ...)                                                                \
+    die(EXIT_USAGE, "%s: line %zu: " format, (reader)->path, (reader)->line, __VA_ARGS__)
+
+static int compare_names(const void *a, const void *b)
+{
+    return strcmp(((const struct name *)a)->id, ((const struct name *)b)->id);
+}
+
+/* Runs that overlap compare equal. */
+static int compare_runs(const void *first, const void *second)
+{
+    const struct sl_run *a = first;
+    const struct sl_run *b = second;
+    return a->first + a->pages <= b->first ? -1 : b->first + b->pages <= a->first;
+}
+
+static uint64_t read_number(const struct reader *reader, const char *what, const char *word,
+                            uint64_t least)
+{
+    uint64_t number = 0;
+    if (!sl_word_number(sl_word_of(word), false, &number) || number < least ||
+        number > SL_PAGE_LIMIT)
+        REFUSE(reader, "%s must be a whole number from %" PRIu64 " to 2^35, not '%.40s'", what,
+               least, word);
+    return number;
+}
+
+static void read_grow(struct reader *reader, char **words, struct page_operation *operation)
+{
+    struct sl_run *run = new_array(1, sizeof *run);
+    run->first = read_number(reader, "the first page", words[1], 0);
+    run->pages = read_number(reader, "the number of pages", words[2], 1);
+    reader->grown_pages += run->pages;
+    if (run->first + run->pages > SL_PAGE_LIMIT || reader->grown_pages > MOST_GROWN_PAGES)
+        REFUSE(reader, "%s", "past the limit: a heap has at most 2^30 pages, all below page 2^35");
+    const struct sl_run *found =
+        *(struct sl_run **)must(tsearch(run, &reader->grown, compare_runs));
+    if (found != run)
+        REFUSE(reader, "grow overlaps the earlier 'grow %" PRIu64 " %" PRIu64 "'", found->first,
+               found->pages);
+    operation->run = *run;
+}
+
+static struct name *find_name(struct reader *reader, const char *id)
+{
+    struct name *name = new_array(1, sizeof *name);
+    name->id = id;
+    struct name *found = *(struct name **)must(tsearch(name, &reader->names, compare_names));
+    if (found != name)
+        free(name);
+    return found;
+}
+
+static void read_operation(struct reader *reader, char **words, size_t count, size_t index,
+                           struct page_operation *operation)
+{
+    static const char *const verbs[] = {"grow", "alloc", "free"};
+    static const char *const forms[] = {"grow FIRST_PAGE PAGES", "alloc ID PAGES", "free ID"};
+    while (!sl_word_is(sl_word_of(words[0]), verbs[operation->verb])) {
+        if (operation->verb++ == PAGE_FREE)
+            REFUSE(reader, "unknown operation '%.40s'; valid: grow, alloc, free", words[0]);
+    }
+    if (count != (operation->verb == PAGE_FREE ? 2 : 3))
+        REFUSE(reader, "expected '%s'", forms[operation->verb]);
+    if (operation->verb == PAGE_GROW) {
+        read_grow(reader, words, operation);
+        return;
+    }
+
+    struct name *name = find_name(reader, words[1]);
+    operation->id = words[1];
+    if (operation->verb == PAGE_ALLOC) {
+        operation->run.pages = read_number(reader, "the number of pages", words[2], 1);
+        if (name->live)
+            REFUSE(reader, "'%.40s' is still allocated, since line %zu", name->id, name->line);
+        name->allocation = index;
+    } else if (name->line == 0) {
+        REFUSE(reader, "free of '%.40s', which was never allocated", name->id);
+    } else if (!name->live) {
+        REFUSE(reader, "double free of '%.40s', first freed on line %zu", name->id, name->line);
+    }
+    operation->allocation = name->allocation;
+    name->live = operation->verb == PAGE_ALLOC;
+    name->line = reader->line;
+}
+
+/* Returns the number of words, but keeps three at most. */
+static size_t split_words(char *line, char *words[3])
+{
+    line[strcspn(line, "#")] = '\0';
+    /* No-break spaces come with text copied from a web page. */
+    for (char *space = line; (space = strstr(space, "\xc2\xa0"));)
+        memset(space, ' ', 2);
+    size_t count = 0;
+    for (char *word = NULL; (word = strsep(&line, " \t\f\v"));) {
+        if (*word && count++ < 3)
+            words[count - 1] = word;
+    }
+    return count;
+}
+
+struct page_trace page_trace_read(const char *path)
+{
+    struct page_trace trace = {.text = read_text(path, LONG_TEXT_MIB)};
+    struct reader reader = {.path = path};
+    size_t capacity = 0;
+    for (char *rest = trace.text; rest;) {
+        char *words[3] = {0};
+        size_t count = split_words(strsep(&rest, "\n"), words);
+        reader.line++;
+        if (count == 0)
+            continue;
+        trace.operations =
+            reserve(trace.operations, &capacity, trace.count, sizeof *trace.operations);
+        read_operation(&reader, words, count, trace.count, &trace.operations[trace.count]);
+        trace.count++;
+    }
+    tdestroy(reader.names, free);
+    tdestroy(reader.grown, free);
+    return trace;
+}

@@ -1,0 +1,199 @@
+/*
+ * spanlab-record.so: passes each call on to glibc, and notes it in the journal. One lock orders all
+ * calls of a process. A free is noted before it happens and an allocation after, so an address is
+ * never in use twice in the journal.
+ */
+#include "core/base/compiler.h"
+#include "core/base/stream_lock.h"
+#include "harness/common/basics.h"
+#include "harness/recordings/journal.h"
+
+#include <spanlab/export.h>
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <malloc.h>
+#include <pthread.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+// NOLINTBEGIN(bugprone-reserved-identifier): glibc's own names for its allocator.
+void *__libc_malloc(size_t bytes);
+void *__libc_calloc(size_t count, size_t bytes);
+void *__libc_realloc(void *block, size_t bytes);
+void *__libc_memalign(size_t alignment, size_t bytes);
+void __libc_free(void *block);
+// NOLINTEND(bugprone-reserved-identifier)
+
+enum { WINDOW_ENTRIES = 32768, WINDOW_BYTES = WINDOW_ENTRIES * sizeof(struct journal_entry) };
+
+/* Recursive, because realloc holds it around its notes. */
+static pthread_mutex_t mutex = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
+/* All guarded by the mutex. */
+static char path[PATH_MAX];
+static struct journal_entry *window;
+static size_t used;
+static off_t file_bytes;
+static uint32_t threads;
+static bool stopped;
+
+static SL_THREAD_LOCAL uint32_t own_thread;
+
+/* The file is opened anew each time, since programs close descriptors that they do not know. */
+static bool next_window(void)
+{
+    int descriptor = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+    void *mapping = MAP_FAILED;
+    if (descriptor >= 0 && posix_fallocate(descriptor, file_bytes, WINDOW_BYTES) == 0)
+        mapping =
+            mmap(NULL, WINDOW_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor, file_bytes);
+    if (descriptor >= 0)
+        close(descriptor);
+    if (mapping == MAP_FAILED)
+        return false;
+    if (window)
+        munmap(window, WINDOW_BYTES);
+    window = mapping;
+    used = 0;
+    file_bytes += WINDOW_BYTES;
+    return true;
+}
+
+static void start_journal(void)
+{
+    const char *directory = secure_getenv(JOURNAL_DIRECTORY_VARIABLE);
+    static char kept_directory[PATH_MAX - 64];
+    if (directory)
+        snprintf(kept_directory, sizeof kept_directory, "%s", directory);
+    /* Named so that the journals sort by the time of their first call. */
+    snprintf(path, sizeof path, "%s/%020llu-%ld", kept_directory, (unsigned long long)now_ns(),
+             (long)getpid());
+    stopped = !*kept_directory || !next_window();
+    if (!stopped)
+        snprintf((char *)&window[used++], sizeof(struct journal_header), "%s",
+                 program_invocation_short_name);
+}
+
+static void forget_parents_journal(void)
+{
+    if (window)
+        munmap(window, WINDOW_BYTES);
+    window = NULL;
+    file_bytes = 0;
+    threads = own_thread = 0;
+    _IO_list_resetlock();
+    mutex = (pthread_mutex_t)PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
+}
+
+static void note(enum journal_kind kind, const void *address, size_t bytes, uint64_t detail)
+{
+    /* Before libc has started, there is no environment to say where the journal goes. */
+    if (!address || (!environ && !window))
+        return;
+    int saved_errno = errno;
+    int cancel_state = 0;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    pthread_mutex_lock(&mutex);
+    if (!window && !stopped)
+        start_journal();
+    if (window && !stopped) {
+        own_thread = own_thread ? own_thread : ++threads;
+        struct journal_entry *entry = &window[used++];
+        *entry = (struct journal_entry){(uintptr_t)address, bytes, detail, own_thread, JOURNAL_END};
+        /* The kind comes last, so that a killed process leaves no half entry. */
+        __atomic_store_n(&entry->kind, kind, __ATOMIC_RELEASE);
+        stopped = used == WINDOW_ENTRIES && !next_window();
+        if (stopped)
+            entry->kind = JOURNAL_NO_ROOM;
+    }
+    pthread_mutex_unlock(&mutex);
+    pthread_setcancelstate(cancel_state, NULL);
+    errno = saved_errno;
+}
+
+static void before_fork(void)
+{
+    _IO_list_lock();
+    pthread_mutex_lock(&mutex);
+}
+
+static void after_fork_in_parent(void)
+{
+    pthread_mutex_unlock(&mutex);
+    _IO_list_unlock();
+}
+
+/* The library is linked with -z initfirst, so its handlers are the innermost. */
+__attribute__((constructor)) static void construct(void)
+{
+    pthread_atfork(before_fork, after_fork_in_parent, forget_parents_journal);
+}
+
+SL_API void *malloc(size_t bytes)
+{
+    void *block = __libc_malloc(bytes);
+    note(JOURNAL_MALLOC, block, bytes, 0);
+    return block;
+}
+
+SL_API void *calloc(size_t count, size_t bytes)
+{
+    void *block = __libc_calloc(count, bytes);
+    note(JOURNAL_CALLOC, block, count * bytes, 0);
+    return block;
+}
+
+SL_API void free(void *block)
+{
+    note(JOURNAL_FREE, block, 0, 0);
+    __libc_free(block);
+}
+
+SL_API void *realloc(void *block, size_t bytes)
+{
+    /* It frees and allocates at once, so nothing may come between the call and the note. */
+    pthread_mutex_lock(&mutex);
+    if (bytes == 0)
+        note(JOURNAL_FREE, block, 0, 0);
+    void *moved = __libc_realloc(block, bytes);
+    note(JOURNAL_REALLOC, moved, bytes, (uintptr_t)block);
+    pthread_mutex_unlock(&mutex);
+    return moved;
+}
+
+SL_API void *memalign(size_t alignment, size_t bytes)
+{
+    void *block = __libc_memalign(alignment, bytes);
+    note(JOURNAL_ALIGNED, block, bytes, alignment);
+    return block;
+}
+
+SL_API void *aligned_alloc(size_t alignment, size_t bytes)
+{
+    return memalign(alignment, bytes);
+}
+
+SL_API void *valloc(size_t bytes)
+{
+    return memalign((size_t)getpagesize(), bytes);
+}
+
+SL_API void *pvalloc(size_t bytes)
+{
+    size_t rounded = bytes + -bytes % (size_t)getpagesize();
+    return memalign((size_t)getpagesize(), rounded < bytes ? bytes : rounded);
+}
+
+SL_API int posix_memalign(void **result, size_t alignment, size_t bytes)
+{
+    if (alignment < sizeof(void *) || (alignment & (alignment - 1)) != 0)
+        return EINVAL;
+    void *block = memalign(alignment, bytes);
+    if (block)
+        *result = block;
+    return block ? 0 : ENOMEM;
+}

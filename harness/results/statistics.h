@@ -1,0 +1,48 @@
+/* Statistics that assume nothing about the shape of the noise. docs/method.md has the reasons. */
+#ifndef HARNESS_RESULTS_STATISTICS_H
+#define HARNESS_RESULTS_STATISTICS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+#define SIGNIFICANCE 0.05
+/* A ratio nearer to 1 than this is never called a difference: a new link order can cause as much.
+ */
+#define LEAST_DIFFERENCE 0.02
+
+/* The functions below sort the values. */
+struct sample {
+    double *values;
+    size_t count;
+};
+
+struct estimate {
+    double value, low, high;
+    /* The chance that the interval holds the true value. Below 0.95 when there are too few runs. */
+    double level;
+};
+
+/* The interval is a pair of order statistics. All zero for an empty sample. */
+struct estimate estimate_median(struct sample sample);
+
+/* A share of independent trials, with Wilson's 95% interval. There is at least one trial. */
+struct estimate estimate_share(double hits, double trials);
+
+enum verdict { VERDICT_TOO_FEW, VERDICT_SAME, VERDICT_HIGHER, VERDICT_LOWER };
+
+struct comparison {
+    struct estimate ratio; /* of the medians, with the interval that goes with the test */
+    double p;              /* two-sided, by the Mann-Whitney U test */
+    double least_p;        /* the lowest p that samples of these sizes can give */
+    enum verdict verdict;
+};
+
+/* Both samples have at least one value, and all values are above 0. */
+struct comparison compare_samples(struct sample base, struct sample other);
+/* Takes back the verdicts that do not survive Benjamini and Hochberg's rule for many tests. */
+void control_false_discoveries(struct comparison *comparisons, size_t count);
+
+/* The geometric mean of median(others[i]) / median(bases[i]), with a bootstrap interval. */
+struct estimate estimate_geometric_mean(struct sample *bases, struct sample *others, size_t count);
+
+#endif

@@ -1,0 +1,81 @@
+/* The kernel's work for one thread. */
+#include "harness/studies/calibrate/probes.h"
+
+#include "core/base/os.h"
+#include "harness/common/util.h"
+
+#include <spanlab/sync.h>
+
+#include <pthread.h>
+#include <sched.h>
+
+enum { CALLS = 512, THREADS = 16, PAGES = 256, HUGE_PAGES = 4 };
+
+static double call(const void *cost)
+{
+    static _Atomic uint32_t never_slept_on;
+    uint64_t start_ns = now_ns();
+    for (size_t turn = 0; turn < CALLS; turn++) {
+        if (*(const enum cost *)cost == COST_YIELD)
+            sched_yield();
+        else
+            sl_wake(&never_slept_on, 1);
+    }
+    return since(start_ns, CALLS);
+}
+
+static double map(const void *unused)
+{
+    (void)unused;
+    uint64_t start_ns = now_ns();
+    sl_os_unmap(must(sl_os_map(NULL, SL_MIB, SL_MAP_MEMORY)), SL_MIB);
+    return since(start_ns, 2);
+}
+
+static double page(const void *argument)
+{
+    enum cost cost = *(const enum cost *)argument;
+    bool huge = cost == COST_HUGE_FAULT;
+    size_t step = huge ? SL_HUGE_PAGE_BYTES : sl_os_page_bytes();
+    size_t count = huge ? HUGE_PAGES : PAGES;
+    char *memory = probe_buffer(count * step, huge);
+    uint64_t start_ns = now_ns();
+    sl_os_drop(memory, count * step);
+    double ns = since(start_ns, (double)count);
+    start_ns = now_ns();
+    for (size_t index = 0; cost != COST_DROP && index < count; index++)
+        ((volatile char *)memory)[index * step] = 1;
+    ns = cost == COST_DROP ? ns : since(start_ns, (double)count);
+    sl_os_unmap(memory, count * step);
+    return ns;
+}
+
+static void *do_nothing(void *unused)
+{
+    return unused;
+}
+
+static double start_threads(const void *unused)
+{
+    (void)unused;
+    uint64_t start_ns = now_ns();
+    for (size_t turn = 0; turn < THREADS; turn++) {
+        pthread_t thread;
+        if (pthread_create(&thread, NULL, do_nothing, NULL) == 0)
+            pthread_join(thread, NULL);
+    }
+    return since(start_ns, THREADS);
+}
+
+void probe_kernel(json_t *costs)
+{
+    static const struct {
+        enum cost cost;
+        double (*probe)(const void *);
+    } probes[] = {{COST_SYSTEM_CALL, call},    {COST_YIELD, call}, {COST_MAP, map},
+                  {COST_DROP, page},           {COST_FAULT, page}, {COST_HUGE_FAULT, page},
+                  {COST_THREAD, start_threads}};
+    for (size_t index = 0; index < SL_COUNT_OF(probes); index++)
+        cost_set(costs, probes[index].cost, typical(probes[index].probe, &probes[index].cost),
+                 MEASURED);
+}

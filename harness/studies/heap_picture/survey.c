@@ -1,0 +1,152 @@
+/* What drives a surveyed heap: a workload, a recording or a page trace. */
+#include "harness/studies/heap_picture/survey.h"
+
+#include "harness/common/util.h"
+#include "harness/measure/launch.h"
+#include "harness/recordings/recording.h"
+#include "harness/studies/heap_picture/atlas.h"
+#include "harness/studies/heap_picture/watch.h"
+#include "harness/worker/tasks.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum { PATIENCE_SECONDS = 1800 };
+
+static pthread_key_t cache_key;
+
+static void end_cache(void *cache)
+{
+    watch_end_cache(cache);
+}
+
+static struct sl_cache *own_cache(void)
+{
+    struct sl_cache *cache = pthread_getspecific(cache_key);
+    if (!cache)
+        pthread_setspecific(cache_key, cache = watch_new_cache());
+    return cache;
+}
+
+static void *watched_realloc(void *block, size_t bytes)
+{
+    return watch_resize(own_cache(), block, 1, bytes);
+}
+
+static void *watched_malloc(size_t bytes)
+{
+    return watched_realloc(NULL, bytes);
+}
+
+static void watched_free(void *block)
+{
+    watch_free(own_cache(), block);
+}
+
+/* In the recorded order, from one thread, with a cache for each recorded thread. */
+static void replay(const char *path)
+{
+    struct recording_reader *reader = recording_open(path);
+    struct sl_cache **caches = NULL;
+    void **blocks = NULL;
+    size_t cache_capacity = 0;
+    size_t block_capacity = 0;
+    for (struct event event; recording_read(reader, &event);) {
+        caches = reserve(caches, &cache_capacity, event.thread, sizeof(struct sl_cache *));
+        caches[event.thread] = caches[event.thread] ? caches[event.thread] : watch_new_cache();
+        if (event.kind == STEP_THREAD_END) {
+            watch_end_cache(caches[event.thread]);
+            continue;
+        }
+        blocks = reserve(blocks, &block_capacity, event.slot, sizeof *blocks);
+        void **block = &blocks[event.slot];
+        if (event.kind == STEP_FREE)
+            watch_free(caches[event.thread], *block);
+        else
+            *block = watch_resize(
+                caches[event.thread], event.kind == STEP_REALLOC ? *block : NULL,
+                (size_t)1 << (event.kind == STEP_ALIGNED ? event.alignment_shift : 0), event.bytes);
+    }
+    free(caches);
+    free(blocks);
+}
+
+static _Noreturn void drive(const struct sl_config *config, const struct survey_request *request,
+                            struct job *job, struct survey *survey)
+{
+    the_job = job;
+    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    alarm(PATIENCE_SECONDS + (unsigned int)request->seconds);
+    watch_begin(config, request->most_calls, survey);
+    if (request->choice->workload->kind == WORKLOAD_REPLAY) {
+        replay(request->choice->text);
+    } else {
+        pthread_key_create(&cache_key, end_cache);
+        run_trial_on(job, request->choice,
+                     (struct calls){watched_malloc, watched_free, watched_realloc});
+    }
+    watch_end();
+}
+
+bool survey_workload(const struct sl_config *config, const struct survey_request *request,
+                     struct survey *survey)
+{
+    struct survey *shared =
+        mmap(NULL, sizeof *shared, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    must(shared == MAP_FAILED ? NULL : shared);
+    struct job *job = job_begin(JOB_SAMPLED);
+    job->threads = request->threads;
+    job->seconds = request->seconds;
+    job->seed = request->seed;
+    for (uint32_t index = 0; index < job->threads; index++)
+        job->cpus[index] = NO_CPU;
+    fflush(NULL);
+    pid_t child = fork();
+    if (child == 0)
+        drive(config, request, job, shared);
+    int status = 0;
+    if (child < 0 || waitpid(child, &status, 0) < 0)
+        die(EXIT_FAILED, "cannot start a process: %s", strerror(errno));
+    *survey = *shared;
+    munmap(shared, sizeof *shared);
+    if (WIFSIGNALED(status))
+        snprintf(survey->error, sizeof survey->error, "%s: %s",
+                 WTERMSIG(status) == SIGALRM ? "hung" : "crashed", strsignal(WTERMSIG(status)));
+    else if (status != 0)
+        snprintf(survey->error, sizeof survey->error, "%s",
+                 *job->error ? job->error : "it ended early");
+    return status == 0;
+}
+
+void survey_page_trace(const struct sl_config *config, struct page_trace *trace,
+                       struct survey *survey)
+{
+    struct atlas *atlas = atlas_create();
+    uint64_t pages = 0;
+    for (size_t index = 0; index < trace->count; index++)
+        pages +=
+            trace->operations[index].verb == PAGE_GROW ? trace->operations[index].run.pages : 0;
+    if (pages > MOST_SURVEYED_PAGES)
+        die(EXIT_USAGE,
+            "the trace grows the heap by %llu pages, and the limit of a picture is %llu",
+            (unsigned long long)pages, (unsigned long long)MOST_SURVEYED_PAGES);
+    page_trace_replay(trace, config, NULL);
+    for (const struct page_operation *operation = trace->operations;
+         operation < trace->operations + trace->count; operation++) {
+        if (operation->verb == PAGE_GROW)
+            atlas_grow(atlas, operation->run);
+        else if (operation->verb == PAGE_ALLOC)
+            atlas_mark(atlas, operation->run, STATE_LIVE);
+        else
+            atlas_mark(atlas, trace->operations[operation->allocation].run, STATE_IDLE);
+        if (atlas_step(atlas))
+            atlas_snapshot(atlas);
+    }
+    atlas_finish(atlas, survey);
+    atlas_destroy(atlas);
+}

@@ -1,0 +1,23 @@
+/* Where one allocator's time goes. All shares are of the threads' time, running or not. */
+#ifndef HARNESS_STUDIES_WHY_PROFILE_H
+#define HARNESS_STUDIES_WHY_PROFILE_H
+
+#include "harness/studies/why/parts.h"
+#include "harness/studies/why/samples.h"
+
+struct profile {
+    double shares[PARTS]; /* they add up to 1 */
+    bool has_tiers;       /* it is spanlab, and not a peer */
+    /* Arrays of {"name", "part", "share"}, the largest first. A site also has its "kind". */
+    json_t *sites, *symbols;
+};
+
+/*
+ * `busy` is the share of their time for which the threads run. Also writes STEM.folded, and
+ * STEM.svg if a tool for flame graphs is there.
+ */
+struct profile profile_of(const struct allocator *allocator, const struct samples_taken *taken,
+                          double busy, const char *stem);
+void profile_close(struct profile *profile);
+
+#endif

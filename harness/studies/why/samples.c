@@ -1,0 +1,302 @@
+/*
+ * perf samples its software clock, which every machine has, and unwinds the stacks by their DWARF
+ * tables, so no build needs frame pointers. It also records every context switch, and the stacks of
+ * some. A sleep counts for the last stack on which its thread was seen to fall asleep.
+ */
+#include "harness/studies/why/samples.h"
+
+#include "harness/common/files.h"
+#include "harness/common/tools.h"
+#include "harness/common/util.h"
+#include "harness/measure/go.h"
+#include "harness/report/plot.h"
+#include "harness/studies/why/perf_data.h"
+
+#include <errno.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum { SAMPLES_IN_A_RUN = 2000, SHORTEST_PERIOD_NS = 500000 };
+
+/* The options that this perf and this kernel take. Each is NO_OPTION where it is not wanted. */
+static const char *quick_ending; /* without it, perf takes a second to end; older ones lack it */
+static const char *user_mode[2]; /* where the kernel may not be sampled */
+
+#define RECORD                                                                                     \
+    "perf", "record", "--no-buildid", "--no-buildid-cache", "--clockid=CLOCK_MONOTONIC",           \
+        "--call-graph=dwarf", quick_ending, user_mode[0], user_mode[1]
+#define NO_OPTION "--no-buildid"
+
+static char *new_data_file(void)
+{
+    char *path = format_text("%s/spanlab-perf-XXXXXX", scratch_directory());
+    int descriptor = mkstemp(path);
+    if (descriptor < 0)
+        die(EXIT_FAILED, "cannot write %s: %s", path, strerror(errno));
+    close(descriptor);
+    return path;
+}
+
+void require_perf(void)
+{
+    char *path = new_data_file();
+    char *complaint = NULL;
+    FILE *output = NULL;
+    for (int turn = 0; !output && turn < 4; turn++) {
+        quick_ending = turn < 2 ? "--no-bpf-event" : NO_OPTION;
+        user_mode[0] = turn % 2 ? "--all-user" : NO_OPTION;
+        user_mode[1] = turn % 2 ? "--user-callchains" : NO_OPTION;
+        free(complaint);
+        complaint = NULL;
+        unlink(path);
+        output =
+            run_tool((const char *[]){RECORD, "--event=cpu-clock", "--output", path, "true", NULL},
+                     NULL, &complaint);
+    }
+    unlink(path);
+    free(path);
+    if (!output)
+        die(EXIT_FAILED,
+            "why needs perf (Debian's linux-perf), and kernel.perf_event_paranoid at 2 or less; %s",
+            complaint);
+    fclose(output);
+}
+
+struct reader {
+    json_t *stacks;
+    json_t *threads; /* by id: "switch", the last sampled one's stack; "bed", that of a sleep;
+                        "since" */
+    double began_ns, ended_ns;
+    double running_ns, count;
+    bool lacks_kernel;
+
+    /* The event whose frames are being read. */
+    char thread[24];
+    double ns, period;
+    bool is_switch;
+    FILE *frames;
+    char *text;
+    size_t length;
+};
+
+static void add_time(json_t *stacks, const char *stack, const char *kind, double ns)
+{
+    json_t *times = object_at(stacks, stack);
+    json_object_set_new(times, kind, json_real(number_at(times, kind) + ns));
+}
+
+static void end_event(struct reader *reader)
+{
+    if (!reader->frames)
+        return;
+    fclose(reader->frames);
+    reader->frames = NULL;
+    json_t *stack = json_text(reader->text);
+    if (reader->is_switch) {
+        json_object_set(object_at(reader->threads, reader->thread), "switch", stack);
+    } else if (reader->ns >= reader->began_ns && reader->ns <= reader->ended_ns) {
+        add_time(reader->stacks, json_string_value(stack), "running", reader->period);
+        reader->running_ns += reader->period;
+        reader->count++;
+    }
+    json_decref(stack);
+    free(reader->text);
+}
+
+static void wake(struct reader *reader, json_t *thread, double ns)
+{
+    double slept = fmin(ns, reader->ended_ns) - fmax(number_at(thread, "since"), reader->began_ns);
+    if (json_object_get(thread, "since") && slept > 0 && *text_at(thread, "bed"))
+        add_time(reader->stacks, text_at(thread, "bed"), "asleep", slept);
+    json_object_del(thread, "since");
+}
+
+static void note_switch(struct reader *reader, const char *direction)
+{
+    json_t *thread = object_at(reader->threads, reader->thread);
+    if (!strstr(direction, "OUT")) {
+        wake(reader, thread, reader->ns);
+    } else if (!strstr(direction, "preempt")) {
+        if (json_object_get(thread, "switch"))
+            json_object_set(thread, "bed", json_object_get(thread, "switch"));
+        json_object_set_new(thread, "since", json_real(reader->ns));
+    }
+    json_object_del(thread, "switch");
+}
+
+/* "THREAD SECONDS: PERIOD EVENT:", or "THREAD SECONDS: PERF_RECORD_SWITCH OUT". */
+static void begin_event(struct reader *reader, const char *line)
+{
+    char *rest = NULL;
+    snprintf(reader->thread, sizeof reader->thread, "%ld", strtol(line, &rest, 10));
+    reader->ns = 1e9 * strtod(rest, &rest);
+    if (*rest != ':')
+        return;
+    if (strstr(rest, "PERF_RECORD_SWITCH")) {
+        note_switch(reader, rest);
+        return;
+    }
+    reader->period = strtod(rest + 1, &rest);
+    reader->is_switch = strstr(rest, "context-switches") != NULL;
+    /* perf has fallen back to user mode alone. */
+    reader->lacks_kernel |= strstr(rest, "/u") || strstr(rest, ":u");
+    reader->frames = must(open_memstream(&reader->text, &reader->length));
+}
+
+/* "\tOFFSET SYMBOL (FILE)". Both may have spaces and brackets. */
+static void add_frame(FILE *frames, char *line)
+{
+    char *symbol = NULL;
+    unsigned long long offset = strtoull(line, &symbol, 16);
+    char *file = strstr(symbol, " (/") ? strstr(symbol, " (/") : strstr(symbol, " ([");
+    char *end = strrchr(symbol, ')');
+    if (!file || !end || end < file || file == symbol || offset == ~0ULL)
+        return;
+    *file = *end = '\0';
+    bool in_kernel = offset >> 63;
+    fprintf(frames, "%llx\t%s\t%s\n", in_kernel ? 0 : offset, symbol + 1,
+            in_kernel ? KERNEL_FILE : file + 2);
+}
+
+static void read_events(struct reader *reader, FILE *lines)
+{
+    char *line = NULL;
+    for (size_t capacity = 0; getline(&line, &capacity, lines) > 0;) {
+        if (*line == '\t' && reader->frames) {
+            add_frame(reader->frames, line);
+            continue;
+        }
+        end_event(reader);
+        if (*line != '\n' && *line != '\t')
+            begin_event(reader, line);
+    }
+    end_event(reader);
+    const char *id = NULL;
+    json_t *thread = NULL;
+    json_object_foreach (reader->threads, id, thread)
+        wake(reader, thread, reader->ended_ns);
+    free(line);
+}
+
+static double job_metric(const struct job *job, const char *name)
+{
+    for (uint32_t index = 0; index < job->metric_count; index++) {
+        if (strcmp(job->metrics[index].name, name) == 0)
+            return job->metrics[index].value;
+    }
+    return 0;
+}
+
+/* The samples share out the CPU time that the run itself read, so that a lost one costs nothing. */
+static void add_run(struct samples_taken *taken, const struct reader *reader, const struct job *job)
+{
+    double unseen_ns = reader->lacks_kernel ? job_metric(job, "kernel_time") : 0;
+    double cpu_ns = job_metric(job, "cpu_time");
+    double scale =
+        cpu_ns > 0 && reader->running_ns > 0 ? fmax(cpu_ns - unseen_ns, 0) / reader->running_ns : 1;
+    const char *stack = NULL;
+    json_t *times = NULL;
+    json_object_foreach (reader->stacks, stack, times) {
+        add_time(taken->stacks, stack, "running", scale * number_at(times, "running"));
+        add_time(taken->stacks, stack, "asleep", number_at(times, "asleep"));
+    }
+    taken->count += reader->count;
+    taken->unseen_kernel_ns += unseen_ns;
+    taken->lacks_kernel |= reader->lacks_kernel;
+    taken->thread_ns +=
+        (reader->ended_ns - reader->began_ns) * (job->kind == JOB_PROGRAM ? 1 : job->threads);
+    taken->runs++;
+    taken->throughput += (job_metric(job, "throughput") - taken->throughput) / taken->runs;
+}
+
+static bool read_run(struct samples_taken *taken, const char *path, const struct job *job)
+{
+    forget_mappings_at_execs(path);
+    char *complaint = NULL;
+    FILE *lines = run_tool((const char *[]){"perf", "script", "--input", path,
+                                            "--fields=tid,time,event,period,ip,sym,dso",
+                                            "--show-switch-events", "--no-inline", "--ns", NULL},
+                           NULL, &complaint);
+    if (!lines) {
+        notice("%s", complaint);
+        free(complaint);
+        return false;
+    }
+    struct reader reader = {must(json_object()), must(json_object()), (double)job->began_ns,
+                            (double)job->ended_ns,
+                            .lacks_kernel = strcmp(user_mode[0], NO_OPTION) != 0};
+    read_events(&reader, lines);
+    add_run(taken, &reader, job);
+    json_decref(reader.stacks);
+    json_decref(reader.threads);
+    fclose(lines);
+    return true;
+}
+
+/* The real Go's program has no name, and perf needs one to read its symbols. NULL for others. */
+static char *copy_go_program(const struct allocator *allocator)
+{
+    if (!allocator->collector || allocator->peer->runtime != RUNTIME_GO)
+        return NULL;
+    char *path = new_data_file();
+    FILE *program = must(fopen(go_program(allocator->collector)->path, "rbe"));
+    save_copy(program, path);
+    fclose(program);
+    chmod(path, S_IRWXU);
+    return path;
+}
+
+static void remove_file(char *path)
+{
+    if (path)
+        unlink(path);
+    free(path);
+}
+
+bool take_samples(struct plan *plan, const struct cell *cell, struct samples_taken *taken)
+{
+    struct sample cpu = cell_sample(cell->record, "cpu_time");
+    double cpu_ns = cpu.count ? estimate_median(cpu).value : 1e9 * plan->seconds * cell->threads;
+    free(cpu.values);
+    /* An odd period cannot fall into step with the kernel's tick. */
+    char *clock =
+        format_text("--event=cpu-clock/period=%.0f/",
+                    floor(fmax(cpu_ns / SAMPLES_IN_A_RUN, SHORTEST_PERIOD_NS) / 1000) * 1000 + 137);
+    char *path = new_data_file();
+    remove_on_death(path);
+    const char *profiler[] = {RECORD,
+                              "--quiet",
+                              clock,
+                              "--event=context-switches/freq=1000/",
+                              "--switch-events",
+                              "--output",
+                              path,
+                              "--",
+                              NULL};
+    struct task *task = cell->task;
+    struct job *job = plan_job(plan, cell, task->program ? JOB_PROGRAM : JOB_TIMED, taken->runs);
+    FILE *output = scratch_file();
+    char *go_copy = copy_go_program(cell->allocator);
+    bool succeeded = job_run(job, &(struct launch){.allocator = cell->allocator,
+                                                   .timeout_seconds = plan_timeout(plan, task) + 20,
+                                                   .profiler = profiler,
+                                                   .go_program = go_copy,
+                                                   .program = task->program,
+                                                   .output = fileno(output),
+                                                   .errors = fileno(output),
+                                                   .topology = plan->topology});
+    if (!succeeded && !interrupted())
+        notice("FAILED under perf: %s on %s: %s", task->choice.label, cell->allocator->name,
+               job->error);
+    succeeded = succeeded && read_run(taken, path, job);
+    fclose(output);
+    remove_on_death(NULL);
+    remove_file(format_text("%s.old", path));
+    remove_file(path);
+    remove_file(go_copy);
+    free(clock);
+    return succeeded;
+}

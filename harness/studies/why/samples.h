@@ -1,0 +1,28 @@
+/* Call stacks from perf, with the time that threads spent in each. */
+#ifndef HARNESS_STUDIES_WHY_SAMPLES_H
+#define HARNESS_STUDIES_WHY_SAMPLES_H
+
+#include "harness/measure/plan.h"
+
+struct samples_taken {
+    /*
+     * By stack, {"running": ns, "asleep": ns}. A stack has a line for each frame, from the leaf up:
+     * its offset in its file in hexadecimal, its symbol and its file, with tabs between.
+     */
+    json_t *stacks;
+    double count;
+    double thread_ns;        /* the measured time of all runs, for all their threads */
+    double unseen_kernel_ns; /* where perf may not sample the kernel */
+    bool lacks_kernel;
+    double throughput; /* the mean, under the profiler */
+    uint32_t runs;
+};
+
+#define KERNEL_FILE "[kernel]"
+
+/* Exits with the cause unless perf can sample here. */
+void require_perf(void);
+/* Adds one more run of the cell. False, after a notice, if it failed. */
+bool take_samples(struct plan *plan, const struct cell *cell, struct samples_taken *taken);
+
+#endif

@@ -1,0 +1,45 @@
+/*
+ * Threads that use a central's optional operations as the core does, for `check` and `explore`.
+ * All spans start in the lists. Each call is a letter, and does nothing where it does not apply:
+ *
+ *   as with explicit free   `o` pops, `r` removes the given span, and `u` pushes what it got
+ *   as a collected heap     `s` searches for an unclaimed span, and `c` claims the given one;
+ *                           `v` moves it to list 0, and `e` removes it and pushes it on list 1
+ *
+ * One game uses the calls of one row only.
+ */
+#ifndef HARNESS_VERIFY_CHECK_UNLINK_GAME_H
+#define HARNESS_VERIFY_CHECK_UNLINK_GAME_H
+
+#include <spanlab/central.h>
+
+struct unlink_span {
+    _Alignas(SL_CACHE_LINE) struct sl_span_link link;
+    _Atomic bool is_held; /* relaxed, so that only the central orders the threads */
+    /* The same number twice: plain, for the central to order, and relaxed, to compare with. */
+    uint32_t written;
+    _Atomic uint32_t pushes;
+};
+
+/* Constant while it is played. */
+struct unlink_game {
+    const struct sl_central_ops *ops;
+    void *central;
+    struct unlink_span *spans; /* zeroed */
+    uint32_t span_count;
+    void (*fail)(const char *format, ...);
+};
+
+struct unlink_player {
+    struct sl_thread thread;
+    struct unlink_span *held;
+};
+
+/* Pushes the spans on so many lists in turn. */
+void unlink_game_deal(const struct unlink_game *game, struct unlink_player *player, uint32_t lists);
+void unlink_game_call(const struct unlink_game *game, struct unlink_player *player, char call,
+                      uint32_t span);
+/* Alone, after each player has put its span back: every span is listed, and only once. */
+void unlink_game_judge(const struct unlink_game *game, struct unlink_player *player);
+
+#endif

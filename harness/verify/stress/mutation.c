@@ -1,0 +1,254 @@
+/*
+ * Random mutation of one shared graph in a collected heap. Each lane runs one short-lived thread
+ * after another. The threads move pointers between objects, globals and their stacks, which is what
+ * hides objects from a marker. check=on marks again in each cycle's last stop, and is the judge.
+ */
+#include "harness/verify/stress/stress.h"
+
+#include "harness/common/basics.h"
+#include "harness/common/util.h"
+
+#include <spanlab/gc.h>
+
+#include <inttypes.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { GLOBALS = 2048, SLOTS = 32, MOST_STEPS = 20000, LEAST_CYCLES = 8 };
+#define MOST_LIVE_BYTES ((uint64_t)32 << 20)
+#define MOST_RELEASE_NS ((uint64_t)5000000000)
+
+/* An object is an array of these, and a link may lead to any of them. */
+struct cell {
+    struct cell *link;
+    uint64_t seal; /* written before the object is shared */
+    uint8_t *leaf; /* bytes without pointers, of which the first two say how many are alike */
+};
+
+static const struct sl_type cell_type = {
+    sizeof(struct cell),
+    (const uint64_t[]){SL_POINTER(struct cell, link) | SL_POINTER(struct cell, leaf)}};
+static const struct sl_type pointer_type = {sizeof(void *), (const uint64_t[]){1}};
+
+struct lane {
+    const struct stress_options *options;
+    struct cell **globals;
+    uint64_t deadline_ns;
+    pthread_t thread;
+    /* These pass from thread to thread of the lane by creation and join. */
+    uint64_t random;
+    uint64_t steps, threads;
+    struct sl_mutator *mutator;
+    void **slots;
+};
+
+static void require(const struct lane *lane, bool fact, const char *fault)
+{
+    if (!fact)
+        die(EXIT_FAILED, "stress failed with --seed %" PRIu64 ": %s", lane->options->seed, fault);
+}
+
+static uint64_t below(struct lane *lane, uint64_t bound)
+{
+    return random_below(&lane->random, bound);
+}
+
+static struct cell *inspect(const struct lane *lane, struct cell *cell)
+{
+    if (!cell)
+        return NULL;
+    require(lane, cell->seal == ~(uintptr_t)cell, "a reachable object was overwritten");
+    const uint8_t *leaf = sl_gc_read(&cell->leaf);
+    require(lane, !leaf || (leaf[0] >= 2 && leaf[leaf[0] - 1] == leaf[1]),
+            "a reachable leaf was overwritten");
+    return cell;
+}
+
+/* A cell a few links away from a root. */
+static struct cell *wander(struct lane *lane)
+{
+    struct cell *cell = below(lane, 4) ? sl_gc_read(&lane->globals[below(lane, GLOBALS)])
+                                       : lane->slots[below(lane, SLOTS)];
+    for (uint64_t hops = below(lane, 6); inspect(lane, cell) && hops > 0; hops--) {
+        struct cell *next = sl_gc_read(&cell->link);
+        cell = next ? next : cell;
+    }
+    return cell;
+}
+
+static void *any_place(struct lane *lane)
+{
+    struct cell *cell = below(lane, 16) ? wander(lane) : NULL;
+    return cell ? &cell->link : &lane->globals[below(lane, GLOBALS)];
+}
+
+/* Its cells form a chain. Only the place of one of them is kept. */
+static void make_object(struct lane *lane, void **slot)
+{
+    size_t count = random_magnitude(&lane->random, 1, below(lane, 256) ? 8 : 8000);
+    struct cell *cells = count == 1 ? sl_gc_alloc(lane->mutator, &cell_type)
+                                    : sl_gc_alloc_array(lane->mutator, &cell_type, count);
+    require(lane, cells, "an allocation failed");
+    for (struct cell *cell = cells; cell < cells + count; cell++) {
+        require(lane, !cell->link && !cell->seal && !cell->leaf, "a new object is not zero");
+        cell->seal = ~(uintptr_t)cell;
+        sl_gc_write(lane->mutator, &cell->link, cell + 1 < cells + count ? cell + 1 : *slot);
+    }
+    *slot = cells + count - 1 - below(lane, count < 3 ? count : 3);
+}
+
+static void make_leaf(struct lane *lane)
+{
+    size_t bytes = random_magnitude(&lane->random, 2, below(lane, 256) ? 255 : 300000);
+    uint8_t *leaf = sl_gc_alloc_bytes(lane->mutator, bytes);
+    require(lane, leaf, "an allocation failed");
+    require(lane, !leaf[0] && memcmp(leaf, leaf + 1, bytes - 1) == 0, "a new leaf is not zero");
+    memset(leaf, (int)below(lane, 255) + 1, bytes);
+    leaf[0] = (uint8_t)(bytes < 255 ? bytes : 255);
+    struct cell *cell = wander(lane);
+    if (cell)
+        sl_gc_write(lane->mutator, &cell->leaf, leaf);
+}
+
+static void do_something_rare(struct lane *lane, void **slot)
+{
+    struct sl_mutator *mutator = lane->mutator;
+    uint64_t choice = below(lane, 64);
+    if (choice == 0) {
+        sl_gc_collect(mutator);
+    } else if (choice == 1) {
+        sl_gc_trim(mutator);
+    } else if (choice < 32) {
+        sl_gc_block(mutator);
+        /* A callback. */
+        make_object(lane, sl_gc_push(sl_gc_attach(lane->options->gc), 1));
+        sl_gc_detach(mutator);
+        sleep_until_ns(now_ns() + random_magnitude(&lane->random, 1000, 1000000));
+        sl_gc_unblock(mutator);
+    } else {
+        /* For a while, only a global that comes and goes has the object. */
+        void *global = *slot;
+        require(lane, sl_gc_add_roots(mutator, &global, 1), "no memory for a root");
+        *slot = NULL;
+        make_leaf(lane);
+        *slot = sl_gc_read(&global);
+        require(lane, sl_gc_remove_roots(mutator, &global), "a root was not found");
+    }
+}
+
+static void step(struct lane *lane)
+{
+    void **slot = &lane->slots[below(lane, SLOTS)];
+    uint64_t choice = below(lane, 1024);
+    void *place = any_place(lane);
+    if (choice < 256) {
+        *slot = sl_gc_read(place);
+        sl_gc_write(lane->mutator, place, NULL);
+    } else if (choice < 384) {
+        void *displaced = NULL;
+        while (!sl_gc_cas(lane->mutator, place, &displaced, *slot))
+            continue;
+        *slot = displaced;
+    } else if (choice < 386) {
+        size_t count = random_magnitude(&lane->random, 1, GLOBALS / 2);
+        sl_gc_copy(lane->mutator, &lane->globals[below(lane, GLOBALS - count)],
+                   &lane->globals[below(lane, GLOBALS - count)], &pointer_type, count);
+    } else if (choice < 576) {
+        void *displaced = sl_gc_read(place);
+        sl_gc_write(lane->mutator, place, *slot);
+        *slot = choice % 2 ? displaced : NULL;
+    } else if (choice < 608) {
+        sl_gc_write(lane->mutator, place, wander(lane));
+    } else if (choice < 896) {
+        make_object(lane, slot);
+    } else if (choice < 1023) {
+        make_leaf(lane);
+    } else {
+        do_something_rare(lane, slot);
+    }
+    sl_gc_safepoint(lane->mutator);
+}
+
+static void *live(void *argument)
+{
+    struct lane *lane = argument;
+    lane->mutator = sl_gc_attach(lane->options->gc);
+    require(lane, lane->mutator, "a thread could not attach");
+    lane->slots = sl_gc_push(lane->mutator, SLOTS);
+    for (uint64_t steps = random_magnitude(&lane->random, 100, MOST_STEPS); steps > 0; steps--) {
+        step(lane);
+        lane->steps++;
+    }
+    struct sl_gc_stats stats;
+    sl_gc_stats(lane->options->gc, &stats);
+    for (size_t index = 0; stats.marked_bytes > MOST_LIVE_BYTES && index < GLOBALS; index++)
+        sl_gc_write(lane->mutator, &lane->globals[index], NULL);
+    /* A thread may detach, or just end, or end while it is blocked. */
+    uint64_t choice = below(lane, 3);
+    if (choice == 0)
+        sl_gc_detach(lane->mutator);
+    else if (choice == 1)
+        sl_gc_block(lane->mutator);
+    return stats.cycles >= LEAST_CYCLES || stats.goal_bytes == UINT64_MAX ? lane : NULL;
+}
+
+static void *run_lane(void *argument)
+{
+    struct lane *lane = argument;
+    void *enough = NULL;
+    for (; !enough || now_ns() < lane->deadline_ns; lane->threads++)
+        pthread_join(stress_start_thread(live, lane), &enough);
+    return NULL;
+}
+
+/* Pages that the scavenger is just releasing are in no account. Lost pages never come back. */
+static bool all_pages_come_free(struct sl_gc *gc)
+{
+    for (uint64_t end_ns = now_ns() + MOST_RELEASE_NS; now_ns() < end_ns;) {
+        struct sl_gc_stats stats;
+        sl_gc_stats(gc, &stats);
+        if (stats.idle_bytes + stats.released_bytes == stats.heap_bytes)
+            return true;
+        sleep_until_ns(now_ns() + 1000000);
+    }
+    return false;
+}
+
+void stress_collector(const struct stress_options *options)
+{
+    struct lane *lanes = new_array(options->threads, sizeof *lanes);
+    struct cell **globals = new_array(GLOBALS, sizeof(struct cell *));
+    struct sl_mutator *mutator = must(sl_gc_attach(options->gc));
+    lanes->options = options;
+    require(lanes, sl_gc_add_roots(mutator, globals, GLOBALS), "no memory for a root");
+    sl_gc_block(mutator);
+    uint64_t seed = options->seed;
+    for (struct lane *lane = lanes; lane < lanes + options->threads; lane++) {
+        *lane = (struct lane){options, globals, now_ns() + (uint64_t)(options->seconds * 1e9),
+                              .random = random_next(&seed)};
+        lane->thread = stress_start_thread(run_lane, lane);
+    }
+    uint64_t steps = 0;
+    uint64_t threads = 0;
+    for (struct lane *lane = lanes; lane < lanes + options->threads; lane++) {
+        pthread_join(lane->thread, NULL);
+        steps += lane->steps;
+        threads += lane->threads;
+    }
+    sl_gc_unblock(mutator);
+    sl_gc_remove_roots(mutator, globals);
+    sl_gc_collect(mutator);
+    struct sl_gc_stats stats;
+    sl_gc_stats(options->gc, &stats);
+    require(lanes, stats.objects + stats.object_bytes + stats.span_bytes == 0,
+            "garbage is left after a collection with no roots");
+    sl_gc_detach(mutator);
+    require(lanes, all_pages_come_free(options->gc), "pages were lost");
+    printf("ok: %" PRIu64 " mutations, %" PRIu64 " cycles verified, %" PRIu64
+           " threads, seed %" PRIu64 "\n",
+           steps, stats.cycles, threads, options->seed);
+    free(globals);
+    free(lanes);
+}

@@ -1,0 +1,270 @@
+/*
+ * Each lane runs one short-lived thread after another. A thread allocates, resizes and frees at
+ * random, leaves its blocks to its successor, and swaps blocks with other lanes through a shared
+ * table. Every block is filled with a pattern of its own, which is checked whenever it is handled.
+ */
+#include "harness/verify/stress/stress.h"
+
+#include "harness/common/basics.h"
+#include "harness/common/util.h"
+
+#include <spanlab/bits.h>
+#include <spanlab/sync.h>
+
+#include <inttypes.h>
+#include <malloc.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { OWN_BLOCKS = 512, SHARED_BLOCKS = 1024, MOST_BURST = 3000, MOST_STEPS = 3000 };
+
+struct block {
+    uint8_t *data;
+    size_t bytes;
+    uint64_t pattern;
+};
+
+/* The mailboxes hand blocks over, so the allocator's own ordering is all that protects a reuse. */
+struct mailbox {
+    _Atomic bool busy;
+    struct block block; /* guarded by busy */
+};
+
+struct lane {
+    const struct stress_options *options;
+    struct mailbox *mailboxes;
+    uint64_t deadline_ns;
+    pthread_t thread;
+    /* These pass from thread to thread of the lane by creation and join. */
+    uint64_t random;
+    uint64_t allocations, handovers, threads;
+    struct block own[OWN_BLOCKS];
+    struct block burst[MOST_BURST];
+};
+
+#define FAULT(lane, format, ...)                                                                   \
+    die(EXIT_FAILED, "stress failed with --seed %" PRIu64 ": " format, (lane)->options->seed,      \
+        __VA_ARGS__)
+
+static void fill(struct lane *lane, struct block *block)
+{
+    block->pattern = random_next(&lane->random);
+    size_t filled = sl_min(block->bytes, sizeof block->pattern);
+    memcpy(block->data, &block->pattern, filled);
+    for (; filled < block->bytes; filled *= 2)
+        memcpy(block->data + filled, block->data, sl_min(filled, block->bytes - filled));
+}
+
+/* The first word is the pattern, and the block equals itself moved by a word. */
+static void verify(const struct lane *lane, const struct block *block, size_t bytes,
+                   const char *when)
+{
+    size_t word = sl_min(bytes, sizeof block->pattern);
+    if (memcmp(block->data, &block->pattern, word) != 0 ||
+        memcmp(block->data, block->data + word, bytes - word) != 0)
+        FAULT(lane, "the block of %zu bytes at %p was damaged %s", block->bytes,
+              (void *)block->data, when);
+}
+
+static size_t random_size(struct lane *lane)
+{
+    uint64_t kind = random_below(&lane->random, 1000);
+    return random_magnitude(&lane->random, 1,
+                            kind < 800   ? 1 << 10
+                            : kind < 980 ? 1 << 16
+                            : kind < 999 ? 1 << 19
+                                         : 1 << 22);
+}
+
+static void check_new(const struct lane *lane, const struct block *block, size_t alignment)
+{
+    struct sl_heap *heap = lane->options->heap;
+    if (!block->data)
+        FAULT(lane, "no memory for %zu bytes", block->bytes);
+    if ((uintptr_t)block->data % alignment != 0)
+        FAULT(lane, "the block of %zu bytes at %p is not %zu-aligned", block->bytes,
+              (void *)block->data, alignment);
+    if ((heap ? sl_usable_size(heap, block->data) : malloc_usable_size(block->data)) < block->bytes)
+        FAULT(lane, "the usable size of the block at %p is under %zu", (void *)block->data,
+              block->bytes);
+}
+
+static void allocate(struct lane *lane, struct block *block, size_t bytes)
+{
+    struct sl_heap *heap = lane->options->heap;
+    uint64_t kind = random_below(&lane->random, 16);
+    size_t alignment = heap && bytes >= 16 ? 16 : bytes >= 8 ? 8 : 1;
+    if (kind == 0)
+        alignment = (size_t)8 << random_below(&lane->random, random_between(&lane->random, 1, 14));
+    *block = (struct block){.bytes = bytes};
+    if (kind == 0)
+        block->data = heap ? sl_alloc_aligned(heap, alignment, bytes) : memalign(alignment, bytes);
+    else if (kind == 1)
+        block->data = heap ? sl_alloc_zeroed(heap, 1, bytes) : calloc(1, bytes);
+    else
+        block->data = heap ? sl_alloc(heap, bytes) : malloc(bytes);
+    check_new(lane, block, alignment);
+    if (kind == 1)
+        verify(lane, block, bytes, "before it was handed out as zero");
+    fill(lane, block);
+    lane->allocations++;
+}
+
+static void release(struct lane *lane, struct block *block)
+{
+    if (!block->data)
+        return;
+    verify(lane, block, block->bytes, "while it was live");
+    if (lane->options->heap)
+        sl_free(lane->options->heap, block->data);
+    else
+        free(block->data);
+    block->data = NULL;
+}
+
+static void resize(struct lane *lane, struct block *block)
+{
+    struct sl_heap *heap = lane->options->heap;
+    size_t old_bytes = block->bytes;
+    block->bytes = random_below(&lane->random, 2) ? random_size(lane) : old_bytes + old_bytes / 4;
+    block->data =
+        heap ? sl_resize(heap, block->data, block->bytes) : realloc(block->data, block->bytes);
+    check_new(lane, block, 1);
+    verify(lane, block, sl_min(old_bytes, block->bytes), "by a resize");
+    fill(lane, block);
+}
+
+static void swap(struct lane *lane, struct block *block)
+{
+    struct mailbox *mailbox = &lane->mailboxes[random_below(&lane->random, SHARED_BLOCKS)];
+    /* Acquire and release: the two pair with each other, as a lock. */
+    if (sl_exchange(&mailbox->busy, true, acquire))
+        return;
+    struct block other = mailbox->block;
+    mailbox->block = *block;
+    sl_store(&mailbox->busy, false, release);
+    *block = other;
+    lane->handovers++;
+}
+
+/* Fills and empties whole spans, and leaves a few of their objects behind. */
+static void burst(struct lane *lane)
+{
+    size_t bytes = random_magnitude(&lane->random, 8, 1 << 15);
+    size_t count = sl_min(random_between(&lane->random, 1, MOST_BURST), (1 << 20) / bytes);
+    size_t stride = random_between(&lane->random, 1, 7);
+    for (size_t index = 0; index < count; index++)
+        allocate(lane, &lane->burst[index], bytes);
+    for (size_t first = 0; first < stride; first++) {
+        for (size_t index = first; index < count; index += stride) {
+            if (random_below(&lane->random, 32) == 0)
+                swap(lane, &lane->burst[index]);
+            release(lane, &lane->burst[index]);
+        }
+    }
+}
+
+static void look_at_heap(struct lane *lane)
+{
+    struct sl_heap *heap = lane->options->heap;
+    struct sl_error error;
+    if (!heap)
+        malloc_trim(0);
+    else if (random_below(&lane->random, 4) > 0)
+        sl_heap_trim(heap);
+    else if (!sl_heap_audit(heap, &error))
+        FAULT(lane, "%s", error.message);
+}
+
+static void *live(void *argument)
+{
+    struct lane *lane = argument;
+    for (uint64_t steps = random_magnitude(&lane->random, 1, MOST_STEPS); steps > 0; steps--) {
+        struct block *block = &lane->own[random_below(&lane->random, OWN_BLOCKS)];
+        uint64_t kind = random_below(&lane->random, 4000);
+        if (kind == 0)
+            look_at_heap(lane);
+        else if (kind < 20)
+            burst(lane);
+        else if (!block->data)
+            allocate(lane, block, random_size(lane));
+        else if (kind < 400)
+            resize(lane, block);
+        else if (kind < 1600)
+            swap(lane, block);
+        else
+            release(lane, block);
+    }
+    return NULL;
+}
+
+pthread_t stress_start_thread(void *(*routine)(void *), void *argument)
+{
+    pthread_t thread;
+    int status = pthread_create(&thread, NULL, routine, argument);
+    if (status != 0)
+        die(EXIT_FAILED, "cannot start a thread: %s", strerror(status));
+    return thread;
+}
+
+static void *run_lane(void *argument)
+{
+    struct lane *lane = argument;
+    do {
+        pthread_join(stress_start_thread(live, lane), NULL);
+        lane->threads++;
+    } while (now_ns() < lane->deadline_ns);
+    return NULL;
+}
+
+static void check_empty(const struct lane *lane, struct sl_heap *heap)
+{
+    struct sl_error error;
+    struct sl_stats stats;
+    sl_heap_trim(heap);
+    if (!sl_heap_audit(heap, &error))
+        FAULT(lane, "%s", error.message);
+    sl_heap_stats(heap, &stats);
+    if (stats.live_bytes + stats.cached_bytes + stats.spare_bytes != 0)
+        FAULT(lane,
+              "all was freed, yet %" PRIu64 " bytes are live, %" PRIu64 " cached and %" PRIu64
+              " in spans",
+              stats.live_bytes, stats.cached_bytes, stats.spare_bytes);
+}
+
+void stress_run(const struct stress_options *options)
+{
+    struct lane *lanes = new_array(options->threads, sizeof *lanes);
+    struct mailbox *mailboxes = new_array(SHARED_BLOCKS, sizeof *mailboxes);
+    uint64_t seed = options->seed;
+    uint64_t deadline_ns = now_ns() + (uint64_t)(options->seconds * 1e9);
+    for (struct lane *lane = lanes; lane < lanes + options->threads; lane++) {
+        lane->options = options;
+        lane->mailboxes = mailboxes;
+        lane->deadline_ns = deadline_ns;
+        lane->random = random_next(&seed);
+        lane->thread = stress_start_thread(run_lane, lane);
+    }
+    uint64_t allocations = 0;
+    uint64_t handovers = 0;
+    uint64_t threads = 0;
+    for (struct lane *lane = lanes; lane < lanes + options->threads; lane++) {
+        pthread_join(lane->thread, NULL);
+        for (size_t index = 0; index < OWN_BLOCKS; index++)
+            release(lane, &lane->own[index]);
+        allocations += lane->allocations;
+        handovers += lane->handovers;
+        threads += lane->threads;
+    }
+    for (size_t index = 0; index < SHARED_BLOCKS; index++)
+        release(lanes, &mailboxes[index].block);
+    if (options->heap)
+        check_empty(lanes, options->heap);
+    printf("ok: %" PRIu64 " blocks verified, %" PRIu64 " handovers, %" PRIu64
+           " threads, seed %" PRIu64 "\n",
+           allocations, handovers, threads, options->seed);
+    free(lanes);
+    free(mailboxes);
+}

@@ -1,0 +1,199 @@
+#include "harness/virtual/c11/shadow.h"
+
+#include "harness/common/basics.h"
+#include "harness/common/util.h"
+
+#include <spanlab/bits.h>
+
+#include <stdio.h>
+#include <string.h>
+
+enum { PAGE_BYTES = 4096, PAGE_BITS = 16, PAGE_PLACES = 1 << PAGE_BITS };
+
+/* An access that later ones have not made redundant. Number 0 ends a list. */
+struct record {
+    uint32_t next;
+    uint32_t time;
+    uint8_t thread;
+    uint8_t bytes; /* a bit for each of the word's */
+    uint8_t kind;
+};
+
+/* Either is empty unless its `run` is the current one. */
+struct word {
+    uint32_t run;
+    uint32_t records;
+    bool has_objects;
+    uint32_t objects[8];
+};
+
+struct page {
+    uintptr_t start;
+    uint32_t run;
+    bool has_words;   /* some were accessed by themselves */
+    uint32_t records; /* of accesses to all of it */
+    struct word words[PAGE_BYTES / 8];
+};
+
+static struct page *pages[PAGE_PLACES];
+static size_t page_count;
+static uint32_t run;
+
+static struct record *records;
+static size_t record_count, record_capacity;
+static struct place *places; /* of the records */
+static size_t place_capacity;
+static bool explaining;
+
+static struct {
+    bool found;
+    struct record accesses[2];
+    struct place places[2];
+} race;
+
+void shadow_begin(bool explains)
+{
+    run++;
+    record_count = 1;
+    explaining = explains;
+    race.found = false;
+}
+
+SL_INLINE struct page *page_at(uintptr_t address)
+{
+    uintptr_t start = address - address % PAGE_BYTES;
+    size_t place = hash_place(start, PAGE_BITS);
+    while (pages[place] && pages[place]->start != start)
+        place = (place + 1) % PAGE_PLACES;
+    if (SL_UNLIKELY(!pages[place])) {
+        if (++page_count > PAGE_PLACES / 2)
+            machine_fail("the scenarios touched more than 128 MiB");
+        (pages[place] = new_array(1, sizeof(struct page)))->start = start;
+    }
+    struct page *page = pages[place];
+    if (page->run != run) {
+        page->run = run;
+        page->has_words = false;
+        page->records = 0;
+    }
+    return page;
+}
+
+static struct word *word_at(struct page *page, uintptr_t address)
+{
+    struct word *word = &page->words[address % PAGE_BYTES / 8];
+    if (word->run != run)
+        *word = (struct word){.run = run};
+    page->has_words = true;
+    return word;
+}
+
+uint32_t *shadow_object(const void *address)
+{
+    struct word *word = word_at(page_at((uintptr_t)address), (uintptr_t)address);
+    word->has_objects = true;
+    return &word->objects[(uintptr_t)address % 8];
+}
+
+static const char *name_of(const struct record *access)
+{
+    static const char *const names[] = {"a plain read", "a plain write", "an atomic read",
+                                        "an atomic write"};
+    return names[access->kind];
+}
+
+static SL_NOINLINE void report(uint32_t earlier, uint8_t kind, uintptr_t address)
+{
+    struct record access = {.thread = (uint8_t)machine.fiber->number, .kind = kind};
+    if (machine_is_bookkeeping((const void *)address))
+        return;
+    race.found = true;
+    race.accesses[0] = records[earlier];
+    race.accesses[1] = access;
+    race.places[0] = explaining ? places[earlier] : (struct place){0};
+    race.places[1] = place_of(machine.fiber);
+    machine_fail("a data race: %s does not happen before %s of the same memory",
+                 name_of(&records[earlier]), name_of(&access));
+}
+
+static bool conflict(const struct record *first, const struct record *second)
+{
+    return (first->bytes & second->bytes) && ((first->kind | second->kind) & WRITE) &&
+           !(first->kind & second->kind & ATOMIC);
+}
+
+/* Whatever conflicts with the earlier access conflicts with the later one too. */
+static bool covers(const struct record *later, const struct record *earlier)
+{
+    return !(earlier->bytes & ~later->bytes) && !(earlier->kind & ~later->kind & WRITE) &&
+           !(later->kind & ~earlier->kind & ATOMIC);
+}
+
+SL_INLINE void check_list(uint32_t number, struct record access, const struct clocks *before,
+                          uintptr_t address)
+{
+    for (; number; number = records[number].next) {
+        const struct record *earlier = &records[number];
+        if (earlier->time > before->of[earlier->thread] && conflict(earlier, &access))
+            report(number, access.kind, address);
+    }
+}
+
+SL_INLINE void add_to_list(uint32_t *list, struct record access, const struct clocks *before,
+                           uintptr_t address)
+{
+    uint32_t spare = 0;
+    for (uint32_t *link = list; *link;) {
+        struct record *earlier = &records[*link];
+        bool is_ordered = earlier->time <= before->of[earlier->thread];
+        if (!is_ordered && conflict(earlier, &access))
+            report(*link, access.kind, address);
+        if (is_ordered && covers(&access, earlier)) {
+            spare = *link;
+            *link = earlier->next;
+        } else {
+            link = &earlier->next;
+        }
+    }
+    spare = spare ? spare : (uint32_t)record_count++;
+    if (record_count > record_capacity)
+        records = reserve(records, &record_capacity, record_count, sizeof *records);
+    records[spare] = (struct record){*list, access.time, access.thread, access.bytes, access.kind};
+    *list = spare;
+    if (explaining) {
+        places = reserve(places, &place_capacity, record_count, sizeof *places);
+        places[spare] = place_of(machine.fiber);
+    }
+}
+
+void shadow_access(const void *address, size_t bytes, unsigned int kind,
+                   const struct clocks *before)
+{
+    uint32_t thread = machine.fiber->number;
+    struct record access = {0, before->of[thread], (uint8_t)thread, UINT8_MAX,
+                            (uint8_t)(kind & (WRITE | ATOMIC))};
+    struct page *page = NULL;
+    for (uintptr_t at = (uintptr_t)address, end = at + bytes, step = 0; at < end; at += step) {
+        page = page && at % PAGE_BYTES != 0 ? page : page_at(at);
+        bool is_whole = at % PAGE_BYTES == 0 && end - at >= PAGE_BYTES && !page->has_words;
+        step = is_whole ? PAGE_BYTES : sl_min(end - at, 8 - at % 8);
+        access.bytes = (uint8_t)sl_bit_range(at % 8, (uint32_t)sl_min(step, 8));
+        if (is_whole) {
+            add_to_list(&page->records, access, before, at);
+            continue;
+        }
+        struct word *word = word_at(page, at);
+        check_list(page->records, access, before, at);
+        add_to_list(&word->records, access, before, at);
+        if (access.kind == WRITE && word->has_objects)
+            memset(&word->objects[at % 8], 0, step * sizeof *word->objects);
+    }
+}
+
+void shadow_explain(void)
+{
+    for (size_t index = 0; race.found && index < 2; index++)
+        printf("%s    %s by thread %u, at %s\n", index ? "" : "  The two accesses:\n",
+               name_of(&race.accesses[index]), race.accesses[index].thread + 1U,
+               place_line(race.places[index]).name);
+}

@@ -1,0 +1,83 @@
+/*
+ * RCU gives what <spanlab/sync.h> promises. A read section that began before a grace period happens
+ * before that period's end. One that begins later cannot read behind what the period's starter had
+ * seen. Read sections do not order one another, and are no fences.
+ */
+#include "harness/virtual/c11/threads.h"
+
+#include "harness/common/util.h"
+
+#include <string.h>
+
+struct thread_views views[MOST_RUNNERS];
+struct view fenced;
+uint32_t sc_store_count;
+
+static struct view grace_starts;
+static uint64_t open_sections[MOST_RUNNERS]; /* the last ticket when each began */
+static struct section {
+    uint64_t last_ticket;
+    struct view at_end;
+} * ended_sections;
+static size_t section_count, section_capacity;
+
+void views_begin(void)
+{
+    memset(views, 0, sizeof views);
+    for (uint32_t thread = 0; thread < MOST_RUNNERS; thread++)
+        views_tick(thread);
+    fenced = grace_starts = (struct view){0};
+    section_count = sc_store_count = 0;
+}
+
+void views_fence(int order)
+{
+    struct thread_views *own = &views[machine.fiber->number];
+    if (is_acquire(order))
+        view_join(&own->now, &own->acquirable);
+    if (order == __ATOMIC_SEQ_CST) {
+        fenced.sc_stores = sc_store_count;
+        view_join_seen(&own->now, &fenced);
+        view_join(&fenced, &own->now);
+    }
+    if (is_release(order))
+        own->released = own->now;
+    views_tick(machine.fiber->number);
+}
+
+/* Sections that began between the same two tickets are acquired together, and so share an entry. */
+static void end_section(uint64_t last_ticket, const struct view *now)
+{
+    size_t index = section_count;
+    while (index > 0 && ended_sections[index - 1].last_ticket != last_ticket)
+        index--;
+    if (index == 0) {
+        index = ++section_count;
+        ended_sections = reserve(ended_sections, &section_capacity, index, sizeof *ended_sections);
+        ended_sections[index - 1] = (struct section){.last_ticket = last_ticket};
+    }
+    view_join(&ended_sections[index - 1].at_end, now);
+}
+
+void views_synchronize(enum sync_event event, uint64_t argument)
+{
+    uint32_t thread = machine.fiber->number;
+    struct view *now = &views[thread].now;
+    if (event == SYNC_READ_BEGIN) {
+        open_sections[thread] = argument;
+        view_join_seen(now, &grace_starts);
+    }
+    if (event == SYNC_READ_END)
+        end_section(open_sections[thread], now);
+    if (event == SYNC_GRACE_START)
+        view_join_seen(&grace_starts, now);
+    for (size_t index = 0; event == SYNC_GRACE_END && index < section_count; index++) {
+        if (ended_sections[index].last_ticket < argument)
+            view_join(now, &ended_sections[index].at_end);
+    }
+    if (event == SYNC_THREAD_START && argument < MOST_RUNNERS)
+        view_join(&views[argument].now, now);
+    if (event == SYNC_THREAD_JOIN && argument < MOST_RUNNERS)
+        view_join(now, &views[argument].now);
+    views_tick(thread);
+}

@@ -1,0 +1,132 @@
+#include "harness/virtual/explore/exhaustive.h"
+
+#include "harness/common/basics.h"
+
+#include <spanlab/bits.h>
+
+enum { WORD_BITS = 14, WORD_PLACES = 1 << WORD_BITS };
+
+/* A choice on the current path. The sets have a bit for each thread or option. */
+static struct point {
+    uint32_t chosen;
+    uint32_t possible, tried, wanted;
+    uint32_t stint; /* one more than the point at which the chosen thread was switched to, or 0 */
+} path[2 * MOST_STEPS + 2];
+
+static uint32_t bound, departures;
+static bool reducing, met_bound;
+static size_t depth, length;
+/* One more than the points before the access that comes next and before this stint, or 0. */
+static uint32_t last_point, stint_point;
+
+/* For each thread, one more than its last point before a read and before a write of a word. */
+static struct word {
+    uintptr_t address;
+    uint64_t run;
+    uint32_t points[2][MOST_RUNNERS];
+} words[WORD_PLACES];
+static size_t word_count;
+static uint64_t run_number;
+
+static void begin_run(void)
+{
+    depth = word_count = 0;
+    departures = last_point = stint_point = 0;
+    run_number++;
+}
+
+void exhaustive_start(uint32_t most_departures, bool reduces)
+{
+    bound = most_departures;
+    reducing = reduces;
+    met_bound = false;
+    length = 0;
+    begin_run();
+}
+
+uint32_t exhaustive_choose(void *unused, const struct choice *choice)
+{
+    (void)unused;
+    if (choice->preempts && departures == bound) {
+        met_bound = true;
+        return choice->usual;
+    }
+    if (depth == length) {
+        bool waits_for_conflict = reducing && choice->preempts && choice->is_before_access;
+        path[length++] = (struct point){choice->usual, choice->runnable, 1U << choice->usual,
+                                        waits_for_conflict ? 0 : choice->runnable, 0};
+    }
+    struct point *point = &path[depth++];
+    /* Only code that is not hooked can make a path run differently. */
+    if (!(choice->runnable >> point->chosen & 1))
+        return choice->usual;
+    departures += choice->preempts && point->chosen != choice->usual;
+    if (choice->is_weak)
+        return point->chosen;
+    last_point = (uint32_t)depth;
+    if (!choice->preempts || point->chosen != choice->usual)
+        stint_point = last_point;
+    point->stint = stint_point;
+    return point->chosen;
+}
+
+/* A thread that could not run there may have waited for any of the others. */
+static void want(uint32_t point_number, uint32_t thread)
+{
+    struct point *point = &path[point_number - 1];
+    point->wanted |= point->possible >> thread & 1 ? 1U << thread : point->possible;
+}
+
+static struct word *word_at(uintptr_t address)
+{
+    size_t place = hash_place(address, WORD_BITS);
+    while (words[place].run == run_number && words[place].address != address)
+        place = (place + 1) % WORD_PLACES;
+    if (words[place].run != run_number) {
+        if (++word_count > WORD_PLACES / 2)
+            machine_fail("the threads used more than %d atomic objects", WORD_PLACES / 2);
+        words[place] = (struct word){.address = address, .run = run_number};
+    }
+    return &words[place];
+}
+
+void exhaustive_observe(const void *address, bool writes)
+{
+    if (!address) {
+        last_point = 0;
+        return;
+    }
+    uint32_t thread = machine.fiber->number;
+    struct word *word = word_at((uintptr_t)address / 8);
+    for (uint32_t other = 0; other < machine.fiber_count; other++) {
+        uint32_t point =
+            (uint32_t)sl_max(word->points[true][other], writes ? word->points[false][other] : 0);
+        if (other == thread || point == 0)
+            continue;
+        want(point, thread);
+        /* There the same order may cost one preemption less. */
+        if (path[point - 1].stint)
+            want(path[point - 1].stint, thread);
+    }
+    if (last_point)
+        word->points[writes][thread] = last_point;
+}
+
+bool exhaustive_advance(void)
+{
+    begin_run();
+    while (length > 0 && !(path[length - 1].wanted & ~path[length - 1].tried))
+        length--;
+    if (length == 0)
+        return false;
+    struct point *point = &path[length - 1];
+    uint32_t untried = point->wanted & ~point->tried;
+    point->chosen = sl_lowest_bit(untried);
+    point->tried |= untried & -untried;
+    return true;
+}
+
+bool exhaustive_met_bound(void)
+{
+    return met_bound;
+}

@@ -1,0 +1,32 @@
+/* `explore` and `progress`: small scenarios, run again and again under chosen schedules. */
+#ifndef HARNESS_VIRTUAL_EXPLORE_EXPLORE_H
+#define HARNESS_VIRTUAL_EXPLORE_EXPLORE_H
+
+#include "variants/catalog/catalog.h"
+
+enum scope { SCOPE_CENTRAL, SCOPE_PAGE_HEAP, SCOPE_HEAP };
+
+enum memory_models { MODEL_SC = 1, MODEL_C11 = 2 };
+
+struct exploration {
+    struct sl_config config;
+    uint64_t schedules;
+    uint64_t seed;
+    uint32_t preemptions;
+    const char *scenario; /* the start of the names of those to run */
+    const char *replay;   /* one schedule, or "" */
+    enum scope scope;     /* of progress */
+    enum memory_models models;
+    const char *weaken; /* NULL, the end of a source file's path, or "" for the variant's own */
+    bool reduces;       /* the systematic search skips equivalent schedules */
+};
+
+/* Of the chosen scenarios. It exits if there are none, or too few schedules for them. */
+uint64_t total_weight(const struct exploration *options);
+
+/* All return the exit status. */
+int explore(const struct exploration *options);
+int weaken_orders(const struct exploration *options);
+int judge_progress(const struct exploration *options);
+
+#endif

@@ -1,0 +1,35 @@
+/* A scenario. Each part runs on a fiber, and reports a fault through machine_fail(). */
+#ifndef HARNESS_VIRTUAL_EXPLORE_SCENARIO_H
+#define HARNESS_VIRTUAL_EXPLORE_SCENARIO_H
+
+#include "core/base/config.h"
+#include "harness/virtual/machine/machine.h"
+
+enum { MOST_ACTORS = 4 };
+
+struct scenario {
+    const char *name;
+    uint32_t weight; /* its share of the schedules; dear ones get fewer */
+    /* A letter for each call of each thread. */
+    const char *scripts[MOST_ACTORS];
+    uint32_t settings[2];
+
+    /* Runs once. What the rest write through hooked code is undone after each schedule. */
+    void (*set_up)(const struct scenario *scenario, const struct sl_config *config);
+    /* Optional: resets the state that is not hooked. */
+    void (*begin)(void);
+    void (*act)(uint32_t actor, char call);
+    /* Runs alone, after the threads have ended. */
+    void (*judge)(void);
+    /* Optional: false leaves the scenario out. */
+    bool (*applies)(const struct sl_config *config);
+};
+
+/* Each is ended by one with no name. */
+extern const struct scenario lock_scenarios[], central_scenarios[], unlink_scenarios[],
+    page_scenarios[], heap_scenarios[], collector_scenarios[];
+
+/* What the last judge narrated of the calls. The caller may empty it. */
+extern char narration[4096];
+
+#endif

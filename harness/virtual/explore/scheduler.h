@@ -1,0 +1,73 @@
+/*
+ * The engine of `explore`. A step is an atomic access, a wait or a wake-up. By default a thread
+ * runs until it waits or ends, and then the next in turn does. A schedule lists the departures from
+ * that, and under the C11 model also those from sequential consistency.
+ */
+#ifndef HARNESS_VIRTUAL_EXPLORE_SCHEDULER_H
+#define HARNESS_VIRTUAL_EXPLORE_SCHEDULER_H
+
+#include "harness/virtual/c11/view.h"
+#include "harness/virtual/explore/scenario.h"
+
+enum { MOST_DEPARTURES = 4096, MOST_STINTS = 256, MOST_STEPS = 200000, NOBODY = -1 };
+
+struct departure {
+    uint32_t step;
+    uint32_t thread; /* or the model's option */
+    bool is_weak;
+};
+
+struct choice {
+    uint32_t step;
+    uint32_t runnable; /* a bit for each thread */
+    uint32_t usual;
+    bool preempts; /* any other choice would stop a thread that could go on */
+    /* Among threads that touch an address and write it, so that the order may matter. */
+    bool matters;
+    bool is_before_access; /* and not before a call, or at a wait */
+    /* The choice is among the memory model's options and not among threads. It preempts and
+     * matters. */
+    bool is_weak;
+};
+
+/* What one thread did between two switches. */
+struct stint {
+    uint32_t thread;
+    uint32_t steps;
+    const char *ending;
+    struct place place;
+};
+
+struct run {
+    /* Given. */
+    uint32_t (*choose)(void *strategy, const struct choice *choice);
+    void *strategy;
+    /* Optional: told of each word of an atomic access as it is made, and then NULL after each step.
+     */
+    void (*observe)(const void *address, bool writes);
+    bool is_c11;
+    bool explains;         /* the model keeps what a report needs */
+    int32_t frozen_thread; /* it stops before this step, from 0, until the others have ended */
+    uint32_t frozen_step;
+    bool unmaintained; /* only the frozen thread makes its `m` calls */
+
+    /* Found. */
+    uint32_t steps;
+    uint32_t choices; /* that mattered, and had several threads to choose from */
+    bool froze, thawed, stuck;
+    struct place frozen_at;
+    struct departure departures[MOST_DEPARTURES];
+    size_t departure_count;
+    struct stint stints[MOST_STINTS]; /* a ring */
+    size_t stint_count;
+    struct place waits[MOST_RUNNERS]; /* each thread's last */
+};
+
+/* Sets the scenario up. False, with machine.failure, if even that fails. */
+bool scheduler_prepare(const struct scenario *scenario, const struct sl_config *config);
+/* After a run that got stuck: where an unfinished thread waits, or else where it stands. */
+struct place scheduler_stuck_at(const struct run *stuck, uint32_t thread);
+/* One schedule, from the state after the set-up. False, with machine.failure, on a fault. */
+bool scheduler_run(struct run *run);
+
+#endif

@@ -1,0 +1,172 @@
+#include "harness/virtual/guest/heap_actors.h"
+
+#include "core/cache/large_cache.h"
+#include "core/heap/gate.h"
+#include "harness/verify/check/cache_referee.h"
+#include "variants/catalog/catalog.h"
+
+enum { LEAST_SPAN_OBJECTS = 4, MOST_DEALT = 32, MOST_BLOCKS = 40 };
+
+struct block {
+    uint64_t *start;
+    size_t bytes;
+};
+
+static struct sl_heap *heap;
+static const struct sl_class *size_class;
+static struct actor {
+    struct sl_cache *cache;
+    uint32_t core;
+    struct block blocks[MOST_BLOCKS];
+    size_t first, end;
+} actors[MOST_ACTORS];
+
+static void hold(struct actor *actor, struct block block)
+{
+    if (!block.start)
+        machine_fail("an allocation failed");
+    uintptr_t start = (uintptr_t)block.start;
+    for (const struct actor *other = actors; other < actors + MOST_ACTORS; other++) {
+        for (size_t index = other->first; index < other->end; index++) {
+            struct block held = other->blocks[index];
+            if (start < (uintptr_t)held.start + held.bytes &&
+                (uintptr_t)held.start < start + block.bytes)
+                machine_fail("an object was given out twice");
+        }
+    }
+    *block.start = start;
+    actor->blocks[actor->end++] = block;
+}
+
+static void allocate(struct actor *actor, struct sl_cache *cache, size_t bytes)
+{
+    hold(actor, (struct block){sl_cache_alloc(cache, bytes), bytes});
+}
+
+static void require_stamp(const uint64_t *start, const uint64_t *stamp)
+{
+    if (*start != (uintptr_t)stamp)
+        machine_fail("a live object was overwritten, or its page released");
+}
+
+static void *give_up_oldest(struct actor *actor)
+{
+    uint64_t *start = actor->blocks[actor->first++].start;
+    require_stamp(start, start);
+    return start;
+}
+
+static void lengthen_newest(struct actor *actor)
+{
+    struct block old = actor->blocks[--actor->end];
+    struct block longer = {sl_cache_resize(actor->cache, old.start, 2 * old.bytes), 2 * old.bytes};
+    if (longer.start)
+        require_stamp(longer.start, old.start);
+    hold(actor, longer);
+}
+
+static void act_on_blocks(struct actor *actor, char call)
+{
+    if (call == 'a')
+        allocate(actor, actor->cache, size_class->object_bytes);
+    if (call == 'b')
+        allocate(actor, actor->cache, heap->spans.classes.most_bytes + 1);
+    if (call == 'B')
+        allocate(actor, actor->cache, 3 * SL_MIB);
+    if (call == 'r')
+        lengthen_newest(actor);
+    if (call == 'N' && sl_cache_alloc(actor->cache, heap->config.max_heap_bytes - SL_PAGE_BYTES))
+        machine_fail("the heap has grown past max-heap");
+    if (call == 'f')
+        sl_cache_free(actor->cache, give_up_oldest(actor));
+    while (call == 'F' && actor->first < actor->end)
+        sl_cache_free(actor->cache, give_up_oldest(actor));
+    if (call == 'w')
+        sl_free_without_cache(heap, give_up_oldest(actor));
+}
+
+static void act_inside_gate(struct sl_cache *cache, char call)
+{
+    sl_gate_enter(cache);
+    if (call == 'l')
+        sl_cache_flush(cache);
+    if (call == 'd') {
+        sl_large_cache_flush(&cache->bins);
+        sl_cache_local_decay(&cache->bins);
+    }
+    if (call == 's') {
+        sl_scavenger_start_polling(&cache->scavenger);
+        sl_store(&heap->scavenger.period_end_ms, 0, relaxed);
+        sl_cache_scavenge(cache);
+    }
+    sl_gate_leave(cache);
+}
+
+void actors_act(uint32_t number, char call)
+{
+    struct actor *actor = &actors[number];
+    machine.fiber->core = actor->core;
+    act_on_blocks(actor, call);
+    if (call == 'l' || call == 'd' || call == 's')
+        act_inside_gate(actor->cache, call);
+    if (call == 'x')
+        sl_cache_destroy(actor->cache);
+    if ((call == 'x' || call == 'n') && !(actor->cache = sl_cache_create(heap)))
+        machine_fail("a thread got no cache");
+    if (call == 't')
+        sl_cache_trim(actor->cache);
+}
+
+struct sl_heap *actors_build_heap(const struct sl_config *config, uint32_t first_core,
+                                  uint32_t cores)
+{
+    struct sl_error error;
+    struct sl_config without_check = *config;
+    without_check.check = false;
+    machine_note_bookkeeping(actors, sizeof actors);
+    cache_referee_wrap(&without_check, machine_fail);
+    if (!(heap = sl_catalog_build_heap(&without_check, &error)))
+        machine_fail("%s", error.message);
+    for (uint32_t number = 0; number < MOST_ACTORS; number++)
+        actors[number] = (struct actor){.core = first_core + number % cores};
+    const struct sl_classes *classes = &heap->spans.classes;
+    for (size_class = &classes->of[sl_class_of(classes, classes->most_bytes)];
+         size_class->objects < LEAST_SPAN_OBJECTS && size_class > &classes->of[1];)
+        size_class--;
+    return heap;
+}
+
+struct sl_cache *actors_cache(uint32_t number)
+{
+    return actors[number].cache;
+}
+
+void actors_deal_objects(uint32_t threads, uint32_t spans, uint32_t more)
+{
+    machine.fiber->core = actors[0].core;
+    for (uint32_t index = 0; index < sl_min(spans * size_class->objects + more, MOST_DEALT);
+         index++)
+        allocate(&actors[index % threads], actors[0].cache, size_class->object_bytes);
+}
+
+void actors_judge(void)
+{
+    struct sl_error error;
+    struct sl_stats stats;
+    for (uint32_t number = 0; number < MOST_ACTORS && actors[number].cache; number++) {
+        actors_act(number, 'F');
+        actors_act(number, 'l');
+    }
+    if (!actors[0].cache)
+        machine_fail("the scenario has no thread");
+    sl_gate_enter(actors[0].cache);
+    sl_cache_flush_kept(heap);
+    sl_gate_leave(actors[0].cache);
+    if (!sl_heap_audit(heap, &error))
+        machine_fail("%s", error.message);
+    sl_heap_stats(heap, &stats);
+    if (stats.live_bytes + stats.cached_bytes + stats.spare_bytes != 0)
+        machine_fail("all was freed, yet %lu bytes are live, %lu cached and %lu in spans",
+                     (unsigned long)stats.live_bytes, (unsigned long)stats.cached_bytes,
+                     (unsigned long)stats.spare_bytes);
+}

@@ -1,0 +1,178 @@
+/* The kernel, as core/base/os.h sees it. */
+#include "core/base/os.h"
+#include "harness/virtual/machine/machine.h"
+
+#include <spanlab/bits.h>
+
+#include <stdio.h>
+
+static void charge(enum cost cost)
+{
+    if (machine.fiber)
+        machine.engine->charge(cost);
+}
+
+size_t sl_os_page_bytes(void)
+{
+    return 4 * SL_KIB;
+}
+
+size_t sl_os_memory_bytes(void)
+{
+    return 32 * SL_GIB;
+}
+
+size_t sl_os_address_limit(void)
+{
+    return SIZE_MAX;
+}
+
+/* Addresses are never used twice. A hint is an arena's, and machine_open() has reserved those. */
+void *sl_os_map(void *hint, size_t bytes, enum sl_mapping kind)
+{
+    charge(COST_MAP);
+    if (kind == SL_MAP_ACCOUNTED)
+        return NULL;
+    if (hint)
+        return hint;
+    char *address = machine.unmapped;
+    machine.unmapped += sl_round_up(bytes, sl_os_page_bytes());
+    return address;
+}
+
+void *sl_os_map_aligned(size_t bytes, size_t alignment, enum sl_mapping kind)
+{
+    char *address = sl_os_map(NULL, bytes + alignment, kind);
+    return address ? address + (-(uintptr_t)address & (alignment - 1)) : NULL;
+}
+
+void sl_os_unmap(void *address, size_t bytes)
+{
+    (void)address;
+    (void)bytes;
+    charge(COST_MAP);
+}
+
+bool sl_os_commit(void *address, size_t bytes)
+{
+    (void)address;
+    (void)bytes;
+    charge(COST_MAP);
+    return true;
+}
+
+bool sl_os_drop(void *address, size_t bytes)
+{
+    charge(COST_MAP);
+    machine.engine->drop(address, bytes);
+    return true;
+}
+
+bool sl_os_decommit(void *address, size_t bytes)
+{
+    /* The pages were dropped before. */
+    return sl_os_commit(address, bytes);
+}
+
+/* The model has no page tables, so the caller copies. */
+bool sl_os_move(void *target, void *source, size_t bytes)
+{
+    (void)target;
+    (void)source;
+    (void)bytes;
+    return false;
+}
+
+bool sl_os_is_nonzero(const void *address)
+{
+    charge(COST_SYSTEM_CALL);
+    return *(const uint32_t *)address != 0;
+}
+
+/* Only shadow stacks are asked about, and none here is deep. */
+enum sl_residency sl_os_residency(const void *address)
+{
+    (void)address;
+    charge(COST_SYSTEM_CALL);
+    return SL_ABSENT;
+}
+
+bool sl_os_dropping_works(void)
+{
+    charge(COST_MAP);
+    return true;
+}
+
+bool sl_os_offer(void *address, size_t bytes)
+{
+    (void)address;
+    (void)bytes;
+    charge(COST_MAP);
+    return true;
+}
+
+void sl_os_advise_huge_pages(void *address, size_t bytes, bool wanted)
+{
+    charge(COST_MAP);
+    if (machine.engine->advise_huge_pages)
+        machine.engine->advise_huge_pages(address, bytes, wanted);
+}
+
+void sl_os_prefer_node(void *address, size_t bytes, uint32_t node)
+{
+    charge(COST_MAP);
+    if (machine.engine->place_pages)
+        machine.engine->place_pages(address, bytes, node);
+}
+
+void sl_os_interleave(void *address, size_t bytes)
+{
+    sl_os_prefer_node(address, bytes, ANY_NODE);
+}
+
+uint32_t sl_os_cpu_count(void)
+{
+    return machine.layout->cores;
+}
+
+uint32_t sl_os_current_cpu(void)
+{
+    return machine.fiber->core;
+}
+
+uint32_t sl_cpu_current(void)
+{
+    return machine.fiber->core;
+}
+
+uint32_t sl_os_current_node(void)
+{
+    return machine.layout->nodes[machine.fiber->core];
+}
+
+enum sl_distance sl_cpu_distance(uint32_t first, uint32_t second)
+{
+    return machine.layout->distances[first % MOST_CORES][second % MOST_CORES];
+}
+
+uint64_t sl_os_coarse_ms(void)
+{
+    return machine.engine->now_ns() / 1000000;
+}
+
+uint64_t sl_os_now_ns(void)
+{
+    charge(COST_CLOCK);
+    return machine.engine->now_ns();
+}
+
+uint64_t sl_os_calendar_ns(void)
+{
+    return sl_os_now_ns();
+}
+
+void sl_os_write(int descriptor, const char *text)
+{
+    charge(COST_SYSTEM_CALL);
+    dprintf(descriptor, "%s", text);
+}

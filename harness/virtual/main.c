@@ -1,0 +1,40 @@
+/* spanlab-virtual: what `spanlab explore`, `progress` and `simulate` start. */
+#include "harness/common/files.h"
+#include "harness/common/util.h"
+#include "harness/virtual/explore/explore.h"
+#include "harness/virtual/simulate/simulate.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* The numbers come from `spanlab`, which has checked them. */
+static uint64_t number(const char *text)
+{
+    return strtoull(text, NULL, 10);
+}
+
+int main(int count, char **arguments)
+{
+    if (count == 2)
+        return simulate_job((int)number(arguments[1]));
+    if (count != 12)
+        die(EXIT_USAGE, "spanlab-virtual is started by `spanlab`, and not by hand");
+    struct exploration options = {.schedules = number(arguments[3]),
+                                  .seed = number(arguments[4]),
+                                  .preemptions = (uint32_t)number(arguments[5]),
+                                  .scenario = arguments[6],
+                                  .replay = arguments[7],
+                                  .scope = (enum scope)number(arguments[8]),
+                                  .models = (enum memory_models)number(arguments[9]),
+                                  .reduces = number(arguments[10]),
+                                  .weaken = *arguments[11] == '=' ? arguments[11] + 1 : NULL};
+    struct sl_error error;
+    if (!sl_config_parse(arguments[2], &options.config, &error))
+        die(EXIT_USAGE, "%s", error.message);
+    int status = strcmp(arguments[1], "progress") == 0 ? judge_progress(&options)
+                 : options.weaken                      ? weaken_orders(&options)
+                                                       : explore(&options);
+    struct output output = output_open(NULL);
+    output_close(&output);
+    return status;
+}

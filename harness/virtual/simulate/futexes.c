@@ -1,0 +1,101 @@
+/*
+ * The steps are those of Linux's kernel/futex/waitwake.c. A waiter announces itself, takes the
+ * queue's lock, and only then reads the word. A waker takes the lock only if someone is announced.
+ * Half of a call's time lies before those steps, and half after.
+ */
+#include "harness/virtual/simulate/futexes.h"
+
+#include "harness/common/basics.h"
+#include "harness/virtual/simulate/limits.h"
+#include "harness/virtual/simulate/pipeline.h"
+#include "harness/virtual/simulate/turns.h"
+
+/* The kernel hashes words to many more queues than a heap has contended locks, so none is shared.
+ */
+enum { QUEUE_BITS = 12, QUEUES = 1 << QUEUE_BITS };
+
+static struct queue {
+    const void *word;
+    uint32_t entering; /* waiters that are not asleep yet */
+    uint32_t next_ticket, serving;
+    const char *line;
+} queues[QUEUES];
+static size_t queue_count;
+
+static struct queue *queue_of(const void *word)
+{
+    static _Alignas(1 << PAGE_SHIFT) char lines[QUEUES][SL_CACHE_LINE];
+    size_t place = hash_place((uintptr_t)word, QUEUE_BITS);
+    while (queues[place].word && queues[place].word != word)
+        place = (place + 1) % QUEUES;
+    if (!queues[place].word) {
+        if (queue_count + 1 == QUEUES)
+            machine_fail("the simulator follows at most %d futexes", QUEUES - 1);
+        queues[place] = (struct queue){word, .line = lines[queue_count++]};
+    }
+    return &queues[place];
+}
+
+/* The time counts against the user's word, whose contention it is. */
+static void spend(const void *word, uint64_t time)
+{
+    struct timer *timer = timer_of(machine.fiber);
+    pipeline_drain();
+    timer->last_atomic = word;
+    stall(timer, timer->clock + time, CAUSE_SHARING, word);
+}
+
+/* As Linux's qspinlock: only the first waiter spins on the lock's own line. */
+static void lock(struct queue *queue)
+{
+    pipeline_access(queue->line, sizeof(uint32_t), WRITE | ATOMIC | LOCKED);
+    uint32_t ticket = queue->next_ticket++;
+    if (ticket == queue->serving)
+        return;
+    for (uint32_t ahead = 1; ahead > 0; ahead = ticket - queue->serving) {
+        spend(queue->word, timing.costs[COST_NEIGHBOUR] / 4 * ahead);
+        take_turn();
+        if (ticket - queue->serving <= 1)
+            pipeline_access(queue->line, sizeof(uint32_t), READ | ATOMIC);
+    }
+    pipeline_access(queue->line, sizeof(uint32_t), WRITE | ATOMIC | LOCKED);
+}
+
+/* No other fiber runs between its return and the caller's next access. */
+static void unlock(struct queue *queue)
+{
+    pipeline_access(queue->line, sizeof(uint32_t), WRITE | ATOMIC);
+    spend(queue->word, 0);
+    take_turn();
+    queue->serving++;
+}
+
+void futex_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t timeout_ns)
+{
+    struct queue *queue = queue_of((const void *)word);
+    spend(queue->word, timing.costs[COST_SYSTEM_CALL] / 2);
+    take_turn();
+    queue->entering++;
+    lock(queue);
+    pipeline_access(queue->word, sizeof *word, READ | ATOMIC);
+    unlock(queue);
+    queue->entering--;
+    if (*word == expected)
+        machine_sleep(queue->word, timeout_ns);
+    else
+        spend(queue->word, timing.costs[COST_SYSTEM_CALL] / 2);
+}
+
+void futex_wake(_Atomic uint32_t *word, uint32_t threads)
+{
+    struct queue *queue = queue_of((const void *)word);
+    spend(queue->word, timing.costs[COST_SYSTEM_CALL] / 2);
+    take_turn();
+    pipeline_access(queue->line, sizeof(uint32_t), READ | ATOMIC);
+    if (queue->entering > 0 || machine_first_sleeper(queue->word)) {
+        lock(queue);
+        unlock(queue);
+    }
+    spend(queue->word, timing.costs[COST_SYSTEM_CALL] / 2);
+    machine_wake(queue->word, threads);
+}

@@ -1,0 +1,42 @@
+/* Where a line is that a core's first cache lacks, and when it arrives from there. */
+#ifndef HARNESS_VIRTUAL_SIMULATE_LINES_H
+#define HARNESS_VIRTUAL_SIMULATE_LINES_H
+
+#include "harness/virtual/simulate/copies.h"
+#include "harness/virtual/simulate/limits.h"
+#include "harness/virtual/simulate/pages.h"
+
+struct request {
+    struct page *page;
+    uintptr_t number;
+    uint32_t core;
+    bool writing;
+    uint64_t start;
+};
+
+struct arrival {
+    uint64_t latency; /* by itself; 0 if the core only needed leave to write */
+    uint64_t delay;   /* before that, behind other requests */
+    uint64_t gap;     /* between the lines of a stream from the same place */
+    enum cause cause;
+    bool fought_over;
+};
+
+/* After the costs are set. */
+void lines_open(void);
+/* No request takes a line from its holder sooner than this. */
+uint64_t lines_least_lease(void);
+
+SL_INLINE struct line *line_of(const struct request *request)
+{
+    return &request->page->lines[request->number % PAGE_LINES];
+}
+
+/* Whether the request would take the line from another core, so that its order in time matters. */
+bool line_is_elsewhere(const struct request *request);
+/* Fills the core's copy, all but its time of arrival, and ends those that others must give up. */
+struct arrival line_fetch(const struct request *request, struct copy *copy);
+/* The page's lines leave all caches. */
+void lines_forget(struct page *page);
+
+#endif

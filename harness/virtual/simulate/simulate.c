@@ -1,0 +1,153 @@
+/* One simulated run: what harness/worker/ does for a workload, on fibers. */
+#include "harness/virtual/simulate/simulate.h"
+
+#include "core/base/os.h"
+#include "core/gc/collector.h"
+#include "harness/virtual/simulate/stretches.h"
+#include "harness/virtual/simulate/timing.h"
+#include "harness/worker/readings.h"
+#include "harness/workloads/collected.h"
+
+#include <stdio.h>
+#include <unistd.h>
+
+static struct workload_choice choice;
+static struct sl_config config;
+static struct trial *trial;
+static struct sl_heap *heap;
+static struct sl_gc *gc;
+static uint32_t ready_threads;
+
+static void *virtual_malloc(size_t bytes)
+{
+    return sl_cache_alloc(machine.fiber->cache, bytes);
+}
+
+static void virtual_free(void *block)
+{
+    sl_cache_free(machine.fiber->cache, block);
+}
+
+static void *virtual_realloc(void *block, size_t bytes)
+{
+    return sl_cache_resize(machine.fiber->cache, block, bytes);
+}
+
+void *worker_scratch(size_t count, size_t bytes)
+{
+    return sl_os_map(NULL, count * bytes + 1, SL_MAP_MEMORY);
+}
+
+void worker_ready(struct worker *worker)
+{
+    if (++ready_threads < trial->threads) {
+        machine_sleep(trial, 0);
+    } else {
+        machine_wake(trial, UINT32_MAX);
+        stretches_begin(trial, gc ? gc->heap : heap, gc);
+    }
+    /* Real threads never start in step. */
+    machine_sleep(worker, 1 + random_below(&worker->random, 20000));
+}
+
+void worker_in_new_thread(struct worker *worker, void (*loop)(struct worker *))
+{
+    struct sl_cache *own = machine.fiber->cache;
+    machine.engine->charge(COST_THREAD);
+    machine.fiber->cache = require_object(sl_cache_create(heap));
+    loop(worker);
+    sl_cache_destroy(machine.fiber->cache);
+    machine.fiber->cache = own;
+}
+
+void worker_yield(void)
+{
+    machine.engine->wait_turn(TURN_YIELD);
+}
+
+/* There is no sampled pass. */
+void sample_latency(struct worker *worker, uint64_t start_ns)
+{
+    (void)worker;
+    (void)start_ns;
+}
+
+void sample_page(struct worker *worker, void *block)
+{
+    (void)worker;
+    (void)block;
+}
+
+struct hand hand_open(struct worker *worker)
+{
+    return (struct hand){.mutator = require_object(sl_gc_attach(gc)), .worker = worker};
+}
+
+void **hand_roots(struct hand *hand, size_t count)
+{
+    return sl_gc_push(hand->mutator, count);
+}
+
+void hand_ready(struct hand *hand)
+{
+    sl_gc_block(hand->mutator);
+    worker_ready(hand->worker);
+    sl_gc_unblock(hand->mutator);
+}
+
+void hand_close(struct hand *hand)
+{
+    sl_gc_detach(hand->mutator);
+}
+
+static void *run_worker(void *worker)
+{
+    if (heap)
+        machine.fiber->cache = require_object(sl_cache_create(heap));
+    choice.workload->timed(worker);
+    return NULL;
+}
+
+static void *start_trial(void *unused)
+{
+    struct sl_error error;
+    enum workload_kind kind = choice.workload->kind;
+    if ((kind == WORKLOAD_COLLECTED && !(gc = sl_gc_build(config, &error))) ||
+        (kind == WORKLOAD_MALLOC && !(heap = sl_catalog_build_heap(&config, &error))))
+        worker_fail("%s", error.message);
+    if (heap)
+        machine.fiber->cache = require_object(sl_cache_create(heap));
+    trial = new_trial(the_job, &choice,
+                      (struct calls){virtual_malloc, virtual_free, virtual_realloc}, false);
+    if (choice.workload->prepare)
+        choice.workload->prepare(trial);
+    for (uint32_t index = 0; index < trial->threads; index++)
+        machine.engine->make_ready(
+            machine_spawn(run_worker, &trial->workers[index], (uint32_t)the_job->cpus[index]));
+    return unused;
+}
+
+int simulate_job(int descriptor)
+{
+    struct sl_error error;
+    struct job *job = job_open(descriptor);
+    job->refused = !sl_config_parse(job->configuration, &config, &error);
+    if (job->refused)
+        worker_fail("%s", error.message);
+    if (job->kind == JOB_IDENTIFY) {
+        sl_config_print(&config, job->configuration);
+        snprintf(job->version, sizeof job->version, "%s", sl_version());
+    } else {
+        if (!workload_parse(job->workload, &choice, &error))
+            worker_fail("%s", error.message);
+        machine_open(&timing_engine, &job->layout);
+        struct fiber *first = machine_spawn(start_trial, NULL, 0);
+        timing.random = job->seed;
+        timing_open(first);
+        if (!machine_run(first))
+            worker_fail("%s", machine.failure);
+        stretches_report(job);
+    }
+    job->finished = true;
+    _exit(0);
+}

@@ -1,0 +1,169 @@
+/*
+ * A run is a warm-up and then stretches. It ends when the last two stretches agree, and reports
+ * those two. Their lengths count the simulator's own work, so that a run's real time hardly depends
+ * on the allocator. With virtual seconds from the job, they are the two halves of that time.
+ */
+#include "harness/virtual/simulate/stretches.h"
+
+#include "core/gc/collector.h"
+#include "harness/virtual/simulate/caveats.h"
+#include "harness/virtual/simulate/limits.h"
+#include "harness/virtual/simulate/pages.h"
+#include "harness/worker/readings.h"
+
+#include <spanlab/bits.h>
+
+#include <math.h>
+
+#define SECOND 1e12
+/* Two stretches agree if their throughputs and their peak memory differ by less than this. */
+#define AGREEMENT 0.05
+
+/* The first stretch, in all and more for each thread. Each later one is half as long again. */
+enum { FIRST_WORK = 6000000, FIRST_WORK_EACH = 750000 };
+/* The whole run, which keeps a sweep up to 64 cores under a minute. */
+enum { MOST_WORK = 270000000, MOST_WORK_EACH = 6000000 };
+
+static const struct trial *trial;
+static const struct sl_heap *heap;
+static const struct sl_gc *gc;
+
+/* The ends of the last three stretches, the newest last. */
+static struct end {
+    uint64_t time, work, operations, peak_bytes;
+    uint64_t lost[CAUSES]; /* in its stretch */
+    struct sl_stats heap;
+    struct sl_gc_stats gc;
+} ends[3];
+static uint32_t stretch_count;
+static uint64_t first_work, stretch_work, most_work;
+
+/* With the hooks off, so that looking costs nothing. */
+static struct end read_end(uint64_t now)
+{
+    struct end end = {.time = now, .work = timing.work, .peak_bytes = pages_peak_bytes()};
+    struct fiber *fiber = machine.fiber;
+    machine.fiber = NULL;
+    if (heap)
+        sl_heap_stats(heap, &end.heap);
+    if (gc)
+        end.gc = gc->stats;
+    end.operations = count_operations(trial);
+    add_direct_calls(trial, &end.heap);
+    for (enum cause cause = 0; cause < CAUSES; cause++)
+        end.lost[cause] = limits_total(cause);
+    machine.fiber = fiber;
+    return end;
+}
+
+static double throughput(const struct end *first, const struct end *last)
+{
+    return (double)(last->operations - first->operations) * SECOND /
+           (double)(last->time - first->time);
+}
+
+static double disagreement(void)
+{
+    double ratio = throughput(&ends[1], &ends[2]) / throughput(&ends[0], &ends[1]);
+    return fmax(ratio, 1 / ratio) - 1;
+}
+
+static double growth(void)
+{
+    return (double)ends[2].peak_bytes / (double)ends[0].peak_bytes - 1;
+}
+
+/* Threads may have queued to start, and the last must be warm too. */
+static bool has_laggard(void)
+{
+    for (const struct fiber *fiber = machine.fibers; fiber < machine.fibers + machine.fiber_count;
+         fiber++) {
+        if (!fiber->ended && !fiber->in_background &&
+            timer_of(fiber)->accesses < FIRST_WORK_EACH / 2)
+            return true;
+    }
+    return false;
+}
+
+static bool is_long_enough(uint64_t now)
+{
+    static uint64_t cycles_seen;
+    double seconds = stretch_count == 0 ? the_job->warm_up_seconds : the_job->seconds / 2;
+    uint64_t work = timing.work - ends[2].work;
+    /* A collected heap is steady only over whole cycles, so its stretches end as one does. */
+    bool has_cycles = !gc || gc->stats.cycles != cycles_seen;
+    cycles_seen = gc ? gc->stats.cycles : 0;
+    if (seconds > 0)
+        return (double)(now - ends[2].time) >= seconds * SECOND;
+    return work >= most_work / SL_COUNT_OF(ends) ||
+           (work >= stretch_work && has_cycles && (stretch_count > 0 || !has_laggard()));
+}
+
+static void observe(uint64_t now)
+{
+    if (now <= ends[2].time || !is_long_enough(now))
+        return;
+    struct end end = read_end(now);
+    if (end.operations == ends[2].operations)
+        return;
+    ends[0] = ends[1];
+    ends[1] = ends[2];
+    ends[2] = end;
+    if (++stretch_count >= SL_COUNT_OF(ends) &&
+        (the_job->seconds > 0 ||
+         end.work - first_work + 3 * (end.work - ends[1].work) / 2 > most_work ||
+         (disagreement() < AGREEMENT && growth() < AGREEMENT)))
+        machine_stop();
+    stretch_work += stretch_work / 2;
+    timing.measured_from = now;
+    limits_clear();
+}
+
+void stretches_begin(const struct trial *started, const struct sl_heap *its_heap,
+                     const struct sl_gc *its_gc)
+{
+    trial = started;
+    heap = its_heap;
+    gc = its_gc;
+    ends[2] = read_end(timer_of(machine.fiber)->clock);
+    stretch_work = FIRST_WORK + (uint64_t)FIRST_WORK_EACH * trial->threads;
+    first_work = timing.work;
+    most_work = MOST_WORK + (uint64_t)MOST_WORK_EACH * trial->threads;
+    timing.observe = observe;
+}
+
+void stretches_report(struct job *job)
+{
+    const struct end *first = &ends[0];
+    const struct end *last = &ends[2];
+    double time = (double)(last->time - first->time);
+    report_metric(job, "throughput", "ops/s", throughput(first, last));
+    report_metric(job, "peak_rss", "bytes", (double)last->peak_bytes);
+    report_metric(job, "operations", "count", (double)(last->operations - first->operations));
+    report_metric(job, "virtual_time", "ns", time / (double)NS);
+    if (job->layout.cores >= 2)
+        report_metric(job, "transfer", "ns", job->layout.transfers_ns[0][1]);
+    report_heap_events(job, &first->heap, &last->heap);
+    if (gc)
+        report_cycles(job, &first->gc, &last->gc, time / SECOND);
+    /* Only the last stretch has its places. */
+    double lost = (double)limits_name_worst(job->bottleneck, sizeof job->bottleneck);
+    report_metric(job, "bottleneck_share", "%",
+                  100 * lost / (double)(last->time - ends[1].time) / job->threads);
+    lost = (double)limits_name_allocators(job->allocator_limit, sizeof job->allocator_limit);
+    report_metric(job, "allocator_limit_share", "%",
+                  100 * lost / (double)(last->time - ends[1].time) / job->threads);
+
+    struct findings findings = {.disagreement = disagreement(), .growth = growth()};
+    for (enum cause cause = 0; cause < CAUSES; cause++)
+        findings.shares[cause] =
+            (double)(ends[1].lost[cause] + last->lost[cause]) / time / job->threads;
+    findings.lacks_cycles = gc && last->gc.cycles == first->gc.cycles;
+    report_metric(job, "sharing_share", "%", 100 * findings.shares[CAUSE_SHARING]);
+    report_metric(job, "memory_share", "%",
+                  100 * (findings.shares[CAUSE_CAPACITY] + findings.shares[CAUSE_WALK] +
+                         findings.shares[CAUSE_BANDWIDTH]));
+    report_metric(job, "kernel_share", "%",
+                  100 * (findings.shares[CAUSE_PAGING] + findings.shares[CAUSE_THREADS]));
+    name_caveat(job, &findings);
+}

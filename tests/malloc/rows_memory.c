@@ -1,0 +1,371 @@
+/* The rows on how much memory the heap takes, and when it gives it back. */
+#include "tests/malloc/rows.h"
+
+#include <sys/mman.h>
+
+#define ADDRESS_LIMIT (256 * SL_MIB)
+
+static pthread_barrier_t barrier;
+
+static void *exhaust(size_t bytes, size_t *total)
+{
+    void *chain = NULL;
+    *total = 0;
+    for (void **block = NULL; (block = malloc(bytes)); *total += bytes) {
+        *block = chain;
+        chain = block;
+    }
+    REQUIRE(errno == ENOMEM);
+    return chain;
+}
+
+static void *free_chain(void *chain)
+{
+    while (chain) {
+        void *next = *(void **)chain;
+        free(chain);
+        chain = next;
+    }
+    return NULL;
+}
+
+static void *free_when_told(void *chain)
+{
+    pthread_barrier_wait(&barrier);
+    return free_chain(*(void **)chain);
+}
+
+static void reuse_scattered_objects(void)
+{
+    size_t total = 0;
+    void **chain = exhaust(64, &total);
+    size_t count = 0;
+    for (void **block = chain; block && *block; block = *block) {
+        if (++count % 20 == 0) {
+            void **next = *block;
+            *block = *next;
+            free(next);
+        }
+    }
+    free_chain(exhaust(64, &total));
+    REQUIRE_AT_MOST(count / 20 * 9 / 10, total / 64);
+    free_chain(chain);
+}
+
+static _Atomic bool stop_trimming;
+
+static void *trim_again_and_again(void *unused)
+{
+    pthread_barrier_wait(&barrier);
+    while (!stop_trimming)
+        malloc_trim(0);
+    return unused;
+}
+
+/* The pages that are out for a release may split the only run that fits. */
+static void allocate_while_another_trims(void)
+{
+    pthread_barrier_wait(&barrier);
+    for (int turn = 0; turn < 3000; turn++) {
+        void *block = malloc(150 * SL_MIB);
+        REQUIRE(block);
+        free(block);
+    }
+    stop_trimming = true;
+}
+
+static void start_under_limit(void)
+{
+    if (!*row_argument) {
+        REQUIRE(setrlimit(RLIMIT_AS, &(struct rlimit){ADDRESS_LIMIT, ADDRESS_LIMIT}) == 0);
+        restart(NULL, NULL);
+    }
+}
+
+static void *fill_and_empty(void *start)
+{
+    size_t total = 0;
+    pthread_barrier_wait(start);
+    void *chain = exhaust(SL_MIB, &total);
+    pthread_barrier_wait(start);
+    return free_chain(chain);
+}
+
+/* Threads map at once, and some fail. That must leave no gap in the middle of the heap. */
+void row_limit_together(void)
+{
+    start_under_limit();
+    pthread_t threads[8];
+    pthread_barrier_t start;
+    pthread_attr_t small_stack;
+    pthread_barrier_init(&start, NULL, SL_COUNT_OF(threads));
+    pthread_attr_init(&small_stack);
+    pthread_attr_setstacksize(&small_stack, 256 * SL_KIB);
+    for (size_t index = 0; index < SL_COUNT_OF(threads); index++)
+        REQUIRE(pthread_create(&threads[index], &small_stack, fill_and_empty, &start) == 0);
+    for (size_t index = 0; index < SL_COUNT_OF(threads); index++)
+        join(threads[index]);
+    REQUIRE(malloc(ADDRESS_LIMIT * 3 / 4));
+}
+
+void row_address_limit(void)
+{
+    start_under_limit();
+    /* Its first call comes when no memory is left. */
+    static void *chain;
+    pthread_barrier_init(&barrier, NULL, 2);
+    pthread_t late = spawn(free_when_told, &chain);
+    static const size_t sizes[] = {SL_MIB, 64, 200 * SL_MIB, 20000, 1000};
+    for (size_t index = 0; index < SL_COUNT_OF(sizes); index++) {
+        size_t total = 0;
+        chain = exhaust(sizes[index], &total);
+        REQUIRE_AT_MOST(ADDRESS_LIMIT * 3 / 4, total);
+        if (index == 0) {
+            pthread_barrier_wait(&barrier);
+            join(late);
+            spawn(trim_again_and_again, NULL);
+        } else {
+            free_chain(chain);
+        }
+    }
+    reuse_scattered_objects();
+    allocate_while_another_trims();
+}
+
+/* That the search does not grow with the holes is counted in instructions, by test_fast_path.py. */
+void row_many_holes(void)
+{
+    enum { COUNT = 40000 };
+    void **table = new_table(COUNT);
+    size_t before = mapping_count();
+    for (size_t index = 0; index < COUNT; index++)
+        REQUIRE((table[index] = malloc(40000 + index % 3 * 70000)));
+    free_table(table, COUNT, 2);
+    malloc_trim(0);
+    REQUIRE_AT_MOST(mapping_count(), before + 40);
+}
+
+/* Small and large blocks, freed in random order, with a few survivors. Returns the RSS to expect.
+ */
+static size_t make_peak(void)
+{
+    enum { COUNT = 300000 };
+    void **table = new_table(COUNT);
+    size_t before = rss_bytes();
+    uint64_t random = 1;
+    for (size_t index = 0; index < COUNT; index++)
+        fill_table(&table[index], 1,
+                   index % 3000 == 1 ? SL_MIB : random_magnitude(&random, 16, 4096));
+    REQUIRE_AT_MOST(300 * SL_MIB, rss_bytes());
+    shuffle_table(table, COUNT);
+    free_table(table, COUNT, 500);
+    return before + 16 * SL_MIB;
+}
+
+void row_peak(void)
+{
+    /* The light use needs nothing but the fast path. */
+    free(malloc(100));
+    size_t goal = make_peak();
+    for (int turn = 0; turn < 20 && rss_bytes() > goal; turn++) {
+        sleep_ms(250);
+        /* The kernel's speed is a matter for `results/measure.sh longest-call`. */
+        fake_os.releases_in_no_time = true;
+        free(malloc(100));
+        fake_os.releases_in_no_time = false;
+    }
+    REQUIRE_AT_MOST(rss_bytes(), goal);
+}
+
+/* khugepaged would fill the released holes again, if their mappings still asked for huge pages. */
+static void require_no_huge_pages_over_holes(void)
+{
+    FILE *maps = fopen("/proc/self/smaps", "r");
+    size_t rss_kib = 0;
+    size_t exposed_kib = 0;
+    REQUIRE(maps);
+    for (char line[400]; fgets(line, sizeof line, maps);) {
+        if (strncmp(line, "Rss:", 4) == 0)
+            rss_kib = strtoul(line + 4, NULL, 10);
+        if (strncmp(line, "VmFlags:", 8) == 0 && strstr(line, " hg"))
+            exposed_kib += rss_kib;
+    }
+    fclose(maps);
+    REQUIRE_AT_MOST(exposed_kib, 4096);
+}
+
+void row_trim(void)
+{
+    size_t goal = make_peak();
+    REQUIRE(malloc_trim(0) == 1);
+    REQUIRE_AT_MOST(rss_bytes(), goal);
+    REQUIRE(malloc_trim(0) == 0);
+    require_no_huge_pages_over_holes();
+
+    /* Neither untouched blocks nor a page that the kernel refuses to take may spoil a trim. */
+    void **table = new_table(400);
+    for (size_t index = 0; index < 400; index++)
+        table[index] = calloc(SL_MIB, 1);
+    free_table(table, 400, 2);
+    fill_table(table, 1, 200 * SL_MIB);
+    REQUIRE(mlock((char *)table[0] + 199 * SL_MIB, 1) == 0);
+    free_table(table, 1, 0);
+    malloc_trim(0);
+    REQUIRE_AT_MOST(rss_bytes(), goal + 8 * SL_MIB);
+}
+
+enum { BATCH = 200000, BATCH_BYTES = 256 };
+
+static void *produce(void *table)
+{
+    fill_table(table, BATCH, BATCH_BYTES);
+    return NULL;
+}
+
+static void *produce_and_sleep(void *table)
+{
+    produce(table);
+    pthread_barrier_wait(&barrier);
+    pause();
+    return NULL;
+}
+
+static void *consume_and_sleep(void *table)
+{
+    free_table(table, BATCH, 0);
+    pthread_barrier_wait(&barrier);
+    pause();
+    return NULL;
+}
+
+void row_sleeping_owner(void)
+{
+    void **table = new_table(BATCH);
+    size_t before = rss_bytes();
+    pthread_barrier_init(&barrier, NULL, 2);
+    for (int turn = 0; turn < 8; turn++) {
+        if (turn % 2) {
+            join(spawn(produce, table));
+        } else {
+            spawn(produce_and_sleep, table);
+            pthread_barrier_wait(&barrier);
+        }
+        shuffle_table(table, turn < 4 ? 0 : BATCH);
+        spawn(consume_and_sleep, table);
+        pthread_barrier_wait(&barrier);
+    }
+    REQUIRE_AT_MOST(rss_bytes(), before + (size_t)BATCH * BATCH_BYTES * 5 / 4);
+}
+
+void row_size_shift(void)
+{
+    static const size_t sizes[] = {64, 1000, 200, 5000, 96, 20000, 400, 3000};
+    size_t phase_bytes = 64 * SL_MIB;
+    void **table = new_table(phase_bytes / 64);
+    size_t before = rss_bytes();
+    for (size_t index = 0; index < SL_COUNT_OF(sizes); index++) {
+        size_t count = phase_bytes / sizes[index];
+        fill_table(table, count, sizes[index]);
+        REQUIRE_AT_MOST(rss_bytes(), before + phase_bytes * 4 / 3);
+        shuffle_table(table, count);
+        free_table(table, count, 0);
+    }
+}
+
+static void *idle(void *allocates)
+{
+    void *blocks[8] = {0};
+    for (size_t index = 0; allocates && index < 8; index++)
+        fill_table(&blocks[index], 1, (size_t)16 << index);
+    pthread_barrier_wait(&barrier);
+    pause();
+    return NULL;
+}
+
+static void *work_then_sleep(void *unused)
+{
+    enum { COUNT = 4000 };
+    void *table[COUNT];
+    uint64_t random = (uintptr_t)table;
+    for (size_t index = 0; index < COUNT; index++)
+        fill_table(&table[index], 1, random_magnitude(&random, 16, 16384));
+    pthread_barrier_wait(&barrier);
+    free_table(table, COUNT, 0);
+    pthread_barrier_wait(&barrier);
+    pause();
+    return unused;
+}
+
+/* Each worker of a pool may keep the budget of its cache, and no more. */
+void row_sleeping_pool(void)
+{
+    enum { THREADS = 32 };
+    size_t before = rss_bytes();
+    pthread_barrier_init(&barrier, NULL, THREADS + 1);
+    for (int index = 0; index < THREADS; index++)
+        spawn(work_then_sleep, NULL);
+    pthread_barrier_wait(&barrier);
+    pthread_barrier_wait(&barrier);
+    malloc_trim(0);
+    /* The budget is 4 MiB, and 256 KiB once there are many threads. The pages around it count too.
+     */
+    size_t early = sl_min(2 * cpu_count() + 4, THREADS);
+    REQUIRE_AT_MOST(rss_bytes(), before + early * 4 * SL_MIB + THREADS * SL_MIB);
+}
+
+void row_idle_threads(void)
+{
+    enum { THREADS = 400 };
+    size_t rss[3] = {rss_bytes()};
+    pthread_barrier_init(&barrier, NULL, THREADS + 1);
+    /* The first lot shows what the threads themselves cost. */
+    for (int lot = 1; lot <= 2; lot++) {
+        for (int index = 0; index < THREADS; index++)
+            spawn(idle, lot == 2 ? &barrier : NULL);
+        pthread_barrier_wait(&barrier);
+        rss[lot] = rss_bytes();
+    }
+    /* A thread on a CPU of its own may cost 128 KiB, with that CPU's shard. */
+    REQUIRE_AT_MOST((double)rss[2] - 2.0 * (double)rss[1] + (double)rss[0],
+                    48 * SL_KIB * THREADS + 80 * SL_KIB * sl_min(cpu_count(), THREADS));
+}
+
+static void *hold_objects(void *count)
+{
+    uint64_t random = 1;
+    void **table = new_table(*(size_t *)count);
+    for (size_t index = 0; index < *(size_t *)count; index++)
+        REQUIRE((table[index] = malloc(random_magnitude(&random, 16, 1024))));
+    pthread_barrier_wait(&barrier);
+    pause();
+    return NULL;
+}
+
+static double metadata_share(size_t threads, size_t objects_each)
+{
+    int ends[2];
+    double share = 0;
+    REQUIRE(pipe(ends) == 0);
+    pid_t child = fork();
+    if (child == 0) {
+        pthread_barrier_init(&barrier, NULL, threads + 1);
+        for (size_t index = 0; index < threads; index++)
+            spawn(hold_objects, &objects_each);
+        pthread_barrier_wait(&barrier);
+        share = (double)heap_stats().metadata_bytes / (double)heap_stats().live_bytes;
+        _exit(write(ends[1], &share, sizeof share) != sizeof share);
+    }
+    require_success(child);
+    REQUIRE(read(ends[0], &share, sizeof share) == sizeof share);
+    printf("%zu threads with %zu objects each: metadata is %.2f%% of the live bytes\n", threads,
+           objects_each, 100 * share);
+    fflush(stdout);
+    return share;
+}
+
+void row_metadata_share(void)
+{
+    double base = metadata_share(4, 100000);
+    REQUIRE(base > 0 && metadata_share(4, 1000000) <= 1.5 * base &&
+            metadata_share(40, 100000) <= 1.5 * base);
+}
