@@ -2,7 +2,8 @@
 """Checks that includes and calls point down: check_layers.py ROOT [BUILD].
 
 The folders of ORDER have a fixed order, and no others may include each other in a circle. With a
-build, the same order is checked for the symbols that the objects use.
+build, the same order is checked for the symbols that the objects use, and that only one file of the
+harness starts processes.
 """
 
 import graphlib
@@ -20,6 +21,8 @@ ORDER = [*(f"core/{name}" for name in CORE), "variants", "malloc",
 FLOORS = ["core", "variants", "malloc", "harness"]
 # What the spanlab program is linked from.
 TARGETS = ["spanlab_core", "spanlab_variants", "spanlab_common", "spanlab_workloads", "spanlab_harness", "spanlab"]
+SPAWNER = Path("harness/common/process.c")
+SPAWNING = re.compile(r"v?fork|clone3?|f?exec[lv]p?e?(at)?|posix_spawnp?|popen|system|g_spawn_\w+|g_subprocess_\w+")
 INCLUDE = re.compile(r'^\s*#\s*include\s*(?:"([^"]+)"|<((?:spanlab|core|variants|malloc|harness|tests)/[^>]+)>)', re.M)
 
 # The file that uses, and the file that it uses, from the root.
@@ -37,7 +40,8 @@ def includes(root: Path) -> list[Use]:
     return uses
 
 
-def calls(root: Path, build: Path) -> list[Use]:
+def symbols(root: Path, build: Path) -> tuple[dict[str, Path], list[tuple[Path, str]]]:
+    """The file that defines each symbol, and each symbol that a file takes from outside."""
     folders = [build / f"CMakeFiles/{target}.dir" for target in TARGETS]
     defined: dict[str, Path] = {}
     wanted: list[tuple[Path, str]] = []
@@ -53,7 +57,7 @@ def calls(root: Path, build: Path) -> list[Use]:
                 defined[name] = source
     if not defined:
         sys.exit(f"{build} has no objects")
-    return [(source, defined[name]) for source, name in wanted if name in defined]
+    return defined, wanted
 
 
 def rank(path: Path) -> int:
@@ -83,10 +87,13 @@ def main(arguments: list[str]) -> int:
         sys.exit(__doc__)
     root = Path(arguments[0]).resolve()
     included = includes(root)
-    called = calls(root, Path(arguments[1])) if len(arguments) == 2 else []
+    defined, wanted = symbols(root, Path(arguments[1])) if len(arguments) == 2 else ({}, [])
+    called = [(source, defined[name]) for source, name in wanted if name in defined]
     faults = circles(included, 2) + circles(included, 3)
     for verb, uses in (("includes", included), ("calls into", called)):
         faults += [f"{user} {verb} {used}, which is above it" for user, used in uses if rank(used) > rank(user)]
+    faults += [f"{source} calls {name}, but only {SPAWNER} may start processes" for source, name in wanted
+               if source.parts[0] == "harness" and source != SPAWNER and SPAWNING.fullmatch(name)]
     for fault in dict.fromkeys(faults):
         print(fault, file=sys.stderr)
     return 1 if faults else 0

@@ -2,6 +2,7 @@
 #include "harness/cli/cli.h"
 
 #include "core/base/words.h"
+#include "harness/common/process.h"
 #include "harness/measure/allocator.h"
 #include "harness/verify/check/check.h"
 
@@ -10,7 +11,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 /* The one that the configuration selects, and unless it names that, all others of its plug-ins. */
 static bool check_part(const struct subject *given, const char *name, enum sl_part part)
@@ -98,7 +98,7 @@ static int races(const struct command *command, int count, char **arguments)
         next_option(command, count, arguments, ":", (const struct option[]){{0}});
     arguments[0] = require_companion("races.sh");
     export_dependency_paths();
-    execv(arguments[0], arguments);
+    process_exec(arguments);
     die(EXIT_FAILED, "cannot run %s: %s", arguments[0], strerror(errno));
 }
 

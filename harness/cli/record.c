@@ -1,6 +1,7 @@
 #include "harness/cli/cli.h"
 
 #include "harness/common/files.h"
+#include "harness/common/process.h"
 #include "harness/measure/allocator.h"
 #include "harness/recordings/journal.h"
 #include "harness/recordings/recording.h"
@@ -11,7 +12,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 static void stop_waiting(int signal_number)
@@ -19,21 +19,26 @@ static void stop_waiting(int signal_number)
     (void)signal_number;
 }
 
+struct recorded_program {
+    const struct allocator *recorder;
+    char **arguments;
+};
+
+static void become_program(const void *argument)
+{
+    const struct recorded_program *program = argument;
+    allocator_exec(program->recorder, program->arguments);
+}
+
 /* Returns the status as a shell gives it. Ctrl-C is for the program: its calls are still saved. */
 static int run_recorded(const struct allocator *recorder, const char *journals, char **arguments)
 {
     /* Processes that the program leaves behind become this one's children. */
     prctl(PR_SET_CHILD_SUBREAPER, 1L);
-    fflush(NULL);
-    pid_t child = fork();
-    if (child == 0) {
-        setenv(JOURNAL_DIRECTORY_VARIABLE, journals, 1);
-        allocator_exec(recorder, arguments);
-    }
+    setenv(JOURNAL_DIRECTORY_VARIABLE, journals, 1);
+    pid_t child = process_fork(become_program, &(struct recorded_program){recorder, arguments}, 0);
     signal(SIGINT, SIG_IGN);
-    int status = 0;
-    if (child < 0 || waitpid(child, &status, 0) < 0)
-        die(EXIT_FAILED, "cannot run %s: %s", arguments[0], strerror(errno));
+    int status = process_wait(child);
     sigaction(SIGINT, &(struct sigaction){.sa_handler = stop_waiting}, NULL);
     if (waitpid(-1, NULL, WNOHANG) == 0)
         notice("waiting for the processes that %s left running; Ctrl-C saves what there is",

@@ -4,13 +4,13 @@
 #include "core/base/compiler.h"
 #include "core/base/words.h"
 #include "harness/common/files.h"
+#include "harness/common/process.h"
 #include "harness/measure/allocator.h"
 #include "harness/studies/calibrate/calibrate.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <string.h>
-#include <unistd.h>
 
 /* In the order of enum scope. A larger scope has longer calls, and so gets fewer schedules. */
 static const struct {
@@ -107,16 +107,15 @@ static int search(const struct command *command, int count, char **arguments)
                             : request.weaken ? 40000
                                              : 200000;
     char *program = require_companion("spanlab-virtual");
-    execv(program,
-          (char *[]){program, (char *)command->name,
-                     virtual_configuration(request.name ? request.name : "fast", &(uint64_t){0}),
-                     format_text("%" PRIu64, request.schedules),
-                     format_text("%" PRIu64, request.seed),
-                     format_text("%" PRIu64, request.preemptions), (char *)request.scenario,
-                     (char *)request.replay, format_text("%zu", request.scope),
-                     format_text("%u", request.models ? request.models : MODEL_SC | MODEL_C11),
-                     request.reduces ? "1" : "0",
-                     request.weaken ? format_text("=%s", request.weaken) : "-", NULL});
+    process_exec((char *[]){
+        program, (char *)command->name,
+        virtual_configuration(request.name ? request.name : "fast", &(uint64_t){0}),
+        format_text("%" PRIu64, request.schedules), format_text("%" PRIu64, request.seed),
+        format_text("%" PRIu64, request.preemptions), (char *)request.scenario,
+        (char *)request.replay, format_text("%zu", request.scope),
+        format_text("%u", request.models ? request.models : MODEL_SC | MODEL_C11),
+        request.reduces ? "1" : "0", request.weaken ? format_text("=%s", request.weaken) : "-",
+        NULL});
     die(EXIT_FAILED, "cannot run %s: %s", program, strerror(errno));
 }
 

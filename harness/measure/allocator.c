@@ -2,15 +2,16 @@
 
 #include "core/base/words.h"
 #include "harness/common/files.h"
+#include "harness/common/process.h"
 #include "harness/common/util.h"
 #include "harness/measure/go.h"
 
 #include <errno.h>
+#include <glib.h>
 #include <gnu/lib-names.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 const struct peer *peer_at(size_t index)
@@ -63,18 +64,11 @@ static char *library_in(const char *folder, const struct peer *peer)
 static char *ask_loader(const char *name)
 {
     FILE *answer = scratch_file();
-    fflush(NULL);
-    pid_t child = fork();
-    if (child == 0) {
-        dup2(fileno(answer), STDOUT_FILENO);
-        dup2(fileno(answer), STDERR_FILENO);
-        setenv("LD_TRACE_LOADED_OBJECTS", "1", 1);
-        setenv("LD_PRELOAD", name, 1);
-        execl("/proc/self/exe", "spanlab", "--version", (char *)NULL);
-        _exit(EXIT_FAILED);
-    }
-    while (child > 0 && waitpid(child, NULL, 0) < 0 && errno == EINTR)
-        continue;
+    char **environment = g_environ_setenv(g_get_environ(), "LD_PRELOAD", name, true);
+    environment = g_environ_setenv(environment, "LD_TRACE_LOADED_OBJECTS", "1", true);
+    process_wait(process_start(&(struct command_line){
+        (const char *[]){"/proc/self/exe", "--version", NULL}, environment, NULL, answer, answer}));
+    g_strfreev(environment);
     rewind(answer);
     char *start = format_text("\t%s => ", name);
     char *path = NULL;
@@ -312,6 +306,6 @@ void allocator_exec(const struct allocator *allocator, char **arguments)
         prepend("LD_PRELOAD", list, strlen(list));
     if (*allocator->configuration)
         setenv("SPANLAB_CONF", allocator->configuration, 1);
-    execvp(arguments[0], arguments);
+    process_exec(arguments);
     die(EXIT_USAGE, "cannot run %s: %s", arguments[0], strerror(errno));
 }

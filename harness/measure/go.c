@@ -1,6 +1,7 @@
 #include "harness/measure/go.h"
 
 #include "harness/common/files.h"
+#include "harness/common/process.h"
 #include "harness/common/util.h"
 
 #include <errno.h>
@@ -9,7 +10,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 /* The last link is not followed: it may lead to a launcher that goes by the name it is called by.
@@ -58,25 +58,29 @@ char *go_on_path(void)
     return path;
 }
 
-/* Its stdout goes to `output`. */
-static void run_tool(const char *folder, char **arguments, FILE *output)
+struct go_command {
+    const char *folder;
+    char **arguments;
+    FILE *output;
+};
+
+static void become_go(const void *argument)
 {
-    fflush(NULL);
-    pid_t child = fork();
-    if (child == 0) {
-        /* Go needs a cache, and makes one only under a home. */
-        if (!getenv("HOME") && !getenv("XDG_CACHE_HOME"))
-            setenv("GOCACHE", format_text("%s/cache", folder), 0);
-        /* The tool finds its own runtime, unless this names another's. */
-        unsetenv("GOROOT");
-        if (chdir(folder) == 0 && dup2(fileno(output), STDOUT_FILENO) >= 0)
-            execv(arguments[0], arguments);
-        _exit(EXIT_FAILED);
-    }
-    int status = -1;
-    while (child > 0 && waitpid(child, &status, 0) < 0 && errno == EINTR)
-        continue;
-    if (status != 0)
+    const struct go_command *command = argument;
+    /* Go needs a cache, and makes one only under a home. */
+    if (!getenv("HOME") && !getenv("XDG_CACHE_HOME"))
+        setenv("GOCACHE", format_text("%s/cache", command->folder), 0);
+    /* The tool finds its own runtime, unless this names another's. */
+    unsetenv("GOROOT");
+    if (chdir(command->folder) == 0 && dup2(fileno(command->output), STDOUT_FILENO) >= 0)
+        process_exec(command->arguments);
+    _exit(EXIT_FAILED);
+}
+
+/* Its stdout goes to `output`. */
+static void run_go(const char *folder, char **arguments, FILE *output)
+{
+    if (process_wait(process_fork(become_go, &(struct go_command){folder, arguments, output}, 0)))
         notice("`go %s` failed", arguments[1]);
 }
 
@@ -100,14 +104,14 @@ static void build(char *tool, struct go_program *program)
     if (!folder)
         die(EXIT_FAILED, "cannot make a folder under %s: %s", scratch_directory(), strerror(errno));
     FILE *output = scratch_file();
-    run_tool(folder, (char *[]){tool, "version", NULL}, output);
+    run_go(folder, (char *[]){tool, "version", NULL}, output);
     rewind(output);
     if (fscanf(output, "go version %127s", program->version) != 1)
         snprintf(program->version, sizeof program->version, "unknown");
     char *source = require_companion("workloads.go");
     char *readings =
         require_companion(has_metrics(program->version) ? "metrics.go" : "memstats.go");
-    run_tool(folder, (char *[]){tool, "build", "-o", "workloads", source, readings, NULL}, output);
+    run_go(folder, (char *[]){tool, "build", "-o", "workloads", source, readings, NULL}, output);
     /* The workers inherit the open file, so nothing is left behind however this process ends. */
     char *path = format_text("%s/workloads", folder);
     int descriptor = open(path, O_RDONLY);

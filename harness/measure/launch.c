@@ -1,40 +1,20 @@
 #include "harness/measure/launch.h"
 
-#include "harness/common/basics.h"
 #include "harness/common/util.h"
 #include "harness/measure/go.h"
 
 #include <errno.h>
 #include <fcntl.h>
+#include <glib.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
-#include <sys/prctl.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 static int job_descriptor = -1;
 static struct job *the_job;
-static volatile sig_atomic_t interrupt_seen;
-
-static void on_interrupt(int signal_number)
-{
-    (void)signal_number;
-    interrupt_seen = 1;
-}
-
-void catch_interrupts(void)
-{
-    struct sigaction action = {.sa_handler = on_interrupt, .sa_flags = SA_RESTART};
-    sigaction(SIGINT, &action, NULL);
-    sigaction(SIGTERM, &action, NULL);
-}
-
-bool interrupted(void)
-{
-    return interrupt_seen;
-}
+static char *worker_path;
 
 struct job *job_begin(enum job_kind kind)
 {
@@ -76,21 +56,13 @@ static void prepare_program(struct job *job, const struct launch *launch)
     dup2(launch->errors, STDERR_FILENO);
 }
 
-static void add_word(json_t *words, const char *word)
+static void become_worker(const void *argument)
 {
-    json_array_append_new(words, must(json_string_nocheck(word)));
-}
-
-static _Noreturn void become_worker(struct job *job, const struct launch *launch, char *worker,
-                                    pid_t parent)
-{
-    /* Its own group, so that a timeout reaches all its children; and it must not outlive `bench`.
-     */
+    const struct launch *launch = argument;
+    struct job *job = the_job;
+    /* Its own group, so that a timeout reaches all its children. */
     setpgid(0, 0);
-    prctl(PR_SET_PDEATHSIG, launch->program ? SIGTERM : SIGKILL);
     signal(SIGTERM, SIG_DFL);
-    if (getppid() != parent)
-        _exit(EXIT_FAILED);
     unsetenv("LD_PRELOAD");
     unsetenv("SPANLAB_CONF");
     settings_export(&launch->allocator->settings);
@@ -98,48 +70,27 @@ static _Noreturn void become_worker(struct job *job, const struct launch *launch
         setenv("SPANLAB_CONF", job->configuration, 1);
     dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
     dup2(STDERR_FILENO, STDOUT_FILENO);
-    json_t *words = must(json_array());
+    GPtrArray *words = g_ptr_array_new();
     for (const char *const *word = launch->profiler; word && *word; word++)
-        add_word(words, *word);
+        g_ptr_array_add(words, (char *)*word);
     if (launch->program) {
         prepare_program(job, launch);
     } else if (launch->profiler) {
         /* The profiler itself must not run on the allocator. */
-        add_word(words, "/bin/sh");
-        add_word(words, "-c");
-        add_word(words, "export LD_PRELOAD=\"$0\"; exec \"$@\"");
-        add_word(words, allocator_preloads(launch->allocator));
+        g_ptr_array_add(words, "/bin/sh");
+        g_ptr_array_add(words, "-c");
+        g_ptr_array_add(words, "export LD_PRELOAD=\"$0\"; exec \"$@\"");
+        g_ptr_array_add(words, (char *)allocator_preloads(launch->allocator));
     } else if (*job->library || job->huge_pages) {
         setenv("LD_PRELOAD", allocator_preloads(launch->allocator), 1);
     }
-    add_word(words, worker);
-    add_word(words, format_text("%d", job_descriptor));
+    g_ptr_array_add(words, worker_path);
+    g_ptr_array_add(words, format_text("%d", job_descriptor));
     for (char **word = launch->program; word && *word; word++)
-        add_word(words, *word);
-    char **arguments = new_array(json_array_size(words) + 1, sizeof *arguments);
-    for (size_t index = 0; index < json_array_size(words); index++)
-        arguments[index] = (char *)json_string_value(json_array_get(words, index));
-    execvp(arguments[0], arguments);
-    die(EXIT_FAILED, "cannot run %s: %s", arguments[0], strerror(errno));
-}
-
-/* Sleeps until the child ends. False on a timeout or an interrupt. The child is not reaped. */
-static bool await_child(pid_t child, const sigset_t *signals, double seconds)
-{
-    for (uint64_t deadline = now_ns() + (uint64_t)(seconds * 1e9);;) {
-        siginfo_t info = {0};
-        if (waitid(P_PID, (id_t)child, &info, WEXITED | WNOHANG | WNOWAIT) != 0 ||
-            info.si_pid == child)
-            return true;
-        uint64_t now = now_ns();
-        if (now >= deadline || interrupt_seen)
-            return false;
-        struct timespec left = {(time_t)((deadline - now) / 1000000000),
-                                (long)((deadline - now) % 1000000000)};
-        int received = sigtimedwait(signals, NULL, &left);
-        if (received == SIGINT || received == SIGTERM)
-            interrupt_seen = 1;
-    }
+        g_ptr_array_add(words, *word);
+    g_ptr_array_add(words, NULL);
+    process_exec((char **)words->pdata);
+    die(EXIT_FAILED, "cannot run %s: %s", (char *)words->pdata[0], strerror(errno));
 }
 
 static void name_collector(struct job *job, const struct allocator *allocator)
@@ -157,7 +108,7 @@ static void name_collector(struct job *job, const struct allocator *allocator)
 
 bool job_run(struct job *job, const struct launch *launch)
 {
-    char *worker =
+    worker_path =
         require_companion(launch->allocator->simulated ? "spanlab-virtual" : "spanlab-worker");
     snprintf(job->library, sizeof job->library, "%s", launch->allocator->library);
     snprintf(job->configuration, sizeof job->configuration, "%s", launch->allocator->configuration);
@@ -167,31 +118,11 @@ bool job_run(struct job *job, const struct launch *launch)
     if (launch->go_program)
         snprintf(job->collector, sizeof job->collector, "%s", launch->go_program);
 
-    sigset_t signals;
-    sigset_t before;
-    sigemptyset(&signals);
-    sigaddset(&signals, SIGCHLD);
-    sigaddset(&signals, SIGINT);
-    sigaddset(&signals, SIGTERM);
-    signal(SIGCHLD, SIG_DFL);
-    sigprocmask(SIG_BLOCK, &signals, &before);
-    fflush(NULL);
-    pid_t parent = getpid();
-    pid_t child = fork();
-    if (child < 0)
-        die(EXIT_FAILED, "cannot start a worker: %s", strerror(errno));
-    if (child == 0) {
-        sigprocmask(SIG_SETMASK, &before, NULL);
-        become_worker(job, launch, worker, parent);
-    }
-    setpgid(child, child);
-    bool ended = await_child(child, &signals, launch->timeout_seconds);
-    /* Whatever it left running would disturb the next measurement. */
-    kill(-child, SIGKILL);
+    /* It must not outlive `bench`, and whatever it left running would disturb the next run. */
+    pid_t child = process_fork(become_worker, launch, launch->program ? SIGTERM : SIGKILL);
     int status = 0;
-    waitpid(child, &status, 0);
-    sigprocmask(SIG_SETMASK, &before, NULL);
-    free(worker);
+    bool ended = process_wait_group(child, launch->timeout_seconds, &status);
+    free(worker_path);
 
     if (ended && job->finished && status == 0)
         return true;

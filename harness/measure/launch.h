@@ -2,6 +2,7 @@
 #ifndef HARNESS_MEASURE_LAUNCH_H
 #define HARNESS_MEASURE_LAUNCH_H
 
+#include "harness/common/process.h"
 #include "harness/measure/allocator.h"
 #include "harness/worker/job.h"
 
@@ -25,10 +26,6 @@ struct launch {
 struct job *job_begin(enum job_kind kind);
 /* False if it failed, crashed, hung or was interrupted. job->error says which. */
 bool job_run(struct job *job, const struct launch *launch);
-
-/* From now on, Ctrl-C and SIGTERM end the running job and make interrupted() true. */
-void catch_interrupts(void);
-bool interrupted(void);
 
 /*
  * Exits unless the allocator's library serves malloc. Returns the job with its version and any

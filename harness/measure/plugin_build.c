@@ -4,14 +4,13 @@
 #include "core/base/words.h"
 #include "harness/common/basics.h"
 #include "harness/common/files.h"
+#include "harness/common/process.h"
 #include "harness/common/util.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <spawn.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 /* The shell splits CC and CFLAGS as make would. The paths reach it only as arguments. */
@@ -33,17 +32,12 @@ static int build(const char *source)
     char *headers = require_companion("source/core/include");
     char *output = format_text("%s/spanlab-plugin-XXXXXX", scratch_directory());
     int placeholder = mkstemp(output);
-    pid_t child = 0;
-    int status = -1;
     if (placeholder < 0)
         die(EXIT_FAILED, "cannot make a file under %s: %s", scratch_directory(), strerror(errno));
     close(placeholder);
     export_dependency_paths();
-    if (posix_spawn(
-            &child, "/bin/sh", NULL, NULL,
-            (char *[]){"sh", "-c", (char *)recipe, "sh", headers, (char *)source, output, NULL},
-            environ) == 0)
-        waitpid(child, &status, 0);
+    const char *arguments[] = {"/bin/sh", "-c", recipe, "sh", headers, source, output, NULL};
+    int status = process_wait(process_start(&(struct command_line){.arguments = arguments}));
     int descriptor = open(output, O_RDONLY);
     unlink(output);
     if (status != 0 || descriptor < 0)

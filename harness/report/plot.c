@@ -1,7 +1,7 @@
 #include "harness/report/plot.h"
 
 #include "harness/common/files.h"
-#include "harness/common/tools.h"
+#include "harness/common/process.h"
 #include "harness/common/util.h"
 
 #include <jansson.h>
@@ -9,10 +9,8 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <math.h>
-#include <spawn.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 /* Cairo cannot draw a taller image. */
@@ -27,21 +25,6 @@ static void copy_rest(FILE *source, FILE *target)
         die(EXIT_FAILED, "cannot read a figure back: %s", strerror(errno));
 }
 
-/* Returns the cause of a failure, or 0. */
-static int start_gnuplot(FILE *script, int output, FILE *errors, pid_t *child)
-{
-    posix_spawn_file_actions_t actions;
-    posix_spawn_file_actions_init(&actions);
-    posix_spawn_file_actions_adddup2(&actions, fileno(script), STDIN_FILENO);
-    posix_spawn_file_actions_adddup2(&actions, output, STDOUT_FILENO);
-    posix_spawn_file_actions_adddup2(&actions, fileno(errors), STDERR_FILENO);
-    /* -d: the user's start-up file must not change the figures. */
-    int cause = posix_spawnp(child, "gnuplot", &actions, NULL,
-                             (char *[]){"gnuplot", "-d", "/dev/stdin", NULL}, environ);
-    posix_spawn_file_actions_destroy(&actions);
-    return cause;
-}
-
 bool run_gnuplot(FILE *script, FILE *output)
 {
     static bool missing;
@@ -53,25 +36,28 @@ bool run_gnuplot(FILE *script, FILE *output)
     int ends[2];
     if (pipe2(ends, O_CLOEXEC) != 0)
         die(EXIT_FAILED, "cannot make a pipe: %s", strerror(errno));
-    pid_t child = 0;
-    int status = 0;
-    int cause = start_gnuplot(script, ends[1], errors, &child);
-    close(ends[1]);
+    FILE *feed = must(fdopen(ends[1], "wb"));
+    /* -d: the user's start-up file must not change the figures. */
+    pid_t child = process_start(&(struct command_line){
+        (const char *[]){"gnuplot", "-d", "/dev/stdin", NULL}, NULL, script, feed, errors});
+    int cause = errno;
+    fclose(feed);
     FILE *drawing = must(fdopen(ends[0], "rb"));
     copy_rest(drawing, output);
     fclose(drawing);
-    missing = cause != 0;
+    int status = process_wait(child);
+    missing = child < 0;
     if (missing)
         notice("cannot run gnuplot, so there are no plots (Debian's package is gnuplot-nox): %s",
                strerror(cause));
-    else if (waitpid(child, &status, 0) < 0 || status != 0) {
+    else if (status != 0) {
         char complaint[1024] = "";
         rewind(errors);
         complaint[fread(complaint, 1, sizeof complaint - 1, errors)] = '\0';
         notice("gnuplot failed: %s", complaint);
     }
     fclose(errors);
-    return !missing && status == 0;
+    return status == 0;
 }
 
 /* The script that is being written is for Cairo, which draws a huge box for a letter that no font

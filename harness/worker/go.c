@@ -3,13 +3,13 @@
 #include "harness/worker/collectors.h"
 
 #include "core/base/text.h"
+#include "harness/common/process.h"
+#include "harness/common/util.h"
 
 #include <errno.h>
 #include <inttypes.h>
-#include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 /* Returns the pipe that has its stdout and its stderr. */
@@ -29,19 +29,14 @@ static FILE *start(const struct job *job, const struct workload_choice *choice, 
     char *environment[] = {gogc, limit, job->kind == JOB_SAMPLED ? "GODEBUG=gctrace=1" : NULL,
                            NULL};
     int ends[2];
-    posix_spawn_file_actions_t actions;
     if (pipe(ends) != 0)
         worker_fail("cannot make a pipe: %s", strerror(errno));
-    posix_spawn_file_actions_init(&actions);
-    posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO);
-    posix_spawn_file_actions_adddup2(&actions, ends[1], STDERR_FILENO);
-    int status = posix_spawn(
-        child, job->collector, &actions, NULL,
-        (char *[]){"workloads", (char *)choice->workload->name, settings, NULL}, environment);
-    if (status != 0)
-        worker_fail("cannot run the Go program: %s", strerror(status));
-    posix_spawn_file_actions_destroy(&actions);
-    close(ends[1]);
+    const char *arguments[] = {job->collector, choice->workload->name, settings, NULL};
+    FILE *feed = must(fdopen(ends[1], "w"));
+    *child = process_start(&(struct command_line){arguments, environment, NULL, feed, feed});
+    if (*child < 0)
+        worker_fail("cannot run the Go program: %s", strerror(errno));
+    fclose(feed);
     return fdopen(ends[0], "r");
 }
 
@@ -76,7 +71,6 @@ void run_go_trial(struct job *job, const struct workload_choice *choice)
             sl_text_append(complaint, sizeof complaint, "%.*s", (int)strcspn(line, "\n"), line);
         }
     }
-    int status = 0;
-    if (waitpid(child, &status, 0) != child || status != 0)
+    if (process_wait(child) != 0)
         worker_fail("the Go program failed: %s", complaint);
 }

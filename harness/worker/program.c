@@ -4,10 +4,11 @@
  */
 #include "harness/worker/counters.h"
 
+#include "harness/common/process.h"
+
 #include <errno.h>
 #include <signal.h>
 #include <stdlib.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 /* `bench` has died. The program's children must not live on to disturb a resumed run. */
@@ -15,6 +16,14 @@ static void end_group(int signal_number)
 {
     (void)signal_number;
     kill(0, SIGKILL);
+}
+
+static void become_program(const void *words)
+{
+    char *const *arguments = words;
+    process_exec(arguments);
+    the_job->refused = true;
+    worker_fail("cannot run %s: %s", arguments[0], strerror(errno));
 }
 
 void time_program(struct job *job, char **arguments)
@@ -26,15 +35,7 @@ void time_program(struct job *job, char **arguments)
     signal(SIGTERM, end_group);
     counters_open();
     counters_read(NULL, &before);
-    pid_t child = fork();
-    if (child == 0) {
-        execvp(arguments[0], arguments);
-        job->refused = true;
-        worker_fail("cannot run %s: %s", arguments[0], strerror(errno));
-    }
-    int status = 0;
-    if (child < 0 || waitpid(child, &status, 0) < 0)
-        worker_fail("cannot run %s: %s", arguments[0], strerror(errno));
+    int status = process_wait(process_fork(become_program, arguments, 0));
     counters_read(NULL, &after);
     if (*job->error)
         _exit(1);

@@ -45,6 +45,16 @@ class Layers(Case):
         self.call("cc", "-c", "-Icore/include", "up.c", "-o", objects / "core/cache/bin.c.o")
         self.assertIn("core/cache/bin.c calls into core/heap/cache.c", self.call(SCRIPT, ".", "build", status=1).stderr)
 
+    def test_a_second_file_that_starts_processes_is_found(self):
+        self.copy()
+        objects = self.directory / "build/CMakeFiles/spanlab_common.dir/harness/common"
+        objects.mkdir(parents=True)
+        self.write("start.c", "#include <unistd.h>\nint start(void) { return fork(); }\n")
+        self.call("cc", "-c", "start.c", "-o", objects / "process.c.o")
+        self.call(SCRIPT, ".", "build")
+        (objects / "process.c.o").rename(objects / "files.c.o")
+        self.assertIn("harness/common/files.c calls fork, but only", self.call(SCRIPT, ".", "build", status=1).stderr)
+
     def test_the_core_cannot_tell_one_policy_or_table_from_another(self):
         telling = re.compile(r'"(span|tuned|go6[78])"|\bsl_(cache|classes)_(span|tuned|go6[78])\b|cache\.name|classes_name')
         self.assertRegex((SOURCE / "variants/catalog/variants.c").read_text(), telling)

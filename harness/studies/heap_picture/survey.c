@@ -1,6 +1,7 @@
 /* What drives a surveyed heap: a workload, a recording or a page trace. */
 #include "harness/studies/heap_picture/survey.h"
 
+#include "harness/common/process.h"
 #include "harness/common/util.h"
 #include "harness/measure/launch.h"
 #include "harness/recordings/recording.h"
@@ -8,12 +9,9 @@
 #include "harness/studies/heap_picture/watch.h"
 #include "harness/worker/tasks.h"
 
-#include <errno.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/mman.h>
-#include <sys/prctl.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 enum { PATIENCE_SECONDS = 1800 };
@@ -76,18 +74,23 @@ static void replay(const char *path)
     free(blocks);
 }
 
-static _Noreturn void drive(const struct sl_config *config, const struct survey_request *request,
-                            struct job *job, struct survey *survey)
+struct drive {
+    const struct sl_config *config;
+    const struct survey_request *request;
+    struct survey *survey;
+};
+
+static void drive(const void *argument)
 {
-    the_job = job;
-    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    const struct drive *given = argument;
+    const struct survey_request *request = given->request;
     alarm(PATIENCE_SECONDS + (unsigned int)request->seconds);
-    watch_begin(config, request->most_calls, survey);
+    watch_begin(given->config, request->most_calls, given->survey);
     if (request->choice->workload->kind == WORKLOAD_REPLAY) {
         replay(request->choice->text);
     } else {
         pthread_key_create(&cache_key, end_cache);
-        run_trial_on(job, request->choice,
+        run_trial_on(the_job, request->choice,
                      (struct calls){watched_malloc, watched_free, watched_realloc});
     }
     watch_end();
@@ -105,13 +108,9 @@ bool survey_workload(const struct sl_config *config, const struct survey_request
     job->seed = request->seed;
     for (uint32_t index = 0; index < job->threads; index++)
         job->cpus[index] = NO_CPU;
-    fflush(NULL);
-    pid_t child = fork();
-    if (child == 0)
-        drive(config, request, job, shared);
-    int status = 0;
-    if (child < 0 || waitpid(child, &status, 0) < 0)
-        die(EXIT_FAILED, "cannot start a process: %s", strerror(errno));
+    the_job = job;
+    int status =
+        process_wait(process_fork(drive, &(struct drive){config, request, shared}, SIGKILL));
     *survey = *shared;
     munmap(shared, sizeof *shared);
     if (WIFSIGNALED(status))

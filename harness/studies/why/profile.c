@@ -1,7 +1,7 @@
 #include "harness/studies/why/profile.h"
 
 #include "harness/common/files.h"
-#include "harness/common/tools.h"
+#include "harness/common/process.h"
 #include "harness/common/util.h"
 #include "harness/report/plot.h"
 #include "harness/studies/why/blame.h"

@@ -6,7 +6,7 @@
 #include "harness/studies/why/samples.h"
 
 #include "harness/common/files.h"
-#include "harness/common/tools.h"
+#include "harness/common/process.h"
 #include "harness/common/util.h"
 #include "harness/measure/go.h"
 #include "harness/report/plot.h"

@@ -2,7 +2,7 @@
 
 #include "harness/common/document.h"
 #include "harness/common/files.h"
-#include "harness/common/tools.h"
+#include "harness/common/process.h"
 #include "harness/common/util.h"
 
 #include <elf.h>

@@ -2,6 +2,7 @@
 
 #include "core/base/text.h"
 #include "harness/common/basics.h"
+#include "harness/common/process.h"
 #include "harness/common/util.h"
 
 #include <spanlab/sync.h>
@@ -15,9 +16,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
-#include <sys/prctl.h>
 #include <sys/resource.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 enum { PATIENCE_MS = SL_SANITIZED ? 30000 : 10000, QUIET_PATIENCE_MS = 500, TSAN_STATUS = 66 };
@@ -76,18 +75,22 @@ void check_pulse(void)
         sl_store(&shared->pulse, true, relaxed);
 }
 
-static _Noreturn void be_the_child(void (*body)(const void *), const void *argument,
-                                   enum isolation how)
+struct isolated {
+    void (*body)(const void *);
+    const void *argument;
+    enum isolation how;
+};
+
+static void be_the_child(const void *argument)
 {
-    prctl(PR_SET_PDEATHSIG, (long)SIGKILL);
-    narrating = how == ISOLATE_NARRATED;
-    if (how != ISOLATE_PLAIN) {
+    const struct isolated *check = argument;
+    narrating = check->how == ISOLATE_NARRATED;
+    if (check->how != ISOLATE_PLAIN) {
         dup2(open("/dev/null", O_WRONLY), STDERR_FILENO);
         setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
     }
-    body(argument);
+    check->body(check->argument);
     shared->returned = true;
-    _exit(EXIT_OK);
 }
 
 /* The pipe closes when the child ends. False if its pulse stops first. */
@@ -111,21 +114,13 @@ const struct finding *isolate(void (*body)(const void *), const void *argument, 
     if (shared == MAP_FAILED || pipe(ends) != 0)
         die(EXIT_FAILED, "cannot set a check up: %s", strerror(errno));
     memset(shared, 0, sizeof *shared);
-    signal(SIGCHLD, SIG_DFL);
-    fflush(NULL);
-    pid_t child = fork();
-    if (child < 0)
-        die(EXIT_FAILED, "cannot start a check: %s", strerror(errno));
-    if (child == 0)
-        be_the_child(body, argument, how);
+    pid_t child = process_fork(be_the_child, &(struct isolated){body, argument, how}, SIGKILL);
     close(ends[1]);
     bool ended = await_end(ends[0], how == ISOLATE_PLAIN ? PATIENCE_MS / 2 : QUIET_PATIENCE_MS);
     close(ends[0]);
     if (!ended)
         kill(child, SIGKILL);
-    int status = 0;
-    while (waitpid(child, &status, 0) < 0 && errno == EINTR)
-        continue;
+    int status = process_wait(child);
 
     char *cause = shared->finding.cause;
     size_t room = sizeof shared->finding.cause;

@@ -1,0 +1,149 @@
+#include "harness/common/process.h"
+
+#include "harness/common/basics.h"
+#include "harness/common/files.h"
+#include "harness/common/util.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <spawn.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <unistd.h>
+
+static volatile sig_atomic_t interrupt_seen;
+
+static void prepare_for_child(void)
+{
+    /* If whoever started spanlab ignores this signal, Linux discards the children's statuses. */
+    signal(SIGCHLD, SIG_DFL);
+    fflush(NULL);
+}
+
+pid_t process_start(const struct command_line *command)
+{
+    FILE *const streams[] = {command->input, command->output, command->errors};
+    posix_spawn_file_actions_t actions;
+    posix_spawn_file_actions_init(&actions);
+    for (int target = STDIN_FILENO; target <= STDERR_FILENO; target++) {
+        if (streams[target])
+            posix_spawn_file_actions_adddup2(&actions, fileno(streams[target]), target);
+    }
+    prepare_for_child();
+    pid_t child = 0;
+    int cause = posix_spawnp(&child, command->arguments[0], &actions, NULL,
+                             (char *const *)command->arguments,
+                             command->environment ? command->environment : environ);
+    posix_spawn_file_actions_destroy(&actions);
+    errno = cause;
+    return cause ? -1 : child;
+}
+
+pid_t process_fork(void (*body)(const void *), const void *argument, int death_signal)
+{
+    prepare_for_child();
+    pid_t parent = getpid();
+    pid_t child = fork();
+    if (child < 0)
+        die(EXIT_FAILED, "cannot start a process: %s", strerror(errno));
+    if (child > 0)
+        return child;
+    prctl(PR_SET_PDEATHSIG, (long)death_signal);
+    if (getppid() != parent)
+        _exit(EXIT_FAILED);
+    body(argument);
+    _exit(EXIT_OK);
+}
+
+void process_exec(char *const *arguments)
+{
+    execvp(arguments[0], arguments);
+}
+
+int process_wait(pid_t child)
+{
+    int status = W_EXITCODE(127, 0);
+    while (child > 0 && waitpid(child, &status, 0) < 0 && errno == EINTR)
+        continue;
+    return status;
+}
+
+/* `signals` are blocked. The child is not reaped, so that its number still names its group. */
+static bool await_end(pid_t child, const sigset_t *signals, double seconds)
+{
+    for (uint64_t deadline = now_ns() + (uint64_t)(seconds * 1e9);;) {
+        siginfo_t info = {0};
+        if (waitid(P_PID, (id_t)child, &info, WEXITED | WNOHANG | WNOWAIT) != 0 ||
+            info.si_pid == child)
+            return true;
+        uint64_t now = now_ns();
+        if (now >= deadline || interrupt_seen)
+            return false;
+        struct timespec left = {(time_t)((deadline - now) / 1000000000),
+                                (long)((deadline - now) % 1000000000)};
+        int received = sigtimedwait(signals, NULL, &left);
+        if (received == SIGINT || received == SIGTERM)
+            interrupt_seen = 1;
+    }
+}
+
+bool process_wait_group(pid_t child, double seconds, int *status)
+{
+    sigset_t signals;
+    sigset_t before;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGCHLD);
+    sigaddset(&signals, SIGINT);
+    sigaddset(&signals, SIGTERM);
+    sigprocmask(SIG_BLOCK, &signals, &before);
+    /* The child may not have got so far yet. */
+    setpgid(child, child);
+    bool ended = await_end(child, &signals, seconds);
+    kill(-child, SIGKILL);
+    *status = process_wait(child);
+    sigprocmask(SIG_SETMASK, &before, NULL);
+    return ended;
+}
+
+static void on_interrupt(int signal_number)
+{
+    (void)signal_number;
+    interrupt_seen = 1;
+}
+
+void catch_interrupts(void)
+{
+    struct sigaction action = {.sa_handler = on_interrupt, .sa_flags = SA_RESTART};
+    sigaction(SIGINT, &action, NULL);
+    sigaction(SIGTERM, &action, NULL);
+}
+
+bool interrupted(void)
+{
+    return interrupt_seen;
+}
+
+FILE *run_tool(const char *const *arguments, FILE *input, char **complaint)
+{
+    FILE *output = scratch_file();
+    FILE *errors = scratch_file();
+    FILE *source = input ? input : scratch_file();
+    scratch_rewind(source);
+    pid_t child = process_start(&(struct command_line){arguments, NULL, source, output, errors});
+    int cause = errno;
+    bool failed = process_wait(child) != 0;
+    rewind(output);
+    if (failed) {
+        char text[1024] = "";
+        rewind(errors);
+        text[fread(text, 1, sizeof text - 1, errors)] = '\0';
+        if (complaint)
+            *complaint = cause ? format_text("cannot run %s: %s", arguments[0], strerror(cause))
+                               : format_text("%s failed: %s", arguments[0], text);
+        fclose(output);
+    }
+    if (!input)
+        fclose(source);
+    fclose(errors);
+    return failed ? NULL : output;
+}

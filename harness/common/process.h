@@ -1,0 +1,44 @@
+/* Starting processes and waiting for them. The worker uses this too, so it needs only libc. */
+#ifndef HARNESS_COMMON_PROCESS_H
+#define HARNESS_COMMON_PROCESS_H
+
+#include <stdbool.h>
+#include <stdio.h>
+#include <sys/wait.h>
+
+struct command_line {
+    const char *const *arguments;  /* the first is found on the PATH, with no shell */
+    char *const *environment;      /* NULL for this process's */
+    FILE *input, *output, *errors; /* each NULL for this process's */
+};
+
+/* Returns -1, with errno set, if the program cannot be started. */
+pid_t process_start(const struct command_line *command);
+/*
+ * Calls `body` in a child, which exits with 0 if it returns. Unless `death_signal` is 0, the child
+ * gets that signal when this thread ends.
+ */
+pid_t process_fork(void (*body)(const void *), const void *argument, int death_signal);
+/* Replaces this process with a program. Returns only on a failure, with errno set. */
+void process_exec(char *const *arguments);
+
+/* The child's status, as waitpid() gives it. A child of -1, which never started, has failed. */
+int process_wait(pid_t child);
+/*
+ * For a child that leads a process group: waits for its end, the time limit or an interrupt, and
+ * then kills the group. Returns true, with the status, if the child ended by itself.
+ */
+bool process_wait_group(pid_t child, double seconds, int *status);
+
+/* From now on, Ctrl-C and SIGTERM end process_wait_group() and make interrupted() true. */
+void catch_interrupts(void);
+bool interrupted(void);
+
+/*
+ * Runs a program for its output. `input` is a scratch file or NULL. Returns its stdout as a
+ * scratch file to read. On a failure that is NULL, and *complaint, unless it is NULL, gets the
+ * cause for the caller to free.
+ */
+FILE *run_tool(const char *const *arguments, FILE *input, char **complaint);
+
+#endif
