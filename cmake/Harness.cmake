@@ -27,8 +27,7 @@ target_compile_definitions(spanlab_common PRIVATE SPANLAB_LIB_FROM_BIN="${lib_fr
 target_link_libraries(spanlab_common PUBLIC PkgConfig::GLIB PkgConfig::JANSSON m)
 target_link_options(spanlab_common INTERFACE LINKER:--as-needed ${rpath_options})
 
-# The workloads call into the worker's runtime, so whatever links one links both.
-file(GLOB workload_sources CONFIGURE_DEPENDS harness/workloads/*.c harness/worker/*.c)
+file(GLOB_RECURSE workload_sources CONFIGURE_DEPENDS harness/workloads/*.c harness/worker/*.c)
 list(FILTER workload_sources EXCLUDE REGEX "/(main|serving_check|thp)\\.c$")
 add_library(spanlab_workloads STATIC ${workload_sources})
 spanlab_source_target(spanlab_workloads)

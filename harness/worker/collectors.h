@@ -13,7 +13,7 @@ void confine_to_cpus(const struct job *job);
 void collector_open(struct job *job);
 /* NULL unless it is spanlab's. */
 const struct sl_heap *collector_heap(void);
-/* At both ends of the measured stretch. They do nothing without a collector. */
+/* At both ends of the measured period. They do nothing without a collector. */
 void collector_read(size_t end);
 /* After the threads have ended. */
 void collector_report(struct job *job, double seconds);

@@ -17,13 +17,13 @@ enum { POLL_NS = 200000, PATIENCE_NS = 200000000, TURN_NS = 30000 };
 /* It is ignored by default, and neither the C library nor Boehm's collector uses it. */
 enum { SIGNAL = SIGURG };
 
-static _Atomic bool is_hurrying; /* relaxed: it guards nothing */
+static _Atomic bool is_yielding; /* relaxed: it guards nothing */
 
 /* The timer starts after the yield, so that the thread has a turn before it yields again. */
 static void yield_and_rearm(int signal_number)
 {
     static _Thread_local int timer = -1;
-    if (!sl_load(&is_hurrying, relaxed))
+    if (!sl_load(&is_yielding, relaxed))
         return;
     int saved_errno = errno;
     sched_yield();
@@ -62,9 +62,9 @@ void await_despite_convoy(bool (*is_done)(void *context), void *context)
         /* Again and again, for the threads that have started since. */
         sigaction(SIGNAL,
                   &(struct sigaction){.sa_handler = yield_and_rearm, .sa_flags = SA_RESTART}, NULL);
-        sl_store(&is_hurrying, true, relaxed);
+        sl_store(&is_yielding, true, relaxed);
         signal_other_threads();
         next_ns = now_ns() + PATIENCE_NS;
     }
-    sl_store(&is_hurrying, false, relaxed);
+    sl_store(&is_yielding, false, relaxed);
 }

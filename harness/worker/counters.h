@@ -1,4 +1,4 @@
-/* The counters of the kernel and of a spanlab heap, over the measured stretch of a run. */
+/* The counters of the kernel and of a spanlab heap, over the measured period of a run. */
 #ifndef HARNESS_WORKER_COUNTERS_H
 #define HARNESS_WORKER_COUNTERS_H
 

@@ -85,7 +85,7 @@ struct job {
     enum malloc_family family;
     char bottleneck[256];
     char allocator_limit[256];   /* the worst lock or line of the allocator's own */
-    uint64_t began_ns, ended_ns; /* the measured stretch, by CLOCK_MONOTONIC; 0 if unknown */
+    uint64_t began_ns, ended_ns; /* the measured period, by CLOCK_MONOTONIC; 0 if unknown */
     char caveat[256];            /* why a simulation cannot be trusted */
     char remark[256];            /* for the readers of the report */
     uint32_t metric_count;

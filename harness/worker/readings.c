@@ -1,25 +1,13 @@
 #include "harness/worker/readings.h"
 
-#include <stdarg.h>
+#include "harness/workloads/runtime/runtime.h"
+
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
 struct job *the_job;
-
-void worker_fail(const char *format, ...)
-{
-    /* The first thread to fail gives the cause. Relaxed: the flag guards nothing else. */
-    static _Atomic bool failing;
-    while (sl_exchange(&failing, true, relaxed))
-        pause();
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(the_job->error, sizeof the_job->error, format, arguments);
-    va_end(arguments);
-    _exit(1);
-}
 
 void report_metric(struct job *job, const char *name, const char *unit, double value)
 {
@@ -31,15 +19,22 @@ void report_metric(struct job *job, const char *name, const char *unit, double v
     metric->value = value;
 }
 
+void job_adopt(struct job *job)
+{
+    the_job = job;
+    send_failure_to(job->error, sizeof job->error);
+}
+
 struct job *job_open(int descriptor)
 {
-    the_job = mmap(NULL, sizeof *the_job, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor, 0);
-    if (the_job == MAP_FAILED) {
+    struct job *job = mmap(NULL, sizeof *job, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor, 0);
+    if (job == MAP_FAILED) {
         fputs("this program is started by `spanlab`, and not by hand\n", stderr);
         exit(2);
     }
     close(descriptor);
-    return the_job;
+    job_adopt(job);
+    return job;
 }
 
 struct trial *new_trial(const struct job *job, const struct workload_choice *choice,
@@ -49,6 +44,7 @@ struct trial *new_trial(const struct job *job, const struct workload_choice *cho
     trial->values = choice->values;
     trial->configuration = job->configuration;
     trial->threads = job->threads;
+    trial->unready = job->threads;
     trial->sampling = sampling;
     trial->input = job->input;
     trial->workers = worker_scratch(job->threads, sizeof *trial->workers);

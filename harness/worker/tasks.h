@@ -5,8 +5,9 @@
 #include "harness/worker/job.h"
 #include "harness/workloads/worker.h"
 
-/* Set once, before any thread starts. */
+/* Set once, before any thread starts, by job_adopt(). */
 extern struct job *the_job;
+void job_adopt(struct job *job);
 
 void report_metric(struct job *job, const char *name, const char *unit, double value);
 

@@ -7,53 +7,20 @@
 #include "harness/worker/convoy.h"
 #include "harness/worker/counters.h"
 #include "harness/worker/sampling.h"
+#include "harness/workloads/runtime/runtime.h"
 
-#include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/mman.h>
 
 #define FIRST_MEMORY_INTERVAL_NS 2000000
 #define LONGEST_STANDSTILL_NS 2000000000
 /* Some milliseconds. */
 #define PING_PONG_PATIENCE (1 << 20)
 
-struct launch {
-    struct worker *worker;
-    void (*loop)(struct worker *);
-    pthread_t thread;
-};
-
-/* When each thread passed the barrier or ended. Relaxed: they are read after the joins. */
-static _Atomic uint64_t first_start_ns;
+/* Relaxed: they are read after the joins, or only to stop sampling. */
 static _Atomic uint64_t last_end_ns;
 static _Atomic uint32_t running;
-static _Atomic uint32_t unready; /* relaxed: the barrier follows */
-static double transfer_ns;       /* the first thread's, until it is joined */
-
-void *worker_scratch(size_t count, size_t bytes)
-{
-    size_t total = count * bytes + 1;
-    void *memory = mmap(NULL, total, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (memory == MAP_FAILED)
-        worker_fail("no memory for the workload's own %zu bytes", total);
-    return memory;
-}
-
-void worker_ready(struct worker *worker)
-{
-    sl_fetch_sub(&unready, 1, relaxed);
-    pthread_barrier_wait(&worker->trial->start);
-    uint64_t unset = 0;
-    sl_cas(&first_start_ns, &unset, now_ns(), relaxed, relaxed);
-}
-
-static void *run_loop(void *argument)
-{
-    struct launch *launch = argument;
-    launch->loop(launch->worker);
-    return NULL;
-}
+static double transfer_ns; /* the first thread's, until it is joined */
 
 /* A host moves a guest's CPUs, which changes what sharing costs. So a run says where they were. */
 static void measure_transfer(const struct worker *worker)
@@ -70,40 +37,12 @@ static void measure_transfer(const struct worker *worker)
 
 static void *run_worker(void *argument)
 {
-    run_loop(argument);
+    const struct worker_thread *thread = argument;
+    thread->loop(thread->worker);
     if (sl_fetch_sub(&running, 1, relaxed) == 1)
         sl_store(&last_end_ns, now_ns(), relaxed);
-    measure_transfer(((struct launch *)argument)->worker);
+    measure_transfer(thread->worker);
     return NULL;
-}
-
-static void start_thread(struct launch *launch, void *(*routine)(void *), int32_t cpu)
-{
-    pthread_attr_t attributes;
-    pthread_attr_init(&attributes);
-    int status = pthread_attr_setstacksize(&attributes, 256 * KIB);
-    if (cpu != NO_CPU) {
-        cpu_set_t cpus[8] = {0};
-        CPU_SET_S((size_t)cpu, sizeof cpus, cpus);
-        status = pthread_attr_setaffinity_np(&attributes, sizeof cpus, cpus);
-    }
-    if (status == 0)
-        status = pthread_create(&launch->thread, &attributes, routine, launch);
-    if (status != 0)
-        worker_fail("cannot start a thread: %s", strerror(status));
-    pthread_attr_destroy(&attributes);
-}
-
-void worker_in_new_thread(struct worker *worker, void (*loop)(struct worker *))
-{
-    struct launch launch = {.worker = worker, .loop = loop};
-    start_thread(&launch, run_loop, NO_CPU);
-    pthread_join(launch.thread, NULL);
-}
-
-void worker_yield(void)
-{
-    sched_yield();
 }
 
 /* Sleeps until the deadline, or in a sampled pass until the threads end if that is earlier. */
@@ -121,14 +60,13 @@ static void pass_time(struct job *job, const struct trial *trial, uint64_t start
         sleep_until_ns(deadline);
 }
 
-static bool are_all_ready(void *unused)
+static bool are_all_ready(void *trial)
 {
-    (void)unused;
-    return sl_load(&unready, relaxed) == 0;
+    return sl_load(&((struct trial *)trial)->unready, relaxed) == 0;
 }
 
 struct unjoined {
-    const struct launch *launches;
+    const struct worker_thread *threads;
     uint32_t count;
 };
 
@@ -136,7 +74,7 @@ static bool join_the_ended(void *context)
 {
     struct unjoined *unjoined = context;
     while (unjoined->count > 0 &&
-           pthread_tryjoin_np(unjoined->launches[unjoined->count - 1].thread, NULL) == 0)
+           pthread_tryjoin_np(unjoined->threads[unjoined->count - 1].thread, NULL) == 0)
         unjoined->count--;
     return unjoined->count == 0;
 }
@@ -168,17 +106,16 @@ static double measure(struct job *job, const struct workload *workload, struct t
     bool to_the_end = workload->kind == WORKLOAD_REPLAY;
     if (workload->prepare)
         workload->prepare(trial);
-    struct launch *launches = worker_scratch(trial->threads, sizeof *launches);
+    struct worker_thread *threads = worker_scratch(trial->threads, sizeof *threads);
     sl_store(&running, trial->threads, relaxed);
-    sl_store(&unready, trial->threads, relaxed);
     sl_store(&trial->measuring, to_the_end, relaxed);
     for (uint32_t index = 0; index < trial->threads; index++) {
-        launches[index].worker = &trial->workers[index];
-        launches[index].loop = trial->sampling ? workload->sampled : workload->timed;
-        start_thread(&launches[index], run_worker, job->cpus[index]);
+        threads[index].worker = &trial->workers[index];
+        threads[index].loop = trial->sampling ? workload->sampled : workload->timed;
+        start_thread(&threads[index], run_worker, job->cpus[index]);
     }
     if (job->oversubscribed)
-        await_despite_convoy(are_all_ready, NULL);
+        await_despite_convoy(are_all_ready, trial);
     counters_read(trial, &readings[0]);
     pthread_barrier_wait(&trial->start);
 
@@ -190,7 +127,7 @@ static double measure(struct job *job, const struct workload *workload, struct t
         sl_store(&trial->measuring, true, relaxed);
         collector_read(0);
         counters_read(trial, &readings[0]);
-        /* A stretch in which nothing finished, on a loaded machine, measures nothing. */
+        /* A period in which nothing finished, on a loaded machine, measures nothing. */
         readings[1] = readings[0];
         while (readings[1].operations == readings[0].operations) {
             if (job->oversubscribed && readings[1].ns - readings[0].ns > LONGEST_STANDSTILL_NS)
@@ -202,14 +139,14 @@ static double measure(struct job *job, const struct workload *workload, struct t
         collector_read(1);
         sl_store(&trial->stopping, true, relaxed);
     }
-    struct unjoined unjoined = {launches, trial->threads};
+    struct unjoined unjoined = {threads, trial->threads};
     if (job->oversubscribed && !to_the_end)
         await_despite_convoy(join_the_ended, &unjoined);
     while (unjoined.count > 0)
-        pthread_join(launches[--unjoined.count].thread, NULL);
+        pthread_join(threads[--unjoined.count].thread, NULL);
     if (to_the_end) {
         counters_read(trial, &readings[1]);
-        readings[0].ns = sl_load(&first_start_ns, relaxed);
+        readings[0].ns = sl_load(&trial->first_start_ns, relaxed);
         readings[1].ns = sl_load(&last_end_ns, relaxed);
     }
     return (double)(readings[1].operations - readings[0].operations) * 1e9 /

@@ -11,7 +11,7 @@
 #include <spanlab/gc.h>
 
 /* One thread's way to the collector. */
-struct hand {
+struct gc_thread {
     struct sl_mutator *mutator; /* NULL under Boehm, which gets the two functions */
     void *(*alloc)(size_t);
     void *(*alloc_atomic)(size_t);
@@ -19,13 +19,13 @@ struct hand {
     bool sampled;
 };
 
-struct hand hand_open(struct worker *worker);
-/* Slots that last until hand_close(). */
-void **hand_roots(struct hand *hand, size_t count);
+struct gc_thread gc_thread_attach(struct worker *worker);
+/* Slots that last until gc_thread_detach(). */
+void **gc_thread_roots(struct gc_thread *thread, size_t count);
 /* As worker_ready(). */
-void hand_ready(struct hand *hand);
+void gc_thread_ready(struct gc_thread *thread);
 /* Waits for the other threads, while all that the workload keeps alive is still rooted. */
-void hand_close(struct hand *hand);
+void gc_thread_detach(struct gc_thread *thread);
 
 SL_INLINE void *require_object(void *object)
 {
@@ -34,39 +34,42 @@ SL_INLINE void *require_object(void *object)
     return object;
 }
 
-SL_INLINE void *new_object(struct hand *hand, const struct sl_type *type)
+SL_INLINE void *new_object(struct gc_thread *thread, const struct sl_type *type)
 {
     void *object = NULL;
-    OPERATE(hand->worker, hand->sampled,
-            object = hand->mutator ? sl_gc_alloc(hand->mutator, type) : hand->alloc(type->bytes));
+    OPERATE(thread->worker, thread->sampled,
+            object =
+                thread->mutator ? sl_gc_alloc(thread->mutator, type) : thread->alloc(type->bytes));
     return require_object(object);
 }
 
 /* Boehm does not clear these, and the other two do. */
-SL_INLINE void *new_bytes(struct hand *hand, size_t bytes)
+SL_INLINE void *new_bytes(struct gc_thread *thread, size_t bytes)
 {
     void *object = NULL;
-    OPERATE(hand->worker, hand->sampled,
-            object = hand->mutator ? sl_gc_alloc_bytes(hand->mutator, bytes)
-                                   : memset(require_object(hand->alloc_atomic(bytes)), 0, bytes));
+    OPERATE(thread->worker, thread->sampled,
+            object = thread->mutator
+                         ? sl_gc_alloc_bytes(thread->mutator, bytes)
+                         : memset(require_object(thread->alloc_atomic(bytes)), 0, bytes));
     return require_object(object);
 }
 
 /* An array of pointers, held by a root of its own. */
-static inline void **new_table(struct hand *hand, size_t count)
+static inline void **new_table(struct gc_thread *thread, size_t count)
 {
     static const uint64_t pointer = 1;
-    void **root = hand_roots(hand, 1);
+    void **root = gc_thread_roots(thread, 1);
     return *root = require_object(
-               hand->mutator ? sl_gc_alloc_array(hand->mutator,
-                                                 &(struct sl_type){sizeof(void *), &pointer}, count)
-                             : hand->alloc(count * sizeof(void *)));
+               thread->mutator
+                   ? sl_gc_alloc_array(thread->mutator, &(struct sl_type){sizeof(void *), &pointer},
+                                       count)
+                   : thread->alloc(count * sizeof(void *)));
 }
 
-SL_INLINE void store(struct hand *hand, void *slot, void *value)
+SL_INLINE void store(struct gc_thread *thread, void *slot, void *value)
 {
-    if (hand->mutator)
-        sl_gc_write(hand->mutator, slot, value);
+    if (thread->mutator)
+        sl_gc_write(thread->mutator, slot, value);
     else
         *(void **)slot = value;
 }

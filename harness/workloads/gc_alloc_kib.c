@@ -6,22 +6,22 @@ enum { STRIDE = 64 };
 
 static void loop(struct worker *worker)
 {
-    struct hand hand = hand_open(worker);
+    struct gc_thread thread = gc_thread_attach(worker);
     uint64_t bytes = worker->trial->values[SIZE];
     uint64_t count = worker->trial->values[LIVE] / bytes / worker->trial->threads;
-    void **table = new_table(&hand, count + 1);
+    void **table = new_table(&thread, count + 1);
     for (uint64_t index = 0; index < count; index++) {
-        store(&hand, &table[index], new_bytes(&hand, bytes));
+        store(&thread, &table[index], new_bytes(&thread, bytes));
         *(uint64_t *)table[index] = index + 1;
     }
-    hand_ready(&hand);
+    gc_thread_ready(&thread);
     do {
         for (uint32_t step = 0; step < STRIDE; step++)
-            store(&hand, &table[count], new_bytes(&hand, bytes));
+            store(&thread, &table[count], new_bytes(&thread, bytes));
     } while (worker_did(worker, STRIDE));
     for (uint64_t index = 0; index < count; index++)
         check_block(worker, false, table[index], bytes, index + 1);
-    hand_close(&hand);
+    gc_thread_detach(&thread);
 }
 
 const struct workload workload_gc_alloc_kib = {

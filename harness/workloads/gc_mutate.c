@@ -11,42 +11,42 @@ struct holder {
 
 static const struct sl_type holder_type = {sizeof(struct holder), (const uint64_t[]){1}};
 
-static void renew(struct hand *hand, struct holder *holder)
+static void renew(struct gc_thread *thread, struct holder *holder)
 {
-    store(hand, &holder->leaf, new_bytes(hand, LEAF_BYTES));
+    store(thread, &holder->leaf, new_bytes(thread, LEAF_BYTES));
     *holder->leaf = STAMP;
 }
 
 static void loop(struct worker *worker)
 {
     const uint64_t *values = worker->trial->values;
-    struct hand hand = hand_open(worker);
+    struct gc_thread thread = gc_thread_attach(worker);
     uint64_t count = values[HOLDERS] / worker->trial->threads + 1;
     SL_ASSUME(count > 0);
-    void **table = new_table(&hand, count);
+    void **table = new_table(&thread, count);
     for (uint64_t index = 0; index < count; index++) {
-        store(&hand, &table[index], new_object(&hand, &holder_type));
-        renew(&hand, table[index]);
+        store(&thread, &table[index], new_object(&thread, &holder_type));
+        renew(&thread, table[index]);
     }
-    void **stack = hand_roots(&hand, values[STACK]);
+    void **stack = gc_thread_roots(&thread, values[STACK]);
     for (uint64_t index = 0; index < values[STACK]; index++)
         stack[index] = table[index % count];
-    hand_ready(&hand);
+    gc_thread_ready(&thread);
     do {
         for (uint32_t step = 0; step < STRIDE; step++) {
             struct holder *first = table[random_below(&worker->random, count)];
             struct holder *second = table[random_below(&worker->random, count)];
             uint64_t *leaf = first->leaf;
-            store(&hand, &first->leaf, second->leaf);
-            store(&hand, &second->leaf, leaf);
+            store(&thread, &first->leaf, second->leaf);
+            store(&thread, &second->leaf, leaf);
             first->swaps++;
             if (step % 4 == 0)
-                renew(&hand, first);
+                renew(&thread, first);
         }
     } while (worker_did(worker, STRIDE));
     for (uint64_t index = 0; index < count; index++)
         check_block(worker, false, ((struct holder *)table[index])->leaf, LEAF_BYTES, STAMP);
-    hand_close(&hand);
+    gc_thread_detach(&thread);
 }
 
 const struct workload workload_gc_mutate = {

@@ -5,28 +5,28 @@ enum { LARGEST = 15, ROUNDS = 4 };
 
 static void loop(struct worker *worker)
 {
-    struct hand hand = hand_open(worker);
+    struct gc_thread thread = gc_thread_attach(worker);
     uint64_t count = worker->trial->values[KEPT] / worker->trial->threads + 1;
-    void **table = new_table(&hand, count + 1);
+    void **table = new_table(&thread, count + 1);
     for (uint64_t index = 0; index < count; index++) {
-        store(&hand, &table[index], new_bytes(&hand, LARGEST));
+        store(&thread, &table[index], new_bytes(&thread, LARGEST));
         *(uint8_t *)table[index] = LARGEST;
     }
-    hand_ready(&hand);
+    gc_thread_ready(&thread);
     uint64_t next = 0;
     do {
         for (uint32_t round = 0; round < ROUNDS; round++) {
             for (uint32_t bytes = 1; bytes <= LARGEST; bytes++) {
-                store(&hand, &table[count], new_bytes(&hand, bytes));
+                store(&thread, &table[count], new_bytes(&thread, bytes));
                 *(uint8_t *)table[count] = (uint8_t)bytes;
             }
         }
         if (*(uint8_t *)table[next] != LARGEST)
             worker_fail("damaged data: a live tiny object was overwritten");
-        store(&hand, &table[next], table[count]);
+        store(&thread, &table[next], table[count]);
         next = next + 1 == count ? 0 : next + 1;
     } while (worker_did(worker, ROUNDS * LARGEST));
-    hand_close(&hand);
+    gc_thread_detach(&thread);
 }
 
 const struct workload workload_gc_tiny = {

@@ -11,37 +11,37 @@ struct node {
 static const struct sl_type node_type = {sizeof(struct node), (const uint64_t[]){3}};
 
 // NOLINTNEXTLINE(misc-no-recursion): as deep as the tree
-static struct node *build(struct hand *hand, uint64_t depth)
+static struct node *build(struct gc_thread *thread, uint64_t depth)
 {
     if (depth == 0)
-        return new_object(hand, &node_type);
+        return new_object(thread, &node_type);
     /* Boehm finds the children on the C stack. */
     void *plain[2];
-    void **children = hand->mutator ? sl_gc_push(hand->mutator, 2) : plain;
-    children[0] = build(hand, depth - 1);
-    children[1] = build(hand, depth - 1);
-    struct node *node = new_object(hand, &node_type);
-    store(hand, &node->left, children[0]);
-    store(hand, &node->right, children[1]);
-    if (hand->mutator)
-        sl_gc_pop(hand->mutator, children);
+    void **children = thread->mutator ? sl_gc_push(thread->mutator, 2) : plain;
+    children[0] = build(thread, depth - 1);
+    children[1] = build(thread, depth - 1);
+    struct node *node = new_object(thread, &node_type);
+    store(thread, &node->left, children[0]);
+    store(thread, &node->right, children[1]);
+    if (thread->mutator)
+        sl_gc_pop(thread->mutator, children);
     return node;
 }
 
 /* The tree is rooted. A walk has safepoints, as it has in Go. */
 // NOLINTNEXTLINE(misc-no-recursion): as deep as the tree
-static uint64_t walk(struct hand *hand, const struct node *node)
+static uint64_t walk(struct gc_thread *thread, const struct node *node)
 {
     if (!node->left)
         return 1;
-    if (hand->mutator)
-        sl_gc_safepoint(hand->mutator);
-    return 1 + walk(hand, node->left) + walk(hand, node->right);
+    if (thread->mutator)
+        sl_gc_safepoint(thread->mutator);
+    return 1 + walk(thread, node->left) + walk(thread, node->right);
 }
 
-static uint64_t count_nodes(struct hand *hand, const struct node *tree, uint64_t depth)
+static uint64_t count_nodes(struct gc_thread *thread, const struct node *tree, uint64_t depth)
 {
-    uint64_t nodes = walk(hand, tree);
+    uint64_t nodes = walk(thread, tree);
     if (nodes != ((uint64_t)2 << depth) - 1)
         worker_fail("damaged data: a tree of depth %d has %lu nodes", (int)depth,
                     (unsigned long)nodes);
@@ -51,23 +51,23 @@ static uint64_t count_nodes(struct hand *hand, const struct node *tree, uint64_t
 static void loop(struct worker *worker)
 {
     const uint64_t *values = worker->trial->values;
-    struct hand hand = hand_open(worker);
-    void **trees = hand_roots(&hand, 2);
+    struct gc_thread thread = gc_thread_attach(worker);
+    void **trees = gc_thread_roots(&thread, 2);
     uint64_t own_depth = worker->index == 0 ? values[DEPTH] : 0;
-    trees[0] = build(&hand, own_depth);
-    hand_ready(&hand);
+    trees[0] = build(&thread, own_depth);
+    gc_thread_ready(&thread);
     /* Each depth gets as many nodes as the deepest. */
     for (uint64_t depth = SHALLOWEST, nodes = 0; worker_did(worker, nodes);
          depth = depth + DEPTH_STEP > values[DEEPEST] ? SHALLOWEST : depth + DEPTH_STEP) {
         nodes = 0;
         for (uint64_t left = (uint64_t)1 << (values[DEEPEST] - depth); left > 0; left--) {
-            trees[1] = build(&hand, depth);
-            nodes += count_nodes(&hand, trees[1], depth);
+            trees[1] = build(&thread, depth);
+            nodes += count_nodes(&thread, trees[1], depth);
             trees[1] = NULL;
         }
     }
-    count_nodes(&hand, trees[0], own_depth);
-    hand_close(&hand);
+    count_nodes(&thread, trees[0], own_depth);
+    gc_thread_detach(&thread);
 }
 
 const struct workload workload_gc_trees = {

@@ -43,6 +43,8 @@ struct trial {
     _Atomic bool stopping;
     /* Of a workload that freezes a thread. That thread writes them. */
     sl_counter freezes, stopping_freezes;
+    _Atomic uint32_t unready;        /* relaxed: the barrier follows */
+    _Atomic uint64_t first_start_ns; /* past the barrier; relaxed: it is read after the joins */
 };
 
 /* What the sampled pass collects. Its thread writes it; the main thread reads it after the join. */

@@ -146,7 +146,7 @@ static double time_loop(enum loop loop)
     return since(start_ns, TURNS);
 }
 
-/* The loops take turns, over a stretch of time, since a virtual machine's speed changes. */
+/* The loops take turns, spread over time, since a virtual machine's speed changes. */
 void probe_core(json_t *costs)
 {
     double rounds[LOOPS][ROUNDS];

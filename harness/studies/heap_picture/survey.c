@@ -108,7 +108,7 @@ bool survey_workload(const struct sl_config *config, const struct survey_request
     job->seed = request->seed;
     for (uint32_t index = 0; index < job->threads; index++)
         job->cpus[index] = NO_CPU;
-    the_job = job;
+    job_adopt(job);
     int status =
         process_wait(process_fork(drive, &(struct drive){config, request, shared}, SIGKILL));
     *survey = *shared;

@@ -78,26 +78,26 @@ void sample_page(struct worker *worker, void *block)
     (void)block;
 }
 
-struct hand hand_open(struct worker *worker)
+struct gc_thread gc_thread_attach(struct worker *worker)
 {
-    return (struct hand){.mutator = require_object(sl_gc_attach(gc)), .worker = worker};
+    return (struct gc_thread){.mutator = require_object(sl_gc_attach(gc)), .worker = worker};
 }
 
-void **hand_roots(struct hand *hand, size_t count)
+void **gc_thread_roots(struct gc_thread *thread, size_t count)
 {
-    return sl_gc_push(hand->mutator, count);
+    return sl_gc_push(thread->mutator, count);
 }
 
-void hand_ready(struct hand *hand)
+void gc_thread_ready(struct gc_thread *thread)
 {
-    sl_gc_block(hand->mutator);
-    worker_ready(hand->worker);
-    sl_gc_unblock(hand->mutator);
+    sl_gc_block(thread->mutator);
+    worker_ready(thread->worker);
+    sl_gc_unblock(thread->mutator);
 }
 
-void hand_close(struct hand *hand)
+void gc_thread_detach(struct gc_thread *thread)
 {
-    sl_gc_detach(hand->mutator);
+    sl_gc_detach(thread->mutator);
 }
 
 static void *run_worker(void *worker)
