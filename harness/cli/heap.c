@@ -107,7 +107,7 @@ static void choose_workload(struct heap_request *request, struct workload_choice
     struct survey_request *survey = &request->survey;
     bool is_replay = choice->workload->kind == WORKLOAD_REPLAY;
     if (is_replay)
-        json_decref(recording_summarise(choice->text, UINT32_MAX));
+        recording_summarise(choice->text, UINT32_MAX);
     else if (choice->workload->kind != WORKLOAD_MALLOC)
         die(EXIT_USAGE,
             "heap takes a workload of the suite, and not %s; for a program, use `spanlab record` "

@@ -55,10 +55,9 @@ static void list_topic(const struct sl_config *config, enum topic topic, const c
     for (size_t index = 0; topic == EXPERIMENTS && experiment_at(index); index++)
         printf("%s%-18s %s\n", indent, experiment_at(index)->name, experiment_at(index)->summary);
     for (size_t index = 0; topic == MACHINES && machine_name_at(index); index++) {
-        json_t *profile = profile_load(machine_name_at(index));
-        printf("%s%-18s %s: %s\n", indent, machine_name_at(index), profile_cpu(profile),
-               text_at(profile, "topology"));
-        json_decref(profile);
+        struct machine_profile profile = profile_load(machine_name_at(index));
+        printf("%s%-18s %s: %s\n", indent, machine_name_at(index), profile.cpu, profile.topology);
+        profile_free(&profile);
     }
     for (size_t index = 0; topic == PEERS && peer_at(index); index++) {
         const struct peer *peer = peer_at(index);
@@ -100,12 +99,11 @@ static bool list_costs(const char *name)
         index++;
     if (!machine_name_at(index))
         return false;
-    json_t *profile = profile_load(name);
-    json_t *costs = json_object_get(profile, "costs");
+    struct machine_profile profile = profile_load(name);
     for (enum cost cost = 0; cost < COSTS; cost++)
-        printf("%-18s %10.10g %-5s  %s\n", cost_names[cost], cost_value(costs, cost),
-               cost_unit(cost), text_at(json_object_get(costs, cost_names[cost]), "source"));
-    json_decref(profile);
+        printf("%-18s %10.10g %-5s  %s\n", cost_names[cost], profile.costs[cost], cost_unit(cost),
+               profile.sources[cost]);
+    profile_free(&profile);
     return true;
 }
 

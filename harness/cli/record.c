@@ -76,10 +76,9 @@ static int convert_journals(const char *journals, const char *path, bool overwri
         char *journal = format_text("%s/%s", journals, entries[index]->d_name);
         char *target = recording_path(path, &number, overwrite);
         if (recording_from_journal(journal, target)) {
-            json_t *summary = recording_summarise(target, UINT32_MAX);
+            struct recording_summary summary = recording_summarise(target, UINT32_MAX);
             notice("wrote %s", target);
-            recording_print_summary(summary, stderr);
-            json_decref(summary);
+            recording_print_summary(&summary, stderr);
         } else {
             notice("%s is incomplete: its process could not write to %s; is the disk full?", target,
                    journals);

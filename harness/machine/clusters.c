@@ -6,7 +6,6 @@
 
 #include "core/base/text.h"
 #include "harness/common/util.h"
-#include "harness/machine/latencies.h"
 #include "harness/machine/topology.h"
 
 #include <math.h>
@@ -27,9 +26,9 @@ struct tree {
     double steps[MOST_MATRIX_CPUS]; /* the latency at which each was added */
 };
 
-static void grow_tree(const json_t *matrix, struct tree *tree)
+static void grow_tree(const struct latencies *matrix, struct tree *tree)
 {
-    tree->size = latencies_size(matrix);
+    tree->size = matrix->size;
     for (size_t place = 0; place < tree->size; place++) {
         tree->order[place] = place;
         tree->steps[place] = INFINITY;
@@ -133,7 +132,7 @@ static char *describe(size_t size, size_t (*paths)[LEVELS + 1], const size_t wid
 }
 
 /* One odd latency is enough to join two clusters. */
-static void warn_of_chains(const json_t *matrix, const struct tree *tree, double top)
+static void warn_of_chains(const struct latencies *matrix, const struct tree *tree, double top)
 {
     for (size_t place = 1, first = 0; place < tree->size; place++) {
         first = tree->steps[place] > top ? place : first;
@@ -149,7 +148,7 @@ static void warn_of_chains(const json_t *matrix, const struct tree *tree, double
     }
 }
 
-hwloc_topology_t topology_from_latencies(const json_t *matrix, char **summary)
+hwloc_topology_t topology_from_latencies(const struct latencies *matrix, char **summary)
 {
     struct tree *tree = new_array(1, sizeof *tree);
     double tops[LEVELS];

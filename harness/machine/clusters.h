@@ -2,10 +2,11 @@
 #ifndef HARNESS_MACHINE_CLUSTERS_H
 #define HARNESS_MACHINE_CLUSTERS_H
 
+#include "harness/machine/latencies.h"
+
 #include <hwloc.h>
-#include <jansson.h>
 
 /* Its CPUs are numbered by their places in the matrix. *summary is for people, and to be freed. */
-hwloc_topology_t topology_from_latencies(const json_t *matrix, char **summary);
+hwloc_topology_t topology_from_latencies(const struct latencies *matrix, char **summary);
 
 #endif

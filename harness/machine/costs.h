@@ -66,6 +66,14 @@ enum cost {
     COSTS,
 };
 
+extern const char *const cost_names[COSTS];
+/* "ns", "count" or "bytes". */
+const char *cost_unit(enum cost cost);
+double cost_least(enum cost cost);
+double cost_most(enum cost cost);
+/* The nearest value that it may have. */
+double cost_within_limits(enum cost cost, double value);
+
 struct virtual_machine {
     double costs[COSTS];
     uint32_t cores;

@@ -3,6 +3,8 @@
 #include "harness/common/files.h"
 #include "harness/common/util.h"
 
+#include <spanlab/bits.h>
+
 #include <ctype.h>
 #include <math.h>
 #include <stdlib.h>
@@ -197,7 +199,7 @@ static size_t length_of(const struct sheet *sheet, size_t row)
  * The first CPU's row of a triangle is empty, so only a label or a zero keeps it in the sheet. In a
  * square, the two directions are averaged.
  */
-static json_t *build_matrix(const struct sheet *sheet)
+static struct latencies *build_matrix(const struct sheet *sheet)
 {
     bool lacks_first = value_at(sheet, 0, 0) > 0 && length_of(sheet, 0) == 1;
     bool is_square = length_of(sheet, 0) > 1;
@@ -212,32 +214,28 @@ static json_t *build_matrix(const struct sheet *sheet)
                 "%zu rows",
                 sheet->path, sheet->rows[row].line, length_of(sheet, row), cpus);
     }
-    json_t *numbers = json_pack("[i]", 0);
-    json_t *rows = json_pack("[[]]");
+    struct latencies *matrix = latencies_new(cpus);
     for (size_t cpu = 1; cpu < cpus; cpu++) {
         size_t row = cpu - lacks_first;
-        json_t *latencies = must(json_array());
         for (size_t other = 0; other < cpu; other++) {
             double there = latency_at(sheet, row, other);
             double back = is_square ? latency_at(sheet, other, cpu) : there;
-            json_array_append_new(latencies, json_real(round((there + back) * 50) / 100));
+            latency_set(matrix, cpu, other, round((there + back) * 50) / 100);
         }
         if (!is_square && length_of(sheet, row) > cpu + (value_at(sheet, row, cpu) == 0))
             die(EXIT_USAGE,
                 "%s: line %zu has %zu values, and row %zu of a lower triangle has %zu; is a row "
                 "missing, or a comma both the separator and the decimal mark?",
                 sheet->path, sheet->rows[row].line, length_of(sheet, row), cpu + 1, cpu);
-        json_array_append_new(numbers, json_integer((json_int_t)cpu));
-        json_array_append_new(rows, latencies);
     }
     size_t width = sheet->rows[sheet->count - 1].width - sheet->first_column;
     if (width > cpus)
         notice("%s has %zu columns, but rows for only %zu CPUs; was it cut short?", sheet->path,
                width, cpus);
-    return json_pack("{so so}", "cpus", numbers, "ns", rows);
+    return matrix;
 }
 
-json_t *latencies_read(const char *path)
+struct latencies *latencies_read(const char *path)
 {
     char *text = read_text(path, SHORT_TEXT_MIB);
     struct sheet sheet = {.path = path};
@@ -252,51 +250,41 @@ json_t *latencies_read(const char *path)
             path);
     while (has_labels(&sheet))
         sheet.first_column++;
-    json_t *matrix = build_matrix(&sheet);
+    struct latencies *matrix = build_matrix(&sheet);
     free(all);
     free(text);
     return matrix;
 }
 
-size_t latencies_size(const json_t *matrix)
+struct latencies *latencies_new(size_t size)
 {
-    return json_array_size(json_object_get(matrix, "cpus"));
+    struct latencies *matrix = new_array(1, sizeof *matrix + size * size / 2 * sizeof *matrix->ns);
+    matrix->size = size;
+    for (uint32_t place = 0; place < size; place++)
+        matrix->cpus[place] = place;
+    return matrix;
 }
 
-void latencies_check(const char *path, const json_t *matrix)
+size_t latencies_place(const struct latencies *matrix, uint32_t cpu)
 {
-    size_t size = latencies_size(matrix);
-    const json_t *rows = json_object_get(matrix, "ns");
-    if (size < 2 || size > MOST_MATRIX_CPUS || json_array_size(rows) != size)
-        die(EXIT_USAGE, "%s: latencies needs 2 to %d cpus, and a row of ns for each", path,
-            MOST_MATRIX_CPUS);
-    for (size_t row = 0; row < size; row++) {
-        bool valid = json_is_integer(json_array_get(json_object_get(matrix, "cpus"), row));
-        json_int_t cpu = json_integer_value(json_array_get(json_object_get(matrix, "cpus"), row));
-        valid &= latencies_place(matrix, (uint32_t)cpu) == row;
-        for (size_t column = 0; column < row; column++) {
-            double latency = latency_between(matrix, row, column);
-            valid &= latency >= LEAST_LATENCY_NS && latency <= MOST_LATENCY_NS;
-        }
-        if (!valid)
-            die(EXIT_USAGE,
-                "%s: row %zu of latencies needs a CPU of its own, and %zu numbers from %g to %g",
-                path, row + 1, row, LEAST_LATENCY_NS, MOST_LATENCY_NS);
-    }
-}
-
-size_t latencies_place(const json_t *matrix, uint32_t cpu)
-{
-    const json_t *cpus = json_object_get(matrix, "cpus");
     size_t place = 0;
-    while (place < json_array_size(cpus) && json_integer_value(json_array_get(cpus, place)) != cpu)
+    while (place < matrix->size && matrix->cpus[place] != cpu)
         place++;
     return place;
 }
 
-double latency_between(const json_t *matrix, size_t first, size_t second)
+static size_t index_of(size_t first, size_t second)
 {
-    const json_t *row =
-        json_array_get(json_object_get(matrix, "ns"), first > second ? first : second);
-    return json_number_value(json_array_get(row, first > second ? second : first));
+    size_t row = sl_max(first, second);
+    return row * (row - 1) / 2 + sl_min(first, second);
+}
+
+double latency_between(const struct latencies *matrix, size_t first, size_t second)
+{
+    return matrix->ns[index_of(first, second)];
+}
+
+void latency_set(struct latencies *matrix, size_t first, size_t second, double ns)
+{
+    matrix->ns[index_of(first, second)] = ns;
 }

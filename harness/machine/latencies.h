@@ -1,27 +1,31 @@
-/*
- * A matrix of latencies between CPUs, as a profile holds it: "cpus" has their numbers, and row n of
- * "ns" has the latencies from the nth of them to those before it.
- */
+/* A matrix of latencies between CPUs. It is the same in both directions. */
 #ifndef HARNESS_MACHINE_LATENCIES_H
 #define HARNESS_MACHINE_LATENCIES_H
 
-#include <jansson.h>
-
-#include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 enum { MOST_MATRIX_CPUS = 1024 };
 #define LEAST_LATENCY_NS 0.1
 #define MOST_LATENCY_NS 100000.0
 
-/* From CSV, as core-to-core-latency writes it or a spreadsheet saves it. Both exit on bad input. */
-json_t *latencies_read(const char *path);
-void latencies_check(const char *path, const json_t *matrix);
+/* One block, for free(). */
+struct latencies {
+    size_t size;
+    uint64_t checksum;               /* of its text, if a file of costs had it; else 0 */
+    uint32_t cpus[MOST_MATRIX_CPUS]; /* the number of the CPU at each place */
+    double ns[];                     /* the lower triangle, row by row */
+};
 
-size_t latencies_size(const json_t *matrix);
+/* Its CPUs are numbered from 0. */
+struct latencies *latencies_new(size_t size);
+/* From CSV, as core-to-core-latency writes it or a spreadsheet saves it. Exits on bad input. */
+struct latencies *latencies_read(const char *path);
+
 /* The CPU's place in the matrix, or its size. */
-size_t latencies_place(const json_t *matrix, uint32_t cpu);
-/* By two different places. */
-double latency_between(const json_t *matrix, size_t first, size_t second);
+size_t latencies_place(const struct latencies *matrix, uint32_t cpu);
+/* Both by two different places. */
+double latency_between(const struct latencies *matrix, size_t first, size_t second);
+void latency_set(struct latencies *matrix, size_t first, size_t second, double ns);
 
 #endif

@@ -1,11 +1,9 @@
 #include "harness/machine/model.h"
 
 #include "harness/common/basics.h"
-#include "harness/common/document.h"
 #include "harness/common/files.h"
 #include "harness/common/util.h"
 #include "harness/machine/clusters.h"
-#include "harness/machine/latencies.h"
 #include "harness/machine/topology.h"
 
 #include <stdlib.h>
@@ -21,10 +19,9 @@ static char *name_topology(const char *typed, const char *own)
 }
 
 /* Returns its name, to be freed. */
-static char *open_topology(const struct model_choice *choice, const json_t *profile,
-                           const json_t *latencies, hwloc_topology_t *topology)
+static char *open_topology(const struct model_choice *choice, const char *own,
+                           const struct latencies *latencies, hwloc_topology_t *topology)
 {
-    const char *own = text_at(profile, "topology");
     char *name = NULL;
     if (choice->topology && strcmp(choice->topology, "this") == 0)
         return format_text("this");
@@ -38,53 +35,51 @@ static char *open_topology(const struct model_choice *choice, const json_t *prof
     return name ? name : name_topology(choice->topology, own);
 }
 
-static void require_all_cpus(const json_t *latencies, hwloc_topology_t topology, const char *path)
+static void require_all_cpus(const struct latencies *latencies, hwloc_topology_t topology,
+                             const char *path)
 {
     for (hwloc_obj_t cpu = NULL; (cpu = hwloc_get_next_obj_by_type(topology, HWLOC_OBJ_PU, cpu));) {
-        if (latencies_place(latencies, cpu->os_index) == latencies_size(latencies))
+        if (latencies_place(latencies, cpu->os_index) == latencies->size)
             die(EXIT_USAGE, "the topology has a CPU %u, and the %zu CPUs of %s lack it",
-                cpu->os_index, latencies_size(latencies), path);
+                cpu->os_index, latencies->size, path);
     }
-}
-
-static json_t *checksum_of(const json_t *latencies)
-{
-    char *text = must(json_dumps(latencies, JSON_COMPACT | JSON_SORT_KEYS));
-    uint64_t hash = hash_bytes(HASH_START, text, strlen(text));
-    free(text);
-    return json_sprintf("%016llx", (unsigned long long)hash);
 }
 
 struct model model_open(const struct model_choice *choice, hwloc_topology_t *topology)
 {
-    json_t *profile = profile_load(choice->machine ? choice->machine : DEFAULT_MACHINE);
-    json_t *priced = choice->costs ? costs_load(choice->costs) : json_incref(profile);
-    struct model model = {json_incref(json_object_get(priced, "costs")),
-                          .slowdown = choice->slowdown > 0 ? choice->slowdown : 1};
-    if (choice->latencies)
+    /* What a core does by itself. */
+    static const enum cost slowed[] = {COST_ACCESS,   COST_BLOCK, COST_CALL,       COST_MISPREDICT,
+                                       COST_FILL_OWN, COST_FILL,  COST_FILL_MEMORY};
+    struct machine_profile profile =
+        profile_load(choice->machine ? choice->machine : DEFAULT_MACHINE);
+    struct machine_profile priced = choice->costs ? profile_read(choice->costs) : profile;
+    double slowdown = choice->slowdown > 0 ? choice->slowdown : 1;
+    struct model model = {0};
+    memcpy(model.costs, priced.costs, sizeof model.costs);
+    for (size_t index = 0; index < SL_COUNT_OF(slowed); index++)
+        model.costs[slowed[index]] *= slowdown;
+    if (choice->latencies) {
         model.latencies = latencies_read(choice->latencies);
-    else if (!choice->topology && !choice->costs)
-        model.latencies = json_incref(json_object_get(profile, "latencies"));
-    char *name = open_topology(choice, profile, model.latencies, topology);
+    } else if (!choice->topology && !choice->costs) {
+        model.latencies = profile.latencies;
+        profile.latencies = NULL;
+    }
+    char *name = open_topology(choice, profile.topology, model.latencies, topology);
     if (model.latencies)
         require_all_cpus(model.latencies, *topology,
                          choice->latencies ? choice->latencies : choice->machine);
-    model.method =
-        must(json_pack("{so sO so so sf}", "topology", json_text(name), "costs", model.costs,
-                       "calibrated_on", json_text(profile_cpu(priced)), "latencies",
-                       model.latencies ? checksum_of(model.latencies) : json_string("by distance"),
-                       "slowdown", model.slowdown));
+    model.description = profile_describe(&priced, name, model.latencies, slowdown);
     free(name);
-    json_decref(priced);
-    json_decref(profile);
+    if (choice->costs)
+        profile_free(&priced);
+    profile_free(&profile);
     return model;
 }
 
 void model_close(struct model *model)
 {
-    json_decref(model->costs);
-    json_decref(model->latencies);
-    json_decref(model->method);
+    free(model->latencies);
+    free(model->description);
 }
 
 enum sl_distance distance_between(hwloc_topology_t topology, hwloc_obj_t first, hwloc_obj_t second)
@@ -104,23 +99,12 @@ enum sl_distance distance_between(hwloc_topology_t topology, hwloc_obj_t first, 
                                                                               : SL_REMOTE;
 }
 
-static void set_costs(const struct model *model, struct virtual_machine *layout)
-{
-    /* What a core does by itself. */
-    static const enum cost slowed[] = {COST_ACCESS,   COST_BLOCK, COST_CALL,       COST_MISPREDICT,
-                                       COST_FILL_OWN, COST_FILL,  COST_FILL_MEMORY};
-    for (enum cost cost = 0; cost < COSTS; cost++)
-        layout->costs[cost] = cost_value(model->costs, cost);
-    for (size_t index = 0; index < SL_COUNT_OF(slowed); index++)
-        layout->costs[slowed[index]] *= model->slowdown;
-}
-
 void model_lay_out(const struct model *model, hwloc_topology_t topology, uint32_t threads,
                    int32_t *cpus, struct virtual_machine *layout)
 {
     hwloc_obj_t cores[MOST_CORES];
     size_t places[MOST_CORES];
-    set_costs(model, layout);
+    memcpy(layout->costs, model->costs, sizeof layout->costs);
     layout->cores = 0;
     for (uint32_t thread = 0; thread < threads; thread++) {
         hwloc_obj_t cpu = hwloc_get_pu_obj_by_os_index(topology, (unsigned int)cpus[thread]);
@@ -128,7 +112,7 @@ void model_lay_out(const struct model *model, hwloc_topology_t topology, uint32_
         while (core < layout->cores && cores[core] != cpu)
             core++;
         cores[core] = cpu;
-        places[core] = latencies_place(model->latencies, cpu->os_index);
+        places[core] = model->latencies ? latencies_place(model->latencies, cpu->os_index) : 0;
         layout->cores += core == layout->cores;
         cpus[thread] = (int32_t)core;
     }

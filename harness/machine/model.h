@@ -13,10 +13,9 @@ struct model_choice {
 };
 
 struct model {
-    json_t *costs;
-    json_t *latencies; /* NULL: transfers cost by their distance */
-    double slowdown;
-    json_t *method; /* what results record of it */
+    double costs[COSTS];         /* with the slowdown */
+    struct latencies *latencies; /* NULL: transfers cost by their distance */
+    char *description;           /* what results record of it, as a JSON object */
 };
 
 /* Replaces *topology, which is this machine's. Exits with the cause on bad input. */

@@ -2,99 +2,29 @@
 
 #include "core/base/text.h"
 #include "core/base/words.h"
+#include "harness/common/basics.h"
 #include "harness/common/document.h"
 #include "harness/common/files.h"
 #include "harness/common/util.h"
-#include "harness/machine/latencies.h"
 
+#include <glib.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-const char *const cost_names[COSTS] = {
-    [COST_SAME_CORE] = "same_core",
-    [COST_SAME_CACHE] = "same_cache",
-    [COST_SAME_NODE] = "same_node",
-    [COST_REMOTE] = "remote",
-    [COST_NEIGHBOUR] = "neighbour",
-    [COST_UPGRADE] = "upgrade",
-    [COST_STREAM] = "stream",
-    [COST_SHARED_ADD] = "shared_add",
-    [COST_ACCESS] = "access",
-    [COST_BLOCK] = "block",
-    [COST_CALL] = "call",
-    [COST_MISPREDICT] = "mispredict",
-    [COST_ATOMIC] = "atomic",
-    [COST_AFTER_LOAD] = "after_load",
-    [COST_AFTER_STORE] = "after_store",
-    [COST_PAUSE] = "pause",
-    [COST_CLOCK] = "clock",
-    [COST_SECOND_CACHE] = "second_cache",
-    [COST_LAST_CACHE] = "last_cache",
-    [COST_MEMORY] = "memory",
-    [COST_REMOTE_MEMORY] = "remote_memory",
-    [COST_WALK] = "walk",
-    [COST_WALK_GAP] = "walk_gap",
-    [COST_FILL_OWN] = "fill_own",
-    [COST_FILL] = "fill",
-    [COST_FILL_MEMORY] = "fill_memory",
-    [COST_GROUP_LINE] = "group_line",
-    [COST_NODE_LINE] = "node_line",
-    [COST_SYSTEM_CALL] = "system_call",
-    [COST_YIELD] = "yield",
-    [COST_WAKE] = "wake",
-    [COST_RESUME] = "resume",
-    [COST_MAP] = "map",
-    [COST_DROP] = "drop",
-    [COST_SHOOTDOWN] = "shootdown",
-    [COST_FAULT] = "fault",
-    [COST_HUGE_FAULT] = "huge_fault",
-    [COST_THREAD] = "thread",
-    [COST_GRACE_PERIOD] = "grace_period",
-    [COST_WINDOW] = "window",
-    [COST_STORE_WINDOW] = "store_window",
-    [COST_LOADS] = "loads",
-    [COST_TLB_ENTRIES] = "tlb_entries",
-    [COST_FIRST_CAPACITY] = "first_capacity",
-    [COST_SECOND_CAPACITY] = "second_capacity",
-    [COST_LAST_CAPACITY] = "last_capacity",
-    [COST_HUGE_REACH] = "huge_reach",
-};
+#define COSTS_FORMAT "spanlab-costs"
+#define BORROWED "not measured; taken from " DEFAULT_MACHINE
+enum { COSTS_VERSION = 3 };
 
-const char *cost_unit(enum cost cost)
-{
-    return cost < COST_WINDOW ? "ns" : cost < COST_FIRST_CAPACITY ? "count" : "bytes";
-}
-
-double cost_value(const json_t *costs, enum cost cost)
+static double cost_value(const json_t *costs, enum cost cost)
 {
     return number_at(json_object_get(costs, cost_names[cost]), cost_unit(cost));
 }
 
-static double least_of(enum cost cost)
+static void put_cost(json_t *costs, enum cost cost, double value, const char *source)
 {
-    return cost < COST_WINDOW ? 0.001 : cost < COST_FIRST_CAPACITY ? 1 : FIRST_WAY_BYTES;
-}
-
-static double most_of(enum cost cost)
-{
-    static const double limits[COSTS] = {
-        [COST_GROUP_LINE] = 1000,
-        [COST_NODE_LINE] = 1000,
-        [COST_WINDOW] = MOST_WINDOW,
-        [COST_STORE_WINDOW] = MOST_WINDOW,
-        [COST_LOADS] = MOST_LOADS,
-        [COST_TLB_ENTRIES] = MOST_TLB_ENTRIES,
-        [COST_FIRST_CAPACITY] = MOST_FIRST_WAYS * FIRST_WAY_BYTES,
-        [COST_LAST_CAPACITY] = 1e10,
-    };
-    return limits[cost] > 0 ? limits[cost] : 1e9;
-}
-
-void cost_set(json_t *costs, enum cost cost, double value, const char *source)
-{
-    value = fmin(fmax(value, least_of(cost)), most_of(cost));
+    value = cost_within_limits(cost, value);
     json_t *number = cost < COST_WINDOW ? json_real(value) : json_integer(llround(value));
     json_object_set_new(costs, cost_names[cost],
                         json_pack("{so so}", cost_unit(cost), number, "source", json_text(source)));
@@ -103,9 +33,9 @@ void cost_set(json_t *costs, enum cost cost, double value, const char *source)
 static void check_cost(const char *path, const json_t *costs, enum cost cost)
 {
     double value = cost_value(costs, cost);
-    if (!(value >= least_of(cost) && value <= most_of(cost)))
+    if (!(value >= cost_least(cost) && value <= cost_most(cost)))
         die(EXIT_USAGE, "%s: costs.%s.%s must be a number from %g to %g", path, cost_names[cost],
-            cost_unit(cost), least_of(cost), most_of(cost));
+            cost_unit(cost), cost_least(cost), cost_most(cost));
 }
 
 static json_t *load_document(const char *path)
@@ -133,10 +63,21 @@ static const json_t *default_profile(void)
     return profile;
 }
 
-void cost_borrow(json_t *costs, enum cost cost)
+static double default_cost(enum cost cost)
 {
-    cost_set(costs, cost, cost_value(json_object_get(default_profile(), "costs"), cost),
-             "not measured; taken from " DEFAULT_MACHINE);
+    return cost_value(json_object_get(default_profile(), "costs"), cost);
+}
+
+void cost_set(struct machine_profile *profile, enum cost cost, double value, const char *source)
+{
+    profile->costs[cost] = cost_within_limits(cost, value);
+    free(profile->sources[cost]);
+    profile->sources[cost] = g_strdup(source);
+}
+
+void cost_borrow(struct machine_profile *profile, enum cost cost)
+{
+    cost_set(profile, cost, default_cost(cost), BORROWED);
 }
 
 /* Version 1 made its probes of a pair on the nearest other core that the machine had. */
@@ -166,18 +107,18 @@ static void migrate_version_1(const char *path, json_t *profile)
     if (!(scatter >= 0.001 && scatter <= 1e9))
         die(EXIT_USAGE, "%s: costs.scatter.ns must be a number from 0.001 to 1e9", path);
     double transfer = cost_value(costs, probed_distance(costs));
-    cost_set(costs, COST_NEIGHBOUR, transfer, "the nearest transfer that was measured");
-    cost_set(costs, COST_LOADS, transfer / scatter, "neighbour over scatter");
-    cost_set(costs, COST_SHARED_ADD,
+    put_cost(costs, COST_NEIGHBOUR, transfer, "the nearest transfer that was measured");
+    put_cost(costs, COST_LOADS, transfer / scatter, "neighbour over scatter");
+    put_cost(costs, COST_SHARED_ADD,
              2 * transfer / (0.5 + transfer / 2 / cost_value(costs, COST_ATOMIC)),
              "what gives version 1's lease of half a transfer");
     check_cost(path, costs, COST_ACCESS);
     /* Its access paid for the instructions around it too: four of them came with three blocks. */
     double access = cost_value(costs, COST_ACCESS);
-    cost_set(costs, COST_BLOCK, access * 2 / 3, "half of what version 1's access stood for");
-    cost_set(costs, COST_ACCESS, access / 2, "the other half of it");
+    put_cost(costs, COST_BLOCK, access * 2 / 3, "half of what version 1's access stood for");
+    put_cost(costs, COST_ACCESS, access / 2, "the other half of it");
     for (size_t index = 0; index < SL_COUNT_OF(added); index++)
-        cost_borrow(costs, added[index]);
+        put_cost(costs, added[index], default_cost(added[index]), BORROWED);
     json_object_set(profile, "topology", json_object_get(default_profile(), "topology"));
     json_object_del(profile, "latencies");
 }
@@ -186,25 +127,85 @@ static void migrate_version_1(const char *path, json_t *profile)
 static void migrate_version_2(json_t *profile)
 {
     json_t *costs = object_at(profile, "costs");
-    cost_set(costs, COST_ACCESS,
+    put_cost(costs, COST_ACCESS,
              cost_value(costs, COST_ACCESS) + cost_value(costs, COST_BLOCK) * 3 / 11,
              "version 2's access, with its share of the probe's blocks");
-    json_object_set_new(profile, "version", json_integer(COSTS_VERSION));
 }
 
-json_t *costs_load(const char *path)
+static uint64_t checksum_of(const json_t *latencies)
 {
-    json_t *profile = load_document(path);
-    if (number_at(profile, "version") == 1)
-        migrate_version_1(path, profile);
+    char *text = must(json_dumps(latencies, JSON_COMPACT | JSON_SORT_KEYS));
+    uint64_t hash = hash_bytes(HASH_START, text, strlen(text));
+    free(text);
+    return hash;
+}
+
+/* "cpus" has their numbers, and row n of "ns" the latencies from the nth to those before it. */
+static struct latencies *latencies_from_json(const char *path, const json_t *latencies)
+{
+    const json_t *cpus = json_object_get(latencies, "cpus");
+    const json_t *rows = json_object_get(latencies, "ns");
+    size_t size = json_array_size(cpus);
+    if (size < 2 || size > MOST_MATRIX_CPUS || json_array_size(rows) != size)
+        die(EXIT_USAGE, "%s: latencies needs 2 to %d cpus, and a row of ns for each", path,
+            MOST_MATRIX_CPUS);
+    struct latencies *matrix = latencies_new(size);
+    for (size_t row = 0; row < size; row++) {
+        const json_t *cpu = json_array_get(cpus, row);
+        matrix->cpus[row] = (uint32_t)json_integer_value(cpu);
+        bool valid = json_is_integer(cpu) && matrix->cpus[row] == json_integer_value(cpu) &&
+                     latencies_place(matrix, matrix->cpus[row]) == row;
+        for (size_t column = 0; column < row; column++) {
+            double ns = json_number_value(json_array_get(json_array_get(rows, row), column));
+            valid &= ns >= LEAST_LATENCY_NS && ns <= MOST_LATENCY_NS;
+            latency_set(matrix, row, column, ns);
+        }
+        if (!valid)
+            die(EXIT_USAGE,
+                "%s: row %zu of latencies needs a CPU of its own, and %zu numbers from %g to %g",
+                path, row + 1, row, LEAST_LATENCY_NS, MOST_LATENCY_NS);
+    }
+    matrix->checksum = checksum_of(latencies);
+    return matrix;
+}
+
+static json_t *latencies_to_json(const struct latencies *matrix)
+{
+    json_t *latencies = must(json_object());
+    for (size_t row = 0; row < matrix->size; row++) {
+        json_t *values = must(json_array());
+        for (size_t column = 0; column < row; column++)
+            json_array_append_new(values, json_real(latency_between(matrix, row, column)));
+        json_array_append_new(array_at(latencies, "cpus"), json_integer(matrix->cpus[row]));
+        json_array_append_new(array_at(latencies, "ns"), values);
+    }
+    return latencies;
+}
+
+struct machine_profile profile_read(const char *path)
+{
+    json_t *file = load_document(path);
+    const json_t *costs = object_at(file, "costs");
+    if (number_at(file, "version") == 1)
+        migrate_version_1(path, file);
     for (enum cost cost = 0; cost < COSTS; cost++)
-        check_cost(path, json_object_get(profile, "costs"), cost);
-    if (number_at(profile, "version") <= 2)
-        migrate_version_2(profile);
-    if (!*text_at(profile, "topology"))
+        check_cost(path, costs, cost);
+    if (number_at(file, "version") <= 2)
+        migrate_version_2(file);
+    if (!*text_at(file, "topology"))
         die(EXIT_USAGE, "%s: topology must be a synthetic topology of hwloc's, or its XML", path);
-    if (json_object_get(profile, "latencies"))
-        latencies_check(path, json_object_get(profile, "latencies"));
+    const json_t *latencies = json_object_get(file, "latencies");
+    struct machine_profile profile = {
+        .topology = g_strdup(text_at(file, "topology")),
+        .latencies = latencies ? latencies_from_json(path, latencies) : NULL,
+        .cpu = g_strdup(text_at(object_at(object_at(file, "machine"), "hardware"), "cpu")),
+        .costs_text = must(json_dumps(costs, 0))};
+    for (enum cost cost = 0; cost < COSTS; cost++) {
+        profile.costs[cost] = cost_value(costs, cost);
+        profile.sources[cost] =
+            g_strdup(text_at(json_object_get(costs, cost_names[cost]), "source"));
+    }
+    json_decref(file);
     return profile;
 }
 
@@ -215,7 +216,7 @@ const char *machine_name_at(size_t index)
     return index < SL_COUNT_OF(names) ? names[index] : NULL;
 }
 
-json_t *profile_load(const char *name_or_path)
+struct machine_profile profile_load(const char *name_or_path)
 {
     char valid[256] = "";
     for (size_t index = 0; machine_name_at(index); index++) {
@@ -223,17 +224,58 @@ json_t *profile_load(const char *name_or_path)
         if (!sl_word_is(sl_word_of(name_or_path), machine_name_at(index)))
             continue;
         char *path = machine_path(machine_name_at(index));
-        json_t *profile = costs_load(path);
+        struct machine_profile profile = profile_read(path);
         free(path);
         return profile;
     }
     if (strcmp(name_or_path, "-") != 0 && access(name_or_path, F_OK) != 0)
         die(EXIT_USAGE, "unknown machine '%s'; valid: %sor a file from `spanlab calibrate`",
             name_or_path, valid);
-    return costs_load(name_or_path);
+    return profile_read(name_or_path);
 }
 
-const char *profile_cpu(const json_t *profile)
+void profile_free(struct machine_profile *profile)
 {
-    return text_at(json_object_get(json_object_get(profile, "machine"), "hardware"), "cpu");
+    for (enum cost cost = 0; cost < COSTS; cost++)
+        free(profile->sources[cost]);
+    free(profile->topology);
+    free(profile->latencies);
+    free(profile->cpu);
+    free(profile->costs_text);
+}
+
+void profile_write(const struct machine_profile *profile, const char *machine, FILE *stream)
+{
+    json_t *file =
+        must(json_pack("{ss si so so}", "format", COSTS_FORMAT, "version", COSTS_VERSION, "machine",
+                       json_loads(machine, 0, NULL), "topology", json_text(profile->topology)));
+    for (enum cost cost = 0; cost < COSTS; cost++)
+        put_cost(object_at(file, "costs"), cost, profile->costs[cost], profile->sources[cost]);
+    if (profile->latencies)
+        json_object_set_new(file, "latencies", latencies_to_json(profile->latencies));
+    json_dumpf(file, stream, JSON_INDENT(2) | JSON_REAL_PRECISION(4));
+    fputc('\n', stream);
+    json_decref(file);
+}
+
+static json_t *name_latencies(const struct latencies *matrix)
+{
+    if (!matrix)
+        return json_string("by distance");
+    json_t *latencies = latencies_to_json(matrix);
+    uint64_t checksum = matrix->checksum ? matrix->checksum : checksum_of(latencies);
+    json_decref(latencies);
+    return json_sprintf("%016llx", (unsigned long long)checksum);
+}
+
+char *profile_describe(const struct machine_profile *priced, const char *topology_name,
+                       const struct latencies *latencies, double slowdown)
+{
+    json_t *description =
+        must(json_pack("{so so ss so sf}", "topology", json_text(topology_name), "costs",
+                       json_loads(priced->costs_text, 0, NULL), "calibrated_on", priced->cpu,
+                       "latencies", name_latencies(latencies), "slowdown", slowdown));
+    char *text = must(json_dumps(description, 0));
+    json_decref(description);
+    return text;
 }

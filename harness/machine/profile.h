@@ -1,29 +1,41 @@
-/* A machine's profile: a file of costs, with its topology and perhaps its matrix of latencies. */
+/* A machine's profile, and its file: costs, a topology and perhaps a matrix of latencies. */
 #ifndef HARNESS_MACHINE_PROFILE_H
 #define HARNESS_MACHINE_PROFILE_H
 
 #include "harness/machine/costs.h"
+#include "harness/machine/latencies.h"
 
-#include <jansson.h>
+#include <stdio.h>
 
 #define DEFAULT_MACHINE "epyc-7763"
-#define COSTS_FORMAT "spanlab-costs"
-enum { COSTS_VERSION = 3 };
 
-extern const char *const cost_names[COSTS];
-/* "ns", "count" or "bytes": the member of a cost that has its value. */
-const char *cost_unit(enum cost cost);
-/* `costs` is the member of a profile that has that name. */
-double cost_value(const json_t *costs, enum cost cost);
-void cost_set(json_t *costs, enum cost cost, double value, const char *source);
+/* It owns all that it points to. */
+struct machine_profile {
+    double costs[COSTS];
+    char *sources[COSTS];
+    char *topology;              /* a synthetic topology of hwloc's, or its XML */
+    struct latencies *latencies; /* optional */
+    /* These two are read from a file. */
+    char *cpu;
+    char *costs_text; /* the costs as the file has them, with any notes: results keep a copy */
+};
+
+/* The value is brought within the limits of its cost. */
+void cost_set(struct machine_profile *profile, enum cost cost, double value, const char *source);
 /* Takes the default machine's, and says so in its source. */
-void cost_borrow(json_t *costs, enum cost cost);
+void cost_borrow(struct machine_profile *profile, enum cost cost);
 
 /* The machines that come with spanlab. NULL past the last. */
 const char *machine_name_at(size_t index);
-/* Both give the newest version of the format, or exit with the cause. */
-json_t *costs_load(const char *path);
-json_t *profile_load(const char *name_or_path);
-const char *profile_cpu(const json_t *profile);
+/* Both read any version of the format, or exit with the cause. */
+struct machine_profile profile_read(const char *path);
+struct machine_profile profile_load(const char *name_or_path);
+void profile_free(struct machine_profile *profile);
+
+/* `machine` is a JSON object that describes the machine that was measured. */
+void profile_write(const struct machine_profile *profile, const char *machine, FILE *stream);
+/* What results record of a simulated machine, as a JSON object to be freed. */
+char *profile_describe(const struct machine_profile *priced, const char *topology_name,
+                       const struct latencies *latencies, double slowdown);
 
 #endif

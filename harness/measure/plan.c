@@ -114,13 +114,22 @@ static void prepare_task(struct plan *plan, struct task *task)
     }
     if (kind != WORKLOAD_REPLAY)
         return;
-    json_t *summary = recording_summarise(task->choice.text, MOST_THREADS);
-    double lanes = number_at(summary, "concurrent_threads");
+    struct recording_summary sum = recording_summarise(task->choice.text, MOST_THREADS);
+    uint64_t lanes = sum.concurrent_threads;
     if (lanes < 1)
         die(EXIT_USAGE, "the recording %s has no calls to replay", task->choice.text);
     task->lanes = (uint32_t)lanes;
     if (plan->thread_count_count > 0)
         notice("a replay has the threads of its recording, whatever -t says");
+    const uint64_t *sizes = sum.size_bounds;
+    const uint64_t *lives = sum.lifetime_bounds;
+    json_t *summary = must(
+        json_pack("{ss sI sI sI sI sI sI sI sI s[IIII] s[IIII]}", "program", sum.program, "calls",
+                  sum.calls, "allocations", sum.allocations, "reallocations", sum.reallocations,
+                  "frees", sum.frees, "frees_by_another_thread", sum.frees_by_another_thread,
+                  "threads", sum.threads, "concurrent_threads", lanes, "peak_live_bytes",
+                  sum.peak_live_bytes, "size_bounds", sizes[0], sizes[1], sizes[2], sizes[3],
+                  "lifetime_bounds", lives[0], lives[1], lives[2], lives[3]));
     json_t *label = json_text(task->choice.label);
     json_object_set_new(object_at(plan->results, "recordings"), json_string_value(label), summary);
     json_decref(label);
@@ -209,8 +218,11 @@ void plan_make_cells(struct plan *plan)
                                   json_text(plan->pin), "pair",
                                   json_text(plan->pair ? plan->pair : "none"), "shard",
                                   json_sprintf("%u/%u", plan->shard, plan->shards)));
-    if (plan->simulated)
-        json_object_update(object_at(plan->results, "method"), plan->model.method);
+    if (plan->simulated) {
+        json_t *model = json_loads(plan->model.description, 0, NULL);
+        json_object_update(object_at(plan->results, "method"), model);
+        json_decref(model);
+    }
     object_at(plan->results, "units");
     for (size_t index = 0; index < plan->task_count; index++)
         prepare_task(plan, &plan->tasks[index]);

@@ -57,9 +57,7 @@ static double walk(const char *path, double calls, double peak_call, struct size
 
 void census_add(struct size_census *census, const char *path)
 {
-    json_t *summary = recording_summarise(path, UINT32_MAX);
-    double calls = json_number_value(json_object_get(summary, "calls"));
-    json_decref(summary);
+    double calls = (double)recording_summarise(path, UINT32_MAX).calls;
     if (calls > 0)
         walk(path, calls, walk(path, calls, 0, NULL), census);
 }

@@ -4,7 +4,8 @@
 
 #include "harness/recordings/lanes.h"
 
-#include <jansson.h>
+#include "harness/results/recording_summary.h"
+
 #include <stdbool.h>
 #include <stdio.h>
 
@@ -34,9 +35,9 @@ void recording_close(struct recording_reader *reader);
 /* False if the journal is incomplete, because its process found no room for it. */
 bool recording_from_journal(const char *journal_path, const char *path);
 
-/* Checks a recording, and sums it up. "concurrent_threads" is the number of lanes. */
-json_t *recording_summarise(const char *path, uint32_t most_lanes);
-void recording_print_summary(const json_t *summary, FILE *stream);
+/* Checks a recording, and sums it up. */
+struct recording_summary recording_summarise(const char *path, uint32_t most_lanes);
+void recording_print_summary(const struct recording_summary *summary, FILE *stream);
 /* Lays a checked recording out in `lanes` lanes, in a scratch file. */
 FILE *recording_unpack(const char *path, uint32_t lanes);
 

@@ -12,7 +12,7 @@
 #include <zstd.h>
 #include <zstd_errors.h>
 
-enum { VERSION = 1, BUFFER_BYTES = 65536, NAME_BYTES = 64, WINDOW_LOG = 20 };
+enum { VERSION = 1, BUFFER_BYTES = 65536, WINDOW_LOG = 20 };
 /* The tags of events are their step_kind. */
 enum { TAG_THREAD = 16, TAG_END = 17 };
 
@@ -36,7 +36,7 @@ struct recording_reader {
     size_t position, available;
     uint32_t thread;
     uint64_t events;
-    char program[NAME_BYTES];
+    char program[PROGRAM_NAME_BYTES];
     uint8_t packed[BUFFER_BYTES];
     uint8_t plain[BUFFER_BYTES];
 };
@@ -74,7 +74,7 @@ struct recording_writer *recording_create(const char *path, const char *program)
     ZSTD_CCtx_setParameter(writer->zstd, ZSTD_c_windowLog, WINDOW_LOG);
     fwrite(magic, 1, sizeof magic, writer->output.stream);
     fwrite((const uint8_t[4]){VERSION}, 1, 4, writer->output.stream);
-    size_t length = strnlen(program, NAME_BYTES - 1);
+    size_t length = strnlen(program, PROGRAM_NAME_BYTES - 1);
     put(writer, length);
     for (size_t index = 0; index < length; index++)
         put(writer, (uint8_t)program[index]);
@@ -177,7 +177,8 @@ struct recording_reader *recording_open(const char *path)
 
     reader->zstd = must(ZSTD_createDCtx());
     ZSTD_DCtx_setParameter(reader->zstd, ZSTD_d_windowLogMax, WINDOW_LOG);
-    for (uint64_t index = 0, length = get(reader, NAME_BYTES - 1); index < length; index++) {
+    for (uint64_t index = 0, length = get(reader, PROGRAM_NAME_BYTES - 1); index < length;
+         index++) {
         uint64_t letter = get(reader, UINT8_MAX);
         reader->program[index] = (char)(letter >= ' ' && letter < 127 ? letter : '?');
     }

@@ -44,6 +44,22 @@ static void remark_on_faults(const json_t *cells, FILE *stream)
     }
 }
 
+static void print_recording(json_t *recording, FILE *stream)
+{
+    struct recording_summary sum = {.program = "?"};
+    const char *program = json_string_value(json_object_get(recording, "program"));
+    if (program)
+        snprintf(sum.program, sizeof sum.program, "%s", program);
+    json_unpack(recording, "{s?I s?I s?I s?I s?I s?I s?I s?[IIII] s?[IIII]}", "calls", &sum.calls,
+                "allocations", &sum.allocations, "frees", &sum.frees, "frees_by_another_thread",
+                &sum.frees_by_another_thread, "threads", &sum.threads, "concurrent_threads",
+                &sum.concurrent_threads, "peak_live_bytes", &sum.peak_live_bytes, "size_bounds",
+                sum.size_bounds, sum.size_bounds + 1, sum.size_bounds + 2, sum.size_bounds + 3,
+                "lifetime_bounds", sum.lifetime_bounds, sum.lifetime_bounds + 1,
+                sum.lifetime_bounds + 2, sum.lifetime_bounds + 3);
+    recording_print_summary(&sum, stream);
+}
+
 char *workload_remarks(const json_t *section, const char *group)
 {
     char *text = NULL;
@@ -55,7 +71,7 @@ char *workload_remarks(const json_t *section, const char *group)
     free(choice);
     json_t *recording = json_object_get(json_object_get(section, "recordings"), group);
     if (recording)
-        recording_print_summary(recording, stream);
+        print_recording(recording, stream);
 
     json_t *cells = cells_in_order(section, group);
     struct sample costs = {new_array(json_array_size(cells), sizeof(double)), 0};

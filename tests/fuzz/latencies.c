@@ -9,8 +9,8 @@
 
 void fuzz_one(const char *text, size_t bytes)
 {
-    json_t *matrix = latencies_read(fuzz_file(text, bytes));
-    size_t cpus = latencies_size(matrix);
+    struct latencies *matrix = latencies_read(fuzz_file(text, bytes));
+    size_t cpus = matrix->size;
     for (size_t cpu = 1; cpu < cpus; cpu++)
         EXPECT(latency_between(matrix, cpu, cpu - 1) >= LEAST_LATENCY_NS);
     char *summary = NULL;
@@ -18,5 +18,5 @@ void fuzz_one(const char *text, size_t bytes)
     EXPECT(topology_count(topology, HWLOC_OBJ_PU) == cpus);
     hwloc_topology_destroy(topology);
     free(summary);
-    json_decref(matrix);
+    free(matrix);
 }

@@ -22,10 +22,8 @@ static const char *packed_file(const char *events, size_t bytes)
 void fuzz_one(const char *text, size_t bytes)
 {
     const char *path = *text == 's' ? fuzz_file(text, bytes) : packed_file(text, bytes);
-    json_t *summary = recording_summarise(path, MOST_LANES);
-    recording_print_summary(summary, fuzz_sink());
-    json_int_t lanes = json_integer_value(json_object_get(summary, "concurrent_threads"));
-    if (lanes > 0)
-        fclose(recording_unpack(path, (uint32_t)lanes));
-    json_decref(summary);
+    struct recording_summary summary = recording_summarise(path, MOST_LANES);
+    recording_print_summary(&summary, fuzz_sink());
+    if (summary.concurrent_threads > 0)
+        fclose(recording_unpack(path, (uint32_t)summary.concurrent_threads));
 }

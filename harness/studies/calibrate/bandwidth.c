@@ -14,7 +14,7 @@
 
 enum { PASSES = 6, LEAST_PART_MIB = 32 };
 
-struct crew {
+struct team {
     hwloc_topology_t topology;
     size_t bytes_each;
     pthread_barrier_t barrier;
@@ -22,7 +22,7 @@ struct crew {
 
 /* Its thread writes the times, and the caller reads them after the join. */
 struct member {
-    struct crew *crew;
+    struct team *team;
     hwloc_obj_t cpu;
     pthread_t thread;
     uint64_t starts[PASSES], ends[PASSES];
@@ -32,19 +32,19 @@ struct member {
 static void *stream(void *argument)
 {
     struct member *member = argument;
-    struct crew *crew = member->crew;
-    pin_to(crew->topology, member->cpu);
-    char *memory = probe_buffer(crew->bytes_each, true);
+    struct team *team = member->team;
+    pin_to(team->topology, member->cpu);
+    char *memory = probe_buffer(team->bytes_each, true);
     for (size_t pass = 0; pass < PASSES; pass++) {
-        pthread_barrier_wait(&crew->barrier);
+        pthread_barrier_wait(&team->barrier);
         member->starts[pass] = now_ns();
-        for (size_t offset = 0; pass % 2 == 0 && offset < crew->bytes_each; offset += SL_CACHE_LINE)
+        for (size_t offset = 0; pass % 2 == 0 && offset < team->bytes_each; offset += SL_CACHE_LINE)
             (void)((volatile char *)memory)[offset];
         if (pass % 2 == 1)
-            clear_lines(memory, crew->bytes_each);
+            clear_lines(memory, team->bytes_each);
         member->ends[pass] = now_ns();
     }
-    sl_os_unmap(memory, crew->bytes_each);
+    sl_os_unmap(memory, team->bytes_each);
     return NULL;
 }
 
@@ -60,7 +60,7 @@ static double best_line_time(const struct member *members, size_t count)
             end = sl_max(end, member->ends[pass]);
         }
         best = fmin(best, (double)(end - start) * SL_CACHE_LINE /
-                              (double)(count * members->crew->bytes_each * (1 + pass % 2)));
+                              (double)(count * members->team->bytes_each * (1 + pass % 2)));
     }
     return best;
 }
@@ -68,33 +68,33 @@ static double best_line_time(const struct member *members, size_t count)
 static double line_time_within(hwloc_topology_t topology, enum sl_distance reach)
 {
     hwloc_obj_t first = hwloc_get_obj_by_type(topology, HWLOC_OBJ_PU, 0);
-    struct crew crew = {.topology = topology};
+    struct team team = {.topology = topology};
     struct member *members = new_array(topology_count(topology, HWLOC_OBJ_PU), sizeof *members);
     size_t count = 0;
     for (hwloc_obj_t cpu = first; cpu; cpu = cpu->next_cousin) {
         bool is_sibling =
             cpu->prev_cousin && distance_between(topology, cpu->prev_cousin, cpu) == SL_SAME_CORE;
         if (!is_sibling && distance_between(topology, first, cpu) <= reach)
-            members[count++] = (struct member){&crew, .cpu = cpu};
+            members[count++] = (struct member){&team, .cpu = cpu};
     }
-    crew.bytes_each =
+    team.bytes_each =
         sl_max(sl_round_up(beyond_caches(topology) / sl_max(count, 1), SL_HUGE_PAGE_BYTES),
                LEAST_PART_MIB * SL_MIB);
-    pthread_barrier_init(&crew.barrier, NULL, (unsigned int)count);
+    pthread_barrier_init(&team.barrier, NULL, (unsigned int)count);
     for (struct member *member = members; member < members + count; member++)
         member->thread = start_probe_thread(stream, member);
     for (struct member *member = members; member < members + count; member++)
         pthread_join(member->thread, NULL);
     double ns = best_line_time(members, count);
-    pthread_barrier_destroy(&crew.barrier);
+    pthread_barrier_destroy(&team.barrier);
     free(members);
     return ns;
 }
 
-void probe_bandwidth(hwloc_topology_t topology, json_t *costs)
+void probe_bandwidth(hwloc_topology_t topology, struct machine_profile *profile)
 {
     double group = line_time_within(topology, SL_SAME_CACHE);
-    cost_set(costs, COST_GROUP_LINE, group, MEASURED);
-    cost_set(costs, COST_NODE_LINE, fmin(group, line_time_within(topology, SL_SAME_NODE)),
+    cost_set(profile, COST_GROUP_LINE, group, MEASURED);
+    cost_set(profile, COST_NODE_LINE, fmin(group, line_time_within(topology, SL_SAME_NODE)),
              MEASURED);
 }

@@ -147,7 +147,7 @@ static double time_loop(enum loop loop)
 }
 
 /* The loops take turns, spread over time, since a virtual machine's speed changes. */
-void probe_core(json_t *costs)
+void probe_core(struct machine_profile *profile)
 {
     double rounds[LOOPS][ROUNDS];
     double ns[LOOPS];
@@ -161,13 +161,13 @@ void probe_core(json_t *costs)
         ns[loop] = median_of(rounds[loop], ROUNDS);
     double block = ns[FIELDS] / FIELD_BLOCKS;
     double access = ns[STACKING] / STACK_ACCESSES;
-    cost_set(costs, COST_BLOCK, block, MEASURED);
-    cost_set(costs, COST_ACCESS, access, MEASURED);
-    cost_set(costs, COST_CALL, (ns[CALLS] - 2 * ns[WORK] - access) / 2, MEASURED);
-    cost_set(costs, COST_MISPREDICT, 2 * (ns[UNSURE] - ns[SURE]), MEASURED);
-    cost_set(costs, COST_ATOMIC, ns[ADD], MEASURED);
-    cost_set(costs, COST_AFTER_LOAD, ns[LOAD_AND_CAS] - ns[ADD], MEASURED);
-    cost_set(costs, COST_AFTER_STORE, ns[STORE_AND_ADD] - ns[ADD], MEASURED);
-    cost_set(costs, COST_PAUSE, ns[PAUSE], MEASURED);
-    cost_set(costs, COST_CLOCK, ns[CLOCK], MEASURED);
+    cost_set(profile, COST_BLOCK, block, MEASURED);
+    cost_set(profile, COST_ACCESS, access, MEASURED);
+    cost_set(profile, COST_CALL, (ns[CALLS] - 2 * ns[WORK] - access) / 2, MEASURED);
+    cost_set(profile, COST_MISPREDICT, 2 * (ns[UNSURE] - ns[SURE]), MEASURED);
+    cost_set(profile, COST_ATOMIC, ns[ADD], MEASURED);
+    cost_set(profile, COST_AFTER_LOAD, ns[LOAD_AND_CAS] - ns[ADD], MEASURED);
+    cost_set(profile, COST_AFTER_STORE, ns[STORE_AND_ADD] - ns[ADD], MEASURED);
+    cost_set(profile, COST_PAUSE, ns[PAUSE], MEASURED);
+    cost_set(profile, COST_CLOCK, ns[CLOCK], MEASURED);
 }

@@ -67,7 +67,7 @@ static double start_threads(const void *unused)
     return since(start_ns, THREADS);
 }
 
-void probe_kernel(json_t *costs)
+void probe_kernel(struct machine_profile *profile)
 {
     static const struct {
         enum cost cost;
@@ -76,6 +76,6 @@ void probe_kernel(json_t *costs)
                   {COST_DROP, page},           {COST_FAULT, page}, {COST_HUGE_FAULT, page},
                   {COST_THREAD, start_threads}};
     for (size_t index = 0; index < SL_COUNT_OF(probes); index++)
-        cost_set(costs, probes[index].cost, typical(probes[index].probe, &probes[index].cost),
+        cost_set(profile, probes[index].cost, typical(probes[index].probe, &probes[index].cost),
                  MEASURED);
 }

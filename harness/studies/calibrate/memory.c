@@ -160,7 +160,7 @@ static double touch_pages(const void *argument)
     return since(start_ns, (double)area->lines);
 }
 
-static void probe_tlb(char *huge, json_t *costs)
+static void probe_tlb(char *huge, struct machine_profile *profile)
 {
     size_t bytes = (size_t)WALKED_PAGES * PAGE_BYTES;
     char *small = probe_buffer(bytes, false);
@@ -168,73 +168,75 @@ static void probe_tlb(char *huge, json_t *costs)
     size_t entries = 256;
     while (entries < MOST_TLB_ENTRIES && walk_over(small, huge, 2 * entries) < walk / 4)
         entries *= 2;
-    cost_set(costs, COST_WALK, walk, MEASURED);
-    cost_set(costs, COST_WALK_GAP,
+    cost_set(profile, COST_WALK, walk, MEASURED);
+    cost_set(profile, COST_WALK_GAP,
              typical(touch_pages, &(struct area){small, WALKED_PAGES, PAGE_BYTES}), MEASURED);
-    cost_set(costs, COST_TLB_ENTRIES, (double)entries, MEASURED);
+    cost_set(profile, COST_TLB_ENTRIES, (double)entries, MEASURED);
     /* A guest's huge page is small ones to the TLB, if its host gives it those. */
-    cost_set(costs, COST_HUGE_REACH,
+    cost_set(profile, COST_HUGE_REACH,
              walk_over(huge, huge, WALKED_PAGES) < walk / 3 ? SL_HUGE_PAGE_BYTES : PAGE_BYTES,
              MEASURED);
     sl_os_unmap(small, bytes);
 }
 
-static void probe_other_node(hwloc_topology_t topology, size_t bytes, json_t *costs)
+static void probe_other_node(hwloc_topology_t topology, size_t bytes,
+                             struct machine_profile *profile)
 {
     hwloc_obj_t last =
         hwloc_get_obj_by_type(topology, HWLOC_OBJ_PU, topology_count(topology, HWLOC_OBJ_PU) - 1);
     if (topology_node_of(last) ==
         topology_node_of(hwloc_get_obj_by_type(topology, HWLOC_OBJ_PU, 0))) {
-        cost_borrow(costs, COST_REMOTE_MEMORY);
+        cost_borrow(profile, COST_REMOTE_MEMORY);
         return;
     }
     char *memory = probe_buffer(bytes, true);
     sl_os_drop(memory, bytes);
     sl_os_prefer_node(memory, bytes, topology_node_of(last));
-    cost_set(costs, COST_REMOTE_MEMORY,
+    cost_set(profile, COST_REMOTE_MEMORY,
              latency_in((struct area){memory, bytes / SL_CACHE_LINE, SL_CACHE_LINE}, 0), MEASURED);
     sl_os_unmap(memory, bytes);
 }
 
-static size_t reported_capacity(hwloc_topology_t topology, json_t *costs, unsigned int level)
+static size_t reported_capacity(hwloc_topology_t topology, struct machine_profile *profile,
+                                unsigned int level)
 {
     enum cost cost = level == 1 ? COST_FIRST_CAPACITY : COST_SECOND_CAPACITY;
     if (cache_bytes(topology, level) > 0)
-        cost_set(costs, cost, (double)cache_bytes(topology, level), "reported by hwloc");
+        cost_set(profile, cost, (double)cache_bytes(topology, level), "reported by hwloc");
     else
-        cost_borrow(costs, cost);
-    return (size_t)cost_value(costs, cost);
+        cost_borrow(profile, cost);
+    return (size_t)profile->costs[cost];
 }
 
-void probe_memory(hwloc_topology_t topology, json_t *costs)
+void probe_memory(hwloc_topology_t topology, struct machine_profile *profile)
 {
     size_t bytes = beyond_caches(topology);
-    size_t first = reported_capacity(topology, costs, 1);
-    size_t second = sl_min(reported_capacity(topology, costs, 2), bytes / 16);
+    size_t first = reported_capacity(topology, profile, 1);
+    size_t second = sl_min(reported_capacity(topology, profile, 2), bytes / 16);
     char *memory = probe_buffer(bytes, true);
     struct area whole = {memory, bytes / SL_CACHE_LINE, SL_CACHE_LINE};
     struct area cached = {memory, 4 * second / SL_CACHE_LINE, SL_CACHE_LINE};
     double near = typical(chase_fresh_lines, &(struct lap){cached, link_lines(&cached)});
     double far = latency_in(whole, 0);
-    cost_set(costs, COST_SECOND_CACHE, latency_over(memory, sl_max(second / 2, 2 * first)),
+    cost_set(profile, COST_SECOND_CACHE, latency_over(memory, sl_max(second / 2, 2 * first)),
              MEASURED);
-    cost_set(costs, COST_LAST_CACHE, near, MEASURED);
-    cost_set(costs, COST_MEMORY, far, MEASURED);
-    cost_set(costs, COST_LOADS, far / typical(miss_densely, &whole), MEASURED);
-    cost_set(costs, COST_WINDOW,
+    cost_set(profile, COST_LAST_CACHE, near, MEASURED);
+    cost_set(profile, COST_MEMORY, far, MEASURED);
+    cost_set(profile, COST_LOADS, far / typical(miss_densely, &whole), MEASURED);
+    cost_set(profile, COST_WINDOW,
              (WORK_BETWEEN * WORK_ACCESSES + 1) * far / typical(miss_sparsely, &whole), MEASURED);
-    cost_set(costs, COST_STORE_WINDOW,
+    cost_set(profile, COST_STORE_WINDOW,
              (WORK_BETWEEN * WORK_ACCESSES + 1) * far / typical(store_sparsely, &whole), MEASURED);
-    cost_set(costs, COST_FILL_OWN, clear_over(memory, first / 2), MEASURED);
-    cost_set(costs, COST_FILL, clear_over(memory, 4 * second), MEASURED);
-    cost_set(costs, COST_FILL_MEMORY, clear_over(memory, bytes), MEASURED);
+    cost_set(profile, COST_FILL_OWN, clear_over(memory, first / 2), MEASURED);
+    cost_set(profile, COST_FILL, clear_over(memory, 4 * second), MEASURED);
+    cost_set(profile, COST_FILL_MEMORY, clear_over(memory, bytes), MEASURED);
     size_t most = sl_min(sl_max(2 * cache_bytes(topology, 0), 8 * second), bytes / 2);
-    double halfway = (cost_value(costs, COST_FILL) + cost_value(costs, COST_FILL_MEMORY)) / 2;
+    double halfway = (profile->costs[COST_FILL] + profile->costs[COST_FILL_MEMORY]) / 2;
     /* Where other guests share the cache, a program gets more of it the sooner it comes back. */
     double for_fast = find_capacity(clear_over, memory, 4 * second, most, halfway);
     double for_slow = find_capacity(latency_over, memory, 4 * second, most, (near + far) / 2);
-    cost_set(costs, COST_LAST_CAPACITY, sqrt(for_fast * for_slow), MEASURED);
-    probe_tlb(memory, costs);
+    cost_set(profile, COST_LAST_CAPACITY, sqrt(for_fast * for_slow), MEASURED);
+    probe_tlb(memory, profile);
     sl_os_unmap(memory, bytes);
-    probe_other_node(topology, bytes, costs);
+    probe_other_node(topology, bytes, profile);
 }

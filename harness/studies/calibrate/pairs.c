@@ -4,7 +4,6 @@
 #include "core/base/os.h"
 #include "harness/common/ping_pong.h"
 #include "harness/common/util.h"
-#include "harness/machine/latencies.h"
 #include "harness/machine/model.h"
 #include "harness/machine/topology.h"
 
@@ -16,57 +15,57 @@
 enum { ROUNDS = 41, MATRIX_ROUNDS = 3, BUFFER_BYTES = 256 << 10, ADDS = 8192, DROPS = 16 };
 /* With more CPUs than this, the matrix would take minutes. */
 enum { MOST_PROBED_CPUS = 512 };
-enum errand { IDLE, MOVE, FILL, RETURN, ADD, SLEEP, QUIT };
+enum task { IDLE, MOVE, FILL, RETURN, ADD, SLEEP, QUIT };
 
-/* The two threads take turns through `errand` and `ball`, whose accesses acquire and release. */
+/* The two threads take turns through `task` and `ball`, whose accesses acquire and release. */
 static struct {
     _Alignas(2 * SL_CACHE_LINE) _Atomic uint32_t ball;
     _Alignas(2 * SL_CACHE_LINE) _Atomic uint64_t count; /* relaxed: it guards nothing */
-    _Alignas(2 * SL_CACHE_LINE) _Atomic uint32_t errand;
+    _Alignas(2 * SL_CACHE_LINE) _Atomic uint32_t task;
     uint64_t woke_ns;
     char *buffer;
     hwloc_topology_t topology;
     hwloc_obj_t partner_cpu;
 } shared;
 
-static void run_errand(enum errand errand)
+static void run_task(enum task task)
 {
-    if (errand == MOVE)
+    if (task == MOVE)
         pin_to(shared.topology, shared.partner_cpu);
-    if (errand == FILL)
+    if (task == FILL)
         memset(shared.buffer, 1, BUFFER_BYTES);
-    if (errand == RETURN)
+    if (task == RETURN)
         ping_pong(&shared.ball, 1, UINT64_MAX);
-    while (errand == ADD && sl_load(&shared.ball, acquire) == 0) {
+    while (task == ADD && sl_load(&shared.ball, acquire) == 0) {
         for (size_t turn = 0; turn < ADDS / 16; turn++)
             sl_fetch_add(&shared.count, 1, relaxed);
     }
-    while (errand == SLEEP && sl_load(&shared.ball, acquire) == 0)
+    while (task == SLEEP && sl_load(&shared.ball, acquire) == 0)
         sl_sleep_on(&shared.ball, 0, 0);
 }
 
 static void *be_partner(void *unused)
 {
-    for (uint32_t errand = IDLE; errand != QUIT; errand = sl_load(&shared.errand, acquire)) {
-        if (errand != IDLE) {
-            run_errand(errand);
+    for (uint32_t task = IDLE; task != QUIT; task = sl_load(&shared.task, acquire)) {
+        if (task != IDLE) {
+            run_task(task);
             shared.woke_ns = now_ns();
-            sl_store(&shared.errand, IDLE, release);
+            sl_store(&shared.task, IDLE, release);
         }
     }
     return unused;
 }
 
-static void send(enum errand errand)
+static void send(enum task task)
 {
     sl_store(&shared.ball, 0, relaxed);
-    sl_store(&shared.errand, errand, release);
+    sl_store(&shared.task, task, release);
 }
 
 static void await_partner(void)
 {
-    for (uint32_t turns = 0; sl_load(&shared.errand, acquire) != IDLE;) {
-        if (sl_load(&shared.errand, relaxed) == MOVE)
+    for (uint32_t turns = 0; sl_load(&shared.task, acquire) != IDLE;) {
+        if (sl_load(&shared.task, relaxed) == MOVE)
             sl_wait_turn(&turns);
     }
 }
@@ -183,7 +182,7 @@ static void run_round(double values[COSTS])
 
 /* A host moves a guest's CPUs. So only the rounds count that found them as far apart as most did.
  */
-static void probe_neighbour(json_t *costs)
+static void probe_neighbour(struct machine_profile *profile)
 {
     static const enum cost probed[] = {COST_NEIGHBOUR,  COST_UPGRADE,   COST_STREAM,
                                        COST_SHARED_ADD, COST_SHOOTDOWN, COST_GRACE_PERIOD,
@@ -202,7 +201,7 @@ static void probe_neighbour(json_t *costs)
             if (fabs(log2(rounds[round][COST_NEIGHBOUR] / usual)) <= 0.5)
                 values[count++] = rounds[round][probed[index]];
         }
-        cost_set(costs, probed[index], median_of(values, count), MEASURED);
+        cost_set(profile, probed[index], median_of(values, count), MEASURED);
     }
 }
 
@@ -215,40 +214,40 @@ static double transfer_between(hwloc_obj_t own, hwloc_obj_t partner)
     return fmin(fmax(median_of(values, MATRIX_ROUNDS), LEAST_LATENCY_NS), MOST_LATENCY_NS);
 }
 
-/* Without `whole`, only from the first CPU. Each distance costs the median of its pairs. */
-static json_t *probe_matrix(json_t *costs, hwloc_obj_t first, hwloc_obj_t neighbour, bool whole)
+/* Without a matrix to fill, only from the first CPU. Each distance costs the median of its pairs.
+ */
+static void probe_matrix(struct machine_profile *profile, hwloc_obj_t first, hwloc_obj_t neighbour)
 {
     size_t cpus = topology_count(shared.topology, HWLOC_OBJ_PU);
+    bool whole = cpus <= MOST_PROBED_CPUS;
+    profile->latencies = whole ? latencies_new(cpus) : NULL;
     size_t most = whole ? cpus * cpus / 2 : cpus;
     double *samples = new_array((SL_REMOTE + 1) * most, sizeof *samples);
     size_t counts[SL_REMOTE + 1] = {0};
-    json_t *numbers = must(json_array());
-    json_t *rows = must(json_array());
     for (hwloc_obj_t cpu = first; cpu; cpu = cpu->next_cousin) {
-        json_t *row = must(json_array());
+        if (whole)
+            profile->latencies->cpus[cpu->logical_index] = cpu->os_index;
         for (hwloc_obj_t other = first; other != cpu && (whole || other == first);
              other = other->next_cousin) {
             enum sl_distance distance = distance_between(shared.topology, cpu, other);
-            double ns = other == first && cpu == neighbour ? cost_value(costs, COST_NEIGHBOUR)
+            double ns = other == first && cpu == neighbour ? profile->costs[COST_NEIGHBOUR]
                                                            : transfer_between(other, cpu);
             samples[distance * most + counts[distance]++] = ns;
-            json_array_append_new(row, json_real(ns));
+            if (whole)
+                latency_set(profile->latencies, cpu->logical_index, other->logical_index, ns);
         }
-        json_array_append_new(numbers, json_integer(cpu->os_index));
-        json_array_append_new(rows, row);
     }
     for (enum sl_distance distance = SL_SAME_CORE; distance <= SL_REMOTE; distance++) {
         if (counts[distance] > 0)
-            cost_set(costs, (enum cost)distance,
+            cost_set(profile, (enum cost)distance,
                      median_of(&samples[distance * most], counts[distance]), MEASURED);
         else
-            cost_borrow(costs, (enum cost)distance);
+            cost_borrow(profile, (enum cost)distance);
     }
     free(samples);
-    return json_pack("{so so}", "cpus", numbers, "ns", rows);
 }
 
-json_t *probe_pairs(hwloc_topology_t topology, json_t *costs)
+void probe_pairs(hwloc_topology_t topology, struct machine_profile *profile)
 {
     hwloc_obj_t first = hwloc_get_obj_by_type(topology, HWLOC_OBJ_PU, 0);
     hwloc_obj_t neighbour = first;
@@ -258,17 +257,13 @@ json_t *probe_pairs(hwloc_topology_t topology, json_t *costs)
         die(EXIT_FAILED, "calibration needs two cores");
     shared.topology = topology;
     shared.buffer = probe_buffer(BUFFER_BYTES, false);
-    sl_store(&shared.errand, IDLE, relaxed);
+    sl_store(&shared.task, IDLE, relaxed);
     pthread_t partner = start_probe_thread(be_partner, NULL);
     place(first, neighbour);
-    probe_neighbour(costs);
-    bool whole = topology_count(topology, HWLOC_OBJ_PU) <= MOST_PROBED_CPUS;
-    json_t *matrix = probe_matrix(costs, first, neighbour, whole);
+    probe_neighbour(profile);
+    probe_matrix(profile, first, neighbour);
     send(QUIT);
     pthread_join(partner, NULL);
     pin_to(shared.topology, first);
     sl_os_unmap(shared.buffer, BUFFER_BYTES);
-    if (!whole)
-        json_decref(matrix);
-    return whole ? matrix : NULL;
 }

@@ -1,4 +1,4 @@
-/* Each group of probes adds its costs to the JSON object. The caller is bound to the first CPU. */
+/* Each group of probes adds its costs to the profile. The caller is bound to the first CPU. */
 #ifndef HARNESS_STUDIES_CALIBRATE_PROBES_H
 #define HARNESS_STUDIES_CALIBRATE_PROBES_H
 
@@ -11,12 +11,12 @@
 
 #define MEASURED "measured"
 
-void probe_core(json_t *costs);
-void probe_memory(hwloc_topology_t topology, json_t *costs);
-void probe_bandwidth(hwloc_topology_t topology, json_t *costs);
-void probe_kernel(json_t *costs);
-/* Returns the matrix of latencies, or NULL if there are too many CPUs for one. */
-json_t *probe_pairs(hwloc_topology_t topology, json_t *costs);
+void probe_core(struct machine_profile *profile);
+void probe_memory(hwloc_topology_t topology, struct machine_profile *profile);
+void probe_bandwidth(hwloc_topology_t topology, struct machine_profile *profile);
+void probe_kernel(struct machine_profile *profile);
+/* It adds the matrix of latencies too, unless there are too many CPUs for one. */
+void probe_pairs(hwloc_topology_t topology, struct machine_profile *profile);
 
 /* Both exit if they cannot. Two threads that spun on one CPU would take hours. */
 void pin_to(hwloc_topology_t topology, hwloc_obj_t cpu);

@@ -104,9 +104,9 @@ static void calibrate_as_measured(const json_t *measured, const char *path)
                          strcmp(text_at(json_object_get(measured, "method"), "pin"), "cores") == 0;
     for (size_t tries = 0; tries < MOST_TRIES && !interrupted(); tries++) {
         calibrate_into(path);
-        json_t *profile = costs_load(path);
-        double ns = cost_value(json_object_get(profile, "costs"), COST_NEIGHBOUR);
-        json_decref(profile);
+        struct machine_profile profile = profile_read(path);
+        double ns = profile.costs[COST_NEIGHBOUR];
+        profile_free(&profile);
         if (!is_comparable || is_alike(ns, estimate_median(transfers).value))
             break;
     }
