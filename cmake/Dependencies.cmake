@@ -13,11 +13,13 @@ if(SPANLAB_HARNESS)
   pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson>=2.11)
   pkg_check_modules(GSL REQUIRED IMPORTED_TARGET gsl)
   pkg_check_modules(ZSTD REQUIRED IMPORTED_TARGET libzstd>=1.4)
+  pkg_check_modules(DW REQUIRED IMPORTED_TARGET libdw)
+  pkg_check_modules(CAPSTONE REQUIRED IMPORTED_TARGET capstone)
   pkg_check_modules(GLIB REQUIRED IMPORTED_TARGET glib-2.0>=2.56)
   # So that a call which RHEL 8 lacks draws a warning here.
   set_property(TARGET PkgConfig::GLIB APPEND PROPERTY INTERFACE_COMPILE_DEFINITIONS
                GLIB_VERSION_MIN_REQUIRED=GLIB_VERSION_2_56 GLIB_VERSION_MAX_ALLOWED=GLIB_VERSION_2_56)
-  list(APPEND modules hwloc jansson gsl libzstd glib-2.0)
+  list(APPEND modules hwloc jansson gsl libzstd libdw libelf capstone glib-2.0)
 endif()
 
 # pkg-config hides the folders that CPATH names, and those may not be set where spanlab is used.

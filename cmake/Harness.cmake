@@ -24,7 +24,7 @@ add_library(spanlab_common STATIC ${common_sources})
 spanlab_source_target(spanlab_common)
 file(RELATIVE_PATH lib_from_bin ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
 target_compile_definitions(spanlab_common PRIVATE SPANLAB_LIB_FROM_BIN="${lib_from_bin}")
-target_link_libraries(spanlab_common PUBLIC PkgConfig::GLIB PkgConfig::JANSSON m)
+target_link_libraries(spanlab_common PUBLIC PkgConfig::DW PkgConfig::GLIB PkgConfig::JANSSON m)
 target_link_options(spanlab_common INTERFACE LINKER:--as-needed ${rpath_options})
 
 file(GLOB_RECURSE workload_sources CONFIGURE_DEPENDS harness/workloads/*.c harness/worker/*.c)
@@ -46,7 +46,7 @@ target_include_directories(spanlab_harness PRIVATE ${generated})
 target_compile_definitions(spanlab_harness PRIVATE
                            SPANLAB_COMPILER="${CMAKE_C_COMPILER_ID} ${CMAKE_C_COMPILER_VERSION}")
 target_link_libraries(spanlab_harness PUBLIC spanlab_workloads PkgConfig::HWLOC PkgConfig::GSL
-                      PkgConfig::ZSTD rt)
+                      PkgConfig::ZSTD PkgConfig::CAPSTONE rt)
 
 file(GLOB cli_sources CONFIGURE_DEPENDS harness/cli/*.c)
 add_executable(spanlab ${cli_sources})

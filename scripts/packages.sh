@@ -1,7 +1,7 @@
 # What spanlab needs, by Debian's names: how to tell that a machine has it, and its other names.
 
 build_packages=(gcc libc6-dev make cmake pkg-config libck-dev liburcu-dev libhwloc-dev
-    libjansson-dev libgsl-dev libzstd-dev libglib2.0-dev)
+    libjansson-dev libgsl-dev libzstd-dev libdw-dev libcapstone-dev libglib2.0-dev)
 report_packages=(gnuplot-nox)
 peer_packages=(libjemalloc-dev libtcmalloc-minimal4 libmimalloc-dev)
 collector_packages=(golang-go libgc-dev)
@@ -25,7 +25,9 @@ declare -A package_table=(
     [libhwloc-dev]="module hwloc hwloc-devel hwloc yes"
     [libjansson-dev]="module jansson jansson-devel jansson yes"
     [libgsl-dev]="module gsl gsl-devel gsl yes"
-    [libzstd-dev]="module libzstd libzstd-devel zstd yes"
+    [libzstd-dev]="module libzstd libzstd-dev libdw-dev libcapstone-devel zstd yes"
+    [libdw-dev]="module libdw elfutils-devel elfutils yes"
+    [libcapstone-dev]="module capstone capstone-devel capstone yes"
     [libglib2.0-dev]="module glib-2.0 glib2-devel glib yes"
     [gnuplot-nox]="program gnuplot gnuplot gnuplot yes"
     [libjemalloc-dev]="library libjemalloc.so.2 jemalloc jemalloc yes"

@@ -48,6 +48,6 @@ const struct command command_why = {
     "  -o, --output DIR       for the figure, the flame graphs and results.json\n"
     "      --runs, --seconds, --warm-up, --seed, --pin, --pair, --timeout, --resume, --overwrite\n"
     "                         as for bench\n\n"
-    "It needs perf and binutils.\n",
+    "It needs perf.\n",
     why,
 };

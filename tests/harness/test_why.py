@@ -1,6 +1,7 @@
 """spanlab why, on planted delays. With SPANLAB_FULL, on a quiet machine, also their sizes."""
 
 import csv
+import fnmatch
 import os
 import re
 import shutil
@@ -9,11 +10,12 @@ import unittest
 import xml.dom.minidom
 from pathlib import Path
 
-from support.cli import BUILD, Case, needs
+from support.cli import BUILD, SOURCE, Case, needs
 
 FULL = bool(os.environ.get("SPANLAB_FULL"))
 PROGRAM = BUILD / "tests/delayed_program"
 PARANOID = Path("/proc/sys/kernel/perf_event_paranoid")
+PINNED = bool(os.environ.get("SPANLAB_PINNED"))
 PRIVILEGED = os.geteuid() == 0 or (PARANOID.exists() and int(PARANOID.read_text()) < 2)
 SHORT = ["--runs", "1", "--seconds", "0.03"]
 CLEARING = """
@@ -39,8 +41,28 @@ def parts_of(text):
     return {name: [float(figure) for figure in figures] for name, *figures in rows}
 
 
+def rules(table: str) -> list[str]:
+    """The names in one of the tables by which `why` finds a function's part."""
+    rows = re.search(table + r"\[\] = {(.*?)};", (SOURCE / "harness/studies/why/blame.c").read_text(), re.S)[1]
+    return re.findall(r'{"(.*?)",', rows)
+
+
+class Rules(unittest.TestCase):
+    def test_each_source_file_is_in_a_folder_with_a_part(self) -> None:
+        files = [path.relative_to(SOURCE) for floor in ("core", "variants", "malloc") for path in (SOURCE / floor).rglob("*.c")]
+        folders = set(rules("folders"))
+        self.assertEqual([path for path in files if not folders & set(path.parts)], [])
+        self.assertEqual(folders - {name for path in files for name in path.parts}, {"harness"})
+
+    def test_each_function_that_is_named_exists(self) -> None:
+        text = "".join(path.read_text() for path in (SOURCE / "core").rglob("*.[ch]"))
+        defined = re.findall(r"^\w[^(\n]*?(\w+)\([^;{]*\n{", text, re.M)
+        for pattern in rules("functions"):
+            self.assertTrue(fnmatch.filter(defined, pattern), pattern)
+
+
 @needs("perf")
-@unittest.skipUnless(PRIVILEGED, "perf may not sample the kernel")
+@unittest.skipUnless(PINNED or PRIVILEGED, "perf may not sample the kernel")
 class Why(Case):
     def why(self, first, second, *options):
         text = self.spanlab("why", "-a", first, "-a", second, "-o", "out", "--overwrite", *options).stdout
@@ -90,18 +112,19 @@ class Why(Case):
         (point,) = (point for point in points if (point["series"], point["x"]) == ("glibc", "slow paths"))
         self.assertAlmostEqual(float(point["median"]), parts["slow paths"][0], delta=0.06)
         self.assertRegex((self.directory / "out/flame-2.folded").read_text(), r"(?m)loop_timed;.*sl_bin_refill.* \d+$")
-        if os.environ.get("SPANLAB_PINNED") or (self.directory / "out/flame-2.svg").exists():
+        if PINNED or (self.directory / "out/flame-2.svg").exists():
             self.assertIn("loop_timed", xml.dom.minidom.parse(str(self.directory / "out/flame-2.svg")).toxml())
 
     def test_clearing_counts_for_whoever_does_it(self):
-        for flags, arguments, part in (([], ["calloc"], "slow paths"), (["-fno-plt"], ["calloc"], "slow paths"), ([], [], "program")):
+        for flags, arguments, part in (([], ["calloc"], "slow paths"), (["-fno-plt"], ["calloc"], "slow paths"),
+                                       (["-s", "-no-pie", "-Wl,-z,now"], ["calloc"], "slow paths"), ([], [], "program")):
             self.call("cc", "-O2", "-fno-builtin", *flags, self.write("clearing.c", CLEARING), "-o", "clearing")
             text, parts, _ = self.why("glibc", "fast", "--runs", 1, "--", "./clearing", *arguments)
             for side in (0, 1):
                 self.assertEqual(max(("fast path", "slow paths", "program"), key=lambda name: parts[name][side]), part, text)
 
     def test_the_clearing_of_a_collected_object_is_the_allocators(self):
-        text, parts, _ = self.why("go1.15", "fast", "-w", "gc-alloc-kib:size=8K", "-t", "1", *SHORT)
+        text, parts, _ = self.why("go1.15", "fast", "-w", "gc-alloc-kib:size=8K", "-t", "1", "--runs", "1", "--seconds", "0.3")
         for side in (0, 1):
             self.assertGreater(parts["cache's slow path"][side], parts["program"][side], text)
 
@@ -123,7 +146,7 @@ class Why(Case):
         self.assertGreater(parts["fast path"][0] + parts["slow paths"][0], parts["program"][0], text)
         self.assertNotRegex((self.directory / "out/flame-2.folded").read_text(), r";work;.*\[asleep\]")
 
-    @unittest.skipUnless(os.geteuid() == 0 and PARANOID.exists() and int(PARANOID.read_text()) == 2, "it needs root, to give that up")
+    @unittest.skipUnless(PINNED or (os.geteuid() == 0 and PARANOID.exists() and int(PARANOID.read_text()) == 2), "it needs root, to give that up")
     def test_a_user_who_may_not_sample_the_kernel(self):
         self.directory.chmod(0o777)
         for name in ("spanlab", "spanlab-worker", "libspanlab-malloc.so"):

@@ -8,45 +8,26 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
-static void add_share(json_t *table, const char *name, enum part part, const char *kind,
-                      double share)
+static void add_share(GArray *spots, struct hot_spot added)
 {
-    json_t *text = json_text(name);
-    char *key = format_text("%d %s %s", part, kind, json_string_value(text));
-    json_t *entry = json_object_get(table, key);
-    if (!entry)
-        json_object_set_new(
-            table, key,
-            entry = json_pack("{sO ss ss}", "name", text, "part", part_name(part), "kind", kind));
-    json_object_set_new(entry, "share", json_real(number_at(entry, "share") + share));
-    json_decref(text);
-    free(key);
+    added.name = g_intern_string(added.name);
+    for (size_t index = 0; index < spots->len; index++) {
+        struct hot_spot *spot = &g_array_index(spots, struct hot_spot, index);
+        if (spot->name == added.name && spot->part == added.part &&
+            strcmp(spot->kind, added.kind) == 0) {
+            spot->share += added.share;
+            return;
+        }
+    }
+    g_array_append_val(spots, added);
 }
 
 static int by_share(const void *first, const void *second)
 {
-    double shares[2] = {number_at(*(json_t *const *)first, "share"),
-                        number_at(*(json_t *const *)second, "share")};
-    return (shares[0] < shares[1]) - (shares[0] > shares[1]);
-}
-
-/* It frees the table. */
-static json_t *ranked(json_t *table)
-{
-    json_t **entries = new_array(json_object_size(table), sizeof(json_t *));
-    size_t count = 0;
-    const char *key = NULL;
-    json_t *entry = NULL;
-    json_object_foreach (table, key, entry)
-        entries[count++] = entry;
-    qsort(entries, count, sizeof(json_t *), by_share);
-    json_t *list = must(json_array());
-    for (size_t index = 0; index < count && number_at(entries[index], "share") > 0; index++)
-        json_array_append(list, entries[index]);
-    free(entries);
-    json_decref(table);
-    return list;
+    const struct hot_spot *spots[2] = {first, second};
+    return (spots[0]->share < spots[1]->share) - (spots[0]->share > spots[1]->share);
 }
 
 static void save_flame_graph(FILE *folded, const char *stem)
@@ -76,70 +57,71 @@ static void save_flame_graph(FILE *folded, const char *stem)
     free(path);
 }
 
-/* A nanosecond's share of the threads' time. Sleep counts only as far as they were not busy. */
-static void find_scales(const struct blamer *blamer, const struct samples_taken *taken, double busy,
-                        double *running, double *asleep)
+static void add_stack(struct profile *profile, const struct blame *blame, double running,
+                      double asleep)
 {
-    double running_ns = taken->unseen_kernel_ns;
-    double asleep_ns = 0;
-    const char *stack = NULL;
-    json_t *times = NULL;
-    json_object_foreach (taken->stacks, stack, times) {
-        running_ns += number_at(times, "running");
-        if (number_at(times, "asleep") > 0 && blame_stack(blamer, stack, NULL).holds_up_program)
-            asleep_ns += number_at(times, "asleep");
-    }
-    *running = busy / fmax(running_ns, 1);
-    *asleep = fmin((1 - busy) / fmax(asleep_ns, 1), 1 / taken->thread_ns);
+    enum part part = blame->in_kernel ? PART_KERNEL : blame->owner;
+    const char *leaf = strrchr(blame->functions, ';');
+    profile->shares[part] += running;
+    profile->shares[blame->owner] += asleep;
+    add_share(profile->symbols,
+              (struct hot_spot){leaf ? leaf + 1 : blame->functions, "", part, running});
+    add_share(profile->symbols, (struct hot_spot){"[asleep]", "", blame->owner, asleep});
+    if (blame->site && blame->owner != PART_PROGRAM)
+        add_share(profile->sites,
+                  (struct hot_spot){blame->site, blame->site_is_lock ? "lock at " : "atomic at ",
+                                    blame->owner, running + asleep});
 }
 
 struct profile profile_of(const struct allocator *allocator, const struct samples_taken *taken,
                           double busy, const char *stem)
 {
-    struct blamer blamer = blamer_open(allocator, taken->stacks);
-    struct profile profile = {.has_tiers = blamer.is_spanlab};
-    double per_running = 0;
-    double per_asleep = 0;
-    find_scales(&blamer, taken, busy, &per_running, &per_asleep);
-    json_t *sites = must(json_object());
-    json_t *symbols = must(json_object());
+    struct blamer blamer = blamer_for(allocator, taken);
+    struct blame *blames = new_array(g_list_length(taken->stacks), sizeof *blames);
+    double running_ns = taken->unseen_kernel_ns;
+    double asleep_ns = 0;
+    struct blame *blame = blames;
+    for (const GList *link = taken->stacks; link; link = link->next, blame++) {
+        const struct stack *stack = link->data;
+        *blame = blame_stack(&blamer, stack);
+        running_ns += stack->running_ns;
+        asleep_ns += blame->holds_up_program ? stack->asleep_ns : 0;
+    }
+    /* A nanosecond's share of the threads' time. Sleep counts only as far as they were not busy. */
+    double per_running = busy / fmax(running_ns, 1);
+    double per_asleep = fmin((1 - busy) / fmax(asleep_ns, 1), 1 / taken->thread_ns);
+
+    struct profile profile = {.shares[PART_KERNEL] = taken->unseen_kernel_ns * per_running,
+                              .has_tiers = blamer.is_spanlab,
+                              .sites = g_array_new(false, false, sizeof(struct hot_spot)),
+                              .symbols = g_array_new(false, false, sizeof(struct hot_spot))};
     FILE *folded = scratch_file();
-    profile.shares[PART_KERNEL] = taken->unseen_kernel_ns * per_running;
-    const char *stack = NULL;
-    json_t *times = NULL;
-    json_object_foreach (taken->stacks, stack, times) {
-        struct blame blame = blame_stack(&blamer, stack, NULL);
-        enum part part = blame.in_kernel ? PART_KERNEL : blame.owner;
-        double running = number_at(times, "running") * per_running;
-        double asleep = blame.holds_up_program ? number_at(times, "asleep") * per_asleep : 0;
-        profile.shares[part] += running;
-        profile.shares[blame.owner] += asleep;
-        add_share(symbols, blame.symbol, part, "", running);
-        add_share(symbols, "[asleep]", blame.owner, "", asleep);
-        if (*blame.site && blame.owner != PART_PROGRAM)
-            add_share(sites, blame.site, blame.owner, blame.site_is_lock ? "lock" : "atomic",
-                      running + asleep);
+    blame = blames;
+    for (const GList *link = taken->stacks; link; link = link->next, blame++) {
+        const struct stack *stack = link->data;
+        double shares[2] = {stack->running_ns * per_running,
+                            blame->holds_up_program ? stack->asleep_ns * per_asleep : 0};
+        add_stack(&profile, blame, shares[0], shares[1]);
         for (int sleeps = 0; sleeps < 2; sleeps++) {
-            double us = (sleeps ? asleep : running) * taken->thread_ns / 1000;
-            if (us < 0.5)
-                continue;
-            blame_stack(&blamer, stack, folded);
-            fprintf(folded, "%s %.0f\n", sleeps ? ";[asleep]" : "", us);
+            double us = shares[sleeps] * taken->thread_ns / 1000;
+            if (us >= 0.5)
+                fprintf(folded, "%s%s %.0f\n", blame->functions, sleeps ? ";[asleep]" : "", us);
         }
+        free(blame->functions);
     }
     profile.shares[PART_WAITING] = 1;
     for (enum part part = 0; part < PART_WAITING; part++)
         profile.shares[PART_WAITING] = fmax(profile.shares[PART_WAITING] - profile.shares[part], 0);
-    profile.sites = ranked(sites);
-    profile.symbols = ranked(symbols);
+    g_array_sort(profile.sites, by_share);
+    g_array_sort(profile.symbols, by_share);
     save_flame_graph(folded, stem);
     fclose(folded);
-    blamer_close(&blamer);
+    free(blames);
     return profile;
 }
 
 void profile_close(struct profile *profile)
 {
-    json_decref(profile->sites);
-    json_decref(profile->symbols);
+    g_clear_pointer(&profile->sites, g_array_unref);
+    g_clear_pointer(&profile->symbols, g_array_unref);
 }

@@ -5,11 +5,18 @@
 #include "harness/studies/why/parts.h"
 #include "harness/studies/why/samples.h"
 
+/* A function, or a line with a lock or an atomic operation. */
+struct hot_spot {
+    const char *name; /* interned */
+    const char *kind; /* "", or "lock at " or "atomic at " */
+    enum part part;
+    double share;
+};
+
 struct profile {
-    double shares[PARTS]; /* they add up to 1 */
-    bool has_tiers;       /* it is spanlab, and not a peer */
-    /* Arrays of {"name", "part", "share"}, the largest first. A site also has its "kind". */
-    json_t *sites, *symbols;
+    double shares[PARTS];    /* they add up to 1 */
+    bool has_tiers;          /* it is spanlab, and not a peer */
+    GArray *sites, *symbols; /* of struct hot_spot, the largest first */
 };
 
 /*

@@ -65,120 +65,99 @@ void require_perf(void)
     fclose(output);
 }
 
+struct thread {
+    struct stack *last_switch; /* if that was sampled */
+    struct stack *last_sleep;  /* the last that was sampled */
+    double asleep_since_ns;    /* 0 while it is awake */
+};
+
 struct reader {
-    json_t *stacks;
-    json_t *threads; /* by id: "switch", the last sampled one's stack; "bed", that of a sleep;
-                        "since" */
+    GList *stacks;
+    GHashTable *threads; /* by id */
     double began_ns, ended_ns;
     double running_ns, count;
     bool lacks_kernel;
-
-    /* The event whose frames are being read. */
-    char thread[24];
-    double ns, period;
-    bool is_switch;
-    FILE *frames;
-    char *text;
-    size_t length;
 };
 
-static void add_time(json_t *stacks, const char *stack, const char *kind, double ns)
+static void wake(const struct reader *reader, struct thread *thread, double ns)
 {
-    json_t *times = object_at(stacks, stack);
-    json_object_set_new(times, kind, json_real(number_at(times, kind) + ns));
+    double slept = fmin(ns, reader->ended_ns) - fmax(thread->asleep_since_ns, reader->began_ns);
+    if (thread->asleep_since_ns > 0 && slept > 0 && thread->last_sleep)
+        thread->last_sleep->asleep_ns += slept;
+    thread->asleep_since_ns = 0;
 }
 
-static void end_event(struct reader *reader)
+static void note_switch(const struct reader *reader, struct thread *thread, double ns,
+                        const char *direction)
 {
-    if (!reader->frames)
-        return;
-    fclose(reader->frames);
-    reader->frames = NULL;
-    json_t *stack = json_text(reader->text);
-    if (reader->is_switch) {
-        json_object_set(object_at(reader->threads, reader->thread), "switch", stack);
-    } else if (reader->ns >= reader->began_ns && reader->ns <= reader->ended_ns) {
-        add_time(reader->stacks, json_string_value(stack), "running", reader->period);
-        reader->running_ns += reader->period;
-        reader->count++;
-    }
-    json_decref(stack);
-    free(reader->text);
-}
-
-static void wake(struct reader *reader, json_t *thread, double ns)
-{
-    double slept = fmin(ns, reader->ended_ns) - fmax(number_at(thread, "since"), reader->began_ns);
-    if (json_object_get(thread, "since") && slept > 0 && *text_at(thread, "bed"))
-        add_time(reader->stacks, text_at(thread, "bed"), "asleep", slept);
-    json_object_del(thread, "since");
-}
-
-static void note_switch(struct reader *reader, const char *direction)
-{
-    json_t *thread = object_at(reader->threads, reader->thread);
     if (!strstr(direction, "OUT")) {
-        wake(reader, thread, reader->ns);
+        wake(reader, thread, ns);
     } else if (!strstr(direction, "preempt")) {
-        if (json_object_get(thread, "switch"))
-            json_object_set(thread, "bed", json_object_get(thread, "switch"));
-        json_object_set_new(thread, "since", json_real(reader->ns));
+        thread->last_sleep = thread->last_switch ? thread->last_switch : thread->last_sleep;
+        thread->asleep_since_ns = ns;
     }
-    json_object_del(thread, "switch");
-}
-
-/* "THREAD SECONDS: PERIOD EVENT:", or "THREAD SECONDS: PERF_RECORD_SWITCH OUT". */
-static void begin_event(struct reader *reader, const char *line)
-{
-    char *rest = NULL;
-    snprintf(reader->thread, sizeof reader->thread, "%ld", strtol(line, &rest, 10));
-    reader->ns = 1e9 * strtod(rest, &rest);
-    if (*rest != ':')
-        return;
-    if (strstr(rest, "PERF_RECORD_SWITCH")) {
-        note_switch(reader, rest);
-        return;
-    }
-    reader->period = strtod(rest + 1, &rest);
-    reader->is_switch = strstr(rest, "context-switches") != NULL;
-    /* perf has fallen back to user mode alone. */
-    reader->lacks_kernel |= strstr(rest, "/u") || strstr(rest, ":u");
-    reader->frames = must(open_memstream(&reader->text, &reader->length));
+    thread->last_switch = NULL;
 }
 
 /* "\tOFFSET SYMBOL (FILE)". Both may have spaces and brackets. */
-static void add_frame(FILE *frames, char *line)
+static void add_frame(struct stack *stack, char *line)
 {
     char *symbol = NULL;
-    unsigned long long offset = strtoull(line, &symbol, 16);
+    uint64_t offset = strtoull(line, &symbol, 16);
     char *file = strstr(symbol, " (/") ? strstr(symbol, " (/") : strstr(symbol, " ([");
     char *end = strrchr(symbol, ')');
-    if (!file || !end || end < file || file == symbol || offset == ~0ULL)
+    if (!file || !end || end < file || file == symbol || offset == UINT64_MAX)
         return;
     *file = *end = '\0';
     bool in_kernel = offset >> 63;
-    fprintf(frames, "%llx\t%s\t%s\n", in_kernel ? 0 : offset, symbol + 1,
-            in_kernel ? KERNEL_FILE : file + 2);
+    stack->frames[stack->depth++] = (struct frame){
+        offset, g_intern_string(symbol + 1), g_intern_string(in_kernel ? KERNEL_FILE : file + 2)};
+}
+
+/* "THREAD SECONDS: PERIOD EVENT:" and its frames, or "THREAD SECONDS: PERF_RECORD_SWITCH OUT". */
+static void read_event(struct reader *reader, const char *text)
+{
+    g_auto(GStrv) lines = g_strsplit(text, "\n", 0);
+    char *rest = NULL;
+    void *id = GSIZE_TO_POINTER(strtoul(lines[0], &rest, 10));
+    double ns = 1e9 * strtod(rest, &rest);
+    if (*rest != ':')
+        return;
+    struct thread *thread = g_hash_table_lookup(reader->threads, id);
+    if (!thread)
+        g_hash_table_insert(reader->threads, id, thread = new_array(1, sizeof *thread));
+    if (strstr(rest, "PERF_RECORD_SWITCH")) {
+        note_switch(reader, thread, ns, rest);
+        return;
+    }
+    struct stack *stack = new_array(1, sizeof *stack + g_strv_length(lines) * sizeof(struct frame));
+    reader->stacks = g_list_prepend(reader->stacks, stack);
+    for (char **line = lines + 1; *line; line++)
+        add_frame(stack, *line);
+    /* perf has fallen back to user mode alone. */
+    reader->lacks_kernel |= strstr(rest, "/u") || strstr(rest, ":u");
+    if (strstr(rest, "context-switches")) {
+        thread->last_switch = stack;
+    } else if (ns >= reader->began_ns && ns <= reader->ended_ns) {
+        reader->running_ns += stack->running_ns = strtod(rest + 1, NULL);
+        reader->count++;
+    }
 }
 
 static void read_events(struct reader *reader, FILE *lines)
 {
-    char *line = NULL;
-    for (size_t capacity = 0; getline(&line, &capacity, lines) > 0;) {
-        if (*line == '\t' && reader->frames) {
-            add_frame(reader->frames, line);
-            continue;
+    g_autoptr(GString) event = g_string_new("\n");
+    g_autofree char *line = NULL;
+    for (size_t capacity = 0; getline(&line, &capacity, lines) > 0; g_string_append(event, line)) {
+        if (*line != '\t') {
+            read_event(reader, event->str);
+            g_string_truncate(event, 0);
         }
-        end_event(reader);
-        if (*line != '\n' && *line != '\t')
-            begin_event(reader, line);
     }
-    end_event(reader);
-    const char *id = NULL;
-    json_t *thread = NULL;
-    json_object_foreach (reader->threads, id, thread)
-        wake(reader, thread, reader->ended_ns);
-    free(line);
+    read_event(reader, event->str);
+    g_autoptr(GList) threads = g_hash_table_get_values(reader->threads);
+    for (const GList *link = threads; link; link = link->next)
+        wake(reader, link->data, reader->ended_ns);
 }
 
 static double job_metric(const struct job *job, const char *name)
@@ -197,12 +176,9 @@ static void add_run(struct samples_taken *taken, const struct reader *reader, co
     double cpu_ns = job_metric(job, "cpu_time");
     double scale =
         cpu_ns > 0 && reader->running_ns > 0 ? fmax(cpu_ns - unseen_ns, 0) / reader->running_ns : 1;
-    const char *stack = NULL;
-    json_t *times = NULL;
-    json_object_foreach (reader->stacks, stack, times) {
-        add_time(taken->stacks, stack, "running", scale * number_at(times, "running"));
-        add_time(taken->stacks, stack, "asleep", number_at(times, "asleep"));
-    }
+    for (const GList *link = reader->stacks; link; link = link->next)
+        ((struct stack *)link->data)->running_ns *= scale;
+    taken->stacks = g_list_concat(reader->stacks, taken->stacks);
     taken->count += reader->count;
     taken->unseen_kernel_ns += unseen_ns;
     taken->lacks_kernel |= reader->lacks_kernel;
@@ -225,13 +201,12 @@ static bool read_run(struct samples_taken *taken, const char *path, const struct
         free(complaint);
         return false;
     }
-    struct reader reader = {must(json_object()), must(json_object()), (double)job->began_ns,
-                            (double)job->ended_ns,
+    struct reader reader = {NULL, g_hash_table_new_full(NULL, NULL, NULL, free),
+                            (double)job->began_ns, (double)job->ended_ns,
                             .lacks_kernel = strcmp(user_mode[0], NO_OPTION) != 0};
     read_events(&reader, lines);
     add_run(taken, &reader, job);
-    json_decref(reader.stacks);
-    json_decref(reader.threads);
+    g_hash_table_unref(reader.threads);
     fclose(lines);
     return true;
 }

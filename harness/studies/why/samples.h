@@ -4,12 +4,23 @@
 
 #include "harness/measure/plan.h"
 
+#include <glib.h>
+
+/* The texts are interned. */
+struct frame {
+    uint64_t offset; /* in its file */
+    const char *symbol, *file;
+};
+
+struct stack {
+    double running_ns, asleep_ns;
+    size_t depth;
+    struct frame frames[]; /* from the leaf up */
+};
+
+/* It starts as zero. */
 struct samples_taken {
-    /*
-     * By stack, {"running": ns, "asleep": ns}. A stack has a line for each frame, from the leaf up:
-     * its offset in its file in hexadecimal, its symbol and its file, with tabs between.
-     */
-    json_t *stacks;
+    GList *stacks; /* each sample's struct stack, which is freed with free() */
     double count;
     double thread_ns;        /* the measured time of all runs, for all their threads */
     double unseen_kernel_ns; /* where perf may not sample the kernel */

@@ -147,17 +147,15 @@ static void print_ranking(const struct answer *answer, bool of_sites, FILE *stre
     json_t *grid =
         json_pack("[[sssss]]", "allocator", "time", "%", "part", of_sites ? "site" : "symbol");
     for (const struct side *side = answer->sides; side < answer->sides + 2; side++) {
-        size_t index = 0;
-        json_t *entry = NULL;
-        json_array_foreach (of_sites ? side->profile.sites : side->profile.symbols, index, entry) {
-            double share = number_at(entry, "share");
-            if (index < (of_sites ? SHOWN_SITES : SHOWN_SYMBOLS) && share >= LEAST_SHARE)
+        const GArray *spots = of_sites ? side->profile.sites : side->profile.symbols;
+        for (size_t index = 0; index < spots->len; index++) {
+            const struct hot_spot *spot = &g_array_index(spots, struct hot_spot, index);
+            if (index < (of_sites ? SHOWN_SITES : SHOWN_SYMBOLS) && spot->share >= LEAST_SHARE)
                 json_array_append_new(
                     grid, json_pack("[sooso]", side->label,
-                                    show_time(answer, share * side->time.value, false),
-                                    json_sprintf("%.1f", 100 * share), text_at(entry, "part"),
-                                    json_sprintf("%s%s%s", text_at(entry, "kind"),
-                                                 of_sites ? " at " : "", text_at(entry, "name"))));
+                                    show_time(answer, spot->share * side->time.value, false),
+                                    json_sprintf("%.1f", 100 * spot->share), part_name(spot->part),
+                                    json_sprintf("%s%s", spot->kind, spot->name)));
         }
     }
     fputs(of_sites ? "\nLocks and atomic operations, by the time spent at them, waiting included:\n"
@@ -257,8 +255,7 @@ bool explain_difference(struct plan *plan, const json_t *section, FILE *stream)
         const json_t *cell = plan->cells[index].record;
         struct estimate rate = cell_median(cell, "throughput");
         answer.sides[index] =
-            (struct side){cell, text_at(cell, "label"), .taken.stacks = must(json_object()),
-                          .busy = busy_share(&plan->cells[index]),
+            (struct side){cell, text_at(cell, "label"), .busy = busy_share(&plan->cells[index]),
                           .time = {answer.scale / rate.value, answer.scale / rate.high,
                                    answer.scale / rate.low, rate.level}};
     }
@@ -287,7 +284,7 @@ bool explain_difference(struct plan *plan, const json_t *section, FILE *stream)
     }
     for (size_t index = 0; index < 2; index++) {
         profile_close(&answer.sides[index].profile);
-        json_decref(answer.sides[index].taken.stacks);
+        g_list_free_full(answer.sides[index].taken.stacks, free);
     }
     return succeeded;
 }

@@ -29,11 +29,10 @@ static const struct {
 
 static void print_frozen(const struct scenario *scenario)
 {
-    bool in_lock = false;
-    const char *name = place_name(run.frozen_at, &in_lock);
+    struct source_line line = place_outside_locks(run.frozen_at);
     printf("%s: thread %d is frozen before its step %u, at %s%s\n", scenario->name,
-           run.frozen_thread + 1, run.frozen_step + 1, in_lock ? "the lock operation at " : "",
-           name);
+           run.frozen_thread + 1, run.frozen_step + 1, line.in_lock ? "the lock operation at " : "",
+           line.name);
 }
 
 static void print_waiters(void)
@@ -41,10 +40,9 @@ static void print_waiters(void)
     for (uint32_t thread = 0; thread < machine.fiber_count; thread++) {
         if ((int32_t)thread == run.frozen_thread || machine.fibers[thread].ended)
             continue;
-        bool in_lock = false;
-        const char *name = place_name(scheduler_stuck_at(&run, thread), &in_lock);
+        struct source_line line = place_outside_locks(scheduler_stuck_at(&run, thread));
         printf("  thread %u then waits for ever %sat %s\n", thread + 1,
-               in_lock ? "for the lock " : "", name);
+               line.in_lock ? "for the lock " : "", line.name);
     }
 }
 

@@ -58,18 +58,20 @@ static void print_failure(const struct scenario *scenario)
             break;
         }
         const struct stint *stint = &run.stints[index];
-        bool in_lock = false;
+        struct source_line line = place_outside_locks(stint->place);
         bool ends = strcmp(stint->ending, "ends") == 0;
-        const char *name = ends ? "" : place_name(stint->place, &in_lock);
         if (ends || stint->place.frames[0])
-            printf("    thread %u takes %u step(s), and %s%s%s%s\n", stint->thread + 1,
-                   stint->steps, stint->ending, ends ? "" : " ",
-                   in_lock ? "the lock operation at " : "", name);
+            printf("    thread %u takes %u step(s), and %s%s%s\n", stint->thread + 1, stint->steps,
+                   stint->ending,
+                   ends           ? ""
+                   : line.in_lock ? " the lock operation at "
+                                  : " ",
+                   ends ? "" : line.name);
     }
     for (uint32_t thread = 0; run.stuck && thread < machine.fiber_count; thread++) {
         if (!machine.fibers[thread].ended)
             printf("    thread %u is left at %s\n", thread + 1,
-                   place_name(scheduler_stuck_at(&run, thread), &(bool){false}));
+                   place_outside_locks(scheduler_stuck_at(&run, thread)).name);
     }
     if (run.is_c11)
         model_explain();

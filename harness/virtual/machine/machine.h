@@ -181,19 +181,17 @@ void machine_end_thread(void);
 void machine_clear_rcu(void);
 
 struct place place_of(const struct fiber *fiber);
-/*
- * "file:line in function", for the innermost frame that is no lock's or atomic's own. `in_lock`
- * says whether any was skipped for being a lock's. The text lasts for ever.
- */
-const char *place_name(struct place place, bool *in_lock);
 
+/* Its texts last for ever. */
 struct source_line {
     const char *path; /* from the project's root, or a plug-in's whole; "" if it is unknown */
     uint32_t number;
-    const char *name; /* as place_name() */
+    const char *name; /* "file:line in function" */
+    bool in_lock;     /* a lock's frames were skipped */
 };
 
-/* The same, for the innermost frame that is not in a header of spanlab's or Concurrency Kit's. */
+/* That of the innermost frame that is not in a header of spanlab's or Concurrency Kit's. */
 struct source_line place_line(struct place place);
+struct source_line place_outside_locks(struct place place);
 
 #endif

@@ -92,14 +92,14 @@ static bool describe(const struct limit *limit, char *text, size_t capacity)
         {"core/gc/", "the collector's"},
         {"harness/workloads/", "the workload's"},
     };
-    bool in_lock = false;
-    const char *name = place_name(limit->place, &in_lock);
+    struct source_line line = place_outside_locks(limit->place);
+    const char *name = line.name;
     const char *owner = "the";
     for (size_t index = 0; index < SL_COUNT_OF(owners); index++)
         owner = strncmp(name, owners[index][0], strlen(owners[index][0])) == 0 ? owners[index][1]
                                                                                : owner;
     snprintf(text, capacity, "%s %s at %s", owner,
-             in_lock         ? "lock"
+             line.in_lock    ? "lock"
              : limit->atomic ? "cache line"
                              : "lines of data",
              name);
