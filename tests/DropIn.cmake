@@ -91,9 +91,9 @@ foreach(row ${signal_rows})
       set(only CONFIGURATIONS matrix)
     endif()
   endforeach()
-  # Without the key, a handler damages the cache of the call that it interrupted.
-  spanlab_planted_test(unsafe.${row} "not true|Segm|Abort|Killed|Floating|Bus" sh -c "timeout -s KILL 20 \"$@\" || true" -
-                       $<TARGET_FILE:spanlab> run -a lockfree $<TARGET_FILE:contract> ${row})
+  # Without the key, a handler gets the block of the call that it interrupted.
+  spanlab_planted_test(unsafe.${row} "not true: block != handlers_block" spanlab run -a lockfree
+                       $<TARGET_FILE:contract> ${row})
 endforeach()
 contract_tests(go1.14 "idle-threads;cache-sets")
 contract_tests(go1.8 "idle-threads;cache-sets;address-limit;limit-together" CONFIGURATIONS matrix)

@@ -5,6 +5,8 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+double closest_shares[FINDINGS];
+
 void judge_count(struct judge *judge, size_t usable_bytes, int sign)
 {
     size_t band = usable_bytes <= 32768 ? usable_bytes / 8 : 32768 / 8 + sl_log2_up(usable_bytes);
@@ -18,8 +20,8 @@ void judge_count(struct judge *judge, size_t usable_bytes, int sign)
 static void require(struct judge *judge, enum finding finding, uint64_t value, uint64_t most,
                     const char *unit)
 {
-    if ((double)value > judge->closest[finding] * (double)most)
-        judge->closest[finding] = (double)value / (double)most;
+    if ((double)value > closest_shares[finding] * (double)most)
+        closest_shares[finding] = (double)value / (double)most;
     if (value <= most || judge->finding != NOTHING)
         return;
     judge->finding = finding;

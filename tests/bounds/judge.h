@@ -27,8 +27,10 @@ struct judge {
 
     enum finding finding;
     char message[200];
-    double closest[FINDINGS]; /* the greatest share of each bound that was used */
 };
+
+/* The greatest share of each bound that any program has used. */
+extern double closest_shares[FINDINGS];
 
 void judge_count(struct judge *judge, size_t usable_bytes, int sign);
 void judge_before_call(struct judge *judge);

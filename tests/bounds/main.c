@@ -67,7 +67,6 @@ int main(int count, char **arguments)
     /* A process that never had a second thread skips the work of a fork. */
     join(spawn(nothing, NULL));
 
-    double closest[FINDINGS] = {0};
     for (seed = first; seed < first + programs; seed++) {
         snprintf(crash_line, sizeof crash_line, "FAILED with seed %" PRIu64 ": crashed\n", seed);
         struct program program = generate(seed);
@@ -77,12 +76,9 @@ int main(int count, char **arguments)
             report((struct failure){program, judge.finding});
             return 1;
         }
-        for (enum finding bound = RESIDENT; bound <= WORK; bound++)
-            closest[bound] =
-                judge.closest[bound] > closest[bound] ? judge.closest[bound] : closest[bound];
     }
     printf("%" PRIu64 " programs kept the bounds. The most that one used of each:\n", programs);
     for (enum finding bound = RESIDENT; bound <= WORK; bound++)
-        printf("  %-16s %3.0f%%\n", names[bound], 100 * closest[bound]);
+        printf("  %-16s %3.0f%%\n", names[bound], 100 * closest_shares[bound]);
     return 0;
 }

@@ -1,10 +1,7 @@
 /* glibc's malloc behind a chain of PACE divisions, which is nearly all of its cost. */
 #include <stdlib.h>
 
-// NOLINTBEGIN(bugprone-reserved-identifier): glibc's own names for its allocator.
-void *__libc_malloc(size_t bytes);
-void __libc_free(void *block);
-// NOLINTEND(bugprone-reserved-identifier)
+void *__libc_malloc(size_t bytes); // NOLINT(bugprone-reserved-identifier): glibc's own name
 
 static volatile double sink = 3;
 
@@ -15,9 +12,4 @@ void *malloc(size_t bytes)
         value = 9 / value;
     sink = value;
     return __libc_malloc(bytes);
-}
-
-void free(void *block)
-{
-    __libc_free(block);
 }

@@ -1,14 +1,14 @@
 /* contract ROW [ARGUMENT] */
 #include "tests/malloc/rows.h"
 
-#include <spanlab/spanlab.h>
-
-#include <dlfcn.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <sched.h>
 #include <sys/mman.h>
 
 const char *row_argument = "";
+pthread_barrier_t barrier;
+_Atomic bool stopping;
 static char *row_name;
 static char *last_argument; /* it may be for the fake kernel */
 
@@ -21,15 +21,28 @@ size_t rss_bytes(void)
     return strtoul(strchr(text, ' '), NULL, 10) * (size_t)sysconf(_SC_PAGESIZE);
 }
 
-size_t mapping_count(void)
+struct mappings read_mappings(void)
 {
-    FILE *maps = fopen("/proc/self/maps", "r");
-    size_t lines = 0;
+    FILE *maps = fopen("/proc/self/smaps", "r");
+    struct mappings mappings = {0};
+    size_t rss_kib = 0;
     REQUIRE(maps);
-    for (int letter = 0; (letter = fgetc(maps)) != EOF;)
-        lines += letter == '\n';
+    for (char line[PATH_MAX]; fgets(line, sizeof line, maps);) {
+        char *rest = NULL;
+        size_t start = strtoul(line, &rest, 16);
+        if (*rest == '-') {
+            size_t end = strtoul(rest + 1, &rest, 16);
+            mappings.count++;
+            mappings.readable_bytes += rest[1] == 'r' ? end - start : 0;
+        } else if (strncmp(line, "Rss:", 4) == 0) {
+            rss_kib = strtoul(line + 4, NULL, 10);
+        } else if (strncmp(line, "VmFlags:", 8) == 0 && strstr(line, " hg")) {
+            mappings.huge_advised_rss_bytes += rss_kib * SL_KIB;
+        }
+    }
     fclose(maps);
-    return lines;
+    REQUIRE(mappings.count > 0);
+    return mappings;
 }
 
 size_t cpu_count(void)
@@ -38,36 +51,16 @@ size_t cpu_count(void)
     return sched_getaffinity(0, sizeof cpus, &cpus) == 0 ? (size_t)CPU_COUNT(&cpus) : CPU_SETSIZE;
 }
 
-static struct sl_heap *malloc_heap(void)
-{
-    struct sl_heap *(*heap)(void) =
-        (struct sl_heap * (*)(void)) dlsym(RTLD_DEFAULT, "sl_malloc_heap");
-    REQUIRE(heap);
-    return heap();
-}
-
 struct sl_stats heap_stats(void)
 {
-    void (*get)(const struct sl_heap *, struct sl_stats *) =
-        (void (*)(const struct sl_heap *, struct sl_stats *))dlsym(RTLD_DEFAULT, "sl_heap_stats");
     struct sl_stats stats;
-    REQUIRE(get);
-    get(malloc_heap(), &stats);
+    REQUIRE(LOOK_UP(RTLD_DEFAULT, sl_malloc_heap));
+    LOOK_UP(RTLD_DEFAULT, sl_heap_stats)(LOOK_UP(RTLD_DEFAULT, sl_malloc_heap)(), &stats);
     return stats;
 }
 
-bool heap_is_sound(void)
+void restart(void)
 {
-    bool (*audit)(struct sl_heap *, struct sl_error *) =
-        (bool (*)(struct sl_heap *, struct sl_error *))dlsym(RTLD_DEFAULT, "sl_heap_audit");
-    REQUIRE(audit);
-    return audit(malloc_heap(), NULL);
-}
-
-void restart(const char *variable, const char *value)
-{
-    if (variable)
-        setenv(variable, value, 1);
     execv("/proc/self/exe", (char *[]){"contract", row_name, "again", last_argument, NULL});
     unmet(__FILE__, __LINE__, "execv succeeds");
 }
@@ -79,6 +72,29 @@ void require_success(pid_t child)
     REQUIRE(status == 0);
 }
 
+void run_in_child(void *(*routine)(void *), void *argument)
+{
+    pid_t child = fork();
+    if (child == 0) {
+        alarm(60);
+        routine(argument);
+        exit(0);
+    }
+    require_success(child);
+}
+
+void run_in_threads(size_t count, size_t stack_bytes, void *(*routine)(void *))
+{
+    pthread_t threads[8];
+    pthread_attr_t attributes;
+    REQUIRE(count <= SL_COUNT_OF(threads) && pthread_attr_init(&attributes) == 0);
+    REQUIRE(stack_bytes == 0 || pthread_attr_setstacksize(&attributes, stack_bytes) == 0);
+    for (size_t index = 0; index < count; index++)
+        REQUIRE(pthread_create(&threads[index], &attributes, routine, NULL) == 0);
+    for (size_t index = 0; index < count; index++)
+        join(threads[index]);
+}
+
 void **new_table(size_t count)
 {
     void **table = mmap(NULL, count * sizeof *table, PROT_READ | PROT_WRITE,
@@ -87,13 +103,17 @@ void **new_table(size_t count)
     return table;
 }
 
+void *written(size_t bytes)
+{
+    void *block = malloc(bytes);
+    REQUIRE(block);
+    return memset(block, 0xa5, bytes);
+}
+
 void fill_table(void **table, size_t count, size_t bytes)
 {
-    for (size_t index = 0; index < count; index++) {
-        table[index] = malloc(bytes);
-        REQUIRE(table[index]);
-        memset(table[index], 0xa5, bytes);
-    }
+    for (size_t index = 0; index < count; index++)
+        table[index] = written(bytes);
 }
 
 void shuffle_table(void **table, size_t count)
@@ -139,69 +159,21 @@ void exercise(uint64_t *random, int blocks)
 
 int main(int count, char **arguments)
 {
-    static const struct {
-        const char *name;
-        void (*run)(void);
-    } rows[] = {
-        {"fork", row_fork},
-        {"late-destructors", row_late_destructors},
-        {"early-calls", row_early_calls},
-        {"dlopen", row_dlopen},
-        {"alignment", row_alignment},
-        {"impossible-sizes", row_impossible_sizes},
-        {"growing-buffer", row_growing_buffer},
-        {"errno", row_errno},
-        {"address-limit", row_address_limit},
-        {"limit-together", row_limit_together},
-        {"many-holes", row_many_holes},
-        {"peak", row_peak},
-        {"trim", row_trim},
-        {"sleeping-owner", row_sleeping_owner},
-        {"size-shift", row_size_shift},
-        {"idle-threads", row_idle_threads},
-        {"large-calloc", row_large_calloc},
-        {"page-size", row_page_size},
-        {"sandbox", row_sandbox},
-        {"priorities", row_priorities},
-        {"metadata-share", row_metadata_share},
-        {"soak", row_soak},
-        {"sleeping-pool", row_sleeping_pool},
-        {"huge-free", row_huge_free},
-        {"sparse-blocks", row_sparse_blocks},
-        {"sparse-mixtures", row_sparse_mixtures},
-        {"idle-ends", row_idle_ends},
-        {"huge-pages-always", row_huge_pages_always},
-        {"large-realloc", row_large_realloc},
-        {"cache-sets", row_cache_sets},
-        {"statistics", row_statistics},
-        {"options", row_options},
-        {"other-names", row_other_names},
-        {"empty-addresses", row_empty_addresses},
-        {"seccomp", row_seccomp},
-        {"cancel", row_cancel},
-        {"atfork", row_atfork},
-        {"own-rcu", row_own_rcu},
-        {"last-thread", row_last_thread},
-        {"handlers", row_handlers},
-#if defined(__x86_64__)
-        {"every-instruction", row_every_instruction},
-#endif
-    };
     REQUIRE(count > 1);
     row_name = arguments[1];
     last_argument = arguments[count - 1];
     row_argument = count > 2 && arguments[2][0] != '-' ? arguments[2] : "";
-    /* With ANY_MALLOC set, the rows that need no statistics can be tried on other allocators. */
-    if (!getenv("ANY_MALLOC")) {
-        void *block = malloc(SL_MIB);
-        REQUIRE(heap_stats().live_bytes >= SL_MIB);
-        free(block);
-    }
-    for (size_t index = 0; index < SL_COUNT_OF(rows); index++) {
-        if (strcmp(rows[index].name, row_name) == 0) {
-            rows[index].run();
-            return 0;
-        }
-    }
-    unmet(__FILE__, __LINE__, "the row exists");
+
+    void *block = malloc(SL_MIB);
+    REQUIRE(heap_stats().live_bytes >= SL_MIB);
+    free(block);
+
+    char symbol[64];
+    snprintf(symbol, sizeof symbol, "row_%s", row_name);
+    for (char *dash = symbol; (dash = strchr(dash, '-'));)
+        *dash = '_';
+    void (*row)(void) = (void (*)(void))dlsym(RTLD_DEFAULT, symbol);
+    REQUIRE(row);
+    row();
+    return 0;
 }

@@ -6,21 +6,12 @@ extern "C" {
 // An older glibc has none, and then only the preloaded library does.
 #pragma weak mallinfo2
 
+#undef NDEBUG
+#include <cassert>
 #include <cstdint>
-#include <cstdio>
 #include <cstdlib>
 #include <initializer_list>
 #include <new>
-
-#define REQUIRE(condition) require(condition, __LINE__)
-
-static void require(bool condition, int line)
-{
-    if (!condition) {
-        std::fprintf(stderr, "operators.cc:%d: not true\n", line);
-        std::_Exit(1);
-    }
-}
 
 static int handler_calls;
 static volatile std::size_t impossible = SIZE_MAX / 4;
@@ -53,16 +44,16 @@ template <typename Call> static void require_failure(Call call, bool throws)
     handler_calls = 0;
     std::set_new_handler(give_up_the_third_time);
     try {
-        REQUIRE(call() == nullptr);
+        assert(call() == nullptr);
     } catch (const std::bad_alloc &) {
         thrown = true;
     }
-    REQUIRE(thrown == throws && handler_calls == 3);
+    assert(thrown == throws && handler_calls == 3);
 }
 
 static void *aligned(void *block)
 {
-    REQUIRE(reinterpret_cast<std::uintptr_t>(block) % 4096 == 0);
+    assert(reinterpret_cast<std::uintptr_t>(block) % 4096 == 0);
     return block;
 }
 
@@ -84,9 +75,9 @@ extern "C" int check_operators()
         operator delete[](aligned(operator new[](bytes, page)), bytes, page);
         operator delete[](aligned(operator new[](bytes, page, std::nothrow)), page, std::nothrow);
     }
-    REQUIRE(mallinfo2().uordblks == live_bytes);
+    assert(mallinfo2().uordblks == live_bytes);
 #ifdef REPLACED
-    REQUIRE(own_news == 24 && own_deletes == 24);
+    assert(own_news == 24 && own_deletes == 24);
 #else
     require_failure([] { return operator new(impossible); }, true);
     require_failure([] { return operator new[](impossible); }, true);

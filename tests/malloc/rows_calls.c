@@ -1,7 +1,8 @@
 /* The rows on what single calls return. */
 #include "tests/malloc/rows.h"
 
-#include <dlfcn.h>
+void free_sized(void *block, size_t bytes);
+void free_aligned_sized(void *block, size_t alignment, size_t bytes);
 
 /* Volatile, so that the compiler does not refuse the calls. */
 static volatile size_t huge = SIZE_MAX;
@@ -40,9 +41,8 @@ void row_alignment(void)
     require_aligned(blocks[0] = valloc(1), page, 1);
     require_aligned(blocks[1] = pvalloc(page + 1), page, 2 * page);
     size_t live_bytes = mallinfo2().uordblks;
-    ((void (*)(void *, size_t))dlsym(RTLD_DEFAULT, "free_sized"))(blocks[0], 1);
-    ((void (*)(void *, size_t, size_t))dlsym(RTLD_DEFAULT, "free_aligned_sized"))(blocks[1], page,
-                                                                                  2 * page);
+    LOOK_UP(RTLD_DEFAULT, free_sized)(blocks[0], 1);
+    LOOK_UP(RTLD_DEFAULT, free_aligned_sized)(blocks[1], page, 2 * page);
     REQUIRE(mallinfo2().uordblks == live_bytes - 3 * page);
     REQUIRE(posix_memalign(blocks, 24, 1) == EINVAL && posix_memalign(blocks, 4, 1) == EINVAL);
     REQUIRE(posix_memalign(blocks, nothing, 1) == EINVAL);
@@ -72,8 +72,8 @@ void row_impossible_sizes(void)
     REQUIRE(!realloc(blocks[3], nothing) && malloc_usable_size(NULL) == 0);
     free_table(blocks, 3, 0);
 
-    fill_table(&blocks[0], 1, 100);
-    fill_table(&blocks[1], 1, 100000);
+    blocks[0] = written(100);
+    blocks[1] = written(100000);
     size_t sizes[] = {huge,         huge - 7, huge - 8191, huge - 4 * SL_MIB,
                       huge / 2 + 1, huge / 2, huge >> 16,  huge >> 18};
     for (size_t index = 0; index < SL_COUNT_OF(sizes); index++) {
@@ -160,14 +160,12 @@ void row_large_calloc(void)
     _Atomic long *faults[] = {&fake_os.failing[FAKE_MADVISE], &fake_os.ignored};
     for (size_t index = 0; index < 2 * SL_COUNT_OF(faults); index++) {
         size_t bytes = index % 2 ? 3 * SL_MIB : 40 * SL_MIB;
-        void *block = NULL;
         fake_os_reset();
         *faults[index / 2] = FAKE_EVERY_CALL;
-        fill_table(&block, 1, bytes);
-        free(block);
+        free(written(bytes));
         malloc_trim(0);
         REQUIRE(fake_os.calls[FAKE_MADVISE] > 0);
-        block = calloc(bytes, 1);
+        void *block = calloc(bytes, 1);
         REQUIRE(block && all_bytes_are(block, bytes, 0));
         free(block);
     }
@@ -181,7 +179,7 @@ void row_page_size(void)
     REQUIRE(getpagesize() >= 16384);
     void **table = new_table(COUNT * SL_COUNT_OF(sizes));
     for (size_t index = 0; index < COUNT * SL_COUNT_OF(sizes); index++)
-        fill_table(&table[index], 1, sizes[index % SL_COUNT_OF(sizes)]);
+        table[index] = written(sizes[index % SL_COUNT_OF(sizes)]);
     size_t peak = rss_bytes();
     free_table(table, COUNT * SL_COUNT_OF(sizes), 101);
     REQUIRE(malloc_trim(0) == 1);

@@ -1,11 +1,7 @@
 /* The rows on glibc's other entry points. */
 #include "tests/malloc/rows.h"
 
-#include <dlfcn.h>
-
 #pragma GCC diagnostic ignored "-Wdeprecated-declarations"
-
-static pthread_barrier_t barrier;
 
 static size_t info_size(const char *total)
 {
@@ -32,9 +28,7 @@ static void *ask_at_once(void *unused)
 void row_statistics(void)
 {
     pthread_barrier_init(&barrier, NULL, 2);
-    pthread_t other = spawn(ask_at_once, NULL);
-    ask_at_once(NULL);
-    join(other);
+    run_in_threads(2, 0, ask_at_once);
 
     enum { COUNT = 10000, BYTES = 1024 };
     void **table = new_table(COUNT);
@@ -50,14 +44,6 @@ void row_statistics(void)
     REQUIRE(malloc_info(1, stdout) == -1 && errno == EINVAL);
 }
 
-static void use_lightly(int ms)
-{
-    for (; ms > 0; ms -= 20) {
-        sleep_ms(20);
-        free(malloc(100));
-    }
-}
-
 void row_options(void)
 {
     static const int refused[] = {M_MXFAST, M_TOP_PAD, M_PERTURB, M_ARENA_MAX, M_MMAP_MAX, 999};
@@ -65,21 +51,21 @@ void row_options(void)
         REQUIRE(mallopt(refused[index], 8) == 0);
     REQUIRE(mallopt(M_MMAP_THRESHOLD, 4096) == 0);
 
-    void *block = NULL;
     size_t before = rss_bytes();
     REQUIRE(mallopt(M_MMAP_THRESHOLD, 4 * SL_MIB) == 1);
     for (int turn = 0; turn < 3; turn++) {
         /* As in glibc, the other threshold does not keep such a block. */
         REQUIRE(turn < 2 || mallopt(M_TRIM_THRESHOLD, 512 * SL_MIB) == 1);
-        fill_table(&block, 1, 8 * SL_MIB);
-        free(block);
+        free(written(8 * SL_MIB));
         REQUIRE_AT_MOST(rss_bytes(), before + 3 * SL_MIB);
     }
 
     REQUIRE(mallopt(M_TRIM_THRESHOLD, -1) == 1 && mallopt(M_MMAP_MAX, 0) == 1);
-    fill_table(&block, 1, 64 * SL_MIB);
-    free(block);
-    use_lightly(2500);
+    free(written(64 * SL_MIB));
+    for (int ms = 0; ms < 2500; ms += 20) {
+        sleep_ms(20);
+        free(malloc(100));
+    }
     REQUIRE_AT_MOST(before + 62 * SL_MIB, rss_bytes());
     REQUIRE(malloc_trim(0) == 1);
     REQUIRE_AT_MOST(rss_bytes(), before + 4 * SL_MIB);

@@ -1,13 +1,6 @@
 /* The rows on large blocks and huge pages. */
 #include "tests/malloc/rows.h"
 
-static void *written(size_t bytes)
-{
-    void *block = NULL;
-    fill_table(&block, 1, bytes);
-    return block;
-}
-
 void row_huge_free(void)
 {
     size_t before = rss_bytes();
@@ -84,38 +77,6 @@ void row_idle_ends(void)
     REQUIRE_AT_MOST(rss_bytes(), before + 4 * SL_MIB);
     REQUIRE(blocks[0] && blocks[1] && blocks[2]);
     free_table(blocks, SL_COUNT_OF(blocks), 0);
-}
-
-static pthread_barrier_t barrier;
-
-static void *idle_on_cpu(void *cpu)
-{
-    void *blocks[8] = {0};
-    fake_cpu = (int)(intptr_t)cpu;
-    for (size_t index = 0; cpu && index < 8; index++)
-        fill_table(&blocks[index], 1, (size_t)16 << index);
-    pthread_barrier_wait(&barrier);
-    pause();
-    return NULL;
-}
-
-void row_huge_pages_always(void)
-{
-    enum { THREADS = 128 };
-    size_t rss[3] = {rss_bytes()};
-    REQUIRE(fake_os.made_huge > 0);
-    REQUIRE_AT_MOST(rss[0], 5 * SL_MIB);
-    pthread_barrier_init(&barrier, NULL, THREADS + 1);
-    /* The first lot shows what the threads themselves cost. */
-    for (intptr_t lot = 0; lot < 2; lot++) {
-        for (intptr_t cpu = 1; cpu <= THREADS; cpu++)
-            spawn(idle_on_cpu, (void *)(lot * cpu));
-        pthread_barrier_wait(&barrier);
-        rss[lot + 1] = rss_bytes();
-    }
-    size_t each_bytes = (rss[2] - 2 * rss[1] + rss[0]) / THREADS;
-    printf("%zu KiB for an idle thread on a CPU of its own\n", each_bytes / SL_KIB);
-    REQUIRE_AT_MOST(each_bytes, 128 * SL_KIB - 1);
 }
 
 static size_t peak_rss_bytes(void)

@@ -5,8 +5,6 @@
 
 #define ADDRESS_LIMIT (256 * SL_MIB)
 
-static pthread_barrier_t barrier;
-
 static void *exhaust(size_t bytes, size_t *total)
 {
     void *chain = NULL;
@@ -52,12 +50,10 @@ static void reuse_scattered_objects(void)
     free_chain(chain);
 }
 
-static _Atomic bool stop_trimming;
-
 static void *trim_again_and_again(void *unused)
 {
     pthread_barrier_wait(&barrier);
-    while (!stop_trimming)
+    while (!stopping)
         malloc_trim(0);
     return unused;
 }
@@ -71,40 +67,33 @@ static void allocate_while_another_trims(void)
         REQUIRE(block);
         free(block);
     }
-    stop_trimming = true;
+    stopping = true;
 }
 
 static void start_under_limit(void)
 {
     if (!*row_argument) {
         REQUIRE(setrlimit(RLIMIT_AS, &(struct rlimit){ADDRESS_LIMIT, ADDRESS_LIMIT}) == 0);
-        restart(NULL, NULL);
+        restart();
     }
 }
 
-static void *fill_and_empty(void *start)
+static void *fill_and_empty(void *unused)
 {
     size_t total = 0;
-    pthread_barrier_wait(start);
+    pthread_barrier_wait(&barrier);
     void *chain = exhaust(SL_MIB, &total);
-    pthread_barrier_wait(start);
-    return free_chain(chain);
+    pthread_barrier_wait(&barrier);
+    free_chain(chain);
+    return unused;
 }
 
 /* Threads map at once, and some fail. That must leave no gap in the middle of the heap. */
 void row_limit_together(void)
 {
     start_under_limit();
-    pthread_t threads[8];
-    pthread_barrier_t start;
-    pthread_attr_t small_stack;
-    pthread_barrier_init(&start, NULL, SL_COUNT_OF(threads));
-    pthread_attr_init(&small_stack);
-    pthread_attr_setstacksize(&small_stack, 256 * SL_KIB);
-    for (size_t index = 0; index < SL_COUNT_OF(threads); index++)
-        REQUIRE(pthread_create(&threads[index], &small_stack, fill_and_empty, &start) == 0);
-    for (size_t index = 0; index < SL_COUNT_OF(threads); index++)
-        join(threads[index]);
+    pthread_barrier_init(&barrier, NULL, 8);
+    run_in_threads(8, 256 * SL_KIB, fill_and_empty);
     REQUIRE(malloc(ADDRESS_LIMIT * 3 / 4));
 }
 
@@ -137,12 +126,12 @@ void row_many_holes(void)
 {
     enum { COUNT = 40000 };
     void **table = new_table(COUNT);
-    size_t before = mapping_count();
+    size_t before = read_mappings().count;
     for (size_t index = 0; index < COUNT; index++)
         REQUIRE((table[index] = malloc(40000 + index % 3 * 70000)));
     free_table(table, COUNT, 2);
     malloc_trim(0);
-    REQUIRE_AT_MOST(mapping_count(), before + 40);
+    REQUIRE_AT_MOST(read_mappings().count, before + 40);
 }
 
 /* Small and large blocks, freed in random order, with a few survivors. Returns the RSS to expect.
@@ -154,8 +143,7 @@ static size_t make_peak(void)
     size_t before = rss_bytes();
     uint64_t random = 1;
     for (size_t index = 0; index < COUNT; index++)
-        fill_table(&table[index], 1,
-                   index % 3000 == 1 ? SL_MIB : random_magnitude(&random, 16, 4096));
+        table[index] = written(index % 3000 == 1 ? SL_MIB : random_magnitude(&random, 16, 4096));
     REQUIRE_AT_MOST(300 * SL_MIB, rss_bytes());
     shuffle_table(table, COUNT);
     free_table(table, COUNT, 500);
@@ -177,41 +165,32 @@ void row_peak(void)
     REQUIRE_AT_MOST(rss_bytes(), goal);
 }
 
-/* khugepaged would fill the released holes again, if their mappings still asked for huge pages. */
-static void require_no_huge_pages_over_holes(void)
-{
-    FILE *maps = fopen("/proc/self/smaps", "r");
-    size_t rss_kib = 0;
-    size_t exposed_kib = 0;
-    REQUIRE(maps);
-    for (char line[400]; fgets(line, sizeof line, maps);) {
-        if (strncmp(line, "Rss:", 4) == 0)
-            rss_kib = strtoul(line + 4, NULL, 10);
-        if (strncmp(line, "VmFlags:", 8) == 0 && strstr(line, " hg"))
-            exposed_kib += rss_kib;
-    }
-    fclose(maps);
-    REQUIRE_AT_MOST(exposed_kib, 4096);
-}
-
 void row_trim(void)
 {
     size_t goal = make_peak();
     REQUIRE(malloc_trim(0) == 1);
     REQUIRE_AT_MOST(rss_bytes(), goal);
     REQUIRE(malloc_trim(0) == 0);
-    require_no_huge_pages_over_holes();
+    /* khugepaged would fill the released holes again, if their mappings still asked for it. */
+    REQUIRE_AT_MOST(read_mappings().huge_advised_rss_bytes, 4 * SL_MIB);
 
     /* Neither untouched blocks nor a page that the kernel refuses to take may spoil a trim. */
     void **table = new_table(400);
     for (size_t index = 0; index < 400; index++)
         table[index] = calloc(SL_MIB, 1);
     free_table(table, 400, 2);
-    fill_table(table, 1, 200 * SL_MIB);
-    REQUIRE(mlock((char *)table[0] + 199 * SL_MIB, 1) == 0);
-    free_table(table, 1, 0);
+    char *locked = written(200 * SL_MIB);
+    REQUIRE(mlock(locked + 199 * SL_MIB, 1) == 0);
+    free(locked);
     malloc_trim(0);
     REQUIRE_AT_MOST(rss_bytes(), goal + 8 * SL_MIB);
+}
+
+static _Noreturn void meet_and_sleep(void)
+{
+    pthread_barrier_wait(&barrier);
+    for (;;)
+        pause();
 }
 
 enum { BATCH = 200000, BATCH_BYTES = 256 };
@@ -225,17 +204,13 @@ static void *produce(void *table)
 static void *produce_and_sleep(void *table)
 {
     produce(table);
-    pthread_barrier_wait(&barrier);
-    pause();
-    return NULL;
+    meet_and_sleep();
 }
 
 static void *consume_and_sleep(void *table)
 {
     free_table(table, BATCH, 0);
-    pthread_barrier_wait(&barrier);
-    pause();
-    return NULL;
+    meet_and_sleep();
 }
 
 void row_sleeping_owner(void)
@@ -272,28 +247,16 @@ void row_size_shift(void)
     }
 }
 
-static void *idle(void *allocates)
-{
-    void *blocks[8] = {0};
-    for (size_t index = 0; allocates && index < 8; index++)
-        fill_table(&blocks[index], 1, (size_t)16 << index);
-    pthread_barrier_wait(&barrier);
-    pause();
-    return NULL;
-}
-
-static void *work_then_sleep(void *unused)
+static void *work_then_sleep(void *seed)
 {
     enum { COUNT = 4000 };
     void *table[COUNT];
-    uint64_t random = (uintptr_t)table;
+    uint64_t random = (uintptr_t)seed;
     for (size_t index = 0; index < COUNT; index++)
-        fill_table(&table[index], 1, random_magnitude(&random, 16, 16384));
+        table[index] = written(random_magnitude(&random, 16, 16384));
     pthread_barrier_wait(&barrier);
     free_table(table, COUNT, 0);
-    pthread_barrier_wait(&barrier);
-    pause();
-    return unused;
+    meet_and_sleep();
 }
 
 /* Each worker of a pool may keep the budget of its cache, and no more. */
@@ -302,8 +265,8 @@ void row_sleeping_pool(void)
     enum { THREADS = 32 };
     size_t before = rss_bytes();
     pthread_barrier_init(&barrier, NULL, THREADS + 1);
-    for (int index = 0; index < THREADS; index++)
-        spawn(work_then_sleep, NULL);
+    for (intptr_t index = 0; index < THREADS; index++)
+        spawn(work_then_sleep, (void *)index);
     pthread_barrier_wait(&barrier);
     pthread_barrier_wait(&barrier);
     malloc_trim(0);
@@ -313,21 +276,46 @@ void row_sleeping_pool(void)
     REQUIRE_AT_MOST(rss_bytes(), before + early * 4 * SL_MIB + THREADS * SL_MIB);
 }
 
+/* With a negative number it does not allocate. Any other is its fake_cpu. */
+static void *idle(void *cpu)
+{
+    void *blocks[8];
+    bool allocates = (intptr_t)cpu >= 0;
+    fake_cpu = allocates ? (int)(intptr_t)cpu : 0;
+    for (size_t index = 0; allocates && index < SL_COUNT_OF(blocks); index++)
+        blocks[index] = written((size_t)16 << index);
+    meet_and_sleep();
+}
+
+/* The RSS that so many threads add by a few small blocks each. */
+static int64_t idle_threads_bytes(intptr_t threads, bool on_own_cpus)
+{
+    int64_t rss[3] = {(int64_t)rss_bytes()};
+    pthread_barrier_init(&barrier, NULL, threads + 1);
+    /* The first lot shows what the threads themselves cost. */
+    for (int lot = 1; lot <= 2; lot++) {
+        for (intptr_t index = 1; index <= threads; index++)
+            spawn(idle, (void *)(lot == 1 ? -1 : on_own_cpus * index));
+        pthread_barrier_wait(&barrier);
+        rss[lot] = (int64_t)rss_bytes();
+    }
+    return rss[2] - 2 * rss[1] + rss[0];
+}
+
 void row_idle_threads(void)
 {
     enum { THREADS = 400 };
-    size_t rss[3] = {rss_bytes()};
-    pthread_barrier_init(&barrier, NULL, THREADS + 1);
-    /* The first lot shows what the threads themselves cost. */
-    for (int lot = 1; lot <= 2; lot++) {
-        for (int index = 0; index < THREADS; index++)
-            spawn(idle, lot == 2 ? &barrier : NULL);
-        pthread_barrier_wait(&barrier);
-        rss[lot] = rss_bytes();
-    }
     /* A thread on a CPU of its own may cost 128 KiB, with that CPU's shard. */
-    REQUIRE_AT_MOST((double)rss[2] - 2.0 * (double)rss[1] + (double)rss[0],
+    REQUIRE_AT_MOST(idle_threads_bytes(THREADS, false),
                     48 * SL_KIB * THREADS + 80 * SL_KIB * sl_min(cpu_count(), THREADS));
+}
+
+void row_huge_pages_always(void)
+{
+    enum { THREADS = 128 };
+    REQUIRE(fake_os.made_huge > 0);
+    REQUIRE_AT_MOST(rss_bytes(), 5 * SL_MIB);
+    REQUIRE_AT_MOST(idle_threads_bytes(THREADS, true) / THREADS, 128 * SL_KIB - 1);
 }
 
 static void *hold_objects(void *count)
@@ -336,9 +324,7 @@ static void *hold_objects(void *count)
     void **table = new_table(*(size_t *)count);
     for (size_t index = 0; index < *(size_t *)count; index++)
         REQUIRE((table[index] = malloc(random_magnitude(&random, 16, 1024))));
-    pthread_barrier_wait(&barrier);
-    pause();
-    return NULL;
+    meet_and_sleep();
 }
 
 static double metadata_share(size_t threads, size_t objects_each)
@@ -357,9 +343,9 @@ static double metadata_share(size_t threads, size_t objects_each)
     }
     require_success(child);
     REQUIRE(read(ends[0], &share, sizeof share) == sizeof share);
-    printf("%zu threads with %zu objects each: metadata is %.2f%% of the live bytes\n", threads,
-           objects_each, 100 * share);
-    fflush(stdout);
+    dprintf(STDOUT_FILENO,
+            "%zu threads with %zu objects each: metadata is %.2f%% of the live bytes\n", threads,
+            objects_each, 100 * share);
     return share;
 }
 

@@ -1,17 +1,11 @@
 /* The rows on the life of a process and its threads. */
 #include "tests/malloc/rows.h"
 
-#include <spanlab/spanlab.h>
-
-#include <dlfcn.h>
 #include <limits.h>
 #include <link.h>
 #include <sched.h>
 #include <sys/syscall.h>
 #include <sys/time.h>
-
-static _Atomic bool stopping;
-static pthread_barrier_t barrier;
 
 static void *exercise_once(void *blocks)
 {
@@ -58,39 +52,35 @@ static void fork_in_signal_handlers(void)
 }
 
 /* Freed addresses must not count against the kernel's limit when it copies the mappings. */
-static void free_more_than_the_machine_has(void)
+static void *free_more_than_the_machine_has(void *unused)
 {
     size_t memory = (size_t)sysconf(_SC_PHYS_PAGES) * (size_t)sysconf(_SC_PAGESIZE);
-    pid_t child = fork();
-    if (child == 0) {
-        free(malloc(memory / 100 * 55));
-        free(malloc(memory / 100 * 60));
-        fork_on_signal(1);
-        _exit(signal_forks != 1);
-    }
-    require_success(child);
+    free(malloc(memory / 100 * 55));
+    free(malloc(memory / 100 * 60));
+    fork_on_signal(1);
+    REQUIRE(signal_forks == 1);
+    return unused;
+}
+
+static void *exercise_in_two_threads(void *blocks)
+{
+    pthread_t thread = spawn(exercise_once, blocks);
+    exercise_once(blocks);
+    join(thread);
+    malloc_trim(0);
+    return NULL;
 }
 
 void row_fork(void)
 {
-    free_more_than_the_machine_has();
+    run_in_child(free_more_than_the_machine_has, NULL);
     fork_in_signal_handlers();
     pthread_t threads[4];
     REQUIRE(pthread_atfork(allocate_in_handler, allocate_in_handler, allocate_in_handler) == 0);
     for (int index = 0; index < 4; index++)
         threads[index] = spawn(exercise_until_stopped, index % 2 ? threads : NULL);
-    for (int turn = 0; turn < 60; turn++) {
-        pid_t child = fork();
-        if (child == 0) {
-            alarm(60);
-            pthread_t thread = spawn(exercise_once, (void *)1000);
-            exercise_once((void *)1000);
-            join(thread);
-            malloc_trim(0);
-            exit(0);
-        }
-        require_success(child);
-    }
+    for (int turn = 0; turn < 60; turn++)
+        run_in_child(exercise_in_two_threads, (void *)1000);
     stopping = true;
     for (int index = 0; index < 4; index++)
         join(threads[index]);
@@ -169,11 +159,14 @@ void row_late_destructors(void)
     REQUIRE_AT_MOST(rss_bytes(), early_rss + 12 * SL_MIB + warming);
 }
 
-static void preload_early_library(const char *mode)
+static void start_with_library(const char *path)
 {
+    if (*row_argument)
+        return;
     char list[2 * PATH_MAX];
-    snprintf(list, sizeof list, "%s:%s", getenv("LD_PRELOAD") ? getenv("LD_PRELOAD") : "", mode);
-    restart("LD_PRELOAD", list);
+    snprintf(list, sizeof list, "%s:%s", getenv("LD_PRELOAD"), path);
+    setenv("LD_PRELOAD", list, 1);
+    restart();
 }
 
 static bool preinit_allocated;
@@ -189,15 +182,11 @@ __attribute__((section(".preinit_array"), used)) static void (*const run_preinit
 
 void row_early_calls(void)
 {
-    if (!*row_argument)
-        preload_early_library(EARLY_LIBRARY);
+    start_with_library(EARLY_LIBRARY);
     int *registered = dlsym(RTLD_DEFAULT, "early_registrations");
     REQUIRE(preinit_allocated && registered && *registered == 300);
     /* That library's fork handlers are older than the allocator's, and allocate. */
-    pid_t child = fork();
-    if (child == 0)
-        exit(join(spawn(exercise_once, (void *)1000)) != NULL);
-    require_success(child);
+    run_in_child(exercise_in_two_threads, (void *)1000);
     join(spawn(exercise_once, (void *)1000));
 }
 
@@ -216,11 +205,7 @@ static int check_tls(struct dl_phdr_info *info, size_t bytes, void *seen)
 
 static void *use_library_and_outlive_it(void *library)
 {
-    struct sl_heap *(*create)(const char *, struct sl_error *) =
-        (struct sl_heap * (*)(const char *, struct sl_error *)) dlsym(library, "sl_heap_create");
-    void *(*alloc)(struct sl_heap *, size_t) =
-        (void *(*)(struct sl_heap *, size_t))dlsym(library, "sl_alloc");
-    REQUIRE(alloc(create("go1.15", NULL), 100));
+    REQUIRE(LOOK_UP(library, sl_alloc)(LOOK_UP(library, sl_heap_create)("go1.15", NULL), 100));
     pthread_barrier_wait(&barrier);
     pthread_barrier_wait(&barrier);
     return NULL;
@@ -236,37 +221,27 @@ static void *work_on_a_small_stack(void *unused)
 
 void row_dlopen(void)
 {
-    pthread_attr_t small;
-    pthread_t thread;
-    pthread_attr_init(&small);
-    REQUIRE(pthread_attr_setstacksize(&small, PTHREAD_STACK_MIN) == 0);
-    REQUIRE(pthread_create(&thread, &small, work_on_a_small_stack, NULL) == 0);
-    join(thread);
-
+    run_in_threads(1, PTHREAD_STACK_MIN, work_on_a_small_stack);
     pthread_barrier_init(&barrier, NULL, 2);
     for (int turn = 0; turn < 20; turn++) {
         int libraries_with_tls = 0;
         void *library = dlopen(SHARED_LIBRARY, RTLD_NOW);
         REQUIRE(library);
-        thread = spawn(use_library_and_outlive_it, library);
+        pthread_t thread = spawn(use_library_and_outlive_it, library);
         pthread_barrier_wait(&barrier);
         dl_iterate_phdr(check_tls, &libraries_with_tls);
         REQUIRE(libraries_with_tls == 2 && dlclose(library) == 0);
         pthread_barrier_wait(&barrier);
         join(thread);
     }
-    pid_t child = fork();
-    if (child == 0)
-        exit(0);
-    require_success(child);
+    run_in_child(exercise_once, (void *)256);
 }
 
 /* The preloaded library makes it fatal, before the allocator starts, to open a file or make a
  * thread. */
 void row_sandbox(void)
 {
-    if (!*row_argument)
-        preload_early_library(SANDBOX_LIBRARY);
+    start_with_library(SANDBOX_LIBRARY);
     REQUIRE(dlsym(RTLD_DEFAULT, "sandbox_is_on"));
     void **table = new_table(100000);
     fill_table(table, 100000, 500);
@@ -284,7 +259,7 @@ static void *interrupt_the_others(void *priority)
     (void)pthread_setschedparam(pthread_self(), SCHED_FIFO,
                                 &(struct sched_param){(int)(intptr_t)priority});
     for (int turn = 0; turn < 400; turn++) {
-        sleep_until_ns(now_ns() + 1000000);
+        sleep_ms(1);
         exercise_once((void *)256);
     }
     return NULL;

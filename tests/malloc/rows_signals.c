@@ -15,6 +15,8 @@ static _Thread_local volatile int calls_under_way, handlers_under_way;
 
 static void require_intact(const uint64_t *block)
 {
+    if (!block)
+        return;
     REQUIRE(block[1] == ~block[0]);
     REQUIRE(malloc_usable_size((void *)block) >= block[0]);
     REQUIRE(all_bytes_are(block + 2, sl_min(block[0], 256) - 16, (int)block[0]));
@@ -37,8 +39,7 @@ static void replace_one(uint64_t choice, size_t most_bytes)
     uint64_t *old = atomic_exchange(slot, NULL);
     uint64_t *block = NULL;
     uint64_t way = random_below(&choice, 8);
-    if (old)
-        require_intact(old);
+    require_intact(old);
     calls_under_way++;
     if (way == 0) {
         block = realloc(old, bytes);
@@ -53,8 +54,7 @@ static void replace_one(uint64_t choice, size_t most_bytes)
     free(old);
     calls_under_way--;
     old = atomic_exchange(slot, stamp(block, bytes));
-    if (old)
-        require_intact(old);
+    require_intact(old);
     free(old);
 }
 
@@ -69,6 +69,36 @@ static void handle(int signal_number)
         replace_one(number * 0x9e3779b97f4a7c15, 6 * SL_MIB);
     handlers_under_way--;
     errno = saved_errno;
+}
+
+static volatile int signals_until_allocation;
+static void *volatile handlers_block;
+
+static void allocate_once(int signal_number)
+{
+    (void)signal_number;
+    if (signals_until_allocation > 0 && --signals_until_allocation == 0)
+        handlers_block = malloc(64);
+}
+
+/*
+ * The plainest case, with which each row begins: a handler allocates inside the fast path of
+ * malloc. Without signal-safe=on both calls get one block, and the row ends before that can cause a
+ * crash. Returns whether the handler allocated.
+ */
+static bool interrupt_one_malloc(int signals)
+{
+    void *cached[4];
+    fill_table(cached, SL_COUNT_OF(cached), 64);
+    free_table(cached, SL_COUNT_OF(cached), 0);
+    handlers_block = NULL;
+    signals_until_allocation = signals;
+    void *block = malloc(64);
+    signals_until_allocation = 0;
+    REQUIRE(block != handlers_block);
+    free(block);
+    free(handlers_block);
+    return handlers_block != NULL;
 }
 
 static int start_timer(int signal_number, long interval_ns)
@@ -111,25 +141,30 @@ static void require_whole_heap(void)
 {
     for (size_t index = 0; index < SLOTS; index++) {
         uint64_t *block = atomic_exchange(&slots[index], NULL);
-        if (block)
-            require_intact(block);
+        require_intact(block);
         free(block);
     }
     malloc_trim(0);
-    REQUIRE(heap_is_sound());
+    REQUIRE(LOOK_UP(RTLD_DEFAULT, sl_heap_audit)(LOOK_UP(RTLD_DEFAULT, sl_malloc_heap)(), NULL));
 }
 
-static _Noreturn void use_heap_in_child(void)
+static void *use_heap(void *unused)
 {
     for (uint64_t choice = 0; choice < 500; choice++)
         replace_one(choice * 0x9e3779b97f4a7c15, 6 * SL_MIB);
     malloc_trim(0);
-    _exit(0);
+    return unused;
 }
 
 /* Meanwhile the main thread forks, and the child goes on among the calls that were half done. */
 void row_handlers(void)
 {
+    signal(SIGUSR1, allocate_once);
+    int timer = start_timer(SIGUSR1, 61000);
+    for (int allocations = 0; allocations < 300;)
+        allocations += interrupt_one_malloc(1);
+    syscall(SYS_timer_delete, (long)timer);
+
     wanted_handlers = *row_argument ? strtoull(row_argument, NULL, 10) : 50000;
     struct sigaction action = {.sa_handler = handle, .sa_flags = SA_RESTART};
     REQUIRE(sigaction(SIGUSR1, &action, NULL) == 0 && sigaction(SIGUSR2, &action, NULL) == 0);
@@ -138,10 +173,7 @@ void row_handlers(void)
     for (size_t index = 0; index < THREADS; index++)
         threads[index] = spawn(start_threads, NULL);
     while (handlers < wanted_handlers) {
-        pid_t child = fork();
-        if (child == 0)
-            use_heap_in_child();
-        require_success(child);
+        run_in_child(use_heap, NULL);
         sleep_ms(50);
     }
     for (size_t index = 0; index < THREADS; index++)
@@ -167,7 +199,13 @@ static SL_NOINLINE void set_stepping(bool stepping)
 
 void row_every_instruction(void)
 {
-    REQUIRE(sigaction(SIGTRAP, &(struct sigaction){.sa_handler = handle}, NULL) == 0);
+    signal(SIGTRAP, allocate_once);
+    set_stepping(true);
+    for (int instruction = 1; interrupt_one_malloc(instruction);)
+        instruction++;
+    set_stepping(false);
+
+    signal(SIGTRAP, handle);
     uint64_t random = 1;
     replace_one(0, SL_MIB);
     set_stepping(true);

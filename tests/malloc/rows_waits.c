@@ -5,8 +5,6 @@
 
 enum { HANG_SECONDS = 100 };
 
-static _Atomic bool stopping;
-
 /* Each turn pushes and pops hundreds of spans. */
 static void *churn_spans(void *turns)
 {
@@ -20,17 +18,10 @@ static void *churn_spans(void *turns)
     return NULL;
 }
 
-static void fork_a_child(void (*before)(void), void (*in_parent)(void), void (*in_child)(void))
+static void *churn_in_a_thread(void *unused)
 {
-    before();
-    pid_t child = fork();
-    (child == 0 ? in_child : in_parent)();
-    if (child == 0) {
-        alarm(HANG_SECONDS);
-        join(spawn(churn_spans, (void *)4));
-        exit(0);
-    }
-    require_success(child);
+    join(spawn(churn_spans, (void *)4));
+    return unused;
 }
 
 static void nothing(void)
@@ -75,7 +66,7 @@ void row_atfork(void)
     REQUIRE(pthread_atfork(count_fork, NULL, NULL) == 0);
     pthread_t threads[] = {spawn(register_during_forks, NULL), spawn(trim_much, new_table(4000))};
     while (!stopping)
-        fork_a_child(nothing, nothing, nothing);
+        run_in_child(churn_in_a_thread, NULL);
     join(threads[0]);
     join(threads[1]);
 }
@@ -107,8 +98,10 @@ void row_own_rcu(void)
     urcu_bp_read_unlock();
 
     pthread_t threads[] = {spawn(churn_spans, NULL), spawn(start_readers, NULL)};
+    REQUIRE(pthread_atfork(urcu_bp_before_fork, urcu_bp_after_fork_parent,
+                           urcu_bp_after_fork_child) == 0);
     for (int turn = 0; turn < 40; turn++)
-        fork_a_child(urcu_bp_before_fork, urcu_bp_after_fork_parent, urcu_bp_after_fork_child);
+        run_in_child(churn_in_a_thread, NULL);
     stopping = true;
     join(threads[0]);
     join(threads[1]);

@@ -5,7 +5,6 @@ enum { LANES = 4, SLOTS = 20000, PARTS = 10, CYCLE_MS = 700 };
 
 /* Each block begins with its size, and is filled with that number's low byte. */
 static _Atomic(size_t *) slots[SLOTS];
-static _Atomic bool stopping;
 static _Atomic uint64_t threads;
 
 static void verify(const size_t *block)
@@ -46,16 +45,11 @@ static void verify_all(void)
         verify(slots[index]);
 }
 
-static void fork_and_check(void)
+static void *replace_and_verify(void *unused)
 {
-    pid_t child = fork();
-    if (child == 0) {
-        alarm(60);
-        join(spawn(replace_some, NULL));
-        verify_all();
-        exit(0);
-    }
-    require_success(child);
+    join(spawn(replace_some, NULL));
+    verify_all();
+    return unused;
 }
 
 void row_soak(void)
@@ -72,7 +66,7 @@ void row_soak(void)
         size_t live_bytes = 0;
         uint64_t end = now_ns() + part_ns;
         do {
-            fork_and_check();
+            run_in_child(replace_and_verify, NULL);
             sleep_ms(50);
             means[part] += rss_bytes();
             live_bytes += heap_stats().live_bytes;
