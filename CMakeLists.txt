@@ -3,7 +3,7 @@ project(spanlab VERSION 0.1.0 LANGUAGES C
         DESCRIPTION "A laboratory for concurrent memory allocators")
 
 set(SPANLAB_SANITIZER "" CACHE STRING "thread, address, fuzzer, or nothing")
-option(SPANLAB_HARNESS "Build the spanlab program, which needs hwloc, Jansson, libdw, Capstone, GSL and zstd"
+option(SPANLAB_HARNESS "Build the spanlab program, which needs the libraries that docs/installing.md lists"
        ${PROJECT_IS_TOP_LEVEL})
 option(SPANLAB_INSTALL "Add rules to install spanlab" ${PROJECT_IS_TOP_LEVEL})
 option(SPANLAB_TESTS "Build the tests" OFF)

@@ -19,7 +19,12 @@ if(SPANLAB_HARNESS)
   # So that a call which RHEL 8 lacks draws a warning here.
   set_property(TARGET PkgConfig::GLIB APPEND PROPERTY INTERFACE_COMPILE_DEFINITIONS
                GLIB_VERSION_MIN_REQUIRED=GLIB_VERSION_2_56 GLIB_VERSION_MAX_ALLOWED=GLIB_VERSION_2_56)
-  list(APPEND modules hwloc jansson gsl libzstd libdw libelf capstone glib-2.0)
+  pkg_check_modules(ICU REQUIRED IMPORTED_TARGET icu-uc)
+  list(APPEND modules hwloc jansson gsl libzstd libdw libelf capstone glib-2.0 icu-uc)
+  # libcsv has no file for pkg-config.
+  find_path(CSV_INCLUDE_DIR csv.h REQUIRED)
+  find_library(CSV_LIBRARY csv REQUIRED)
+  get_filename_component(csv_folder ${CSV_LIBRARY} DIRECTORY)
 endif()
 
 # pkg-config hides the folders that CPATH names, and those may not be set where spanlab is used.
@@ -28,11 +33,13 @@ list(APPEND CK_INCLUDE_DIRS ${ck_headers})
 list(REMOVE_DUPLICATES CK_INCLUDE_DIRS)
 list(REMOVE_ITEM CK_INCLUDE_DIRS /usr/include)
 
-set(private_library_dirs "")
+set(system_folder "^(/usr)?/lib(64|/[^/]*-linux-[^/]*)?/?$")
+set(private_library_dirs ${csv_folder})
+list(FILTER private_library_dirs EXCLUDE REGEX ${system_folder})
 set(module_dirs "")
 foreach(module ${modules})
   pkg_get_variable(folder ${module} libdir)
-  if(NOT folder MATCHES "^(/usr)?/lib(64|/[^/]*-linux-[^/]*)?/?$")
+  if(NOT folder MATCHES ${system_folder})
     list(APPEND private_library_dirs ${folder})
     pkg_get_variable(folder ${module} pcfiledir)
     list(APPEND module_dirs ${folder})

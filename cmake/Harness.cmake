@@ -3,7 +3,8 @@
 list(JOIN module_dirs : module_path)
 list(JOIN CK_INCLUDE_DIRS : ck_path)
 set_source_files_properties(harness/common/dependencies.c PROPERTIES COMPILE_DEFINITIONS
-                            "SPANLAB_PKG_CONFIG_PATH=\"${module_path}\";SPANLAB_CK_INCLUDE_PATH=\"${ck_path}\"")
+                            "SPANLAB_PKG_CONFIG_PATH=\"${module_path}\";SPANLAB_CK_INCLUDE_PATH=\"${ck_path}\";\
+SPANLAB_CSV_INCLUDE_PATH=\"${CSV_INCLUDE_DIR}\";SPANLAB_CSV_LIBRARY_PATH=\"${csv_folder}\"")
 # An RPATH and not a RUNPATH, so that it holds for the libraries' own libraries too.
 set(rpath_options "")
 foreach(folder ${private_library_dirs})
@@ -24,7 +25,8 @@ add_library(spanlab_common STATIC ${common_sources})
 spanlab_source_target(spanlab_common)
 file(RELATIVE_PATH lib_from_bin ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
 target_compile_definitions(spanlab_common PRIVATE SPANLAB_LIB_FROM_BIN="${lib_from_bin}")
-target_link_libraries(spanlab_common PUBLIC PkgConfig::DW PkgConfig::GLIB PkgConfig::JANSSON m)
+target_link_libraries(spanlab_common PUBLIC PkgConfig::DW PkgConfig::GLIB PkgConfig::ICU ${CSV_LIBRARY} PkgConfig::JANSSON m)
+target_include_directories(spanlab_common SYSTEM PRIVATE ${CSV_INCLUDE_DIR})
 target_link_options(spanlab_common INTERFACE LINKER:--as-needed ${rpath_options})
 
 file(GLOB_RECURSE workload_sources CONFIGURE_DEPENDS harness/workloads/*.c harness/worker/*.c)

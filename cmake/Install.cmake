@@ -61,5 +61,5 @@ set(CPACK_DEBIAN_PACKAGE_DESCRIPTION
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_DEPENDS "gnuplot-nox | gnuplot-qt | gnuplot-x11")
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "libjemalloc2, libtcmalloc-minimal4, libmimalloc2.0 | libmimalloc3, libgc1")
-set(CPACK_DEBIAN_PACKAGE_SUGGESTS "golang-go, gcc, make, cmake, pkg-config, libck-dev, liburcu-dev, libhwloc-dev, libjansson-dev, libgsl-dev, libzstd-dev, libdw-dev, libcapstone-dev")
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "golang-go, gcc, make, cmake, pkg-config, libck-dev, liburcu-dev, libhwloc-dev, libjansson-dev, libgsl-dev, libzstd-dev, libdw-dev, libcapstone-dev, libglib2.0-dev, libicu-dev, libcsv-dev")
 include(CPack)

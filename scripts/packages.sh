@@ -1,7 +1,7 @@
 # What spanlab needs, by Debian's names: how to tell that a machine has it, and its other names.
 
 build_packages=(gcc libc6-dev make cmake pkg-config libck-dev liburcu-dev libhwloc-dev
-    libjansson-dev libgsl-dev libzstd-dev libdw-dev libcapstone-dev libglib2.0-dev)
+    libjansson-dev libgsl-dev libzstd-dev libdw-dev libcapstone-dev libglib2.0-dev libicu-dev libcsv-dev)
 report_packages=(gnuplot-nox)
 peer_packages=(libjemalloc-dev libtcmalloc-minimal4 libmimalloc-dev)
 collector_packages=(golang-go libgc-dev)
@@ -25,10 +25,12 @@ declare -A package_table=(
     [libhwloc-dev]="module hwloc hwloc-devel hwloc yes"
     [libjansson-dev]="module jansson jansson-devel jansson yes"
     [libgsl-dev]="module gsl gsl-devel gsl yes"
-    [libzstd-dev]="module libzstd libzstd-dev libdw-dev libcapstone-devel zstd yes"
+    [libzstd-dev]="module libzstd libzstd-devel zstd yes"
     [libdw-dev]="module libdw elfutils-devel elfutils yes"
     [libcapstone-dev]="module capstone capstone-devel capstone yes"
     [libglib2.0-dev]="module glib-2.0 glib2-devel glib yes"
+    [libicu-dev]="module icu-uc libicu-devel icu4c yes"
+    [libcsv-dev]="header csv.h libcsv-devel - yes"
     [gnuplot-nox]="program gnuplot gnuplot gnuplot yes"
     [libjemalloc-dev]="library libjemalloc.so.2 jemalloc jemalloc yes"
     [libtcmalloc-minimal4]="library libtcmalloc_minimal.so.4 gperftools-libs gperftools yes"
@@ -74,6 +76,13 @@ has_module() {
         path+=:$prefix/lib/pkgconfig:$prefix/lib64/pkgconfig:$prefix/share/pkgconfig
     done
     PKG_CONFIG_PATH=$path pkg-config --exists "$1" 2>/dev/null
+}
+
+# For a library with no module: where the compiler looks, and where CMake does.
+has_header() {
+    local prefixes=${CMAKE_PREFIX_PATH:+$CMAKE_PREFIX_PATH:}
+    CPATH=${prefixes//://include:}${CMAKE_INCLUDE_PATH:-}:${CPATH:-} \
+        ${CC:-cc} -include "$1" -fsyntax-only -x c /dev/null 2>/dev/null
 }
 
 # The loader lists what it would preload, and runs nothing.

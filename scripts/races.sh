@@ -34,7 +34,8 @@ build_spanlab() {
         flock "$build" cmake --build "$build" --target spanlab -j "$(env -u OMP_NUM_THREADS nproc)" 2>&1); then
         echo "$log" >&2
         refuse "the build failed. It needs Debian's make, cmake, pkg-config, libck-dev, liburcu-dev, \
-libhwloc-dev, libjansson-dev, libdw-dev, libcapstone-dev, libgsl-dev and libzstd-dev; with clang, also libclang-rt-dev" 1
+libhwloc-dev, libjansson-dev, libgsl-dev, libzstd-dev, libdw-dev, libcapstone-dev, libglib2.0-dev, libicu-dev and libcsv-dev; \
+with clang, also libclang-rt-dev" 1
     fi
     # Without address randomisation, older TSan runtimes start on kernels that randomise more.
     spanlab=("$build/spanlab")

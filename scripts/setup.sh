@@ -38,6 +38,8 @@ name_packages() {
     ((${#spack[@]} == 0)) || echo "  Spack:           spack install ${spack[*]} && spack load ${spack[*]}"
     [[ " $* " != *" libck-dev "* ]] ||
         echo "  Concurrency Kit can also be built from its source, with its ck.pc on PKG_CONFIG_PATH."
+    [[ " $* " != *" libcsv-dev "* ]] ||
+        echo "  libcsv can also be built from its source, with its prefix on CMAKE_PREFIX_PATH."
     [[ " $* " != *" cmake "* ]] || echo "  CMake must be version 3.21 or later."
 }
 

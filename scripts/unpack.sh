@@ -77,6 +77,8 @@ unpack_packages() {
     wrap_programs
     printf 'export PATH=%s:$PATH PKG_CONFIG_PATH=${PKG_CONFIG_PATH:+$PKG_CONFIG_PATH:}%s\n' \
         "$private/bin" "$private/pkgconfig" >"$private/env.sh"
+    printf 'export %s=${%s:+$%s:}%s\n' CMAKE_INCLUDE_PATH{,,} "$private/root/usr/include" \
+        CMAKE_LIBRARY_PATH{,,} "$private_libraries" >>"$private/env.sh"
     use_private_packages
     hash -r
     echo "To use them without ./run: source $private/env.sh" >&2

@@ -16,4 +16,6 @@ void export_dependency_paths(void)
 {
     append("PKG_CONFIG_PATH", SPANLAB_PKG_CONFIG_PATH);
     append("C_INCLUDE_PATH", SPANLAB_CK_INCLUDE_PATH);
+    append("CMAKE_INCLUDE_PATH", SPANLAB_CSV_INCLUDE_PATH);
+    append("CMAKE_LIBRARY_PATH", SPANLAB_CSV_LIBRARY_PATH);
 }

@@ -10,7 +10,7 @@
 enum { LONG_TEXT_MIB = 1024, SHORT_TEXT_MIB = 64 };
 
 /*
- * The file ("-" is stdin) as UTF-8 with \n line ends, from UTF-8 or UTF-16, with or without a
+ * The file ("-" is stdin) as UTF-8 with \n line ends, from UTF-8, or from UTF-16 with a
  * byte-order mark. It exits with the cause if the file is missing, binary or over the limit.
  */
 char *read_text(const char *path, size_t most_mib);

@@ -77,16 +77,6 @@ char *format_text(const char *format, ...)
     return must(length < 0 ? NULL : text);
 }
 
-unsigned int decode_letter(const char *text, size_t *bytes)
-{
-    unsigned char lead = (unsigned char)*text;
-    size_t length = lead >= 0xf0 ? 4 : lead >= 0xe0 ? 3 : lead >= 0xc0 ? 2 : 1;
-    unsigned int code = length == 1 ? lead : lead & 0xffU >> (length + 1);
-    for (*bytes = 1; *bytes < length && text[*bytes]; ++*bytes)
-        code = code << 6 | ((unsigned char)text[*bytes] & 0x3f);
-    return code;
-}
-
 uint64_t parse_count(const char *option, const char *text, uint64_t least, uint64_t most)
 {
     uint64_t number = 0;

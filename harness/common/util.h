@@ -25,9 +25,6 @@ void *reserve(void *array, size_t *capacity, size_t index, size_t bytes)
     __attribute__((returns_nonnull));
 char *format_text(const char *format, ...) SL_PRINTF(1) __attribute__((returns_nonnull));
 
-/* The code point with which valid UTF-8 begins, and in *bytes its length. */
-unsigned int decode_letter(const char *text, size_t *bytes);
-
 /* The value of a command-line option, or an exit that names the option. */
 uint64_t parse_count(const char *option, const char *text, uint64_t least, uint64_t most);
 double parse_seconds(const char *option, const char *text);

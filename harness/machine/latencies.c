@@ -1,5 +1,6 @@
 #include "harness/machine/latencies.h"
 
+#include "harness/common/csv.h"
 #include "harness/common/files.h"
 #include "harness/common/util.h"
 
@@ -31,9 +32,19 @@ struct sheet {
 };
 
 /* With `has_points`, a comma would group thousands in some places and not in others. */
-static double field_value(char *field, bool has_points)
+static double field_value(const char *text, bool has_points)
 {
-    field += strspn(field, " \t'");
+    char plain[FIELD_BYTES] = "";
+    for (size_t length = 0; *text; text++) {
+        if (length == FIELD_BYTES - 1)
+            return INFINITY;
+        /* A no-break space groups digits. */
+        if (strncmp(text, "\xc2\xa0", 2) == 0)
+            text++;
+        else if (*text != '"')
+            plain[length++] = *text;
+    }
+    char *field = plain + strspn(plain, " \t'");
     char *comma = strchr(field, ',');
     if (comma && !has_points)
         *comma = '.';
@@ -46,25 +57,6 @@ static double field_value(char *field, bool has_points)
     end += strspn(end, " ");
     end += end > field && strncmp(end, "ns", 2) == 0 ? 2 : 0;
     return end[strspn(end, " \t")] == '\0' && end > field ? value : INFINITY;
-}
-
-/* Moves *rest past the field, and to NULL after the last. */
-static double next_field(const char **rest, char separator, bool has_points)
-{
-    char field[FIELD_BYTES] = "";
-    size_t length = 0;
-    bool quoted = false;
-    const char *letter = *rest;
-    for (; *letter && (quoted || *letter != separator); letter++) {
-        bool is_no_break_space = strncmp(letter, "\xc2\xa0", 2) == 0;
-        letter += is_no_break_space;
-        if (*letter == '"')
-            quoted = !quoted;
-        else if ((length > 0 || *letter != ' ') && !is_no_break_space && length++ < FIELD_BYTES - 1)
-            field[length - 1] = *letter;
-    }
-    *rest = *letter ? letter + 1 : NULL;
-    return length < FIELD_BYTES ? field_value(field, has_points) : INFINITY;
 }
 
 /* Beside either of the others, a comma is a decimal mark. Titles and notes have no say. */
@@ -111,22 +103,20 @@ static bool has_decimal_points(const char *text)
 
 static void read_rows(struct sheet *sheet, char *text)
 {
-    char separator = find_separator(text);
+    struct csv_rows csv = {sheet->path, .rest = text, find_separator(text)};
     bool has_points = has_decimal_points(text);
-    size_t capacity = 0;
-    for (size_t number = 1; text; number++) {
-        const char *rest = strsep(&text, "\n");
-        bool is_missing = sheet->count > 0 && begins_as_missing(rest);
-        sheet->has_empty_first_row |=
-            sheet->count == 0 && *rest == separator && !strpbrk(rest, "0123456789");
-        if (!is_missing && (!strpbrk(rest, "0123456789") || *rest == '#'))
+    for (size_t capacity = 0; csv_next_row(&csv);) {
+        bool is_missing = sheet->count > 0 && begins_as_missing(csv.text);
+        bool has_digit = strpbrk(csv.text, "0123456789");
+        sheet->has_empty_first_row |= sheet->count == 0 && *csv.text == csv.separator && !has_digit;
+        if (!is_missing && (!has_digit || *csv.text == '#'))
             continue;
         sheet->rows = reserve(sheet->rows, &capacity, sheet->count, sizeof *sheet->rows);
         struct row *row = &sheet->rows[sheet->count];
         bool has_number = false;
-        row->line = number;
-        for (row->count = row->width = 0; rest; row->width++) {
-            double value = next_field(&rest, separator, has_points);
+        row->line = csv.line;
+        for (row->count = row->width = 0; row->width < csv.fields->len; row->width++) {
+            double value = field_value(csv_field(&csv, row->width), has_points);
             has_number |= isfinite(value);
             row->count = isnan(value) ? row->count : row->width + 1;
             if (row->width < MOST_FIELDS)
@@ -134,8 +124,8 @@ static void read_rows(struct sheet *sheet, char *text)
         }
         sheet->count += has_number || is_missing;
         if (row->count > MOST_FIELDS || sheet->count > MOST_MATRIX_CPUS + 1)
-            die(EXIT_USAGE, "%s: line %zu: a matrix may have at most %d CPUs", sheet->path, number,
-                MOST_MATRIX_CPUS);
+            die(EXIT_USAGE, "%s: line %zu: a matrix may have at most %d CPUs", sheet->path,
+                csv.line, MOST_MATRIX_CPUS);
     }
 }
 

@@ -1,5 +1,6 @@
 #include "harness/report/chart.h"
 
+#include "harness/common/csv.h"
 #include "harness/common/util.h"
 #include "harness/report/grids.h"
 
@@ -148,11 +149,11 @@ void chart_write_csv(const struct chart *chart, FILE *stream)
                                    text_at(point, "kind"), text_at(panel, "x"),
                                    text_at(panel, "y")};
             for (size_t word = 0; word < SL_COUNT_OF(words); word++) {
-                write_field(words[word], stream);
+                csv_write_field(words[word], stream);
                 fputc(',', stream);
             }
             if (*text_at(point, "tick"))
-                write_field(text_at(point, "tick"), stream);
+                csv_write_field(text_at(point, "tick"), stream);
             else
                 fprintf(stream, "%.9g", number_at(point, "x"));
             fprintf(stream, ",%.9g,%.9g,%.9g,%s,%s\n", number_at(point, "y"),

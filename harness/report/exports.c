@@ -1,39 +1,24 @@
 /* The formats that other programs read: CSV, and Go's benchmark format for benchstat. */
 #include "harness/report/report.h"
 
+#include "harness/common/csv.h"
 #include "harness/common/util.h"
 
 #include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 
-/* RFC 4180. A spreadsheet would run a field that begins like a formula, so that gets an apostrophe.
- */
-void write_field(const char *text, FILE *stream)
-{
-    bool is_negative = *text == '-' && text[1] && !text[1 + strspn(text + 1, "0123456789.")];
-    bool formula = *text && strchr("=+-@\t\r", *text) && !is_negative;
-    bool quoted = formula || strpbrk(text, ",\"\r\n");
-    fputs(formula ? "\"'" : quoted ? "\"" : "", stream);
-    for (; *text; text++) {
-        if (*text == '"')
-            fputc('"', stream);
-        fputc(*text, stream);
-    }
-    fputs(quoted ? "\"" : "", stream);
-}
-
 static void write_row(const json_t *section, size_t section_number, const json_t *cell,
                       const char *metric, FILE *stream)
 {
-    write_field(text_at(cell, "workload"), stream);
+    csv_write_field(text_at(cell, "workload"), stream);
     fputc(',', stream);
-    write_field(text_at(cell, "allocator"), stream);
+    csv_write_field(text_at(cell, "allocator"), stream);
     fprintf(stream, ",%.0f", number_at(cell, "threads"));
     const char *const words[] = {text_at(cell, "kind"), metric, metric_unit(section, cell, metric)};
     for (size_t index = 0; index < SL_COUNT_OF(words); index++) {
         fputc(',', stream);
-        write_field(words[index], stream);
+        csv_write_field(words[index], stream);
     }
     struct sample sample = cell_sample(cell, metric);
     struct estimate median = estimate_median(sample);
@@ -45,14 +30,14 @@ static void write_row(const json_t *section, size_t section_number, const json_t
     free(sample.values);
     fprintf(stream, ",%s,%zu,", flag_at(cell, "oversubscribed") ? "yes" : "no", section_number);
     char *hardware = hardware_line(section);
-    write_field(hardware, stream);
+    csv_write_field(hardware, stream);
     free(hardware);
     fputc(',', stream);
-    write_field(text_at(cell, "error"), stream);
+    csv_write_field(text_at(cell, "error"), stream);
     fputc(',', stream);
-    write_field(text_at(cell, "bottleneck"), stream);
+    csv_write_field(text_at(cell, "bottleneck"), stream);
     fprintf(stream, ",%s,", is_unfinished(cell) ? "no" : "yes");
-    write_field(text_at(cell, "caveat"), stream);
+    csv_write_field(text_at(cell, "caveat"), stream);
     fputc('\n', stream);
 }
 

@@ -4,6 +4,7 @@
 #include "harness/common/util.h"
 #include "harness/report/quantity.h"
 
+#include <glib.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -13,8 +14,8 @@ enum { COLUMN_LETTERS = 56, MOST_ROWS = 50 };
 /* Returns the letter's length in bytes. JSON strings are valid UTF-8. */
 static size_t write_foreign_letter(const char *text, FILE *stream)
 {
-    size_t bytes = 0;
-    unsigned int code = decode_letter(text, &bytes);
+    size_t bytes = (size_t)(g_utf8_find_next_char(text, NULL) - text);
+    unsigned int code = g_utf8_get_char(text);
     /* pdfLaTeX's default fonts have the accented letters of Latin-1, and stop at most others. */
     if (code >= 0xc0 && code <= 0xff && (code | 0x20) != 0xf0 && (code | 0x20) != 0xfe)
         fprintf(stream, "%.*s", (int)bytes, text);

@@ -8,6 +8,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <glib.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -156,11 +157,10 @@ static void write_string(const char *text, size_t most_letters, bool is_format, 
     fputc('"', script);
     for (size_t place = 0; *text; text++) {
         unsigned char letter = (unsigned char)*text;
-        size_t bytes = 0;
         place += (letter & 0xc0) != 0x80;
-        if (letter >= 0xc0 && needs_fonts && !has_font(decode_letter(text, &bytes))) {
+        if (letter >= 0xc0 && needs_fonts && !has_font(g_utf8_get_char(text))) {
             letter = '?';
-            text += bytes - 1;
+            text = g_utf8_find_next_char(text, NULL) - 1;
         }
         /* Long names tend to differ at their ends, so the middle goes. */
         if (letters > most_letters && place > most_letters / 3 &&

@@ -50,8 +50,6 @@ void write_benchstat(const json_t *sections, FILE *stream);
 void write_html(const json_t *sections, FILE *stream);
 /* The same, below a figure. */
 void write_html_under(const char *svg, const json_t *sections, FILE *stream);
-/* One field of CSV. */
-void write_field(const char *text, FILE *stream);
 /* Returns whether anything got significantly slower, or failed or is unfinished in `new`. */
 bool write_comparison(json_t *old, json_t *new, FILE *stream);
 

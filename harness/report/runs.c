@@ -1,6 +1,7 @@
 /* Every run's own figures as CSV, with a column for each key and parameter that varies. */
 #include "harness/report/variables.h"
 
+#include "harness/common/csv.h"
 #include "harness/common/util.h"
 
 #include <stdlib.h>
@@ -46,21 +47,21 @@ static char *row_ending(const json_t *section, size_t number, const json_t *cell
     char *text = NULL;
     size_t length = 0;
     FILE *stream = must(open_memstream(&text, &length));
-    write_field(text_at(cell, "group"), stream);
+    csv_write_field(text_at(cell, "group"), stream);
     fputc(',', stream);
-    write_field(text_at(cell, "series"), stream);
+    csv_write_field(text_at(cell, "series"), stream);
     fprintf(stream, ",%s,%zu,%s,", flag_at(cell, "oversubscribed") ? "yes" : "no", number,
             is_unfinished(cell) ? "no" : "yes");
-    write_field(text_at(cell, "caveat"), stream);
+    csv_write_field(text_at(cell, "caveat"), stream);
     fputc(',', stream);
-    write_field(text_at(cell, "error"), stream);
+    csv_write_field(text_at(cell, "error"), stream);
     json_t *variables = cell_variables(section, cell);
     json_object_update_missing(variables, json_object_get(cell, "swept"));
     const char *key = NULL;
     json_t *unused = NULL;
     json_object_foreach (columns, key, unused) {
         fputc(',', stream);
-        write_field(text_at(variables, key), stream);
+        csv_write_field(text_at(variables, key), stream);
     }
     json_decref(variables);
     fclose(stream);
@@ -71,15 +72,15 @@ static char *row_ending(const json_t *section, size_t number, const json_t *cell
 static void write_row(const json_t *section, const json_t *cell, const char *metric, size_t run,
                       const json_t *value, const char *ending, FILE *stream)
 {
-    write_field(text_at(cell, "workload"), stream);
+    csv_write_field(text_at(cell, "workload"), stream);
     fputc(',', stream);
-    write_field(text_at(cell, "allocator"), stream);
+    csv_write_field(text_at(cell, "allocator"), stream);
     fprintf(stream, ",%.0f,", number_at(cell, "threads"));
-    write_field(text_at(cell, "kind"), stream);
+    csv_write_field(text_at(cell, "kind"), stream);
     fprintf(stream, ",%zu,", run);
-    write_field(metric, stream);
+    csv_write_field(metric, stream);
     fputc(',', stream);
-    write_field(metric_unit(section, cell, metric), stream);
+    csv_write_field(metric_unit(section, cell, metric), stream);
     fputc(',', stream);
     if (value)
         fprintf(stream, "%.15g", json_number_value(value));
@@ -119,7 +120,7 @@ void write_runs(const json_t *sections, FILE *stream)
     json_t *unused = NULL;
     json_object_foreach (columns, key, unused) {
         fputc(',', stream);
-        write_field(key, stream);
+        csv_write_field(key, stream);
     }
     fputc('\n', stream);
     json_array_foreach (sections, number, section) {

@@ -15,7 +15,7 @@ if [[ ! -e $root/complete ]]; then
         -o "Dir::State::Lists=$build/apt/lists" -o "Dir::State::status=$build/apt/status")
     "${apt[@]}" update
     "${apt[@]}" install -y --download-only --no-install-recommends libc6-dev libstdc++6 libck-dev \
-        liburcu-dev libhwloc-dev libjansson-dev libgsl-dev libzstd-dev libdw-dev libcapstone-dev libcmocka-dev >/dev/null
+        liburcu-dev libhwloc-dev libjansson-dev libgsl-dev libzstd-dev libdw-dev libcapstone-dev libglib2.0-dev libicu-dev libcsv-dev libcmocka-dev >/dev/null
     for package in "$build"/apt/archives/*.deb; do
         dpkg-deb --extract "$package" "$root"
     done

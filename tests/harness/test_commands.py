@@ -23,13 +23,18 @@ class Pages(Case):
     def test_a_trace_reads_the_same_however_it_was_saved(self):
         shouted = TRACE.replace("alloc", "ALLOC").replace("free", "Free")
         for content in [
-            TRACE.encode("utf-8-sig"), TRACE.encode("utf-16"), TRACE.encode("utf-16-be"),
-            ("\ufeff" + TRACE).encode("utf-16-be"), TRACE.encode("utf-16-le"), shouted,
+            TRACE.encode("utf-8-sig"), TRACE.encode("utf-16"),
+            ("\ufeff" + TRACE).encode("utf-16-be"), shouted,
             TRACE.replace("\n", "\r\n"), TRACE.replace("\n", "\r"), TRACE.replace(" ", "\t"),
             TRACE.replace("\n", " \n\n "), TRACE.replace(" ", "\u00a0"), TRACE.rstrip(),
         ]:
             self.assertEqual(self.spanlab("pages", self.write("t", content)).stdout, ANSWERS)
         self.assertEqual(self.spanlab("pages", "-", input=TRACE).stdout, ANSWERS)
+
+    def test_text_that_cannot_be_decoded_is_refused(self):
+        self.refuses("Save it as UTF-8", "pages", self.write("t", TRACE.encode("utf-16-le")))
+        self.refuses("marked as UTF-16LE, but is damaged near byte", "pages", self.write("t", TRACE.encode("utf-16")[:-1]))
+        self.refuses("line 9: unknown operation", "pages", self.write("t", (TRACE + "shrink 1").replace("\n", "\r\n").encode("utf-16")))
 
     def test_a_bad_trace_names_the_line_and_the_cause(self):
         for line, cause in [

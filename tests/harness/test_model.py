@@ -181,6 +181,7 @@ class Latencies(Model):
         for text in [("\ufeff" + self.text(commas, ";", "\r\n")), self.text(rows, "\t").encode("utf-16"), self.text(square),
                      self.text([[f'"{field}"' for field in row] for row in commas]),
                      self.text([[field for field in row if field] for row in rows[1:]]),
+                     '"c2c" on host 7\n' + self.text(rows), self.text([[field and f" {field}\u00a0ns" for field in row] for row in rows]),
                      "Latencies of host 7, in ns\n\n" + self.text(rows) + "\n,,,\n",
                      self.text([["", "0", "1", "2", "3"]] + [[str(index), *row] for index, row in enumerate(rows)]),
                      self.text([[field or "-" for field in row[:index + 1]] for index, row in enumerate(rows)]),
@@ -192,6 +193,7 @@ class Latencies(Model):
         for text, message in [(",,\n40,,\n41,,\n", "line 3, column 2: it is empty"), ("40\n41,#N/A\n", "line 2, column 2: it is not a number"),
                               ("40\n41,-3\n", "out of range"), ("40\n41,42,43\n", "is a row missing"), ("40,5\n41,5,42,5\n", "line 2"),
                               ("4,,\n5,30,\n6,30,30\n", "counts from 4"), ("30\nNaN,NaN\n", "line 2, column 1"), ('35.5\n"1,200",35.5\n', "not a number"),
+                              ("40" + "," * 20000, "line 1 has more columns than the limit"),
                               ("cpu,ns\n", "has no latencies"), ("40," * 2000, "at most 1024 CPUs"), ("40\n" * 2000, "at most 1024 CPUs")]:
             self.refuses(message, "simulate", "--latencies", self.write("matrix.csv", text))
 

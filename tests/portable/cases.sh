@@ -32,15 +32,15 @@ on_old_glibc() {
     local old=/tools/$target/sysroot/lib64 system=/usr/lib/x86_64-linux-gnu name
     # Only the headers and libraries of the dependencies, so that none of Debian's glibc is seen.
     mkdir -p ~/prefix/{include,lib/pkgconfig}
-    cp -r /usr/include/{,x86_64-linux-gnu/}{ck_*,gcc,spinlock,urcu*,cmocka*} ~/prefix/include 2>/dev/null || true
-    cp -L $system/lib{ck,cmocka,urcu-bp,urcu-common}.so* ~/prefix/lib
+    cp -r /usr/include/{,x86_64-linux-gnu/}{ck_*,gcc,spinlock,urcu*,cmocka*,csv.h} ~/prefix/include 2>/dev/null || true
+    cp -L $system/lib{ck,csv,cmocka,urcu-bp,urcu-common}.so* ~/prefix/lib
     for name in ck cmocka liburcu-bp; do
         sed "s,/x86_64-linux-gnu,,g; s,/usr,$HOME/prefix,g" "$(pkg-config --variable=pcfiledir $name)/$name.pc" >~/prefix/lib/pkgconfig/$name.pc
     done
     export PATH=$PATH:/tools/bin PKG_CONFIG_LIBDIR=$HOME/prefix/lib/pkgconfig:/tools/lib/pkgconfig:/tools/share/pkgconfig
     CC=$target-gcc CXX=$target-g++ \
         LDFLAGS="-Wl,--disable-new-dtags,-rpath,$old,--dynamic-linker=$old/ld-linux-x86-64.so.2" \
-        cmake -B build -DSPANLAB_TESTS=ON >/dev/null
+        cmake -B build -DSPANLAB_TESTS=ON -DCMAKE_PREFIX_PATH="$HOME/prefix" >/dev/null
     cmake --build build -j2 -- -k >~/build.log 2>&1 || { grep -E -A3 'error|undefined' ~/build.log && return 1; }
     build/spanlab bench -a glibc -a fast -w pairs -w larson -t 2 --runs 1 --seconds 0.02 -o ~/out --overwrite >/dev/null
     grep -o '"glibc":{"version":"2.28"' ~/out/results.json

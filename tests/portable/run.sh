@@ -5,7 +5,7 @@ set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/../.."
 work=$PWD/build-portable
 mirror=${DEBIAN_MIRROR:-$(apt-get indextargets --no-release-info --format '$(REPO_URI)' 'Created-By: Packages' | grep '/debian/\?$' | sed -n 1p)}
-libraries=(libck-dev liburcu-dev libhwloc-dev libjansson-dev libgsl-dev libzstd-dev libdw-dev libcapstone-dev)
+libraries=(libck-dev liburcu-dev libhwloc-dev libjansson-dev libgsl-dev libzstd-dev libdw-dev libcapstone-dev libglib2.0-dev libicu-dev libcsv-dev)
 
 ((EUID == 0)) || { echo "This makes and enters Debian roots, so it needs root." >&2 && exit 2; }
 
@@ -69,8 +69,8 @@ no_root() {
 
 # conda-forge has RHEL 8's glibc, and tools for it. Debian 11 has the rest, in versions that run on it.
 glibc_2_28() {
-    from_conda_forge tools sysroot_linux-64=2.28 gcc_linux-64=12 gxx_linux-64=12 cmake libhwloc libxml2-devel zlib jansson gsl zstd elfutils capstone
-    make_root bullseye make pkg-config python3 binutils libcmocka-dev libck-dev liburcu-dev
+    from_conda_forge tools sysroot_linux-64=2.28 gcc_linux-64=12 gxx_linux-64=12 cmake libhwloc libxml2-devel zlib jansson gsl zstd elfutils capstone glib icu
+    make_root bullseye make pkg-config python3 binutils libcmocka-dev libcsv-dev libck-dev liburcu-dev
     link_into_root tools
     as_user on_old_glibc
 }

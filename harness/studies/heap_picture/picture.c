@@ -1,5 +1,6 @@
 #include "harness/studies/heap_picture/picture.h"
 
+#include "harness/common/csv.h"
 #include "harness/common/util.h"
 #include "harness/report/grids.h"
 
@@ -144,7 +145,7 @@ void print_surveys(const struct survey *surveys, const json_t *labels, FILE *str
 static void write_row(const char *label, const char *size_class, const char *state, double bytes,
                       FILE *stream)
 {
-    write_field(label, stream);
+    csv_write_field(label, stream);
     fprintf(stream, ",%s,%s,%.0f\n", size_class, state, bytes);
 }
 
