@@ -35,7 +35,8 @@ foreach(library spanlab_static spanlab_shared)
 endforeach()
 add_library(spanlab::spanlab ALIAS spanlab_shared)
 add_library(spanlab::static ALIAS spanlab_static)
-set_target_properties(spanlab_shared PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
+# It rises whenever a public structure or function changes for a binary.
+set_target_properties(spanlab_shared PROPERTIES SOVERSION 1)
 # nodelete: thread destructors and fork handlers must not outlive their code.
 target_link_options(spanlab_shared PRIVATE LINKER:-z,nodelete LINKER:-Bsymbolic-functions)
 

@@ -91,7 +91,4 @@ static inline struct sl_variant_env sl_config_env(const struct sl_config *config
     return (struct sl_variant_env){meta, &config->lock, config->parameters[part]};
 }
 
-/* The `acquire` of a configuration's lock that needs its parameters. `state` is in an sl_lock. */
-bool sl_config_lock_acquire(void *state, struct sl_hold *hold);
-
 #endif

@@ -23,10 +23,10 @@ static void *roots[SPANS * OBJECTS];
 static _Thread_local bool in_central;
 static _Thread_local struct counts seen;
 
-static bool acquire(void *state, struct sl_hold *hold)
+static bool acquire(void *state, struct sl_hold *hold, const uint64_t *values)
 {
     seen.holds += in_central;
-    return plain.lock.acquire(state, hold);
+    return plain.lock.acquire_with(state, hold, values);
 }
 
 #define COUNTED(field, call) (seen.field++, in_central = true, (call), in_central = false)
@@ -70,7 +70,7 @@ static struct sl_config counting(const char *preset)
     version = strtol(preset + strlen("go1."), NULL, 10);
     REQUIRE(sl_config_parse(keys, &plain, NULL));
     struct sl_config config = plain;
-    config.lock.acquire = acquire;
+    config.lock.acquire_with = acquire;
     config.central.push = push;
     config.central.pop = pop;
     if (plain.central.search) {

@@ -12,8 +12,7 @@ struct sl_entry {
     const char *name;
     const char *summary;
     const void *value; /* a table of operations, or a preset's keys as a string */
-    /* For the variant of a part. The table of an older plug-in is shorter than today's. */
-    size_t bytes;
+    /* For the variant of a part. */
     const struct sl_parameter *parameters; /* never NULL */
     const struct sl_plugin *plugin;        /* NULL if it is built in */
 };

@@ -75,12 +75,11 @@ bool sl_plugin_load(struct sl_config *config, struct sl_word word, struct sl_err
     const struct sl_plugin *plugin = dlsym(handle, "sl_plugin");
     if (!plugin)
         return sl_fail(error, "%s is no plug-in: it has no SL_PLUGIN()", path);
-    if (plugin->version < 1 || plugin->version > SL_PLUGIN_VERSION)
-        return sl_fail(
-            error,
-            "the plug-in has interface version %u, and this spanlab has versions 1 to %d; "
-            "build it again (%s)",
-            plugin->version, SL_PLUGIN_VERSION, path);
+    if (plugin->version != SL_PLUGIN_VERSION)
+        return sl_fail(error,
+                       "the plug-in has interface version %u, and this spanlab has version %d; "
+                       "rebuild it against this spanlab's headers (%s)",
+                       plugin->version, SL_PLUGIN_VERSION, path);
     if (SL_VIRTUAL && plugin->instrumented < 2)
         return sl_fail(error, "virtual cores need a plug-in's source: give plugin=FILE.c, not %s",
                        path);

@@ -7,13 +7,6 @@
 
 enum { MOST_NAME_BYTES = 40 };
 
-union ops {
-    struct sl_central_ops central;
-    struct sl_page_heap_ops page_heap;
-    struct sl_lock_ops lock;
-    struct sl_cache_ops cache;
-};
-
 #define NEEDS(ops, field) !(ops)->field ? "lacks `" #field "`":
 
 /* These return NULL, or the end of a sentence about the variant. */
@@ -39,11 +32,7 @@ static const char *page_heap_fault(const struct sl_page_heap_ops *ops)
 
 static const char *lock_fault(const struct sl_lock_ops *ops)
 {
-    if (!ops->acquire_with && ops->parameters)
-        return "has parameters, and lacks `acquire_with` to get them";
-    if (!ops->acquire_with && !ops->acquire)
-        return "lacks `acquire`";
-    return NEEDS(ops, summary) NEEDS(ops, release) NULL;
+    return NEEDS(ops, summary) NEEDS(ops, acquire_with) NEEDS(ops, release) NULL;
 }
 
 static const char *cache_fault(const struct sl_cache_ops *ops)
@@ -53,14 +42,12 @@ static const char *cache_fault(const struct sl_cache_ops *ops)
     return NEEDS(ops, summary) NEEDS(ops, refill) NEEDS(ops, overflow) NULL;
 }
 
-static const char *table_fault(enum sl_part part, const struct sl_entry *variant)
+static const char *table_fault(enum sl_part part, const void *ops)
 {
-    union ops ops;
-    memcpy(memset(&ops, 0, sizeof ops), variant->value, variant->bytes);
-    return part == SL_PART_CENTRAL     ? central_fault(&ops.central)
-           : part == SL_PART_PAGE_HEAP ? page_heap_fault(&ops.page_heap)
-           : part == SL_PART_LOCK      ? lock_fault(&ops.lock)
-                                       : cache_fault(&ops.cache);
+    return part == SL_PART_CENTRAL     ? central_fault(ops)
+           : part == SL_PART_PAGE_HEAP ? page_heap_fault(ops)
+           : part == SL_PART_LOCK      ? lock_fault(ops)
+                                       : cache_fault(ops);
 }
 
 static bool is_name(const char *name)
@@ -110,7 +97,7 @@ bool sl_validate_variant(const struct sl_config *config, enum sl_part part,
     if (count_namesakes(config, part, variant->name, false) > 1)
         return sl_fail(error, "duplicate name: there is already a %s '%s' (plug-in %s)", kind,
                        variant->name, path);
-    const char *fault = table_fault(part, variant);
+    const char *fault = table_fault(part, variant->value);
     fault = fault ? fault : parameters_fault(variant->parameters);
     uint32_t with_parameters = 0;
     for (enum sl_part other = 0; other < SL_PARTS; other++)

@@ -37,20 +37,17 @@ static const struct part {
     size_t parameters_offset;
     size_t config_offset;
     size_t plugin_offset;
-    size_t version_1_bytes; /* 0 if a plug-in of version 1 has none */
 } parts[SL_PARTS] = {
-#define PART(key, field, list, version_1_bytes)                                                    \
+#define PART(key, field, list)                                                                     \
     {                                                                                              \
         key, list, SL_COUNT_OF(list), sizeof(struct sl_##field##_ops),                             \
             offsetof(struct sl_##field##_ops, parameters), offsetof(struct sl_config, field),      \
-            offsetof(struct sl_plugin, list), version_1_bytes                                      \
+            offsetof(struct sl_plugin, list)                                                       \
     }
-    [SL_PART_CENTRAL] =
-        PART("central", central, centrals, offsetof(struct sl_central_ops, parameters)),
-    [SL_PART_PAGE_HEAP] =
-        PART("page-heap", page_heap, page_heaps, offsetof(struct sl_page_heap_ops, merging)),
-    [SL_PART_LOCK] = PART("lock", lock, locks, 0),
-    [SL_PART_CACHE] = PART("cache", cache, caches, 0),
+    [SL_PART_CENTRAL] = PART("central", central, centrals),
+    [SL_PART_PAGE_HEAP] = PART("page-heap", page_heap, page_heaps),
+    [SL_PART_LOCK] = PART("lock", lock, locks),
+    [SL_PART_CACHE] = PART("cache", cache, caches),
 };
 
 static const void *pointer_at(const void *structure, size_t offset)
@@ -60,17 +57,12 @@ static const void *pointer_at(const void *structure, size_t offset)
     return pointer;
 }
 
-static struct sl_entry entry_of(enum sl_part part, const void *ops, size_t bytes)
+static struct sl_entry entry_of(enum sl_part part, const void *ops, const struct sl_plugin *plugin)
 {
     static const struct sl_parameter none = {0};
-    size_t offset = parts[part].parameters_offset;
-    const struct sl_parameter *parameters = offset < bytes ? pointer_at(ops, offset) : NULL;
-    return (struct sl_entry){pointer_at(ops, 0),
-                             pointer_at(ops, sizeof(char *)),
-                             ops,
-                             sl_min(bytes, parts[part].bytes),
-                             parameters ? parameters : &none,
-                             NULL};
+    const struct sl_parameter *parameters = pointer_at(ops, parts[part].parameters_offset);
+    return (struct sl_entry){pointer_at(ops, 0), pointer_at(ops, sizeof(char *)), ops,
+                             parameters ? parameters : &none, plugin};
 }
 
 bool sl_config_variant(const struct sl_config *config, enum sl_part part, size_t index,
@@ -78,17 +70,15 @@ bool sl_config_variant(const struct sl_config *config, enum sl_part part, size_t
 {
     size_t seen = parts[part].built_in_count;
     if (index < seen) {
-        *entry = entry_of(part, parts[part].built_in[index], parts[part].bytes);
+        *entry = entry_of(part, parts[part].built_in[index], NULL);
         return true;
     }
     for (size_t place = 0; place < SL_MOST_PLUGINS && config->plugins[place].variants; place++) {
         const struct sl_plugin *plugin = config->plugins[place].variants;
-        size_t bytes = plugin->version == 1 ? parts[part].version_1_bytes : plugin->ops_bytes[part];
-        for (size_t slot = 0; bytes > 0 && slot < SL_PLUGIN_VARIANTS; slot++) {
+        for (size_t slot = 0; slot < SL_PLUGIN_VARIANTS; slot++) {
             const void *ops = pointer_at(plugin, parts[part].plugin_offset + slot * sizeof ops);
             if (ops && seen++ == index) {
-                *entry = entry_of(part, ops, bytes);
-                entry->plugin = plugin;
+                *entry = entry_of(part, ops, plugin);
                 return true;
             }
         }
@@ -112,26 +102,23 @@ const char *sl_part_key(enum sl_part part)
 
 struct sl_entry sl_config_selected(const struct sl_config *config, enum sl_part part)
 {
-    return entry_of(part, (const char *)config + parts[part].config_offset, parts[part].bytes);
+    return entry_of(part, (const char *)config + parts[part].config_offset, NULL);
 }
 
 void sl_config_select(struct sl_config *config, enum sl_part part, const struct sl_entry *entry)
 {
     if (sl_config_selected(config, part).name == entry->name)
         return;
-    void *ops = (char *)config + parts[part].config_offset;
-    memcpy(memset(ops, 0, parts[part].bytes), entry->value, entry->bytes);
+    memcpy((char *)config + parts[part].config_offset, entry->value, parts[part].bytes);
     memset(config->parameters[part], 0, sizeof config->parameters[part]);
     for (size_t index = 0; entry->parameters[index].name; index++)
-        config->parameters[part][index] = entry->parameters[index].standard;
-    if (part == SL_PART_LOCK && !config->lock.acquire)
-        config->lock.acquire = sl_config_lock_acquire;
+        sl_config_set_parameter(config, part, index, entry->parameters[index].standard);
 }
 
 void sl_config_set_parameter(struct sl_config *config, enum sl_part part, size_t index,
                              uint64_t value)
 {
     config->parameters[part][index] = value;
-    if (part == SL_PART_LOCK && value != config->lock.parameters[index].standard)
-        config->lock.acquire = sl_config_lock_acquire;
+    if (part == SL_PART_LOCK)
+        config->lock.values[index] = value;
 }

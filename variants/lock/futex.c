@@ -9,13 +9,7 @@ static const struct sl_parameter parameters[] = {
     {0},
 };
 
-static bool acquire(void *state, struct sl_hold *hold)
-{
-    (void)hold;
-    return sl_mutex_acquire(state);
-}
-
-static bool acquire_with(void *state, struct sl_hold *hold, const uint64_t *values)
+static bool acquire(void *state, struct sl_hold *hold, const uint64_t *values)
 {
     (void)hold;
     return sl_mutex_acquire_spinning(state, values[SPINS]);
@@ -30,9 +24,8 @@ static void release(void *state, struct sl_hold *hold)
 const struct sl_lock_ops sl_lock_futex = {
     .name = "futex",
     .summary = "spins briefly, then sleeps",
-    .acquire = acquire,
+    .acquire_with = acquire,
     .release = release,
     .sleeps = true,
     .parameters = parameters,
-    .acquire_with = acquire_with,
 };

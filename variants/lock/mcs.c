@@ -16,8 +16,9 @@ struct node {
 
 _Static_assert(sizeof(struct node) <= sizeof(struct sl_hold), "a node is a hold");
 
-static bool acquire(void *state, struct sl_hold *hold)
+static bool acquire(void *state, struct sl_hold *hold, const uint64_t *parameters)
 {
+    (void)parameters;
     _Atomic(struct node *) *last = state;
     struct node *node = (struct node *)hold;
     sl_store(&node->next, NULL, relaxed);
@@ -51,6 +52,6 @@ static void release(void *state, struct sl_hold *hold)
 const struct sl_lock_ops sl_lock_mcs = {
     .name = "mcs",
     .summary = "a queue of waiters, each on its own cache line; never sleeps",
-    .acquire = acquire,
+    .acquire_with = acquire,
     .release = release,
 };

@@ -50,8 +50,6 @@ struct sl_gc_stats {
     uint64_t cycle_end_ns[SL_GC_RECENT_CYCLES];
     /* Single pauses, in 16 buckets to a doubling. */
     uint64_t pause_counts[SL_GC_PAUSE_BUCKETS];
-
-    uint64_t reserved[16]; /* zero; lets the structure gain fields and keep its size */
 };
 
 /*

@@ -15,8 +15,8 @@
 #include <spanlab/sanitizers.h>
 #include <spanlab/scenario.h>
 
-/* Structures only ever gain fields at their ends, so plug-ins of earlier versions still load. */
-#define SL_PLUGIN_VERSION 2
+/* It rises whenever a binary would see a change in these headers. Other versions are refused. */
+#define SL_PLUGIN_VERSION 3
 #define SL_PLUGIN_VARIANTS 8
 
 struct sl_plugin {
@@ -25,20 +25,12 @@ struct sl_plugin {
     uint32_t instrumented;
     const struct sl_central_ops *centrals[SL_PLUGIN_VARIANTS];
     const struct sl_page_heap_ops *page_heaps[SL_PLUGIN_VARIANTS];
-
-    /* From version 2 on. */
     const struct sl_lock_ops *locks[SL_PLUGIN_VARIANTS];
     const struct sl_cache_ops *caches[SL_PLUGIN_VARIANTS];
-    /* The sizes of those four kinds of table, as the plug-in was built. */
-    uint16_t ops_bytes[4];
 };
 
 #define SL_PLUGIN(...)                                                                             \
     SL_API const struct sl_plugin sl_plugin = {                                                    \
-        .ops_bytes = {sizeof(struct sl_central_ops), sizeof(struct sl_page_heap_ops),              \
-                      sizeof(struct sl_lock_ops), sizeof(struct sl_cache_ops)},                    \
-        .version = SL_PLUGIN_VERSION,                                                              \
-        .instrumented = SL_TSAN + SL_VIRTUAL,                                                      \
-        __VA_ARGS__}
+        .version = SL_PLUGIN_VERSION, .instrumented = SL_TSAN + SL_VIRTUAL, __VA_ARGS__}
 
 #endif

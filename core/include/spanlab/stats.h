@@ -38,8 +38,6 @@ struct sl_stats {
     uint64_t cas_retries;
     uint64_t release_calls;
 
-    uint64_t reserved[16]; /* zero; lets the structure gain fields and keep its size */
-
     uint64_t class_count; /* classes[1] to classes[class_count - 1] are filled */
     struct sl_class_stats classes[SL_MAX_CLASSES];
 };

@@ -123,17 +123,13 @@ struct sl_lock_ops {
     const char *name;
     const char *summary;
     /* `state` is 8 bytes that start as zero. Returns whether the caller had to wait. */
-    bool (*acquire)(void *state, struct sl_hold *hold);
+    bool (*acquire_with)(void *state, struct sl_hold *hold, const uint64_t *parameters);
     void (*release)(void *state, struct sl_hold *hold);
 
     /* A waiter gives up its CPU in the end. If not, the checks use no more threads than CPUs. */
     bool sleeps;
-    /*
-     * Optional, both. `acquire_with` takes the place of `acquire`, and gets the parameters' values.
-     * If there are both, `acquire` serves while all values are the defaults.
-     */
-    const struct sl_parameter *parameters;
-    bool (*acquire_with)(void *state, struct sl_hold *hold, const uint64_t *parameters);
+    const struct sl_parameter *parameters; /* optional */
+    uint64_t values[SL_MOST_PARAMETERS];   /* of those; a heap fills them into its own copy */
 };
 
 struct sl_lock {
@@ -149,7 +145,7 @@ static inline void sl_lock_init(struct sl_lock *lock, const struct sl_lock_ops *
 static inline void sl_lock_acquire(struct sl_lock *lock, struct sl_thread *thread,
                                    struct sl_hold *hold)
 {
-    if (lock->ops->acquire(&lock->state, hold))
+    if (lock->ops->acquire_with(&lock->state, hold, lock->ops->values))
         sl_count(&thread->lock_waits, 1);
 }
 
