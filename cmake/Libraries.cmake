@@ -2,7 +2,7 @@
 
 file(GLOB core_sources CONFIGURE_DEPENDS core/base/*.c core/pages/*.c core/spans/*.c core/cache/*.c
      core/scavenge/*.c core/heap/*.c variants/catalog/*.c)
-file(GLOB collector_sources CONFIGURE_DEPENDS core/gc/*.c variants/catalog/collected.c)
+file(GLOB collector_sources CONFIGURE_DEPENDS core/gc/*.c core/gc/*/*.c variants/catalog/collected.c)
 list(REMOVE_ITEM core_sources ${collector_sources})
 file(GLOB variant_sources CONFIGURE_DEPENDS
      variants/cache/*.c variants/central/*.c variants/classes/*.c variants/page_heap/*.c variants/lock/*.c)

@@ -13,7 +13,8 @@ import sys
 from pathlib import Path
 
 # From the bottom up.
-CORE = ["include", "base", "pages", "spans", "cache", "scavenge", "heap", "gc"]
+CORE = ["include", "base", "pages", "spans", "cache", "scavenge", "heap",
+        "gc/state", "gc/sweep", "gc/mark", "gc/roots", "gc/world", "gc"]
 HARNESS = ["common", "results", "machine", "recordings", "workloads", "worker", "verify", "virtual",
            "measure", "report", "studies", "cli"]
 ORDER = [*(f"core/{name}" for name in CORE), "variants", "malloc",

@@ -1,4 +1,4 @@
-/* Everything that a configuration string decides. variants/catalog fills it in. */
+/* What a configuration string decides about a heap. variants/catalog fills it in. */
 #ifndef CORE_BASE_CONFIG_H
 #define CORE_BASE_CONFIG_H
 
@@ -15,11 +15,6 @@ enum sl_numa_policy { SL_NUMA_OFF, SL_NUMA_LOCAL, SL_NUMA_INTERLEAVE };
 enum sl_scavenger_kind { SL_SCAVENGER_INLINE, SL_SCAVENGER_THREAD, SL_SCAVENGER_OFF };
 enum sl_last_try { SL_LAST_TRY_UNBOUNDED, SL_LAST_TRY_BOUNDED };
 enum sl_release_advice { SL_RELEASE_DONTNEED, SL_RELEASE_FREE };
-
-enum sl_barrier { SL_BARRIER_HYBRID, SL_BARRIER_INSERTION, SL_BARRIER_DELETION, SL_BARRIER_OFF };
-enum sl_sweep_pace { SL_SWEEP_LAZY, SL_SWEEP_EAGER };
-enum sl_pacer { SL_PACER_STEP, SL_PACER_PROPORTIONAL };
-#define SL_GOGC_OFF UINT64_MAX
 
 enum { SL_MOST_PLUGINS = 4, SL_MOST_PATH_BYTES = 800 };
 
@@ -64,15 +59,6 @@ struct sl_config {
     uint64_t release_on_grow;
     uint64_t release_in_spans;
 
-    /* For collected heaps. */
-    uint64_t barrier; /* enum sl_barrier */
-    uint64_t sweep;   /* enum sl_sweep_pace */
-    uint64_t pacer;   /* enum sl_pacer */
-    uint64_t gogc;
-    uint64_t memory_limit_bytes; /* 0 for none */
-    uint64_t gc_period_ms;
-    uint64_t gctrace;
-
     uint64_t check;
     uint64_t stats;
 
@@ -81,8 +67,9 @@ struct sl_config {
     char classes_name[sizeof "file:" + SL_MOST_PATH_BYTES];
     /* Set by no key: pages of another heap, whose blocks must miss the fast path of free. */
     struct sl_run foreign;
-    /* Set by no key: what the collector adds to each span's descriptor, or 0 for explicit free. */
-    size_t collector_bytes;
+    /* Set by no key: bytes after each span's descriptor, in a heap without explicit free. Else 0.
+     */
+    size_t span_extra_bytes;
 };
 
 static inline struct sl_variant_env sl_config_env(const struct sl_config *config, enum sl_part part,

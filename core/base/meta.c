@@ -20,10 +20,10 @@ struct sl_meta_block {
     size_t dropped_bytes; /* of a joined block */
 };
 
-/* The head of a stretch of memory that the pool carves up. */
-struct sl_meta_stretch {
+/* The head of a segment of memory that the pool carves up. */
+struct sl_meta_segment {
     /* Constant once it is the pool's newest. */
-    _Alignas(SL_CACHE_LINE) struct sl_meta_stretch *older;
+    _Alignas(SL_CACHE_LINE) struct sl_meta_segment *older;
     size_t bytes;
     size_t total_bytes; /* of this one and all older ones */
     bool borrowed;
@@ -33,46 +33,46 @@ struct sl_meta_stretch {
 
 void sl_meta_destroy(struct sl_meta *meta)
 {
-    for (struct sl_meta_stretch *stretch = sl_load(&meta->newest, relaxed); stretch;) {
-        struct sl_meta_stretch *older = stretch->older;
-        if (!stretch->borrowed)
-            sl_os_unmap(stretch, stretch->bytes);
-        stretch = older;
+    for (struct sl_meta_segment *segment = sl_load(&meta->newest, relaxed); segment;) {
+        struct sl_meta_segment *older = segment->older;
+        if (!segment->borrowed)
+            sl_os_unmap(segment, segment->bytes);
+        segment = older;
     }
 }
 
-/* Makes the stretch the newest, with its first `bytes` carved, unless *older no longer is. */
-static bool open_stretch(struct sl_meta *meta, struct sl_meta_stretch **older,
-                         struct sl_meta_stretch *stretch, size_t bytes)
+/* Makes the segment the newest, with its first `bytes` carved, unless *older no longer is. */
+static bool open_segment(struct sl_meta *meta, struct sl_meta_segment **older,
+                         struct sl_meta_segment *segment, size_t bytes)
 {
-    sl_store(&stretch->carved_bytes, sizeof *stretch + bytes, relaxed);
-    stretch->older = *older;
-    stretch->total_bytes = stretch->bytes + (*older ? (*older)->total_bytes : 0);
-    /* Acquire and release: each stretch's head is visible to whoever finds it. */
-    return sl_cas(&meta->newest, older, stretch, acq_rel, acquire);
+    sl_store(&segment->carved_bytes, sizeof *segment + bytes, relaxed);
+    segment->older = *older;
+    segment->total_bytes = segment->bytes + (*older ? (*older)->total_bytes : 0);
+    /* Acquire and release: each segment's head is visible to whoever finds it. */
+    return sl_cas(&meta->newest, older, segment, acq_rel, acquire);
 }
 
 /* Mappings grow with the pool, so that their number stays small. */
-static struct sl_meta_stretch *map_stretch(size_t bytes, size_t total_bytes)
+static struct sl_meta_segment *map_segment(size_t bytes, size_t total_bytes)
 {
-    size_t needed = sl_round_up(bytes + sizeof(struct sl_meta_stretch), LEAST_MAPPING);
+    size_t needed = sl_round_up(bytes + sizeof(struct sl_meta_segment), LEAST_MAPPING);
     size_t wanted = needed + sl_round_up(sl_min(total_bytes / 2, MOST_MAPPING), LEAST_MAPPING);
-    struct sl_meta_stretch *stretch = sl_os_map_metadata(wanted, SL_MAP_MEMORY);
-    if (!stretch && wanted > needed) {
+    struct sl_meta_segment *segment = sl_os_map_metadata(wanted, SL_MAP_MEMORY);
+    if (!segment && wanted > needed) {
         wanted = needed;
-        stretch = sl_os_map_metadata(wanted, SL_MAP_MEMORY);
+        segment = sl_os_map_metadata(wanted, SL_MAP_MEMORY);
     }
-    if (stretch)
-        stretch->bytes = wanted;
-    return stretch;
+    if (segment)
+        segment->bytes = wanted;
+    return segment;
 }
 
-static void *carve_from(struct sl_meta_stretch *stretch, size_t bytes)
+static void *carve_from(struct sl_meta_segment *segment, size_t bytes)
 {
-    for (size_t carved = sl_load(&stretch->carved_bytes, relaxed);
-         stretch->bytes - carved >= bytes;) {
-        if (sl_cas(&stretch->carved_bytes, &carved, carved + bytes, relaxed, relaxed))
-            return (char *)stretch + carved;
+    for (size_t carved = sl_load(&segment->carved_bytes, relaxed);
+         segment->bytes - carved >= bytes;) {
+        if (sl_cas(&segment->carved_bytes, &carved, carved + bytes, relaxed, relaxed))
+            return (char *)segment + carved;
     }
     return NULL;
 }
@@ -80,55 +80,55 @@ static void *carve_from(struct sl_meta_stretch *stretch, size_t bytes)
 /* Threads that find the pool used up each map more, and all but the first give theirs back. */
 static void *carve(struct sl_meta *meta, size_t bytes)
 {
-    /* Acquire: pairs with open_stretch(). */
-    struct sl_meta_stretch *newest = sl_load(&meta->newest, acquire);
+    /* Acquire: pairs with open_segment(). */
+    struct sl_meta_segment *newest = sl_load(&meta->newest, acquire);
     for (;;) {
         void *memory = newest ? carve_from(newest, bytes) : NULL;
         if (memory)
             return memory;
-        struct sl_meta_stretch *stretch = map_stretch(bytes, newest ? newest->total_bytes : 0);
-        if (!stretch)
+        struct sl_meta_segment *segment = map_segment(bytes, newest ? newest->total_bytes : 0);
+        if (!segment)
             return NULL;
-        if (open_stretch(meta, &newest, stretch, bytes))
-            return stretch + 1;
-        sl_os_unmap(stretch, stretch->bytes);
+        if (open_segment(meta, &newest, segment, bytes))
+            return segment + 1;
+        sl_os_unmap(segment, segment->bytes);
     }
 }
 
-static bool has_room(const struct sl_meta_stretch *stretch)
+static bool has_room(const struct sl_meta_segment *segment)
 {
-    return stretch && stretch->bytes - sl_load(&stretch->carved_bytes, relaxed) >= ROOM_BYTES;
+    return segment && segment->bytes - sl_load(&segment->carved_bytes, relaxed) >= ROOM_BYTES;
 }
 
 bool sl_meta_has_room(const struct sl_meta *meta)
 {
-    /* Acquire, here and below: pairs with open_stretch(). */
+    /* Acquire, here and below: pairs with open_segment(). */
     return has_room(sl_load(&meta->newest, acquire));
 }
 
 void sl_meta_make_room(struct sl_meta *meta)
 {
-    struct sl_meta_stretch *newest = sl_load(&meta->newest, acquire);
-    struct sl_meta_stretch *stretch =
-        has_room(newest) ? NULL : map_stretch(ROOM_BYTES, newest ? newest->total_bytes : 0);
-    if (stretch && !open_stretch(meta, &newest, stretch, 0))
-        sl_os_unmap(stretch, stretch->bytes);
+    struct sl_meta_segment *newest = sl_load(&meta->newest, acquire);
+    struct sl_meta_segment *segment =
+        has_room(newest) ? NULL : map_segment(ROOM_BYTES, newest ? newest->total_bytes : 0);
+    if (segment && !open_segment(meta, &newest, segment, 0))
+        sl_os_unmap(segment, segment->bytes);
 }
 
 static void *borrow(struct sl_meta *meta, struct sl_thread *thread, size_t bytes)
 {
-    size_t loan_bytes = sl_round_up(bytes + sizeof(struct sl_meta_stretch), 32 * SL_KIB);
-    struct sl_meta_stretch *loan =
-        meta->borrow ? meta->borrow(meta->borrow_context, thread, loan_bytes) : NULL;
-    if (!loan)
+    size_t segment_bytes = sl_round_up(bytes + sizeof(struct sl_meta_segment), 32 * SL_KIB);
+    struct sl_meta_segment *segment =
+        meta->borrow ? meta->borrow(meta->borrow_context, thread, segment_bytes) : NULL;
+    if (!segment)
         return NULL;
-    memset(loan, 0, loan_bytes);
-    loan->bytes = loan_bytes;
-    loan->borrowed = true;
+    memset(segment, 0, segment_bytes);
+    segment->bytes = segment_bytes;
+    segment->borrowed = true;
     sl_fetch_add(&meta->used_bytes, (int64_t)bytes, relaxed);
-    for (struct sl_meta_stretch *older = NULL; !open_stretch(meta, &older, loan, bytes);)
+    for (struct sl_meta_segment *older = NULL; !open_segment(meta, &older, segment, bytes);)
         continue;
-    return loan + 1;
+    return segment + 1;
 }
 
 void *sl_meta_alloc_fresh(struct sl_meta *meta, size_t bytes)

@@ -12,7 +12,7 @@ enum { SL_META_SIZES = 48 };
 struct sl_meta {
     struct sl_lifo free_blocks[SL_META_SIZES];   /* list n has blocks of 2^n bytes or more */
     struct sl_lifo joined_blocks[SL_META_SIZES]; /* the same, after a release; these can be split */
-    _Atomic(struct sl_meta_stretch *) newest;    /* replaced by CAS */
+    _Atomic(struct sl_meta_segment *) newest;    /* replaced by CAS */
     /* Statistics, and relaxed. */
     _Atomic int64_t used_bytes;   /* carved, and not released */
     _Atomic uint64_t freed_bytes; /* since the last release */

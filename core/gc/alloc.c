@@ -1,16 +1,19 @@
 /* The calls that allocate from a collected heap. */
 #include "core/base/os.h"
-#include "core/gc/bins.h"
 #include "core/gc/cycle.h"
-#include "core/gc/keeper.h"
 #include "core/gc/limit.h"
 #include "core/gc/pacer.h"
 #include "core/gc/pointers.h"
 #include "core/gc/release.h"
+#include "core/gc/spans.h"
+#include "core/gc/sweep/bins.h"
+#include "core/gc/sweep/store.h"
 #include "core/gc/sweep_pace.h"
-#include "core/gc/world.h"
+#include "core/gc/world/world.h"
 #include "core/pages/last_try.h"
+#include "core/pages/steal.h"
 #include "core/spans/large.h"
+#include "core/spans/obtain.h"
 
 #include <errno.h>
 #include <string.h>
@@ -64,18 +67,56 @@ static bool collect_for_memory(struct sl_gc_thread *thread, uint32_t *tries)
     return true;
 }
 
+/* A safepoint. NULL without memory. `anywhere` tries every shard's spans. */
+static struct sl_span *obtain_span(struct sl_gc_thread *thread, uint32_t span_class, bool anywhere)
+{
+    const struct sl_span_store *store = thread->gc->store;
+    struct sl_span_local *spans = &thread->cache->spans;
+    uint64_t pages = spans->tier->classes.of[span_class / 2].pages;
+    sl_shard_use(spans->pages, spans->shard->pages);
+    struct sl_span *span = store->take(thread, spans->shard, span_class);
+    for (struct sl_span_shard *victim = NULL;
+         !span && (victim = sl_span_next_victim(spans, span_class, pages, victim));) {
+        if ((span = store->take(thread, victim, span_class)))
+            sl_shard_steal(spans->pages, victim->pages, pages);
+    }
+    if (!span && anywhere) {
+        SL_EACH_SPAN_SHARD (shard, spans->tier)
+            span = span ? span : store->take(thread, shard, span_class);
+    }
+    if (span)
+        return span;
+    if (thread->gc->config.sweep == SL_SWEEP_EAGER || thread->gc->is_at_limit)
+        sl_sweep_for_pages(thread, pages);
+    sl_world_leave(thread);
+    span = sl_gc_span_create(thread, span_class, 0, &(struct sl_run){0});
+    sl_world_return(thread);
+    if (span)
+        sl_gc_span_adopt(thread, span);
+    return span;
+}
+
+static bool refill(struct sl_gc_thread *thread, uint32_t span_class, bool anywhere)
+{
+    if (sl_gc_bin_refill(thread, span_class))
+        return true;
+    struct sl_span *span = obtain_span(thread, span_class, anywhere);
+    if (span)
+        sl_gc_bin_fill_from(thread, span_class, span);
+    return span != NULL;
+}
+
 static SL_NOINLINE bool fill_bin(struct sl_gc_thread *thread, uint32_t span_class)
 {
     sl_gc_safepoint(&thread->shown);
     if (thread->bins[span_class].free)
         return true;
     if (thread->drawn_bytes >= thread->gc->pace_bytes ||
-        (thread->gc->heap->config.sweep == SL_SWEEP_EAGER &&
-         sl_gc_bin_needs_span(thread, span_class)))
+        (thread->gc->config.sweep == SL_SWEEP_EAGER && sl_gc_bin_needs_span(thread, span_class)))
         sl_pace(thread, 0);
-    bool filled = sl_gc_bin_refill(thread, span_class, false);
+    bool filled = refill(thread, span_class, false);
     for (uint32_t tries = 0; !filled && collect_for_memory(thread, &tries);) {
-        filled = sl_gc_bin_refill(thread, span_class, true);
+        filled = refill(thread, span_class, true);
         sl_last_try_end(&thread->gc->heap->pages);
     }
     return filled;
@@ -83,7 +124,7 @@ static SL_NOINLINE bool fill_bin(struct sl_gc_thread *thread, uint32_t span_clas
 
 SL_INLINE bool bin_is_ready(const struct sl_gc_thread *thread, uint32_t span_class)
 {
-    return thread->bins[span_class].free && !sl_watch(&thread->shown.summoned);
+    return thread->bins[span_class].free && !sl_watch(&thread->shown.safepoint_requested);
 }
 
 /* Returns the object's place in the bin's word. */
@@ -147,7 +188,7 @@ static SL_NOINLINE void *alloc_large(struct sl_gc_thread *thread, size_t bytes,
     for (uint32_t tries = 1;; tries++) {
         sl_pace(thread, pages * SL_PAGE_BYTES);
         sl_sweep_for_pages(thread, pages);
-        if (tries == MOST_COLLECTIONS || !sl_limit_is_crowded(thread->gc, pages * SL_PAGE_BYTES))
+        if (tries == MOST_COLLECTIONS || !sl_limit_needs_cycle(thread->gc, pages * SL_PAGE_BYTES))
             break;
         await_large_objects(thread);
     }
@@ -166,7 +207,7 @@ static SL_NOINLINE void *alloc_large(struct sl_gc_thread *thread, size_t bytes,
     sl_gc_count_drawn(thread, span, 1);
     sl_gc_count_used(thread, part->bytes, type != NULL);
     sl_pace_report(thread);
-    thread->gc->keeper->give_back(thread, span, false);
+    thread->gc->store->give_back(thread, span, false);
     return part->start;
 }
 

@@ -3,8 +3,8 @@
  * Inserting one must not hide it behind a black object, unless it comes from a scanned stack, all
  * of whose objects the deletion barrier protects.
  */
-#include "core/gc/mark.h"
-#include "core/gc/stacks.h"
+#include "core/gc/mark/mark.h"
+#include "core/gc/roots/stacks.h"
 
 #include <errno.h>
 #include <string.h>
@@ -24,7 +24,7 @@ SL_INLINE void buffer(struct sl_gc_thread *thread, void *pointer)
 void sl_gc_barrier(struct sl_mutator *mutator, void *old_value, void *new_value)
 {
     struct sl_gc_thread *thread = sl_gc_thread_of(mutator);
-    uint64_t barrier = thread->gc->heap->config.barrier;
+    uint64_t barrier = thread->gc->config.barrier;
     if (barrier == SL_BARRIER_DELETION || barrier == SL_BARRIER_HYBRID)
         buffer(thread, old_value);
     if (barrier != SL_BARRIER_OFF && sl_mark_shades_insertions(thread))

@@ -1,13 +1,17 @@
-/* Building a collected heap, and taking it down. */
+/* A collected heap as a whole: building it, taking it down, and its statistics. */
+#include "core/gc/collector.h"
+
 #include "core/base/os.h"
 #include "core/base/text.h"
-#include "core/gc/globals.h"
 #include "core/gc/goal.h"
-#include "core/gc/keeper.h"
-#include "core/gc/records.h"
-#include "core/gc/stacks.h"
-#include "core/gc/work.h"
+#include "core/gc/mark/work.h"
+#include "core/gc/roots/globals.h"
+#include "core/gc/roots/stacks.h"
+#include "core/gc/state/records.h"
+#include "core/gc/sweep/buffer.h"
+#include "core/gc/sweep/store.h"
 #include "core/gc/workers.h"
+#include "core/gc/world/world.h"
 
 #include <spanlab/bits.h>
 
@@ -22,15 +26,16 @@ static void index_classes(struct sl_gc *gc)
     }
 }
 
-struct sl_gc *sl_gc_build(struct sl_config config, struct sl_error *error)
+struct sl_gc *sl_gc_build(struct sl_config config, const struct sl_gc_config *gc_config,
+                          struct sl_error *error)
 {
-    config.collector_bytes = sl_round_up(
+    config.span_extra_bytes = sl_round_up(
         sizeof(struct sl_gc_span) + config.check * SL_SPAN_WORDS * sizeof(uint64_t), SL_CACHE_LINE);
     /*
-     * Records outlive their threads, so they would count as a crowd for ever. Only under a limit is
-     * it worth that a crowd gets no page caches.
+     * Records outlive their threads, so the heap would count as oversubscribed for ever. Only under
+     * a limit is it worth that such a heap gets no page caches.
      */
-    config.slow_start = sl_gc_is_limited(&config);
+    config.slow_start = gc_config->memory_limit_bytes || config.max_heap_bytes;
     config.keep_caches = false;
     struct sl_heap *heap = sl_heap_build(&config);
     struct sl_gc *gc = heap ? sl_meta_alloc_fresh(&heap->pages.meta, sizeof *gc) : NULL;
@@ -42,7 +47,8 @@ struct sl_gc *sl_gc_build(struct sl_config config, struct sl_error *error)
         return NULL;
     }
     gc->heap = heap;
-    gc->keeper = config.central.search ? &sl_span_lists : &sl_span_sets;
+    gc->config = *gc_config;
+    gc->store = config.central.search ? &sl_span_lists : &sl_span_sets;
     sl_sweep_buffer_init(&gc->sweep_buffer, &heap->config);
     gc->birth_ns = gc->last_end_ns = sl_os_now_ns();
     index_classes(gc);
@@ -72,4 +78,44 @@ void sl_gc_destroy(struct sl_gc *gc)
         sl_stack_unmap(thread->stack);
     sl_trace_destroy(gc);
     sl_heap_demolish(gc->heap);
+}
+
+void sl_gc_stats(struct sl_gc *gc, struct sl_gc_stats *stats)
+{
+    sl_mutex_acquire(&gc->stats_mutex);
+    *stats = gc->stats;
+    sl_mutex_release(&gc->stats_mutex);
+    /* The frees first, so that none is counted without its allocation. Sums wrap. */
+    uint64_t freed_bytes = 0;
+    SL_EACH_GC_THREAD (thread, gc) {
+        stats->freed_objects += (uint64_t)sl_load(&thread->freed_objects, relaxed);
+        freed_bytes += (uint64_t)sl_load(&thread->freed_bytes, relaxed);
+    }
+    SL_EACH_GC_THREAD (thread, gc) {
+        for (const struct sl_gc_bin *bin = thread->bins; bin < thread->bins + SL_SPAN_CLASSES;
+             bin++) {
+            uint64_t unused = sl_bit_count(sl_watch(&bin->free));
+            stats->allocated_objects -= unused;
+            stats->allocated_bytes -= unused * bin->object_bytes;
+        }
+        stats->allocated_objects += (uint64_t)sl_load(&thread->allocated_objects, relaxed);
+        stats->allocated_bytes += (uint64_t)sl_load(&thread->allocated_bytes, relaxed);
+        stats->packed_objects += (uint64_t)sl_load(&thread->packed_objects, relaxed);
+    }
+    stats->objects =
+        stats->allocated_objects - sl_min(stats->freed_objects, stats->allocated_objects);
+    stats->object_bytes = stats->allocated_bytes - sl_min(freed_bytes, stats->allocated_bytes);
+
+    struct sl_stats heap;
+    sl_heap_stats(gc->heap, &heap);
+    stats->span_bytes = heap.live_bytes + heap.spare_bytes;
+    stats->idle_bytes = heap.idle_bytes + heap.cached_bytes;
+    stats->released_bytes = heap.released_bytes;
+    stats->heap_bytes = heap.heap_bytes;
+    stats->metadata_bytes = heap.metadata_bytes + sl_stacks_resident_bytes(gc);
+}
+
+const struct sl_heap *sl_gc_heap(const struct sl_gc *gc)
+{
+    return gc->heap;
 }

@@ -9,17 +9,17 @@
 #include "core/gc/cycle.h"
 
 #include "core/base/os.h"
-#include "core/gc/bins.h"
-#include "core/gc/globals.h"
 #include "core/gc/goal.h"
-#include "core/gc/keeper.h"
-#include "core/gc/mark.h"
-#include "core/gc/records.h"
+#include "core/gc/mark/mark.h"
 #include "core/gc/release.h"
-#include "core/gc/roots.h"
-#include "core/gc/sweep.h"
+#include "core/gc/roots/globals.h"
+#include "core/gc/roots/roots.h"
+#include "core/gc/state/records.h"
+#include "core/gc/sweep/bins.h"
+#include "core/gc/sweep/store.h"
+#include "core/gc/sweep/sweep.h"
 #include "core/gc/sweep_pace.h"
-#include "core/gc/world.h"
+#include "core/gc/world/world.h"
 
 enum { MOST_WORK_IN_STOP_BYTES = 4096, LIMIT_RELEASE_PERIOD_NS = 50000000 };
 
@@ -87,7 +87,7 @@ void sl_cycle_start(struct sl_gc_thread *thread, enum sl_urgency urgency)
                                       .start_bytes = sl_load(&gc->heap_bytes, relaxed)};
         sl_goal_begin(gc);
         sl_roots_begin(thread);
-        if (gc->heap->config.barrier == SL_BARRIER_DELETION)
+        if (gc->config.barrier == SL_BARRIER_DELETION)
             sl_roots_scan_stacks(thread, true);
         sl_work_share_all(thread);
         gc->cycle.mark_start_ns = sl_record_pause(thread, "stop to start");
@@ -128,7 +128,7 @@ static uint64_t verify(struct sl_gc_thread *thread)
 static bool mark_the_rest(struct sl_gc_thread *thread)
 {
     struct sl_gc *gc = thread->gc;
-    bool rescanning = gc->heap->config.barrier == SL_BARRIER_INSERTION;
+    bool rescanning = gc->config.barrier == SL_BARRIER_INSERTION;
     /* Each thread shared its grey objects as it blocked. */
     sl_mark_barrier_buffer(thread);
     sl_roots_scan_stacks(thread, rescanning);
@@ -155,8 +155,8 @@ static void begin_sweeping(struct sl_gc *gc)
     sl_store(&gc->swept_pages, 0, relaxed);
     sl_store(&gc->reclaimed_pages, 0, relaxed);
     sl_sweep_begin_pass(gc);
-    if (gc->keeper->begin_sweeping)
-        gc->keeper->begin_sweeping(gc);
+    if (gc->store->begin_sweeping)
+        gc->store->begin_sweeping(gc);
 }
 
 bool sl_cycle_may_end(const struct sl_gc *gc)
@@ -190,16 +190,15 @@ void sl_cycle_try_to_end(struct sl_gc_thread *thread, bool insists)
     gc->cycle.later_pause_ns = take_pause_ns(gc);
     sl_record_cycle(gc, &outcome);
     bool has_idle_cpu =
-        gc->heap->config.sweep == SL_SWEEP_EAGER && gc->running_mutators < gc->heap->pages.cpus;
+        gc->config.sweep == SL_SWEEP_EAGER && gc->running_mutators < gc->heap->pages.cpus;
     gc->sweeps_at_once = has_idle_cpu;
-    bool releases =
-        gc->heap->config.memory_limit_bytes && gc->last_end_ns >= gc->limit.next_release_ns;
+    bool releases = gc->config.memory_limit_bytes && gc->last_end_ns >= gc->limit.next_release_ns;
     if (releases)
         gc->limit.next_release_ns = gc->last_end_ns + LIMIT_RELEASE_PERIOD_NS;
     sl_world_start(thread);
     if (has_idle_cpu)
         wake_workers(gc);
-    if (gc->heap->config.gctrace) {
+    if (gc->config.gctrace) {
         char text[SL_GCTRACE_BYTES] = "";
         sl_record_format(gc, &outcome, text);
         sl_world_leave(thread);

@@ -2,7 +2,7 @@
 #ifndef CORE_GC_CYCLE_H
 #define CORE_GC_CYCLE_H
 
-#include "core/gc/collector.h"
+#include "core/gc/state/state.h"
 
 /* A stop for a cycle that is only due may be called off (world.h). */
 enum sl_urgency { SL_DUE, SL_OVERDUE, SL_FORCED };

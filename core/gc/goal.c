@@ -19,7 +19,7 @@ static const struct rule {
 
 static bool is_proportional(const struct sl_gc *gc)
 {
-    return gc->heap->config.pacer == SL_PACER_PROPORTIONAL;
+    return gc->config.pacer == SL_PACER_PROPORTIONAL;
 }
 
 /* Go 1.15 has no memory limit, so a cycle whose goal is the limit's is paced in steps. */
@@ -30,7 +30,7 @@ static bool follows_controller(const struct sl_gc *gc)
 
 uint64_t sl_goal_least_assist_bytes(const struct sl_gc *gc)
 {
-    return rules[gc->heap->config.pacer].least_assist_bytes;
+    return rules[gc->config.pacer].least_assist_bytes;
 }
 
 /* With many threads, the pacer's counter would otherwise be a bottleneck. */
@@ -43,7 +43,7 @@ static uint64_t pace_bytes(const struct sl_gc *gc)
 
 static void set_goal(struct sl_gc *gc, uint64_t stack_bytes)
 {
-    uint64_t gogc = gc->heap->config.gogc;
+    uint64_t gogc = gc->config.gogc;
     uint64_t marked = gc->marked_bytes;
     uint64_t goal = UINT64_MAX;
     gc->trigger_bytes = UINT64_MAX;
@@ -68,7 +68,7 @@ static void set_goal(struct sl_gc *gc, uint64_t stack_bytes)
 
 void sl_goal_init(struct sl_gc *gc)
 {
-    gc->trigger_share = rules[gc->heap->config.pacer].first_share;
+    gc->trigger_share = rules[gc->config.pacer].first_share;
     set_goal(gc, 0);
 }
 
@@ -95,8 +95,8 @@ static double stepped_share(const struct sl_gc *gc)
 /* The error is how far from the goal marking would have ended, had it used 30% of the CPUs. */
 static double controlled_share(const struct sl_gc *gc)
 {
-    double growth = (double)gc->marked_bytes * (double)gc->heap->config.gogc / 100;
-    if (gc->cycle.forced || gc->heap->config.gogc == SL_GOGC_OFF || growth < 1)
+    double growth = (double)gc->marked_bytes * (double)gc->config.gogc / 100;
+    if (gc->cycle.forced || gc->config.gogc == SL_GOGC_OFF || growth < 1)
         return gc->trigger_share;
     double cpu_ns = (double)(sl_os_now_ns() - gc->cycle.mark_start_ns + 1) * gc->heap->pages.cpus;
     double cpu_share = 0.25 + (double)sl_load(&gc->assist_ns, relaxed) / cpu_ns;
@@ -107,7 +107,7 @@ static double controlled_share(const struct sl_gc *gc)
 
 void sl_goal_end(struct sl_gc *gc, uint64_t traced_bytes, uint64_t stack_bytes)
 {
-    const struct rule *rule = &rules[gc->heap->config.pacer];
+    const struct rule *rule = &rules[gc->config.pacer];
     double share = follows_controller(gc) ? controlled_share(gc) : stepped_share(gc);
     gc->trigger_share = share < rule->least_share  ? rule->least_share
                         : share > rule->most_share ? rule->most_share
@@ -131,11 +131,11 @@ int64_t sl_goal_work_owed(const struct sl_gc *gc, uint64_t heap_bytes, uint64_t 
     uint64_t most_work = gc->cycle.start_bytes;
     if (follows_controller(gc)) {
         most_work = sl_load(&gc->scannable_bytes, relaxed);
-        work = most_work * 100 / (100 + gc->heap->config.gogc);
+        work = most_work * 100 / (100 + gc->config.gogc);
     }
     /* More is alive than expected. At worst it is everything, and for that the heap may grow. */
     if (done >= work || heap_bytes >= goal) {
-        work = sl_max(most_work, done + rules[gc->heap->config.pacer].least_left_bytes);
+        work = sl_max(most_work, done + rules[gc->config.pacer].least_left_bytes);
         goal = sl_max(goal, gc->cycle.start_bytes) / 10 * 11;
     }
     goal = sl_min(goal, gc->ceiling_bytes);

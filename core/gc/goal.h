@@ -13,7 +13,7 @@
 #ifndef CORE_GC_GOAL_H
 #define CORE_GC_GOAL_H
 
-#include "core/gc/collector.h"
+#include "core/gc/state/state.h"
 
 /* For a new heap, and in the stop that starts marking. */
 void sl_goal_init(struct sl_gc *gc);

@@ -44,7 +44,7 @@ static uint64_t fair_growth_bytes(const struct sl_gc *gc)
 
 void sl_limit_measure(struct sl_gc *gc)
 {
-    if (!sl_gc_is_limited(&gc->heap->config))
+    if (!sl_gc_is_limited(gc))
         return;
     measure_waste(gc, sl_load(&gc->heap_bytes, relaxed));
     gc->limit.fair_growth_bytes = fair_growth_bytes(gc);
@@ -63,28 +63,28 @@ static uint64_t excess_bytes(const struct sl_gc *gc, uint64_t ceiling_bytes)
     if (ceiling_bytes >= live_bytes + sl_max(live_bytes / 5, 4 * (uint64_t)LEAST_GROWTH_BYTES))
         return 0;
     uint64_t growth_bytes = gc->limit.fair_growth_bytes;
-    if (gc->heap->config.gogc == SL_GOGC_OFF)
+    if (gc->config.gogc == SL_GOGC_OFF)
         growth_bytes = sl_min(growth_bytes, sl_max(live_bytes, 4 * SL_MIB));
     return less((gc->marked_bytes + growth_bytes) / (100 - HEADROOM_PERCENT) * 100, ceiling_bytes);
 }
 
 uint64_t sl_limit_goal(struct sl_gc *gc, uint64_t gogc_goal_bytes, uint64_t root_bytes)
 {
-    const struct sl_config *config = &gc->heap->config;
+    uint64_t max_heap_bytes = gc->heap->config.max_heap_bytes;
     uint64_t ceiling_bytes = UINT64_MAX;
     uint64_t resident_bytes = UINT64_MAX;
-    if (config->memory_limit_bytes) {
+    if (gc->config.memory_limit_bytes) {
         uint64_t other_bytes =
             gc->limit.waste_bytes + sl_heap_metadata_bytes(gc->heap) + root_bytes;
-        ceiling_bytes = less(config->memory_limit_bytes, other_bytes);
+        ceiling_bytes = less(gc->config.memory_limit_bytes, other_bytes);
         ceiling_bytes += excess_bytes(gc, ceiling_bytes);
         resident_bytes = less(ceiling_bytes + other_bytes, root_bytes);
     }
     sl_store(&gc->most_resident_bytes, resident_bytes, relaxed);
     sl_store(&gc->is_over_limit, false, relaxed);
-    if (config->max_heap_bytes)
-        ceiling_bytes = sl_min(ceiling_bytes, less(config->max_heap_bytes / 100 * MAX_HEAP_PERCENT,
-                                                   gc->limit.waste_bytes));
+    if (max_heap_bytes)
+        ceiling_bytes = sl_min(
+            ceiling_bytes, less(max_heap_bytes / 100 * MAX_HEAP_PERCENT, gc->limit.waste_bytes));
     gc->ceiling_bytes = ceiling_bytes;
     if (ceiling_bytes == UINT64_MAX)
         return gogc_goal_bytes;
@@ -104,7 +104,7 @@ uint64_t sl_limit_pressure(const struct sl_gc *gc, uint64_t heap_bytes)
     return is_full ? sl_max(heap_bytes, gc->ceiling_bytes) : heap_bytes;
 }
 
-bool sl_limit_is_crowded(const struct sl_gc *gc, uint64_t bytes)
+bool sl_limit_needs_cycle(const struct sl_gc *gc, uint64_t bytes)
 {
     return gc->is_at_limit && gc->traced_bytes + bytes < gc->goal_bytes &&
            sl_load(&gc->heap_bytes, relaxed) + sl_load(&gc->clearing_bytes, relaxed) + bytes >

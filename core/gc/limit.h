@@ -9,7 +9,7 @@
 #ifndef CORE_GC_LIMIT_H
 #define CORE_GC_LIMIT_H
 
-#include "core/gc/collector.h"
+#include "core/gc/state/state.h"
 
 /* In the stop that ends marking, before marked_bytes and heap_bytes change. */
 void sl_limit_measure(struct sl_gc *gc);
@@ -21,6 +21,6 @@ uint64_t sl_limit_goal(struct sl_gc *gc, uint64_t gogc_goal_bytes, uint64_t root
 /* What the pacer should take heap_bytes to be. At a limit, large objects in the making count. */
 uint64_t sl_limit_pressure(const struct sl_gc *gc, uint64_t heap_bytes);
 /* Whether a large object would pass the limit now, but not after a cycle. */
-bool sl_limit_is_crowded(const struct sl_gc *gc, uint64_t bytes);
+bool sl_limit_needs_cycle(const struct sl_gc *gc, uint64_t bytes);
 
 #endif

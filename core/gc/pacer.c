@@ -2,12 +2,12 @@
 
 #include "core/base/os.h"
 #include "core/base/rcu.h"
-#include "core/gc/bins.h"
 #include "core/gc/cycle.h"
 #include "core/gc/goal.h"
 #include "core/gc/limit.h"
+#include "core/gc/sweep/bins.h"
 #include "core/gc/sweep_pace.h"
-#include "core/gc/world.h"
+#include "core/gc/world/world.h"
 
 #include <spanlab/bits.h>
 
@@ -108,7 +108,7 @@ uint64_t sl_pace_report(struct sl_gc_thread *thread)
 {
     struct sl_gc *gc = thread->gc;
     uint64_t bytes = thread->unpaced_bytes;
-    if (thread->unpaced_scannable_bytes > 0 && gc->heap->config.pacer == SL_PACER_PROPORTIONAL)
+    if (thread->unpaced_scannable_bytes > 0 && gc->config.pacer == SL_PACER_PROPORTIONAL)
         sl_fetch_add(&gc->scannable_bytes, thread->unpaced_scannable_bytes, relaxed);
     thread->unpaced_bytes = thread->unpaced_scannable_bytes = 0;
     thread->unassisted_bytes += gc->marking ? bytes : 0;

@@ -2,7 +2,7 @@
 #ifndef CORE_GC_PACER_H
 #define CORE_GC_PACER_H
 
-#include "core/gc/collector.h"
+#include "core/gc/state/state.h"
 
 /*
  * The thread is about to allocate `coming_bytes` more. It is paced each time it has drawn the

@@ -2,7 +2,7 @@
 #ifndef CORE_GC_POINTERS_H
 #define CORE_GC_POINTERS_H
 
-#include "core/gc/collector.h"
+#include "core/gc/state/state.h"
 
 #include <spanlab/bits.h>
 

@@ -1,8 +1,9 @@
 #include "core/gc/release.h"
 
-#include "core/gc/stacks.h"
-#include "core/gc/work.h"
-#include "core/gc/world.h"
+#include "core/gc/mark/work.h"
+#include "core/gc/roots/stacks.h"
+#include "core/gc/spans.h"
+#include "core/gc/world/world.h"
 #include "core/pages/page_cache.h"
 #include "core/pages/release.h"
 #include "core/spans/descriptors.h"
@@ -58,9 +59,9 @@ void sl_gc_flush_page_caches(struct sl_gc_thread *thread)
     sl_page_cache_flush(&thread->cache->pages);
     SL_EACH_GC_THREAD (other, thread->gc) {
         if (sl_load(&other->cache->pages.cached_pages, relaxed) > 0 &&
-            sl_world_hold(other, SL_BUSY)) {
+            sl_status_hold(other, SL_BUSY)) {
             sl_page_cache_flush(&other->cache->pages);
-            sl_world_let_go(other, SL_BUSY);
+            sl_status_let_go(other, SL_BUSY);
         }
     }
 }
@@ -73,12 +74,12 @@ static void shrink_stacks(struct sl_gc_thread *thread)
             continue;
         if (other == thread) {
             sl_stack_shrink(other);
-        } else if (sl_world_hold(other, SL_BUSY)) {
+        } else if (sl_status_hold(other, SL_BUSY)) {
             sl_stack_shrink(other);
-            sl_world_let_go(other, SL_BUSY);
+            sl_status_let_go(other, SL_BUSY);
         } else {
             sl_store(&other->must_shrink, true, relaxed);
-            sl_world_summon(other);
+            sl_request_safepoint(other);
         }
     }
 }
@@ -110,7 +111,7 @@ static void release_metadata(struct sl_gc_thread *thread, bool all_work)
 void sl_gc_release_metadata_for_limit(struct sl_gc_thread *thread)
 {
     struct sl_gc *gc = thread->gc;
-    uint64_t limit_bytes = gc->heap->config.memory_limit_bytes;
+    uint64_t limit_bytes = gc->config.memory_limit_bytes;
     bool is_at_limit = gc->is_at_limit;
     uint64_t goal_pages = gc->goal_bytes / SL_PAGE_BYTES;
     sl_world_leave(thread);
@@ -141,7 +142,7 @@ void sl_gc_scavenge(struct sl_gc_thread *thread)
     uint64_t goal_bytes = sl_exchange(&gc->highest_goal_bytes, gc->goal_bytes, relaxed);
     uint64_t heap_bytes = sl_load(&gc->heap_bytes, relaxed);
     /* With no goal from gogc, it keeps at most as much as is in use. */
-    if (gc->heap->config.gogc == SL_GOGC_OFF && !gc->heap->config.memory_limit_bytes)
+    if (gc->config.gogc == SL_GOGC_OFF && !gc->config.memory_limit_bytes)
         goal_bytes = sl_min(goal_bytes, 2 * heap_bytes);
     goal_bytes = sl_max(goal_bytes, heap_bytes);
     uint64_t kept_pages = (goal_bytes / 100 * RETAINED_PERCENT + 100 - heap_bytes) >> SL_PAGE_SHIFT;
@@ -158,7 +159,7 @@ void sl_gc_scavenge(struct sl_gc_thread *thread)
     }
     sl_gc_release_to_limit(thread);
     sl_world_return(thread);
-    if (gc->heap->config.scavenger == SL_SCAVENGER_OFF && gc->heap->config.memory_limit_bytes)
+    if (gc->heap->config.scavenger == SL_SCAVENGER_OFF && gc->config.memory_limit_bytes)
         sl_gc_release_metadata_for_limit(thread);
 }
 

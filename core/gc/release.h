@@ -2,7 +2,7 @@
 #ifndef CORE_GC_RELEASE_H
 #define CORE_GC_RELEASE_H
 
-#include "core/gc/collector.h"
+#include "core/gc/state/state.h"
 
 /* The scavenger's work of one period. A safepoint. */
 void sl_gc_scavenge(struct sl_gc_thread *thread);

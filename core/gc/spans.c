@@ -1,8 +1,8 @@
 #include "core/gc/spans.h"
 
-#include "core/gc/keeper.h"
 #include "core/gc/release.h"
-#include "core/gc/world.h"
+#include "core/gc/sweep/store.h"
+#include "core/gc/world/world.h"
 #include "core/pages/huge_pages.h"
 
 #include <spanlab/bits.h>
@@ -68,9 +68,9 @@ struct sl_span *sl_gc_span_create(struct sl_gc_thread *thread, uint32_t span_cla
             (struct sl_sample){span->start, sl_span_bytes(span), sl_span_bytes(span)});
     struct sl_gc_span *part = sl_gc_span_of(span);
     part->has_pointers = span_class % 2 == 0;
-    const struct sl_keeper *keeper = thread->gc->keeper;
+    const struct sl_span_store *store = thread->gc->store;
     if ((part->has_pointers && !provide_bitmap(cache, part, pages)) ||
-        (keeper->make_room && !keeper->make_room(thread))) {
+        (store->make_room && !store->make_room(thread))) {
         sl_span_destroy(&cache->spans, span);
         return NULL;
     }
@@ -109,8 +109,8 @@ static void count_span(struct sl_gc_thread *thread, struct sl_span *span, int64_
 void sl_gc_span_adopt(struct sl_gc_thread *thread, struct sl_span *span)
 {
     count_span(thread, span, 1);
-    if (thread->gc->keeper->add)
-        thread->gc->keeper->add(thread, span);
+    if (thread->gc->store->add)
+        thread->gc->store->add(thread, span);
 }
 
 void sl_gc_span_destroy(struct sl_gc_thread *thread, struct sl_span *span)

@@ -1,21 +1,34 @@
 #include "core/gc/sweep_pace.h"
 
-#include "core/gc/keeper.h"
-#include "core/gc/sweep.h"
+#include "core/gc/spans.h"
+#include "core/gc/sweep/store.h"
+#include "core/gc/sweep/sweep.h"
 
 /* An eager sweep aims to be over this much before the trigger, as Go's does. */
 #define MARGIN_BYTES SL_MIB
 
 static bool is_eager(const struct sl_gc *gc)
 {
-    return gc->heap->config.sweep == SL_SWEEP_EAGER;
+    return gc->config.sweep == SL_SWEEP_EAGER;
+}
+
+/* False if no span is left. */
+static bool sweep_next(struct sl_gc_thread *thread, uint64_t *freed_pages)
+{
+    struct sl_span *empty = NULL;
+    bool swept = thread->gc->store->sweep_next(thread, &empty);
+    if (empty) {
+        *freed_pages += empty->pages;
+        sl_gc_span_destroy(thread, empty);
+    }
+    return swept;
 }
 
 static bool sweep_one(struct sl_gc_thread *thread)
 {
     struct sl_gc *gc = thread->gc;
     uint64_t freed_pages = 0;
-    bool swept = gc->keeper->sweep_next(thread, &freed_pages);
+    bool swept = sweep_next(thread, &freed_pages);
     if (freed_pages > 0 && is_eager(gc))
         sl_fetch_add(&gc->reclaimed_pages, (int64_t)freed_pages, relaxed);
     sl_gc_safepoint(&thread->shown);
@@ -67,7 +80,6 @@ void sl_sweep_for_pages(struct sl_gc_thread *thread, uint64_t pages)
     if (freed_pages > 0)
         sl_fetch_sub(&gc->reclaimed_pages, (int64_t)freed_pages, relaxed);
     for (uint64_t budget = SL_MOST_SWEPT_SPANS + pages;
-         budget > 0 && freed_pages < pages && gc->keeper->sweep_next(thread, &freed_pages);
-         budget--)
+         budget > 0 && freed_pages < pages && sweep_next(thread, &freed_pages); budget--)
         sl_gc_safepoint(&thread->shown);
 }

@@ -2,7 +2,7 @@
 #ifndef CORE_GC_SWEEP_PACE_H
 #define CORE_GC_SWEEP_PACE_H
 
-#include "core/gc/collector.h"
+#include "core/gc/state/state.h"
 
 /* Sweeps up to so many spans of this generation. Returns whether none is left. */
 bool sl_sweep_some(struct sl_gc_thread *thread, uint64_t most_spans);

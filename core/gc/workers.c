@@ -15,9 +15,9 @@
 #include "core/base/text.h"
 #include "core/gc/cycle.h"
 #include "core/gc/release.h"
-#include "core/gc/sweep.h"
+#include "core/gc/sweep/sweep.h"
 #include "core/gc/sweep_pace.h"
-#include "core/gc/world.h"
+#include "core/gc/world/world.h"
 
 #include <spanlab/bits.h>
 
@@ -71,7 +71,7 @@ static uint64_t rest_due_ms(const struct sl_worker *worker, uint64_t busy_ns, ui
 {
     const struct sl_gc *gc = worker->thread->gc;
     uint64_t due_ns = busy_ns * 4 / worker->quarters;
-    if (gc->heap->config.pacer == SL_PACER_PROPORTIONAL && worker->quarters < 4)
+    if (gc->config.pacer == SL_PACER_PROPORTIONAL && worker->quarters < 4)
         due_ns = sl_world_has_idle_cpu(gc) ? 0 : sl_max(due_ns, TIME_SLICE_MS * MS);
     due_ns += gc->cycle.mark_start_ns;
     return (due_ns - sl_min(due_ns, now_ns)) / MS;
@@ -123,15 +123,14 @@ static void sweep(struct sl_worker *worker, uint64_t now_ns)
 static uint64_t do_chores(struct sl_worker *worker)
 {
     struct sl_gc *gc = worker->thread->gc;
-    const struct sl_config *config = &gc->heap->config;
     uint64_t now_ns = sl_os_now_ns();
     uint64_t seen_ns = sl_max(gc->last_end_ns, worker->sweep_seen_ns);
     uint64_t delay_ns = gc->sweeps_at_once ? 0 : SWEEP_DELAY_MS * MS;
     uint64_t sweep_ns = sl_sweep_is_over(gc) ? UINT64_MAX : seen_ns + delay_ns;
     uint64_t cycle_ns =
-        config->gogc == SL_GOGC_OFF ? UINT64_MAX : gc->last_end_ns + config->gc_period_ms * MS;
+        gc->config.gogc == SL_GOGC_OFF ? UINT64_MAX : gc->last_end_ns + gc->config.period_ms * MS;
     if (now_ns >= worker->next_release_ns) {
-        worker->next_release_ns = now_ns + config->idle_ms * MS;
+        worker->next_release_ns = now_ns + gc->heap->config.idle_ms * MS;
         sl_gc_scavenge(worker->thread);
     } else if (now_ns >= sweep_ns) {
         sweep(worker, now_ns);

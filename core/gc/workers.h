@@ -2,7 +2,7 @@
 #ifndef CORE_GC_WORKERS_H
 #define CORE_GC_WORKERS_H
 
-#include "core/gc/collector.h"
+#include "core/gc/state/state.h"
 
 /* After a failure, sl_workers_stop() is still needed. */
 bool sl_workers_start(struct sl_gc *gc, struct sl_error *error);

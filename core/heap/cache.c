@@ -85,7 +85,7 @@ struct sl_cache *sl_cache_create(struct sl_heap *heap)
         sl_count(&cache->thread.lock_waits, sl_load(&thread.lock_waits, relaxed));
         count_as_thread(cache, true);
         settle_on(cache, shard, heap->config.cpu_shards ? shard->pages.cpu : cpu);
-        if (!inherited && !heap->config.collector_bytes)
+        if (!inherited && !heap->config.span_extra_bytes)
             sl_cache_local_restart(&cache->bins);
         sl_scavenger_start_thread(&cache->scavenger);
     }

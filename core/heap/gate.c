@@ -13,7 +13,7 @@ static uint32_t obstacle(const struct sl_heap *heap)
     /* Sequentially consistent: see sl_gate_enter(). It also pairs with sl_gate_open(). */
     uint32_t cause = sl_load(&heap->gate_closed, seq_cst);
     bool passes = cause == SL_GATE_OPEN || (cause == SL_GATE_FORKING && passes_forks) ||
-                  sl_load(&heap->gate_keeper, relaxed) == (uintptr_t)pthread_self();
+                  sl_load(&heap->gate_closer, relaxed) == (uintptr_t)pthread_self();
     return passes ? SL_GATE_OPEN : cause;
 }
 
@@ -50,7 +50,7 @@ void sl_gate_close(struct sl_heap *heap, enum sl_gate_state cause)
 {
     if (heap->config.signal_safe)
         return;
-    sl_store(&heap->gate_keeper, (uintptr_t)pthread_self(), relaxed);
+    sl_store(&heap->gate_closer, (uintptr_t)pthread_self(), relaxed);
     /* Sequentially consistent, all three: see sl_gate_enter(). Only visitors add caches. */
     sl_store(&heap->gate_closed, cause, seq_cst);
     for (size_t index = 0; index < SL_VISITOR_COUNTS; index++) {
@@ -65,7 +65,7 @@ void sl_gate_close(struct sl_heap *heap, enum sl_gate_state cause)
 
 void sl_gate_open(struct sl_heap *heap)
 {
-    sl_store(&heap->gate_keeper, 0, relaxed);
+    sl_store(&heap->gate_closer, 0, relaxed);
     /* Release: pairs with the load by whoever passes next. */
     sl_store(&heap->gate_closed, SL_GATE_OPEN, release);
     sl_wake(&heap->gate_closed, INT32_MAX);

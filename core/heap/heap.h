@@ -36,7 +36,7 @@ struct sl_heap {
 
     /* See gate.h. */
     _Alignas(SL_CACHE_LINE) _Atomic uint32_t gate_closed; /* enum sl_gate_state */
-    _Atomic uintptr_t gate_keeper;
+    _Atomic uintptr_t gate_closer;
     struct sl_scavenge_tier scavenger;
 
     _Alignas(SL_CACHE_LINE) struct sl_lifo idle_caches;

@@ -52,13 +52,13 @@ static inline uint32_t sl_frames_touched(uint64_t arena, struct sl_run run)
     return (uint32_t)sl_bit_range((uint32_t)first, (uint32_t)(last - first + 1));
 }
 
-/* Removes the lowest stretch of frames from the bits, which are not zero, and returns its pages. */
+/* Removes the lowest run of frames from the bits, which are not zero, and returns its pages. */
 static inline struct sl_run sl_frames_next_run(uint64_t arena, uint32_t *bits)
 {
-    uint64_t stretch = sl_lowest_run(*bits);
-    *bits &= ~(uint32_t)stretch;
-    return (struct sl_run){arena + sl_lowest_bit(stretch) * SL_FRAME_PAGES,
-                           sl_bit_count(stretch) * SL_FRAME_PAGES};
+    uint64_t run = sl_lowest_run(*bits);
+    *bits &= ~(uint32_t)run;
+    return (struct sl_run){arena + sl_lowest_bit(run) * SL_FRAME_PAGES,
+                           sl_bit_count(run) * SL_FRAME_PAGES};
 }
 
 #endif

@@ -11,8 +11,8 @@ enum { SAMPLED_PAGES = SL_FRAME_PAGES / 4, SAMPLED_PAGES_IF_SPARSE = 4 * SL_FRAM
 /* So that dense memory between two such samples must outweigh the sparse. */
 enum { MOST_DEBT = SAMPLED_PAGES_IF_SPARSE };
 enum { PLACES = 5, PLACE_BYTES = 4096 };
-/* Each stretch of frames with huge pages is a mapping of the kernel's, so an arena has few. */
-enum { MOST_STRETCHES = 2 };
+/* Each run of frames with huge pages is a mapping of the kernel's, so an arena has few. */
+enum { MOST_RUNS = 2 };
 
 static uint64_t new_pages(const struct sl_grant *grant)
 {
@@ -92,7 +92,7 @@ void sl_huge_pages_watch(struct sl_page_local *local, const struct sl_grant *gra
     }
 }
 
-static uint32_t stretches(uint32_t frames)
+static uint32_t count_runs(uint32_t frames)
 {
     return sl_bit_count(frames & ~(frames << 1));
 }
@@ -129,7 +129,7 @@ void sl_huge_pages_offer(struct sl_page_local *local, const struct sl_grant *gra
         _Atomic uint32_t *huge = &sl_frames_at(tier, arena)->huge;
         uint32_t before = sl_load(huge, relaxed);
         uint32_t more = sl_frames_touched(arena, entered) & ~before;
-        if (more && stretches(before | more) <= sl_max(stretches(before), MOST_STRETCHES)) {
+        if (more && count_runs(before | more) <= sl_max(count_runs(before), MOST_RUNS)) {
             advise(arena, more, true);
             sl_fetch_or(huge, more, relaxed);
         }

@@ -4,9 +4,9 @@
 
 #include <string.h>
 
-/* From a piece that holds data, the rest of its stretch is taken to be resident and written at
+/* From a piece that holds data, the rest of its group is taken to be resident and written at
  * once. */
-enum { PIECE_BYTES = 4096, STRETCH_BYTES = 16 * PIECE_BYTES };
+enum { PIECE_BYTES = 4096, GROUP_BYTES = 16 * PIECE_BYTES };
 
 /* Reading a page that was never written makes nothing resident. */
 static bool is_zero(const char *start, size_t bytes)
@@ -33,7 +33,7 @@ static void copy_all_but_zeros(char *target, const char *source, size_t bytes, s
         piece = piece_at(target + done, bytes - done, PIECE_BYTES);
         bool is_resident = holds_data(target + done, piece, dirty);
         if (is_resident)
-            piece = piece_at(target + done, bytes - done, STRETCH_BYTES);
+            piece = piece_at(target + done, bytes - done, GROUP_BYTES);
         if (is_resident || !is_zero(source + done, piece))
             memcpy(target + done, source + done, piece);
     }
@@ -69,7 +69,7 @@ void sl_pages_clear(char *start, size_t bytes)
     for (size_t done = 0, piece = 0; done < bytes; done += piece) {
         piece = piece_at(start + done, bytes - done, PIECE_BYTES);
         if (!is_zero(start + done, piece)) {
-            piece = piece_at(start + done, bytes - done, STRETCH_BYTES);
+            piece = piece_at(start + done, bytes - done, GROUP_BYTES);
             memset(start + done, 0, piece);
         }
     }

@@ -1,8 +1,8 @@
 #include "core/pages/tier.h"
 
+#include "core/pages/borrow.h"
 #include "core/pages/class_map.h"
 #include "core/pages/frames.h"
-#include "core/pages/loans.h"
 #include "core/pages/steal.h"
 
 bool sl_page_tier_init(struct sl_page_tier *tier, const struct sl_config *config,
@@ -13,7 +13,7 @@ bool sl_page_tier_init(struct sl_page_tier *tier, const struct sl_config *config
     tier->limited = sl_is_limited(config);
     /* 0 is long ago for every shard. */
     sl_store(&tier->clock, 1, relaxed);
-    tier->meta.borrow = sl_pages_lend;
+    tier->meta.borrow = sl_pages_borrow;
     tier->meta.borrow_context = tier;
     if (sl_arenas_init(&tier->arenas, config, &tier->page_meta, thread))
         tier->frames =

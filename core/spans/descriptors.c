@@ -90,7 +90,7 @@ static void restock(struct sl_span_local *local)
                                     sl_load(&shard->spare_batches, relaxed) > KEPT_BATCHES))
             take_batch(local, shard);
     }
-    if (!local->descriptors && tier->config->collector_bytes)
+    if (!local->descriptors && tier->config->span_extra_bytes)
         restock_from_run(local);
     if (local->descriptors)
         return;

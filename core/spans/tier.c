@@ -21,9 +21,9 @@ void sl_span_tier_init(struct sl_span_tier *tier, const struct sl_config *config
         info->reuse_objects = (uint16_t)sl_max(info->reuse_objects, sl_min(asked, info->objects));
     }
     tier->central_bytes = sl_round_up(sl_max(config->central.bytes, 1), CENTRAL_ALIGNMENT);
-    tier->central_count = tier->classes.count * (config->collector_bytes ? 2 : 1);
-    bool has_second = (config->check || config->plain_frees) && !config->collector_bytes;
-    tier->descriptor_bytes = sl_span_descriptor_bytes(has_second) + config->collector_bytes;
+    tier->central_count = tier->classes.count * (config->span_extra_bytes ? 2 : 1);
+    bool has_second = (config->check || config->plain_frees) && !config->span_extra_bytes;
+    tier->descriptor_bytes = sl_span_descriptor_bytes(has_second) + config->span_extra_bytes;
 }
 
 void sl_span_shard_destroy(const struct sl_span_tier *tier, struct sl_span_shard *shard)
@@ -70,7 +70,7 @@ void sl_span_local_init(struct sl_span_local *local, struct sl_span_tier *tier,
     local->thread = pages->thread;
     uint64_t number = sl_fetch_add(&tier->locals, 1, relaxed) + 1;
     const struct sl_config *config = tier->config;
-    if (config->plain_frees && !config->check && !config->collector_bytes && number <= UINT8_MAX)
+    if (config->plain_frees && !config->check && !config->span_extra_bytes && number <= UINT8_MAX)
         local->number = (uint8_t)number;
 }
 

@@ -55,12 +55,12 @@ static _Noreturn void stress_through_malloc(const char *name, const struct stres
 static int stress_collected(const char *name, struct stress_options *options)
 {
     struct sl_error error;
-    struct sl_config config = parse_configuration(name);
-    config.check = true;
-    if (!(options->gc = sl_gc_build(config, &error)))
+    struct sl_full_config config = parse_full_configuration(name);
+    config.heap.check = true;
+    if (!(options->gc = sl_gc_build(config.heap, &config.gc, &error)))
         die(EXIT_FAILED, "%s", error.message);
     stress_collector(options);
-    if (config.stats)
+    if (config.heap.stats)
         sl_heap_print_stats(sl_gc_heap(options->gc), 2);
     sl_gc_destroy(options->gc);
     return EXIT_OK;

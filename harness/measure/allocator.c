@@ -117,10 +117,10 @@ static char *go_named(struct sl_word root)
     return tool;
 }
 
-static struct sl_config parse_pair(struct sl_word pair)
+static struct sl_gc_config parse_pair(struct sl_word pair)
 {
     char *text = must(strndup(pair.text, pair.length));
-    struct sl_config config = parse_configuration(text);
+    struct sl_gc_config config = parse_full_configuration(text).gc;
     free(text);
     return config;
 }
@@ -139,7 +139,7 @@ static void parse_peer_keys(struct allocator *allocator, const char *name)
     const struct peer *peer = allocator->peer;
     bool is_go = peer->runtime == RUNTIME_GO;
     struct sl_word keys = sl_word_of(name);
-    allocator->gogc = parse_configuration("").gogc;
+    allocator->gogc = parse_full_configuration("").gc.gogc;
     for (sl_word_split(&keys, ','); keys.length > 0;) {
         struct sl_word pair = sl_word_split(&keys, ',');
         struct sl_word value = pair;
@@ -168,16 +168,21 @@ bool names_a_library(const char *name)
            (sl_word_has(rest, ':') && sl_word_is(sl_word_split(&rest, ':'), "lib"));
 }
 
-struct sl_config parse_configuration(const char *name)
+struct sl_full_config parse_full_configuration(const char *name)
 {
-    struct sl_config config;
+    struct sl_full_config config;
     struct sl_error error;
-    if (!sl_config_parse(name, &config, &error))
+    if (!sl_config_parse_full(name, &config, &error))
         die(EXIT_USAGE, "%s%s", error.message,
             strpbrk(name, ",=") ? ""
                                 : "; or a peer: glibc, jemalloc, tcmalloc, mimalloc, go, "
                                   "go-spanset, go-mcentral, boehm, lib:PATH");
     return config;
+}
+
+struct sl_config parse_configuration(const char *name)
+{
+    return parse_full_configuration(name).heap;
 }
 
 static void check_settings(const struct allocator *allocator)
@@ -216,9 +221,9 @@ struct allocator allocator_resolve(const char *whole_name)
             die(EXIT_USAGE, "cannot find the library '%s': %s", path, strerror(errno));
         free(path);
     } else {
-        struct sl_config config = parse_configuration(name);
+        struct sl_full_config config = parse_full_configuration(name);
         sl_config_print(&config, allocator.configuration);
-        memcpy(allocator.plugins, config.plugins, sizeof config.plugins);
+        memcpy(allocator.plugins, config.heap.plugins, sizeof config.heap.plugins);
         allocator.library = require_companion("libspanlab-malloc.so");
     }
     check_settings(&allocator);

@@ -41,6 +41,7 @@ bool peer_takes(const struct peer *peer, struct sl_word key);
 /* Whether the name is a peer's or lib:PATH. */
 bool names_a_library(const char *name);
 /* Exits with the valid words if this is no configuration. */
+struct sl_full_config parse_full_configuration(const char *name);
 struct sl_config parse_configuration(const char *name);
 /* Exits on a bad name or a missing file. */
 struct allocator allocator_resolve(const char *name);

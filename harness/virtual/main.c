@@ -2,6 +2,7 @@
 #include "harness/common/files.h"
 #include "harness/common/util.h"
 #include "harness/virtual/explore/explore.h"
+#include "harness/virtual/explore/scenario.h"
 #include "harness/virtual/simulate/simulate.h"
 
 #include <stdlib.h>
@@ -29,8 +30,11 @@ int main(int count, char **arguments)
                                   .reduces = number(arguments[10]),
                                   .weaken = *arguments[11] == '=' ? arguments[11] + 1 : NULL};
     struct sl_error error;
-    if (!sl_config_parse(arguments[2], &options.config, &error))
+    struct sl_full_config config;
+    if (!sl_config_parse_full(arguments[2], &config, &error))
         die(EXIT_USAGE, "%s", error.message);
+    options.config = config.heap;
+    scenario_gc_config = config.gc;
     int status = strcmp(arguments[1], "progress") == 0 ? judge_progress(&options)
                  : options.weaken                      ? weaken_orders(&options)
                                                        : explore(&options);

@@ -1,7 +1,7 @@
 #include "harness/worker/collectors.h"
 
 #include "core/base/os.h"
-#include "core/gc/records.h"
+#include "core/gc/state/records.h"
 #include "harness/workloads/runtime/runtime.h"
 
 #include <dlfcn.h>

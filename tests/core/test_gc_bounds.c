@@ -1,6 +1,6 @@
 /* What bounds a collected heap's pauses and memory. The tests count work, and time nothing. */
-#include "core/gc/sweep.h"
-#include "core/gc/world.h"
+#include "core/gc/sweep/sweep.h"
+#include "core/gc/world/world.h"
 #include "tests/core/gc_fixture.h"
 
 /* The calls to the kernel of the one thread that is watched, by whether a stop would wait. */

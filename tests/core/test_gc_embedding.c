@@ -1,7 +1,7 @@
 /* What a runtime does to a collected heap: callbacks, odd pointers, atomics, copies and handles. */
-#include "core/gc/roots.h"
-#include "core/gc/stacks.h"
-#include "core/gc/world.h"
+#include "core/gc/roots/roots.h"
+#include "core/gc/roots/stacks.h"
+#include "core/gc/world/world.h"
 #include "tests/core/gc_fixture.h"
 
 #include <errno.h>
@@ -46,7 +46,7 @@ static void blocking_for_a_moment_and_inner_attaches_are_safepoints(void **state
         if (call == 2)
             sl_gc_attach(gc);
         sl_cycle_start(thread, SL_FORCED);
-        sl_world_summon(thread);
+        sl_request_safepoint(thread);
         if (call == 0) {
             sl_gc_block(self);
             sl_gc_unblock(self);
@@ -55,7 +55,7 @@ static void blocking_for_a_moment_and_inner_attaches_are_safepoints(void **state
         } else {
             sl_gc_detach(self);
         }
-        assert_true(!self->summoned && thread->scanned_cycle == gc->cycles);
+        assert_true(!self->safepoint_requested && thread->scanned_cycle == gc->cycles);
         finish_marking();
     }
     sl_gc_destroy(gc);

@@ -7,7 +7,7 @@
 
 void fuzz_one(const char *text, size_t bytes)
 {
-    static struct sl_config config;
+    static struct sl_full_config config;
     static struct workload_choice choices[2];
     static char printed[2][SL_CONFIG_TEXT_BYTES];
     struct sl_error error = {""};
@@ -19,12 +19,12 @@ void fuzz_one(const char *text, size_t bytes)
         EXPECT(memcmp(choices[0].values, choices[1].values, sizeof choices[0].values) == 0);
     }
     error.message[0] = '\0';
-    if (!sl_config_parse(text, &config, &error)) {
+    if (!sl_config_parse_full(text, &config, &error)) {
         EXPECT(*error.message);
         return;
     }
     sl_config_print(&config, printed[0]);
-    EXPECT(sl_config_parse(printed[0], &config, &error));
+    EXPECT(sl_config_parse_full(printed[0], &config, &error));
     sl_config_print(&config, printed[1]);
     EXPECT(strcmp(printed[0], printed[1]) == 0);
 }

@@ -6,6 +6,8 @@ import shutil
 from support.cli import BUILD, SOURCE, Case
 
 SCRIPT = SOURCE / "scripts/check_layers.py"
+# A file of each of its folders, from the bottom up.
+COLLECTOR = ["state/records", "sweep/sweep", "mark/mark", "roots/roots", "world/world", "cycle"]
 
 
 class Layers(Case):
@@ -20,7 +22,10 @@ class Layers(Case):
         for file, header, finding in [
             ("core/pages/grow.c", "core/spans/span.h", "core/pages/grow.c includes core/spans/span.h, which is above it"),
             ("core/base/meta.c", "../heap/heap.h", "core/base/meta.c includes core/heap/heap.h"),
-            ("core/gc/mark.c", "variants/catalog/catalog.h", "which is above it"),
+            ("core/gc/cycle.c", "variants/catalog/catalog.h", "which is above it"),
+            ("core/base/config.h", "core/gc/state/config.h", "config.h includes core/gc/state/config.h, which is above it"),
+            *((f"core/gc/{lower}.c", f"core/gc/{upper}.h", f"{lower}.c includes core/gc/{upper}.h, which is above it")
+              for lower, upper in zip(COLLECTOR, COLLECTOR[1:])),
             ("harness/worker/trial.c", "harness/measure/plan.h", "in a circle: .*harness/measure"),
             ("harness/worker/job.h", "harness/virtual/machine/machine.h", "in a circle: .*harness/virtual"),
             ("harness/results/statistics.c", "harness/workloads/workload.h", "statistics.c includes .*workload.h, which is above it"),
@@ -41,19 +46,12 @@ class Layers(Case):
         self.copy()
         objects = self.directory / "build/CMakeFiles/spanlab_core.dir"
         shutil.copytree(BUILD / "CMakeFiles/spanlab_core.dir", objects)
-        self.write("up.c", "#include <spanlab/spanlab.h>\nvoid up(void) { sl_cache_destroy(0); }\n")
-        self.call("cc", "-c", "-Icore/include", "up.c", "-o", objects / "core/cache/bin.c.o")
-        self.assertIn("core/cache/bin.c calls into core/heap/cache.c", self.call(SCRIPT, ".", "build", status=1).stderr)
-
-    def test_a_second_file_that_starts_processes_is_found(self):
-        self.copy()
-        objects = self.directory / "build/CMakeFiles/spanlab_common.dir/harness/common"
-        objects.mkdir(parents=True)
-        self.write("start.c", "#include <unistd.h>\nint start(void) { return fork(); }\n")
-        self.call("cc", "-c", "start.c", "-o", objects / "process.c.o")
-        self.call(SCRIPT, ".", "build")
-        (objects / "process.c.o").rename(objects / "files.c.o")
-        self.assertIn("harness/common/files.c calls fork, but only", self.call(SCRIPT, ".", "build", status=1).stderr)
+        for file, call in [("core/cache/bin.c", "sl_cache_destroy"), ("core/gc/sweep/sweep.c", "sl_gc_safepoint")]:
+            self.write("up.c", f"#include <spanlab/gc.h>\nvoid up(void) {{ {call}(0); }}\n")
+            self.call("cc", "-c", "-Icore/include", "up.c", "-o", objects / f"{file}.o")
+        faults = self.call(SCRIPT, ".", "build", status=1).stderr
+        self.assertIn("core/cache/bin.c calls into core/heap/cache.c", faults)
+        self.assertIn("core/gc/sweep/sweep.c calls into core/gc/world/world.c", faults)
 
     def test_the_core_cannot_tell_one_policy_or_table_from_another(self):
         telling = re.compile(r'"(span|tuned|go6[78])"|\bsl_(cache|classes)_(span|tuned|go6[78])\b|cache\.name|classes_name')

@@ -3,9 +3,9 @@
 
 static const char *spelled_out(const char *text, char buffer[SL_CONFIG_TEXT_BYTES])
 {
-    struct sl_config config;
+    struct sl_full_config config;
     struct sl_error error = {0};
-    sl_config_parse(text, &config, &error);
+    sl_config_parse_full(text, &config, &error);
     assert_string_equal(error.message, "");
     sl_config_print(&config, buffer);
     return buffer;

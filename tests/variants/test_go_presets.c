@@ -2,6 +2,7 @@
  * What each Go preset does for one span, against the counts in the source of Go 1.15, which has
  * both centrals (mcentral.go, mgcsweep.go and mheap.go). Objects have 1 KiB, so a span has eight.
  */
+#include "core/gc/collector.h"
 #include "core/gc/cycle.h"
 #include "core/gc/sweep_pace.h"
 #include "core/gc/workers.h"
@@ -15,7 +16,7 @@ struct counts {
     int64_t pushes, pops, page_heap_calls;
 };
 
-static struct sl_config plain;
+static struct sl_full_config plain;
 static long version; /* 14 for go1.14 */
 static struct sl_gc *gc;
 static struct sl_mutator *mutator;
@@ -26,32 +27,32 @@ static _Thread_local struct counts seen;
 static bool acquire(void *state, struct sl_hold *hold, const uint64_t *values)
 {
     seen.holds += in_central;
-    return plain.lock.acquire_with(state, hold, values);
+    return plain.heap.lock.acquire_with(state, hold, values);
 }
 
 #define COUNTED(field, call) (seen.field++, in_central = true, (call), in_central = false)
 
 static void push(void *central, struct sl_thread *thread, uint32_t list, struct sl_span_link *span)
 {
-    COUNTED(pushes, plain.central.push(central, thread, list, span));
+    COUNTED(pushes, plain.heap.central.push(central, thread, list, span));
 }
 
 static void move(void *central, struct sl_thread *thread, uint32_t list, struct sl_span_link *span)
 {
-    COUNTED(pushes, plain.central.move(central, thread, list, span));
+    COUNTED(pushes, plain.heap.central.move(central, thread, list, span));
 }
 
 static struct sl_span_link *pop(void *central, struct sl_thread *thread, uint32_t list)
 {
     struct sl_span_link *span = NULL;
-    COUNTED(pops, span = plain.central.pop(central, thread, list));
+    COUNTED(pops, span = plain.heap.central.pop(central, thread, list));
     return span;
 }
 
 static bool remove_span(void *central, struct sl_thread *thread, struct sl_span_link *span)
 {
     bool removed = false;
-    COUNTED(pops, removed = plain.central.remove(central, thread, span));
+    COUNTED(pops, removed = plain.heap.central.remove(central, thread, span));
     return removed;
 }
 
@@ -59,7 +60,7 @@ static struct sl_span_link *search(void *central, struct sl_thread *thread, sl_s
                                    void *context)
 {
     struct sl_span_link *span = NULL;
-    COUNTED(pops, span = plain.central.search(central, thread, judge, context));
+    COUNTED(pops, span = plain.heap.central.search(central, thread, judge, context));
     return span;
 }
 
@@ -68,12 +69,12 @@ static struct sl_config counting(const char *preset)
     char keys[100];
     snprintf(keys, sizeof keys, "%s,gogc=off,max-heap=1G,idle-ms=1000000", preset);
     version = strtol(preset + strlen("go1."), NULL, 10);
-    REQUIRE(sl_config_parse(keys, &plain, NULL));
-    struct sl_config config = plain;
+    REQUIRE(sl_config_parse_full(keys, &plain, NULL));
+    struct sl_config config = plain.heap;
     config.lock.acquire_with = acquire;
     config.central.push = push;
     config.central.pop = pop;
-    if (plain.central.search) {
+    if (plain.heap.central.search) {
         config.central.move = move;
         config.central.remove = remove_span;
         config.central.search = search;
@@ -120,7 +121,7 @@ static void mark(void)
 
 static void open_heap_with(const char *preset, uint32_t spans, uint32_t kept)
 {
-    REQUIRE((gc = sl_gc_build(counting(preset), NULL)));
+    REQUIRE((gc = sl_gc_build(counting(preset), &plain.gc, NULL)));
     /* From here on this thread does all the marking and sweeping. */
     sl_workers_stop(gc);
     gc->worker_count = 0;

@@ -3,10 +3,17 @@
 #define VARIANTS_CATALOG_CATALOG_H
 
 #include "core/base/config.h"
+#include "core/gc/state/config.h"
 
 #include <spanlab/spanlab.h>
 
 enum { SL_CONFIG_TEXT_BYTES = 4096 };
+
+/* All that a configuration string decides. */
+struct sl_full_config {
+    struct sl_config heap;
+    struct sl_gc_config gc;
+};
 
 struct sl_entry {
     const char *name;
@@ -36,12 +43,14 @@ void sl_config_set_parameter(struct sl_config *config, enum sl_part part, size_t
                              uint64_t value);
 
 bool sl_config_has_key(const char *text, const char *key);
+bool sl_config_parse_full(const char *text, struct sl_full_config *config, struct sl_error *error);
+/* The same, for a caller that needs only the heap's part. */
 bool sl_config_parse(const char *text, struct sl_config *config, struct sl_error *error);
 /*
  * Every key and parameter with its value, as a string that parses to the same configuration.
  * Plug-ins come last.
  */
-void sl_config_print(const struct sl_config *config, char text[SL_CONFIG_TEXT_BYTES]);
+void sl_config_print(const struct sl_full_config *config, char text[SL_CONFIG_TEXT_BYTES]);
 
 /* sl_heap_build(), with the cause of a failure. */
 struct sl_heap *sl_catalog_build_heap(const struct sl_config *config, struct sl_error *error);

@@ -5,13 +5,13 @@
 
 struct sl_gc *sl_gc_create(const char *configuration, struct sl_error *error)
 {
-    struct sl_config config;
-    if (!sl_config_parse(configuration, &config, error))
+    struct sl_full_config config;
+    if (!sl_config_parse_full(configuration, &config, error))
         return NULL;
-    if (config.signal_safe) {
+    if (config.heap.signal_safe) {
         sl_fail(error,
                 "a collected heap cannot have signal-safe=on: its collector stops the world");
         return NULL;
     }
-    return sl_gc_build(config, error);
+    return sl_gc_build(config.heap, &config.gc, error);
 }

@@ -21,7 +21,8 @@ struct key {
     const char *summary;
 };
 
-#define FIELD(name) offsetof(struct sl_config, name)
+#define FIELD(name) offsetof(struct sl_full_config, heap.name)
+#define GC_FIELD(name) offsetof(struct sl_full_config, gc.name)
 #define CHOICES(...)                                                                               \
     CHOICE, .choices = (const char *const[])                                                       \
     {                                                                                              \
@@ -66,19 +67,19 @@ static const struct key keys[] = {
      .summary = "return as many idle pages as the heap grows by"},
     {"release-in-spans", FIELD(release_in_spans), SWITCH,
      .summary = "return the free pages of sparse spans too"},
-    {"barrier", FIELD(barrier), CHOICES("hybrid", "insertion", "deletion", "off"),
+    {"barrier", GC_FIELD(barrier), CHOICES("hybrid", "insertion", "deletion", "off"),
      .summary = "a collected heap's write barrier; off is unsound"},
-    {"sweep", FIELD(sweep), CHOICES("lazy", "eager"),
+    {"sweep", GC_FIELD(sweep), CHOICES("lazy", "eager"),
      .summary = "eager: as Go, at every refill and on any idle CPU"},
-    {"pacer", FIELD(pacer), CHOICES("step", "proportional"),
+    {"pacer", GC_FIELD(pacer), CHOICES("step", "proportional"),
      .summary = "proportional: the trigger, assists and mark workers of Go 1.15"},
-    {"gogc", FIELD(gogc), PERCENT, .least = 0, .most = 100000,
+    {"gogc", GC_FIELD(gogc), PERCENT, .least = 0, .most = 100000,
      .summary = "the percent that a collected heap grows by in a cycle, or off"},
-    {"memory-limit", FIELD(memory_limit_bytes), LIMIT, .least = 1 << 20, .most = (uint64_t)1 << 45,
-     .summary = "a collected heap's soft limit, or off"},
-    {"gc-period-ms", FIELD(gc_period_ms), NUMBER, .least = 1, .most = 86400000,
+    {"memory-limit", GC_FIELD(memory_limit_bytes), LIMIT, .least = 1 << 20,
+     .most = (uint64_t)1 << 45, .summary = "a collected heap's soft limit, or off"},
+    {"gc-period-ms", GC_FIELD(period_ms), NUMBER, .least = 1, .most = 86400000,
      .summary = "the longest time without a collection"},
-    {"gctrace", FIELD(gctrace), SWITCH, .summary = "print a line for each collection"},
+    {"gctrace", GC_FIELD(gctrace), SWITCH, .summary = "print a line for each collection"},
     {"check", FIELD(check), SWITCH,
      .summary = "abort on a bad free, a write after free or a missed mark"},
     {"stats", FIELD(stats), SWITCH, .summary = "the drop-in prints statistics at exit"},
@@ -165,25 +166,25 @@ static bool set_classes(struct sl_config *config, const struct key *key, struct 
     return true;
 }
 
-static bool set_key(struct sl_config *config, struct sl_word name, struct sl_word value,
+static bool set_key(struct sl_full_config *config, struct sl_word name, struct sl_word value,
                     struct sl_error *error)
 {
     struct sl_entry entry;
     size_t index = 0;
-    if (!look_up(config, NULL, name, &index, &entry, error))
+    if (!look_up(&config->heap, NULL, name, &index, &entry, error))
         return false;
     const struct key *key = entry.value;
     void *field = (char *)config + key->offset;
     if (key->kind == PLUGIN)
         return true;
     if (key->kind == CLASSES)
-        return set_classes(config, key, value, error);
+        return set_classes(&config->heap, key, value, error);
     if (key->kind == NUMBER || key->kind == BYTES || key->kind == LIMIT || key->kind == PERCENT)
         return set_number(key, value, field, error);
-    if (!look_up(config, key, value, &index, &entry, error))
+    if (!look_up(&config->heap, key, value, &index, &entry, error))
         return false;
     if (key->kind == VARIANT)
-        sl_config_select(config, key->part, &entry);
+        sl_config_select(&config->heap, key->part, &entry);
     else
         *(uint64_t *)field = index;
     return true;
@@ -207,7 +208,7 @@ bool sl_config_has_key(const char *text, const char *key)
 }
 
 /* One pass over the words, for either the keys or the variants' parameters. */
-static bool set_words(struct sl_config *config, struct sl_word rest, bool parameters,
+static bool set_words(struct sl_full_config *config, struct sl_word rest, bool parameters,
                       struct sl_error *error)
 {
     while (rest.length > 0) {
@@ -220,7 +221,7 @@ static bool set_words(struct sl_config *config, struct sl_word rest, bool parame
             continue;
         struct sl_word name = sl_word_split(&value, '=');
         if (sl_word_has(name, '.') == parameters &&
-            !(parameters ? sl_parameter_set(config, name, value, rest.text, error)
+            !(parameters ? sl_parameter_set(&config->heap, name, value, rest.text, error)
                          : set_key(config, name, value, error)))
             return false;
     }
@@ -228,17 +229,18 @@ static bool set_words(struct sl_config *config, struct sl_word rest, bool parame
 }
 
 /* Plug-ins come first and parameters last, so that the order of the words does not matter. */
-static bool set_keys(struct sl_config *config, struct sl_word words, struct sl_error *error)
+static bool set_keys(struct sl_full_config *config, struct sl_word words, struct sl_error *error)
 {
     for (struct sl_word others = words, path; next_value(&others, "plugin", &path);) {
-        if (!sl_plugin_load(config, path, error))
+        if (!sl_plugin_load(&config->heap, path, error))
             return false;
     }
     return set_words(config, words, false, error) && set_words(config, words, true, error);
 }
 
 /* Other processes get a configuration by its printed form, so that must not be cut. */
-static SL_NOINLINE bool fits_when_printed(const struct sl_config *config, struct sl_error *error)
+static SL_NOINLINE bool fits_when_printed(const struct sl_full_config *config,
+                                          struct sl_error *error)
 {
     char text[SL_CONFIG_TEXT_BYTES];
     sl_config_print(config, text);
@@ -252,14 +254,15 @@ static SL_NOINLINE bool fits_when_printed(const struct sl_config *config, struct
  * The parts of `fast` take no lock. So that choosing a lock means something there, it brings
  * `mutex` and `radix` for those parts that the words leave open.
  */
-static bool give_lock_its_parts(struct sl_config *config, const char *const preset[SL_PARTS],
+static bool give_lock_its_parts(struct sl_full_config *config, const char *const preset[SL_PARTS],
                                 const char *text, struct sl_error *error)
 {
-    bool names_lock = config->lock.name != preset[SL_PART_LOCK] ||
+    bool names_lock = config->heap.lock.name != preset[SL_PART_LOCK] ||
                       sl_config_has_key(text, "lock") || sl_config_has_key(text, "futex.spins");
-    bool keeps_central = !names_lock || config->central.name != preset[SL_PART_CENTRAL] ||
+    bool keeps_central = !names_lock || config->heap.central.name != preset[SL_PART_CENTRAL] ||
                          sl_config_has_key(text, "central");
-    bool keeps_page_heap = !names_lock || config->page_heap.name != preset[SL_PART_PAGE_HEAP] ||
+    bool keeps_page_heap = !names_lock ||
+                           config->heap.page_heap.name != preset[SL_PART_PAGE_HEAP] ||
                            sl_config_has_key(text, "page-heap");
     return (keeps_central || set_keys(config, sl_word_of("central=mutex"), error)) &&
            (keeps_page_heap || set_keys(config, sl_word_of("page-heap=radix"), error));
@@ -279,11 +282,11 @@ static bool never_blocks(const struct sl_config *config, struct sl_error *error)
                           "unbounded last try can block");
 }
 
-bool sl_config_parse(const char *text, struct sl_config *config, struct sl_error *error)
+bool sl_config_parse_full(const char *text, struct sl_full_config *config, struct sl_error *error)
 {
     static const struct key preset_key = {"preset", 0, PRESET, .summary = ""};
     struct sl_entry preset;
-    *config = (struct sl_config){0};
+    *config = (struct sl_full_config){0};
     if (text && strnlen(text, SL_CONFIG_TEXT_BYTES) == SL_CONFIG_TEXT_BYTES)
         return sl_fail(error, "a configuration may have at most %d bytes",
                        SL_CONFIG_TEXT_BYTES - 1);
@@ -297,25 +300,33 @@ bool sl_config_parse(const char *text, struct sl_config *config, struct sl_error
     bool is_fast = !has_preset || sl_word_is(first, preset.name);
     if (!has_preset)
         rest = all;
-    else if (!look_up(config, &preset_key, first, &(size_t){0}, &preset, error) ||
+    else if (!look_up(&config->heap, &preset_key, first, &(size_t){0}, &preset, error) ||
              !set_keys(config, sl_word_of(preset.value), error))
         return false;
-    const char *const names[SL_PARTS] = {config->central.name, config->page_heap.name,
-                                         config->lock.name};
+    const char *const names[SL_PARTS] = {config->heap.central.name, config->heap.page_heap.name,
+                                         config->heap.lock.name};
     return set_keys(config, rest, error) &&
            (!is_fast || give_lock_its_parts(config, names, text, error)) &&
-           (!config->signal_safe || never_blocks(config, error)) &&
-           (!config->plugins[0].path || fits_when_printed(config, error));
+           (!config->heap.signal_safe || never_blocks(&config->heap, error)) &&
+           (!config->heap.plugins[0].path || fits_when_printed(config, error));
+}
+
+bool sl_config_parse(const char *text, struct sl_config *config, struct sl_error *error)
+{
+    struct sl_full_config full;
+    bool parsed = sl_config_parse_full(text, &full, error);
+    *config = full.heap;
+    return parsed;
 }
 
 /* NULL if the value is a number. */
-static const char *word_of_value(const struct sl_config *config, const struct key *key,
+static const char *word_of_value(const struct sl_full_config *config, const struct key *key,
                                  uint64_t *number)
 {
     if (key->kind == VARIANT)
-        return sl_config_selected(config, key->part).name;
+        return sl_config_selected(&config->heap, key->part).name;
     if (key->kind == CLASSES)
-        return config->classes_name;
+        return config->heap.classes_name;
     *number = *(const uint64_t *)((const char *)config + key->offset);
     if (key->kind == CHOICE)
         return key->choices[*number];
@@ -324,7 +335,7 @@ static const char *word_of_value(const struct sl_config *config, const struct ke
     return key->kind == PERCENT && *number == SL_GOGC_OFF ? "off" : NULL;
 }
 
-void sl_config_print(const struct sl_config *config, char text[SL_CONFIG_TEXT_BYTES])
+void sl_config_print(const struct sl_full_config *config, char text[SL_CONFIG_TEXT_BYTES])
 {
     text[0] = '\0';
     for (const struct key *key = keys; key < keys + SL_COUNT_OF(keys); key++) {
@@ -337,7 +348,7 @@ void sl_config_print(const struct sl_config *config, char text[SL_CONFIG_TEXT_BY
         if (!word)
             sl_text_append(text, SL_CONFIG_TEXT_BYTES, "%" PRIu64, number);
     }
-    sl_parameters_print(config, text);
-    for (size_t place = 0; place < SL_MOST_PLUGINS && config->plugins[place].path; place++)
-        sl_text_append(text, SL_CONFIG_TEXT_BYTES, ",plugin=%s", config->plugins[place].path);
+    sl_parameters_print(&config->heap, text);
+    for (size_t place = 0; place < SL_MOST_PLUGINS && config->heap.plugins[place].path; place++)
+        sl_text_append(text, SL_CONFIG_TEXT_BYTES, ",plugin=%s", config->heap.plugins[place].path);
 }

@@ -46,7 +46,7 @@ enum {
 /* Threads that collide move apart by the pages under one cache line of summaries. */
 enum { STRIPE_PAGES = FAN * CHUNK_PAGES, LANES = 8, STARTS = 128 };
 /* That touches new memory, so it takes several collisions within some hundred allocations. */
-enum { COLLISION_WEIGHT = 256, CROWDED = 3 * COLLISION_WEIGHT };
+enum { COLLISION_WEIGHT = 256, CONTENDED = 3 * COLLISION_WEIGHT };
 
 struct chunk {
     _Atomic uint64_t free[CHUNK_WORDS];
@@ -69,7 +69,7 @@ struct region {
 struct lane {
     _Atomic int64_t idle_pages;
     _Atomic int64_t released_pages;
-    _Atomic int64_t crowding; /* raised by collisions, and lowered by allocations */
+    _Atomic int64_t contention; /* raised by collisions, and lowered by allocations */
     char padding[2 * SL_CACHE_LINE - 3 * sizeof(int64_t)];
 };
 
@@ -397,9 +397,9 @@ static uint64_t find(struct call *call, uint64_t pages)
 {
     _Atomic uint64_t *start = &call->heap->starts[call->cpu % STARTS];
     uint64_t from = sl_load(start, relaxed);
-    _Atomic int64_t *crowding = &call->heap->lanes[call->cpu % LANES].crowding;
-    if (sl_load(crowding, relaxed) > 0)
-        sl_count(crowding, -1);
+    _Atomic int64_t *contention = &call->heap->lanes[call->cpu % LANES].contention;
+    if (sl_load(contention, relaxed) > 0)
+        sl_count(contention, -1);
     uint64_t page = find_from(call, from, pages);
     if (page != NO_PAGE || from == 0)
         return page;
@@ -419,9 +419,9 @@ static void move_apart(struct call *call, uint64_t page)
     call->cpu = sl_cpu_current();
     _Atomic uint64_t *start = &call->heap->starts[call->cpu % STARTS];
     uint64_t from = sl_load(start, relaxed);
-    _Atomic int64_t *crowding = &call->heap->lanes[call->cpu % LANES].crowding;
-    if (sl_load(crowding, relaxed) < CROWDED)
-        sl_count(crowding, COLLISION_WEIGHT);
+    _Atomic int64_t *contention = &call->heap->lanes[call->cpu % LANES].contention;
+    if (sl_load(contention, relaxed) < CONTENDED)
+        sl_count(contention, COLLISION_WEIGHT);
     else if (from == 0 || page - from < STRIPE_PAGES)
         sl_store(start, sl_round_up(page + 1, STRIPE_PAGES), relaxed);
 }

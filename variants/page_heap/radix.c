@@ -1,7 +1,7 @@
 /*
  * The radix page heap of Go 1.14: lowest-address first fit over a tree of summaries.
  *
- * A summary describes a stretch of pages by three lengths: the free run at its start, the longest
+ * A summary describes a range of pages by three lengths: the free run at its start, the longest
  * free run in it, and the free run at its end. The leaves summarise the ledger's 512-page chunks,
  * and each of the four levels above merges eight summaries of the level below. The root level has
  * 2^14 entries, one for each 16 GiB region. The other levels live in the regions, so that an

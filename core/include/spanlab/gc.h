@@ -36,7 +36,7 @@ struct sl_gc;
 struct sl_mutator {
     void **top;
     void **limit;
-    uint32_t summoned; /* other threads set it, to call this one to a safepoint; relaxed */
+    uint32_t safepoint_requested; /* by other threads; relaxed */
     bool marking;
 };
 
@@ -116,14 +116,14 @@ SL_API bool sl_gc_trace_start(struct sl_gc *gc);
 SL_API bool sl_gc_trace_write(struct sl_gc *gc, int descriptor);
 
 /* The slow halves of the inline calls. */
-SL_API void sl_gc_answer(struct sl_mutator *mutator);
+SL_API void sl_gc_safepoint_slow(struct sl_mutator *mutator);
 SL_API void sl_gc_barrier(struct sl_mutator *mutator, void *old_value, void *new_value);
 SL_API void sl_gc_overflow(void) __attribute__((noreturn));
 
 static inline void sl_gc_safepoint(struct sl_mutator *mutator)
 {
-    if (__builtin_expect(__atomic_load_n(&mutator->summoned, __ATOMIC_RELAXED), 0))
-        sl_gc_answer(mutator);
+    if (__builtin_expect(__atomic_load_n(&mutator->safepoint_requested, __ATOMIC_RELAXED), 0))
+        sl_gc_safepoint_slow(mutator);
 }
 
 /* For a slot that another thread may be writing. Acquire: pairs with sl_gc_write(). */

@@ -25,7 +25,7 @@ struct sl_run {
 /* Pages taken from a page heap. */
 struct sl_grant {
     struct sl_run run;
-    /* The shortest stretch of the run that covers all its idle pages. The rest was released. */
+    /* The shortest part of the run that covers all its idle pages. The rest was released. */
     struct sl_run idle;
 };
 
@@ -47,7 +47,7 @@ enum sl_placement {
     SL_PLACE_BEST_FIT,  /* the start of a shortest run that fits */
 };
 
-/* Which stretches of free pages a page heap promises to serve as one run. */
+/* Which adjacent free pages a page heap promises to serve as one run. */
 enum sl_merging {
     SL_MERGE_ALL, /* all */
     /*

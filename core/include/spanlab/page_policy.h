@@ -60,7 +60,7 @@ static inline bool sl_ledger_is_free(const struct sl_ledger *ledger, uint64_t pa
     return sl_ledger_free_word(ledger, page) >> (page % 64) & 1;
 }
 
-/* The first page of the stretch of free pages that ends just below `page`, or `page` itself. */
+/* The first page of the run of free pages that ends just below `page`, or `page` itself. */
 SL_API uint64_t sl_ledger_run_start(const struct sl_ledger *ledger, uint64_t page);
 
 struct sl_page_policy {

@@ -3,9 +3,13 @@
 #define HARNESS_VIRTUAL_EXPLORE_SCENARIO_H
 
 #include "core/base/config.h"
+#include "core/gc/state/config.h"
 #include "harness/virtual/machine/machine.h"
 
 enum { MOST_ACTORS = 4 };
+
+/* The collector's part of the configuration. It is set before any scenario is. */
+extern struct sl_gc_config scenario_gc_config;
 
 struct scenario {
     const char *name;

@@ -5,6 +5,7 @@
  * large object, `k` starts a cycle, `c` collects, and `t` trims. A thread detaches by exiting. The
  * first setting says how far a cycle has come beforehand.
  */
+#include "core/gc/collector.h"
 #include "core/gc/cycle.h"
 #include "harness/virtual/explore/scenario.h"
 
@@ -16,6 +17,8 @@ struct node {
     uintptr_t seal;
     char rest[4096 - 16];
 };
+
+struct sl_gc_config scenario_gc_config;
 
 static const struct sl_type node_type = {sizeof(struct node), (const uint64_t[8]){1}};
 static struct sl_gc *gc;
@@ -37,9 +40,9 @@ static void set_up(const struct scenario *scenario, const struct sl_config *conf
     struct sl_error error;
     struct sl_config checked = *config;
     checked.check = true;
-    checked.gctrace = false;
-    checked.gogc = SL_GOGC_OFF;
-    if (!(gc = sl_gc_build(checked, &error)))
+    scenario_gc_config.gctrace = false;
+    scenario_gc_config.gogc = SL_GOGC_OFF;
+    if (!(gc = sl_gc_build(checked, &scenario_gc_config, &error)))
         machine_fail("%s", error.message);
     struct sl_mutator *mutator = sl_gc_attach(gc);
     for (size_t index = 0; index < SL_COUNT_OF(globals); index++)

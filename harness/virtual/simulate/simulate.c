@@ -12,7 +12,7 @@
 #include <unistd.h>
 
 static struct workload_choice choice;
-static struct sl_config config;
+static struct sl_full_config config;
 static struct trial *trial;
 static struct sl_heap *heap;
 static struct sl_gc *gc;
@@ -112,8 +112,8 @@ static void *start_trial(void *unused)
 {
     struct sl_error error;
     enum workload_kind kind = choice.workload->kind;
-    if ((kind == WORKLOAD_COLLECTED && !(gc = sl_gc_build(config, &error))) ||
-        (kind == WORKLOAD_MALLOC && !(heap = sl_catalog_build_heap(&config, &error))))
+    if ((kind == WORKLOAD_COLLECTED && !(gc = sl_gc_build(config.heap, &config.gc, &error))) ||
+        (kind == WORKLOAD_MALLOC && !(heap = sl_catalog_build_heap(&config.heap, &error))))
         worker_fail("%s", error.message);
     if (heap)
         machine.fiber->cache = require_object(sl_cache_create(heap));
@@ -131,7 +131,7 @@ int simulate_job(int descriptor)
 {
     struct sl_error error;
     struct job *job = job_open(descriptor);
-    job->refused = !sl_config_parse(job->configuration, &config, &error);
+    job->refused = !sl_config_parse_full(job->configuration, &config, &error);
     if (job->refused)
         worker_fail("%s", error.message);
     if (job->kind == JOB_IDENTIFY) {

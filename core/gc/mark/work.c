@@ -1,0 +1,144 @@
+#include "core/gc/mark/work.h"
+
+#include <string.h>
+
+static uint32_t own_number(const struct sl_gc_thread *thread)
+{
+    return thread->number % (uint32_t)sl_min(thread->gc->heap->pages.cpus, SL_WORK_POOLS);
+}
+
+void sl_work_init(struct sl_gc *gc)
+{
+    for (uint32_t number = 0; number < SL_WORK_POOLS; number++)
+        sl_lock_init(&gc->work_pools[number].lock, &gc->heap->config.lock);
+}
+
+static void share(struct sl_gc_thread *thread, struct sl_work *work)
+{
+    struct sl_gc *gc = thread->gc;
+    uint32_t number = own_number(thread);
+    struct sl_work_pool *pool = &gc->work_pools[number];
+    struct sl_hold hold;
+    sl_lock_acquire(&pool->lock, &thread->cache->thread, &hold);
+    work->next = pool->shared;
+    pool->shared = work;
+    if (!(sl_load(&gc->pools_with_work, relaxed) >> number & 1))
+        sl_fetch_or(&gc->pools_with_work, (uint64_t)1 << number, relaxed);
+    sl_lock_release(&pool->lock, &hold);
+}
+
+/* Needs the lock. */
+static struct sl_work *take_spare(struct sl_work_pool *pool)
+{
+    struct sl_work *work = pool->spare;
+    if (work) {
+        pool->spare = work->next;
+        pool->least_spares = sl_min(pool->least_spares, --pool->spares);
+    }
+    return work;
+}
+
+static struct sl_work *empty_block(struct sl_gc_thread *thread)
+{
+    struct sl_gc *gc = thread->gc;
+    struct sl_work_pool *pool = &gc->work_pools[own_number(thread)];
+    struct sl_hold hold;
+    sl_lock_acquire(&pool->lock, &thread->cache->thread, &hold);
+    struct sl_work *work = take_spare(pool);
+    sl_lock_release(&pool->lock, &hold);
+    /* Once memory has run out, a try for each object would be a system call for each. */
+    if (work || sl_load(&gc->overflowed, relaxed))
+        return work;
+    return sl_meta_alloc(&gc->heap->pages.meta, &thread->cache->thread, sizeof *work);
+}
+
+bool sl_work_make_room(struct sl_gc_thread *thread)
+{
+    struct sl_work *work = empty_block(thread);
+    if (!work)
+        return false;
+    if (thread->work)
+        share(thread, thread->work);
+    thread->work = work;
+    return true;
+}
+
+/* The thread leaves its empty block in exchange, so no pool keeps running out of them. */
+static bool take_from(struct sl_gc_thread *thread, uint32_t number)
+{
+    struct sl_work_pool *pool = &thread->gc->work_pools[number];
+    struct sl_hold hold;
+    sl_lock_acquire(&pool->lock, &thread->cache->thread, &hold);
+    struct sl_work *work = pool->shared;
+    if (work) {
+        pool->shared = work->next;
+        if (thread->work) {
+            thread->work->next = pool->spare;
+            pool->spare = thread->work;
+            pool->spares++;
+        }
+        thread->work = work;
+    }
+    /* A thread that takes its own last block will soon share another, or come here again. */
+    if (!pool->shared && (!work || number != own_number(thread)))
+        sl_fetch_and(&thread->gc->pools_with_work, ~((uint64_t)1 << number), relaxed);
+    sl_lock_release(&pool->lock, &hold);
+    return work != NULL;
+}
+
+/* From the thread's own pool onwards. */
+bool sl_work_take(struct sl_gc_thread *thread)
+{
+    uint64_t later = UINT64_MAX << own_number(thread);
+    for (uint64_t pools = 0; (pools = sl_load(&thread->gc->pools_with_work, relaxed));) {
+        if (take_from(thread, sl_lowest_bit(pools & later ? pools & later : pools)))
+            return true;
+    }
+    return false;
+}
+
+void sl_work_offer(struct sl_gc_thread *thread)
+{
+    if (sl_load(&thread->gc->pools_with_work, relaxed) >> own_number(thread) & 1)
+        return;
+    struct sl_work *older = thread->work;
+    struct sl_work *newer = older && older->count > 1 ? empty_block(thread) : NULL;
+    if (!newer)
+        return;
+    newer->count = older->count / 2;
+    older->count -= newer->count;
+    memcpy(newer->items, older->items + older->count, newer->count * sizeof *newer->items);
+    thread->work = newer;
+    share(thread, older);
+}
+
+void sl_work_share_all(struct sl_gc_thread *thread)
+{
+    if (sl_work_is_held(thread)) {
+        share(thread, thread->work);
+        thread->work = NULL;
+    }
+}
+
+/* One at a time, so that no marker waits long for the lock. */
+static void free_spares(struct sl_gc_thread *thread, struct sl_work_pool *pool, bool all)
+{
+    for (struct sl_work *work = NULL;;) {
+        struct sl_hold hold;
+        sl_lock_acquire(&pool->lock, &thread->cache->thread, &hold);
+        uint64_t unneeded = all && !work ? pool->spares : pool->least_spares;
+        work = unneeded > 0 ? take_spare(pool) : NULL;
+        pool->least_spares = work ? unneeded - 1 : pool->spares;
+        sl_lock_release(&pool->lock, &hold);
+        if (!work)
+            return;
+        sl_meta_free(&thread->gc->heap->pages.meta, &thread->cache->thread, work, sizeof *work);
+    }
+}
+
+void sl_work_free_spares(struct sl_gc_thread *thread, bool all)
+{
+    for (uint32_t number = 0; number < sl_min(thread->gc->heap->pages.cpus, SL_WORK_POOLS);
+         number++)
+        free_spares(thread, &thread->gc->work_pools[number], all);
+}
