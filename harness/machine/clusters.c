@@ -4,9 +4,10 @@
  */
 #include "harness/machine/clusters.h"
 
-#include "core/base/text.h"
 #include "harness/common/util.h"
 #include "harness/machine/topology.h"
+
+#include <glib.h>
 
 #include <math.h>
 #include <stdlib.h>
@@ -112,23 +113,20 @@ static char *describe(size_t size, size_t (*paths)[LEVELS + 1], const size_t wid
     size_t total = widths[PACKAGE] * widths[CACHE] * widths[CORE] * widths[LEVELS];
     if (total > MOST_MACHINE_CPUS)
         die(EXIT_USAGE, "the latencies suggest no regular machine; describe it with --topology");
-    size_t *numbers = new_array(total, sizeof *numbers);
+    g_autofree size_t *numbers = new_array(total, sizeof *numbers);
     for (size_t cpu = 0; cpu < size; cpu++) {
         size_t slot = 0;
         for (size_t level = 0; level <= LEVELS; level++)
             slot = slot * widths[level] + paths[cpu][level];
         numbers[slot] = cpu + 1;
     }
-    size_t capacity = 128 + 8 * total;
-    char *text = new_array(capacity, 1);
-    sl_text_append(text, capacity,
-                   "pack:%zu numa:1 l3:%zu core:%zu pu:%zu(indexes=", widths[PACKAGE],
-                   widths[CACHE], widths[CORE], widths[LEVELS]);
+    GString *text = g_string_new(NULL);
+    g_string_printf(text, "pack:%zu numa:1 l3:%zu core:%zu pu:%zu(indexes=", widths[PACKAGE],
+                    widths[CACHE], widths[CORE], widths[LEVELS]);
     for (size_t slot = 0, spare = size; slot < total; slot++)
-        sl_text_append(text, capacity, "%zu%s", numbers[slot] ? numbers[slot] - 1 : spare++,
-                       slot + 1 < total ? "," : ")");
-    free(numbers);
-    return text;
+        g_string_append_printf(text, "%zu%s", numbers[slot] ? numbers[slot] - 1 : spare++,
+                               slot + 1 < total ? "," : ")");
+    return g_string_free(text, false);
 }
 
 /* One odd latency is enough to join two clusters. */
@@ -150,7 +148,7 @@ static void warn_of_chains(const struct latencies *matrix, const struct tree *tr
 
 hwloc_topology_t topology_from_latencies(const struct latencies *matrix, char **summary)
 {
-    struct tree *tree = new_array(1, sizeof *tree);
+    g_autofree struct tree *tree = new_array(1, sizeof *tree);
     double tops[LEVELS];
     size_t widths[LEVELS + 1] = {1, 1, 1, 1};
     grow_tree(matrix, tree);
@@ -158,7 +156,7 @@ hwloc_topology_t topology_from_latencies(const struct latencies *matrix, char **
     warn_of_chains(matrix, tree, tops[CACHE]);
     size_t(*paths)[LEVELS + 1] = new_array(tree->size, sizeof *paths);
     number_cpus(tree, tops, paths, widths);
-    char *text = describe(tree->size, paths, widths);
+    g_autofree char *text = describe(tree->size, paths, widths);
     hwloc_topology_t topology = topology_load_text(text);
     hwloc_cpuset_t real = must(hwloc_bitmap_alloc());
     hwloc_bitmap_set_range(real, 0, (int)tree->size - 1);
@@ -167,8 +165,6 @@ hwloc_topology_t topology_from_latencies(const struct latencies *matrix, char **
                            count_clusters(tree, tops[CORE]), count_clusters(tree, tops[CACHE]),
                            count_clusters(tree, tops[PACKAGE]));
     hwloc_bitmap_free(real);
-    free(text);
     free(paths);
-    free(tree);
     return topology;
 }

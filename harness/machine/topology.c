@@ -1,24 +1,8 @@
 #include "harness/machine/topology.h"
 
 #include "harness/common/util.h"
-#include "harness/machine/description.h"
 
 #include <stdlib.h>
-
-static hwloc_topology_t new_topology(void)
-{
-    hwloc_topology_t topology = NULL;
-    if (hwloc_topology_init(&topology) != 0)
-        die(EXIT_FAILED, "cannot start hwloc");
-    return topology;
-}
-
-hwloc_topology_t topology_load_text(const char *text)
-{
-    hwloc_topology_t topology = new_topology();
-    topology_load_inline(topology, text);
-    return topology;
-}
 
 char *topology_text(hwloc_topology_t topology)
 {
@@ -32,23 +16,6 @@ char *topology_text(hwloc_topology_t topology)
     char *text = format_text("%s", xml);
     hwloc_free_xmlbuffer(topology, xml);
     return text;
-}
-
-hwloc_topology_t topology_load(const char *description)
-{
-    hwloc_topology_t topology = new_topology();
-    if (description)
-        topology_load_described(topology, description);
-    else if (hwloc_topology_load(topology) != 0)
-        die(EXIT_FAILED, "hwloc cannot read the topology of this machine");
-
-    /* hwloc has already left out what the cpuset forbids. This adds the affinity mask. */
-    hwloc_cpuset_t allowed = must(hwloc_bitmap_alloc());
-    if (hwloc_topology_is_thissystem(topology) &&
-        hwloc_get_cpubind(topology, allowed, HWLOC_CPUBIND_PROCESS) == 0)
-        hwloc_topology_restrict(topology, allowed, 0);
-    hwloc_bitmap_free(allowed);
-    return topology;
 }
 
 uint32_t topology_count(hwloc_topology_t topology, hwloc_obj_type_t type)

@@ -11,73 +11,50 @@
 
 #include <spanlab/bits.h>
 
+#include <glib.h>
+
 #include <errno.h>
-#include <search.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/queue.h>
 
 enum { RESTING_SLOTS = 1024 };
 
 struct object {
-    uint64_t address;
     uint32_t slot;
     uint32_t thread;
-    STAILQ_ENTRY(object) link;
-};
-
-struct queue {
-    STAILQ_HEAD(, object) objects;
-    uint64_t count;
 };
 
 struct thread {
     uint64_t entries_left;
     uint32_t number; /* in the recording, plus one; 0 until it has an event */
-    struct queue *free_slots;
+    GQueue free_slots;
 };
 
 struct converter {
     struct recording_writer *writer;
-    void *live;
+    GHashTable *live; /* objects by address */
     struct thread *threads;
     size_t thread_capacity;
     uint32_t thread_count;
     uint32_t slots;
-    struct queue orphans; /* the slots of threads that have ended */
+    GQueue orphans; /* the slots of threads that have ended */
 };
-
-static int compare_objects(const void *first, const void *second)
-{
-    uint64_t a = ((const struct object *)first)->address;
-    uint64_t b = ((const struct object *)second)->address;
-    return (a > b) - (a < b);
-}
 
 static struct object *take_live(struct converter *converter, uint64_t address)
 {
-    struct object key = {.address = address};
-    struct object **found = tfind(&key, &converter->live, compare_objects);
-    struct object *object = found ? *found : NULL;
-    if (object)
-        tdelete(&key, &converter->live, compare_objects);
+    struct object *object = g_hash_table_lookup(converter->live, (void *)address);
+    g_hash_table_steal(converter->live, (void *)address);
     return object;
 }
 
 static struct object *new_object(struct converter *converter, uint32_t thread)
 {
-    struct queue *queue = converter->threads[thread].free_slots;
-    if (queue->count <= RESTING_SLOTS)
+    GQueue *queue = &converter->threads[thread].free_slots;
+    if (queue->length <= RESTING_SLOTS)
         queue = &converter->orphans;
-    struct object *object = NULL;
-    if (queue->count > RESTING_SLOTS) {
-        object = STAILQ_FIRST(&queue->objects);
-        STAILQ_REMOVE_HEAD(&queue->objects, link);
-        queue->count--;
-    } else {
-        object = new_array(1, sizeof *object);
-        object->slot = converter->slots++;
-    }
+    struct object *object = new_array(1, sizeof *object);
+    object->slot = queue->length > RESTING_SLOTS ? GPOINTER_TO_UINT(g_queue_pop_head(queue))
+                                                 : converter->slots++;
     object->thread = thread;
     return object;
 }
@@ -97,10 +74,10 @@ static void convert_free(struct converter *converter, struct thread *thread, uin
     if (!object)
         return;
     emit(converter, thread, (struct event){.kind = STEP_FREE, .slot = object->slot});
-    struct queue *queue = converter->threads[object->thread].free_slots;
-    queue = queue ? queue : &converter->orphans;
-    STAILQ_INSERT_TAIL(&queue->objects, object, link);
-    queue->count++;
+    struct thread *filler = &converter->threads[object->thread];
+    g_queue_push_tail(filler->entries_left > 0 ? &filler->free_slots : &converter->orphans,
+                      GUINT_TO_POINTER(object->slot));
+    free(object);
 }
 
 static void convert_allocation(struct converter *converter, const struct journal_entry *entry)
@@ -118,8 +95,7 @@ static void convert_allocation(struct converter *converter, const struct journal
     /* If the address is still live, it was freed in a way that the recorder does not see. */
     convert_free(converter, thread, entry->address);
     object = object ? object : new_object(converter, entry->thread);
-    object->address = entry->address;
-    must(tsearch(object, &converter->live, compare_objects));
+    g_hash_table_insert(converter->live, (void *)entry->address, object);
     event.slot = object->slot;
     emit(converter, thread, event);
 }
@@ -127,10 +103,6 @@ static void convert_allocation(struct converter *converter, const struct journal
 static void convert(struct converter *converter, const struct journal_entry *entry)
 {
     struct thread *thread = &converter->threads[entry->thread];
-    if (!thread->free_slots) {
-        thread->free_slots = new_array(1, sizeof *thread->free_slots);
-        STAILQ_INIT(&thread->free_slots->objects);
-    }
     if (entry->kind == JOURNAL_FREE)
         convert_free(converter, thread, entry->address);
     else
@@ -139,10 +111,8 @@ static void convert(struct converter *converter, const struct journal_entry *ent
         return;
     if (thread->number > 0)
         emit(converter, thread, (struct event){.kind = STEP_THREAD_END});
-    STAILQ_CONCAT(&converter->orphans.objects, &thread->free_slots->objects);
-    converter->orphans.count += thread->free_slots->count;
-    free(thread->free_slots);
-    thread->free_slots = NULL;
+    while (thread->free_slots.length > 0)
+        g_queue_push_tail(&converter->orphans, g_queue_pop_head(&thread->free_slots));
 }
 
 bool recording_from_journal(const char *journal_path, const char *path)
@@ -159,8 +129,7 @@ bool recording_from_journal(const char *journal_path, const char *path)
     header.program[sizeof header.program - 1] = '\0';
 
     /* The first pass finds each thread's last entry. */
-    struct converter converter = {0};
-    STAILQ_INIT(&converter.orphans.objects);
+    struct converter converter = {.live = g_hash_table_new_full(NULL, NULL, NULL, free)};
     uint64_t count = 0;
     for (; fread(&entry, sizeof entry, 1, journal) == 1 && entry.kind != JOURNAL_END &&
            entry.kind != JOURNAL_NO_ROOM;
@@ -178,12 +147,8 @@ bool recording_from_journal(const char *journal_path, const char *path)
     recording_finish(converter.writer);
     fclose(journal);
 
-    tdestroy(converter.live, free);
-    for (struct object *object = STAILQ_FIRST(&converter.orphans.objects), *next = NULL; object;
-         object = next) {
-        next = STAILQ_NEXT(object, link);
-        free(object);
-    }
+    g_hash_table_unref(converter.live);
+    g_queue_clear(&converter.orphans);
     free(converter.threads);
     return complete;
 }

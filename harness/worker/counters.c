@@ -60,14 +60,10 @@ static double read_perf(int descriptor)
 static void read_heap(const struct trial *trial, struct reading *reading)
 {
     /* The preloaded library's functions, and not this program's own copy. */
-    void *symbols[2] = {dlsym(RTLD_NEXT, "sl_malloc_heap"), dlsym(RTLD_NEXT, "sl_heap_stats")};
-    struct sl_heap *(*heap)(void) = NULL;
-    void (*get_stats)(const struct sl_heap *, struct sl_stats *) = NULL;
-    memcpy(&heap, &symbols[0], sizeof heap);
-    memcpy(&get_stats, &symbols[1], sizeof get_stats);
-    struct sl_stats *stats = &reading->heap;
-    get_stats(collector_heap() ? collector_heap() : heap(), stats);
-    add_direct_calls(trial, stats);
+#define PRELOADED(name) AS_FUNCTION(__typeof__(name) *, dlsym(RTLD_NEXT, #name))
+    const struct sl_heap *heap = collector_heap() ? collector_heap() : PRELOADED(sl_malloc_heap)();
+    PRELOADED(sl_heap_stats)(heap, &reading->heap);
+    add_direct_calls(trial, &reading->heap);
     reading->has_heap = true;
 }
 

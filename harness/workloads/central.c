@@ -33,9 +33,8 @@ SL_INLINE void loop(struct worker *worker, bool sampled)
     for (uint64_t index = 0; index < burst; index++)
         held[index] = &own[index].link;
     /* A plug-in reads under the drop-in's RCU, and a built-in central under this program's. */
-    void (*settle_drop_in)(void) = NULL;
-    void *symbol = dlsym(RTLD_DEFAULT, "sl_rcu_settle");
-    memcpy(&settle_drop_in, &symbol, sizeof symbol);
+    void (*settle_drop_in)(void) =
+        AS_FUNCTION(void (*)(void), dlsym(RTLD_DEFAULT, "sl_rcu_settle"));
     worker_ready(worker);
     /* Each burst is counted: behind a preempted waiter of a fair lock, one can take seconds. */
     uint64_t untended = STRIDE;

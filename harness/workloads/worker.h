@@ -79,6 +79,9 @@ struct slot {
     size_t bytes;
 };
 
+/* What dlsym() returns, as a function of the given type. ISO C has no cast for that. */
+#define AS_FUNCTION(type, symbol) (*(__typeof__(type) *)&(void *){symbol})
+
 /* Ends the process, and reports the run as failed. */
 _Noreturn void worker_fail(const char *format, ...) SL_PRINTF(1);
 /* Zeroed memory that the allocator under test knows nothing of. */

@@ -65,19 +65,6 @@ void worker_yield(void)
     machine.engine->wait_turn(TURN_YIELD);
 }
 
-/* There is no sampled pass. */
-void sample_latency(struct worker *worker, uint64_t start_ns)
-{
-    (void)worker;
-    (void)start_ns;
-}
-
-void sample_page(struct worker *worker, void *block)
-{
-    (void)worker;
-    (void)block;
-}
-
 struct gc_thread gc_thread_attach(struct worker *worker)
 {
     return (struct gc_thread){.mutator = require_object(sl_gc_attach(gc)), .worker = worker};

@@ -1,6 +1,6 @@
 /*
  * What the workloads' threads call on a real machine, and how the worker sets that up. The
- * simulator takes failure.c from this folder, and has its own stand-ins for the rest.
+ * simulator takes failure.c and samples.c from this folder, and has stand-ins for the rest.
  */
 #ifndef HARNESS_WORKLOADS_RUNTIME_RUNTIME_H
 #define HARNESS_WORKLOADS_RUNTIME_RUNTIME_H
@@ -33,7 +33,7 @@ extern struct collector {
 } the_collector;
 
 /* A function of Boehm's, whose type is given. */
-#define BOEHM(name, type) (*(__typeof__(type) *)&(void *){boehm_function(name)})
+#define BOEHM(name, type) AS_FUNCTION(type, boehm_function(name))
 void *boehm_function(const char *name);
 
 #endif

@@ -1,5 +1,4 @@
-#include "harness/machine/description.h"
-
+/* Loading this machine, hwloc's XML as people save it, or a synthetic topology. */
 #include "harness/common/files.h"
 #include "harness/common/util.h"
 #include "harness/machine/topology.h"
@@ -116,18 +115,39 @@ static void load_xml(hwloc_topology_t topology, const char *path, char *text)
     free(text);
 }
 
-void topology_load_described(hwloc_topology_t topology, const char *description)
+static hwloc_topology_t new_topology(void)
 {
-    if (access(description, F_OK) == 0)
-        load_xml(topology, description, read_text(description, SHORT_TEXT_MIB));
-    else
-        load_synthetic(topology, description);
+    hwloc_topology_t topology = NULL;
+    if (hwloc_topology_init(&topology) != 0)
+        die(EXIT_FAILED, "cannot start hwloc");
+    return topology;
 }
 
-void topology_load_inline(hwloc_topology_t topology, const char *text)
+hwloc_topology_t topology_load_text(const char *text)
 {
+    hwloc_topology_t topology = new_topology();
     if (*text == '<')
         load_xml(topology, "the profile's topology", must(strdup(text)));
     else
         load_synthetic(topology, text);
+    return topology;
+}
+
+hwloc_topology_t topology_load(const char *description)
+{
+    hwloc_topology_t topology = new_topology();
+    if (description && access(description, F_OK) == 0)
+        load_xml(topology, description, read_text(description, SHORT_TEXT_MIB));
+    else if (description)
+        load_synthetic(topology, description);
+    else if (hwloc_topology_load(topology) != 0)
+        die(EXIT_FAILED, "hwloc cannot read the topology of this machine");
+
+    /* hwloc has already left out what the cpuset forbids. This adds the affinity mask. */
+    hwloc_cpuset_t allowed = must(hwloc_bitmap_alloc());
+    if (hwloc_topology_is_thissystem(topology) &&
+        hwloc_get_cpubind(topology, allowed, HWLOC_CPUBIND_PROCESS) == 0)
+        hwloc_topology_restrict(topology, allowed, 0);
+    hwloc_bitmap_free(allowed);
+    return topology;
 }
