@@ -1,14 +1,13 @@
 #include "harness/virtual/c11/shadow.h"
 
-#include "harness/common/basics.h"
-#include "harness/common/util.h"
+#include "harness/virtual/machine/table.h"
 
 #include <spanlab/bits.h>
 
 #include <stdio.h>
 #include <string.h>
 
-enum { PAGE_BYTES = 4096, PAGE_BITS = 16, PAGE_PLACES = 1 << PAGE_BITS };
+enum { PAGE_BYTES = 4096, MOST_PAGES = 32768 };
 
 /* An access that later ones have not made redundant. Number 0 ends a list. */
 struct record {
@@ -28,15 +27,14 @@ struct word {
 };
 
 struct page {
-    uintptr_t start;
     uint32_t run;
     bool has_words;   /* some were accessed by themselves */
     uint32_t records; /* of accesses to all of it */
     struct word words[PAGE_BYTES / 8];
 };
 
-static struct page *pages[PAGE_PLACES];
-static size_t page_count;
+static struct table pages;
+static struct table exempt; /* a flag for each byte */
 static uint32_t run;
 
 static struct record *records;
@@ -61,17 +59,10 @@ void shadow_begin(bool explains)
 
 SL_INLINE struct page *page_at(uintptr_t address)
 {
-    uintptr_t start = address - address % PAGE_BYTES;
-    size_t place = hash_place(start, PAGE_BITS);
-    while (pages[place] && pages[place]->start != start)
-        place = (place + 1) % PAGE_PLACES;
-    if (SL_UNLIKELY(!pages[place])) {
-        if (++page_count > PAGE_PLACES / 2)
-            machine_fail("the scenarios touched more than 128 MiB");
-        (pages[place] = new_array(1, sizeof(struct page)))->start = start;
-    }
-    struct page *page = pages[place];
+    struct page *page = table_at(&pages, address / PAGE_BYTES, sizeof *page);
     if (page->run != run) {
+        if (pages.count > MOST_PAGES)
+            machine_fail("the scenarios touched more than 128 MiB");
         page->run = run;
         page->has_words = false;
         page->records = 0;
@@ -95,6 +86,12 @@ uint32_t *shadow_object(const void *address)
     return &word->objects[(uintptr_t)address % 8];
 }
 
+void shadow_exempt(const void *address, size_t bytes)
+{
+    while (bytes-- > 0)
+        *(bool *)table_at(&exempt, (uintptr_t)address + bytes, sizeof(bool)) = true;
+}
+
 static const char *name_of(const struct record *access)
 {
     static const char *const names[] = {"a plain read", "a plain write", "an atomic read",
@@ -105,7 +102,7 @@ static const char *name_of(const struct record *access)
 static SL_NOINLINE void report(uint32_t earlier, uint8_t kind, uintptr_t address)
 {
     struct record access = {.thread = (uint8_t)machine.fiber->number, .kind = kind};
-    if (machine_is_bookkeeping((const void *)address))
+    if (*(bool *)table_at(&exempt, address, sizeof(bool)))
         return;
     race.found = true;
     race.accesses[0] = records[earlier];

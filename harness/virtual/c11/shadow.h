@@ -13,6 +13,8 @@ void shadow_begin(bool explains);
  */
 void shadow_access(const void *address, size_t bytes, unsigned int kind,
                    const struct clocks *before);
+/* Threads share this memory only to check one another, so accesses to it are no data races. */
+void shadow_exempt(const void *address, size_t bytes);
 /* For the model: the number of the atomic object that has this byte, or 0. */
 uint32_t *shadow_object(const void *address);
 /* Prints both accesses, if the last run failed by a race. */

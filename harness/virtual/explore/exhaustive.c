@@ -1,37 +1,34 @@
 #include "harness/virtual/explore/exhaustive.h"
 
-#include "harness/common/basics.h"
+#include "harness/virtual/machine/table.h"
 
 #include <spanlab/bits.h>
-
-enum { WORD_BITS = 14, WORD_PLACES = 1 << WORD_BITS };
 
 /* A choice on the current path. The sets have a bit for each thread or option. */
 static struct point {
     uint32_t chosen;
     uint32_t possible, tried, wanted;
-    uint32_t stint; /* one more than the point at which the chosen thread was switched to, or 0 */
+    uint32_t slice; /* one more than the point at which the chosen thread was switched to, or 0 */
 } path[2 * MOST_STEPS + 2];
 
 static uint32_t bound, departures;
 static bool reducing, met_bound;
 static size_t depth, length;
-/* One more than the points before the access that comes next and before this stint, or 0. */
-static uint32_t last_point, stint_point;
+/* One more than the points before the access that comes next and before this slice, or 0. */
+static uint32_t last_point, slice_point;
 
 /* For each thread, one more than its last point before a read and before a write of a word. */
-static struct word {
-    uintptr_t address;
-    uint64_t run;
+struct word {
+    uint64_t run; /* the points of an earlier one do not count */
     uint32_t points[2][MOST_RUNNERS];
-} words[WORD_PLACES];
-static size_t word_count;
+};
+static struct table words;
 static uint64_t run_number;
 
 static void begin_run(void)
 {
-    depth = word_count = 0;
-    departures = last_point = stint_point = 0;
+    depth = 0;
+    departures = last_point = slice_point = 0;
     run_number++;
 }
 
@@ -44,9 +41,8 @@ void exhaustive_start(uint32_t most_departures, bool reduces)
     begin_run();
 }
 
-uint32_t exhaustive_choose(void *unused, const struct choice *choice)
+uint32_t exhaustive_choose(const struct choice *choice)
 {
-    (void)unused;
     if (choice->preempts && departures == bound) {
         met_bound = true;
         return choice->usual;
@@ -65,8 +61,8 @@ uint32_t exhaustive_choose(void *unused, const struct choice *choice)
         return point->chosen;
     last_point = (uint32_t)depth;
     if (!choice->preempts || point->chosen != choice->usual)
-        stint_point = last_point;
-    point->stint = stint_point;
+        slice_point = last_point;
+    point->slice = slice_point;
     return point->chosen;
 }
 
@@ -77,19 +73,6 @@ static void want(uint32_t point_number, uint32_t thread)
     point->wanted |= point->possible >> thread & 1 ? 1U << thread : point->possible;
 }
 
-static struct word *word_at(uintptr_t address)
-{
-    size_t place = hash_place(address, WORD_BITS);
-    while (words[place].run == run_number && words[place].address != address)
-        place = (place + 1) % WORD_PLACES;
-    if (words[place].run != run_number) {
-        if (++word_count > WORD_PLACES / 2)
-            machine_fail("the threads used more than %d atomic objects", WORD_PLACES / 2);
-        words[place] = (struct word){.address = address, .run = run_number};
-    }
-    return &words[place];
-}
-
 void exhaustive_observe(const void *address, bool writes)
 {
     if (!address) {
@@ -97,7 +80,9 @@ void exhaustive_observe(const void *address, bool writes)
         return;
     }
     uint32_t thread = machine.fiber->number;
-    struct word *word = word_at((uintptr_t)address / 8);
+    struct word *word = table_at(&words, (uintptr_t)address / 8, sizeof *word);
+    if (word->run != run_number)
+        *word = (struct word){.run = run_number};
     for (uint32_t other = 0; other < machine.fiber_count; other++) {
         uint32_t point =
             (uint32_t)sl_max(word->points[true][other], writes ? word->points[false][other] : 0);
@@ -105,8 +90,8 @@ void exhaustive_observe(const void *address, bool writes)
             continue;
         want(point, thread);
         /* There the same order may cost one preemption less. */
-        if (path[point - 1].stint)
-            want(path[point - 1].stint, thread);
+        if (path[point - 1].slice)
+            want(path[point - 1].slice, thread);
     }
     if (last_point)
         word->points[writes][thread] = last_point;

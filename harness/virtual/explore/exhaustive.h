@@ -14,7 +14,7 @@
 /* There is one search at a time. */
 void exhaustive_start(uint32_t bound, bool reduces);
 /* For struct run. */
-uint32_t exhaustive_choose(void *unused, const struct choice *choice);
+uint32_t exhaustive_choose(const struct choice *choice);
 void exhaustive_observe(const void *address, bool writes);
 /* After each run. False when there are no more. */
 bool exhaustive_advance(void);

@@ -24,65 +24,29 @@ static void print_coverage(const struct scenario *scenario, enum memory_models m
     fflush(stdout);
 }
 
-static size_t count_scenarios(const struct exploration *options)
-{
-    size_t count = 0;
-    while (scenario_at(&options->config, options->scenario, count))
-        count++;
-    return count;
-}
-
-uint64_t total_weight(const struct exploration *options)
-{
-    uint64_t weights = 0;
-    size_t count = count_scenarios(options);
-    for (size_t index = 0; index < count; index++)
-        weights += scenario_at(&options->config, options->scenario, index)->weight;
-    if (weights == 0)
-        die(EXIT_USAGE,
-            "no scenario's name begins with '%s' for this configuration; try lock, central, "
-            "page-heap, heap, cache, collector or plugin",
-            options->scenario);
-    if (options->schedules < count)
-        die(EXIT_USAGE, "--schedules must be at least %zu, to reach each of these scenarios",
-            count);
-    return weights;
-}
-
-static bool explore_scenario(const struct scenario *scenario, const struct exploration *options,
-                             uint64_t share)
-{
-    for (enum memory_models model = MODEL_SC; model <= MODEL_C11; model++) {
-        struct coverage coverage;
-        if (!(options->models & model))
-            continue;
-        if (!prepare_scenario(scenario, options))
-            return false;
-        if (!search(options, model, share, &coverage)) {
-            report_failure(scenario, options);
-            return false;
-        }
-        print_coverage(scenario, model, &coverage);
-    }
-    return true;
-}
-
 int explore(const struct exploration *options)
 {
     static const char *const names[] = {"", "sequential consistency", "the C11 model",
                                         "each model"};
     if (*options->replay)
         return replay_one(options);
-    uint64_t weights = total_weight(options);
+    g_autoptr(GList) scenarios = chosen_scenarios(options);
     /* Each scenario has one schedule beside its share. */
-    uint64_t left = options->schedules - count_scenarios(options);
-    for (size_t index = 0; weights > 0; index++) {
-        const struct scenario *scenario = scenario_at(&options->config, options->scenario, index);
-        uint64_t share = left * scenario->weight / weights;
-        if (!explore_scenario(scenario, options, share + 1))
-            return EXIT_FAILED;
+    uint64_t left = options->schedules - g_list_length(scenarios);
+    for (const GList *rest = scenarios; rest; rest = rest->next) {
+        const struct scenario *scenario = rest->data;
+        uint64_t share = left * scenario->weight / total_weight(rest);
         left -= share;
-        weights -= scenario->weight;
+        for (enum memory_models model = MODEL_SC; model <= MODEL_C11; model++) {
+            struct coverage coverage;
+            if (!(options->models & model))
+                continue;
+            if (!search(scenario, options, model, share + 1, &coverage)) {
+                report_failure(scenario, options);
+                return EXIT_FAILED;
+            }
+            print_coverage(scenario, model, &coverage);
+        }
     }
     printf("no fault in %" PRIu64 " schedules, with seed %" PRIu64 ", under %s\n",
            options->schedules, options->seed, names[options->models]);

@@ -21,9 +21,6 @@ struct exploration {
     bool reduces;       /* the systematic search skips equivalent schedules */
 };
 
-/* Of the chosen scenarios. It exits if there are none, or too few schedules for them. */
-uint64_t total_weight(const struct exploration *options);
-
 /* All return the exit status. */
 int explore(const struct exploration *options);
 int weaken_orders(const struct exploration *options);

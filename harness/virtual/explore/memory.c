@@ -6,15 +6,11 @@
  */
 #include "harness/virtual/explore/memory.h"
 
-#include "harness/common/basics.h"
-#include "harness/common/util.h"
+#include "harness/virtual/machine/table.h"
 
-#include <spanlab/bits.h>
-
-#include <stdlib.h>
 #include <string.h>
 
-enum { MOST_RECLAIMED = 256, SHARING_BITS = 16, SHARING_PLACES = 1 << SHARING_BITS };
+enum { MOST_RECLAIMED = 256, PAGE_BYTES = 4096, MOST_PAGES = 16384 };
 
 struct range {
     uintptr_t start;
@@ -27,27 +23,21 @@ static struct state {
     struct range reclaimed[MOST_RECLAIMED];
 } state, kept_state;
 
-/* The old bytes of each write to a global, and then its range. */
-static char *undo_log;
-static size_t undo_bytes, undo_capacity;
-static bool undoing;
-
-enum { PAGE_BYTES = 4096, PAGE_BITS = 15, PAGE_PLACES = 1 << PAGE_BITS };
+/* The old bytes of each write to a global, and then its range. NULL during the set-up. */
+static GByteArray *undo_log;
 
 static struct page {
-    char *start;
-    char *kept; /* NULL if the set-up left it zero */
-    bool touched;
+    char *start; /* NULL unless it is among the touched ones */
     struct page *next_touched;
-} pages[PAGE_PLACES], *touched_pages;
-static size_t page_count;
+    char kept[PAGE_BYTES];
+} * touched_pages;
+static struct table pages;
 
-static struct sharing {
-    const void *address;
+struct sharing {
     uint32_t users;
     bool written;
-} sharings[SHARING_PLACES];
-static size_t sharing_count;
+};
+static struct table sharings;
 
 static void copy_state(struct state *target, const struct state *source)
 {
@@ -57,58 +47,44 @@ static void copy_state(struct state *target, const struct state *source)
 
 static void touch_page(char *start)
 {
-    static struct page *last = pages;
-    if (last->start == start && last->touched)
+    struct page *page = table_at(&pages, (uintptr_t)start / PAGE_BYTES, sizeof *page);
+    if (page->start)
         return;
-    size_t place = hash_place((uintptr_t)start, PAGE_BITS);
-    while (pages[place].start && pages[place].start != start)
-        place = (place + 1) % PAGE_PLACES;
-    struct page *page = last = &pages[place];
-    if (page->touched)
-        return;
-    if (!page->start && ++page_count > PAGE_PLACES / 2)
-        machine_fail("the scenario touched more than 64 MiB");
-    *page = (struct page){start, page->kept, true, touched_pages};
+    page->start = start;
+    page->next_touched = touched_pages;
     touched_pages = page;
+    if (pages.count > MOST_PAGES)
+        machine_fail("the scenario touched more than 64 MiB");
 }
 
 void memory_forget(void)
 {
-    for (struct page *page = pages; page < pages + PAGE_PLACES; page++)
-        free(page->kept);
-    memset(pages, 0, sizeof pages);
+    table_clear(&pages);
+    table_clear(&sharings);
+    g_clear_pointer(&undo_log, g_byte_array_unref);
     touched_pages = NULL;
-    page_count = 0;
-    undoing = false;
-    undo_bytes = state.reclaimed_count = sharing_count = 0;
-    memset(sharings, 0, sizeof sharings);
+    state.reclaimed_count = 0;
 }
 
 void memory_keep(void)
 {
-    undoing = true;
-    for (; touched_pages; touched_pages = touched_pages->next_touched) {
-        touched_pages->kept = memcpy(new_array(1, PAGE_BYTES), touched_pages->start, PAGE_BYTES);
-        touched_pages->touched = false;
-    }
+    undo_log = g_byte_array_new();
+    for (; touched_pages; touched_pages = touched_pages->next_touched)
+        memcpy(touched_pages->kept, g_steal_pointer(&touched_pages->start), PAGE_BYTES);
     state.unmapped = machine.unmapped;
     copy_state(&kept_state, &state);
 }
 
 void memory_restore(void)
 {
-    for (; touched_pages; touched_pages = touched_pages->next_touched) {
-        if (touched_pages->kept)
-            memcpy(touched_pages->start, touched_pages->kept, PAGE_BYTES);
-        else
-            memset(touched_pages->start, 0, PAGE_BYTES);
-        touched_pages->touched = false;
-    }
-    while (undo_bytes > 0) {
+    for (; touched_pages; touched_pages = touched_pages->next_touched)
+        memcpy(g_steal_pointer(&touched_pages->start), touched_pages->kept, PAGE_BYTES);
+    for (const uint8_t *end = undo_log->data + undo_log->len; end > undo_log->data;) {
         struct range range;
-        memcpy(&range, undo_log + (undo_bytes -= sizeof range), sizeof range);
-        memcpy((void *)range.start, undo_log + (undo_bytes -= range.bytes), range.bytes);
+        memcpy(&range, end -= sizeof range, sizeof range);
+        memcpy((void *)range.start, end -= range.bytes, range.bytes);
     }
+    g_byte_array_set_size(undo_log, 0);
     copy_state(&state, &kept_state);
     machine.unmapped = state.unmapped;
 }
@@ -128,16 +104,11 @@ void memory_access(const void *address, size_t bytes, bool writing)
         for (char *start = (char *)address - range.start % PAGE_BYTES;
              start < (char *)address + bytes; start += PAGE_BYTES)
             touch_page(start);
-        return;
+    } else if (writing && undo_log) {
+        /* A wild address crashes here, before the log has it. */
+        g_byte_array_append(undo_log, address, (guint)bytes);
+        g_byte_array_append(undo_log, (const uint8_t *)&range, sizeof range);
     }
-    if (!writing || !undoing)
-        return;
-    if (undo_bytes + bytes + sizeof range > undo_capacity)
-        undo_log = reserve(undo_log, &undo_capacity, undo_bytes + bytes + sizeof range, 1);
-    /* A wild address crashes here, before the log has it. */
-    memcpy(undo_log + undo_bytes, address, bytes);
-    memcpy(undo_log + undo_bytes + bytes, &range, sizeof range);
-    undo_bytes += bytes + sizeof range;
 }
 
 #undef sl_note_reclaimed
@@ -162,15 +133,8 @@ void sl_note_reused(const void *memory)
 bool memory_is_shared(const void *address, uint32_t thread, bool writing)
 {
     /* In units of 16 bytes, so that a double-width CAS meets the loads of both its halves. */
-    address = (const char *)address - (uintptr_t)address % 16;
-    size_t place = hash_place((uintptr_t)address, SHARING_BITS);
-    while (sharings[place].address && sharings[place].address != address)
-        place = (place + 1) % SHARING_PLACES;
-    struct sharing *sharing = &sharings[place];
-    if (!sharing->address && sharing_count == SHARING_PLACES / 2)
-        return true;
-    sharing_count += !sharing->address;
-    *sharing =
-        (struct sharing){address, sharing->users | 1U << thread, sharing->written || writing};
+    struct sharing *sharing = table_at(&sharings, (uintptr_t)address / 16, sizeof *sharing);
+    sharing->users |= 1U << thread;
+    sharing->written |= writing;
     return sharing->written && (sharing->users & (sharing->users - 1));
 }

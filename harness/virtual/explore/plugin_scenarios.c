@@ -8,19 +8,15 @@
 #include <spanlab/scenario.h>
 
 #include <dlfcn.h>
+#include <glib.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
-enum { MOST_SCENARIOS = 256, MOST_PASSED = 100000, MOST_LISTED = 8, WEIGHT = 12 };
+enum { MOST_PASSED = 100000, MOST_LISTED = 8, WEIGHT = 12 };
 enum { MOST_OUTCOMES = 64, OUTCOME_BYTES = 64 };
 
-static struct scenario scenarios[MOST_SCENARIOS + 1];
-static const struct sl_scenario *sources[MOST_SCENARIOS];
 static const struct sl_scenario *current;
-
-static char outcomes[MOST_OUTCOMES][OUTCOME_BYTES];
-static size_t outcome_count;
+static GList *outcomes; /* in the order of their texts */
 static bool has_more_outcomes;
 
 #undef sl_scenario_fail
@@ -36,34 +32,27 @@ void sl_scenario_fail(const char *cause)
 
 void sl_scenario_outcome(const char *outcome)
 {
-    for (size_t index = 0; index < outcome_count; index++) {
-        if (strncmp(outcomes[index], outcome, OUTCOME_BYTES - 1) == 0)
-            return;
-    }
-    has_more_outcomes = outcome_count == MOST_OUTCOMES;
+    g_autofree char *text = g_strndup(outcome, OUTCOME_BYTES - 1);
+    if (g_list_find_custom(outcomes, text, (GCompareFunc)strcmp))
+        return;
+    has_more_outcomes = g_list_length(outcomes) == MOST_OUTCOMES;
     if (!has_more_outcomes)
-        snprintf(outcomes[outcome_count++], OUTCOME_BYTES, "%s", outcome);
-}
-
-static int by_text(const void *first, const void *second)
-{
-    return strcmp(first, second);
+        outcomes = g_list_insert_sorted(outcomes, g_steal_pointer(&text), (GCompareFunc)strcmp);
 }
 
 void print_outcomes(void)
 {
-    qsort(outcomes, outcome_count, OUTCOME_BYTES, by_text);
-    for (size_t index = 0; index < outcome_count; index++)
-        printf("         outcome: %s\n", outcomes[index]);
+    for (const GList *link = outcomes; link; link = link->next)
+        printf("         outcome: %s\n", (const char *)link->data);
     if (has_more_outcomes)
         puts("         and more outcomes");
-    outcome_count = 0;
+    g_list_free_full(g_steal_pointer(&outcomes), g_free);
     has_more_outcomes = false;
 }
 
 static void set_up(const struct scenario *scenario, const struct sl_config *config)
 {
-    current = sources[scenario - scenarios];
+    current = scenario->source;
     struct sl_variant_env env = sl_config_env(
         config, SL_PART_CENTRAL, sl_os_map(NULL, sizeof(struct sl_meta), SL_MAP_MEMORY));
     if (current->set_up)
@@ -91,10 +80,10 @@ static const char *fault_of(const struct sl_scenario *source)
         return "needs either scripts or threads, from the first on";
     if (source->scripts[0] ? source->set_up || source->judge : source->passed || source->listed)
         return "mixes the fields for scripts with those for threads";
-    for (size_t index = 0; sources[index] != source; index++) {
-        if (strcmp(sources[index]->name, source->name) == 0)
-            return "has the name of an earlier one";
-    }
+    static GData *names;
+    if (g_datalist_get_data(&names, source->name))
+        return "has the name of an earlier one";
+    g_datalist_set_data(&names, source->name, (void *)source);
     if (source->passed > MOST_PASSED || source->listed > MOST_LISTED)
         return "may pass 100,000 spans and list 8";
     for (size_t actor = 0; actor < SL_SCENARIO_THREADS; actor++) {
@@ -112,12 +101,14 @@ static struct scenario scenario_of(const struct sl_scenario *source)
 {
     if (!source->name)
         die(EXIT_USAGE, "one of the plug-in's scenarios has no name");
-    if (fault_of(source))
-        die(EXIT_USAGE, "the plug-in's scenario '%.60s' %s", source->name, fault_of(source));
+    const char *fault = fault_of(source);
+    if (fault)
+        die(EXIT_USAGE, "the plug-in's scenario '%.60s' %s", source->name, fault);
     struct scenario scenario = {.set_up = set_up, .act = act, .judge = judge};
     if (source->scripts[0])
         scenario = central_scenarios[0];
     scenario.name = format_text("plugin/%s", source->name);
+    scenario.source = source;
     scenario.weight = WEIGHT;
     scenario.settings[0] = source->passed;
     scenario.settings[1] = source->listed;
@@ -128,19 +119,14 @@ static struct scenario scenario_of(const struct sl_scenario *source)
 
 const struct scenario *plugin_scenarios(const struct sl_config *config)
 {
-    static bool is_loaded;
-    size_t count = 0;
-    for (size_t place = 0; !is_loaded && place < SL_MOST_PLUGINS && config->plugins[place].path;
-         place++) {
+    GArray *scenarios = g_array_sized_new(true, true, sizeof(struct scenario), 1);
+    for (size_t place = 0; place < SL_MOST_PLUGINS && config->plugins[place].path; place++) {
         void *handle = dlopen(config->plugins[place].path, RTLD_NOW | RTLD_NOLOAD);
         for (const struct sl_scenario *source = handle ? dlsym(handle, "sl_scenarios") : NULL;
              source && (source->name || source->scripts[0] || source->threads[0]); source++) {
-            if (count == MOST_SCENARIOS)
-                die(EXIT_USAGE, "plug-ins may bring at most %d scenarios", MOST_SCENARIOS);
-            sources[count] = source;
-            scenarios[count++] = scenario_of(source);
+            struct scenario scenario = scenario_of(source);
+            g_array_append_val(scenarios, scenario);
         }
     }
-    is_loaded = true;
-    return scenarios;
+    return (struct scenario *)g_array_free(scenarios, false);
 }

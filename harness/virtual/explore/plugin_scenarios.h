@@ -3,7 +3,7 @@
 
 #include "harness/virtual/explore/scenario.h"
 
-/* Those of the configuration's plug-ins, ended by one with no name. It exits on a bad one. */
+/* Called once. The plug-ins' scenarios, ended by one with no name. It exits on a bad one. */
 const struct scenario *plugin_scenarios(const struct sl_config *config);
 /* Prints the outcomes that judges have named since the last call. */
 void print_outcomes(void);

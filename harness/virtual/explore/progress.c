@@ -68,20 +68,17 @@ static bool freeze_everywhere(const struct scenario *scenario, const struct expl
     uint64_t random = options->seed;
     uint32_t choices = 0;
     for (uint64_t schedule = 0; schedule < options->schedules; schedule++) {
-        struct pct first;
-        pct_start(&first, &random, choices);
+        const uint64_t seed = random;
+        const uint32_t known_choices = choices;
         for (run.frozen_thread = 0;
              run.frozen_thread < MOST_ACTORS && scenario->scripts[run.frozen_thread];
              run.frozen_thread++) {
             for (run.frozen_step = 0, run.froze = true; run.froze; run.frozen_step++) {
-                static struct pct pct;
-                pct = first;
+                random = seed;
+                pct_start(&random, known_choices);
                 /* In the first schedule, all that the others do comes after the freeze. */
-                if (schedule == 0) {
-                    pct.priorities[run.frozen_thread] = UINT64_MAX;
-                    pct.change_count = 0;
-                }
-                run.strategy = &pct;
+                if (schedule == 0)
+                    pct_prefer(run.frozen_thread);
                 if (!scheduler_run(&run))
                     return false;
                 *freezes += run.froze;

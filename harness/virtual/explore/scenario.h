@@ -27,6 +27,7 @@ struct scenario {
     void (*judge)(void);
     /* Optional: false leaves the scenario out. */
     bool (*applies)(const struct sl_config *config);
+    const struct sl_scenario *source; /* of a plug-in's */
 };
 
 /* Each is ended by one with no name. */

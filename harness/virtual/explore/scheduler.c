@@ -6,6 +6,7 @@
 
 #include "harness/common/util.h"
 #include "harness/virtual/c11/model.h"
+#include "harness/virtual/c11/shadow.h"
 #include "harness/virtual/explore/memory.h"
 
 #include <spanlab/bits.h>
@@ -45,7 +46,7 @@ static struct fiber background[MOST_RUNNERS - MOST_ACTORS]; /* those that the se
 static size_t background_count;
 static struct run *run;
 static bool alone; /* the set-up or the judge is running */
-static uint32_t idle_turns, stint_start;
+static uint32_t idle_turns, slice_start;
 static uint64_t accesses, time_ns, start_ns;
 
 static uint64_t value_of(const struct watch *watch)
@@ -85,11 +86,11 @@ static bool can_run(uint32_t thread)
     return changed && is_awake(thread);
 }
 
-static void end_stint(const struct fiber *fiber, const char *ending)
+static void end_slice(const struct fiber *fiber, const char *ending)
 {
-    run->stints[run->stint_count++ % MOST_STINTS] =
-        (struct stint){fiber->number, run->steps - stint_start, ending, place_of(fiber)};
-    stint_start = run->steps;
+    run->slices[run->slice_count++ % MOST_SLICES] =
+        (struct slice){fiber->number, run->steps - slice_start, ending, place_of(fiber)};
+    slice_start = run->steps;
 }
 
 static _Noreturn void get_stuck(const char *cause)
@@ -138,7 +139,7 @@ static uint32_t break_idleness(void)
 
 static uint32_t consult_strategy(const struct choice *choice)
 {
-    uint32_t chosen = run->choose(run->strategy, choice);
+    uint32_t chosen = run->choose(choice);
     if (chosen != choice->usual && run->departure_count < MOST_DEPARTURES)
         run->departures[run->departure_count++] =
             (struct departure){run->steps, chosen, choice->is_weak};
@@ -195,7 +196,7 @@ static void step(bool matters, bool is_before_access)
         run->observe(NULL, false);
     uint32_t chosen = choose(matters, is_before_access);
     if (chosen != fiber->number) {
-        end_stint(fiber, fiber->ended                         ? "ends"
+        end_slice(fiber, fiber->ended                         ? "ends"
                          : fiber->sleeps_on || actor->waiting ? "waits at"
                                                               : "is preempted before");
         machine_switch(&machine.fibers[chosen]);
@@ -257,11 +258,6 @@ static void on_wait_turn(enum turn turn)
     step(true, false);
 }
 
-static void on_charge(enum cost cost)
-{
-    (void)cost;
-}
-
 static void on_sleep(uint64_t timeout_ns)
 {
     actors[machine.fiber->number].deadline_ns = timeout_ns ? time_ns + timeout_ns : 0;
@@ -307,14 +303,14 @@ static void *set_up(void *config)
 
 bool scheduler_prepare(const struct scenario *chosen, const struct sl_config *config)
 {
-    static const struct engine engine = {on_access, on_wait_turn, on_charge, on_sleep,
-                                         on_ready,  on_leave,     read_time, .drop = on_drop};
+    static const struct engine engine = {on_access, on_wait_turn, on_sleep,       on_ready,
+                                         on_leave,  read_time,    .drop = on_drop};
     static const struct virtual_machine layout = {.cores = MOST_ACTORS};
     static struct run nobodys;
     if (!machine.engine)
         machine_open(&engine, &layout);
     /* Real threads each have their own. */
-    machine_note_bookkeeping(&errno, sizeof errno);
+    shadow_exempt(&errno, sizeof errno);
     scenario = chosen;
     run = &nobodys;
     time_ns = 0;
@@ -357,9 +353,9 @@ struct place scheduler_stuck_at(const struct run *stuck, uint32_t thread)
 bool scheduler_run(struct run *given)
 {
     run = given;
-    run->steps = run->choices = stint_start = 0;
+    run->steps = run->choices = slice_start = 0;
     run->froze = run->thawed = run->stuck = false;
-    run->departure_count = run->stint_count = 0;
+    run->departure_count = run->slice_count = 0;
     memset(run->waits, 0, sizeof run->waits);
     time_ns = start_ns;
     narration[0] = '\0';
@@ -374,7 +370,7 @@ bool scheduler_run(struct run *given)
         model_begin(choose_weak, run->explains);
     bool passed = machine_run(machine.fibers);
     model_end();
-    end_stint(machine.last_fiber, machine.last_fiber->ended ? "ends"
+    end_slice(machine.last_fiber, machine.last_fiber->ended ? "ends"
                                   : passed || run->stuck    ? "waits at"
                                                             : "fails at");
     if (passed) {

@@ -9,7 +9,7 @@
 #include "harness/virtual/c11/view.h"
 #include "harness/virtual/explore/scenario.h"
 
-enum { MOST_DEPARTURES = 4096, MOST_STINTS = 256, MOST_STEPS = 200000, NOBODY = -1 };
+enum { MOST_DEPARTURES = 4096, MOST_SLICES = 256, MOST_STEPS = 200000, NOBODY = -1 };
 
 struct departure {
     uint32_t step;
@@ -31,7 +31,7 @@ struct choice {
 };
 
 /* What one thread did between two switches. */
-struct stint {
+struct slice {
     uint32_t thread;
     uint32_t steps;
     const char *ending;
@@ -40,8 +40,7 @@ struct stint {
 
 struct run {
     /* Given. */
-    uint32_t (*choose)(void *strategy, const struct choice *choice);
-    void *strategy;
+    uint32_t (*choose)(const struct choice *choice);
     /* Optional: told of each word of an atomic access as it is made, and then NULL after each step.
      */
     void (*observe)(const void *address, bool writes);
@@ -58,8 +57,8 @@ struct run {
     struct place frozen_at;
     struct departure departures[MOST_DEPARTURES];
     size_t departure_count;
-    struct stint stints[MOST_STINTS]; /* a ring */
-    size_t stint_count;
+    struct slice slices[MOST_SLICES]; /* a ring */
+    size_t slice_count;
     struct place waits[MOST_RUNNERS]; /* each thread's last */
 };
 

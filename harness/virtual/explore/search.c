@@ -14,34 +14,63 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { SHOWN_STINTS = 24 };
+enum { SHOWN_SLICES = 24 };
 
 static const char c11_prefix[] = "c11:";
 
 static struct run run = {.frozen_thread = NOBODY};
 
-const struct scenario *scenario_at(const struct sl_config *config, const char *prefix, size_t index)
+static GList *scenarios_named(const struct sl_config *config, const char *prefix)
 {
+    GList *found = NULL;
     const struct scenario *const families[] = {
         plugin_scenarios(config), lock_scenarios, central_scenarios,  unlink_scenarios,
         page_scenarios,           heap_scenarios, collector_scenarios};
     for (size_t family = 0; family < SL_COUNT_OF(families); family++) {
         for (const struct scenario *scenario = families[family]; scenario->name; scenario++) {
-            if (strncmp(scenario->name, prefix, strlen(prefix)) == 0 &&
-                (!scenario->applies || scenario->applies(config)) && index-- == 0)
-                return scenario;
+            if (g_str_has_prefix(scenario->name, prefix) &&
+                (!scenario->applies || scenario->applies(config)))
+                found = g_list_append(found, (void *)scenario);
         }
     }
-    return NULL;
+    return found;
+}
+
+GList *chosen_scenarios(const struct exploration *options)
+{
+    GList *scenarios = scenarios_named(&options->config, options->scenario);
+    if (!scenarios)
+        die(EXIT_USAGE,
+            "no scenario's name begins with '%s' for this configuration; try lock, central, "
+            "page-heap, heap, cache, collector or plugin",
+            options->scenario);
+    if (options->schedules < g_list_length(scenarios))
+        die(EXIT_USAGE, "--schedules must be at least %u, to reach each of these scenarios",
+            g_list_length(scenarios));
+    return scenarios;
+}
+
+uint64_t total_weight(const GList *scenarios)
+{
+    uint64_t weights = 0;
+    for (; scenarios; scenarios = scenarios->next)
+        weights += ((const struct scenario *)scenarios->data)->weight;
+    return weights;
+}
+
+static void prepare_scenario(const struct scenario *scenario, const struct exploration *options)
+{
+    if (!scheduler_prepare(scenario, &options->config)) {
+        printf("FAILED %s, in its set-up: %s\n", scenario->name, machine.failure);
+        exit(EXIT_FAILED);
+    }
 }
 
 static bool replay_fails(void *departures, size_t count, void *unused)
 {
     (void)unused;
     run.choose = replay_choose;
-    static struct replay replay;
-    replay = (struct replay){departures, count};
-    run.strategy = &replay;
+    replay_start(departures, count);
     run.observe = NULL;
     run.explains = true;
     return !scheduler_run(&run);
@@ -51,18 +80,18 @@ static void print_failure(const struct scenario *scenario)
 {
     printf("FAILED %s: %s\n  The schedule%s, in which a step is an atomic access or a wait:\n",
            scenario->name, machine.failure, run.is_c11 ? " under the C11 model" : "");
-    for (size_t index = 0; index < run.stint_count; index++) {
+    for (size_t index = 0; index < run.slice_count; index++) {
         /* A run that is stuck is long, and its start matters most. */
-        if (run.stint_count > MOST_STINTS || index == SHOWN_STINTS) {
-            printf("    ... %zu switches in all\n", run.stint_count);
+        if (run.slice_count > MOST_SLICES || index == SHOWN_SLICES) {
+            printf("    ... %zu switches in all\n", run.slice_count);
             break;
         }
-        const struct stint *stint = &run.stints[index];
-        struct source_line line = place_outside_locks(stint->place);
-        bool ends = strcmp(stint->ending, "ends") == 0;
-        if (ends || stint->place.frames[0])
-            printf("    thread %u takes %u step(s), and %s%s%s\n", stint->thread + 1, stint->steps,
-                   stint->ending,
+        const struct slice *slice = &run.slices[index];
+        struct source_line line = place_outside_locks(slice->place);
+        bool ends = strcmp(slice->ending, "ends") == 0;
+        if (ends || slice->place.frames[0])
+            printf("    thread %u takes %u step(s), and %s%s%s\n", slice->thread + 1, slice->steps,
+                   slice->ending,
                    ends           ? ""
                    : line.in_lock ? " the lock operation at "
                                   : " ",
@@ -104,12 +133,10 @@ void report_failure(const struct scenario *scenario, const struct exploration *o
 
 static bool run_randomly(uint64_t executions, uint64_t *random, uint32_t choices)
 {
-    static struct pct pct;
     run.choose = pct_choose;
-    run.strategy = &pct;
     run.observe = NULL;
     for (; executions > 0; executions--) {
-        pct_start(&pct, random, choices);
+        pct_start(random, choices);
         if (!scheduler_run(&run))
             return false;
         choices = (uint32_t)sl_max(choices, run.choices);
@@ -137,10 +164,11 @@ static bool run_exhaustively(const struct exploration *options, uint64_t budget,
     return true;
 }
 
-bool search(const struct exploration *options, enum memory_models model, uint64_t executions,
-            struct coverage *coverage)
+bool search(const struct scenario *scenario, const struct exploration *options,
+            enum memory_models model, uint64_t executions, struct coverage *coverage)
 {
     uint64_t random = options->seed;
+    prepare_scenario(scenario, options);
     *coverage = (struct coverage){0};
     run.is_c11 = model == MODEL_C11;
     run.explains = false;
@@ -150,14 +178,6 @@ bool search(const struct exploration *options, enum memory_models model, uint64_
     return run_randomly(coverage->random, &random, run.choices);
 }
 
-bool prepare_scenario(const struct scenario *scenario, const struct exploration *options)
-{
-    bool prepared = scheduler_prepare(scenario, &options->config);
-    if (!prepared)
-        printf("FAILED %s, in its set-up: %s\n", scenario->name, machine.failure);
-    return prepared;
-}
-
 int replay_one(const struct exploration *options)
 {
     static struct departure departures[MOST_DEPARTURES];
@@ -165,9 +185,12 @@ int replay_one(const struct exploration *options)
     char *text = strsep(&rest, ",");
     run.is_c11 = strncmp(text, c11_prefix, strlen(c11_prefix)) == 0;
     const char *name = text + (run.is_c11 ? strlen(c11_prefix) : 0);
-    const struct scenario *scenario = scenario_at(&options->config, name, 0);
-    for (size_t index = 1; scenario && strcmp(scenario->name, name) != 0; index++)
-        scenario = scenario_at(&options->config, name, index);
+    const struct scenario *scenario = NULL;
+    g_autoptr(GList) similar = scenarios_named(&options->config, name);
+    for (const GList *link = similar; link; link = link->next) {
+        if (strcmp(((const struct scenario *)link->data)->name, name) == 0)
+            scenario = link->data;
+    }
     if (!scenario)
         die(EXIT_USAGE, "--replay names no scenario of this configuration: '%s'", name);
     size_t count = 0;
@@ -183,8 +206,7 @@ int replay_one(const struct exploration *options)
                                   count ? departures[count - 1].step + !is_weak : 0, MOST_STEPS);
     }
     free(text);
-    if (!prepare_scenario(scenario, options))
-        return EXIT_FAILED;
+    prepare_scenario(scenario, options);
     bool failed = replay_fails(departures, count, NULL);
     if (failed)
         print_failure(scenario);

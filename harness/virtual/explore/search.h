@@ -5,6 +5,8 @@
 #include "harness/virtual/explore/explore.h"
 #include "harness/virtual/explore/scenario.h"
 
+#include <glib.h>
+
 struct coverage {
     uint64_t systematic; /* executions; the others were random */
     uint64_t random;
@@ -12,18 +14,17 @@ struct coverage {
     bool is_complete; /* a higher bound would add nothing */
 };
 
-/* The nth of those whose names begin so, or NULL. */
-const struct scenario *scenario_at(const struct sl_config *config, const char *prefix,
-                                   size_t index);
+/* Those that the options choose, for the caller to free. It exits if there are none, or too many.
+ */
+GList *chosen_scenarios(const struct exploration *options);
+uint64_t total_weight(const GList *scenarios);
 
-/* False, with machine.failure, at the first fault. The scenario must be prepared. */
-bool search(const struct exploration *options, enum memory_models model, uint64_t executions,
-            struct coverage *coverage);
+/* False, with machine.failure, at the first fault. It exits, with a report, if the set-up fails. */
+bool search(const struct scenario *scenario, const struct exploration *options,
+            enum memory_models model, uint64_t executions, struct coverage *coverage);
 /* After that: shrinks the execution, and prints it. */
 void report_failure(const struct scenario *scenario, const struct exploration *options);
 /* Runs the one execution that options->replay names. Returns the exit status. */
 int replay_one(const struct exploration *options);
-/* It prints a failure of the set-up. */
-bool prepare_scenario(const struct scenario *scenario, const struct exploration *options);
 
 #endif

@@ -2,10 +2,7 @@
 
 #include "harness/common/util.h"
 
-#include <regex.h>
-#include <stdbool.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 /* Blanks out the comments of a line. *in_comment carries over to the next. */
@@ -24,49 +21,35 @@ static void drop_comments(char *line, bool *in_comment)
     }
 }
 
-static bool has_any(const uint32_t *reached, size_t count, uint32_t first, uint32_t last)
-{
-    while (count > 0 && (reached[count - 1] < first || reached[count - 1] > last))
-        count--;
-    return count > 0;
-}
-
-size_t print_unreached(const char *path, const uint32_t *reached, size_t count)
+size_t print_unreached(const char *path, GHashTable *reached_lines)
 {
     static const char orders[] =
         "((, *|sl_fence\\(|memory_order_|^ *)(consume|acquire|release|acq_rel|seq_cst) *[,)]"
         "|atomic_(load|store|exchange|fetch_[a-z]+|compare_exchange_(weak|strong)) *\\("
         "|__ATOMIC_(ACQUIRE|RELEASE|ACQ_REL|SEQ_CST)|ck_pr_fence_)";
-    FILE *file = fopen(path, "r");
-    regex_t names_order;
-    if (!file || regcomp(&names_order, orders, REG_EXTENDED | REG_NOSUB) != 0) {
+    g_autofree char *text = NULL;
+    if (!g_file_get_contents(path, &text, NULL, NULL)) {
         notice("warning: cannot read %s, so the orders that no scenario reaches are not listed",
                path);
-        if (file)
-            fclose(file);
         return 0;
     }
     size_t unreached = 0;
-    char *line = NULL;
     bool in_comment = false;
-    for (uint32_t number = 1, first = 1, with_order = 0; getline(&line, &(size_t){0}, file) >= 0;
-         number++) {
+    bool is_reached = false;
+    char *rest = text;
+    for (uint32_t number = 1, with_order = 0; rest; number++) {
+        char *line = strsep(&rest, "\n");
         drop_comments(line, &in_comment);
-        if (!with_order && regexec(&names_order, line, 0, NULL, 0) == 0)
+        is_reached |= g_hash_table_contains(reached_lines, GUINT_TO_POINTER(number));
+        if (!with_order && g_regex_match_simple(orders, line, G_REGEX_RAW, 0))
             with_order = number;
-        bool ends = strpbrk(line, ";{}") || strstr(line, ")\n");
-        if (ends && with_order && !has_any(reached, count, first, number)) {
-            printf("UNREACHED %s:%u\n", strrchr(path, '/') ? strrchr(path, '/') + 1 : path,
-                   with_order);
+        if (!strpbrk(line, ";{}") && !g_str_has_suffix(line, ")"))
+            continue;
+        if (with_order && !is_reached) {
+            printf("UNREACHED %s:%u\n", basename(path), with_order);
             unreached++;
         }
-        first = ends ? number + 1 : first;
-        with_order = ends ? 0 : with_order;
-        free(line);
-        line = NULL;
+        with_order = is_reached = false;
     }
-    free(line);
-    regfree(&names_order);
-    fclose(file);
     return unreached;
 }

@@ -2,13 +2,12 @@
 #ifndef HARNESS_VIRTUAL_EXPLORE_UNREACHED_H
 #define HARNESS_VIRTUAL_EXPLORE_UNREACHED_H
 
-#include <stddef.h>
-#include <stdint.h>
+#include <glib.h>
 
 /*
  * Prints each statement that names an order above relaxed, and has none of the reached lines.
  * Returns how many. It reads the text alone, so it knows nothing of macros or of #if.
  */
-size_t print_unreached(const char *path, const uint32_t *reached, size_t count);
+size_t print_unreached(const char *path, GHashTable *reached_lines);
 
 #endif

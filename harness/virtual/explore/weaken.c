@@ -3,21 +3,14 @@
  * step, in turn, and the scenarios that reached it are searched again. Nothing is compiled again:
  * the hooks change the order on its way to the model.
  */
-#include "harness/common/basics.h"
-#include "harness/common/files.h"
-#include "harness/common/util.h"
 #include "harness/virtual/c11/model.h"
 #include "harness/virtual/explore/search.h"
 #include "harness/virtual/explore/unreached.h"
-
-#include <spanlab/bits.h>
+#include "harness/virtual/machine/table.h"
 
 #include <inttypes.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
-
-enum { MOST_SITES = 512, MOST_SCENARIOS = 320, CALL_BITS = 13, CALL_PLACES = 1 << CALL_BITS };
 
 /* One order in the source. Like accesses on one line count as one. */
 struct site {
@@ -25,23 +18,22 @@ struct site {
     enum atomic_kind kind;
     bool is_failure; /* of a compare-and-swap */
     int order;
-    bool is_reached_by[MOST_SCENARIOS];
+    GList *scenarios; /* that reach it */
 };
 
-static struct site sites[MOST_SITES];
-static size_t site_count;
-
+static GList *sites;
 static const char *subjects[SL_PARTS]; /* the ends of their paths */
-static size_t scenario_index;
+static struct scenario *current;
 static const struct site *weakened;
 static int weakened_to;
 
 static bool is_subject(const char *path)
 {
     for (size_t index = 0; index < SL_PARTS; index++) {
-        size_t length = subjects[index] ? strlen(subjects[index]) : SIZE_MAX;
-        const char *end = length <= strlen(path) ? path + strlen(path) - length : NULL;
-        if (end && strcmp(end, subjects[index]) == 0 && (end == path || end[-1] == '/'))
+        if (!subjects[index] || !g_str_has_suffix(path, subjects[index]))
+            continue;
+        size_t start = strlen(path) - strlen(subjects[index]);
+        if (start == 0 || path[start - 1] == '/')
             return true;
     }
     return false;
@@ -50,45 +42,51 @@ static bool is_subject(const char *path)
 /* The line of the current access, or NULL if it is not the subject's. */
 static const struct source_line *current_line(void)
 {
-    static struct call_site {
-        const void *call;
-        bool is_subject;
+    static struct table calls;
+    struct {
         struct source_line line;
-    } known[CALL_PLACES];
-    const void *call = machine.fiber->last_call;
-    size_t place = hash_place((uintptr_t)call, CALL_BITS);
-    while (known[place].call && known[place].call != call)
-        place = (place + 1) % CALL_PLACES;
-    if (!known[place].call) {
-        struct source_line line = place_line(place_of(machine.fiber));
-        known[place] = (struct call_site){call, is_subject(line.path), line};
+        bool is_subject;
+    } *call = table_at(&calls, (uintptr_t)machine.fiber->last_call, sizeof *call);
+    if (!call->line.name) {
+        call->line = place_line(place_of(machine.fiber));
+        call->is_subject = is_subject(call->line.path);
     }
-    return known[place].is_subject ? &known[place].line : NULL;
+    return call->is_subject ? &call->line : NULL;
 }
 
-static struct site *site_of(const struct source_line *line, enum atomic_kind kind, bool is_failure,
-                            int order)
+static int by_place(const void *first, const void *second)
 {
-    for (struct site *site = sites; site < sites + site_count; site++) {
-        if (site->line.number == line->number && site->kind == kind && site->order == order &&
-            site->is_failure == is_failure && strcmp(site->line.path, line->path) == 0)
-            return site;
-    }
-    if (weakened)
-        return NULL;
-    if (site_count == MOST_SITES)
-        die(EXIT_FAILED, "--weaken takes at most %d orders", MOST_SITES);
-    sites[site_count] = (struct site){*line, kind, is_failure, .order = order};
-    return &sites[site_count++];
+    const struct site *a = first;
+    const struct site *b = second;
+    int paths = strcmp(a->line.path, b->line.path);
+    int lines =
+        (int)(2 * a->line.number + a->is_failure) - (int)(2 * b->line.number + b->is_failure);
+    return paths                ? paths
+           : lines              ? lines
+           : a->kind != b->kind ? (int)a->kind - (int)b->kind
+                                : a->order - b->order;
+}
+
+static void note_reached(struct site reached)
+{
+    const GList *known = g_list_find_custom(sites, &reached, by_place);
+    struct site *site =
+        known ? known->data : memcpy(new_array(1, sizeof *site), &reached, sizeof *site);
+    if (!known)
+        sites = g_list_insert_sorted(sites, site, by_place);
+    if (!g_list_find(site->scenarios, current))
+        site->scenarios = g_list_append(site->scenarios, current);
 }
 
 static void adjust(int *order, enum atomic_kind kind, bool is_failure)
 {
     const struct source_line *line = *order == __ATOMIC_RELAXED ? NULL : current_line();
-    struct site *site = line ? site_of(line, kind, is_failure, *order) : NULL;
-    if (site && !weakened)
-        site->is_reached_by[scenario_index] = true;
-    if (site && site == weakened)
+    if (!line)
+        return;
+    struct site site = {*line, kind, is_failure, *order, NULL};
+    if (!weakened)
+        note_reached(site);
+    else if (by_place(&site, weakened) == 0)
         *order = weakened_to;
 }
 
@@ -138,48 +136,30 @@ static void choose_subjects(const struct exploration *options)
 }
 
 /* A variant's orders are judged by its own contract, and the dear scenarios add nothing to that. */
-static const struct scenario *candidate(const struct exploration *options, size_t index,
-                                        bool *is_wanted)
+static GList *candidates(const struct exploration *options)
 {
-    const struct scenario *scenario =
-        index < MOST_SCENARIOS ? scenario_at(&options->config, options->scenario, index) : NULL;
-    *is_wanted = scenario && (*options->weaken || *options->scenario ||
-                              (strncmp(scenario->name, "heap/", 5) != 0 &&
-                               strncmp(scenario->name, "cache/", 6) != 0 &&
-                               strncmp(scenario->name, "collector/", 10) != 0));
-    return scenario;
+    GList *wanted = NULL;
+    g_autoptr(GList) chosen = chosen_scenarios(options);
+    for (const GList *link = chosen; link; link = link->next) {
+        const char *name = ((const struct scenario *)link->data)->name;
+        if (*options->weaken || *options->scenario ||
+            !g_regex_match_simple("^(heap|cache|collector)/", name, 0, 0))
+            wanted = g_list_append(wanted, link->data);
+    }
+    return wanted;
 }
 
-/* Searches the scenarios that reach the weakened site, or all. Returns the first that fails. */
-static const struct scenario *search_scenarios(const struct exploration *options)
+/* Returns the first that fails, or NULL. */
+static const struct scenario *search_scenarios(const struct exploration *options,
+                                               const GList *scenarios)
 {
-    uint64_t weights = 0;
-    bool is_wanted = false;
-    const struct scenario *scenario = NULL;
-    for (size_t index = 0; (scenario = candidate(options, index, &is_wanted)); index++)
-        weights +=
-            is_wanted && (!weakened || weakened->is_reached_by[index]) ? scenario->weight : 0;
-    for (scenario_index = 0; (scenario = candidate(options, scenario_index, &is_wanted));
-         scenario_index++) {
-        if (!is_wanted || (weakened && !weakened->is_reached_by[scenario_index]))
-            continue;
-        if (!prepare_scenario(scenario, options))
-            exit(EXIT_FAILED);
-        if (!search(options, MODEL_C11, options->schedules * scenario->weight / sl_max(weights, 1),
-                    &(struct coverage){0}))
-            return scenario;
+    for (const GList *link = scenarios; link; link = link->next) {
+        current = link->data;
+        uint64_t share = options->schedules * current->weight / total_weight(scenarios);
+        if (!search(current, options, MODEL_C11, share, &(struct coverage){0}))
+            return current;
     }
     return NULL;
-}
-
-static int by_place(const void *first, const void *second)
-{
-    const struct site *a = first;
-    const struct site *b = second;
-    int paths = strcmp(a->line.path, b->line.path);
-    return paths ? paths
-                 : (int)(2 * a->line.number + a->is_failure) -
-                       (int)(2 * b->line.number + b->is_failure);
 }
 
 /* Returns whether the loss went unnoticed. */
@@ -187,7 +167,7 @@ static bool try_weakening(const struct exploration *options, const struct site *
 {
     weakened = site;
     weakened_to = order;
-    const struct scenario *noticer = search_scenarios(options);
+    const struct scenario *noticer = search_scenarios(options, site->scenarios);
     printf("%-10s%s: %s%s, %s to %s", noticer ? "noticed" : "UNNOTICED", site->line.name,
            site->is_failure ? "failed " : "", atomic_kind_name(site->kind), order_name(site->order),
            order_name(order));
@@ -200,42 +180,42 @@ static bool try_weakening(const struct exploration *options, const struct site *
 
 static size_t list_unreached(void)
 {
-    static uint32_t lines[MOST_SITES];
     size_t unreached = 0;
-    for (size_t first = 0, end = 0; first < site_count; first = end) {
-        const char *path = sites[first].line.path;
-        for (; end < site_count && strcmp(sites[end].line.path, path) == 0; end++)
-            lines[end] = sites[end].line.number;
-        char *own = *path == '/' ? NULL : format_text("source/%s", path);
-        char *found = own ? require_companion(own) : NULL;
-        unreached += print_unreached(found ? found : path, lines + first, end - first);
-        free(found);
-        free(own);
+    g_autoptr(GHashTable) lines = g_hash_table_new(NULL, NULL);
+    for (const GList *link = sites; link; link = link->next) {
+        struct source_line line = ((const struct site *)link->data)->line;
+        g_hash_table_add(lines, GUINT_TO_POINTER(line.number));
+        if (link->next &&
+            strcmp(((const struct site *)link->next->data)->line.path, line.path) == 0)
+            continue;
+        g_autofree char *own = format_text("source/%s", line.path);
+        g_autofree char *found = *line.path == '/' ? NULL : require_companion(own);
+        unreached += print_unreached(found ? found : line.path, lines);
+        g_hash_table_remove_all(lines);
     }
     return unreached;
 }
 
 int weaken_orders(const struct exploration *options)
 {
-    total_weight(options);
+    g_autoptr(GList) scenarios = candidates(options);
     choose_subjects(options);
     machine.adjust_orders = adjust_orders;
-    const struct scenario *failing = search_scenarios(options);
+    const struct scenario *failing = search_scenarios(options, scenarios);
     if (failing) {
         report_failure(failing, options);
         die(EXIT_FAILED, "nothing was weakened, since it fails as it is");
     }
-    if (site_count == 0 && *options->weaken)
+    if (!sites && *options->weaken)
         die(EXIT_USAGE,
             "no scenario reaches an order above relaxed in a file whose path ends in '%s'",
             options->weaken);
-    qsort(sites, site_count, sizeof *sites, by_place);
     size_t tried = 0;
     size_t unnoticed = 0;
-    for (const struct site *site = sites; site < sites + site_count; site++) {
+    for (const GList *link = sites; link; link = link->next) {
         int lower[2];
-        for (size_t step = 0; step < steps_below(site, lower); step++, tried++)
-            unnoticed += try_weakening(options, site, lower[step]);
+        for (size_t step = 0; step < steps_below(link->data, lower); step++, tried++)
+            unnoticed += try_weakening(options, link->data, lower[step]);
     }
     size_t unreached = list_unreached();
     printf("%zu of %zu weakenings went unnoticed in %" PRIu64

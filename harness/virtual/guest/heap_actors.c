@@ -3,6 +3,7 @@
 #include "core/cache/large_cache.h"
 #include "core/heap/gate.h"
 #include "harness/verify/check/cache_referee.h"
+#include "harness/virtual/c11/shadow.h"
 #include "variants/catalog/catalog.h"
 
 enum { LEAST_SPAN_OBJECTS = 4, MOST_DEALT = 32, MOST_BLOCKS = 40 };
@@ -123,7 +124,7 @@ struct sl_heap *actors_build_heap(const struct sl_config *config, uint32_t first
     struct sl_error error;
     struct sl_config without_check = *config;
     without_check.check = false;
-    machine_note_bookkeeping(actors, sizeof actors);
+    shadow_exempt(actors, sizeof actors);
     cache_referee_wrap(&without_check, machine_fail);
     if (!(heap = sl_catalog_build_heap(&without_check, &error)))
         machine_fail("%s", error.message);

@@ -6,6 +6,7 @@
  */
 #include "core/base/meta.h"
 #include "core/base/os.h"
+#include "harness/virtual/c11/shadow.h"
 #include "harness/virtual/explore/scenario.h"
 
 #include <spanlab/bits.h>
@@ -119,7 +120,7 @@ static void take_the_rest(void)
 /* Each thread begins with a run, and the runs are neighbours. */
 static void set_up(const struct scenario *scenario, const struct sl_config *config)
 {
-    machine_note_bookkeeping(in_use, sizeof in_use);
+    shadow_exempt(in_use, sizeof in_use);
     settings = scenario->settings;
     struct sl_meta *meta = sl_os_map(NULL, sizeof *meta, SL_MAP_MEMORY);
     ops = &config->page_heap;

@@ -50,31 +50,6 @@ void machine_open(const struct engine *engine, const struct virtual_machine *lay
                   NULL);
 }
 
-enum { MOST_BOOKS = 16 };
-static struct {
-    uintptr_t start;
-    size_t bytes;
-} books[MOST_BOOKS];
-
-void machine_note_bookkeeping(const void *address, size_t bytes)
-{
-    size_t index = 0;
-    while (index < MOST_BOOKS && books[index].start && books[index].start != (uintptr_t)address)
-        index++;
-    if (index == MOST_BOOKS)
-        die(EXIT_FAILED, "the scenarios keep too many books");
-    books[index].start = (uintptr_t)address;
-    books[index].bytes = bytes;
-}
-
-bool machine_is_bookkeeping(const void *address)
-{
-    size_t index = 0;
-    while (index < MOST_BOOKS && (uintptr_t)address - books[index].start >= books[index].bytes)
-        index++;
-    return index < MOST_BOOKS;
-}
-
 /* This frame stays for good, and each life of the fiber starts from it. */
 static void fiber_main(int number)
 {

@@ -54,7 +54,6 @@ struct engine {
     /* Just before the access. */
     void (*access)(const void *address, size_t bytes, unsigned int kind);
     void (*wait_turn)(enum turn turn);
-    void (*charge)(enum cost cost);
     /* Returns once sleeps_on is NULL. The engine clears it after `timeout_ns`, unless that is 0. */
     void (*sleep)(uint64_t timeout_ns);
     /* For a fiber that is new, or whose sleeps_on was just cleared. It does not switch. */
@@ -65,6 +64,7 @@ struct engine {
     /* The kernel takes the pages back, and they are zero again. */
     void (*drop)(void *address, size_t bytes);
     /* The rest are optional. */
+    void (*charge)(enum cost cost);
     void (*advise_huge_pages)(void *address, size_t bytes, bool wanted);
     /* For pages that are yet to be touched. ANY_NODE interleaves them. */
     void (*place_pages)(void *address, size_t bytes, uint32_t node);
@@ -167,9 +167,11 @@ static inline bool machine_is_mapping(const void *address)
     return (uintptr_t)address - MACHINE_MAPPINGS < MACHINE_END - MACHINE_MAPPINGS;
 }
 
-/* Threads share this memory only to check one another, so accesses to it are no data races. */
-void machine_note_bookkeeping(const void *address, size_t bytes);
-bool machine_is_bookkeeping(const void *address);
+static inline void machine_charge(enum cost cost)
+{
+    if (machine.fiber && machine.engine->charge)
+        machine.engine->charge(cost);
+}
 
 void machine_sleep(const void *on, uint64_t timeout_ns);
 /* NULL if none sleeps on it. */

@@ -6,12 +6,6 @@
 
 #include <stdio.h>
 
-static void charge(enum cost cost)
-{
-    if (machine.fiber)
-        machine.engine->charge(cost);
-}
-
 size_t sl_os_page_bytes(void)
 {
     return 4 * SL_KIB;
@@ -30,7 +24,7 @@ size_t sl_os_address_limit(void)
 /* Addresses are never used twice. A hint is an arena's, and machine_open() has reserved those. */
 void *sl_os_map(void *hint, size_t bytes, enum sl_mapping kind)
 {
-    charge(COST_MAP);
+    machine_charge(COST_MAP);
     if (kind == SL_MAP_ACCOUNTED)
         return NULL;
     if (hint)
@@ -50,20 +44,20 @@ void sl_os_unmap(void *address, size_t bytes)
 {
     (void)address;
     (void)bytes;
-    charge(COST_MAP);
+    machine_charge(COST_MAP);
 }
 
 bool sl_os_commit(void *address, size_t bytes)
 {
     (void)address;
     (void)bytes;
-    charge(COST_MAP);
+    machine_charge(COST_MAP);
     return true;
 }
 
 bool sl_os_drop(void *address, size_t bytes)
 {
-    charge(COST_MAP);
+    machine_charge(COST_MAP);
     machine.engine->drop(address, bytes);
     return true;
 }
@@ -85,7 +79,7 @@ bool sl_os_move(void *target, void *source, size_t bytes)
 
 bool sl_os_is_nonzero(const void *address)
 {
-    charge(COST_SYSTEM_CALL);
+    machine_charge(COST_SYSTEM_CALL);
     return *(const uint32_t *)address != 0;
 }
 
@@ -93,13 +87,13 @@ bool sl_os_is_nonzero(const void *address)
 enum sl_residency sl_os_residency(const void *address)
 {
     (void)address;
-    charge(COST_SYSTEM_CALL);
+    machine_charge(COST_SYSTEM_CALL);
     return SL_ABSENT;
 }
 
 bool sl_os_dropping_works(void)
 {
-    charge(COST_MAP);
+    machine_charge(COST_MAP);
     return true;
 }
 
@@ -107,20 +101,20 @@ bool sl_os_offer(void *address, size_t bytes)
 {
     (void)address;
     (void)bytes;
-    charge(COST_MAP);
+    machine_charge(COST_MAP);
     return true;
 }
 
 void sl_os_advise_huge_pages(void *address, size_t bytes, bool wanted)
 {
-    charge(COST_MAP);
+    machine_charge(COST_MAP);
     if (machine.engine->advise_huge_pages)
         machine.engine->advise_huge_pages(address, bytes, wanted);
 }
 
 void sl_os_prefer_node(void *address, size_t bytes, uint32_t node)
 {
-    charge(COST_MAP);
+    machine_charge(COST_MAP);
     if (machine.engine->place_pages)
         machine.engine->place_pages(address, bytes, node);
 }
@@ -162,7 +156,7 @@ uint64_t sl_os_coarse_ms(void)
 
 uint64_t sl_os_now_ns(void)
 {
-    charge(COST_CLOCK);
+    machine_charge(COST_CLOCK);
     return machine.engine->now_ns();
 }
 
@@ -173,6 +167,6 @@ uint64_t sl_os_calendar_ns(void)
 
 void sl_os_write(int descriptor, const char *text)
 {
-    charge(COST_SYSTEM_CALL);
+    machine_charge(COST_SYSTEM_CALL);
     dprintf(descriptor, "%s", text);
 }

@@ -81,7 +81,7 @@ int sl_os_thread_start(pthread_t *thread, void *(*routine)(void *), void *argume
     fiber->in_background = true;
     *thread = fiber->number;
     synchronize(SYNC_THREAD_START, fiber->number);
-    machine.engine->charge(COST_THREAD);
+    machine_charge(COST_THREAD);
     machine.engine->make_ready(fiber);
     return 0;
 }
@@ -209,7 +209,7 @@ bool sl_rcu_poll(uint32_t ticket)
 void sl_rcu_synchronize(void)
 {
     NOTE_CALLER;
-    machine.engine->charge(COST_GRACE_PERIOD);
+    machine_charge(COST_GRACE_PERIOD);
     sl_rcu_start_grace_period();
     uint64_t ticket = last_ticket;
     for (uint32_t number = 0; number < machine.fiber_count; number++) {

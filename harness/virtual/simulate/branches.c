@@ -5,11 +5,9 @@
 #include "harness/virtual/simulate/branches.h"
 
 #include "harness/common/basics.h"
+#include "harness/virtual/machine/table.h"
 
-enum { SITE_BITS = 16, SITES = 1 << SITE_BITS, ENTRY_BITS = 11, TABLES = 3, MOST_CONFIDENCE = 3 };
-
-static struct site sites[SITES];
-static uint32_t site_count;
+enum { ENTRY_BITS = 11, TABLES = 3, MOST_CONFIDENCE = 3 };
 
 static struct entry {
     struct site *next;
@@ -18,15 +16,11 @@ static struct entry {
 
 static struct site *site_of(const void *call)
 {
-    size_t place = hash_place((uintptr_t)call, SITE_BITS);
-    while (sites[place].call && sites[place].call != call)
-        place = (place + 1) % SITES;
-    if (!sites[place].call) {
-        if (++site_count == SITES)
-            machine_fail("the simulator follows at most %d places in the code", SITES - 1);
-        sites[place] = (struct site){call, .number = site_count};
-    }
-    return &sites[place];
+    static struct table sites;
+    struct site *site = table_at(&sites, (uintptr_t)call, sizeof *site);
+    if (!site->call)
+        *site = (struct site){call, .number = (uint32_t)sites.count};
+    return site;
 }
 
 void path_jump(struct path *path, const void *call)

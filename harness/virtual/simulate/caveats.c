@@ -5,7 +5,7 @@
 /* What has this share of the time decides a cell: were it three times as dear, time would double.
  */
 #define DECIDING_SHARE 0.5
-/* Stretches that differ by more than the model's own error. */
+/* Intervals that differ by more than the model's own error. */
 #define UNSTEADY 0.25
 
 static bool uses_siblings(const struct virtual_machine *layout)

@@ -7,7 +7,7 @@
 
 struct findings {
     double shares[CAUSES]; /* of the threads' time */
-    double disagreement;   /* of the two stretches' throughputs, as a share of the lower */
+    double disagreement;   /* of the two intervals' throughputs, as a share of the lower */
     double growth;         /* of the peak memory over them */
     bool lacks_cycles;
 };

@@ -5,35 +5,32 @@
  */
 #include "harness/virtual/simulate/futexes.h"
 
-#include "harness/common/basics.h"
+#include "harness/virtual/machine/table.h"
 #include "harness/virtual/simulate/limits.h"
 #include "harness/virtual/simulate/pipeline.h"
 #include "harness/virtual/simulate/turns.h"
 
 /* The kernel hashes words to many more queues than a heap has contended locks, so none is shared.
  */
-enum { QUEUE_BITS = 12, QUEUES = 1 << QUEUE_BITS };
+enum { QUEUES = 4096 };
 
-static struct queue {
+struct queue {
     const void *word;
     uint32_t entering; /* waiters that are not asleep yet */
     uint32_t next_ticket, serving;
     const char *line;
-} queues[QUEUES];
-static size_t queue_count;
+};
 
 static struct queue *queue_of(const void *word)
 {
     static _Alignas(1 << PAGE_SHIFT) char lines[QUEUES][SL_CACHE_LINE];
-    size_t place = hash_place((uintptr_t)word, QUEUE_BITS);
-    while (queues[place].word && queues[place].word != word)
-        place = (place + 1) % QUEUES;
-    if (!queues[place].word) {
-        if (queue_count + 1 == QUEUES)
-            machine_fail("the simulator follows at most %d futexes", QUEUES - 1);
-        queues[place] = (struct queue){word, .line = lines[queue_count++]};
-    }
-    return &queues[place];
+    static struct table queues;
+    struct queue *queue = table_at(&queues, (uintptr_t)word, sizeof *queue);
+    if (queues.count > QUEUES)
+        machine_fail("the simulator follows at most %d futexes", QUEUES);
+    if (!queue->word)
+        *queue = (struct queue){word, .line = lines[queues.count - 1]};
+    return queue;
 }
 
 /* The time counts against the user's word, whose contention it is. */

@@ -2,27 +2,25 @@
  */
 #include "harness/virtual/simulate/limits.h"
 
-#include "harness/common/basics.h"
+#include "harness/virtual/machine/table.h"
 
 #include <stdio.h>
 #include <string.h>
 
-enum { BITS = 16, PLACES = 1 << BITS, MOST_PROBES = 32 };
-
-static struct limit {
-    uintptr_t key;
+struct limit {
     bool atomic;
     uint64_t order; /* of first use, which unlike an address of code is the same in every run */
     uint64_t picoseconds;
     uint64_t votes; /* for `place`, by Boyer and Moore's majority vote, weighted by time */
     struct place place;
-} limits[PLACES];
-static uint64_t limit_count;
+};
+
+static struct table limits;
 static uint64_t totals[CAUSES];
 
 void limits_clear(void)
 {
-    memset(limits, 0, sizeof limits);
+    table_clear(&limits);
     memset(totals, 0, sizeof totals);
 }
 
@@ -35,24 +33,18 @@ static void note_sharing(const void *atomic, uint64_t picoseconds)
 {
     uintptr_t key =
         atomic ? (uintptr_t)atomic | (SL_CACHE_LINE - 1) : (uintptr_t)machine.fiber->last_call;
-    size_t first = hash_place(key, BITS);
-    for (size_t probe = 0; probe < MOST_PROBES; probe++) {
-        struct limit *limit = &limits[(first + probe) % PLACES];
-        if (!limit->key)
-            *limit = (struct limit){key, atomic != NULL, .order = limit_count++};
-        if (limit->key != key)
-            continue;
-        limit->picoseconds += picoseconds;
-        struct place place = place_of(machine.fiber);
-        if (memcmp(&place, &limit->place, sizeof place) == 0) {
-            limit->votes += picoseconds;
-        } else if (limit->votes >= picoseconds) {
-            limit->votes -= picoseconds;
-        } else {
-            limit->votes = picoseconds - limit->votes;
-            limit->place = place;
-        }
-        return;
+    struct limit *limit = table_at(&limits, key, sizeof *limit);
+    if (limit->picoseconds == 0)
+        *limit = (struct limit){atomic != NULL, .order = limits.count};
+    limit->picoseconds += picoseconds;
+    struct place place = place_of(machine.fiber);
+    if (memcmp(&place, &limit->place, sizeof place) == 0) {
+        limit->votes += picoseconds;
+    } else if (limit->votes >= picoseconds) {
+        limit->votes -= picoseconds;
+    } else {
+        limit->votes = picoseconds - limit->votes;
+        limit->place = place;
     }
 }
 
@@ -65,22 +57,14 @@ void limits_note(enum cause cause, const void *atomic, uint64_t picoseconds)
         note_sharing(atomic, picoseconds);
 }
 
-static bool is_worse(const struct limit *one, const struct limit *other)
+static int worst_first(const void *first, const void *second)
 {
-    return one->picoseconds > other->picoseconds ||
-           (one->picoseconds == other->picoseconds && one->order < other->order);
-}
-
-/* The worst of those that come after `above`, or of all if that is NULL. NULL if none is left. */
-static const struct limit *next_worst(const struct limit *above)
-{
-    const struct limit *worst = NULL;
-    for (const struct limit *limit = limits; limit < limits + PLACES; limit++) {
-        if (limit->picoseconds > 0 && (!above || is_worse(above, limit)) &&
-            (!worst || is_worse(limit, worst)))
-            worst = limit;
-    }
-    return worst;
+    const struct limit *a = first;
+    const struct limit *b = second;
+    return (a->picoseconds != b->picoseconds ? a->picoseconds > b->picoseconds
+                                             : a->order < b->order)
+               ? -1
+               : 1;
 }
 
 /* Returns whether it is the allocator's. */
@@ -96,34 +80,28 @@ static bool describe(const struct limit *limit, char *text, size_t capacity)
     const char *name = line.name;
     const char *owner = "the";
     for (size_t index = 0; index < SL_COUNT_OF(owners); index++)
-        owner = strncmp(name, owners[index][0], strlen(owners[index][0])) == 0 ? owners[index][1]
-                                                                               : owner;
+        owner = g_str_has_prefix(name, owners[index][0]) ? owners[index][1] : owner;
     snprintf(text, capacity, "%s %s at %s", owner,
              line.in_lock    ? "lock"
              : limit->atomic ? "cache line"
                              : "lines of data",
              name);
-    return strncmp(name, "harness/", strlen("harness/")) != 0;
+    return !g_str_has_prefix(name, "harness/");
 }
 
-uint64_t limits_name_worst(char *text, size_t capacity)
+uint64_t limits_name_worst(bool in_allocator, char *text, size_t capacity)
 {
-    const struct limit *worst = next_worst(NULL);
-    if (totals[CAUSE_BANDWIDTH] > (worst ? worst->picoseconds : 0)) {
+    g_autoptr(GList) ranking =
+        g_list_sort(limits.count ? g_hash_table_get_values(limits.entries) : NULL, worst_first);
+    const GList *worst = ranking;
+    while (worst && !describe(worst->data, text, capacity) && in_allocator)
+        worst = worst->next;
+    uint64_t lost = worst ? ((const struct limit *)worst->data)->picoseconds : 0;
+    if (!in_allocator && totals[CAUSE_BANDWIDTH] > lost) {
         snprintf(text, capacity, "the memory's bandwidth");
         return totals[CAUSE_BANDWIDTH];
     }
-    if (worst)
-        describe(worst, text, capacity);
-    return worst ? worst->picoseconds : 0;
-}
-
-uint64_t limits_name_allocators(char *text, size_t capacity)
-{
-    const struct limit *limit = next_worst(NULL);
-    while (limit && !describe(limit, text, capacity))
-        limit = next_worst(limit);
-    if (!limit)
+    if (!worst)
         *text = '\0';
-    return limit ? limit->picoseconds : 0;
+    return lost;
 }

@@ -14,16 +14,14 @@ enum cause {
     CAUSES,
 };
 
-/* Forgets all, at the start of a stretch. */
+/* Forgets all, at the start of an interval. */
 void limits_clear(void);
 /* The current fiber lost this time. Sharing counts for the line of `atomic`, unless that is NULL.
  */
 void limits_note(enum cause cause, const void *atomic, uint64_t picoseconds);
 uint64_t limits_total(enum cause cause);
 /* Names what most keeps the threads from scaling, and returns its picoseconds. */
-uint64_t limits_name_worst(char *text, size_t capacity);
-/* The same among the allocator's own locks and lines. */
-uint64_t limits_name_allocators(char *text, size_t capacity);
+uint64_t limits_name_worst(bool in_allocator, char *text, size_t capacity);
 
 SL_INLINE void stall(struct timer *timer, uint64_t until, enum cause cause, const void *atomic)
 {

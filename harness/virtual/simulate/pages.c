@@ -2,7 +2,7 @@
 
 #include "core/base/os.h"
 #include "harness/common/basics.h"
-#include "harness/common/util.h"
+#include "harness/virtual/machine/table.h"
 #include "harness/virtual/simulate/limits.h"
 
 #include <spanlab/bits.h>
@@ -12,17 +12,16 @@
 #include <sys/mman.h>
 
 /* A table for each 2 MiB, which is also a huge page. */
-enum { BLOCK_PAGES = 512, BLOCK_BITS = 16, BLOCK_PLACES = 1 << BLOCK_BITS, SLAB_PAGES = 8192 };
+enum { BLOCK_PAGES = 512, MOST_BLOCKS = 32768, SLAB_PAGES = 8192 };
 
-static struct block {
-    uintptr_t number;
+struct block {
     bool wants_huge_page, has_huge_page, is_placed;
     uint32_t node;                        /* of the policy if it is placed; may be ANY_NODE */
     uint32_t huge_node, huge_translation; /* while it has a huge page */
     uint32_t resident_pages;
-    struct page **pages;
-} blocks[BLOCK_PLACES];
-static size_t block_count;
+    struct page *pages[BLOCK_PAGES];
+};
+
 static uint32_t frame_count;
 static uint64_t resident_pages, peak_pages;
 
@@ -30,23 +29,19 @@ struct page *recent_pages[RECENT_PAGES];
 
 static struct block *block_at(uintptr_t number)
 {
-    size_t place = hash_place(number, BLOCK_BITS);
-    while (blocks[place].pages && blocks[place].number != number)
-        place = (place + 1) % BLOCK_PLACES;
-    if (!blocks[place].pages) {
-        if (++block_count == BLOCK_PLACES / 2)
-            machine_fail("the simulator follows at most 64 GiB of addresses");
-        blocks[place] = (struct block){number, .pages = new_array(BLOCK_PAGES, sizeof(void *))};
-    }
-    return &blocks[place];
+    static struct table blocks;
+    struct block *block = table_at(&blocks, number, sizeof *block);
+    if (blocks.count > MOST_BLOCKS)
+        machine_fail("the simulator follows at most 64 GiB of addresses");
+    return block;
 }
 
-static struct page *page_in(struct block *block, uintptr_t index)
+static struct page *page_in(struct block *block, uintptr_t number)
 {
     static struct page *slab;
     static size_t left;
-    if (block->pages[index])
-        return block->pages[index];
+    if (block->pages[number % BLOCK_PAGES])
+        return block->pages[number % BLOCK_PAGES];
     if (left == 0) {
         left = SLAB_PAGES;
         slab = mmap(NULL, left * sizeof *slab, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS,
@@ -55,8 +50,8 @@ static struct page *page_in(struct block *block, uintptr_t index)
             machine_fail("no memory for the simulator: %s", strerror(errno));
         madvise(slab, left * sizeof *slab, MADV_HUGEPAGE);
     }
-    struct page *page = block->pages[index] = &slab[--left];
-    page->number = block->number * BLOCK_PAGES + index;
+    struct page *page = block->pages[number % BLOCK_PAGES] = &slab[--left];
+    page->number = number;
     page->frame = ++frame_count;
     return page;
 }
@@ -92,7 +87,7 @@ static void fault(struct block *block, const struct page *page)
 struct page *page_look_up(uintptr_t number)
 {
     struct block *block = block_at(number / BLOCK_PAGES);
-    struct page *page = page_in(block, number % BLOCK_PAGES);
+    struct page *page = page_in(block, number);
     if (!page->resident) {
         /* A program's own data is where the loader puts it, which must not change the result. */
         if (!block->has_huge_page && machine_is_mapping((void *)(number << PAGE_SHIFT)))
@@ -125,10 +120,10 @@ bool page_needs_walk(const struct page *page, uint32_t core)
 }
 
 /* The kernel keeps the rest of a huge page, as small ones. */
-static void split(struct block *block)
+static void split(struct block *block, uintptr_t first)
 {
     for (uintptr_t index = 0; index < BLOCK_PAGES; index++) {
-        struct page *page = page_in(block, index);
+        struct page *page = page_in(block, first + index);
         page->resident = true;
         page->node = block->huge_node;
         page->translation = page->frame;
@@ -145,7 +140,7 @@ uint64_t pages_drop(void *address, size_t bytes, void (*forget)(struct page *))
         struct block *block = block_at(number / BLOCK_PAGES);
         if (block->has_huge_page) {
             count -= number % BLOCK_PAGES == 0 && end - number >= BLOCK_PAGES ? BLOCK_PAGES - 1 : 0;
-            split(block);
+            split(block, number - number % BLOCK_PAGES);
         }
         struct page *page = block->pages[number % BLOCK_PAGES];
         if (page && page->resident) {

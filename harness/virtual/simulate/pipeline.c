@@ -345,7 +345,7 @@ void pipeline_enter_block(const void *code)
 
 /*
  * A block's accesses go through their own ports beside its arithmetic, so it takes the longer of
- * the two times. No hook sees arithmetic: a long stretch is known only by the length of its code.
+ * the two times. No hook sees arithmetic: a long run of it is known only by the length of its code.
  */
 SL_INLINE uint64_t issue_time(struct pipeline *pipeline, const void *code)
 {

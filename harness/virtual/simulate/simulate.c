@@ -3,7 +3,7 @@
 
 #include "core/base/os.h"
 #include "core/gc/collector.h"
-#include "harness/virtual/simulate/stretches.h"
+#include "harness/virtual/simulate/intervals.h"
 #include "harness/virtual/simulate/timing.h"
 #include "harness/worker/readings.h"
 #include "harness/workloads/collected.h"
@@ -44,7 +44,7 @@ void worker_ready(struct worker *worker)
         machine_sleep(trial, 0);
     } else {
         machine_wake(trial, UINT32_MAX);
-        stretches_begin(trial, gc ? gc->heap : heap, gc);
+        intervals_begin(trial, gc ? gc->heap : heap, gc);
     }
     /* Real threads never start in step. */
     machine_sleep(worker, 1 + random_below(&worker->random, 20000));
@@ -53,7 +53,7 @@ void worker_ready(struct worker *worker)
 void worker_in_new_thread(struct worker *worker, void (*loop)(struct worker *))
 {
     struct sl_cache *own = machine.fiber->cache;
-    machine.engine->charge(COST_THREAD);
+    machine_charge(COST_THREAD);
     machine.fiber->cache = require_object(sl_cache_create(heap));
     loop(worker);
     sl_cache_destroy(machine.fiber->cache);
@@ -133,7 +133,7 @@ int simulate_job(int descriptor)
         timing_open(first);
         if (!machine_run(first))
             worker_fail("%s", machine.failure);
-        stretches_report(job);
+        intervals_report(job);
     }
     job->finished = true;
     _exit(0);

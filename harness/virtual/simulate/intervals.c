@@ -1,9 +1,9 @@
 /*
- * A run is a warm-up and then stretches. It ends when the last two stretches agree, and reports
+ * A run is a warm-up and then intervals. It ends when the last two intervals agree, and reports
  * those two. Their lengths count the simulator's own work, so that a run's real time hardly depends
  * on the allocator. With virtual seconds from the job, they are the two halves of that time.
  */
-#include "harness/virtual/simulate/stretches.h"
+#include "harness/virtual/simulate/intervals.h"
 
 #include "core/gc/collector.h"
 #include "harness/virtual/simulate/caveats.h"
@@ -16,10 +16,10 @@
 #include <math.h>
 
 #define SECOND 1e12
-/* Two stretches agree if their throughputs and their peak memory differ by less than this. */
+/* Two intervals agree if their throughputs and their peak memory differ by less than this. */
 #define AGREEMENT 0.05
 
-/* The first stretch, in all and more for each thread. Each later one is half as long again. */
+/* The first interval, in all and more for each thread. Each later one is half as long again. */
 enum { FIRST_WORK = 6000000, FIRST_WORK_EACH = 750000 };
 /* The whole run, which keeps a sweep up to 64 cores under a minute. */
 enum { MOST_WORK = 270000000, MOST_WORK_EACH = 6000000 };
@@ -28,15 +28,15 @@ static const struct trial *trial;
 static const struct sl_heap *heap;
 static const struct sl_gc *gc;
 
-/* The ends of the last three stretches, the newest last. */
+/* The ends of the last three intervals, the newest last. */
 static struct end {
     uint64_t time, work, operations, peak_bytes;
-    uint64_t lost[CAUSES]; /* in its stretch */
+    uint64_t lost[CAUSES]; /* in its interval */
     struct sl_stats heap;
     struct sl_gc_stats gc;
 } ends[3];
-static uint32_t stretch_count;
-static uint64_t first_work, stretch_work, most_work;
+static uint32_t interval_count;
+static uint64_t first_work, interval_work, most_work;
 
 /* With the hooks off, so that looking costs nothing. */
 static struct end read_end(uint64_t now)
@@ -88,15 +88,15 @@ static bool has_laggard(void)
 static bool is_long_enough(uint64_t now)
 {
     static uint64_t cycles_seen;
-    double seconds = stretch_count == 0 ? the_job->warm_up_seconds : the_job->seconds / 2;
+    double seconds = interval_count == 0 ? the_job->warm_up_seconds : the_job->seconds / 2;
     uint64_t work = timing.work - ends[2].work;
-    /* A collected heap is steady only over whole cycles, so its stretches end as one does. */
+    /* A collected heap is steady only over whole cycles, so its intervals end as one does. */
     bool has_cycles = !gc || gc->stats.cycles != cycles_seen;
     cycles_seen = gc ? gc->stats.cycles : 0;
     if (seconds > 0)
         return (double)(now - ends[2].time) >= seconds * SECOND;
     return work >= most_work / SL_COUNT_OF(ends) ||
-           (work >= stretch_work && has_cycles && (stretch_count > 0 || !has_laggard()));
+           (work >= interval_work && has_cycles && (interval_count > 0 || !has_laggard()));
 }
 
 static void observe(uint64_t now)
@@ -109,30 +109,30 @@ static void observe(uint64_t now)
     ends[0] = ends[1];
     ends[1] = ends[2];
     ends[2] = end;
-    if (++stretch_count >= SL_COUNT_OF(ends) &&
+    if (++interval_count >= SL_COUNT_OF(ends) &&
         (the_job->seconds > 0 ||
          end.work - first_work + 3 * (end.work - ends[1].work) / 2 > most_work ||
          (disagreement() < AGREEMENT && growth() < AGREEMENT)))
         machine_stop();
-    stretch_work += stretch_work / 2;
+    interval_work += interval_work / 2;
     timing.measured_from = now;
     limits_clear();
 }
 
-void stretches_begin(const struct trial *started, const struct sl_heap *its_heap,
+void intervals_begin(const struct trial *started, const struct sl_heap *its_heap,
                      const struct sl_gc *its_gc)
 {
     trial = started;
     heap = its_heap;
     gc = its_gc;
     ends[2] = read_end(timer_of(machine.fiber)->clock);
-    stretch_work = FIRST_WORK + (uint64_t)FIRST_WORK_EACH * trial->threads;
+    interval_work = FIRST_WORK + (uint64_t)FIRST_WORK_EACH * trial->threads;
     first_work = timing.work;
     most_work = MOST_WORK + (uint64_t)MOST_WORK_EACH * trial->threads;
     timing.observe = observe;
 }
 
-void stretches_report(struct job *job)
+void intervals_report(struct job *job)
 {
     const struct end *first = &ends[0];
     const struct end *last = &ends[2];
@@ -146,11 +146,11 @@ void stretches_report(struct job *job)
     report_heap_events(job, &first->heap, &last->heap);
     if (gc)
         report_cycles(job, &first->gc, &last->gc, time / SECOND);
-    /* Only the last stretch has its places. */
-    double lost = (double)limits_name_worst(job->bottleneck, sizeof job->bottleneck);
+    /* Only the last interval has its places. */
+    double lost = (double)limits_name_worst(false, job->bottleneck, sizeof job->bottleneck);
     report_metric(job, "bottleneck_share", "%",
                   100 * lost / (double)(last->time - ends[1].time) / job->threads);
-    lost = (double)limits_name_allocators(job->allocator_limit, sizeof job->allocator_limit);
+    lost = (double)limits_name_worst(true, job->allocator_limit, sizeof job->allocator_limit);
     report_metric(job, "allocator_limit_share", "%",
                   100 * lost / (double)(last->time - ends[1].time) / job->threads);
 

@@ -1,6 +1,6 @@
 /* How long a simulation runs, and what it reports. */
-#ifndef HARNESS_VIRTUAL_SIMULATE_STRETCHES_H
-#define HARNESS_VIRTUAL_SIMULATE_STRETCHES_H
+#ifndef HARNESS_VIRTUAL_SIMULATE_INTERVALS_H
+#define HARNESS_VIRTUAL_SIMULATE_INTERVALS_H
 
 #include "harness/worker/job.h"
 
@@ -8,7 +8,7 @@
 
 /* Once all threads are ready. From then on it watches them, and in the end stops the machine.
  * `heap` and `gc` may be NULL. */
-void stretches_begin(const struct trial *trial, const struct sl_heap *heap, const struct sl_gc *gc);
-void stretches_report(struct job *job);
+void intervals_begin(const struct trial *trial, const struct sl_heap *heap, const struct sl_gc *gc);
+void intervals_report(struct job *job);
 
 #endif
