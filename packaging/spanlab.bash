@@ -23,7 +23,7 @@ _spanlab() {
     --width) words="column page" ;;
     --pin) words="compact scatter cores none" ;;
     --pair) words="core cache node cross-node" ;;
-    list) words="centrals page-heaps locks caches classes presets keys workloads peers experiments" ;;
+    list) words="centrals page-heaps locks caches classes presets keys workloads peers experiments machines" ;;
     reproduce) words=$(_spanlab_names experiments) ;;
     --scope) words="central page-heap heap" ;;
     --memory-model) words="sc c11" ;;

@@ -12,8 +12,7 @@
 #include <unistd.h>
 
 /* With nothing but --resume and -o, the earlier command line counts. The caller frees the array. */
-static char **repeat_arguments(const struct command *command, struct request *request,
-                               const json_t *earlier)
+static char **repeat_arguments(struct request *request, const json_t *earlier)
 {
     json_t *stored = json_object_get(earlier, "arguments");
     char **arguments = new_array(json_array_size(stored) + 1, sizeof *arguments);
@@ -24,7 +23,7 @@ static char **repeat_arguments(const struct command *command, struct request *re
         die(EXIT_USAGE, "the results in %s do not say how they were made; repeat the options",
             request->plan.directory);
     struct request typed = *request;
-    parse_arguments(command, request, count, arguments);
+    parse_arguments(request, arguments);
     request->plan.directory = typed.plan.directory;
     if (typed.plan.timeout_seconds > 0)
         request->plan.timeout_seconds = typed.plan.timeout_seconds;
@@ -76,9 +75,8 @@ static void remove_sweep_figures(const char *results_path, const char *directory
     json_t *results = json_load_file(results_path, 0, NULL);
     bool removed = json_object_size(json_object_get(results, "sweeps")) > 0;
     for (size_t index = 0; removed; index++) {
-        char *path = sweep_figure_path(directory, index);
+        g_autofree char *path = sweep_figure_path(directory, index);
         removed = unlink(path) == 0;
-        free(path);
     }
     json_decref(results);
 }
@@ -88,21 +86,20 @@ static void save_sweep_figures(const json_t *section, const char *directory)
     json_t *groups = distinct_values(section, "group", NULL);
     for (size_t index = 0; index < json_array_size(groups); index++) {
         struct chart chart = sheet_chart(section, json_string_value(json_array_get(groups, index)));
-        char *path = sweep_figure_path(directory, index);
+        g_autofree char *path = sweep_figure_path(directory, index);
         if (chart_save_svg(&chart, path))
             notice("the figure of %s is %s", chart.title, path);
-        free(path);
         chart_close(&chart);
     }
     json_decref(groups);
 }
 
-static int show_results(const struct command *command, struct plan *plan, const char *results_path,
-                        bool complete, const struct bench_steps *steps)
+static int show_results(struct plan *plan, const char *results_path, bool complete,
+                        const struct bench_steps *steps)
 {
     json_t *sections = must(json_array());
     report_merge(sections, plan->results);
-    char *report_path = format_text("%s/report.html", plan->directory);
+    g_autofree char *report_path = format_text("%s/report.html", plan->directory);
     struct output report = output_open(report_path);
     write_html(sections, report.stream);
     output_close(&report);
@@ -112,17 +109,15 @@ static int show_results(const struct command *command, struct plan *plan, const 
     notice("the results are in %s, and the report is %s", results_path, report_path);
     if (!complete)
         notice("interrupted; continue with: spanlab %s --resume -o %s",
-               command == &command_why ? "why"
-               : plan->simulated       ? "simulate"
-                                       : "bench",
+               running_command->run == command_why ? "why"
+               : plan->simulated                   ? "simulate"
+                                                   : "bench",
                plan->directory);
     json_decref(sections);
-    free(report_path);
     return complete && concluded && !has_failed_cells(plan->results) ? EXIT_OK : EXIT_FAILED;
 }
 
-int run_bench_with(const struct command *command, int count, char **arguments,
-                   const struct bench_steps *steps)
+int run_bench_with(char **arguments, const struct bench_steps *steps)
 {
     bool simulated = strcmp(arguments[0], "simulate") == 0;
     struct request request = {.plan = {.runs = simulated ? 1 : 10,
@@ -132,21 +127,22 @@ int run_bench_with(const struct command *command, int count, char **arguments,
                                        .seed = 1,
                                        .pin = "cores",
                                        .shard = 1,
-                                       .shards = 1}};
+                                       .shards = 1},
+                              .help = steps->help};
     struct plan *plan = &request.plan;
     plan->thread_counts = new_array(MOST_THREADS + 1, sizeof *plan->thread_counts);
     plan->topology = topology_load(NULL);
     plan->results = results_create(plan->topology);
-    for (int index = 0; index < count; index++)
+    for (size_t index = 0; arguments[index]; index++)
         json_array_append_new(array_at(plan->results, "arguments"), json_text(arguments[index]));
-    parse_arguments(command, &request, count, arguments);
+    parse_arguments(&request, arguments);
     if (request.resume && (request.overwrite || !plan->directory))
-        usage_error(command, "--resume needs -o DIR, and cannot go with --overwrite");
+        usage_error("--resume needs -o DIR, and cannot go with --overwrite");
 
     char *own_directory = NULL;
     if (!plan->directory)
         plan->directory = own_directory = unused_directory();
-    char *results_path = format_text("%s/results.json", plan->directory);
+    g_autofree char *results_path = format_text("%s/results.json", plan->directory);
     bool locked = access(plan->directory, F_OK) == 0;
     if (locked)
         lock_directory(plan->directory);
@@ -158,12 +154,11 @@ int run_bench_with(const struct command *command, int count, char **arguments,
             results_path);
     json_t *earlier =
         request.resume && (exists || !request.says_what) ? results_load(results_path) : NULL;
-    char **repeated =
-        earlier && !request.says_what ? repeat_arguments(command, &request, earlier) : NULL;
+    char **repeated = earlier && !request.says_what ? repeat_arguments(&request, earlier) : NULL;
 
     if (steps->check)
-        steps->check(command, &request);
-    add_defaults(command, &request);
+        steps->check(&request);
+    add_defaults(&request);
     plan_make_cells(plan);
     if (earlier)
         plan_resume(plan, earlier);
@@ -174,13 +169,12 @@ int run_bench_with(const struct command *command, int count, char **arguments,
         plan_check_trace(plan, request.trace_path);
     if (exists && request.overwrite)
         remove_sweep_figures(results_path, plan->directory);
-    int status = show_results(command, plan, results_path, plan_execute(plan, results_path), steps);
+    int status = show_results(plan, results_path, plan_execute(plan, results_path), steps);
     if (request.trace_path && !interrupted() && !plan_trace(plan, request.trace_path))
         status = EXIT_FAILED;
     plan_free(plan);
     json_decref(earlier);
     free(repeated);
-    free(results_path);
     free(own_directory);
     return status;
 }
@@ -192,63 +186,22 @@ static bool print_tables(struct plan *plan, const json_t *sections)
     return true;
 }
 
-static int bench(const struct command *command, int count, char **arguments)
+int command_bench(char **arguments)
 {
-    return run_bench_with(command, count, arguments,
+    return run_bench_with(arguments,
                           &(struct bench_steps){.latency_runs = 1, .conclude = print_tables});
 }
 
-static const char help[] =
-    "  -a, --allocator NAME   a configuration, a peer or lib:PATH; repeat it. The first is the "
-    "baseline\n"
-    "  -w, --workload NAME[:KEY=VALUE,...]   or `all` for the suite; repeat it\n"
-    "  -t, --threads LIST     such as 1,2,4-6 (default: powers of two up to the cores)\n"
-    "      --sweep KEY=VALUES vary a key or a parameter: a,b,c or 1..8 or 0..100+25 or 1..64x2.\n"
-    "                         Two sweeps give a heat map\n"
-    "      --runs N           timed runs of each cell (10; an interval needs 6)\n"
-    "      --latency-runs N   sampled runs for latency, memory over time and page placement (1)\n"
-    "      --seconds S        length of a run (0.2)\n"
-    "      --warm-up S        unmeasured time before each run (half its length; 1.5 beside Go)\n"
-    "      --seed N           for the workloads and the order of the runs (1)\n"
-    "      --pin POLICY       compact, scatter, cores, none, or CPUs such as 0,2,4-7 (cores)\n"
-    "      --pair WHERE       threads 2n and 2n+1 share a core, cache or node, or are cross-node\n"
-    "      --shard K/N        run only part K of N of the cells\n"
-    "      --timeout S        when a run counts as hung (20 + 4 x seconds; 1800 for programs and "
-    "replays)\n"
-    "      --trace FILE       a timeline of one more run of each collected cell, for Perfetto\n"
-    "  -o, --output DIR       for results.json and report.html (a new spanlab-results folder)\n"
-    "      --resume           continue the results in DIR\n"
-    "      --overwrite        replace them\n";
-
-const struct command command_bench = {
-    "bench",
-    "[-a ALLOCATOR]... [-w WORKLOAD]... [OPTION]... [-- PROGRAM ARG...]",
-    "measure allocators on workloads or on a program",
-    help,
-    bench,
-};
-
-const struct command command_replay = {
-    "replay",
-    "[-a ALLOCATOR]... [OPTION]... FILE...",
-    "measure allocators on recordings: short for bench -w replay:file=FILE",
-    help,
-    bench,
-};
-
-const struct command command_simulate = {
-    "simulate",
-    "[-a ALLOCATOR]... [-w WORKLOAD]... [-t LIST] [OPTION]...",
-    "run bench's workloads in virtual time, on up to 128 virtual cores",
-    "      --machine NAME     one of `spanlab list machines`, or a file from `spanlab calibrate`\n"
-    "                         (" DEFAULT_MACHINE "). The next four each replace a part of it\n"
-    "      --topology NAME    `this`, an hwloc XML file, or a synthetic one\n"
-    "      --costs FILE       from `spanlab calibrate`\n"
-    "      --latencies FILE   a CSV matrix from core-to-core-latency, which also gives a topology\n"
-    "      --slowdown F       of what each core does by itself (1)\n"
-    "      --seconds S        of virtual time (default: until the throughput is steady)\n"
-    "  -t, --threads LIST     (the powers of two up to 64)\n"
-    "      --runs N           with different seeds (1)\n\n"
-    "The other options are those of bench. plugin=FILE.c takes a plug-in's source.\n",
-    bench,
-};
+int command_simulate(char **arguments)
+{
+    static const struct option_help help[] = {
+        {"threads", "such as 1,2,4-6 (the powers of two up to 64)"},
+        {"runs", "with different seeds (1)"},
+        {"seconds", "of virtual time (default: until the throughput is steady)"},
+        {"allocator", "a configuration; repeat it. plugin=FILE.c takes a plug-in's source"},
+        {"latency-runs", NULL},
+        {"trace", NULL},
+        {0},
+    };
+    return run_bench_with(arguments, &(struct bench_steps){.help = help, .conclude = print_tables});
+}

@@ -9,7 +9,6 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 /* The one that the configuration selects, and unless it names that, all others of its plug-ins. */
@@ -55,71 +54,46 @@ static enum sl_part parse_part(const char *text)
     die(EXIT_USAGE, "unknown part '%s'; valid: central, page-heap, lock, cache", text);
 }
 
-static int check(const struct command *command, int count, char **arguments)
+int command_check(char **arguments)
 {
-    enum { SECONDS = 256, SEED, ONLY };
-    static const struct option options[] = {
-        {"allocator", 1, NULL, 'a'}, {"threads", 1, NULL, 't'}, {"seconds", 1, NULL, SECONDS},
-        {"seed", 1, NULL, SEED},     {"only", 1, NULL, ONLY},   {0},
-    };
     struct subject subject = {.seed = 1, .threads = 8, .seconds = 1};
-    const char **names = new_array((size_t)count + 1, sizeof *names);
-    size_t name_count = 0;
-    enum sl_part only = SL_PARTS;
-    for (int option = 0;
-         (option = next_option(command, count, arguments, ":a:t:", options)) != -1;) {
-        if (option == 'a' && names_a_library(optarg))
+    const char *part = NULL;
+    struct option_spec options[] = {
+        {OPTION_ALLOCATOR, .help = "a configuration; repeat it (fast)"},
+        {"threads", 't', "N", "at a time (8)", .count = &subject.threads, .least = 2, .most = 256},
+        {"seconds", 0, "S", "for each check that has threads (1)", .seconds = &subject.seconds},
+        {OPTION_SEED, .number = &subject.seed},
+        {"only", 0, "PART", "central, page-heap, lock or cache", .text = &part},
+        {0},
+    };
+    parse_options(arguments, options);
+    enum sl_part only = part ? parse_part(part) : SL_PARTS;
+    const char **names = *options[0].values ? options[0].values : (const char *[]){"fast", NULL};
+    for (const char **name = names; *name; name++) {
+        if (names_a_library(*name))
             die(EXIT_USAGE, "%s has no variants to check; `spanlab stress` tests any malloc",
-                optarg);
-        if (option == 'a')
-            parse_configuration(names[name_count++] = optarg);
-        else if (option == 't')
-            subject.threads = (uint32_t)parse_count("a thread count", optarg, 2, 256);
-        else if (option == SECONDS)
-            subject.seconds = parse_seconds("--seconds", optarg);
-        else if (option == SEED)
-            subject.seed = parse_count("--seed", optarg, 0, UINT64_MAX);
-        else
-            only = parse_part(optarg);
+                *name);
+        parse_configuration(*name);
     }
-    expect_no_operands(command, count, arguments);
-    names[0] = names[0] ? names[0] : "fast";
     bool passed = true;
     for (const char **name = names; *name; name++)
         passed &= check_allocator(subject, *name, only);
-    free(names);
     return passed ? EXIT_OK : EXIT_FAILED;
 }
 
 /* The work is a build and many runs of this program, which a script does best. */
-static int races(const struct command *command, int count, char **arguments)
+int command_races(char **arguments)
 {
-    if (count > 1 && (strcmp(arguments[1], "--help") == 0 || strcmp(arguments[1], "-h") == 0))
-        next_option(command, count, arguments, ":", (const struct option[]){{0}});
+    struct option_spec options[] = {
+        {"seconds", 0, "S", .help = "for each check that has threads, and for each stress run (1)"},
+        {.help = "FILE.c is a plug-in's source; plugin=FILE.c works inside a configuration too. CC "
+                 "chooses the compiler, and CFLAGS adds to a plug-in's flags."},
+    };
+    /* The script reads the options, so the table serves only for the help. */
+    if (arguments[1] && (strcmp(arguments[1], "--help") == 0 || strcmp(arguments[1], "-h") == 0))
+        parse_options(arguments, options);
     arguments[0] = require_companion("races.sh");
     export_dependency_paths();
     process_exec(arguments);
     die(EXIT_FAILED, "cannot run %s: %s", arguments[0], strerror(errno));
 }
-
-const struct command command_check = {
-    "check",
-    "[-a ALLOCATOR]... [-t N] [--seconds S] [--seed N] [--only PART]",
-    "test a configuration's lock, central, page heap and cache policy against their contracts",
-    "  -a, --allocator NAME   a configuration; repeat it (fast)\n"
-    "  -t, --threads N        (8)\n"
-    "      --seconds S        for each check that has threads (1)\n"
-    "      --seed N           (1)\n"
-    "      --only PART        central, page-heap, lock or cache\n",
-    check,
-};
-
-const struct command command_races = {
-    "races",
-    "[--seconds S] [ALLOCATOR | FILE.c]...",
-    "build with ThreadSanitizer, and run check and stress over every variant or the named ones",
-    "      --seconds S        for each check that has threads, and for each stress run (1)\n\n"
-    "FILE.c is a plug-in's source; plugin=FILE.c works inside a configuration too.\n"
-    "CC chooses the compiler, and CFLAGS adds to a plug-in's flags.\n",
-    races,
-};

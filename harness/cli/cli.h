@@ -1,33 +1,28 @@
-/* The commands of the spanlab program, and their options. */
+/* The commands of the spanlab program, and the options that several of them have. */
 #ifndef HARNESS_CLI_CLI_H
 #define HARNESS_CLI_CLI_H
 
-#include "harness/common/util.h"
+#include "harness/cli/options.h"
 
-#include <getopt.h>
+#include <glib.h>
 
-struct command {
-    const char *name;
-    const char *usage;
-    const char *summary;
-    const char *help; /* the options, a line each */
-    /* arguments[0] is the command's name. */
-    int (*run)(const struct command *command, int count, char **arguments);
-};
+typedef int command_function(char **arguments);
 
-extern const struct command command_bench, command_replay, command_report, command_compare,
-    command_list, command_topology, command_pages, command_stress, command_run, command_record,
-    command_check, command_races, command_reproduce, command_explore, command_progress,
-    command_simulate, command_calibrate, command_why, command_heap, command_classes;
+command_function command_bench, command_report, command_compare, command_list, command_topology,
+    command_pages, command_stress, command_run, command_record, command_check, command_races,
+    command_reproduce, command_search, command_simulate, command_calibrate, command_why,
+    command_heap, command_classes;
 
-/* As getopt_long(), but it answers --help and exits on a bad option. `letters` has a leading ':'.
- */
-int next_option(const struct command *command, int count, char **arguments, const char *letters,
-                const struct option *options);
-_Noreturn void usage_error(const struct command *command, const char *problem);
-/* spanlab-results, or that with a number. The caller frees it. */
-char *unused_directory(void);
-/* Exits if arguments are left over after the options. */
-void expect_no_operands(const struct command *command, int count, char **arguments);
+/* Each begins an entry in a table of options, and the command adds the rest. */
+#define OPTION_ALLOCATOR "allocator", 'a', "NAME"
+#define OPTION_WORKLOAD "workload", 'w', "NAME[:KEY=VALUE,...]"
+#define OPTION_THREADS(help) "threads", 't', "N", (help), .least = 1, .most = MOST_THREADS
+#define OPTION_SEED "seed", 0, "N", "for the random choices (1)", .most = UINT64_MAX
+#define OPTION_PIN                                                                                 \
+    "pin", 0, "POLICY", "compact, scatter, cores, none, or CPUs such as 0,2,4-7 (cores)"
+#define OPTION_PAIR                                                                                \
+    "pair", 0, "WHERE", "threads 2n and 2n+1 share a core, cache or node, or are cross-node"
+#define OPTION_WIDTH                                                                               \
+    "width", 0, "WIDTH", "for a paper: column (that of --panel), page, or such as 85mm"
 
 #endif

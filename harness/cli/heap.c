@@ -22,50 +22,40 @@ struct heap_request {
     struct figure_request figure;
 };
 
-static void parse_heap(const struct command *command, int count, char **arguments,
-                       struct heap_request *request)
+static void parse_heap(char **arguments, struct heap_request *request)
 {
-    enum { RECORDING = 256, PAGE_TRACE, CALLS, SECONDS, SEED, PANEL, WIDTH };
-    static const struct option options[] = {
-        {"allocator", 1, NULL, 'a'},       {"workload", 1, NULL, 'w'},
-        {"threads", 1, NULL, 't'},         {"output", 1, NULL, 'o'},
-        {"recording", 1, NULL, RECORDING}, {"page-trace", 1, NULL, PAGE_TRACE},
-        {"calls", 1, NULL, CALLS},         {"seconds", 1, NULL, SECONDS},
-        {"seed", 1, NULL, SEED},           {"panel", 1, NULL, PANEL},
-        {"width", 1, NULL, WIDTH},         {0}};
-    int sources = 0;
-    for (int option = 0;
-         (option = next_option(command, count, arguments, ":a:w:t:o:", options)) != -1;) {
-        json_t *name = option == 'a' ? json_string(optarg) : NULL;
-        if (option == 'a' && !name)
+    struct survey_request *survey = &request->survey;
+    const char *width = NULL;
+    struct option_spec options[] = {
+        {OPTION_ALLOCATOR, .help = "a configuration; repeat it (fast)"},
+        {OPTION_WORKLOAD, "one of the suite", .text = &request->workload, .once = true},
+        {"recording", 0, "FILE", "from `spanlab record`", .text = &request->recording,
+         .once = true},
+        {"page-trace", 0, "FILE", "as for `spanlab pages`", .text = &request->trace, .once = true},
+        {OPTION_THREADS("of the workload (1)"), .count = &survey->threads},
+        {"calls", 0, "N", "end after so many (1000000, or all of a recording)",
+         .number = &survey->most_calls, .least = 1, .most = INT64_MAX},
+        {"seconds", 0, "S", "or end the workload after this time", .seconds = &survey->seconds},
+        {"seed", 0, "N", "for the workload (1)", .number = &survey->seed, .most = INT64_MAX},
+        {"output", 'o', "FILE", "ending in .svg, .pdf or .png (heap.svg)",
+         .text = &request->figure.path},
+        {"panel", 0, "NAME", "one panel alone, by its name or its number",
+         .text = &request->figure.panel},
+        {OPTION_WIDTH, .text = &width},
+        {0},
+    };
+    parse_options(arguments, options);
+    for (const char **text = options[0].values; *text; text++) {
+        json_auto_t *name = json_string(*text);
+        if (!name)
             die(EXIT_USAGE, "an allocator's name must be UTF-8");
-        if (option == 'a')
-            add_once(request->names, name);
-        else if (option == 'w' || option == RECORDING || option == PAGE_TRACE)
-            *(option == 'w'          ? &request->workload
-              : option == PAGE_TRACE ? &request->trace
-                                     : &request->recording) = optarg;
-        else if (option == 't')
-            request->survey.threads =
-                (uint32_t)parse_count("a thread count", optarg, 1, MOST_THREADS);
-        else if (option == CALLS)
-            request->survey.most_calls = parse_count("--calls", optarg, 1, INT64_MAX);
-        else if (option == SECONDS)
-            request->survey.seconds = parse_seconds("--seconds", optarg);
-        else if (option == SEED)
-            request->survey.seed = parse_count("--seed", optarg, 0, INT64_MAX);
-        else if (option == WIDTH)
-            request->figure.width = parse_width(optarg);
-        else
-            *(option == 'o' ? &request->figure.path : &request->figure.panel) = optarg;
-        sources += option == 'w' || option == RECORDING || option == PAGE_TRACE;
-        json_decref(name);
+        add_once(request->names, name);
     }
-    expect_no_operands(command, count, arguments);
-    if (sources != 1)
-        usage_error(command, "one workload, recording or page trace is needed");
+    request->figure.width = width ? parse_width(width) : 0;
+    if (!!request->workload + !!request->recording + !!request->trace != 1)
+        usage_error("one workload, recording or page trace is needed");
     if (!request->workload && (request->survey.threads != 1 || request->survey.seconds > 0))
-        usage_error(command, "-t and --seconds are for a workload");
+        usage_error("-t and --seconds are for a workload");
     if (json_array_size(request->names) == 0)
         json_array_append_new(request->names, json_string("fast"));
     if (json_array_size(request->names) > MOST_HEAPS)
@@ -85,25 +75,23 @@ static const char *format_of(const char *path)
 static struct sl_config configuration_of(const char *whole_name)
 {
     struct settings settings;
-    char *name = settings_split(whole_name, &settings);
+    g_autofree char *name = settings_split(whole_name, &settings);
     if (names_a_library(name) || settings.environment || settings.huge_pages || settings.tuned)
         die(EXIT_USAGE,
             "only spanlab's configurations can be looked into, with no env:, thp= or tuned=, and "
             "not '%s'",
             whole_name);
     struct sl_config config = parse_configuration(name);
-    free(name);
     return config;
 }
 
 static void choose_workload(struct heap_request *request, struct workload_choice *choice)
 {
-    char *text = request->recording ? format_text("replay:file=%s", request->recording)
-                                    : format_text("%s", request->workload);
+    g_autofree char *text = request->recording ? format_text("replay:file=%s", request->recording)
+                                               : format_text("%s", request->workload);
     struct sl_error error;
     if (!workload_parse(text, choice, &error))
         die(EXIT_USAGE, "%s", error.message);
-    free(text);
     struct survey_request *survey = &request->survey;
     bool is_replay = choice->workload->kind == WORKLOAD_REPLAY;
     if (is_replay)
@@ -139,12 +127,12 @@ static void take_survey(const struct heap_request *request, struct page_trace *t
         die(EXIT_USAGE, "there is nothing to draw: no page was ever in use");
 }
 
-static int heap(const struct command *command, int count, char **arguments)
+int command_heap(char **arguments)
 {
     static struct workload_choice choice;
     struct heap_request request = {must(json_array()), .survey = {.threads = 1, .seed = 1},
                                    .figure.path = "heap.svg"};
-    parse_heap(command, count, arguments, &request);
+    parse_heap(arguments, &request);
     request.figure.format = format_of(request.figure.path);
     output_check(request.figure.path);
     if (!request.workload)
@@ -158,7 +146,7 @@ static int heap(const struct command *command, int count, char **arguments)
     if (!request.trace)
         choose_workload(&request, &choice);
 
-    struct survey *surveys = new_array(json_array_size(request.names), sizeof *surveys);
+    g_autofree struct survey *surveys = new_array(json_array_size(request.names), sizeof *surveys);
     json_t *by_name = short_labels(request.names);
     json_t *labels = must(json_array());
     json_array_foreach (request.names, index, name) {
@@ -166,13 +154,10 @@ static int heap(const struct command *command, int count, char **arguments)
         json_array_append(labels, json_object_get(by_name, json_string_value(name)));
     }
     print_surveys(surveys, labels, stdout);
-    const char *slash = request.trace ? strrchr(request.trace, '/') : NULL;
-    struct chart chart = chart_open(slash           ? slash + 1
-                                    : request.trace ? request.trace
-                                                    : choice.label,
+    struct chart chart = chart_open(request.trace ? basename(request.trace) : choice.label,
                                     "pages by address over time");
     draw_surveys(surveys, labels, &chart);
-    char *data_path = write_charts(&chart, 1, &request.figure);
+    g_autofree char *data_path = write_charts(&chart, 1, &request.figure);
     if (data_path) {
         struct output data = output_open(data_path);
         write_surveys_csv(surveys, labels, data.stream);
@@ -182,32 +167,29 @@ static int heap(const struct command *command, int count, char **arguments)
     json_decref(labels);
     json_decref(by_name);
     json_decref(request.names);
-    free(data_path);
-    free(surveys);
     free(trace.operations);
     free(trace.text);
     return EXIT_OK;
 }
 
-static int classes(const struct command *command, int count, char **arguments)
+int command_classes(char **arguments)
 {
-    static const struct option options[] = {{"output", 1, NULL, 'o'}, {"count", 1, NULL, 'n'}, {0}};
     const char *path = NULL;
     uint32_t most = SL_MAX_CLASSES - 1;
-    for (int option = 0;
-         (option = next_option(command, count, arguments, ":o:n:", options)) != -1;) {
-        if (option == 'o')
-            path = optarg;
-        else
-            most = (uint32_t)parse_count("--count", optarg, FEWEST_CLASSES, SL_MAX_CLASSES - 1);
-    }
-    if (optind == count)
-        usage_error(command, "no recording is named");
+    struct option_spec options[] = {
+        {"count", 'n', "N", "the most classes, from 12 to 67 (67)", .count = &most,
+         .least = FEWEST_CLASSES, .most = SL_MAX_CLASSES - 1},
+        {"output", 'o', "FILE", "default: stdout", .text = &path},
+        {0},
+    };
+    char **operands = parse_options(arguments, options);
+    if (!*operands)
+        usage_error("no recording is named");
     output_check(path);
     static struct size_census census;
-    for (int index = optind; index < count; index++) {
-        output_spare(path, arguments[index]);
-        census_add(&census, arguments[index]);
+    for (; *operands; operands++) {
+        output_spare(path, *operands);
+        census_add(&census, *operands);
     }
     if (census.asked_bytes < 0.5)
         die(EXIT_USAGE, "the recordings have no object of up to %d bytes", SL_MOST_CLASS_BYTES);
@@ -226,29 +208,3 @@ static int classes(const struct command *command, int count, char **arguments)
            100 * rounding_of(&census, &go.classes) / census.asked_bytes);
     return EXIT_OK;
 }
-
-const struct command command_heap = {
-    "heap",
-    "[-a ALLOCATOR]... (-w WORKLOAD | --recording FILE | --page-trace FILE) [OPTION]...",
-    "draw a heap's pages over time, and the waste in each class",
-    "  -a, --allocator NAME    a configuration; repeat it (fast)\n"
-    "  -w, --workload NAME[:KEY=VALUE,...]   one of the suite\n"
-    "      --recording FILE    from `spanlab record`\n"
-    "      --page-trace FILE   as for `spanlab pages`\n"
-    "  -t, --threads N         of the workload (1)\n"
-    "      --calls N           end after so many (1000000, or all of a recording)\n"
-    "      --seconds S         or end the workload after this time\n"
-    "      --seed N            for the workload (1)\n"
-    "  -o, --output FILE       ending in .svg, .pdf or .png (heap.svg)\n"
-    "      --panel N, --width WIDTH   as for report\n",
-    heap,
-};
-
-const struct command command_classes = {
-    "classes",
-    "[--count N] [-o FILE] RECORDING...",
-    "propose a table for classes=file: from the sizes in recordings",
-    "  -n, --count N       the most classes, from 12 to 67 (67)\n"
-    "  -o, --output FILE   default: stdout\n",
-    classes,
-};

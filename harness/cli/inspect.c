@@ -7,30 +7,24 @@
 #include "harness/recordings/page_trace.h"
 #include "harness/worker/job.h"
 
-#include <inttypes.h>
 #include <stdlib.h>
-#include <string.h>
 
-static int topology(const struct command *command, int count, char **arguments)
+int command_topology(char **arguments)
 {
-    enum { PIN = 256, PAIR };
-    static const struct option options[] = {{"threads", 1, NULL, 't'},
-                                            {"pin", 1, NULL, PIN},
-                                            {"pair", 1, NULL, PAIR},
-                                            {"input", 1, NULL, 'i'},
-                                            {0}};
     const char *pin = "cores";
     const char *pair = NULL;
     const char *input = NULL;
     uint32_t threads = 0;
-    for (int option = 0;
-         (option = next_option(command, count, arguments, ":t:i:", options)) != -1;) {
-        if (option == 't')
-            threads = (uint32_t)parse_count("a thread count", optarg, 1, MOST_THREADS);
-        else
-            *(option == PIN ? &pin : option == PAIR ? &pair : &input) = optarg;
-    }
-    expect_no_operands(command, count, arguments);
+    struct option_spec options[] = {
+        {OPTION_THREADS("default: one for each core or CPU"), .count = &threads},
+        {OPTION_PIN, .text = &pin},
+        {OPTION_PAIR, .text = &pair},
+        {"input", 'i', "TOPOLOGY",
+         "an hwloc XML file, or a synthetic one such as 'pack:2 numa:1 core:4 pu:2'",
+         .text = &input},
+        {0},
+    };
+    parse_options(arguments, options);
     hwloc_topology_t machine = topology_load(input);
     if (threads == 0)
         threads = topology_count(machine, sl_word_is(sl_word_of(pin), "cores") ? HWLOC_OBJ_CORE
@@ -63,52 +57,29 @@ static int topology(const struct command *command, int count, char **arguments)
     return EXIT_OK;
 }
 
-static int pages(const struct command *command, int count, char **arguments)
+int command_pages(char **arguments)
 {
-    static const struct option options[] = {
-        {"allocator", 1, NULL, 'a'}, {"page-heap", 1, NULL, 'p'}, {0}};
     const char *allocator = NULL;
     const char *name = NULL;
-    for (int option = 0;
-         (option = next_option(command, count, arguments, ":a:p:", options)) != -1;) {
-        if (option == 'a' && allocator)
-            usage_error(command, "it takes one allocator at a time");
-        *(option == 'a' ? &allocator : &name) = optarg;
-    }
+    struct option_spec options[] = {
+        {OPTION_ALLOCATOR, "the configuration whose page heap it is, also a plug-in's (fast)",
+         .text = &allocator, .once = true},
+        {"page-heap", 'p', "NAME", "short for page-heap=NAME", .text = &name},
+        {.help = "A line of TRACE ('-' is stdin) is `grow FIRST_PAGE PAGES`, `alloc ID PAGES` or "
+                 "`free ID`."},
+    };
+    char **operands = parse_options(arguments, options);
     if (allocator && names_a_library(allocator))
         die(EXIT_USAGE, "%s has no page heap to replay on; give one of spanlab's configurations",
             allocator);
-    if (count - optind != 1)
-        usage_error(command, "one trace is needed");
-    char *text = name ? format_text("%s,page-heap=%s", allocator ? allocator : "", name)
-                      : format_text("%s", allocator ? allocator : "fast");
+    if (g_strv_length(operands) != 1)
+        usage_error("one trace is needed");
+    g_autofree char *text = name ? format_text("%s,page-heap=%s", allocator ? allocator : "", name)
+                                 : format_text("%s", allocator ? allocator : "fast");
     struct sl_config config = parse_configuration(text);
-    struct page_trace trace = page_trace_read(arguments[optind]);
+    struct page_trace trace = page_trace_read(operands[0]);
     page_trace_replay(&trace, &config, stdout);
     free(trace.operations);
     free(trace.text);
-    free(text);
     return EXIT_OK;
 }
-
-const struct command command_topology = {
-    "topology",
-    "[-t N] [--pin POLICY] [--pair WHERE] [--input TOPOLOGY]",
-    "show the machine, and where threads would go",
-    "  -t, --threads N        default: one for each core or CPU\n"
-    "      --pin POLICY       as for bench\n"
-    "      --pair WHERE       as for bench\n"
-    "  -i, --input TOPOLOGY   an hwloc XML file, or a synthetic one such as 'pack:2 numa:1 core:4 "
-    "pu:2'\n",
-    topology,
-};
-
-const struct command command_pages = {
-    "pages",
-    "[-a ALLOCATOR] [--page-heap NAME] TRACE",
-    "replay a page trace on a page heap",
-    "  -a, --allocator NAME   the configuration whose page heap it is, also a plug-in's (fast)\n"
-    "  -p, --page-heap NAME   short for page-heap=NAME\n\n"
-    "A line of TRACE ('-' is stdin) is `grow FIRST_PAGE PAGES`, `alloc ID PAGES` or `free ID`.\n",
-    pages,
-};

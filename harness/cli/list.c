@@ -8,14 +8,13 @@
 #include "harness/studies/experiments/experiment.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 
 /* The first ones are the parts, in the order of enum sl_part. */
 enum topic { CLASSES = SL_PARTS, PRESETS, KEYS, WORKLOADS, PEERS, EXPERIMENTS, MACHINES, TOPICS };
 
-static const char *const topics[TOPICS] = {"centrals", "page-heaps",  "locks",   "caches",
-                                           "classes",  "presets",     "keys",    "workloads",
-                                           "peers",    "experiments", "machines"};
+static const char *const topics[TOPICS + 1] = {"centrals", "page-heaps",  "locks",   "caches",
+                                               "classes",  "presets",     "keys",    "workloads",
+                                               "peers",    "experiments", "machines"};
 
 static void list_workloads(const char *indent)
 {
@@ -61,13 +60,12 @@ static void list_topic(const struct sl_config *config, enum topic topic, const c
     }
     for (size_t index = 0; topic == PEERS && peer_at(index); index++) {
         const struct peer *peer = peer_at(index);
-        char *library = peer_library(peer);
+        g_autofree char *library = peer_library(peer);
         printf("%s%-18s %s%s%s\n", indent, peer->name, peer->summary,
                library ? "" : "; not installed: it comes with ", library ? "" : peer->source);
         for (const char *const *variable = tuned_variables(peer->family); !*indent && *variable;
              variable++)
             printf("%-18s   tuned=on sets %s\n", "", *variable);
-        free(library);
     }
 }
 
@@ -110,11 +108,10 @@ static bool list_costs(const char *name)
 static void print_parameters(const struct sl_entry *variant)
 {
     for (const struct sl_parameter *parameter = variant->parameters; parameter->name; parameter++) {
-        char *key = format_text("%s.%s", variant->name, parameter->name);
+        g_autofree char *key = format_text("%s.%s", variant->name, parameter->name);
         printf("%-18s %s: %s%" PRIu64 " to %" PRIu64 ", default %" PRIu64 "\n", key,
                parameter->summary, parameter->power_of_two ? "a power of two from " : "",
                parameter->least, parameter->most, parameter->standard);
-        free(key);
     }
 }
 
@@ -139,14 +136,21 @@ static bool list_variant_parameters(const struct sl_config *config, const char *
     return found;
 }
 
-static int list(const struct command *command, int count, char **arguments)
+int command_list(char **arguments)
 {
-    static const struct option options[] = {{"allocator", 1, NULL, 'a'}, {0}};
-    struct sl_config config = parse_configuration("fast");
-    while (next_option(command, count, arguments, ":a:", options) != -1)
-        config = parse_configuration(optarg);
-    const char *wanted = optind < count ? arguments[optind++] : NULL;
-    expect_no_operands(command, count, arguments);
+    g_autofree char *valid = g_strjoinv(", ", (char **)topics);
+    g_autofree char *notes = format_text("TOPIC is one of %s.", valid);
+    const char *name = "fast";
+    struct option_spec options[] = {
+        {OPTION_ALLOCATOR, "a configuration, whose plug-ins' variants are listed too",
+         .text = &name},
+        {.help = notes},
+    };
+    char **operands = parse_options(arguments, options);
+    const char *wanted = operands[0];
+    if (wanted && operands[1])
+        usage_error(format_text("unexpected argument '%s'", operands[1]));
+    struct sl_config config = parse_configuration(name);
     bool found = false;
     for (enum topic topic = 0; topic < TOPICS; topic++) {
         if (wanted && !sl_word_is(sl_word_of(wanted), topics[topic]))
@@ -161,19 +165,7 @@ static int list(const struct command *command, int count, char **arguments)
     found = list_workload_parameters(wanted) || list_costs(wanted);
     if (!list_variant_parameters(&config, wanted) && !found)
         die(EXIT_USAGE,
-            "cannot list '%s'; valid: centrals, page-heaps, locks, caches, classes, presets, keys, "
-            "workloads, peers, experiments, machines, or the name of a variant, a workload or a "
-            "machine",
-            wanted);
+            "cannot list '%s'; valid: %s, or the name of a variant, a workload or a machine",
+            wanted, valid);
     return EXIT_OK;
 }
-
-const struct command command_list = {
-    "list",
-    "[-a ALLOCATOR] [TOPIC | VARIANT | WORKLOAD | MACHINE]",
-    "name what there is, or give the parameters or the costs of one of them",
-    "  -a, --allocator NAME   a configuration, whose plug-ins' variants are listed too\n\n"
-    "TOPIC is centrals, page-heaps, locks, caches, classes, presets, keys, workloads, peers,\n"
-    "experiments or machines.\n",
-    list,
-};

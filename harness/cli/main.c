@@ -11,11 +11,49 @@
 #include <string.h>
 #include <unistd.h>
 
-static const struct command *const commands[] = {
-    &command_bench,    &command_report,    &command_compare, &command_why,     &command_heap,
-    &command_classes,  &command_reproduce, &command_run,     &command_record,  &command_replay,
-    &command_check,    &command_stress,    &command_races,   &command_explore, &command_progress,
-    &command_simulate, &command_calibrate, &command_pages,   &command_list,    &command_topology,
+static const struct command commands[] = {
+    {"bench", command_bench, MIXED,
+     "[-a ALLOCATOR]... [-w WORKLOAD]... [OPTION]... [-- PROGRAM ARG...]",
+     "measure allocators on workloads or on a program"},
+    {"report", command_report, OPERANDS, "DIR... [--format FORMAT] [-o PATH] [OPTION]...",
+     "merge results and show them"},
+    {"compare", command_compare, OPERANDS, "OLD NEW",
+     "give ratios between two results; exit 1 on a significant regression"},
+    {"why", command_why, MIXED, "-a A -a B (-w WORKLOAD | -- PROGRAM ARG...) [OPTION]...",
+     "split the difference between two allocators among their tiers, the kernel and the program"},
+    {"heap", command_heap, NO_OPERANDS,
+     "[-a ALLOCATOR]... (-w WORKLOAD | --recording FILE | --page-trace FILE) [OPTION]...",
+     "draw a heap's pages over time, and the waste in each class"},
+    {"classes", command_classes, OPERANDS, "[--count N] [-o FILE] RECORDING...",
+     "propose a table for classes=file: from the sizes in recordings"},
+    {"reproduce", command_reproduce, OPERANDS, "NAME [-o DIR] [OPTION]...",
+     "run a named experiment, and plot it beside any published figures"},
+    {"run", command_run, PROGRAM, "[-a ALLOCATOR] -- PROGRAM ARG...",
+     "run a program on an allocator, and pass its exit status on"},
+    {"record", command_record, PROGRAM, "-o FILE [--overwrite] -- PROGRAM ARG...",
+     "record a program's allocations, for replay"},
+    {"replay", command_bench, MIXED, "[-a ALLOCATOR]... [OPTION]... FILE...",
+     "measure allocators on recordings: short for bench -w replay:file=FILE"},
+    {"check", command_check, NO_OPERANDS, "[-a ALLOCATOR]... [OPTION]...",
+     "test a configuration's lock, central, page heap and cache policy against their contracts"},
+    {"stress", command_stress, NO_OPERANDS, "[-a ALLOCATOR] [--drop-in | --collected] [OPTION]...",
+     "torture an allocator, and check every byte"},
+    {"races", command_races, OPERANDS, "[--seconds S] [ALLOCATOR | FILE.c]...",
+     "build with ThreadSanitizer, and run check and stress over every variant or the named ones"},
+    {"explore", command_search, NO_OPERANDS, "[-a ALLOCATOR] [OPTION]...",
+     "search the interleavings of small scenarios, on virtual cores"},
+    {"progress", command_search, NO_OPERANDS, "-a ALLOCATOR [OPTION]...",
+     "freeze each thread at each step; the last line is lock-free or blocking"},
+    {"simulate", command_simulate, MIXED, "[-a ALLOCATOR]... [-w WORKLOAD]... [OPTION]...",
+     "run bench's workloads in virtual time, on up to 128 virtual cores"},
+    {"calibrate", command_calibrate, NO_OPERANDS, "[-o FILE]",
+     "measure this machine's costs, for simulate --machine"},
+    {"pages", command_pages, OPERANDS, "[-a ALLOCATOR] [--page-heap NAME] TRACE",
+     "replay a page trace on a page heap"},
+    {"list", command_list, OPERANDS, "[-a ALLOCATOR] [TOPIC | VARIANT | WORKLOAD | MACHINE]",
+     "name what there is, or give the parameters or the costs of one of them"},
+    {"topology", command_topology, NO_OPERANDS, "[OPTION]...",
+     "show the machine, and where threads would go"},
 };
 
 static void print_overview(FILE *stream)
@@ -24,51 +62,17 @@ static void print_overview(FILE *stream)
         "usage: spanlab COMMAND [OPTION]...\n\nA laboratory for concurrent memory allocators.\n\n",
         stream);
     for (size_t index = 0; index < SL_COUNT_OF(commands); index++)
-        fprintf(stream, "  %-10s %s\n", commands[index]->name, commands[index]->summary);
+        fprintf(stream, "  %-10s %s\n", commands[index].name, commands[index].summary);
     fputs("\n`spanlab COMMAND --help` gives a command's options.\n"
           "Exit status: 0 success, 1 a failed run or check, 2 bad usage or input.\n",
           stream);
 }
 
-static _Noreturn void print_help(const struct command *command)
-{
-    printf("usage: spanlab %s %s\n\n%s\n\n%s", command->name, command->usage, command->summary,
-           command->help);
-    exit(EXIT_OK);
-}
-
-void usage_error(const struct command *command, const char *problem)
-{
-    die(EXIT_USAGE, "%s\nusage: spanlab %s %s", problem, command->name, command->usage);
-}
-
-void expect_no_operands(const struct command *command, int count, char **arguments)
-{
-    if (optind < count)
-        usage_error(command, format_text("unexpected argument '%s'", arguments[optind]));
-}
-
-int next_option(const struct command *command, int count, char **arguments, const char *letters,
-                const struct option *options)
-{
-    opterr = 0;
-    int found = getopt_long(count, arguments, letters, options, NULL);
-    if (found == ':')
-        usage_error(command, format_text("%s needs a value", arguments[optind - 1]));
-    if (found == '?' && (optopt == 'h' || strcmp(arguments[optind - 1], "--help") == 0))
-        print_help(command);
-    if (found == '?' && optopt > 0 && optopt < 128)
-        usage_error(command, format_text("unknown option '-%c'", optopt));
-    if (found == '?')
-        usage_error(command, format_text("unknown option '%s'", arguments[optind - 1]));
-    return found;
-}
-
 static const struct command *find_command(const char *name)
 {
     for (size_t index = 0; index < SL_COUNT_OF(commands); index++) {
-        if (strcmp(name, commands[index]->name) == 0)
-            return commands[index];
+        if (strcmp(name, commands[index].name) == 0)
+            return &commands[index];
     }
     notice("unknown command '%s'", name);
     print_overview(stderr);
@@ -94,17 +98,16 @@ int main(int count, char **arguments)
     }
     signal(SIGXFSZ, on_file_size_limit);
     const char *name = arguments[1];
+    bool is_help = g_strv_contains((const char *[]){"help", "--help", "-h", NULL}, name);
     int status = EXIT_OK;
     if (strcmp(name, "--version") == 0) {
         printf("spanlab %s\n", sl_version());
-    } else if (strcmp(name, "--help") == 0 || strcmp(name, "-h") == 0 ||
-               strcmp(name, "help") == 0) {
-        if (count > 2)
-            print_help(find_command(arguments[2]));
+    } else if (is_help && count == 2) {
         print_overview(stdout);
     } else {
-        const struct command *command = find_command(name);
-        status = command->run(command, count - 1, arguments + 1);
+        running_command = find_command(is_help ? arguments[2] : name);
+        status = running_command->run(is_help ? (char *[]){arguments[2], "--help", NULL}
+                                              : arguments + 1);
     }
     /* A full disk must not pass for success. */
     struct output output = output_open(NULL);

@@ -73,8 +73,8 @@ static int convert_journals(const char *journals, const char *path, bool overwri
     bool complete = count >= 0;
     unsigned int number = 0;
     for (int index = 0; index < count; index++) {
-        char *journal = format_text("%s/%s", journals, entries[index]->d_name);
-        char *target = recording_path(path, &number, overwrite);
+        g_autofree char *journal = format_text("%s/%s", journals, entries[index]->d_name);
+        g_autofree char *target = recording_path(path, &number, overwrite);
         if (recording_from_journal(journal, target)) {
             struct recording_summary summary = recording_summarise(target, UINT32_MAX);
             notice("wrote %s", target);
@@ -85,58 +85,42 @@ static int convert_journals(const char *journals, const char *path, bool overwri
             complete = false;
         }
         unlink(journal);
-        free(journal);
-        free(target);
         free(entries[index]);
     }
     free(entries);
-    char *next = recording_path(path, &number, true);
+    g_autofree char *next = recording_path(path, &number, true);
     if (count > 0 && access(next, F_OK) == 0)
         notice("%s, and any file with a higher number, is from an earlier run", next);
-    free(next);
     return complete ? count : -1;
 }
 
-static int record(const struct command *command, int count, char **arguments)
+int command_record(char **arguments)
 {
-    enum { OVERWRITE = 256 };
-    static const struct option options[] = {
-        {"output", 1, NULL, 'o'}, {"overwrite", 0, NULL, OVERWRITE}, {0}};
     const char *path = NULL;
     bool overwrite = false;
-    for (int option = 0;
-         (option = next_option(command, count, arguments, "+:o:", options)) != -1;) {
-        path = option == 'o' ? optarg : path;
-        overwrite |= option == OVERWRITE;
-    }
-    if (!path || !*path || strcmp(path, "-") == 0 || optind == count)
-        usage_error(command, "a file and a program are needed");
+    struct option_spec options[] = {
+        {"output", 'o', "FILE", "for the first process; further ones get FILE.2, FILE.3 and so on",
+         .text = &path},
+        {"overwrite", .help = "replace such files", .flag = &overwrite},
+        {0},
+    };
+    char **program = parse_options(arguments, options);
+    if (!path || !*path || strcmp(path, "-") == 0 || !*program)
+        usage_error("a file and a program are needed");
     if (!overwrite && access(path, F_OK) == 0)
         die(EXIT_USAGE, "%s exists; replace it with --overwrite, or choose another -o", path);
     struct allocator recorder = {.library = require_companion("spanlab-record.so")};
 
     /* Beside the recording, which also shows before the run that the place can be written. */
-    char *pattern = format_text("%s.journals-XXXXXX", path);
-    char *journals = mkdtemp(pattern) ? realpath(pattern, NULL) : NULL;
+    g_autofree char *pattern = format_text("%s.journals-XXXXXX", path);
+    g_autofree char *journals = mkdtemp(pattern) ? realpath(pattern, NULL) : NULL;
     if (!journals)
         die(EXIT_USAGE, "cannot write beside %s: %s", path, strerror(errno));
-    int status = run_recorded(&recorder, journals, arguments + optind);
+    int status = run_recorded(&recorder, journals, program);
     int recordings = convert_journals(journals, path, overwrite);
     if (recordings == 0 && status == 0)
-        notice("nothing was recorded: %s never called malloc, or is static or setuid",
-               arguments[optind]);
+        notice("nothing was recorded: %s never called malloc, or is static or setuid", program[0]);
     rmdir(journals);
-    free(journals);
-    free(pattern);
     free(recorder.library);
     return status != 0 ? status : recordings > 0 ? EXIT_OK : EXIT_FAILED;
 }
-
-const struct command command_record = {
-    "record",
-    "-o FILE [--overwrite] -- PROGRAM ARG...",
-    "record a program's allocations, for replay",
-    "  -o, --output FILE   for the first process; further ones get FILE.2, FILE.3 and so on\n"
-    "      --overwrite     replace such files\n",
-    record,
-};

@@ -5,10 +5,8 @@
 #include "harness/report/selection.h"
 #include "harness/report/sheet.h"
 
-#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
-#include <sys/stat.h>
 
 static const struct format {
     const char *name;
@@ -27,6 +25,8 @@ static const struct format {
     {"png", "png", NULL, true},
 };
 
+#define FORMAT_NAMES "table, csv, runs, benchstat, latex, html, svg, pdf, png"
+
 static const struct format *find_format(const char *name)
 {
     for (size_t index = 0; name && index < SL_COUNT_OF(formats); index++) {
@@ -42,21 +42,18 @@ static const struct format *format_for(const char *path)
 {
     static const char *const others[] = {"md",  "json", "xml", "tsv",  "xls",  "xlsx", "ods",
                                          "doc", "docx", "odt", "jpg",  "jpeg", "gif",  "webp",
-                                         "eps", "ps",   "tif", "tiff", "gz",   "zip"};
-    struct stat status;
+                                         "eps", "ps",   "tif", "tiff", "gz",   "zip",  NULL};
     const char *dot = path ? strrchr(path, '.') : NULL;
     if (!dot || strchr(dot, '/') || strcasecmp(dot, ".txt") == 0 ||
-        (stat(path, &status) == 0 && S_ISDIR(status.st_mode)))
+        g_file_test(path, G_FILE_TEST_IS_DIR))
         return &formats[0];
     const struct format *format = find_format(strcasecmp(dot, ".htm") == 0 ? "html" : dot + 1);
-    for (size_t index = 0; !format && index < SL_COUNT_OF(others); index++) {
-        if (strcasecmp(dot + 1, others[index]) == 0)
-            die(EXIT_USAGE,
-                "a report is not written as %s; end the name in .txt, .csv, .tex, .html, .svg, "
-                ".pdf or "
-                ".png, or give --format",
-                dot);
-    }
+    g_autofree char *ending = g_ascii_strdown(dot + 1, -1);
+    if (g_strv_contains(others, ending))
+        die(EXIT_USAGE,
+            "a report is not written as %s; end the name in .txt, .csv, .tex, .html, .svg, .pdf or "
+            ".png, or give --format",
+            dot);
     if (!format)
         notice("no format ends in %s, so %s gets the plain-text table", dot, path);
     return format ? format : &formats[0];
@@ -65,17 +62,15 @@ static const struct format *format_for(const char *path)
 /* Where the report goes; NULL is stdout. The caller frees it. */
 static char *target_of(const struct format *format, const char *path)
 {
-    struct stat status;
     if (!path && !format->binary)
         return NULL;
     if (!path)
         return format_text("report.%s", format->ending);
-    if (stat(path, &status) == 0 && S_ISDIR(status.st_mode))
+    if (g_file_test(path, G_FILE_TEST_IS_DIR))
         return format_text("%s/report.%s", path, format->ending);
-    const char *slash = strrchr(path, '/');
-    if (strcmp(slash ? slash + 1 : path, "results.json") == 0)
+    if (strcmp(basename(path), "results.json") == 0)
         die(EXIT_USAGE, "a report is not written over %s", path);
-    return must(strdup(path));
+    return g_strdup(path);
 }
 
 struct report_request {
@@ -84,45 +79,43 @@ struct report_request {
     struct selection selection;
 };
 
-static void parse_report(const struct command *command, int count, char **arguments,
-                         struct report_request *request)
+/* Returns the names of the results. */
+static char **parse_report(char **arguments, struct report_request *request)
 {
-    enum { PANEL = 256, WIDTH, LABEL, METRIC, AGAINST };
-    static const struct option options[] = {{"format", 1, NULL, 'f'},
-                                            {"output", 1, NULL, 'o'},
-                                            {"allocator", 1, NULL, 'a'},
-                                            {"workload", 1, NULL, 'w'},
-                                            {"threads", 1, NULL, 't'},
-                                            {"panel", 1, NULL, PANEL},
-                                            {"width", 1, NULL, WIDTH},
-                                            {"label", 1, NULL, LABEL},
-                                            {"metric", 1, NULL, METRIC},
-                                            {"sweep", 1, NULL, AGAINST},
-                                            {0}};
     struct selection *selection = &request->selection;
-    for (int option = 0;
-         (option = next_option(command, count, arguments, ":f:o:a:w:t:", options)) != -1;) {
-        if (option == 'o' || option == PANEL)
-            *(option == 'o' ? &request->figure.path : &request->figure.panel) = optarg;
-        else if (option == WIDTH)
-            request->figure.width = parse_width(optarg);
-        else if (option == 'f' && !(request->format = find_format(optarg)))
-            die(EXIT_USAGE,
-                "unknown format '%s'; valid: table, csv, runs, benchstat, latex, html, svg, pdf, "
-                "png",
-                optarg);
-        else if (option != 'f')
-            selection_add(selection,
-                          option == 'a'      ? SELECT_ALLOCATOR
-                          : option == 'w'    ? SELECT_WORKLOAD
-                          : option == 't'    ? SELECT_THREADS
-                          : option == LABEL  ? SELECT_LABEL
-                          : option == METRIC ? SELECT_METRIC
-                                             : SELECT_SWEEP,
-                          optarg);
+    const char *format = NULL;
+    const char *width = NULL;
+    struct option_spec options[] = {
+        [SELECT_ALLOCATOR] = {OPTION_ALLOCATOR,
+                              .help = "show only this one, by its name or its label; repeat it"},
+        [SELECT_WORKLOAD] = {"workload", 'w', "NAME", .help = "the same for a workload"},
+        [SELECT_THREADS] = {"threads", 't', "LIST",
+                            .help = "the same for thread counts, such as 1,8"},
+        [SELECT_METRIC] = {"metric", 0, "NAME",
+                           .help = "the same for a metric, such as throughput, in csv and runs"},
+        [SELECT_LABEL] = {"label", 0, "NAME=LABEL", .help = "call an allocator so; repeat it"},
+        [SELECT_SWEEP] = {"sweep", 0, "KEY",
+                          .help = "plot against a key or parameter in which the cells differ"},
+        [SELECTORS] = {"format", 'f', "FORMAT", FORMAT_NAMES " (by the ending of PATH, or table)",
+                       .text = &format},
+        {"output", 'o', "PATH", "default: stdout, but report.pdf and report.png for those two",
+         .text = &request->figure.path},
+        {"panel", 0, "NAME",
+         "one panel alone: throughput, speed-up, memory, timeline, trade-off, or its number",
+         .text = &request->figure.panel},
+        {OPTION_WIDTH, .text = &width},
+        {0},
+    };
+    char **operands = parse_options(arguments, options);
+    for (enum selector selector = 0; selector < SELECTORS; selector++) {
+        for (const char **word = options[selector].values; *word; word++)
+            selection_add(selection, selector, *word);
     }
-    if (optind == count)
-        usage_error(command, "no results are named");
+    if (format && !(request->format = find_format(format)))
+        die(EXIT_USAGE, "unknown format '%s'; valid: " FORMAT_NAMES, format);
+    request->figure.width = width ? parse_width(width) : 0;
+    if (!*operands)
+        usage_error("no results are named");
     bool is_for_paper = request->figure.panel || request->figure.width > 0;
     if (!request->format)
         request->format = is_for_paper && !request->figure.path ? find_format("pdf")
@@ -132,17 +125,18 @@ static void parse_report(const struct command *command, int count, char **argume
     if (is_for_paper && request->format->write)
         die(EXIT_USAGE, "--panel and --width are for svg, pdf and png, not for %s",
             request->format->name);
+    return operands;
 }
 
-static int report(const struct command *command, int count, char **arguments)
+int command_report(char **arguments)
 {
     struct report_request request = {0};
-    parse_report(command, count, arguments, &request);
+    char **inputs = parse_report(arguments, &request);
     const struct format *format = request.format;
     json_t *sections = must(json_array());
-    for (int index = optind; index < count; index++) {
-        output_spare(request.figure.path, arguments[index]);
-        json_t *results = results_load(arguments[index]);
+    for (; *inputs; inputs++) {
+        output_spare(request.figure.path, *inputs);
+        json_t *results = results_load(*inputs);
         report_merge(sections, results);
         json_decref(results);
     }
@@ -154,7 +148,7 @@ static int report(const struct command *command, int count, char **arguments)
             notice("warning: the results are %s", json_string_value(shortfall));
         json_decref(shortfall);
     }
-    char *target = target_of(format, request.figure.path);
+    g_autofree char *target = target_of(format, request.figure.path);
     if (format->write) {
         struct output output = output_open(target);
         format->write(sections, output.stream);
@@ -164,44 +158,19 @@ static int report(const struct command *command, int count, char **arguments)
         request.figure.path = target;
         write_figures(sections, &request.figure);
     }
-    free(target);
     json_decref(sections);
     return EXIT_OK;
 }
 
-static int compare(const struct command *command, int count, char **arguments)
+int command_compare(char **arguments)
 {
-    next_option(command, count, arguments, ":", (const struct option[]){{0}});
-    if (count - optind != 2)
-        usage_error(command, "two results are needed");
-    json_t *old = results_load(arguments[optind]);
-    json_t *new = results_load(arguments[optind + 1]);
+    char **operands = parse_options(arguments, &(struct option_spec){0});
+    if (g_strv_length(operands) != 2)
+        usage_error("two results are needed");
+    json_t *old = results_load(operands[0]);
+    json_t *new = results_load(operands[1]);
     bool regressed = write_comparison(old, new, stdout);
     json_decref(old);
     json_decref(new);
     return regressed ? EXIT_FAILED : EXIT_OK;
 }
-
-const struct command command_report = {
-    "report",
-    "DIR... [--format FORMAT] [-o PATH] [OPTION]...",
-    "merge results and show them",
-    "  -f, --format FORMAT      table, csv, runs, benchstat, latex, html, svg, pdf or png\n"
-    "                           (by the ending of PATH, or table)\n"
-    "  -o, --output PATH        default: stdout, but report.pdf and report.png for those two\n"
-    "  -a, --allocator NAME     show only this one, by its name or its label; repeat it\n"
-    "  -w, --workload NAME      the same for a workload\n"
-    "  -t, --threads LIST       the same for thread counts, such as 1,8\n"
-    "      --metric NAME        the same for a metric, such as throughput, in csv and runs\n"
-    "      --label NAME=LABEL   call an allocator so; repeat it\n"
-    "      --sweep KEY          plot against a key or parameter in which the cells differ\n"
-    "      --panel NAME         one panel alone: throughput, speed-up, memory, timeline,\n"
-    "                           trade-off, or its number\n"
-    "      --width WIDTH        for a paper: column (that of --panel), page, or such as 85mm\n",
-    report,
-};
-
-const struct command command_compare = {
-    "compare", "OLD NEW", "give ratios between two results; exit 1 on a significant regression",
-    "",        compare,
-};

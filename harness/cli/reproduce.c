@@ -23,7 +23,7 @@ static const struct experiment *find_experiment(const char *name)
     die(EXIT_USAGE, "unknown experiment '%s'; valid: %s", name, valid);
 }
 
-static void add_threads(json_t *words, enum sweep sweep)
+static void add_threads(GPtrArray *words, enum sweep sweep)
 {
     hwloc_topology_t topology = topology_load(NULL);
     uint32_t cores = topology_count(topology, HWLOC_OBJ_CORE);
@@ -35,64 +35,60 @@ static void add_threads(json_t *words, enum sweep sweep)
     bool beyond = sweep == SWEEP_BEYOND_CORES || sweep == SWEEP_FROM_TWO_BEYOND_CORES;
     for (uint32_t threads = sweep == SWEEP_BEYOND_CORES ? 1 : 2; beyond && threads < cores;
          threads *= 2)
-        json_array_append_new(words, json_sprintf("-t%u", threads));
-    json_array_append_new(words, json_sprintf("-t%u", sweep == SWEEP_ONE_THREAD ? 1 : cores));
+        g_ptr_array_add(words, format_text("-t%u", threads));
+    g_ptr_array_add(words, format_text("-t%u", sweep == SWEEP_ONE_THREAD ? 1 : cores));
     if (beyond)
-        json_array_append_new(words, json_sprintf("-t%u,%u", 2 * cpus, 4 * cpus));
+        g_ptr_array_add(words, format_text("-t%u,%u", 2 * cpus, 4 * cpus));
 }
 
-static int run_bench(const json_t *words)
+static int run_bench(GPtrArray *words)
 {
-    char **arguments = new_array(json_array_size(words) + 1, sizeof *arguments);
-    for (size_t index = 0; index < json_array_size(words); index++)
-        arguments[index] = (char *)json_string_value(json_array_get(words, index));
-    int status = run_bench_with(&command_reproduce, (int)json_array_size(words), arguments,
-                                &(struct bench_steps){.latency_runs = 1});
-    free(arguments);
-    return status;
+    g_ptr_array_add(words, NULL);
+    return run_bench_with((char **)words->pdata, &(struct bench_steps){.latency_runs = 1});
 }
 
 /* Before the measurement, which is long. */
 static void check_virtual_threads(const char *text)
 {
-    char *list = must(strdup(text));
+    g_autofree char *list = g_strdup(text);
     for (char *rest = list; rest;)
         parse_count("each of --virtual-threads", strsep(&rest, ","), 1, MOST_CORES);
-    free(list);
 }
 
 /* A simulation is the same each time, so it is simply made again. */
 static json_t *run_simulation(struct findings *findings, const char *folder, json_t *options)
 {
-    char *path = format_text("%s/%s", findings->directory, folder);
-    json_t *words = json_pack("[ssso]", "simulate", "--overwrite", "-o", json_string_nocheck(path));
-    json_array_extend(words, options);
+    g_autofree char *path = format_text("%s/%s", findings->directory, folder);
+    g_autoptr(GPtrArray) words = g_ptr_array_new_with_free_func(free);
+    g_ptr_array_add(words, g_strdup("simulate"));
+    g_ptr_array_add(words, g_strdup("--overwrite"));
+    g_ptr_array_add(words, format_text("-o%s", path));
+    for (size_t index = 0; index < json_array_size(options); index++)
+        g_ptr_array_add(words, g_strdup(json_string_value(json_array_get(options, index))));
     if (findings->virtual_seconds)
-        json_array_append_new(words, json_sprintf("--seconds=%s", findings->virtual_seconds));
+        g_ptr_array_add(words, format_text("--seconds=%s", findings->virtual_seconds));
     findings->has_failed |= !interrupted() && run_bench(words) != EXIT_OK;
     json_t *results = interrupted() ? NULL : results_load(path);
     json_decref(options);
-    json_decref(words);
-    free(path);
     return results;
 }
 
 static void draw(const struct experiment *experiment, const struct findings *findings)
 {
     const char *directory = findings->directory;
-    char *hardware = hardware_line(findings->results[0]);
+    g_autofree char *hardware = hardware_line(findings->results[0]);
     struct chart chart = chart_open(experiment->name, hardware);
     experiment->draw(findings, &chart);
     json_t *labels = short_labels(chart.series);
     json_object_update(chart.labels, labels);
     json_decref(labels);
-    char *stem = format_text("%s/%s", directory, experiment->name);
-    char *svg = chart_save(&chart, stem);
+    g_autofree char *stem = format_text("%s/%s", directory, experiment->name);
+    g_autofree char *svg = chart_save(&chart, stem);
 
     json_t *sections = must(json_array());
     for (size_t index = 0; index < findings->count; index++)
         report_merge(sections, findings->results[index]);
-    char *path = format_text("%s/report.html", directory);
+    g_autofree char *path = format_text("%s/report.html", directory);
     struct output report = output_open(path);
     write_html_under(svg, sections, report.stream);
     output_close(&report);
@@ -106,10 +102,6 @@ static void draw(const struct experiment *experiment, const struct findings *fin
         chart_print(&chart, stdout);
     json_decref(sections);
     chart_close(&chart);
-    free(path);
-    free(svg);
-    free(stem);
-    free(hardware);
 }
 
 /* All that follows the measurement. False if a simulation failed. */
@@ -127,82 +119,59 @@ static bool conclude(const struct experiment *experiment, struct findings findin
     return !findings.has_failed;
 }
 
-static int reproduce(const struct command *command, int count, char **arguments)
+/* Those of bench that it takes, in a table that the caller frees, and then two of its own. */
+static struct option_spec *reproduce_options(struct request *request, struct findings *findings)
 {
-    enum { PASSED_ON = 256 };
-    static const struct option options[] = {
-        {"runs", 1, NULL, PASSED_ON},
-        {"seconds", 1, NULL, PASSED_ON + 1},
-        {"seed", 1, NULL, PASSED_ON + 2},
-        {"pin", 1, NULL, PASSED_ON + 3},
-        {"resume", 0, NULL, PASSED_ON + 4},
-        {"overwrite", 0, NULL, PASSED_ON + 5},
-        {"latency-runs", 1, NULL, PASSED_ON + 6},
-        {"warm-up", 1, NULL, PASSED_ON + 7},
-        {"allocator", 1, NULL, 'a'},
-        {"workload", 1, NULL, 'w'},
-        {"threads", 1, NULL, 't'},
-        {"output", 1, NULL, 'o'},
-        {"virtual-threads", 1, NULL, 'v'},
-        {"virtual-seconds", 1, NULL, 's'},
+    static const struct option_help help[] = {
+        {"allocator", "one more to measure, beside the experiment's own; repeat it"},
+        {"workload", "one more, for `simulator`; the other figures do not show it"},
+        {"threads", "instead of the experiment's own"},
+        {"output", "for the figure, results.json and report.html"},
         {0},
     };
-    json_t *typed = must(json_array());
-    const char *directory = NULL;
-    struct findings findings = {.simulate = run_simulation};
-    bool has_threads = false;
-    for (int option = 0;
-         (option = next_option(command, count, arguments, ":a:w:t:o:", options)) != -1;) {
-        if (option == 'v')
-            check_virtual_threads(findings.virtual_threads = optarg);
-        if (option == 's')
-            parse_seconds("--virtual-seconds", findings.virtual_seconds = optarg);
-        if (option == 'v' || option == 's')
-            continue;
-        directory = option == 'o' ? optarg : directory;
-        has_threads |= option == 't';
-        json_array_append_new(typed, option < PASSED_ON
-                                         ? json_sprintf("-%c", option)
-                                         : json_sprintf("--%s", options[option - PASSED_ON].name));
-        if (option < PASSED_ON || options[option - PASSED_ON].has_arg)
-            json_array_append_new(typed, json_string_nocheck(optarg));
-    }
-    if (count - optind != 1)
-        usage_error(command, "one experiment is needed; `spanlab list experiments` names them");
-    const struct experiment *experiment = find_experiment(arguments[optind]);
-
-    char *own_directory = directory ? NULL : unused_directory();
-    json_t *words = json_pack("[s]", "bench");
-    for (const char *const *option = experiment->options; *option; option++)
-        json_array_append_new(words, json_string(*option));
-    if (!has_threads)
-        add_threads(words, experiment->sweep);
-    if (own_directory)
-        json_array_append_new(words, json_sprintf("-o%s", own_directory));
-    json_array_extend(words, typed);
-    int status = run_bench(words);
-    findings.directory = directory ? directory : own_directory;
-    if (!conclude(experiment, findings))
-        status = EXIT_FAILED;
-    json_decref(words);
-    json_decref(typed);
-    free(own_directory);
-    return status;
+    const struct option_spec own[] = {
+        {"virtual-threads", 0, "LIST", "instead of the experiment's own, for its simulated curves",
+         .text = &findings->virtual_threads},
+        {"virtual-seconds", 0, "S", "of each simulation (until it is steady)",
+         .text = &findings->virtual_seconds},
+        {.help = "`spanlab list experiments` names them. An experiment may change the defaults."},
+    };
+    request->help = help;
+    struct option_spec *options = request_options(request);
+    memcpy(find_option(options, "pair"), own, sizeof own);
+    return options;
 }
 
-const struct command command_reproduce = {
-    "reproduce",
-    "NAME [-o DIR] [OPTION]...",
-    "run a named experiment, and plot it beside any published figures",
-    "  -o, --output DIR       for the figure, results.json and report.html\n"
-    "  -a, --allocator NAME   one more to measure, beside the experiment's own; repeat it\n"
-    "  -w, --workload NAME    one more, for `simulator`; the other figures do not show it\n"
-    "  -t, --threads LIST     instead of the experiment's own\n"
-    "      --virtual-threads LIST   the same for its simulated curves\n"
-    "      --virtual-seconds S      of each simulation (until it is steady)\n"
-    "      --runs, --latency-runs, --seconds, --warm-up, --seed, --pin, --resume, --overwrite\n"
-    "                         as for "
-    "bench\n\n"
-    "`spanlab list experiments` names them.\n",
-    reproduce,
-};
+int command_reproduce(char **arguments)
+{
+    struct request request = {0};
+    struct findings findings = {.simulate = run_simulation};
+    g_autofree struct option_spec *options = reproduce_options(&request, &findings);
+    char **operands = parse_options(arguments, options);
+    if (findings.virtual_threads)
+        check_virtual_threads(findings.virtual_threads);
+    if (findings.virtual_seconds)
+        parse_seconds("--virtual-seconds", findings.virtual_seconds);
+    if (g_strv_length(operands) != 1)
+        usage_error("one experiment is needed; `spanlab list experiments` names them");
+    const struct experiment *experiment = find_experiment(operands[0]);
+
+    g_autofree char *own_directory = request.plan.directory ? NULL : unused_directory();
+    g_autoptr(GPtrArray) words = g_ptr_array_new_with_free_func(free);
+    g_ptr_array_add(words, g_strdup("bench"));
+    for (const char *const *option = experiment->options; *option; option++)
+        g_ptr_array_add(words, g_strdup(*option));
+    if (!*find_option(options, "threads")->values)
+        add_threads(words, experiment->sweep);
+    if (own_directory)
+        g_ptr_array_add(words, format_text("-o%s", own_directory));
+    const struct option_spec *end = find_option(options, "virtual-threads");
+    for (const struct option_spec *option = options; option < end; option++) {
+        for (const char **text = option->values; *text; text++)
+            g_ptr_array_add(words,
+                            g_strconcat("--", option->name, option->value ? "=" : "", *text, NULL));
+    }
+    int status = run_bench(words);
+    findings.directory = own_directory ? own_directory : request.plan.directory;
+    return conclude(experiment, findings) ? status : EXIT_FAILED;
+}

@@ -1,4 +1,5 @@
-#include "harness/cli/request.h"
+/* What the command line of bench, replay, simulate or why asks for. */
+#include "harness/cli/bench.h"
 
 #include "core/base/words.h"
 #include "harness/machine/topology.h"
@@ -6,30 +7,22 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum {
-    RUNS = 256,
-    LATENCY_RUNS,
-    SECONDS,
-    WARM_UP,
-    SEED,
-    PIN,
-    PAIR,
-    MACHINE,
-    TOPOLOGY,
-    COSTS_FILE,
-    LATENCIES,
-    SLOWDOWN,
-    SHARD,
-    SWEEP,
-    TIMEOUT,
-    TRACE,
-    RESUME,
-    OVERWRITE
-};
+static void add_each(struct plan *plan, void (*add)(struct plan *, const char *),
+                     const char *const *texts)
+{
+    for (; *texts; texts++)
+        add(plan, *texts);
+}
+
+static void add_recording(struct plan *plan, const char *path)
+{
+    g_autofree char *text = format_text("replay:file=%s", path);
+    plan_add_workload(plan, text);
+}
 
 static void parse_threads(struct plan *plan, const char *text)
 {
-    char *list = must(strdup(text));
+    g_autofree char *list = g_strdup(text);
     for (char *rest = list; rest;) {
         char *last = strsep(&rest, ",");
         /* A leading minus is no range, and gets the message for a bad number. */
@@ -45,7 +38,6 @@ static void parse_threads(struct plan *plan, const char *text)
             plan->thread_count_count += index == plan->thread_count_count;
         }
     }
-    free(list);
 }
 
 static void parse_shard(struct plan *plan, const char *text)
@@ -60,133 +52,107 @@ static void parse_shard(struct plan *plan, const char *text)
     plan->shards = (uint32_t)shards;
 }
 
-static void choose_model(struct request *request, int option)
-{
-    struct model_choice *model = &request->model;
-    const char **texts[] = {&model->machine, &model->topology, &model->costs, &model->latencies};
-    char *end = NULL;
-    if (!request->plan.simulated)
-        die(EXIT_USAGE,
-            "--machine, --topology, --costs, --latencies and --slowdown are options of simulate");
-    if (option != SLOWDOWN)
-        *texts[option - MACHINE] = optarg;
-    else if (!((model->slowdown = strtod(optarg, &end)) >= 0.01 && model->slowdown <= 100) || *end)
-        die(EXIT_USAGE, "--slowdown must be a number from 0.01 to 100, not '%s'", optarg);
-}
-
-static void apply_option(struct request *request, int option)
+struct option_spec *request_options(struct request *request)
 {
     struct plan *plan = &request->plan;
-    request->says_what |= option != 'o' && option < TIMEOUT;
-    switch (option) {
-    case 'a':
-        request->has_allocators = true;
-        plan_add_allocator(plan, optarg);
-        break;
-    case 'w':
-        plan_add_workload(plan, optarg);
-        break;
-    case 't':
-        parse_threads(plan, optarg);
-        break;
-    case 'o':
-        if (!*optarg)
-            die(EXIT_USAGE, "-o needs the name of a directory");
-        plan->directory = optarg;
-        break;
-    case RUNS:
-        plan->runs = (uint32_t)parse_count("--runs", optarg, 1, 1000);
-        break;
-    case LATENCY_RUNS:
-        plan->latency_runs = (uint32_t)parse_count("--latency-runs", optarg, 0, 1000);
-        break;
-    case SECONDS:
-        plan->seconds = parse_seconds("--seconds", optarg);
-        break;
-    case WARM_UP:
-        plan->warm_up_seconds = parse_seconds("--warm-up", optarg);
-        break;
-    case SEED:
-        plan->seed = parse_count("--seed", optarg, 0, INT64_MAX);
-        break;
-    case PIN:
-        plan->pin = optarg;
-        break;
-    case PAIR:
-        plan->pair = optarg;
-        break;
-    case MACHINE:
-    case TOPOLOGY:
-    case COSTS_FILE:
-    case LATENCIES:
-    case SLOWDOWN:
-        choose_model(request, option);
-        break;
-    case SHARD:
-        parse_shard(plan, optarg);
-        break;
-    case SWEEP:
-        plan_add_sweep(plan, optarg);
-        break;
-    case TIMEOUT:
-        plan->timeout_seconds = parse_seconds("--timeout", optarg);
-        break;
-    case TRACE:
-        request->trace_path = optarg;
-        break;
-    default:
-        *(option == RESUME ? &request->resume : &request->overwrite) = true;
+    struct model_choice *model = &request->model;
+    struct option_spec options[] = {
+        {OPTION_ALLOCATOR,
+         .help = "a configuration, a peer or lib:PATH; repeat it. The first is the baseline"},
+        {OPTION_WORKLOAD, .help = "or `all` for the suite; repeat it"},
+        {"threads", 't', "LIST", .help = "such as 1,2,4-6 (powers of two up to the cores)"},
+        {"runs", 0, "N", "timed runs of each cell (10; an interval needs 6)", .count = &plan->runs,
+         .least = 1, .most = 1000},
+        {"latency-runs", 0, "N",
+         "sampled runs for latency, memory over time and page placement (1)",
+         .count = &plan->latency_runs, .most = 1000},
+        {"seconds", 0, "S", "length of a run (0.2)", .seconds = &plan->seconds},
+        {"warm-up", 0, "S", "unmeasured time before each run (half its length; 1.5 beside Go)",
+         .seconds = &plan->warm_up_seconds},
+        {"seed", 0, "N", "for the workloads and the order of the runs (1)", .number = &plan->seed,
+         .most = INT64_MAX},
+        {OPTION_PIN, .text = &plan->pin},
+        {"output", 'o', "DIR", "for results.json and report.html (a new spanlab-results folder)",
+         .text = &plan->directory},
+        {"resume", .help = "continue the results in DIR", .flag = &request->resume},
+        {"overwrite", .help = "replace them", .flag = &request->overwrite},
+        /* reproduce takes none from here on. */
+        {OPTION_PAIR, .text = &plan->pair},
+        {"sweep", 0, "KEY=VALUES",
+         .help = "vary a key or a parameter: a,b,c or 1..8 or 0..100+25 or 1..64x2. Two sweeps "
+                 "give a heat map"},
+        {"shard", 0, "K/N", .help = "run only part K of N of the cells"},
+        {"timeout", 0, "S",
+         "when a run counts as hung (20 + 4 x seconds; 1800 for programs and replays)",
+         .seconds = &plan->timeout_seconds},
+        {"trace", 0, "FILE", "a timeline of one more run of each collected cell, for Perfetto",
+         .text = &request->trace_path},
+        /* Only simulate takes those from here on. */
+        {"machine", 0, "NAME",
+         "one of `spanlab list machines`, or a file from `spanlab calibrate` (" DEFAULT_MACHINE
+         "). The next four each replace a part of it",
+         .text = &model->machine},
+        {"topology", 0, "NAME", "`this`, an hwloc XML file, or a synthetic one",
+         .text = &model->topology},
+        {"costs", 0, "FILE", "from `spanlab calibrate`", .text = &model->costs},
+        {"latencies", 0, "FILE",
+         "a CSV matrix from core-to-core-latency, which also gives a topology",
+         .text = &model->latencies},
+        {"slowdown", 0, "F", .help = "of what each core does by itself (1)"},
+        {0},
+    };
+    for (struct option_spec *option = find_option(options, "machine"); option->name; option++)
+        option->help = plan->simulated ? option->help : NULL;
+    for (const struct option_help *own = request->help; own; own = own->name ? own + 1 : NULL)
+        find_option(options, own->name)->help = own->help;
+    return memcpy(new_array(1, sizeof options), options, sizeof options);
+}
+
+static void choose_model(struct request *request, struct option_spec *options)
+{
+    for (struct option_spec *option = find_option(options, "machine"); option->name; option++) {
+        if (*option->values && !request->plan.simulated)
+            die(EXIT_USAGE, "--machine, --topology, --costs, --latencies and --slowdown are "
+                            "options of simulate");
+    }
+    for (const char **text = find_option(options, "slowdown")->values; *text; text++) {
+        char *end = NULL;
+        double slowdown = request->model.slowdown = strtod(*text, &end);
+        if (!(slowdown >= 0.01 && slowdown <= 100) || *end)
+            die(EXIT_USAGE, "--slowdown must be a number from 0.01 to 100, not '%s'", *text);
     }
 }
 
-void parse_arguments(const struct command *command, struct request *request, int count,
-                     char **arguments)
+void parse_arguments(struct request *request, char **arguments)
 {
-    static const struct option options[] = {
-        {"allocator", 1, NULL, 'a'},
-        {"workload", 1, NULL, 'w'},
-        {"threads", 1, NULL, 't'},
-        {"output", 1, NULL, 'o'},
-        {"runs", 1, NULL, RUNS},
-        {"latency-runs", 1, NULL, LATENCY_RUNS},
-        {"seconds", 1, NULL, SECONDS},
-        {"seed", 1, NULL, SEED},
-        {"pin", 1, NULL, PIN},
-        {"pair", 1, NULL, PAIR},
-        {"shard", 1, NULL, SHARD},
-        {"timeout", 1, NULL, TIMEOUT},
-        {"warm-up", 1, NULL, WARM_UP},
-        {"trace", 1, NULL, TRACE},
-        {"topology", 1, NULL, TOPOLOGY},
-        {"costs", 1, NULL, COSTS_FILE},
-        {"machine", 1, NULL, MACHINE},
-        {"latencies", 1, NULL, LATENCIES},
-        {"slowdown", 1, NULL, SLOWDOWN},
-        {"sweep", 1, NULL, SWEEP},
-        {"resume", 0, NULL, RESUME},
-        {"overwrite", 0, NULL, OVERWRITE},
-        {0},
-    };
-    optind = 0;
-    /* The leading '-' returns each operand in its place, as option 1, up to a "--". */
-    for (int option = 0;
-         (option = next_option(command, count, arguments, "-:a:w:t:o:", options)) != -1;) {
-        if (option == 1 && strcmp(arguments[0], "replay") != 0)
-            usage_error(command,
-                        format_text("unexpected argument '%s'; a program goes after --", optarg));
-        char *replay = option == 1 ? format_text("replay:file=%s", optarg) : NULL;
-        optarg = replay ? replay : optarg;
-        apply_option(request, replay ? 'w' : option);
-        free(replay);
-    }
-    if (optind < count && command == &command_replay)
-        usage_error(command, "recordings go before any --");
-    if (optind < count) {
-        plan_add_program(&request->plan, arguments + optind);
-        request->says_what = true;
-    } else if (count > 1 && strcmp(arguments[count - 1], "--") == 0) {
-        usage_error(command, "no program follows --");
-    }
+    static const char *const neutral[] = {"output",  "resume", "overwrite",
+                                          "timeout", "trace",  NULL};
+    struct plan *plan = &request->plan;
+    g_autofree struct option_spec *options = request_options(request);
+    char **program = parse_options(arguments, options);
+    const char **operands = find_option(options, NULL)->values;
+    if (*operands && strcmp(arguments[0], "replay") != 0)
+        usage_error(format_text("unexpected argument '%s'; a program goes after --", *operands));
+    if (*program && strcmp(running_command->name, "replay") == 0)
+        usage_error("recordings go before any --");
+    if (!*program && strcmp(program[-1], "--") == 0)
+        usage_error("no program follows --");
+    if (plan->directory && !*plan->directory)
+        die(EXIT_USAGE, "-o needs the name of a directory");
+
+    choose_model(request, options);
+    add_each(plan, plan_add_allocator, find_option(options, "allocator")->values);
+    add_each(plan, plan_add_workload, find_option(options, "workload")->values);
+    add_each(plan, add_recording, operands);
+    add_each(plan, parse_threads, find_option(options, "threads")->values);
+    add_each(plan, plan_add_sweep, find_option(options, "sweep")->values);
+    add_each(plan, parse_shard, find_option(options, "shard")->values);
+    if (*program)
+        plan_add_program(plan, program);
+    request->has_allocators = *find_option(options, "allocator")->values;
+    request->says_what = *operands || *program;
+    for (const struct option_spec *option = options; option->name; option++)
+        request->says_what |= *option->values && !g_strv_contains(neutral, option->name);
 }
 
 static void prepare_simulation(struct request *request)
@@ -196,11 +162,8 @@ static void prepare_simulation(struct request *request)
         notice("a simulation has no sampled pass, so --latency-runs has no effect");
     plan->latency_runs = 0;
     plan->model = model_open(&request->model, &plan->topology);
-    if (!request->has_allocators) {
-        plan_add_allocator(plan, "go1.14");
-        plan_add_allocator(plan, "go1.15");
-        plan_add_allocator(plan, "fast");
-    }
+    if (!request->has_allocators)
+        add_each(plan, plan_add_allocator, (const char *[]){"go1.14", "go1.15", "fast", NULL});
     request->has_allocators = true;
     if (plan->task_count == 0)
         plan_add_workload(plan, "alloc-kib");
@@ -219,27 +182,25 @@ static double default_warm_up(const struct plan *plan, bool collected)
     return seconds;
 }
 
-void add_defaults(const struct command *command, struct request *request)
+void add_defaults(struct request *request)
 {
-    static const char *const allocators[] = {"glibc",    "fast",     "go1.14",  "go1.15",
-                                             "jemalloc", "tcmalloc", "mimalloc"};
-    static const char *const workloads[] = {"pairs", "alloc-kib", "producer-consumer"};
-    if (request->plan.simulated)
+    static const char *const allocators[] = {"glibc",    "fast",     "go1.14",   "go1.15",
+                                             "jemalloc", "tcmalloc", "mimalloc", NULL};
+    static const char *const workloads[] = {"pairs", "alloc-kib", "producer-consumer", NULL};
+    struct plan *plan = &request->plan;
+    if (plan->simulated)
         prepare_simulation(request);
-    bool has_workloads = request->plan.task_count > 0;
-    if (!has_workloads && command == &command_replay)
-        usage_error(command, "no recording is named");
-    for (size_t index = 0; !request->has_allocators && index < SL_COUNT_OF(allocators); index++)
-        plan_add_allocator(&request->plan, allocators[index]);
+    if (plan->task_count == 0 && strcmp(running_command->name, "replay") == 0)
+        usage_error("no recording is named");
+    if (!request->has_allocators)
+        add_each(plan, plan_add_allocator, allocators);
     bool collected = false;
-    for (size_t index = 0; index < request->plan.task_count; index++)
-        collected |= request->plan.tasks[index].choice.workload->kind == WORKLOAD_COLLECTED;
-    if (collected && !request->has_allocators) {
-        plan_add_allocator(&request->plan, "go");
-        plan_add_allocator(&request->plan, "boehm");
-    }
-    for (size_t index = 0; !has_workloads && index < SL_COUNT_OF(workloads); index++)
-        plan_add_workload(&request->plan, workloads[index]);
-    if (request->plan.warm_up_seconds == 0)
-        request->plan.warm_up_seconds = default_warm_up(&request->plan, collected);
+    for (size_t index = 0; index < plan->task_count; index++)
+        collected |= plan->tasks[index].choice.workload->kind == WORKLOAD_COLLECTED;
+    if (collected && !request->has_allocators)
+        add_each(plan, plan_add_allocator, (const char *[]){"go", "boehm", NULL});
+    if (plan->task_count == 0)
+        add_each(plan, plan_add_workload, workloads);
+    if (plan->warm_up_seconds == 0)
+        plan->warm_up_seconds = default_warm_up(plan, collected);
 }

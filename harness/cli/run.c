@@ -26,16 +26,19 @@ static struct allocator require_allocator(const char *name)
     return allocator;
 }
 
-static int run(const struct command *command, int count, char **arguments)
+int command_run(char **arguments)
 {
-    static const struct option options[] = {{"allocator", 1, NULL, 'a'}, {0}};
     const char *name = getenv("SPANLAB_CONF");
-    while (next_option(command, count, arguments, "+:a:", options) != -1)
-        name = optarg;
-    if (optind == count)
-        usage_error(command, "no program is named");
+    struct option_spec options[] = {
+        {OPTION_ALLOCATOR, "a configuration, a peer or lib:PATH (SPANLAB_CONF, or fast)",
+         .text = &name},
+        {0},
+    };
+    char **program = parse_options(arguments, options);
+    if (!*program)
+        usage_error("no program is named");
     struct allocator allocator = require_allocator(name && *name ? name : "fast");
-    allocator_exec(&allocator, arguments + optind);
+    allocator_exec(&allocator, program);
 }
 
 /* Starts this program again on the allocator, with the option that makes it use malloc. */
@@ -66,39 +69,29 @@ static int stress_collected(const char *name, struct stress_options *options)
     return EXIT_OK;
 }
 
-static int stress(const struct command *command, int count, char **arguments)
+int command_stress(char **arguments)
 {
-    enum { SECONDS = 256, SEED, DROP_IN, OWN_MALLOC, COLLECTED };
-    static const struct option options[] = {
-        {"allocator", 1, NULL, 'a'},       {"threads", 1, NULL, 't'},
-        {"seconds", 1, NULL, SECONDS},     {"seed", 1, NULL, SEED},
-        {"drop-in", 0, NULL, DROP_IN},     {"own-malloc", 0, NULL, OWN_MALLOC},
-        {"collected", 0, NULL, COLLECTED}, {0},
-    };
     struct stress_options settings = {.threads = 4, .seconds = 5, .seed = 1};
-    const char *name = NULL;
+    const char *name = "fast";
     bool drop_in = false;
     bool own_malloc = false;
     bool collected = false;
-    for (int option = 0;
-         (option = next_option(command, count, arguments, ":a:t:", options)) != -1;) {
-        if (option == 'a' && name)
-            usage_error(command, "stress takes one allocator at a time");
-        if (option == 'a')
-            name = optarg;
-        else if (option == 't')
-            settings.threads = (uint32_t)parse_count("a thread count", optarg, 1, MOST_THREADS);
-        else if (option == SECONDS)
-            settings.seconds = parse_seconds("--seconds", optarg);
-        else if (option == SEED)
-            settings.seed = parse_count("--seed", optarg, 0, UINT64_MAX);
-        else
-            *(option == DROP_IN ? &drop_in : option == COLLECTED ? &collected : &own_malloc) = true;
-    }
-    expect_no_operands(command, count, arguments);
-    name = name ? name : "fast";
+    struct option_spec options[] = {
+        {OPTION_ALLOCATOR, "a configuration, a peer or lib:PATH (fast)", .text = &name,
+         .once = true},
+        {OPTION_THREADS("threads at a time (4)"), .count = &settings.threads},
+        {"seconds", 0, "S", "in all (5)", .seconds = &settings.seconds},
+        {OPTION_SEED, .number = &settings.seed},
+        {"drop-in", .help = "drive a configuration through malloc, and not through the sl_ calls",
+         .flag = &drop_in},
+        {"own-malloc", .help = "drive the malloc that this process has", .flag = &own_malloc},
+        {"collected", .help = "mutate a graph in a collected heap, and mark it again in each cycle",
+         .flag = &collected},
+        {0},
+    };
+    parse_options(arguments, options);
     if (collected && (drop_in || own_malloc || names_a_library(name)))
-        usage_error(command, "--collected needs a configuration, and no malloc");
+        usage_error("--collected needs a configuration, and no malloc");
     if (collected)
         return stress_collected(name, &settings);
     if (drop_in || names_a_library(name))
@@ -114,26 +107,3 @@ static int stress(const struct command *command, int count, char **arguments)
     sl_heap_destroy(settings.heap);
     return EXIT_OK;
 }
-
-const struct command command_run = {
-    "run",
-    "[-a ALLOCATOR] -- PROGRAM ARG...",
-    "run a program on an allocator, and pass its exit status on",
-    "  -a, --allocator NAME   a configuration, a peer or lib:PATH (SPANLAB_CONF, or fast)\n",
-    run,
-};
-
-const struct command command_stress = {
-    "stress",
-    "[-a ALLOCATOR] [-t N] [--seconds S] [--seed N] [--drop-in | --collected]",
-    "torture an allocator, and check every byte",
-    "  -a, --allocator NAME   a configuration, a peer or lib:PATH (fast)\n"
-    "  -t, --threads N        threads at a time (4)\n"
-    "      --seconds S        (5)\n"
-    "      --seed N           (1)\n"
-    "      --drop-in          drive a configuration through malloc, and not through the sl_ calls\n"
-    "      --own-malloc       drive the malloc that this process has\n"
-    "      --collected        mutate a graph in a collected heap, and mark it again in each "
-    "cycle\n",
-    stress,
-};

@@ -4,15 +4,14 @@
 #include "harness/studies/why/samples.h"
 #include "harness/studies/why/why.h"
 
-static void check_request(const struct command *command, struct request *request)
+static void check_request(struct request *request)
 {
     struct plan *plan = &request->plan;
     if (plan->allocator_count != 2 || plan->task_count != 1)
-        usage_error(command,
-                    "it takes two allocators that are installed, and one workload or program");
+        usage_error("it takes two allocators that are installed, and one workload or program");
     if (plan->thread_count_count > 1 || plan->shards > 1 ||
         json_object_get(plan->results, "sweeps") || request->trace_path)
-        usage_error(command, "it takes one count of threads, and no --sweep, --shard or --trace");
+        usage_error("it takes one count of threads, and no --sweep, --shard or --trace");
     for (size_t index = 0; index < plan->allocator_count; index++) {
         const char *objection =
             allocator_objection(&plan->allocators[index], plan->tasks[0].choice.workload->kind);
@@ -31,23 +30,20 @@ static bool explain(struct plan *plan, const json_t *sections)
            explain_difference(plan, section, stdout);
 }
 
-static int why(const struct command *command, int count, char **arguments)
+int command_why(char **arguments)
 {
+    static const struct option_help help[] = {
+        {"allocator", "twice: a configuration, a peer or lib:PATH"},
+        {"workload", "one, unless a program is named"},
+        {"threads", "one count (a thread for each core)"},
+        {"output", "for the figure, the flame graphs and results.json"},
+        {"sweep", NULL},
+        {"latency-runs", NULL},
+        {"shard", NULL},
+        {"trace", NULL},
+        {NULL, "It needs perf."},
+    };
     return run_bench_with(
-        command, count, arguments,
-        &(struct bench_steps){.latency_runs = 0, .check = check_request, .conclude = explain});
+        arguments,
+        &(struct bench_steps){.help = help, .check = check_request, .conclude = explain});
 }
-
-const struct command command_why = {
-    "why",
-    "-a A -a B (-w WORKLOAD | -- PROGRAM ARG...) [OPTION]...",
-    "split the difference between two allocators among their tiers, the kernel and the program",
-    "  -a, --allocator NAME   twice: a configuration, a peer or lib:PATH\n"
-    "  -w, --workload NAME[:KEY=VALUE,...]\n"
-    "  -t, --threads N        (one for each core)\n"
-    "  -o, --output DIR       for the figure, the flame graphs and results.json\n"
-    "      --runs, --seconds, --warm-up, --seed, --pin, --pair, --timeout, --resume, --overwrite\n"
-    "                         as for bench\n\n"
-    "It needs perf.\n",
-    why,
-};

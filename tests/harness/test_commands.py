@@ -1,6 +1,9 @@
-"""pages, list, topology, run and stress, and bad usage."""
+"""pages, list, topology, run and stress, bad usage, and how a command line is read."""
 
-from support.cli import DATA, Case, faulty, needs
+import json
+import re
+
+from support.cli import DATA, QUICK, Case, faulty, needs
 
 TRACE = "# a trace\ngrow 10 8\nalloc a 3\nalloc b 2  # two\nalloc c 9\nfree a\nfree c\nalloc a 2\n"
 ANSWERS = "a 10\nb 13\nc none\na 10\n"
@@ -82,8 +85,8 @@ class Commands(Case):
 
     def test_bad_usage(self):
         for message, *arguments in [
-            ("usage",), ("unknown command", "benchmark"), ("unknown option '--fast'", "bench", "--fast"),
-            ("needs a value", "bench", "-a"), ("unknown key 'colour'", "bench", "-a", "colour=red"),
+            ("usage",), ("unknown command", "benchmark"), ("unrecognized option '--fast'", "bench", "--fast"),
+            ("requires an argument", "bench", "-a"), ("unknown key 'colour'", "bench", "-a", "colour=red"),
             ("valid: mutex, spanset", "stress", "-a", "central=x"), ("or a peer", "run", "-a", "gilbc", "true"),
             ("thread count", "bench", "-t", "1,0"), ("thread count", "stress", "-t", "0"),
             ("thread count", "bench", "-t", "-2"), ("thread count", "bench", "-t", "99999"),
@@ -97,3 +100,60 @@ class Commands(Case):
         ]:
             self.refuses(message, *arguments)
         self.assertEqual(list(self.directory.iterdir()), [])
+
+
+class CommandLines(Case):
+    def commands(self) -> list[str]:
+        names = re.findall(r"^  (\w+) ", self.spanlab("--help").stdout, re.M)
+        self.assertLessEqual({"bench", "run", "topology"}, set(names))
+        return names
+
+    def test_every_way_to_ask_gives_the_same_help(self) -> None:
+        for command in self.commands():
+            done = self.spanlab("help", command)
+            self.assertTrue(done.stdout.startswith(f"usage: spanlab {command} "))
+            self.assertEqual(done.stderr, "")
+            self.assertNotRegex(done.stdout, r"(?m)^ +$")
+            for word in ("--help", "-h"):
+                self.assertEqual(self.spanlab(command, word, env={"ARGP_HELP_FMT": "rmargin=1"}).stdout, done.stdout)
+
+    def test_a_command_shows_only_its_own_options_and_defaults(self) -> None:
+        for command, shown, absent in [
+            ("bench", "(10;", "--machine"), ("simulate", "--machine", "(10;"), ("why", "--warm-up", "--sweep"),
+            ("reproduce", "--warm-up", "--pair"), ("explore", "--weaken", "--scope"), ("progress", "--scope", "--weaken"),
+        ]:
+            text = self.spanlab("help", command).stdout
+            self.assertIn(shown, text)
+            self.assertNotIn(absent, text)
+
+    def test_a_bad_option_gets_its_cause_and_the_usage(self) -> None:
+        for command in set(self.commands()) - {"races"}:
+            for word in ("--HANG=1", "--program-name=x", "--usage", "--version", "-?"):
+                cause, usage = self.spanlab(command, word, status=2).stderr.splitlines()
+                self.assertRegex(cause, "^spanlab: (unrecognized|invalid) option")
+                self.assertTrue(usage.startswith(f"usage: spanlab {command} "))
+        for message, line in [
+            ("'--se' is ambiguous", "bench --se 1"), ("doesn't allow an argument", "bench --resume=yes"),
+            ("no program follows --", "bench -t 1 --"), ("goes after --", "bench -o -- true"),
+            ("recordings go before any --", "replay a -- b"), ("options of simulate", "why --slowdown 2"),
+            ("unrecognized option", "reproduce centrals --pair core"), ("unrecognized option", "progress --weaken"),
+            ("one allocator at a time", "stress -a fast -a go1.15"), ("unexpected argument 'x'", "explore --weaken x"),
+            ("unexpected argument 'b'", "list a b"), ("--seed must be", "check --seed -1"),
+            ("one workload, recording or page trace", "heap -w pairs --recording r"),
+        ]:
+            self.refuses(message, *line.split())
+        self.assertEqual(list(self.directory.iterdir()), [])
+
+    def test_options_may_be_shortened_joined_and_repeated(self) -> None:
+        machine = "core:4 pu:2"
+        expected = self.spanlab("topology", "--input", machine, "--threads", "3", "--pin", "compact").stdout
+        self.assertIn("thread 2: CPU 2", expected)
+        self.assertEqual(self.spanlab("topology", f"-i{machine}", "-t1", "--t=3", "--pi", "compact").stdout, expected)
+
+    def test_the_words_after_a_program_are_its_own(self) -> None:
+        words = ["-a", "--help", "--", "-h"]
+        script = ["sh", "-c", 'echo "$@"', "sh", *words]
+        for start in (["run"], ["run", "-a", "glibc", "--"], ["record", "-o", "r"], ["record", "--over", "-or", "--"]):
+            self.assertEqual(self.spanlab(*start, *script).stdout.split(), words)
+        self.spanlab("bench", "-a", "glibc", "-t1", *QUICK, "-o", "out", "--", "sh", "-c", f"test $# = {len(words)}", "sh", *words)
+        self.assertEqual(json.loads((self.directory / "out/results.json").read_text())["arguments"][-4:], words)
