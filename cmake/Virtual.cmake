@@ -3,7 +3,7 @@
 file(GLOB workloads CONFIGURE_DEPENDS harness/workloads/*.c)
 file(GLOB scenarios CONFIGURE_DEPENDS harness/virtual/guest/*.c)
 set(guest_sources ${core_sources} ${collector_sources} ${variant_sources} ${workloads} ${scenarios}
-    harness/verify/check/unlink_game.c)
+    harness/verify/check/unlinking.c)
 # The machine stands in for these.
 list(FILTER guest_sources EXCLUDE REGEX "/core/base/(os|wait|rcu|threads|cpus)\\.c$")
 add_library(spanlab_guest OBJECT ${guest_sources})
@@ -14,7 +14,7 @@ target_compile_options(spanlab_guest PRIVATE ${guest_options})
 
 file(GLOB machine_sources CONFIGURE_DEPENDS harness/virtual/*.c harness/virtual/machine/*.c
      harness/virtual/c11/*.c harness/virtual/explore/*.c harness/virtual/simulate/*.c)
-add_library(spanlab_machine OBJECT ${machine_sources} harness/verify/check/cache_referee.c harness/verify/check/history.c
+add_library(spanlab_machine OBJECT ${machine_sources} harness/verify/check/checked_cache.c harness/verify/check/history.c
             harness/verify/check/linearize.c harness/verify/check/shrink.c harness/worker/readings.c
             harness/workloads/runtime/failure.c harness/workloads/runtime/samples.c)
 spanlab_source_target(spanlab_machine)

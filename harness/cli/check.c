@@ -14,8 +14,6 @@
 /* The one that the configuration selects, and unless it names that, all others of its plug-ins. */
 static bool check_part(const struct subject *given, const char *name, enum sl_part part)
 {
-    static bool (*const checks[SL_PARTS])(const struct subject *) = {check_central, check_page_heap,
-                                                                     check_lock, check_cache};
     bool named = sl_config_has_key(name, sl_part_key(part));
     const char *selected = sl_config_selected(&given->config, part).name;
     bool passed = true;
@@ -25,7 +23,7 @@ static bool check_part(const struct subject *given, const char *name, enum sl_pa
             continue;
         struct subject subject = *given;
         sl_config_select(&subject.config, part, &entry);
-        passed &= checks[part](&subject);
+        passed &= check_variant(&subject, part);
     }
     return passed;
 }

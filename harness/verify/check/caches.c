@@ -1,9 +1,8 @@
-/* A cache policy in a real heap, with the referee between the two. */
+/* A cache policy in a real heap, with each of its answers checked. */
 #include "core/base/os.h"
-#include "harness/common/basics.h"
 #include "harness/common/util.h"
-#include "harness/verify/check/cache_referee.h"
-#include "harness/verify/check/crowd.h"
+#include "harness/verify/check/check.h"
+#include "harness/verify/check/checked_cache.h"
 #include "harness/verify/check/isolate.h"
 #include "variants/catalog/catalog.h"
 
@@ -14,17 +13,18 @@ enum { PILES = 8, MOST_PILED = 8192, STEPS = SL_SANITIZED ? 300 : 1500 };
 enum { ALLOC, FREE, PAIRS, DECAY, NEW_THREAD, OVERSUBSCRIBE, KINDS };
 
 /* One thread of a program. Each object holds its own address. */
-struct player {
-    struct sl_heap *heap;
+struct user {
     struct sl_cache *cache;
     struct sl_cache **sleepers; /* the caches that make the heap oversubscribed, or NULL */
     uintptr_t *piles[PILES][MOST_PILED];
     size_t heights[PILES];
 };
 
-static struct sl_heap *open_heap(const struct subject *subject, uint64_t setting)
+static struct sl_heap *heap;
+
+static void open_heap(const struct check *check, uint64_t setting)
 {
-    struct sl_config config = subject->config;
+    struct sl_config config = *check->config;
     struct sl_error error;
     /* A policy sees these two, so each combination is tried. */
     config.slow_start ^= setting & 1;
@@ -33,110 +33,108 @@ static struct sl_heap *open_heap(const struct subject *subject, uint64_t setting
     config.keep_caches = config.huge_pages = false;
     /* With no period's end, a script does the same each time. */
     config.idle_ms = 86400000;
-    cache_referee_wrap(&config, check_fail);
-    struct sl_heap *heap = sl_catalog_build_heap(&config, &error);
+    check_cache_answers(&config, check_fail);
+    heap = sl_catalog_build_heap(&config, &error);
     if (!heap)
         check_fail("%s", error.message);
-    return heap;
 }
 
-static uintptr_t *allocate(struct player *player, size_t bytes)
+static uintptr_t *allocate(struct user *user, size_t bytes)
 {
-    uintptr_t *object = sl_cache_alloc(player->cache, bytes);
+    uintptr_t *object = sl_cache_alloc(user->cache, bytes);
     if (!object)
         check_fail("there was no memory for %zu bytes", bytes);
     *object = (uintptr_t)object;
     return object;
 }
 
-static void release(struct player *player, uintptr_t *object)
+static void release(struct user *user, uintptr_t *object)
 {
     if (*object != (uintptr_t)object)
         check_fail("an object was given out twice, or damaged while it was live");
     *object = 0;
-    sl_cache_free(player->cache, object);
+    sl_cache_free(user->cache, object);
 }
 
 /* With a stride of 1 in order, and otherwise scattered over their spans. */
-static void free_from_pile(struct player *player, uint32_t pile, uint64_t count, uint64_t stride)
+static void free_from_pile(struct user *user, uint32_t pile, uint64_t count, uint64_t stride)
 {
-    uintptr_t **objects = player->piles[pile];
-    for (size_t place = 0; count > 0 && player->heights[pile] > 0; count--, place += stride - 1) {
-        size_t last = --player->heights[pile];
+    uintptr_t **objects = user->piles[pile];
+    for (size_t place = 0; count > 0 && user->heights[pile] > 0; count--, place += stride - 1) {
+        size_t last = --user->heights[pile];
         size_t index = last - place % (last + 1);
-        release(player, objects[index]);
+        release(user, objects[index]);
         objects[index] = objects[last];
     }
 }
 
-static void toggle_sleepers(struct player *player)
+static void toggle_sleepers(struct user *user)
 {
     size_t count = 2 * (size_t)sl_os_cpu_count() + 5;
-    bool ending = player->sleepers != NULL;
+    bool ending = user->sleepers != NULL;
     narrate("%zu other threads %s\n", count, ending ? "end" : "start");
-    player->sleepers = ending ? player->sleepers : new_array(count, sizeof(struct sl_cache *));
+    user->sleepers = ending ? user->sleepers : new_array(count, sizeof(struct sl_cache *));
     for (size_t index = 0; index < count; index++) {
         if (ending)
-            sl_cache_destroy(player->sleepers[index]);
+            sl_cache_destroy(user->sleepers[index]);
         else
-            player->sleepers[index] = sl_cache_create(player->heap);
+            user->sleepers[index] = sl_cache_create(heap);
     }
     if (ending) {
-        free(player->sleepers);
-        player->sleepers = NULL;
+        free(user->sleepers);
+        user->sleepers = NULL;
     }
 }
 
-static void perform(struct player *player, const struct step *step)
+static void perform(struct user *user, const struct step *step)
 {
-    size_t *height = &player->heights[step->slot];
+    size_t *height = &user->heights[step->slot];
     if (step->kind == ALLOC) {
         narrate("allocate %" PRIu64 " of %" PRIu64 " bytes onto pile %u\n", step->amount,
                 step->where, step->slot);
         for (uint64_t left = step->amount; left > 0 && *height < MOST_PILED; left--)
-            player->piles[step->slot][(*height)++] = allocate(player, step->where);
+            user->piles[step->slot][(*height)++] = allocate(user, step->where);
     } else if (step->kind == FREE) {
         narrate("free up to %" PRIu64 " of pile %u\n", step->amount, step->slot);
-        free_from_pile(player, step->slot, step->amount, step->detail % 2 ? 1 : 67);
+        free_from_pile(user, step->slot, step->amount, step->detail % 2 ? 1 : 67);
     } else if (step->kind == PAIRS) {
         narrate("allocate and free %" PRIu64 " bytes, %" PRIu64 " times\n", step->where,
                 step->amount);
         for (uint64_t left = step->amount; left > 0; left--)
-            release(player, allocate(player, step->where));
+            release(user, allocate(user, step->where));
     } else if (step->kind == DECAY) {
         narrate("use 2 MiB of new memory twice, which makes the cache decay\n");
         for (int turn = 0; turn < 2; turn++)
-            allocate(player, 2 * SL_MIB);
+            allocate(user, 2 * SL_MIB);
     } else if (step->kind == NEW_THREAD) {
         narrate("the thread ends, and another starts\n");
-        sl_cache_destroy(player->cache);
-        player->cache = must(sl_cache_create(player->heap));
+        sl_cache_destroy(user->cache);
+        user->cache = must(sl_cache_create(heap));
     } else {
-        toggle_sleepers(player);
+        toggle_sleepers(user);
     }
-    check_pulse();
+    heartbeat();
 }
 
-static struct player *open_player(struct sl_heap *heap)
+static struct user *open_user(void)
 {
-    struct player *player = new_array(1, sizeof *player);
-    player->heap = heap;
-    player->cache = must(sl_cache_create(heap));
-    return player;
+    struct user *user = new_array(1, sizeof *user);
+    user->cache = must(sl_cache_create(heap));
+    return user;
 }
 
-static void close_player(struct player *player)
+static void close_user(struct user *user)
 {
     for (uint32_t pile = 0; pile < PILES; pile++)
-        free_from_pile(player, pile, MOST_PILED, 1);
-    if (player->sleepers)
-        toggle_sleepers(player);
-    sl_cache_destroy(player->cache);
-    free(player);
+        free_from_pile(user, pile, MOST_PILED, 1);
+    if (user->sleepers)
+        toggle_sleepers(user);
+    sl_cache_destroy(user->cache);
+    free(user);
 }
 
 /* Only the blocks that made the caches decay are left. */
-static void close_heap(struct sl_heap *heap)
+static void close_heap(void)
 {
     struct sl_error error;
     struct sl_stats stats;
@@ -152,14 +150,14 @@ static void close_heap(struct sl_heap *heap)
     sl_heap_destroy(heap);
 }
 
-void cache_play(const struct script *script)
+void cache_play(const struct check *script)
 {
-    struct sl_heap *heap = open_heap(script->subject, script->setting);
-    struct player *player = open_player(heap);
+    open_heap(script, script->number);
+    struct user *user = open_user();
     for (size_t index = 0; index < script->count; index++)
-        perform(player, &script->steps[index]);
-    close_player(player);
-    close_heap(heap);
+        perform(user, &script->steps[index]);
+    close_user(user);
+    close_heap();
 }
 
 /* A pile mostly has one size, so that its frees overflow one bin again and again. */
@@ -177,43 +175,32 @@ static struct step random_step(uint64_t *random, uint64_t sizes[PILES], uint32_t
     return step;
 }
 
-void cache_write_script(struct script *script, uint64_t *random, size_t number)
+void cache_write_script(struct check *script, uint64_t *random)
 {
     uint64_t sizes[PILES] = {0};
     script->steps = new_array(STEPS, sizeof *script->steps);
     script->count = STEPS;
-    script->setting = number;
-    script->play = cache_play;
     for (size_t index = 0; index < STEPS; index++)
         script->steps[index] = random_step(random, sizes, KINDS);
 }
 
-struct round {
-    struct sl_heap *heap;
-    uint64_t seed;
-    uint64_t deadline;
-};
-
-static void play_in_crowd(void *shared, uint32_t index)
+static void act_at_random(struct tester *tester)
 {
     enum { MOST_DECAYS = 16 };
-    const struct round *round = shared;
-    struct player *player = open_player(round->heap);
-    uint64_t random = round->seed + index;
+    struct user *user = open_user();
     uint64_t sizes[PILES] = {0};
     uint32_t decays = 0;
     do {
-        struct step step = random_step(&random, sizes, OVERSUBSCRIBE);
+        struct step step = random_step(&tester->random, sizes, OVERSUBSCRIBE);
         if (step.kind != DECAY || ++decays <= MOST_DECAYS)
-            perform(player, &step);
-    } while (now_ns() < round->deadline);
-    close_player(player);
+            perform(user, &step);
+    } while (has_time(tester));
+    close_user(user);
 }
 
-void cache_check_threads(const struct subject *subject)
+void cache_check_threads(const struct check *check)
 {
-    struct round round = {open_heap(subject, 0), subject->seed,
-                          now_ns() + (uint64_t)(subject->seconds * 1e9)};
-    crowd_run(crowd_size(subject), subject->seed, play_in_crowd, &round);
-    close_heap(round.heap);
+    open_heap(check, 0);
+    run_threads(check->team, act_at_random);
+    close_heap();
 }

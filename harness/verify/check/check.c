@@ -1,10 +1,10 @@
 /* Which checks there are, and how a failure is cut down and shown. */
 #include "harness/verify/check/check.h"
 
-#include "harness/common/basics.h"
-#include "harness/verify/check/crowd.h"
+#include "core/base/os.h"
 #include "harness/verify/check/isolate.h"
 #include "harness/verify/check/shrink.h"
+#include "variants/catalog/catalog.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -12,19 +12,50 @@
 
 #define LESSEN_BUDGET_NS 4000000000U
 
-struct check {
-    const char *promise;
-    void (*run)(const struct subject *subject);
+static char exclusion[80]; /* scripts/races.sh reads the number of threads from this promise */
+
+static const struct promise {
+    enum sl_part part;
+    const char *text;
+    check_function *run;
+    script_writer *write; /* optional */
+    size_t scripts;
+    bool needs_remove;
+} promises[] = {
+    {SL_PART_CENTRAL, "with one thread, it agrees with a model", central_play, central_write_script,
+     .scripts = 3},
+    {SL_PART_CENTRAL, "a list that never drains needs no more memory", .run = central_check_memory},
+    {SL_PART_CENTRAL, "what precedes a push is seen after the pop", .run = central_check_handover},
+    {SL_PART_CENTRAL, "recorded histories are linearizable", .run = central_check_histories},
+    {SL_PART_CENTRAL, "under churn, no span is lost, doubled or invented",
+     .run = central_check_churn},
+    {SL_PART_CENTRAL, "nor is any when the metadata runs out", .run = central_check_starved},
+    {SL_PART_CENTRAL, "its optional operations agree with a model", central_play,
+     unlinking_write_script, .scripts = 1, .needs_remove = true},
+    {SL_PART_CENTRAL, "among threads, unlinking loses and doubles no span", central_check_unlinking,
+     .needs_remove = true},
+    {SL_PART_PAGE_HEAP, "placement, merging, alignment and accounts agree with a model", pages_play,
+     pages_write_script, .scripts = 10},
+    {SL_PART_PAGE_HEAP, "it handles a huge, sparse address range", .run = pages_check_terabyte},
+    {SL_PART_PAGE_HEAP, "threads never share a page", .run = pages_check_sharing},
+    {SL_PART_LOCK, "one thread never waits, and it writes only its state and holds",
+     .run = lock_check_alone},
+    {SL_PART_LOCK, exclusion, .run = lock_check_exclusion},
+    {SL_PART_LOCK, "after a long hold, all waiters wake", .run = lock_check_waking},
+    {SL_PART_CACHE, "it answers within range, and writes only its state", cache_play,
+     cache_write_script, .scripts = 4},
+    {SL_PART_CACHE, "so it does with many threads", .run = cache_check_threads},
 };
 
-struct errand {
-    const struct check *check;
-    const struct subject *subject;
-};
+/* The one that is being checked. */
+static const struct promise *promise;
 
-static bool show(const char *variant, const char *promise, const struct finding *finding)
+static void show(const struct sl_config *config, const struct finding *finding)
 {
-    printf("%-7s%s: %s\n", finding ? "FAILED" : "ok", variant, promise);
+    enum sl_part part = promise->part;
+    printf("%-7s%s %s: %s\n", finding ? "FAILED" : "ok",
+           part == SL_PART_PAGE_HEAP ? "page heap" : sl_part_key(part),
+           sl_config_selected(config, part).name, promise->text);
     if (finding)
         printf("  %s\n", finding->cause);
     if (finding && *finding->history)
@@ -35,23 +66,22 @@ static bool show(const char *variant, const char *promise, const struct finding 
         line += length + (line[length] != '\0');
     }
     fflush(stdout);
-    return !finding;
 }
 
-static void play(const void *script)
+static void run(const void *check)
 {
-    ((const struct script *)script)->play(script);
+    promise->run(check);
 }
 
 static bool script_fails(void *steps, size_t count, void *context)
 {
-    struct script script = *(struct script *)context;
+    struct check script = *(struct check *)context;
     script.steps = steps;
     script.count = count;
-    return isolate(play, &script, ISOLATE_QUIETLY) != NULL;
+    return isolate(run, &script, ISOLATE_QUIETLY) != NULL;
 }
 
-static void lessen_amounts(struct script *script)
+static void lessen_amounts(struct check *script)
 {
     uint64_t deadline = now_ns() + LESSEN_BUDGET_NS;
     for (struct step *step = script->steps + script->count; step-- > script->steps;) {
@@ -65,10 +95,10 @@ static void lessen_amounts(struct script *script)
 }
 
 /* It frees the steps. */
-static const struct finding *try_script(struct script *script)
+static const struct finding *try_script(struct check *script)
 {
     static struct finding first;
-    const struct finding *finding = isolate(play, script, ISOLATE_PLAIN);
+    const struct finding *finding = isolate(run, script, ISOLATE_PLAIN);
     if (finding) {
         first = *finding;
         for (int pass = 0; pass < 2; pass++) {
@@ -76,118 +106,35 @@ static const struct finding *try_script(struct script *script)
                 shrink(script->steps, script->count, sizeof *script->steps, script_fails, script);
             lessen_amounts(script);
         }
-        finding = isolate(play, script, ISOLATE_NARRATED);
+        finding = isolate(run, script, ISOLATE_NARRATED);
         finding = finding ? finding : &first;
     }
     free(script->steps);
     return finding;
 }
 
-static void run_errand(const void *argument)
+bool check_variant(const struct subject *subject, enum sl_part part)
 {
-    const struct errand *errand = argument;
-    errand->check->run(errand->subject);
-}
-
-static bool run_checks(const char *variant, const struct check *check,
-                       const struct subject *subject)
-{
-    while (check->run && show(variant, check->promise,
-                              isolate(run_errand, &(struct errand){check, subject}, ISOLATE_PLAIN)))
-        check++;
-    return !check->run;
-}
-
-static bool check_unlinking(const char *variant, const struct subject *subject)
-{
-    static const struct check checks[] = {
-        {"among threads, unlinking loses and doubles no span", unlinking_check_threads},
-        {NULL, NULL},
-    };
-    uint64_t random = subject->seed;
-    struct script script = {.subject = subject};
-    unlinking_write_script(&script, &random);
-    return show(variant, "its optional operations agree with a model", try_script(&script)) &&
-           run_checks(variant, checks, subject);
-}
-
-bool check_central(const struct subject *subject)
-{
-    static const struct check checks[] = {
-        {"a list that never drains needs no more memory", central_check_memory},
-        {"what precedes a push is seen after the pop", central_check_handover},
-        {"recorded histories are linearizable", central_check_histories},
-        {"under churn, no span is lost, doubled or invented", central_check_churn},
-        {"nor is any when the metadata runs out", central_check_starved},
-        {NULL, NULL},
-    };
-    char variant[80];
-    snprintf(variant, sizeof variant, "central %s", subject->config.central.name);
-    uint64_t random = subject->seed;
-    const struct finding *finding = NULL;
-    for (int number = 0; !finding && number < 3; number++) {
-        struct script script = {.subject = subject};
-        central_write_script(&script, &random, number == 2);
-        finding = try_script(&script);
-    }
-    return show(variant, "with one thread, it agrees with a model", finding) &&
-           run_checks(variant, checks, subject) &&
-           (!subject->config.central.remove || check_unlinking(variant, subject));
-}
-
-bool check_page_heap(const struct subject *subject)
-{
-    static const struct check checks[] = {
-        {"it handles a huge, sparse address range", pages_check_terabyte},
-        {"threads never share a page", pages_check_sharing},
-        {NULL, NULL},
-    };
-    char variant[80];
-    snprintf(variant, sizeof variant, "page heap %s", subject->config.page_heap.name);
-    uint64_t random = subject->seed;
-    const struct finding *finding = NULL;
-    for (size_t number = 0; !finding && number < 10; number++) {
-        struct script script = {.subject = subject};
-        pages_write_script(&script, &random, number);
-        finding = try_script(&script);
-    }
-    return show(variant, "placement, merging, alignment and accounts agree with a model",
-                finding) &&
-           run_checks(variant, checks, subject);
-}
-
-bool check_lock(const struct subject *subject)
-{
-    /* scripts/races.sh reads the number from this line. */
-    char exclusion[80];
+    const struct sl_config *config = &subject->config;
+    struct check check = {
+        config, .team = {subject->threads, subject->seed, subject->seconds, .stalls = true}};
+    /* With more, a fair lock that never sleeps takes a time slice for each turn. */
+    if (!config->lock.sleeps)
+        check.team.threads = (uint32_t)sl_min(subject->threads, sl_max(sl_os_cpu_count(), 2));
     snprintf(exclusion, sizeof exclusion, "among %u threads, one holds it at a time",
-             crowd_size(subject));
-    const struct check checks[] = {
-        {"one thread never waits, and it writes only its state and holds", lock_check_alone},
-        {exclusion, lock_check_exclusion},
-        {"after a long hold, all waiters wake", lock_check_waking},
-        {NULL, NULL},
-    };
-    char variant[80];
-    snprintf(variant, sizeof variant, "lock %s", subject->config.lock.name);
-    return run_checks(variant, checks, subject);
-}
-
-bool check_cache(const struct subject *subject)
-{
-    static const struct check checks[] = {
-        {"so it does with many threads", cache_check_threads},
-        {NULL, NULL},
-    };
-    char variant[80];
-    snprintf(variant, sizeof variant, "cache %s", subject->config.cache.name);
-    uint64_t random = subject->seed;
+             check.team.threads);
     const struct finding *finding = NULL;
-    for (size_t number = 0; !finding && number < 4; number++) {
-        struct script script = {.subject = subject};
-        cache_write_script(&script, &random, number);
-        finding = try_script(&script);
+    for (promise = promises; !finding && promise < promises + SL_COUNT_OF(promises); promise++) {
+        if (promise->part != part || (promise->needs_remove && !config->central.remove))
+            continue;
+        uint64_t random = subject->seed;
+        if (!promise->write)
+            finding = isolate(run, &check, ISOLATE_PLAIN);
+        for (check.number = 0; !finding && check.number < promise->scripts; check.number++) {
+            promise->write(&check, &random);
+            finding = try_script(&check);
+        }
+        show(config, finding);
     }
-    return show(variant, "it answers within range, and writes only its state", finding) &&
-           run_checks(variant, checks, subject);
+    return !finding;
 }

@@ -2,9 +2,9 @@
 #ifndef HARNESS_VERIFY_CHECK_CHECK_H
 #define HARNESS_VERIFY_CHECK_CHECK_H
 
-#include "core/base/compiler.h"
 #include "core/base/config.h"
 #include "core/base/meta.h"
+#include "harness/verify/threads.h"
 
 struct subject {
     struct sl_config config;
@@ -13,11 +13,8 @@ struct subject {
     double seconds; /* for each check that has threads */
 };
 
-/* Each prints a line for each of its checks, and stops at the first that fails. */
-bool check_central(const struct subject *subject);
-bool check_page_heap(const struct subject *subject);
-bool check_lock(const struct subject *subject);
-bool check_cache(const struct subject *subject);
+/* Prints a line for each check of the selected variant, and stops at the first that fails. */
+bool check_variant(const struct subject *subject, enum sl_part part);
 
 /* A call on a variant, or several alike. Any list of steps is valid, so that it can be cut down. */
 struct step {
@@ -28,47 +25,37 @@ struct step {
     uint64_t detail;
 };
 
-struct script {
-    const struct subject *subject;
+/* What one check is given. It has a process to itself, and returns or calls check_fail(). */
+struct check {
+    const struct sl_config *config;
+    struct team team;
+    /* Of one that makes the calls of a script on a new instance, and compares with a model. */
+    size_t number; /* among its scripts */
     struct step *steps;
     size_t count;
-    uint64_t setting; /* the player's */
-    /* Makes the calls on a new instance, and fails if a model disagrees. */
-    void (*play)(const struct script *script);
 };
 
-/* The checks themselves. Each returns, or calls check_fail(). */
-void central_play(const struct script *script);
-void central_write_script(struct script *script, uint64_t *random, bool huge);
-void central_check_memory(const struct subject *subject);
-void central_check_handover(const struct subject *subject);
-void central_check_histories(const struct subject *subject);
-void central_check_churn(const struct subject *subject);
-void central_check_starved(const struct subject *subject);
-void unlinking_write_script(struct script *script, uint64_t *random);
-void unlinking_check_threads(const struct subject *subject);
-void pages_play(const struct script *script);
-void pages_write_script(struct script *script, uint64_t *random, size_t number);
-void pages_check_terabyte(const struct subject *subject);
-void pages_check_sharing(const struct subject *subject);
-void lock_check_alone(const struct subject *subject);
-void lock_check_exclusion(const struct subject *subject);
-void lock_check_waking(const struct subject *subject);
-void cache_play(const struct script *script);
-void cache_write_script(struct script *script, uint64_t *random, size_t number);
-void cache_check_threads(const struct subject *subject);
+typedef void check_function(const struct check *check);
+typedef void script_writer(struct check *check, uint64_t *random);
 
-/* One variant by itself. */
-struct rig {
+check_function central_play, central_check_memory, central_check_handover, central_check_histories,
+    central_check_churn, central_check_starved, central_check_unlinking;
+check_function pages_play, pages_check_terabyte, pages_check_sharing;
+check_function lock_check_alone, lock_check_exclusion, lock_check_waking;
+check_function cache_play, cache_check_threads;
+script_writer central_write_script, unlinking_write_script, pages_write_script, cache_write_script;
+
+/* The central or the page heap under test, by itself. Constant while threads run, but for `meta`.
+ */
+extern struct fixture {
     const struct sl_central_ops *central;
     const struct sl_page_heap_ops *pages;
     void *instance;
-    struct sl_thread thread;
+    struct sl_thread thread; /* the main thread's */
     _Alignas(SL_CACHE_LINE) struct sl_meta meta;
-};
+} fixture;
 
-struct rig *rig_open_central(const struct sl_config *config);
-struct rig *rig_open_page_heap(const struct sl_config *config);
-void rig_close(struct rig *rig);
+void fixture_open(const struct check *check, enum sl_part part);
+void fixture_close(void);
 
 #endif

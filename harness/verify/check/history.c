@@ -7,7 +7,7 @@
 #include <stdlib.h>
 
 /* One list's part of a history. */
-struct ledger {
+struct list_history {
     const struct history *history;
     uint32_t list;
     struct stay *stays;
@@ -59,18 +59,17 @@ void history_narrate(const struct event *events, size_t count, uint32_t times)
     free(at);
 }
 
-static void narrate_ledger(const struct ledger *ledger)
+static void narrate_list(const struct list_history *part)
 {
-    struct event *events = new_array(2 * ledger->stay_count + ledger->miss_count, sizeof *events);
+    struct event *events = new_array(2 * part->stay_count + part->miss_count, sizeof *events);
     size_t count = 0;
-    for (const struct stay *stay = ledger->stays; stay < ledger->stays + ledger->stay_count;
-         stay++) {
-        events[count++] = (struct event){stay->push, true, ledger->list, (int32_t)stay->span};
-        events[count++] = (struct event){stay->pop, false, ledger->list, (int32_t)stay->span};
+    for (const struct stay *stay = part->stays; stay < part->stays + part->stay_count; stay++) {
+        events[count++] = (struct event){stay->push, true, part->list, (int32_t)stay->span};
+        events[count++] = (struct event){stay->pop, false, part->list, (int32_t)stay->span};
     }
-    for (size_t index = 0; index < ledger->miss_count; index++)
-        events[count++] = (struct event){ledger->misses[index], false, ledger->list, NO_SPAN};
-    history_narrate(events, count, ledger->history->times);
+    for (size_t index = 0; index < part->miss_count; index++)
+        events[count++] = (struct event){part->misses[index], false, part->list, NO_SPAN};
+    history_narrate(events, count, part->history->times);
     free(events);
 }
 
@@ -115,30 +114,29 @@ static const char *conservation_fault(const struct history *history)
 
 static bool breaks_order(void *stays, size_t count, void *context)
 {
-    const struct history *history = ((struct ledger *)context)->history;
+    const struct history *history = ((struct list_history *)context)->history;
     return !stays_keep_order(stays, count, history->times, history->order);
 }
 
 static bool has_false_miss(void *stays, size_t count, void *context)
 {
-    const struct ledger *ledger = context;
-    return first_false_miss(stays, count, ledger->history->times, ledger->misses,
-                            ledger->miss_count);
+    const struct list_history *part = context;
+    return first_false_miss(stays, count, part->history->times, part->misses, part->miss_count);
 }
 
-static const char *ledger_fault(struct ledger ledger)
+static const char *list_fault(struct list_history part)
 {
-    const struct history *history = ledger.history;
-    const struct call *miss = first_false_miss(ledger.stays, ledger.stay_count, history->times,
-                                               ledger.misses, ledger.miss_count);
-    if (!miss && !breaks_order(ledger.stays, ledger.stay_count, &ledger))
+    const struct history *history = part.history;
+    const struct call *miss =
+        first_false_miss(part.stays, part.stay_count, history->times, part.misses, part.miss_count);
+    if (!miss && !breaks_order(part.stays, part.stay_count, &part))
         return NULL;
-    ledger.miss_count = miss != NULL;
+    part.miss_count = miss != NULL;
     if (miss)
-        ledger.misses[0] = *miss;
-    ledger.stay_count = shrink(ledger.stays, ledger.stay_count, sizeof *ledger.stays,
-                               miss ? has_false_miss : breaks_order, &ledger);
-    narrate_ledger(&ledger);
+        part.misses[0] = *miss;
+    part.stay_count = shrink(part.stays, part.stay_count, sizeof *part.stays,
+                             miss ? has_false_miss : breaks_order, &part);
+    narrate_list(&part);
     return miss ? "a pop returned NULL although the list was never empty during it"
            : history->order == SL_ORDER_FIFO ? "the history is not linearizable as FIFO"
                                              : "the history is not linearizable as LIFO";
@@ -148,21 +146,21 @@ const char *history_fault(const struct history *history)
 {
     qsort(history->events, history->count, sizeof *history->events, by_span_and_time);
     const char *fault = conservation_fault(history);
-    struct ledger ledger = {history, .stays = new_array(history->count, sizeof *ledger.stays),
-                            .misses = new_array(history->count, sizeof *ledger.misses)};
-    for (; !fault && !history->starved && ledger.list < SL_CENTRAL_LISTS; ledger.list++) {
-        ledger.stay_count = ledger.miss_count = 0;
+    struct list_history part = {history, .stays = new_array(history->count, sizeof *part.stays),
+                                .misses = new_array(history->count, sizeof *part.misses)};
+    for (; !fault && !history->starved && part.list < SL_CENTRAL_LISTS; part.list++) {
+        part.stay_count = part.miss_count = 0;
         for (const struct event *event = history->events; event < history->events + history->count;
              event++) {
-            if (event->list == ledger.list && event->span == NO_SPAN)
-                ledger.misses[ledger.miss_count++] = event->call;
-            else if (event->list == ledger.list && !event->is_push)
-                ledger.stays[ledger.stay_count++] =
+            if (event->list == part.list && event->span == NO_SPAN)
+                part.misses[part.miss_count++] = event->call;
+            else if (event->list == part.list && !event->is_push)
+                part.stays[part.stay_count++] =
                     (struct stay){event[-1].call, event->call, (uint32_t)event->span};
         }
-        fault = ledger_fault(ledger);
+        fault = list_fault(part);
     }
-    free(ledger.stays);
-    free(ledger.misses);
+    free(part.stays);
+    free(part.misses);
     return fault;
 }

@@ -21,11 +21,11 @@
 
 enum { PATIENCE_MS = SL_SANITIZED ? 30000 : 10000, QUIET_PATIENCE_MS = 500, TSAN_STATUS = 66 };
 
-/* The child writes it. The parent reads `pulse` meanwhile, and the rest afterwards. */
+/* The child writes it. The parent reads `has_beaten` meanwhile, and the rest afterwards. */
 static struct shared {
     struct finding finding;
     bool returned;
-    _Atomic bool pulse;
+    _Atomic bool has_beaten;
     _Atomic bool failing;
 } * shared;
 static bool narrating;
@@ -69,10 +69,10 @@ void narrate_from_now_on(void)
     narrating = true;
 }
 
-void check_pulse(void)
+void heartbeat(void)
 {
-    if (!sl_load(&shared->pulse, relaxed))
-        sl_store(&shared->pulse, true, relaxed);
+    if (!sl_load(&shared->has_beaten, relaxed))
+        sl_store(&shared->has_beaten, true, relaxed);
 }
 
 struct isolated {
@@ -93,14 +93,14 @@ static void be_the_child(const void *argument)
     shared->returned = true;
 }
 
-/* The pipe closes when the child ends. False if its pulse stops first. */
+/* The pipe closes when the child ends. False if its heartbeat stops first. */
 static bool await_end(int pipe_end, int patience_ms)
 {
     for (;;) {
         int ready = poll(&(struct pollfd){.fd = pipe_end, .events = POLLIN}, 1, patience_ms);
         if (ready > 0)
             return true;
-        if (ready == 0 && !sl_exchange(&shared->pulse, false, relaxed))
+        if (ready == 0 && !sl_exchange(&shared->has_beaten, false, relaxed))
             return false;
     }
 }

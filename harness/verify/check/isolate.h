@@ -30,6 +30,6 @@ _Noreturn void check_fail(const char *format, ...) SL_PRINTF(1);
 void narrate(const char *format, ...) SL_PRINTF(1);
 void narrate_from_now_on(void);
 /* A body that has not called this for some seconds has hung. */
-void check_pulse(void);
+void heartbeat(void);
 
 #endif

@@ -5,13 +5,10 @@
  */
 #include "harness/verify/stress/stress.h"
 
-#include "harness/common/basics.h"
 #include "harness/common/util.h"
-
-#include <spanlab/gc.h>
+#include "harness/verify/threads.h"
 
 #include <inttypes.h>
-#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -32,22 +29,22 @@ static const struct sl_type cell_type = {
     (const uint64_t[]){SL_POINTER(struct cell, link) | SL_POINTER(struct cell, leaf)}};
 static const struct sl_type pointer_type = {sizeof(void *), (const uint64_t[]){1}};
 
+/* It passes from thread to thread by creation and join. */
 struct lane {
-    const struct stress_options *options;
-    struct cell **globals;
-    uint64_t deadline_ns;
-    pthread_t thread;
-    /* These pass from thread to thread of the lane by creation and join. */
     uint64_t random;
     uint64_t steps, threads;
     struct sl_mutator *mutator;
     void **slots;
 };
 
-static void require(const struct lane *lane, bool fact, const char *fault)
+static const struct stress_options *options;
+static struct cell *globals[GLOBALS];
+static struct lane *lanes;
+
+static void require(bool fact, const char *fault)
 {
     if (!fact)
-        die(EXIT_FAILED, "stress failed with --seed %" PRIu64 ": %s", lane->options->seed, fault);
+        die(EXIT_FAILED, "stress failed with --seed %" PRIu64 ": %s", options->seed, fault);
 }
 
 static uint64_t below(struct lane *lane, uint64_t bound)
@@ -55,13 +52,13 @@ static uint64_t below(struct lane *lane, uint64_t bound)
     return random_below(&lane->random, bound);
 }
 
-static struct cell *inspect(const struct lane *lane, struct cell *cell)
+static struct cell *inspect(struct cell *cell)
 {
     if (!cell)
         return NULL;
-    require(lane, cell->seal == ~(uintptr_t)cell, "a reachable object was overwritten");
+    require(cell->seal == ~(uintptr_t)cell, "a reachable object was overwritten");
     const uint8_t *leaf = sl_gc_read(&cell->leaf);
-    require(lane, !leaf || (leaf[0] >= 2 && leaf[leaf[0] - 1] == leaf[1]),
+    require(!leaf || (leaf[0] >= 2 && leaf[leaf[0] - 1] == leaf[1]),
             "a reachable leaf was overwritten");
     return cell;
 }
@@ -69,9 +66,9 @@ static struct cell *inspect(const struct lane *lane, struct cell *cell)
 /* A cell a few links away from a root. */
 static struct cell *wander(struct lane *lane)
 {
-    struct cell *cell = below(lane, 4) ? sl_gc_read(&lane->globals[below(lane, GLOBALS)])
+    struct cell *cell = below(lane, 4) ? sl_gc_read(&globals[below(lane, GLOBALS)])
                                        : lane->slots[below(lane, SLOTS)];
-    for (uint64_t hops = below(lane, 6); inspect(lane, cell) && hops > 0; hops--) {
+    for (uint64_t hops = below(lane, 6); inspect(cell) && hops > 0; hops--) {
         struct cell *next = sl_gc_read(&cell->link);
         cell = next ? next : cell;
     }
@@ -81,7 +78,7 @@ static struct cell *wander(struct lane *lane)
 static void *any_place(struct lane *lane)
 {
     struct cell *cell = below(lane, 16) ? wander(lane) : NULL;
-    return cell ? &cell->link : &lane->globals[below(lane, GLOBALS)];
+    return cell ? &cell->link : &globals[below(lane, GLOBALS)];
 }
 
 /* Its cells form a chain. Only the place of one of them is kept. */
@@ -90,9 +87,9 @@ static void make_object(struct lane *lane, void **slot)
     size_t count = random_magnitude(&lane->random, 1, below(lane, 256) ? 8 : 8000);
     struct cell *cells = count == 1 ? sl_gc_alloc(lane->mutator, &cell_type)
                                     : sl_gc_alloc_array(lane->mutator, &cell_type, count);
-    require(lane, cells, "an allocation failed");
+    require(cells, "an allocation failed");
     for (struct cell *cell = cells; cell < cells + count; cell++) {
-        require(lane, !cell->link && !cell->seal && !cell->leaf, "a new object is not zero");
+        require(!cell->link && !cell->seal && !cell->leaf, "a new object is not zero");
         cell->seal = ~(uintptr_t)cell;
         sl_gc_write(lane->mutator, &cell->link, cell + 1 < cells + count ? cell + 1 : *slot);
     }
@@ -103,8 +100,8 @@ static void make_leaf(struct lane *lane)
 {
     size_t bytes = random_magnitude(&lane->random, 2, below(lane, 256) ? 255 : 300000);
     uint8_t *leaf = sl_gc_alloc_bytes(lane->mutator, bytes);
-    require(lane, leaf, "an allocation failed");
-    require(lane, !leaf[0] && memcmp(leaf, leaf + 1, bytes - 1) == 0, "a new leaf is not zero");
+    require(leaf, "an allocation failed");
+    require(!leaf[0] && memcmp(leaf, leaf + 1, bytes - 1) == 0, "a new leaf is not zero");
     memset(leaf, (int)below(lane, 255) + 1, bytes);
     leaf[0] = (uint8_t)(bytes < 255 ? bytes : 255);
     struct cell *cell = wander(lane);
@@ -123,18 +120,18 @@ static void do_something_rare(struct lane *lane, void **slot)
     } else if (choice < 32) {
         sl_gc_block(mutator);
         /* A callback. */
-        make_object(lane, sl_gc_push(sl_gc_attach(lane->options->gc), 1));
+        make_object(lane, sl_gc_push(sl_gc_attach(options->gc), 1));
         sl_gc_detach(mutator);
         sleep_until_ns(now_ns() + random_magnitude(&lane->random, 1000, 1000000));
         sl_gc_unblock(mutator);
     } else {
         /* For a while, only a global that comes and goes has the object. */
         void *global = *slot;
-        require(lane, sl_gc_add_roots(mutator, &global, 1), "no memory for a root");
+        require(sl_gc_add_roots(mutator, &global, 1), "no memory for a root");
         *slot = NULL;
         make_leaf(lane);
         *slot = sl_gc_read(&global);
-        require(lane, sl_gc_remove_roots(mutator, &global), "a root was not found");
+        require(sl_gc_remove_roots(mutator, &global), "a root was not found");
     }
 }
 
@@ -153,8 +150,8 @@ static void step(struct lane *lane)
         *slot = displaced;
     } else if (choice < 386) {
         size_t count = random_magnitude(&lane->random, 1, GLOBALS / 2);
-        sl_gc_copy(lane->mutator, &lane->globals[below(lane, GLOBALS - count)],
-                   &lane->globals[below(lane, GLOBALS - count)], &pointer_type, count);
+        sl_gc_copy(lane->mutator, &globals[below(lane, GLOBALS - count)],
+                   &globals[below(lane, GLOBALS - count)], &pointer_type, count);
     } else if (choice < 576) {
         void *displaced = sl_gc_read(place);
         sl_gc_write(lane->mutator, place, *slot);
@@ -174,17 +171,17 @@ static void step(struct lane *lane)
 static void *live(void *argument)
 {
     struct lane *lane = argument;
-    lane->mutator = sl_gc_attach(lane->options->gc);
-    require(lane, lane->mutator, "a thread could not attach");
+    lane->mutator = sl_gc_attach(options->gc);
+    require(lane->mutator, "a thread could not attach");
     lane->slots = sl_gc_push(lane->mutator, SLOTS);
     for (uint64_t steps = random_magnitude(&lane->random, 100, MOST_STEPS); steps > 0; steps--) {
         step(lane);
         lane->steps++;
     }
     struct sl_gc_stats stats;
-    sl_gc_stats(lane->options->gc, &stats);
+    sl_gc_stats(options->gc, &stats);
     for (size_t index = 0; stats.marked_bytes > MOST_LIVE_BYTES && index < GLOBALS; index++)
-        sl_gc_write(lane->mutator, &lane->globals[index], NULL);
+        sl_gc_write(lane->mutator, &globals[index], NULL);
     /* A thread may detach, or just end, or end while it is blocked. */
     uint64_t choice = below(lane, 3);
     if (choice == 0)
@@ -194,13 +191,12 @@ static void *live(void *argument)
     return stats.cycles >= LEAST_CYCLES || stats.goal_bytes == UINT64_MAX ? lane : NULL;
 }
 
-static void *run_lane(void *argument)
+static void run_lane(struct tester *tester)
 {
-    struct lane *lane = argument;
-    void *enough = NULL;
-    for (; !enough || now_ns() < lane->deadline_ns; lane->threads++)
-        pthread_join(stress_start_thread(live, lane), &enough);
-    return NULL;
+    struct lane *lane = &lanes[tester->index];
+    lane->random = tester->random;
+    for (void *enough = NULL; !enough || has_time(tester); lane->threads++)
+        pthread_join(start_test_thread(live, lane), &enough);
 }
 
 /* Pages that the scavenger is just releasing are in no account. Lost pages never come back. */
@@ -216,24 +212,18 @@ static bool all_pages_come_free(struct sl_gc *gc)
     return false;
 }
 
-void stress_collector(const struct stress_options *options)
+void stress_collector(const struct stress_options *given)
 {
-    struct lane *lanes = new_array(options->threads, sizeof *lanes);
-    struct cell **globals = new_array(GLOBALS, sizeof(struct cell *));
+    options = given;
+    lanes = new_array(options->threads, sizeof *lanes);
     struct sl_mutator *mutator = must(sl_gc_attach(options->gc));
-    lanes->options = options;
-    require(lanes, sl_gc_add_roots(mutator, globals, GLOBALS), "no memory for a root");
+    require(sl_gc_add_roots(mutator, globals, GLOBALS), "no memory for a root");
     sl_gc_block(mutator);
-    uint64_t seed = options->seed;
-    for (struct lane *lane = lanes; lane < lanes + options->threads; lane++) {
-        *lane = (struct lane){options, globals, now_ns() + (uint64_t)(options->seconds * 1e9),
-                              .random = random_next(&seed)};
-        lane->thread = stress_start_thread(run_lane, lane);
-    }
+    run_threads((struct team){options->threads, options->seed, options->seconds, .stalls = false},
+                run_lane);
     uint64_t steps = 0;
     uint64_t threads = 0;
     for (struct lane *lane = lanes; lane < lanes + options->threads; lane++) {
-        pthread_join(lane->thread, NULL);
         steps += lane->steps;
         threads += lane->threads;
     }
@@ -242,13 +232,12 @@ void stress_collector(const struct stress_options *options)
     sl_gc_collect(mutator);
     struct sl_gc_stats stats;
     sl_gc_stats(options->gc, &stats);
-    require(lanes, stats.objects + stats.object_bytes + stats.span_bytes == 0,
+    require(stats.objects + stats.object_bytes + stats.span_bytes == 0,
             "garbage is left after a collection with no roots");
     sl_gc_detach(mutator);
-    require(lanes, all_pages_come_free(options->gc), "pages were lost");
+    require(all_pages_come_free(options->gc), "pages were lost");
     printf("ok: %" PRIu64 " mutations, %" PRIu64 " cycles verified, %" PRIu64
            " threads, seed %" PRIu64 "\n",
            steps, stats.cycles, threads, options->seed);
-    free(globals);
     free(lanes);
 }

@@ -5,15 +5,13 @@
  */
 #include "harness/verify/stress/stress.h"
 
-#include "harness/common/basics.h"
 #include "harness/common/util.h"
+#include "harness/verify/threads.h"
 
 #include <spanlab/bits.h>
-#include <spanlab/sync.h>
 
 #include <inttypes.h>
 #include <malloc.h>
-#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -27,26 +25,25 @@ struct block {
 };
 
 /* The mailboxes hand blocks over, so the allocator's own ordering is all that protects a reuse. */
-struct mailbox {
+static struct mailbox {
     _Atomic bool busy;
     struct block block; /* guarded by busy */
-};
+} mailboxes[SHARED_BLOCKS];
 
+/* It passes from thread to thread by creation and join. */
 struct lane {
-    const struct stress_options *options;
-    struct mailbox *mailboxes;
-    uint64_t deadline_ns;
-    pthread_t thread;
-    /* These pass from thread to thread of the lane by creation and join. */
     uint64_t random;
     uint64_t allocations, handovers, threads;
     struct block own[OWN_BLOCKS];
     struct block burst[MOST_BURST];
 };
 
-#define FAULT(lane, format, ...)                                                                   \
-    die(EXIT_FAILED, "stress failed with --seed %" PRIu64 ": " format, (lane)->options->seed,      \
-        __VA_ARGS__)
+static const struct stress_options *options;
+static struct sl_heap *heap;
+static struct lane *lanes;
+
+#define FAULT(format, ...)                                                                         \
+    die(EXIT_FAILED, "stress failed with --seed %" PRIu64 ": " format, options->seed, __VA_ARGS__)
 
 static void fill(struct lane *lane, struct block *block)
 {
@@ -58,14 +55,13 @@ static void fill(struct lane *lane, struct block *block)
 }
 
 /* The first word is the pattern, and the block equals itself moved by a word. */
-static void verify(const struct lane *lane, const struct block *block, size_t bytes,
-                   const char *when)
+static void verify(const struct block *block, size_t bytes, const char *when)
 {
     size_t word = sl_min(bytes, sizeof block->pattern);
     if (memcmp(block->data, &block->pattern, word) != 0 ||
         memcmp(block->data, block->data + word, bytes - word) != 0)
-        FAULT(lane, "the block of %zu bytes at %p was damaged %s", block->bytes,
-              (void *)block->data, when);
+        FAULT("the block of %zu bytes at %p was damaged %s", block->bytes, (void *)block->data,
+              when);
 }
 
 static size_t random_size(struct lane *lane)
@@ -78,22 +74,19 @@ static size_t random_size(struct lane *lane)
                                          : 1 << 22);
 }
 
-static void check_new(const struct lane *lane, const struct block *block, size_t alignment)
+static void check_new(const struct block *block, size_t alignment)
 {
-    struct sl_heap *heap = lane->options->heap;
     if (!block->data)
-        FAULT(lane, "no memory for %zu bytes", block->bytes);
+        FAULT("no memory for %zu bytes", block->bytes);
     if ((uintptr_t)block->data % alignment != 0)
-        FAULT(lane, "the block of %zu bytes at %p is not %zu-aligned", block->bytes,
-              (void *)block->data, alignment);
+        FAULT("the block of %zu bytes at %p is not %zu-aligned", block->bytes, (void *)block->data,
+              alignment);
     if ((heap ? sl_usable_size(heap, block->data) : malloc_usable_size(block->data)) < block->bytes)
-        FAULT(lane, "the usable size of the block at %p is under %zu", (void *)block->data,
-              block->bytes);
+        FAULT("the usable size of the block at %p is under %zu", (void *)block->data, block->bytes);
 }
 
 static void allocate(struct lane *lane, struct block *block, size_t bytes)
 {
-    struct sl_heap *heap = lane->options->heap;
     uint64_t kind = random_below(&lane->random, 16);
     size_t alignment = heap && bytes >= 16 ? 16 : bytes >= 8 ? 8 : 1;
     if (kind == 0)
@@ -105,20 +98,20 @@ static void allocate(struct lane *lane, struct block *block, size_t bytes)
         block->data = heap ? sl_alloc_zeroed(heap, 1, bytes) : calloc(1, bytes);
     else
         block->data = heap ? sl_alloc(heap, bytes) : malloc(bytes);
-    check_new(lane, block, alignment);
+    check_new(block, alignment);
     if (kind == 1)
-        verify(lane, block, bytes, "before it was handed out as zero");
+        verify(block, bytes, "before it was handed out as zero");
     fill(lane, block);
     lane->allocations++;
 }
 
-static void release(struct lane *lane, struct block *block)
+static void release(struct block *block)
 {
     if (!block->data)
         return;
-    verify(lane, block, block->bytes, "while it was live");
-    if (lane->options->heap)
-        sl_free(lane->options->heap, block->data);
+    verify(block, block->bytes, "while it was live");
+    if (heap)
+        sl_free(heap, block->data);
     else
         free(block->data);
     block->data = NULL;
@@ -126,19 +119,18 @@ static void release(struct lane *lane, struct block *block)
 
 static void resize(struct lane *lane, struct block *block)
 {
-    struct sl_heap *heap = lane->options->heap;
     size_t old_bytes = block->bytes;
     block->bytes = random_below(&lane->random, 2) ? random_size(lane) : old_bytes + old_bytes / 4;
     block->data =
         heap ? sl_resize(heap, block->data, block->bytes) : realloc(block->data, block->bytes);
-    check_new(lane, block, 1);
-    verify(lane, block, sl_min(old_bytes, block->bytes), "by a resize");
+    check_new(block, 1);
+    verify(block, sl_min(old_bytes, block->bytes), "by a resize");
     fill(lane, block);
 }
 
 static void swap(struct lane *lane, struct block *block)
 {
-    struct mailbox *mailbox = &lane->mailboxes[random_below(&lane->random, SHARED_BLOCKS)];
+    struct mailbox *mailbox = &mailboxes[random_below(&lane->random, SHARED_BLOCKS)];
     /* Acquire and release: the two pair with each other, as a lock. */
     if (sl_exchange(&mailbox->busy, true, acquire))
         return;
@@ -161,21 +153,20 @@ static void burst(struct lane *lane)
         for (size_t index = first; index < count; index += stride) {
             if (random_below(&lane->random, 32) == 0)
                 swap(lane, &lane->burst[index]);
-            release(lane, &lane->burst[index]);
+            release(&lane->burst[index]);
         }
     }
 }
 
-static void look_at_heap(struct lane *lane)
+static void trim_or_audit(struct lane *lane)
 {
-    struct sl_heap *heap = lane->options->heap;
     struct sl_error error;
     if (!heap)
         malloc_trim(0);
     else if (random_below(&lane->random, 4) > 0)
         sl_heap_trim(heap);
     else if (!sl_heap_audit(heap, &error))
-        FAULT(lane, "%s", error.message);
+        FAULT("%s", error.message);
 }
 
 static void *live(void *argument)
@@ -185,7 +176,7 @@ static void *live(void *argument)
         struct block *block = &lane->own[random_below(&lane->random, OWN_BLOCKS)];
         uint64_t kind = random_below(&lane->random, 4000);
         if (kind == 0)
-            look_at_heap(lane);
+            trim_or_audit(lane);
         else if (kind < 20)
             burst(lane);
         else if (!block->data)
@@ -195,76 +186,58 @@ static void *live(void *argument)
         else if (kind < 1600)
             swap(lane, block);
         else
-            release(lane, block);
+            release(block);
     }
     return NULL;
 }
 
-pthread_t stress_start_thread(void *(*routine)(void *), void *argument)
+static void run_lane(struct tester *tester)
 {
-    pthread_t thread;
-    int status = pthread_create(&thread, NULL, routine, argument);
-    if (status != 0)
-        die(EXIT_FAILED, "cannot start a thread: %s", strerror(status));
-    return thread;
-}
-
-static void *run_lane(void *argument)
-{
-    struct lane *lane = argument;
+    struct lane *lane = &lanes[tester->index];
+    lane->random = tester->random;
     do {
-        pthread_join(stress_start_thread(live, lane), NULL);
+        pthread_join(start_test_thread(live, lane), NULL);
         lane->threads++;
-    } while (now_ns() < lane->deadline_ns);
-    return NULL;
+    } while (has_time(tester));
 }
 
-static void check_empty(const struct lane *lane, struct sl_heap *heap)
+static void check_empty(void)
 {
     struct sl_error error;
     struct sl_stats stats;
     sl_heap_trim(heap);
     if (!sl_heap_audit(heap, &error))
-        FAULT(lane, "%s", error.message);
+        FAULT("%s", error.message);
     sl_heap_stats(heap, &stats);
     if (stats.live_bytes + stats.cached_bytes + stats.spare_bytes != 0)
-        FAULT(lane,
-              "all was freed, yet %" PRIu64 " bytes are live, %" PRIu64 " cached and %" PRIu64
+        FAULT("all was freed, yet %" PRIu64 " bytes are live, %" PRIu64 " cached and %" PRIu64
               " in spans",
               stats.live_bytes, stats.cached_bytes, stats.spare_bytes);
 }
 
-void stress_run(const struct stress_options *options)
+void stress_run(const struct stress_options *given)
 {
-    struct lane *lanes = new_array(options->threads, sizeof *lanes);
-    struct mailbox *mailboxes = new_array(SHARED_BLOCKS, sizeof *mailboxes);
-    uint64_t seed = options->seed;
-    uint64_t deadline_ns = now_ns() + (uint64_t)(options->seconds * 1e9);
-    for (struct lane *lane = lanes; lane < lanes + options->threads; lane++) {
-        lane->options = options;
-        lane->mailboxes = mailboxes;
-        lane->deadline_ns = deadline_ns;
-        lane->random = random_next(&seed);
-        lane->thread = stress_start_thread(run_lane, lane);
-    }
+    options = given;
+    heap = options->heap;
+    lanes = new_array(options->threads, sizeof *lanes);
+    run_threads((struct team){options->threads, options->seed, options->seconds, .stalls = false},
+                run_lane);
     uint64_t allocations = 0;
     uint64_t handovers = 0;
     uint64_t threads = 0;
     for (struct lane *lane = lanes; lane < lanes + options->threads; lane++) {
-        pthread_join(lane->thread, NULL);
         for (size_t index = 0; index < OWN_BLOCKS; index++)
-            release(lane, &lane->own[index]);
+            release(&lane->own[index]);
         allocations += lane->allocations;
         handovers += lane->handovers;
         threads += lane->threads;
     }
     for (size_t index = 0; index < SHARED_BLOCKS; index++)
-        release(lanes, &mailboxes[index].block);
-    if (options->heap)
-        check_empty(lanes, options->heap);
+        release(&mailboxes[index].block);
+    if (heap)
+        check_empty();
     printf("ok: %" PRIu64 " blocks verified, %" PRIu64 " handovers, %" PRIu64
            " threads, seed %" PRIu64 "\n",
            allocations, handovers, threads, options->seed);
     free(lanes);
-    free(mailboxes);
 }

@@ -4,8 +4,6 @@
 
 #include <spanlab/gc.h>
 
-#include <pthread.h>
-
 struct stress_options {
     struct sl_heap *heap; /* NULL for the process's malloc */
     struct sl_gc *gc;     /* for stress_collector(); it has check=on */
@@ -17,8 +15,5 @@ struct stress_options {
 /* Each prints one line and returns, or exits with the fault and the seed. */
 void stress_run(const struct stress_options *options);
 void stress_collector(const struct stress_options *options);
-
-/* Exits if it cannot. */
-pthread_t stress_start_thread(void *(*routine)(void *), void *argument);
 
 #endif

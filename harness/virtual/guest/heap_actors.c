@@ -2,7 +2,7 @@
 
 #include "core/cache/large_cache.h"
 #include "core/heap/gate.h"
-#include "harness/verify/check/cache_referee.h"
+#include "harness/verify/check/checked_cache.h"
 #include "harness/virtual/c11/shadow.h"
 #include "variants/catalog/catalog.h"
 
@@ -125,7 +125,7 @@ struct sl_heap *actors_build_heap(const struct sl_config *config, uint32_t first
     struct sl_config without_check = *config;
     without_check.check = false;
     shadow_exempt(actors, sizeof actors);
-    cache_referee_wrap(&without_check, machine_fail);
+    check_cache_answers(&without_check, machine_fail);
     if (!(heap = sl_catalog_build_heap(&without_check, &error)))
         machine_fail("%s", error.message);
     for (uint32_t number = 0; number < MOST_ACTORS; number++)

@@ -1,43 +1,43 @@
 /*
- * Scenarios on a central's optional operations. harness/verify/check/unlink_game.h has the calls;
+ * Scenarios on a central's optional operations. harness/verify/check/unlinking.h has the calls;
  * the given span is always the one that a pop or a search would find first. The settings are the
  * number of lists, and the call that puts a span back.
  */
 #include "core/base/meta.h"
 #include "core/base/os.h"
-#include "harness/verify/check/unlink_game.h"
+#include "harness/verify/check/unlinking.h"
 #include "harness/virtual/explore/scenario.h"
 
 enum { SPANS = 3 };
 
-static struct unlink_game game;
-static struct unlink_player players[MOST_ACTORS];
+static struct unlinking test;
+static struct unlinker unlinkers[MOST_ACTORS];
 static char closing_call;
 static uint32_t given_span;
 
 static void set_up(const struct scenario *scenario, const struct sl_config *config)
 {
     struct sl_meta *meta = sl_os_map(NULL, sizeof *meta, SL_MAP_MEMORY);
-    game = (struct unlink_game){&config->central, sl_meta_alloc_fresh(meta, config->central.bytes),
-                                sl_meta_alloc_fresh(meta, SPANS * sizeof *game.spans), SPANS,
-                                machine_fail};
+    test = (struct unlinking){&config->central, sl_meta_alloc_fresh(meta, config->central.bytes),
+                              sl_meta_alloc_fresh(meta, SPANS * sizeof *test.spans), SPANS,
+                              machine_fail};
     struct sl_variant_env env = sl_config_env(config, SL_PART_CENTRAL, meta);
-    game.ops->init(game.central, &env);
-    unlink_game_deal(&game, players, scenario->settings[0]);
+    test.ops->init(test.central, &env);
+    unlinking_fill(&test, unlinkers, scenario->settings[0]);
     closing_call = (char)scenario->settings[1];
-    given_span = scenario->settings[0] == 1 && game.ops->order == SL_ORDER_FIFO ? 0 : SPANS - 1;
+    given_span = scenario->settings[0] == 1 && test.ops->order == SL_ORDER_FIFO ? 0 : SPANS - 1;
 }
 
 static void act(uint32_t actor, char call)
 {
-    unlink_game_call(&game, &players[actor], call, given_span);
+    unlinking_call(&test, &unlinkers[actor], call, given_span);
 }
 
 static void judge(void)
 {
     for (uint32_t actor = 0; actor < MOST_ACTORS; actor++)
         act(actor, closing_call);
-    unlink_game_judge(&game, players);
+    unlinking_judge(&test, unlinkers);
 }
 
 static bool can_remove(const struct sl_config *config)

@@ -1,4 +1,4 @@
-#include "harness/verify/check/cache_referee.h"
+#include "harness/verify/check/checked_cache.h"
 
 #include <string.h>
 
@@ -81,7 +81,7 @@ static uint32_t reuse_objects(const uint64_t *parameters, uint32_t span_objects)
     return answer;
 }
 
-void cache_referee_wrap(struct sl_config *config, void (*on_breach)(const char *format, ...))
+void check_cache_answers(struct sl_config *config, void (*on_breach)(const char *format, ...))
 {
     policy = config->cache;
     fail = on_breach;

@@ -6,10 +6,10 @@
  *   as a collected heap     `s` searches for an unclaimed span, and `c` claims the given one;
  *                           `v` moves it to list 0, and `e` removes it and pushes it on list 1
  *
- * One game uses the calls of one row only.
+ * One test uses the calls of one row only.
  */
-#ifndef HARNESS_VERIFY_CHECK_UNLINK_GAME_H
-#define HARNESS_VERIFY_CHECK_UNLINK_GAME_H
+#ifndef HARNESS_VERIFY_CHECK_UNLINKING_H
+#define HARNESS_VERIFY_CHECK_UNLINKING_H
 
 #include <spanlab/central.h>
 
@@ -21,8 +21,8 @@ struct unlink_span {
     _Atomic uint32_t pushes;
 };
 
-/* Constant while it is played. */
-struct unlink_game {
+/* Constant while it runs. */
+struct unlinking {
     const struct sl_central_ops *ops;
     void *central;
     struct unlink_span *spans; /* zeroed */
@@ -30,16 +30,16 @@ struct unlink_game {
     void (*fail)(const char *format, ...);
 };
 
-struct unlink_player {
+struct unlinker {
     struct sl_thread thread;
     struct unlink_span *held;
 };
 
 /* Pushes the spans on so many lists in turn. */
-void unlink_game_deal(const struct unlink_game *game, struct unlink_player *player, uint32_t lists);
-void unlink_game_call(const struct unlink_game *game, struct unlink_player *player, char call,
-                      uint32_t span);
-/* Alone, after each player has put its span back: every span is listed, and only once. */
-void unlink_game_judge(const struct unlink_game *game, struct unlink_player *player);
+void unlinking_fill(const struct unlinking *test, struct unlinker *unlinker, uint32_t lists);
+void unlinking_call(const struct unlinking *test, struct unlinker *unlinker, char call,
+                    uint32_t span);
+/* Alone, after each unlinker has put its span back: every span is listed, and only once. */
+void unlinking_judge(const struct unlinking *test, struct unlinker *unlinker);
 
 #endif
