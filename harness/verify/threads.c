@@ -47,7 +47,7 @@ static void *run_member(void *argument)
     struct member *member = argument;
     struct sigevent event = {.sigev_notify = SIGEV_THREAD_ID, .sigev_signo = SIGURG};
     event._sigev_un._tid = (pid_t)syscall(SYS_gettid);
-    if (timer_create(CLOCK_MONOTONIC, &event, &member->timer) != 0)
+    if (member->stalls && timer_create(CLOCK_MONOTONIC, &event, &member->timer) != 0)
         die(EXIT_FAILED, "cannot make a timer: %s", strerror(errno));
     pthread_barrier_wait(member->tester.barrier);
     self = member;
@@ -55,7 +55,8 @@ static void *run_member(void *argument)
         arm(member);
     member->body(&member->tester);
     self = NULL;
-    timer_delete(member->timer);
+    if (member->stalls)
+        timer_delete(member->timer);
     return NULL;
 }
 

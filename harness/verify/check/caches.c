@@ -33,7 +33,7 @@ static void open_heap(const struct check *check, uint64_t setting)
     config.keep_caches = config.huge_pages = false;
     /* With no period's end, a script does the same each time. */
     config.idle_ms = 86400000;
-    check_cache_answers(&config, check_fail);
+    check_cache_answers(&config);
     heap = sl_catalog_build_heap(&config, &error);
     if (!heap)
         check_fail("%s", error.message);

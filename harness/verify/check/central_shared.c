@@ -260,8 +260,8 @@ void central_check_unlinking(const struct check *check)
         struct unlinker own = {0};
         fixture_open(check, SL_PART_CENTRAL);
         letters = lists == 1 ? "oruu" : "scev";
-        unlinking = (struct unlinking){fixture.central, fixture.instance, spans, SL_COUNT_OF(spans),
-                                       check_fail};
+        unlinking =
+            (struct unlinking){fixture.central, fixture.instance, spans, SL_COUNT_OF(spans)};
         unlinking_fill(&unlinking, &own, lists);
         run_threads(team, unlink_at_random);
         unlinking_judge(&unlinking, &own);

@@ -1,5 +1,7 @@
 #include "harness/verify/check/checked_cache.h"
 
+#include "harness/verify/check/isolate.h"
+
 #include <string.h>
 
 #define BIN "a bin of %u-byte objects with depth %u and capacity %u"
@@ -8,22 +10,22 @@
 /* It follows the policy's state, and stays zero. */
 enum { GUARD_BYTES = 256 };
 
-/* Constant while a heap uses them. */
+/* Constant while a heap uses it. */
 static struct sl_cache_ops policy;
-static void (*fail)(const char *format, ...);
 
 static void check_state(const struct sl_cache_view *cache, const char *call)
 {
     const char *guard = (const char *)cache->state + policy.bytes;
     if (guard[0] != 0 || memcmp(guard, guard + 1, GUARD_BYTES - 1) != 0)
-        fail("%s wrote past the %zu bytes of state that the policy declares", call, policy.bytes);
+        check_fail("%s wrote past the %zu bytes of state that the policy declares", call,
+                   policy.bytes);
 }
 
 static void check_capacity(const struct sl_bin_view *bin, uint32_t capacity, const char *call)
 {
     if (capacity > SL_MOST_BIN_OBJECTS)
-        fail("%s asks for a capacity of %u, and the most is %d, for " BIN, call, capacity,
-             SL_MOST_BIN_OBJECTS, BIN_FIGURES(bin));
+        check_fail("%s asks for a capacity of %u, and the most is %d, for " BIN, call, capacity,
+                   SL_MOST_BIN_OBJECTS, BIN_FIGURES(bin));
 }
 
 static enum sl_reuse reuse(const struct sl_cache_view *cache, const struct sl_bin_view *bin)
@@ -31,7 +33,7 @@ static enum sl_reuse reuse(const struct sl_cache_view *cache, const struct sl_bi
     enum sl_reuse answer = policy.reuse(cache, bin);
     check_state(cache, "reuse");
     if (answer > SL_REUSE_NEVER)
-        fail("reuse answers %u, which is no enum sl_reuse", answer);
+        check_fail("reuse answers %u, which is no enum sl_reuse", answer);
     return answer;
 }
 
@@ -41,10 +43,10 @@ static struct sl_refill refill(const struct sl_cache_view *cache, const struct s
     check_state(cache, "refill");
     check_capacity(bin, answer.capacity, "refill");
     if (answer.batch == 0 || answer.batch > sl_max(answer.capacity, 1))
-        fail("refill asks for a batch of %u with a capacity of %u, for " BIN, answer.batch,
-             answer.capacity, BIN_FIGURES(bin));
+        check_fail("refill asks for a batch of %u with a capacity of %u, for " BIN, answer.batch,
+                   answer.capacity, BIN_FIGURES(bin));
     if (answer.hold > SL_HOLD_NOT)
-        fail("refill answers with a hold of %u, which is no enum sl_span_hold", answer.hold);
+        check_fail("refill answers with a hold of %u, which is no enum sl_span_hold", answer.hold);
     return answer;
 }
 
@@ -54,7 +56,7 @@ static struct sl_overflow overflow(const struct sl_cache_view *cache, const stru
     check_state(cache, "overflow");
     check_capacity(bin, answer.capacity, "overflow");
     if (answer.spill > bin->depth)
-        fail("overflow spills %u objects from " BIN, answer.spill, BIN_FIGURES(bin));
+        check_fail("overflow spills %u objects from " BIN, answer.spill, BIN_FIGURES(bin));
     return answer;
 }
 
@@ -77,14 +79,14 @@ static uint32_t reuse_objects(const uint64_t *parameters, uint32_t span_objects)
 {
     uint32_t answer = policy.reuse_objects(parameters, span_objects);
     if (answer > span_objects)
-        fail("reuse_objects asks for %u free objects of a span that has %u", answer, span_objects);
+        check_fail("reuse_objects asks for %u free objects of a span that has %u", answer,
+                   span_objects);
     return answer;
 }
 
-void check_cache_answers(struct sl_config *config, void (*on_breach)(const char *format, ...))
+void check_cache_answers(struct sl_config *config)
 {
     policy = config->cache;
-    fail = on_breach;
     config->cache.bytes += GUARD_BYTES;
     config->cache.reuse = policy.reuse ? reuse : NULL;
     config->cache.refill = refill;

@@ -5,7 +5,7 @@
 
 #include "core/base/config.h"
 
-/* Wraps the configuration's policy; one at a time in a process. `fail` must not return. */
-void check_cache_answers(struct sl_config *config, void (*fail)(const char *format, ...));
+/* Wraps the configuration's policy; one at a time in a process. */
+void check_cache_answers(struct sl_config *config);
 
 #endif

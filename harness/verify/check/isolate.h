@@ -22,7 +22,7 @@ enum isolation {
 /* NULL if the body returned. The finding lasts until the next call. */
 const struct finding *isolate(void (*body)(const void *), const void *argument, enum isolation how);
 
-/* The rest are for the body. */
+/* The rest are for the body. The virtual machine has its own of the first three. */
 
 /* The first thread to call it ends the check, and the others wait. */
 _Noreturn void check_fail(const char *format, ...) SL_PRINTF(1);

@@ -1,11 +1,13 @@
 #include "harness/verify/check/unlinking.h"
 
+#include "harness/verify/check/isolate.h"
+
 static struct unlink_span *known(const struct unlinking *test, struct sl_span_link *link,
                                  const char *call)
 {
     uintptr_t offset = (uintptr_t)link - (uintptr_t)test->spans;
     if (offset >= test->span_count * sizeof *test->spans || offset % sizeof *test->spans != 0)
-        test->fail("%s came up with something that is no span", call);
+        check_fail("%s came up with something that is no span", call);
     return (struct unlink_span *)link;
 }
 
@@ -19,10 +21,10 @@ static struct unlink_span *take(const struct unlinking *test, struct sl_span_lin
 {
     struct unlink_span *span = known(test, link, call);
     if (!claim(span))
-        test->fail("span %td came out twice for one push, the second time by %s",
+        check_fail("span %td came out twice for one push, the second time by %s",
                    span - test->spans, call);
     if (span->written != sl_load(&span->pushes, relaxed))
-        test->fail("%s missed what was written before the push", call);
+        check_fail("%s missed what was written before the push", call);
     return span;
 }
 
@@ -46,7 +48,7 @@ static enum sl_verdict judge(void *context, struct sl_span_link *link, uint32_t 
     struct search *search = context;
     struct unlink_span *span = known(search->test, link, "search");
     if (search->claimed)
-        search->test->fail("search went on after the judge had taken a span");
+        check_fail("search went on after the judge had taken a span");
     search->claimed = claim(span) ? span : NULL;
     return search->claimed ? SL_TAKE_SPAN : SL_PASS_SPAN;
 }
@@ -56,7 +58,7 @@ static void search(const struct unlinking *test, struct unlinker *unlinker)
     struct search search = {test, NULL};
     void *found = test->ops->search(test->central, &unlinker->thread, judge, &search);
     if (found != search.claimed)
-        test->fail("search did not return the span that the judge took");
+        check_fail("search did not return the span that the judge took");
     unlinker->held = search.claimed;
 }
 
@@ -68,7 +70,7 @@ static void relist(const struct unlinking *test, struct unlinker *unlinker, bool
     else if (test->ops->remove(test->central, &unlinker->thread, link))
         test->ops->push(test->central, &unlinker->thread, 1, link);
     else
-        test->fail("a span was lost: remove says that span %td is in no list",
+        check_fail("a span was lost: remove says that span %td is in no list",
                    unlinker->held - test->spans);
     sl_store(&unlinker->held->is_held, false, relaxed);
     unlinker->held = NULL;
@@ -109,6 +111,6 @@ void unlinking_judge(const struct unlinking *test, struct unlinker *unlinker)
     }
     for (uint32_t index = 0; index < test->span_count; index++) {
         if (claim(&test->spans[index]))
-            test->fail("a span was lost: span %u is in no list", index);
+            check_fail("a span was lost: span %u is in no list", index);
     }
 }

@@ -27,7 +27,6 @@ struct unlinking {
     void *central;
     struct unlink_span *spans; /* zeroed */
     uint32_t span_count;
-    void (*fail)(const char *format, ...);
 };
 
 struct unlinker {

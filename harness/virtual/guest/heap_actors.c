@@ -125,7 +125,7 @@ struct sl_heap *actors_build_heap(const struct sl_config *config, uint32_t first
     struct sl_config without_check = *config;
     without_check.check = false;
     shadow_exempt(actors, sizeof actors);
-    check_cache_answers(&without_check, machine_fail);
+    check_cache_answers(&without_check);
     if (!(heap = sl_catalog_build_heap(&without_check, &error)))
         machine_fail("%s", error.message);
     for (uint32_t number = 0; number < MOST_ACTORS; number++)

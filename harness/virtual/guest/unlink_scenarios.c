@@ -19,8 +19,7 @@ static void set_up(const struct scenario *scenario, const struct sl_config *conf
 {
     struct sl_meta *meta = sl_os_map(NULL, sizeof *meta, SL_MAP_MEMORY);
     test = (struct unlinking){&config->central, sl_meta_alloc_fresh(meta, config->central.bytes),
-                              sl_meta_alloc_fresh(meta, SPANS * sizeof *test.spans), SPANS,
-                              machine_fail};
+                              sl_meta_alloc_fresh(meta, SPANS * sizeof *test.spans), SPANS};
     struct sl_variant_env env = sl_config_env(config, SL_PART_CENTRAL, meta);
     test.ops->init(test.central, &env);
     unlinking_fill(&test, unlinkers, scenario->settings[0]);

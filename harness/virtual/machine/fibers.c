@@ -3,6 +3,7 @@
 #include "harness/virtual/machine/machine.h"
 
 #include "harness/common/util.h"
+#include "harness/verify/check/isolate.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -131,6 +132,9 @@ void machine_fail(const char *format, ...)
     va_end(arguments);
     machine_stop();
 }
+
+/* For the code that `explore` shares with `check`. */
+void check_fail(const char *format, ...) __attribute__((alias("machine_fail")));
 
 void machine_sleep(const void *on, uint64_t timeout_ns)
 {

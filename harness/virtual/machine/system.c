@@ -40,19 +40,18 @@ void *sl_os_map_aligned(size_t bytes, size_t alignment, enum sl_mapping kind)
     return address ? address + (-(uintptr_t)address & (alignment - 1)) : NULL;
 }
 
-void sl_os_unmap(void *address, size_t bytes)
-{
-    (void)address;
-    (void)bytes;
-    machine_charge(COST_MAP);
-}
-
+/* Like most changes to a mapping, it only takes time. */
 bool sl_os_commit(void *address, size_t bytes)
 {
     (void)address;
     (void)bytes;
     machine_charge(COST_MAP);
     return true;
+}
+
+void sl_os_unmap(void *address, size_t bytes)
+{
+    sl_os_commit(address, bytes);
 }
 
 bool sl_os_drop(void *address, size_t bytes)
@@ -99,10 +98,7 @@ bool sl_os_dropping_works(void)
 
 bool sl_os_offer(void *address, size_t bytes)
 {
-    (void)address;
-    (void)bytes;
-    machine_charge(COST_MAP);
-    return true;
+    return sl_os_commit(address, bytes);
 }
 
 void sl_os_advise_huge_pages(void *address, size_t bytes, bool wanted)
