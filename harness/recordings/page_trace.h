@@ -10,6 +10,7 @@ enum page_verb { PAGE_GROW, PAGE_ALLOC, PAGE_FREE };
 
 struct page_operation {
     enum page_verb verb;
+    uint32_t line;
     const char *id;
     /* An alloc has only its length until it is replayed. */
     struct sl_run run;

@@ -3,6 +3,8 @@
 #include "harness/common/util.h"
 #include "harness/recordings/page_trace.h"
 
+#include <glib.h>
+
 #include <inttypes.h>
 #include <search.h>
 #include <stdlib.h>
@@ -11,28 +13,16 @@
 /* 8 TiB. The page heaps' own tables grow with it. */
 #define MOST_GROWN_PAGES ((uint64_t)1 << 30)
 
-struct name {
-    const char *id;
-    size_t allocation;
-    size_t line; /* of its last alloc or free */
-    bool live;
-};
-
 struct reader {
     const char *path;
     size_t line;
-    void *names;
+    GHashTable *last_uses; /* for each id, the index of its last operation plus one */
     void *grown;
     uint64_t grown_pages;
 };
 
 #define REFUSE(reader, format, ...)                                                                \
     die(EXIT_USAGE, "%s: line %zu: " format, (reader)->path, (reader)->line, __VA_ARGS__)
-
-static int compare_names(const void *a, const void *b)
-{
-    return strcmp(((const struct name *)a)->id, ((const struct name *)b)->id);
-}
 
 /* Runs that overlap compare equal. */
 static int compare_runs(const void *first, const void *second)
@@ -69,21 +59,12 @@ static void read_grow(struct reader *reader, char **words, struct page_operation
     operation->run = *run;
 }
 
-static struct name *find_name(struct reader *reader, const char *id)
-{
-    struct name *name = new_array(1, sizeof *name);
-    name->id = id;
-    struct name *found = *(struct name **)must(tsearch(name, &reader->names, compare_names));
-    if (found != name)
-        free(name);
-    return found;
-}
-
-static void read_operation(struct reader *reader, char **words, size_t count, size_t index,
-                           struct page_operation *operation)
+static void read_operation(struct reader *reader, char **words, size_t count,
+                           struct page_trace *trace)
 {
     static const char *const verbs[] = {"grow", "alloc", "free"};
     static const char *const forms[] = {"grow FIRST_PAGE PAGES", "alloc ID PAGES", "free ID"};
+    struct page_operation *operation = &trace->operations[trace->count++];
     while (!sl_word_is(sl_word_of(words[0]), verbs[operation->verb])) {
         if (operation->verb++ == PAGE_FREE)
             REFUSE(reader, "unknown operation '%.40s'; valid: grow, alloc, free", words[0]);
@@ -95,21 +76,22 @@ static void read_operation(struct reader *reader, char **words, size_t count, si
         return;
     }
 
-    struct name *name = find_name(reader, words[1]);
-    operation->id = words[1];
+    size_t last_use = GPOINTER_TO_SIZE(g_hash_table_lookup(reader->last_uses, words[1]));
+    const struct page_operation *last = last_use ? &trace->operations[last_use - 1] : NULL;
     if (operation->verb == PAGE_ALLOC) {
         operation->run.pages = read_number(reader, "the number of pages", words[2], 1);
-        if (name->live)
-            REFUSE(reader, "'%.40s' is still allocated, since line %zu", name->id, name->line);
-        name->allocation = index;
-    } else if (name->line == 0) {
-        REFUSE(reader, "free of '%.40s', which was never allocated", name->id);
-    } else if (!name->live) {
-        REFUSE(reader, "double free of '%.40s', first freed on line %zu", name->id, name->line);
+        if (last && last->verb == PAGE_ALLOC)
+            REFUSE(reader, "'%.40s' is still allocated, since line %u", words[1], last->line);
+    } else if (!last) {
+        REFUSE(reader, "free of '%.40s', which was never allocated", words[1]);
+    } else if (last->verb == PAGE_FREE) {
+        REFUSE(reader, "double free of '%.40s', first freed on line %u", words[1], last->line);
+    } else {
+        operation->allocation = last_use - 1;
     }
-    operation->allocation = name->allocation;
-    name->live = operation->verb == PAGE_ALLOC;
-    name->line = reader->line;
+    operation->id = words[1];
+    operation->line = (uint32_t)reader->line;
+    g_hash_table_insert(reader->last_uses, words[1], GSIZE_TO_POINTER(trace->count));
 }
 
 /* Returns the number of words, but keeps three at most. */
@@ -130,7 +112,7 @@ static size_t split_words(char *line, char *words[3])
 struct page_trace page_trace_read(const char *path)
 {
     struct page_trace trace = {.text = read_text(path, LONG_TEXT_MIB)};
-    struct reader reader = {.path = path};
+    struct reader reader = {.path = path, .last_uses = g_hash_table_new(g_str_hash, g_str_equal)};
     size_t capacity = 0;
     for (char *rest = trace.text; rest;) {
         char *words[3] = {0};
@@ -140,10 +122,9 @@ struct page_trace page_trace_read(const char *path)
             continue;
         trace.operations =
             reserve(trace.operations, &capacity, trace.count, sizeof *trace.operations);
-        read_operation(&reader, words, count, trace.count, &trace.operations[trace.count]);
-        trace.count++;
+        read_operation(&reader, words, count, &trace);
     }
-    tdestroy(reader.names, free);
+    g_hash_table_unref(reader.last_uses);
     tdestroy(reader.grown, free);
     return trace;
 }
