@@ -70,8 +70,10 @@ static bool may_load_plugins(void)
 static void parse(struct sl_config *config)
 {
     struct sl_error error;
-    if (!sl_config_parse(text, config, &error))
+    struct sl_full_config full;
+    if (!sl_config_parse_full(text, SL_USE_MALLOC | SL_USE_STATS, &full, &error))
         refuse(&error);
+    *config = full.heap;
 }
 
 static bool parse_with_plugins(struct sl_config *config)

@@ -98,7 +98,7 @@ threads_checked() {
 }
 
 check_everything() {
-    local central page_heap preset part variant results centrals page_heaps
+    local central page_heap preset part variant results centrals page_heaps takers
     centrals=$("${spanlab[@]}" list centrals | cut -d' ' -f1)
     page_heaps=$("${spanlab[@]}" list page-heaps | cut -d' ' -f1)
     mapfile -t page_heaps <<<"$page_heaps"
@@ -124,11 +124,13 @@ check_everything() {
     done
     echo
     for part in lock cache; do
+        # The parts of fast take no lock.
+        [[ $part == lock ]] && takers=central=mutex,page-heap=radix, || takers=
         printf '\n%-18s%-9s%s\n' "$part" check stress
         for variant in $("${spanlab[@]}" list "${part}s" | cut -d' ' -f1); do
             attempt check --only "$part" -a "$part=$variant"
             results=$result
-            attempt stress -t "$(threads_checked 8)" -a "$part=$variant,idle-ms=20"
+            attempt stress -t "$(threads_checked 8)" -a "$takers$part=$variant,idle-ms=20"
             printf '%-18s%-9s%s\n' "$variant" "$results" "$result"
         done
     done
@@ -140,6 +142,8 @@ check_named() {
         resolve "$name"
         configurations+=("$resolved")
     done
+    # A key need take effect in only one of the commands.
+    export SPANLAB_ANY_USE=1
     local format='%-8s%-9s%-11s%-8s%-8s%-11s%s\n'
     printf "$format" lock central page-heap cache stress collected allocator
     for ((index = 0; index < $#; index++)); do

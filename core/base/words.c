@@ -41,12 +41,17 @@ bool sl_word_has(struct sl_word word, char letter)
     return memchr(word.text, letter, word.length) != NULL;
 }
 
+bool sl_words_match(struct sl_word word, struct sl_word other)
+{
+    size_t index = word.length == other.length ? 0 : SIZE_MAX;
+    while (index < word.length && lower(word.text[index]) == lower(other.text[index]))
+        index++;
+    return index == word.length;
+}
+
 bool sl_word_is(struct sl_word word, const char *name)
 {
-    size_t index = 0;
-    while (index < word.length && name[index] && lower(word.text[index]) == lower(name[index]))
-        index++;
-    return index == word.length && !name[index];
+    return sl_words_match(word, (struct sl_word){name, strlen(name)});
 }
 
 bool sl_word_number(struct sl_word word, bool units, uint64_t *number)

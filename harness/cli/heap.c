@@ -81,8 +81,7 @@ static struct sl_config configuration_of(const char *whole_name)
             "only spanlab's configurations can be looked into, with no env:, thp= or tuned=, and "
             "not '%s'",
             whole_name);
-    struct sl_config config = parse_configuration(name);
-    return config;
+    return parse_full_configuration(name, SL_USE_MALLOC).heap;
 }
 
 static void choose_workload(struct heap_request *request, struct workload_choice *choice)

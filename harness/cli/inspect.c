@@ -76,7 +76,7 @@ int command_pages(char **arguments)
         usage_error("one trace is needed");
     g_autofree char *text = name ? format_text("%s,page-heap=%s", allocator ? allocator : "", name)
                                  : format_text("%s", allocator ? allocator : "fast");
-    struct sl_config config = parse_configuration(text);
+    struct sl_config config = parse_full_configuration(text, SL_USE_PAGE_HEAP).heap;
     struct page_trace trace = page_trace_read(operands[0]);
     page_trace_replay(&trace, &config, stdout);
     free(trace.operations);

@@ -11,6 +11,7 @@
 static struct allocator require_allocator(const char *name)
 {
     struct allocator allocator = allocator_resolve(name);
+    allocator_require_effect(&allocator, SL_USE_MALLOC | SL_USE_STATS);
     if (allocator.peer && allocator.peer->runtime != RUNTIME_MALLOC)
         die(EXIT_USAGE, "%s is a collector and no malloc, so it runs only bench's gc- workloads",
             name);
@@ -58,7 +59,7 @@ static _Noreturn void stress_through_malloc(const char *name, const struct stres
 static int stress_collected(const char *name, struct stress_options *options)
 {
     struct sl_error error;
-    struct sl_full_config config = parse_full_configuration(name);
+    struct sl_full_config config = parse_full_configuration(name, SL_USE_COLLECTED | SL_USE_STATS);
     config.heap.check = true;
     if (!(options->gc = sl_gc_build(config.heap, &config.gc, &error)))
         die(EXIT_FAILED, "%s", error.message);
@@ -98,11 +99,13 @@ int command_stress(char **arguments)
         stress_through_malloc(name, &settings);
 
     struct sl_error error;
-    bool stats = parse_configuration(name).stats;
-    if (!own_malloc && !(settings.heap = sl_heap_create(name, &error)))
+    struct sl_full_config config = parse_full_configuration(name, SL_USE_MALLOC | SL_USE_STATS);
+    char printed[SL_CONFIG_TEXT_BYTES];
+    sl_config_print(&config, printed);
+    if (!own_malloc && !(settings.heap = sl_heap_create(printed, &error)))
         die(EXIT_FAILED, "%s", error.message);
     stress_run(&settings);
-    if (stats && settings.heap)
+    if (config.heap.stats && settings.heap)
         sl_heap_print_stats(settings.heap, 2);
     sl_heap_destroy(settings.heap);
     return EXIT_OK;

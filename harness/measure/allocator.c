@@ -120,7 +120,7 @@ static char *go_named(struct sl_word root)
 static struct sl_gc_config parse_pair(struct sl_word pair)
 {
     char *text = must(strndup(pair.text, pair.length));
-    struct sl_gc_config config = parse_full_configuration(text).gc;
+    struct sl_gc_config config = parse_full_configuration(text, 0).gc;
     free(text);
     return config;
 }
@@ -139,7 +139,7 @@ static void parse_peer_keys(struct allocator *allocator, const char *name)
     const struct peer *peer = allocator->peer;
     bool is_go = peer->runtime == RUNTIME_GO;
     struct sl_word keys = sl_word_of(name);
-    allocator->gogc = parse_full_configuration("").gc.gogc;
+    allocator->gogc = parse_full_configuration("", 0).gc.gogc;
     for (sl_word_split(&keys, ','); keys.length > 0;) {
         struct sl_word pair = sl_word_split(&keys, ',');
         struct sl_word value = pair;
@@ -168,11 +168,14 @@ bool names_a_library(const char *name)
            (sl_word_has(rest, ':') && sl_word_is(sl_word_split(&rest, ':'), "lib"));
 }
 
-struct sl_full_config parse_full_configuration(const char *name)
+struct sl_full_config parse_full_configuration(const char *name, uint32_t uses)
 {
+    /* `races` runs one configuration through several commands. */
+    if (uses && getenv("SPANLAB_ANY_USE"))
+        uses = SL_USE_ANY;
     struct sl_full_config config;
     struct sl_error error;
-    if (!sl_config_parse_full(name, &config, &error))
+    if (!sl_config_parse_full(name, uses, &config, &error))
         die(EXIT_USAGE, "%s%s", error.message,
             strpbrk(name, ",=") ? ""
                                 : "; or a peer: glibc, jemalloc, tcmalloc, mimalloc, go, "
@@ -182,7 +185,28 @@ struct sl_full_config parse_full_configuration(const char *name)
 
 struct sl_config parse_configuration(const char *name)
 {
-    return parse_full_configuration(name).heap;
+    return parse_full_configuration(name, SL_USE_ANY).heap;
+}
+
+uint32_t workload_uses(const struct workload *workload)
+{
+    if (workload->kind != WORKLOAD_VARIANTS)
+        return workload->kind == WORKLOAD_COLLECTED ? SL_USE_COLLECTED
+                                                    : SL_USE_MALLOC | SL_USE_STATS;
+    return strcmp(workload->name, "central") == 0     ? SL_USE_CENTRAL
+           : strcmp(workload->name, "page-heap") == 0 ? SL_USE_PAGE_HEAP
+                                                      : 0;
+}
+
+void allocator_require_effect(struct allocator *allocator, uint32_t uses)
+{
+    allocator->uses = uses;
+    if (allocator->simulated || !*allocator->configuration)
+        return;
+    char *name =
+        must(strndup(allocator->name, (size_t)(settings_next(allocator->name) - allocator->name)));
+    parse_full_configuration(name, uses);
+    free(name);
 }
 
 static void check_settings(const struct allocator *allocator)
@@ -221,7 +245,7 @@ struct allocator allocator_resolve(const char *whole_name)
             die(EXIT_USAGE, "cannot find the library '%s': %s", path, strerror(errno));
         free(path);
     } else {
-        struct sl_full_config config = parse_full_configuration(name);
+        struct sl_full_config config = parse_full_configuration(name, 0);
         sl_config_print(&config, allocator.configuration);
         memcpy(allocator.plugins, config.heap.plugins, sizeof config.heap.plugins);
         allocator.library = require_companion("libspanlab-malloc.so");

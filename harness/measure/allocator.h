@@ -25,6 +25,7 @@ struct allocator {
     char *collector;
     uint64_t gogc, memory_limit_bytes; /* for Go */
     bool simulated;
+    uint32_t uses;                            /* from allocator_require_effect() */
     uint32_t point;                           /* which combination of a sweep's values it has */
     uint64_t sources_checksum;                /* of a simulated one's plug-ins */
     char configuration[SL_CONFIG_TEXT_BYTES]; /* every key; "" unless it is spanlab */
@@ -40,9 +41,13 @@ bool peer_takes(const struct peer *peer, struct sl_word key);
 
 /* Whether the name is a peer's or lib:PATH. */
 bool names_a_library(const char *name);
-/* Exits with the valid words if this is no configuration. */
-struct sl_full_config parse_full_configuration(const char *name);
+/* Exits with the valid words if this is no configuration. `uses` is for sl_config_parse_full(). */
+struct sl_full_config parse_full_configuration(const char *name, uint32_t uses);
 struct sl_config parse_configuration(const char *name);
+/* What a workload runs of a configuration: a set of enum sl_use. */
+uint32_t workload_uses(const struct workload *workload);
+/* Exits if a key takes effect in none of these. For a simulated one, require_serving() does. */
+void allocator_require_effect(struct allocator *allocator, uint32_t uses);
 /* Exits on a bad name or a missing file. */
 struct allocator allocator_resolve(const char *name);
 

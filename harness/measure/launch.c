@@ -144,6 +144,7 @@ const struct job *require_serving(struct allocator *allocator, double timeout_se
     if (strchr(allocator->library, ':'))
         preload_name(allocator->library);
     struct job *job = job_begin(JOB_IDENTIFY);
+    job->uses = allocator->uses;
     bool served =
         job_run(job, &(struct launch){.allocator = allocator, .timeout_seconds = timeout_seconds});
     if (job->refused)

@@ -74,6 +74,14 @@ static bool sweep_workloads(struct plan *plan, const char *key, const json_t *va
     return any;
 }
 
+static uint32_t plan_uses(const struct plan *plan)
+{
+    uint32_t uses = 0;
+    for (size_t index = 0; index < plan->task_count; index++)
+        uses |= workload_uses(plan->tasks[index].choice.workload);
+    return uses;
+}
+
 /* Why it takes none of the values, or NULL. A value that only some refuse is an error later. */
 static const char *objection_to(const struct plan *plan, const struct allocator *allocator,
                                 const char *key, const json_t *values, struct sl_error *error)
@@ -91,8 +99,8 @@ static const char *objection_to(const struct plan *plan, const struct allocator 
     for (size_t index = json_array_size(values); !parses && index-- > 0;) {
         char *name = name_with(allocator->name, key, value_at(values, index));
         name[settings_next(name) - name] = '\0';
-        struct sl_config config;
-        parses = sl_config_parse(name, &config, error);
+        struct sl_full_config config;
+        parses = sl_config_parse_full(name, plan_uses(plan), &config, error);
         free(name);
     }
     return parses ? NULL : error->message;
@@ -166,4 +174,7 @@ void plan_apply_sweeps(struct plan *plan)
     json_object_foreach (parameters, key, values)
         sweep_allocators(plan, key, values);
     json_decref(parameters);
+    /* Only now, since a sweep may be what gives a key its effect. */
+    for (size_t index = 0; index < plan->allocator_count; index++)
+        allocator_require_effect(&plan->allocators[index], plan_uses(plan));
 }

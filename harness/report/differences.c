@@ -32,7 +32,7 @@ static void add_defaults(json_t *keys, const char *key, const char *value)
     struct sl_full_config config;
     char text[SL_CONFIG_TEXT_BYTES] = "";
     sl_text_append(text, sizeof text, "%s=%s", key, value);
-    if (!sl_config_parse_full(text, &config, NULL))
+    if (!sl_config_parse_full(text, 0, &config, NULL))
         return;
     sl_config_print(&config, text);
     add_missing_keys(keys, text);

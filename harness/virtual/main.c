@@ -14,6 +14,30 @@ static uint64_t number(const char *text)
     return strtoull(text, NULL, 10);
 }
 
+/* What the chosen scenarios run of a configuration. */
+static uint32_t uses_of(const char *command, const struct exploration *options)
+{
+    static const struct {
+        const char *prefix;
+        uint32_t use;
+    } families[] = {[SCOPE_CENTRAL] = {"central/", SL_USE_CENTRAL},
+                    [SCOPE_PAGE_HEAP] = {"page-heap/", SL_USE_PAGE_HEAP},
+                    [SCOPE_HEAP] = {"heap/", SL_USE_MALLOC},
+                    {"cache/", SL_USE_MALLOC},
+                    {"collector/", SL_USE_COLLECTED},
+                    {"lock/", SL_USE_LOCK},
+                    {"plugin/", SL_USE_ANY}};
+    if (strcmp(command, "progress") == 0)
+        return families[options->scope].use;
+    uint32_t uses = 0;
+    for (size_t index = 0; index < SL_COUNT_OF(families); index++) {
+        size_t length = sl_min(strlen(families[index].prefix), strlen(options->scenario));
+        if (strncmp(families[index].prefix, options->scenario, length) == 0)
+            uses |= families[index].use;
+    }
+    return uses & ~(uint32_t)SL_USE_STATS;
+}
+
 int main(int count, char **arguments)
 {
     if (count == 2)
@@ -31,7 +55,7 @@ int main(int count, char **arguments)
                                   .weaken = *arguments[11] == '=' ? arguments[11] + 1 : NULL};
     struct sl_error error;
     struct sl_full_config config;
-    if (!sl_config_parse_full(arguments[2], &config, &error))
+    if (!sl_config_parse_full(arguments[2], uses_of(arguments[1], &options), &config, &error))
         die(EXIT_USAGE, "%s", error.message);
     options.config = config.heap;
     scenario_gc_config = config.gc;

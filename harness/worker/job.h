@@ -68,6 +68,7 @@ struct job {
     char preload[3 * PATH_MAX];
     bool huge_pages; /* thp=always */
     char configuration[SL_CONFIG_TEXT_BYTES];
+    uint32_t uses; /* of a simulated one that is not in its printed form yet */
     char workload[WORKLOAD_TEXT_BYTES + 256];
     uint32_t threads;
     int32_t cpus[MOST_THREADS];

@@ -143,7 +143,7 @@ static void *allocate_many(void *heap)
 static void a_threads_exit_returns_its_cache(void **state)
 {
     /* One shard, wherever the scheduler puts the threads. The next test has two. */
-    struct sl_heap *heap = open_heap(state, "cpu-shards=off");
+    struct sl_heap *heap = open_heap(state, strstr(*state, "max-heap") ? "" : "cpu-shards=off");
     uint64_t first_size = 0;
     for (int turn = 0; turn < 8; turn++) {
         void **blocks = join(spawn(allocate_many, heap));
@@ -192,8 +192,8 @@ static void another_cpu_reuses_the_pages_of_a_quiet_shard(void **state)
 static void freed_large_blocks_are_kept_only_when_asked(void **state)
 {
     for (int asked = 0; asked < 2; asked++) {
-        struct sl_heap *heap =
-            open_heap(state, asked ? "idle-ms=100000,check=off,large-cache=on" : "large-cache=off");
+        struct sl_heap *heap = open_heap(state, asked ? "idle-ms=100000,check=off,large-cache=on"
+                                                      : "check=off,large-cache=off");
         for (int turn = 0; turn < 1000; turn++)
             sl_free(heap, sl_alloc(heap, 200000));
         assert_int_equal(stats_of(heap).page_heap_calls < 100, asked);
@@ -313,7 +313,8 @@ int main(void)
         "go1.15",
         "central=spanset,page-heap=freelist,lock=mcs",
         "check=on,numa=local",
-        "arena=linear,page-cache=off,numa=interleave,lock=ticket" LINEAR_LIMIT,
+        "central=mutex,page-heap=radix,lock=ticket,"
+        "arena=linear,page-cache=off,numa=interleave" LINEAR_LIMIT,
     };
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(blocks_are_aligned_distinct_and_big_enough),

@@ -19,12 +19,12 @@ void fuzz_one(const char *text, size_t bytes)
         EXPECT(memcmp(choices[0].values, choices[1].values, sizeof choices[0].values) == 0);
     }
     error.message[0] = '\0';
-    if (!sl_config_parse_full(text, &config, &error)) {
+    if (!sl_config_parse_full(text, SL_USE_ANY, &config, &error)) {
         EXPECT(*error.message);
         return;
     }
     sl_config_print(&config, printed[0]);
-    EXPECT(sl_config_parse_full(printed[0], &config, &error));
+    EXPECT(sl_config_parse_full(printed[0], SL_USE_LOCK, &config, &error));
     sl_config_print(&config, printed[1]);
     EXPECT(strcmp(printed[0], printed[1]) == 0);
 }

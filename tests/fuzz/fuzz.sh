@@ -13,7 +13,7 @@ mkdir -p "$corpus" "$build/findings" "$build/empty"
 runs=200000 length=1024
 case $target in
 configurations)
-    printf 'go1.15,central=stack,max-heap=1G,gogc=off,spanset.block-slots=64' >"$corpus/keys"
+    printf 'go1.15,central=spanset,max-heap=1G,gogc=off,spanset.block-slots=64' >"$corpus/keys"
     printf ' Lock = futex ,futex.spins=0,classes=file:x,plugin=y,idle-ms=5' >"$corpus/more"
     printf 'large:min=32K,blocks=3' >"$corpus/workload"
     length=5000

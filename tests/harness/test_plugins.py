@@ -108,8 +108,9 @@ class Plugins(Case):
         plugin = self.compile("lock", LOCK)
         self.assertIn("ok     lock my.lock: among 8 threads", self.spanlab("check", "--only", "lock", "--seconds", "0.05", "-a", plugin).stdout)
         for command in (["stress"], ["stress", "--drop-in"], ["stress", "--collected"]):
-            self.spanlab(*command, "--seconds", "0.05", "-a", plugin)
-            self.spanlab(*command, "-a", f"my.lock.status=42,{plugin}", status=42)
+            self.spanlab(*command, "--seconds", "0.05", "-a", f"go1.15,{plugin}")
+            self.spanlab(*command, "-a", f"go1.15,my.lock.status=42,{plugin}", status=42)
+        self.refuses("the plug-in's lock=my.lock has no effect", "stress", "-a", plugin)
         self.spanlab("explore", "--scenario", "lock", "--schedules", "1000", "-a", "plugin=lock.c")
         self.spanlab("explore", "--scenario", "lock", "-a", "plugin=lock.c,my.lock.status=42", status=42)
         self.spanlab("simulate", "-a", "go1.14,plugin=lock.c", "-w", "central", "-t", "4", "-o", "out")

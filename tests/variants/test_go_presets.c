@@ -69,7 +69,7 @@ static struct sl_config counting(const char *preset)
     char keys[100];
     snprintf(keys, sizeof keys, "%s,gogc=off,max-heap=1G,idle-ms=1000000", preset);
     version = strtol(preset + strlen("go1."), NULL, 10);
-    REQUIRE(sl_config_parse_full(keys, &plain, NULL));
+    REQUIRE(sl_config_parse_full(keys, 0, &plain, NULL));
     struct sl_config config = plain.heap;
     config.lock.acquire_with = acquire;
     config.central.push = push;

@@ -65,10 +65,10 @@ struct sl_heap *sl_catalog_build_heap(const struct sl_config *config, struct sl_
 
 struct sl_heap *sl_heap_create(const char *configuration, struct sl_error *error)
 {
-    struct sl_config config;
-    if (!sl_config_parse(configuration, &config, error))
+    struct sl_full_config config;
+    if (!sl_config_parse_full(configuration, SL_USE_MALLOC, &config, error))
         return NULL;
-    struct sl_heap *heap = sl_catalog_build_heap(&config, error);
+    struct sl_heap *heap = sl_catalog_build_heap(&config.heap, error);
     if (heap && !sl_process_adopt(heap, error)) {
         sl_heap_destroy(heap);
         return NULL;

@@ -15,6 +15,21 @@ struct sl_full_config {
     struct sl_gc_config gc;
 };
 
+/* What runs on a configuration, as a set of these. */
+enum sl_use {
+    /* One part, with no heap around it. */
+    SL_USE_CENTRAL = 1 << SL_PART_CENTRAL,
+    SL_USE_PAGE_HEAP = 1 << SL_PART_PAGE_HEAP,
+    SL_USE_LOCK = 1 << SL_PART_LOCK,
+    /* A heap with explicit free, which is the least that a cache policy runs in. */
+    SL_USE_MALLOC = 1 << SL_PART_CACHE,
+    SL_USE_COLLECTED = 1 << SL_PARTS,
+    SL_USE_STATS = 2 << SL_PARTS, /* the caller heeds the key `stats` */
+
+    SL_USE_HEAPS = SL_USE_MALLOC | SL_USE_COLLECTED,
+    SL_USE_ANY = 2 * SL_USE_STATS - 1,
+};
+
 struct sl_entry {
     const char *name;
     const char *summary;
@@ -43,8 +58,13 @@ void sl_config_set_parameter(struct sl_config *config, enum sl_part part, size_t
                              uint64_t value);
 
 bool sl_config_has_key(const char *text, const char *key);
-bool sl_config_parse_full(const char *text, struct sl_full_config *config, struct sl_error *error);
-/* The same, for a caller that needs only the heap's part. */
+/*
+ * It is an error if a word that was typed takes effect in none of `uses`, unless those are 0. The
+ * printed form passes with any uses, and only what is appended to it counts as typed.
+ */
+bool sl_config_parse_full(const char *text, uint32_t uses, struct sl_full_config *config,
+                          struct sl_error *error);
+/* With no uses, and only the heap's part. */
 bool sl_config_parse(const char *text, struct sl_config *config, struct sl_error *error);
 /*
  * Every key and parameter with its value, as a string that parses to the same configuration.

@@ -1,7 +1,6 @@
-#include "variants/catalog/class_file.h"
-
-#include "core/base/text.h"
+/* classes=file:PATH. docs/configuration.md describes the format. It does not call malloc. */
 #include "variants/catalog/csv.h"
+#include "variants/catalog/private.h"
 #include "variants/classes/tuned.h"
 
 #include <errno.h>
@@ -26,20 +25,19 @@ struct reader {
 };
 
 /* "Object Bytes" and "object-bytes" are object_bytes too. */
-static struct sl_word heading(char *field)
+static bool names(struct sl_word heading, enum column column)
 {
-    struct sl_word word = sl_word_of(field);
-    for (size_t index = 0; index < word.length; index++) {
-        if (field[index] == ' ' || field[index] == '-')
-            field[index] = '_';
-    }
-    return word;
+    char name[16];
+    for (size_t index = 0; index < sl_min(heading.length, sizeof name); index++)
+        name[index] = (char)(strchr(" -", heading.text[index]) ? '_' : heading.text[index]);
+    return heading.length <= sizeof name &&
+           sl_word_is((struct sl_word){name, heading.length}, column_names[column]);
 }
 
-static bool is_header(struct sl_csv_record *record)
+static bool is_header(const struct sl_csv_record *record)
 {
     for (uint32_t place = 0; place < sl_min(record->count, SL_CSV_FIELDS); place++) {
-        if (sl_word_is(heading(record->fields[place]), column_names[OBJECT_BYTES]))
+        if (names(record->fields[place], OBJECT_BYTES))
             return true;
     }
     return false;
@@ -60,13 +58,13 @@ static bool read_header(struct reader *reader)
     struct sl_csv_record *record = &reader->record;
     if (record->count > SL_CSV_FIELDS)
         return sl_fail(&reader->fault, "a table may have at most %d columns", SL_CSV_FIELDS);
-    const char *near_miss = NULL;
+    const struct sl_word *near_miss = NULL;
     for (uint32_t place = 0; place < record->count; place++) {
-        struct sl_word name = heading(record->fields[place]);
+        struct sl_word name = record->fields[place];
         if (mentions(name, "span") || mentions(name, "pages"))
-            near_miss = name.text;
+            near_miss = &record->fields[place];
         for (enum column column = 0; column < COLUMNS; column++) {
-            if (!sl_word_is(name, column_names[column]))
+            if (!names(name, column))
                 continue;
             if (reader->places[column] != ABSENT)
                 return sl_fail(&reader->fault, "there are two columns %s", column_names[column]);
@@ -74,8 +72,8 @@ static bool read_header(struct reader *reader)
         }
     }
     if (near_miss && reader->places[SPAN_BYTES] == ABSENT)
-        return sl_fail(&reader->fault, "unknown column '%s'; spans are given as span_bytes",
-                       near_miss);
+        return sl_fail(&reader->fault, "unknown column '%.*s'; spans are given as span_bytes",
+                       SL_WORD_SHOWN(*near_miss));
     reader->width = record->count;
     return true;
 }
@@ -114,11 +112,13 @@ static bool parse_number(struct sl_word word, uint64_t *number)
             return false;
         word.length -= zeros + 1;
     }
-    char digits[SL_CSV_FIELD_BYTES];
+    char digits[32];
     size_t count = 0;
     for (size_t index = 0; index < word.length; index++) {
         bool groups = index > 0 && *word.text != '0' && (word.length - index) % 4 == 0 &&
                       strchr(".,' _", word.text[index]);
+        if (count == sizeof digits)
+            return false;
         if (!groups)
             digits[count++] = word.text[index];
     }
@@ -129,7 +129,9 @@ static bool parse_number(struct sl_word word, uint64_t *number)
 static bool read_number(struct reader *reader, enum column column, uint64_t *number)
 {
     int place = reader->places[column];
-    struct sl_word word = sl_word_of(place == ABSENT ? "" : reader->record.fields[place]);
+    struct sl_word word = place == ABSENT || place >= (int)reader->record.count
+                              ? sl_word_of("")
+                              : reader->record.fields[place];
     return (word.length == 0 && column != OBJECT_BYTES) || parse_number(word, number) ||
            sl_fail(&reader->fault, "%s must be a whole number such as 8192, not '%.*s'",
                    column_names[column], SL_WORD_SHOWN(word));
@@ -165,8 +167,8 @@ static bool read_span(struct reader *reader, struct sl_class_row *row)
                        " to %" PRIu64 ", not %" PRIu64,
                        row->object_bytes, SL_PAGE_BYTES, least, most, span_bytes);
     /* A span that the file gives is reused as Go's are. */
-    bool given =
-        reader->places[SPAN_BYTES] != ABSENT && *reader->record.fields[reader->places[SPAN_BYTES]];
+    bool given = reader->places[SPAN_BYTES] != ABSENT &&
+                 reader->record.fields[reader->places[SPAN_BYTES]].length > 0;
     uint64_t reuse_objects = given ? 1 : row->reuse_objects;
     if (!read_number(reader, REUSE_OBJECTS, &reuse_objects))
         return false;
@@ -212,9 +214,23 @@ static bool read_row(struct reader *reader)
     return read_span(reader, &row) && insert(reader, row);
 }
 
+/* The one that stands beside object_bytes. Any other may be part of a field, without quotes. */
+static char find_separator(const struct sl_csv *csv)
+{
+    for (const char *separator = ",;|\t"; *separator; separator++) {
+        struct sl_csv trial = {.next = csv->text, .separator = *separator};
+        for (struct sl_csv_record record; sl_csv_next(&trial, &record);) {
+            if (record.has_separator && is_header(&record))
+                return *separator;
+        }
+    }
+    return ',';
+}
+
 /* What stands above the header, such as a title, is skipped. */
 static bool read_records(struct reader *reader)
 {
+    reader->csv.separator = find_separator(&reader->csv);
     while (sl_csv_next(&reader->csv, &reader->record)) {
         if (reader->width > 0 ? !read_row(reader)
                               : is_header(&reader->record) && !read_header(reader))
@@ -223,33 +239,17 @@ static bool read_records(struct reader *reader)
     return !reader->csv.fault || sl_fail(&reader->fault, "%s", reader->csv.fault);
 }
 
-/* The one that stands beside object_bytes. Any other may be part of a field, without quotes. */
-static char find_separator(struct reader *reader, const char *path)
-{
-    for (const char *separator = ",;|\t"; *separator; separator++) {
-        if (sl_csv_open(&reader->csv, path, *separator))
-            break;
-        bool found = false;
-        while (!found && sl_csv_next(&reader->csv, &reader->record))
-            found = reader->record.has_separator && is_header(&reader->record);
-        sl_csv_close(&reader->csv);
-        if (found)
-            return *separator;
-    }
-    return ',';
-}
-
 static bool read_table(const char *path, struct sl_class_table *table, struct sl_error *error)
 {
     struct reader reader = {.places = {ABSENT, ABSENT, ABSENT}, .table = table};
     *table = (struct sl_class_table){0};
     /* A long path is cut from the front, so that the cause survives. */
     const char *shown = path + strlen(path) - sl_min(strlen(path), 300);
-    const char *cause = sl_csv_open(&reader.csv, path, find_separator(&reader, path));
+    const char *cause = sl_csv_open(&reader.csv, path);
+    bool complete = !cause && read_records(&reader);
+    sl_csv_close(&reader.csv);
     if (cause)
         return sl_fail(error, "cannot read the class table %s: %s", shown, cause);
-    bool complete = read_records(&reader);
-    sl_csv_close(&reader.csv);
     if (!complete)
         return sl_fail(error, "%s: line %u: %.180s", shown, reader.record.line,
                        reader.fault.message);

@@ -6,7 +6,7 @@
 struct sl_gc *sl_gc_create(const char *configuration, struct sl_error *error)
 {
     struct sl_full_config config;
-    if (!sl_config_parse_full(configuration, &config, error))
+    if (!sl_config_parse_full(configuration, SL_USE_COLLECTED, &config, error))
         return NULL;
     if (config.heap.signal_safe) {
         sl_fail(error,

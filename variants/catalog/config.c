@@ -1,10 +1,5 @@
 /* Configuration strings: an optional preset, then key=value pairs, separated by commas. */
-#include "variants/catalog/catalog.h"
-
-#include "core/base/text.h"
-#include "variants/catalog/class_file.h"
-#include "variants/catalog/parameters.h"
-#include "variants/catalog/plugins.h"
+#include "variants/catalog/private.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -13,6 +8,7 @@ enum key_kind { VARIANT, CLASSES, PRESET, CHOICE, NUMBER, BYTES, LIMIT, PERCENT,
 
 struct key {
     const char *name;
+    uint32_t reach; /* the uses in which it can take effect */
     size_t offset;
     enum key_kind kind;
     enum sl_part part;          /* VARIANT */
@@ -30,60 +26,74 @@ struct key {
     }
 #define SWITCH CHOICES("off", "on")
 
+enum { MALLOC = SL_USE_MALLOC, GC = SL_USE_COLLECTED, HEAPS = SL_USE_HEAPS };
+
 static const struct key keys[] = {
-    {"central", 0, VARIANT, SL_PART_CENTRAL, .summary = "holds the spans of a class"},
-    {"page-heap", 0, VARIANT, SL_PART_PAGE_HEAP, .summary = "hands out pages"},
-    {"lock", 0, VARIANT, SL_PART_LOCK, .summary = "the kind of every lock in the heap"},
-    {"classes", 0, CLASSES, .summary = "the size classes: a table's name, or file:PATH"},
-    {"cache", 0, VARIANT, SL_PART_CACHE, .summary = "the thread cache's policy"},
-    {"page-cache", FIELD(page_cache), SWITCH, .summary = "a 64-page window for each thread"},
-    {"arena", FIELD(arena), CHOICES("sparse", "linear"), .summary = "the address-space layout"},
-    {"numa", FIELD(numa), CHOICES("off", "local", "interleave"), .summary = "where pages go"},
-    {"slow-start", FIELD(slow_start), SWITCH, .summary = "new threads share spans"},
-    {"keep-caches", FIELD(keep_caches), SWITCH,
+    {"central", HEAPS | SL_USE_CENTRAL, 0, VARIANT, SL_PART_CENTRAL,
+     .summary = "holds the spans of a class"},
+    {"page-heap", HEAPS | SL_USE_PAGE_HEAP, 0, VARIANT, SL_PART_PAGE_HEAP,
+     .summary = "hands out pages"},
+    {"lock", SL_USE_ANY & ~SL_USE_STATS, 0, VARIANT, SL_PART_LOCK,
+     .summary = "the kind of every lock in the heap"},
+    {"classes", HEAPS, 0, CLASSES, .summary = "the size classes: a table's name, or file:PATH"},
+    {"cache", MALLOC, 0, VARIANT, SL_PART_CACHE, .summary = "the thread cache's policy"},
+    {"page-cache", HEAPS, FIELD(page_cache), SWITCH, .summary = "a 64-page window for each thread"},
+    {"arena", HEAPS, FIELD(arena), CHOICES("sparse", "linear"),
+     .summary = "the address-space layout"},
+    {"numa", HEAPS, FIELD(numa), CHOICES("off", "local", "interleave"),
+     .summary = "where pages go"},
+    {"slow-start", MALLOC, FIELD(slow_start), SWITCH, .summary = "new threads share spans"},
+    {"keep-caches", MALLOC, FIELD(keep_caches), SWITCH,
      .summary = "a new thread gets the last one's full cache"},
-    {"large-cache", FIELD(large_cache), SWITCH,
+    {"large-cache", MALLOC, FIELD(large_cache), SWITCH,
      .summary = "a thread keeps a few freed large blocks"},
-    {"stagger", FIELD(stagger), SWITCH, .summary = "large blocks start in different cache sets"},
-    {"split-bins", FIELD(split_bins), SWITCH,
+    {"stagger", MALLOC, FIELD(stagger), SWITCH,
+     .summary = "large blocks start in different cache sets"},
+    {"split-bins", MALLOC, FIELD(split_bins), SWITCH,
      .summary = "two stacks for a class with few live objects"},
-    {"prefetch", FIELD(prefetch), SWITCH, .summary = "a refill prefetches its objects"},
-    {"solo", FIELD(solo), SWITCH, .summary = "plain frees into spans while there is one thread"},
-    {"plain-frees", FIELD(plain_frees), SWITCH,
+    {"prefetch", MALLOC, FIELD(prefetch), SWITCH, .summary = "a refill prefetches its objects"},
+    {"solo", MALLOC, FIELD(solo), SWITCH,
+     .summary = "plain frees into spans while there is one thread"},
+    {"plain-frees", MALLOC, FIELD(plain_frees), SWITCH,
      .summary = "one thread frees into each span without locked instructions"},
-    {"cpu-shards", FIELD(cpu_shards), SWITCH, .summary = "centrals and a page heap for each CPU"},
-    {"huge-pages", FIELD(huge_pages), SWITCH, .summary = "ask for huge pages where use is dense"},
-    {"max-heap", FIELD(max_heap_bytes), BYTES, .least = 1 << 20, .most = (uint64_t)1 << 45,
+    {"cpu-shards", HEAPS, FIELD(cpu_shards), SWITCH,
+     .summary = "centrals and a page heap for each CPU"},
+    {"huge-pages", HEAPS, FIELD(huge_pages), SWITCH,
+     .summary = "ask for huge pages where use is dense"},
+    {"max-heap", HEAPS, FIELD(max_heap_bytes), BYTES, .least = 1 << 20, .most = (uint64_t)1 << 45,
      .summary = "the most memory that the heap may map, or auto"},
-    {"last-try", FIELD(last_try), CHOICES("unbounded", "bounded"),
+    {"last-try", HEAPS, FIELD(last_try), CHOICES("unbounded", "bounded"),
      .summary = "how long a call that is out of memory looks for pages that other threads hold"},
-    {"signal-safe", FIELD(signal_safe), SWITCH, .summary = "signal handlers may allocate and free"},
-    {"scavenger", FIELD(scavenger), CHOICES("inline", "thread", "off"),
+    {"signal-safe", MALLOC, FIELD(signal_safe), SWITCH,
+     .summary = "signal handlers may allocate and free"},
+    {"scavenger", HEAPS, FIELD(scavenger), CHOICES("inline", "thread", "off"),
      .summary = "who returns idle memory"},
-    {"idle-ms", FIELD(idle_ms), NUMBER, .least = 1, .most = 86400000,
+    {"idle-ms", HEAPS, FIELD(idle_ms), NUMBER, .least = 1, .most = 86400000,
      .summary = "how long memory stays idle before it is returned"},
-    {"release", FIELD(release), CHOICES("dontneed", "free"), .summary = "which madvise returns it"},
-    {"release-on-grow", FIELD(release_on_grow), SWITCH,
+    {"release", HEAPS, FIELD(release), CHOICES("dontneed", "free"),
+     .summary = "which madvise returns it"},
+    {"release-on-grow", HEAPS, FIELD(release_on_grow), SWITCH,
      .summary = "return as many idle pages as the heap grows by"},
-    {"release-in-spans", FIELD(release_in_spans), SWITCH,
+    {"release-in-spans", MALLOC, FIELD(release_in_spans), SWITCH,
      .summary = "return the free pages of sparse spans too"},
-    {"barrier", GC_FIELD(barrier), CHOICES("hybrid", "insertion", "deletion", "off"),
+    {"barrier", GC, GC_FIELD(barrier), CHOICES("hybrid", "insertion", "deletion", "off"),
      .summary = "a collected heap's write barrier; off is unsound"},
-    {"sweep", GC_FIELD(sweep), CHOICES("lazy", "eager"),
+    {"sweep", GC, GC_FIELD(sweep), CHOICES("lazy", "eager"),
      .summary = "eager: as Go, at every refill and on any idle CPU"},
-    {"pacer", GC_FIELD(pacer), CHOICES("step", "proportional"),
+    {"pacer", GC, GC_FIELD(pacer), CHOICES("step", "proportional"),
      .summary = "proportional: the trigger, assists and mark workers of Go 1.15"},
-    {"gogc", GC_FIELD(gogc), PERCENT, .least = 0, .most = 100000,
+    {"gogc", GC, GC_FIELD(gogc), PERCENT, .least = 0, .most = 100000,
      .summary = "the percent that a collected heap grows by in a cycle, or off"},
-    {"memory-limit", GC_FIELD(memory_limit_bytes), LIMIT, .least = 1 << 20,
+    {"memory-limit", GC, GC_FIELD(memory_limit_bytes), LIMIT, .least = 1 << 20,
      .most = (uint64_t)1 << 45, .summary = "a collected heap's soft limit, or off"},
-    {"gc-period-ms", GC_FIELD(period_ms), NUMBER, .least = 1, .most = 86400000,
+    {"gc-period-ms", GC, GC_FIELD(period_ms), NUMBER, .least = 1, .most = 86400000,
      .summary = "the longest time without a collection"},
-    {"gctrace", GC_FIELD(gctrace), SWITCH, .summary = "print a line for each collection"},
-    {"check", FIELD(check), SWITCH,
+    {"gctrace", GC, GC_FIELD(gctrace), SWITCH, .summary = "print a line for each collection"},
+    {"check", HEAPS, FIELD(check), SWITCH,
      .summary = "abort on a bad free, a write after free or a missed mark"},
-    {"stats", FIELD(stats), SWITCH, .summary = "the drop-in prints statistics at exit"},
-    {"plugin", FIELD(plugins), PLUGIN, .summary = "a shared object with more variants"},
+    {"stats", SL_USE_STATS, FIELD(stats), SWITCH,
+     .summary = "the drop-in prints statistics at exit"},
+    {"plugin", SL_USE_ANY, FIELD(plugins), PLUGIN, .summary = "a shared object with more variants"},
 };
 
 bool sl_config_key(size_t index, struct sl_entry *entry)
@@ -190,52 +200,125 @@ static bool set_key(struct sl_full_config *config, struct sl_word name, struct s
     return true;
 }
 
-/* Steps past the next key=value with this key. */
-static bool next_value(struct sl_word *rest, const char *key, struct sl_word *value)
+/* Steps past the next word that is not empty. If that has no '=', it is the value. */
+static bool next_pair(struct sl_word *rest, struct sl_word *name, struct sl_word *value)
 {
-    while (rest->length > 0) {
+    for (*value = sl_word_of(""); value->length == 0 && rest->length > 0;)
         *value = sl_word_split(rest, ',');
-        if (sl_word_has(*value, '=') && sl_word_is(sl_word_split(value, '='), key))
-            return true;
+    bool found = value->length > 0;
+    *name = sl_word_has(*value, '=') ? sl_word_split(value, '=') : (struct sl_word){0};
+    return found;
+}
+
+/* The first that the words give it. Its text is NULL if they give none. */
+static struct sl_word value_of(struct sl_word words, struct sl_word key)
+{
+    for (struct sl_word name, value; next_pair(&words, &name, &value);) {
+        if (name.text && sl_words_match(name, key))
+            return value;
     }
-    return false;
+    return (struct sl_word){0};
 }
 
 bool sl_config_has_key(const char *text, const char *key)
 {
-    struct sl_word rest = sl_word_of(text ? text : "");
-    return next_value(&rest, key, &(struct sl_word){0});
+    return value_of(sl_word_of(text ? text : ""), sl_word_of(key)).text != NULL;
 }
 
-/* One pass over the words, for either the keys or the variants' parameters. */
-static bool set_words(struct sl_full_config *config, struct sl_word rest, bool parameters,
-                      struct sl_error *error)
+/* Plug-ins come first and parameters later, so that the order of the words does not matter. */
+static bool set_keys(struct sl_full_config *config, struct sl_word words, struct sl_error *error)
 {
-    while (rest.length > 0) {
-        struct sl_word value = sl_word_split(&rest, ',');
-        if (value.length > 0 && !sl_word_has(value, '='))
+    struct sl_word name;
+    struct sl_word value;
+    for (struct sl_word rest = words; next_pair(&rest, &name, &value);) {
+        if (!name.text)
             return sl_fail(error,
                            "expected key=value, not '%.*s'; only the first word may be a preset",
                            SL_WORD_SHOWN(value));
-        if (value.length == 0)
-            continue;
-        struct sl_word name = sl_word_split(&value, '=');
-        if (sl_word_has(name, '.') == parameters &&
-            !(parameters ? sl_parameter_set(&config->heap, name, value, rest.text, error)
-                         : set_key(config, name, value, error)))
+        if (sl_word_is(name, "plugin") && !sl_plugin_load(&config->heap, value, error))
+            return false;
+    }
+    while (next_pair(&words, &name, &value)) {
+        if (!sl_word_has(name, '.') && !set_key(config, name, value, error))
             return false;
     }
     return true;
 }
 
-/* Plug-ins come first and parameters last, so that the order of the words does not matter. */
-static bool set_keys(struct sl_full_config *config, struct sl_word words, struct sl_error *error)
+static const char *obstacle_to(const struct sl_full_config *config, struct sl_word name,
+                               uint32_t uses)
 {
-    for (struct sl_word others = words, path; next_value(&others, "plugin", &path);) {
-        if (!sl_plugin_load(&config->heap, path, error))
+    const struct key *key = keys;
+    while (!sl_word_is(name, key->name))
+        key++;
+    return sl_key_obstacle(config, key->name, key->reach, uses);
+}
+
+/*
+ * Sets the word's parameter, if it has one. If it was typed, it must take effect. `printed` is
+ * NULL, or the words before it in a printed configuration, to which it may belong or be appended.
+ */
+static bool finish_word(struct sl_full_config *config, struct sl_word name, struct sl_word value,
+                        uint32_t uses, const struct sl_word *printed, struct sl_error *error)
+{
+    struct sl_word key = name;
+    bool is_typed = !printed || value_of(*printed, name).text;
+    if (sl_word_has(name, '.')) {
+        enum sl_part part = SL_PARTS;
+        const char *variant = NULL;
+        if (!sl_parameter_set(&config->heap, name, value, &part, &variant, error))
+            return false;
+        key = sl_word_of(sl_part_key(part));
+        is_typed = is_typed || !sl_word_is(value_of(*printed, key), variant);
+        const char *selected = sl_config_selected(&config->heap, part).name;
+        if (uses && is_typed && variant != selected)
+            return sl_fail(error, "%.*s has no effect with %s=%s; add %s=%s", SL_WORD_SHOWN(name),
+                           key.text, selected, key.text, variant);
+    }
+    const char *obstacle = uses && is_typed ? obstacle_to(config, key, uses) : NULL;
+    return !obstacle || sl_fail(error, "%.*s=%.*s has no effect: %s", SL_WORD_SHOWN(name),
+                                SL_WORD_SHOWN(value), obstacle);
+}
+
+/* If a plug-in has any of the selected variants, one of those must take effect. */
+static bool is_in_use(const struct sl_full_config *config, struct sl_loaded_plugin plugin,
+                      uint32_t uses, struct sl_error *error)
+{
+    struct sl_error cause = {""};
+    struct sl_entry entry;
+    for (enum sl_part part = 0; part < SL_PARTS; part++) {
+        for (size_t index = 0; sl_config_variant(&config->heap, part, index, &entry); index++) {
+            if (entry.plugin != plugin.variants ||
+                entry.name != sl_config_selected(&config->heap, part).name)
+                continue;
+            const char *obstacle = obstacle_to(config, sl_word_of(sl_part_key(part)), uses);
+            if (!obstacle)
+                return true;
+            sl_fail(&cause, "the plug-in's %s=%s has no effect: %s", sl_part_key(part), entry.name,
+                    obstacle);
+        }
+    }
+    return !*cause.message || sl_fail(error, "%s", cause.message);
+}
+
+/* Words that name every key are a printed configuration, which nobody typed. */
+static bool finish_words(struct sl_full_config *config, struct sl_word words, uint32_t uses,
+                         struct sl_error *error)
+{
+    bool is_printed = true;
+    for (const struct key *key = keys; is_printed && key < keys + SL_COUNT_OF(keys); key++)
+        is_printed = key->kind == PLUGIN || value_of(words, sl_word_of(key->name)).text;
+    for (struct sl_word rest = words, name, value; next_pair(&rest, &name, &value);) {
+        struct sl_word earlier = {words.text, (size_t)(name.text - words.text)};
+        if (!finish_word(config, name, value, uses, is_printed ? &earlier : NULL, error))
             return false;
     }
-    return set_words(config, words, false, error) && set_words(config, words, true, error);
+    for (size_t place = 0; uses && !is_printed && place < SL_MOST_PLUGINS; place++) {
+        struct sl_loaded_plugin plugin = config->heap.plugins[place];
+        if (plugin.path && !is_in_use(config, plugin, uses, error))
+            return false;
+    }
+    return true;
 }
 
 /* Other processes get a configuration by its printed form, so that must not be cut. */
@@ -248,24 +331,6 @@ static SL_NOINLINE bool fits_when_printed(const struct sl_full_config *config,
            sl_fail(error,
                    "with all keys and whole paths, a configuration may have at most %d bytes",
                    SL_CONFIG_TEXT_BYTES - 2);
-}
-
-/*
- * The parts of `fast` take no lock. So that choosing a lock means something there, it brings
- * `mutex` and `radix` for those parts that the words leave open.
- */
-static bool give_lock_its_parts(struct sl_full_config *config, const char *const preset[SL_PARTS],
-                                const char *text, struct sl_error *error)
-{
-    bool names_lock = config->heap.lock.name != preset[SL_PART_LOCK] ||
-                      sl_config_has_key(text, "lock") || sl_config_has_key(text, "futex.spins");
-    bool keeps_central = !names_lock || config->heap.central.name != preset[SL_PART_CENTRAL] ||
-                         sl_config_has_key(text, "central");
-    bool keeps_page_heap = !names_lock ||
-                           config->heap.page_heap.name != preset[SL_PART_PAGE_HEAP] ||
-                           sl_config_has_key(text, "page-heap");
-    return (keeps_central || set_keys(config, sl_word_of("central=mutex"), error)) &&
-           (keeps_page_heap || set_keys(config, sl_word_of("page-heap=radix"), error));
 }
 
 /* A handler that waited for the call which it interrupted would wait for ever. */
@@ -282,9 +347,10 @@ static bool never_blocks(const struct sl_config *config, struct sl_error *error)
                           "unbounded last try can block");
 }
 
-bool sl_config_parse_full(const char *text, struct sl_full_config *config, struct sl_error *error)
+bool sl_config_parse_full(const char *text, uint32_t uses, struct sl_full_config *config,
+                          struct sl_error *error)
 {
-    static const struct key preset_key = {"preset", 0, PRESET, .summary = ""};
+    static const struct key preset_key = {"preset", 0, 0, PRESET, .summary = ""};
     struct sl_entry preset;
     *config = (struct sl_full_config){0};
     if (text && strnlen(text, SL_CONFIG_TEXT_BYTES) == SL_CONFIG_TEXT_BYTES)
@@ -297,16 +363,12 @@ bool sl_config_parse_full(const char *text, struct sl_full_config *config, struc
     struct sl_word rest = all;
     struct sl_word first = sl_word_split(&rest, ',');
     bool has_preset = first.length > 0 && !sl_word_has(first, '=');
-    bool is_fast = !has_preset || sl_word_is(first, preset.name);
     if (!has_preset)
         rest = all;
     else if (!look_up(&config->heap, &preset_key, first, &(size_t){0}, &preset, error) ||
              !set_keys(config, sl_word_of(preset.value), error))
         return false;
-    const char *const names[SL_PARTS] = {config->heap.central.name, config->heap.page_heap.name,
-                                         config->heap.lock.name};
-    return set_keys(config, rest, error) &&
-           (!is_fast || give_lock_its_parts(config, names, text, error)) &&
+    return set_keys(config, rest, error) && finish_words(config, rest, uses, error) &&
            (!config->heap.signal_safe || never_blocks(&config->heap, error)) &&
            (!config->heap.plugins[0].path || fits_when_printed(config, error));
 }
@@ -314,7 +376,7 @@ bool sl_config_parse_full(const char *text, struct sl_full_config *config, struc
 bool sl_config_parse(const char *text, struct sl_config *config, struct sl_error *error)
 {
     struct sl_full_config full;
-    bool parsed = sl_config_parse_full(text, &full, error);
+    bool parsed = sl_config_parse_full(text, 0, &full, error);
     *config = full.heap;
     return parsed;
 }
@@ -348,7 +410,12 @@ void sl_config_print(const struct sl_full_config *config, char text[SL_CONFIG_TE
         if (!word)
             sl_text_append(text, SL_CONFIG_TEXT_BYTES, "%" PRIu64, number);
     }
-    sl_parameters_print(&config->heap, text);
+    for (enum sl_part part = 0; part < SL_PARTS; part++) {
+        struct sl_entry variant = sl_config_selected(&config->heap, part);
+        for (size_t index = 0; variant.parameters[index].name; index++)
+            sl_text_append(text, SL_CONFIG_TEXT_BYTES, ",%s.%s=%" PRIu64, variant.name,
+                           variant.parameters[index].name, config->heap.parameters[part][index]);
+    }
     for (size_t place = 0; place < SL_MOST_PLUGINS && config->heap.plugins[place].path; place++)
         sl_text_append(text, SL_CONFIG_TEXT_BYTES, ",plugin=%s", config->heap.plugins[place].path);
 }

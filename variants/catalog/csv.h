@@ -5,31 +5,28 @@
 #ifndef VARIANTS_CATALOG_CSV_H
 #define VARIANTS_CATALOG_CSV_H
 
-#include <spanlab/spanlab.h>
+#include "core/base/words.h"
 
-enum { SL_CSV_MOST_BYTES = 1 << 20, SL_CSV_FIELDS = 32, SL_CSV_FIELD_BYTES = 40 };
+enum { SL_CSV_FIELDS = 32 };
 
+/* A place in a file. A copy reads on by itself. */
 struct sl_csv {
-    int descriptor;
-    enum { SL_CSV_UTF8, SL_CSV_UTF16_LE, SL_CSV_UTF16_BE } encoding;
-    uint8_t buffer[256];
-    size_t next, end;
-    int pending; /* a character that was read ahead, or 0 */
+    char *text; /* all of it, as ASCII */
+    const char *next;
     uint32_t lines_ended;
-    const char *fault; /* why reading stopped early, or NULL */
     char separator;
+    const char *fault; /* why reading stopped early, or NULL */
 };
 
-/* A field that is too long ends in "...". Characters outside ASCII become '?', or a space. */
 struct sl_csv_record {
     uint32_t line;
     uint32_t count; /* up to the last field that is not empty */
     bool has_separator;
-    char fields[SL_CSV_FIELDS][SL_CSV_FIELD_BYTES];
+    struct sl_word fields[SL_CSV_FIELDS];
 };
 
-/* Returns NULL, or the cause of the failure. */
-const char *sl_csv_open(struct sl_csv *csv, const char *path, char separator);
+/* Returns NULL, or the cause of the failure. Either way, sl_csv_close() must follow. */
+const char *sl_csv_open(struct sl_csv *csv, const char *path);
 void sl_csv_close(struct sl_csv *csv);
 /* The next record that is neither empty nor a comment (#). False at the end, or with a fault. */
 bool sl_csv_next(struct sl_csv *csv, struct sl_csv_record *record);

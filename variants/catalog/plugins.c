@@ -1,7 +1,5 @@
-#include "variants/catalog/plugins.h"
-
-#include "core/base/text.h"
-#include "variants/catalog/validate.h"
+/* Loading plug-ins. */
+#include "variants/catalog/private.h"
 
 #include <spanlab/plugin.h>
 

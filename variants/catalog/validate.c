@@ -1,7 +1,5 @@
-#include "variants/catalog/validate.h"
-
-#include "core/base/text.h"
-#include "variants/catalog/parameters.h"
+/* Whether a plug-in's table of operations is complete, and fits among the others. */
+#include "variants/catalog/private.h"
 
 #include <string.h>
 

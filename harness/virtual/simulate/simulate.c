@@ -118,7 +118,8 @@ int simulate_job(int descriptor)
 {
     struct sl_error error;
     struct job *job = job_open(descriptor);
-    job->refused = !sl_config_parse_full(job->configuration, &config, &error);
+    job->refused = !sl_config_parse_full(job->configuration, job->uses & ~(uint32_t)SL_USE_STATS,
+                                         &config, &error);
     if (job->refused)
         worker_fail("%s", error.message);
     if (job->kind == JOB_IDENTIFY) {
