@@ -94,7 +94,9 @@ void row_limit_together(void)
     start_under_limit();
     pthread_barrier_init(&barrier, NULL, 8);
     run_in_threads(8, 256 * SL_KIB, fill_and_empty);
-    REQUIRE(malloc(ADDRESS_LIMIT * 3 / 4));
+    void *block = malloc(ADDRESS_LIMIT * 3 / 4);
+    REQUIRE(block);
+    free(block);
 }
 
 void row_address_limit(void)

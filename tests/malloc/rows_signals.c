@@ -101,6 +101,12 @@ static bool interrupt_one_malloc(int signals)
     return handlers_block != NULL;
 }
 
+static void on_signal(int number, void (*handler)(int))
+{
+    struct sigaction action = {.sa_handler = handler, .sa_flags = SA_RESTART};
+    REQUIRE(sigaction(number, &action, NULL) == 0);
+}
+
 static int start_timer(int signal_number, long interval_ns)
 {
     int timer = 0;
@@ -159,15 +165,15 @@ static void *use_heap(void *unused)
 /* Meanwhile the main thread forks, and the child goes on among the calls that were half done. */
 void row_handlers(void)
 {
-    signal(SIGUSR1, allocate_once);
+    on_signal(SIGUSR1, allocate_once);
     int timer = start_timer(SIGUSR1, 61000);
     for (int allocations = 0; allocations < 300;)
         allocations += interrupt_one_malloc(1);
     syscall(SYS_timer_delete, (long)timer);
 
     wanted_handlers = *row_argument ? strtoull(row_argument, NULL, 10) : 50000;
-    struct sigaction action = {.sa_handler = handle, .sa_flags = SA_RESTART};
-    REQUIRE(sigaction(SIGUSR1, &action, NULL) == 0 && sigaction(SIGUSR2, &action, NULL) == 0);
+    on_signal(SIGUSR1, handle);
+    on_signal(SIGUSR2, handle);
     size_t live_bytes = heap_stats().live_bytes;
     pthread_t threads[THREADS];
     for (size_t index = 0; index < THREADS; index++)
@@ -199,13 +205,13 @@ static SL_NOINLINE void set_stepping(bool stepping)
 
 void row_every_instruction(void)
 {
-    signal(SIGTRAP, allocate_once);
+    on_signal(SIGTRAP, allocate_once);
     set_stepping(true);
     for (int instruction = 1; interrupt_one_malloc(instruction);)
         instruction++;
     set_stepping(false);
 
-    signal(SIGTRAP, handle);
+    on_signal(SIGTRAP, handle);
     uint64_t random = 1;
     replace_one(0, SL_MIB);
     set_stepping(true);
