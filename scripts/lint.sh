@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # clang-format and clang-tidy over all C and C++, tests too. It needs build/ with the tests on.
 # Both are pinned to version 14, since other versions format and warn differently.
+# With --quick, the static analyser follows fewer paths through each function.
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
@@ -40,6 +41,9 @@ for entry in commands.values():
 with open("build/lint/compile_commands.json", "w", encoding="utf-8") as target:
     json.dump(list(commands.values()), target)
 PYTHON
+# The analyser's own limit is 225,000 states for a function, which takes nine tenths of the time.
+limit=()
+[[ ${1:-} != --quick ]] || limit=(--extra-arg={-Xclang,-analyzer-config,-Xclang,max-nodes=15000})
 # One file to a process: clang-tidy 14 misreads va_list in all files after its first.
-sources | xargs -0 -n1 -P "$(env -u OMP_NUM_THREADS nproc)" clang-tidy-14 -p build/lint --quiet \
+sources | xargs -0 -n1 -P "$(env -u OMP_NUM_THREADS nproc)" clang-tidy-14 -p build/lint --quiet "${limit[@]}" \
     2> >(grep -v 'warnings\? generated' >&2)

@@ -5,7 +5,7 @@ build_packages=(gcc libc6-dev make cmake pkg-config libck-dev liburcu-dev libhwl
 report_packages=(gnuplot-nox)
 peer_packages=(libjemalloc-dev libtcmalloc-minimal4 libmimalloc-dev)
 collector_packages=(golang-go libgc-dev)
-test_packages=(g++ libcmocka-dev python3 binutils)
+test_packages=(g++ ninja-build libcmocka-dev python3 binutils)
 # Without one of these, the tests that use it are skipped.
 tool_packages=(valgrind git sqlite3 dpkg-dev file chromium fonts-dejavu-core relacy-dev linux-perf
     libdevel-nytprof-perl texlive-latex-base texlive-latex-recommended poppler-utils)
@@ -38,6 +38,7 @@ declare -A package_table=(
     [golang-go]="program go golang go no"
     [libgc-dev]="library libgc.so.1 gc bdw-gc yes"
     [g++]="program ${CXX:-c++} gcc-c++ gcc no"
+    [ninja-build]="program ninja ninja-build ninja yes"
     [libcmocka-dev]="module cmocka libcmocka-devel cmocka yes"
     [python3]="program python3 python3 python no"
     [binutils]="program objdump binutils binutils no"

@@ -95,7 +95,7 @@ build() {
     [[ ! -d $private_libraries ]] || peers=$private_libraries
     echo "Building in $directory/" >&2
     if ! log=$(cmake --preset "$@" "-DSPANLAB_PEER_DIRS=$peers" 2>&1 &&
-        cmake --build "$directory" -j "$(job_count)" ${targets:+--target $targets} 2>&1); then
+        cmake --build "$directory" -j "$(job_count)" 2>&1); then
         echo "$log" >&2
         exit 1
     fi

@@ -49,7 +49,7 @@ relocate_modules() {
 wrap_programs() {
     local name program
     mkdir -p "$private/bin"
-    for name in make cmake ctest cpack pkg-config gnuplot sqlite3; do
+    for name in make ninja cmake ctest cpack pkg-config gnuplot sqlite3; do
         program=$private/root/usr/bin/${name/gnuplot/gnuplot-nox}
         [[ -x $program ]] || continue
         printf '#!/bin/sh\nLD_LIBRARY_PATH=${LD_LIBRARY_PATH:+$LD_LIBRARY_PATH:}%s exec %s "$@"\n' \

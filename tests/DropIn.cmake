@@ -40,45 +40,72 @@ endif()
 
 include(Bounds.cmake)
 
-set(rows fork late-destructors early-calls dlopen alignment impossible-sizes growing-buffer errno
-    address-limit limit-together many-holes peak trim sleeping-owner size-shift idle-threads sleeping-pool
-    large-calloc sandbox priorities huge-free sparse-blocks large-realloc cache-sets sparse-mixtures
-    idle-ends statistics options other-names empty-addresses seccomp cancel atfork own-rcu)
-foreach(row ${rows})
-  spanlab_test(contract.${row}.256-cpus spanlab run $<TARGET_FILE:contract> ${row} --cpus=256)
-endforeach()
+# The rows, by what can change their outcome. All of them run on `fast`.
+set(central_rows fork early-calls address-limit trim sleeping-owner size-shift idle-threads sleeping-pool
+    priorities seccomp atfork huge-pages-always)
+set(page_heap_rows alignment impossible-sizes growing-buffer limit-together many-holes large-calloc idle-ends
+    page-size-64k dlopen)
+set(release_rows errno peak huge-free sparse-blocks sparse-mixtures large-realloc empty-addresses page-size-16k)
+set(rcu_rows late-destructors own-rcu cancel sandbox)
+set(rows ${central_rows} ${page_heap_rows} ${release_rows} ${rcu_rows} cache-sets statistics options other-names)
 
-# `missed` is a list of the rows that docs/drop-in.md gives for this configuration.
-function(contract_tests allocator missed)
-  set(on spanlab run -a ${allocator} $<TARGET_FILE:contract>)
+# Every row but those that docs/drop-in.md says are MISSED. Only the QUICK ones are in `./run test`.
+function(contract_tests name allocator)
+  cmake_parse_arguments(PARSE_ARGV 2 arg "" OPTION "QUICK;MISSED")
   foreach(row ${rows})
-    # It is the longest row. CI has it on 256 CPUs, with RCU, and with a plug-in.
-    if(row STREQUAL late-destructors AND NOT allocator MATCHES "spanset-lockfree")
-      spanlab_test(contract.${row}.${allocator} ${on} ${row} CONFIGURATIONS matrix)
-    elseif(NOT row IN_LIST missed)
-      spanlab_test(contract.${row}.${allocator} ${on} ${row} ${ARGN})
+    set(keys ${allocator})
+    set(arguments ${row} ${arg_OPTION})
+    if(row STREQUAL huge-pages-always)
+      # A spanSet for each class and CPU is a documented miss, so those centrals are shared here.
+      string(REGEX REPLACE "central=spanset[a-z-]*" "\\0,cpu-shards=off" keys ${allocator})
+      set(arguments ${row} --always)
+    elseif(row MATCHES "^page-size-(.*)")
+      set(arguments page-size --pages=${CMAKE_MATCH_1})
+    endif()
+    if(NOT row IN_LIST arg_QUICK)
+      list(APPEND arguments CONFIGURATIONS matrix)
+    endif()
+    if(NOT row IN_LIST arg_MISSED)
+      spanlab_test(contract.${row}.${name} spanlab run -a ${keys} $<TARGET_FILE:contract> ${arguments})
     endif()
   endforeach()
-  # A spanSet for each class and CPU is a documented miss, so those centrals are shared here.
-  string(REGEX REPLACE "central=spanset[a-z-]*" "\\0,cpu-shards=off" sharing ${allocator})
-  spanlab_test(contract.huge-pages-always.${sharing} spanlab run -a ${sharing} $<TARGET_FILE:contract>
-               huge-pages-always --always ${ARGN})
-  spanlab_test(contract.page-size-16k.${allocator} ${on} page-size --pages=16k ${ARGN})
-  spanlab_test(contract.page-size-64k.${allocator} ${on} page-size --pages=64k ${ARGN})
 endfunction()
-# CI has each central and each page heap once, counting the presets below. `./run test matrix` has every pair.
-set(in_ci mutex/radix spanset/freelist spanset-lockfree/bitmap sharded/treap)
+
+contract_tests(fast fast QUICK ${rows})
+# The fake kernel takes one option at a time.
+contract_tests(256-cpus fast OPTION --cpus=256 MISSED huge-pages-always page-size-16k page-size-64k
+               QUICK fork late-destructors address-limit limit-together sleeping-owner idle-threads sleeping-pool
+                     priorities seccomp statistics)
+contract_tests(lockfree lockfree QUICK fork address-limit limit-together impossible-sizes trim priorities atfork)
+contract_tests(lockfree,signal-safe=on lockfree,signal-safe=on)
+
+# With `fast` and `go1.14`, these pairs have each central and each page heap.
+set(quick_mutex/radix ${central_rows})
+set(quick_spanset/freelist ${central_rows} ${page_heap_rows})
+set(quick_spanset-lockfree/bitmap ${central_rows} ${rcu_rows})
+set(quick_sharded/treap ${central_rows} ${page_heap_rows} cancel)
 foreach(central ${centrals})
   foreach(page_heap ${page_heaps})
-    if(${central}/${page_heap} IN_LIST in_ci)
-      contract_tests(central=${central},page-heap=${page_heap} "")
-    else()
-      contract_tests(central=${central},page-heap=${page_heap} "" CONFIGURATIONS matrix)
-    endif()
+    set(keys central=${central},page-heap=${page_heap})
+    contract_tests(${keys} ${keys} QUICK ${quick_${central}/${page_heap}})
   endforeach()
 endforeach()
-contract_tests(lockfree "")
-contract_tests(lockfree,signal-safe=on "" CONFIGURATIONS matrix)
+
+contract_tests(go1.14 go1.14 MISSED idle-threads cache-sets QUICK ${central_rows} ${page_heap_rows} ${release_rows})
+contract_tests(go1.8 go1.8 MISSED idle-threads cache-sets address-limit limit-together QUICK empty-addresses)
+foreach(preset go1.13 go1.15 go1.16)
+  contract_tests(${preset} ${preset} MISSED idle-threads cache-sets)
+endforeach()
+set(hot_slot_rows fork late-destructors early-calls dlopen alignment growing-buffer errno)
+# Every change of a bin's mode, under the rows that need no bound on the cache.
+set(restless_cache_rows fork alignment growing-buffer errno)
+foreach(plugin hot_slot restless_cache)
+  set(others ${rows})
+  list(REMOVE_ITEM others ${${plugin}_rows})
+  contract_tests(${plugin} plugin=$<TARGET_FILE:${plugin}> MISSED ${others}
+                 QUICK fork early-calls dlopen alignment growing-buffer)
+endforeach()
+
 set(signal_rows handlers)
 if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64)
   list(APPEND signal_rows every-instruction)
@@ -95,28 +122,12 @@ foreach(row ${signal_rows})
   spanlab_planted_test(unsafe.${row} "not true: block != handlers_block" spanlab run -a lockfree
                        $<TARGET_FILE:contract> ${row})
 endforeach()
-contract_tests(go1.14 "idle-threads;cache-sets")
-contract_tests(go1.8 "idle-threads;cache-sets;address-limit;limit-together" CONFIGURATIONS matrix)
-foreach(preset go1.13 go1.15 go1.16)
-  contract_tests(${preset} "idle-threads;cache-sets" CONFIGURATIONS matrix)
-endforeach()
-foreach(row fork late-destructors early-calls dlopen alignment growing-buffer errno)
-  spanlab_test(contract.${row}.plugin spanlab run -a plugin=$<TARGET_FILE:hot_slot>
-               $<TARGET_FILE:contract> ${row})
-endforeach()
-# Every change of a bin's mode, under the rows that need no bound on the cache.
-foreach(row fork alignment growing-buffer errno)
-  spanlab_test(contract.${row}.restless spanlab run -a plugin=$<TARGET_FILE:restless_cache>
-               $<TARGET_FILE:contract> ${row})
-endforeach()
 spanlab_test(contract.last-thread spanlab run -a scavenger=thread $<TARGET_FILE:contract> last-thread)
-foreach(keys go1.8 numa=local)
-  spanlab_test(contract.locked.${keys} spanlab run -a ${keys} $<TARGET_FILE:contract> empty-addresses)
-endforeach()
+spanlab_test(contract.empty-addresses.numa=local spanlab run -a numa=local $<TARGET_FILE:contract> empty-addresses)
 spanlab_test(contract.metadata-share spanlab run $<TARGET_FILE:contract> metadata-share)
 spanlab_test(contract.soak spanlab run $<TARGET_FILE:contract> soak 10)
 # The rows can fail: here the key that one of them needs is off.
-spanlab_planted_test(no-scavenger "not true: rss_bytes" spanlab run -a scavenger=off
+spanlab_planted_test(no-scavenger "not true: rss_bytes.. <= goal" spanlab run -a scavenger=off
                      $<TARGET_FILE:contract> peak)
 
 add_executable(misuse malloc/misuse.c)
@@ -153,7 +164,7 @@ foreach(module harness.test_commands harness.test_bench harness.test_report harn
   string(REPLACE ".test_" "." name ${module})
   spanlab_test(${name} ${Python3_EXECUTABLE} -B -m unittest ${module})
   set_tests_properties(${name} PROPERTIES WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}
-                       ENVIRONMENT SPANLAB_BUILD=${PROJECT_BINARY_DIR})
+                       ENVIRONMENT SPANLAB_BUILD=${PROJECT_BINARY_DIR} COST 100)
 endforeach()
-# The longest starts first, so that it does not run alone at the end.
+# Long tests start first, so that none runs alone at the end.
 set_tests_properties(install.install PROPERTIES COST 1000)

@@ -43,12 +43,30 @@ function(plant name source)
   add_library(${name} MODULE planted/${name}.c)
   target_compile_options(${name} PRIVATE -w)
   target_link_options(${name} PRIVATE LINKER:-Bsymbolic)
+  # A sanitizer's build has only those that its tests load.
+  if(SPANLAB_SANITIZER)
+    set_target_properties(${name} PROPERTIES EXCLUDE_FROM_ALL ON)
+  endif()
 endfunction()
 
+# The finding must be in the line of the cause, which follows the line that names the check.
 # Each check before the one that finds it runs for its whole time, which further options may cut.
 function(expect_finding name part finding)
-  spanlab_planted_test(${name} "FAILED.*(${finding})" spanlab check --only ${part} --seconds 10
+  spanlab_planted_test(${name} "FAILED [^\n]*\n  [^\n]*(${finding})" spanlab check --only ${part} --seconds 10
                        -a plugin=$<TARGET_FILE:${name}> ${ARGN})
+endfunction()
+
+# As in `races`, the first report ends the check: a broken structure may then hang or crash.
+function(expect_race name part)
+  set_target_properties(${name} PROPERTIES EXCLUDE_FROM_ALL OFF)
+  spanlab_planted_test(${name} "ThreadSanitizer: data race.*planted/${name}.c.*FAILED.*ThreadSanitizer made a report"
+                       spanlab check --only ${part} --seconds 10 -a plugin=$<TARGET_FILE:${name}>)
+  set_tests_properties(planted.${name} PROPERTIES ENVIRONMENT TSAN_OPTIONS=halt_on_error=1)
+endfunction()
+
+function(expect_schedule name scenario finding)
+  spanlab_planted_test(explore.${name} "FAILED ${scenario}/[^\n]*(${finding}).*--replay" spanlab explore
+                       --scenario ${scenario} -a ${planted}/${name}.c ${ARGN})
 endfunction()
 
 set(spanset variants/central/spanset.c)
@@ -61,6 +79,7 @@ set(tiny SPANSET_BLOCK_SLOTS=2U SPANSET_FIRST_CAPACITY=1U SPANSET_BUSY_CAPACITY=
 plant(tiny-spanset ${spanset} DEFINE ${tiny})
 plant(tiny-lockfree ${lockfree} DEFINE ${tiny})
 foreach(name tiny-spanset tiny-lockfree)
+  set_target_properties(${name} PROPERTIES EXCLUDE_FROM_ALL OFF)
   spanlab_test(check.${name} spanlab check --only central -a plugin=$<TARGET_FILE:${name}>)
 endforeach()
 
@@ -122,25 +141,25 @@ plant(false-buddy examples/aligned_fit.c "sl_max(step, block))" "sl_max(step, 2 
       "SL_PLUGIN(.page_heaps = {&aligned_fit});" "")
 
 if(SPANLAB_SANITIZER STREQUAL "thread")
-  expect_finding(relaxed-unlock lock "ThreadSanitizer made a report")
-  expect_finding(shared-count cache "ThreadSanitizer made a report")
-  set_tests_properties(planted.relaxed-unlock planted.shared-count PROPERTIES ENVIRONMENT TSAN_OPTIONS=halt_on_error=1)
+  expect_race(relaxed-unlock lock)
+  expect_race(shared-count cache)
   foreach(name relaxed-publish plain-link unlocked-move)
-    expect_finding(${name} central "ThreadSanitizer made a report")
+    expect_race(${name} central)
   endforeach()
-  expect_finding(no-lock page-heap "ThreadSanitizer made a report")
-  expect_finding(relaxed-free page-heap "ThreadSanitizer made a report")
-  # As in `races`: after its race, a broken structure may hang or crash, which would be the finding.
-  set_tests_properties(planted.no-lock planted.unlocked-move planted.relaxed-free
-                       PROPERTIES ENVIRONMENT TSAN_OPTIONS=halt_on_error=1)
+  expect_race(no-lock page-heap)
+  expect_race(relaxed-free page-heap)
 elseif(NOT SPANLAB_SANITIZER)
-  foreach(name no-grace-period aba early-recycling short-spine)
-    expect_finding(${name} central "lost|twice|wrong list|FIFO|LIFO|never empty|hung|crashed")
+  foreach(name no-grace-period aba)
+    expect_finding(${name} central "a span was lost|popped twice|wrong list|never empty|[FL]IFO")
   endforeach()
+  expect_finding(early-recycling central "FIFO order asks for")
+  # Its push goes past the end of the spine, so here the crash is the fault. `explore` finds the lost span.
+  spanlab_planted_test(short-spine "ok  [^\n]*with one thread.*FAILED [^\n]*\n  (it crashed: Seg|it hung|a span was lost)"
+                       spanlab check --only central --seconds 10 -a plugin=$<TARGET_FILE:short-spine>)
   expect_finding(stale-link central "remove says that span .* is in a list.*The shortest history found"
                  --seconds 0.01)
   expect_finding(backward-search central "search is out of order" --seconds 0.01)
-  expect_finding(early-look central "came out twice|crashed" --seconds 3)
+  expect_finding(early-look central "came out twice" --seconds 3)
   expect_finding(over-reuse cache "reuse_objects asks for")
   expect_finding(test-then-set lock "got the lock while")
   expect_finding(wide-state lock "wrote past the end of its 8 bytes")
@@ -153,35 +172,40 @@ elseif(NOT SPANLAB_SANITIZER)
   expect_finding(false-buddy page-heap "were its parts merged")
   expect_finding(hasty-miss central "never empty")
   expect_finding(late-slot central "a span was lost")
-  expect_finding(false-order central "LIFO")
+  expect_finding(false-order central "not linearizable as LIFO|LIFO order asks for")
   foreach(name stale-summary missed-merge unraised-below)
-    expect_finding(${name} page-heap "agree with a model.*The shortest history found")
+    expect_finding(${name} page-heap "(were its parts merged|fit would take).*The shortest history found")
   endforeach()
 endif()
 
 # qemu-user cannot give virtual cores their addresses.
 if(NOT SPANLAB_SANITIZER AND NOT CMAKE_CROSSCOMPILING)
   set(planted plugin=${CMAKE_CURRENT_BINARY_DIR}/planted)
-  foreach(name no-grace-period aba early-recycling short-spine hasty-miss late-slot single-sweep early-look)
-    spanlab_planted_test(explore.${name} "FAILED central/.*--replay" spanlab explore -a ${planted}/${name}.c)
+  expect_schedule(no-grace-period central "use after reclamation")
+  expect_schedule(aba central "popped twice|a span was lost")
+  expect_schedule(early-recycling central "deadlock.*is left at early-recycling.c:[0-9]+ in pop")
+  expect_schedule(early-look central "came out twice")
+  foreach(name short-spine late-slot)
+    expect_schedule(${name} central "a span was lost")
   endforeach()
-  foreach(name no-lock kept-part unmarked-summary short-raise)
-    spanlab_planted_test(explore.${name} "FAILED page-heap/.*--replay" spanlab explore --scenario page-heap
-                         --memory-model sc --schedules 20000
-                         -a ${planted}/${name}.c)
+  foreach(name hasty-miss single-sweep)
+    expect_schedule(${name} central "the list was never empty")
   endforeach()
-  foreach(name test-then-set lost-wake)
-    spanlab_planted_test(explore.${name} "FAILED lock/.*--replay" spanlab explore -a ${planted}/${name}.c)
+  set(briefly --memory-model sc --schedules 20000)
+  expect_schedule(no-lock page-heap "pages were freed, but" ${briefly})
+  expect_schedule(kept-part page-heap "pages were freed, but" ${briefly})
+  foreach(name unmarked-summary short-raise)
+    expect_schedule(${name} page-heap "such a run was free all along" ${briefly})
   endforeach()
-  spanlab_planted_test(explore.unlocked-move "FAILED collector/.*--replay" spanlab explore --scenario collector
-                       -a ${planted}/unlocked-move.c)
-  spanlab_planted_test(explore.over-spill "FAILED cache/.*overflow spills" spanlab explore --scenario cache
-                       -a ${planted}/over-spill.c)
+  expect_schedule(test-then-set lock "got the lock while")
+  expect_schedule(lost-wake lock "deadlock: all threads sleep")
+  expect_schedule(unlocked-move collector "it crashed.*at unlocked-move.c:[0-9]+ in move")
+  expect_schedule(over-spill cache "overflow spills")
   spanlab_test(explore.restless spanlab explore --scenario cache --schedules 5000
                -a plugin=${CMAKE_CURRENT_SOURCE_DIR}/variants/restless_cache.c)
   set_tests_properties(planted.explore.no-lock PROPERTIES ENVIRONMENT CFLAGS=-I${PROJECT_SOURCE_DIR})
-  spanlab_planted_test(explore.no-barrier "FAILED collector/" spanlab explore --scenario collector
-                       --schedules 20000 -a go1.15,barrier=off)
+  spanlab_planted_test(explore.no-barrier "is reachable, but cycle [0-9]+ did not mark it.*FAILED collector/"
+                       spanlab explore --scenario collector --schedules 20000 -a go1.15,barrier=off)
   spanlab_planted_test(progress.waiting-pop "in pop\n.*blocking\n$" spanlab progress
                        -a ${planted}/waiting-pop.c)
   spanlab_planted_test(progress.short-raise "is frozen before.*no verdict.*alloc failed" spanlab progress

@@ -32,4 +32,4 @@ cmake -S . -B "$build" -DSPANLAB_TESTS=ON -DSPANLAB_WERROR=ON -DCMAKE_SYSTEM_NAM
     -DCMAKE_SYSTEM_PROCESSOR=aarch64 -DCMAKE_SYSROOT="$root" -DCMAKE_C_COMPILER=aarch64-linux-gnu-gcc \
     -DCMAKE_CXX_COMPILER=aarch64-linux-gnu-g++ -DCMAKE_CROSSCOMPILING_EMULATOR=qemu-aarch64 >/dev/null
 cmake --build "$build" -j "$(nproc)" >/dev/null
-ctest --test-dir "$build" -j2 --output-on-failure --no-tests=error "$@"
+ctest --test-dir "$build" -C matrix -j2 --output-on-failure --no-tests=error "$@"

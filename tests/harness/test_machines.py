@@ -5,9 +5,8 @@ import os
 import re
 import resource
 import shutil
-import unittest
 
-from support.cli import QUICK, SOURCE, SPANLAB, Case, needs
+from support.cli import QUICK, SOURCE, SPANLAB, Case, needs, only_if
 
 PAIRS = ["bench", "-a", "fast", "-w", "pairs", "-t", "1", *QUICK]
 
@@ -65,7 +64,7 @@ class Machines(Case):
             self.assertIn(f",cpu-shards={value},", self.results(folder)["allocators"][name]["configuration"])
         self.assertEqual({row["section"] for row in self.rows("free", "limited")}, {"1", "2"})
 
-    @unittest.skipUnless(os.geteuid() == 0, "only root can join groups")
+    @only_if(os.geteuid() == 0, "only root can join groups")
     def test_memory_is_read_behind_any_number_of_groups(self):
         for count in (*range(552, 566, 2), 5000):
             self.spanlab(*PAIRS, "--latency-runs", "0", "-o", "out", "--overwrite", extra_groups=range(100000, 100000 + count))
@@ -81,7 +80,7 @@ class Machines(Case):
         self.assertEqual(len(self.rows("out")), 1)
 
     @needs("boehm")
-    @unittest.skipUnless(len(os.sched_getaffinity(0)) > 1, "one CPU needs one marker")
+    @only_if(len(os.sched_getaffinity(0)) > 1, "one CPU needs one marker")
     def test_a_limit_on_boehms_markers_is_reported(self):
         bench = ["bench", "-a", "boehm", "-w", "gc-tiny", "-t", "2", "--pin", "compact", *QUICK, "--overwrite", "-o", "out"]
         self.assertNotIn("marks with", self.spanlab(*bench).stdout)

@@ -2,10 +2,9 @@
 
 import json
 import shutil
-import unittest
 from pathlib import Path
 
-from support.cli import DATA, QUICK, Case, needs
+from support.cli import DATA, QUICK, Case, needs, only_if
 
 MODE = Path("/sys/kernel/mm/transparent_hugepage/enabled")
 # Whether a block of 8 MiB, and then a mapping of the program's own, are advised to have huge pages.
@@ -20,7 +19,7 @@ malloc.restype = ctypes.c_void_p
 own = mmap.mmap(-1, 8 << 20, mmap.MAP_PRIVATE)
 print(advised(malloc(8 << 20)), advised(ctypes.addressof(ctypes.c_char.from_buffer(own))))
 """
-in_madvise_mode = unittest.skipUnless(MODE.exists() and "[madvise]" in MODE.read_text(), "huge pages are not in the mode madvise")
+in_madvise_mode = only_if(MODE.exists() and "[madvise]" in MODE.read_text(), "huge pages are not in the mode madvise")
 
 
 class Settings(Case):

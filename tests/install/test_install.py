@@ -49,7 +49,8 @@ class Installed(Case):
         prefix = self.install("a prefix")
         # The shell would split pkg-config's answer at a space.
         modules = next(self.install("prefix").rglob("pkgconfig"))
-        env = {"XDG_CACHE_HOME": str(self.directory / "cache"), "PKG_CONFIG_PATH": str(modules),
+        # `races` builds the installed sources, which takes a third of the time without optimisation.
+        env = {"CMAKE_BUILD_TYPE": "Debug", "XDG_CACHE_HOME": str(self.directory / "cache"), "PKG_CONFIG_PATH": str(modules),
                "PATH": f"{prefix}/bin:{os.environ['PATH']}"}
         tutorial = (prefix / "share/doc/spanlab/docs/tutorial.md").read_text()
         files = dict(re.findall(r"in\s`(\w+\.c)`:\n\n```c\n(.*?)```", tutorial, re.S))
@@ -65,7 +66,7 @@ class Installed(Case):
         self.find_a_race_in_a_plugins_source(prefix, env)
 
     def find_a_race_in_a_plugins_source(self, prefix, env):
-        """It shares the tutorial's build with ThreadSanitizer, which takes a minute."""
+        """It shares the tutorial's build with ThreadSanitizer."""
         source = (prefix / "share/spanlab/examples/hot_slot.c").read_text()
         self.write("good one.c", source)
         self.write("racy.c", source.replace("span, release", "span, relaxed"))

@@ -32,10 +32,10 @@ class Run(Case):
         shutil.copytree(SOURCE / "scripts", self.directory / "scripts")
         shutil.copy(SOURCE / "run", self.directory)
         (self.directory / "bin").mkdir()
-        for name in ("bash", "env", "dirname", "uname", "sed", "grep", "nproc", "true", "awk"):
+        for name in ("bash", "env", "dirname", "uname", "sed", "grep", "nproc", "true", "awk", "cat", "renice"):
             (self.directory / "bin" / name).symlink_to(shutil.which(name))
         self.env = {"PATH": str(self.directory / "bin"), "SPANLAB_PACKAGES": str(self.directory / "private"), "SPANLAB_PINNED": ""}
-        for name in ("cc", "make", "pkg-config", "sudo", "gnuplot", "c++", "python3", "objdump", "ctest"):
+        for name in ("cc", "make", "pkg-config", "sudo", "gnuplot", "c++", "python3", "objdump", "ninja", "ctest"):
             self.fake(name)
         self.fake("cmake", "echo cmake version 4.1.0")
 

@@ -1,13 +1,11 @@
 """The C11 model of `explore` gives exactly the outcomes of each litmus test, and Relacy agrees on those."""
 
-import os
 import re
-import unittest
 from pathlib import Path
 
 from litmus.cases import CASES, RACE
 from litmus.programs import plugin, relacy_program
-from support.cli import Case
+from support.cli import Case, only_if
 
 RACE_FREE = [case for case in CASES if case.allowed != RACE]
 
@@ -41,7 +39,7 @@ class Litmus(Case):
         self.assertEqual(whole["sb-relaxed"], {"01", "10", "11"})
         self.assertLess(few, many)
 
-    @unittest.skipUnless(Path("/usr/include/relacy").exists() or os.environ.get("SPANLAB_PINNED"), "no relacy-dev")
+    @only_if(Path("/usr/include/relacy").exists(), "no relacy-dev")
     def test_relacy_agrees(self):
         self.write("oracle.cc", relacy_program(CASES))
         self.call("c++", "-w", "-U_FORTIFY_SOURCE", "oracle.cc", "-o", "oracle")

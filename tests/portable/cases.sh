@@ -44,7 +44,7 @@ on_old_glibc() {
     cmake --build build -j2 -- -k >~/build.log 2>&1 || { grep -E -A3 'error|undefined' ~/build.log && return 1; }
     build/spanlab bench -a glibc -a fast -w pairs -w larson -t 2 --runs 1 --seconds 0.02 -o ~/out --overwrite >/dev/null
     grep -o '"glibc":{"version":"2.28"' ~/out/results.json
-    ctest --test-dir build -j2 --output-on-failure -R '^core\.(heap|gc)$|^contract\..*central=mutex,page-heap=radix$' | tail -n 40
+    ctest --test-dir build -C matrix -j2 --output-on-failure -R '^core\.(heap|gc)$|^contract\..*central=mutex,page-heap=radix$' | tail -n 40
 }
 
 # Debian 13's gcc 14, clang-format 19 and clang-tidy 19, with cmocka 2.

@@ -8,6 +8,7 @@ import subprocess
 import tempfile
 import unittest
 from pathlib import Path
+from typing import Callable
 
 BUILD = Path(os.environ["SPANLAB_BUILD"]).resolve()
 SOURCE = Path(__file__).resolve().parents[2]
@@ -17,12 +18,17 @@ DROP_IN = BUILD / "libspanlab-malloc.so"
 QUICK = ["--seconds", "0.01", "--runs", "1"]
 
 
+def only_if(condition: object, reason: str) -> Callable:
+    """Skips a test on a machine that cannot run it. CI skips nothing, so there it fails."""
+    return unittest.skipUnless(condition or os.environ.get("SPANLAB_PINNED"), reason)
+
+
 def needs(*programs):
-    """Skips a test on a machine that lacks one of these programs or peers. CI skips nothing."""
+    """Skips a test on a machine that lacks one of these programs or peers."""
     listed = subprocess.run([SPANLAB, "list", "peers"], capture_output=True, text=True, check=True).stdout
     peers = [line.split()[0] for line in listed.splitlines() if "not installed" not in line]
     missing = [name for name in programs if name not in peers and not shutil.which(name)]
-    return unittest.skipIf(missing and not os.environ.get("SPANLAB_PINNED"), f"not installed: {missing}")
+    return only_if(not missing, f"not installed: {missing}")
 
 
 def faulty(name):
