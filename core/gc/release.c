@@ -100,12 +100,15 @@ static void release_descriptors(struct sl_gc_thread *thread, uint64_t kept)
     sl_descriptors_release(local, spares);
 }
 
-static void release_metadata(struct sl_gc_thread *thread, bool all_work)
+static void release_metadata(struct sl_gc_thread *thread, bool is_trim)
 {
     struct sl_meta *meta = &thread->gc->heap->pages.meta;
-    sl_work_free_spares(thread, all_work);
-    if (sl_load(&meta->freed_bytes, relaxed) >= LEAST_METADATA_BYTES)
+    sl_work_free_spares(thread, is_trim);
+    sl_mutex_acquire(&thread->gc->metadata_release_mutex);
+    /* After a release, even a few scattered blocks may be all that keeps many pages. */
+    if (sl_load(&meta->freed_bytes, relaxed) >= (is_trim ? 1 : LEAST_METADATA_BYTES))
         sl_meta_release(meta);
+    sl_mutex_release(&thread->gc->metadata_release_mutex);
 }
 
 void sl_gc_release_metadata_for_limit(struct sl_gc_thread *thread)

@@ -299,11 +299,17 @@ static void handles_are_found_in_a_few_steps_and_their_memory_goes_back(void **s
     }
     assert_in_range(longest_chain(), 1, 20);
     assert_int_equal(survivors(), HANDLES + 1);
-    for (size_t step = 0; step < HANDLES; step++)
+    for (size_t step = 0; step < HANDLES; step++) {
         REQUIRE(sl_gc_remove_roots(self, &handles[step * 7919 % HANDLES]));
+        if (step == HANDLES - 1000) {
+            assert_true(stats_now().metadata_bytes > before_bytes + 3 * SL_MIB);
+            /* As the scavenger may. The last few handles still keep most pages. */
+            sl_gc_trim(self);
+        }
+    }
     assert_false(sl_gc_remove_roots(self, handles));
     assert_int_equal(survivors(), 2);
-    assert_true(stats_now().metadata_bytes > before_bytes + 3 * SL_MIB);
+    assert_true(stats_now().metadata_bytes > before_bytes + 2 * SL_MIB);
     sl_gc_trim(self);
     assert_true(stats_now().metadata_bytes < before_bytes + SL_MIB);
     close_heap();

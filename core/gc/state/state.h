@@ -226,6 +226,7 @@ struct sl_gc {
     _Atomic bool closing;
     _Atomic uint64_t highest_goal_bytes; /* since the scavenger last looked */
 
+    struct sl_mutex metadata_release_mutex; /* blocks join only within one release */
     struct sl_mutex threads_mutex;
     struct sl_gc_thread *spare_threads; /* guarded by threads_mutex */
     _Atomic(struct sl_trace *) trace;   /* written once */
