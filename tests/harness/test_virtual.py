@@ -39,6 +39,10 @@ class Search(Case):
             self.assertEqual(text.splitlines()[-1], verdict)
             self.assertRegex(text, rf"(?s)frozen.*{central}\.c:\d+.*waits.*{central}\.c:\d+" if verdict == "blocking" else "Assumed")
 
+    def test_an_inlined_call_is_named_with_no_other_program(self):
+        text = self.spanlab("progress", "-a", "central=spanset", env={"PATH": "/nonexistent"}).stdout
+        self.assertRegex(text, r"frozen .* variants/central/spanset\.c:\d+ in has_block\n")
+
     def test_a_plugin_needs_its_source(self):
         self.refuses("need a plug-in's source", "explore", "-a", f"plugin={BUILD}/tests/hot_slot.so")
         self.refuses("cannot compile", "progress", "-a", f"plugin={self.write('bad.c', 'nonsense')}")

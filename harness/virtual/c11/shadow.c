@@ -37,10 +37,8 @@ static struct table pages;
 static struct table exempt; /* a flag for each byte */
 static uint32_t run;
 
-static struct record *records;
-static size_t record_count, record_capacity;
-static struct place *places; /* of the records */
-static size_t place_capacity;
+static GArray *records;
+static struct table places; /* by the number of a record */
 static bool explaining;
 
 static struct {
@@ -49,10 +47,13 @@ static struct {
     struct place places[2];
 } race;
 
+#define RECORD(number) g_array_index(records, struct record, number)
+
 void shadow_begin(bool explains)
 {
     run++;
-    record_count = 1;
+    records =
+        g_array_set_size(records ? records : g_array_new(false, false, sizeof(struct record)), 1);
     explaining = explains;
     race.found = false;
 }
@@ -105,12 +106,12 @@ static SL_NOINLINE void report(uint32_t earlier, uint8_t kind, uintptr_t address
     if (*(bool *)table_at(&exempt, address, sizeof(bool)))
         return;
     race.found = true;
-    race.accesses[0] = records[earlier];
+    race.accesses[0] = RECORD(earlier);
     race.accesses[1] = access;
-    race.places[0] = explaining ? places[earlier] : (struct place){0};
+    race.places[0] = *(struct place *)table_at(&places, earlier, sizeof(struct place));
     race.places[1] = place_of(machine.fiber);
     machine_fail("a data race: %s does not happen before %s of the same memory",
-                 name_of(&records[earlier]), name_of(&access));
+                 name_of(&RECORD(earlier)), name_of(&access));
 }
 
 static bool conflict(const struct record *first, const struct record *second)
@@ -129,8 +130,8 @@ static bool covers(const struct record *later, const struct record *earlier)
 SL_INLINE void check_list(uint32_t number, struct record access, const struct clocks *before,
                           uintptr_t address)
 {
-    for (; number; number = records[number].next) {
-        const struct record *earlier = &records[number];
+    for (; number; number = RECORD(number).next) {
+        const struct record *earlier = &RECORD(number);
         if (earlier->time > before->of[earlier->thread] && conflict(earlier, &access))
             report(number, access.kind, address);
     }
@@ -141,7 +142,7 @@ SL_INLINE void add_to_list(uint32_t *list, struct record access, const struct cl
 {
     uint32_t spare = 0;
     for (uint32_t *link = list; *link;) {
-        struct record *earlier = &records[*link];
+        struct record *earlier = &RECORD(*link);
         bool is_ordered = earlier->time <= before->of[earlier->thread];
         if (!is_ordered && conflict(earlier, &access))
             report(*link, access.kind, address);
@@ -152,15 +153,11 @@ SL_INLINE void add_to_list(uint32_t *list, struct record access, const struct cl
             link = &earlier->next;
         }
     }
-    spare = spare ? spare : (uint32_t)record_count++;
-    if (record_count > record_capacity)
-        records = reserve(records, &record_capacity, record_count, sizeof *records);
-    records[spare] = (struct record){*list, access.time, access.thread, access.bytes, access.kind};
+    spare = spare ? spare : g_array_set_size(records, records->len + 1)->len - 1;
+    RECORD(spare) = (struct record){*list, access.time, access.thread, access.bytes, access.kind};
     *list = spare;
-    if (explaining) {
-        places = reserve(places, &place_capacity, record_count, sizeof *places);
-        places[spare] = place_of(machine.fiber);
-    }
+    if (explaining)
+        *(struct place *)table_at(&places, spare, sizeof(struct place)) = place_of(machine.fiber);
 }
 
 void shadow_access(const void *address, size_t bytes, unsigned int kind,

@@ -5,8 +5,7 @@
  */
 #include "harness/virtual/c11/threads.h"
 
-#include "harness/common/util.h"
-
+#include <glib.h>
 #include <string.h>
 
 struct thread_views views[MOST_RUNNERS];
@@ -15,11 +14,11 @@ uint32_t sc_store_count;
 
 static struct view grace_starts;
 static uint64_t open_sections[MOST_RUNNERS]; /* the last ticket when each began */
-static struct section {
+struct section {
     uint64_t last_ticket;
     struct view at_end;
-} * ended_sections;
-static size_t section_count, section_capacity;
+};
+static GArray *ended_sections;
 
 void views_begin(void)
 {
@@ -27,7 +26,9 @@ void views_begin(void)
     for (uint32_t thread = 0; thread < MOST_RUNNERS; thread++)
         views_tick(thread);
     fenced = grace_starts = (struct view){0};
-    section_count = sc_store_count = 0;
+    sc_store_count = 0;
+    g_clear_pointer(&ended_sections, g_array_unref);
+    ended_sections = g_array_new(false, false, sizeof(struct section));
 }
 
 void views_fence(int order)
@@ -48,15 +49,14 @@ void views_fence(int order)
 /* Sections that began between the same two tickets are acquired together, and so share an entry. */
 static void end_section(uint64_t last_ticket, const struct view *now)
 {
-    size_t index = section_count;
-    while (index > 0 && ended_sections[index - 1].last_ticket != last_ticket)
-        index--;
-    if (index == 0) {
-        index = ++section_count;
-        ended_sections = reserve(ended_sections, &section_capacity, index, sizeof *ended_sections);
-        ended_sections[index - 1] = (struct section){.last_ticket = last_ticket};
+    for (size_t index = ended_sections->len; index-- > 0;) {
+        struct section *section = &g_array_index(ended_sections, struct section, index);
+        if (section->last_ticket == last_ticket) {
+            view_join(&section->at_end, now);
+            return;
+        }
     }
-    view_join(&ended_sections[index - 1].at_end, now);
+    g_array_append_vals(ended_sections, &(struct section){last_ticket, *now}, 1);
 }
 
 void views_synchronize(enum sync_event event, uint64_t argument)
@@ -71,9 +71,10 @@ void views_synchronize(enum sync_event event, uint64_t argument)
         end_section(open_sections[thread], now);
     if (event == SYNC_GRACE_START)
         view_join_seen(&grace_starts, now);
-    for (size_t index = 0; event == SYNC_GRACE_END && index < section_count; index++) {
-        if (ended_sections[index].last_ticket < argument)
-            view_join(now, &ended_sections[index].at_end);
+    for (size_t index = 0; event == SYNC_GRACE_END && index < ended_sections->len; index++) {
+        const struct section *section = &g_array_index(ended_sections, struct section, index);
+        if (section->last_ticket < argument)
+            view_join(now, &section->at_end);
     }
     if (event == SYNC_THREAD_START && argument < MOST_RUNNERS)
         view_join(&views[argument].now, now);

@@ -6,7 +6,7 @@
 #include "harness/virtual/c11/shadow.h"
 #include "variants/catalog/catalog.h"
 
-enum { LEAST_SPAN_OBJECTS = 4, MOST_DEALT = 32, MOST_BLOCKS = 40 };
+enum { LEAST_SPAN_OBJECTS = 4, MOST_GIVEN = 32, MOST_BLOCKS = 40 };
 
 struct block {
     uint64_t *start;
@@ -142,10 +142,10 @@ struct sl_cache *actors_cache(uint32_t number)
     return actors[number].cache;
 }
 
-void actors_deal_objects(uint32_t threads, uint32_t spans, uint32_t more)
+void actors_give_objects(uint32_t threads, uint32_t spans, uint32_t more)
 {
     machine.fiber->core = actors[0].core;
-    for (uint32_t index = 0; index < sl_min(spans * size_class->objects + more, MOST_DEALT);
+    for (uint32_t index = 0; index < sl_min(spans * size_class->objects + more, MOST_GIVEN);
          index++)
         allocate(&actors[index % threads], actors[0].cache, size_class->object_bytes);
 }

@@ -21,8 +21,8 @@
 struct sl_heap *actors_build_heap(const struct sl_config *config, uint32_t first_core,
                                   uint32_t cores);
 struct sl_cache *actors_cache(uint32_t number);
-/* Allocates whole spans and `more` objects in thread 0's cache, and deals them to the threads. */
-void actors_deal_objects(uint32_t threads, uint32_t spans, uint32_t more);
+/* Allocates whole spans and `more` objects in thread 0's cache, and gives them out in turn. */
+void actors_give_objects(uint32_t threads, uint32_t spans, uint32_t more);
 
 void actors_act(uint32_t number, char call);
 /* Frees all, and requires that the heap is empty and its accounts right. */

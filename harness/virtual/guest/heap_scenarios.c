@@ -19,14 +19,14 @@ static struct sl_heap *start_threads(const struct scenario *scenario,
 static void set_up(const struct scenario *scenario, const struct sl_config *config)
 {
     start_threads(scenario, config);
-    actors_deal_objects(scenario->settings[THREADS], 2, 2);
+    actors_give_objects(scenario->settings[THREADS], 2, 2);
 }
 
 /* All but the last thread share the objects of one span, which has no owner. */
 static void set_up_one_span(const struct scenario *scenario, const struct sl_config *config)
 {
     start_threads(scenario, config);
-    actors_deal_objects(scenario->settings[THREADS] - 1, 1, 0);
+    actors_give_objects(scenario->settings[THREADS] - 1, 1, 0);
     actors_act(0, 'l');
 }
 
@@ -34,7 +34,7 @@ static void set_up_one_span(const struct scenario *scenario, const struct sl_con
 static void set_up_scattered(const struct scenario *scenario, const struct sl_config *config)
 {
     start_threads(scenario, config);
-    actors_deal_objects(scenario->settings[THREADS], 8, 0);
+    actors_give_objects(scenario->settings[THREADS], 8, 0);
     actors_act(0, 'l');
     for (uint32_t number = 2; number < scenario->settings[THREADS]; number++) {
         actors_act(number, 'F');
