@@ -18,6 +18,8 @@ PARANOID = Path("/proc/sys/kernel/perf_event_paranoid")
 PINNED = bool(os.environ.get("SPANLAB_PINNED"))
 PRIVILEGED = os.geteuid() == 0 or (PARANOID.exists() and int(PARANOID.read_text()) < 2)
 SHORT = ["--runs", "1", "--seconds", "0.03"]
+# For a part that has only some percent of the samples.
+LONG = ["--runs", "1", "--seconds", "0.5"]
 CLEARING = """
 #include <stdlib.h>
 #include <string.h>
@@ -104,7 +106,7 @@ class Why(Case):
         self.assertRegex(re.search(r"^  b .*", text, re.M)[0], r"page heap +lock at core/pages/policy_heap\.c:\d+ in sl_policy_heap_")
 
     def test_a_peer_gets_its_symbols_and_the_figures_are_written(self):
-        text, parts, _ = self.why("glibc", "go1.15,central=stack,label=<a&b>", "-w", "alloc-kib:size=200", "-t", "1", *SHORT)
+        text, parts, _ = self.why("glibc", "go1.15,central=stack,label=<a&b>", "-w", "alloc-kib:size=200", "-t", "1", *LONG)
         self.assertEqual(list(parts), ["fast path", "slow paths", "kernel", "program", "other waiting"])
         self.assertGreater(parts["slow paths"][0], 0)
         self.assertRegex(text, r"atomic at (core|variants)/\S+:\d+ in ")
@@ -124,7 +126,7 @@ class Why(Case):
                 self.assertEqual(max(("fast path", "slow paths", "program"), key=lambda name: parts[name][side]), part, text)
 
     def test_the_clearing_of_a_collected_object_is_the_allocators(self):
-        text, parts, _ = self.why("go1.15", "fast", "-w", "gc-alloc-kib:size=8K", "-t", "1", "--runs", "1", "--seconds", "0.3")
+        text, parts, _ = self.why("go1.15", "fast", "-w", "gc-alloc-kib:size=8K", "-t", "1", *LONG)
         for side in (0, 1):
             self.assertGreater(parts["cache's slow path"][side], parts["program"][side], text)
 
