@@ -12,7 +12,6 @@ extern SL_THREAD_LOCAL struct sl_cache *preload_cache __attribute__((visibility(
 
 /* A cache for one call, or NULL and ENOMEM. Pass it to preload_end() afterwards. */
 struct sl_cache *preload_begin_slow(void);
-void preload_end_slow(struct sl_cache *cache);
 
 SL_INLINE struct sl_cache *preload_begin(void)
 {
@@ -22,7 +21,7 @@ SL_INLINE struct sl_cache *preload_begin(void)
 SL_INLINE void preload_end(struct sl_cache *cache)
 {
     if (SL_UNLIKELY(cache != preload_cache))
-        preload_end_slow(cache);
+        sl_cache_destroy(cache);
 }
 
 /* The heap for a new thread's call: sl_malloc_heap(), or for want of that the early one. */

@@ -147,8 +147,3 @@ struct sl_cache *preload_begin_slow(void)
     errno = cache ? saved_errno : ENOMEM;
     return cache;
 }
-
-void preload_end_slow(struct sl_cache *cache)
-{
-    sl_cache_destroy(cache);
-}

@@ -243,18 +243,16 @@ void sl_os_interleave(void *address, size_t bytes)
         bind_memory(address, bytes, MPOL_INTERLEAVE, nodes);
 }
 
-uint64_t sl_os_coarse_ms(void)
-{
-    struct timespec now = {0};
-    (void)clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
-    return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
-}
-
 static uint64_t read_clock(clockid_t clock)
 {
     struct timespec now = {0};
     clock_gettime(clock, &now);
     return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
+}
+
+uint64_t sl_os_coarse_ms(void)
+{
+    return read_clock(CLOCK_MONOTONIC_COARSE) / 1000000;
 }
 
 uint64_t sl_os_now_ns(void)

@@ -45,8 +45,7 @@ struct sl_page_shard {
     /* See grow.c. The count is a hint. */
     _Atomic uint64_t reserve;
     _Atomic uint32_t mappers;
-    _Atomic uint64_t
-        last_borrowed; /* the first page borrowed for metadata last time, or 0; a hint */
+    _Atomic uint64_t last_borrowed; /* the first page last taken for metadata, or 0; a hint */
 };
 
 /* See huge_blocks.c. */

@@ -72,11 +72,9 @@ static void *ask_for_the_mutator_often(void *unused)
 
 static void an_exit_and_the_heaps_end_detach_at_any_depth(void **state)
 {
-    pthread_t thread;
     open_heap(state, "gc-period-ms=1");
     sl_gc_block(self);
-    REQUIRE(pthread_create(&thread, NULL, ask_for_the_mutator_often, NULL) == 0);
-    pthread_join(thread, NULL);
+    join(spawn(ask_for_the_mutator_often, NULL));
     sl_gc_attach(gc);
     assert_int_equal(survivors(), 0);
     sl_gc_destroy(gc);

@@ -30,10 +30,16 @@ static void open_heap(const char *configuration)
     sl_free(heap, sl_alloc(heap, 1));
 }
 
-static uint64_t touched_bytes(void)
+static struct sl_stats stats_now(void)
 {
     struct sl_stats stats;
     sl_heap_stats(heap, &stats);
+    return stats;
+}
+
+static uint64_t touched_bytes(void)
+{
+    struct sl_stats stats = stats_now();
     return stats.heap_bytes - stats.released_bytes;
 }
 
@@ -103,13 +109,6 @@ static void *cycle(void *bytes)
     for (size_t index = 0; index < 2 * count; index += 2)
         sl_free(heap, blocks[index < count ? index : index - count + 1]);
     return NULL;
-}
-
-static struct sl_stats stats_now(void)
-{
-    struct sl_stats stats;
-    sl_heap_stats(heap, &stats);
-    return stats;
 }
 
 static void stolen_pages_leave_no_dead_descriptors(void **state)

@@ -4,7 +4,7 @@
 #include <inttypes.h>
 #include <string.h>
 
-enum key_kind { VARIANT, CLASSES, PRESET, CHOICE, NUMBER, BYTES, LIMIT, PERCENT, PLUGIN };
+enum key_kind { VARIANT, CLASSES, PRESET, CHOICE, NUMBER, BYTES, PLUGIN };
 
 struct key {
     const char *name;
@@ -13,7 +13,9 @@ struct key {
     enum key_kind kind;
     enum sl_part part;          /* VARIANT */
     const char *const *choices; /* CHOICE: in the order of the enumeration */
-    uint64_t least, most;       /* NUMBER to PERCENT */
+    uint64_t least, most;       /* NUMBER and BYTES */
+    const char *word;           /* optional, for those: it stands for word_value */
+    uint64_t word_value;
     const char *summary;
 };
 
@@ -60,8 +62,8 @@ static const struct key keys[] = {
      .summary = "centrals and a page heap for each CPU"},
     {"huge-pages", HEAPS, FIELD(huge_pages), SWITCH,
      .summary = "ask for huge pages where use is dense"},
-    {"max-heap", HEAPS, FIELD(max_heap_bytes), BYTES, .least = 1 << 20, .most = (uint64_t)1 << 45,
-     .summary = "the most memory that the heap may map, or auto"},
+    {"max-heap", HEAPS, FIELD(max_heap_bytes), BYTES, .word = "auto", .least = 1 << 20,
+     .most = (uint64_t)1 << 45, .summary = "the most memory that the heap may map, or auto"},
     {"last-try", HEAPS, FIELD(last_try), CHOICES("unbounded", "bounded"),
      .summary = "how long a call that is out of memory looks for pages that other threads hold"},
     {"signal-safe", MALLOC, FIELD(signal_safe), SWITCH,
@@ -82,9 +84,9 @@ static const struct key keys[] = {
      .summary = "eager: as Go, at every refill and on any idle CPU"},
     {"pacer", GC, GC_FIELD(pacer), CHOICES("step", "proportional"),
      .summary = "proportional: the trigger, assists and mark workers of Go 1.15"},
-    {"gogc", GC, GC_FIELD(gogc), PERCENT, .least = 0, .most = 100000,
-     .summary = "the percent that a collected heap grows by in a cycle, or off"},
-    {"memory-limit", GC, GC_FIELD(memory_limit_bytes), LIMIT, .least = 1 << 20,
+    {"gogc", GC, GC_FIELD(gogc), NUMBER, .word = "off", .word_value = SL_GOGC_OFF, .least = 0,
+     .most = 100000, .summary = "the percent that a collected heap grows by in a cycle, or off"},
+    {"memory-limit", GC, GC_FIELD(memory_limit_bytes), BYTES, .word = "off", .least = 1 << 20,
      .most = (uint64_t)1 << 45, .summary = "a collected heap's soft limit, or off"},
     {"gc-period-ms", GC, GC_FIELD(period_ms), NUMBER, .least = 1, .most = 86400000,
      .summary = "the longest time without a collection"},
@@ -142,23 +144,15 @@ static bool look_up(const struct sl_config *config, const struct key *key, struc
 static bool set_number(const struct key *key, struct sl_word value, uint64_t *number,
                        struct sl_error *error)
 {
-    *number = 0;
-    bool is_size = key->kind == BYTES || key->kind == LIMIT;
-    if (is_size && sl_word_is(value, key->kind == LIMIT ? "off" : "auto"))
+    *number = key->word_value;
+    if ((key->word && sl_word_is(value, key->word)) ||
+        (sl_word_number(value, key->kind == BYTES, number) && *number >= key->least &&
+         *number <= key->most))
         return true;
-    if (key->kind == PERCENT && sl_word_is(value, "off")) {
-        *number = SL_GOGC_OFF;
-        return true;
-    }
-    if (sl_word_number(value, is_size, number) && *number >= key->least && *number <= key->most)
-        return true;
-    return sl_fail(error, "%s takes a number from %" PRIu64 " to %" PRIu64 "%s, not '%.*s'",
+    return sl_fail(error, "%s takes a number from %" PRIu64 " to %" PRIu64 "%s%s%s, not '%.*s'",
                    key->name, key->least, key->most,
-                   key->kind == BYTES     ? " (K, M, G or T may follow) or auto"
-                   : key->kind == LIMIT   ? " (K, M, G or T may follow) or off"
-                   : key->kind == PERCENT ? " or off"
-                                          : "",
-                   SL_WORD_SHOWN(value));
+                   key->kind == BYTES ? " (K, M, G or T may follow)" : "", key->word ? " or " : "",
+                   key->word ? key->word : "", SL_WORD_SHOWN(value));
 }
 
 static bool set_classes(struct sl_config *config, const struct key *key, struct sl_word value,
@@ -189,7 +183,7 @@ static bool set_key(struct sl_full_config *config, struct sl_word name, struct s
         return true;
     if (key->kind == CLASSES)
         return set_classes(&config->heap, key, value, error);
-    if (key->kind == NUMBER || key->kind == BYTES || key->kind == LIMIT || key->kind == PERCENT)
+    if (key->kind == NUMBER || key->kind == BYTES)
         return set_number(key, value, field, error);
     if (!look_up(&config->heap, key, value, &index, &entry, error))
         return false;
@@ -392,9 +386,7 @@ static const char *word_of_value(const struct sl_full_config *config, const stru
     *number = *(const uint64_t *)((const char *)config + key->offset);
     if (key->kind == CHOICE)
         return key->choices[*number];
-    if ((key->kind == BYTES || key->kind == LIMIT) && *number == 0)
-        return key->kind == LIMIT ? "off" : "auto";
-    return key->kind == PERCENT && *number == SL_GOGC_OFF ? "off" : NULL;
+    return *number == key->word_value ? key->word : NULL;
 }
 
 void sl_config_print(const struct sl_full_config *config, char text[SL_CONFIG_TEXT_BYTES])
