@@ -12,7 +12,7 @@ static int lower(char letter)
     return letter >= 'A' && letter <= 'Z' ? letter - 'A' + 'a' : letter;
 }
 
-static struct sl_word trimmed(const char *text, size_t length)
+struct sl_word sl_word_trimmed(const char *text, size_t length)
 {
     for (; length > 0 && is_space(*text); length--)
         text++;
@@ -23,7 +23,7 @@ static struct sl_word trimmed(const char *text, size_t length)
 
 struct sl_word sl_word_of(const char *text)
 {
-    return trimmed(text, strlen(text));
+    return sl_word_trimmed(text, strlen(text));
 }
 
 struct sl_word sl_word_split(struct sl_word *rest, char separator)
@@ -31,8 +31,8 @@ struct sl_word sl_word_split(struct sl_word *rest, char separator)
     const char *found = memchr(rest->text, separator, rest->length);
     size_t length = found ? (size_t)(found - rest->text) : rest->length;
     size_t used = found ? length + 1 : length;
-    struct sl_word first = trimmed(rest->text, length);
-    *rest = trimmed(rest->text + used, rest->length - used);
+    struct sl_word first = sl_word_trimmed(rest->text, length);
+    *rest = sl_word_trimmed(rest->text + used, rest->length - used);
     return first;
 }
 
@@ -63,7 +63,7 @@ bool sl_word_number(struct sl_word word, bool units, uint64_t *number)
             __builtin_add_overflow(*number, word.text[digits] - '0', number))
             return false;
     }
-    struct sl_word unit = trimmed(word.text + digits, word.length - digits);
+    struct sl_word unit = sl_word_trimmed(word.text + digits, word.length - digits);
     if (digits == 0 || unit.length == 0)
         return digits > 0;
 

@@ -15,6 +15,7 @@ struct sl_word {
 /* The arguments for "%.*s", cut short so that the rest of a message survives. */
 #define SL_WORD_SHOWN(word) (int)((word).length < 60 ? (word).length : 60), (word).text
 
+struct sl_word sl_word_trimmed(const char *text, size_t length);
 struct sl_word sl_word_of(const char *text);
 /* Returns what stands before the first separator, and leaves what follows it in *rest. */
 struct sl_word sl_word_split(struct sl_word *rest, char separator);

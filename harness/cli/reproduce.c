@@ -58,6 +58,8 @@ static void check_virtual_threads(const char *text)
 /* A simulation is the same each time, so it is simply made again. */
 static json_t *run_simulation(struct findings *findings, const char *folder, json_t *options)
 {
+    /* It may run one part of allocators that the measurement has run whole. */
+    setenv("SPANLAB_ANY_USE", "1", 1);
     g_autofree char *path = format_text("%s/%s", findings->directory, folder);
     g_autoptr(GPtrArray) words = g_ptr_array_new_with_free_func(free);
     g_ptr_array_add(words, g_strdup("simulate"));

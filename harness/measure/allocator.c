@@ -168,14 +168,17 @@ bool names_a_library(const char *name)
            (sl_word_has(rest, ':') && sl_word_is(sl_word_split(&rest, ':'), "lib"));
 }
 
+/* `races` and `reproduce` take one configuration through several commands, and set this. */
+static uint32_t widened(uint32_t uses)
+{
+    return uses && getenv("SPANLAB_ANY_USE") ? SL_USE_ANY : uses;
+}
+
 struct sl_full_config parse_full_configuration(const char *name, uint32_t uses)
 {
-    /* `races` runs one configuration through several commands. */
-    if (uses && getenv("SPANLAB_ANY_USE"))
-        uses = SL_USE_ANY;
     struct sl_full_config config;
     struct sl_error error;
-    if (!sl_config_parse_full(name, uses, &config, &error))
+    if (!sl_config_parse_full(name, widened(uses), &config, &error))
         die(EXIT_USAGE, "%s%s", error.message,
             strpbrk(name, ",=") ? ""
                                 : "; or a peer: glibc, jemalloc, tcmalloc, mimalloc, go, "
@@ -200,7 +203,7 @@ uint32_t workload_uses(const struct workload *workload)
 
 void allocator_require_effect(struct allocator *allocator, uint32_t uses)
 {
-    allocator->uses = uses;
+    allocator->uses = widened(uses);
     if (allocator->simulated || !*allocator->configuration)
         return;
     char *name =

@@ -90,7 +90,8 @@ class Reports(Case):
             self.assertEqual(self.spanlab("report", SAMPLE, "-o", *arguments).stderr, "")
 
     def test_progress_says_what_it_judged(self):
-        done = self.spanlab("progress", "--schedules", "1", "-a", f"plugin={SOURCE}/examples/aligned_fit.c")
+        self.refuses("--scope", "progress", "-a", f"plugin={SOURCE}/examples/aligned_fit.c")
+        done = self.spanlab("progress", "--schedules", "1", "-a", f"central=stack,plugin={SOURCE}/examples/hot_slot.c")
         self.assertIn("the built-in central 'stack' alone", done.stdout)
         self.assertIn("no central of a plug-in is selected", done.stderr)
 

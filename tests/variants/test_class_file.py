@@ -22,7 +22,7 @@ class ClassFile(Case):
             CLEAN.replace("\n", "\r\n").encode("utf-16"), CLEAN.encode("utf-16-be"), CLEAN.encode("utf-16-le"),
             ("\ufeff" + CLEAN).encode("utf-16-be"), CLEAN.replace(",", ";"), CLEAN.replace(",", "\t"), CLEAN.replace(",", " , "),
             "\n" + CLEAN.replace("\n", "\n\n,\n"), CLEAN.upper(), CLEAN.replace("8192", "8.192000e+03"), "sep=;\nTabelle für 16 B\n".encode("cp1252") + CLEAN.replace(",", ";").encode(),
-            "#TODO\n#OLD, removed\n" + CLEAN, "waste, %;object_bytes;a|b;span_bytes;old_span\n1,5;16;;8192;16384\n;48\n;1040;;16384\n;8192;;8192;32768\n",
+            CLEAN.replace("span_bytes", '"span\nbytes"'), "#TODO\n#OLD, removed\n" + CLEAN, "waste, %;object_bytes;a|b;span_bytes;old_span\n1,5;16;;8192;16384\n;48\n;1040;;16384\n;8192;;8192;32768\n",
             '# a "table\nSpan Bytes,note,Object-Bytes\n"8,192","a, ""b""\nc",8192\n16384.0,,"1040"\n,,48\n8 KiB,,16\n',
         ]):
             self.assertEqual(self.recorded(self.write(f"{index}.csv", content))["class_table"], TABLE, content)
@@ -56,7 +56,7 @@ class ClassFile(Case):
             ("no line names the column object_bytes", ""),
             ("line 2: a quotation mark is never closed", 'object_bytes,note\n16,"a\n32,b\n48,"c"\n'),
             ("line 1: unknown column 'bytes/span'", "object_bytes,bytes/span\n16,8192"),
-            ("not '0.016'", "object_bytes\n0.016"), ("not '#REF!'", "object_bytes\n16\n#REF!"),
+            ("not '16 32'", 'object_bytes\n"16\n32"\n'), ("not '0.016'", "object_bytes\n0.016"), ("not '#REF!'", "object_bytes\n16\n#REF!"),
             ("needs a class whose size is a multiple of 16", "object_bytes\n8\n"),
             ("it is not text", b"PK\3\4\24\0\0\0"),
             ("more than 1 MiB", CLEAN + "\n" * 2**20),

@@ -29,7 +29,7 @@ static bool names(struct sl_word heading, enum column column)
 {
     char name[16];
     for (size_t index = 0; index < sl_min(heading.length, sizeof name); index++)
-        name[index] = (char)(strchr(" -", heading.text[index]) ? '_' : heading.text[index]);
+        name[index] = (char)(strchr(" -\n", heading.text[index]) ? '_' : heading.text[index]);
     return heading.length <= sizeof name &&
            sl_word_is((struct sl_word){name, heading.length}, column_names[column]);
 }
@@ -250,6 +250,9 @@ static bool read_table(const char *path, struct sl_class_table *table, struct sl
     sl_csv_close(&reader.csv);
     if (cause)
         return sl_fail(error, "cannot read the class table %s: %s", shown, cause);
+    /* A field in quotes may have line ends. */
+    for (char *end = reader.fault.message; (end = strchr(end, '\n'));)
+        *end = ' ';
     if (!complete)
         return sl_fail(error, "%s: line %u: %.180s", shown, reader.record.line,
                        reader.fault.message);

@@ -86,7 +86,7 @@ void sl_csv_close(struct sl_csv *csv)
         (void)munmap(csv->text, MOST_BYTES + 1);
 }
 
-/* Stops before what ends the field. Of a field in quotes, it gives the first line. */
+/* Stops before what ends the field. */
 static struct sl_word read_field(struct sl_csv *csv, bool first)
 {
     const char *start = csv->next + strspn(csv->next, csv->separator == '\t' ? " " : " \t");
@@ -102,9 +102,7 @@ static struct sl_word read_field(struct sl_csv *csv, bool first)
     if (*start == '"' && !is_quoted && (!*quote || csv->lines_ended > line))
         csv->fault = "a quotation mark is never closed";
     start += is_quoted;
-    start += is_quoted ? strspn(start, " \t\n") : 0;
-    struct sl_word field = {start, (size_t)((is_quoted ? quote : csv->next) - start)};
-    return sl_word_split(&field, '\n');
+    return sl_word_trimmed(start, (size_t)((is_quoted ? quote : csv->next) - start));
 }
 
 /* A spreadsheet's error, such as #N/A or #DIV/0!, is a bad value and no comment. */

@@ -12,7 +12,8 @@ static const char *other_use(uint32_t reach)
         return "only a collected heap has that; add a gc- workload, or leave it out";
     if (reach == SL_USE_MALLOC)
         return "no collected heap or single part has that; add a malloc workload, or leave it out";
-    return "only another part runs here; add a workload that uses a whole heap, or leave it out";
+    return "only another part runs here; choose this one or a whole heap (with -w, --only, "
+           "--scenario or --scope), or leave it out";
 }
 
 const char *sl_key_obstacle(const struct sl_full_config *config, const char *key, uint32_t reach,
