@@ -29,7 +29,7 @@ target_link_libraries(spanlab_common PUBLIC PkgConfig::DW PkgConfig::GLIB PkgCon
 target_include_directories(spanlab_common SYSTEM PRIVATE ${CSV_INCLUDE_DIR})
 target_link_options(spanlab_common INTERFACE LINKER:--as-needed ${rpath_options})
 
-file(GLOB_RECURSE workload_sources CONFIGURE_DEPENDS harness/workloads/*.c harness/worker/*.c)
+file(GLOB_RECURSE workload_sources CONFIGURE_DEPENDS harness/workloads/*.c harness/worker/*.c harness/results/metrics.c)
 list(FILTER workload_sources EXCLUDE REGEX "/(main|serving_check|thp)\\.c$")
 add_library(spanlab_workloads STATIC ${workload_sources})
 spanlab_source_target(spanlab_workloads)
@@ -39,7 +39,7 @@ target_link_libraries(spanlab_workloads PUBLIC spanlab_common spanlab_static Thr
 
 file(GLOB_RECURSE harness_sources CONFIGURE_DEPENDS harness/results/*.c harness/machine/*.c
      harness/recordings/*.c harness/verify/*.c harness/measure/*.c harness/report/*.c harness/studies/*.c)
-list(FILTER harness_sources EXCLUDE REGEX "/recorder\\.c$")
+list(FILTER harness_sources EXCLUDE REGEX "/(recorder|metrics)\\.c$")
 set_source_files_properties(harness/studies/calibrate/core.c PROPERTIES COMPILE_OPTIONS ${aligned_loops})
 add_library(spanlab_harness STATIC ${harness_sources})
 spanlab_source_target(spanlab_harness)

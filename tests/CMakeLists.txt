@@ -72,7 +72,7 @@ spanlab_unit_test(variants/test_sharded)
 spanlab_unit_test(harness/test_linearize)
 spanlab_unit_test(harness/test_statistics)
 spanlab_unit_test(harness/test_placement)
-spanlab_unit_test(harness/test_survey)
+spanlab_unit_test(harness/test_heap_history)
 
 set(centrals mutex spanset spanset-lockfree stack sharded mcentral)
 if(NOT SPANLAB_HAS_PAIR_CAS)

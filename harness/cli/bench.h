@@ -26,7 +26,7 @@ struct bench_steps {
     /* Optional. Sees the request before it gets its defaults, and exits if it is bad. */
     void (*check)(struct request *request);
     /* Optional. Gets the results once their report is written. False is a failure. */
-    bool (*conclude)(struct plan *plan, const json_t *sections);
+    bool (*conclude)(struct plan *plan, const GPtrArray *sections);
 };
 
 /* The table of bench's options, which point into the request. The caller frees it. */
@@ -37,7 +37,7 @@ void add_defaults(struct request *request);
 
 /* If arguments[0] is "simulate", it simulates. Returns the exit status. */
 int run_bench_with(char **arguments, const struct bench_steps *steps);
-/* spanlab-results, or that with a number. The caller frees it. */
-char *unused_directory(void);
+/* spanlab-results, or that with a number. */
+const char *unused_directory(void);
 
 #endif

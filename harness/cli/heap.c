@@ -5,7 +5,7 @@
 #include "harness/measure/allocator.h"
 #include "harness/recordings/class_proposal.h"
 #include "harness/recordings/recording.h"
-#include "harness/report/figures.h"
+#include "harness/report/figure/figures.h"
 #include "harness/report/labels.h"
 #include "harness/studies/heap_picture/picture.h"
 
@@ -16,15 +16,15 @@
 enum { MOST_HEAPS = 8, DEFAULT_CALLS = 1000000 };
 
 struct heap_request {
-    json_t *names;
+    struct map *names;
     const char *workload, *recording, *trace;
-    struct survey_request survey;
+    struct history_request history;
     struct figure_request figure;
 };
 
 static void parse_heap(char **arguments, struct heap_request *request)
 {
-    struct survey_request *survey = &request->survey;
+    struct history_request *history = &request->history;
     const char *width = NULL;
     struct option_spec options[] = {
         {OPTION_ALLOCATOR, .help = "a configuration; repeat it (fast)"},
@@ -32,11 +32,11 @@ static void parse_heap(char **arguments, struct heap_request *request)
         {"recording", 0, "FILE", "from `spanlab record`", .text = &request->recording,
          .once = true},
         {"page-trace", 0, "FILE", "as for `spanlab pages`", .text = &request->trace, .once = true},
-        {OPTION_THREADS("of the workload (1)"), .count = &survey->threads},
+        {OPTION_THREADS("of the workload (1)"), .count = &history->threads},
         {"calls", 0, "N", "end after so many (1000000, or all of a recording)",
-         .number = &survey->most_calls, .least = 1, .most = INT64_MAX},
-        {"seconds", 0, "S", "or end the workload after this time", .seconds = &survey->seconds},
-        {"seed", 0, "N", "for the workload (1)", .number = &survey->seed, .most = INT64_MAX},
+         .number = &history->most_calls, .least = 1, .most = INT64_MAX},
+        {"seconds", 0, "S", "or end the workload after this time", .seconds = &history->seconds},
+        {"seed", 0, "N", "for the workload (1)", .number = &history->seed, .most = INT64_MAX},
         {"output", 'o', "FILE", "ending in .svg, .pdf or .png (heap.svg)",
          .text = &request->figure.path},
         {"panel", 0, "NAME", "one panel alone, by its name or its number",
@@ -46,19 +46,18 @@ static void parse_heap(char **arguments, struct heap_request *request)
     };
     parse_options(arguments, options);
     for (const char **text = options[0].values; *text; text++) {
-        json_auto_t *name = json_string(*text);
-        if (!name)
+        if (!g_utf8_validate(*text, -1, NULL))
             die(EXIT_USAGE, "an allocator's name must be UTF-8");
-        add_once(request->names, name);
+        map_add(request->names, *text);
     }
     request->figure.width = width ? parse_width(width) : 0;
     if (!!request->workload + !!request->recording + !!request->trace != 1)
         usage_error("one workload, recording or page trace is needed");
-    if (!request->workload && (request->survey.threads != 1 || request->survey.seconds > 0))
+    if (!request->workload && (request->history.threads != 1 || request->history.seconds > 0))
         usage_error("-t and --seconds are for a workload");
-    if (json_array_size(request->names) == 0)
-        json_array_append_new(request->names, json_string("fast"));
-    if (json_array_size(request->names) > MOST_HEAPS)
+    if (request->names->entries->len == 0)
+        map_add(request->names, "fast");
+    if (request->names->entries->len > MOST_HEAPS)
         die(EXIT_USAGE, "a picture has at most %d allocators", MOST_HEAPS);
 }
 
@@ -75,7 +74,7 @@ static const char *format_of(const char *path)
 static struct sl_config configuration_of(const char *whole_name)
 {
     struct settings settings;
-    g_autofree char *name = settings_split(whole_name, &settings);
+    const char *name = settings_split(whole_name, &settings);
     if (names_a_library(name) || settings.environment || settings.huge_pages || settings.tuned)
         die(EXIT_USAGE,
             "only spanlab's configurations can be looked into, with no env:, thp= or tuned=, and "
@@ -91,7 +90,7 @@ static void choose_workload(struct heap_request *request, struct workload_choice
     struct sl_error error;
     if (!workload_parse(text, choice, &error))
         die(EXIT_USAGE, "%s", error.message);
-    struct survey_request *survey = &request->survey;
+    struct history_request *history = &request->history;
     bool is_replay = choice->workload->kind == WORKLOAD_REPLAY;
     if (is_replay)
         recording_summarise(choice->text, UINT32_MAX);
@@ -100,15 +99,15 @@ static void choose_workload(struct heap_request *request, struct workload_choice
             "heap takes a workload of the suite, and not %s; for a program, use `spanlab record` "
             "and --recording",
             choice->workload->name);
-    survey->choice = choice;
-    if (survey->most_calls == 0)
-        survey->most_calls = is_replay || survey->seconds > 0 ? UINT64_MAX : DEFAULT_CALLS;
-    if (survey->seconds == 0)
-        survey->seconds = survey->most_calls == DEFAULT_CALLS ? 5 : 600;
+    history->choice = choice;
+    if (history->most_calls == 0)
+        history->most_calls = is_replay || history->seconds > 0 ? UINT64_MAX : DEFAULT_CALLS;
+    if (history->seconds == 0)
+        history->seconds = history->most_calls == DEFAULT_CALLS ? 5 : 600;
 }
 
-static void take_survey(const struct heap_request *request, struct page_trace *trace,
-                        const char *name, struct survey *survey)
+static void take_history(const struct heap_request *request, struct page_trace *trace,
+                         const char *name, struct heap_history *history)
 {
     struct sl_config config = configuration_of(name);
     if (request->trace) {
@@ -117,55 +116,49 @@ static void take_survey(const struct heap_request *request, struct page_trace *t
         copy.operations = new_array(trace->count, sizeof *copy.operations);
         for (size_t index = 0; index < trace->count; index++)
             copy.operations[index] = trace->operations[index];
-        survey_page_trace(&config, &copy, survey);
+        history_of_page_trace(&config, &copy, history);
         free(copy.operations);
-    } else if (!survey_workload(&config, &request->survey, survey)) {
-        die(EXIT_FAILED, "FAILED: %s: %s", name, survey->error);
+    } else if (!history_of_workload(&config, &request->history, history)) {
+        die(EXIT_FAILED, "FAILED: %s: %s", name, history->error);
     }
-    if (survey->columns == 0)
+    if (history->columns == 0)
         die(EXIT_USAGE, "there is nothing to draw: no page was ever in use");
 }
 
 int command_heap(char **arguments)
 {
     static struct workload_choice choice;
-    struct heap_request request = {must(json_array()), .survey = {.threads = 1, .seed = 1},
+    struct heap_request request = {map_new(), .history = {.threads = 1, .seed = 1},
                                    .figure.path = "heap.svg"};
     parse_heap(arguments, &request);
     request.figure.format = format_of(request.figure.path);
     output_check(request.figure.path);
     if (!request.workload)
         output_spare(request.figure.path, request.trace ? request.trace : request.recording);
-    size_t index = 0;
-    json_t *name = NULL;
-    json_array_foreach (request.names, index, name)
-        configuration_of(json_string_value(name));
+    EACH_ENTRY (name, request.names)
+        configuration_of(name->key);
     struct page_trace trace =
         request.trace ? page_trace_read(request.trace) : (struct page_trace){0};
     if (!request.trace)
         choose_workload(&request, &choice);
 
-    g_autofree struct survey *surveys = new_array(json_array_size(request.names), sizeof *surveys);
-    json_t *by_name = short_labels(request.names);
-    json_t *labels = must(json_array());
-    json_array_foreach (request.names, index, name) {
-        take_survey(&request, &trace, json_string_value(name), &surveys[index]);
-        json_array_append(labels, json_object_get(by_name, json_string_value(name)));
+    struct heap_history *histories = pool_alloc(request.names->entries->len, sizeof *histories);
+    const struct map *by_name = short_labels(request.names);
+    GPtrArray *labels = pool_list();
+    EACH_ENTRY (name, by_name) {
+        take_history(&request, &trace, name->key, &histories[name->place]);
+        list_add(labels, name->text);
     }
-    print_surveys(surveys, labels, stdout);
-    struct chart chart = chart_open(request.trace ? basename(request.trace) : choice.label,
+    print_histories(histories, labels, stdout);
+    struct chart *chart = chart_new(request.trace ? basename(request.trace) : choice.label,
                                     "pages by address over time");
-    draw_surveys(surveys, labels, &chart);
-    g_autofree char *data_path = write_charts(&chart, 1, &request.figure);
+    draw_histories(histories, labels, chart);
+    const char *data_path = write_charts(LIST(chart), &request.figure);
     if (data_path) {
         struct output data = output_open(data_path);
-        write_surveys_csv(surveys, labels, data.stream);
+        write_histories_csv(histories, labels, data.stream);
         output_close(&data);
     }
-    chart_close(&chart);
-    json_decref(labels);
-    json_decref(by_name);
-    json_decref(request.names);
     free(trace.operations);
     free(trace.text);
     return EXIT_OK;

@@ -60,7 +60,7 @@ static void list_topic(const struct sl_config *config, enum topic topic, const c
     }
     for (size_t index = 0; topic == PEERS && peer_at(index); index++) {
         const struct peer *peer = peer_at(index);
-        g_autofree char *library = peer_library(peer);
+        const char *library = peer_library(peer);
         printf("%s%-18s %s%s%s\n", indent, peer->name, peer->summary,
                library ? "" : "; not installed: it comes with ", library ? "" : peer->source);
         for (const char *const *variable = tuned_variables(peer->family); !*indent && *variable;

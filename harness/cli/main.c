@@ -85,6 +85,14 @@ static void on_file_size_limit(int signal_number)
     (void)signal_number;
 }
 
+/* GLib would abort, and it does so only when memory runs out. */
+static void on_glib_error(const char *domain, GLogLevelFlags level, const char *message,
+                          void *context)
+{
+    (void)domain, (void)level, (void)context;
+    die(EXIT_FAILED, "out of memory: %s", message);
+}
+
 int main(int count, char **arguments)
 {
     if (count < 2) {
@@ -96,6 +104,7 @@ int main(int count, char **arguments)
         if (fcntl(descriptor, F_GETFD) < 0 && open("/dev/null", O_RDWR) < 0)
             return EXIT_FAILED;
     }
+    g_log_set_handler("GLib", G_LOG_LEVEL_ERROR | G_LOG_FLAG_FATAL, on_glib_error, NULL);
     signal(SIGXFSZ, on_file_size_limit);
     const char *name = arguments[1];
     bool is_help = g_strv_contains((const char *[]){"help", "--help", "-h", NULL}, name);

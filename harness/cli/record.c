@@ -78,7 +78,7 @@ static int convert_journals(const char *journals, const char *path, bool overwri
         if (recording_from_journal(journal, target)) {
             struct recording_summary summary = recording_summarise(target, UINT32_MAX);
             notice("wrote %s", target);
-            recording_print_summary(&summary, stderr);
+            fputs(recording_summary_text(&summary), stderr);
         } else {
             notice("%s is incomplete: its process could not write to %s; is the disk full?", target,
                    journals);
@@ -109,7 +109,8 @@ int command_record(char **arguments)
         usage_error("a file and a program are needed");
     if (!overwrite && access(path, F_OK) == 0)
         die(EXIT_USAGE, "%s exists; replace it with --overwrite, or choose another -o", path);
-    struct allocator recorder = {.library = require_companion("spanlab-record.so")};
+    struct allocator recorder = {.library =
+                                     pool_adopt(require_companion("spanlab-record.so"), free)};
 
     /* Beside the recording, which also shows before the run that the place can be written. */
     g_autofree char *pattern = format_text("%s.journals-XXXXXX", path);
@@ -121,6 +122,5 @@ int command_record(char **arguments)
     if (recordings == 0 && status == 0)
         notice("nothing was recorded: %s never called malloc, or is static or setuid", program[0]);
     rmdir(journals);
-    free(recorder.library);
     return status != 0 ? status : recordings > 0 ? EXIT_OK : EXIT_FAILED;
 }

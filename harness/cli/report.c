@@ -2,8 +2,10 @@
 #include "harness/cli/cli.h"
 
 #include "harness/common/files.h"
+#include "harness/report/formats.h"
 #include "harness/report/selection.h"
 #include "harness/report/sheet.h"
+#include "harness/results/results_file.h"
 
 #include <string.h>
 #include <strings.h>
@@ -11,7 +13,7 @@
 static const struct format {
     const char *name;
     const char *ending;
-    void (*write)(const json_t *sections, FILE *stream); /* NULL for a figure */
+    void (*write)(const GPtrArray *sections, FILE *stream); /* NULL for a figure */
     bool binary;
 } formats[] = {
     {"table", "table", write_table, false},
@@ -59,18 +61,18 @@ static const struct format *format_for(const char *path)
     return format ? format : &formats[0];
 }
 
-/* Where the report goes; NULL is stdout. The caller frees it. */
-static char *target_of(const struct format *format, const char *path)
+/* Where the report goes; NULL is stdout. */
+static const char *target_of(const struct format *format, const char *path)
 {
     if (!path && !format->binary)
         return NULL;
     if (!path)
-        return format_text("report.%s", format->ending);
+        return pool_format("report.%s", format->ending);
     if (g_file_test(path, G_FILE_TEST_IS_DIR))
-        return format_text("%s/report.%s", path, format->ending);
-    if (strcmp(basename(path), "results.json") == 0)
+        return pool_format("%s/report.%s", path, format->ending);
+    if (strcmp(basename(path), RESULTS_NAME) == 0 || g_str_has_suffix(path, JOURNAL_ENDING))
         die(EXIT_USAGE, "a report is not written over %s", path);
-    return g_strdup(path);
+    return path;
 }
 
 struct report_request {
@@ -133,22 +135,19 @@ int command_report(char **arguments)
     struct report_request request = {0};
     char **inputs = parse_report(arguments, &request);
     const struct format *format = request.format;
-    json_t *sections = must(json_array());
+    GPtrArray *all = pool_list();
     for (; *inputs; inputs++) {
         output_spare(request.figure.path, *inputs);
-        json_t *results = results_load(*inputs);
-        report_merge(sections, results);
-        json_decref(results);
+        list_add(all, results_load(*inputs));
     }
-    report_note_missing_shards(sections);
-    selection_apply(&request.selection, sections);
-    for (size_t index = 0; index < json_array_size(sections); index++) {
-        json_t *shortfall = section_shortfall(json_array_get(sections, index));
-        if (shortfall)
-            notice("warning: the results are %s", json_string_value(shortfall));
-        json_decref(shortfall);
+    GPtrArray *sections = make_sections(all);
+    note_missing_shards(sections);
+    sections = selection_apply(&request.selection, sections);
+    EACH (const struct section, section, sections) {
+        if (section->shortfall)
+            notice("warning: the results are %s", section->shortfall);
     }
-    g_autofree char *target = target_of(format, request.figure.path);
+    const char *target = target_of(format, request.figure.path);
     if (format->write) {
         struct output output = output_open(target);
         format->write(sections, output.stream);
@@ -158,7 +157,6 @@ int command_report(char **arguments)
         request.figure.path = target;
         write_figures(sections, &request.figure);
     }
-    json_decref(sections);
     return EXIT_OK;
 }
 
@@ -167,10 +165,6 @@ int command_compare(char **arguments)
     char **operands = parse_options(arguments, &(struct option_spec){0});
     if (g_strv_length(operands) != 2)
         usage_error("two results are needed");
-    json_t *old = results_load(operands[0]);
-    json_t *new = results_load(operands[1]);
-    bool regressed = write_comparison(old, new, stdout);
-    json_decref(old);
-    json_decref(new);
-    return regressed ? EXIT_FAILED : EXIT_OK;
+    struct results *old = results_load(operands[0]);
+    return write_comparison(old, results_load(operands[1]), stdout) ? EXIT_FAILED : EXIT_OK;
 }

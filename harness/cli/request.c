@@ -14,15 +14,20 @@ static void add_each(struct plan *plan, void (*add)(struct plan *, const char *)
         add(plan, *texts);
 }
 
+static void add_allocator(struct plan *plan, const char *name)
+{
+    plan_add_allocator(plan, name);
+}
+
 static void add_recording(struct plan *plan, const char *path)
 {
-    g_autofree char *text = format_text("replay:file=%s", path);
-    plan_add_workload(plan, text);
+    plan_add_workload(plan, pool_format("replay:file=%s", path));
 }
 
 static void parse_threads(struct plan *plan, const char *text)
 {
     g_autofree char *list = g_strdup(text);
+    GArray *counts = plan->thread_counts;
     for (char *rest = list; rest;) {
         char *last = strsep(&rest, ",");
         /* A leading minus is no range, and gets the message for a bad number. */
@@ -31,11 +36,10 @@ static void parse_threads(struct plan *plan, const char *text)
         uint64_t to =
             last ? parse_count("the end of a range of threads", last, from, MOST_THREADS) : from;
         for (uint32_t threads = (uint32_t)from; threads <= to; threads++) {
-            size_t index = 0;
-            while (index < plan->thread_count_count && plan->thread_counts[index] != threads)
+            guint index = 0;
+            while (index < counts->len && g_array_index(counts, uint32_t, index) != threads)
                 index++;
-            plan->thread_counts[index] = threads;
-            plan->thread_count_count += index == plan->thread_count_count;
+            g_array_append_vals(counts, &threads, index == counts->len);
         }
     }
 }
@@ -61,23 +65,23 @@ struct option_spec *request_options(struct request *request)
          .help = "a configuration, a peer or lib:PATH; repeat it. The first is the baseline"},
         {OPTION_WORKLOAD, .help = "or `all` for the suite; repeat it"},
         {"threads", 't', "LIST", .help = "such as 1,2,4-6 (powers of two up to the cores)"},
-        {"runs", 0, "N", "timed runs of each cell (10; an interval needs 6)", .count = &plan->runs,
-         .least = 1, .most = 1000},
+        {"runs", 0, "N", "timed runs of each cell (10; an interval needs 6)",
+         .count = &plan->method.runs, .least = 1, .most = 1000},
         {"latency-runs", 0, "N",
          "sampled runs for latency, memory over time and page placement (1)",
-         .count = &plan->latency_runs, .most = 1000},
-        {"seconds", 0, "S", "length of a run (0.2)", .seconds = &plan->seconds},
+         .count = &plan->method.latency_runs, .most = 1000},
+        {"seconds", 0, "S", "length of a run (0.2)", .seconds = &plan->method.seconds},
         {"warm-up", 0, "S", "unmeasured time before each run (half its length; 1.5 beside Go)",
-         .seconds = &plan->warm_up_seconds},
-        {"seed", 0, "N", "for the workloads and the order of the runs (1)", .number = &plan->seed,
-         .most = INT64_MAX},
-        {OPTION_PIN, .text = &plan->pin},
+         .seconds = &plan->method.warm_up},
+        {"seed", 0, "N", "for the workloads and the order of the runs (1)",
+         .number = &plan->method.seed, .most = INT64_MAX},
+        {OPTION_PIN, .text = &plan->method.pin},
         {"output", 'o', "DIR", "for results.json and report.html (a new spanlab-results folder)",
          .text = &plan->directory},
         {"resume", .help = "continue the results in DIR", .flag = &request->resume},
         {"overwrite", .help = "replace them", .flag = &request->overwrite},
         /* reproduce takes none from here on. */
-        {OPTION_PAIR, .text = &plan->pair},
+        {OPTION_PAIR, .text = &plan->method.pair},
         {"sweep", 0, "KEY=VALUES",
          .help = "vary a key or a parameter: a,b,c or 1..8 or 0..100+25 or 1..64x2. Two sweeps "
                  "give a heat map"},
@@ -141,7 +145,7 @@ void parse_arguments(struct request *request, char **arguments)
         die(EXIT_USAGE, "-o needs the name of a directory");
 
     choose_model(request, options);
-    add_each(plan, plan_add_allocator, find_option(options, "allocator")->values);
+    add_each(plan, add_allocator, find_option(options, "allocator")->values);
     add_each(plan, plan_add_workload, find_option(options, "workload")->values);
     add_each(plan, add_recording, operands);
     add_each(plan, parse_threads, find_option(options, "threads")->values);
@@ -158,14 +162,14 @@ void parse_arguments(struct request *request, char **arguments)
 static void prepare_simulation(struct request *request)
 {
     struct plan *plan = &request->plan;
-    if (plan->latency_runs > 0)
+    if (plan->method.latency_runs > 0)
         notice("a simulation has no sampled pass, so --latency-runs has no effect");
-    plan->latency_runs = 0;
-    plan->model = model_open(&request->model, &plan->topology);
+    plan->method.latency_runs = 0;
+    plan->model = model_open(&request->model, &plan->topology, &plan->method);
     if (!request->has_allocators)
-        add_each(plan, plan_add_allocator, (const char *[]){"go1.14", "go1.15", "fast", NULL});
+        add_each(plan, add_allocator, (const char *[]){"go1.14", "go1.15", "fast", NULL});
     request->has_allocators = true;
-    if (plan->task_count == 0)
+    if (plan->tasks->len == 0)
         plan_add_workload(plan, "alloc-kib");
 }
 
@@ -173,11 +177,10 @@ static void prepare_simulation(struct request *request)
 static double default_warm_up(const struct plan *plan, bool collected)
 {
     const double go_seconds = 1.5;
-    double seconds = plan->seconds / 2;
-    for (size_t index = 0; collected && index < plan->allocator_count; index++) {
-        const struct allocator *allocator = &plan->allocators[index];
-        if (allocator->collector && allocator->peer->runtime == RUNTIME_GO && seconds < go_seconds)
-            seconds = go_seconds;
+    double seconds = plan->method.seconds / 2;
+    EACH (const struct allocator, allocator, plan->allocators) {
+        if (collected && allocator->collector && allocator->peer->runtime == RUNTIME_GO)
+            seconds = MAX(seconds, go_seconds);
     }
     return seconds;
 }
@@ -190,17 +193,17 @@ void add_defaults(struct request *request)
     struct plan *plan = &request->plan;
     if (plan->simulated)
         prepare_simulation(request);
-    if (plan->task_count == 0 && strcmp(running_command->name, "replay") == 0)
+    if (plan->tasks->len == 0 && strcmp(running_command->name, "replay") == 0)
         usage_error("no recording is named");
     if (!request->has_allocators)
-        add_each(plan, plan_add_allocator, allocators);
+        add_each(plan, add_allocator, allocators);
     bool collected = false;
-    for (size_t index = 0; index < plan->task_count; index++)
-        collected |= plan->tasks[index].choice.workload->kind == WORKLOAD_COLLECTED;
+    EACH (const struct task, task, plan->tasks)
+        collected |= task->choice.workload->kind == WORKLOAD_COLLECTED;
     if (collected && !request->has_allocators)
-        add_each(plan, plan_add_allocator, (const char *[]){"go", "boehm", NULL});
-    if (plan->task_count == 0)
+        add_each(plan, add_allocator, (const char *[]){"go", "boehm", NULL});
+    if (plan->tasks->len == 0)
         add_each(plan, plan_add_workload, workloads);
-    if (plan->warm_up_seconds == 0)
-        plan->warm_up_seconds = default_warm_up(plan, collected);
+    if (plan->method.warm_up == 0)
+        plan->method.warm_up = default_warm_up(plan, collected);
 }

@@ -8,22 +8,22 @@
 
 #include <stdlib.h>
 
-static struct allocator require_allocator(const char *name)
+static struct allocator *require_allocator(const char *name)
 {
-    struct allocator allocator = allocator_resolve(name);
-    allocator_require_effect(&allocator, SL_USE_MALLOC | SL_USE_STATS);
-    if (allocator.peer && allocator.peer->runtime != RUNTIME_MALLOC)
+    struct allocator *allocator = allocator_resolve(name);
+    allocator_require_effect(allocator, SL_USE_MALLOC | SL_USE_STATS);
+    if (allocator->peer && allocator->peer->runtime != RUNTIME_MALLOC)
         die(EXIT_USAGE, "%s is a collector and no malloc, so it runs only bench's gc- workloads",
             name);
-    if (allocator.peer && !allocator.library)
-        die(EXIT_USAGE, "%s is not installed (it comes with %s)", name, allocator.peer->source);
-    SL_ASSUME(allocator.library);
-    const char *rival = *allocator.library || SL_SANITIZED ? NULL : rival_server("");
+    if (allocator->peer && !allocator->library)
+        die(EXIT_USAGE, "%s is not installed (it comes with %s)", name, allocator->peer->source);
+    SL_ASSUME(allocator->library);
+    const char *rival = *allocator->library || SL_SANITIZED ? NULL : rival_server("");
     if (rival)
         die(EXIT_USAGE, "glibc cannot serve malloc while LD_PRELOAD has %s", rival);
     /* The loader only warns of a library that it cannot preload, and goes on with glibc. */
-    if (!*allocator.configuration && *allocator.library)
-        require_serving(&allocator, 10);
+    if (!*allocator->configuration && *allocator->library)
+        require_serving(allocator, 10);
     return allocator;
 }
 
@@ -38,8 +38,7 @@ int command_run(char **arguments)
     char **program = parse_options(arguments, options);
     if (!*program)
         usage_error("no program is named");
-    struct allocator allocator = require_allocator(name && *name ? name : "fast");
-    allocator_exec(&allocator, program);
+    allocator_exec(require_allocator(name && *name ? name : "fast"), program);
 }
 
 /* Starts this program again on the allocator, with the option that makes it use malloc. */
@@ -48,8 +47,7 @@ static _Noreturn void stress_through_malloc(const char *name, const struct stres
     if (SL_SANITIZED)
         die(EXIT_USAGE,
             "a sanitizer brings its own malloc, so this build can stress only configurations");
-    struct allocator allocator = require_allocator(name);
-    allocator_exec(&allocator,
+    allocator_exec(require_allocator(name),
                    (char *[]){"/proc/self/exe", "stress", "--own-malloc",
                               format_text("--threads=%u", options->threads),
                               format_text("--seconds=%g", options->seconds),

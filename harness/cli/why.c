@@ -1,33 +1,31 @@
 #include "harness/cli/bench.h"
 
-#include "harness/report/report.h"
 #include "harness/studies/why/samples.h"
 #include "harness/studies/why/why.h"
 
 static void check_request(struct request *request)
 {
     struct plan *plan = &request->plan;
-    if (plan->allocator_count != 2 || plan->task_count != 1)
+    if (plan->allocators->len != 2 || plan->tasks->len != 1)
         usage_error("it takes two allocators that are installed, and one workload or program");
-    if (plan->thread_count_count > 1 || plan->shards > 1 ||
-        json_object_get(plan->results, "sweeps") || request->trace_path)
+    if (plan->thread_counts->len > 1 || plan->shards > 1 ||
+        plan->results->sweeps->entries->len > 0 || request->trace_path)
         usage_error("it takes one count of threads, and no --sweep, --shard or --trace");
-    for (size_t index = 0; index < plan->allocator_count; index++) {
-        const char *objection =
-            allocator_objection(&plan->allocators[index], plan->tasks[0].choice.workload->kind);
+    const struct task *task = plan->tasks->pdata[0];
+    EACH (const struct allocator, allocator, plan->allocators) {
+        const char *objection = allocator_objection(allocator, task->choice.workload->kind);
         if (objection)
-            die(EXIT_USAGE, "%s %s, so it does not run on %s", plan->tasks[0].choice.label,
-                objection, plan->allocators[index].name);
+            die(EXIT_USAGE, "%s %s, so it does not run on %s", task->choice.label, objection,
+                allocator->name);
     }
     plan->only_most_threads = true;
     require_perf();
 }
 
-static bool explain(struct plan *plan, const json_t *sections)
+static bool explain(struct plan *plan, const GPtrArray *sections)
 {
-    const json_t *section = json_array_get(sections, 0);
-    return !has_failed_cells(section) && !interrupted() &&
-           explain_difference(plan, section, stdout);
+    return !has_failed_cells(plan->results) && !interrupted() &&
+           explain_difference(plan, sections->pdata[0], stdout);
 }
 
 int command_why(char **arguments)

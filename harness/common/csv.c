@@ -45,7 +45,7 @@ const char *csv_field(const struct csv_rows *rows, size_t column)
     return column < rows->fields->len ? rows->fields->pdata[column] : "";
 }
 
-void csv_write_field(const char *text, FILE *stream)
+static void write_field(const char *text, FILE *stream)
 {
     bool is_negative = *text == '-' && text[1] && !text[1 + strspn(text + 1, "0123456789.")];
     bool is_formula = *text && strchr("=+-@\t\r", *text) && !is_negative;
@@ -54,4 +54,12 @@ void csv_write_field(const char *text, FILE *stream)
         csv_fwrite(stream, safe, strlen(safe));
     else
         fputs(text, stream);
+}
+
+void csv_write_fields(const char *const *fields, size_t count, const char *ending, FILE *stream)
+{
+    for (size_t index = 0; index < count; index++) {
+        write_field(fields[index] ? fields[index] : "", stream);
+        fputs(index + 1 < count ? "," : ending, stream);
+    }
 }

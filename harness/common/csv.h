@@ -23,7 +23,13 @@ bool csv_next_row(struct csv_rows *rows);
 /* Without its quotes and the spaces around it. "" past the end of the row. */
 const char *csv_field(const struct csv_rows *rows, size_t column);
 
-/* Quotes it if need be. What a spreadsheet would run as a formula gets an apostrophe in front. */
-void csv_write_field(const char *text, FILE *stream);
+/*
+ * Writes the fields with commas between them, and then `ending`. Each is quoted if need be, and
+ * NULL is empty. What a spreadsheet would run as a formula gets an apostrophe in front.
+ */
+#define CSV_WRITE(stream, ending, ...)                                                             \
+    csv_write_fields((const char *[]){__VA_ARGS__}, G_N_ELEMENTS(((const char *[]){__VA_ARGS__})), \
+                     ending, stream)
+void csv_write_fields(const char *const *fields, size_t count, const char *ending, FILE *stream);
 
 #endif

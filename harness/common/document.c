@@ -7,19 +7,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-json_t *json_text(const char *text)
-{
-    json_t *string = json_string(text);
-    if (string)
-        return string;
-    char *plain = must(strdup(text));
-    for (unsigned char *letter = (unsigned char *)plain; *letter; letter++)
-        *letter = *letter < 128 ? *letter : '?';
-    string = must(json_string(plain));
-    free(plain);
-    return string;
-}
-
 const char *text_at(const json_t *object, const char *key)
 {
     const char *text = json_string_value(json_object_get(object, key));
@@ -31,32 +18,11 @@ double number_at(const json_t *object, const char *key)
     return json_number_value(json_object_get(object, key));
 }
 
-bool flag_at(const json_t *object, const char *key)
-{
-    return json_is_true(json_object_get(object, key));
-}
-
-json_t *array_at(json_t *object, const char *key)
-{
-    if (!json_is_array(json_object_get(object, key)))
-        json_object_set_new(object, key, json_array());
-    return json_object_get(object, key);
-}
-
 json_t *object_at(json_t *object, const char *key)
 {
     if (!json_is_object(json_object_get(object, key)))
         json_object_set_new(object, key, json_object());
     return json_object_get(object, key);
-}
-
-void add_once(json_t *array, json_t *element)
-{
-    for (size_t index = 0; index < json_array_size(array); index++) {
-        if (json_equal(json_array_get(array, index), element))
-            return;
-    }
-    json_array_append(array, element);
 }
 
 static const char *loading; /* the path, during a load */

@@ -45,7 +45,8 @@ static void require_all_cpus(const struct latencies *latencies, hwloc_topology_t
     }
 }
 
-struct model model_open(const struct model_choice *choice, hwloc_topology_t *topology)
+struct model model_open(const struct model_choice *choice, hwloc_topology_t *topology,
+                        struct method *method)
 {
     /* What a core does by itself. */
     static const enum cost slowed[] = {COST_ACCESS,   COST_BLOCK, COST_CALL,       COST_MISPREDICT,
@@ -68,7 +69,11 @@ struct model model_open(const struct model_choice *choice, hwloc_topology_t *top
     if (model.latencies)
         require_all_cpus(model.latencies, *topology,
                          choice->latencies ? choice->latencies : choice->machine);
-    model.description = profile_describe(&priced, name, model.latencies, slowdown);
+    method->topology = pool_utf8(name);
+    method->costs = pool_text(priced.costs_text);
+    method->calibrated_on = pool_text(priced.cpu);
+    method->latencies = name_latencies(model.latencies);
+    method->slowdown = slowdown;
     free(name);
     if (choice->costs)
         profile_free(&priced);
@@ -79,7 +84,6 @@ struct model model_open(const struct model_choice *choice, hwloc_topology_t *top
 void model_close(struct model *model)
 {
     free(model->latencies);
-    free(model->description);
 }
 
 enum sl_distance distance_between(hwloc_topology_t topology, hwloc_obj_t first, hwloc_obj_t second)

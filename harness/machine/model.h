@@ -3,6 +3,7 @@
 #define HARNESS_MACHINE_MODEL_H
 
 #include "harness/machine/profile.h"
+#include "harness/results/provenance.h"
 
 #include <hwloc.h>
 
@@ -15,11 +16,11 @@ struct model_choice {
 struct model {
     double costs[COSTS];         /* with the slowdown */
     struct latencies *latencies; /* NULL: transfers cost by their distance */
-    char *description;           /* what results record of it, as a JSON object */
 };
 
-/* Replaces *topology, which is this machine's. Exits with the cause on bad input. */
-struct model model_open(const struct model_choice *choice, hwloc_topology_t *topology);
+/* Replaces *topology, which is this machine's, and says in *method what is simulated. */
+struct model model_open(const struct model_choice *choice, hwloc_topology_t *topology,
+                        struct method *method);
 void model_close(struct model *model);
 
 enum sl_distance distance_between(hwloc_topology_t topology, hwloc_obj_t first, hwloc_obj_t second);

@@ -5,7 +5,8 @@
 #include "harness/common/basics.h"
 #include "harness/common/document.h"
 #include "harness/common/files.h"
-#include "harness/common/util.h"
+#include "harness/common/pool.h"
+#include "harness/results/fields.h"
 
 #include <glib.h>
 #include <math.h>
@@ -26,8 +27,9 @@ static void put_cost(json_t *costs, enum cost cost, double value, const char *so
 {
     value = cost_within_limits(cost, value);
     json_t *number = cost < COST_WINDOW ? json_real(value) : json_integer(llround(value));
-    json_object_set_new(costs, cost_names[cost],
-                        json_pack("{so so}", cost_unit(cost), number, "source", json_text(source)));
+    json_object_set_new(
+        costs, cost_names[cost],
+        json_pack("{so so}", cost_unit(cost), number, "source", json_string(pool_utf8(source))));
 }
 
 static void check_cost(const char *path, const json_t *costs, enum cost cost)
@@ -171,13 +173,13 @@ static struct latencies *latencies_from_json(const char *path, const json_t *lat
 
 static json_t *latencies_to_json(const struct latencies *matrix)
 {
-    json_t *latencies = must(json_object());
+    json_t *latencies = must(json_pack("{s[] s[]}", "cpus", "ns"));
     for (size_t row = 0; row < matrix->size; row++) {
         json_t *values = must(json_array());
         for (size_t column = 0; column < row; column++)
             json_array_append_new(values, json_real(latency_between(matrix, row, column)));
-        json_array_append_new(array_at(latencies, "cpus"), json_integer(matrix->cpus[row]));
-        json_array_append_new(array_at(latencies, "ns"), values);
+        json_array_append_new(json_object_get(latencies, "cpus"), json_integer(matrix->cpus[row]));
+        json_array_append_new(json_object_get(latencies, "ns"), values);
     }
     return latencies;
 }
@@ -199,7 +201,7 @@ struct machine_profile profile_read(const char *path)
         .topology = g_strdup(text_at(file, "topology")),
         .latencies = latencies ? latencies_from_json(path, latencies) : NULL,
         .cpu = g_strdup(text_at(object_at(object_at(file, "machine"), "hardware"), "cpu")),
-        .costs_text = must(json_dumps(costs, 0))};
+        .costs_text = must(json_dumps(costs, JSON_COMPACT | JSON_REAL_PRECISION(STORED_DIGITS)))};
     for (enum cost cost = 0; cost < COSTS; cost++) {
         profile.costs[cost] = cost_value(costs, cost);
         profile.sources[cost] =
@@ -246,9 +248,9 @@ void profile_free(struct machine_profile *profile)
 
 void profile_write(const struct machine_profile *profile, const char *machine, FILE *stream)
 {
-    json_t *file =
-        must(json_pack("{ss si so so}", "format", COSTS_FORMAT, "version", COSTS_VERSION, "machine",
-                       json_loads(machine, 0, NULL), "topology", json_text(profile->topology)));
+    json_t *file = must(json_pack("{ss si so so}", "format", COSTS_FORMAT, "version", COSTS_VERSION,
+                                  "machine", json_loads(machine, 0, NULL), "topology",
+                                  json_string(pool_utf8(profile->topology))));
     for (enum cost cost = 0; cost < COSTS; cost++)
         put_cost(object_at(file, "costs"), cost, profile->costs[cost], profile->sources[cost]);
     if (profile->latencies)
@@ -258,24 +260,12 @@ void profile_write(const struct machine_profile *profile, const char *machine, F
     json_decref(file);
 }
 
-static json_t *name_latencies(const struct latencies *matrix)
+const char *name_latencies(const struct latencies *matrix)
 {
     if (!matrix)
-        return json_string("by distance");
+        return "by distance";
     json_t *latencies = latencies_to_json(matrix);
     uint64_t checksum = matrix->checksum ? matrix->checksum : checksum_of(latencies);
     json_decref(latencies);
-    return json_sprintf("%016llx", (unsigned long long)checksum);
-}
-
-char *profile_describe(const struct machine_profile *priced, const char *topology_name,
-                       const struct latencies *latencies, double slowdown)
-{
-    json_t *description =
-        must(json_pack("{so so ss so sf}", "topology", json_text(topology_name), "costs",
-                       json_loads(priced->costs_text, 0, NULL), "calibrated_on", priced->cpu,
-                       "latencies", name_latencies(latencies), "slowdown", slowdown));
-    char *text = must(json_dumps(description, 0));
-    json_decref(description);
-    return text;
+    return pool_format("%016llx", (unsigned long long)checksum);
 }

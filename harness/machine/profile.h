@@ -34,8 +34,7 @@ void profile_free(struct machine_profile *profile);
 
 /* `machine` is a JSON object that describes the machine that was measured. */
 void profile_write(const struct machine_profile *profile, const char *machine, FILE *stream);
-/* What results record of a simulated machine, as a JSON object to be freed. */
-char *profile_describe(const struct machine_profile *priced, const char *topology_name,
-                       const struct latencies *latencies, double slowdown);
+/* What results record of a matrix, or of none. */
+const char *name_latencies(const struct latencies *latencies);
 
 #endif

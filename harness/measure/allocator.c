@@ -49,19 +49,14 @@ const struct peer *peer_at(size_t index)
     return index < SL_COUNT_OF(peers) ? &peers[index] : NULL;
 }
 
-static char *library_in(const char *folder, const struct peer *peer)
+static const char *real_path(const char *path)
 {
-    char *path = NULL;
-    for (const char *const *name = peer->libraries; !path && *name; name++) {
-        char *candidate = format_text("%s/%s", folder, *name);
-        path = realpath(candidate, NULL);
-        free(candidate);
-    }
-    return path;
+    g_autofree char *real = realpath(path, NULL);
+    return pool_text(real);
 }
 
 /* The loader names each library that it would load for this program, and runs none of them. */
-static char *ask_loader(const char *name)
+static const char *ask_loader(const char *name)
 {
     FILE *answer = scratch_file();
     char **environment = g_environ_setenv(g_get_environ(), "LD_PRELOAD", name, true);
@@ -70,31 +65,30 @@ static char *ask_loader(const char *name)
         (const char *[]){"/proc/self/exe", "--version", NULL}, environment, NULL, answer, answer}));
     g_strfreev(environment);
     rewind(answer);
-    char *start = format_text("\t%s => ", name);
-    char *path = NULL;
+    const char *start = pool_format("\t%s => ", name);
+    const char *path = NULL;
     for (char line[2 * PATH_MAX]; !path && fgets(line, sizeof line, answer);) {
         char *address = strrchr(line, '(');
-        if (strncmp(line, start, strlen(start)) == 0 && address) {
+        if (g_str_has_prefix(line, start) && address) {
             address[-1] = '\0';
-            path = realpath(line + strlen(start), NULL);
+            path = real_path(line + strlen(start));
         }
     }
-    free(start);
     fclose(answer);
     return path;
 }
 
 /* A dlopen() would run the peer's start-up code in this process. */
-char *peer_library(const struct peer *peer)
+const char *peer_library(const struct peer *peer)
 {
     if (peer->runtime == RUNTIME_GO)
         return peer->go_build ? go_prepared(peer->go_build) : go_on_path();
-    if (!peer->libraries[0])
-        return must(strdup(""));
-    char *path = NULL;
+    const char *path = peer->libraries[0] ? NULL : "";
     for (const char *const *name = peer->libraries; !path && *name; name++)
         path = ask_loader(*name);
-    return path ? path : library_in("/usr/local/lib", peer);
+    for (const char *const *name = peer->libraries; !path && *name; name++)
+        path = real_path(pool_format("/usr/local/lib/%s", *name));
+    return path;
 }
 
 static const struct peer *find_peer(const char *name)
@@ -107,22 +101,9 @@ static const struct peer *find_peer(const char *name)
     return peer_at(index);
 }
 
-static char *go_named(struct sl_word root)
+static const char *word_text(struct sl_word word)
 {
-    char *path = must(strndup(root.text, root.length));
-    char *tool = *path ? go_under(path) : NULL;
-    if (!tool)
-        die(EXIT_USAGE, "root= takes the folder of a Go toolchain, and '%s' has no bin/go", path);
-    free(path);
-    return tool;
-}
-
-static struct sl_gc_config parse_pair(struct sl_word pair)
-{
-    char *text = must(strndup(pair.text, pair.length));
-    struct sl_gc_config config = parse_full_configuration(text, 0).gc;
-    free(text);
-    return config;
+    return pool_format("%.*s", (int)word.length, word.text);
 }
 
 /* Of the peers, only Go has keys. */
@@ -150,14 +131,14 @@ static void parse_peer_keys(struct allocator *allocator, const char *name)
                 : peer->go_build ? "only gogc="
                                  : "only gogc=, memory-limit= and root=",
                 SL_WORD_SHOWN(pair));
-        if (sl_word_is(key, "gogc")) {
-            allocator->gogc = parse_pair(pair).gogc;
-        } else if (sl_word_is(key, "memory-limit")) {
-            allocator->memory_limit_bytes = parse_pair(pair).memory_limit_bytes;
-        } else {
-            free(allocator->library);
-            allocator->library = go_named(value);
-        }
+        if (sl_word_is(key, "gogc"))
+            allocator->gogc = parse_full_configuration(word_text(pair), 0).gc.gogc;
+        else if (sl_word_is(key, "memory-limit"))
+            allocator->memory_limit_bytes =
+                parse_full_configuration(word_text(pair), 0).gc.memory_limit_bytes;
+        else if (value.length == 0 || !(allocator->library = go_under(word_text(value))))
+            die(EXIT_USAGE, "root= takes the folder of a Go toolchain, and '%s' has no bin/go",
+                word_text(value));
     }
 }
 
@@ -204,12 +185,9 @@ uint32_t workload_uses(const struct workload *workload)
 void allocator_require_effect(struct allocator *allocator, uint32_t uses)
 {
     allocator->uses = widened(uses);
-    if (allocator->simulated || !*allocator->configuration)
-        return;
-    char *name =
-        must(strndup(allocator->name, (size_t)(settings_next(allocator->name) - allocator->name)));
-    parse_full_configuration(name, uses);
-    free(name);
+    if (!allocator->simulated && *allocator->configuration)
+        parse_full_configuration(settings_split(allocator->typed_name, &(struct settings){0}),
+                                 uses);
 }
 
 static void check_settings(const struct allocator *allocator)
@@ -223,64 +201,53 @@ static void check_settings(const struct allocator *allocator)
         die(EXIT_USAGE, "tuned=on is for peers; spanlab's own tuned preset is fast");
 }
 
-struct allocator allocator_resolve(const char *whole_name)
+struct allocator *allocator_resolve(const char *whole_name)
 {
-    struct allocator allocator = {.name = must(strdup(whole_name))};
-    char *name = settings_split(whole_name, &allocator.settings);
-    allocator.peer = find_peer(name);
+    struct allocator *allocator =
+        POOL_NEW(struct allocator, pool_text(whole_name), .name = pool_utf8(whole_name));
+    const char *name = settings_split(whole_name, &allocator->settings);
+    allocator->peer = find_peer(name);
     struct sl_word word = sl_word_of(name);
     if (word.length == 0)
         die(EXIT_USAGE, "an allocator's name is empty");
-    if (allocator.peer) {
-        allocator.library = peer_library(allocator.peer);
-        parse_peer_keys(&allocator, name);
-        allocator.family = allocator.peer->family;
-        settings_complete(&allocator.settings, allocator.family);
-        if (allocator.library && allocator.peer->runtime != RUNTIME_MALLOC) {
-            allocator.collector = allocator.library;
-            allocator.library = must(strdup(""));
+    if (allocator->peer) {
+        allocator->library = peer_library(allocator->peer);
+        parse_peer_keys(allocator, name);
+        allocator->family = allocator->peer->family;
+        settings_complete(&allocator->settings, allocator->family);
+        if (allocator->library && allocator->peer->runtime != RUNTIME_MALLOC) {
+            allocator->collector = allocator->library;
+            allocator->library = "";
         }
     } else if (names_a_library(name)) {
         sl_word_split(&word, ':');
-        char *path = must(strndup(word.text, word.length));
-        allocator.library = realpath(path, NULL);
-        if (!allocator.library)
-            die(EXIT_USAGE, "cannot find the library '%s': %s", path, strerror(errno));
-        free(path);
+        if (!(allocator->library = real_path(word_text(word))))
+            die(EXIT_USAGE, "cannot find the library '%s': %s", word_text(word), strerror(errno));
     } else {
         struct sl_full_config config = parse_full_configuration(name, 0);
-        sl_config_print(&config, allocator.configuration);
-        memcpy(allocator.plugins, config.heap.plugins, sizeof config.heap.plugins);
-        allocator.library = require_companion("libspanlab-malloc.so");
+        sl_config_print(&config, allocator->configuration);
+        memcpy(allocator->plugins, config.heap.plugins, sizeof config.heap.plugins);
+        allocator->library = pool_adopt(require_companion("libspanlab-malloc.so"), free);
     }
-    check_settings(&allocator);
-    free(name);
+    check_settings(allocator);
     return allocator;
 }
 
-struct allocator allocator_resolve_virtual(const char *whole_name)
+struct allocator *allocator_resolve_virtual(const char *whole_name)
 {
-    struct allocator allocator = {
-        .name = must(strdup(whole_name)), .library = must(strdup("")), .simulated = true};
-    char *name = settings_split(whole_name, &allocator.settings);
-    if (allocator.settings.environment || allocator.settings.huge_pages || allocator.settings.tuned)
+    struct allocator *allocator = POOL_NEW(struct allocator, pool_text(whole_name),
+                                           pool_utf8(whole_name), "", .simulated = true);
+    const char *name = settings_split(whole_name, &allocator->settings);
+    if (allocator->settings.environment || allocator->settings.huge_pages ||
+        allocator->settings.tuned)
         die(EXIT_USAGE, "env:, thp= and tuned= cannot be simulated: %s", whole_name);
     if (sl_word_of(name).length == 0 || names_a_library(name))
         die(EXIT_USAGE, "virtual cores run only spanlab's configurations, and not '%s'", name);
-    char *text = virtual_configuration(name, &allocator.sources_checksum);
-    if (snprintf(allocator.configuration, SL_CONFIG_TEXT_BYTES, "%s", text) >= SL_CONFIG_TEXT_BYTES)
+    const char *text = virtual_configuration(name, &allocator->sources_checksum);
+    if (snprintf(allocator->configuration, SL_CONFIG_TEXT_BYTES, "%s", text) >=
+        SL_CONFIG_TEXT_BYTES)
         die(EXIT_USAGE, "a configuration may have at most %d bytes", SL_CONFIG_TEXT_BYTES - 1);
-    free(text);
-    free(name);
     return allocator;
-}
-
-void allocator_free(struct allocator *allocator)
-{
-    free(allocator->name);
-    free(allocator->library);
-    free(allocator->collector);
-    json_decref(allocator->settings.environment);
 }
 
 const char *allocator_objection(const struct allocator *allocator, enum workload_kind kind)
@@ -298,10 +265,10 @@ const char *allocator_objection(const struct allocator *allocator, enum workload
 static void prepend(const char *variable, const char *element, size_t length)
 {
     const char *rest = getenv(variable);
-    char *list =
-        format_text("%.*s%s%s", (int)length, element, rest && *rest ? ":" : "", rest ? rest : "");
-    setenv(variable, list, 1);
-    free(list);
+    setenv(
+        variable,
+        pool_format("%.*s%s%s", (int)length, element, rest && *rest ? ":" : "", rest ? rest : ""),
+        1);
 }
 
 const char *preload_name(const char *library)
@@ -319,15 +286,13 @@ const char *preload_name(const char *library)
     return file;
 }
 
-char *allocator_preloads(const struct allocator *allocator)
+const char *allocator_preloads(const struct allocator *allocator)
 {
     if (!allocator->settings.huge_pages)
-        return must(strdup(preload_name(allocator->library)));
-    char *helper = require_companion("spanlab-thp.so");
-    char *list = format_text("%s:%s", preload_name(helper),
-                             *allocator->library ? preload_name(allocator->library) : LIBC_SO);
-    free(helper);
-    return list;
+        return preload_name(allocator->library);
+    g_autofree char *helper = require_companion("spanlab-thp.so");
+    return pool_format("%s:%s", preload_name(helper),
+                       *allocator->library ? preload_name(allocator->library) : LIBC_SO);
 }
 
 void allocator_exec(const struct allocator *allocator, char **arguments)

@@ -16,13 +16,14 @@ struct peer {
 };
 
 struct allocator {
-    char *name;    /* as typed */
-    char *library; /* "" for the C library; NULL for a peer that is not installed */
+    const char *typed_name; /* which may hold a path that is not UTF-8 */
+    const char *name;       /* as results have it */
+    const char *library;    /* "" for the C library; NULL for a peer that is not installed */
     const struct peer *peer;
     struct settings settings;
     enum malloc_family family; /* of lib:PATH, once require_serving() has asked it */
     /* Boehm's library, or the `go` tool. For both, `library` is "" if they are installed. */
-    char *collector;
+    const char *collector;
     uint64_t gogc, memory_limit_bytes; /* for Go */
     bool simulated;
     uint32_t uses;                            /* from allocator_require_effect() */
@@ -35,7 +36,7 @@ struct allocator {
 /* NULL past the last. */
 const struct peer *peer_at(size_t index);
 /* As allocator.library. */
-char *peer_library(const struct peer *peer);
+const char *peer_library(const struct peer *peer);
 /* Whether the peer has that key of its own, apart from the settings that any allocator takes. */
 bool peer_takes(const struct peer *peer, struct sl_word key);
 
@@ -49,25 +50,24 @@ uint32_t workload_uses(const struct workload *workload);
 /* Exits if a key takes effect in none of these. For a simulated one, require_serving() does. */
 void allocator_require_effect(struct allocator *allocator, uint32_t uses);
 /* Exits on a bad name or a missing file. */
-struct allocator allocator_resolve(const char *name);
+struct allocator *allocator_resolve(const char *name);
 
 /* The same for virtual cores. A bad configuration is found when the worker reads it. */
-struct allocator allocator_resolve_virtual(const char *name);
-void allocator_free(struct allocator *allocator);
+struct allocator *allocator_resolve_virtual(const char *name);
 
 /*
  * The configuration, with each plug-in built from its source for virtual cores. Child processes
- * inherit the builds. *checksum covers them. The caller frees the text.
+ * inherit the builds. *checksum covers them.
  */
-char *virtual_configuration(const char *name, uint64_t *checksum);
+const char *virtual_configuration(const char *name, uint64_t *checksum);
 
 /* NULL, or why it cannot run this kind of workload. */
 const char *allocator_objection(const struct allocator *allocator, enum workload_kind kind);
 
 /* How LD_PRELOAD can name a library. For a folder with a space, this adds to LD_LIBRARY_PATH. */
 const char *preload_name(const char *library);
-/* The same for all that the allocator needs, with colons between. The caller frees it. */
-char *allocator_preloads(const struct allocator *allocator);
+/* The same for all that the allocator needs, with colons between. */
+const char *allocator_preloads(const struct allocator *allocator);
 /* Replaces this process with a program that runs on the allocator. */
 _Noreturn void allocator_exec(const struct allocator *allocator, char **arguments);
 

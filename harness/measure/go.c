@@ -1,8 +1,8 @@
 #include "harness/measure/go.h"
 
 #include "harness/common/files.h"
+#include "harness/common/map.h"
 #include "harness/common/process.h"
-#include "harness/common/util.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -14,48 +14,32 @@
 
 /* The last link is not followed: it may lead to a launcher that goes by the name it is called by.
  */
-static char *tool_at(const char *folder, const char *rest)
+static const char *tool_at(const char *path)
 {
-    char *candidate = format_text("%s%s", folder, rest);
-    struct stat status;
-    bool runs =
-        stat(candidate, &status) == 0 && S_ISREG(status.st_mode) && access(candidate, X_OK) == 0;
-    char *here = runs && *candidate != '/' ? must(getcwd(NULL, 0)) : NULL;
-    char *path = runs ? format_text("%s%s%s", here ? here : "", here ? "/" : "", candidate) : NULL;
-    free(here);
-    free(candidate);
-    return path;
+    g_autofree char *found = g_find_program_in_path(path);
+    g_autofree char *here = g_get_current_dir();
+    return !found || *found == '/' ? pool_text(found) : pool_format("%s/%s", here, found);
 }
 
-char *go_under(const char *root)
+const char *go_under(const char *root)
 {
     /* No shell expands a tilde in the middle of a word. */
-    const char *home = strncmp(root, "~/", 2) == 0 ? getenv("HOME") : NULL;
-    char *folder = format_text("%s%s", home ? home : "", root + (home != NULL));
-    char *path = tool_at(folder, "/bin/go");
-    path = path ? path : tool_at(folder, "");
-    free(folder);
-    return path;
+    const char *folder = g_str_has_prefix(root, "~/")
+                             ? pool_format("%s%s", g_get_home_dir(), root + 1)
+                         : *root == '/' ? root
+                                        : pool_format("./%s", root);
+    const char *path = tool_at(pool_format("%s/bin/go", folder));
+    return path ? path : tool_at(folder);
 }
 
-char *go_prepared(const char *build)
+const char *go_prepared(const char *build)
 {
-    const char *cache = getenv("XDG_CACHE_HOME");
-    char *root = format_text("%s/spanlab/go1.15/%s", cache && *cache ? cache : "~/.cache", build);
-    char *path = go_under(root);
-    free(root);
-    return path;
+    return go_under(pool_format("%s/spanlab/go1.15/%s", g_get_user_cache_dir(), build));
 }
 
-char *go_on_path(void)
+const char *go_on_path(void)
 {
-    const char *search = getenv("PATH");
-    char *folders = must(strdup(search ? search : "/usr/bin"));
-    char *path = NULL;
-    for (char *rest = folders; rest && !path;)
-        path = tool_at(strsep(&rest, ":"), "/go");
-    free(folders);
-    return path;
+    return tool_at("go");
 }
 
 struct go_command {
@@ -99,8 +83,8 @@ static bool has_metrics(const char *version)
 
 static void build(char *tool, struct go_program *program)
 {
-    char *template = format_text("%s/spanlab-go-XXXXXX", scratch_directory());
-    char *folder = mkdtemp(template) ? realpath(template, NULL) : NULL;
+    g_autofree char *template = format_text("%s/spanlab-go-XXXXXX", scratch_directory());
+    g_autofree char *folder = mkdtemp(template) ? realpath(template, NULL) : NULL;
     if (!folder)
         die(EXIT_FAILED, "cannot make a folder under %s: %s", scratch_directory(), strerror(errno));
     FILE *output = scratch_file();
@@ -108,39 +92,25 @@ static void build(char *tool, struct go_program *program)
     rewind(output);
     if (fscanf(output, "go version %127s", program->version) != 1)
         snprintf(program->version, sizeof program->version, "unknown");
-    char *source = require_companion("workloads.go");
-    char *readings =
+    g_autofree char *source = require_companion("workloads.go");
+    g_autofree char *readings =
         require_companion(has_metrics(program->version) ? "metrics.go" : "memstats.go");
     run_go(folder, (char *[]){tool, "build", "-o", "workloads", source, readings, NULL}, output);
     /* The workers inherit the open file, so nothing is left behind however this process ends. */
-    char *path = format_text("%s/workloads", folder);
-    int descriptor = open(path, O_RDONLY);
+    int descriptor = open(pool_format("%s/workloads", folder), O_RDONLY);
     nftw(folder, remove_entry, 16, FTW_DEPTH | FTW_PHYS);
     if (descriptor < 0)
         die(EXIT_FAILED, "%s cannot build %s; it needs Go 1.15 or later", tool, source);
     snprintf(program->path, sizeof program->path, "/proc/self/fd/%d", descriptor);
     fclose(output);
-    free(path);
-    free(readings);
-    free(source);
-    free(folder);
-    free(template);
 }
 
 const struct go_program *go_program(const char *tool)
 {
-    static struct built {
-        struct built *next;
-        char *tool;
-        struct go_program program;
-    } * first;
-    for (struct built *built = first; built; built = built->next) {
-        if (strcmp(built->tool, tool) == 0)
-            return &built->program;
-    }
-    struct built *built = new_array(1, sizeof *built);
-    *built = (struct built){.next = first, .tool = must(strdup(tool))};
-    first = built;
-    build(built->tool, &built->program);
-    return &built->program;
+    static struct map *built;
+    built = built ? built : map_new();
+    struct entry *entry = map_add(built, tool);
+    if (!entry->value)
+        build((char *)entry->key, entry->value = pool_alloc(1, sizeof(struct go_program)));
+    return entry->value;
 }

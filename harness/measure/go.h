@@ -2,12 +2,12 @@
 #ifndef HARNESS_MEASURE_GO_H
 #define HARNESS_MEASURE_GO_H
 
-/* Each returns the whole path of a `go` tool, which the caller frees, or NULL. */
-char *go_on_path(void);
+/* Each returns the whole path of a `go` tool, or NULL. */
+const char *go_on_path(void);
 /* `root` is a toolchain's folder, or the tool itself. */
-char *go_under(const char *root);
+const char *go_under(const char *root);
 /* One of the two builds of scripts/prepare-go.sh, in its default place. */
-char *go_prepared(const char *build);
+const char *go_prepared(const char *build);
 
 struct go_program {
     char path[64]; /* that child processes can run */

@@ -1,34 +1,22 @@
 #include "harness/measure/names.h"
 
 #include "core/base/words.h"
-#include "harness/common/document.h"
-#include "harness/common/util.h"
 #include "harness/measure/settings.h"
 
-#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
-static void add_word(json_t *words, const char *start, const char *end)
+GPtrArray *name_words(const char *name)
 {
-    char *whole = must(strndup(start, (size_t)(end - start)));
-    struct sl_word word = sl_word_of(whole);
-    char *text = must(strndup(word.text, word.length));
-    if (*text)
-        json_array_append_new(words, json_text(text));
-    free(text);
-    free(whole);
-}
-
-json_t *name_words(const char *name)
-{
-    json_t *words = must(json_array());
+    GPtrArray *words = pool_list();
     const char *settings = settings_next(name);
     bool is_path = strncasecmp(name, "lib:", 4) == 0;
     for (const char *start = name;;) {
         const char *end =
             start > settings || is_path ? settings_next(start) : strchrnul(start, ',');
-        add_word(words, start, end);
+        g_autofree char *word = g_strndup(start, (size_t)(end - start));
+        if (*g_strstrip(word))
+            list_add(words, pool_text(word));
         if (!*end)
             return words;
         start = end + 1;
@@ -47,40 +35,40 @@ const char *word_value(const char *word, const char *key)
     return value + strspn(value, " \t");
 }
 
-char *name_value(const char *name, const char *key)
+const char *name_value(const char *name, const char *key)
 {
-    json_t *words = name_words(name);
+    const GPtrArray *words = name_words(name);
     const char *value = NULL;
-    for (size_t index = json_array_size(words); !value && index-- > 0;)
-        value = word_value(json_string_value(json_array_get(words, index)), key);
-    char *copy = value ? must(strdup(value)) : NULL;
-    json_decref(words);
-    return copy;
+    for (guint index = words->len; !value && index-- > 0;)
+        value = word_value(words->pdata[index], key);
+    return value;
 }
 
-char *name_with(const char *name, const char *key, const char *value)
+const char *name_with(const char *name, const char *key, const char *value)
 {
     const char *rest = is_setting(key) ? name + strlen(name) : settings_next(name);
-    return format_text("%.*s,%s=%s%s", (int)(rest - name), name, key, value, rest);
+    return pool_format("%.*s,%s=%s%s", (int)(rest - name), name, key, value, rest);
 }
 
-char *name_without(const char *name, const char *key)
+const char *name_without(const char *name, const char *key)
 {
-    json_t *words = name_words(name);
-    char *kept = format_text("%s", "");
-    bool found = false;
-    for (size_t index = 0; index < json_array_size(words); index++) {
-        const char *word = json_string_value(json_array_get(words, index));
-        if (word_value(word, key)) {
-            found = true;
-            continue;
-        }
-        char *longer = format_text("%s%s%s", kept, *kept ? "," : "", word);
-        free(kept);
-        kept = longer;
+    const GPtrArray *words = name_words(name);
+    GString *kept = pool_string();
+    EACH (const char, word, words) {
+        if (!word_value(word, key))
+            string_join(kept, ",", word);
     }
-    char *result = must(strdup(!found ? name : *kept ? kept : "fast"));
-    free(kept);
-    json_decref(words);
-    return result;
+    return !name_value(name, key) ? name : kept->len ? kept->str : "fast";
+}
+
+struct map *name_keys(const char *name)
+{
+    const GPtrArray *words = name_words(name);
+    struct map *keys = map_new();
+    EACH (const char, word, words) {
+        const char *sign = strchr(word, '=');
+        if (sign && !g_str_has_prefix(word, "label=") && !g_str_has_prefix(word, "lib:"))
+            map_add(keys, pool_format("%.*s", (int)(sign - word), word))->text = sign + 1;
+    }
+    return keys;
 }

@@ -2,17 +2,16 @@
 #ifndef HARNESS_MEASURE_NAMES_H
 #define HARNESS_MEASURE_NAMES_H
 
-#include <jansson.h>
+#include "harness/common/map.h"
 
-#include <stdbool.h>
-
-json_t *name_words(const char *name);
+GPtrArray *name_words(const char *name);
 /* What follows KEY= in the word, or NULL if it has another key. */
 const char *word_value(const char *word, const char *key);
-
-/* The caller frees each of these. The first gives the last value of the key, or NULL. */
-char *name_value(const char *name, const char *key);
-char *name_with(const char *name, const char *key, const char *value);
-char *name_without(const char *name, const char *key);
+/* The last value of the key, or NULL. */
+const char *name_value(const char *name, const char *key);
+const char *name_with(const char *name, const char *key, const char *value);
+const char *name_without(const char *name, const char *key);
+/* By key, the text of each KEY=VALUE but the label. */
+struct map *name_keys(const char *name);
 
 #endif

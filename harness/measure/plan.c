@@ -1,26 +1,59 @@
 #include "harness/measure/plan.h"
 
 #include "core/base/text.h"
-#include "core/base/words.h"
-#include "harness/common/util.h"
+#include "harness/machine/host.h"
 #include "harness/machine/topology.h"
 #include "harness/recordings/recording.h"
+#include "spanlab_commit.h"
 
-#include <stdlib.h>
+#include <math.h>
 #include <string.h>
 
 enum { DEFAULT_SIMULATED_CORES = 64 };
 
-void plan_note(struct plan *plan, char *text)
+struct plan plan_open(bool simulated)
 {
-    json_t *notes = array_at(plan->results, "notes");
-    size_t before = json_array_size(notes);
-    json_t *note = json_text(text);
-    add_once(notes, note);
-    if (json_array_size(notes) > before)
+    struct plan plan = {pool_list(),
+                        pool_list(),
+                        pool_list(),
+                        pool_array(sizeof(uint32_t)),
+                        .method = {.seconds = simulated ? 0 : 0.2,
+                                   .runs = simulated ? 1 : 10,
+                                   .seed = 1,
+                                   .pin = "cores",
+                                   .slowdown = NAN},
+                        .shard = 1,
+                        .shards = 1,
+                        .simulated = simulated,
+                        .topology = topology_load(NULL),
+                        .results = results_new()};
+    g_autoptr(GDateTime) now = g_date_time_new_now_utc();
+    plan.results->id = pool_format("%08x%08x", g_random_int(), g_random_int());
+    plan.results->date = pool_adopt(g_date_time_format(now, "%Y-%m-%dT%H:%M:%SZ"), g_free);
+    plan.results->build = (struct build){sl_version(), SPANLAB_COMMIT, SPANLAB_COMPILER};
+    plan.results->machine = describe_host(plan.topology);
+    return plan;
+}
+
+void plan_close(struct plan *plan)
+{
+    EACH (struct task, task, plan->tasks) {
+        if (task->events)
+            fclose(task->events);
+    }
+    model_close(&plan->model);
+    hwloc_topology_destroy(plan->topology);
+}
+
+void plan_note(struct plan *plan, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    g_autofree char *text = g_strdup_vprintf(format, arguments);
+    va_end(arguments);
+    if (!map_find(plan->results->notes, pool_utf8(text)))
         notice("%s", text);
-    json_decref(note);
-    free(text);
+    map_add(plan->results->notes, pool_utf8(text));
 }
 
 double plan_timeout(const struct plan *plan, const struct task *task)
@@ -29,76 +62,70 @@ double plan_timeout(const struct plan *plan, const struct task *task)
         return plan->timeout_seconds;
     if (task && (plan->simulated || task->choice.workload->kind >= WORKLOAD_REPLAY))
         return 1800;
-    return task ? 20 + 4 * (plan->warm_up_seconds + plan->seconds) : 10;
+    return task ? 20 + 4 * (plan->method.warm_up + plan->method.seconds) : 10;
 }
 
-void plan_add_allocator(struct plan *plan, const char *name)
+struct allocator *plan_add_allocator(struct plan *plan, const char *name)
 {
-    for (size_t index = 0; index < plan->allocator_count; index++) {
-        if (strcmp(plan->allocators[index].name, name) == 0)
+    EACH (const struct allocator, other, plan->allocators) {
+        if (strcmp(other->name, pool_utf8(name)) == 0)
             die(EXIT_USAGE,
                 "the allocator '%s' is named twice; to compare it with itself, spell it in two "
                 "ways, such as fast and FAST",
                 name);
     }
-    struct allocator allocator =
+    struct allocator *allocator =
         plan->simulated ? allocator_resolve_virtual(name) : allocator_resolve(name);
-    if (!allocator.library) {
-        plan_note(plan, format_text("%s is not installed, and is skipped (it comes with %s)", name,
-                                    allocator.peer->source));
-        allocator_free(&allocator);
-        return;
+    if (!allocator->library) {
+        plan_note(plan, "%s is not installed, and is skipped (it comes with %s)", name,
+                  allocator->peer->source);
+        return NULL;
     }
-    plan->allocators =
-        must(reallocarray(plan->allocators, plan->allocator_count + 1, sizeof allocator));
-    plan->allocators[plan->allocator_count++] = allocator;
+    list_add(plan->allocators, allocator);
+    return allocator;
 }
 
 bool plan_add_task(struct plan *plan, const struct task *task)
 {
-    for (size_t index = 0; index < plan->task_count; index++) {
-        if (strcmp(plan->tasks[index].choice.label, task->choice.label) == 0)
+    EACH (const struct task, other, plan->tasks) {
+        if (strcmp(pool_utf8(other->choice.label), pool_utf8(task->choice.label)) == 0)
             return false;
     }
-    plan->tasks = must(reallocarray(plan->tasks, plan->task_count + 1, sizeof *plan->tasks));
-    plan->tasks[plan->task_count++] = *task;
+    struct task *copy = pool_copy(task, sizeof *task);
+    list_add(plan->tasks, copy);
+    copy->number = plan->tasks->len;
     return true;
 }
 
-static void parse_workload(const char *text, struct workload_choice *choice)
+static struct task parse_task(const char *text)
 {
+    struct task task = {0};
     struct sl_error error;
-    if (!workload_parse(text, choice, &error))
+    if (!workload_parse(text, &task.choice, &error))
         die(EXIT_USAGE, "%s", error.message);
+    return task;
 }
 
 void plan_add_workload(struct plan *plan, const char *text)
 {
-    struct workload_choice choice;
-    if (!sl_word_is(sl_word_of(text), "all")) {
-        parse_workload(text, &choice);
-        plan_add_task(plan, &(struct task){.choice = choice});
-        return;
-    }
-    for (size_t index = 0; workload_at(index); index++) {
-        if (workload_at(index)->kind == WORKLOAD_MALLOC) {
-            parse_workload(workload_at(index)->name, &choice);
-            plan_add_task(plan, &(struct task){.choice = choice});
-        }
+    bool is_suite = sl_word_is(sl_word_of(text), "all");
+    for (size_t index = 0; is_suite ? workload_at(index) != NULL : index == 0; index++) {
+        if (is_suite && workload_at(index)->kind != WORKLOAD_MALLOC)
+            continue;
+        struct task task = parse_task(is_suite ? workload_at(index)->name : text);
+        plan_add_task(plan, &task);
     }
 }
 
 void plan_add_program(struct plan *plan, char **arguments)
 {
-    struct workload_choice choice;
-    parse_workload("program:command=-", &choice);
-    choice.label[0] = '\0';
-    for (char **argument = arguments; *argument; argument++)
-        sl_text_append(choice.label, sizeof choice.label, "%s%s", argument == arguments ? "" : " ",
-                       *argument);
-    if (!plan_add_task(plan, &(struct task){.choice = choice, .program = arguments}))
+    struct task task = parse_task("program:command=-");
+    g_autofree char *label = g_strjoinv(" ", arguments);
+    g_strlcpy(task.choice.label, label, sizeof task.choice.label);
+    task.program = arguments;
+    if (!plan_add_task(plan, &task))
         die(EXIT_USAGE, "the program '%s' has the name of a workload in this run; give its path",
-            choice.label);
+            label);
 }
 
 static void prepare_task(struct plan *plan, struct task *task)
@@ -114,59 +141,45 @@ static void prepare_task(struct plan *plan, struct task *task)
     }
     if (kind != WORKLOAD_REPLAY)
         return;
-    struct recording_summary sum = recording_summarise(task->choice.text, MOST_THREADS);
-    uint64_t lanes = sum.concurrent_threads;
-    if (lanes < 1)
+    struct recording_summary summary = recording_summarise(task->choice.text, MOST_THREADS);
+    task->lanes = (uint32_t)summary.concurrent_threads;
+    if (task->lanes == 0)
         die(EXIT_USAGE, "the recording %s has no calls to replay", task->choice.text);
-    task->lanes = (uint32_t)lanes;
-    if (plan->thread_count_count > 0)
+    if (plan->thread_counts->len > 0)
         notice("a replay has the threads of its recording, whatever -t says");
-    const uint64_t *sizes = sum.size_bounds;
-    const uint64_t *lives = sum.lifetime_bounds;
-    json_t *summary = must(
-        json_pack("{ss sI sI sI sI sI sI sI sI s[IIII] s[IIII]}", "program", sum.program, "calls",
-                  sum.calls, "allocations", sum.allocations, "reallocations", sum.reallocations,
-                  "frees", sum.frees, "frees_by_another_thread", sum.frees_by_another_thread,
-                  "threads", sum.threads, "concurrent_threads", lanes, "peak_live_bytes",
-                  sum.peak_live_bytes, "size_bounds", sizes[0], sizes[1], sizes[2], sizes[3],
-                  "lifetime_bounds", lives[0], lives[1], lives[2], lives[3]));
-    json_t *label = json_text(task->choice.label);
-    json_object_set_new(object_at(plan->results, "recordings"), json_string_value(label), summary);
-    json_decref(label);
+    map_add(plan->results->recordings, pool_utf8(task->choice.label))->value =
+        pool_copy(&summary, sizeof summary);
 }
 
-static void add_cells(struct plan *plan, struct task *task, uint32_t threads, uint32_t group)
+static void add_cells(struct plan *plan, struct task *task, uint32_t threads, uint32_t part)
 {
     int32_t cpus[MOST_THREADS];
     struct sl_error error;
-    if (!place_threads(plan->topology, plan->pin, plan->pair, threads, cpus, &error))
+    if (!place_threads(plan->topology, plan->method.pin, plan->method.pair, threads, cpus, &error))
         die(EXIT_USAGE, "%s", error.message);
     if (plan->simulated && (threads > MOST_CORES || cpus[0] == NO_CPU))
         die(EXIT_USAGE, "a simulation has at most %d threads, and they are pinned", MOST_CORES);
     enum workload_kind kind = task->choice.workload->kind;
-    struct cell *leader = &plan->cells[plan->cell_count];
-    bool crowded =
-        oversubscribed(plan->topology, threads, cpus, plan->simulated ? 0 : cpu_quota(""));
-    for (size_t index = 0; index < plan->allocator_count; index++) {
-        const struct allocator *allocator = &plan->allocators[index];
+    struct cell record = {.workload = pool_utf8(task->choice.label),
+                          .threads = threads,
+                          .kind = plan->simulated ? SIMULATED : MEASURED,
+                          .oversubscribed = oversubscribed(plan->topology, threads, cpus,
+                                                           plan->simulated ? 0 : cpu_quota("")),
+                          .in_mean = kind != WORKLOAD_VARIANTS && kind != WORKLOAD_COLLECTED &&
+                                     kind != WORKLOAD_FREEZING};
+    struct planned_cell *leader = NULL;
+    EACH (const struct allocator, allocator, plan->allocators) {
         if (allocator_objection(allocator, kind) ||
-            (group * plan->point_count + allocator->point) % plan->shards != plan->shard - 1)
+            (part * plan->point_count + allocator->point) % plan->shards != plan->shard - 1)
             continue;
-        if (plan->cell_count == MOST_CELLS)
+        if (plan->cells->len == MOST_CELLS)
             die(EXIT_USAGE, "a run may have at most %d cells; split it with --shard", MOST_CELLS);
-        json_t *record = must(json_pack(
-            "{so so si ss sb sb si si s{}}", "workload", json_text(task->choice.label), "allocator",
-            json_text(allocator->name), "threads", (int)threads, "kind",
-            plan->simulated ? "simulated" : "measured", "oversubscribed", crowded, "in_mean",
-            kind != WORKLOAD_VARIANTS && kind != WORKLOAD_COLLECTED && kind != WORKLOAD_FREEZING,
-            "runs", 0, "sampled_runs", 0, "samples"));
-        json_array_append_new(array_at(plan->results, "cells"), record);
-        plan->cells[plan->cell_count++] = (struct cell){task,
-                                                        allocator,
-                                                        threads,
-                                                        record,
-                                                        plan->warm_up_seconds + plan->seconds,
-                                                        .leader = leader};
+        record.allocator = allocator->name;
+        struct planned_cell *cell = POOL_NEW(
+            struct planned_cell, results_add_cell(plan->results, pool_copy(&record, sizeof record)),
+            task, allocator, .last_seconds = plan->method.warm_up + plan->method.seconds);
+        cell->leader = leader = leader ? leader : cell;
+        list_add(plan->cells, cell);
     }
 }
 
@@ -175,15 +188,16 @@ static uint32_t threads_at(const struct plan *plan, const struct task *task, siz
 {
     if (task->lanes > 0)
         return index == 0 ? task->lanes : 0;
-    if (plan->thread_count_count > 0)
-        return index < plan->thread_count_count ? plan->thread_counts[index] : 0;
-    bool by_core = sl_word_is(sl_word_of(plan->pin), "cores") &&
+    const GArray *typed = plan->thread_counts;
+    if (typed->len > 0)
+        return index < typed->len ? g_array_index(typed, uint32_t, index) : 0;
+    bool by_core = sl_word_is(sl_word_of(plan->method.pin), "cores") &&
                    topology_count(plan->topology, HWLOC_OBJ_CORE) > 0;
     uint32_t most = topology_count(plan->topology, by_core ? HWLOC_OBJ_CORE : HWLOC_OBJ_PU);
     double quota = plan->simulated ? DEFAULT_SIMULATED_CORES : cpu_quota("");
     if (quota > 0 && quota < most)
         most = quota < 1 ? 1 : (uint32_t)quota;
-    most = most < MOST_THREADS ? most : MOST_THREADS;
+    most = MIN(most, MOST_THREADS);
     if (task->program || plan->only_most_threads)
         return index == 0 ? most : 0;
     uint32_t power = 1U << index;
@@ -194,67 +208,36 @@ static void note_unsupported(struct plan *plan, const struct task *task)
 {
     char names[1024] = "";
     const char *reason = NULL;
-    for (size_t index = 0; index < plan->allocator_count; index++) {
-        const char *objection =
-            allocator_objection(&plan->allocators[index], task->choice.workload->kind);
+    EACH (const struct allocator, allocator, plan->allocators) {
+        const char *objection = allocator_objection(allocator, task->choice.workload->kind);
         if (!objection)
             continue;
-        sl_text_append(names, sizeof names, "%s%s", reason ? ", " : "",
-                       plan->allocators[index].name);
+        sl_text_append(names, sizeof names, "%s%s", reason ? ", " : "", allocator->name);
         reason = objection;
     }
     if (reason)
-        plan_note(plan, format_text("%s %s, so it does not run on %s", task->choice.label, reason,
-                                    names));
+        plan_note(plan, "%s %s, so it does not run on %s", task->choice.label, reason, names);
 }
 
 void plan_make_cells(struct plan *plan)
 {
     plan_apply_sweeps(plan);
-    json_object_set_new(plan->results, "method",
-                        json_pack("{sf sf si si sI so so so}", "seconds", plan->seconds, "warm_up",
-                                  plan->warm_up_seconds, "runs", (int)plan->runs, "latency_runs",
-                                  (int)plan->latency_runs, "seed", (json_int_t)plan->seed, "pin",
-                                  json_text(plan->pin), "pair",
-                                  json_text(plan->pair ? plan->pair : "none"), "shard",
-                                  json_sprintf("%u/%u", plan->shard, plan->shards)));
-    if (plan->simulated) {
-        json_t *model = json_loads(plan->model.description, 0, NULL);
-        json_object_update(object_at(plan->results, "method"), model);
-        json_decref(model);
-    }
-    object_at(plan->results, "units");
-    for (size_t index = 0; index < plan->task_count; index++)
-        prepare_task(plan, &plan->tasks[index]);
-    for (size_t index = 0; index < plan->allocator_count; index++)
-        plan_describe_allocator(plan, &plan->allocators[index]);
+    struct method *method = &plan->results->method;
+    *method = plan->method;
+    method->pair = method->pair ? method->pair : "none";
+    method->shard = pool_format("%u/%u", plan->shard, plan->shards);
+    EACH (struct task, task, plan->tasks)
+        prepare_task(plan, task);
+    EACH (struct allocator, allocator, plan->allocators)
+        plan_describe_allocator(plan, allocator);
 
     /* All allocators of one workload, thread count and swept value stay in one shard. */
-    plan->cells = new_array(MOST_CELLS, sizeof *plan->cells);
-    array_at(plan->results, "cells");
-    uint32_t group = 0;
-    for (struct task *task = plan->tasks; task < plan->tasks + plan->task_count; task++) {
+    uint32_t part = 0;
+    EACH (struct task, task, plan->tasks) {
         note_unsupported(plan, task);
         for (size_t index = 0; threads_at(plan, task, index); index++)
-            add_cells(plan, task, threads_at(plan, task, index), group++);
+            add_cells(plan, task, threads_at(plan, task, index), part++);
     }
-    if (plan->allocator_count == 0 || (plan->cell_count == 0 && plan->shards == 1))
+    if (plan->allocators->len == 0 || (plan->cells->len == 0 && plan->shards == 1))
         die(EXIT_USAGE, "nothing is left to measure");
-}
-
-void plan_free(struct plan *plan)
-{
-    for (size_t index = 0; index < plan->allocator_count; index++)
-        allocator_free(&plan->allocators[index]);
-    for (size_t index = 0; index < plan->task_count; index++) {
-        if (plan->tasks[index].events)
-            fclose(plan->tasks[index].events);
-    }
-    free(plan->allocators);
-    free(plan->tasks);
-    free(plan->thread_counts);
-    free(plan->cells);
-    json_decref(plan->results);
-    model_close(&plan->model);
-    hwloc_topology_destroy(plan->topology);
 }

@@ -4,29 +4,26 @@
 
 #include "harness/machine/model.h"
 #include "harness/measure/launch.h"
-#include "harness/measure/results.h"
+#include "harness/results/results.h"
 
 struct task {
     struct workload_choice choice;
-
+    size_t number; /* in the plan, from 1 */
     /* A program. */
     char **program;
     char *shell[4];
-
     /* A replay. */
     uint32_t lanes;
     FILE *events;
 };
 
-/* A workload on an allocator with a number of threads. */
-struct cell {
+/* A cell of the results, with what it takes to run it. */
+struct planned_cell {
+    struct cell *record;
     struct task *task;
     const struct allocator *allocator;
-    uint32_t threads;
-    json_t *record;      /* in the results */
-    double last_seconds; /* that a run took */
-    struct cell *leader; /* the first cell with this workload and these threads */
-
+    double last_seconds;         /* that a run took */
+    struct planned_cell *leader; /* the first cell with this workload and these threads */
     /* For a program. All but the first are kept in the leader. */
     bool is_checked;
     bool has_reference; /* its output on glibc is known */
@@ -35,33 +32,28 @@ struct cell {
 };
 
 struct plan {
-    struct allocator *allocators;
-    size_t allocator_count;
-    struct task *tasks;
-    size_t task_count;
-    uint32_t *thread_counts; /* none: the default for each workload */
-    size_t thread_count_count;
+    GPtrArray *allocators, *tasks, *cells;
+    GArray *thread_counts;  /* of uint32_t; none for each workload's default */
     bool only_most_threads; /* of the default ones */
     uint32_t point_count;   /* the combinations of the values that are swept over allocators */
 
-    uint32_t runs, latency_runs;
-    double warm_up_seconds, seconds;
+    struct method method;   /* a NULL `pair` is none */
     double timeout_seconds; /* 0: the default for each workload */
-    uint64_t seed;
-    const char *pin, *pair;
     uint32_t shard, shards; /* shard counts from 1 */
     const char *directory;
     bool simulated;
-
     struct model model; /* for a simulation */
+
     hwloc_topology_t topology;
-    json_t *results;
-    struct cell *cells;
-    size_t cell_count;
+    struct results *results;
 };
 
-/* Each of these exits on bad input. */
-void plan_add_allocator(struct plan *plan, const char *name);
+/* With the default method, and with results that describe this build and this machine. */
+struct plan plan_open(bool simulated);
+void plan_close(struct plan *plan);
+
+/* Each of these exits on bad input. The first gives NULL for a peer that is not installed. */
+struct allocator *plan_add_allocator(struct plan *plan, const char *name);
 void plan_add_workload(struct plan *plan, const char *text);
 void plan_add_program(struct plan *plan, char **arguments);
 /* False if the plan has it already. */
@@ -73,22 +65,23 @@ void plan_apply_sweeps(struct plan *plan);
 void plan_make_cells(struct plan *plan);
 void plan_describe_allocator(struct plan *plan, struct allocator *allocator);
 /* Takes over the runs of earlier results, if they are of this very plan. */
-void plan_resume(struct plan *plan, json_t *earlier);
-void plan_free(struct plan *plan);
+void plan_resume(struct plan *plan, struct results *earlier);
 
-/* Tells the user, and the readers of the report. It frees `text`. */
-void plan_note(struct plan *plan, char *text);
+/* Tells the user, and the readers of the report. */
+void plan_note(struct plan *plan, const char *format, ...) SL_PRINTF(2);
 double plan_timeout(const struct plan *plan, const struct task *task);
 
-/* Measures what is still missing, and saves after each run. False if interrupted. */
+/* Measures what is still missing, and saves each run. False if interrupted. */
 bool plan_execute(struct plan *plan, const char *results_path);
+
 /* The one job, filled in for a run of the cell. The first for a replay unpacks its recording. */
-struct job *plan_job(const struct plan *plan, const struct cell *cell, enum job_kind kind,
+struct job *plan_job(const struct plan *plan, const struct planned_cell *cell, enum job_kind kind,
                      uint32_t round);
 /* For --trace. The first exits if there would be nothing to write, or no place for it. */
 void plan_check_trace(const struct plan *plan, const char *path);
 bool plan_trace(struct plan *plan, const char *path);
+
 /* One run of a program, with its output checked. `job` has the threads and their CPUs. */
-bool run_program_cell(struct plan *plan, struct cell *cell, struct job *job);
+bool run_program_cell(struct plan *plan, struct planned_cell *cell, struct job *job);
 
 #endif

@@ -64,11 +64,9 @@ static char *source_of(struct sl_word path)
     return source;
 }
 
-char *virtual_configuration(const char *name, uint64_t *checksum)
+const char *virtual_configuration(const char *name, uint64_t *checksum)
 {
-    char *text = NULL;
-    size_t length = 0;
-    FILE *stream = must(open_memstream(&text, &length));
+    GString *text = pool_string();
     *checksum = 0;
     for (struct sl_word rest = sl_word_of(name); rest.length > 0;) {
         struct sl_word word = sl_word_split(&rest, ',');
@@ -80,11 +78,10 @@ char *virtual_configuration(const char *name, uint64_t *checksum)
         if (source && hash_file(source, &hash))
             *checksum = hash_bytes(*checksum, &hash, sizeof hash);
         if (source)
-            fprintf(stream, "plugin=/proc/self/fd/%d,", build(source));
+            g_string_append_printf(text, "plugin=/proc/self/fd/%d,", build(source));
         else
-            fprintf(stream, "%.*s,", (int)word.length, word.text);
+            g_string_append_printf(text, "%.*s,", (int)word.length, word.text);
         free(source);
     }
-    fclose(stream);
-    return text;
+    return text->str;
 }

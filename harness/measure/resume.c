@@ -1,70 +1,94 @@
 /* Continuing earlier results. */
 #include "harness/measure/plan.h"
 
-#include "harness/common/util.h"
-
-#include <stdlib.h>
 #include <string.h>
 
-/* Through text, so that numbers are rounded as they were when the earlier results were saved. */
-static void require_same(const struct plan *plan, const char *what, const json_t *before,
-                         const json_t *after)
+static void require_same(const struct plan *plan, const char *what, const char *then,
+                         const char *now)
 {
-    size_t flags = JSON_ENCODE_ANY | JSON_SORT_KEYS | JSON_REAL_PRECISION(9);
-    char *then = json_dumps(before, flags);
-    char *now = json_dumps(after, flags);
-    if (strcmp(then ? then : "", now ? now : "") != 0)
-        die(EXIT_USAGE, "cannot resume %s, because \"%s\" differs\n  then: %s\n  now:  %s",
-            plan->directory, what, then ? then : "none", now ? now : "none");
-    free(then);
-    free(now);
+    if (strcmp(then, now) != 0)
+        die(EXIT_USAGE, "cannot resume %s, because \"%s\" differs\n\nthen:\n%s\nnow:\n%s",
+            plan->directory, what, *then ? then : "none\n", *now ? now : "none\n");
 }
 
 /* How many packages, cores and CPUs a run may use, whichever a scheduler has given it. */
-static json_t *cpu_counts(const json_t *results)
+static const char *cpu_counts(const struct machine *machine)
 {
-    const char *layout = text_at(json_object_get(results, "machine"), "topology");
-    return json_stringn(layout, strcspn(layout, "\n"));
+    const char *layout = machine->topology ? machine->topology : "";
+    return pool_format("%.*s\n", (int)strcspn(layout, "\n"), layout);
 }
 
-/* A requeued job lands on a sibling node, so the machine need only be one that could be pooled. */
-static void require_like_machine(const struct plan *plan, const json_t *earlier)
+static const char *machine_text(const struct machine *machine)
 {
-    json_t *before = json_object_get(earlier, "machine");
-    json_t *after = json_object_get(plan->results, "machine");
-    const char *key = machine_difference(earlier, plan->results);
-    if (key)
-        require_same(plan, key, json_object_get(before, key), json_object_get(after, key));
-    json_t *counts[2] = {cpu_counts(earlier), cpu_counts(plan->results)};
-    require_same(plan, "topology", counts[0], counts[1]);
-    json_decref(counts[0]);
-    json_decref(counts[1]);
+    return pool_format("%s%s", record_text(hardware_fields, &machine->hardware),
+                       record_text(machine_fields, machine));
 }
 
-void plan_resume(struct plan *plan, json_t *earlier)
+static const char *sweeps_text(const struct results *results)
 {
-    static const char *const parts[] = {"method", "sweeps", "allocators", "build", "recordings"};
-    require_like_machine(plan, earlier);
-    for (size_t index = 0; index < SL_COUNT_OF(parts); index++)
-        require_same(plan, parts[index], json_object_get(earlier, parts[index]),
-                     json_object_get(plan->results, parts[index]));
-    bool has_moved =
-        !json_equal(json_object_get(earlier, "machine"), json_object_get(plan->results, "machine"));
-    bool same = json_array_size(json_object_get(earlier, "cells")) == plan->cell_count;
-    for (struct cell *cell = plan->cells; same && cell < plan->cells + plan->cell_count; cell++) {
-        cell->record = find_cell(earlier, text_at(cell->record, "workload"),
-                                 text_at(cell->record, "allocator"), cell->threads);
-        same = cell->record != NULL;
-        /* A new --timeout gives the cells that hung another chance. */
-        if (plan->timeout_seconds > 0 && strncmp(text_at(cell->record, "error"), "hung", 4) == 0)
-            json_object_del(cell->record, "error");
+    GString *text = pool_string();
+    EACH_ENTRY (sweep, results->sweeps) {
+        EACH_ENTRY (value, (const struct map *)sweep->value)
+            g_string_append_printf(text, "%s=%s\n", sweep->key, value->key);
     }
+    return text->str;
+}
+
+static const char *recordings_text(const struct results *results)
+{
+    GString *text = pool_string();
+    EACH_ENTRY (recording, results->recordings)
+        g_string_append_printf(text, "%s%s",
+                               record_text(recording_summary_fields, recording->value),
+                               recording_summary_text(recording->value));
+    return text->str;
+}
+
+static void require_same_allocators(const struct plan *plan, const struct results *earlier)
+{
+    struct map *names = map_new();
+    map_add_missing(names, earlier->allocators);
+    map_add_missing(names, plan->results->allocators);
+    EACH_ENTRY (name, names) {
+        const struct description *then = results_description(earlier, name->key);
+        const struct description *now = results_description(plan->results, name->key);
+        if (!descriptions_agree(then, now))
+            require_same(plan, "allocators",
+                         pool_format("%s\n%s", name->key, description_text(then)),
+                         pool_format("%s\n%s", name->key, description_text(now)));
+    }
+}
+
+void plan_resume(struct plan *plan, struct results *earlier)
+{
+    const struct results *now = plan->results;
+    /* A requeued job lands on a sibling node, so the machine need only be one that could pool. */
+    const char *difference = machine_difference(&earlier->machine, &now->machine);
+    if (difference)
+        require_same(plan, difference, machine_text(&earlier->machine),
+                     machine_text(&now->machine));
+    require_same(plan, "topology", cpu_counts(&earlier->machine), cpu_counts(&now->machine));
+    require_same(plan, "method", record_text(method_fields, &earlier->method),
+                 record_text(method_fields, &now->method));
+    require_same(plan, "sweeps", sweeps_text(earlier), sweeps_text(now));
+    require_same_allocators(plan, earlier);
+    require_same(plan, "build", record_text(build_fields, &earlier->build),
+                 record_text(build_fields, &now->build));
+    require_same(plan, "recordings", recordings_text(earlier), recordings_text(now));
+    bool same = earlier->cells->len == plan->cells->len;
+    EACH (const struct cell, cell, now->cells)
+        same &= results_twin(earlier, cell) != NULL;
     if (!same)
         die(EXIT_USAGE, "cannot resume %s, because its workloads or thread counts differ",
             plan->directory);
-    json_decref(plan->results);
-    plan->results = json_incref(earlier);
-    if (has_moved)
-        plan_note(plan, format_text(
-                            "the run was resumed on other CPUs, or on a machine of the same kind"));
+    EACH (struct planned_cell, cell, plan->cells) {
+        cell->record = results_twin(earlier, cell->record);
+        /* A new --timeout gives the cells that hung another chance. */
+        const char **error = &cell->record->outcome.error;
+        if (plan->timeout_seconds > 0 && *error && g_str_has_prefix(*error, "hung"))
+            *error = NULL;
+    }
+    plan->results = earlier;
+    if (strcmp(machine_text(&earlier->machine), machine_text(&now->machine)) != 0)
+        plan_note(plan, "the run was resumed on other CPUs, or on a machine of the same kind");
 }

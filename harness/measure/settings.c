@@ -1,8 +1,6 @@
 #include "harness/measure/settings.h"
 
 #include "core/base/words.h"
-#include "harness/common/document.h"
-#include "harness/common/util.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -50,10 +48,7 @@ static bool begins_setting(const char *word)
 
 bool is_setting(const char *key)
 {
-    char *word = format_text("%s=", key);
-    bool found = begins_setting(word);
-    free(word);
-    return found;
+    return begins_setting(pool_format("%s=", key));
 }
 
 const char *settings_next(const char *text)
@@ -63,28 +58,25 @@ const char *settings_next(const char *text)
     return text;
 }
 
-static void set_variable(json_t **variables, const char *assignment, bool replaces)
+static void set_variable(struct map **variables, const char *assignment, bool replaces)
 {
-    char *name = must(strndup(assignment, strcspn(assignment, "=")));
-    *variables = *variables ? *variables : must(json_object());
-    if (replaces || !json_object_get(*variables, name))
-        json_object_set_new(*variables, name, json_text(assignment + strlen(name) + 1));
-    free(name);
+    const char *sign = strchrnul(assignment, '=');
+    *variables = *variables ? *variables : map_new();
+    struct entry *entry =
+        map_add(*variables, pool_format("%.*s", (int)(sign - assignment), assignment));
+    if (replaces || !entry->text)
+        entry->text = pool_text(sign + 1);
 }
 
 static void parse_variable(struct settings *settings, struct sl_word word)
 {
-    char *text = must(strndup(word.text, word.length));
+    const char *text = pool_format("%.*s", (int)word.length, word.text);
     size_t length = strspn(text, NAME_LETTERS);
-    json_t *as_json = json_string(text);
-    if (length == 0 || text[length] != '=' || !as_json)
+    if (length == 0 || text[length] != '=' || !g_utf8_validate(text, -1, NULL))
         die(EXIT_USAGE, "env: takes NAME=VALUE in UTF-8, not '%.*s'", SL_WORD_SHOWN(word));
-    if (strncmp(text, "LD_PRELOAD=", length + 1) == 0 ||
-        strncmp(text, "SPANLAB_CONF=", length + 1) == 0)
+    if (g_str_has_prefix(text, "LD_PRELOAD=") || g_str_has_prefix(text, "SPANLAB_CONF="))
         die(EXIT_USAGE, "env: cannot set %.*s, which chooses the allocator", (int)length, text);
     set_variable(&settings->environment, text, true);
-    json_decref(as_json);
-    free(text);
 }
 
 static bool parse_choice(const char *key, struct sl_word value, const char *yes, const char *no)
@@ -95,15 +87,16 @@ static bool parse_choice(const char *key, struct sl_word value, const char *yes,
     return sl_word_is(value, yes);
 }
 
-char *settings_split(const char *name, struct settings *settings)
+const char *settings_split(const char *name, struct settings *settings)
 {
     *settings = (struct settings){0};
     /* A library's path may have anything in it. */
     if (strncasecmp(name, "lib:", 4) == 0 && access(name + 4, F_OK) == 0)
-        return must(strdup(name));
+        return name;
     int huge_pages = -1;
     for (const char *comma = settings_next(name); *comma; comma = settings_next(comma + 1)) {
-        char *text = must(strndup(comma + 1, (size_t)(settings_next(comma + 1) - comma - 1)));
+        g_autofree char *text =
+            g_strndup(comma + 1, (size_t)(settings_next(comma + 1) - comma - 1));
         struct sl_word value = sl_word_of(text);
         struct sl_word key = sl_word_split(&value, text[strcspn(text, ":=")]);
         if (sl_word_is(key, "env"))
@@ -117,10 +110,9 @@ char *settings_split(const char *name, struct settings *settings)
                 "label= takes a short name without '=', not '%.*s'; it comes after a "
                 "configuration's keys",
                 SL_WORD_SHOWN(value));
-        free(text);
     }
     settings->huge_pages = huge_pages < 0 ? settings->tuned : huge_pages;
-    return must(strndup(name, (size_t)(settings_next(name) - name)));
+    return pool_format("%.*s", (int)(settings_next(name) - name), name);
 }
 
 void settings_complete(struct settings *settings, enum malloc_family family)
@@ -131,40 +123,36 @@ void settings_complete(struct settings *settings, enum malloc_family family)
     if (family != FAMILY_GLIBC || !settings->huge_pages)
         return;
     /* No preload sees the mappings that glibc makes for itself. */
-    const char *rest = json_string_value(json_object_get(settings->environment, TUNABLES));
+    const char *rest = settings->environment ? map_text(settings->environment, TUNABLES) : NULL;
     rest = rest ? rest : getenv(TUNABLES);
-    char *all = format_text(TUNABLES "=glibc.malloc.hugetlb=1%s%s", rest && *rest ? ":" : "",
-                            rest ? rest : "");
-    set_variable(&settings->environment, all, true);
-    free(all);
+    set_variable(&settings->environment,
+                 pool_format(TUNABLES "=glibc.malloc.hugetlb=1%s%s", rest && *rest ? ":" : "",
+                             rest ? rest : ""),
+                 true);
 }
 
 void settings_export(const struct settings *settings)
 {
-    const char *name = NULL;
-    json_t *value = NULL;
-    json_object_foreach (settings->environment, name, value)
-        setenv(name, json_string_value(value), 1);
+    if (settings->environment) {
+        EACH_ENTRY (variable, settings->environment)
+            setenv(variable->key, variable->text, 1);
+    }
 }
 
 void settings_describe(const struct settings *settings, enum malloc_family family,
-                       json_t *description)
+                       struct description *description)
 {
-    json_t *variables = json_copy(settings->environment);
+    struct map *variables = map_new();
+    if (settings->environment)
+        map_add_missing(variables, settings->environment);
     for (const char *const *prefix = families[family].prefixes; *prefix; prefix++) {
         for (char **inherited = environ; *inherited; inherited++) {
-            if (strncmp(*inherited, *prefix, strlen(*prefix)) == 0 && strchr(*inherited, '='))
+            if (g_str_has_prefix(*inherited, *prefix) && strchr(*inherited, '='))
                 set_variable(&variables, *inherited, false);
         }
     }
-    const char *name = NULL;
-    json_t *value = NULL;
-    json_object_foreach (variables, name, value) {
-        char *key = format_text("env:%s", name);
-        json_object_set(description, key, value);
-        free(key);
-    }
-    json_decref(variables);
-    if (settings->huge_pages)
-        json_object_set_new(description, "thp", json_string("always"));
+    EACH_ENTRY (variable, variables)
+        map_add(description->others, pool_utf8(pool_format("env:%s", variable->key)))->text =
+            pool_utf8(variable->text);
+    description->thp = settings->huge_pages ? "always" : NULL;
 }

@@ -3,18 +3,17 @@
 #ifndef HARNESS_MEASURE_SETTINGS_H
 #define HARNESS_MEASURE_SETTINGS_H
 
+#include "harness/results/provenance.h"
 #include "harness/worker/job.h"
 
-#include <jansson.h>
-
 struct settings {
-    json_t *environment; /* NULL, or an object with the value of each variable */
-    bool huge_pages;     /* as the kernel's mode `always` would give them */
+    struct map *environment; /* NULL, or the text of each variable */
+    bool huge_pages;         /* as the kernel's mode `always` would give them */
     bool tuned;
 };
 
-/* Returns the name without its settings, which the caller frees. Exits on a bad one. */
-char *settings_split(const char *name, struct settings *settings);
+/* Returns the name without its settings. Exits on a bad one. */
+const char *settings_split(const char *name, struct settings *settings);
 /* Adds the variables that `tuned` and `huge_pages` stand for. The user's own are kept. */
 void settings_complete(struct settings *settings, enum malloc_family family);
 /* What tuned=on sets beside thp=always, as NAME=VALUE with a NULL at the end. */
@@ -23,7 +22,7 @@ const char *const *tuned_variables(enum malloc_family family);
 void settings_export(const struct settings *settings);
 /* Adds them to an allocator's description, with any that its family would inherit from here. */
 void settings_describe(const struct settings *settings, enum malloc_family family,
-                       json_t *description);
+                       struct description *description);
 
 /* The comma before the next setting, or the end. A value may have other commas. */
 const char *settings_next(const char *text);

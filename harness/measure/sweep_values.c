@@ -1,32 +1,32 @@
 #include "harness/measure/sweep_values.h"
 
 #include "core/base/words.h"
-#include "harness/common/util.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 #include <string.h>
 
-static void add_value(json_t *values, const char *key, json_t *value)
+const char *plain_value(const char *text)
 {
-    if (!value || json_string_length(value) == 0)
-        die(EXIT_USAGE, "--sweep %s has a value that is empty, or is not UTF-8", key);
-    if (json_array_size(values) == MOST_SWEEP_POINTS)
-        die(EXIT_USAGE, "--sweep %s has more values than the limit of %d", key, MOST_SWEEP_POINTS);
     uint64_t number = 0;
-    bool is_number = sl_word_number(sl_word_of(json_string_value(value)), true, &number);
-    for (size_t index = 0; index < json_array_size(values); index++) {
-        struct sl_word earlier = sl_word_of(json_string_value(json_array_get(values, index)));
-        uint64_t other = 0;
-        if (is_number ? sl_word_number(earlier, true, &other) && other == number
-                      : sl_word_is(earlier, json_string_value(value)))
-            die(EXIT_USAGE, "--sweep %s has the value %s twice", key, json_string_value(value));
+    return sl_word_number(sl_word_of(text), true, &number) ? pool_format("%" PRIu64, number) : text;
+}
+
+static void add_value(GPtrArray *values, const char *key, const char *value)
+{
+    if (!*value || !g_utf8_validate(value, -1, NULL))
+        die(EXIT_USAGE, "--sweep %s has a value that is empty, or is not UTF-8", key);
+    if (values->len == MOST_SWEEP_POINTS)
+        die(EXIT_USAGE, "--sweep %s has more values than the limit of %d", key, MOST_SWEEP_POINTS);
+    const char *plain = plain_value(value);
+    EACH (const char, earlier, values) {
+        if (g_ascii_strcasecmp(plain_value(earlier), plain) == 0)
+            die(EXIT_USAGE, "--sweep %s has the value %s twice", key, value);
     }
-    json_array_append_new(values, value);
+    list_add(values, value);
 }
 
 /* False if the word does not begin with a number and two dots. */
-static bool add_range(json_t *values, const char *key, const char *word)
+static bool add_range(GPtrArray *values, const char *key, const char *word)
 {
     const char *dots = strstr(word, "..");
     uint64_t first = 0;
@@ -46,23 +46,19 @@ static bool add_range(json_t *values, const char *key, const char *word)
             "or 1..64x2 (by a factor, from 1 or more)",
             key, word);
     for (uint64_t value = first;; value = multiplies ? value * step : value + step) {
-        add_value(values, key, json_sprintf("%" PRIu64, value));
+        add_value(values, key, pool_format("%" PRIu64, value));
         if (multiplies ? value > last / step : step > last - value)
             return true;
     }
 }
 
-json_t *sweep_values(const char *key, const char *list)
+GPtrArray *sweep_values(const char *key, const char *list)
 {
-    json_t *values = must(json_array());
-    char *copy = must(strdup(list));
-    for (char *rest = copy; rest;) {
-        struct sl_word word = sl_word_of(strsep(&rest, ","));
-        char *text = must(strndup(word.text, word.length));
-        if (!add_range(values, key, text))
-            add_value(values, key, json_string(text));
-        free(text);
+    GPtrArray *values = pool_list();
+    const GPtrArray *words = pool_split(list, ",");
+    EACH (const char, word, words) {
+        if (!add_range(values, key, word))
+            add_value(values, key, word);
     }
-    free(copy);
     return values;
 }

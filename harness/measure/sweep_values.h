@@ -2,11 +2,14 @@
 #ifndef HARNESS_MEASURE_SWEEP_VALUES_H
 #define HARNESS_MEASURE_SWEEP_VALUES_H
 
-#include <jansson.h>
+#include "harness/common/pool.h"
 
-enum { MOST_SWEEPS = 2, MOST_SWEEP_POINTS = 1024 };
+enum { MOST_SWEEP_POINTS = 1024 };
 
-/* An array of distinct strings. Exits with the cause on a bad list. */
-json_t *sweep_values(const char *key, const char *list);
+/* Distinct texts. Exits with the cause on a bad list. */
+GPtrArray *sweep_values(const char *key, const char *list);
+
+/* A number without its K, M or G, and any other text as it is. */
+const char *plain_value(const char *text);
 
 #endif

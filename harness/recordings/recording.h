@@ -37,7 +37,6 @@ bool recording_from_journal(const char *journal_path, const char *path);
 
 /* Checks a recording, and sums it up. */
 struct recording_summary recording_summarise(const char *path, uint32_t most_lanes);
-void recording_print_summary(const struct recording_summary *summary, FILE *stream);
 /* Lays a checked recording out in `lanes` lanes, in a scratch file. */
 FILE *recording_unpack(const char *path, uint32_t lanes);
 

@@ -12,7 +12,7 @@
 #include <zstd.h>
 #include <zstd_errors.h>
 
-enum { VERSION = 1, BUFFER_BYTES = 65536, WINDOW_LOG = 20 };
+enum { VERSION = 1, BUFFER_BYTES = 65536, PROGRAM_NAME_BYTES = 256, WINDOW_LOG = 20 };
 /* The tags of events are their step_kind. */
 enum { TAG_THREAD = 16, TAG_END = 17 };
 

@@ -1,11 +1,10 @@
 /* One pass over a recording, which checks that it can be replayed and sums it up. */
 #include "harness/recordings/recording.h"
 
-#include "harness/common/util.h"
+#include "harness/common/pool.h"
 
 #include <spanlab/bits.h>
 
-#include <inttypes.h>
 #include <stdlib.h>
 
 /* Sizes and lifetimes are counted by the power of two that they do not exceed. */
@@ -98,37 +97,11 @@ struct recording_summary recording_summarise(const char *path, uint32_t most_lan
         if (event.kind != STEP_THREAD_END)
             count_call(reader, &tally, &event);
     }
-    snprintf(tally.sum.program, sizeof tally.sum.program, "%s", recording_program(reader));
+    tally.sum.program = pool_text(recording_program(reader));
     find_bounds(tally.sizes, tally.sum.allocations, tally.sum.size_bounds);
     find_bounds(tally.lifetimes, tally.sum.frees, tally.sum.lifetime_bounds);
     recording_close(reader);
     free(tally.objects);
     free(tally.ended);
     return tally.sum;
-}
-
-static void print_bounds(const uint64_t *bounds, const char *what, const char *unit, FILE *stream)
-{
-    fprintf(stream,
-            "%s: 50%% up to %" PRIu64 " %s, 90%% up to %" PRIu64 ", 99%% up to %" PRIu64
-            ", all up to %" PRIu64 "\n",
-            what, bounds[0], unit, bounds[1], bounds[2], bounds[3]);
-}
-
-void recording_print_summary(const struct recording_summary *summary, FILE *stream)
-{
-    fprintf(stream,
-            "%s: %" PRIu64 " calls in %" PRIu64 " thread(s), %" PRIu64
-            " at a time; at most %" PRIu64 " bytes live\n",
-            summary->program, summary->calls, summary->threads, summary->concurrent_threads,
-            summary->peak_live_bytes);
-    fprintf(stream,
-            "objects: %" PRIu64 ", of which %.1f%% escape their thread and %" PRIu64
-            " are never freed\n",
-            summary->allocations,
-            100 * (double)summary->frees_by_another_thread /
-                (double)sl_max(summary->allocations, 1),
-            summary->allocations - summary->frees);
-    print_bounds(summary->size_bounds, "sizes", "bytes", stream);
-    print_bounds(summary->lifetime_bounds, "lifetimes", "allocations", stream);
 }

@@ -1,150 +1,122 @@
 /* Two sets of results, cell by cell. */
-#include "harness/report/grids.h"
+#include "harness/report/formats.h"
 
-#include "core/base/text.h"
-#include "harness/common/util.h"
 #include "harness/report/differences.h"
+#include "harness/report/grid.h"
+#include "harness/report/wording.h"
 
-#include <stdlib.h>
-#include <string.h>
-
-static void warn_of_differences(const json_t *old, const json_t *new)
+static void warn_of_differences(const struct results *old, const struct results *new)
 {
-    static const char *const settings[][2] = {
-        {"method", "pin"},      {"method", "pair"},  {"method", "seconds"},
-        {"method", "topology"}, {"method", "costs"}, {"method", "latencies"},
-        {"method", "slowdown"},
-    };
-    if (machine_difference(old, new))
-        notice("warning: the two differ in %s, so the ratios measure that too",
-               machine_difference(old, new));
-    for (size_t index = 0; index < SL_COUNT_OF(settings); index++) {
-        const char *part = settings[index][0];
-        const char *key = settings[index][1];
-        json_t *before = json_object_get(json_object_get(old, part), key);
-        json_t *after = json_object_get(json_object_get(new, part), key);
-        if ((before || after) && !json_equal(before, after))
-            notice("warning: the two differ in %s, so the ratios measure that too", key);
+    const char *key = machine_difference(&old->machine, &new->machine);
+    if (key)
+        notice("warning: the two differ in %s, so the ratios measure that too", key);
+    for (const struct field *field = method_fields; field->name; field++) {
+        if (field->decides &&
+            g_strcmp0(field_text(field, &old->method), field_text(field, &new->method)) != 0)
+            notice("warning: the two differ in %s, so the ratios measure that too", field->name);
     }
-}
-
-/* A preset may have been corrected between two releases, and a peer upgraded. */
-static void warn_of_meanings(const json_t *old, const json_t *new)
-{
-    const char *name = NULL;
-    json_t *after = NULL;
-    json_object_foreach (json_object_get(new, "allocators"), name, after) {
-        json_t *before = json_object_get(json_object_get(old, "allocators"), name);
-        json_t *differences = configuration_differences(before, after);
-        char text[2048] = "";
-        const char *key = NULL;
-        json_t *values = NULL;
-        json_object_foreach (differences, key, values)
-            sl_text_append(text, sizeof text, "%s%s was %.80s and is %.80s", *text ? "; " : "", key,
-                           json_string_value(json_array_get(values, 0)),
-                           json_string_value(json_array_get(values, 1)));
-        json_decref(differences);
-        if (*text)
+    /* A preset may have been corrected between two releases, and a peer upgraded. */
+    EACH_ENTRY (allocator, new->allocators) {
+        const struct description *before = map_value(old->allocators, allocator->key);
+        const struct description *after = allocator->value;
+        const char *changes = before ? configuration_changes(before, after) : "";
+        if (*changes)
             notice("warning: '%s' meant two configurations, so the ratios measure that too: %s",
-                   name, text);
-        else if (before && !*text_at(after, "configuration") &&
-                 strcmp(text_at(before, "version"), text_at(after, "version")) != 0)
-            notice("warning: '%s' was version %s and is %s", name, text_at(before, "version"),
-                   text_at(after, "version"));
-        else if (before && !*text_at(after, "configuration") &&
-                 strcmp(text_at(before, "checksum"), text_at(after, "checksum")) != 0)
-            notice("warning: '%s' meant two builds, whose checksums differ", name);
+                   allocator->key, changes);
+        if (*changes || !before || after->configuration)
+            continue;
+        if (before->version && after->version && !g_str_equal(before->version, after->version))
+            notice("warning: '%s' was version %s and is %s", allocator->key, before->version,
+                   after->version);
+        else if (g_strcmp0(before->checksum, after->checksum) != 0)
+            notice("warning: '%s' meant two builds, whose checksums differ", allocator->key);
     }
 }
 
-/* Returns whether the row is complete, because no test applies to it. */
-static bool append_figures(json_t *row, const json_t *old, const json_t *new, struct estimate ratio)
+/* A row of the table that has figures. */
+struct pair {
+    const struct cell *old, *new;
+    GPtrArray *row;
+    struct comparison comparison;
+};
+
+static struct pair *add_figures(GPtrArray *row, const struct cell *old, const struct cell *new)
 {
-    json_array_append_new(row, show_scaled(cell_median(old, "throughput").value));
-    json_array_append_new(row, show_scaled(cell_median(new, "throughput").value));
-    json_array_append_new(row, show_cell_ratio(old, new, ratio));
-    json_array_append_new(row, json_sprintf("%.2f", cell_median(new, "peak_rss").value /
-                                                        cell_median(old, "peak_rss").value));
-    json_t *remark = show_in_place_of_verdict(old, new, ratio.value);
-    if (remark)
-        json_array_append_new(row, remark);
-    return remark != NULL;
+    struct pair *pair = POOL_NEW(struct pair, old, new, row, compare_cells(old, new));
+    list_extend(row, LIST(show_scaled(cell_median(old, METRIC_THROUGHPUT).value),
+                          show_scaled(cell_median(new, METRIC_THROUGHPUT).value),
+                          show_cell_ratio(old, new, pair->comparison.ratio),
+                          pool_format("%.2f", cell_median(new, METRIC_PEAK_RSS).value /
+                                                  cell_median(old, METRIC_PEAK_RSS).value)));
+    return pair;
 }
 
-bool write_comparison(json_t *old, json_t *new, FILE *stream)
+/* Adds the verdicts, and counts those of the tests. */
+static void judge(const GPtrArray *pairs, size_t *regressions, size_t *undecided)
 {
-    mark_planned_runs(old);
-    mark_planned_runs(new);
-    json_t *cells = json_object_get(new, "cells");
-    json_t *grid =
-        json_pack("[[ssssssss]]", "workload", "allocator", "threads",
-                  is_simulated(old) ? "old, simulated" : "old",
-                  is_simulated(new) ? "new, simulated" : "new", "new/old", "peak RSS", "verdict");
-    json_t *tested = must(json_array());
-    struct comparison *comparisons = new_array(json_array_size(cells), sizeof *comparisons);
-    size_t regressions = 0;
+    g_autofree struct comparison *tests = new_array(pairs->len, sizeof *tests);
+    size_t count = 0;
+    EACH (const struct pair, pair, pairs) {
+        if (test_applies(pair->old, pair->new))
+            tests[count++] = pair->comparison;
+    }
+    control_false_discoveries(tests, count);
+    count = 0;
+    EACH (struct pair, pair, pairs) {
+        if (test_applies(pair->old, pair->new)) {
+            pair->comparison = tests[count++];
+            *regressions += is_worse(METRIC_THROUGHPUT, pair->comparison.verdict);
+            *undecided += pair->comparison.verdict == VERDICT_TOO_FEW;
+        }
+        list_add(pair->row, show_verdict(pair->old, pair->new, pair->comparison));
+    }
+}
+
+bool write_comparison(struct results *old, struct results *new, FILE *stream)
+{
+    make_sections(LIST(old));
+    make_sections(LIST(new));
+    struct grid grid = grid_new(
+        LIST("workload", "allocator", "threads", is_simulated(old) ? "old, simulated" : "old",
+             is_simulated(new) ? "new, simulated" : "new", "new/old", "peak RSS", "verdict"));
+    GPtrArray *pairs = pool_list();
     size_t failures = 0;
     size_t shared = 0;
     bool marked = false;
-    size_t index = 0;
-    json_t *cell = NULL;
-    json_array_foreach (cells, index, cell) {
-        json_t *twin = find_cell(old, text_at(cell, "workload"), text_at(cell, "allocator"),
-                                 (json_int_t)number_at(cell, "threads"));
-        if (twin && strcmp(text_at(twin, "kind"), text_at(cell, "kind")) != 0)
-            twin = NULL;
+    EACH (const struct cell, cell, new->cells) {
+        const struct cell *twin = results_twin(old, cell);
+        twin = twin && twin->kind == cell->kind ? twin : NULL;
         shared += twin != NULL;
-        if (!twin && !cell_error(cell))
+        if (!twin && !cell->outcome.error)
             continue;
-        json_t *row = json_pack("[OOo]", json_object_get(cell, "workload"),
-                                json_object_get(cell, "allocator"),
-                                show_threads(cell_caveat(twin) ? twin : cell));
-        marked |= cell_caveat(twin) || cell_caveat(cell);
-        json_array_append_new(grid, row);
-        struct sample before = cell_sample(twin, "throughput");
-        struct sample after = cell_sample(cell, "throughput");
-        if (before.count > 0 && after.count > 0) {
-            struct comparison *comparison = &comparisons[json_array_size(tested)];
-            *comparison = compare_samples(before, after);
-            if (!append_figures(row, twin, cell, comparison->ratio))
-                json_array_append(tested, row);
-            failures += is_unfinished(cell);
-        } else if (cell_error(cell)) {
-            json_array_append_new(row, json_sprintf("FAILED: %s", cell_error(cell)));
-            failures++;
+        const struct cell *shown = twin && twin->outcome.caveat ? twin : cell;
+        GPtrArray *row = grid_add(grid, LIST(cell->workload, cell->allocator, show_threads(shown)));
+        marked |= shown->outcome.caveat != NULL;
+        bool has_old = cell_has(twin, METRIC_THROUGHPUT);
+        if (has_old && cell_has(cell, METRIC_THROUGHPUT)) {
+            list_add(pairs, add_figures(row, twin, cell));
+            failures += cell_shortfall(cell) != NULL;
         } else {
-            json_array_append_new(
-                row, json_sprintf("no runs in the %s results", before.count ? "new" : "old"));
-            failures += before.count > 0;
+            list_add(row, cell->outcome.error
+                              ? pool_format("FAILED: %s", cell->outcome.error)
+                              : pool_format("no runs in the %s results", has_old ? "new" : "old"));
+            failures += has_old || cell->outcome.error;
         }
-        free(before.values);
-        free(after.values);
     }
     if (shared == 0)
         die(EXIT_USAGE, "the two results have no workload, allocator and thread count in common");
     warn_of_differences(old, new);
-    warn_of_meanings(old, new);
 
-    control_false_discoveries(comparisons, json_array_size(tested));
+    size_t regressions = 0;
     size_t undecided = 0;
-    json_t *row = NULL;
-    json_array_foreach (tested, index, row) {
-        json_array_append_new(row, show_verdict(comparisons[index].verdict));
-        regressions += comparisons[index].verdict == VERDICT_LOWER;
-        undecided += comparisons[index].verdict == VERDICT_TOO_FEW;
-    }
+    judge(pairs, &regressions, &undecided);
     print_grid(grid, stream);
     fprintf(stream,
             "\n%zu significant regression(s) in %zu cell(s); %zu with too few runs; %zu failed or "
-            "unfinished\n",
-            regressions, shared, undecided, failures);
-    fprintf(stream, "%zu cell(s) only in the old results, and %zu only in the new\n",
-            json_array_size(json_object_get(old, "cells")) - shared,
-            json_array_size(cells) - shared);
+            "unfinished\n%zu cell(s) only in the old results, and %zu only in the new\n",
+            regressions, shared, undecided, failures, old->cells->len - shared,
+            new->cells->len - shared);
     if (marked)
         fputs("a simulation marked ! rests mostly on something that the model lacks\n", stream);
-    json_decref(grid);
-    json_decref(tested);
-    free(comparisons);
     return regressions + failures > 0;
 }

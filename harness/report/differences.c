@@ -2,177 +2,162 @@
 
 #include "core/base/text.h"
 #include "core/base/words.h"
-#include "harness/common/util.h"
-#include "harness/report/report.h"
+#include "harness/measure/names.h"
 #include "variants/catalog/catalog.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 /* A call costs about as much as ten operations, so a part is then under 1% of the time. */
 enum { OPERATIONS_FOR_EACH_CALL = 1000 };
 
-enum { CENTRAL = 1, PAGE_HEAP = 2, ELSEWHERE = 4 };
+/* Where a key has its effect. Locks are taken in both parts, and hardly anywhere else. */
+enum { CENTRAL = 1, PAGE_HEAP = 2, ELSEWHERE = 0, HOMES = 4 };
 
-static void add_missing_keys(json_t *keys, const char *configuration)
+static struct map *keys_of(const struct description *description)
 {
-    char *text = must(strdup(configuration));
-    for (char *rest = text; rest && *rest;) {
-        char *value = strsep(&rest, ",");
-        char *key = strsep(&value, "=");
-        /* A plug-in counts through the variants that are selected. */
-        if (value && strcmp(key, "plugin") != 0 && !json_object_get(keys, key))
-            json_object_set_new(keys, key, json_text(value));
-    }
-    free(text);
-}
-
-static void add_defaults(json_t *keys, const char *key, const char *value)
-{
-    struct sl_full_config config;
-    char text[SL_CONFIG_TEXT_BYTES] = "";
-    sl_text_append(text, sizeof text, "%s=%s", key, value);
-    if (!sl_config_parse_full(text, 0, &config, NULL))
-        return;
-    sl_config_print(&config, text);
-    add_missing_keys(keys, text);
-}
-
-static json_t *keys_of(const json_t *allocator)
-{
-    json_t *keys = must(json_object());
-    add_missing_keys(keys, text_at(allocator, "configuration"));
-    for (enum sl_part part = 0; json_object_size(keys) > 0 && part < SL_PARTS; part++)
-        add_defaults(keys, sl_part_key(part), text_at(keys, sl_part_key(part)));
-    if (*text_at(allocator, "class_table"))
-        json_object_set(keys, "class table", json_object_get(allocator, "class_table"));
+    struct map *keys = name_keys(description->configuration ? description->configuration : "");
+    if (description->class_table)
+        map_add(keys, "class table")->text = description->class_table;
     return keys;
 }
 
 /* The part whose selected variant has this parameter, or the key itself. NULL if it is unused. */
-static const char *owner_of(const json_t *keys, const char *key)
+static const char *owner_of(const struct map *keys, const char *key)
 {
     const char *dot = strrchr(key, '.');
     for (enum sl_part part = 0; dot && part < SL_PARTS; part++) {
-        const char *variant = text_at(keys, sl_part_key(part));
-        if (strlen(variant) == (size_t)(dot - key) && strncmp(variant, key, strlen(variant)) == 0)
+        const char *variant = map_text(keys, sl_part_key(part));
+        if (variant && strlen(variant) == (size_t)(dot - key) && g_str_has_prefix(key, variant))
             return sl_part_key(part);
     }
-    return dot ? NULL : key;
+    /* A plug-in counts through the variants that are selected. */
+    return dot || strcmp(key, "plugin") == 0 ? NULL : key;
 }
 
-static json_t *key_differences(json_t *const keys[2])
+static struct map *keys_with_defaults(const struct description *description)
 {
-    json_t *differences = must(json_object());
-    const char *key = NULL;
-    json_t *value = NULL;
-    json_object_foreach (keys[0], key, value) {
-        json_t *other = json_object_get(keys[1], key);
-        if (other && !json_equal(value, other) && owner_of(keys[0], key) && owner_of(keys[1], key))
-            json_object_set_new(differences, key, json_pack("[OO]", value, other));
+    struct map *keys = keys_of(description);
+    for (enum sl_part part = 0; description->configuration && part < SL_PARTS; part++) {
+        const char *variant = map_text(keys, sl_part_key(part));
+        struct sl_full_config config;
+        char text[SL_CONFIG_TEXT_BYTES];
+        if (variant && sl_config_parse_full(pool_format("%s=%s", sl_part_key(part), variant), 0,
+                                            &config, NULL)) {
+            sl_config_print(&config, text);
+            map_add_missing(keys, name_keys(text));
+        }
     }
-    return differences;
+    return keys;
 }
 
-json_t *configuration_differences(const json_t *first, const json_t *second)
+const char *configuration_changes(const struct description *old, const struct description *new)
 {
-    json_t *keys[2] = {keys_of(first), keys_of(second)};
-    json_t *differences = key_differences(keys);
-    json_decref(keys[0]);
-    json_decref(keys[1]);
-    return differences;
-}
-
-/* The parts in which two allocators differ. Locks are taken in both, and hardly anywhere else. */
-static uint32_t differing_parts(json_t *keys, json_t *other_keys)
-{
-    static const struct {
-        const char *key;
-        uint32_t parts;
-    } homes[] = {{"central", CENTRAL},
-                 {"page-heap", PAGE_HEAP},
-                 {"page-cache", PAGE_HEAP},
-                 {"lock", CENTRAL | PAGE_HEAP}};
-    json_t *differences = key_differences((json_t *[]){keys, other_keys});
-    uint32_t parts = 0;
-    const char *key = NULL;
-    json_t *values = NULL;
-    json_object_foreach (differences, key, values) {
-        const char *owner = owner_of(keys, key);
-        size_t home = 0;
-        while (home < SL_COUNT_OF(homes) && !(owner && strcmp(homes[home].key, owner) == 0))
-            home++;
-        parts |= home < SL_COUNT_OF(homes) ? homes[home].parts : ELSEWHERE;
+    const struct map *before = keys_with_defaults(old);
+    const struct map *after = keys_with_defaults(new);
+    GString *text = pool_string();
+    EACH_ENTRY (key, before) {
+        const char *now = map_text(after, key->key);
+        if (now && strcmp(key->text, now) != 0 && owner_of(before, key->key) &&
+            owner_of(after, key->key))
+            string_join(text, "; ",
+                        pool_format("%s was %.80s and is %.80s", key->key, key->text, now));
     }
-    json_decref(differences);
+    return text->str;
+}
+
+/* An allocator's keys and values, apart by where they have their effect. */
+struct signature {
+    const char *name;
+    const char *texts[HOMES];
+};
+
+static struct signature *signature_of(const struct results *results, const char *name)
+{
+    const struct map *keys = keys_of(results_description(results, name));
+    char texts[HOMES][2 * SL_CONFIG_TEXT_BYTES] = {""};
+    EACH_ENTRY (key, keys) {
+        const char *owner = owner_of(keys, key->key);
+        if (!owner)
+            continue;
+        bool is_pages = strcmp(owner, "page-heap") == 0 || strcmp(owner, "page-cache") == 0;
+        size_t home = strcmp(owner, "lock") == 0      ? CENTRAL | PAGE_HEAP
+                      : strcmp(owner, "central") == 0 ? CENTRAL
+                      : is_pages                      ? PAGE_HEAP
+                                                      : ELSEWHERE;
+        sl_text_append(texts[home], sizeof *texts, "%s=%s,", key->key, key->text);
+    }
+    struct signature *signature = POOL_NEW(struct signature, .name = name);
+    for (size_t home = 0; home < HOMES; home++)
+        signature->texts[home] = pool_text(texts[home]);
+    return signature;
+}
+
+static size_t differing_parts(const struct signature *first, const struct signature *second)
+{
+    size_t parts = 0;
+    for (size_t home = 0; home < HOMES; home++)
+        parts |= strcmp(first->texts[home], second->texts[home]) != 0 ? home : 0;
     return parts;
 }
 
-static bool hardly_touched(const json_t *cell, uint32_t parts)
+static bool hardly_touched(const struct cell *cell, size_t parts)
 {
-    /* These two call nothing but their part, though older results count no such calls. */
-    const char *workload = text_at(cell, "workload");
-    struct sl_word name = {workload, strcspn(workload, ":")};
-    if ((parts & CENTRAL && sl_word_is(name, "central")) ||
-        (parts & PAGE_HEAP && sl_word_is(name, "page-heap")) ||
-        !json_object_get(json_object_get(cell, "samples"), "central_pops"))
+    if (!cell_has(cell, METRIC_CENTRAL_POPS))
         return false;
-    double calls = parts & PAGE_HEAP ? cell_median(cell, "page_heap_calls").value : 0;
+    /* These two call nothing but their part, though older results count no such calls. */
+    struct sl_word name = {cell->workload, strcspn(cell->workload, ":")};
+    if ((parts & CENTRAL && sl_word_is(name, "central")) ||
+        (parts & PAGE_HEAP && sl_word_is(name, "page-heap")))
+        return false;
+    double calls = parts & PAGE_HEAP ? cell_median(cell, METRIC_PAGE_HEAP_CALLS).value : 0;
     if (parts & CENTRAL)
-        calls +=
-            cell_median(cell, "central_pushes").value + cell_median(cell, "central_pops").value;
-    return calls * OPERATIONS_FOR_EACH_CALL < cell_median(cell, "operations").value;
+        calls += cell_median(cell, METRIC_CENTRAL_PUSHES).value +
+                 cell_median(cell, METRIC_CENTRAL_POPS).value;
+    return calls * OPERATIONS_FOR_EACH_CALL < cell_median(cell, METRIC_OPERATIONS).value;
 }
 
-/* Of the cells in which a pair hardly touched what sets it apart. "" if there are none. */
-static void list_idle_cells(const json_t *section, const char *first, const char *second,
-                            uint32_t parts, char *text, size_t capacity)
+static void note_idle_cells(const struct section *section, const struct signature *first,
+                            const struct signature *second, GPtrArray *notes)
 {
-    size_t index = 0;
-    json_t *cell = NULL;
-    json_array_foreach (json_object_get(section, "cells"), index, cell) {
-        json_int_t threads = (json_int_t)number_at(cell, "threads");
-        const char *workload = text_at(cell, "workload");
-        if (strcmp(text_at(cell, "allocator"), first) == 0 && hardly_touched(cell, parts) &&
-            hardly_touched(find_cell(section, workload, second, threads), parts))
-            sl_text_append(text, capacity, "%s%s at %lld", *text ? ", " : "", workload, threads);
+    static const char *const names[HOMES] = {NULL, "central", "page heap",
+                                             "central and the page heap"};
+    size_t parts = differing_parts(first, second);
+    const GPtrArray *cells = map_value(section->allocators, second->name);
+    char idle[4096] = "";
+    EACH (const struct cell, cell, cells) {
+        if (hardly_touched(cell, parts) &&
+            hardly_touched(
+                results_find(section->results, cell->workload, first->name, cell->threads), parts))
+            sl_text_append(idle, sizeof idle, "%s%s at %u", *idle ? ", " : "", cell->workload,
+                           cell->threads);
     }
+    if (*idle)
+        list_add(notes,
+                 pool_utf8(pool_format(
+                     "%s and %s differ only in the %s, which these cells hardly touched (under 1 "
+                     "call in %d "
+                     "operations), so their verdicts say nothing about it: %s thread(s)",
+                     first->name, second->name, names[parts], OPERATIONS_FOR_EACH_CALL, idle)));
 }
 
-json_t *section_notes(const json_t *section)
+GPtrArray *section_notes(const struct section *section)
 {
-    static const char *const names[] = {NULL, "central", "page heap", "central and the page heap"};
-    json_t *notes = must(json_array());
-    json_array_extend(notes, json_object_get(section, "notes"));
-    json_t *descriptions = json_object_get(section, "allocators");
-    json_t *allocators = distinct_values(section, "allocator", NULL);
-    json_t *keys = must(json_array());
-    for (size_t index = 0; index < json_array_size(allocators); index++)
-        json_array_append_new(
-            keys, keys_of(json_object_get(descriptions,
-                                          json_string_value(json_array_get(allocators, index)))));
-    /* Each allocator is set against the first one before it that differs only in such parts. */
-    for (size_t later = 1; later < json_array_size(allocators); later++) {
-        const char *second = json_string_value(json_array_get(allocators, later));
-        for (size_t earlier = 0; earlier < later; earlier++) {
-            const char *first = json_string_value(json_array_get(allocators, earlier));
-            uint32_t parts =
-                differing_parts(json_array_get(keys, earlier), json_array_get(keys, later));
-            if (parts == 0 || parts & ELSEWHERE)
-                continue;
-            char cells[4096] = "";
-            list_idle_cells(section, first, second, parts, cells, sizeof cells);
-            if (*cells)
-                json_array_append_new(
-                    notes,
-                    json_sprintf("%s and %s differ only in the %s, which these cells hardly "
-                                 "touched (under 1 call in %d operations), so their verdicts say "
-                                 "nothing about it: %s thread(s)",
-                                 first, second, names[parts], OPERATIONS_FOR_EACH_CALL, cells));
-            break;
-        }
+    GPtrArray *notes = map_keys(section->results->notes);
+    /*
+     * Each allocator is set against the first one before it that differs only in such parts. Of
+     * those that agree elsewhere, that is the first, or else the first that differs from it.
+     */
+    struct map *families = map_new();
+    EACH_ENTRY (allocator, section->allocators) {
+        const struct signature *own = signature_of(section->results, allocator->key);
+        GPtrArray *family = map_list(families, own->texts[ELSEWHERE]);
+        guint other = 0;
+        while (other < family->len && !differing_parts(family->pdata[other], own))
+            other++;
+        if (other < family->len)
+            note_idle_cells(section, family->pdata[other], own, notes);
+        if (family->len == 0 || (family->len == 1 && other == 0))
+            list_add(family, own);
     }
-    json_decref(keys);
-    json_decref(allocators);
     return notes;
 }

@@ -2,15 +2,15 @@
 #ifndef HARNESS_REPORT_DIFFERENCES_H
 #define HARNESS_REPORT_DIFFERENCES_H
 
-#include <jansson.h>
+#include "harness/report/sections.h"
 
 /*
- * For two entries of a results tree's "allocators": a new object with [first, second] for each key
- * whose values differ. A key that one release did not have counts with its default.
+ * "KEY was A and is B" for each key whose values differ, or "". A key that one release did not have
+ * counts with its default.
  */
-json_t *configuration_differences(const json_t *first, const json_t *second);
+const char *configuration_changes(const struct description *old, const struct description *new);
 
-/* A new array: the section's stored notes, and those on parts that its cells hardly touched. */
-json_t *section_notes(const json_t *section);
+/* The section's stored notes, and those on parts that its cells hardly touched. */
+GPtrArray *section_notes(const struct section *section);
 
 #endif

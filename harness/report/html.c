@@ -1,12 +1,13 @@
 /* The report as one HTML file, with no script and no reference to any other file. */
-#include "harness/report/grids.h"
-#include "harness/report/sheet.h"
+#include "harness/report/formats.h"
 
-#include "harness/common/util.h"
+#include "harness/common/files.h"
 #include "harness/report/differences.h"
+#include "harness/report/remarks.h"
+#include "harness/report/sheet.h"
+#include "harness/report/tables.h"
 
-#include <stdlib.h>
-#include <string.h>
+#define REMARKS " class=\"remarks\""
 
 static const char head[] =
     "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n"
@@ -36,185 +37,146 @@ static const char head[] =
     "}\n"
     "</style>\n</head>\n<body>\n<h1>spanlab report</h1>\n";
 
-static void write_text(const char *text, FILE *stream)
-{
-    for (; text && *text; text++) {
-        if (strchr("&<>\"'", *text))
-            fprintf(stream, "&#%d;", *text);
-        else
-            fputc(*text, stream);
-    }
-}
-
 static void write_element(const char *tag, const char *attributes, const char *text, FILE *stream)
 {
-    fprintf(stream, "<%s%s>", tag, attributes);
-    write_text(text, stream);
-    fprintf(stream, "</%s>\n", tag);
+    g_autofree char *escaped = g_markup_escape_text(text, -1);
+    fprintf(stream, "<%s%s>%s</%s>\n", tag, attributes, escaped, tag);
 }
 
-static void write_grid(json_t *grid, FILE *stream)
+static void write_grid(struct grid grid, FILE *stream)
 {
-    size_t columns = json_array_size(json_array_get(grid, 0));
-    size_t index = 0;
-    json_t *row = NULL;
     fputs("<div class=\"scroll\"><table>\n<thead>\n", stream);
-    json_array_foreach (grid, index, row) {
-        bool new_group =
-            index > 1 && !column_is_text(grid, 0) &&
-            !json_equal(json_array_get(row, 0), json_array_get(json_array_get(grid, index - 1), 0));
-        fputs(new_group ? "<tr class=\"group\">" : "<tr>", stream);
-        for (size_t column = 0; column < json_array_size(row); column++) {
-            char attributes[64] = "";
-            if (column + 1 == json_array_size(row) && column + 1 < columns)
-                snprintf(attributes, sizeof attributes, " class=\"failed\" colspan=\"%zu\"",
-                         columns - column);
-            else if (column_is_text(grid, column))
-                snprintf(attributes, sizeof attributes, " class=\"text\"");
-            write_element(index ? "td" : "th", attributes,
-                          json_string_value(json_array_get(row, column)), stream);
+    for (guint index = 0; index < grid.rows->len; index++) {
+        const GPtrArray *row = grid.rows->pdata[index];
+        fputs(begins_block(grid, index) ? "<tr class=\"group\">" : "<tr>", stream);
+        for (guint column = 0; column < row->len; column++) {
+            const char *attributes = column_is_text(grid, column) ? " class=\"text\"" : "";
+            if (runs_to_end(grid, row, column))
+                attributes =
+                    pool_format(" class=\"failed\" colspan=\"%u\"", grid.headings->len - column);
+            write_element(index ? "td" : "th", attributes, row->pdata[column], stream);
         }
         fputs(index ? "</tr>\n" : "</tr>\n</thead>\n<tbody>\n", stream);
     }
     fputs("</tbody>\n</table></div>\n", stream);
-    json_decref(grid);
 }
 
-static void write_workload(const json_t *section, const char *workload, FILE *stream)
+static void write_workload(const struct section *section, const struct entry *group, FILE *stream)
 {
-    char *remarks = workload_remarks(section, workload);
-    write_element("p", " class=\"remarks\"", remarks, stream);
-    free(remarks);
-    struct chart chart = sheet_chart(section, workload);
-    char *svg = chart_svg(&chart, false);
-    chart_close(&chart);
+    write_element("p", REMARKS, group_remarks(section, group), stream);
+    g_autofree char *svg = chart_svg(sheet_chart(section, group), false);
     if (svg)
         fprintf(stream, "<figure>\n%s</figure>\n", svg);
     else
         write_element("p", "", "There is no plot: no run succeeded, or gnuplot could not be run.",
                       stream);
-    free(svg);
-    write_grid(workload_grid(section, workload), stream);
+    write_grid(workload_table(group->value), stream);
     fputs("<details><summary>Latency, page placement, faults and contention</summary>\n", stream);
-    write_grid(detail_grid(section, workload), stream);
+    write_grid(detail_table(group->value), stream);
     fputs("</details>\n", stream);
 }
 
-static void write_value(const json_t *value, FILE *stream)
+static void write_definitions(const char *heading, const struct map *terms, FILE *stream)
 {
-    if (json_is_number(value))
-        fprintf(stream, "%.15g", json_number_value(value));
-    else
-        write_text(json_string_value(value), stream);
-}
-
-/* A term for each member. A member that is an object gets a line for each of its own. */
-static void write_definitions(const char *heading, json_t *object, FILE *stream)
-{
-    const char *key = NULL;
-    json_t *value = NULL;
+    if (terms->entries->len == 0)
+        return;
     fprintf(stream, "<h3>%s</h3>\n<dl>\n", heading);
-    json_object_foreach (object, key, value) {
-        write_element("dt", "", key, stream);
-        fputs("<dd>", stream);
-        write_value(value, stream);
-        const char *inner_key = NULL;
-        json_t *inner = NULL;
-        json_object_foreach (value, inner_key, inner) {
-            write_text(inner_key, stream);
-            fputs(": ", stream);
-            write_value(inner, stream);
-            fputc('\n', stream);
-        }
-        fputs("</dd>\n", stream);
+    EACH_ENTRY (term, terms) {
+        write_element("dt", "", term->key, stream);
+        write_element("dd", "", term->text, stream);
     }
     fputs("</dl>\n", stream);
 }
 
-static void write_provenance(const json_t *section, size_t number, FILE *stream)
+/* Returns the terms. */
+static struct map *add_terms(struct map *terms, const struct field *fields, const void *record)
 {
-    fprintf(stream, "<h2 id=\"machine-%zu\">Machine and method</h2>\n", number);
-    write_definitions("Machine", json_object_get(section, "machine"), stream);
-    write_definitions("Build", json_object_get(section, "build"), stream);
-    json_t *key = label_key(section);
-    if (json_object_size(key) > 0)
-        write_definitions("Labels", key, stream);
-    json_decref(key);
-    write_definitions("Allocators", json_object_get(section, "allocators"), stream);
-    json_t *runs = must(json_object());
-    size_t index = 0;
-    json_t *source = NULL;
-    json_array_foreach (json_object_get(section, "sources"), index, source) {
-        char *name = format_text("%s (%s)", text_at(source, "date"), text_at(source, "id"));
-        json_object_set(runs, name, json_object_get(source, "method"));
-        free(name);
+    for (const struct field *field = fields; field->name; field++) {
+        if (field_text(field, record))
+            map_add(terms, field->name)->text = field_text(field, record);
     }
-    write_definitions("Runs", runs, stream);
-    json_decref(runs);
+    return terms;
 }
 
-static void write_section(const json_t *section, size_t number, FILE *stream)
+static void write_provenance(const struct section *section, guint number, FILE *stream)
 {
-    char *text = hardware_line(section);
-    write_element("p", " class=\"remarks\"", text, stream);
-    free(text);
-    json_t *shortfall = section_shortfall(section);
-    if (shortfall)
-        fprintf(stream, "<p class=\"failed\">These results are %s.</p>\n",
-                json_string_value(shortfall));
-    json_decref(shortfall);
-    if (has_failed_cells(section))
+    const struct results *results = section->results;
+    struct map *machine = map_new();
+    struct map *allocators = map_new();
+    struct map *runs = map_new();
+    map_add(machine, "hardware")->text = record_text(hardware_fields, &results->machine.hardware);
+    EACH_ENTRY (allocator, results->allocators)
+        map_add(allocators, allocator->key)->text = description_text(allocator->value);
+    EACH (const struct results, source, section->sources)
+        map_add(runs, pool_format("%s (%s)", source->date ? source->date : "", source->id))->text =
+            record_text(method_fields, &source->method);
+    fprintf(stream, "<h2 id=\"machine-%u\">Machine and method</h2>\n", number);
+    write_definitions("Machine", add_terms(machine, machine_fields, &results->machine), stream);
+    write_definitions("Build", add_terms(map_new(), build_fields, &results->build), stream);
+    write_definitions("Labels", label_key(section), stream);
+    write_definitions("Allocators", allocators, stream);
+    write_definitions("Runs", runs, stream);
+}
+
+static void write_section(const struct section *section, guint number, FILE *stream)
+{
+    write_element("p", REMARKS, section->machine, stream);
+    if (section->shortfall)
+        write_element("p", " class=\"failed\"",
+                      pool_format("These results are %s.", section->shortfall), stream);
+    if (section->has_failures)
         write_element("p", " class=\"failed\"",
                       "Some cells failed. Their rows below give the cause.", stream);
-    json_t *summary = summary_grid(section, &text);
-    if (summary) {
-        write_element("h2", "", text, stream);
-        write_element("p", " class=\"remarks\"",
+    const char *title = NULL;
+    struct grid summary = summary_table(section, &title);
+    if (title) {
+        write_element("h2", "", title, stream);
+        write_element("p", REMARKS,
                       "Higher is better for throughput, and lower for memory and latency.", stream);
         write_grid(summary, stream);
-        free(text);
     }
-    write_element("p", "", grid_legend, stream);
-    size_t index = 0;
-    json_t *element = NULL;
-    json_t *notes = section_notes(section);
-    json_array_foreach (notes, index, element)
-        write_element("p", " class=\"remarks\"", json_string_value(element), stream);
-    json_decref(notes);
+    write_element("p", "", table_legend, stream);
+    const GPtrArray *notes = section_notes(section);
+    EACH (const char, note, notes)
+        write_element("p", REMARKS, note, stream);
 
-    json_t *workloads = distinct_values(section, "group", NULL);
-    char attributes[64];
     fputs("<nav>\n", stream);
-    json_array_foreach (workloads, index, element) {
-        snprintf(attributes, sizeof attributes, " href=\"#workload-%zu-%zu\"", number, index + 1);
-        write_element("a", attributes, json_string_value(element), stream);
+    EACH_ENTRY (group, section->groups)
+        write_element("a", pool_format(" href=\"#workload-%u-%zu\"", number, group->place + 1),
+                      group->key, stream);
+    fprintf(stream, "<a href=\"#machine-%u\">machine and method</a>\n</nav>\n", number);
+    EACH_ENTRY (group, section->groups) {
+        write_element("h2", pool_format(" id=\"workload-%u-%zu\"", number, group->place + 1),
+                      group->key, stream);
+        write_workload(section, group, stream);
     }
-    fprintf(stream, "<a href=\"#machine-%zu\">machine and method</a>\n</nav>\n", number);
-    json_array_foreach (workloads, index, element) {
-        snprintf(attributes, sizeof attributes, " id=\"workload-%zu-%zu\"", number, index + 1);
-        write_element("h2", attributes, json_string_value(element), stream);
-        write_workload(section, json_string_value(element), stream);
-    }
-    json_decref(workloads);
     write_provenance(section, number, stream);
 }
 
-void write_html(const json_t *sections, FILE *stream)
-{
-    write_html_under(NULL, sections, stream);
-}
-
-void write_html_under(const char *svg, const json_t *sections, FILE *stream)
+static void write_page(const char *svg, const GPtrArray *sections, FILE *stream)
 {
     fputs(head, stream);
     if (svg)
         fprintf(stream, "<figure>\n%s</figure>\n", svg);
-    size_t count = json_array_size(sections);
-    for (size_t index = 0; index < count; index++) {
-        if (count > 1)
-            fprintf(stream, "<h1>Section %zu of %zu, not pooled with the others</h1>\n", index + 1,
-                    count);
-        write_section(json_array_get(sections, index), index + 1, stream);
+    for (guint index = 0; index < sections->len; index++) {
+        if (sections->len > 1)
+            fprintf(stream, "<h1>Section %u of %u, not pooled with the others</h1>\n", index + 1,
+                    sections->len);
+        write_section(sections->pdata[index], index + 1, stream);
     }
     fputs("</body>\n</html>\n", stream);
+}
+
+void write_html(const GPtrArray *sections, FILE *stream)
+{
+    write_page(NULL, sections, stream);
+}
+
+const char *save_html(const char *directory, const char *svg, const GPtrArray *sections)
+{
+    const char *path = pool_format("%s/report.html", directory);
+    struct output output = output_open(path);
+    write_page(svg, sections, output.stream);
+    output_close(&output);
+    return path;
 }

@@ -4,126 +4,115 @@
  */
 #include "harness/report/labels.h"
 
-#include "core/base/text.h"
-#include "harness/common/document.h"
-#include "harness/common/util.h"
 #include "harness/measure/names.h"
 
-#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
-enum { LABEL_BYTES = 8192 };
+/* How many names there are, and how many of them have each word. */
+struct census {
+    size_t names;
+    struct map *words;
+};
+
+struct parts {
+    const char *family; /* its first word, or its label= */
+    struct map *words;  /* the set of the others */
+};
 
 static bool is_library(const char *word)
 {
     return strncasecmp(word, "lib:", 4) == 0;
 }
 
-/* {"family": its first word or its label, "words": {the others}}. */
-static json_t *take_apart(const char *name)
+static struct parts take_apart(const struct entry *name)
 {
-    json_t *parts = must(json_pack("{ss s{}}", "family", "", "words"));
-    json_t *words = name_words(name);
-    size_t index = 0;
-    json_t *element = NULL;
-    json_array_foreach (words, index, element) {
-        const char *word = json_string_value(element);
+    struct parts parts = {"", map_new()};
+    const GPtrArray *words = name_words(name->key);
+    for (guint index = 0; index < words->len; index++) {
+        const char *word = words->pdata[index];
         if (word_value(word, "label") || (index == 0 && (is_library(word) || !strchr(word, '='))))
-            json_object_set(parts, "family", element);
+            parts.family = word;
         else
-            json_object_set(object_at(parts, "words"), word, json_true());
+            map_add(parts.words, word);
     }
-    json_decref(words);
+    if (name->text)
+        parts.family = pool_format("label=%s", name->text);
     return parts;
 }
 
-static void count(json_t *counts, const char *key)
+static void count_name(struct census *census, const struct parts *parts)
 {
-    json_object_set_new(counts, key, json_real(number_at(counts, key) + 1));
+    census->names++;
+    EACH_ENTRY (word, parts->words)
+        map_add(census->words, word->key)->count++;
+}
+
+static bool all_have(const struct census *census, const char *word)
+{
+    return map_find(census->words, word)->count == census->names;
 }
 
 /* A variant's name speaks for itself, and so does a library's file. */
-static void append_word(char *label, const char *word)
+static void append_word(GString *label, const char *word)
 {
     static const char *const keys[] = {"label", "central", "page-heap", "lock", "barrier"};
-    size_t length = strlen(word);
+    const char *shown = strcasecmp(word, "tuned=on") == 0 ? "tuned" : word;
     if (is_library(word)) {
-        word = strrchr(word, '/') ? strrchr(word, '/') + 1 : word + 4;
-        word += strncmp(word, "lib", 3) == 0 && word[3] != '.' ? 3 : 0;
-        length = strstr(word, ".so") ? (size_t)(strstr(word, ".so") - word) : strlen(word);
+        shown = strrchr(word, '/') ? strrchr(word, '/') + 1 : word + 4;
+        shown += g_str_has_prefix(shown, "lib") && shown[3] != '.' ? 3 : 0;
+        if (strstr(shown, ".so"))
+            shown = pool_format("%.*s", (int)(strstr(shown, ".so") - shown), shown);
     }
-    for (size_t index = 0; index < SL_COUNT_OF(keys); index++) {
-        const char *value = word_value(word, keys[index]);
-        if (value)
-            length = strlen(word = value);
-    }
-    if (strcasecmp(word, "tuned=on") == 0)
-        length = strlen("tuned");
-    if (length > 0)
-        sl_text_append(label, LABEL_BYTES, "%s%.*s", *label ? " " : "", (int)length, word);
+    for (size_t index = 0; index < SL_COUNT_OF(keys); index++)
+        shown = word_value(word, keys[index]) ? word_value(word, keys[index]) : shown;
+    if (*shown)
+        string_join(label, " ", shown);
 }
 
-/* `families` has for each the count of every word, and under "" that of its names. */
-static json_t *label_of(json_t *parts, const json_t *families, const json_t *everywhere)
+static const char *label_of(const struct parts *parts, const struct map *families,
+                            const struct census *everyone)
 {
-    const char *family = text_at(parts, "family");
-    const json_t *counts = json_object_get(families, family);
-    bool is_given = word_value(family, "label") != NULL;
-    bool is_alone = number_at(everywhere, "") == 1;
-    char *label = new_array(LABEL_BYTES, 1);
-    if (is_given || is_alone || json_object_size(families) > 1)
-        append_word(label, family);
-    const char *word = NULL;
-    json_t *unused = NULL;
-    json_object_foreach (object_at(parts, "words"), word, unused) {
-        bool in_family = number_at(counts, word) == number_at(counts, "");
-        bool in_all = number_at(everywhere, word) == number_at(everywhere, "") && !is_alone;
-        if (!in_all && !(in_family && (is_given || number_at(counts, "") > 1)))
-            append_word(label, word);
+    const struct census *family = map_value(families, parts->family);
+    bool is_given = word_value(parts->family, "label") != NULL;
+    bool is_alone = everyone->names == 1;
+    GString *label = pool_string();
+    if (is_given || is_alone || families->entries->len > 1)
+        append_word(label, parts->family);
+    EACH_ENTRY (word, parts->words) {
+        if ((is_alone || !all_have(everyone, word->key)) &&
+            !(all_have(family, word->key) && (is_given || family->names > 1)))
+            append_word(label, word->key);
     }
-    if (!*label)
-        append_word(label, family);
-    json_t *text = json_text(label);
-    free(label);
-    return text;
+    if (label->len == 0)
+        append_word(label, parts->family);
+    return label->str;
 }
 
-json_t *short_labels(const json_t *names)
+struct map *short_labels(const struct map *names)
 {
-    json_t *all = must(json_array());
-    json_t *families = must(json_object());
-    json_t *everywhere = must(json_object());
-    size_t index = 0;
-    json_t *element = NULL;
-    json_array_foreach (names, index, element) {
-        json_t *parts = take_apart(json_string_value(element));
-        json_t *counts = object_at(families, text_at(parts, "family"));
-        count(counts, "");
-        count(everywhere, "");
-        const char *word = NULL;
-        json_t *unused = NULL;
-        json_object_foreach (object_at(parts, "words"), word, unused) {
-            count(counts, word);
-            count(everywhere, word);
-        }
-        json_array_append_new(all, parts);
+    struct parts *all = pool_alloc(names->entries->len, sizeof *all);
+    struct map *families = map_new();
+    struct census everyone = {0, map_new()};
+    EACH_ENTRY (name, names) {
+        all[name->place] = take_apart(name);
+        struct entry *family = map_add(families, all[name->place].family);
+        if (!family->value)
+            family->value = POOL_NEW(struct census, 0, map_new());
+        count_name(family->value, &all[name->place]);
+        count_name(&everyone, &all[name->place]);
     }
-    json_t *labels = must(json_object());
-    json_t *uses = must(json_object());
-    json_array_foreach (names, index, element) {
-        json_t *label = label_of(json_array_get(all, index), families, everywhere);
-        count(uses, json_string_value(label));
-        json_object_set_new(labels, json_string_value(element), label);
+    struct map *labels = map_new();
+    struct map *uses = map_new();
+    EACH_ENTRY (name, names) {
+        const char *label = label_of(&all[name->place], families, &everyone);
+        map_add(labels, name->key)->text = label;
+        map_add(uses, label)->count++;
     }
-    json_array_foreach (names, index, element) {
-        const char *label = text_at(labels, json_string_value(element));
-        if (!*label || number_at(uses, label) > 1)
-            json_object_set(labels, json_string_value(element), element);
+    EACH_ENTRY (label, labels) {
+        const char *given = map_text(names, label->key);
+        if (!*label->text || map_find(uses, label->text)->count > 1)
+            label->text = given ? pool_format("%s,label=%s", label->key, given) : label->key;
     }
-    json_decref(uses);
-    json_decref(everywhere);
-    json_decref(families);
-    json_decref(all);
     return labels;
 }

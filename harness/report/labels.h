@@ -1,10 +1,13 @@
-/* Short labels for allocators: a label= of their own, or else what differs between their names. */
+/* Short labels for allocators: a label of their own, or else what differs between their names. */
 #ifndef HARNESS_REPORT_LABELS_H
 #define HARNESS_REPORT_LABELS_H
 
-#include <jansson.h>
+#include "harness/common/map.h"
 
-/* For an array of distinct names, an object with the label of each. No two are alike. */
-json_t *short_labels(const json_t *names);
+/*
+ * The keys are the names, and a text is a label that the user gave to one. The result has a label
+ * for each name. No two are alike.
+ */
+struct map *short_labels(const struct map *names);
 
 #endif

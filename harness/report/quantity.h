@@ -1,26 +1,27 @@
-/* A metric as a sheet plots it. */
+/* A metric as a figure plots it. */
 #ifndef HARNESS_REPORT_QUANTITY_H
 #define HARNESS_REPORT_QUANTITY_H
 
-#include "harness/report/chart.h"
+#include "harness/report/figure/chart.h"
 
 struct quantity {
     const char *name; /* of its panel */
     const char *title;
-    const char *metric;
+    enum metric metric;
     double scale;
-    char unit[48];
+    const char *unit;
 };
 
 /* In the unit that suits these cells. */
-struct quantity throughput_of(const json_t *cells);
+struct quantity throughput_of(const GPtrArray *cells);
 extern const struct quantity peak_memory;
 
-/* The cell's median with its interval, in the cell's series. */
-struct point cell_point(const json_t *cell, const struct quantity *quantity, double x);
-/* LOG_X for values that grow by factors, or else LINEAR. They are in ascending order. */
-int scale_for(const json_t *values);
+/* The cell's median over `scale`, with its interval, in the cell's series. */
+struct point cell_point(const struct cell *cell, enum metric metric, double scale, double x);
+
 /* Whether half of these ascending numbers would lie in the first third of a linear axis. */
-bool crowd_at_low_end(const json_t *values);
+bool bunch_at_low_end(const GArray *numbers);
+/* LOG_X for ascending numbers that grow by factors, or else LINEAR. */
+int scale_for(const GArray *numbers);
 
 #endif

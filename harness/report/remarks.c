@@ -1,121 +1,134 @@
-/* What a report says in words, beside its tables. */
-#include "harness/report/grids.h"
+#include "harness/report/remarks.h"
 
-#include "harness/common/util.h"
-#include "harness/recordings/recording.h"
-#include "harness/report/kernel_time.h"
 #include "harness/workloads/workload.h"
 
-#include <stdlib.h>
+#include <math.h>
 #include <string.h>
 
-/* Where a parameter is swept, a remark must say which value it is about. */
-static void begin_remark(const json_t *cell, FILE *stream)
+/* Below this, the kernel's share is within what sampling at timer ticks gets wrong. */
+#define LEAST_RATIO 1.1
+/* Clearing a huge page takes less, so kernel time with fewer faults is spent on other things. */
+#define MOST_NS_FOR_A_FAULT 5e5
+
+double kernel_share(const struct cell *cell)
 {
-    static struct workload_choice choice;
-    bool is_known = workload_parse(text_at(cell, "workload"), &choice, NULL);
-    const char *key = NULL;
-    json_t *value = NULL;
-    json_object_foreach (json_object_get(cell, "swept"), key, value) {
-        if (is_known && workload_parameter(choice.workload, key))
-            fprintf(stream, "%s=%s: ", key, json_string_value(value));
-    }
+    double all = cell_has(cell, METRIC_KERNEL_TIME) ? cell_total(cell, METRIC_CPU_TIME) : 0;
+    return all > 0 ? fmin(cell_total(cell, METRIC_KERNEL_TIME) / all, 1) : -1;
 }
 
-static void remark_on_faults(const json_t *cells, FILE *stream)
+/* A program's run is one operation. */
+static double faults_for_each_operation(const struct cell *cell)
 {
-    const json_t *base = NULL;
-    size_t index = 0;
-    json_t *cell = NULL;
-    json_array_foreach (cells, index, cell) {
-        double ratio = 0;
-        if (!cell_has_metric(cell, "throughput"))
-            continue;
-        if (!are_rivals(base, cell)) {
-            base = cell;
-        } else if (faults_decide(base, cell, &ratio)) {
-            begin_remark(cell, stream);
-            fprintf(stream,
-                    "page faults decide %s against %s at %.0f thread(s): without the kernel's time "
-                    "the ratio is %.2f\n",
-                    text_at(cell, "label"), text_at(base, "label"), number_at(cell, "threads"),
-                    ratio);
-        }
-    }
+    double operations =
+        cell_has(cell, METRIC_OPERATIONS) ? cell_total(cell, METRIC_OPERATIONS) : cell->runs;
+    return cell_total(cell, METRIC_MINOR_FAULTS) / fmax(operations, 1);
 }
 
-static void print_recording(json_t *recording, FILE *stream)
+/*
+ * Whether page faults decide between two cells: the slower has far more of them, and the kernel
+ * has at least half of the difference in time. *ratio gets the throughput of the second over that
+ * of the first, with the kernel's time taken out of both.
+ */
+static bool faults_decide(const struct cell *const cells[2], double *ratio)
 {
-    struct recording_summary sum = {.program = "?"};
-    const char *program = json_string_value(json_object_get(recording, "program"));
-    if (program)
-        snprintf(sum.program, sizeof sum.program, "%s", program);
-    json_unpack(recording, "{s?I s?I s?I s?I s?I s?I s?I s?[IIII] s?[IIII]}", "calls", &sum.calls,
-                "allocations", &sum.allocations, "frees", &sum.frees, "frees_by_another_thread",
-                &sum.frees_by_another_thread, "threads", &sum.threads, "concurrent_threads",
-                &sum.concurrent_threads, "peak_live_bytes", &sum.peak_live_bytes, "size_bounds",
-                sum.size_bounds, sum.size_bounds + 1, sum.size_bounds + 2, sum.size_bounds + 3,
-                "lifetime_bounds", sum.lifetime_bounds, sum.lifetime_bounds + 1,
-                sum.lifetime_bounds + 2, sum.lifetime_bounds + 3);
-    recording_print_summary(&sum, stream);
+    double time[2];
+    double in_kernel[2];
+    for (size_t index = 0; index < 2; index++) {
+        if (kernel_share(cells[index]) < 0)
+            return false;
+        time[index] = 1 / cell_median(cells[index], METRIC_THROUGHPUT).value;
+        in_kernel[index] = time[index] * kernel_share(cells[index]);
+    }
+    size_t slow = time[1] > time[0];
+    size_t fast = !slow;
+    /* A share of 100% only says that no tick fell in user mode. */
+    *ratio =
+        fmax(time[0] - in_kernel[0], time[0] / 100) / fmax(time[1] - in_kernel[1], time[1] / 100);
+    return time[slow] >= LEAST_RATIO * time[fast] &&
+           in_kernel[slow] - in_kernel[fast] >= (time[slow] - time[fast]) / 2 &&
+           faults_for_each_operation(cells[slow]) > 2 * faults_for_each_operation(cells[fast]) &&
+           cell_total(cells[slow], METRIC_MINOR_FAULTS) * MOST_NS_FOR_A_FAULT >=
+               cell_total(cells[slow], METRIC_KERNEL_TIME);
 }
 
-char *workload_remarks(const json_t *section, const char *group)
+/* Where a parameter is swept, a remark must say which value it is about. Returns the text. */
+static GString *begin_remark(GString *text, const struct cell *cell)
 {
-    char *text = NULL;
-    size_t length = 0;
-    FILE *stream = must(open_memstream(&text, &length));
-    struct workload_choice *choice = new_array(1, sizeof *choice);
-    if (workload_parse(group, choice, NULL) && choice->workload->kind != WORKLOAD_PROGRAM)
-        fprintf(stream, "%s\n", choice->workload->summary);
-    free(choice);
-    json_t *recording = json_object_get(json_object_get(section, "recordings"), group);
-    if (recording)
-        print_recording(recording, stream);
-
-    json_t *cells = cells_in_order(section, group);
-    struct sample costs = {new_array(json_array_size(cells), sizeof(double)), 0};
-    size_t index = 0;
-    json_t *cell = NULL;
-    json_array_foreach (cells, index, cell) {
-        if (cell_has_metric(cell, "empty_loop") &&
-            number_at(cell, "threads") == number_at(json_array_get(cells, 0), "threads"))
-            costs.values[costs.count++] =
-                1e9 * number_at(cell, "threads") / cell_median(cell, "empty_loop").value;
+    for (const struct swept *swept = cell->names.swept; swept < cell->names.swept + MOST_SWEEPS;
+         swept++) {
+        if (swept->is_parameter)
+            g_string_append_printf(text, "%s=%s: ", swept->key, swept->value);
     }
-    double most_threads = number_at(json_array_get(cells, json_array_size(cells) - 1), "threads");
-    json_array_foreach (cells, index, cell) {
-        double threads = number_at(cell, "threads");
-        if (threads == most_threads && *text_at(cell, "bottleneck") &&
-            cell_median(cell, "bottleneck_share").value >= 1) {
-            begin_remark(cell, stream);
-            fprintf(stream,
-                    "simulated limit of %s at %.0f threads, with %.1f%% of their time: %s\n",
-                    text_at(cell, "label"), threads, cell_median(cell, "bottleneck_share").value,
-                    text_at(cell, "bottleneck"));
-        }
-        if (threads == most_threads && cell_median(cell, "allocator_limit_share").value >= 1 &&
-            strcmp(text_at(cell, "allocator_limit"), text_at(cell, "bottleneck")) != 0)
-            fprintf(stream, "the allocator's own limit there, with %.1f%%: %s\n",
-                    cell_median(cell, "allocator_limit_share").value,
-                    text_at(cell, "allocator_limit"));
-    }
-    json_array_foreach (cells, index, cell) {
-        if (!cell_caveat(cell))
-            continue;
-        begin_remark(cell, stream);
-        fprintf(stream, "! %s at %.0f threads: %s\n", text_at(cell, "label"),
-                number_at(cell, "threads"), cell_caveat(cell));
-    }
-    remark_on_faults(cells, stream);
-    if (costs.count > 0)
-        fprintf(stream,
-                "the loop's own cost, with an allocator that does nothing: %.2f ns an operation\n",
-                estimate_median(costs).value);
-    free(costs.values);
-    json_decref(cells);
-    fclose(stream);
     return text;
+}
+
+static void remark_on_faults(GString *text, const GPtrArray *cells)
+{
+    const struct cell *base = NULL;
+    EACH (const struct cell, cell, cells) {
+        double ratio = 0;
+        if (!cell_has(cell, METRIC_THROUGHPUT))
+            continue;
+        if (!are_rivals(base, cell))
+            base = cell;
+        else if (faults_decide((const struct cell *[]){base, cell}, &ratio))
+            g_string_append_printf(
+                begin_remark(text, cell),
+                "page faults decide %s against %s at %u thread(s): without the kernel's time "
+                "the ratio is %.2f\n",
+                cell->names.label, base->names.label, cell->threads, ratio);
+    }
+}
+
+static void remark_on_limits(GString *text, const struct cell *cell)
+{
+    const struct outcome *outcome = &cell->outcome;
+    double share = cell_median(cell, METRIC_BOTTLENECK_SHARE).value;
+    double own_share = cell_median(cell, METRIC_ALLOCATOR_LIMIT_SHARE).value;
+    if (outcome->bottleneck && share >= 1)
+        g_string_append_printf(
+            begin_remark(text, cell),
+            "simulated limit of %s at %u threads, with %.1f%% of their time: %s\n",
+            cell->names.label, cell->threads, share, outcome->bottleneck);
+    if (outcome->allocator_limit && own_share >= 1 &&
+        g_strcmp0(outcome->allocator_limit, outcome->bottleneck) != 0)
+        g_string_append_printf(text, "the allocator's own limit there, with %.1f%%: %s\n",
+                               own_share, outcome->allocator_limit);
+}
+
+const char *group_remarks(const struct section *section, const struct entry *group)
+{
+    GString *text = pool_string();
+    struct workload_choice choice;
+    if (workload_parse(group->key, &choice, NULL) && choice.workload->kind != WORKLOAD_PROGRAM)
+        g_string_append_printf(text, "%s\n", choice.workload->summary);
+    if (map_find(section->results->recordings, group->key))
+        g_string_append(
+            text, recording_summary_text(map_value(section->results->recordings, group->key)));
+
+    const GPtrArray *cells = group->value;
+    const struct cell *first = cells->pdata[0];
+    const struct cell *last = cells->pdata[cells->len - 1];
+    g_autofree double *costs = new_array(cells->len, sizeof *costs);
+    size_t count = 0;
+    EACH (const struct cell, cell, cells) {
+        if (cell->threads == first->threads && cell_has(cell, METRIC_EMPTY_LOOP))
+            costs[count++] = 1e9 * cell->threads / cell_median(cell, METRIC_EMPTY_LOOP).value;
+        if (cell->threads == last->threads)
+            remark_on_limits(text, cell);
+    }
+    EACH (const struct cell, cell, cells) {
+        if (cell->outcome.caveat)
+            g_string_append_printf(begin_remark(text, cell), "! %s at %u threads: %s\n",
+                                   cell->names.label, cell->threads, cell->outcome.caveat);
+    }
+    remark_on_faults(text, cells);
+    if (count > 0)
+        g_string_append_printf(
+            text,
+            "the loop's own cost, with an allocator that does nothing: %.2f ns an operation\n",
+            estimate_median((struct sample){costs, count}).value);
+    return text->str;
 }
 
 static bool is_spelt_alike(const char *label, const char *name)
@@ -125,14 +138,12 @@ static bool is_spelt_alike(const char *label, const char *name)
     return !*label && !*name;
 }
 
-json_t *label_key(const json_t *section)
+struct map *label_key(const struct section *section)
 {
-    json_t *key = must(json_object());
-    size_t index = 0;
-    json_t *cell = NULL;
-    json_array_foreach (json_object_get(section, "cells"), index, cell) {
-        if (!is_spelt_alike(text_at(cell, "label"), text_at(cell, "allocator")))
-            json_object_set(key, text_at(cell, "label"), json_object_get(cell, "allocator"));
+    struct map *key = map_new();
+    EACH (const struct cell, cell, section->results->cells) {
+        if (!is_spelt_alike(cell->names.label, cell->allocator))
+            map_add(key, cell->names.label)->text = cell->allocator;
     }
     return key;
 }

@@ -1,304 +1,205 @@
-/* Merging results into sections, and looking things up in them. */
-#include "harness/report/report.h"
+#include "harness/report/sections.h"
 
 #include "core/base/text.h"
-#include "harness/common/util.h"
-#include "harness/report/variables.h"
+#include "harness/report/cell_names.h"
 
-#include <stdlib.h>
+#include <inttypes.h>
 #include <string.h>
 
-static bool agree(const json_t *a, const json_t *b, const char *part, const char *key)
+static const char *or_empty(const char *text)
 {
-    json_t *first = json_object_get(json_object_get(a, part), key);
-    json_t *second = json_object_get(json_object_get(b, part), key);
-    return !first || !second || json_equal(first, second);
+    return text ? text : "";
 }
 
-bool is_simulated(const json_t *section)
+const char *machine_line(const struct results *results)
 {
-    return json_object_get(json_object_get(section, "method"), "topology") != NULL;
+    const struct hardware *hardware = &results->machine.hardware;
+    const struct method *method = &results->method;
+    if (!is_simulated(results))
+        return pool_format("%s (%s; %s), %u CPUs, %u GiB", or_empty(hardware->cpu),
+                           or_empty(hardware->cpu_model), or_empty(hardware->architecture),
+                           hardware->cpus, hardware->memory_gib);
+    bool has_matrix = method->latencies && strcmp(method->latencies, "by distance") != 0;
+    bool is_slowed = method->slowdown > 0 && method->slowdown != 1;
+    return pool_format("simulated: '%s', with the costs of %s%s%s", method->topology,
+                       or_empty(method->calibrated_on),
+                       has_matrix ? ", and a matrix of latencies" : "",
+                       is_slowed ? pool_format(", slowed %.3g times", method->slowdown) : "");
 }
 
-static bool may_pool(const json_t *section, const json_t *results)
+static bool may_pool(const struct results *pooled, const struct results *more)
 {
-    static const char *const settings[][2] = {
-        {"method", "seconds"}, {"method", "warm_up"},   {"method", "pin"},
-        {"method", "pair"},    {"build", "commit"},     {"method", "topology"},
-        {"method", "costs"},   {"method", "latencies"}, {"method", "slowdown"},
-    };
-    bool same =
-        is_simulated(section) == is_simulated(results) && !machine_difference(section, results);
-    for (size_t index = 0; index < SL_COUNT_OF(settings); index++)
-        same &= agree(section, results, settings[index][0], settings[index][1]);
+    if (is_simulated(pooled) != is_simulated(more) ||
+        machine_difference(&pooled->machine, &more->machine) ||
+        deciding_difference(method_fields, &pooled->method, &more->method) ||
+        deciding_difference(build_fields, &pooled->build, &more->build))
+        return false;
     /* One name must mean one thing. */
-    const char *name = NULL;
-    json_t *value = NULL;
-    json_object_foreach (json_object_get(results, "allocators"), name, value)
-        same &= agree(section, results, "allocators", name);
-    json_object_foreach (json_object_get(results, "recordings"), name, value)
-        same &= agree(section, results, "recordings", name);
-    json_t *cells = json_object_get(results, "cells");
-    for (size_t index = 0; same && index < json_array_size(cells); index++) {
-        json_t *cell = json_array_get(cells, index);
-        json_t *twin = find_cell(section, text_at(cell, "workload"), text_at(cell, "allocator"),
-                                 (json_int_t)number_at(cell, "threads"));
-        same = !twin || (strcmp(text_at(twin, "kind"), text_at(cell, "kind")) == 0 &&
-                         flag_at(twin, "oversubscribed") == flag_at(cell, "oversubscribed"));
+    bool same = true;
+    EACH_ENTRY (entry, more->allocators) {
+        const struct description *known = map_value(pooled->allocators, entry->key);
+        same &= !known || descriptions_agree(known, entry->value);
+    }
+    EACH_ENTRY (entry, more->recordings) {
+        const struct recording_summary *known = map_value(pooled->recordings, entry->key);
+        same &= !known || recording_summaries_agree(known, entry->value);
+    }
+    EACH (const struct cell, cell, more->cells) {
+        const struct cell *twin = results_twin(pooled, cell);
+        same &= !twin || (twin->kind == cell->kind && twin->oversubscribed == cell->oversubscribed);
     }
     return same;
 }
 
-static void pool_cell(json_t *section, json_t *cell)
+static void pool_results(struct results *pooled, const struct results *more)
 {
-    json_t *twin = find_cell(section, text_at(cell, "workload"), text_at(cell, "allocator"),
-                             (json_int_t)number_at(cell, "threads"));
-    if (!twin) {
-        json_array_append(array_at(section, "cells"), cell);
-        return;
+    map_add_missing(pooled->allocators, more->allocators);
+    map_add_missing(pooled->recordings, more->recordings);
+    map_add_missing(pooled->sweeps, more->sweeps);
+    map_add_missing(pooled->notes, more->notes);
+    EACH (struct cell, cell, more->cells) {
+        if (results_twin(pooled, cell))
+            cell_pool(results_twin(pooled, cell), cell);
+        else
+            results_add_cell(pooled, cell);
     }
-    const char *metric = NULL;
-    json_t *values = NULL;
-    json_object_foreach (json_object_get(cell, "samples"), metric, values)
-        json_array_extend(array_at(object_at(twin, "samples"), metric), values);
-    pool_planned_runs(twin, cell);
-    /* That includes an error: a cell that failed once has failed. */
-    json_object_update_missing(twin, cell);
 }
 
-static bool holds(const json_t *section, const json_t *results)
+static void add_results(GPtrArray *sections, struct results *results)
 {
-    json_t *sources = json_object_get(section, "sources");
-    for (size_t index = 0; index < json_array_size(sources); index++) {
-        if (strcmp(text_at(json_array_get(sources, index), "id"), text_at(results, "id")) == 0)
-            return true;
+    EACH (struct cell, cell, results->cells) {
+        bool is_program = g_strcmp0(cell->outcome.unit, "runs/s") == 0;
+        cell->planned_runs = results->method.runs;
+        cell->planned_sampled_runs = is_program ? 0 : results->method.latency_runs;
     }
-    return false;
-}
-
-void report_merge(json_t *sections, json_t *results)
-{
-    size_t index = 0;
-    json_t *section = NULL;
-    json_array_foreach (sections, index, section) {
-        if (holds(section, results)) {
-            notice("the run %s is given twice, and counted once", text_at(results, "id"));
+    EACH (struct section, section, sections) {
+        if (may_pool(section->results, results)) {
+            pool_results(section->results, results);
+            list_add(section->sources, results);
             return;
         }
     }
-    /* Reports write this member unescaped, so it must never come from a file. */
-    json_object_del(results, "missing_shards");
-    json_object_del(results, "labels");
-    mark_planned_runs(results);
-    for (index = 0; (section = json_array_get(sections, index)) && !may_pool(section, results);)
-        index++;
-    json_t *source =
-        json_pack("{sO sO* sO*}", "id", json_object_get(results, "id"), "date",
-                  json_object_get(results, "date"), "method", json_object_get(results, "method"));
-    if (!section) {
-        if (index > 0)
-            notice("the run %s is kept apart: its hardware, settings or allocators differ",
-                   text_at(results, "id"));
-        json_object_set_new(results, "sources", json_pack("[o]", source));
-        json_array_append(sections, results);
-        section_name_cells(results);
-        return;
-    }
-    json_array_append_new(array_at(section, "sources"), source);
-    static const char *const tables[] = {"allocators", "units", "recordings", "sweeps"};
-    for (index = 0; index < SL_COUNT_OF(tables); index++)
-        json_object_update_missing(object_at(section, tables[index]),
-                                   json_object_get(results, tables[index]));
-    json_t *element = NULL;
-    json_array_foreach (json_object_get(results, "notes"), index, element)
-        add_once(array_at(section, "notes"), element);
-    json_array_foreach (json_object_get(results, "cells"), index, element)
-        pool_cell(section, element);
-    section_name_cells(section);
+    if (sections->len > 0)
+        notice("the run %s is kept apart: its hardware, settings or allocators differ",
+               results->id);
+    list_add(sections, POOL_NEW(struct section, results, LIST(results), machine_line(results),
+                                .given_labels = map_new()));
 }
 
-void report_note_missing_shards(json_t *sections)
+GPtrArray *make_sections(const GPtrArray *all)
 {
-    json_t *present = must(json_object());
-    size_t index = 0;
-    json_t *section = NULL;
-    json_array_foreach (sections, index, section) {
-        json_t *sources = json_object_get(section, "sources");
-        for (size_t place = 0; place < json_array_size(sources); place++)
-            json_object_set_new(
-                present,
-                text_at(json_object_get(json_array_get(sources, place), "method"), "shard"),
-                json_true());
+    GPtrArray *sections = pool_list();
+    struct map *ids = map_new();
+    EACH (struct results, results, all) {
+        if (map_add(ids, results->id)->count++ > 0)
+            notice("the run %s is given twice, and counted once", results->id);
+        else
+            add_results(sections, results);
     }
-    const char *first = json_object_iter_key(json_object_iter(present));
-    unsigned long total =
-        first && strchr(first, '/') ? strtoul(strchr(first, '/') + 1, NULL, 10) : 0;
+    EACH (struct section, section, sections)
+        section_arrange(section);
+    return sections;
+}
+
+void note_missing_shards(const GPtrArray *sections)
+{
+    struct map *present = map_new();
+    EACH (const struct section, section, sections) {
+        EACH (const struct results, source, section->sources)
+            map_add(present, or_empty(source->method.shard));
+    }
+    struct section *first = sections->pdata[0];
+    const char *slash = strchr(or_empty(first->results->method.shard), '/');
+    unsigned long total = slash ? strtoul(slash + 1, NULL, 10) : 0;
     char missing[256] = "";
     for (unsigned long shard = 1; shard <= total && strlen(missing) < sizeof missing - 1; shard++) {
-        char name[48];
-        snprintf(name, sizeof name, "%lu/%lu", shard, total);
-        if (!json_object_get(present, name))
-            sl_text_append(missing, sizeof missing, " %s", name);
+        if (!map_find(present, pool_format("%lu/%lu", shard, total)))
+            sl_text_append(missing, sizeof missing, " %lu/%lu", shard, total);
     }
-    if (*missing) {
-        notice("the sweep is incomplete, without the shards%s", missing);
-        json_object_set_new(json_array_get(sections, 0), "missing_shards", json_string(missing));
-        json_array_append_new(
-            array_at(json_array_get(sections, 0), "notes"),
-            json_sprintf("the sweep is incomplete, without the shards%s", missing));
-    }
-    json_decref(present);
+    if (!*missing)
+        return;
+    const char *note = pool_format("the sweep is incomplete, without the shards%s", missing);
+    notice("%s", note);
+    map_add(first->results->notes, note);
+    first->missing_shards = pool_text(missing);
+    section_arrange(first);
 }
 
-json_t *distinct_values(const json_t *section, const char *key, const char *group)
-{
-    json_t *values = must(json_array());
-    size_t index = 0;
-    json_t *cell = NULL;
-    json_array_foreach (json_object_get(section, "cells"), index, cell) {
-        if (!group || strcmp(text_at(cell, "group"), group) == 0)
-            add_once(values, json_object_get(cell, key));
-    }
-    /* Numbers are sorted, since shards bring thread counts in any order. */
-    for (index = 1; json_is_number(json_array_get(values, index)); index++) {
-        json_t *value = json_incref(json_array_get(values, index));
-        size_t place = 0;
-        while (json_number_value(json_array_get(values, place)) < json_number_value(value))
-            place++;
-        json_array_remove(values, index);
-        json_array_insert_new(values, place, value);
-    }
-    return values;
-}
-
-struct ranked_cell {
-    double ranks[4];
-    json_t *cell;
+/* Timed runs, and sampled ones. */
+struct tally {
+    uint64_t done[2], planned[2];
 };
 
-static int by_ranks(const void *first, const void *second)
+static void count_runs(struct tally *tally, const struct cell *cell)
 {
-    const struct ranked_cell *cells[2] = {first, second};
-    size_t index = 0;
-    while (index + 1 < SL_COUNT_OF(cells[0]->ranks) &&
-           cells[0]->ranks[index] == cells[1]->ranks[index])
-        index++;
-    return (cells[0]->ranks[index] > cells[1]->ranks[index]) -
-           (cells[0]->ranks[index] < cells[1]->ranks[index]);
-}
-
-/* Names are numbered as they first appear. */
-static double rank_of(json_t *ranks, const char *name)
-{
-    if (!json_object_get(ranks, name))
-        json_object_set_new(ranks, name, json_real((double)json_object_size(ranks)));
-    return number_at(ranks, name);
-}
-
-json_t *cells_in_order(const json_t *section, const char *group)
-{
-    json_t *all = json_object_get(section, "cells");
-    struct ranked_cell *ranked = new_array(json_array_size(all), sizeof *ranked);
-    json_t *ranks = must(json_object());
-    /* The plan's order, which shards do not keep. */
-    const char *name = NULL;
-    json_t *cell = NULL;
-    json_object_foreach (json_object_get(section, "allocators"), name, cell)
-        rank_of(object_at(ranks, "allocators"), name);
-    size_t count = 0;
-    size_t index = 0;
-    json_array_foreach (all, index, cell) {
-        if (strcmp(text_at(cell, "group"), group) == 0)
-            ranked[count++] = (struct ranked_cell){
-                {number_at(cell, "threads"),
-                 rank_of(object_at(ranks, "workloads"), text_at(cell, "workload")),
-                 rank_of(object_at(ranks, "allocators"), text_at(cell, "allocator")),
-                 (double)index},
-                cell};
+    uint64_t done[] = {cell_sample(cell, METRIC_THROUGHPUT).count, cell->sampled_runs};
+    uint64_t planned[] = {cell->planned_runs, cell->planned_sampled_runs};
+    /* A failed cell gets no more runs. */
+    for (size_t kind = 0; !cell->outcome.error && kind < 2; kind++) {
+        tally->done[kind] += done[kind];
+        tally->planned[kind] += MAX(done[kind], planned[kind]);
     }
-    qsort(ranked, count, sizeof *ranked, by_ranks);
-    json_t *cells = must(json_array());
-    for (index = 0; index < count; index++)
-        json_array_append(cells, ranked[index].cell);
-    json_decref(ranks);
-    free(ranked);
-    return cells;
 }
 
-bool are_rivals(const json_t *cell, const json_t *other)
+static const char *shortfall_of(const struct tally *tally)
 {
-    return number_at(cell, "threads") == number_at(other, "threads") &&
-           strcmp(text_at(cell, "workload"), text_at(other, "workload")) == 0;
-}
-
-struct estimate cell_median(const json_t *cell, const char *metric)
-{
-    struct sample sample = cell_sample(cell, metric);
-    struct estimate median = estimate_median(sample);
-    free(sample.values);
-    return median;
-}
-
-double cell_total(const json_t *cell, const char *metric)
-{
-    struct sample sample = cell_sample(cell, metric);
-    double total = 0;
-    for (size_t index = 0; index < sample.count; index++)
-        total += sample.values[index];
-    free(sample.values);
-    return total;
-}
-
-const char *metric_unit(const json_t *section, const json_t *cell, const char *metric)
-{
-    if (strcmp(metric, "throughput") == 0)
-        return text_at(cell, "unit");
-    return text_at(json_object_get(section, "units"), metric);
-}
-
-static char *describe_simulation(const json_t *method)
-{
-    char changes[128] = "";
-    if (*text_at(method, "latencies") && strcmp(text_at(method, "latencies"), "by distance") != 0)
-        sl_text_append(changes, sizeof changes, ", and a matrix of latencies");
-    if (number_at(method, "slowdown") > 0 && number_at(method, "slowdown") != 1)
-        sl_text_append(changes, sizeof changes, ", slowed %.3g times",
-                       number_at(method, "slowdown"));
-    return format_text("simulated: '%s', with the costs of %s%s", text_at(method, "topology"),
-                       text_at(method, "calibrated_on"), changes);
-}
-
-char *hardware_line(const json_t *section)
-{
-    json_t *hardware = json_object_get(json_object_get(section, "machine"), "hardware");
-    json_t *method = json_object_get(section, "method");
-    if (is_simulated(section))
-        return describe_simulation(method);
-    return format_text("%s (%s; %s), %.0f CPUs, %.0f GiB", text_at(hardware, "cpu"),
-                       text_at(hardware, "cpu_model"), text_at(hardware, "architecture"),
-                       number_at(hardware, "cpus"), number_at(hardware, "memory_gib"));
-}
-
-bool is_exact(const json_t *cell)
-{
-    return strcmp(text_at(cell, "kind"), "simulated") == 0 && !cell_error(cell) &&
-           json_array_size(json_object_get(json_object_get(cell, "samples"), "throughput")) == 1;
-}
-
-const char *exact_verdict(double ratio)
-{
-    return ratio >= 1 + LEAST_DIFFERENCE   ? "faster with this seed"
-           : ratio <= 1 - LEAST_DIFFERENCE ? "slower with this seed"
-                                           : "level with this seed";
-}
-
-bool has_failed_cells(const json_t *section)
-{
-    size_t index = 0;
-    json_t *cell = NULL;
-    json_array_foreach (json_object_get(section, "cells"), index, cell) {
-        if (cell_error(cell))
-            return true;
+    for (size_t kind = 0; kind < 2; kind++) {
+        if (tally->done[kind] < tally->planned[kind])
+            return pool_format("unfinished: %" PRIu64 " of %" PRIu64 " %sruns", tally->done[kind],
+                               tally->planned[kind], kind ? "sampled " : "");
     }
-    return false;
+    return NULL;
+}
+
+const char *cell_shortfall(const struct cell *cell)
+{
+    struct tally tally = {0};
+    count_runs(&tally, cell);
+    return shortfall_of(&tally);
+}
+
+/* Names are in the order in which they first appear. */
+struct order {
+    struct map *workloads, *allocators;
+};
+
+static int by_rank(const void *first, const void *second, void *context)
+{
+    const struct order *order = context;
+    const struct cell *cells[] = {*(struct cell *const *)first, *(struct cell *const *)second};
+    size_t ranks[2][3];
+    for (size_t side = 0; side < 2; side++) {
+        ranks[side][0] = cells[side]->threads;
+        ranks[side][1] = map_find(order->workloads, cells[side]->workload)->place;
+        ranks[side][2] = map_find(order->allocators, cells[side]->allocator)->place;
+    }
+    size_t at = ranks[0][0] != ranks[1][0] ? 0 : ranks[0][1] != ranks[1][1] ? 1 : 2;
+    return (ranks[0][at] > ranks[1][at]) - (ranks[0][at] < ranks[1][at]);
+}
+
+void section_arrange(struct section *section)
+{
+    name_cells(section->results, section->given_labels);
+    section->groups = map_new();
+    section->allocators = map_new();
+    section->series = map_new();
+    /* The allocators in the plan's order, which shards do not keep. */
+    struct order order = {map_new(), map_new()};
+    map_add_missing(order.allocators, section->results->allocators);
+    struct tally tally = {0};
+    EACH (const struct cell, cell, section->results->cells) {
+        list_add(map_list(section->groups, cell->names.group), cell);
+        list_add(map_list(section->allocators, cell->allocator), cell);
+        map_add(section->series, cell->names.series);
+        map_add(order.workloads, cell->workload);
+        map_add(order.allocators, cell->allocator);
+        count_runs(&tally, cell);
+    }
+    EACH_ENTRY (group, section->groups)
+        g_ptr_array_sort_with_data(group->value, by_rank, &order);
+    section->shortfall = shortfall_of(&tally);
+    if (!section->shortfall && section->missing_shards)
+        section->shortfall =
+            pool_format("unfinished: without the shards%s", section->missing_shards);
+    section->has_failures = has_failed_cells(section->results);
 }

@@ -2,7 +2,7 @@
 #ifndef HARNESS_REPORT_SELECTION_H
 #define HARNESS_REPORT_SELECTION_H
 
-#include "harness/report/report.h"
+#include "harness/report/sections.h"
 
 enum selector {
     SELECT_ALLOCATOR,
@@ -16,11 +16,11 @@ enum selector {
 
 /* Zero selects everything. */
 struct selection {
-    json_t *words[SELECTORS];
+    struct map *words[SELECTORS]; /* each with a count of what it has fitted */
 };
 
 void selection_add(struct selection *selection, enum selector selector, const char *word);
-/* Exits if a word fits nothing in the results. It frees the selection. */
-void selection_apply(struct selection *selection, json_t *sections);
+/* Returns the sections that have cells left. Exits if a word fits nothing in the results. */
+GPtrArray *selection_apply(const struct selection *selection, GPtrArray *sections);
 
 #endif

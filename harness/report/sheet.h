@@ -2,11 +2,12 @@
 #ifndef HARNESS_REPORT_SHEET_H
 #define HARNESS_REPORT_SHEET_H
 
-#include "harness/report/figures.h"
+#include "harness/report/figure/figures.h"
+#include "harness/report/sections.h"
 
-/* `group` is as in variables.h. The caller closes the chart. */
-struct chart sheet_chart(const json_t *section, const char *group);
+/* Of one of the section's groups. */
+struct chart *sheet_chart(const struct section *section, const struct entry *group);
 /* Draws all sheets. Beside a file go its gnuplot script and its data. */
-void write_figures(const json_t *sections, const struct figure_request *request);
+void write_figures(const GPtrArray *sections, const struct figure_request *request);
 
 #endif

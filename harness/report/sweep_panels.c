@@ -1,204 +1,182 @@
 #include "harness/report/sweep_panels.h"
 
-#include "harness/common/util.h"
-#include "harness/measure/sweep_values.h"
+#include "harness/report/cell_names.h"
 #include "harness/report/quantity.h"
-#include "harness/report/variables.h"
 
-#include <stdlib.h>
+#include <math.h>
 #include <string.h>
 
 struct key {
     const char *name;
-    json_t *values;  /* that the cells have: numbers in ascending order, and then words */
-    json_t *numbers; /* the first of those */
+    struct map
+        *values;     /* the set that the cells have: numbers in ascending order, and then words */
+    GArray *numbers; /* the first of those */
 };
 
-static json_t *value_in(const json_t *cell, const struct key *key)
+/* INFINITY for a word. */
+static double as_number(const char *value)
 {
-    return json_object_get(json_object_get(cell, "swept"), key->name);
+    char *end = NULL;
+    double number = strtod(value, &end);
+    return *value && !*end && !value[strspn(value, "-0123456789.")] ? number : INFINITY;
 }
 
-static size_t index_in(const json_t *values, const json_t *value)
+/* Words keep the order in which they were typed, though shards bring them in any. */
+static int by_value(const void *first, const void *second, void *typed)
 {
-    size_t index = 0;
-    while (index < json_array_size(values) && !json_equal(json_array_get(values, index), value))
-        index++;
-    return index;
+    double numbers[2];
+    size_t places[2];
+    for (size_t side = 0; side < 2; side++) {
+        const char *value = *(const char *const *)(side ? second : first);
+        numbers[side] = as_number(value);
+        places[side] = map_find(typed, value) ? map_find(typed, value)->place : SIZE_MAX;
+    }
+    if (numbers[0] != numbers[1])
+        return numbers[0] < numbers[1] ? -1 : 1;
+    return (places[0] > places[1]) - (places[0] < places[1]);
 }
 
-/* Words keep the order in which they were `typed`, though shards bring them in any. */
-static struct key key_open(const char *name, const json_t *typed, const json_t *cells)
+static struct key key_of(const struct entry *sweep, const GPtrArray *cells)
 {
-    struct key key = {name, must(json_array()), must(json_array())};
-    for (size_t index = 0; index < json_array_size(cells); index++) {
-        json_t *value = value_in(json_array_get(cells, index), &key);
-        if (!value || index_in(key.values, value) < json_array_size(key.values))
-            continue;
-        double number = 0;
-        size_t place = 0;
-        if (value_as_number(value, &number)) {
-            while (place < json_array_size(key.numbers) &&
-                   json_number_value(json_array_get(key.numbers, place)) < number)
-                place++;
-            json_array_insert_new(key.numbers, place, json_real(number));
-        } else {
-            for (place = json_array_size(key.numbers);
-                 place < json_array_size(key.values) &&
-                 index_in(typed, json_array_get(key.values, place)) <= index_in(typed, value);)
-                place++;
-        }
-        json_array_insert(key.values, place, value);
+    GPtrArray *values = pool_list();
+    EACH (const struct cell, cell, cells) {
+        if (swept_value(cell, sweep->key))
+            list_add(values, swept_value(cell, sweep->key));
+    }
+    g_ptr_array_sort_with_data(values, by_value, sweep->value);
+    struct key key = {sweep->key, map_new(), pool_array(sizeof(double))};
+    EACH (const char, value, values) {
+        if (map_add(key.values, value)->count++ == 0 && as_number(value) < INFINITY)
+            g_array_append_vals(key.numbers, &(double){as_number(value)}, 1);
     }
     return key;
 }
 
-/* Those whose member equals that of the example. */
-static json_t *cells_like(const json_t *cells, const json_t *example, const char *member)
+/* Of the cell's value among the key's. Cells that lack the key come after them. */
+static size_t place_of(const struct cell *cell, const struct key *key)
 {
-    json_t *like = must(json_array());
-    for (size_t index = 0; index < json_array_size(cells); index++) {
-        json_t *cell = json_array_get(cells, index);
-        if (json_equal(json_object_get(cell, member), json_object_get(example, member)))
-            json_array_append(like, cell);
-    }
-    return like;
+    const struct entry *value = map_find(key->values, swept_value(cell, key->name));
+    return value ? value->place : key->values->entries->len;
 }
 
-/* The cells in lists, one for each value of a member. */
-static json_t *split_by(const json_t *cells, const char *member)
+static int by_place(const void *first, const void *second, void *key)
 {
-    json_t *lists = must(json_array());
-    json_t *seen = must(json_array());
-    for (size_t index = 0; index < json_array_size(cells); index++) {
-        json_t *cell = json_array_get(cells, index);
-        add_once(seen, json_object_get(cell, member));
-        if (json_array_size(seen) > json_array_size(lists))
-            json_array_append_new(lists, cells_like(cells, cell, member));
-    }
-    json_decref(seen);
-    return lists;
+    size_t one = place_of(*(struct cell *const *)first, key);
+    size_t other = place_of(*(struct cell *const *)second, key);
+    return (one > other) - (one < other);
 }
 
-static json_t *add_panel(struct chart *chart, const char *name, const char *subject,
-                         const json_t *cells, const char *x, const char *y, int scales)
+static struct panel *add_panel(struct chart *chart, const char *name, const char *subject,
+                               const struct cell *cell, const char *x, const char *y, int style)
 {
-    const json_t *cell = json_array_get(cells, 0);
-    char *title = format_text("%s, %.0f%s thread%s", subject, number_at(cell, "threads"),
-                              flag_at(cell, "oversubscribed") ? "*" : "",
-                              number_at(cell, "threads") == 1 ? "" : "s");
-    json_t *panel = chart_panel(chart, title, x, y, scales);
-    json_object_set_new(panel, "name", json_string(name));
-    free(title);
+    struct panel *panel =
+        chart_panel(chart,
+                    pool_format("%s, %u%s thread%s", subject, cell->threads,
+                                cell->oversubscribed ? "*" : "", cell->threads == 1 ? "" : "s"),
+                    x, y, style);
+    panel->name = name;
     return panel;
 }
 
-/* In the order of the key's values. With `by_memory`, the value is a note and not the x. */
-static void add_points(struct chart *chart, const json_t *cells, const struct key *key,
-                       const struct quantity *quantity, int scales, bool by_memory)
+/* Against MEASURED_X, the x is the memory, and the value is a note. */
+static void add_points(struct chart *chart, const GPtrArray *cells, const struct key *key,
+                       const struct quantity *quantity, int style)
 {
-    for (size_t place = 0; place <= json_array_size(key->values); place++) {
-        json_t *value = json_array_get(key->values, place);
-        for (size_t index = 0; index < json_array_size(cells); index++) {
-            const json_t *cell = json_array_get(cells, index);
-            if (value ? !json_equal(value_in(cell, key), value) : value_in(cell, key) != NULL)
-                continue;
-            double x = by_memory       ? cell_point(cell, &peak_memory, 0).y
-                       : scales & BARS ? (double)place
-                                       : json_number_value(json_array_get(key->numbers, place));
-            struct point point = cell_point(cell, quantity, x);
-            json_t *added = chart_add(chart, &point);
-            if (value)
-                json_object_set_new(added, by_memory ? "note" : "tick", show_value(value));
-            else if (!by_memory)
-                json_object_set_new(added, "level", json_true());
-        }
+    EACH (const struct cell, cell, cells) {
+        const char *value = swept_value(cell, key->name);
+        size_t place = place_of(cell, key);
+        double x = style & MEASURED_X
+                       ? cell_median(cell, peak_memory.metric).value / peak_memory.scale
+                   : style & BARS || !value ? (double)place
+                                            : g_array_index(key->numbers, double, place);
+        struct point point = cell_point(cell, quantity->metric, quantity->scale, x);
+        *(style & MEASURED_X ? &point.note : &point.tick) = value ? show_value(value) : NULL;
+        point.is_level = !value && !(style & MEASURED_X);
+        chart_add(chart, point);
     }
 }
 
 /* Values such as 0, 10 and 1000 fit neither a linear axis nor a logarithmic one. */
-static int scales_for(const struct key *key)
+static int style_for(const struct key *key)
 {
-    size_t count = json_array_size(key->values);
-    if (count <= 2 || json_array_size(key->numbers) < count)
+    size_t count = key->values->entries->len;
+    if (count <= 2 || key->numbers->len < count)
         return BARS;
     int scale = scale_for(key->numbers);
-    return scale == LINEAR && crowd_at_low_end(key->numbers) ? BARS : scale;
+    return scale == LINEAR && bunch_at_low_end(key->numbers) ? BARS : scale;
 }
 
-static void add_curves(struct chart *chart, const json_t *cells, const struct key *key,
+static void add_curves(struct chart *chart, GPtrArray *cells, struct key *key,
                        const struct quantity *throughput)
 {
-    int scales = scales_for(key);
-    add_panel(chart, throughput->name, throughput->title, cells, key->name, throughput->unit,
-              scales);
-    add_points(chart, cells, key, throughput, scales, false);
-    if (!cell_has_metric(json_array_get(cells, 0), peak_memory.metric))
+    const struct cell *first = cells->pdata[0];
+    int style = style_for(key);
+    g_ptr_array_sort_with_data(cells, by_place, key);
+    add_panel(chart, throughput->name, throughput->title, first, key->name, throughput->unit,
+              style);
+    add_points(chart, cells, key, throughput, style);
+    if (!cell_has(first, peak_memory.metric))
         return;
-    add_panel(chart, peak_memory.name, peak_memory.title, cells, key->name, peak_memory.unit,
-              scales);
-    add_points(chart, cells, key, &peak_memory, scales, false);
-    add_panel(chart, "trade-off", "Trade-off", cells, "peak MiB", throughput->unit, MEASURED_X);
-    add_points(chart, cells, key, throughput, scales, true);
+    add_panel(chart, peak_memory.name, peak_memory.title, first, key->name, peak_memory.unit,
+              style);
+    add_points(chart, cells, key, &peak_memory, style);
+    add_panel(chart, "trade-off", "Trade-off", first, "peak MiB", throughput->unit, MEASURED_X);
+    add_points(chart, cells, key, throughput, MEASURED_X);
 }
 
-static void add_heat_map(struct chart *chart, const json_t *cells, const struct key *keys,
+static void add_heat_map(struct chart *chart, const GPtrArray *cells, const struct key *keys,
                          const struct quantity *quantity)
 {
-    json_t *panel = add_panel(chart, quantity->name, text_at(json_array_get(cells, 0), "series"),
-                              cells, keys[0].name, keys[1].name, HEAT_MAP);
-    json_object_set_new(panel, "z", json_text(quantity->unit));
+    const struct cell *first = cells->pdata[0];
+    struct panel *panel = add_panel(chart, quantity->name, first->names.series, first, keys[0].name,
+                                    keys[1].name, HEAT_MAP);
+    panel->z_label = quantity->unit;
     /* Cells that lack a key get a further column or row, which may be the only one. */
     bool has_rows = false;
-    for (size_t index = 0; index < json_array_size(cells); index++)
-        has_rows |= value_in(json_array_get(cells, index), &keys[1]) != NULL;
-    for (size_t index = 0; index < json_array_size(cells); index++) {
-        const json_t *cell = json_array_get(cells, index);
-        json_t *across = value_in(cell, &keys[0]);
-        json_t *up = value_in(cell, &keys[1]);
-        struct point point = cell_point(cell, quantity, (double)index_in(keys[0].values, across));
-        chart_add_square(chart, &point, show_value(across),
-                         has_rows ? index_in(keys[1].values, up) : 0, show_value(up));
+    EACH (const struct cell, cell, cells)
+        has_rows |= swept_value(cell, keys[1].name) != NULL;
+    EACH (const struct cell, cell, cells) {
+        struct point point =
+            cell_point(cell, quantity->metric, quantity->scale, (double)place_of(cell, &keys[0]));
+        point.tick = show_value(swept_value(cell, keys[0].name));
+        point.row = has_rows ? place_of(cell, &keys[1]) : 0;
+        while (panel->rows->len <= point.row)
+            list_add(panel->rows, "");
+        panel->rows->pdata[point.row] = (char *)show_value(swept_value(cell, keys[1].name));
+        chart_add(chart, point);
     }
 }
 
-static void add_heat_maps(struct chart *chart, const json_t *cells, const struct key *keys,
+static void add_heat_maps(struct chart *chart, GPtrArray *cells, struct key *keys,
                           const struct quantity *throughput)
 {
-    json_t *lists = split_by(cells, "series");
-    for (size_t index = 0; index < json_array_size(lists); index++) {
-        const json_t *list = json_array_get(lists, index);
-        add_heat_map(chart, list, keys, throughput);
-        if (cell_has_metric(json_array_get(list, 0), peak_memory.metric))
-            add_heat_map(chart, list, keys, &peak_memory);
+    struct map *by_series = map_new();
+    EACH (const struct cell, cell, cells)
+        list_add(map_list(by_series, cell->names.series), cell);
+    EACH_ENTRY (series, by_series) {
+        const GPtrArray *own = series->value;
+        add_heat_map(chart, own, keys, throughput);
+        if (cell_has(own->pdata[0], peak_memory.metric))
+            add_heat_map(chart, own, keys, &peak_memory);
     }
-    json_decref(lists);
 }
 
-bool add_sweep_panels(struct chart *chart, const json_t *section, const json_t *cells)
+bool add_sweep_panels(struct chart *chart, const struct results *results, const GPtrArray *cells)
 {
-    struct key keys[MOST_SWEEPS + 1];
+    struct key keys[MOST_SWEEPS];
     size_t count = 0;
-    const char *name = NULL;
-    json_t *typed = NULL;
-    json_object_foreach (json_object_get(section, "sweeps"), name, typed) {
-        keys[count] = key_open(name, typed, cells);
-        if (count < MOST_SWEEPS && json_array_size(keys[count].values) > 0) {
-            count++;
-            continue;
-        }
-        json_decref(keys[count].values);
-        json_decref(keys[count].numbers);
+    for (guint index = 0; index < MIN(results->sweeps->entries->len, MOST_SWEEPS); index++) {
+        const struct entry *sweep = results->sweeps->entries->pdata[index];
+        keys[count] = key_of(sweep, cells);
+        count += keys[count].values->entries->len > 0;
     }
+    if (count == 0)
+        return false;
     struct quantity throughput = throughput_of(cells);
-    json_t *lists = split_by(cells, "threads");
-    for (size_t index = 0; count > 0 && index < json_array_size(lists); index++)
-        (count == 1 ? add_curves : add_heat_maps)(chart, json_array_get(lists, index), keys,
-                                                  &throughput);
-    json_decref(lists);
-    for (size_t index = 0; index < count; index++) {
-        json_decref(keys[index].values);
-        json_decref(keys[index].numbers);
-    }
-    return count > 0;
+    struct map *by_threads = map_new();
+    EACH (const struct cell, cell, cells)
+        list_add(map_list(by_threads, pool_format("%u", cell->threads)), cell);
+    EACH_ENTRY (threads, by_threads)
+        (count == 1 ? add_curves : add_heat_maps)(chart, threads->value, keys, &throughput);
+    return true;
 }

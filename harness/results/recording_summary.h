@@ -1,18 +1,26 @@
-/* What is known of a recording after one pass over it. Results keep this for each replay. */
+/* What results say of a recording that was replayed. */
 #ifndef HARNESS_RESULTS_RECORDING_SUMMARY_H
 #define HARNESS_RESULTS_RECORDING_SUMMARY_H
 
-#include <stdint.h>
+#include "harness/results/fields.h"
 
-enum { SUMMARY_BOUNDS = 4, PROGRAM_NAME_BYTES = 64 };
+/* For 50%, 90%, 99% and all of the objects. */
+enum { SUMMARY_BOUNDS = 4 };
 
 struct recording_summary {
-    char program[PROGRAM_NAME_BYTES];
+    const char *program;
     uint64_t calls, allocations, reallocations, frees, frees_by_another_thread;
-    uint64_t threads, concurrent_threads; /* the second is the number of lanes of a replay */
-    uint64_t peak_live_bytes;
-    /* The powers of two under which 50%, 90%, 99% and all lie. Lifetimes are in allocations. */
-    uint64_t size_bounds[SUMMARY_BOUNDS], lifetime_bounds[SUMMARY_BOUNDS];
+    uint64_t threads, concurrent_threads, peak_live_bytes;
+    uint64_t size_bounds[SUMMARY_BOUNDS],
+        lifetime_bounds[SUMMARY_BOUNDS]; /* in bytes, and in allocations */
 };
+
+/* All but the bounds. */
+extern const struct field recording_summary_fields[];
+
+bool recording_summaries_agree(const struct recording_summary *first,
+                               const struct recording_summary *second);
+/* Four lines for the reader. */
+const char *recording_summary_text(const struct recording_summary *summary);
 
 #endif

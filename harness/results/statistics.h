@@ -10,9 +10,8 @@
  */
 #define LEAST_DIFFERENCE 0.02
 
-/* The functions below sort the values. */
 struct sample {
-    double *values;
+    const double *values;
     size_t count;
 };
 
@@ -42,7 +41,10 @@ struct comparison compare_samples(struct sample base, struct sample other);
 /* Takes back the verdicts that do not survive Benjamini and Hochberg's rule for many tests. */
 void control_false_discoveries(struct comparison *comparisons, size_t count);
 
-/* The geometric mean of median(others[i]) / median(bases[i]), with a bootstrap interval. */
-struct estimate estimate_geometric_mean(struct sample *bases, struct sample *others, size_t count);
+/* The geometric mean of median(others[i]) / median(bases[i]). */
+double geometric_mean(const struct sample *bases, const struct sample *others, size_t count);
+/* The same with a bootstrap interval. */
+struct estimate estimate_geometric_mean(const struct sample *bases, const struct sample *others,
+                                        size_t count);
 
 #endif

@@ -119,5 +119,5 @@ void collector_report(struct job *job, double seconds)
         return;
     double floating = (double)(last->marked_total_bytes - first->marked_total_bytes) / cycles -
                       (double)the_collector.live_bytes;
-    report_metric(job, "floating_garbage", "bytes", floating > 0 ? floating : 0);
+    report_metric(job, METRIC_FLOATING_GARBAGE, floating > 0 ? floating : 0);
 }

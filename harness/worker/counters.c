@@ -11,16 +11,15 @@
 #include <unistd.h>
 
 static const struct {
-    const char *name;
-    const char *unit;
+    enum metric metric;
     uint32_t type;
     uint64_t event;
 } perf_events[PERF_EVENTS] = {
-    {"cpu_time", "ns", PERF_TYPE_SOFTWARE, PERF_COUNT_SW_TASK_CLOCK},
-    {"cycles", "count", PERF_TYPE_HARDWARE, PERF_COUNT_HW_CPU_CYCLES},
-    {"instructions", "count", PERF_TYPE_HARDWARE, PERF_COUNT_HW_INSTRUCTIONS},
-    {"cache_misses", "count", PERF_TYPE_HARDWARE, PERF_COUNT_HW_CACHE_MISSES},
-    {"branch_misses", "count", PERF_TYPE_HARDWARE, PERF_COUNT_HW_BRANCH_MISSES},
+    {METRIC_CPU_TIME, PERF_TYPE_SOFTWARE, PERF_COUNT_SW_TASK_CLOCK},
+    {METRIC_CYCLES, PERF_TYPE_HARDWARE, PERF_COUNT_HW_CPU_CYCLES},
+    {METRIC_INSTRUCTIONS, PERF_TYPE_HARDWARE, PERF_COUNT_HW_INSTRUCTIONS},
+    {METRIC_CACHE_MISSES, PERF_TYPE_HARDWARE, PERF_COUNT_HW_CACHE_MISSES},
+    {METRIC_BRANCH_MISSES, PERF_TYPE_HARDWARE, PERF_COUNT_HW_BRANCH_MISSES},
 };
 
 enum { LONGEST_FIELD_BYTES = 64 };
@@ -90,19 +89,17 @@ void counters_report(struct job *job, const struct reading *before, const struct
     const struct rusage *first = &before->usage;
     const struct rusage *last = &after->usage;
     double kernel_ns = ns_between(first->ru_stime, last->ru_stime);
-    report_metric(job, "kernel_time", "ns", kernel_ns);
-    report_metric(job, "minor_faults", "count", (double)(last->ru_minflt - first->ru_minflt));
-    report_metric(job, "major_faults", "count", (double)(last->ru_majflt - first->ru_majflt));
-    report_metric(job, "voluntary_switches", "count", (double)(last->ru_nvcsw - first->ru_nvcsw));
-    report_metric(job, "involuntary_switches", "count",
-                  (double)(last->ru_nivcsw - first->ru_nivcsw));
+    report_metric(job, METRIC_KERNEL_TIME, kernel_ns);
+    report_metric(job, METRIC_MINOR_FAULTS, (double)(last->ru_minflt - first->ru_minflt));
+    report_metric(job, METRIC_MAJOR_FAULTS, (double)(last->ru_majflt - first->ru_majflt));
+    report_metric(job, METRIC_VOLUNTARY_SWITCHES, (double)(last->ru_nvcsw - first->ru_nvcsw));
+    report_metric(job, METRIC_INVOLUNTARY_SWITCHES, (double)(last->ru_nivcsw - first->ru_nivcsw));
     for (size_t index = 0; index < PERF_EVENTS; index++) {
         double start = before->perf[index] > 0 ? before->perf[index] : 0;
         if (after->perf[index] >= start)
-            report_metric(job, perf_events[index].name, perf_events[index].unit,
-                          after->perf[index] - start);
+            report_metric(job, perf_events[index].metric, after->perf[index] - start);
         else if (perf_events[index].type == PERF_TYPE_SOFTWARE)
-            report_metric(job, "cpu_time", "ns",
+            report_metric(job, METRIC_CPU_TIME,
                           kernel_ns + ns_between(first->ru_utime, last->ru_utime));
     }
     if (after->has_heap)

@@ -50,7 +50,6 @@ void run_go_trial(struct job *job, const struct workload_choice *choice)
     double assist_ms = 0;
     while (output && fgets(line, sizeof line, output)) {
         char name[32];
-        char unit[16];
         int length = 0;
         /* Go 1.19 gives the assists' time only in gctrace, whose writes would disturb a timed run.
          */
@@ -64,9 +63,10 @@ void run_go_trial(struct job *job, const struct workload_choice *choice)
             measuring = seconds == 0;
             *(measuring ? &job->began_ns : &job->ended_ns) = now_ns();
             if (!measuring && job->kind == JOB_SAMPLED)
-                report_metric(job, "assist_time", "%", assist_ms / 10 / seconds / job->threads);
-        } else if (sscanf(line, "metric %31s %15s %n", name, unit, &length) == 2) {
-            report_metric(job, name, unit, strtod(line + length, NULL));
+                report_metric(job, METRIC_ASSIST_TIME, assist_ms / 10 / seconds / job->threads);
+        } else if (sscanf(line, "metric %31s %n", name, &length) == 1 &&
+                   metric_named(name) < METRICS) {
+            report_metric(job, metric_named(name), strtod(line + length, NULL));
         } else if (!*complaint && !assists) {
             sl_text_append(complaint, sizeof complaint, "%.*s", (int)strcspn(line, "\n"), line);
         }

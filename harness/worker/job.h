@@ -6,12 +6,13 @@
 #define HARNESS_WORKER_JOB_H
 
 #include "harness/machine/costs.h"
+#include "harness/results/metrics.h"
 #include "harness/workloads/workload.h"
 #include "variants/catalog/catalog.h"
 
 #include <limits.h>
 
-enum { MOST_THREADS = 4096, MOST_METRICS = 96, MOST_MOMENTS = 128, NO_CPU = -1 };
+enum { MOST_THREADS = 4096, MOST_MOMENTS = 128, NO_CPU = -1 };
 
 /* The file that spanlab-serving-check.so writes, and the library that should serve malloc. */
 #define SERVING_FILE_VARIABLE "SPANLAB_SERVING_FILE"
@@ -47,16 +48,6 @@ enum malloc_family {
     MALLOC_FAMILIES
 };
 
-struct metric {
-    char name[32];
-    char unit[16];
-    double value;
-};
-
-struct moment {
-    double seconds, rss_bytes, live_bytes;
-};
-
 struct job {
     /* The request. */
     enum job_kind kind;
@@ -89,8 +80,8 @@ struct job {
     uint64_t began_ns, ended_ns; /* the measured period, by CLOCK_MONOTONIC; 0 if unknown */
     char caveat[256];            /* why a simulation cannot be trusted */
     char remark[256];            /* for the readers of the report */
-    uint32_t metric_count;
-    struct metric metrics[MOST_METRICS];
+    uint32_t reading_count;
+    struct metric_value readings[METRICS];
     uint32_t moment_count;
     struct moment moments[MOST_MOMENTS];
 };

@@ -2,6 +2,7 @@
 
 #include "harness/workloads/runtime/runtime.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -9,14 +10,10 @@
 
 struct job *the_job;
 
-void report_metric(struct job *job, const char *name, const char *unit, double value)
+void report_metric(struct job *job, enum metric metric, double value)
 {
-    if (job->metric_count == MOST_METRICS)
-        return;
-    struct metric *metric = &job->metrics[job->metric_count++];
-    snprintf(metric->name, sizeof metric->name, "%s", name);
-    snprintf(metric->unit, sizeof metric->unit, "%s", unit);
-    metric->value = value;
+    if (job->reading_count < METRICS && isfinite(value))
+        job->readings[job->reading_count++] = (struct metric_value){metric, value};
 }
 
 void job_adopt(struct job *job)
@@ -84,26 +81,27 @@ void add_direct_calls(const struct trial *trial, struct sl_stats *stats)
 
 void report_heap_events(struct job *job, const struct sl_stats *first, const struct sl_stats *last)
 {
-#define REPORT(field) report_metric(job, #field, "count", (double)(last->field - first->field))
-    REPORT(lock_waits);
-    REPORT(cas_retries);
-    REPORT(central_pushes);
-    REPORT(central_pops);
-    REPORT(page_heap_calls);
-    REPORT(release_calls);
+    report_metric(job, METRIC_LOCK_WAITS, (double)(last->lock_waits - first->lock_waits));
+    report_metric(job, METRIC_CAS_RETRIES, (double)(last->cas_retries - first->cas_retries));
+    report_metric(job, METRIC_CENTRAL_PUSHES,
+                  (double)(last->central_pushes - first->central_pushes));
+    report_metric(job, METRIC_CENTRAL_POPS, (double)(last->central_pops - first->central_pops));
+    report_metric(job, METRIC_PAGE_HEAP_CALLS,
+                  (double)(last->page_heap_calls - first->page_heap_calls));
+    report_metric(job, METRIC_RELEASE_CALLS, (double)(last->release_calls - first->release_calls));
 }
 
 void report_cycles(struct job *job, const struct sl_gc_stats *first, const struct sl_gc_stats *last,
                    double seconds)
 {
-    report_metric(job, "gc_cycles", "count", (double)(last->cycles - first->cycles));
+    report_metric(job, METRIC_GC_CYCLES, (double)(last->cycles - first->cycles));
     if (last->pauses > first->pauses) {
-        report_metric(job, "pause_p50", "ns", (double)sl_gc_pause_quantile(last, first, 0.5));
-        report_metric(job, "pause_p99", "ns", (double)sl_gc_pause_quantile(last, first, 0.99));
-        report_metric(job, "pause_max", "ns", (double)sl_gc_pause_quantile(last, first, 1));
+        report_metric(job, METRIC_PAUSE_P50, (double)sl_gc_pause_quantile(last, first, 0.5));
+        report_metric(job, METRIC_PAUSE_P99, (double)sl_gc_pause_quantile(last, first, 0.99));
+        report_metric(job, METRIC_PAUSE_MAX, (double)sl_gc_pause_quantile(last, first, 1));
     }
     /* Boehm's collector has no assists, and gives no marked bytes either. */
     if (last->marked_total_bytes > first->marked_total_bytes)
-        report_metric(job, "assist_time", "%",
+        report_metric(job, METRIC_ASSIST_TIME,
                       (double)(last->assist_ns - first->assist_ns) / 1e7 / seconds / job->threads);
 }

@@ -20,8 +20,8 @@ void sample_memory(struct job *job, const struct trial *trial, uint64_t start_ns
     for (uint32_t index = 0; index < trial->threads; index++)
         live_bytes += sl_load(&trial->workers[index].live_bytes, relaxed);
     job->moments[job->moment_count++] =
-        (struct moment){(double)(now_ns() - start_ns) / 1e9, memory_status("VmRSS:"),
-                        live_bytes > 0 ? (double)live_bytes : 0};
+        (struct moment){(now_ns() - start_ns) / 1000, (uint64_t)memory_status("VmRSS:") / 1024,
+                        live_bytes > 0 ? (uint64_t)live_bytes / 1024 : 0};
 }
 
 static double percentile(const uint64_t *latencies, double share)
@@ -65,19 +65,18 @@ void report_samples(struct job *job, const struct trial *trial)
         sum->local_pages += samples->local_pages;
     }
     if (timings > 0) {
-        report_metric(job, "latency_p50", "ns", percentile(sum->latencies, 0.5));
-        report_metric(job, "latency_p99", "ns", percentile(sum->latencies, 0.99));
-        report_metric(job, "latency_p99.9", "ns", percentile(sum->latencies, 0.999));
-        report_metric(job, "latency_max", "ns", (double)sum->longest_ns);
-        report_metric(job, "latency_samples", "count", (double)timings);
-        report_metric(job, "clock_cost", "ns", clock_latency());
+        report_metric(job, METRIC_LATENCY_P50, percentile(sum->latencies, 0.5));
+        report_metric(job, METRIC_LATENCY_P99, percentile(sum->latencies, 0.99));
+        report_metric(job, METRIC_LATENCY_P99_9, percentile(sum->latencies, 0.999));
+        report_metric(job, METRIC_LATENCY_MAX, (double)sum->longest_ns);
+        report_metric(job, METRIC_LATENCY_SAMPLES, (double)timings);
+        report_metric(job, METRIC_CLOCK_COST, clock_latency());
     }
     if (pages > 0)
-        report_metric(job, "local_pages", "%", 100 * (double)sum->local_pages / (double)pages);
+        report_metric(job, METRIC_LOCAL_PAGES, 100 * (double)sum->local_pages / (double)pages);
     for (uint32_t node = 0; node < COUNTED_NODES; node++) {
-        char name[32];
-        snprintf(name, sizeof name, "pages_on_node_%u", node);
         if (sum->pages_by_node[node] > 0 && (node > 0 || sum->pages_by_node[0] < pages))
-            report_metric(job, name, "%", 100 * (double)sum->pages_by_node[node] / (double)pages);
+            report_metric(job, METRIC_PAGES_ON_NODE + node,
+                          100 * (double)sum->pages_by_node[node] / (double)pages);
     }
 }

@@ -9,7 +9,7 @@
 extern struct job *the_job;
 void job_adopt(struct job *job);
 
-void report_metric(struct job *job, const char *name, const char *unit, double value);
+void report_metric(struct job *job, enum metric metric, double value);
 
 void identify_allocator(struct job *job);
 void self_test_allocator(void);

@@ -195,16 +195,16 @@ void run_trial(struct job *job)
     job->began_ns = readings[0].ns;
     job->ended_ns = readings[1].ns;
     if (!sampling) {
-        report_metric(job, "throughput", "ops/s", throughput);
-        report_metric(job, "peak_rss", "bytes", memory_status("VmHWM:"));
-        report_metric(job, "operations", "count",
+        report_metric(job, METRIC_THROUGHPUT, throughput);
+        report_metric(job, METRIC_PEAK_RSS, memory_status("VmHWM:"));
+        report_metric(job, METRIC_OPERATIONS,
                       (double)(readings[1].operations - readings[0].operations));
         counters_report(job, &readings[0], &readings[1]);
         if (job->threads >= 2 && !job->oversubscribed && job->cpus[0] != NO_CPU)
-            report_metric(job, "transfer", "ns", transfer_ns);
+            report_metric(job, METRIC_TRANSFER, transfer_ns);
         if (choice.workload->kind == WORKLOAD_FREEZING) {
-            report_metric(job, "freezes", "count", (double)sl_load(&trial->freezes, relaxed));
-            report_metric(job, "stopping_freezes", "count",
+            report_metric(job, METRIC_FREEZES, (double)sl_load(&trial->freezes, relaxed));
+            report_metric(job, METRIC_STOPPING_FREEZES,
                           (double)sl_load(&trial->stopping_freezes, relaxed));
         }
         if (collected)
@@ -214,7 +214,7 @@ void run_trial(struct job *job)
     report_samples(job, trial);
     if (choice.workload->has_empty_loop) {
         trial = new_trial(job, &choice, (struct calls){malloc_nothing, free_nothing, NULL}, false);
-        report_metric(job, "empty_loop", "ops/s",
+        report_metric(job, METRIC_EMPTY_LOOP,
                       measure(job, choice.workload, trial, job->seconds / 2, readings));
     }
 }

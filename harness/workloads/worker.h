@@ -10,6 +10,7 @@
 
 #include "core/base/compiler.h"
 #include "harness/common/basics.h"
+#include "harness/results/metrics.h"
 #include "harness/workloads/workload.h"
 
 #include <spanlab/sync.h>
@@ -17,7 +18,7 @@
 #include <pthread.h>
 #include <string.h>
 
-enum { LATENCY_BUCKETS = 64 * 32, COUNTED_NODES = 64 };
+enum { LATENCY_BUCKETS = 64 * 32 };
 #define KIB ((uint64_t)1 << 10)
 #define MIB ((uint64_t)1 << 20)
 #define GIB ((uint64_t)1 << 30)

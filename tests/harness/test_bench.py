@@ -1,5 +1,7 @@
 """bench: what it measures, and what it does when an allocator, a program or bench itself fails."""
 
+import csv
+import io
 import json
 import os
 import signal
@@ -90,18 +92,22 @@ class Failing(Case):
             self.assertEqual(cells_of(self.rows(fault)), [("threadtest", "glibc", "1", "2")])
             self.assertIn(cause, self.rows(fault, metric="failed")[0]["error"])
 
+    def rates(self):
+        done = self.spanlab("report", "out", "-f", "runs", "-a", "glibc")
+        return [float(row["value"]) for row in csv.DictReader(io.StringIO(done.stdout)) if row["metric"] == "throughput"]
+
     def start_and_stop(self, how):
         options = ["-a", "glibc", "-a", "fast", "-w", "pairs", "-t", "1", "--runs", "6", "--seconds", "0.1"]
         bench = subprocess.Popen([SPANLAB, "bench", *options, "-o", "out"], cwd=self.directory,
                                  stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         path = self.directory / "out/results.json"
-        while not path.exists() or json.loads(path.read_text())["cells"][0]["runs"] < 2:
+        while not path.exists() or len(self.rates()) < 2:
             self.assertIsNone(bench.poll())
             time.sleep(0.01)
         self.refuses("another bench", "bench", "--resume", "-o", "out")
         bench.send_signal(how)
         self.assertEqual(bench.wait(), -how if how == signal.SIGKILL else 1)
-        return options, path, json.loads(path.read_text())["cells"][0]["samples"]["throughput"]
+        return options, path, self.rates()
 
     def test_a_killed_bench_resumes(self):
         options, path, before = self.start_and_stop(signal.SIGKILL)

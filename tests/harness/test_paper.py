@@ -2,6 +2,7 @@
 
 import copy
 import csv
+import html
 import io
 import json
 import re
@@ -115,3 +116,19 @@ class Paper(Case):
         _, text = self.typeset(self.named(*names))
         for shown in (r"\input{nothing}", "[1em]a&b%c#d$e", "*<x>|y--z", "[U+4E2D] }"):
             self.assertIn(shown, text.split("Table 1")[1])
+
+    @needs("pdflatex", "pdftotext")
+    def test_a_label_is_unchanged_in_every_format(self):
+        labels = ["run #1", "$2;3%4", "@7`1{0}\\5"]
+        for options in ([], [f"--label={name}={label}" for name, label in zip("abc", labels)]):
+            results = self.named(*("abc" if options else (f"fast,label={label}" for label in labels)))
+            for name in ("table", "runs", "benchstat", "html", "svg", "pdf", "latex", *([] if options else ["csv"])):
+                self.spanlab("report", results, *options, "-f", name, "-o", "tables.tex" if name == "latex" else "panel.pdf")
+                if name == "latex":
+                    self.write("page.tex", PAGE.replace("\\includegraphics{panel.pdf}", ""))
+                    self.call("pdflatex", "-halt-on-error", "-interaction=nonstopmode", "page.tex")
+                text = (self.call("pdftotext", "page.pdf" if name == "latex" else "panel.pdf", "-").stdout
+                        if name in ("pdf", "latex") else html.unescape((self.directory / "panel.pdf").read_text()))
+                # LaTeX's fonts have other shapes for the last one's signs.
+                for label in labels[:2] if name == "latex" else labels:
+                    self.assertIn(f">{label}<" if name in ("svg", "html") else label, text, name)

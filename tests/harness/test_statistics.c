@@ -36,6 +36,31 @@ static void the_test_gives_exact_chances(void **state)
         VERDICT_SAME);
 }
 
+static int ascending(const void *first, const void *second)
+{
+    return (*(const double *)first > *(const double *)second) -
+           (*(const double *)first < *(const double *)second);
+}
+
+/* For 40 runs against 40, U has a mean of 800 and a spread of 103.9, so up to 595 is significant.
+ */
+static void the_interval_is_two_of_the_pairwise_ratios(void **state)
+{
+    (void)state;
+    enum { RUNS = 40, CUT = 595 };
+    uint64_t random = 1;
+    double values[2][RUNS];
+    double ratios[RUNS * RUNS];
+    for (size_t index = 0; index < 2 * RUNS; index++)
+        values[index % 2][index / 2] = (double)random_between(&random, 100, 100000);
+    for (size_t index = 0; index < RUNS * RUNS; index++)
+        ratios[index] = values[1][index / RUNS] / values[0][index % RUNS];
+    qsort(ratios, RUNS * RUNS, sizeof *ratios, ascending);
+    struct estimate ratio =
+        compare_samples((struct sample){values[0], RUNS}, (struct sample){values[1], RUNS}).ratio;
+    assert_true(ratio.low == ratios[CUT] && ratio.high == ratios[RUNS * RUNS - 1 - CUT]);
+}
+
 /* Runs with 5% of noise, of which one in ten is disturbed and loses up to half. */
 static struct comparison simulate(uint64_t *random, size_t runs, double factor)
 {
@@ -96,6 +121,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_median_has_the_textbook_interval),
         cmocka_unit_test(the_test_gives_exact_chances),
+        cmocka_unit_test(the_interval_is_two_of_the_pairwise_ratios),
         cmocka_unit_test(false_alarms_are_rare_and_a_slowdown_is_found),
         cmocka_unit_test(among_many_tests_a_lone_weak_one_is_taken_back),
         cmocka_unit_test(the_mean_is_geometric),

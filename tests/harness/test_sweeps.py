@@ -55,8 +55,8 @@ class Sweeps(Case):
             self.assertEqual(sorted((int(x), int(y)) for x, y, _ in map(str.split, lines)), squares)
 
     def test_values_stay_text_on_both_axes(self):
-        self.spanlab("bench", "-a", "fast", "-w", "pairs", "--sweep", "env:X=50%,%s", "--sweep", "env:Y=%g,%n%", *ONE, "-o", "out")
-        for text in ("50%", "%s", "%g", "%n%"):
+        self.spanlab("bench", "-a", "fast", "-w", "pairs", "--sweep", "env:X=50%,%s,#1", "--sweep", "env:Y=%g,%n%,$2;3%4", *ONE, "-o", "out")
+        for text in ("50%", "%s", "#1", "%g", "%n%", "$2;3%4"):
             self.assertIn(f">{text}<", (self.directory / "out/sweep.svg").read_text())
 
     def test_values_that_fit_no_axis_are_bars(self):

@@ -25,7 +25,7 @@ func reportPause(name string, first, last pauses, share float64) {
 		below += count - first.Counts[bucket]
 		if below > 0 && float64(below) >= share*float64(total) {
 			bounds := last.Buckets[bucket:]
-			report(name, "ns", math.Max(bounds[0]+bounds[1], 0)/2*1e9)
+			report(name, math.Max(bounds[0]+bounds[1], 0)/2*1e9)
 			return
 		}
 	}

@@ -211,8 +211,8 @@ func read(workers []worker) reading {
 	return now
 }
 
-func report(name, unit string, value float64) {
-	fmt.Printf("metric %s %s %f\n", name, unit, value)
+func report(name string, value float64) {
+	fmt.Printf("metric %s %f\n", name, value)
 }
 
 func peakRSS() float64 {
@@ -265,16 +265,16 @@ func main() {
 	stopped.Wait()
 
 	if !sampled {
-		report("throughput", "ops/s", float64(last.operations-first.operations)/elapsed)
-		report("peak_rss", "bytes", peakRSS())
-		report("operations", "count", float64(last.operations-first.operations))
-		report("gc_cycles", "count", float64(last.cycles-first.cycles))
+		report("throughput", float64(last.operations-first.operations)/elapsed)
+		report("peak_rss", peakRSS())
+		report("operations", float64(last.operations-first.operations))
+		report("gc_cycles", float64(last.cycles-first.cycles))
 		reportPauses(first.pauses, last.pauses)
 	} else if gogc, err := strconv.ParseFloat(os.Getenv("GOGC"), 64); err == nil && last.cycles > first.cycles {
 		// The goal is a multiple of what was marked, unless it is at its floor of 4 MiB.
 		runtime.GC()
 		if quiet := float64(read(workers).goal); quiet > (4<<20)*gogc/100 {
-			report("floating_garbage", "bytes", math.Max(goals/looks-quiet, 0)/(1+gogc/100))
+			report("floating_garbage", math.Max(goals/looks-quiet, 0)/(1+gogc/100))
 		}
 	}
 	close(end)

@@ -2,8 +2,9 @@
 
 #include "harness/common/files.h"
 #include "harness/common/util.h"
+#include "harness/machine/host.h"
 #include "harness/machine/topology.h"
-#include "harness/measure/results.h"
+#include "harness/results/results_file.h"
 #include "harness/studies/calibrate/probes.h"
 
 #include <stdlib.h>
@@ -16,9 +17,8 @@ void calibrate_into(const char *path)
                         "HWLOC_SYNTHETIC and HWLOC_XMLFILE");
     hwloc_cpuset_t allowed = must(hwloc_bitmap_alloc());
     bool was_bound = hwloc_get_cpubind(topology, allowed, HWLOC_CPUBIND_THREAD) == 0;
-    json_t *described = describe_machine(topology);
-    char *machine = must(json_dumps(described, 0));
-    json_decref(described);
+    struct machine host = describe_host(topology);
+    char *machine = machine_to_json(&host);
     struct machine_profile profile = {.topology = topology_text(topology)};
     probe_pairs(topology, &profile);
     probe_core(&profile);

@@ -2,51 +2,66 @@
 #ifndef HARNESS_STUDIES_EXPERIMENTS_EXPERIMENT_H
 #define HARNESS_STUDIES_EXPERIMENTS_EXPERIMENT_H
 
-#include "harness/report/chart.h"
+#include "harness/report/figure/chart.h"
+#include "harness/results/results.h"
 
-enum sweep {
-    SWEEP_ONE_THREAD,
-    SWEEP_CORES,        /* bench's default */
-    SWEEP_BEYOND_CORES, /* and then twice and four times as many */
-    SWEEP_FROM_TWO_BEYOND_CORES,
-    SWEEP_ALL_CORES,
+enum thread_counts {
+    THREADS_ONE,
+    THREADS_UP_TO_CORES,  /* bench's default */
+    THREADS_BEYOND_CORES, /* and then twice and four times as many */
+    THREADS_FROM_TWO_BEYOND_CORES,
+    THREADS_ALL_CORES,
 };
 
-enum { MOST_RESULTS = 8 };
-
 struct findings {
-    json_t *results[MOST_RESULTS]; /* the measured ones, and then those of each simulation */
-    size_t count;
+    struct results *measured;
+    struct map *simulated; /* the results of each simulation that is shown, by its folder */
     const char *directory;
     const char *virtual_threads, *virtual_seconds; /* as typed, or NULL */
-    /* Runs `simulate` with these options, which it takes over, into a folder of the directory.
-     * The caller owns the results. NULL if it was interrupted. */
-    json_t *(*simulate)(struct findings *findings, const char *folder, json_t *options);
+    /* Runs `simulate` with these options, into a folder of the directory. NULL if interrupted. */
+    struct results *(*simulate)(struct findings *findings, const char *folder,
+                                const GPtrArray *options);
     bool has_failed;
+};
+
+/* A metric of the measured cells, with a series for each allocator. */
+struct metric_panel {
+    const char *title;
+    const char *workload; /* NULL for all */
+    enum metric metric;
+    double scale; /* it is divided by this */
+    const char *unit;
+    int style;
+    const char *parameter, *x_label; /* of the workload, for the x axis; NULL for the threads */
 };
 
 struct experiment {
     const char *name;
     const char *summary;
-    enum sweep sweep;
+    enum thread_counts threads;
     const char *const *options; /* of bench; ended by NULL */
-    /* Optional: adds simulated results. */
+    /* The rest are optional. This adds simulated results. */
     void (*simulate)(struct findings *findings);
     void (*draw)(const struct findings *findings, struct chart *chart);
-    /* Optional: in place of the chart's own tables. */
+    const struct metric_panel *panels; /* after those of draw(); ended by one with no title */
+    /* In place of the chart's own tables. */
     void (*print)(const struct findings *findings, FILE *stream);
 };
 
 /* NULL past the last. */
 const struct experiment *experiment_at(size_t index);
+/* All that follows the measurement: the simulations, the figure, the report and the tables. */
+void experiment_conclude(const struct experiment *experiment, struct findings *findings);
 
-/* Adds a point for each cell of a workload that has the metric, against its threads. */
-void draw_by_threads(const json_t *results, const char *workload, const char *metric, double scale,
-                     struct chart *chart);
-/* The value of a parameter in a cell's workload. */
-double cell_parameter(const json_t *cell, const char *name);
+/* Simulates, and keeps the results among the findings. */
+void add_simulation(struct findings *findings, const char *folder, const GPtrArray *options);
 /* Adds the cell's median of a metric, divided by `scale`, if it has one. */
-void draw_cell(const json_t *cell, const char *series, double x, const char *metric, double scale,
-               struct chart *chart);
+void draw_cell(struct chart *chart, const struct cell *cell, const char *series, double x,
+               enum metric metric, double scale);
+/* The same for each cell that the panel is about. */
+void draw_cells(struct chart *chart, const struct results *results,
+                const struct metric_panel *panel);
+/* The value of a parameter in a cell's workload. */
+double cell_parameter(const struct cell *cell, const char *name);
 
 #endif

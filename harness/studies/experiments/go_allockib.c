@@ -1,11 +1,11 @@
 /* Go gave neither its benchmark's source nor its hardware, so only shapes and ratios compare. */
 #include "harness/studies/experiments/experiment.h"
 
+#include "harness/common/csv.h"
 #include "harness/common/files.h"
-#include "harness/common/util.h"
+#include "harness/report/wording.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #define WORKLOAD "gc-alloc-kib"
@@ -23,39 +23,37 @@ struct published {
 static struct published read_published(void)
 {
     struct published table = {0};
-    char *path = require_companion("go-allockib.csv");
-    char *text = read_text(path, SHORT_TEXT_MIB);
-    for (char *rest = text; rest && table.count < MOST_ROWS;) {
-        char *line = strsep(&rest, "\n");
-        if (*line < '0' || *line > '9')
+    g_autofree char *path = require_companion("go-allockib.csv");
+    g_autofree char *text = read_text(path, SHORT_TEXT_MIB);
+    for (struct csv_rows rows = {path, .rest = text, ','}; csv_next_row(&rows);) {
+        if (!g_ascii_isdigit(*csv_field(&rows, 0)) || table.count == MOST_ROWS)
             continue;
         for (size_t column = 0; column < COLUMNS; column++)
-            table.rows[table.count][column] = line ? strtod(strsep(&line, ","), NULL) : 0;
+            table.rows[table.count][column] = strtod(csv_field(&rows, column), NULL);
         table.count++;
     }
-    free(text);
-    free(path);
     return table;
 }
 
-static json_t *simulate_pair(struct findings *findings, const char *folder, double slowdown,
-                             const char *threads)
+static GPtrArray *options_for(double slowdown, const char *threads)
 {
-    return findings->simulate(findings, folder,
-                              json_pack("[sssssoss]", "-ago1.14", "-ago1.15", "-w" WORKLOAD,
-                                        "--machine", MACHINE,
-                                        json_sprintf("--slowdown=%.3f", slowdown), "-t", threads));
+    return LIST("-ago1.14", "-ago1.15", "-w", WORKLOAD, "--machine", MACHINE,
+                pool_format("--slowdown=%.3f", slowdown), "-t", threads);
+}
+
+static double rate_alone(const struct results *results, const char *allocator)
+{
+    return results
+               ? cell_median(results_find(results, WORKLOAD, allocator, 1), METRIC_THROUGHPUT).value
+               : 0;
 }
 
 /* Seconds for a MiB in one thread: the geometric mean of the two presets. 0 after a failure. */
 static double time_alone(struct findings *findings, double slowdown)
 {
-    char *folder = format_text("slowed-%.0f", slowdown);
-    json_t *results = simulate_pair(findings, folder, slowdown, "1");
-    free(folder);
-    double product = cell_median(find_cell(results, WORKLOAD, "go1.14", 1), "throughput").value *
-                     cell_median(find_cell(results, WORKLOAD, "go1.15", 1), "throughput").value;
-    json_decref(results);
+    const struct results *results = findings->simulate(
+        findings, pool_format("slowed-%.0f", slowdown), options_for(slowdown, "1"));
+    double product = rate_alone(results, "go1.14") * rate_alone(results, "go1.15");
     return product > 0 ? 1024 / sqrt(product) : 0;
 }
 
@@ -79,21 +77,17 @@ static void simulate(struct findings *findings)
     double slowdown = tried[0] + (tried[1] - tried[0]) * (wanted - first) / (second - first);
     slowdown = fmin(fmax(slowdown, 1), 100);
     const char *threads = findings->virtual_threads;
-    json_t *results = simulate_pair(findings, "simulated", slowdown,
-                                    threads ? threads : "1,2,4,8,12,16,20,24,28");
-    if (results)
-        findings->results[findings->count++] = results;
+    add_simulation(findings, "simulated",
+                   options_for(slowdown, threads ? threads : "1,2,4,8,12,16,20,24,28"));
 }
 
 /* Each figure of a column, over `base`: that of its row, or of the first row, or 1024 for GiB. */
 static void draw_column(const struct published *table, enum column column, const char *name,
                         const double *base, size_t base_stride, struct chart *chart)
 {
-    for (size_t row = 0; row < table->count; row++) {
-        double value = table->rows[row][column] / base[row * base_stride];
-        chart_add(chart, &(struct point){name, "published", table->rows[row][PROCS], value, value,
-                                         value, false, false});
-    }
+    for (size_t row = 0; row < table->count; row++)
+        chart_add(chart, exact_point(name, PUBLISHED, table->rows[row][PROCS],
+                                     table->rows[row][column] / base[row * base_stride]));
 }
 
 static void draw_published(const struct published *table, bool speed_up, struct chart *chart)
@@ -105,71 +99,63 @@ static void draw_published(const struct published *table, bool speed_up, struct 
                     speed_up ? &table->rows[0][column] : &(double){1024}, 0, chart);
 }
 
-static void draw_speed_ups(const json_t *results, struct chart *chart)
+static void draw_speed_ups(const struct results *results, struct chart *chart)
 {
-    size_t index = 0;
-    json_t *cell = NULL;
-    json_array_foreach (json_object_get(results, "cells"), index, cell) {
-        const char *allocator = text_at(cell, "allocator");
-        double alone = cell_median(find_cell(results, WORKLOAD, allocator, 1), "throughput").value;
-        if (alone > 0)
-            draw_cell(cell, allocator, number_at(cell, "threads"), "throughput", alone, chart);
+    EACH (const struct cell, cell, results->cells) {
+        double alone = rate_alone(results, cell->allocator);
+        if (alone > 0 && strcmp(cell->workload, WORKLOAD) == 0)
+            draw_cell(chart, cell, cell->allocator, cell->threads, METRIC_THROUGHPUT, alone);
     }
 }
 
-static void draw_ratios(const json_t *results, const char *with_mutex, const char *with_spanset,
-                        struct chart *chart)
+static void draw_ratios(const struct results *results, const char *with_mutex,
+                        const char *with_spanset, struct chart *chart)
 {
-    size_t index = 0;
-    json_t *cell = NULL;
-    json_array_foreach (json_object_get(results, "cells"), index, cell) {
-        double threads = number_at(cell, "threads");
-        struct sample spanset = cell_sample(cell, "throughput");
-        const json_t *base = find_cell(results, WORKLOAD, with_mutex, (json_int_t)threads);
-        struct sample mutex = cell_sample(base, "throughput");
-        if (strcmp(text_at(cell, "allocator"), with_spanset) == 0 && spanset.count && mutex.count) {
-            struct estimate ratio = compare_samples(mutex, spanset).ratio;
-            chart_add(chart,
-                      &(struct point){with_spanset, text_at(cell, "kind"), threads, ratio.value,
-                                      ratio.low, ratio.high, flag_at(cell, "oversubscribed"),
-                                      cell_caveat(cell) || cell_caveat(base)});
-        }
-        free(spanset.values);
-        free(mutex.values);
+    EACH (const struct cell, cell, results->cells) {
+        const struct cell *base = results_find(results, WORKLOAD, with_mutex, cell->threads);
+        if (strcmp(cell->allocator, with_spanset) != 0 || !cell_has(base, METRIC_THROUGHPUT) ||
+            !cell_has(cell, METRIC_THROUGHPUT) || !are_rivals(base, cell))
+            continue;
+        struct estimate ratio = compare_cells(base, cell).ratio;
+        chart_add(chart,
+                  (struct point){with_spanset, cell->kind, cell->threads, ratio.value, ratio.low,
+                                 ratio.high, cell->oversubscribed,
+                                 .has_caveat = cell->outcome.caveat || base->outcome.caveat});
     }
 }
 
 static void draw(const struct findings *findings, struct chart *chart)
 {
     struct published table = read_published();
+    const GPtrArray *both = LIST(findings->measured, map_value(findings->simulated, "simulated"));
     chart_panel(chart, "Throughput, on different machines", "threads", "GiB/s", LOG_X | LOG_Y);
-    for (size_t kind = 0; kind < findings->count; kind++)
-        draw_by_threads(findings->results[kind], WORKLOAD, "throughput", 1 << 20, chart);
+    EACH (const struct results, results, both)
+        draw_cells(chart, results,
+                   &(struct metric_panel){.workload = WORKLOAD, METRIC_THROUGHPUT, 1 << 20});
     draw_published(&table, false, chart);
-
     chart_panel(chart, "Speed-up", "threads", "times the throughput at 1", LINEAR);
-    for (size_t kind = 0; kind < findings->count; kind++)
-        draw_speed_ups(findings->results[kind], chart);
+    EACH (const struct results, results, both)
+        draw_speed_ups(results, chart);
     draw_published(&table, true, chart);
-
     chart_panel(chart, "spanSet over mutex", "threads", "ratio of throughputs", LINEAR);
-    for (size_t kind = 0; kind < findings->count; kind++)
-        draw_ratios(findings->results[kind], "go1.14", "go1.15", chart);
-    draw_ratios(findings->results[0], "go-mcentral", "go-spanset", chart);
+    EACH (const struct results, results, both)
+        draw_ratios(results, "go1.14", "go1.15", chart);
+    draw_ratios(findings->measured, "go-mcentral", "go-spanset", chart);
     draw_column(&table, WITH_SPANSET, "Go with spanSet", &table.rows[0][BEFORE_SPANSET], COLUMNS,
                 chart);
-
-    chart_panel(chart, "Peak memory", "threads", "MiB", LOG_X);
-    draw_by_threads(findings->results[0], WORKLOAD, "peak_rss", 1 << 20, chart);
 }
+
+static const struct metric_panel panels[] = {
+    {"Peak memory", WORKLOAD, METRIC_PEAK_RSS, 1 << 20, "MiB", .style = LOG_X}, {0}};
 
 const struct experiment experiment_go_allockib = {
     "go-allockib",
     "Go's scalability experiment on the presets, beside the real Go and Go's published table",
-    SWEEP_CORES,
+    THREADS_UP_TO_CORES,
     (const char *const[]){"-ago1.14", "-ago1.15", "-ago1.13", "-ago1.8", "-afast", "-ago",
                           "-ago-mcentral", "-ago-spanset", "--workload=gc-alloc-kib",
                           "--latency-runs=0", NULL},
     .simulate = simulate,
     .draw = draw,
+    .panels = panels,
 };

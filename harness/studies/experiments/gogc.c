@@ -1,33 +1,27 @@
 #include "harness/studies/experiments/experiment.h"
 
-#include "harness/common/util.h"
+#include "harness/measure/names.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 /* The allocators that differ only in gogc form one curve. */
-static void draw_workload(const json_t *results, const char *workload, const char *metric,
+static void draw_workload(const struct results *results, const char *workload, const char *unit,
                           double scale, struct chart *chart)
 {
-    size_t index = 0;
-    json_t *cell = NULL;
-    json_array_foreach (json_object_get(results, "cells"), index, cell) {
-        const char *name = text_at(cell, "allocator");
-        const char *key = strstr(name, ",gogc=");
-        char *series = must(strndup(name, key ? (size_t)(key - name) : strlen(name)));
-        if (strcmp(text_at(cell, "workload"), workload) == 0)
-            draw_cell(cell, series, cell_median(cell, "peak_rss").value / (1 << 20), metric, scale,
-                      chart);
-        free(series);
+    chart_panel(chart, pool_format("%s, gogc from 25 to 800", workload), "peak MiB", unit,
+                MEASURED_X);
+    EACH (const struct cell, cell, results->cells) {
+        if (strcmp(cell->workload, workload) == 0)
+            draw_cell(chart, cell, name_without(cell->allocator, "gogc"),
+                      cell_median(cell, METRIC_PEAK_RSS).value / (1 << 20), METRIC_THROUGHPUT,
+                      scale);
     }
 }
 
 static void draw(const struct findings *findings, struct chart *chart)
 {
-    chart_panel(chart, "gc-trees, gogc from 25 to 800", "peak MiB", "million nodes/s", MEASURED_X);
-    draw_workload(findings->results[0], "gc-trees", "throughput", 1e6, chart);
-    chart_panel(chart, "gc-alloc-kib, gogc from 25 to 800", "peak MiB", "GiB/s", MEASURED_X);
-    draw_workload(findings->results[0], "gc-alloc-kib", "throughput", 1 << 20, chart);
+    draw_workload(findings->measured, "gc-trees", "million nodes/s", 1e6, chart);
+    draw_workload(findings->measured, "gc-alloc-kib", "GiB/s", 1 << 20, chart);
 }
 
 #define SWEEP(name)                                                                                \
@@ -37,7 +31,7 @@ static void draw(const struct findings *findings, struct chart *chart)
 const struct experiment experiment_gogc = {
     "gogc",
     "throughput against memory as gogc varies, beside the real Go and Boehm's collector",
-    SWEEP_ALL_CORES,
+    THREADS_ALL_CORES,
     (const char *const[]){SWEEP("go1.15"), SWEEP("go"), "-aboehm", "-wgc-trees", "-wgc-alloc-kib",
                           "--runs=6", "--latency-runs=0", NULL},
     .draw = draw,

@@ -2,34 +2,33 @@
 
 static void draw(const struct findings *findings, struct chart *chart)
 {
-    const json_t *results = findings->results[0];
-    size_t index = 0;
-    json_t *cell = NULL;
     chart_panel(chart, "Freezes that stop another thread", "threads", "%", LOG_X);
-    json_array_foreach (json_object_get(results, "cells"), index, cell) {
-        double freezes = cell_total(cell, "freezes");
+    EACH (const struct cell, cell, findings->measured->cells) {
+        double freezes = cell_total(cell, METRIC_FREEZES);
         if (freezes == 0)
             continue;
-        struct estimate share = estimate_share(cell_total(cell, "stopping_freezes"), freezes);
-        chart_add(chart,
-                  &(struct point){text_at(cell, "allocator"), text_at(cell, "kind"),
-                                  number_at(cell, "threads"), 100 * share.value, 100 * share.low,
-                                  100 * share.high, flag_at(cell, "oversubscribed"), false});
+        struct estimate share = estimate_share(cell_total(cell, METRIC_STOPPING_FREEZES), freezes);
+        chart_add(chart, (struct point){cell->allocator, cell->kind, cell->threads,
+                                        100 * share.value, 100 * share.low, 100 * share.high,
+                                        .oversubscribed = cell->oversubscribed});
     }
-    chart_panel(chart, "mixed: p99.9 latency", "threads", "ns", LOG_X | LOG_Y);
-    draw_by_threads(results, "mixed", "latency_p99.9", 1, chart);
-    chart_panel(chart, "large: p99.9 latency", "threads", "ns", LOG_X | LOG_Y);
-    draw_by_threads(results, "large", "latency_p99.9", 1, chart);
-    chart_panel(chart, "large: slowest sampled call", "threads", "microseconds", LOG_X | LOG_Y);
-    draw_by_threads(results, "large", "latency_max", 1e3, chart);
 }
+
+static const struct metric_panel panels[] = {
+    {"mixed: p99.9 latency", "mixed", METRIC_LATENCY_P99_9, 1, "ns", .style = LOG_X | LOG_Y},
+    {"large: p99.9 latency", "large", METRIC_LATENCY_P99_9, 1, "ns", .style = LOG_X | LOG_Y},
+    {"large: slowest sampled call", "large", METRIC_LATENCY_MAX, 1e3, "microseconds",
+     .style = LOG_X | LOG_Y},
+    {0},
+};
 
 const struct experiment experiment_preemption = {
     "preemption",
     "what a stalled thread does to the others: freezes that stop one, and tails beyond the cores",
-    SWEEP_FROM_TWO_BEYOND_CORES,
+    THREADS_FROM_TWO_BEYOND_CORES,
     (const char *const[]){"-alockfree", "-afast", "-ago1.14", "-ago1.15", "-aglibc", "-ajemalloc",
                           "-atcmalloc", "-amimalloc", "-wfreeze", "-wmixed", "-wlarge", "--runs=3",
                           "--latency-runs=3", "--seconds=0.5", NULL},
     .draw = draw,
+    .panels = panels,
 };

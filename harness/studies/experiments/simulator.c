@@ -1,85 +1,62 @@
 /* The simulator's predictions, against published measurements and against this machine. */
 #include "harness/studies/experiments/experiment.h"
 
-#include "core/base/words.h"
+#include "harness/common/csv.h"
 #include "harness/common/files.h"
-#include "harness/common/util.h"
+#include "harness/common/process.h"
 #include "harness/machine/profile.h"
-#include "harness/measure/launch.h"
-#include "harness/report/grids.h"
+#include "harness/report/grid.h"
+#include "harness/report/wording.h"
 #include "harness/studies/calibrate/calibrate.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #define COUNTER "counter:kernel="
 
 static const char *const published_machines[] = {"graviton2", "graviton", "i7-6700hq"};
 
-/* The rows of counters.csv for one machine, as cells with the time that a thread sees. */
-static json_t *read_published(const char *machine)
+/* The rows of counters.csv for one machine, which give the time that a thread sees. */
+static struct results *read_published(const char *machine)
 {
-    json_t *cells = must(json_array());
-    char *path = require_companion("counters.csv");
-    char *text = read_text(path, SHORT_TEXT_MIB);
-    for (char *rest = text; rest;) {
-        char *line = strsep(&rest, "\n");
-        const char *fields[5] = {0};
-        for (size_t column = 0; column < SL_COUNT_OF(fields); column++)
-            fields[column] = strsep(&line, ",");
-        if (fields[4] && strcmp(fields[0], machine) == 0)
-            json_array_append_new(cells, json_pack("{so ss sI sf}", "workload",
-                                                   json_sprintf(COUNTER "%s", fields[1]),
-                                                   "allocator", "go1.15", "threads",
-                                                   (json_int_t)strtol(fields[3], NULL, 10), "ns",
-                                                   strtod(fields[4], NULL)));
-    }
-    free(text);
-    free(path);
-    return cells;
-}
-
-static bool is_listed(const char *list, json_int_t threads)
-{
-    uint64_t number = 0;
-    for (struct sl_word rest = sl_word_of(list); rest.length > 0;) {
-        if (sl_word_number(sl_word_split(&rest, ','), false, &number) &&
-            number == (uint64_t)threads)
-            return true;
-    }
-    return false;
-}
-
-/* Simulates what these cells have, but for peers and for thread counts that were not asked for. */
-static void simulate_cells(struct findings *findings, const char *folder, const json_t *cells,
-                           json_t *options)
-{
-    const json_t *allocators = json_object_get(findings->results[0], "allocators");
-    bool has_any = false;
-    size_t index = 0;
-    json_t *cell = NULL;
-    json_array_foreach (cells, index, cell) {
-        json_int_t threads = json_integer_value(json_object_get(cell, "threads"));
-        const char *allocator = text_at(cell, "allocator");
-        if (!*text_at(json_object_get(allocators, allocator), "configuration") ||
-            threads > MOST_CORES ||
-            (findings->virtual_threads && !is_listed(findings->virtual_threads, threads)))
+    enum { MACHINE, KERNEL, THREADS = 3, NS };
+    struct results *results = results_new();
+    g_autofree char *path = require_companion("counters.csv");
+    g_autofree char *text = read_text(path, SHORT_TEXT_MIB);
+    for (struct csv_rows rows = {path, .rest = text, ','}; csv_next_row(&rows);) {
+        if (strcmp(csv_field(&rows, MACHINE), machine) != 0)
             continue;
-        json_t *words = json_pack("[ooo]", json_sprintf("-a%s", allocator),
-                                  json_sprintf("-w%s", text_at(cell, "workload")),
-                                  json_sprintf("-t%lld", threads));
-        for (size_t word = 0; word < json_array_size(words); word++)
-            add_once(options, json_array_get(words, word));
-        json_decref(words);
-        has_any = true;
+        struct cell *cell = results_add_cell(
+            results,
+            POOL_NEW(struct cell, pool_format(COUNTER "%s", csv_field(&rows, KERNEL)), "go1.15",
+                     (uint32_t)strtoul(csv_field(&rows, THREADS), NULL, 10), .kind = PUBLISHED));
+        struct metric_value rate = {METRIC_THROUGHPUT,
+                                    1e9 * cell->threads / strtod(csv_field(&rows, NS), NULL)};
+        cell_add_run(cell, &(struct run){.readings = &rate, .reading_count = 1});
     }
-    json_t *results = has_any ? findings->simulate(findings, folder, json_incref(options)) : NULL;
-    json_decref(options);
-    if (results) {
-        json_object_set_new(results, "stands_for", json_string(folder));
-        findings->results[findings->count++] = results;
+    return results;
+}
+
+/* Simulates what these results have, but for peers and for thread counts that were not asked for.
+ */
+static void simulate_cells(struct findings *findings, const char *folder,
+                           const struct results *real, GPtrArray *options)
+{
+    const struct map *asked =
+        findings->virtual_threads ? set_of(pool_split(findings->virtual_threads, ",")) : NULL;
+    struct map *words = map_new();
+    EACH (const struct cell, cell, real->cells) {
+        if (!results_description(findings->measured, cell->allocator)->configuration ||
+            cell->threads > MOST_CORES ||
+            (asked && !map_find(asked, pool_format("%u", cell->threads))))
+            continue;
+        map_add(words, pool_format("-a%s", cell->allocator));
+        map_add(words, pool_format("-w%s", cell->workload));
+        map_add(words, pool_format("-t%u", cell->threads));
     }
+    list_extend(options, map_keys(words));
+    if (words->entries->len > 0)
+        add_simulation(findings, folder, options);
 }
 
 /* A host moves a guest's CPUs, so a run and a calibration may have had different machines. */
@@ -88,218 +65,167 @@ static bool is_alike(double first_ns, double second_ns)
     return first_ns < 1.5 * second_ns && second_ns < 1.5 * first_ns;
 }
 
-static void calibrate_as_measured(const json_t *measured, const char *path)
+static void calibrate_as_measured(const struct results *measured, const char *path)
 {
     enum { MOST_TRIES = 5 };
-    const json_t *cells = json_object_get(measured, "cells");
-    struct sample transfers = {new_array(json_array_size(cells), sizeof(double)), 0};
-    size_t index = 0;
-    json_t *cell = NULL;
-    json_array_foreach (cells, index, cell) {
-        transfers.values[transfers.count] = cell_median(cell, "transfer").value;
-        transfers.count += transfers.values[transfers.count] > 0;
+    double *transfers = pool_alloc(measured->cells->len, sizeof *transfers);
+    size_t count = 0;
+    EACH (const struct cell, cell, measured->cells) {
+        transfers[count] = cell_median(cell, METRIC_TRANSFER).value;
+        count += transfers[count] > 0;
     }
     /* With that pinning, the first two threads had the pair of cores that `calibrate` probes. */
-    bool is_comparable = transfers.count > 0 &&
-                         strcmp(text_at(json_object_get(measured, "method"), "pin"), "cores") == 0;
+    bool is_comparable = count > 0 && strcmp(measured->method.pin, "cores") == 0;
     for (size_t tries = 0; tries < MOST_TRIES && !interrupted(); tries++) {
         calibrate_into(path);
         struct machine_profile profile = profile_read(path);
         double ns = profile.costs[COST_NEIGHBOUR];
         profile_free(&profile);
-        if (!is_comparable || is_alike(ns, estimate_median(transfers).value))
+        if (!is_comparable ||
+            is_alike(ns, estimate_median((struct sample){transfers, count}).value))
             break;
     }
-    free(transfers.values);
 }
 
 static void simulate(struct findings *findings)
 {
-    const json_t *measured = findings->results[0];
-    char *path = format_text("%s/costs.json", findings->directory);
-    calibrate_as_measured(measured, path);
-    simulate_cells(findings, "this", json_object_get(measured, "cells"),
-                   json_pack("[soss]", "--machine", json_string_nocheck(path), "--pin",
-                             text_at(json_object_get(measured, "method"), "pin")));
-    free(path);
-    for (size_t index = 0; index < SL_COUNT_OF(published_machines); index++) {
-        json_t *cells = read_published(published_machines[index]);
-        simulate_cells(findings, published_machines[index], cells,
-                       json_pack("[ss]", "--machine", published_machines[index]));
-        json_decref(cells);
+    const char *path = pool_format("%s/costs.json", findings->directory);
+    calibrate_as_measured(findings->measured, path);
+    simulate_cells(findings, "this", findings->measured,
+                   LIST("--machine", path, "--pin", findings->measured->method.pin));
+    for (size_t index = 0; index < SL_COUNT_OF(published_machines); index++)
+        simulate_cells(findings, published_machines[index],
+                       read_published(published_machines[index]),
+                       LIST("--machine", published_machines[index]));
+}
+
+/* A simulated cell, with the time of a thread's operation in it and on the real machine. */
+struct prediction {
+    const struct cell *cell;
+    const char *series;
+    double ns, real_ns;
+    bool is_input; /* a published machine's profile is made from this cell */
+};
+
+/* The median of only those runs whose CPUs lay as the simulation's do. */
+static double comparable_rate(const struct cell *real, const struct cell *simulated)
+{
+    struct sample rates = cell_sample(real, METRIC_THROUGHPUT);
+    struct sample transfers = cell_sample(real, METRIC_TRANSFER);
+    double *kept = pool_alloc(rates.count, sizeof *kept);
+    size_t count = 0;
+    for (size_t run = 0; run < rates.count; run++) {
+        double ns = run < transfers.count ? transfers.values[run] : 0;
+        if (ns <= 0 || is_alike(ns, cell_median(simulated, METRIC_TRANSFER).value))
+            kept[count++] = rates.values[run];
     }
+    return estimate_median((struct sample){kept, count}).value;
 }
 
-static double thread_ns(const json_t *cell)
+static enum kind real_kind(const struct entry *machine)
 {
-    double throughput = cell_median(cell, "throughput").value;
-    return throughput > 0 ? 1e9 * number_at(cell, "threads") / throughput : number_at(cell, "ns");
+    return strcmp(machine->key, "this") == 0 ? MEASURED : PUBLISHED;
 }
 
-/* A copy of a measured cell, with only the runs whose CPUs lay as the simulation's do. */
-static json_t *comparable_runs(const json_t *cell, const json_t *twin)
+/* For the cells that have both figures. */
+static GPtrArray *predictions_of(const struct findings *findings, const struct entry *machine)
 {
-    json_t *copy = must(json_deep_copy(cell));
-    json_t *samples = json_object_get(copy, "samples");
-    json_t *transfers = json_object_get(samples, "transfer");
-    for (size_t run = json_array_size(transfers); run-- > 0;) {
-        double ns = json_number_value(json_array_get(transfers, run));
-        if (ns > 0 && !is_alike(ns, cell_median(twin, "transfer").value))
-            json_array_remove(json_object_get(samples, "throughput"), run);
+    const struct results *results =
+        real_kind(machine) == MEASURED ? findings->measured : read_published(machine->key);
+    GPtrArray *predictions = pool_list();
+    EACH (const struct cell, real, results->cells) {
+        const struct cell *cell = results_twin(machine->value, real);
+        double rates[] = {cell_median(cell, METRIC_THROUGHPUT).value, comparable_rate(real, cell)};
+        if (rates[0] <= 0 || rates[1] <= 0)
+            continue;
+        list_add(predictions,
+                 POOL_NEW(struct prediction, cell,
+                          g_str_has_prefix(cell->workload, COUNTER)
+                              ? cell->workload + strlen(COUNTER)
+                              : pool_format("%s on %s", cell->workload, cell->allocator),
+                          1e9 * cell->threads / rates[0], 1e9 * cell->threads / rates[1],
+                          real->kind == PUBLISHED &&
+                              cell->threads <=
+                                  (strcmp(cell->workload, COUNTER "fetch-add") == 0 ? 2 : 1)));
     }
-    return copy;
-}
-
-/* The cells that have both figures, each as [real, simulated]. */
-static json_t *pair_cells(const struct findings *findings, const json_t *simulated)
-{
-    const char *machine = text_at(simulated, "stands_for");
-    json_t *cells = strcmp(machine, "this") == 0
-                        ? json_incref(json_object_get(findings->results[0], "cells"))
-                        : read_published(machine);
-    json_t *pairs = must(json_array());
-    size_t index = 0;
-    json_t *cell = NULL;
-    json_array_foreach (cells, index, cell) {
-        json_t *twin = find_cell(simulated, text_at(cell, "workload"), text_at(cell, "allocator"),
-                                 (json_int_t)number_at(cell, "threads"));
-        json_t *real = comparable_runs(cell, twin);
-        if (thread_ns(real) > 0 && thread_ns(twin) > 0)
-            json_array_append_new(pairs, json_pack("[OO]", real, twin));
-        json_decref(real);
-    }
-    json_decref(cells);
-    return pairs;
-}
-
-static bool is_counter(const json_t *cell)
-{
-    return strncmp(text_at(cell, "workload"), COUNTER, strlen(COUNTER)) == 0;
-}
-
-/* To be freed. */
-static char *series_of(const json_t *cell)
-{
-    const char *workload = text_at(cell, "workload");
-    return is_counter(cell) ? format_text("%s", workload + strlen(COUNTER))
-                            : format_text("%s on %s", workload, text_at(cell, "allocator"));
-}
-
-static const char *kind_of(const json_t *real)
-{
-    return *text_at(real, "kind") ? "measured" : "published";
-}
-
-/* A published machine's profile is made from these cells. */
-static bool is_input(const json_t *cell)
-{
-    return !*text_at(cell, "kind") &&
-           number_at(cell, "threads") <=
-               (strcmp(text_at(cell, "workload"), COUNTER "fetch-add") == 0 ? 2 : 1);
+    return predictions;
 }
 
 static void draw(const struct findings *findings, struct chart *chart)
 {
-    for (size_t number = 1; number < findings->count; number++) {
-        json_t *pairs = pair_cells(findings, findings->results[number]);
-        const char *machine = text_at(findings->results[number], "stands_for");
-        char *axis = format_text("%s ns for a thread's operation",
-                                 kind_of(json_array_get(json_array_get(pairs, 0), 0)));
-        chart_panel(chart, strcmp(machine, "this") == 0 ? "this machine" : machine, axis,
+    EACH_ENTRY (machine, findings->simulated) {
+        chart_panel(chart, real_kind(machine) == MEASURED ? "this machine" : machine->key,
+                    pool_format("%s ns for a thread's operation", kind_names[real_kind(machine)]),
                     "simulated ns", LOG_X | LOG_Y | DIAGONAL);
-        size_t index = 0;
-        json_t *pair = NULL;
-        json_array_foreach (pairs, index, pair) {
-            const json_t *twin = json_array_get(pair, 1);
-            char *series = series_of(twin);
-            double ns = thread_ns(twin);
-            chart_add(chart,
-                      &(struct point){series, "simulated", thread_ns(json_array_get(pair, 0)), ns,
-                                      ns, ns, false, cell_caveat(twin) != NULL});
-            free(series);
+        const GPtrArray *predictions = predictions_of(findings, machine);
+        EACH (const struct prediction, one, predictions) {
+            struct point point = exact_point(one->series, SIMULATED, one->real_ns, one->ns);
+            point.has_caveat = one->cell->outcome.caveat != NULL;
+            chart_add(chart, point);
         }
-        json_decref(pairs);
-        free(axis);
     }
 }
 
 /* Returns the machine's row of the summary. */
-static json_t *print_machine(const char *machine, const json_t *pairs, FILE *stream)
+static GPtrArray *print_machine(const struct entry *machine, const GPtrArray *predictions,
+                                FILE *stream)
 {
-    json_t *grid =
-        json_pack("[[ssosss]]", "workload", "threads",
-                  json_sprintf("%s ns", kind_of(json_array_get(json_array_get(pairs, 0), 0))),
-                  "simulated ns", "simulated/real", "verdict");
-    struct sample factors = {new_array(json_array_size(pairs), sizeof(double)), 0};
+    struct grid grid =
+        grid_new(LIST("workload", "threads", pool_format("%s ns", kind_names[real_kind(machine)]),
+                      "simulated ns", "simulated/real", "verdict"));
+    double *factors = pool_alloc(predictions->len, sizeof *factors);
+    size_t count = 0;
     double worst = 1;
     size_t far = 0;
     size_t marked = 0;
-    size_t index = 0;
-    json_t *pair = NULL;
-    json_array_foreach (pairs, index, pair) {
-        const json_t *twin = json_array_get(pair, 1);
-        double real = thread_ns(json_array_get(pair, 0));
-        double ratio = thread_ns(twin) / real;
-        double factor = fmax(ratio, 1 / ratio);
-        bool is_given = is_input(json_array_get(pair, 0));
-        bool is_judged = !is_given && !cell_caveat(twin);
-        char *series = series_of(twin);
-        json_array_append_new(grid, json_pack("[ooooos]", json_text(series), show_threads(twin),
-                                              json_sprintf("%.1f", real),
-                                              json_sprintf("%.1f", thread_ns(twin)),
-                                              json_sprintf("%.2f", ratio),
-                                              is_given            ? "the profile's input"
-                                              : cell_caveat(twin) ? cell_caveat(twin)
-                                              : factor > 2        ? "off by over 2 times"
-                                                                  : "predicted"));
-        free(series);
-        if (!is_given)
-            factors.values[factors.count++] = factor;
-        worst = is_judged ? fmax(worst, factor) : worst;
-        far += is_judged && factor > 2;
-        marked += !is_given && cell_caveat(twin);
+    EACH (const struct prediction, one, predictions) {
+        const char *caveat = one->cell->outcome.caveat;
+        double factor = fmax(one->ns / one->real_ns, one->real_ns / one->ns);
+        grid_add(grid,
+                 LIST(one->series, show_threads(one->cell), pool_format("%.1f", one->real_ns),
+                      pool_format("%.1f", one->ns), pool_format("%.2f", one->ns / one->real_ns),
+                      one->is_input ? "the profile's input"
+                      : caveat      ? caveat
+                      : factor > 2  ? "off by over 2 times"
+                                    : "predicted"));
+        if (one->is_input)
+            continue;
+        factors[count++] = factor;
+        worst = caveat ? worst : fmax(worst, factor);
+        far += !caveat && factor > 2;
+        marked += caveat != NULL;
     }
-    fprintf(stream, "%s\n", machine);
+    fprintf(stream, "%s\n", machine->key);
     print_grid(grid, stream);
     fputc('\n', stream);
-    json_t *row = json_pack(
-        "[soooo o]", machine, json_sprintf("%zu", factors.count),
-        factors.count ? json_sprintf("%.0f%%", 100 * (estimate_median(factors).value - 1))
-                      : json_string("-"),
-        json_sprintf("%zu", marked), json_sprintf("%.2f", worst), json_sprintf("%zu", far));
-    free(factors.values);
-    json_decref(grid);
-    return row;
+    double error = estimate_median((struct sample){factors, count}).value - 1;
+    return LIST(machine->key, pool_format("%zu", count),
+                count ? pool_format("%.0f%%", 100 * error) : "-", pool_format("%zu", marked),
+                pool_format("%.2f", worst), pool_format("%zu", far));
 }
 
 static void print(const struct findings *findings, FILE *stream)
 {
-    json_t *summary = json_pack("[[ssssss]]", "machine", "predicted cells", "median error",
-                                "marked !", "worst unmarked", "over 2 times");
-    for (size_t number = 1; number < findings->count; number++) {
-        json_t *pairs = pair_cells(findings, findings->results[number]);
-        json_array_append_new(
-            summary,
-            print_machine(text_at(findings->results[number], "stands_for"), pairs, stream));
-        json_decref(pairs);
-    }
+    struct grid summary = grid_new(LIST("machine", "predicted cells", "median error", "marked !",
+                                        "worst unmarked", "over 2 times"));
+    EACH_ENTRY (machine, findings->simulated)
+        grid_add(summary, print_machine(machine, predictions_of(findings, machine), stream));
     fputs(
         "An error is the larger of the two figures over the smaller. Runs are left out if a host\n"
         "had moved this machine's CPUs apart or together.\n",
         stream);
     print_grid(summary, stream);
-    json_decref(summary);
 }
 
 const struct experiment experiment_simulator = {
     "simulator",
     "the simulator's predictions against this machine, and against three published ones",
-    SWEEP_CORES,
+    THREADS_UP_TO_CORES,
     (const char *const[]){"-ago1.15", "-w" COUNTER "fetch-add", "-w" COUNTER "cas-loop",
                           "-w" COUNTER "spin-lock", "-w" COUNTER "ticket-lock",
                           "-w" COUNTER "futex-lock", "-w" COUNTER "yield-lock", "-wcentral",
                           "-walloc-kib", "--latency-runs=0", NULL},
-    simulate,
-    draw,
-    print,
+    .simulate = simulate,
+    .draw = draw,
+    .print = print,
 };

@@ -1,14 +1,16 @@
-/* Surveys as a chart and as tables. */
+/* Histories as a chart and as tables. */
 #ifndef HARNESS_STUDIES_HEAP_PICTURE_PICTURE_H
 #define HARNESS_STUDIES_HEAP_PICTURE_PICTURE_H
 
-#include "harness/report/chart.h"
-#include "harness/studies/heap_picture/survey.h"
+#include "harness/report/figure/chart.h"
+#include "harness/studies/heap_picture/history.h"
 
-/* `labels` is an array with one for each survey. The pictures come first, and then the waste. */
-void draw_surveys(const struct survey *surveys, const json_t *labels, struct chart *chart);
-void print_surveys(const struct survey *surveys, const json_t *labels, FILE *stream);
+/* `labels` is a list with one for each history. The pictures come first, and then the waste. */
+void draw_histories(const struct heap_history *histories, const GPtrArray *labels,
+                    struct chart *chart);
+void print_histories(const struct heap_history *histories, const GPtrArray *labels, FILE *stream);
 /* A row for each state and for each kind of waste in each class. */
-void write_surveys_csv(const struct survey *surveys, const json_t *labels, FILE *stream);
+void write_histories_csv(const struct heap_history *histories, const GPtrArray *labels,
+                         FILE *stream);
 
 #endif

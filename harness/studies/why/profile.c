@@ -3,7 +3,7 @@
 #include "harness/common/files.h"
 #include "harness/common/process.h"
 #include "harness/common/util.h"
-#include "harness/report/plot.h"
+#include "harness/report/figure/plot.h"
 #include "harness/studies/why/blame.h"
 
 #include <math.h>

@@ -9,7 +9,7 @@
 #include "harness/common/process.h"
 #include "harness/common/util.h"
 #include "harness/measure/go.h"
-#include "harness/report/plot.h"
+#include "harness/report/figure/plot.h"
 #include "harness/studies/why/perf_data.h"
 
 #include <errno.h>
@@ -160,11 +160,11 @@ static void read_events(struct reader *reader, FILE *lines)
         wake(reader, link->data, reader->ended_ns);
 }
 
-static double job_metric(const struct job *job, const char *name)
+static double job_metric(const struct job *job, enum metric metric)
 {
-    for (uint32_t index = 0; index < job->metric_count; index++) {
-        if (strcmp(job->metrics[index].name, name) == 0)
-            return job->metrics[index].value;
+    for (uint32_t index = 0; index < job->reading_count; index++) {
+        if (job->readings[index].metric == metric)
+            return job->readings[index].value;
     }
     return 0;
 }
@@ -172,8 +172,8 @@ static double job_metric(const struct job *job, const char *name)
 /* The samples share out the CPU time that the run itself read, so that a lost one costs nothing. */
 static void add_run(struct samples_taken *taken, const struct reader *reader, const struct job *job)
 {
-    double unseen_ns = reader->lacks_kernel ? job_metric(job, "kernel_time") : 0;
-    double cpu_ns = job_metric(job, "cpu_time");
+    double unseen_ns = reader->lacks_kernel ? job_metric(job, METRIC_KERNEL_TIME) : 0;
+    double cpu_ns = job_metric(job, METRIC_CPU_TIME);
     double scale =
         cpu_ns > 0 && reader->running_ns > 0 ? fmax(cpu_ns - unseen_ns, 0) / reader->running_ns : 1;
     for (const GList *link = reader->stacks; link; link = link->next)
@@ -185,7 +185,7 @@ static void add_run(struct samples_taken *taken, const struct reader *reader, co
     taken->thread_ns +=
         (reader->ended_ns - reader->began_ns) * (job->kind == JOB_PROGRAM ? 1 : job->threads);
     taken->runs++;
-    taken->throughput += (job_metric(job, "throughput") - taken->throughput) / taken->runs;
+    taken->throughput += (job_metric(job, METRIC_THROUGHPUT) - taken->throughput) / taken->runs;
 }
 
 static bool read_run(struct samples_taken *taken, const char *path, const struct job *job)
@@ -231,11 +231,11 @@ static void remove_file(char *path)
     free(path);
 }
 
-bool take_samples(struct plan *plan, const struct cell *cell, struct samples_taken *taken)
+bool take_samples(struct plan *plan, const struct planned_cell *cell, struct samples_taken *taken)
 {
-    struct sample cpu = cell_sample(cell->record, "cpu_time");
-    double cpu_ns = cpu.count ? estimate_median(cpu).value : 1e9 * plan->seconds * cell->threads;
-    free(cpu.values);
+    struct sample cpu = cell_sample(cell->record, METRIC_CPU_TIME);
+    double cpu_ns =
+        cpu.count ? estimate_median(cpu).value : 1e9 * plan->method.seconds * cell->record->threads;
     /* An odd period cannot fall into step with the kernel's tick. */
     char *clock =
         format_text("--event=cpu-clock/period=%.0f/",

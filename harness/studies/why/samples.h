@@ -34,6 +34,6 @@ struct samples_taken {
 /* Exits with the cause unless perf can sample here. */
 void require_perf(void);
 /* Adds one more run of the cell. False, after a notice, if it failed. */
-bool take_samples(struct plan *plan, const struct cell *cell, struct samples_taken *taken);
+bool take_samples(struct plan *plan, const struct planned_cell *cell, struct samples_taken *taken);
 
 #endif

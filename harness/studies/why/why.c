@@ -4,21 +4,19 @@
  */
 #include "harness/studies/why/why.h"
 
-#include "harness/common/util.h"
-#include "harness/report/figures.h"
-#include "harness/report/grids.h"
+#include "harness/report/figure/figures.h"
+#include "harness/report/grid.h"
+#include "harness/report/wording.h"
 #include "harness/studies/why/profile.h"
 
 #include <math.h>
-#include <stdlib.h>
-#include <string.h>
 
 enum { FEWEST_RUNS = 3, MOST_RUNS = 10, ENOUGH_SAMPLES = 3000, SHOWN_SITES = 6, SHOWN_SYMBOLS = 8 };
 /* Sites and symbols below this share are noise. */
 #define LEAST_SHARE 0.002
 
 struct side {
-    const json_t *cell;
+    const struct cell *cell;
     const char *label;
     struct samples_taken taken;
     struct profile profile;
@@ -70,30 +68,28 @@ static bool is_shown(const struct answer *answer, enum part part)
     return is_summand(answer, part);
 }
 
-static json_t *show_time(const struct answer *answer, double time, bool is_signed)
+static const char *show_time(const struct answer *answer, double time, bool is_signed)
 {
     double most = fmax(answer->sides[0].time.value, answer->sides[1].time.value);
     int digits = most < 100 ? 2 : most < 1000;
-    return json_sprintf(is_signed ? "%+.*f" : "%.*f", digits,
-                        fabs(time) < pow(10, -digits) / 2 ? 0 : time);
+    return pool_format(is_signed ? "%+.*f" : "%.*f", digits,
+                       fabs(time) < pow(10, -digits) / 2 ? 0 : time);
 }
 
-static json_t *part_row(const struct answer *answer, enum part part)
+static GPtrArray *part_row(const struct answer *answer, enum part part)
 {
     bool counts = is_summand(answer, part);
-    json_t *row = json_pack("[o]", json_sprintf("%s%s", counts ? "" : "  ", part_name(part)));
+    GPtrArray *row = LIST(pool_format("%s%s", counts ? "" : "  ", part_name(part)));
     double times[2];
     for (size_t index = 0; index < 2; index++) {
         const struct side *side = &answer->sides[index];
         times[index] = share_of(side, part) * side->time.value;
-        json_array_append_new(row, counts || side->profile.has_tiers
-                                       ? show_time(answer, times[index], false)
-                                       : json_string("-"));
+        list_add(row,
+                 counts || side->profile.has_tiers ? show_time(answer, times[index], false) : "-");
     }
     double doubt = hypot(doubt_of(&answer->sides[0], part), doubt_of(&answer->sides[1], part));
-    json_array_append_new(row,
-                          counts ? show_time(answer, times[1] - times[0], true) : json_string(""));
-    json_array_append_new(row, counts ? show_time(answer, doubt, false) : json_string(""));
+    list_add(row, counts ? show_time(answer, times[1] - times[0], true) : "");
+    list_add(row, counts ? show_time(answer, doubt, false) : "");
     return row;
 }
 
@@ -104,110 +100,94 @@ static const enum part order[PARTS] = {PART_FAST_PATH, PART_SLOW_PATHS, PART_CAC
 static void print_parts(const struct answer *answer, FILE *stream)
 {
     const struct side *sides = answer->sides;
-    json_t *grid = json_pack("[[sssss]]", "part", sides[0].label, sides[1].label, "difference",
-                             sides[0].time.level >= 1 - SIGNIFICANCE ? "+/-" : "+/-?");
+    struct grid grid = grid_new(LIST("part", sides[0].label, sides[1].label, "difference",
+                                     pool_format("+/-%s", doubt_mark(sides[0].time))));
     for (size_t index = 0; index < PARTS; index++) {
         if (is_shown(answer, order[index]))
-            json_array_append_new(grid, part_row(answer, order[index]));
+            grid_add(grid, part_row(answer, order[index]));
     }
-    json_array_append_new(
-        grid,
-        json_pack("[soooo]", "total, as measured", show_time(answer, sides[0].time.value, false),
-                  show_time(answer, sides[1].time.value, false),
-                  show_time(answer, sides[1].time.value - sides[0].time.value, true),
-                  show_time(answer,
-                            hypot(sides[0].time.high - sides[0].time.low,
-                                  sides[1].time.high - sides[1].time.low) /
-                                2,
-                            false)));
+    double widths =
+        hypot(sides[0].time.high - sides[0].time.low, sides[1].time.high - sides[1].time.low);
+    grid_add(grid, LIST("total, as measured", show_time(answer, sides[0].time.value, false),
+                        show_time(answer, sides[1].time.value, false),
+                        show_time(answer, sides[1].time.value - sides[0].time.value, true),
+                        show_time(answer, widths / 2, false)));
     fprintf(stream, "\nTime in %s:\n", answer->unit);
     print_grid(grid, stream);
-    json_decref(grid);
 }
 
-static void print_verdict(const struct answer *answer, const json_t *section, FILE *stream)
+static void print_verdict(const struct answer *answer, FILE *stream)
 {
-    const struct side *sides = answer->sides;
-    json_t *grid = workload_grid(section, text_at(sides[0].cell, "group"));
-    json_t *row = json_array_get(grid, 2);
-    char *text =
-        format_text("%s at %s %s(s), measured: %s has %s times the throughput of %s (%s).",
-                    text_at(sides[0].cell, "workload"), json_string_value(json_array_get(row, 0)),
-                    answer->worker, sides[1].label, json_string_value(json_array_get(row, 3)),
-                    sides[0].label, json_string_value(json_array_get(row, 4)));
-    print_plain(text, false, stream);
-    fputs(flag_at(sides[0].cell, "oversubscribed") ? " * The threads are oversubscribed.\n" : "\n",
-          stream);
-    free(text);
-    json_decref(grid);
+    const struct cell *base = answer->sides[0].cell;
+    const struct cell *cell = answer->sides[1].cell;
+    struct comparison comparison = compare_cells(base, cell);
+    print_line(pool_format("%s at %s %s(s), measured: %s has %s times the throughput of %s (%s).%s",
+                           cell->workload, show_threads(cell), answer->worker, cell->names.label,
+                           show_ratio(comparison.ratio), base->names.label,
+                           show_verdict(base, cell, comparison),
+                           cell->oversubscribed ? " * The threads are oversubscribed." : ""),
+               stream);
 }
 
 static void print_ranking(const struct answer *answer, bool of_sites, FILE *stream)
 {
-    json_t *grid =
-        json_pack("[[sssss]]", "allocator", "time", "%", "part", of_sites ? "site" : "symbol");
+    struct grid grid =
+        grid_new(LIST("allocator", "time", "%", "part", of_sites ? "site" : "symbol"));
     for (const struct side *side = answer->sides; side < answer->sides + 2; side++) {
         const GArray *spots = of_sites ? side->profile.sites : side->profile.symbols;
         for (size_t index = 0; index < spots->len; index++) {
             const struct hot_spot *spot = &g_array_index(spots, struct hot_spot, index);
             if (index < (of_sites ? SHOWN_SITES : SHOWN_SYMBOLS) && spot->share >= LEAST_SHARE)
-                json_array_append_new(
-                    grid, json_pack("[sooso]", side->label,
-                                    show_time(answer, spot->share * side->time.value, false),
-                                    json_sprintf("%.1f", 100 * spot->share), part_name(spot->part),
-                                    json_sprintf("%s%s", spot->kind, spot->name)));
+                grid_add(grid,
+                         LIST(side->label, show_time(answer, spot->share * side->time.value, false),
+                              pool_format("%.1f", 100 * spot->share), part_name(spot->part),
+                              pool_utf8(pool_format("%s%s", spot->kind, spot->name))));
         }
     }
     fputs(of_sites ? "\nLocks and atomic operations, by the time spent at them, waiting included:\n"
                    : "\nFunctions, by their own time:\n",
           stream);
-    if (json_array_size(grid) > 1)
+    if (grid.rows->len > 1)
         print_grid(grid, stream);
     else
         fprintf(stream, "  None has %g%% of the time. A peer's are not looked for.\n",
                 100 * LEAST_SHARE);
-    json_decref(grid);
 }
 
-static void save_figure(const struct answer *answer, const json_t *section, const char *directory)
+static void save_figure(const struct answer *answer, const struct section *section,
+                        const char *directory)
 {
     static const char *const ticks[PARTS] = {"fast path", "cache",     "central",
                                              "page heap", "collector", "slow paths",
                                              "kernel",    "program",   "waiting"};
-    const json_t *cell = answer->sides[0].cell;
-    char *hardware = hardware_line(section);
-    struct chart chart = chart_open(text_at(cell, "workload"), hardware);
-    char *title = format_text("Time by part, %.0f %s%s", number_at(cell, "threads"), answer->worker,
-                              number_at(cell, "threads") == 1 ? "" : "s");
-    chart_panel(&chart, title, "", answer->unit, BARS);
+    const struct cell *cell = answer->sides[0].cell;
+    struct chart *chart = chart_new(cell->workload, section->machine);
+    chart_panel(chart,
+                pool_format("Time by part, %u %s%s", cell->threads, answer->worker,
+                            cell->threads == 1 ? "" : "s"),
+                "", answer->unit, BARS);
     for (const struct side *side = answer->sides; side < answer->sides + 2; side++) {
         for (size_t index = 0; index < PARTS; index++) {
             enum part part = order[index];
             double time = share_of(side, part) * side->time.value;
             double doubt = doubt_of(side, part);
             if (is_shown(answer, part) && is_summand(answer, part))
-                json_object_set_new(
-                    chart_add(&chart, &(struct point){side->label, "measured", (double)index, time,
-                                                      fmax(time - doubt, 0), time + doubt,
-                                                      flag_at(cell, "oversubscribed"), false}),
-                    "tick", json_string(ticks[part]));
+                chart_add(chart, (struct point){side->label, MEASURED, (double)index, time,
+                                                fmax(time - doubt, 0), time + doubt,
+                                                cell->oversubscribed, .tick = ticks[part]});
         }
     }
-    char *stem = format_text("%s/why", directory);
-    free(chart_save(&chart, stem));
+    const char *stem = pool_format("%s/why", directory);
+    chart_save(chart, stem);
     notice("the figure is %s.svg, with its data in .csv; the flame graphs are flame-1.svg and "
            "flame-2.svg beside it",
            stem);
-    chart_close(&chart);
-    free(stem);
-    free(title);
-    free(hardware);
 }
 
-static void print_answer(const struct answer *answer, const json_t *section, FILE *stream)
+static void print_answer(const struct answer *answer, FILE *stream)
 {
     const struct side *sides = answer->sides;
-    print_verdict(answer, section, stream);
+    print_verdict(answer, stream);
     print_parts(answer, stream);
     print_ranking(answer, true, stream);
     print_ranking(answer, false, stream);
@@ -230,56 +210,53 @@ static void print_answer(const struct answer *answer, const json_t *section, FIL
 /* From the timed runs, since perf itself keeps the threads from their CPUs. */
 static double busy_share(const struct cell *cell)
 {
-    struct sample shares = cell_sample(cell->record, "cpu_time");
-    struct sample rates = cell_sample(cell->record, "throughput");
-    struct sample operations = cell_sample(cell->record, "operations");
-    for (size_t run = 0; run < shares.count && run < rates.count; run++)
-        shares.values[run] *= rates.values[run] / 1e9 /
-                              (run < operations.count ? operations.values[run] * cell->threads : 1);
-    double share = shares.count ? fmax(fmin(estimate_median(shares).value, 1), 1e-9) : 1;
-    free(shares.values);
-    free(rates.values);
-    free(operations.values);
-    return share;
+    struct sample times = cell_sample(cell, METRIC_CPU_TIME);
+    struct sample rates = cell_sample(cell, METRIC_THROUGHPUT);
+    struct sample operations = cell_sample(cell, METRIC_OPERATIONS);
+    size_t count = MIN(times.count, rates.count);
+    double *shares = pool_alloc(count, sizeof *shares);
+    for (size_t run = 0; run < count; run++)
+        shares[run] = times.values[run] * rates.values[run] / 1e9 /
+                      (run < operations.count ? operations.values[run] * cell->threads : 1);
+    return count ? fmax(fmin(estimate_median((struct sample){shares, count}).value, 1), 1e-9) : 1;
 }
 
-bool explain_difference(struct plan *plan, const json_t *section, FILE *stream)
+bool explain_difference(struct plan *plan, const struct section *section, FILE *stream)
 {
-    bool is_program = plan->cells[0].task->program != NULL;
+    const struct planned_cell *const *cells = (const struct planned_cell **)plan->cells->pdata;
+    bool is_program = cells[0]->task->program != NULL;
     struct answer answer = {.unit = is_program ? "ms for a run" : "ns for a thread's operation",
                             .worker = is_program ? "CPU" : "thread",
-                            .scale = is_program ? 1e3 : 1e9 * plan->cells[0].threads,
+                            .scale = is_program ? 1e3 : 1e9 * cells[0]->record->threads,
                             .has_tiers = true};
     bool succeeded = true;
     for (size_t index = 0; index < 2; index++) {
-        const json_t *cell = plan->cells[index].record;
-        struct estimate rate = cell_median(cell, "throughput");
+        const struct cell *cell = cells[index]->record;
+        struct estimate rate = cell_median(cell, METRIC_THROUGHPUT);
         answer.sides[index] =
-            (struct side){cell, text_at(cell, "label"), .busy = busy_share(&plan->cells[index]),
+            (struct side){cell, cell->names.label, .busy = busy_share(cell),
                           .time = {answer.scale / rate.value, answer.scale / rate.high,
                                    answer.scale / rate.low, rate.level}};
     }
     notice("profiling both");
     for (size_t turn = 0; succeeded && turn < 2 * MOST_RUNS; turn++) {
         struct samples_taken *taken = &answer.sides[turn % 2].taken;
-        if (taken->count == 0 || (taken->runs < plan->runs &&
+        if (taken->count == 0 || (taken->runs < plan->method.runs &&
                                   (taken->runs < FEWEST_RUNS || taken->count < ENOUGH_SAMPLES)))
-            succeeded = take_samples(plan, &plan->cells[turn % 2], taken);
+            succeeded = take_samples(plan, cells[turn % 2], taken);
     }
     if (succeeded && fmin(answer.sides[0].taken.count, answer.sides[1].taken.count) == 0) {
         notice("perf took no sample in the measured time; make the runs longer");
         succeeded = false;
     }
     for (size_t index = 0; succeeded && index < 2; index++) {
-        char *stem = format_text("%s/flame-%zu", plan->directory, index + 1);
-        answer.sides[index].profile =
-            profile_of(plan->cells[index].allocator, &answer.sides[index].taken,
-                       answer.sides[index].busy, stem);
+        const char *stem = pool_format("%s/flame-%zu", plan->directory, index + 1);
+        answer.sides[index].profile = profile_of(
+            cells[index]->allocator, &answer.sides[index].taken, answer.sides[index].busy, stem);
         answer.has_tiers &= answer.sides[index].profile.has_tiers;
-        free(stem);
     }
     if (succeeded) {
-        print_answer(&answer, section, stream);
+        print_answer(&answer, stream);
         save_figure(&answer, section, plan->directory);
     }
     for (size_t index = 0; index < 2; index++) {

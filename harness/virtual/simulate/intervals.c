@@ -137,21 +137,21 @@ void intervals_report(struct job *job)
     const struct end *first = &ends[0];
     const struct end *last = &ends[2];
     double time = (double)(last->time - first->time);
-    report_metric(job, "throughput", "ops/s", throughput(first, last));
-    report_metric(job, "peak_rss", "bytes", (double)last->peak_bytes);
-    report_metric(job, "operations", "count", (double)(last->operations - first->operations));
-    report_metric(job, "virtual_time", "ns", time / (double)NS);
+    report_metric(job, METRIC_THROUGHPUT, throughput(first, last));
+    report_metric(job, METRIC_PEAK_RSS, (double)last->peak_bytes);
+    report_metric(job, METRIC_OPERATIONS, (double)(last->operations - first->operations));
+    report_metric(job, METRIC_VIRTUAL_TIME, time / (double)NS);
     if (job->layout.cores >= 2)
-        report_metric(job, "transfer", "ns", job->layout.transfers_ns[0][1]);
+        report_metric(job, METRIC_TRANSFER, job->layout.transfers_ns[0][1]);
     report_heap_events(job, &first->heap, &last->heap);
     if (gc)
         report_cycles(job, &first->gc, &last->gc, time / SECOND);
     /* Only the last interval has its places. */
     double lost = (double)limits_name_worst(false, job->bottleneck, sizeof job->bottleneck);
-    report_metric(job, "bottleneck_share", "%",
+    report_metric(job, METRIC_BOTTLENECK_SHARE,
                   100 * lost / (double)(last->time - ends[1].time) / job->threads);
     lost = (double)limits_name_worst(true, job->allocator_limit, sizeof job->allocator_limit);
-    report_metric(job, "allocator_limit_share", "%",
+    report_metric(job, METRIC_ALLOCATOR_LIMIT_SHARE,
                   100 * lost / (double)(last->time - ends[1].time) / job->threads);
 
     struct findings findings = {.disagreement = disagreement(), .growth = growth()};
@@ -159,11 +159,11 @@ void intervals_report(struct job *job)
         findings.shares[cause] =
             (double)(ends[1].lost[cause] + last->lost[cause]) / time / job->threads;
     findings.lacks_cycles = gc && last->gc.cycles == first->gc.cycles;
-    report_metric(job, "sharing_share", "%", 100 * findings.shares[CAUSE_SHARING]);
-    report_metric(job, "memory_share", "%",
+    report_metric(job, METRIC_SHARING_SHARE, 100 * findings.shares[CAUSE_SHARING]);
+    report_metric(job, METRIC_MEMORY_SHARE,
                   100 * (findings.shares[CAUSE_CAPACITY] + findings.shares[CAUSE_WALK] +
                          findings.shares[CAUSE_BANDWIDTH]));
-    report_metric(job, "kernel_share", "%",
+    report_metric(job, METRIC_KERNEL_SHARE,
                   100 * (findings.shares[CAUSE_PAGING] + findings.shares[CAUSE_THREADS]));
     name_caveat(job, &findings);
 }

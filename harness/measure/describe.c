@@ -1,0 +1,108 @@
+/* What results record of an allocator, so that one name means one thing. */
+#include "harness/measure/plan.h"
+
+#include "core/heap/heap.h"
+#include "harness/common/files.h"
+#include "harness/measure/go.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+static const char *checksum_text(uint64_t hash)
+{
+    return pool_format("%016" PRIx64, hash);
+}
+
+/* NULL if the file cannot be read. */
+static const char *checksum_of(const char *path)
+{
+    uint64_t hash = 0;
+    return hash_file(path, &hash) ? checksum_text(hash) : NULL;
+}
+
+/* A user's table may change, or be gone when the results are read. So it is recorded whole. */
+static const char *class_table_of(const char *keys)
+{
+    const char *key = strstr(keys, ",classes=file:");
+    if (!key)
+        return NULL;
+    struct sl_class_table table =
+        parse_configuration(pool_format("%.*s", (int)strcspn(key + 1, ","), key + 1)).classes;
+    GString *text = pool_string();
+    for (const struct sl_class_row *row = table.rows; row < table.rows + table.count; row++)
+        g_string_append_printf(text, "%s%u/%zu/%u", text->len ? " " : "", row->object_bytes,
+                               row->pages * SL_PAGE_BYTES, row->reuse_objects);
+    return text->str;
+}
+
+/* As they are in effect. The workers inherit this process's limits. */
+static const char *settled_keys(struct plan *plan, const char *name, const char *keys)
+{
+    /* Only these keys matter here, and a simulation's plug-ins cannot be loaded in this process. */
+    struct sl_config config = parse_configuration("cpu-shards=on,huge-pages=on,solo=on");
+    config.max_heap_bytes = !strstr(keys, ",max-heap=auto,");
+    config.solo = !strstr(keys, ",signal-safe=on,");
+    if (plan->simulated)
+        config.cpu_shards = config.max_heap_bytes == 0;
+    else
+        sl_config_settle(&config);
+    const struct {
+        const char *key, *cause;
+        bool works;
+    } settled[] = {
+        {"cpu-shards", "max-heap, ulimit -v or ulimit -d", config.cpu_shards},
+        {"huge-pages", "a ulimit -v or -d of 64 MiB or less", config.huge_pages},
+        {"solo", "signal-safe=on, or a glibc before 2.32", config.solo},
+    };
+    for (size_t index = 0; index < SL_COUNT_OF(settled); index++) {
+        const char *asked = pool_format(",%s=on,", settled[index].key);
+        const char *place = strstr(keys, asked);
+        if (!place || settled[index].works)
+            continue;
+        keys = pool_format("%.*s,%s=off,%s", (int)(place - keys), keys, settled[index].key,
+                           place + strlen(asked));
+        plan_note(plan, "%s ran with %s=off, because of %s", name, settled[index].key,
+                  settled[index].cause);
+    }
+    return keys;
+}
+
+void plan_describe_allocator(struct plan *plan, struct allocator *allocator)
+{
+    /* One that crashes or hangs here does so again in its self-test, which fails its cells. */
+    const struct job *answer = require_serving(allocator, plan_timeout(plan, NULL));
+    if (answer && *answer->remark)
+        plan_note(plan, "%s: %s", allocator->name, answer->remark);
+    const char *file = allocator->collector ? allocator->collector : allocator->library;
+    /* Two builds of one Go have the same tool, and differ in what it makes. */
+    const struct go_program *go =
+        allocator->collector && allocator->peer->runtime == RUNTIME_GO ? go_program(file) : NULL;
+    /* A plug-in's build for virtual cores has no lasting path. Plug-ins are printed last. */
+    const char *builds = strstr(allocator->configuration, ",plugin=/proc/self/fd/");
+    const char *keys = pool_format(
+        "%.*s", builds ? (int)(builds - allocator->configuration) : SL_CONFIG_TEXT_BYTES,
+        allocator->configuration);
+    struct description *description =
+        POOL_NEW(struct description,
+                 .version = pool_utf8(go       ? go->version
+                                      : answer ? answer->version
+                                               : "unknown"),
+                 .library = pool_utf8(*file             ? strrchr(file, '/') + 1
+                                      : plan->simulated ? "spanlab-virtual"
+                                                        : "libc"),
+                 .checksum = checksum_of(go ? go->path : file), .class_table = class_table_of(keys),
+                 .others = map_new());
+    if (*keys)
+        description->configuration = pool_utf8(settled_keys(plan, allocator->name, keys));
+    if (allocator->sources_checksum)
+        description->plugin_sources_checksum = checksum_text(allocator->sources_checksum);
+    settings_describe(&allocator->settings, allocator->family, description);
+    /* A plug-in that was built again is another allocator. */
+    for (size_t place = 0; place < SL_MOST_PLUGINS && allocator->plugins[place].path; place++) {
+        const char *checksum = checksum_of(allocator->plugins[place].path);
+        if (checksum)
+            map_add(description->others, pool_format("plugin_%zu_checksum", place + 1))->text =
+                checksum;
+    }
+    map_add(plan->results->allocators, allocator->name)->value = description;
+}

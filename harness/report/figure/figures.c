@@ -1,0 +1,171 @@
+#include "harness/report/figure/figures.h"
+
+#include "core/base/text.h"
+#include "core/base/words.h"
+#include "harness/common/files.h"
+#include "harness/report/figure/layout.h"
+
+#include <math.h>
+#include <string.h>
+
+enum { SCREEN_WIDTH = 960, SCREEN_FONT = 13 };
+/* 8 points. */
+#define PAPER_FONT (800.0 / 72)
+
+double parse_width(const char *text)
+{
+    static const struct {
+        const char *name;
+        double size;
+    } units[] = {{"in", 100}, {"cm", 100 / 2.54}, {"mm", 10 / 2.54}, {"pt", 100 / 72.27}};
+    if (sl_word_is(sl_word_of(text), "column") || sl_word_is(sl_word_of(text), "page"))
+        return sl_word_is(sl_word_of(text), "page") ? PAGE_WIDTH : COLUMN_WIDTH;
+    char *unit = NULL;
+    double number = strtod(text, &unit);
+    for (size_t index = 0; index < SL_COUNT_OF(units); index++) {
+        double width = number * units[index].size;
+        if (sl_word_is(sl_word_of(unit), units[index].name) && width >= 200 && width <= 2000)
+            return width;
+    }
+    die(EXIT_USAGE,
+        "--width takes column, page, or a length from 2in to 20in, in in, cm, mm or pt, not '%s'",
+        text);
+}
+
+/* A figure for a paper has a caption, and so no title. */
+static struct canvas canvas_for(double width)
+{
+    return width > 0 ? (struct canvas){.width = width, .font = PAPER_FONT}
+                     : (struct canvas){.width = SCREEN_WIDTH, .font = SCREEN_FONT, .titled = true};
+}
+
+/* NULL if there is nothing to draw. */
+static FILE *new_script(const GPtrArray *charts, const struct panel *only, const char *format,
+                        struct canvas canvas)
+{
+    bool paged = strcmp(format, "pdf") == 0;
+    GPtrArray *layouts = pool_list();
+    EACH (const struct chart, chart, charts) {
+        struct layout *layout = layout_new(chart, only, canvas);
+        if (!layout)
+            continue;
+        list_add(layouts, layout);
+        canvas.height = paged ? fmax(canvas.height, layout_height(layout))
+                              : canvas.height + layout_height(layout);
+    }
+    if (layouts->len == 0)
+        return NULL;
+    FILE *script = scratch_file();
+    plot_terminal(format, canvas, script);
+    fputs("set multiplot\n", script);
+    EACH (struct layout, layout, layouts) {
+        fputs(paged && layout != layouts->pdata[0] ? "unset multiplot\nset multiplot\n" : "",
+              script);
+        layout_write(layout, canvas.top, canvas.height, script);
+        canvas.top += paged ? 0 : layout_height(layout);
+    }
+    fputs("unset multiplot\n", script);
+    return script;
+}
+
+static const struct panel *find_panel(const GPtrArray *charts, const char *wanted)
+{
+    uint64_t chosen = 0;
+    sl_word_number(sl_word_of(wanted), false, &chosen);
+    const struct panel *found = NULL;
+    size_t matches = 0;
+    size_t number = 0;
+    char lists[2][4096] = {"", ""};
+    EACH (const struct chart, chart, charts) {
+        EACH (const struct panel, panel, chart->panels) {
+            bool fits = ++number == chosen || sl_word_is(sl_word_of(wanted), panel->name);
+            found = fits ? panel : found;
+            matches += fits;
+            sl_text_append(lists[fits], sizeof lists[fits], "\n  %3zu  %-10s  %.60s: %.60s", number,
+                           panel->name, chart->title, panel->title);
+        }
+    }
+    if (matches != 1)
+        die(EXIT_USAGE, "%s '%s'; choose one by its number:%s",
+            matches ? "several panels are named" : "there is no panel", wanted, lists[matches > 0]);
+    return found;
+}
+
+/* False if gnuplot failed. */
+static bool draw_to(FILE *script, const char *path)
+{
+    FILE *drawing = scratch_file();
+    bool drawn = run_gnuplot(script, drawing);
+    if (drawn)
+        save_copy(drawing, path);
+    fclose(drawing);
+    return drawn;
+}
+
+const char *write_charts(const GPtrArray *charts, const struct figure_request *request)
+{
+    const char *path = request->path;
+    const struct panel *only = request->panel ? find_panel(charts, request->panel) : NULL;
+    double width = request->width == 0 && only ? COLUMN_WIDTH : request->width;
+    FILE *script = new_script(charts, only, request->format, canvas_for(width));
+    if (!script)
+        die(EXIT_FAILED, "there is nothing to plot: no run has succeeded");
+    if (!draw_to(script, path))
+        die(EXIT_FAILED, "no figure was written");
+    bool is_file = path && strcmp(path, "-") != 0 && !g_str_has_prefix(path, "/dev/");
+    if (is_file) {
+        save_copy(script, pool_format("%s.gnuplot", path));
+        notice("wrote %s, with its script in %s.gnuplot and its data in %s.csv", path, path, path);
+    }
+    fclose(script);
+    return is_file ? pool_format("%s.csv", path) : NULL;
+}
+
+char *chart_svg(const struct chart *chart, bool titled)
+{
+    struct canvas canvas = canvas_for(0);
+    canvas.titled = titled;
+    FILE *script = new_script(LIST(chart), NULL, "svg", canvas);
+    if (!script)
+        return NULL;
+    g_autofree char *text = NULL;
+    size_t length = 0;
+    FILE *memory = must(open_memstream(&text, &length));
+    bool drawn = run_gnuplot(script, memory);
+    must(!ferror(memory) && fclose(memory) == 0 ? text : NULL);
+    fclose(script);
+    return drawn ? g_strdup(strstr(text, "<svg")) : NULL;
+}
+
+static bool save_drawing(const struct chart *chart, const struct panel *only, const char *format,
+                         const char *path)
+{
+    bool is_script = strcmp(format, "gnuplot") == 0;
+    FILE *script = new_script(LIST(chart), only, is_script ? "svg" : format,
+                              canvas_for(only ? COLUMN_WIDTH : 0));
+    if (!script)
+        return false;
+    if (is_script)
+        save_copy(script, path);
+    bool saved = is_script || draw_to(script, path);
+    fclose(script);
+    return saved;
+}
+
+bool chart_save_svg(const struct chart *chart, const char *path)
+{
+    return save_drawing(chart, NULL, "svg", path);
+}
+
+void chart_save(const struct chart *chart, const char *stem)
+{
+    static const char *const formats[] = {"svg", "pdf", "png", "gnuplot"};
+    struct output data = output_open(pool_format("%s.csv", stem));
+    chart_write_csv(chart, data.stream);
+    output_close(&data);
+    for (size_t index = 0; index < SL_COUNT_OF(formats); index++)
+        save_drawing(chart, NULL, formats[index], pool_format("%s.%s", stem, formats[index]));
+    for (guint index = 0; index < chart->panels->len; index++)
+        save_drawing(chart, chart->panels->pdata[index], "pdf",
+                     pool_format("%s-%u.pdf", stem, index + 1));
+}

@@ -1,0 +1,35 @@
+/* A report is a list of sections. Each pools the results that may be read as one. */
+#ifndef HARNESS_REPORT_SECTIONS_H
+#define HARNESS_REPORT_SECTIONS_H
+
+#include "harness/results/results.h"
+
+struct section {
+    struct results *results; /* the first, with the cells of all */
+    GPtrArray *sources;      /* all the results */
+    const char *machine;     /* machine_line() */
+    const char *missing_shards;
+    struct map *given_labels; /* the user's, by the name of an allocator or a series */
+    struct map *metrics;      /* the set that exports keep, or NULL for all */
+
+    /* From section_arrange(). */
+    struct map *groups; /* lists of cells: by threads, then by workload, and then by allocator */
+    struct map *allocators; /* lists of cells */
+    struct map *series;     /* a set */
+    const char *shortfall;  /* as cell_shortfall(), of all cells and shards */
+    bool has_failures;
+};
+
+/* Each of the results joins the first section with the same hardware, method and allocators. */
+GPtrArray *make_sections(const GPtrArray *results);
+/* Notes in the first section, and on stderr, the shards of a sweep that are not there. */
+void note_missing_shards(const GPtrArray *sections);
+/* Names, groups and orders the cells. It is called again when they or the labels change. */
+void section_arrange(struct section *section);
+
+/* A line that tells the hardware, real or simulated, from other. */
+const char *machine_line(const struct results *results);
+/* "unfinished: 5 of 100 runs", or NULL if they are all there. */
+const char *cell_shortfall(const struct cell *cell);
+
+#endif

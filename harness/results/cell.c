@@ -1,0 +1,121 @@
+#include "harness/results/cell.h"
+
+#include <string.h>
+
+const char *const kind_names[KINDS] = {"measured", "simulated", "published"};
+
+const struct field cell_fields[] = {FIELD(cell, workload, .is_required = true),
+                                    FIELD(cell, allocator, .is_required = true),
+                                    FIELD(cell, threads, .is_required = true),
+                                    FIELD(cell, oversubscribed),
+                                    FIELD(cell, in_mean),
+                                    FIELD(cell, runs),
+                                    FIELD(cell, sampled_runs),
+                                    {0}};
+
+const struct field outcome_fields[] = {FIELD(outcome, unit),       FIELD(outcome, error),
+                                       FIELD(outcome, bottleneck), FIELD(outcome, allocator_limit),
+                                       FIELD(outcome, caveat),     {0}};
+
+GArray *cell_values(struct cell *cell, const struct metric_definition *metric)
+{
+    struct entry *entry = map_add(cell->samples, metric->name);
+    if (!entry->value)
+        entry->value =
+            POOL_NEW(struct samples, .metric = metric, .values = pool_array(sizeof(double)));
+    return ((struct samples *)entry->value)->values;
+}
+
+static void add_outcome(struct cell *cell, const struct outcome *outcome,
+                        const struct moment *moments, size_t moment_count)
+{
+    for (const struct field *field = outcome_fields; field->name; field++) {
+        if (!field_text(field, &cell->outcome))
+            FIELD_IN(const char *, &cell->outcome, field) = field_text(field, outcome);
+    }
+    if (cell->timeline->len == 0)
+        g_array_append_vals(cell->timeline, moments, (guint)moment_count);
+}
+
+void cell_add_run(struct cell *cell, const struct run *run)
+{
+    for (size_t index = 0; index < run->reading_count; index++)
+        g_array_append_vals(cell_values(cell, metric_definition(run->readings[index].metric)),
+                            &run->readings[index].value, 1);
+    add_outcome(cell, &run->outcome, run->moments, run->moment_count);
+    *(run->is_sampled ? &cell->sampled_runs : &cell->runs) += !run->outcome.error;
+}
+
+void cell_pool(struct cell *cell, const struct cell *twin)
+{
+    EACH_ENTRY (entry, twin->samples) {
+        const struct samples *more = entry->value;
+        g_array_append_vals(cell_values(cell, more->metric), more->values->data, more->values->len);
+    }
+    /* That includes an error: a cell that failed once has failed. */
+    add_outcome(cell, &twin->outcome, (struct moment *)twin->timeline->data, twin->timeline->len);
+    cell->runs += twin->runs;
+    cell->sampled_runs += twin->sampled_runs;
+    cell->planned_runs += twin->planned_runs;
+    cell->planned_sampled_runs += twin->planned_sampled_runs;
+}
+
+static struct samples *samples_of(const struct cell *cell, enum metric metric)
+{
+    return cell && !cell->outcome.error ? map_value(cell->samples, metric_definition(metric)->name)
+                                        : NULL;
+}
+
+static struct sample as_sample(const struct samples *samples)
+{
+    return samples ? (struct sample){(double *)samples->values->data, samples->values->len}
+                   : (struct sample){0};
+}
+
+struct sample cell_sample(const struct cell *cell, enum metric metric)
+{
+    return as_sample(samples_of(cell, metric));
+}
+
+bool cell_has(const struct cell *cell, enum metric metric)
+{
+    return cell_sample(cell, metric).count > 0;
+}
+
+struct estimate samples_median(struct samples *samples)
+{
+    if (samples->median_count != samples->values->len)
+        samples->median = estimate_median(as_sample(samples));
+    samples->median_count = samples->values->len;
+    return samples->median;
+}
+
+struct estimate cell_median(const struct cell *cell, enum metric metric)
+{
+    struct samples *samples = samples_of(cell, metric);
+    return samples ? samples_median(samples) : (struct estimate){0};
+}
+
+double cell_total(const struct cell *cell, enum metric metric)
+{
+    struct sample sample = cell_sample(cell, metric);
+    double total = 0;
+    for (size_t index = 0; index < sample.count; index++)
+        total += sample.values[index];
+    return total;
+}
+
+const char *throughput_unit(const struct cell *cell)
+{
+    return cell->outcome.unit ? cell->outcome.unit : "";
+}
+
+bool cell_is_exact(const struct cell *cell)
+{
+    return cell_sample(cell, METRIC_THROUGHPUT).count == 1 && cell->kind == SIMULATED;
+}
+
+bool are_rivals(const struct cell *cell, const struct cell *other)
+{
+    return cell && cell->threads == other->threads && strcmp(cell->workload, other->workload) == 0;
+}

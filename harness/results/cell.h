@@ -1,0 +1,91 @@
+/* A cell is one workload on one allocator with one number of threads. It collects its runs. */
+#ifndef HARNESS_RESULTS_CELL_H
+#define HARNESS_RESULTS_CELL_H
+
+#include "harness/common/map.h"
+#include "harness/results/fields.h"
+#include "harness/results/metrics.h"
+#include "harness/results/statistics.h"
+
+enum { MOST_SWEEPS = 2 };
+
+enum kind { MEASURED, SIMULATED, PUBLISHED, KINDS };
+extern const char *const kind_names[KINDS];
+
+/* What a run says in words; each may be NULL. A cell keeps the first of each. */
+struct outcome {
+    const char *unit; /* of the throughput */
+    const char *error;
+    /* Of a simulation: the worst lock or line, the allocator's own worst, and why not to trust it.
+     */
+    const char *bottleneck, *allocator_limit, *caveat;
+};
+
+/* One process on one cell. A run that failed has only its error. */
+struct run {
+    bool is_sampled; /* for latency and memory over time, and not for throughput */
+    struct outcome outcome;
+    const struct metric_value *readings;
+    size_t reading_count;
+    const struct moment *moments;
+    size_t moment_count;
+};
+
+/* One metric of a cell. */
+struct samples {
+    const struct metric_definition *metric;
+    GArray *values; /* doubles, in the order of the runs */
+    struct estimate median;
+    size_t median_count; /* the values that `median` is of */
+};
+
+/* What a report calls a cell. See name_cells(). */
+struct cell_names {
+    const char *label;  /* of its allocator */
+    const char *series; /* the same without the swept keys */
+    const char *group;  /* its workload without the swept parameters */
+    const char *unswept_allocator;
+    struct swept {
+        const char *key, *value; /* the value is NULL if the cell has no such key */
+        bool is_parameter;       /* of the workload, and not a key of the allocator */
+    } swept[MOST_SWEEPS];
+};
+
+struct cell {
+    const char *workload, *allocator;
+    uint32_t threads;
+    enum kind kind;
+    bool oversubscribed;
+    bool in_mean; /* it counts for the geometric means */
+    uint32_t runs, sampled_runs;
+    struct outcome outcome;
+    struct map *samples; /* by the metric's name */
+    GArray *timeline;    /* the moments of the first run that had any */
+    /* Not stored. */
+    uint64_t planned_runs, planned_sampled_runs;
+    struct cell_names names;
+};
+
+extern const struct field cell_fields[], outcome_fields[];
+
+/* The values of a metric, to append to. */
+GArray *cell_values(struct cell *cell, const struct metric_definition *metric);
+void cell_add_run(struct cell *cell, const struct run *run);
+/* Adds the runs of the same cell from other results. */
+void cell_pool(struct cell *cell, const struct cell *twin);
+
+/* In all of these, a cell that is NULL or has failed has no values. */
+bool cell_has(const struct cell *cell, enum metric metric);
+struct sample cell_sample(const struct cell *cell, enum metric metric);
+struct estimate cell_median(const struct cell *cell, enum metric metric);
+struct estimate samples_median(struct samples *samples);
+double cell_total(const struct cell *cell, enum metric metric);
+
+/* "" until a run has succeeded. */
+const char *throughput_unit(const struct cell *cell);
+/* One run of a simulation: the same each time, and so without an interval. */
+bool cell_is_exact(const struct cell *cell);
+/* Whether two cells have the same workload and threads, so that their allocators compare. */
+bool are_rivals(const struct cell *cell, const struct cell *other);
+
+#endif

@@ -1,0 +1,78 @@
+#include "harness/results/results.h"
+
+#include <string.h>
+
+static guint hash_cell(const void *key)
+{
+    const struct cell *cell = key;
+    return (g_str_hash(cell->workload) * 0x9e3779b1 + g_str_hash(cell->allocator)) * 0x9e3779b1 +
+           cell->threads;
+}
+
+static gboolean is_same_cell(const void *first, const void *second)
+{
+    const struct cell *cell = first;
+    const struct cell *other = second;
+    return are_rivals(cell, other) && strcmp(cell->allocator, other->allocator) == 0;
+}
+
+struct results *results_new(void)
+{
+    struct results *results =
+        POOL_NEW(struct results, .arguments = pool_list(), .sweeps = map_new(),
+                 .allocators = map_new(), .recordings = map_new(), .notes = map_new());
+    results_set_cells(results, pool_list());
+    return results;
+}
+
+struct cell *results_add_cell(struct results *results, struct cell *cell)
+{
+    if (!cell->samples) {
+        cell->samples = map_new();
+        cell->timeline = pool_array(sizeof(struct moment));
+    }
+    list_add(results->cells, cell);
+    g_hash_table_add(results->cell_index, cell);
+    return cell;
+}
+
+void results_set_cells(struct results *results, const GPtrArray *cells)
+{
+    results->cells = pool_list();
+    results->cell_index =
+        pool_adopt(g_hash_table_new(hash_cell, is_same_cell), (GDestroyNotify)g_hash_table_unref);
+    EACH (struct cell, cell, cells)
+        results_add_cell(results, cell);
+}
+
+struct cell *results_twin(const struct results *results, const struct cell *cell)
+{
+    return g_hash_table_lookup(results->cell_index, cell);
+}
+
+struct cell *results_find(const struct results *results, const char *workload,
+                          const char *allocator, uint32_t threads)
+{
+    return results_twin(
+        results, &(struct cell){.workload = workload, .allocator = allocator, .threads = threads});
+}
+
+const struct description *results_description(const struct results *results, const char *name)
+{
+    const struct description *description = map_value(results->allocators, name);
+    return description ? description : POOL_NEW(struct description, .others = map_new());
+}
+
+bool is_simulated(const struct results *results)
+{
+    return results->method.topology != NULL;
+}
+
+bool has_failed_cells(const struct results *results)
+{
+    EACH (const struct cell, cell, results->cells) {
+        if (cell->outcome.error)
+            return true;
+    }
+    return false;
+}

@@ -1,0 +1,41 @@
+/* The results of one `bench` or `simulate`. results_file.h reads and writes them. */
+#ifndef HARNESS_RESULTS_RESULTS_H
+#define HARNESS_RESULTS_RESULTS_H
+
+#include "harness/results/cell.h"
+#include "harness/results/provenance.h"
+#include "harness/results/recording_summary.h"
+
+enum { MOST_CELLS = 20000 };
+
+struct results {
+    const char *id, *date;
+    struct build build;
+    struct machine machine;
+    struct method method;
+    GPtrArray *arguments;   /* the command line */
+    struct map *sweeps;     /* by key, the set of its values */
+    struct map *allocators; /* by name, a struct description */
+    struct map *recordings; /* by workload, a struct recording_summary */
+    struct map *notes;      /* a set of remarks for the reader */
+    size_t saved_notes;     /* how many of those are on disk */
+    GPtrArray *cells;
+    GHashTable *cell_index;
+};
+
+/* Empty, and in the pool. */
+struct results *results_new(void);
+/* Takes the cell itself, and gives one that has no samples its empty lists. */
+struct cell *results_add_cell(struct results *results, struct cell *cell);
+void results_set_cells(struct results *results, const GPtrArray *cells);
+/* NULL if there is no such cell. */
+struct cell *results_find(const struct results *results, const char *workload,
+                          const char *allocator, uint32_t threads);
+/* The same for the workload, allocator and threads of a cell of other results. */
+struct cell *results_twin(const struct results *results, const struct cell *cell);
+/* An allocator that the results do not describe gets an empty description. */
+const struct description *results_description(const struct results *results, const char *name);
+bool is_simulated(const struct results *results);
+bool has_failed_cells(const struct results *results);
+
+#endif

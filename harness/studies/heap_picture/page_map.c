@@ -1,0 +1,234 @@
+/*
+ * Snapshots are evenly spaced in steps. When there are too many, every other one goes, so the
+ * length of a run need not be known. The heap's extent is not known either, so a snapshot keeps
+ * bands of pages by their addresses, and they are laid out only at the end.
+ */
+#include "harness/studies/heap_picture/page_map.h"
+
+#include "harness/common/util.h"
+
+#include <spanlab/bits.h>
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { LEAF_SHIFT = 9, MIDDLE_SHIFT = 13, BANDS = 4 * HISTORY_ROWS };
+
+struct page {
+    uint16_t bytes[STATE_SPARE]; /* live and cached */
+    uint8_t rest;                /* enum page_state */
+};
+
+struct band {
+    struct sl_run run;
+    float bytes[STATES];
+};
+
+struct snapshot {
+    struct band *bands;
+    size_t count;
+    double totals[STATES];
+};
+
+struct page_map {
+    struct page **middles[SL_PAGE_LIMIT >> (LEAF_SHIFT + MIDDLE_SHIFT)];
+    struct sl_run *extents; /* in ascending order, with neighbours joined */
+    size_t extent_count, extent_capacity;
+    uint64_t pages;
+    uint64_t used_end; /* the page after the highest that was ever other than released */
+    uint64_t steps, interval;
+    struct snapshot snapshots[HISTORY_COLUMNS];
+    uint32_t snapshot_count;
+};
+
+struct page_map *page_map_create(void)
+{
+    struct page_map *map = new_array(1, sizeof *map);
+    map->interval = 1;
+    return map;
+}
+
+void page_map_destroy(struct page_map *map)
+{
+    for (size_t top = 0; top < SL_COUNT_OF(map->middles); top++) {
+        for (size_t middle = 0; map->middles[top] && middle < 1 << MIDDLE_SHIFT; middle++)
+            free(map->middles[top][middle]);
+        free(map->middles[top]);
+    }
+    for (uint32_t index = 0; index < map->snapshot_count; index++)
+        free(map->snapshots[index].bands);
+    free(map->extents);
+    free(map);
+}
+
+static struct page *page_at(struct page_map *map, uint64_t page)
+{
+    struct page ***middle = &map->middles[page >> (LEAF_SHIFT + MIDDLE_SHIFT)];
+    if (!*middle)
+        *middle = new_array(1 << MIDDLE_SHIFT, sizeof(struct page *));
+    struct page **leaf = &(*middle)[(page >> LEAF_SHIFT) % (1 << MIDDLE_SHIFT)];
+    if (!*leaf)
+        *leaf = new_array(1 << LEAF_SHIFT, sizeof **leaf);
+    return &(*leaf)[page % (1 << LEAF_SHIFT)];
+}
+
+bool page_map_grow(struct page_map *map, struct sl_run run)
+{
+    if (run.pages > MOST_MAPPED_PAGES - map->pages)
+        return false;
+    map->pages += run.pages;
+    page_map_mark(map, run, STATE_RELEASED);
+    map->extents = reserve(map->extents, &map->extent_capacity, map->extent_count, sizeof run);
+    struct sl_run *place = map->extents + map->extent_count;
+    while (place > map->extents && place[-1].first > run.first)
+        place--;
+    if (place > map->extents && place[-1].first + place[-1].pages == run.first) {
+        place[-1].pages += run.pages;
+        return true;
+    }
+    memmove(place + 1, place, (size_t)(map->extents + map->extent_count++ - place) * sizeof run);
+    *place = run;
+    return true;
+}
+
+void page_map_mark(struct page_map *map, struct sl_run run, enum page_state state)
+{
+    for (uint64_t page = run.first; page < run.first + run.pages; page++)
+        page_at(map, page)->rest = (uint8_t)state;
+    if (state != STATE_RELEASED && run.pages > 0)
+        map->used_end = sl_max(map->used_end, run.first + run.pages);
+}
+
+void page_map_count(struct page_map *map, enum page_state state, uintptr_t address, size_t bytes,
+                    int sign)
+{
+    for (size_t part = 0; bytes > 0; address += part, bytes -= part) {
+        part = sl_min(bytes, SL_PAGE_BYTES - address % SL_PAGE_BYTES);
+        uint16_t *count = &page_at(map, address >> SL_PAGE_SHIFT)->bytes[state];
+        *count = (uint16_t)(*count + sign * (int)part);
+    }
+}
+
+void page_map_clear_cached(struct page_map *map)
+{
+    for (const struct sl_run *run = map->extents; run < map->extents + map->extent_count; run++) {
+        for (uint64_t page = run->first; page < run->first + run->pages; page++)
+            page_at(map, page)->bytes[STATE_CACHED] = 0;
+    }
+}
+
+uint64_t page_map_step(struct page_map *map)
+{
+    if (++map->steps % map->interval != 0)
+        return 0;
+    if (map->snapshot_count < HISTORY_COLUMNS)
+        return map->interval;
+    for (uint32_t index = 0; index < HISTORY_COLUMNS / 2; index++) {
+        free(map->snapshots[2 * index].bands);
+        map->snapshots[index] = map->snapshots[2 * index + 1];
+    }
+    map->snapshot_count /= 2;
+    map->interval *= 2;
+    return 0;
+}
+
+static struct snapshot take_snapshot(struct page_map *map)
+{
+    struct snapshot snapshot = {0};
+    size_t capacity = 0;
+    uint64_t longest = map->pages / BANDS + 1;
+    for (const struct sl_run *run = map->extents; run < map->extents + map->extent_count; run++) {
+        for (uint64_t first = run->first; first < run->first + run->pages; first += longest) {
+            snapshot.bands =
+                reserve(snapshot.bands, &capacity, snapshot.count, sizeof(struct band));
+            struct band *band = &snapshot.bands[snapshot.count++];
+            band->run = (struct sl_run){first, sl_min(longest, run->first + run->pages - first)};
+            uint64_t bytes[STATES] = {0};
+            for (uint64_t number = first; number < first + band->run.pages; number++) {
+                const struct page *page = page_at(map, number);
+                bytes[STATE_LIVE] += page->bytes[STATE_LIVE];
+                bytes[STATE_CACHED] += page->bytes[STATE_CACHED];
+                bytes[page->rest] +=
+                    SL_PAGE_BYTES - page->bytes[STATE_LIVE] - page->bytes[STATE_CACHED];
+            }
+            for (enum page_state state = 0; state < STATES; state++) {
+                band->bytes[state] = (float)bytes[state];
+                snapshot.totals[state] += (double)bytes[state];
+            }
+        }
+    }
+    return snapshot;
+}
+
+void page_map_snapshot(struct page_map *map)
+{
+    map->snapshots[map->snapshot_count++] = take_snapshot(map);
+}
+
+/* The bytes of each state in each row. Pages that the heap did not have yet count in none. */
+static void lay_out(const struct page_map *map, const struct snapshot *snapshot,
+                    const struct heap_history *history, double bytes[HISTORY_ROWS][STATES])
+{
+    const struct sl_run *extent = map->extents;
+    uint64_t below = 0;
+    uint32_t rows = history->rows;
+    double rows_per_page = rows / (double)history->pages;
+    for (const struct band *band = snapshot->bands; band < snapshot->bands + snapshot->count;
+         band++) {
+        for (; band->run.first >= extent->first + extent->pages; extent++)
+            below += extent->pages;
+        double start = (double)(below + band->run.first - extent->first) * rows_per_page;
+        double length = (double)band->run.pages * rows_per_page;
+        for (uint32_t row = (uint32_t)start; row < rows && row < start + length; row++) {
+            double share = (fmin(row + 1, start + length) - fmax(row, start)) / length;
+            for (enum page_state state = 0; state < STATES; state++)
+                bytes[row][state] += share * band->bytes[state];
+        }
+    }
+}
+
+/* A row gets one of its own states: the one that is owed the most, counting the rows below. */
+static void paint_column(const struct page_map *map, const struct snapshot *snapshot,
+                         uint32_t column, struct heap_history *history)
+{
+    double bytes[HISTORY_ROWS][STATES] = {0};
+    double owed[STATES] = {0};
+    double row_bytes = (double)(history->pages * SL_PAGE_BYTES) / history->rows;
+    lay_out(map, snapshot, history, bytes);
+    for (uint32_t row = 0; row < history->rows; row++) {
+        double unmapped = row_bytes;
+        for (enum page_state state = 0; state < STATES; state++)
+            unmapped -= bytes[row][state];
+        bytes[row][STATE_RELEASED] += unmapped;
+        enum page_state chosen = STATES;
+        for (enum page_state state = 0; state < STATES; state++) {
+            owed[state] += bytes[row][state];
+            if (bytes[row][state] > row_bytes / 1000 &&
+                (chosen == STATES || owed[state] > owed[chosen]))
+                chosen = state;
+        }
+        chosen = chosen == STATES ? STATE_RELEASED : chosen;
+        owed[chosen] -= row_bytes;
+        history->states[row][column] = (uint8_t)chosen;
+    }
+}
+
+void page_map_finish(struct page_map *map, struct heap_history *history)
+{
+    struct snapshot last = take_snapshot(map);
+    memcpy(history->last, last.totals, sizeof last.totals);
+    free(last.bands);
+    for (size_t index = 0; index < map->extent_count && map->extents[index].first < map->used_end;
+         index++)
+        history->pages +=
+            sl_min(map->extents[index].pages, map->used_end - map->extents[index].first);
+    history->steps = map->snapshot_count * map->interval;
+    history->columns = history->pages > 0 ? map->snapshot_count : 0;
+    history->rows = history->pages < 2 ? 2 : (uint32_t)sl_min(history->pages, HISTORY_ROWS);
+    for (uint32_t column = 0; column < history->columns; column++) {
+        paint_column(map, &map->snapshots[column], column, history);
+        for (enum page_state state = 0; state < STATES; state++)
+            history->mean[state] += map->snapshots[column].totals[state] / history->columns;
+    }
+}

@@ -1,0 +1,272 @@
+/*
+ * The core has no hook for this. The heap gets a page heap that passes each call on and notes its
+ * result, which works for any plug-in. Live bytes are counted from the calls, and cached ones are
+ * read from the caches at each snapshot.
+ */
+#include "harness/studies/heap_picture/traced_heap.h"
+
+#include "core/cache/stacks.h"
+#include "core/heap/cache.h"
+#include "harness/common/util.h"
+#include "harness/studies/heap_picture/page_map.h"
+#include "harness/worker/tasks.h"
+
+#include <search.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+struct block {
+    void *address;
+    size_t asked_bytes;
+};
+
+/* The lock guards all of this. */
+static struct sl_mutex lock;
+static struct sl_page_heap_ops real;
+static struct sl_heap *heap;
+static struct page_map *map;
+static struct heap_history *history;
+static uint64_t calls_left;
+static void *blocks; /* a tree of the live ones */
+static int64_t rounding_bytes[SL_MAX_CLASSES];
+static double waste_steps;
+
+static void mark_window(const struct sl_window *window, bool is_free)
+{
+    for (uint64_t bits = window->free; bits; bits &= bits - 1) {
+        bool released = window->released >> sl_lowest_bit(bits) & 1;
+        page_map_mark(map, (struct sl_run){window->first + sl_lowest_bit(bits), 1},
+                      !is_free   ? STATE_SPARE
+                      : released ? STATE_RELEASED
+                                 : STATE_IDLE);
+    }
+}
+
+static bool mark_taken(bool taken, const struct sl_run *run)
+{
+    if (taken)
+        page_map_mark(map, *run, STATE_SPARE);
+    return taken;
+}
+
+static bool grow(void *pages, struct sl_thread *thread, struct sl_run run)
+{
+    bool grown = real.grow(pages, thread, run);
+    if (grown && !page_map_grow(map, run))
+        worker_fail("the heap has grown past the limit of a picture, %d GiB",
+                    (int)(MOST_MAPPED_PAGES * SL_PAGE_BYTES >> 30));
+    return grown;
+}
+
+static bool alloc(void *pages, struct sl_thread *thread, uint64_t count, uint64_t alignment,
+                  struct sl_grant *grant)
+{
+    return mark_taken(real.alloc(pages, thread, count, alignment, grant), &grant->run);
+}
+
+static bool claim(void *pages, struct sl_thread *thread, struct sl_run run, struct sl_grant *grant)
+{
+    return mark_taken(real.claim(pages, thread, run, grant), &run);
+}
+
+static void free_run(void *pages, struct sl_thread *thread, struct sl_run run, bool released)
+{
+    real.free(pages, thread, run, released);
+    page_map_mark(map, run, released ? STATE_RELEASED : STATE_IDLE);
+}
+
+static bool take_window(void *pages, struct sl_thread *thread, struct sl_window *window)
+{
+    bool taken = real.take_window(pages, thread, window);
+    if (taken)
+        mark_window(window, false);
+    return taken;
+}
+
+static void return_window(void *pages, struct sl_thread *thread, const struct sl_window *window)
+{
+    real.return_window(pages, thread, window);
+    mark_window(window, true);
+}
+
+static bool take_idle(void *pages, struct sl_thread *thread, uint64_t most_pages, uint32_t granule,
+                      struct sl_run *run)
+{
+    return mark_taken(real.take_idle(pages, thread, most_pages, granule, run), run);
+}
+
+void traced_begin(const struct sl_config *config, uint64_t most_calls, struct heap_history *result)
+{
+    struct sl_config traced = *config;
+    struct sl_page_heap_ops *ops = &traced.page_heap;
+    real = *ops;
+    ops->grow = grow;
+    ops->alloc = alloc;
+    ops->claim = claim;
+    ops->free = free_run;
+    ops->take_window = take_window;
+    ops->return_window = return_window;
+    ops->take_idle = take_idle;
+    /* A thread of the heap's own would not take turns. */
+    if (traced.scavenger == SL_SCAVENGER_THREAD)
+        traced.scavenger = SL_SCAVENGER_INLINE;
+    map = page_map_create();
+    history = result;
+    calls_left = most_calls;
+    struct sl_error error;
+    if (!(heap = sl_catalog_build_heap(&traced, &error)))
+        worker_fail("%s", error.message);
+}
+
+static void count_cache(const struct sl_cache *cache)
+{
+    const struct sl_cache_local *bins = &cache->bins;
+    for (uint32_t stack = 0; stack < SL_STACKS; stack++) {
+        for (uint64_t depth = sl_stack_depth(bins, stack); depth > 0; depth--)
+            page_map_count(map, STATE_CACHED, (uintptr_t)bins->bottom[stack][depth],
+                           bins->classes->of[stack % SL_MAX_CLASSES].object_bytes, 1);
+    }
+    for (size_t list = 0; list < SL_KEPT_LENGTHS; list++) {
+        for (const struct sl_span *span = bins->kept[list]; span; span = span->next)
+            page_map_count(map, STATE_CACHED, (uintptr_t)span->start, sl_span_bytes(span), 1);
+    }
+    const struct sl_window *window = &cache->pages.window;
+    for (uint64_t bits = window->free; bits; bits &= bits - 1)
+        page_map_count(map, STATE_CACHED, (window->first + sl_lowest_bit(bits)) << SL_PAGE_SHIFT,
+                       SL_PAGE_BYTES, 1);
+}
+
+static void count_cached(void)
+{
+    page_map_clear_cached(map);
+    SL_EACH_CACHE (cache, heap)
+        count_cache(cache);
+}
+
+static void add_waste(double steps)
+{
+    struct sl_stats stats;
+    sl_heap_stats(heap, &stats);
+    history->class_count = (uint32_t)stats.class_count;
+    waste_steps += steps;
+    uint64_t kept_pages = 0;
+    SL_EACH_CACHE (cache, heap)
+        kept_pages += (uint64_t)sl_load(&cache->bins.kept_pages, relaxed);
+    for (uint32_t size_class = 0; size_class < stats.class_count; size_class++) {
+        const struct sl_class_stats *row = &stats.classes[size_class];
+        struct class_waste *waste = &history->classes[size_class];
+        double now[WASTES] = {
+            (double)rounding_bytes[size_class],
+            (double)(size_class ? row->cached_objects * row->object_bytes
+                                : kept_pages * SL_PAGE_BYTES),
+            (double)(row->spans * row->span_bytes -
+                     (row->live_objects + row->cached_objects) * row->object_bytes)};
+        waste->object_bytes = (uint32_t)row->object_bytes;
+        for (enum waste kind = 0; kind < WASTES; kind++)
+            waste->mean[kind] += (now[kind] - waste->mean[kind]) * steps / waste_steps;
+    }
+}
+
+static _Noreturn void finish(void)
+{
+    struct sl_stats stats;
+    sl_heap_stats(heap, &stats);
+    const uint64_t counted[STATES] = {stats.live_bytes, stats.cached_bytes, stats.spare_bytes,
+                                      stats.idle_bytes, stats.released_bytes};
+    for (enum page_state state = 0; state < STATES; state++)
+        history->counted[state] = (double)counted[state];
+    count_cached();
+    page_map_finish(map, history);
+    _exit(0);
+}
+
+void traced_end(void)
+{
+    sl_mutex_acquire(&lock);
+    finish();
+}
+
+static void end_call(void)
+{
+    uint64_t steps = page_map_step(map);
+    if (steps) {
+        count_cached();
+        page_map_snapshot(map);
+        add_waste((double)steps);
+    }
+    if (--calls_left == 0)
+        finish();
+    sl_mutex_release(&lock);
+}
+
+struct sl_cache *traced_new_cache(void)
+{
+    sl_mutex_acquire(&lock);
+    struct sl_cache *cache = sl_cache_create(heap);
+    if (!cache)
+        worker_fail("a thread got no cache");
+    sl_mutex_release(&lock);
+    return cache;
+}
+
+void traced_end_cache(struct sl_cache *cache)
+{
+    sl_mutex_acquire(&lock);
+    sl_cache_destroy(cache);
+    sl_mutex_release(&lock);
+}
+
+static int by_address(const void *first, const void *second)
+{
+    uintptr_t addresses[2] = {(uintptr_t)((const struct block *)first)->address,
+                              (uintptr_t)((const struct block *)second)->address};
+    return (addresses[0] > addresses[1]) - (addresses[0] < addresses[1]);
+}
+
+/* A large block has all of its span. */
+static void count_block(const struct block *block, int sign)
+{
+    const struct sl_span *span = sl_span_of(&heap->pages, block->address);
+    size_t bytes = span->size_class ? heap->spans.classes.of[span->size_class].object_bytes
+                                    : sl_span_bytes(span);
+    page_map_count(map, STATE_LIVE, (uintptr_t)(span->size_class ? block->address : span->start),
+                   bytes, sign);
+    rounding_bytes[span->size_class] += sign * (int64_t)(bytes - block->asked_bytes);
+}
+
+static void forget(void *address)
+{
+    struct block *block =
+        *(struct block **)must(tfind(&(struct block){address, 0}, &blocks, by_address));
+    count_block(block, -1);
+    tdelete(block, &blocks, by_address);
+    free(block);
+}
+
+void *traced_resize(struct sl_cache *cache, void *old, size_t alignment, size_t bytes)
+{
+    sl_mutex_acquire(&lock);
+    if (old)
+        forget(old);
+    void *address = old             ? sl_cache_resize(cache, old, bytes)
+                    : alignment > 1 ? sl_cache_alloc_aligned(cache, alignment, bytes)
+                                    : sl_cache_alloc(cache, bytes);
+    if (!address)
+        worker_fail("the allocator returned NULL for %zu bytes", bytes);
+    struct block *block = new_array(1, sizeof *block);
+    *block = (struct block){address, bytes};
+    must(tsearch(block, &blocks, by_address));
+    count_block(block, 1);
+    end_call();
+    return address;
+}
+
+void traced_free(struct sl_cache *cache, void *block)
+{
+    if (!block)
+        return;
+    sl_mutex_acquire(&lock);
+    forget(block);
+    sl_cache_free(cache, block);
+    end_call();
+}
