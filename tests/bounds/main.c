@@ -14,34 +14,27 @@ static const char *const names[FINDINGS] = {
     [ADDRESSES] = "address space",   [WORK] = "work",
     [FAILED_CALL] = "a failed call", [BAD_ACCESS] = "access"};
 
-static uint64_t seed;
+static struct program program;
 static struct judge judge;
 
-struct failure {
-    struct program program;
-    enum finding finding;
-};
-
-static bool fails_alike(void *steps, size_t count, void *context)
+static bool fails_alike(void *steps, size_t count, void *finding)
 {
-    const struct failure *failure = context;
-    struct program program = failure->program;
-    program.step_count = count;
-    memcpy(program.steps, steps, count * sizeof *program.steps);
-    execute(&program, &judge);
-    return judge.finding == failure->finding;
+    struct program shorter = program;
+    shorter.step_count = count;
+    memcpy(shorter.steps, steps, count * sizeof *shorter.steps);
+    execute(&shorter, &judge);
+    return judge.finding == *(enum finding *)finding;
 }
 
-static void report(struct failure failure)
+static void report(enum finding finding, uint64_t seed)
 {
-    struct program *program = &failure.program;
-    printf("FAILED %s, with seed %" PRIu64 ": %s\n", names[failure.finding], seed, judge.message);
-    program->step_count =
-        shrink(program->steps, program->step_count, sizeof *program->steps, fails_alike, &failure);
-    execute(program, &judge);
-    printf("The shortest program found has %zu steps, and ends with %s:\n", program->step_count,
+    printf("FAILED %s, with seed %" PRIu64 ": %s\n", names[finding], seed, judge.message);
+    program.step_count =
+        shrink(program.steps, program.step_count, sizeof *program.steps, fails_alike, &finding);
+    execute(&program, &judge);
+    printf("The shortest program found has %zu steps, and ends with %s:\n", program.step_count,
            judge.message);
-    print_program(program);
+    print_program(&program);
 }
 
 static char crash_line[64];
@@ -67,13 +60,13 @@ int main(int count, char **arguments)
     /* A process that never had a second thread skips the work of a fork. */
     join(spawn(nothing, NULL));
 
-    for (seed = first; seed < first + programs; seed++) {
+    for (uint64_t seed = first; seed < first + programs; seed++) {
         snprintf(crash_line, sizeof crash_line, "FAILED with seed %" PRIu64 ": crashed\n", seed);
-        struct program program = generate(seed);
+        program = generate(seed);
         program.configuration = count > 3 ? arguments[3] : program.configuration;
         execute(&program, &judge);
         if (judge.finding != NOTHING) {
-            report((struct failure){program, judge.finding});
+            report(judge.finding, seed);
             return 1;
         }
     }

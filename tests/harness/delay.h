@@ -5,11 +5,12 @@
 #ifndef TESTS_HARNESS_DELAY_H
 #define TESTS_HARNESS_DELAY_H
 
+#include "harness/common/basics.h"
+
 #include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 #include <unistd.h>
 
 enum { DELAY_NS = 200000 };
@@ -39,22 +40,15 @@ __attribute__((destructor)) static void log_delays(void)
     }
 }
 
-static inline long delay_clock(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return now.tv_sec * 1000000000 + now.tv_nsec;
-}
-
 __attribute__((always_inline)) static inline void delay(const char *part, enum delay_kind kind)
 {
     if (!delay_every || *part != *delay_part || strcmp(part, delay_part) != 0 ||
         ++delay_calls % delay_every != 0)
         return;
     static char zeros[1 << 18];
-    long start = delay_clock();
+    uint64_t start = now_ns();
     int source = kind == SYSTEM_CALLS ? open("/dev/zero", O_RDONLY) : -1;
-    while (delay_clock() - start < DELAY_NS) {
+    while (now_ns() - start < DELAY_NS) {
         if (kind == SLEEP)
             usleep(2 * DELAY_NS / 1000);
         if (kind == SYSTEM_CALLS && read(source, zeros, sizeof zeros) < 0)
@@ -62,7 +56,7 @@ __attribute__((always_inline)) static inline void delay(const char *part, enum d
     }
     if (source >= 0)
         close(source);
-    delayed_ns += delay_clock() - start;
+    delayed_ns += now_ns() - start;
 }
 
 #endif

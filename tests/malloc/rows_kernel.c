@@ -1,6 +1,6 @@
 /* The rows on what the kernel sees of the heap. */
 #include "tests/malloc/rows.h"
-#include "tests/malloc/seccomp.h"
+#include "tests/support/seccomp.h"
 
 #include <sys/mman.h>
 

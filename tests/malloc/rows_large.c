@@ -79,13 +79,6 @@ void row_idle_ends(void)
     free_table(blocks, SL_COUNT_OF(blocks), 0);
 }
 
-static size_t peak_rss_bytes(void)
-{
-    struct rusage usage;
-    REQUIRE(getrusage(RUSAGE_SELF, &usage) == 0);
-    return (size_t)usage.ru_maxrss * SL_KIB;
-}
-
 /* A neighbour makes the block move. */
 static char *outgrow(char *block, size_t bytes)
 {
@@ -110,7 +103,9 @@ void row_large_realloc(void)
 
     char *block = outgrow(written(400 * SL_MIB), 600 * SL_MIB);
     REQUIRE(all_bytes_are(block, 400 * SL_MIB, 0xa5));
-    REQUIRE_AT_MOST(peak_rss_bytes(), before + 420 * SL_MIB);
+    struct rusage usage;
+    REQUIRE(getrusage(RUSAGE_SELF, &usage) == 0);
+    REQUIRE_AT_MOST(usage.ru_maxrss * SL_KIB, before + 420 * SL_MIB);
 
     for (size_t bytes = 360 * SL_MIB; bytes > SL_MIB; bytes = bytes / 10 * 6) {
         uintptr_t place = (uintptr_t)block;

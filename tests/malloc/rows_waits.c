@@ -24,10 +24,6 @@ static void *churn_in_a_thread(void *unused)
     return unused;
 }
 
-static void nothing(void)
-{
-}
-
 static _Atomic int forks_begun;
 
 static void count_fork(void)
@@ -42,7 +38,7 @@ static void *register_during_forks(void *unused)
         for (int seen = forks_begun; seen == forks_begun;)
             continue;
         for (int index = 0; index < handlers; index++)
-            REQUIRE(pthread_atfork(NULL, NULL, nothing) == 0);
+            REQUIRE(pthread_atfork(NULL, NULL, count_fork) == 0);
     }
     stopping = true;
     return unused;

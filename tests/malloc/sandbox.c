@@ -1,5 +1,5 @@
 /* A library that starts before the allocator, and makes opening a file or a thread fatal. */
-#include "tests/malloc/seccomp.h"
+#include "tests/support/seccomp.h"
 
 int sandbox_is_on;
 

@@ -1,14 +1,10 @@
 /* Where pages land on a machine with four nodes of two CPUs each. guest.sh provides one. */
-#include "tests/support/require.h"
+#include "tests/support/seccomp.h"
 
 #include <spanlab/spanlab.h>
 
 #include <errno.h>
-#include <linux/filter.h>
-#include <linux/seccomp.h>
 #include <sched.h>
-#include <sys/prctl.h>
-#include <sys/syscall.h>
 
 enum { NODES = 4, BLOCKS = 6000, ROUNDS = 3 };
 
@@ -112,20 +108,6 @@ static void a_full_node_spills_to_the_nearest(void)
     sl_heap_destroy(heap);
 }
 
-static void forbid_mbind(void)
-{
-    struct sock_filter filter[] = {
-        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_mbind, 0, 1),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EPERM),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
-    };
-    REQUIRE(prctl(PR_SET_NO_NEW_PRIVS, 1L, 0L, 0L, 0L) == 0);
-    REQUIRE(prctl(PR_SET_SECCOMP, (long)SECCOMP_MODE_FILTER,
-                  &(struct sock_fprog){SL_COUNT_OF(filter), filter}) == 0);
-    puts("with mbind forbidden:");
-}
-
 int main(int count, char **arguments)
 {
     REQUIRE(count == 2);
@@ -144,7 +126,8 @@ int main(int count, char **arguments)
         REQUIRE(spread[node / NODES].pages[node % NODES] > 21 &&
                 spread[node / NODES].pages[node % NODES] < 29);
     a_full_node_spills_to_the_nearest();
-    forbid_mbind();
+    puts("with mbind forbidden:");
+    filter_calls((int[]){SYS_mbind}, 1, SECCOMP_RET_ERRNO | EPERM, SECCOMP_RET_ALLOW);
     REQUIRE(measure("numa=local").local >= 99);
     return 0;
 }

@@ -1,5 +1,5 @@
-#ifndef TESTS_MALLOC_SECCOMP_H
-#define TESTS_MALLOC_SECCOMP_H
+#ifndef TESTS_SUPPORT_SECCOMP_H
+#define TESTS_SUPPORT_SECCOMP_H
 
 #include "tests/support/require.h"
 
