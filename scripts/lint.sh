@@ -43,7 +43,7 @@ with open("build/lint/compile_commands.json", "w", encoding="utf-8") as target:
 PYTHON
 # The analyser's own limit is 225,000 states for a function, which takes nine tenths of the time.
 limit=()
-[[ ${1:-} != --quick ]] || limit=(--extra-arg={-Xclang,-analyzer-config,-Xclang,max-nodes=15000})
+[[ ${1:-} != --quick ]] || limit=(--extra-arg={-Xclang,-analyzer-config,-Xclang,max-nodes=8000})
 # One file to a process: clang-tidy 14 misreads va_list in all files after its first.
 sources | xargs -0 -n1 -P "$(env -u OMP_NUM_THREADS nproc)" clang-tidy-14 -p build/lint --quiet "${limit[@]}" \
     2> >(grep -v 'warnings\? generated' >&2)

@@ -47,17 +47,22 @@ endfunction()
 
 include(Fuzz.cmake)
 
+# TSan is slow, and adds little to a test that is not about races, or to other sizes of the same code.
+if(SPANLAB_SANITIZER STREQUAL "thread")
+  set(rarely_under_tsan CONFIGURATIONS matrix)
+endif()
+
 function(spanlab_unit_test path)
   get_filename_component(target ${path} NAME)
-  add_executable(${target} ${path}.c ${ARGN})
+  add_executable(${target} ${path}.c)
   target_link_libraries(${target} PRIVATE spanlab_harness PkgConfig::CMOCKA)
   string(REPLACE "/test_" "." name ${path})
-  spanlab_test(${name} ${target})
+  spanlab_test(${name} ${target} ${ARGN})
 endfunction()
 
-spanlab_unit_test(core/test_bins)
-spanlab_unit_test(core/test_classes)
-spanlab_unit_test(core/test_heap)
+spanlab_unit_test(core/test_bins ${rarely_under_tsan})
+spanlab_unit_test(core/test_classes ${rarely_under_tsan})
+spanlab_unit_test(core/test_heap ${rarely_under_tsan})
 spanlab_unit_test(core/test_gc)
 spanlab_unit_test(core/test_gc_bounds)
 target_link_options(test_gc_bounds PRIVATE
@@ -65,13 +70,13 @@ target_link_options(test_gc_bounds PRIVATE
 spanlab_unit_test(core/test_gc_embedding)
 spanlab_unit_test(core/test_lock_free)
 spanlab_unit_test(core/test_rcu)
-spanlab_unit_test(core/test_shards)
-spanlab_unit_test(variants/test_config)
-spanlab_unit_test(variants/test_go_presets)
-spanlab_unit_test(variants/test_sharded)
-spanlab_unit_test(harness/test_linearize)
-spanlab_unit_test(harness/test_statistics)
-spanlab_unit_test(harness/test_placement)
+spanlab_unit_test(core/test_shards ${rarely_under_tsan})
+spanlab_unit_test(variants/test_config ${rarely_under_tsan})
+spanlab_unit_test(variants/test_go_presets ${rarely_under_tsan})
+spanlab_unit_test(variants/test_sharded ${rarely_under_tsan})
+spanlab_unit_test(harness/test_linearize ${rarely_under_tsan})
+spanlab_unit_test(harness/test_statistics ${rarely_under_tsan})
+spanlab_unit_test(harness/test_placement ${rarely_under_tsan})
 spanlab_unit_test(harness/test_heap_history)
 
 set(centrals mutex spanset spanset-lockfree stack sharded mcentral)
@@ -139,7 +144,7 @@ foreach(keys cache=span cache=mcache cache=tuned tuned.depth=1,tuned.batch=1,tun
 endforeach()
 foreach(keys spanset,spanset.block-slots=64,spanset.spine-slots=1
         spanset-lockfree,spanset-lockfree.block-slots=4096)
-  spanlab_test(check.${keys} spanlab check --only central --seconds 0.2 -a central=${keys})
+  spanlab_test(check.${keys} spanlab check --only central --seconds 0.2 -a central=${keys} ${rarely_under_tsan})
 endforeach()
 
 function(plugin_tests source part)

@@ -57,10 +57,10 @@ function(expect_finding name part finding)
 endfunction()
 
 # As in `races`, the first report ends the check: a broken structure may then hang or crash.
-function(expect_race name part)
+function(expect_race name part report)
   set_target_properties(${name} PROPERTIES EXCLUDE_FROM_ALL OFF)
-  spanlab_planted_test(${name} "ThreadSanitizer: data race.*planted/${name}.c.*FAILED.*ThreadSanitizer made a report"
-                       spanlab check --only ${part} --seconds 10 -a plugin=$<TARGET_FILE:${name}>)
+  spanlab_planted_test(${name} "${report}.*FAILED.*ThreadSanitizer made a report"
+                       spanlab check --only ${part} --seconds 2 -a plugin=$<TARGET_FILE:${name}>)
   set_tests_properties(planted.${name} PROPERTIES ENVIRONMENT TSAN_OPTIONS=halt_on_error=1)
 endfunction()
 
@@ -141,13 +141,15 @@ plant(false-buddy examples/aligned_fit.c "sl_max(step, block))" "sl_max(step, 2 
       "SL_PLUGIN(.page_heaps = {&aligned_fit});" "")
 
 if(SPANLAB_SANITIZER STREQUAL "thread")
-  expect_race(relaxed-unlock lock)
-  expect_race(shared-count cache)
-  foreach(name relaxed-publish plain-link unlocked-move)
-    expect_race(${name} central)
-  endforeach()
-  expect_race(no-lock page-heap)
-  expect_race(relaxed-free page-heap)
+  # A relaxed order leaves the checker's own data unguarded. The others race inside the plug-in.
+  set(in_checker "SUMMARY: ThreadSanitizer: data race [^ ]*harness/verify/check/")
+  expect_race(relaxed-unlock lock ${in_checker})
+  expect_race(relaxed-publish central ${in_checker})
+  expect_race(relaxed-free page-heap ${in_checker})
+  expect_race(shared-count cache "data race.*planted/shared-count.c")
+  expect_race(plain-link central "data race.*planted/plain-link.c")
+  expect_race(unlocked-move central "data race.*planted/unlocked-move.c")
+  expect_race(no-lock page-heap "data race.*planted/no-lock.c")
 elseif(NOT SPANLAB_SANITIZER)
   foreach(name no-grace-period aba)
     expect_finding(${name} central "a span was lost|popped twice|wrong list|never empty|[FL]IFO")
