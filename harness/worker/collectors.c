@@ -13,8 +13,6 @@
 /* From Boehm's gc.h, so that spanlab builds without it. */
 enum { BOEHM_BEFORE_STOP = 6, BOEHM_AFTER_START = 9 };
 
-static struct sl_gc_stats readings[2];
-
 static pthread_mutex_t boehm_mutex = PTHREAD_MUTEX_INITIALIZER;
 static struct sl_gc_stats boehm_stats; /* guarded by boehm_mutex */
 static uint64_t boehm_stop_ns;         /* the same */
@@ -88,36 +86,30 @@ void collector_open(struct job *job)
         worker_fail("%s", error.message);
 }
 
-const struct sl_heap *collector_heap(void)
-{
-    return the_collector.gc ? sl_gc_heap(the_collector.gc) : NULL;
-}
-
-void collector_read(size_t end)
+void collector_read(struct sl_gc_stats *stats)
 {
     if (the_collector.gc && the_job->kind == JOB_TRACED && !sl_gc_trace_start(the_collector.gc))
         worker_fail("no memory for a trace");
     if (the_collector.gc)
-        sl_gc_stats(the_collector.gc, &readings[end]);
+        sl_gc_stats(the_collector.gc, stats);
     if (!the_collector.boehm)
         return;
     pthread_mutex_lock(&boehm_mutex);
-    readings[end] = boehm_stats;
+    *stats = boehm_stats;
     pthread_mutex_unlock(&boehm_mutex);
 }
 
-void collector_report(struct job *job, double seconds)
+void collector_report(const struct sl_gc_stats *first, const struct sl_gc_stats *last,
+                      double seconds)
 {
-    const struct sl_gc_stats *first = &readings[0];
-    const struct sl_gc_stats *last = &readings[1];
     double cycles = (double)(last->cycles - first->cycles);
-    if (the_collector.gc && job->kind == JOB_TRACED &&
-        !sl_gc_trace_write(the_collector.gc, job->input))
+    if (the_collector.gc && the_job->kind == JOB_TRACED &&
+        !sl_gc_trace_write(the_collector.gc, the_job->input))
         worker_fail("cannot write the trace: %s", strerror(errno));
-    report_cycles(job, first, last, seconds);
+    report_cycles(first, last, seconds);
     if (!the_collector.gc || cycles == 0)
         return;
     double floating = (double)(last->marked_total_bytes - first->marked_total_bytes) / cycles -
                       (double)the_collector.live_bytes;
-    report_metric(job, METRIC_FLOATING_GARBAGE, floating > 0 ? floating : 0);
+    report_metric(METRIC_FLOATING_GARBAGE, floating > 0 ? floating : 0);
 }

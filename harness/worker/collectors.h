@@ -11,12 +11,11 @@ void confine_to_cpus(const struct job *job);
 
 /* Before the threads start. */
 void collector_open(struct job *job);
-/* NULL unless it is spanlab's. */
-const struct sl_heap *collector_heap(void);
-/* At both ends of the measured period. They do nothing without a collector. */
-void collector_read(size_t end);
+/* At both ends of the measured period. It does nothing without a collector. */
+void collector_read(struct sl_gc_stats *stats);
 /* After the threads have ended. */
-void collector_report(struct job *job, double seconds);
+void collector_report(const struct sl_gc_stats *first, const struct sl_gc_stats *last,
+                      double seconds);
 
 /* For Boehm's, loaded from job->collector. */
 void boehm_ask_version(struct job *job);

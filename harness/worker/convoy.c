@@ -1,8 +1,9 @@
-#include "harness/worker/convoy.h"
-
-#include "harness/common/basics.h"
-
-#include <spanlab/sync.h>
+/*
+ * With more threads than CPUs, a fair lock that spins moves one step for each time slice. That is a
+ * result while it is measured. Before and after, it would pass for a hang. So threads that are slow
+ * to set up or to end are made to yield every few microseconds. A deadlock stays one.
+ */
+#include "harness/worker/tasks.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -53,12 +54,17 @@ static void signal_other_threads(void)
     close(folder);
 }
 
-void await_despite_convoy(bool (*is_done)(void *context), void *context)
+bool wait_despite_convoy(bool waiting)
 {
-    for (uint64_t next_ns = now_ns() + PATIENCE_NS; !is_done(context);) {
-        sleep_until_ns(now_ns() + POLL_NS);
-        if (now_ns() < next_ns)
-            continue;
+    static uint64_t next_ns; /* 0 between two waits */
+    if (!waiting) {
+        next_ns = 0;
+        sl_store(&is_yielding, false, relaxed);
+        return false;
+    }
+    next_ns = next_ns ? next_ns : now_ns() + PATIENCE_NS;
+    sleep_until_ns(now_ns() + POLL_NS);
+    if (now_ns() >= next_ns) {
         /* Again and again, for the threads that have started since. */
         sigaction(SIGNAL,
                   &(struct sigaction){.sa_handler = yield_and_rearm, .sa_flags = SA_RESTART}, NULL);
@@ -66,5 +72,5 @@ void await_despite_convoy(bool (*is_done)(void *context), void *context)
         signal_other_threads();
         next_ns = now_ns() + PATIENCE_NS;
     }
-    sl_store(&is_yielding, false, relaxed);
+    return true;
 }

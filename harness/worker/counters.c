@@ -1,7 +1,7 @@
 #include "harness/worker/counters.h"
 
 #include "harness/worker/collectors.h"
-#include "harness/worker/readings.h"
+#include "harness/workloads/runtime/runtime.h"
 
 #include <dlfcn.h>
 #include <fcntl.h>
@@ -60,7 +60,8 @@ static void read_heap(const struct trial *trial, struct reading *reading)
 {
     /* The preloaded library's functions, and not this program's own copy. */
 #define PRELOADED(name) AS_FUNCTION(__typeof__(name) *, dlsym(RTLD_NEXT, #name))
-    const struct sl_heap *heap = collector_heap() ? collector_heap() : PRELOADED(sl_malloc_heap)();
+    const struct sl_heap *heap =
+        the_collector.gc ? sl_gc_heap(the_collector.gc) : PRELOADED(sl_malloc_heap)();
     PRELOADED(sl_heap_stats)(heap, &reading->heap);
     add_direct_calls(trial, &reading->heap);
     reading->has_heap = true;
@@ -84,26 +85,25 @@ static double ns_between(struct timeval first, struct timeval last)
            1e3 * (double)(last.tv_usec - first.tv_usec);
 }
 
-void counters_report(struct job *job, const struct reading *before, const struct reading *after)
+void counters_report(const struct reading *before, const struct reading *after)
 {
     const struct rusage *first = &before->usage;
     const struct rusage *last = &after->usage;
     double kernel_ns = ns_between(first->ru_stime, last->ru_stime);
-    report_metric(job, METRIC_KERNEL_TIME, kernel_ns);
-    report_metric(job, METRIC_MINOR_FAULTS, (double)(last->ru_minflt - first->ru_minflt));
-    report_metric(job, METRIC_MAJOR_FAULTS, (double)(last->ru_majflt - first->ru_majflt));
-    report_metric(job, METRIC_VOLUNTARY_SWITCHES, (double)(last->ru_nvcsw - first->ru_nvcsw));
-    report_metric(job, METRIC_INVOLUNTARY_SWITCHES, (double)(last->ru_nivcsw - first->ru_nivcsw));
+    report_metric(METRIC_KERNEL_TIME, kernel_ns);
+    report_metric(METRIC_MINOR_FAULTS, (double)(last->ru_minflt - first->ru_minflt));
+    report_metric(METRIC_MAJOR_FAULTS, (double)(last->ru_majflt - first->ru_majflt));
+    report_metric(METRIC_VOLUNTARY_SWITCHES, (double)(last->ru_nvcsw - first->ru_nvcsw));
+    report_metric(METRIC_INVOLUNTARY_SWITCHES, (double)(last->ru_nivcsw - first->ru_nivcsw));
     for (size_t index = 0; index < PERF_EVENTS; index++) {
         double start = before->perf[index] > 0 ? before->perf[index] : 0;
         if (after->perf[index] >= start)
-            report_metric(job, perf_events[index].metric, after->perf[index] - start);
+            report_metric(perf_events[index].metric, after->perf[index] - start);
         else if (perf_events[index].type == PERF_TYPE_SOFTWARE)
-            report_metric(job, METRIC_CPU_TIME,
-                          kernel_ns + ns_between(first->ru_utime, last->ru_utime));
+            report_metric(METRIC_CPU_TIME, kernel_ns + ns_between(first->ru_utime, last->ru_utime));
     }
     if (after->has_heap)
-        report_heap_events(job, &before->heap, &after->heap);
+        report_heap_events(&before->heap, &after->heap);
 }
 
 double memory_status(const char *field)

@@ -63,10 +63,10 @@ void run_go_trial(struct job *job, const struct workload_choice *choice)
             measuring = seconds == 0;
             *(measuring ? &job->began_ns : &job->ended_ns) = now_ns();
             if (!measuring && job->kind == JOB_SAMPLED)
-                report_metric(job, METRIC_ASSIST_TIME, assist_ms / 10 / seconds / job->threads);
+                report_metric(METRIC_ASSIST_TIME, assist_ms / 10 / seconds / job->threads);
         } else if (sscanf(line, "metric %31s %n", name, &length) == 1 &&
                    metric_named(name) < METRICS) {
-            report_metric(job, metric_named(name), strtod(line + length, NULL));
+            report_metric(metric_named(name), strtod(line + length, NULL));
         } else if (!*complaint && !assists) {
             sl_text_append(complaint, sizeof complaint, "%.*s", (int)strcspn(line, "\n"), line);
         }

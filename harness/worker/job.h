@@ -72,7 +72,7 @@ struct job {
     /* The answer. */
     bool finished;
     bool refused; /* the fault is in what was asked for, and not in a run */
-    char error[512];
+    char error[FAILURE_BYTES];
     char version[64];
     enum malloc_family family;
     char bottleneck[256];

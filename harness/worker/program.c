@@ -47,8 +47,8 @@ void time_program(struct job *job, char **arguments)
     job->began_ns = before.ns;
     job->ended_ns = after.ns;
     double seconds = (double)(after.ns - before.ns) / 1e9;
-    report_metric(job, METRIC_THROUGHPUT, 1 / seconds);
-    report_metric(job, METRIC_PEAK_RSS, 1024 * (double)after.usage.ru_maxrss);
-    report_metric(job, METRIC_WALL_TIME, seconds);
-    counters_report(job, &before, &after);
+    report_metric(METRIC_THROUGHPUT, 1 / seconds);
+    report_metric(METRIC_PEAK_RSS, 1024 * (double)after.usage.ru_maxrss);
+    report_metric(METRIC_WALL_TIME, seconds);
+    counters_report(&before, &after);
 }

@@ -5,38 +5,29 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-static bool find_function(const char *name, void *function)
-{
-    void *symbol = dlsym(RTLD_DEFAULT, name);
-    memcpy(function, &symbol, sizeof symbol);
-    return symbol != NULL;
-}
-
 /* Each peer has its own way to tell. */
 static void ask_version(struct job *job)
 {
-    const char *(*text_version)(void) = NULL;
-    const char *(*tc_version)(int *, int *, const char **) = NULL;
-    int (*mallctl)(const char *, void *, size_t *, void *, size_t) = NULL;
-    int (*mi_version)(void) = NULL;
     const char *version = "unknown";
-    size_t bytes = sizeof(void *);
-    if (find_function(*job->library ? "sl_version" : "gnu_get_libc_version", &text_version))
-        version = text_version();
-    else if (find_function("tc_version", &tc_version))
-        version = tc_version(NULL, NULL, NULL);
-    else if (find_function("mallctl", &mallctl))
-        mallctl("version", &version, &bytes, NULL, 0);
-    if (find_function("mi_version", &mi_version))
-        snprintf(job->version, sizeof job->version, "mi_version %d", mi_version());
+    void *symbol = dlsym(RTLD_DEFAULT, *job->library ? "sl_version" : "gnu_get_libc_version");
+    if (symbol) {
+        version = AS_FUNCTION(const char *(*)(void), symbol)();
+    } else if ((symbol = dlsym(RTLD_DEFAULT, "tc_version"))) {
+        version =
+            AS_FUNCTION(const char *(*)(int *, int *, const char **), symbol)(NULL, NULL, NULL);
+        job->family = FAMILY_TCMALLOC;
+    } else if ((symbol = dlsym(RTLD_DEFAULT, "mallctl"))) {
+        typedef int mallctl(const char *, void *, size_t *, void *, size_t);
+        AS_FUNCTION(mallctl *, symbol)("version", &version, &(size_t){sizeof(void *)}, NULL, 0);
+        /* snmalloc has a mallctl too, which knows no version. */
+        job->family = strcmp(version, "unknown") != 0 ? FAMILY_JEMALLOC : FAMILY_UNKNOWN;
+    }
+    if ((symbol = dlsym(RTLD_DEFAULT, "mi_version")))
+        snprintf(job->version, sizeof job->version, "mi_version %d",
+                 AS_FUNCTION(int (*)(void), symbol)());
     else
         snprintf(job->version, sizeof job->version, "%s", version);
-    /* snmalloc has a mallctl too, which knows no version. */
-    job->family = !*job->library                               ? FAMILY_GLIBC
-                  : mi_version                                 ? FAMILY_MIMALLOC
-                  : tc_version                                 ? FAMILY_TCMALLOC
-                  : mallctl && strcmp(version, "unknown") != 0 ? FAMILY_JEMALLOC
-                                                               : FAMILY_UNKNOWN;
+    job->family = !*job->library ? FAMILY_GLIBC : symbol ? FAMILY_MIMALLOC : job->family;
 }
 
 /* By the kernel's own word on the mapping in which a large block lies. */

@@ -10,16 +10,16 @@
 
 struct job *the_job;
 
-void report_metric(struct job *job, enum metric metric, double value)
+void report_metric(enum metric metric, double value)
 {
-    if (job->reading_count < METRICS && isfinite(value))
-        job->readings[job->reading_count++] = (struct metric_value){metric, value};
+    if (the_job->reading_count < METRICS && isfinite(value))
+        the_job->readings[the_job->reading_count++] = (struct metric_value){metric, value};
 }
 
 void job_adopt(struct job *job)
 {
     the_job = job;
-    send_failure_to(job->error, sizeof job->error);
+    failure_text = job->error;
 }
 
 struct job *job_open(int descriptor)
@@ -34,9 +34,18 @@ struct job *job_open(int descriptor)
     return job;
 }
 
-struct trial *new_trial(const struct job *job, const struct workload_choice *choice,
-                        struct calls calls, bool sampling)
+const struct workload_choice *job_workload(void)
 {
+    static struct workload_choice choice;
+    struct sl_error error;
+    if (!workload_parse(the_job->workload, &choice, &error))
+        worker_fail("%s", error.message);
+    return &choice;
+}
+
+struct trial *new_trial(const struct workload_choice *choice, struct calls calls, bool sampling)
+{
+    const struct job *job = the_job;
     struct trial *trial = worker_scratch(1, sizeof *trial);
     trial->values = choice->values;
     trial->configuration = job->configuration;
@@ -79,29 +88,26 @@ void add_direct_calls(const struct trial *trial, struct sl_stats *stats)
     }
 }
 
-void report_heap_events(struct job *job, const struct sl_stats *first, const struct sl_stats *last)
+void report_heap_events(const struct sl_stats *first, const struct sl_stats *last)
 {
-    report_metric(job, METRIC_LOCK_WAITS, (double)(last->lock_waits - first->lock_waits));
-    report_metric(job, METRIC_CAS_RETRIES, (double)(last->cas_retries - first->cas_retries));
-    report_metric(job, METRIC_CENTRAL_PUSHES,
-                  (double)(last->central_pushes - first->central_pushes));
-    report_metric(job, METRIC_CENTRAL_POPS, (double)(last->central_pops - first->central_pops));
-    report_metric(job, METRIC_PAGE_HEAP_CALLS,
-                  (double)(last->page_heap_calls - first->page_heap_calls));
-    report_metric(job, METRIC_RELEASE_CALLS, (double)(last->release_calls - first->release_calls));
+    report_metric(METRIC_LOCK_WAITS, (double)(last->lock_waits - first->lock_waits));
+    report_metric(METRIC_CAS_RETRIES, (double)(last->cas_retries - first->cas_retries));
+    report_metric(METRIC_CENTRAL_PUSHES, (double)(last->central_pushes - first->central_pushes));
+    report_metric(METRIC_CENTRAL_POPS, (double)(last->central_pops - first->central_pops));
+    report_metric(METRIC_PAGE_HEAP_CALLS, (double)(last->page_heap_calls - first->page_heap_calls));
+    report_metric(METRIC_RELEASE_CALLS, (double)(last->release_calls - first->release_calls));
 }
 
-void report_cycles(struct job *job, const struct sl_gc_stats *first, const struct sl_gc_stats *last,
-                   double seconds)
+void report_cycles(const struct sl_gc_stats *first, const struct sl_gc_stats *last, double seconds)
 {
-    report_metric(job, METRIC_GC_CYCLES, (double)(last->cycles - first->cycles));
+    report_metric(METRIC_GC_CYCLES, (double)(last->cycles - first->cycles));
     if (last->pauses > first->pauses) {
-        report_metric(job, METRIC_PAUSE_P50, (double)sl_gc_pause_quantile(last, first, 0.5));
-        report_metric(job, METRIC_PAUSE_P99, (double)sl_gc_pause_quantile(last, first, 0.99));
-        report_metric(job, METRIC_PAUSE_MAX, (double)sl_gc_pause_quantile(last, first, 1));
+        report_metric(METRIC_PAUSE_P50, (double)sl_gc_pause_quantile(last, first, 0.5));
+        report_metric(METRIC_PAUSE_P99, (double)sl_gc_pause_quantile(last, first, 0.99));
+        report_metric(METRIC_PAUSE_MAX, (double)sl_gc_pause_quantile(last, first, 1));
     }
     /* Boehm's collector has no assists, and gives no marked bytes either. */
     if (last->marked_total_bytes > first->marked_total_bytes)
-        report_metric(job, METRIC_ASSIST_TIME,
-                      (double)(last->assist_ns - first->assist_ns) / 1e7 / seconds / job->threads);
+        report_metric(METRIC_ASSIST_TIME, (double)(last->assist_ns - first->assist_ns) / 1e7 /
+                                              seconds / the_job->threads);
 }

@@ -8,14 +8,14 @@
 
 /* Maps the job that `spanlab` has shared, and makes it the_job. Exits if there is none. */
 struct job *job_open(int descriptor);
-struct trial *new_trial(const struct job *job, const struct workload_choice *choice,
-                        struct calls calls, bool sampling);
+/* The job's. */
+const struct workload_choice *job_workload(void);
+struct trial *new_trial(const struct workload_choice *choice, struct calls calls, bool sampling);
 uint64_t count_operations(const struct trial *trial);
 /* Adds the events of the workloads that call a variant directly, where no heap counts them. */
 void add_direct_calls(const struct trial *trial, struct sl_stats *stats);
 /* What happened between two readings. */
-void report_heap_events(struct job *job, const struct sl_stats *first, const struct sl_stats *last);
-void report_cycles(struct job *job, const struct sl_gc_stats *first, const struct sl_gc_stats *last,
-                   double seconds);
+void report_heap_events(const struct sl_stats *first, const struct sl_stats *last);
+void report_cycles(const struct sl_gc_stats *first, const struct sl_gc_stats *last, double seconds);
 
 #endif

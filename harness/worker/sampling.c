@@ -1,15 +1,12 @@
-#include "harness/worker/sampling.h"
-
+/* The sampled pass: latency, where pages are, and memory over time. */
 #include "harness/worker/counters.h"
 #include "harness/workloads/runtime/runtime.h"
 
 #include <spanlab/bits.h>
 
-#include <stdio.h>
-
-void sample_memory(struct job *job, const struct trial *trial, uint64_t start_ns,
-                   uint64_t *interval_ns)
+void sample_memory(const struct trial *trial, uint64_t start_ns, uint64_t *interval_ns)
 {
+    struct job *job = the_job;
     if (job->moment_count == MOST_MOMENTS) {
         job->moment_count /= 2;
         for (size_t index = 0; index < job->moment_count; index++)
@@ -46,7 +43,7 @@ static double clock_latency(void)
     return percentile(latencies, 0.5);
 }
 
-void report_samples(struct job *job, const struct trial *trial)
+void report_samples(const struct trial *trial)
 {
     struct samples *sum = worker_scratch(1, sizeof *sum);
     uint64_t timings = 0;
@@ -65,18 +62,18 @@ void report_samples(struct job *job, const struct trial *trial)
         sum->local_pages += samples->local_pages;
     }
     if (timings > 0) {
-        report_metric(job, METRIC_LATENCY_P50, percentile(sum->latencies, 0.5));
-        report_metric(job, METRIC_LATENCY_P99, percentile(sum->latencies, 0.99));
-        report_metric(job, METRIC_LATENCY_P99_9, percentile(sum->latencies, 0.999));
-        report_metric(job, METRIC_LATENCY_MAX, (double)sum->longest_ns);
-        report_metric(job, METRIC_LATENCY_SAMPLES, (double)timings);
-        report_metric(job, METRIC_CLOCK_COST, clock_latency());
+        report_metric(METRIC_LATENCY_P50, percentile(sum->latencies, 0.5));
+        report_metric(METRIC_LATENCY_P99, percentile(sum->latencies, 0.99));
+        report_metric(METRIC_LATENCY_P99_9, percentile(sum->latencies, 0.999));
+        report_metric(METRIC_LATENCY_MAX, (double)sum->longest_ns);
+        report_metric(METRIC_LATENCY_SAMPLES, (double)timings);
+        report_metric(METRIC_CLOCK_COST, clock_latency());
     }
     if (pages > 0)
-        report_metric(job, METRIC_LOCAL_PAGES, 100 * (double)sum->local_pages / (double)pages);
+        report_metric(METRIC_LOCAL_PAGES, 100 * (double)sum->local_pages / (double)pages);
     for (uint32_t node = 0; node < COUNTED_NODES; node++) {
         if (sum->pages_by_node[node] > 0 && (node > 0 || sum->pages_by_node[0] < pages))
-            report_metric(job, METRIC_PAGES_ON_NODE + node,
+            report_metric(METRIC_PAGES_ON_NODE + node,
                           100 * (double)sum->pages_by_node[node] / (double)pages);
     }
 }

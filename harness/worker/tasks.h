@@ -9,13 +9,19 @@
 extern struct job *the_job;
 void job_adopt(struct job *job);
 
-void report_metric(struct job *job, enum metric metric, double value);
+void report_metric(enum metric metric, double value);
 
 void identify_allocator(struct job *job);
 void self_test_allocator(void);
 void run_trial(struct job *job);
 /* Only runs the workload, for the job's time, with calls of the caller's own. */
-void run_trial_on(struct job *job, const struct workload_choice *choice, struct calls calls);
+void run_trial_on(const struct workload_choice *choice, struct calls calls);
 void time_program(struct job *job, char **arguments);
+
+/*
+ * For the main thread, while it waits for more threads than there are CPUs. It sleeps a moment if
+ * `waiting`, and returns that. Call it until it is false. It does not call malloc.
+ */
+bool wait_despite_convoy(bool waiting);
 
 #endif

@@ -6,10 +6,11 @@
  */
 #include "core/base/compiler.h"
 
-#include <spanlab/sync.h>
+#include <spanlab/export.h>
 
 #include <errno.h>
 #include <link.h>
+#include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/auxv.h>
@@ -19,38 +20,18 @@
 
 void *__sbrk(intptr_t change); // NOLINT(bugprone-reserved-identifier): glibc's other name
 
-/* The addresses of the next library. Every thread that looks finds the same. */
-static _Atomic uintptr_t library_start;
-static _Atomic uintptr_t library_end;
-
-/* The loader lists preloaded libraries in their order, and each one's parts by address. */
-static int find_library(struct dl_phdr_info *object, size_t bytes, void *context)
-{
-    (void)bytes;
-    bool *is_next = context;
-    uintptr_t end = 0;
-    for (size_t part = 0; part < object->dlpi_phnum; part++) {
-        if (object->dlpi_phdr[part].p_type == PT_LOAD)
-            end = object->dlpi_addr + object->dlpi_phdr[part].p_vaddr +
-                  object->dlpi_phdr[part].p_memsz;
-    }
-    if (!*is_next) {
-        *is_next = object->dlpi_addr <= (uintptr_t)&library_end && (uintptr_t)&library_end < end;
-        return 0;
-    }
-    sl_store(&library_start, object->dlpi_addr, relaxed);
-    /* Release: pairs with is_allocator(). */
-    sl_store(&library_end, end, release);
-    return 1;
-}
-
+/*
+ * The loader lists preloaded libraries in their order, and never changes those entries. A library's
+ * code lies between its base and its dynamic section. dladdr() would take the loader's lock, whose
+ * holder may be waiting in malloc.
+ */
 static bool is_allocator(const void *caller)
 {
-    /* Acquire, both: pairs with find_library(). */
-    if (!sl_load(&library_end, acquire))
-        dl_iterate_phdr(find_library, &(bool){false});
-    return (uintptr_t)caller < sl_load(&library_end, acquire) &&
-           (uintptr_t)caller >= sl_load(&library_start, relaxed);
+    const struct link_map *own = _r_debug.r_map;
+    while (own->l_ld != _DYNAMIC)
+        own = own->l_next;
+    return (uintptr_t)caller >= own->l_next->l_addr &&
+           (uintptr_t)caller < (uintptr_t)own->l_next->l_ld;
 }
 
 static void advise(char *start, size_t bytes, const void *caller)

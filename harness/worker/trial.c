@@ -4,9 +4,7 @@
  */
 #include "harness/common/ping_pong.h"
 #include "harness/worker/collectors.h"
-#include "harness/worker/convoy.h"
 #include "harness/worker/counters.h"
-#include "harness/worker/sampling.h"
 #include "harness/workloads/runtime/runtime.h"
 
 #include <stdio.h>
@@ -21,6 +19,10 @@
 static _Atomic uint64_t last_end_ns;
 static _Atomic uint32_t running;
 static double transfer_ns; /* the first thread's, until it is joined */
+
+/* The main thread's, from both ends of the measured period. */
+static struct reading readings[2];
+static struct sl_gc_stats collections[2];
 
 /* A host moves a guest's CPUs, which changes what sharing costs. So a run says where they were. */
 static void measure_transfer(const struct worker *worker)
@@ -46,12 +48,11 @@ static void *run_worker(void *argument)
 }
 
 /* Sleeps until the deadline, or in a sampled pass until the threads end if that is earlier. */
-static void pass_time(struct job *job, const struct trial *trial, uint64_t start_ns,
-                      uint64_t deadline)
+static void pass_time(const struct trial *trial, uint64_t start_ns, uint64_t deadline)
 {
     static uint64_t interval_ns = FIRST_MEMORY_INTERVAL_NS;
     while (trial->sampling && now_ns() + interval_ns < deadline) {
-        sample_memory(job, trial, start_ns, &interval_ns);
+        sample_memory(trial, start_ns, &interval_ns);
         if (sl_load(&running, relaxed) == 0)
             return;
         sleep_until_ns(now_ns() + interval_ns);
@@ -60,39 +61,10 @@ static void pass_time(struct job *job, const struct trial *trial, uint64_t start
         sleep_until_ns(deadline);
 }
 
-static bool are_all_ready(void *trial)
+static void end_standstill(struct job *job, const struct trial *trial, uint64_t operations)
 {
-    return sl_load(&((struct trial *)trial)->unready, relaxed) == 0;
-}
-
-struct unjoined {
-    const struct worker_thread *threads;
-    uint32_t count;
-};
-
-static bool join_the_ended(void *context)
-{
-    struct unjoined *unjoined = context;
-    while (unjoined->count > 0 &&
-           pthread_tryjoin_np(unjoined->threads[unjoined->count - 1].thread, NULL) == 0)
-        unjoined->count--;
-    return unjoined->count == 0;
-}
-
-struct standstill {
-    const struct trial *trial;
-    uint64_t operations;
-};
-
-static bool has_moved(void *context)
-{
-    const struct standstill *standstill = context;
-    return count_operations(standstill->trial) != standstill->operations;
-}
-
-static void end_standstill(struct job *job, const struct trial *trial, const struct reading *start)
-{
-    await_despite_convoy(has_moved, &(struct standstill){trial, start->operations});
+    while (wait_despite_convoy(count_operations(trial) == operations))
+        continue;
     snprintf(job->remark, sizeof job->remark,
              "%.100s with %u threads once finished nothing in 2 s, and went on only when its "
              "threads were made to yield; such a run overstates the throughput",
@@ -100,9 +72,9 @@ static void end_standstill(struct job *job, const struct trial *trial, const str
 }
 
 /* Returns the operations a second. */
-static double measure(struct job *job, const struct workload *workload, struct trial *trial,
-                      double seconds, struct reading readings[2])
+static double measure(const struct workload *workload, struct trial *trial, double seconds)
 {
+    struct job *job = the_job;
     bool to_the_end = workload->kind == WORKLOAD_REPLAY;
     if (workload->prepare)
         workload->prepare(trial);
@@ -114,36 +86,38 @@ static double measure(struct job *job, const struct workload *workload, struct t
         threads[index].loop = trial->sampling ? workload->sampled : workload->timed;
         start_thread(&threads[index], run_worker, job->cpus[index]);
     }
-    if (job->oversubscribed)
-        await_despite_convoy(are_all_ready, trial);
+    while (wait_despite_convoy(job->oversubscribed && sl_load(&trial->unready, relaxed) > 0))
+        continue;
     counters_read(trial, &readings[0]);
     pthread_barrier_wait(&trial->start);
 
     uint64_t start_ns = now_ns();
     if (to_the_end) {
-        pass_time(job, trial, start_ns, UINT64_MAX);
+        pass_time(trial, start_ns, UINT64_MAX);
     } else {
-        pass_time(job, trial, start_ns, start_ns + (uint64_t)(job->warm_up_seconds * 1e9));
+        pass_time(trial, start_ns, start_ns + (uint64_t)(job->warm_up_seconds * 1e9));
         sl_store(&trial->measuring, true, relaxed);
-        collector_read(0);
+        collector_read(&collections[0]);
         counters_read(trial, &readings[0]);
         /* A period in which nothing finished, on a loaded machine, measures nothing. */
         readings[1] = readings[0];
         while (readings[1].operations == readings[0].operations) {
             if (job->oversubscribed && readings[1].ns - readings[0].ns > LONGEST_STANDSTILL_NS)
-                end_standstill(job, trial, &readings[0]);
+                end_standstill(job, trial, readings[0].operations);
             else
-                pass_time(job, trial, start_ns, readings[1].ns + (uint64_t)(seconds * 1e9));
+                pass_time(trial, start_ns, readings[1].ns + (uint64_t)(seconds * 1e9));
             counters_read(trial, &readings[1]);
         }
-        collector_read(1);
+        collector_read(&collections[1]);
         sl_store(&trial->stopping, true, relaxed);
     }
-    struct unjoined unjoined = {threads, trial->threads};
-    if (job->oversubscribed && !to_the_end)
-        await_despite_convoy(join_the_ended, &unjoined);
-    while (unjoined.count > 0)
-        pthread_join(threads[--unjoined.count].thread, NULL);
+    bool polls = job->oversubscribed && !to_the_end;
+    uint32_t left = trial->threads;
+    do {
+        while (left > 0 &&
+               (polls ? pthread_tryjoin_np : pthread_join)(threads[left - 1].thread, NULL) == 0)
+            left--;
+    } while (wait_despite_convoy(left > 0));
     if (to_the_end) {
         counters_read(trial, &readings[1]);
         readings[0].ns = sl_load(&trial->first_start_ns, relaxed);
@@ -165,56 +139,50 @@ static void free_nothing(void *block)
     (void)block;
 }
 
-void run_trial_on(struct job *job, const struct workload_choice *choice, struct calls calls)
+void run_trial_on(const struct workload_choice *choice, struct calls calls)
 {
-    struct reading readings[2];
     counters_open();
-    measure(job, choice->workload, new_trial(job, choice, calls, false), job->seconds, readings);
+    measure(choice->workload, new_trial(choice, calls, false), the_job->seconds);
 }
 
 void run_trial(struct job *job)
 {
-    static struct workload_choice choice;
-    struct sl_error error;
-    if (!workload_parse(job->workload, &choice, &error))
-        worker_fail("%s", error.message);
+    const struct workload_choice *choice = job_workload();
     bool sampling = job->kind == JOB_SAMPLED;
-    struct reading readings[2];
-    bool collected = choice.workload->kind == WORKLOAD_COLLECTED;
+    bool collected = choice->workload->kind == WORKLOAD_COLLECTED;
     if (collected)
         confine_to_cpus(job);
     if (job->runtime == RUNTIME_GO) {
-        run_go_trial(job, &choice);
+        run_go_trial(job, choice);
         return;
     }
     counters_open();
     if (collected)
         collector_open(job);
-    struct trial *trial = new_trial(job, &choice, (struct calls){malloc, free, realloc}, sampling);
-    double throughput = measure(job, choice.workload, trial, job->seconds, readings);
+    struct trial *trial = new_trial(choice, (struct calls){malloc, free, realloc}, sampling);
+    double throughput = measure(choice->workload, trial, job->seconds);
     job->began_ns = readings[0].ns;
     job->ended_ns = readings[1].ns;
     if (!sampling) {
-        report_metric(job, METRIC_THROUGHPUT, throughput);
-        report_metric(job, METRIC_PEAK_RSS, memory_status("VmHWM:"));
-        report_metric(job, METRIC_OPERATIONS,
-                      (double)(readings[1].operations - readings[0].operations));
-        counters_report(job, &readings[0], &readings[1]);
+        report_metric(METRIC_THROUGHPUT, throughput);
+        report_metric(METRIC_PEAK_RSS, memory_status("VmHWM:"));
+        report_metric(METRIC_OPERATIONS, (double)(readings[1].operations - readings[0].operations));
+        counters_report(&readings[0], &readings[1]);
         if (job->threads >= 2 && !job->oversubscribed && job->cpus[0] != NO_CPU)
-            report_metric(job, METRIC_TRANSFER, transfer_ns);
-        if (choice.workload->kind == WORKLOAD_FREEZING) {
-            report_metric(job, METRIC_FREEZES, (double)sl_load(&trial->freezes, relaxed));
-            report_metric(job, METRIC_STOPPING_FREEZES,
+            report_metric(METRIC_TRANSFER, transfer_ns);
+        if (choice->workload->kind == WORKLOAD_FREEZING) {
+            report_metric(METRIC_FREEZES, (double)sl_load(&trial->freezes, relaxed));
+            report_metric(METRIC_STOPPING_FREEZES,
                           (double)sl_load(&trial->stopping_freezes, relaxed));
         }
         if (collected)
-            collector_report(job, (double)(readings[1].ns - readings[0].ns) / 1e9);
+            collector_report(&collections[0], &collections[1],
+                             (double)(readings[1].ns - readings[0].ns) / 1e9);
         return;
     }
-    report_samples(job, trial);
-    if (choice.workload->has_empty_loop) {
-        trial = new_trial(job, &choice, (struct calls){malloc_nothing, free_nothing, NULL}, false);
-        report_metric(job, METRIC_EMPTY_LOOP,
-                      measure(job, choice.workload, trial, job->seconds / 2, readings));
+    report_samples(trial);
+    if (choice->workload->has_empty_loop) {
+        trial = new_trial(choice, (struct calls){malloc_nothing, free_nothing, NULL}, false);
+        report_metric(METRIC_EMPTY_LOOP, measure(choice->workload, trial, job->seconds / 2));
     }
 }

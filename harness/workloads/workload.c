@@ -48,14 +48,6 @@ static const struct workload *find_workload(struct sl_word name, struct sl_error
     return NULL;
 }
 
-static size_t parameter_count(const struct workload *workload)
-{
-    size_t count = 0;
-    while (workload->parameters[count].name)
-        count++;
-    return count;
-}
-
 static const char *const *names_of(const struct workload *workload,
                                    const struct parameter *parameter)
 {
@@ -102,7 +94,7 @@ static bool set_parameter(struct workload_choice *choice, struct sl_word name, s
     char valid[200] = "";
     if (workload->text_parameter)
         sl_text_append(valid, sizeof valid, "%s", workload->text_parameter);
-    for (size_t index = 0; index < parameter_count(workload); index++) {
+    for (size_t index = 0; workload->parameters[index].name; index++) {
         const struct parameter *parameter = &workload->parameters[index];
         sl_text_append(valid, sizeof valid, "%s%s", *valid ? ", " : "", parameter->name);
         if (!sl_word_is(name, parameter->name))
@@ -124,7 +116,7 @@ void workload_relabel(struct workload_choice *choice, uint32_t left_out)
     char separator = ':';
     choice->label[0] = '\0';
     sl_text_append(choice->label, sizeof choice->label, "%s", workload->name);
-    for (size_t index = 0; index < parameter_count(workload); index++) {
+    for (size_t index = 0; workload->parameters[index].name; index++) {
         const struct parameter *parameter = &workload->parameters[index];
         if (left_out >> index & 1 ||
             (choice->values[index] == parameter->standard && !names_of(workload, parameter)))
@@ -143,7 +135,7 @@ void workload_relabel(struct workload_choice *choice, uint32_t left_out)
 static bool finish(struct workload_choice *choice, struct sl_error *error)
 {
     const struct workload *workload = choice->workload;
-    for (size_t index = 1; index < parameter_count(workload); index++) {
+    for (size_t index = 1; workload->parameters[index].name; index++) {
         /* By convention `max` follows `min`. */
         if (strcmp(workload->parameters[index].name, "max") == 0 &&
             choice->values[index] < choice->values[index - 1])
@@ -161,7 +153,7 @@ const struct parameter *workload_parameter(const struct workload *workload, cons
     struct sl_word word = sl_word_of(name);
     if (sl_word_has(word, '.') && !sl_word_is(sl_word_split(&word, '.'), workload->name))
         return NULL;
-    for (size_t index = 0; index < parameter_count(workload); index++) {
+    for (size_t index = 0; workload->parameters[index].name; index++) {
         if (sl_word_is(word, workload->parameters[index].name))
             return &workload->parameters[index];
     }
@@ -186,7 +178,7 @@ bool workload_parse(const char *text, struct workload_choice *choice, struct sl_
     if (!workload)
         return false;
     *choice = (struct workload_choice){.workload = workload};
-    for (size_t index = 0; index < parameter_count(workload); index++)
+    for (size_t index = 0; workload->parameters[index].name; index++)
         choice->values[index] = workload->parameters[index].standard;
 
     while (rest.length > 0) {

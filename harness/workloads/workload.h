@@ -6,7 +6,7 @@
 
 #include <stdint.h>
 
-enum { MOST_PARAMETERS = 6, WORKLOAD_TEXT_BYTES = 4096 };
+enum { MOST_PARAMETERS = 6, WORKLOAD_TEXT_BYTES = 4096, FAILURE_BYTES = 512 };
 
 struct trial;
 struct worker;

@@ -90,7 +90,7 @@ static void drive(const void *argument)
         replay(request->choice->text);
     } else {
         pthread_key_create(&cache_key, end_cache);
-        run_trial_on(the_job, request->choice,
+        run_trial_on(request->choice,
                      (struct calls){workload_malloc, workload_free, workload_realloc});
     }
     traced_end();

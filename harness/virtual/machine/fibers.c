@@ -74,12 +74,6 @@ static void give_stack(struct fiber *fiber)
     swapcontext(&creator, &context);
 }
 
-void machine_clear(void)
-{
-    machine_clear_rcu();
-    machine.fiber_count = 0;
-}
-
 struct fiber *machine_spawn(void *(*routine)(void *), void *argument, uint32_t core)
 {
     if (machine.fiber_count == MOST_FIBERS)

@@ -3,6 +3,8 @@
 
 #include <string.h>
 
+_Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "a value starts its double word");
+
 #pragma GCC diagnostic ignored "-Wmissing-prototypes"
 // NOLINTBEGIN(bugprone-reserved-identifier, bugprone-macro-parentheses): the compiler's names
 
@@ -109,53 +111,56 @@ static void begin_modelled(struct atomic_access *access, const void *call)
                                    (is_sc ? SEQ_CST : 0));
 }
 
-/* Returns the old value. */
-static double_word swap_modelled(struct atomic_access *access, double_word value, const void *call)
+/* The other threads may run first. Returns what the access reads, or 0 for a store. */
+SL_INLINE double_word begin(struct atomic_access *access, size_t bytes, const void *call)
 {
-    begin_modelled(access, call);
-    double_word old = machine.model->read(access);
-    if (access->writes)
-        machine.model->write(access, value);
+    enum atomic_kind kind = access->kind;
+    if (SL_UNLIKELY(machine.model)) {
+        begin_modelled(access, call);
+        return kind == ATOMIC_STORE ? 0 : machine.model->read(access);
+    }
+    bool is_locked = kind != ATOMIC_STORE || access->order == __ATOMIC_SEQ_CST;
+    hook(access->address, bytes,
+         ATOMIC | (kind == ATOMIC_LOAD ? READ : WRITE | (is_locked ? LOCKED : 0)), call);
+    double_word old = 0;
+    if (kind != ATOMIC_STORE)
+        memcpy(&old, access->address, bytes);
+    access->writes = old == access->expected;
     return old;
 }
 
-#define ACCESS(access_kind, target, ...)                                                           \
-    struct atomic_access access = {access_kind, (void *)(target), sizeof *(target),                \
-                                   .order = __VA_ARGS__}
-#define CALLER __builtin_return_address(0)
+/* After begin(), with no other thread in between. Only a swap may write nothing. */
+SL_INLINE void finish(struct atomic_access *access, size_t bytes, double_word value)
+{
+    if (access->kind == ATOMIC_SWAP && !access->writes)
+        return;
+    if (SL_UNLIKELY(machine.model))
+        machine.model->write(access, value);
+    else
+        memcpy(access->address, &value, bytes);
+}
+
+/* Declares `access`, and `old` for what it has read. */
+#define BEGIN(type, access_kind, target, ...)                                                      \
+    struct atomic_access access = {access_kind, (void *)(target), sizeof(type),                    \
+                                   .order = __VA_ARGS__};                                          \
+    type old = (type)begin(&access, sizeof(type), __builtin_return_address(0))
 
 #define CHANGE(bits, type, name, result)                                                           \
     SL_API type __tsan_atomic##bits##_##name(type *target, type value, int order)                  \
     {                                                                                              \
-        if (SL_UNLIKELY(machine.model)) {                                                          \
-            ACCESS(ATOMIC_CHANGE, target, order);                                                  \
-            begin_modelled(&access, CALLER);                                                       \
-            type old = (type)machine.model->read(&access);                                         \
-            machine.model->write(&access, (type)(result));                                         \
-            return old;                                                                            \
-        }                                                                                          \
-        HOOK(target, sizeof(type), WRITE | ATOMIC | LOCKED);                                       \
-        type old = *target;                                                                        \
-        *target = (type)(result);                                                                  \
+        BEGIN(type, ATOMIC_CHANGE, target, order);                                                 \
+        finish(&access, sizeof(type), (type)(result));                                             \
         return old;                                                                                \
     }
 #define SWAP(bits, type, name, is_weak)                                                            \
     SL_API int __tsan_atomic##bits##_##name(type *target, type *expected, type value, int order,   \
                                             int failure_order)                                     \
     {                                                                                              \
-        type old;                                                                                  \
-        if (SL_UNLIKELY(machine.model)) {                                                          \
-            ACCESS(ATOMIC_SWAP, target, order, failure_order, is_weak, *expected);                 \
-            old = (type)swap_modelled(&access, value, CALLER);                                     \
-            if (access.writes)                                                                     \
-                return true;                                                                       \
-        } else {                                                                                   \
-            HOOK(target, sizeof(type), WRITE | ATOMIC | LOCKED);                                   \
-            if ((old = *target) == *expected) {                                                    \
-                *target = value;                                                                   \
-                return true;                                                                       \
-            }                                                                                      \
-        }                                                                                          \
+        BEGIN(type, ATOMIC_SWAP, target, order, failure_order, is_weak, *expected);                \
+        finish(&access, sizeof(type), value);                                                      \
+        if (access.writes)                                                                         \
+            return true;                                                                           \
         if (!machine_is_stack(expected))                                                           \
             HOOK(expected, sizeof(type), WRITE);                                                   \
         *expected = old;                                                                           \
@@ -164,35 +169,20 @@ static double_word swap_modelled(struct atomic_access *access, double_word value
 #define ATOMICS(bits, type)                                                                        \
     SL_API type __tsan_atomic##bits##_load(const type *source, int order)                          \
     {                                                                                              \
-        if (SL_UNLIKELY(machine.model)) {                                                          \
-            ACCESS(ATOMIC_LOAD, source, order);                                                    \
-            begin_modelled(&access, CALLER);                                                       \
-            return (type)machine.model->read(&access);                                             \
-        }                                                                                          \
-        HOOK(source, sizeof(type), READ | ATOMIC);                                                 \
-        return *source;                                                                            \
+        BEGIN(type, ATOMIC_LOAD, source, order);                                                   \
+        return old;                                                                                \
     }                                                                                              \
     SL_API void __tsan_atomic##bits##_store(type *target, type value, int order)                   \
     {                                                                                              \
-        if (SL_UNLIKELY(machine.model)) {                                                          \
-            ACCESS(ATOMIC_STORE, target, order);                                                   \
-            begin_modelled(&access, CALLER);                                                       \
-            machine.model->write(&access, value);                                                  \
-            return;                                                                                \
-        }                                                                                          \
-        HOOK(target, sizeof(type), WRITE | ATOMIC | (order == __ATOMIC_SEQ_CST ? LOCKED : 0));     \
-        *target = value;                                                                           \
+        BEGIN(type, ATOMIC_STORE, target, order);                                                  \
+        (void)old;                                                                                 \
+        finish(&access, sizeof(type), value);                                                      \
     }                                                                                              \
     SL_API type __tsan_atomic##bits##_compare_exchange_val(                                        \
         type *target, type expected, type value, int order, int failure_order)                     \
     {                                                                                              \
-        if (SL_UNLIKELY(machine.model)) {                                                          \
-            ACCESS(ATOMIC_SWAP, target, order, failure_order, false, expected);                    \
-            return (type)swap_modelled(&access, value, CALLER);                                    \
-        }                                                                                          \
-        HOOK(target, sizeof(type), WRITE | ATOMIC | LOCKED);                                       \
-        type old = *target;                                                                        \
-        *target = old == expected ? value : old;                                                   \
+        BEGIN(type, ATOMIC_SWAP, target, order, failure_order, false, expected);                   \
+        finish(&access, sizeof(type), value);                                                      \
         return old;                                                                                \
     }                                                                                              \
     SWAP(bits, type, compare_exchange_strong, false)                                               \
@@ -217,7 +207,7 @@ SL_API void __tsan_atomic_thread_fence(int order)
     if (!machine.model)
         return;
     struct atomic_access access = {ATOMIC_FENCE, .order = order};
-    begin_modelled(&access, CALLER);
+    begin_modelled(&access, __builtin_return_address(0));
     machine.model->fence(access.order);
 }
 

@@ -180,7 +180,6 @@ struct fiber *machine_first_sleeper(const void *on);
 uint32_t machine_wake(const void *on, uint32_t most);
 /* Runs the destructors of the current fiber's keys. */
 void machine_end_thread(void);
-void machine_clear_rcu(void);
 
 struct place place_of(const struct fiber *fiber);
 

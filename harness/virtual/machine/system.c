@@ -49,6 +49,10 @@ bool sl_os_commit(void *address, size_t bytes)
     return true;
 }
 
+/* The pages were dropped before. */
+bool sl_os_decommit(void *address, size_t bytes) __attribute__((alias("sl_os_commit")));
+bool sl_os_offer(void *address, size_t bytes) __attribute__((alias("sl_os_commit")));
+
 void sl_os_unmap(void *address, size_t bytes)
 {
     sl_os_commit(address, bytes);
@@ -59,12 +63,6 @@ bool sl_os_drop(void *address, size_t bytes)
     machine_charge(COST_MAP);
     machine.engine->drop(address, bytes);
     return true;
-}
-
-bool sl_os_decommit(void *address, size_t bytes)
-{
-    /* The pages were dropped before. */
-    return sl_os_commit(address, bytes);
 }
 
 /* The model has no page tables, so the caller copies. */
@@ -96,11 +94,6 @@ bool sl_os_dropping_works(void)
     return true;
 }
 
-bool sl_os_offer(void *address, size_t bytes)
-{
-    return sl_os_commit(address, bytes);
-}
-
 void sl_os_advise_huge_pages(void *address, size_t bytes, bool wanted)
 {
     machine_charge(COST_MAP);
@@ -130,10 +123,7 @@ uint32_t sl_os_current_cpu(void)
     return machine.fiber->core;
 }
 
-uint32_t sl_cpu_current(void)
-{
-    return machine.fiber->core;
-}
+uint32_t sl_cpu_current(void) __attribute__((alias("sl_os_current_cpu")));
 
 uint32_t sl_os_current_node(void)
 {
@@ -156,10 +146,7 @@ uint64_t sl_os_now_ns(void)
     return machine.engine->now_ns();
 }
 
-uint64_t sl_os_calendar_ns(void)
-{
-    return sl_os_now_ns();
-}
+uint64_t sl_os_calendar_ns(void) __attribute__((alias("sl_os_now_ns")));
 
 void sl_os_write(int descriptor, const char *text)
 {

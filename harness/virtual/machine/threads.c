@@ -221,9 +221,10 @@ void sl_rcu_synchronize(void)
     synchronize(SYNC_GRACE_END, ticket);
 }
 
-void machine_clear_rcu(void)
+void machine_clear(void)
 {
     memset(readers, 0, machine.fiber_count * sizeof *readers);
+    machine.fiber_count = 0;
 }
 
 /* A fiber needs no registering, and nothing forks. */
@@ -231,14 +232,6 @@ void sl_rcu_settle(void)
 {
 }
 
-void sl_rcu_thread_exiting(void)
-{
-}
-
-void sl_rcu_init(void)
-{
-}
-
-void sl_rcu_forget_other_threads(void)
-{
-}
+void sl_rcu_thread_exiting(void) __attribute__((alias("sl_rcu_settle")));
+void sl_rcu_init(void) __attribute__((alias("sl_rcu_settle")));
+void sl_rcu_forget_other_threads(void) __attribute__((alias("sl_rcu_settle")));

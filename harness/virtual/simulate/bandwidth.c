@@ -1,8 +1,9 @@
 /*
- * Fibers ask out of the order of their clocks, so a channel is no queue. Its time is cut into
- * slices, and a request takes the first room that is left at or after its own time.
+ * The rate at which lines pass between memory and the caches. Fibers ask out of the order of their
+ * clocks, so a channel is no queue. Its time is cut into slices, and a request takes the first room
+ * that is left at or after its own time.
  */
-#include "harness/virtual/simulate/bandwidth.h"
+#include "harness/virtual/simulate/lines.h"
 
 #include <spanlab/bits.h>
 

@@ -5,7 +5,7 @@
 #ifndef HARNESS_VIRTUAL_SIMULATE_BRANCHES_H
 #define HARNESS_VIRTUAL_SIMULATE_BRANCHES_H
 
-#include "harness/virtual/simulate/timer.h"
+#include "harness/virtual/simulate/timing.h"
 
 struct site {
     const void *call;

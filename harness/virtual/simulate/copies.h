@@ -2,7 +2,7 @@
 #ifndef HARNESS_VIRTUAL_SIMULATE_COPIES_H
 #define HARNESS_VIRTUAL_SIMULATE_COPIES_H
 
-#include "harness/virtual/simulate/timer.h"
+#include "harness/virtual/simulate/timing.h"
 
 enum { HINTS = 2048 };
 

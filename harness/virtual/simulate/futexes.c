@@ -3,8 +3,6 @@
  * queue's lock, and only then reads the word. A waker takes the lock only if someone is announced.
  * Half of a call's time lies before those steps, and half after.
  */
-#include "harness/virtual/simulate/futexes.h"
-
 #include "harness/virtual/machine/table.h"
 #include "harness/virtual/simulate/limits.h"
 #include "harness/virtual/simulate/pipeline.h"

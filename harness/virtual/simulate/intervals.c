@@ -3,16 +3,14 @@
  * those two. Their lengths count the simulator's own work, so that a run's real time hardly depends
  * on the allocator. With virtual seconds from the job, they are the two halves of that time.
  */
-#include "harness/virtual/simulate/intervals.h"
+#include "harness/virtual/simulate/simulate.h"
 
 #include "core/gc/collector.h"
-#include "harness/virtual/simulate/caveats.h"
-#include "harness/virtual/simulate/limits.h"
-#include "harness/virtual/simulate/pages.h"
-#include "harness/worker/readings.h"
+#include "harness/workloads/runtime/runtime.h"
 
 #include <spanlab/bits.h>
 
+#include <glib.h>
 #include <math.h>
 
 #define SECOND 1e12
@@ -41,7 +39,8 @@ static uint64_t first_work, interval_work, most_work;
 /* With the hooks off, so that looking costs nothing. */
 static struct end read_end(uint64_t now)
 {
-    struct end end = {.time = now, .work = timing.work, .peak_bytes = pages_peak_bytes()};
+    struct end end = {
+        .time = now, .work = timing.work, .peak_bytes = timing.peak_pages << PAGE_SHIFT};
     struct fiber *fiber = machine.fiber;
     machine.fiber = NULL;
     if (heap)
@@ -50,8 +49,7 @@ static struct end read_end(uint64_t now)
         end.gc = gc->stats;
     end.operations = count_operations(trial);
     add_direct_calls(trial, &end.heap);
-    for (enum cause cause = 0; cause < CAUSES; cause++)
-        end.lost[cause] = limits_total(cause);
+    memcpy(end.lost, lost_time, sizeof end.lost);
     machine.fiber = fiber;
     return end;
 }
@@ -119,12 +117,11 @@ static void observe(uint64_t now)
     limits_clear();
 }
 
-void intervals_begin(const struct trial *started, const struct sl_heap *its_heap,
-                     const struct sl_gc *its_gc)
+void intervals_begin(const struct trial *started, const struct sl_heap *its_heap)
 {
     trial = started;
     heap = its_heap;
-    gc = its_gc;
+    gc = the_collector.gc;
     ends[2] = read_end(timer_of(machine.fiber)->clock);
     interval_work = FIRST_WORK + (uint64_t)FIRST_WORK_EACH * trial->threads;
     first_work = timing.work;
@@ -137,33 +134,32 @@ void intervals_report(struct job *job)
     const struct end *first = &ends[0];
     const struct end *last = &ends[2];
     double time = (double)(last->time - first->time);
-    report_metric(job, METRIC_THROUGHPUT, throughput(first, last));
-    report_metric(job, METRIC_PEAK_RSS, (double)last->peak_bytes);
-    report_metric(job, METRIC_OPERATIONS, (double)(last->operations - first->operations));
-    report_metric(job, METRIC_VIRTUAL_TIME, time / (double)NS);
+    report_metric(METRIC_THROUGHPUT, throughput(first, last));
+    report_metric(METRIC_PEAK_RSS, (double)last->peak_bytes);
+    report_metric(METRIC_OPERATIONS, (double)(last->operations - first->operations));
+    report_metric(METRIC_VIRTUAL_TIME, time / (double)NS);
     if (job->layout.cores >= 2)
-        report_metric(job, METRIC_TRANSFER, job->layout.transfers_ns[0][1]);
-    report_heap_events(job, &first->heap, &last->heap);
+        report_metric(METRIC_TRANSFER, job->layout.transfers_ns[0][1]);
+    report_heap_events(&first->heap, &last->heap);
     if (gc)
-        report_cycles(job, &first->gc, &last->gc, time / SECOND);
+        report_cycles(&first->gc, &last->gc, time / SECOND);
     /* Only the last interval has its places. */
-    double lost = (double)limits_name_worst(false, job->bottleneck, sizeof job->bottleneck);
-    report_metric(job, METRIC_BOTTLENECK_SHARE,
-                  100 * lost / (double)(last->time - ends[1].time) / job->threads);
-    lost = (double)limits_name_worst(true, job->allocator_limit, sizeof job->allocator_limit);
-    report_metric(job, METRIC_ALLOCATOR_LIMIT_SHARE,
-                  100 * lost / (double)(last->time - ends[1].time) / job->threads);
+    double last_time = (double)(last->time - ends[1].time) * job->threads;
+    uint64_t lost = limits_name_worst(false, job->bottleneck, sizeof job->bottleneck);
+    report_metric(METRIC_BOTTLENECK_SHARE, 100 * (double)lost / last_time);
+    lost = limits_name_worst(true, job->allocator_limit, sizeof job->allocator_limit);
+    report_metric(METRIC_ALLOCATOR_LIMIT_SHARE, 100 * (double)lost / last_time);
 
     struct findings findings = {.disagreement = disagreement(), .growth = growth()};
     for (enum cause cause = 0; cause < CAUSES; cause++)
         findings.shares[cause] =
             (double)(ends[1].lost[cause] + last->lost[cause]) / time / job->threads;
     findings.lacks_cycles = gc && last->gc.cycles == first->gc.cycles;
-    report_metric(job, METRIC_SHARING_SHARE, 100 * findings.shares[CAUSE_SHARING]);
-    report_metric(job, METRIC_MEMORY_SHARE,
+    report_metric(METRIC_SHARING_SHARE, 100 * findings.shares[CAUSE_SHARING]);
+    report_metric(METRIC_MEMORY_SHARE,
                   100 * (findings.shares[CAUSE_CAPACITY] + findings.shares[CAUSE_WALK] +
                          findings.shares[CAUSE_BANDWIDTH]));
-    report_metric(job, METRIC_KERNEL_SHARE,
+    report_metric(METRIC_KERNEL_SHARE,
                   100 * (findings.shares[CAUSE_PAGING] + findings.shares[CAUSE_THREADS]));
-    name_caveat(job, &findings);
+    g_strlcpy(job->caveat, name_caveat(&job->layout, &findings), sizeof job->caveat);
 }

@@ -16,17 +16,12 @@ struct limit {
 };
 
 static struct table limits;
-static uint64_t totals[CAUSES];
+uint64_t lost_time[CAUSES];
 
 void limits_clear(void)
 {
     table_clear(&limits);
-    memset(totals, 0, sizeof totals);
-}
-
-uint64_t limits_total(enum cause cause)
-{
-    return totals[cause];
+    memset(lost_time, 0, sizeof lost_time);
 }
 
 static void note_sharing(const void *atomic, uint64_t picoseconds)
@@ -52,7 +47,7 @@ void limits_note(enum cause cause, const void *atomic, uint64_t picoseconds)
 {
     if (picoseconds == 0 || machine.fiber->in_background)
         return;
-    totals[cause] += picoseconds;
+    lost_time[cause] += picoseconds;
     if (cause == CAUSE_SHARING)
         note_sharing(atomic, picoseconds);
 }
@@ -97,9 +92,9 @@ uint64_t limits_name_worst(bool in_allocator, char *text, size_t capacity)
     while (worst && !describe(worst->data, text, capacity) && in_allocator)
         worst = worst->next;
     uint64_t lost = worst ? ((const struct limit *)worst->data)->picoseconds : 0;
-    if (!in_allocator && totals[CAUSE_BANDWIDTH] > lost) {
+    if (!in_allocator && lost_time[CAUSE_BANDWIDTH] > lost) {
         snprintf(text, capacity, "the memory's bandwidth");
-        return totals[CAUSE_BANDWIDTH];
+        return lost_time[CAUSE_BANDWIDTH];
     }
     if (!worst)
         *text = '\0';

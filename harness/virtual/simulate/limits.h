@@ -2,7 +2,7 @@
 #ifndef HARNESS_VIRTUAL_SIMULATE_LIMITS_H
 #define HARNESS_VIRTUAL_SIMULATE_LIMITS_H
 
-#include "harness/virtual/simulate/timer.h"
+#include "harness/virtual/simulate/timing.h"
 
 enum cause {
     CAUSE_SHARING,   /* a line that another core had, or a wait for another thread */
@@ -14,12 +14,14 @@ enum cause {
     CAUSES,
 };
 
+/* Since limits_clear(), by all threads. */
+extern uint64_t lost_time[CAUSES];
+
 /* Forgets all, at the start of an interval. */
 void limits_clear(void);
 /* The current fiber lost this time. Sharing counts for the line of `atomic`, unless that is NULL.
  */
 void limits_note(enum cause cause, const void *atomic, uint64_t picoseconds);
-uint64_t limits_total(enum cause cause);
 /* Names what most keeps the threads from scaling, and returns its picoseconds. */
 uint64_t limits_name_worst(bool in_allocator, char *text, size_t capacity);
 

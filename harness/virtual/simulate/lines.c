@@ -10,16 +10,13 @@
 #include "harness/virtual/simulate/lines.h"
 
 #include "harness/common/basics.h"
-#include "harness/virtual/simulate/bandwidth.h"
 
 #include <spanlab/bits.h>
-
-#include <string.h>
 
 /* For this long after a transfer, atomic accesses to the line run in the exact order of time. */
 #define HOT_TIME (20000 * NS)
 
-enum { WORDS = MOST_CORES / 64, ONE = 1024 };
+enum { ONE = 1024 };
 /* A transfer varies by this part of ONE either way, and a lease by twice as much. With equal times,
  * threads fall into steps that real ones never keep. */
 enum { SPREAD = ONE / 4 };
@@ -30,8 +27,7 @@ enum { SECOND_QUEUES = PAGE_LINES, LAST_QUEUES = 8 };
 static uint32_t second_fills[MOST_CORES][SECOND_QUEUES];
 static uint32_t last_fills[MOST_CORES][LAST_QUEUES];
 static uint32_t transfers[MOST_CORES][MOST_CORES];
-static uint64_t least_transfer = UINT32_MAX;
-static uint64_t group_cores[MOST_CORES][WORDS];
+static double_word group_cores[MOST_CORES];
 
 /* Both in parts of ONE transfer. The lease is how long a holder keeps a line that is asked for. */
 static uint64_t lease_share, stream_share;
@@ -52,6 +48,7 @@ void lines_open(void)
 {
     const struct virtual_machine *layout = machine.layout;
     const double *costs = layout->costs;
+    uint64_t least_transfer = UINT32_MAX;
     lease_share = sl_min((uint64_t)(derive_lease(costs) * ONE), ONE - 1);
     stream_share = sl_min((uint64_t)(costs[COST_STREAM] / costs[COST_NEIGHBOUR] * ONE), ONE);
     migrates = costs[COST_UPGRADE] < costs[COST_NEIGHBOUR] / 2;
@@ -61,14 +58,10 @@ void lines_open(void)
                 (uint64_t)((double)layout->transfers_ns[core][other] * (double)NS) + 1, UINT32_MAX);
             least_transfer = sl_min(least_transfer, other != core ? transfers[core][other] : NEVER);
             if (layout->groups[core] == layout->groups[other])
-                group_cores[core][other / 64] |= (uint64_t)1 << other % 64;
+                group_cores[core] |= (double_word)1 << other;
         }
     }
-}
-
-uint64_t lines_least_lease(void)
-{
-    return least_transfer * (ONE - 2 * SPREAD) / ONE * lease_share / ONE;
+    timing.least_lease = least_transfer * (ONE - 2 * SPREAD) / ONE * lease_share / ONE;
 }
 
 /* Pages fall unevenly on a cache's sets, so some get half of the mean room and some half more. */
@@ -79,56 +72,30 @@ static bool is_recent(uint32_t fills_since, enum cost capacity, const struct pag
     return fills_since < room / 2 + (room * hash_place(page->frame, 8) >> 8);
 }
 
-static bool has_others(const struct line *line, uint32_t core)
+/* The line's sharers, but for the core that asks. */
+static double_word others_of(const struct request *request)
 {
-    uint64_t others = 0;
-    for (uint32_t word = 0; word < WORDS; word++)
-        others |= line->sharers[word] & ~((uint64_t)(word == core / 64) << core % 64);
-    return others != 0;
-}
-
-static bool is_sharer(const struct line *line, uint32_t core)
-{
-    return line->sharers[core / 64] >> core % 64 & 1;
-}
-
-static bool is_in_group(const struct line *line, uint32_t core)
-{
-    uint64_t near = 0;
-    for (uint32_t word = 0; word < WORDS; word++)
-        near |= line->sharers[word] & group_cores[core][word];
-    return near != 0;
+    return line_of(request)->sharers & ~((double_word)1 << request->core);
 }
 
 bool line_is_elsewhere(const struct request *request)
 {
-    const struct line *line = line_of(request);
-    return has_others(line, request->core) && (request->writing || !is_sharer(line, request->core));
+    double_word others = others_of(request);
+    return others && (request->writing || others == line_of(request)->sharers);
 }
 
-/* The first sharer from `other` on that is not `core`, or MOST_CORES. */
-static uint32_t next_other(const struct line *line, uint32_t core, uint32_t other)
+static uint32_t first_core(double_word cores)
 {
-    while (other < MOST_CORES) {
-        uint64_t bits = line->sharers[other / 64] >> other % 64;
-        other = bits ? other + sl_lowest_bit(bits) : (other | 63) + 1;
-        if (bits && other != core)
-            break;
-        other += bits != 0;
-    }
-    return other;
+    uint64_t low = (uint64_t)cores;
+    return low ? sl_lowest_bit(low) : 64 + sl_lowest_bit((uint64_t)(cores >> 64));
 }
-
-#define EACH_OTHER(other, line, core)                                                              \
-    for (uint32_t other = next_other(line, core, 0); (other) < MOST_CORES;                         \
-         (other) = next_other(line, core, (other) + 1))
 
 /* A reader gets its copy from the nearest core that has one. A writer waits for the farthest. */
 static uint64_t transfer_time(const struct request *request)
 {
     uint64_t latency = 0;
-    EACH_OTHER (other, line_of(request), request->core) {
-        uint64_t cost = transfers[request->core][other];
+    for (double_word others = others_of(request); others; others &= others - 1) {
+        uint64_t cost = transfers[request->core][first_core(others)];
         if (latency == 0 || (cost > latency) == request->writing)
             latency = cost;
     }
@@ -144,8 +111,8 @@ static uint64_t vary(uint64_t time, uint64_t spread)
 static void recall(const struct request *request, uint64_t end, bool losing)
 {
     struct line *line = line_of(request);
-    EACH_OTHER (other, line, request->core) {
-        struct copy *copy = copy_find(other, request->number);
+    for (double_word others = others_of(request); others; others &= others - 1) {
+        struct copy *copy = copy_find(first_core(others), request->number);
         if (!copy)
             continue;
         copy->until[WRITE] = sl_min(copy->until[WRITE], end);
@@ -153,7 +120,7 @@ static void recall(const struct request *request, uint64_t end, bool losing)
         copy->hot_until = end + HOT_TIME;
     }
     if (losing)
-        memset(line->sharers, 0, sizeof line->sharers);
+        line->sharers = 0;
     line->exclusive = losing;
 }
 
@@ -196,8 +163,8 @@ static struct arrival from_memory(const struct request *request)
 
 static bool is_in_other_first_cache(const struct request *request)
 {
-    EACH_OTHER (other, line_of(request), request->core) {
-        if (copy_find(other, request->number))
+    for (double_word others = others_of(request); others; others &= others - 1) {
+        if (copy_find(first_core(others), request->number))
             return true;
     }
     return false;
@@ -215,7 +182,7 @@ static struct arrival fetch(const struct request *request)
     uint32_t core = request->core;
     size_t set = request->number % SECOND_QUEUES;
     size_t last_set = request->number % LAST_QUEUES;
-    bool is_new = !has_others(line, core) && !is_sharer(line, core);
+    bool is_new = !line->sharers;
     bool in_second = !is_new && is_recent(second_fills[line->filler][set] - line->second_fills,
                                           COST_SECOND_CAPACITY, request->page);
     bool elsewhere = line_is_elsewhere(request);
@@ -225,7 +192,7 @@ static struct arrival fetch(const struct request *request)
     bool in_last =
         !is_new && is_recent(last_fills[groups[line->filler]][last_set] - line->last_fills,
                              COST_LAST_CAPACITY, request->page);
-    bool near = is_in_group(line, core);
+    bool near = line->sharers & group_cores[core];
     struct arrival arrival;
     if (elsewhere &&
         (in_second || (in_last && !near) ||
@@ -243,7 +210,7 @@ static struct arrival fetch(const struct request *request)
         line->last_fills = last_fills[groups[core]][last_set];
     line->second_fills = ++second_fills[core][set];
     line->filler = core & (MOST_CORES - 1);
-    line->sharers[core / 64] |= (uint64_t)1 << core % 64;
+    line->sharers |= (double_word)1 << core;
     return arrival;
 }
 
@@ -252,7 +219,7 @@ struct arrival line_fetch(const struct request *request, struct copy *copy)
     struct line *line = line_of(request);
     struct arrival arrival = {0};
     /* A core that has read a line which nobody else has needs no leave to write it. */
-    if (copy->until[READ] != NEVER || has_others(line, request->core))
+    if (copy->until[READ] != NEVER || others_of(request))
         arrival = fetch(request);
     line->exclusive |= request->writing;
     line->dirty |= request->writing;
@@ -267,8 +234,8 @@ void lines_forget(struct page *page)
 {
     for (uintptr_t index = 0; index < PAGE_LINES; index++) {
         struct line *line = &page->lines[index];
-        EACH_OTHER (core, line, MOST_CORES) {
-            struct copy *copy = copy_find(core, page->number * PAGE_LINES + index);
+        for (double_word cores = line->sharers; cores; cores &= cores - 1) {
+            struct copy *copy = copy_find(first_core(cores), page->number * PAGE_LINES + index);
             if (copy)
                 *copy = (struct copy){0};
         }

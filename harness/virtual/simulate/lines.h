@@ -24,8 +24,6 @@ struct arrival {
 
 /* After the costs are set. */
 void lines_open(void);
-/* No request takes a line from its holder sooner than this. */
-uint64_t lines_least_lease(void);
 
 SL_INLINE struct line *line_of(const struct request *request)
 {
@@ -38,5 +36,8 @@ bool line_is_elsewhere(const struct request *request);
 struct arrival line_fetch(const struct request *request, struct copy *copy);
 /* The page's lines leave all caches. */
 void lines_forget(struct page *page);
+
+/* Moves lines between a node's memory and a core's last cache. Returns how long they queue. */
+uint64_t bandwidth_claim(uint32_t node, uint32_t core, uint64_t now, uint32_t lines);
 
 #endif

@@ -23,7 +23,7 @@ struct block {
 };
 
 static uint32_t frame_count;
-static uint64_t resident_pages, peak_pages;
+static uint64_t resident_pages;
 
 struct page *recent_pages[RECENT_PAGES];
 
@@ -60,7 +60,7 @@ static void count_resident(struct block *block, int64_t pages)
 {
     block->resident_pages += (uint32_t)pages;
     resident_pages += (uint64_t)pages;
-    peak_pages = sl_max(peak_pages, resident_pages);
+    timing.peak_pages = sl_max(timing.peak_pages, resident_pages);
 }
 
 /* As Linux does: by the range's policy, or else on the node that touches it first. */
@@ -168,9 +168,4 @@ void pages_place(void *address, size_t bytes, uint32_t node)
         block_at(number)->is_placed = true;
         block_at(number)->node = node;
     }
-}
-
-uint64_t pages_peak_bytes(void)
-{
-    return peak_pages << PAGE_SHIFT;
 }

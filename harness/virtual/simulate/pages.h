@@ -2,13 +2,15 @@
 #ifndef HARNESS_VIRTUAL_SIMULATE_PAGES_H
 #define HARNESS_VIRTUAL_SIMULATE_PAGES_H
 
-#include "harness/virtual/simulate/timer.h"
+#include "harness/virtual/simulate/timing.h"
 
 enum { RECENT_PAGES = 4096 };
 
+_Static_assert(MOST_CORES <= 8 * sizeof(double_word), "a set of cores is a double word");
+
 /* A line's entry in the directory. lines.c explains it. Zero is a line that nobody has touched. */
 struct line {
-    uint64_t sharers[MOST_CORES / 64];
+    double_word sharers; /* a bit for each core */
     uint64_t busy_until : 55;
     uint64_t filler : 7; /* the core that fetched it last */
     uint64_t exclusive : 1;
@@ -45,6 +47,5 @@ bool page_needs_walk(const struct page *page, uint32_t core);
 uint64_t pages_drop(void *address, size_t bytes, void (*forget)(struct page *));
 void pages_advise_huge(void *address, size_t bytes, bool wanted);
 void pages_place(void *address, size_t bytes, uint32_t node);
-uint64_t pages_peak_bytes(void);
 
 #endif

@@ -262,7 +262,7 @@ static SL_NOINLINE void access_slowly(struct pipeline *pipeline, const void *add
         if (kind & WRITE)
             pipeline_drain();
         stall(timer, copy->ready, CAUSE_SHARING, address);
-        limit_lead(lines_least_lease());
+        limit_lead(timing.least_lease);
         copy = copy_find(core, number);
     }
     uint64_t done = address_ready(pipeline, (uintptr_t)address, timer->clock);

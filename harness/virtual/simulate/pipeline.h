@@ -2,7 +2,7 @@
 #ifndef HARNESS_VIRTUAL_SIMULATE_PIPELINE_H
 #define HARNESS_VIRTUAL_SIMULATE_PIPELINE_H
 
-#include "harness/virtual/simulate/timer.h"
+#include "harness/virtual/simulate/timing.h"
 
 void pipelines_open(void);
 /* These are for the current fiber, and may let others run first. */

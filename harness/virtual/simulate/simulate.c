@@ -3,19 +3,15 @@
 
 #include "core/base/os.h"
 #include "core/gc/collector.h"
-#include "harness/virtual/simulate/intervals.h"
-#include "harness/virtual/simulate/timing.h"
-#include "harness/worker/readings.h"
-#include "harness/workloads/collected.h"
+#include "harness/workloads/runtime/runtime.h"
 
 #include <stdio.h>
 #include <unistd.h>
 
-static struct workload_choice choice;
+static const struct workload_choice *choice;
 static struct sl_full_config config;
 static struct trial *trial;
 static struct sl_heap *heap;
-static struct sl_gc *gc;
 static uint32_t ready_threads;
 
 static void *virtual_malloc(size_t bytes)
@@ -44,7 +40,7 @@ void worker_ready(struct worker *worker)
         machine_sleep(trial, 0);
     } else {
         machine_wake(trial, UINT32_MAX);
-        intervals_begin(trial, gc ? gc->heap : heap, gc);
+        intervals_begin(trial, the_collector.gc ? the_collector.gc->heap : heap);
     }
     /* Real threads never start in step. */
     machine_sleep(worker, 1 + random_below(&worker->random, 20000));
@@ -65,49 +61,27 @@ void worker_yield(void)
     machine.engine->wait_turn(TURN_YIELD);
 }
 
-struct gc_thread gc_thread_attach(struct worker *worker)
-{
-    return (struct gc_thread){.mutator = require_object(sl_gc_attach(gc)), .worker = worker};
-}
-
-void **gc_thread_roots(struct gc_thread *thread, size_t count)
-{
-    return sl_gc_push(thread->mutator, count);
-}
-
-void gc_thread_ready(struct gc_thread *thread)
-{
-    sl_gc_block(thread->mutator);
-    worker_ready(thread->worker);
-    sl_gc_unblock(thread->mutator);
-}
-
-void gc_thread_detach(struct gc_thread *thread)
-{
-    sl_gc_detach(thread->mutator);
-}
-
 static void *run_worker(void *worker)
 {
     if (heap)
         machine.fiber->cache = require_object(sl_cache_create(heap));
-    choice.workload->timed(worker);
+    choice->workload->timed(worker);
     return NULL;
 }
 
 static void *start_trial(void *unused)
 {
     struct sl_error error;
-    enum workload_kind kind = choice.workload->kind;
-    if ((kind == WORKLOAD_COLLECTED && !(gc = sl_gc_build(config.heap, &config.gc, &error))) ||
+    enum workload_kind kind = choice->workload->kind;
+    if ((kind == WORKLOAD_COLLECTED &&
+         !(the_collector.gc = sl_gc_build(config.heap, &config.gc, &error))) ||
         (kind == WORKLOAD_MALLOC && !(heap = sl_catalog_build_heap(&config.heap, &error))))
         worker_fail("%s", error.message);
     if (heap)
         machine.fiber->cache = require_object(sl_cache_create(heap));
-    trial = new_trial(the_job, &choice,
-                      (struct calls){virtual_malloc, virtual_free, virtual_realloc}, false);
-    if (choice.workload->prepare)
-        choice.workload->prepare(trial);
+    trial = new_trial(choice, (struct calls){virtual_malloc, virtual_free, virtual_realloc}, false);
+    if (choice->workload->prepare)
+        choice->workload->prepare(trial);
     for (uint32_t index = 0; index < trial->threads; index++)
         machine.engine->make_ready(
             machine_spawn(run_worker, &trial->workers[index], (uint32_t)the_job->cpus[index]));
@@ -126,13 +100,9 @@ int simulate_job(int descriptor)
         sl_config_print(&config, job->configuration);
         snprintf(job->version, sizeof job->version, "%s", sl_version());
     } else {
-        if (!workload_parse(job->workload, &choice, &error))
-            worker_fail("%s", error.message);
-        machine_open(&timing_engine, &job->layout);
-        struct fiber *first = machine_spawn(start_trial, NULL, 0);
+        choice = job_workload();
         timing.random = job->seed;
-        timing_open(first);
-        if (!machine_run(first))
+        if (!timing_run(&job->layout, start_trial))
             worker_fail("%s", machine.failure);
         intervals_report(job);
     }

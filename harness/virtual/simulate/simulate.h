@@ -1,8 +1,26 @@
-/* `simulate`: a workload in virtual time. */
+/* `simulate`: a workload in virtual time. How long it runs, and what it reports. */
 #ifndef HARNESS_VIRTUAL_SIMULATE_SIMULATE_H
 #define HARNESS_VIRTUAL_SIMULATE_SIMULATE_H
 
+#include "harness/virtual/simulate/limits.h"
+#include "harness/worker/readings.h"
+
 /* Does the struct job in this shared file, as spanlab-worker would. Returns the exit status. */
 int simulate_job(int descriptor);
+
+/* Once all threads are ready. From then on it watches them, and in the end stops the machine.
+ * `heap` may be NULL. */
+void intervals_begin(const struct trial *trial, const struct sl_heap *heap);
+void intervals_report(struct job *job);
+
+struct findings {
+    double shares[CAUSES]; /* of the threads' time */
+    double disagreement;   /* of the two intervals' throughputs, as a share of the lower */
+    double growth;         /* of the peak memory over them */
+    bool lacks_cycles;
+};
+
+/* Why the figures rest mostly on something that the model lacks, or "". */
+const char *name_caveat(const struct virtual_machine *layout, const struct findings *findings);
 
 #endif

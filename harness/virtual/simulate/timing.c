@@ -1,6 +1,6 @@
+/* What the kernel's work costs. The cores' own is in pipeline.c. */
 #include "harness/virtual/simulate/timing.h"
 
-#include "harness/virtual/simulate/futexes.h"
 #include "harness/virtual/simulate/lines.h"
 #include "harness/virtual/simulate/pipeline.h"
 #include "harness/virtual/simulate/turns.h"
@@ -45,7 +45,7 @@ static void on_wait_turn(enum turn turn)
     }
     stall(timer, timer->clock + timing.costs[turn == TURN_PAUSE ? COST_PAUSE : COST_YIELD],
           CAUSE_SHARING, timer->last_atomic);
-    limit_lead(lines_least_lease());
+    limit_lead(timing.least_lease);
 }
 
 /* Both costs count from the start of the waker's call, which it has already paid for. */
@@ -81,7 +81,7 @@ static void on_drop(void *address, size_t bytes)
     stall(timer, timer->clock + pages * timing.costs[COST_DROP] + shootdown, CAUSE_PAGING, NULL);
 }
 
-const struct engine timing_engine = {
+static const struct engine engine = {
     .access = pipeline_access,
     .wait_turn = on_wait_turn,
     .charge = on_charge,
@@ -98,14 +98,17 @@ const struct engine timing_engine = {
     .futex_wake = futex_wake,
 };
 
-void timing_open(struct fiber *first)
+bool timing_run(const struct virtual_machine *layout, void *(*routine)(void *))
 {
+    machine_open(&engine, layout);
+    struct fiber *first = machine_spawn(routine, NULL, 0);
     for (size_t cost = 0; cost < COSTS; cost++) {
-        double value = machine.layout->costs[cost];
+        double value = layout->costs[cost];
         timing.costs[cost] =
             cost < COST_WINDOW ? (uint64_t)(value * (double)NS) + 1 : (uint64_t)value;
     }
     lines_open();
     pipelines_open();
     count_sharers(first->core);
+    return machine_run(first);
 }

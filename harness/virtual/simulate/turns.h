@@ -5,7 +5,7 @@
 #ifndef HARNESS_VIRTUAL_SIMULATE_TURNS_H
 #define HARNESS_VIRTUAL_SIMULATE_TURNS_H
 
-#include "harness/virtual/simulate/timer.h"
+#include "harness/virtual/simulate/timing.h"
 
 /* Returns when no other fiber has anything to do before the current one's time. */
 void take_turn(void);

@@ -4,14 +4,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-static char *cause;
-static size_t cause_capacity;
-
-void send_failure_to(char *text, size_t capacity)
-{
-    cause = text;
-    cause_capacity = capacity;
-}
+char *failure_text;
 
 void worker_fail(const char *format, ...)
 {
@@ -21,7 +14,7 @@ void worker_fail(const char *format, ...)
         pause();
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(cause, cause_capacity, format, arguments);
+    vsnprintf(failure_text, FAILURE_BYTES, format, arguments);
     va_end(arguments);
     _exit(1);
 }

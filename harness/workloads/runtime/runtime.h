@@ -1,14 +1,14 @@
 /*
  * What the workloads' threads call on a real machine, and how the worker sets that up. The
- * simulator takes failure.c and samples.c from this folder, and has stand-ins for the rest.
+ * simulator has stand-ins for threads.c, and takes the rest.
  */
 #ifndef HARNESS_WORKLOADS_RUNTIME_RUNTIME_H
 #define HARNESS_WORKLOADS_RUNTIME_RUNTIME_H
 
 #include "harness/workloads/collected.h"
 
-/* Where worker_fail() leaves the cause. Call it before any thread starts. */
-void send_failure_to(char *text, size_t capacity);
+/* Where worker_fail() leaves the cause: FAILURE_BYTES. It is set before any thread starts. */
+extern char *failure_text;
 
 struct worker_thread {
     struct worker *worker;
