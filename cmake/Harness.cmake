@@ -57,6 +57,13 @@ target_link_libraries(spanlab PRIVATE spanlab_harness)
 # Plug-ins find the sl_ functions here. In the worker, they find those of the drop-in.
 set_target_properties(spanlab PROPERTIES ENABLE_EXPORTS ON)
 
+# `races` waits for this build, so what runs no threads on a heap is not optimised.
+if(SPANLAB_SANITIZER STREQUAL "thread")
+  set(cold_sources ${harness_sources} ${cli_sources})
+  list(FILTER cold_sources EXCLUDE REGEX "/harness/(verify|studies/heap_picture)/")
+  set_source_files_properties(${cold_sources} PROPERTIES COMPILE_OPTIONS "-O0;-g1")
+endif()
+
 # What the program looks for beside itself. The script finds the sources from where it really lies.
 set(companions scripts/races.sh scripts/prepare-go.sh harness/measure/peers/workloads.go harness/measure/peers/metrics.go
                harness/measure/peers/memstats.go results/published/go-allockib.csv results/published/counters.csv)

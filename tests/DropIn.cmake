@@ -167,4 +167,4 @@ foreach(module harness.test_commands harness.test_bench harness.test_report harn
                        ENVIRONMENT SPANLAB_BUILD=${PROJECT_BINARY_DIR} COST 100)
 endforeach()
 # Long tests start first, so that none runs alone at the end.
-set_tests_properties(install.install PROPERTIES COST 1000)
+set_tests_properties(install.install PROPERTIES COST 1000 TIMEOUT 900)

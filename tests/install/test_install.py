@@ -49,8 +49,7 @@ class Installed(Case):
         prefix = self.install("a prefix")
         # The shell would split pkg-config's answer at a space.
         modules = next(self.install("prefix").rglob("pkgconfig"))
-        # `races` builds the installed sources, which takes a third of the time without optimisation.
-        env = {"CMAKE_BUILD_TYPE": "Debug", "XDG_CACHE_HOME": str(self.directory / "cache"), "PKG_CONFIG_PATH": str(modules),
+        env = {"XDG_CACHE_HOME": str(self.directory / "cache"), "PKG_CONFIG_PATH": str(modules),
                "PATH": f"{prefix}/bin:{os.environ['PATH']}"}
         tutorial = (prefix / "share/doc/spanlab/docs/tutorial.md").read_text()
         files = dict(re.findall(r"in\s`(\w+\.c)`:\n\n```c\n(.*?)```", tutorial, re.S))
