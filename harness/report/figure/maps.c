@@ -31,12 +31,11 @@ void write_heat_map(const struct axes *axes, struct canvas canvas, struct box bo
         double value = point->y;
         if (!has_room && !point->has_caveat)
             continue;
-        fputs("set label '", script);
-        if (has_room)
-            fprintf(script, "%.*f", value < 1 ? 2 : value < 100, value);
-        fprintf(script, "%s' at %g, %g center front tc rgb '#%s'\n", point->has_caveat ? "!" : "",
-                axes_place(axes, point), (double)point->row,
-                2 * value < axes->y.least + axes->y.most ? "000000" : "ffffff");
+        const char *figure =
+            has_room ? pool_format("%.*f", value < 1 ? 2 : value < 100, value) : "";
+        plot_label(pool_format("%s%s", figure, point->has_caveat ? "!" : ""), SIZE_MAX, script);
+        fprintf(script, " at %g, %g center front tc rgb '#%s'\n", axes_place(axes, point),
+                (double)point->row, 2 * value < axes->y.least + axes->y.most ? "000000" : "ffffff");
     }
     /* One hue from light to dark, which reads the same in grey. */
     fputs("set palette maxcolors 0 defined (0 '#f3f8fd', 1 '#5ba3d0', 2 '#08306b')\nset "

@@ -61,6 +61,8 @@ bool run_gnuplot(FILE *script, FILE *output)
 /* The script that is being written is for Cairo, which draws a huge box for a letter that no font
  * has. */
 static bool needs_fonts;
+/* gnuplot keeps its labels in a list by rising tag, so falling tags spare it a walk for each. */
+static int label_tag;
 
 static bool has_font(gunichar code)
 {
@@ -82,6 +84,7 @@ void plot_terminal(const char *format, struct canvas canvas, FILE *script)
 {
     /* Cairo's terminals take a font's size in points, at 96 to the inch. */
     double size = canvas.font / 13;
+    label_tag = 99999999;
     needs_fonts = strcmp(format, "svg") != 0;
     fputs("set encoding utf8\n", script);
     if (strcmp(format, "svg") == 0) {
@@ -155,7 +158,7 @@ static void write_string(const char *text, size_t most_letters, bool is_format, 
 
 void plot_label(const char *text, size_t most_letters, FILE *script)
 {
-    fputs("set label ", script);
+    fprintf(script, "set label %d ", label_tag--);
     write_string(text, most_letters, false, script);
 }
 

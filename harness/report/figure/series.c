@@ -55,8 +55,10 @@ static void write_notes(const struct axes *axes, const struct series *series, GA
         double x = series->is_level ? axes_place_at(axes, 0.5) : place_of(axes, series, point);
         double y = point->y;
         double across = axes_share(axes, x);
-        if (point->has_caveat && isfinite(x))
-            fprintf(script, "set label '!' at %.12g, %g center offset 0, 0.7 front\n", x, y);
+        if (point->has_caveat && isfinite(x)) {
+            plot_label("!", 1, script);
+            fprintf(script, " at %.12g, %g center offset 0, 0.7 front\n", x, y);
+        }
         bool has_room = point->note && *point->note;
         for (guint index = 0; has_room && index < placed->len; index++) {
             struct spot other = g_array_index(placed, struct spot, index);
