@@ -69,7 +69,7 @@ static void remark_on_faults(GString *text, const GPtrArray *cells)
         double ratio = 0;
         if (!cell_has(cell, METRIC_THROUGHPUT))
             continue;
-        if (!are_rivals(base, cell))
+        if (!base || !are_rivals(base, cell))
             base = cell;
         else if (faults_decide((const struct cell *[]){base, cell}, &ratio))
             g_string_append_printf(

@@ -199,7 +199,7 @@ static void read_journal_line(const char *where, json_t *line, struct results *r
 {
     struct journal_line head = {0};
     read_fields(where, line, journal_line_fields, &head);
-    if (strcmp(head.id, results->id) != 0)
+    if (g_strcmp0(head.id, results->id) != 0)
         return;
     struct cell *cell = results_find(results, head.workload, head.allocator, head.threads);
     if (!cell || head.earlier_runs > cell->runs + cell->sampled_runs)

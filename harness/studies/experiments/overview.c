@@ -41,7 +41,7 @@ static void simulate(struct findings *findings)
          question++)
         add_simulation(
             findings, folder_of(question),
-            LIST("-a", question->older, "-a", NEWEST, "-w", question->workload, "-t", most));
+            LIST("-a", question->older, "-a", (NEWEST), "-w", question->workload, "-t", most));
 }
 
 static void draw_designs(const struct results *results, const char *title, struct chart *chart)
