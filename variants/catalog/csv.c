@@ -95,7 +95,7 @@ static struct sl_word read_field(struct sl_csv *csv, bool first)
     while (*start == '"' && *++quote && (*quote != '"' || (quote[1] == '"' && ++quote)))
         csv->lines_ended += *quote == '\n';
     /* A comment takes the whole line. */
-    const char ends[] = {'\n', first && *start == '#' ? '\0' : csv->separator, '\0'};
+    const char ends[] = {'\n', (char)(first && *start == '#' ? '\0' : csv->separator), '\0'};
     csv->next = quote + strcspn(quote, ends);
     bool is_quoted = *start == '"' && *quote && quote + 1 + strspn(quote + 1, " \t") >= csv->next;
     /* On a later line, a mark with text after it is the start of another field. */
