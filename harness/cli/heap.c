@@ -9,7 +9,6 @@
 #include "harness/report/labels.h"
 #include "harness/studies/heap_picture/picture.h"
 
-#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
@@ -85,8 +84,8 @@ static struct sl_config configuration_of(const char *whole_name)
 
 static void choose_workload(struct heap_request *request, struct workload_choice *choice)
 {
-    g_autofree char *text = request->recording ? format_text("replay:file=%s", request->recording)
-                                               : format_text("%s", request->workload);
+    const char *text =
+        request->recording ? pool_format("replay:file=%s", request->recording) : request->workload;
     struct sl_error error;
     if (!workload_parse(text, choice, &error))
         die(EXIT_USAGE, "%s", error.message);
@@ -106,25 +105,6 @@ static void choose_workload(struct heap_request *request, struct workload_choice
         history->seconds = history->most_calls == DEFAULT_CALLS ? 5 : 600;
 }
 
-static void take_history(const struct heap_request *request, struct page_trace *trace,
-                         const char *name, struct heap_history *history)
-{
-    struct sl_config config = configuration_of(name);
-    if (request->trace) {
-        /* A replay overwrites the lengths that found no run. */
-        struct page_trace copy = *trace;
-        copy.operations = new_array(trace->count, sizeof *copy.operations);
-        for (size_t index = 0; index < trace->count; index++)
-            copy.operations[index] = trace->operations[index];
-        history_of_page_trace(&config, &copy, history);
-        free(copy.operations);
-    } else if (!history_of_workload(&config, &request->history, history)) {
-        die(EXIT_FAILED, "FAILED: %s: %s", name, history->error);
-    }
-    if (history->columns == 0)
-        die(EXIT_USAGE, "there is nothing to draw: no page was ever in use");
-}
-
 int command_heap(char **arguments)
 {
     static struct workload_choice choice;
@@ -137,16 +117,20 @@ int command_heap(char **arguments)
         output_spare(request.figure.path, request.trace ? request.trace : request.recording);
     EACH_ENTRY (name, request.names)
         configuration_of(name->key);
-    struct page_trace trace =
-        request.trace ? page_trace_read(request.trace) : (struct page_trace){0};
-    if (!request.trace)
+    if (request.trace)
+        request.history.trace = page_trace_read(request.trace);
+    else
         choose_workload(&request, &choice);
 
     struct heap_history *histories = pool_alloc(request.names->entries->len, sizeof *histories);
     const struct map *by_name = short_labels(request.names);
     GPtrArray *labels = pool_list();
     EACH_ENTRY (name, by_name) {
-        take_history(&request, &trace, name->key, &histories[name->place]);
+        struct sl_config config = configuration_of(name->key);
+        if (!take_history(&config, &request.history, &histories[name->place]))
+            die(EXIT_FAILED, "FAILED: %s: %s", name->key, histories[name->place].error);
+        if (histories[name->place].columns == 0)
+            die(EXIT_USAGE, "there is nothing to draw: no page was ever in use");
         list_add(labels, name->text);
     }
     print_histories(histories, labels, stdout);
@@ -159,8 +143,6 @@ int command_heap(char **arguments)
         write_histories_csv(histories, labels, data.stream);
         output_close(&data);
     }
-    free(trace.operations);
-    free(trace.text);
     return EXIT_OK;
 }
 

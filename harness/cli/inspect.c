@@ -7,8 +7,6 @@
 #include "harness/recordings/page_trace.h"
 #include "harness/worker/job.h"
 
-#include <stdlib.h>
-
 int command_topology(char **arguments)
 {
     const char *pin = "cores";
@@ -36,7 +34,7 @@ int command_topology(char **arguments)
         die(EXIT_USAGE, "%s", error.message);
 
     double quota = input ? 0 : cpu_quota("");
-    topology_print(machine, stdout);
+    fputs(topology_summary(machine), stdout);
     if (quota > 0)
         printf("CPU quota: %g\n", quota);
     printf("\n--pin %s%s%s%s\n", pin, pair ? " --pair " : "", pair ? pair : "",
@@ -45,15 +43,12 @@ int command_topology(char **arguments)
         hwloc_obj_t cpu = cpus[thread] == NO_CPU
                               ? NULL
                               : hwloc_get_pu_obj_by_os_index(machine, (unsigned int)cpus[thread]);
-        hwloc_obj_t core =
-            cpu ? hwloc_get_ancestor_obj_by_type(machine, HWLOC_OBJ_CORE, cpu) : NULL;
         if (cpu)
             printf("thread %u: CPU %u, core %u, node %u\n", thread, cpu->os_index,
-                   (core ? core : cpu)->logical_index, topology_node_of(cpu));
+                   topology_core_of(machine, cpu)->logical_index, topology_node_of(cpu));
         else
             printf("thread %u: any CPU\n", thread);
     }
-    hwloc_topology_destroy(machine);
     return EXIT_OK;
 }
 
@@ -74,12 +69,10 @@ int command_pages(char **arguments)
             allocator);
     if (g_strv_length(operands) != 1)
         usage_error("one trace is needed");
-    g_autofree char *text = name ? format_text("%s,page-heap=%s", allocator ? allocator : "", name)
-                                 : format_text("%s", allocator ? allocator : "fast");
-    struct sl_config config = parse_full_configuration(text, SL_USE_PAGE_HEAP).heap;
+    const char *text =
+        name ? pool_format("%s,page-heap=%s", allocator ? allocator : "", name) : allocator;
+    struct sl_config config = parse_full_configuration(text ? text : "fast", SL_USE_PAGE_HEAP).heap;
     struct page_trace trace = page_trace_read(operands[0]);
     page_trace_replay(&trace, &config, stdout);
-    free(trace.operations);
-    free(trace.text);
     return EXIT_OK;
 }

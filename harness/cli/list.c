@@ -53,10 +53,9 @@ static void list_topic(const struct sl_config *config, enum topic topic, const c
         list_workloads(indent);
     for (size_t index = 0; topic == EXPERIMENTS && experiment_at(index); index++)
         printf("%s%-18s %s\n", indent, experiment_at(index)->name, experiment_at(index)->summary);
-    for (size_t index = 0; topic == MACHINES && machine_name_at(index); index++) {
-        struct machine_profile profile = profile_load(machine_name_at(index));
-        printf("%s%-18s %s: %s\n", indent, machine_name_at(index), profile.cpu, profile.topology);
-        profile_free(&profile);
+    for (size_t index = 0; topic == MACHINES && machine_names[index]; index++) {
+        struct machine_profile profile = profile_load(machine_names[index]);
+        printf("%s%-18s %s: %s\n", indent, machine_names[index], profile.cpu, profile.topology);
     }
     for (size_t index = 0; topic == PEERS && peer_at(index); index++) {
         const struct peer *peer = peer_at(index);
@@ -69,50 +68,34 @@ static void list_topic(const struct sl_config *config, enum topic topic, const c
     }
 }
 
-static bool list_workload_parameters(const char *name)
+static void print_workload_parameters(const struct workload *workload)
 {
-    size_t index = 0;
-    while (workload_at(index) && !sl_word_is(sl_word_of(name), workload_at(index)->name))
-        index++;
-    if (!workload_at(index))
-        return false;
-    for (const struct parameter *parameter = workload_at(index)->parameters; parameter->name;
-         parameter++) {
+    for (const struct parameter *parameter = workload->parameters; parameter->name; parameter++) {
         char values[256] = "";
-        parameter_show_range(workload_at(index), parameter, values, sizeof values);
+        parameter_show_range(workload, parameter, values, sizeof values);
         sl_text_append(values, sizeof values, ", default ");
-        parameter_show(workload_at(index), parameter, parameter->standard, values, sizeof values);
+        parameter_show(workload, parameter, parameter->standard, values, sizeof values);
         printf("%-18s %s: %s\n", parameter->name, parameter->summary, values);
     }
-    if (workload_at(index)->text_parameter)
+    if (workload->text_parameter)
         printf("%-18s required, and last: it takes the rest of the word\n",
-               workload_at(index)->text_parameter);
-    return true;
+               workload->text_parameter);
 }
 
-static bool list_costs(const char *name)
+static void print_costs(struct machine_profile profile)
 {
-    size_t index = 0;
-    while (machine_name_at(index) && !sl_word_is(sl_word_of(name), machine_name_at(index)))
-        index++;
-    if (!machine_name_at(index))
-        return false;
-    struct machine_profile profile = profile_load(name);
     for (enum cost cost = 0; cost < COSTS; cost++)
         printf("%-18s %10.10g %-5s  %s\n", cost_names[cost], profile.costs[cost], cost_unit(cost),
                profile.sources[cost]);
-    profile_free(&profile);
-    return true;
 }
 
 static void print_parameters(const struct sl_entry *variant)
 {
-    for (const struct sl_parameter *parameter = variant->parameters; parameter->name; parameter++) {
-        g_autofree char *key = format_text("%s.%s", variant->name, parameter->name);
-        printf("%-18s %s: %s%" PRIu64 " to %" PRIu64 ", default %" PRIu64 "\n", key,
-               parameter->summary, parameter->power_of_two ? "a power of two from " : "",
-               parameter->least, parameter->most, parameter->standard);
-    }
+    for (const struct sl_parameter *parameter = variant->parameters; parameter->name; parameter++)
+        printf("%-18s %s: %s%" PRIu64 " to %" PRIu64 ", default %" PRIu64 "\n",
+               pool_format("%s.%s", variant->name, parameter->name), parameter->summary,
+               parameter->power_of_two ? "a power of two from " : "", parameter->least,
+               parameter->most, parameter->standard);
 }
 
 static bool list_variant_parameters(const struct sl_config *config, const char *name)
@@ -162,7 +145,14 @@ int command_list(char **arguments)
     }
     if (found)
         return EXIT_OK;
-    found = list_workload_parameters(wanted) || list_costs(wanted);
+    for (size_t index = 0; !found && workload_at(index); index++) {
+        if ((found = sl_word_is(sl_word_of(wanted), workload_at(index)->name)))
+            print_workload_parameters(workload_at(index));
+    }
+    for (const char *const *machine = machine_names; !found && *machine; machine++) {
+        if ((found = sl_word_is(sl_word_of(wanted), *machine)))
+            print_costs(profile_load(*machine));
+    }
     if (!list_variant_parameters(&config, wanted) && !found)
         die(EXIT_USAGE,
             "cannot list '%s'; valid: %s, or the name of a variant, a workload or a machine",

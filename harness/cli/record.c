@@ -50,13 +50,12 @@ static int run_recorded(const struct allocator *recorder, const char *journals, 
 }
 
 /* PATH for the first process, then PATH.2 and so on, past any that exist. */
-static char *recording_path(const char *path, unsigned int *number, bool overwrite)
+static const char *recording_path(const char *path, unsigned int *number, bool overwrite)
 {
     for (;;) {
-        char *name = ++*number == 1 ? must(strdup(path)) : format_text("%s.%u", path, *number);
+        const char *name = ++*number == 1 ? path : pool_format("%s.%u", path, *number);
         if (overwrite || access(name, F_OK) != 0)
             return name;
-        free(name);
     }
 }
 
@@ -73,8 +72,8 @@ static int convert_journals(const char *journals, const char *path, bool overwri
     bool complete = count >= 0;
     unsigned int number = 0;
     for (int index = 0; index < count; index++) {
-        g_autofree char *journal = format_text("%s/%s", journals, entries[index]->d_name);
-        g_autofree char *target = recording_path(path, &number, overwrite);
+        const char *journal = pool_format("%s/%s", journals, entries[index]->d_name);
+        const char *target = recording_path(path, &number, overwrite);
         if (recording_from_journal(journal, target)) {
             struct recording_summary summary = recording_summarise(target, UINT32_MAX);
             notice("wrote %s", target);
@@ -88,7 +87,7 @@ static int convert_journals(const char *journals, const char *path, bool overwri
         free(entries[index]);
     }
     free(entries);
-    g_autofree char *next = recording_path(path, &number, true);
+    const char *next = recording_path(path, &number, true);
     if (count > 0 && access(next, F_OK) == 0)
         notice("%s, and any file with a higher number, is from an earlier run", next);
     return complete ? count : -1;

@@ -24,7 +24,6 @@ static void add_threads(GPtrArray *words, enum thread_counts counts)
     hwloc_topology_t topology = topology_load(NULL);
     uint32_t cores = topology_count(topology, HWLOC_OBJ_CORE);
     uint32_t cpus = topology_count(topology, HWLOC_OBJ_PU);
-    hwloc_topology_destroy(topology);
     cores = cores ? cores : cpus;
     if (counts == THREADS_UP_TO_CORES)
         return;

@@ -2,15 +2,10 @@
  * Single-linkage clustering. The latencies along a minimum spanning tree fall into bands, and each
  * band is a level of the machine: a core's hardware threads, a shared cache, a socket.
  */
-#include "harness/machine/clusters.h"
-
-#include "harness/common/util.h"
+#include "harness/machine/latencies.h"
 #include "harness/machine/topology.h"
 
-#include <glib.h>
-
 #include <math.h>
-#include <stdlib.h>
 
 enum level { PACKAGE, CACHE, CORE, LEVELS };
 
@@ -108,25 +103,26 @@ static void number_cpus(const struct tree *tree, const double tops[LEVELS],
 }
 
 /* A synthetic topology is regular, so it has spare CPUs, with numbers past the real ones. */
-static char *describe(size_t size, size_t (*paths)[LEVELS + 1], const size_t widths[LEVELS + 1])
+static const char *describe(size_t size, size_t (*paths)[LEVELS + 1],
+                            const size_t widths[LEVELS + 1])
 {
     size_t total = widths[PACKAGE] * widths[CACHE] * widths[CORE] * widths[LEVELS];
     if (total > MOST_MACHINE_CPUS)
         die(EXIT_USAGE, "the latencies suggest no regular machine; describe it with --topology");
-    g_autofree size_t *numbers = new_array(total, sizeof *numbers);
+    size_t *numbers = pool_alloc(total, sizeof *numbers);
     for (size_t cpu = 0; cpu < size; cpu++) {
         size_t slot = 0;
         for (size_t level = 0; level <= LEVELS; level++)
             slot = slot * widths[level] + paths[cpu][level];
         numbers[slot] = cpu + 1;
     }
-    GString *text = g_string_new(NULL);
+    GString *text = pool_string();
     g_string_printf(text, "pack:%zu numa:1 l3:%zu core:%zu pu:%zu(indexes=", widths[PACKAGE],
                     widths[CACHE], widths[CORE], widths[LEVELS]);
     for (size_t slot = 0, spare = size; slot < total; slot++)
         g_string_append_printf(text, "%zu%s", numbers[slot] ? numbers[slot] - 1 : spare++,
                                slot + 1 < total ? "," : ")");
-    return g_string_free(text, false);
+    return text->str;
 }
 
 /* One odd latency is enough to join two clusters. */
@@ -146,25 +142,23 @@ static void warn_of_chains(const struct latencies *matrix, const struct tree *tr
     }
 }
 
-hwloc_topology_t topology_from_latencies(const struct latencies *matrix, char **summary)
+hwloc_topology_t topology_from_latencies(const struct latencies *matrix, const char **summary)
 {
-    g_autofree struct tree *tree = new_array(1, sizeof *tree);
+    struct tree *tree = pool_alloc(1, sizeof *tree);
     double tops[LEVELS];
     size_t widths[LEVELS + 1] = {1, 1, 1, 1};
     grow_tree(matrix, tree);
     find_levels(tree, tops);
     warn_of_chains(matrix, tree, tops[CACHE]);
-    size_t(*paths)[LEVELS + 1] = new_array(tree->size, sizeof *paths);
+    size_t(*paths)[LEVELS + 1] = pool_alloc(tree->size, sizeof *paths);
     number_cpus(tree, tops, paths, widths);
-    g_autofree char *text = describe(tree->size, paths, widths);
-    hwloc_topology_t topology = topology_load_text(text);
+    hwloc_topology_t topology = topology_load_text(describe(tree->size, paths, widths));
     hwloc_cpuset_t real = must(hwloc_bitmap_alloc());
     hwloc_bitmap_set_range(real, 0, (int)tree->size - 1);
     hwloc_topology_restrict(topology, real, 0);
-    *summary = format_text("CPUs: %zu, cores: %zu, last caches: %zu, sockets: %zu", tree->size,
+    *summary = pool_format("CPUs: %zu, cores: %zu, last caches: %zu, sockets: %zu", tree->size,
                            count_clusters(tree, tops[CORE]), count_clusters(tree, tops[CACHE]),
                            count_clusters(tree, tops[PACKAGE]));
     hwloc_bitmap_free(real);
-    free(paths);
     return topology;
 }

@@ -1,5 +1,4 @@
-#include "harness/machine/host.h"
-
+/* What results and costs record of this machine. */
 #include "core/base/os.h"
 #include "core/base/words.h"
 #include "harness/common/files.h"
@@ -40,11 +39,6 @@ struct machine describe_host(hwloc_topology_t topology)
 {
     struct utsname system = {0};
     uname(&system);
-    g_autofree char *layout = NULL;
-    size_t length = 0;
-    FILE *stream = must(open_memstream(&layout, &length));
-    topology_print(topology, stream);
-    fclose(stream);
     return (struct machine){
         .hardware = describe_hardware(topology, &system),
         .kernel = pool_utf8(system.release),
@@ -52,5 +46,5 @@ struct machine describe_host(hwloc_topology_t topology)
         .huge_pages = setting("/sys/kernel/mm/transparent_hugepage/enabled"),
         .cpu_quota = cpu_quota(""),
         .address_limit = sl_os_address_limit() == SIZE_MAX ? 0 : (double)sl_os_address_limit(),
-        .topology = pool_utf8(layout)};
+        .topology = pool_utf8(topology_summary(topology))};
 }

@@ -2,13 +2,10 @@
 
 #include "harness/common/csv.h"
 #include "harness/common/files.h"
-#include "harness/common/util.h"
-
-#include <spanlab/bits.h>
+#include "harness/common/pool.h"
 
 #include <ctype.h>
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
@@ -25,7 +22,7 @@ struct row {
 
 struct sheet {
     const char *path;
-    struct row *rows;
+    struct row *rows; /* with room for a heading, and one row too many */
     size_t count;
     size_t first_column;
     bool has_empty_first_row; /* as a triangle has */
@@ -64,17 +61,16 @@ static char find_separator(const char *text)
 {
     size_t tabs = 0;
     size_t semicolons = 0;
-    for (const char *letter = text; *letter; letter++) {
-        bool ends_number =
-            letter > text && (isdigit((unsigned char)letter[-1]) || letter[-1] == '"');
-        size_t padding = ends_number ? strspn(letter, " ") : 0;
-        tabs += ends_number && letter[padding] == '\t';
-        semicolons += ends_number && letter[padding] == ';';
-    }
     size_t lines = 0;
-    for (const char *letter = text; (letter = strchr(letter, '\n')); letter++)
-        lines += letter[1] && strchr("0123456789\"", letter[1]);
-    size_t most = tabs > semicolons ? tabs : semicolons;
+    for (const char *letter = text; *letter; letter++) {
+        if (isdigit((unsigned char)*letter) || *letter == '"') {
+            char next = letter[1 + strspn(letter + 1, " ")];
+            tabs += next == '\t';
+            semicolons += next == ';';
+        }
+        lines += *letter == '\n' && (isdigit((unsigned char)letter[1]) || letter[1] == '"');
+    }
+    size_t most = MAX(tabs, semicolons);
     if (most == 0 || 2 * most < lines)
         return ',';
     return tabs > semicolons ? '\t' : ';';
@@ -105,13 +101,12 @@ static void read_rows(struct sheet *sheet, char *text)
 {
     struct csv_rows csv = {sheet->path, .rest = text, find_separator(text)};
     bool has_points = has_decimal_points(text);
-    for (size_t capacity = 0; csv_next_row(&csv);) {
+    while (csv_next_row(&csv)) {
         bool is_missing = sheet->count > 0 && begins_as_missing(csv.text);
         bool has_digit = strpbrk(csv.text, "0123456789");
         sheet->has_empty_first_row |= sheet->count == 0 && *csv.text == csv.separator && !has_digit;
         if (!is_missing && (!has_digit || *csv.text == '#'))
             continue;
-        sheet->rows = reserve(sheet->rows, &capacity, sheet->count, sizeof *sheet->rows);
         struct row *row = &sheet->rows[sheet->count];
         bool has_number = false;
         row->line = csv.line;
@@ -210,7 +205,7 @@ static struct latencies *build_matrix(const struct sheet *sheet)
         for (size_t other = 0; other < cpu; other++) {
             double there = latency_at(sheet, row, other);
             double back = is_square ? latency_at(sheet, other, cpu) : there;
-            latency_set(matrix, cpu, other, round((there + back) * 50) / 100);
+            matrix->ns[cpu][other] = round((there + back) * 50) / 100;
         }
         if (!is_square && length_of(sheet, row) > cpu + (value_at(sheet, row, cpu) == 0))
             die(EXIT_USAGE,
@@ -227,10 +222,8 @@ static struct latencies *build_matrix(const struct sheet *sheet)
 
 struct latencies *latencies_read(const char *path)
 {
-    char *text = read_text(path, SHORT_TEXT_MIB);
-    struct sheet sheet = {.path = path};
-    read_rows(&sheet, text);
-    struct row *all = sheet.rows;
+    struct sheet sheet = {path, .rows = pool_alloc(MOST_MATRIX_CPUS + 2, sizeof *sheet.rows)};
+    read_rows(&sheet, pool_adopt(read_text(path, SHORT_TEXT_MIB), free));
     if (sheet.count > 0 && has_heading(&sheet)) {
         sheet.rows++;
         sheet.count--;
@@ -240,15 +233,12 @@ struct latencies *latencies_read(const char *path)
             path);
     while (has_labels(&sheet))
         sheet.first_column++;
-    struct latencies *matrix = build_matrix(&sheet);
-    free(all);
-    free(text);
-    return matrix;
+    return build_matrix(&sheet);
 }
 
 struct latencies *latencies_new(size_t size)
 {
-    struct latencies *matrix = new_array(1, sizeof *matrix + size * size / 2 * sizeof *matrix->ns);
+    struct latencies *matrix = pool_alloc(1, sizeof *matrix + size * sizeof *matrix->ns);
     matrix->size = size;
     for (uint32_t place = 0; place < size; place++)
         matrix->cpus[place] = place;
@@ -261,20 +251,4 @@ size_t latencies_place(const struct latencies *matrix, uint32_t cpu)
     while (place < matrix->size && matrix->cpus[place] != cpu)
         place++;
     return place;
-}
-
-static size_t index_of(size_t first, size_t second)
-{
-    size_t row = sl_max(first, second);
-    return row * (row - 1) / 2 + sl_min(first, second);
-}
-
-double latency_between(const struct latencies *matrix, size_t first, size_t second)
-{
-    return matrix->ns[index_of(first, second)];
-}
-
-void latency_set(struct latencies *matrix, size_t first, size_t second, double ns)
-{
-    matrix->ns[index_of(first, second)] = ns;
 }

@@ -2,30 +2,25 @@
 
 #include "harness/common/basics.h"
 #include "harness/common/files.h"
-#include "harness/common/util.h"
-#include "harness/machine/clusters.h"
-#include "harness/machine/topology.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 /* XML is known by its checksum, since one path may hold two machines in turn. */
-static char *name_topology(const char *typed, const char *own)
+static const char *name_topology(const char *typed, const char *own)
 {
     uint64_t hash = hash_bytes(HASH_START, own, strlen(own));
     if (typed ? !hash_file(typed, &hash) : *own != '<')
-        return format_text("%s", typed ? typed : own);
-    return format_text("%s, %016llx", typed ? typed : "XML", (unsigned long long)hash);
+        return typed ? typed : own;
+    return pool_format("%s, %016llx", typed ? typed : "XML", (unsigned long long)hash);
 }
 
-/* Returns its name, to be freed. */
-static char *open_topology(const struct model_choice *choice, const char *own,
-                           const struct latencies *latencies, hwloc_topology_t *topology)
+/* Returns its name. */
+static const char *open_topology(const struct model_choice *choice, const char *own,
+                                 const struct latencies *latencies, hwloc_topology_t *topology)
 {
-    char *name = NULL;
+    const char *name = NULL;
     if (choice->topology && strcmp(choice->topology, "this") == 0)
-        return format_text("this");
-    hwloc_topology_destroy(*topology);
+        return "this";
     if (choice->topology)
         *topology = topology_load(choice->topology);
     else if (choice->latencies)
@@ -59,31 +54,20 @@ struct model model_open(const struct model_choice *choice, hwloc_topology_t *top
     memcpy(model.costs, priced.costs, sizeof model.costs);
     for (size_t index = 0; index < SL_COUNT_OF(slowed); index++)
         model.costs[slowed[index]] *= slowdown;
-    if (choice->latencies) {
+    if (choice->latencies)
         model.latencies = latencies_read(choice->latencies);
-    } else if (!choice->topology && !choice->costs) {
+    else if (!choice->topology && !choice->costs)
         model.latencies = profile.latencies;
-        profile.latencies = NULL;
-    }
-    char *name = open_topology(choice, profile.topology, model.latencies, topology);
+    method->topology =
+        pool_utf8(open_topology(choice, profile.topology, model.latencies, topology));
     if (model.latencies)
         require_all_cpus(model.latencies, *topology,
                          choice->latencies ? choice->latencies : choice->machine);
-    method->topology = pool_utf8(name);
-    method->costs = pool_text(priced.costs_text);
-    method->calibrated_on = pool_text(priced.cpu);
+    method->costs = priced.costs_text;
+    method->calibrated_on = priced.cpu;
     method->latencies = name_latencies(model.latencies);
     method->slowdown = slowdown;
-    free(name);
-    if (choice->costs)
-        profile_free(&priced);
-    profile_free(&profile);
     return model;
-}
-
-void model_close(struct model *model)
-{
-    free(model->latencies);
 }
 
 enum sl_distance distance_between(hwloc_topology_t topology, hwloc_obj_t first, hwloc_obj_t second)

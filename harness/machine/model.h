@@ -3,9 +3,7 @@
 #define HARNESS_MACHINE_MODEL_H
 
 #include "harness/machine/profile.h"
-#include "harness/results/provenance.h"
-
-#include <hwloc.h>
+#include "harness/machine/topology.h"
 
 /* As typed. Each may be NULL, or 0. The others replace a part of `machine`. */
 struct model_choice {
@@ -21,7 +19,6 @@ struct model {
 /* Replaces *topology, which is this machine's, and says in *method what is simulated. */
 struct model model_open(const struct model_choice *choice, hwloc_topology_t *topology,
                         struct method *method);
-void model_close(struct model *model);
 
 enum sl_distance distance_between(hwloc_topology_t topology, hwloc_obj_t first, hwloc_obj_t second);
 /* Makes a core of each distinct CPU, and turns the CPUs into those cores' numbers. */

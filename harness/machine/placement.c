@@ -1,45 +1,28 @@
 /* From a policy to a CPU for each thread. */
 #include "core/base/text.h"
 #include "core/base/words.h"
-#include "harness/common/util.h"
 #include "harness/machine/topology.h"
-
-#include <stdlib.h>
 
 enum pairing { PAIR_CORE, PAIR_CACHE, PAIR_NODE, PAIR_CROSS_NODE };
 
-struct order {
-    hwloc_obj_t cpus[MOST_MACHINE_CPUS];
-    uint32_t count;
-};
-
-static void append(struct order *order, hwloc_obj_t cpu)
-{
-    if (order->count < MOST_MACHINE_CPUS)
-        order->cpus[order->count++] = cpu;
-}
-
 /* One CPU from each child in turn, so that neighbours in the order are far apart in the machine. */
 // NOLINTNEXTLINE(misc-no-recursion): as deep as the topology, a dozen levels at most
-static void scatter(hwloc_obj_t object, struct order *order)
+static GPtrArray *scatter(hwloc_obj_t object)
 {
-    if (object->type == HWLOC_OBJ_PU) {
-        append(order, object);
-        return;
-    }
-    struct order *children = new_array(object->arity, sizeof *children);
+    GPtrArray *order = object->type == HWLOC_OBJ_PU ? LIST(object) : pool_list();
+    GPtrArray *children = pool_list();
     for (uint32_t child = 0; child < object->arity; child++)
-        scatter(object->children[child], &children[child]);
+        list_add(children, scatter(object->children[child]));
     for (uint32_t turn = 0; turn < (uint32_t)hwloc_bitmap_weight(object->cpuset); turn++) {
-        for (uint32_t child = 0; child < object->arity; child++) {
-            if (turn < children[child].count)
-                append(order, children[child].cpus[turn]);
+        EACH (const GPtrArray, child, children) {
+            if (turn < child->len)
+                list_add(order, child->pdata[turn]);
         }
     }
-    free(children);
+    return order;
 }
 
-static bool listed_order(hwloc_topology_t topology, const char *pin, struct order *order,
+static bool listed_order(hwloc_topology_t topology, const char *pin, GPtrArray *order,
                          struct sl_error *error)
 {
     struct sl_word rest = sl_word_of(pin);
@@ -63,41 +46,28 @@ static bool listed_order(hwloc_topology_t topology, const char *pin, struct orde
                 return sl_fail(error,
                                "--pin: CPU %lu does not exist, or this process may not use it",
                                (unsigned long)number);
-            append(order, cpu);
+            list_add(order, cpu);
         }
     } while (rest.length > 0);
     return true;
 }
 
-static hwloc_obj_t core_of(hwloc_topology_t topology, hwloc_obj_t cpu)
+static GPtrArray *compact(hwloc_topology_t topology, bool one_per_core)
 {
-    hwloc_obj_t core = hwloc_get_ancestor_obj_by_type(topology, HWLOC_OBJ_CORE, cpu);
-    return core ? core : cpu;
-}
-
-static bool order_cpus(hwloc_topology_t topology, const char *pin, struct order *order,
-                       struct sl_error *error)
-{
-    bool cores = sl_word_is(sl_word_of(pin), "cores");
-    if (sl_word_is(sl_word_of(pin), "scatter")) {
-        scatter(hwloc_get_root_obj(topology), order);
-    } else if (cores || sl_word_is(sl_word_of(pin), "compact")) {
-        for (hwloc_obj_t cpu = NULL;
-             (cpu = hwloc_get_next_obj_by_type(topology, HWLOC_OBJ_PU, cpu));) {
-            if (!cores || hwloc_bitmap_first(core_of(topology, cpu)->cpuset) == (int)cpu->os_index)
-                append(order, cpu);
-        }
-    } else {
-        return listed_order(topology, pin, order, error);
+    GPtrArray *order = pool_list();
+    for (hwloc_obj_t cpu = NULL; (cpu = hwloc_get_next_obj_by_type(topology, HWLOC_OBJ_PU, cpu));) {
+        if (!one_per_core ||
+            hwloc_bitmap_first(topology_core_of(topology, cpu)->cpuset) == (int)cpu->os_index)
+            list_add(order, cpu);
     }
-    return true;
+    return order;
 }
 
 /* 0 if the two will not do as a pair. Otherwise, the higher the better. */
 static int suitability(hwloc_topology_t topology, enum pairing pairing, hwloc_obj_t a,
                        hwloc_obj_t b)
 {
-    bool same_core = core_of(topology, a) == core_of(topology, b);
+    bool same_core = topology_core_of(topology, a) == topology_core_of(topology, b);
     bool same_node = topology_node_of(a) == topology_node_of(b);
     hwloc_obj_t shared = hwloc_get_common_ancestor_obj(topology, a, b);
     while (shared && !hwloc_obj_type_is_dcache(shared->type))
@@ -115,7 +85,7 @@ static int suitability(hwloc_topology_t topology, enum pairing pairing, hwloc_ob
 }
 
 /* Each free CPU of the order in turn gets the best free partner of the whole machine. */
-static bool order_pairs(hwloc_topology_t topology, const char *pair, struct order *order,
+static bool order_pairs(hwloc_topology_t topology, const char *pair, GPtrArray **order,
                         struct sl_error *error)
 {
     static const char *const names[] = {"core", "cache", "node", "cross-node"};
@@ -125,53 +95,50 @@ static bool order_pairs(hwloc_topology_t topology, const char *pair, struct orde
             return sl_fail(error, "unknown --pair '%s'; valid: core, cache, node, cross-node",
                            pair);
     }
-    struct order *pairs = new_array(1, sizeof *pairs);
-    hwloc_cpuset_t used = must(hwloc_bitmap_alloc());
-    hwloc_obj_t first = NULL;
-    for (uint32_t index = 0; index < order->count && (first = order->cpus[index]); index++) {
+    GPtrArray *pairs = pool_list();
+    GPtrArray *candidates = pool_list();
+    list_extend(candidates, *order);
+    list_extend(candidates, compact(topology, false));
+    g_autoptr(GHashTable) used = g_hash_table_new(NULL, NULL);
+    EACH (struct hwloc_obj, first, *order) {
         /* On a core with one CPU, the two take turns. */
         hwloc_obj_t best = first;
         int best_score = 0;
-        for (uint32_t place = 0; place < order->count + topology_count(topology, HWLOC_OBJ_PU);
-             place++) {
-            hwloc_obj_t other = place < order->count ? order->cpus[place]
-                                                     : hwloc_get_obj_by_type(topology, HWLOC_OBJ_PU,
-                                                                             place - order->count);
-            int score = !other || other->os_index == first->os_index ||
-                                hwloc_bitmap_isset(used, other->os_index)
+        EACH (struct hwloc_obj, other, candidates) {
+            int score = other == first || g_hash_table_contains(used, other)
                             ? 0
                             : suitability(topology, pairing, first, other);
-            if (score > best_score) {
-                best = other;
-                best_score = score;
-            }
+            best = score > best_score ? other : best;
+            best_score = MAX(score, best_score);
         }
-        if ((best_score == 0 && pairing != PAIR_CORE) || hwloc_bitmap_isset(used, first->os_index))
-            continue;
-        append(pairs, first);
-        append(pairs, best);
-        hwloc_bitmap_set(used, first->os_index);
-        hwloc_bitmap_set(used, best->os_index);
+        if ((best_score > 0 || pairing == PAIR_CORE) && g_hash_table_add(used, first)) {
+            g_hash_table_add(used, best);
+            list_extend(pairs, LIST(first, best));
+        }
     }
-    *order = *pairs;
-    free(pairs);
-    hwloc_bitmap_free(used);
-    return order->count > 0 || sl_fail(error, "--pair %s: this machine has no two such CPUs", pair);
+    *order = pairs;
+    return pairs->len > 0 || sl_fail(error, "--pair %s: this machine has no two such CPUs", pair);
 }
 
 bool place_threads(hwloc_topology_t topology, const char *pin, const char *pair, uint32_t threads,
                    int32_t *cpus, struct sl_error *error)
 {
-    bool unpinned = sl_word_is(sl_word_of(pin), "none");
-    if (unpinned && pair)
+    struct sl_word policy = sl_word_of(pin);
+    GPtrArray *order = pool_list();
+    if (sl_word_is(policy, "scatter"))
+        order = scatter(hwloc_get_root_obj(topology));
+    else if (sl_word_is(policy, "cores") || sl_word_is(policy, "compact"))
+        order = compact(topology, sl_word_is(policy, "cores"));
+    else if (!sl_word_is(policy, "none") && !listed_order(topology, pin, order, error))
+        return false;
+    if (pair && order->len == 0)
         return sl_fail(error, "--pair needs pinned threads, so it cannot go with --pin none");
-    struct order *order = new_array(1, sizeof *order);
-    bool placed = unpinned || (order_cpus(topology, pin, order, error) &&
-                               (!pair || order_pairs(topology, pair, order, error)));
-    for (uint32_t thread = 0; placed && thread < threads; thread++)
-        cpus[thread] = order->count ? (int32_t)order->cpus[thread % order->count]->os_index : -1;
-    free(order);
-    return placed;
+    if (pair && !order_pairs(topology, pair, &order, error))
+        return false;
+    for (uint32_t thread = 0; thread < threads; thread++)
+        cpus[thread] =
+            order->len ? (int32_t)((hwloc_obj_t)order->pdata[thread % order->len])->os_index : -1;
+    return true;
 }
 
 bool oversubscribed(hwloc_topology_t topology, uint32_t threads, const int32_t *cpus, double quota)

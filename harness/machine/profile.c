@@ -1,6 +1,5 @@
 #include "harness/machine/profile.h"
 
-#include "core/base/text.h"
 #include "core/base/words.h"
 #include "harness/common/basics.h"
 #include "harness/common/document.h"
@@ -8,9 +7,7 @@
 #include "harness/common/pool.h"
 #include "harness/results/fields.h"
 
-#include <glib.h>
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -46,23 +43,15 @@ static json_t *load_document(const char *path)
                          "a file of costs; `spanlab calibrate` writes one", SHORT_TEXT_MIB);
 }
 
-static char *machine_path(const char *name)
+static const char *machine_path(const char *name)
 {
-    char *file = format_text("%s.json", name);
-    char *path = require_companion(file);
-    free(file);
-    return path;
+    return pool_adopt(require_companion(pool_format("%s.json", name)), free);
 }
 
 static const json_t *default_profile(void)
 {
     static json_t *profile;
-    if (!profile) {
-        char *path = machine_path(DEFAULT_MACHINE);
-        profile = load_document(path);
-        free(path);
-    }
-    return profile;
+    return profile ? profile : (profile = load_document(machine_path(DEFAULT_MACHINE)));
 }
 
 static double default_cost(enum cost cost)
@@ -73,8 +62,7 @@ static double default_cost(enum cost cost)
 void cost_set(struct machine_profile *profile, enum cost cost, double value, const char *source)
 {
     profile->costs[cost] = cost_within_limits(cost, value);
-    free(profile->sources[cost]);
-    profile->sources[cost] = g_strdup(source);
+    profile->sources[cost] = source;
 }
 
 void cost_borrow(struct machine_profile *profile, enum cost cost)
@@ -136,10 +124,8 @@ static void migrate_version_2(json_t *profile)
 
 static uint64_t checksum_of(const json_t *latencies)
 {
-    char *text = must(json_dumps(latencies, JSON_COMPACT | JSON_SORT_KEYS));
-    uint64_t hash = hash_bytes(HASH_START, text, strlen(text));
-    free(text);
-    return hash;
+    g_autofree char *text = must(json_dumps(latencies, JSON_COMPACT | JSON_SORT_KEYS));
+    return hash_bytes(HASH_START, text, strlen(text));
 }
 
 /* "cpus" has their numbers, and row n of "ns" the latencies from the nth to those before it. */
@@ -160,7 +146,7 @@ static struct latencies *latencies_from_json(const char *path, const json_t *lat
         for (size_t column = 0; column < row; column++) {
             double ns = json_number_value(json_array_get(json_array_get(rows, row), column));
             valid &= ns >= LEAST_LATENCY_NS && ns <= MOST_LATENCY_NS;
-            latency_set(matrix, row, column, ns);
+            matrix->ns[row][column] = ns;
         }
         if (!valid)
             die(EXIT_USAGE,
@@ -177,7 +163,7 @@ static json_t *latencies_to_json(const struct latencies *matrix)
     for (size_t row = 0; row < matrix->size; row++) {
         json_t *values = must(json_array());
         for (size_t column = 0; column < row; column++)
-            json_array_append_new(values, json_real(latency_between(matrix, row, column)));
+            json_array_append_new(values, json_real(matrix->ns[row][column]));
         json_array_append_new(json_object_get(latencies, "cpus"), json_integer(matrix->cpus[row]));
         json_array_append_new(json_object_get(latencies, "ns"), values);
     }
@@ -186,7 +172,7 @@ static json_t *latencies_to_json(const struct latencies *matrix)
 
 struct machine_profile profile_read(const char *path)
 {
-    json_t *file = load_document(path);
+    json_auto_t *file = load_document(path);
     const json_t *costs = object_at(file, "costs");
     if (number_at(file, "version") == 1)
         migrate_version_1(path, file);
@@ -198,74 +184,52 @@ struct machine_profile profile_read(const char *path)
         die(EXIT_USAGE, "%s: topology must be a synthetic topology of hwloc's, or its XML", path);
     const json_t *latencies = json_object_get(file, "latencies");
     struct machine_profile profile = {
-        .topology = g_strdup(text_at(file, "topology")),
+        .topology = pool_text(text_at(file, "topology")),
         .latencies = latencies ? latencies_from_json(path, latencies) : NULL,
-        .cpu = g_strdup(text_at(object_at(object_at(file, "machine"), "hardware"), "cpu")),
-        .costs_text = must(json_dumps(costs, JSON_COMPACT | JSON_REAL_PRECISION(STORED_DIGITS)))};
+        .cpu = pool_text(text_at(object_at(object_at(file, "machine"), "hardware"), "cpu")),
+        .costs_text = pool_adopt(
+            must(json_dumps(costs, JSON_COMPACT | JSON_REAL_PRECISION(STORED_DIGITS))), free)};
     for (enum cost cost = 0; cost < COSTS; cost++) {
         profile.costs[cost] = cost_value(costs, cost);
         profile.sources[cost] =
-            g_strdup(text_at(json_object_get(costs, cost_names[cost]), "source"));
+            pool_text(text_at(json_object_get(costs, cost_names[cost]), "source"));
     }
-    json_decref(file);
     return profile;
 }
 
-const char *machine_name_at(size_t index)
-{
-    static const char *const names[] = {DEFAULT_MACHINE, "xeon-8280", "graviton2", "graviton",
-                                        "i7-6700hq"};
-    return index < SL_COUNT_OF(names) ? names[index] : NULL;
-}
+const char *const machine_names[] = {DEFAULT_MACHINE, "xeon-8280", "graviton2",
+                                     "graviton",      "i7-6700hq", NULL};
 
 struct machine_profile profile_load(const char *name_or_path)
 {
-    char valid[256] = "";
-    for (size_t index = 0; machine_name_at(index); index++) {
-        sl_text_append(valid, sizeof valid, "%s, ", machine_name_at(index));
-        if (!sl_word_is(sl_word_of(name_or_path), machine_name_at(index)))
-            continue;
-        char *path = machine_path(machine_name_at(index));
-        struct machine_profile profile = profile_read(path);
-        free(path);
-        return profile;
+    for (const char *const *name = machine_names; *name; name++) {
+        if (sl_word_is(sl_word_of(name_or_path), *name))
+            return profile_read(machine_path(*name));
     }
     if (strcmp(name_or_path, "-") != 0 && access(name_or_path, F_OK) != 0)
-        die(EXIT_USAGE, "unknown machine '%s'; valid: %sor a file from `spanlab calibrate`",
-            name_or_path, valid);
+        die(EXIT_USAGE, "unknown machine '%s'; valid: %s, or a file from `spanlab calibrate`",
+            name_or_path, g_strjoinv(", ", (char **)machine_names));
     return profile_read(name_or_path);
-}
-
-void profile_free(struct machine_profile *profile)
-{
-    for (enum cost cost = 0; cost < COSTS; cost++)
-        free(profile->sources[cost]);
-    free(profile->topology);
-    free(profile->latencies);
-    free(profile->cpu);
-    free(profile->costs_text);
 }
 
 void profile_write(const struct machine_profile *profile, const char *machine, FILE *stream)
 {
-    json_t *file = must(json_pack("{ss si so so}", "format", COSTS_FORMAT, "version", COSTS_VERSION,
-                                  "machine", json_loads(machine, 0, NULL), "topology",
-                                  json_string(pool_utf8(profile->topology))));
+    json_auto_t *file = must(json_pack("{ss si so so}", "format", COSTS_FORMAT, "version",
+                                       COSTS_VERSION, "machine", json_loads(machine, 0, NULL),
+                                       "topology", json_string(pool_utf8(profile->topology))));
     for (enum cost cost = 0; cost < COSTS; cost++)
         put_cost(object_at(file, "costs"), cost, profile->costs[cost], profile->sources[cost]);
     if (profile->latencies)
         json_object_set_new(file, "latencies", latencies_to_json(profile->latencies));
     json_dumpf(file, stream, JSON_INDENT(2) | JSON_REAL_PRECISION(4));
     fputc('\n', stream);
-    json_decref(file);
 }
 
 const char *name_latencies(const struct latencies *matrix)
 {
     if (!matrix)
         return "by distance";
-    json_t *latencies = latencies_to_json(matrix);
+    json_auto_t *latencies = latencies_to_json(matrix);
     uint64_t checksum = matrix->checksum ? matrix->checksum : checksum_of(latencies);
-    json_decref(latencies);
     return pool_format("%016llx", (unsigned long long)checksum);
 }

@@ -9,15 +9,16 @@
 
 #define DEFAULT_MACHINE "epyc-7763"
 
-/* It owns all that it points to. */
+/* All that it points to is the pool's, or constant. */
 struct machine_profile {
     double costs[COSTS];
-    char *sources[COSTS];
-    char *topology;              /* a synthetic topology of hwloc's, or its XML */
+    const char *sources[COSTS];
+    const char *topology;        /* a synthetic topology of hwloc's, or its XML */
     struct latencies *latencies; /* optional */
     /* These two are read from a file. */
-    char *cpu;
-    char *costs_text; /* the costs as the file has them, with any notes: results keep a copy */
+    const char *cpu;
+    const char
+        *costs_text; /* the costs as the file has them, with any notes: results keep a copy */
 };
 
 /* The value is brought within the limits of its cost. */
@@ -25,12 +26,11 @@ void cost_set(struct machine_profile *profile, enum cost cost, double value, con
 /* Takes the default machine's, and says so in its source. */
 void cost_borrow(struct machine_profile *profile, enum cost cost);
 
-/* The machines that come with spanlab. NULL past the last. */
-const char *machine_name_at(size_t index);
+/* The machines that come with spanlab. NULL ends them. */
+extern const char *const machine_names[];
 /* Both read any version of the format, or exit with the cause. */
 struct machine_profile profile_read(const char *path);
 struct machine_profile profile_load(const char *name_or_path);
-void profile_free(struct machine_profile *profile);
 
 /* `machine` is a JSON object that describes the machine that was measured. */
 void profile_write(const struct machine_profile *profile, const char *machine, FILE *stream);

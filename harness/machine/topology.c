@@ -1,21 +1,23 @@
 #include "harness/machine/topology.h"
 
-#include "harness/common/util.h"
-
-#include <stdlib.h>
-
-char *topology_text(hwloc_topology_t topology)
+const char *topology_text(hwloc_topology_t topology)
 {
     char synthetic[4096];
     int length = hwloc_topology_export_synthetic(topology, synthetic, sizeof synthetic, 0);
     if (length > 0 && (size_t)length < sizeof synthetic - 1)
-        return format_text("%s", synthetic);
+        return pool_text(synthetic);
     char *xml = NULL;
     if (hwloc_topology_export_xmlbuffer(topology, &xml, &length, 0) != 0)
         die(EXIT_FAILED, "hwloc cannot write the topology of this machine");
-    char *text = format_text("%s", xml);
+    const char *text = pool_text(xml);
     hwloc_free_xmlbuffer(topology, xml);
     return text;
+}
+
+hwloc_obj_t topology_core_of(hwloc_topology_t topology, hwloc_obj_t cpu)
+{
+    hwloc_obj_t core = hwloc_get_ancestor_obj_by_type(topology, HWLOC_OBJ_CORE, cpu);
+    return core ? core : cpu;
 }
 
 uint32_t topology_count(hwloc_topology_t topology, hwloc_obj_type_t type)
@@ -30,26 +32,27 @@ uint32_t topology_node_of(hwloc_obj_t cpu)
     return node > 0 ? (uint32_t)node : 0;
 }
 
-void topology_print(hwloc_topology_t topology, FILE *stream)
+const char *topology_summary(hwloc_topology_t topology)
 {
-    fprintf(stream, "packages: %u, NUMA nodes: %u, cores: %u, CPUs: %u\n",
-            topology_count(topology, HWLOC_OBJ_PACKAGE),
-            topology_count(topology, HWLOC_OBJ_NUMANODE), topology_count(topology, HWLOC_OBJ_CORE),
-            topology_count(topology, HWLOC_OBJ_PU));
+    GString *text = pool_string();
+    g_string_append_printf(
+        text, "packages: %u, NUMA nodes: %u, cores: %u, CPUs: %u\n",
+        topology_count(topology, HWLOC_OBJ_PACKAGE), topology_count(topology, HWLOC_OBJ_NUMANODE),
+        topology_count(topology, HWLOC_OBJ_CORE), topology_count(topology, HWLOC_OBJ_PU));
     for (hwloc_obj_t node = NULL;
          (node = hwloc_get_next_obj_by_type(topology, HWLOC_OBJ_NUMANODE, node));) {
-        char *cpus = NULL;
+        g_autofree char *cpus = NULL;
         hwloc_bitmap_list_asprintf(&cpus, node->cpuset);
-        fprintf(stream, "node %u: CPUs %s, %.1f GiB\n", node->os_index,
-                cpus && *cpus ? cpus : "none",
-                (double)node->attr->numanode.local_memory / (1 << 30));
-        free(cpus);
+        g_string_append_printf(text, "node %u: CPUs %s, %.1f GiB\n", node->os_index,
+                               cpus && *cpus ? cpus : "none",
+                               (double)node->attr->numanode.local_memory / (1 << 30));
     }
     for (hwloc_obj_t level = hwloc_get_obj_by_type(topology, HWLOC_OBJ_PU, 0); level;
          level = level->parent) {
         if (hwloc_obj_type_is_dcache(level->type))
-            fprintf(stream, "L%u cache: %lu KiB for every %d CPU(s)\n", level->attr->cache.depth,
-                    (unsigned long)(level->attr->cache.size >> 10),
-                    hwloc_bitmap_weight(level->cpuset));
+            g_string_append_printf(
+                text, "L%u cache: %lu KiB for every %d CPU(s)\n", level->attr->cache.depth,
+                (unsigned long)(level->attr->cache.size >> 10), hwloc_bitmap_weight(level->cpuset));
     }
+    return text->str;
 }

@@ -1,11 +1,13 @@
-/* The machine as hwloc sees it, and where threads go on it. */
+/* The machine as hwloc sees it, and where threads go on it. All that is returned is the pool's. */
 #ifndef HARNESS_MACHINE_TOPOLOGY_H
 #define HARNESS_MACHINE_TOPOLOGY_H
+
+#include "harness/common/pool.h"
+#include "harness/results/provenance.h"
 
 #include <spanlab/spanlab.h>
 
 #include <hwloc.h>
-#include <stdio.h>
 
 /* The most that a Linux kernel can be built for. */
 enum { MOST_MACHINE_CPUS = 8192 };
@@ -16,14 +18,18 @@ enum { MOST_MACHINE_CPUS = 8192 };
  */
 hwloc_topology_t topology_load(const char *description);
 /* A synthetic description, or XML where the machine is irregular; and the way back. */
-char *topology_text(hwloc_topology_t topology);
+const char *topology_text(hwloc_topology_t topology);
 hwloc_topology_t topology_load_text(const char *text);
 /* One line for each NUMA node, after one for the whole. */
-void topology_print(hwloc_topology_t topology, FILE *stream);
+const char *topology_summary(hwloc_topology_t topology);
+/* The CPU's core, or itself on a machine that names no cores. */
+hwloc_obj_t topology_core_of(hwloc_topology_t topology, hwloc_obj_t cpu);
 uint32_t topology_count(hwloc_topology_t topology, hwloc_obj_type_t type);
 /* The operating system's number for the node nearest to a CPU. */
 uint32_t topology_node_of(hwloc_obj_t cpu);
 
+/* What results and costs record of the machine that they were measured on. */
+struct machine describe_host(hwloc_topology_t topology);
 /* The CPUs' worth of time that the control group allows, or 0 for no limit. `root` is "". */
 double cpu_quota(const char *root);
 

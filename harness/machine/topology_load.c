@@ -1,6 +1,5 @@
 /* Loading this machine, hwloc's XML as people save it, or a synthetic topology. */
 #include "harness/common/files.h"
-#include "harness/common/util.h"
 #include "harness/machine/topology.h"
 
 #include <ctype.h>
@@ -90,10 +89,10 @@ static void simplify_xml(char *text)
     }
 }
 
-/* It frees the text. */
+/* It takes the text over. */
 static void load_xml(hwloc_topology_t topology, const char *path, char *text)
 {
-    simplify_xml(text);
+    simplify_xml(pool_adopt(text, free));
     const char *element = strstr(text, "<topology");
     if (!element)
         die(EXIT_USAGE, "%s is not hwloc's XML: it has no <topology>; `lstopo FILE.xml` writes one",
@@ -104,15 +103,13 @@ static void load_xml(hwloc_topology_t topology, const char *path, char *text)
     limit_numbers(path, element, "\"PU\" os_index=\"", "\"");
     limit_numbers(path, element, "\"NUMANode\" os_index=\"", "\"");
     /* The file's own declaration may name an encoding that the text no longer has. */
-    char *xml = format_text("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n%s", element);
+    const char *xml = pool_format("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n%s", element);
     /* hwloc then prints what it objects to. */
     setenv("HWLOC_XML_VERBOSE", "1", 0);
     if (hwloc_topology_set_xmlbuffer(topology, xml, (int)strlen(xml) + 1) != 0 ||
         hwloc_topology_load(topology) != 0)
         die(EXIT_USAGE, "hwloc %s cannot read %s: it is damaged, or from a later hwloc",
             HWLOC_VERSION, path);
-    free(xml);
-    free(text);
 }
 
 static hwloc_topology_t new_topology(void)
@@ -120,7 +117,7 @@ static hwloc_topology_t new_topology(void)
     hwloc_topology_t topology = NULL;
     if (hwloc_topology_init(&topology) != 0)
         die(EXIT_FAILED, "cannot start hwloc");
-    return topology;
+    return pool_adopt(topology, (GDestroyNotify)hwloc_topology_destroy);
 }
 
 hwloc_topology_t topology_load_text(const char *text)

@@ -1,7 +1,6 @@
 #include "harness/measure/plan.h"
 
 #include "core/base/text.h"
-#include "harness/machine/host.h"
 #include "harness/machine/topology.h"
 #include "harness/recordings/recording.h"
 #include "spanlab_commit.h"
@@ -41,8 +40,6 @@ void plan_close(struct plan *plan)
         if (task->events)
             fclose(task->events);
     }
-    model_close(&plan->model);
-    hwloc_topology_destroy(plan->topology);
 }
 
 void plan_note(struct plan *plan, const char *format, ...)

@@ -1,12 +1,10 @@
 #include "harness/recordings/class_proposal.h"
 
-#include "harness/common/util.h"
 #include "harness/recordings/recording.h"
 
 #include <spanlab/bits.h>
 
 #include <math.h>
-#include <stdlib.h>
 
 /* Candidate 0 is 8 bytes, and candidate n is 16n. */
 enum { CANDIDATES = SL_MOST_CLASS_BYTES / 16 + 1 };
@@ -20,7 +18,7 @@ static double walk(const char *path, double calls, double peak_call, struct size
 {
     struct recording_reader *reader = recording_open(path);
     double live_bytes = 0;
-    uint64_t *sizes = NULL;
+    g_autofree uint64_t *sizes = NULL;
     size_t capacity = 0;
     double call = 0;
     double peak = 0;
@@ -50,8 +48,6 @@ static double walk(const char *path, double calls, double peak_call, struct size
         peak = fmax(peak, live_bytes);
         call++;
     }
-    recording_close(reader);
-    free(sizes);
     return peak_at;
 }
 
@@ -75,8 +71,8 @@ struct sl_class_table propose_classes(const struct size_census *census, uint32_t
     for (size_t top = 1; top < CANDIDATES; top++)
         below[top] = below[top - 1] + census->objects[2 * top] +
                      (top > 1 ? census->objects[2 * top - 1] : 0);
-    double(*least)[CANDIDATES] = new_array(most_classes, sizeof *least);
-    uint16_t(*before)[CANDIDATES] = new_array(most_classes, sizeof *before);
+    double(*least)[CANDIDATES] = pool_alloc(most_classes, sizeof *least);
+    uint16_t(*before)[CANDIDATES] = pool_alloc(most_classes, sizeof *before);
     uint32_t best = 0;
     for (uint32_t row = 0; row < most_classes; row++) {
         for (size_t top = 0; top < CANDIDATES; top++) {
@@ -96,8 +92,6 @@ struct sl_class_table propose_classes(const struct size_census *census, uint32_t
     struct sl_class_table table = {.count = best + 1};
     for (size_t row = table.count, top = CANDIDATES - 1; row-- > 0; top = before[row][top])
         table.rows[row].object_bytes = (uint32_t)bytes_of(top);
-    free(least);
-    free(before);
     return table;
 }
 

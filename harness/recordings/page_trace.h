@@ -3,6 +3,7 @@
 #define HARNESS_RECORDINGS_PAGE_TRACE_H
 
 #include "core/base/config.h"
+#include "harness/common/pool.h"
 
 #include <stdio.h>
 
@@ -17,10 +18,11 @@ struct page_operation {
     size_t allocation; /* for a free: the index of its alloc */
 };
 
+/* It lives in the pool. */
 struct page_trace {
-    char *text; /* the ids point into it */
     struct page_operation *operations;
     size_t count;
+    uint64_t grown_pages;
 };
 
 /* Exits with the line and the cause if anything in the file is wrong. */

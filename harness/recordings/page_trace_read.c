@@ -1,13 +1,9 @@
 #include "core/base/words.h"
 #include "harness/common/files.h"
-#include "harness/common/util.h"
 #include "harness/recordings/page_trace.h"
-
-#include <glib.h>
 
 #include <inttypes.h>
 #include <search.h>
-#include <stdlib.h>
 #include <string.h>
 
 /* 8 TiB. The page heaps' own tables grow with it. */
@@ -18,7 +14,8 @@ struct reader {
     size_t line;
     GHashTable *last_uses; /* for each id, the index of its last operation plus one */
     void *grown;
-    uint64_t grown_pages;
+    struct page_trace trace;
+    size_t capacity;
 };
 
 #define REFUSE(reader, format, ...)                                                                \
@@ -48,8 +45,8 @@ static void read_grow(struct reader *reader, char **words, struct page_operation
     struct sl_run *run = new_array(1, sizeof *run);
     run->first = read_number(reader, "the first page", words[1], 0);
     run->pages = read_number(reader, "the number of pages", words[2], 1);
-    reader->grown_pages += run->pages;
-    if (run->first + run->pages > SL_PAGE_LIMIT || reader->grown_pages > MOST_GROWN_PAGES)
+    reader->trace.grown_pages += run->pages;
+    if (run->first + run->pages > SL_PAGE_LIMIT || reader->trace.grown_pages > MOST_GROWN_PAGES)
         REFUSE(reader, "%s", "past the limit: a heap has at most 2^30 pages, all below page 2^35");
     const struct sl_run *found =
         *(struct sl_run **)must(tsearch(run, &reader->grown, compare_runs));
@@ -59,11 +56,13 @@ static void read_grow(struct reader *reader, char **words, struct page_operation
     operation->run = *run;
 }
 
-static void read_operation(struct reader *reader, char **words, size_t count,
-                           struct page_trace *trace)
+static void read_operation(struct reader *reader, char **words, size_t count)
 {
     static const char *const verbs[] = {"grow", "alloc", "free"};
     static const char *const forms[] = {"grow FIRST_PAGE PAGES", "alloc ID PAGES", "free ID"};
+    struct page_trace *trace = &reader->trace;
+    trace->operations =
+        reserve(trace->operations, &reader->capacity, trace->count, sizeof *trace->operations);
     struct page_operation *operation = &trace->operations[trace->count++];
     while (!sl_word_is(sl_word_of(words[0]), verbs[operation->verb])) {
         if (operation->verb++ == PAGE_FREE)
@@ -111,20 +110,17 @@ static size_t split_words(char *line, char *words[3])
 
 struct page_trace page_trace_read(const char *path)
 {
-    struct page_trace trace = {.text = read_text(path, LONG_TEXT_MIB)};
     struct reader reader = {.path = path, .last_uses = g_hash_table_new(g_str_hash, g_str_equal)};
-    size_t capacity = 0;
-    for (char *rest = trace.text; rest;) {
+    for (char *rest = pool_adopt(read_text(path, LONG_TEXT_MIB), free); rest;) {
         char *words[3] = {0};
         size_t count = split_words(strsep(&rest, "\n"), words);
         reader.line++;
-        if (count == 0)
-            continue;
-        trace.operations =
-            reserve(trace.operations, &capacity, trace.count, sizeof *trace.operations);
-        read_operation(&reader, words, count, &trace);
+        if (count > 0)
+            read_operation(&reader, words, count);
     }
     g_hash_table_unref(reader.last_uses);
     tdestroy(reader.grown, free);
-    return trace;
+    if (reader.trace.operations)
+        pool_adopt(reader.trace.operations, free);
+    return reader.trace;
 }

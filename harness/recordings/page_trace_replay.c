@@ -1,10 +1,8 @@
 #include "core/base/meta.h"
 #include "harness/common/basics.h"
-#include "harness/common/util.h"
 #include "harness/recordings/page_trace.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 
 /* By bisection, since the contract has no call to ask. */
 static uint64_t longest_free_run(const struct sl_page_heap_ops *ops, void *heap,

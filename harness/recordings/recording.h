@@ -2,11 +2,10 @@
 #ifndef HARNESS_RECORDINGS_RECORDING_H
 #define HARNESS_RECORDINGS_RECORDING_H
 
+#include "harness/common/pool.h"
 #include "harness/recordings/lanes.h"
-
 #include "harness/results/recording_summary.h"
 
-#include <stdbool.h>
 #include <stdio.h>
 
 struct event {
@@ -27,10 +26,9 @@ void recording_finish(struct recording_writer *writer);
 /* The reader exits with the cause on a file that is foreign, truncated or damaged. */
 struct recording_reader *recording_open(const char *path);
 const char *recording_program(const struct recording_reader *reader);
-/* False after the last event, once the checksum has been verified. */
+/* False after the last event, when it has verified the checksum and freed the reader. */
 bool recording_read(struct recording_reader *reader, struct event *event);
 _Noreturn void recording_refuse(const struct recording_reader *reader, const char *problem);
-void recording_close(struct recording_reader *reader);
 
 /* False if the journal is incomplete, because its process found no room for it. */
 bool recording_from_journal(const char *journal_path, const char *path);

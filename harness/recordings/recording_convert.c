@@ -6,15 +6,11 @@
  */
 #include "harness/recordings/recording.h"
 
-#include "harness/common/util.h"
 #include "harness/recordings/journal.h"
 
 #include <spanlab/bits.h>
 
-#include <glib.h>
-
 #include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 
 enum { RESTING_SLOTS = 1024 };

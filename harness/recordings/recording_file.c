@@ -3,10 +3,8 @@
 #include "harness/recordings/recording.h"
 
 #include "harness/common/files.h"
-#include "harness/common/util.h"
 
 #include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <zstd.h>
@@ -203,6 +201,9 @@ bool recording_read(struct recording_reader *reader, struct event *event)
         if (reader->position < reader->available || decompress(reader) ||
             reader->in.pos < reader->in.size || fgetc(reader->stream) != EOF)
             recording_refuse(reader, "there is data after its end");
+        fclose(reader->stream);
+        ZSTD_freeDCtx(reader->zstd);
+        free(reader);
         return false;
     }
     if (tag > STEP_THREAD_END)
@@ -216,11 +217,4 @@ bool recording_read(struct recording_reader *reader, struct event *event)
         event->alignment_shift = (uint8_t)get(reader, 47);
     reader->events++;
     return true;
-}
-
-void recording_close(struct recording_reader *reader)
-{
-    fclose(reader->stream);
-    ZSTD_freeDCtx(reader->zstd);
-    free(reader);
 }

@@ -1,11 +1,7 @@
 /* One pass over a recording, which checks that it can be replayed and sums it up. */
 #include "harness/recordings/recording.h"
 
-#include "harness/common/pool.h"
-
 #include <spanlab/bits.h>
-
-#include <stdlib.h>
 
 /* Sizes and lifetimes are counted by the power of two that they do not exceed. */
 enum { MAGNITUDES = 65 };
@@ -88,7 +84,7 @@ static void find_bounds(const uint64_t *counts, uint64_t total, uint64_t bounds[
 struct recording_summary recording_summarise(const char *path, uint32_t most_lanes)
 {
     struct recording_reader *reader = recording_open(path);
-    struct tally tally = {0};
+    struct tally tally = {.sum.program = pool_text(recording_program(reader))};
     for (struct event event; recording_read(reader, &event);) {
         count_thread(reader, &tally, &event);
         if (tally.sum.concurrent_threads > most_lanes)
@@ -97,10 +93,8 @@ struct recording_summary recording_summarise(const char *path, uint32_t most_lan
         if (event.kind != STEP_THREAD_END)
             count_call(reader, &tally, &event);
     }
-    tally.sum.program = pool_text(recording_program(reader));
     find_bounds(tally.sizes, tally.sum.allocations, tally.sum.size_bounds);
     find_bounds(tally.lifetimes, tally.sum.frees, tally.sum.lifetime_bounds);
-    recording_close(reader);
     free(tally.objects);
     free(tally.ended);
     return tally.sum;

@@ -2,10 +2,8 @@
 #include "harness/recordings/recording.h"
 
 #include "harness/common/files.h"
-#include "harness/common/util.h"
 
 #include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -37,13 +35,13 @@ FILE *recording_unpack(const char *path, uint32_t lane_count)
 {
     struct recording_reader *reader = recording_open(path);
     FILE *file = scratch_file();
-    struct lane *lanes = new_array(lane_count, sizeof *lanes);
+    g_autofree struct lane *lanes = new_array(lane_count, sizeof *lanes);
     uint64_t chunks = 1;
     for (uint32_t index = 0; index < lane_count; index++)
         lanes[index].place = chunks++;
 
-    uint32_t *turns = NULL;
-    uint32_t *lane_numbers = NULL; /* of each thread, plus one */
+    g_autofree uint32_t *turns = NULL;
+    g_autofree uint32_t *lane_numbers = NULL; /* of each thread, plus one */
     size_t slot_capacity = 0;
     size_t thread_capacity = 0;
     for (struct event event; recording_read(reader, &event);) {
@@ -66,9 +64,5 @@ FILE *recording_unpack(const char *path, uint32_t lane_count)
     for (uint32_t index = 0; index < lane_count; index++)
         write_at(file, lanes[index].place, &lanes[index].chunk, sizeof lanes[index].chunk);
     write_at(file, 0, &(struct lane_header){slot_capacity}, sizeof(struct lane_header));
-    recording_close(reader);
-    free(lanes);
-    free(turns);
-    free(lane_numbers);
     return file;
 }

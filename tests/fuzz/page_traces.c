@@ -11,10 +11,8 @@ void fuzz_one(const char *text, size_t bytes)
 {
     static struct sl_config config;
     struct sl_entry entry;
+    pool_clear();
     struct page_trace trace = page_trace_read(fuzz_file(text, bytes));
-    uint64_t pages = 0;
-    for (size_t index = 0; index < trace.count; index++)
-        pages += trace.operations[index].verb == PAGE_GROW ? trace.operations[index].run.pages : 0;
     EXPECT(sl_config_parse("", &config, NULL));
     size_t page_heaps = 0;
     while (sl_config_variant(&config, SL_PART_PAGE_HEAP, page_heaps, &entry))
@@ -22,8 +20,6 @@ void fuzz_one(const char *text, size_t bytes)
     EXPECT(page_heaps > 0 &&
            sl_config_variant(&config, SL_PART_PAGE_HEAP, bytes % page_heaps, &entry));
     sl_config_select(&config, SL_PART_PAGE_HEAP, &entry);
-    if (pages <= MOST_REPLAYED_PAGES)
+    if (trace.grown_pages <= MOST_REPLAYED_PAGES)
         page_trace_replay(&trace, &config, fuzz_sink());
-    free(trace.operations);
-    free(trace.text);
 }

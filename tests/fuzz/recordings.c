@@ -21,9 +21,10 @@ static const char *packed_file(const char *events, size_t bytes)
 
 void fuzz_one(const char *text, size_t bytes)
 {
+    pool_clear();
     const char *path = *text == 's' ? fuzz_file(text, bytes) : packed_file(text, bytes);
     struct recording_summary summary = recording_summarise(path, MOST_LANES);
-    recording_print_summary(&summary, fuzz_sink());
+    fputs(recording_summary_text(&summary), fuzz_sink());
     if (summary.concurrent_threads > 0)
         fclose(recording_unpack(path, (uint32_t)summary.concurrent_threads));
 }

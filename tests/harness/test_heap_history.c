@@ -11,8 +11,8 @@ static bool agrees(const struct sl_config *config, const char *workload, uint32_
 {
     static struct workload_choice choice;
     assert_true(workload_parse(workload, &choice, NULL));
-    assert_true(history_of_workload(
-        config, &(struct history_request){&choice, threads, 6000, 60, 1}, &history));
+    assert_true(take_history(
+        config, &(struct history_request){&choice, threads, 6000, 60, .seed = 1}, &history));
     bool same = true;
     for (enum page_state state = 0; state < STATES; state++)
         same &= history.last[state] == history.counted[state];

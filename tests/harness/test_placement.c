@@ -1,7 +1,6 @@
 /* Pinning on hwloc's synthetic machines, and quotas in a made-up file system. */
 #include "core/base/text.h"
 #include "harness/common/files.h"
-#include "harness/common/util.h"
 #include "harness/machine/topology.h"
 #include "tests/support/testing.h"
 
@@ -24,7 +23,6 @@ static void expect(const char *machine, const char *pin, const char *pair, uint3
         error.message[strlen(expected)] = '\0';
     }
     assert_string_equal(error.message, expected);
-    hwloc_topology_destroy(topology);
 }
 
 static void policies_order_the_cpus(void **state)
@@ -59,14 +57,11 @@ static void pairs_share_what_is_asked(void **state)
 
 static void put(const char *root, const char *directory, const char *name, const char *text)
 {
-    char *folder = format_text("%s/%s", root, directory);
-    char *path = format_text("%s/%s", folder, name);
+    const char *folder = pool_format("%s/%s", root, directory);
     make_directories(folder);
-    struct output output = output_open(path);
+    struct output output = output_open(pool_format("%s/%s", folder, name));
     fputs(text, output.stream);
     output_close(&output);
-    free(folder);
-    free(path);
 }
 
 static void the_tightest_quota_counts(void **state)
@@ -87,7 +82,6 @@ static void the_tightest_quota_counts(void **state)
     hwloc_topology_t topology = topology_load(TWO_SOCKETS);
     assert_true(oversubscribed(topology, 2, (int32_t[]){0, 2}, 1.5));
     assert_false(oversubscribed(topology, 2, (int32_t[]){0, 2}, 2));
-    hwloc_topology_destroy(topology);
 }
 
 int main(void)

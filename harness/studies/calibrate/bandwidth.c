@@ -1,17 +1,6 @@
 /* How fast lines pass to and from memory, when all cores of a last cache or of a node ask. */
 #include "harness/studies/calibrate/probes.h"
 
-#include "core/base/os.h"
-#include "harness/common/util.h"
-#include "harness/machine/model.h"
-#include "harness/machine/topology.h"
-
-#include <spanlab/bits.h>
-
-#include <math.h>
-#include <pthread.h>
-#include <stdlib.h>
-
 enum { PASSES = 6, LEAST_PART_MIB = 32 };
 
 struct team {
@@ -69,7 +58,7 @@ static double line_time_within(hwloc_topology_t topology, enum sl_distance reach
 {
     hwloc_obj_t first = hwloc_get_obj_by_type(topology, HWLOC_OBJ_PU, 0);
     struct team team = {.topology = topology};
-    struct member *members = new_array(topology_count(topology, HWLOC_OBJ_PU), sizeof *members);
+    struct member *members = pool_alloc(topology_count(topology, HWLOC_OBJ_PU), sizeof *members);
     size_t count = 0;
     for (hwloc_obj_t cpu = first; cpu; cpu = cpu->next_cousin) {
         bool is_sibling =
@@ -85,10 +74,8 @@ static double line_time_within(hwloc_topology_t topology, enum sl_distance reach
         member->thread = start_probe_thread(stream, member);
     for (struct member *member = members; member < members + count; member++)
         pthread_join(member->thread, NULL);
-    double ns = best_line_time(members, count);
     pthread_barrier_destroy(&team.barrier);
-    free(members);
-    return ns;
+    return best_line_time(members, count);
 }
 
 void probe_bandwidth(hwloc_topology_t topology, struct machine_profile *profile)

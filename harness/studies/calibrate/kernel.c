@@ -1,12 +1,8 @@
 /* The kernel's work for one thread. */
 #include "harness/studies/calibrate/probes.h"
 
-#include "core/base/os.h"
-#include "harness/common/util.h"
-
 #include <spanlab/sync.h>
 
-#include <pthread.h>
 #include <sched.h>
 
 enum { CALLS = 512, THREADS = 16, PAGES = 256, HUGE_PAGES = 4 };

@@ -1,13 +1,6 @@
 /* The caches, the TLB and memory, as one core sees them. */
 #include "harness/studies/calibrate/probes.h"
 
-#include "core/base/os.h"
-#include "harness/machine/topology.h"
-
-#include <spanlab/bits.h>
-
-#include <math.h>
-
 enum { STEPS = 16384, PAGE_BYTES = 4096, WALKED_PAGES = 2 * MOST_TLB_ENTRIES };
 /* Between the misses of the window's probe: enough that the window, and not `loads`, limits them.
  */

@@ -1,15 +1,8 @@
 /* What takes two cores: lines that move between them, wake-ups and TLB shootdowns. */
 #include "harness/studies/calibrate/probes.h"
 
-#include "core/base/os.h"
 #include "harness/common/ping_pong.h"
-#include "harness/common/util.h"
-#include "harness/machine/model.h"
-#include "harness/machine/topology.h"
 
-#include <math.h>
-#include <pthread.h>
-#include <stdlib.h>
 #include <string.h>
 
 enum { ROUNDS = 41, MATRIX_ROUNDS = 3, BUFFER_BYTES = 256 << 10, ADDS = 8192, DROPS = 16 };
@@ -222,7 +215,7 @@ static void probe_matrix(struct machine_profile *profile, hwloc_obj_t first, hwl
     bool whole = cpus <= MOST_PROBED_CPUS;
     profile->latencies = whole ? latencies_new(cpus) : NULL;
     size_t most = whole ? cpus * cpus / 2 : cpus;
-    double *samples = new_array((SL_REMOTE + 1) * most, sizeof *samples);
+    double *samples = pool_alloc((SL_REMOTE + 1) * most, sizeof *samples);
     size_t counts[SL_REMOTE + 1] = {0};
     for (hwloc_obj_t cpu = first; cpu; cpu = cpu->next_cousin) {
         if (whole)
@@ -234,7 +227,7 @@ static void probe_matrix(struct machine_profile *profile, hwloc_obj_t first, hwl
                                                            : transfer_between(other, cpu);
             samples[distance * most + counts[distance]++] = ns;
             if (whole)
-                latency_set(profile->latencies, cpu->logical_index, other->logical_index, ns);
+                profile->latencies->ns[cpu->logical_index][other->logical_index] = ns;
         }
     }
     for (enum sl_distance distance = SL_SAME_CORE; distance <= SL_REMOTE; distance++) {
@@ -244,7 +237,6 @@ static void probe_matrix(struct machine_profile *profile, hwloc_obj_t first, hwl
         else
             cost_borrow(profile, (enum cost)distance);
     }
-    free(samples);
 }
 
 void probe_pairs(hwloc_topology_t topology, struct machine_profile *profile)

@@ -1,10 +1,6 @@
 #include "harness/studies/calibrate/probes.h"
 
-#include "core/base/os.h"
-#include "harness/common/util.h"
 #include "harness/results/statistics.h"
-
-#include <spanlab/bits.h>
 
 #include <errno.h>
 #include <string.h>

@@ -2,11 +2,13 @@
 #ifndef HARNESS_STUDIES_CALIBRATE_PROBES_H
 #define HARNESS_STUDIES_CALIBRATE_PROBES_H
 
-#include "core/base/compiler.h"
+#include "core/base/os.h"
 #include "harness/common/basics.h"
-#include "harness/machine/profile.h"
+#include "harness/machine/model.h"
 
-#include <hwloc.h>
+#include <spanlab/bits.h>
+
+#include <math.h>
 #include <pthread.h>
 
 #define MEASURED "measured"
@@ -22,7 +24,6 @@ void probe_pairs(hwloc_topology_t topology, struct machine_profile *profile);
 void pin_to(hwloc_topology_t topology, hwloc_obj_t cpu);
 pthread_t start_probe_thread(void *(*routine)(void *), void *argument);
 
-/* It sorts them. */
 double median_of(double *values, size_t count);
 /* The median of several rounds, after one that warms up. */
 double typical(double (*probe)(const void *), const void *argument);

@@ -78,9 +78,7 @@ static void calibrate_as_measured(const struct results *measured, const char *pa
     bool is_comparable = count > 0 && strcmp(measured->method.pin, "cores") == 0;
     for (size_t tries = 0; tries < MOST_TRIES && !interrupted(); tries++) {
         calibrate_into(path);
-        struct machine_profile profile = profile_read(path);
-        double ns = profile.costs[COST_NEIGHBOUR];
-        profile_free(&profile);
+        double ns = profile_read(path).costs[COST_NEIGHBOUR];
         if (!is_comparable ||
             is_alike(ns, estimate_median((struct sample){transfers, count}).value))
             break;

@@ -2,26 +2,20 @@
 #include "harness/studies/heap_picture/history.h"
 
 #include "harness/common/process.h"
-#include "harness/common/util.h"
 #include "harness/measure/launch.h"
 #include "harness/recordings/recording.h"
 #include "harness/studies/heap_picture/page_map.h"
 #include "harness/studies/heap_picture/traced_heap.h"
 #include "harness/worker/tasks.h"
 
+#include <inttypes.h>
 #include <signal.h>
-#include <stdlib.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
 enum { PATIENCE_SECONDS = 1800 };
 
 static pthread_key_t cache_key;
-
-static void end_cache(void *cache)
-{
-    traced_end_cache(cache);
-}
 
 static struct sl_cache *own_cache(void)
 {
@@ -50,8 +44,8 @@ static void workload_free(void *block)
 static void replay(const char *path)
 {
     struct recording_reader *reader = recording_open(path);
-    struct sl_cache **caches = NULL;
-    void **blocks = NULL;
+    g_autofree struct sl_cache **caches = NULL;
+    g_autofree void **blocks = NULL;
     size_t cache_capacity = 0;
     size_t block_capacity = 0;
     for (struct event event; recording_read(reader, &event);) {
@@ -70,8 +64,24 @@ static void replay(const char *path)
                 caches[event.thread], event.kind == STEP_REALLOC ? *block : NULL,
                 (size_t)1 << (event.kind == STEP_ALIGNED ? event.alignment_shift : 0), event.bytes);
     }
-    free(caches);
-    free(blocks);
+}
+
+static void follow_trace(const struct sl_config *config, struct page_trace trace,
+                         struct heap_history *history)
+{
+    page_trace_replay(&trace, config, NULL);
+    for (const struct page_operation *operation = trace.operations;
+         operation < trace.operations + trace.count; operation++) {
+        if (operation->verb == PAGE_GROW)
+            page_map_grow(operation->run);
+        else if (operation->verb == PAGE_ALLOC)
+            page_map_mark(operation->run, STATE_LIVE);
+        else
+            page_map_mark(trace.operations[operation->allocation].run, STATE_IDLE);
+        if (page_map_step())
+            page_map_snapshot();
+    }
+    page_map_finish(history);
 }
 
 struct drive {
@@ -84,21 +94,29 @@ static void drive(const void *argument)
 {
     const struct drive *given = argument;
     const struct history_request *request = given->request;
+    if (!request->choice) {
+        follow_trace(given->config, request->trace, given->history);
+        return;
+    }
     alarm(PATIENCE_SECONDS + (unsigned int)request->seconds);
     traced_begin(given->config, request->most_calls, given->history);
     if (request->choice->workload->kind == WORKLOAD_REPLAY) {
         replay(request->choice->text);
     } else {
-        pthread_key_create(&cache_key, end_cache);
+        pthread_key_create(&cache_key, traced_end_cache);
         run_trial_on(request->choice,
                      (struct calls){workload_malloc, workload_free, workload_realloc});
     }
     traced_end();
 }
 
-bool history_of_workload(const struct sl_config *config, const struct history_request *request,
-                         struct heap_history *history)
+bool take_history(const struct sl_config *config, const struct history_request *request,
+                  struct heap_history *history)
 {
+    if (request->trace.grown_pages > MOST_MAPPED_PAGES)
+        die(EXIT_USAGE,
+            "the trace grows the heap by %" PRIu64 " pages, and the limit of a picture is %" PRIu64,
+            request->trace.grown_pages, MOST_MAPPED_PAGES);
     struct heap_history *shared =
         mmap(NULL, sizeof *shared, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     must(shared == MAP_FAILED ? NULL : shared);
@@ -120,32 +138,4 @@ bool history_of_workload(const struct sl_config *config, const struct history_re
         snprintf(history->error, sizeof history->error, "%s",
                  *job->error ? job->error : "it ended early");
     return status == 0;
-}
-
-void history_of_page_trace(const struct sl_config *config, struct page_trace *trace,
-                           struct heap_history *history)
-{
-    struct page_map *map = page_map_create();
-    uint64_t pages = 0;
-    for (size_t index = 0; index < trace->count; index++)
-        pages +=
-            trace->operations[index].verb == PAGE_GROW ? trace->operations[index].run.pages : 0;
-    if (pages > MOST_MAPPED_PAGES)
-        die(EXIT_USAGE,
-            "the trace grows the heap by %llu pages, and the limit of a picture is %llu",
-            (unsigned long long)pages, (unsigned long long)MOST_MAPPED_PAGES);
-    page_trace_replay(trace, config, NULL);
-    for (const struct page_operation *operation = trace->operations;
-         operation < trace->operations + trace->count; operation++) {
-        if (operation->verb == PAGE_GROW)
-            page_map_grow(map, operation->run);
-        else if (operation->verb == PAGE_ALLOC)
-            page_map_mark(map, operation->run, STATE_LIVE);
-        else
-            page_map_mark(map, trace->operations[operation->allocation].run, STATE_IDLE);
-        if (page_map_step(map))
-            page_map_snapshot(map);
-    }
-    page_map_finish(map, history);
-    page_map_destroy(map);
 }

@@ -37,13 +37,11 @@ struct history_request {
     uint64_t most_calls;
     double seconds;
     uint64_t seed;
+    struct page_trace trace; /* if there is no choice */
 };
 
-/* Each fills in a zeroed history. The first runs in a process of its own, and is false on an error.
- */
-bool history_of_workload(const struct sl_config *config, const struct history_request *request,
-                         struct heap_history *history);
-void history_of_page_trace(const struct sl_config *config, struct page_trace *trace,
-                           struct heap_history *history);
+/* Runs the heap in a process of its own. False, with the cause in the history, on an error. */
+bool take_history(const struct sl_config *config, const struct history_request *request,
+                  struct heap_history *history);
 
 #endif

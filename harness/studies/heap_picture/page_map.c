@@ -5,12 +5,9 @@
  */
 #include "harness/studies/heap_picture/page_map.h"
 
-#include "harness/common/util.h"
-
 #include <spanlab/bits.h>
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 enum { LEAF_SHIFT = 9, MIDDLE_SHIFT = 13, BANDS = 4 * HISTORY_ROWS };
@@ -31,40 +28,21 @@ struct snapshot {
     double totals[STATES];
 };
 
-struct page_map {
+static struct {
     struct page **middles[SL_PAGE_LIMIT >> (LEAF_SHIFT + MIDDLE_SHIFT)];
     struct sl_run *extents; /* in ascending order, with neighbours joined */
     size_t extent_count, extent_capacity;
     uint64_t pages;
     uint64_t used_end; /* the page after the highest that was ever other than released */
-    uint64_t steps, interval;
+    uint64_t steps;
+    uint32_t halvings; /* a snapshot stands for 2^halvings steps */
     struct snapshot snapshots[HISTORY_COLUMNS];
     uint32_t snapshot_count;
-};
+} map;
 
-struct page_map *page_map_create(void)
+static struct page *page_at(uint64_t page)
 {
-    struct page_map *map = new_array(1, sizeof *map);
-    map->interval = 1;
-    return map;
-}
-
-void page_map_destroy(struct page_map *map)
-{
-    for (size_t top = 0; top < SL_COUNT_OF(map->middles); top++) {
-        for (size_t middle = 0; map->middles[top] && middle < 1 << MIDDLE_SHIFT; middle++)
-            free(map->middles[top][middle]);
-        free(map->middles[top]);
-    }
-    for (uint32_t index = 0; index < map->snapshot_count; index++)
-        free(map->snapshots[index].bands);
-    free(map->extents);
-    free(map);
-}
-
-static struct page *page_at(struct page_map *map, uint64_t page)
-{
-    struct page ***middle = &map->middles[page >> (LEAF_SHIFT + MIDDLE_SHIFT)];
+    struct page ***middle = &map.middles[page >> (LEAF_SHIFT + MIDDLE_SHIFT)];
     if (!*middle)
         *middle = new_array(1 << MIDDLE_SHIFT, sizeof(struct page *));
     struct page **leaf = &(*middle)[(page >> LEAF_SHIFT) % (1 << MIDDLE_SHIFT)];
@@ -73,72 +51,72 @@ static struct page *page_at(struct page_map *map, uint64_t page)
     return &(*leaf)[page % (1 << LEAF_SHIFT)];
 }
 
-bool page_map_grow(struct page_map *map, struct sl_run run)
+bool page_map_grow(struct sl_run run)
 {
-    if (run.pages > MOST_MAPPED_PAGES - map->pages)
+    if (run.pages > MOST_MAPPED_PAGES - map.pages)
         return false;
-    map->pages += run.pages;
-    page_map_mark(map, run, STATE_RELEASED);
-    map->extents = reserve(map->extents, &map->extent_capacity, map->extent_count, sizeof run);
-    struct sl_run *place = map->extents + map->extent_count;
-    while (place > map->extents && place[-1].first > run.first)
+    map.pages += run.pages;
+    page_map_mark(run, STATE_RELEASED);
+    map.extents = reserve(map.extents, &map.extent_capacity, map.extent_count, sizeof run);
+    struct sl_run *place = map.extents + map.extent_count;
+    while (place > map.extents && place[-1].first > run.first)
         place--;
-    if (place > map->extents && place[-1].first + place[-1].pages == run.first) {
+    if (place > map.extents && place[-1].first + place[-1].pages == run.first) {
         place[-1].pages += run.pages;
         return true;
     }
-    memmove(place + 1, place, (size_t)(map->extents + map->extent_count++ - place) * sizeof run);
+    memmove(place + 1, place, (size_t)(map.extents + map.extent_count++ - place) * sizeof run);
     *place = run;
     return true;
 }
 
-void page_map_mark(struct page_map *map, struct sl_run run, enum page_state state)
+void page_map_mark(struct sl_run run, enum page_state state)
 {
     for (uint64_t page = run.first; page < run.first + run.pages; page++)
-        page_at(map, page)->rest = (uint8_t)state;
+        page_at(page)->rest = (uint8_t)state;
     if (state != STATE_RELEASED && run.pages > 0)
-        map->used_end = sl_max(map->used_end, run.first + run.pages);
+        map.used_end = sl_max(map.used_end, run.first + run.pages);
 }
 
-void page_map_count(struct page_map *map, enum page_state state, uintptr_t address, size_t bytes,
-                    int sign)
+void page_map_count(enum page_state state, uintptr_t address, size_t bytes, int sign)
 {
     for (size_t part = 0; bytes > 0; address += part, bytes -= part) {
         part = sl_min(bytes, SL_PAGE_BYTES - address % SL_PAGE_BYTES);
-        uint16_t *count = &page_at(map, address >> SL_PAGE_SHIFT)->bytes[state];
+        uint16_t *count = &page_at(address >> SL_PAGE_SHIFT)->bytes[state];
         *count = (uint16_t)(*count + sign * (int)part);
     }
 }
 
-void page_map_clear_cached(struct page_map *map)
+void page_map_clear_cached(void)
 {
-    for (const struct sl_run *run = map->extents; run < map->extents + map->extent_count; run++) {
+    for (const struct sl_run *run = map.extents; run < map.extents + map.extent_count; run++) {
         for (uint64_t page = run->first; page < run->first + run->pages; page++)
-            page_at(map, page)->bytes[STATE_CACHED] = 0;
+            page_at(page)->bytes[STATE_CACHED] = 0;
     }
 }
 
-uint64_t page_map_step(struct page_map *map)
+uint64_t page_map_step(void)
 {
-    if (++map->steps % map->interval != 0)
+    uint64_t interval = (uint64_t)1 << map.halvings;
+    if (++map.steps % interval != 0)
         return 0;
-    if (map->snapshot_count < HISTORY_COLUMNS)
-        return map->interval;
+    if (map.snapshot_count < HISTORY_COLUMNS)
+        return interval;
     for (uint32_t index = 0; index < HISTORY_COLUMNS / 2; index++) {
-        free(map->snapshots[2 * index].bands);
-        map->snapshots[index] = map->snapshots[2 * index + 1];
+        free(map.snapshots[2 * index].bands);
+        map.snapshots[index] = map.snapshots[2 * index + 1];
     }
-    map->snapshot_count /= 2;
-    map->interval *= 2;
+    map.snapshot_count /= 2;
+    map.halvings++;
     return 0;
 }
 
-static struct snapshot take_snapshot(struct page_map *map)
+static struct snapshot take_snapshot(void)
 {
     struct snapshot snapshot = {0};
     size_t capacity = 0;
-    uint64_t longest = map->pages / BANDS + 1;
-    for (const struct sl_run *run = map->extents; run < map->extents + map->extent_count; run++) {
+    uint64_t longest = map.pages / BANDS + 1;
+    for (const struct sl_run *run = map.extents; run < map.extents + map.extent_count; run++) {
         for (uint64_t first = run->first; first < run->first + run->pages; first += longest) {
             snapshot.bands =
                 reserve(snapshot.bands, &capacity, snapshot.count, sizeof(struct band));
@@ -146,7 +124,7 @@ static struct snapshot take_snapshot(struct page_map *map)
             band->run = (struct sl_run){first, sl_min(longest, run->first + run->pages - first)};
             uint64_t bytes[STATES] = {0};
             for (uint64_t number = first; number < first + band->run.pages; number++) {
-                const struct page *page = page_at(map, number);
+                const struct page *page = page_at(number);
                 bytes[STATE_LIVE] += page->bytes[STATE_LIVE];
                 bytes[STATE_CACHED] += page->bytes[STATE_CACHED];
                 bytes[page->rest] +=
@@ -161,16 +139,16 @@ static struct snapshot take_snapshot(struct page_map *map)
     return snapshot;
 }
 
-void page_map_snapshot(struct page_map *map)
+void page_map_snapshot(void)
 {
-    map->snapshots[map->snapshot_count++] = take_snapshot(map);
+    map.snapshots[map.snapshot_count++] = take_snapshot();
 }
 
 /* The bytes of each state in each row. Pages that the heap did not have yet count in none. */
-static void lay_out(const struct page_map *map, const struct snapshot *snapshot,
-                    const struct heap_history *history, double bytes[HISTORY_ROWS][STATES])
+static void lay_out(const struct snapshot *snapshot, const struct heap_history *history,
+                    double bytes[HISTORY_ROWS][STATES])
 {
-    const struct sl_run *extent = map->extents;
+    const struct sl_run *extent = map.extents;
     uint64_t below = 0;
     uint32_t rows = history->rows;
     double rows_per_page = rows / (double)history->pages;
@@ -189,13 +167,13 @@ static void lay_out(const struct page_map *map, const struct snapshot *snapshot,
 }
 
 /* A row gets one of its own states: the one that is owed the most, counting the rows below. */
-static void paint_column(const struct page_map *map, const struct snapshot *snapshot,
-                         uint32_t column, struct heap_history *history)
+static void paint_column(const struct snapshot *snapshot, uint32_t column,
+                         struct heap_history *history)
 {
     double bytes[HISTORY_ROWS][STATES] = {0};
     double owed[STATES] = {0};
     double row_bytes = (double)(history->pages * SL_PAGE_BYTES) / history->rows;
-    lay_out(map, snapshot, history, bytes);
+    lay_out(snapshot, history, bytes);
     for (uint32_t row = 0; row < history->rows; row++) {
         double unmapped = row_bytes;
         for (enum page_state state = 0; state < STATES; state++)
@@ -214,21 +192,19 @@ static void paint_column(const struct page_map *map, const struct snapshot *snap
     }
 }
 
-void page_map_finish(struct page_map *map, struct heap_history *history)
+void page_map_finish(struct heap_history *history)
 {
-    struct snapshot last = take_snapshot(map);
+    struct snapshot last = take_snapshot();
     memcpy(history->last, last.totals, sizeof last.totals);
-    free(last.bands);
-    for (size_t index = 0; index < map->extent_count && map->extents[index].first < map->used_end;
+    for (size_t index = 0; index < map.extent_count && map.extents[index].first < map.used_end;
          index++)
-        history->pages +=
-            sl_min(map->extents[index].pages, map->used_end - map->extents[index].first);
-    history->steps = map->snapshot_count * map->interval;
-    history->columns = history->pages > 0 ? map->snapshot_count : 0;
+        history->pages += sl_min(map.extents[index].pages, map.used_end - map.extents[index].first);
+    history->steps = (uint64_t)map.snapshot_count << map.halvings;
+    history->columns = history->pages > 0 ? map.snapshot_count : 0;
     history->rows = history->pages < 2 ? 2 : (uint32_t)sl_min(history->pages, HISTORY_ROWS);
     for (uint32_t column = 0; column < history->columns; column++) {
-        paint_column(map, &map->snapshots[column], column, history);
+        paint_column(&map.snapshots[column], column, history);
         for (enum page_state state = 0; state < STATES; state++)
-            history->mean[state] += map->snapshots[column].totals[state] / history->columns;
+            history->mean[state] += map.snapshots[column].totals[state] / history->columns;
     }
 }

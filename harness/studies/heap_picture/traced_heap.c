@@ -7,27 +7,18 @@
 
 #include "core/cache/stacks.h"
 #include "core/heap/cache.h"
-#include "harness/common/util.h"
 #include "harness/studies/heap_picture/page_map.h"
 #include "harness/worker/tasks.h"
 
-#include <search.h>
-#include <stdlib.h>
 #include <unistd.h>
-
-struct block {
-    void *address;
-    size_t asked_bytes;
-};
 
 /* The lock guards all of this. */
 static struct sl_mutex lock;
 static struct sl_page_heap_ops real;
 static struct sl_heap *heap;
-static struct page_map *map;
 static struct heap_history *history;
 static uint64_t calls_left;
-static void *blocks; /* a tree of the live ones */
+static GHashTable *asked_bytes; /* by the address of each live block */
 static int64_t rounding_bytes[SL_MAX_CLASSES];
 static double waste_steps;
 
@@ -35,7 +26,7 @@ static void mark_window(const struct sl_window *window, bool is_free)
 {
     for (uint64_t bits = window->free; bits; bits &= bits - 1) {
         bool released = window->released >> sl_lowest_bit(bits) & 1;
-        page_map_mark(map, (struct sl_run){window->first + sl_lowest_bit(bits), 1},
+        page_map_mark((struct sl_run){window->first + sl_lowest_bit(bits), 1},
                       !is_free   ? STATE_SPARE
                       : released ? STATE_RELEASED
                                  : STATE_IDLE);
@@ -45,14 +36,14 @@ static void mark_window(const struct sl_window *window, bool is_free)
 static bool mark_taken(bool taken, const struct sl_run *run)
 {
     if (taken)
-        page_map_mark(map, *run, STATE_SPARE);
+        page_map_mark(*run, STATE_SPARE);
     return taken;
 }
 
 static bool grow(void *pages, struct sl_thread *thread, struct sl_run run)
 {
     bool grown = real.grow(pages, thread, run);
-    if (grown && !page_map_grow(map, run))
+    if (grown && !page_map_grow(run))
         worker_fail("the heap has grown past the limit of a picture, %d GiB",
                     (int)(MOST_MAPPED_PAGES * SL_PAGE_BYTES >> 30));
     return grown;
@@ -72,7 +63,7 @@ static bool claim(void *pages, struct sl_thread *thread, struct sl_run run, stru
 static void free_run(void *pages, struct sl_thread *thread, struct sl_run run, bool released)
 {
     real.free(pages, thread, run, released);
-    page_map_mark(map, run, released ? STATE_RELEASED : STATE_IDLE);
+    page_map_mark(run, released ? STATE_RELEASED : STATE_IDLE);
 }
 
 static bool take_window(void *pages, struct sl_thread *thread, struct sl_window *window)
@@ -110,7 +101,7 @@ void traced_begin(const struct sl_config *config, uint64_t most_calls, struct he
     /* A thread of the heap's own would not take turns. */
     if (traced.scavenger == SL_SCAVENGER_THREAD)
         traced.scavenger = SL_SCAVENGER_INLINE;
-    map = page_map_create();
+    asked_bytes = g_hash_table_new(NULL, NULL);
     history = result;
     calls_left = most_calls;
     struct sl_error error;
@@ -123,22 +114,22 @@ static void count_cache(const struct sl_cache *cache)
     const struct sl_cache_local *bins = &cache->bins;
     for (uint32_t stack = 0; stack < SL_STACKS; stack++) {
         for (uint64_t depth = sl_stack_depth(bins, stack); depth > 0; depth--)
-            page_map_count(map, STATE_CACHED, (uintptr_t)bins->bottom[stack][depth],
+            page_map_count(STATE_CACHED, (uintptr_t)bins->bottom[stack][depth],
                            bins->classes->of[stack % SL_MAX_CLASSES].object_bytes, 1);
     }
     for (size_t list = 0; list < SL_KEPT_LENGTHS; list++) {
         for (const struct sl_span *span = bins->kept[list]; span; span = span->next)
-            page_map_count(map, STATE_CACHED, (uintptr_t)span->start, sl_span_bytes(span), 1);
+            page_map_count(STATE_CACHED, (uintptr_t)span->start, sl_span_bytes(span), 1);
     }
     const struct sl_window *window = &cache->pages.window;
     for (uint64_t bits = window->free; bits; bits &= bits - 1)
-        page_map_count(map, STATE_CACHED, (window->first + sl_lowest_bit(bits)) << SL_PAGE_SHIFT,
+        page_map_count(STATE_CACHED, (window->first + sl_lowest_bit(bits)) << SL_PAGE_SHIFT,
                        SL_PAGE_BYTES, 1);
 }
 
 static void count_cached(void)
 {
-    page_map_clear_cached(map);
+    page_map_clear_cached();
     SL_EACH_CACHE (cache, heap)
         count_cache(cache);
 }
@@ -176,7 +167,7 @@ static _Noreturn void finish(void)
     for (enum page_state state = 0; state < STATES; state++)
         history->counted[state] = (double)counted[state];
     count_cached();
-    page_map_finish(map, history);
+    page_map_finish(history);
     _exit(0);
 }
 
@@ -188,10 +179,10 @@ void traced_end(void)
 
 static void end_call(void)
 {
-    uint64_t steps = page_map_step(map);
+    uint64_t steps = page_map_step();
     if (steps) {
         count_cached();
-        page_map_snapshot(map);
+        page_map_snapshot();
         add_waste((double)steps);
     }
     if (--calls_left == 0)
@@ -209,54 +200,38 @@ struct sl_cache *traced_new_cache(void)
     return cache;
 }
 
-void traced_end_cache(struct sl_cache *cache)
+void traced_end_cache(void *cache)
 {
     sl_mutex_acquire(&lock);
     sl_cache_destroy(cache);
     sl_mutex_release(&lock);
 }
 
-static int by_address(const void *first, const void *second)
-{
-    uintptr_t addresses[2] = {(uintptr_t)((const struct block *)first)->address,
-                              (uintptr_t)((const struct block *)second)->address};
-    return (addresses[0] > addresses[1]) - (addresses[0] < addresses[1]);
-}
-
 /* A large block has all of its span. */
-static void count_block(const struct block *block, int sign)
+static void count_block(const void *block, int sign)
 {
-    const struct sl_span *span = sl_span_of(&heap->pages, block->address);
+    const struct sl_span *span = sl_span_of(&heap->pages, block);
     size_t bytes = span->size_class ? heap->spans.classes.of[span->size_class].object_bytes
                                     : sl_span_bytes(span);
-    page_map_count(map, STATE_LIVE, (uintptr_t)(span->size_class ? block->address : span->start),
-                   bytes, sign);
-    rounding_bytes[span->size_class] += sign * (int64_t)(bytes - block->asked_bytes);
-}
-
-static void forget(void *address)
-{
-    struct block *block =
-        *(struct block **)must(tfind(&(struct block){address, 0}, &blocks, by_address));
-    count_block(block, -1);
-    tdelete(block, &blocks, by_address);
-    free(block);
+    page_map_count(STATE_LIVE, (uintptr_t)(span->size_class ? block : span->start), bytes, sign);
+    rounding_bytes[span->size_class] +=
+        sign * (int64_t)(bytes - GPOINTER_TO_SIZE(g_hash_table_lookup(asked_bytes, block)));
+    if (sign < 0)
+        g_hash_table_remove(asked_bytes, block);
 }
 
 void *traced_resize(struct sl_cache *cache, void *old, size_t alignment, size_t bytes)
 {
     sl_mutex_acquire(&lock);
     if (old)
-        forget(old);
+        count_block(old, -1);
     void *address = old             ? sl_cache_resize(cache, old, bytes)
                     : alignment > 1 ? sl_cache_alloc_aligned(cache, alignment, bytes)
                                     : sl_cache_alloc(cache, bytes);
     if (!address)
         worker_fail("the allocator returned NULL for %zu bytes", bytes);
-    struct block *block = new_array(1, sizeof *block);
-    *block = (struct block){address, bytes};
-    must(tsearch(block, &blocks, by_address));
-    count_block(block, 1);
+    g_hash_table_insert(asked_bytes, address, GSIZE_TO_POINTER(bytes));
+    count_block(address, 1);
     end_call();
     return address;
 }
@@ -266,7 +241,7 @@ void traced_free(struct sl_cache *cache, void *block)
     if (!block)
         return;
     sl_mutex_acquire(&lock);
-    forget(block);
+    count_block(block, -1);
     sl_cache_free(cache, block);
     end_call();
 }

@@ -13,7 +13,7 @@ void traced_begin(const struct sl_config *config, uint64_t most_calls,
 _Noreturn void traced_end(void);
 
 struct sl_cache *traced_new_cache(void);
-void traced_end_cache(struct sl_cache *cache);
+void traced_end_cache(void *cache);
 /* As realloc(), or with no block as aligned_alloc(). */
 void *traced_resize(struct sl_cache *cache, void *block, size_t alignment, size_t bytes);
 void traced_free(struct sl_cache *cache, void *block);

@@ -6,12 +6,8 @@
  */
 #include "harness/studies/why/blame.h"
 
-#include "harness/common/util.h"
-#include "harness/studies/why/instructions.h"
-
 #include <dlfcn.h>
 #include <fnmatch.h>
-#include <stdlib.h>
 #include <string.h>
 
 #define CALLERS_PART PARTS
@@ -44,6 +40,12 @@ static const struct rule functions[] = {
     {"sl_gc_cas", PART_COLLECTOR},
 };
 
+/* As in a shell, where @(a|b) is one of the two, ?(a|b) one or none, and *(a|b) any number. */
+static bool matches(const char *text, const char *pattern)
+{
+    return fnmatch(pattern, text, FNM_EXTMATCH) == 0;
+}
+
 static const struct source_frame *call_at(const GArray *calls, size_t depth)
 {
     return &g_array_index(calls, struct source_frame, depth);
@@ -56,7 +58,7 @@ static enum part part_of_call(const GArray *calls, size_t depth)
     for (; in_core && depth < calls->len && call_at(calls, depth)->path == path; depth++) {
         for (const struct rule *rule = functions; rule < functions + SL_COUNT_OF(functions);
              rule++) {
-            if (fnmatch(rule->name, call_at(calls, depth)->function, 0) == 0)
+            if (matches(call_at(calls, depth)->function, rule->name))
                 return rule->part;
         }
     }
@@ -67,11 +69,6 @@ static enum part part_of_call(const GArray *calls, size_t depth)
             part = strcmp(*name, rule->name) == 0 ? rule->part : part;
     }
     return part;
-}
-
-static const char *file_name(const char *path)
-{
-    return strrchr(path, '/') ? strrchr(path, '/') + 1 : path;
 }
 
 /*
@@ -98,7 +95,7 @@ static const GArray *calls_of(const struct blamer *blamer, const struct frame *f
     const struct allocator *allocator = blamer->allocator;
     if ((allocator->peer || strcmp(frame->file, allocator->library) != 0) &&
         !is_in_plugin(blamer, frame, &(enum part){0}) &&
-        strcmp(file_name(frame->file), "spanlab-worker") != 0)
+        strcmp(basename(frame->file), "spanlab-worker") != 0)
         return NULL;
     const struct binary *binary = binary_open(frame->file);
     return binary_frames(binary, binary_address(binary, frame->offset));
@@ -121,12 +118,12 @@ struct blamer blamer_for(const struct allocator *allocator, const struct samples
         g_autofree char *path = dladdr(sl_config_selected(&config, part).name, &info)
                                     ? realpath(info.dli_fname, NULL)
                                     : NULL;
-        blamer.plugins[part] = g_intern_string(path);
+        blamer.plugins[part] = pool_text(path);
     }
-    for (const GList *link = taken->stacks; link; link = link->next) {
-        const struct stack *stack = link->data;
-        for (size_t index = 0; !blamer.is_spanlab && index < stack->depth; index++)
-            blamer.is_spanlab = is_in_drop_in(&blamer, &stack->frames[index]);
+    EACH (const struct stack, stack, taken->stacks) {
+        for (size_t index = 0; !blamer.is_spanlab && index < stack->frames->len; index++)
+            blamer.is_spanlab =
+                is_in_drop_in(&blamer, &g_array_index(stack->frames, struct frame, index));
     }
     return blamer;
 }
@@ -135,15 +132,12 @@ struct blamer blamer_for(const struct allocator *allocator, const struct samples
 static void follow_site(struct blame *blame, const struct source_frame *call, bool *wants_site)
 {
     const char *path = short_path(call->path);
-    if (g_str_has_prefix(call->function, "sl_lock_") ||
-        g_str_has_prefix(call->function, "sl_mutex_") || g_str_has_prefix(path, "variants/lock/") ||
-        strcmp(call->function, "sl_wait_turn") == 0) {
+    if (matches(call->function, "sl_@(lock_*|mutex_*|wait_turn)") ||
+        matches(path, "variants/lock/*")) {
         blame->site_is_lock = *wants_site = true;
-    } else if (*wants_site && call->line > 0 && !g_str_has_prefix(path, "core/include/") &&
-               !g_str_has_prefix(call->function, "ck_") &&
-               !g_str_has_prefix(call->function, "__aarch64_")) {
-        g_autofree char *site = format_text("%s:%u in %s", path, call->line, call->function);
-        blame->site = g_intern_string(site);
+    } else if (*wants_site && call->line > 0 && !matches(path, "core/include/*") &&
+               !matches(call->function, "@(ck|__aarch64)_*")) {
+        blame->site = pool_format("%s:%u in %s", path, call->line, call->function);
         *wants_site = false;
     }
 }
@@ -175,48 +169,33 @@ static void blame_by_sources(const struct blamer *blamer, const struct frame *fr
 
 static bool is_entry(const char *symbol)
 {
-    static const char *const prefixes[] = {"__GI_", "__libc_", "__", "mi_", "tc_",
-                                           "je_",   "sn_",     "rp", "GC_", "runtime."};
-    static const char *const names[] = {"malloc",     "free",     "cfree",          "calloc",
-                                        "realloc",    "memalign", "posix_memalign", "aligned_alloc",
-                                        "free_sized", "mallocgc", "malloc_atomic",  "malloc_kind"};
-    for (size_t index = 0; index < SL_COUNT_OF(prefixes); index++)
-        symbol += g_str_has_prefix(symbol, prefixes[index]) ? strlen(prefixes[index]) : 0;
-    bool found = g_str_has_prefix(symbol, "operator ") || g_str_has_prefix(symbol, "new") ||
-                 g_str_has_prefix(symbol, "delete");
-    for (size_t index = 0; index < SL_COUNT_OF(names); index++)
-        found |=
-            g_str_has_prefix(symbol, names[index]) && strchr("@", symbol[strlen(names[index])]);
-    return found;
+    return matches(symbol,
+                   "*(__GI_|__libc_|__|mi_|tc_|je_|sn_|rp|GC_|runtime.)"
+                   "@(operator *|new*|delete*|malloc|free|cfree|calloc|realloc|memalign|"
+                   "posix_memalign|aligned_alloc|free_sized|mallocgc|malloc_atomic|malloc_kind)"
+                   "?([@]*)");
 }
 
 static bool is_in_libc(const struct frame *frame)
 {
-    const char *name = file_name(frame->file);
-    return g_str_has_prefix(name, "libc.so") || g_str_has_prefix(name, "libc-") ||
-           g_str_has_prefix(name, "libpthread");
+    return matches(basename(frame->file), "@(libc.so|libc-|libpthread)*");
 }
 
 /* glibc's malloc shares its library with much else, and so does Go's. */
 static bool is_in_peer(const struct allocator *allocator, const struct frame *frame, bool is_leaf)
 {
-    static const char *const internals[] = {
-        "_int_malloc", "_int_free",    "_int_realloc", "_int_memalign", "malloc_consolidate",
-        "sysmalloc",   "unlink_chunk", "tcache_",      "munmap_chunk"};
     if (allocator->peer && allocator->peer->runtime == RUNTIME_GO)
         return is_leaf && g_str_has_prefix(frame->symbol, "runtime.");
     /* Some peers replace C++'s operators, and the others are called by them. */
-    if (strstr(file_name(frame->file), "c++") &&
-        (g_str_has_prefix(frame->symbol, "operator new") ||
-         g_str_has_prefix(frame->symbol, "operator delete")))
+    if (strstr(basename(frame->file), "c++") && matches(frame->symbol, "operator @(new|delete)*"))
         return true;
     if (allocator->collector || *allocator->library)
         return strcmp(frame->file,
                       allocator->collector ? allocator->collector : allocator->library) == 0;
-    bool found = is_entry(frame->symbol) && !g_str_has_prefix(frame->symbol, "new");
-    for (size_t index = 0; index < SL_COUNT_OF(internals); index++)
-        found |= g_str_has_prefix(frame->symbol, internals[index]);
-    return found && is_in_libc(frame);
+    return is_in_libc(frame) &&
+           ((is_entry(frame->symbol) && !matches(frame->symbol, "new*")) ||
+            matches(frame->symbol, "@(_int_malloc|_int_free|_int_realloc|_int_memalign|sysmalloc|"
+                                   "malloc_consolidate|unlink_chunk|tcache_|munmap_chunk)*"));
 }
 
 static void blame_by_symbols(const struct allocator *allocator, const struct frame *frames,
@@ -256,7 +235,7 @@ static bool clears_new_block(const struct frame *frames, size_t count, enum part
         return false;
     const struct binary *binary = binary_open(frames[1].file);
     const char *callee = callee_before(binary, binary_address(binary, frames[1].offset));
-    return callee && (strcmp(callee, "calloc") == 0 || g_str_has_prefix(callee, "sl_gc_alloc"));
+    return callee && matches(callee, "@(calloc|sl_gc_alloc*)");
 }
 
 /* Whether the function with which the C library started the thread is the allocator's. */
@@ -272,17 +251,17 @@ static bool is_own_thread(const struct blamer *blamer, const struct frame *frame
 }
 
 /* The stack in the flame graphs' format, with inlined calls. */
-static char *fold(const struct blamer *blamer, const struct stack *stack)
+static const char *fold(const struct blamer *blamer, const struct frame *frames, size_t count)
 {
     g_autoptr(GString) text = g_string_new(NULL);
-    for (size_t index = stack->depth; index-- > 0;) {
-        const struct frame *frame = &stack->frames[index];
+    for (size_t index = count; index-- > 0;) {
+        const struct frame *frame = &frames[index];
         const GArray *calls = calls_of(blamer, frame);
         if (calls && call_at(calls, calls->len - 1)->line > 0) {
             for (size_t depth = calls->len; depth-- > 0;)
                 g_string_append_printf(text, "\n%s", call_at(calls, depth)->function);
         } else if (strcmp(frame->symbol, "[unknown]") == 0) {
-            g_string_append_printf(text, "\n[%s]", file_name(frame->file));
+            g_string_append_printf(text, "\n[%s]", basename(frame->file));
         } else {
             g_string_append_printf(text, "\n%s", frame->symbol);
         }
@@ -291,19 +270,21 @@ static char *fold(const struct blamer *blamer, const struct stack *stack)
         if (*letter == ';' || g_ascii_iscntrl(*letter))
             *letter = *letter == '\n' ? ';' : '_';
     }
-    return g_utf8_make_valid(text->len > 0 ? text->str + 1 : "[unknown]", -1);
+    return pool_utf8(text->len > 0 ? text->str + 1 : "[unknown]");
 }
 
 struct blame blame_stack(const struct blamer *blamer, const struct stack *stack)
 {
+    const struct frame *frames = (const struct frame *)stack->frames->data;
+    size_t count = stack->frames->len;
     size_t first = 0;
-    while (first < stack->depth && strcmp(stack->frames[first].file, KERNEL_FILE) == 0)
+    while (first < count && strcmp(frames[first].file, KERNEL_FILE) == 0)
         first++;
-    struct blame blame = {PART_PROGRAM, .in_kernel = first > 0, .functions = fold(blamer, stack)};
-    blame_frames(blamer, stack->frames + first, stack->depth - first, &blame);
-    if (clears_new_block(stack->frames + first, stack->depth - first, blame.owner))
+    struct blame blame = {PART_PROGRAM, .in_kernel = first > 0,
+                          .functions = fold(blamer, frames, count)};
+    blame_frames(blamer, frames + first, count - first, &blame);
+    if (clears_new_block(frames + first, count - first, blame.owner))
         blame.owner = blamer->is_spanlab ? PART_CACHE : PART_SLOW_PATHS;
-    blame.holds_up_program =
-        blame.owner != PART_PROGRAM && !is_own_thread(blamer, stack->frames, stack->depth);
+    blame.holds_up_program = blame.owner != PART_PROGRAM && !is_own_thread(blamer, frames, count);
     return blame;
 }

@@ -2,28 +2,58 @@
 #ifndef HARNESS_STUDIES_WHY_BLAME_H
 #define HARNESS_STUDIES_WHY_BLAME_H
 
-#include "harness/studies/why/parts.h"
+#include "harness/common/symbols.h"
 #include "harness/studies/why/samples.h"
+
+/* The parts among which a thread's time is divided. */
+enum part {
+    PART_FAST_PATH,
+    PART_CACHE,
+    PART_CENTRAL,
+    PART_PAGE_HEAP,
+    PART_COLLECTOR,
+    PART_SLOW_PATHS, /* the four above, in a peer */
+    PART_KERNEL,
+    PART_PROGRAM,
+    PART_WAITING, /* off the CPU, but not asleep in the allocator */
+    PARTS
+};
+
+static inline const char *part_name(enum part part)
+{
+    static const char *const names[PARTS] = {"fast path", "cache's slow path", "central",
+                                             "page heap", "collector",         "slow paths",
+                                             "kernel",    "program",           "other waiting"};
+    return names[part];
+}
 
 struct blamer {
     const struct allocator *allocator;
     bool is_spanlab;
-    /* The file of each selected variant of a plug-in, or NULL. Interned. */
+    /* The file of each selected variant of a plug-in, or NULL. */
     const char *plugins[SL_PARTS];
 };
 
-/* The caller frees `functions`. */
+/* The texts are the pool's. */
 struct blame {
     enum part owner; /* where the stack is, or from where it entered the kernel */
     bool in_kernel;
     bool holds_up_program; /* it is in the allocator, and not in a thread of the allocator's own */
-    char *functions;       /* from the root down, with semicolons between */
-    const char
-        *site; /* the line that takes a lock or does an atomic operation, or NULL. Interned */
+    const char *functions; /* from the root down, with semicolons between */
+    const char *site;      /* the line that takes a lock or does an atomic operation, or NULL */
     bool site_is_lock;
 };
 
 struct blamer blamer_for(const struct allocator *allocator, const struct samples_taken *taken);
 struct blame blame_stack(const struct blamer *blamer, const struct stack *stack);
+
+/*
+ * Two questions about machine code, on x86-64 and arm64. The first gives the address of the atomic
+ * read-modify-write that is here or just before, or 0. A timer's interrupt comes after the
+ * instruction that took the time.
+ */
+uint64_t atomic_near(const struct binary *binary, uint64_t address);
+/* The function that is called by name from the instruction that ends here, or NULL. */
+const char *callee_before(const struct binary *binary, uint64_t address);
 
 #endif

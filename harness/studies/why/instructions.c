@@ -1,6 +1,5 @@
-#include "harness/studies/why/instructions.h"
-
-#include "harness/common/util.h"
+/* What blame.c asks about machine code. */
+#include "harness/studies/why/blame.h"
 
 #include <capstone.h>
 #include <elf.h>

@@ -1,9 +1,8 @@
 /* The format is that of tools/perf/Documentation/perf.data-file-format.txt in Linux. */
-#include "harness/studies/why/perf_data.h"
+#include "harness/studies/why/samples.h"
 
 #include <fcntl.h>
 #include <linux/perf_event.h>
-#include <stdint.h>
 #include <string.h>
 #include <unistd.h>
 

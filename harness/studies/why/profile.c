@@ -2,17 +2,14 @@
 
 #include "harness/common/files.h"
 #include "harness/common/process.h"
-#include "harness/common/util.h"
 #include "harness/report/figure/plot.h"
-#include "harness/studies/why/blame.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 static void add_share(GArray *spots, struct hot_spot added)
 {
-    added.name = g_intern_string(added.name);
+    added.name = pool_text(added.name);
     for (size_t index = 0; index < spots->len; index++) {
         struct hot_spot *spot = &g_array_index(spots, struct hot_spot, index);
         if (spot->name == added.name && spot->part == added.part &&
@@ -38,23 +35,19 @@ static void save_flame_graph(FILE *folded, const char *stem)
         {"inferno-flamegraph", "--countname=microseconds"},
         {"perl", "/usr/share/perl5/Devel/NYTProf/flamegraph.pl", "--countname=microseconds"},
     };
-    char *path = format_text("%s.folded", stem);
+    const char *path = pool_format("%s.folded", stem);
     save_copy(folded, path);
     FILE *drawing = NULL;
     for (size_t index = 0; !drawing && index < SL_COUNT_OF(tools); index++)
         drawing = run_tool(tools[index], folded, NULL);
-    if (!drawing)
-        notice(
-            "%s has the stacks, but there is no flamegraph.pl (Debian's libdevel-nytprof-perl) or "
-            "inferno-flamegraph to draw them",
-            path);
-    free(path);
-    path = format_text("%s.svg", stem);
     if (drawing) {
-        save_copy(drawing, path);
+        save_copy(drawing, pool_format("%s.svg", stem));
         fclose(drawing);
+    } else {
+        notice("%s has the stacks, but there is no flamegraph.pl (Debian's libdevel-nytprof-perl) "
+               "or inferno-flamegraph to draw them",
+               path);
     }
-    free(path);
 }
 
 static void add_stack(struct profile *profile, const struct blame *blame, double running,
@@ -77,15 +70,15 @@ struct profile profile_of(const struct allocator *allocator, const struct sample
                           double busy, const char *stem)
 {
     struct blamer blamer = blamer_for(allocator, taken);
-    struct blame *blames = new_array(g_list_length(taken->stacks), sizeof *blames);
+    struct blame *blames = pool_alloc(taken->stacks->len, sizeof *blames);
     double running_ns = taken->unseen_kernel_ns;
     double asleep_ns = 0;
     struct blame *blame = blames;
-    for (const GList *link = taken->stacks; link; link = link->next, blame++) {
-        const struct stack *stack = link->data;
+    EACH (const struct stack, stack, taken->stacks) {
         *blame = blame_stack(&blamer, stack);
         running_ns += stack->running_ns;
         asleep_ns += blame->holds_up_program ? stack->asleep_ns : 0;
+        blame++;
     }
     /* A nanosecond's share of the threads' time. Sleep counts only as far as they were not busy. */
     double per_running = busy / fmax(running_ns, 1);
@@ -93,12 +86,11 @@ struct profile profile_of(const struct allocator *allocator, const struct sample
 
     struct profile profile = {.shares[PART_KERNEL] = taken->unseen_kernel_ns * per_running,
                               .has_tiers = blamer.is_spanlab,
-                              .sites = g_array_new(false, false, sizeof(struct hot_spot)),
-                              .symbols = g_array_new(false, false, sizeof(struct hot_spot))};
+                              .sites = pool_array(sizeof(struct hot_spot)),
+                              .symbols = pool_array(sizeof(struct hot_spot))};
     FILE *folded = scratch_file();
     blame = blames;
-    for (const GList *link = taken->stacks; link; link = link->next, blame++) {
-        const struct stack *stack = link->data;
+    EACH (const struct stack, stack, taken->stacks) {
         double shares[2] = {stack->running_ns * per_running,
                             blame->holds_up_program ? stack->asleep_ns * per_asleep : 0};
         add_stack(&profile, blame, shares[0], shares[1]);
@@ -107,7 +99,7 @@ struct profile profile_of(const struct allocator *allocator, const struct sample
             if (us >= 0.5)
                 fprintf(folded, "%s%s %.0f\n", blame->functions, sleeps ? ";[asleep]" : "", us);
         }
-        free(blame->functions);
+        blame++;
     }
     profile.shares[PART_WAITING] = 1;
     for (enum part part = 0; part < PART_WAITING; part++)
@@ -116,12 +108,5 @@ struct profile profile_of(const struct allocator *allocator, const struct sample
     g_array_sort(profile.symbols, by_share);
     save_flame_graph(folded, stem);
     fclose(folded);
-    free(blames);
     return profile;
-}
-
-void profile_close(struct profile *profile)
-{
-    g_clear_pointer(&profile->sites, g_array_unref);
-    g_clear_pointer(&profile->symbols, g_array_unref);
 }

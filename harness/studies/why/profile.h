@@ -2,12 +2,11 @@
 #ifndef HARNESS_STUDIES_WHY_PROFILE_H
 #define HARNESS_STUDIES_WHY_PROFILE_H
 
-#include "harness/studies/why/parts.h"
-#include "harness/studies/why/samples.h"
+#include "harness/studies/why/blame.h"
 
 /* A function, or a line with a lock or an atomic operation. */
 struct hot_spot {
-    const char *name; /* interned */
+    const char *name;
     const char *kind; /* "", or "lock at " or "atomic at " */
     enum part part;
     double share;
@@ -25,6 +24,5 @@ struct profile {
  */
 struct profile profile_of(const struct allocator *allocator, const struct samples_taken *taken,
                           double busy, const char *stem);
-void profile_close(struct profile *profile);
 
 #endif

@@ -7,14 +7,11 @@
 
 #include "harness/common/files.h"
 #include "harness/common/process.h"
-#include "harness/common/util.h"
 #include "harness/measure/go.h"
 #include "harness/report/figure/plot.h"
-#include "harness/studies/why/perf_data.h"
 
 #include <errno.h>
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -30,9 +27,9 @@ static const char *user_mode[2]; /* where the kernel may not be sampled */
         "--call-graph=dwarf", quick_ending, user_mode[0], user_mode[1]
 #define NO_OPTION "--no-buildid"
 
-static char *new_data_file(void)
+static const char *new_data_file(void)
 {
-    char *path = format_text("%s/spanlab-perf-XXXXXX", scratch_directory());
+    char *path = pool_adopt(format_text("%s/spanlab-perf-XXXXXX", scratch_directory()), free);
     int descriptor = mkstemp(path);
     if (descriptor < 0)
         die(EXIT_FAILED, "cannot write %s: %s", path, strerror(errno));
@@ -42,22 +39,20 @@ static char *new_data_file(void)
 
 void require_perf(void)
 {
-    char *path = new_data_file();
+    const char *path = new_data_file();
     char *complaint = NULL;
     FILE *output = NULL;
     for (int turn = 0; !output && turn < 4; turn++) {
         quick_ending = turn < 2 ? "--no-bpf-event" : NO_OPTION;
         user_mode[0] = turn % 2 ? "--all-user" : NO_OPTION;
         user_mode[1] = turn % 2 ? "--user-callchains" : NO_OPTION;
-        free(complaint);
-        complaint = NULL;
+        g_clear_pointer(&complaint, free);
         unlink(path);
         output =
             run_tool((const char *[]){RECORD, "--event=cpu-clock", "--output", path, "true", NULL},
                      NULL, &complaint);
     }
     unlink(path);
-    free(path);
     if (!output)
         die(EXIT_FAILED,
             "why needs perf (Debian's linux-perf), and kernel.perf_event_paranoid at 2 or less; %s",
@@ -72,8 +67,8 @@ struct thread {
 };
 
 struct reader {
-    GList *stacks;
-    GHashTable *threads; /* by id */
+    GPtrArray *stacks;
+    struct map *threads; /* by id */
     double began_ns, ended_ns;
     double running_ns, count;
     bool lacks_kernel;
@@ -110,30 +105,28 @@ static void add_frame(struct stack *stack, char *line)
         return;
     *file = *end = '\0';
     bool in_kernel = offset >> 63;
-    stack->frames[stack->depth++] = (struct frame){
-        offset, g_intern_string(symbol + 1), g_intern_string(in_kernel ? KERNEL_FILE : file + 2)};
+    struct frame frame = {offset, pool_text(symbol + 1),
+                          pool_text(in_kernel ? KERNEL_FILE : file + 2)};
+    g_array_append_val(stack->frames, frame);
 }
 
-/* "THREAD SECONDS: PERIOD EVENT:" and its frames, or "THREAD SECONDS: PERF_RECORD_SWITCH OUT". */
-static void read_event(struct reader *reader, const char *text)
+/* "THREAD SECONDS: PERF_RECORD_SWITCH OUT", or "THREAD SECONDS: PERIOD EVENT:" with a new stack. */
+static struct stack *read_event(struct reader *reader, const char *line)
 {
-    g_auto(GStrv) lines = g_strsplit(text, "\n", 0);
     char *rest = NULL;
-    void *id = GSIZE_TO_POINTER(strtoul(lines[0], &rest, 10));
+    unsigned long id = strtoul(line, &rest, 10);
     double ns = 1e9 * strtod(rest, &rest);
     if (*rest != ':')
-        return;
-    struct thread *thread = g_hash_table_lookup(reader->threads, id);
-    if (!thread)
-        g_hash_table_insert(reader->threads, id, thread = new_array(1, sizeof *thread));
+        return NULL;
+    struct entry *entry = map_add(reader->threads, pool_format("%lu", id));
+    struct thread *thread = entry->value =
+        entry->value ? entry->value : pool_alloc(1, sizeof *thread);
     if (strstr(rest, "PERF_RECORD_SWITCH")) {
         note_switch(reader, thread, ns, rest);
-        return;
+        return NULL;
     }
-    struct stack *stack = new_array(1, sizeof *stack + g_strv_length(lines) * sizeof(struct frame));
-    reader->stacks = g_list_prepend(reader->stacks, stack);
-    for (char **line = lines + 1; *line; line++)
-        add_frame(stack, *line);
+    struct stack *stack = POOL_NEW(struct stack, .frames = pool_array(sizeof(struct frame)));
+    list_add(reader->stacks, stack);
     /* perf has fallen back to user mode alone. */
     reader->lacks_kernel |= strstr(rest, "/u") || strstr(rest, ":u");
     if (strstr(rest, "context-switches")) {
@@ -142,22 +135,21 @@ static void read_event(struct reader *reader, const char *text)
         reader->running_ns += stack->running_ns = strtod(rest + 1, NULL);
         reader->count++;
     }
+    return stack;
 }
 
 static void read_events(struct reader *reader, FILE *lines)
 {
-    g_autoptr(GString) event = g_string_new("\n");
+    struct stack *stack = NULL;
     g_autofree char *line = NULL;
-    for (size_t capacity = 0; getline(&line, &capacity, lines) > 0; g_string_append(event, line)) {
-        if (*line != '\t') {
-            read_event(reader, event->str);
-            g_string_truncate(event, 0);
-        }
+    for (size_t capacity = 0; getline(&line, &capacity, lines) > 0;) {
+        if (*line != '\t')
+            stack = read_event(reader, line);
+        else if (stack)
+            add_frame(stack, line);
     }
-    read_event(reader, event->str);
-    g_autoptr(GList) threads = g_hash_table_get_values(reader->threads);
-    for (const GList *link = threads; link; link = link->next)
-        wake(reader, link->data, reader->ended_ns);
+    EACH_ENTRY (thread, reader->threads)
+        wake(reader, thread->value, reader->ended_ns);
 }
 
 static double job_metric(const struct job *job, enum metric metric)
@@ -176,9 +168,9 @@ static void add_run(struct samples_taken *taken, const struct reader *reader, co
     double cpu_ns = job_metric(job, METRIC_CPU_TIME);
     double scale =
         cpu_ns > 0 && reader->running_ns > 0 ? fmax(cpu_ns - unseen_ns, 0) / reader->running_ns : 1;
-    for (const GList *link = reader->stacks; link; link = link->next)
-        ((struct stack *)link->data)->running_ns *= scale;
-    taken->stacks = g_list_concat(reader->stacks, taken->stacks);
+    EACH (struct stack, stack, reader->stacks)
+        stack->running_ns *= scale;
+    list_extend(taken->stacks, reader->stacks);
     taken->count += reader->count;
     taken->unseen_kernel_ns += unseen_ns;
     taken->lacks_kernel |= reader->lacks_kernel;
@@ -191,44 +183,34 @@ static void add_run(struct samples_taken *taken, const struct reader *reader, co
 static bool read_run(struct samples_taken *taken, const char *path, const struct job *job)
 {
     forget_mappings_at_execs(path);
-    char *complaint = NULL;
+    g_autofree char *complaint = NULL;
     FILE *lines = run_tool((const char *[]){"perf", "script", "--input", path,
                                             "--fields=tid,time,event,period,ip,sym,dso",
                                             "--show-switch-events", "--no-inline", "--ns", NULL},
                            NULL, &complaint);
     if (!lines) {
         notice("%s", complaint);
-        free(complaint);
         return false;
     }
-    struct reader reader = {NULL, g_hash_table_new_full(NULL, NULL, NULL, free),
-                            (double)job->began_ns, (double)job->ended_ns,
+    struct reader reader = {pool_list(), map_new(), (double)job->began_ns, (double)job->ended_ns,
                             .lacks_kernel = strcmp(user_mode[0], NO_OPTION) != 0};
     read_events(&reader, lines);
     add_run(taken, &reader, job);
-    g_hash_table_unref(reader.threads);
     fclose(lines);
     return true;
 }
 
 /* The real Go's program has no name, and perf needs one to read its symbols. NULL for others. */
-static char *copy_go_program(const struct allocator *allocator)
+static const char *copy_go_program(const struct allocator *allocator)
 {
     if (!allocator->collector || allocator->peer->runtime != RUNTIME_GO)
         return NULL;
-    char *path = new_data_file();
+    const char *path = new_data_file();
     FILE *program = must(fopen(go_program(allocator->collector)->path, "rbe"));
     save_copy(program, path);
     fclose(program);
     chmod(path, S_IRWXU);
     return path;
-}
-
-static void remove_file(char *path)
-{
-    if (path)
-        unlink(path);
-    free(path);
 }
 
 bool take_samples(struct plan *plan, const struct planned_cell *cell, struct samples_taken *taken)
@@ -237,10 +219,10 @@ bool take_samples(struct plan *plan, const struct planned_cell *cell, struct sam
     double cpu_ns =
         cpu.count ? estimate_median(cpu).value : 1e9 * plan->method.seconds * cell->record->threads;
     /* An odd period cannot fall into step with the kernel's tick. */
-    char *clock =
-        format_text("--event=cpu-clock/period=%.0f/",
+    const char *clock =
+        pool_format("--event=cpu-clock/period=%.0f/",
                     floor(fmax(cpu_ns / SAMPLES_IN_A_RUN, SHORTEST_PERIOD_NS) / 1000) * 1000 + 137);
-    char *path = new_data_file();
+    const char *path = new_data_file();
     remove_on_death(path);
     const char *profiler[] = {RECORD,
                               "--quiet",
@@ -254,7 +236,7 @@ bool take_samples(struct plan *plan, const struct planned_cell *cell, struct sam
     struct task *task = cell->task;
     struct job *job = plan_job(plan, cell, task->program ? JOB_PROGRAM : JOB_TIMED, taken->runs);
     FILE *output = scratch_file();
-    char *go_copy = copy_go_program(cell->allocator);
+    const char *go_copy = copy_go_program(cell->allocator);
     bool succeeded = job_run(job, &(struct launch){.allocator = cell->allocator,
                                                    .timeout_seconds = plan_timeout(plan, task) + 20,
                                                    .profiler = profiler,
@@ -269,9 +251,9 @@ bool take_samples(struct plan *plan, const struct planned_cell *cell, struct sam
     succeeded = succeeded && read_run(taken, path, job);
     fclose(output);
     remove_on_death(NULL);
-    remove_file(format_text("%s.old", path));
-    remove_file(path);
-    remove_file(go_copy);
-    free(clock);
+    unlink(pool_format("%s.old", path));
+    unlink(path);
+    if (go_copy)
+        unlink(go_copy);
     return succeeded;
 }

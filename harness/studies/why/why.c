@@ -233,10 +233,10 @@ bool explain_difference(struct plan *plan, const struct section *section, FILE *
     for (size_t index = 0; index < 2; index++) {
         const struct cell *cell = cells[index]->record;
         struct estimate rate = cell_median(cell, METRIC_THROUGHPUT);
-        answer.sides[index] =
-            (struct side){cell, cell->names.label, .busy = busy_share(cell),
-                          .time = {answer.scale / rate.value, answer.scale / rate.high,
-                                   answer.scale / rate.low, rate.level}};
+        answer.sides[index] = (struct side){
+            cell, cell->names.label, .taken.stacks = pool_list(), .busy = busy_share(cell),
+            .time = {answer.scale / rate.value, answer.scale / rate.high, answer.scale / rate.low,
+                     rate.level}};
     }
     notice("profiling both");
     for (size_t turn = 0; succeeded && turn < 2 * MOST_RUNS; turn++) {
@@ -258,10 +258,6 @@ bool explain_difference(struct plan *plan, const struct section *section, FILE *
     if (succeeded) {
         print_answer(&answer, stream);
         save_figure(&answer, section, plan->directory);
-    }
-    for (size_t index = 0; index < 2; index++) {
-        profile_close(&answer.sides[index].profile);
-        g_list_free_full(answer.sides[index].taken.stacks, free);
     }
     return succeeded;
 }
