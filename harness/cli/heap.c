@@ -9,8 +9,8 @@
 #include "harness/report/labels.h"
 #include "harness/studies/heap_picture/picture.h"
 
+#include <fnmatch.h>
 #include <string.h>
-#include <strings.h>
 
 enum { MOST_HEAPS = 8, DEFAULT_CALLS = 1000000 };
 
@@ -62,12 +62,9 @@ static void parse_heap(char **arguments, struct heap_request *request)
 
 static const char *format_of(const char *path)
 {
-    static const char *const endings[] = {".svg", ".pdf", ".png"};
-    for (size_t index = 0; strrchr(path, '.') && index < SL_COUNT_OF(endings); index++) {
-        if (strcasecmp(strrchr(path, '.'), endings[index]) == 0)
-            return endings[index] + 1;
-    }
-    die(EXIT_USAGE, "-o takes a name that ends in .svg, .pdf or .png, not '%s'", path);
+    if (fnmatch("*.@(svg|pdf|png)", path, FNM_EXTMATCH | FNM_CASEFOLD) != 0)
+        die(EXIT_USAGE, "-o takes a name that ends in .svg, .pdf or .png, not '%s'", path);
+    return pool_adopt(g_ascii_strdown(strrchr(path, '.') + 1, -1), g_free);
 }
 
 static struct sl_config configuration_of(const char *whole_name)

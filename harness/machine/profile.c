@@ -70,16 +70,6 @@ void cost_borrow(struct machine_profile *profile, enum cost cost)
     cost_set(profile, cost, default_cost(cost), BORROWED);
 }
 
-/* Version 1 made its probes of a pair on the nearest other core that the machine had. */
-static enum cost probed_distance(const json_t *costs)
-{
-    for (enum cost cost = COST_SAME_CACHE; cost <= COST_REMOTE; cost++) {
-        if (strcmp(text_at(json_object_get(costs, cost_names[cost]), "source"), "measured") == 0)
-            return cost;
-    }
-    return COST_SAME_CACHE;
-}
-
 static void migrate_version_1(const char *path, json_t *profile)
 {
     static const enum cost added[] = {
@@ -96,7 +86,12 @@ static void migrate_version_1(const char *path, json_t *profile)
     check_cost(path, costs, COST_ATOMIC);
     if (!(scatter >= 0.001 && scatter <= 1e9))
         die(EXIT_USAGE, "%s: costs.scatter.ns must be a number from 0.001 to 1e9", path);
-    double transfer = cost_value(costs, probed_distance(costs));
+    /* It made its probes of a pair on the nearest other core that the machine had. */
+    double transfer = cost_value(costs, COST_SAME_CACHE);
+    for (enum cost cost = COST_REMOTE; cost >= COST_SAME_CACHE; cost--) {
+        if (strcmp(text_at(json_object_get(costs, cost_names[cost]), "source"), "measured") == 0)
+            transfer = cost_value(costs, cost);
+    }
     put_cost(costs, COST_NEIGHBOUR, transfer, "the nearest transfer that was measured");
     put_cost(costs, COST_LOADS, transfer / scatter, "neighbour over scatter");
     put_cost(costs, COST_SHARED_ADD,

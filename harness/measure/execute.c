@@ -5,7 +5,6 @@
 #include "harness/measure/plan.h"
 
 #include "harness/common/basics.h"
-#include "harness/machine/topology.h"
 #include "harness/measure/progress.h"
 #include "harness/recordings/recording.h"
 #include "harness/results/results_file.h"
@@ -85,7 +84,7 @@ struct job *plan_job(const struct plan *plan, const struct planned_cell *cell, e
     /* All allocators of a round get the same requests, and each round gets others. */
     job->seed = method->seed * 1000003 + round;
     job->input = task->events ? fileno(task->events) : -1;
-    place_threads(plan->topology, method->pin, method->pair, job->threads, job->cpus, NULL);
+    memcpy(job->cpus, cell->cpus, job->threads * sizeof *cell->cpus);
     if (plan->simulated)
         model_lay_out(&plan->model, plan->topology, job->threads, job->cpus, &job->layout);
     return job;

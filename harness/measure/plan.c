@@ -150,7 +150,7 @@ static void prepare_task(struct plan *plan, struct task *task)
 
 static void add_cells(struct plan *plan, struct task *task, uint32_t threads, uint32_t part)
 {
-    int32_t cpus[MOST_THREADS];
+    int32_t *cpus = pool_alloc(threads, sizeof *cpus);
     struct sl_error error;
     if (!place_threads(plan->topology, plan->method.pin, plan->method.pair, threads, cpus, &error))
         die(EXIT_USAGE, "%s", error.message);
@@ -174,7 +174,7 @@ static void add_cells(struct plan *plan, struct task *task, uint32_t threads, ui
         record.allocator = allocator->name;
         struct planned_cell *cell = POOL_NEW(
             struct planned_cell, results_add_cell(plan->results, pool_copy(&record, sizeof record)),
-            task, allocator, .last_seconds = plan->method.warm_up + plan->method.seconds);
+            task, allocator, cpus, .last_seconds = plan->method.warm_up + plan->method.seconds);
         cell->leader = leader = leader ? leader : cell;
         list_add(plan->cells, cell);
     }

@@ -22,6 +22,7 @@ struct planned_cell {
     struct cell *record;
     struct task *task;
     const struct allocator *allocator;
+    const int32_t *cpus;         /* one for each thread */
     double last_seconds;         /* that a run took */
     struct planned_cell *leader; /* the first cell with this workload and these threads */
     /* For a program. All but the first are kept in the leader. */

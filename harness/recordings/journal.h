@@ -6,26 +6,19 @@
 #ifndef HARNESS_RECORDINGS_JOURNAL_H
 #define HARNESS_RECORDINGS_JOURNAL_H
 
-#include <stdint.h>
+#include "harness/recordings/lanes.h"
 
 #define JOURNAL_DIRECTORY_VARIABLE "SPANLAB_JOURNAL_DIRECTORY"
 
-enum journal_kind {
-    JOURNAL_END,
-    JOURNAL_MALLOC,
-    JOURNAL_CALLOC,
-    JOURNAL_ALIGNED,
-    JOURNAL_REALLOC,
-    JOURNAL_FREE,
-    JOURNAL_NO_ROOM
-};
+/* The kind of the last entry, if the disk had no room for more. */
+enum { JOURNAL_NO_ROOM = STEP_THREAD_END + 1 };
 
 struct journal_entry {
     uint64_t address;
     uint64_t bytes;
     uint64_t detail; /* the alignment, or the address before a realloc */
-    uint32_t thread; /* from 1 up */
-    uint32_t kind;
+    uint32_t thread; /* from 1 up; 0 ends the journal */
+    uint32_t kind;   /* enum step_kind */
 };
 
 /* It takes the place of the first entry. */

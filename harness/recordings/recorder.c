@@ -89,7 +89,7 @@ static void forget_parents_journal(void)
     mutex = (pthread_mutex_t)PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
 }
 
-static void note(enum journal_kind kind, const void *address, size_t bytes, uint64_t detail)
+static void note(enum step_kind kind, const void *address, size_t bytes, uint64_t detail)
 {
     /* Before libc has started, there is no environment to say where the journal goes. */
     if (!address || (!environ && !window))
@@ -103,9 +103,9 @@ static void note(enum journal_kind kind, const void *address, size_t bytes, uint
     if (window && !stopped) {
         own_thread = own_thread ? own_thread : ++threads;
         struct journal_entry *entry = &window[used++];
-        *entry = (struct journal_entry){(uintptr_t)address, bytes, detail, own_thread, JOURNAL_END};
-        /* The kind comes last, so that a killed process leaves no half entry. */
-        __atomic_store_n(&entry->kind, kind, __ATOMIC_RELEASE);
+        *entry = (struct journal_entry){(uintptr_t)address, bytes, detail, 0, kind};
+        /* The thread comes last, so that a killed process leaves no half entry. */
+        __atomic_store_n(&entry->thread, own_thread, __ATOMIC_RELEASE);
         stopped = used == WINDOW_ENTRIES && !next_window();
         if (stopped)
             entry->kind = JOURNAL_NO_ROOM;
@@ -136,20 +136,20 @@ __attribute__((constructor)) static void construct(void)
 SL_API void *malloc(size_t bytes)
 {
     void *block = __libc_malloc(bytes);
-    note(JOURNAL_MALLOC, block, bytes, 0);
+    note(STEP_MALLOC, block, bytes, 0);
     return block;
 }
 
 SL_API void *calloc(size_t count, size_t bytes)
 {
     void *block = __libc_calloc(count, bytes);
-    note(JOURNAL_CALLOC, block, count * bytes, 0);
+    note(STEP_CALLOC, block, count * bytes, 0);
     return block;
 }
 
 SL_API void free(void *block)
 {
-    note(JOURNAL_FREE, block, 0, 0);
+    note(STEP_FREE, block, 0, 0);
     __libc_free(block);
 }
 
@@ -158,9 +158,9 @@ SL_API void *realloc(void *block, size_t bytes)
     /* It frees and allocates at once, so nothing may come between the call and the note. */
     pthread_mutex_lock(&mutex);
     if (bytes == 0)
-        note(JOURNAL_FREE, block, 0, 0);
+        note(STEP_FREE, block, 0, 0);
     void *moved = __libc_realloc(block, bytes);
-    note(JOURNAL_REALLOC, moved, bytes, (uintptr_t)block);
+    note(STEP_REALLOC, moved, bytes, (uintptr_t)block);
     pthread_mutex_unlock(&mutex);
     return moved;
 }
@@ -168,7 +168,7 @@ SL_API void *realloc(void *block, size_t bytes)
 SL_API void *memalign(size_t alignment, size_t bytes)
 {
     void *block = __libc_memalign(alignment, bytes);
-    note(JOURNAL_ALIGNED, block, bytes, alignment);
+    note(STEP_ALIGNED, block, bytes, alignment);
     return block;
 }
 

@@ -66,28 +66,25 @@ static void emit(struct converter *converter, struct thread *thread, struct even
 /* A block from before the journal began, as after a fork, is left out. */
 static void convert_free(struct converter *converter, struct thread *thread, uint64_t address)
 {
-    struct object *object = take_live(converter, address);
+    g_autofree struct object *object = take_live(converter, address);
     if (!object)
         return;
     emit(converter, thread, (struct event){.kind = STEP_FREE, .slot = object->slot});
     struct thread *filler = &converter->threads[object->thread];
     g_queue_push_tail(filler->entries_left > 0 ? &filler->free_slots : &converter->orphans,
                       GUINT_TO_POINTER(object->slot));
-    free(object);
 }
 
 static void convert_allocation(struct converter *converter, const struct journal_entry *entry)
 {
     struct thread *thread = &converter->threads[entry->thread];
     struct object *object =
-        entry->kind == JOURNAL_REALLOC ? take_live(converter, entry->detail) : NULL;
-    struct event event = {.kind = object ? STEP_REALLOC : STEP_MALLOC, .bytes = entry->bytes};
-    if (entry->kind == JOURNAL_CALLOC)
-        event.kind = STEP_CALLOC;
-    if (entry->kind == JOURNAL_ALIGNED) {
-        event.kind = STEP_ALIGNED;
+        entry->kind == STEP_REALLOC ? take_live(converter, entry->detail) : NULL;
+    struct event event = {.kind = entry->kind, .bytes = entry->bytes};
+    if (entry->kind == STEP_REALLOC && !object)
+        event.kind = STEP_MALLOC;
+    if (entry->kind == STEP_ALIGNED)
         event.alignment_shift = (uint8_t)sl_log2_up(sl_max(entry->detail, sizeof(void *)));
-    }
     /* If the address is still live, it was freed in a way that the recorder does not see. */
     convert_free(converter, thread, entry->address);
     object = object ? object : new_object(converter, entry->thread);
@@ -99,7 +96,7 @@ static void convert_allocation(struct converter *converter, const struct journal
 static void convert(struct converter *converter, const struct journal_entry *entry)
 {
     struct thread *thread = &converter->threads[entry->thread];
-    if (entry->kind == JOURNAL_FREE)
+    if (entry->kind == STEP_FREE)
         convert_free(converter, thread, entry->address);
     else
         convert_allocation(converter, entry);
@@ -127,7 +124,7 @@ bool recording_from_journal(const char *journal_path, const char *path)
     /* The first pass finds each thread's last entry. */
     struct converter converter = {.live = g_hash_table_new_full(NULL, NULL, NULL, free)};
     uint64_t count = 0;
-    for (; fread(&entry, sizeof entry, 1, journal) == 1 && entry.kind != JOURNAL_END &&
+    for (; fread(&entry, sizeof entry, 1, journal) == 1 && entry.thread != 0 &&
            entry.kind != JOURNAL_NO_ROOM;
          count++) {
         converter.threads = reserve(converter.threads, &converter.thread_capacity, entry.thread,
