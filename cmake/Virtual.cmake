@@ -15,8 +15,9 @@ target_compile_options(spanlab_guest PRIVATE ${guest_options})
 file(GLOB machine_sources CONFIGURE_DEPENDS harness/virtual/*.c harness/virtual/machine/*.c
      harness/virtual/c11/*.c harness/virtual/explore/*.c harness/virtual/simulate/*.c)
 add_library(spanlab_machine OBJECT ${machine_sources} harness/verify/check/checked_cache.c harness/verify/check/history.c
-            harness/verify/check/linearize.c harness/verify/check/shrink.c harness/worker/readings.c
-            harness/workloads/runtime/collector.c harness/workloads/runtime/failure.c harness/workloads/runtime/samples.c)
+            harness/verify/check/fixture.c harness/verify/check/linearize.c harness/verify/check/shrink.c
+            harness/worker/readings.c harness/workloads/runtime/collector.c harness/workloads/runtime/failure.c
+            harness/workloads/runtime/samples.c)
 spanlab_source_target(spanlab_machine)
 target_link_libraries(spanlab_machine PRIVATE spanlab_common)
 # Fibers change stacks behind the back of a processor's shadow stack.

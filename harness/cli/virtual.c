@@ -6,6 +6,7 @@
 #include "harness/common/process.h"
 #include "harness/measure/allocator.h"
 #include "harness/studies/calibrate/calibrate.h"
+#include "harness/virtual/explore/explore.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -25,9 +26,6 @@ static size_t parse_scope(const char *text)
     }
     die(EXIT_USAGE, "unknown scope '%s'; valid: central, page-heap, heap", text);
 }
-
-/* As enum memory_models. */
-enum { MODEL_SC = 1, MODEL_C11 = 2 };
 
 static uint32_t parse_models(const char *const *texts)
 {

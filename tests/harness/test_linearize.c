@@ -1,10 +1,10 @@
 /* The polynomial checks, against a search through every order of the calls. */
-#include "harness/verify/check/linearize.h"
+#include "harness/verify/check/history.h"
 #include "tests/support/testing.h"
 
 enum { SPANS = 4, CALLS = 2 * SPANS, TIMES = 2 * CALLS };
 
-static struct call call_at(const struct stay *stays, size_t index)
+static struct event call_at(const struct stay *stays, size_t index)
 {
     return index % 2 ? stays[index / 2].pop : stays[index / 2].push;
 }
@@ -43,7 +43,7 @@ static void random_history(uint64_t *random, struct stay *stays)
             span = random_below(random, SPANS);
         while (stage[span] == 4)
             span = (span + 1) % SPANS;
-        struct call *call = stage[span] < 2 ? &stays[span].push : &stays[span].pop;
+        struct event *call = stage[span] < 2 ? &stays[span].push : &stays[span].pop;
         *(stage[span]++ % 2 ? &call->end : &call->start) = time;
     }
 }
@@ -55,10 +55,11 @@ static void they_agree_with_brute_force(void **state)
     for (enum sl_order order = SL_ORDER_FIFO; order <= SL_ORDER_LIFO; order++) {
         size_t verdicts[2] = {0};
         for (int trial = 0; trial < (SL_SANITIZED ? 5000 : 100000); trial++) {
-            struct stay stays[SPANS];
+            struct stay stays[SPANS] = {0};
             random_history(&random, stays);
             bool expected = can_finish(stays, order, 0, (size_t[SPANS + 1]){0}, 0, 0);
-            assert_int_equal(stays_keep_order(stays, SPANS, TIMES, order), expected);
+            struct list_history list = {TIMES, order, stays, .stay_count = SPANS};
+            assert_int_equal(linearizability_fault(list) == NULL, expected);
             verdicts[expected]++;
         }
         assert_true(verdicts[false] > 200 && verdicts[true] > 200);
@@ -68,12 +69,13 @@ static void they_agree_with_brute_force(void **state)
 static void a_miss_is_false_only_if_the_list_was_never_empty(void **state)
 {
     (void)state;
-    struct call miss = {2, 9, 0};
-    struct stay relay[] = {{{0, 1, 0}, {5, 6, 0}, 0}, {{3, 4, 0}, {10, 11, 0}, 1}};
-    struct stay gap[] = {{{0, 1, 0}, {4, 6, 0}, 0}, {{3, 5, 0}, {10, 11, 0}, 1}};
-    assert_ptr_equal(first_false_miss(relay, 2, 12, &miss, 1), &miss);
-    assert_null(first_false_miss(relay, 1, 12, &miss, 1));
-    assert_null(first_false_miss(gap, 2, 12, &miss, 1));
+    struct event miss = {2, .end = 9};
+    struct stay relay[] = {{{0, .end = 1}, {5, .end = 6}}, {{3, .end = 4}, {10, .end = 11}}};
+    struct stay gap[] = {{{0, .end = 1}, {4, .end = 6}}, {{3, .end = 5}, {10, .end = 11}}};
+    assert_non_null(
+        linearizability_fault((struct list_history){12, SL_ORDER_ANY, relay, 2, &miss, 1}));
+    assert_null(linearizability_fault((struct list_history){12, SL_ORDER_ANY, relay, 1, &miss, 1}));
+    assert_null(linearizability_fault((struct list_history){12, SL_ORDER_ANY, gap, 2, &miss, 1}));
 }
 
 int main(void)

@@ -2,12 +2,10 @@
 #include "core/base/os.h"
 #include "harness/common/util.h"
 #include "harness/verify/check/check.h"
-#include "harness/verify/check/checked_cache.h"
-#include "harness/verify/check/isolate.h"
 #include "variants/catalog/catalog.h"
 
+#include <glib.h>
 #include <inttypes.h>
-#include <stdlib.h>
 
 enum { PILES = 8, MOST_PILED = 8192, STEPS = SL_SANITIZED ? 300 : 1500 };
 enum { ALLOC, FREE, PAIRS, DECAY, NEW_THREAD, OVERSUBSCRIBE, KINDS };
@@ -15,7 +13,7 @@ enum { ALLOC, FREE, PAIRS, DECAY, NEW_THREAD, OVERSUBSCRIBE, KINDS };
 /* One thread of a program. Each object holds its own address. */
 struct user {
     struct sl_cache *cache;
-    struct sl_cache **sleepers; /* the caches that make the heap oversubscribed, or NULL */
+    GSList *sleepers; /* the caches that make the heap oversubscribed */
     uintptr_t *piles[PILES][MOST_PILED];
     size_t heights[PILES];
 };
@@ -25,7 +23,6 @@ static struct sl_heap *heap;
 static void open_heap(const struct check *check, uint64_t setting)
 {
     struct sl_config config = *check->config;
-    struct sl_error error;
     /* A policy sees these two, so each combination is tried. */
     config.slow_start ^= setting & 1;
     config.split_bins ^= setting >> 1 & 1;
@@ -33,10 +30,7 @@ static void open_heap(const struct check *check, uint64_t setting)
     config.keep_caches = config.huge_pages = false;
     /* With no period's end, a script does the same each time. */
     config.idle_ms = 86400000;
-    check_cache_answers(&config);
-    heap = sl_catalog_build_heap(&config, &error);
-    if (!heap)
-        check_fail("%s", error.message);
+    heap = checked_heap(config);
 }
 
 static uintptr_t *allocate(struct user *user, size_t bytes)
@@ -73,17 +67,9 @@ static void toggle_sleepers(struct user *user)
     size_t count = 2 * (size_t)sl_os_cpu_count() + 5;
     bool ending = user->sleepers != NULL;
     narrate("%zu other threads %s\n", count, ending ? "end" : "start");
-    user->sleepers = ending ? user->sleepers : new_array(count, sizeof(struct sl_cache *));
-    for (size_t index = 0; index < count; index++) {
-        if (ending)
-            sl_cache_destroy(user->sleepers[index]);
-        else
-            user->sleepers[index] = sl_cache_create(heap);
-    }
-    if (ending) {
-        free(user->sleepers);
-        user->sleepers = NULL;
-    }
+    g_slist_free_full(g_steal_pointer(&user->sleepers), (GDestroyNotify)sl_cache_destroy);
+    for (size_t index = 0; !ending && index < count; index++)
+        user->sleepers = g_slist_append(user->sleepers, sl_cache_create(heap));
 }
 
 static void perform(struct user *user, const struct step *step)
@@ -178,7 +164,6 @@ static struct step random_step(uint64_t *random, uint64_t sizes[PILES], uint32_t
 void cache_write_script(struct check *script, uint64_t *random)
 {
     uint64_t sizes[PILES] = {0};
-    script->steps = new_array(STEPS, sizeof *script->steps);
     script->count = STEPS;
     for (size_t index = 0; index < STEPS; index++)
         script->steps[index] = random_step(random, sizes, KINDS);

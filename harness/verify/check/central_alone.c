@@ -2,7 +2,6 @@
 #include "core/base/rcu.h"
 #include "harness/common/util.h"
 #include "harness/verify/check/check.h"
-#include "harness/verify/check/isolate.h"
 
 #include <glib.h>
 #include <inttypes.h>
@@ -165,7 +164,7 @@ void central_play(const struct check *script)
     spans = new_array(most_spans, sizeof *spans);
     for (size_t index = 0; index < UNLINKED_SPANS; index++)
         spans[index].list = UNLISTED;
-    fixture_open(script, SL_PART_CENTRAL);
+    fixture_open(script->config, SL_PART_CENTRAL);
     for (size_t index = 0; index < script->count; index++)
         take_step(&script->steps[index]);
     fixture_close();
@@ -177,10 +176,10 @@ void central_write_script(struct check *script, uint64_t *random)
     bool huge = script->number == 2;
     size_t count = huge ? 8 : 200;
     uint64_t pushes[SL_CENTRAL_LISTS] = {0};
-    script->steps = new_array(count + SL_CENTRAL_LISTS, sizeof *script->steps);
     for (script->count = 0; script->count < count; script->count++) {
         struct step *step = &script->steps[script->count];
-        step->kind = random_below(random, 16) == 0 ? MAINTAIN : (uint32_t)random_below(random, 2);
+        *step = (struct step){
+            .kind = random_below(random, 16) == 0 ? MAINTAIN : (uint32_t)random_below(random, 2)};
         step->slot = random_below(random, 2) ? 0 : (uint32_t)random_below(random, SL_CENTRAL_LISTS);
         step->amount = random_magnitude(random, 1, 2048);
         if (huge && script->count == 2)
@@ -197,7 +196,6 @@ void unlinking_write_script(struct check *script, uint64_t *random)
                                       REMOVE,     MOVE,       SEARCH};
     size_t kind_count = SL_COUNT_OF(kinds) - (script->config->central.search ? 0 : 2);
     script->count = 4000;
-    script->steps = new_array(script->count, sizeof *script->steps);
     for (struct step *step = script->steps; step < script->steps + script->count; step++) {
         *step = (struct step){.kind = kinds[random_below(random, kind_count)], .amount = 1};
         step->where = random_below(random, UNLINKED_SPANS);
@@ -213,7 +211,7 @@ void central_check_memory(const struct check *check)
     cpu_set_t here = {0};
     CPU_SET(sl_cpu_current(), &here);
     sched_setaffinity(0, sizeof here, &here);
-    fixture_open(check, SL_PART_CENTRAL);
+    fixture_open(check->config, SL_PART_CENTRAL);
     static struct sl_span_link links[SPANS];
     int64_t early_bytes = 0;
     for (size_t turn = 0; turn < TURNS; turn++) {

@@ -3,15 +3,14 @@
 #include "harness/common/util.h"
 #include "harness/verify/check/check.h"
 #include "harness/verify/check/history.h"
-#include "harness/verify/check/isolate.h"
 #include "harness/verify/check/unlinking.h"
 
 #include <spanlab/bits.h>
 
-#include <stdlib.h>
+#include <glib.h>
 #include <string.h>
 
-enum { CALLS = 6000, MOST_SPANS_EACH = 2048, MOST_STACKED_SPANS_EACH = 32 };
+enum { CALLS = 6000, MOST_SPANS_EACH = 2048, MOST_STACKED_SPANS_EACH = 32, UNLINKED_SPANS = 12 };
 
 struct span {
     _Alignas(SL_CACHE_LINE) struct sl_span_link link;
@@ -62,7 +61,7 @@ static void push(struct caller *caller, uint32_t list, struct span *span)
     uint32_t start = tick();
     fixture.central->push(fixture.instance, &caller->thread, list, &span->link);
     *caller->next_event++ =
-        (struct event){{start, tick(), caller->index}, true, list, (int32_t)(span - current.spans)};
+        (struct event){start, tick(), caller->index, true, list, (int32_t)(span - current.spans)};
 }
 
 /* NULL also for a span that this thread has no right to. */
@@ -72,7 +71,7 @@ static struct span *pop(struct caller *caller, uint32_t list)
     struct span *span =
         (struct span *)fixture.central->pop(fixture.instance, &caller->thread, list);
     struct event *event = caller->next_event++;
-    *event = (struct event){{start, tick(), caller->index}, false, list, NO_SPAN};
+    *event = (struct event){start, tick(), caller->index, false, list, NO_SPAN};
     if (!span)
         return NULL;
     uintptr_t offset = (uintptr_t)span - (uintptr_t)current.spans;
@@ -96,7 +95,7 @@ static void act_at_random(struct tester *tester)
     struct caller caller = {index + 1, .next_event = current.events + index * CALLS};
     const struct event *end = caller.next_event + CALLS;
     uint64_t random = tester->random;
-    struct span **held = new_array(CALLS + current.spans_each, sizeof(struct span *));
+    g_autofree struct span **held = new_array(CALLS + current.spans_each, sizeof(struct span *));
     size_t count = 0;
     for (; count < current.spans_each; count++)
         held[count] = &current.spans[index * current.spans_each + count];
@@ -123,7 +122,6 @@ static void act_at_random(struct tester *tester)
             sl_rcu_settle();
         heartbeat();
     }
-    free(held);
 }
 
 /* Returns the fault, if any. */
@@ -131,7 +129,7 @@ static const char *run_round(const struct check *check, uint64_t seed)
 {
     size_t spans = current.threads * current.spans_each;
     size_t calls = current.threads * CALLS;
-    fixture_open(check, SL_PART_CENTRAL);
+    fixture_open(check->config, SL_PART_CENTRAL);
     current.spans = must(aligned_alloc(SL_CACHE_LINE, spans * sizeof *current.spans));
     memset(current.spans, 0, spans * sizeof *current.spans);
     current.events = new_array(calls + spans + SL_CENTRAL_LISTS, sizeof *current.events);
@@ -149,13 +147,14 @@ static const char *run_round(const struct check *check, uint64_t seed)
         if (sl_load(&current.spans[index].listed, relaxed))
             fault = "a span was lost";
     }
-    struct history history = {current.events, 0, sl_load(&current.clock, relaxed) + 1,
-                              fixture.central->order, current.mode == STARVED};
+    size_t count = 0;
     for (const struct event *event = current.events; event < drainer.next_event; event++) {
-        if (event->call.end != 0)
-            history.events[history.count++] = *event;
+        if (event->end != 0)
+            current.events[count++] = *event;
     }
-    const char *shown = history_fault(&history);
+    const char *shown = history_fault(current.events, count, sl_load(&current.clock, relaxed) + 1,
+                                      fixture.central->order,
+                                      current.mode == STARVED ? NULL : linearizability_fault);
     if (!shown && !fault)
         fixture_close();
     free(current.spans);
@@ -182,8 +181,12 @@ static const char *run_rounds(const struct check *check, enum mode mode, double 
 
 static void require(const char *fault)
 {
-    if (fault)
-        check_fail("%s", fault);
+    if (!fault)
+        return;
+    narrate_from_now_on();
+    for (char *rest = narration; rest && *rest;)
+        narrate("%s\n", strsep(&rest, "\n"));
+    check_fail("%s", fault);
 }
 
 void central_check_histories(const struct check *check)
@@ -226,7 +229,7 @@ void central_check_handover(const struct check *check)
 {
     static struct span spans[2];
     struct event events[2];
-    fixture_open(check, SL_PART_CENTRAL);
+    fixture_open(check->config, SL_PART_CENTRAL);
     current = (struct round){UNTIMED, .threads = 2, .spans_each = 1, .spans = spans};
     struct caller caller = {.next_event = events};
     push(&caller, 0, &spans[0]);
@@ -235,7 +238,6 @@ void central_check_handover(const struct check *check)
     fixture_close();
 }
 
-static struct unlinking unlinking;
 static const char *letters; /* of the calls to make; the last one puts a span back */
 
 static void unlink_at_random(struct tester *tester)
@@ -244,11 +246,10 @@ static void unlink_at_random(struct tester *tester)
     size_t count = strlen(letters);
     for (uint32_t turn = 0; turn % 256 != 255 || has_time(tester); turn++) {
         char call = letters[random_below(&tester->random, count)];
-        unlinking_call(&unlinking, &unlinker, call,
-                       (uint32_t)random_below(&tester->random, unlinking.span_count));
+        unlinking_call(&unlinker, call, (uint32_t)random_below(&tester->random, UNLINKED_SPANS));
         heartbeat();
     }
-    unlinking_call(&unlinking, &unlinker, letters[count - 1], 0);
+    unlinking_call(&unlinker, letters[count - 1], 0);
 }
 
 void central_check_unlinking(const struct check *check)
@@ -256,15 +257,10 @@ void central_check_unlinking(const struct check *check)
     struct team team = check->team;
     team.seconds /= 2;
     for (uint32_t lists = 1; lists <= (check->config->central.search ? 2 : 1); lists++) {
-        struct unlink_span spans[12] = {0};
-        struct unlinker own = {0};
-        fixture_open(check, SL_PART_CENTRAL);
         letters = lists == 1 ? "oruu" : "scev";
-        unlinking =
-            (struct unlinking){fixture.central, fixture.instance, spans, SL_COUNT_OF(spans)};
-        unlinking_fill(&unlinking, &own, lists);
+        unlinking_open(check->config, UNLINKED_SPANS, lists);
         run_threads(team, unlink_at_random);
-        unlinking_judge(&unlinking, &own);
+        unlinking_judge();
         fixture_close();
     }
 }

@@ -2,13 +2,10 @@
 #include "harness/verify/check/check.h"
 
 #include "core/base/os.h"
-#include "harness/verify/check/isolate.h"
 #include "harness/verify/check/shrink.h"
 #include "variants/catalog/catalog.h"
 
 #include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 
 #define LESSEN_BUDGET_NS 4000000000U
 
@@ -50,35 +47,12 @@ static const struct promise {
 /* The one that is being checked. */
 static const struct promise *promise;
 
-static void show(const struct sl_config *config, const struct finding *finding)
-{
-    enum sl_part part = promise->part;
-    printf("%-7s%s %s: %s\n", finding ? "FAILED" : "ok",
-           part == SL_PART_PAGE_HEAP ? "page heap" : sl_part_key(part),
-           sl_config_selected(config, part).name, promise->text);
-    if (finding)
-        printf("  %s\n", finding->cause);
-    if (finding && *finding->history)
-        puts("  The shortest history found:");
-    for (const char *line = finding ? finding->history : ""; *line;) {
-        int length = (int)strcspn(line, "\n");
-        printf("    %.*s\n", length, line);
-        line += length + (line[length] != '\0');
-    }
-    fflush(stdout);
-}
-
-static void run(const void *check)
-{
-    promise->run(check);
-}
-
 static bool script_fails(void *steps, size_t count, void *context)
 {
     struct check script = *(struct check *)context;
     script.steps = steps;
     script.count = count;
-    return isolate(run, &script, ISOLATE_QUIETLY) != NULL;
+    return isolate(promise->run, &script, ISOLATE_QUIETLY) != NULL;
 }
 
 static void lessen_amounts(struct check *script)
@@ -94,47 +68,47 @@ static void lessen_amounts(struct check *script)
     }
 }
 
-/* It frees the steps. */
-static const struct finding *try_script(struct check *script)
+static const char *try_script(struct check *script)
 {
-    static struct finding first;
-    const struct finding *finding = isolate(run, script, ISOLATE_PLAIN);
-    if (finding) {
-        first = *finding;
-        for (int pass = 0; pass < 2; pass++) {
-            script->count =
-                shrink(script->steps, script->count, sizeof *script->steps, script_fails, script);
-            lessen_amounts(script);
-        }
-        finding = isolate(run, script, ISOLATE_NARRATED);
-        finding = finding ? finding : &first;
+    const char *first = isolate(promise->run, script, ISOLATE_PLAIN);
+    if (!first)
+        return NULL;
+    for (int pass = 0; pass < 2; pass++) {
+        script->count =
+            shrink(script->steps, script->count, sizeof *script->steps, script_fails, script);
+        lessen_amounts(script);
     }
-    free(script->steps);
-    return finding;
+    const char *shortest = isolate(promise->run, script, ISOLATE_NARRATED);
+    return shortest ? shortest : first;
 }
 
 bool check_variant(const struct subject *subject, enum sl_part part)
 {
     const struct sl_config *config = &subject->config;
+    static struct step steps[MOST_SCRIPT_STEPS];
     struct check check = {
-        config, .team = {subject->threads, subject->seed, subject->seconds, .stalls = true}};
+        config, .team = {subject->threads, subject->seed, subject->seconds, .stalls = true},
+        .steps = steps};
     /* With more, a fair lock that never sleeps takes a time slice for each turn. */
     if (!config->lock.sleeps)
         check.team.threads = (uint32_t)sl_min(subject->threads, sl_max(sl_os_cpu_count(), 2));
     snprintf(exclusion, sizeof exclusion, "among %u threads, one holds it at a time",
              check.team.threads);
-    const struct finding *finding = NULL;
+    const char *finding = NULL;
     for (promise = promises; !finding && promise < promises + SL_COUNT_OF(promises); promise++) {
         if (promise->part != part || (promise->needs_remove && !config->central.remove))
             continue;
         uint64_t random = subject->seed;
         if (!promise->write)
-            finding = isolate(run, &check, ISOLATE_PLAIN);
+            finding = isolate(promise->run, &check, ISOLATE_PLAIN);
         for (check.number = 0; !finding && check.number < promise->scripts; check.number++) {
             promise->write(&check, &random);
             finding = try_script(&check);
         }
-        show(config, finding);
+        printf("%-7s%s %s: %s\n%s", finding ? "FAILED" : "ok",
+               part == SL_PART_PAGE_HEAP ? "page heap" : sl_part_key(part),
+               sl_config_selected(config, part).name, promise->text, finding ? finding : "");
+        fflush(stdout);
     }
     return !finding;
 }

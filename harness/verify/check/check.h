@@ -2,8 +2,8 @@
 #ifndef HARNESS_VERIFY_CHECK_CHECK_H
 #define HARNESS_VERIFY_CHECK_CHECK_H
 
-#include "core/base/config.h"
-#include "core/base/meta.h"
+#include "harness/verify/check/fixture.h"
+#include "harness/verify/check/isolate.h"
 #include "harness/verify/threads.h"
 
 struct subject {
@@ -25,13 +25,15 @@ struct step {
     uint64_t detail;
 };
 
+enum { MOST_SCRIPT_STEPS = 12000 };
+
 /* What one check is given. It has a process to itself, and returns or calls check_fail(). */
 struct check {
     const struct sl_config *config;
     struct team team;
     /* Of one that makes the calls of a script on a new instance, and compares with a model. */
-    size_t number; /* among its scripts */
-    struct step *steps;
+    size_t number;      /* among its scripts */
+    struct step *steps; /* with room for MOST_SCRIPT_STEPS */
     size_t count;
 };
 
@@ -44,18 +46,5 @@ check_function pages_play, pages_check_terabyte, pages_check_sharing;
 check_function lock_check_alone, lock_check_exclusion, lock_check_waking;
 check_function cache_play, cache_check_threads;
 script_writer central_write_script, unlinking_write_script, pages_write_script, cache_write_script;
-
-/* The central or the page heap under test, by itself. Constant while threads run, but for `meta`.
- */
-extern struct fixture {
-    const struct sl_central_ops *central;
-    const struct sl_page_heap_ops *pages;
-    void *instance;
-    struct sl_thread thread; /* the main thread's */
-    _Alignas(SL_CACHE_LINE) struct sl_meta meta;
-} fixture;
-
-void fixture_open(const struct check *check, enum sl_part part);
-void fixture_close(void);
 
 #endif

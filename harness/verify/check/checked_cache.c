@@ -1,6 +1,7 @@
-#include "harness/verify/check/checked_cache.h"
-
+/* A cache policy that passes each call on to another, and checks its answers. */
+#include "harness/verify/check/fixture.h"
 #include "harness/verify/check/isolate.h"
+#include "variants/catalog/catalog.h"
 
 #include <string.h>
 
@@ -84,14 +85,19 @@ static uint32_t reuse_objects(const uint64_t *parameters, uint32_t span_objects)
     return answer;
 }
 
-void check_cache_answers(struct sl_config *config)
+struct sl_heap *checked_heap(struct sl_config config)
 {
-    policy = config->cache;
-    config->cache.bytes += GUARD_BYTES;
-    config->cache.reuse = policy.reuse ? reuse : NULL;
-    config->cache.refill = refill;
-    config->cache.overflow = overflow;
-    config->cache.decay = policy.decay ? decay : NULL;
-    config->cache.large_bytes = policy.large_bytes ? large_bytes : NULL;
-    config->cache.reuse_objects = policy.reuse_objects ? reuse_objects : NULL;
+    policy = config.cache;
+    config.cache.bytes += GUARD_BYTES;
+    config.cache.reuse = policy.reuse ? reuse : NULL;
+    config.cache.refill = refill;
+    config.cache.overflow = overflow;
+    config.cache.decay = policy.decay ? decay : NULL;
+    config.cache.large_bytes = policy.large_bytes ? large_bytes : NULL;
+    config.cache.reuse_objects = policy.reuse_objects ? reuse_objects : NULL;
+    struct sl_error error;
+    struct sl_heap *heap = sl_catalog_build_heap(&config, &error);
+    if (!heap)
+        check_fail("%s", error.message);
+    return heap;
 }

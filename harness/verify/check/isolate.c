@@ -1,9 +1,7 @@
 #include "harness/verify/check/isolate.h"
 
-#include "core/base/text.h"
-#include "harness/common/basics.h"
+#include "harness/common/pool.h"
 #include "harness/common/process.h"
-#include "harness/common/util.h"
 
 #include <spanlab/sync.h>
 
@@ -11,9 +9,7 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <signal.h>
-#include <stdarg.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
@@ -23,7 +19,8 @@ enum { PATIENCE_MS = SL_SANITIZED ? 30000 : 10000, QUIET_PATIENCE_MS = 500, TSAN
 
 /* The child writes it. The parent reads `has_beaten` meanwhile, and the rest afterwards. */
 static struct shared {
-    struct finding finding;
+    char cause[512];
+    char history[16384]; /* a line for each call */
     bool returned;
     _Atomic bool has_beaten;
     _Atomic bool failing;
@@ -37,7 +34,7 @@ void check_fail(const char *format, ...)
         pause();
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(shared->finding.cause, sizeof shared->finding.cause, format, arguments);
+    vsnprintf(shared->cause, sizeof shared->cause, format, arguments);
     va_end(arguments);
     /* Not _exit(), in which a sanitizer would go on to report the threads that are left. */
     kill(getpid(), SIGKILL);
@@ -49,10 +46,10 @@ void narrate(const char *format, ...)
 {
     if (!narrating)
         return;
-    char *history = shared->finding.history;
+    char *history = shared->history;
     size_t length = strlen(history);
     /* The last calls matter most, so the first half goes. */
-    if (length > sizeof shared->finding.history - 512) {
+    if (length > sizeof shared->history - 512) {
         const char *kept = strchrnul(history + length / 2, '\n');
         memmove(history + 3, kept, strlen(kept) + 1);
         memset(history, '.', 3);
@@ -60,7 +57,7 @@ void narrate(const char *format, ...)
     }
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(history + length, sizeof shared->finding.history - length, format, arguments);
+    vsnprintf(history + length, sizeof shared->history - length, format, arguments);
     va_end(arguments);
 }
 
@@ -76,20 +73,20 @@ void heartbeat(void)
 }
 
 struct isolated {
-    void (*body)(const void *);
-    const void *argument;
+    void (*body)(const struct check *);
+    const struct check *check;
     enum isolation how;
 };
 
 static void be_the_child(const void *argument)
 {
-    const struct isolated *check = argument;
-    narrating = check->how == ISOLATE_NARRATED;
-    if (check->how != ISOLATE_PLAIN) {
+    const struct isolated *child = argument;
+    narrating = child->how == ISOLATE_NARRATED;
+    if (child->how != ISOLATE_PLAIN) {
         dup2(open("/dev/null", O_WRONLY), STDERR_FILENO);
         setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
     }
-    check->body(check->argument);
+    child->body(child->check);
     shared->returned = true;
 }
 
@@ -105,7 +102,21 @@ static bool await_end(int pipe_end, int patience_ms)
     }
 }
 
-const struct finding *isolate(void (*body)(const void *), const void *argument, enum isolation how)
+static const char *cause_of_end(bool ended, int status)
+{
+    if (!ended)
+        return "it hung: a call did not return";
+    if (WIFSIGNALED(status))
+        return pool_format("it crashed: %s", strsignal(WTERMSIG(status)));
+    if (SL_TSAN && WEXITSTATUS(status) == TSAN_STATUS)
+        return "ThreadSanitizer made a report, on stderr";
+    if (status != 0 || !shared->returned)
+        return pool_format("it ended the process, with status %d", WEXITSTATUS(status));
+    return NULL;
+}
+
+const char *isolate(void (*body)(const struct check *), const struct check *check,
+                    enum isolation how)
 {
     if (!shared)
         shared =
@@ -114,7 +125,7 @@ const struct finding *isolate(void (*body)(const void *), const void *argument, 
     if (shared == MAP_FAILED || pipe(ends) != 0)
         die(EXIT_FAILED, "cannot set a check up: %s", strerror(errno));
     memset(shared, 0, sizeof *shared);
-    pid_t child = process_fork(be_the_child, &(struct isolated){body, argument, how}, SIGKILL);
+    pid_t child = process_fork(be_the_child, &(struct isolated){body, check, how}, SIGKILL);
     close(ends[1]);
     bool ended = await_end(ends[0], how == ISOLATE_PLAIN ? PATIENCE_MS / 2 : QUIET_PATIENCE_MS);
     close(ends[0]);
@@ -122,17 +133,13 @@ const struct finding *isolate(void (*body)(const void *), const void *argument, 
         kill(child, SIGKILL);
     int status = process_wait(child);
 
-    char *cause = shared->finding.cause;
-    size_t room = sizeof shared->finding.cause;
-    if (*cause)
-        return &shared->finding;
-    if (!ended)
-        sl_text_append(cause, room, "it hung: a call did not return");
-    else if (WIFSIGNALED(status))
-        sl_text_append(cause, room, "it crashed: %s", strsignal(WTERMSIG(status)));
-    else if (SL_TSAN && WEXITSTATUS(status) == TSAN_STATUS)
-        sl_text_append(cause, room, "ThreadSanitizer made a report, on stderr");
-    else if (status != 0 || !shared->returned)
-        sl_text_append(cause, room, "it ended the process, with status %d", WEXITSTATUS(status));
-    return *cause ? &shared->finding : NULL;
+    const char *cause = *shared->cause ? shared->cause : cause_of_end(ended, status);
+    if (!cause)
+        return NULL;
+    GString *text = pool_string();
+    g_string_printf(text, "  %s\n%s", cause,
+                    *shared->history ? "  The shortest history found:\n" : "");
+    for (char *rest = shared->history; rest && *rest;)
+        g_string_append_printf(text, "    %s\n", strsep(&rest, "\n"));
+    return text->str;
 }

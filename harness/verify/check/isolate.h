@@ -5,24 +5,18 @@
 
 #include "core/base/compiler.h"
 
-#include <stdbool.h>
-#include <stdint.h>
-
-struct finding {
-    char cause[512];
-    char history[16384]; /* a line for each call */
-};
-
 enum isolation {
     ISOLATE_PLAIN,
     ISOLATE_NARRATED, /* narrate() has effect */
     ISOLATE_QUIETLY,  /* one of many tries: no stderr, and little patience */
 };
 
-/* NULL if the body returned. The finding lasts until the next call. */
-const struct finding *isolate(void (*body)(const void *), const void *argument, enum isolation how);
+struct check;
+/* NULL if the body returned, and otherwise indented lines with the cause and any history. */
+const char *isolate(void (*body)(const struct check *), const struct check *check,
+                    enum isolation how);
 
-/* The rest are for the body. The virtual machine has its own of the first three. */
+/* The rest are for the body. The virtual machine has its own check_fail(). */
 
 /* The first thread to call it ends the check, and the others wait. */
 _Noreturn void check_fail(const char *format, ...) SL_PRINTF(1);

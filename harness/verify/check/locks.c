@@ -1,6 +1,5 @@
 /* A lock against the contract in <spanlab/sync.h>. */
 #include "harness/verify/check/check.h"
-#include "harness/verify/check/isolate.h"
 
 #include <inttypes.h>
 #include <string.h>

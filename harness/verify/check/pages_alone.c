@@ -1,8 +1,6 @@
 /* A page heap under one thread, against a model with a byte for each page. */
 #include "core/base/os.h"
-#include "harness/common/util.h"
 #include "harness/verify/check/check.h"
-#include "harness/verify/check/isolate.h"
 
 #include <spanlab/bits.h>
 
@@ -11,7 +9,7 @@
 #define PAGE "%" PRIu64
 #define RUN PAGE "+" PAGE
 
-enum { PAGES = 12288, SLOTS = 400, STEPS = SL_SANITIZED ? 1500 : 12000 };
+enum { PAGES = 12288, SLOTS = 400, STEPS = SL_SANITIZED ? 1500 : MOST_SCRIPT_STEPS };
 enum { GROW, CLAIM, WINDOW, TAKE_IDLE, ALLOC, FREE };
 enum page_state { ABSENT, USED, IDLE, RELEASED };
 
@@ -242,7 +240,7 @@ void pages_play(const struct check *script)
                                      (5 << 21) - PAGES / 2, SL_PAGE_LIMIT - PAGES};
     static void (*const takers[])(const struct step *) = {try_grow, try_claim, try_window,
                                                           try_take_idle, try_alloc};
-    fixture_open(script, SL_PART_PAGE_HEAP);
+    fixture_open(script->config, SL_PART_PAGE_HEAP);
     model.base = bases[script->number % SL_COUNT_OF(bases)];
     model.granule = script->number % 2 ? 8 : 1;
     for (const struct step *step = script->steps; step < script->steps + script->count; step++) {
@@ -275,7 +273,6 @@ static uint64_t random_length(uint64_t *random)
 
 void pages_write_script(struct check *script, uint64_t *random)
 {
-    script->steps = new_array(STEPS, sizeof *script->steps);
     script->count = STEPS;
     for (size_t index = 0; index < STEPS; index++) {
         struct step *step = &script->steps[index];
@@ -301,7 +298,7 @@ void pages_check_terabyte(const struct check *check)
 {
     /* A page heap may reserve some bytes of addresses for each page. */
     uint64_t pages = sl_min((uint64_t)1 << (SL_SANITIZED ? 23 : 27), sl_os_address_limit() / 256);
-    fixture_open(check, SL_PART_PAGE_HEAP);
+    fixture_open(check->config, SL_PART_PAGE_HEAP);
     const struct sl_page_heap_ops *ops = fixture.pages;
     void *heap = fixture.instance;
     struct sl_thread *thread = &fixture.thread;

@@ -1,7 +1,6 @@
 /* A page heap under many threads. */
 #include "harness/common/util.h"
 #include "harness/verify/check/check.h"
-#include "harness/verify/check/isolate.h"
 
 #include <spanlab/bits.h>
 
@@ -92,20 +91,11 @@ static void act_at_random(struct tester *tester)
 
 void pages_check_sharing(const struct check *check)
 {
-    fixture_open(check, SL_PART_PAGE_HEAP);
+    fixture_open(check->config, SL_PART_PAGE_HEAP);
     heap_pages = check->team.threads * PAGES_EACH;
     owners = new_array(heap_pages, sizeof *owners);
     memory = new_array(heap_pages, sizeof *memory);
     run_threads(check->team, act_at_random);
-
-    struct sl_page_usage usage = fixture.pages->usage(fixture.instance);
-    if (usage.idle_pages + usage.released_pages != heap_pages)
-        check_fail("all %" PRIu64 " pages were freed, but usage counts %" PRIu64, heap_pages,
-                   usage.idle_pages + usage.released_pages);
-    uint64_t merged = heap_pages;
-    while (fixture.pages->merging != SL_MERGE_ALL && sl_bit_count(merged) > 1)
-        merged &= merged - 1;
-    if (!fixture.pages->alloc(fixture.instance, &fixture.thread, merged, 1, &(struct sl_grant){0}))
-        check_fail("all %" PRIu64 " pages were freed, but they are not one run", heap_pages);
+    fixture_require_free(heap_pages);
     fixture_close();
 }

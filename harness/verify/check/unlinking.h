@@ -11,34 +11,17 @@
 #ifndef HARNESS_VERIFY_CHECK_UNLINKING_H
 #define HARNESS_VERIFY_CHECK_UNLINKING_H
 
-#include <spanlab/central.h>
-
-struct unlink_span {
-    _Alignas(SL_CACHE_LINE) struct sl_span_link link;
-    _Atomic bool is_held; /* relaxed, so that only the central orders the threads */
-    /* The same number twice: plain, for the central to order, and relaxed, to compare with. */
-    uint32_t written;
-    _Atomic uint32_t pushes;
-};
-
-/* Constant while it runs. */
-struct unlinking {
-    const struct sl_central_ops *ops;
-    void *central;
-    struct unlink_span *spans; /* zeroed */
-    uint32_t span_count;
-};
+#include "harness/verify/check/fixture.h"
 
 struct unlinker {
     struct sl_thread thread;
     struct unlink_span *held;
 };
 
-/* Pushes the spans on so many lists in turn. */
-void unlinking_fill(const struct unlinking *test, struct unlinker *unlinker, uint32_t lists);
-void unlinking_call(const struct unlinking *test, struct unlinker *unlinker, char call,
-                    uint32_t span);
+/* Opens the fixture, and pushes the spans on so many lists in turn. */
+void unlinking_open(const struct sl_config *config, uint32_t count, uint32_t lists);
+void unlinking_call(struct unlinker *unlinker, char call, uint32_t span);
 /* Alone, after each unlinker has put its span back: every span is listed, and only once. */
-void unlinking_judge(const struct unlinking *test, struct unlinker *unlinker);
+void unlinking_judge(void);
 
 #endif

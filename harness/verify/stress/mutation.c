@@ -5,7 +5,7 @@
  */
 #include "harness/verify/stress/stress.h"
 
-#include "harness/common/util.h"
+#include "harness/common/pool.h"
 #include "harness/verify/threads.h"
 
 #include <inttypes.h>
@@ -215,7 +215,7 @@ static bool all_pages_come_free(struct sl_gc *gc)
 void stress_collector(const struct stress_options *given)
 {
     options = given;
-    lanes = new_array(options->threads, sizeof *lanes);
+    lanes = pool_alloc(options->threads, sizeof *lanes);
     struct sl_mutator *mutator = must(sl_gc_attach(options->gc));
     require(sl_gc_add_roots(mutator, globals, GLOBALS), "no memory for a root");
     sl_gc_block(mutator);
@@ -239,5 +239,4 @@ void stress_collector(const struct stress_options *given)
     printf("ok: %" PRIu64 " mutations, %" PRIu64 " cycles verified, %" PRIu64
            " threads, seed %" PRIu64 "\n",
            steps, stats.cycles, threads, options->seed);
-    free(lanes);
 }

@@ -5,7 +5,7 @@
  */
 #include "harness/verify/stress/stress.h"
 
-#include "harness/common/util.h"
+#include "harness/common/pool.h"
 #include "harness/verify/threads.h"
 
 #include <spanlab/bits.h>
@@ -219,7 +219,7 @@ void stress_run(const struct stress_options *given)
 {
     options = given;
     heap = options->heap;
-    lanes = new_array(options->threads, sizeof *lanes);
+    lanes = pool_alloc(options->threads, sizeof *lanes);
     run_threads((struct team){options->threads, options->seed, options->seconds, .stalls = false},
                 run_lane);
     uint64_t allocations = 0;
@@ -239,5 +239,4 @@ void stress_run(const struct stress_options *given)
     printf("ok: %" PRIu64 " blocks verified, %" PRIu64 " handovers, %" PRIu64
            " threads, seed %" PRIu64 "\n",
            allocations, handovers, threads, options->seed);
-    free(lanes);
 }

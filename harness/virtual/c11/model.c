@@ -4,7 +4,6 @@
 #include "harness/virtual/c11/shadow.h"
 #include "harness/virtual/c11/threads.h"
 
-#include <stdio.h>
 #include <string.h>
 
 enum { MOST_OPTIONS = 32, MOST_SHOWN = 8 };
@@ -15,20 +14,12 @@ struct option {
     bool writes;
 };
 
+GString *explanation;
+
 static weak_chooser *choose;
-static bool explaining;
 /* Of the access whose read() has just run. */
 static struct object *object;
 static struct option chosen;
-
-static struct weakness {
-    enum atomic_kind kind;
-    int order;
-    uint32_t thread;
-    struct place place;
-    const struct store *store;
-    const struct store *missed; /* NULL for a spurious failure */
-} weaknesses[MOST_SHOWN];
 static size_t weakness_count;
 
 static bool is_in_view(const struct store *store, const struct view *view)
@@ -84,6 +75,34 @@ static int order_of(const struct atomic_access *access)
     return access->kind == ATOMIC_SWAP && !chosen.writes ? access->failure_order : access->order;
 }
 
+static void explain_store(const char *role, const struct store *store)
+{
+    if (store->time == 0)
+        g_string_append_printf(explanation, "      %s the value from before any atomic store\n",
+                               role);
+    else
+        g_string_append_printf(explanation, "      %s the %s %s of thread %u at %s\n", role,
+                               order_name(store->order),
+                               store->is_change ? "read-modify-write" : "store", store->thread + 1,
+                               place_line(store->place).name);
+}
+
+static void explain_choice(const struct atomic_access *access)
+{
+    if (weakness_count == 1)
+        g_string_append(explanation, "  What sequential consistency would not allow:\n");
+    g_string_append_printf(explanation, "    the %s %s of thread %u at %s\n",
+                           order_name(order_of(access)), atomic_kind_name(access->kind),
+                           machine.fiber->number + 1, place_line(place_of(machine.fiber)).name);
+    if (!chosen.store->newer) {
+        g_string_append(explanation, "      fails spuriously\n");
+        return;
+    }
+    bool stores = access->kind == ATOMIC_STORE;
+    explain_store(stores ? "takes its place after" : "reads", chosen.store);
+    explain_store(stores ? "and is overwritten by" : "and misses", chosen.store->newer);
+}
+
 static void choose_option(const struct atomic_access *access)
 {
     struct option options[MOST_OPTIONS];
@@ -91,10 +110,8 @@ static void choose_option(const struct atomic_access *access)
     uint32_t count = list_options(access, options);
     uint32_t index = count > 1 ? choose(count) : 0;
     chosen = options[index];
-    if (index > 0 && weakness_count++ < MOST_SHOWN)
-        weaknesses[weakness_count - 1] = (struct weakness){
-            access->kind, order_of(access),   machine.fiber->number, place_of(machine.fiber),
-            chosen.store, chosen.store->newer};
+    if (index > 0 && weakness_count++ < MOST_SHOWN && explanation)
+        explain_choice(access);
 }
 
 static double_word read_atomic(struct atomic_access *access)
@@ -149,21 +166,22 @@ static void write_atomic(struct atomic_access *access, double_word value)
     store->first_seen.of[thread] = store->time = now->before.of[thread];
     store->sc_number = access->order == __ATOMIC_SEQ_CST ? ++sc_store_count : 0;
     store->message = message_for(access);
-    if (explaining)
+    if (explanation)
         store->place = place_of(machine.fiber);
     views_tick(thread);
 }
 
-void model_begin(weak_chooser *chooser, bool explains)
+void model_begin(weak_chooser *chooser)
 {
     static const struct memory_model model = {read_atomic, write_atomic, views_fence,
                                               views_synchronize};
-    choose = chooser;
-    explaining = explains;
     weakness_count = 0;
+    choose = chooser;
+    if (!choose)
+        return;
     views_begin();
     objects_begin();
-    shadow_begin(explains);
+    shadow_begin();
     machine.model = &model;
 }
 
@@ -194,33 +212,4 @@ const char *order_name(int order)
     static const char *const names[] = {"relaxed", "consume", "acquire",
                                         "release", "acq_rel", "seq_cst"};
     return names[order];
-}
-
-static void print_store(const char *role, const struct store *store)
-{
-    if (store->time == 0)
-        printf("      %s the value from before any atomic store\n", role);
-    else
-        printf("      %s the %s %s of thread %u at %s\n", role, order_name(store->order),
-               store->is_change ? "read-modify-write" : "store", store->thread + 1,
-               place_line(store->place).name);
-}
-
-void model_explain(void)
-{
-    if (weakness_count > 0)
-        puts("  What sequential consistency would not allow:");
-    for (size_t index = 0; index < weakness_count && index < MOST_SHOWN; index++) {
-        const struct weakness *weak = &weaknesses[index];
-        printf("    the %s %s of thread %u at %s\n", order_name(weak->order),
-               atomic_kind_name(weak->kind), weak->thread + 1, place_line(weak->place).name);
-        if (!weak->missed) {
-            puts("      fails spuriously");
-            continue;
-        }
-        print_store(weak->kind == ATOMIC_STORE ? "takes its place after" : "reads", weak->store);
-        print_store(weak->kind == ATOMIC_STORE ? "and is overwritten by" : "and misses",
-                    weak->missed);
-    }
-    shadow_explain();
 }

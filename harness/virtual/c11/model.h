@@ -14,14 +14,19 @@
 #include "harness/virtual/c11/view.h"
 #include "harness/virtual/machine/machine.h"
 
+#include <glib.h>
+
+/* Where the model describes races and weak accesses. That takes time, so it is mostly NULL. */
+extern GString *explanation;
+
 /* The model can do one of `count` things. Returns which; 0 is what sequential consistency does. */
 typedef uint32_t weak_chooser(uint32_t count);
 
 /*
- * Turns the model on for one execution, in which all that came earlier happens before all threads.
- * With `explains` it keeps what model_explain() needs.
+ * Before each execution, in which all that came earlier happens before all threads. Without a
+ * chooser, the model stays off.
  */
-void model_begin(weak_chooser *choose, bool explains);
+void model_begin(weak_chooser *choose);
 void model_end(void);
 
 /* Before each plain access, while the model is on. */
@@ -30,8 +35,6 @@ void model_plain_access(const void *address, size_t bytes, unsigned int kind);
 struct clocks model_now(void);
 /* Whether the last execution did anything that sequential consistency rules out. */
 bool model_was_weak(void);
-/* Prints those things, and any race. */
-void model_explain(void);
 
 const char *order_name(int order);
 

@@ -1,10 +1,10 @@
 #include "harness/virtual/c11/shadow.h"
 
+#include "harness/virtual/c11/model.h"
 #include "harness/virtual/machine/table.h"
 
 #include <spanlab/bits.h>
 
-#include <stdio.h>
 #include <string.h>
 
 enum { PAGE_BYTES = 4096, MOST_PAGES = 32768 };
@@ -39,23 +39,14 @@ static uint32_t run;
 
 static GArray *records;
 static struct table places; /* by the number of a record */
-static bool explaining;
-
-static struct {
-    bool found;
-    struct record accesses[2];
-    struct place places[2];
-} race;
 
 #define RECORD(number) g_array_index(records, struct record, number)
 
-void shadow_begin(bool explains)
+void shadow_begin(void)
 {
     run++;
     records =
         g_array_set_size(records ? records : g_array_new(false, false, sizeof(struct record)), 1);
-    explaining = explains;
-    race.found = false;
 }
 
 SL_INLINE struct page *page_at(uintptr_t address)
@@ -93,25 +84,21 @@ void shadow_exempt(const void *address, size_t bytes)
         *(bool *)table_at(&exempt, (uintptr_t)address + bytes, sizeof(bool)) = true;
 }
 
-static const char *name_of(const struct record *access)
+static SL_NOINLINE void report(uint32_t earlier, uint8_t kind, uintptr_t address)
 {
     static const char *const names[] = {"a plain read", "a plain write", "an atomic read",
                                         "an atomic write"};
-    return names[access->kind];
-}
-
-static SL_NOINLINE void report(uint32_t earlier, uint8_t kind, uintptr_t address)
-{
-    struct record access = {.thread = (uint8_t)machine.fiber->number, .kind = kind};
     if (*(bool *)table_at(&exempt, address, sizeof(bool)))
         return;
-    race.found = true;
-    race.accesses[0] = RECORD(earlier);
-    race.accesses[1] = access;
-    race.places[0] = *(struct place *)table_at(&places, earlier, sizeof(struct place));
-    race.places[1] = place_of(machine.fiber);
+    const struct place *place = table_at(&places, earlier, sizeof *place);
+    if (explanation)
+        g_string_append_printf(
+            explanation,
+            "  The two accesses:\n    %s by thread %u, at %s\n    %s by thread %u, at %s\n",
+            names[RECORD(earlier).kind], RECORD(earlier).thread + 1U, place_line(*place).name,
+            names[kind], machine.fiber->number + 1, place_line(place_of(machine.fiber)).name);
     machine_fail("a data race: %s does not happen before %s of the same memory",
-                 name_of(&RECORD(earlier)), name_of(&access));
+                 names[RECORD(earlier).kind], names[kind]);
 }
 
 static bool conflict(const struct record *first, const struct record *second)
@@ -156,7 +143,7 @@ SL_INLINE void add_to_list(uint32_t *list, struct record access, const struct cl
     spare = spare ? spare : g_array_set_size(records, records->len + 1)->len - 1;
     RECORD(spare) = (struct record){*list, access.time, access.thread, access.bytes, access.kind};
     *list = spare;
-    if (explaining)
+    if (explanation)
         *(struct place *)table_at(&places, spare, sizeof(struct place)) = place_of(machine.fiber);
 }
 
@@ -182,12 +169,4 @@ void shadow_access(const void *address, size_t bytes, unsigned int kind,
         if (access.kind == WRITE && word->has_objects)
             memset(&word->objects[at % 8], 0, step * sizeof *word->objects);
     }
-}
-
-void shadow_explain(void)
-{
-    for (size_t index = 0; race.found && index < 2; index++)
-        printf("%s    %s by thread %u, at %s\n", index ? "" : "  The two accesses:\n",
-               name_of(&race.accesses[index]), race.accesses[index].thread + 1U,
-               place_line(race.places[index]).name);
 }

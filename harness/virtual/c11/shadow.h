@@ -5,8 +5,8 @@
 #include "harness/virtual/c11/view.h"
 #include "harness/virtual/machine/machine.h"
 
-/* Forgets all accesses. Only with `explains` does it keep their places, which takes time. */
-void shadow_begin(bool explains);
+/* Forgets all accesses. */
+void shadow_begin(void);
 /*
  * Fails the run if an access of another thread conflicts with this one and does not happen before
  * it. A plain write also ends the atomic objects in its bytes.
@@ -17,7 +17,5 @@ void shadow_access(const void *address, size_t bytes, unsigned int kind,
 void shadow_exempt(const void *address, size_t bytes);
 /* For the model: the number of the atomic object that has this byte, or 0. */
 uint32_t *shadow_object(const void *address);
-/* Prints both accesses, if the last run failed by a race. */
-void shadow_explain(void);
 
 #endif

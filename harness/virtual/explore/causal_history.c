@@ -1,80 +1,43 @@
 #include "harness/virtual/explore/causal_history.h"
 
-enum { MOST_STAYS = 64 };
+struct clocks causal_clocks[2 * MOST_EVENTS + 1];
 
-/* Events by their index. */
-struct causal_stay {
-    size_t push, pop;
-};
-
-struct judgement {
-    const struct event *events;
-    const struct causes *causes;
-};
-
-/* Whether the first call's end happens before the second's start. Thread n + 1 is fiber n. */
-static bool precedes(const struct judgement *judgement, size_t first, size_t second)
+/*
+ * Whether the first call's end happens before the second's start. Thread n + 1 is fiber n. Thread 0
+ * sets up and judges, so its calls are ordered with all.
+ */
+static bool precedes(struct event first, struct event second)
 {
-    const struct event *events = judgement->events;
-    const struct causes *causes = judgement->causes;
-    if (!causes[first].is_concurrent || !causes[second].is_concurrent)
-        return events[first].call.end < events[second].call.start;
-    uint32_t fiber = events[first].call.thread - 1;
-    return causes[first].at_end.of[fiber] <= causes[second].at_start.of[fiber];
+    if (first.thread == 0 || second.thread == 0)
+        return first.end < second.start;
+    uint32_t fiber = first.thread - 1;
+    return causal_clocks[first.end].of[fiber] <= causal_clocks[second.start].of[fiber];
 }
 
-/* A span's nth push goes with its nth pop. A push without one is history_fault()'s to find. */
-static size_t find_stays(const struct history *history, struct causal_stay *stays)
+static bool is_out_of_order(enum sl_order order, struct stay first, struct stay second)
 {
-    size_t count = 0;
-    for (size_t push = 0; push < history->count && count < MOST_STAYS; push++) {
-        const struct event *event = &history->events[push];
-        size_t earlier = 0;
-        for (const struct event *other = history->events; other < history->events + history->count;
-             other++)
-            earlier += other->is_push && other->span == event->span &&
-                       other->call.start < event->call.start;
-        for (size_t pop = 0; event->is_push && pop < history->count; pop++) {
-            if (!history->events[pop].is_push && history->events[pop].span == event->span &&
-                earlier-- == 0)
-                stays[count++] = (struct causal_stay){push, pop};
-        }
-    }
-    return count;
-}
-
-static bool is_out_of_order(const struct judgement *judgement, enum sl_order order,
-                            struct causal_stay first, struct causal_stay second)
-{
-    if (order == SL_ORDER_ANY || !precedes(judgement, first.push, second.push))
+    if (order == SL_ORDER_ANY || !precedes(first.push, second.push))
         return false;
-    return order == SL_ORDER_FIFO ? precedes(judgement, second.pop, first.pop)
-                                  : precedes(judgement, second.push, first.pop) &&
-                                        precedes(judgement, first.pop, second.pop);
+    return order == SL_ORDER_FIFO
+               ? precedes(second.pop, first.pop)
+               : precedes(second.push, first.pop) && precedes(first.pop, second.pop);
 }
 
-const char *causal_fault(const struct history *history, const struct causes *causes)
+const char *causal_fault(struct list_history list)
 {
-    const struct event *events = history->events;
-    struct judgement judgement = {events, causes};
-    struct causal_stay stays[MOST_STAYS];
-    size_t count = find_stays(history, stays);
-    for (const struct causal_stay *stay = stays; stay < stays + count; stay++) {
-        for (size_t miss = 0; miss < history->count; miss++) {
-            if (events[miss].span != NO_SPAN || !precedes(&judgement, stay->push, miss) ||
-                events[miss].call.end > events[stay->pop].call.start)
+    const struct stay *end = list.stays + list.stay_count;
+    for (const struct stay *stay = list.stays; stay < end; stay++) {
+        for (const struct event *miss = list.misses; miss < list.misses + list.miss_count; miss++) {
+            if (!precedes(stay->push, *miss) || miss->end > stay->pop.start)
                 continue;
-            history_narrate((struct event[]){events[stay->push], events[miss], events[stay->pop]},
-                            3, history->times);
+            history_narrate((struct stay[]){*stay, {*miss, *miss}}, 2, list.times);
             return "a pop returned NULL although the list was never empty during it";
         }
-        for (const struct causal_stay *other = stays; other < stays + count; other++) {
-            if (!is_out_of_order(&judgement, history->order, *stay, *other))
+        for (const struct stay *other = list.stays; other < end; other++) {
+            if (!is_out_of_order(list.order, *stay, *other))
                 continue;
-            history_narrate((struct event[]){events[stay->push], events[stay->pop],
-                                             events[other->push], events[other->pop]},
-                            4, history->times);
-            return history->order == SL_ORDER_FIFO
+            history_narrate((struct stay[]){*stay, *other}, 2, list.times);
+            return list.order == SL_ORDER_FIFO
                        ? "calls that happen one before the other are not in FIFO order"
                        : "calls that happen one before the other are not in LIFO order";
         }

@@ -8,15 +8,10 @@
 #include "harness/verify/check/history.h"
 #include "harness/virtual/c11/view.h"
 
-struct causes {
-    bool is_concurrent; /* otherwise it is the set-up's or the judge's, and ordered with all */
-    struct clocks at_start, at_end;
-};
+enum { MOST_EVENTS = 128 };
 
-/*
- * Returns NULL, or a wrong NULL or a wrong order, after narrating the calls. The events are in the
- * order of their ends, and `causes` has an element for each.
- */
-const char *causal_fault(const struct history *history, const struct causes *causes);
+/* For each time of the history, what happens before the thread that read it. */
+extern struct clocks causal_clocks[2 * MOST_EVENTS + 1];
+list_judge causal_fault;
 
 #endif

@@ -2,7 +2,6 @@
 #include "harness/virtual/explore/explore.h"
 
 #include "harness/common/util.h"
-#include "harness/virtual/explore/plugin_scenarios.h"
 #include "harness/virtual/explore/search.h"
 
 #include <inttypes.h>

@@ -39,12 +39,6 @@ struct sharing {
 };
 static struct table sharings;
 
-static void copy_state(struct state *target, const struct state *source)
-{
-    memcpy(target, source,
-           offsetof(struct state, reclaimed) + source->reclaimed_count * sizeof(struct range));
-}
-
 static void touch_page(char *start)
 {
     struct page *page = table_at(&pages, (uintptr_t)start / PAGE_BYTES, sizeof *page);
@@ -72,7 +66,7 @@ void memory_keep(void)
     for (; touched_pages; touched_pages = touched_pages->next_touched)
         memcpy(touched_pages->kept, g_steal_pointer(&touched_pages->start), PAGE_BYTES);
     state.unmapped = machine.unmapped;
-    copy_state(&kept_state, &state);
+    kept_state = state;
 }
 
 void memory_restore(void)
@@ -85,7 +79,7 @@ void memory_restore(void)
         memcpy((void *)range.start, end -= range.bytes, range.bytes);
     }
     g_byte_array_set_size(undo_log, 0);
-    copy_state(&state, &kept_state);
+    state = kept_state;
     machine.unmapped = state.unmapped;
 }
 

@@ -1,5 +1,5 @@
 /* The scenarios that plug-ins bring, as <spanlab/scenario.h> describes them. */
-#include "harness/virtual/explore/plugin_scenarios.h"
+#include "harness/virtual/explore/scenario.h"
 
 #include "core/base/meta.h"
 #include "core/base/os.h"

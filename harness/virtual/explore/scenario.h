@@ -34,7 +34,9 @@ struct scenario {
 extern const struct scenario lock_scenarios[], central_scenarios[], unlink_scenarios[],
     page_scenarios[], heap_scenarios[], collector_scenarios[];
 
-/* What the last judge narrated of the calls. The caller may empty it. */
-extern char narration[4096];
+/* Called once. Those of the plug-ins, ended alike. It exits on a bad one. */
+const struct scenario *plugin_scenarios(const struct sl_config *config);
+/* Prints the outcomes that the plug-ins' judges have named since the last call. */
+void print_outcomes(void);
 
 #endif

@@ -12,6 +12,7 @@
 #include <spanlab/bits.h>
 
 #include <errno.h>
+#include <stdio.h>
 #include <string.h>
 
 enum {
@@ -86,11 +87,20 @@ static bool can_run(uint32_t thread)
     return changed && is_awake(thread);
 }
 
-static void end_slice(const struct fiber *fiber, const char *ending)
+/* A run that is stuck is long, and its start matters most. */
+static void end_slice(const struct fiber *fiber, bool waits, const char *otherwise)
 {
-    run->slices[run->slice_count++ % MOST_SLICES] =
-        (struct slice){fiber->number, run->steps - slice_start, ending, place_of(fiber)};
+    uint32_t steps = run->steps - slice_start;
     slice_start = run->steps;
+    if (!run->explains || run->slice_count++ >= SHOWN_SLICES)
+        return;
+    struct source_line line = place_outside_locks(place_of(fiber));
+    if (fiber->ended)
+        printf("    thread %u takes %u step(s), and ends\n", fiber->number + 1, steps);
+    else if (fiber->last_call)
+        printf("    thread %u takes %u step(s), and %s %s%s\n", fiber->number + 1, steps,
+               waits ? "waits at" : otherwise, line.in_lock ? "the lock operation at " : "",
+               line.name);
 }
 
 static _Noreturn void get_stuck(const char *cause)
@@ -196,9 +206,7 @@ static void step(bool matters, bool is_before_access)
         run->observe(NULL, false);
     uint32_t chosen = choose(matters, is_before_access);
     if (chosen != fiber->number) {
-        end_slice(fiber, fiber->ended                         ? "ends"
-                         : fiber->sleeps_on || actor->waiting ? "waits at"
-                                                              : "is preempted before");
+        end_slice(fiber, fiber->sleeps_on || actor->waiting, "is preempted before");
         machine_switch(&machine.fibers[chosen]);
     }
     /* Its next turn reads again whatever it waits for. */
@@ -358,7 +366,6 @@ bool scheduler_run(struct run *given)
     run->departure_count = run->slice_count = 0;
     memset(run->waits, 0, sizeof run->waits);
     time_ns = start_ns;
-    narration[0] = '\0';
     if (scenario->begin)
         scenario->begin();
     begin_phase(false);
@@ -366,13 +373,10 @@ bool scheduler_run(struct run *given)
         machine_spawn(follow_script, (void *)scenario->scripts[actor], actor);
     for (const struct fiber *fiber = background; fiber < background + background_count; fiber++)
         machine_spawn(fiber->routine, fiber->argument, fiber->core)->in_background = true;
-    if (run->is_c11)
-        model_begin(choose_weak, run->explains);
+    model_begin(run->is_c11 ? choose_weak : NULL);
     bool passed = machine_run(machine.fibers);
     model_end();
-    end_slice(machine.last_fiber, machine.last_fiber->ended ? "ends"
-                                  : passed || run->stuck    ? "waits at"
-                                                            : "fails at");
+    end_slice(machine.last_fiber, passed || run->stuck, "fails at");
     if (passed) {
         begin_phase(true);
         passed = machine_run(machine_spawn(judge, NULL, 0));

@@ -9,7 +9,7 @@
 #include "harness/virtual/c11/view.h"
 #include "harness/virtual/explore/scenario.h"
 
-enum { MOST_DEPARTURES = 4096, MOST_SLICES = 256, MOST_STEPS = 200000, NOBODY = -1 };
+enum { MOST_DEPARTURES = 4096, SHOWN_SLICES = 24, MOST_STEPS = 200000, NOBODY = -1 };
 
 struct departure {
     uint32_t step;
@@ -30,14 +30,6 @@ struct choice {
     bool is_weak;
 };
 
-/* What one thread did between two switches. */
-struct slice {
-    uint32_t thread;
-    uint32_t steps;
-    const char *ending;
-    struct place place;
-};
-
 struct run {
     /* Given. */
     uint32_t (*choose)(const struct choice *choice);
@@ -45,7 +37,7 @@ struct run {
      */
     void (*observe)(const void *address, bool writes);
     bool is_c11;
-    bool explains;         /* the model keeps what a report needs */
+    bool explains;         /* it prints what each thread does between two switches */
     int32_t frozen_thread; /* it stops before this step, from 0, until the others have ended */
     uint32_t frozen_step;
     bool unmaintained; /* only the frozen thread makes its `m` calls */
@@ -57,7 +49,6 @@ struct run {
     struct place frozen_at;
     struct departure departures[MOST_DEPARTURES];
     size_t departure_count;
-    struct slice slices[MOST_SLICES]; /* a ring */
     size_t slice_count;
     struct place waits[MOST_RUNNERS]; /* each thread's last */
 };

@@ -1,10 +1,10 @@
 #include "harness/virtual/explore/search.h"
 
-#include "harness/common/util.h"
+#include "harness/common/pool.h"
+#include "harness/verify/check/history.h"
 #include "harness/verify/check/shrink.h"
 #include "harness/virtual/c11/model.h"
 #include "harness/virtual/explore/exhaustive.h"
-#include "harness/virtual/explore/plugin_scenarios.h"
 #include "harness/virtual/explore/strategies.h"
 
 #include <spanlab/bits.h>
@@ -13,8 +13,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-
-enum { SHOWN_SLICES = 24 };
 
 static const char c11_prefix[] = "c11:";
 
@@ -72,39 +70,28 @@ static bool replay_fails(void *departures, size_t count, void *unused)
     run.choose = replay_choose;
     replay_start(departures, count);
     run.observe = NULL;
-    run.explains = true;
     return !scheduler_run(&run);
 }
 
-static void print_failure(const struct scenario *scenario)
+/* Runs the schedule that has just failed once more, to tell it. */
+static void print_failure(const struct scenario *scenario, struct departure *departures,
+                          size_t count)
 {
     printf("FAILED %s: %s\n  The schedule%s, in which a step is an atomic access or a wait:\n",
            scenario->name, machine.failure, run.is_c11 ? " under the C11 model" : "");
-    for (size_t index = 0; index < run.slice_count; index++) {
-        /* A run that is stuck is long, and its start matters most. */
-        if (run.slice_count > MOST_SLICES || index == SHOWN_SLICES) {
-            printf("    ... %zu switches in all\n", run.slice_count);
-            break;
-        }
-        const struct slice *slice = &run.slices[index];
-        struct source_line line = place_outside_locks(slice->place);
-        bool ends = strcmp(slice->ending, "ends") == 0;
-        if (ends || slice->place.frames[0])
-            printf("    thread %u takes %u step(s), and %s%s%s\n", slice->thread + 1, slice->steps,
-                   slice->ending,
-                   ends           ? ""
-                   : line.in_lock ? " the lock operation at "
-                                  : " ",
-                   ends ? "" : line.name);
-    }
+    run.explains = true;
+    explanation = pool_string();
+    narration = NULL;
+    replay_fails(departures, count, NULL);
+    if (run.slice_count > SHOWN_SLICES)
+        printf("    ... %zu switches in all\n", run.slice_count);
     for (uint32_t thread = 0; run.stuck && thread < machine.fiber_count; thread++) {
         if (!machine.fibers[thread].ended)
             printf("    thread %u is left at %s\n", thread + 1,
                    place_outside_locks(scheduler_stuck_at(&run, thread)).name);
     }
-    if (run.is_c11)
-        model_explain();
-    if (*narration)
+    fputs(explanation->str, stdout);
+    if (narration)
         puts("  The calls that show it; thread 0 runs before and after the others:");
     for (char *rest = narration; rest && *rest;)
         printf("    %s\n", strsep(&rest, "\n"));
@@ -121,7 +108,7 @@ void report_failure(const struct scenario *scenario, const struct exploration *o
             "%s failed, but not again on the same schedule: does a variant keep state "
             "in code that is not hooked?",
             scenario->name);
-    print_failure(scenario);
+    print_failure(scenario, departures, count);
     printf("  Found with seed %" PRIu64
            ", which finds it again. This schedule alone: --replay %s%s",
            options->seed, run.is_c11 ? c11_prefix : "", scenario->name);
@@ -171,7 +158,6 @@ bool search(const struct scenario *scenario, const struct exploration *options,
     prepare_scenario(scenario, options);
     *coverage = (struct coverage){0};
     run.is_c11 = model == MODEL_C11;
-    run.explains = false;
     if (!run_exhaustively(options, executions - executions / 4, coverage))
         return false;
     coverage->random = executions - coverage->systematic;
@@ -181,7 +167,7 @@ bool search(const struct scenario *scenario, const struct exploration *options,
 int replay_one(const struct exploration *options)
 {
     static struct departure departures[MOST_DEPARTURES];
-    char *rest = must(strdup(options->replay));
+    char *rest = pool_copy(options->replay, strlen(options->replay) + 1);
     char *text = strsep(&rest, ",");
     run.is_c11 = strncmp(text, c11_prefix, strlen(c11_prefix)) == 0;
     const char *name = text + (run.is_c11 ? strlen(c11_prefix) : 0);
@@ -205,11 +191,10 @@ int replay_one(const struct exploration *options)
             (uint32_t)parse_count("a step in --replay", step ? step : "",
                                   count ? departures[count - 1].step + !is_weak : 0, MOST_STEPS);
     }
-    free(text);
     prepare_scenario(scenario, options);
     bool failed = replay_fails(departures, count, NULL);
     if (failed)
-        print_failure(scenario);
+        print_failure(scenario, departures, count);
     else
         printf("ok     %s, on this schedule\n", scenario->name);
     return failed ? EXIT_FAILED : EXIT_OK;

@@ -27,4 +27,11 @@ void report_failure(const struct scenario *scenario, const struct exploration *o
 /* Runs the one execution that options->replay names. Returns the exit status. */
 int replay_one(const struct exploration *options);
 
+/*
+ * Prints each statement of a source file that names an order above relaxed, and has none of the
+ * reached lines. Returns how many. It reads the text alone, so it knows nothing of macros or of
+ * #if.
+ */
+size_t print_unreached(const char *path, GHashTable *reached_lines);
+
 #endif

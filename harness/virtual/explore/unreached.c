@@ -1,6 +1,6 @@
-#include "harness/virtual/explore/unreached.h"
-
+/* The memory orders in a source file that no execution has reached. */
 #include "harness/common/util.h"
+#include "harness/virtual/explore/search.h"
 
 #include <stdio.h>
 #include <string.h>

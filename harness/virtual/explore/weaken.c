@@ -5,7 +5,6 @@
  */
 #include "harness/virtual/c11/model.h"
 #include "harness/virtual/explore/search.h"
-#include "harness/virtual/explore/unreached.h"
 #include "harness/virtual/machine/table.h"
 
 #include <inttypes.h>

@@ -2,9 +2,8 @@
 
 #include "core/cache/large_cache.h"
 #include "core/heap/gate.h"
-#include "harness/verify/check/checked_cache.h"
+#include "harness/verify/check/fixture.h"
 #include "harness/virtual/c11/shadow.h"
-#include "variants/catalog/catalog.h"
 
 enum { LEAST_SPAN_OBJECTS = 4, MOST_GIVEN = 32, MOST_BLOCKS = 40 };
 
@@ -121,13 +120,10 @@ void actors_act(uint32_t number, char call)
 struct sl_heap *actors_build_heap(const struct sl_config *config, uint32_t first_core,
                                   uint32_t cores)
 {
-    struct sl_error error;
     struct sl_config without_check = *config;
     without_check.check = false;
     shadow_exempt(actors, sizeof actors);
-    check_cache_answers(&without_check);
-    if (!(heap = sl_catalog_build_heap(&without_check, &error)))
-        machine_fail("%s", error.message);
+    heap = checked_heap(without_check);
     for (uint32_t number = 0; number < MOST_ACTORS; number++)
         actors[number] = (struct actor){.core = first_core + number % cores};
     const struct sl_classes *classes = &heap->spans.classes;

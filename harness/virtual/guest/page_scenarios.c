@@ -4,8 +4,7 @@
  * page, and `t` and `T` try for more pages than can be free. The settings are the length of each
  * thread's first run, and whether the rest of the heap is in use.
  */
-#include "core/base/meta.h"
-#include "core/base/os.h"
+#include "harness/verify/check/fixture.h"
 #include "harness/virtual/c11/shadow.h"
 #include "harness/virtual/explore/scenario.h"
 
@@ -16,8 +15,6 @@ enum { FIRST_LENGTH, REST };
 /* A search that has failed may have left hints that nothing is free. */
 enum { FREE, IN_USE, IN_USE_AND_SEARCHED };
 
-static const struct sl_page_heap_ops *ops;
-static void *heap;
 static struct sl_thread threads[MOST_ACTORS];
 static struct sl_run held[MOST_ACTORS];
 static bool in_use[PAGES];
@@ -39,29 +36,30 @@ static void give_back(uint32_t actor, struct sl_run run, bool released)
 {
     note(run, false);
     if (run.pages > 0)
-        ops->free(heap, &threads[actor], run, released);
+        fixture.pages->free(fixture.instance, &threads[actor], run, released);
 }
 
 /* Both threads' pages lie in one new part of the address space. */
 static void grow_far_away(uint32_t actor)
 {
     struct sl_run run = {SL_PAGE_LIMIT / 2 + 64 * (uint64_t)actor, 64};
-    if (!ops->grow(heap, &threads[actor], run) ||
-        !ops->claim(heap, &threads[actor], run, &(struct sl_grant){0}))
+    if (!fixture.pages->grow(fixture.instance, &threads[actor], run) ||
+        !fixture.pages->claim(fixture.instance, &threads[actor], run, &(struct sl_grant){0}))
         machine_fail("a thread could not add pages and then claim them");
 }
 
 /* The two threads' pages meet at a multiple of every large power of two. */
 static void grow_beside_boundary(uint32_t actor)
 {
-    if (!ops->grow(heap, &threads[actor],
-                   (struct sl_run){SL_PAGE_LIMIT / 2 - (uint64_t)actor * PAGES, PAGES}))
+    if (!fixture.pages->grow(fixture.instance, &threads[actor],
+                             (struct sl_run){SL_PAGE_LIMIT / 2 - (uint64_t)actor * PAGES, PAGES}))
         machine_fail("grow failed, with metadata to be had");
 }
 
 static void judge_boundary(void)
 {
-    if (!ops->alloc(heap, threads, 2 * (uint64_t)PAGES, 1, &(struct sl_grant){0}))
+    if (!fixture.pages->alloc(fixture.instance, threads, 2 * (uint64_t)PAGES, 1,
+                              &(struct sl_grant){0}))
         machine_fail("two threads added neighbouring runs, but they are not one run");
 }
 
@@ -74,16 +72,17 @@ static void act(uint32_t actor, char call)
         uint64_t pages = call == 'l'              ? LONG_PAGES
                          : settings[FIRST_LENGTH] ? settings[FIRST_LENGTH]
                                                   : actor + 2;
-        if (!ops->alloc(heap, thread, pages, 1, &grant))
+        if (!fixture.pages->alloc(fixture.instance, thread, pages, 1, &grant))
             machine_fail("alloc failed although such a run was free all along");
         note(held[actor] = grant.run, true);
     } else if ((call == 't' || call == 'T') &&
-               ops->alloc(heap, thread, call == 't' ? 2 : PAGES, 1, &grant)) {
+               fixture.pages->alloc(fixture.instance, thread, call == 't' ? 2 : PAGES, 1, &grant)) {
         machine_fail("alloc gave out more pages than are free");
-    } else if (call == 'c' && ops->claim(heap, thread, (struct sl_run){64, 1}, &grant)) {
+    } else if (call == 'c' &&
+               fixture.pages->claim(fixture.instance, thread, (struct sl_run){64, 1}, &grant)) {
         note(held[actor] = grant.run, true);
     } else if (call == 'u') {
-        (void)ops->usage(heap);
+        (void)fixture.pages->usage(fixture.instance);
     } else if (call == 'B') {
         grow_beside_boundary(actor);
     } else if (call == 'G') {
@@ -91,17 +90,19 @@ static void act(uint32_t actor, char call)
     } else if (call == 'f') {
         give_back(actor, held[actor], false);
         held[actor].pages = 0;
-    } else if (call == 'i' && ops->take_idle(heap, thread, 4, 1, &grant.run)) {
+    } else if (call == 'i' &&
+               fixture.pages->take_idle(fixture.instance, thread, 4, 1, &grant.run)) {
         note(grant.run, true);
         give_back(actor, grant.run, true);
-    } else if (call == 'w' && ops->take_window(heap, thread, &window)) {
+    } else if (call == 'w' && fixture.pages->take_window(fixture.instance, thread, &window)) {
         for (uint64_t bits = window.free; bits; bits &= bits - 1)
             note((struct sl_run){window.first + sl_lowest_bit(bits), 1}, true);
         for (uint64_t bits = window.free; bits; bits &= bits - 1)
             note((struct sl_run){window.first + sl_lowest_bit(bits), 1}, false);
-        ops->return_window(heap, thread, &window);
+        fixture.pages->return_window(fixture.instance, thread, &window);
     } else if (call == 'g' &&
-               ops->grow(heap, thread, (struct sl_run){FIRST_PAGES, PAGES - FIRST_PAGES})) {
+               fixture.pages->grow(fixture.instance, thread,
+                                   (struct sl_run){FIRST_PAGES, PAGES - FIRST_PAGES})) {
         heap_pages = PAGES;
     }
 }
@@ -112,7 +113,8 @@ static void take_the_rest(void)
     /* So that the scripts' frees are not the first of their kind, and need change no hint. */
     act(MOST_ACTORS - 1, 'f');
     for (uint64_t page = 0; page < FIRST_PAGES; page++) {
-        if (!in_use[page] && ops->claim(heap, threads, (struct sl_run){page, 1}, &grant))
+        if (!in_use[page] &&
+            fixture.pages->claim(fixture.instance, threads, (struct sl_run){page, 1}, &grant))
             note(grant.run, true);
     }
 }
@@ -122,21 +124,18 @@ static void set_up(const struct scenario *scenario, const struct sl_config *conf
 {
     shadow_exempt(in_use, sizeof in_use);
     settings = scenario->settings;
-    struct sl_meta *meta = sl_os_map(NULL, sizeof *meta, SL_MAP_MEMORY);
-    ops = &config->page_heap;
-    struct sl_variant_env env = sl_config_env(config, SL_PART_PAGE_HEAP, meta);
-    heap = ops->create(&env, threads);
+    fixture_open(config, SL_PART_PAGE_HEAP);
     heap_pages = FIRST_PAGES;
     for (uint64_t page = 0; page < PAGES; page++)
         in_use[page] = false;
-    if (!heap || !ops->grow(heap, threads, (struct sl_run){0, FIRST_PAGES}))
+    if (!fixture.pages->grow(fixture.instance, threads, (struct sl_run){0, FIRST_PAGES}))
         machine_fail("the page heap could not be made");
     for (uint32_t actor = 0; actor < MOST_ACTORS; actor++)
         act(actor, 'a');
     if (settings[REST] != FREE)
         take_the_rest();
     if (settings[REST] == IN_USE_AND_SEARCHED &&
-        ops->alloc(heap, threads, 1, 1, &(struct sl_grant){0}))
+        fixture.pages->alloc(fixture.instance, threads, 1, 1, &(struct sl_grant){0}))
         machine_fail("alloc gave out a page although none is free");
 }
 
@@ -146,14 +145,7 @@ static void judge(void)
         act(actor, 'f');
     for (uint64_t page = 0; page < PAGES; page++)
         give_back(0, (struct sl_run){page, in_use[page]}, false);
-    struct sl_page_usage usage = ops->usage(heap);
-    if (usage.idle_pages + usage.released_pages != heap_pages)
-        machine_fail("all %lu pages were freed, but usage counts %lu", (unsigned long)heap_pages,
-                     (unsigned long)(usage.idle_pages + usage.released_pages));
-    uint64_t merged =
-        ops->merging == SL_MERGE_ALL ? heap_pages : (uint64_t)1 << (sl_log2_up(heap_pages + 1) - 1);
-    if (!ops->alloc(heap, threads, merged, 1, &(struct sl_grant){0}))
-        machine_fail("all pages were freed, but they are not one run");
+    fixture_require_free(heap_pages);
 }
 
 static bool merges_all(const struct sl_config *config)

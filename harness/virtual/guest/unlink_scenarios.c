@@ -3,40 +3,33 @@
  * the given span is always the one that a pop or a search would find first. The settings are the
  * number of lists, and the call that puts a span back.
  */
-#include "core/base/meta.h"
-#include "core/base/os.h"
 #include "harness/verify/check/unlinking.h"
 #include "harness/virtual/explore/scenario.h"
 
 enum { SPANS = 3 };
 
-static struct unlinking test;
 static struct unlinker unlinkers[MOST_ACTORS];
 static char closing_call;
 static uint32_t given_span;
 
 static void set_up(const struct scenario *scenario, const struct sl_config *config)
 {
-    struct sl_meta *meta = sl_os_map(NULL, sizeof *meta, SL_MAP_MEMORY);
-    test = (struct unlinking){&config->central, sl_meta_alloc_fresh(meta, config->central.bytes),
-                              sl_meta_alloc_fresh(meta, SPANS * sizeof *test.spans), SPANS};
-    struct sl_variant_env env = sl_config_env(config, SL_PART_CENTRAL, meta);
-    test.ops->init(test.central, &env);
-    unlinking_fill(&test, unlinkers, scenario->settings[0]);
+    unlinking_open(config, SPANS, scenario->settings[0]);
     closing_call = (char)scenario->settings[1];
-    given_span = scenario->settings[0] == 1 && test.ops->order == SL_ORDER_FIFO ? 0 : SPANS - 1;
+    given_span =
+        scenario->settings[0] == 1 && config->central.order == SL_ORDER_FIFO ? 0 : SPANS - 1;
 }
 
 static void act(uint32_t actor, char call)
 {
-    unlinking_call(&test, &unlinkers[actor], call, given_span);
+    unlinking_call(&unlinkers[actor], call, given_span);
 }
 
 static void judge(void)
 {
     for (uint32_t actor = 0; actor < MOST_ACTORS; actor++)
         act(actor, closing_call);
-    unlinking_judge(&test, unlinkers);
+    unlinking_judge();
 }
 
 static bool can_remove(const struct sl_config *config)
