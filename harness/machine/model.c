@@ -70,23 +70,6 @@ struct model model_open(const struct model_choice *choice, hwloc_topology_t *top
     return model;
 }
 
-enum sl_distance distance_between(hwloc_topology_t topology, hwloc_obj_t first, hwloc_obj_t second)
-{
-    hwloc_obj_t common = hwloc_get_common_ancestor_obj(topology, first, second);
-    bool cache = false;
-    for (hwloc_obj_t above = common; above; above = above->parent) {
-        if (above->type == HWLOC_OBJ_CORE || above->type == HWLOC_OBJ_PU)
-            return SL_SAME_CORE;
-        cache |= hwloc_obj_type_is_cache(above->type);
-    }
-    if (cache)
-        return SL_SAME_CACHE;
-    bool one_package = hwloc_get_ancestor_obj_by_type(topology, HWLOC_OBJ_PACKAGE, first) ==
-                       hwloc_get_ancestor_obj_by_type(topology, HWLOC_OBJ_PACKAGE, second);
-    return one_package && topology_node_of(first) == topology_node_of(second) ? SL_SAME_NODE
-                                                                              : SL_REMOTE;
-}
-
 void model_lay_out(const struct model *model, hwloc_topology_t topology, uint32_t threads,
                    int32_t *cpus, struct virtual_machine *layout)
 {

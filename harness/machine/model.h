@@ -20,7 +20,6 @@ struct model {
 struct model model_open(const struct model_choice *choice, hwloc_topology_t *topology,
                         struct method *method);
 
-enum sl_distance distance_between(hwloc_topology_t topology, hwloc_obj_t first, hwloc_obj_t second);
 /* Makes a core of each distinct CPU, and turns the CPUs into those cores' numbers. */
 void model_lay_out(const struct model *model, hwloc_topology_t topology, uint32_t threads,
                    int32_t *cpus, struct virtual_machine *layout);

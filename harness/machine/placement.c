@@ -52,33 +52,19 @@ static bool listed_order(hwloc_topology_t topology, const char *pin, GPtrArray *
     return true;
 }
 
-static GPtrArray *compact(hwloc_topology_t topology, bool one_per_core)
-{
-    GPtrArray *order = pool_list();
-    for (hwloc_obj_t cpu = NULL; (cpu = hwloc_get_next_obj_by_type(topology, HWLOC_OBJ_PU, cpu));) {
-        if (!one_per_core ||
-            hwloc_bitmap_first(topology_core_of(topology, cpu)->cpuset) == (int)cpu->os_index)
-            list_add(order, cpu);
-    }
-    return order;
-}
-
 /* 0 if the two will not do as a pair. Otherwise, the higher the better. */
 static int suitability(hwloc_topology_t topology, enum pairing pairing, hwloc_obj_t a,
                        hwloc_obj_t b)
 {
-    bool same_core = topology_core_of(topology, a) == topology_core_of(topology, b);
+    enum sl_distance distance = distance_between(topology, a, b);
     bool same_node = topology_node_of(a) == topology_node_of(b);
-    hwloc_obj_t shared = hwloc_get_common_ancestor_obj(topology, a, b);
-    while (shared && !hwloc_obj_type_is_dcache(shared->type))
-        shared = shared->parent;
     switch (pairing) {
     case PAIR_CORE:
-        return same_core;
+        return distance == SL_SAME_CORE;
     case PAIR_CACHE:
-        return !same_core && shared;
+        return distance == SL_SAME_CACHE;
     case PAIR_NODE:
-        return same_core || !same_node ? 0 : shared ? 1 : 2;
+        return distance == SL_SAME_CORE || !same_node ? 0 : distance == SL_SAME_CACHE ? 1 : 2;
     default:
         return !same_node;
     }
@@ -98,7 +84,7 @@ static bool order_pairs(hwloc_topology_t topology, const char *pair, GPtrArray *
     GPtrArray *pairs = pool_list();
     GPtrArray *candidates = pool_list();
     list_extend(candidates, *order);
-    list_extend(candidates, compact(topology, false));
+    list_extend(candidates, topology_cpus(topology, false));
     g_autoptr(GHashTable) used = g_hash_table_new(NULL, NULL);
     EACH (struct hwloc_obj, first, *order) {
         /* On a core with one CPU, the two take turns. */
@@ -128,7 +114,7 @@ bool place_threads(hwloc_topology_t topology, const char *pin, const char *pair,
     if (sl_word_is(policy, "scatter"))
         order = scatter(hwloc_get_root_obj(topology));
     else if (sl_word_is(policy, "cores") || sl_word_is(policy, "compact"))
-        order = compact(topology, sl_word_is(policy, "cores"));
+        order = topology_cpus(topology, sl_word_is(policy, "cores"));
     else if (!sl_word_is(policy, "none") && !listed_order(topology, pin, order, error))
         return false;
     if (pair && order->len == 0)

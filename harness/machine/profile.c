@@ -37,28 +37,6 @@ static void check_cost(const char *path, const json_t *costs, enum cost cost)
             cost_unit(cost), cost_least(cost), cost_most(cost));
 }
 
-static json_t *load_document(const char *path)
-{
-    return document_load(path, COSTS_FORMAT, COSTS_VERSION,
-                         "a file of costs; `spanlab calibrate` writes one", SHORT_TEXT_MIB);
-}
-
-static const char *machine_path(const char *name)
-{
-    return pool_adopt(require_companion(pool_format("%s.json", name)), free);
-}
-
-static const json_t *default_profile(void)
-{
-    static json_t *profile;
-    return profile ? profile : (profile = load_document(machine_path(DEFAULT_MACHINE)));
-}
-
-static double default_cost(enum cost cost)
-{
-    return cost_value(json_object_get(default_profile(), "costs"), cost);
-}
-
 void cost_set(struct machine_profile *profile, enum cost cost, double value, const char *source)
 {
     profile->costs[cost] = cost_within_limits(cost, value);
@@ -67,9 +45,10 @@ void cost_set(struct machine_profile *profile, enum cost cost, double value, con
 
 void cost_borrow(struct machine_profile *profile, enum cost cost)
 {
-    cost_set(profile, cost, default_cost(cost), BORROWED);
+    cost_set(profile, cost, profile_load(DEFAULT_MACHINE).costs[cost], BORROWED);
 }
 
+// NOLINTBEGIN(misc-no-recursion): this loads the default machine, which needs no migration.
 static void migrate_version_1(const char *path, json_t *profile)
 {
     static const enum cost added[] = {
@@ -102,9 +81,10 @@ static void migrate_version_1(const char *path, json_t *profile)
     double access = cost_value(costs, COST_ACCESS);
     put_cost(costs, COST_BLOCK, access * 2 / 3, "half of what version 1's access stood for");
     put_cost(costs, COST_ACCESS, access / 2, "the other half of it");
+    struct machine_profile usual = profile_load(DEFAULT_MACHINE);
     for (size_t index = 0; index < SL_COUNT_OF(added); index++)
-        put_cost(costs, added[index], default_cost(added[index]), BORROWED);
-    json_object_set(profile, "topology", json_object_get(default_profile(), "topology"));
+        put_cost(costs, added[index], usual.costs[added[index]], BORROWED);
+    json_object_set_new(profile, "topology", json_string(usual.topology));
     json_object_del(profile, "latencies");
 }
 
@@ -167,7 +147,9 @@ static json_t *latencies_to_json(const struct latencies *matrix)
 
 struct machine_profile profile_read(const char *path)
 {
-    json_auto_t *file = load_document(path);
+    json_auto_t *file =
+        document_load(path, COSTS_FORMAT, COSTS_VERSION,
+                      "a file of costs; `spanlab calibrate` writes one", SHORT_TEXT_MIB);
     const json_t *costs = object_at(file, "costs");
     if (number_at(file, "version") == 1)
         migrate_version_1(path, file);
@@ -199,13 +181,14 @@ struct machine_profile profile_load(const char *name_or_path)
 {
     for (const char *const *name = machine_names; *name; name++) {
         if (sl_word_is(sl_word_of(name_or_path), *name))
-            return profile_read(machine_path(*name));
+            return profile_read(pool_adopt(require_companion(pool_format("%s.json", *name)), free));
     }
     if (strcmp(name_or_path, "-") != 0 && access(name_or_path, F_OK) != 0)
         die(EXIT_USAGE, "unknown machine '%s'; valid: %s, or a file from `spanlab calibrate`",
             name_or_path, g_strjoinv(", ", (char **)machine_names));
     return profile_read(name_or_path);
 }
+// NOLINTEND(misc-no-recursion)
 
 void profile_write(const struct machine_profile *profile, const char *machine, FILE *stream)
 {

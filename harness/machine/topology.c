@@ -20,6 +20,32 @@ hwloc_obj_t topology_core_of(hwloc_topology_t topology, hwloc_obj_t cpu)
     return core ? core : cpu;
 }
 
+GPtrArray *topology_cpus(hwloc_topology_t topology, bool one_per_core)
+{
+    GPtrArray *order = pool_list();
+    for (hwloc_obj_t cpu = NULL; (cpu = hwloc_get_next_obj_by_type(topology, HWLOC_OBJ_PU, cpu));) {
+        if (!one_per_core ||
+            hwloc_bitmap_first(topology_core_of(topology, cpu)->cpuset) == (int)cpu->os_index)
+            list_add(order, cpu);
+    }
+    return order;
+}
+
+enum sl_distance distance_between(hwloc_topology_t topology, hwloc_obj_t first, hwloc_obj_t second)
+{
+    if (topology_core_of(topology, first) == topology_core_of(topology, second))
+        return SL_SAME_CORE;
+    for (hwloc_obj_t above = hwloc_get_common_ancestor_obj(topology, first, second); above;
+         above = above->parent) {
+        if (hwloc_obj_type_is_cache(above->type))
+            return SL_SAME_CACHE;
+    }
+    bool one_package = hwloc_get_ancestor_obj_by_type(topology, HWLOC_OBJ_PACKAGE, first) ==
+                       hwloc_get_ancestor_obj_by_type(topology, HWLOC_OBJ_PACKAGE, second);
+    return one_package && topology_node_of(first) == topology_node_of(second) ? SL_SAME_NODE
+                                                                              : SL_REMOTE;
+}
+
 uint32_t topology_count(hwloc_topology_t topology, hwloc_obj_type_t type)
 {
     int count = hwloc_get_nbobjs_by_type(topology, type);

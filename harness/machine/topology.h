@@ -6,6 +6,7 @@
 #include "harness/results/provenance.h"
 
 #include <spanlab/spanlab.h>
+#include <spanlab/variant.h>
 
 #include <hwloc.h>
 
@@ -24,6 +25,9 @@ hwloc_topology_t topology_load_text(const char *text);
 const char *topology_summary(hwloc_topology_t topology);
 /* The CPU's core, or itself on a machine that names no cores. */
 hwloc_obj_t topology_core_of(hwloc_topology_t topology, hwloc_obj_t cpu);
+/* All CPUs in the order of their places, or the first of each core. */
+GPtrArray *topology_cpus(hwloc_topology_t topology, bool one_per_core);
+enum sl_distance distance_between(hwloc_topology_t topology, hwloc_obj_t first, hwloc_obj_t second);
 uint32_t topology_count(hwloc_topology_t topology, hwloc_obj_type_t type);
 /* The operating system's number for the node nearest to a CPU. */
 uint32_t topology_node_of(hwloc_obj_t cpu);

@@ -56,14 +56,12 @@ static double best_line_time(const struct member *members, size_t count)
 
 static double line_time_within(hwloc_topology_t topology, enum sl_distance reach)
 {
-    hwloc_obj_t first = hwloc_get_obj_by_type(topology, HWLOC_OBJ_PU, 0);
+    const GPtrArray *cores = topology_cpus(topology, true);
     struct team team = {.topology = topology};
-    struct member *members = pool_alloc(topology_count(topology, HWLOC_OBJ_PU), sizeof *members);
+    struct member *members = pool_alloc(cores->len, sizeof *members);
     size_t count = 0;
-    for (hwloc_obj_t cpu = first; cpu; cpu = cpu->next_cousin) {
-        bool is_sibling =
-            cpu->prev_cousin && distance_between(topology, cpu->prev_cousin, cpu) == SL_SAME_CORE;
-        if (!is_sibling && distance_between(topology, first, cpu) <= reach)
+    EACH (struct hwloc_obj, cpu, cores) {
+        if (distance_between(topology, cores->pdata[0], cpu) <= reach)
             members[count++] = (struct member){&team, .cpu = cpu};
     }
     team.bytes_each =

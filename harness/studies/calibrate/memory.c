@@ -175,16 +175,15 @@ static void probe_tlb(char *huge, struct machine_profile *profile)
 static void probe_other_node(hwloc_topology_t topology, size_t bytes,
                              struct machine_profile *profile)
 {
-    hwloc_obj_t last =
-        hwloc_get_obj_by_type(topology, HWLOC_OBJ_PU, topology_count(topology, HWLOC_OBJ_PU) - 1);
-    if (topology_node_of(last) ==
-        topology_node_of(hwloc_get_obj_by_type(topology, HWLOC_OBJ_PU, 0))) {
+    const GPtrArray *cpus = topology_cpus(topology, false);
+    uint32_t node = topology_node_of(cpus->pdata[cpus->len - 1]);
+    if (node == topology_node_of(cpus->pdata[0])) {
         cost_borrow(profile, COST_REMOTE_MEMORY);
         return;
     }
     char *memory = probe_buffer(bytes, true);
     sl_os_drop(memory, bytes);
-    sl_os_prefer_node(memory, bytes, topology_node_of(last));
+    sl_os_prefer_node(memory, bytes, node);
     cost_set(profile, COST_REMOTE_MEMORY,
              latency_in((struct area){memory, bytes / SL_CACHE_LINE, SL_CACHE_LINE}, 0), MEASURED);
     sl_os_unmap(memory, bytes);

@@ -241,21 +241,18 @@ static void probe_matrix(struct machine_profile *profile, hwloc_obj_t first, hwl
 
 void probe_pairs(hwloc_topology_t topology, struct machine_profile *profile)
 {
-    hwloc_obj_t first = hwloc_get_obj_by_type(topology, HWLOC_OBJ_PU, 0);
-    hwloc_obj_t neighbour = first;
-    while (neighbour && distance_between(topology, first, neighbour) == SL_SAME_CORE)
-        neighbour = neighbour->next_cousin;
-    if (!neighbour)
+    const GPtrArray *cores = topology_cpus(topology, true);
+    if (cores->len < 2)
         die(EXIT_FAILED, "calibration needs two cores");
     shared.topology = topology;
     shared.buffer = probe_buffer(BUFFER_BYTES, false);
     sl_store(&shared.task, IDLE, relaxed);
     pthread_t partner = start_probe_thread(be_partner, NULL);
-    place(first, neighbour);
+    place(cores->pdata[0], cores->pdata[1]);
     probe_neighbour(profile);
-    probe_matrix(profile, first, neighbour);
+    probe_matrix(profile, cores->pdata[0], cores->pdata[1]);
     send(QUIT);
     pthread_join(partner, NULL);
-    pin_to(shared.topology, first);
+    pin_to(topology, cores->pdata[0]);
     sl_os_unmap(shared.buffer, BUFFER_BYTES);
 }

@@ -4,7 +4,8 @@
 
 #include "core/base/os.h"
 #include "harness/common/basics.h"
-#include "harness/machine/model.h"
+#include "harness/machine/profile.h"
+#include "harness/machine/topology.h"
 
 #include <spanlab/bits.h>
 
