@@ -56,7 +56,7 @@ __attribute__((always_inline)) static inline void delay(const char *part, enum d
     }
     if (source >= 0)
         close(source);
-    delayed_ns += now_ns() - start;
+    delayed_ns += (long)(now_ns() - start);
 }
 
 #endif

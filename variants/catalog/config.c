@@ -379,6 +379,7 @@ bool sl_config_parse(const char *text, struct sl_config *config, struct sl_error
 static const char *word_of_value(const struct sl_full_config *config, const struct key *key,
                                  uint64_t *number)
 {
+    SL_ASSUME(config);
     if (key->kind == VARIANT)
         return sl_config_selected(&config->heap, key->part).name;
     if (key->kind == CLASSES)

@@ -108,6 +108,7 @@ static void choose_option(const struct atomic_access *access)
     struct option options[MOST_OPTIONS];
     object = object_at(access->address, access->bytes);
     uint32_t count = list_options(access, options);
+    SL_ASSUME(count > 0); /* the newest store is always one */
     uint32_t index = count > 1 ? choose(count) : 0;
     chosen = options[index];
     if (index > 0 && weakness_count++ < MOST_SHOWN && explanation)
