@@ -4,7 +4,7 @@ enable_language(CXX)
 add_executable(test_os_faults core/test_os_faults.c support/fake_os.c)
 target_compile_definitions(test_os_faults PRIVATE FAKE_OS_WRAP_SYSCALL)
 target_link_options(test_os_faults PRIVATE LINKER:--wrap=syscall)
-target_link_libraries(test_os_faults PRIVATE spanlab_static PkgConfig::CMOCKA)
+target_link_libraries(test_os_faults PRIVATE spanlab_static testing)
 spanlab_test(core.os_faults.fast test_os_faults fast,numa=local,idle-ms=1000000 --pages=64k)
 # qemu-user does not say which nodes there are, so nothing is interleaved there.
 spanlab_test(core.os_faults.go1.15 test_os_faults

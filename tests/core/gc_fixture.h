@@ -6,6 +6,8 @@
 #include "core/gc/workers.h"
 #include "tests/support/testing.h"
 
+#define EACH_BARRIER "go1.15", "fast,barrier=insertion", "go1.13,classes=go68,barrier=deletion"
+
 struct node {
     struct node *next;
     uintptr_t data;
@@ -19,19 +21,23 @@ static struct sl_gc *gc;
 static struct sl_mutator *self;
 static void **roots;
 
-static inline void open_heap(void **state, const char *keys)
-{
-    char text[256];
-    snprintf(text, sizeof text, "%s,%s", (const char *)*state, keys);
-    gc = sl_gc_create(text, NULL);
-    REQUIRE(gc && (self = sl_gc_attach(gc)));
-    roots = sl_gc_push(self, 4);
-}
-
 static inline void close_heap(void)
 {
     sl_gc_detach(self);
     sl_gc_destroy(gc);
+}
+
+static inline void attach_to(struct sl_gc *made)
+{
+    REQUIRE((gc = made) && (self = sl_gc_attach(gc)));
+    roots = sl_gc_push(self, 4);
+    fixture_closer = close_heap;
+}
+
+static inline void open_heap(const char *keys)
+{
+    close_fixture();
+    attach_to(sl_gc_create(subject_with(keys), NULL));
 }
 
 static inline struct sl_gc_stats stats_now(void)
@@ -78,16 +84,6 @@ static inline void finish_marking(void)
 {
     while (gc->marking)
         sl_cycle_mark(sl_gc_thread_of(self), SL_MIB, SL_WAITER);
-}
-
-static inline int run_gc_tests(const struct CMUnitTest *tests, size_t count)
-{
-    static const char *const subjects[] = {"go1.15", "fast,barrier=insertion",
-                                           "go1.13,classes=go68,barrier=deletion"};
-    int failures = 0;
-    for (size_t index = 0; index < SL_COUNT_OF(subjects); index++)
-        failures += run_tests_on(subjects[index], subjects[index], tests, count);
-    return failures > 0;
 }
 
 #endif

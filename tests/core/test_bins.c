@@ -1,8 +1,6 @@
 /* The core does as a cache policy says. */
-#include "core/base/compiler.h"
 #include "core/heap/cache.h"
-#include "harness/common/basics.h"
-#include "tests/support/testing.h"
+#include "tests/core/heap_fixture.h"
 #include "variants/catalog/catalog.h"
 
 enum { BYTES = 1024, SPAN_OBJECTS = 8 };
@@ -13,7 +11,6 @@ static struct sl_refill refill_answer;
 static struct sl_overflow overflow_answer;
 static uint32_t refills, overflows;
 
-static struct sl_heap *heap;
 static struct sl_cache *cache;
 
 static enum sl_reuse reuse(const struct sl_cache_view *view, const struct sl_bin_view *bin)
@@ -37,7 +34,7 @@ static struct sl_overflow overflow(const struct sl_cache_view *view, const struc
     return overflow_answer;
 }
 
-static void open_heap(const char *keys, bool scripted)
+static void open_cache(const char *keys, bool scripted)
 {
     struct sl_config config;
     assert_true(sl_config_parse(keys, &config, NULL));
@@ -45,28 +42,27 @@ static void open_heap(const char *keys, bool scripted)
     if (scripted)
         config.cache =
             (struct sl_cache_ops){.reuse = reuse, .refill = refill, .overflow = overflow};
-    sl_heap_destroy(heap);
+    close_fixture();
     heap = sl_catalog_build_heap(&config, NULL);
+    fixture_closer = close_heap;
     cache = sl_cache_create(heap);
     refills = overflows = 0;
 }
 
 static struct sl_class_stats class_stats(void)
 {
-    struct sl_stats stats;
-    sl_heap_stats(heap, &stats);
+    struct sl_stats stats = stats_now();
     const struct sl_class_stats *row = stats.classes;
     while (row->object_bytes != BYTES)
         row++;
     return *row;
 }
 
-static void a_freed_object_is_reused_first_later_or_never(void **state)
+TEST(a_freed_object_is_reused_first_later_or_never)
 {
-    (void)state;
     refill_answer = (struct sl_refill){SPAN_OBJECTS, SPAN_OBJECTS, SL_HOLD_UNTIL_REFILL, false};
     for (reuse_answer = SL_REUSE_FIRST; reuse_answer <= SL_REUSE_NEVER; reuse_answer++) {
-        open_heap("go1.15", true);
+        open_cache("go1.15", true);
         char *first = sl_cache_alloc(cache, BYTES);
         sl_cache_free(cache, first);
         assert_int_equal(class_stats().cached_objects,
@@ -83,16 +79,15 @@ static void a_freed_object_is_reused_first_later_or_never(void **state)
     }
 }
 
-static void a_span_is_held_as_long_as_the_policy_says(void **state)
+TEST(a_span_is_held_as_long_as_the_policy_says)
 {
-    (void)state;
     /* Pushes after one and after two refills of a quarter of the span. */
     static const uint64_t pushes[][2] = {
         [SL_HOLD_UNTIL_EMPTY] = {0, 0}, [SL_HOLD_UNTIL_REFILL] = {0, 1}, [SL_HOLD_NOT] = {1, 2}};
     reuse_answer = SL_REUSE_FIRST;
     for (enum sl_span_hold hold = 0; hold <= SL_HOLD_NOT; hold++) {
         refill_answer = (struct sl_refill){SPAN_OBJECTS, 2, hold, false};
-        open_heap("go1.15", true);
+        open_cache("go1.15", true);
         for (size_t turn = 0; turn < 4; turn++) {
             assert_non_null(sl_cache_alloc(cache, BYTES));
             assert_int_equal(class_stats().central_pushes, pushes[hold][turn / 2]);
@@ -100,14 +95,13 @@ static void a_span_is_held_as_long_as_the_policy_says(void **state)
     }
 }
 
-static void answers_out_of_range_are_clamped(void **state)
+TEST(answers_out_of_range_are_clamped)
 {
-    (void)state;
     void *objects[100];
     reuse_answer = 77;
     refill_answer = (struct sl_refill){3, UINT32_MAX, 77, true};
     overflow_answer = (struct sl_overflow){UINT32_MAX, UINT32_MAX};
-    open_heap("go1.15", true);
+    open_cache("go1.15", true);
     for (size_t index = 0; index < SL_COUNT_OF(objects); index++) {
         objects[index] = sl_cache_alloc(cache, BYTES);
         assert_in_range(class_stats().cached_objects, 0, 2);
@@ -119,9 +113,8 @@ static void answers_out_of_range_are_clamped(void **state)
     assert_int_equal(class_stats().spans, 0);
 }
 
-static void the_parameters_of_tuned_bound_its_bins(void **state)
+TEST(the_parameters_of_tuned_bound_its_bins)
 {
-    (void)state;
     static const struct {
         const char *keys;
         uint64_t most_after_refill, most_after_frees;
@@ -135,7 +128,7 @@ static void the_parameters_of_tuned_bound_its_bins(void **state)
     static void *objects[4000];
     for (size_t index = 0; index < SL_COUNT_OF(cases); index++) {
         uint64_t most[2] = {0};
-        open_heap(cases[index].keys, false);
+        open_cache(cases[index].keys, false);
         for (size_t turn = 0; turn < 2 * SL_COUNT_OF(objects); turn++) {
             size_t freeing = turn / SL_COUNT_OF(objects);
             if (freeing)
@@ -149,11 +142,10 @@ static void the_parameters_of_tuned_bound_its_bins(void **state)
     }
 }
 
-static void a_bin_that_is_no_longer_used_gives_up_the_budget(void **state)
+TEST(a_bin_that_is_no_longer_used_gives_up_the_budget)
 {
-    (void)state;
     static void *objects[2000];
-    open_heap("tuned.budget=65536", false);
+    open_cache("tuned.budget=65536", false);
     /* No new memory is taken after this. */
     sl_cache_free(cache, sl_cache_alloc(cache, 8 * SL_MIB));
     for (size_t round = 0; round < 40; round++) {
@@ -179,12 +171,11 @@ static void allocate_many(bool shuffled, uint64_t *random)
     }
 }
 
-static void a_thrashing_bin_grows_deep_only_for_frees_in_order(void **state)
+TEST(a_thrashing_bin_grows_deep_only_for_frees_in_order)
 {
-    (void)state;
     uint64_t random = 1;
     for (int shuffled = 0; shuffled < 2; shuffled++) {
-        open_heap("fast", false);
+        open_cache("fast", false);
         for (int cycle = 0; cycle < 20; cycle++) {
             allocate_many(shuffled, &random);
             for (size_t index = 0; index < MANY; index++)
@@ -195,13 +186,12 @@ static void a_thrashing_bin_grows_deep_only_for_frees_in_order(void **state)
     }
 }
 
-static void a_deep_bin_is_emptied_in_steps(void **state)
+TEST(a_deep_bin_is_emptied_in_steps)
 {
-    (void)state;
     static void *more[4 * MANY];
     uint64_t random = 1;
     for (int by_frees = 0; by_frees < 2; by_frees++) {
-        open_heap("fast", false);
+        open_cache("fast", false);
         for (size_t index = 0; index < SL_COUNT_OF(more); index++)
             more[index] = sl_cache_alloc(cache, BYTES);
         for (int cycle = 0; cycle < 20; cycle++) {
@@ -209,12 +199,7 @@ static void a_deep_bin_is_emptied_in_steps(void **state)
             for (size_t index = 0; index < MANY; index++)
                 sl_cache_free(cache, many[index]);
         }
-        for (size_t index = 1; index < SL_COUNT_OF(more); index++) {
-            size_t place = random_below(&random, index + 1);
-            void *other = more[place];
-            more[place] = more[index];
-            more[index] = other;
-        }
+        shuffle_table(more, SL_COUNT_OF(more));
         uint64_t cached = class_stats().cached_objects;
         assert_true(cached >= MANY);
         for (size_t index = 0; index < SL_COUNT_OF(more); index++) {
@@ -230,11 +215,10 @@ static void a_deep_bin_is_emptied_in_steps(void **state)
 }
 
 /* The first cache becomes the spans' writer, and the second frees beside it. A few objects stay. */
-static void both_bitmaps_give_each_object_back_once(void **state)
+TEST(both_bitmaps_give_each_object_back_once)
 {
-    (void)state;
     uint64_t random = 1;
-    open_heap("solo=off", false);
+    open_cache("solo=off", false);
     struct sl_cache *other = sl_cache_create(heap);
     size_t written = 0;
     for (int cycle = 0; cycle < 20; cycle++) {
@@ -252,20 +236,4 @@ static void both_bitmaps_give_each_object_back_once(void **state)
     }
     assert_true(written > MANY);
     assert_in_range(class_stats().spans * class_stats().span_bytes, 0, 2 * MANY * BYTES);
-    assert_true(sl_heap_audit(heap, NULL));
-}
-
-int main(void)
-{
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_freed_object_is_reused_first_later_or_never),
-        cmocka_unit_test(a_span_is_held_as_long_as_the_policy_says),
-        cmocka_unit_test(answers_out_of_range_are_clamped),
-        cmocka_unit_test(the_parameters_of_tuned_bound_its_bins),
-        cmocka_unit_test(a_bin_that_is_no_longer_used_gives_up_the_budget),
-        cmocka_unit_test(a_thrashing_bin_grows_deep_only_for_frees_in_order),
-        cmocka_unit_test(a_deep_bin_is_emptied_in_steps),
-        cmocka_unit_test(both_bitmaps_give_each_object_back_once),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -9,9 +9,8 @@ static void load(struct sl_classes *classes, const char *configuration)
     sl_classes_init(classes, &config.classes);
 }
 
-static void go_tables_match_the_published_one(void **state)
+TEST(go_tables_match_the_published_one)
 {
-    (void)state;
     struct sl_classes go67;
     struct sl_classes go68;
     load(&go67, "classes=go67");
@@ -46,9 +45,8 @@ static uint32_t smallest_fit(const struct sl_classes *classes, size_t alignment,
     return index % classes->count;
 }
 
-static void every_size_gets_the_smallest_class_that_fits(void **state)
+TEST(every_size_gets_the_smallest_class_that_fits)
 {
-    (void)state;
     static const char *const tables[] = {"classes=go67", "classes=go68", "classes=tuned",
                                          "classes=file:" TEST_DATA "/odd-classes.csv"};
     for (size_t table = 0; table < SL_COUNT_OF(tables); table++) {
@@ -70,13 +68,4 @@ static void every_size_gets_the_smallest_class_that_fits(void **state)
                 assert_int_equal(index * row->object_bytes * row->reciprocal >> 32, index);
         }
     }
-}
-
-int main(void)
-{
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(go_tables_match_the_published_one),
-        cmocka_unit_test(every_size_gets_the_smallest_class_that_fits),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -3,9 +3,11 @@
 
 #include <errno.h>
 
-static void memory_is_zero_and_aligned_also_after_reuse(void **state)
+const char *const subjects[] = {EACH_BARRIER, NULL};
+
+TEST(memory_is_zero_and_aligned_also_after_reuse)
 {
-    open_heap(state, "gogc=10");
+    open_heap("gogc=10");
     for (int round = 0; round < 3; round++) {
         for (size_t bytes = 1; bytes < 300000; bytes += 1 + bytes / 16) {
             char *block = sl_gc_alloc_bytes(self, bytes);
@@ -19,12 +21,11 @@ static void memory_is_zero_and_aligned_also_after_reuse(void **state)
     assert_true(!sl_gc_alloc_bytes(self, SIZE_MAX) && errno == ENOMEM);
     assert_true(!sl_gc_alloc_array(self, &node_type, SIZE_MAX / 8) && errno == ENOMEM);
     assert_true(!sl_gc_alloc(self, &(struct sl_type){20, node_type.pointers}) && errno == EINVAL);
-    close_heap();
 }
 
-static void tiny_objects_share_a_block_and_keep_it_alive(void **state)
+TEST(tiny_objects_share_a_block_and_keep_it_alive)
 {
-    open_heap(state, "gogc=off");
+    open_heap("gogc=off");
     char *first = sl_gc_alloc_bytes(self, 1);
     assert_ptr_equal(sl_gc_alloc_bytes(self, 2), first + 2);
     assert_ptr_equal(sl_gc_alloc_bytes(self, 3), first + 4);
@@ -32,13 +33,12 @@ static void tiny_objects_share_a_block_and_keep_it_alive(void **state)
     assert_ptr_not_equal(sl_gc_alloc_bytes(self, 1), first + 7);
     assert_int_equal(stats_now().packed_objects, 3);
     assert_int_equal(survivors(), 1);
-    close_heap();
 }
 
 /* Every word points to an object, and only those that the type names may keep theirs. */
-static void only_the_words_of_the_type_are_pointers(void **state)
+TEST(only_the_words_of_the_type_are_pointers)
 {
-    open_heap(state, "check=on");
+    open_heap("check=on");
     uint64_t random = 1;
     for (int round = 0; round < (SL_SANITIZED ? 60 : 400); round++) {
         uint64_t bits[4] = {random_next(&random), random_next(&random), random_next(&random)};
@@ -57,13 +57,12 @@ static void only_the_words_of_the_type_are_pointers(void **state)
         roots[1] = roots[0];
         roots[0] = NULL;
     }
-    close_heap();
 }
 
-static void interior_and_foreign_pointers_and_globals(void **state)
+TEST(interior_and_foreign_pointers_and_globals)
 {
     static void *globals[3];
-    open_heap(state, "check=on");
+    open_heap("check=on");
     assert_true(sl_gc_add_roots(self, globals, 3));
     sl_gc_write(self, &globals[0], (char *)sl_gc_alloc_bytes(self, 1000) + 999);
     sl_gc_write(self, &globals[1], (char *)sl_gc_alloc_bytes(self, 1000000) + 999999);
@@ -73,13 +72,12 @@ static void interior_and_foreign_pointers_and_globals(void **state)
     assert_true(sl_gc_remove_roots(self, globals));
     assert_false(sl_gc_remove_roots(self, globals));
     assert_int_equal(survivors(), 0);
-    close_heap();
 }
 
-static void a_long_ring_is_marked_without_recursion_and_then_freed(void **state)
+TEST(a_long_ring_is_marked_without_recursion_and_then_freed)
 {
     uint64_t count = SL_SANITIZED ? 100000 : 10000000;
-    open_heap(state, "");
+    open_heap("");
     assert_true(prepend(self, &roots[0]));
     struct node *last = roots[0];
     for (uint64_t index = 1; index < count; index++)
@@ -96,12 +94,11 @@ static void a_long_ring_is_marked_without_recursion_and_then_freed(void **state)
     assert_in_range(sl_gc_pause_quantile(&stats, NULL, 1), stats.longest_pause_ns * 96 / 100,
                     stats.longest_pause_ns * 104 / 100);
     assert_true(sl_gc_trim(self) >= 16 * count && stats_now().idle_bytes == 0);
-    close_heap();
 }
 
-static void exhausted_memory_forces_a_collection_before_null(void **state)
+TEST(exhausted_memory_forces_a_collection_before_null)
 {
-    open_heap(state, "gogc=off,max-heap=2M");
+    open_heap("gogc=off,max-heap=2M");
     for (int index = 0; index < 3000; index++)
         REQUIRE(sl_gc_alloc_bytes(self, index % 100 ? 3000 : SL_MIB));
     uint64_t cycles = stats_now().forced_cycles;
@@ -113,13 +110,12 @@ static void exhausted_memory_forces_a_collection_before_null(void **state)
     assert_true(16 * length_of(roots[0]) > 2 * SL_MIB * 9 / 10);
     roots[0] = NULL;
     assert_non_null(sl_gc_alloc_bytes(self, SL_MIB));
-    close_heap();
 }
 
-static void marking_needs_no_memory(void **state)
+TEST(marking_needs_no_memory)
 {
     enum { LISTS = 5000 };
-    open_heap(state, "gogc=off,check=on");
+    open_heap("gogc=off,check=on");
     void **table = roots[0] = sl_gc_alloc_array(self, &pointer_type, LISTS);
     for (size_t index = 0; index < LISTS; index++) {
         roots[1] = NULL;
@@ -131,15 +127,14 @@ static void marking_needs_no_memory(void **state)
     assert_int_equal(stats_now().marked_bytes, 2 * LISTS * 16 + 5 * SL_PAGE_BYTES);
     sl_store(&gc->heap->pages.meta.starved, false, relaxed);
     assert_int_equal(survivors(), 1 + 2 * LISTS);
-    close_heap();
 }
 
-static void the_heap_stays_near_its_goal(void **state)
+TEST(the_heap_stays_near_its_goal)
 {
     for (int gogc = 50; gogc <= 200; gogc *= 4) {
         char keys[32];
         snprintf(keys, sizeof keys, "gogc=%d", gogc);
-        open_heap(state, keys);
+        open_heap(keys);
         roots[0] = sl_gc_alloc_bytes(self, 8 * SL_MIB);
         sl_gc_collect(self);
         assert_in_range(stats_now().goal_bytes / 1024, 8192 * (100 + gogc) / 100 - 1,
@@ -150,14 +145,13 @@ static void the_heap_stays_near_its_goal(void **state)
             assert_true(stats_now().object_bytes < stats_now().goal_bytes * 3 / 2 + 8 * SL_MIB);
         }
         assert_true(stats_now().allocated_bytes > 8 * SL_MIB + 2 * 8 * SL_MIB * gogc / 100);
-        close_heap();
     }
 }
 
 /* While the only mutator is blocked. */
-static void time_alone_starts_a_cycle_and_memory_follows_the_goal(void **state)
+TEST(time_alone_starts_a_cycle_and_memory_follows_the_goal)
 {
-    open_heap(state, "gc-period-ms=20,idle-ms=20");
+    open_heap("gc-period-ms=20,idle-ms=20");
     roots[0] = sl_gc_alloc_bytes(self, 64);
     roots[1] = sl_gc_alloc_bytes(self, 64 * SL_MIB);
     roots[1] = NULL;
@@ -172,21 +166,4 @@ static void time_alone_starts_a_cycle_and_memory_follows_the_goal(void **state)
     }
     sl_gc_unblock(self);
     assert_true(stats.forced_cycles == 0 && stats_now().released_bytes >= 59 * SL_MIB);
-    close_heap();
-}
-
-int main(void)
-{
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(memory_is_zero_and_aligned_also_after_reuse),
-        cmocka_unit_test(tiny_objects_share_a_block_and_keep_it_alive),
-        cmocka_unit_test(only_the_words_of_the_type_are_pointers),
-        cmocka_unit_test(interior_and_foreign_pointers_and_globals),
-        cmocka_unit_test(a_long_ring_is_marked_without_recursion_and_then_freed),
-        cmocka_unit_test(exhausted_memory_forces_a_collection_before_null),
-        cmocka_unit_test(marking_needs_no_memory),
-        cmocka_unit_test(the_heap_stays_near_its_goal),
-        cmocka_unit_test(time_alone_starts_a_cycle_and_memory_follows_the_goal),
-    };
-    return run_gc_tests(tests, SL_COUNT_OF(tests));
 }

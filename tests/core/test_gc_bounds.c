@@ -3,6 +3,12 @@
 #include "core/gc/world/world.h"
 #include "tests/core/gc_fixture.h"
 
+#if SL_SANITIZED
+const char *const subjects[] = {"fast", NULL};
+#else
+const char *const subjects[] = {EACH_BARRIER, NULL};
+#endif
+
 /* The calls to the kernel of the one thread that is watched, by whether a stop would wait. */
 static _Thread_local struct sl_gc_thread *watched;
 static uint64_t awaited_calls, other_calls;
@@ -64,9 +70,9 @@ static uint64_t resident_bytes(void)
     return stats.heap_bytes - stats.released_bytes + stats.metadata_bytes;
 }
 
-static void no_stop_waits_for_a_system_call(void **state)
+TEST(no_stop_waits_for_a_system_call)
 {
-    open_heap(state, "gctrace=on,memory-limit=48M");
+    open_heap("gctrace=on,memory-limit=48M");
     stop_workers();
     watched = sl_gc_thread_of(self);
     awaited_calls = other_calls = 0;
@@ -79,7 +85,6 @@ static void no_stop_waits_for_a_system_call(void **state)
     watched = NULL;
     assert_int_equal(awaited_calls, 0);
     assert_true(other_calls > 30);
-    close_heap();
 }
 
 static _Atomic int stage;
@@ -100,29 +105,27 @@ static void *answer_late(void *unused)
     return unused;
 }
 
-static void a_stop_that_can_wait_is_called_off_for_a_late_thread(void **state)
+TEST(a_stop_that_can_wait_is_called_off_for_a_late_thread)
 {
-    pthread_t thread;
-    open_heap(state, "gogc=off");
+    open_heap("gogc=off");
     stop_workers();
     gc->heap->pages.cpus = (uint32_t)sl_max(gc->heap->pages.cpus, 2);
     stage = 0;
-    REQUIRE(pthread_create(&thread, NULL, answer_late, NULL) == 0);
+    pthread_t thread = spawn(answer_late, NULL);
     await_stage(1);
     for (int tries = 0; tries < 10; tries++)
         sl_cycle_start(sl_gc_thread_of(self), SL_DUE);
     assert_true(!gc->marking && stats_now().pauses == 1);
     stage = 2;
-    pthread_join(thread, NULL);
+    join(thread);
     sl_cycle_start(sl_gc_thread_of(self), SL_DUE);
     assert_true(gc->marking && stats_now().pauses == 2);
-    close_heap();
 }
 
 /* The goal falls to 4 MiB, so the next cycle is due long before the sweep is over. */
-static void no_small_allocation_sweeps_much_of_a_dead_heap(void **state)
+TEST(no_small_allocation_sweeps_much_of_a_dead_heap)
 {
-    open_heap(state, "gogc=10");
+    open_heap("gogc=10");
     stop_workers();
     sl_gc_collect(self);
     gc->trigger_bytes = UINT64_MAX;
@@ -139,13 +142,12 @@ static void no_small_allocation_sweeps_much_of_a_dead_heap(void **state)
         assert_true(pages - thread->listed_pages <= (int64_t)6 * SL_MOST_SWEPT_SPANS * span_pages);
     }
     assert_true(stats_now().object_bytes < 8 * SL_MIB);
-    close_heap();
 }
 
-static void drawn_objects_start_no_cycle_until_they_are_used(void **state)
+TEST(drawn_objects_start_no_cycle_until_they_are_used)
 {
     enum { THREADS = 12 };
-    open_heap(state, "");
+    open_heap("");
     stop_workers();
     sl_gc_block(self);
     uint64_t used_bytes = 0;
@@ -162,7 +164,6 @@ static void drawn_objects_start_no_cycle_until_they_are_used(void **state)
     sl_cycle_start(sl_gc_thread_of(self), SL_FORCED);
     assert_int_equal(gc->cycle.start_bytes, stats_now().allocated_bytes);
     assert_in_range(gc->cycle.start_bytes, used_bytes, used_bytes * 5 / 4);
-    close_heap();
 }
 
 /* It fills a stack, mark work, descriptors and bitmaps, and lets go of it all. */
@@ -182,9 +183,9 @@ static void use_much_metadata(void)
     sl_gc_pop(self, slots);
 }
 
-static void a_trim_releases_stacks_and_other_metadata(void **state)
+TEST(a_trim_releases_stacks_and_other_metadata)
 {
-    open_heap(state, "idle-ms=1000000");
+    open_heap("idle-ms=1000000");
     uint64_t before_bytes = stats_now().metadata_bytes;
     for (int round = 0; round < 2; round++) {
         use_much_metadata();
@@ -192,12 +193,11 @@ static void a_trim_releases_stacks_and_other_metadata(void **state)
         assert_in_range(resident_bytes(), 0, before_bytes + 3 * SL_MIB / 2);
         assert_int_equal(sl_os_residency((char *)roots + SL_MIB), SL_ABSENT);
     }
-    close_heap();
 }
 
-static void so_does_the_scavenger_for_a_thread_that_runs(void **state)
+TEST(so_does_the_scavenger_for_a_thread_that_runs)
 {
-    open_heap(state, "idle-ms=10,gc-period-ms=10");
+    open_heap("idle-ms=10,gc-period-ms=10");
     uint64_t before_bytes = stats_now().metadata_bytes;
     use_much_metadata();
     for (int tries = 0; stats_now().metadata_bytes > before_bytes + 2 * SL_MIB; tries++) {
@@ -205,25 +205,23 @@ static void so_does_the_scavenger_for_a_thread_that_runs(void **state)
         sl_gc_safepoint(self);
         sleep_ms(1);
     }
-    close_heap();
 }
 
-static void so_does_a_limit_with_no_scavenger(void **state)
+TEST(so_does_a_limit_with_no_scavenger)
 {
-    open_heap(state, "scavenger=off,memory-limit=4M");
+    open_heap("scavenger=off,memory-limit=4M");
     use_much_metadata();
     for (int tries = 0; resident_bytes() > 5 * SL_MIB; tries++) {
         assert_in_range(tries, 0, 1000);
         sl_gc_collect(self);
         sleep_ms(10);
     }
-    close_heap();
 }
 
-static void one_trim_releases_idle_pages_between_released_ones(void **state)
+TEST(one_trim_releases_idle_pages_between_released_ones)
 {
     enum { BLOCKS = 256 };
-    open_heap(state, "gogc=off,idle-ms=1000000");
+    open_heap("gogc=off,idle-ms=1000000");
     void **blocks = sl_gc_push(self, BLOCKS);
     for (size_t index = 0; index < BLOCKS; index++)
         REQUIRE((blocks[index] = sl_gc_alloc_bytes(self, 256 * SL_KIB)));
@@ -233,7 +231,6 @@ static void one_trim_releases_idle_pages_between_released_ones(void **state)
         assert_int_equal(sl_gc_trim(self), 32 * SL_MIB);
         assert_int_equal(stats_now().idle_bytes, 0);
     }
-    close_heap();
 }
 
 /* Small and large garbage. Returns the most that was resident. */
@@ -250,25 +247,24 @@ static uint64_t churn(size_t bytes)
     return most_bytes;
 }
 
-static void the_heap_stays_within_a_limit_and_makes_use_of_it(void **state)
+TEST(the_heap_stays_within_a_limit_and_makes_use_of_it)
 {
     static const char *const keys[] = {"memory-limit=36M", "memory-limit=36M,gogc=off",
                                        "max-heap=36M"};
     for (size_t index = 0; index < SL_COUNT_OF(keys); index++) {
-        open_heap(state, keys[index]);
+        open_heap(keys[index]);
         roots[0] = sl_gc_alloc_bytes(self, 24 * SL_MIB);
         assert_in_range(churn((SL_SANITIZED ? 60 : 200) * SL_MIB), 30 * SL_MIB,
                         36 * SL_MIB * 105 / 100);
         assert_int_equal(stats_now().forced_cycles, 0);
         assert_in_range(stats_now().cycles, 5, 100);
-        close_heap();
     }
 }
 
 /* With no cap there would be a cycle, and 16 MiB of marking, for each 300 KiB. */
-static void a_limit_below_the_live_heap_gives_way(void **state)
+TEST(a_limit_below_the_live_heap_gives_way)
 {
-    open_heap(state, "memory-limit=8M");
+    open_heap("memory-limit=8M");
     hold(&roots[0], 16 * SL_MIB);
     uint64_t cycles = stats_now().cycles;
     for (size_t made = 0; made < (SL_SANITIZED ? 40 : 100) * SL_MIB; made += SL_KIB)
@@ -278,23 +274,4 @@ static void a_limit_below_the_live_heap_gives_way(void **state)
     roots[0] = NULL;
     sl_gc_collect(self);
     assert_in_range(stats_now().goal_bytes, SL_MIB, 8 * SL_MIB);
-    close_heap();
-}
-
-int main(void)
-{
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(no_stop_waits_for_a_system_call),
-        cmocka_unit_test(a_stop_that_can_wait_is_called_off_for_a_late_thread),
-        cmocka_unit_test(no_small_allocation_sweeps_much_of_a_dead_heap),
-        cmocka_unit_test(drawn_objects_start_no_cycle_until_they_are_used),
-        cmocka_unit_test(a_trim_releases_stacks_and_other_metadata),
-        cmocka_unit_test(so_does_the_scavenger_for_a_thread_that_runs),
-        cmocka_unit_test(so_does_a_limit_with_no_scavenger),
-        cmocka_unit_test(one_trim_releases_idle_pages_between_released_ones),
-        cmocka_unit_test(the_heap_stays_within_a_limit_and_makes_use_of_it),
-        cmocka_unit_test(a_limit_below_the_live_heap_gives_way),
-    };
-    return SL_SANITIZED ? run_tests_on("fast", "fast", tests, SL_COUNT_OF(tests)) > 0
-                        : run_gc_tests(tests, SL_COUNT_OF(tests));
 }

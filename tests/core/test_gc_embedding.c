@@ -2,21 +2,22 @@
 #include "core/gc/roots/roots.h"
 #include "core/gc/roots/stacks.h"
 #include "core/gc/world/world.h"
+#include "harness/common/process.h"
 #include "tests/core/gc_fixture.h"
 
 #include <errno.h>
-#include <sys/wait.h>
-#include <unistd.h>
+
+const char *const subjects[] = {EACH_BARRIER, NULL};
 
 static bool is_running(void)
 {
     return sl_is_running(sl_gc_thread_of(self));
 }
 
-static void attaches_nest_also_in_a_blocked_thread(void **state)
+TEST(attaches_nest_also_in_a_blocked_thread)
 {
     enum { LEVELS = 1000 };
-    open_heap(state, "check=on");
+    open_heap("check=on");
     assert_true(prepend(self, &roots[0]));
     for (int level = 0; level < LEVELS; level++) {
         if (level % 3 == 0)
@@ -34,12 +35,11 @@ static void attaches_nest_also_in_a_blocked_thread(void **state)
         sl_gc_unblock(self);
     }
     assert_true(survivors() == 1 && self->top == roots + 4);
-    close_heap();
 }
 
-static void blocking_for_a_moment_and_inner_attaches_are_safepoints(void **state)
+TEST(blocking_for_a_moment_and_inner_attaches_are_safepoints)
 {
-    open_heap(state, "gogc=off,barrier=hybrid");
+    open_heap("gogc=off,barrier=hybrid");
     stop_workers();
     struct sl_gc_thread *thread = sl_gc_thread_of(self);
     for (int call = 0; call < 3; call++) {
@@ -59,6 +59,7 @@ static void blocking_for_a_moment_and_inner_attaches_are_safepoints(void **state
         finish_marking();
     }
     sl_gc_destroy(gc);
+    fixture_closer = NULL;
 }
 
 static void *ask_for_the_mutator_often(void *unused)
@@ -70,22 +71,23 @@ static void *ask_for_the_mutator_often(void *unused)
     return unused;
 }
 
-static void an_exit_and_the_heaps_end_detach_at_any_depth(void **state)
+TEST(an_exit_and_the_heaps_end_detach_at_any_depth)
 {
-    open_heap(state, "gc-period-ms=1");
+    open_heap("gc-period-ms=1");
     sl_gc_block(self);
     join(spawn(ask_for_the_mutator_often, NULL));
     sl_gc_attach(gc);
     assert_int_equal(survivors(), 0);
     sl_gc_destroy(gc);
+    fixture_closer = NULL;
 }
 
 /* Every second object dies, and whole spans too. Then slots hold all that is not a live object. */
-static void no_value_in_a_slot_revives_a_free_place(void **state)
+TEST(no_value_in_a_slot_revives_a_free_place)
 {
     enum { OBJECTS = 600, WILD = 4 * OBJECTS };
     static const size_t words[] = {2, 6, 88, 1200, 5000};
-    open_heap(state, "gogc=off");
+    open_heap("gogc=off");
     void **wild = roots[0] = sl_gc_alloc_array(self, &pointer_type, WILD);
     void **kept = roots[1] = sl_gc_alloc_array(self, &pointer_type, OBJECTS);
     for (size_t kind = 0; kind < SL_COUNT_OF(words); kind++) {
@@ -110,13 +112,12 @@ static void no_value_in_a_slot_revives_a_free_place(void **state)
         for (size_t index = 0; index < WILD; index++)
             sl_gc_write(self, &wild[index], NULL);
     }
-    close_heap();
 }
 
-static void *scatter_integers(void *seed)
+static void *scatter_integers(void *number)
 {
     enum { SLOTS = 512 };
-    uint64_t random = (uintptr_t)seed;
+    uint64_t random = (uintptr_t)number + 1;
     struct sl_mutator *mutator = sl_gc_attach(gc);
     void **own = sl_gc_push(mutator, 2);
     void **slots = own[0] = sl_gc_alloc_array(mutator, &pointer_type, SLOTS);
@@ -132,26 +133,24 @@ static void *scatter_integers(void *seed)
     return NULL;
 }
 
-static void markers_meet_integers_while_spans_come_and_go(void **state)
+TEST(markers_meet_integers_while_spans_come_and_go)
 {
-    pthread_t threads[3];
-    open_heap(state, "gogc=20,idle-ms=5");
+    open_heap("gogc=20,idle-ms=5");
     sl_gc_block(self);
-    for (size_t index = 0; index < SL_COUNT_OF(threads); index++)
-        REQUIRE(pthread_create(&threads[index], NULL, scatter_integers, (void *)(index + 1)) == 0);
-    for (size_t index = 0; index < SL_COUNT_OF(threads); index++)
-        pthread_join(threads[index], NULL);
+    run_in_threads(3, scatter_integers);
     sl_gc_unblock(self);
     assert_true(survivors() == 0 && stats_now().span_bytes == 0 && stats_now().cycles > 10);
-    close_heap();
 }
 
 enum mistake { PAST_THE_END, STALE, NO_BARRIER, MISTAKES };
+static FILE *messages;
 
-static void make_mistake(void **state, enum mistake mistake)
+static void make_mistake(const void *which)
 {
     static void *global;
-    open_heap(state, "gogc=off,check=on");
+    enum mistake mistake = *(const enum mistake *)which;
+    REQUIRE(dup2(fileno(messages), STDERR_FILENO) >= 0);
+    open_heap("gogc=off,check=on");
     stop_workers();
     struct node *node = roots[0] = sl_gc_alloc(self, &node_type);
     void *other = sl_gc_alloc_bytes(self, 100000);
@@ -167,7 +166,7 @@ static void make_mistake(void **state, enum mistake mistake)
     sl_gc_collect(self);
 }
 
-static void check_names_the_slot_and_the_cause(void **state)
+TEST(check_names_the_slot_and_the_cause)
 {
     static const char *const phrases[MISTAKES][2] = {
         {"(at offset 0 of the object at", "A pointer one past the end is not in that object"},
@@ -175,19 +174,11 @@ static void check_names_the_slot_and_the_cause(void **state)
         {"(a global)", "did not mark it: was a pointer stored without the barrier"},
     };
     for (enum mistake mistake = 0; mistake < MISTAKES; mistake++) {
-        int ends[2];
-        REQUIRE(pipe(ends) == 0 && fflush(NULL) == 0);
-        pid_t child = fork();
-        if (child == 0 && dup2(ends[1], STDERR_FILENO) >= 0) {
-            make_mistake(state, mistake);
-            _exit(0);
-        }
         char text[1024] = "";
-        int status = 0;
-        close(ends[1]);
-        assert_true(read(ends[0], text, sizeof text - 1) > 0);
-        assert_true(waitpid(child, &status, 0) == child && WTERMSIG(status) == SIGABRT);
-        close(ends[0]);
+        REQUIRE((messages = tmpfile()));
+        assert_int_equal(WTERMSIG(process_wait(process_fork(make_mistake, &mistake, 0))), SIGABRT);
+        assert_true(pread(fileno(messages), text, sizeof text - 1, 0) > 0);
+        fclose(messages);
         if (!strstr(text, phrases[mistake][0]) || !strstr(text, phrases[mistake][1]))
             fail_msg("%s", text);
     }
@@ -219,11 +210,11 @@ static void move_behind_the_marker(enum mover mover, struct node *from, void **g
     }
 }
 
-static void no_call_hides_an_object_from_the_marker(void **state)
+TEST(no_call_hides_an_object_from_the_marker)
 {
     static void *globals[MANY_GLOBALS];
     for (enum mover mover = 0; mover < MOVERS; mover++) {
-        open_heap(state, "gogc=off,check=on");
+        open_heap("gogc=off,check=on");
         stop_workers();
         assert_true(prepend(self, &roots[0]) && prepend(self, &roots[0]));
         struct node *from = roots[0];
@@ -237,17 +228,16 @@ static void no_call_hides_an_object_from_the_marker(void **state)
         move_behind_the_marker(mover, from, globals);
         finish_marking();
         assert_int_equal(survivors(), 3);
-        close_heap();
     }
 }
 
-static void a_copy_moves_what_memmove_does(void **state)
+TEST(a_copy_moves_what_memmove_does)
 {
     enum { WORDS = 3000 };
     static uintptr_t model[WORDS];
     const struct sl_type types[] = {{24, (const uint64_t[]){5}}, {3, NULL}};
     uint64_t random = 1;
-    open_heap(state, "gogc=off");
+    open_heap("gogc=off");
     uintptr_t *words = roots[0] = sl_gc_alloc_array(self, &types[0], WORDS / 3);
     for (int round = 0; round < 100; round++) {
         const struct sl_type *type = &types[round % 2];
@@ -264,7 +254,6 @@ static void a_copy_moves_what_memmove_does(void **state)
     assert_true(!sl_gc_copy(self, words, words, &types[0], SIZE_MAX / 8) && errno == EINVAL);
     assert_false(sl_gc_copy(self, words, words, &(struct sl_type){20, node_type.pointers}, 1));
     assert_ptr_equal(self->top, roots + 4);
-    close_heap();
 }
 
 static size_t longest_chain(void)
@@ -281,11 +270,11 @@ static size_t longest_chain(void)
     return longest;
 }
 
-static void handles_are_found_in_a_few_steps_and_their_memory_goes_back(void **state)
+TEST(handles_are_found_in_a_few_steps_and_their_memory_goes_back)
 {
     enum { HANDLES = 50000 };
     static void *handles[HANDLES + 1];
-    open_heap(state, "gogc=off");
+    open_heap("gogc=off");
     uint64_t before_bytes = stats_now().metadata_bytes;
     memset(handles, 0, sizeof handles);
     /* One address twice: the later range goes first. */
@@ -310,21 +299,4 @@ static void handles_are_found_in_a_few_steps_and_their_memory_goes_back(void **s
     assert_true(stats_now().metadata_bytes > before_bytes + 2 * SL_MIB);
     sl_gc_trim(self);
     assert_true(stats_now().metadata_bytes < before_bytes + SL_MIB);
-    close_heap();
-}
-
-int main(void)
-{
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(attaches_nest_also_in_a_blocked_thread),
-        cmocka_unit_test(blocking_for_a_moment_and_inner_attaches_are_safepoints),
-        cmocka_unit_test(an_exit_and_the_heaps_end_detach_at_any_depth),
-        cmocka_unit_test(no_value_in_a_slot_revives_a_free_place),
-        cmocka_unit_test(markers_meet_integers_while_spans_come_and_go),
-        cmocka_unit_test(check_names_the_slot_and_the_cause),
-        cmocka_unit_test(no_call_hides_an_object_from_the_marker),
-        cmocka_unit_test(a_copy_moves_what_memmove_does),
-        cmocka_unit_test(handles_are_found_in_a_few_steps_and_their_memory_goes_back),
-    };
-    return run_gc_tests(tests, SL_COUNT_OF(tests));
 }

@@ -1,45 +1,35 @@
 /* The public calls, on heaps of many configurations. */
 #include "core/heap/cache.h"
-#include "tests/support/testing.h"
+#include "tests/core/heap_fixture.h"
 
 #include <errno.h>
-#include <sched.h>
 
 enum { MANY = 20000 };
 
-static struct sl_heap *open_heap(void **state, const char *more_keys)
+const char *const subjects[] = {
+    "fast",
+    "go1.8" LINEAR_LIMIT, // NOLINT(bugprone-suspicious-missing-comma)
+    "go1.14,classes=go68",
+    "go1.15",
+    "central=spanset,page-heap=freelist,lock=mcs",
+    "check=on,numa=local",
+    "central=mutex,page-heap=radix,lock=ticket,"
+    "arena=linear,page-cache=off,numa=interleave" LINEAR_LIMIT,
+    NULL,
+};
+
+static void *blocks[MANY];
+
+/* The test must leave this heap with all its pages free. */
+static void open_leak_checked(const char *keys)
 {
-    char text[200];
-    struct sl_error error = {0};
-    snprintf(text, sizeof text, "%s,%s", (const char *)*state, more_keys);
-    struct sl_heap *heap = sl_heap_create(text, &error);
-    assert_string_equal(error.message, "");
-    return heap;
+    open_heap(keys);
+    fixture_closer = close_empty_heap;
 }
 
-static struct sl_stats stats_of(const struct sl_heap *heap)
+TEST(blocks_are_aligned_distinct_and_big_enough)
 {
-    struct sl_stats stats;
-    sl_heap_stats(heap, &stats);
-    return stats;
-}
-
-/* Every test must leave the heap with all its pages free. */
-static void close_heap(struct sl_heap *heap)
-{
-    struct sl_error error = {0};
-    sl_heap_trim(heap);
-    sl_heap_audit(heap, &error);
-    assert_string_equal(error.message, "");
-    struct sl_stats stats = stats_of(heap);
-    assert_int_equal(stats.released_bytes + stats.idle_bytes, stats.heap_bytes);
-    sl_heap_destroy(heap);
-}
-
-static void blocks_are_aligned_distinct_and_big_enough(void **state)
-{
-    struct sl_heap *heap = open_heap(state, "");
-    void *blocks[400];
+    open_leak_checked("");
     size_t count = 0;
     for (size_t bytes = 0; bytes < 3 * SL_MIB; bytes += bytes / 24 + 1, count++) {
         blocks[count] = sl_alloc(heap, bytes);
@@ -61,12 +51,11 @@ static void blocks_are_aligned_distinct_and_big_enough(void **state)
     }
     assert_null(sl_alloc_aligned(heap, 24, 1));
     assert_int_equal(errno, EINVAL);
-    close_heap(heap);
 }
 
-static void zeroed_blocks_are_zero_after_reuse(void **state)
+TEST(zeroed_blocks_are_zero_after_reuse)
 {
-    struct sl_heap *heap = open_heap(state, "");
+    open_leak_checked("");
     for (size_t bytes = 1; bytes < 80 * SL_MIB; bytes *= 7) {
         for (int turn = 0; turn < 3; turn++) {
             void *block = sl_alloc_zeroed(heap, bytes, 1);
@@ -77,12 +66,11 @@ static void zeroed_blocks_are_zero_after_reuse(void **state)
         }
     }
     assert_null(sl_alloc_zeroed(heap, SIZE_MAX / 2, 3));
-    close_heap(heap);
 }
 
-static void resizing_keeps_the_contents_and_grows_in_place(void **state)
+TEST(resizing_keeps_the_contents_and_grows_in_place)
 {
-    struct sl_heap *heap = open_heap(state, "");
+    open_leak_checked("");
     char *block = memset(sl_resize(heap, NULL, 1), 7, 1);
     size_t bytes = 1;
     for (; bytes < 20 * SL_MIB; bytes *= 3) {
@@ -99,17 +87,15 @@ static void resizing_keeps_the_contents_and_grows_in_place(void **state)
         assert_in_range(sl_usable_size(heap, block), bytes, 2 * bytes + 16);
     }
     sl_free(heap, block);
-    close_heap(heap);
 }
 
-static void statistics_follow_the_blocks(void **state)
+TEST(statistics_follow_the_blocks)
 {
-    struct sl_heap *heap = open_heap(state, "idle-ms=100000");
-    static void *blocks[MANY];
+    open_leak_checked("idle-ms=100000");
     for (size_t index = 0; index < MANY; index++)
         blocks[index] = sl_alloc(heap, 1024);
     void *large = sl_alloc(heap, 5 * SL_PAGE_BYTES - 2000);
-    struct sl_stats stats = stats_of(heap);
+    struct sl_stats stats = stats_now();
     assert_int_equal(stats.live_bytes, MANY * SL_KIB + 5 * SL_PAGE_BYTES);
     assert_int_equal(stats.large_objects, 1);
     assert_int_equal(stats.classes[sl_class_of(&heap->spans.classes, 1024)].live_objects, MANY);
@@ -123,86 +109,77 @@ static void statistics_follow_the_blocks(void **state)
             sl_free(heap, blocks[index]);
     }
     /* Each span went through the central, and the empty ones are back without a trim. */
-    stats = stats_of(heap);
+    stats = stats_now();
     const struct sl_class_stats *row = &stats.classes[sl_class_of(&heap->spans.classes, 1024)];
     assert_int_equal(stats.live_bytes, 0);
     assert_true(stats.central_pushes >= MANY * SL_KIB / row->span_bytes * 9 / 10);
     assert_true(stats.idle_bytes >= MANY * SL_KIB * 3 / 4);
     assert_true(stats.page_heap_calls > 0);
-    close_heap(heap);
 }
 
-static void *allocate_many(void *heap)
+static void *allocate_many(void *unused)
 {
-    static void *blocks[MANY];
     for (size_t index = 0; index < MANY; index++)
         blocks[index] = sl_alloc(heap, 8 + index % 700);
-    return blocks;
+    return unused;
 }
 
-static void a_threads_exit_returns_its_cache(void **state)
+TEST(a_threads_exit_returns_its_cache)
 {
     /* One shard, wherever the scheduler puts the threads. The next test has two. */
-    struct sl_heap *heap = open_heap(state, strstr(*state, "max-heap") ? "" : "cpu-shards=off");
+    open_leak_checked(strstr(subject, "max-heap") ? "" : "cpu-shards=off");
     uint64_t first_size = 0;
     for (int turn = 0; turn < 8; turn++) {
-        void **blocks = join(spawn(allocate_many, heap));
-        assert_true(turn > 0 || heap->config.keep_caches || stats_of(heap).cached_bytes == 0);
-        first_size = turn == 0 ? stats_of(heap).heap_bytes : first_size;
+        join(spawn(allocate_many, NULL));
+        assert_true(turn > 0 || heap->config.keep_caches || stats_now().cached_bytes == 0);
+        first_size = turn == 0 ? stats_now().heap_bytes : first_size;
         for (size_t index = 0; index < MANY; index++)
             sl_free(heap, blocks[index]);
     }
-    assert_true(stats_of(heap).heap_bytes <= 2 * first_size);
-    close_heap(heap);
+    assert_true(stats_now().heap_bytes <= 2 * first_size);
 }
 
-static void *fill_and_free(void *heap)
+static void *fill_and_free(void *unused)
 {
-    static void *blocks[MANY];
     for (size_t index = 0; index < MANY; index++)
         blocks[index] = sl_alloc(heap, 2048);
     for (size_t index = 0; index < MANY; index++)
         sl_free(heap, blocks[index]);
-    return NULL;
+    return unused;
 }
 
-static void another_cpu_reuses_the_pages_of_a_quiet_shard(void **state)
+TEST(another_cpu_reuses_the_pages_of_a_quiet_shard)
 {
     cpu_set_t allowed;
-    if (strstr(*state, "max-heap"))
+    if (strstr(subject, "max-heap"))
         skip(); /* Such a heap has no shards for CPUs. */
     assert_int_equal(sched_getaffinity(0, sizeof allowed, &allowed), 0);
-    struct sl_heap *heap = open_heap(state, "cpu-shards=on,idle-ms=100000");
+    open_leak_checked("cpu-shards=on,idle-ms=100000");
     sl_heap_cache(heap);
     for (int cpu = 0, turns = 0; cpu < CPU_SETSIZE && turns < 2; cpu++) {
-        cpu_set_t one;
-        CPU_ZERO(&one);
-        CPU_SET(cpu, &one);
-        if (!CPU_ISSET(cpu, &allowed) || sched_setaffinity(0, sizeof one, &one) != 0)
+        if (!CPU_ISSET(cpu, &allowed) || !pin_to_cpu(cpu))
             continue;
-        join(spawn(fill_and_free, heap));
+        join(spawn(fill_and_free, NULL));
         assert_true(++turns == 1 || heap->shards->next);
     }
     sched_setaffinity(0, sizeof allowed, &allowed);
-    struct sl_stats stats = stats_of(heap);
+    struct sl_stats stats = stats_now();
     assert_in_range(stats.heap_bytes - stats.released_bytes, MANY * 2048, MANY * 2048 * 5 / 4);
-    close_heap(heap);
 }
 
-static void freed_large_blocks_are_kept_only_when_asked(void **state)
+TEST(freed_large_blocks_are_kept_only_when_asked)
 {
     for (int asked = 0; asked < 2; asked++) {
-        struct sl_heap *heap = open_heap(state, asked ? "idle-ms=100000,check=off,large-cache=on"
-                                                      : "check=off,large-cache=off");
+        open_leak_checked(asked ? "idle-ms=100000,check=off,large-cache=on"
+                                : "check=off,large-cache=off");
         for (int turn = 0; turn < 1000; turn++)
             sl_free(heap, sl_alloc(heap, 200000));
-        assert_int_equal(stats_of(heap).page_heap_calls < 100, asked);
-        assert_int_equal(stats_of(heap).live_bytes, 0);
-        close_heap(heap);
+        assert_int_equal(stats_now().page_heap_calls < 100, asked);
+        assert_int_equal(stats_now().live_bytes, 0);
     }
 }
 
-static size_t exhaust(struct sl_heap *heap, size_t bytes)
+static size_t exhaust(size_t bytes)
 {
     void *chain = NULL;
     size_t total = 0;
@@ -219,18 +196,17 @@ static size_t exhaust(struct sl_heap *heap, size_t bytes)
     return total;
 }
 
-static void exhausted_memory_gives_null_and_recovers(void **state)
+TEST(exhausted_memory_gives_null_and_recovers)
 {
-    struct sl_heap *heap = open_heap(state, "max-heap=16M");
+    open_leak_checked("max-heap=16M");
     static const size_t sizes[] = {64, 15 * SL_MIB, 5000, 100000, 256};
     for (size_t index = 0; index < SL_COUNT_OF(sizes); index++)
-        assert_in_range(exhaust(heap, sizes[index]), 14 * SL_MIB, 16 * SL_MIB);
-    close_heap(heap);
+        assert_in_range(exhaust(sizes[index]), 14 * SL_MIB, 16 * SL_MIB);
 }
 
-static void the_audit_sees_a_lost_page(void **state)
+TEST(the_audit_sees_a_lost_page)
 {
-    struct sl_heap *heap = open_heap(state, "");
+    open_leak_checked("");
     struct sl_grant grant;
     struct sl_error error = {0};
     sl_free(heap, sl_alloc(heap, SL_MIB));
@@ -241,37 +217,37 @@ static void the_audit_sees_a_lost_page(void **state)
     assert_false(sl_heap_audit(heap, &error));
     assert_non_null(strstr(error.message, "in the page heap"));
     sl_heap_destroy(heap);
+    fixture_closer = NULL;
 }
 
 /* With `calls`, this thread makes light use of the heap meanwhile. */
-static bool idle_memory_goes(struct sl_heap *heap, bool calls, int most_ms)
+static bool idle_memory_goes(const char *keys, bool calls, int most_ms)
 {
+    open_leak_checked(keys);
     /* A huge block would go at once. */
     sl_free(heap, memset(sl_alloc(heap, 12 * SL_MIB), 1, 12 * SL_MIB));
-    for (int ms = 0; ms < most_ms && stats_of(heap).idle_bytes > SL_MIB; ms++) {
+    for (int ms = 0; ms < most_ms && stats_now().idle_bytes > SL_MIB; ms++) {
         if (calls)
             sl_free(heap, sl_alloc(heap, 16));
         sleep_ms(1);
     }
-    bool gone = stats_of(heap).idle_bytes <= SL_MIB;
-    close_heap(heap);
-    return gone;
+    return stats_now().idle_bytes <= SL_MIB;
 }
 
-static void the_scavenger_obeys_its_keys(void **state)
+TEST(the_scavenger_obeys_its_keys)
 {
-    assert_true(idle_memory_goes(open_heap(state, "idle-ms=10"), true, 20000));
-    assert_true(idle_memory_goes(open_heap(state, "idle-ms=10,release=free"), true, 20000));
-    assert_true(idle_memory_goes(open_heap(state, "idle-ms=10,scavenger=thread"), false, 20000));
-    assert_false(idle_memory_goes(open_heap(state, "idle-ms=10,scavenger=off"), true, 100));
-    assert_false(idle_memory_goes(open_heap(state, "idle-ms=1000000"), true, 100));
+    assert_true(idle_memory_goes("idle-ms=10", true, 20000));
+    assert_true(idle_memory_goes("idle-ms=10,release=free", true, 20000));
+    assert_true(idle_memory_goes("idle-ms=10,scavenger=thread", false, 20000));
+    assert_false(idle_memory_goes("idle-ms=10,scavenger=off", true, 100));
+    assert_false(idle_memory_goes("idle-ms=1000000", true, 100));
 }
 
-static void growth_releases_only_when_asked_to(void **state)
+TEST(growth_releases_only_when_asked_to)
 {
     for (int asked = 0; asked < 2; asked++) {
-        struct sl_heap *heap = open_heap(state, asked ? "idle-ms=100000,release-on-grow=on"
-                                                      : "idle-ms=100000,release-on-grow=off");
+        open_leak_checked(asked ? "idle-ms=100000,release-on-grow=on"
+                                : "idle-ms=100000,release-on-grow=off");
         void *hole = sl_alloc_aligned(heap, SL_PAGE_BYTES, 12 * SL_MIB);
         void *wall = sl_alloc(heap, 8 * SL_MIB);
         sl_free(heap, hole);
@@ -280,59 +256,24 @@ static void growth_releases_only_when_asked_to(void **state)
         void *later[5];
         for (size_t index = 0; index < SL_COUNT_OF(later); index++)
             later[index] = sl_alloc(heap, 13 * SL_MIB);
-        assert_int_equal(stats_of(heap).idle_bytes, asked ? 0 : 12 * SL_MIB);
+        assert_int_equal(stats_now().idle_bytes, asked ? 0 : 12 * SL_MIB);
         for (size_t index = 0; index < SL_COUNT_OF(later); index++)
             sl_free(heap, later[index]);
         sl_free(heap, wall);
         sl_free(heap, bigger);
-        close_heap(heap);
     }
 }
 
-static void one_trim_releases_idle_pages_between_released_ones(void **state)
+TEST(one_trim_releases_idle_pages_between_released_ones)
 {
-    struct sl_heap *heap = open_heap(state, "idle-ms=1000000,check=off");
-    void *blocks[256];
-    for (size_t index = 0; index < SL_COUNT_OF(blocks); index++)
+    enum { BLOCKS = 256 };
+    open_leak_checked("idle-ms=1000000,check=off");
+    for (size_t index = 0; index < BLOCKS; index++)
         REQUIRE((blocks[index] = sl_alloc(heap, 256 * SL_KIB)));
     for (size_t first = 0; first < 2; first++) {
-        for (size_t index = first; index < SL_COUNT_OF(blocks); index += 2)
+        for (size_t index = first; index < BLOCKS; index += 2)
             sl_free(heap, blocks[index]);
         assert_in_range(sl_heap_trim(heap), 32 * SL_MIB, 34 * SL_MIB);
-        assert_int_equal(stats_of(heap).idle_bytes, 0);
+        assert_int_equal(stats_now().idle_bytes, 0);
     }
-    close_heap(heap);
-}
-
-int main(void)
-{
-    static const char *const configurations[] = {
-        "fast",
-        "go1.8" LINEAR_LIMIT, // NOLINT(bugprone-suspicious-missing-comma)
-        "go1.14,classes=go68",
-        "go1.15",
-        "central=spanset,page-heap=freelist,lock=mcs",
-        "check=on,numa=local",
-        "central=mutex,page-heap=radix,lock=ticket,"
-        "arena=linear,page-cache=off,numa=interleave" LINEAR_LIMIT,
-    };
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(blocks_are_aligned_distinct_and_big_enough),
-        cmocka_unit_test(zeroed_blocks_are_zero_after_reuse),
-        cmocka_unit_test(resizing_keeps_the_contents_and_grows_in_place),
-        cmocka_unit_test(statistics_follow_the_blocks),
-        cmocka_unit_test(a_threads_exit_returns_its_cache),
-        cmocka_unit_test(another_cpu_reuses_the_pages_of_a_quiet_shard),
-        cmocka_unit_test(freed_large_blocks_are_kept_only_when_asked),
-        cmocka_unit_test(exhausted_memory_gives_null_and_recovers),
-        cmocka_unit_test(the_audit_sees_a_lost_page),
-        cmocka_unit_test(the_scavenger_obeys_its_keys),
-        cmocka_unit_test(one_trim_releases_idle_pages_between_released_ones),
-        cmocka_unit_test(growth_releases_only_when_asked_to),
-    };
-    int failures = 0;
-    for (size_t index = 0; index < SL_COUNT_OF(configurations); index++)
-        failures +=
-            run_tests_on(configurations[index], configurations[index], tests, SL_COUNT_OF(tests));
-    return failures > 0;
 }

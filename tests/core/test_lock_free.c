@@ -2,7 +2,7 @@
 #include "core/base/lifo.h"
 #include "core/heap/reentry.h"
 #include "core/pages/last_try.h"
-#include "tests/support/testing.h"
+#include "tests/core/heap_fixture.h"
 
 #include <spanlab/gc.h>
 
@@ -10,23 +10,11 @@ enum { THREADS = 6, NODES = 4, TURNS = SL_SANITIZED ? 20000 : 300000 };
 
 static struct sl_lifo lifo;
 static pthread_barrier_t barrier;
-static struct sl_heap *heap;
-
-static struct sl_heap *must_create(const char *configuration)
-{
-    struct sl_heap *made = sl_heap_create(configuration, NULL);
-    REQUIRE(made);
-    return made;
-}
 
 static void run_together(void *(*routine)(void *))
 {
-    pthread_t threads[THREADS];
     pthread_barrier_init(&barrier, NULL, THREADS);
-    for (size_t index = 0; index < THREADS; index++)
-        threads[index] = spawn(routine, NULL);
-    for (size_t index = 0; index < THREADS; index++)
-        join(threads[index]);
+    run_in_threads(THREADS, routine);
     pthread_barrier_destroy(&barrier);
 }
 
@@ -46,9 +34,8 @@ static void *pop_and_push(void *unused)
     return unused;
 }
 
-static void the_lifo_loses_and_doubles_no_node(void **state)
+TEST(the_lifo_loses_and_doubles_no_node)
 {
-    (void)state;
     static _Alignas(16) struct sl_lifo_node nodes[NODES];
     for (size_t index = 0; index < NODES; index++)
         sl_lifo_push(&lifo, &nodes[index]);
@@ -61,9 +48,8 @@ static void the_lifo_loses_and_doubles_no_node(void **state)
 }
 
 /* As if that many pops had taken a reference, lost to a push, and dropped it. */
-static void the_count_of_references_may_wrap(void **state)
+TEST(the_count_of_references_may_wrap)
 {
-    (void)state;
     static _Alignas(16) struct sl_lifo_node node;
     for (uint32_t lost = (1 << 20) - 2; lost < (1 << 20) + 2; lost++) {
         sl_lifo_push(&lifo, &node);
@@ -82,17 +68,14 @@ static void *allocate_a_share(void *unused)
 }
 
 /* One thread's first mapping is all that there is, and the others must not fail meanwhile. */
-static void threads_that_grow_at_once_all_get_memory(void **state)
+TEST(threads_that_grow_at_once_all_get_memory)
 {
-    (void)state;
     static const char *const configurations[] = {"fast,max-heap=64M", "go1.8,max-heap=64M",
                                                  "go1.15,max-heap=64M", "lockfree,max-heap=64M",
                                                  "lockfree,arena=linear,max-heap=80M"};
     for (size_t round = 0; round < 200; round++) {
-        heap = must_create(configurations[round % SL_COUNT_OF(configurations)]);
+        open_heap(configurations[round % SL_COUNT_OF(configurations)]);
         run_together(allocate_a_share);
-        assert_true(sl_heap_audit(heap, NULL));
-        sl_heap_destroy(heap);
     }
 }
 
@@ -107,38 +90,31 @@ static void *free_without_a_cache(void *unused)
     return unused;
 }
 
-static void no_free_without_a_cache_is_left_undone(void **state)
+TEST(no_free_without_a_cache_is_left_undone)
 {
-    (void)state;
-    struct sl_stats stats;
-    heap = must_create("lockfree,check=on");
+    open_heap("lockfree,check=on");
     for (int round = 0; round < 10; round++) {
         run_together(free_without_a_cache);
-        sl_heap_stats(heap, &stats);
-        assert_int_equal(stats.live_bytes, 0);
+        assert_int_equal(stats_now().live_bytes, 0);
     }
-    sl_heap_destroy(heap);
 }
 
 /* The holder is this thread itself, as under a handler. */
-static void a_last_try_gives_up_on_a_stalled_holder_once(void **state)
+TEST(a_last_try_gives_up_on_a_stalled_holder_once)
 {
-    (void)state;
-    heap = must_create("lockfree,max-heap=8M");
+    open_heap("lockfree,max-heap=8M");
     assert_non_null(sl_alloc(heap, 5 * SL_MIB));
     assert_true(sl_releasing_begin(&heap->pages));
     assert_null(sl_alloc(heap, 5 * SL_MIB));
     assert_int_equal(heap->pages.releasers.stalled, 1);
     sl_releasing_end(&heap->pages);
     assert_int_equal(heap->pages.releasers.stalled, 0);
-    sl_heap_destroy(heap);
 }
 
 /* The mark stands for a call that a handler has interrupted. */
-static void a_busy_cache_is_left_alone(void **state)
+TEST(a_busy_cache_is_left_alone)
 {
-    (void)state;
-    heap = must_create("lockfree,signal-safe=on");
+    open_heap("lockfree,signal-safe=on");
     struct sl_cache *cache = sl_heap_cache(heap);
     sl_free(heap, sl_alloc(heap, 64));
     assert_true(sl_cache_try_mark(cache));
@@ -152,13 +128,10 @@ static void a_busy_cache_is_left_alone(void **state)
     assert_memory_equal(before, &cache->bins, sizeof before);
     assert_false(sl_cache_try_mark(cache));
     sl_cache_unmark(cache);
-    assert_true(sl_heap_audit(heap, NULL));
-    sl_heap_destroy(heap);
 }
 
-static void signal_safety_refuses_what_can_block(void **state)
+TEST(signal_safety_refuses_what_can_block)
 {
-    (void)state;
     static const char *const refusals[][2] = {
         {"go1.15,signal-safe=on", "central=spanset does not declare"},
         {"lockfree,signal-safe=on,page-heap=radix", "page-heap=radix does not declare"},
@@ -171,18 +144,4 @@ static void signal_safety_refuses_what_can_block(void **state)
     }
     assert_null(sl_gc_create("lockfree,signal-safe=on", &error));
     assert_non_null(strstr(error.message, "collected heap"));
-}
-
-int main(void)
-{
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_lifo_loses_and_doubles_no_node),
-        cmocka_unit_test(the_count_of_references_may_wrap),
-        cmocka_unit_test(threads_that_grow_at_once_all_get_memory),
-        cmocka_unit_test(no_free_without_a_cache_is_left_undone),
-        cmocka_unit_test(a_last_try_gives_up_on_a_stalled_holder_once),
-        cmocka_unit_test(a_busy_cache_is_left_alone),
-        cmocka_unit_test(signal_safety_refuses_what_can_block),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -4,6 +4,8 @@
 
 #include <spanlab/sync.h>
 
+const char *const subjects[] = {"guest", "registered", NULL};
+
 /* Relaxed, so that only RCU orders the reader's read before the writer's write. */
 static _Atomic bool reading, may_finish, synchronised;
 static int shared;
@@ -32,11 +34,11 @@ static void *reclaim(void *unused)
     return unused;
 }
 
-static void a_grace_period_waits_for_a_reader(void **state)
+TEST(a_grace_period_waits_for_a_reader)
 {
     reading = may_finish = synchronised = false;
     shared = 0;
-    pthread_t reader = spawn(read_slowly, *state);
+    pthread_t reader = spawn(read_slowly, strcmp(subject, "registered") == 0 ? &shared : NULL);
     while (!sl_load(&reading, relaxed))
         sleep_ms(1);
     pthread_t writer = spawn(reclaim, NULL);
@@ -49,10 +51,4 @@ static void a_grace_period_waits_for_a_reader(void **state)
     join(writer);
     assert_true(sl_rcu_poll(ticket));
     assert_int_equal(shared, 1);
-}
-
-int main(void)
-{
-    const struct CMUnitTest tests[] = {cmocka_unit_test(a_grace_period_waits_for_a_reader)};
-    return run_tests_on("guest", NULL, tests, 1) + run_tests_on("registered", "", tests, 1);
 }

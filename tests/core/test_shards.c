@@ -1,13 +1,8 @@
 /* Shards on a machine of many CPUs. This program tells the allocator which CPU it is on. */
-#include "tests/support/testing.h"
-
-#include <spanlab/spanlab.h>
-
-#include <sched.h>
+#include "tests/core/heap_fixture.h"
 
 enum { CPUS = 24, COUNT = 100000, BYTES = 128 };
 
-static struct sl_heap *heap;
 static int current_cpu; /* one thread runs at a time */
 static void *blocks[COUNT];
 
@@ -23,18 +18,10 @@ static void on_cpu(int cpu, void *(*routine)(void *))
     current_cpu = 0;
 }
 
-static void open_heap(const char *configuration)
+static void open_and_use(const char *keys)
 {
-    sl_heap_destroy(heap);
-    heap = sl_heap_create(configuration, NULL);
+    open_heap(keys);
     sl_free(heap, sl_alloc(heap, 1));
-}
-
-static struct sl_stats stats_now(void)
-{
-    struct sl_stats stats;
-    sl_heap_stats(heap, &stats);
-    return stats;
 }
 
 static uint64_t touched_bytes(void)
@@ -52,10 +39,9 @@ static void *leave_survivors(void *unused)
     return unused;
 }
 
-static void sparse_spans_of_other_shards_are_reused(void **state)
+TEST(sparse_spans_of_other_shards_are_reused)
 {
-    (void)state;
-    open_heap("idle-ms=1000000");
+    open_and_use("idle-ms=1000000");
     for (int cpu = 1; cpu < CPUS; cpu++)
         on_cpu(cpu, leave_survivors);
     /* Each shard touches 2 MiB before it looks elsewhere. With no reuse it would be 12. */
@@ -73,10 +59,9 @@ static void *small_then_big(void *unused)
     return unused;
 }
 
-static void big_blocks_reuse_the_threads_own_shard(void **state)
+TEST(big_blocks_reuse_the_threads_own_shard)
 {
-    (void)state;
-    open_heap("idle-ms=1000000");
+    open_and_use("idle-ms=1000000");
     on_cpu(1, small_then_big);
     assert_in_range(touched_bytes(), COUNT * SL_KIB, COUNT * SL_KIB * 5 / 4);
 }
@@ -87,10 +72,9 @@ static void *brief_peak(void *unused)
     return unused;
 }
 
-static void a_little_in_each_shard_is_released_under_light_use(void **state)
+TEST(a_little_in_each_shard_is_released_under_light_use)
 {
-    (void)state;
-    open_heap("idle-ms=300");
+    open_and_use("idle-ms=300");
     for (int cpu = 1; cpu < CPUS; cpu++)
         on_cpu(cpu, brief_peak);
     for (int ms = 0; ms < 20000 && touched_bytes() > 4 * SL_MIB; ms++) {
@@ -111,11 +95,10 @@ static void *cycle(void *bytes)
     return NULL;
 }
 
-static void stolen_pages_leave_no_dead_descriptors(void **state)
+TEST(stolen_pages_leave_no_dead_descriptors)
 {
-    (void)state;
     for (size_t mib = 2; mib <= 32; mib *= 4) {
-        open_heap("idle-ms=1000000");
+        open_and_use("idle-ms=1000000");
         current_cpu = 1;
         join(spawn(cycle, &(size_t){mib * SL_MIB}));
         current_cpu = 0;
@@ -135,13 +118,12 @@ static struct sl_cache *cache_on(int cpu)
     return sl_cache_create(heap);
 }
 
-static void long_runs_merge_while_other_shards_grow(void **state)
+TEST(long_runs_merge_while_other_shards_grow)
 {
-    (void)state;
     enum { STEPS = 60, STEP_MIB = 16 };
     static const char *const layouts[] = {"idle-ms=1000000", "idle-ms=1000000,arena=linear"};
     for (size_t layout = 0; layout < (*LINEAR_LIMIT ? 1 : 2); layout++) {
-        open_heap(layouts[layout]);
+        open_and_use(layouts[layout]);
         struct sl_cache *worker = cache_on(1);
         for (size_t step = 1; step <= STEPS; step++) {
             current_cpu = 0;
@@ -166,11 +148,10 @@ static void take_and_free(struct sl_cache *cache, size_t mib)
         sl_cache_free(cache, blocks[index]);
 }
 
-static void a_peak_that_moves_between_cpus_costs_its_addresses_once(void **state)
+TEST(a_peak_that_moves_between_cpus_costs_its_addresses_once)
 {
-    (void)state;
     enum { PEAK_MIB = 1000 };
-    open_heap("idle-ms=1000000");
+    open_and_use("idle-ms=1000000");
     for (int cpu = 1; cpu < 8; cpu++) {
         struct sl_cache *cache = cache_on(cpu);
         take_and_free(cache, PEAK_MIB);
@@ -180,11 +161,10 @@ static void a_peak_that_moves_between_cpus_costs_its_addresses_once(void **state
     assert_in_range(stats_now().heap_bytes, 0, (PEAK_MIB + 8 * 2 * 64) * SL_MIB);
 }
 
-static void a_shard_in_use_keeps_its_pages_up_to_the_limit(void **state)
+TEST(a_shard_in_use_keeps_its_pages_up_to_the_limit)
 {
-    (void)state;
     for (size_t mib = 40; mib <= 200; mib += 160) {
-        open_heap("idle-ms=1000000,large-cache=off,stagger=off");
+        open_and_use("idle-ms=1000000,large-cache=off,stagger=off");
         struct sl_cache *owner = cache_on(1);
         take_and_free(owner, mib);
         struct sl_cache *thief = cache_on(2);
@@ -212,12 +192,11 @@ static void take_a_turn(struct sl_cache *cache, size_t least_bytes, uint64_t *ra
         sl_cache_free(cache, blocks[--count]);
 }
 
-static void threads_that_take_turns_share_one_peak(void **state)
+TEST(threads_that_take_turns_share_one_peak)
 {
-    (void)state;
     for (size_t least_bytes = 400; least_bytes < SL_MIB; least_bytes *= 22) {
         for (int cpus = 2; cpus <= 5; cpus += 3) {
-            open_heap("idle-ms=1000000");
+            open_and_use("idle-ms=1000000");
             struct sl_cache *caches[5];
             for (int cpu = 0; cpu < cpus; cpu++)
                 caches[cpu] = cache_on(cpu);
@@ -242,12 +221,11 @@ static void leave_holes(struct sl_cache *cache, size_t count)
         sl_cache_free(cache, blocks[index]);
 }
 
-static void short_holes_do_not_hide_the_idle_pages_of_other_shards(void **state)
+TEST(short_holes_do_not_hide_the_idle_pages_of_other_shards)
 {
-    (void)state;
     enum { PEAK_MIB = 48 };
     for (int fragmented = 1; fragmented < 8; fragmented += 6) {
-        open_heap("idle-ms=1000000,large-cache=off");
+        open_and_use("idle-ms=1000000,large-cache=off");
         struct sl_cache *caches[8];
         for (int cpu = 1; cpu < 8; cpu++) {
             caches[cpu] = cache_on(cpu);
@@ -261,11 +239,10 @@ static void short_holes_do_not_hide_the_idle_pages_of_other_shards(void **state)
     }
 }
 
-static void busy_shards_do_not_hoard_sparse_spans(void **state)
+TEST(busy_shards_do_not_hoard_sparse_spans)
 {
-    (void)state;
     enum { THREADS = 12, OBJECT_BYTES = 512 };
-    open_heap("idle-ms=1000000,large-cache=off");
+    open_and_use("idle-ms=1000000,large-cache=off");
     struct sl_cache *caches[THREADS];
     for (int cpu = 0; cpu < THREADS; cpu++) {
         caches[cpu] = cache_on(cpu);
@@ -282,12 +259,11 @@ static void busy_shards_do_not_hoard_sparse_spans(void **state)
     assert_in_range(touched_bytes(), 0, COUNT * OBJECT_BYTES * 5 / 4 + THREADS * 5 * SL_MIB);
 }
 
-static void a_failed_call_maps_nothing(void **state)
+TEST(a_failed_call_maps_nothing)
 {
-    (void)state;
     static const char *const layouts[] = {"max-heap=1G,idle-ms=1000000", "go1.8,max-heap=1G"};
     for (size_t layout = 0; layout < 2; layout++) {
-        open_heap(layouts[layout]);
+        open_and_use(layouts[layout]);
         for (size_t index = 0; index < 400; index++)
             blocks[index] = sl_alloc(heap, SL_MIB + 1);
         for (size_t index = 0; index < 400; index++)
@@ -301,36 +277,15 @@ static void a_failed_call_maps_nothing(void **state)
         for (size_t index = 207; index < 400; index += 8)
             sl_free(heap, blocks[index]);
         assert_non_null(sl_alloc(heap, 750 * SL_MIB));
-        assert_true(sl_heap_audit(heap, NULL));
     }
 }
 
-static void a_buddy_heap_grows_by_one_block_or_not_at_all(void **state)
+TEST(a_buddy_heap_grows_by_one_block_or_not_at_all)
 {
-    (void)state;
-    open_heap("max-heap=1000M,plugin=" BUDDY_PLUGIN);
+    open_and_use("max-heap=1000M,plugin=" BUDDY_PLUGIN);
     assert_non_null(sl_alloc(heap, 250 * SL_MIB));
     uint64_t before = stats_now().heap_bytes;
     assert_in_range(before, 256 * SL_MIB, 520 * SL_MIB);
     assert_null(sl_alloc(heap, 800 * SL_MIB));
     assert_int_equal(stats_now().heap_bytes, before);
-}
-
-int main(void)
-{
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(sparse_spans_of_other_shards_are_reused),
-        cmocka_unit_test(big_blocks_reuse_the_threads_own_shard),
-        cmocka_unit_test(stolen_pages_leave_no_dead_descriptors),
-        cmocka_unit_test(long_runs_merge_while_other_shards_grow),
-        cmocka_unit_test(a_peak_that_moves_between_cpus_costs_its_addresses_once),
-        cmocka_unit_test(a_shard_in_use_keeps_its_pages_up_to_the_limit),
-        cmocka_unit_test(threads_that_take_turns_share_one_peak),
-        cmocka_unit_test(short_holes_do_not_hide_the_idle_pages_of_other_shards),
-        cmocka_unit_test(busy_shards_do_not_hoard_sparse_spans),
-        cmocka_unit_test(a_failed_call_maps_nothing),
-        cmocka_unit_test(a_buddy_heap_grows_by_one_block_or_not_at_all),
-        cmocka_unit_test(a_little_in_each_shard_is_released_under_light_use),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

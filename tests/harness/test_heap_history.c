@@ -19,9 +19,8 @@ static bool agrees(const struct sl_config *config, const char *workload, uint32_
     return same;
 }
 
-static void each_state_has_the_bytes_that_the_heap_reports(void **state)
+TEST(each_state_has_the_bytes_that_the_heap_reports)
 {
-    (void)state;
     static const char *const keys[] = {"fast,idle-ms=1", "go1.15,idle-ms=1",
                                        "page-heap=freelist,scavenger=thread"};
     static const char *const workloads[] = {"mixed:objects=1024", "realloc", "thread-churn",
@@ -33,9 +32,8 @@ static void each_state_has_the_bytes_that_the_heap_reports(void **state)
     }
 }
 
-static void each_colour_has_the_area_of_its_bytes(void **state)
+TEST(each_colour_has_the_area_of_its_bytes)
 {
-    (void)state;
     struct sl_config config;
     assert_true(sl_config_parse("cpu-shards=off", &config, NULL));
     assert_true(agrees(&config, "mixed:objects=2000", 1));
@@ -55,21 +53,10 @@ static struct sl_page_usage no_idle_pages(const void *heap)
     return (struct sl_page_usage){0};
 }
 
-static void a_page_heap_that_misreports_is_noticed(void **state)
+TEST(a_page_heap_that_misreports_is_noticed)
 {
-    (void)state;
     struct sl_config config;
     assert_true(sl_config_parse("go1.15", &config, NULL));
     config.page_heap.usage = no_idle_pages;
     assert_false(agrees(&config, "alloc-kib:batch=2000", 1));
-}
-
-int main(void)
-{
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(each_state_has_the_bytes_that_the_heap_reports),
-        cmocka_unit_test(each_colour_has_the_area_of_its_bytes),
-        cmocka_unit_test(a_page_heap_that_misreports_is_noticed),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

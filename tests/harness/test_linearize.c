@@ -48,9 +48,8 @@ static void random_history(uint64_t *random, struct stay *stays)
     }
 }
 
-static void they_agree_with_brute_force(void **state)
+TEST(they_agree_with_brute_force)
 {
-    (void)state;
     uint64_t random = 1;
     for (enum sl_order order = SL_ORDER_FIFO; order <= SL_ORDER_LIFO; order++) {
         size_t verdicts[2] = {0};
@@ -66,9 +65,8 @@ static void they_agree_with_brute_force(void **state)
     }
 }
 
-static void a_miss_is_false_only_if_the_list_was_never_empty(void **state)
+TEST(a_miss_is_false_only_if_the_list_was_never_empty)
 {
-    (void)state;
     struct event miss = {2, .end = 9};
     struct stay relay[] = {{{0, .end = 1}, {5, .end = 6}}, {{3, .end = 4}, {10, .end = 11}}};
     struct stay gap[] = {{{0, .end = 1}, {4, .end = 6}}, {{3, .end = 5}, {10, .end = 11}}};
@@ -76,13 +74,4 @@ static void a_miss_is_false_only_if_the_list_was_never_empty(void **state)
         linearizability_fault((struct list_history){12, SL_ORDER_ANY, relay, 2, &miss, 1}));
     assert_null(linearizability_fault((struct list_history){12, SL_ORDER_ANY, relay, 1, &miss, 1}));
     assert_null(linearizability_fault((struct list_history){12, SL_ORDER_ANY, gap, 2, &miss, 1}));
-}
-
-int main(void)
-{
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(they_agree_with_brute_force),
-        cmocka_unit_test(a_miss_is_false_only_if_the_list_was_never_empty),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -25,9 +25,8 @@ static void expect(const char *machine, const char *pin, const char *pair, uint3
     assert_string_equal(error.message, expected);
 }
 
-static void policies_order_the_cpus(void **state)
+TEST(policies_order_the_cpus)
 {
-    (void)state;
     expect(TWO_SOCKETS, "compact", NULL, 5, "0 1 2 3 4");
     expect(TWO_SOCKETS, "scatter", NULL, 10, "0 8 4 12 2 10 6 14 1 9");
     expect(TWO_SOCKETS, "Cores", NULL, 9, "0 2 4 6 8 10 12 14 0*");
@@ -42,9 +41,8 @@ static void policies_order_the_cpus(void **state)
     expect(TWO_SOCKETS, "3-1", NULL, 1, "unknown --pin");
 }
 
-static void pairs_share_what_is_asked(void **state)
+TEST(pairs_share_what_is_asked)
 {
-    (void)state;
     expect(TWO_SOCKETS, "cores", "core", 4, "0 1 2 3");
     expect(TWO_SOCKETS, "cores", "cache", 4, "0 2 4 6");
     expect(TWO_SOCKETS, "cores", "node", 4, "0 4 2 6");
@@ -64,9 +62,8 @@ static void put(const char *root, const char *directory, const char *name, const
     output_close(&output);
 }
 
-static void the_tightest_quota_counts(void **state)
+TEST(the_tightest_quota_counts)
 {
-    (void)state;
     const char *root = "quota-root"; /* in the build tree */
     put(root, "proc/self", "cgroup", "0::/jobs/one\n");
     put(root, "sys/fs/cgroup/jobs/one", "cpu.max", "max 100000\n");
@@ -82,14 +79,4 @@ static void the_tightest_quota_counts(void **state)
     hwloc_topology_t topology = topology_load(TWO_SOCKETS);
     assert_true(oversubscribed(topology, 2, (int32_t[]){0, 2}, 1.5));
     assert_false(oversubscribed(topology, 2, (int32_t[]){0, 2}, 2));
-}
-
-int main(void)
-{
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(policies_order_the_cpus),
-        cmocka_unit_test(pairs_share_what_is_asked),
-        cmocka_unit_test(the_tightest_quota_counts),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

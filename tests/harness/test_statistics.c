@@ -4,9 +4,8 @@
 #define SAMPLE(...)                                                                                \
     ((struct sample){(double[]){__VA_ARGS__}, SL_COUNT_OF(((double[]){__VA_ARGS__}))})
 
-static void the_median_has_the_textbook_interval(void **state)
+TEST(the_median_has_the_textbook_interval)
 {
-    (void)state;
     /* Of 10 values, the 2nd and the 9th cover the median with a chance of 1 - 22/1024. */
     struct estimate ten = estimate_median(SAMPLE(10, 1, 9, 2, 8, 3, 7, 4, 6, 500));
     assert_true(ten.value == 6.5 && ten.low == 2 && ten.high == 10);
@@ -17,9 +16,8 @@ static void the_median_has_the_textbook_interval(void **state)
     assert_float_equal(estimate_median(SAMPLE(4)).level, 0, 1e-6);
 }
 
-static void the_test_gives_exact_chances(void **state)
+TEST(the_test_gives_exact_chances)
 {
-    (void)state;
     /* Of the 252 ways to rank 5 against 5, one at each end has U = 0, and four have U <= 2. */
     struct comparison apart = compare_samples(SAMPLE(1, 2, 3, 4, 5), SAMPLE(6, 7, 8, 9, 10));
     assert_float_equal(apart.p, 2.0 / 252, 1e-7);
@@ -44,9 +42,8 @@ static int ascending(const void *first, const void *second)
 
 /* For 40 runs against 40, U has a mean of 800 and a spread of 103.9, so up to 595 is significant.
  */
-static void the_interval_is_two_of_the_pairwise_ratios(void **state)
+TEST(the_interval_is_two_of_the_pairwise_ratios)
 {
-    (void)state;
     enum { RUNS = 40, CUT = 595 };
     uint64_t random = 1;
     double values[2][RUNS];
@@ -73,9 +70,8 @@ static struct comparison simulate(uint64_t *random, size_t runs, double factor)
     return compare_samples((struct sample){values[0], runs}, (struct sample){values[1], runs});
 }
 
-static void false_alarms_are_rare_and_a_slowdown_is_found(void **state)
+TEST(false_alarms_are_rare_and_a_slowdown_is_found)
 {
-    (void)state;
     uint64_t random = 1;
     for (size_t runs = 10; runs <= 40; runs += 30) {
         int alarms = 0;
@@ -93,9 +89,8 @@ static void false_alarms_are_rare_and_a_slowdown_is_found(void **state)
     }
 }
 
-static void among_many_tests_a_lone_weak_one_is_taken_back(void **state)
+TEST(among_many_tests_a_lone_weak_one_is_taken_back)
 {
-    (void)state;
     struct comparison tests[10];
     for (int index = 0; index < 10; index++)
         tests[index] = (struct comparison){.p = 0.5, .least_p = 1e-5, .verdict = VERDICT_SAME};
@@ -106,25 +101,11 @@ static void among_many_tests_a_lone_weak_one_is_taken_back(void **state)
     assert_int_equal(tests[7].verdict, VERDICT_LOWER);
 }
 
-static void the_mean_is_geometric(void **state)
+TEST(the_mean_is_geometric)
 {
-    (void)state;
     struct sample bases[] = {SAMPLE(9, 10, 11), SAMPLE(99, 100, 101)};
     struct sample others[] = {SAMPLE(79, 80, 81), SAMPLE(49, 50, 51)};
     struct estimate mean = estimate_geometric_mean(bases, others, 2);
     assert_float_equal(mean.value, 2, 1e-6);
     assert_true(mean.low < 2 && mean.high > 2 && mean.level < 0.95);
-}
-
-int main(void)
-{
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_median_has_the_textbook_interval),
-        cmocka_unit_test(the_test_gives_exact_chances),
-        cmocka_unit_test(the_interval_is_two_of_the_pairwise_ratios),
-        cmocka_unit_test(false_alarms_are_rare_and_a_slowdown_is_found),
-        cmocka_unit_test(among_many_tests_a_lone_weak_one_is_taken_back),
-        cmocka_unit_test(the_mean_is_geometric),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

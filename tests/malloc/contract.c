@@ -3,7 +3,6 @@
 
 #include <fcntl.h>
 #include <limits.h>
-#include <sched.h>
 #include <sys/mman.h>
 
 const char *row_argument = "";
@@ -83,16 +82,15 @@ void run_in_child(void *(*routine)(void *), void *argument)
     require_success(child);
 }
 
-void run_in_threads(size_t count, size_t stack_bytes, void *(*routine)(void *))
+void run_on_stacks(size_t count, size_t stack_bytes, void *(*routine)(void *))
 {
-    pthread_t threads[8];
-    pthread_attr_t attributes;
-    REQUIRE(count <= SL_COUNT_OF(threads) && pthread_attr_init(&attributes) == 0);
-    REQUIRE(stack_bytes == 0 || pthread_attr_setstacksize(&attributes, stack_bytes) == 0);
-    for (size_t index = 0; index < count; index++)
-        REQUIRE(pthread_create(&threads[index], &attributes, routine, NULL) == 0);
-    for (size_t index = 0; index < count; index++)
-        join(threads[index]);
+    pthread_attr_t usual;
+    pthread_attr_t small;
+    REQUIRE(pthread_getattr_default_np(&usual) == 0 && pthread_attr_init(&small) == 0);
+    REQUIRE(pthread_attr_setstacksize(&small, stack_bytes) == 0);
+    REQUIRE(pthread_setattr_default_np(&small) == 0);
+    run_in_threads(count, routine);
+    REQUIRE(pthread_setattr_default_np(&usual) == 0);
 }
 
 void **new_table(size_t count)
@@ -114,16 +112,6 @@ void fill_table(void **table, size_t count, size_t bytes)
 {
     for (size_t index = 0; index < count; index++)
         table[index] = written(bytes);
-}
-
-void shuffle_table(void **table, size_t count)
-{
-    for (uint64_t random = 1; count > 1; count--) {
-        void **other = &table[random_below(&random, count)];
-        void *block = *other;
-        *other = table[count - 1];
-        table[count - 1] = block;
-    }
 }
 
 void free_table(void **table, size_t count, size_t kept)

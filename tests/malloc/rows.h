@@ -46,15 +46,14 @@ _Noreturn void restart(void);
 /* Forks a child that exits after the routine, which must not fail there. */
 void run_in_child(void *(*routine)(void *), void *argument);
 void require_success(pid_t child);
-/* Runs the routine in so many threads at once, and waits for them. A stack of 0 is the default. */
-void run_in_threads(size_t count, size_t stack_bytes, void *(*routine)(void *));
+/* As run_in_threads(), on stacks of this size. */
+void run_on_stacks(size_t count, size_t stack_bytes, void *(*routine)(void *));
 
 /* An array that is no part of the heap. */
 void **new_table(size_t count);
 /* A block that is written all through, and a table of such blocks. */
 void *written(size_t bytes);
 void fill_table(void **table, size_t count, size_t bytes);
-void shuffle_table(void **table, size_t count);
 /* Frees all but every `kept`th block, or all if that is 0. */
 void free_table(void **table, size_t count, size_t kept);
 /* Allocates, checks and frees blocks of many sizes. */

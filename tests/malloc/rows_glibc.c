@@ -28,7 +28,7 @@ static void *ask_at_once(void *unused)
 void row_statistics(void)
 {
     pthread_barrier_init(&barrier, NULL, 2);
-    run_in_threads(2, 0, ask_at_once);
+    run_in_threads(2, ask_at_once);
 
     enum { COUNT = 10000, BYTES = 1024 };
     void **table = new_table(COUNT);

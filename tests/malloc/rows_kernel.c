@@ -77,7 +77,7 @@ void row_seccomp(void)
         SYS_exit_group
     };
     filter_calls(allowed, SL_COUNT_OF(allowed), SECCOMP_RET_ALLOW, SECCOMP_RET_KILL_PROCESS);
-    run_in_threads(4, 0, use_everything);
+    run_in_threads(4, use_everything);
 }
 
 static _Atomic int finished;
@@ -96,6 +96,6 @@ static void *work_while_cancelled(void *unused)
 
 void row_cancel(void)
 {
-    run_in_threads(4, 0, work_while_cancelled);
+    run_in_threads(4, work_while_cancelled);
     REQUIRE(finished == 4);
 }

@@ -93,7 +93,7 @@ void row_limit_together(void)
 {
     start_under_limit();
     pthread_barrier_init(&barrier, NULL, 8);
-    run_in_threads(8, 256 * SL_KIB, fill_and_empty);
+    run_on_stacks(8, 256 * SL_KIB, fill_and_empty);
     void *block = malloc(ADDRESS_LIMIT * 3 / 4);
     REQUIRE(block);
     free(block);

@@ -3,7 +3,6 @@
 
 #include <limits.h>
 #include <link.h>
-#include <sched.h>
 #include <sys/syscall.h>
 #include <sys/time.h>
 
@@ -221,7 +220,7 @@ static void *work_on_a_small_stack(void *unused)
 
 void row_dlopen(void)
 {
-    run_in_threads(1, PTHREAD_STACK_MIN, work_on_a_small_stack);
+    run_on_stacks(1, PTHREAD_STACK_MIN, work_on_a_small_stack);
     pthread_barrier_init(&barrier, NULL, 2);
     for (int turn = 0; turn < 20; turn++) {
         int libraries_with_tls = 0;
@@ -268,12 +267,9 @@ static void *interrupt_the_others(void *priority)
 /* On one CPU, a waiter that only spins would keep the holder of a lock from ever running again. */
 void row_priorities(void)
 {
-    cpu_set_t one;
-    CPU_ZERO(&one);
     unsigned int real_cpu = 0;
     REQUIRE(syscall(SYS_getcpu, &real_cpu, NULL, NULL) == 0);
-    CPU_SET(real_cpu, &one);
-    REQUIRE(sched_setaffinity(0, sizeof one, &one) == 0);
+    REQUIRE(pin_to_cpu(real_cpu));
     alarm(40);
     pthread_t threads[10];
     for (intptr_t index = 0; index < 10; index++)

@@ -4,7 +4,6 @@
 #include <spanlab/spanlab.h>
 
 #include <errno.h>
-#include <sched.h>
 
 enum { NODES = 4, BLOCKS = 6000, ROUNDS = 3 };
 
@@ -20,10 +19,7 @@ static struct tally tallies[NODES];
 
 static void move_to(long node)
 {
-    cpu_set_t cpus;
-    CPU_ZERO(&cpus);
-    CPU_SET(2 * node, &cpus);
-    REQUIRE(sched_setaffinity(0, sizeof cpus, &cpus) == 0);
+    REQUIRE(pin_to_cpu(2 * node));
 }
 
 static int node_of(void *address)
@@ -61,16 +57,13 @@ static void *trade(void *argument)
 /* In percent. */
 static struct tally measure(const char *configuration)
 {
-    pthread_t threads[NODES];
     heap = sl_heap_create(configuration, NULL);
     REQUIRE(heap);
     memset(tallies, 0, sizeof tallies);
-    for (long node = 0; node < NODES; node++)
-        threads[node] = spawn(trade, (void *)node);
+    run_in_threads(NODES, trade);
     struct tally sum = {0};
     double total = 0;
     for (int own = 0; own < NODES; own++) {
-        join(threads[own]);
         sum.local += tallies[own].pages[own];
         for (int node = 0; node < NODES; node++) {
             sum.pages[node] += tallies[own].pages[node];

@@ -7,6 +7,7 @@
 #include "harness/common/basics.h"
 
 #include <pthread.h>
+#include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -43,6 +44,35 @@ static inline void *join(pthread_t thread)
     void *result = NULL;
     REQUIRE(pthread_join(thread, &result) == 0);
     return result;
+}
+
+/* Runs the routine in so many threads at once, and waits for them. It gets the thread's number. */
+static inline void run_in_threads(size_t count, void *(*routine)(void *))
+{
+    pthread_t threads[8];
+    REQUIRE(count <= SL_COUNT_OF(threads));
+    for (size_t index = 0; index < count; index++)
+        threads[index] = spawn(routine, (void *)index);
+    for (size_t index = 0; index < count; index++)
+        join(threads[index]);
+}
+
+static inline bool pin_to_cpu(size_t cpu)
+{
+    cpu_set_t one;
+    CPU_ZERO(&one);
+    CPU_SET(cpu, &one);
+    return sched_setaffinity(0, sizeof one, &one) == 0;
+}
+
+static inline void shuffle_table(void **table, size_t count)
+{
+    for (uint64_t random = 1; count > 1; count--) {
+        void **other = &table[random_below(&random, count)];
+        void *block = *other;
+        *other = table[count - 1];
+        table[count - 1] = block;
+    }
 }
 
 static inline void sleep_ms(uint64_t ms)

@@ -1,4 +1,4 @@
-/* cmocka, and what the tests share. */
+/* cmocka, with tests that register themselves. testing.c has the main() of every test program. */
 #ifndef TESTS_SUPPORT_TESTING_H
 #define TESTS_SUPPORT_TESTING_H
 
@@ -9,19 +9,28 @@
 
 #include <cmocka.h>
 
-/* Runs a list of tests once for each subject, which a test finds in *state. Returns the failures.
+/* Defines a test. The constructor's priority makes the tests run in the order of the file. */
+#define TEST(name)                                                                                 \
+    static void name(void);                                                                        \
+    __attribute__((constructor(100 + __LINE__))) static void add_##name(void)                      \
+    {                                                                                              \
+        add_test(#name, name);                                                                     \
+    }                                                                                              \
+    static void name(void)
+
+void add_test(const char *name, void (*body)(void));
+
+/*
+ * All tests run once for each subject, which is usually a configuration. A program may define a
+ * list of them that ends with NULL. A first argument on its command line takes that list's place.
  */
-static inline int run_tests_on(const char *name, const void *subject,
-                               const struct CMUnitTest *tests, size_t count)
-{
-    struct CMUnitTest bound[32];
-    REQUIRE(count <= 32);
-    for (size_t index = 0; index < count; index++) {
-        bound[index] = tests[index];
-        bound[index].initial_state = (void *)subject;
-    }
-    print_message("--- %s\n", name);
-    return _cmocka_run_group_tests(name, bound, count, NULL, NULL);
-}
+extern const char *const subjects[];
+extern const char *subject;
+/* The subject with more keys. The text lasts until the next call. */
+const char *subject_with(const char *keys);
+
+/* What closes the test's fixture, or NULL. It runs at the end of a test that has not failed. */
+extern void (*fixture_closer)(void);
+void close_fixture(void);
 
 #endif

@@ -11,9 +11,8 @@ static const char *spelled_out(const char *text, char buffer[SL_CONFIG_TEXT_BYTE
     return buffer;
 }
 
-static void spellings_of_one_configuration_agree(void **state)
+TEST(spellings_of_one_configuration_agree)
 {
-    (void)state;
     static const char *const twins[][2] = {
         {"", "fast"},
         {NULL, " FAST ,"},
@@ -39,9 +38,8 @@ static void spellings_of_one_configuration_agree(void **state)
     assert_non_null(strstr(spelled_out("lock=mcs", first), "page-heap=bitmap,lock=mcs"));
 }
 
-static void an_error_names_the_word_and_the_valid_ones(void **state)
+TEST(an_error_names_the_word_and_the_valid_ones)
 {
-    (void)state;
     static const char *const cases[][2] = {
         {"go2", "unknown preset 'go2'; valid: fast, lockfree, go1.8"},
         {"centrl=mutex", "unknown key 'centrl'; valid: central, page-heap"},
@@ -129,16 +127,14 @@ static void expect_effect(struct effect effect)
     }
 }
 
-static void a_key_that_another_disables_is_refused(void **state)
+TEST(a_key_that_another_disables_is_refused)
 {
-    (void)state;
     for (size_t index = 0; index < SL_COUNT_OF(effects); index++)
         expect_effect(effects[index]);
 }
 
-static void every_key_is_refused_outside_its_uses(void **state)
+TEST(every_key_is_refused_outside_its_uses)
 {
-    (void)state;
     static const struct {
         uint32_t uses;
         const char *keys;
@@ -167,15 +163,4 @@ static void every_key_is_refused_outside_its_uses(void **state)
         REQUIRE(row < SL_COUNT_OF(reaches));
         expect_effect((struct effect){others, word, reaches[row].uses, NULL});
     }
-}
-
-int main(void)
-{
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(spellings_of_one_configuration_agree),
-        cmocka_unit_test(an_error_names_the_word_and_the_valid_ones),
-        cmocka_unit_test(a_key_that_another_disables_is_refused),
-        cmocka_unit_test(every_key_is_refused_outside_its_uses),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

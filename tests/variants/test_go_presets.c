@@ -3,10 +3,8 @@
  * both centrals (mcentral.go, mgcsweep.go and mheap.go). Objects have 1 KiB, so a span has eight.
  */
 #include "core/gc/collector.h"
-#include "core/gc/cycle.h"
 #include "core/gc/sweep_pace.h"
-#include "core/gc/workers.h"
-#include "tests/support/testing.h"
+#include "tests/core/gc_fixture.h"
 #include "variants/catalog/catalog.h"
 
 enum { BYTES = 1024, OBJECTS = 8, SPANS = 64 };
@@ -16,11 +14,11 @@ struct counts {
     int64_t pushes, pops, page_heap_calls;
 };
 
+const char *const subjects[] = {"go1.8", "go1.13", "go1.14", "go1.15", "go1.16", NULL};
+
 static struct sl_full_config plain;
 static long version; /* 14 for go1.14 */
-static struct sl_gc *gc;
-static struct sl_mutator *mutator;
-static void *roots[SPANS * OBJECTS];
+static void *globals[SPANS * OBJECTS];
 static _Thread_local bool in_central;
 static _Thread_local struct counts seen;
 
@@ -64,11 +62,10 @@ static struct sl_span_link *search(void *central, struct sl_thread *thread, sl_s
     return span;
 }
 
-static struct sl_config counting(const char *preset)
+static struct sl_config counting(void)
 {
-    char keys[100];
-    snprintf(keys, sizeof keys, "%s,gogc=off,max-heap=1G,idle-ms=1000000", preset);
-    version = strtol(preset + strlen("go1."), NULL, 10);
+    const char *keys = subject_with("gogc=off,max-heap=1G,idle-ms=1000000");
+    version = strtol(subject + strlen("go1."), NULL, 10);
     REQUIRE(sl_config_parse_full(keys, 0, &plain, NULL));
     struct sl_config config = plain.heap;
     config.lock.acquire_with = acquire;
@@ -82,21 +79,16 @@ static struct sl_config counting(const char *preset)
     return config;
 }
 
-static struct sl_gc_thread *self(void)
-{
-    return sl_gc_thread_of(mutator);
-}
-
 static void start_counting(void)
 {
-    seen = (struct counts){.page_heap_calls = -self()->cache->pages.page_heap_calls};
+    seen = (struct counts){.page_heap_calls = -sl_gc_thread_of(self)->cache->pages.page_heap_calls};
 }
 
 #define EXPECT(...) expect((struct counts){__VA_ARGS__}, __LINE__)
 
 static void expect(struct counts due, int line)
 {
-    seen.page_heap_calls += self()->cache->pages.page_heap_calls;
+    seen.page_heap_calls += sl_gc_thread_of(self)->cache->pages.page_heap_calls;
     if (memcmp(&seen, &due, sizeof due) != 0)
         fail_msg("line %d: %ld holds, %ld pushes, %ld pops and %ld page-heap calls", line,
                  (long)seen.holds, (long)seen.pushes, (long)seen.pops, (long)seen.page_heap_calls);
@@ -106,40 +98,26 @@ static void expect(struct counts due, int line)
 static void fill_spans(uint32_t spans, uint32_t kept)
 {
     for (uint32_t index = 0; index < spans * OBJECTS; index++) {
-        void *object = sl_gc_alloc_bytes(mutator, BYTES);
-        sl_gc_write(mutator, &roots[index], index % OBJECTS < kept ? object : NULL);
+        void *object = sl_gc_alloc_bytes(self, BYTES);
+        sl_gc_write(self, &globals[index], index % OBJECTS < kept ? object : NULL);
     }
 }
 
 /* Leaves every span unswept. */
 static void mark(void)
 {
-    sl_cycle_start(self(), SL_FORCED);
-    while (gc->marking)
-        sl_cycle_mark(self(), 1 << 20, SL_WAITER);
+    sl_cycle_start(sl_gc_thread_of(self), SL_FORCED);
+    finish_marking();
 }
 
-static void open_heap_with(const char *preset, uint32_t spans, uint32_t kept)
+static void open_heap_with(uint32_t spans, uint32_t kept)
 {
-    REQUIRE((gc = sl_gc_build(counting(preset), &plain.gc, NULL)));
-    /* From here on this thread does all the marking and sweeping. */
-    sl_workers_stop(gc);
-    gc->worker_count = 0;
-    mutator = sl_gc_attach(gc);
-    memset(roots, 0, sizeof roots);
-    sl_gc_add_roots(mutator, roots, SL_COUNT_OF(roots));
+    close_fixture();
+    attach_to(sl_gc_build(counting(), &plain.gc, NULL));
+    stop_workers();
+    memset(globals, 0, sizeof globals);
+    sl_gc_add_roots(self, globals, SL_COUNT_OF(globals));
     fill_spans(spans, kept);
-}
-
-static void open_heap(const char *preset, uint32_t kept)
-{
-    open_heap_with(preset, SPANS, kept);
-}
-
-static void close_heap(void)
-{
-    sl_gc_detach(mutator);
-    sl_gc_destroy(gc);
 }
 
 static bool has_mcentral(void)
@@ -147,9 +125,9 @@ static bool has_mcentral(void)
     return version < 15;
 }
 
-static void a_new_span(void **state)
+TEST(a_new_span)
 {
-    open_heap(*state, 0);
+    open_heap_with(SPANS, 0);
     start_counting();
     fill_spans(SPANS, 0);
     /* A page cache takes 64 pages at a time. */
@@ -159,12 +137,11 @@ static void a_new_span(void **state)
         EXPECT(2 * SPANS, SPANS, SPANS, page_heap_calls);
     else
         EXPECT(0, SPANS, 3 * SPANS, page_heap_calls);
-    close_heap();
 }
 
-static void a_refill_that_sweeps_a_dead_span(void **state)
+TEST(a_refill_that_sweeps_a_dead_span)
 {
-    open_heap(*state, 0);
+    open_heap_with(SPANS, 0);
     mark();
     fill_spans(1, 0);
     fill_spans(1, 0);
@@ -174,92 +151,85 @@ static void a_refill_that_sweeps_a_dead_span(void **state)
         EXPECT(SPANS - 2, 0, SPANS - 2, 0);
     else
         EXPECT(0, SPANS - 2, 3 * (SPANS - 2), 0);
-    close_heap();
 }
 
-static void refill_over_live_spans(const char *preset, uint32_t spans)
+static void refill_over_live_spans(uint32_t spans)
 {
-    open_heap_with(preset, spans, OBJECTS);
+    open_heap_with(spans, OBJECTS);
     mark();
     start_counting();
-    REQUIRE(sl_gc_alloc_bytes(mutator, BYTES));
+    REQUIRE(sl_gc_alloc_bytes(self, BYTES));
 }
 
 /* The difference between two heaps leaves out what happens once, such as a set's first block. */
-static void a_refill_that_sweeps_live_spans(void **state)
+TEST(a_refill_that_sweeps_live_spans)
 {
     enum { FEW = 16, MORE = 32 };
-    refill_over_live_spans(*state, FEW);
+    refill_over_live_spans(FEW);
     struct counts once = seen;
-    once.page_heap_calls += self()->cache->pages.page_heap_calls;
-    close_heap();
-    refill_over_live_spans(*state, FEW + MORE);
+    once.page_heap_calls += sl_gc_thread_of(self)->cache->pages.page_heap_calls;
+    refill_over_live_spans(FEW + MORE);
     if (has_mcentral())
         EXPECT(once.holds + MORE, once.pushes, once.pops + MORE, once.page_heap_calls);
     else
         EXPECT(once.holds, once.pushes + MORE, once.pops + MORE, once.page_heap_calls);
-    close_heap();
 }
 
 /* After the first, which finds its way to the class. */
 static void sweep_all_but_the_first(void)
 {
     mark();
-    REQUIRE(!sl_sweep_some(self(), 1));
+    REQUIRE(!sl_sweep_some(sl_gc_thread_of(self), 1));
     start_counting();
     for (int span = 1; span < SPANS; span++)
-        REQUIRE(!sl_sweep_some(self(), 1));
+        REQUIRE(!sl_sweep_some(sl_gc_thread_of(self), 1));
 }
 
-static void the_sweep_of_a_dead_span(void **state)
+TEST(the_sweep_of_a_dead_span)
 {
-    open_heap(*state, 0);
+    open_heap_with(SPANS, 0);
     sweep_all_but_the_first();
     EXPECT(has_mcentral() ? SPANS - 1 : 0, 0, SPANS - 1, SPANS - 1);
-    close_heap();
 }
 
-static void the_sweep_of_a_live_span(void **state)
+TEST(the_sweep_of_a_live_span)
 {
-    open_heap(*state, OBJECTS);
+    open_heap_with(SPANS, OBJECTS);
     sweep_all_but_the_first();
     int64_t calls = has_mcentral() ? 0 : SPANS - 1;
     EXPECT(0, calls, calls, 0);
-    close_heap();
 }
 
-static void the_sweep_and_the_reuse_of_a_partly_live_span(void **state)
+TEST(the_sweep_and_the_reuse_of_a_partly_live_span)
 {
-    open_heap(*state, OBJECTS / 2);
+    open_heap_with(SPANS, OBJECTS / 2);
     sweep_all_but_the_first();
     if (has_mcentral())
         EXPECT(SPANS - 1, SPANS - 1, 0, 0);
     else
         EXPECT(0, SPANS - 1, SPANS - 1, 0);
-    assert_true(sl_sweep_some(self(), 1));
+    assert_true(sl_sweep_some(sl_gc_thread_of(self), 1));
     for (int index = 0; index < OBJECTS; index++)
-        REQUIRE(sl_gc_alloc_bytes(mutator, BYTES));
+        REQUIRE(sl_gc_alloc_bytes(self, BYTES));
     start_counting();
     for (int index = OBJECTS; index < SPANS * OBJECTS / 2; index++)
-        REQUIRE(sl_gc_alloc_bytes(mutator, BYTES));
+        REQUIRE(sl_gc_alloc_bytes(self, BYTES));
     if (has_mcentral())
         EXPECT(SPANS - 2, 0, SPANS - 2, 0);
     else
         EXPECT(0, SPANS - 2, SPANS - 2, 0);
-    close_heap();
 }
 
 /* The sweeper of the mutex central starts at the newest span, and that of the sets at the oldest.
  */
-static void the_order_of_the_sweep(void **state)
+TEST(the_order_of_the_sweep)
 {
-    open_heap(*state, 1);
-    char *oldest = roots[0];
-    char *newest = roots[(SPANS - 1) * OBJECTS];
+    open_heap_with(SPANS, 1);
+    char *oldest = globals[0];
+    char *newest = globals[(SPANS - 1) * OBJECTS];
     mark();
-    REQUIRE(!sl_sweep_some(self(), 1));
-    assert_ptr_equal(sl_gc_alloc_bytes(mutator, BYTES), (has_mcentral() ? newest : oldest) + BYTES);
-    close_heap();
+    REQUIRE(!sl_sweep_some(sl_gc_thread_of(self), 1));
+    assert_ptr_equal(sl_gc_alloc_bytes(self, BYTES), (has_mcentral() ? newest : oldest) + BYTES);
 }
 
 /* A batch of 0 stands for random replacement. */
@@ -282,12 +252,12 @@ static void churn(struct sl_cache *cache, size_t batch, size_t objects)
     }
 }
 
-static void explicit_free_exchanges_a_span_for_each_spans_worth(void **state)
+TEST(explicit_free_exchanges_a_span_for_each_spans_worth)
 {
     enum { WORTHS = 1 << 15 };
     static const size_t batches[] = {1, 8, 64, 4096, 0};
     for (size_t index = 0; index < SL_COUNT_OF(batches); index++) {
-        struct sl_config config = counting(*state);
+        struct sl_config config = counting();
         struct sl_heap *heap = sl_catalog_build_heap(&config, NULL);
         seen = (struct counts){0};
         churn(sl_cache_create(heap), batches[index], WORTHS * OBJECTS);
@@ -303,23 +273,4 @@ static void explicit_free_exchanges_a_span_for_each_spans_worth(void **state)
             assert_int_equal(pop(central, &(struct sl_thread){0}, 0) == NULL, has_mcentral());
         sl_heap_demolish(heap);
     }
-}
-
-int main(void)
-{
-    static const char *const presets[] = {"go1.8", "go1.13", "go1.14", "go1.15", "go1.16"};
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_new_span),
-        cmocka_unit_test(a_refill_that_sweeps_a_dead_span),
-        cmocka_unit_test(a_refill_that_sweeps_live_spans),
-        cmocka_unit_test(the_sweep_of_a_dead_span),
-        cmocka_unit_test(the_sweep_of_a_live_span),
-        cmocka_unit_test(the_sweep_and_the_reuse_of_a_partly_live_span),
-        cmocka_unit_test(the_order_of_the_sweep),
-        cmocka_unit_test(explicit_free_exchanges_a_span_for_each_spans_worth),
-    };
-    int failures = 0;
-    for (size_t index = 0; index < SL_COUNT_OF(presets); index++)
-        failures += run_tests_on(presets[index], presets[index], tests, SL_COUNT_OF(tests));
-    return failures;
 }

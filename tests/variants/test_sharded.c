@@ -26,9 +26,8 @@ static enum sl_distance pretended_distance(uint32_t first, uint32_t second)
 #undef sl_cpu_current
 #undef sl_cpu_distance
 
-static void a_pop_takes_from_the_nearest_shard_that_has_a_span(void **state)
+TEST(a_pop_takes_from_the_nearest_shard_that_has_a_span)
 {
-    (void)state;
     static const uint32_t pushers[] = {4, 13, 5, 1, 1000, 7};
     static const uint32_t nearest_first[] = {5, 4, 7, 1};
     static struct sl_span_link spans[SL_CPU_LIMIT];
@@ -51,19 +50,9 @@ static void a_pop_takes_from_the_nearest_shard_that_has_a_span(void **state)
     sl_meta_destroy(&meta);
 }
 
-static void this_machine_has_distances(void **state)
+TEST(this_machine_has_distances)
 {
-    (void)state;
     assert_int_equal(sl_cpu_distance(sl_cpu_current(), SL_CPU_LIMIT - 1) == SL_SAME_CORE, false);
     assert_int_equal(sl_cpu_distance(0, 0), SL_SAME_CORE);
     assert_int_equal(sl_cpu_distance(0, 1), sl_cpu_distance(1, 0));
-}
-
-int main(void)
-{
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_pop_takes_from_the_nearest_shard_that_has_a_span),
-        cmocka_unit_test(this_machine_has_distances),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

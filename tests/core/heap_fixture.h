@@ -1,0 +1,44 @@
+/* What the tests of explicit heaps share: one heap at a time, which is audited when it closes. */
+#ifndef TESTS_CORE_HEAP_FIXTURE_H
+#define TESTS_CORE_HEAP_FIXTURE_H
+
+#include "tests/support/testing.h"
+
+#include <spanlab/spanlab.h>
+
+static struct sl_heap *heap;
+
+static inline struct sl_stats stats_now(void)
+{
+    struct sl_stats stats;
+    sl_heap_stats(heap, &stats);
+    return stats;
+}
+
+static inline void close_heap(void)
+{
+    struct sl_error error = {""};
+    if (!sl_heap_audit(heap, &error))
+        fail_msg("%s", error.message);
+    sl_heap_destroy(heap);
+}
+
+/* All its pages must be free. */
+static inline void close_empty_heap(void)
+{
+    sl_heap_trim(heap);
+    struct sl_stats stats = stats_now();
+    assert_int_equal(stats.released_bytes + stats.idle_bytes, stats.heap_bytes);
+    close_heap();
+}
+
+static inline void open_heap(const char *keys)
+{
+    struct sl_error error = {""};
+    close_fixture();
+    heap = sl_heap_create(subject_with(keys), &error);
+    assert_string_equal(error.message, "");
+    fixture_closer = close_heap;
+}
+
+#endif
