@@ -43,7 +43,7 @@ install(FILES packaging/spanlab.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 install(FILES packaging/spanlab.bash RENAME spanlab
         DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
 install(PROGRAMS packaging/slurm-sweep.sh DESTINATION ${CMAKE_INSTALL_DATADIR}/spanlab)
-install(FILES README.md LICENSE TYPE DOC)
+install(FILES README.md CHANGELOG.md LICENSE TYPE DOC)
 install(FILES LICENSE RENAME copyright TYPE DOC)
 install(DIRECTORY docs results TYPE DOC)
 

@@ -124,21 +124,26 @@ static void sweep_allocators(struct plan *plan, const char *key, const GPtrArray
         allocator->point %= plan->point_count;
 }
 
+/* Another sweep may select the parts that take a lock, or the variant that has a parameter. */
+static int turn_of(const char *key)
+{
+    return strchr(key, '.') ? 2 : strcmp(key, "lock") == 0;
+}
+
 void plan_apply_sweeps(struct plan *plan)
 {
-    /* A variant's parameter comes last, since the other sweep may select that variant. */
-    GPtrArray *parameters = pool_list();
-    plan->point_count = 1;
+    GPtrArray *of_allocators = pool_list();
     EACH_ENTRY (sweep, plan->results->sweeps) {
-        if (sweep_workloads(plan, sweep->key, map_keys(sweep->value)))
-            continue;
-        if (strchr(sweep->key, '.'))
-            list_add(parameters, sweep);
-        else
-            sweep_allocators(plan, sweep->key, map_keys(sweep->value));
+        if (!sweep_workloads(plan, sweep->key, map_keys(sweep->value)))
+            list_add(of_allocators, sweep);
     }
-    EACH (const struct entry, sweep, parameters)
-        sweep_allocators(plan, sweep->key, map_keys(sweep->value));
+    plan->point_count = 1;
+    for (int turn = 0; turn <= 2; turn++) {
+        EACH (const struct entry, sweep, of_allocators) {
+            if (turn_of(sweep->key) == turn)
+                sweep_allocators(plan, sweep->key, map_keys(sweep->value));
+        }
+    }
     /* Only now, since a sweep may be what gives a key its effect. */
     EACH (struct allocator, allocator, plan->allocators)
         allocator_require_effect(allocator, plan_uses(plan));

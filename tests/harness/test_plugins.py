@@ -10,15 +10,15 @@ BUDDY = (SOURCE / "examples/aligned_fit.c").read_text()
 LOCK = """#include <spanlab/plugin.h>
 #include <unistd.h>
 static const struct sl_parameter parameters[] = {{"status", "exits with it, unless it is 0", 0, 99, 0}, {0}};
-static bool acquire_with(void *state, struct sl_hold *hold, const uint64_t *values)
+static bool acquire(void *state, struct sl_hold *hold)
 {
-    if (values[0])
-        _exit(values[0]);
+    if (hold->parameters[0])
+        _exit(hold->parameters[0]);
     return sl_mutex_acquire(state);
 }
 static void release(void *state, struct sl_hold *hold) { sl_mutex_release(state); }
 static const struct sl_lock_ops mine = {"my.lock", "", .release = release, .sleeps = true, .parameters = parameters,
-                                        .acquire_with = acquire_with};
+                                        .acquire = acquire};
 SL_PLUGIN(.locks = {&mine});
 """
 
@@ -98,7 +98,7 @@ class Plugins(Case):
             ("default is outside its range", CACHE, "4096, 32", "16, 32"),
             ("without a name of letters", CACHE, '{"depth"', '{"a.b"'),
             ("two parameters of one name", CACHE, "{0},", '{"Depth", "", 0, 1, 0}, {0},'),
-            ("lacks `acquire_with`", LOCK, ".acquire_with = acquire_with", ""),
+            ("lacks `acquire`", LOCK, ".acquire = acquire", ""),
             ("the lock 'my.lock' lacks `release`", LOCK, ".release = release,", ""),
             ("SL_MERGE_BUDDIES with SL_PLACE_ANY", BUDDY, "SL_PLACE_ANY", "SL_PLACE_FIRST_FIT"),
         ]:

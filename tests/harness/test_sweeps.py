@@ -54,6 +54,11 @@ class Sweeps(Case):
             lines = script.split("lc palette\n")[1].split("e\n")[0].splitlines()
             self.assertEqual(sorted((int(x), int(y)) for x, y, _ in map(str.split, lines)), squares)
 
+    def test_a_lock_is_swept_after_the_part_that_takes_it(self):
+        self.spanlab("bench", "-a", "fast", "-w", "pairs", "--sweep=lock=futex,spin", "--sweep=central=mutex,sharded", *ONE, "-o", "out")
+        self.assertEqual([(row["central"], row["lock"]) for row in self.runs("out")],
+                         [(central, lock) for central in ("mutex", "sharded") for lock in ("futex", "spin")])
+
     def test_values_stay_text_on_both_axes(self):
         self.spanlab("bench", "-a", "fast", "-w", "pairs", "--sweep", "env:X=50%,%s,#1", "--sweep", "env:Y=%g,%n%,$2;3%4", *ONE, "-o", "out")
         for text in ("50%", "%s", "#1", "%g", "%n%", "$2;3%4"):

@@ -22,10 +22,10 @@ static void *globals[SPANS * OBJECTS];
 static _Thread_local bool in_central;
 static _Thread_local struct counts seen;
 
-static bool acquire(void *state, struct sl_hold *hold, const uint64_t *values)
+static bool acquire(void *state, struct sl_hold *hold)
 {
     seen.holds += in_central;
-    return plain.heap.lock.acquire_with(state, hold, values);
+    return plain.heap.lock.acquire(state, hold);
 }
 
 #define COUNTED(field, call) (seen.field++, in_central = true, (call), in_central = false)
@@ -68,7 +68,7 @@ static struct sl_config counting(void)
     version = strtol(subject + strlen("go1."), NULL, 10);
     REQUIRE(sl_config_parse_full(keys, 0, &plain, NULL));
     struct sl_config config = plain.heap;
-    config.lock.acquire_with = acquire;
+    config.lock.acquire = acquire;
     config.central.push = push;
     config.central.pop = pop;
     if (plain.heap.central.search) {

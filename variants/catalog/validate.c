@@ -30,7 +30,7 @@ static const char *page_heap_fault(const struct sl_page_heap_ops *ops)
 
 static const char *lock_fault(const struct sl_lock_ops *ops)
 {
-    return NEEDS(ops, summary) NEEDS(ops, acquire_with) NEEDS(ops, release) NULL;
+    return NEEDS(ops, summary) NEEDS(ops, acquire) NEEDS(ops, release) NULL;
 }
 
 static const char *cache_fault(const struct sl_cache_ops *ops)

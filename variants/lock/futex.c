@@ -9,10 +9,9 @@ static const struct sl_parameter parameters[] = {
     {0},
 };
 
-static bool acquire(void *state, struct sl_hold *hold, const uint64_t *values)
+static bool acquire(void *state, struct sl_hold *hold)
 {
-    (void)hold;
-    return sl_mutex_acquire_spinning(state, values[SPINS]);
+    return sl_mutex_acquire_spinning(state, hold->parameters[SPINS]);
 }
 
 static void release(void *state, struct sl_hold *hold)
@@ -24,7 +23,7 @@ static void release(void *state, struct sl_hold *hold)
 const struct sl_lock_ops sl_lock_futex = {
     .name = "futex",
     .summary = "spins briefly, then sleeps",
-    .acquire_with = acquire,
+    .acquire = acquire,
     .release = release,
     .sleeps = true,
     .parameters = parameters,

@@ -14,11 +14,10 @@ struct node {
     _Atomic bool waits;
 };
 
-_Static_assert(sizeof(struct node) <= sizeof(struct sl_hold), "a node is a hold");
+_Static_assert(sizeof(struct node) <= offsetof(struct sl_hold, parameters), "it fits the words");
 
-static bool acquire(void *state, struct sl_hold *hold, const uint64_t *parameters)
+static bool acquire(void *state, struct sl_hold *hold)
 {
-    (void)parameters;
     _Atomic(struct node *) *last = state;
     struct node *node = (struct node *)hold;
     sl_store(&node->next, NULL, relaxed);
@@ -52,6 +51,6 @@ static void release(void *state, struct sl_hold *hold)
 const struct sl_lock_ops sl_lock_mcs = {
     .name = "mcs",
     .summary = "a queue of waiters, each on its own cache line; never sleeps",
-    .acquire_with = acquire,
+    .acquire = acquire,
     .release = release,
 };

@@ -6,9 +6,8 @@
 
 _Static_assert(sizeof(ck_spinlock_fas_t) <= sizeof(uint64_t), "the lock must fit its state");
 
-static bool acquire(void *state, struct sl_hold *hold, const uint64_t *parameters)
+static bool acquire(void *state, struct sl_hold *hold)
 {
-    (void)parameters;
     (void)hold;
     if (ck_spinlock_fas_trylock(state))
         return false;
@@ -25,6 +24,6 @@ static void release(void *state, struct sl_hold *hold)
 const struct sl_lock_ops sl_lock_spin = {
     .name = "spin",
     .summary = "test-and-set; never sleeps",
-    .acquire_with = acquire,
+    .acquire = acquire,
     .release = release,
 };

@@ -6,9 +6,8 @@
 
 _Static_assert(sizeof(ck_spinlock_ticket_t) <= sizeof(uint64_t), "the lock must fit its state");
 
-static bool acquire(void *state, struct sl_hold *hold, const uint64_t *parameters)
+static bool acquire(void *state, struct sl_hold *hold)
 {
-    (void)parameters;
     (void)hold;
     bool busy = ck_spinlock_ticket_locked(state);
     ck_spinlock_ticket_lock(state);
@@ -24,6 +23,6 @@ static void release(void *state, struct sl_hold *hold)
 const struct sl_lock_ops sl_lock_ticket = {
     .name = "ticket",
     .summary = "first come, first served, on one word; never sleeps",
-    .acquire_with = acquire,
+    .acquire = acquire,
     .release = release,
 };

@@ -106,7 +106,8 @@ SL_API void sl_mutex_release(struct sl_mutex *mutex);
 
 /* The holder's part of a lock. It stays in place from acquire to release. */
 struct sl_hold {
-    void *words[2];
+    void *words[2];             /* the lock's own, from acquire until release */
+    const uint64_t *parameters; /* the values of the lock's parameters */
 };
 
 /*
@@ -116,14 +117,14 @@ struct sl_hold {
  * - An acquire of a lock that no other thread holds or wants returns false. Every acquire ends,
  *   once the other threads stop acquiring.
  * - It writes only its state and the holds. A thread may hold several locks, and release them in
- *   any order. A hold has undefined contents before acquire, and is gone after release.
+ *   any order. A hold's words are undefined before acquire, and it is gone after release.
  * - It needs no set-up and no tear-down, and calls neither the allocator nor malloc.
  */
 struct sl_lock_ops {
     const char *name;
     const char *summary;
     /* `state` is 8 bytes that start as zero. Returns whether the caller had to wait. */
-    bool (*acquire_with)(void *state, struct sl_hold *hold, const uint64_t *parameters);
+    bool (*acquire)(void *state, struct sl_hold *hold);
     void (*release)(void *state, struct sl_hold *hold);
 
     /* A waiter gives up its CPU in the end. If not, the checks use no more threads than CPUs. */
@@ -145,7 +146,8 @@ static inline void sl_lock_init(struct sl_lock *lock, const struct sl_lock_ops *
 static inline void sl_lock_acquire(struct sl_lock *lock, struct sl_thread *thread,
                                    struct sl_hold *hold)
 {
-    if (lock->ops->acquire_with(&lock->state, hold, lock->ops->values))
+    hold->parameters = lock->ops->values;
+    if (lock->ops->acquire(&lock->state, hold))
         sl_count(&thread->lock_waits, 1);
 }
 
