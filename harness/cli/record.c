@@ -1,6 +1,5 @@
 #include "harness/cli/cli.h"
 
-#include "harness/common/files.h"
 #include "harness/common/process.h"
 #include "harness/measure/allocator.h"
 #include "harness/recordings/journal.h"

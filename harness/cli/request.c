@@ -2,7 +2,6 @@
 #include "harness/cli/bench.h"
 
 #include "core/base/words.h"
-#include "harness/machine/topology.h"
 
 #include <stdlib.h>
 #include <string.h>

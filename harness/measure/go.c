@@ -9,7 +9,6 @@
 #include <ftw.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 /* The last link is not followed: it may lead to a launcher that goes by the name it is called by.

@@ -1,6 +1,5 @@
 #include "harness/worker/counters.h"
 
-#include "harness/worker/collectors.h"
 #include "harness/workloads/runtime/runtime.h"
 
 #include <dlfcn.h>

@@ -5,8 +5,6 @@
 #include "harness/verify/check/history.h"
 #include "harness/verify/check/unlinking.h"
 
-#include <spanlab/bits.h>
-
 #include <glib.h>
 #include <string.h>
 

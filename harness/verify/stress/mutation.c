@@ -10,7 +10,6 @@
 
 #include <inttypes.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 enum { GLOBALS = 2048, SLOTS = 32, MOST_STEPS = 20000, LEAST_CYCLES = 8 };

@@ -8,8 +8,6 @@
 #include "core/gc/collector.h"
 #include "harness/workloads/runtime/runtime.h"
 
-#include <spanlab/bits.h>
-
 #include <glib.h>
 #include <math.h>
 

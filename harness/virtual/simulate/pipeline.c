@@ -4,7 +4,6 @@
  */
 #include "harness/virtual/simulate/pipeline.h"
 
-#include "harness/common/basics.h"
 #include "harness/virtual/simulate/branches.h"
 #include "harness/virtual/simulate/lines.h"
 #include "harness/virtual/simulate/turns.h"
