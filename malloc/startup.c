@@ -8,7 +8,7 @@
 #include "core/base/os.h"
 #include "core/base/text.h"
 #include "core/base/threads.h"
-#include "core/heap/process.h"
+#include "core/heap/heap.h"
 #include "variants/catalog/catalog.h"
 
 #include <errno.h>

@@ -1,8 +1,5 @@
 #include "core/cache/bin.h"
 
-#include "core/cache/large_cache.h"
-#include "core/spans/obtain.h"
-
 #include <string.h>
 
 /* Smaller objects lie close enough for the processor to fetch them ahead by itself. */

@@ -1,5 +1,5 @@
-#include "core/cache/large_cache.h"
-
+/* Freed large blocks that a thread keeps, as many bytes as the cache policy allows. */
+#include "core/cache/tier.h"
 #include "core/spans/large.h"
 
 static struct sl_span *take_kept(struct sl_cache_local *local, uint64_t list)

@@ -1,4 +1,5 @@
-#include "core/cache/stacks.h"
+/* The stacks of a bin: their memory, and which of them malloc and free use. */
+#include "core/cache/bin.h"
 
 #include <string.h>
 

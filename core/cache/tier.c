@@ -1,7 +1,6 @@
 #include "core/cache/tier.h"
 
 #include "core/cache/bin.h"
-#include "core/cache/large_cache.h"
 
 #include <string.h>
 

@@ -1,19 +1,12 @@
 /* The calls that allocate from a collected heap. */
 #include "core/base/os.h"
-#include "core/gc/cycle.h"
-#include "core/gc/limit.h"
-#include "core/gc/pacer.h"
+#include "core/gc/collector.h"
 #include "core/gc/pointers.h"
-#include "core/gc/release.h"
-#include "core/gc/spans.h"
-#include "core/gc/sweep/bins.h"
-#include "core/gc/sweep/store.h"
-#include "core/gc/sweep_pace.h"
+#include "core/gc/sweep/sweep.h"
 #include "core/gc/world/world.h"
 #include "core/pages/last_try.h"
 #include "core/pages/steal.h"
 #include "core/spans/large.h"
-#include "core/spans/obtain.h"
 
 #include <errno.h>
 #include <string.h>

@@ -4,7 +4,7 @@
  * of whose objects the deletion barrier protects.
  */
 #include "core/gc/mark/mark.h"
-#include "core/gc/roots/stacks.h"
+#include "core/gc/roots/roots.h"
 
 #include <errno.h>
 #include <string.h>

@@ -3,14 +3,10 @@
 
 #include "core/base/os.h"
 #include "core/base/text.h"
-#include "core/gc/goal.h"
-#include "core/gc/mark/work.h"
-#include "core/gc/roots/globals.h"
-#include "core/gc/roots/stacks.h"
+#include "core/gc/mark/mark.h"
+#include "core/gc/roots/roots.h"
 #include "core/gc/state/records.h"
-#include "core/gc/sweep/buffer.h"
-#include "core/gc/sweep/store.h"
-#include "core/gc/workers.h"
+#include "core/gc/sweep/sweep.h"
 #include "core/gc/world/world.h"
 
 #include <spanlab/bits.h>

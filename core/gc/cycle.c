@@ -6,19 +6,12 @@
  * has no such choice: its stacks must be scanned again, and all that they lead to marked, within
  * one stop.
  */
-#include "core/gc/cycle.h"
-
 #include "core/base/os.h"
-#include "core/gc/goal.h"
+#include "core/gc/collector.h"
 #include "core/gc/mark/mark.h"
-#include "core/gc/release.h"
-#include "core/gc/roots/globals.h"
 #include "core/gc/roots/roots.h"
 #include "core/gc/state/records.h"
-#include "core/gc/sweep/bins.h"
-#include "core/gc/sweep/store.h"
 #include "core/gc/sweep/sweep.h"
-#include "core/gc/sweep_pace.h"
 #include "core/gc/world/world.h"
 
 enum { MOST_WORK_IN_STOP_BYTES = 4096, LIMIT_RELEASE_PERIOD_NS = 50000000 };

@@ -1,7 +1,17 @@
-#include "core/gc/goal.h"
-
+/*
+ * The heap goal and the trigger. The goal is the heap's size when marking should end, and a cycle
+ * starts at the trigger, somewhat before. The key `pacer` chooses how both are set:
+ *
+ *   step          The trigger moves by 5% of the way, earlier if the last cycle leaned on assists.
+ *                 The goal counts the roots, and marking expects as much work as last time.
+ *   proportional  Go 1.15's. A controller moves the trigger by half of its error.
+ *                 Marking expects a share of what could be scanned.
+ *
+ * Under both, marking that finds more work than it expected may take the heap 10% past the goal.
+ * A memory limit may lower all of these (limit.c).
+ */
 #include "core/base/os.h"
-#include "core/gc/limit.h"
+#include "core/gc/collector.h"
 
 #include <spanlab/bits.h>
 

@@ -1,6 +1,13 @@
-#include "core/gc/limit.h"
-
+/*
+ * The memory limit. `memory-limit` is for the heap's resident pages and its metadata together, and
+ * `max-heap` implies a limit for the pages in spans. Either may lower the heap goal.
+ *
+ * A limit that leaves the heap less than a fifth of its live size to grow by could make the
+ * collector run all the time. There `memory-limit` gives way as far as it takes to leave the
+ * mutators half of their time, but not beyond the goal of gogc.
+ */
 #include "core/base/os.h"
+#include "core/gc/collector.h"
 
 #include <spanlab/bits.h>
 

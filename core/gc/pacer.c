@@ -1,12 +1,8 @@
-#include "core/gc/pacer.h"
-
+/* When a cycle starts, and how much an allocating thread must mark or sweep. */
 #include "core/base/os.h"
 #include "core/base/rcu.h"
-#include "core/gc/cycle.h"
-#include "core/gc/goal.h"
-#include "core/gc/limit.h"
-#include "core/gc/sweep/bins.h"
-#include "core/gc/sweep_pace.h"
+#include "core/gc/collector.h"
+#include "core/gc/sweep/sweep.h"
 #include "core/gc/world/world.h"
 
 #include <spanlab/bits.h>

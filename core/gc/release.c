@@ -1,12 +1,10 @@
-#include "core/gc/release.h"
-
-#include "core/gc/mark/work.h"
-#include "core/gc/roots/stacks.h"
-#include "core/gc/spans.h"
-#include "core/gc/world/world.h"
-#include "core/pages/page_cache.h"
+/* Giving the kernel what a collected heap has no use for: pages, shadow stacks and metadata. */
 #include "core/pages/release.h"
-#include "core/spans/descriptors.h"
+#include "core/gc/collector.h"
+#include "core/gc/mark/mark.h"
+#include "core/gc/roots/roots.h"
+#include "core/gc/world/world.h"
+#include "core/pages/pages.h"
 
 enum { RETAINED_PERCENT = 110 };
 /* Less unused metadata than this is not worth sorting. */

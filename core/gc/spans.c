@@ -1,7 +1,6 @@
-#include "core/gc/spans.h"
-
-#include "core/gc/release.h"
-#include "core/gc/sweep/store.h"
+/* Making and ending the spans of a collected heap. */
+#include "core/gc/collector.h"
+#include "core/gc/sweep/sweep.h"
 #include "core/gc/world/world.h"
 #include "core/pages/huge_pages.h"
 

@@ -1,7 +1,5 @@
-#include "core/gc/sweep_pace.h"
-
-#include "core/gc/spans.h"
-#include "core/gc/sweep/store.h"
+/* How much a thread sweeps beyond the span that it needs. */
+#include "core/gc/collector.h"
 #include "core/gc/sweep/sweep.h"
 
 /* An eager sweep aims to be over this much before the trigger, as Go's does. */

@@ -9,14 +9,10 @@
  * With sweep=eager, the worker sweeps at once if a CPU is idle. Go's sweeper runs only then too,
  * since it yields to any other goroutine after each span.
  */
-#include "core/gc/workers.h"
-
 #include "core/base/os.h"
 #include "core/base/text.h"
-#include "core/gc/cycle.h"
-#include "core/gc/release.h"
+#include "core/gc/collector.h"
 #include "core/gc/sweep/sweep.h"
-#include "core/gc/sweep_pace.h"
 #include "core/gc/world/world.h"
 
 #include <spanlab/bits.h>

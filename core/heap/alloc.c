@@ -1,13 +1,10 @@
 /* The calls on a cache: each tries the bins, and otherwise goes through the gate. */
 #include "core/base/rcu.h"
 #include "core/cache/bin.h"
-#include "core/cache/large_cache.h"
-#include "core/heap/check.h"
 #include "core/heap/gate.h"
 #include "core/heap/reentry.h"
-#include "core/heap/resize.h"
+#include "core/pages/frames.h"
 #include "core/pages/last_try.h"
-#include "core/pages/move.h"
 #include "core/spans/large.h"
 
 #include <errno.h>

@@ -2,7 +2,7 @@
 #include "core/heap/cache.h"
 
 #include "core/heap/gate.h"
-#include "core/pages/page_cache.h"
+#include "core/pages/pages.h"
 #include "core/pages/steal.h"
 
 /*

@@ -52,4 +52,11 @@ bool sl_cache_has_moved(const struct sl_cache *cache);
 /* Moves to the shard of the CPU on which the thread now runs. */
 void sl_cache_follow_thread(struct sl_cache *cache);
 
+/* What resize.c needs of the slow paths in alloc.c. Both enter the gate. */
+
+/* As sl_large_resize(). */
+bool sl_cache_resize_large(struct sl_cache *cache, struct sl_span *span, size_t bytes);
+/* A new block with the contents of this one, which the caller then frees. NULL without memory. */
+void *sl_cache_move_large(struct sl_cache *cache, struct sl_span *span, size_t bytes);
+
 #endif

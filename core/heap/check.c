@@ -1,10 +1,8 @@
 /* A second bitmap in each span records the objects that the program holds. */
-#include "core/heap/check.h"
-
 #include "core/base/os.h"
 #include "core/base/text.h"
+#include "core/heap/heap.h"
 #include "core/spans/large.h"
-#include "core/spans/seal.h"
 
 #include <spanlab/bits.h>
 

@@ -67,7 +67,7 @@ struct sl_heap {
 
 /* Turns off the keys that cannot take effect under this process's limits, or with its C library. */
 void sl_config_settle(struct sl_config *config);
-/* A heap that the process does not know of yet: see process.h. NULL without memory. */
+/* A heap that the process does not know of yet: see process.c. NULL without memory. */
 struct sl_heap *sl_heap_build(const struct sl_config *config);
 void sl_heap_demolish(struct sl_heap *heap);
 
@@ -76,5 +76,29 @@ struct sl_shard *sl_heap_home_shard(struct sl_heap *heap, struct sl_thread *thre
 
 /* As in the statistics, without their cost. */
 uint64_t sl_heap_metadata_bytes(const struct sl_heap *heap);
+
+/*
+ * process.c: what ties a heap to its process: fork handlers, thread exit and the scavenger's
+ * thread.
+ */
+
+/* Completes a heap from sl_heap_build(). This takes libc's locks, and may call malloc. */
+bool sl_process_adopt(struct sl_heap *heap, struct sl_error *error);
+
+/* The first step of that, for a heap that will come later. */
+void sl_process_watch_forks(void);
+
+/* Holds all other threads outside the heap's slow paths, except with signal-safe=on. */
+void sl_process_pause(struct sl_heap *heap);
+void sl_process_resume(struct sl_heap *heap);
+
+/* check.c: check=on: misuse of the heap aborts the process with a line that names it. */
+
+/* The program is about to get this block. */
+void sl_check_alloc(const struct sl_heap *heap, void *block);
+/* The program must hold this block. `action` is the verb for the message. */
+void sl_check_held(struct sl_heap *heap, const void *block, const char *action);
+/* The program gives this block up. */
+void sl_check_free(struct sl_heap *heap, void *block);
 
 #endif

@@ -1,8 +1,6 @@
 /* A free in a thread that cannot get a cache. */
 #include "core/cache/bin.h"
-#include "core/heap/check.h"
 #include "core/heap/gate.h"
-#include "core/spans/seal.h"
 
 static void free_unfreed_blocks(struct sl_cache *cache)
 {

@@ -1,4 +1,4 @@
-#include "core/heap/process.h"
+/* What ties a heap to its process: fork handlers, thread exit and the scavenger's thread. */
 
 #include "core/base/rcu.h"
 #include "core/base/stream_lock.h"

@@ -1,7 +1,5 @@
 /* Whether a resized block stays or moves, and how much room it gets. */
-#include "core/heap/resize.h"
-
-#include "core/heap/check.h"
+#include "core/heap/cache.h"
 #include "core/spans/large.h"
 
 #include <errno.h>

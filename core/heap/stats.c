@@ -1,9 +1,8 @@
 /* Statistics, summed from the counters that each cache keeps for itself. */
 #include "core/base/os.h"
 #include "core/base/text.h"
-#include "core/cache/stacks.h"
+#include "core/cache/bin.h"
 #include "core/heap/cache.h"
-#include "core/heap/process.h"
 
 #include <spanlab/bits.h>
 

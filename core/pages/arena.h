@@ -133,7 +133,7 @@ bool sl_arenas_add_entries(struct sl_arenas *arenas, struct sl_meta *meta, struc
                            struct sl_run run, bool from_above);
 bool sl_arenas_contain(const struct sl_arenas *arenas, uint64_t page);
 
-/* Sequentially consistent, here and in sl_mapping_run(): see core/pages/class_map.h. */
+/* Sequentially consistent, here and in sl_mapping_run(): see core/pages/class_map.c. */
 #define SL_EACH_MAPPING(mapping, arenas)                                                           \
     for (struct sl_arena_mapping * (mapping) = sl_load(&(arenas)->mappings, seq_cst); (mapping);   \
          (mapping) = (mapping)->next)
@@ -144,5 +144,32 @@ static inline struct sl_run sl_mapping_run(const struct sl_arena_mapping *mappin
     uint64_t pages = sl_load(&mapping->pages, seq_cst);
     return (struct sl_run){sl_load(&mapping->first, relaxed), pages};
 }
+
+/* mapping.c: getting addresses from the kernel. */
+
+/* Where a mapping goes. The first and the last go elsewhere if that place is taken. */
+enum sl_map_place {
+    SL_MAP_ABOVE,  /* from top_page up */
+    SL_MAP_AT_TOP, /* the same if top_page is still `top_page`, or not at all */
+    SL_MAP_BELOW,  /* from bottom_page down */
+};
+
+struct sl_map_request {
+    enum sl_map_place place;
+    uint64_t top_page;
+    uint64_t pages;
+    uint64_t step_pages;
+};
+
+/* Maps `pages`, without access. It rounds them up to a multiple of `step_pages` if it can. */
+struct sl_arena_mapping *sl_arenas_map(struct sl_arenas *arenas, struct sl_meta *meta,
+                                       struct sl_thread *thread, struct sl_map_request request);
+/* Maps up to a step of a gap that a failure has left between mappings. NULL if there is none. */
+struct sl_arena_mapping *sl_arenas_fill_gap(struct sl_arenas *arenas, struct sl_meta *meta,
+                                            struct sl_thread *thread);
+/* Takes back a mapping of the caller's, of which no page was ever handed on. */
+void sl_arenas_unmap(struct sl_arenas *arenas, struct sl_arena_mapping *mapping);
+/* Whether max-heap and the kernel would allow so many more pages. */
+bool sl_arenas_have_room(const struct sl_arenas *arenas, uint64_t pages);
 
 #endif

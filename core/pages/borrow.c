@@ -1,9 +1,8 @@
-#include "core/pages/borrow.h"
-
+/* Pages for metadata, when mmap fails. */
 #include "core/base/compiler.h"
-#include "core/pages/commit.h"
-#include "core/pages/grants.h"
+#include "core/pages/frames.h"
 #include "core/pages/grow.h"
+#include "core/pages/pages.h"
 
 /* They never come back, so they go side by side from the heap's end down, to split no long run. */
 static bool take_near_end(struct sl_page_tier *tier, struct sl_page_shard *shard,

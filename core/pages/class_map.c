@@ -1,6 +1,12 @@
-#include "core/pages/class_map.h"
-
+/*
+ * The class maps, one for each node. A free looks any block of the heap up in its own node's map,
+ * so each map is usable for all mappings. The rest has no access, or mlockall() would pay for it.
+ *
+ * A new mapping is recorded and then covered in all maps, and a new map is listed and then made to
+ * cover all mappings. Both lists are sequentially consistent, so one of the two sees the other.
+ */
 #include "core/base/os.h"
+#include "core/pages/tier.h"
 
 /* A map is indexed modulo its size, so a run's entries may wrap around its end. */
 static bool cover(const struct sl_page_tier *tier, uint8_t *class_map, struct sl_run run)

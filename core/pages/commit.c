@@ -2,9 +2,7 @@
  * Whoever holds a page of a frame may commit the frame, and several may do so at once. Only the
  * holder of all its pages decommits it, and the page heap orders that before the next holder.
  */
-#include "core/pages/commit.h"
-
-#include "core/pages/class_map.h"
+#include "core/pages/frames.h"
 
 static bool commit_run(struct sl_run run)
 {

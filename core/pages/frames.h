@@ -61,4 +61,41 @@ static inline struct sl_run sl_frames_next_run(uint64_t arena, uint32_t *bits)
                            sl_bit_count(run) * SL_FRAME_PAGES};
 }
 
+/*
+ * commit.c: addresses are mapped without access, and committed a frame at a time when their pages
+ * are first handed out. Long released runs lose their access again. So mlockall(), core files and
+ * the kernel's accounts count only the addresses that hold something.
+ */
+
+/* Decommitting splits the kernel's mappings, so it takes aligned runs of 16 MiB. */
+#define SL_DECOMMIT_PAGES (8 * SL_FRAME_PAGES)
+
+/* For a new mapping. False if the kernel refuses. */
+bool sl_commit_adopt(struct sl_page_tier *tier, struct sl_run run);
+/* Tells the kernel of new addresses where their pages go, and that they get no huge pages. */
+void sl_commit_advise(const struct sl_page_tier *tier, const struct sl_page_shard *shard,
+                      struct sl_run run);
+
+/* The caller holds the run, in the next two. The first makes it usable, unless the kernel refuses.
+ */
+bool sl_commit(struct sl_page_tier *tier, struct sl_run run);
+void sl_decommit(struct sl_page_tier *tier, const struct sl_page_shard *shard, struct sl_run run);
+/* Whether any of the run is committed. */
+bool sl_is_committed(const struct sl_page_tier *tier, struct sl_run run);
+
+/*
+ * move.c: moving or clearing a large block without making more memory resident. It needs no gate.
+ */
+
+/* From this length up, a block is worth a place that lies as far into its frame as the old one. */
+#define SL_LEAST_MOVED_PAGES (4 * SL_FRAME_PAGES)
+
+/*
+ * As memcpy(), after which the source's contents are undefined. All of the target outside `dirty`
+ * is zero. Whole frames change places if they can, and zeros are copied only near old data.
+ */
+void sl_pages_move(struct sl_page_tier *tier, char *target, char *source, size_t bytes,
+                   struct sl_run dirty);
+void sl_pages_clear(char *start, size_t bytes);
+
 #endif

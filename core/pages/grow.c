@@ -7,9 +7,8 @@
  */
 #include "core/pages/grow.h"
 
-#include "core/pages/commit.h"
+#include "core/pages/frames.h"
 #include "core/pages/last_try.h"
-#include "core/pages/mapping.h"
 
 struct growth {
     struct sl_page_tier *tier;

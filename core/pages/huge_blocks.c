@@ -1,6 +1,4 @@
 /* The record of reuse is a hint. It guards nothing, and is relaxed. */
-#include "core/pages/huge_blocks.h"
-
 #include "core/pages/frames.h"
 #include "core/pages/pages.h"
 #include "core/pages/release.h"

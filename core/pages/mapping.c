@@ -1,4 +1,10 @@
-#include "core/pages/mapping.h"
+/*
+ * Getting addresses from the kernel.
+ *
+ * Any number of threads map at once, and none waits for another. Each first charges its pages to
+ * the limit, then reserves a place by moving one end of the heap, and only then calls the kernel.
+ */
+#include "core/pages/arena.h"
 
 #include <spanlab/bits.h>
 

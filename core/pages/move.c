@@ -1,5 +1,5 @@
-#include "core/pages/move.h"
-
+/* Moving or clearing a large block without making more memory resident. */
+#include "core/pages/frames.h"
 #include "core/pages/huge_pages.h"
 
 #include <string.h>

@@ -1,4 +1,5 @@
-#include "core/pages/page_cache.h"
+/* The page cache: an aligned window of 64 pages that serves a thread's short runs with no lock. */
+#include "core/pages/pages.h"
 
 /* The page cache serves runs shorter than this. */
 enum { RUN_LIMIT = 16 };

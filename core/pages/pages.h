@@ -12,4 +12,55 @@ bool sl_pages_claim(struct sl_page_local *local, struct sl_page_shard *shard, st
                     struct sl_grant *grant);
 void sl_pages_free(struct sl_page_local *local, struct sl_page_shard *shard, struct sl_run run);
 
+/* Giving back pages that were taken and not used. */
+
+/* Frees a run, of which only `idle` may be resident. The page heap hears of the parts apart. */
+static inline void sl_grant_undo(const struct sl_page_tier *tier, struct sl_page_shard *shard,
+                                 struct sl_thread *thread, struct sl_grant grant)
+{
+    uint64_t idle_first = grant.idle.pages ? grant.idle.first : grant.run.first;
+    uint64_t bounds[] = {grant.run.first, idle_first, idle_first + grant.idle.pages,
+                         grant.run.first + grant.run.pages};
+    for (size_t part = 0; part < 3; part++) {
+        if (bounds[part] < bounds[part + 1])
+            tier->config->page_heap.free(
+                shard->page_heap, thread,
+                (struct sl_run){bounds[part], bounds[part + 1] - bounds[part]}, part != 1);
+    }
+}
+
+/*
+ * page_cache.c: the page cache: an aligned window of 64 pages that serves a thread's short runs
+ * with no lock.
+ */
+
+/* False if the run is not for the page cache, or does not fit. The pages are of the thread's shard.
+ */
+bool sl_page_cache_alloc(struct sl_page_local *local, uint64_t pages, uint64_t alignment,
+                         struct sl_grant *grant);
+void sl_page_cache_flush(struct sl_page_local *local);
+
+static inline bool sl_page_cache_overlaps(const struct sl_page_local *local, struct sl_run run)
+{
+    return local->window.free && run.first < local->window.first + SL_WINDOW_PAGES &&
+           local->window.first < run.first + run.pages;
+}
+
+/*
+ * huge_blocks.c: a huge block goes back to the kernel when it is freed, since the program may make
+ * no further call. The exception is a size that the program reuses: one that it asked for again
+ * within idle-ms of freeing it. No lock may be held.
+ */
+
+/* The program has got a block of this length. */
+void sl_huge_blocks_note_alloc(struct sl_page_tier *tier, uint64_t pages);
+/* As sl_pages_free(), for all or part of a block that the program has given up. */
+void sl_huge_blocks_free(struct sl_page_local *local, struct sl_page_shard *shard,
+                         struct sl_run run);
+
+/* borrow.c: pages for metadata, when mmap fails. */
+
+/* For sl_meta.borrow: free pages of the tier, for good. */
+void *sl_pages_borrow(void *tier, struct sl_thread *thread, size_t bytes);
+
 #endif

@@ -1,10 +1,10 @@
 #include "core/pages/release.h"
 
 #include "core/base/compiler.h"
-#include "core/pages/commit.h"
-#include "core/pages/grants.h"
+#include "core/pages/frames.h"
 #include "core/pages/huge_pages.h"
 #include "core/pages/last_try.h"
+#include "core/pages/pages.h"
 #include "core/pages/steal.h"
 
 #include <spanlab/bits.h>

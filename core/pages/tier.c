@@ -1,8 +1,7 @@
 #include "core/pages/tier.h"
 
-#include "core/pages/borrow.h"
-#include "core/pages/class_map.h"
 #include "core/pages/frames.h"
+#include "core/pages/pages.h"
 #include "core/pages/steal.h"
 
 bool sl_page_tier_init(struct sl_page_tier *tier, const struct sl_config *config,

@@ -213,4 +213,19 @@ void sl_page_shard_destroy(const struct sl_page_tier *tier, struct sl_page_shard
  */
 void sl_page_shard_publish(struct sl_page_tier *tier, struct sl_page_shard *shard);
 
+/* class_map.c: the class maps, one for each node. */
+
+/* Constant once it is listed. */
+struct sl_class_map {
+    struct sl_class_map *next;
+    uint32_t node;
+    uint8_t *classes;
+};
+
+/* For a new primary shard. NULL if the kernel refuses. */
+uint8_t *sl_class_map_of_node(struct sl_page_tier *tier, struct sl_thread *thread, uint32_t node);
+/* For a new mapping. False if the kernel refuses. */
+bool sl_class_maps_cover(const struct sl_page_tier *tier, struct sl_run run);
+void sl_class_maps_destroy(struct sl_page_tier *tier);
+
 #endif

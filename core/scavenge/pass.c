@@ -1,4 +1,5 @@
-#include "core/scavenge/pass.h"
+/* One pass through all centrals of all shards, in as many calls as the budget demands. */
+#include "core/scavenge/scavenger.h"
 
 void sl_pass_begin(struct sl_pass *pass, const struct sl_span_tier *tier, enum sl_purging purging,
                    bool may_release)

@@ -1,4 +1,4 @@
-#include "core/spans/descriptors.h"
+/* Span descriptors: a few in each cache, so that the shard's shared pool is rarely touched. */
 
 #include "core/base/extents.h"
 #include "core/pages/steal.h"

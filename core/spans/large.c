@@ -1,10 +1,8 @@
 #include "core/spans/large.h"
 
-#include "core/pages/huge_blocks.h"
+#include "core/pages/frames.h"
 #include "core/pages/huge_pages.h"
-#include "core/pages/move.h"
 #include "core/pages/pages.h"
-#include "core/spans/descriptors.h"
 
 #include <spanlab/bits.h>
 

@@ -1,7 +1,6 @@
-#include "core/spans/obtain.h"
-
+/* Finding a span with free objects. */
 #include "core/pages/steal.h"
-#include "core/spans/seal.h"
+#include "core/spans/span.h"
 
 enum {
     /* Bounds the work of one allocation. The scavenger removes the dead spans that are left. */

@@ -1,4 +1,5 @@
-#include "core/spans/seal.h"
+/* With check=on, each free object carries a seal where other allocators keep their links. */
+#include "core/spans/span.h"
 
 #include <string.h>
 

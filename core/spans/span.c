@@ -3,7 +3,6 @@
 
 #include "core/pages/huge_pages.h"
 #include "core/pages/pages.h"
-#include "core/spans/descriptors.h"
 
 #include <spanlab/bits.h>
 

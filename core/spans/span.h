@@ -166,4 +166,28 @@ enum sl_spread {
 enum sl_spread sl_span_put(struct sl_span_local *local, uint32_t size_class, void *const *objects,
                            uint32_t count);
 
+/* obtain.c: finding a span with free objects. */
+
+/* An OWNED span with free objects, from a central or else new. NULL without memory. */
+struct sl_span *sl_span_obtain(struct sl_span_local *local, uint32_t size_class);
+
+/*
+ * For a thread whose own central is empty: another shard whose central of that index it should try
+ * before it makes a span of so many pages, by the rule in core/pages/steal.h. The first call passes
+ * NULL, and each later one the victim that had nothing. NULL if there is none left.
+ */
+struct sl_span_shard *sl_span_next_victim(struct sl_span_local *local, uint32_t index,
+                                          uint64_t pages, struct sl_span_shard *empty);
+
+/*
+ * seal.c: with check=on, each free object carries a seal where other allocators keep their links.
+ * The real free lists are bins and bitmaps, which a stray write to a free object could not reach.
+ */
+
+/* A large block has no seal, and always counts as sealed. */
+void sl_seal_write(const struct sl_span_tier *tier, const struct sl_span *span, void *object);
+bool sl_seal_is_intact(const struct sl_span_tier *tier, const struct sl_span *span,
+                       const void *object);
+void sl_seal_new_span(const struct sl_span_tier *tier, const struct sl_span *span);
+
 #endif

@@ -1,6 +1,6 @@
 #include "core/spans/tier.h"
 
-#include "core/pages/page_cache.h"
+#include "core/pages/pages.h"
 #include "core/spans/span.h"
 
 #include <string.h>

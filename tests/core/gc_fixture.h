@@ -2,8 +2,7 @@
 #ifndef TESTS_CORE_GC_FIXTURE_H
 #define TESTS_CORE_GC_FIXTURE_H
 
-#include "core/gc/cycle.h"
-#include "core/gc/workers.h"
+#include "core/gc/collector.h"
 #include "tests/support/testing.h"
 
 #define EACH_BARRIER "go1.15", "fast,barrier=insertion", "go1.13,classes=go68,barrier=deletion"

@@ -1,6 +1,5 @@
 /* What a runtime does to a collected heap: callbacks, odd pointers, atomics, copies and handles. */
 #include "core/gc/roots/roots.h"
-#include "core/gc/roots/stacks.h"
 #include "core/gc/world/world.h"
 #include "harness/common/process.h"
 #include "tests/core/gc_fixture.h"

@@ -3,7 +3,6 @@
  * both centrals (mcentral.go, mgcsweep.go and mheap.go). Objects have 1 KiB, so a span has eight.
  */
 #include "core/gc/collector.h"
-#include "core/gc/sweep_pace.h"
 #include "tests/core/gc_fixture.h"
 #include "variants/catalog/catalog.h"
 

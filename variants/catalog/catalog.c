@@ -2,7 +2,7 @@
 #include "variants/catalog/catalog.h"
 
 #include "core/base/text.h"
-#include "core/heap/process.h"
+#include "core/heap/heap.h"
 
 /* Without a double-width CAS, the only lock-free central costs each CPU too much memory for `fast`.
  */

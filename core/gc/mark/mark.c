@@ -1,7 +1,5 @@
 #include "core/gc/mark/mark.h"
 
-#include "core/gc/mark/verify.h"
-
 #include <spanlab/bits.h>
 
 enum {

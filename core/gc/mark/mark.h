@@ -2,7 +2,7 @@
 #ifndef CORE_GC_MARK_MARK_H
 #define CORE_GC_MARK_MARK_H
 
-#include "core/gc/mark/work.h"
+#include "core/gc/state/span.h"
 
 /* Shades what the slots point to. */
 void sl_mark_slots(struct sl_gc_thread *thread, void *const *slots, size_t count);
@@ -22,5 +22,47 @@ static inline bool sl_mark_shades_insertions(const struct sl_gc_thread *thread)
     return thread->gc->config.barrier == SL_BARRIER_INSERTION ||
            sl_load(&thread->scanned_cycle, relaxed) != thread->gc->cycles;
 }
+
+/* work.c: the grey objects: marked, and not yet scanned. */
+
+enum { SL_WORK_ITEMS = 255 };
+
+struct sl_grey {
+    const struct sl_gc_span *span;
+    char *address; /* an object, or what is left of a large one */
+};
+
+struct sl_work {
+    struct sl_work *next;
+    size_t count;
+    struct sl_grey items[SL_WORK_ITEMS];
+};
+
+void sl_work_init(struct sl_gc *gc);
+/* Shares a full block, and gives the thread an empty one. False without memory. */
+bool sl_work_make_room(struct sl_gc_thread *thread);
+/* The thread has no grey objects. False if none are shared either. */
+bool sl_work_take(struct sl_gc_thread *thread);
+/* If its pool is empty, shares the older half of the thread's, which tend to lead to the most. */
+void sl_work_offer(struct sl_gc_thread *thread);
+void sl_work_share_all(struct sl_gc_thread *thread);
+/* Frees the empty blocks that nobody has needed since the last call, or all of them. */
+void sl_work_free_spares(struct sl_gc_thread *thread, bool all);
+
+static inline bool sl_work_is_held(const struct sl_gc_thread *thread)
+{
+    return thread->work && thread->work->count > 0;
+}
+
+/* It may say so until sl_work_take() has failed. In a stop, false is exact. */
+static inline bool sl_work_is_shared(const struct sl_gc *gc)
+{
+    return sl_load(&gc->pools_with_work, relaxed) != 0;
+}
+
+/* verify.c: what check=on requires of each reachable slot, in a cycle's last stop. */
+
+/* Aborts with a message, unless `pointer` is outside the heap or in an object that is marked. */
+void sl_verify_slot(const struct sl_gc *gc, void *const *slot, const char *pointer);
 
 #endif

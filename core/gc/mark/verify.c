@@ -1,7 +1,7 @@
-#include "core/gc/mark/verify.h"
-
+/* What check=on requires of each reachable slot, in a cycle's last stop. */
 #include "core/base/os.h"
 #include "core/base/text.h"
+#include "core/gc/mark/mark.h"
 #include "core/gc/state/span.h"
 
 #include <stdlib.h>

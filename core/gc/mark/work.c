@@ -1,4 +1,8 @@
-#include "core/gc/mark/work.h"
+/*
+ * The grey objects: marked, and not yet scanned. Each thread has a block of them, and shares more
+ * through one of a few pools, from which any thread may take.
+ */
+#include "core/gc/mark/mark.h"
 
 #include <string.h>
 

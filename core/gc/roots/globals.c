@@ -2,10 +2,8 @@
  * The ranges stand in a ring, in which a cycle's scan goes from the front to the back. So one that
  * is added during marking goes to the front, unless it too must be scanned.
  */
-#include "core/gc/roots/globals.h"
-
 #include "core/gc/mark/mark.h"
-#include "core/gc/roots/table.h"
+#include "core/gc/roots/roots.h"
 
 #include <spanlab/bits.h>
 

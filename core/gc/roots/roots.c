@@ -5,7 +5,6 @@
 #include "core/gc/roots/roots.h"
 
 #include "core/gc/mark/mark.h"
-#include "core/gc/roots/globals.h"
 #include "core/gc/state/status.h"
 
 void sl_roots_begin(struct sl_gc_thread *thread)

@@ -1,7 +1,10 @@
-#include "core/gc/roots/stacks.h"
-
+/*
+ * The memory of a shadow stack. The inline sl_gc_push() keeps no high-water mark, so only the
+ * kernel knows how much of it is resident.
+ */
 #include "core/base/extents.h"
 #include "core/base/os.h"
+#include "core/gc/roots/roots.h"
 
 #define STACK_BYTES (SL_GC_STACK_SLOTS * sizeof(void *))
 #define MAPPED_BYTES                                                                               \

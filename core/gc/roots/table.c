@@ -1,4 +1,8 @@
-#include "core/gc/roots/table.h"
+/*
+ * The ranges of globals, by address. It is a linear hash table (Litwin, VLDB 1980): each change
+ * splits or joins a bucket or two, so none takes long. Its user guards it.
+ */
+#include "core/gc/roots/roots.h"
 
 #include <spanlab/bits.h>
 

@@ -1,6 +1,6 @@
 /*
  * The spans of a collected heap. At most one thread holds a span, to allocate from it or to sweep
- * it, and is then its owner. Between those times it is in the store (sweep/store.h).
+ * it, and is then its owner. Between those times it is in the store (sweep/sweep.h).
  *
  * sl_span.free is the allocation bitmap, and is the owner's. A second part follows each descriptor.
  *

@@ -76,7 +76,7 @@ struct sl_gc_thread {
     uint64_t unpaced_bytes, unpaced_scannable_bytes, unpaced_swept_pages;
 
     _Alignas(SL_CACHE_LINE) struct sl_gc_thread *next_spare; /* guarded by threads_mutex */
-    /* Its own thread's alone: inner attaches, and how many of them stacks.h has records of. */
+    /* Its own thread's alone: inner attaches, and how many of them roots.h has records of. */
     uint64_t nesting;
     uint32_t recorded_nesting;
     sl_counter allocated_objects, allocated_bytes, freed_objects, freed_bytes, packed_objects;
@@ -101,7 +101,7 @@ struct sl_limit {
     uint64_t next_release_ns; /* of metadata, after a cycle */
 };
 
-/* See work.h. Guarded by `lock`. */
+/* See mark/work.c. Guarded by `lock`. */
 struct sl_work_pool {
     _Alignas(SL_CACHE_LINE) struct sl_lock lock;
     struct sl_work *shared, *spare;
@@ -109,7 +109,7 @@ struct sl_work_pool {
     uint64_t least_spares; /* since the scavenger last looked */
 };
 
-/* See sweep/buffer.h. */
+/* See sweep/buffer.c. */
 struct sl_sweep_buffer {
     /* Both are written under grow_lock, a place of the spine only once. */
     struct sl_sweep_block **spine;
@@ -132,7 +132,7 @@ struct sl_root_range {
     uint64_t scanned_cycle;
 };
 
-/* See roots/table.h. Zero is empty. */
+/* See roots/table.c. Zero is empty. */
 struct sl_root_table {
     size_t ranges, buckets;
     struct sl_root_range **segments[SL_ROOT_TABLE_FAN];
@@ -183,7 +183,7 @@ struct sl_gc {
 
     /* The list only grows, at the front, under threads_mutex. */
     _Atomic(struct sl_gc_thread *) threads;
-    _Atomic uint64_t most_resident_bytes; /* see limit.h; written in a stop, and relaxed */
+    _Atomic uint64_t most_resident_bytes; /* see limit.c; written in a stop, and relaxed */
 
     _Alignas(SL_CACHE_LINE) _Atomic uint32_t stopping; /* see world.h */
     /* Hints, and relaxed. */

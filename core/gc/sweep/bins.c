@@ -1,7 +1,5 @@
 /* The statistics count objects when a bin draws them, and the pacer only once they are used. */
-#include "core/gc/sweep/bins.h"
-
-#include "core/gc/sweep/store.h"
+#include "core/gc/sweep/sweep.h"
 
 #include <spanlab/bits.h>
 

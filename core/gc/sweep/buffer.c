@@ -1,4 +1,8 @@
-#include "core/gc/sweep/buffer.h"
+/*
+ * Two stacks of spans. In one generation, any threads push on the first and pop the second, each
+ * with one fetch-add. In the stop that ends marking the second is empty, and they change places.
+ */
+#include "core/gc/sweep/sweep.h"
 
 enum { BLOCK_SPANS = 2048 };
 

@@ -9,8 +9,6 @@
  *
  * The stops order everything from earlier generations, so only the end of a sweep needs a release.
  */
-#include "core/gc/sweep/buffer.h"
-#include "core/gc/sweep/store.h"
 #include "core/gc/sweep/sweep.h"
 
 enum { HAS_FREE, FULL_OR_HELD };

@@ -3,7 +3,6 @@
  * lists: partial or full, swept or unswept. The swept and the unswept lists change places when the
  * generation advances. A pop gives sole ownership, so sweeping needs no lock.
  */
-#include "core/gc/sweep/store.h"
 #include "core/gc/sweep/sweep.h"
 
 /* A list is a sum of two of these. */

@@ -1,10 +1,10 @@
 /* Attaching and detaching. A record is never freed: it stays in the list, blocked, for the next. */
 #include "core/base/os.h"
 #include "core/base/rcu.h"
-#include "core/gc/roots/stacks.h"
-#include "core/gc/sweep/bins.h"
+#include "core/gc/roots/roots.h"
+#include "core/gc/sweep/sweep.h"
 #include "core/gc/world/world.h"
-#include "core/pages/page_cache.h"
+#include "core/pages/pages.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -3,10 +3,9 @@
 #include "core/base/os.h"
 #include "core/gc/mark/mark.h"
 #include "core/gc/roots/roots.h"
-#include "core/gc/roots/stacks.h"
 #include "core/gc/state/records.h"
-#include "core/gc/sweep/bins.h"
-#include "core/pages/page_cache.h"
+#include "core/gc/sweep/sweep.h"
+#include "core/pages/pages.h"
 
 enum { GOING, STOPPED, STOPPED_WITH_SLEEPERS };
 enum { WAKEFUL_TURNS = SL_SPIN_TURNS + SL_YIELD_TURNS };

@@ -5,7 +5,7 @@
  */
 #include "harness/studies/heap_picture/traced_heap.h"
 
-#include "core/cache/stacks.h"
+#include "core/cache/bin.h"
 #include "core/heap/cache.h"
 #include "harness/studies/heap_picture/page_map.h"
 #include "harness/worker/tasks.h"

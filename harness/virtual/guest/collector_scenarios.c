@@ -6,7 +6,6 @@
  * first setting says how far a cycle has come beforehand.
  */
 #include "core/gc/collector.h"
-#include "core/gc/cycle.h"
 #include "harness/virtual/explore/scenario.h"
 
 enum { BEFORE_MARKING, MARKING, SWEEPING };

@@ -1,6 +1,5 @@
 #include "harness/virtual/guest/heap_actors.h"
 
-#include "core/cache/large_cache.h"
 #include "core/heap/gate.h"
 #include "harness/verify/check/fixture.h"
 #include "harness/virtual/c11/shadow.h"

@@ -2,7 +2,7 @@
  * Scenarios on a whole heap. heap_actors.h explains the scripts. The settings are how many threads
  * there are, and how many cores they run on: those of one core share a shard.
  */
-#include "core/spans/descriptors.h"
+#include "core/spans/tier.h"
 #include "harness/virtual/guest/heap_actors.h"
 
 enum { THREADS, CORES };
