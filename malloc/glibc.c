@@ -56,11 +56,11 @@ SL_API int mallopt(int option, int value)
     uint64_t pages = (uint64_t)(int64_t)value >> SL_PAGE_SHIFT;
     bool releases = heap->config.scavenger != SL_SCAVENGER_OFF;
     if (option == M_TRIM_THRESHOLD && (releases || value < 0))
-        sl_release_keep(&heap->pages, pages);
+        sl_store(&heap->pages.kept_pages, pages, relaxed);
     else if (option == M_MMAP_THRESHOLD && releases && pages >= SL_LEAST_AT_ONCE_PAGES)
-        sl_release_at_once_from(&heap->pages, pages);
+        sl_store(&heap->pages.at_once_pages, pages, relaxed);
     else if (option == M_MMAP_MAX && value == 0)
-        sl_release_at_once_from(&heap->pages, UINT64_MAX);
+        sl_store(&heap->pages.at_once_pages, UINT64_MAX, relaxed);
     else
         return option == M_PERTURB && value == 0;
     return 1;

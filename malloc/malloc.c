@@ -190,7 +190,7 @@ SL_API size_t malloc_usable_size(void *block)
 SL_API int malloc_trim(size_t pad)
 {
     (void)pad;
-    struct sl_cache *cache = preload_begin();
+    struct sl_cache *cache = preload_cache->heap ? preload_cache : preload_begin_slow();
     if (cache)
         preload_reclaim_all_orphans(cache->heap);
     bool released = cache && sl_cache_trim(cache) > 0;

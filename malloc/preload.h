@@ -13,11 +13,6 @@ extern SL_THREAD_LOCAL struct sl_cache *preload_cache __attribute__((visibility(
 /* A cache for one call, or NULL and ENOMEM. Pass it to preload_end() afterwards. */
 struct sl_cache *preload_begin_slow(void);
 
-SL_INLINE struct sl_cache *preload_begin(void)
-{
-    return SL_LIKELY(preload_cache->heap) ? preload_cache : preload_begin_slow();
-}
-
 SL_INLINE void preload_end(struct sl_cache *cache)
 {
     if (SL_UNLIKELY(cache != preload_cache))

@@ -1,6 +1,6 @@
-#include "core/base/extents.h"
-
+/* Unused metadata, on its way back to the kernel. */
 #include "core/base/compiler.h"
+#include "core/base/meta.h"
 #include "core/base/os.h"
 
 #include <spanlab/bits.h>

@@ -1,6 +1,5 @@
 #include "core/base/meta.h"
 
-#include "core/base/extents.h"
 #include "core/base/os.h"
 
 #include <spanlab/bits.h>

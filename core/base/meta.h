@@ -6,6 +6,8 @@
 
 #include <spanlab/variant.h>
 
+#include <stddef.h>
+
 enum { SL_META_SIZES = 48 };
 
 /* Zero is an empty pool. */
@@ -31,5 +33,20 @@ bool sl_meta_has_room(const struct sl_meta *meta);
 void sl_meta_make_room(struct sl_meta *meta);
 /* Joins the free blocks that are neighbours, and gives the kernel their whole pages. */
 void sl_meta_release(struct sl_meta *meta);
+
+/*
+ * extents.c: unused metadata, on its way back to the kernel. The caller owns all that a list names.
+ */
+
+/* It stands at the start of its memory, or at one offset in all of a list. */
+struct sl_extent {
+    struct sl_extent *next;
+    size_t bytes;
+};
+
+/* Sorts by address, and joins neighbours. */
+struct sl_extent *sl_extents_join(struct sl_extent *list);
+/* Gives the kernel the whole pages between two addresses. Returns their bytes, or 0. */
+size_t sl_drop_between(void *start, const void *end);
 
 #endif

@@ -181,18 +181,20 @@ bool sl_bin_flush(struct sl_cache_local *local, uint32_t size_class, struct sl_b
     return true;
 }
 
-void sl_bins_decay(struct sl_cache_local *local, struct sl_budget *budget)
+void sl_cache_local_decay(struct sl_cache_local *local)
 {
+    enum { DECAY_NS = 200000 };
+    struct sl_budget budget = {DECAY_NS};
     const struct sl_cache_ops *policy = &local->config->cache;
     for (uint32_t size_class = 1;
-         policy->decay && sl_budget_lasts(budget) && size_class < local->classes->count;
+         policy->decay && sl_budget_lasts(&budget) && size_class < local->classes->count;
          size_class++) {
         struct sl_bin *bin = &local->bins[size_class];
         if (bin->view.capacity == 0 && !bin->span)
             continue;
         bin->view.used |= sl_stack_depth(local, size_class) != bin->depth_at_decay;
         struct sl_decay plan = policy->decay(sl_cache_view_now(local), view_now(local, size_class));
-        if (!plan.flush || sl_bin_flush(local, size_class, budget))
+        if (!plan.flush || sl_bin_flush(local, size_class, &budget))
             resize(local, size_class, plan.capacity);
         bin->view.used = false;
         bin->depth_at_decay = (uint32_t)sl_stack_depth(local, size_class);

@@ -13,8 +13,6 @@ void sl_free_past_bins(struct sl_cache_local *local, struct sl_span *span, void 
 
 /* False if the budget ran out first, as it may for a deep bin. */
 bool sl_bin_flush(struct sl_cache_local *local, uint32_t size_class, struct sl_budget *budget);
-/* The bins that the budget does not reach wait for the next decay. */
-void sl_bins_decay(struct sl_cache_local *local, struct sl_budget *budget);
 /* Makes empty bins behave as a new thread's. */
 void sl_bins_restart(struct sl_cache_local *local);
 

@@ -4,8 +4,6 @@
 
 #include <string.h>
 
-enum { DECAY_NS = 200000 };
-
 void sl_cache_local_init(struct sl_cache_local *local, struct sl_span_local *spans,
                          void *policy_state)
 {
@@ -31,12 +29,6 @@ void sl_cache_local_restart(struct sl_cache_local *local)
     local->most_kept_pages = 0;
 }
 
-void sl_cache_local_flush(struct sl_cache_local *local)
-{
-    local->flushed_classes = 0;
-    sl_cache_local_flush_some(local, SL_UNLIMITED);
-}
-
 bool sl_cache_local_flush_some(struct sl_cache_local *local, struct sl_budget *budget)
 {
     while (local->flushed_classes + 1 < local->classes->count && sl_budget_lasts(budget))
@@ -48,9 +40,4 @@ bool sl_cache_local_flush_some(struct sl_cache_local *local, struct sl_budget *b
     sl_large_cache_flush(local);
     sl_span_local_flush(local->spans);
     return true;
-}
-
-void sl_cache_local_decay(struct sl_cache_local *local)
-{
-    sl_bins_decay(local, &(struct sl_budget){DECAY_NS});
 }

@@ -89,12 +89,12 @@ void sl_cache_local_init(struct sl_cache_local *local, struct sl_span_local *spa
                          void *policy_state);
 /* For a cache that is new or flushed: the policy starts afresh, as for a new thread. */
 void sl_cache_local_restart(struct sl_cache_local *local);
-/* Gives back all objects, spans and pages, and keeps the bins' capacities. */
-void sl_cache_local_flush(struct sl_cache_local *local);
-/* The same, as far as the budget lasts. Returns whether it is done; if not, the next call goes on.
+/*
+ * Gives back all objects, spans and pages, as far as the budget lasts, and keeps the bins'
+ * capacities. Returns whether it is done; if not, the next call goes on from flushed_classes.
  */
 bool sl_cache_local_flush_some(struct sl_cache_local *local, struct sl_budget *budget);
-/* Lets the policy shrink the bins. */
+/* Lets the policy shrink the bins. Those that its budget does not reach wait for the next. */
 void sl_cache_local_decay(struct sl_cache_local *local);
 
 /*

@@ -45,17 +45,19 @@ struct sl_gc *sl_gc_build(struct sl_config config, const struct sl_gc_config *gc
     gc->heap = heap;
     gc->config = *gc_config;
     gc->store = config.central.search ? &sl_span_lists : &sl_span_sets;
-    sl_sweep_buffer_init(&gc->sweep_buffer, &heap->config);
+    sl_lock_init(&gc->sweep_buffer.grow_lock, &heap->config.lock);
     gc->birth_ns = gc->last_end_ns = sl_os_now_ns();
     index_classes(gc);
     sl_work_init(gc);
     sl_globals_init(gc);
     sl_goal_init(gc);
     gc->stats.goal_bytes = gc->goal_bytes;
-    gc->has_key = sl_thread_key_create(&gc->key, sl_gc_thread_exits);
-    if (!gc->has_key)
+    if (!sl_thread_key_create(&gc->key, sl_gc_thread_exits)) {
+        sl_heap_demolish(heap);
         sl_fail(error, "no thread-specific key is left for another heap");
-    if (gc->has_key && sl_workers_start(gc, error))
+        return NULL;
+    }
+    if (sl_workers_start(gc, error))
         return gc;
     sl_gc_destroy(gc);
     return NULL;
@@ -65,11 +67,10 @@ void sl_gc_destroy(struct sl_gc *gc)
 {
     if (!gc)
         return;
-    if (gc->has_key && sl_thread_key_get(gc->key))
+    if (sl_thread_key_get(gc->key))
         sl_gc_detach_wholly(sl_thread_key_get(gc->key));
     sl_workers_stop(gc);
-    if (gc->has_key)
-        sl_thread_key_delete(gc->key);
+    sl_thread_key_delete(gc->key);
     SL_EACH_GC_THREAD (thread, gc)
         sl_stack_unmap(thread->stack);
     sl_trace_destroy(gc);

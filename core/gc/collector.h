@@ -92,8 +92,8 @@ struct sl_span *sl_gc_span_create(struct sl_gc_thread *thread, uint32_t span_cla
 void sl_gc_span_adopt(struct sl_gc_thread *thread, struct sl_span *span);
 /* For a span that was just swept. It may be a safepoint, but no cycle can start meanwhile. */
 void sl_gc_span_destroy(struct sl_gc_thread *thread, struct sl_span *span);
-/* For a spare descriptor. */
-void sl_gc_span_drop_bitmap(struct sl_gc_thread *thread, struct sl_span *span);
+/* Frees a descriptor's bitmap of pointers, if it has one. */
+void sl_gc_drop_bitmap(struct sl_cache *cache, struct sl_gc_span *part);
 
 /*
  * release.c: giving the kernel what a collected heap has no use for: pages, shadow stacks and

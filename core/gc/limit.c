@@ -51,7 +51,7 @@ static uint64_t fair_growth_bytes(const struct sl_gc *gc)
 
 void sl_limit_measure(struct sl_gc *gc)
 {
-    if (!sl_gc_is_limited(gc))
+    if (!gc->config.memory_limit_bytes && !gc->heap->config.max_heap_bytes)
         return;
     measure_waste(gc, sl_load(&gc->heap_bytes, relaxed));
     gc->limit.fair_growth_bytes = fair_growth_bytes(gc);

@@ -94,7 +94,7 @@ static void release_descriptors(struct sl_gc_thread *thread, uint64_t kept)
     sl_world_synchronize(thread);
     sl_world_leave(thread);
     for (struct sl_span *span = spares; span; span = span->next)
-        sl_gc_span_drop_bitmap(thread, span);
+        sl_gc_drop_bitmap(thread->cache, sl_gc_span_of(span));
     sl_descriptors_release(local, spares);
 }
 

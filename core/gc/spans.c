@@ -13,7 +13,7 @@ enum { LIMIT_STEP_PAGES = 32 };
 /* No stop waits for a span of this length to leave the maps. */
 enum { LONG_SPAN_PAGES = 1024 };
 
-static void drop_bitmap(struct sl_cache *cache, struct sl_gc_span *part)
+void sl_gc_drop_bitmap(struct sl_cache *cache, struct sl_gc_span *part)
 {
     if (part->pointers)
         sl_meta_free(&cache->heap->pages.meta, &cache->thread, (void *)part->pointers,
@@ -27,15 +27,10 @@ static bool provide_bitmap(struct sl_cache *cache, struct sl_gc_span *part, uint
     size_t bytes = (size_t)1 << sl_log2_up(pages * SL_PAGE_BYTES / 64);
     if (part->pointers_bytes >= bytes)
         return true;
-    drop_bitmap(cache, part);
+    sl_gc_drop_bitmap(cache, part);
     part->pointers = sl_meta_alloc(&cache->heap->pages.meta, &cache->thread, bytes);
     part->pointers_bytes = part->pointers ? bytes : 0;
     return part->pointers != NULL;
-}
-
-void sl_gc_span_drop_bitmap(struct sl_gc_thread *thread, struct sl_span *span)
-{
-    drop_bitmap(thread->cache, sl_gc_span_of(span));
 }
 
 static void map_pages(const struct sl_gc *gc, const struct sl_span *span, struct sl_span *entry)
@@ -122,7 +117,7 @@ void sl_gc_span_destroy(struct sl_gc_thread *thread, struct sl_span *span)
     }
     map_pages(thread->gc, span, NULL);
     if (sl_gc_span_of(span)->pointers_bytes > MOST_KEPT_BITMAP_BYTES)
-        drop_bitmap(thread->cache, sl_gc_span_of(span));
+        sl_gc_drop_bitmap(thread->cache, sl_gc_span_of(span));
     sl_span_destroy(&thread->cache->spans, span);
     if (is_long) {
         sl_world_return(thread);

@@ -131,7 +131,8 @@ void sl_cache_forget_other_threads(struct sl_heap *heap)
 
 void sl_cache_flush(struct sl_cache *cache)
 {
-    sl_cache_local_flush(&cache->bins);
+    cache->bins.flushed_classes = 0;
+    sl_cache_local_flush_some(&cache->bins, SL_UNLIMITED);
     sl_scavenger_observe(&cache->scavenger);
 }
 

@@ -116,7 +116,8 @@ struct sl_heap *sl_heap_build(const struct sl_config *config)
 
 void sl_heap_demolish(struct sl_heap *heap)
 {
-    sl_span_tier_destroy(&heap->spans);
+    SL_EACH_SPAN_SHARD (shard, &heap->spans)
+        sl_span_shard_destroy(&heap->spans, shard);
     sl_page_tier_destroy(&heap->pages);
     sl_os_unmap(heap, sizeof *heap);
 }

@@ -4,8 +4,6 @@
 #include "core/cache/bin.h"
 #include "core/heap/cache.h"
 
-#include <spanlab/bits.h>
-
 #include <inttypes.h>
 
 /* Sums wrap: one cache's balance may be negative, and while threads run so may a total. */

@@ -1,7 +1,6 @@
 /* Pages for metadata, when mmap fails. */
 #include "core/base/compiler.h"
 #include "core/pages/frames.h"
-#include "core/pages/grow.h"
 #include "core/pages/pages.h"
 
 /* They never come back, so they go side by side from the heap's end down, to split no long run. */

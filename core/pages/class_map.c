@@ -29,7 +29,7 @@ static struct sl_class_map *find(struct sl_class_map *map, uint32_t node)
 static struct sl_class_map *find_or_make(struct sl_page_tier *tier, struct sl_thread *thread,
                                          uint32_t node)
 {
-    /* Sequentially consistent, all: see the header. */
+    /* Sequentially consistent, all: see the top of this file. */
     struct sl_class_map *first = sl_load(&tier->class_maps, seq_cst);
     if (find(first, node))
         return find(first, node);
@@ -62,7 +62,7 @@ uint8_t *sl_class_map_of_node(struct sl_page_tier *tier, struct sl_thread *threa
 
 bool sl_class_maps_cover(const struct sl_page_tier *tier, struct sl_run run)
 {
-    /* Sequentially consistent: see the header. */
+    /* Sequentially consistent: see the top of this file. */
     const struct sl_class_map *map = sl_load(&tier->class_maps, seq_cst);
     while (map && cover(tier, map->classes, run))
         map = map->next;

@@ -5,10 +5,9 @@
  *
  * Acquire and release, on that word throughout: whoever takes pages from it sees their tables.
  */
-#include "core/pages/grow.h"
-
 #include "core/pages/frames.h"
 #include "core/pages/last_try.h"
+#include "core/pages/pages.h"
 
 struct growth {
     struct sl_page_tier *tier;

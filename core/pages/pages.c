@@ -2,7 +2,6 @@
 
 #include "core/base/compiler.h"
 #include "core/pages/frames.h"
-#include "core/pages/grow.h"
 #include "core/pages/huge_pages.h"
 #include "core/pages/last_try.h"
 #include "core/pages/release.h"

@@ -15,22 +15,8 @@ bool sl_release_and_free(struct sl_page_local *local, struct sl_page_shard *shar
 bool sl_release_bytes(struct sl_page_local *local, void *address, size_t bytes, bool recorded,
                       struct sl_budget *budget);
 
-/* What mallopt() sets. Both are relaxed: they guard nothing. */
-
 /* Threads keep shorter blocks, and so could not release them at once. */
 enum { SL_LEAST_AT_ONCE_PAGES = 256 };
-
-/* Each shard keeps so many idle pages, except in a trim. */
-static inline void sl_release_keep(struct sl_page_tier *tier, uint64_t pages)
-{
-    sl_store(&tier->kept_pages, pages, relaxed);
-}
-
-/* Blocks of this length or more are released when they are freed, reused or not. */
-static inline void sl_release_at_once_from(struct sl_page_tier *tier, uint64_t pages)
-{
-    sl_store(&tier->at_once_pages, pages, relaxed);
-}
 
 /* So many of the shard's idle pages, or fewer if it must keep some. */
 static inline uint64_t sl_release_allowed(const struct sl_page_tier *tier,

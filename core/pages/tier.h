@@ -93,9 +93,9 @@ struct sl_page_tier {
     struct sl_holders growers;
     _Atomic uint32_t growths; /* wraps */
     _Atomic uint32_t last_tries;
-    /* See release.h. */
-    _Atomic uint64_t kept_pages;
-    _Atomic uint64_t at_once_pages;
+    /* What mallopt() sets. Both are relaxed: they guard nothing. */
+    _Atomic uint64_t kept_pages;    /* each shard keeps so many idle pages, except in a trim */
+    _Atomic uint64_t at_once_pages; /* blocks this long are released when freed, reused or not */
     struct sl_huge_reuse huge_reuse;
 
     _Alignas(SL_CACHE_LINE) _Atomic uint64_t heap_pages; /* given to the page heaps; a statistic */

@@ -1,6 +1,6 @@
 /* Span descriptors: a few in each cache, so that the shard's shared pool is rarely touched. */
 
-#include "core/base/extents.h"
+#include "core/base/meta.h"
 #include "core/pages/steal.h"
 #include "core/spans/span.h"
 

@@ -4,8 +4,6 @@
 #include "core/pages/huge_pages.h"
 #include "core/pages/pages.h"
 
-#include <spanlab/bits.h>
-
 void sl_span_map(struct sl_span_tier *tier, struct sl_span *span, struct sl_run run)
 {
     uint8_t *class_map = span ? span->source->class_map : NULL;

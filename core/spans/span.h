@@ -25,7 +25,7 @@
 #define CORE_SPANS_SPAN_H
 
 #include "core/base/compiler.h"
-#include "core/base/extents.h"
+#include "core/base/meta.h"
 #include "core/spans/tier.h"
 
 enum { SL_SPAN_WORDS = SL_MOST_SPAN_OBJECTS / 64 };

@@ -32,12 +32,6 @@ void sl_span_shard_destroy(const struct sl_span_tier *tier, struct sl_span_shard
         tier->config->central.destroy(sl_shard_central(tier, shard, index));
 }
 
-void sl_span_tier_destroy(struct sl_span_tier *tier)
-{
-    SL_EACH_SPAN_SHARD (shard, tier)
-        sl_span_shard_destroy(tier, shard);
-}
-
 size_t sl_span_shard_central_bytes(const struct sl_span_tier *tier)
 {
     return tier->central_count * tier->central_bytes + CENTRAL_ALIGNMENT;

@@ -136,7 +136,6 @@ static inline bool sl_spans_are_solo(const struct sl_span_tier *tier)
 /* `tier` is zeroed. */
 void sl_span_tier_init(struct sl_span_tier *tier, const struct sl_config *config,
                        struct sl_page_tier *pages);
-void sl_span_tier_destroy(struct sl_span_tier *tier);
 
 /* What a shard's centrals need, with room to align them. */
 size_t sl_span_shard_central_bytes(const struct sl_span_tier *tier);

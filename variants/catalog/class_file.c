@@ -1,5 +1,4 @@
 /* classes=file:PATH. docs/configuration.md describes the format. It does not call malloc. */
-#include "variants/catalog/csv.h"
 #include "variants/catalog/private.h"
 #include "variants/classes/tuned.h"
 

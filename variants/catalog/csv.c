@@ -1,5 +1,5 @@
-/* Raw system calls, so that none is a cancellation point. */
-#include "variants/catalog/csv.h"
+/* Reading a CSV file, with raw system calls so that none is a cancellation point. */
+#include "variants/catalog/private.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -2,7 +2,6 @@
 #include "core/base/os.h"
 #include "core/base/text.h"
 #include "core/gc/mark/mark.h"
-#include "core/gc/state/span.h"
 
 #include <stdlib.h>
 

@@ -2,7 +2,7 @@
  * The memory of a shadow stack. The inline sl_gc_push() keeps no high-water mark, so only the
  * kernel knows how much of it is resident.
  */
-#include "core/base/extents.h"
+#include "core/base/meta.h"
 #include "core/base/os.h"
 #include "core/gc/roots/roots.h"
 

@@ -155,7 +155,6 @@ struct sl_gc {
     const struct sl_span_store *store;
     uint64_t birth_ns;
     pthread_key_t key;
-    bool has_key;
     struct sl_worker *workers;
     uint32_t worker_count;
     uint8_t class_by_words[SL_MOST_CLASS_BYTES / 8 + 1];
@@ -242,11 +241,6 @@ struct sl_gc {
 static inline struct sl_gc_thread *sl_gc_thread_of(struct sl_mutator *mutator)
 {
     return (struct sl_gc_thread *)mutator;
-}
-
-static inline bool sl_gc_is_limited(const struct sl_gc *gc)
-{
-    return gc->config.memory_limit_bytes || gc->heap->config.max_heap_bytes;
 }
 
 #endif

@@ -11,11 +11,6 @@ struct sl_sweep_block {
     struct sl_span *sides[2][BLOCK_SPANS];
 };
 
-void sl_sweep_buffer_init(struct sl_sweep_buffer *buffer, const struct sl_config *config)
-{
-    sl_lock_init(&buffer->grow_lock, &config->lock);
-}
-
 static bool add_block(struct sl_sweep_buffer *buffer, struct sl_span_local *local)
 {
     struct sl_page_tier *pages = local->tier->pages;

@@ -52,8 +52,6 @@ extern const struct sl_span_store sl_span_sets, sl_span_lists;
 
 /* buffer.c: two stacks of spans. */
 
-/* `buffer` is zeroed. */
-void sl_sweep_buffer_init(struct sl_sweep_buffer *buffer, const struct sl_config *config);
 /* For one push of every span in each generation. Called for each new span. False without memory. */
 bool sl_sweep_buffer_make_room(struct sl_sweep_buffer *buffer, struct sl_span_local *local);
 void sl_sweep_buffer_push(struct sl_sweep_buffer *buffer, struct sl_span *span);
