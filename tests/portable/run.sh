@@ -69,7 +69,7 @@ no_root() {
 
 # conda-forge has RHEL 8's glibc, and tools for it. Debian 11 has the rest, in versions that run on it.
 glibc_2_28() {
-    from_conda_forge tools sysroot_linux-64=2.28 gcc_linux-64=12 gxx_linux-64=12 cmake libhwloc libxml2-devel zlib jansson gsl zstd elfutils capstone glib icu
+    from_conda_forge tools sysroot_linux-64=2.28 gcc_linux-64=12 gxx_linux-64=12 cmake libhwloc libxml2-devel zlib jansson gsl zstd elfutils liblzma-devel capstone glib icu
     make_root bullseye make pkg-config python3 binutils libcmocka-dev libcsv-dev libck-dev liburcu-dev
     link_into_root tools
     as_user on_old_glibc
