@@ -156,7 +156,7 @@ validation)
         --workload={all,central,page-heap,gc-{alloc-kib,trees,tiny,mutate}})
     mkdir -p "$out"
     calibrations=$(mktemp -d)
-    # A noisy machine's speed changes, so calibrations and stretches of the measurement take turns.
+    # A noisy machine's speed changes, so calibrations and parts of the measurement take turns.
     for ((turn = 1, status = 124; status == 124; turn++)); do
         "$spanlab" calibrate -o "$calibrations/$turn.json"
         timeout --foreground -s INT 12 "$spanlab" bench "${cells[@]}" --runs 8 --seconds 0.05 --warm-up 0.12 \

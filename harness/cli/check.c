@@ -71,8 +71,8 @@ int command_check(char **arguments)
         if (names_a_library(*name))
             die(EXIT_USAGE, "%s has no variants to check; `spanlab stress` tests any malloc",
                 *name);
-        parse_full_configuration(*name,
-                                 only == SL_PARTS ? SL_USE_LOCK | SL_USE_MALLOC : 1U << only);
+        parse_full_configuration(
+            *name, SL_USE_IN_CHECK | (only == SL_PARTS ? SL_USE_LOCK | SL_USE_MALLOC : 1U << only));
     }
     bool passed = true;
     for (const char **name = names; *name; name++)

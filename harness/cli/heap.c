@@ -67,7 +67,7 @@ static const char *format_of(const char *path)
     return pool_adopt(g_ascii_strdown(strrchr(path, '.') + 1, -1), g_free);
 }
 
-static struct sl_config configuration_of(const char *whole_name)
+static struct sl_config configuration_of(const char *whole_name, bool is_page_trace)
 {
     struct settings settings;
     const char *name = settings_split(whole_name, &settings);
@@ -76,7 +76,7 @@ static struct sl_config configuration_of(const char *whole_name)
             "only spanlab's configurations can be looked into, with no env:, thp= or tuned=, and "
             "not '%s'",
             whole_name);
-    return parse_full_configuration(name, SL_USE_MALLOC).heap;
+    return parse_full_configuration(name, is_page_trace ? SL_USE_PAGE_HEAP : SL_USE_MALLOC).heap;
 }
 
 static void choose_workload(struct heap_request *request, struct workload_choice *choice)
@@ -113,7 +113,7 @@ int command_heap(char **arguments)
     if (!request.workload)
         output_spare(request.figure.path, request.trace ? request.trace : request.recording);
     EACH_ENTRY (name, request.names)
-        configuration_of(name->key);
+        configuration_of(name->key, request.trace);
     if (request.trace)
         request.history.trace = page_trace_read(request.trace);
     else
@@ -123,7 +123,7 @@ int command_heap(char **arguments)
     const struct map *by_name = short_labels(request.names);
     GPtrArray *labels = pool_list();
     EACH_ENTRY (name, by_name) {
-        struct sl_config config = configuration_of(name->key);
+        struct sl_config config = configuration_of(name->key, request.trace);
         if (!take_history(&config, &request.history, &histories[name->place]))
             die(EXIT_FAILED, "FAILED: %s: %s", name->key, histories[name->place].error);
         if (histories[name->place].columns == 0)

@@ -173,9 +173,10 @@ struct sl_config parse_configuration(const char *name)
 
 uint32_t workload_uses(const struct workload *workload)
 {
+    if (workload->kind == WORKLOAD_PROGRAM)
+        return SL_USE_MALLOC | SL_USE_STATS;
     if (workload->kind != WORKLOAD_VARIANTS)
-        return workload->kind == WORKLOAD_COLLECTED ? SL_USE_COLLECTED
-                                                    : SL_USE_MALLOC | SL_USE_STATS;
+        return workload->kind == WORKLOAD_COLLECTED ? SL_USE_COLLECTED : SL_USE_MALLOC;
     return strcmp(workload->name, "central") == 0     ? SL_USE_CENTRAL
            : strcmp(workload->name, "page-heap") == 0 ? SL_USE_PAGE_HEAP
                                                       : 0;

@@ -27,6 +27,7 @@ struct allocator {
     uint64_t gogc, memory_limit_bytes; /* for Go */
     bool simulated;
     uint32_t uses;                            /* from allocator_require_effect() */
+    const char *origin;                       /* the name that was typed, before any sweep */
     uint32_t point;                           /* which combination of a sweep's values it has */
     uint64_t sources_checksum;                /* of a simulated one's plug-ins */
     char configuration[SL_CONFIG_TEXT_BYTES]; /* every key; "" unless it is spanlab */

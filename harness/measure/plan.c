@@ -78,6 +78,7 @@ struct allocator *plan_add_allocator(struct plan *plan, const char *name)
                   allocator->peer->source);
         return NULL;
     }
+    allocator->origin = allocator->name;
     list_add(plan->allocators, allocator);
     return allocator;
 }

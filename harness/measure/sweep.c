@@ -71,6 +71,17 @@ static uint32_t plan_uses(const struct plan *plan)
     return uses;
 }
 
+/* Only the virtual machine can load a simulation's plug-ins. */
+static bool can_parse(const struct allocator *allocator)
+{
+    return *allocator->configuration && !allocator->sources_checksum;
+}
+
+static const char *keys_of(const struct allocator *allocator)
+{
+    return settings_split(allocator->typed_name, &(struct settings){0});
+}
+
 /* Why it takes none of the values, or NULL. A value that only some refuse is an error later. */
 static const char *objection_to(const struct plan *plan, const struct allocator *allocator,
                                 const char *key, const GPtrArray *values, struct sl_error *error)
@@ -81,17 +92,17 @@ static const char *objection_to(const struct plan *plan, const struct allocator 
         bool takes = allocator->peer && peer_takes(allocator->peer, sl_word_of(key));
         return takes ? NULL : "it has no such key";
     }
-    /* Only the virtual machine can load its plug-ins. */
-    if (plan->simulated && (strcmp(key, "plugin") == 0 || allocator->sources_checksum))
+    if (!can_parse(allocator) || (plan->simulated && strcmp(key, "plugin") == 0))
         return NULL;
+    /* After the printed form, only the swept key counts as typed. */
+    struct sl_full_config config = parse_full_configuration(keys_of(allocator), 0);
+    char printed[SL_CONFIG_TEXT_BYTES];
+    sl_config_print(&config, printed);
     bool parses = false;
-    for (guint index = values->len; !parses && index-- > 0;) {
-        struct settings settings;
-        struct sl_full_config config;
-        const char *name = name_with(allocator->typed_name, key, values->pdata[index]);
-        parses =
-            sl_config_parse_full(settings_split(name, &settings), plan_uses(plan), &config, error);
-    }
+    for (guint index = values->len; !parses && index-- > 0;)
+        parses = sl_config_parse_full(
+            pool_format("%s,%s=%s", printed, key, (char *)values->pdata[index]), plan_uses(plan),
+            &config, error);
     return parses ? NULL : error->message;
 }
 
@@ -110,9 +121,12 @@ static void sweep_allocators(struct plan *plan, const char *key, const GPtrArray
         } else if (name_value(base->name, key)) {
             die(EXIT_USAGE, "%s sets %s, which --sweep varies", base->name, key);
         }
-        for (guint index = 0; !objection && index < values->len; index++)
-            plan_add_allocator(plan, name_with(base->typed_name, key, values->pdata[index]))
-                ->point = base->point + index * plan->point_count;
+        for (guint index = 0; !objection && index < values->len; index++) {
+            struct allocator *varied =
+                plan_add_allocator(plan, name_with(base->typed_name, key, values->pdata[index]));
+            varied->point = base->point + index * plan->point_count;
+            varied->origin = base->origin;
+        }
     }
     if (unvaried == bases->len)
         die(EXIT_USAGE, "none of the allocators and workloads takes --sweep %s with these values",
@@ -122,6 +136,22 @@ static void sweep_allocators(struct plan *plan, const char *key, const GPtrArray
         plan->point_count *= values->len;
     EACH (struct allocator, allocator, plan->allocators)
         allocator->point %= plan->point_count;
+}
+
+/* Of the allocators that a sweep made of one, it is enough that the keys take effect in one. */
+static void require_effects(const struct plan *plan)
+{
+    struct map *judged = map_new();
+    EACH (struct allocator, allocator, plan->allocators) {
+        struct entry *best = map_add(judged, allocator->origin);
+        struct sl_full_config config;
+        if (!best->value ||
+            (can_parse(allocator) &&
+             sl_config_parse_full(keys_of(allocator), plan_uses(plan), &config, NULL)))
+            best->value = allocator;
+    }
+    EACH_ENTRY (best, judged)
+        allocator_require_effect(best->value, plan_uses(plan));
 }
 
 /* Another sweep may select the parts that take a lock, or the variant that has a parameter. */
@@ -144,7 +174,5 @@ void plan_apply_sweeps(struct plan *plan)
                 sweep_allocators(plan, sweep->key, map_keys(sweep->value));
         }
     }
-    /* Only now, since a sweep may be what gives a key its effect. */
-    EACH (struct allocator, allocator, plan->allocators)
-        allocator_require_effect(allocator, plan_uses(plan));
+    require_effects(plan);
 }

@@ -18,4 +18,7 @@ struct journal_line {
 
 extern const struct field results_fields[], journal_line_fields[];
 
+/* It lies beside the file itself, behind any link. */
+const char *journal_of(const char *path);
+
 #endif

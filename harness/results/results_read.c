@@ -9,11 +9,18 @@
 #include <math.h>
 #include <string.h>
 
+/* A null, as a data frame writes for what a row lacks, is as good as nothing. */
+static json_t *given(const json_t *object, const char *key)
+{
+    json_t *value = json_object_get(object, key);
+    return json_is_null(value) ? NULL : value;
+}
+
 /* `where` is the file and the place in it, for a message. */
 static json_t *member(const char *where, const json_t *object, const char *key, json_type type,
                       bool is_required)
 {
-    json_t *value = json_object_get(object, key);
+    json_t *value = given(object, key);
     if (value ? json_typeof(value) != type : is_required)
         die(EXIT_USAGE, "%s: %s must be %s", where, key,
             type == JSON_OBJECT  ? "an object"
@@ -40,7 +47,7 @@ static void read_fields(const char *where, const json_t *object, const struct fi
     static const char *const wanted[] = {"a text", "a number", "a whole number from 0 up",
                                          "a whole number from 0 up", "true or false"};
     for (const struct field *field = fields; field->name; field++) {
-        const json_t *value = json_object_get(object, field->name);
+        const json_t *value = given(object, field->name);
         const bool fits[] = {json_is_string(value) || field->is_json, json_is_number(value),
                              is_count(value, UINT32_MAX), is_count(value, 0x1p63),
                              json_is_boolean(value)};
@@ -101,14 +108,16 @@ static void read_timeline(const char *where, const json_t *object, GArray *timel
     }
 }
 
-/* A metric that spanlab does not measure itself keeps the unit that the file gives it. */
+/* The file's unit holds, also for a metric that spanlab does not measure itself. */
 static const struct metric_definition *definition_of(const char *name, const json_t *units)
 {
     enum metric metric = metric_named(name);
+    const struct metric_definition *known = metric < METRICS ? metric_definition(metric) : NULL;
     const char *unit = json_string_value(json_object_get(units, name));
-    return metric < METRICS ? metric_definition(metric)
-                            : POOL_NEW(struct metric_definition, pool_text(name),
-                                       pool_text(unit ? unit : ""), BETTER_NEITHER);
+    if (known && (!unit || metric == METRIC_THROUGHPUT || strcmp(unit, known->unit) == 0))
+        return known;
+    return POOL_NEW(struct metric_definition, pool_text(name), pool_text(unit ? unit : ""),
+                    known ? known->better : BETTER_NEITHER);
 }
 
 static void read_cell(const char *where, const json_t *object, const json_t *units,
@@ -245,12 +254,12 @@ static void read_journal(const char *path, FILE *journal, struct results *result
     fclose(journal);
 }
 
-struct results *results_load(const char *given)
+struct results *results_load(const char *named)
 {
-    bool is_directory = g_file_test(given, G_FILE_TEST_IS_DIR);
-    const char *path = pool_format("%s%s", given, is_directory ? "/" RESULTS_NAME : "");
+    bool is_directory = g_file_test(named, G_FILE_TEST_IS_DIR);
+    const char *path = pool_format("%s%s", named, is_directory ? "/" RESULTS_NAME : "");
     /* First, since a bench that ends now moves its journal into a new file. */
-    const char *journal_path = pool_format("%s" JOURNAL_ENDING, path);
+    const char *journal_path = journal_of(path);
     FILE *journal = fopen(journal_path, "re");
     if (!journal && g_file_test(journal_path, G_FILE_TEST_EXISTS))
         die(EXIT_USAGE, "cannot read %s: %s", journal_path, strerror(errno));
@@ -275,12 +284,11 @@ struct results_glance results_glance(const char *path)
 {
     json_auto_t *file = json_load_file(path, 0, NULL);
     const json_t *cells = json_object_get(file, "cells");
-    bool has_runs = json_array_size(cells) == 0 ||
-                    g_file_test(pool_format("%s" JOURNAL_ENDING, path), G_FILE_TEST_EXISTS);
+    bool has_runs =
+        json_array_size(cells) == 0 || g_file_test(journal_of(path), G_FILE_TEST_EXISTS);
     for (size_t index = 0; index < json_array_size(cells); index++) {
         const json_t *cell = json_array_get(cells, index);
-        has_runs |=
-            json_object_get(cell, "error") || json_object_size(json_object_get(cell, "samples"));
+        has_runs |= given(cell, "error") || json_object_size(json_object_get(cell, "samples"));
     }
     return (struct results_glance){has_runs, json_object_size(json_object_get(file, "sweeps")) > 0};
 }

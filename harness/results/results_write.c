@@ -21,6 +21,12 @@ const struct field journal_line_fields[] = {FIELD(journal_line, id, .is_required
                                             FIELD(journal_line, is_sampled),
                                             {0}};
 
+const char *journal_of(const char *path)
+{
+    g_autofree char *real = realpath(path, NULL);
+    return pool_format("%s" JOURNAL_ENDING, real ? real : path);
+}
+
 static void set(json_t *object, const char *key, json_t *value)
 {
     must(json_object_set_new(object, key, value) == 0 ? object : NULL);
@@ -198,7 +204,7 @@ void results_save(struct results *results, const char *path)
     }
     fputs("\n]\n}\n", output.stream);
     output_close(&output);
-    const char *journal = pool_format("%s" JOURNAL_ENDING, path);
+    const char *journal = journal_of(path);
     if (unlink(journal) != 0 && errno != ENOENT)
         die(EXIT_FAILED, "cannot remove %s: %s", journal, strerror(errno));
 }
@@ -223,7 +229,7 @@ void results_add_run(struct results *results, const char *path, struct cell *cel
     add_unsaved_notes(line, results);
     cell_add_run(cell, run);
 
-    const char *journal = pool_format("%s" JOURNAL_ENDING, path);
+    const char *journal = journal_of(path);
     FILE *stream = fopen(journal, "ae");
     if (!stream || json_dumpf(line, stream, RESULTS_JSON_FLAGS) != 0 ||
         fputc('\n', stream) == EOF || fflush(stream) != 0 || fdatasync(fileno(stream)) != 0 ||

@@ -35,7 +35,7 @@ static uint32_t uses_of(const char *command, const struct exploration *options)
         if (strncmp(families[index].prefix, options->scenario, length) == 0)
             uses |= families[index].use;
     }
-    return uses & ~(uint32_t)SL_USE_STATS;
+    return uses ? (uses & ~(uint32_t)SL_USE_STATS) | SL_USE_IN_SCENARIO : 0;
 }
 
 int main(int count, char **arguments)

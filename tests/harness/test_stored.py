@@ -30,6 +30,14 @@ class Releases(Case):
             results["cells"][0]["samples"]["joules"] = [3, 5, 4]
         self.assertEqual([(row["median"], row["unit"]) for row in self.rows(self.changed(add), metric="joules")], [("4", "J")])
 
+    def test_a_file_that_went_through_a_data_frame_reads_the_same(self):
+        def add_nulls(results):
+            results.update(notes=None, sweeps=None)
+            results["cells"] = [{**cell, "error": None, "caveat": None, "threads": float(cell["threads"])} for cell in results["cells"]]
+        self.assertEqual(self.rows(self.changed(add_nulls), metric=None), self.rows(SAMPLE, metric=None))
+        rescaled = self.changed(lambda results: results["units"].update(peak_rss="MiB"))
+        self.assertEqual({row["unit"] for row in self.rows(rescaled, metric="peak_rss")}, {"MiB"})
+
     def test_a_member_of_the_wrong_type_is_named(self):
         for message, change in (
                 ("runs must be a whole number", lambda results: results["method"].update(runs="6")),
@@ -64,6 +72,8 @@ class Journal(Case):
         journal = self.bench(8, killed_at=2 + 6)
         whole = journal.read_text()
         self.assertEqual(self.runs(), 5)
+        (self.directory / "link.json").symlink_to("out/results.json")
+        self.assertEqual(self.rows("link.json"), self.rows("out"))
         self.refuses("--resume", "bench", "-a", "glibc", "-w", "pairs", "-o", "out")
         self.refuses("not written over", "report", "out", "-f", "csv", "-o", journal)
         for cut in (1, 40):

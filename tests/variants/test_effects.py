@@ -24,6 +24,10 @@ class Effects(Case):
             ("gogc=50", "add a gc- workload", [*STRESS, "--drop-in"], [*BENCH, "-w", "pairs", *COLLECTED]),
             ("stagger=off", "add a malloc workload", [*STRESS, "--collected"], STRESS),
             ("page-cache=off", "a whole heap", [*BENCH, "-w", "central"], [*BENCH, "-w", "central", "-w", "pairs"]),
+            ("central=mutex", "only another part", ["heap", "--page-trace", self.write("trace", "grow 0 8\nalloc a 1\n")], ["heap", "-w", "pairs", "--calls", "99"]),
+            ("idle-ms=5", "sets that key itself", [*CHECK, "--only", "cache"], STRESS),
+            ("gogc=50", "sets that key itself", [*EXPLORE, "collector"], [*STRESS, "--collected"]),
+            ("stats=on", "print at exit", [*BENCH, "-w", "pairs"], [*BENCH, "-w", "program:command=ls"]),
             (cache, "the plug-in's cache=fixed has no effect", [*SIMULATE, *COLLECTED], [*SIMULATE, "-w", "pairs"]),
         ]:
             self.refuses(advice, *refusing, "-a", keys)
@@ -31,6 +35,14 @@ class Effects(Case):
 
     def test_a_sweep_of_such_a_key_is_refused(self):
         self.refuses("such as central=mutex", *BENCH, "-a", "lockfree", "-w", "pairs", "--sweep", "lock=spin,mcs")
+
+    def test_a_key_need_take_effect_at_only_one_value_of_a_sweep(self):
+        for command in (BENCH, SIMULATE):
+            for keys, *sweeps in (("go1.15,spanset.block-slots=4", "central=mutex,spanset"), ("lock=mcs", "central=spanset-lockfree,mutex"),
+                                  ("lock=mcs", "central=spanset-lockfree,mutex", "prefetch=on,off"), ("fast", "large-cache=on,off", "check=on,off")):
+                self.spanlab(*command, "-a", keys, "-w", "pairs", *(f"--sweep={sweep}" for sweep in sweeps))
+                self.assertEqual(len(self.rows("out")), 2 ** len(sweeps))
+            self.refuses("lock=mcs has no effect", *command, "-a", LOCK, "-w", "pairs", "--sweep", "prefetch=on,off")
 
     def test_the_drop_in_refuses_it_at_start_up_and_takes_a_printed_configuration(self):
         for keys in (LOCK, "gogc=50", "check=on,plain-frees=on"):

@@ -28,6 +28,10 @@ enum sl_use {
 
     SL_USE_HEAPS = SL_USE_MALLOC | SL_USE_COLLECTED,
     SL_USE_ANY = 2 * SL_USE_STATS - 1,
+
+    /* Beside those: the heap is driven by `check`, or by a scenario, which fix some keys. */
+    SL_USE_IN_CHECK = 2 * SL_USE_STATS,
+    SL_USE_IN_SCENARIO = 4 * SL_USE_STATS,
 };
 
 struct sl_entry {

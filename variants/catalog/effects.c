@@ -9,17 +9,21 @@ static const char *other_use(uint32_t reach)
         return "only the drop-in and `spanlab stress` print at exit; leave it out, or call "
                "sl_heap_print_stats()";
     if (reach == SL_USE_COLLECTED)
-        return "only a collected heap has that; add a gc- workload, or leave it out";
+        return "only a collected heap has that; add a gc- workload or stress's --collected, or "
+               "leave it out";
     if (reach == SL_USE_MALLOC)
-        return "no collected heap or single part has that; add a malloc workload, or leave it out";
-    return "only another part runs here; choose this one or a whole heap (with -w, --only, "
-           "--scenario or --scope), or leave it out";
+        return "no collected heap or single part has that; add a malloc workload or progress's "
+               "--scope heap, or leave it out";
+    return "only another part runs here; leave it out, or choose this part or a whole heap where "
+           "the "
+           "command has -w, --only, --scenario or --scope";
 }
 
 const char *sl_key_obstacle(const struct sl_full_config *config, const char *key, uint32_t reach,
                             uint32_t uses)
 {
     static const char checking[] = "check=on turns that off; add check=off, or leave it out";
+    static const char fixed[] = "this command sets that key itself; leave it out";
     const struct sl_config *heap = &config->heap;
     /* A plug-in's policy may heed any key. */
     bool is_mcache = strcmp(heap->cache.name, "mcache") == 0;
@@ -62,6 +66,12 @@ const char *sl_key_obstacle(const struct sl_full_config *config, const char *key
          "scavenger=off turns that off; add scavenger=inline, or leave it out"},
         {"gc-period-ms", SL_USE_COLLECTED, config->gc.gogc == SL_GOGC_OFF,
          "with gogc=off no cycle starts by the clock; add gogc=100, or leave it out"},
+        {"large-cache", SL_USE_MALLOC, uses & SL_USE_IN_CHECK, fixed},
+        {"keep-caches", SL_USE_MALLOC, uses & SL_USE_IN_CHECK, fixed},
+        {"huge-pages", SL_USE_MALLOC, uses & SL_USE_IN_CHECK, fixed},
+        {"idle-ms", SL_USE_MALLOC, uses & SL_USE_IN_CHECK, fixed},
+        {"gogc", SL_USE_COLLECTED, uses & SL_USE_IN_SCENARIO, fixed},
+        {"gctrace", SL_USE_COLLECTED, uses & SL_USE_IN_SCENARIO, fixed},
     };
     uses &= reach;
     const char *cause = NULL;
