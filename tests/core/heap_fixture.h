@@ -2,6 +2,7 @@
 #ifndef TESTS_CORE_HEAP_FIXTURE_H
 #define TESTS_CORE_HEAP_FIXTURE_H
 
+#include "core/heap/heap.h"
 #include "tests/support/testing.h"
 
 #include <spanlab/spanlab.h>
@@ -27,7 +28,10 @@ static inline void close_heap(void)
 static inline void close_empty_heap(void)
 {
     sl_heap_trim(heap);
+    /* A scavenger thread holds the pages that it is releasing, so it must be between slices. */
+    sl_process_pause(heap);
     struct sl_stats stats = stats_now();
+    sl_process_resume(heap);
     assert_int_equal(stats.released_bytes + stats.idle_bytes, stats.heap_bytes);
     close_heap();
 }
