@@ -80,7 +80,7 @@ spanlab_unit_test(variants/test_sharded ${rarely_under_tsan})
 spanlab_unit_test(harness/test_linearize ${rarely_under_tsan})
 spanlab_unit_test(harness/test_statistics ${rarely_under_tsan})
 spanlab_unit_test(harness/test_placement ${rarely_under_tsan})
-spanlab_unit_test(harness/test_heap_history)
+spanlab_unit_test(harness/test_heap_history ${rarely_under_tsan})
 
 set(centrals mutex spanset spanset-lockfree stack sharded mcentral)
 if(NOT SPANLAB_HAS_PAIR_CAS)

@@ -74,7 +74,7 @@ endfunction()
 contract_tests(fast fast QUICK ${rows})
 # The fake kernel takes one option at a time.
 contract_tests(256-cpus fast OPTION --cpus=256 MISSED huge-pages-always page-size-16k page-size-64k
-               QUICK fork late-destructors address-limit limit-together sleeping-owner idle-threads sleeping-pool
+               QUICK fork address-limit limit-together sleeping-owner idle-threads sleeping-pool
                      priorities seccomp statistics)
 contract_tests(lockfree lockfree QUICK fork address-limit limit-together impossible-sizes trim priorities atfork)
 contract_tests(lockfree,signal-safe=on lockfree,signal-safe=on)

@@ -161,7 +161,9 @@ elseif(NOT SPANLAB_SANITIZER)
   expect_finding(stale-link central "remove says that span .* is in a list.*The shortest history found"
                  --seconds 0.01)
   expect_finding(backward-search central "search is out of order" --seconds 0.01)
-  expect_finding(early-look central "came out twice" --seconds 3)
+  # A span that is unlinked twice comes out twice, or leaves a link that the next call crashes on.
+  spanlab_planted_test(early-look "agree with a model\nFAILED [^\n]*among threads, unlinking[^\n]*\n  [^\n]*(came out twice|it crashed)"
+                       spanlab check --only central --seconds 3 -a plugin=$<TARGET_FILE:early-look>)
   expect_finding(over-reuse cache "reuse_objects asks for")
   expect_finding(test-then-set lock "got the lock while")
   expect_finding(wide-state lock "wrote past the end of its 8 bytes")

@@ -132,8 +132,10 @@ static void sweep_allocators(struct plan *plan, const char *key, const GPtrArray
         die(EXIT_USAGE, "none of the allocators and workloads takes --sweep %s with these values",
             key);
     /* One that does not vary is compared with every value, so all must be timed on one machine. */
-    if (unvaried == 0 || plan->simulated)
+    if (unvaried == 0 || plan->simulated) {
         plan->point_count *= values->len;
+        return;
+    }
     EACH (struct allocator, allocator, plan->allocators)
         allocator->point %= plan->point_count;
 }

@@ -7,7 +7,7 @@ from support.cli import BUILD, SOURCE, Case
 
 SCRIPT = SOURCE / "scripts/check_layers.py"
 # A file of each of its folders, from the bottom up.
-COLLECTOR = ["state/records", "sweep/sweep", "mark/mark", "roots/roots", "world/world", "cycle"]
+COLLECTOR = ["state/records", "sweep/sweep", "mark/mark", "roots/roots", "world/world", "collector"]
 
 
 class Layers(Case):
@@ -19,22 +19,30 @@ class Layers(Case):
         self.call(SCRIPT, SOURCE, BUILD)
 
     def test_planted_includes_are_found(self):
-        for file, header, finding in [
+        planted = [
             ("core/pages/grow.c", "core/spans/span.h", "core/pages/grow.c includes core/spans/span.h, which is above it"),
             ("core/base/meta.c", "../heap/heap.h", "core/base/meta.c includes core/heap/heap.h"),
-            ("core/gc/cycle.c", "variants/catalog/catalog.h", "which is above it"),
+            ("core/gc/cycle.c", "variants/catalog/catalog.h", "cycle.c includes variants/catalog/catalog.h, which is above it"),
             ("core/base/config.h", "core/gc/state/config.h", "config.h includes core/gc/state/config.h, which is above it"),
             *((f"core/gc/{lower}.c", f"core/gc/{upper}.h", f"{lower}.c includes core/gc/{upper}.h, which is above it")
               for lower, upper in zip(COLLECTOR, COLLECTOR[1:])),
-            ("harness/worker/trial.c", "harness/measure/plan.h", "in a circle: .*harness/measure"),
-            ("harness/worker/job.h", "harness/virtual/machine/machine.h", "in a circle: .*harness/virtual"),
+            ("harness/worker/trial.c", "harness/measure/plan.h", "trial.c includes harness/measure/plan.h, which is above it"),
+            ("harness/worker/job.h", "harness/virtual/machine/machine.h", "job.h includes harness/virtual/machine/machine.h, which is above it"),
             ("harness/results/statistics.c", "harness/workloads/workload.h", "statistics.c includes .*workload.h, which is above it"),
             ("malloc/malloc.c", "harness/common/basics.h", "malloc/malloc.c includes harness/common/basics.h, which is above it"),
-            ("harness/virtual/machine/fibers.c", "harness/virtual/explore/explore.h", "in a circle: .*harness/virtual/explore"),
-        ]:
-            self.copy()
+        ]
+        self.copy()
+        for file, header, _ in planted:
             self.write(file, f'#include "{header}"\n' + (SOURCE / file).read_text())
-            self.assertRegex(self.call(SCRIPT, ".", status=1).stderr, finding)
+        faults = self.call(SCRIPT, ".", status=1).stderr
+        for _, _, finding in planted:
+            self.assertRegex(faults, finding)
+
+    def test_a_circle_of_folders_that_have_no_order_is_found(self):
+        self.copy()
+        file = "harness/virtual/machine/fibers.c"
+        self.write(file, '#include "harness/virtual/explore/explore.h"\n' + (SOURCE / file).read_text())
+        self.assertRegex(self.call(SCRIPT, ".", status=1).stderr, "in a circle: .*harness/virtual/explore")
 
     def test_a_new_folder_must_take_its_place_in_the_order(self):
         self.copy()

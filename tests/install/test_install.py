@@ -10,6 +10,19 @@ from support.cli import BUILD, QUICK, SOURCE, SPANLAB, Case, needs
 HERE = Path(__file__).parent
 BENCH = ["bench", "-a", "fast", "-a", "glibc", "-w", "pairs", "-t", "1", *QUICK]
 
+# The tutorial's commands with shorter runs. `./run test matrix` has them as they are written.
+BRIEFLY = """spanlab() {
+    case $1 in
+    check | races) set -- "$1" --seconds 0.05 "${@:2}" ;;
+    explore) set -- "$@" --schedules 5000 ;;
+    progress) set -- "$@" --schedules 5 ;;
+    bench) set -- "$@" --runs 1 ;;
+    simulate) set -- "$@" --seconds 0.001 ;;
+    esac
+    command spanlab "$@"
+}
+"""
+
 
 class Installed(Case):
     def install(self, name):
@@ -58,6 +71,7 @@ class Installed(Case):
             self.write(name, code)
             self.assertTrue(name == "mine.c" or code == (prefix / "share/spanlab/examples" / name).read_text(), name)
         commands = "".join(re.findall(r"```sh\n(.*?)```", tutorial, re.S))
+        commands = commands if os.environ.get("SPANLAB_FULL") else BRIEFLY + commands
         self.assertIn("a 0\nb 4\n", self.call("bash", "-ec", commands, env=env).stdout)
         self.write("hasty.c", files["rcu_stack.c"].replace("sl_rcu_poll(stack->grace_period)", "true"))
         done = self.call("spanlab", "explore", "-a", "plugin=hasty.c", "--scenario", "central/reclamation", env=env, status=1)
@@ -82,7 +96,7 @@ class Installed(Case):
 
     @needs("dpkg-shlibdeps", "file")
     def test_the_debian_package(self):
-        self.call("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", self.directory)
+        self.call("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", self.directory, "-D", "CPACK_DEBIAN_COMPRESSION_TYPE=none")
         (package,) = self.directory.glob("spanlab_*.deb")
         depends = self.call("dpkg-deb", "--field", package, "Depends").stdout
         for name in ("libc6", "libhwloc", "libjansson", "libgsl", "libzstd", "gnuplot"):
