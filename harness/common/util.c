@@ -77,6 +77,15 @@ char *format_text(const char *format, ...)
     return must(length < 0 ? NULL : text);
 }
 
+pthread_t require_thread(void *(*routine)(void *), void *argument)
+{
+    pthread_t thread;
+    int status = pthread_create(&thread, NULL, routine, argument);
+    if (status != 0)
+        die(EXIT_FAILED, "cannot start a thread: %s", strerror(status));
+    return thread;
+}
+
 uint64_t parse_count(const char *option, const char *text, uint64_t least, uint64_t most)
 {
     uint64_t number = 0;

@@ -4,6 +4,7 @@
 
 #include "core/base/compiler.h"
 
+#include <pthread.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -24,6 +25,9 @@ void *new_array(size_t count, size_t bytes) __attribute__((returns_nonnull));
 void *reserve(void *array, size_t *capacity, size_t index, size_t bytes)
     __attribute__((returns_nonnull));
 char *format_text(const char *format, ...) SL_PRINTF(1) __attribute__((returns_nonnull));
+
+/* Starts a thread, or exits. */
+pthread_t require_thread(void *(*routine)(void *), void *argument);
 
 /* The value of a command-line option, or an exit that names the option. */
 uint64_t parse_count(const char *option, const char *text, uint64_t least, uint64_t most);

@@ -127,7 +127,7 @@ const char *group_remarks(const struct section *section, const struct entry *gro
         g_string_append_printf(
             text,
             "the loop's own cost, with an allocator that does nothing: %.2f ns an operation\n",
-            estimate_median((struct sample){costs, count}).value);
+            median_of(costs, count));
     return text->str;
 }
 

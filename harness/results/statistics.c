@@ -25,7 +25,7 @@ static double *sorted(struct sample sample)
     return values;
 }
 
-static double median_of(const double *ascending, size_t count)
+static double middle_of(const double *ascending, size_t count)
 {
     return gsl_stats_median_from_sorted_data(ascending, 1, count);
 }
@@ -44,8 +44,13 @@ struct estimate estimate_median(struct sample sample)
     size_t cut = sample.count / 2;
     while (cut > 0 && coverage(sample.count, cut) < 1 - SIGNIFICANCE)
         cut--;
-    return (struct estimate){median_of(values, sample.count), values[cut],
+    return (struct estimate){middle_of(values, sample.count), values[cut],
                              values[sample.count - 1 - cut], fmax(coverage(sample.count, cut), 0)};
+}
+
+double median_of(const double *values, size_t count)
+{
+    return estimate_median((struct sample){values, count}).value;
 }
 
 /* Of Mann and Whitney's U, when nothing differs. GSL has no routine for it. */
@@ -125,7 +130,7 @@ struct comparison compare_samples(struct sample base, struct sample other)
     /* A tie counts against the difference. */
     size_t higher = u.pairs - count_up_to(ratios, 1);
     size_t lower = count_up_to(ratios, nextafter(1, 0));
-    double ratio = median_of(others, other.count) / median_of(bases, base.count);
+    double ratio = middle_of(others, other.count) / middle_of(bases, base.count);
     struct comparison result = {
         .ratio = {ratio, fmin(ratio_at(ratios, cut), ratio),
                   fmax(ratio_at(ratios, u.pairs - 1 - cut), ratio), 1 - 2 * chance_up_to(&u, cut)},

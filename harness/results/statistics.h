@@ -23,6 +23,8 @@ struct estimate {
 
 /* The interval is a pair of order statistics. All zero for an empty sample. */
 struct estimate estimate_median(struct sample sample);
+/* Only its value. */
+double median_of(const double *values, size_t count);
 
 /* A share of independent trials, with Wilson's 95% interval. There is at least one trial. */
 struct estimate estimate_share(double hits, double trials);

@@ -60,15 +60,6 @@ static void *run_member(void *argument)
     return NULL;
 }
 
-pthread_t start_test_thread(void *(*routine)(void *), void *argument)
-{
-    pthread_t thread;
-    int status = pthread_create(&thread, NULL, routine, argument);
-    if (status != 0)
-        die(EXIT_FAILED, "cannot start a thread: %s", strerror(status));
-    return thread;
-}
-
 void run_threads(struct team team, void (*body)(struct tester *tester))
 {
     sigaction(SIGURG, &(struct sigaction){.sa_handler = stall, .sa_flags = SA_RESTART}, NULL);
@@ -83,7 +74,7 @@ void run_threads(struct team team, void (*body)(struct tester *tester))
                             body,
                             .stalls = team.stalls};
         members[index].random = random_next(&team.seed);
-        members[index].thread = start_test_thread(run_member, &members[index]);
+        members[index].thread = require_thread(run_member, &members[index]);
     }
     for (uint32_t index = 0; index < team.threads; index++)
         pthread_join(members[index].thread, NULL);

@@ -33,8 +33,7 @@ static inline bool has_time(const struct tester *tester)
     return now_ns() < tester->deadline_ns;
 }
 
-/* Both exit if a thread cannot be started. This one runs them all at once, and waits for them. */
+/* Runs them all at once, and waits for them. It exits if one cannot be started. */
 void run_threads(struct team team, void (*body)(struct tester *tester));
-pthread_t start_test_thread(void *(*routine)(void *), void *argument);
 
 #endif

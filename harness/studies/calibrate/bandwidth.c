@@ -69,7 +69,7 @@ static double line_time_within(hwloc_topology_t topology, enum sl_distance reach
                LEAST_PART_MIB * SL_MIB);
     pthread_barrier_init(&team.barrier, NULL, (unsigned int)count);
     for (struct member *member = members; member < members + count; member++)
-        member->thread = start_probe_thread(stream, member);
+        member->thread = require_thread(stream, member);
     for (struct member *member = members; member < members + count; member++)
         pthread_join(member->thread, NULL);
     pthread_barrier_destroy(&team.barrier);

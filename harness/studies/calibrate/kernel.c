@@ -56,7 +56,7 @@ static double start_threads(const void *unused)
     (void)unused;
     uint64_t start_ns = now_ns();
     for (size_t turn = 0; turn < THREADS; turn++)
-        pthread_join(start_probe_thread(do_nothing, NULL), NULL);
+        pthread_join(require_thread(do_nothing, NULL), NULL);
     return since(start_ns, THREADS);
 }
 

@@ -247,7 +247,7 @@ void probe_pairs(hwloc_topology_t topology, struct machine_profile *profile)
     shared.topology = topology;
     shared.buffer = probe_buffer(BUFFER_BYTES, false);
     sl_store(&shared.task, IDLE, relaxed);
-    pthread_t partner = start_probe_thread(be_partner, NULL);
+    pthread_t partner = require_thread(be_partner, NULL);
     place(cores->pdata[0], cores->pdata[1]);
     probe_neighbour(profile);
     probe_matrix(profile, cores->pdata[0], cores->pdata[1]);

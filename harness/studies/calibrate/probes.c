@@ -1,7 +1,5 @@
 #include "harness/studies/calibrate/probes.h"
 
-#include "harness/results/statistics.h"
-
 #include <errno.h>
 #include <string.h>
 
@@ -11,20 +9,6 @@ void pin_to(hwloc_topology_t topology, hwloc_obj_t cpu)
 {
     if (hwloc_set_cpubind(topology, cpu->cpuset, HWLOC_CPUBIND_THREAD) != 0)
         die(EXIT_FAILED, "cannot pin a thread to CPU %u: %s", cpu->os_index, strerror(errno));
-}
-
-pthread_t start_probe_thread(void *(*routine)(void *), void *argument)
-{
-    pthread_t thread;
-    int status = pthread_create(&thread, NULL, routine, argument);
-    if (status != 0)
-        die(EXIT_FAILED, "cannot start a thread: %s", strerror(status));
-    return thread;
-}
-
-double median_of(double *values, size_t count)
-{
-    return estimate_median((struct sample){values, count}).value;
 }
 
 double typical(double (*probe)(const void *), const void *argument)

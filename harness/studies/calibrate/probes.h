@@ -6,6 +6,7 @@
 #include "harness/common/basics.h"
 #include "harness/machine/profile.h"
 #include "harness/machine/topology.h"
+#include "harness/results/statistics.h"
 
 #include <spanlab/bits.h>
 
@@ -21,11 +22,9 @@ void probe_kernel(struct machine_profile *profile);
 /* It adds the matrix of latencies too, unless there are too many CPUs for one. */
 void probe_pairs(hwloc_topology_t topology, struct machine_profile *profile);
 
-/* Both exit if they cannot. Two threads that spun on one CPU would take hours. */
+/* It exits if it cannot. Two threads that spun on one CPU would take hours. */
 void pin_to(hwloc_topology_t topology, hwloc_obj_t cpu);
-pthread_t start_probe_thread(void *(*routine)(void *), void *argument);
 
-double median_of(double *values, size_t count);
 /* The median of several rounds, after one that warms up. */
 double typical(double (*probe)(const void *), const void *argument);
 /* Resident, and aligned to a huge page. sl_os_unmap() frees it. */

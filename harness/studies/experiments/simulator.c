@@ -79,8 +79,7 @@ static void calibrate_as_measured(const struct results *measured, const char *pa
     for (size_t tries = 0; tries < MOST_TRIES && !interrupted(); tries++) {
         calibrate_into(path);
         double ns = profile_read(path).costs[COST_NEIGHBOUR];
-        if (!is_comparable ||
-            is_alike(ns, estimate_median((struct sample){transfers, count}).value))
+        if (!is_comparable || is_alike(ns, median_of(transfers, count)))
             break;
     }
 }
@@ -117,7 +116,7 @@ static double comparable_rate(const struct cell *real, const struct cell *simula
         if (ns <= 0 || is_alike(ns, cell_median(simulated, METRIC_TRANSFER).value))
             kept[count++] = rates.values[run];
     }
-    return estimate_median((struct sample){kept, count}).value;
+    return median_of(kept, count);
 }
 
 static enum kind real_kind(const struct entry *machine)
@@ -196,7 +195,7 @@ static GPtrArray *print_machine(const struct entry *machine, const GPtrArray *pr
     fprintf(stream, "%s\n", machine->key);
     print_grid(grid, stream);
     fputc('\n', stream);
-    double error = estimate_median((struct sample){factors, count}).value - 1;
+    double error = median_of(factors, count) - 1;
     return LIST(machine->key, pool_format("%zu", count),
                 count ? pool_format("%.0f%%", 100 * error) : "-", pool_format("%zu", marked),
                 pool_format("%.2f", worst), pool_format("%zu", far));

@@ -218,7 +218,7 @@ static double busy_share(const struct cell *cell)
     for (size_t run = 0; run < count; run++)
         shares[run] = times.values[run] * rates.values[run] / 1e9 /
                       (run < operations.count ? operations.values[run] * cell->threads : 1);
-    return count ? fmax(fmin(estimate_median((struct sample){shares, count}).value, 1), 1e-9) : 1;
+    return count ? fmax(fmin(median_of(shares, count), 1), 1e-9) : 1;
 }
 
 bool explain_difference(struct plan *plan, const struct section *section, FILE *stream)

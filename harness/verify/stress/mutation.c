@@ -195,7 +195,7 @@ static void run_lane(struct tester *tester)
     struct lane *lane = &lanes[tester->index];
     lane->random = tester->random;
     for (void *enough = NULL; !enough || has_time(tester); lane->threads++)
-        pthread_join(start_test_thread(live, lane), &enough);
+        pthread_join(require_thread(live, lane), &enough);
 }
 
 /* Pages that the scavenger is just releasing are in no account. Lost pages never come back. */

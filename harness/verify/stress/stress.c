@@ -196,7 +196,7 @@ static void run_lane(struct tester *tester)
     struct lane *lane = &lanes[tester->index];
     lane->random = tester->random;
     do {
-        pthread_join(start_test_thread(live, lane), NULL);
+        pthread_join(require_thread(live, lane), NULL);
         lane->threads++;
     } while (has_time(tester));
 }
