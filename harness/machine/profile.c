@@ -207,7 +207,7 @@ const char *name_latencies(const struct latencies *matrix)
 {
     if (!matrix)
         return "by distance";
-    json_auto_t *latencies = latencies_to_json(matrix);
-    uint64_t checksum = matrix->checksum ? matrix->checksum : checksum_of(latencies);
+    json_auto_t *latencies = matrix->checksum ? NULL : latencies_to_json(matrix);
+    uint64_t checksum = latencies ? checksum_of(latencies) : matrix->checksum;
     return pool_format("%016llx", (unsigned long long)checksum);
 }

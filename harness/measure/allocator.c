@@ -186,8 +186,7 @@ void allocator_require_effect(struct allocator *allocator, uint32_t uses)
 {
     allocator->uses = widened(uses);
     if (!allocator->simulated && *allocator->configuration)
-        parse_full_configuration(settings_split(allocator->typed_name, &(struct settings){0}),
-                                 uses);
+        parse_full_configuration(allocator->keys, uses);
 }
 
 static void check_settings(const struct allocator *allocator)
@@ -205,7 +204,7 @@ struct allocator *allocator_resolve(const char *whole_name)
 {
     struct allocator *allocator =
         POOL_NEW(struct allocator, pool_text(whole_name), .name = pool_utf8(whole_name));
-    const char *name = settings_split(whole_name, &allocator->settings);
+    const char *name = allocator->keys = settings_split(whole_name, &allocator->settings);
     allocator->peer = find_peer(name);
     struct sl_word word = sl_word_of(name);
     if (word.length == 0)
@@ -237,7 +236,7 @@ struct allocator *allocator_resolve_virtual(const char *whole_name)
 {
     struct allocator *allocator = POOL_NEW(struct allocator, pool_text(whole_name),
                                            pool_utf8(whole_name), "", .simulated = true);
-    const char *name = settings_split(whole_name, &allocator->settings);
+    const char *name = allocator->keys = settings_split(whole_name, &allocator->settings);
     if (allocator->settings.environment || allocator->settings.huge_pages ||
         allocator->settings.tuned)
         die(EXIT_USAGE, "env:, thp= and tuned= cannot be simulated: %s", whole_name);

@@ -52,13 +52,15 @@ const char *name_with(const char *name, const char *key, const char *value)
 
 const char *name_without(const char *name, const char *key)
 {
+    if (!name_value(name, key))
+        return name;
     const GPtrArray *words = name_words(name);
     GString *kept = pool_string();
     EACH (const char, word, words) {
         if (!word_value(word, key))
             string_join(kept, ",", word);
     }
-    return !name_value(name, key) ? name : kept->len ? kept->str : "fast";
+    return kept->len ? kept->str : "fast";
 }
 
 struct map *name_keys(const char *name)

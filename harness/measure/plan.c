@@ -158,13 +158,14 @@ static void add_cells(struct plan *plan, struct task *task, uint32_t threads, ui
     if (plan->simulated && (threads > MOST_CORES || cpus[0] == NO_CPU))
         die(EXIT_USAGE, "a simulation has at most %d threads, and they are pinned", MOST_CORES);
     enum workload_kind kind = task->choice.workload->kind;
-    struct cell record = {.workload = pool_utf8(task->choice.label),
-                          .threads = threads,
-                          .kind = plan->simulated ? SIMULATED : MEASURED,
-                          .oversubscribed = oversubscribed(plan->topology, threads, cpus,
-                                                           plan->simulated ? 0 : cpu_quota("")),
-                          .in_mean = kind != WORKLOAD_VARIANTS && kind != WORKLOAD_COLLECTED &&
-                                     kind != WORKLOAD_FREEZING};
+    struct cell record = {
+        .workload = pool_utf8(task->choice.label),
+        .threads = threads,
+        .kind = plan->simulated ? SIMULATED : MEASURED,
+        .oversubscribed = oversubscribed(plan->topology, threads, cpus,
+                                         plan->simulated ? 0 : plan->results->machine.cpu_quota),
+        .in_mean =
+            kind != WORKLOAD_VARIANTS && kind != WORKLOAD_COLLECTED && kind != WORKLOAD_FREEZING};
     struct planned_cell *leader = NULL;
     EACH (const struct allocator, allocator, plan->allocators) {
         if (allocator_objection(allocator, kind) ||
@@ -192,7 +193,7 @@ static uint32_t threads_at(const struct plan *plan, const struct task *task, siz
     bool by_core = sl_word_is(sl_word_of(plan->method.pin), "cores") &&
                    topology_count(plan->topology, HWLOC_OBJ_CORE) > 0;
     uint32_t most = topology_count(plan->topology, by_core ? HWLOC_OBJ_CORE : HWLOC_OBJ_PU);
-    double quota = plan->simulated ? DEFAULT_SIMULATED_CORES : cpu_quota("");
+    double quota = plan->simulated ? DEFAULT_SIMULATED_CORES : plan->results->machine.cpu_quota;
     if (quota > 0 && quota < most)
         most = quota < 1 ? 1 : (uint32_t)quota;
     most = MIN(most, MOST_THREADS);

@@ -30,7 +30,7 @@ void plan_add_sweep(struct plan *plan, const char *text)
     map_add(sweeps, key)->value = set_of(sweep_values(key, strchr(text, '=') + 1));
     size_t combinations = 1;
     EACH_ENTRY (sweep, sweeps)
-        combinations *= map_keys(sweep->value)->len;
+        combinations *= ((const struct map *)sweep->value)->entries->len;
     if (combinations > MOST_SWEEP_POINTS)
         die(EXIT_USAGE, "the sweeps have %zu combinations, and the limit is %d", combinations,
             MOST_SWEEP_POINTS);
@@ -77,11 +77,6 @@ static bool can_parse(const struct allocator *allocator)
     return *allocator->configuration && !allocator->sources_checksum;
 }
 
-static const char *keys_of(const struct allocator *allocator)
-{
-    return settings_split(allocator->typed_name, &(struct settings){0});
-}
-
 /* Why it takes none of the values, or NULL. A value that only some refuse is an error later. */
 static const char *objection_to(const struct plan *plan, const struct allocator *allocator,
                                 const char *key, const GPtrArray *values, struct sl_error *error)
@@ -95,7 +90,7 @@ static const char *objection_to(const struct plan *plan, const struct allocator 
     if (!can_parse(allocator) || (plan->simulated && strcmp(key, "plugin") == 0))
         return NULL;
     /* After the printed form, only the swept key counts as typed. */
-    struct sl_full_config config = parse_full_configuration(keys_of(allocator), 0);
+    struct sl_full_config config = parse_full_configuration(allocator->keys, 0);
     char printed[SL_CONFIG_TEXT_BYTES];
     sl_config_print(&config, printed);
     bool parses = false;
@@ -147,9 +142,8 @@ static void require_effects(const struct plan *plan)
     EACH (struct allocator, allocator, plan->allocators) {
         struct entry *best = map_add(judged, allocator->origin);
         struct sl_full_config config;
-        if (!best->value ||
-            (can_parse(allocator) &&
-             sl_config_parse_full(keys_of(allocator), plan_uses(plan), &config, NULL)))
+        if (!best->value || (can_parse(allocator) &&
+                             sl_config_parse_full(allocator->keys, plan_uses(plan), &config, NULL)))
             best->value = allocator;
     }
     EACH_ENTRY (best, judged)

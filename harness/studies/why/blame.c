@@ -109,17 +109,23 @@ static bool is_in_drop_in(const struct blamer *blamer, const struct frame *frame
            g_str_has_prefix(short_path(call_at(calls, calls->len - 1)->path), "malloc/");
 }
 
-struct blamer blamer_for(const struct allocator *allocator, const struct samples_taken *taken)
+static void find_plugins(struct blamer *blamer)
 {
-    struct blamer blamer = {allocator, .is_spanlab = *allocator->configuration};
-    for (enum sl_part part = 0; allocator->plugins[0].path && part < SL_PARTS; part++) {
-        struct sl_config config = parse_configuration(allocator->configuration);
+    struct sl_config config = parse_configuration(blamer->allocator->configuration);
+    for (enum sl_part part = 0; part < SL_PARTS; part++) {
         Dl_info info;
         g_autofree char *path = dladdr(sl_config_selected(&config, part).name, &info)
                                     ? realpath(info.dli_fname, NULL)
                                     : NULL;
-        blamer.plugins[part] = pool_text(path);
+        blamer->plugins[part] = pool_text(path);
     }
+}
+
+struct blamer blamer_for(const struct allocator *allocator, const struct samples_taken *taken)
+{
+    struct blamer blamer = {allocator, .is_spanlab = *allocator->configuration};
+    if (allocator->plugins[0].path)
+        find_plugins(&blamer);
     EACH (const struct stack, stack, taken->stacks) {
         for (size_t index = 0; !blamer.is_spanlab && index < stack->frames->len; index++)
             blamer.is_spanlab =
