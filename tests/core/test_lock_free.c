@@ -118,6 +118,7 @@ TEST(a_busy_cache_is_left_alone)
     struct sl_cache *cache = sl_heap_cache(heap);
     sl_free(heap, sl_alloc(heap, 64));
     assert_true(sl_cache_try_mark(cache));
+    size_t open_limit = cache->bins.marked.fast_limit;
     static unsigned char before[sizeof cache->bins];
     memcpy(before, &cache->bins, sizeof before);
     for (size_t bytes = 64; bytes < 4 * SL_MIB; bytes *= 8) {
@@ -125,6 +126,11 @@ TEST(a_busy_cache_is_left_alone)
         sl_cache_free(cache, sl_cache_alloc_aligned(cache, 128, bytes));
     }
     sl_heap_trim(heap);
+    /* The one write that other threads may make: a scavenger that is behind closes the path. */
+    struct sl_cache *other = sl_cache_create(heap);
+    sl_scavenger_start_polling(&other->scavenger);
+    sl_cache_destroy(other);
+    assert_int_equal(sl_exchange(&cache->bins.marked.fast_limit, open_limit, relaxed), 0);
     assert_memory_equal(before, &cache->bins, sizeof before);
     assert_false(sl_cache_try_mark(cache));
     sl_cache_unmark(cache);
