@@ -67,6 +67,15 @@ class Paper(Case):
         self.assertIn("no font has the letter U+10FFFD", self.spanlab("report", self.named("a\U0010fffd", "b"), "-o", "figure.png").stderr)
         self.assertIn('"a?"', (self.directory / "figure.png.gnuplot").read_text())
 
+    @needs("pdftocairo")
+    def test_each_page_of_a_pdf_begins_with_a_background(self):
+        # Without one, Cairo's time is quadratic in the marks of a page: minutes for 3,000 panels.
+        self.spanlab("report", SAMPLE, "-o", "figure.pdf")
+        for page in (1, 2):
+            drawing = self.call("pdftocairo", "-svg", "-f", page, "-l", page, "figure.pdf", "-").stdout
+            first = re.search(r"<(rect|path|use) [^>]*>", drawing.split("</defs>")[1])[0]
+            self.assertRegex(first, r'fill(:|=")rgb\(100%, ?100%, ?100%\)')
+
     def test_a_panel_must_be_one(self):
         self.refuses("several panels", "report", SAMPLE, "--panel", "throughput")
         self.refuses("no panel 'speed'", "report", SAMPLE, "--panel", "speed")

@@ -93,9 +93,10 @@ void plot_terminal(const char *format, struct canvas canvas, FILE *script)
                 "marker = %.3g\n",
                 canvas.width, canvas.height, canvas.font, 0.85 * size);
     } else if (strcmp(format, "pdf") == 0) {
+        /* With no background, the time that Cairo takes to unite a page's marks is quadratic. */
         fprintf(script,
                 "set terminal pdfcairo size %gin, %gin noenhanced font 'sans-serif,12' fontscale "
-                "%.4g linewidth 1.2\n"
+                "%.4g linewidth 1.2 background '#ffffff'\n"
                 "marker = %.3g\n",
                 canvas.width / 100, canvas.height / 100, canvas.font * 0.54 / 12, 0.68 * size);
     } else {
