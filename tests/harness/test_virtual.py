@@ -101,6 +101,7 @@ class Simulate(Case):
         self.spanlab("calibrate", "-o", "costs.json")
         costs = json.loads((self.directory / "costs.json").read_text())
         self.assertEqual(costs["costs"]["atomic"]["source"], "measured")
+        self.assertGreater(costs["costs"]["memory"]["ns"], 10, "the compiler has dropped the probe's loads")
         self.spanlab("simulate", "-a", "fast", "-w", "pairs", "-t", "1", *SHORT, "--costs", "costs.json", "--topology", "this")
         del costs["costs"]["wake"]
         self.refuses("costs.wake.ns", "simulate", "--costs", self.write("less.json", json.dumps(costs)))

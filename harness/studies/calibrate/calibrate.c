@@ -10,8 +10,6 @@ void calibrate_into(const char *path)
     if (!hwloc_topology_is_thissystem(topology))
         die(EXIT_USAGE, "hwloc describes another machine, so no probe could be pinned; unset "
                         "HWLOC_SYNTHETIC and HWLOC_XMLFILE");
-    hwloc_cpuset_t allowed = must(hwloc_bitmap_alloc());
-    bool was_bound = hwloc_get_cpubind(topology, allowed, HWLOC_CPUBIND_THREAD) == 0;
     struct machine host = describe_host(topology);
     struct machine_profile profile = {.topology = topology_text(topology)};
     probe_pairs(topology, &profile);
@@ -19,10 +17,8 @@ void calibrate_into(const char *path)
     probe_memory(topology, &profile);
     probe_bandwidth(topology, &profile);
     probe_kernel(&profile);
-    if (was_bound)
-        hwloc_set_cpubind(topology, allowed, HWLOC_CPUBIND_THREAD);
+    hwloc_set_cpubind(topology, hwloc_get_root_obj(topology)->cpuset, HWLOC_CPUBIND_THREAD);
     struct output output = output_open(path);
     profile_write(&profile, pool_adopt(machine_to_json(&host), free), output.stream);
     output_close(&output);
-    hwloc_bitmap_free(allowed);
 }

@@ -48,6 +48,8 @@ static SL_NOINLINE void add_fields(void)
 /* With a mask of 1 half of the branches go the wrong way, and with 0 none. */
 static SL_NOINLINE void branch_by_chance(uint64_t mask)
 {
+    /* Or the compiler would make a copy with no branch for a mask of 0. */
+    __asm__ volatile("" : "+r"(mask));
     static uint64_t random;
     uint64_t bits = 0;
     for (uint64_t turn = 0; turn < TURNS; turn++, bits >>= 1) {
@@ -92,82 +94,51 @@ static SL_NOINLINE void use_stacks(void)
     }
 }
 
-enum loop {
-    WORK,
-    FIELDS,
-    CALLS,
-    STACKING,
-    SURE,
-    UNSURE,
-    ADD,
-    LOAD_AND_CAS,
-    STORE_AND_ADD,
-    PAUSE,
-    CLOCK,
-    LOOPS
-};
+/* The time of one turn, where the statement makes all of them. */
+#define TIME_ALL(statement)                                                                        \
+    __extension__({                                                                                \
+        uint64_t start_ns = now_ns();                                                              \
+        statement;                                                                                 \
+        since(start_ns, TURNS);                                                                    \
+    })
+#define TIME_EACH(statement) TIME_ALL(for (uint64_t turn = 0; turn < TURNS; turn++) statement)
 
-#define REPEAT(statement)                                                                          \
-    for (uint64_t turn = 0; turn < TURNS; turn++)                                                  \
-    statement
-
-static void run_plain(enum loop loop)
+static void time_plain_code(double ns[COSTS])
 {
-    if (loop == WORK)
-        REPEAT(do_work(table, turn));
-    else if (loop == FIELDS)
-        add_fields();
-    else if (loop == CALLS)
-        REPEAT(work_in_frame(turn));
-    else if (loop == STACKING)
-        use_stacks();
-    else if (loop == PAUSE)
-        REPEAT(sl_pause());
-    else if (loop == CLOCK)
-        REPEAT(now_ns());
-    else
-        branch_by_chance(loop == UNSURE);
+    double work = TIME_EACH(do_work(table, turn));
+    ns[COST_BLOCK] = TIME_ALL(add_fields()) / FIELD_BLOCKS;
+    ns[COST_ACCESS] = TIME_ALL(use_stacks()) / STACK_ACCESSES;
+    ns[COST_CALL] = (TIME_EACH(work_in_frame(turn)) - 2 * work - ns[COST_ACCESS]) / 2;
+    double sure = TIME_ALL(branch_by_chance(0));
+    ns[COST_MISPREDICT] = 2 * (TIME_ALL(branch_by_chance(1)) - sure);
 }
 
-static void run_locked(enum loop loop)
+static void time_synchronization(double ns[COSTS])
 {
-    if (loop == ADD)
-        REPEAT(sl_fetch_add(&word, 1, relaxed));
-    else if (loop == LOAD_AND_CAS)
-        REPEAT(sl_cas(&word, &(uint64_t){sl_load(&word, seq_cst)}, turn, seq_cst, seq_cst));
-    else
-        REPEAT(sl_store(&word, sl_fetch_add(&word, 1, acquire), release));
-}
-
-static double time_loop(enum loop loop)
-{
-    uint64_t start_ns = now_ns();
-    (loop >= ADD && loop <= STORE_AND_ADD ? run_locked : run_plain)(loop);
-    return since(start_ns, TURNS);
+    double add = ns[COST_ATOMIC] = TIME_EACH(sl_fetch_add(&word, 1, relaxed));
+    ns[COST_AFTER_LOAD] =
+        TIME_EACH(sl_cas(&word, &(uint64_t){sl_load(&word, seq_cst)}, turn, seq_cst, seq_cst)) -
+        add;
+    ns[COST_AFTER_STORE] =
+        TIME_EACH(sl_store(&word, sl_fetch_add(&word, 1, acquire), release)) - add;
+    ns[COST_PAUSE] = TIME_EACH(sl_pause());
+    ns[COST_CLOCK] = TIME_EACH(now_ns());
 }
 
 /* The loops take turns, spread over time, since a virtual machine's speed changes. */
 void probe_core(struct machine_profile *profile)
 {
-    double rounds[LOOPS][ROUNDS];
-    double ns[LOOPS];
+    double rounds[ROUNDS][COSTS];
+    double values[ROUNDS];
     for (size_t round = 0; round < ROUNDS; round++) {
         for (uint64_t until = now_ns() + 8000000; now_ns() < until;)
-            time_loop(WORK);
-        for (enum loop loop = 0; loop < LOOPS; loop++)
-            rounds[loop][round] = time_loop(loop);
+            (void)TIME_EACH(do_work(table, turn));
+        time_plain_code(rounds[round]);
+        time_synchronization(rounds[round]);
     }
-    for (enum loop loop = 0; loop < LOOPS; loop++)
-        ns[loop] = median_of(rounds[loop], ROUNDS);
-    double block = ns[FIELDS] / FIELD_BLOCKS;
-    double access = ns[STACKING] / STACK_ACCESSES;
-    cost_set(profile, COST_BLOCK, block, MEASURED);
-    cost_set(profile, COST_ACCESS, access, MEASURED);
-    cost_set(profile, COST_CALL, (ns[CALLS] - 2 * ns[WORK] - access) / 2, MEASURED);
-    cost_set(profile, COST_MISPREDICT, 2 * (ns[UNSURE] - ns[SURE]), MEASURED);
-    cost_set(profile, COST_ATOMIC, ns[ADD], MEASURED);
-    cost_set(profile, COST_AFTER_LOAD, ns[LOAD_AND_CAS] - ns[ADD], MEASURED);
-    cost_set(profile, COST_AFTER_STORE, ns[STORE_AND_ADD] - ns[ADD], MEASURED);
-    cost_set(profile, COST_PAUSE, ns[PAUSE], MEASURED);
-    cost_set(profile, COST_CLOCK, ns[CLOCK], MEASURED);
+    for (enum cost cost = COST_ACCESS; cost <= COST_CLOCK; cost++) {
+        for (size_t round = 0; round < ROUNDS; round++)
+            values[round] = rounds[round][cost];
+        cost_set(profile, cost, median_of(values, ROUNDS), MEASURED);
+    }
 }

@@ -7,12 +7,12 @@
 
 enum { CALLS = 512, THREADS = 16, PAGES = 256, HUGE_PAGES = 4 };
 
-static double call(const void *cost)
+static double call(enum cost cost)
 {
     static _Atomic uint32_t never_slept_on;
     uint64_t start_ns = now_ns();
     for (size_t turn = 0; turn < CALLS; turn++) {
-        if (*(const enum cost *)cost == COST_YIELD)
+        if (cost == COST_YIELD)
             sched_yield();
         else
             sl_wake(&never_slept_on, 1);
@@ -20,17 +20,15 @@ static double call(const void *cost)
     return since(start_ns, CALLS);
 }
 
-static double map(const void *unused)
+static double map(void)
 {
-    (void)unused;
     uint64_t start_ns = now_ns();
     sl_os_unmap(must(sl_os_map(NULL, SL_MIB, SL_MAP_MEMORY)), SL_MIB);
     return since(start_ns, 2);
 }
 
-static double page(const void *argument)
+static double page(enum cost cost)
 {
-    enum cost cost = *(const enum cost *)argument;
     bool huge = cost == COST_HUGE_FAULT;
     size_t step = huge ? SL_HUGE_PAGE_BYTES : sl_os_page_bytes();
     size_t count = huge ? HUGE_PAGES : PAGES;
@@ -51,9 +49,8 @@ static void *do_nothing(void *unused)
     return unused;
 }
 
-static double start_threads(const void *unused)
+static double start_threads(void)
 {
-    (void)unused;
     uint64_t start_ns = now_ns();
     for (size_t turn = 0; turn < THREADS; turn++)
         pthread_join(require_thread(do_nothing, NULL), NULL);
@@ -62,13 +59,11 @@ static double start_threads(const void *unused)
 
 void probe_kernel(struct machine_profile *profile)
 {
-    static const struct {
-        enum cost cost;
-        double (*probe)(const void *);
-    } probes[] = {{COST_SYSTEM_CALL, call},    {COST_YIELD, call}, {COST_MAP, map},
-                  {COST_DROP, page},           {COST_FAULT, page}, {COST_HUGE_FAULT, page},
-                  {COST_THREAD, start_threads}};
-    for (size_t index = 0; index < SL_COUNT_OF(probes); index++)
-        cost_set(profile, probes[index].cost, typical(probes[index].probe, &probes[index].cost),
-                 MEASURED);
+    cost_set(profile, COST_SYSTEM_CALL, TYPICAL(call(COST_SYSTEM_CALL)), MEASURED);
+    cost_set(profile, COST_YIELD, TYPICAL(call(COST_YIELD)), MEASURED);
+    cost_set(profile, COST_MAP, TYPICAL(map()), MEASURED);
+    cost_set(profile, COST_DROP, TYPICAL(page(COST_DROP)), MEASURED);
+    cost_set(profile, COST_FAULT, TYPICAL(page(COST_FAULT)), MEASURED);
+    cost_set(profile, COST_HUGE_FAULT, TYPICAL(page(COST_HUGE_FAULT)), MEASURED);
+    cost_set(profile, COST_THREAD, TYPICAL(start_threads()), MEASURED);
 }

@@ -19,7 +19,8 @@ static void **line_at(const struct area *area, size_t index)
     return (void **)(area->memory + index * area->stride + within);
 }
 
-static double chase_for(void **volatile *position, size_t steps)
+/* Not inlined, or the compiler would see that nobody reads the position, and drop the loads. */
+static SL_NOINLINE double chase(void **volatile *position, size_t steps)
 {
     void **line = *position;
     uint64_t start_ns = now_ns();
@@ -27,11 +28,6 @@ static double chase_for(void **volatile *position, size_t steps)
         line = *line;
     *position = line;
     return since(start_ns, (double)steps);
-}
-
-static double chase(const void *position)
-{
-    return chase_for((void **volatile *)position, STEPS);
 }
 
 /* Links the lines into one random cycle (Sattolo's), and returns one of them. */
@@ -50,26 +46,19 @@ static void **link_lines(const struct area *area)
 static double latency_in(struct area area, size_t warming_steps)
 {
     void **position = link_lines(&area);
-    for (size_t done = 0; done < warming_steps; done += STEPS)
-        chase(&position);
-    return typical(chase, &position);
+    chase(&position, warming_steps);
+    return TYPICAL(chase(&position, STEPS));
 }
-
-struct lap {
-    struct area area;
-    void **position;
-};
 
 /*
  * A whole lap of a chase is so slow that other guests may evict its lines from the last cache. So
  * they are all read in order first, and only a short piece of the chase is timed.
  */
-static double chase_fresh_lines(const void *argument)
+static double chase_fresh_lines(const struct area *area, void **volatile *position)
 {
-    struct lap *lap = (struct lap *)argument;
-    for (size_t index = 0; index < 2 * lap->area.lines; index++)
-        (void)*(void *volatile *)line_at(&lap->area, index % lap->area.lines);
-    return chase_for(&lap->position, STEPS / 8);
+    for (size_t index = 0; index < 2 * area->lines; index++)
+        (void)*(void *volatile *)line_at(area, index % area->lines);
+    return chase(position, STEPS / 8);
 }
 
 static double latency_over(char *memory, size_t bytes)
@@ -100,30 +89,9 @@ SL_INLINE double miss_with(const struct area *area, uint64_t work, bool writing)
     return since(start_ns, STEPS);
 }
 
-static double miss_densely(const void *area)
-{
-    return miss_with(area, 0, true);
-}
-
-static double miss_sparsely(const void *area)
-{
-    return miss_with(area, WORK_BETWEEN, false);
-}
-
-static double store_sparsely(const void *area)
-{
-    return miss_with(area, WORK_BETWEEN, true);
-}
-
-static double clear(const void *argument)
-{
-    const struct area *area = argument;
-    return clear_lines(area->memory, area->lines * SL_CACHE_LINE);
-}
-
 static double clear_over(char *memory, size_t bytes)
 {
-    return typical(clear, &(struct area){memory, bytes / SL_CACHE_LINE, SL_CACHE_LINE});
+    return TYPICAL(clear_lines(memory, bytes / SL_CACHE_LINE * SL_CACHE_LINE));
 }
 
 /* The size at which half of the lines miss. */
@@ -144,9 +112,8 @@ static double walk_over(char *spread, char *packed, size_t pages)
            latency_in((struct area){packed, pages, SL_CACHE_LINE}, pages);
 }
 
-static double touch_pages(const void *argument)
+static double touch_pages(const struct area *area)
 {
-    const struct area *area = argument;
     uint64_t start_ns = now_ns();
     for (size_t index = 0; index < area->lines; index++)
         *(void *volatile *)line_at(area, index) = NULL;
@@ -157,13 +124,13 @@ static void probe_tlb(char *huge, struct machine_profile *profile)
 {
     size_t bytes = (size_t)WALKED_PAGES * PAGE_BYTES;
     char *small = probe_buffer(bytes, false);
+    struct area spread = {small, WALKED_PAGES, PAGE_BYTES};
     double walk = walk_over(small, huge, WALKED_PAGES);
     size_t entries = 256;
     while (entries < MOST_TLB_ENTRIES && walk_over(small, huge, 2 * entries) < walk / 4)
         entries *= 2;
     cost_set(profile, COST_WALK, walk, MEASURED);
-    cost_set(profile, COST_WALK_GAP,
-             typical(touch_pages, &(struct area){small, WALKED_PAGES, PAGE_BYTES}), MEASURED);
+    cost_set(profile, COST_WALK_GAP, TYPICAL(touch_pages(&spread)), MEASURED);
     cost_set(profile, COST_TLB_ENTRIES, (double)entries, MEASURED);
     /* A guest's huge page is small ones to the TLB, if its host gives it those. */
     cost_set(profile, COST_HUGE_REACH,
@@ -208,17 +175,19 @@ void probe_memory(hwloc_topology_t topology, struct machine_profile *profile)
     char *memory = probe_buffer(bytes, true);
     struct area whole = {memory, bytes / SL_CACHE_LINE, SL_CACHE_LINE};
     struct area cached = {memory, 4 * second / SL_CACHE_LINE, SL_CACHE_LINE};
-    double near = typical(chase_fresh_lines, &(struct lap){cached, link_lines(&cached)});
+    void **position = link_lines(&cached);
+    double near = TYPICAL(chase_fresh_lines(&cached, &position));
     double far = latency_in(whole, 0);
     cost_set(profile, COST_SECOND_CACHE, latency_over(memory, sl_max(second / 2, 2 * first)),
              MEASURED);
     cost_set(profile, COST_LAST_CACHE, near, MEASURED);
     cost_set(profile, COST_MEMORY, far, MEASURED);
-    cost_set(profile, COST_LOADS, far / typical(miss_densely, &whole), MEASURED);
-    cost_set(profile, COST_WINDOW,
-             (WORK_BETWEEN * WORK_ACCESSES + 1) * far / typical(miss_sparsely, &whole), MEASURED);
-    cost_set(profile, COST_STORE_WINDOW,
-             (WORK_BETWEEN * WORK_ACCESSES + 1) * far / typical(store_sparsely, &whole), MEASURED);
+    cost_set(profile, COST_LOADS, far / TYPICAL(miss_with(&whole, 0, true)), MEASURED);
+    double step = (WORK_BETWEEN * WORK_ACCESSES + 1) * far;
+    cost_set(profile, COST_WINDOW, step / TYPICAL(miss_with(&whole, WORK_BETWEEN, false)),
+             MEASURED);
+    cost_set(profile, COST_STORE_WINDOW, step / TYPICAL(miss_with(&whole, WORK_BETWEEN, true)),
+             MEASURED);
     cost_set(profile, COST_FILL_OWN, clear_over(memory, first / 2), MEASURED);
     cost_set(profile, COST_FILL, clear_over(memory, 4 * second), MEASURED);
     cost_set(profile, COST_FILL_MEMORY, clear_over(memory, bytes), MEASURED);

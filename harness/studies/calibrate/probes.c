@@ -3,21 +3,12 @@
 #include <errno.h>
 #include <string.h>
 
-enum { ROUNDS = 11, LEAST_BEYOND_MIB = 128, MOST_BEYOND_MIB = 1024 };
+enum { LEAST_BEYOND_MIB = 128, MOST_BEYOND_MIB = 1024 };
 
 void pin_to(hwloc_topology_t topology, hwloc_obj_t cpu)
 {
     if (hwloc_set_cpubind(topology, cpu->cpuset, HWLOC_CPUBIND_THREAD) != 0)
         die(EXIT_FAILED, "cannot pin a thread to CPU %u: %s", cpu->os_index, strerror(errno));
-}
-
-double typical(double (*probe)(const void *), const void *argument)
-{
-    double values[ROUNDS];
-    probe(argument);
-    for (size_t round = 0; round < ROUNDS; round++)
-        values[round] = probe(argument);
-    return median_of(values, ROUNDS);
 }
 
 char *probe_buffer(size_t bytes, bool huge)

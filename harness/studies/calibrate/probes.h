@@ -25,8 +25,17 @@ void probe_pairs(hwloc_topology_t topology, struct machine_profile *profile);
 /* It exits if it cannot. Two threads that spun on one CPU would take hours. */
 void pin_to(hwloc_topology_t topology, hwloc_obj_t cpu);
 
-/* The median of several rounds, after one that warms up. */
-double typical(double (*probe)(const void *), const void *argument);
+enum { TYPICAL_ROUNDS = 11 };
+
+/* The median of several evaluations of the expression, after one that warms up. */
+#define TYPICAL(probe)                                                                             \
+    __extension__({                                                                                \
+        double values[1 + TYPICAL_ROUNDS];                                                         \
+        for (size_t round = 0; round <= TYPICAL_ROUNDS; round++)                                   \
+            values[round] = (probe);                                                               \
+        median_of(values + 1, TYPICAL_ROUNDS);                                                     \
+    })
+
 /* Resident, and aligned to a huge page. sl_os_unmap() frees it. */
 char *probe_buffer(size_t bytes, bool huge);
 /* Of a data cache of the first CPU: level 1, 2, or 0 for the last. 0 if hwloc knows none. */
