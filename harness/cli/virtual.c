@@ -87,8 +87,8 @@ int command_search(char **arguments)
         (char *[]){program, arguments[0], (char *)virtual_configuration(name, &(uint64_t){0}),
                    format_text("%" PRIu64, schedules), format_text("%" PRIu64, seed),
                    format_text("%" PRIu64, preemptions), (char *)scenario, (char *)replay,
-                   format_text("%zu", scope), format_text("%u", models), no_reduction ? "0" : "1",
-                   weaken ? format_text("=%s", weaken) : "-", NULL});
+                   format_text("%zu", scope), format_text("%u", weaken ? MODEL_C11 : models),
+                   no_reduction ? "0" : "1", weaken ? format_text("=%s", weaken) : "-", NULL});
     die(EXIT_FAILED, "cannot run %s: %s", program, strerror(errno));
 }
 

@@ -2,7 +2,6 @@
 
 #include "harness/virtual/c11/objects.h"
 #include "harness/virtual/c11/shadow.h"
-#include "harness/virtual/c11/threads.h"
 
 #include <string.h>
 
@@ -15,12 +14,12 @@ struct option {
 };
 
 GString *explanation;
+size_t weakness_count;
 
 static weak_chooser *choose;
 /* Of the access whose read() has just run. */
 static struct object *object;
 static struct option chosen;
-static size_t weakness_count;
 
 static bool is_in_view(const struct store *store, const struct view *view)
 {
@@ -127,7 +126,7 @@ static double_word read_atomic(struct atomic_access *access)
         view_join(is_acquire(order_of(access)) ? &own->now : &own->acquirable, store->message);
     access->writes = chosen.writes;
     if (!chosen.writes) {
-        shadow_access(access->address, access->bytes, READ | ATOMIC, &own->now.before);
+        shadow_access(access->address, access->bytes, READ | ATOMIC);
         views_tick(thread);
     }
     return part_of(store, access);
@@ -157,7 +156,7 @@ static void write_atomic(struct atomic_access *access, double_word value)
     const struct view *now = &views[thread].now;
     if (access->kind == ATOMIC_STORE)
         choose_option(access);
-    shadow_access(access->address, access->bytes, WRITE | ATOMIC, &now->before);
+    shadow_access(access->address, access->bytes, WRITE | ATOMIC);
     double_word whole = chosen.store->value;
     memcpy((char *)&whole + ((char *)access->address - object->start), &value, access->bytes);
     struct store *store = object_add_store(object, chosen.store, whole);
@@ -186,26 +185,11 @@ void model_begin(weak_chooser *chooser)
     machine.model = &model;
 }
 
-void model_end(void)
-{
-    machine.model = NULL;
-}
-
-void model_plain_access(const void *address, size_t bytes, unsigned int kind)
-{
-    shadow_access(address, bytes, kind, &views[machine.fiber->number].now.before);
-}
-
 struct clocks model_now(void)
 {
     struct clocks now = views[machine.fiber->number].now.before;
     views_tick(machine.fiber->number);
     return now;
-}
-
-bool model_was_weak(void)
-{
-    return weakness_count > 0;
 }
 
 const char *order_name(int order)

@@ -18,23 +18,20 @@
 
 /* Where the model describes races and weak accesses. That takes time, so it is mostly NULL. */
 extern GString *explanation;
+/* How often the last execution did something that sequential consistency rules out. */
+extern size_t weakness_count;
 
 /* The model can do one of `count` things. Returns which; 0 is what sequential consistency does. */
 typedef uint32_t weak_chooser(uint32_t count);
 
 /*
  * Before each execution, in which all that came earlier happens before all threads. Without a
- * chooser, the model stays off.
+ * chooser, the model stays off. It is on until machine.model is cleared.
  */
 void model_begin(weak_chooser *choose);
-void model_end(void);
 
-/* Before each plain access, while the model is on. */
-void model_plain_access(const void *address, size_t bytes, unsigned int kind);
 /* What happens before the current thread's next access. It marks a point: later ones differ. */
 struct clocks model_now(void);
-/* Whether the last execution did anything that sequential consistency rules out. */
-bool model_was_weak(void);
 
 const char *order_name(int order);
 

@@ -147,10 +147,10 @@ SL_INLINE void add_to_list(uint32_t *list, struct record access, const struct cl
         *(struct place *)table_at(&places, spare, sizeof(struct place)) = place_of(machine.fiber);
 }
 
-void shadow_access(const void *address, size_t bytes, unsigned int kind,
-                   const struct clocks *before)
+void shadow_access(const void *address, size_t bytes, unsigned int kind)
 {
     uint32_t thread = machine.fiber->number;
+    const struct clocks *before = &views[thread].now.before;
     struct record access = {0, before->of[thread], (uint8_t)thread, UINT8_MAX,
                             (uint8_t)(kind & (WRITE | ATOMIC))};
     struct page *page = NULL;

@@ -2,7 +2,6 @@
 #ifndef HARNESS_VIRTUAL_C11_SHADOW_H
 #define HARNESS_VIRTUAL_C11_SHADOW_H
 
-#include "harness/virtual/c11/view.h"
 #include "harness/virtual/machine/machine.h"
 
 /* Forgets all accesses. */
@@ -11,8 +10,7 @@ void shadow_begin(void);
  * Fails the run if an access of another thread conflicts with this one and does not happen before
  * it. A plain write also ends the atomic objects in its bytes.
  */
-void shadow_access(const void *address, size_t bytes, unsigned int kind,
-                   const struct clocks *before);
+void shadow_access(const void *address, size_t bytes, unsigned int kind);
 /* Threads share this memory only to check one another, so accesses to it are no data races. */
 void shadow_exempt(const void *address, size_t bytes);
 /* For the model: the number of the atomic object that has this byte, or 0. */

@@ -3,7 +3,7 @@
  * before that period's end. One that begins later cannot read behind what the period's starter had
  * seen. Read sections do not order one another, and are no fences.
  */
-#include "harness/virtual/c11/threads.h"
+#include "harness/virtual/c11/view.h"
 
 #include <glib.h>
 #include <string.h>

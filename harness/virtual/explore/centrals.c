@@ -6,15 +6,17 @@
  */
 #include "core/base/rcu.h"
 #include "harness/verify/check/fixture.h"
+#include "harness/verify/check/history.h"
 #include "harness/virtual/c11/model.h"
-#include "harness/virtual/explore/causal_history.h"
 #include "harness/virtual/explore/scenario.h"
 
-enum { SPANS = 48 };
+enum { SPANS = 48, MOST_EVENTS = 128 };
 
 static struct sl_span_link *spans;
 static struct sl_thread *threads;
 static uint64_t *contents; /* of each span: written before its push, and after its pop */
+/* For each time of the history, what happens before the thread that read it. */
+static struct clocks causal_clocks[2 * MOST_EVENTS + 1];
 
 static struct state {
     struct event events[MOST_EVENTS];
@@ -106,13 +108,57 @@ static void act(uint32_t actor, char call)
         fixture.central->maintain(fixture.instance, &threads[actor + 1]);
 }
 
+/*
+ * Whether the first call's end happens before the second's start. Thread n + 1 is fiber n. Thread 0
+ * sets up and judges, so its calls are ordered with all.
+ */
+static bool precedes(struct event first, struct event second)
+{
+    if (first.thread == 0 || second.thread == 0)
+        return first.end < second.start;
+    uint32_t fiber = first.thread - 1;
+    return causal_clocks[first.end].of[fiber] <= causal_clocks[second.start].of[fiber];
+}
+
+static bool is_out_of_order(enum sl_order order, struct stay first, struct stay second)
+{
+    if (order == SL_ORDER_ANY || !precedes(first.push, second.push))
+        return false;
+    return order == SL_ORDER_FIFO
+               ? precedes(second.pop, first.pop)
+               : precedes(second.push, first.pop) && precedes(first.pop, second.pop);
+}
+
+/* In a weak execution a call that ran earlier need not be visible, so only happens-before counts.
+ */
+static const char *causal_fault(struct list_history list)
+{
+    const struct stay *end = list.stays + list.stay_count;
+    for (const struct stay *stay = list.stays; stay < end; stay++) {
+        for (const struct event *miss = list.misses; miss < list.misses + list.miss_count; miss++) {
+            if (!precedes(stay->push, *miss) || miss->end > stay->pop.start)
+                continue;
+            history_narrate((struct stay[]){*stay, {*miss, *miss}}, 2, list.times);
+            return "a pop returned NULL although the list was never empty during it";
+        }
+        for (const struct stay *other = list.stays; other < end; other++) {
+            if (!is_out_of_order(list.order, *stay, *other))
+                continue;
+            history_narrate((struct stay[]){*stay, *other}, 2, list.times);
+            return list.order == SL_ORDER_FIFO
+                       ? "calls that happen one before the other are not in FIFO order"
+                       : "calls that happen one before the other are not in LIFO order";
+        }
+    }
+    return NULL;
+}
+
 static void judge(void)
 {
     fixture.meta.starved = false;
     while (state.event_count < MOST_EVENTS && pop(0))
         continue;
-    /* After a weak execution, the order in which the calls ran means nothing by itself. */
-    list_judge *order_judge = model_was_weak() ? causal_fault : linearizability_fault;
+    list_judge *order_judge = weakness_count > 0 ? causal_fault : linearizability_fault;
     const char *fault =
         history_fault(state.events, state.event_count, state.clock + 1, fixture.central->order,
                       state.was_starved ? NULL : order_judge);

@@ -1,4 +1,12 @@
-#include "harness/virtual/explore/exhaustive.h"
+/*
+ * Every execution with at most `bound` departures that are preemptions or weak behaviours, depth
+ * first (Musuvathi and Qadeer, PLDI 2007).
+ *
+ * Of the schedules that differ only in the order of independent steps it skips most, by bounded
+ * partial-order reduction (Coons, Musuvathi and McKinley, OOPSLA 2013). A thread is preempted
+ * before an access only in favour of one that made a conflicting access later in some execution.
+ */
+#include "harness/virtual/explore/strategies.h"
 
 #include "harness/virtual/machine/table.h"
 
@@ -25,23 +33,7 @@ struct word {
 static struct table words;
 static uint64_t run_number;
 
-static void begin_run(void)
-{
-    depth = 0;
-    departures = last_point = slice_point = 0;
-    run_number++;
-}
-
-void exhaustive_start(uint32_t most_departures, bool reduces)
-{
-    bound = most_departures;
-    reducing = reduces;
-    met_bound = false;
-    length = 0;
-    begin_run();
-}
-
-uint32_t exhaustive_choose(const struct choice *choice)
+static uint32_t choose(const struct choice *choice)
 {
     if (choice->preempts && departures == bound) {
         met_bound = true;
@@ -73,7 +65,7 @@ static void want(uint32_t point_number, uint32_t thread)
     point->wanted |= point->possible >> thread & 1 ? 1U << thread : point->possible;
 }
 
-void exhaustive_observe(const void *address, bool writes)
+static void observe(const void *address, bool writes)
 {
     if (!address) {
         last_point = 0;
@@ -97,9 +89,9 @@ void exhaustive_observe(const void *address, bool writes)
         word->points[writes][thread] = last_point;
 }
 
-bool exhaustive_advance(void)
+/* To the next path. False when there are no more. */
+static bool advance(void)
 {
-    begin_run();
     while (length > 0 && !(path[length - 1].wanted & ~path[length - 1].tried))
         length--;
     if (length == 0)
@@ -111,7 +103,23 @@ bool exhaustive_advance(void)
     return true;
 }
 
-bool exhaustive_met_bound(void)
+bool run_exhaustively(struct run *run, uint32_t most_bound, bool reduces, uint64_t budget,
+                      struct coverage *coverage)
 {
-    return met_bound;
+    reducing = reduces;
+    met_bound = false;
+    length = 0;
+    for (bound = 0; coverage->executions < budget && bound <= most_bound && !coverage->is_complete;
+         coverage->executions++) {
+        depth = departures = last_point = slice_point = 0;
+        run_number++;
+        if (!scheduler_run(run, choose, observe))
+            return false;
+        if (!advance()) {
+            coverage->is_complete = !met_bound;
+            coverage->bounds = ++bound;
+            met_bound = false;
+        }
+    }
+    return true;
 }

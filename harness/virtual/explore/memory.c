@@ -4,7 +4,7 @@
  * becomes what it was after the set-up. Only globals, which share pages with the scheduler's, are
  * logged.
  */
-#include "harness/virtual/explore/memory.h"
+#include "harness/virtual/explore/scheduler.h"
 
 #include "harness/virtual/machine/table.h"
 

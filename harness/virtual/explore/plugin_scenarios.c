@@ -65,12 +65,6 @@ static void act(uint32_t actor, char call)
     current->threads[actor]();
 }
 
-static void judge(void)
-{
-    if (current->judge)
-        current->judge();
-}
-
 /* NULL, or the end of a sentence about it. */
 static const char *fault_of(const struct sl_scenario *source)
 {
@@ -104,7 +98,7 @@ static struct scenario scenario_of(const struct sl_scenario *source)
     const char *fault = fault_of(source);
     if (fault)
         die(EXIT_USAGE, "the plug-in's scenario '%.60s' %s", source->name, fault);
-    struct scenario scenario = {.set_up = set_up, .act = act, .judge = judge};
+    struct scenario scenario = {.set_up = set_up, .act = act, .judge = source->judge};
     if (source->scripts[0])
         scenario = central_scenarios[0];
     scenario.name = format_text("plugin/%s", source->name);

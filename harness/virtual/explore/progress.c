@@ -13,7 +13,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-static struct run run = {.choose = pct_choose, .unmaintained = true};
+static struct run run = {.unmaintained = true};
 
 static const struct {
     const struct scenario *scenarios;
@@ -75,11 +75,9 @@ static bool freeze_everywhere(const struct scenario *scenario, const struct expl
              run.frozen_thread++) {
             for (run.frozen_step = 0, run.froze = true; run.froze; run.frozen_step++) {
                 random = seed;
-                pct_start(&random, known_choices);
                 /* In the first schedule, all that the others do comes after the freeze. */
-                if (schedule == 0)
-                    pct_prefer(run.frozen_thread);
-                if (!scheduler_run(&run))
+                if (!run_randomly(&run, &random, known_choices,
+                                  schedule == 0 ? run.frozen_thread : NOBODY))
                     return false;
                 *freezes += run.froze;
                 choices = (uint32_t)sl_max(choices, run.choices);

@@ -23,7 +23,7 @@ struct scenario {
     /* Optional: resets the state that is not hooked. */
     void (*begin)(void);
     void (*act)(uint32_t actor, char call);
-    /* Runs alone, after the threads have ended. */
+    /* Optional: runs alone, after the threads have ended. */
     void (*judge)(void);
     /* Optional: false leaves the scenario out. */
     bool (*applies)(const struct sl_config *config);

@@ -7,7 +7,6 @@
 #include "harness/common/util.h"
 #include "harness/virtual/c11/model.h"
 #include "harness/virtual/c11/shadow.h"
-#include "harness/virtual/explore/memory.h"
 
 #include <spanlab/bits.h>
 
@@ -46,6 +45,8 @@ static const struct scenario *scenario;
 static struct fiber background[MOST_RUNNERS - MOST_ACTORS]; /* those that the set-up started */
 static size_t background_count;
 static struct run *run;
+static chooser *strategy;
+static observer *observe;
 static bool alone; /* the set-up or the judge is running */
 static uint32_t idle_turns, slice_start;
 static uint64_t accesses, time_ns, start_ns;
@@ -149,7 +150,7 @@ static uint32_t break_idleness(void)
 
 static uint32_t consult_strategy(const struct choice *choice)
 {
-    uint32_t chosen = run->choose(choice);
+    uint32_t chosen = strategy(choice);
     if (chosen != choice->usual && run->departure_count < MOST_DEPARTURES)
         run->departures[run->departure_count++] =
             (struct departure){run->steps, chosen, choice->is_weak};
@@ -202,8 +203,8 @@ static void step(bool matters, bool is_before_access)
         run->froze = !fiber->ended;
         run->frozen_at = place_of(fiber);
     }
-    if (run->observe)
-        run->observe(NULL, false);
+    if (observe)
+        observe(NULL, false);
     uint32_t chosen = choose(matters, is_before_access);
     if (chosen != fiber->number) {
         end_slice(fiber, fiber->sleeps_on || actor->waiting, "is preempted before");
@@ -236,8 +237,8 @@ static void step_to_atomic(const void *address, size_t bytes, unsigned int kind)
     if (!known)
         *(watch = &actor->watches[actor->next_watch++ % WATCHED]) = fresh;
     actor->unsettled = watch;
-    for (size_t offset = 0; run->observe && offset < bytes; offset += 8)
-        run->observe((const char *)address + offset, kind & WRITE);
+    for (size_t offset = 0; observe && offset < bytes; offset += 8)
+        observe((const char *)address + offset, kind & WRITE);
 }
 
 static void on_access(const void *address, size_t bytes, unsigned int kind)
@@ -251,12 +252,12 @@ static void on_access(const void *address, size_t bytes, unsigned int kind)
         time_ns += STEP_NS;
     else if (kind & ATOMIC)
         step_to_atomic(address, bytes, kind);
-    if ((kind & SEQ_CST) && run->observe)
-        run->observe(&sc_order, is_fence);
+    if ((kind & SEQ_CST) && observe)
+        observe(&sc_order, is_fence);
     if (!is_fence)
         memory_access(address, bytes, kind & WRITE);
     if (machine.model && !(kind & ATOMIC))
-        model_plain_access(address, bytes, kind);
+        shadow_access(address, bytes, kind);
 }
 
 static void on_wait_turn(enum turn turn)
@@ -321,6 +322,7 @@ bool scheduler_prepare(const struct scenario *chosen, const struct sl_config *co
     shadow_exempt(&errno, sizeof errno);
     scenario = chosen;
     run = &nobodys;
+    observe = NULL;
     time_ns = 0;
     memory_forget();
     begin_phase(true);
@@ -358,9 +360,11 @@ struct place scheduler_stuck_at(const struct run *stuck, uint32_t thread)
                                           : place_of(&machine.fibers[thread]);
 }
 
-bool scheduler_run(struct run *given)
+bool scheduler_run(struct run *given, chooser *its_strategy, observer *optional_observer)
 {
     run = given;
+    strategy = its_strategy;
+    observe = optional_observer;
     run->steps = run->choices = slice_start = 0;
     run->froze = run->thawed = run->stuck = false;
     run->departure_count = run->slice_count = 0;
@@ -375,9 +379,9 @@ bool scheduler_run(struct run *given)
         machine_spawn(fiber->routine, fiber->argument, fiber->core)->in_background = true;
     model_begin(run->is_c11 ? choose_weak : NULL);
     bool passed = machine_run(machine.fibers);
-    model_end();
+    machine.model = NULL;
     end_slice(machine.last_fiber, passed || run->stuck, "fails at");
-    if (passed) {
+    if (passed && scenario->judge) {
         begin_phase(true);
         passed = machine_run(machine_spawn(judge, NULL, 0));
     }

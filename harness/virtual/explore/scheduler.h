@@ -30,12 +30,12 @@ struct choice {
     bool is_weak;
 };
 
+typedef uint32_t chooser(const struct choice *choice);
+/* Told of each word of an atomic access as it is made, and then of NULL after each step. */
+typedef void observer(const void *address, bool writes);
+
 struct run {
     /* Given. */
-    uint32_t (*choose)(const struct choice *choice);
-    /* Optional: told of each word of an atomic access as it is made, and then NULL after each step.
-     */
-    void (*observe)(const void *address, bool writes);
     bool is_c11;
     bool explains;         /* it prints what each thread does between two switches */
     int32_t frozen_thread; /* it stops before this step, from 0, until the others have ended */
@@ -58,6 +58,20 @@ bool scheduler_prepare(const struct scenario *scenario, const struct sl_config *
 /* After a run that got stuck: where an unfinished thread waits, or else where it stands. */
 struct place scheduler_stuck_at(const struct run *stuck, uint32_t thread);
 /* One schedule, from the state after the set-up. False, with machine.failure, on a fault. */
-bool scheduler_run(struct run *run);
+bool scheduler_run(struct run *run, chooser *strategy, observer *optional_observer);
+
+/* What `explore` knows of memory: how to undo a schedule, what is shared, and what is reclaimed. */
+/* Before a set-up, and after it: from then on, memory_restore() brings back this state. */
+void memory_forget(void);
+void memory_keep(void);
+void memory_restore(void);
+
+/* Before each access. It fails the run on a use after reclamation. */
+void memory_access(const void *address, size_t bytes, bool writing);
+/*
+ * Notes an atomic access, and says whether in any schedule so far two threads have met at this
+ * address, one of them writing.
+ */
+bool memory_is_shared(const void *address, uint32_t thread, bool writing);
 
 #endif

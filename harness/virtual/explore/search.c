@@ -4,7 +4,6 @@
 #include "harness/verify/check/history.h"
 #include "harness/verify/check/shrink.h"
 #include "harness/virtual/c11/model.h"
-#include "harness/virtual/explore/exhaustive.h"
 #include "harness/virtual/explore/strategies.h"
 
 #include <spanlab/bits.h>
@@ -16,6 +15,7 @@
 
 static const char c11_prefix[] = "c11:";
 
+const struct scenario *searched;
 static struct run run = {.frozen_thread = NOBODY};
 
 static GList *scenarios_named(const struct sl_config *config, const char *prefix)
@@ -48,7 +48,7 @@ GList *chosen_scenarios(const struct exploration *options)
     return scenarios;
 }
 
-uint64_t total_weight(const GList *scenarios)
+static uint64_t total_weight(const GList *scenarios)
 {
     uint64_t weights = 0;
     for (; scenarios; scenarios = scenarios->next)
@@ -58,6 +58,7 @@ uint64_t total_weight(const GList *scenarios)
 
 static void prepare_scenario(const struct scenario *scenario, const struct exploration *options)
 {
+    searched = scenario;
     if (!scheduler_prepare(scenario, &options->config)) {
         printf("FAILED %s, in its set-up: %s\n", scenario->name, machine.failure);
         exit(EXIT_FAILED);
@@ -67,18 +68,14 @@ static void prepare_scenario(const struct scenario *scenario, const struct explo
 static bool replay_fails(void *departures, size_t count, void *unused)
 {
     (void)unused;
-    run.choose = replay_choose;
-    replay_start(departures, count);
-    run.observe = NULL;
-    return !scheduler_run(&run);
+    return !run_again(&run, departures, count);
 }
 
 /* Runs the schedule that has just failed once more, to tell it. */
-static void print_failure(const struct scenario *scenario, struct departure *departures,
-                          size_t count)
+static void print_failure(struct departure *departures, size_t count)
 {
     printf("FAILED %s: %s\n  The schedule%s, in which a step is an atomic access or a wait:\n",
-           scenario->name, machine.failure, run.is_c11 ? " under the C11 model" : "");
+           searched->name, machine.failure, run.is_c11 ? " under the C11 model" : "");
     run.explains = true;
     explanation = pool_string();
     narration = NULL;
@@ -97,7 +94,7 @@ static void print_failure(const struct scenario *scenario, struct departure *dep
         printf("    %s\n", strsep(&rest, "\n"));
 }
 
-void report_failure(const struct scenario *scenario, const struct exploration *options)
+void report_failure(const struct exploration *options)
 {
     static struct departure departures[MOST_DEPARTURES];
     size_t count = run.departure_count;
@@ -107,64 +104,72 @@ void report_failure(const struct scenario *scenario, const struct exploration *o
         die(EXIT_FAILED,
             "%s failed, but not again on the same schedule: does a variant keep state "
             "in code that is not hooked?",
-            scenario->name);
-    print_failure(scenario, departures, count);
+            searched->name);
+    print_failure(departures, count);
     printf("  Found with seed %" PRIu64
            ", which finds it again. This schedule alone: --replay %s%s",
-           options->seed, run.is_c11 ? c11_prefix : "", scenario->name);
+           options->seed, run.is_c11 ? c11_prefix : "", searched->name);
     for (size_t index = 0; index < count; index++)
         printf(",%s%u@%u", departures[index].is_weak ? "w" : "", departures[index].thread + 1,
                departures[index].step);
     putchar('\n');
 }
 
-static bool run_randomly(uint64_t executions, uint64_t *random, uint32_t choices)
+static void print_coverage(struct coverage coverage, uint64_t executions)
 {
-    run.choose = pct_choose;
-    run.observe = NULL;
-    for (; executions > 0; executions--) {
-        pct_start(random, choices);
-        if (!scheduler_run(&run))
-            return false;
+    printf("ok     %-26s %-3s %9" PRIu64 " systematic, %9" PRIu64 " by PCT; ", searched->name,
+           run.is_c11 ? "c11" : "sc", coverage.executions, executions - coverage.executions);
+    if (coverage.is_complete)
+        puts("exhaustive");
+    else if (coverage.bounds > 0)
+        printf("exhaustive up to %u preemption(s)%s\n", coverage.bounds - 1,
+               run.is_c11 ? " or weak access(es)" : "");
+    else
+        puts("too few for any bound");
+    print_outcomes();
+    fflush(stdout);
+}
+
+static bool search_prepared(const struct exploration *options, uint64_t executions)
+{
+    struct coverage coverage = {0};
+    if (!run_exhaustively(&run, options->preemptions, options->reduces, executions - executions / 4,
+                          &coverage))
+        return false;
+    uint64_t random = options->seed;
+    uint32_t choices = 0;
+    for (uint64_t done = coverage.executions; done < executions; done++) {
         choices = (uint32_t)sl_max(choices, run.choices);
+        if (!run_randomly(&run, &random, choices, NOBODY))
+            return false;
     }
+    if (!options->weaken)
+        print_coverage(coverage, executions);
     return true;
 }
 
-/* Raises the bound for as long as `budget` lasts. */
-static bool run_exhaustively(const struct exploration *options, uint64_t budget,
-                             struct coverage *coverage)
+bool search(const GList *scenarios, const struct exploration *options)
 {
-    run.choose = exhaustive_choose;
-    run.observe = exhaustive_observe;
-    exhaustive_start(0, options->reduces);
-    while (coverage->systematic < budget && coverage->bounds <= options->preemptions &&
-           !coverage->is_complete) {
-        coverage->systematic++;
-        if (!scheduler_run(&run))
-            return false;
-        if (!exhaustive_advance()) {
-            coverage->is_complete = !exhaustive_met_bound();
-            exhaustive_start(++coverage->bounds, options->reduces);
+    /* Each scenario has one schedule beside its share. */
+    uint64_t left = options->schedules - g_list_length((GList *)scenarios);
+    for (const GList *rest = scenarios; rest; rest = rest->next) {
+        const struct scenario *scenario = rest->data;
+        uint64_t share = left * scenario->weight / total_weight(rest);
+        left -= share;
+        for (enum memory_models model = MODEL_SC; model <= MODEL_C11; model++) {
+            if (!(options->models & model))
+                continue;
+            prepare_scenario(scenario, options);
+            run.is_c11 = model == MODEL_C11;
+            if (!search_prepared(options, share + 1))
+                return false;
         }
     }
     return true;
 }
 
-bool search(const struct scenario *scenario, const struct exploration *options,
-            enum memory_models model, uint64_t executions, struct coverage *coverage)
-{
-    uint64_t random = options->seed;
-    prepare_scenario(scenario, options);
-    *coverage = (struct coverage){0};
-    run.is_c11 = model == MODEL_C11;
-    if (!run_exhaustively(options, executions - executions / 4, coverage))
-        return false;
-    coverage->random = executions - coverage->systematic;
-    return run_randomly(coverage->random, &random, run.choices);
-}
-
-int replay_one(const struct exploration *options)
+/* Runs the one execution that options->replay names. */
+static int replay_one(const struct exploration *options)
 {
     static struct departure departures[MOST_DEPARTURES];
     char *rest = pool_copy(options->replay, strlen(options->replay) + 1);
@@ -194,8 +199,24 @@ int replay_one(const struct exploration *options)
     prepare_scenario(scenario, options);
     bool failed = replay_fails(departures, count, NULL);
     if (failed)
-        print_failure(scenario, departures, count);
+        print_failure(departures, count);
     else
         printf("ok     %s, on this schedule\n", scenario->name);
     return failed ? EXIT_FAILED : EXIT_OK;
+}
+
+int explore(const struct exploration *options)
+{
+    static const char *const names[] = {"", "sequential consistency", "the C11 model",
+                                        "each model"};
+    if (*options->replay)
+        return replay_one(options);
+    g_autoptr(GList) scenarios = chosen_scenarios(options);
+    if (!search(scenarios, options)) {
+        report_failure(options);
+        return EXIT_FAILED;
+    }
+    printf("no fault in %" PRIu64 " schedules, with seed %" PRIu64 ", under %s\n",
+           options->schedules, options->seed, names[options->models]);
+    return EXIT_OK;
 }

@@ -17,24 +17,6 @@ static struct {
 
 static const struct departure *replay_next, *replay_end;
 
-void pct_start(uint64_t *random, uint32_t choices)
-{
-    for (size_t thread = 0; thread < SL_COUNT_OF(pct.priorities); thread++)
-        pct.priorities[thread] = random_next(random) | UINT64_C(1) << 63;
-    pct.change_count = (uint32_t)random_between(random, 1, MOST_PRIORITY_CHANGES);
-    for (size_t change = 0; change < pct.change_count; change++)
-        pct.changes[change] = (uint32_t)random_below(random, choices + 1U);
-    pct.choices = 0;
-    pct.random = pct.priorities[SL_COUNT_OF(pct.priorities) - 1];
-    pct.weak_one_in = 2U << random_below(&pct.random, 5);
-}
-
-void pct_prefer(int32_t thread)
-{
-    pct.priorities[thread] = UINT64_MAX;
-    pct.change_count = 0;
-}
-
 static uint32_t foremost(uint32_t threads)
 {
     uint32_t best = sl_lowest_bit(threads);
@@ -45,7 +27,7 @@ static uint32_t foremost(uint32_t threads)
     return best;
 }
 
-uint32_t pct_choose(const struct choice *choice)
+static uint32_t pct_choose(const struct choice *choice)
 {
     if (choice->is_weak)
         return random_below(&pct.random, pct.weak_one_in) == 0
@@ -61,13 +43,24 @@ uint32_t pct_choose(const struct choice *choice)
     return foremost(choice->runnable);
 }
 
-void replay_start(const struct departure *departures, size_t count)
+bool run_randomly(struct run *run, uint64_t *random, uint32_t choices, int32_t preferred)
 {
-    replay_next = departures;
-    replay_end = departures + count;
+    for (size_t thread = 0; thread < SL_COUNT_OF(pct.priorities); thread++)
+        pct.priorities[thread] = random_next(random) | UINT64_C(1) << 63;
+    pct.change_count = (uint32_t)random_between(random, 1, MOST_PRIORITY_CHANGES);
+    for (size_t change = 0; change < pct.change_count; change++)
+        pct.changes[change] = (uint32_t)random_below(random, choices + 1U);
+    pct.choices = 0;
+    pct.random = pct.priorities[SL_COUNT_OF(pct.priorities) - 1];
+    pct.weak_one_in = 2U << random_below(&pct.random, 5);
+    if (preferred != NOBODY) {
+        pct.priorities[preferred] = UINT64_MAX;
+        pct.change_count = 0;
+    }
+    return scheduler_run(run, pct_choose, NULL);
 }
 
-uint32_t replay_choose(const struct choice *choice)
+static uint32_t replay_choose(const struct choice *choice)
 {
     while (replay_next < replay_end && replay_next->step < choice->step)
         replay_next++;
@@ -78,4 +71,11 @@ uint32_t replay_choose(const struct choice *choice)
             return departure->thread;
     }
     return choice->usual;
+}
+
+bool run_again(struct run *run, const struct departure *departures, size_t count)
+{
+    replay_next = departures;
+    replay_end = departures + count;
+    return scheduler_run(run, replay_choose, NULL);
 }

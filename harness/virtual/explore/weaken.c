@@ -3,6 +3,7 @@
  * step, in turn, and the scenarios that reached it are searched again. Nothing is compiled again:
  * the hooks change the order on its way to the model.
  */
+#include "harness/common/pool.h"
 #include "harness/virtual/c11/model.h"
 #include "harness/virtual/explore/search.h"
 #include "harness/virtual/machine/table.h"
@@ -21,21 +22,16 @@ struct site {
 };
 
 static GList *sites;
-static const char *subjects[SL_PARTS]; /* the ends of their paths */
-static struct scenario *current;
+static GPtrArray *subjects; /* the ends of their paths */
 static const struct site *weakened;
 static int weakened_to;
 
 static bool is_subject(const char *path)
 {
-    for (size_t index = 0; index < SL_PARTS; index++) {
-        if (!subjects[index] || !g_str_has_suffix(path, subjects[index]))
-            continue;
-        size_t start = strlen(path) - strlen(subjects[index]);
-        if (start == 0 || path[start - 1] == '/')
-            return true;
-    }
-    return false;
+    bool found = false;
+    EACH (const char, subject, subjects)
+        found |= strcmp(path, subject) == 0 || g_str_has_suffix(path, pool_format("/%s", subject));
+    return found;
 }
 
 /* The line of the current access, or NULL if it is not the subject's. */
@@ -69,12 +65,11 @@ static int by_place(const void *first, const void *second)
 static void note_reached(struct site reached)
 {
     const GList *known = g_list_find_custom(sites, &reached, by_place);
-    struct site *site =
-        known ? known->data : memcpy(new_array(1, sizeof *site), &reached, sizeof *site);
+    struct site *site = known ? known->data : pool_copy(&reached, sizeof reached);
     if (!known)
         sites = g_list_insert_sorted(sites, site, by_place);
-    if (!g_list_find(site->scenarios, current))
-        site->scenarios = g_list_append(site->scenarios, current);
+    if (!g_list_find(site->scenarios, searched))
+        site->scenarios = g_list_append(site->scenarios, (void *)searched);
 }
 
 static void adjust(int *order, enum atomic_kind kind, bool is_failure)
@@ -109,11 +104,6 @@ static size_t steps_below(const struct site *site, int lower[2])
     return site->order == __ATOMIC_ACQ_REL ? 2 : 1;
 }
 
-static const char *source_of_function(uintptr_t function)
-{
-    return place_line((struct place){{(const void *)(function + 1)}}).path;
-}
-
 /* The plug-ins' variants if any are selected, and otherwise the central, page heap and lock. */
 static void choose_subjects(const struct exploration *options)
 {
@@ -121,16 +111,15 @@ static void choose_subjects(const struct exploration *options)
     uintptr_t functions[SL_PARTS] = {
         (uintptr_t)config->central.pop, (uintptr_t)config->page_heap.create,
         (uintptr_t)config->lock.release, (uintptr_t)config->cache.refill};
+    subjects = pool_list();
     if (*options->weaken)
-        subjects[0] = options->weaken + (strncmp(options->weaken, "./", 2) == 0 ? 2 : 0);
-    bool has_subject = *options->weaken;
+        list_add(subjects, options->weaken + (g_str_has_prefix(options->weaken, "./") ? 2 : 0));
     for (size_t part = 0; !*options->weaken && part < SL_PARTS; part++) {
-        const char *path = source_of_function(functions[part]);
+        const char *path = place_line((struct place){{(const void *)(functions[part] + 1)}}).path;
         if (*path == '/' || !config->plugins[0].path)
-            subjects[part] = path;
-        has_subject |= subjects[part] != NULL;
+            list_add(subjects, path);
     }
-    if (!has_subject)
+    if (subjects->len == 0)
         die(EXIT_USAGE, "no variant of a plug-in is selected; name a source with --weaken=FILE");
 }
 
@@ -148,33 +137,20 @@ static GList *candidates(const struct exploration *options)
     return wanted;
 }
 
-/* Returns the first that fails, or NULL. */
-static const struct scenario *search_scenarios(const struct exploration *options,
-                                               const GList *scenarios)
-{
-    for (const GList *link = scenarios; link; link = link->next) {
-        current = link->data;
-        uint64_t share = options->schedules * current->weight / total_weight(scenarios);
-        if (!search(current, options, MODEL_C11, share, &(struct coverage){0}))
-            return current;
-    }
-    return NULL;
-}
-
 /* Returns whether the loss went unnoticed. */
 static bool try_weakening(const struct exploration *options, const struct site *site, int order)
 {
     weakened = site;
     weakened_to = order;
-    const struct scenario *noticer = search_scenarios(options, site->scenarios);
-    printf("%-10s%s: %s%s, %s to %s", noticer ? "noticed" : "UNNOTICED", site->line.name,
+    bool noticed = !search(site->scenarios, options);
+    printf("%-10s%s: %s%s, %s to %s", noticed ? "noticed" : "UNNOTICED", site->line.name,
            site->is_failure ? "failed " : "", atomic_kind_name(site->kind), order_name(site->order),
            order_name(order));
-    if (noticer)
-        printf("; %s: %.*s", noticer->name, (int)strcspn(machine.failure, ":"), machine.failure);
+    if (noticed)
+        printf("; %s: %.*s", searched->name, (int)strcspn(machine.failure, ":"), machine.failure);
     putchar('\n');
     fflush(stdout);
-    return !noticer;
+    return !noticed;
 }
 
 static size_t list_unreached(void)
@@ -187,8 +163,8 @@ static size_t list_unreached(void)
         if (link->next &&
             strcmp(((const struct site *)link->next->data)->line.path, line.path) == 0)
             continue;
-        g_autofree char *own = format_text("source/%s", line.path);
-        g_autofree char *found = *line.path == '/' ? NULL : require_companion(own);
+        g_autofree char *found =
+            *line.path == '/' ? NULL : require_companion(pool_format("source/%s", line.path));
         unreached += print_unreached(found ? found : line.path, lines);
         g_hash_table_remove_all(lines);
     }
@@ -200,9 +176,8 @@ int weaken_orders(const struct exploration *options)
     g_autoptr(GList) scenarios = candidates(options);
     choose_subjects(options);
     machine.adjust_orders = adjust_orders;
-    const struct scenario *failing = search_scenarios(options, scenarios);
-    if (failing) {
-        report_failure(failing, options);
+    if (!search(scenarios, options)) {
+        report_failure(options);
         die(EXIT_FAILED, "nothing was weakened, since it fails as it is");
     }
     if (!sites && *options->weaken)

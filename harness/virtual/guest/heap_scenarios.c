@@ -1,44 +1,213 @@
 /*
- * Scenarios on a whole heap. heap_actors.h explains the scripts. The settings are how many threads
- * there are, and how many cores they run on: those of one core share a shard.
+ * Scenarios on a whole heap. The settings are how many threads there are, and how many cores they
+ * run on: those of one core share a shard. The letters of the scripts:
+ *
+ *   a  allocates a small object          f  frees the thread's oldest block
+ *   b  allocates a large block           F  frees all that it has
+ *   B  allocates one of 3 MiB            w  frees its oldest as a thread with no cache does
+ *   r  makes its newest block longer     l  flushes its cache
+ *   N  asks for all of max-heap          d  makes its cache decay
+ *   n  gets its first cache              t  trims
+ *   x  ends, and starts as a new thread  s  lets a period of the scavenger end
+ *
+ * Every block is held to be distinct and undamaged, and the cache policy's answers to its contract.
  */
+#include "core/heap/cache.h"
+#include "core/heap/gate.h"
 #include "core/spans/tier.h"
-#include "harness/virtual/guest/heap_actors.h"
+#include "harness/verify/check/fixture.h"
+#include "harness/virtual/c11/shadow.h"
+#include "harness/virtual/explore/scenario.h"
 
+enum { LEAST_SPAN_OBJECTS = 4, MOST_GIVEN = 32, MOST_BLOCKS = 40 };
 enum { THREADS, CORES };
 
-static struct sl_heap *start_threads(const struct scenario *scenario,
-                                     const struct sl_config *config)
+struct block {
+    uint64_t *start;
+    size_t bytes;
+};
+
+static struct sl_heap *heap;
+static const struct sl_class *size_class;
+static struct actor {
+    struct sl_cache *cache;
+    uint32_t core;
+    struct block blocks[MOST_BLOCKS];
+    size_t first, end;
+} actors[MOST_ACTORS];
+
+static void hold(struct actor *actor, struct block block)
 {
-    struct sl_heap *heap = actors_build_heap(config, 0, scenario->settings[CORES]);
+    if (!block.start)
+        machine_fail("an allocation failed");
+    uintptr_t start = (uintptr_t)block.start;
+    for (const struct actor *other = actors; other < actors + MOST_ACTORS; other++) {
+        for (size_t index = other->first; index < other->end; index++) {
+            struct block held = other->blocks[index];
+            if (start < (uintptr_t)held.start + held.bytes &&
+                (uintptr_t)held.start < start + block.bytes)
+                machine_fail("an object was given out twice");
+        }
+    }
+    *block.start = start;
+    actor->blocks[actor->end++] = block;
+}
+
+static void allocate(struct actor *actor, struct sl_cache *cache, size_t bytes)
+{
+    hold(actor, (struct block){sl_cache_alloc(cache, bytes), bytes});
+}
+
+static void require_stamp(const uint64_t *start, const uint64_t *stamp)
+{
+    if (*start != (uintptr_t)stamp)
+        machine_fail("a live object was overwritten, or its page released");
+}
+
+static void *give_up_oldest(struct actor *actor)
+{
+    uint64_t *start = actor->blocks[actor->first++].start;
+    require_stamp(start, start);
+    return start;
+}
+
+static void lengthen_newest(struct actor *actor)
+{
+    struct block old = actor->blocks[--actor->end];
+    struct block longer = {sl_cache_resize(actor->cache, old.start, 2 * old.bytes), 2 * old.bytes};
+    if (longer.start)
+        require_stamp(longer.start, old.start);
+    hold(actor, longer);
+}
+
+static void act_on_blocks(struct actor *actor, char call)
+{
+    if (call == 'a')
+        allocate(actor, actor->cache, size_class->object_bytes);
+    if (call == 'b')
+        allocate(actor, actor->cache, heap->spans.classes.most_bytes + 1);
+    if (call == 'B')
+        allocate(actor, actor->cache, 3 * SL_MIB);
+    if (call == 'r')
+        lengthen_newest(actor);
+    if (call == 'N' && sl_cache_alloc(actor->cache, heap->config.max_heap_bytes - SL_PAGE_BYTES))
+        machine_fail("the heap has grown past max-heap");
+    if (call == 'f')
+        sl_cache_free(actor->cache, give_up_oldest(actor));
+    while (call == 'F' && actor->first < actor->end)
+        sl_cache_free(actor->cache, give_up_oldest(actor));
+    if (call == 'w')
+        sl_free_without_cache(heap, give_up_oldest(actor));
+}
+
+static void act_inside_gate(struct sl_cache *cache, char call)
+{
+    sl_gate_enter(cache);
+    if (call == 'l')
+        sl_cache_flush(cache);
+    if (call == 'd') {
+        sl_large_cache_flush(&cache->bins);
+        sl_cache_local_decay(&cache->bins);
+    }
+    if (call == 's') {
+        sl_scavenger_start_polling(&cache->scavenger);
+        sl_store(&heap->scavenger.period_end_ms, 0, relaxed);
+        sl_cache_scavenge(cache);
+    }
+    sl_gate_leave(cache);
+}
+
+static void act(uint32_t number, char call)
+{
+    struct actor *actor = &actors[number];
+    machine.fiber->core = actor->core;
+    act_on_blocks(actor, call);
+    if (call == 'l' || call == 'd' || call == 's')
+        act_inside_gate(actor->cache, call);
+    if (call == 'x')
+        sl_cache_destroy(actor->cache);
+    if ((call == 'x' || call == 'n') && !(actor->cache = sl_cache_create(heap)))
+        machine_fail("a thread got no cache");
+    if (call == 't')
+        sl_cache_trim(actor->cache);
+}
+
+/* Thread n runs on core first_core + n % cores, and has no cache yet. */
+static void build_heap(const struct sl_config *config, uint32_t first_core, uint32_t cores)
+{
+    struct sl_config without_check = *config;
+    without_check.check = false;
+    shadow_exempt(actors, sizeof actors);
+    heap = checked_heap(without_check);
+    for (uint32_t number = 0; number < MOST_ACTORS; number++)
+        actors[number] = (struct actor){.core = first_core + number % cores};
+    const struct sl_classes *classes = &heap->spans.classes;
+    for (size_class = &classes->of[sl_class_of(classes, classes->most_bytes)];
+         size_class->objects < LEAST_SPAN_OBJECTS && size_class > &classes->of[1];)
+        size_class--;
+}
+
+/* Allocates whole spans and `more` objects in thread 0's cache, and gives them out in turn. */
+static void give_objects(uint32_t threads, uint32_t spans, uint32_t more)
+{
+    machine.fiber->core = actors[0].core;
+    for (uint32_t index = 0; index < sl_min(spans * size_class->objects + more, MOST_GIVEN);
+         index++)
+        allocate(&actors[index % threads], actors[0].cache, size_class->object_bytes);
+}
+
+static void judge(void)
+{
+    struct sl_error error;
+    struct sl_stats stats;
+    for (uint32_t number = 0; number < MOST_ACTORS && actors[number].cache; number++) {
+        act(number, 'F');
+        act(number, 'l');
+    }
+    if (!actors[0].cache)
+        machine_fail("the scenario has no thread");
+    sl_gate_enter(actors[0].cache);
+    sl_cache_flush_kept(heap);
+    sl_gate_leave(actors[0].cache);
+    if (!sl_heap_audit(heap, &error))
+        machine_fail("%s", error.message);
+    sl_heap_stats(heap, &stats);
+    if (stats.live_bytes + stats.cached_bytes + stats.spare_bytes != 0)
+        machine_fail("all was freed, yet %lu bytes are live, %lu cached and %lu in spans",
+                     (unsigned long)stats.live_bytes, (unsigned long)stats.cached_bytes,
+                     (unsigned long)stats.spare_bytes);
+}
+
+static void start_threads(const struct scenario *scenario, const struct sl_config *config)
+{
+    build_heap(config, 0, scenario->settings[CORES]);
     for (uint32_t number = 0; number < scenario->settings[THREADS]; number++)
-        actors_act(number, 'n');
-    return heap;
+        act(number, 'n');
 }
 
 static void set_up(const struct scenario *scenario, const struct sl_config *config)
 {
     start_threads(scenario, config);
-    actors_give_objects(scenario->settings[THREADS], 2, 2);
+    give_objects(scenario->settings[THREADS], 2, 2);
 }
 
 /* All but the last thread share the objects of one span, which has no owner. */
 static void set_up_one_span(const struct scenario *scenario, const struct sl_config *config)
 {
     start_threads(scenario, config);
-    actors_give_objects(scenario->settings[THREADS] - 1, 1, 0);
-    actors_act(0, 'l');
+    give_objects(scenario->settings[THREADS] - 1, 1, 0);
+    act(0, 'l');
 }
 
 /* Two threads each have one object in each of many listed spans. */
 static void set_up_scattered(const struct scenario *scenario, const struct sl_config *config)
 {
     start_threads(scenario, config);
-    actors_give_objects(scenario->settings[THREADS], 8, 0);
-    actors_act(0, 'l');
+    give_objects(scenario->settings[THREADS], 8, 0);
+    act(0, 'l');
     for (uint32_t number = 2; number < scenario->settings[THREADS]; number++) {
-        actors_act(number, 'F');
-        actors_act(number, 'l');
+        act(number, 'F');
+        act(number, 'l');
     }
 }
 
@@ -53,7 +222,7 @@ static void set_up_limited(const struct scenario *scenario, const struct sl_conf
 /* Nothing is mapped, and the threads' core has no shard. A lone thread would not make one. */
 static void set_up_unused(const struct scenario *scenario, const struct sl_config *config)
 {
-    struct sl_heap *heap = actors_build_heap(config, 1, scenario->settings[CORES]);
+    build_heap(config, 1, scenario->settings[CORES]);
     if (!sl_cache_create(heap))
         machine_fail("a thread got no cache");
 }
@@ -61,11 +230,12 @@ static void set_up_unused(const struct scenario *scenario, const struct sl_confi
 /* Two threads' next free descriptor sends a batch to the pool, and two others have none left. */
 static void set_up_descriptors(const struct scenario *scenario, const struct sl_config *config)
 {
-    struct sl_span_local *donor = &sl_cache_create(start_threads(scenario, config))->spans;
+    start_threads(scenario, config);
+    struct sl_span_local *donor = &sl_cache_create(heap)->spans;
     for (uint32_t number = 0; number < 2; number++) {
-        struct sl_span_local *full = &actors_cache(number)->spans;
-        struct sl_span_local *empty = &actors_cache(number + 2)->spans;
-        actors_act(number, 'b');
+        struct sl_span_local *full = &actors[number].cache->spans;
+        struct sl_span_local *empty = &actors[number + 2].cache->spans;
+        act(number, 'b');
         for (uint32_t most = 0, batches = 0; batches == 0 || full->descriptor_count < most;) {
             struct sl_span *span = sl_descriptor_get(donor);
             span->shard = full->shard;
@@ -78,7 +248,7 @@ static void set_up_descriptors(const struct scenario *scenario, const struct sl_
     }
 }
 
-#define CALLS(start) .set_up = (start), .act = actors_act, .judge = actors_judge
+#define CALLS(start) .set_up = (start), .act = act, .judge = judge
 
 const struct scenario heap_scenarios[] = {
     {"heap/remote-frees", 4, {"aaF", "Fl", "Fl"}, {3, 4}, CALLS(set_up)},

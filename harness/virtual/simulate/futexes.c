@@ -5,8 +5,7 @@
  */
 #include "harness/virtual/machine/table.h"
 #include "harness/virtual/simulate/limits.h"
-#include "harness/virtual/simulate/pipeline.h"
-#include "harness/virtual/simulate/turns.h"
+#include "harness/virtual/simulate/timing.h"
 
 /* The kernel hashes words to many more queues than a heap has contended locks, so none is shared.
  */

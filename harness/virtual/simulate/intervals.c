@@ -6,6 +6,7 @@
 #include "harness/virtual/simulate/simulate.h"
 
 #include "core/gc/collector.h"
+#include "harness/common/util.h"
 #include "harness/workloads/runtime/runtime.h"
 
 #include <glib.h>
@@ -14,6 +15,11 @@
 #define SECOND 1e12
 /* Two intervals agree if their throughputs and their peak memory differ by less than this. */
 #define AGREEMENT 0.05
+/* What has this share of the time decides a cell: were it three times as dear, time would double.
+ */
+#define DECIDING_SHARE 0.5
+/* Intervals that differ by more than the model's own error. */
+#define UNSTEADY 0.25
 
 /* The first interval, in all and more for each thread. Each later one is half as long again. */
 enum { FIRST_WORK = 6000000, FIRST_WORK_EACH = 750000 };
@@ -127,6 +133,46 @@ void intervals_begin(const struct trial *started, const struct sl_heap *its_heap
     timing.observe = observe;
 }
 
+static bool uses_siblings(const struct virtual_machine *layout)
+{
+    for (uint32_t core = 0; core < layout->cores; core++) {
+        for (uint32_t other = 0; other < core; other++) {
+            if (layout->distances[core][other] == SL_SAME_CORE)
+                return true;
+        }
+    }
+    return false;
+}
+
+/* Why the figures rest mostly on something that the model lacks, or "". */
+static const char *name_caveat(const struct virtual_machine *layout, const double shares[CAUSES])
+{
+    double kernel = shares[CAUSE_PAGING] + shares[CAUSE_THREADS];
+    if (layout->cores < the_job->threads)
+        return "threads share CPUs, and the model has no preemption";
+    if (uses_siblings(layout))
+        return "hardware threads share cores, and the model gives each a whole one";
+    if (kernel >= DECIDING_SHARE)
+        return format_text("the kernel has %.0f%% of the time, mostly for %s, and the model has "
+                           "only fixed costs for that",
+                           100 * kernel,
+                           shares[CAUSE_PAGING] > shares[CAUSE_THREADS] ? "page faults and mappings"
+                                                                        : "starting threads");
+    if (shares[CAUSE_WALK] >= DECIDING_SHARE)
+        return format_text("%.0f%% of the time is misses that each need a page walk, and the model "
+                           "has neither page tables in caches nor banks in memory",
+                           100 * shares[CAUSE_WALK]);
+    if (gc && ends[2].gc.cycles == ends[0].gc.cycles)
+        return "not steady: no collection ended in the measured time";
+    if (disagreement() > UNSTEADY)
+        return format_text("not steady: the throughput changed by %.0f%% in the measured time",
+                           100 * disagreement());
+    if (growth() > UNSTEADY)
+        return format_text("not steady: memory grew by %.0f%% in the measured time",
+                           100 * growth());
+    return "";
+}
+
 void intervals_report(struct job *job)
 {
     const struct end *first = &ends[0];
@@ -148,16 +194,12 @@ void intervals_report(struct job *job)
     lost = limits_name_worst(true, job->allocator_limit, sizeof job->allocator_limit);
     report_metric(METRIC_ALLOCATOR_LIMIT_SHARE, 100 * (double)lost / last_time);
 
-    struct findings findings = {.disagreement = disagreement(), .growth = growth()};
+    double shares[CAUSES];
     for (enum cause cause = 0; cause < CAUSES; cause++)
-        findings.shares[cause] =
-            (double)(ends[1].lost[cause] + last->lost[cause]) / time / job->threads;
-    findings.lacks_cycles = gc && last->gc.cycles == first->gc.cycles;
-    report_metric(METRIC_SHARING_SHARE, 100 * findings.shares[CAUSE_SHARING]);
+        shares[cause] = (double)(ends[1].lost[cause] + last->lost[cause]) / time / job->threads;
+    report_metric(METRIC_SHARING_SHARE, 100 * shares[CAUSE_SHARING]);
     report_metric(METRIC_MEMORY_SHARE,
-                  100 * (findings.shares[CAUSE_CAPACITY] + findings.shares[CAUSE_WALK] +
-                         findings.shares[CAUSE_BANDWIDTH]));
-    report_metric(METRIC_KERNEL_SHARE,
-                  100 * (findings.shares[CAUSE_PAGING] + findings.shares[CAUSE_THREADS]));
-    g_strlcpy(job->caveat, name_caveat(&job->layout, &findings), sizeof job->caveat);
+                  100 * (shares[CAUSE_CAPACITY] + shares[CAUSE_WALK] + shares[CAUSE_BANDWIDTH]));
+    report_metric(METRIC_KERNEL_SHARE, 100 * (shares[CAUSE_PAGING] + shares[CAUSE_THREADS]));
+    g_strlcpy(job->caveat, name_caveat(&job->layout, shares), sizeof job->caveat);
 }

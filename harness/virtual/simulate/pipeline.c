@@ -2,11 +2,10 @@
  * The clock is the time at which an access is issued. A miss ends later, and holds the core up only
  * at the end of the window, at a wrong prediction that depends on it, or at a locked access.
  */
-#include "harness/virtual/simulate/pipeline.h"
+#include "harness/virtual/simulate/timing.h"
 
 #include "harness/virtual/simulate/branches.h"
 #include "harness/virtual/simulate/lines.h"
-#include "harness/virtual/simulate/turns.h"
 
 #include <spanlab/bits.h>
 

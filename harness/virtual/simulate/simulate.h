@@ -13,14 +13,4 @@ int simulate_job(int descriptor);
 void intervals_begin(const struct trial *trial, const struct sl_heap *heap);
 void intervals_report(struct job *job);
 
-struct findings {
-    double shares[CAUSES]; /* of the threads' time */
-    double disagreement;   /* of the two intervals' throughputs, as a share of the lower */
-    double growth;         /* of the peak memory over them */
-    bool lacks_cycles;
-};
-
-/* Why the figures rest mostly on something that the model lacks, or "". */
-const char *name_caveat(const struct virtual_machine *layout, const struct findings *findings);
-
 #endif

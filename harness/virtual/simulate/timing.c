@@ -2,8 +2,6 @@
 #include "harness/virtual/simulate/timing.h"
 
 #include "harness/virtual/simulate/lines.h"
-#include "harness/virtual/simulate/pipeline.h"
-#include "harness/virtual/simulate/turns.h"
 
 #include <spanlab/bits.h>
 

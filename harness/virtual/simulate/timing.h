@@ -43,4 +43,28 @@ bool timing_run(const struct virtual_machine *layout, void *(*routine)(void *));
 void futex_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t timeout_ns);
 void futex_wake(_Atomic uint32_t *word, uint32_t threads);
 
+/* An out-of-order core: what a thread's accesses cost, and which of its misses overlap. */
+void pipelines_open(void);
+/* These are for the current fiber, and may let others run first. */
+void pipeline_access(const void *address, size_t bytes, unsigned int kind);
+void pipeline_enter_block(const void *code);
+void pipeline_prefetch(const void *address, unsigned int kind);
+/* Waits for all its misses. */
+void pipeline_drain(void);
+
+/*
+ * Which fiber runs: the one whose clock is earliest. A fiber may run a little ahead while it
+ * touches only lines that nobody is fighting over.
+ */
+/* Returns when no other fiber has anything to do before the current one's time. */
+void take_turn(void);
+/* The same, but only if the current fiber is more than `lead` ahead. */
+void limit_lead(uint64_t lead);
+/* Runs another fiber, and returns after turns_admit() or, unless that is NEVER, at `until`. */
+void turns_suspend(uint64_t until);
+/* Lets a new or suspended fiber run from this time on. It does not switch. */
+void turns_admit(struct fiber *fiber, uint64_t from);
+/* After a thread on this core has fallen asleep, woken or ended. */
+void count_sharers(uint32_t core);
+
 #endif

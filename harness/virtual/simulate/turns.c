@@ -1,4 +1,4 @@
-#include "harness/virtual/simulate/turns.h"
+#include "harness/virtual/simulate/timing.h"
 
 #include <spanlab/bits.h>
 
