@@ -12,34 +12,35 @@
 #include <string.h>
 
 /* The one that the configuration selects, and unless it names that, all others of its plug-ins. */
-static bool check_part(const struct subject *given, const char *name, enum sl_part part)
+static bool check_part(const struct sl_config *given, const char *name, enum sl_part part,
+                       struct team team)
 {
     bool named = sl_config_has_key(name, sl_part_key(part));
-    const char *selected = sl_config_selected(&given->config, part).name;
+    const char *selected = sl_config_selected(given, part).name;
     bool passed = true;
     struct sl_entry entry;
-    for (size_t index = 0; sl_config_variant(&given->config, part, index, &entry); index++) {
+    for (size_t index = 0; sl_config_variant(given, part, index, &entry); index++) {
         if (entry.name != selected && (named || !entry.plugin))
             continue;
-        struct subject subject = *given;
-        sl_config_select(&subject.config, part, &entry);
-        passed &= check_variant(&subject, part);
+        struct sl_config config = *given;
+        sl_config_select(&config, part, &entry);
+        passed &= check_variant(&config, part, team);
     }
     return passed;
 }
 
 /* `only` is SL_PARTS for all. The lock comes first, since the other parts use it. */
-static bool check_allocator(struct subject subject, const char *name, enum sl_part only)
+static bool check_allocator(struct team team, const char *name, enum sl_part only)
 {
     static const enum sl_part order[] = {SL_PART_LOCK, SL_PART_CENTRAL, SL_PART_PAGE_HEAP,
                                          SL_PART_CACHE};
-    subject.config = parse_configuration(name);
+    struct sl_config config = parse_configuration(name);
     bool passed = true;
     for (size_t index = 0; index < SL_COUNT_OF(order); index++)
-        passed &=
-            (only != SL_PARTS && only != order[index]) || check_part(&subject, name, order[index]);
+        passed &= (only != SL_PARTS && only != order[index]) ||
+                  check_part(&config, name, order[index], team);
     if (!passed)
-        printf("%s FAILED with seed %" PRIu64 "\n", name, subject.seed);
+        printf("%s FAILED with seed %" PRIu64 "\n", name, team.seed);
     return passed;
 }
 
@@ -54,13 +55,13 @@ static enum sl_part parse_part(const char *text)
 
 int command_check(char **arguments)
 {
-    struct subject subject = {.seed = 1, .threads = 8, .seconds = 1};
+    struct team team = {.seed = 1, .threads = 8, .seconds = 1, .stalls = true};
     const char *part = NULL;
     struct option_spec options[] = {
         {OPTION_ALLOCATOR, .help = "a configuration; repeat it (fast)"},
-        {"threads", 't', "N", "at a time (8)", .count = &subject.threads, .least = 2, .most = 256},
-        {"seconds", 0, "S", "for each check that has threads (1)", .seconds = &subject.seconds},
-        {OPTION_SEED, .number = &subject.seed},
+        {"threads", 't', "N", "at a time (8)", .count = &team.threads, .least = 2, .most = 256},
+        {"seconds", 0, "S", "for each check that has threads (1)", .seconds = &team.seconds},
+        {OPTION_SEED, .number = &team.seed},
         {"only", 0, "PART", "central, page-heap, lock or cache", .text = &part},
         {0},
     };
@@ -76,7 +77,7 @@ int command_check(char **arguments)
     }
     bool passed = true;
     for (const char **name = names; *name; name++)
-        passed &= check_allocator(subject, *name, only);
+        passed &= check_allocator(team, *name, only);
     return passed ? EXIT_OK : EXIT_FAILED;
 }
 

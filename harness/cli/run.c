@@ -42,35 +42,36 @@ int command_run(char **arguments)
 }
 
 /* Starts this program again on the allocator, with the option that makes it use malloc. */
-static _Noreturn void stress_through_malloc(const char *name, const struct stress_options *options)
+static _Noreturn void stress_through_malloc(const char *name, struct team team)
 {
     if (SL_SANITIZED)
         die(EXIT_USAGE,
             "a sanitizer brings its own malloc, so this build can stress only configurations");
     allocator_exec(require_allocator(name),
                    (char *[]){"/proc/self/exe", "stress", "--own-malloc",
-                              format_text("--threads=%u", options->threads),
-                              format_text("--seconds=%g", options->seconds),
-                              format_text("--seed=%llu", (unsigned long long)options->seed), NULL});
+                              format_text("--threads=%u", team.threads),
+                              format_text("--seconds=%g", team.seconds),
+                              format_text("--seed=%llu", (unsigned long long)team.seed), NULL});
 }
 
-static int stress_collected(const char *name, struct stress_options *options)
+static int stress_collected(const char *name, struct team team)
 {
     struct sl_error error;
     struct sl_full_config config = parse_full_configuration(name, SL_USE_COLLECTED | SL_USE_STATS);
     config.heap.check = true;
-    if (!(options->gc = sl_gc_build(config.heap, &config.gc, &error)))
+    struct sl_gc *gc = sl_gc_build(config.heap, &config.gc, &error);
+    if (!gc)
         die(EXIT_FAILED, "%s", error.message);
-    stress_collector(options);
+    stress_collector(gc, team);
     if (config.heap.stats)
-        sl_heap_print_stats(sl_gc_heap(options->gc), 2);
-    sl_gc_destroy(options->gc);
+        sl_heap_print_stats(sl_gc_heap(gc), 2);
+    sl_gc_destroy(gc);
     return EXIT_OK;
 }
 
 int command_stress(char **arguments)
 {
-    struct stress_options settings = {.threads = 4, .seconds = 5, .seed = 1};
+    struct team team = {.threads = 4, .seconds = 5, .seed = 1};
     const char *name = "fast";
     bool drop_in = false;
     bool own_malloc = false;
@@ -78,9 +79,9 @@ int command_stress(char **arguments)
     struct option_spec options[] = {
         {OPTION_ALLOCATOR, "a configuration, a peer or lib:PATH (fast)", .text = &name,
          .once = true},
-        {OPTION_THREADS("threads at a time (4)"), .count = &settings.threads},
-        {"seconds", 0, "S", "in all (5)", .seconds = &settings.seconds},
-        {OPTION_SEED, .number = &settings.seed},
+        {OPTION_THREADS("threads at a time (4)"), .count = &team.threads},
+        {"seconds", 0, "S", "in all (5)", .seconds = &team.seconds},
+        {OPTION_SEED, .number = &team.seed},
         {"drop-in", .help = "drive a configuration through malloc, and not through the sl_ calls",
          .flag = &drop_in},
         {"own-malloc", .help = "drive the malloc that this process has", .flag = &own_malloc},
@@ -92,19 +93,20 @@ int command_stress(char **arguments)
     if (collected && (drop_in || own_malloc || names_a_library(name)))
         usage_error("--collected needs a configuration, and no malloc");
     if (collected)
-        return stress_collected(name, &settings);
+        return stress_collected(name, team);
     if (drop_in || names_a_library(name))
-        stress_through_malloc(name, &settings);
+        stress_through_malloc(name, team);
 
     struct sl_error error;
     struct sl_full_config config = parse_full_configuration(name, SL_USE_MALLOC | SL_USE_STATS);
     char printed[SL_CONFIG_TEXT_BYTES];
     sl_config_print(&config, printed);
-    if (!own_malloc && !(settings.heap = sl_heap_create(printed, &error)))
+    struct sl_heap *heap = own_malloc ? NULL : sl_heap_create(printed, &error);
+    if (!own_malloc && !heap)
         die(EXIT_FAILED, "%s", error.message);
-    stress_run(&settings);
-    if (config.heap.stats && settings.heap)
-        sl_heap_print_stats(settings.heap, 2);
-    sl_heap_destroy(settings.heap);
+    stress_run(heap, team);
+    if (config.heap.stats && heap)
+        sl_heap_print_stats(heap, 2);
+    sl_heap_destroy(heap);
     return EXIT_OK;
 }

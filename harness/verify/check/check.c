@@ -44,15 +44,12 @@ static const struct promise {
     {SL_PART_CACHE, "so it does with many threads", .run = cache_check_threads},
 };
 
-/* The one that is being checked. */
-static const struct promise *promise;
-
 static bool script_fails(void *steps, size_t count, void *context)
 {
     struct check script = *(struct check *)context;
     script.steps = steps;
     script.count = count;
-    return isolate(promise->run, &script, ISOLATE_QUIETLY) != NULL;
+    return isolate(&script, ISOLATE_QUIETLY) != NULL;
 }
 
 static void lessen_amounts(struct check *script)
@@ -70,7 +67,7 @@ static void lessen_amounts(struct check *script)
 
 static const char *try_script(struct check *script)
 {
-    const char *first = isolate(promise->run, script, ISOLATE_PLAIN);
+    const char *first = isolate(script, ISOLATE_PLAIN);
     if (!first)
         return NULL;
     for (int pass = 0; pass < 2; pass++) {
@@ -78,29 +75,28 @@ static const char *try_script(struct check *script)
             shrink(script->steps, script->count, sizeof *script->steps, script_fails, script);
         lessen_amounts(script);
     }
-    const char *shortest = isolate(promise->run, script, ISOLATE_NARRATED);
+    const char *shortest = isolate(script, ISOLATE_NARRATED);
     return shortest ? shortest : first;
 }
 
-bool check_variant(const struct subject *subject, enum sl_part part)
+bool check_variant(const struct sl_config *config, enum sl_part part, struct team team)
 {
-    const struct sl_config *config = &subject->config;
     static struct step steps[MOST_SCRIPT_STEPS];
-    struct check check = {
-        config, .team = {subject->threads, subject->seed, subject->seconds, .stalls = true},
-        .steps = steps};
+    struct check check = {config, .team = team, .steps = steps};
     /* With more, a fair lock that never sleeps takes a time slice for each turn. */
     if (!config->lock.sleeps)
-        check.team.threads = (uint32_t)sl_min(subject->threads, sl_max(sl_os_cpu_count(), 2));
+        check.team.threads = (uint32_t)sl_min(team.threads, sl_max(sl_os_cpu_count(), 2));
     snprintf(exclusion, sizeof exclusion, "among %u threads, one holds it at a time",
              check.team.threads);
     const char *finding = NULL;
-    for (promise = promises; !finding && promise < promises + SL_COUNT_OF(promises); promise++) {
+    for (const struct promise *promise = promises;
+         !finding && promise < promises + SL_COUNT_OF(promises); promise++) {
         if (promise->part != part || (promise->needs_remove && !config->central.remove))
             continue;
-        uint64_t random = subject->seed;
+        uint64_t random = team.seed;
+        check.run = promise->run;
         if (!promise->write)
-            finding = isolate(promise->run, &check, ISOLATE_PLAIN);
+            finding = isolate(&check, ISOLATE_PLAIN);
         for (check.number = 0; !finding && check.number < promise->scripts; check.number++) {
             promise->write(&check, &random);
             finding = try_script(&check);

@@ -6,15 +6,8 @@
 #include "harness/verify/check/isolate.h"
 #include "harness/verify/threads.h"
 
-struct subject {
-    struct sl_config config;
-    uint64_t seed;
-    uint32_t threads;
-    double seconds; /* for each check that has threads */
-};
-
 /* Prints a line for each check of the selected variant, and stops at the first that fails. */
-bool check_variant(const struct subject *subject, enum sl_part part);
+bool check_variant(const struct sl_config *config, enum sl_part part, struct team team);
 
 /* A call on a variant, or several alike. Any list of steps is valid, so that it can be cut down. */
 struct step {
@@ -30,6 +23,7 @@ enum { MOST_SCRIPT_STEPS = 12000 };
 /* What one check is given. It has a process to itself, and returns or calls check_fail(). */
 struct check {
     const struct sl_config *config;
+    void (*run)(const struct check *check);
     struct team team;
     /* Of one that makes the calls of a script on a new instance, and compares with a model. */
     size_t number;      /* among its scripts */

@@ -1,4 +1,4 @@
-#include "harness/verify/check/isolate.h"
+#include "harness/verify/check/check.h"
 
 #include "harness/common/pool.h"
 #include "harness/common/process.h"
@@ -25,7 +25,7 @@ static struct shared {
     _Atomic bool has_beaten;
     _Atomic bool failing;
 } * shared;
-static bool narrating;
+static enum isolation isolation;
 
 void check_fail(const char *format, ...)
 {
@@ -44,7 +44,7 @@ void check_fail(const char *format, ...)
 
 void narrate(const char *format, ...)
 {
-    if (!narrating)
+    if (isolation != ISOLATE_NARRATED)
         return;
     char *history = shared->history;
     size_t length = strlen(history);
@@ -63,7 +63,7 @@ void narrate(const char *format, ...)
 
 void narrate_from_now_on(void)
 {
-    narrating = true;
+    isolation = ISOLATE_NARRATED;
 }
 
 void heartbeat(void)
@@ -72,21 +72,14 @@ void heartbeat(void)
         sl_store(&shared->has_beaten, true, relaxed);
 }
 
-struct isolated {
-    void (*body)(const struct check *);
-    const struct check *check;
-    enum isolation how;
-};
-
 static void be_the_child(const void *argument)
 {
-    const struct isolated *child = argument;
-    narrating = child->how == ISOLATE_NARRATED;
-    if (child->how != ISOLATE_PLAIN) {
+    const struct check *check = argument;
+    if (isolation != ISOLATE_PLAIN) {
         dup2(open("/dev/null", O_WRONLY), STDERR_FILENO);
         setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
     }
-    child->body(child->check);
+    check->run(check);
     shared->returned = true;
 }
 
@@ -115,8 +108,7 @@ static const char *cause_of_end(bool ended, int status)
     return NULL;
 }
 
-const char *isolate(void (*body)(const struct check *), const struct check *check,
-                    enum isolation how)
+const char *isolate(const struct check *check, enum isolation how)
 {
     if (!shared)
         shared =
@@ -125,7 +117,8 @@ const char *isolate(void (*body)(const struct check *), const struct check *chec
     if (shared == MAP_FAILED || pipe(ends) != 0)
         die(EXIT_FAILED, "cannot set a check up: %s", strerror(errno));
     memset(shared, 0, sizeof *shared);
-    pid_t child = process_fork(be_the_child, &(struct isolated){body, check, how}, SIGKILL);
+    isolation = how;
+    pid_t child = process_fork(be_the_child, check, SIGKILL);
     close(ends[1]);
     bool ended = await_end(ends[0], how == ISOLATE_PLAIN ? PATIENCE_MS / 2 : QUIET_PATIENCE_MS);
     close(ends[0]);

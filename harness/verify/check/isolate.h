@@ -12,18 +12,17 @@ enum isolation {
 };
 
 struct check;
-/* NULL if the body returned, and otherwise indented lines with the cause and any history. */
-const char *isolate(void (*body)(const struct check *), const struct check *check,
-                    enum isolation how);
+/* NULL if the check returned, and otherwise indented lines with the cause and any history. */
+const char *isolate(const struct check *check, enum isolation how);
 
-/* The rest are for the body. The virtual machine has its own check_fail(). */
+/* The rest are for the check. The virtual machine has its own check_fail(). */
 
 /* The first thread to call it ends the check, and the others wait. */
 _Noreturn void check_fail(const char *format, ...) SL_PRINTF(1);
 /* Adds to the history. One thread at a time. */
 void narrate(const char *format, ...) SL_PRINTF(1);
 void narrate_from_now_on(void);
-/* A body that has not called this for some seconds has hung. */
+/* A check that has not called this for some seconds has hung. */
 void heartbeat(void);
 
 #endif

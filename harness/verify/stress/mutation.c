@@ -5,8 +5,7 @@
  */
 #include "harness/verify/stress/stress.h"
 
-#include "harness/common/pool.h"
-#include "harness/verify/threads.h"
+#include "harness/common/util.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -28,22 +27,22 @@ static const struct sl_type cell_type = {
     (const uint64_t[]){SL_POINTER(struct cell, link) | SL_POINTER(struct cell, leaf)}};
 static const struct sl_type pointer_type = {sizeof(void *), (const uint64_t[]){1}};
 
-/* It passes from thread to thread by creation and join. */
+/* What a thread has for itself. */
 struct lane {
     uint64_t random;
-    uint64_t steps, threads;
     struct sl_mutator *mutator;
     void **slots;
 };
 
-static const struct stress_options *options;
+static struct sl_gc *gc;
+static uint64_t seed;
 static struct cell *globals[GLOBALS];
-static struct lane *lanes;
+static _Atomic uint64_t all_steps, all_threads; /* relaxed: read after the threads have ended */
 
 static void require(bool fact, const char *fault)
 {
     if (!fact)
-        die(EXIT_FAILED, "stress failed with --seed %" PRIu64 ": %s", options->seed, fault);
+        die(EXIT_FAILED, "stress failed with --seed %" PRIu64 ": %s", seed, fault);
 }
 
 static uint64_t below(struct lane *lane, uint64_t bound)
@@ -119,7 +118,7 @@ static void do_something_rare(struct lane *lane, void **slot)
     } else if (choice < 32) {
         sl_gc_block(mutator);
         /* A callback. */
-        make_object(lane, sl_gc_push(sl_gc_attach(options->gc), 1));
+        make_object(lane, sl_gc_push(sl_gc_attach(gc), 1));
         sl_gc_detach(mutator);
         sleep_until_ns(now_ns() + random_magnitude(&lane->random, 1000, 1000000));
         sl_gc_unblock(mutator);
@@ -167,18 +166,16 @@ static void step(struct lane *lane)
     sl_gc_safepoint(lane->mutator);
 }
 
-static void *live(void *argument)
+static void *live(void *random)
 {
-    struct lane *lane = argument;
-    lane->mutator = sl_gc_attach(options->gc);
+    struct lane *lane = &(struct lane){random_next(random), .mutator = sl_gc_attach(gc)};
     require(lane->mutator, "a thread could not attach");
     lane->slots = sl_gc_push(lane->mutator, SLOTS);
-    for (uint64_t steps = random_magnitude(&lane->random, 100, MOST_STEPS); steps > 0; steps--) {
+    uint64_t steps = random_magnitude(&lane->random, 100, MOST_STEPS);
+    for (sl_fetch_add(&all_steps, steps, relaxed); steps > 0; steps--)
         step(lane);
-        lane->steps++;
-    }
     struct sl_gc_stats stats;
-    sl_gc_stats(options->gc, &stats);
+    sl_gc_stats(gc, &stats);
     for (size_t index = 0; stats.marked_bytes > MOST_LIVE_BYTES && index < GLOBALS; index++)
         sl_gc_write(lane->mutator, &globals[index], NULL);
     /* A thread may detach, or just end, or end while it is blocked. */
@@ -187,19 +184,17 @@ static void *live(void *argument)
         sl_gc_detach(lane->mutator);
     else if (choice == 1)
         sl_gc_block(lane->mutator);
-    return stats.cycles >= LEAST_CYCLES || stats.goal_bytes == UINT64_MAX ? lane : NULL;
+    return stats.cycles >= LEAST_CYCLES || stats.goal_bytes == UINT64_MAX ? random : NULL;
 }
 
 static void run_lane(struct tester *tester)
 {
-    struct lane *lane = &lanes[tester->index];
-    lane->random = tester->random;
-    for (void *enough = NULL; !enough || has_time(tester); lane->threads++)
-        pthread_join(require_thread(live, lane), &enough);
+    for (void *enough = NULL; !enough || has_time(tester); sl_fetch_add(&all_threads, 1, relaxed))
+        pthread_join(require_thread(live, &tester->random), &enough);
 }
 
 /* Pages that the scavenger is just releasing are in no account. Lost pages never come back. */
-static bool all_pages_come_free(struct sl_gc *gc)
+static bool all_pages_come_free(void)
 {
     for (uint64_t end_ns = now_ns() + MOST_RELEASE_NS; now_ns() < end_ns;) {
         struct sl_gc_stats stats;
@@ -211,31 +206,24 @@ static bool all_pages_come_free(struct sl_gc *gc)
     return false;
 }
 
-void stress_collector(const struct stress_options *given)
+void stress_collector(struct sl_gc *collected, struct team team)
 {
-    options = given;
-    lanes = pool_alloc(options->threads, sizeof *lanes);
-    struct sl_mutator *mutator = must(sl_gc_attach(options->gc));
+    gc = collected;
+    seed = team.seed;
+    struct sl_mutator *mutator = must(sl_gc_attach(gc));
     require(sl_gc_add_roots(mutator, globals, GLOBALS), "no memory for a root");
     sl_gc_block(mutator);
-    run_threads((struct team){options->threads, options->seed, options->seconds, .stalls = false},
-                run_lane);
-    uint64_t steps = 0;
-    uint64_t threads = 0;
-    for (struct lane *lane = lanes; lane < lanes + options->threads; lane++) {
-        steps += lane->steps;
-        threads += lane->threads;
-    }
+    run_threads(team, run_lane);
     sl_gc_unblock(mutator);
     sl_gc_remove_roots(mutator, globals);
     sl_gc_collect(mutator);
     struct sl_gc_stats stats;
-    sl_gc_stats(options->gc, &stats);
+    sl_gc_stats(gc, &stats);
     require(stats.objects + stats.object_bytes + stats.span_bytes == 0,
             "garbage is left after a collection with no roots");
     sl_gc_detach(mutator);
-    require(all_pages_come_free(options->gc), "pages were lost");
+    require(all_pages_come_free(), "pages were lost");
     printf("ok: %" PRIu64 " mutations, %" PRIu64 " cycles verified, %" PRIu64
            " threads, seed %" PRIu64 "\n",
-           steps, stats.cycles, threads, options->seed);
+           sl_load(&all_steps, relaxed), stats.cycles, sl_load(&all_threads, relaxed), seed);
 }

@@ -6,7 +6,6 @@
 #include "harness/verify/stress/stress.h"
 
 #include "harness/common/pool.h"
-#include "harness/verify/threads.h"
 
 #include <spanlab/bits.h>
 
@@ -38,12 +37,12 @@ struct lane {
     struct block burst[MOST_BURST];
 };
 
-static const struct stress_options *options;
+static uint64_t seed;
 static struct sl_heap *heap;
 static struct lane *lanes;
 
 #define FAULT(format, ...)                                                                         \
-    die(EXIT_FAILED, "stress failed with --seed %" PRIu64 ": " format, options->seed, __VA_ARGS__)
+    die(EXIT_FAILED, "stress failed with --seed %" PRIu64 ": " format, seed, __VA_ARGS__)
 
 static void fill(struct lane *lane, struct block *block)
 {
@@ -215,17 +214,16 @@ static void check_empty(void)
               stats.live_bytes, stats.cached_bytes, stats.spare_bytes);
 }
 
-void stress_run(const struct stress_options *given)
+void stress_run(struct sl_heap *given, struct team team)
 {
-    options = given;
-    heap = options->heap;
-    lanes = pool_alloc(options->threads, sizeof *lanes);
-    run_threads((struct team){options->threads, options->seed, options->seconds, .stalls = false},
-                run_lane);
+    heap = given;
+    seed = team.seed;
+    lanes = pool_alloc(team.threads, sizeof *lanes);
+    run_threads(team, run_lane);
     uint64_t allocations = 0;
     uint64_t handovers = 0;
     uint64_t threads = 0;
-    for (struct lane *lane = lanes; lane < lanes + options->threads; lane++) {
+    for (struct lane *lane = lanes; lane < lanes + team.threads; lane++) {
         for (size_t index = 0; index < OWN_BLOCKS; index++)
             release(&lane->own[index]);
         allocations += lane->allocations;
@@ -238,5 +236,5 @@ void stress_run(const struct stress_options *given)
         check_empty();
     printf("ok: %" PRIu64 " blocks verified, %" PRIu64 " handovers, %" PRIu64
            " threads, seed %" PRIu64 "\n",
-           allocations, handovers, threads, options->seed);
+           allocations, handovers, threads, seed);
 }

@@ -2,18 +2,15 @@
 #ifndef HARNESS_VERIFY_STRESS_STRESS_H
 #define HARNESS_VERIFY_STRESS_STRESS_H
 
+#include "harness/verify/threads.h"
+
 #include <spanlab/gc.h>
 
-struct stress_options {
-    struct sl_heap *heap; /* NULL for the process's malloc */
-    struct sl_gc *gc;     /* for stress_collector(); it has check=on */
-    uint32_t threads;
-    double seconds;
-    uint64_t seed;
-};
-
-/* Each prints one line and returns, or exits with the fault and the seed. */
-void stress_run(const struct stress_options *options);
-void stress_collector(const struct stress_options *options);
+/*
+ * Each prints one line and returns, or exits with the fault and the seed. A NULL heap stands for
+ * the process's malloc, and the collected one must have check=on.
+ */
+void stress_run(struct sl_heap *heap, struct team team);
+void stress_collector(struct sl_gc *gc, struct team team);
 
 #endif
