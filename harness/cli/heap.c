@@ -3,7 +3,6 @@
 
 #include "harness/common/files.h"
 #include "harness/measure/allocator.h"
-#include "harness/recordings/class_proposal.h"
 #include "harness/recordings/recording.h"
 #include "harness/report/figure/figures.h"
 #include "harness/report/labels.h"

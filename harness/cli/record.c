@@ -18,24 +18,19 @@ static void stop_waiting(int signal_number)
     (void)signal_number;
 }
 
-struct recorded_program {
-    const struct allocator *recorder;
-    char **arguments;
-};
-
-static void become_program(const void *argument)
+static void become_program(const void *arguments)
 {
-    const struct recorded_program *program = argument;
-    allocator_exec(program->recorder, program->arguments);
+    struct allocator recorder = {.library = require_companion("spanlab-record.so")};
+    allocator_exec(&recorder, (char **)arguments);
 }
 
 /* Returns the status as a shell gives it. Ctrl-C is for the program: its calls are still saved. */
-static int run_recorded(const struct allocator *recorder, const char *journals, char **arguments)
+static int run_recorded(const char *journals, char **arguments)
 {
     /* Processes that the program leaves behind become this one's children. */
     prctl(PR_SET_CHILD_SUBREAPER, 1L);
     setenv(JOURNAL_DIRECTORY_VARIABLE, journals, 1);
-    pid_t child = process_fork(become_program, &(struct recorded_program){recorder, arguments}, 0);
+    pid_t child = process_fork(become_program, arguments, 0);
     signal(SIGINT, SIG_IGN);
     int status = process_wait(child);
     sigaction(SIGINT, &(struct sigaction){.sa_handler = stop_waiting}, NULL);
@@ -107,15 +102,13 @@ int command_record(char **arguments)
         usage_error("a file and a program are needed");
     if (!overwrite && access(path, F_OK) == 0)
         die(EXIT_USAGE, "%s exists; replace it with --overwrite, or choose another -o", path);
-    struct allocator recorder = {.library =
-                                     pool_adopt(require_companion("spanlab-record.so"), free)};
 
     /* Beside the recording, which also shows before the run that the place can be written. */
     g_autofree char *pattern = format_text("%s.journals-XXXXXX", path);
     g_autofree char *journals = mkdtemp(pattern) ? realpath(pattern, NULL) : NULL;
     if (!journals)
         die(EXIT_USAGE, "cannot write beside %s: %s", path, strerror(errno));
-    int status = run_recorded(&recorder, journals, program);
+    int status = run_recorded(journals, program);
     int recordings = convert_journals(journals, path, overwrite);
     if (recordings == 0 && status == 0)
         notice("nothing was recorded: %s never called malloc, or is static or setuid", program[0]);

@@ -1,4 +1,3 @@
-#include "harness/recordings/class_proposal.h"
 
 #include "harness/recordings/recording.h"
 

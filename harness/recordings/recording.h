@@ -6,6 +6,7 @@
 #include "harness/recordings/lanes.h"
 #include "harness/results/recording_summary.h"
 
+#include <spanlab/classes.h>
 #include <stdio.h>
 
 struct event {
@@ -37,5 +38,24 @@ bool recording_from_journal(const char *journal_path, const char *path);
 struct recording_summary recording_summarise(const char *path, uint32_t most_lanes);
 /* Lays a checked recording out in `lanes` lanes, in a scratch file. */
 FILE *recording_unpack(const char *path, uint32_t lanes);
+
+/* A table of size classes that suits the sizes of recorded programs. */
+/* Live objects by size in words of 8 bytes: halfway between their mean and their count at the peak.
+ */
+struct size_census {
+    double objects[SL_MOST_CLASS_BYTES / 8 + 1];
+    double asked_bytes;
+};
+
+/* Exits if the recording is bad. */
+void census_add(struct size_census *census, const char *path);
+
+/* Each doubling of the size gets a class, so that the table also serves other programs. */
+enum { FEWEST_CLASSES = 12 };
+
+/* The table of at most so many classes that loses least. Only its object sizes are filled in. */
+struct sl_class_table propose_classes(const struct size_census *census, uint32_t most_classes);
+/* The bytes by which the table rounds the census's objects up. */
+double rounding_of(const struct size_census *census, const struct sl_class_table *table);
 
 #endif

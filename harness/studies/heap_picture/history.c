@@ -3,9 +3,7 @@
 
 #include "harness/common/process.h"
 #include "harness/measure/launch.h"
-#include "harness/recordings/recording.h"
 #include "harness/studies/heap_picture/page_map.h"
-#include "harness/studies/heap_picture/traced_heap.h"
 #include "harness/worker/tasks.h"
 
 #include <inttypes.h>
@@ -14,57 +12,6 @@
 #include <unistd.h>
 
 enum { PATIENCE_SECONDS = 1800 };
-
-static pthread_key_t cache_key;
-
-static struct sl_cache *own_cache(void)
-{
-    struct sl_cache *cache = pthread_getspecific(cache_key);
-    if (!cache)
-        pthread_setspecific(cache_key, cache = traced_new_cache());
-    return cache;
-}
-
-static void *workload_realloc(void *block, size_t bytes)
-{
-    return traced_resize(own_cache(), block, 1, bytes);
-}
-
-static void *workload_malloc(size_t bytes)
-{
-    return workload_realloc(NULL, bytes);
-}
-
-static void workload_free(void *block)
-{
-    traced_free(own_cache(), block);
-}
-
-/* In the recorded order, from one thread, with a cache for each recorded thread. */
-static void replay(const char *path)
-{
-    struct recording_reader *reader = recording_open(path);
-    g_autofree struct sl_cache **caches = NULL;
-    g_autofree void **blocks = NULL;
-    size_t cache_capacity = 0;
-    size_t block_capacity = 0;
-    for (struct event event; recording_read(reader, &event);) {
-        caches = reserve(caches, &cache_capacity, event.thread, sizeof(struct sl_cache *));
-        caches[event.thread] = caches[event.thread] ? caches[event.thread] : traced_new_cache();
-        if (event.kind == STEP_THREAD_END) {
-            traced_end_cache(caches[event.thread]);
-            continue;
-        }
-        blocks = reserve(blocks, &block_capacity, event.slot, sizeof *blocks);
-        void **block = &blocks[event.slot];
-        if (event.kind == STEP_FREE)
-            traced_free(caches[event.thread], *block);
-        else
-            *block = traced_resize(
-                caches[event.thread], event.kind == STEP_REALLOC ? *block : NULL,
-                (size_t)1 << (event.kind == STEP_ALIGNED ? event.alignment_shift : 0), event.bytes);
-    }
-}
 
 static void follow_trace(const struct sl_config *config, struct page_trace trace,
                          struct heap_history *history)
@@ -94,20 +41,11 @@ static void drive(const void *argument)
 {
     const struct drive *given = argument;
     const struct history_request *request = given->request;
-    if (!request->choice) {
+    alarm(request->choice ? PATIENCE_SECONDS + (unsigned int)request->seconds : 0);
+    if (request->choice)
+        trace_heap(given->config, request, given->history);
+    else
         follow_trace(given->config, request->trace, given->history);
-        return;
-    }
-    alarm(PATIENCE_SECONDS + (unsigned int)request->seconds);
-    traced_begin(given->config, request->most_calls, given->history);
-    if (request->choice->workload->kind == WORKLOAD_REPLAY) {
-        replay(request->choice->text);
-    } else {
-        pthread_key_create(&cache_key, traced_end_cache);
-        run_trial_on(request->choice,
-                     (struct calls){workload_malloc, workload_free, workload_realloc});
-    }
-    traced_end();
 }
 
 bool take_history(const struct sl_config *config, const struct history_request *request,

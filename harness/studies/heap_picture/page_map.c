@@ -23,8 +23,7 @@ struct band {
 };
 
 struct snapshot {
-    struct band *bands;
-    size_t count;
+    GArray *bands;
     double totals[STATES];
 };
 
@@ -103,7 +102,7 @@ uint64_t page_map_step(void)
     if (map.snapshot_count < HISTORY_COLUMNS)
         return interval;
     for (uint32_t index = 0; index < HISTORY_COLUMNS / 2; index++) {
-        free(map.snapshots[2 * index].bands);
+        g_array_unref(map.snapshots[2 * index].bands);
         map.snapshots[index] = map.snapshots[2 * index + 1];
     }
     map.snapshot_count /= 2;
@@ -113,17 +112,13 @@ uint64_t page_map_step(void)
 
 static struct snapshot take_snapshot(void)
 {
-    struct snapshot snapshot = {0};
-    size_t capacity = 0;
+    struct snapshot snapshot = {.bands = g_array_new(false, false, sizeof(struct band))};
     uint64_t longest = map.pages / BANDS + 1;
     for (const struct sl_run *run = map.extents; run < map.extents + map.extent_count; run++) {
         for (uint64_t first = run->first; first < run->first + run->pages; first += longest) {
-            snapshot.bands =
-                reserve(snapshot.bands, &capacity, snapshot.count, sizeof(struct band));
-            struct band *band = &snapshot.bands[snapshot.count++];
-            band->run = (struct sl_run){first, sl_min(longest, run->first + run->pages - first)};
+            struct band band = {.run = {first, sl_min(longest, run->first + run->pages - first)}};
             uint64_t bytes[STATES] = {0};
-            for (uint64_t number = first; number < first + band->run.pages; number++) {
+            for (uint64_t number = first; number < first + band.run.pages; number++) {
                 const struct page *page = page_at(number);
                 bytes[STATE_LIVE] += page->bytes[STATE_LIVE];
                 bytes[STATE_CACHED] += page->bytes[STATE_CACHED];
@@ -131,9 +126,10 @@ static struct snapshot take_snapshot(void)
                     SL_PAGE_BYTES - page->bytes[STATE_LIVE] - page->bytes[STATE_CACHED];
             }
             for (enum page_state state = 0; state < STATES; state++) {
-                band->bytes[state] = (float)bytes[state];
+                band.bytes[state] = (float)bytes[state];
                 snapshot.totals[state] += (double)bytes[state];
             }
+            g_array_append_val(snapshot.bands, band);
         }
     }
     return snapshot;
@@ -152,8 +148,8 @@ static void lay_out(const struct snapshot *snapshot, const struct heap_history *
     uint64_t below = 0;
     uint32_t rows = history->rows;
     double rows_per_page = rows / (double)history->pages;
-    for (const struct band *band = snapshot->bands; band < snapshot->bands + snapshot->count;
-         band++) {
+    for (size_t index = 0; index < snapshot->bands->len; index++) {
+        const struct band *band = &g_array_index(snapshot->bands, struct band, index);
         for (; band->run.first >= extent->first + extent->pages; extent++)
             below += extent->pages;
         double start = (double)(below + band->run.first - extent->first) * rows_per_page;

@@ -19,4 +19,11 @@ void page_map_snapshot(void);
 /* Fills in the picture and the states' totals. */
 void page_map_finish(struct heap_history *history);
 
+/*
+ * Runs the request's workload or recording on one real heap, whose calls take turns under one lock,
+ * and keeps the map up to date. Then it fills the history in, and exits.
+ */
+_Noreturn void trace_heap(const struct sl_config *config, const struct history_request *request,
+                          struct heap_history *history);
+
 #endif

@@ -3,10 +3,9 @@
  * result, which works for any plug-in. Live bytes are counted from the calls, and cached ones are
  * read from the caches at each snapshot.
  */
-#include "harness/studies/heap_picture/traced_heap.h"
-
 #include "core/cache/bin.h"
 #include "core/heap/cache.h"
+#include "harness/recordings/recording.h"
 #include "harness/studies/heap_picture/page_map.h"
 #include "harness/worker/tasks.h"
 
@@ -21,6 +20,8 @@ static uint64_t calls_left;
 static GHashTable *asked_bytes; /* by the address of each live block */
 static int64_t rounding_bytes[SL_MAX_CLASSES];
 static double waste_steps;
+
+static pthread_key_t cache_key; /* for the threads of a workload */
 
 static void mark_window(const struct sl_window *window, bool is_free)
 {
@@ -86,7 +87,7 @@ static bool take_idle(void *pages, struct sl_thread *thread, uint64_t most_pages
     return mark_taken(real.take_idle(pages, thread, most_pages, granule, run), run);
 }
 
-void traced_begin(const struct sl_config *config, uint64_t most_calls, struct heap_history *result)
+static void build_heap(const struct sl_config *config)
 {
     struct sl_config traced = *config;
     struct sl_page_heap_ops *ops = &traced.page_heap;
@@ -101,9 +102,6 @@ void traced_begin(const struct sl_config *config, uint64_t most_calls, struct he
     /* A thread of the heap's own would not take turns. */
     if (traced.scavenger == SL_SCAVENGER_THREAD)
         traced.scavenger = SL_SCAVENGER_INLINE;
-    asked_bytes = g_hash_table_new(NULL, NULL);
-    history = result;
-    calls_left = most_calls;
     struct sl_error error;
     if (!(heap = sl_catalog_build_heap(&traced, &error)))
         worker_fail("%s", error.message);
@@ -171,12 +169,6 @@ static _Noreturn void finish(void)
     _exit(0);
 }
 
-void traced_end(void)
-{
-    sl_mutex_acquire(&lock);
-    finish();
-}
-
 static void end_call(void)
 {
     uint64_t steps = page_map_step();
@@ -190,7 +182,7 @@ static void end_call(void)
     sl_mutex_release(&lock);
 }
 
-struct sl_cache *traced_new_cache(void)
+static struct sl_cache *traced_new_cache(void)
 {
     sl_mutex_acquire(&lock);
     struct sl_cache *cache = sl_cache_create(heap);
@@ -200,7 +192,7 @@ struct sl_cache *traced_new_cache(void)
     return cache;
 }
 
-void traced_end_cache(void *cache)
+static void traced_end_cache(void *cache)
 {
     sl_mutex_acquire(&lock);
     sl_cache_destroy(cache);
@@ -220,7 +212,8 @@ static void count_block(const void *block, int sign)
         g_hash_table_remove(asked_bytes, block);
 }
 
-void *traced_resize(struct sl_cache *cache, void *old, size_t alignment, size_t bytes)
+/* As realloc(), or with no block as aligned_alloc(). */
+static void *traced_resize(struct sl_cache *cache, void *old, size_t alignment, size_t bytes)
 {
     sl_mutex_acquire(&lock);
     if (old)
@@ -236,7 +229,7 @@ void *traced_resize(struct sl_cache *cache, void *old, size_t alignment, size_t 
     return address;
 }
 
-void traced_free(struct sl_cache *cache, void *block)
+static void traced_free(struct sl_cache *cache, void *block)
 {
     if (!block)
         return;
@@ -244,4 +237,70 @@ void traced_free(struct sl_cache *cache, void *block)
     count_block(block, -1);
     sl_cache_free(cache, block);
     end_call();
+}
+
+static struct sl_cache *own_cache(void)
+{
+    struct sl_cache *cache = pthread_getspecific(cache_key);
+    if (!cache)
+        pthread_setspecific(cache_key, cache = traced_new_cache());
+    return cache;
+}
+
+static void *workload_realloc(void *block, size_t bytes)
+{
+    return traced_resize(own_cache(), block, 1, bytes);
+}
+
+static void *workload_malloc(size_t bytes)
+{
+    return workload_realloc(NULL, bytes);
+}
+
+static void workload_free(void *block)
+{
+    traced_free(own_cache(), block);
+}
+
+/* In the recorded order, from one thread, with a cache for each recorded thread. */
+static void replay(const char *path)
+{
+    struct recording_reader *reader = recording_open(path);
+    g_autofree struct sl_cache **caches = NULL;
+    g_autofree void **blocks = NULL;
+    size_t cache_capacity = 0;
+    size_t block_capacity = 0;
+    for (struct event event; recording_read(reader, &event);) {
+        caches = reserve(caches, &cache_capacity, event.thread, sizeof(struct sl_cache *));
+        caches[event.thread] = caches[event.thread] ? caches[event.thread] : traced_new_cache();
+        if (event.kind == STEP_THREAD_END) {
+            traced_end_cache(caches[event.thread]);
+            continue;
+        }
+        blocks = reserve(blocks, &block_capacity, event.slot, sizeof *blocks);
+        void **block = &blocks[event.slot];
+        if (event.kind == STEP_FREE)
+            traced_free(caches[event.thread], *block);
+        else
+            *block = traced_resize(
+                caches[event.thread], event.kind == STEP_REALLOC ? *block : NULL,
+                (size_t)1 << (event.kind == STEP_ALIGNED ? event.alignment_shift : 0), event.bytes);
+    }
+}
+
+void trace_heap(const struct sl_config *config, const struct history_request *request,
+                struct heap_history *result)
+{
+    asked_bytes = g_hash_table_new(NULL, NULL);
+    history = result;
+    calls_left = request->most_calls;
+    build_heap(config);
+    pthread_key_create(&cache_key, traced_end_cache);
+    if (request->choice->workload->kind == WORKLOAD_REPLAY)
+        replay(request->choice->text);
+    else
+        run_trial_on(request->choice,
+                     (struct calls){workload_malloc, workload_free, workload_realloc});
+    sl_mutex_acquire(&lock);
+    finish();
 }

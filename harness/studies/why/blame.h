@@ -8,24 +8,16 @@
 /* The parts among which a thread's time is divided. */
 enum part {
     PART_FAST_PATH,
+    PART_SLOW_PATHS, /* the next four, in a peer */
     PART_CACHE,
     PART_CENTRAL,
     PART_PAGE_HEAP,
     PART_COLLECTOR,
-    PART_SLOW_PATHS, /* the four above, in a peer */
     PART_KERNEL,
     PART_PROGRAM,
     PART_WAITING, /* off the CPU, but not asleep in the allocator */
     PARTS
 };
-
-static inline const char *part_name(enum part part)
-{
-    static const char *const names[PARTS] = {"fast path", "cache's slow path", "central",
-                                             "page heap", "collector",         "slow paths",
-                                             "kernel",    "program",           "other waiting"};
-    return names[part];
-}
 
 struct blamer {
     const struct allocator *allocator;
@@ -55,5 +47,27 @@ struct blame blame_stack(const struct blamer *blamer, const struct stack *stack)
 uint64_t atomic_near(const struct binary *binary, uint64_t address);
 /* The function that is called by name from the instruction that ends here, or NULL. */
 const char *callee_before(const struct binary *binary, uint64_t address);
+
+/* Where one allocator's time goes. All shares are of the threads' time, running or not. */
+/* A function, or a line with a lock or an atomic operation. */
+struct hot_spot {
+    const char *name;
+    const char *kind; /* "", or "lock at " or "atomic at " */
+    enum part part;
+    double share;
+};
+
+struct profile {
+    double shares[PARTS];    /* they add up to 1 */
+    bool has_tiers;          /* it is spanlab, and not a peer */
+    GArray *sites, *symbols; /* of struct hot_spot, the largest first */
+};
+
+/*
+ * `busy` is the share of their time for which the threads run. Also writes STEM.folded, and
+ * STEM.svg if a tool for flame graphs is there.
+ */
+struct profile profile_of(const struct allocator *allocator, const struct samples_taken *taken,
+                          double busy, const char *stem);
 
 #endif

@@ -6,24 +6,19 @@
 
 enum { LONGEST_INSTRUCTION = 15, STUB_BYTES = 16 };
 
-typedef struct {
+/* The last code that was disassembled. */
+static struct {
     bool is_x86;
     cs_insn *instructions;
     size_t count;
-} listing;
-
-static void free_listing(listing *code)
-{
-    if (code->count > 0)
-        cs_free(code->instructions, code->count);
-}
-
-G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(listing, free_listing)
+} code;
 
 /* What Capstone does not know becomes an instruction with id 0 and no details. */
-static listing disassemble(const struct binary *binary, uint64_t address, size_t most_bytes)
+static void disassemble(const struct binary *binary, uint64_t address, size_t most_bytes)
 {
-    listing code = {.is_x86 = binary_machine(binary) == EM_X86_64};
+    if (code.count > 0)
+        cs_free(code.instructions, code.count);
+    code.is_x86 = binary_machine(binary) == EM_X86_64;
     size_t bytes = 0;
     const uint8_t *start = binary_code(binary, address, &bytes);
     csh decoder = 0;
@@ -34,12 +29,11 @@ static listing disassemble(const struct binary *binary, uint64_t address, size_t
     cs_option(decoder, CS_OPT_SKIPDATA, CS_OPT_ON);
     code.count = cs_disasm(decoder, start, MIN(bytes, most_bytes), address, 0, &code.instructions);
     cs_close(&decoder);
-    return code;
 }
 
-static bool is_atomic(const listing *code, const cs_insn *instruction)
+static bool is_atomic(const cs_insn *instruction)
 {
-    if (code->is_x86) {
+    if (code.is_x86) {
         /* An xchg between registers is padding. */
         return instruction->id != 0 &&
                (instruction->detail->x86.prefix[0] == X86_PREFIX_LOCK ||
@@ -60,10 +54,10 @@ uint64_t atomic_near(const struct binary *binary, uint64_t address)
     uint64_t offset = sizeof(uint32_t);
     if (binary_machine(binary) == EM_X86_64 && !binary_function(binary, address, &offset))
         return 0;
-    g_auto(listing) code = disassemble(binary, address - offset, offset + LONGEST_INSTRUCTION);
+    disassemble(binary, address - offset, offset + LONGEST_INSTRUCTION);
     for (size_t index = 0; index < code.count; index++) {
         const cs_insn *instruction = &code.instructions[index];
-        if (address - instruction->address <= instruction->size && is_atomic(&code, instruction))
+        if (address - instruction->address <= instruction->size && is_atomic(instruction))
             return instruction->address;
     }
     return 0;
@@ -86,12 +80,12 @@ static const char *function_at(const struct binary *binary, uint64_t address)
     const char *name = binary_function(binary, address, &offset);
     if (name && offset == 0)
         return name;
-    g_auto(listing) stub = disassemble(binary, address, STUB_BYTES);
-    for (size_t index = 0; index + 1 < stub.count; index++) {
-        const cs_insn *first = &stub.instructions[index];
-        if (stub.is_x86 && first->id == X86_INS_JMP)
+    disassemble(binary, address, STUB_BYTES);
+    for (size_t index = 0; index + 1 < code.count; index++) {
+        const cs_insn *first = &code.instructions[index];
+        if (code.is_x86 && first->id == X86_INS_JMP)
             return import_of(binary, first);
-        if (!stub.is_x86 && first->id == ARM64_INS_ADRP && first[1].id == ARM64_INS_LDR)
+        if (!code.is_x86 && first->id == ARM64_INS_ADRP && first[1].id == ARM64_INS_LDR)
             return binary_import(binary, (uint64_t)(first->detail->arm64.operands[1].imm +
                                                     first[1].detail->arm64.operands[1].mem.disp));
     }
@@ -104,8 +98,7 @@ const char *callee_before(const struct binary *binary, uint64_t address)
     static const uint64_t distances[] = {4, 5, 6, 3};
     const char *name = NULL;
     for (size_t index = 0; !name && index < SL_COUNT_OF(distances); index++) {
-        g_auto(listing) code =
-            disassemble(binary, address - distances[index], distances[index] + 1);
+        disassemble(binary, address - distances[index], distances[index] + 1);
         const cs_insn *call = code.instructions;
         if (code.count == 0 || call->id != (code.is_x86 ? X86_INS_CALL : ARM64_INS_BL))
             continue;

@@ -1,4 +1,4 @@
-#include "harness/studies/why/profile.h"
+#include "harness/studies/why/blame.h"
 
 #include "harness/common/files.h"
 #include "harness/common/process.h"

@@ -7,13 +7,20 @@
 #include "harness/report/figure/figures.h"
 #include "harness/report/grid.h"
 #include "harness/report/wording.h"
-#include "harness/studies/why/profile.h"
+#include "harness/studies/why/blame.h"
 
 #include <math.h>
 
 enum { FEWEST_RUNS = 3, MOST_RUNS = 10, ENOUGH_SAMPLES = 3000, SHOWN_SITES = 6, SHOWN_SYMBOLS = 8 };
 /* Sites and symbols below this share are noise. */
 #define LEAST_SHARE 0.002
+
+static const struct {
+    const char *name, *tick;
+} parts[PARTS] = {
+    {"fast path", "fast path"}, {"slow paths", "slow paths"}, {"cache's slow path", "cache"},
+    {"central", "central"},     {"page heap", "page heap"},   {"collector", "collector"},
+    {"kernel", "kernel"},       {"program", "program"},       {"other waiting", "waiting"}};
 
 struct side {
     const struct cell *cell;
@@ -79,7 +86,7 @@ static const char *show_time(const struct answer *answer, double time, bool is_s
 static GPtrArray *part_row(const struct answer *answer, enum part part)
 {
     bool counts = is_summand(answer, part);
-    GPtrArray *row = LIST(pool_format("%s%s", counts ? "" : "  ", part_name(part)));
+    GPtrArray *row = LIST(pool_format("%s%s", counts ? "" : "  ", parts[part].name));
     double times[2];
     for (size_t index = 0; index < 2; index++) {
         const struct side *side = &answer->sides[index];
@@ -93,18 +100,14 @@ static GPtrArray *part_row(const struct answer *answer, enum part part)
     return row;
 }
 
-static const enum part order[PARTS] = {PART_FAST_PATH, PART_SLOW_PATHS, PART_CACHE,
-                                       PART_CENTRAL,   PART_PAGE_HEAP,  PART_COLLECTOR,
-                                       PART_KERNEL,    PART_PROGRAM,    PART_WAITING};
-
 static void print_parts(const struct answer *answer, FILE *stream)
 {
     const struct side *sides = answer->sides;
     struct grid grid = grid_new(LIST("part", sides[0].label, sides[1].label, "difference",
                                      pool_format("+/-%s", doubt_mark(sides[0].time))));
-    for (size_t index = 0; index < PARTS; index++) {
-        if (is_shown(answer, order[index]))
-            grid_add(grid, part_row(answer, order[index]));
+    for (enum part part = 0; part < PARTS; part++) {
+        if (is_shown(answer, part))
+            grid_add(grid, part_row(answer, part));
     }
     double widths =
         hypot(sides[0].time.high - sides[0].time.low, sides[1].time.high - sides[1].time.low);
@@ -140,7 +143,7 @@ static void print_ranking(const struct answer *answer, bool of_sites, FILE *stre
             if (index < (of_sites ? SHOWN_SITES : SHOWN_SYMBOLS) && spot->share >= LEAST_SHARE)
                 grid_add(grid,
                          LIST(side->label, show_time(answer, spot->share * side->time.value, false),
-                              pool_format("%.1f", 100 * spot->share), part_name(spot->part),
+                              pool_format("%.1f", 100 * spot->share), parts[spot->part].name,
                               pool_utf8(pool_format("%s%s", spot->kind, spot->name))));
         }
     }
@@ -157,9 +160,6 @@ static void print_ranking(const struct answer *answer, bool of_sites, FILE *stre
 static void save_figure(const struct answer *answer, const struct section *section,
                         const char *directory)
 {
-    static const char *const ticks[PARTS] = {"fast path", "cache",     "central",
-                                             "page heap", "collector", "slow paths",
-                                             "kernel",    "program",   "waiting"};
     const struct cell *cell = answer->sides[0].cell;
     struct chart *chart = chart_new(cell->workload, section->machine);
     chart_panel(chart,
@@ -167,14 +167,13 @@ static void save_figure(const struct answer *answer, const struct section *secti
                             cell->threads == 1 ? "" : "s"),
                 "", answer->unit, BARS);
     for (const struct side *side = answer->sides; side < answer->sides + 2; side++) {
-        for (size_t index = 0; index < PARTS; index++) {
-            enum part part = order[index];
+        for (enum part part = 0; part < PARTS; part++) {
             double time = share_of(side, part) * side->time.value;
             double doubt = doubt_of(side, part);
             if (is_shown(answer, part) && is_summand(answer, part))
-                chart_add(chart, (struct point){side->label, MEASURED, (double)index, time,
+                chart_add(chart, (struct point){side->label, MEASURED, part, time,
                                                 fmax(time - doubt, 0), time + doubt,
-                                                cell->oversubscribed, .tick = ticks[part]});
+                                                cell->oversubscribed, .tick = parts[part].tick});
         }
     }
     const char *stem = pool_format("%s/why", directory);
@@ -229,7 +228,6 @@ bool explain_difference(struct plan *plan, const struct section *section, FILE *
                             .worker = is_program ? "CPU" : "thread",
                             .scale = is_program ? 1e3 : 1e9 * cells[0]->record->threads,
                             .has_tiers = true};
-    bool succeeded = true;
     for (size_t index = 0; index < 2; index++) {
         const struct cell *cell = cells[index]->record;
         struct estimate rate = cell_median(cell, METRIC_THROUGHPUT);
@@ -239,25 +237,25 @@ bool explain_difference(struct plan *plan, const struct section *section, FILE *
                      rate.level}};
     }
     notice("profiling both");
-    for (size_t turn = 0; succeeded && turn < 2 * MOST_RUNS; turn++) {
+    for (size_t turn = 0; turn < 2 * MOST_RUNS; turn++) {
         struct samples_taken *taken = &answer.sides[turn % 2].taken;
-        if (taken->count == 0 || (taken->runs < plan->method.runs &&
-                                  (taken->runs < FEWEST_RUNS || taken->count < ENOUGH_SAMPLES)))
-            succeeded = take_samples(plan, cells[turn % 2], taken);
+        bool needs_more =
+            taken->count == 0 || (taken->runs < plan->method.runs &&
+                                  (taken->runs < FEWEST_RUNS || taken->count < ENOUGH_SAMPLES));
+        if (needs_more && !take_samples(plan, cells[turn % 2], taken))
+            return false;
     }
-    if (succeeded && fmin(answer.sides[0].taken.count, answer.sides[1].taken.count) == 0) {
+    if (fmin(answer.sides[0].taken.count, answer.sides[1].taken.count) == 0) {
         notice("perf took no sample in the measured time; make the runs longer");
-        succeeded = false;
+        return false;
     }
-    for (size_t index = 0; succeeded && index < 2; index++) {
+    for (size_t index = 0; index < 2; index++) {
         const char *stem = pool_format("%s/flame-%zu", plan->directory, index + 1);
         answer.sides[index].profile = profile_of(
             cells[index]->allocator, &answer.sides[index].taken, answer.sides[index].busy, stem);
         answer.has_tiers &= answer.sides[index].profile.has_tiers;
     }
-    if (succeeded) {
-        print_answer(&answer, stream);
-        save_figure(&answer, section, plan->directory);
-    }
-    return succeeded;
+    print_answer(&answer, stream);
+    save_figure(&answer, section, plan->directory);
+    return true;
 }
