@@ -41,11 +41,11 @@ static void drive(const void *argument)
 {
     const struct drive *given = argument;
     const struct history_request *request = given->request;
-    alarm(request->choice ? PATIENCE_SECONDS + (unsigned int)request->seconds : 0);
-    if (request->choice)
+    if (request->choice) {
+        alarm(PATIENCE_SECONDS + (unsigned int)request->seconds);
         trace_heap(given->config, request, given->history);
-    else
-        follow_trace(given->config, request->trace, given->history);
+    }
+    follow_trace(given->config, request->trace, given->history);
 }
 
 bool take_history(const struct sl_config *config, const struct history_request *request,

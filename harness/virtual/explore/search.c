@@ -1,6 +1,5 @@
 #include "harness/virtual/explore/search.h"
 
-#include "harness/common/pool.h"
 #include "harness/verify/check/history.h"
 #include "harness/verify/check/shrink.h"
 #include "harness/virtual/c11/model.h"
@@ -18,9 +17,9 @@ static const char c11_prefix[] = "c11:";
 const struct scenario *searched;
 static struct run run = {.frozen_thread = NOBODY};
 
-static GList *scenarios_named(const struct sl_config *config, const char *prefix)
+static GPtrArray *scenarios_named(const struct sl_config *config, const char *prefix)
 {
-    GList *found = NULL;
+    GPtrArray *found = pool_list();
     const struct scenario *const families[] = {
         plugin_scenarios(config), lock_scenarios, central_scenarios,  unlink_scenarios,
         page_scenarios,           heap_scenarios, collector_scenarios};
@@ -28,32 +27,24 @@ static GList *scenarios_named(const struct sl_config *config, const char *prefix
         for (const struct scenario *scenario = families[family]; scenario->name; scenario++) {
             if (g_str_has_prefix(scenario->name, prefix) &&
                 (!scenario->applies || scenario->applies(config)))
-                found = g_list_append(found, (void *)scenario);
+                list_add(found, scenario);
         }
     }
     return found;
 }
 
-GList *chosen_scenarios(const struct exploration *options)
+GPtrArray *chosen_scenarios(const struct exploration *options)
 {
-    GList *scenarios = scenarios_named(&options->config, options->scenario);
-    if (!scenarios)
+    GPtrArray *scenarios = scenarios_named(&options->config, options->scenario);
+    if (scenarios->len == 0)
         die(EXIT_USAGE,
             "no scenario's name begins with '%s' for this configuration; try lock, central, "
             "page-heap, heap, cache, collector or plugin",
             options->scenario);
-    if (options->schedules < g_list_length(scenarios))
+    if (options->schedules < scenarios->len)
         die(EXIT_USAGE, "--schedules must be at least %u, to reach each of these scenarios",
-            g_list_length(scenarios));
+            scenarios->len);
     return scenarios;
-}
-
-static uint64_t total_weight(const GList *scenarios)
-{
-    uint64_t weights = 0;
-    for (; scenarios; scenarios = scenarios->next)
-        weights += ((const struct scenario *)scenarios->data)->weight;
-    return weights;
 }
 
 static void prepare_scenario(const struct scenario *scenario, const struct exploration *options)
@@ -148,14 +139,17 @@ static bool search_prepared(const struct exploration *options, uint64_t executio
     return true;
 }
 
-bool search(const GList *scenarios, const struct exploration *options)
+bool search(const GPtrArray *scenarios, const struct exploration *options)
 {
     /* Each scenario has one schedule beside its share. */
-    uint64_t left = options->schedules - g_list_length((GList *)scenarios);
-    for (const GList *rest = scenarios; rest; rest = rest->next) {
-        const struct scenario *scenario = rest->data;
-        uint64_t share = left * scenario->weight / total_weight(rest);
+    uint64_t left = options->schedules - scenarios->len;
+    uint64_t weight_left = 0;
+    EACH (const struct scenario, scenario, scenarios)
+        weight_left += scenario->weight;
+    EACH (const struct scenario, scenario, scenarios) {
+        uint64_t share = left * scenario->weight / weight_left;
         left -= share;
+        weight_left -= scenario->weight;
         for (enum memory_models model = MODEL_SC; model <= MODEL_C11; model++) {
             if (!(options->models & model))
                 continue;
@@ -177,11 +171,9 @@ static int replay_one(const struct exploration *options)
     run.is_c11 = strncmp(text, c11_prefix, strlen(c11_prefix)) == 0;
     const char *name = text + (run.is_c11 ? strlen(c11_prefix) : 0);
     const struct scenario *scenario = NULL;
-    g_autoptr(GList) similar = scenarios_named(&options->config, name);
-    for (const GList *link = similar; link; link = link->next) {
-        if (strcmp(((const struct scenario *)link->data)->name, name) == 0)
-            scenario = link->data;
-    }
+    const GPtrArray *similar = scenarios_named(&options->config, name);
+    EACH (const struct scenario, other, similar)
+        scenario = strcmp(other->name, name) == 0 ? other : scenario;
     if (!scenario)
         die(EXIT_USAGE, "--replay names no scenario of this configuration: '%s'", name);
     size_t count = 0;
@@ -211,8 +203,7 @@ int explore(const struct exploration *options)
                                         "each model"};
     if (*options->replay)
         return replay_one(options);
-    g_autoptr(GList) scenarios = chosen_scenarios(options);
-    if (!search(scenarios, options)) {
+    if (!search(chosen_scenarios(options), options)) {
         report_failure(options);
         return EXIT_FAILED;
     }

@@ -2,14 +2,12 @@
 #ifndef HARNESS_VIRTUAL_EXPLORE_SEARCH_H
 #define HARNESS_VIRTUAL_EXPLORE_SEARCH_H
 
+#include "harness/common/pool.h"
 #include "harness/virtual/explore/explore.h"
 #include "harness/virtual/explore/scenario.h"
 
-#include <glib.h>
-
-/* Those that the options choose, for the caller to free. It exits if there are none, or too many.
- */
-GList *chosen_scenarios(const struct exploration *options);
+/* Those that the options choose. It exits if there are none, or too many. */
+GPtrArray *chosen_scenarios(const struct exploration *options);
 
 /* The scenario that is being searched. */
 extern const struct scenario *searched;
@@ -18,7 +16,7 @@ extern const struct scenario *searched;
  * Shares the executions out among the scenarios, and searches each under each memory model. False,
  * with machine.failure, at the first fault. It exits, with a report, if a set-up fails.
  */
-bool search(const GList *scenarios, const struct exploration *options);
+bool search(const GPtrArray *scenarios, const struct exploration *options);
 /* After that: shrinks the execution, and prints it. */
 void report_failure(const struct exploration *options);
 

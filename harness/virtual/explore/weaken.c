@@ -3,7 +3,6 @@
  * step, in turn, and the scenarios that reached it are searched again. Nothing is compiled again:
  * the hooks change the order on its way to the model.
  */
-#include "harness/common/pool.h"
 #include "harness/virtual/c11/model.h"
 #include "harness/virtual/explore/search.h"
 #include "harness/virtual/machine/table.h"
@@ -18,7 +17,7 @@ struct site {
     enum atomic_kind kind;
     bool is_failure; /* of a compare-and-swap */
     int order;
-    GList *scenarios; /* that reach it */
+    GPtrArray *scenarios; /* that reach it */
 };
 
 static GList *sites;
@@ -65,11 +64,12 @@ static int by_place(const void *first, const void *second)
 static void note_reached(struct site reached)
 {
     const GList *known = g_list_find_custom(sites, &reached, by_place);
-    struct site *site = known ? known->data : pool_copy(&reached, sizeof reached);
-    if (!known)
-        sites = g_list_insert_sorted(sites, site, by_place);
-    if (!g_list_find(site->scenarios, searched))
-        site->scenarios = g_list_append(site->scenarios, (void *)searched);
+    if (!known) {
+        reached.scenarios = LIST(searched);
+        sites = g_list_insert_sorted(sites, pool_copy(&reached, sizeof reached), by_place);
+    } else if (!g_ptr_array_find(((struct site *)known->data)->scenarios, searched, NULL)) {
+        list_add(((struct site *)known->data)->scenarios, searched);
+    }
 }
 
 static void adjust(int *order, enum atomic_kind kind, bool is_failure)
@@ -124,15 +124,14 @@ static void choose_subjects(const struct exploration *options)
 }
 
 /* A variant's orders are judged by its own contract, and the dear scenarios add nothing to that. */
-static GList *candidates(const struct exploration *options)
+static GPtrArray *candidates(const struct exploration *options)
 {
-    GList *wanted = NULL;
-    g_autoptr(GList) chosen = chosen_scenarios(options);
-    for (const GList *link = chosen; link; link = link->next) {
-        const char *name = ((const struct scenario *)link->data)->name;
+    GPtrArray *wanted = pool_list();
+    const GPtrArray *chosen = chosen_scenarios(options);
+    EACH (const struct scenario, scenario, chosen) {
         if (*options->weaken || *options->scenario ||
-            !g_regex_match_simple("^(heap|cache|collector)/", name, 0, 0))
-            wanted = g_list_append(wanted, link->data);
+            !g_regex_match_simple("^(heap|cache|collector)/", scenario->name, 0, 0))
+            list_add(wanted, scenario);
     }
     return wanted;
 }
@@ -173,7 +172,7 @@ static size_t list_unreached(void)
 
 int weaken_orders(const struct exploration *options)
 {
-    g_autoptr(GList) scenarios = candidates(options);
+    const GPtrArray *scenarios = candidates(options);
     choose_subjects(options);
     machine.adjust_orders = adjust_orders;
     if (!search(scenarios, options)) {
