@@ -101,7 +101,7 @@ static SL_NOINLINE void use_stacks(void)
         statement;                                                                                 \
         since(start_ns, TURNS);                                                                    \
     })
-#define TIME_EACH(statement) TIME_ALL(for (uint64_t turn = 0; turn < TURNS; turn++) statement)
+#define TIME_EACH(statement) TIME_ALL(for (uint64_t turn = 0; turn < TURNS; turn++)(statement))
 
 static void time_plain_code(double ns[COSTS])
 {
