@@ -5,42 +5,11 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-enum { MOST_STREAMS = 8 };
-
 static jmp_buf refusal;
-/* A refusal leaves these open. The memory that it leaves is why fuzz.sh runs in rounds. */
-static FILE *streams[MOST_STREAMS];
-
-// NOLINTBEGIN(bugprone-reserved-identifier): the linker's names for wrapped functions.
-FILE *__real_fopen(const char *path, const char *mode);
-int __real_fclose(FILE *stream);
-
-static bool replace_stream(FILE *old, FILE *stream)
-{
-    for (size_t index = 0; index < MOST_STREAMS; index++) {
-        if (streams[index] == old) {
-            streams[index] = stream;
-            return true;
-        }
-    }
-    return false;
-}
-
-FILE *__wrap_fopen(const char *path, const char *mode)
-{
-    FILE *stream = __real_fopen(path, mode);
-    /* libFuzzer opens its own files without the flag for close-on-exec. */
-    EXPECT(!strchr(mode, 'e') || replace_stream(NULL, stream));
-    return stream;
-}
-
-int __wrap_fclose(FILE *stream)
-{
-    replace_stream(stream, NULL);
-    return __real_fclose(stream);
-}
+FILE *fuzz_sink;
 
 /* Bad input must be refused as such, with a message, and not end as a failed run. */
+// NOLINTNEXTLINE(bugprone-reserved-identifier): the linker's name for a wrapped function.
 _Noreturn void __wrap_die(enum exit_status status, const char *format, ...)
 {
     char message[512];
@@ -51,7 +20,6 @@ _Noreturn void __wrap_die(enum exit_status status, const char *format, ...)
     EXPECT(status == EXIT_USAGE && length > 0);
     longjmp(refusal, 1);
 }
-// NOLINTEND(bugprone-reserved-identifier)
 
 const char *fuzz_file(const void *data, size_t bytes)
 {
@@ -64,21 +32,21 @@ const char *fuzz_file(const void *data, size_t bytes)
     return path;
 }
 
-FILE *fuzz_sink(void)
-{
-    static FILE *sink;
-    return sink ? sink : (sink = must(fopen("/dev/null", "w")));
-}
-
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t bytes)
 {
     char *text = memcpy(new_array(bytes + 1, 1), data, bytes);
+    fuzz_sink = must(fopen("/dev/null", "w"));
     if (setjmp(refusal) == 0)
         fuzz_one(text, bytes);
-    for (size_t index = 0; index < MOST_STREAMS; index++) {
-        if (streams[index])
-            fclose(streams[index]);
-    }
+    /*
+     * A refusal leaves streams open, and glibc chains each stream to the one opened before it. The
+     * memory that a refusal leaves is why fuzz.sh runs in rounds.
+     */
+    FILE *newest = must(fopen("/dev/null", "w"));
+    while (newest->_chain != fuzz_sink)
+        fclose(newest->_chain);
+    fclose(newest);
+    fclose(fuzz_sink);
     free(text);
     return 0;
 }

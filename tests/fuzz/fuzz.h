@@ -16,7 +16,7 @@ void fuzz_one(const char *text, size_t bytes);
 /* The path of the one input file, which now has this content. */
 const char *fuzz_file(const void *data, size_t bytes);
 /* A stream that keeps nothing. */
-FILE *fuzz_sink(void);
+extern FILE *fuzz_sink;
 
 /* libFuzzer saves the input when this fails. */
 #define EXPECT(condition) ((condition) ? (void)0 : abort())

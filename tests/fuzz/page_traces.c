@@ -21,5 +21,5 @@ void fuzz_one(const char *text, size_t bytes)
            sl_config_variant(&config, SL_PART_PAGE_HEAP, bytes % page_heaps, &entry));
     sl_config_select(&config, SL_PART_PAGE_HEAP, &entry);
     if (trace.grown_pages <= MOST_REPLAYED_PAGES)
-        page_trace_replay(&trace, &config, fuzz_sink());
+        page_trace_replay(&trace, &config, fuzz_sink);
 }

@@ -24,7 +24,7 @@ void fuzz_one(const char *text, size_t bytes)
     pool_clear();
     const char *path = *text == 's' ? fuzz_file(text, bytes) : packed_file(text, bytes);
     struct recording_summary summary = recording_summarise(path, MOST_LANES);
-    fputs(recording_summary_text(&summary), fuzz_sink());
+    fputs(recording_summary_text(&summary), fuzz_sink);
     if (summary.concurrent_threads > 0)
         fclose(recording_unpack(path, (uint32_t)summary.concurrent_threads));
 }

@@ -13,7 +13,7 @@ static void write_sheets(const struct section *section)
         struct layout *layout =
             layout_new(sheet_chart(section, group), NULL, (struct canvas){333, 1000, 0, 11, true});
         if (layout)
-            layout_write(layout, 0, 1000, fuzz_sink());
+            layout_write(layout, 0, 1000, fuzz_sink);
     }
 }
 
@@ -25,13 +25,13 @@ void fuzz_one(const char *text, size_t bytes)
     twin->id = "twin";
     const GPtrArray *sections = make_sections(bytes % 2 ? LIST(results, twin) : LIST(results));
     note_missing_shards(sections);
-    write_table(sections, fuzz_sink());
-    write_csv(sections, fuzz_sink());
-    write_runs(sections, fuzz_sink());
-    write_latex(sections, fuzz_sink());
-    write_benchstat(sections, fuzz_sink());
+    write_table(sections, fuzz_sink);
+    write_csv(sections, fuzz_sink);
+    write_runs(sections, fuzz_sink);
+    write_latex(sections, fuzz_sink);
+    write_benchstat(sections, fuzz_sink);
     setenv("PATH", "/nonexistent", 1);
-    write_html(sections, fuzz_sink());
+    write_html(sections, fuzz_sink);
     write_sheets(sections->pdata[0]);
-    write_comparison(results, twin, fuzz_sink());
+    write_comparison(results, twin, fuzz_sink);
 }
