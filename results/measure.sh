@@ -141,12 +141,10 @@ longest-call)
     ;;
 kernel-stalls)
     mkdir -p "$out"
-    for program in pause bare_release; do
-        cc -O2 -D_GNU_SOURCE -o "$root/build/$program" "$root/results/programs/$program.c"
-    done
+    cc -O2 -D_GNU_SOURCE -o "$root/build/pause" "$root/results/programs/pause.c"
     for round in 1 2 3; do
-        echo "no allocator: bare_release 10, round $round"
-        "$root/build/bare_release" 10
+        echo "no allocator: pause 10, round $round"
+        "$root/build/pause" 10
         echo "go1.15,scavenger=thread: pause 10 1024 64, round $round"
         "$spanlab" run -a go1.15,scavenger=thread "$root/build/pause" 10 1024 64
     done | tee "$out/output.txt"
