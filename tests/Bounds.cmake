@@ -41,7 +41,7 @@ endmacro()
 read_source(core/spans/span.c)
 replace_in_source("span->pages = (uint32_t)pages;" "span->pages = (uint32_t)pages;
     SL_EACH_SPAN_SHARD (shard, local->tier)
-        span->shard = shard->pages == span->source ? shard : span->shard;")
+        span->shard = &shard->pages == span->source ? shard : span->shard;")
 replace_in_source("sl_hint_push(tier, &shard->hints[size_class]);" "")
 bounds_fault(dead-descriptors metadata 5300)
 

@@ -16,7 +16,7 @@ enum { MOST_LOOKS = 16 };
 struct sl_meta_block {
     struct sl_lifo_node node;
     size_t bytes;
-    size_t dropped_bytes; /* of a joined block */
+    size_t dropped_bytes; /* by a release */
 };
 
 /* The head of a segment of memory that the pool carves up. */
@@ -155,38 +155,20 @@ static struct sl_meta_block *take_freed(struct sl_meta *meta, size_t bytes)
     }
     while (looks > 0)
         sl_lifo_push(lower, &too_short[--looks]->node);
-    return block ? block
-                 : (struct sl_meta_block *)sl_lifo_pop(&meta->free_blocks[sl_log2_up(bytes)]);
+    /* Only a release makes blocks that are far longer than what anyone asks for. */
+    uint32_t end = sl_load(&meta->has_joined, relaxed) ? SL_META_SIZES : sl_log2_up(bytes) + 1;
+    for (uint32_t list = sl_log2_up(bytes); !block && list < end; list++)
+        block = (struct sl_meta_block *)sl_lifo_pop(&meta->free_blocks[list]);
+    return block;
 }
 
-static void push_block(struct sl_lifo lists[SL_META_SIZES], void *memory, size_t bytes)
+static void push_block(struct sl_meta *meta, struct sl_meta_block *block, size_t bytes,
+                       size_t dropped_bytes)
 {
-    struct sl_meta_block *block = memory;
     block->bytes = bytes;
-    sl_lifo_push(&lists[sl_log2_up(bytes + 1) - 1], &block->node);
-}
-
-/* From the end of a block, whose head stays where it is. */
-static void *take_joined(struct sl_meta *meta, size_t bytes)
-{
-    struct sl_meta_block *block = NULL;
-    for (uint32_t list = sl_log2_up(bytes + 1) - 1;
-         !block && list < SL_META_SIZES && sl_load(&meta->has_joined, relaxed); list++) {
-        block = (struct sl_meta_block *)sl_lifo_pop(&meta->joined_blocks[list]);
-        if (block && block->bytes < bytes) {
-            push_block(meta->joined_blocks, block, block->bytes);
-            block = NULL;
-        }
-    }
-    if (!block)
-        return NULL;
-    size_t left_bytes = block->bytes - bytes;
-    size_t touched_bytes = sl_min(block->dropped_bytes, bytes);
-    sl_fetch_add(&meta->used_bytes, (int64_t)touched_bytes, relaxed);
-    block->dropped_bytes -= touched_bytes;
-    if (left_bytes > 0)
-        push_block(meta->joined_blocks, block, left_bytes);
-    return (char *)block + left_bytes;
+    block->dropped_bytes = dropped_bytes;
+    sl_note_reclaimed(block + 1, bytes - sizeof *block);
+    sl_lifo_push(&meta->free_blocks[sl_log2_up(bytes + 1) - 1], &block->node);
 }
 
 void *sl_meta_alloc(struct sl_meta *meta, struct sl_thread *thread, size_t bytes)
@@ -195,14 +177,19 @@ void *sl_meta_alloc(struct sl_meta *meta, struct sl_thread *thread, size_t bytes
         return NULL;
     bytes = sl_round_up(sl_max(bytes, 1), SL_CACHE_LINE);
     struct sl_meta_block *reused = take_freed(meta, bytes);
-    if (reused) {
-        sl_note_reused(reused + 1);
-        return memset(reused, 0, bytes);
+    if (!reused) {
+        void *fresh = sl_meta_alloc_fresh(meta, bytes);
+        return fresh ? fresh : borrow(meta, thread, bytes);
     }
-    if ((reused = take_joined(meta, bytes)))
-        return memset(reused, 0, bytes);
-    void *fresh = sl_meta_alloc_fresh(meta, bytes);
-    return fresh ? fresh : borrow(meta, thread, bytes);
+    sl_note_reused(reused + 1);
+    /* From the end of the block, whose head stays where it is. */
+    size_t left_bytes = reused->bytes - bytes;
+    size_t touched_bytes = sl_min(reused->dropped_bytes, bytes);
+    if (touched_bytes > 0)
+        sl_fetch_add(&meta->used_bytes, (int64_t)touched_bytes, relaxed);
+    if (left_bytes > 0)
+        push_block(meta, reused, left_bytes, reused->dropped_bytes - touched_bytes);
+    return memset((char *)reused + left_bytes, 0, bytes);
 }
 
 void sl_meta_free(struct sl_meta *meta, struct sl_thread *thread, void *memory, size_t bytes)
@@ -210,40 +197,29 @@ void sl_meta_free(struct sl_meta *meta, struct sl_thread *thread, void *memory, 
     (void)thread;
     bytes = sl_round_up(sl_max(bytes, 1), SL_CACHE_LINE);
     sl_fetch_add(&meta->freed_bytes, bytes, relaxed);
-    struct sl_meta_block *block = memory;
-    sl_note_reclaimed(block + 1, bytes - sizeof *block);
-    push_block(meta->free_blocks, block, bytes);
-}
-
-/* Moves all blocks to *extents. Returns the sum of their dropped_bytes. */
-static size_t drain(struct sl_lifo lists[SL_META_SIZES], struct sl_extent **extents)
-{
-    size_t bytes = 0;
-    for (uint32_t list = 0; list < SL_META_SIZES; list++) {
-        for (struct sl_meta_block *block = NULL; (block = (void *)sl_lifo_pop(&lists[list]));) {
-            struct sl_extent extent = {*extents, block->bytes};
-            bytes += block->dropped_bytes;
-            sl_note_reused(block + 1);
-            *extents = memcpy(block, &extent, sizeof extent);
-        }
-    }
-    return bytes;
+    push_block(meta, memory, bytes, 0);
 }
 
 void sl_meta_release(struct sl_meta *meta)
 {
     struct sl_extent *extents = NULL;
+    struct sl_meta_block *block = NULL;
     sl_store(&meta->freed_bytes, 0, relaxed);
-    (void)drain(meta->free_blocks, &extents);
     sl_store(&meta->has_joined, true, relaxed);
-    sl_fetch_add(&meta->used_bytes, (int64_t)drain(meta->joined_blocks, &extents), relaxed);
-    for (extents = sl_extents_join(extents); extents;) {
+    for (uint32_t list = 0; list < SL_META_SIZES; list++) {
+        while ((block = (void *)sl_lifo_pop(&meta->free_blocks[list]))) {
+            struct sl_extent extent = {extents, block->bytes};
+            sl_fetch_add(&meta->used_bytes, (int64_t)block->dropped_bytes, relaxed);
+            sl_note_reused(block + 1);
+            extents = memcpy(block, &extent, sizeof extent);
+        }
+    }
+    for (extents = sl_extents_join(extents); (block = (void *)extents);) {
         struct sl_extent extent;
-        struct sl_meta_block *block = (void *)extents;
         memcpy(&extent, block, sizeof extent);
         extents = extent.next;
         size_t dropped_bytes = sl_drop_between(block + 1, (char *)block + extent.bytes);
-        sl_fetch_sub(&meta->used_bytes, (int64_t)(block->dropped_bytes = dropped_bytes), relaxed);
-        push_block(meta->joined_blocks, block, extent.bytes);
+        sl_fetch_sub(&meta->used_bytes, (int64_t)dropped_bytes, relaxed);
+        push_block(meta, block, extent.bytes, dropped_bytes);
     }
 }

@@ -12,9 +12,8 @@ enum { SL_META_SIZES = 48 };
 
 /* Zero is an empty pool. */
 struct sl_meta {
-    struct sl_lifo free_blocks[SL_META_SIZES];   /* list n has blocks of 2^n bytes or more */
-    struct sl_lifo joined_blocks[SL_META_SIZES]; /* the same, after a release; these can be split */
-    _Atomic(struct sl_meta_segment *) newest;    /* replaced by CAS */
+    struct sl_lifo free_blocks[SL_META_SIZES]; /* list n has blocks of 2^n bytes or more */
+    _Atomic(struct sl_meta_segment *) newest;  /* replaced by CAS */
     /* Statistics, and relaxed. */
     _Atomic int64_t used_bytes;   /* carved, and not released */
     _Atomic uint64_t freed_bytes; /* since the last release */

@@ -5,7 +5,6 @@
 #include "core/gc/sweep/sweep.h"
 #include "core/gc/world/world.h"
 #include "core/pages/last_try.h"
-#include "core/pages/steal.h"
 #include "core/spans/large.h"
 
 #include <errno.h>
@@ -66,13 +65,7 @@ static struct sl_span *obtain_span(struct sl_gc_thread *thread, uint32_t span_cl
     const struct sl_span_store *store = thread->gc->store;
     struct sl_span_local *spans = &thread->cache->spans;
     uint64_t pages = spans->tier->classes.of[span_class / 2].pages;
-    sl_shard_use(spans->pages, spans->shard->pages);
-    struct sl_span *span = store->take(thread, spans->shard, span_class);
-    for (struct sl_span_shard *victim = NULL;
-         !span && (victim = sl_span_next_victim(spans, span_class, pages, victim));) {
-        if ((span = store->take(thread, victim, span_class)))
-            sl_shard_steal(spans->pages, victim->pages, pages);
-    }
+    struct sl_span *span = sl_span_find(spans, span_class, pages, store->take, thread);
     if (!span && anywhere) {
         SL_EACH_SPAN_SHARD (shard, spans->tier)
             span = span ? span : store->take(thread, shard, span_class);

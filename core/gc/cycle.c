@@ -148,8 +148,7 @@ static void begin_sweeping(struct sl_gc *gc)
     sl_store(&gc->swept_pages, 0, relaxed);
     sl_store(&gc->reclaimed_pages, 0, relaxed);
     sl_sweep_begin_pass(gc);
-    if (gc->store->begin_sweeping)
-        gc->store->begin_sweeping(gc);
+    sl_sweep_buffer_turn(&gc->sweep_buffer);
 }
 
 bool sl_cycle_may_end(const struct sl_gc *gc)

@@ -22,21 +22,10 @@ static uint64_t release_pages(struct sl_cache *cache, uint64_t most_pages)
     return pages;
 }
 
-static struct sl_page_usage usage_of(const struct sl_heap *heap)
-{
-    struct sl_page_usage sum = {0};
-    SL_EACH_PAGE_SHARD (shard, &heap->pages) {
-        struct sl_page_usage usage = sl_shard_usage(&heap->pages, shard);
-        sum.idle_pages += usage.idle_pages;
-        sum.released_pages += usage.released_pages;
-    }
-    return sum;
-}
-
 /* Without the shadow stacks. */
 static uint64_t resident_bytes(const struct sl_heap *heap)
 {
-    uint64_t released_pages = usage_of(heap).released_pages;
+    uint64_t released_pages = sl_page_tier_usage(&heap->pages).released_pages;
     uint64_t pages = sl_max(sl_load(&heap->pages.heap_pages, relaxed), released_pages);
     return (pages - released_pages) * SL_PAGE_BYTES + sl_heap_metadata_bytes(heap);
 }
@@ -128,10 +117,10 @@ void sl_gc_release_metadata_for_limit(struct sl_gc_thread *thread)
 static void maintain_centrals(struct sl_cache *cache)
 {
     struct sl_heap *heap = cache->heap;
-    SL_EACH_SHARD (shard, heap) {
+    SL_EACH_SPAN_SHARD (shard, &heap->spans) {
         for (uint32_t index = 0; heap->config.central.maintain && index < heap->spans.central_count;
              index++)
-            heap->config.central.maintain(sl_shard_central(&heap->spans, &shard->spans, index),
+            heap->config.central.maintain(sl_shard_central(&heap->spans, shard, index),
                                           &cache->thread);
     }
 }
@@ -152,7 +141,7 @@ void sl_gc_scavenge(struct sl_gc_thread *thread)
     if (gc->heap->config.scavenger != SL_SCAVENGER_OFF) {
         sl_gc_flush_page_caches(thread);
         shrink_stacks(thread);
-        uint64_t idle_pages = usage_of(gc->heap).idle_pages;
+        uint64_t idle_pages = sl_page_tier_usage(&gc->heap->pages).idle_pages;
         release_pages(thread->cache, idle_pages - sl_min(idle_pages, kept_pages));
         /* A span has at least a page. */
         release_descriptors(thread, kept_pages);

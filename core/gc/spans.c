@@ -73,36 +73,23 @@ struct sl_span *sl_gc_span_create(struct sl_gc_thread *thread, uint32_t span_cla
         *dirty = run;
     part->start = span->start;
     part->object_bytes = large ? pages * SL_PAGE_BYTES : info->object_bytes;
-    uint32_t objects = large ? 1 : info->objects;
-    part->bytes = objects * part->object_bytes;
-    part->reciprocal = large ? 0 : info->reciprocal;
+    part->bytes = info->objects * part->object_bytes;
+    part->reciprocal = info->reciprocal;
     if (part->has_pointers)
         part->layout = (struct sl_layout){0};
     part->dirty = dirty->pages > 0;
-    for (uint32_t word = 0; word * 64 < objects; word++) {
-        uint64_t bits = sl_bit_range(0, (uint32_t)sl_min(objects - word * 64, 64));
-        sl_store(&span->free[word], bits, relaxed);
-        sl_store(&part->marks[word], bits, relaxed);
-    }
+    sl_span_mark_all_free(span, info);
+    for (uint32_t word = 0; word * 64 < info->objects; word++)
+        sl_store(&part->marks[word], sl_load(&span->free[word], relaxed), relaxed);
     SL_POISON(span->start, pages * SL_PAGE_BYTES);
     map_pages(thread->gc, span, span);
     return span;
 }
 
-static void count_span(struct sl_gc_thread *thread, struct sl_span *span, int64_t sign)
-{
-    struct sl_cache *cache = thread->cache;
-    thread->listed_pages += sign * (int64_t)span->pages;
-    sl_count(span->size_class ? &cache->spans.counts[span->size_class].spans
-                              : &cache->spans.large_objects,
-             sign);
-    if (span->size_class == 0)
-        sl_count(&cache->spans.large_pages, sign * (int64_t)span->pages);
-}
-
 void sl_gc_span_adopt(struct sl_gc_thread *thread, struct sl_span *span)
 {
-    count_span(thread, span, 1);
+    thread->listed_pages += span->pages;
+    sl_span_count(&thread->cache->spans, span, 1);
     if (thread->gc->store->add)
         thread->gc->store->add(thread, span);
 }
@@ -110,7 +97,8 @@ void sl_gc_span_adopt(struct sl_gc_thread *thread, struct sl_span *span)
 void sl_gc_span_destroy(struct sl_gc_thread *thread, struct sl_span *span)
 {
     bool is_long = span->pages >= LONG_SPAN_PAGES;
-    count_span(thread, span, -1);
+    thread->listed_pages -= span->pages;
+    sl_span_count(&thread->cache->spans, span, -1);
     if (is_long) {
         sl_fetch_add(&thread->gc->ending_spans, 1, relaxed);
         sl_world_leave(thread);

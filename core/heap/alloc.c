@@ -5,6 +5,7 @@
 #include "core/heap/reentry.h"
 #include "core/pages/frames.h"
 #include "core/pages/last_try.h"
+#include "core/pages/release.h"
 #include "core/spans/large.h"
 
 #include <errno.h>
@@ -107,22 +108,15 @@ SL_INLINE bool can_skip_scavenger_check(struct sl_cache *cache)
 }
 
 /* `old` is a block that is to move to the new one, or NULL. */
-static struct sl_span *try_large(struct sl_cache *cache, size_t bytes, size_t alignment,
-                                 const struct sl_span *old, struct sl_run *dirty)
-{
-    return old ? sl_large_alloc_for(&cache->spans, bytes, old, dirty)
-               : sl_large_alloc(&cache->spans, bytes, alignment, dirty);
-}
-
 static void *new_large(struct sl_cache *cache, size_t bytes, size_t alignment,
                        const struct sl_span *old, struct sl_run *dirty)
 {
     begin_allocation(cache);
     sl_large_cache_update_limit(&cache->bins);
-    struct sl_span *span = try_large(cache, bytes, alignment, old, dirty);
+    struct sl_span *span = sl_large_alloc(&cache->spans, bytes, alignment, old, dirty);
     if (!span) {
         reclaim_all_caches(cache);
-        span = try_large(cache, bytes, alignment, old, dirty);
+        span = sl_large_alloc(&cache->spans, bytes, alignment, old, dirty);
         sl_last_try_end(&cache->heap->pages);
     }
     return end_allocation(cache, span ? sl_large_block(span) : NULL);
@@ -319,19 +313,41 @@ size_t sl_usable_size(const struct sl_heap *heap, const void *block)
                             : sl_large_bytes(span);
 }
 
+/* A fork waits at the gate, and every other thread behind it, so a trim leaves it between slices.
+ */
+static bool may_trim_on(struct sl_cache *cache, struct sl_budget *budget)
+{
+    if (!sl_budget_lasts(budget)) {
+        sl_gate_leave(cache);
+        sl_gate_enter(cache);
+        budget->left_ns = SL_LONG_SLICE_NS;
+    }
+    /* A last try has called releases off, and its thread may have stalled. */
+    return !sl_is_last_try(&cache->heap->pages);
+}
+
 static size_t trim(struct sl_cache *cache)
 {
+    struct sl_budget budget = {SL_LONG_SLICE_NS};
+    struct sl_pass pass = {0};
+    size_t bytes = 0;
     sl_gate_enter(cache);
     sl_cache_flush(cache);
     sl_cache_flush_kept(cache->heap);
-    struct sl_trim state = {0};
-    /* A fork waits at the gate, and every other thread behind it. */
-    while (!sl_scavenger_trim(&cache->scavenger, &state)) {
-        sl_gate_leave(cache);
-        sl_gate_enter(cache);
+    sl_pass_begin(&pass, &cache->heap->spans, SL_PURGE_ALL, true);
+    while (!sl_pass_is_over(&pass) && may_trim_on(cache, &budget))
+        bytes += sl_pass_continue(&pass, &cache->spans, &budget);
+    SL_EACH_PAGE_SHARD (shard, &cache->heap->pages) {
+        /* Bounded, since other threads may be freeing as fast as this releases. */
+        for (uint64_t due = UINT64_MAX; due > 0 && may_trim_on(cache, &budget);) {
+            due = sl_min(due, sl_shard_idle_pages(&cache->heap->pages, shard));
+            uint64_t pages = sl_release_idle(&cache->pages, shard, due, &budget);
+            bytes += pages << SL_PAGE_SHIFT;
+            due = sl_budget_lasts(&budget) ? 0 : due - sl_min(pages, due);
+        }
     }
     end_slow_path(cache);
-    return state.released_bytes;
+    return bytes;
 }
 
 size_t sl_cache_trim(struct sl_cache *cache)

@@ -43,13 +43,17 @@ static struct sl_cache *new_cache(struct sl_heap *heap, struct sl_thread *thread
     return cache;
 }
 
-static void settle_on(struct sl_cache *cache, struct sl_shard *shard, uint32_t cpu)
+static _Atomic(struct sl_cache *) *kept_cache(struct sl_page_shard *shard)
 {
-    cache->shard = shard;
+    return &((struct sl_shard *)shard)->kept_cache;
+}
+
+static void settle_on(struct sl_cache *cache, struct sl_page_shard *shard, uint32_t cpu)
+{
     cache->cpu = cpu;
-    sl_shard_enter(&cache->pages, &shard->pages);
-    cache->spans.shard = &shard->spans;
-    cache->bins.class_map = shard->pages.class_map;
+    sl_shard_enter(&cache->pages, shard);
+    cache->spans.shard = (struct sl_span_shard *)shard;
+    cache->bins.class_map = shard->class_map;
 }
 
 static void count_as_thread(struct sl_cache *cache, bool counts)
@@ -72,19 +76,19 @@ struct sl_cache *sl_cache_create(struct sl_heap *heap)
     uint32_t cpu = sl_os_current_cpu();
     struct sl_visitors *visitors = sl_gate_begin_visit(heap);
     /* A lone thread stays where the heap began. */
-    struct sl_shard *shard =
+    struct sl_page_shard *shard =
         sl_load(&heap->pages.threads, relaxed) == 0 && heap->config.numa != SL_NUMA_LOCAL
             ? heap->first_shard
             : sl_heap_home_shard(heap, &thread, cpu);
     /* Acquire: pairs with sl_cache_destroy(). */
-    struct sl_cache *cache = sl_exchange(&shard->kept_cache, NULL, acquire);
+    struct sl_cache *cache = sl_exchange(kept_cache(shard), NULL, acquire);
     bool inherited = cache != NULL;
     if (!inherited)
         cache = idle_or_new_cache(heap, &thread);
     if (cache) {
         sl_count(&cache->thread.lock_waits, sl_load(&thread.lock_waits, relaxed));
         count_as_thread(cache, true);
-        settle_on(cache, shard, heap->config.cpu_shards ? shard->pages.cpu : cpu);
+        settle_on(cache, shard, heap->config.cpu_shards ? shard->cpu : cpu);
         if (!inherited && !heap->config.span_extra_bytes)
             sl_cache_local_restart(&cache->bins);
         sl_scavenger_start_thread(&cache->scavenger);
@@ -113,7 +117,7 @@ void sl_cache_destroy(struct sl_cache *cache)
     sl_shard_leave(&cache->pages);
     /* Acquire and release: each cache passes whole to whoever takes it out. */
     if (heap->config.keep_caches)
-        cache = sl_exchange(&cache->shard->kept_cache, cache, acq_rel);
+        cache = sl_exchange(kept_cache(cache->pages.shard), cache, acq_rel);
     if (cache)
         make_idle(cache);
     sl_gate_end_visit(visitors);
@@ -122,8 +126,8 @@ void sl_cache_destroy(struct sl_cache *cache)
 void sl_cache_forget_other_threads(struct sl_heap *heap)
 {
     sl_store(&heap->pages.threads, 1, relaxed);
-    SL_EACH_SHARD (shard, heap) {
-        struct sl_cache *cache = sl_load(&shard->kept_cache, relaxed);
+    SL_EACH_PAGE_SHARD (shard, &heap->pages) {
+        struct sl_cache *cache = sl_load(kept_cache(shard), relaxed);
         if (cache)
             cache->is_counted = false;
     }
@@ -136,28 +140,24 @@ void sl_cache_flush(struct sl_cache *cache)
     sl_scavenger_observe(&cache->scavenger);
 }
 
-void sl_cache_flush_kept(struct sl_heap *heap)
-{
-    SL_EACH_SHARD (shard, heap) {
-        /* Acquire: pairs with sl_cache_destroy(). */
-        struct sl_cache *cache = sl_exchange(&shard->kept_cache, NULL, acquire);
-        if (cache)
-            make_idle(cache);
-    }
-}
-
 /* Returns whether the shard's kept cache is done with. */
-static bool flush_some_of_kept(struct sl_shard *shard, struct sl_budget *budget)
+static bool flush_some_of_kept(struct sl_page_shard *shard, struct sl_budget *budget)
 {
     /* Acquire and release: as in sl_cache_destroy(). */
-    struct sl_cache *cache = sl_exchange(&shard->kept_cache, NULL, acquire);
+    struct sl_cache *cache = sl_exchange(kept_cache(shard), NULL, acquire);
     sl_budget_spend(budget, SL_LOOK_NS);
     if (cache && !sl_cache_local_flush_some(&cache->bins, budget) &&
-        sl_cas(&shard->kept_cache, &(struct sl_cache *){NULL}, cache, release, relaxed))
+        sl_cas(kept_cache(shard), &(struct sl_cache *){NULL}, cache, release, relaxed))
         return false;
     if (cache)
         make_idle(cache);
     return true;
+}
+
+void sl_cache_flush_kept(struct sl_heap *heap)
+{
+    SL_EACH_PAGE_SHARD (shard, &heap->pages)
+        flush_some_of_kept(shard, SL_UNLIMITED);
 }
 
 void sl_cache_scavenge(struct sl_cache *cache)
@@ -167,9 +167,8 @@ void sl_cache_scavenge(struct sl_cache *cache)
     enum sl_slice slice = sl_scavenger_begin_slice(&cache->scavenger, &budget);
     if (slice == SL_NO_SLICE)
         return;
-    /* Acquire: as in SL_EACH_SHARD. */
     if (slice == SL_SLICE_OF_NEW_PERIOD && !heap->shard_to_flush)
-        heap->shard_to_flush = sl_load(&heap->shards, acquire);
+        heap->shard_to_flush = sl_newest_shard(&heap->pages);
     while (heap->shard_to_flush && sl_budget_lasts(&budget) &&
            flush_some_of_kept(heap->shard_to_flush, &budget))
         heap->shard_to_flush = heap->shard_to_flush->next;
@@ -191,11 +190,11 @@ void sl_cache_follow_thread(struct sl_cache *cache)
         return;
     struct sl_heap *heap = cache->heap;
     uint32_t cpu = sl_os_current_cpu();
-    struct sl_shard *shard = sl_heap_home_shard(heap, &cache->thread, cpu);
+    struct sl_page_shard *shard = sl_heap_home_shard(heap, &cache->thread, cpu);
     /* Objects of any shard of a node may stay, but the page cache is of one page heap. */
-    if (shard->pages.node != cache->shard->pages.node)
+    if (shard->node != cache->pages.shard->node)
         sl_cache_flush(cache);
-    else if (shard != cache->shard)
+    else if (shard != cache->pages.shard)
         sl_page_cache_flush(&cache->pages);
     sl_shard_leave(&cache->pages);
     settle_on(cache, shard, cpu);

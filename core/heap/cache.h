@@ -19,7 +19,6 @@ struct sl_cache {
     struct sl_page_local pages;
     struct sl_thread thread;
 
-    struct sl_shard *shard;
     struct sl_cache *next; /* constant: all the heap's caches */
     _Alignas(16) struct sl_lifo_node idle_node;
     /* For the layer that ties caches to threads. Written once, by the owner. */

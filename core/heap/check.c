@@ -55,7 +55,7 @@ void sl_check_held(struct sl_heap *heap, const void *block, const char *action)
     size_t index = sl_span_index(span, size_class, block);
     if (block != (span->size_class ? span->start + index * size_class->object_bytes
                                    : sl_large_block(span)) ||
-        (span->size_class != 0 && index >= size_class->objects))
+        index >= size_class->objects)
         report(action, " of an interior pointer", block);
     uint64_t bit = 0;
     _Atomic uint64_t *word = held_word(heap, span, block, &bit);

@@ -7,81 +7,58 @@ static size_t shard_bytes(const struct sl_heap *heap)
 }
 
 /* The shard of this CPU, from `shard` on; failing that, another of its node; failing that, NULL. */
-static struct sl_shard *find_shard(struct sl_shard *shard, uint32_t node, uint32_t cpu)
+static struct sl_page_shard *find_shard(struct sl_page_shard *shard, uint32_t node, uint32_t cpu)
 {
-    struct sl_shard *neighbour = NULL;
+    struct sl_page_shard *neighbour = NULL;
     for (; shard; shard = shard->next) {
-        if (shard->pages.node == node && shard->pages.cpu == cpu)
+        if (shard->node == node && shard->cpu == cpu)
             return shard;
-        if (shard->pages.node == node)
+        if (shard->node == node)
             neighbour = shard;
     }
     return neighbour;
 }
 
-static struct sl_shard *new_shard(struct sl_heap *heap, struct sl_thread *thread, uint32_t node,
-                                  uint32_t cpu, struct sl_shard *neighbour)
+static struct sl_page_shard *new_shard(struct sl_heap *heap, struct sl_thread *thread,
+                                       uint32_t node, uint32_t cpu, struct sl_page_shard *primary)
 {
     struct sl_shard *shard = sl_meta_alloc(&heap->pages.page_meta, thread, shard_bytes(heap));
     if (!shard)
         return NULL;
-    if (!sl_page_shard_init(&heap->pages, &shard->pages, thread, node, cpu,
-                            neighbour ? neighbour->pages.primary : NULL)) {
+    if (!sl_page_shard_init(&heap->pages, &shard->spans.pages, thread, node, cpu, primary)) {
         sl_meta_free(&heap->pages.page_meta, thread, shard, shard_bytes(heap));
         return NULL;
     }
-    sl_span_shard_init(&heap->spans, &shard->spans, &shard->pages, (char *)(shard + 1));
-    return shard;
-}
-
-/* One CAS fixes the shard's place in the lists of all tiers, unless *first is no longer first. */
-static bool list_shard(struct sl_heap *heap, struct sl_shard **first, struct sl_shard *shard)
-{
-    shard->next = *first;
-    shard->pages.next = *first ? &(*first)->pages : NULL;
-    shard->spans.next = *first ? &(*first)->spans : NULL;
-    shard->pages.number = *first ? (*first)->pages.number + 1 : 1;
-    /* Acquire and release: pairs with SL_EACH_SHARD, and with itself. */
-    return sl_cas(&heap->shards, first, shard, acq_rel, acquire);
+    sl_span_shard_init(&heap->spans, &shard->spans, (char *)(shard + 1));
+    return &shard->spans.pages;
 }
 
 /* Of threads that make the same shard at once, all but the first give theirs back. */
-static struct sl_shard *find_or_add_shard(struct sl_heap *heap, struct sl_thread *thread,
-                                          uint32_t node, uint32_t cpu)
+struct sl_page_shard *sl_heap_home_shard(struct sl_heap *heap, struct sl_thread *thread,
+                                         uint32_t cpu)
 {
-    /* Acquire: as in SL_EACH_SHARD. */
-    struct sl_shard *first = sl_load(&heap->shards, acquire);
-    struct sl_shard *made = NULL;
-    struct sl_shard *found = NULL;
-    while (!(found = find_shard(first, node, cpu)) || found->pages.cpu != cpu) {
-        made = made ? made : new_shard(heap, thread, node, cpu, found);
+    uint32_t node = heap->config.numa == SL_NUMA_LOCAL ? sl_os_current_node() : 0;
+    cpu = heap->config.cpu_shards ? cpu : 0;
+    struct sl_page_shard *first = sl_newest_shard(&heap->pages);
+    struct sl_page_shard *made = NULL;
+    struct sl_page_shard *found = NULL;
+    while (!(found = find_shard(first, node, cpu)) || found->cpu != cpu) {
+        made = made ? made : new_shard(heap, thread, node, cpu, found ? found->primary : NULL);
         /* Without memory for a new shard, any other will do. */
         if (!made)
             return first;
-        if (found)
-            made->pages.primary = found->pages.primary;
-        if (list_shard(heap, &first, made))
+        made->primary = found ? found->primary : made;
+        made->next = first;
+        made->number = first ? first->number + 1 : 1;
+        /* Acquire and release: pairs with sl_newest_shard(), and with itself. */
+        if (sl_cas(&heap->pages.shards, &first, made, acq_rel, acquire))
             return made;
     }
     if (made) {
-        sl_span_shard_destroy(&heap->spans, &made->spans);
-        sl_page_shard_destroy(&heap->pages, &made->pages);
+        sl_span_shard_destroy(&heap->spans, (struct sl_span_shard *)made);
         sl_meta_free(&heap->pages.page_meta, thread, made, shard_bytes(heap));
     }
     return found;
-}
-
-struct sl_shard *sl_heap_home_shard(struct sl_heap *heap, struct sl_thread *thread, uint32_t cpu)
-{
-    uint32_t node = heap->config.numa == SL_NUMA_LOCAL ? sl_os_current_node() : 0;
-    struct sl_shard *shard =
-        find_or_add_shard(heap, thread, node, heap->config.cpu_shards ? cpu : 0);
-    /* Its maker may not have got this far. */
-    if (shard) {
-        sl_page_shard_publish(&heap->pages, &shard->pages);
-        sl_span_shard_publish(&heap->spans, &shard->spans);
-    }
-    return shard;
 }
 
 void sl_config_settle(struct sl_config *config)

@@ -10,9 +10,7 @@
 
 /* The tiers' parts of one shard. Its centrals follow it. */
 struct sl_shard {
-    struct sl_page_shard pages;
-    struct sl_span_shard spans;
-    struct sl_shard *next; /* constant */
+    struct sl_span_shard spans; /* first */
     /* With keep-caches, the cache of the last thread that ended here. Taken by exchange. */
     _Alignas(SL_CACHE_LINE) _Atomic(struct sl_cache *) kept_cache;
 };
@@ -28,11 +26,9 @@ struct sl_heap {
     struct sl_config config;
     pthread_key_t thread_key;
     bool has_thread_key;
-    struct sl_shard *first_shard;
+    struct sl_page_shard *first_shard;
 
-    /* Both lists only grow, at the front, by CAS. */
-    _Atomic(struct sl_shard *) shards;
-    _Atomic(struct sl_cache *) caches;
+    _Atomic(struct sl_cache *) caches; /* the list only grows, at the front, by CAS */
 
     /* See gate.h. */
     _Alignas(SL_CACHE_LINE) _Atomic uint32_t gate_closed; /* enum sl_gate_state */
@@ -44,7 +40,7 @@ struct sl_heap {
     _Atomic(struct sl_cache *) reserve_cache;
     _Atomic(void *) unfreed_blocks;
     /* The shard whose kept cache is flushed next, or NULL. Guarded by the scavenger's slice. */
-    struct sl_shard *shard_to_flush;
+    struct sl_page_shard *shard_to_flush;
 
     /* Guarded by the mutex in process.c. */
     struct sl_heap *next_heap;
@@ -57,10 +53,7 @@ struct sl_heap {
     struct sl_visitors visitors[SL_VISITOR_COUNTS];
 };
 
-/* Acquire, both: pairs with the store that put the newest element in front. */
-#define SL_EACH_SHARD(shard, heap)                                                                 \
-    for (struct sl_shard * (shard) = sl_load(&(heap)->shards, acquire); (shard);                   \
-         (shard) = (shard)->next)
+/* Acquire: pairs with the CAS that put the newest in front. */
 #define SL_EACH_CACHE(cache, heap)                                                                 \
     for (struct sl_cache * (cache) = sl_load(&(heap)->caches, acquire); (cache);                   \
          (cache) = (cache)->next)
@@ -72,7 +65,8 @@ struct sl_heap *sl_heap_build(const struct sl_config *config);
 void sl_heap_demolish(struct sl_heap *heap);
 
 /* The shard for a thread on this CPU, made on first use. */
-struct sl_shard *sl_heap_home_shard(struct sl_heap *heap, struct sl_thread *thread, uint32_t cpu);
+struct sl_page_shard *sl_heap_home_shard(struct sl_heap *heap, struct sl_thread *thread,
+                                         uint32_t cpu);
 
 /* As in the statistics, without their cost. */
 uint64_t sl_heap_metadata_bytes(const struct sl_heap *heap);

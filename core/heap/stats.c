@@ -22,7 +22,7 @@ static void add_cache(struct sl_stats *stats, const struct sl_cache *cache)
     uint64_t kept_pages = read_counter(&cache->bins.kept_pages);
     stats->cached_bytes += (read_counter(&cache->pages.cached_pages) + kept_pages) << SL_PAGE_SHIFT;
     stats->large_objects +=
-        read_counter(&cache->spans.large_objects) - read_counter(&cache->bins.kept_blocks);
+        read_counter(&cache->spans.counts[0].spans) - read_counter(&cache->bins.kept_blocks);
     stats->large_bytes += (read_counter(&cache->spans.large_pages) - kept_pages) << SL_PAGE_SHIFT;
     stats->page_heap_calls += read_counter(&cache->pages.page_heap_calls);
     stats->release_calls += read_counter(&cache->pages.release_calls);
@@ -77,11 +77,9 @@ void sl_heap_stats(const struct sl_heap *heap, struct sl_stats *stats)
     stats->live_bytes = stats->large_bytes = not_negative(stats->large_bytes);
     for (uint32_t size_class = 1; size_class < stats->class_count; size_class++)
         add_class(stats, &stats->classes[size_class], &heap->spans.classes.of[size_class]);
-    SL_EACH_PAGE_SHARD (shard, &heap->pages) {
-        struct sl_page_usage usage = sl_shard_usage(&heap->pages, shard);
-        stats->idle_bytes += usage.idle_pages << SL_PAGE_SHIFT;
-        stats->released_bytes += usage.released_pages << SL_PAGE_SHIFT;
-    }
+    struct sl_page_usage usage = sl_page_tier_usage(&heap->pages);
+    stats->idle_bytes = usage.idle_pages << SL_PAGE_SHIFT;
+    stats->released_bytes = usage.released_pages << SL_PAGE_SHIFT;
     uint64_t pages = sl_load(&heap->pages.heap_pages, relaxed);
     stats->heap_bytes = (pages - sl_load(&heap->pages.borrowed_pages, relaxed)) << SL_PAGE_SHIFT;
     stats->metadata_bytes = sl_heap_metadata_bytes(heap);

@@ -40,32 +40,6 @@ bool sl_ledger_add_regions(struct sl_ledger *ledger, struct sl_meta *meta, struc
     return true;
 }
 
-bool sl_ledger_all_free(const struct sl_ledger *ledger, struct sl_run run)
-{
-    uint64_t end = run.first + run.pages;
-    if (end > SL_PAGE_LIMIT)
-        return false;
-    for (uint64_t page = run.first; page < end;) {
-        struct piece piece = piece_at(ledger, page, end);
-        if (~sl_ledger_free_word(ledger, page) & piece.mask)
-            return false;
-        page += piece.pages;
-    }
-    return true;
-}
-
-uint64_t sl_ledger_run_start(const struct sl_ledger *ledger, uint64_t page)
-{
-    while (page > 0) {
-        uint32_t below = (uint32_t)((page - 1) % 64) + 1;
-        uint32_t free = sl_leading_zeros(~(sl_ledger_free_word(ledger, page - 1) << (64 - below)));
-        page -= free;
-        if (free < below)
-            break;
-    }
-    return page;
-}
-
 struct sl_window sl_ledger_window(const struct sl_ledger *ledger, uint64_t page)
 {
     struct piece piece = piece_at(ledger, page, page + 1);
@@ -129,6 +103,33 @@ static uint64_t releasable(const struct sl_ledger *ledger, uint64_t page, uint32
     return pages;
 }
 
+/* How many pages in a row are free under this one, up to `most`. With a granule, releasable too. */
+static uint64_t count_below(const struct sl_ledger *ledger, uint64_t page, uint64_t most,
+                            uint32_t granule)
+{
+    most = sl_min(most, page);
+    for (uint64_t pages = 0; pages < most;) {
+        uint64_t last = page - pages - 1;
+        uint64_t bits =
+            granule ? releasable(ledger, last, granule) : sl_ledger_free_word(ledger, last);
+        uint32_t more = sl_leading_zeros(~(bits << (63 - last % 64)));
+        pages += more;
+        if (more <= last % 64)
+            return sl_min(pages, most);
+    }
+    return most;
+}
+
+bool sl_ledger_all_free(const struct sl_ledger *ledger, struct sl_run run)
+{
+    return count_below(ledger, run.first + run.pages, run.pages, 0) == run.pages;
+}
+
+uint64_t sl_ledger_run_start(const struct sl_ledger *ledger, uint64_t page)
+{
+    return page - count_below(ledger, page, page, 0);
+}
+
 /* One past the highest releasable page of a region, or 0. It forgets the chunks that have none. */
 static uint64_t releasable_end(struct sl_ledger *ledger, uint64_t index, uint32_t granule)
 {
@@ -158,15 +159,7 @@ bool sl_ledger_find_idle(struct sl_ledger *ledger, uint64_t most_pages, uint32_t
         return false;
 
     most_pages = sl_round_up(sl_min(most_pages, SL_PAGE_LIMIT), granule);
-    uint64_t first = end;
-    while (first > 0 && end - first < most_pages) {
-        uint32_t below = (uint32_t)((first - 1) % 64) + 1;
-        uint32_t more = sl_leading_zeros(~(releasable(ledger, first - 1, granule) << (64 - below)));
-        first -= more;
-        if (more < below)
-            break;
-    }
-    run->pages = sl_min(end - first, most_pages);
+    run->pages = count_below(ledger, end, most_pages, granule);
     run->first = end - run->pages;
     return true;
 }

@@ -8,18 +8,21 @@
 
 #include <spanlab/bits.h>
 
+static bool could_map(uint64_t pages, enum sl_mapping kind)
+{
+    void *trial = sl_os_map(NULL, pages << SL_PAGE_SHIFT, kind);
+    if (trial)
+        sl_os_unmap(trial, pages << SL_PAGE_SHIFT);
+    return trial != NULL;
+}
+
 /* A request for more than the machine has is the kernel's to refuse, as it is with glibc. */
 static bool could_commit(const struct sl_arenas *arenas, uint64_t pages)
 {
     bool exceeds = pages > arenas->memory_pages && pages > SL_GIB >> SL_PAGE_SHIFT;
     /* A linear arena has its addresses already, and a trial could run into their limit. */
-    if (arenas->linear_spans && !exceeds)
-        return true;
-    size_t bytes = pages << SL_PAGE_SHIFT;
-    void *trial = sl_os_map(NULL, bytes, exceeds ? SL_MAP_ACCOUNTED : SL_MAP_MEMORY);
-    if (trial)
-        sl_os_unmap(trial, bytes);
-    return trial != NULL;
+    return exceeds ? could_map(pages, SL_MAP_ACCOUNTED)
+                   : arenas->linear_spans || could_map(pages, SL_MAP_MEMORY);
 }
 
 /* One try at a mapping. Its run starts as the place that it should have. */
@@ -182,13 +185,9 @@ static struct sl_arena_mapping *map_in_turn(struct sl_arenas *arenas, struct sl_
                                             struct sl_thread *thread, struct sl_map_request request)
 {
     uint64_t pending = sl_fetch_add(&arenas->pending_pages, request.pages, relaxed);
-    size_t bytes = (pending + request.pages) << SL_PAGE_SHIFT;
-    bool needs_trial = pending > 0 && !arenas->linear_spans && arenas->is_address_limited;
-    void *trial = needs_trial ? sl_os_map(NULL, bytes, SL_MAP_ADDRESSES) : NULL;
-    if (trial)
-        sl_os_unmap(trial, bytes);
-    struct sl_arena_mapping *mapping =
-        trial || !needs_trial ? map_pages(arenas, meta, thread, request) : NULL;
+    bool has_room = pending == 0 || arenas->linear_spans || !arenas->is_address_limited ||
+                    could_map(pending + request.pages, SL_MAP_ADDRESSES);
+    struct sl_arena_mapping *mapping = has_room ? map_pages(arenas, meta, thread, request) : NULL;
     sl_fetch_sub(&arenas->pending_pages, request.pages, relaxed);
     return mapping;
 }

@@ -125,7 +125,7 @@ static bool take_across_frontier(const struct request *request, struct sl_page_s
 static struct sl_page_shard *steal(const struct request *request, const struct sl_page_shard *home)
 {
     struct sl_page_local *local = request->local;
-    for (uint32_t tries = sl_load(&local->tier->shard_count, relaxed); tries > 0; tries--) {
+    for (uint32_t tries = sl_newest_shard(local->tier)->number; tries > 0; tries--) {
         struct sl_page_shard *victim = sl_steal_idle_pages(local, home, needed_pages(request));
         if (!victim || take_free(request, victim))
             return victim;
@@ -181,7 +181,7 @@ static struct sl_page_shard *find_pages(const struct request *request)
     if (sl_page_cache_alloc(local, request->pages, request->alignment, request->grant) ||
         take_free(request, home) || take_new(request, home, SL_GROW_WITHIN_RESERVE)) {
         bool is_settled = steals || request->grant->idle.pages == request->pages ||
-                          sl_load(&local->tier->shard_count, relaxed) == 1;
+                          sl_newest_shard(local->tier)->number == 1;
         return is_settled ? home : trade_for_stolen(request, home);
     }
     SL_EACH_PAGE_SHARD (shard, local->tier) {

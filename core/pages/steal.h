@@ -57,7 +57,7 @@ static inline bool sl_shard_is_idle(const struct sl_page_local *local,
  */
 static inline bool sl_steal_is_due(const struct sl_page_local *local, uint64_t pages)
 {
-    return sl_load(&local->tier->shard_count, relaxed) > 1 &&
+    return sl_newest_shard(local->tier)->number > 1 &&
            (local->out_of_idle_pages ||
             sl_shard_idle_pages(local->tier, local->shard) + sl_bit_count(local->window.free) <
                 pages);

@@ -22,8 +22,6 @@ bool sl_page_tier_init(struct sl_page_tier *tier, const struct sl_config *config
 
 void sl_page_tier_destroy(struct sl_page_tier *tier)
 {
-    SL_EACH_PAGE_SHARD (shard, tier)
-        sl_page_shard_destroy(tier, shard);
     sl_class_maps_destroy(tier);
     /* In this order: the pool may have borrowed from the arenas. */
     sl_meta_destroy(&tier->meta);
@@ -50,15 +48,13 @@ void sl_page_shard_destroy(const struct sl_page_tier *tier, struct sl_page_shard
         tier->config->page_heap.destroy(shard->page_heap);
 }
 
-void sl_page_shard_publish(struct sl_page_tier *tier, struct sl_page_shard *shard)
+struct sl_page_usage sl_page_tier_usage(const struct sl_page_tier *tier)
 {
-    /* Acquire and release, all: pairs with SL_EACH_PAGE_SHARD, and with these. */
-    struct sl_page_shard *first = sl_load(&tier->shards, acquire);
-    while ((!first || first->number < shard->number) &&
-           !sl_cas(&tier->shards, &first, shard, acq_rel, acquire))
-        continue;
-    uint32_t count = sl_load(&tier->shard_count, relaxed);
-    while (count < shard->number &&
-           !sl_cas(&tier->shard_count, &count, shard->number, relaxed, relaxed))
-        continue;
+    struct sl_page_usage sum = {0};
+    SL_EACH_PAGE_SHARD (shard, tier) {
+        struct sl_page_usage usage = sl_shard_usage(tier, shard);
+        sum.idle_pages += usage.idle_pages;
+        sum.released_pages += usage.released_pages;
+    }
+    return sum;
 }

@@ -2,7 +2,8 @@
  * The page tier: address space, the shards' page heaps, and the pools of metadata.
  *
  * A shard is one page heap. A heap has one shard, or one for each NUMA node with numa=local, or one
- * for each CPU with cpu-shards. Pages always go back to the shard that they came from.
+ * for each CPU with cpu-shards. Pages always go back to the shard that they came from. Each tier
+ * above begins its own part of a shard with the part below, so all tiers walk this tier's list.
  */
 #ifndef CORE_PAGES_TIER_H
 #define CORE_PAGES_TIER_H
@@ -78,7 +79,6 @@ struct sl_page_tier {
     /* Both lists only grow, at the front, by CAS. */
     _Atomic(struct sl_page_shard *) shards;
     _Atomic(struct sl_class_map *) class_maps;
-    _Atomic uint32_t shard_count; /* a hint */
     /* Set before such pages are recorded, so the page heap orders it for those who get them. */
     _Atomic bool released_may_be_dirty;
     /* A shard once had to grow for a long run, though its holes added up to far more. A hint. */
@@ -137,10 +137,14 @@ struct sl_page_local {
     sl_counter release_calls;
 };
 
-/* Acquire: pairs with sl_page_shard_publish(). */
+/* Acquire: pairs with the CAS that put it in front. */
+static inline struct sl_page_shard *sl_newest_shard(const struct sl_page_tier *tier)
+{
+    return sl_load(&tier->shards, acquire);
+}
+
 #define SL_EACH_PAGE_SHARD(shard, tier)                                                            \
-    for (struct sl_page_shard * (shard) = sl_load(&(tier)->shards, acquire); (shard);              \
-         (shard) = (shard)->next)
+    for (struct sl_page_shard * (shard) = sl_newest_shard(tier); (shard); (shard) = (shard)->next)
 
 static inline struct sl_page_usage sl_shard_usage(const struct sl_page_tier *tier,
                                                   const struct sl_page_shard *shard)
@@ -196,7 +200,7 @@ static inline bool sl_is_oversubscribed(const struct sl_page_tier *tier)
     return sl_load(&tier->threads, relaxed) > 2 * (int32_t)tier->cpus + 4;
 }
 
-/* `tier` is zeroed. After a failure too, it must be destroyed. */
+/* `tier` is zeroed. After a failure too, it must be destroyed, once its shards have been. */
 bool sl_page_tier_init(struct sl_page_tier *tier, const struct sl_config *config,
                        struct sl_thread *thread);
 void sl_page_tier_destroy(struct sl_page_tier *tier);
@@ -205,13 +209,9 @@ void sl_page_tier_destroy(struct sl_page_tier *tier);
 bool sl_page_shard_init(struct sl_page_tier *tier, struct sl_page_shard *shard,
                         struct sl_thread *thread, uint32_t node, uint32_t cpu,
                         struct sl_page_shard *primary);
-/* For one that was never published. */
 void sl_page_shard_destroy(const struct sl_page_tier *tier, struct sl_page_shard *shard);
-/*
- * The tier above has fixed the shard's `next` and `number`. This puts the shard and all before it
- * in the list, if they are not in it yet. So any thread can finish what a stalled one began.
- */
-void sl_page_shard_publish(struct sl_page_tier *tier, struct sl_page_shard *shard);
+/* Summed over all shards. */
+struct sl_page_usage sl_page_tier_usage(const struct sl_page_tier *tier);
 
 /* class_map.c: the class maps, one for each node. */
 

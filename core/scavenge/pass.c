@@ -9,7 +9,7 @@ void sl_pass_begin(struct sl_pass *pass, const struct sl_span_tier *tier, enum s
     if (sl_pass_is_over(pass))
         pass->shard = NULL;
     pass->centrals_left =
-        (uint64_t)sl_load(&tier->pages->shard_count, relaxed) * (tier->classes.count - 1);
+        (uint64_t)sl_newest_shard(tier->pages)->number * (tier->classes.count - 1);
 }
 
 static void step_to_next_central(struct sl_pass *pass, struct sl_span_tier *tier)
@@ -18,9 +18,8 @@ static void step_to_next_central(struct sl_pass *pass, struct sl_span_tier *tier
     if (pass->shard && ++pass->size_class < tier->classes.count)
         return;
     pass->size_class = 1;
-    /* Acquire: as in SL_EACH_SPAN_SHARD. */
     pass->shard =
-        pass->shard && pass->shard->next ? pass->shard->next : sl_load(&tier->shards, acquire);
+        pass->shard ? sl_span_shard_after(tier, pass->shard) : (void *)sl_newest_shard(tier->pages);
 }
 
 static void visit(struct sl_pass *pass, struct sl_span_local *local)

@@ -1,13 +1,11 @@
 #include "core/scavenge/scavenger.h"
 
-#include "core/pages/last_try.h"
 #include "core/pages/release.h"
 
 enum { POLLING_PERIODS = 4, LONGEST_STRIDE = 32, RARE_MS = 16 };
 /* A thread counts as a rare caller for so many checks after a pause: those of a malloc and a free.
  */
 enum { RARE_CHECKS = 3 };
-enum { SHORT_SLICE_NS = 400000, LONG_SLICE_NS = 1300000 };
 /* Slices come one for each millisecond, and the clock may tick by ten at once. */
 enum { MOST_SAVED_SLICES = 10 };
 
@@ -146,7 +144,7 @@ enum sl_slice sl_scavenger_begin_slice(struct sl_scavenge_local *local, struct s
         return SL_NO_SLICE;
     uint64_t now = local->last_check_ms;
     local->countdown = local->stride;
-    budget->left_ns = local->rare_checks > 0 ? LONG_SLICE_NS : SHORT_SLICE_NS;
+    budget->left_ns = local->rare_checks > 0 ? SL_LONG_SLICE_NS : SL_SHORT_SLICE_NS;
     bool slices = is_slice_due(local, now) && try_slice(tier);
     bool ends = slices && now >= sl_load(&tier->period_end_ms, relaxed);
     if (ends)
@@ -238,32 +236,4 @@ void sl_scavenger_finish_slice(struct sl_scavenge_local *local, struct sl_budget
     sl_store(&tier->is_in_slice, false, release);
     if (is_behind)
         come_back_soon(local, has_much_left);
-}
-
-bool sl_scavenger_trim(struct sl_scavenge_local *local, struct sl_trim *trim)
-{
-    struct sl_span_local *spans = local->cache->spans;
-    struct sl_page_tier *pages = spans->pages->tier;
-    struct sl_budget budget = {LONG_SLICE_NS};
-    if (!trim->has_begun) {
-        trim->has_begun = true;
-        sl_pass_begin(&trim->pass, spans->tier, SL_PURGE_ALL, true);
-        /* Acquire: as in SL_EACH_PAGE_SHARD. */
-        trim->shard = sl_load(&pages->shards, acquire);
-        trim->due_pages = UINT64_MAX;
-    }
-    trim->released_bytes += sl_pass_continue(&trim->pass, spans, &budget);
-    while (trim->shard && sl_budget_lasts(&budget)) {
-        /* Bounded, since other threads may be freeing as fast as this releases. */
-        trim->due_pages = sl_min(trim->due_pages, sl_shard_idle_pages(pages, trim->shard));
-        uint64_t released = sl_release_idle(spans->pages, trim->shard, trim->due_pages, &budget);
-        trim->released_bytes += released << SL_PAGE_SHIFT;
-        trim->due_pages -= sl_min(released, trim->due_pages);
-        if (sl_budget_lasts(&budget)) {
-            trim->shard = trim->shard->next;
-            trim->due_pages = UINT64_MAX;
-        }
-    }
-    /* A last try has called releases off, and its thread may have stalled. */
-    return !trim->shard || sl_is_last_try(pages);
 }

@@ -50,6 +50,7 @@ static inline bool sl_pass_is_over(const struct sl_pass *pass)
     return pass->centrals_left == 0 && sl_purge_is_over(&pass->purge);
 }
 
+enum { SL_SHORT_SLICE_NS = 400000, SL_LONG_SLICE_NS = 1300000 };
 /* This much freed or idle memory starts the polling. */
 #define SL_POLLING_BYTES (8 * SL_MIB)
 
@@ -85,15 +86,6 @@ struct sl_scavenge_local {
     struct sl_scavenge_local *next;
 };
 
-/* The state of a trim. Zeroed at first. */
-struct sl_trim {
-    bool has_begun;
-    struct sl_pass pass;
-    struct sl_page_shard *shard; /* whose idle pages are next, once the pass is over */
-    uint64_t due_pages;
-    size_t released_bytes;
-};
-
 /* Both are zeroed. */
 void sl_scavenge_tier_init(struct sl_scavenge_tier *tier, struct sl_span_tier *spans);
 void sl_scavenge_local_init(struct sl_scavenge_local *local, struct sl_scavenge_tier *tier,
@@ -124,7 +116,7 @@ static inline void sl_scavenger_observe(struct sl_scavenge_local *local)
     struct sl_page_local *pages = local->cache->spans->pages;
     /* Each shard has its share of the limit, so that none needs to look at the others. */
     if (local->cache->net_freed_bytes >= SL_POLLING_BYTES ||
-        pages->most_idle_pages * sl_load(&pages->tier->shard_count, relaxed) >= SL_POLLING_BYTES >>
+        pages->most_idle_pages * sl_newest_shard(pages->tier)->number >= SL_POLLING_BYTES >>
             SL_PAGE_SHIFT)
         sl_scavenger_start_polling(local);
     pages->most_idle_pages = 0;
@@ -142,7 +134,5 @@ enum sl_slice { SL_NO_SLICE, SL_SLICE, SL_SLICE_OF_NEW_PERIOD };
 enum sl_slice sl_scavenger_begin_slice(struct sl_scavenge_local *local, struct sl_budget *budget);
 void sl_scavenger_finish_slice(struct sl_scavenge_local *local, struct sl_budget *budget,
                                bool is_behind);
-/* One slice of releasing all that is outside the caches. Returns whether the trim is over. */
-bool sl_scavenger_trim(struct sl_scavenge_local *local, struct sl_trim *trim);
 
 #endif

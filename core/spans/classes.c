@@ -6,7 +6,7 @@
 
 void sl_classes_init(struct sl_classes *classes, const struct sl_class_table *table)
 {
-    *classes = (struct sl_classes){.count = table->count + 1};
+    *classes = (struct sl_classes){.count = table->count + 1, .of[0].objects = 1};
     uint32_t words = 0;
     for (uint32_t index = 1; index < classes->count; index++) {
         struct sl_class_row row = table->rows[index - 1];

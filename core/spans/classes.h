@@ -15,7 +15,7 @@ struct sl_class {
 };
 
 struct sl_classes {
-    uint32_t count;      /* class 0 stands for large blocks */
+    uint32_t count;      /* class 0 stands for large blocks, each its span's one object */
     uint32_t most_bytes; /* above this a block is large, and has a span to itself */
     struct sl_class of[SL_MAX_CLASSES];
     /* By the size in words of 8 bytes. From 16 bytes up it skips classes that are not 16-aligned.

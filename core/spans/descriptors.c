@@ -86,7 +86,7 @@ static void restock(struct sl_span_local *local)
     take_batch(local, local->shard);
     /* As with pages, a shard in use keeps a few for itself, and an idle shard none. */
     SL_EACH_SPAN_SHARD (shard, tier) {
-        if (!local->descriptors && (sl_shard_is_idle(local->pages, shard->pages) ||
+        if (!local->descriptors && (sl_shard_is_idle(local->pages, &shard->pages) ||
                                     sl_load(&shard->spare_batches, relaxed) > KEPT_BATCHES))
             take_batch(local, shard);
     }

@@ -11,12 +11,6 @@
 /* From here up, pages are dropped rather than read and cleared. */
 #define DISCARD_BYTES (32 * SL_MIB)
 
-static void count_block(struct sl_span_local *local, const struct sl_span *span, int64_t sign)
-{
-    sl_count(&local->large_objects, sign);
-    sl_count(&local->large_pages, sign * (int64_t)span->pages);
-}
-
 static void watch_block(struct sl_span_local *local, const struct sl_span *span,
                         const struct sl_grant *grant)
 {
@@ -33,25 +27,12 @@ static struct sl_span *new_span(struct sl_span_local *local, uint64_t pages, uin
                : NULL;
 }
 
-static void hand_out(struct sl_span_local *local, struct sl_span *span,
-                     const struct sl_grant *grant, struct sl_run *dirty)
-{
-    struct sl_page_tier *pages = local->tier->pages;
-    *dirty = sl_load(&pages->released_may_be_dirty, relaxed) ? grant->run : grant->idle;
-    span->asked_pages = span->pages;
-    count_block(local, span, 1);
-    watch_block(local, span, grant);
-    sl_huge_blocks_note_alloc(pages, span->pages);
-    SL_UNPOISON(span->start, sl_span_bytes(span));
-}
-
-struct sl_span *sl_large_alloc(struct sl_span_local *local, size_t bytes, size_t alignment,
-                               struct sl_run *dirty)
+static struct sl_span *place_anywhere(struct sl_span_local *local, size_t bytes, size_t alignment,
+                                      struct sl_grant *grant)
 {
     size_t most_offset = sl_large_most_offset(local->tier->config, bytes, alignment);
-    struct sl_grant grant;
     struct sl_span *span =
-        new_span(local, sl_pages_for(bytes, most_offset), sl_pages_for(alignment, 0), &grant);
+        new_span(local, sl_pages_for(bytes, most_offset), sl_pages_for(alignment, 0), grant);
     if (!span)
         return NULL;
     /*
@@ -59,50 +40,58 @@ struct sl_span *sl_large_alloc(struct sl_span_local *local, size_t bytes, size_t
      * place is rounded by the block's length, so that reused pages often get the same offset again.
      */
     uint64_t place =
-        grant.run.first & -((uint64_t)1 << (63 - sl_leading_zeros(grant.run.pages | 1)));
+        grant->run.first & -((uint64_t)1 << (63 - sl_leading_zeros(grant->run.pages | 1)));
     span->block_offset = (uint16_t)(place * 0x9e3779b97f4a7c15 >> 52 & most_offset);
-    hand_out(local, span, &grant, dirty);
     return span;
 }
 
-static void unmap_pages(struct sl_span_local *local, struct sl_run run)
-{
-    if (local->tier->config->check)
-        sl_span_map(local->tier, NULL, run);
-}
-
-struct sl_span *sl_large_alloc_for(struct sl_span_local *local, size_t bytes,
-                                   const struct sl_span *old, struct sl_run *dirty)
+/* As far into its frame as the old block. */
+static struct sl_span *place_like(struct sl_span_local *local, size_t bytes,
+                                  const struct sl_span *old, struct sl_grant *grant)
 {
     uint64_t head = sl_page_of(old->start) % SL_FRAME_PAGES;
-    struct sl_grant grant;
     struct sl_span *span =
-        old->pages >= SL_LEAST_MOVED_PAGES
-            ? new_span(local, head + sl_pages_for(bytes, old->block_offset), SL_FRAME_PAGES, &grant)
-            : NULL;
+        new_span(local, head + sl_pages_for(bytes, old->block_offset), SL_FRAME_PAGES, grant);
     if (!span)
-        return sl_large_alloc(local, bytes, 1, dirty);
+        return NULL;
     span->start += head << SL_PAGE_SHIFT;
     span->pages -= (uint32_t)head;
     span->block_offset = old->block_offset;
-    sl_span_map(local->tier, span, (struct sl_run){grant.run.first + head, 1});
-    unmap_pages(local, (struct sl_run){grant.run.first, head});
+    sl_span_map(local->tier, span, (struct sl_run){grant->run.first + head, 1});
     if (head > 0)
-        sl_pages_free(local->pages, span->source, (struct sl_run){grant.run.first, head});
-    hand_out(local, span, &grant, dirty);
+        sl_span_return_pages(local, span->source, (struct sl_run){grant->run.first, head});
+    return span;
+}
+
+struct sl_span *sl_large_alloc(struct sl_span_local *local, size_t bytes, size_t alignment,
+                               const struct sl_span *old, struct sl_run *dirty)
+{
+    struct sl_page_tier *pages = local->tier->pages;
+    struct sl_grant grant;
+    struct sl_span *span =
+        old && old->pages >= SL_LEAST_MOVED_PAGES ? place_like(local, bytes, old, &grant) : NULL;
+    if (!span && !(span = place_anywhere(local, bytes, alignment, &grant)))
+        return NULL;
+    *dirty = sl_load(&pages->released_may_be_dirty, relaxed) ? grant.run : grant.idle;
+    span->asked_pages = span->pages;
+    sl_span_count(local, span, 1);
+    watch_block(local, span, &grant);
+    sl_huge_blocks_note_alloc(pages, span->pages);
+    SL_UNPOISON(span->start, sl_span_bytes(span));
     return span;
 }
 
 static void give_up_pages(struct sl_span_local *local, const struct sl_span *span, uint64_t kept)
 {
     struct sl_run tail = {sl_page_of(span->start) + kept, span->pages - kept};
-    unmap_pages(local, tail);
+    if (local->tier->config->check)
+        sl_span_map(local->tier, NULL, tail);
     sl_huge_blocks_free(local->pages, span->source, tail);
 }
 
 void sl_large_free(struct sl_span_local *local, struct sl_span *span)
 {
-    count_block(local, span, -1);
+    sl_span_count(local, span, -1);
     give_up_pages(local, span, 0);
     sl_descriptor_put(local, span);
 }

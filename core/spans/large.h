@@ -38,12 +38,12 @@ static inline size_t sl_large_bytes(const struct sl_span *span)
     return sl_span_bytes(span) - span->block_offset;
 }
 
-/* `dirty` gets the pages that may not be zero. NULL without memory, in both. */
+/*
+ * `old` is NULL, or a block that must move: the place is then chosen so that sl_pages_move() need
+ * not copy it. `dirty` gets the pages that may not be zero. NULL without memory.
+ */
 struct sl_span *sl_large_alloc(struct sl_span_local *local, size_t bytes, size_t alignment,
-                               struct sl_run *dirty);
-/* A new place for a block that must move, chosen so that sl_pages_move() need not copy it. */
-struct sl_span *sl_large_alloc_for(struct sl_span_local *local, size_t bytes,
-                                   const struct sl_span *old, struct sl_run *dirty);
+                               const struct sl_span *old, struct sl_run *dirty);
 void sl_large_free(struct sl_span_local *local, struct sl_span *span);
 /* Makes the block hold `bytes` where it is. False if the pages after it are taken. */
 bool sl_large_resize(struct sl_span_local *local, struct sl_span *span, size_t bytes);

@@ -18,6 +18,12 @@ static struct sl_span *reuse_span(struct sl_span_local *local, struct sl_span_sh
     return span;
 }
 
+static struct sl_span *reuse_near_span(void *local, struct sl_span_shard *shard,
+                                       uint32_t size_class)
+{
+    return reuse_span(local, shard, size_class, MOST_DEAD_SKIPPED);
+}
+
 static struct sl_span *new_span(struct sl_span_local *local, uint32_t size_class)
 {
     const struct sl_class *info = &local->tier->classes.of[size_class];
@@ -42,24 +48,28 @@ static struct sl_span *new_span(struct sl_span_local *local, uint32_t size_class
 static bool is_idle(const struct sl_span_local *local, const struct sl_span_shard *shard,
                     uint32_t index)
 {
-    return sl_shard_is_idle(local->pages, shard->pages) ||
-           (shard->pages->node == local->shard->pages->node &&
+    return sl_shard_is_idle(local->pages, &shard->pages) ||
+           (shard->pages.node == local->shard->pages.node &&
             sl_is_long_ago(local->pages, sl_load(&shard->hints[index].listed_at, relaxed)));
 }
 
-struct sl_span_shard *sl_span_next_victim(struct sl_span_local *local, uint32_t index,
-                                          uint64_t pages, struct sl_span_shard *empty)
+struct sl_span *sl_span_find(struct sl_span_local *local, uint32_t index, uint64_t pages,
+                             struct sl_span *(*take)(void *, struct sl_span_shard *, uint32_t),
+                             void *taker)
 {
-    if (empty)
-        sl_store(&empty->hints[index].has_spans, false, relaxed);
-    else if (!sl_steal_is_due(local->pages, pages))
-        return NULL;
-    /* Acquire: as in SL_EACH_SPAN_SHARD. */
-    struct sl_span_shard *shard = empty ? empty->next : sl_load(&local->tier->shards, acquire);
-    for (; shard; shard = shard->next) {
-        if (shard != local->shard && sl_load(&shard->hints[index].has_spans, relaxed) &&
-            is_idle(local, shard, index))
-            return shard;
+    sl_shard_use(local->pages, &local->shard->pages);
+    struct sl_span *span = take(taker, local->shard, index);
+    if (span || !sl_steal_is_due(local->pages, pages))
+        return span;
+    SL_EACH_SPAN_SHARD (shard, local->tier) {
+        if (shard == local->shard || !sl_load(&shard->hints[index].has_spans, relaxed) ||
+            !is_idle(local, shard, index))
+            continue;
+        if ((span = take(taker, shard, index))) {
+            sl_shard_steal(local->pages, &shard->pages, pages);
+            return span;
+        }
+        sl_store(&shard->hints[index].has_spans, false, relaxed);
     }
     return NULL;
 }
@@ -70,15 +80,8 @@ struct sl_span *sl_span_obtain(struct sl_span_local *local, uint32_t size_class)
     uint8_t *obtained = &local->spans_since_flush[size_class];
     if (*obtained < BUSY_SPANS && ++*obtained == BUSY_SPANS)
         sl_hint_set(&local->shard->hints[size_class].is_busy);
-    sl_shard_use(local->pages, local->shard->pages);
-
-    struct sl_span *span = reuse_span(local, local->shard, size_class, MOST_DEAD_SKIPPED);
-    for (struct sl_span_shard *victim = NULL;
-         !span && (victim = sl_span_next_victim(local, size_class,
-                                                tier->classes.of[size_class].pages, victim));) {
-        if ((span = reuse_span(local, victim, size_class, MOST_DEAD_SKIPPED)))
-            sl_shard_steal(local->pages, victim->pages, span->pages);
-    }
+    struct sl_span *span =
+        sl_span_find(local, size_class, tier->classes.of[size_class].pages, reuse_near_span, local);
     if (span || (span = new_span(local, size_class)))
         return span;
     /* Out of memory: look behind any number of dead spans, and in every shard. */

@@ -65,8 +65,8 @@ struct sl_span *sl_span_create(struct sl_span_local *local, uint32_t size_class,
     return span;
 }
 
-static void return_pages(struct sl_span_local *local, struct sl_page_shard *source,
-                         struct sl_run run)
+void sl_span_return_pages(struct sl_span_local *local, struct sl_page_shard *source,
+                          struct sl_run run)
 {
     if (local->tier->config->check)
         sl_span_map(local->tier, NULL, run);
@@ -75,15 +75,16 @@ static void return_pages(struct sl_span_local *local, struct sl_page_shard *sour
 
 void sl_span_destroy(struct sl_span_local *local, struct sl_span *span)
 {
-    return_pages(local, span->source, (struct sl_run){sl_page_of(span->start), span->pages});
+    sl_span_return_pages(local, span->source,
+                         (struct sl_run){sl_page_of(span->start), span->pages});
     sl_descriptor_put(local, span);
 }
 
-static bool remove_from_central(struct sl_span_local *local, struct sl_span *span)
+bool sl_central_remove(struct sl_span_local *local, struct sl_span *span, uint32_t index)
 {
     sl_count(&local->counts[span->size_class].pops, 1);
-    return local->tier->config->central.remove(
-        sl_shard_central(local->tier, span->shard, span->size_class), local->thread, &span->link);
+    return local->tier->config->central.remove(sl_shard_central(local->tier, span->shard, index),
+                                               local->thread, &span->link);
 }
 
 enum cause { FREEING, GIVING_UP, EXCHANGING };
@@ -119,7 +120,7 @@ static void settle(struct sl_span_local *local, struct sl_span *span, uint32_t c
         /* While its objects are still counted, so the descriptor cannot become another span's. */
         if (before == LISTED && after == DEAD && may_remove) {
             may_remove = false;
-            owns = remove_from_central(local, span);
+            owns = sl_central_remove(local, span, size_class);
             status = sl_load(&span->status, relaxed);
             continue;
         }
@@ -143,7 +144,7 @@ static void settle(struct sl_span_local *local, struct sl_span *span, uint32_t c
             sl_hint_set(&shard->hints[size_class].has_unused);
     } else if (after == DEAD) {
         sl_count(&counts->spans, -1);
-        return_pages(local, source, run);
+        sl_span_return_pages(local, source, run);
         if (before == FULL)
             sl_descriptor_put(local, span);
     }

@@ -98,6 +98,15 @@ static inline size_t sl_span_bytes(const struct sl_span *span)
     return (size_t)span->pages << SL_PAGE_SHIFT;
 }
 
+/* For the statistics: a span has been made (1) or ended (-1). Class 0 counts the large blocks. */
+static inline void sl_span_count(struct sl_span_local *local, const struct sl_span *span,
+                                 int64_t sign)
+{
+    sl_count(&local->counts[span->size_class].spans, sign);
+    if (span->size_class == 0)
+        sl_count(&local->large_pages, sign * (int64_t)span->pages);
+}
+
 /* The span of an object or a large block that is out. */
 static inline struct sl_span *sl_span_of(const struct sl_page_tier *pages, const void *object)
 {
@@ -132,11 +141,15 @@ struct sl_span *sl_span_create_unmapped(struct sl_span_local *local, uint32_t si
                                         uint64_t pages, uint64_t alignment, struct sl_grant *grant);
 struct sl_span *sl_span_create(struct sl_span_local *local, uint32_t size_class, uint64_t pages,
                                uint64_t alignment, struct sl_grant *grant);
+void sl_span_return_pages(struct sl_span_local *local, struct sl_page_shard *source,
+                          struct sl_run run);
 /* For a span that is in no central. */
 void sl_span_destroy(struct sl_span_local *local, struct sl_span *span);
 /* Enters pages of the span in the maps, or with a NULL span takes them out for check=on. */
 void sl_span_map(struct sl_span_tier *tier, struct sl_span *span, struct sl_run run);
 
+/* The `remove` of its shard's central with this index. */
+bool sl_central_remove(struct sl_span_local *local, struct sl_span *span, uint32_t index);
 /* Makes a span that was taken from a list OWNED. False if it was dead, and is now recycled. */
 bool sl_span_adopt(struct sl_span_local *local, struct sl_span *span);
 /* One pop. False if the central is empty; otherwise *span is OWNED, or NULL for a dead one. */
@@ -172,12 +185,13 @@ enum sl_spread sl_span_put(struct sl_span_local *local, uint32_t size_class, voi
 struct sl_span *sl_span_obtain(struct sl_span_local *local, uint32_t size_class);
 
 /*
- * For a thread whose own central is empty: another shard whose central of that index it should try
- * before it makes a span of so many pages, by the rule in core/pages/steal.h. The first call passes
- * NULL, and each later one the victim that had nothing. NULL if there is none left.
+ * The first span that `take` gives from a central of this index: in the thread's own shard, and
+ * then in those that it should try before it makes so many pages resident (core/pages/steal.h). Or
+ * NULL.
  */
-struct sl_span_shard *sl_span_next_victim(struct sl_span_local *local, uint32_t index,
-                                          uint64_t pages, struct sl_span_shard *empty);
+struct sl_span *sl_span_find(struct sl_span_local *local, uint32_t index, uint64_t pages,
+                             struct sl_span *(*take)(void *, struct sl_span_shard *, uint32_t),
+                             void *taker);
 
 /*
  * seal.c: with check=on, each free object carries a seal where other allocators keep their links.

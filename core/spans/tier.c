@@ -30,6 +30,7 @@ void sl_span_shard_destroy(const struct sl_span_tier *tier, struct sl_span_shard
 {
     for (uint32_t index = 0; tier->config->central.destroy && index < tier->central_count; index++)
         tier->config->central.destroy(sl_shard_central(tier, shard, index));
+    sl_page_shard_destroy(tier->pages, &shard->pages);
 }
 
 size_t sl_span_shard_central_bytes(const struct sl_span_tier *tier)
@@ -38,22 +39,12 @@ size_t sl_span_shard_central_bytes(const struct sl_span_tier *tier)
 }
 
 void sl_span_shard_init(const struct sl_span_tier *tier, struct sl_span_shard *shard,
-                        struct sl_page_shard *pages, char *centrals)
+                        char *centrals)
 {
-    shard->pages = pages;
     shard->centrals = centrals + -(uintptr_t)centrals % CENTRAL_ALIGNMENT;
     struct sl_variant_env env = sl_config_env(tier->config, SL_PART_CENTRAL, &tier->pages->meta);
     for (uint32_t index = 0; index < tier->central_count; index++)
         tier->config->central.init(sl_shard_central(tier, shard, index), &env);
-}
-
-void sl_span_shard_publish(struct sl_span_tier *tier, struct sl_span_shard *shard)
-{
-    /* Acquire and release, all: pairs with SL_EACH_SPAN_SHARD, and with these. */
-    struct sl_span_shard *first = sl_load(&tier->shards, acquire);
-    while ((!first || first->pages->number < shard->pages->number) &&
-           !sl_cas(&tier->shards, &first, shard, acq_rel, acquire))
-        continue;
 }
 
 void sl_span_local_init(struct sl_span_local *local, struct sl_span_tier *tier,

@@ -24,10 +24,8 @@ struct sl_central_hints {
 };
 
 struct sl_span_shard {
-    /* Constant. */
-    struct sl_span_shard *next;
-    struct sl_page_shard *pages;
-    char *centrals;
+    struct sl_page_shard pages; /* first */
+    char *centrals;             /* constant */
 
     struct sl_central_hints hints[SL_MOST_CENTRALS];
 
@@ -52,8 +50,6 @@ struct sl_span_tier {
     size_t descriptor_bytes;
     struct sl_classes classes;
 
-    /* The list only grows, at the front, by CAS. */
-    _Atomic(struct sl_span_shard *) shards;
     /* An allocation has failed. From then on one free object makes a span worth reusing. A hint. */
     _Atomic bool scarce;
 
@@ -90,15 +86,20 @@ struct sl_span_local {
     uint8_t spans_since_flush[SL_MAX_CLASSES]; /* obtained; saturates */
     bool has_made_span[SL_MAX_CLASSES];        /* since the thread began */
 
-    sl_counter large_objects;
     sl_counter large_pages;
     struct sl_class_counts counts[SL_MAX_CLASSES];
 };
 
-/* Acquire: pairs with sl_span_shard_publish(). */
 #define SL_EACH_SPAN_SHARD(shard, tier)                                                            \
-    for (struct sl_span_shard * (shard) = sl_load(&(tier)->shards, acquire); (shard);              \
-         (shard) = (shard)->next)
+    for (struct sl_span_shard * (shard) = (void *)sl_newest_shard((tier)->pages); (shard);         \
+         (shard) = (void *)(shard)->pages.next)
+
+/* For going round: the newest comes after the oldest. */
+static inline struct sl_span_shard *sl_span_shard_after(const struct sl_span_tier *tier,
+                                                        const struct sl_span_shard *shard)
+{
+    return (void *)(shard->pages.next ? shard->pages.next : sl_newest_shard(tier->pages));
+}
 
 static inline void *sl_shard_central(const struct sl_span_tier *tier,
                                      const struct sl_span_shard *shard, uint32_t index)
@@ -139,12 +140,10 @@ void sl_span_tier_init(struct sl_span_tier *tier, const struct sl_config *config
 
 /* What a shard's centrals need, with room to align them. */
 size_t sl_span_shard_central_bytes(const struct sl_span_tier *tier);
-/* `shard` and `centrals` are zeroed. */
+/* Both are zeroed, but for the shard's `pages`, which the second takes down too. */
 void sl_span_shard_init(const struct sl_span_tier *tier, struct sl_span_shard *shard,
-                        struct sl_page_shard *pages, char *centrals);
+                        char *centrals);
 void sl_span_shard_destroy(const struct sl_span_tier *tier, struct sl_span_shard *shard);
-/* As sl_page_shard_publish(). */
-void sl_span_shard_publish(struct sl_span_tier *tier, struct sl_span_shard *shard);
 
 /* `local` is zeroed. */
 void sl_span_local_init(struct sl_span_local *local, struct sl_span_tier *tier,

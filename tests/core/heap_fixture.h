@@ -9,6 +9,19 @@
 
 static struct sl_heap *heap;
 
+static inline void take_blocks(struct sl_cache *cache, void **table, size_t count, size_t bytes)
+{
+    for (size_t index = 0; index < count; index++)
+        REQUIRE((table[index] = sl_cache_alloc(cache, bytes)));
+}
+
+/* All but every `kept`th, or all if that is 0. */
+static inline void free_blocks(struct sl_cache *cache, void **table, size_t count, size_t kept)
+{
+    for (size_t index = 0; index < count; index++)
+        sl_cache_free(cache, kept == 0 || index % kept ? table[index] : NULL);
+}
+
 static inline struct sl_stats stats_now(void)
 {
     struct sl_stats stats;

@@ -106,8 +106,7 @@ TEST(answers_out_of_range_are_clamped)
         objects[index] = sl_cache_alloc(cache, BYTES);
         assert_in_range(class_stats().cached_objects, 0, 2);
     }
-    for (size_t index = 0; index < SL_COUNT_OF(objects); index++)
-        sl_cache_free(cache, objects[index]);
+    free_blocks(cache, objects, SL_COUNT_OF(objects), 0);
     assert_int_equal(overflows, 1);
     sl_cache_trim(cache);
     assert_int_equal(class_stats().spans, 0);
@@ -149,38 +148,36 @@ TEST(a_bin_that_is_no_longer_used_gives_up_the_budget)
     /* No new memory is taken after this. */
     sl_cache_free(cache, sl_cache_alloc(cache, 8 * SL_MIB));
     for (size_t round = 0; round < 40; round++) {
-        for (size_t index = 0; index < SL_COUNT_OF(objects); index++)
-            objects[index] = sl_cache_alloc(cache, round == 0 ? BYTES / 2 : BYTES);
+        take_blocks(cache, objects, SL_COUNT_OF(objects), round == 0 ? BYTES / 2 : BYTES);
         if (round == 39)
             assert_in_range(cache->bins.bins[sl_class_of(cache->bins.classes, BYTES)].view.capacity,
                             32, 2047);
-        for (size_t index = 0; index < SL_COUNT_OF(objects); index++)
-            sl_cache_free(cache, objects[index]);
+        free_blocks(cache, objects, SL_COUNT_OF(objects), 0);
     }
 }
 
 enum { MANY = 6000 };
 static void *many[MANY];
 
-static void allocate_many(bool shuffled, uint64_t *random)
+static void allocate_many(bool shuffled)
 {
-    for (size_t index = 0; index < MANY; index++) {
-        size_t place = shuffled ? random_below(random, index + 1) : index;
-        many[index] = many[place];
-        many[place] = sl_cache_alloc(cache, BYTES);
+    take_blocks(cache, many, MANY, BYTES);
+    shuffle_table(many, shuffled ? MANY : 0);
+}
+
+static void thrash(bool shuffled)
+{
+    for (int cycle = 0; cycle < 20; cycle++) {
+        allocate_many(shuffled);
+        free_blocks(cache, many, MANY, 0);
     }
 }
 
 TEST(a_thrashing_bin_grows_deep_only_for_frees_in_order)
 {
-    uint64_t random = 1;
     for (int shuffled = 0; shuffled < 2; shuffled++) {
         open_cache("fast", false);
-        for (int cycle = 0; cycle < 20; cycle++) {
-            allocate_many(shuffled, &random);
-            for (size_t index = 0; index < MANY; index++)
-                sl_cache_free(cache, many[index]);
-        }
+        thrash(shuffled);
         assert_in_range(class_stats().cached_objects, shuffled ? 0 : MANY,
                         shuffled ? 512 : 2 * MANY);
     }
@@ -189,16 +186,10 @@ TEST(a_thrashing_bin_grows_deep_only_for_frees_in_order)
 TEST(a_deep_bin_is_emptied_in_steps)
 {
     static void *more[4 * MANY];
-    uint64_t random = 1;
     for (int by_frees = 0; by_frees < 2; by_frees++) {
         open_cache("fast", false);
-        for (size_t index = 0; index < SL_COUNT_OF(more); index++)
-            more[index] = sl_cache_alloc(cache, BYTES);
-        for (int cycle = 0; cycle < 20; cycle++) {
-            allocate_many(false, &random);
-            for (size_t index = 0; index < MANY; index++)
-                sl_cache_free(cache, many[index]);
-        }
+        take_blocks(cache, more, SL_COUNT_OF(more), BYTES);
+        thrash(false);
         shuffle_table(more, SL_COUNT_OF(more));
         uint64_t cached = class_stats().cached_objects;
         assert_true(cached >= MANY);
@@ -217,12 +208,11 @@ TEST(a_deep_bin_is_emptied_in_steps)
 /* The first cache becomes the spans' writer, and the second frees beside it. A few objects stay. */
 TEST(both_bitmaps_give_each_object_back_once)
 {
-    uint64_t random = 1;
     open_cache("solo=off", false);
     struct sl_cache *other = sl_cache_create(heap);
     size_t written = 0;
     for (int cycle = 0; cycle < 20; cycle++) {
-        allocate_many(true, &random);
+        allocate_many(true);
         for (size_t index = 0; index < MANY; index++) {
             *(size_t *)many[index] = index;
             written += sl_load(&sl_span_of(&heap->pages, many[index])->writer, relaxed) != 0;

@@ -92,8 +92,7 @@ TEST(resizing_keeps_the_contents_and_grows_in_place)
 TEST(statistics_follow_the_blocks)
 {
     open_leak_checked("idle-ms=100000");
-    for (size_t index = 0; index < MANY; index++)
-        blocks[index] = sl_alloc(heap, 1024);
+    take_blocks(sl_heap_cache(heap), blocks, MANY, 1024);
     void *large = sl_alloc(heap, 5 * SL_PAGE_BYTES - 2000);
     struct sl_stats stats = stats_now();
     assert_int_equal(stats.live_bytes, MANY * SL_KIB + 5 * SL_PAGE_BYTES);
@@ -133,18 +132,15 @@ TEST(a_threads_exit_returns_its_cache)
         join(spawn(allocate_many, NULL));
         assert_true(turn > 0 || heap->config.keep_caches || stats_now().cached_bytes == 0);
         first_size = turn == 0 ? stats_now().heap_bytes : first_size;
-        for (size_t index = 0; index < MANY; index++)
-            sl_free(heap, blocks[index]);
+        free_blocks(sl_heap_cache(heap), blocks, MANY, 0);
     }
     assert_true(stats_now().heap_bytes <= 2 * first_size);
 }
 
 static void *fill_and_free(void *unused)
 {
-    for (size_t index = 0; index < MANY; index++)
-        blocks[index] = sl_alloc(heap, 2048);
-    for (size_t index = 0; index < MANY; index++)
-        sl_free(heap, blocks[index]);
+    take_blocks(sl_heap_cache(heap), blocks, MANY, 2048);
+    free_blocks(sl_heap_cache(heap), blocks, MANY, 0);
     return unused;
 }
 
@@ -160,7 +156,7 @@ TEST(another_cpu_reuses_the_pages_of_a_quiet_shard)
         if (!CPU_ISSET(cpu, &allowed) || !pin_to_cpu(cpu))
             continue;
         join(spawn(fill_and_free, NULL));
-        assert_true(++turns == 1 || heap->shards->next);
+        assert_true(++turns == 1 || sl_newest_shard(&heap->pages)->next);
     }
     sched_setaffinity(0, sizeof allowed, &allowed);
     struct sl_stats stats = stats_now();
@@ -212,7 +208,7 @@ TEST(the_audit_sees_a_lost_page)
     sl_free(heap, sl_alloc(heap, SL_MIB));
     sl_heap_trim(heap);
     assert_true(sl_heap_audit(heap, &error));
-    assert_true(heap->config.page_heap.alloc(sl_heap_cache(heap)->shard->pages.page_heap,
+    assert_true(heap->config.page_heap.alloc(sl_heap_cache(heap)->pages.shard->page_heap,
                                              &(struct sl_thread){0}, 1, 1, &grant));
     assert_false(sl_heap_audit(heap, &error));
     assert_non_null(strstr(error.message, "in the page heap"));
@@ -254,11 +250,9 @@ TEST(growth_releases_only_when_asked_to)
         void *bigger = sl_alloc(heap, 32 * SL_MIB);
         /* A call that runs out of time leaves the rest to the next, and does 2 MiB at least. */
         void *later[5];
-        for (size_t index = 0; index < SL_COUNT_OF(later); index++)
-            later[index] = sl_alloc(heap, 13 * SL_MIB);
+        take_blocks(sl_heap_cache(heap), later, SL_COUNT_OF(later), 13 * SL_MIB);
         assert_int_equal(stats_now().idle_bytes, asked ? 0 : 12 * SL_MIB);
-        for (size_t index = 0; index < SL_COUNT_OF(later); index++)
-            sl_free(heap, later[index]);
+        free_blocks(sl_heap_cache(heap), later, SL_COUNT_OF(later), 0);
         sl_free(heap, wall);
         sl_free(heap, bigger);
     }
@@ -268,8 +262,7 @@ TEST(one_trim_releases_idle_pages_between_released_ones)
 {
     enum { BLOCKS = 256 };
     open_leak_checked("idle-ms=1000000,check=off");
-    for (size_t index = 0; index < BLOCKS; index++)
-        REQUIRE((blocks[index] = sl_alloc(heap, 256 * SL_KIB)));
+    take_blocks(sl_heap_cache(heap), blocks, BLOCKS, 256 * SL_KIB);
     for (size_t first = 0; first < 2; first++) {
         for (size_t index = first; index < BLOCKS; index += 2)
             sl_free(heap, blocks[index]);

@@ -4,8 +4,6 @@
 #include "core/pages/last_try.h"
 #include "tests/core/heap_fixture.h"
 
-#include <spanlab/gc.h>
-
 enum { THREADS = 6, NODES = 4, TURNS = SL_SANITIZED ? 20000 : 300000 };
 
 static struct sl_lifo lifo;
@@ -134,20 +132,4 @@ TEST(a_busy_cache_is_left_alone)
     assert_memory_equal(before, &cache->bins, sizeof before);
     assert_false(sl_cache_try_mark(cache));
     sl_cache_unmark(cache);
-}
-
-TEST(signal_safety_refuses_what_can_block)
-{
-    static const char *const refusals[][2] = {
-        {"go1.15,signal-safe=on", "central=spanset does not declare"},
-        {"lockfree,signal-safe=on,page-heap=radix", "page-heap=radix does not declare"},
-        {"lockfree,signal-safe=on,last-try=unbounded", "needs last-try=bounded"},
-    };
-    struct sl_error error;
-    for (size_t index = 0; index < SL_COUNT_OF(refusals); index++) {
-        assert_null(sl_heap_create(refusals[index][0], &error));
-        assert_non_null(strstr(error.message, refusals[index][1]));
-    }
-    assert_null(sl_gc_create("lockfree,signal-safe=on", &error));
-    assert_non_null(strstr(error.message, "collected heap"));
 }

@@ -201,11 +201,9 @@ TEST(only_the_scavengers_thread_releases)
     uint64_t released_bytes = 0;
     fake_os_reset();
     heap = sl_heap_create("go1.15,scavenger=thread,idle-ms=8", NULL);
-    for (size_t index = 0; index < BLOCKS; index++)
-        blocks[index] = sl_alloc(heap, SL_MIB);
+    take_blocks(sl_heap_cache(heap), blocks, BLOCKS, SL_MIB);
     fake_os.on_madvise = count_release;
-    for (size_t index = 0; index < BLOCKS; index++)
-        sl_free(heap, blocks[index]);
+    free_blocks(sl_heap_cache(heap), blocks, BLOCKS, 0);
     for (int ms = 0; ms < 20000 && released_bytes < BLOCKS / 2 * SL_MIB; ms++) {
         for (int call = 0; call < 10000; call++)
             sl_free(heap, sl_alloc(heap, 16));

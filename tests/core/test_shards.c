@@ -11,10 +11,10 @@ int sched_getcpu(void)
     return current_cpu;
 }
 
-static void on_cpu(int cpu, void *(*routine)(void *))
+static void on_cpu(int cpu, void *(*routine)(void *), void *argument)
 {
     current_cpu = cpu;
-    join(spawn(routine, NULL));
+    join(spawn(routine, argument));
     current_cpu = 0;
 }
 
@@ -32,10 +32,8 @@ static uint64_t touched_bytes(void)
 
 static void *leave_survivors(void *unused)
 {
-    for (size_t index = 0; index < COUNT; index++)
-        blocks[index] = sl_alloc(heap, BYTES);
-    for (size_t index = 0; index < COUNT; index++)
-        sl_free(heap, index % 100 ? blocks[index] : NULL);
+    take_blocks(sl_heap_cache(heap), blocks, COUNT, BYTES);
+    free_blocks(sl_heap_cache(heap), blocks, COUNT, 100);
     return unused;
 }
 
@@ -43,26 +41,23 @@ TEST(sparse_spans_of_other_shards_are_reused)
 {
     open_and_use("idle-ms=1000000");
     for (int cpu = 1; cpu < CPUS; cpu++)
-        on_cpu(cpu, leave_survivors);
+        on_cpu(cpu, leave_survivors, NULL);
     /* Each shard touches 2 MiB before it looks elsewhere. With no reuse it would be 12. */
     assert_in_range(touched_bytes(), COUNT * BYTES, COUNT * BYTES + CPUS * 3 * SL_MIB);
 }
 
 static void *small_then_big(void *unused)
 {
-    for (size_t index = 0; index < COUNT; index++)
-        blocks[index] = sl_alloc(heap, 1024);
-    for (size_t index = 0; index < COUNT; index++)
-        sl_free(heap, blocks[index]);
-    for (size_t index = 0; index < 10; index++)
-        REQUIRE(sl_alloc(heap, 8 * SL_MIB));
+    take_blocks(sl_heap_cache(heap), blocks, COUNT, 1024);
+    free_blocks(sl_heap_cache(heap), blocks, COUNT, 0);
+    take_blocks(sl_heap_cache(heap), blocks, 10, 8 * SL_MIB);
     return unused;
 }
 
 TEST(big_blocks_reuse_the_threads_own_shard)
 {
     open_and_use("idle-ms=1000000");
-    on_cpu(1, small_then_big);
+    on_cpu(1, small_then_big, NULL);
     assert_in_range(touched_bytes(), COUNT * SL_KIB, COUNT * SL_KIB * 5 / 4);
 }
 
@@ -76,7 +71,7 @@ TEST(a_little_in_each_shard_is_released_under_light_use)
 {
     open_and_use("idle-ms=300");
     for (int cpu = 1; cpu < CPUS; cpu++)
-        on_cpu(cpu, brief_peak);
+        on_cpu(cpu, brief_peak, NULL);
     for (int ms = 0; ms < 20000 && touched_bytes() > 4 * SL_MIB; ms++) {
         sl_free(heap, sl_alloc(heap, 1));
         sleep_ms(1);
@@ -87,8 +82,7 @@ TEST(a_little_in_each_shard_is_released_under_light_use)
 static void *cycle(void *bytes)
 {
     size_t count = *(size_t *)bytes / 8192;
-    for (size_t index = 0; index < count; index++)
-        REQUIRE((blocks[index] = sl_alloc(heap, 8192)));
+    take_blocks(sl_heap_cache(heap), blocks, count, 8192);
     /* In two passes, so that each span is listed and then dies in its central. */
     for (size_t index = 0; index < 2 * count; index += 2)
         sl_free(heap, blocks[index < count ? index : index - count + 1]);
@@ -99,9 +93,7 @@ TEST(stolen_pages_leave_no_dead_descriptors)
 {
     for (size_t mib = 2; mib <= 32; mib *= 4) {
         open_and_use("idle-ms=1000000");
-        current_cpu = 1;
-        join(spawn(cycle, &(size_t){mib * SL_MIB}));
-        current_cpu = 0;
+        on_cpu(1, cycle, &(size_t){mib * SL_MIB});
         uint64_t early_bytes = 0;
         for (int turn = 0; turn < 2000; turn++) {
             cycle(&(size_t){3 * SL_MIB / 2});
@@ -130,8 +122,7 @@ TEST(long_runs_merge_while_other_shards_grow)
             void *snapshot = sl_alloc(heap, step * STEP_MIB * SL_MIB);
             assert_non_null(snapshot);
             current_cpu = 1;
-            for (int index = 0; index < STEP_MIB; index++)
-                assert_non_null(sl_cache_alloc(worker, SL_MIB));
+            take_blocks(worker, blocks, STEP_MIB, SL_MIB);
             current_cpu = 0;
             sl_free(heap, snapshot);
         }
@@ -142,10 +133,8 @@ TEST(long_runs_merge_while_other_shards_grow)
 
 static void take_and_free(struct sl_cache *cache, size_t mib)
 {
-    for (size_t index = 0; index < mib; index++)
-        REQUIRE((blocks[index] = sl_cache_alloc(cache, SL_MIB + 1)));
-    for (size_t index = 0; index < mib; index++)
-        sl_cache_free(cache, blocks[index]);
+    take_blocks(cache, blocks, mib, SL_MIB + 1);
+    free_blocks(cache, blocks, mib, 0);
 }
 
 TEST(a_peak_that_moves_between_cpus_costs_its_addresses_once)
@@ -215,10 +204,8 @@ TEST(threads_that_take_turns_share_one_peak)
 
 static void leave_holes(struct sl_cache *cache, size_t count)
 {
-    for (size_t index = 0; index < 2 * count; index++)
-        REQUIRE((blocks[index] = sl_cache_alloc(cache, 40 * SL_KIB)));
-    for (size_t index = 0; index < 2 * count; index += 2)
-        sl_cache_free(cache, blocks[index]);
+    take_blocks(cache, blocks, 2 * count, 40 * SL_KIB);
+    free_blocks(cache, blocks, 2 * count, 2);
 }
 
 TEST(short_holes_do_not_hide_the_idle_pages_of_other_shards)
@@ -252,8 +239,7 @@ TEST(busy_shards_do_not_hoard_sparse_spans)
             current_cpu = cpu;
             blocks[index] = sl_cache_alloc(caches[cpu], OBJECT_BYTES);
         }
-        for (size_t index = 0; index < COUNT; index++)
-            sl_cache_free(caches[cpu], index % 100 ? blocks[index] : NULL);
+        free_blocks(caches[cpu], blocks, COUNT, 100);
     }
     current_cpu = 0;
     assert_in_range(touched_bytes(), 0, COUNT * OBJECT_BYTES * 5 / 4 + THREADS * 5 * SL_MIB);
@@ -264,8 +250,7 @@ TEST(a_failed_call_maps_nothing)
     static const char *const layouts[] = {"max-heap=1G,idle-ms=1000000", "go1.8,max-heap=1G"};
     for (size_t layout = 0; layout < 2; layout++) {
         open_and_use(layouts[layout]);
-        for (size_t index = 0; index < 400; index++)
-            blocks[index] = sl_alloc(heap, SL_MIB + 1);
+        take_blocks(sl_heap_cache(heap), blocks, 400, SL_MIB + 1);
         for (size_t index = 0; index < 400; index++)
             sl_free(heap, index % 8 == 7 ? NULL : blocks[index]);
         uint64_t before = stats_now().heap_bytes;

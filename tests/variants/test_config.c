@@ -1,6 +1,8 @@
 #include "tests/support/testing.h"
 #include "variants/catalog/catalog.h"
 
+#include <spanlab/gc.h>
+
 static const char *spelled_out(const char *text, char buffer[SL_CONFIG_TEXT_BYTES])
 {
     struct sl_full_config config;
@@ -57,6 +59,9 @@ TEST(an_error_names_the_word_and_the_valid_ones)
         {"idle-ms=0", "idle-ms takes a number from 1 to"},
         {"idle-ms=1k", "not '1k'"},
         {"max-heap=99999999999999999999", "max-heap takes a number"},
+        {"go1.15,signal-safe=on", "central=spanset does not declare"},
+        {"lockfree,signal-safe=on,page-heap=radix", "page-heap=radix does not declare"},
+        {"lockfree,signal-safe=on,last-try=unbounded", "needs last-try=bounded"},
     };
     struct sl_error error;
     for (size_t index = 0; index < SL_COUNT_OF(cases); index++) {
@@ -67,6 +72,8 @@ TEST(an_error_names_the_word_and_the_valid_ones)
     assert_null(sl_heap_create(memset(endless, ',', sizeof endless - 1), &error));
     assert_non_null(strstr(error.message, "at most"));
     assert_null(sl_heap_create("nonsense", NULL));
+    assert_null(sl_gc_create("lockfree,signal-safe=on", &error));
+    assert_non_null(strstr(error.message, "collected heap"));
 }
 
 enum { MALLOC = SL_USE_MALLOC, GC = SL_USE_COLLECTED, HEAPS = SL_USE_HEAPS, LOCK = SL_USE_LOCK };

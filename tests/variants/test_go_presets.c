@@ -9,7 +9,7 @@
 enum { BYTES = 1024, OBJECTS = 8, SPANS = 64 };
 
 struct counts {
-    int64_t holds; /* of a lock, within a call of the central */
+    int64_t holds; /* of a central's lock */
     int64_t pushes, pops, page_heap_calls;
 };
 
@@ -18,47 +18,22 @@ const char *const subjects[] = {"go1.8", "go1.13", "go1.14", "go1.15", "go1.16",
 static struct sl_full_config plain;
 static long version; /* 14 for go1.14 */
 static void *globals[SPANS * OBJECTS];
-static _Thread_local bool in_central;
-static _Thread_local struct counts seen;
+static struct sl_heap *counted_heap;
+static int64_t holds;
+static struct counts at_start;
+
+/* Under max-heap there is one shard. */
+static void *central_at(uint32_t index)
+{
+    return sl_shard_central(&counted_heap->spans, (void *)counted_heap->first_shard, index);
+}
 
 static bool acquire(void *state, struct sl_hold *hold)
 {
-    seen.holds += in_central;
+    if (counted_heap && state >= central_at(0) &&
+        state < central_at(counted_heap->spans.central_count))
+        holds++;
     return plain.heap.lock.acquire(state, hold);
-}
-
-#define COUNTED(field, call) (seen.field++, in_central = true, (call), in_central = false)
-
-static void push(void *central, struct sl_thread *thread, uint32_t list, struct sl_span_link *span)
-{
-    COUNTED(pushes, plain.heap.central.push(central, thread, list, span));
-}
-
-static void move(void *central, struct sl_thread *thread, uint32_t list, struct sl_span_link *span)
-{
-    COUNTED(pushes, plain.heap.central.move(central, thread, list, span));
-}
-
-static struct sl_span_link *pop(void *central, struct sl_thread *thread, uint32_t list)
-{
-    struct sl_span_link *span = NULL;
-    COUNTED(pops, span = plain.heap.central.pop(central, thread, list));
-    return span;
-}
-
-static bool remove_span(void *central, struct sl_thread *thread, struct sl_span_link *span)
-{
-    bool removed = false;
-    COUNTED(pops, removed = plain.heap.central.remove(central, thread, span));
-    return removed;
-}
-
-static struct sl_span_link *search(void *central, struct sl_thread *thread, sl_span_judge *judge,
-                                   void *context)
-{
-    struct sl_span_link *span = NULL;
-    COUNTED(pops, span = plain.heap.central.search(central, thread, judge, context));
-    return span;
 }
 
 static struct sl_config counting(void)
@@ -68,26 +43,29 @@ static struct sl_config counting(void)
     REQUIRE(sl_config_parse_full(keys, 0, &plain, NULL));
     struct sl_config config = plain.heap;
     config.lock.acquire = acquire;
-    config.central.push = push;
-    config.central.pop = pop;
-    if (plain.heap.central.search) {
-        config.central.move = move;
-        config.central.remove = remove_span;
-        config.central.search = search;
-    }
+    counted_heap = NULL;
     return config;
+}
+
+static struct counts counts_since(struct counts start)
+{
+    struct sl_stats stats;
+    sl_heap_stats(counted_heap, &stats);
+    return (struct counts){holds - start.holds, (int64_t)stats.central_pushes - start.pushes,
+                           (int64_t)stats.central_pops - start.pops,
+                           (int64_t)stats.page_heap_calls - start.page_heap_calls};
 }
 
 static void start_counting(void)
 {
-    seen = (struct counts){.page_heap_calls = -sl_gc_thread_of(self)->cache->pages.page_heap_calls};
+    at_start = counts_since((struct counts){0});
 }
 
 #define EXPECT(...) expect((struct counts){__VA_ARGS__}, __LINE__)
 
 static void expect(struct counts due, int line)
 {
-    seen.page_heap_calls += sl_gc_thread_of(self)->cache->pages.page_heap_calls;
+    struct counts seen = counts_since(at_start);
     if (memcmp(&seen, &due, sizeof due) != 0)
         fail_msg("line %d: %ld holds, %ld pushes, %ld pops and %ld page-heap calls", line,
                  (long)seen.holds, (long)seen.pushes, (long)seen.pops, (long)seen.page_heap_calls);
@@ -114,6 +92,7 @@ static void open_heap_with(uint32_t spans, uint32_t kept)
     close_fixture();
     attach_to(sl_gc_build(counting(), &plain.gc, NULL));
     stop_workers();
+    counted_heap = gc->heap;
     memset(globals, 0, sizeof globals);
     sl_gc_add_roots(self, globals, SL_COUNT_OF(globals));
     fill_spans(spans, kept);
@@ -165,8 +144,7 @@ TEST(a_refill_that_sweeps_live_spans)
 {
     enum { FEW = 16, MORE = 32 };
     refill_over_live_spans(FEW);
-    struct counts once = seen;
-    once.page_heap_calls += sl_gc_thread_of(self)->cache->pages.page_heap_calls;
+    struct counts once = counts_since(at_start);
     refill_over_live_spans(FEW + MORE);
     if (has_mcentral())
         EXPECT(once.holds + MORE, once.pushes, once.pops + MORE, once.page_heap_calls);
@@ -257,19 +235,20 @@ TEST(explicit_free_exchanges_a_span_for_each_spans_worth)
     static const size_t batches[] = {1, 8, 64, 4096, 0};
     for (size_t index = 0; index < SL_COUNT_OF(batches); index++) {
         struct sl_config config = counting();
-        struct sl_heap *heap = sl_catalog_build_heap(&config, NULL);
-        seen = (struct counts){0};
+        struct sl_heap *heap = counted_heap = sl_catalog_build_heap(&config, NULL);
+        start_counting();
         churn(sl_cache_create(heap), batches[index], WORTHS * OBJECTS);
+        struct counts seen = counts_since(at_start);
         assert_in_range(seen.pushes, WORTHS * 9 / 10, WORTHS * (batches[index] ? 3 : 4) / 3);
         /* A span that ends in the central costs a second pop, or a removal. */
         assert_in_range(seen.pops, WORTHS * 9 / 10, WORTHS * 2);
         if (has_mcentral())
             assert_int_equal(seen.holds, seen.pushes + seen.pops);
         /* Those of freed batches are gone from a central that can unlink them. */
-        void *central = sl_shard_central(&heap->spans, heap->spans.shards,
-                                         sl_class_of(&heap->spans.classes, BYTES));
+        void *central = central_at(sl_class_of(&heap->spans.classes, BYTES));
         if (batches[index] >= 64)
-            assert_int_equal(pop(central, &(struct sl_thread){0}, 0) == NULL, has_mcentral());
+            assert_int_equal(config.central.pop(central, &(struct sl_thread){0}, 0) == NULL,
+                             has_mcentral());
         sl_heap_demolish(heap);
     }
 }

@@ -13,8 +13,7 @@ void sl_gc_count_drawn(struct sl_gc_thread *thread, struct sl_span *span, int64_
     int64_t bytes = objects * (int64_t)sl_gc_span_of(span)->object_bytes;
     sl_count(&thread->allocated_objects, objects);
     sl_count(&thread->allocated_bytes, bytes);
-    if (span->size_class != 0)
-        sl_count(&thread->cache->spans.counts[span->size_class].objects, objects);
+    sl_count(&thread->cache->spans.counts[span->size_class].objects, objects);
 }
 
 void sl_gc_count_used(struct sl_gc_thread *thread, uint64_t bytes, bool has_pointers)

@@ -28,8 +28,10 @@ static bool add_block(struct sl_sweep_buffer *buffer, struct sl_span_local *loca
     return true;
 }
 
-bool sl_sweep_buffer_make_room(struct sl_sweep_buffer *buffer, struct sl_span_local *local)
+bool sl_sweep_buffer_make_room(struct sl_gc_thread *thread)
 {
+    struct sl_sweep_buffer *buffer = &thread->gc->sweep_buffer;
+    struct sl_span_local *local = &thread->cache->spans;
     uint64_t most_spans =
         sl_min(sl_load(&local->tier->descriptors, relaxed), local->tier->pages->arenas.most_pages);
     if (sl_load(&buffer->capacity, acquire) >= most_spans)

@@ -27,37 +27,21 @@ static void keep_as_swept(struct sl_gc *gc, struct sl_span *span)
     sl_sweep_buffer_push(&gc->sweep_buffer, span);
 }
 
-static void *central_of(const struct sl_gc_thread *thread, struct sl_span *span)
-{
-    return sl_shard_central(&thread->gc->heap->spans, span->shard, sl_span_class_of(span));
-}
-
-static bool make_room(struct sl_gc_thread *thread)
-{
-    return sl_sweep_buffer_make_room(&thread->gc->sweep_buffer, &thread->cache->spans);
-}
-
 static void add(struct sl_gc_thread *thread, struct sl_span *span)
 {
     struct sl_cache *cache = thread->cache;
     keep_as_swept(thread->gc, span);
-    if (span->size_class == 0)
-        return;
-    sl_count(&cache->spans.counts[span->size_class].pushes, 1);
-    sl_hint_push(&thread->gc->heap->spans, &span->shard->hints[sl_span_class_of(span)]);
-    cache->heap->config.central.push(central_of(thread, span), &cache->thread, FULL_OR_HELD,
-                                     &span->link);
+    if (span->size_class != 0)
+        cache->heap->config.central.push(sl_central_for_push(&cache->spans, span), &cache->thread,
+                                         FULL_OR_HELD, &span->link);
 }
 
 static void give_back(struct sl_gc_thread *thread, struct sl_span *span, bool has_free)
 {
     struct sl_cache *cache = thread->cache;
-    if (!has_free)
-        return;
-    sl_count(&cache->spans.counts[span->size_class].pushes, 1);
-    sl_hint_push(&thread->gc->heap->spans, &span->shard->hints[sl_span_class_of(span)]);
-    cache->heap->config.central.move(central_of(thread, span), &cache->thread, HAS_FREE,
-                                     &span->link);
+    if (has_free)
+        cache->heap->config.central.move(sl_central_for_push(&cache->spans, span), &cache->thread,
+                                         HAS_FREE, &span->link);
 }
 
 struct search {
@@ -80,9 +64,9 @@ static enum sl_verdict judge(void *context, struct sl_span_link *link, uint32_t 
 }
 
 /* As in Go, nothing bounds the full spans that one call may sweep, unless a stop is waiting. */
-static struct sl_span *take(struct sl_gc_thread *thread, struct sl_span_shard *shard,
-                            uint32_t span_class)
+static struct sl_span *take(void *taker, struct sl_span_shard *shard, uint32_t span_class)
 {
+    struct sl_gc_thread *thread = taker;
     struct sl_cache *cache = thread->cache;
     struct search search = {.generation = thread->gc->generation};
     do {
@@ -100,16 +84,6 @@ static struct sl_span *take(struct sl_gc_thread *thread, struct sl_span_shard *s
     return NULL;
 }
 
-static void remove_span(struct sl_gc_thread *thread, struct sl_span *span)
-{
-    struct sl_cache *cache = thread->cache;
-    if (span->size_class != 0) {
-        sl_count(&cache->spans.counts[span->size_class].pops, 1);
-        cache->heap->config.central.remove(central_of(thread, span), &cache->thread, &span->link);
-    }
-    sl_store(&span->status, thread->gc->generation, relaxed);
-}
-
 static bool sweep_next(struct sl_gc_thread *thread, struct sl_span **empty)
 {
     struct sl_gc *gc = thread->gc;
@@ -125,7 +99,9 @@ static bool sweep_next(struct sl_gc_thread *thread, struct sl_span **empty)
     }
     struct sl_swept swept = sl_sweep_span(thread, span);
     if (swept.is_empty) {
-        remove_span(thread, span);
+        if (span->size_class != 0)
+            sl_central_remove(&thread->cache->spans, span, sl_span_class_of(span));
+        sl_store(&span->status, gc->generation, relaxed);
         *empty = span;
     } else {
         /* A span that had free objects before is in the first list already. */
@@ -135,16 +111,10 @@ static bool sweep_next(struct sl_gc_thread *thread, struct sl_span **empty)
     return true;
 }
 
-static void begin_sweeping(struct sl_gc *gc)
-{
-    sl_sweep_buffer_turn(&gc->sweep_buffer);
-}
-
 const struct sl_span_store sl_span_lists = {
-    .make_room = make_room,
+    .make_room = sl_sweep_buffer_make_room,
     .add = add,
     .take = take,
     .give_back = give_back,
     .sweep_next = sweep_next,
-    .begin_sweeping = begin_sweeping,
 };

@@ -25,11 +25,9 @@ static uint32_t list_now(const struct sl_gc *gc, uint32_t list)
 static void give_back(struct sl_gc_thread *thread, struct sl_span *span, bool has_free)
 {
     struct sl_cache *cache = thread->cache;
-    sl_count(&cache->spans.counts[span->size_class].pushes, 1);
-    sl_hint_push(&thread->gc->heap->spans, &span->shard->hints[sl_span_class_of(span)]);
-    cache->heap->config.central.push(
-        sl_shard_central(&cache->heap->spans, span->shard, sl_span_class_of(span)), &cache->thread,
-        list_now(thread->gc, SWEPT + (has_free ? PARTIAL : FULL_UP)), &span->link);
+    cache->heap->config.central.push(sl_central_for_push(&cache->spans, span), &cache->thread,
+                                     list_now(thread->gc, SWEPT + (has_free ? PARTIAL : FULL_UP)),
+                                     &span->link);
 }
 
 static struct sl_span *pop(struct sl_gc_thread *thread, struct sl_span_shard *shard,
@@ -43,9 +41,9 @@ static struct sl_span *pop(struct sl_gc_thread *thread, struct sl_span_shard *sh
 }
 
 /* Swept partial spans first, then unswept partial ones, then unswept full ones. */
-static struct sl_span *take(struct sl_gc_thread *thread, struct sl_span_shard *shard,
-                            uint32_t span_class)
+static struct sl_span *take(void *taker, struct sl_span_shard *shard, uint32_t span_class)
 {
+    struct sl_gc_thread *thread = taker;
     struct sl_gc *gc = thread->gc;
     struct sl_span *span = pop(thread, shard, span_class, PARTIAL + SWEPT);
     /* Go looks at the unswept lists even when the sweep has passed them. */
@@ -92,8 +90,7 @@ static struct sl_span *next_unswept(struct sl_gc_thread *thread)
         struct sl_span *span = pop_unswept(thread, shard);
         if (span)
             return span;
-        /* Acquire: as in SL_EACH_SPAN_SHARD. */
-        shard = shard->next ? shard->next : sl_load(&gc->heap->spans.shards, acquire);
+        shard = sl_span_shard_after(&gc->heap->spans, shard);
         if (shard == own)
             sl_sweep_end_pass(gc);
     }
@@ -112,7 +109,7 @@ static bool sweep_next(struct sl_gc_thread *thread, struct sl_span **empty)
     }
     /* What one thread has built is swept by many. So that they meet only once, full spans move. */
     struct sl_span_shard *own = thread->cache->spans.shard;
-    if (swept.free == 0 && own->pages->node == span->shard->pages->node)
+    if (swept.free == 0 && own->pages.node == span->shard->pages.node)
         span->shard = own;
     give_back(thread, span, swept.free > 0);
     return true;

@@ -5,15 +5,6 @@
 
 #include <spanlab/bits.h>
 
-/* Leaves only the free places marked, for the next cycle. */
-static void reset_marks(const struct sl_gc *gc, struct sl_gc_span *part, uint32_t word,
-                        uint64_t free)
-{
-    sl_store(&part->marks[word], free, relaxed);
-    if (gc->heap->config.check)
-        sl_store(&part->verified[word], 0, relaxed);
-}
-
 static void count_sweep(struct sl_gc_thread *thread, struct sl_span *span, uint32_t freed)
 {
     thread->swept_pages += span->pages;
@@ -23,9 +14,10 @@ static void count_sweep(struct sl_gc_thread *thread, struct sl_span *span, uint3
         thread->unpaced_swept_pages += span->pages;
     sl_count(&thread->freed_objects, freed);
     sl_count(&thread->freed_bytes, (int64_t)(freed * sl_gc_span_of(span)->object_bytes));
+    sl_count(&thread->cache->spans.counts[span->size_class].objects, -(int64_t)freed);
 }
 
-static struct sl_swept sweep_small(struct sl_gc_thread *thread, struct sl_span *span)
+struct sl_swept sl_sweep_span(struct sl_gc_thread *thread, struct sl_span *span)
 {
     struct sl_gc_span *part = sl_gc_span_of(span);
     uint32_t objects = thread->gc->heap->spans.classes.of[span->size_class].objects;
@@ -36,7 +28,10 @@ static struct sl_swept sweep_small(struct sl_gc_thread *thread, struct sl_span *
                         sl_bit_range(0, (uint32_t)sl_min(objects - word * 64, 64));
         uint64_t bits = dead | sl_load(&span->free[word], relaxed);
         sl_store(&span->free[word], bits, relaxed);
-        reset_marks(thread->gc, part, word, bits);
+        /* Only the free places stay marked, for the next cycle. */
+        sl_store(&part->marks[word], bits, relaxed);
+        if (thread->gc->heap->config.check)
+            sl_store(&part->verified[word], 0, relaxed);
         free += sl_bit_count(bits);
         freed += sl_bit_count(dead);
         for (; SL_ASAN && dead; dead &= dead - 1)
@@ -44,19 +39,8 @@ static struct sl_swept sweep_small(struct sl_gc_thread *thread, struct sl_span *
                       part->object_bytes);
     }
     part->dirty |= freed > 0;
-    sl_count(&thread->cache->spans.counts[span->size_class].objects, -(int64_t)freed);
     count_sweep(thread, span, freed);
     return (struct sl_swept){freed, free, free == objects};
-}
-
-struct sl_swept sl_sweep_span(struct sl_gc_thread *thread, struct sl_span *span)
-{
-    if (span->size_class != 0)
-        return sweep_small(thread, span);
-    bool is_dead = sl_load(&sl_gc_span_of(span)->marks[0], relaxed) == 0;
-    reset_marks(thread->gc, sl_gc_span_of(span), 0, 0);
-    count_sweep(thread, span, is_dead);
-    return (struct sl_swept){is_dead, is_dead, is_dead};
 }
 
 void sl_sweep_begin_pass(struct sl_gc *gc)

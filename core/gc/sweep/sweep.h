@@ -38,25 +38,31 @@ struct sl_span_store {
     /* Optional. The caller has made this span, and holds it. */
     void (*add)(struct sl_gc_thread *thread, struct sl_span *span);
     /* A swept span with free objects, for the caller to hold; or NULL. */
-    struct sl_span *(*take)(struct sl_gc_thread *thread, struct sl_span_shard *shard,
-                            uint32_t span_class);
+    struct sl_span *(*take)(void *thread, struct sl_span_shard *shard, uint32_t span_class);
     /* The caller, or a stopped thread, has held the span. */
     void (*give_back)(struct sl_gc_thread *thread, struct sl_span *span, bool has_free);
     /* Sweeps at most one span; false if none is left. An empty one leaves the store, as *empty. */
     bool (*sweep_next)(struct sl_gc_thread *thread, struct sl_span **empty);
-    /* Optional. In a stop, when the generation has advanced. */
-    void (*begin_sweeping)(struct sl_gc *gc);
 };
 
 extern const struct sl_span_store sl_span_sets, sl_span_lists;
 
+/* The span's central, for a push or a move that counts in the statistics. */
+static inline void *sl_central_for_push(struct sl_span_local *local, struct sl_span *span)
+{
+    sl_count(&local->counts[span->size_class].pushes, 1);
+    sl_hint_push(local->tier, &span->shard->hints[sl_span_class_of(span)]);
+    return sl_shard_central(local->tier, span->shard, sl_span_class_of(span));
+}
+
 /* buffer.c: two stacks of spans. */
 
 /* For one push of every span in each generation. Called for each new span. False without memory. */
-bool sl_sweep_buffer_make_room(struct sl_sweep_buffer *buffer, struct sl_span_local *local);
+bool sl_sweep_buffer_make_room(struct sl_gc_thread *thread);
 void sl_sweep_buffer_push(struct sl_sweep_buffer *buffer, struct sl_span *span);
 /* The newest span of the last generation that is left, or NULL. */
 struct sl_span *sl_sweep_buffer_pop(struct sl_sweep_buffer *buffer);
+/* In a stop, when the generation has advanced. */
 void sl_sweep_buffer_turn(struct sl_sweep_buffer *buffer);
 
 /* bins.c: filling a mutator's bins, a word of a span's bitmap at a time. */
