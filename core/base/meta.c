@@ -94,22 +94,18 @@ static void *carve(struct sl_meta *meta, size_t bytes)
     }
 }
 
-static bool has_room(const struct sl_meta_segment *segment)
-{
-    return segment && segment->bytes - sl_load(&segment->carved_bytes, relaxed) >= ROOM_BYTES;
-}
-
 bool sl_meta_has_room(const struct sl_meta *meta)
 {
     /* Acquire, here and below: pairs with open_segment(). */
-    return has_room(sl_load(&meta->newest, acquire));
+    const struct sl_meta_segment *newest = sl_load(&meta->newest, acquire);
+    return newest && newest->bytes - sl_load(&newest->carved_bytes, relaxed) >= ROOM_BYTES;
 }
 
 void sl_meta_make_room(struct sl_meta *meta)
 {
     struct sl_meta_segment *newest = sl_load(&meta->newest, acquire);
     struct sl_meta_segment *segment =
-        has_room(newest) ? NULL : map_segment(ROOM_BYTES, newest ? newest->total_bytes : 0);
+        sl_meta_has_room(meta) ? NULL : map_segment(ROOM_BYTES, newest ? newest->total_bytes : 0);
     if (segment && !open_segment(meta, &newest, segment, 0))
         sl_os_unmap(segment, segment->bytes);
 }

@@ -133,15 +133,6 @@ SL_INLINE uint32_t size_class_of(const struct sl_gc *gc, size_t bytes)
     return gc->class_by_words[(bytes + 7) / 8];
 }
 
-/* In steps, since another thread's mmap() waits for a whole madvise(). The last may be longer. */
-static void clear_pages(struct sl_run run)
-{
-    const uint64_t step = (32 * SL_MIB) >> SL_PAGE_SHIFT;
-    for (; run.pages >= 2 * step; run = (struct sl_run){run.first + step, run.pages - step})
-        sl_large_zero((struct sl_run){run.first, step});
-    sl_large_zero(run);
-}
-
 /* Cleared and described. Until it is adopted, its place counts as free. */
 static struct sl_span *new_large_span(struct sl_gc_thread *thread, size_t bytes,
                                       const struct sl_type *type)
@@ -153,7 +144,7 @@ static struct sl_span *new_large_span(struct sl_gc_thread *thread, size_t bytes,
     if (span) {
         struct sl_gc_span *part = sl_gc_span_of(span);
         SL_UNPOISON(part->start, part->bytes);
-        clear_pages(dirty);
+        sl_large_zero(dirty);
         if (type)
             sl_pointers_describe(part->pointers, 0, part->bytes / 8, type, bytes / type->bytes);
     }

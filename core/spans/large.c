@@ -122,14 +122,11 @@ void sl_large_zero(struct sl_run dirty)
 {
     char *start = sl_page_address(dirty.first);
     size_t bytes = dirty.pages << SL_PAGE_SHIFT;
-    if (bytes >= DISCARD_BYTES) {
-        size_t page_bytes = sl_os_page_bytes();
-        size_t head = -(uintptr_t)start % page_bytes;
-        size_t middle = (bytes - head) / page_bytes * page_bytes;
-        if (sl_os_drop(start + head, middle) && sl_os_dropping_works()) {
-            memset(start + head + middle, 0, bytes - head - middle);
-            bytes = head;
-        }
+    size_t dropped_bytes = bytes >= DISCARD_BYTES ? sl_drop_between(start, start + bytes) : 0;
+    if (dropped_bytes > 0 && sl_os_dropping_works()) {
+        size_t head = -(uintptr_t)start % sl_os_page_bytes();
+        memset(start + head + dropped_bytes, 0, bytes - head - dropped_bytes);
+        bytes = head;
     }
     sl_pages_clear(start, bytes);
 }
