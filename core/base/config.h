@@ -65,6 +65,7 @@ struct sl_config {
     /* Only the catalog reads these. Unused places are zero. */
     struct sl_loaded_plugin plugins[SL_MOST_PLUGINS];
     char classes_name[sizeof "file:" + SL_MOST_PATH_BYTES];
+    const char *counter_names[SL_PLUGIN_COUNTERS]; /* the plug-ins' */
     /* Set by no key: pages of another heap, whose blocks must miss the fast path of free. */
     struct sl_run foreign;
     /* Set by no key: bytes after each span's descriptor, in a heap without explicit free. Else 0.

@@ -13,6 +13,7 @@ void sl_cache_local_init(struct sl_cache_local *local, struct sl_span_local *spa
     local->config = config;
     local->classes = &spans->tier->classes;
     local->view = (struct sl_cache_view){
+        .thread = spans->thread,
         .state = policy_state,
         .parameters = config->parameters[SL_PART_CACHE],
         .cpus = spans->tier->pages->cpus,

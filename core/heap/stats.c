@@ -28,6 +28,8 @@ static void add_cache(struct sl_stats *stats, const struct sl_cache *cache)
     stats->release_calls += read_counter(&cache->pages.release_calls);
     stats->lock_waits += read_counter(&cache->thread.lock_waits);
     stats->cas_retries += read_counter(&cache->thread.cas_retries);
+    for (size_t index = 0; index < SL_PLUGIN_COUNTERS; index++)
+        stats->counters[index] += read_counter(&cache->thread.counters[index]);
     for (uint32_t size_class = 1; size_class < stats->class_count; size_class++) {
         const struct sl_class_counts *counts = &cache->spans.counts[size_class];
         struct sl_class_stats *row = &stats->classes[size_class];
@@ -71,6 +73,8 @@ uint64_t sl_heap_metadata_bytes(const struct sl_heap *heap)
 void sl_heap_stats(const struct sl_heap *heap, struct sl_stats *stats)
 {
     *stats = (struct sl_stats){.class_count = heap->spans.classes.count};
+    for (size_t index = 0; index < SL_PLUGIN_COUNTERS; index++)
+        stats->counter_names[index] = heap->config.counter_names[index];
     SL_EACH_CACHE (cache, heap)
         add_cache(stats, cache);
     stats->large_objects = not_negative(stats->large_objects);
@@ -139,6 +143,11 @@ void sl_heap_print_stats(const struct sl_heap *heap, int descriptor)
     for (size_t index = 0; index < SL_COUNT_OF(totals); index++)
         sl_text_append(text, sizeof text, "  %-16s %14" PRIu64 "\n", totals[index].name,
                        totals[index].value);
+    for (size_t index = 0; index < SL_PLUGIN_COUNTERS; index++) {
+        if (stats.counter_names[index])
+            sl_text_append(text, sizeof text, "  %-16s %14" PRIu64 "\n", stats.counter_names[index],
+                           stats.counters[index]);
+    }
     sl_text_append(text, sizeof text, "  %6s %8s %10s %8s %10s %10s\n", "class", "spans", "live",
                    "cached", "pushes", "pops");
     for (uint32_t size_class = 1; size_class < stats.class_count; size_class++) {

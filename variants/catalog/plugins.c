@@ -31,6 +31,30 @@ static void *open_plugin(struct sl_word word, struct sl_error *error)
     return handle;
 }
 
+static bool add_counters(struct sl_config *config, struct sl_loaded_plugin loaded,
+                         struct sl_error *error)
+{
+    for (size_t place = 0; place < SL_PLUGIN_COUNTERS; place++) {
+        const char *name = loaded.variants->counters[place];
+        if (!name)
+            continue;
+        size_t length = strspn(name, "abcdefghijklmnopqrstuvwxyz0123456789_");
+        if (length == 0 || length >= SL_COUNTER_NAME_BYTES || name[length])
+            return sl_fail(
+                error,
+                "the counter '%.60s' needs a name of 1 to %d small letters, digits and _ (%s)",
+                name, SL_COUNTER_NAME_BYTES - 1, loaded.path);
+        for (size_t other = 0; other < SL_PLUGIN_COUNTERS; other++) {
+            const char *known = config->counter_names[other];
+            if (known && (other == place) != (strcmp(known, name) == 0))
+                return sl_fail(error, "the counters '%s' and '%s' have the same %s (%s)", known,
+                               name, other == place ? "place" : "name", loaded.path);
+        }
+        config->counter_names[place] = name;
+    }
+    return true;
+}
+
 static bool add_plugin(struct sl_config *config, struct sl_loaded_plugin loaded, bool has_scenarios,
                        struct sl_error *error)
 {
@@ -41,6 +65,8 @@ static bool add_plugin(struct sl_config *config, struct sl_loaded_plugin loaded,
     if (place == SL_MOST_PLUGINS)
         return sl_fail(error, "a configuration may have at most %d plug-ins", SL_MOST_PLUGINS);
     config->plugins[place] = loaded;
+    if (!add_counters(config, loaded, error))
+        return false;
 
     bool has_any = has_scenarios;
     for (enum sl_part part = 0; part < SL_PARTS; part++) {

@@ -7,8 +7,8 @@
  *
  * - Each answer is within the range that its field states. The core clamps one that is not, and
  *   `spanlab check` reports it.
- * - A policy writes only its `state`. Calls for one thread never overlap, but those for different
- *   threads do, so anything else that it writes must be atomic.
+ * - A policy writes only its `state` and counters. Calls for one thread never overlap, but those
+ * for different threads do, so anything else that it writes must be atomic.
  * - It never calls the allocator or malloc, and never waits for a thread that does.
  *
  * Whatever the policy says, the core empties a thread's bins on its trim, once in each period of
@@ -20,6 +20,7 @@
 
 #include <spanlab/bits.h>
 #include <spanlab/parameter.h>
+#include <spanlab/sync.h>
 
 #include <stddef.h>
 
@@ -50,9 +51,10 @@ enum sl_span_hold {
 struct sl_cache_view {
     void *state; /* the policy's `bytes`, aligned to 64. It starts as zero */
     const uint64_t *parameters;
-    uint64_t capacity_bytes; /* of all bins together */
-    uint32_t threads;        /* that use the heap now; above 8, each kept cache may count too */
-    uint32_t cpus;           /* that the process may use */
+    struct sl_thread *thread; /* for its counters */
+    uint64_t capacity_bytes;  /* of all bins together */
+    uint32_t threads;         /* that use the heap now; above 8, each kept cache may count too */
+    uint32_t cpus;            /* that the process may use */
     /* More than 2 × cpus + 4 threads: most are asleep, and what each holds would add up. */
     bool oversubscribed;
     /* The configuration's keys of these names. A policy may ignore them. */

@@ -27,6 +27,11 @@ struct sl_plugin {
     const struct sl_page_heap_ops *page_heaps[SL_PLUGIN_VARIANTS];
     const struct sl_lock_ops *locks[SL_PLUGIN_VARIANTS];
     const struct sl_cache_ops *caches[SL_PLUGIN_VARIANTS];
+    /*
+     * Names for events of its own, which become metrics. A variant counts event n with
+     * sl_count(&thread->counters[n], 1). Plug-ins that are loaded together need different places.
+     */
+    const char *counters[SL_PLUGIN_COUNTERS];
 };
 
 #define SL_PLUGIN(...)                                                                             \

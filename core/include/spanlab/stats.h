@@ -6,6 +6,9 @@
 
 /* The longest class table, counting class 0, which stands for large blocks. */
 #define SL_MAX_CLASSES 68
+/* The counters that plug-ins may have, all together, and the bytes of a name. */
+#define SL_PLUGIN_COUNTERS 8
+#define SL_COUNTER_NAME_BYTES 32
 
 struct sl_class_stats {
     uint64_t object_bytes;
@@ -37,6 +40,8 @@ struct sl_stats {
     uint64_t lock_waits;
     uint64_t cas_retries;
     uint64_t release_calls;
+    uint64_t counters[SL_PLUGIN_COUNTERS];
+    const char *counter_names[SL_PLUGIN_COUNTERS]; /* NULL for one that no plug-in has */
 
     uint64_t class_count; /* classes[1] to classes[class_count - 1] are filled */
     struct sl_class_stats classes[SL_MAX_CLASSES];

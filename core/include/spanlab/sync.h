@@ -8,6 +8,7 @@
 #include <spanlab/export.h>
 #include <spanlab/parameter.h>
 #include <spanlab/sanitizers.h>
+#include <spanlab/stats.h>
 
 #include <stdatomic.h>
 #include <stdbool.h>
@@ -74,6 +75,7 @@ struct sl_thread {
     sl_counter cas_retries;
     /* A central sets this to itself to have its `maintain` called soon, in this thread. */
     void *untended;
+    sl_counter counters[SL_PLUGIN_COUNTERS]; /* a plug-in's own; see <spanlab/plugin.h> */
 };
 
 /* Waiting. */
