@@ -18,8 +18,9 @@ _spanlab() {
     -a | --allocator) words="$(_spanlab_names presets) $(_spanlab_names peers) lib:" ;;
     -w | --workload) words="all $(_spanlab_names workloads)" ;;
     -p | --page-heap) words=$(_spanlab_names page-heaps) ;;
-    -f | --format) words="table csv runs benchstat latex html svg pdf png" ;;
-    --panel) words="throughput speed-up memory timeline trade-off" ;;
+    -f | --format) words="table csv ratios runs benchstat latex html svg pdf png" ;;
+    --panel) words="ratios throughput speed-up memory timeline trade-off" ;;
+    --order) words="slices runs" ;;
     --width) words="column page" ;;
     --pin) words="compact scatter cores none" ;;
     --pair) words="core cache node cross-node" ;;

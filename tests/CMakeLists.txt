@@ -79,6 +79,7 @@ spanlab_unit_test(variants/test_go_presets ${rarely_under_tsan})
 spanlab_unit_test(variants/test_sharded ${rarely_under_tsan})
 spanlab_unit_test(harness/test_linearize ${rarely_under_tsan})
 spanlab_unit_test(harness/test_statistics ${rarely_under_tsan})
+spanlab_unit_test(harness/test_paired ${rarely_under_tsan})
 spanlab_unit_test(harness/test_placement ${rarely_under_tsan})
 spanlab_unit_test(harness/test_heap_history ${rarely_under_tsan})
 

@@ -142,20 +142,23 @@ foreach(target operators operators_replaced operators_module)
                          $<$<CXX_COMPILER_ID:GNU>:-Wno-sized-deallocation>)
 endforeach()
 # For `./run test method` and `./run test numa`.
-foreach(pace 100 125)
-  add_library(paced_${pace} MODULE harness/paced_malloc.c)
-  target_compile_definitions(paced_${pace} PRIVATE PACE=${pace})
+foreach(percent 0 3)
+  add_library(slowed_${percent} MODULE harness/slowed_malloc.c)
+  target_compile_definitions(slowed_${percent} PRIVATE PERCENT=${percent})
 endforeach()
 add_executable(numa_placement numa/numa_placement.c)
 target_link_libraries(numa_placement PRIVATE spanlab_static)
 
+add_library(clocked_malloc MODULE harness/clocked_malloc.c)
+add_executable(busy_program harness/busy_program.c)
 foreach(fault crash hang overlap late_overlap quit)
   string(TOUPPER ${fault} constant)
   add_library(faulty_${fault} MODULE harness/faulty_malloc.c)
   target_compile_definitions(faulty_${fault} PRIVATE FAULT=${constant})
 endforeach()
 
-foreach(module harness.test_commands harness.test_bench harness.test_report harness.test_recordings
+foreach(module harness.test_commands harness.test_bench harness.test_rounds harness.test_ratios harness.test_report
+        harness.test_recordings
         harness.test_virtual harness.test_model harness.test_collected harness.test_plugins harness.test_reproduce
         harness.test_machines harness.test_settings harness.test_candour harness.test_limits install.test_setup
         harness.test_sweeps harness.test_stored harness.test_paper harness.test_why harness.test_heap_pictures

@@ -51,9 +51,10 @@ static const char *sweep_figure_path(const char *directory, size_t index)
 
 static void save_sweep_figures(const struct section *section, const char *directory)
 {
+    const struct view *view = view_of(section, THROUGHPUT);
     EACH_ENTRY (group, section->groups) {
         const char *path = sweep_figure_path(directory, group->place);
-        if (chart_save_svg(sheet_chart(section, group), path))
+        if (chart_save_svg(sheet_chart(view, group), path))
             notice("the figure of %s is %s", group->key, path);
     }
 }
@@ -150,6 +151,9 @@ int command_simulate(char **arguments)
         {"seconds", "of virtual time (default: until the throughput is steady)"},
         {"allocator", "a configuration; repeat it. plugin=FILE.c takes a plug-in's source"},
         {"latency-runs", NULL},
+        {"precision", NULL},
+        {"budget", NULL},
+        {"order", NULL},
         {"trace", NULL},
         {0},
     };

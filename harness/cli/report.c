@@ -18,6 +18,7 @@ static const struct format {
 } formats[] = {
     {"table", "table", write_table, false},
     {"csv", "csv", write_csv, false},
+    {"ratios", "csv", write_ratios, false},
     {"runs", "csv", write_runs, false},
     {"benchstat", "benchstat", write_benchstat, false},
     {"latex", "tex", write_latex, false},
@@ -27,7 +28,7 @@ static const struct format {
     {"png", "png", NULL, true},
 };
 
-#define FORMAT_NAMES "table, csv, runs, benchstat, latex, html, svg, pdf, png"
+#define FORMAT_NAMES "table, csv, ratios, runs, benchstat, latex, html, svg, pdf, png"
 
 static const struct format *find_format(const char *name)
 {
@@ -94,16 +95,21 @@ static char **parse_report(char **arguments, struct report_request *request)
         [SELECT_THREADS] = {"threads", 't', "LIST",
                             .help = "the same for thread counts, such as 1,8"},
         [SELECT_METRIC] = {"metric", 0, "NAME",
-                           .help = "the same for a metric, such as throughput, in csv and runs"},
+                           .help =
+                               "show this one in place of throughput, such as peak_rss; repeat it"},
         [SELECT_LABEL] = {"label", 0, "NAME=LABEL", .help = "call an allocator so; repeat it"},
         [SELECT_SWEEP] = {"sweep", 0, "KEY",
                           .help = "plot against a key or parameter in which the cells differ"},
+        [SELECT_BASELINE] = {"baseline", 0, "ALLOCATOR",
+                             .help = "compare the others with this one (the first). Repeat it for "
+                                     "the best of several in each cell"},
         [SELECTORS] = {"format", 'f', "FORMAT", FORMAT_NAMES " (by the ending of PATH, or table)",
                        .text = &format},
         {"output", 'o', "PATH", "default: stdout, but report.pdf and report.png for those two",
          .text = &request->figure.path},
         {"panel", 0, "NAME",
-         "one panel alone: throughput, speed-up, memory, timeline, trade-off, or its number",
+         "one panel alone: ratios, throughput, speed-up, memory, timeline, trade-off, or its "
+         "number",
          .text = &request->figure.panel},
         {OPTION_WIDTH, .text = &width},
         {0},
@@ -122,8 +128,8 @@ static char **parse_report(char **arguments, struct report_request *request)
     if (!request->format)
         request->format = is_for_paper && !request->figure.path ? find_format("pdf")
                                                                 : format_for(request->figure.path);
-    if (selection->words[SELECT_METRIC] && strcmp(request->format->ending, "csv") != 0)
-        die(EXIT_USAGE, "--metric is for csv and runs, not for %s", request->format->name);
+    if (selection->words[SELECT_METRIC] && request->format->write == write_benchstat)
+        die(EXIT_USAGE, "--metric is not for benchstat");
     if (is_for_paper && request->format->write)
         die(EXIT_USAGE, "--panel and --width are for svg, pdf and png, not for %s",
             request->format->name);
@@ -141,6 +147,9 @@ int command_report(char **arguments)
         list_add(all, results_load(*inputs));
     }
     GPtrArray *sections = make_sections(all);
+    for (guint index = 1; index < sections->len; index++)
+        notice("the run %s is kept apart: its hardware, settings or allocators differ",
+               ((const struct section *)sections->pdata[index])->results->id);
     note_missing_shards(sections);
     sections = selection_apply(&request.selection, sections);
     EACH (const struct section, section, sections) {

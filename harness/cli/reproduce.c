@@ -87,10 +87,38 @@ static struct option_spec *reproduce_options(struct request *request, struct fin
     return options;
 }
 
+/* The user's options come after the experiment's. Their --runs replaces its precision and budget.
+ */
+static int run_measurement(const GPtrArray *own, const GPtrArray *users, const char *directory)
+{
+    bool has_runs = false;
+    EACH (const char, word, users)
+        has_runs |= g_str_has_prefix(word, "--runs=");
+    GPtrArray *words = LIST("bench");
+    EACH (const char, word, own) {
+        if (!has_runs ||
+            !(g_str_has_prefix(word, "--precision") || g_str_has_prefix(word, "--budget")))
+            list_add(words, word);
+    }
+    list_extend(words, users);
+    list_extend(words, LIST("-o", directory));
+    return run_bench(words);
+}
+
+static struct results *measure_more(struct findings *findings, const char *folder,
+                                    const GPtrArray *options)
+{
+    const char *path = pool_format("%s/%s", findings->directory, folder);
+    findings->has_failed |=
+        !interrupted() && run_measurement(options, findings->passed_on, path) != EXIT_OK;
+    return interrupted() ? NULL : results_load(path);
+}
+
 int command_reproduce(char **arguments)
 {
     struct request request = {0};
-    struct findings findings = {.simulate = run_simulation};
+    struct findings findings = {
+        .simulate = run_simulation, .measure = measure_more, .passed_on = pool_list()};
     g_autofree struct option_spec *options = reproduce_options(&request, &findings);
     char **operands = parse_options(arguments, options);
     if (findings.virtual_threads)
@@ -102,18 +130,17 @@ int command_reproduce(char **arguments)
     const struct experiment *experiment = find_experiment(operands[0]);
 
     findings.directory = request.plan.directory ? request.plan.directory : unused_directory();
-    GPtrArray *words = LIST("bench");
-    list_extend(words, list_of((const void *const *)experiment->options));
+    GPtrArray *own = list_of((const void *const *)experiment->options);
     if (!*find_option(options, "threads")->values)
-        add_threads(words, experiment->threads);
-    if (!request.plan.directory)
-        list_extend(words, LIST("-o", findings.directory));
+        add_threads(own, experiment->threads);
+    /* Those with a letter say what is measured, and are for the first measurement alone. */
     const struct option_spec *end = find_option(options, "virtual-threads");
     for (const struct option_spec *option = options; option < end; option++) {
-        for (const char **text = option->values; *text; text++)
-            list_add(words, pool_format("--%s%s%s", option->name, option->value ? "=" : "", *text));
+        for (const char **text = option->values; *text && option->letter != 'o'; text++)
+            list_add(option->letter ? own : findings.passed_on,
+                     pool_format("--%s%s%s", option->name, option->value ? "=" : "", *text));
     }
-    int status = run_bench(words);
+    int status = run_measurement(own, findings.passed_on, findings.directory);
     findings.measured = results_load(findings.directory);
     experiment_conclude(experiment, &findings);
     return findings.has_failed ? EXIT_FAILED : status;

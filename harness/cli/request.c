@@ -3,8 +3,11 @@
 
 #include "core/base/words.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
+
+enum { DEFAULT_BUDGET_SECONDS = 60 };
 
 static void add_each(struct plan *plan, void (*add)(struct plan *, const char *),
                      const char *const *texts)
@@ -55,6 +58,22 @@ static void parse_shard(struct plan *plan, const char *text)
     plan->shards = (uint32_t)shards;
 }
 
+static void parse_precision(struct plan *plan, const char *text)
+{
+    char *end = NULL;
+    double percent = strtod(text, &end);
+    if (!(percent >= 0.1 && percent <= 100) || !sl_word_is(sl_word_of(end), "%"))
+        die(EXIT_USAGE, "--precision must be from 0.1%% to 100%%, such as 2%%, not '%s'", text);
+    plan->method.precision = percent / 100;
+}
+
+static void parse_order(struct plan *plan, const char *text)
+{
+    if (!sl_word_is(sl_word_of(text), ORDER_SLICES) && !sl_word_is(sl_word_of(text), ORDER_RUNS))
+        die(EXIT_USAGE, "--order must be " ORDER_SLICES " or " ORDER_RUNS ", not '%s'", text);
+    plan->method.order = sl_word_is(sl_word_of(text), ORDER_RUNS) ? ORDER_RUNS : ORDER_SLICES;
+}
+
 struct option_spec *request_options(struct request *request)
 {
     struct plan *plan = &request->plan;
@@ -64,12 +83,20 @@ struct option_spec *request_options(struct request *request)
          .help = "a configuration, a peer or lib:PATH; repeat it. The first is the baseline"},
         {OPTION_WORKLOAD, .help = "or `all` for the suite; repeat it"},
         {"threads", 't', "LIST", .help = "such as 1,2,4-6 (powers of two up to the cores)"},
-        {"runs", 0, "N", "timed runs of each cell (10; an interval needs 6)",
-         .count = &plan->method.runs, .least = 1, .most = 1000},
+        {"runs", 0, "N", "timed runs of each cell (10; with --precision, the least)",
+         .count = &plan->method.runs, .least = 1, .most = MOST_RUNS},
+        {"precision", 0, "P%",
+         .help = "go on until each ratio's 95% interval is within that of its estimate"},
+        {"budget", 0, "S", "the most seconds for each allocator in a cell (with --precision, 60)",
+         .seconds = &plan->method.budget},
+        {"order", 0, "ORDER",
+         .help = "slices: allocators take turns of 10 ms where that is sound (the default); runs: "
+                 "of whole runs"},
         {"latency-runs", 0, "N",
          "sampled runs for latency, memory over time and page placement (1)",
-         .count = &plan->method.latency_runs, .most = 1000},
-        {"seconds", 0, "S", "length of a run (0.2)", .seconds = &plan->method.seconds},
+         .count = &plan->method.latency_runs, .most = MOST_RUNS},
+        {"seconds", 0, "S", "length of a run (0.2; with --precision or --budget, 0.1)",
+         .seconds = &plan->method.seconds},
         {"warm-up", 0, "S", "unmeasured time before each run (half its length; 1.5 beside Go)",
          .seconds = &plan->method.warm_up},
         {"seed", 0, "N", "for the workloads and the order of the runs (1)",
@@ -150,6 +177,8 @@ void parse_arguments(struct request *request, char **arguments)
     add_each(plan, parse_threads, find_option(options, "threads")->values);
     add_each(plan, plan_add_sweep, find_option(options, "sweep")->values);
     add_each(plan, parse_shard, find_option(options, "shard")->values);
+    add_each(plan, parse_precision, find_option(options, "precision")->values);
+    add_each(plan, parse_order, find_option(options, "order")->values);
     if (*program)
         plan_add_program(plan, program);
     request->has_allocators = *find_option(options, "allocator")->values;
@@ -161,6 +190,9 @@ void parse_arguments(struct request *request, char **arguments)
 static void prepare_simulation(struct request *request)
 {
     struct plan *plan = &request->plan;
+    if (plan->method.order || !isnan(plan->method.precision) || !isnan(plan->method.budget))
+        die(EXIT_USAGE, "--precision, --budget and --order are for measurements. A simulation has "
+                        "no noise; --runs tries more seeds");
     if (plan->method.latency_runs > 0)
         notice("a simulation has no sampled pass, so --latency-runs has no effect");
     plan->method.latency_runs = 0;
@@ -203,6 +235,11 @@ void add_defaults(struct request *request)
         add_each(plan, add_allocator, (const char *[]){"go", "boehm", NULL});
     if (plan->tasks->len == 0)
         add_each(plan, plan_add_workload, workloads);
+    if (!isnan(plan->method.precision) && isnan(plan->method.budget))
+        plan->method.budget = DEFAULT_BUDGET_SECONDS;
+    /* Where the time is limited, more processes tell more than longer ones. */
+    if (plan->method.seconds == 0 && !plan->simulated)
+        plan->method.seconds = isnan(plan->method.budget) ? 0.2 : 0.1;
     if (plan->method.warm_up == 0)
         plan->method.warm_up = default_warm_up(plan, collected);
 }

@@ -10,6 +10,8 @@
 #include <spanlab/sync.h>
 
 enum { PING_PONG_HITS = 256 };
+/* Some milliseconds. */
+#define PING_PONG_PATIENCE (1 << 20)
 
 /*
  * The sides are 0 and 1, and the ball starts as 0. It guards nothing, so it is relaxed. Returns the

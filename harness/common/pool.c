@@ -17,12 +17,23 @@ void *pool_adopt(void *object, GDestroyNotify destroy)
     return object;
 }
 
-void pool_clear(void)
+size_t pool_mark(void)
 {
-    for (guint index = 0; adopted && index < adopted->len; index++) {
-        struct adopted item = g_array_index(adopted, struct adopted, index);
+    return adopted ? adopted->len : 0;
+}
+
+void pool_release(size_t mark)
+{
+    while (pool_mark() > mark) {
+        struct adopted item = g_array_index(adopted, struct adopted, adopted->len - 1);
+        g_array_set_size(adopted, adopted->len - 1);
         item.destroy(item.object);
     }
+}
+
+void pool_clear(void)
+{
+    pool_release(0);
     g_clear_pointer(&adopted, g_array_unref);
     g_clear_pointer(&texts, g_string_chunk_free);
 }

@@ -17,6 +17,10 @@ void *pool_copy(const void *object, size_t bytes) __attribute__((returns_nonnull
 void *pool_adopt(void *object, GDestroyNotify destroy) __attribute__((returns_nonnull));
 /* Frees everything, for a process that runs one command after another. */
 void pool_clear(void);
+/* For a calculation that is repeated: the second frees all but the texts that came after the first.
+ */
+size_t pool_mark(void);
+void pool_release(size_t mark);
 
 /* Equal texts share one copy. NULL stays NULL. */
 const char *pool_text(const char *text);

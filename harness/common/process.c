@@ -68,26 +68,27 @@ int process_wait(pid_t child)
     return status;
 }
 
-/* `signals` are blocked. The child is not reaped, so that its number still names its group. */
-static bool await_end(pid_t child, const sigset_t *signals, double seconds)
+/* `signals` are blocked. */
+static enum process_state await_change(pid_t child, const sigset_t *signals, uint64_t deadline_ns,
+                                       int changes)
 {
-    for (uint64_t deadline = now_ns() + (uint64_t)(seconds * 1e9);;) {
+    for (;;) {
         siginfo_t info = {0};
-        if (waitid(P_PID, (id_t)child, &info, WEXITED | WNOHANG | WNOWAIT) != 0 ||
+        if (waitid(P_PID, (id_t)child, &info, changes | WNOHANG | WNOWAIT) != 0 ||
             info.si_pid == child)
-            return true;
+            return info.si_code == CLD_STOPPED ? PROCESS_STOPPED : PROCESS_ENDED;
         uint64_t now = now_ns();
-        if (now >= deadline || interrupt_seen)
-            return false;
-        struct timespec left = {(time_t)((deadline - now) / 1000000000),
-                                (long)((deadline - now) % 1000000000)};
+        if (now >= deadline_ns || interrupt_seen)
+            return PROCESS_RUNS;
+        struct timespec left = {(time_t)((deadline_ns - now) / 1000000000),
+                                (long)((deadline_ns - now) % 1000000000)};
         int received = sigtimedwait(signals, NULL, &left);
         if (received == SIGINT || received == SIGTERM)
             interrupt_seen = 1;
     }
 }
 
-bool process_wait_group(pid_t child, double seconds, int *status)
+enum process_state process_await(pid_t child, uint64_t deadline_ns, bool or_stop)
 {
     sigset_t signals;
     sigset_t before;
@@ -96,13 +97,16 @@ bool process_wait_group(pid_t child, double seconds, int *status)
     sigaddset(&signals, SIGINT);
     sigaddset(&signals, SIGTERM);
     sigprocmask(SIG_BLOCK, &signals, &before);
-    /* The child may not have got so far yet. */
-    setpgid(child, child);
-    bool ended = await_end(child, &signals, seconds);
-    kill(-child, SIGKILL);
-    *status = process_wait(child);
+    enum process_state state =
+        await_change(child, &signals, deadline_ns, WEXITED | (or_stop ? WSTOPPED : 0));
     sigprocmask(SIG_SETMASK, &before, NULL);
-    return ended;
+    return state;
+}
+
+int process_end_group(pid_t child)
+{
+    kill(-child, SIGKILL);
+    return process_wait(child);
 }
 
 static void on_interrupt(int signal_number)

@@ -3,6 +3,7 @@
 #define HARNESS_COMMON_PROCESS_H
 
 #include <stdbool.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <sys/wait.h>
 
@@ -24,13 +25,17 @@ void process_exec(char *const *arguments);
 
 /* The child's status, as waitpid() gives it. A child of -1, which never started, has failed. */
 int process_wait(pid_t child);
-/*
- * For a child that leads a process group: waits for its end, the time limit or an interrupt, and
- * then kills the group. Returns true, with the status, if the child ended by itself.
- */
-bool process_wait_group(pid_t child, double seconds, int *status);
 
-/* From now on, Ctrl-C and SIGTERM end process_wait_group() and make interrupted() true. */
+enum process_state { PROCESS_RUNS, PROCESS_STOPPED, PROCESS_ENDED };
+/*
+ * Waits until the child ends, the deadline passes or an interrupt comes; with `or_stop` also until
+ * all its threads have stopped. The child is not reaped, so its number still names its group.
+ */
+enum process_state process_await(pid_t child, uint64_t deadline_ns, bool or_stop);
+/* For a child that leads a process group: kills the group, and returns the child's status. */
+int process_end_group(pid_t child);
+
+/* From now on, Ctrl-C and SIGTERM end process_await() and make interrupted() true. */
 void catch_interrupts(void);
 bool interrupted(void);
 

@@ -36,6 +36,8 @@ uint32_t topology_node_of(hwloc_obj_t cpu);
 struct machine describe_host(hwloc_topology_t topology);
 /* The CPUs' worth of time that the control group allows, or 0 for no limit. `root` is "". */
 double cpu_quota(const char *root);
+/* The bytes that more processes may use, by the kernel and the control group. */
+double available_memory(const char *root);
 
 /*
  * Fills cpus[0] to cpus[threads - 1] with the operating system's CPU numbers, or -1 for none.

@@ -26,6 +26,7 @@ struct allocator {
     const char *collector;
     uint64_t gogc, memory_limit_bytes; /* for Go */
     bool simulated;
+    bool has_own_thread;                      /* as its self-test has shown */
     const char *keys;                         /* the typed name without its settings */
     uint32_t uses;                            /* from allocator_require_effect() */
     const char *origin;                       /* the name that was typed, before any sweep */

@@ -1,176 +1,107 @@
 /*
- * The order of the runs. Each round runs every cell once. The allocators of one workload and thread
- * count run back to back, in a new random order each time, so that drift hits them all alike.
+ * The order of the rounds. The sets of rivals have one each in turn, so that every cell's runs are
+ * spread over the whole time. The sampled runs come last.
  */
-#include "harness/measure/plan.h"
-
-#include "harness/common/basics.h"
 #include "harness/measure/progress.h"
-#include "harness/recordings/recording.h"
+#include "harness/measure/rounds.h"
 #include "harness/results/results_file.h"
 
 #include <gsl/gsl_randist.h>
 
-/* What is left to do, for the progress bar. */
-struct backlog {
-    int64_t runs;
-    double seconds;
-};
-
-static uint32_t runs_done(const struct planned_cell *cell, bool sampled)
+/* Adds the seconds that these rivals still need, or with a sign of -1 takes them away. */
+static void count_backlog(struct progress *progress, const struct plan *plan,
+                          const struct rivals *rivals, double sign)
 {
-    return sampled ? cell->record->sampled_runs : cell->record->runs;
+    EACH (const struct planned_cell, cell, rivals->cells)
+        progress->seconds_left +=
+            sign * (cell->runs_left + sampled_runs_left(plan, cell)) * run_seconds(plan, cell);
 }
 
-static uint32_t runs_left(const struct plan *plan, const struct planned_cell *cell, bool sampled)
-{
-    uint32_t wanted = !sampled              ? plan->method.runs
-                      : cell->task->program ? 0
-                                            : plan->method.latency_runs;
-    return cell->record->outcome.error ? 0 : wanted - MIN(wanted, runs_done(cell, sampled));
-}
-
-/* Adds the cell's part, or with a sign of -1 takes it away. */
-static void count_backlog(struct backlog *backlog, const struct plan *plan,
-                          const struct planned_cell *cell, int64_t sign)
-{
-    int64_t runs = sign * (runs_left(plan, cell, false) + runs_left(plan, cell, true));
-    backlog->runs += runs;
-    backlog->seconds += (double)runs * cell->last_seconds;
-}
-
-static void save_failure(struct plan *plan, const char *path, struct cell *cell, const char *error)
-{
-    notice("FAILED: %s on %s with %u thread(s): %s", cell->workload, cell->allocator, cell->threads,
-           error);
-    results_add_run(plan->results, path, cell, &(struct run){.outcome.error = pool_utf8(error)});
-}
-
-static const char *unless_empty(const char *text)
-{
-    return *text ? pool_utf8(text) : NULL;
-}
-
-static void save_answer(struct plan *plan, const char *path, const struct planned_cell *cell,
-                        const struct job *job)
-{
-    if (*job->remark)
-        plan_note(plan, "%s: %s", cell->allocator->name, job->remark);
-    struct run run = {job->kind == JOB_SAMPLED,
-                      {.unit = cell->task->program ? "runs/s" : "ops/s",
-                       .bottleneck = unless_empty(job->bottleneck),
-                       .allocator_limit = unless_empty(job->allocator_limit),
-                       .caveat = unless_empty(job->caveat)},
-                      job->readings,
-                      job->reading_count,
-                      job->moments,
-                      job->moment_count};
-    results_add_run(plan->results, path, cell->record, &run);
-}
-
-struct job *plan_job(const struct plan *plan, const struct planned_cell *cell, enum job_kind kind,
-                     uint32_t round)
-{
-    struct task *task = cell->task;
-    const struct method *method = &plan->method;
-    if (task->lanes > 0 && !task->events)
-        task->events = recording_unpack(task->choice.text, task->lanes);
-    struct job *job = job_begin(kind);
-    snprintf(job->workload, sizeof job->workload, "%s", task->choice.label);
-    job->threads = cell->record->threads;
-    job->oversubscribed = cell->record->oversubscribed;
-    job->seconds = method->seconds;
-    job->warm_up_seconds = method->warm_up;
-    /* All allocators of a round get the same requests, and each round gets others. */
-    job->seed = method->seed * 1000003 + round;
-    job->input = task->events ? fileno(task->events) : -1;
-    memcpy(job->cpus, cell->cpus, job->threads * sizeof *cell->cpus);
-    if (plan->simulated)
-        model_lay_out(&plan->model, plan->topology, job->threads, job->cpus, &job->layout);
-    return job;
-}
-
-static void run_cell(struct plan *plan, const char *path, struct planned_cell *cell, bool sampled,
-                     uint32_t round)
-{
-    struct task *task = cell->task;
-    struct job *job = plan_job(plan, cell,
-                               task->program ? JOB_PROGRAM
-                               : sampled     ? JOB_SAMPLED
-                                             : JOB_TIMED,
-                               round);
-    uint64_t start_ns = now_ns();
-    bool succeeded =
-        task->program ? run_program_cell(plan, cell, job)
-                      : job_run(job, &(struct launch){.allocator = cell->allocator,
-                                                      .timeout_seconds = plan_timeout(plan, task)});
-    cell->last_seconds = (double)(now_ns() - start_ns) / 1e9;
-    if (succeeded)
-        save_answer(plan, path, cell, job);
-    else if (!interrupted())
-        save_failure(plan, path, cell->record, job->error);
-}
-
-static void self_test(struct plan *plan, const char *path, const struct allocator *allocator)
+static void self_test(struct plan *plan, struct allocator *allocator)
 {
     struct job *job = job_begin(JOB_SELF_TEST);
-    if (job_run(job, &(struct launch){.allocator = allocator,
-                                      .timeout_seconds = plan_timeout(plan, NULL)}) ||
-        interrupted())
+    bool passed = job_run(
+        job, &(struct launch){.allocator = allocator, .timeout_seconds = plan_timeout(plan, NULL)});
+    allocator->has_own_thread = job->has_own_thread;
+    if (passed || interrupted())
         return;
     EACH (const struct planned_cell, cell, plan->cells) {
-        if (cell->allocator == allocator &&
-            runs_left(plan, cell, false) + runs_left(plan, cell, true) > 0)
-            save_failure(plan, path, cell->record, job->error);
+        if (cell->allocator == allocator && cell->runs_left + sampled_runs_left(plan, cell) > 0)
+            save_failure(plan, cell->record, job->error);
     }
 }
 
-/* The plan's cells, with each leader's own shuffled among themselves. */
-static void shuffle_rivals(const struct plan *plan, const gsl_rng *random,
-                           struct planned_cell **order)
+/*
+ * Those that need a run and have had the fewest. The process that starts first may be favoured, so
+ * the order is drawn anew for every second round, and reversed for the one after.
+ */
+static GPtrArray *next_round(const struct plan *plan, struct rivals *rivals, bool is_sampled)
 {
-    struct planned_cell **cells = (struct planned_cell **)plan->cells->pdata;
-    for (size_t first = 0, end = 0; first < plan->cells->len; first = end) {
-        for (; end < plan->cells->len && cells[end]->leader == cells[first]; end++)
-            order[end] = cells[end];
-        gsl_ran_shuffle(random, order + first, end - first, sizeof(void *));
+    GPtrArray *members = g_ptr_array_new();
+    uint32_t round = UINT32_MAX;
+    if (!rivals->starting_order) {
+        rivals->starting_order = pool_list();
+        list_extend(rivals->starting_order, rivals->cells);
     }
+    const GPtrArray *order = rivals->starting_order;
+    bool reverses = rivals->rounds_begun++ % 2 == 1;
+    if (!reverses)
+        gsl_ran_shuffle(plan->random, order->pdata, order->len, sizeof(void *));
+    for (guint index = 0; index < order->len; index++) {
+        struct planned_cell *cell = order->pdata[reverses ? order->len - 1 - index : index];
+        uint32_t runs = is_sampled ? cell->record->sampled_runs : cell->record->runs;
+        if ((is_sampled ? sampled_runs_left(plan, cell) : cell->runs_left) == 0 || runs > round)
+            continue;
+        if (runs < round)
+            g_ptr_array_set_size(members, 0);
+        round = runs;
+        g_ptr_array_add(members, cell);
+    }
+    return members;
+}
+
+/* Returns false if no cell needed one. */
+static bool give_each_a_round(struct plan *plan, struct progress *progress, bool is_sampled)
+{
+    bool any = false;
+    EACH (struct rivals, rivals, plan->rivals) {
+        g_autoptr(GPtrArray) members = next_round(plan, rivals, is_sampled);
+        if (members->len == 0 || interrupted())
+            continue;
+        const struct cell *first = ((struct planned_cell *)members->pdata[0])->record;
+        progress_show(progress, pool_format("%s, %u thread(s)", first->workload, first->threads));
+        count_backlog(progress, plan, rivals, -1);
+        run_round(plan, members, is_sampled);
+        rivals_review(plan, rivals);
+        count_backlog(progress, plan, rivals, 1);
+        any = true;
+    }
+    return any;
 }
 
 bool plan_execute(struct plan *plan, const char *path)
 {
     catch_interrupts();
+    plan->results_path = path;
     results_save(plan->results, path);
-    EACH (const struct allocator, allocator, plan->allocators) {
+    EACH (const struct rivals, rivals, plan->rivals)
+        rivals_review(plan, rivals);
+    EACH (struct allocator, allocator, plan->allocators) {
         if (!plan->simulated && !interrupted())
-            self_test(plan, path, allocator);
+            self_test(plan, allocator);
     }
-    struct backlog backlog = {0};
-    EACH (const struct planned_cell, cell, plan->cells)
-        count_backlog(&backlog, plan, cell, 1);
-    size_t total = (size_t)backlog.runs;
-
-    gsl_rng *random = must(gsl_rng_alloc(gsl_rng_mt19937));
-    gsl_rng_set(random, plan->method.seed);
-    struct planned_cell **order = pool_alloc(plan->cells->len, sizeof(void *));
-    for (uint32_t turn = 0; turn < plan->method.runs + plan->method.latency_runs; turn++) {
-        bool sampled = turn >= plan->method.runs;
-        uint32_t round = sampled ? turn - plan->method.runs : turn;
-        shuffle_rivals(plan, random, order);
-        for (size_t index = 0; index < plan->cells->len && !interrupted(); index++) {
-            struct planned_cell *cell = order[index];
-            if (runs_left(plan, cell, sampled) == 0 || runs_done(cell, sampled) > round)
-                continue;
-            progress_show(total - (size_t)backlog.runs, total, backlog.seconds,
-                          pool_format("%s, %u thread(s), %s", cell->record->workload,
-                                      cell->record->threads, cell->allocator->name));
-            count_backlog(&backlog, plan, cell, -1);
-            run_cell(plan, path, cell, sampled, round);
-            count_backlog(&backlog, plan, cell, 1);
-        }
+    struct progress progress = {.start_ns = now_ns()};
+    EACH (const struct rivals, rivals, plan->rivals) {
+        rivals_review(plan, rivals);
+        count_backlog(&progress, plan, rivals, 1);
     }
+    plan->random = pool_adopt(must(gsl_rng_alloc(gsl_rng_mt19937)), (GDestroyNotify)gsl_rng_free);
+    gsl_rng_set(plan->random, plan->method.seed);
+    while (give_each_a_round(plan, &progress, false))
+        continue;
+    while (give_each_a_round(plan, &progress, true))
+        continue;
     progress_end();
-    gsl_rng_free(random);
     results_save(plan->results, path);
     return !interrupted();
 }

@@ -12,23 +12,64 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-static int job_descriptor = -1;
-static struct job *the_job;
-static char *worker_path;
+/* What a worker is started from. */
+struct start {
+    struct job *job;
+    const struct launch *launch;
+    char *path;
+};
+
+struct job *job_new(enum job_kind kind)
+{
+    struct job *job = MAP_FAILED;
+    int descriptor = memfd_create("spanlab-job", MFD_CLOEXEC);
+    if (descriptor >= 0 && ftruncate(descriptor, sizeof *job) == 0)
+        job = mmap(NULL, sizeof *job, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor, 0);
+    if (job == MAP_FAILED)
+        die(EXIT_FAILED, "cannot share memory with a worker: %s", strerror(errno));
+    job->descriptor = descriptor;
+    job->kind = kind;
+    sem_init(&job->last_turn, true, 0);
+    return job;
+}
+
+void job_free(struct job *job)
+{
+    close(job->descriptor);
+    munmap(job, sizeof *job);
+}
 
 struct job *job_begin(enum job_kind kind)
 {
-    if (!the_job) {
-        job_descriptor = memfd_create("spanlab-job", 0);
-        if (job_descriptor >= 0 && ftruncate(job_descriptor, sizeof *the_job) == 0)
-            the_job =
-                mmap(NULL, sizeof *the_job, PROT_READ | PROT_WRITE, MAP_SHARED, job_descriptor, 0);
-        if (!the_job || the_job == MAP_FAILED)
-            die(EXIT_FAILED, "cannot share memory with a worker: %s", strerror(errno));
+    static struct job *last;
+    if (last)
+        job_free(last);
+    return last = job_new(kind);
+}
+
+double job_metric(const struct job *job, enum metric metric)
+{
+    for (uint32_t index = 0; index < job->reading_count; index++) {
+        if (job->readings[index].metric == metric)
+            return job->readings[index].value;
     }
-    memset(the_job, 0, sizeof *the_job);
-    the_job->kind = kind;
-    return the_job;
+    return 0;
+}
+
+/* For LD_PRELOAD. A helper comes first, since it looks for the next malloc. */
+static const char *preloads_of(const struct job *job, const struct launch *launch)
+{
+    const char *helper = "";
+    if (launch->notes_path) {
+        helper = preload_name(require_companion("spanlab-serving-check.so"));
+        setenv(SERVING_FILE_VARIABLE, launch->notes_path, 1);
+        setenv(SERVING_LIBRARY_VARIABLE, job->library, 1);
+    } else if (job->takes_turns) {
+        helper = preload_name(require_companion("spanlab-clock.so"));
+        setenv(CLOCK_JOB_VARIABLE, format_text("/proc/%d/fd/%d", job->parent, job->descriptor), 1);
+    }
+    const char *own = allocator_preloads(launch->allocator);
+    return format_text("%s%s%s", helper, *helper && *own ? ":" : "", own);
 }
 
 /* A program's threads are its own business, so it is confined to the CPUs as a whole. */
@@ -42,24 +83,17 @@ static void prepare_program(struct job *job, const struct launch *launch)
         die(EXIT_FAILED, "cannot pin the program: %s", strerror(errno));
     hwloc_bitmap_free(cpus);
     setenv("SPANLAB_THREADS", format_text("%u", job->threads), 1);
-
-    const char *check = "";
-    if (launch->notes_path) {
-        check = preload_name(require_companion("spanlab-serving-check.so"));
-        setenv(SERVING_FILE_VARIABLE, launch->notes_path, 1);
-        setenv(SERVING_LIBRARY_VARIABLE, job->library, 1);
-    }
-    const char *preloads = allocator_preloads(launch->allocator);
-    snprintf(job->preload, sizeof job->preload, "%s%s%s", check, *check && *preloads ? ":" : "",
-             preloads);
+    snprintf(job->preload, sizeof job->preload, "%s", preloads_of(job, launch));
     dup2(launch->output, STDOUT_FILENO);
     dup2(launch->errors, STDERR_FILENO);
 }
 
 static void become_worker(const void *argument)
 {
-    const struct launch *launch = argument;
-    struct job *job = the_job;
+    const struct start *start = argument;
+    const struct launch *launch = start->launch;
+    struct job *job = start->job;
+    fcntl(job->descriptor, F_SETFD, 0);
     /* Its own group, so that a timeout reaches all its children. */
     setpgid(0, 0);
     signal(SIGTERM, SIG_DFL);
@@ -81,11 +115,11 @@ static void become_worker(const void *argument)
         g_ptr_array_add(words, "-c");
         g_ptr_array_add(words, "export LD_PRELOAD=\"$0\"; exec \"$@\"");
         g_ptr_array_add(words, (char *)allocator_preloads(launch->allocator));
-    } else if (*job->library || job->huge_pages) {
-        setenv("LD_PRELOAD", allocator_preloads(launch->allocator), 1);
+    } else if (*job->library || job->huge_pages || job->takes_turns) {
+        setenv("LD_PRELOAD", preloads_of(job, launch), 1);
     }
-    g_ptr_array_add(words, worker_path);
-    g_ptr_array_add(words, format_text("%d", job_descriptor));
+    g_ptr_array_add(words, start->path);
+    g_ptr_array_add(words, format_text("%d", job->descriptor));
     for (char **word = launch->program; word && *word; word++)
         g_ptr_array_add(words, *word);
     g_ptr_array_add(words, NULL);
@@ -106,9 +140,9 @@ static void name_collector(struct job *job, const struct allocator *allocator)
         snprintf(job->gogc, sizeof job->gogc, "%llu", (unsigned long long)allocator->gogc);
 }
 
-bool job_run(struct job *job, const struct launch *launch)
+void job_start(struct job *job, const struct launch *launch)
 {
-    worker_path =
+    g_autofree char *path =
         require_companion(launch->allocator->simulated ? "spanlab-virtual" : "spanlab-worker");
     snprintf(job->library, sizeof job->library, "%s", launch->allocator->library);
     snprintf(job->configuration, sizeof job->configuration, "%s", launch->allocator->configuration);
@@ -118,16 +152,25 @@ bool job_run(struct job *job, const struct launch *launch)
     if (launch->go_program)
         snprintf(job->collector, sizeof job->collector, "%s", launch->go_program);
 
-    /* It must not outlive `bench`, and whatever it left running would disturb the next run. */
-    pid_t child = process_fork(become_worker, launch, launch->program ? SIGTERM : SIGKILL);
-    int status = 0;
-    bool ended = process_wait_group(child, launch->timeout_seconds, &status);
-    free(worker_path);
+    /* It must not outlive `bench`. A program's worker first ends the program. */
+    job->parent = launch->profiler ? 0 : getpid();
+    pid_t worker = process_fork(become_worker, &(struct start){job, launch, path},
+                                !launch->program   ? SIGKILL
+                                : launch->profiler ? SIGTERM
+                                                   : SIGCONT);
+    /* The child may not have got so far yet. */
+    setpgid(worker, worker);
+    job->worker = worker;
+}
 
-    if (ended && job->finished && status == 0)
+bool job_finish(struct job *job, const struct launch *launch, bool has_ended)
+{
+    /* Whatever it left running would disturb the next run. */
+    int status = process_end_group(job->worker);
+    if (has_ended && job->finished && status == 0)
         return true;
     job->error[sizeof job->error - 1] = '\0';
-    if (!ended)
+    if (!has_ended)
         snprintf(job->error, sizeof job->error, "hung: no end after %g s (see --timeout)",
                  launch->timeout_seconds);
     else if (WIFSIGNALED(status))
@@ -136,6 +179,13 @@ bool job_run(struct job *job, const struct launch *launch)
         snprintf(job->error, sizeof job->error, "exited early, with status %d",
                  WEXITSTATUS(status));
     return false;
+}
+
+bool job_run(struct job *job, const struct launch *launch)
+{
+    uint64_t deadline_ns = now_ns() + (uint64_t)(launch->timeout_seconds * 1e9);
+    job_start(job, launch);
+    return job_finish(job, launch, process_await(job->worker, deadline_ns, false) == PROCESS_ENDED);
 }
 
 const struct job *require_serving(struct allocator *allocator, double timeout_seconds)

@@ -22,10 +22,22 @@ struct launch {
     const char *go_program;      /* optional: a copy of the real Go's, to run in its place */
 };
 
-/* The one job, emptied. */
+struct job *job_new(enum job_kind kind);
+void job_free(struct job *job);
+/* A new job that lasts until the next call. */
 struct job *job_begin(enum job_kind kind);
-/* False if it failed, crashed, hung or was interrupted. job->error says which. */
+
+/* Starts its worker. */
+void job_start(struct job *job, const struct launch *launch);
+/*
+ * Kills what is left of it. `has_ended` is false if it is out of time. Returns false if it failed,
+ * crashed, hung or was interrupted. job->error says which.
+ */
+bool job_finish(struct job *job, const struct launch *launch, bool has_ended);
+/* Both, with the wait between. */
 bool job_run(struct job *job, const struct launch *launch);
+/* 0 if the job has no such reading. */
+double job_metric(const struct job *job, enum metric metric);
 
 /*
  * Exits unless the allocator's library serves malloc. Returns the job with its version and any

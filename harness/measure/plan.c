@@ -15,11 +15,14 @@ struct plan plan_open(bool simulated)
     struct plan plan = {pool_list(),
                         pool_list(),
                         pool_list(),
+                        pool_list(),
                         pool_array(sizeof(uint32_t)),
-                        .method = {.seconds = simulated ? 0 : 0.2,
-                                   .runs = simulated ? 1 : 10,
+                        .method = {.runs = simulated ? 1 : 10,
                                    .seed = 1,
                                    .pin = "cores",
+                                   .order = simulated ? NULL : ORDER_SLICES,
+                                   .precision = NAN,
+                                   .budget = NAN,
                                    .slowdown = NAN},
                         .shard = 1,
                         .shards = 1,
@@ -27,7 +30,9 @@ struct plan plan_open(bool simulated)
                         .topology = topology_load(NULL),
                         .results = results_new()};
     g_autoptr(GDateTime) now = g_date_time_new_now_utc();
-    plan.results->id = pool_format("%08x%08x", g_random_int(), g_random_int());
+    /* A new generator, since a child of a fork would repeat the numbers of GLib's own. */
+    g_autoptr(GRand) dice = g_rand_new();
+    plan.results->id = pool_format("%08x%08x", g_rand_int(dice), g_rand_int(dice));
     plan.results->date = pool_adopt(g_date_time_format(now, "%Y-%m-%dT%H:%M:%SZ"), g_free);
     plan.results->build = (struct build){sl_version(), SPANLAB_COMMIT, SPANLAB_COMPILER};
     plan.results->machine = describe_host(plan.topology);
@@ -162,11 +167,12 @@ static void add_cells(struct plan *plan, struct task *task, uint32_t threads, ui
         .workload = pool_utf8(task->choice.label),
         .threads = threads,
         .kind = plan->simulated ? SIMULATED : MEASURED,
+        .spent_seconds = plan->simulated ? NAN : 0,
         .oversubscribed = oversubscribed(plan->topology, threads, cpus,
                                          plan->simulated ? 0 : plan->results->machine.cpu_quota),
         .in_mean =
             kind != WORKLOAD_VARIANTS && kind != WORKLOAD_COLLECTED && kind != WORKLOAD_FREEZING};
-    struct planned_cell *leader = NULL;
+    struct rivals *rivals = POOL_NEW(struct rivals, .cells = pool_list());
     EACH (const struct allocator, allocator, plan->allocators) {
         if (allocator_objection(allocator, kind) ||
             (part * plan->point_count + allocator->point) % plan->shards != plan->shard - 1)
@@ -176,10 +182,12 @@ static void add_cells(struct plan *plan, struct task *task, uint32_t threads, ui
         record.allocator = allocator->name;
         struct planned_cell *cell = POOL_NEW(
             struct planned_cell, results_add_cell(plan->results, pool_copy(&record, sizeof record)),
-            task, allocator, cpus, .last_seconds = plan->method.warm_up + plan->method.seconds);
-        cell->leader = leader = leader ? leader : cell;
+            task, allocator, cpus, .rivals = rivals);
+        list_add(rivals->cells, cell);
         list_add(plan->cells, cell);
     }
+    if (rivals->cells->len > 0)
+        list_add(plan->rivals, rivals);
 }
 
 /* The nth number of threads for a workload, or 0 past the last. */

@@ -6,6 +6,10 @@
 #include "harness/measure/launch.h"
 #include "harness/results/results.h"
 
+#include <gsl/gsl_rng.h>
+
+enum { MOST_RUNS = 1000 };
+
 struct task {
     struct workload_choice choice;
     size_t number; /* in the plan, from 1 */
@@ -17,23 +21,42 @@ struct task {
     FILE *events;
 };
 
+/* What a cell's untimed first run has shown. */
+struct rehearsal {
+    bool is_done;
+    double cpu_ns, kernel_ns, peak_bytes;
+    /* Of a program. */
+    double idle_share;   /* of its time, with no thread that could run */
+    struct map *written; /* a set of files */
+};
+
 /* A cell of the results, with what it takes to run it. */
 struct planned_cell {
     struct cell *record;
     struct task *task;
     const struct allocator *allocator;
-    const int32_t *cpus;         /* one for each thread */
-    double last_seconds;         /* that a run took */
-    struct planned_cell *leader; /* the first cell with this workload and these threads */
-    /* For a program. All but the first are kept in the leader. */
-    bool is_checked;
+    const int32_t *cpus; /* one for each thread */
+    struct rivals *rivals;
+    struct rehearsal rehearsal;
+    double unsaved_seconds; /* spent on it since its last run */
+    double runs_left;       /* timed ones, as far as can be told. See rivals_review() */
+};
+
+/* The cells of one workload and number of threads. A round is a run of each. */
+struct rivals {
+    GPtrArray *cells;
+    const char *order; /* NULL until it is chosen */
+    GPtrArray *starting_order;
+    uint32_t rounds_begun;
+    /* For a program. */
     bool has_reference; /* its output on glibc is known */
     bool output_varies; /* even there */
     uint64_t output_hash;
+    double reference_cpu_ns;
 };
 
 struct plan {
-    GPtrArray *allocators, *tasks, *cells;
+    GPtrArray *allocators, *tasks, *cells, *rivals;
     GArray *thread_counts;  /* of uint32_t; none for each workload's default */
     bool only_most_threads; /* of the default ones */
     uint32_t point_count;   /* the combinations of the values that are swept over allocators */
@@ -47,6 +70,9 @@ struct plan {
 
     hwloc_topology_t topology;
     struct results *results;
+    /* While it is executed. */
+    const char *results_path;
+    gsl_rng *random;
 };
 
 /* With the default method, and with results that describe this build and this machine. */
@@ -75,14 +101,12 @@ double plan_timeout(const struct plan *plan, const struct task *task);
 /* Measures what is still missing, and saves each run. False if interrupted. */
 bool plan_execute(struct plan *plan, const char *results_path);
 
-/* The one job, filled in for a run of the cell. The first for a replay unpacks its recording. */
-struct job *plan_job(const struct plan *plan, const struct planned_cell *cell, enum job_kind kind,
+/* Fills a job in for a run of the cell, and returns it. The first for a replay unpacks its
+ * recording. */
+struct job *plan_job(const struct plan *plan, const struct planned_cell *cell, struct job *job,
                      uint32_t round);
 /* For --trace. The first exits if there would be nothing to write, or no place for it. */
 void plan_check_trace(const struct plan *plan, const char *path);
 bool plan_trace(struct plan *plan, const char *path);
-
-/* One run of a program, with its output checked. `job` has the threads and their CPUs. */
-bool run_program_cell(struct plan *plan, struct planned_cell *cell, struct job *job);
 
 #endif

@@ -2,6 +2,7 @@
 
 #include "harness/common/basics.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
@@ -9,14 +10,15 @@
 enum { BAR_WIDTH = 20 };
 #define LINE_INTERVAL_NS UINT64_C(5000000000)
 
-void progress_show(size_t done, size_t total, double seconds_left, const char *what)
+void progress_show(const struct progress *progress, const char *what)
 {
     static uint64_t last_line_ns;
-    unsigned int left = (unsigned int)(seconds_left + 0.5);
+    unsigned int left = (unsigned int)(fmax(progress->seconds_left, 0) + 0.5);
+    double passed = (double)(now_ns() - progress->start_ns) / 1e9;
+    int percent = (int)(100 * passed / (passed + fmax(progress->seconds_left, 1e-3)));
     if (!isatty(STDERR_FILENO)) {
         if (now_ns() - last_line_ns >= LINE_INTERVAL_NS) {
-            fprintf(stderr, "spanlab: run %zu of %zu, %u:%02u left\n", done + 1, total, left / 60,
-                    left % 60);
+            fprintf(stderr, "spanlab: %d%% done, %u:%02u left\n", percent, left / 60, left % 60);
             last_line_ns = now_ns();
         }
         return;
@@ -24,10 +26,9 @@ void progress_show(size_t done, size_t total, double seconds_left, const char *w
     struct winsize window = {0};
     ioctl(STDERR_FILENO, TIOCGWINSZ, &window);
     char line[256];
-    int filled = (int)(done * BAR_WIDTH / total);
-    snprintf(line, sizeof line, "[%.*s%*s] %zu/%zu, %u:%02u left: %s", filled,
-             "####################", BAR_WIDTH - filled, "", done, total, left / 60, left % 60,
-             what);
+    int filled = percent * BAR_WIDTH / 100;
+    snprintf(line, sizeof line, "[%.*s%*s] %d%%, %u:%02u left: %s", filled, "####################",
+             BAR_WIDTH - filled, "", percent, left / 60, left % 60, what);
     for (char *letter = line; *letter; letter++) {
         if ((unsigned char)*letter < ' ')
             *letter = ' ';

@@ -2,9 +2,15 @@
 #ifndef HARNESS_MEASURE_PROGRESS_H
 #define HARNESS_MEASURE_PROGRESS_H
 
-#include <stddef.h>
+#include <stdint.h>
 
-void progress_show(size_t done, size_t total, double seconds_left, const char *what);
+struct progress {
+    uint64_t start_ns;
+    double seconds_left;
+};
+
+/* A bar on a terminal, or else a line now and then. */
+void progress_show(const struct progress *progress, const char *what);
 void progress_end(void);
 
 #endif

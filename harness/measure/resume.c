@@ -83,6 +83,8 @@ void plan_resume(struct plan *plan, struct results *earlier)
             plan->directory);
     EACH (struct planned_cell, cell, plan->cells) {
         cell->record = results_twin(earlier, cell->record);
+        if (cell->record->outcome.order)
+            cell->rivals->order = cell->record->outcome.order;
         /* A new --timeout gives the cells that hung another chance. */
         const char **error = &cell->record->outcome.error;
         if (plan->timeout_seconds > 0 && *error && g_str_has_prefix(*error, "hung"))

@@ -26,7 +26,7 @@ static bool add_events(struct plan *plan, guint place, json_t *events)
 {
     const struct planned_cell *cell = plan->cells->pdata[place];
     FILE *file = scratch_file();
-    struct job *job = plan_job(plan, cell, JOB_TRACED, 0);
+    struct job *job = plan_job(plan, cell, job_begin(JOB_TRACED), 0);
     job->input = fileno(file);
     bool succeeded =
         job_run(job, &(struct launch){.allocator = cell->allocator,

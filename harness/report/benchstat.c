@@ -22,10 +22,11 @@ static void write_benchmarks(const struct cell *cell, FILE *stream)
         write_name_part(cell->workload + word, stream);
         fputs("/allocator=", stream);
         write_name_part(cell->allocator, stream);
-        fprintf(stream, "%s%s-%u\t%.0f\t%.4f ns/op",
+        fprintf(stream, "%s%s%s-%u\t%.0f\t%.4f ns/op",
                 cell->oversubscribed ? "/oversubscribed=yes" : "",
-                cell->outcome.caveat ? "/caveat=yes" : "", cell->threads,
-                run < operations.count ? operations.values[run] : 1, 1e9 / throughput.values[run]);
+                cell->outcome.caveat ? "/caveat=yes" : "", cell->is_apart ? "/cpus=apart" : "",
+                cell->threads, run < operations.count ? operations.values[run] : 1,
+                1e9 / throughput.values[run]);
         if (run < memory.count)
             fprintf(stream, "\t%.0f peak-RSS-B", memory.values[run]);
         fputc('\n', stream);

@@ -97,6 +97,7 @@ static void find_swept(const struct results *results, struct cell *cell)
         workload_relabel(&choice, left_out);
         cell->names.group = pool_utf8(choice.label);
     }
+    cell->names.group = with_placement(cell->names.group, cell);
 }
 
 void name_cells(const struct results *results, const struct map *given_labels)

@@ -33,53 +33,39 @@ static void warn_of_differences(const struct results *old, const struct results 
     }
 }
 
-/* A row of the table that has figures. */
-struct pair {
-    const struct cell *old, *new;
-    GPtrArray *row;
-    struct comparison comparison;
-};
-
-static struct pair *add_figures(GPtrArray *row, const struct cell *old, const struct cell *new)
+static struct ratio *add_figures(GPtrArray *row, const struct cell *old, const struct cell *new)
 {
-    struct pair *pair = POOL_NEW(struct pair, old, new, row, compare_cells(old, new));
-    list_extend(row, LIST(show_scaled(cell_median(old, METRIC_THROUGHPUT).value),
-                          show_scaled(cell_median(new, METRIC_THROUGHPUT).value),
-                          show_cell_ratio(old, new, pair->comparison.ratio),
-                          pool_format("%.2f", cell_median(new, METRIC_PEAK_RSS).value /
-                                                  cell_median(old, METRIC_PEAK_RSS).value)));
-    return pair;
+    struct ratio ratio = throughput_ratio(old, new);
+    list_extend(row,
+                LIST(show_scaled(cell_median(old, METRIC_THROUGHPUT).value),
+                     show_scaled(cell_median(new, METRIC_THROUGHPUT).value), show_ratio(&ratio),
+                     pool_format("%.2f", cell_median(new, METRIC_PEAK_RSS).value /
+                                             cell_median(old, METRIC_PEAK_RSS).value)));
+    return pool_copy(&ratio, sizeof ratio);
 }
 
-/* Adds the verdicts, and counts those of the tests. */
-static void judge(const GPtrArray *pairs, size_t *regressions, size_t *undecided)
+/* Adds the verdicts to the ratios' rows, and counts those of the tests. */
+static void judge(const GPtrArray *ratios, const GPtrArray *rows, size_t *regressions,
+                  size_t *undecided)
 {
-    g_autofree struct comparison *tests = new_array(pairs->len, sizeof *tests);
-    size_t count = 0;
-    EACH (const struct pair, pair, pairs) {
-        if (test_applies(pair->old, pair->new))
-            tests[count++] = pair->comparison;
-    }
-    control_false_discoveries(tests, count);
-    count = 0;
-    EACH (struct pair, pair, pairs) {
-        if (test_applies(pair->old, pair->new)) {
-            pair->comparison = tests[count++];
-            *regressions += is_worse(METRIC_THROUGHPUT, pair->comparison.verdict);
-            *undecided += pair->comparison.verdict == VERDICT_TOO_FEW;
-        }
-        list_add(pair->row, show_verdict(pair->old, pair->new, pair->comparison));
+    correct_verdicts(ratios);
+    for (guint index = 0; index < ratios->len; index++) {
+        const struct ratio *ratio = ratios->pdata[index];
+        *regressions += test_applies(ratio) && ratio->comparison.verdict == VERDICT_LOWER;
+        *undecided += test_applies(ratio) && ratio->comparison.verdict == VERDICT_TOO_FEW;
+        list_add(rows->pdata[index], show_verdict(ratio));
     }
 }
 
 bool write_comparison(struct results *old, struct results *new, FILE *stream)
 {
-    make_sections(LIST(old));
-    make_sections(LIST(new));
+    note_planned_runs(old);
+    note_planned_runs(new);
     struct grid grid = grid_new(
         LIST("workload", "allocator", "threads", is_simulated(old) ? "old, simulated" : "old",
              is_simulated(new) ? "new, simulated" : "new", "new/old", "peak RSS", "verdict"));
-    GPtrArray *pairs = pool_list();
+    GPtrArray *ratios = pool_list();
+    GPtrArray *rows = pool_list();
     size_t failures = 0;
     size_t shared = 0;
     bool marked = false;
@@ -94,7 +80,8 @@ bool write_comparison(struct results *old, struct results *new, FILE *stream)
         marked |= shown->outcome.caveat != NULL;
         bool has_old = cell_has(twin, METRIC_THROUGHPUT);
         if (has_old && cell_has(cell, METRIC_THROUGHPUT)) {
-            list_add(pairs, add_figures(row, twin, cell));
+            list_add(ratios, add_figures(row, twin, cell));
+            list_add(rows, row);
             failures += cell_shortfall(cell) != NULL;
         } else {
             list_add(row, cell->outcome.error
@@ -109,7 +96,7 @@ bool write_comparison(struct results *old, struct results *new, FILE *stream)
 
     size_t regressions = 0;
     size_t undecided = 0;
-    judge(pairs, &regressions, &undecided);
+    judge(ratios, rows, &regressions, &undecided);
     print_grid(grid, stream);
     fprintf(stream,
             "\n%zu significant regression(s) in %zu cell(s); %zu with too few runs; %zu failed or "

@@ -1,8 +1,9 @@
-/* Results as CSV: a row for each metric's median, or for each run's own figure. */
+/* Results as CSV: a row for each metric's median, for each ratio, or for each run's own figure. */
 #include "harness/report/formats.h"
 
 #include "harness/common/csv.h"
 #include "harness/report/cell_names.h"
+#include "harness/report/wording.h"
 
 #include <string.h>
 
@@ -33,7 +34,7 @@ static const char *unit_of(const struct cell *cell, const struct samples *sample
 
 static void write_identity(const struct cell *cell, FILE *stream)
 {
-    CSV_WRITE(stream, ",", cell->workload, cell->allocator);
+    CSV_WRITE(stream, ",", with_placement(cell->workload, cell), cell->allocator);
     fprintf(stream, "%u,%s,", cell->threads, kind_names[cell->kind]);
 }
 
@@ -65,6 +66,49 @@ void write_csv(const GPtrArray *sections, FILE *stream)
         const struct section *section = sections->pdata[index];
         EACH (const struct cell, cell, section->results->cells)
             write_medians(section, index + 1, cell, stream);
+    }
+}
+
+/* The user's, or else the throughput and then all that have a better direction or are a plug-in's.
+ */
+static struct map *compared_metrics(const struct section *section)
+{
+    if (section->metrics)
+        return section->metrics;
+    struct map *metrics = set_of(LIST(THROUGHPUT));
+    EACH (const struct cell, cell, section->results->cells) {
+        EACH_ENTRY (entry, cell->samples) {
+            const struct samples *samples = entry->value;
+            if (samples->metric->better != BETTER_NEITHER || metric_named(entry->key) == METRICS)
+                map_add(metrics, entry->key);
+        }
+    }
+    return metrics;
+}
+
+void write_ratios(const GPtrArray *sections, FILE *stream)
+{
+    fputs("workload,allocator,baseline,threads,kind,metric,ratio,ci_low,ci_high,verdict\n", stream);
+    EACH (const struct section, section, sections) {
+        const struct map *metrics = compared_metrics(section);
+        EACH_ENTRY (metric, metrics) {
+            const struct view *view = view_of(section, metric->key);
+            EACH (const struct ratio, ratio, view->ratios) {
+                const struct cell *cell = ratio->cell;
+                struct estimate estimate = ratio->comparison.ratio;
+                CSV_WRITE(stream, ",", with_placement(cell->workload, cell), cell->allocator,
+                          ratio->base->allocator);
+                fprintf(stream, "%u,%s,", cell->threads, kind_names[cell->kind]);
+                CSV_WRITE(stream, ",", metric->key);
+                fprintf(stream, "%.9g,", estimate.value);
+                /* The range of too few runs is no 95% interval. */
+                if (*doubt_mark(estimate))
+                    fputs(",,", stream);
+                else
+                    fprintf(stream, "%.9g,%.9g,", estimate.low, estimate.high);
+                CSV_WRITE(stream, "\n", show_verdict(ratio));
+            }
+        }
     }
 }
 

@@ -8,6 +8,7 @@
 
 void write_table(const GPtrArray *sections, FILE *stream);
 void write_csv(const GPtrArray *sections, FILE *stream);
+void write_ratios(const GPtrArray *sections, FILE *stream);
 void write_runs(const GPtrArray *sections, FILE *stream);
 void write_latex(const GPtrArray *sections, FILE *stream);
 void write_benchstat(const GPtrArray *sections, FILE *stream);

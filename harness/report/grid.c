@@ -62,3 +62,15 @@ void print_grid(struct grid grid, FILE *stream)
         fputc('\n', stream);
     }
 }
+
+bool grid_has_mark(struct grid grid, char mark)
+{
+    EACH (const GPtrArray, row, grid.rows) {
+        for (guint column = 0; row != grid.headings && column < row->len; column++) {
+            if (!column_is_text(grid, column) && !runs_to_end(grid, row, column) &&
+                strchr(row->pdata[column], mark))
+                return true;
+        }
+    }
+    return false;
+}

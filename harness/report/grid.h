@@ -21,6 +21,8 @@ bool column_is_text(struct grid grid, size_t column);
 bool runs_to_end(struct grid grid, const GPtrArray *row, size_t column);
 /* Whether the row's first figure differs from that of the row above. */
 bool begins_block(struct grid grid, size_t row);
+/* Whether some figure has that letter. */
+bool grid_has_mark(struct grid grid, char mark);
 
 /* Prints with aligned columns. */
 void print_grid(struct grid grid, FILE *stream);

@@ -2,10 +2,11 @@
 #include "harness/report/formats.h"
 
 #include "harness/common/files.h"
+#include "harness/report/answer.h"
 #include "harness/report/differences.h"
 #include "harness/report/remarks.h"
 #include "harness/report/sheet.h"
-#include "harness/report/tables.h"
+#include "harness/report/wording.h"
 
 #define REMARKS " class=\"remarks\""
 
@@ -61,16 +62,24 @@ static void write_grid(struct grid grid, FILE *stream)
     fputs("</tbody>\n</table></div>\n", stream);
 }
 
-static void write_workload(const struct section *section, const struct entry *group, FILE *stream)
+/* False if there is nothing to draw, or no gnuplot. */
+static bool write_figure(const struct chart *chart, FILE *stream)
 {
-    write_element("p", REMARKS, group_remarks(section, group), stream);
-    g_autofree char *svg = chart_svg(sheet_chart(section, group), false);
+    g_autofree char *svg = chart_svg(chart, false);
     if (svg)
         fprintf(stream, "<figure>\n%s</figure>\n", svg);
-    else
+    return svg != NULL;
+}
+
+static void write_workload(const struct view *view, const struct entry *group, FILE *stream)
+{
+    write_element("p", REMARKS, group_remarks(view, group), stream);
+    if (view->ratios->len > MOST_ANSWER_ROWS)
+        write_figure(answer_chart(view, ratio_rows(view, group->value)), stream);
+    if (!write_figure(sheet_chart(view, group), stream))
         write_element("p", "", "There is no plot: no run succeeded, or gnuplot could not be run.",
                       stream);
-    write_grid(workload_table(group->value), stream);
+    write_grid(workload_table(view, group->value), stream);
     fputs("<details><summary>Latency, page placement, faults and contention</summary>\n", stream);
     write_grid(detail_table(group->value), stream);
     fputs("</details>\n", stream);
@@ -118,6 +127,19 @@ static void write_provenance(const struct section *section, guint number, FILE *
     write_definitions("Runs", runs, stream);
 }
 
+static void write_answer(const struct view *view, FILE *stream)
+{
+    struct summary summary = summary_of(view);
+    const GPtrArray *sentences = answer_sentences(view, &summary);
+    EACH (const char, sentence, sentences)
+        write_element("p", "", sentence, stream);
+    write_figure(answer_chart(view, answer_rows(view, &summary)), stream);
+    if (summary.title) {
+        write_element("h2", "", summary.title, stream);
+        write_grid(summary.grid, stream);
+    }
+}
+
 static void write_section(const struct section *section, guint number, FILE *stream)
 {
     write_element("p", REMARKS, section->machine, stream);
@@ -127,15 +149,10 @@ static void write_section(const struct section *section, guint number, FILE *str
     if (section->has_failures)
         write_element("p", " class=\"failed\"",
                       "Some cells failed. Their rows below give the cause.", stream);
-    const char *title = NULL;
-    struct grid summary = summary_table(section, &title);
-    if (title) {
-        write_element("h2", "", title, stream);
-        write_element("p", REMARKS,
-                      "Higher is better for throughput, and lower for memory and latency.", stream);
-        write_grid(summary, stream);
-    }
-    write_element("p", "", table_legend, stream);
+    const GPtrArray *views = section_views(section);
+    EACH (const struct view, view, views)
+        write_answer(view, stream);
+    write_element("p", REMARKS, legend_of(views), stream);
     const GPtrArray *notes = section_notes(section);
     EACH (const char, note, notes)
         write_element("p", REMARKS, note, stream);
@@ -148,7 +165,8 @@ static void write_section(const struct section *section, guint number, FILE *str
     EACH_ENTRY (group, section->groups) {
         write_element("h2", pool_format(" id=\"workload-%u-%zu\"", number, group->place + 1),
                       group->key, stream);
-        write_workload(section, group, stream);
+        EACH (const struct view, view, views)
+            write_workload(view, group, stream);
     }
     write_provenance(section, number, stream);
 }

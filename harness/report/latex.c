@@ -2,6 +2,7 @@
 #include "harness/report/formats.h"
 
 #include "harness/report/tables.h"
+#include "harness/report/wording.h"
 
 #include <string.h>
 
@@ -92,17 +93,6 @@ static void write_row(struct grid grid, const GPtrArray *row, FILE *stream)
     fputs(" \\\\\n", stream);
 }
 
-static bool has_mark(struct grid grid, char mark)
-{
-    EACH (const GPtrArray, row, grid.rows) {
-        for (guint column = 0; row != grid.headings && column < row->len; column++) {
-            if (!column_is_text(grid, column) && strchr(row->pdata[column], mark))
-                return true;
-        }
-    }
-    return false;
-}
-
 /* A grid that is longer than a page becomes several tables. */
 static void write_float(const struct section *section, const char *subject, struct grid grid,
                         FILE *stream)
@@ -111,10 +101,10 @@ static void write_float(const struct section *section, const char *subject, stru
     const char *caption = pool_format(
         "%s (%s).%s%s%s%s%s", subject,
         kind_names[is_simulated(section->results) ? SIMULATED : MEASURED],
-        has_mark(grid, '[') ? " Brackets give 95% intervals." : "",
-        has_mark(grid, '?') ? " ? marks the range of too few runs." : "",
-        has_mark(grid, '*') ? " * marks oversubscribed threads." : "",
-        has_mark(grid, '!') ? " ! marks a cell beyond the model." : "",
+        grid_has_mark(grid, '[') ? " Brackets give 95% intervals." : "",
+        grid_has_mark(grid, '?') ? " ? marks the range of too few runs." : "",
+        grid_has_mark(grid, '*') ? " * marks oversubscribed threads." : "",
+        grid_has_mark(grid, '!') ? " ! marks a cell beyond the model." : "",
         section->shortfall ? pool_format(" The results are %s.", section->shortfall) : "");
     for (guint first = 1; first < grid.rows->len; first += MOST_ROWS) {
         fprintf(stream, "\\begin{%s}\n\\centering\n\\caption{", kind);
@@ -134,6 +124,18 @@ static void write_float(const struct section *section, const char *subject, stru
     }
 }
 
+static void write_view(const struct view *view, FILE *stream)
+{
+    struct summary summary = summary_of(view);
+    if (summary.title)
+        write_float(view->section, summary.title, summary.grid, stream);
+    EACH_ENTRY (group, view->section->groups)
+        write_float(view->section,
+                    pool_format("%s: median %s%s", group->key, metric_words(view->metric),
+                                strcmp(view->metric, THROUGHPUT) == 0 ? " and peak memory" : ""),
+                    paper_table(view, group->value), stream);
+}
+
 void write_latex(const GPtrArray *sections, FILE *stream)
 {
     fputs("% These tables need \\usepackage{booktabs}.\n", stream);
@@ -141,12 +143,8 @@ void write_latex(const GPtrArray *sections, FILE *stream)
         fputs("% ", stream);
         write_text(section->machine, stream);
         fputs("\n\n", stream);
-        const char *title = NULL;
-        struct grid summary = summary_table(section, &title);
-        if (title)
-            write_float(section, title, summary, stream);
-        EACH_ENTRY (group, section->groups)
-            write_float(section, pool_format("%s: median throughput and peak memory", group->key),
-                        paper_table(group->value), stream);
+        const GPtrArray *views = section_views(section);
+        EACH (const struct view, view, views)
+            write_view(view, stream);
     }
 }

@@ -1,26 +1,37 @@
 #include "harness/report/quantity.h"
 
+#include "harness/results/rivals.h"
+
 #include <math.h>
+#include <string.h>
 
-const struct quantity peak_memory = {"memory", "Peak memory", METRIC_PEAK_RSS, 1 << 20, "MiB"};
+const struct quantity peak_memory = {"memory", "Peak memory", "peak_rss", 1 << 20, "MiB"};
 
-struct quantity throughput_of(const GPtrArray *cells)
+struct quantity quantity_of(const GPtrArray *cells, const char *metric)
 {
+    bool is_throughput = strcmp(metric, THROUGHPUT) == 0;
     double most = 0;
     const char *unit = "";
     EACH (const struct cell, cell, cells) {
-        most = fmax(most, cell_median(cell, METRIC_THROUGHPUT).value);
-        unit = *unit ? unit : throughput_unit(cell);
+        struct samples *samples = cell_rates(cell, metric);
+        most = fmax(most, samples ? samples_median(samples).value : 0);
+        if (samples && !*unit)
+            unit = is_throughput ? throughput_unit(cell) : samples->metric->unit;
     }
+    const char *title = is_throughput ? "Throughput" : metric;
+    if (strcmp(unit, "bytes") == 0)
+        return (struct quantity){metric, title, metric, peak_memory.scale, peak_memory.unit};
     size_t step = (size_t)(most >= 1e4) + (most >= 1e6);
     return (struct quantity){
-        "throughput", "Throughput", METRIC_THROUGHPUT, pow(1000, (double)step),
-        pool_format("%s%s", (const char *[]){"", "thousand ", "million "}[step], unit)};
+        metric, title, metric, pow(1000, (double)step),
+        strcmp(unit, "ns") == 0
+            ? (const char *[]){"ns", "us", "ms"}[step]
+            : pool_format("%s%s", (const char *[]){"", "thousand ", "million "}[step], unit)};
 }
 
-struct point cell_point(const struct cell *cell, enum metric metric, double scale, double x)
+struct point cell_point(const struct cell *cell, const char *metric, double scale, double x)
 {
-    struct estimate median = cell_median(cell, metric);
+    struct estimate median = samples_median(cell_rates(cell, metric));
     return (struct point){cell->names.series,
                           cell->kind,
                           x,

@@ -7,17 +7,17 @@
 struct quantity {
     const char *name; /* of its panel */
     const char *title;
-    enum metric metric;
+    const char *metric;
     double scale;
     const char *unit;
 };
 
 /* In the unit that suits these cells. */
-struct quantity throughput_of(const GPtrArray *cells);
+struct quantity quantity_of(const GPtrArray *cells, const char *metric);
 extern const struct quantity peak_memory;
 
-/* The cell's median over `scale`, with its interval, in the cell's series. */
-struct point cell_point(const struct cell *cell, enum metric metric, double scale, double x);
+/* The cell's median over `scale`, with its interval, in the cell's series. It has the metric. */
+struct point cell_point(const struct cell *cell, const char *metric, double scale, double x);
 
 /* Whether half of these ascending numbers would lie in the first third of a linear axis. */
 bool bunch_at_low_end(const GArray *numbers);

@@ -62,16 +62,12 @@ static GString *begin_remark(GString *text, const struct cell *cell)
     return text;
 }
 
-static void remark_on_faults(GString *text, const GPtrArray *cells)
+static void remark_on_faults(GString *text, const struct view *view, const GPtrArray *cells)
 {
-    const struct cell *base = NULL;
     EACH (const struct cell, cell, cells) {
         double ratio = 0;
-        if (!cell_has(cell, METRIC_THROUGHPUT))
-            continue;
-        if (!base || !are_rivals(base, cell))
-            base = cell;
-        else if (faults_decide((const struct cell *[]){base, cell}, &ratio))
+        const struct cell *base = view_ratio(view, cell) ? view_ratio(view, cell)->base : NULL;
+        if (base && faults_decide((const struct cell *[]){base, cell}, &ratio))
             g_string_append_printf(
                 begin_remark(text, cell),
                 "page faults decide %s against %s at %u thread(s): without the kernel's time "
@@ -96,8 +92,22 @@ static void remark_on_limits(GString *text, const struct cell *cell)
                                own_share, outcome->allocator_limit);
 }
 
-const char *group_remarks(const struct section *section, const struct entry *group)
+static void remark_on_placement(GString *text, const struct results *results,
+                                const struct cell *apart)
 {
+    const struct cell *close =
+        results_find(results, apart->workload, apart->allocator, apart->threads);
+    g_string_append_printf(text, "the %u runs in which a cache line took %.0f ns from CPU to CPU",
+                           apart->runs, cell_median(apart, METRIC_TRANSFER).value);
+    if (cell_has(close, METRIC_TRANSFER))
+        g_string_append_printf(text, "; in %u others it took %.0f ns", close->runs,
+                               cell_median(close, METRIC_TRANSFER).value);
+    g_string_append_c(text, '\n');
+}
+
+const char *group_remarks(const struct view *view, const struct entry *group)
+{
+    const struct section *section = view->section;
     GString *text = pool_string();
     struct workload_choice choice;
     if (workload_parse(group->key, &choice, NULL) && choice.workload->kind != WORKLOAD_PROGRAM)
@@ -122,7 +132,10 @@ const char *group_remarks(const struct section *section, const struct entry *gro
             g_string_append_printf(begin_remark(text, cell), "! %s at %u threads: %s\n",
                                    cell->names.label, cell->threads, cell->outcome.caveat);
     }
-    remark_on_faults(text, cells);
+    if (strcmp(view->metric, THROUGHPUT) == 0)
+        remark_on_faults(text, view, cells);
+    if (first->is_apart)
+        remark_on_placement(text, section->results, last);
     if (count > 0)
         g_string_append_printf(
             text,

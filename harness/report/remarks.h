@@ -2,10 +2,10 @@
 #ifndef HARNESS_REPORT_REMARKS_H
 #define HARNESS_REPORT_REMARKS_H
 
-#include "harness/report/sections.h"
+#include "harness/report/view.h"
 
 /* What is to be said under the heading of one of the section's groups, a line at a time. */
-const char *group_remarks(const struct section *section, const struct entry *group);
+const char *group_remarks(const struct view *view, const struct entry *group);
 /* For each label that is not simply a name, that name. */
 struct map *label_key(const struct section *section);
 

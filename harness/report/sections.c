@@ -2,6 +2,7 @@
 
 #include "core/base/text.h"
 #include "harness/report/cell_names.h"
+#include "harness/results/placements.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -27,6 +28,13 @@ const char *machine_line(const struct results *results)
                        is_slowed ? pool_format(", slowed %.3g times", method->slowdown) : "");
 }
 
+const char *section_subtitle(const struct section *section)
+{
+    return pool_format("%s%s%s%s", section->machine,
+                       section->has_failures ? "; failed cells are left out" : "",
+                       section->shortfall ? "; " : "", or_empty(section->shortfall));
+}
+
 static bool may_pool(const struct results *pooled, const struct results *more)
 {
     if (is_simulated(pooled) != is_simulated(more) ||
@@ -46,7 +54,10 @@ static bool may_pool(const struct results *pooled, const struct results *more)
     }
     EACH (const struct cell, cell, more->cells) {
         const struct cell *twin = results_twin(pooled, cell);
-        same &= !twin || (twin->kind == cell->kind && twin->oversubscribed == cell->oversubscribed);
+        same &=
+            !twin || (twin->kind == cell->kind && twin->oversubscribed == cell->oversubscribed &&
+                      (!twin->outcome.order || !cell->outcome.order ||
+                       strcmp(twin->outcome.order, cell->outcome.order) == 0));
     }
     return same;
 }
@@ -65,13 +76,21 @@ static void pool_results(struct results *pooled, const struct results *more)
     }
 }
 
-static void add_results(GPtrArray *sections, struct results *results)
+void note_planned_runs(struct results *results)
 {
+    bool has_budget = results->method.budget > 0;
     EACH (struct cell, cell, results->cells) {
         bool is_program = g_strcmp0(cell->outcome.unit, "runs/s") == 0;
-        cell->planned_runs = results->method.runs;
+        cell->is_open = has_budget && !cell->ending;
+        cell->planned_runs = has_budget || results->is_split ? 0 : results->method.runs;
         cell->planned_sampled_runs = is_program ? 0 : results->method.latency_runs;
     }
+}
+
+static void add_results(GPtrArray *sections, struct results *results)
+{
+    note_planned_runs(results);
+    results_number_rounds(results);
     EACH (struct section, section, sections) {
         if (may_pool(section->results, results)) {
             pool_results(section->results, results);
@@ -79,9 +98,6 @@ static void add_results(GPtrArray *sections, struct results *results)
             return;
         }
     }
-    if (sections->len > 0)
-        notice("the run %s is kept apart: its hardware, settings or allocators differ",
-               results->id);
     list_add(sections, POOL_NEW(struct section, results, LIST(results), machine_line(results),
                                 .given_labels = map_new()));
 }
@@ -96,8 +112,10 @@ GPtrArray *make_sections(const GPtrArray *all)
         else
             add_results(sections, results);
     }
-    EACH (struct section, section, sections)
+    EACH (struct section, section, sections) {
+        results_split_placements(section->results);
         section_arrange(section);
+    }
     return sections;
 }
 
@@ -128,6 +146,7 @@ void note_missing_shards(const GPtrArray *sections)
 /* Timed runs, and sampled ones. */
 struct tally {
     uint64_t done[2], planned[2];
+    bool is_open;
 };
 
 static void count_runs(struct tally *tally, const struct cell *cell)
@@ -136,6 +155,7 @@ static void count_runs(struct tally *tally, const struct cell *cell)
     uint64_t planned[] = {cell->planned_runs, cell->planned_sampled_runs};
     /* A failed cell gets no more runs. */
     for (size_t kind = 0; !cell->outcome.error && kind < 2; kind++) {
+        tally->is_open |= cell->is_open;
         tally->done[kind] += done[kind];
         tally->planned[kind] += MAX(done[kind], planned[kind]);
     }
@@ -143,6 +163,8 @@ static void count_runs(struct tally *tally, const struct cell *cell)
 
 static const char *shortfall_of(const struct tally *tally)
 {
+    if (tally->is_open)
+        return pool_format("unfinished: %" PRIu64 " runs so far", tally->done[0]);
     for (size_t kind = 0; kind < 2; kind++) {
         if (tally->done[kind] < tally->planned[kind])
             return pool_format("unfinished: %" PRIu64 " of %" PRIu64 " %sruns", tally->done[kind],
@@ -195,8 +217,17 @@ void section_arrange(struct section *section)
         map_add(order.allocators, cell->allocator);
         count_runs(&tally, cell);
     }
-    EACH_ENTRY (group, section->groups)
-        g_ptr_array_sort_with_data(group->value, by_rank, &order);
+    section->rivals = pool_list();
+    EACH_ENTRY (group, section->groups) {
+        GPtrArray *cells = group->value;
+        GPtrArray *rivals = NULL;
+        g_ptr_array_sort_with_data(cells, by_rank, &order);
+        EACH (const struct cell, cell, cells) {
+            if (!rivals || !are_rivals(rivals->pdata[0], cell))
+                list_add(section->rivals, rivals = pool_list());
+            list_add(rivals, cell);
+        }
+    }
     section->shortfall = shortfall_of(&tally);
     if (!section->shortfall && section->missing_shards)
         section->shortfall =

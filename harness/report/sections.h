@@ -10,10 +10,12 @@ struct section {
     const char *machine;     /* machine_line() */
     const char *missing_shards;
     struct map *given_labels; /* the user's, by the name of an allocator or a series */
-    struct map *metrics;      /* the set that exports keep, or NULL for all */
+    struct map *metrics;      /* the set that the user chose, or NULL */
+    struct map *baselines;    /* the same for the names of allocators */
 
     /* From section_arrange(). */
     struct map *groups; /* lists of cells: by threads, then by workload, and then by allocator */
+    GPtrArray *rivals;  /* lists of cells, in that order */
     struct map *allocators; /* lists of cells */
     struct map *series;     /* a set */
     const char *shortfall;  /* as cell_shortfall(), of all cells and shards */
@@ -22,6 +24,8 @@ struct section {
 
 /* Each of the results joins the first section with the same hardware, method and allocators. */
 GPtrArray *make_sections(const GPtrArray *results);
+/* Tells each cell how many runs it should have. make_sections() does that too. */
+void note_planned_runs(struct results *results);
 /* Notes in the first section, and on stderr, the shards of a sweep that are not there. */
 void note_missing_shards(const GPtrArray *sections);
 /* Names, groups and orders the cells. It is called again when they or the labels change. */
@@ -29,6 +33,8 @@ void section_arrange(struct section *section);
 
 /* A line that tells the hardware, real or simulated, from other. */
 const char *machine_line(const struct results *results);
+/* That line, and what the section lacks. */
+const char *section_subtitle(const struct section *section);
 /* "unfinished: 5 of 100 runs", or NULL if they are all there. */
 const char *cell_shortfall(const struct cell *cell);
 

@@ -53,6 +53,7 @@ static bool fits(const struct cell *cell, enum selector selector, const char *wo
 {
     switch (selector) {
     case SELECT_ALLOCATOR:
+    case SELECT_BASELINE:
         return is_allocator(cell, word);
     case SELECT_WORKLOAD:
         return is_workload(cell, word);
@@ -111,11 +112,16 @@ static GPtrArray *select_cells(const struct selection *selection, struct section
         EACH_ENTRY (word, selection->words[SELECT_LABEL])
             word->count += give_label(word->key, section);
     }
+    section->baselines = selection->words[SELECT_BASELINE] ? map_new() : NULL;
     GPtrArray *kept = pool_list();
     EACH (const struct cell, cell, section->results->cells) {
-        bool selected = true;
-        for (enum selector selector = 0; selector < SELECT_METRIC; selector++)
-            selected &= is_selected(selection, selector, cell);
+        /* A baseline stays, whatever -a says. */
+        bool is_baseline = section->baselines && is_selected(selection, SELECT_BASELINE, cell);
+        if (is_baseline)
+            map_add(section->baselines, cell->allocator);
+        bool selected = is_selected(selection, SELECT_ALLOCATOR, cell) || is_baseline;
+        selected &= is_selected(selection, SELECT_WORKLOAD, cell);
+        selected &= is_selected(selection, SELECT_THREADS, cell);
         is_selected(selection, SELECT_METRIC, cell);
         is_selected(selection, SELECT_SWEEP, cell);
         if (selected)
@@ -127,8 +133,8 @@ static GPtrArray *select_cells(const struct selection *selection, struct section
 static _Noreturn void refuse_word(const GPtrArray *sections, enum selector selector,
                                   const char *word)
 {
-    static const char *const options[SELECTORS] = {"-a",       "-w",      "-t",
-                                                   "--metric", "--label", "--sweep"};
+    static const char *const options[SELECTORS] = {"-a",      "-w",      "-t",        "--metric",
+                                                   "--label", "--sweep", "--baseline"};
     struct map *names = map_new();
     EACH (const struct section, section, sections) {
         EACH (const struct cell, cell, section->results->cells) {

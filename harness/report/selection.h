@@ -11,6 +11,7 @@ enum selector {
     SELECT_METRIC,
     SELECT_LABEL,
     SELECT_SWEEP,
+    SELECT_BASELINE,
     SELECTORS
 };
 

@@ -1,9 +1,12 @@
 #include "harness/report/sheet.h"
 
 #include "harness/common/files.h"
+#include "harness/report/answer.h"
 #include "harness/report/formats.h"
 #include "harness/report/quantity.h"
 #include "harness/report/sweep_panels.h"
+
+#include <string.h>
 
 #define LIVE_BYTES "live bytes, first allocator"
 
@@ -12,7 +15,7 @@ static void add_by_threads(struct chart *chart, const GPtrArray *cells,
 {
     chart_panel(chart, quantity->title, "threads", quantity->unit, style)->name = quantity->name;
     EACH (const struct cell, cell, cells) {
-        if (cell_median(cell, quantity->metric).value > 0)
+        if (cell_rates(cell, quantity->metric))
             chart_add(chart, cell_point(cell, quantity->metric, quantity->scale, cell->threads));
     }
 }
@@ -25,10 +28,11 @@ static void add_speed_ups(struct chart *chart, const struct results *results,
                 style | IDEAL)
         ->name = "speed-up";
     EACH (const struct cell, cell, cells) {
-        const struct cell *base = results_find(results, cell->workload, cell->allocator, fewest);
-        double rate = cell_median(base, METRIC_THROUGHPUT).value;
+        struct cell base = *cell;
+        base.threads = fewest;
+        double rate = cell_median(results_twin(results, &base), METRIC_THROUGHPUT).value;
         if (rate > 0)
-            chart_add(chart, cell_point(cell, METRIC_THROUGHPUT, rate, cell->threads));
+            chart_add(chart, cell_point(cell, THROUGHPUT, rate, cell->threads));
     }
 }
 
@@ -64,7 +68,8 @@ static void add_timelines(struct chart *chart, const GPtrArray *cells)
 
 /* `cells` are those of `all` that have figures. */
 static void add_thread_panels(struct chart *chart, const struct results *results,
-                              const GPtrArray *all, const GPtrArray *cells)
+                              const GPtrArray *all, const GPtrArray *cells,
+                              const struct quantity *quantity)
 {
     GArray *threads = pool_array(sizeof(double));
     EACH (const struct cell, cell, all) {
@@ -73,8 +78,9 @@ static void add_thread_panels(struct chart *chart, const struct results *results
     }
     int style = scale_for(threads);
     const struct cell *first = cells->pdata[0];
-    struct quantity throughput = throughput_of(cells);
-    add_by_threads(chart, cells, &throughput, style);
+    add_by_threads(chart, cells, quantity, style);
+    if (strcmp(quantity->metric, THROUGHPUT) != 0)
+        return;
     if (threads->len > 1)
         add_speed_ups(chart, results, cells, style);
     if (first->in_mean || cell_has(first, METRIC_GC_CYCLES))
@@ -83,33 +89,44 @@ static void add_thread_panels(struct chart *chart, const struct results *results
         add_timelines(chart, cells);
 }
 
-struct chart *sheet_chart(const struct section *section, const struct entry *group)
+struct chart *sheet_chart(const struct view *view, const struct entry *group)
 {
-    struct chart *chart = chart_new(
-        group->key,
-        pool_format("%s%s%s%s", section->machine,
-                    section->has_failures ? "; failed cells are left out" : "",
-                    section->shortfall ? "; " : "", section->shortfall ? section->shortfall : ""));
+    const struct section *section = view->section;
+    struct chart *chart = chart_new(group->key, section_subtitle(section));
     /* All of the section, so that each keeps its style from sheet to sheet. */
     chart->series = section->series;
     const GPtrArray *all = group->value;
     GPtrArray *cells = pool_list();
     EACH (const struct cell, cell, all) {
-        if (cell_median(cell, METRIC_THROUGHPUT).value > 0)
+        if (cell_rates(cell, view->metric))
             list_add(cells, cell);
     }
-    if (cells->len > 0 && !add_sweep_panels(chart, section->results, cells))
-        add_thread_panels(chart, section->results, all, cells);
+    struct quantity quantity = quantity_of(cells, view->metric);
+    if (cells->len > 0 && !add_sweep_panels(chart, section->results, cells, &quantity))
+        add_thread_panels(chart, section->results, all, cells, &quantity);
     return chart;
 }
 
+/*
+ * The ratios come first on a screen. For a paper they must be asked for, and they come last in the
+ * numbering of the panels.
+ */
 void write_figures(const GPtrArray *sections, const struct figure_request *request)
 {
-    GPtrArray *charts = pool_list();
+    GPtrArray *sheets = pool_list();
+    GPtrArray *answers = pool_list();
     EACH (const struct section, section, sections) {
-        EACH_ENTRY (group, section->groups)
-            list_add(charts, sheet_chart(section, group));
+        const GPtrArray *views = section_views(section);
+        EACH (const struct view, view, views) {
+            struct summary summary = summary_of(view);
+            if (request->panel || request->width == 0)
+                list_add(answers, answer_chart(view, answer_rows(view, &summary)));
+            EACH_ENTRY (group, section->groups)
+                list_add(sheets, sheet_chart(view, group));
+        }
     }
+    GPtrArray *charts = request->panel ? sheets : answers;
+    list_extend(charts, request->panel ? answers : sheets);
     const char *data_path = write_charts(charts, request);
     if (data_path) {
         struct output data = output_open(data_path);

@@ -3,10 +3,10 @@
 #define HARNESS_REPORT_SHEET_H
 
 #include "harness/report/figure/figures.h"
-#include "harness/report/sections.h"
+#include "harness/report/view.h"
 
 /* Of one of the section's groups. */
-struct chart *sheet_chart(const struct section *section, const struct entry *group);
+struct chart *sheet_chart(const struct view *view, const struct entry *group);
 /* Draws all sheets. Beside a file go its gnuplot script and its data. */
 void write_figures(const GPtrArray *sections, const struct figure_request *request);
 

@@ -1,7 +1,7 @@
 #include "harness/report/sweep_panels.h"
 
 #include "harness/report/cell_names.h"
-#include "harness/report/quantity.h"
+#include "harness/results/rivals.h"
 
 #include <math.h>
 #include <string.h>
@@ -83,10 +83,11 @@ static void add_points(struct chart *chart, const GPtrArray *cells, const struct
                        const struct quantity *quantity, int style)
 {
     EACH (const struct cell, cell, cells) {
+        if (!cell_rates(cell, quantity->metric))
+            continue;
         const char *value = swept_value(cell, key->name);
         size_t place = place_of(cell, key);
-        double x = style & MEASURED_X
-                       ? cell_median(cell, peak_memory.metric).value / peak_memory.scale
+        double x = style & MEASURED_X ? cell_median(cell, METRIC_PEAK_RSS).value / peak_memory.scale
                    : style & BARS || !value ? (double)place
                                             : g_array_index(key->numbers, double, place);
         struct point point = cell_point(cell, quantity->metric, quantity->scale, x);
@@ -106,22 +107,26 @@ static int style_for(const struct key *key)
     return scale == LINEAR && bunch_at_low_end(key->numbers) ? BARS : scale;
 }
 
+static bool shows_memory(const struct cell *cell, const struct quantity *quantity)
+{
+    return cell_has(cell, METRIC_PEAK_RSS) && strcmp(quantity->metric, peak_memory.metric) != 0;
+}
+
 static void add_curves(struct chart *chart, GPtrArray *cells, struct key *key,
-                       const struct quantity *throughput)
+                       const struct quantity *quantity)
 {
     const struct cell *first = cells->pdata[0];
     int style = style_for(key);
     g_ptr_array_sort_with_data(cells, by_place, key);
-    add_panel(chart, throughput->name, throughput->title, first, key->name, throughput->unit,
-              style);
-    add_points(chart, cells, key, throughput, style);
-    if (!cell_has(first, peak_memory.metric))
+    add_panel(chart, quantity->name, quantity->title, first, key->name, quantity->unit, style);
+    add_points(chart, cells, key, quantity, style);
+    if (!shows_memory(first, quantity))
         return;
     add_panel(chart, peak_memory.name, peak_memory.title, first, key->name, peak_memory.unit,
               style);
     add_points(chart, cells, key, &peak_memory, style);
-    add_panel(chart, "trade-off", "Trade-off", first, "peak MiB", throughput->unit, MEASURED_X);
-    add_points(chart, cells, key, throughput, MEASURED_X);
+    add_panel(chart, "trade-off", "Trade-off", first, "peak MiB", quantity->unit, MEASURED_X);
+    add_points(chart, cells, key, quantity, MEASURED_X);
 }
 
 static void add_heat_map(struct chart *chart, const GPtrArray *cells, const struct key *keys,
@@ -136,6 +141,8 @@ static void add_heat_map(struct chart *chart, const GPtrArray *cells, const stru
     EACH (const struct cell, cell, cells)
         has_rows |= swept_value(cell, keys[1].name) != NULL;
     EACH (const struct cell, cell, cells) {
+        if (!cell_rates(cell, quantity->metric))
+            continue;
         struct point point =
             cell_point(cell, quantity->metric, quantity->scale, (double)place_of(cell, &keys[0]));
         point.tick = show_value(swept_value(cell, keys[0].name));
@@ -148,20 +155,21 @@ static void add_heat_map(struct chart *chart, const GPtrArray *cells, const stru
 }
 
 static void add_heat_maps(struct chart *chart, GPtrArray *cells, struct key *keys,
-                          const struct quantity *throughput)
+                          const struct quantity *quantity)
 {
     struct map *by_series = map_new();
     EACH (const struct cell, cell, cells)
         list_add(map_list(by_series, cell->names.series), cell);
     EACH_ENTRY (series, by_series) {
         const GPtrArray *own = series->value;
-        add_heat_map(chart, own, keys, throughput);
-        if (cell_has(own->pdata[0], peak_memory.metric))
+        add_heat_map(chart, own, keys, quantity);
+        if (shows_memory(own->pdata[0], quantity))
             add_heat_map(chart, own, keys, &peak_memory);
     }
 }
 
-bool add_sweep_panels(struct chart *chart, const struct results *results, const GPtrArray *cells)
+bool add_sweep_panels(struct chart *chart, const struct results *results, const GPtrArray *cells,
+                      const struct quantity *quantity)
 {
     struct key keys[MOST_SWEEPS];
     size_t count = 0;
@@ -172,11 +180,10 @@ bool add_sweep_panels(struct chart *chart, const struct results *results, const 
     }
     if (count == 0)
         return false;
-    struct quantity throughput = throughput_of(cells);
     struct map *by_threads = map_new();
     EACH (const struct cell, cell, cells)
         list_add(map_list(by_threads, pool_format("%u", cell->threads)), cell);
     EACH_ENTRY (threads, by_threads)
-        (count == 1 ? add_curves : add_heat_maps)(chart, threads->value, keys, &throughput);
+        (count == 1 ? add_curves : add_heat_maps)(chart, threads->value, keys, quantity);
     return true;
 }

@@ -10,12 +10,6 @@
 
 #define MIB (1.0 / (1 << 20))
 
-const char *const table_legend =
-    "Figures are medians, with 95% intervals in brackets. An interval marked ? rests on too few\n"
-    "runs, and is only their range. Ratios are to the baseline, the first allocator with figures.\n"
-    "Threads marked * are oversubscribed: they share CPUs. A simulation marked ! rests mostly on\n"
-    "something that the model lacks.";
-
 struct column {
     const char *heading;
     enum metric metric;
@@ -94,9 +88,10 @@ static struct grid begin_rows(const GPtrArray *cells)
 }
 
 /* With no `quantity`, each figure has its own prefix. */
-static const char *show_throughput(const struct cell *cell, const struct quantity *quantity)
+static const char *show_figure(const struct cell *cell, struct samples *samples,
+                               const struct quantity *quantity)
 {
-    struct estimate median = cell_median(cell, METRIC_THROUGHPUT);
+    struct estimate median = samples_median(samples);
     const char *texts[3];
     for (size_t index = 0; index < SL_COUNT_OF(texts); index++) {
         double value = (double[]){median.value, median.low, median.high}[index];
@@ -110,38 +105,56 @@ static const char *show_throughput(const struct cell *cell, const struct quantit
                : pool_format("%s [%s, %s]%s", texts[0], texts[1], texts[2], doubt_mark(median));
 }
 
-/* The throughput and its ratio. Without a paper's `quantity`, the verdict too. */
-static struct grid throughput_rows(const GPtrArray *cells, const struct quantity *quantity)
+static const char *verdict_of(const struct view *view, const struct ratio *ratio)
+{
+    if (!ratio || !ratio->base)
+        return ratio ? "baseline" : "-";
+    const char *shortfall = show_shortfall(view, ratio);
+    return shortfall ? pool_format("%s; %s", show_verdict(ratio), shortfall) : show_verdict(ratio);
+}
+
+/* The view's metric, and any ratios. Without a paper's `quantity`, their verdicts too. */
+static struct grid metric_rows(const struct view *view, const GPtrArray *cells,
+                               const struct quantity *quantity)
 {
     struct grid grid = begin_rows(cells);
-    const char *heading = "throughput";
-    const struct cell *base = NULL;
+    const char *heading = view->metric;
+    bool is_throughput = strcmp(view->metric, THROUGHPUT) == 0;
+    bool has_ratios = false;
+    EACH (const struct cell, cell, cells)
+        has_ratios |= view_ratio(view, cell) && view_ratio(view, cell)->base;
     for (guint index = 0; index < cells->len; index++) {
         const struct cell *cell = cells->pdata[index];
         GPtrArray *row = grid.rows->pdata[index + 1];
-        if (!cell_has(cell, METRIC_THROUGHPUT)) {
-            list_add(row, cell->outcome.error ? pool_format("FAILED: %s", cell->outcome.error)
-                                              : "not run yet");
+        struct samples *samples = cell_rates(cell, view->metric);
+        const struct ratio *ratio = view_ratio(view, cell);
+        if (!samples) {
+            list_add(row, cell->outcome.error    ? pool_format("FAILED: %s", cell->outcome.error)
+                          : cell_shortfall(cell) ? "not run yet"
+                                                 : pool_format("no %s", view->metric));
             continue;
         }
-        base = are_rivals(base, cell) ? base : cell;
-        heading = pool_format("%s, %s", throughput_unit(cell), kind_names[cell->kind]);
-        struct comparison comparison = compare_cells(base, cell);
-        list_add(row, show_throughput(cell, quantity));
-        list_add(row, base == cell ? "1" : show_cell_ratio(base, cell, comparison.ratio));
-        if (!quantity)
-            list_add(row, base == cell ? "baseline" : show_verdict(base, cell, comparison));
+        heading = is_throughput
+                      ? pool_format("%s, %s", throughput_unit(cell), kind_names[cell->kind])
+                      : pool_format("%s (%s), %s", view->metric, samples->metric->unit,
+                                    kind_names[cell->kind]);
+        list_add(row, show_figure(cell, samples, quantity));
+        if (has_ratios)
+            list_add(row, !ratio ? "-" : ratio->base ? show_ratio(ratio) : "1");
+        if (has_ratios && !quantity)
+            list_add(row, verdict_of(view, ratio));
     }
-    list_extend(grid.headings,
-                quantity ? LIST(quantity->unit, "ratio") : LIST(heading, "ratio", "verdict"));
+    list_add(grid.headings, quantity ? quantity->unit : heading);
+    if (has_ratios)
+        list_extend(grid.headings, quantity ? LIST("ratio") : LIST("ratio", "verdict"));
     return grid;
 }
 
-struct grid workload_table(const GPtrArray *cells)
+struct grid workload_table(const struct view *view, const GPtrArray *cells)
 {
     static const struct column columns[] = {
-        {"peak MiB", METRIC_PEAK_RSS, MIB, .wanted_with = METRICS},
-        {"p99.9 ns", METRIC_LATENCY_P99_9, 1, .wanted_with = METRICS},
+        {"peak MiB", METRIC_PEAK_RSS, MIB, .wanted_with = METRIC_PEAK_RSS},
+        {"p99.9 ns", METRIC_LATENCY_P99_9, 1, .wanted_with = METRIC_LATENCY_P99_9},
         {"kernel %", METRIC_KERNEL_TIME, 100, show_kernel_share, METRIC_KERNEL_TIME},
         {"freezes that stop another", METRIC_STOPPING_FREEZES, 0, show_freezes, METRIC_FREEZES},
         {"share %", METRIC_STOPPING_FREEZES, 100, show_freezes, METRIC_FREEZES},
@@ -151,19 +164,20 @@ struct grid workload_table(const GPtrArray *cells)
         {"assists %", METRIC_ASSIST_TIME, 1, .wanted_with = METRIC_GC_CYCLES},
         {"floating MiB", METRIC_FLOATING_GARBAGE, MIB, .wanted_with = METRIC_GC_CYCLES},
     };
-    struct grid grid = throughput_rows(cells, NULL);
+    struct grid grid = metric_rows(view, cells, NULL);
     for (const struct column *column = columns; column < columns + SL_COUNT_OF(columns); column++) {
-        if (column->wanted_with == METRICS || any_has(cells, column->wanted_with))
+        if (any_has(cells, column->wanted_with) && any_has(cells, column->metric))
             add_column(grid, cells, column);
     }
     return grid;
 }
 
-struct grid paper_table(const GPtrArray *cells)
+struct grid paper_table(const struct view *view, const GPtrArray *cells)
 {
-    struct quantity throughput = throughput_of(cells);
-    struct grid grid = throughput_rows(cells, &throughput);
-    add_column(grid, cells, &(struct column){"MiB", METRIC_PEAK_RSS, .factor = MIB});
+    struct quantity quantity = quantity_of(cells, view->metric);
+    struct grid grid = metric_rows(view, cells, &quantity);
+    if (any_has(cells, METRIC_PEAK_RSS) && strcmp(view->metric, THROUGHPUT) == 0)
+        add_column(grid, cells, &(struct column){"MiB", METRIC_PEAK_RSS, .factor = MIB});
     return grid;
 }
 

@@ -1,6 +1,7 @@
 #include "harness/report/wording.h"
 
 #include <math.h>
+#include <string.h>
 
 const char *show_scaled(double value)
 {
@@ -19,10 +20,29 @@ const char *doubt_mark(struct estimate estimate)
     return estimate.level >= 1 - SIGNIFICANCE ? "" : "?";
 }
 
-const char *show_ratio(struct estimate ratio)
+const char *show_estimate(struct estimate ratio)
 {
-    return pool_format("%.2f [%.2f, %.2f]%s", ratio.value, ratio.low, ratio.high,
-                       doubt_mark(ratio));
+    bool is_fine = ratio.value < 0.1 || (ratio.value < 2 && ratio.high - ratio.low < 0.05);
+    int digits = ratio.error == 0 ? 2 : is_fine ? 3 : ratio.value < 10 ? 2 : ratio.value < 100;
+    return pool_format("%.*f [%.*f, %.*f]%s", digits, ratio.value, digits, ratio.low, digits,
+                       ratio.high, doubt_mark(ratio));
+}
+
+static bool is_exact(const struct ratio *ratio)
+{
+    return cell_is_exact(ratio->base) && cell_is_exact(ratio->cell);
+}
+
+const char *show_ratio(const struct ratio *ratio)
+{
+    return is_exact(ratio) ? pool_format("%.2f", ratio->comparison.ratio.value)
+                           : show_estimate(ratio->comparison.ratio);
+}
+
+const char *show_percent(double share)
+{
+    return share < 0.099 ? pool_format("%.1f%%", ceil(1000 * share - 1e-9) / 10 + 0.0)
+                         : pool_format("%.0f%%", ceil(100 * share - 1e-9));
 }
 
 const char *show_threads(const struct cell *cell)
@@ -31,44 +51,83 @@ const char *show_threads(const struct cell *cell)
                        cell->outcome.caveat ? "!" : "");
 }
 
-struct comparison compare_cells(const struct cell *base, const struct cell *cell)
+const char *metric_words(const char *metric)
 {
-    return compare_samples(cell_sample(base, METRIC_THROUGHPUT),
-                           cell_sample(cell, METRIC_THROUGHPUT));
+    return strcmp(metric, "peak_rss") == 0 ? "peak RSS" : metric;
 }
 
-static bool are_exact(const struct cell *base, const struct cell *cell)
+struct ratio throughput_ratio(const struct cell *base, const struct cell *cell)
 {
-    return cell_is_exact(base) && cell_is_exact(cell);
+    return (struct ratio){cell, base, THROUGHPUT, compare_cells(base, cell, THROUGHPUT)};
 }
 
-const char *show_cell_ratio(const struct cell *base, const struct cell *cell, struct estimate ratio)
+const char *show_verdict(const struct ratio *ratio)
 {
-    return are_exact(base, cell) ? pool_format("%.2f", ratio.value) : show_ratio(ratio);
+    const char *shortfall = cell_shortfall(cell_shortfall(ratio->cell) ? ratio->cell : ratio->base);
+    if (shortfall)
+        return shortfall;
+    struct estimate estimate = ratio->comparison.ratio;
+    const char *direction = strcmp(ratio->metric, THROUGHPUT) == 0
+                                ? (estimate.value > 1 ? "faster" : "slower")
+                                : (estimate.value > 1 ? "higher" : "lower");
+    if (is_exact(ratio))
+        return pool_format("%s with this seed",
+                           fabs(estimate.value - 1) >= LEAST_DIFFERENCE ? direction : "level");
+    if (ratio->comparison.verdict == VERDICT_TOO_FEW)
+        return "too few runs to tell";
+    if (ratio->comparison.verdict != VERDICT_SAME)
+        return direction;
+    return pool_format("the same within %s",
+                       show_percent(fmax(estimate.high - 1, 1 - estimate.low)));
 }
 
-bool test_applies(const struct cell *base, const struct cell *cell)
+const char *show_shortfall(const struct view *view, const struct ratio *ratio)
 {
-    return !cell_shortfall(cell) && !cell_shortfall(base) && !are_exact(base, cell);
+    double reach = estimate_reach(ratio->comparison.ratio);
+    bool has_interval = ratio->comparison.ratio.level >= 1 - SIGNIFICANCE;
+    double precision = view->section->results->method.precision;
+    if (g_strcmp0(ratio->cell->ending, ENDED_SPENT) != 0 ||
+        strcmp(ratio->metric, THROUGHPUT) != 0 || isnan(precision) ||
+        (has_interval && reach <= precision))
+        return NULL;
+    return has_interval ? pool_format("out of budget at %s", show_percent(reach))
+                        : pool_format("out of budget after %u run(s)", ratio->cell->runs);
 }
 
-bool is_worse(enum metric metric, enum verdict verdict)
+const char *legend_of(const GPtrArray *views)
 {
-    enum better better = metric_definition(metric)->better;
-    return (better == BETTER_HIGHER && verdict == VERDICT_LOWER) ||
-           (better == BETTER_LOWER && verdict == VERDICT_HIGHER);
-}
-
-const char *show_verdict(const struct cell *base, const struct cell *cell,
-                         struct comparison comparison)
-{
-    static const char *const words[] = {"too few runs to tell", "no clear difference", "faster",
-                                        "slower"};
-    if (test_applies(base, cell))
-        return words[comparison.verdict];
-    if (cell_shortfall(cell) || cell_shortfall(base))
-        return cell_shortfall(cell_shortfall(cell) ? cell : base);
-    return comparison.ratio.value >= 1 + LEAST_DIFFERENCE   ? "faster with this seed"
-           : comparison.ratio.value <= 1 - LEAST_DIFFERENCE ? "slower with this seed"
-                                                            : "level with this seed";
+    enum { INTERVALS, PAIRS, VERDICTS, BEST, DOUBT, SHARED, CAVEAT, APART, LINES };
+    static const char *const lines[LINES] = {
+        "Figures are medians, with 95% intervals in brackets.",
+        "A ratio is estimated from pairs of runs, and so is finer than the two medians.",
+        "The verdicts allow for their number, so an interval may just miss 1 and still be \"the "
+        "same\".",
+        "The best baseline is chosen on every third run, and the ratios are from the others.",
+        "An interval marked ? rests on too few runs, and is only their range.",
+        "Threads marked * are oversubscribed: they share CPUs.",
+        "A simulation marked ! rests mostly on something that the model lacks.",
+        "\"CPUs apart\" has the runs in which the host had moved the CPUs further from each "
+        "other."};
+    bool used[LINES] = {0};
+    EACH (const struct view, view, views) {
+        used[BEST] |= view->section->baselines && view->section->baselines->entries->len > 1;
+        EACH (const struct ratio, ratio, view->ratios) {
+            used[PAIRS] |= ratio->comparison.ratio.error > 0;
+            used[VERDICTS] |= view->ratios->len > 1 && test_applies(ratio) &&
+                              ratio->comparison.verdict == VERDICT_SAME;
+            used[DOUBT] |= !is_exact(ratio) && *doubt_mark(ratio->comparison.ratio);
+        }
+        EACH (const struct cell, cell, view->section->results->cells) {
+            struct samples *samples = cell_is_exact(cell) ? NULL : cell_rates(cell, view->metric);
+            used[INTERVALS] |= samples != NULL;
+            used[DOUBT] |= samples && *doubt_mark(samples_median(samples));
+            used[SHARED] |= cell->oversubscribed;
+            used[CAVEAT] |= cell->outcome.caveat != NULL;
+            used[APART] |= cell->is_apart;
+        }
+    }
+    GString *text = pool_string();
+    for (size_t line = 0; line < LINES; line++)
+        g_string_append_printf(text, "%s%s", used[line] ? lines[line] : "", used[line] ? "\n" : "");
+    return text->str;
 }

@@ -11,18 +11,33 @@ const struct field cell_fields[] = {FIELD(cell, workload, .is_required = true),
                                     FIELD(cell, in_mean),
                                     FIELD(cell, runs),
                                     FIELD(cell, sampled_runs),
+                                    FIELD(cell, spent_seconds),
+                                    FIELD(cell, ending),
                                     {0}};
 
-const struct field outcome_fields[] = {FIELD(outcome, unit),       FIELD(outcome, error),
-                                       FIELD(outcome, bottleneck), FIELD(outcome, allocator_limit),
-                                       FIELD(outcome, caveat),     {0}};
+const struct field outcome_fields[] = {FIELD(outcome, unit),
+                                       FIELD(outcome, error),
+                                       FIELD(outcome, order),
+                                       FIELD(outcome, bottleneck),
+                                       FIELD(outcome, allocator_limit),
+                                       FIELD(outcome, caveat),
+                                       {0}};
+
+const struct metric_definition *metric_or_counter(const char *name)
+{
+    enum metric metric = metric_named(name);
+    return metric < METRICS
+               ? metric_definition(metric)
+               : POOL_NEW(struct metric_definition, pool_text(name), "count", BETTER_NEITHER);
+}
 
 GArray *cell_values(struct cell *cell, const struct metric_definition *metric)
 {
     struct entry *entry = map_add(cell->samples, metric->name);
     if (!entry->value)
         entry->value =
-            POOL_NEW(struct samples, .metric = metric, .values = pool_array(sizeof(double)));
+            POOL_NEW(struct samples, .metric = metric, .values = pool_array(sizeof(double)),
+                     .rounds = pool_array(sizeof(uint64_t)));
     return ((struct samples *)entry->value)->values;
 }
 
@@ -37,13 +52,29 @@ static void add_outcome(struct cell *cell, const struct outcome *outcome,
         g_array_append_vals(cell->timeline, moments, (guint)moment_count);
 }
 
-void cell_add_run(struct cell *cell, const struct run *run)
+void cell_add_run(const struct run *run)
 {
+    struct cell *cell = run->cell;
     for (size_t index = 0; index < run->reading_count; index++)
-        g_array_append_vals(cell_values(cell, metric_definition(run->readings[index].metric)),
+        g_array_append_vals(cell_values(cell, run->readings[index].metric),
                             &run->readings[index].value, 1);
+    cell->spent_seconds += run->spent_seconds;
     add_outcome(cell, &run->outcome, run->moments, run->moment_count);
     *(run->is_sampled ? &cell->sampled_runs : &cell->runs) += !run->outcome.error;
+}
+
+void cell_number_rounds(struct cell *cell, uint64_t first)
+{
+    EACH_ENTRY (entry, cell->samples) {
+        const struct samples *samples = entry->value;
+        guint count = samples->values->len;
+        g_array_set_size(samples->rounds, 0);
+        /* If some runs lack the metric, nothing says which. */
+        if (count != (is_sampled_metric(entry->key) ? cell->sampled_runs : cell->runs))
+            continue;
+        for (uint64_t round = first; round < first + count; round++)
+            g_array_append_val(samples->rounds, round);
+    }
 }
 
 void cell_pool(struct cell *cell, const struct cell *twin)
@@ -51,22 +82,33 @@ void cell_pool(struct cell *cell, const struct cell *twin)
     EACH_ENTRY (entry, twin->samples) {
         const struct samples *more = entry->value;
         g_array_append_vals(cell_values(cell, more->metric), more->values->data, more->values->len);
+        const struct samples *all = map_value(cell->samples, entry->key);
+        g_array_append_vals(all->rounds, more->rounds->data, more->rounds->len);
+        if (all->rounds->len != all->values->len)
+            g_array_set_size(all->rounds, 0);
     }
+    if (g_strcmp0(twin->ending, ENDED_SPENT) == 0)
+        cell->ending = twin->ending;
     /* That includes an error: a cell that failed once has failed. */
     add_outcome(cell, &twin->outcome, (struct moment *)twin->timeline->data, twin->timeline->len);
     cell->runs += twin->runs;
     cell->sampled_runs += twin->sampled_runs;
+    cell->is_open |= twin->is_open;
     cell->planned_runs += twin->planned_runs;
     cell->planned_sampled_runs += twin->planned_sampled_runs;
 }
 
-static struct samples *samples_of(const struct cell *cell, enum metric metric)
+struct samples *cell_samples(const struct cell *cell, const char *metric)
 {
-    return cell && !cell->outcome.error ? map_value(cell->samples, metric_definition(metric)->name)
-                                        : NULL;
+    return cell && !cell->outcome.error ? map_value(cell->samples, metric) : NULL;
 }
 
-static struct sample as_sample(const struct samples *samples)
+static struct samples *samples_of(const struct cell *cell, enum metric metric)
+{
+    return cell_samples(cell, metric_definition(metric)->name);
+}
+
+struct sample samples_values(const struct samples *samples)
 {
     return samples ? (struct sample){(double *)samples->values->data, samples->values->len}
                    : (struct sample){0};
@@ -74,7 +116,7 @@ static struct sample as_sample(const struct samples *samples)
 
 struct sample cell_sample(const struct cell *cell, enum metric metric)
 {
-    return as_sample(samples_of(cell, metric));
+    return samples_values(samples_of(cell, metric));
 }
 
 bool cell_has(const struct cell *cell, enum metric metric)
@@ -85,7 +127,7 @@ bool cell_has(const struct cell *cell, enum metric metric)
 struct estimate samples_median(struct samples *samples)
 {
     if (samples->median_count != samples->values->len)
-        samples->median = estimate_median(as_sample(samples));
+        samples->median = estimate_median(samples_values(samples));
     samples->median_count = samples->values->len;
     return samples->median;
 }
@@ -115,7 +157,13 @@ bool cell_is_exact(const struct cell *cell)
     return cell_sample(cell, METRIC_THROUGHPUT).count == 1 && cell->kind == SIMULATED;
 }
 
+const char *with_placement(const char *workload, const struct cell *cell)
+{
+    return cell->is_apart ? pool_format("%s (CPUs apart)", workload) : workload;
+}
+
 bool are_rivals(const struct cell *cell, const struct cell *other)
 {
-    return cell && cell->threads == other->threads && strcmp(cell->workload, other->workload) == 0;
+    return cell && cell->threads == other->threads && cell->is_apart == other->is_apart &&
+           strcmp(cell->workload, other->workload) == 0;
 }

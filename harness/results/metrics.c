@@ -24,3 +24,10 @@ enum metric metric_named(const char *name)
         metric++;
     return metric;
 }
+
+bool is_sampled_metric(const char *name)
+{
+    enum metric metric = metric_named(name);
+    return (metric >= METRIC_LATENCY_P50 && metric <= METRIC_LOCAL_PAGES) ||
+           (metric >= METRIC_PAGES_ON_NODE && metric < METRICS);
+}

@@ -2,13 +2,15 @@
 #ifndef HARNESS_RESULTS_METRICS_H
 #define HARNESS_RESULTS_METRICS_H
 
+#include <stdbool.h>
 #include <stdint.h>
 
 enum { COUNTED_NODES = 64 };
 
 enum better { BETTER_NEITHER, BETTER_HIGHER, BETTER_LOWER };
 
-/* Each has its name, unit and better direction. A cell says what its throughput counts. */
+/* Each has its name, unit and better direction. A cell says what its throughput counts.
+ * Those from LATENCY_P50 to LOCAL_PAGES come from the sampled runs. */
 #define EACH_METRIC(X)                                                                             \
     X(THROUGHPUT, "throughput", "", HIGHER)                                                        \
     X(PEAK_RSS, "peak_rss", "bytes", LOWER)                                                        \
@@ -68,6 +70,8 @@ struct metric_definition {
 const struct metric_definition *metric_definition(enum metric metric);
 /* METRICS if none has that name. */
 enum metric metric_named(const char *name);
+/* Whether it comes from the sampled runs, and not from the timed ones. */
+bool is_sampled_metric(const char *name);
 
 struct metric_value {
     enum metric metric;

@@ -31,6 +31,9 @@ struct method {
     uint32_t runs, latency_runs;
     uint64_t seed;
     const char *pin, *pair, *shard;
+    /* As asked for. Results that have no order have no pairs of runs either. */
+    const char *order;
+    double precision, budget; /* a share, and seconds; each NAN if it was not given */
     /* Only of a simulation. `costs` is JSON, which results only compare. */
     const char *topology, *costs, *calibrated_on, *latencies;
     double slowdown;

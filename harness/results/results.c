@@ -57,6 +57,39 @@ struct cell *results_find(const struct results *results, const char *workload,
         results, &(struct cell){.workload = workload, .allocator = allocator, .threads = threads});
 }
 
+struct cell *results_rival(const struct results *results, const struct cell *cell,
+                           const char *allocator)
+{
+    struct cell wanted = *cell;
+    wanted.allocator = allocator;
+    return results_twin(results, &wanted);
+}
+
+GPtrArray *results_rivals(const struct results *results)
+{
+    struct map *by_name = map_new();
+    GPtrArray *all = pool_list();
+    EACH (const struct cell, cell, results->cells) {
+        GPtrArray *rivals = map_list(
+            by_name, pool_format("%u %d %s", cell->threads, cell->is_apart, cell->workload));
+        if (rivals->len == 0)
+            list_add(all, rivals);
+        list_add(rivals, cell);
+    }
+    return all;
+}
+
+void results_number_rounds(struct results *results)
+{
+    static uint64_t numbered;
+    if (!results->method.order || results->has_rounds)
+        return;
+    results->has_rounds = true;
+    numbered++;
+    EACH (struct cell, cell, results->cells)
+        cell_number_rounds(cell, numbered << 32);
+}
+
 const struct description *results_description(const struct results *results, const char *name)
 {
     const struct description *description = map_value(results->allocators, name);

@@ -21,6 +21,8 @@ struct results {
     size_t saved_notes;     /* how many of those are on disk */
     GPtrArray *cells;
     GHashTable *cell_index;
+    bool has_rounds; /* from results_number_rounds() */
+    bool is_split;   /* from results_split_placements() */
 };
 
 /* Empty, and in the pool. */
@@ -33,6 +35,13 @@ struct cell *results_find(const struct results *results, const char *workload,
                           const char *allocator, uint32_t threads);
 /* The same for the workload, allocator and threads of a cell of other results. */
 struct cell *results_twin(const struct results *results, const struct cell *cell);
+/* The cell of another allocator that is a rival of this one, or NULL. */
+struct cell *results_rival(const struct results *results, const struct cell *cell,
+                           const char *allocator);
+/* Lists of the cells that are rivals, in the order of the results. */
+GPtrArray *results_rivals(const struct results *results);
+/* Gives the runs their rounds, if they have any. Results that are numbered later get later ones. */
+void results_number_rounds(struct results *results);
 /* An allocator that the results do not describe gets an empty description. */
 const struct description *results_description(const struct results *results, const char *name);
 bool is_simulated(const struct results *results);

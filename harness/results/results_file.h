@@ -21,9 +21,9 @@ struct results_glance results_glance(const char *path);
 
 /* Replaces the file by one with all runs, and removes its journal. */
 void results_save(struct results *results, const char *path);
-/* Adds a run to one of the cells, and to the journal of the file that results_save() wrote. */
-void results_add_run(struct results *results, const char *path, struct cell *cell,
-                     const struct run *run);
+/* Adds runs to their cells, and to the journal of the file that results_save() wrote. */
+void results_add_runs(struct results *results, const char *path, const struct run *runs,
+                      size_t count);
 
 /* For the costs file, which describes its machine as results do. The caller frees it. */
 char *machine_to_json(const struct machine *machine);

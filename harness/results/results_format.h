@@ -5,7 +5,7 @@
 #include "harness/results/results.h"
 
 #define RESULTS_FORMAT "spanlab-results"
-enum { RESULTS_VERSION = 1 };
+enum { RESULTS_VERSION = 2 };
 #define RESULTS_JSON_FLAGS (JSON_ENCODE_ANY | JSON_COMPACT | JSON_REAL_PRECISION(STORED_DIGITS))
 
 /* The line also has the run's outcome, readings and timeline, and the notes since the last line. */
@@ -14,6 +14,7 @@ struct journal_line {
     uint32_t threads;
     uint32_t earlier_runs; /* of that cell, sampled ones included */
     bool is_sampled;
+    double spent_seconds;
 };
 
 extern const struct field results_fields[], journal_line_fields[];

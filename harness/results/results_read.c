@@ -129,9 +129,10 @@ static void read_cell(const char *where, const json_t *object, const json_t *uni
     const char *kind = json_string_value(member(where, object, "kind", JSON_STRING, true));
     while (cell->kind < KINDS && strcmp(kind, kind_names[cell->kind]) != 0)
         cell->kind++;
-    if (cell->threads < 1 || cell->kind == KINDS)
-        die(EXIT_USAGE, "%s: it needs 1 or more threads, and the kind measured or simulated",
-            where);
+    if (cell->kind == KINDS)
+        die(EXIT_USAGE, "%s: kind must be measured or simulated, not '%s'", where, kind);
+    if (cell->threads < 1)
+        die(EXIT_USAGE, "%s: it needs 1 or more threads", where);
     if (results_twin(results, cell))
         die(EXIT_USAGE, "%s: an earlier cell has the same workload, allocator and threads", where);
     results_add_cell(results, cell);
@@ -215,22 +216,26 @@ static void read_journal_line(const char *where, json_t *line, struct results *r
         die(EXIT_USAGE, "%s: " RESULTS_NAME " lacks this cell, or its earlier runs", where);
     if (head.earlier_runs < cell->runs + cell->sampled_runs)
         return;
-    struct metric_value readings[METRICS];
+    json_t *object = member(where, line, "readings", JSON_OBJECT, true);
+    g_autofree struct run_value *readings = new_array(json_object_size(object), sizeof *readings);
     g_autoptr(GArray) timeline = g_array_new(false, false, sizeof(struct moment));
     read_timeline(where, line, timeline);
-    struct run run = {head.is_sampled, .readings = readings,
-                      .moments = (struct moment *)timeline->data, .moment_count = timeline->len};
+    struct run run = {cell,
+                      head.is_sampled,
+                      head.spent_seconds,
+                      .readings = readings,
+                      .moments = (struct moment *)timeline->data,
+                      .moment_count = timeline->len};
     read_fields(where, line, outcome_fields, &run.outcome);
-    json_t *object = member(where, line, "readings", JSON_OBJECT, true);
     const char *name = NULL;
     json_t *value = NULL;
     json_object_foreach (object, name, value) {
-        if (metric_named(name) == METRICS || !json_is_number(value) || json_number_value(value) < 0)
+        if (!json_is_number(value) || json_number_value(value) < 0)
             die(EXIT_USAGE, "%s: %s is not a metric with a number from 0 up", where, name);
         readings[run.reading_count++] =
-            (struct metric_value){metric_named(name), json_number_value(value)};
+            (struct run_value){metric_or_counter(name), json_number_value(value)};
     }
-    cell_add_run(cell, &run);
+    cell_add_run(&run);
     read_notes(where, line, results);
 }
 

@@ -19,6 +19,7 @@ const struct field journal_line_fields[] = {FIELD(journal_line, id, .is_required
                                             FIELD(journal_line, threads),
                                             FIELD(journal_line, earlier_runs),
                                             FIELD(journal_line, is_sampled),
+                                            FIELD(journal_line, spent_seconds),
                                             {0}};
 
 const char *journal_of(const char *path)
@@ -209,30 +210,38 @@ void results_save(struct results *results, const char *path)
         die(EXIT_FAILED, "cannot remove %s: %s", journal, strerror(errno));
 }
 
-void results_add_run(struct results *results, const char *path, struct cell *cell,
-                     const struct run *run)
+static void write_run(struct results *results, const struct run *run, FILE *stream)
 {
+    const struct cell *cell = run->cell;
     struct journal_line head = {results->id,
                                 cell->workload,
                                 cell->allocator,
                                 cell->threads,
                                 cell->runs + cell->sampled_runs,
-                                run->is_sampled};
+                                run->is_sampled,
+                                run->spent_seconds};
     json_auto_t *line = add_fields(json_object(), journal_line_fields, &head);
     json_t *readings = json_object();
     for (size_t index = 0; index < run->reading_count; index++)
-        set(readings, metric_definition(run->readings[index].metric)->name,
-            number(run->readings[index].value));
+        set(readings, run->readings[index].metric->name, number(run->readings[index].value));
     set(line, "readings", readings);
     add_fields(line, outcome_fields, &run->outcome);
     add_timeline(line, run->moments, cell->timeline->len ? 0 : run->moment_count);
     add_unsaved_notes(line, results);
-    cell_add_run(cell, run);
+    json_dumpf(line, stream, RESULTS_JSON_FLAGS);
+    fputc('\n', stream);
+}
 
+void results_add_runs(struct results *results, const char *path, const struct run *runs,
+                      size_t count)
+{
     const char *journal = journal_of(path);
     FILE *stream = fopen(journal, "ae");
-    if (!stream || json_dumpf(line, stream, RESULTS_JSON_FLAGS) != 0 ||
-        fputc('\n', stream) == EOF || fflush(stream) != 0 || fdatasync(fileno(stream)) != 0 ||
+    for (size_t index = 0; stream && index < count; index++) {
+        write_run(results, &runs[index], stream);
+        cell_add_run(&runs[index]);
+    }
+    if (!stream || fflush(stream) != 0 || ferror(stream) || fdatasync(fileno(stream)) != 0 ||
         fclose(stream) != 0)
         die(EXIT_FAILED, "cannot write %s: %s", journal, strerror(errno));
 }

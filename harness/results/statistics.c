@@ -45,7 +45,8 @@ struct estimate estimate_median(struct sample sample)
     while (cut > 0 && coverage(sample.count, cut) < 1 - SIGNIFICANCE)
         cut--;
     return (struct estimate){middle_of(values, sample.count), values[cut],
-                             values[sample.count - 1 - cut], fmax(coverage(sample.count, cut), 0)};
+                             values[sample.count - 1 - cut],
+                             .level = fmax(coverage(sample.count, cut), 0)};
 }
 
 double median_of(const double *values, size_t count)
@@ -133,7 +134,8 @@ struct comparison compare_samples(struct sample base, struct sample other)
     double ratio = middle_of(others, other.count) / middle_of(bases, base.count);
     struct comparison result = {
         .ratio = {ratio, fmin(ratio_at(ratios, cut), ratio),
-                  fmax(ratio_at(ratios, u.pairs - 1 - cut), ratio), 1 - 2 * chance_up_to(&u, cut)},
+                  fmax(ratio_at(ratios, u.pairs - 1 - cut), ratio),
+                  .level = 1 - 2 * chance_up_to(&u, cut)},
         .p = fmin(2 * chance_up_to(&u, u.pairs - MAX(higher, lower)), 1),
         .least_p = 2 * chance_up_to(&u, 0),
         .verdict = VERDICT_SAME,
@@ -212,7 +214,8 @@ struct estimate estimate_geometric_mean(const struct sample *bases, const struct
     double low = gsl_stats_quantile_from_sorted_data(sums, 1, RESAMPLES, SIGNIFICANCE / 2);
     double high = gsl_stats_quantile_from_sorted_data(sums, 1, RESAMPLES, 1 - SIGNIFICANCE / 2);
     return (struct estimate){mean, fmin(exp(low / (double)count), mean),
-                             fmax(exp(high / (double)count), mean), enough ? 1 - SIGNIFICANCE : 0};
+                             fmax(exp(high / (double)count), mean),
+                             .level = enough ? 1 - SIGNIFICANCE : 0};
 }
 
 struct estimate estimate_share(double hits, double trials)
@@ -221,5 +224,5 @@ struct estimate estimate_share(double hits, double trials)
     double middle = (hits + z * z / 2) / (trials + z * z);
     double reach = z * sqrt(hits * (trials - hits) / trials + z * z / 4) / (trials + z * z);
     return (struct estimate){hits / trials, hits > 0 ? middle - reach : 0,
-                             hits < trials ? middle + reach : 1, 1 - SIGNIFICANCE};
+                             hits < trials ? middle + reach : 1, .level = 1 - SIGNIFICANCE};
 }

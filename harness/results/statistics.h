@@ -1,4 +1,4 @@
-/* Statistics that assume nothing about the shape of the noise. docs/method.md has the reasons. */
+/* Statistics of single samples, and of two that are not paired. docs/method.md has the reasons. */
 #ifndef HARNESS_RESULTS_STATISTICS_H
 #define HARNESS_RESULTS_STATISTICS_H
 
@@ -6,8 +6,7 @@
 #include <stddef.h>
 
 #define SIGNIFICANCE 0.05
-/* A ratio nearer to 1 than this is never called a difference: a new link order can cause as much.
- */
+/* Runs that are not paired are never called different by less than this. */
 #define LEAST_DIFFERENCE 0.02
 
 struct sample {
@@ -19,6 +18,9 @@ struct estimate {
     double value, low, high;
     /* The chance that the interval holds the true value. Below 0.95 when there are too few runs. */
     double level;
+    /* Only of a ratio from pairs: the standard error of its logarithm, and its degrees of freedom.
+     */
+    double error, freedom;
 };
 
 /* The interval is a pair of order statistics. All zero for an empty sample. */
@@ -32,13 +34,13 @@ struct estimate estimate_share(double hits, double trials);
 enum verdict { VERDICT_TOO_FEW, VERDICT_SAME, VERDICT_HIGHER, VERDICT_LOWER };
 
 struct comparison {
-    struct estimate ratio; /* of the medians, with the interval that goes with the test */
-    double p;              /* two-sided, by the Mann-Whitney U test */
+    struct estimate ratio; /* with the interval that goes with the test */
+    double p;              /* two-sided */
     double least_p;        /* the lowest p that samples of these sizes can give */
     enum verdict verdict;
 };
 
-/* Both samples have at least one value, and all values are above 0. */
+/* The ratio of the medians, by the Mann-Whitney U test. Neither sample is empty. */
 struct comparison compare_samples(struct sample base, struct sample other);
 /* Takes back the verdicts that do not survive Benjamini and Hochberg's rule for many tests. */
 void control_false_discoveries(struct comparison *comparisons, size_t count);

@@ -74,7 +74,7 @@ void counters_read(const struct trial *trial, struct reading *reading)
         reading->perf[index] = read_perf(perf_descriptors[index]);
     if (trial && *trial->configuration)
         read_heap(trial, reading);
-    reading->ns = now_ns();
+    reading->ns = job_now_ns(the_job);
     reading->operations = trial ? count_operations(trial) : 0;
 }
 
@@ -105,7 +105,7 @@ void counters_report(const struct reading *before, const struct reading *after)
         report_heap_events(&before->heap, &after->heap);
 }
 
-double memory_status(const char *field)
+double process_status(const char *field)
 {
     /* The line of groups comes first, and may have 65,536 of them. This must not call malloc. */
     char text[4096];
@@ -123,5 +123,7 @@ double memory_status(const char *field)
         found = strstr(text, field);
     }
     close(descriptor);
-    return 1024 * strtod(found + strlen(field), NULL);
+    char *unit = NULL;
+    double number = strtod(found + strlen(field), &unit);
+    return *unit == ' ' ? 1024 * number : number;
 }

@@ -23,8 +23,8 @@ void counters_open(void);
 void counters_read(const struct trial *trial, struct reading *reading);
 void counters_report(const struct reading *before, const struct reading *after);
 
-/* A field of /proc/self/status, such as "VmRSS:", in bytes. */
-double memory_status(const char *field);
+/* A field of /proc/self/status, such as "VmRSS:". Sizes are in bytes. */
+double process_status(const char *field);
 
 /* Notes RSS and live bytes. When the list fills, it is thinned and *interval_ns doubles. */
 void sample_memory(const struct trial *trial, uint64_t start_ns, uint64_t *interval_ns);

@@ -7,16 +7,19 @@
 
 #include "harness/machine/costs.h"
 #include "harness/results/metrics.h"
-#include "harness/workloads/workload.h"
+#include "harness/workloads/worker.h"
 #include "variants/catalog/catalog.h"
 
 #include <limits.h>
+#include <semaphore.h>
 
 enum { MOST_THREADS = 4096, MOST_MOMENTS = 128, NO_CPU = -1 };
 
 /* The file that spanlab-serving-check.so writes, and the library that should serve malloc. */
 #define SERVING_FILE_VARIABLE "SPANLAB_SERVING_FILE"
 #define SERVING_LIBRARY_VARIABLE "SPANLAB_SERVING_LIBRARY"
+/* Where spanlab-clock.so finds the job. */
+#define CLOCK_JOB_VARIABLE "SPANLAB_CLOCK_JOB"
 
 /* Each line of that file is one of these letters, a process id and a text. */
 enum notes {
@@ -24,6 +27,7 @@ enum notes {
     NOTE_RIVAL = 'R',  /* who serves malloc instead */
     NOTE_EXEC = 'E',   /* the path that the process is about to run */
     NOTE_EXEC_FAILED = 'F',
+    NOTE_WRITES = 'W', /* a file that the process has opened for writing */
 };
 
 enum job_kind {
@@ -49,6 +53,15 @@ enum malloc_family {
 };
 
 struct job {
+    /*
+     * How long it has waited for its turns. `bench` writes it only while all its threads are
+     * stopped, so it is relaxed. It comes first, for spanlab-clock.so maps nothing else.
+     */
+    _Atomic uint64_t stopped_ns;
+    int descriptor; /* of this memory */
+    pid_t parent;   /* `bench`, or 0 if a profiler stands between */
+    pid_t worker;   /* which leads a process group; only `bench` uses it */
+
     /* The request. */
     enum job_kind kind;
     char library[PATH_MAX]; /* empty for the C library */
@@ -69,12 +82,19 @@ struct job {
     int input;
     struct virtual_machine layout; /* for spanlab-virtual; `cpus` are then its cores */
 
+    /* The worker stops itself where the measurement begins, and `bench` then gives it turns. */
+    bool takes_turns;
+    /* For a workload that runs for a set time. `bench` writes the figures, and then posts. */
+    sem_t last_turn;
+    double turns_throughput;
+
     /* The answer. */
     bool finished;
     bool refused; /* the fault is in what was asked for, and not in a run */
     char error[FAILURE_BYTES];
     char version[64];
     enum malloc_family family;
+    bool has_own_thread; /* the allocator, in the self-test */
     char bottleneck[256];
     char allocator_limit[256];   /* the worst lock or line of the allocator's own */
     uint64_t began_ns, ended_ns; /* the measured period, by CLOCK_MONOTONIC; 0 if unknown */
@@ -82,8 +102,30 @@ struct job {
     char remark[256];            /* for the readers of the report */
     uint32_t reading_count;
     struct metric_value readings[METRICS];
+    char counter_names[SL_PLUGIN_COUNTERS][SL_COUNTER_NAME_BYTES]; /* "" for one that is unused */
+    uint64_t counters[SL_PLUGIN_COUNTERS];
     uint32_t moment_count;
     struct moment moments[MOST_MOMENTS];
+
+    /* If it takes turns. They are here so that `bench` can read their counts of operations. */
+    struct worker workers[MOST_THREADS];
 };
+
+/* Whether its first two threads have a CPU each. */
+static inline bool job_has_transfer(const struct job *job)
+{
+    return job->threads >= 2 && !job->oversubscribed && job->cpus[0] != NO_CPU;
+}
+
+/* CLOCK_MONOTONIC without the waits for turns. */
+static inline uint64_t job_now_ns(const struct job *job)
+{
+    for (;;) {
+        uint64_t stopped_ns = sl_load(&job->stopped_ns, relaxed);
+        uint64_t now = now_ns();
+        if (sl_load(&job->stopped_ns, relaxed) == stopped_ns)
+            return now - stopped_ns;
+    }
+}
 
 #endif

@@ -11,11 +11,17 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-/* `bench` has died. The program's children must not live on to disturb a resumed run. */
-static void end_group(int signal_number)
+static pid_t bench, worker; /* set before the handler */
+
+/*
+ * The death of `bench` sends SIGCONT, which reaches even a process that waits for its turn. The
+ * program's children must not live on to disturb a resumed run.
+ */
+static void end_with_bench(int signal_number)
 {
-    (void)signal_number;
-    kill(0, SIGKILL);
+    /* The program has this handler too, until its exec. */
+    if (getpid() == worker && (signal_number == SIGTERM || getppid() != bench))
+        kill(0, SIGKILL);
 }
 
 static void become_program(const void *words)
@@ -32,8 +38,14 @@ void time_program(struct job *job, char **arguments)
     struct reading after;
     if (*job->preload)
         setenv("LD_PRELOAD", job->preload, 1);
-    signal(SIGTERM, end_group);
+    worker = getpid();
+    bench = job->parent ? job->parent : getppid();
+    signal(SIGCONT, end_with_bench);
+    signal(SIGTERM, end_with_bench);
+    end_with_bench(SIGCONT);
     counters_open();
+    if (job->takes_turns)
+        raise(SIGSTOP);
     counters_read(NULL, &before);
     int status = process_wait(process_fork(become_program, arguments, 0));
     counters_read(NULL, &after);

@@ -1,5 +1,6 @@
 /* Making sure of the allocator before anything is measured on it. */
 #include "harness/worker/collectors.h"
+#include "harness/worker/counters.h"
 #include "harness/worker/serving.h"
 
 #include <stdio.h>
@@ -115,4 +116,5 @@ void self_test_allocator(void)
         slot->bytes = bytes;
         memset(slot->block, filler_of(index), bytes);
     }
+    the_job->has_own_thread = process_status("Threads:") > 1;
 }

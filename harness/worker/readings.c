@@ -53,7 +53,8 @@ struct trial *new_trial(const struct workload_choice *choice, struct calls calls
     trial->unready = job->threads;
     trial->sampling = sampling;
     trial->input = job->input;
-    trial->workers = worker_scratch(job->threads, sizeof *trial->workers);
+    trial->workers =
+        job->takes_turns ? the_job->workers : worker_scratch(job->threads, sizeof *trial->workers);
     pthread_barrier_init(&trial->start, NULL, job->threads + 1);
     uint64_t seed = job->seed;
     for (uint32_t index = 0; index < job->threads; index++) {
@@ -85,6 +86,8 @@ void add_direct_calls(const struct trial *trial, struct sl_stats *stats)
         stats->central_pushes += (uint64_t)sl_load(&worker->central_pushes, relaxed);
         stats->central_pops += (uint64_t)sl_load(&worker->central_pops, relaxed);
         stats->page_heap_calls += (uint64_t)sl_load(&worker->page_heap_calls, relaxed);
+        for (size_t index = 0; index < SL_PLUGIN_COUNTERS; index++)
+            stats->counters[index] += (uint64_t)sl_load(&worker->thread.counters[index], relaxed);
     }
 }
 
@@ -96,6 +99,11 @@ void report_heap_events(const struct sl_stats *first, const struct sl_stats *las
     report_metric(METRIC_CENTRAL_POPS, (double)(last->central_pops - first->central_pops));
     report_metric(METRIC_PAGE_HEAP_CALLS, (double)(last->page_heap_calls - first->page_heap_calls));
     report_metric(METRIC_RELEASE_CALLS, (double)(last->release_calls - first->release_calls));
+    for (size_t index = 0; index < SL_PLUGIN_COUNTERS; index++) {
+        const char *name = last->counter_names[index];
+        snprintf(the_job->counter_names[index], SL_COUNTER_NAME_BYTES, "%s", name ? name : "");
+        the_job->counters[index] = last->counters[index] - first->counters[index];
+    }
 }
 
 void report_cycles(const struct sl_gc_stats *first, const struct sl_gc_stats *last, double seconds)

@@ -17,7 +17,7 @@ void sample_memory(const struct trial *trial, uint64_t start_ns, uint64_t *inter
     for (uint32_t index = 0; index < trial->threads; index++)
         live_bytes += sl_load(&trial->workers[index].live_bytes, relaxed);
     job->moments[job->moment_count++] =
-        (struct moment){(now_ns() - start_ns) / 1000, (uint64_t)memory_status("VmRSS:") / 1024,
+        (struct moment){(now_ns() - start_ns) / 1000, (uint64_t)process_status("VmRSS:") / 1024,
                         live_bytes > 0 ? (uint64_t)live_bytes / 1024 : 0};
 }
 
@@ -45,11 +45,11 @@ static double clock_latency(void)
 
 void report_samples(const struct trial *trial)
 {
-    struct samples *sum = worker_scratch(1, sizeof *sum);
+    struct call_samples *sum = worker_scratch(1, sizeof *sum);
     uint64_t timings = 0;
     uint64_t pages = 0;
     for (uint32_t index = 0; index < trial->threads; index++) {
-        const struct samples *samples = trial->workers[index].samples;
+        const struct call_samples *samples = trial->workers[index].samples;
         for (uint32_t bucket = 0; bucket < LATENCY_BUCKETS; bucket++) {
             sum->latencies[bucket] += samples->latencies[bucket];
             timings += samples->latencies[bucket];

@@ -1,19 +1,19 @@
 /*
  * One run of a workload. The threads set themselves up and meet at a barrier. The main thread
  * sleeps through the warm-up, reads their counters, sleeps through the run, and reads them again.
+ * In a job that takes turns, `bench` says when the run is over.
  */
 #include "harness/common/ping_pong.h"
 #include "harness/worker/collectors.h"
 #include "harness/worker/counters.h"
 #include "harness/workloads/runtime/runtime.h"
 
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 #define FIRST_MEMORY_INTERVAL_NS 2000000
 #define LONGEST_STANDSTILL_NS 2000000000
-/* Some milliseconds. */
-#define PING_PONG_PATIENCE (1 << 20)
 
 /* Relaxed: they are read after the joins, or only to stop sampling. */
 static _Atomic uint64_t last_end_ns;
@@ -29,8 +29,8 @@ static void measure_transfer(const struct worker *worker)
 {
     static _Alignas(2 * SL_CACHE_LINE) _Atomic uint32_t ball;
     const struct job *job = the_job;
-    if (worker->index >= 2 || job->threads < 2 || job->oversubscribed || job->cpus[0] == NO_CPU ||
-        job->kind != JOB_TIMED || !sl_load(&worker->trial->stopping, relaxed))
+    if (worker->index >= 2 || !job_has_transfer(job) || job->kind != JOB_TIMED ||
+        job->takes_turns || !sl_load(&worker->trial->stopping, relaxed))
         return;
     double ns = ping_pong(&ball, worker->index, PING_PONG_PATIENCE);
     if (worker->index == 0)
@@ -42,7 +42,7 @@ static void *run_worker(void *argument)
     const struct worker_thread *thread = argument;
     thread->loop(thread->worker);
     if (sl_fetch_sub(&running, 1, relaxed) == 1)
-        sl_store(&last_end_ns, now_ns(), relaxed);
+        sl_store(&last_end_ns, job_now_ns(the_job), relaxed);
     measure_transfer(thread->worker);
     return NULL;
 }
@@ -71,6 +71,27 @@ static void end_standstill(struct job *job, const struct trial *trial, uint64_t 
              job->workload, job->threads);
 }
 
+static void take_turns(struct job *job, const struct trial *trial)
+{
+    raise(SIGSTOP);
+    while (sem_wait(&job->last_turn) != 0)
+        continue;
+    counters_read(trial, &readings[1]);
+}
+
+static void run_for(struct job *job, const struct trial *trial, uint64_t start_ns, double seconds)
+{
+    /* A period in which nothing finished, on a loaded machine, measures nothing. */
+    readings[1] = readings[0];
+    while (readings[1].operations == readings[0].operations) {
+        if (job->oversubscribed && readings[1].ns - readings[0].ns > LONGEST_STANDSTILL_NS)
+            end_standstill(job, trial, readings[0].operations);
+        else
+            pass_time(trial, start_ns, readings[1].ns + (uint64_t)(seconds * 1e9));
+        counters_read(trial, &readings[1]);
+    }
+}
+
 /* Returns the operations a second. */
 static double measure(const struct workload *workload, struct trial *trial, double seconds)
 {
@@ -88,6 +109,8 @@ static double measure(const struct workload *workload, struct trial *trial, doub
     }
     while (wait_despite_convoy(job->oversubscribed && sl_load(&trial->unready, relaxed) > 0))
         continue;
+    if (job->takes_turns && to_the_end)
+        raise(SIGSTOP);
     counters_read(trial, &readings[0]);
     pthread_barrier_wait(&trial->start);
 
@@ -99,15 +122,10 @@ static double measure(const struct workload *workload, struct trial *trial, doub
         sl_store(&trial->measuring, true, relaxed);
         collector_read(&collections[0]);
         counters_read(trial, &readings[0]);
-        /* A period in which nothing finished, on a loaded machine, measures nothing. */
-        readings[1] = readings[0];
-        while (readings[1].operations == readings[0].operations) {
-            if (job->oversubscribed && readings[1].ns - readings[0].ns > LONGEST_STANDSTILL_NS)
-                end_standstill(job, trial, readings[0].operations);
-            else
-                pass_time(trial, start_ns, readings[1].ns + (uint64_t)(seconds * 1e9));
-            counters_read(trial, &readings[1]);
-        }
+        if (job->takes_turns)
+            take_turns(job, trial);
+        else
+            run_for(job, trial, start_ns, seconds);
         collector_read(&collections[1]);
         sl_store(&trial->stopping, true, relaxed);
     }
@@ -120,9 +138,12 @@ static double measure(const struct workload *workload, struct trial *trial, doub
     } while (wait_despite_convoy(left > 0));
     if (to_the_end) {
         counters_read(trial, &readings[1]);
-        readings[0].ns = sl_load(&trial->first_start_ns, relaxed);
+        if (!job->takes_turns)
+            readings[0].ns = sl_load(&trial->first_start_ns, relaxed);
         readings[1].ns = sl_load(&last_end_ns, relaxed);
     }
+    if (job->turns_throughput > 0)
+        return job->turns_throughput;
     return (double)(readings[1].operations - readings[0].operations) * 1e9 /
            (double)(readings[1].ns - readings[0].ns);
 }
@@ -165,10 +186,10 @@ void run_trial(struct job *job)
     job->ended_ns = readings[1].ns;
     if (!sampling) {
         report_metric(METRIC_THROUGHPUT, throughput);
-        report_metric(METRIC_PEAK_RSS, memory_status("VmHWM:"));
+        report_metric(METRIC_PEAK_RSS, process_status("VmHWM:"));
         report_metric(METRIC_OPERATIONS, (double)(readings[1].operations - readings[0].operations));
         counters_report(&readings[0], &readings[1]);
-        if (job->threads >= 2 && !job->oversubscribed && job->cpus[0] != NO_CPU)
+        if (job_has_transfer(job) && !job->takes_turns && choice->workload->kind != WORKLOAD_REPLAY)
             report_metric(METRIC_TRANSFER, transfer_ns);
         if (choice->workload->kind == WORKLOAD_FREEZING) {
             report_metric(METRIC_FREEZES, (double)sl_load(&trial->freezes, relaxed));

@@ -49,7 +49,7 @@ struct trial {
 };
 
 /* What the sampled pass collects. Its thread writes it; the main thread reads it after the join. */
-struct samples {
+struct call_samples {
     uint64_t latencies[LATENCY_BUCKETS];
     uint64_t longest_ns;
     uint64_t local_pages;
@@ -69,7 +69,7 @@ struct worker {
     sl_counter operations;
     sl_counter live_bytes; /* kept in the sampled pass only */
     struct sl_thread thread;
-    struct samples *samples;
+    struct call_samples *samples;
     /* Of a workload that calls a variant directly. */
     sl_counter central_pushes, central_pops, page_heap_calls;
 };

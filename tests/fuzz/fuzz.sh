@@ -25,7 +25,7 @@ recordings)
     printf '\1p\0\0\10\20\1\4\0\21\2' >"$corpus/plain"
     runs=5000
     ;;
-results) cp "$data/results-v1.json" "$data"/results/*.json "$root/tests/fuzz/small-results.json" "$corpus" && runs=30000 length=16384 ;;
+results) cp "$data"/results-v*.json "$data"/results/*.json "$root/tests/fuzz/small-results.json" "$corpus" && runs=30000 length=16384 ;;
 costs) cp "$data"/costs-v?.json "$corpus" && runs=30000 length=8192 ;;
 latencies) printf ',,,\n8.5,,,\n40,41.25,,\n42,43,9,\n' >"$corpus/triangle" && runs=10000 length=256 ;;
 esac

@@ -9,9 +9,10 @@
 /* The scripts of the plots are written, but gnuplot is not run. */
 static void write_sheets(const struct section *section)
 {
+    const struct view *view = view_of(section, THROUGHPUT);
     EACH_ENTRY (group, section->groups) {
         struct layout *layout =
-            layout_new(sheet_chart(section, group), NULL, (struct canvas){333, 1000, 0, 11, true});
+            layout_new(sheet_chart(view, group), NULL, (struct canvas){333, 1000, 0, 11, true});
         if (layout)
             layout_write(layout, 0, 1000, fuzz_sink);
     }
@@ -27,6 +28,7 @@ void fuzz_one(const char *text, size_t bytes)
     note_missing_shards(sections);
     write_table(sections, fuzz_sink);
     write_csv(sections, fuzz_sink);
+    write_ratios(sections, fuzz_sink);
     write_runs(sections, fuzz_sink);
     write_latex(sections, fuzz_sink);
     write_benchstat(sections, fuzz_sink);

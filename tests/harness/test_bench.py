@@ -19,10 +19,11 @@ class Measuring(Case):
     def results(self, name="out"):
         return json.loads((self.directory / name / "results.json").read_text())
 
-    def test_every_workload_runs_and_the_report_opens_with_the_mean(self):
+    def test_every_workload_runs_and_the_report_opens_with_its_answer(self):
         done = self.spanlab("bench", "-a", "glibc", "-a", "go1.15", "-w", "large:max=1M", "-w", "all",
                             "-w", "central", "-w", "page-heap", "-t", "3", *QUICK, "-o", "out")
-        self.assertTrue(done.stdout.startswith("Geometric mean of 16 workloads"), done.stdout[:200])
+        self.assertTrue(done.stdout.startswith("In the geometric mean, go1.15 has"), done.stdout[:200])
+        self.assertIn("Geometric mean of 16 workloads", done.stdout)
         self.assertIn("with an allocator that does nothing", done.stdout)
         self.assertIn("too few runs to tell", done.stdout)
         self.assertIn("does not run on glibc", done.stderr)
@@ -73,7 +74,7 @@ class Measuring(Case):
         leader, follower = os.openpty()
         subprocess.run([SPANLAB, "bench", "-a", "glibc", "-w", "pairs", *QUICK], cwd=self.directory,
                        stdout=subprocess.DEVNULL, stderr=follower, check=True)
-        self.assertRegex(os.read(leader, 9999).decode(), r"\r.*\[[# ]+\] \d+/\d+, \d+:\d\d left")
+        self.assertRegex(os.read(leader, 9999).decode(), r"\r.*\[[# ]+\] \d+%, \d+:\d\d left")
 
 
 class Failing(Case):

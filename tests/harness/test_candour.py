@@ -21,12 +21,12 @@ class Reports(Case):
             self.assertNotIn("unfinished", self.spanlab("report", SAMPLE, "-f", name).stdout)
         done = self.spanlab("report", cut)
         self.assertIn("unfinished: 48 of 800 runs", done.stderr)
-        self.assertEqual(done.stdout.count("unfinished: 6 of 100 runs"), 4)
-        self.assertNotRegex(done.stdout, "faster|slower|no clear")
+        self.assertEqual(done.stdout.count("unfinished: 6 of 100 runs"), 3 * 4)  # in a sentence, the plot and a table
+        self.assertNotRegex(done.stdout, "faster|slower|the same")
         self.assertEqual({row["finished"] for row in self.rows(cut)}, {"no"})
         self.assertEqual({row["finished"] for row in self.rows(SAMPLE)}, {"yes"})
         self.assertIn("8 failed or unfinished", self.spanlab("compare", SAMPLE, cut, status=1).stdout)
-        self.assertNotRegex(self.spanlab("compare", cut, SAMPLE).stdout, "no clear")
+        self.assertNotRegex(self.spanlab("compare", cut, SAMPLE).stdout, "the same")
 
     def test_missing_sampled_runs_and_shards_count_too(self):
         for change, words in (({"latency_runs": 10}, "8 of 80 sampled runs"), ({"shard": "1/2"}, "without the shards 2/2")):

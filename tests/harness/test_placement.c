@@ -62,6 +62,21 @@ static void put(const char *root, const char *directory, const char *name, const
     output_close(&output);
 }
 
+TEST(the_memory_of_the_machine_or_its_control_group_counts)
+{
+    const char *root = "memory-root"; /* in the build tree */
+    put(root, "proc", "meminfo", "MemFree: 1 kB\nMemAvailable:    8 kB\n");
+    put(root, "proc/self", "cgroup", "0::/jobs/one\n");
+    put(root, "sys/fs/cgroup/jobs", "memory.max", "max\n");
+    assert_float_equal(available_memory(root), 8192, 1e-6);
+    put(root, "sys/fs/cgroup/jobs", "memory.max", "4096\n");
+    put(root, "sys/fs/cgroup/jobs", "memory.stat", "anon 96\nfile 3000\n");
+    assert_float_equal(available_memory(root), 4000, 1e-6);
+    put(root, "proc/self", "cgroup", "4:memory:/old\n");
+    put(root, "sys/fs/cgroup/memory/old", "memory.limit_in_bytes", "2048\n");
+    assert_float_equal(available_memory(root), 2048, 1e-6);
+}
+
 TEST(the_tightest_quota_counts)
 {
     const char *root = "quota-root"; /* in the build tree */

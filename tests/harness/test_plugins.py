@@ -28,6 +28,19 @@ class Plugins(Case):
         self.call("cc", "-w", "-shared", "-fPIC", f"-I{SOURCE}/core/include", self.write(f"{name}.c", source), "-o", f"{name}.so")
         return f"plugin={name}.so"
 
+    def test_a_plugins_counters_are_metrics(self):
+        central = EXAMPLE.replace("    struct sl_span_link *empty = NULL;", "struct sl_span_link *empty = NULL; sl_count(&thread->counters[1], STEP);")
+        central = central.replace("{&hot_slot}", '{&hot_slot}, .counters = {[1] = "pushes_seen", [2] = "cycles"}')
+        once, twice = (self.compile(name, f"#define STEP {step}\n{central}") for name, step in (("once", 1), ("twice", 2)))
+        self.spanlab("bench", "-a", f"go1.15,{once}", "-a", f"go1.15,{twice}", "-w", "central", "-w", "alloc-kib", "-t", "1", "--seconds", "0.02", "--runs", "4", "-o", "out")
+        text = self.spanlab("report", "out", "-f", "ratios", "--metric", "pushes_seen", "-w", "central").stdout
+        self.assertAlmostEqual(float(text.splitlines()[1].split(",")[-4]), 2, delta=0.1)
+        for cell in json.loads((self.directory / "out/results.json").read_text())["cells"]:
+            self.assertTrue(sum(cell["samples"]["pushes_seen"]) > 0 and cell["samples"]["plugin.cycles"] == [0] * 4)
+        self.assertRegex(self.spanlab("run", "-a", f"{once},stats=on", "sort", "/dev/null").stderr, r"pushes_seen +\d")
+        cache = CACHE.replace("SL_PLUGIN(", 'SL_PLUGIN(.counters = {[1] = "refills"}, ')
+        self.refuses("have the same place", "run", "-a", f"{once},{self.compile('cache', cache)}", "true")
+
     def test_each_fault_is_named(self):
         for message, right, wrong in [
             *((f"version {version}, and this spanlab has version 3; rebuild it", "SL_PLUGIN(",
@@ -36,6 +49,8 @@ class Plugins(Case):
             ("already a central 'hot-slot'", "{&hot_slot}", "{&hot_slot, &hot_slot}"),
             ("'hot-slot' lacks `pop`", ".pop = pop,", ""),
             ("needs a name", '"hot-slot"', '"a,b"'),
+            ("the counter 'a,b' needs a name", "{&hot_slot}", '{&hot_slot}, .counters = {"a,b"}'),
+            ("have the same name", "{&hot_slot}", '{&hot_slot}, .counters = {"a", "a"}'),
             ("needs a name", '.name = "hot-slot",', ""),
             ("no central and no page heap", "{&hot_slot}", "{0}"),
             ("it has no SL_PLUGIN()", "SL_PLUGIN(.centrals = {&hot_slot});", ""),

@@ -59,7 +59,7 @@ class Reports(Case):
         text = SAMPLE.read_text()
         self.refuses("not valid JSON", "report", self.write("cut.json", text[:900]))
         self.refuses("not a spanlab results file", "report", self.write("other.json", "[1]"))
-        self.refuses("format version 2", "report", self.variant("a", lambda results: results.update(version=2)))
+        self.refuses("format version 3", "report", self.variant("a", lambda results: results.update(version=3)))
         self.refuses("version must be a number", "report", self.variant("v", lambda results: results.update(version="1")))
         self.refuses("cell 2", "report", self.variant("b", lambda results: results["cells"][1].pop("threads")))
         self.refuses("not a list of numbers", "report",
@@ -139,7 +139,7 @@ class Reports(Case):
             self.assertEqual(done.stderr, "")
             self.assertIn(name, page.text)
             self.assertNotIn("script", page.tags)
-            self.assertEqual(page.tags.count("svg"), 2)
+            self.assertEqual(page.tags.count("svg"), 3)
             self.assertFalse((self.directory / "pwned").exists())
 
     def test_without_gnuplot_the_tables_remain(self):
@@ -167,4 +167,4 @@ class Reports(Case):
             f"--user-data-dir={self.directory}/profile", "--dump-dom", (self.directory / "probe.html").as_uri())
         seen = json.loads(Page(done.stdout).text)
         self.assertTrue(seen.pop("first").startswith("Geometric mean"))
-        self.assertEqual(seen, {"images": 0, "overflow": False, "plots": [[True, True]] * 2})
+        self.assertEqual(seen, {"images": 0, "overflow": False, "plots": [[False, True], [True, True], [True, True]]})

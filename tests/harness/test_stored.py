@@ -13,7 +13,7 @@ test $(wc -l < files) != $1 || kill -KILL $(cut -d' ' -f4 /proc/$PPID/stat)"""
 
 class Releases(Case):
     def test_each_sample_gives_the_csv_that_its_release_gave(self):
-        for results in (SAMPLE, *DATA.glob("results/*.json")):
+        for results in (SAMPLE, DATA / "results-v2.json", *DATA.glob("results/*.json")):
             self.assertEqual(self.spanlab("report", results, "-f", "csv").stdout,
                              (DATA / "results" / f"{results.stem}.csv").read_text())
         self.assertEqual(self.spanlab("report", DATA / "results/measured.json", "-f", "runs", "--metric", "throughput").stdout,
@@ -125,4 +125,4 @@ class Largest(Case):
 
     def test_the_runs_of_many_folders_are_pooled(self):
         files = [self.results(f"{n}.json", [("pairs", "go1.15,idle-ms=1", 1), ("pairs", "go1.15,idle-ms=2", 1)], 1000) for n in range(100)]
-        self.assertRegex(self.spanlab("report", *files, preexec_fn=limits).stdout, r"idle-ms=2 .* 1\.00 \[1\.00, 1\.00\] +no clear")
+        self.assertRegex(self.spanlab("report", *files, preexec_fn=limits).stdout, r"idle-ms=2 .* 1\.00 \[1\.00, 1\.00\] +the same")

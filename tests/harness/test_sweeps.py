@@ -109,7 +109,7 @@ class Sweeps(Case):
         self.spanlab("bench", "-a", "glibc", "-w", "pairs", "--sweep", "env:N=-1,0,10", *ONE, "-o", "out")
         self.assertEqual([row["env:N"] for row in self.runs("out")], ["-1", "0", "10"])
         self.assertIn("C env:N=10 ", self.spanlab("report", "out", "--label", "glibc=C").stdout)
-        self.refuses("is for csv and runs", "report", "out", "--metric", "peak_rss")
+        self.assertIn("peak_rss, 1 thread", self.spanlab("report", "out", "--metric", "peak_rss", "-f", "svg").stdout)
 
     def test_old_results_are_drawn_against_a_key(self):
         self.spanlab("report", DATA / "results-v1.json", "--sweep", "central", "-w", "pairs", "-t", "1", "--panel", "1", "-o", "old.svg")

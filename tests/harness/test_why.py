@@ -151,7 +151,7 @@ class Why(Case):
     @unittest.skipUnless(PINNED or (os.geteuid() == 0 and PARANOID.exists() and int(PARANOID.read_text()) == 2), "it needs root, to give that up")
     def test_a_user_who_may_not_sample_the_kernel(self):
         self.directory.chmod(0o777)
-        for name in ("spanlab", "spanlab-worker", "libspanlab-malloc.so"):
+        for name in ("spanlab", "spanlab-worker", "spanlab-clock.so", "libspanlab-malloc.so"):
             shutil.copy(BUILD / name, self.directory)
         text = self.call("./spanlab", "why", "-a", "glibc", "-a", "fast", "-w", "pairs", "-t", "1", *SHORT, user=65534,
                          env={"HOME": str(self.directory)}).stdout

@@ -61,9 +61,9 @@ static struct range *shared_range(struct map *ranges, const struct axes *axes, b
                         : of_x                    ? panel->x_label
                         : panel->style & HEAT_MAP ? panel->z_label
                                                   : panel->y_label;
-    struct entry *entry =
-        map_add(ranges, pool_format("%d %d %d %s", of_x, has_log_y,
-                                    panel->style & (HEAT_MAP | PICTURE | DIAGONAL), label));
+    struct entry *entry = map_add(
+        ranges, pool_format("%d %d %d %s", of_x, has_log_y,
+                            panel->style & (HEAT_MAP | PICTURE | DIAGONAL | FOREST), label));
     if (!entry->value)
         entry->value = POOL_NEW(struct range, INFINITY, -INFINITY, has_log_y);
     return entry->value;

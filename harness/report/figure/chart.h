@@ -11,14 +11,15 @@ enum {
     LINEAR = 0,
     LOG_X = 1,
     LOG_Y = 2,
-    DIAGONAL = 4,    /* both axes are alike, and lines show where y is x, twice x and half of it */
-    BARS = 8,        /* each x is a category */
-    STACKED = 16,    /* the same, with one series on top of another */
-    TRACE = 32,      /* many points, with few markers and no intervals */
-    IDEAL = 64,      /* with the line of a linear speed-up */
-    HEAT_MAP = 128,  /* a point's x is its column, and its y gives the colour */
-    PICTURE = 256,   /* it has rows of pixels, and no points */
-    MEASURED_X = 512 /* x is a result too, and so has no ticks of its own */
+    DIAGONAL = 4,     /* both axes are alike, and lines show where y is x, twice x and half of it */
+    BARS = 8,         /* each x is a category */
+    STACKED = 16,     /* the same, with one series on top of another */
+    TRACE = 32,       /* many points, with few markers and no intervals */
+    IDEAL = 64,       /* with the line of a linear speed-up */
+    HEAT_MAP = 128,   /* a point's x is its column, and its y gives the colour */
+    PICTURE = 256,    /* it has rows of pixels, and no points */
+    MEASURED_X = 512, /* x is a result too, and so has no ticks of its own */
+    FOREST = 1024     /* a row for each point, whose x counts from 0. Each has a tick and a note */
 };
 
 struct point {

@@ -24,6 +24,7 @@ struct layout {
     struct canvas canvas;
     GPtrArray *drawn; /* the axes of those panels */
     size_t columns;
+    double *row_tops;   /* in units of the font's size, with one for the end of the last */
     struct map *styles; /* NULL unless a panel has several kinds: a set of series with their kind */
     GPtrArray *legend;
     size_t legend_columns;
@@ -101,7 +102,7 @@ static void make_legend(struct layout *layout)
             add_to_legend(layout, used, &(struct point){.series = series->key}, true);
         }
         EACH (const struct point, point, axes->panel->points) {
-            if (!(axes->panel->style & HEAT_MAP))
+            if (!(axes->panel->style & (HEAT_MAP | FOREST)))
                 add_to_legend(layout, used, point, axes->has_bars && !point->is_level);
         }
     }
@@ -125,6 +126,8 @@ struct layout *layout_new(const struct chart *chart, const struct panel *only, s
     if (drawn->len == 0)
         return NULL;
     size_t room = (size_t)(canvas.width / canvas.font / LEAST_PANEL_WIDTH);
+    EACH (const struct axes, axes, drawn)
+        room = axes->panel->style & FOREST ? 1 : room;
     /* A sweep has three panels for each thread count, and they make one row. */
     const struct axes *const *axes = (const struct axes **)drawn->pdata;
     bool repeats = drawn->len > 3 && *axes[0]->panel->name &&
@@ -132,7 +135,13 @@ struct layout *layout_new(const struct chart *chart, const struct panel *only, s
     size_t columns = room >= 3 && drawn->len % 3 == 0 && (drawn->len % 2 != 0 || repeats) ? 3
                      : room >= 2 && drawn->len > 1                                        ? 2
                                                                                           : 1;
-    struct layout *layout = POOL_NEW(struct layout, chart, canvas, drawn, columns,
+    double *tops = pool_alloc(drawn->len + 1, sizeof *tops);
+    tops[0] = canvas.titled ? TITLE_HEIGHT : 0;
+    for (guint row = 0; row < drawn->len; row++)
+        tops[row + 1] =
+            tops[row] +
+            (axes[row]->panel->style & FOREST ? forest_height(axes[row]->panel) : PANEL_HEIGHT);
+    struct layout *layout = POOL_NEW(struct layout, chart, canvas, drawn, columns, tops,
                                      styles_by_kind(chart), .legend = pool_list());
     make_legend(layout);
     return layout;
@@ -145,8 +154,7 @@ static size_t rows_for(size_t count, size_t columns)
 
 static double row_top(const struct layout *layout, size_t row)
 {
-    return layout->canvas.font *
-           ((layout->canvas.titled ? TITLE_HEIGHT : 0) + (double)row * PANEL_HEIGHT);
+    return layout->canvas.font * layout->row_tops[row];
 }
 
 static struct box legend_box(const struct layout *layout)
@@ -258,8 +266,12 @@ static void write_panel(const struct layout *layout, const struct axes *axes, st
           "set ytics nomirror out scale 0.5, 0.25 offset 0.5, 0\nset grid ytics lt 1 lc rgb "
           "'#e4e4e4'\n",
           script);
-    axes_write(axes, with_kind(panel->title, kind_of(panel)), layout->canvas, box, script);
-    if (panel->style & PICTURE)
+    const char *title = with_kind(panel->title, kind_of(panel));
+    if (!(panel->style & FOREST))
+        axes_write(axes, title, layout->canvas, box, script);
+    if (panel->style & FOREST)
+        write_forest(panel, title, series_of(layout, panel), layout->canvas, box, script);
+    else if (panel->style & PICTURE)
         write_picture(layout->chart, panel, script);
     else if (panel->style & HEAT_MAP)
         write_heat_map(axes, layout->canvas, box, script);

@@ -19,6 +19,11 @@ struct series {
 /* Lines or bars. */
 void write_series(const struct axes *axes, const GPtrArray *all, FILE *script);
 void write_heat_map(const struct axes *axes, struct canvas canvas, struct box box, FILE *script);
+/* In units of the font's size. */
+double forest_height(const struct panel *panel);
+/* With its axes, which are its own. */
+void write_forest(const struct panel *panel, const char *title, const GPtrArray *all,
+                  struct canvas canvas, struct box box, FILE *script);
 void write_picture(const struct chart *chart, const struct panel *panel, FILE *script);
 
 #endif

@@ -7,8 +7,11 @@
 #include "harness/report/grid.h"
 #include "harness/report/labels.h"
 #include "harness/report/quantity.h"
+#include "harness/results/placements.h"
+#include "harness/results/results_file.h"
 
 #include <math.h>
+#include <signal.h>
 #include <string.h>
 
 extern const struct experiment experiment_centrals, experiment_page_heap_scaling,
@@ -32,13 +35,65 @@ void add_simulation(struct findings *findings, const char *folder, const GPtrArr
         map_add(findings->simulated, folder)->value = results;
 }
 
+struct simulation {
+    struct findings *findings;
+    const char *folder;
+    const GPtrArray *options;
+};
+
+static void simulate_and_exit(const void *argument)
+{
+    const struct simulation *simulation = argument;
+    struct findings *findings = simulation->findings;
+    if (!findings->simulate(findings, simulation->folder, simulation->options))
+        exit(EXIT_USAGE);
+    exit(findings->has_failed ? EXIT_FAILED : EXIT_OK);
+}
+
+void add_simulations(struct findings *findings, const GPtrArray *folders, const GPtrArray *options)
+{
+    pid_t *children = pool_alloc(folders->len, sizeof *children);
+    for (guint index = 0; index < folders->len; index++)
+        children[index] = process_fork(
+            simulate_and_exit,
+            &(struct simulation){findings, folders->pdata[index], options->pdata[index]}, SIGTERM);
+    for (guint index = 0; index < folders->len; index++) {
+        const char *folder = folders->pdata[index];
+        int status = process_wait(children[index]);
+        findings->has_failed |= status != 0;
+        if (status == 0 || status == W_EXITCODE(EXIT_FAILED, 0))
+            map_add(findings->simulated, folder)->value =
+                results_load(pool_format("%s/%s", findings->directory, folder));
+        else if (!interrupted())
+            die(EXIT_FAILED, "the simulation in %s/%s has failed", findings->directory, folder);
+    }
+}
+
+/* For ratios, before any report has done that. */
+static void prepare(struct results *results)
+{
+    note_planned_runs(results);
+    results_number_rounds(results);
+    results_split_placements(results);
+}
+
+struct results *add_measurement(struct findings *findings, const char *folder,
+                                const GPtrArray *options)
+{
+    struct results *results = findings->measure(findings, folder, options);
+    if (results)
+        prepare(map_add(findings->more, folder)->value = results);
+    return results;
+}
+
 void draw_cell(struct chart *chart, const struct cell *cell, const char *series, double x,
                enum metric metric, double scale)
 {
-    struct point point = cell_point(cell, metric, scale, x);
-    point.series = series;
-    if (cell_has(cell, metric))
-        chart_add(chart, point);
+    if (!cell_has(cell, metric))
+        return;
+    struct point point = cell_point(cell, metric_definition(metric)->name, scale, x);
+    point.series = with_placement(series, cell);
+    chart_add(chart, point);
 }
 
 void draw_cells(struct chart *chart, const struct results *results,
@@ -83,9 +138,11 @@ static void print_panel(const struct chart *chart, const struct panel *panel, FI
 
 void experiment_conclude(const struct experiment *experiment, struct findings *findings)
 {
+    prepare(findings->measured);
+    findings->more = map_new();
     findings->simulated = map_new();
-    if (experiment->simulate && !interrupted())
-        experiment->simulate(findings);
+    if (experiment->follow_up && !interrupted())
+        experiment->follow_up(findings);
     if (interrupted()) {
         notice("for the figure, repeat this command with --resume and that -o");
         return;
@@ -112,6 +169,8 @@ void experiment_conclude(const struct experiment *experiment, struct findings *f
         print_panel(chart, chart->panels->pdata[index], stdout);
     /* Last, since a report pools the results that are alike. */
     GPtrArray *all = LIST(findings->measured);
+    EACH_ENTRY (measurement, findings->more)
+        list_add(all, measurement->value);
     EACH_ENTRY (simulation, findings->simulated)
         list_add(all, simulation->value);
     save_html(findings->directory, svg, make_sections(all));

@@ -15,12 +15,17 @@ enum thread_counts {
 
 struct findings {
     struct results *measured;
+    struct map *more;      /* the results of each further measurement, by its folder */
     struct map *simulated; /* the results of each simulation that is shown, by its folder */
     const char *directory;
     const char *virtual_threads, *virtual_seconds; /* as typed, or NULL */
     /* Runs `simulate` with these options, into a folder of the directory. NULL if interrupted. */
     struct results *(*simulate)(struct findings *findings, const char *folder,
                                 const GPtrArray *options);
+    /* The same for `bench`. The options name the threads; the user's others come after them. */
+    struct results *(*measure)(struct findings *findings, const char *folder,
+                               const GPtrArray *options);
+    GPtrArray *passed_on; /* those options of the user's */
     bool has_failed;
 };
 
@@ -40,8 +45,8 @@ struct experiment {
     const char *summary;
     enum thread_counts threads;
     const char *const *options; /* of bench; ended by NULL */
-    /* The rest are optional. This adds simulated results. */
-    void (*simulate)(struct findings *findings);
+    /* The rest are optional. This adds simulated results, and any further measurements. */
+    void (*follow_up)(struct findings *findings);
     void (*draw)(const struct findings *findings, struct chart *chart);
     const struct metric_panel *panels; /* after those of draw(); ended by one with no title */
     /* In place of the chart's own tables. */
@@ -55,6 +60,11 @@ void experiment_conclude(const struct experiment *experiment, struct findings *f
 
 /* Simulates, and keeps the results among the findings. */
 void add_simulation(struct findings *findings, const char *folder, const GPtrArray *options);
+/* The same for several at once, each in a process of its own. `options` has a list for each. */
+void add_simulations(struct findings *findings, const GPtrArray *folders, const GPtrArray *options);
+/* Measures, and keeps the results among the findings. NULL if interrupted. */
+struct results *add_measurement(struct findings *findings, const char *folder,
+                                const GPtrArray *options);
 /* Adds the cell's median of a metric, divided by `scale`, if it has one. */
 void draw_cell(struct chart *chart, const struct cell *cell, const char *series, double x,
                enum metric metric, double scale);

@@ -112,14 +112,14 @@ static void draw_ratios(const struct results *results, const char *with_mutex,
                         const char *with_spanset, struct chart *chart)
 {
     EACH (const struct cell, cell, results->cells) {
-        const struct cell *base = results_find(results, WORKLOAD, with_mutex, cell->threads);
+        const struct cell *base = results_rival(results, cell, with_mutex);
         if (strcmp(cell->allocator, with_spanset) != 0 || !cell_has(base, METRIC_THROUGHPUT) ||
-            !cell_has(cell, METRIC_THROUGHPUT) || !are_rivals(base, cell))
+            !cell_has(cell, METRIC_THROUGHPUT) || strcmp(cell->workload, WORKLOAD) != 0)
             continue;
-        struct estimate ratio = compare_cells(base, cell).ratio;
+        struct estimate ratio = compare_cells(base, cell, THROUGHPUT).ratio;
         chart_add(chart,
-                  (struct point){with_spanset, cell->kind, cell->threads, ratio.value, ratio.low,
-                                 ratio.high, cell->oversubscribed,
+                  (struct point){with_placement(with_spanset, cell), cell->kind, cell->threads,
+                                 ratio.value, ratio.low, ratio.high, cell->oversubscribed,
                                  .has_caveat = cell->outcome.caveat || base->outcome.caveat});
     }
 }
@@ -155,7 +155,7 @@ const struct experiment experiment_go_allockib = {
     (const char *const[]){"-ago1.14", "-ago1.15", "-ago1.13", "-ago1.8", "-afast", "-ago",
                           "-ago-mcentral", "-ago-spanset", "--workload=gc-alloc-kib",
                           "--latency-runs=0", NULL},
-    .simulate = simulate,
+    .follow_up = simulate,
     .draw = draw,
     .panels = panels,
 };

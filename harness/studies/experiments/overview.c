@@ -1,20 +1,21 @@
 /* What ./run shows. Go's geometry throughout, since it calls both parts for every eight objects. */
 #include "harness/studies/experiments/experiment.h"
 
+#include "harness/common/process.h"
 #include "harness/machine/model.h"
 #include "harness/report/grid.h"
 #include "harness/report/wording.h"
 
+#include <math.h>
 #include <string.h>
 
 #define WITH(central, pages) "go1.15,central=" central ",page-heap=" pages
 #define NEWEST WITH("spanset", "radix")
 /* 1 MiB for each thread, so that a short simulation of many cores becomes steady. */
 #define WORKLOAD "alloc-kib:batch=1024"
+#define CHOICE_FOLDER "choice-of-peers"
+#define PEERS_FOLDER "peers"
 #define PEER(name) "-a" name, "-a" name ",tuned=on"
-
-static const char *const designs[] = {WITH("mutex", "freelist"), WITH("mutex", "radix"),
-                                      WITH("spanset", "freelist"), NEWEST};
 
 /* Each sets NEWEST against the design that has the older part. */
 static const struct question {
@@ -23,6 +24,8 @@ static const struct question {
     {"spanSet over mutex", WITH("mutex", "radix"), "central"},
     {"radix over free lists", WITH("spanset", "freelist"), "page-heap"},
 };
+
+static const struct question *const questions_end = questions + SL_COUNT_OF(questions);
 
 static const char *folder_of(const struct question *question)
 {
@@ -33,34 +36,67 @@ static void simulate(struct findings *findings)
 {
     const char *threads = findings->virtual_threads ? findings->virtual_threads : "1,2,8,32";
     const char *most = strrchr(threads, ',') ? strrchr(threads, ',') + 1 : threads;
-    GPtrArray *options = LIST("-w", WORKLOAD, "-t", threads);
-    for (size_t index = 0; index < SL_COUNT_OF(designs); index++)
-        list_extend(options, LIST("-a", designs[index]));
-    add_simulation(findings, "simulated", options);
-    for (const struct question *question = questions; question < questions + SL_COUNT_OF(questions);
-         question++)
-        add_simulation(
-            findings, folder_of(question),
-            LIST("-a", question->older, "-a", (NEWEST), "-w", question->workload, "-t", most));
-}
-
-static void draw_designs(const struct results *results, const char *title, struct chart *chart)
-{
-    chart_panel(chart, title, "threads", "million ops/s", LOG_X);
-    for (size_t design = 0; design < SL_COUNT_OF(designs); design++) {
-        EACH (const struct cell, cell, results->cells) {
-            if (strcmp(cell->workload, WORKLOAD) == 0 &&
-                strcmp(cell->allocator, designs[design]) == 0)
-                draw_cell(chart, cell, cell->allocator, cell->threads, METRIC_THROUGHPUT, 1e6);
-        }
+    GPtrArray *folders = LIST("simulated");
+    GPtrArray *options = LIST(LIST("-w", WORKLOAD, "-t", threads, "-a", (NEWEST), "-a",
+                                   questions[0].older, "-a", questions[1].older));
+    for (const struct question *question = questions; question < questions_end; question++) {
+        list_add(folders, folder_of(question));
+        list_add(options,
+                 LIST("-a", question->older, "-a", (NEWEST), "-w", question->workload, "-t", most));
     }
+    add_simulations(findings, folders, options);
 }
 
-static void draw(const struct findings *findings, struct chart *chart)
+/* A short measurement of all peers chooses each cell's best. A second sets fast against those. */
+static void measure_peers(struct findings *findings)
 {
-    draw_designs(findings->measured, "alloc-kib", chart);
-    draw_designs(map_value(findings->simulated, "simulated"), "alloc-kib on " DEFAULT_MACHINE,
-                 chart);
+    GPtrArray *common = LIST("-w", WORKLOAD, "-wpairs", "-wproducer-consumer", "-wshuffle",
+                             "--seconds=0.02", "--latency-runs=0");
+    EACH (const struct cell, cell, findings->measured->cells) {
+        if (strcmp(cell->workload, WORKLOAD) == 0 && strcmp(cell->allocator, NEWEST) == 0)
+            list_add(common, pool_format("-t%u", cell->threads));
+    }
+    GPtrArray *options =
+        LIST(PEER("glibc"), PEER("jemalloc"), PEER("tcmalloc"), PEER("mimalloc"), "--runs=2");
+    list_extend(options, common);
+    const struct results *choice = add_measurement(findings, CHOICE_FOLDER, options);
+    const GPtrArray *all = choice ? results_rivals(choice) : pool_list();
+    struct map *words = set_of(LIST("-afast", "--runs=14"));
+    EACH (const GPtrArray, rivals, all) {
+        if (leader_of(rivals, THROUGHPUT))
+            map_add(words, pool_format("-a%s", leader_of(rivals, THROUGHPUT)->allocator));
+    }
+    list_extend(options = map_keys(words), common);
+    add_measurement(findings, PEERS_FOLDER, options);
+}
+
+static void follow_up(struct findings *findings)
+{
+    measure_peers(findings);
+    if (!interrupted())
+        simulate(findings);
+}
+
+/* The ratios of NEWEST to the older design in that workload, by threads. */
+static GPtrArray *gains_of(const struct results *results, const struct question *question,
+                           const char *workload)
+{
+    GPtrArray *gains = pool_list();
+    EACH (const struct cell, cell, results->cells) {
+        const struct cell *base = results_rival(results, cell, question->older);
+        if (strcmp(cell->workload, workload) != 0 || strcmp(cell->allocator, NEWEST) != 0 ||
+            !cell_has(base, METRIC_THROUGHPUT) || !cell_has(cell, METRIC_THROUGHPUT))
+            continue;
+        struct ratio ratio = throughput_ratio(base, cell);
+        list_add(gains, pool_copy(&ratio, sizeof ratio));
+    }
+    return gains;
+}
+
+static const char *marks_of(const struct ratio *gain)
+{
+    return pool_format("%s%s", gain->cell->oversubscribed ? "*" : "",
+                       gain->base->outcome.caveat || gain->cell->outcome.caveat ? "!" : "");
 }
 
 /* The fewest or the most in the results. */
@@ -72,80 +108,126 @@ static uint32_t threads_of(const struct results *results, bool most)
     return threads;
 }
 
-static const char *show_gain(const struct results *results, const char *workload, const char *older,
-                             bool most)
+/* The geometric mean of fast over each cell's best peer. *count gets the number of cells. */
+static struct estimate lead_over_peers(const struct findings *findings, size_t *count)
 {
-    const struct cell *base = results_find(results, workload, older, threads_of(results, most));
-    const struct cell *cell = results_find(results, workload, NEWEST, threads_of(results, most));
-    if (!cell_has(base, METRIC_THROUGHPUT) || !cell_has(cell, METRIC_THROUGHPUT))
-        return "-";
-    return pool_format("%s%s%s", show_cell_ratio(base, cell, compare_cells(base, cell).ratio),
-                       cell->oversubscribed ? "*" : "",
-                       base->outcome.caveat || cell->outcome.caveat ? "!" : "");
+    const struct results *results = map_value(findings->more, PEERS_FOLDER);
+    const GPtrArray *all = results_rivals(map_value(findings->more, CHOICE_FOLDER));
+    g_autoptr(GPtrArray) cells = g_ptr_array_new_with_free_func((GDestroyNotify)g_array_unref);
+    EACH (const GPtrArray, rivals, all) {
+        const struct cell *leader = leader_of(rivals, THROUGHPUT);
+        EACH (const struct cell, cell, results->cells) {
+            if (!leader || !leader->in_mean || !cell->in_mean || cell->threads != leader->threads ||
+                strcmp(cell->workload, leader->workload) != 0 ||
+                strcmp(cell->allocator, "fast") != 0)
+                continue;
+            const struct samples *own = cell_rates(cell, THROUGHPUT);
+            const struct samples *best =
+                cell_rates(results_rival(results, cell, leader->allocator), THROUGHPUT);
+            if (own && best)
+                g_ptr_array_add(cells, pairs_of(best, own));
+        }
+    }
+    *count = cells->len;
+    return *count ? mean_of_ratios(cells) : (struct estimate){.value = NAN};
 }
 
-static void print_gains(const struct findings *findings, FILE *stream)
+static void draw_measured(const struct findings *findings, struct chart *chart)
+{
+    chart_panel(chart, "Throughput ratios under go1.15, and of fast", "", "ratio", FOREST);
+    double place = 0;
+    for (const struct question *question = questions; question < questions_end; question++) {
+        for (int alone = 0; alone < 2; alone++) {
+            const GPtrArray *gains =
+                gains_of(findings->measured, question, alone ? question->workload : WORKLOAD);
+            EACH (const struct ratio, gain, gains) {
+                struct estimate ratio = gain->comparison.ratio;
+                const char *tick = pool_format(
+                    "%s, %s, %s thread%s", question->name, alone ? "alone" : "alloc-kib",
+                    show_threads(gain->cell), gain->cell->threads == 1 ? "" : "s");
+                chart_add(chart, (struct point){question->name, MEASURED, place++, ratio.value,
+                                                ratio.low, ratio.high, gain->cell->oversubscribed,
+                                                .tick = with_placement(tick, gain->cell),
+                                                .note = show_ratio(gain)});
+            }
+        }
+    }
+    size_t count = 0;
+    struct estimate lead = lead_over_peers(findings, &count);
+    chart_add(chart, (struct point){"fast", MEASURED, place, lead.value, lead.low, lead.high,
+                                    .tick = "fast over each cell's best peer",
+                                    .note = show_estimate(lead)});
+}
+
+static void draw(const struct findings *findings, struct chart *chart)
+{
+    draw_measured(findings, chart);
+    chart_panel(chart, "The same ratios on alloc-kib, on " DEFAULT_MACHINE, "threads", "ratio",
+                LOG_X);
+    for (const struct question *question = questions; question < questions_end; question++) {
+        const GPtrArray *gains =
+            gains_of(map_value(findings->simulated, "simulated"), question, WORKLOAD);
+        EACH (const struct ratio, gain, gains) {
+            struct point point = exact_point(question->name, SIMULATED, gain->cell->threads,
+                                             gain->comparison.ratio.value);
+            point.has_caveat = strchr(marks_of(gain), '!') != NULL;
+            chart_add(chart, point);
+        }
+    }
+}
+
+/* NULL if it has none. */
+static const char *show_gain(const struct results *results, const struct question *question,
+                             const char *workload, bool most, bool is_apart)
+{
+    const GPtrArray *gains = gains_of(results, question, workload);
+    EACH (const struct ratio, gain, gains) {
+        if (gain->cell->threads == threads_of(results, most) && gain->cell->is_apart == is_apart)
+            return pool_format("%s%s", show_ratio(gain), marks_of(gain));
+    }
+    return NULL;
+}
+
+static void add_row(struct grid grid, const struct findings *findings,
+                    const struct question *question, bool alone)
+{
+    const char *workload = alone ? question->workload : WORKLOAD;
+    const struct results *simulated =
+        map_value(findings->simulated, alone ? folder_of(question) : "simulated");
+    const char *texts[] = {show_gain(findings->measured, question, workload, false, false),
+                           show_gain(findings->measured, question, workload, true, false),
+                           show_gain(simulated, question, workload, true, false)};
+    GPtrArray *row =
+        grid_add(grid, LIST(alone ? pool_format("  on %s alone", workload) : "  on alloc-kib"));
+    for (size_t column = 0; column < SL_COUNT_OF(texts); column++)
+        list_add(row, texts[column] ? texts[column] : "-");
+    const char *apart = show_gain(findings->measured, question, workload, true, true);
+    if (apart)
+        grid_add(grid, LIST("    CPUs apart", "", apart, ""));
+}
+
+static void print(const struct findings *findings, FILE *stream)
 {
     const struct results *measured = findings->measured;
     const struct results *simulated = map_value(findings->simulated, "simulated");
     struct grid grid = grid_new(LIST("", pool_format("measured, %u", threads_of(measured, false)),
                                      pool_format("measured, %u", threads_of(measured, true)),
-                                     pool_format("simulated, %u", threads_of(simulated, true))));
-    for (const struct question *question = questions; question < questions + SL_COUNT_OF(questions);
-         question++) {
+                                     pool_format("sim., %u", threads_of(simulated, true))));
+    for (const struct question *question = questions; question < questions_end; question++) {
         grid_add(grid, LIST(question->name));
-        for (int alone = 0; alone < 2; alone++) {
-            const char *workload = alone ? question->workload : WORKLOAD;
-            grid_add(grid,
-                     LIST(alone ? pool_format("  on %s alone", workload) : "  on alloc-kib",
-                          show_gain(measured, workload, question->older, false),
-                          show_gain(measured, workload, question->older, true),
-                          show_gain(alone ? map_value(findings->simulated, folder_of(question))
-                                          : simulated,
-                                    workload, question->older, true)));
-        }
+        add_row(grid, findings, question, false);
+        add_row(grid, findings, question, true);
     }
-    print_grid(grid, stream);
-}
-
-/* The peer with the highest median in that workload at those threads, or NULL. */
-static const struct cell *best_peer(const struct results *results, const struct cell *own)
-{
-    const struct cell *best = NULL;
-    EACH (const struct cell, cell, results->cells) {
-        if (are_rivals(own, cell) &&
-            !results_description(results, cell->allocator)->configuration &&
-            cell_median(cell, METRIC_THROUGHPUT).value > cell_median(best, METRIC_THROUGHPUT).value)
-            best = cell;
-    }
-    return best;
-}
-
-static void print_peers(const struct results *results, FILE *stream)
-{
-    struct sample *peers = pool_alloc(results->cells->len, sizeof *peers);
-    struct sample *owns = pool_alloc(results->cells->len, sizeof *owns);
-    size_t count = 0;
-    EACH (const struct cell, cell, results->cells) {
-        if (strcmp(cell->allocator, "fast") == 0 && cell_has(cell, METRIC_THROUGHPUT) &&
-            best_peer(results, cell)) {
-            peers[count] = cell_sample(best_peer(results, cell), METRIC_THROUGHPUT);
-            owns[count++] = cell_sample(cell, METRIC_THROUGHPUT);
-        }
-    }
-    fprintf(stream, "fast over each cell's best peer, tuned or not (%zu cells): %s\n", count,
-            count ? show_ratio(estimate_geometric_mean(peers, owns, count)) : "-");
-}
-
-static void print(const struct findings *findings, FILE *stream)
-{
     fputs("\nWhich central, and which page heap? Throughput ratios under go1.15, by threads:\n\n",
           stream);
-    print_gains(findings, stream);
-    fputs("\nBrackets are 95% intervals; one that holds 1 shows no clear difference.\n"
-          "The simulated machine is " DEFAULT_MACHINE ". ! marks a cell beyond its model.\n\n",
-          stream);
-    print_peers(findings->measured, stream);
+    print_grid(grid, stream);
+    fprintf(stream,
+            "\nBrackets are 95%% intervals. The simulated machine is " DEFAULT_MACHINE ".\n%s\n",
+            grid_has_mark(grid, '!') ? "! marks a cell beyond its model.\n" : "");
+    size_t count = 0;
+    struct estimate lead = lead_over_peers(findings, &count);
+    fprintf(stream, "fast over each cell's best peer, tuned or not (%zu cells): %s\n", count,
+            count ? show_estimate(lead) : "-");
     print_line(pool_format("The report is %s/report.html", findings->directory), stream);
 }
 
@@ -154,12 +236,11 @@ const struct experiment experiment_overview = {
     "mutex against spanSet and free lists against radix, here and simulated; fast against the "
     "peers",
     THREADS_UP_TO_CORES,
-    (const char *const[]){"-afast", PEER("glibc"), PEER("jemalloc"), PEER("tcmalloc"),
-                          PEER("mimalloc"), "-a" WITH("mutex", "freelist"),
-                          "-a" WITH("mutex", "radix"), "-a" WITH("spanset", "freelist"),
-                          "-a" NEWEST, "-w" WORKLOAD, "-wpairs", "-wproducer-consumer", "-wshuffle",
-                          "-wcentral", "-wpage-heap", "--runs=6", "--seconds=0.04", NULL},
-    .simulate = simulate,
+    (const char *const[]){"-a" NEWEST, "-a" WITH("mutex", "radix"),
+                          "-a" WITH("spanset", "freelist"), "-w" WORKLOAD, "-wcentral",
+                          "-wpage-heap", "--seconds=0.03", "--latency-runs=0", "--precision=4%",
+                          "--runs=30", "--budget=2.7", NULL},
+    .follow_up = follow_up,
     .draw = draw,
     .print = print,
 };

@@ -30,9 +30,9 @@ static struct results *read_published(const char *machine)
             results,
             POOL_NEW(struct cell, pool_format(COUNTER "%s", csv_field(&rows, KERNEL)), "go1.15",
                      (uint32_t)strtoul(csv_field(&rows, THREADS), NULL, 10), .kind = PUBLISHED));
-        struct metric_value rate = {METRIC_THROUGHPUT,
-                                    1e9 * cell->threads / strtod(csv_field(&rows, NS), NULL)};
-        cell_add_run(cell, &(struct run){.readings = &rate, .reading_count = 1});
+        struct run_value rate = {metric_definition(METRIC_THROUGHPUT),
+                                 1e9 * cell->threads / strtod(csv_field(&rows, NS), NULL)};
+        cell_add_run(&(struct run){cell, .readings = &rate, .reading_count = 1});
     }
     return results;
 }
@@ -222,7 +222,7 @@ const struct experiment experiment_simulator = {
                           "-w" COUNTER "spin-lock", "-w" COUNTER "ticket-lock",
                           "-w" COUNTER "futex-lock", "-w" COUNTER "yield-lock", "-wcentral",
                           "-walloc-kib", "--latency-runs=0", NULL},
-    .simulate = simulate,
+    .follow_up = simulate,
     .draw = draw,
     .print = print,
 };

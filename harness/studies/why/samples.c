@@ -152,15 +152,6 @@ static void read_events(struct reader *reader, FILE *lines)
         wake(reader, thread->value, reader->ended_ns);
 }
 
-static double job_metric(const struct job *job, enum metric metric)
-{
-    for (uint32_t index = 0; index < job->reading_count; index++) {
-        if (job->readings[index].metric == metric)
-            return job->readings[index].value;
-    }
-    return 0;
-}
-
 /* The samples share out the CPU time that the run itself read, so that a lost one costs nothing. */
 static void add_run(struct samples_taken *taken, const struct reader *reader, const struct job *job)
 {
@@ -234,7 +225,8 @@ bool take_samples(struct plan *plan, const struct planned_cell *cell, struct sam
                               "--",
                               NULL};
     struct task *task = cell->task;
-    struct job *job = plan_job(plan, cell, task->program ? JOB_PROGRAM : JOB_TIMED, taken->runs);
+    struct job *job =
+        plan_job(plan, cell, job_begin(task->program ? JOB_PROGRAM : JOB_TIMED), taken->runs);
     FILE *output = scratch_file();
     const char *go_copy = copy_go_program(cell->allocator);
     bool succeeded = job_run(job, &(struct launch){.allocator = cell->allocator,

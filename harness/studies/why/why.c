@@ -11,7 +11,13 @@
 
 #include <math.h>
 
-enum { FEWEST_RUNS = 3, MOST_RUNS = 10, ENOUGH_SAMPLES = 3000, SHOWN_SITES = 6, SHOWN_SYMBOLS = 8 };
+enum {
+    FEWEST_RUNS = 3,
+    MOST_PROFILES = 10,
+    ENOUGH_SAMPLES = 3000,
+    SHOWN_SITES = 6,
+    SHOWN_SYMBOLS = 8
+};
 /* Sites and symbols below this share are noise. */
 #define LEAST_SHARE 0.002
 
@@ -123,11 +129,10 @@ static void print_verdict(const struct answer *answer, FILE *stream)
 {
     const struct cell *base = answer->sides[0].cell;
     const struct cell *cell = answer->sides[1].cell;
-    struct comparison comparison = compare_cells(base, cell);
+    struct ratio ratio = throughput_ratio(base, cell);
     print_line(pool_format("%s at %s %s(s), measured: %s has %s times the throughput of %s (%s).%s",
                            cell->workload, show_threads(cell), answer->worker, cell->names.label,
-                           show_ratio(comparison.ratio), base->names.label,
-                           show_verdict(base, cell, comparison),
+                           show_ratio(&ratio), base->names.label, show_verdict(&ratio),
                            cell->oversubscribed ? " * The threads are oversubscribed." : ""),
                stream);
 }
@@ -234,10 +239,10 @@ bool explain_difference(struct plan *plan, const struct section *section, FILE *
         answer.sides[index] = (struct side){
             cell, cell->names.label, .taken.stacks = pool_list(), .busy = busy_share(cell),
             .time = {answer.scale / rate.value, answer.scale / rate.high, answer.scale / rate.low,
-                     rate.level}};
+                     .level = rate.level}};
     }
     notice("profiling both");
-    for (size_t turn = 0; turn < 2 * MOST_RUNS; turn++) {
+    for (size_t turn = 0; turn < 2 * MOST_PROFILES; turn++) {
         struct samples_taken *taken = &answer.sides[turn % 2].taken;
         bool needs_more =
             taken->count == 0 || (taken->runs < plan->method.runs &&

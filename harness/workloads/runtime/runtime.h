@@ -19,7 +19,7 @@ struct worker_thread {
 /* `routine` gets the struct. A negative CPU means those of the caller. */
 void start_thread(struct worker_thread *thread, void *(*routine)(void *), int32_t cpu);
 
-/* A latency's place in `struct samples`, and the least latency of a place. */
+/* A latency's place in `struct call_samples`, and the least latency of a place. */
 uint32_t latency_bucket(uint64_t ns);
 uint64_t least_of_bucket(uint32_t bucket);
 

@@ -27,7 +27,7 @@ uint64_t least_of_bucket(uint32_t bucket)
 void sample_latency(struct worker *worker, uint64_t start_ns)
 {
     uint64_t ns = now_ns() - start_ns;
-    struct samples *samples = worker->samples;
+    struct call_samples *samples = worker->samples;
     worker->until_sample = (uint32_t)random_between(&samples->random, 1, 2 * CALLS_PER_LATENCY - 1);
     if (!sl_load(&worker->trial->measuring, relaxed))
         return;
@@ -37,7 +37,7 @@ void sample_latency(struct worker *worker, uint64_t start_ns)
 
 void sample_page(struct worker *worker, void *block)
 {
-    struct samples *samples = worker->samples;
+    struct call_samples *samples = worker->samples;
     if (samples->until_page_sample-- > 0)
         return;
     samples->until_page_sample =

@@ -1,0 +1,286 @@
+/* One round of a set of rivals, in slices or in whole runs. */
+#include "harness/measure/rounds.h"
+
+#include "harness/machine/activity.h"
+#include "harness/machine/topology.h"
+#include "harness/measure/program.h"
+#include "harness/recordings/recording.h"
+#include "harness/results/results_file.h"
+
+#include <math.h>
+#include <string.h>
+
+/* Of the peaks so far, since the next may be higher. */
+#define WARMED_SHARE 1.5
+#define LEAST_KERNEL_SHARE 0.02
+
+enum { MOST_VALUES = METRICS + SL_PLUGIN_COUNTERS };
+
+struct job *plan_job(const struct plan *plan, const struct planned_cell *cell, struct job *job,
+                     uint32_t round)
+{
+    struct task *task = cell->task;
+    const struct method *method = &plan->method;
+    if (task->lanes > 0 && !task->events)
+        task->events = recording_unpack(task->choice.text, task->lanes);
+    snprintf(job->workload, sizeof job->workload, "%s", task->choice.label);
+    job->threads = cell->record->threads;
+    job->oversubscribed = cell->record->oversubscribed;
+    job->seconds = method->seconds;
+    job->warm_up_seconds = method->warm_up;
+    /* All allocators of a round get the same requests, and each round gets others. */
+    job->seed = method->seed * 1000003 + round;
+    job->input = task->events ? fileno(task->events) : -1;
+    memcpy(job->cpus, cell->cpus, job->threads * sizeof *cell->cpus);
+    if (plan->simulated)
+        model_lay_out(&plan->model, plan->topology, job->threads, job->cpus, &job->layout);
+    return job;
+}
+
+static struct run failed_run(struct cell *cell, const char *error)
+{
+    notice("FAILED: %s on %s with %u thread(s): %s", cell->workload, cell->allocator, cell->threads,
+           error);
+    return (struct run){cell, .outcome.error = pool_utf8(error)};
+}
+
+void save_failure(struct plan *plan, struct cell *cell, const char *error)
+{
+    struct run run = failed_run(cell, error);
+    results_add_runs(plan->results, plan->results_path, &run, 1);
+}
+
+static const char *unless_empty(const char *text)
+{
+    return *text ? pool_utf8(text) : NULL;
+}
+
+/* Returns their number. A plug-in's counter cannot take the name of one of spanlab's metrics. */
+static size_t list_values(const struct job *job, struct run_value values[MOST_VALUES])
+{
+    size_t count = 0;
+    for (; count < job->reading_count; count++)
+        values[count] = (struct run_value){metric_definition(job->readings[count].metric),
+                                           job->readings[count].value};
+    for (size_t index = 0; index < SL_PLUGIN_COUNTERS; index++) {
+        const char *name = job->counter_names[index];
+        if (*name)
+            values[count++] = (struct run_value){
+                metric_or_counter(metric_named(name) < METRICS ? pool_format("plugin.%s", name)
+                                                               : name),
+                (double)job->counters[index]};
+    }
+    return count;
+}
+
+static struct run run_of(struct plan *plan, const struct attempt *attempt, struct run_value *values)
+{
+    struct planned_cell *cell = attempt->cell;
+    const struct job *job = attempt->job;
+    if (!attempt->succeeded)
+        return failed_run(cell->record, job->error);
+    if (*job->remark)
+        plan_note(plan, "%s: %s", cell->allocator->name, job->remark);
+    size_t count = list_values(job, values);
+    double spent_seconds = cell->unsaved_seconds;
+    cell->unsaved_seconds = 0;
+    return (struct run){cell->record,
+                        job->kind == JOB_SAMPLED,
+                        spent_seconds,
+                        {.unit = cell->task->program ? "runs/s" : "ops/s",
+                         .order = plan->simulated ? NULL : cell->rivals->order,
+                         .bottleneck = unless_empty(job->bottleneck),
+                         .allocator_limit = unless_empty(job->allocator_limit),
+                         .caveat = unless_empty(job->caveat)},
+                        values,
+                        count,
+                        job->moments,
+                        job->moment_count};
+}
+
+static bool all_succeeded(const struct attempt *attempts, size_t count)
+{
+    bool all = true;
+    for (size_t index = 0; index < count; index++)
+        all &= attempts[index].succeeded;
+    return all;
+}
+
+/* A run that failed after an interrupt was cut short by it. The others of its round go with it. */
+static void save_runs(struct plan *plan, const struct attempt *attempts, size_t count)
+{
+    if (interrupted() && !all_succeeded(attempts, count))
+        return;
+    g_autofree struct run *runs = new_array(count, sizeof *runs);
+    g_autofree struct run_value *values = new_array(count * MOST_VALUES, sizeof *values);
+    for (size_t index = 0; index < count; index++)
+        runs[index] = run_of(plan, &attempts[index], values + index * MOST_VALUES);
+    results_add_runs(plan->results, plan->results_path, runs, count);
+}
+
+/* That takes time, so it is only for runs that may be faulting memory in while they are timed. */
+static void warm_memory_for(struct planned_cell *const *cells, size_t count)
+{
+    double bytes = 0;
+    bool uses_kernel = false;
+    for (size_t index = 0; index < count; index++) {
+        const struct rehearsal *first = &cells[index]->rehearsal;
+        const struct cell *record = cells[index]->record;
+        bytes += fmax(first->peak_bytes, cell_median(record, METRIC_PEAK_RSS).value);
+        uses_kernel |= first->kernel_ns + cell_total(record, METRIC_KERNEL_TIME) >
+                       LEAST_KERNEL_SHARE * (first->cpu_ns + cell_total(record, METRIC_CPU_TIME));
+    }
+    if (uses_kernel)
+        warm_free_memory(
+            (size_t)fmin(WARMED_SHARE * bytes, MOST_MEMORY_SHARE * available_memory("")));
+}
+
+/* With `instead`, all run on that allocator. discard() frees the attempts. */
+static struct attempt *run_together(struct plan *plan, struct planned_cell *const *cells,
+                                    size_t count, enum job_kind kind, bool in_slices,
+                                    const struct allocator *instead)
+{
+    const struct task *task = cells[0]->task;
+    struct attempt *attempts = new_array(count, sizeof *attempts);
+    for (size_t index = 0; index < count; index++) {
+        struct planned_cell *cell = cells[index];
+        uint32_t round = kind == JOB_SAMPLED ? cell->record->sampled_runs : cell->record->runs;
+        attempts[index] = (struct attempt){
+            cell, plan_job(plan, cell, job_new(task->program ? JOB_PROGRAM : kind), round),
+            .launch = {instead ? instead : cell->allocator,
+                       .timeout_seconds = plan_timeout(plan, task)}};
+        if (task->program)
+            program_prepare(plan, &attempts[index]);
+    }
+    uint64_t start_ns = now_ns();
+    if (!plan->simulated && kind == JOB_TIMED)
+        warm_memory_for(cells, count);
+    if (in_slices)
+        take_turns(attempts, count, task->choice.workload->kind < WORKLOAD_REPLAY, plan->random);
+    else
+        attempts->succeeded = job_run(attempts->job, &attempts->launch);
+    /* The time outside the turns is shared out. */
+    double rest = (double)(now_ns() - start_ns) / 1e9;
+    for (size_t index = 0; index < count; index++)
+        rest -= attempts[index].seconds;
+    for (struct attempt *attempt = attempts; attempt < attempts + count; attempt++) {
+        attempt->cell->unsaved_seconds += attempt->seconds + rest / (double)count;
+        if (task->program)
+            program_conclude(plan, attempt);
+    }
+    return attempts;
+}
+
+static void discard(struct attempt *attempts, size_t count)
+{
+    for (size_t index = 0; index < count; index++)
+        job_free(attempts[index].job);
+    free(attempts);
+}
+
+/* An untimed whole run of each cell that has had none. Returns the cells that have not failed. */
+static GPtrArray *rehearse(struct plan *plan, const GPtrArray *cells)
+{
+    GPtrArray *alive = pool_list();
+    EACH (struct planned_cell, cell, cells) {
+        struct rehearsal *rehearsal = &cell->rehearsal;
+        if (!rehearsal->is_done && !cell->record->outcome.error && !interrupted()) {
+            struct attempt of_program =
+                cell->task->program ? program_rehearse(plan, cell) : (struct attempt){0};
+            struct attempt *attempt =
+                of_program.job ? &of_program : run_together(plan, &cell, 1, JOB_TIMED, false, NULL);
+            rehearsal->is_done = attempt->succeeded;
+            rehearsal->cpu_ns = job_metric(attempt->job, METRIC_CPU_TIME);
+            rehearsal->kernel_ns = job_metric(attempt->job, METRIC_KERNEL_TIME);
+            rehearsal->peak_bytes = job_metric(attempt->job, METRIC_PEAK_RSS);
+            if (!attempt->succeeded)
+                save_runs(plan, attempt, 1);
+            if (!of_program.job)
+                discard(attempt, 1);
+        }
+        if (rehearsal->is_done)
+            list_add(alive, cell);
+    }
+    return alive;
+}
+
+/*
+ * A program's first round in slices is also a trial of them. If a run fails, the same round on
+ * glibc tells whether the allocator is to blame. Returns an objection, or else saves the round.
+ */
+static const char *try_slices(struct plan *plan, const GPtrArray *cells, bool is_trial)
+{
+    struct planned_cell *const *members = (struct planned_cell **)cells->pdata;
+    struct attempt *attempts = run_together(plan, members, cells->len, JOB_TIMED, true, NULL);
+    const char *objection = NULL;
+    if (is_trial && all_succeeded(attempts, cells->len)) {
+        objection = objection_to_round(attempts, cells->len);
+    } else if (is_trial && !interrupted()) {
+        struct attempt *controls =
+            run_together(plan, members, cells->len, JOB_TIMED, true, &c_library);
+        if (!all_succeeded(controls, cells->len))
+            objection = objection_to_failure(members[0]);
+        discard(controls, cells->len);
+    }
+    if (!objection)
+        save_runs(plan, attempts, cells->len);
+    discard(attempts, cells->len);
+    return objection;
+}
+
+/* Returns an objection, or else has run their first round if there is more than one cell left. */
+static const char *begin_slices(struct plan *plan, const GPtrArray *all)
+{
+    const GPtrArray *cells = rehearse(plan, all);
+    const char *objection = objection_to_rehearsals(cells);
+    if (objection || cells->len < 2 || interrupted())
+        return objection;
+    const struct planned_cell *first = cells->pdata[0];
+    first->rivals->order = ORDER_SLICES;
+    objection = try_slices(plan, cells, first->task->program != NULL);
+    first->rivals->order = objection ? NULL : ORDER_SLICES;
+    return objection;
+}
+
+/* Sets the order of rivals that have had no round. Returns true if that has run their first. */
+static bool choose_order(struct plan *plan, const GPtrArray *cells)
+{
+    struct rivals *rivals = ((const struct planned_cell *)cells->pdata[0])->rivals;
+    bool wants_slices = g_strcmp0(plan->method.order, ORDER_SLICES) == 0 && cells->len > 1;
+    const char *objection = wants_slices ? objection_to_plan(cells) : NULL;
+    if (wants_slices && !objection)
+        objection = begin_slices(plan, cells);
+    if (objection && is_doubtful(objection)) {
+        rivals->has_reference = false;
+        EACH (struct planned_cell, cell, cells)
+            cell->rehearsal.is_done = false;
+        objection = begin_slices(plan, cells);
+    }
+    if (rivals->order)
+        return true;
+    rivals->order = ORDER_RUNS;
+    if (objection && !interrupted())
+        plan_note(plan, "%s", objection);
+    return false;
+}
+
+void run_round(struct plan *plan, const GPtrArray *cells, bool is_sampled)
+{
+    const struct planned_cell *first = cells->pdata[0];
+    if (!is_sampled && !first->rivals->order && choose_order(plan, cells))
+        return;
+    if (first->task->program)
+        cells = rehearse(plan, cells);
+    if (!is_sampled && strcmp(first->rivals->order, ORDER_SLICES) == 0 && cells->len > 0) {
+        try_slices(plan, cells, false);
+        return;
+    }
+    EACH (struct planned_cell, cell, cells) {
+        if (cell->record->outcome.error || interrupted())
+            continue;
+        struct attempt *attempt =
+            run_together(plan, &cell, 1, is_sampled ? JOB_SAMPLED : JOB_TIMED, false, NULL);
+        save_runs(plan, attempt, 1);
+        discard(attempt, 1);
+    }
+}

@@ -1,0 +1,27 @@
+/*
+ * Several jobs that take turns in short slices, so that a change in the machine's speed hits all
+ * alike. Each is a process group of its own, which is stopped outside its turns.
+ */
+#ifndef HARNESS_MEASURE_TURNS_H
+#define HARNESS_MEASURE_TURNS_H
+
+#include "harness/measure/launch.h"
+
+#include <gsl/gsl_rng.h>
+
+/* A job with its launch. */
+struct attempt {
+    struct planned_cell *cell;
+    struct job *job;
+    struct launch launch;
+    bool succeeded;
+    double seconds; /* in its turns, with its start and its end */
+};
+
+/*
+ * Runs the jobs to their ends, and starts them in their order. They are one workload on the same
+ * CPUs. `is_timed` is for one that runs for a set time, and not to an end of its own.
+ */
+void take_turns(struct attempt *attempts, size_t count, bool is_timed, const gsl_rng *random);
+
+#endif

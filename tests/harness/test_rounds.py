@@ -1,0 +1,173 @@
+"""bench's rounds: turns in slices, where it declines them, and how many runs a cell gets."""
+
+import array
+import contextlib
+import itertools
+import json
+import os
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+from support.cli import BUILD, QUICK, SPANLAB, Case, faulty
+
+BUSY = BUILD / "tests/busy_program"
+CLOCKED = f"lib:{BUILD}/tests/clocked_malloc.so"
+TWO = ["-a", "glibc", "-a", "fast"]
+
+
+class Rounds(Case):
+    def bench(self, *options, **more):
+        return self.spanlab("bench", "--latency-runs", "0", "-o", "out", "--overwrite", *options, **more)
+
+    def cells(self):
+        return json.loads((self.directory / "out/results.json").read_text())["cells"]
+
+    def orders(self):
+        return {cell["order"] for cell in self.cells()}
+
+    def log(self):
+        """A descriptor that the runs inherit. They do not open it, so it counts as no shared file."""
+        descriptor = os.open(self.directory / "log", os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND)
+        self.addCleanup(os.close, descriptor)
+        return descriptor
+
+
+class Slices(Rounds):
+    def turns(self, *options):
+        """The process of each turn of the last round. The program is a grandchild, with both CPUs."""
+        log = self.log()
+        self.bench(*TWO, "--runs", "1", *options, "--", "sh", "-c", f"{BUSY} cpu 100 {log}; true", pass_fds=[log])
+        processes = [process for process, _ in itertools.groupby(array.array("i", (self.directory / "log").read_bytes()))]
+        return [process for process in processes if process in list(dict.fromkeys(processes))[-2:]]
+
+    def test_programs_take_turns_and_never_run_at_once(self):
+        # Two that ran at once would swap a thousand times.
+        self.assertIn(len(self.turns()), range(4, 200))
+        self.assertEqual(self.orders(), {"slices"})
+        self.assertEqual(len(self.turns("--order", "runs")), 2)
+        self.assertEqual(self.orders(), {"runs"})
+
+    def test_a_programs_time_leaves_out_the_turns_of_the_others(self):
+        start = time.monotonic()
+        self.bench(*TWO, "-a", "go1.15", "-a", "go1.14", "--runs", "3", "--", BUSY, "cpu", "40")
+        passed = time.monotonic() - start
+        times = [seconds for cell in self.cells() for seconds in cell["samples"]["wall_time"]]
+        self.assertTrue(len(times) == 12 and min(times) >= 0.039 and sum(times) < passed, (times, passed))
+        self.assertLess(sum(cell["spent_seconds"] for cell in self.cells()), passed)
+
+    def test_the_allocators_clock_stands_still_during_a_stop_and_the_programs_does_not(self):
+        for order, subject in itertools.product(("slices", "runs"), (["-w", "pairs", "--seconds", "0.06"], ["--", BUSY, "cpu", "60", "1"])):
+            log = self.log()
+            self.bench("-a", CLOCKED, *TWO, "-t", "1", "--runs", "1", "--order", order, *subject,
+                       pass_fds=[log], env={"LAG_DESCRIPTOR": str(log)})
+            self.assertEqual((self.directory / "log").read_text(), "L" if order == "slices" else "")
+
+    def test_workloads_and_replays_go_in_slices(self):
+        self.spanlab("record", "-o", "calls.rec", "--", "sort", "/etc/passwd")
+        self.bench(*TWO, "-w", "larson", "-w", "replay:file=calls.rec", "-t", "1", "--seconds", "0.01", "--runs", "2")
+        self.assertEqual([(cell["order"], cell["runs"]) for cell in self.cells()], [("slices", 2)] * 4)
+
+    def test_an_allocator_that_fails_in_a_turn_fails_alone(self):
+        source = self.write("fragile.c", """#include <signal.h>
+            #include <unistd.h>
+            void *__libc_malloc(size_t); void __libc_free(void *);
+            static void on_continue(int number) { HARM; }
+            void *malloc(size_t bytes) { signal(SIGCONT, on_continue); return __libc_malloc(bytes); }
+            void free(void *block) { __libc_free(block); }""")
+        for harm, cause in (("raise(SIGSEGV)", "crashed"), ("for (;;) pause()", "hung")):
+            self.call("cc", "-shared", "-fPIC", f"-DHARM={harm}", source, "-o", "fragile.so")
+            for subject in (["-w", "pairs", "--seconds", "0.01"], ["--", BUSY, "cpu", "30"]):
+                self.bench("-a", "lib:./fragile.so", *TWO, "-t", "1", "--runs", "2", "--timeout", "2", *subject, status=1)
+                self.assertIn(cause, self.cells()[0]["error"])
+                self.assertEqual([(cell["runs"], cell["order"]) for cell in self.cells()[1:]], [(2, "slices")] * 2)
+
+    def test_no_stopped_process_outlives_a_killed_bench(self):
+        def processes():
+            """The start of the status line of each process that runs in this test's directory."""
+            for path in Path("/proc").glob("[0-9]*"):
+                with contextlib.suppress(OSError):
+                    if os.path.samefile(path / "cwd", self.directory):
+                        yield " ".join((path / "stat").read_text().split()[1:3])
+
+        def await_until(condition):
+            deadline = time.monotonic() + 60
+            while not condition():
+                self.assertLess(time.monotonic(), deadline, list(processes()))
+        with subprocess.Popen([SPANLAB, "bench", *TWO, "--runs", "1000", "--", "sh", "-c", f"{BUSY} cpu 40; true"],
+                              cwd=self.directory, stderr=subprocess.DEVNULL) as bench:
+            try:
+                await_until(lambda: "(busy_program) T" in processes())
+            finally:
+                bench.kill()
+        await_until(lambda: not list(processes()))
+
+
+class WholeRuns(Rounds):
+    def declines(self, reason, *options):
+        done = self.bench("--runs", "1", *options)
+        self.assertIn(reason, done.stderr)
+        self.assertRegex(done.stdout, f"Note: .*whole runs and no slices, because .*{reason}")
+        self.assertEqual(self.orders(), {"runs"})
+
+    def test_what_goes_by_the_clock(self):
+        self.declines("a collector paces itself", "-a", "go1.14", "-a", "go1.15", "-w", "gc-tiny", "-t", "1", *QUICK)
+        self.declines("freezes go by the clock", *TWO, "-w", "freeze", "-t", "2", *QUICK)
+        self.declines("has a thread of its own", "-a", "fast", "-a", "fast,scavenger=thread", "-w", "pairs", "-t", "1", *QUICK)
+        self.declines("share CPUs", *TWO, "-w", "pairs", "-t", 2 * os.cpu_count(), *QUICK)
+        self.declines("it sleeps", *TWO, "--", "sleep", "0.1")
+        self.declines("ends by the clock", *TWO, "-a", "go1.15", "--", BUSY, "wall", "300")
+
+    def test_a_program_that_leaves_its_process_group(self):
+        self.declines("outside its process group", *TWO, "--", "timeout", "60", BUSY, "cpu", "100")
+
+    def test_copies_that_would_disturb_each_other(self):
+        self.declines("would both write kept", *TWO, "--", "sh", "-c", "echo a > kept")
+        self.declines("would both write sorted", *TWO, "--", "sort", "/etc/passwd", "-o", "sorted")
+        self.declines("even on glibc it fails", *TWO, "--", "sh", "-c", f"mkdir lock && {BUSY} cpu 50 && rmdir lock || {{ sleep 0.2; rm -rf lock; exit 1; }}")
+
+    def test_files_of_their_own_are_no_obstacle(self):
+        self.bench(*TWO, "--runs", "1", "--", "sh", "-c", "echo a > own.$$; echo b > /dev/null")
+        self.assertEqual(self.orders(), {"slices"})
+
+
+class Stopping(Rounds):
+    FAST = [*TWO, "-w", "pairs", "-t", "1", "--seconds", "0.004"]
+
+    def test_a_cell_stops_when_it_is_precise(self):
+        self.assertNotIn("budget", self.bench(*self.FAST, "--precision", "100%").stdout)
+        for cell in self.cells():
+            self.assertTrue(cell["ending"] == "precise" and 10 <= cell["runs"] < 200, cell["runs"])
+        self.assertEqual({row["finished"] for row in self.rows("out")}, {"yes"})
+
+    def test_a_cell_that_runs_out_of_budget_says_how_far_it_got(self):
+        done = self.bench(*self.FAST, "--precision", "0.1%", "--budget", "0.15", "--warm-up", "0.011")
+        self.assertRegex(done.stdout, r"out of budget (at [\d.]+%|after \d run)")
+        for cell in self.cells():
+            self.assertTrue(cell["ending"] == "budget" and 1 <= cell["runs"] <= 9, cell["runs"])
+        before = self.cells()
+        self.spanlab("bench", "--resume", "-o", "out")
+        self.assertEqual(self.cells(), before)
+
+    def test_the_others_go_on_without_a_baseline_that_fails(self):
+        self.bench("-a", faulty("crash"), *self.FAST, "--precision", "100%", status=1)
+        self.assertEqual([cell.get("ending") for cell in self.cells()], [None, "precise", "precise"])
+
+    def test_a_killed_bench_is_unfinished_and_resumes_within_its_budget(self):
+        bench = subprocess.Popen([SPANLAB, "bench", *self.FAST, "--budget", "1", "--warm-up", "0.046", "-o", "out"],
+                                 cwd=self.directory, stderr=subprocess.DEVNULL)
+        while not (self.directory / "out/results.json.journal").exists():
+            self.assertIsNone(bench.poll())
+        bench.send_signal(signal.SIGKILL)
+        bench.wait()
+        self.assertRegex(self.spanlab("report", "out").stdout, r"unfinished: \d+ runs so far")
+        self.assertNotRegex(self.spanlab("bench", "--resume", "-o", "out").stdout, "unfinished|out of budget")
+        self.assertLessEqual(max(cell["runs"] for cell in self.cells()), 19)
+
+    def test_bad_values_are_refused(self):
+        for value in ("2", "0%", "x%", "2%%", "101%", "nan%"):
+            self.refuses("--precision must be from 0.1% to 100%", "bench", "--precision", value)
+        self.refuses("--order must be slices or runs", "bench", "--order", "turns")
+        self.refuses("--budget must be a number of seconds", "bench", "--budget", "0")
+        self.refuses("are for measurements", "simulate", "--precision", "2%")
