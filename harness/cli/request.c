@@ -90,7 +90,7 @@ struct option_spec *request_options(struct request *request)
         {"budget", 0, "S", "the most seconds for each allocator in a cell (with --precision, 60)",
          .seconds = &plan->method.budget},
         {"order", 0, "ORDER",
-         .help = "slices: allocators take turns of 10 ms where that is sound (the default); runs: "
+         .help = "slices: allocators take short turns where that is sound (the default); runs: "
                  "of whole runs"},
         {"latency-runs", 0, "N",
          "sampled runs for latency, memory over time and page placement (1)",

@@ -1,4 +1,5 @@
-/* Where stopping a process would change the answer. docs/method.md has the list. */
+/* Where stopping a process would change the answer, or short turns would. docs/method.md has the
+ * list. */
 #include "harness/measure/rounds.h"
 
 #include "harness/machine/topology.h"
@@ -7,6 +8,10 @@
 
 /* Each has open files in `bench`, and their usual limit is 1,024. */
 enum { MOST_IN_TURNS = 200 };
+/* Under the leanest allocator, with the process's own 2 MiB. More lives in the last cache. */
+#define MOST_SMALL_HEAP_BYTES (6 << 20)
+#define SHORT_TURN_NS 10e6
+#define LONG_TURN_NS 50e6
 #define MOST_IDLE_SHARE 0.05
 /* Beside one rival, a program that ends by the clock gets half of its CPU time. */
 #define LEAST_TIME_SHARE 0.7
@@ -90,4 +95,31 @@ const char *objection_to_failure(const struct planned_cell *cell)
 {
     return objection_for(cell,
                          "even on glibc it fails, or its output changes, when copies take turns");
+}
+
+double peak_bytes_of(const struct planned_cell *cell)
+{
+    return fmax(cell->rehearsal.peak_bytes, cell_median(cell->record, METRIC_PEAK_RSS).value);
+}
+
+/* A core's own caches are warm within 2 ms. The last cache takes tens of milliseconds. */
+struct turns turns_for(const struct plan *plan, struct planned_cell *const *cells, size_t count)
+{
+    enum { LEAST_SHORT_TURNS = 4, TURNS_OF_A_PROGRAM = 20 };
+    bool is_large = true;
+    double own_ns = 0;
+    for (size_t index = 0; index < count; index++) {
+        is_large &= peak_bytes_of(cells[index]) > MOST_SMALL_HEAP_BYTES;
+        own_ns = fmax(own_ns, 1e9 * cells[index]->rehearsal.seconds);
+    }
+    if (cells[0]->task->choice.workload->kind >= WORKLOAD_REPLAY)
+        return (struct turns){
+            .ns = fmin(fmax(is_large ? own_ns / TURNS_OF_A_PROGRAM : 0, SHORT_TURN_NS),
+                       LONG_TURN_NS)};
+    double ns = 1e9 * plan->method.seconds;
+    double cycles = is_large ? fmax(round(ns / LONG_TURN_NS), 1)
+                             : fmax(round(ns / SHORT_TURN_NS), LEAST_SHORT_TURNS);
+    double counted_ns = ns / cycles * (is_large ? 0.5 : 0.8);
+    double settling_ns = is_large ? LONG_TURN_NS / 2 : ns / cycles - counted_ns;
+    return (struct turns){settling_ns + counted_ns, settling_ns, (uint32_t)cycles};
 }

@@ -24,7 +24,7 @@ struct task {
 /* What a cell's untimed first run has shown. */
 struct rehearsal {
     bool is_done;
-    double cpu_ns, kernel_ns, peak_bytes;
+    double seconds, cpu_ns, kernel_ns, peak_bytes;
     /* Of a program. */
     double idle_share;   /* of its time, with no thread that could run */
     struct map *written; /* a set of files */

@@ -126,7 +126,7 @@ static void warm_memory_for(struct planned_cell *const *cells, size_t count)
     for (size_t index = 0; index < count; index++) {
         const struct rehearsal *first = &cells[index]->rehearsal;
         const struct cell *record = cells[index]->record;
-        bytes += fmax(first->peak_bytes, cell_median(record, METRIC_PEAK_RSS).value);
+        bytes += peak_bytes_of(cells[index]);
         uses_kernel |= first->kernel_ns + cell_total(record, METRIC_KERNEL_TIME) >
                        LEAST_KERNEL_SHARE * (first->cpu_ns + cell_total(record, METRIC_CPU_TIME));
     }
@@ -156,7 +156,7 @@ static struct attempt *run_together(struct plan *plan, struct planned_cell *cons
     if (!plan->simulated && kind == JOB_TIMED)
         warm_memory_for(cells, count);
     if (in_slices)
-        take_turns(attempts, count, task->choice.workload->kind < WORKLOAD_REPLAY, plan->random);
+        take_turns(attempts, count, turns_for(plan, cells, count), plan->random);
     else
         attempts->succeeded = job_run(attempts->job, &attempts->launch);
     /* The time outside the turns is shared out. */
@@ -191,6 +191,7 @@ static GPtrArray *rehearse(struct plan *plan, const GPtrArray *cells)
                 of_program.job ? &of_program : run_together(plan, &cell, 1, JOB_TIMED, false, NULL);
             rehearsal->is_done = attempt->succeeded;
             rehearsal->cpu_ns = job_metric(attempt->job, METRIC_CPU_TIME);
+            rehearsal->seconds = (double)(attempt->job->ended_ns - attempt->job->began_ns) / 1e9;
             rehearsal->kernel_ns = job_metric(attempt->job, METRIC_KERNEL_TIME);
             rehearsal->peak_bytes = job_metric(attempt->job, METRIC_PEAK_RSS);
             if (!attempt->succeeded)

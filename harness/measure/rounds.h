@@ -20,6 +20,11 @@ const char *objection_to_failure(const struct planned_cell *cell);
 /* Whether a change in the machine's speed could cause it, so that it needs a second look. */
 bool is_doubtful(const char *objection);
 
+/* Of its rehearsal or its runs so far. */
+double peak_bytes_of(const struct planned_cell *cell);
+/* How long their turns must be. */
+struct turns turns_for(const struct plan *plan, struct planned_cell *const *cells, size_t count);
+
 /* rounds.c */
 
 /* Runs each of these rivals once, starting them in their order, and saves the runs. */

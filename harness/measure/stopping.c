@@ -23,7 +23,7 @@ double run_seconds(const struct plan *plan, const struct planned_cell *cell)
                                                  : plan->method.warm_up + plan->method.seconds;
 }
 
-/* Whether one more would still leave time for the sampled runs. */
+/* The timed ones that would still leave time for the sampled runs. */
 static double runs_in_budget(const struct plan *plan, const struct planned_cell *cell)
 {
     double runs = (plan->method.budget - cell->record->spent_seconds) / run_seconds(plan, cell) -
@@ -65,7 +65,7 @@ static double rounds_for_all(const GPtrArray *records, const GPtrArray *sides, g
     return rounds;
 }
 
-/* Sets runs_left to what the precision needs. The baseline runs as long as any other. */
+/* Sets runs_left to what the precision needs. A baseline with rivals needs none for itself. */
 static void aim_at_precision(const struct plan *plan, const GPtrArray *cells)
 {
     GPtrArray *records = pool_list();
@@ -87,34 +87,35 @@ static void aim_at_precision(const struct plan *plan, const GPtrArray *cells)
                             : rounds_for_all(records, sides, index, plan->method.precision);
         cell->runs_left =
             cell->record->ending ? 0 : fmax(rounds, (double)plan->method.runs - cell->record->runs);
-        base->runs_left = fmax(base->runs_left, cell->runs_left);
     }
 }
 
-/*
- * The nth runs of all rivals must be of one round, so a cell that has left the rounds stays out.
- * After a kill, only its count of runs tells that.
- */
+/* `allowed` is what the budget has left. A cell that has ended stays out of the rounds. */
+static void limit_runs(struct planned_cell *cell, double allowed)
+{
+    struct cell *record = cell->record;
+    if (!record->ending && (cell->runs_left <= 0 || allowed < 1))
+        record->ending = cell->runs_left <= 0 ? ENDED_PRECISE : ENDED_SPENT;
+    cell->runs_left = record->ending ? 0 : fmin(cell->runs_left, allowed);
+}
+
+/* The baseline gets as many runs as any other, and no other gets more than the baseline can. */
 static void keep_to_budget(const struct plan *plan, const GPtrArray *cells)
 {
     struct planned_cell *base = cells->pdata[0];
-    uint32_t most_runs = 0;
-    EACH (const struct planned_cell, cell, cells)
-        most_runs = MAX(most_runs, cell->record->runs);
-    double rounds = base->record->ending ? 0 : runs_in_budget(plan, base);
-    double longest = 0;
+    double base_allowed = base->record->ending ? 0 : fmax(runs_in_budget(plan, base), 0);
+    bool any_spent = false;
     EACH (struct planned_cell, cell, cells) {
-        struct cell *record = cell->record;
-        double allowed =
-            record->runs + 1 < most_runs ? 0 : fmin(runs_in_budget(plan, cell), rounds);
-        if (!record->ending && (cell->runs_left == 0 || allowed < 1))
-            record->ending = cell->runs_left == 0 ? ENDED_PRECISE : ENDED_SPENT;
-        cell->runs_left = record->ending ? 0 : fmin(cell->runs_left, allowed);
-        longest = fmax(longest, cell == base && cells->len > 1 ? 0 : cell->runs_left);
+        double lead = (double)cell->record->runs - base->record->runs;
+        if (cell == base)
+            continue;
+        limit_runs(cell, fmin(runs_in_budget(plan, cell), base_allowed - lead));
+        base->runs_left = fmax(base->runs_left, lead + cell->runs_left);
+        any_spent |= g_strcmp0(cell->record->ending, ENDED_SPENT) == 0;
     }
-    if (longest == 0 && !base->record->ending)
+    limit_runs(base, base_allowed);
+    if (base->record->ending && any_spent)
         base->record->ending = ENDED_SPENT;
-    base->runs_left = longest;
 }
 
 void rivals_review(const struct plan *plan, const struct rivals *rivals)

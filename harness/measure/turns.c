@@ -8,10 +8,7 @@
 #include <math.h>
 #include <signal.h>
 
-#define TURN_NS 10e6
-/* Of a turn. Its caches are cold then, so a workload that runs for a set time is not counted. */
-#define SETTLING_SHARE 0.2
-enum { LEAST_TURNS = 4, STOP_POLL_NS = 20000 };
+enum { STOP_POLL_NS = 20000 };
 
 /* What was counted of a turn. */
 struct tally {
@@ -152,27 +149,26 @@ static void note_transfer(const struct job *job, GArray *transfers)
 }
 
 /* In each cycle all have a turn, in a new order. A run in which nothing finished goes on. */
-static void run_cycles(struct player *players, size_t count, bool is_timed, const gsl_rng *random,
-                       GArray *transfers)
+static void run_cycles(struct player *players, size_t count, struct turns turns,
+                       const gsl_rng *random, GArray *transfers)
 {
     const struct job *job = players[0].attempt->job;
-    double cycles = is_timed ? fmax(round(job->seconds * 1e9 / TURN_NS), LEAST_TURNS) : INFINITY;
-    double turn_ns = is_timed ? job->seconds * 1e9 / cycles : TURN_NS;
     for (bool goes_on = true; goes_on;) {
         note_transfer(job, transfers);
         gsl_ran_shuffle(random, players, count, sizeof *players);
         goes_on = false;
         for (struct player *player = players; player < players + count; player++) {
             if (player->state == PROCESS_STOPPED && !interrupted())
-                give_turn(player, turn_ns, is_timed ? SETTLING_SHARE * turn_ns : 0);
-            goes_on |= player->state == PROCESS_STOPPED && !interrupted() &&
-                       (transfers->len < cycles || player->operations == 0);
+                give_turn(player, turns.ns, turns.settling_ns);
+            goes_on |=
+                player->state == PROCESS_STOPPED && !interrupted() &&
+                (turns.cycles == 0 || transfers->len < turns.cycles || player->operations == 0);
         }
     }
     note_transfer(job, transfers);
 }
 
-void take_turns(struct attempt *attempts, size_t count, bool is_timed, const gsl_rng *random)
+void take_turns(struct attempt *attempts, size_t count, struct turns turns, const gsl_rng *random)
 {
     g_autofree struct player *players = new_array(count, sizeof *players);
     for (size_t index = 0; index < count; index++) {
@@ -186,12 +182,12 @@ void take_turns(struct attempt *attempts, size_t count, bool is_timed, const gsl
         finish_unless_stopped(player);
     }
     g_autoptr(GArray) transfers = g_array_new(false, false, sizeof(double));
-    run_cycles(players, count, is_timed, random, transfers);
+    run_cycles(players, count, turns, random, transfers);
     g_autofree bool *flags = new_array(transfers->len, sizeof *flags);
     double transfer = choose_cycles(transfers, flags);
     /* Nothing can be left out of a run that goes to its end. A stray probe or two do not count. */
-    if (!is_timed && isfinite(transfer_boundary((double *)transfers->data, transfers->len,
-                                                1 + transfers->len / 10)))
+    if (turns.cycles == 0 && isfinite(transfer_boundary((double *)transfers->data, transfers->len,
+                                                        1 + transfers->len / 10)))
         transfer = 0;
     for (struct player *player = players; player < players + count; player++) {
         struct job *job = player->attempt->job;

@@ -18,10 +18,15 @@ struct attempt {
     double seconds; /* in its turns, with its start and its end */
 };
 
-/*
- * Runs the jobs to their ends, and starts them in their order. They are one workload on the same
- * CPUs. `is_timed` is for one that runs for a set time, and not to an end of its own.
- */
-void take_turns(struct attempt *attempts, size_t count, bool is_timed, const gsl_rng *random);
+struct turns {
+    double ns;
+    /* Only for a workload that runs for a set time, and not to an end of its own. */
+    double settling_ns; /* at the start of a turn, and not counted */
+    uint32_t cycles;
+};
+
+/* Runs the jobs to their ends, and starts them in their order. They are one workload on the same
+ * CPUs. */
+void take_turns(struct attempt *attempts, size_t count, struct turns turns, const gsl_rng *random);
 
 #endif

@@ -64,6 +64,13 @@ class Slices(Rounds):
                        pass_fds=[log], env={"LAG_DESCRIPTOR": str(log)})
             self.assertEqual((self.directory / "log").read_text(), "L" if order == "slices" else "")
 
+    def test_a_large_heap_gets_time_to_fill_the_last_cache(self):
+        # Beside a run of 1 ms, each of the ten has 25 ms that are not counted.
+        self.bench(*TWO, "-w", "threadtest:objects=200000", "-t", "1", "--seconds", "0.001", "--runs", "10")
+        for cell in self.cells():
+            turns = [count / rate for count, rate in zip(cell["samples"]["operations"], cell["samples"]["throughput"])]
+            self.assertGreater(max(turns), 0.015)
+
     def test_workloads_and_replays_go_in_slices(self):
         self.spanlab("record", "-o", "calls.rec", "--", "sort", "/etc/passwd")
         self.bench(*TWO, "-w", "larson", "-w", "replay:file=calls.rec", "-t", "1", "--seconds", "0.01", "--runs", "2")
@@ -153,6 +160,15 @@ class Stopping(Rounds):
     def test_the_others_go_on_without_a_baseline_that_fails(self):
         self.bench("-a", faulty("crash"), *self.FAST, "--precision", "100%", status=1)
         self.assertEqual([cell.get("ending") for cell in self.cells()], [None, "precise", "precise"])
+
+    def test_a_cell_that_is_tried_again_catches_up(self):
+        slow_at_first = ["--", "sh", "-c", 'test -e quick || test "$N" != 1 || sleep 9']
+        for names in (["glibc,env:N=1", "glibc,env:N=2"], ["glibc,env:N=2", "glibc,env:N=1"]):
+            self.bench("-a", names[0], "-a", names[1], "--precision", "100%", "--timeout", "1", *slow_at_first, status=1)
+            self.write("quick", "")
+            self.spanlab("bench", "--resume", "-o", "out", "--timeout", "60")
+            self.assertTrue(all(cell["runs"] >= 13 and cell["ending"] for cell in self.cells()), self.cells())
+            (self.directory / "quick").unlink()
 
     def test_a_killed_bench_is_unfinished_and_resumes_within_its_budget(self):
         bench = subprocess.Popen([SPANLAB, "bench", *self.FAST, "--budget", "1", "--warm-up", "0.046", "-o", "out"],

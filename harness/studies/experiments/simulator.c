@@ -131,7 +131,8 @@ static GPtrArray *predictions_of(const struct findings *findings, const struct e
         real_kind(machine) == MEASURED ? findings->measured : read_published(machine->key);
     GPtrArray *predictions = pool_list();
     EACH (const struct cell, real, results->cells) {
-        const struct cell *cell = results_twin(machine->value, real);
+        const struct cell *cell =
+            results_find(machine->value, real->workload, real->allocator, real->threads);
         double rates[] = {cell_median(cell, METRIC_THROUGHPUT).value, comparable_rate(real, cell)};
         if (rates[0] <= 0 || rates[1] <= 0)
             continue;
