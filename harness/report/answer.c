@@ -56,7 +56,7 @@ static const char *ratio_sentence(const struct view *view, const struct ratio *r
 
 /* `ratios` are one allocator's. */
 static const char *allocator_sentence(const struct view *view, const GPtrArray *ratios,
-                                      const char *baseline, const struct mean *mean)
+                                      const struct mean *mean)
 {
     struct map *verdicts = map_new();
     size_t shortfalls = 0;
@@ -77,11 +77,12 @@ static const char *allocator_sentence(const struct view *view, const GPtrArray *
         g_string_append_printf(counts, "; %zu ran out of budget", shortfalls);
     const char *label = ((const struct ratio *)ratios->pdata[0])->cell->names.label;
     if (!mean)
-        return pool_format("In %s against %s, %s is %s.", metric_words(view->metric), baseline,
-                           label, counts->str);
+        return pool_format("In %s against %s, %s is %s.", metric_words(view->metric),
+                           view->baseline, label, counts->str);
     return pool_format("In the geometric mean, %s has %s times the %s of %s. It is %s.", label,
                        mean->text, metric_words(view->metric),
-                       view->section->baselines ? baseline : mean->base->names.label, counts->str);
+                       view->section->baselines ? view->baseline : mean->base->names.label,
+                       counts->str);
 }
 
 GPtrArray *answer_sentences(const struct view *view, const struct summary *summary)
@@ -100,10 +101,9 @@ GPtrArray *answer_sentences(const struct view *view, const struct summary *summa
     struct map *means = map_new();
     EACH (struct mean, mean, summary->means)
         map_add(means, mean->example->allocator)->value = mean;
-    const char *baseline = view_baseline(view);
     EACH_ENTRY (allocator, by_allocator)
-        list_add(sentences, allocator_sentence(view, allocator->value, baseline,
-                                               map_value(means, allocator->key)));
+        list_add(sentences,
+                 allocator_sentence(view, allocator->value, map_value(means, allocator->key)));
     return sentences;
 }
 
@@ -218,7 +218,7 @@ struct chart *answer_chart(const struct view *view, const GPtrArray *rows)
             pool_format("%s%s%s over that of %s", metric_words(view->metric),
                         labels->entries->len == 1 ? " of " : "",
                         labels->entries->len == 1 ? (char *)map_keys(labels)->pdata[0] : "",
-                        view_baseline(view)),
+                        view->baseline),
             rows);
     return chart;
 }

@@ -86,8 +86,7 @@ static const char *summary_title(const struct view *view, const GPtrArray *bases
         "Geometric mean of %u workloads (%u %scells%s%s), relative to %s", workloads->entries->len,
         bases->len, is_simulated(section->results) ? "simulated " : "",
         oversubscribed ? ", some oversubscribed" : "", marked ? ", some marked !" : "",
-        section->baselines ? view_baseline(view)
-                           : ((const struct cell *)bases->pdata[0])->names.label);
+        section->baselines ? view->baseline : ((const struct cell *)bases->pdata[0])->names.label);
 }
 
 static void add_means(struct summary *summary, const struct view *view, const GPtrArray *bases,

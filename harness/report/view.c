@@ -60,32 +60,7 @@ static void add_rivals(struct view *view, const GPtrArray *rivals)
     }
 }
 
-struct view *view_of(const struct section *section, const char *metric)
-{
-    struct view *view =
-        POOL_NEW(struct view, section, metric, pool_list(), pool_list(),
-                 pool_adopt(g_hash_table_new(NULL, NULL), (GDestroyNotify)g_hash_table_unref));
-    EACH (const GPtrArray, rivals, section->rivals)
-        add_rivals(view, rivals);
-    correct_verdicts(view->ratios);
-    return view;
-}
-
-GPtrArray *section_views(const struct section *section)
-{
-    GPtrArray *views = pool_list();
-    const GPtrArray *metrics = section->metrics ? map_keys(section->metrics) : LIST(THROUGHPUT);
-    EACH (const char, metric, metrics)
-        list_add(views, view_of(section, metric));
-    return views;
-}
-
-const struct ratio *view_ratio(const struct view *view, const struct cell *cell)
-{
-    return g_hash_table_lookup(view->by_cell, cell);
-}
-
-const char *view_baseline(const struct view *view)
+static const char *name_baseline(const struct view *view)
 {
     enum { MOST_NAMED = 3 };
     const struct section *section = view->section;
@@ -104,4 +79,30 @@ const char *view_baseline(const struct view *view)
     return labels->entries->len > MOST_NAMED
                ? pool_format("the best of %u baselines", labels->entries->len)
                : pool_format("the best of %s", names->str);
+}
+
+struct view *view_of(const struct section *section, const char *metric)
+{
+    struct view *view = POOL_NEW(
+        struct view, section, metric, pool_list(), pool_list(),
+        .by_cell = pool_adopt(g_hash_table_new(NULL, NULL), (GDestroyNotify)g_hash_table_unref));
+    EACH (const GPtrArray, rivals, section->rivals)
+        add_rivals(view, rivals);
+    correct_verdicts(view->ratios);
+    view->baseline = name_baseline(view);
+    return view;
+}
+
+GPtrArray *section_views(const struct section *section)
+{
+    GPtrArray *views = pool_list();
+    const GPtrArray *metrics = section->metrics ? map_keys(section->metrics) : LIST(THROUGHPUT);
+    EACH (const char, metric, metrics)
+        list_add(views, view_of(section, metric));
+    return views;
+}
+
+const struct ratio *view_ratio(const struct view *view, const struct cell *cell)
+{
+    return g_hash_table_lookup(view->by_cell, cell);
 }

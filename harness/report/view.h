@@ -15,9 +15,10 @@ struct ratio {
 struct view {
     const struct section *section;
     const char *metric;
-    GPtrArray *bases;    /* one for each set of rivals that has one */
-    GPtrArray *ratios;   /* of the other cells that have the metric, by workload and threads */
-    GHashTable *by_cell; /* those, and for a base one whose `base` is NULL */
+    GPtrArray *bases;     /* one for each set of rivals that has one */
+    GPtrArray *ratios;    /* of the other cells that have the metric, by workload and threads */
+    GHashTable *by_cell;  /* those, and for a base one whose `base` is NULL */
+    const char *baseline; /* a label, or the like of "the best of A and B" */
 };
 
 /* The verdicts are corrected for their number. */
@@ -26,8 +27,6 @@ struct view *view_of(const struct section *section, const char *metric);
 GPtrArray *section_views(const struct section *section);
 /* NULL if the cell lacks the metric, or has no baseline. */
 const struct ratio *view_ratio(const struct view *view, const struct cell *cell);
-/* What the view's ratios are to: a label, or the like of "the best of A and B". */
-const char *view_baseline(const struct view *view);
 
 /* False for unfinished cells, and for two single simulations. */
 bool test_applies(const struct ratio *ratio);
