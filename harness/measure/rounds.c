@@ -153,10 +153,13 @@ static struct attempt *run_together(struct plan *plan, struct planned_cell *cons
             program_prepare(plan, &attempts[index]);
     }
     uint64_t start_ns = now_ns();
-    if (!plan->simulated && kind == JOB_TIMED)
+    bool is_timed = !plan->simulated && kind == JOB_TIMED;
+    if (is_timed)
         warm_memory_for(cells, count);
     if (in_slices)
         take_turns(attempts, count, turns_for(plan, cells, count), plan->random);
+    else if (is_timed)
+        take_one_turn(attempts);
     else
         attempts->succeeded = job_run(attempts->job, &attempts->launch);
     /* The time outside the turns is shared out. */

@@ -142,10 +142,22 @@ static void end_timed(struct player *player, const bool *flags)
     finish_unless_stopped(player);
 }
 
+/* Whether its first two threads have a CPU each. */
+static bool has_transfer(const struct job *job)
+{
+    return job->threads >= 2 && !job->oversubscribed && job->cpus[0] != NO_CPU;
+}
+
 static void note_transfer(const struct job *job, GArray *transfers)
 {
-    double ns = job_has_transfer(job) ? probe_transfer(job->cpus[0], job->cpus[1]) : 0;
+    double ns = has_transfer(job) ? probe_transfer(job->cpus[0], job->cpus[1]) : 0;
     g_array_append_val(transfers, ns);
+}
+
+static void report_transfer(struct job *job, double ns)
+{
+    if (has_transfer(job) && job->reading_count < METRICS)
+        job->readings[job->reading_count++] = (struct metric_value){METRIC_TRANSFER, ns};
 }
 
 /* In each cycle all have a turn, in a new order. A run in which nothing finished goes on. */
@@ -195,8 +207,18 @@ void take_turns(struct attempt *attempts, size_t count, struct turns turns, cons
             job_finish(job, &player->attempt->launch, false);
         else if (player->state == PROCESS_STOPPED)
             end_timed(player, flags);
-        if (job_has_transfer(job) && job->reading_count < METRICS)
-            job->readings[job->reading_count++] = (struct metric_value){METRIC_TRANSFER, transfer};
+        report_transfer(job, transfer);
         g_array_unref(player->tallies);
     }
+}
+
+void take_one_turn(struct attempt *attempt)
+{
+    g_autoptr(GArray) transfers = g_array_new(false, false, sizeof(double));
+    note_transfer(attempt->job, transfers);
+    attempt->succeeded = job_run(attempt->job, &attempt->launch);
+    note_transfer(attempt->job, transfers);
+    double *times = (double *)transfers->data;
+    report_transfer(attempt->job,
+                    isinf(transfer_boundary(times, 2, 1)) ? fmin(times[0], times[1]) : 0);
 }

@@ -28,5 +28,7 @@ struct turns {
 /* Runs the jobs to their ends, and starts them in their order. They are one workload on the same
  * CPUs. */
 void take_turns(struct attempt *attempts, size_t count, struct turns turns, const gsl_rng *random);
+/* A whole run, with the transfer time that it had at both ends. */
+void take_one_turn(struct attempt *attempt);
 
 #endif

@@ -111,12 +111,6 @@ struct job {
     struct worker workers[MOST_THREADS];
 };
 
-/* Whether its first two threads have a CPU each. */
-static inline bool job_has_transfer(const struct job *job)
-{
-    return job->threads >= 2 && !job->oversubscribed && job->cpus[0] != NO_CPU;
-}
-
 /* CLOCK_MONOTONIC without the waits for turns. */
 static inline uint64_t job_now_ns(const struct job *job)
 {

@@ -3,7 +3,6 @@
  * sleeps through the warm-up, reads their counters, sleeps through the run, and reads them again.
  * In a job that takes turns, `bench` says when the run is over.
  */
-#include "harness/common/ping_pong.h"
 #include "harness/worker/collectors.h"
 #include "harness/worker/counters.h"
 #include "harness/workloads/runtime/runtime.h"
@@ -18,24 +17,10 @@
 /* Relaxed: they are read after the joins, or only to stop sampling. */
 static _Atomic uint64_t last_end_ns;
 static _Atomic uint32_t running;
-static double transfer_ns; /* the first thread's, until it is joined */
 
 /* The main thread's, from both ends of the measured period. */
 static struct reading readings[2];
 static struct sl_gc_stats collections[2];
-
-/* A host moves a guest's CPUs, which changes what sharing costs. So a run says where they were. */
-static void measure_transfer(const struct worker *worker)
-{
-    static _Alignas(2 * SL_CACHE_LINE) _Atomic uint32_t ball;
-    const struct job *job = the_job;
-    if (worker->index >= 2 || !job_has_transfer(job) || job->kind != JOB_TIMED ||
-        job->takes_turns || !sl_load(&worker->trial->stopping, relaxed))
-        return;
-    double ns = ping_pong(&ball, worker->index, PING_PONG_PATIENCE);
-    if (worker->index == 0)
-        transfer_ns = ns;
-}
 
 static void *run_worker(void *argument)
 {
@@ -43,7 +28,6 @@ static void *run_worker(void *argument)
     thread->loop(thread->worker);
     if (sl_fetch_sub(&running, 1, relaxed) == 1)
         sl_store(&last_end_ns, job_now_ns(the_job), relaxed);
-    measure_transfer(thread->worker);
     return NULL;
 }
 
@@ -189,8 +173,6 @@ void run_trial(struct job *job)
         report_metric(METRIC_PEAK_RSS, process_status("VmHWM:"));
         report_metric(METRIC_OPERATIONS, (double)(readings[1].operations - readings[0].operations));
         counters_report(&readings[0], &readings[1]);
-        if (job_has_transfer(job) && !job->takes_turns && choice->workload->kind != WORKLOAD_REPLAY)
-            report_metric(METRIC_TRANSFER, transfer_ns);
         if (choice->workload->kind == WORKLOAD_FREEZING) {
             report_metric(METRIC_FREEZES, (double)sl_load(&trial->freezes, relaxed));
             report_metric(METRIC_STOPPING_FREEZES,

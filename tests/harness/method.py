@@ -9,9 +9,11 @@ import json
 import math
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
+from collections import defaultdict
 from pathlib import Path
 
 BUILD = Path(sys.argv[1]).resolve()
@@ -29,15 +31,18 @@ UNTUNED = ["pairs:max=2000", "alloc-kib:size=700,batch=3000", "producer-consumer
            "list-walk:size=96,nodes=20000", PROGRAMS["lua"]]
 
 
+def run_bench(out, allocators, workloads, *options):
+    subprocess.run([BUILD / "spanlab", "bench", *(f"-a{name}" for name in allocators), *(f"-w{name}" for name in workloads),
+                    "--latency-runs", "0", "-o", out, *map(str, options)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
+    return {(cell["workload"], cell["allocator"], str(cell["threads"])): cell for cell in json.loads(Path(out, "results.json").read_text())["cells"]}
+
+
 def bench(allocators, workloads, *options):
     """Returns the ratios of throughput, each with the order and the number of its cell's runs."""
     with tempfile.TemporaryDirectory() as out:
-        subprocess.run([BUILD / "spanlab", "bench", *(f"-a{name}" for name in allocators), *(f"-w{name}" for name in workloads),
-                        "--latency-runs", "0", "-o", out, *map(str, options)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
+        cells = run_bench(out, allocators, workloads, *options)
         text = subprocess.run([BUILD / "spanlab", "report", out, "-f", "ratios", "--metric", "throughput"],
                               capture_output=True, text=True, check=True).stdout
-        cells = {(cell["workload"], cell["allocator"], str(cell["threads"])): cell
-                 for cell in json.loads(Path(out, "results.json").read_text())["cells"]}
     rows = [row for row in csv.DictReader(io.StringIO(text)) if row["ci_low"]]
     for row in rows:
         row.update({name: float(row[name]) for name in ("ratio", "ci_low", "ci_high")})
@@ -90,21 +95,46 @@ def part_planted():
     return passed
 
 
+def pairs_in(order, threads, workloads, seed):
+    """Yields the cell's name, the order that it got, the transfer times of a pair of runs, and their log ratio."""
+    with tempfile.TemporaryDirectory() as out:
+        cells = run_bench(out, ["fast", "mimalloc"], workloads, f"-t{threads}", "--order", order, "--runs", 6, "--seed", seed,
+                          "--seconds", 0.1 if order == "slices" else 0.25, "--warm-up", 0.05)
+    for (workload, allocator, _), cell in cells.items():
+        sides = [cells[workload, "fast", str(threads)]["samples"], cell["samples"]]
+        for run in range(cell["runs"] * (allocator != "fast")):
+            yield (f"{NAMES.get(workload, workload)} at {threads}", cell["order"], [side.get("transfer", [1] * 6)[run] for side in sides],
+                   math.log(sides[1]["throughput"][run] / sides[0]["throughput"][run]))
+
+
+def trimmed_mean(values):
+    """With Yuen's standard error."""
+    values = sorted(values)
+    kept = values[len(values) // 5:len(values) - len(values) // 5]
+    spread = statistics.stdev(min(max(value, kept[0]), kept[-1]) for value in values)
+    return statistics.mean(kept), spread * math.sqrt((len(values) - 1) / len(kept) / (len(kept) - 1))
+
+
 def part_agree():
-    """They agree if their gap is within its own 99% interval."""
+    """They agree if their gap is within its own 99% interval. The orders alternate, and only runs with the CPUs in one place are compared."""
     print("mimalloc over fast, in slices and in whole runs")
+    groups = ((1, ["alloc-kib:batch=30000", "large:max=2M", "phases:bytes=4M", "mixed:objects=200000", "list-walk:nodes=150000",
+                   PROGRAMS["gawk"], PROGRAMS["sqlite3"], PROGRAMS["lua"]]),
+              (2, ["producer-consumer:batch=100", "larson:blocks=20000", "shuffle:objects=300000", "thread-churn:objects=2000"]))
+    pairs = [pair for seed in range(5) for group in groups for order in ("slices", "runs") for pair in pairs_in(order, *group, seed)]
+    boundary = 2 * min(time for _, _, times, _ in pairs for time in times if time > 1)
+    logarithms = defaultdict(lambda: {"slices": [], "runs": []})
+    for name, order, times, logarithm in pairs:
+        if min(times) > 0 and (times[0] > boundary) == (times[1] > boundary):
+            logarithms[name, times[0] > boundary][order].append(logarithm)
     passed = True
-    for threads, workloads in ((1, ["alloc-kib:batch=30000", "large:max=2M", "phases:bytes=4M", "mixed:objects=200000", "list-walk:nodes=150000",
-                                    PROGRAMS["gawk"], PROGRAMS["sqlite3"], PROGRAMS["lua"]]),
-                               (2, ["producer-consumer:batch=100", "larson:blocks=20000", "shuffle:objects=300000", "thread-churn:objects=2000"])):
-        sliced, whole = ({row["name"]: row for row in bench(["fast", "mimalloc"], workloads, f"-t{threads}", "--order", order,
-                                                            "--precision", "2%", "--budget", budget)}
-                         for order, budget in (("slices", 15), ("runs", 30)))
-        for name in sliced.keys() & whole.keys():
-            gap = abs(math.log(sliced[name]["ratio"] / whole[name]["ratio"]))
-            agrees = gap <= 2.58 / 1.96 * math.hypot(*(math.log1p(rows[name]["reach"]) for rows in (sliced, whole)))
-            print(f"  {name}: {show(sliced[name])}; {show(whole[name])}{'' if agrees else '; THEY DISAGREE'}", flush=True)
-            passed &= agrees or sliced[name]["order"] == "runs"
+    for (name, is_apart), orders in sorted(logarithms.items()):
+        if min(map(len, orders.values())) >= 8:
+            estimates = [trimmed_mean(values) for values in orders.values()]
+            agrees = abs(estimates[0][0] - estimates[1][0]) <= 2.8 * math.hypot(estimates[0][1], estimates[1][1])
+            print(f"  {name}{', CPUs apart' * is_apart}:", "; ".join(f"{math.exp(mean):.3f} ±{2.1 * error:.1%} in {order}"
+                  for order, (mean, error) in zip(orders, estimates)), "" if agrees else "THEY DISAGREE", flush=True)
+            passed &= agrees
     return passed
 
 

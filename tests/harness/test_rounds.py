@@ -10,7 +10,7 @@ import subprocess
 import time
 from pathlib import Path
 
-from support.cli import BUILD, QUICK, SPANLAB, Case, faulty
+from support.cli import BUILD, QUICK, SPANLAB, Case, faulty, only_if
 
 BUSY = BUILD / "tests/busy_program"
 CLOCKED = f"lib:{BUILD}/tests/clocked_malloc.so"
@@ -125,6 +125,12 @@ class WholeRuns(Rounds):
         self.declines("share CPUs", *TWO, "-w", "pairs", "-t", 2 * os.cpu_count(), *QUICK)
         self.declines("it sleeps", *TWO, "--", "sleep", "0.1")
         self.declines("ends by the clock", *TWO, "-a", "go1.15", "--", BUSY, "wall", "300")
+
+    @only_if(len(os.sched_getaffinity(0)) > 1, "it needs two CPUs")
+    def test_each_run_says_where_its_cpus_were(self):
+        done = self.bench("-a", "fast", "-w", "pairs", "-w", "program:command=sort /dev/null", "-t", "1,2", "--runs", "3", "--seconds", "0.01")
+        self.assertEqual([len(cell["samples"].get("transfer", [])) for cell in self.cells()], [0, 3, 0, 3])
+        self.assertIn("transfer ns", done.stdout)
 
     def test_a_program_that_leaves_its_process_group(self):
         self.declines("outside its process group", *TWO, "--", "timeout", "60", BUSY, "cpu", "100")
