@@ -113,7 +113,8 @@ void plan_add_workload(struct plan *plan, const char *text)
 {
     bool is_suite = sl_word_is(sl_word_of(text), "all");
     for (size_t index = 0; is_suite ? workload_at(index) != NULL : index == 0; index++) {
-        if (is_suite && workload_at(index)->kind != WORKLOAD_MALLOC)
+        if (is_suite &&
+            (workload_at(index)->kind != WORKLOAD_MALLOC || workload_at(index)->is_extra))
             continue;
         struct task task = parse_task(is_suite ? workload_at(index)->name : text);
         plan_add_task(plan, &task);

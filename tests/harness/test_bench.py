@@ -32,6 +32,12 @@ class Measuring(Case):
         self.assertEqual(len(rows), 2 * 16 + 2)
         self.assertTrue(all(float(row["median"]) > 0 and row["kind"] == "measured" for row in rows))
 
+    def test_idle_threads_show_what_slow_start_saves(self):
+        self.spanlab("bench", "-a", "fast", "-a", "slow-start=off", "-w", "idle-threads", "-w", "streams", "-t", "1", *QUICK, "--warm-up", "0.5", "-o", "out")
+        peaks = [float(row["median"]) for row in self.rows("out", metric="peak_rss") if row["workload"] == "idle-threads"]
+        self.assertGreater(peaks[1], 2 * peaks[0])
+        self.assertTrue(all(float(row["median"]) > 0 for row in self.rows("out")))
+
     @needs("jemalloc")
     def test_results_hold_the_metrics_and_the_provenance(self):
         self.spanlab("bench", "-a", "go1.15", "-a", "jemalloc", "-w", "alloc-kib", "-t", "1", "--seed", "9",
