@@ -139,7 +139,7 @@ endforeach()
 
 add_library(hot_slot MODULE ${PROJECT_SOURCE_DIR}/examples/hot_slot.c)
 spanlab_test(check.hot-slot spanlab check --only central --seconds 0.5 -a plugin=$<TARGET_FILE:hot_slot>)
-foreach(keys lock=futex futex.spins=0)
+foreach(keys lock=futex futex.spins=0 futex.spins=1,futex.pauses=2,futex.yields=1)
   spanlab_test(check.${keys} spanlab check --only lock --seconds 0.3 -a ${keys})
 endforeach()
 foreach(keys cache=span cache=mcache cache=tuned tuned.depth=1,tuned.batch=1,tuned.budget=0

@@ -6,6 +6,8 @@
 
 #include <spanlab/bits.h>
 
+#include <string.h>
+
 /* A longer bitmap of pointers does not stay with its descriptor. */
 enum { MOST_KEPT_BITMAP_BYTES = 2048 };
 /* A thread checks the memory limit each time it has made this many pages resident. */
@@ -78,6 +80,11 @@ struct sl_span *sl_gc_span_create(struct sl_gc_thread *thread, uint32_t span_cla
     if (part->has_pointers)
         part->layout = (struct sl_layout){0};
     part->dirty = dirty->pages > 0;
+    if (part->dirty && !large && thread->gc->config.sweep == SL_SWEEP_EAGER) {
+        SL_UNPOISON(span->start, pages * SL_PAGE_BYTES);
+        memset(span->start, 0, pages * SL_PAGE_BYTES);
+        part->dirty = false;
+    }
     sl_span_mark_all_free(span, info);
     for (uint32_t word = 0; word * 64 < info->objects; word++)
         sl_store(&part->marks[word], sl_load(&span->free[word], relaxed), relaxed);

@@ -6,8 +6,7 @@
 
 /* Descriptors move in batches. In the pool, a batch's first one has the others in link.previous. */
 enum { BATCH = 32, KEPT_BATCHES = 16 };
-/* A busy thread makes whole pages of them: a prefetcher takes lines from others in the same page.
- */
+/* A busy thread makes whole pages of them, which a collected heap can give back. */
 enum { FEW_NEW = 8, MANY_NEW = 2 * BATCH, BUSY_SPANS = 32 };
 
 /*
@@ -115,6 +114,8 @@ struct sl_span *sl_descriptor_get(struct sl_span_local *local)
     if (span) {
         local->descriptors = span->next;
         local->descriptor_count--;
+        /* The list is as old as the sweep that filled it, and each call would wait for a miss. */
+        SL_PREFETCH(span->next, 1);
     }
     return span;
 }

@@ -138,7 +138,7 @@ class Plugins(Case):
             name = f"go1.15,spanset.block-slots=64,{keys},fixed.depth=8"
             self.spanlab(command, *options, "-a", name, "-w", "alloc-kib", "-t", "1", "-o", command)
             recorded = json.loads((self.directory / command / "results.json").read_text())["allocators"][name]
-            self.assertIn(",spanset.block-slots=64,spanset.spine-slots=256,futex.spins=100,fixed.depth=8", recorded["configuration"])
+            self.assertIn(",spanset.block-slots=64,spanset.spine-slots=256,futex.spins=4,futex.pauses=30,futex.yields=1,fixed.depth=8", recorded["configuration"])
 
     def test_a_buddy_heap_replays_traces_and_runs_the_workload(self):
         plugin = self.compile("buddy", BUDDY)

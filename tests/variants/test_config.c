@@ -23,6 +23,8 @@ TEST(spellings_of_one_configuration_agree)
         {"max-heap=2g", "max-heap = 2048 MiB"},
         {"go1.15,spanset.block-slots=64", "go1.14, SpanSet.Block-Slots = 64,central=spanset"},
         {"futex.spins=1024", "futex.spins=5,lock=futex,futex.spins=1K"},
+        {"go1.15", "go1.15,lock=spin,lock=futex"},
+        {"go1.15", "go1.15,futex.spins=4,futex.pauses=30,futex.yields=1"},
         {"go1.8", "go1.14,page-heap=freelist,page-cache=off,arena=linear,release-on-grow=off"},
         {"go1.16", "go1.15,classes=go68"},
     };
@@ -148,7 +150,8 @@ TEST(every_key_is_refused_outside_its_uses)
     } reaches[] = {
         {HEAPS | SL_USE_CENTRAL, "central="},
         {HEAPS | SL_USE_PAGE_HEAP, "page-heap="},
-        {HEAPS | SL_USE_CENTRAL | SL_USE_PAGE_HEAP | LOCK, "lock=,futex.spins="},
+        {HEAPS | SL_USE_CENTRAL | SL_USE_PAGE_HEAP | LOCK,
+         "lock=,futex.spins=,futex.pauses=,futex.yields="},
         {HEAPS, "classes=,page-cache=,arena=,numa=,cpu-shards=,huge-pages=,max-heap=,last-try=,"
                 "scavenger=,idle-ms=,release=,release-on-grow=,check="},
         {MALLOC,

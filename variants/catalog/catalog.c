@@ -19,12 +19,13 @@
     FAST_CENTRAL                                                                                   \
     "page-heap=bitmap,lock=futex,classes=tuned,cache=tuned,page-cache=on,"                         \
     "slow-start=on,keep-caches=on,large-cache=on,cpu-shards=on,huge-pages=on,idle-ms=1000,"        \
-    "release-in-spans=on,split-bins=on,prefetch=on,solo=on,plain-frees=on,stagger=on,"             \
+    "release-in-spans=on,split-bins=on,solo=on,plain-frees=on,stagger=on,"                         \
     "gogc=100,gc-period-ms=120000"
 #define GO                                                                                         \
     "classes=go67,cache=mcache,slow-start=off,keep-caches=off,large-cache=off,cpu-shards=off,"     \
-    "huge-pages=off,release-on-grow=on,release-in-spans=off,split-bins=off,prefetch=off,solo=off," \
-    "plain-frees=off,stagger=off,sweep=eager,pacer=proportional,"
+    "huge-pages=off,release-on-grow=on,release-in-spans=off,split-bins=off,solo=off,"              \
+    "plain-frees=off,stagger=off,sweep=eager,pacer=proportional,"                                  \
+    "futex.spins=4,futex.pauses=30,futex.yields=1,"
 
 static const struct {
     const char *name, *summary, *keys;

@@ -362,7 +362,10 @@ bool sl_config_parse_full(const char *text, uint32_t uses, struct sl_full_config
     else if (!look_up(&config->heap, &preset_key, first, &(size_t){0}, &preset, error) ||
              !set_keys(config, sl_word_of(preset.value), error))
         return false;
-    return set_keys(config, rest, error) && finish_words(config, rest, uses, error) &&
+    /* A preset's parameters hold for its variants, also if those are named again. */
+    return set_keys(config, rest, error) &&
+           finish_words(config, sl_word_of(has_preset ? preset.value : ""), 0, error) &&
+           finish_words(config, rest, uses, error) &&
            (!config->heap.signal_safe || never_blocks(&config->heap, error)) &&
            (!config->heap.plugins[0].path || fits_when_printed(config, error));
 }

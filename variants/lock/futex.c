@@ -1,17 +1,20 @@
-/* Spins briefly and then sleeps in the kernel, like Go's runtime lock. It is not fair. */
+/* Spins briefly and then sleeps in the kernel, and so again after each wake. It is not fair. */
 #include <spanlab/sync.h>
 
-enum { SPINS };
+enum { SPINS, PAUSES, YIELDS };
 
 static const struct sl_parameter parameters[] = {
     [SPINS] = {"spins", "turns that a waiter spins before it sleeps", 0, 1000000, SL_SPIN_TURNS,
                false},
+    [PAUSES] = {"pauses", "pause instructions in each such turn", 1, 1000, 1, false},
+    [YIELDS] = {"yields", "further turns in which it yields its CPU", 0, 1000, 0, false},
     {0},
 };
 
 static bool acquire(void *state, struct sl_hold *hold)
 {
-    return sl_mutex_acquire_spinning(state, hold->parameters[SPINS]);
+    const uint64_t *values = hold->parameters;
+    return sl_mutex_acquire_after(state, values[SPINS], values[PAUSES], values[YIELDS]);
 }
 
 static void release(void *state, struct sl_hold *hold)

@@ -100,8 +100,12 @@ struct sl_mutex {
 
 /* Returns whether the caller had to wait. */
 SL_API bool sl_mutex_acquire(struct sl_mutex *mutex);
-/* The same, with `spins` turns before it sleeps in place of SL_SPIN_TURNS. */
-SL_API bool sl_mutex_acquire_spinning(struct sl_mutex *mutex, uint64_t spins);
+/*
+ * The same, but before each sleep a waiter looks at the lock `spins` times with `pauses` after
+ * each look, and then `yields` times with a yield.
+ */
+SL_API bool sl_mutex_acquire_after(struct sl_mutex *mutex, uint64_t spins, uint64_t pauses,
+                                   uint64_t yields);
 SL_API void sl_mutex_release(struct sl_mutex *mutex);
 
 /* Locks of the kind that the configuration names. */
