@@ -17,7 +17,7 @@ allocating_programs=(-w 'program:command=perl "$ROOT/results/programs/hashes.pl"
     -w 'program:command=gawk -f "$ROOT/results/programs/words.awk"')
 
 runs=(overview peers validation simulator go-allockib block-slots cache-depth why heaps keys
-    other-keys centrals page-heap-scaling bitmap lockfree signal-safe freezes go-pairs collectors barriers gogc
+    rules centrals page-heap-scaling bitmap lockfree signal-safe freezes go-pairs collectors barriers gogc
     pauses memory-limit preemption longest-call kernel-stalls scaling collector-scaling)
 
 # The simulator uses one CPU, so its cells are shared out among all.
@@ -73,16 +73,15 @@ heaps)
         --page-trace "$root/tests/data/go-page-traces/small-spans.pages" "$@"
     "$spanlab" heap -a go1.15 -a fast -w phases --calls 3000000 -o "$out/phases.png" "$@"
     ;;
-other-keys)
-    "$spanlab" bench -a fast --allocator={solo,large-cache}=off -o "$out" -t 1 --runs 8 \
-        --latency-runs 0 -w pairs:min=40000,max=200000 "${programs[@]}" "$@"
+rules)
+    python3 "$root/results/rules.py" "$out" "$@"
+    rm -r "$out/lab"
     ;;
 keys)
-    "$spanlab" bench -a fast -o "$out" -w all -t 2 --runs 6 --seconds 0.05 --warm-up 0.04 --latency-runs 0 \
-        --allocator={classes=go67,cache=span,page-heap={freelist,radix}} \
-        --allocator=central={spanset,spanset-lockfree,mutex,sharded} \
+    "$spanlab" bench -a fast -o "$out" -w all -t 2 --runs 8 --seconds 0.05 --latency-runs 0 \
+        --allocator={classes=go67,cache=span,page-heap={freelist,radix},central={spanset,mutex}} \
         --allocator={page-cache,slow-start,keep-caches,large-cache,split-bins}=off \
-        --allocator={prefetch,cpu-shards,huge-pages,plain-frees}=off "$@"
+        --allocator={cpu-shards,huge-pages,plain-frees,stagger,release-in-spans}=off -a prefetch=on "$@"
     ;;
 lockfree)
     "$spanlab" bench -a central=mutex,page-heap=radix -a fast -a lockfree -o "$out" -w all -t 1,2 \
@@ -106,7 +105,7 @@ collectors)
     ;;
 go-pairs)
     "$spanlab" bench -a go1.14 -a go1.15 -a go-mcentral -a go-spanset -o "$out" -w gc-alloc-kib \
-        -t 1,2 --runs 8 --seconds 0.6 --latency-runs 0 "$@"
+        -t 1,2 --runs 50 --seconds 0.4 --warm-up 0.6 --latency-runs 0 "$@"
     ;;
 pauses)
     "$spanlab" bench -a go -a go1.15 -a fast -o "$out" -t 2 --runs 6 --seconds 2 --warm-up 1 --latency-runs 0 \

@@ -60,38 +60,20 @@ void *sl_stacks_swap_and_pop(struct sl_cache_local *local, size_t size_class)
     return *top;
 }
 
-/* Outgrown stacks stay with the thread. As threads start, their bins all grow at once, and they
- * would queue at the pool's lines. */
-static void keep_memory(struct sl_cache_local *local, void **memory, uint64_t slots)
-{
-    void ***list = &local->spare_stacks[sl_log2_up(slots)];
-    *memory = *list;
-    *list = memory;
-}
-
-static void **get_memory(struct sl_cache_local *local, uint64_t slots)
-{
-    void ***list = &local->spare_stacks[sl_log2_up(slots)];
-    void **memory = *list;
-    if (!memory)
-        return sl_meta_alloc(&local->spans->tier->pages->meta, local->spans->thread,
-                             slots * sizeof *memory);
-    *list = *memory;
-    return memory;
-}
-
 static bool make_room_for(struct sl_cache_local *local, uint32_t stack, uint64_t capacity)
 {
     if (capacity == 0 || capacity < local->slots[stack])
         return true;
     uint64_t slots = (uint64_t)1 << sl_log2_up(sl_max(capacity + 1, 8));
     uint64_t depth = sl_stack_depth(local, stack);
-    void **bottom = get_memory(local, slots);
+    struct sl_meta *meta = &local->spans->tier->pages->meta;
+    void **bottom = sl_meta_alloc(meta, local->spans->thread, slots * sizeof *bottom);
     if (!bottom)
         return false;
     memcpy(bottom, local->bottom[stack], (depth + 1) * sizeof *bottom);
     if (local->slots[stack] > 0)
-        keep_memory(local, local->bottom[stack], local->slots[stack]);
+        sl_meta_free(meta, local->spans->thread, local->bottom[stack],
+                     local->slots[stack] * sizeof *bottom);
     local->slots[stack] = (uint16_t)slots;
     sl_show(&local->bottom[stack], bottom);
     sl_show(&local->top[stack], bottom + depth);

@@ -70,7 +70,6 @@ struct sl_cache_local {
     /* Each stack's first slot, which holds NULL (watched), and how many slots it has. */
     void **bottom[SL_STACKS];
     uint16_t slots[SL_STACKS];
-    void **spare_stacks[16]; /* list n has those of 2^n slots, linked through their first */
     struct sl_bin bins[SL_MAX_CLASSES];
     struct sl_span *kept[SL_KEPT_LENGTHS]; /* list n has the blocks of n + 1 pages */
 };

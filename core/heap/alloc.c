@@ -12,16 +12,13 @@
 #include <string.h>
 
 /*
- * A cache decays each time its thread has made this much more memory resident, or has refilled so
- * often. Without the second, bins that are no longer used could hold a policy's budget for ever.
+ * A cache's bins decay after this many pages of new spans. An object in an unused bin pins a span,
+ * and a program that goes through phases would otherwise grow a little at each peak.
  */
-#define DECAY_PAGES ((1 * SL_MIB) >> SL_PAGE_SHIFT)
+#define DECAY_PAGES ((2 * SL_MIB) >> SL_PAGE_SHIFT)
+/* Or after so many refills, or bins that are no longer used could hold a policy's budget for ever.
+ */
 enum { DECAY_REFILLS = 2048 };
-/*
- * Its bins also decay for this many pages of new spans, resident or not. An object in an unused bin
- * pins a span, and a program that goes through phases would otherwise grow a little at each peak.
- */
-#define BIN_DECAY_PAGES ((2 * SL_MIB) >> SL_PAGE_SHIFT)
 
 static void *no_memory(void)
 {
@@ -49,13 +46,8 @@ static void begin_allocation(struct sl_cache *cache)
 {
     begin_slow_path(cache);
     sl_cache_follow_thread(cache);
-    bool is_due = cache->pages.new_pages >= DECAY_PAGES || cache->bins.refills >= DECAY_REFILLS;
-    if (is_due) {
-        cache->pages.new_pages = cache->bins.refills = 0;
-        sl_large_cache_flush(&cache->bins);
-    }
-    if (is_due || cache->spans.small_pages >= BIN_DECAY_PAGES) {
-        cache->spans.small_pages = 0;
+    if (cache->spans.small_pages >= DECAY_PAGES || cache->bins.refills >= DECAY_REFILLS) {
+        cache->spans.small_pages = cache->bins.refills = 0;
         sl_cache_local_decay(&cache->bins);
     }
 }

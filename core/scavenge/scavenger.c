@@ -115,7 +115,6 @@ bool sl_scavenger_is_due(struct sl_scavenge_local *local)
 static void end_period(struct sl_scavenge_tier *tier, uint64_t now)
 {
     struct sl_page_tier *pages = tier->spans->pages;
-    tier->was_unused = now - sl_load(&tier->period_end_ms, relaxed) >= tier->config->idle_ms;
     sl_store(&tier->period_end_ms, now + tier->config->idle_ms, relaxed);
     sl_fetch_add(&tier->period, 1, relaxed);
     sl_store(&tier->next_slice_ms, sl_min(sl_load(&tier->next_slice_ms, relaxed), now), relaxed);
@@ -162,10 +161,7 @@ enum sl_slice sl_scavenger_begin_slice(struct sl_scavenge_local *local, struct s
         bool may_release =
             sl_load(&tier->spans->pages->kept_pages, relaxed) <= SL_POLLING_BYTES >> SL_PAGE_SHIFT;
         sl_pass_begin(&tier->pass, tier->spans,
-                      !is_polling(tier)  ? SL_PURGE_NONE
-                      : tier->was_unused ? SL_PURGE_ALL
-                                         : SL_PURGE_UNLESS_BUSY,
-                      may_release);
+                      is_polling(tier) ? SL_PURGE_UNLESS_BUSY : SL_PURGE_NONE, may_release);
     }
     return ends ? SL_SLICE_OF_NEW_PERIOD : slices ? SL_SLICE : SL_NO_SLICE;
 }
@@ -190,15 +186,6 @@ static bool release_due_pages(struct sl_scavenge_tier *tier, struct sl_page_loca
     return is_behind;
 }
 
-/* What the flushes have just freed counts too, since the heap was next to unused. */
-static void make_all_idle_pages_due(struct sl_page_tier *pages)
-{
-    SL_EACH_PAGE_SHARD (shard, pages) {
-        shard->due_pages = sl_shard_idle_pages(pages, shard);
-        sl_store(&shard->least_idle_pages, shard->due_pages, relaxed);
-    }
-}
-
 /* Slices come only with calls, so the thread's next call checks the clock again. */
 static void come_back_soon(struct sl_scavenge_local *local, bool has_much_left)
 {
@@ -217,10 +204,6 @@ void sl_scavenger_finish_slice(struct sl_scavenge_local *local, struct sl_budget
 {
     struct sl_scavenge_tier *tier = local->tier;
     struct sl_span_local *spans = local->cache->spans;
-    if (tier->was_unused && !is_behind) {
-        make_all_idle_pages_due(spans->pages->tier);
-        tier->was_unused = false;
-    }
     is_behind |= release_due_pages(tier, spans->pages, budget);
     sl_pass_continue(&tier->pass, spans, budget);
     bool has_much_left = is_behind || !sl_purge_is_over(&tier->pass.purge);

@@ -67,7 +67,6 @@ struct sl_scavenge_tier {
 
     /* A lock that is only ever tried. It guards the rest, and the shards' due_pages. */
     _Alignas(SL_CACHE_LINE) _Atomic bool is_in_slice;
-    bool was_unused; /* for a whole period, so all idle pages are due */
     struct sl_pass pass;
 };
 

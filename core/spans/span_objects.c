@@ -14,9 +14,6 @@ enum {
 
 static uint64_t lowest_bits(uint64_t word, uint32_t count)
 {
-    uint64_t lowest_run = sl_lowest_run(word);
-    if (sl_bit_count(lowest_run) >= count)
-        return sl_bit_range(sl_lowest_bit(word), count);
     uint64_t rest = word;
     while (rest && count-- > 0)
         rest &= rest - 1;

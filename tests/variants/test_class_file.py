@@ -6,7 +6,7 @@ import os
 from support.cli import DATA, DROP_IN, QUICK, Case
 
 CLEAN = "object_bytes,span_bytes\n16,8192\n48,\n1040,16384\n8192,8192\n"
-TABLE = "16/8192/1 48/49152/128 1040/16384/1 8192/8192/1"
+TABLE = "16/8192/1 48/49152/1 1040/16384/1 8192/8192/1"
 
 
 class ClassFile(Case):

@@ -3,17 +3,15 @@
  *
  * - A refill doubles the bin, and a decay halves one that was not used.
  * - A bin that has spilled since its last refill is too small for a cycle that the thread repeats.
- *   Such bins may go on growing up to 7/4 of the budget. At twice the budget all bins shrink.
+ *   Such bins may go on growing up to 7/4 of the budget.
  * - One such bin may take all that room, if it has most of the cache already. Small objects, and
  *   those that are freed in no order, do better to pass through their spans, which hand them out in
  *   the order of their addresses.
  * - A bin that only overflows is a batch of frees on its way to the spans, and is emptied whole. It
- *   is kept deep enough to share each atomic operation among many objects, or shallow if they have
- *   no span in common, since each would then pin a span of its own.
+ *   is kept deep enough to share each atomic operation among many objects.
  * - With slow-start, nearly idle threads share spans: a thread's first refills of a class are small
  *   and leave the span in the central. So do all refills in an oversubscribed process, where the
- *   budget is small too. The first frees of a class that the thread never allocated go straight to
- *   their spans, since reusing them would share cache lines with the thread that did.
+ *   budget is small too.
  * - With split-bins, a small class begins with a stack for malloc and one for free, which lets the
  *   processor overlap the calls. Once the class has many live objects it gets one stack for good:
  *   reusing the last object freed keeps temporaries out of the way of the objects that stay.
@@ -44,13 +42,13 @@ enum {
     FIRST_CAPACITY_BYTES = 8192,
     FIRST_REFILLS = 3,
     FIRST_BATCH_BYTES = 512,
-    FIRST_DIRECT_FREES = 4,
     /* After this many overflows with no refill, the thread is only freeing. */
     STREAMING_OVERFLOWS = 4,
-    SCATTERED_BATCH = 63,
     /* For a bin of small objects, and for one that does not thrash. */
     USUAL_DEPTH = 2047,
     USUAL_BIN_BYTES = 512 << 10,
+    /* The rest moves down by whole pages. A distance just short of that is slow on Zen 3. */
+    DEEP_STEP = USUAL_DEPTH + 1,
     MOST_SMALL_BYTES = 256,
     /* A bin that has drawn more than this holds no mere temporaries. */
     MOST_SPLIT_OBJECTS = 200,
@@ -114,7 +112,6 @@ static struct sl_refill refill(const struct sl_cache_view *cache, const struct s
         .capacity = capacity,
         .batch = objects_in(bin, bytes, sl_min(capacity / 2 + 1, cache->parameters[BATCH])),
         .hold = shares ? SL_HOLD_NOT : SL_HOLD_UNTIL_EMPTY,
-        .apart = first,
     };
 }
 
@@ -122,22 +119,15 @@ static struct sl_overflow overflow(const struct sl_cache_view *cache, const stru
 {
     uint32_t depth = bin->depth;
     uint32_t batch = (uint32_t)cache->parameters[BATCH];
-    if (bin->capacity == 0) {
-        bool direct = cache->slow_start && bin->refills == 0 && bin->overflows < FIRST_DIRECT_FREES;
-        return (struct sl_overflow){
-            0, direct ? 0 : deeper(cache, bin, budget(cache), UINT64_MAX, UINT64_MAX)};
-    }
-    bool is_over_budget = cache->capacity_bytes > 2 * budget(cache);
+    if (bin->capacity == 0)
+        return (struct sl_overflow){0, deeper(cache, bin, budget(cache), UINT64_MAX, UINT64_MAX)};
     /* A deep bin spills and shrinks in steps, so that no one call takes long. */
-    if (depth > USUAL_DEPTH && (is_over_budget || bin->overflows >= STREAMING_OVERFLOWS))
-        return (struct sl_overflow){USUAL_DEPTH, is_over_budget || bin->mixed ? depth - USUAL_DEPTH
-                                                                              : bin->capacity};
-    if (is_over_budget && depth > 1)
-        return (struct sl_overflow){depth, depth / 2};
+    if (depth > USUAL_DEPTH && bin->overflows >= STREAMING_OVERFLOWS)
+        return (struct sl_overflow){DEEP_STEP,
+                                    bin->mixed ? (uint32_t)sl_max(depth - DEEP_STEP, USUAL_DEPTH)
+                                               : bin->capacity};
     if (bin->overflows < STREAMING_OVERFLOWS)
         return (struct sl_overflow){(uint32_t)sl_min((depth + 1) / 2, 2 * batch), bin->capacity};
-    if (bin->scattered && depth > SCATTERED_BATCH)
-        return (struct sl_overflow){depth, depth / 2};
     /* One less than a batch: with its bottom, the stack then fills a power of two. */
     return (struct sl_overflow){
         depth, deeper(cache, bin, budget(cache), cache->parameters[BATCH_BYTES], batch - 1)};

@@ -165,10 +165,7 @@ static bool read_span(struct reader *reader, struct sl_class_row *row)
                        "for objects of %u bytes, span_bytes is a multiple of %zu from %" PRIu64
                        " to %" PRIu64 ", not %" PRIu64,
                        row->object_bytes, SL_PAGE_BYTES, least, most, span_bytes);
-    /* A span that the file gives is reused as Go's are. */
-    bool given = reader->places[SPAN_BYTES] != ABSENT &&
-                 reader->record.fields[reader->places[SPAN_BYTES]].length > 0;
-    uint64_t reuse_objects = given ? 1 : row->reuse_objects;
+    uint64_t reuse_objects = 1;
     if (!read_number(reader, REUSE_OBJECTS, &reuse_objects))
         return false;
     if (reuse_objects == 0 || reuse_objects > span_bytes / row->object_bytes)

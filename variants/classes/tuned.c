@@ -1,12 +1,9 @@
-/*
- * Classes with spans of about 64 KiB, so that the central and the page heap are called rarely. A
- * span goes back to the central only when an eighth of it is free, so that a refill gets a batch.
- */
+/* Classes with spans of about 64 KiB, so that the central and the page heap are called rarely. */
 #include "tuned.h"
 
 #include <spanlab/bits.h>
 
-enum { SPAN_BYTES = 65536, LEAST_OBJECTS = 4, WASTE_SHARE = 32, REUSE_SHARE = 8 };
+enum { SPAN_BYTES = 65536, LEAST_OBJECTS = 4, WASTE_SHARE = 32 };
 
 static uint64_t waste_bytes(uint64_t pages, uint64_t object_bytes)
 {
@@ -30,10 +27,7 @@ static uint64_t choose_pages(uint32_t object_bytes)
 
 struct sl_class_row sl_tuned_class(uint32_t object_bytes)
 {
-    uint64_t pages = choose_pages(object_bytes);
-    uint64_t objects = pages * SL_PAGE_BYTES / object_bytes;
-    return (struct sl_class_row){object_bytes, (uint16_t)pages,
-                                 (uint16_t)sl_max(objects / REUSE_SHARE, 1)};
+    return (struct sl_class_row){object_bytes, (uint16_t)choose_pages(object_bytes), 1};
 }
 
 /* Steps of 16 bytes up to 256, eight classes to a doubling up to 1 KiB, and four above. */
