@@ -8,7 +8,7 @@
 #include <math.h>
 #include <signal.h>
 
-enum { STOP_POLL_NS = 20000 };
+enum { STOP_POLL_NS = 20000, LONGEST_TURN_NS = 200000000 };
 
 /* What was counted of a turn. */
 struct tally {
@@ -160,13 +160,18 @@ static void report_transfer(struct job *job, double ns)
         job->readings[job->reading_count++] = (struct metric_value){METRIC_TRANSFER, ns};
 }
 
-/* In each cycle all have a turn, in a new order. A run in which nothing finished goes on. */
+/*
+ * In each cycle all have a turn, in a new order. A run in which nothing finished goes on, in ever
+ * longer turns: on a busy CPU, a short one may be over before its thread has been scheduled.
+ */
 static void run_cycles(struct player *players, size_t count, struct turns turns,
                        const gsl_rng *random, GArray *transfers)
 {
     const struct job *job = players[0].attempt->job;
     for (bool goes_on = true; goes_on;) {
         note_transfer(job, transfers);
+        if (turns.cycles > 0 && transfers->len > turns.cycles)
+            turns.ns = fmin(2 * turns.ns, LONGEST_TURN_NS);
         gsl_ran_shuffle(random, players, count, sizeof *players);
         goes_on = false;
         for (struct player *player = players; player < players + count; player++) {
