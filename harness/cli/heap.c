@@ -26,7 +26,8 @@ static void parse_heap(char **arguments, struct heap_request *request)
     const char *width = NULL;
     struct option_spec options[] = {
         {OPTION_ALLOCATOR, .help = "a configuration; repeat it (fast)"},
-        {OPTION_WORKLOAD, "one of the suite", .text = &request->workload, .once = true},
+        {OPTION_WORKLOAD, "a built-in workload that calls malloc", .text = &request->workload,
+         .once = true},
         {"recording", 0, "FILE", "from `spanlab record`", .text = &request->recording,
          .once = true},
         {"page-trace", 0, "FILE", "as for `spanlab pages`", .text = &request->trace, .once = true},

@@ -33,6 +33,11 @@ class Heaps(Case):
         self.assertAlmostEqual(means["go1.15", "1024", "spare"] / means["go1.15", "all", "spare"], 1, delta=0.02)
         self.assertEqual(means["go1.15", "896", "rounding"], 0)
 
+    def test_snapshots_do_not_fall_in_step_with_a_cycle(self):
+        # Half of the 16 blocks are live on average, and a cycle has 32 calls.
+        means = self.means("-a", "go1.15", "-w", "streams", "--calls", "64000")
+        self.assertAlmostEqual(means["go1.15", "all", "live"] / (8 * 40960), 1, delta=0.15)
+
     def test_a_proposed_table_fits_the_recording(self):
         self.call("cc", "-fno-builtin", self.write("sizes.c", SIZES), "-o", "sizes")
         self.spanlab("record", "-o", "sizes.rec", "./sizes")

@@ -1,9 +1,12 @@
 /*
- * Snapshots are evenly spaced in steps. When there are too many, every other one goes, so the
+ * A snapshot is taken at a random one of the steps that it stands for, so that no cycle of the
+ * workload falls in step with them. When there are too many, one of each two goes, so the
  * length of a run need not be known. The heap's extent is not known either, so a snapshot keeps
  * bands of pages by their addresses, and they are laid out only at the end.
  */
 #include "harness/studies/heap_picture/page_map.h"
+
+#include "harness/common/basics.h"
 
 #include <spanlab/bits.h>
 
@@ -33,7 +36,7 @@ static struct {
     size_t extent_count, extent_capacity;
     uint64_t pages;
     uint64_t used_end; /* the page after the highest that was ever other than released */
-    uint64_t steps;
+    uint64_t steps, due_step, random;
     uint32_t halvings; /* a snapshot stands for 2^halvings steps */
     struct snapshot snapshots[HISTORY_COLUMNS];
     uint32_t snapshot_count;
@@ -94,20 +97,25 @@ void page_map_clear_cached(void)
     }
 }
 
-uint64_t page_map_step(void)
+static void halve_snapshots(void)
 {
-    uint64_t interval = (uint64_t)1 << map.halvings;
-    if (++map.steps % interval != 0)
-        return 0;
-    if (map.snapshot_count < HISTORY_COLUMNS)
-        return interval;
     for (uint32_t index = 0; index < HISTORY_COLUMNS / 2; index++) {
-        g_array_unref(map.snapshots[2 * index].bands);
-        map.snapshots[index] = map.snapshots[2 * index + 1];
+        uint64_t kept = 2 * index + random_below(&map.random, 2);
+        g_array_unref(map.snapshots[kept ^ 1].bands);
+        map.snapshots[index] = map.snapshots[kept];
     }
     map.snapshot_count /= 2;
     map.halvings++;
-    return 0;
+}
+
+uint64_t page_map_step(void)
+{
+    if (map.steps == (uint64_t)HISTORY_COLUMNS << map.halvings)
+        halve_snapshots();
+    uint64_t interval = (uint64_t)1 << map.halvings;
+    if (map.steps % interval == 0)
+        map.due_step = map.steps + random_below(&map.random, interval);
+    return map.steps++ == map.due_step ? interval : 0;
 }
 
 static struct snapshot take_snapshot(void)
