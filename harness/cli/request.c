@@ -83,7 +83,9 @@ struct option_spec *request_options(struct request *request)
          .help = "a configuration, a peer or lib:PATH; repeat it. The first is the baseline"},
         {OPTION_WORKLOAD, .help = "or `all` for the suite; repeat it"},
         {"threads", 't', "LIST", .help = "such as 1,2,4-6 (powers of two up to the cores)"},
-        {"runs", 0, "N", "timed runs of each cell (10; with --precision, the least)",
+        {"runs", 0, "N",
+         "timed runs of each cell (10; with --precision the least, and with --budget alone the "
+         "most)",
          .count = &plan->method.runs, .least = 1, .most = MOST_RUNS},
         {"precision", 0, "P%",
          .help = "go on until each ratio's 95% interval is within that of its estimate"},
@@ -235,6 +237,10 @@ void add_defaults(struct request *request)
         add_each(plan, add_allocator, (const char *[]){"go", "boehm", NULL});
     if (plan->tasks->len == 0)
         add_each(plan, plan_add_workload, workloads);
+    if (plan->method.runs == 0 && !isnan(plan->method.budget) && isnan(plan->method.precision))
+        plan->method.runs = MOST_RUNS;
+    if (plan->method.runs == 0)
+        plan->method.runs = plan->simulated ? 1 : 10;
     if (!isnan(plan->method.precision) && isnan(plan->method.budget))
         plan->method.budget = DEFAULT_BUDGET_SECONDS;
     /* Where the time is limited, more processes tell more than longer ones. */

@@ -83,7 +83,7 @@ static void aim_at_precision(const struct plan *plan, const GPtrArray *cells)
     for (guint index = cells->len > 1; index < cells->len; index++) {
         struct planned_cell *cell = cells->pdata[index];
         double rounds = isnan(plan->method.precision)
-                            ? INFINITY
+                            ? 0
                             : rounds_for_all(records, sides, index, plan->method.precision);
         cell->runs_left =
             cell->record->ending ? 0 : fmax(rounds, (double)plan->method.runs - cell->record->runs);
@@ -91,11 +91,12 @@ static void aim_at_precision(const struct plan *plan, const GPtrArray *cells)
 }
 
 /* `allowed` is what the budget has left. A cell that has ended stays out of the rounds. */
-static void limit_runs(struct planned_cell *cell, double allowed)
+static void limit_runs(const struct plan *plan, struct planned_cell *cell, double allowed)
 {
     struct cell *record = cell->record;
     if (!record->ending && (cell->runs_left <= 0 || allowed < 1))
-        record->ending = cell->runs_left <= 0 ? ENDED_PRECISE : ENDED_SPENT;
+        record->ending =
+            cell->runs_left <= 0 && !isnan(plan->method.precision) ? ENDED_PRECISE : ENDED_SPENT;
     cell->runs_left = record->ending ? 0 : fmin(cell->runs_left, allowed);
 }
 
@@ -109,11 +110,11 @@ static void keep_to_budget(const struct plan *plan, const GPtrArray *cells)
         double lead = (double)cell->record->runs - base->record->runs;
         if (cell == base)
             continue;
-        limit_runs(cell, fmin(runs_in_budget(plan, cell), base_allowed - lead));
+        limit_runs(plan, cell, fmin(runs_in_budget(plan, cell), base_allowed - lead));
         base->runs_left = fmax(base->runs_left, lead + cell->runs_left);
         any_spent |= g_strcmp0(cell->record->ending, ENDED_SPENT) == 0;
     }
-    limit_runs(base, base_allowed);
+    limit_runs(plan, base, base_allowed);
     if (base->record->ending && any_spent)
         base->record->ending = ENDED_SPENT;
 }

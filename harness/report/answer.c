@@ -28,10 +28,12 @@ static const char *threads_in_words(const struct cell *cell)
                        cell->kind == SIMULATED ? "simulated " : "", cell->threads == 1 ? "" : "s");
 }
 
-/* Those that the user named as baselines are not what the question is about. */
+/* Those that the user named as baselines are not what the question is about, unless all are. */
 static bool is_asked_about(const struct view *view, const struct cell *cell)
 {
-    return !view->section->baselines || !map_find(view->section->baselines, cell->allocator);
+    const struct map *baselines = view->section->baselines;
+    return !baselines || !map_find(baselines, cell->allocator) ||
+           baselines->entries->len >= view->section->allocators->entries->len;
 }
 
 static GPtrArray *asked_ratios(const struct view *view)

@@ -4,6 +4,9 @@
 #include "harness/report/differences.h"
 #include "harness/report/grid.h"
 #include "harness/report/wording.h"
+#include "harness/results/placements.h"
+
+#include <math.h>
 
 static void warn_of_differences(const struct results *old, const struct results *new)
 {
@@ -33,15 +36,43 @@ static void warn_of_differences(const struct results *old, const struct results 
     }
 }
 
+static GPtrArray *begin_row(struct grid grid, const struct cell *old, const struct cell *new)
+{
+    return grid_add(grid, LIST(with_placement(new->workload, new), new->allocator,
+                               show_threads(old && old->outcome.caveat ? old : new)));
+}
+
 static struct ratio *add_figures(GPtrArray *row, const struct cell *old, const struct cell *new)
 {
     struct ratio ratio = throughput_ratio(old, new);
+    double memory =
+        cell_median(new, METRIC_PEAK_RSS).value / cell_median(old, METRIC_PEAK_RSS).value;
     list_extend(row,
                 LIST(show_scaled(cell_median(old, METRIC_THROUGHPUT).value),
                      show_scaled(cell_median(new, METRIC_THROUGHPUT).value), show_ratio(&ratio),
-                     pool_format("%.2f", cell_median(new, METRIC_PEAK_RSS).value /
-                                             cell_median(old, METRIC_PEAK_RSS).value)));
+                     isnormal(memory) ? pool_format("%.2f", memory) : "-"));
     return pool_copy(&ratio, sizeof ratio);
+}
+
+/* Runs are compared only with those that had the CPUs in the same place. False if there are none.
+ */
+static bool add_rows(struct grid grid, const GPtrArray *twins, GPtrArray *ratios, GPtrArray *rows)
+{
+    GPtrArray *close = NULL;
+    GPtrArray *apart = NULL;
+    const GPtrArray *sides = divide_rivals(twins, &close, &apart) && close->len == 2
+                                 ? LIST(close, apart)
+                                 : LIST((void *)twins);
+    guint before = rows->len;
+    EACH (const GPtrArray, side, sides) {
+        const struct cell *old = side->pdata[0];
+        const struct cell *new = side->pdata[1];
+        if (cell_has(old, METRIC_THROUGHPUT) && cell_has(new, METRIC_THROUGHPUT)) {
+            list_add(rows, begin_row(grid, old, new));
+            list_add(ratios, add_figures(rows->pdata[rows->len - 1], old, new));
+        }
+    }
+    return rows->len > before;
 }
 
 /* Adds the verdicts to the ratios' rows, and counts those of the tests. */
@@ -61,6 +92,8 @@ bool write_comparison(struct results *old, struct results *new, FILE *stream)
 {
     note_planned_runs(old);
     note_planned_runs(new);
+    results_number_rounds(old);
+    results_number_rounds(new);
     struct grid grid = grid_new(
         LIST("workload", "allocator", "threads", is_simulated(old) ? "old, simulated" : "old",
              is_simulated(new) ? "new, simulated" : "new", "new/old", "peak RSS", "verdict"));
@@ -68,6 +101,7 @@ bool write_comparison(struct results *old, struct results *new, FILE *stream)
     GPtrArray *rows = pool_list();
     size_t failures = 0;
     size_t shared = 0;
+    size_t undecided = 0;
     bool marked = false;
     EACH (const struct cell, cell, new->cells) {
         const struct cell *twin = results_twin(old, cell);
@@ -75,18 +109,20 @@ bool write_comparison(struct results *old, struct results *new, FILE *stream)
         shared += twin != NULL;
         if (!twin && !cell->outcome.error)
             continue;
-        const struct cell *shown = twin && twin->outcome.caveat ? twin : cell;
-        GPtrArray *row = grid_add(grid, LIST(cell->workload, cell->allocator, show_threads(shown)));
-        marked |= shown->outcome.caveat != NULL;
+        marked |= cell->outcome.caveat || (twin && twin->outcome.caveat);
         bool has_old = cell_has(twin, METRIC_THROUGHPUT);
         if (has_old && cell_has(cell, METRIC_THROUGHPUT)) {
-            list_add(ratios, add_figures(row, twin, cell));
-            list_add(rows, row);
+            if (!add_rows(grid, LIST((void *)twin, (void *)cell), ratios, rows)) {
+                list_add(begin_row(grid, twin, cell),
+                         "not comparable: the host had moved the CPUs");
+                undecided++;
+            }
             failures += cell_shortfall(cell) != NULL;
         } else {
-            list_add(row, cell->outcome.error
-                              ? pool_format("FAILED: %s", cell->outcome.error)
-                              : pool_format("no runs in the %s results", has_old ? "new" : "old"));
+            list_add(begin_row(grid, twin, cell),
+                     cell->outcome.error
+                         ? pool_format("FAILED: %s", cell->outcome.error)
+                         : pool_format("no runs in the %s results", has_old ? "new" : "old"));
             failures += has_old || cell->outcome.error;
         }
     }
@@ -95,7 +131,6 @@ bool write_comparison(struct results *old, struct results *new, FILE *stream)
     warn_of_differences(old, new);
 
     size_t regressions = 0;
-    size_t undecided = 0;
     judge(ratios, rows, &regressions, &undecided);
     print_grid(grid, stream);
     fprintf(stream,

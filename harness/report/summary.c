@@ -42,7 +42,7 @@ static struct mean mean_of(const struct view *view, const GPtrArray *bases, cons
     EACH (const struct cell, base, bases) {
         const struct cell *cell = results_rival(view->section->results, base, allocator);
         if (!cell_rates(cell, metric))
-            return (struct mean){.text = "incomplete"};
+            return (struct mean){.text = cell_has(cell, METRIC_THROUGHPUT) ? "-" : "incomplete"};
         cell = strcmp(allocator, base->allocator) == 0 ? base : cell;
         GArray *pairs = pairs_of(cell_rates(base, metric), cell_rates(cell, metric));
         g_ptr_array_add(paired, pairs);

@@ -65,9 +65,12 @@ static const char *name_baseline(const struct view *view)
     enum { MOST_NAMED = 3 };
     const struct section *section = view->section;
     struct map *labels = map_new();
+    size_t failures = 0;
     EACH (const struct cell, cell, section->baselines ? section->results->cells : view->bases) {
-        if (!section->baselines || map_find(section->baselines, cell->allocator))
+        if (!section->baselines || map_find(section->baselines, cell->allocator)) {
             map_add(labels, cell->names.label);
+            failures += cell->outcome.error != NULL;
+        }
     }
     GString *names = pool_string();
     EACH_ENTRY (label, labels)
@@ -76,9 +79,11 @@ static const char *name_baseline(const struct view *view)
         return names->str;
     if (!section->baselines)
         return "the first allocator of each cell";
-    return labels->entries->len > MOST_NAMED
-               ? pool_format("the best of %u baselines", labels->entries->len)
-               : pool_format("the best of %s", names->str);
+    return pool_format(
+        "the best of %s%s",
+        labels->entries->len > MOST_NAMED ? pool_format("%u baselines", labels->entries->len)
+                                          : names->str,
+        failures ? pool_format(" (without %zu of their cells, which failed)", failures) : "");
 }
 
 struct view *view_of(const struct section *section, const char *metric)
@@ -97,8 +102,13 @@ GPtrArray *section_views(const struct section *section)
 {
     GPtrArray *views = pool_list();
     const GPtrArray *metrics = section->metrics ? map_keys(section->metrics) : LIST(THROUGHPUT);
-    EACH (const char, metric, metrics)
-        list_add(views, view_of(section, metric));
+    EACH (const char, metric, metrics) {
+        struct view *view = view_of(section, metric);
+        if (section->baselines && view->bases->len == 0)
+            notice("warning: there are no ratios of %s, because no baseline has figures for it",
+                   metric);
+        list_add(views, view);
+    }
     return views;
 }
 

@@ -22,8 +22,12 @@ const char *doubt_mark(struct estimate estimate)
 
 const char *show_estimate(struct estimate ratio)
 {
+    if (ratio.value == 0 || isinf(ratio.value))
+        return pool_format("%.0f%s", ratio.value, doubt_mark(ratio));
     bool is_fine = ratio.value < 0.1 || (ratio.value < 2 && ratio.high - ratio.low < 0.05);
     int digits = ratio.error == 0 ? 2 : is_fine ? 3 : ratio.value < 10 ? 2 : ratio.value < 100;
+    if (ratio.value < 0.01)
+        digits = (int)(1 - floor(log10(ratio.value)));
     return pool_format("%.*f [%.*f, %.*f]%s", digits, ratio.value, digits, ratio.low, digits,
                        ratio.high, doubt_mark(ratio));
 }
@@ -114,7 +118,8 @@ const char *legend_of(const GPtrArray *views)
         EACH (const struct ratio, ratio, view->ratios) {
             used[PAIRS] |= ratio->comparison.ratio.error > 0;
             used[VERDICTS] |= view->ratios->len > 1 && test_applies(ratio) &&
-                              ratio->comparison.verdict == VERDICT_SAME;
+                              ratio->comparison.verdict == VERDICT_SAME &&
+                              (ratio->comparison.ratio.low > 1 || ratio->comparison.ratio.high < 1);
             used[DOUBT] |= !is_exact(ratio) && *doubt_mark(ratio->comparison.ratio);
         }
         EACH (const struct cell, cell, view->section->results->cells) {

@@ -86,7 +86,7 @@ static bool can_be_split(const struct cell *cell)
            cell_sample(cell, METRIC_THROUGHPUT).count == cell->runs;
 }
 
-bool split_rivals(const GPtrArray *rivals, GPtrArray **close, GPtrArray **apart)
+bool divide_rivals(const GPtrArray *rivals, GPtrArray **close, GPtrArray **apart)
 {
     g_autoptr(GArray) times = g_array_new(false, false, sizeof(double));
     EACH (const struct cell, cell, rivals) {
@@ -105,7 +105,12 @@ bool split_rivals(const GPtrArray *rivals, GPtrArray **close, GPtrArray **apart)
             list_add(*apart, side_of(cell, boundary, true));
         }
     }
-    return sides_differ(*close, *apart);
+    return true;
+}
+
+bool split_rivals(const GPtrArray *rivals, GPtrArray **close, GPtrArray **apart)
+{
+    return divide_rivals(rivals, close, apart) && sides_differ(*close, *apart);
 }
 
 void results_split_placements(struct results *results)

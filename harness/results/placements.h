@@ -14,9 +14,11 @@
 double transfer_boundary(const double *times, size_t count, size_t least);
 
 /*
- * If the placement changes the figures of these rivals, *close and *apart get copies of them with
- * the runs of each. Otherwise it returns false.
+ * If the runs of these rivals met two placements, *close and *apart get copies of them with the
+ * runs of each. Otherwise it returns false.
  */
+bool divide_rivals(const GPtrArray *rivals, GPtrArray **close, GPtrArray **apart);
+/* The same, but only if the placement changes their figures. */
 bool split_rivals(const GPtrArray *rivals, GPtrArray **close, GPtrArray **apart);
 /* The same for all cells. Those that are split keep their close runs, and get a twin. */
 void results_split_placements(struct results *results);

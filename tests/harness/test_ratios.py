@@ -101,6 +101,32 @@ class Ratios(Case):
             samples["transfer"] = transfers
         return cells
 
+    def test_compare_takes_runs_of_one_placement(self):
+        def made(close, apart):
+            return self.results({("larson", "a"): {"throughput": [rate * self.noise(0.01) for rate in [1e7] * close + [2e6] * apart],
+                                                   "transfer": [40] * close + [200] * apart}}, f"{close}.json")
+        text = self.spanlab("compare", made(16, 4), made(4, 16)).stdout
+        self.assertRegex(text, r"larson  .* - +the same.*\n +larson \(CPUs apart\) .* - +the same")
+        self.assertIn("not comparable", self.spanlab("compare", made(20, 0), made(0, 20)).stdout)
+
+    def test_a_baseline_that_failed_is_not_left_out_in_silence(self):
+        factors = {"a": 1, "b": 2, "c": 0.5}
+        made = self.results({**self.rivals(factors), **self.rivals(factors, "larson")})
+        results = json.loads(made.read_text())
+        results["cells"][1]["error"] = "crashed"
+        made.write_text(json.dumps(results))
+        self.assertIn("the best of b and c (without 1 of their cells, which failed)",
+                      self.spanlab("report", made, "--baseline", "b", "--baseline", "c").stdout)
+
+    def test_extreme_ratios_keep_their_digits(self):
+        cells = self.rivals({"a": 1, "b": 1.5e-4, "c": 1})
+        cells["pairs", "a"]["cas_retries"], cells["pairs", "b"]["cas_retries"] = [0] * 30, [5] * 30
+        made = self.results(cells)
+        self.assertIn("b has 0.00015 [0.00015, 0.00015] times", self.spanlab("report", made).stdout)
+        self.assertIn("b has inf times", self.spanlab("report", made, "--metric", "cas_retries").stdout)
+        self.assertIn("no baseline has figures", self.spanlab("report", made, "--metric", "cas_retries", "--baseline", "c").stderr)
+        self.assertTrue(self.spanlab("report", made, *(f"--baseline={name}" for name in "abc")).stdout.startswith("On pairs"))
+
     def test_a_cell_with_two_answers_shows_both(self):
         made = self.results({**self.placed("larson", {"a": 3, "b": 2}), **self.placed("pairs", {"a": 1, "b": 1})})
         rows = {row["workload"]: row for row in self.ratios(made)}

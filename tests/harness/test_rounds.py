@@ -66,7 +66,7 @@ class Slices(Rounds):
 
     def test_a_large_heap_gets_time_to_fill_the_last_cache(self):
         # Beside a run of 1 ms, each of the ten has 25 ms that are not counted.
-        self.bench(*TWO, "-w", "threadtest:objects=200000", "-t", "1", "--seconds", "0.001", "--runs", "10")
+        self.bench(*TWO, "-w", "threadtest:objects=200000", "-t", "1", "--seconds", "0.001", "--warm-up", "0.2", "--runs", "10")
         for cell in self.cells():
             turns = [count / rate for count, rate in zip(cell["samples"]["operations"], cell["samples"]["throughput"])]
             self.assertGreater(max(turns), 0.015)
@@ -88,7 +88,20 @@ class Slices(Rounds):
             for subject in (["-w", "pairs", "--seconds", "0.01"], ["--", BUSY, "cpu", "30"]):
                 self.bench("-a", "lib:./fragile.so", *TWO, "-t", "1", "--runs", "2", "--timeout", "2", *subject, status=1)
                 self.assertIn(cause, self.cells()[0]["error"])
-                self.assertEqual([(cell["runs"], cell["order"]) for cell in self.cells()[1:]], [(2, "slices")] * 2)
+                self.assertEqual([(cell["runs"], cell.get("order"), cell.get("error")) for cell in self.cells()[1:]], [(2, "slices", None)] * 2)
+
+    def test_a_thread_that_is_scheduled_late_in_each_turn_is_no_hang(self):
+        source = self.write("late.c", """#include <signal.h>
+            #include <unistd.h>
+            void *__libc_malloc(size_t); void __libc_free(void *);
+            static _Atomic int naps;
+            static void on_continue(int number) { naps = 30; }
+            __attribute__((constructor)) static void begin(void) { signal(SIGCONT, on_continue); }
+            void *malloc(size_t bytes) { for (; naps > 0; naps--) usleep(1000); return __libc_malloc(bytes); }
+            void free(void *block) { __libc_free(block); }""")
+        self.call("cc", "-shared", "-fPIC", source, "-o", "late.so")
+        self.bench("-a", "lib:./late.so", "-a", "glibc", "-w", "pairs", "-t", "1", "--seconds", "0.01", "--runs", "4", "--timeout", "5")
+        self.assertEqual([(cell["runs"], cell["order"]) for cell in self.cells()], [(4, "slices")] * 2)
 
     def test_no_stopped_process_outlives_a_killed_bench(self):
         def processes():
@@ -162,6 +175,10 @@ class Stopping(Rounds):
         before = self.cells()
         self.spanlab("bench", "--resume", "-o", "out")
         self.assertEqual(self.cells(), before)
+
+    def test_runs_cap_a_budget(self):
+        self.bench(*TWO, "-w", "pairs", "-t", "1", "--budget", "60", "--runs", "3", "--seconds", "0.01")
+        self.assertEqual([cell["runs"] for cell in self.cells()], [3, 3])
 
     def test_the_others_go_on_without_a_baseline_that_fails(self):
         self.bench("-a", faulty("crash"), *self.FAST, "--precision", "100%", status=1)

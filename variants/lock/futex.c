@@ -6,7 +6,7 @@ enum { SPINS, PAUSES, YIELDS };
 static const struct sl_parameter parameters[] = {
     [SPINS] = {"spins", "turns that a waiter spins before it sleeps", 0, 1000000, SL_SPIN_TURNS,
                false},
-    [PAUSES] = {"pauses", "pause instructions in each such turn", 1, 1000, 1, false},
+    [PAUSES] = {"pauses", "pause instructions in each such turn", 1, 100, 1, false},
     [YIELDS] = {"yields", "further turns in which it yields its CPU", 0, 1000, 0, false},
     {0},
 };

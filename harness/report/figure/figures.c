@@ -109,7 +109,8 @@ const char *write_charts(const GPtrArray *charts, const struct figure_request *r
     double width = request->width == 0 && only ? COLUMN_WIDTH : request->width;
     FILE *script = new_script(charts, only, request->format, canvas_for(width));
     if (!script)
-        die(EXIT_FAILED, "there is nothing to plot: no run has succeeded");
+        die(EXIT_FAILED,
+            "there is nothing to plot: no run has succeeded, or every ratio is 0 or infinite");
     if (!draw_to(script, path))
         die(EXIT_FAILED, "no figure was written");
     bool is_file = path && strcmp(path, "-") != 0 && !g_str_has_prefix(path, "/dev/");
