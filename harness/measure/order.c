@@ -39,6 +39,8 @@ const char *objection_to_plan(const GPtrArray *cells)
     if (first->record->oversubscribed)
         return objection_to("oversubscribed cells",
                             "a stop would change how their threads share CPUs");
+    if (first->task->choice.workload->is_pipeline && first->record->threads > 1)
+        return objection_for(first, "a stop would change how far one thread is ahead of another");
     if (cells->len > MOST_IN_TURNS)
         return objection_for(first, pool_format("it has over %d allocators", MOST_IN_TURNS));
     EACH (const struct planned_cell, cell, cells) {

@@ -13,6 +13,7 @@
 /* Of the peaks so far, since the next may be higher. */
 #define WARMED_SHARE 1.5
 #define LEAST_KERNEL_SHARE 0.02
+#define MOST_LAG_SECONDS 0.05
 
 enum { MOST_VALUES = METRICS + SL_PLUGIN_COUNTERS };
 
@@ -27,7 +28,10 @@ struct job *plan_job(const struct plan *plan, const struct planned_cell *cell, s
     job->threads = cell->record->threads;
     job->oversubscribed = cell->record->oversubscribed;
     job->seconds = method->seconds;
-    job->warm_up_seconds = method->warm_up;
+    /* Or each run would meet the same phases of a workload's cycle. The golden ratio spreads them.
+     */
+    double lag = fmod(round * (sqrt(5) - 1) / 2, 1) * fmin(method->warm_up, MOST_LAG_SECONDS);
+    job->warm_up_seconds = method->warm_up + (plan->simulated ? 0 : lag);
     /* All allocators of a round get the same requests, and each round gets others. */
     job->seed = method->seed * 1000003 + round;
     job->input = task->events ? fileno(task->events) : -1;

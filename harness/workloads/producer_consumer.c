@@ -74,6 +74,7 @@ const struct workload workload_producer_consumer = {
             [BATCH] = {"batch", 256, 1, 65536, "objects handed over at a time"},
             [DEPTH] = {"depth", 32, 1, 4096, "batches on their way"},
         },
+    .is_pipeline = true,
     .prepare = prepare,
     .timed = loop_timed,
     .sampled = loop_sampled,

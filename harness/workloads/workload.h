@@ -37,7 +37,8 @@ struct workload {
     const char *text_parameter;
     /* Whether the loop also works on an allocator that hands out the same block each time. */
     bool has_empty_loop;
-    bool is_extra; /* it calls malloc, but is not in the suite `all` */
+    bool is_pipeline; /* its speed depends on how far one thread is ahead of another */
+    bool is_extra;    /* it calls malloc, but is not in the suite `all` */
 
     /* Optional. Runs in the main thread, before the others start. */
     void (*prepare)(struct trial *trial);

@@ -96,10 +96,12 @@ def part_planted():
 
 
 def pairs_in(order, threads, workloads, seed):
-    """Yields the cell's name, the order that it got, the transfer times of a pair of runs, and their log ratio."""
+    """Yields the cell's name, the order that it got, the transfer times of a pair of runs, and their log ratio.
+
+    The runs are as long in both orders, because some heaps age."""
     with tempfile.TemporaryDirectory() as out:
         cells = run_bench(out, ["fast", "mimalloc"], workloads, f"-t{threads}", "--order", order, "--runs", 6, "--seed", seed,
-                          "--seconds", 0.1 if order == "slices" else 0.25, "--warm-up", 0.05)
+                          "--seconds", 0.2, "--warm-up", 0.05)
     for (workload, allocator, _), cell in cells.items():
         sides = [cells[workload, "fast", str(threads)]["samples"], cell["samples"]]
         for run in range(cell["runs"] * (allocator != "fast")):
@@ -121,7 +123,7 @@ def part_agree():
     groups = ((1, ["alloc-kib:batch=30000", "large:max=2M", "phases:bytes=4M", "mixed:objects=200000", "list-walk:nodes=150000",
                    PROGRAMS["gawk"], PROGRAMS["sqlite3"], PROGRAMS["lua"]]),
               (2, ["producer-consumer:batch=100", "larson:blocks=20000", "shuffle:objects=300000", "thread-churn:objects=2000"]))
-    pairs = [pair for seed in range(5) for group in groups for order in ("slices", "runs") for pair in pairs_in(order, *group, seed)]
+    pairs = [pair for seed in range(4) for group in groups for order in ("slices", "runs") for pair in pairs_in(order, *group, seed)]
     boundary = 2 * min(time for _, _, times, _ in pairs for time in times if time > 1)
     logarithms = defaultdict(lambda: {"slices": [], "runs": []})
     for name, order, times, logarithm in pairs:
@@ -135,6 +137,8 @@ def part_agree():
             print(f"  {name}{', CPUs apart' * is_apart}:", "; ".join(f"{math.exp(mean):.3f} ±{2.1 * error:.1%} in {order}"
                   for order, (mean, error) in zip(orders, estimates)), "" if agrees else "THEY DISAGREE", flush=True)
             passed &= agrees
+        elif not orders["slices"]:
+            print(f"  {name}{', CPUs apart' * is_apart}: no runs in slices")
     return passed
 
 

@@ -136,6 +136,7 @@ class WholeRuns(Rounds):
         self.declines("freezes go by the clock", *TWO, "-w", "freeze", "-t", "2", *QUICK)
         self.declines("has a thread of its own", "-a", "fast", "-a", "fast,scavenger=thread", "-w", "pairs", "-t", "1", *QUICK)
         self.declines("share CPUs", *TWO, "-w", "pairs", "-t", 2 * os.cpu_count(), *QUICK)
+        self.declines("ahead of another" if os.cpu_count() > 1 else "share CPUs", *TWO, "-w", "producer-consumer", "-t", "2", *QUICK)
         self.declines("it sleeps", *TWO, "--", "sleep", "0.1")
         self.declines("ends by the clock", *TWO, "-a", "go1.15", "--", BUSY, "wall", "300")
 
