@@ -30,16 +30,19 @@
     })
 #define __sync_bool_compare_and_swap(target, compare, set)                                         \
     (__sync_val_compare_and_swap(target, compare, set) == (compare))
+/* clang has these three for integers alone, and the port also uses them on pointers. */
+#define SL_CK_BITS(target)                                                                         \
+    _Generic((target), void ** : (uintptr_t *)(void *)(target), default : (target))
 #define __sync_fetch_and_add(target, value)                                                        \
     __atomic_fetch_add(target, (uint64_t)(value), __ATOMIC_RELAXED)
 #define __sync_fetch_and_sub(target, value)                                                        \
     __atomic_fetch_sub(target, (uint64_t)(value), __ATOMIC_RELAXED)
 #define __sync_fetch_and_and(target, value)                                                        \
-    __atomic_fetch_and(target, (uint64_t)(value), __ATOMIC_RELAXED)
+    __atomic_fetch_and(SL_CK_BITS(target), (uint64_t)(value), __ATOMIC_RELAXED)
 #define __sync_fetch_and_or(target, value)                                                         \
-    __atomic_fetch_or(target, (uint64_t)(value), __ATOMIC_RELAXED)
+    __atomic_fetch_or(SL_CK_BITS(target), (uint64_t)(value), __ATOMIC_RELAXED)
 #define __sync_fetch_and_xor(target, value)                                                        \
-    __atomic_fetch_xor(target, (uint64_t)(value), __ATOMIC_RELAXED)
+    __atomic_fetch_xor(SL_CK_BITS(target), (uint64_t)(value), __ATOMIC_RELAXED)
 // NOLINTEND(bugprone-reserved-identifier)
 #else
 #define SL_CK_ORDER(order) __ATOMIC_##order
