@@ -19,6 +19,7 @@ static struct point {
     uint32_t slice; /* one more than the point at which the chosen thread was switched to, or 0 */
 } path[2 * MOST_STEPS + 2];
 
+static const struct run *current;
 static uint32_t bound, departures;
 static bool reducing, met_bound;
 static size_t depth, length;
@@ -35,14 +36,17 @@ static uint64_t run_number;
 
 static uint32_t choose(const struct choice *choice)
 {
+    if (current->has_waited_in_vain)
+        return choice->usual;
     if (choice->preempts && departures == bound) {
         met_bound = true;
         return choice->usual;
     }
     if (depth == length) {
+        uint32_t possible = choice->runnable & ~(choice->is_in_vain ? choice->persisting : 0);
         bool waits_for_conflict = reducing && choice->preempts && choice->is_before_access;
-        path[length++] = (struct point){choice->usual, choice->runnable, 1U << choice->usual,
-                                        waits_for_conflict ? 0 : choice->runnable, 0};
+        path[length++] = (struct point){choice->usual, possible, 1U << choice->usual,
+                                        waits_for_conflict ? 0 : possible, 0};
     }
     struct point *point = &path[depth++];
     /* Only code that is not hooked can make a path run differently. */
@@ -106,6 +110,7 @@ static bool advance(void)
 bool run_exhaustively(struct run *run, uint32_t most_bound, bool reduces, uint64_t budget,
                       struct coverage *coverage)
 {
+    current = run;
     reducing = reduces;
     met_bound = false;
     length = 0;

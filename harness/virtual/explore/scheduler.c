@@ -1,12 +1,9 @@
-/*
- * A thread that waits in a loop is not run again until something that it has lately read changes,
- * or nobody else can run. That makes the schedules of a spin loop finite.
- */
 #include "harness/virtual/explore/scheduler.h"
 
 #include "harness/common/util.h"
 #include "harness/virtual/c11/model.h"
 #include "harness/virtual/c11/shadow.h"
+#include "harness/virtual/explore/waits.h"
 
 #include <spanlab/bits.h>
 
@@ -15,27 +12,15 @@
 #include <string.h>
 
 enum {
-    WATCHED = 8,
-    /* A loop that reads the same value this often is waiting, even if it does not say so. */
-    SPINNING_READS = 1000,
     MOST_IDLE_TURNS = 2000,
     MOST_ACCESSES = 5000000,
     /* A set-up makes thousands of calls, each of which may back off a little. */
     ALONE_FACTOR = 1000,
     STEP_NS = 20,
-};
-
-struct watch {
-    const void *address;
-    uint64_t value;
-    uint32_t bytes;
-    uint32_t repeats;
+    LONGEST_SILENT_NS = 1000000000,
 };
 
 static struct actor {
-    struct watch watches[WATCHED];
-    size_t next_watch;
-    struct watch *unsettled; /* its last access, whose outcome it has yet to note */
     uint32_t steps;
     bool waiting;
     uint64_t deadline_ns;
@@ -49,24 +34,10 @@ static chooser *strategy;
 static observer *observe;
 static bool alone; /* the set-up or the judge is running */
 static uint32_t idle_turns, slice_start;
+static bool is_silent; /* the last step */
+static bool persists_by_choice;
 static uint64_t accesses, time_ns, start_ns;
-
-static uint64_t value_of(const struct watch *watch)
-{
-    uint64_t value = 0;
-    memcpy(&value, watch->address, sl_min(watch->bytes, sizeof value));
-    return value;
-}
-
-static void settle(struct actor *actor)
-{
-    struct watch *watch = actor->unsettled;
-    actor->unsettled = NULL;
-    if (watch) {
-        watch->repeats = value_of(watch) == watch->value ? watch->repeats + 1 : 0;
-        watch->value = value_of(watch);
-    }
-}
+static uint64_t silent_ns, accesses_before_silence;
 
 static bool is_frozen(uint32_t thread)
 {
@@ -80,12 +51,7 @@ static bool is_awake(uint32_t thread)
 
 static bool can_run(uint32_t thread)
 {
-    const struct actor *actor = &actors[thread];
-    bool changed = !actor->waiting;
-    for (const struct watch *watch = actor->watches; !changed && watch < actor->watches + WATCHED;
-         watch++)
-        changed = watch->address && value_of(watch) != watch->value;
-    return changed && is_awake(thread);
+    return is_awake(thread) && (!actors[thread].waiting || sees_change(thread));
 }
 
 /* A run that is stuck is long, and its start matters most. */
@@ -116,7 +82,14 @@ static uint32_t next_in_turn(uint32_t threads)
     return sl_lowest_bit(later ? later : threads);
 }
 
-/* Nobody has cause to run: ends the run, or lets a waiter take a turn or a sleeper time out. */
+static void time_out(uint32_t thread)
+{
+    machine.fibers[thread].sleeps_on = NULL;
+    time_ns = sl_max(time_ns, actors[thread].deadline_ns);
+    silent_ns = STEP_NS;
+}
+
+/* Nobody has cause to run: ends the run, or names a waiter or a timed sleeper that is to go on. */
 static uint32_t break_idleness(void)
 {
     uint32_t waiters = 0;
@@ -125,7 +98,8 @@ static uint32_t break_idleness(void)
     for (uint32_t thread = 0; thread < machine.fiber_count; thread++) {
         const struct fiber *fiber = &machine.fibers[thread];
         waiters |= (uint32_t)is_awake(thread) << thread;
-        timed |= (uint32_t)(fiber->sleeps_on && actors[thread].deadline_ns) << thread;
+        timed |= (uint32_t)(fiber->sleeps_on && actors[thread].deadline_ns && !is_frozen(thread))
+                 << thread;
         unfinished |= !fiber->ended && !fiber->in_background && !is_frozen(thread);
     }
     if (!unfinished && !waiters && (!run->froze || run->thawed))
@@ -140,12 +114,7 @@ static uint32_t break_idleness(void)
         get_stuck("deadlock: all threads sleep");
     if (++idle_turns > MOST_IDLE_TURNS)
         get_stuck("deadlock: the threads wait in loops that nothing will end");
-    if (waiters && (!timed || idle_turns % 256 != 0))
-        return next_in_turn(waiters);
-    uint32_t thread = next_in_turn(timed);
-    machine.fibers[thread].sleeps_on = NULL;
-    time_ns = sl_max(time_ns, actors[thread].deadline_ns);
-    return thread;
+    return next_in_turn(waiters | timed);
 }
 
 static uint32_t consult_strategy(const struct choice *choice)
@@ -159,42 +128,80 @@ static uint32_t consult_strategy(const struct choice *choice)
 
 static uint32_t choose_weak(uint32_t count)
 {
+    if (is_silent)
+        return 0;
     return consult_strategy(&(struct choice){run->steps, (uint32_t)sl_bit_range(0, count),
                                              .preempts = true, .matters = true, .is_weak = true});
 }
 
-static uint32_t choose(bool matters, bool is_before_access)
+/* `may_persist` is for a thread at a wait that could end by itself. */
+static uint32_t choose(bool matters, bool is_before_access, bool may_persist)
 {
     uint32_t current = machine.fiber->number;
     struct choice choice = {
         .step = run->steps, .matters = matters, .is_before_access = is_before_access};
     for (uint32_t thread = 0; thread < machine.fiber_count; thread++)
         choice.runnable |= (uint32_t)can_run(thread) << thread;
-    if (!choice.runnable)
-        return break_idleness();
+    bool is_idle = !choice.runnable;
+    choice.runnable = is_idle ? 1U << break_idleness() : choice.runnable;
     choice.preempts = choice.runnable >> current & 1;
     choice.matters |= !choice.preempts;
     choice.usual = choice.preempts ? current : next_in_turn(choice.runnable);
-    if (sl_bit_count(choice.runnable) == 1)
-        return choice.usual;
-    run->choices += choice.matters;
-    return consult_strategy(&choice);
+    choice.persisting = may_persist && !choice.preempts && !is_frozen(current) ? 1U << current : 0;
+    choice.is_in_vain = choice.persisting && is_known_endless();
+    choice.runnable |= choice.persisting;
+    uint32_t chosen = choice.usual;
+    if (sl_bit_count(choice.runnable) > 1) {
+        run->choices += choice.matters;
+        chosen = consult_strategy(&choice);
+    }
+    if (choice.persisting >> chosen & 1) {
+        persist();
+        persists_by_choice = true;
+        end_slice(machine.fiber, false, "lets no other run during its wait at");
+    } else if (is_idle && actors[chosen].waiting) {
+        persist_in_idleness(chosen);
+        persists_by_choice = false;
+    }
+    if (machine.fibers[chosen].sleeps_on)
+        time_out(chosen);
+    return chosen;
 }
 
-static void step(bool matters, bool is_before_access)
+static void step_alone(struct fiber *fiber, struct actor *actor)
+{
+    if (fiber->ended)
+        machine_stop();
+    if (fiber->sleeps_on || (actor->waiting && ++idle_turns > ALONE_FACTOR * MOST_IDLE_TURNS))
+        get_stuck("deadlock: a thread waits although it is the only one");
+    actor->waiting = false;
+}
+
+/* `address` is that of an atomic access, or NULL. */
+static void step(bool matters, bool is_before_access, const void *address)
 {
     struct fiber *fiber = machine.fiber;
     struct actor *actor = &actors[fiber->number];
-    settle(actor);
     time_ns += STEP_NS;
     if (alone) {
-        if (fiber->ended)
-            machine_stop();
-        if (fiber->sleeps_on || (actor->waiting && ++idle_turns > ALONE_FACTOR * MOST_IDLE_TURNS))
-            get_stuck("deadlock: a thread waits although it is the only one");
-        actor->waiting = false;
+        step_alone(fiber, actor);
         return;
     }
+    bool is_wait = actor->waiting || (fiber->sleeps_on && actor->deadline_ns);
+    enum step_kind kind = waits_step(address, is_wait);
+    if (observe)
+        observe(NULL, false);
+    is_silent = kind == STEP_SILENT && (is_wait || !fiber->sleeps_on) && !fiber->ended;
+    if (is_silent) {
+        accesses = accesses_before_silence;
+        actor->waiting = false;
+        if (fiber->sleeps_on)
+            time_out(fiber->number);
+        return;
+    }
+    accesses_before_silence = accesses;
+    silent_ns = STEP_NS;
+    run->has_waited_in_vain |= kind == STEP_IN_VAIN && persists_by_choice;
     if (actor->waiting || fiber->sleeps_on)
         run->waits[fiber->number] = place_of(fiber);
     if (++run->steps > MOST_STEPS)
@@ -203,19 +210,14 @@ static void step(bool matters, bool is_before_access)
         run->froze = !fiber->ended;
         run->frozen_at = place_of(fiber);
     }
-    if (observe)
-        observe(NULL, false);
-    uint32_t chosen = choose(matters, is_before_access);
+    uint32_t chosen = choose(matters, is_before_access, is_wait && kind != STEP_IN_VAIN);
     if (chosen != fiber->number) {
+        waits_leave();
         end_slice(fiber, fiber->sleeps_on || actor->waiting, "is preempted before");
         machine_switch(&machine.fibers[chosen]);
     }
-    /* Its next turn reads again whatever it waits for. */
-    for (struct watch *watch = actor->watches; actor->waiting && watch < actor->watches + WATCHED;
-         watch++) {
-        if (watch->address && watch->value != value_of(watch))
-            *watch = (struct watch){watch->address, value_of(watch), watch->bytes, 0};
-    }
+    if (is_wait)
+        waits_end_wait();
     actor->waiting = false;
 }
 
@@ -224,19 +226,9 @@ static const uint64_t sc_order;
 
 static void step_to_atomic(const void *address, size_t bytes, unsigned int kind)
 {
-    struct actor *actor = &actors[machine.fiber->number];
-    struct watch *watch = actor->watches;
-    while (watch < actor->watches + WATCHED && watch->address != address)
-        watch++;
-    bool known = watch < actor->watches + WATCHED;
-    actor->waiting = known && watch->repeats > SPINNING_READS;
-    step(memory_is_shared(address, machine.fiber->number, kind & WRITE), true);
-    struct watch fresh = {address, 0, (uint32_t)bytes, 0};
-    /* A wild address crashes here, in the thread that has it. */
-    fresh.value = value_of(&fresh);
-    if (!known)
-        *(watch = &actor->watches[actor->next_watch++ % WATCHED]) = fresh;
-    actor->unsettled = watch;
+    actors[machine.fiber->number].waiting = is_spinning_on(address);
+    step(memory_is_shared(address, machine.fiber->number, kind & WRITE), true, address);
+    waits_watch(address, bytes);
     for (size_t offset = 0; observe && offset < bytes; offset += 8)
         observe((const char *)address + offset, kind & WRITE);
 }
@@ -247,13 +239,15 @@ static void on_access(const void *address, size_t bytes, unsigned int kind)
         get_stuck("livelock: a thread runs in a loop");
     bool is_fence = (kind & ATOMIC) && bytes == 0;
     if (is_fence)
-        step(true, true);
+        step(true, true, NULL);
     else if ((kind & ATOMIC) && alone)
         time_ns += STEP_NS;
     else if (kind & ATOMIC)
         step_to_atomic(address, bytes, kind);
     if ((kind & SEQ_CST) && observe)
         observe(&sc_order, is_fence);
+    if ((kind & (WRITE | ATOMIC)) == WRITE && !machine_is_stack(address))
+        waits_note_change();
     if (!is_fence)
         memory_access(address, bytes, kind & WRITE);
     if (machine.model && !(kind & ATOMIC))
@@ -264,13 +258,13 @@ static void on_wait_turn(enum turn turn)
 {
     (void)turn;
     actors[machine.fiber->number].waiting = true;
-    step(true, false);
+    step(true, false, NULL);
 }
 
 static void on_sleep(uint64_t timeout_ns)
 {
     actors[machine.fiber->number].deadline_ns = timeout_ns ? time_ns + timeout_ns : 0;
-    step(true, false);
+    step(true, false, NULL);
 }
 
 static void on_ready(struct fiber *fiber)
@@ -281,11 +275,15 @@ static void on_ready(struct fiber *fiber)
 
 static void on_leave(void)
 {
-    step(true, false);
+    step(true, false, NULL);
 }
 
+/* For a thread that polls it alone, the clock runs ever faster. */
 static uint64_t read_time(void)
 {
+    waits_note_change();
+    if (is_silent)
+        time_ns += silent_ns = sl_min(2 * silent_ns, LONGEST_SILENT_NS);
     return time_ns;
 }
 
@@ -299,6 +297,8 @@ static void begin_phase(bool by_itself)
 {
     machine_clear();
     memset(actors, 0, sizeof actors);
+    waits_begin_schedule();
+    is_silent = false;
     alone = by_itself;
     idle_turns = 0;
     accesses = 0;
@@ -338,9 +338,10 @@ static void *follow_script(void *script)
 {
     uint32_t actor = machine.fiber->number;
     for (const char *call = script; *call; call++) {
+        waits_begin_call();
         /* So that any thread may be the first, and whole calls of others may come between two. */
         if (actor == 0 || call != script)
-            step(true, false);
+            step(true, false, NULL);
         idle_turns = 0;
         if (*call != 'm' || !run->unmaintained || (int32_t)actor == run->frozen_thread)
             scenario->act(actor, *call);
@@ -366,7 +367,7 @@ bool scheduler_run(struct run *given, chooser *its_strategy, observer *optional_
     strategy = its_strategy;
     observe = optional_observer;
     run->steps = run->choices = slice_start = 0;
-    run->froze = run->thawed = run->stuck = false;
+    run->froze = run->thawed = run->stuck = run->has_waited_in_vain = false;
     run->departure_count = run->slice_count = 0;
     memset(run->waits, 0, sizeof run->waits);
     time_ns = start_ns;

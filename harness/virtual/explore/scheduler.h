@@ -28,6 +28,9 @@ struct choice {
     /* The choice is among the memory model's options and not among threads. It preempts and
      * matters. */
     bool is_weak;
+    /* The bit of a thread at a wait, which is among the runnable since the wait may run out. */
+    uint32_t persisting;
+    bool is_in_vain; /* that has been tried, and it does not */
 };
 
 typedef uint32_t chooser(const struct choice *choice);
@@ -46,6 +49,7 @@ struct run {
     uint32_t steps;
     uint32_t choices; /* that mattered, and had several threads to choose from */
     bool froze, thawed, stuck;
+    bool has_waited_in_vain; /* by choice, so that the rest is that of another schedule */
     struct place frozen_at;
     struct departure departures[MOST_DEPARTURES];
     size_t departure_count;

@@ -4,6 +4,7 @@
 #include "harness/verify/check/shrink.h"
 #include "harness/virtual/c11/model.h"
 #include "harness/virtual/explore/strategies.h"
+#include "harness/virtual/explore/waits.h"
 
 #include <spanlab/bits.h>
 
@@ -111,12 +112,17 @@ static void print_coverage(struct coverage coverage, uint64_t executions)
     printf("ok     %-26s %-3s %9" PRIu64 " systematic, %9" PRIu64 " by PCT; ", searched->name,
            run.is_c11 ? "c11" : "sc", coverage.executions, executions - coverage.executions);
     if (coverage.is_complete)
-        puts("exhaustive");
+        fputs("exhaustive", stdout);
     else if (coverage.bounds > 0)
-        printf("exhaustive up to %u preemption(s)%s\n", coverage.bounds - 1,
+        printf("exhaustive up to %u preemption(s)%s", coverage.bounds - 1,
                run.is_c11 ? " or weak access(es)" : "");
     else
-        puts("too few for any bound");
+        fputs("too few for any bound", stdout);
+    if (coverage.bounds > 0 && wait_gaps & GAP_STORING_WAITS)
+        fputs(", but for the later turns of waiters that store", stdout);
+    if (coverage.bounds > 0 && wait_gaps & GAP_LONG_WAITS)
+        printf(", if no wait runs out after over %d steps", MOST_SILENT_STEPS);
+    putchar('\n');
     print_outcomes();
     fflush(stdout);
 }
@@ -124,6 +130,7 @@ static void print_coverage(struct coverage coverage, uint64_t executions)
 static bool search_prepared(const struct exploration *options, uint64_t executions)
 {
     struct coverage coverage = {0};
+    wait_gaps = 0;
     if (!run_exhaustively(&run, options->preemptions, options->reduces, executions - executions / 4,
                           &coverage))
         return false;

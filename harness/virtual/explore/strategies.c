@@ -11,7 +11,7 @@ static struct {
     uint32_t changes[MOST_PRIORITY_CHANGES];
     uint32_t change_count;
     uint32_t choices;
-    uint32_t weak_one_in;
+    uint32_t weak_one_in, persists_one_in;
     uint64_t random;
 } pct;
 
@@ -35,12 +35,16 @@ static uint32_t pct_choose(const struct choice *choice)
                    : choice->usual;
     if (!choice->matters)
         return choice->usual;
+    uint32_t threads = choice->runnable;
+    if (choice->persisting &&
+        (random_below(&pct.random, pct.persists_one_in) > 0 || choice->is_in_vain))
+        threads &= ~choice->persisting;
     for (uint32_t change = 0; change < pct.change_count; change++) {
         if (pct.changes[change] == pct.choices)
-            pct.priorities[foremost(choice->runnable)] = change;
+            pct.priorities[foremost(threads)] = change;
     }
     pct.choices++;
-    return foremost(choice->runnable);
+    return foremost(threads);
 }
 
 bool run_randomly(struct run *run, uint64_t *random, uint32_t choices, int32_t preferred)
@@ -53,6 +57,7 @@ bool run_randomly(struct run *run, uint64_t *random, uint32_t choices, int32_t p
     pct.choices = 0;
     pct.random = pct.priorities[SL_COUNT_OF(pct.priorities) - 1];
     pct.weak_one_in = 2U << random_below(&pct.random, 5);
+    pct.persists_one_in = 1U << random_below(&pct.random, 3);
     if (preferred != NOBODY) {
         pct.priorities[preferred] = UINT64_MAX;
         pct.change_count = 0;

@@ -13,7 +13,7 @@
 #include <sys/mman.h>
 #include <ucontext.h>
 
-enum { STACK_BYTES = 1 << 20, GUARD_BYTES = 1 << 16 };
+enum { GUARD_BYTES = 1 << 16 };
 
 struct machine machine;
 static jmp_buf outside;
@@ -66,10 +66,10 @@ static void fiber_main(int number)
 static void give_stack(struct fiber *fiber)
 {
     ucontext_t context;
-    fiber->stack = (char *)MACHINE_STACKS + (size_t)fiber->number * STACK_BYTES;
+    fiber->stack = (char *)MACHINE_STACKS + (size_t)fiber->number * FIBER_STACK_BYTES;
     mprotect(fiber->stack, GUARD_BYTES, PROT_NONE);
     getcontext(&context);
-    context.uc_stack = (stack_t){.ss_sp = fiber->stack, .ss_size = STACK_BYTES};
+    context.uc_stack = (stack_t){.ss_sp = fiber->stack, .ss_size = FIBER_STACK_BYTES};
     makecontext(&context, (void (*)(void))fiber_main, 1, (int)fiber->number);
     swapcontext(&creator, &context);
 }

@@ -13,6 +13,7 @@
 #include <setjmp.h>
 
 enum { MOST_FIBERS = 2 * MOST_CORES, CALLERS = 64, FIBER_KEYS = 4, PLACE_FRAMES = 6 };
+enum { FIBER_STACK_BYTES = 1 << 20 };
 
 /* LOCKED is a read-modify-write, or a store that fences. BULK is memset() and its like.
  * SEQ_CST is set only under a memory model, where a fence of that order is an access to no bytes.
