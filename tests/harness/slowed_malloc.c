@@ -11,21 +11,23 @@ enum { CALLS_FOR_EACH_DELAY = 4096 };
 static __thread __attribute__((tls_model("initial-exec"))) int64_t calls, wasted_ns;
 static volatile int64_t percent = PERCENT; /* so that both builds have the same code */
 
-static int64_t cpu_ns(void)
+static int64_t ns_by(clockid_t clock)
 {
     struct timespec time = {0};
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
+    clock_gettime(clock, &time);
     return time.tv_sec * 1000000000 + time.tv_nsec;
 }
 
 void *malloc(size_t bytes)
 {
     if (++calls % CALLS_FOR_EACH_DELAY == 0) {
-        int64_t start = cpu_ns();
-        int64_t now = start;
-        while (100 * (wasted_ns + now - start) < percent * (start - wasted_ns))
-            now = cpu_ns();
-        wasted_ns += now - start;
+        int64_t start = ns_by(CLOCK_THREAD_CPUTIME_ID);
+        /* System calls would also slow what follows them, so it spins on a clock that makes none.
+         */
+        int64_t end = ns_by(CLOCK_MONOTONIC) + percent * (start - wasted_ns) / 100 - wasted_ns;
+        while (ns_by(CLOCK_MONOTONIC) < end)
+            continue;
+        wasted_ns += ns_by(CLOCK_THREAD_CPUTIME_ID) - start;
     }
     return __libc_malloc(bytes);
 }
