@@ -1,4 +1,4 @@
-# The spanlab program, the worker that it starts for each measurement, and four preloaded helpers.
+# The spanlab program, the worker that it starts for each measurement, and five preloaded helpers.
 
 list(JOIN module_dirs : module_path)
 list(JOIN CK_INCLUDE_DIRS : ck_path)
@@ -30,7 +30,7 @@ target_include_directories(spanlab_common SYSTEM PRIVATE ${CSV_INCLUDE_DIR})
 target_link_options(spanlab_common INTERFACE LINKER:--as-needed ${rpath_options})
 
 file(GLOB_RECURSE workload_sources CONFIGURE_DEPENDS harness/workloads/*.c harness/worker/*.c harness/results/metrics.c)
-list(FILTER workload_sources EXCLUDE REGEX "/(main|clock|serving_check|thp)\\.c$")
+list(FILTER workload_sources EXCLUDE REGEX "/(main|clock|endings|serving_check|thp)\\.c$")
 add_library(spanlab_workloads STATIC ${workload_sources})
 spanlab_source_target(spanlab_workloads)
 target_compile_options(spanlab_workloads PRIVATE -fno-builtin-malloc -fno-builtin-calloc
@@ -48,7 +48,8 @@ target_include_directories(spanlab_harness PRIVATE ${generated})
 target_compile_definitions(spanlab_harness PRIVATE
                            SPANLAB_COMPILER="${CMAKE_C_COMPILER_ID} ${CMAKE_C_COMPILER_VERSION}")
 target_link_libraries(spanlab_harness PUBLIC spanlab_workloads PkgConfig::HWLOC PkgConfig::GSL
-                      PkgConfig::ZSTD PkgConfig::CAPSTONE rt)
+                      PkgConfig::ZSTD PkgConfig::CAPSTONE rt
+                      :libstdc++.so.6) # for its demangler
 
 file(GLOB cli_sources CONFIGURE_DEPENDS harness/cli/*.c)
 add_executable(spanlab ${cli_sources})
@@ -79,11 +80,12 @@ if(NOT SPANLAB_SANITIZER)
   target_link_libraries(spanlab-worker PRIVATE spanlab_workloads)
   add_library(spanlab-serving-check MODULE harness/worker/serving_check.c)
   add_library(spanlab-clock MODULE harness/worker/clock.c)
+  add_library(spanlab-endings MODULE harness/worker/endings.c)
   add_library(spanlab-thp MODULE harness/worker/thp.c)
   target_link_options(spanlab-thp PRIVATE LINKER:-z,now)
   add_library(spanlab-record MODULE harness/recordings/recorder.c)
   target_link_options(spanlab-record PRIVATE LINKER:-z,initfirst LINKER:-z,now)
-  foreach(target spanlab-worker spanlab-serving-check spanlab-clock spanlab-thp spanlab-record)
+  foreach(target spanlab-worker spanlab-serving-check spanlab-clock spanlab-endings spanlab-thp spanlab-record)
     spanlab_source_target(${target})
     set_target_properties(${target} PROPERTIES PREFIX "")
     target_link_libraries(${target} PRIVATE Threads::Threads ${CMAKE_DL_LIBS})

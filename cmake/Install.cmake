@@ -28,7 +28,7 @@ if(NOT SPANLAB_HARNESS)
 endif()
 install(TARGETS spanlab)
 if(NOT SPANLAB_SANITIZER)
-  install(TARGETS spanlab-worker spanlab-serving-check spanlab-clock spanlab-thp spanlab-record spanlab-virtual
+  install(TARGETS spanlab-worker spanlab-serving-check spanlab-clock spanlab-endings spanlab-thp spanlab-record spanlab-virtual
           DESTINATION ${CMAKE_INSTALL_LIBDIR}/spanlab)
 endif()
 

@@ -7,7 +7,7 @@ peer_packages=(libjemalloc-dev libtcmalloc-minimal4 libmimalloc-dev)
 collector_packages=(golang-go libgc-dev)
 test_packages=(g++ ninja-build libcmocka-dev python3 binutils)
 # Without one of these, the tests that use it are skipped.
-tool_packages=(valgrind git sqlite3 dpkg-dev file chromium fonts-dejavu-core relacy-dev linux-perf
+tool_packages=(valgrind git sqlite3 dpkg-dev file chromium fonts-dejavu-core relacy-dev
     libdevel-nytprof-perl texlive-latex-base texlive-latex-recommended poppler-utils)
 fuzz_packages=(clang libclang-rt-dev)
 lint_packages=(clang-format-14 clang-tidy-14)
@@ -48,7 +48,6 @@ declare -A package_table=(
     [dpkg-dev]="program dpkg-shlibdeps dpkg-dev dpkg no"
     [file]="program file file file no"
     [chromium]="program chromium chromium - no"
-    [linux-perf]="program perf perf linux-perf no"
     [poppler-utils]="program pdftotext poppler-utils poppler no"
     [clang]="program clang clang llvm no"
     [libclang-rt-dev]="fuzzer - compiler-rt llvm no"

@@ -158,7 +158,7 @@ foreach(fault crash hang overlap late_overlap quit)
 endforeach()
 
 foreach(module harness.test_commands harness.test_bench harness.test_rounds harness.test_ratios harness.test_report
-        harness.test_recordings
+        harness.test_recordings harness.test_outputs harness.test_identity harness.test_causes harness.test_gate harness.test_waits
         harness.test_virtual harness.test_model harness.test_collected harness.test_plugins harness.test_reproduce
         harness.test_machines harness.test_settings harness.test_candour harness.test_limits install.test_setup
         harness.test_sweeps harness.test_stored harness.test_paper harness.test_why harness.test_heap_pictures

@@ -23,9 +23,13 @@ struct request {
 struct bench_steps {
     uint32_t latency_runs;          /* the default */
     const struct option_help *help; /* optional */
+    const char *own_files;          /* optional: a pattern for what else it writes in the folder */
     /* Optional. Sees the request before it gets its defaults, and exits if it is bad. */
     void (*check)(struct request *request);
-    /* Optional. Gets the results once their report is written. False is a failure. */
+    /*
+     * Gets the results once their report is written. False is a failure. Without it, the caller
+     * will read them from the folder, so the command ends if that keeps older ones.
+     */
     bool (*conclude)(struct plan *plan, const GPtrArray *sections);
 };
 
@@ -37,7 +41,5 @@ void add_defaults(struct request *request);
 
 /* If arguments[0] is "simulate", it simulates. Returns the exit status. */
 int run_bench_with(char **arguments, const struct bench_steps *steps);
-/* spanlab-results, or that with a number. */
-const char *unused_directory(void);
 
 #endif

@@ -22,6 +22,9 @@ command_function command_bench, command_report, command_compare, command_list, c
     "pin", 0, "POLICY", "compact, scatter, cores, none, or CPUs such as 0,2,4-7 (cores)"
 #define OPTION_PAIR                                                                                \
     "pair", 0, "WHERE", "threads 2n and 2n+1 share a core, cache or node, or are cross-node"
+#define OPTION_OVERWRITE                                                                           \
+    "overwrite", .help = "also replace results, recordings, costs, and files that -o does not "    \
+                         "name"
 #define OPTION_WIDTH                                                                               \
     "width", 0, "WIDTH", "for a paper: column (that of --panel), page, or such as 85mm"
 

@@ -1,7 +1,7 @@
 /* The commands that show where memory goes: heap and classes. */
 #include "harness/cli/cli.h"
 
-#include "harness/common/files.h"
+#include "harness/common/output.h"
 #include "harness/measure/allocator.h"
 #include "harness/recordings/recording.h"
 #include "harness/report/figure/figures.h"
@@ -41,6 +41,7 @@ static void parse_heap(char **arguments, struct heap_request *request)
         {"panel", 0, "NAME", "one panel alone, by its name or its number",
          .text = &request->figure.panel},
         {OPTION_WIDTH, .text = &width},
+        {OPTION_OVERWRITE, .flag = &request->figure.overwrite},
         {0},
     };
     parse_options(arguments, options);
@@ -49,6 +50,7 @@ static void parse_heap(char **arguments, struct heap_request *request)
             die(EXIT_USAGE, "an allocator's name must be UTF-8");
         map_add(request->names, *text);
     }
+    request->figure.is_named = *find_option(options, "output")->values;
     request->figure.width = width ? parse_width(width) : 0;
     if (!!request->workload + !!request->recording + !!request->trace != 1)
         usage_error("one workload, recording or page trace is needed");
@@ -109,9 +111,9 @@ int command_heap(char **arguments)
                                    .figure.path = "heap.svg"};
     parse_heap(arguments, &request);
     request.figure.format = format_of(request.figure.path);
-    output_check(request.figure.path);
     if (!request.workload)
         output_spare(request.figure.path, request.trace ? request.trace : request.recording);
+    claim_figure(&request.figure, HISTORIES_START);
     EACH_ENTRY (name, request.names)
         configuration_of(name->key, request.trace);
     if (request.trace)
@@ -146,22 +148,24 @@ int command_heap(char **arguments)
 int command_classes(char **arguments)
 {
     const char *path = NULL;
+    bool overwrite = false;
     uint32_t most = SL_MAX_CLASSES - 1;
     struct option_spec options[] = {
         {"count", 'n', "N", "the most classes, from 12 to 67 (67)", .count = &most,
          .least = FEWEST_CLASSES, .most = SL_MAX_CLASSES - 1},
         {"output", 'o', "FILE", "default: stdout", .text = &path},
+        {OPTION_OVERWRITE, .flag = &overwrite},
         {0},
     };
     char **operands = parse_options(arguments, options);
     if (!*operands)
         usage_error("no recording is named");
-    output_check(path);
+    for (char **operand = operands; *operand; operand++)
+        output_spare(path, *operand);
+    output_claim(path, if_named(overwrite));
     static struct size_census census;
-    for (; *operands; operands++) {
-        output_spare(path, *operands);
+    for (; *operands; operands++)
         census_add(&census, *operands);
-    }
     if (census.asked_bytes < 0.5)
         die(EXIT_USAGE, "the recordings have no object of up to %d bytes", SL_MOST_CLASS_BYTES);
     struct sl_class_table table = propose_classes(&census, most);

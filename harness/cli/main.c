@@ -1,6 +1,7 @@
 #include "harness/cli/cli.h"
 
-#include "harness/common/files.h"
+#include "harness/common/output.h"
+#include "harness/report/figure/plot.h"
 
 #include <spanlab/spanlab.h>
 
@@ -17,8 +18,8 @@ static const struct command commands[] = {
      "measure allocators on workloads or on a program"},
     {"report", command_report, OPERANDS, "DIR... [--format FORMAT] [-o PATH] [OPTION]...",
      "merge results and show them"},
-    {"compare", command_compare, OPERANDS, "OLD NEW",
-     "give ratios between two results; exit 1 on a significant regression"},
+    {"compare", command_compare, OPERANDS, "OLD NEW [OPTION]...",
+     "a gate for two builds' results: exit 1 if NEW is worse, or cannot be shown not to be"},
     {"why", command_why, MIXED, "-a A -a B (-w WORKLOAD | -- PROGRAM ARG...) [OPTION]...",
      "split the difference between two allocators among their tiers, the kernel and the program"},
     {"heap", command_heap, NO_OPERANDS,
@@ -46,7 +47,7 @@ static const struct command commands[] = {
      "freeze each thread at each step; the last line is lock-free or blocking"},
     {"simulate", command_simulate, MIXED, "[-a ALLOCATOR]... [-w WORKLOAD]... [OPTION]...",
      "run bench's workloads in virtual time, on up to 128 virtual cores"},
-    {"calibrate", command_calibrate, NO_OPERANDS, "[-o FILE]",
+    {"calibrate", command_calibrate, NO_OPERANDS, "[-o FILE] [--overwrite]",
      "measure this machine's costs, for simulate --machine"},
     {"pages", command_pages, OPERANDS, "[-a ALLOCATOR] [--page-heap NAME] TRACE",
      "replay a page trace on a page heap"},
@@ -121,5 +122,5 @@ int main(int count, char **arguments)
     /* A full disk must not pass for success. */
     struct output output = output_open(NULL);
     output_close(&output);
-    return status;
+    return status == EXIT_OK && gnuplot_has_failed ? EXIT_FAILED : status;
 }

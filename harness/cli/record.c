@@ -1,5 +1,6 @@
 #include "harness/cli/cli.h"
 
+#include "harness/common/output.h"
 #include "harness/common/process.h"
 #include "harness/measure/allocator.h"
 #include "harness/recordings/journal.h"
@@ -11,11 +12,27 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
-static void stop_waiting(int signal_number)
+static volatile sig_atomic_t program_id, was_stopped;
+
+/* Ctrl-C reaches the program by itself. */
+static void pass_on(int signal_number)
 {
-    (void)signal_number;
+    was_stopped = true;
+    if (program_id > 0 && signal_number != SIGINT)
+        kill(program_id, signal_number);
+}
+
+static void pass_signals_on(void)
+{
+    static const int signals[] = {SIGINT, SIGTERM, SIGHUP};
+    for (size_t index = 0; index < SL_COUNT_OF(signals); index++) {
+        struct sigaction before;
+        if (sigaction(signals[index], NULL, &before) == 0 && before.sa_handler != SIG_IGN)
+            sigaction(signals[index], &(struct sigaction){.sa_handler = pass_on}, NULL);
+    }
 }
 
 static void become_program(const void *arguments)
@@ -24,31 +41,37 @@ static void become_program(const void *arguments)
     allocator_exec(&recorder, (char **)arguments);
 }
 
-/* Returns the status as a shell gives it. Ctrl-C is for the program: its calls are still saved. */
+/* Returns the status as a shell gives it. A signal is for the program: its calls are still saved.
+ */
 static int run_recorded(const char *journals, char **arguments)
 {
     /* Processes that the program leaves behind become this one's children. */
     prctl(PR_SET_CHILD_SUBREAPER, 1L);
     setenv(JOURNAL_DIRECTORY_VARIABLE, journals, 1);
-    pid_t child = process_fork(become_program, arguments, 0);
-    signal(SIGINT, SIG_IGN);
-    int status = process_wait(child);
-    sigaction(SIGINT, &(struct sigaction){.sa_handler = stop_waiting}, NULL);
+    program_id = process_fork(become_program, arguments, 0);
+    pass_signals_on();
+    int status = process_wait(program_id);
+    program_id = 0;
     if (waitpid(-1, NULL, WNOHANG) == 0)
         notice("waiting for the processes that %s left running; Ctrl-C saves what there is",
                arguments[0]);
     while (wait(NULL) > 0)
         continue;
-    signal(SIGINT, SIG_DFL);
+    was_stopped = was_stopped || WIFSIGNALED(status);
     return WIFSIGNALED(status) ? 128 + WTERMSIG(status) : WEXITSTATUS(status);
 }
 
-/* PATH for the first process, then PATH.2 and so on, past any that exist. */
-static const char *recording_path(const char *path, unsigned int *number, bool overwrite)
+/* PATH for the first process, then PATH.2 and so on. Unless it may replace files, it skips them. */
+static const char *claim_next(const char *path, unsigned int *number, bool replaces)
 {
     for (;;) {
         const char *name = ++*number == 1 ? path : pool_format("%s.%u", path, *number);
-        if (overwrite || access(name, F_OK) != 0)
+        struct stat status;
+        if (*number == 1 && (replaces || stat(path, &status) != 0 || status.st_size == 0))
+            return name;
+        if (replaces)
+            output_claim(name, REPLACE_ANYTHING);
+        if (replaces || output_try_claim(name))
             return name;
     }
 }
@@ -58,33 +81,39 @@ static int is_journal(const struct dirent *entry)
     return entry->d_name[0] != '.';
 }
 
-/* Returns how many there were, or -1 if one was cut short. */
+/* Returns how many there were, or -1 if one lacks calls. Only a whole run replaces recordings. */
 static int convert_journals(const char *journals, const char *path, bool overwrite)
 {
+    GPtrArray *whole = pool_list();
     struct dirent **entries = NULL;
     int count = scandir(journals, &entries, is_journal, alphasort);
-    bool complete = count >= 0;
-    unsigned int number = 0;
     for (int index = 0; index < count; index++) {
         const char *journal = pool_format("%s/%s", journals, entries[index]->d_name);
-        const char *target = recording_path(path, &number, overwrite);
-        if (recording_from_journal(journal, target)) {
-            struct recording_summary summary = recording_summarise(target, UINT32_MAX);
-            notice("wrote %s", target);
-            fputs(recording_summary_text(&summary), stderr);
-        } else {
-            notice("%s is incomplete: its process could not write to %s; is the disk full?", target,
-                   journals);
-            complete = false;
-        }
-        unlink(journal);
+        remove_at_exit(journal);
+        if (!journal_is_incomplete(journal))
+            list_add(whole, journal);
         free(entries[index]);
     }
     free(entries);
-    const char *next = recording_path(path, &number, true);
-    if (count > 0 && access(next, F_OK) == 0)
+    bool is_complete = (int)whole->len == count;
+    if (!is_complete)
+        notice("the calls of %d process(es) are incomplete, and get no recording: they could not "
+               "write to %s; is the disk full?",
+               count - (int)whole->len, journals);
+    bool is_cut_short = was_stopped;
+    unsigned int number = 0;
+    EACH (const char, journal, whole) {
+        const char *target = claim_next(path, &number, overwrite && is_complete && !is_cut_short);
+        recording_from_journal(journal, target, is_cut_short);
+        unlink(journal);
+        struct recording_summary summary = recording_summarise(target, UINT32_MAX);
+        notice("wrote %s", target);
+        fputs(recording_summary_text(&summary), stderr);
+    }
+    const char *next = pool_format("%s.%u", path, number + 1);
+    if (whole->len > 0 && access(next, F_OK) == 0)
         notice("%s, and any file with a higher number, is from an earlier run", next);
-    return complete ? count : -1;
+    return is_complete ? count : -1;
 }
 
 int command_record(char **arguments)
@@ -100,18 +129,16 @@ int command_record(char **arguments)
     char **program = parse_options(arguments, options);
     if (!path || !*path || strcmp(path, "-") == 0 || !*program)
         usage_error("a file and a program are needed");
-    if (!overwrite && access(path, F_OK) == 0)
-        die(EXIT_USAGE, "%s exists; replace it with --overwrite, or choose another -o", path);
+    output_claim(path, if_unnamed(overwrite, false));
 
-    /* Beside the recording, which also shows before the run that the place can be written. */
     g_autofree char *pattern = format_text("%s.journals-XXXXXX", path);
     g_autofree char *journals = mkdtemp(pattern) ? realpath(pattern, NULL) : NULL;
     if (!journals)
         die(EXIT_USAGE, "cannot write beside %s: %s", path, strerror(errno));
+    remove_at_exit(journals);
     int status = run_recorded(journals, program);
     int recordings = convert_journals(journals, path, overwrite);
     if (recordings == 0 && status == 0)
         notice("nothing was recorded: %s never called malloc, or is static or setuid", program[0]);
-    rmdir(journals);
     return status != 0 ? status : recordings > 0 ? EXIT_OK : EXIT_FAILED;
 }

@@ -2,7 +2,9 @@
 #include "harness/cli/cli.h"
 
 #include "harness/common/files.h"
+#include "harness/common/output.h"
 #include "harness/report/formats.h"
+#include "harness/report/gate.h"
 #include "harness/report/selection.h"
 #include "harness/report/sheet.h"
 #include "harness/results/results_file.h"
@@ -15,17 +17,18 @@ static const struct format {
     const char *ending;
     void (*write)(const GPtrArray *sections, FILE *stream); /* NULL for a figure */
     bool binary;
+    const char *start; /* by which a file in this format is known, or NULL */
 } formats[] = {
-    {"table", "table", write_table, false},
-    {"csv", "csv", write_csv, false},
-    {"ratios", "csv", write_ratios, false},
-    {"runs", "csv", write_runs, false},
-    {"benchstat", "benchstat", write_benchstat, false},
-    {"latex", "tex", write_latex, false},
-    {"html", "html", write_html, false},
-    {"svg", "svg", NULL, false},
-    {"pdf", "pdf", NULL, true},
-    {"png", "png", NULL, true},
+    {"table", "table", write_table, false, NULL},
+    {"csv", "csv", write_csv, false, CSV_START},
+    {"ratios", "csv", write_ratios, false, RATIOS_START},
+    {"runs", "csv", write_runs, false, RUNS_START},
+    {"benchstat", "benchstat", write_benchstat, false, NULL},
+    {"latex", "tex", write_latex, false, LATEX_START},
+    {"html", "html", write_html, false, HTML_START},
+    {"svg", "svg", NULL, false, NULL},
+    {"pdf", "pdf", NULL, true, NULL},
+    {"png", "png", NULL, true, NULL},
 };
 
 #define FORMAT_NAMES "table, csv, ratios, runs, benchstat, latex, html, svg, pdf, png"
@@ -112,6 +115,7 @@ static char **parse_report(char **arguments, struct report_request *request)
          "number",
          .text = &request->figure.panel},
         {OPTION_WIDTH, .text = &width},
+        {OPTION_OVERWRITE, .flag = &request->figure.overwrite},
         {0},
     };
     char **operands = parse_options(arguments, options);
@@ -136,44 +140,93 @@ static char **parse_report(char **arguments, struct report_request *request)
     return operands;
 }
 
+static void claim_report(const struct format *format, struct figure_request *figure, char **inputs)
+{
+    const char *target = target_of(format, figure->path);
+    figure->is_named = target == figure->path;
+    figure->path = target;
+    figure->format = format->name;
+    for (; *inputs; inputs++)
+        output_spare(target, *inputs);
+    if (!format->write)
+        claim_figure(figure, CSV_START);
+    else if (figure->is_named)
+        output_claim(target, if_named(figure->overwrite));
+    else
+        output_claim(target, if_unnamed(figure->overwrite,
+                                        format->start && file_begins(target, format->start)));
+}
+
 int command_report(char **arguments)
 {
     struct report_request request = {0};
     char **inputs = parse_report(arguments, &request);
     const struct format *format = request.format;
+    claim_report(format, &request.figure, inputs);
     GPtrArray *all = pool_list();
-    for (; *inputs; inputs++) {
-        output_spare(request.figure.path, *inputs);
+    for (; *inputs; inputs++)
         list_add(all, results_load(*inputs));
-    }
     GPtrArray *sections = make_sections(all);
-    for (guint index = 1; index < sections->len; index++)
-        notice("the run %s is kept apart: its hardware, settings or allocators differ",
-               ((const struct section *)sections->pdata[index])->results->id);
+    EACH (const struct section, section, sections) {
+        if (section->difference)
+            notice("the run %s is kept apart, because %s", section->results->id,
+                   section->difference);
+    }
     note_missing_shards(sections);
     sections = selection_apply(&request.selection, sections);
     EACH (const struct section, section, sections) {
         if (section->shortfall)
             notice("warning: the results are %s", section->shortfall);
     }
-    const char *target = target_of(format, request.figure.path);
     if (format->write) {
-        struct output output = output_open(target);
+        struct output output = output_open(request.figure.path);
         format->write(sections, output.stream);
         output_close(&output);
     } else {
-        request.figure.format = format->name;
-        request.figure.path = target;
         write_figures(sections, &request.figure);
     }
     return EXIT_OK;
 }
 
+/* The ending of the path chooses, unless the format is named. */
+static bool wants_csv(const char *name, const char *path)
+{
+    const struct format *format = name ? find_format(name) : format_for(path);
+    if (!format || (format->write != write_table && format->write != write_csv))
+        die(EXIT_USAGE, "compare writes table or csv, and not '%s'", name ? name : path);
+    return format->write == write_csv;
+}
+
 int command_compare(char **arguments)
 {
-    char **operands = parse_options(arguments, &(struct option_spec){0});
+    const char *threshold = NULL;
+    const char *format = NULL;
+    const char *path = NULL;
+    bool overwrite = false;
+    struct option_spec options[] = {
+        {"metric", 0, "NAME",
+         .help = "what the gate looks at; repeat it (throughput and peak_rss)"},
+        {"threshold", 0, "P%", "the smallest change that fails the gate (2%)", .text = &threshold},
+        {"format", 'f', "FORMAT", "table or csv (by the ending of PATH, or table)",
+         .text = &format},
+        {"output", 'o', "PATH", "default: stdout", .text = &path},
+        {OPTION_OVERWRITE, .flag = &overwrite},
+        {0},
+    };
+    char **operands = parse_options(arguments, options);
     if (g_strv_length(operands) != 2)
         usage_error("two results are needed");
+    struct gate gate = {*options[0].values ? list_of((const void **)options[0].values) : NULL,
+                        threshold ? parse_percent("--threshold", threshold, 0, 10000)
+                                  : LEAST_DIFFERENCE};
+    bool is_csv = wants_csv(format, path);
+    output_spare(path, operands[0]);
+    output_spare(path, operands[1]);
+    output_claim(path, if_named(overwrite));
     struct results *old = results_load(operands[0]);
-    return write_comparison(old, results_load(operands[1]), stdout) ? EXIT_FAILED : EXIT_OK;
+    const GPtrArray *changes = gate_changes(gate, old, results_load(operands[1]));
+    struct output output = output_open(path);
+    (is_csv ? write_changes_csv : write_changes)(changes, output.stream);
+    output_close(&output);
+    return gate_passes(changes) ? EXIT_OK : EXIT_FAILED;
 }

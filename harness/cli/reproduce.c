@@ -2,11 +2,14 @@
 
 #include "core/base/text.h"
 #include "core/base/words.h"
+#include "harness/common/output.h"
 #include "harness/machine/topology.h"
+#include "harness/report/figure/figures.h"
 #include "harness/results/results_file.h"
 #include "harness/studies/experiments/experiment.h"
 
 #include <string.h>
+#include <unistd.h>
 
 static const struct experiment *find_experiment(const char *name)
 {
@@ -129,7 +132,15 @@ int command_reproduce(char **arguments)
         usage_error("one experiment is needed; `spanlab list experiments` names them");
     const struct experiment *experiment = find_experiment(operands[0]);
 
-    findings.directory = request.plan.directory ? request.plan.directory : unused_directory();
+    if (request.resume && !request.plan.directory)
+        usage_error("--resume needs -o DIR");
+    findings.directory = folder_claim(request.plan.directory);
+    bool resumes =
+        request.resume && access(pool_format("%s/" RESULTS_NAME, findings.directory), F_OK) == 0;
+    folder_check(findings.directory,
+                 pool_format("@(%s" CHART_FILES "|%s)", experiment->name,
+                             experiment->folders ? experiment->folders : ""),
+                 if_unnamed(request.overwrite, resumes));
     GPtrArray *own = list_of((const void *const *)experiment->options);
     if (!*find_option(options, "threads")->values)
         add_threads(own, experiment->threads);

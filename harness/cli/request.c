@@ -60,11 +60,7 @@ static void parse_shard(struct plan *plan, const char *text)
 
 static void parse_precision(struct plan *plan, const char *text)
 {
-    char *end = NULL;
-    double percent = strtod(text, &end);
-    if (!(percent >= 0.1 && percent <= 100) || !sl_word_is(sl_word_of(end), "%"))
-        die(EXIT_USAGE, "--precision must be from 0.1%% to 100%%, such as 2%%, not '%s'", text);
-    plan->method.precision = percent / 100;
+    plan->method.precision = parse_percent("--precision", text, 0.1, 100);
 }
 
 static void parse_order(struct plan *plan, const char *text)
@@ -107,7 +103,8 @@ struct option_spec *request_options(struct request *request)
         {"output", 'o', "DIR", "for results.json and report.html (a new spanlab-results folder)",
          .text = &plan->directory},
         {"resume", .help = "continue the results in DIR", .flag = &request->resume},
-        {"overwrite", .help = "replace them", .flag = &request->overwrite},
+        {"overwrite", .help = "replace them, once the new ones are finished",
+         .flag = &request->overwrite},
         /* reproduce takes none from here on. */
         {OPTION_PAIR, .text = &plan->method.pair},
         {"sweep", 0, "KEY=VALUES",

@@ -2,7 +2,7 @@
 #include "harness/cli/cli.h"
 
 #include "core/base/words.h"
-#include "harness/common/files.h"
+#include "harness/common/output.h"
 #include "harness/common/process.h"
 #include "harness/measure/allocator.h"
 #include "harness/studies/calibrate/calibrate.h"
@@ -95,9 +95,12 @@ int command_search(char **arguments)
 int command_calibrate(char **arguments)
 {
     const char *path = NULL;
-    struct option_spec options[] = {{"output", 'o', "FILE", "default: stdout", .text = &path}, {0}};
+    bool overwrite = false;
+    struct option_spec options[] = {{"output", 'o', "FILE", "default: stdout", .text = &path},
+                                    {"overwrite", .help = "replace that file", .flag = &overwrite},
+                                    {0}};
     parse_options(arguments, options);
-    output_check(path);
+    output_claim(path, if_unnamed(overwrite, false));
     calibrate_into(path);
     return EXIT_OK;
 }

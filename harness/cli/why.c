@@ -1,6 +1,7 @@
 #include "harness/cli/bench.h"
 
-#include "harness/studies/why/samples.h"
+#include "harness/report/figure/figures.h"
+#include "harness/studies/why/sampler.h"
 #include "harness/studies/why/why.h"
 
 static void check_request(struct request *request)
@@ -19,13 +20,14 @@ static void check_request(struct request *request)
                 allocator->name);
     }
     plan->only_most_threads = true;
-    require_perf();
+    require_sampling();
 }
 
 static bool explain(struct plan *plan, const GPtrArray *sections)
 {
-    return !has_failed_cells(plan->results) && !interrupted() &&
-           explain_difference(plan, sections->pdata[0], stdout);
+    const struct section *section = sections->pdata[0];
+    return !section->has_failures && !section->shortfall && !interrupted() &&
+           explain_difference(plan, section, stdout);
 }
 
 int command_why(char **arguments)
@@ -39,9 +41,12 @@ int command_why(char **arguments)
         {"latency-runs", NULL},
         {"shard", NULL},
         {"trace", NULL},
-        {NULL, "It needs perf."},
+        {0},
     };
     return run_bench_with(
         arguments,
-        &(struct bench_steps){.help = help, .check = check_request, .conclude = explain});
+        &(struct bench_steps){.help = help,
+                              .own_files = "@(why" CHART_FILES "|flame-[12].@(svg|folded))",
+                              .check = check_request,
+                              .conclude = explain});
 }

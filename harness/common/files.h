@@ -1,4 +1,4 @@
-/* Reading text as people save it, and writing files that are never seen half done. */
+/* Reading text as people save it, and scratch files. */
 #ifndef HARNESS_COMMON_FILES_H
 #define HARNESS_COMMON_FILES_H
 
@@ -18,25 +18,12 @@ _Noreturn void die_of_memory(const char *path);
 /* The first line of a small system file, or `fallback`. */
 char *read_first_line(const char *path, const char *fallback);
 bool hash_file(const char *path, uint64_t *hash);
+bool file_begins(const char *path, const char *text);
+void copy_rest(FILE *source, FILE *target);
 
-struct output {
-    FILE *stream;
-    const char *path;
-    char *temporary; /* NULL for stdout or a device */
-    char *target;    /* the file that it replaces, behind any link */
-};
-
-/* A NULL path or "-" is stdout. A file gets its name only when it is closed. */
-struct output output_open(const char *path);
-void output_close(struct output *output);
-/* Exits now if output_open() would later. */
-void output_check(const char *path);
-/* Exits if the output is that input, under any name. */
-void output_spare(const char *path, const char *input);
-
-void make_directories(const char *path);
 /* An open file with no name, under TMPDIR. */
 FILE *scratch_file(void);
+FILE *scratch_file_in(const char *directory);
 /* Before it is read. Exits if any write to it has failed. */
 void scratch_rewind(FILE *file);
 const char *scratch_directory(void);

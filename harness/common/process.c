@@ -11,7 +11,7 @@
 #include <sys/prctl.h>
 #include <unistd.h>
 
-static volatile sig_atomic_t interrupt_seen;
+static volatile sig_atomic_t interrupt_seen, continuations_seen;
 
 static void prepare_for_child(void)
 {
@@ -109,17 +109,30 @@ int process_end_group(pid_t child)
     return process_wait(child);
 }
 
-static void on_interrupt(int signal_number)
+void interrupt(void)
 {
-    (void)signal_number;
     interrupt_seen = 1;
+}
+
+static void on_signal(int signal_number)
+{
+    if (signal_number == SIGCONT)
+        continuations_seen = continuations_seen + 1;
+    else
+        interrupt();
 }
 
 void catch_interrupts(void)
 {
-    struct sigaction action = {.sa_handler = on_interrupt, .sa_flags = SA_RESTART};
+    struct sigaction action = {.sa_handler = on_signal, .sa_flags = SA_RESTART};
     sigaction(SIGINT, &action, NULL);
     sigaction(SIGTERM, &action, NULL);
+    sigaction(SIGCONT, &action, NULL);
+}
+
+unsigned int continuations(void)
+{
+    return (unsigned int)continuations_seen;
 }
 
 bool interrupted(void)

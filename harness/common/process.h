@@ -2,6 +2,7 @@
 #ifndef HARNESS_COMMON_PROCESS_H
 #define HARNESS_COMMON_PROCESS_H
 
+#include <signal.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -38,6 +39,23 @@ int process_end_group(pid_t child);
 /* From now on, Ctrl-C and SIGTERM end process_await() and make interrupted() true. */
 void catch_interrupts(void);
 bool interrupted(void);
+/* As if Ctrl-C had come. */
+void interrupt(void);
+/* How often this process has been continued after a stop, since catch_interrupts(). */
+unsigned int continuations(void);
+
+/* Whether a process that this signal ends has crashed. Any other comes from outside. */
+static inline bool is_crash(int signal_number)
+{
+    return signal_number == SIGSEGV || signal_number == SIGBUS || signal_number == SIGABRT ||
+           signal_number == SIGILL || signal_number == SIGFPE || signal_number == SIGTRAP ||
+           signal_number == SIGSYS;
+}
+
+static inline bool was_killed(int status)
+{
+    return WIFSIGNALED(status) && !is_crash(WTERMSIG(status));
+}
 
 /*
  * Runs a program for its output. `input` is a scratch file or NULL. Returns its stdout as a

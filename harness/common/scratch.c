@@ -23,10 +23,15 @@ void scratch_rewind(FILE *file)
 
 FILE *scratch_file(void)
 {
-    char *path = format_text("%s/spanlab-XXXXXX", scratch_directory());
+    return scratch_file_in(scratch_directory());
+}
+
+FILE *scratch_file_in(const char *directory)
+{
+    char *path = format_text("%s/spanlab-XXXXXX", directory);
     int descriptor = mkstemp(path);
     if (descriptor < 0)
-        die(EXIT_FAILED, "cannot make a file in %s: %s", scratch_directory(), strerror(errno));
+        die(EXIT_FAILED, "cannot make a file in %s: %s", directory, strerror(errno));
     unlink(path);
     free(path);
     return must(fdopen(descriptor, "w+b"));

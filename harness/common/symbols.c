@@ -78,6 +78,18 @@ const char *binary_function(const struct binary *binary, uint64_t address, uint6
         dwfl_module_addrinfo(binary->module, address, offset, &symbol, NULL, NULL, NULL));
 }
 
+const char *binary_symbol(const struct binary *binary, uint64_t address)
+{
+    GElf_Sym symbol;
+    uint64_t offset = 0;
+    const char *name =
+        dwfl_module_addrinfo(binary->module, address, &offset, &symbol, NULL, NULL, NULL);
+    /* In a stripped file, the nearest name may be that of a mere label. */
+    g_autofree char *plain =
+        name && offset < symbol.st_size ? g_strndup(name, strcspn(name, "@")) : NULL;
+    return g_intern_string(plain);
+}
+
 const char *binary_import(const struct binary *binary, uint64_t slot)
 {
     for (Elf_Scn *section = NULL; (section = elf_nextscn(binary->elf, section));) {

@@ -24,6 +24,8 @@ const uint8_t *binary_code(const struct binary *binary, uint64_t address, size_t
 
 /* The function that has the address, or NULL. *offset is the distance from its start. */
 const char *binary_function(const struct binary *binary, uint64_t address, uint64_t *offset);
+/* The same under its whole name, such as runtime.mallocgc, but with no version. */
+const char *binary_symbol(const struct binary *binary, uint64_t address);
 /* The function whose address the loader writes to this slot, or NULL. */
 const char *binary_import(const struct binary *binary, uint64_t slot);
 /* One struct source_frame, and one more for each inlined call, from the innermost outwards. */

@@ -3,7 +3,9 @@
 #include "core/base/words.h"
 
 #include <inttypes.h>
+#include <signal.h>
 #include <stdarg.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -26,11 +28,61 @@ void notice(const char *format, ...)
     va_end(arguments);
 }
 
-static const char *half_written;
+/* Only the main thread changes the list, and leaves it whole for a signal handler at each step. */
+static struct leftover {
+    struct leftover *next;
+    pid_t owner; /* the child of a fork must leave its parent's alone */
+    char path[];
+} *volatile leftovers;
 
-void remove_on_death(const char *path)
+static void remove_leftovers(void)
 {
-    half_written = path;
+    for (const struct leftover *leftover = leftovers; leftover; leftover = leftover->next) {
+        if (leftover->owner == getpid() && unlink(leftover->path) != 0)
+            rmdir(leftover->path);
+    }
+}
+
+static void on_last_signal(int signal_number)
+{
+    remove_leftovers();
+    raise(signal_number);
+}
+
+static void watch_for_the_end(void)
+{
+    static const int signals[] = {SIGHUP, SIGINT, SIGQUIT, SIGPIPE, SIGTERM};
+    static bool is_watching;
+    for (size_t index = 0; !is_watching && index < SL_COUNT_OF(signals); index++) {
+        struct sigaction action;
+        if (sigaction(signals[index], NULL, &action) == 0 && action.sa_handler == SIG_DFL)
+            sigaction(
+                signals[index],
+                &(struct sigaction){.sa_handler = on_last_signal, .sa_flags = (int)SA_RESETHAND},
+                NULL);
+    }
+    is_watching = is_watching || atexit(remove_leftovers) == 0;
+}
+
+void remove_at_exit(const char *path)
+{
+    struct leftover *leftover = new_array(1, sizeof *leftover + strlen(path) + 1);
+    leftover->next = leftovers;
+    leftover->owner = getpid();
+    memcpy(leftover->path, path, strlen(path) + 1);
+    atomic_signal_fence(memory_order_release); /* for on_last_signal() */
+    leftovers = leftover;
+    watch_for_the_end();
+}
+
+void keep_at_exit(const char *path)
+{
+    struct leftover *volatile *link = &leftovers;
+    while (*link && strcmp((*link)->path, path) != 0)
+        link = &(*link)->next;
+    struct leftover *kept = *link;
+    *link = kept ? kept->next : NULL;
+    free(kept);
 }
 
 void die(enum exit_status status, const char *format, ...)
@@ -39,8 +91,7 @@ void die(enum exit_status status, const char *format, ...)
     va_start(arguments, format);
     say(format, arguments);
     va_end(arguments);
-    if (half_written)
-        unlink(half_written);
+    remove_leftovers();
     _exit((int)status);
 }
 
@@ -103,6 +154,16 @@ double parse_seconds(const char *option, const char *text)
         die(EXIT_USAGE, "%s must be a number of seconds from 0.001 to 86400, such as 0.5, not '%s'",
             option, text);
     return seconds;
+}
+
+double parse_percent(const char *option, const char *text, double least, double most)
+{
+    char *end = NULL;
+    double percent = strtod(text, &end);
+    if (end == text || !(percent >= least && percent <= most) || !sl_word_is(sl_word_of(end), "%"))
+        die(EXIT_USAGE, "%s must be from %g%% to %g%%, such as 2%%, not '%s'", option, least, most,
+            text);
+    return percent / 100;
 }
 
 const char *short_path(const char *path)

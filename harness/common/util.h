@@ -15,8 +15,9 @@ enum exit_status { EXIT_OK, EXIT_FAILED, EXIT_USAGE };
 void notice(const char *format, ...) SL_PRINTF(1);
 _Noreturn void die(enum exit_status status, const char *format, ...) SL_PRINTF(2);
 
-/* die() removes this half-written file. One is written at a time; NULL means none. */
-void remove_on_death(const char *path);
+/* Removes a file or an empty folder when this process exits, dies, or gets a common signal. */
+void remove_at_exit(const char *path);
+void keep_at_exit(const char *path);
 
 /* These end the program when memory runs out. */
 void *must(void *allocation) __attribute__((returns_nonnull));
@@ -32,6 +33,8 @@ pthread_t require_thread(void *(*routine)(void *), void *argument);
 /* The value of a command-line option, or an exit that names the option. */
 uint64_t parse_count(const char *option, const char *text, uint64_t least, uint64_t most);
 double parse_seconds(const char *option, const char *text);
+/* Returns a share. */
+double parse_percent(const char *option, const char *text, double least, double most);
 
 /* A source file's path from the project's root, or for any other only the file's name. */
 const char *short_path(const char *path);

@@ -54,24 +54,58 @@ static void *play(void *argument)
     return NULL;
 }
 
+/* On that CPU, unless it is negative. */
+static pthread_t start_on(int32_t cpu, void *(*routine)(void *), void *argument)
+{
+    cpu_set_t cpus[MOST_MACHINE_CPUS / CPU_SETSIZE] = {0};
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    if (cpu >= 0) {
+        CPU_SET_S((size_t)cpu, sizeof cpus, cpus);
+        pthread_attr_setaffinity_np(&attributes, sizeof cpus, cpus);
+    }
+    pthread_t thread;
+    int cause = pthread_create(&thread, &attributes, routine, argument);
+    if (cause != 0)
+        die(EXIT_FAILED, "cannot start a thread: %s", strerror(cause));
+    pthread_attr_destroy(&attributes);
+    return thread;
+}
+
 double probe_transfer(int32_t first_cpu, int32_t second_cpu)
 {
     _Alignas(2 * SL_CACHE_LINE) _Atomic uint32_t ball[2 * SL_CACHE_LINE / sizeof(uint32_t)] = {0};
     struct player players[] = {{ball, .side = 0}, {ball, .side = 1}};
-    for (size_t side = 0; side < 2; side++) {
-        cpu_set_t cpus[MOST_MACHINE_CPUS / CPU_SETSIZE] = {0};
-        CPU_SET_S((size_t)(side ? second_cpu : first_cpu), sizeof cpus, cpus);
-        pthread_attr_t attributes;
-        pthread_attr_init(&attributes);
-        pthread_attr_setaffinity_np(&attributes, sizeof cpus, cpus);
-        int cause = pthread_create(&players[side].thread, &attributes, play, &players[side]);
-        if (cause != 0)
-            die(EXIT_FAILED, "cannot start a thread: %s", strerror(cause));
-        pthread_attr_destroy(&attributes);
-    }
+    for (size_t side = 0; side < 2; side++)
+        players[side].thread = start_on(side ? second_cpu : first_cpu, play, &players[side]);
     for (size_t side = 0; side < 2; side++)
         pthread_join(players[side].thread, NULL);
     return players[0].ns;
+}
+
+/* Independent loads, adds and stores, which fill a core as an allocator's fast path does. */
+__attribute__((aligned(64))) static void *keep_busy(void *answer)
+{
+    enum { WORDS = 512, PASSES = 200 };
+    volatile uint64_t words[WORDS] = {0};
+    double *ns = answer;
+    for (int probe = 0; probe < PROBES; probe++) {
+        uint64_t start_ns = now_ns();
+        for (int pass = 0; pass < PASSES; pass++) {
+#pragma GCC unroll 16
+            for (size_t index = 0; index < WORDS; index++)
+                words[index] += index;
+        }
+        *ns = fmin(*ns, (double)(now_ns() - start_ns) / PASSES);
+    }
+    return NULL;
+}
+
+double probe_pace(int32_t cpu)
+{
+    double ns = INFINITY;
+    pthread_join(start_on(cpu, keep_busy, &ns), NULL);
+    return ns;
 }
 
 void warm_free_memory(size_t bytes)

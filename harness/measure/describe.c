@@ -2,23 +2,10 @@
 #include "harness/measure/plan.h"
 
 #include "core/heap/heap.h"
-#include "harness/common/files.h"
 #include "harness/measure/go.h"
+#include "harness/measure/inputs.h"
 
-#include <inttypes.h>
 #include <string.h>
-
-static const char *checksum_text(uint64_t hash)
-{
-    return pool_format("%016" PRIx64, hash);
-}
-
-/* NULL if the file cannot be read. */
-static const char *checksum_of(const char *path)
-{
-    uint64_t hash = 0;
-    return hash_file(path, &hash) ? checksum_text(hash) : NULL;
-}
 
 /* A user's table may change, or be gone when the results are read. So it is recorded whole. */
 static const char *class_table_of(const char *keys)
@@ -26,8 +13,9 @@ static const char *class_table_of(const char *keys)
     const char *key = strstr(keys, ",classes=file:");
     if (!key)
         return NULL;
-    struct sl_class_table table =
-        parse_configuration(pool_format("%.*s", (int)strcspn(key + 1, ","), key + 1)).classes;
+    const char *word = pool_format("%.*s", (int)strcspn(key + 1, ","), key + 1);
+    input_watch(strchr(word, ':') + 1);
+    struct sl_class_table table = parse_configuration(word).classes;
     GString *text = pool_string();
     for (const struct sl_class_row *row = table.rows; row < table.rows + table.count; row++)
         g_string_append_printf(text, "%s%u/%zu/%u", text->len ? " " : "", row->object_bytes,
@@ -67,16 +55,33 @@ static const char *settled_keys(struct plan *plan, const char *name, const char 
     return keys;
 }
 
+/* A library may be a thin one over another, and the worker has the workloads. */
+static void add_loaded_files(struct map *terms, const struct job *answer)
+{
+    const GPtrArray *paths = pool_split(answer->loaded_files, "\n");
+    EACH (const char, path, paths) {
+        if (input_watch(path))
+            map_add(terms, pool_utf8(pool_format("needs:%s", basename(path))))->text =
+                input_watch(path);
+    }
+}
+
 void plan_describe_allocator(struct plan *plan, struct allocator *allocator)
 {
     /* One that crashes or hangs here does so again in its self-test, which fails its cells. */
     const struct job *answer = require_serving(allocator, plan_timeout(plan, NULL));
     if (answer && *answer->remark)
         plan_note(plan, "%s: %s", allocator->name, answer->remark);
-    const char *file = allocator->collector ? allocator->collector : allocator->library;
+    const char *file = plan->simulated ? pool_adopt(require_companion("spanlab-virtual"), free)
+                       : allocator->collector ? allocator->collector
+                                              : allocator->library;
     /* Two builds of one Go have the same tool, and differ in what it makes. */
-    const struct go_program *go =
-        allocator->collector && allocator->peer->runtime == RUNTIME_GO ? go_program(file) : NULL;
+    const struct go_program *go = allocator->collector && allocator->peer->runtime == RUNTIME_GO
+                                      ? go_program(allocator)
+                                      : NULL;
+    if (go && allocator->memory_limit_bytes && go->release < 19)
+        die(EXIT_USAGE, "%s is refused: memory-limit= needs Go 1.19 or later, and this is %s",
+            allocator->name, go->version);
     /* A plug-in's build for virtual cores has no lasting path. Plug-ins are printed last. */
     const char *builds = strstr(allocator->configuration, ",plugin=/proc/self/fd/");
     const char *keys = pool_format(
@@ -87,19 +92,19 @@ void plan_describe_allocator(struct plan *plan, struct allocator *allocator)
                  .version = pool_utf8(go       ? go->version
                                       : answer ? answer->version
                                                : "unknown"),
-                 .library = pool_utf8(*file             ? strrchr(file, '/') + 1
-                                      : plan->simulated ? "spanlab-virtual"
-                                                        : "libc"),
-                 .checksum = checksum_of(go ? go->path : file), .class_table = class_table_of(keys),
+                 .library = pool_utf8(*file ? basename(file) : "libc"),
+                 .checksum = input_watch(go ? go->path : file), .class_table = class_table_of(keys),
                  .others = map_new());
     if (*keys)
         description->configuration = pool_utf8(settled_keys(plan, allocator->name, keys));
     if (allocator->sources_checksum)
         description->plugin_sources_checksum = checksum_text(allocator->sources_checksum);
-    settings_describe(&allocator->settings, allocator->family, description);
+    settings_describe(&allocator->settings, description);
+    if (answer)
+        add_loaded_files(description->others, answer);
     /* A plug-in that was built again is another allocator. */
     for (size_t place = 0; place < SL_MOST_PLUGINS && allocator->plugins[place].path; place++) {
-        const char *checksum = checksum_of(allocator->plugins[place].path);
+        const char *checksum = input_watch(allocator->plugins[place].path);
         if (checksum)
             map_add(description->others, pool_format("plugin_%zu_checksum", place + 1))->text =
                 checksum;

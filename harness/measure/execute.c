@@ -19,15 +19,14 @@ static void count_backlog(struct progress *progress, const struct plan *plan,
 
 static void self_test(struct plan *plan, struct allocator *allocator)
 {
-    struct job *job = job_begin(JOB_SELF_TEST);
-    bool passed = job_run(
-        job, &(struct launch){.allocator = allocator, .timeout_seconds = plan_timeout(plan, NULL)});
+    bool passed = false;
+    const struct job *job = job_ask(JOB_SELF_TEST, allocator, plan_timeout(plan, NULL), &passed);
     allocator->has_own_thread = job->has_own_thread;
     if (passed || interrupted())
         return;
-    EACH (const struct planned_cell, cell, plan->cells) {
+    EACH (struct planned_cell, cell, plan->cells) {
         if (cell->allocator == allocator && cell->runs_left + sampled_runs_left(plan, cell) > 0)
-            save_failure(plan, cell->record, job->error);
+            save_runs(plan, &(struct attempt){cell, .job = (struct job *)job}, 1);
     }
 }
 
@@ -81,7 +80,6 @@ static bool give_each_a_round(struct plan *plan, struct progress *progress, bool
 
 bool plan_execute(struct plan *plan, const char *path)
 {
-    catch_interrupts();
     plan->results_path = path;
     results_save(plan->results, path);
     EACH (const struct rivals, rivals, plan->rivals)
@@ -103,5 +101,8 @@ bool plan_execute(struct plan *plan, const char *path)
         continue;
     progress_end();
     results_save(plan->results, path);
-    return !interrupted();
+    bool is_finished = !interrupted();
+    EACH (const struct planned_cell, cell, plan->cells)
+        is_finished &= !cell->is_set_aside && !cell->record->outcome.cause;
+    return is_finished;
 }

@@ -43,9 +43,21 @@ const char *go_on_path(void)
 
 struct go_command {
     const char *folder;
+    const struct settings *settings;
     char **arguments;
     FILE *output;
 };
+
+void go_clear_inherited(void)
+{
+    static const char *const places[] = {"GOCACHE", "GOTMPDIR", "GOPATH", NULL};
+    g_auto(GStrv) names = g_listenv();
+    for (char **name = names; *name; name++) {
+        if ((g_str_has_prefix(*name, "GO") || g_str_has_prefix(*name, "CGO_")) &&
+            !g_strv_contains(places, *name))
+            unsetenv(*name);
+    }
+}
 
 static void become_go(const void *argument)
 {
@@ -53,17 +65,20 @@ static void become_go(const void *argument)
     /* Go needs a cache, and makes one only under a home. */
     if (!getenv("HOME") && !getenv("XDG_CACHE_HOME"))
         setenv("GOCACHE", format_text("%s/cache", command->folder), 0);
-    /* The tool finds its own runtime, unless this names another's. */
-    unsetenv("GOROOT");
+    go_clear_inherited();
+    /* The first leaves out what `go env -w` has stored. */
+    setenv("GOENV", "off", 1);
+    setenv("GOTOOLCHAIN", "local", 1);
+    settings_export(command->settings);
     if (chdir(command->folder) == 0 && dup2(fileno(command->output), STDOUT_FILENO) >= 0)
         process_exec(command->arguments);
     _exit(EXIT_FAILED);
 }
 
-/* Its stdout goes to `output`. */
-static void run_go(const char *folder, char **arguments, FILE *output)
+static void run_go(struct go_command command, char **arguments)
 {
-    if (process_wait(process_fork(become_go, &(struct go_command){folder, arguments, output}, 0)))
+    command.arguments = arguments;
+    if (process_wait(process_fork(become_go, &command, 0)))
         notice("`go %s` failed", arguments[1]);
 }
 
@@ -75,26 +90,25 @@ static int remove_entry(const char *path, const struct stat *status, int kind, s
     return remove(path);
 }
 
-static bool has_metrics(const char *version)
-{
-    return strncmp(version, "go1.", 4) != 0 || strtol(version + 4, NULL, 10) >= 16;
-}
-
-static void build(char *tool, struct go_program *program)
+static void build(char *tool, const struct settings *settings, struct go_program *program)
 {
     g_autofree char *template = format_text("%s/spanlab-go-XXXXXX", scratch_directory());
     g_autofree char *folder = mkdtemp(template) ? realpath(template, NULL) : NULL;
     if (!folder)
         die(EXIT_FAILED, "cannot make a folder under %s: %s", scratch_directory(), strerror(errno));
     FILE *output = scratch_file();
-    run_go(folder, (char *[]){tool, "version", NULL}, output);
+    struct go_command command = {folder, settings, .output = output};
+    run_go(command, (char *[]){tool, "version", NULL});
     rewind(output);
     if (fscanf(output, "go version %127s", program->version) != 1)
         snprintf(program->version, sizeof program->version, "unknown");
+    program->release = g_str_has_prefix(program->version, "go1.")
+                           ? strtol(program->version + 4, NULL, 10)
+                           : LONG_MAX;
     g_autofree char *source = require_companion("workloads.go");
     g_autofree char *readings =
-        require_companion(has_metrics(program->version) ? "metrics.go" : "memstats.go");
-    run_go(folder, (char *[]){tool, "build", "-o", "workloads", source, readings, NULL}, output);
+        require_companion(program->release >= 16 ? "metrics.go" : "memstats.go");
+    run_go(command, (char *[]){tool, "build", "-o", "workloads", source, readings, NULL});
     /* The workers inherit the open file, so nothing is left behind however this process ends. */
     int descriptor = open(pool_format("%s/workloads", folder), O_RDONLY);
     nftw(folder, remove_entry, 16, FTW_DEPTH | FTW_PHYS);
@@ -104,12 +118,14 @@ static void build(char *tool, struct go_program *program)
     fclose(output);
 }
 
-const struct go_program *go_program(const char *tool)
+const struct go_program *go_program(const struct allocator *allocator)
 {
     static struct map *built;
     built = built ? built : map_new();
-    struct entry *entry = map_add(built, tool);
+    struct entry *entry = map_add(
+        built, pool_format("%s%s", allocator->collector, settings_next(allocator->typed_name)));
     if (!entry->value)
-        build((char *)entry->key, entry->value = pool_alloc(1, sizeof(struct go_program)));
+        build((char *)allocator->collector, &allocator->settings,
+              entry->value = pool_alloc(1, sizeof(struct go_program)));
     return entry->value;
 }

@@ -2,6 +2,8 @@
 #ifndef HARNESS_MEASURE_GO_H
 #define HARNESS_MEASURE_GO_H
 
+#include "harness/measure/allocator.h"
+
 /* Each returns the whole path of a `go` tool, or NULL. */
 const char *go_on_path(void);
 /* `root` is a toolchain's folder, or the tool itself. */
@@ -12,9 +14,12 @@ const char *go_prepared(const char *build);
 struct go_program {
     char path[64]; /* that child processes can run */
     char version[128];
+    long release; /* the 19 of go1.19 */
 };
 
-/* Builds once for each tool. Exits if that fails. */
-const struct go_program *go_program(const char *tool);
+/* Builds once for each tool and its env: settings. Exits if that fails. */
+const struct go_program *go_program(const struct allocator *allocator);
+/* Takes what could change a build or a run of Go out of this process's environment. */
+void go_clear_inherited(void);
 
 #endif

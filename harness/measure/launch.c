@@ -2,6 +2,7 @@
 
 #include "harness/common/util.h"
 #include "harness/measure/go.h"
+#include "harness/measure/inputs.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -56,20 +57,29 @@ double job_metric(const struct job *job, enum metric metric)
     return 0;
 }
 
-/* For LD_PRELOAD. A helper comes first, since it looks for the next malloc. */
+static void add_helper(GString *list, const char *name)
+{
+    string_join(list, ":", preload_name(require_companion(name)));
+}
+
+/* For LD_PRELOAD. The helpers come first, since they look for the next malloc. */
 static const char *preloads_of(const struct job *job, const struct launch *launch)
 {
-    const char *helper = "";
+    GString *list = pool_string();
+    setenv(JOB_VARIABLE, format_text("/proc/%d/fd/%d", job->parent, job->descriptor), 1);
+    if (launch->program)
+        add_helper(list, "spanlab-endings.so");
     if (launch->notes_path) {
-        helper = preload_name(require_companion("spanlab-serving-check.so"));
+        add_helper(list, "spanlab-serving-check.so");
         setenv(SERVING_FILE_VARIABLE, launch->notes_path, 1);
         setenv(SERVING_LIBRARY_VARIABLE, job->library, 1);
     } else if (job->takes_turns) {
-        helper = preload_name(require_companion("spanlab-clock.so"));
-        setenv(CLOCK_JOB_VARIABLE, format_text("/proc/%d/fd/%d", job->parent, job->descriptor), 1);
+        add_helper(list, "spanlab-clock.so");
     }
     const char *own = allocator_preloads(launch->allocator);
-    return format_text("%s%s%s", helper, *helper && *own ? ":" : "", own);
+    if (*own)
+        string_join(list, ":", own);
+    return list->str;
 }
 
 /* A program's threads are its own business, so it is confined to the CPUs as a whole. */
@@ -84,8 +94,8 @@ static void prepare_program(struct job *job, const struct launch *launch)
     hwloc_bitmap_free(cpus);
     setenv("SPANLAB_THREADS", format_text("%u", job->threads), 1);
     snprintf(job->preload, sizeof job->preload, "%s", preloads_of(job, launch));
-    dup2(launch->output, STDOUT_FILENO);
-    dup2(launch->errors, STDERR_FILENO);
+    dup2(fileno(launch->output), STDOUT_FILENO);
+    dup2(fileno(launch->errors), STDERR_FILENO);
 }
 
 static void become_worker(const void *argument)
@@ -97,27 +107,21 @@ static void become_worker(const void *argument)
     /* Its own group, so that a timeout reaches all its children. */
     setpgid(0, 0);
     signal(SIGTERM, SIG_DFL);
+    signal(SIGINT, SIG_DFL);
     unsetenv("LD_PRELOAD");
     unsetenv("SPANLAB_CONF");
+    if (job->runtime == RUNTIME_GO)
+        go_clear_inherited();
     settings_export(&launch->allocator->settings);
     if (*job->configuration)
         setenv("SPANLAB_CONF", job->configuration, 1);
     dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
     dup2(STDERR_FILENO, STDOUT_FILENO);
     GPtrArray *words = g_ptr_array_new();
-    for (const char *const *word = launch->profiler; word && *word; word++)
-        g_ptr_array_add(words, (char *)*word);
-    if (launch->program) {
+    if (launch->program)
         prepare_program(job, launch);
-    } else if (launch->profiler) {
-        /* The profiler itself must not run on the allocator. */
-        g_ptr_array_add(words, "/bin/sh");
-        g_ptr_array_add(words, "-c");
-        g_ptr_array_add(words, "export LD_PRELOAD=\"$0\"; exec \"$@\"");
-        g_ptr_array_add(words, (char *)allocator_preloads(launch->allocator));
-    } else if (*job->library || job->huge_pages || job->takes_turns) {
+    else if (*job->library || job->huge_pages || job->takes_turns)
         setenv("LD_PRELOAD", preloads_of(job, launch), 1);
-    }
     g_ptr_array_add(words, start->path);
     g_ptr_array_add(words, format_text("%d", job->descriptor));
     for (char **word = launch->program; word && *word; word++)
@@ -131,8 +135,7 @@ static void name_collector(struct job *job, const struct allocator *allocator)
 {
     job->runtime = allocator->peer->runtime;
     snprintf(job->collector, sizeof job->collector, "%s",
-             job->runtime == RUNTIME_GO ? go_program(allocator->collector)->path
-                                        : allocator->collector);
+             job->runtime == RUNTIME_GO ? go_program(allocator)->path : allocator->collector);
     job->memory_limit_bytes = allocator->memory_limit_bytes;
     if (allocator->gogc == SL_GOGC_OFF)
         snprintf(job->gogc, sizeof job->gogc, "off");
@@ -147,26 +150,48 @@ void job_start(struct job *job, const struct launch *launch)
     snprintf(job->library, sizeof job->library, "%s", launch->allocator->library);
     snprintf(job->configuration, sizeof job->configuration, "%s", launch->allocator->configuration);
     job->huge_pages = launch->allocator->settings.huge_pages;
+    job->is_tuned = launch->allocator->settings.tuned;
+    job->tuning =
+        launch->allocator->settings.has_own_tuning ? FAMILY_UNKNOWN : launch->allocator->family;
     if (launch->allocator->collector)
         name_collector(job, launch->allocator);
-    if (launch->go_program)
-        snprintf(job->collector, sizeof job->collector, "%s", launch->go_program);
 
     /* It must not outlive `bench`. A program's worker first ends the program. */
-    job->parent = launch->profiler ? 0 : getpid();
+    job->parent = getpid();
+    job->continuations = continuations();
     pid_t worker = process_fork(become_worker, &(struct start){job, launch, path},
-                                !launch->program   ? SIGKILL
-                                : launch->profiler ? SIGTERM
-                                                   : SIGCONT);
+                                launch->program ? SIGCONT : SIGKILL);
     /* The child may not have got so far yet. */
     setpgid(worker, worker);
     job->worker = worker;
+}
+
+/* NULL, or what has happened to the run that is no doing of its own. */
+static const char *disturbance_of(const struct job *job, int status, bool has_ended)
+{
+    const char *input = touched_input();
+    if (input)
+        return pool_format("%s was written during it", input);
+    if (has_ended && was_killed(status))
+        return pool_format("a signal from outside ended it%s: %s",
+                           WTERMSIG(status) == SIGKILL ? ", perhaps for want of memory" : "",
+                           strsignal(WTERMSIG(status)));
+    /* A whole run goes on while `bench` alone is stopped. */
+    bool was_paused = continuations() != job->continuations && (job->takes_turns || !has_ended);
+    return was_paused || job->was_continued ? "it was stopped for a time" : NULL;
 }
 
 bool job_finish(struct job *job, const struct launch *launch, bool has_ended)
 {
     /* Whatever it left running would disturb the next run. */
     int status = process_end_group(job->worker);
+    const char *disturbance = disturbance_of(job, status, has_ended);
+    if (disturbance) {
+        job->is_disturbed = true;
+        job->refused = false;
+        snprintf(job->error, sizeof job->error, "%s", disturbance);
+        return false;
+    }
     if (has_ended && job->finished && status == 0)
         return true;
     job->error[sizeof job->error - 1] = '\0';
@@ -188,15 +213,34 @@ bool job_run(struct job *job, const struct launch *launch)
     return job_finish(job, launch, process_await(job->worker, deadline_ns, false) == PROCESS_ENDED);
 }
 
+bool goes_again(const struct job *job, int *tries)
+{
+    enum { MOST_TRIES = 3 };
+    return job->is_disturbed && !interrupted() && ++*tries < MOST_TRIES;
+}
+
+const struct job *job_ask(enum job_kind kind, const struct allocator *allocator,
+                          double timeout_seconds, bool *succeeded)
+{
+    for (int tries = 0;;) {
+        struct job *job = job_begin(kind);
+        job->uses = allocator->uses;
+        *succeeded = job_run(
+            job, &(struct launch){.allocator = allocator, .timeout_seconds = timeout_seconds});
+        if (!goes_again(job, &tries))
+            return job;
+    }
+}
+
 const struct job *require_serving(struct allocator *allocator, double timeout_seconds)
 {
     /* Here, so that a path which cannot be preloaded is an error of usage and not of a run. */
     if (strchr(allocator->library, ':'))
         preload_name(allocator->library);
-    struct job *job = job_begin(JOB_IDENTIFY);
-    job->uses = allocator->uses;
-    bool served =
-        job_run(job, &(struct launch){.allocator = allocator, .timeout_seconds = timeout_seconds});
+    bool served = false;
+    const struct job *job = job_ask(JOB_IDENTIFY, allocator, timeout_seconds, &served);
+    if (job->is_disturbed || (!served && interrupted()))
+        die(EXIT_FAILED, "cannot try %s out: %s", allocator->name, job->error);
     if (job->refused)
         die(EXIT_USAGE, "%s is refused: %s", allocator->name, job->error);
     if (served && allocator->simulated)

@@ -14,12 +14,9 @@ struct launch {
 
     /* For a program. */
     char **program;
-    int output, errors;     /* where its stdout and stderr go */
+    FILE *output, *errors;  /* where its stdout and stderr go */
     const char *notes_path; /* optional */
     hwloc_topology_t topology;
-
-    const char *const *profiler; /* optional: a command that runs the words after it */
-    const char *go_program;      /* optional: a copy of the real Go's, to run in its place */
 };
 
 struct job *job_new(enum job_kind kind);
@@ -31,11 +28,16 @@ struct job *job_begin(enum job_kind kind);
 void job_start(struct job *job, const struct launch *launch);
 /*
  * Kills what is left of it. `has_ended` is false if it is out of time. Returns false if it failed,
- * crashed, hung or was interrupted. job->error says which.
+ * crashed, hung, or was disturbed or interrupted. job->error says which.
  */
 bool job_finish(struct job *job, const struct launch *launch, bool has_ended);
 /* Both, with the wait between. */
 bool job_run(struct job *job, const struct launch *launch);
+/* Whether a run was disturbed, and deserves another try. `tries` starts as 0. */
+bool goes_again(const struct job *job, int *tries);
+/* Runs a job that has no workload, and returns it as job_begin() does. */
+const struct job *job_ask(enum job_kind kind, const struct allocator *allocator,
+                          double timeout_seconds, bool *succeeded);
 /* 0 if the job has no such reading. */
 double job_metric(const struct job *job, enum metric metric);
 

@@ -64,7 +64,7 @@ const char *objection_to_rehearsals(const GPtrArray *cells)
         EACH_ENTRY (file, own) {
             if (map_add(written, file->key)->count++ > 0)
                 return objection_for(cell, pool_format("two copies at once would both write %s",
-                                                       basename(file->key)));
+                                                       pool_utf8(basename(file->key))));
         }
     }
     if (idle_share > MOST_IDLE_SHARE)

@@ -2,6 +2,7 @@
 
 #include "core/base/text.h"
 #include "harness/machine/topology.h"
+#include "harness/measure/inputs.h"
 #include "harness/recordings/recording.h"
 #include "spanlab_commit.h"
 
@@ -28,6 +29,8 @@ struct plan plan_open(bool simulated)
                         .simulated = simulated,
                         .topology = topology_load(NULL),
                         .results = results_new()};
+    if (!simulated)
+        settings_clear_inherited();
     g_autoptr(GDateTime) now = g_date_time_new_now_utc();
     /* A new generator, since a child of a fork would repeat the numbers of GLib's own. */
     g_autoptr(GRand) dice = g_rand_new();
@@ -41,8 +44,9 @@ struct plan plan_open(bool simulated)
 void plan_close(struct plan *plan)
 {
     EACH (struct task, task, plan->tasks) {
-        if (task->events)
-            fclose(task->events);
+        g_clear_pointer(&task->events, fclose);
+        g_clear_pointer(&task->last_output, fclose);
+        g_clear_pointer(&task->last_errors, fclose);
     }
 }
 
@@ -144,7 +148,11 @@ static void prepare_task(struct plan *plan, struct task *task)
     }
     if (kind != WORKLOAD_REPLAY)
         return;
+    const char *checksum = input_watch(task->choice.text);
     struct recording_summary summary = recording_summarise(task->choice.text, MOST_THREADS);
+    struct map *terms = map_add(plan->results->inputs, pool_utf8(task->choice.label))->value =
+        map_new();
+    map_add(terms, "recording")->text = checksum ? checksum : "unknown";
     task->lanes = (uint32_t)summary.concurrent_threads;
     if (task->lanes == 0)
         die(EXIT_USAGE, "the recording %s has no calls to replay", task->choice.text);
@@ -235,6 +243,9 @@ void plan_make_cells(struct plan *plan)
     method->shard = pool_format("%u/%u", plan->shard, plan->shards);
     EACH (struct task, task, plan->tasks)
         prepare_task(plan, task);
+    static const char *const helpers[] = {"spanlab-clock.so", "spanlab-endings.so"};
+    for (size_t index = 0; !plan->simulated && index < SL_COUNT_OF(helpers); index++)
+        input_watch(pool_adopt(require_companion(helpers[index]), free));
     EACH (struct allocator, allocator, plan->allocators)
         plan_describe_allocator(plan, allocator);
 

@@ -16,6 +16,8 @@ struct task {
     /* A program. */
     char **program;
     char *shell[4];
+    FILE *last_output, *last_errors;
+    bool is_identified; /* its inputs are in the results */
     /* A replay. */
     uint32_t lanes;
     FILE *events;
@@ -40,6 +42,7 @@ struct planned_cell {
     struct rehearsal rehearsal;
     double unsaved_seconds; /* spent on it since its last run */
     double runs_left;       /* timed ones, as far as can be told. See rivals_review() */
+    bool is_set_aside;      /* its runs keep being disturbed, so they are left for --resume */
 };
 
 /* The cells of one workload and number of threads. A round is a run of each. */
@@ -52,6 +55,7 @@ struct rivals {
     bool has_reference; /* its output on glibc is known */
     bool output_varies; /* even there */
     uint64_t output_hash;
+    bool usual_endings[ENDINGS]; /* of its processes, on glibc */
     double reference_cpu_ns;
 };
 
@@ -91,6 +95,8 @@ void plan_apply_sweeps(struct plan *plan);
 /* Checks the allocators, and fills plan->results with the method and the empty cells. */
 void plan_make_cells(struct plan *plan);
 void plan_describe_allocator(struct plan *plan, struct allocator *allocator);
+/* Runs each program on glibc, which shows what it consists of. Exits if one is refused. */
+void plan_identify_programs(struct plan *plan);
 /* Takes over the runs of earlier results, if they are of this very plan. */
 void plan_resume(struct plan *plan, struct results *earlier);
 
@@ -98,15 +104,19 @@ void plan_resume(struct plan *plan, struct results *earlier);
 void plan_note(struct plan *plan, const char *format, ...) SL_PRINTF(2);
 double plan_timeout(const struct plan *plan, const struct task *task);
 
-/* Measures what is still missing, and saves each run. False if interrupted. */
+/* Measures what is still missing, and saves each run. False if work is left for --resume. */
 bool plan_execute(struct plan *plan, const char *results_path);
+
+/* Writes each program's last output into the directory. */
+void plan_keep_outputs(const struct plan *plan);
+#define PROGRAM_FILES "program-+([0-9]).std@(out|err)"
 
 /* Fills a job in for a run of the cell, and returns it. The first for a replay unpacks its
  * recording. */
 struct job *plan_job(const struct plan *plan, const struct planned_cell *cell, struct job *job,
                      uint32_t round);
-/* For --trace. The first exits if there would be nothing to write, or no place for it. */
-void plan_check_trace(const struct plan *plan, const char *path);
+/* For --trace. The first exits if there would be nothing to write. */
+void plan_check_trace(const struct plan *plan);
 bool plan_trace(struct plan *plan, const char *path);
 
 #endif

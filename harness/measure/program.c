@@ -1,12 +1,17 @@
 /*
  * Real programs. A cell's first run is not timed: it warms the caches, and a library in each of its
- * processes says who serves malloc. Every run's output is compared with the output on glibc.
+ * processes says who serves malloc. Every run is compared with runs on glibc, in its output and in
+ * how its processes end.
  */
 #include "harness/measure/program.h"
 
 #include "core/base/text.h"
 #include "harness/common/files.h"
+#include "harness/common/output.h"
 #include "harness/machine/activity.h"
+#include "harness/measure/identity.h"
+#include "harness/measure/program_notes.h"
+#include "harness/results/results_file.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -15,59 +20,106 @@
 #include <string.h>
 #include <unistd.h>
 
-/* Runs on glibc that must all agree before a different output is blamed on an allocator. */
+/* Runs on glibc that must all agree before a difference is blamed on an allocator. */
 enum { CONFIRMING_RUNS = 3 };
-enum { WATCH_NS = 5000000 };
+enum { WATCH_NS = 5000000, LONGEST_TICK_NS = 11000000, COMMAND_NOT_FOUND = 127 };
 
 const struct allocator c_library = {.name = "glibc", .library = ""};
 
-static const char *path_for(const struct plan *plan, const struct task *task, const char *ending)
+/* Beside the results, since TMPDIR may be small, or take the memory that the program needs. */
+static FILE *new_stream(const struct plan *plan)
 {
-    return pool_format("%s/program-%zu.%s", plan->directory, task->number, ending);
+    FILE *stream = scratch_file_in(plan->directory);
+    fcntl(fileno(stream), F_SETFD, FD_CLOEXEC);
+    return stream;
 }
 
-static int create(const char *path)
+static const char *path_of(FILE *stream)
 {
-    int descriptor = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
-    if (descriptor < 0)
-        die(EXIT_FAILED, "cannot write %s: %s", path, strerror(errno));
-    return descriptor;
-}
-
-/* Copies that run at once have files of their own, which get the plain names when they end. */
-static const char *stream_path(const struct plan *plan, const struct attempt *attempt,
-                               const char *stream)
-{
-    return path_for(plan, attempt->cell->task,
-                    pool_format("%s.%d", stream, attempt->job->descriptor));
+    return pool_format("/proc/self/fd/%d", fileno(stream));
 }
 
 void program_prepare(const struct plan *plan, struct attempt *attempt)
 {
     attempt->launch.program = attempt->cell->task->program;
-    attempt->launch.output = create(stream_path(plan, attempt, "stdout"));
-    attempt->launch.errors = create(stream_path(plan, attempt, "stderr"));
+    attempt->launch.output = new_stream(plan);
+    attempt->launch.errors = new_stream(plan);
     attempt->launch.topology = plan->topology;
 }
 
-/* Returns the hash of its output. */
-static uint64_t collect_output(const struct plan *plan, struct attempt *attempt)
+void plan_keep_outputs(const struct plan *plan)
 {
-    struct job *job = attempt->job;
-    const char *output = path_for(plan, attempt->cell->task, "stdout");
-    const char *errors = path_for(plan, attempt->cell->task, "stderr");
-    close(attempt->launch.output);
-    close(attempt->launch.errors);
-    rename(stream_path(plan, attempt, "stdout"), output);
-    rename(stream_path(plan, attempt, "stderr"), errors);
-    if (job->refused)
-        die(EXIT_USAGE, "%s", job->error);
+    EACH (const struct task, task, plan->tasks) {
+        const char *stem = pool_format("%s/program-%zu", plan->directory, task->number);
+        if (task->last_output) {
+            output_copy(task->last_output, pool_format("%s.stdout", stem));
+            output_copy(task->last_errors, pool_format("%s.stderr", stem));
+        }
+    }
+}
+
+/* Closes the attempt's streams, unless it keeps them as the task's last. */
+static void put_away(struct attempt *attempt, bool keeps)
+{
+    struct task *task = attempt->cell->task;
+    struct launch *launch = &attempt->launch;
+    if (attempt->job->refused)
+        die(EXIT_USAGE, "%s", attempt->job->error);
+    g_autofree char *complaint = read_first_line(path_of(launch->errors), "");
+    if (!attempt->succeeded && !attempt->job->is_disturbed && *complaint)
+        sl_text_append(attempt->job->error, sizeof attempt->job->error, "; it wrote: %s",
+                       complaint);
+    g_clear_pointer(keeps ? &task->last_output : &launch->output, fclose);
+    g_clear_pointer(keeps ? &task->last_errors : &launch->errors, fclose);
+    task->last_output = keeps ? launch->output : task->last_output;
+    task->last_errors = keeps ? launch->errors : task->last_errors;
+}
+
+static uint64_t hash_output(const struct attempt *attempt)
+{
     uint64_t hash = 0;
-    attempt->succeeded = attempt->succeeded && hash_file(output, &hash);
-    g_autofree char *complaint = attempt->succeeded ? NULL : read_first_line(errors, "");
-    if (complaint && *complaint)
-        sl_text_append(job->error, sizeof job->error, "; it wrote: %s", complaint);
+    if (!hash_file(path_of(attempt->launch.output), &hash))
+        die(EXIT_FAILED, "cannot read the program's output back: %s", strerror(errno));
     return hash;
+}
+
+/*
+ * The first ending that is not among the usual ones, or 0. A test suite may crash a child on
+ * purpose and check that it did, but a shell does not look, so under a shell a crash is never
+ * usual.
+ */
+static int strange_ending(const struct job *job, const bool *usual)
+{
+    for (int ending = ENDINGS - 1; ending > 0; ending--) {
+        bool is_grave = ending == COMMAND_NOT_FOUND || is_crash(ending - ENDED_BY_SIGNAL);
+        bool is_harmless = ending == ENDED_BY_SIGNAL + SIGPIPE || ending == 128 + SIGPIPE ||
+                           !usual || usual[ending];
+        if (job->endings[true][ending] ? is_grave || !is_harmless
+                                       : job->endings[false][ending] && !is_harmless)
+            return ending;
+    }
+    return 0;
+}
+
+/* `usual` is NULL for a run on glibc. One that has failed already keeps its cause, unless killed.
+ */
+static void judge_endings(struct attempt *attempt, const bool *usual)
+{
+    static const bool none[ENDINGS];
+    struct job *job = attempt->job;
+    int ending = strange_ending(job, usual || attempt->succeeded ? usual : none);
+    int signal_number = MAX(ending - ENDED_BY_SIGNAL, 0);
+    bool is_killed = signal_number > 0 && !is_crash(signal_number);
+    if (ending == 0 || job->is_disturbed || !(attempt->succeeded || is_killed))
+        return;
+    attempt->succeeded = false;
+    job->is_disturbed = is_killed;
+    if (signal_number > 0)
+        snprintf(job->error, sizeof job->error, "a process of the program %s: %s",
+                 is_killed ? "got a signal from outside" : "crashed", strsignal(signal_number));
+    else
+        snprintf(job->error, sizeof job->error, "a process of the program exited with status %d",
+                 ending);
 }
 
 /* Runs it, and returns the share of looks that found no thread of it runnable. */
@@ -91,112 +143,162 @@ static double run_watched(struct attempt *attempt)
     return fmax(idle - 1, 0) / looks;
 }
 
-/* A whole run that is not timed, whose job lasts until the next. It is charged to the cell. */
-static struct attempt run_aside(const struct plan *plan, struct planned_cell *cell,
-                                const struct allocator *allocator, const char *notes_path,
-                                uint64_t *hash)
+/* By a path that the program's processes can open, wherever they go. */
+static const char *new_notes_file(const struct plan *plan)
 {
-    struct attempt attempt = {
-        cell, plan_job(plan, cell, job_begin(JOB_PROGRAM), 0),
-        .launch = {allocator, plan_timeout(plan, cell->task), .notes_path = notes_path}};
-    uint64_t start_ns = now_ns();
-    program_prepare(plan, &attempt);
-    if (notes_path)
-        cell->rehearsal.idle_share = run_watched(&attempt);
-    else
-        attempt.succeeded = job_run(attempt.job, &attempt.launch);
-    *hash = collect_output(plan, &attempt);
-    cell->unsaved_seconds += (double)(now_ns() - start_ns) / 1e9;
-    return attempt;
+    g_autofree char *folder = must(realpath(plan->directory, NULL));
+    const char *path = pool_format("%s/.spanlab-notes", folder);
+    int descriptor = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
+    if (descriptor < 0)
+        die(EXIT_FAILED, "cannot write %s: %s", path, strerror(errno));
+    close(descriptor);
+    remove_at_exit(path);
+    return path;
 }
 
-static bool is_launcher(const char *name)
+/* A whole run that is not timed. It is charged to the cell, and gets any notes if it succeeds. */
+static struct attempt *run_aside(struct plan *plan, struct planned_cell *cell,
+                                 const struct allocator *allocator, struct program_notes *notes)
 {
-    return g_strv_contains(
-        (const char *[]){"sh", "dash", "bash", "env", "time", "nice", "taskset", "timeout", NULL},
-        name);
-}
-
-/* For glibc too: a program with a malloc of its own would be measured under the wrong name. */
-static void read_notes(struct plan *plan, struct planned_cell *cell, char *notes)
-{
-    const char *program = cell->task->choice.label;
-    struct map *pending = map_new(); /* by process id, the execs that nothing has followed */
-    cell->rehearsal.written = map_new();
-    bool any_served = false;
-    bool more_than_launchers = false;
-    for (char *text = NULL; (text = strsep(&notes, "\n")) && *text;) {
-        char kind = *strsep(&text, " ");
-        const char *process = text ? strsep(&text, " ") : NULL;
-        if (text && kind == NOTE_WRITES)
-            map_add(cell->rehearsal.written, pool_utf8(text));
-        if (!text || kind == NOTE_WRITES)
-            continue;
-        if (kind == NOTE_RIVAL)
-            die(EXIT_USAGE, "'%s' is refused: %s would not serve it: %s", program,
-                cell->allocator->name, text);
-        map_add(pending, process)->text = kind == NOTE_EXEC ? text : NULL;
-        any_served |= kind == NOTE_SERVED;
-        more_than_launchers |= kind == NOTE_SERVED && !is_launcher(text);
-    }
-    const char *escaped = NULL;
-    EACH_ENTRY (exec, pending)
-        escaped = escaped ? escaped : exec->text;
-    if (!any_served || (escaped && !more_than_launchers))
-        die(EXIT_USAGE,
-            "'%s' is refused: %s ignores LD_PRELOAD, being static, setuid or started without it; "
-            "or the command did not wait for it",
-            program, escaped ? escaped : "it");
-    if (escaped)
-        plan_note(plan, "part of '%s' ignores LD_PRELOAD, and keeps its own malloc: %s", program,
-                  escaped);
-}
-
-struct attempt program_rehearse(struct plan *plan, struct planned_cell *cell)
-{
-    struct rivals *rivals = cell->rivals;
-    if (!rivals->has_reference) {
-        struct attempt reference = run_aside(plan, cell, &c_library, NULL, &rivals->output_hash);
-        rivals->reference_cpu_ns = job_metric(reference.job, METRIC_CPU_TIME);
-        if (!(rivals->has_reference = reference.succeeded))
-            return reference;
-    }
-    const char *relative = path_for(plan, cell->task, "serving");
-    close(create(relative));
-    g_autofree char *path = must(realpath(relative, NULL));
-    uint64_t hash = 0;
-    struct attempt attempt = run_aside(plan, cell, cell->allocator, path, &hash);
-    attempt.launch.notes_path = NULL;
-    g_autofree char *notes = read_text(path, LONG_TEXT_MIB);
-    unlink(path);
-    if (attempt.succeeded)
-        read_notes(plan, cell, notes);
-    return attempt;
-}
-
-/* Whether a strange output is the program's own doing. */
-static bool output_varies(struct plan *plan, struct planned_cell *cell)
-{
-    struct rivals *rivals = cell->rivals;
-    for (int turn = 0; turn < CONFIRMING_RUNS && !rivals->output_varies; turn++) {
-        uint64_t hash = 0;
-        if (run_aside(plan, cell, &c_library, NULL, &hash).succeeded &&
-            hash != rivals->output_hash) {
-            rivals->output_varies = true;
-            plan_note(plan, "the output of '%s' varies even on glibc, so it is not compared",
-                      cell->task->choice.label);
+    for (int tries = 0;;) {
+        struct attempt *attempt = new_array(1, sizeof *attempt);
+        const char *path = notes ? new_notes_file(plan) : NULL;
+        *attempt = (struct attempt){
+            cell, plan_job(plan, cell, job_new(JOB_PROGRAM), 0),
+            .launch = {allocator, plan_timeout(plan, cell->task), .notes_path = path}};
+        uint64_t start_ns = now_ns();
+        program_prepare(plan, attempt);
+        double idle_share = run_watched(attempt);
+        cell->rehearsal.idle_share = notes ? idle_share : cell->rehearsal.idle_share;
+        cell->unsaved_seconds += (double)(now_ns() - start_ns) / 1e9;
+        if (allocator == &c_library || !attempt->succeeded)
+            judge_endings(attempt, allocator == &c_library ? NULL : cell->rivals->usual_endings);
+        g_autofree char *text = path ? read_text(path, LONG_TEXT_MIB) : NULL;
+        if (path) {
+            unlink(path);
+            keep_at_exit(path);
         }
+        if (text && attempt->succeeded)
+            *notes = notes_read(plan, cell->task, allocator->name, text);
+        if (!goes_again(attempt->job, &tries))
+            return attempt;
+        put_away(attempt, false);
+        attempts_free(attempt, 1);
     }
-    return rivals->output_varies;
 }
 
+static void learn_endings(struct rivals *rivals, const struct job *job)
+{
+    for (size_t ending = 0; ending < ENDINGS; ending++)
+        rivals->usual_endings[ending] |= job->endings[false][ending] || job->endings[true][ending];
+}
+
+static void note_identity(struct plan *plan, struct task *task, struct map *terms)
+{
+    struct entry *known = map_add(plan->results->inputs, pool_utf8(task->choice.label));
+    const char *difference = known->value ? terms_difference(known->value, terms) : NULL;
+    if (difference)
+        die(EXIT_USAGE, "cannot resume '%s', because %s", task->choice.label, difference);
+    known->value = terms;
+    task->is_identified = true;
+    if (plan->results_path)
+        results_save(plan->results, plan->results_path);
+}
+
+/* The rivals' first run, on glibc. */
+static struct attempt *run_reference(struct plan *plan, struct planned_cell *cell)
+{
+    struct rivals *rivals = cell->rivals;
+    struct program_notes notes;
+    struct timespec began = {0};
+    clock_gettime(CLOCK_REALTIME, &began);
+    /* A file's time may lag by a tick. */
+    sleep_until_ns(now_ns() + LONGEST_TICK_NS);
+    struct attempt *attempt = run_aside(plan, cell, &c_library, &notes);
+    attempt->cause = CAUSE_PROGRAM;
+    rivals->has_reference = attempt->succeeded;
+    rivals->output_hash = hash_output(attempt);
+    rivals->reference_cpu_ns = job_metric(attempt->job, METRIC_CPU_TIME);
+    put_away(attempt, true);
+    if (!attempt->succeeded)
+        return attempt;
+    learn_endings(rivals, attempt->job);
+    struct map *terms = notes_identity(&notes, cell->task, began);
+    if (!cell->task->is_identified)
+        note_identity(plan, cell->task, terms);
+    return attempt;
+}
+
+void plan_identify_programs(struct plan *plan)
+{
+    const struct task *last = NULL;
+    EACH (struct planned_cell, cell, plan->cells) {
+        if (cell->task->program && cell->task != last && !interrupted())
+            attempts_free(run_reference(plan, cell), 1);
+        last = cell->task;
+    }
+}
+
+/* One more run on glibc, which shows what the program does by itself. False if it fails. */
+static bool consult_glibc(struct plan *plan, struct planned_cell *cell)
+{
+    struct rivals *rivals = cell->rivals;
+    struct attempt *control = run_aside(plan, cell, &c_library, NULL);
+    bool succeeded = control->succeeded;
+    if (succeeded)
+        learn_endings(rivals, control->job);
+    if (succeeded && hash_output(control) != rivals->output_hash) {
+        rivals->output_varies = true;
+        plan_note(plan, "the output of '%s' varies even on glibc, so it is not compared",
+                  cell->task->choice.label);
+    }
+    put_away(control, false);
+    attempts_free(control, 1);
+    return succeeded;
+}
+
+/* A hang is not tried on glibc, since that could take as long again. */
 void program_conclude(struct plan *plan, struct attempt *attempt)
 {
-    uint64_t hash = collect_output(plan, attempt);
-    if (!attempt->succeeded || hash == attempt->cell->rivals->output_hash ||
-        output_varies(plan, attempt->cell))
-        return;
-    attempt->succeeded = false;
-    snprintf(attempt->job->error, sizeof attempt->job->error,
-             "damaged data: the output differs from the output on glibc");
+    uint64_t output_hash = hash_output(attempt);
+    struct job *job = attempt->job;
+    const struct rivals *rivals = attempt->cell->rivals;
+    bool glibc_fails = false;
+    for (int turn = 0; attempt->succeeded && turn < CONFIRMING_RUNS && !interrupted(); turn++) {
+        if (strange_ending(job, rivals->usual_endings) ||
+            (output_hash != rivals->output_hash && !rivals->output_varies))
+            glibc_fails = !consult_glibc(plan, attempt->cell);
+    }
+    if (!attempt->succeeded) {
+        judge_endings(attempt, rivals->usual_endings);
+        glibc_fails = !job->is_disturbed && !job->refused && !interrupted() &&
+                      !g_str_has_prefix(job->error, "hung") && !consult_glibc(plan, attempt->cell);
+    }
+    judge_endings(attempt, rivals->usual_endings);
+    if (attempt->succeeded && output_hash != rivals->output_hash && !rivals->output_varies) {
+        attempt->succeeded = false;
+        snprintf(job->error, sizeof job->error,
+                 "damaged data: the output differs from the output on glibc");
+    }
+    attempt->cause = glibc_fails ? CAUSE_PROGRAM : NULL;
+    put_away(attempt, true);
+}
+
+struct attempt *program_rehearse(struct plan *plan, struct planned_cell *cell)
+{
+    if (!cell->rivals->has_reference) {
+        struct attempt *reference = run_reference(plan, cell);
+        if (!reference->succeeded)
+            return reference;
+        attempts_free(reference, 1);
+    }
+    struct program_notes notes = {0};
+    struct attempt *attempt = run_aside(plan, cell, cell->allocator, &notes);
+    cell->rehearsal.written = notes.written;
+    /* The timed runs are compared. This one only has to have worked. */
+    if (attempt->succeeded)
+        put_away(attempt, true);
+    else
+        program_conclude(plan, attempt);
+    return attempt;
 }

@@ -7,11 +7,11 @@
 
 extern const struct allocator c_library;
 
-/* Exits if the allocator would not serve it. The job lasts until the next job_begin(). */
-struct attempt program_rehearse(struct plan *plan, struct planned_cell *cell);
+/* Exits if the allocator would not serve it. attempts_free() frees the attempt. */
+struct attempt *program_rehearse(struct plan *plan, struct planned_cell *cell);
 /* Gives the launch the program, and files for its output. */
 void program_prepare(const struct plan *plan, struct attempt *attempt);
-/* Fails the attempt if its output is wrong. */
+/* Fails the attempt if its output is wrong or a process of it has failed, and finds the cause. */
 void program_conclude(struct plan *plan, struct attempt *attempt);
 
 #endif

@@ -1,5 +1,7 @@
-/* Continuing earlier results. */
+/* Continuing earlier results. They must have the same identity, and also the same plan. */
 #include "harness/measure/plan.h"
+
+#include "harness/measure/identity.h"
 
 #include <string.h>
 
@@ -9,13 +11,6 @@ static void require_same(const struct plan *plan, const char *what, const char *
     if (strcmp(then, now) != 0)
         die(EXIT_USAGE, "cannot resume %s, because \"%s\" differs\n\nthen:\n%s\nnow:\n%s",
             plan->directory, what, *then ? then : "none\n", *now ? now : "none\n");
-}
-
-/* How many packages, cores and CPUs a run may use, whichever a scheduler has given it. */
-static const char *cpu_counts(const struct machine *machine)
-{
-    const char *layout = machine->topology ? machine->topology : "";
-    return pool_format("%.*s\n", (int)strcspn(layout, "\n"), layout);
 }
 
 static const char *machine_text(const struct machine *machine)
@@ -34,61 +29,40 @@ static const char *sweeps_text(const struct results *results)
     return text->str;
 }
 
-static const char *recordings_text(const struct results *results)
+static void require_same_plan(const struct plan *plan, const struct results *earlier)
 {
-    GString *text = pool_string();
-    EACH_ENTRY (recording, results->recordings)
-        g_string_append_printf(text, "%s%s",
-                               record_text(recording_summary_fields, recording->value),
-                               recording_summary_text(recording->value));
-    return text->str;
-}
-
-static void require_same_allocators(const struct plan *plan, const struct results *earlier)
-{
-    struct map *names = map_new();
-    map_add_missing(names, earlier->allocators);
-    map_add_missing(names, plan->results->allocators);
-    EACH_ENTRY (name, names) {
-        const struct description *then = results_description(earlier, name->key);
-        const struct description *now = results_description(plan->results, name->key);
-        if (!descriptions_agree(then, now))
-            require_same(plan, "allocators",
-                         pool_format("%s\n%s", name->key, description_text(then)),
-                         pool_format("%s\n%s", name->key, description_text(now)));
-    }
+    const struct results *now = plan->results;
+    require_same(plan, "method", record_text(method_fields, &earlier->method),
+                 record_text(method_fields, &now->method));
+    require_same(plan, "sweeps", sweeps_text(earlier), sweeps_text(now));
+    const char *difference = results_difference(earlier, now);
+    if (difference)
+        die(EXIT_USAGE, "cannot resume %s, because %s", plan->directory, difference);
+    bool same = earlier->cells->len == plan->cells->len;
+    EACH (const struct cell, cell, now->cells)
+        same &= results_twin(earlier, cell) != NULL;
+    if (!same)
+        die(EXIT_USAGE,
+            "cannot resume %s, because its allocators, workloads or thread counts differ",
+            plan->directory);
 }
 
 void plan_resume(struct plan *plan, struct results *earlier)
 {
     const struct results *now = plan->results;
-    /* A requeued job lands on a sibling node, so the machine need only be one that could pool. */
-    const char *difference = machine_difference(&earlier->machine, &now->machine);
-    if (difference)
-        require_same(plan, difference, machine_text(&earlier->machine),
-                     machine_text(&now->machine));
-    require_same(plan, "topology", cpu_counts(&earlier->machine), cpu_counts(&now->machine));
-    require_same(plan, "method", record_text(method_fields, &earlier->method),
-                 record_text(method_fields, &now->method));
-    require_same(plan, "sweeps", sweeps_text(earlier), sweeps_text(now));
-    require_same_allocators(plan, earlier);
-    require_same(plan, "build", record_text(build_fields, &earlier->build),
-                 record_text(build_fields, &now->build));
-    require_same(plan, "recordings", recordings_text(earlier), recordings_text(now));
-    bool same = earlier->cells->len == plan->cells->len;
-    EACH (const struct cell, cell, now->cells)
-        same &= results_twin(earlier, cell) != NULL;
-    if (!same)
-        die(EXIT_USAGE, "cannot resume %s, because its workloads or thread counts differ",
-            plan->directory);
+    if (adopt_names(earlier, now, SAME_BUILDS)->entries->len > 0)
+        earlier->arguments = now->arguments;
+    require_same_plan(plan, earlier);
+    map_add_missing(earlier->inputs, now->inputs);
     EACH (struct planned_cell, cell, plan->cells) {
         cell->record = results_twin(earlier, cell->record);
-        if (cell->record->outcome.order)
-            cell->rivals->order = cell->record->outcome.order;
+        struct outcome *outcome = &cell->record->outcome;
+        if (outcome->order)
+            cell->rivals->order = outcome->order;
         /* A new --timeout gives the cells that hung another chance. */
-        const char **error = &cell->record->outcome.error;
-        if (plan->timeout_seconds > 0 && *error && g_str_has_prefix(*error, "hung"))
-            *error = NULL;
+        if (outcome->cause || (plan->timeout_seconds > 0 && outcome->error &&
+                               g_str_has_prefix(outcome->error, "hung")))
+            outcome->error = outcome->cause = NULL;
     }
     plan->results = earlier;
     if (strcmp(machine_text(&earlier->machine), machine_text(&now->machine)) != 0)

@@ -41,17 +41,13 @@ struct job *plan_job(const struct plan *plan, const struct planned_cell *cell, s
     return job;
 }
 
-static struct run failed_run(struct cell *cell, const char *error)
+static struct run failed_run(const struct attempt *attempt)
 {
+    struct cell *cell = attempt->cell->record;
     notice("FAILED: %s on %s with %u thread(s): %s", cell->workload, cell->allocator, cell->threads,
-           error);
-    return (struct run){cell, .outcome.error = pool_utf8(error)};
-}
-
-void save_failure(struct plan *plan, struct cell *cell, const char *error)
-{
-    struct run run = failed_run(cell, error);
-    results_add_runs(plan->results, plan->results_path, &run, 1);
+           attempt->job->error);
+    return (struct run){
+        cell, .outcome = {.error = pool_utf8(attempt->job->error), .cause = attempt->cause}};
 }
 
 static const char *unless_empty(const char *text)
@@ -82,7 +78,7 @@ static struct run run_of(struct plan *plan, const struct attempt *attempt, struc
     struct planned_cell *cell = attempt->cell;
     const struct job *job = attempt->job;
     if (!attempt->succeeded)
-        return failed_run(cell->record, job->error);
+        return failed_run(attempt);
     if (*job->remark)
         plan_note(plan, "%s: %s", cell->allocator->name, job->remark);
     size_t count = list_values(job, values);
@@ -110,11 +106,29 @@ static bool all_succeeded(const struct attempt *attempts, size_t count)
     return all;
 }
 
-/* A run that failed after an interrupt was cut short by it. The others of its round go with it. */
-static void save_runs(struct plan *plan, const struct attempt *attempts, size_t count)
+/* NULL if there is none. */
+static const struct attempt *first_disturbed(const struct attempt *attempts, size_t count)
 {
+    for (const struct attempt *attempt = attempts; attempt < attempts + count; attempt++) {
+        if (attempt->job->is_disturbed)
+            return attempt;
+    }
+    return NULL;
+}
+
+void save_runs(struct plan *plan, const struct attempt *attempts, size_t count)
+{
+    /* A run that failed after an interrupt was cut short by it. The others of its round go too. */
     if (interrupted() && !all_succeeded(attempts, count))
         return;
+    const struct attempt *disturbed = first_disturbed(attempts, count);
+    if (disturbed) {
+        const struct cell *cell = disturbed->cell->record;
+        disturbed->cell->is_set_aside = true;
+        plan_note(plan, "%s on %s with %u thread(s) was left for --resume after three tries: %s",
+                  cell->workload, cell->allocator, cell->threads, disturbed->job->error);
+        return;
+    }
     g_autofree struct run *runs = new_array(count, sizeof *runs);
     g_autofree struct run_value *values = new_array(count * MOST_VALUES, sizeof *values);
     for (size_t index = 0; index < count; index++)
@@ -139,8 +153,7 @@ static void warm_memory_for(struct planned_cell *const *cells, size_t count)
             (size_t)fmin(WARMED_SHARE * bytes, MOST_MEMORY_SHARE * available_memory("")));
 }
 
-/* With `instead`, all run on that allocator. discard() frees the attempts. */
-static struct attempt *run_together(struct plan *plan, struct planned_cell *const *cells,
+static struct attempt *try_together(struct plan *plan, struct planned_cell *const *cells,
                                     size_t count, enum job_kind kind, bool in_slices,
                                     const struct allocator *instead)
 {
@@ -178,11 +191,20 @@ static struct attempt *run_together(struct plan *plan, struct planned_cell *cons
     return attempts;
 }
 
-static void discard(struct attempt *attempts, size_t count)
+/* With `instead`, all run on that allocator. attempts_free() frees them. */
+static struct attempt *run_together(struct plan *plan, struct planned_cell *const *cells,
+                                    size_t count, enum job_kind kind, bool in_slices,
+                                    const struct allocator *instead)
 {
-    for (size_t index = 0; index < count; index++)
-        job_free(attempts[index].job);
-    free(attempts);
+    for (int tries = 0;;) {
+        struct attempt *attempts = try_together(plan, cells, count, kind, in_slices, instead);
+        const struct attempt *disturbed = first_disturbed(attempts, count);
+        if (!disturbed || !goes_again(disturbed->job, &tries))
+            return attempts;
+        plan_note(plan, "a run of %s on %s was repeated: %s", disturbed->cell->record->workload,
+                  disturbed->cell->record->allocator, disturbed->job->error);
+        attempts_free(attempts, count);
+    }
 }
 
 /* An untimed whole run of each cell that has had none. Returns the cells that have not failed. */
@@ -191,11 +213,10 @@ static GPtrArray *rehearse(struct plan *plan, const GPtrArray *cells)
     GPtrArray *alive = pool_list();
     EACH (struct planned_cell, cell, cells) {
         struct rehearsal *rehearsal = &cell->rehearsal;
-        if (!rehearsal->is_done && !cell->record->outcome.error && !interrupted()) {
-            struct attempt of_program =
-                cell->task->program ? program_rehearse(plan, cell) : (struct attempt){0};
-            struct attempt *attempt =
-                of_program.job ? &of_program : run_together(plan, &cell, 1, JOB_TIMED, false, NULL);
+        if (!rehearsal->is_done && !is_out(cell) && !interrupted()) {
+            struct attempt *attempt = cell->task->program
+                                          ? program_rehearse(plan, cell)
+                                          : run_together(plan, &cell, 1, JOB_TIMED, false, NULL);
             rehearsal->is_done = attempt->succeeded;
             rehearsal->cpu_ns = job_metric(attempt->job, METRIC_CPU_TIME);
             rehearsal->seconds = (double)(attempt->job->ended_ns - attempt->job->began_ns) / 1e9;
@@ -203,10 +224,9 @@ static GPtrArray *rehearse(struct plan *plan, const GPtrArray *cells)
             rehearsal->peak_bytes = job_metric(attempt->job, METRIC_PEAK_RSS);
             if (!attempt->succeeded)
                 save_runs(plan, attempt, 1);
-            if (!of_program.job)
-                discard(attempt, 1);
+            attempts_free(attempt, 1);
         }
-        if (rehearsal->is_done)
+        if (rehearsal->is_done && !is_out(cell))
             list_add(alive, cell);
     }
     return alive;
@@ -223,16 +243,16 @@ static const char *try_slices(struct plan *plan, const GPtrArray *cells, bool is
     const char *objection = NULL;
     if (is_trial && all_succeeded(attempts, cells->len)) {
         objection = objection_to_round(attempts, cells->len);
-    } else if (is_trial && !interrupted()) {
+    } else if (is_trial && !interrupted() && !first_disturbed(attempts, cells->len)) {
         struct attempt *controls =
             run_together(plan, members, cells->len, JOB_TIMED, true, &c_library);
         if (!all_succeeded(controls, cells->len))
             objection = objection_to_failure(members[0]);
-        discard(controls, cells->len);
+        attempts_free(controls, cells->len);
     }
     if (!objection)
         save_runs(plan, attempts, cells->len);
-    discard(attempts, cells->len);
+    attempts_free(attempts, cells->len);
     return objection;
 }
 
@@ -284,11 +304,11 @@ void run_round(struct plan *plan, const GPtrArray *cells, bool is_sampled)
         return;
     }
     EACH (struct planned_cell, cell, cells) {
-        if (cell->record->outcome.error || interrupted())
+        if (is_out(cell) || interrupted())
             continue;
         struct attempt *attempt =
             run_together(plan, &cell, 1, is_sampled ? JOB_SAMPLED : JOB_TIMED, false, NULL);
         save_runs(plan, attempt, 1);
-        discard(attempt, 1);
+        attempts_free(attempt, 1);
     }
 }

@@ -29,9 +29,16 @@ struct turns turns_for(const struct plan *plan, struct planned_cell *const *cell
 
 /* Runs each of these rivals once, starting them in their order, and saves the runs. */
 void run_round(struct plan *plan, const GPtrArray *cells, bool is_sampled);
-void save_failure(struct plan *plan, struct cell *cell, const char *error);
+/* Of one round. If one of them was disturbed, its cell is set aside, and none is saved. */
+void save_runs(struct plan *plan, const struct attempt *attempts, size_t count);
 
 /* stopping.c */
+
+/* Whether it has failed, or was set aside. */
+static inline bool is_out(const struct planned_cell *cell)
+{
+    return cell->record->outcome.error || cell->is_set_aside;
+}
 
 /* Sets each cell's runs_left, and under --precision or --budget ends those that have enough. */
 void rivals_review(const struct plan *plan, const struct rivals *rivals);

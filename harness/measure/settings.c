@@ -2,6 +2,7 @@
 
 #include "core/base/words.h"
 
+#include <fnmatch.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
@@ -11,28 +12,42 @@
 #define NAME_LETTERS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_"
 
 /* Each keeps its free memory, and gets larger thread caches where its manual offers them. */
-static const struct {
-    const char *variables[3];
-    const char *prefixes[3]; /* of all the variables that it reads */
-} families[MALLOC_FAMILIES] = {
-    /* A pad of 64 MiB is a thread's whole heap, which hugetlb=1 then advises in one piece. */
-    [FAMILY_GLIBC] = {{TUNABLES "=glibc.malloc.trim_threshold=0x10000000000"
-                                ":glibc.malloc.mmap_threshold=0x2000000"
-                                ":glibc.malloc.top_pad=0x4000000:glibc.malloc.tcache_count=256"},
-                      {TUNABLES, "MALLOC_"}},
-    [FAMILY_JEMALLOC] = {{"MALLOC_CONF=thp:always,metadata_thp:auto,dirty_decay_ms:-1,"
-                          "muzzy_decay_ms:-1,tcache_max:262144"},
-                         {"MALLOC_CONF"}},
-    [FAMILY_TCMALLOC] = {{"TCMALLOC_RELEASE_RATE=0",
-                          "TCMALLOC_MAX_TOTAL_THREAD_CACHE_BYTES=268435456"},
-                         {"TCMALLOC_"}},
-    /* Before version 2.1, the delay had the second name. */
-    [FAMILY_MIMALLOC] = {{"MIMALLOC_PURGE_DELAY=-1", "MIMALLOC_ALLOW_DECOMMIT=0"}, {"MIMALLOC_"}},
-};
-
 const char *const *tuned_variables(enum malloc_family family)
 {
-    return families[family].variables;
+    static const char *variables[MALLOC_FAMILIES][3] = {
+        /* Version 5.3 takes this name too, and 5.2 no other. */
+        [FAMILY_JEMALLOC] = {"MALLOC_CONF=thp:always,metadata_thp:auto,dirty_decay_ms:-1,"
+                             "muzzy_decay_ms:-1,lg_tcache_max:18"},
+        [FAMILY_TCMALLOC] = {"TCMALLOC_RELEASE_RATE=0",
+                             "TCMALLOC_MAX_TOTAL_THREAD_CACHE_BYTES=268435456"},
+        /* Before version 2.1, the delay had the second name. */
+        [FAMILY_MIMALLOC] = {"MIMALLOC_PURGE_DELAY=-1", "MIMALLOC_ALLOW_DECOMMIT=0"},
+    };
+    /* A pad of 64 MiB is a thread's whole heap, which hugetlb=1 then advises in one piece. */
+    variables[FAMILY_GLIBC][0] =
+        pool_format(TUNABLES "=glibc.malloc.trim_threshold=0x10000000000"
+                             ":glibc.malloc.mmap_threshold=0x2000000"
+                             ":glibc.malloc.top_pad=0x4000000:glibc.malloc.tcache_count=%u",
+                    tuned_tcache_count());
+    return variables[family];
+}
+
+void settings_clear_inherited(void)
+{
+    static const char pattern[] =
+        "@(*MALLOC_*|" TUNABLES "|GC_*|HEAPPROFILE|HEAPCHECK|SCUDO_OPTIONS|HUGETLB_MORECORE)";
+    GString *cleared = pool_string();
+    g_auto(GStrv) names = g_listenv();
+    for (char **name = names; *name; name++) {
+        /* mimalloc ignores the case of its variables. */
+        if (fnmatch(pattern, *name, FNM_EXTMATCH) == 0 || strncasecmp(*name, "mimalloc_", 9) == 0) {
+            string_join(cleared, ", ", *name);
+            unsetenv(*name);
+        }
+    }
+    if (cleared->len > 0)
+        notice("the runs do not get %s from your environment; give an allocator env:NAME=VALUE",
+               cleared->str);
 }
 
 static const char *const starts[] = {"env:", "thp=", "tuned=", "label="};
@@ -58,14 +73,16 @@ const char *settings_next(const char *text)
     return text;
 }
 
-static void set_variable(struct map **variables, const char *assignment, bool replaces)
+/* False if it keeps the value that it has. */
+static bool set_variable(struct map **variables, const char *assignment, bool replaces)
 {
     const char *sign = strchrnul(assignment, '=');
     *variables = *variables ? *variables : map_new();
     struct entry *entry =
         map_add(*variables, pool_format("%.*s", (int)(sign - assignment), assignment));
-    if (replaces || !entry->text)
-        entry->text = pool_text(sign + 1);
+    bool takes = replaces || !entry->text;
+    entry->text = takes ? pool_text(sign + 1) : entry->text;
+    return takes;
 }
 
 static void parse_variable(struct settings *settings, struct sl_word word)
@@ -119,7 +136,7 @@ void settings_complete(struct settings *settings, enum malloc_family family)
 {
     for (const char *const *variable = tuned_variables(family); settings->tuned && *variable;
          variable++)
-        set_variable(&settings->environment, *variable, false);
+        settings->has_own_tuning |= !set_variable(&settings->environment, *variable, false);
     if (family != FAMILY_GLIBC || !settings->huge_pages)
         return;
     /* No preload sees the mappings that glibc makes for itself. */
@@ -139,18 +156,9 @@ void settings_export(const struct settings *settings)
     }
 }
 
-void settings_describe(const struct settings *settings, enum malloc_family family,
-                       struct description *description)
+void settings_describe(const struct settings *settings, struct description *description)
 {
-    struct map *variables = map_new();
-    if (settings->environment)
-        map_add_missing(variables, settings->environment);
-    for (const char *const *prefix = families[family].prefixes; *prefix; prefix++) {
-        for (char **inherited = environ; *inherited; inherited++) {
-            if (g_str_has_prefix(*inherited, *prefix) && strchr(*inherited, '='))
-                set_variable(&variables, *inherited, false);
-        }
-    }
+    const struct map *variables = settings->environment ? settings->environment : map_new();
     EACH_ENTRY (variable, variables)
         map_add(description->others, pool_utf8(pool_format("env:%s", variable->key)))->text =
             pool_utf8(variable->text);

@@ -10,6 +10,7 @@ struct settings {
     struct map *environment; /* NULL, or the text of each variable */
     bool huge_pages;         /* as the kernel's mode `always` would give them */
     bool tuned;
+    bool has_own_tuning; /* an env: stands in the place of a variable of `tuned` */
 };
 
 /* Returns the name without its settings. Exits on a bad one. */
@@ -20,9 +21,9 @@ void settings_complete(struct settings *settings, enum malloc_family family);
 const char *const *tuned_variables(enum malloc_family family);
 /* Puts the variables in this process's environment. */
 void settings_export(const struct settings *settings);
-/* Adds them to an allocator's description, with any that its family would inherit from here. */
-void settings_describe(const struct settings *settings, enum malloc_family family,
-                       struct description *description);
+void settings_describe(const struct settings *settings, struct description *description);
+/* Takes the variables that tune a malloc out of this process's environment, with a notice. */
+void settings_clear_inherited(void);
 
 /* The comma before the next setting, or the end. A value may have other commas. */
 const char *settings_next(const char *text);

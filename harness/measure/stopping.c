@@ -12,7 +12,7 @@
 uint32_t sampled_runs_left(const struct plan *plan, const struct planned_cell *cell)
 {
     uint32_t wanted = cell->task->program ? 0 : plan->method.latency_runs;
-    return cell->record->outcome.error ? 0 : wanted - MIN(wanted, cell->record->sampled_runs);
+    return is_out(cell) ? 0 : wanted - MIN(wanted, cell->record->sampled_runs);
 }
 
 double run_seconds(const struct plan *plan, const struct planned_cell *cell)
@@ -125,9 +125,8 @@ void rivals_review(const struct plan *plan, const struct rivals *rivals)
     GPtrArray *alive = pool_list();
     EACH (struct planned_cell, cell, rivals->cells) {
         const struct cell *record = cell->record;
-        cell->runs_left =
-            record->outcome.error ? 0 : fmax((double)plan->method.runs - record->runs, 0);
-        if (!record->outcome.error)
+        cell->runs_left = is_out(cell) ? 0 : fmax((double)plan->method.runs - record->runs, 0);
+        if (!is_out(cell))
             list_add(alive, cell);
     }
     if (alive->len > 0 && !isnan(plan->method.budget)) {

@@ -2,6 +2,7 @@
 #include "harness/measure/plan.h"
 
 #include "harness/common/files.h"
+#include "harness/common/output.h"
 
 #include <jansson.h>
 
@@ -11,7 +12,7 @@ static bool can_be_traced(const struct planned_cell *cell)
            *cell->allocator->configuration && !cell->allocator->simulated;
 }
 
-void plan_check_trace(const struct plan *plan, const char *path)
+void plan_check_trace(const struct plan *plan)
 {
     bool has_any = false;
     EACH (const struct planned_cell, cell, plan->cells)
@@ -19,7 +20,6 @@ void plan_check_trace(const struct plan *plan, const char *path)
     if (!has_any)
         die(EXIT_USAGE,
             "--trace needs a collected workload, such as gc-trees, measured on a configuration");
-    output_check(path);
 }
 
 static bool add_events(struct plan *plan, guint place, json_t *events)
@@ -59,9 +59,13 @@ bool plan_trace(struct plan *plan, const char *path)
     bool complete = true;
     for (guint place = 0; place < plan->cells->len && !interrupted(); place++)
         complete &= !can_be_traced(plan->cells->pdata[place]) || add_events(plan, place, events);
+    if (!complete || interrupted()) {
+        notice("%s is not written, because a trace is missing", path);
+        return false;
+    }
     struct output output = output_open(path);
     json_dumpf(trace, output.stream, JSON_COMPACT | JSON_REAL_PRECISION(13));
     output_close(&output);
     notice("the trace is %s, which Perfetto opens", path);
-    return complete && !interrupted();
+    return true;
 }

@@ -24,6 +24,13 @@ struct player {
     double operations;        /* their sum */
 };
 
+void attempts_free(struct attempt *attempts, size_t count)
+{
+    for (size_t index = 0; index < count; index++)
+        job_free(attempts[index].job);
+    free(attempts);
+}
+
 static uint64_t operations_of(const struct job *job)
 {
     uint64_t operations = 0;
@@ -148,16 +155,26 @@ static bool has_transfer(const struct job *job)
     return job->threads >= 2 && !job->oversubscribed && job->cpus[0] != NO_CPU;
 }
 
-static void note_transfer(const struct job *job, GArray *transfers)
+/* The machine's state, before each cycle of turns and after the last. */
+struct probes {
+    GArray *transfers;
+    double pace_sum;
+};
+
+static void probe_machine(const struct job *job, struct probes *probes)
 {
+    probes->pace_sum += probe_pace(job->cpus[probes->transfers->len % job->threads]);
     double ns = has_transfer(job) ? probe_transfer(job->cpus[0], job->cpus[1]) : 0;
-    g_array_append_val(transfers, ns);
+    g_array_append_val(probes->transfers, ns);
 }
 
-static void report_transfer(struct job *job, double ns)
+static void report_machine(struct job *job, const struct probes *probes, double transfer_ns)
 {
     if (has_transfer(job) && job->reading_count < METRICS)
-        job->readings[job->reading_count++] = (struct metric_value){METRIC_TRANSFER, ns};
+        job->readings[job->reading_count++] = (struct metric_value){METRIC_TRANSFER, transfer_ns};
+    if (job->reading_count < METRICS)
+        job->readings[job->reading_count++] =
+            (struct metric_value){METRIC_CORE_PACE, probes->pace_sum / probes->transfers->len};
 }
 
 /*
@@ -165,11 +182,12 @@ static void report_transfer(struct job *job, double ns)
  * longer turns: on a busy CPU, a short one may be over before its thread has been scheduled.
  */
 static void run_cycles(struct player *players, size_t count, struct turns turns,
-                       const gsl_rng *random, GArray *transfers)
+                       const gsl_rng *random, struct probes *probes)
 {
+    const GArray *transfers = probes->transfers;
     const struct job *job = players[0].attempt->job;
     for (bool goes_on = true; goes_on;) {
-        note_transfer(job, transfers);
+        probe_machine(job, probes);
         if (turns.cycles > 0 && transfers->len > turns.cycles)
             turns.ns = fmin(2 * turns.ns, LONGEST_TURN_NS);
         gsl_ran_shuffle(random, players, count, sizeof *players);
@@ -182,7 +200,7 @@ static void run_cycles(struct player *players, size_t count, struct turns turns,
                 (turns.cycles == 0 || transfers->len < turns.cycles || player->operations == 0);
         }
     }
-    note_transfer(job, transfers);
+    probe_machine(job, probes);
 }
 
 void take_turns(struct attempt *attempts, size_t count, struct turns turns, const gsl_rng *random)
@@ -199,7 +217,8 @@ void take_turns(struct attempt *attempts, size_t count, struct turns turns, cons
         finish_unless_stopped(player);
     }
     g_autoptr(GArray) transfers = g_array_new(false, false, sizeof(double));
-    run_cycles(players, count, turns, random, transfers);
+    struct probes probes = {transfers, 0};
+    run_cycles(players, count, turns, random, &probes);
     g_autofree bool *flags = new_array(transfers->len, sizeof *flags);
     double transfer = choose_cycles(transfers, flags);
     /* Nothing can be left out of a run that goes to its end. A stray probe or two do not count. */
@@ -212,7 +231,7 @@ void take_turns(struct attempt *attempts, size_t count, struct turns turns, cons
             job_finish(job, &player->attempt->launch, false);
         else if (player->state == PROCESS_STOPPED)
             end_timed(player, flags);
-        report_transfer(job, transfer);
+        report_machine(job, &probes, transfer);
         g_array_unref(player->tallies);
     }
 }
@@ -220,10 +239,11 @@ void take_turns(struct attempt *attempts, size_t count, struct turns turns, cons
 void take_one_turn(struct attempt *attempt)
 {
     g_autoptr(GArray) transfers = g_array_new(false, false, sizeof(double));
-    note_transfer(attempt->job, transfers);
+    struct probes probes = {transfers, 0};
+    probe_machine(attempt->job, &probes);
     attempt->succeeded = job_run(attempt->job, &attempt->launch);
-    note_transfer(attempt->job, transfers);
+    probe_machine(attempt->job, &probes);
     double *times = (double *)transfers->data;
-    report_transfer(attempt->job,
-                    isinf(transfer_boundary(times, 2, 1)) ? fmin(times[0], times[1]) : 0);
+    report_machine(attempt->job, &probes,
+                   isinf(transfer_boundary(times, 2, 1)) ? fmin(times[0], times[1]) : 0);
 }

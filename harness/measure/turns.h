@@ -15,8 +15,12 @@ struct attempt {
     struct job *job;
     struct launch launch;
     bool succeeded;
-    double seconds; /* in its turns, with its start and its end */
+    const char *cause; /* of a failure, as in struct outcome */
+    double seconds;    /* in its turns, with its start and its end */
 };
+
+/* An array from new_array(), with its jobs. */
+void attempts_free(struct attempt *attempts, size_t count);
 
 struct turns {
     double ns;
@@ -28,7 +32,7 @@ struct turns {
 /* Runs the jobs to their ends, and starts them in their order. They are one workload on the same
  * CPUs. */
 void take_turns(struct attempt *attempts, size_t count, struct turns turns, const gsl_rng *random);
-/* A whole run, with the transfer time that it had at both ends. */
+/* A whole run, with the machine's state at both ends. */
 void take_one_turn(struct attempt *attempt);
 
 #endif

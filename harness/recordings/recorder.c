@@ -29,14 +29,15 @@ void *__libc_memalign(size_t alignment, size_t bytes);
 void __libc_free(void *block);
 // NOLINTEND(bugprone-reserved-identifier)
 
-enum { WINDOW_ENTRIES = 32768, WINDOW_BYTES = WINDOW_ENTRIES * sizeof(struct journal_entry) };
+/* The windows double up to this, so that a journal's size follows its calls. */
+enum { MOST_WINDOW_BYTES = 1 << 20 };
 
 /* Recursive, because realloc holds it around its notes. */
 static pthread_mutex_t mutex = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
 /* All guarded by the mutex. */
 static char path[PATH_MAX];
 static struct journal_entry *window;
-static size_t used;
+static size_t used, window_bytes;
 static off_t file_bytes;
 static uint32_t threads;
 static bool stopped;
@@ -46,20 +47,27 @@ static SL_THREAD_LOCAL uint32_t own_thread;
 /* The file is opened anew each time, since programs close descriptors that they do not know. */
 static bool next_window(void)
 {
+    off_t bytes = file_bytes == 0                  ? getpagesize()
+                  : file_bytes < MOST_WINDOW_BYTES ? file_bytes
+                                                   : MOST_WINDOW_BYTES;
     int descriptor = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
     void *mapping = MAP_FAILED;
-    if (descriptor >= 0 && posix_fallocate(descriptor, file_bytes, WINDOW_BYTES) == 0)
+    if (descriptor >= 0 && posix_fallocate(descriptor, file_bytes, bytes) == 0)
         mapping =
-            mmap(NULL, WINDOW_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor, file_bytes);
+            mmap(NULL, (size_t)bytes, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor, file_bytes);
     if (descriptor >= 0)
         close(descriptor);
-    if (mapping == MAP_FAILED)
+    /* A part of a window would hide the mark at the end of the last one. */
+    if (mapping == MAP_FAILED) {
+        (void)!truncate(path, file_bytes);
         return false;
+    }
     if (window)
-        munmap(window, WINDOW_BYTES);
+        munmap(window, window_bytes);
     window = mapping;
     used = 0;
-    file_bytes += WINDOW_BYTES;
+    window_bytes = (size_t)bytes;
+    file_bytes += bytes;
     return true;
 }
 
@@ -81,7 +89,7 @@ static void start_journal(void)
 static void forget_parents_journal(void)
 {
     if (window)
-        munmap(window, WINDOW_BYTES);
+        munmap(window, window_bytes);
     window = NULL;
     file_bytes = 0;
     threads = own_thread = 0;
@@ -106,7 +114,7 @@ static void note(enum step_kind kind, const void *address, size_t bytes, uint64_
         *entry = (struct journal_entry){(uintptr_t)address, bytes, detail, 0, kind};
         /* The thread comes last, so that a killed process leaves no half entry. */
         __atomic_store_n(&entry->thread, own_thread, __ATOMIC_RELEASE);
-        stopped = used == WINDOW_ENTRIES && !next_window();
+        stopped = used * sizeof *entry == window_bytes && !next_window();
         if (stopped)
             entry->kind = JOURNAL_NO_ROOM;
     }

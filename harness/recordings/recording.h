@@ -31,8 +31,11 @@ const char *recording_program(const struct recording_reader *reader);
 bool recording_read(struct recording_reader *reader, struct event *event);
 _Noreturn void recording_refuse(const struct recording_reader *reader, const char *problem);
 
-/* False if the journal is incomplete, because its process found no room for it. */
-bool recording_from_journal(const char *journal_path, const char *path);
+/* Follows the program's name in the recording of a run that did not come to its own end. */
+#define CUT_SHORT " (cut short)"
+/* Whether the journal lacks calls, because its process found no room for them. */
+bool journal_is_incomplete(const char *journal_path);
+void recording_from_journal(const char *journal_path, const char *path, bool is_cut_short);
 
 /* Checks a recording, and sums it up. */
 struct recording_summary recording_summarise(const char *path, uint32_t most_lanes);

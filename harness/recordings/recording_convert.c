@@ -108,17 +108,25 @@ static void convert(struct converter *converter, const struct journal_entry *ent
         g_queue_push_tail(&converter->orphans, g_queue_pop_head(&thread->free_slots));
 }
 
-bool recording_from_journal(const char *journal_path, const char *path)
+/* A window that had no successor is full, and ends in the mark. */
+bool journal_is_incomplete(const char *journal_path)
+{
+    struct journal_entry last;
+    FILE *journal = fopen(journal_path, "rbe");
+    bool is_whole = journal && fseek(journal, -(long)sizeof last, SEEK_END) == 0 &&
+                    fread(&last, sizeof last, 1, journal) == 1 && last.kind != JOURNAL_NO_ROOM;
+    if (journal)
+        fclose(journal);
+    return !is_whole;
+}
+
+void recording_from_journal(const char *journal_path, const char *path, bool is_cut_short)
 {
     struct journal_header header;
     struct journal_entry entry = {0};
     FILE *journal = fopen(journal_path, "rbe");
-    if (!journal)
+    if (!journal || fread(&header, sizeof header, 1, journal) != 1)
         die(EXIT_FAILED, "cannot read %s: %s", journal_path, strerror(errno));
-    if (fread(&header, sizeof header, 1, journal) != 1) {
-        fclose(journal);
-        return false;
-    }
     header.program[sizeof header.program - 1] = '\0';
 
     /* The first pass finds each thread's last entry. */
@@ -131,9 +139,9 @@ bool recording_from_journal(const char *journal_path, const char *path)
                                     sizeof *converter.threads);
         converter.threads[entry.thread].entries_left++;
     }
-    bool complete = entry.kind != JOURNAL_NO_ROOM;
 
-    converter.writer = recording_create(path, header.program);
+    converter.writer =
+        recording_create(path, pool_format("%s%s", header.program, is_cut_short ? CUT_SHORT : ""));
     fseek(journal, sizeof header, SEEK_SET);
     while (count-- > 0 && fread(&entry, sizeof entry, 1, journal) == 1)
         convert(&converter, &entry);
@@ -143,5 +151,4 @@ bool recording_from_journal(const char *journal_path, const char *path)
     g_hash_table_unref(converter.live);
     g_queue_clear(&converter.orphans);
     free(converter.threads);
-    return complete;
 }

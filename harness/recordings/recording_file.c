@@ -2,7 +2,7 @@
  */
 #include "harness/recordings/recording.h"
 
-#include "harness/common/files.h"
+#include "harness/common/output.h"
 
 #include <errno.h>
 #include <string.h>
@@ -179,6 +179,11 @@ struct recording_reader *recording_open(const char *path)
          index++) {
         uint64_t letter = get(reader, UINT8_MAX);
         reader->program[index] = (char)(letter >= ' ' && letter < 127 ? letter : '?');
+    }
+    static GQuark last_told;
+    if (g_str_has_suffix(reader->program, CUT_SHORT) && last_told != g_quark_from_string(path)) {
+        notice("%s is of a run that was cut short by a signal", path);
+        last_told = g_quark_from_string(path);
     }
     return reader;
 }

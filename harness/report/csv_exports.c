@@ -59,9 +59,7 @@ static void write_medians(const struct section *section, guint number, const str
 
 void write_csv(const GPtrArray *sections, FILE *stream)
 {
-    fputs("workload,allocator,threads,kind,metric,unit,median,ci_low,ci_high,runs,ci_level,"
-          "oversubscribed,section,machine,error,bottleneck,finished,caveat\n",
-          stream);
+    fputs(CSV_START "oversubscribed,section,machine,error,bottleneck,finished,caveat\n", stream);
     for (guint index = 0; index < sections->len; index++) {
         const struct section *section = sections->pdata[index];
         EACH (const struct cell, cell, section->results->cells)
@@ -88,7 +86,7 @@ static struct map *compared_metrics(const struct section *section)
 
 void write_ratios(const GPtrArray *sections, FILE *stream)
 {
-    fputs("workload,allocator,baseline,threads,kind,metric,ratio,ci_low,ci_high,verdict\n", stream);
+    fputs(RATIOS_START, stream);
     EACH (const struct section, section, sections) {
         const struct map *metrics = compared_metrics(section);
         EACH_ENTRY (metric, metrics) {
@@ -204,9 +202,7 @@ void write_runs(const GPtrArray *sections, FILE *stream)
     GPtrArray *all = pool_list();
     for (guint index = 0; index < sections->len; index++)
         add_rows(all, &variation, sections->pdata[index], index + 1);
-    fputs("workload,allocator,threads,kind,run,metric,unit,value,group,series,oversubscribed,"
-          "section,finished,caveat,error",
-          stream);
+    fputs(RUNS_START "section,finished,caveat,error", stream);
     EACH_ENTRY (column, variation.columns)
         CSV_WRITE(stream, "", "", column->key);
     fputc('\n', stream);

@@ -15,9 +15,9 @@ GPtrArray *grid_add(struct grid grid, GPtrArray *row)
 
 bool column_is_text(struct grid grid, size_t column)
 {
-    return g_strv_contains(
-        (const char *[]){"allocator", "verdict", "workload", "part", "site", "symbol", "", NULL},
-        grid.headings->pdata[column]);
+    return g_strv_contains((const char *[]){"allocator", "verdict", "workload", "part", "site",
+                                            "symbol", "metric", "", NULL},
+                           grid.headings->pdata[column]);
 }
 
 bool runs_to_end(struct grid grid, const GPtrArray *row, size_t column)

@@ -1,7 +1,7 @@
 /* The report as one HTML file, with no script and no reference to any other file. */
 #include "harness/report/formats.h"
 
-#include "harness/common/files.h"
+#include "harness/common/output.h"
 #include "harness/report/answer.h"
 #include "harness/report/differences.h"
 #include "harness/report/remarks.h"
@@ -10,12 +10,8 @@
 
 #define REMARKS " class=\"remarks\""
 
-static const char head[] =
-    "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n"
-    "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n"
-    "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src "
-    "'unsafe-inline'\">\n"
-    "<title>spanlab report</title>\n<style>\n"
+static const char head[] = HTML_START
+    "<style>\n"
     "body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: "
     "980px; margin: 2em auto; padding: 0 1em }\n"
     "h2 { margin: 2em 0 .2em; border-bottom: 1px solid #ccc }\n"

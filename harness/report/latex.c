@@ -138,7 +138,7 @@ static void write_view(const struct view *view, FILE *stream)
 
 void write_latex(const GPtrArray *sections, FILE *stream)
 {
-    fputs("% These tables need \\usepackage{booktabs}.\n", stream);
+    fputs(LATEX_START, stream);
     EACH (const struct section, section, sections) {
         fputs("% ", stream);
         write_text(section->machine, stream);

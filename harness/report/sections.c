@@ -1,8 +1,10 @@
 #include "harness/report/sections.h"
 
 #include "core/base/text.h"
+#include "harness/measure/identity.h"
 #include "harness/report/cell_names.h"
 #include "harness/results/placements.h"
+#include "harness/results/rivals.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -35,45 +37,42 @@ const char *section_subtitle(const struct section *section)
                        section->shortfall ? "; " : "", or_empty(section->shortfall));
 }
 
-static bool may_pool(const struct results *pooled, const struct results *more)
+/* A simulation's nth run is the same whenever it has the same seed, so it counts once. */
+static struct cell *without_repeats(struct section *section, const struct results *results,
+                                    struct cell *cell)
 {
-    if (is_simulated(pooled) != is_simulated(more) ||
-        machine_difference(&pooled->machine, &more->machine) ||
-        deciding_difference(method_fields, &pooled->method, &more->method) ||
-        deciding_difference(build_fields, &pooled->build, &more->build))
-        return false;
-    /* One name must mean one thing. */
-    bool same = true;
-    EACH_ENTRY (entry, more->allocators) {
-        const struct description *known = map_value(pooled->allocators, entry->key);
-        same &= !known || descriptions_agree(known, entry->value);
-    }
-    EACH_ENTRY (entry, more->recordings) {
-        const struct recording_summary *known = map_value(pooled->recordings, entry->key);
-        same &= !known || recording_summaries_agree(known, entry->value);
-    }
-    EACH (const struct cell, cell, more->cells) {
-        const struct cell *twin = results_twin(pooled, cell);
-        same &=
-            !twin || (twin->kind == cell->kind && twin->oversubscribed == cell->oversubscribed &&
-                      (!twin->outcome.order || !cell->outcome.order ||
-                       strcmp(twin->outcome.order, cell->outcome.order) == 0));
-    }
-    return same;
+    if (cell->kind != SIMULATED)
+        return cell;
+    struct entry *seen =
+        map_add(section->seeds, pool_format("%" PRIu64 " %u %s\n%s", results->method.seed,
+                                            cell->threads, cell->workload, cell->allocator));
+    size_t repeats = seen->count;
+    seen->count = MAX(repeats, cell->runs);
+    if (repeats == 0)
+        return cell;
+    map_add(section->results->notes, "simulations that repeat a seed are counted once");
+    bool *is_new = pool_alloc(cell->runs, sizeof *is_new);
+    for (size_t run = repeats; run < cell->runs; run++)
+        is_new[run] = true;
+    return cell_with_runs(cell, is_new);
 }
 
-static void pool_results(struct results *pooled, const struct results *more)
+static void pool_results(struct section *section, const struct results *more)
 {
+    struct results *pooled = section->results;
     map_add_missing(pooled->allocators, more->allocators);
     map_add_missing(pooled->recordings, more->recordings);
+    map_add_missing(pooled->inputs, more->inputs);
     map_add_missing(pooled->sweeps, more->sweeps);
     map_add_missing(pooled->notes, more->notes);
     EACH (struct cell, cell, more->cells) {
+        struct cell *fresh = without_repeats(section, more, cell);
         if (results_twin(pooled, cell))
-            cell_pool(results_twin(pooled, cell), cell);
+            cell_pool(results_twin(pooled, cell), fresh);
         else
-            results_add_cell(pooled, cell);
+            results_add_cell(pooled, fresh);
     }
+    list_add(section->sources, more);
 }
 
 void note_planned_runs(struct results *results)
@@ -91,27 +90,42 @@ static void add_results(GPtrArray *sections, struct results *results)
 {
     note_planned_runs(results);
     results_number_rounds(results);
+    const char *difference = NULL;
     EACH (struct section, section, sections) {
-        if (may_pool(section->results, results)) {
-            pool_results(section->results, results);
-            list_add(section->sources, results);
+        const struct map *old_names = conditions_difference(section->results, results, SAME_BUILDS)
+                                          ? map_new()
+                                          : adopt_names(results, section->results, SAME_BUILDS);
+        EACH_ENTRY (name, old_names)
+            notice("'%s' has the contents of '%s', and counts as that", name->text, name->key);
+        const char *found = results_difference(section->results, results);
+        if (!found) {
+            pool_results(section, results);
             return;
         }
+        difference = difference ? difference : found;
     }
-    list_add(sections, POOL_NEW(struct section, results, LIST(results), machine_line(results),
-                                .given_labels = map_new()));
+    struct section *section =
+        POOL_NEW(struct section, results, LIST(results), machine_line(results), difference,
+                 .seeds = map_new(), .given_labels = map_new());
+    EACH (struct cell, cell, results->cells)
+        without_repeats(section, results, cell);
+    list_add(sections, section);
 }
 
 GPtrArray *make_sections(const GPtrArray *all)
 {
-    GPtrArray *sections = pool_list();
-    struct map *ids = map_new();
+    /* One copy of a run may have been resumed, or have gone on, since another was made. */
+    struct map *by_id = map_new();
     EACH (struct results, results, all) {
-        if (map_add(ids, results->id)->count++ > 0)
+        struct entry *known = map_add(by_id, results->id);
+        if (known->value)
             notice("the run %s is given twice, and counted once", results->id);
-        else
-            add_results(sections, results);
+        if (!known->value || count_all_runs(results) > count_all_runs(known->value))
+            known->value = results;
     }
+    GPtrArray *sections = pool_list();
+    EACH_ENTRY (entry, by_id)
+        add_results(sections, entry->value);
     EACH (struct section, section, sections) {
         results_split_placements(section->results);
         section_arrange(section);

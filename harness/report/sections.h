@@ -8,6 +8,8 @@ struct section {
     struct results *results; /* the first, with the cells of all */
     GPtrArray *sources;      /* all the results */
     const char *machine;     /* machine_line() */
+    const char *difference;  /* why it is apart from the first section; NULL for that one */
+    struct map *seeds;       /* by seed and cell, the count of simulated runs */
     const char *missing_shards;
     struct map *given_labels; /* the user's, by the name of an allocator or a series */
     struct map *metrics;      /* the set that the user chose, or NULL */
@@ -22,7 +24,7 @@ struct section {
     bool has_failures;
 };
 
-/* Each of the results joins the first section with the same hardware, method and allocators. */
+/* Each of the results joins the first section that has measured the same things. */
 GPtrArray *make_sections(const GPtrArray *results);
 /* Tells each cell how many runs it should have. make_sections() does that too. */
 void note_planned_runs(struct results *results);

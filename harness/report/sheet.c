@@ -1,6 +1,6 @@
 #include "harness/report/sheet.h"
 
-#include "harness/common/files.h"
+#include "harness/common/output.h"
 #include "harness/report/answer.h"
 #include "harness/report/formats.h"
 #include "harness/report/quantity.h"

@@ -15,13 +15,10 @@ const struct field cell_fields[] = {FIELD(cell, workload, .is_required = true),
                                     FIELD(cell, ending),
                                     {0}};
 
-const struct field outcome_fields[] = {FIELD(outcome, unit),
-                                       FIELD(outcome, error),
-                                       FIELD(outcome, order),
-                                       FIELD(outcome, bottleneck),
-                                       FIELD(outcome, allocator_limit),
-                                       FIELD(outcome, caveat),
-                                       {0}};
+const struct field outcome_fields[] = {FIELD(outcome, unit),       FIELD(outcome, error),
+                                       FIELD(outcome, cause),      FIELD(outcome, order),
+                                       FIELD(outcome, bottleneck), FIELD(outcome, allocator_limit),
+                                       FIELD(outcome, caveat),     {0}};
 
 const struct metric_definition *metric_or_counter(const char *name)
 {

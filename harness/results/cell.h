@@ -15,6 +15,8 @@ extern const char *const kind_names[KINDS];
 #define THROUGHPUT "throughput"
 #define ORDER_SLICES "slices"
 #define ORDER_RUNS "runs"
+/* It fails on glibc too, so --resume tries it again. */
+#define CAUSE_PROGRAM "program"
 /* Why a cell under --precision or --budget got no more runs. */
 #define ENDED_PRECISE "precise"
 #define ENDED_SPENT "budget"
@@ -23,6 +25,7 @@ extern const char *const kind_names[KINDS];
 struct outcome {
     const char *unit; /* of the throughput */
     const char *error;
+    const char *cause; /* of the error: CAUSE_PROGRAM, or NULL for the allocator */
     const char *order; /* of the timed runs: ORDER_SLICES or ORDER_RUNS */
     /* Of a simulation: the worst lock or line, the allocator's own worst, and why not to trust it.
      */

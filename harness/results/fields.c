@@ -34,21 +34,3 @@ const char *record_text(const struct field *fields, const void *record)
     }
     return pool_text(text->str);
 }
-
-bool records_equal(const struct field *fields, const void *first, const void *second)
-{
-    while (fields->name && g_strcmp0(field_text(fields, first), field_text(fields, second)) == 0)
-        fields++;
-    return !fields->name;
-}
-
-const char *deciding_difference(const struct field *fields, const void *first, const void *second)
-{
-    for (const struct field *field = fields; field->name; field++) {
-        const char *one = field->decides ? field_text(field, first) : NULL;
-        const char *other = one ? field_text(field, second) : NULL;
-        if (other && strcmp(one, other) != 0)
-            return field->name;
-    }
-    return NULL;
-}

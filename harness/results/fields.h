@@ -17,7 +17,7 @@ struct field {
     size_t offset;
     enum field_type type;
     bool is_required;
-    bool decides; /* results that differ in it are not pooled */
+    bool decides; /* it is a part of the identity */
     bool is_json; /* a text that stands for any JSON value */
 };
 
@@ -37,8 +37,5 @@ struct field {
 const char *field_text(const struct field *field, const void *record);
 /* A line for each field that the record has. */
 const char *record_text(const struct field *fields, const void *record);
-bool records_equal(const struct field *fields, const void *first, const void *second);
-/* The first deciding field that both have and in which they differ, or NULL. */
-const char *deciding_difference(const struct field *fields, const void *first, const void *second);
 
 #endif

@@ -39,6 +39,7 @@ enum better { BETTER_NEITHER, BETTER_HIGHER, BETTER_LOWER };
     X(ASSIST_TIME, "assist_time", "%", LOWER)                                                      \
     X(FLOATING_GARBAGE, "floating_garbage", "bytes", LOWER)                                        \
     X(TRANSFER, "transfer", "ns", NEITHER)                                                         \
+    X(CORE_PACE, "core_pace", "ns", NEITHER)                                                       \
     X(FREEZES, "freezes", "count", NEITHER)                                                        \
     X(STOPPING_FREEZES, "stopping_freezes", "count", LOWER)                                        \
     X(LATENCY_P50, "latency_p50", "ns", LOWER)                                                     \

@@ -194,6 +194,20 @@ struct estimate mean_of_ratios(const GPtrArray *cells)
     return from_logarithm(share * sums.value, share * spread.error, spread.freedom);
 }
 
+struct estimate estimate_level(struct sample sample)
+{
+    g_autofree struct pair *pairs = new_array(sample.count, sizeof *pairs);
+    for (size_t run = 0; run < sample.count; run++)
+        pairs[run] = (struct pair){1, sample.values[run], run};
+    return compare_pairs(pairs, sample.count).ratio;
+}
+
+struct estimate ratio_of_levels(struct estimate base, struct estimate other)
+{
+    struct estimate spread = error_of_sum((struct estimate[]){base, other}, 2);
+    return from_logarithm(log(other.value / base.value), spread.error, spread.freedom);
+}
+
 double chance_of_gap(struct estimate first, struct estimate second)
 {
     if (fmin(first.level, second.level) < 1 - SIGNIFICANCE)

@@ -27,6 +27,10 @@ struct pair {
 struct comparison compare_pairs(const struct pair *pairs, size_t count);
 /* The geometric mean of several cells' ratios. Each GArray has the pairs of one. */
 struct estimate mean_of_ratios(const GPtrArray *cells);
+/* One sample's level, as its ratio to 1. It is not empty. */
+struct estimate estimate_level(struct sample sample);
+/* Of two such levels that have intervals, and share no round. */
+struct estimate ratio_of_levels(struct estimate base, struct estimate other);
 /* The chance of two such ratios lying so far apart if they were the same. */
 double chance_of_gap(struct estimate first, struct estimate second);
 

@@ -49,16 +49,6 @@ static struct cell *side_of(const struct cell *cell, double boundary, bool is_ap
     return side;
 }
 
-/* Its throughput, as a ratio to 1. */
-static struct estimate level_of(const struct cell *cell)
-{
-    struct sample rates = cell_sample(cell, METRIC_THROUGHPUT);
-    g_autofree struct pair *pairs = new_array(rates.count, sizeof *pairs);
-    for (size_t run = 0; run < rates.count; run++)
-        pairs[run] = (struct pair){1, rates.values[run], run};
-    return compare_pairs(pairs, rates.count).ratio;
-}
-
 /* Whether some cell's throughput differs between the sides, or its ratio to the first. */
 static bool sides_differ(const GPtrArray *close, const GPtrArray *apart)
 {
@@ -72,7 +62,8 @@ static bool sides_differ(const GPtrArray *close, const GPtrArray *apart)
         first = MIN(first, index);
         struct estimate near_ratio = compare_cells(close->pdata[first], near, THROUGHPUT).ratio;
         struct estimate far_ratio = compare_cells(apart->pdata[first], far, THROUGHPUT).ratio;
-        least = fmin(least, chance_of_gap(level_of(near), level_of(far)));
+        least = fmin(least, chance_of_gap(estimate_level(cell_sample(near, METRIC_THROUGHPUT)),
+                                          estimate_level(cell_sample(far, METRIC_THROUGHPUT))));
         if (near_ratio.error > 0 && far_ratio.error > 0)
             least = fmin(least, chance_of_gap(near_ratio, far_ratio));
     }

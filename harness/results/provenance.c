@@ -1,7 +1,5 @@
 #include "harness/results/provenance.h"
 
-#include <math.h>
-
 const struct field build_fields[] = {
     FIELD(build, version), FIELD(build, commit, .decides = true), FIELD(build, compiler), {0}};
 
@@ -47,27 +45,6 @@ const struct field description_fields[] = {FIELD(description, version),
                                            FIELD(description, class_table),
                                            FIELD(description, plugin_sources_checksum),
                                            {0}};
-
-const char *machine_difference(const struct machine *first, const struct machine *second)
-{
-    /* Sibling nodes differ a little in memory, by what their firmware and kernels keep. */
-    struct hardware sibling = second->hardware;
-    double gib = first->hardware.memory_gib;
-    if (fabs(gib - sibling.memory_gib) <= fmax(1, gib / 50))
-        sibling.memory_gib = first->hardware.memory_gib;
-    if (!records_equal(hardware_fields, &first->hardware, &sibling))
-        return "hardware";
-    return deciding_difference(machine_fields, first, second);
-}
-
-bool descriptions_agree(const struct description *first, const struct description *second)
-{
-    bool same = records_equal(description_fields, first, second) &&
-                first->others->entries->len == second->others->entries->len;
-    EACH_ENTRY (other, first->others)
-        same &= g_strcmp0(other->text, map_text(second->others, other->key)) == 0;
-    return same;
-}
 
 const char *description_text(const struct description *description)
 {

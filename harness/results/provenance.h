@@ -44,15 +44,12 @@ struct description {
     const char *version, *library, *thp, *checksum;
     const char *configuration; /* every key, as it was in effect; NULL for a peer */
     const char *class_table, *plugin_sources_checksum;
-    struct map *others; /* the texts of env:NAME and plugin_N_checksum */
+    struct map *others; /* the texts of env:NAME, plugin_N_checksum and needs:FILE */
 };
 
 extern const struct field build_fields[], hardware_fields[], machine_fields[], method_fields[],
     description_fields[];
 
-/* The first member that keeps results of two machines from being pooled, or NULL. */
-const char *machine_difference(const struct machine *first, const struct machine *second);
-bool descriptions_agree(const struct description *first, const struct description *second);
 /* A line for each member. */
 const char *description_text(const struct description *description);
 

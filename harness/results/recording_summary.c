@@ -16,13 +16,6 @@ const struct field recording_summary_fields[] = {
     FIELD(recording_summary, peak_live_bytes),
     {0}};
 
-bool recording_summaries_agree(const struct recording_summary *first,
-                               const struct recording_summary *second)
-{
-    return records_equal(recording_summary_fields, first, second) &&
-           g_str_equal(recording_summary_text(first), recording_summary_text(second));
-}
-
 static const char *bounds_text(const uint64_t bounds[SUMMARY_BOUNDS], const char *unit)
 {
     return pool_format("50%% up to %" PRIu64 " %s, 90%% up to %" PRIu64 ", 99%% up to %" PRIu64

@@ -18,8 +18,6 @@ struct recording_summary {
 /* All but the bounds. */
 extern const struct field recording_summary_fields[];
 
-bool recording_summaries_agree(const struct recording_summary *first,
-                               const struct recording_summary *second);
 /* Four lines for the reader. */
 const char *recording_summary_text(const struct recording_summary *summary);
 

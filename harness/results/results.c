@@ -18,9 +18,9 @@ static gboolean is_same_cell(const void *first, const void *second)
 
 struct results *results_new(void)
 {
-    struct results *results =
-        POOL_NEW(struct results, .arguments = pool_list(), .sweeps = map_new(),
-                 .allocators = map_new(), .recordings = map_new(), .notes = map_new());
+    struct results *results = POOL_NEW(
+        struct results, .arguments = pool_list(), .sweeps = map_new(), .allocators = map_new(),
+        .recordings = map_new(), .inputs = map_new(), .notes = map_new());
     results_set_cells(results, pool_list());
     return results;
 }
@@ -99,6 +99,14 @@ const struct description *results_description(const struct results *results, con
 bool is_simulated(const struct results *results)
 {
     return results->method.topology != NULL;
+}
+
+uint64_t count_all_runs(const struct results *results)
+{
+    uint64_t runs = 0;
+    EACH (const struct cell, cell, results->cells)
+        runs += cell->runs + cell->sampled_runs;
+    return runs;
 }
 
 bool has_failed_cells(const struct results *results)

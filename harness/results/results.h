@@ -17,8 +17,10 @@ struct results {
     struct map *sweeps;     /* by key, the set of its values */
     struct map *allocators; /* by name, a struct description */
     struct map *recordings; /* by workload, a struct recording_summary */
+    struct map *inputs;     /* by workload, the checksums of a program or a recording, by name */
     struct map *notes;      /* a set of remarks for the reader */
     size_t saved_notes;     /* how many of those are on disk */
+    uint64_t saved_runs, journal_runs; /* in the file, and in its journal */
     GPtrArray *cells;
     GHashTable *cell_index;
     bool has_rounds; /* from results_number_rounds() */
@@ -45,6 +47,7 @@ void results_number_rounds(struct results *results);
 /* An allocator that the results do not describe gets an empty description. */
 const struct description *results_description(const struct results *results, const char *name);
 bool is_simulated(const struct results *results);
+uint64_t count_all_runs(const struct results *results);
 bool has_failed_cells(const struct results *results);
 
 #endif

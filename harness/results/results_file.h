@@ -9,8 +9,13 @@
 
 #define RESULTS_NAME "results.json"
 #define JOURNAL_ENDING ".journal"
+/* Results that are to replace others have this after their name, until they are finished. */
+#define PENDING_ENDING ".new"
 
-/* With the runs of its journal. `path` is the file or its directory. Exits if it is not valid. */
+/*
+ * With the runs of its journal. `path` is the file, or a directory for its newest results that have
+ * runs. Exits if they are not valid.
+ */
 struct results *results_load(const char *path);
 
 /* What replacing a file would lose. One that cannot be read counts as having runs. */
@@ -21,6 +26,8 @@ struct results_glance results_glance(const char *path);
 
 /* Replaces the file by one with all runs, and removes its journal. */
 void results_save(struct results *results, const char *path);
+/* With its journal. */
+void results_remove(const char *path);
 /* Adds runs to their cells, and to the journal of the file that results_save() wrote. */
 void results_add_runs(struct results *results, const char *path, const struct run *runs,
                       size_t count);

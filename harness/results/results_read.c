@@ -151,17 +151,24 @@ static void read_cell(const char *where, const json_t *object, const json_t *uni
     }
 }
 
-static struct description *read_description(const char *where, json_t *object)
+static struct map *read_terms(const char *where, json_t *object)
 {
-    struct description *description = POOL_NEW(struct description, .others = map_new());
-    read_fields(where, object, description_fields, description);
-    for (const struct field *field = description_fields; field->name; field++)
-        json_object_del(object, field->name);
+    struct map *terms = map_new();
     const char *key = NULL;
     json_t *value = NULL;
     json_object_foreach (object, key, value)
-        map_add(description->others, key)->text =
+        map_add(terms, key)->text =
             pool_text(json_string_value(member(where, object, key, JSON_STRING, true)));
+    return terms;
+}
+
+static struct description *read_description(const char *where, json_t *object)
+{
+    struct description *description = pool_alloc(1, sizeof *description);
+    read_fields(where, object, description_fields, description);
+    for (const struct field *field = description_fields; field->name; field++)
+        json_object_del(object, field->name);
+    description->others = read_terms(where, object);
     return description;
 }
 
@@ -197,6 +204,10 @@ static void read_provenance(const char *path, const json_t *file, struct results
     object = member(path, file, "allocators", JSON_OBJECT, true);
     json_object_foreach (object, key, value)
         map_add(results->allocators, key)->value = read_description(
+            pool_format("%s: %s", path, key), member(path, object, key, JSON_OBJECT, true));
+    object = member(path, file, "inputs", JSON_OBJECT, false);
+    json_object_foreach (object, key, value)
+        map_add(results->inputs, key)->value = read_terms(
             pool_format("%s: %s", path, key), member(path, object, key, JSON_OBJECT, true));
     object = member(path, file, "recordings", JSON_OBJECT, false);
     json_object_foreach (object, key, value)
@@ -259,10 +270,8 @@ static void read_journal(const char *path, FILE *journal, struct results *result
     fclose(journal);
 }
 
-struct results *results_load(const char *named)
+static struct results *load_file(const char *path)
 {
-    bool is_directory = g_file_test(named, G_FILE_TEST_IS_DIR);
-    const char *path = pool_format("%s%s", named, is_directory ? "/" RESULTS_NAME : "");
     /* First, since a bench that ends now moves its journal into a new file. */
     const char *journal_path = journal_of(path);
     FILE *journal = fopen(journal_path, "re");
@@ -283,6 +292,20 @@ struct results *results_load(const char *named)
     if (journal)
         read_journal(journal_path, journal, results);
     return results;
+}
+
+struct results *results_load(const char *named)
+{
+    if (!g_file_test(named, G_FILE_TEST_IS_DIR))
+        return load_file(pool_text(named));
+    const char *path = pool_format("%s/" RESULTS_NAME, named);
+    const char *pending = pool_format("%s" PENDING_ENDING, path);
+    struct results *newer = g_file_test(pending, G_FILE_TEST_EXISTS) ? load_file(pending) : NULL;
+    if (!newer || count_all_runs(newer) == 0)
+        return load_file(path);
+    notice("reading %s, which is not finished; the results before it are still in %s", pending,
+           path);
+    return newer;
 }
 
 struct results_glance results_glance(const char *path)

@@ -1,13 +1,15 @@
 /* From struct results to results.json and its journal. */
 #include "harness/results/results_file.h"
 
-#include "harness/common/files.h"
+#include "harness/common/output.h"
 #include "harness/results/results_format.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <jansson.h>
 #include <math.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 const struct field results_fields[] = {
@@ -108,12 +110,20 @@ char *machine_to_json(const struct machine *machine)
     return must(json_dumps(object, RESULTS_JSON_FLAGS));
 }
 
+static json_t *terms_object(const void *terms)
+{
+    json_t *object = json_object();
+    EACH_ENTRY (term, (const struct map *)terms)
+        set(object, term->key, json_string(term->text));
+    return object;
+}
+
 static json_t *description_object(const void *value)
 {
     const struct description *description = value;
     json_t *object = add_fields(json_object(), description_fields, description);
-    EACH_ENTRY (other, description->others)
-        set(object, other->key, json_string(other->text));
+    json_auto_t *others = terms_object(description->others);
+    must(json_object_update(object, others) == 0 ? object : NULL);
     return object;
 }
 
@@ -153,6 +163,8 @@ static json_t *head_object(struct results *results)
         set(head, "sweeps", map_object(results->sweeps, sweep_values));
     if (results->recordings->entries->len > 0)
         set(head, "recordings", map_object(results->recordings, recording_object));
+    if (results->inputs->entries->len > 0)
+        set(head, "inputs", map_object(results->inputs, terms_object));
     results->saved_notes = 0;
     add_unsaved_notes(head, results);
     json_t *units = json_object();
@@ -184,10 +196,25 @@ static json_t *cell_object(const struct cell *cell)
     return add_fields(object, outcome_fields, &cell->outcome);
 }
 
+static void remove_file(const char *path)
+{
+    if (unlink(path) != 0 && errno != ENOENT)
+        die(EXIT_FAILED, "cannot remove %s: %s", path, strerror(errno));
+}
+
+void results_remove(const char *path)
+{
+    remove_file(journal_of(path));
+    remove_file(path);
+}
+
 /* A line for each member and each cell: small, and still fit for diff and grep. */
 void results_save(struct results *results, const char *path)
 {
     struct output output = output_open(path);
+    if (g_str_has_suffix(path, PENDING_ENDING))
+        output_take_mode(&output,
+                         pool_format("%.*s", (int)(strlen(path) - strlen(PENDING_ENDING)), path));
     json_auto_t *head = head_object(results);
     const char *key = NULL;
     json_t *value = NULL;
@@ -205,9 +232,9 @@ void results_save(struct results *results, const char *path)
     }
     fputs("\n]\n}\n", output.stream);
     output_close(&output);
-    const char *journal = journal_of(path);
-    if (unlink(journal) != 0 && errno != ENOENT)
-        die(EXIT_FAILED, "cannot remove %s: %s", journal, strerror(errno));
+    remove_file(journal_of(path));
+    results->saved_runs = count_all_runs(results);
+    results->journal_runs = 0;
 }
 
 static void write_run(struct results *results, const struct run *run, FILE *stream)
@@ -236,7 +263,12 @@ void results_add_runs(struct results *results, const char *path, const struct ru
                       size_t count)
 {
     const char *journal = journal_of(path);
-    FILE *stream = fopen(journal, "ae");
+    /* No more open to others than the results are. */
+    struct stat file = {0};
+    stat(path, &file);
+    FILE *stream = fdopen(
+        open(journal, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, (file.st_mode & 0666) | 0600),
+        "a");
     for (size_t index = 0; stream && index < count; index++) {
         write_run(results, &runs[index], stream);
         cell_add_run(&runs[index]);
@@ -244,4 +276,7 @@ void results_add_runs(struct results *results, const char *path, const struct ru
     if (!stream || fflush(stream) != 0 || ferror(stream) || fdatasync(fileno(stream)) != 0 ||
         fclose(stream) != 0)
         die(EXIT_FAILED, "cannot write %s: %s", journal, strerror(errno));
+    /* So the file has half of the runs at least, for a cost that stays in proportion to them. */
+    if ((results->journal_runs += count) >= results->saved_runs)
+        results_save(results, path);
 }

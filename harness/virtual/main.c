@@ -1,5 +1,5 @@
 /* spanlab-virtual: what `spanlab explore`, `progress` and `simulate` start. */
-#include "harness/common/files.h"
+#include "harness/common/output.h"
 #include "harness/common/util.h"
 #include "harness/virtual/explore/explore.h"
 #include "harness/virtual/explore/scenario.h"

@@ -39,7 +39,7 @@ static int find_allocator(struct dl_phdr_info *object, size_t bytes, void *funct
 __attribute__((constructor)) static void start(void)
 {
     real_clock = AS_FUNCTION(__typeof__(real_clock), dlsym(RTLD_NEXT, "clock_gettime"));
-    const char *path = secure_getenv(CLOCK_JOB_VARIABLE);
+    const char *path = secure_getenv(JOB_VARIABLE);
     int descriptor = path ? open(path, O_RDONLY | O_CLOEXEC) : -1;
     if (descriptor < 0)
         return;

@@ -20,20 +20,21 @@ static FILE *start(const struct job *job, const struct workload_choice *choice, 
                    job->warm_up_seconds, job->seconds);
     for (size_t index = 0; choice->workload->parameters[index].name; index++)
         sl_text_append(settings, sizeof settings, " %" PRIu64, choice->values[index]);
-    /* Nothing of the user's environment may change the runtime. */
-    char gogc[32];
-    snprintf(gogc, sizeof gogc, "GOGC=%s", job->gogc);
-    char limit[40] = "GOMEMLIMIT=off";
+    char limit[32] = "off";
     if (job->memory_limit_bytes)
-        snprintf(limit, sizeof limit, "GOMEMLIMIT=%" PRIu64, job->memory_limit_bytes);
-    char *environment[] = {gogc, limit, job->kind == JOB_SAMPLED ? "GODEBUG=gctrace=1" : NULL,
-                           NULL};
+        snprintf(limit, sizeof limit, "%" PRIu64, job->memory_limit_bytes);
+    /* What is set already comes from env:. */
+    setenv("GOGC", job->gogc, 0);
+    setenv("GOMEMLIMIT", limit, 0);
+    if (job->kind == JOB_SAMPLED)
+        setenv("GODEBUG", format_text("%s,gctrace=1", getenv("GODEBUG") ? getenv("GODEBUG") : ""),
+               1);
     int ends[2];
     if (pipe(ends) != 0)
         worker_fail("cannot make a pipe: %s", strerror(errno));
     const char *arguments[] = {job->collector, choice->workload->name, settings, NULL};
     FILE *feed = must(fdopen(ends[1], "w"));
-    *child = process_start(&(struct command_line){arguments, environment, NULL, feed, feed});
+    *child = process_start(&(struct command_line){arguments, NULL, NULL, feed, feed});
     if (*child < 0)
         worker_fail("cannot run the Go program: %s", strerror(errno));
     fclose(feed);
@@ -71,6 +72,8 @@ void run_go_trial(struct job *job, const struct workload_choice *choice)
             sl_text_append(complaint, sizeof complaint, "%.*s", (int)strcspn(line, "\n"), line);
         }
     }
-    if (process_wait(child) != 0)
+    int status = process_wait(child);
+    fail_if_killed(status);
+    if (status != 0)
         worker_fail("the Go program failed: %s", complaint);
 }

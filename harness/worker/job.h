@@ -10,16 +10,22 @@
 #include "harness/workloads/worker.h"
 #include "variants/catalog/catalog.h"
 
+#include <gnu/libc-version.h>
 #include <limits.h>
 #include <semaphore.h>
+#include <signal.h>
+#include <string.h>
 
 enum { MOST_THREADS = 4096, MOST_MOMENTS = 128, NO_CPU = -1 };
 
 /* The file that spanlab-serving-check.so writes, and the library that should serve malloc. */
 #define SERVING_FILE_VARIABLE "SPANLAB_SERVING_FILE"
 #define SERVING_LIBRARY_VARIABLE "SPANLAB_SERVING_LIBRARY"
-/* Where spanlab-clock.so finds the job. */
-#define CLOCK_JOB_VARIABLE "SPANLAB_CLOCK_JOB"
+/* Where spanlab-clock.so and spanlab-endings.so find the job. */
+#define JOB_VARIABLE "SPANLAB_JOB"
+
+/* How a process has ended: its exit status, or ENDED_BY_SIGNAL plus the signal. */
+enum { ENDED_BY_SIGNAL = 256, ENDINGS = ENDED_BY_SIGNAL + 128 };
 
 /* Each line of that file is one of these letters, a process id and a text. */
 enum notes {
@@ -28,6 +34,8 @@ enum notes {
     NOTE_EXEC = 'E',   /* the path that the process is about to run */
     NOTE_EXEC_FAILED = 'F',
     NOTE_WRITES = 'W', /* a file that the process has opened for writing */
+    NOTE_INPUT = 'I',  /* its executable, a library, its stdin, or a file that an argument names */
+    NOTE_VARIABLE = 'V', /* one that it has asked for */
 };
 
 enum job_kind {
@@ -52,15 +60,22 @@ enum malloc_family {
     MALLOC_FAMILIES
 };
 
+/* glibc before 2.30 counts the blocks of a tcache's bin in a char. */
+static inline unsigned int tuned_tcache_count(void)
+{
+    return strverscmp(gnu_get_libc_version(), "2.30") < 0 ? 127 : 256;
+}
+
 struct job {
     /*
      * How long it has waited for its turns. `bench` writes it only while all its threads are
      * stopped, so it is relaxed. It comes first, for spanlab-clock.so maps nothing else.
      */
     _Atomic uint64_t stopped_ns;
-    int descriptor; /* of this memory */
-    pid_t parent;   /* `bench`, or 0 if a profiler stands between */
-    pid_t worker;   /* which leads a process group; only `bench` uses it */
+    int descriptor;             /* of this memory */
+    pid_t parent;               /* `bench` */
+    pid_t worker;               /* which leads a process group; only `bench` uses it */
+    unsigned int continuations; /* of `bench`, when the worker started */
 
     /* The request. */
     enum job_kind kind;
@@ -71,6 +86,8 @@ struct job {
     uint64_t memory_limit_bytes; /* for Go, or 0 */
     char preload[3 * PATH_MAX];
     bool huge_pages; /* thp=always */
+    bool is_tuned;
+    enum malloc_family tuning; /* whose variables tuned=on has set */
     char configuration[SL_CONFIG_TEXT_BYTES];
     uint32_t uses; /* of a simulated one that is not in its printed form yet */
     char workload[WORKLOAD_TEXT_BYTES + 256];
@@ -91,7 +108,13 @@ struct job {
     /* The answer. */
     bool finished;
     bool refused; /* the fault is in what was asked for, and not in a run */
+    /* Something outside has killed or stopped it, or changed its inputs. `error` says what. */
+    bool is_disturbed;
+    volatile sig_atomic_t was_continued; /* after a stop that was no turn's end */
+    /* Of a program's processes: [1] if a shell has waited for them. Each is only ever set. */
+    bool endings[2][ENDINGS];
     char error[FAILURE_BYTES];
+    char loaded_files[4 * PATH_MAX]; /* a line for each, but for the allocator's own library */
     char version[64];
     enum malloc_family family;
     bool has_own_thread; /* the allocator, in the self-test */

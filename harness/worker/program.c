@@ -24,6 +24,19 @@ static void end_with_bench(int signal_number)
         kill(0, SIGKILL);
 }
 
+static void on_continuation(int signal_number)
+{
+    the_job->was_continued = !the_job->takes_turns;
+    end_with_bench(signal_number);
+}
+
+void fail_if_killed(int status)
+{
+    the_job->is_disturbed = was_killed(status);
+    if (the_job->is_disturbed)
+        worker_fail("a signal from outside ended it: %s", strsignal(WTERMSIG(status)));
+}
+
 static void become_program(const void *words)
 {
     char *const *arguments = words;
@@ -39,8 +52,8 @@ void time_program(struct job *job, char **arguments)
     if (*job->preload)
         setenv("LD_PRELOAD", job->preload, 1);
     worker = getpid();
-    bench = job->parent ? job->parent : getppid();
-    signal(SIGCONT, end_with_bench);
+    bench = job->parent;
+    signal(SIGCONT, on_continuation);
     signal(SIGTERM, end_with_bench);
     end_with_bench(SIGCONT);
     counters_open();
@@ -51,6 +64,7 @@ void time_program(struct job *job, char **arguments)
     counters_read(NULL, &after);
     if (*job->error)
         _exit(1);
+    fail_if_killed(status);
     if (WIFSIGNALED(status))
         worker_fail("the program crashed: %s", strsignal(WTERMSIG(status)));
     if (WEXITSTATUS(status) != 0)

@@ -1,4 +1,5 @@
 /* Making sure of the allocator before anything is measured on it. */
+#include "core/base/text.h"
 #include "harness/worker/collectors.h"
 #include "harness/worker/counters.h"
 #include "harness/worker/serving.h"
@@ -31,26 +32,16 @@ static void ask_version(struct job *job)
     job->family = !*job->library ? FAMILY_GLIBC : symbol ? FAMILY_MIMALLOC : job->family;
 }
 
-/* By the kernel's own word on the mapping in which a large block lies. */
-static bool may_get_huge_pages(void)
+static int list_loaded_file(struct dl_phdr_info *object, size_t bytes, void *context)
 {
-    char *block = malloc(8 * MIB);
-    uintptr_t middle = (uintptr_t)block + 4 * MIB;
-    FILE *maps = fopen("/proc/self/smaps", "re");
-    bool inside = false;
-    bool eligible = !maps;
-    for (char line[PATH_MAX + 256]; maps && fgets(line, sizeof line, maps);) {
-        char *end = NULL;
-        uintptr_t start = strtoul(line, &end, 16);
-        if (*end == '-')
-            inside = start <= middle && middle < strtoul(end + 1, NULL, 16);
-        else if (inside && strncmp(line, "THPeligible:", 12) == 0)
-            eligible = strchr(line, '1') != NULL;
-    }
-    if (maps)
-        fclose(maps);
-    free(block);
-    return eligible;
+    (void)bytes;
+    struct job *job = context;
+    char path[PATH_MAX];
+    if (!realpath(*object->dlpi_name ? object->dlpi_name : "/proc/self/exe", path) ||
+        strcmp(path, job->library) == 0)
+        return 0;
+    sl_text_append(job->loaded_files, sizeof job->loaded_files, "%s\n", path);
+    return 0;
 }
 
 void identify_allocator(struct job *job)
@@ -63,6 +54,8 @@ void identify_allocator(struct job *job)
         boehm_ask_version(job);
     else if (job->kind == JOB_IDENTIFY)
         ask_version(job);
+    if (job->kind == JOB_IDENTIFY)
+        dl_iterate_phdr(list_loaded_file, job);
     if (job->kind == JOB_IDENTIFY && job->huge_pages && !may_get_huge_pages())
         snprintf(job->remark, sizeof job->remark,
                  "a block of 8 MiB can get no huge pages in spite of thp=always. The kernel has "

@@ -1,7 +1,7 @@
 /*
  * spanlab-serving-check.so is preloaded for a program's untimed first run. In each process it notes
- * who serves malloc, and which files are written. It stands first in LD_PRELOAD and defines no
- * allocator function.
+ * who serves malloc, what the process consists of, and which files it writes. It stands in front of
+ * the allocator in LD_PRELOAD, and defines no allocator function.
  */
 /* The checked forms of open() are inline functions, and would stand in the way. */
 #undef _FORTIFY_SOURCE
@@ -14,6 +14,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/auxv.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -25,9 +26,10 @@ static char path[PATH_MAX];
 static void note(enum notes kind, const char *text, const char *more)
 {
     int saved_errno = errno;
-    char line[512];
-    int length = snprintf(line, sizeof line, "%c %ld %.*s%.200s\n", kind, (long)getpid(),
-                          (int)(strcspn(text, "\n") % 200), text, more);
+    char line[PATH_MAX + 64];
+    int length = snprintf(line, sizeof line, "%c %ld %.*s%.*s\n", kind, (long)getpid(),
+                          (int)(strcspn(text, "\n") % (PATH_MAX / 2)), text,
+                          (int)(strcspn(more, "\n") % (PATH_MAX / 2)), more);
     int descriptor =
         (int)syscall(SYS_openat, (long)AT_FDCWD, path, (long)(O_WRONLY | O_APPEND | O_CLOEXEC));
     if (descriptor >= 0) {
@@ -37,8 +39,69 @@ static void note(enum notes kind, const char *text, const char *more)
     errno = saved_errno;
 }
 
-__attribute__((constructor)) static void start(void)
+static void note_input(const char *file)
 {
+    struct stat status;
+    char folder[PATH_MAX] = "";
+    if (stat(file, &status) != 0 || !S_ISREG(status.st_mode))
+        return;
+    if (*file != '/' && getcwd(folder, sizeof folder - 1))
+        folder[strlen(folder)] = '/';
+    note(NOTE_INPUT, folder, file);
+}
+
+static void note_target(const char *link)
+{
+    char target[PATH_MAX] = "";
+    if (readlink(link, target, sizeof target - 1) > 0)
+        note_input(target);
+}
+
+static int note_library(struct dl_phdr_info *object, size_t bytes, void *context)
+{
+    (void)bytes, (void)context;
+    note_input(object->dlpi_name);
+    return 0;
+}
+
+/* At the start, and again at the end for those that it has loaded since. */
+__attribute__((destructor)) static void note_libraries(void)
+{
+    dl_iterate_phdr(note_library, NULL);
+}
+
+static void note_inputs(char **arguments)
+{
+    note_input((const char *)getauxval(AT_EXECFN));
+    note_target("/proc/self/exe");
+    note_target("/proc/self/fd/0");
+    note_libraries();
+    for (char **word = arguments; *word && *++word;) {
+        note_input(*word);
+        if (strchr(*word, '='))
+            note_input(strchr(*word, '=') + 1);
+    }
+}
+
+SL_API char *getenv(const char *name)
+{
+    /* By a hash of the name, so that a call in a loop is noted once. Relaxed: it guards nothing. */
+    static _Atomic bool is_noted[1 << 12];
+    size_t length = strlen(name);
+    for (char **entry = environ; entry && *entry; entry++) {
+        if (strncmp(*entry, name, length) != 0 || (*entry)[length] != '=')
+            continue;
+        if (*path && !sl_exchange(&is_noted[hash_place(hash_bytes(HASH_START, name, length), 12)],
+                                  true, relaxed))
+            note(NOTE_VARIABLE, name, "");
+        return *entry + length + 1;
+    }
+    return NULL;
+}
+
+__attribute__((constructor)) static void start(int count, char **arguments)
+{
+    (void)count;
     const char *file = secure_getenv(SERVING_FILE_VARIABLE);
     const char *library = secure_getenv(SERVING_LIBRARY_VARIABLE);
     if (!file || !library)
@@ -49,6 +112,7 @@ __attribute__((constructor)) static void start(void)
         note(NOTE_RIVAL, "malloc comes from ", rival);
     else
         note(NOTE_SERVED, program_invocation_short_name, "");
+    note_inputs(arguments);
 }
 
 /* An exec that no note follows went to a program that escaped the preload. */
@@ -90,7 +154,7 @@ static int note_writing(int descriptor)
     if (fstat(descriptor, &file) == 0 && S_ISREG(file.st_mode) &&
         (fcntl(descriptor, F_GETFL) & O_ACCMODE) != O_RDONLY &&
         readlink(link, target, sizeof target - 1) > 0)
-        note(NOTE_WRITES, target + (strlen(target) > 199 ? strlen(target) - 199 : 0), "");
+        note(NOTE_WRITES, target, "");
     errno = saved_errno;
     return descriptor;
 }

@@ -13,6 +13,11 @@ void report_metric(enum metric metric, double value);
 
 void identify_allocator(struct job *job);
 void self_test_allocator(void);
+/* Fails unless what tuned=on has set is in effect. */
+void require_tuning(const struct job *job);
+bool may_get_huge_pages(void);
+/* For a child's status. A signal from outside is no fault of the allocator's. */
+void fail_if_killed(int status);
 void run_trial(struct job *job);
 /* Only runs the workload, for the job's time, with calls of the caller's own. */
 void run_trial_on(const struct workload_choice *choice, struct calls calls);

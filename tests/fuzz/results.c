@@ -3,6 +3,7 @@
 
 #include "harness/report/figure/layout.h"
 #include "harness/report/formats.h"
+#include "harness/report/gate.h"
 #include "harness/report/sheet.h"
 #include "harness/results/results_file.h"
 
@@ -35,5 +36,7 @@ void fuzz_one(const char *text, size_t bytes)
     setenv("PATH", "/nonexistent", 1);
     write_html(sections, fuzz_sink);
     write_sheets(sections->pdata[0]);
-    write_comparison(results, twin, fuzz_sink);
+    const GPtrArray *changes = gate_changes((struct gate){NULL, 0.02}, results, twin);
+    write_changes(changes, fuzz_sink);
+    write_changes_csv(changes, fuzz_sink);
 }

@@ -26,7 +26,6 @@ class Reports(Case):
         self.assertEqual({row["finished"] for row in self.rows(cut)}, {"no"})
         self.assertEqual({row["finished"] for row in self.rows(SAMPLE)}, {"yes"})
         self.assertIn("8 failed or unfinished", self.spanlab("compare", SAMPLE, cut, status=1).stdout)
-        self.assertNotRegex(self.spanlab("compare", cut, SAMPLE).stdout, "the same")
 
     def test_missing_sampled_runs_and_shards_count_too(self):
         for change, words in (({"latency_runs": 10}, "8 of 80 sampled runs"), ({"shard": "1/2"}, "without the shards 2/2")):

@@ -1,6 +1,6 @@
 /* Pinning on hwloc's synthetic machines, and quotas in a made-up file system. */
 #include "core/base/text.h"
-#include "harness/common/files.h"
+#include "harness/common/output.h"
 #include "harness/machine/topology.h"
 #include "tests/support/testing.h"
 
@@ -56,7 +56,7 @@ TEST(pairs_share_what_is_asked)
 static void put(const char *root, const char *directory, const char *name, const char *text)
 {
     const char *folder = pool_format("%s/%s", root, directory);
-    make_directories(folder);
+    g_mkdir_with_parents(folder, 0777);
     struct output output = output_open(pool_format("%s/%s", folder, name));
     fputs(text, output.stream);
     output_close(&output);

@@ -106,8 +106,8 @@ class Ratios(Case):
             return self.results({("larson", "a"): {"throughput": [rate * self.noise(0.01) for rate in [1e7] * close + [2e6] * apart],
                                                    "transfer": [40] * close + [200] * apart}}, f"{close}.json")
         text = self.spanlab("compare", made(16, 4), made(4, 16)).stdout
-        self.assertRegex(text, r"larson  .* - +the same.*\n +larson \(CPUs apart\) .* - +the same")
-        self.assertIn("not comparable", self.spanlab("compare", made(20, 0), made(0, 20)).stdout)
+        self.assertRegex(text, r"larson  .* the same.*\n +larson \(CPUs apart\) .* the same")
+        self.assertIn("slower, but so was the machine", self.spanlab("compare", made(20, 0), made(0, 20)).stdout)
 
     def test_a_baseline_that_failed_is_not_left_out_in_silence(self):
         factors = {"a": 1, "b": 2, "c": 0.5}

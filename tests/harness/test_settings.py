@@ -35,11 +35,6 @@ class Settings(Case):
         self.assertEqual(results["allocators"][name]["env:B"], "$(no) 'b'")
         self.assertNotIn("env:A", results["allocators"]["glibc"])
 
-    def test_an_inherited_tuning_is_recorded(self):
-        described = self.bench("-a", "glibc", "-a", "fast", "-w", "pairs", env={"MALLOC_TOP_PAD_": "4096"})["allocators"]
-        self.assertEqual(described["glibc"]["env:MALLOC_TOP_PAD_"], "4096")
-        self.assertNotIn("env:MALLOC_TOP_PAD_", described["fast"])
-
     @needs("jemalloc", "tcmalloc", "mimalloc")
     def test_a_tuned_peer_keeps_its_memory(self):
         names = [f"{peer},tuned=on" for peer in ("glibc", "jemalloc", "tcmalloc", "mimalloc")]

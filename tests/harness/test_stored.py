@@ -7,7 +7,7 @@ from support.cli import DATA, QUICK, Case
 
 SAMPLE = DATA / "results-v1.json"
 # A program that notes the state of the results, and kills bench when the notes have that many lines.
-WATCHER = """stat -c '%i %s' out/results.json >> files; cat out/results.json.journal 2>/dev/null | wc -c >> journal
+WATCHER = """stat -c '%i %s' out/results.json >> files || echo none >> files; cat out/results.json.journal 2>/dev/null | wc -c >> journal
 test $(wc -l < files) != $1 || kill -KILL $(cut -d' ' -f4 /proc/$PPID/stat)"""
 
 
@@ -60,25 +60,26 @@ class Journal(Case):
 
     def test_a_run_is_saved_by_one_line_however_many_came_before(self):
         journal = self.bench(30)
-        self.assertEqual(len(set((self.directory / "files").read_text().splitlines())), 1)
-        sizes = [int(size) for size in (self.directory / "journal").read_text().split()][2:]
+        # The file is written with no run, and with 1, 2, 4, 8 and 16.
+        self.assertEqual(len(set((self.directory / "files").read_text().splitlines()[1:])), 6)
+        sizes = [int(size) for size in (self.directory / "journal").read_text().split()][2 + 16:]
         steps = [after - before for before, after in zip(sizes, sizes[1:])]
-        self.assertTrue(len(steps) == 29 and 0 < max(steps) < 1.3 * min(steps), steps)
+        self.assertTrue(len(steps) == 13 and 0 < max(steps) < 1.3 * min(steps), steps)
         self.assertFalse(journal.exists())
         self.assertEqual(json.loads((self.directory / "out/results.json").read_text())["cells"][0]["runs"], 30)
 
     def test_a_kill_loses_only_the_run_that_it_meets(self):
         # Two runs that are not timed come first.
-        journal = self.bench(8, killed_at=2 + 6)
+        journal = self.bench(8, killed_at=2 + 8)
         whole = journal.read_text()
-        self.assertEqual(self.runs(), 5)
+        self.assertEqual(self.runs(), 7)
         (self.directory / "link.json").symlink_to("out/results.json")
         self.assertEqual(self.rows("link.json"), self.rows("out"))
         self.refuses("--resume", "bench", "-a", "glibc", "-w", "pairs", "-o", "out")
         self.refuses("not written over", "report", "out", "-f", "csv", "-o", journal)
         for cut in (1, 40):
             journal.write_text(whole[:-cut])
-            self.assertEqual(self.runs(), 4)
+            self.assertEqual(self.runs(), 6)
         journal.write_text(whole[1:])
         self.refuses("results.json.journal: line 1: not valid JSON", "report", "out")
         journal.write_text(whole.split("\n", 1)[1])

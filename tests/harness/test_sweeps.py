@@ -50,7 +50,7 @@ class Sweeps(Case):
             self.spanlab("bench", "-a", "fast", "-w", "pairs", *order, *ONE, "-o", "out", "--overwrite")
             self.spanlab("report", "out", "--panel", "throughput", "-o", "map.svg")
             script = (self.directory / "map.svg.gnuplot").read_text()
-            self.assertIn('("2" 0, "8" 1, "none" 2)', script)
+            self.assertIn('("2" 0, "8" 1, "none" 2)', script.replace("\\\n", ""))
             lines = script.split("lc palette\n")[1].split("e\n")[0].splitlines()
             self.assertEqual(sorted((int(x), int(y)) for x, y, _ in map(str.split, lines)), squares)
 

@@ -63,8 +63,7 @@ class Rules(unittest.TestCase):
             self.assertTrue(fnmatch.filter(defined, pattern), pattern)
 
 
-@needs("perf")
-@unittest.skipUnless(PINNED or PRIVILEGED, "perf may not sample the kernel")
+@unittest.skipUnless(PINNED or PRIVILEGED, "it may not sample the kernel")
 class Why(Case):
     def why(self, first, second, *options):
         text = self.spanlab("why", "-a", first, "-a", second, "-o", "out", "--overwrite", *options).stdout
@@ -82,7 +81,7 @@ class Why(Case):
         # Under other tests' load, threads also wait for a CPU.
         self.assertGreater(parts[part][2], 3 * max(parts[name][2] for name in parts.keys() - {part, "other waiting"}), text)
         if FULL:
-            # The first run is the checked one, and the last are under perf.
+            # The first run is the checked one, and the last are sampled.
             planted = statistics.median(int(line) for line in log.read_text().split()[1:11]) / 1e6
             print(f"{where:10} in {part:18} planted {planted:6.1f} ms, found {parts[part][2]:6.1f}; without it a run takes {sum(row[0] for row in parts.values()):.1f}")
             self.assertAlmostEqual(parts[part][2], planted, delta=planted / 4, msg=text)
@@ -151,7 +150,7 @@ class Why(Case):
     @unittest.skipUnless(PINNED or (os.geteuid() == 0 and PARANOID.exists() and int(PARANOID.read_text()) == 2), "it needs root, to give that up")
     def test_a_user_who_may_not_sample_the_kernel(self):
         self.directory.chmod(0o777)
-        for name in ("spanlab", "spanlab-worker", "spanlab-clock.so", "libspanlab-malloc.so"):
+        for name in ("spanlab", "spanlab-worker", "spanlab-clock.so", "spanlab-endings.so", "libspanlab-malloc.so"):
             shutil.copy(BUILD / name, self.directory)
         text = self.call("./spanlab", "why", "-a", "glibc", "-a", "fast", "-w", "pairs", "-t", "1", *SHORT, user=65534,
                          env={"HOME": str(self.directory)}).stdout
@@ -163,6 +162,12 @@ class Why(Case):
         self.refuses("one workload", "why", "-a", "fast", "-a", "glibc", "-w", "all")
         self.refuses("one count of threads", "why", "-a", "fast", "-a", "glibc", "-w", "pairs", "-t", "1,2")
         self.refuses("does not run on glibc", "why", "-a", "fast", "-a", "glibc", "-w", "central")
-        done = self.spanlab("why", "-a", "fast", "-a", "glibc", "-w", "pairs", env={"PATH": "/nonexistent"}, status=1)
-        self.assertIn("linux-perf", done.stderr)
         self.assertEqual(list(self.directory.iterdir()), [])
+
+    def test_samples_that_cannot_be_placed_are_a_failure(self):
+        for name in ("spanlab", "spanlab-worker", "spanlab-clock.so", "spanlab-endings.so", "libspanlab-malloc.so"):
+            shutil.copy(BUILD / name, self.directory)
+        self.call("strip", "libspanlab-malloc.so")
+        done = self.call("./spanlab", "why", "-a", "glibc", "-a", "fast", "-w", "pairs", "-t", "1", *SHORT, status=1)
+        self.assertIn("no debugging information", done.stderr)
+        self.assertEqual(done.stdout, "")

@@ -2,11 +2,15 @@
 
 #include "core/base/text.h"
 #include "core/base/words.h"
+#include "harness/common/basics.h"
 #include "harness/common/files.h"
+#include "harness/common/output.h"
 #include "harness/report/figure/layout.h"
 
+#include <inttypes.h>
 #include <math.h>
 #include <string.h>
+#include <sys/stat.h>
 
 enum { SCREEN_WIDTH = 960, SCREEN_FONT = 13 };
 /* 8 points. */
@@ -91,13 +95,72 @@ static const struct panel *find_panel(const GPtrArray *charts, const char *wante
     return found;
 }
 
+/* A script ends in its own checksum, which tells whether the user has edited it. */
+#define SEAL "# checksum "
+
+static const char *seal_of(const char *text, size_t bytes)
+{
+    return pool_format(SEAL "%016" PRIx64 "\n", hash_bytes(HASH_START, text, bytes));
+}
+
+static void save_script(FILE *script, const char *path)
+{
+    scratch_rewind(script);
+    g_autoptr(GMappedFile) file = must(g_mapped_file_new_from_fd(fileno(script), false, NULL));
+    struct output output = output_open(path);
+    copy_rest(script, output.stream);
+    fputs(seal_of(g_mapped_file_get_contents(file), g_mapped_file_get_length(file)), output.stream);
+    output_close(&output);
+}
+
+static bool is_own_script(const char *path)
+{
+    g_autofree char *text = NULL;
+    if (!file_begins(path, SCRIPT_START) || !g_file_get_contents(path, &text, NULL, NULL))
+        return false;
+    const char *seal = g_strrstr(text, SEAL);
+    return !seal || strcmp(seal, seal_of(text, (size_t)(seal - text))) == 0;
+}
+
+static bool gets_companions(const char *path)
+{
+    struct stat status;
+    return path && strcmp(path, "-") != 0 && !g_str_has_prefix(path, "/dev/") &&
+           (stat(path, &status) != 0 || S_ISREG(status.st_mode));
+}
+
+static double modified_at(const char *path)
+{
+    struct stat status = {0};
+    stat(path, &status);
+    return (double)status.st_mtim.tv_sec + (double)status.st_mtim.tv_nsec / 1e9;
+}
+
+void claim_figure(const struct figure_request *request, const char *data_start)
+{
+    const char *path = request->path;
+    if (!gets_companions(path)) {
+        output_claim(path, REPLACE_ANYTHING);
+        return;
+    }
+    const char *script = pool_format("%s.gnuplot", path);
+    const char *data = pool_format("%s.csv", path);
+    bool has_own_script = is_own_script(script);
+    /* The script is written last, so a newer figure is not the one that it drew. */
+    bool is_own = has_own_script && modified_at(path) <= modified_at(script);
+    output_claim(path, request->is_named ? if_named(request->overwrite)
+                                         : if_unnamed(request->overwrite, is_own));
+    output_claim(script, if_unnamed(request->overwrite, has_own_script));
+    output_claim(data, if_unnamed(request->overwrite, file_begins(data, data_start)));
+}
+
 /* False if gnuplot failed. */
 static bool draw_to(FILE *script, const char *path)
 {
     FILE *drawing = scratch_file();
     bool drawn = run_gnuplot(script, drawing);
     if (drawn)
-        save_copy(drawing, path);
+        output_copy(drawing, path);
     fclose(drawing);
     return drawn;
 }
@@ -113,9 +176,9 @@ const char *write_charts(const GPtrArray *charts, const struct figure_request *r
             "there is nothing to plot: no run has succeeded, or every ratio is 0 or infinite");
     if (!draw_to(script, path))
         die(EXIT_FAILED, "no figure was written");
-    bool is_file = path && strcmp(path, "-") != 0 && !g_str_has_prefix(path, "/dev/");
+    bool is_file = gets_companions(path);
     if (is_file) {
-        save_copy(script, pool_format("%s.gnuplot", path));
+        save_script(script, pool_format("%s.gnuplot", path));
         notice("wrote %s, with its script in %s.gnuplot and its data in %s.csv", path, path, path);
     }
     fclose(script);
@@ -147,7 +210,7 @@ static bool save_drawing(const struct chart *chart, const struct panel *only, co
     if (!script)
         return false;
     if (is_script)
-        save_copy(script, path);
+        save_script(script, path);
     bool saved = is_script || draw_to(script, path);
     fclose(script);
     return saved;

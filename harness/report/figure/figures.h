@@ -12,11 +12,15 @@ struct figure_request {
     const char *path;   /* NULL is stdout */
     const char *panel;  /* the name or the number of the one panel to draw, or NULL */
     double width;       /* for a paper. With 0, a panel gets a column, and a chart a screen */
+    bool is_named;      /* the path is the user's choice */
+    bool overwrite;
 };
 
 /* column, page, or a length such as 85mm. Exits on another text. */
 double parse_width(const char *text);
 
+/* With its script, and with its data, which begin with `data_start`. */
+void claim_figure(const struct figure_request *request, const char *data_start);
 /*
  * A PDF has a page for each chart, and an image has them one below the other. Beside a file goes
  * its gnuplot script. Returns the path for its data, or NULL if it gets none.
@@ -29,5 +33,7 @@ char *chart_svg(const struct chart *chart, bool titled);
 bool chart_save_svg(const struct chart *chart, const char *path);
 /* Writes STEM.csv, .gnuplot, .svg, .pdf and .png, and each panel alone as STEM-N.pdf. */
 void chart_save(const struct chart *chart, const char *stem);
+/* Those files, as the end of a pattern for folder_check(). */
+#define CHART_FILES "@(.csv|.gnuplot|.svg|.pdf|.png|-+([0-9]).pdf)"
 
 #endif

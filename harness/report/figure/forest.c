@@ -92,7 +92,7 @@ void write_forest(const struct panel *panel, const char *title, const GPtrArray 
     EACH (const struct series, series, all) {
         fputs(", \\\n'-' with lines", script);
         plot_style(series->style, false, script);
-        fputs(", '-' with points", script);
+        fputs(NEXT_DATA " with points", script);
         plot_style(series->style, false, script);
         plot_marker(series->style, script);
     }

@@ -177,7 +177,7 @@ static void write_sample(const struct legend_entry *entry, double font, double l
     double middle = left + (SAMPLE_WIDTH - 0.6) * font / 2;
     bool as_bar = entry->fill || entry->as_bar;
     if (as_bar && clauses) {
-        fputs(", '-'", script);
+        fputs(NEXT_DATA, script);
         plot_box(entry->style, entry->fill, script);
     } else if (as_bar) {
         fprintf(script, "%g %g %g %g\ne\n", middle, y, 0.75 * font, 0.52 * font);
@@ -185,9 +185,9 @@ static void write_sample(const struct legend_entry *entry, double font, double l
     if (entry->fill)
         return;
     if (clauses) {
-        fputs(", '-' with lines", script);
+        fputs(NEXT_DATA " with lines", script);
         plot_style(entry->style, true, script);
-        fputs(", '-' with points", script);
+        fputs(NEXT_DATA " with points", script);
         plot_style(entry->style, false, script);
         plot_marker(entry->style, script);
     } else {

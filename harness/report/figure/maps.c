@@ -58,7 +58,7 @@ void write_picture(const struct chart *chart, const struct panel *panel, FILE *s
     fprintf(script, "unset grid\nset cbrange [0:%u]\nset palette maxcolors 0 defined (",
             chart->series->entries->len - 1);
     EACH_ENTRY (series, chart->series)
-        fprintf(script, "%s%zu '#%s'", series->place ? ", " : "", series->place,
+        fprintf(script, "%s%zu '#%s'", series->place ? ", \\\n" : "", series->place,
                 map_text(chart->fills, series->key));
     fputs(")\n$picture << END\n", script);
     EACH (const char, row, panel->rows) {

@@ -13,14 +13,7 @@
 /* Cairo cannot draw a taller image. */
 enum { MOST_PNG_HEIGHT = 32000 };
 
-static void copy_rest(FILE *source, FILE *target)
-{
-    char buffer[65536];
-    for (size_t bytes = 0; (bytes = fread(buffer, 1, sizeof buffer, source)) > 0;)
-        fwrite(buffer, 1, bytes, target);
-    if (ferror(source))
-        die(EXIT_FAILED, "cannot read a figure back: %s", strerror(errno));
-}
+bool gnuplot_has_failed;
 
 bool run_gnuplot(FILE *script, FILE *output)
 {
@@ -52,6 +45,7 @@ bool run_gnuplot(FILE *script, FILE *output)
         rewind(errors);
         complaint[fread(complaint, 1, sizeof complaint - 1, errors)] = '\0';
         notice("gnuplot failed: %s", complaint);
+        gnuplot_has_failed = true;
     }
     fclose(errors);
     return status == 0;
@@ -85,7 +79,7 @@ void plot_terminal(const char *format, struct canvas canvas, FILE *script)
     double size = canvas.font / 13;
     label_tag = 99999999;
     needs_fonts = strcmp(format, "svg") != 0;
-    fputs("set encoding utf8\n", script);
+    fputs(SCRIPT_START, script);
     if (strcmp(format, "svg") == 0) {
         fprintf(script,
                 "set terminal svg size %.0f, %.0f dynamic noenhanced font 'sans-serif,%.3g' "
@@ -108,14 +102,6 @@ void plot_terminal(const char *format, struct canvas canvas, FILE *script)
                 canvas.width * scale, canvas.height * scale, canvas.font * 0.75 / 12 * scale,
                 0.8 * scale, 1.15 * size * scale);
     }
-}
-
-void save_copy(FILE *source, const char *path)
-{
-    scratch_rewind(source);
-    struct output output = output_open(path);
-    copy_rest(source, output.stream);
-    output_close(&output);
 }
 
 double plot_text_width(const char *text, struct canvas canvas)
@@ -164,6 +150,7 @@ void plot_label(const char *text, size_t most_letters, FILE *script)
 
 void plot_tick(const char *text, size_t most_letters, FILE *script)
 {
+    fputs("\\\n", script);
     write_string(text, most_letters, true, script);
 }
 

@@ -6,6 +6,10 @@
 #include <stddef.h>
 #include <stdio.h>
 
+#define SCRIPT_START "set encoding utf8\n"
+/* Begins a further element of a `plot`. gnuplot 6.0.5 cuts a line at about 2,048 letters. */
+#define NEXT_DATA ", \\\n'-'"
+
 /* Of a letter on average, in units of the font's size. */
 #define LETTER_WIDTH 0.6
 
@@ -26,7 +30,7 @@ struct box {
 void plot_terminal(const char *format, struct canvas canvas, FILE *script);
 /* Begins the command for a label. Any text stays text. */
 void plot_label(const char *text, size_t most_letters, FILE *script);
-/* The text of a tick, which gnuplot reads as a format. */
+/* The text of a tick, which gnuplot reads as a format. It gets a line of its own. */
 void plot_tick(const char *text, size_t most_letters, FILE *script);
 double plot_text_width(const char *text, struct canvas canvas);
 size_t plot_letters_in(double width, struct canvas canvas);
@@ -47,6 +51,7 @@ void plot_box(size_t style, const char *fill, FILE *script);
 const char *plot_colour(size_t style);
 /* Runs gnuplot, with its output to `output`. False, after a notice, if that fails. */
 bool run_gnuplot(FILE *script, FILE *output);
-void save_copy(FILE *source, const char *path);
+/* Whether one that is installed has failed, so that an output lacks a figure. */
+extern bool gnuplot_has_failed;
 
 #endif

@@ -87,16 +87,16 @@ static void write_clause(const struct axes *axes, const struct series *series, e
 {
     bool is_trace = axes->panel->style & TRACE;
     if (layer == BOXES) {
-        fputs(", '-'", script);
+        fputs(NEXT_DATA, script);
         plot_box(series->style, series->fill, script);
     } else if (is_trace && series->fill) {
-        fprintf(script, ", '-' using 1:2 with filledcurves x1 fc rgb '#%s'", series->fill);
+        fprintf(script, NEXT_DATA " using 1:2 with filledcurves x1 fc rgb '#%s'", series->fill);
     } else {
-        fputs(layer == INTERVALS
-                  ? ", '-' using 1:3:(0):($4 - $3) with vectors heads size character 0.3, 90 fixed"
-              : layer == MARKERS ? ", '-' using 1:2 with points"
-              : is_trace         ? ", '-' using 1:2 with linespoints"
-                                 : ", '-' using 1:2 with lines",
+        fputs(layer == INTERVALS ? NEXT_DATA
+                  " using 1:3:(0):($4 - $3) with vectors heads size character 0.3, 90 fixed"
+              : layer == MARKERS ? NEXT_DATA " using 1:2 with points"
+              : is_trace         ? NEXT_DATA " using 1:2 with linespoints"
+                                 : NEXT_DATA " using 1:2 with lines",
               script);
         bool has_markers = layer == MARKERS || is_trace;
         plot_style(series->style, layer == LINES, script);

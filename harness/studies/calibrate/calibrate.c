@@ -1,6 +1,6 @@
 #include "harness/studies/calibrate/calibrate.h"
 
-#include "harness/common/files.h"
+#include "harness/common/output.h"
 #include "harness/results/results_file.h"
 #include "harness/studies/calibrate/probes.h"
 

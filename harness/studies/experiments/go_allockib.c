@@ -156,6 +156,7 @@ const struct experiment experiment_go_allockib = {
                           "-ago-mcentral", "-ago-spanset", "--workload=gc-alloc-kib",
                           "--latency-runs=0", NULL},
     .follow_up = simulate,
+    .folders = "simulated|slowed-[24]",
     .draw = draw,
     .panels = panels,
 };

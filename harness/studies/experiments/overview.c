@@ -59,7 +59,10 @@ static void measure_peers(struct findings *findings)
     GPtrArray *options =
         LIST(PEER("glibc"), PEER("jemalloc"), PEER("tcmalloc"), PEER("mimalloc"), "--runs=2");
     list_extend(options, common);
+    /* A peer that fails, or that this system cannot tune, is only left out of the choice. */
+    bool had_failed = findings->has_failed;
     const struct results *choice = add_measurement(findings, CHOICE_FOLDER, options);
+    findings->has_failed = had_failed;
     const GPtrArray *all = choice ? results_rivals(choice) : pool_list();
     struct map *words = set_of(LIST("-afast", "--runs=14"));
     EACH (const GPtrArray, rivals, all) {
@@ -241,6 +244,7 @@ const struct experiment experiment_overview = {
                           "-wpage-heap", "--seconds=0.03", "--latency-runs=0", "--precision=4%",
                           "--runs=30", "--budget=2.7", NULL},
     .follow_up = follow_up,
+    .folders = CHOICE_FOLDER "|" PEERS_FOLDER "|simulated?(-central|-page-heap)",
     .draw = draw,
     .print = print,
 };

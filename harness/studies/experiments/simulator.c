@@ -224,6 +224,7 @@ const struct experiment experiment_simulator = {
                           "-w" COUNTER "futex-lock", "-w" COUNTER "yield-lock", "-wcentral",
                           "-walloc-kib", "--latency-runs=0", NULL},
     .follow_up = simulate,
+    .folders = "costs.json|this|graviton?(2)|i7-6700hq",
     .draw = draw,
     .print = print,
 };

@@ -237,7 +237,7 @@ static bool clears_new_block(const struct frame *frames, size_t count, enum part
     bool is_memset = strstr(frames[0].symbol, "memset") != NULL;
     if (owner != PART_PROGRAM)
         return owner == PART_FAST_PATH && is_memset;
-    if (!is_memset && strcmp(frames[0].symbol, "[unknown]") != 0)
+    if (!is_memset && strcmp(frames[0].symbol, UNKNOWN) != 0)
         return false;
     const struct binary *binary = binary_open(frames[1].file);
     const char *callee = callee_before(binary, binary_address(binary, frames[1].offset));
@@ -266,7 +266,7 @@ static const char *fold(const struct blamer *blamer, const struct frame *frames,
         if (calls && call_at(calls, calls->len - 1)->line > 0) {
             for (size_t depth = calls->len; depth-- > 0;)
                 g_string_append_printf(text, "\n%s", call_at(calls, depth)->function);
-        } else if (strcmp(frame->symbol, "[unknown]") == 0) {
+        } else if (strcmp(frame->symbol, UNKNOWN) == 0) {
             g_string_append_printf(text, "\n[%s]", basename(frame->file));
         } else {
             g_string_append_printf(text, "\n%s", frame->symbol);
@@ -276,7 +276,16 @@ static const char *fold(const struct blamer *blamer, const struct frame *frames,
         if (*letter == ';' || g_ascii_iscntrl(*letter))
             *letter = *letter == '\n' ? ';' : '_';
     }
-    return pool_utf8(text->len > 0 ? text->str + 1 : "[unknown]");
+    return pool_utf8(text->len > 0 ? text->str + 1 : UNKNOWN);
+}
+
+bool is_in_allocator(const struct allocator *allocator, const struct stack *stack)
+{
+    const char *file = allocator->collector ? allocator->collector : allocator->library;
+    bool found = false;
+    for (size_t index = 0; index < stack->frames->len; index++)
+        found |= strcmp(g_array_index(stack->frames, struct frame, index).file, file) == 0;
+    return found;
 }
 
 struct blame blame_stack(const struct blamer *blamer, const struct stack *stack)

@@ -37,6 +37,8 @@ struct blame {
 };
 
 struct blamer blamer_for(const struct allocator *allocator, const struct samples_taken *taken);
+/* Whether some frame is in the allocator's own file. */
+bool is_in_allocator(const struct allocator *allocator, const struct stack *stack);
 struct blame blame_stack(const struct blamer *blamer, const struct stack *stack);
 
 /*
@@ -65,7 +67,8 @@ struct profile {
 
 /*
  * `busy` is the share of their time for which the threads run. Also writes STEM.folded, and
- * STEM.svg if a tool for flame graphs is there.
+ * STEM.svg if a tool for flame graphs is there. Exits if none of the allocator's samples can be
+ * placed.
  */
 struct profile profile_of(const struct allocator *allocator, const struct samples_taken *taken,
                           double busy, const char *stem);

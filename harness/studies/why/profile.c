@@ -1,8 +1,8 @@
 #include "harness/studies/why/blame.h"
 
 #include "harness/common/files.h"
+#include "harness/common/output.h"
 #include "harness/common/process.h"
-#include "harness/report/figure/plot.h"
 
 #include <math.h>
 #include <string.h>
@@ -36,12 +36,12 @@ static void save_flame_graph(FILE *folded, const char *stem)
         {"perl", "/usr/share/perl5/Devel/NYTProf/flamegraph.pl", "--countname=microseconds"},
     };
     const char *path = pool_format("%s.folded", stem);
-    save_copy(folded, path);
+    output_copy(folded, path);
     FILE *drawing = NULL;
     for (size_t index = 0; !drawing && index < SL_COUNT_OF(tools); index++)
         drawing = run_tool(tools[index], folded, NULL);
     if (drawing) {
-        save_copy(drawing, pool_format("%s.svg", stem));
+        output_copy(drawing, pool_format("%s.svg", stem));
         fclose(drawing);
     } else {
         notice("%s has the stacks, but there is no flamegraph.pl (Debian's libdevel-nytprof-perl) "
@@ -66,6 +66,30 @@ static void add_stack(struct profile *profile, const struct blame *blame, double
                                     blame->owner, running + asleep});
 }
 
+/* Otherwise every tier would get 0, and the program all of the time. */
+static void require_placed(const struct allocator *allocator, const struct samples_taken *taken,
+                           const struct blame *blames)
+{
+    size_t inside = 0;
+    size_t placed = 0;
+    size_t blind = 0;
+    EACH (const struct stack, stack, taken->stacks) {
+        inside += is_in_allocator(allocator, stack);
+        placed += blames++->owner != PART_PROGRAM;
+        blind += stack->frames->len == 0;
+    }
+    if (placed == 0 && inside > 0)
+        die(EXIT_FAILED,
+            "none of the %zu samples in %s can be placed in a tier: %s has no debugging "
+            "information "
+            "that libdw can read. Build it with -g, and do not strip it",
+            inside, allocator->name, allocator->library);
+    if (blind > taken->stacks->len / 2)
+        die(EXIT_FAILED,
+            "most samples of %s cannot be placed: the kernel has not told what was mapped",
+            allocator->name);
+}
+
 struct profile profile_of(const struct allocator *allocator, const struct samples_taken *taken,
                           double busy, const char *stem)
 {
@@ -80,6 +104,7 @@ struct profile profile_of(const struct allocator *allocator, const struct sample
         asleep_ns += blame->holds_up_program ? stack->asleep_ns : 0;
         blame++;
     }
+    require_placed(allocator, taken, blames);
     /* A nanosecond's share of the threads' time. Sleep counts only as far as they were not busy. */
     double per_running = busy / fmax(running_ns, 1);
     double per_asleep = fmin((1 - busy) / fmax(asleep_ns, 1), 1 / taken->thread_ns);

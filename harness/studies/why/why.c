@@ -1,6 +1,6 @@
 /*
- * The timed runs give each allocator's time for an operation, and further runs under perf give the
- * share of each part. A part's time is their product, so the parts add up to the measured time.
+ * The timed runs give each allocator's time for an operation, and further runs with samples give
+ * the share of each part. A part's time is their product, so the parts add up to the measured time.
  */
 #include "harness/studies/why/why.h"
 
@@ -195,23 +195,24 @@ static void print_answer(const struct answer *answer, FILE *stream)
     print_parts(answer, stream);
     print_ranking(answer, true, stream);
     print_ranking(answer, false, stream);
-    fprintf(stream,
-            "\nThe shares rest on %.0f and %.0f samples. Under perf, the runs took %.2f and %.2f "
-            "times as long.\n",
-            sides[0].taken.count, sides[1].taken.count,
-            answer->scale / sides[0].taken.throughput / sides[0].time.value,
-            answer->scale / sides[1].taken.throughput / sides[1].time.value);
+    fprintf(
+        stream,
+        "\nThe shares rest on %.0f and %.0f samples. While sampled, the runs took %.2f and %.2f "
+        "times as long.\n",
+        sides[0].taken.count, sides[1].taken.count,
+        answer->scale / sides[0].taken.throughput / sides[0].time.value,
+        answer->scale / sides[1].taken.throughput / sides[1].time.value);
     if (sides[0].time.level < 1 - SIGNIFICANCE)
         fputs("? There are too few timed runs for an interval, so +/- is too small. It needs 6.\n",
               stream);
     if (sides[0].taken.lacks_kernel)
-        fputs("perf may not sample the kernel (kernel.perf_event_paranoid is over 1). So the "
+        fputs("why may not sample the kernel (kernel.perf_event_paranoid is over 1). So the "
               "kernel's time is from\n"
               "getrusage, and sleep inside the allocator counts as other waiting.\n",
               stream);
 }
 
-/* From the timed runs, since perf itself keeps the threads from their CPUs. */
+/* From the timed runs, since sampling itself keeps the threads from their CPUs. */
 static double busy_share(const struct cell *cell)
 {
     struct sample times = cell_sample(cell, METRIC_CPU_TIME);
@@ -251,7 +252,7 @@ bool explain_difference(struct plan *plan, const struct section *section, FILE *
             return false;
     }
     if (fmin(answer.sides[0].taken.count, answer.sides[1].taken.count) == 0) {
-        notice("perf took no sample in the measured time; make the runs longer");
+        notice("no sample fell in the measured time; make the runs longer");
         return false;
     }
     for (size_t index = 0; index < 2; index++) {

@@ -1,0 +1,132 @@
+#include "harness/measure/program_notes.h"
+
+#include "harness/measure/inputs.h"
+
+#include <fnmatch.h>
+#include <string.h>
+#include <sys/stat.h>
+
+enum { MOST_SCRIPT_BYTES = 1 << 20 };
+
+static bool matches(const char *text, const char *pattern)
+{
+    return fnmatch(pattern, text, FNM_EXTMATCH) == 0;
+}
+
+/* For glibc too: a program with a malloc of its own would be measured under the wrong name. */
+struct program_notes notes_read(struct plan *plan, const struct task *task, const char *allocator,
+                                char *text)
+{
+    const char *program = task->choice.label;
+    struct program_notes notes = {map_new(), map_new(), map_new()};
+    struct map *pending = map_new(); /* by process id, the execs that nothing has followed */
+    bool any_served = false;
+    bool more_than_launchers = false;
+    for (char *line = NULL; (line = strsep(&text, "\n")) && *line;) {
+        char kind = *strsep(&line, " ");
+        const char *process = line ? strsep(&line, " ") : NULL;
+        struct map *set = kind == NOTE_WRITES     ? notes.written
+                          : kind == NOTE_INPUT    ? notes.inputs
+                          : kind == NOTE_VARIABLE ? notes.variables
+                                                  : NULL;
+        if (line && set)
+            map_add(set, line);
+        if (!line || set)
+            continue;
+        if (kind == NOTE_RIVAL)
+            die(EXIT_USAGE, "'%s' is refused: %s would not serve it: %s", program, allocator, line);
+        map_add(pending, process)->text = kind == NOTE_EXEC ? line : NULL;
+        any_served |= kind == NOTE_SERVED;
+        more_than_launchers |=
+            kind == NOTE_SERVED && !matches(line, "@(sh|dash|bash|env|time|nice|taskset|timeout)");
+    }
+    const char *escaped = NULL;
+    EACH_ENTRY (exec, pending) {
+        escaped = escaped ? escaped : exec->text;
+        if (exec->text)
+            map_add(notes.inputs, exec->text);
+    }
+    if (!any_served || (escaped && !more_than_launchers))
+        die(EXIT_USAGE,
+            "'%s' is refused: %s ignores LD_PRELOAD, being static, setuid or started without it; "
+            "or the command did not wait for it",
+            program, escaped ? escaped : "it");
+    if (escaped)
+        plan_note(plan, "part of '%s' ignores LD_PRELOAD, and keeps its own malloc: %s", program,
+                  escaped);
+    return notes;
+}
+
+/* The C library and spanlab's own files belong to the allocators' descriptions. */
+static bool is_input(const struct program_notes *notes, const char *path, struct timespec began)
+{
+    struct stat status;
+    g_autofree char *real = realpath(path, NULL);
+    return real && stat(real, &status) == 0 && !map_find(notes->written, real) &&
+           !matches(real, "/@(proc|sys)/*") &&
+           !matches(basename(path), "@(libc.so.*|ld-linux*|spanlab-*.so|results.json*)") &&
+           (status.st_ctim.tv_sec != began.tv_sec ? status.st_ctim.tv_sec < began.tv_sec
+                                                  : status.st_ctim.tv_nsec < began.tv_nsec);
+}
+
+/* An interpreter does not ask for its variables one by one, so a script's text must tell. */
+static void add_named_variables(struct map *variables, const char *text)
+{
+    for (const char *mark = text; (mark = strpbrk(mark, "${\"'"));) {
+        size_t length = strspn(++mark, G_CSET_A_2_Z G_CSET_a_2_z G_CSET_DIGITS "_");
+        g_autofree char *name = g_strndup(mark, length);
+        if (getenv(name))
+            map_add(variables, name);
+    }
+}
+
+static void add_variables_of_script(struct map *variables, const char *path)
+{
+    struct stat status;
+    g_autofree char *text = NULL;
+    if (stat(path, &status) == 0 && status.st_size <= MOST_SCRIPT_BYTES &&
+        g_file_get_contents(path, &text, NULL, NULL))
+        add_named_variables(variables, text);
+}
+
+/* A path is no content, and results are published, so even the checksum of a secret stays out. */
+static void add_variables(struct map *terms, const struct map *variables)
+{
+    EACH_ENTRY (variable, variables) {
+        const char *value = getenv(variable->key);
+        if (value && *value != '/' &&
+            !matches(variable->key, "@(_|SHLVL|TERM|COLORTERM|COLUMNS|LINES|PATH|SPANLAB_*|"
+                                    "*PASS*|*SECRET*|*TOKEN*|*KEY*|*AUTH*|*CREDENTIAL*)"))
+            map_add(terms, pool_utf8(pool_format("env:%s", variable->key)))->text =
+                checksum_text(hash_bytes(HASH_START, value, strlen(value))) + 12;
+    }
+}
+
+struct map *notes_identity(const struct program_notes *notes, const struct task *task,
+                           struct timespec began)
+{
+    /* The C library reads these without getenv(). */
+    struct map *variables = set_of(LIST("LANG", "LC_ALL", "LC_COLLATE", "LC_CTYPE"));
+    map_add_missing(variables, notes->variables);
+    for (char **word = task->program; *word; word++)
+        add_named_variables(variables, *word);
+    struct map *by_name = map_new();
+    EACH_ENTRY (input, notes->inputs) {
+        const char *checksum = is_input(notes, input->key, began) ? input_watch(input->key) : NULL;
+        if (!checksum)
+            continue;
+        struct entry *name = map_add(by_name, pool_utf8(basename(input->key)));
+        map_add(name->value = name->value ? name->value : map_new(), checksum);
+        add_variables_of_script(variables, input->key);
+    }
+    /* Files that share a name count in any order. */
+    struct map *terms = map_new();
+    EACH_ENTRY (name, by_name) {
+        uint64_t sum = 0;
+        EACH_ENTRY (checksum, (const struct map *)name->value)
+            sum += strtoull(checksum->key, NULL, 16);
+        map_add(terms, name->key)->text = checksum_text(sum);
+    }
+    add_variables(terms, variables);
+    return terms;
+}
