@@ -1,4 +1,4 @@
-"""method.py BUILD [PART]...: how exact bench is on this machine. The parts are self, planted, agree and busy.
+"""method.py BUILD [PART]...: how exact bench is on this machine. The parts are self, planted, agree, busy and gate.
 
 Being timed, it is no part of the test suite. The workloads' parameters are not their defaults, except in `self`.
 """
@@ -165,6 +165,18 @@ def part_busy():
     return covered >= 0.9 * len(busy) and sum(row["reach"] for row in busy) / len(busy) > sum(row["reach"] for row in quiet) / len(quiet)
 
 
-PARTS = {"self": part_self, "planted": part_planted, "agree": part_agree, "busy": part_busy}
+def part_gate():
+    """Each results folder is set against the next, and against one of half a minute later or more."""
+    with tempfile.TemporaryDirectory() as out:
+        def fails(old, new):
+            return subprocess.run([BUILD / "spanlab", "compare", f"{out}/{old}", f"{out}/{new}"], capture_output=True).returncode != 0
+        for number in range(30):
+            run_bench(f"{out}/{number}", ["fast", "glibc"], ["pairs", "larson", "alloc-kib"], "-t1,2", "--seconds", 0.02)
+        alarms = [fails(old, (old + step) % 30) for old in range(30) for step in (1, 15)]
+    print(f"compare fails {sum(alarms)} of {len(alarms)} pairs of honest runs with 12 cells")
+    return sum(alarms) <= len(alarms) / 20
+
+
+PARTS = {"self": part_self, "planted": part_planted, "agree": part_agree, "busy": part_busy, "gate": part_gate}
 missed = [name for name in sys.argv[2:] or PARTS if not PARTS[name]()]
 sys.exit(f"missed: {' '.join(missed)}" if missed else 0)

@@ -42,7 +42,7 @@ on_old_glibc() {
         LDFLAGS="-Wl,--disable-new-dtags,-rpath,$old,--dynamic-linker=$old/ld-linux-x86-64.so.2" \
         cmake -B build -DSPANLAB_TESTS=ON -DCMAKE_PREFIX_PATH="$HOME/prefix" >/dev/null
     cmake --build build -j2 -- -k >~/build.log 2>&1 || { grep -E -A3 'error|undefined' ~/build.log && return 1; }
-    build/spanlab bench -a glibc -a fast -w pairs -w larson -t 2 --runs 1 --seconds 0.02 -o ~/out --overwrite >/dev/null
+    build/spanlab bench -a glibc -a glibc,tuned=on,thp=system -a fast -w pairs -w larson -t 2 --runs 1 --seconds 0.02 -o ~/out --overwrite >/dev/null
     grep -o '"glibc":{"version":"2.28"' ~/out/results.json
     ctest --test-dir build -C matrix -j2 --output-on-failure -R '^core\.(heap|gc)$|^contract\..*central=mutex,page-heap=radix$' | tail -n 40
 }

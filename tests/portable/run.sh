@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # run.sh [CASE]...: spanlab on other systems, each in a Debian root of its own under build-portable/.
-# It needs root, a Debian archive (DEBIAN_MIRROR, or apt's own), and micromamba for glibc 2.28 and cmocka 2.
+# It needs root, a Debian archive (DEBIAN_MIRROR, or apt's own), and micromamba for glibc 2.28 and the newest tools.
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/../.."
 work=$PWD/build-portable
@@ -82,6 +82,40 @@ new_tools() {
     as_user with_new_tools
 }
 
+# with_clang NAME COMPILER: everything, with the tests, and the virtual cores at work.
+with_clang() {
+    CC=$2 CXX=$2++ cmake -B "$work/$1-build" -DSPANLAB_TESTS=ON >/dev/null
+    cmake --build "$work/$1-build" -j2 >"$work/$1.log" 2>&1 || { grep -A3 error "$work/$1.log" && return 1; }
+    CC=$2 ctest --test-dir "$work/$1-build" -j2 --output-on-failure -R 'explore|^harness\.(virtual|waits|why)$' | tail -n 40
+}
+
+debians_clang() {
+    with_clang debian-clang clang
+}
+
+newest_clang() {
+    from_conda_forge clang clang clangxx
+    # Its own sysroot lacks the libraries, so it gets this machine's.
+    for suffix in '' ++; do
+        printf '#!/bin/sh\nexec "%s" --no-default-config --sysroot=/ "$@"\n' "$work/clang/bin/clang$suffix" >"$work/newest-clang$suffix"
+        chmod +x "$work/newest-clang$suffix"
+    done
+    "$work/newest-clang" --version | head -n 1
+    with_clang newest-clang "$work/newest-clang"
+}
+
+# `why` reads the kernel's samples itself, so it must not mind which perf is there.
+newest_gnuplot() {
+    from_conda_forge plots gnuplot linux-perf
+    mkdir -p "$work/plot-tools"
+    ln -sf "$work"/plots/bin/{gnuplot,perf} "$work/plot-tools"
+    cmake -B "$work/plots-build" -DSPANLAB_TESTS=ON >/dev/null
+    cmake --build "$work/plots-build" -j2 >/dev/null
+    "$work/plot-tools/gnuplot" --version && "$work/plot-tools/perf" --version
+    PATH=$work/plot-tools:$PATH ctest --test-dir "$work/plots-build" -j2 --output-on-failure \
+        -R '^harness\.(why|report|paper|sweeps|reproduce|outputs|heap_pictures)$' | tail -n 40
+}
+
 no_pair_cas() {
     CFLAGS=-DCK_USE_CC_BUILTINS=1 cmake -B "$work/no-pair-cas" 2>&1 | grep "'stack' is left out" ||
         grep 'SPANLAB_HAS_PAIR_CAS:INTERNAL=$' "$work/no-pair-cas/CMakeCache.txt"
@@ -91,7 +125,7 @@ no_pair_cas() {
 }
 
 mkdir -p "$work"
-(($# > 0)) || set -- no_root glibc_2_28 new_tools no_pair_cas
+(($# > 0)) || set -- debians_clang newest_clang newest_gnuplot no_root glibc_2_28 new_tools no_pair_cas
 for name in "$@"; do
     echo "== $name"
     "$name"
