@@ -78,7 +78,7 @@ rules)
     rm -r "$out/lab"
     ;;
 keys)
-    "$spanlab" bench -a fast -o "$out" -w all -t 2 --runs 8 --seconds 0.05 --latency-runs 0 \
+    "$spanlab" bench -a fast -o "$out" -w all -t 2 --runs 10 --seconds 0.05 --latency-runs 0 \
         --allocator={classes=go67,cache=span,page-heap={freelist,radix},central={spanset,mutex}} \
         --allocator={page-cache,slow-start,keep-caches,large-cache,split-bins}=off \
         --allocator={cpu-shards,huge-pages,plain-frees,stagger,release-in-spans}=off -a prefetch=on "$@"
@@ -105,7 +105,7 @@ collectors)
     ;;
 go-pairs)
     "$spanlab" bench -a go1.14 -a go1.15 -a go-mcentral -a go-spanset -o "$out" -w gc-alloc-kib \
-        -t 1,2 --runs 50 --seconds 0.4 --warm-up 0.6 --latency-runs 0 "$@"
+        -t 1,2 --precision 3% --budget 70 --seconds 0.4 --warm-up 0.6 --latency-runs 0 "$@"
     ;;
 pauses)
     "$spanlab" bench -a go -a go1.15 -a fast -o "$out" -t 2 --runs 6 --seconds 2 --warm-up 1 --latency-runs 0 \
