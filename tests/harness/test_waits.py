@@ -25,10 +25,16 @@ class Waits(Case):
                 if turns <= 3000:
                     self.assertIn("exhaustive", self.explore("plugin", *defines))
 
+    def test_a_wait_can_be_ended_at_any_of_its_turns(self):
+        for turns, wait in ((40, "PAUSES"), (40, "SLEEPS"), (40, "BACK_OFF"), ("UINT32_MAX", "PAUSES")):
+            for turn in (1, 3, 4, 19, 39):
+                with self.subTest(turns=turns, wait=wait, turn=turn):
+                    self.assertIn("ended at the bad turn", self.explore("plugin", f"TURNS {turns}", f"WAIT {wait}", f"BAD_TURN {turn}", status=1))
+
     def test_exhaustive_is_said_plainly_only_where_it_is_true(self):
-        self.assertRegex(self.explore("plugin", "TURNS 100", "WAIT PAUSES"), r" sc .*; exhaustive( up to \d preemption\(s\))?\n")
+        self.assertRegex(self.explore("plugin", "TURNS 30", "WAIT PAUSES"), r" sc .*; exhaustive( up to \d preemption\(s\))?\n")
         self.assertRegex(self.explore("plugin", "TURNS 100", "WAIT STORES"), r" sc .*but for the later turns of waiters that store")
-        self.assertRegex(self.explore("plugin", "TURNS 200000", "WAIT PAUSES"), r" sc .*if no wait runs out after")
+        self.assertRegex(self.explore("plugin", "TURNS 100", "WAIT PAUSES"), r" sc .*but for what a wait does after 64 accesses")
 
     def test_a_lock_whose_waiters_store_passes_unless_it_is_wrong(self):
         self.assertIn("no fault", self.explore("lock", "TURNS 1", "WAIT PAUSES"))

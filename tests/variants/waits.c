@@ -43,8 +43,13 @@ static void make_offer(void)
 {
     sl_store(&offer, 1, relaxed);
     uint32_t turns = 0;
-    for (uint32_t turn = 0; turn < TURNS && sl_load(&offer, relaxed) == 1; turn++)
+    uint32_t turn = 0;
+    for (; turn < TURNS && sl_load(&offer, relaxed) == 1; turn++)
         wait_a_turn(turn, &turns);
+#ifdef BAD_TURN
+    if (turn == BAD_TURN)
+        sl_scenario_fail("the wait has ended at the bad turn");
+#endif
 #ifdef HASTY
     if (sl_load(&offer, relaxed) != 1)
         return;
@@ -58,6 +63,8 @@ static void make_offer(void)
 
 static void take_offer(void)
 {
+    while (TURNS == UINT32_MAX && sl_load(&offer, relaxed) == 0)
+        sl_pause();
     if (sl_exchange(&offer, 0, relaxed) == 1)
         own();
 }

@@ -43,7 +43,9 @@ static uint32_t choose(const struct choice *choice)
         return choice->usual;
     }
     if (depth == length) {
-        uint32_t possible = choice->runnable & ~(choice->is_in_vain ? choice->persisting : 0);
+        bool is_pointless = choice->is_in_vain && departures == bound;
+        met_bound |= is_pointless;
+        uint32_t possible = choice->runnable & ~(is_pointless ? choice->persisting : 0);
         bool waits_for_conflict = reducing && choice->preempts && choice->is_before_access;
         path[length++] = (struct point){choice->usual, possible, 1U << choice->usual,
                                         waits_for_conflict ? 0 : possible, 0};

@@ -79,7 +79,7 @@ static _Noreturn void get_stuck(const char *cause)
 static uint32_t next_in_turn(uint32_t threads)
 {
     uint32_t later = threads & UINT32_MAX << machine.fiber->number << 1;
-    return sl_lowest_bit(later ? later : threads);
+    return (uint32_t)__builtin_ctz(later ? later : threads);
 }
 
 static void time_out(uint32_t thread)
@@ -147,15 +147,19 @@ static uint32_t choose(bool matters, bool is_before_access, bool may_persist)
     choice.preempts = choice.runnable >> current & 1;
     choice.matters |= !choice.preempts;
     choice.usual = choice.preempts ? current : next_in_turn(choice.runnable);
-    choice.persisting = may_persist && !choice.preempts && !is_frozen(current) ? 1U << current : 0;
-    choice.is_in_vain = choice.persisting && is_known_endless();
+    enum ending ending = may_persist && !choice.preempts && !is_frozen(current)
+                             ? known_ending()
+                             : ENDLESS_AND_UNIFORM;
+    bool is_offered = ending == MAY_END || (ending == ENDLESS && !run->has_waited_in_vain);
+    choice.persisting = (uint32_t)is_offered << current;
+    choice.is_in_vain = ending == ENDLESS;
     choice.runnable |= choice.persisting;
     uint32_t chosen = choice.usual;
     if (sl_bit_count(choice.runnable) > 1) {
         run->choices += choice.matters;
         chosen = consult_strategy(&choice);
     }
-    if (choice.persisting >> chosen & 1) {
+    if (choice.persisting && chosen == current) {
         persist();
         persists_by_choice = true;
         end_slice(machine.fiber, false, "lets no other run during its wait at");
@@ -199,6 +203,8 @@ static void step(bool matters, bool is_before_access, const void *address)
             time_out(fiber->number);
         return;
     }
+    actor->waiting &= kind != STEP_OPEN;
+    is_wait &= kind != STEP_OPEN;
     accesses_before_silence = accesses;
     silent_ns = STEP_NS;
     run->has_waited_in_vain |= kind == STEP_IN_VAIN && persists_by_choice;

@@ -30,7 +30,7 @@ struct choice {
     bool is_weak;
     /* The bit of a thread at a wait, which is among the runnable since the wait may run out. */
     uint32_t persisting;
-    bool is_in_vain; /* that has been tried, and it does not */
+    bool is_in_vain; /* that has been tried, and it does not; so only a preemption in it tells */
 };
 
 typedef uint32_t chooser(const struct choice *choice);

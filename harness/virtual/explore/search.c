@@ -121,7 +121,7 @@ static void print_coverage(struct coverage coverage, uint64_t executions)
     if (coverage.bounds > 0 && wait_gaps & GAP_STORING_WAITS)
         fputs(", but for the later turns of waiters that store", stdout);
     if (coverage.bounds > 0 && wait_gaps & GAP_LONG_WAITS)
-        printf(", if no wait runs out after over %d steps", MOST_SILENT_STEPS);
+        printf(", but for what a wait does after %d accesses", OPEN_REPEATS);
     putchar('\n');
     print_outcomes();
     fflush(stdout);

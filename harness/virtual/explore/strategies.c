@@ -36,8 +36,7 @@ static uint32_t pct_choose(const struct choice *choice)
     if (!choice->matters)
         return choice->usual;
     uint32_t threads = choice->runnable;
-    if (choice->persisting &&
-        (random_below(&pct.random, pct.persists_one_in) > 0 || choice->is_in_vain))
+    if (choice->persisting && random_below(&pct.random, pct.persists_one_in) > 0)
         threads &= ~choice->persisting;
     for (uint32_t change = 0; change < pct.change_count; change++) {
         if (pct.changes[change] == pct.choices)

@@ -15,6 +15,7 @@ enum {
     /* Waiters that store could wake each other for ever. After so many turns they no longer do. */
     FAIR_TURNS = 2,
     LEAST_PATIENCE = 64,
+    LATER_PATIENCE = 8 * OPEN_REPEATS, /* for a wait that has been endless before */
     MOST_KEPT_STACK_BYTES = 8192,
 };
 
@@ -33,6 +34,7 @@ static struct waiter {
     uint64_t stretch;        /* a number for this time that it persists, or 0 */
     struct site *last_site;
     uint32_t patience, idle_turns;
+    uint32_t repeats;       /* the accesses that it has repeated in this stretch */
     bool has_stored;        /* since its last wait */
     uint32_t storing_turns; /* since it last came to a new site */
     uint64_t fair_stores;   /* as they were when its turn began */
@@ -42,6 +44,7 @@ static struct waiter {
  */
 static struct {
     uint64_t place_key, state_key; /* of the wait at which it began; 0 if there was no choice */
+    bool is_first;                 /* its end is not known yet */
     uint64_t waits;
     size_t kept_bytes; /* 0 once anything outside the stack has changed */
     char kept_stack[MOST_KEPT_STACK_BYTES];
@@ -52,7 +55,7 @@ struct site {
     uint64_t call, stretch; /* the last in which it was reached */
 };
 static struct table sites;
-/* By a wait's place, or its place and its watches: 1, with the bits of enum gap above that. */
+/* An enum ending by a wait's place if it is unproven, or else by its place and its watches. */
 static struct table endless_waits;
 static uint64_t last_number;
 static uint64_t fair_stores; /* those of threads that are within their FAIR_TURNS */
@@ -181,14 +184,21 @@ static SL_NOINLINE bool repeats_itself(void)
 
 static enum step_kind give_up(struct waiter *waiter, bool is_proven)
 {
-    unsigned int gap = is_proven ? 0 : GAP_LONG_WAITS;
-    if (stretch.place_key) {
-        *(unsigned int *)table_at(&endless_waits, is_proven ? stretch.state_key : stretch.place_key,
-                                  sizeof(unsigned int)) = 1 | gap << 1;
-        wait_gaps |= gap;
-    }
+    wait_gaps |= stretch.place_key && !is_proven ? GAP_LONG_WAITS : 0;
+    if (stretch.place_key && stretch.is_first)
+        *(enum ending *)table_at(&endless_waits, is_proven ? stretch.state_key : stretch.place_key,
+                                 sizeof(enum ending)) =
+            is_proven && stretch.waits <= 1 ? ENDLESS_AND_UNIFORM : ENDLESS;
     waiter->stretch = 0;
     return STEP_IN_VAIN;
+}
+
+/* Whether others may come before an access that it repeats. */
+static bool is_open(struct waiter *waiter)
+{
+    uint32_t count = ++waiter->repeats;
+    wait_gaps |= count > OPEN_REPEATS ? GAP_LONG_WAITS : 0;
+    return count <= OPEN_REPEATS || (count & (count - 1)) == 0;
 }
 
 enum step_kind waits_step(const void *address, bool is_wait)
@@ -208,7 +218,9 @@ enum step_kind waits_step(const void *address, bool is_wait)
     *(waiter->last_site = site) = (struct site){waiter->call, waiter->stretch};
     if (is_silent && (--waiter->patience == 0 || (is_wait && repeats_itself())))
         return give_up(waiter, waiter->patience > 0);
-    return is_silent ? STEP_SILENT : STEP_ORDINARY;
+    if (!is_silent)
+        return STEP_ORDINARY;
+    return address && stretch.place_key && is_open(waiter) ? STEP_OPEN : STEP_SILENT;
 }
 
 void waits_leave(void)
@@ -245,12 +257,14 @@ static void begin_stretch(struct waiter *waiter, uint32_t patience)
 {
     waiter->stretch = waiter->stretch ? waiter->stretch : ++last_number;
     waiter->patience = patience;
+    waiter->repeats = 0;
     stretch.place_key = stretch.waits = stretch.kept_bytes = 0;
 }
 
 void persist(void)
 {
-    begin_stretch(own(), MOST_SILENT_STEPS);
+    stretch.is_first = known_ending() == MAY_END;
+    begin_stretch(own(), stretch.is_first ? MOST_SILENT_STEPS : LATER_PATIENCE);
     stretch.place_key = key_of_place();
     stretch.state_key = key_of_state();
 }
@@ -262,10 +276,9 @@ void persist_in_idleness(uint32_t thread)
     begin_stretch(waiter, patience <= MOST_SILENT_STEPS ? (uint32_t)patience : LEAST_PATIENCE);
 }
 
-bool is_known_endless(void)
+enum ending known_ending(void)
 {
-    unsigned int known = *(unsigned int *)table_at(&endless_waits, key_of_place(), sizeof known);
-    known = known ? known : *(unsigned int *)table_at(&endless_waits, key_of_state(), sizeof known);
-    wait_gaps |= known >> 1;
-    return known != 0;
+    enum ending known = *(enum ending *)table_at(&endless_waits, key_of_place(), sizeof known);
+    wait_gaps |= known ? GAP_LONG_WAITS : 0;
+    return known ? known : *(enum ending *)table_at(&endless_waits, key_of_state(), sizeof known);
 }

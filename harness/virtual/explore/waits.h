@@ -2,8 +2,8 @@
  * Threads that wait. A waiter is not run again until something that it has lately read changes,
  * which makes the schedules of a spin loop finite. But a wait may also run out by itself, as a
  * back-off or a timed sleep does. So at each wait the thread may instead persist: it goes on alone,
- * and the steps that it repeats are silent, which means that they are neither counted nor offered
- * as choices. To run out later is the same as to run out at once and then be preempted.
+ * and most steps that it repeats are silent, which means that they are neither counted nor offered
+ * as choices.
  *
  * All of these are about the current fiber, unless they name a thread.
  */
@@ -16,6 +16,8 @@
 
 /* A thread that has repeated so many steps alone is taken to wait for ever. */
 enum { MOST_SILENT_STEPS = 1 << 18 };
+/* It can be preempted before so many of the accesses that it repeats, and then at each doubling. */
+enum { OPEN_REPEATS = 64 };
 
 /* What keeps a search from being exhaustive, as bits. */
 enum gap { GAP_LONG_WAITS = 1, GAP_STORING_WAITS = 2 };
@@ -36,6 +38,7 @@ void waits_note_change(void);
 enum step_kind {
     STEP_ORDINARY,
     STEP_SILENT,
+    STEP_OPEN,   /* an access that it repeats, and before which it may be preempted */
     STEP_IN_VAIN /* it has persisted up to here, to no end */
 };
 /* At each step. `address` is that of an atomic access, or NULL. */
@@ -52,7 +55,8 @@ void persist(void);
 /* The same where nobody else can run. It gets more patience each time, until that has not helped.
  */
 void persist_in_idleness(uint32_t thread);
-/* At a wait: whether to persist in this very state has been in vain before. */
-bool is_known_endless(void);
+enum ending { MAY_END, ENDLESS, ENDLESS_AND_UNIFORM /* each turn is like the first */ };
+/* At a wait: what has come of persisting in this very state before. */
+enum ending known_ending(void);
 
 #endif
