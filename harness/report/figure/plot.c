@@ -115,8 +115,8 @@ size_t plot_letters_in(double width, struct canvas canvas)
 }
 
 /*
- * Octal escapes leave gnuplot nothing to expand or run, such as a backquote or a macro. After a
- * zero it reads three more digits, so each escape has all four.
+ * Octal escapes leave gnuplot nothing to expand or run, such as a backquote or a macro. Its
+ * versions differ in how many digits they read, so the string is broken before one that follows.
  */
 static void write_string(const char *text, size_t most_letters, bool is_format, FILE *script)
 {
@@ -135,7 +135,7 @@ static void write_string(const char *text, size_t most_letters, bool is_format, 
         else if (letter == '%' && is_format)
             fputs("%%", script);
         else if (letter < 0x80 && strchr("\"'`@\\#;$%{}", (int)letter))
-            fprintf(script, "\\%04o", letter);
+            fprintf(script, "\\%03o%s", letter, g_ascii_isdigit(text[1]) ? "\".\"" : "");
         else
             fwrite(text, 1, (size_t)(g_utf8_next_char(text) - text), script);
     }
