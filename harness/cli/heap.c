@@ -1,6 +1,7 @@
 /* The commands that show where memory goes: heap and classes. */
 #include "harness/cli/cli.h"
 
+#include "harness/common/files.h"
 #include "harness/common/output.h"
 #include "harness/measure/allocator.h"
 #include "harness/recordings/recording.h"
@@ -113,7 +114,7 @@ int command_heap(char **arguments)
     request.figure.format = format_of(request.figure.path);
     if (!request.workload)
         output_spare(request.figure.path, request.trace ? request.trace : request.recording);
-    claim_figure(&request.figure, HISTORIES_START);
+    claim_figure(&request.figure);
     EACH_ENTRY (name, request.names)
         configuration_of(name->key, request.trace);
     if (request.trace)
@@ -136,12 +137,9 @@ int command_heap(char **arguments)
     struct chart *chart = chart_new(request.trace ? basename(request.trace) : choice.label,
                                     "pages by address over time");
     draw_histories(histories, labels, chart);
-    const char *data_path = write_charts(LIST(chart), &request.figure);
-    if (data_path) {
-        struct output data = output_open(data_path);
-        write_histories_csv(histories, labels, data.stream);
-        output_close(&data);
-    }
+    FILE *data = scratch_file();
+    write_histories_csv(histories, labels, data);
+    write_charts(LIST(chart), data, &request.figure);
     return EXIT_OK;
 }
 

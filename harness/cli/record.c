@@ -1,5 +1,6 @@
 #include "harness/cli/cli.h"
 
+#include "harness/common/map.h"
 #include "harness/common/output.h"
 #include "harness/common/process.h"
 #include "harness/measure/allocator.h"
@@ -37,6 +38,9 @@ static void pass_signals_on(void)
 
 static void become_program(const void *arguments)
 {
+    g_autofree char *endings = require_companion("spanlab-endings.so");
+    const char *others = getenv("LD_PRELOAD");
+    setenv("LD_PRELOAD", pool_format("%s:%s", preload_name(endings), others ? others : ""), 1);
     struct allocator recorder = {.library = require_companion("spanlab-record.so")};
     allocator_exec(&recorder, (char **)arguments);
 }
@@ -55,8 +59,11 @@ static int run_recorded(const char *journals, char **arguments)
     if (waitpid(-1, NULL, WNOHANG) == 0)
         notice("waiting for the processes that %s left running; Ctrl-C saves what there is",
                arguments[0]);
-    while (wait(NULL) > 0)
-        continue;
+    int ending = 0;
+    for (pid_t orphan = 0; (orphan = wait(&ending)) > 0;) {
+        if (WIFSIGNALED(ending) && WTERMSIG(ending) != SIGPIPE)
+            mknod(pool_format(KILLED_FORMAT, journals, (long)orphan), S_IFREG | 0600, 0);
+    }
     was_stopped = was_stopped || WIFSIGNALED(status);
     return WIFSIGNALED(status) ? 128 + WTERMSIG(status) : WEXITSTATUS(status);
 }
@@ -76,22 +83,29 @@ static const char *claim_next(const char *path, unsigned int *number, bool repla
     }
 }
 
-static int is_journal(const struct dirent *entry)
+/* Neither "." nor "..". */
+static int is_file(const struct dirent *entry)
 {
-    return entry->d_name[0] != '.';
+    return entry->d_name[strspn(entry->d_name, ".")] != '\0';
 }
 
 /* Returns how many there were, or -1 if one lacks calls. Only a whole run replaces recordings. */
 static int convert_journals(const char *journals, const char *path, bool overwrite)
 {
     GPtrArray *whole = pool_list();
+    struct map *killed = map_new(); /* by the ends of the names, which have the process ids */
     struct dirent **entries = NULL;
-    int count = scandir(journals, &entries, is_journal, alphasort);
-    for (int index = 0; index < count; index++) {
+    int files = scandir(journals, &entries, is_file, alphasort);
+    int count = files;
+    for (int index = 0; index < files; index++) {
         const char *journal = pool_format("%s/%s", journals, entries[index]->d_name);
         remove_at_exit(journal);
-        if (!journal_is_incomplete(journal))
+        if (entries[index]->d_name[0] == '.') {
+            map_add(killed, strrchr(journal, '-'));
+            count--;
+        } else if (!journal_is_incomplete(journal)) {
             list_add(whole, journal);
+        }
         free(entries[index]);
     }
     free(entries);
@@ -100,11 +114,15 @@ static int convert_journals(const char *journals, const char *path, bool overwri
         notice("the calls of %d process(es) are incomplete, and get no recording: they could not "
                "write to %s; is the disk full?",
                count - (int)whole->len, journals);
-    bool is_cut_short = was_stopped;
+    bool all_are_cut_short = was_stopped || map_find(killed, "-0");
+    bool replaces = overwrite && is_complete && !was_stopped && killed->entries->len == 0;
     unsigned int number = 0;
     EACH (const char, journal, whole) {
-        const char *target = claim_next(path, &number, overwrite && is_complete && !is_cut_short);
-        recording_from_journal(journal, target, is_cut_short);
+        const char *target = claim_next(path, &number, replaces);
+        if (journal == whole->pdata[0] && target != path)
+            notice("%s stays as it was, since this run has not ended well", path);
+        recording_from_journal(journal, target,
+                               all_are_cut_short || map_find(killed, strrchr(journal, '-')));
         unlink(journal);
         struct recording_summary summary = recording_summarise(target, UINT32_MAX);
         notice("wrote %s", target);
@@ -129,6 +147,10 @@ int command_record(char **arguments)
     char **program = parse_options(arguments, options);
     if (!path || !*path || strcmp(path, "-") == 0 || !*program)
         usage_error("a file and a program are needed");
+    struct stat place;
+    if ((g_str_has_prefix(path, "/dev/") ? lstat : stat)(path, &place) == 0 &&
+        !S_ISREG(place.st_mode))
+        die(EXIT_USAGE, "%s is no regular file, and each process needs one of its own", path);
     output_claim(path, if_unnamed(overwrite, false));
 
     g_autofree char *pattern = format_text("%s.journals-XXXXXX", path);
@@ -137,7 +159,7 @@ int command_record(char **arguments)
         die(EXIT_USAGE, "cannot write beside %s: %s", path, strerror(errno));
     remove_at_exit(journals);
     int status = run_recorded(journals, program);
-    int recordings = convert_journals(journals, path, overwrite);
+    int recordings = convert_journals(journals, path, overwrite && status == 0);
     if (recordings == 0 && status == 0)
         notice("nothing was recorded: %s never called malloc, or is static or setuid", program[0]);
     return status != 0 ? status : recordings > 0 ? EXIT_OK : EXIT_FAILED;

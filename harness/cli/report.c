@@ -149,7 +149,7 @@ static void claim_report(const struct format *format, struct figure_request *fig
     for (; *inputs; inputs++)
         output_spare(target, *inputs);
     if (!format->write)
-        claim_figure(figure, CSV_START);
+        claim_figure(figure);
     else if (figure->is_named)
         output_claim(target, if_named(figure->overwrite));
     else

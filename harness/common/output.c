@@ -114,6 +114,18 @@ static bool is_stdout(const char *path)
     return !path || strcmp(path, "-") == 0;
 }
 
+/* To open /dev/stdout anew would empty a file that it leads to, and lose the place in it. */
+static FILE *open_device(const char *path)
+{
+    struct stat named;
+    struct stat own;
+    for (int descriptor = STDOUT_FILENO; descriptor <= STDERR_FILENO; descriptor++) {
+        if (stat(path, &named) == 0 && fstat(descriptor, &own) == 0 && is_same_file(&named, &own))
+            return fdopen(fcntl(descriptor, F_DUPFD_CLOEXEC, 0), "wb");
+    }
+    return fopen(path, "abe");
+}
+
 static bool try_claim(const char *path)
 {
     struct output output = {.path = path, .target = target_of(path)};
@@ -129,7 +141,7 @@ static bool try_claim(const char *path)
         }
         remove_at_exit(output.part);
         output.stream = must(fdopen(descriptor, "wb"));
-    } else if (!(output.stream = fopen(path, "wbe"))) {
+    } else if (!(output.stream = open_device(path))) {
         cannot_write(EXIT_USAGE, path);
     }
     g_datalist_set_data(&claims, path, memcpy(new_array(1, sizeof output), &output, sizeof output));

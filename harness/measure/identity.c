@@ -77,6 +77,20 @@ static bool is_variable(const char *term)
     return g_str_has_prefix(term, "env:");
 }
 
+/* Of a file that only the first has, under any name. */
+static const char *lone_file(const struct map *first, const struct map *second)
+{
+    struct map *checksums = map_new();
+    EACH_ENTRY (term, second)
+        map_add(checksums, term->text);
+    EACH_ENTRY (term, first) {
+        if (!map_find(second, term->key) && !map_find(checksums, term->text) &&
+            !g_str_has_prefix(term->key, OPENED_PREFIX))
+            return pool_format("only one has the file \"%s\"", term->key);
+    }
+    return NULL;
+}
+
 static const char *some_terms_difference(const struct map *first, const struct map *second,
                                          bool of_files)
 {
@@ -95,7 +109,9 @@ static const char *some_terms_difference(const struct map *first, const struct m
 
 const char *terms_difference(const struct map *first, const struct map *second)
 {
-    return some_terms_difference(first, second, true);
+    const char *found = some_terms_difference(first, second, true);
+    found = found ? found : lone_file(first, second);
+    return found ? found : lone_file(second, first);
 }
 
 /* The path in a word of a name, or NULL. */
@@ -135,7 +151,7 @@ static const char *build_difference(const struct description *first,
     found = found ? found
                   : differs("plugin_sources_checksum", first->plugin_sources_checksum,
                             second->plugin_sources_checksum);
-    return found ? found : terms_difference(first->others, second->others);
+    return found ? found : some_terms_difference(first->others, second->others, true);
 }
 
 static const char *keys_difference(const char *first, const char *second)

@@ -7,6 +7,10 @@
 
 #include "harness/results/results.h"
 
+/* Before the name of a file that a program has opened by itself. It may skip one that it has
+ * cached, so such a file counts only if both sides have it. */
+#define OPENED_PREFIX "opened:"
+
 /* `compare` exists to see what another build of an allocator, or of spanlab, has changed. */
 enum builds { SAME_BUILDS, ANY_BUILDS };
 

@@ -1,12 +1,13 @@
 #include "harness/measure/program_notes.h"
 
+#include "harness/measure/identity.h"
 #include "harness/measure/inputs.h"
 
 #include <fnmatch.h>
 #include <string.h>
 #include <sys/stat.h>
 
-enum { MOST_SCRIPT_BYTES = 1 << 20 };
+enum { MOST_SCRIPT_BYTES = 1 << 20, MOST_OPENED_FILES = 1000 };
 
 static bool matches(const char *text, const char *pattern)
 {
@@ -18,7 +19,7 @@ struct program_notes notes_read(struct plan *plan, const struct task *task, cons
                                 char *text)
 {
     const char *program = task->choice.label;
-    struct program_notes notes = {map_new(), map_new(), map_new()};
+    struct program_notes notes = {map_new(), map_new(), map_new(), map_new()};
     struct map *pending = map_new(); /* by process id, the execs that nothing has followed */
     bool any_served = false;
     bool more_than_launchers = false;
@@ -26,6 +27,7 @@ struct program_notes notes_read(struct plan *plan, const struct task *task, cons
         char kind = *strsep(&line, " ");
         const char *process = line ? strsep(&line, " ") : NULL;
         struct map *set = kind == NOTE_WRITES     ? notes.written
+                          : kind == NOTE_READS    ? notes.read
                           : kind == NOTE_INPUT    ? notes.inputs
                           : kind == NOTE_VARIABLE ? notes.variables
                                                   : NULL;
@@ -62,7 +64,8 @@ static bool is_input(const struct program_notes *notes, const char *path, struct
 {
     struct stat status;
     g_autofree char *real = realpath(path, NULL);
-    return real && stat(real, &status) == 0 && !map_find(notes->written, real) &&
+    return real && stat(real, &status) == 0 &&
+           (!map_find(notes->written, real) || map_find(notes->read, real)) &&
            !matches(real, "/@(proc|sys)/*") &&
            !matches(basename(path), "@(libc.so.*|ld-linux*|spanlab-*.so|results.json*)") &&
            (status.st_ctim.tv_sec != began.tv_sec ? status.st_ctim.tv_sec < began.tv_sec
@@ -95,11 +98,21 @@ static void add_variables(struct map *terms, const struct map *variables)
     EACH_ENTRY (variable, variables) {
         const char *value = getenv(variable->key);
         if (value && *value != '/' &&
-            !matches(variable->key, "@(_|SHLVL|TERM|COLORTERM|COLUMNS|LINES|PATH|SPANLAB_*|"
-                                    "*PASS*|*SECRET*|*TOKEN*|*KEY*|*AUTH*|*CREDENTIAL*)"))
+            !matches(variable->key,
+                     "@(_|SHLVL|TERM|COLORTERM|COLUMNS|LINES|PATH|SPANLAB_*|"
+                     "*@(PASSW|PASSPHRASE|SECRET|CREDENTIAL)*|*@(PASS|TOKEN|KEY|AUTH)?(_*))"))
             map_add(terms, pool_utf8(pool_format("env:%s", variable->key)))->text =
                 checksum_text(hash_bytes(HASH_START, value, strlen(value))) + 12;
     }
+}
+
+static void add_file(struct map *by_name, const char *prefix, const char *path)
+{
+    const char *checksum = input_watch(path);
+    if (!checksum)
+        return;
+    struct entry *name = map_add(by_name, pool_utf8(pool_format("%s%s", prefix, basename(path))));
+    map_add(name->value = name->value ? name->value : map_new(), checksum);
 }
 
 struct map *notes_identity(const struct program_notes *notes, const struct task *task,
@@ -111,13 +124,23 @@ struct map *notes_identity(const struct program_notes *notes, const struct task 
     for (char **word = task->program; *word; word++)
         add_named_variables(variables, *word);
     struct map *by_name = map_new();
+    struct map *named = map_new();
     EACH_ENTRY (input, notes->inputs) {
-        const char *checksum = is_input(notes, input->key, began) ? input_watch(input->key) : NULL;
-        if (!checksum)
+        g_autofree char *real = realpath(input->key, NULL);
+        if (!is_input(notes, input->key, began))
             continue;
-        struct entry *name = map_add(by_name, pool_utf8(basename(input->key)));
-        map_add(name->value = name->value ? name->value : map_new(), checksum);
+        add_file(by_name, "", input->key);
         add_variables_of_script(variables, input->key);
+        map_add(named, real);
+    }
+    size_t opened = 0;
+    EACH_ENTRY (file, notes->read) {
+        /* The system's files and the caches of tools differ between like machines. */
+        if (!map_find(named, file->key) &&
+            !matches(file->key,
+                     "@(/@(usr|etc|lib*|run|dev|var/@(lib|cache))/*|*/.cache/*|*.pyc)") &&
+            is_input(notes, file->key, began) && opened++ < MOST_OPENED_FILES)
+            add_file(by_name, OPENED_PREFIX, file->key);
     }
     /* Files that share a name count in any order. */
     struct map *terms = map_new();

@@ -7,8 +7,8 @@
 #include <time.h>
 
 struct program_notes {
-    struct map *written, *inputs; /* sets of paths */
-    struct map *variables;        /* a set of names */
+    struct map *written, *read, *inputs; /* sets of paths */
+    struct map *variables;               /* a set of names */
 };
 
 /* It cuts the text up. Exits if the allocator has not served the program. */

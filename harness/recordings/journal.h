@@ -10,6 +10,10 @@
 
 #define JOURNAL_DIRECTORY_VARIABLE "SPANLAB_JOURNAL_DIRECTORY"
 
+/* An empty file there says that a signal has ended the process with this id, or 0 if it is unknown.
+ */
+#define KILLED_FORMAT "%s/.killed-%ld"
+
 /* The kind of the last entry, if the disk had no room for more. */
 enum { JOURNAL_NO_ROOM = STEP_THREAD_END + 1 };
 

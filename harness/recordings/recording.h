@@ -31,8 +31,6 @@ const char *recording_program(const struct recording_reader *reader);
 bool recording_read(struct recording_reader *reader, struct event *event);
 _Noreturn void recording_refuse(const struct recording_reader *reader, const char *problem);
 
-/* Follows the program's name in the recording of a run that did not come to its own end. */
-#define CUT_SHORT " (cut short)"
 /* Whether the journal lacks calls, because its process found no room for them. */
 bool journal_is_incomplete(const char *journal_path);
 void recording_from_journal(const char *journal_path, const char *path, bool is_cut_short);

@@ -39,7 +39,7 @@ static void require_comparable(struct results *old, const struct results *new)
         if (*changes)
             notice("'%s' meant two configurations in the two builds: %s", name, changes);
         else if (allocator_difference(old, new, name, SAME_BUILDS))
-            notice("'%s' meant two builds", name);
+            notice("'%s' is another build in the new results", name);
     }
     size_t shared = 0;
     EACH (const struct cell, cell, new->cells) {
@@ -170,7 +170,8 @@ static double drift_of(const struct change *change)
         strcmp(unit, "s") != 0)
         return 0;
     double apart = slowing_of(change, METRIC_TRANSFER);
-    return slowing_of(change, METRIC_CORE_PACE) + (apart > log(1.5) ? apart : 0);
+    return fmin(slowing_of(change, METRIC_CORE_PACE) + (apart > log(1.5) ? apart : 0),
+                log(GROSS_FACTOR));
 }
 
 static void judge(struct change *change, double threshold, bool has_one_seed, double significance)
@@ -203,8 +204,10 @@ static void judge(struct change *change, double threshold, bool has_one_seed, do
         change->verdict = "too few runs for so much noise";
     } else {
         change->verdict = differs ? pool_format("%s, but so was the machine", direction)
-                                  : pool_format("the same within %s",
-                                                show_percent(fmax(ratio.high - 1, 1 - ratio.low)));
+                          : size > noise
+                              ? pool_format("%s, within the threshold", direction)
+                              : pool_format("the same within %s",
+                                            show_percent(fmax(ratio.high - 1, 1 - ratio.low)));
     }
 }
 

@@ -1,6 +1,6 @@
 #include "harness/report/sheet.h"
 
-#include "harness/common/output.h"
+#include "harness/common/files.h"
 #include "harness/report/answer.h"
 #include "harness/report/formats.h"
 #include "harness/report/quantity.h"
@@ -127,10 +127,7 @@ void write_figures(const GPtrArray *sections, const struct figure_request *reque
     }
     GPtrArray *charts = request->panel ? sheets : answers;
     list_extend(charts, request->panel ? answers : sheets);
-    const char *data_path = write_charts(charts, request);
-    if (data_path) {
-        struct output data = output_open(data_path);
-        write_csv(sections, data.stream);
-        output_close(&data);
-    }
+    FILE *data = scratch_file();
+    write_csv(sections, data);
+    write_charts(charts, data, request);
 }

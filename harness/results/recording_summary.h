@@ -7,6 +7,9 @@
 /* For 50%, 90%, 99% and all of the objects. */
 enum { SUMMARY_BOUNDS = 4 };
 
+/* Follows the program's name in the recording of a run that did not come to its own end. */
+#define CUT_SHORT " (cut short)"
+
 struct recording_summary {
     const char *program;
     uint64_t calls, allocations, reallocations, frees, frees_by_another_thread;

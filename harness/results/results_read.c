@@ -291,6 +291,10 @@ static struct results *load_file(const char *path)
                   results);
     if (journal)
         read_journal(journal_path, journal, results);
+    EACH_ENTRY (recording, results->recordings) {
+        if (g_str_has_suffix(((struct recording_summary *)recording->value)->program, CUT_SHORT))
+            notice("'%s' replays a run that was cut short by a signal", recording->key);
+    }
     return results;
 }
 

@@ -35,6 +35,7 @@ enum notes {
     NOTE_EXEC_FAILED = 'F',
     NOTE_WRITES = 'W', /* a file that the process has opened for writing */
     NOTE_INPUT = 'I',  /* its executable, a library, its stdin, or a file that an argument names */
+    NOTE_READS = 'O',  /* a file that it has opened for reading */
     NOTE_VARIABLE = 'V', /* one that it has asked for */
 };
 

@@ -1,6 +1,6 @@
 /*
  * spanlab-serving-check.so is preloaded for a program's untimed first run. In each process it notes
- * who serves malloc, what the process consists of, and which files it writes. It stands in front of
+ * who serves malloc, what the process consists of, and which files it opens. It stands in front of
  * the allocator in LD_PRELOAD, and defines no allocator function.
  */
 /* The checked forms of open() are inline functions, and would stand in the way. */
@@ -144,17 +144,21 @@ SL_API int execvp(const char *file, char *const arguments[])
 }
 
 /* Two copies of a program that writes one file must not run at once. Returns the descriptor. */
-static int note_writing(int descriptor)
+static int note_opening(int descriptor)
 {
     int saved_errno = errno;
     struct stat file;
     char link[32];
     char target[PATH_MAX] = "";
     snprintf(link, sizeof link, "/proc/self/fd/%d", descriptor);
-    if (fstat(descriptor, &file) == 0 && S_ISREG(file.st_mode) &&
-        (fcntl(descriptor, F_GETFL) & O_ACCMODE) != O_RDONLY &&
-        readlink(link, target, sizeof target - 1) > 0)
-        note(NOTE_WRITES, target, "");
+    if (fstat(descriptor, &file) == 0 && S_ISREG(file.st_mode) && file.st_nlink > 0 &&
+        readlink(link, target, sizeof target - 1) > 0) {
+        int access_mode = fcntl(descriptor, F_GETFL) & O_ACCMODE;
+        if (access_mode != O_RDONLY)
+            note(NOTE_WRITES, target, "");
+        if (access_mode != O_WRONLY)
+            note(NOTE_READS, target, "");
+    }
     errno = saved_errno;
     return descriptor;
 }
@@ -164,7 +168,7 @@ static int open_in(int folder, const char *file, int flags, va_list rest)
 {
     bool has_mode = flags & O_CREAT || (flags & O_TMPFILE) == O_TMPFILE;
     long mode = has_mode ? va_arg(rest, mode_t) : 0;
-    return note_writing((int)syscall(SYS_openat, (long)folder, file, (long)flags, mode));
+    return note_opening((int)syscall(SYS_openat, (long)folder, file, (long)flags, mode));
 }
 
 SL_API int openat(int folder, const char *file, int flags, ...)
@@ -193,7 +197,7 @@ SL_API int creat(const char *file, mode_t mode)
 static FILE *note_stream(FILE *stream)
 {
     if (stream)
-        note_writing(fileno(stream));
+        note_opening(fileno(stream));
     return stream;
 }
 
@@ -208,6 +212,12 @@ SL_API FILE *freopen(const char *file, const char *mode, FILE *stream)
         AS_FUNCTION(__typeof__(freopen) *, dlsym(RTLD_NEXT, "freopen"))(file, mode, stream));
 }
 
+// NOLINTBEGIN(bugprone-reserved-identifier): what _FORTIFY_SOURCE makes of calls with no mode.
+SL_API int __openat_2(int, const char *, int, ...) __attribute__((nonnull, alias("openat")));
+SL_API int __openat64_2(int, const char *, int, ...) __attribute__((nonnull, alias("openat")));
+SL_API int __open_2(const char *, int, ...) __attribute__((nonnull, alias("open")));
+SL_API int __open64_2(const char *, int, ...) __attribute__((nonnull, alias("open")));
+// NOLINTEND(bugprone-reserved-identifier)
 SL_API int openat64(int, const char *, int, ...) __attribute__((alias("openat")));
 SL_API int open64(const char *, int, ...) __attribute__((alias("open")));
 SL_API int creat64(const char *, mode_t) __attribute__((alias("creat")));

@@ -90,6 +90,7 @@ class Gate(Case):
         old = self.made(core_pace=100)
         self.judge(0, old, self.made(factors={"throughput": 0.8}, core_pace=125))
         self.judge(1, old, self.made(factors={"throughput": 0.5}, core_pace=125))
+        self.judge(1, old, self.made(factors={"throughput": 0.1}, core_pace=1000))
         self.judge(1, old, self.made(factors={"peak_rss": 1.2}, core_pace=125))
         self.judge(1, old, self.made(factors={"throughput": 0.8}, core_pace=80))
 

@@ -45,14 +45,16 @@ class Identity(Case):
             self.spanlab("record", "--overwrite", "-o", "r", "--", BUILD / "tests/handover", 2000 * build)
             return ["-a", "fast", "-w", "replay:file=r"], "r"
         self.compile(PROGRAM, "p", build if kind == "program" else 1, "./libpart.so")
-        self.write("p.sh", f"./p; : $WORD {build if kind == 'script' else 1}; sort data > sorted; cat < fed")
+        self.write("p.sh", f"./p; : $WORD {build if kind == 'script' else 1}; sort data > sorted; cat < fed; read line < opened; : <> shared")
+        for name in ("opened", "shared"):
+            self.write(name, f"{build if kind == name else 1}\n")
         self.write("data", str(build if kind == "named file" else 1))
         self.write("fed", str(build if kind == "stdin" else 1))
-        files = {"program": "p", "program's library": "libpart.so", "script": "p.sh", "named file": "data", "stdin": "fed"}
+        files = {"program": "p", "program's library": "libpart.so", "script": "p.sh", "named file": "data", "stdin": "fed", "opened": "opened", "shared": "shared"}
         return ["-a", "fast", "-w", "program:command=sh p.sh"], files.get(kind)
 
     BUILDS = ("library", "library's library", "plug-in")
-    KINDS = (*BUILDS, "class table", "recording", "program", "program's library", "script", "named file", "stdin")
+    KINDS = (*BUILDS, "class table", "recording", "program", "program's library", "script", "named file", "stdin", "opened", "shared")
 
     def bench(self, options, out, env=NO_PLOTS, command="bench", **more):
         return self.spanlab(command, *options, *RUNS, "-o", out, "--overwrite", env=env, **more)
@@ -73,7 +75,7 @@ class Identity(Case):
                 self.assertEqual(self.sections("one", "two"), 2)
                 self.refuses("cannot resume", "bench", "--resume", "-o", "one", env=NO_PLOTS)
                 if kind in self.BUILDS:
-                    self.assertIn("two builds", self.spanlab("compare", "one", "two", "--threshold", "9999%").stderr)
+                    self.assertIn("another build", self.spanlab("compare", "one", "two", "--threshold", "9999%").stderr)
                 else:
                     self.refuses("differ in more than", "compare", "one", "two")
 
@@ -110,14 +112,24 @@ class Identity(Case):
                 self.spanlab("compare", "here", "named", "--threshold", "9999%")
                 self.spanlab("bench", *moved, *RUNS, "-o", "here", "--resume", env=NO_PLOTS)
 
+    def test_a_file_that_only_one_side_names_counts(self):
+        for out, name in (("one", "a.txt"), ("two", "b.txt")):
+            self.write(name, name)
+            self.bench(["-a", "fast", "-w", "program:command=cat *.txt"], out)
+        self.assertEqual(self.sections("one", "two"), 2)
+        for pair in (("one", "two"), ("two", "one")):
+            self.refuses('only one has the file "b.txt"', "compare", *pair)
+
     def test_the_variables_that_a_program_uses_count_and_no_others(self):
         options, _ = self.make("nothing", 1)
         self.bench(options, "one")
         for name, value, sections in (("SIZE", "2", 2), ("WORD", "b", 2), ("LC_ALL", "POSIX", 2), ("JOB_NUMBER", "7", 1), ("TMPDIR", "/var/tmp", 1)):
             self.bench(options, "two", env={**NO_PLOTS, name: value})
             self.assertEqual(self.sections("one", "two"), sections, name)
-        self.bench(["-a", "fast", "-w", "program:command=: $MY_PASSWORD"], "out", env={"MY_PASSWORD": "x"})
-        self.assertNotIn("env:MY_PASSWORD", (self.directory / "out/results.json").read_text())
+        self.bench(["-a", "fast", "-w", "program:command=: $MY_PASSWORD $API_KEY $PASSES $NKEYS"], "out",
+                   env=dict.fromkeys(("MY_PASSWORD", "API_KEY", "PASSES", "NKEYS"), "x"))
+        text = (self.directory / "out/results.json").read_text()
+        self.assertEqual([f"env:{name}" in text for name in ("MY_PASSWORD", "API_KEY", "PASSES", "NKEYS")], [False, False, True, True])
 
     @only_if(len(os.sched_getaffinity(0)) > 1, "one CPU has one set")
     def test_the_number_of_cpus_counts_and_not_which(self):

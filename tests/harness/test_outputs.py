@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import resource
 import shutil
 import signal
@@ -123,7 +124,7 @@ class Outputs(Case):
 
     def test_what_the_user_has_changed_is_no_longer_spanlabs(self):
         words = WRITERS["report, no -o"].words
-        for name in ("report.pdf", "report.pdf.gnuplot"):
+        for name in ("report.pdf", "report.pdf.gnuplot", "report.pdf.csv"):
             self.spanlab(*overwriting(words))
             time.sleep(0.02)
             with open(self.directory / name, "a") as file:
@@ -131,6 +132,13 @@ class Outputs(Case):
             before = self.contents()
             self.refuses("--overwrite", *words)
             self.assertEqual(self.contents(), before)
+
+    def test_a_file_behind_the_standard_output_keeps_what_it_has(self):
+        self.call("sh", "-c", f"{{ echo before; {SPANLAB} report {RESULTS} -f csv -o /dev/stdout; echo after; }} > log;"
+                  f"{SPANLAB} report {RESULTS} -f csv -o /dev/fd/3 3>> log")
+        table = self.spanlab("report", RESULTS, "-f", "csv").stdout
+        self.assertEqual((self.directory / "log").read_text(), f"before\n{table}after\n{table}")
+        self.refuses("no regular file", "record", "-o", "/dev/stdout", "--", "ls")
 
     def test_a_link_stays_a_link(self):
         (self.directory / "x.csv").symlink_to("real.csv")
@@ -211,3 +219,19 @@ class Recording(Case):
         shutil.copy(RECORDING, self.directory / "r")
         self.spanlab("record", "--overwrite", "-o", "r", "--", "bash", "-c", "kill -KILL $$", status=137)
         self.assertEqual((self.directory / "r").read_bytes(), RECORDING.read_bytes())
+
+    def test_a_child_that_a_signal_ended_says_so_too(self):
+        dies = "bash -c 'kill -KILL $$'"
+        for number, script in enumerate((f"{dies}; ls", f"(sleep 0.05; exec {dies}) & ls")):
+            told = self.spanlab("record", "-o", f"r{number}", "--", "sh", "-c", script).stderr
+            self.assertIn("bash (cut short)", told)
+            self.assertNotIn("ls (cut short)", told)
+        cut = re.search(r"wrote (.*)\nbash \(cut short", told)[1]
+        self.spanlab("replay", "-a", "fast", *QUICK, cut, "-o", "out")
+        self.assertIn("cut short", self.spanlab("report", "out", "-f", "csv").stderr)
+
+    def test_a_program_that_fails_replaces_nothing(self):
+        old = self.write("r", RECORDING.read_bytes())
+        for status, *words in ((127, "sh", "-c", "mistyped"), (2, "sort", "mistyped")):
+            self.assertIn("stays as it was", self.spanlab("record", "--overwrite", "-o", "r", "--", *words, status=status).stderr)
+            self.assertEqual(old.read_bytes(), RECORDING.read_bytes())

@@ -102,7 +102,7 @@ class Reports(Case):
         self.assertIn("cache was span and is mcache", warning)
         self.assertNotIn("block-slots", warning)
         rebuilt = self.variant("rebuilt", lambda results: results["allocators"]["glibc"].update(checksum="1"))
-        self.assertIn("'glibc' meant two builds", self.spanlab("compare", SAMPLE, rebuilt).stderr)
+        self.assertIn("'glibc' is another build", self.spanlab("compare", SAMPLE, rebuilt).stderr)
 
     def test_bench_says_when_a_cell_hardly_touched_what_differs(self):
         def note(cache):

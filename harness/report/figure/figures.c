@@ -119,7 +119,7 @@ static bool is_own_script(const char *path)
     if (!file_begins(path, SCRIPT_START) || !g_file_get_contents(path, &text, NULL, NULL))
         return false;
     const char *seal = g_strrstr(text, SEAL);
-    return !seal || strcmp(seal, seal_of(text, (size_t)(seal - text))) == 0;
+    return seal && strcmp(seal, seal_of(text, (size_t)(seal - text))) == 0;
 }
 
 static bool gets_companions(const char *path)
@@ -136,7 +136,7 @@ static double modified_at(const char *path)
     return (double)status.st_mtim.tv_sec + (double)status.st_mtim.tv_nsec / 1e9;
 }
 
-void claim_figure(const struct figure_request *request, const char *data_start)
+void claim_figure(const struct figure_request *request)
 {
     const char *path = request->path;
     if (!gets_companions(path)) {
@@ -146,12 +146,13 @@ void claim_figure(const struct figure_request *request, const char *data_start)
     const char *script = pool_format("%s.gnuplot", path);
     const char *data = pool_format("%s.csv", path);
     bool has_own_script = is_own_script(script);
-    /* The script is written last, so a newer figure is not the one that it drew. */
-    bool is_own = has_own_script && modified_at(path) <= modified_at(script);
-    output_claim(path, request->is_named ? if_named(request->overwrite)
-                                         : if_unnamed(request->overwrite, is_own));
+    /* The script is written last, so a newer file beside it has been edited. */
+    double written_at = has_own_script ? modified_at(script) : -INFINITY;
+    output_claim(path, request->is_named
+                           ? if_named(request->overwrite)
+                           : if_unnamed(request->overwrite, modified_at(path) <= written_at));
     output_claim(script, if_unnamed(request->overwrite, has_own_script));
-    output_claim(data, if_unnamed(request->overwrite, file_begins(data, data_start)));
+    output_claim(data, if_unnamed(request->overwrite, modified_at(data) <= written_at));
 }
 
 /* False if gnuplot failed. */
@@ -165,7 +166,7 @@ static bool draw_to(FILE *script, const char *path)
     return drawn;
 }
 
-const char *write_charts(const GPtrArray *charts, const struct figure_request *request)
+void write_charts(const GPtrArray *charts, FILE *data, const struct figure_request *request)
 {
     const char *path = request->path;
     const struct panel *only = request->panel ? find_panel(charts, request->panel) : NULL;
@@ -176,13 +177,13 @@ const char *write_charts(const GPtrArray *charts, const struct figure_request *r
             "there is nothing to plot: no run has succeeded, or every ratio is 0 or infinite");
     if (!draw_to(script, path))
         die(EXIT_FAILED, "no figure was written");
-    bool is_file = gets_companions(path);
-    if (is_file) {
+    if (gets_companions(path)) {
+        output_copy(data, pool_format("%s.csv", path));
         save_script(script, pool_format("%s.gnuplot", path));
         notice("wrote %s, with its script in %s.gnuplot and its data in %s.csv", path, path, path);
     }
     fclose(script);
-    return is_file ? pool_format("%s.csv", path) : NULL;
+    fclose(data);
 }
 
 char *chart_svg(const struct chart *chart, bool titled)

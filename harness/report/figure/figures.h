@@ -19,13 +19,13 @@ struct figure_request {
 /* column, page, or a length such as 85mm. Exits on another text. */
 double parse_width(const char *text);
 
-/* With its script, and with its data, which begin with `data_start`. */
-void claim_figure(const struct figure_request *request, const char *data_start);
+/* With its script and its data. */
+void claim_figure(const struct figure_request *request);
 /*
- * A PDF has a page for each chart, and an image has them one below the other. Beside a file goes
- * its gnuplot script. Returns the path for its data, or NULL if it gets none.
+ * A PDF has a page for each chart, and an image has them one below the other. Beside a file go
+ * its gnuplot script and `data`, a scratch file that this closes.
  */
-const char *write_charts(const GPtrArray *charts, const struct figure_request *request);
+void write_charts(const GPtrArray *charts, FILE *data, const struct figure_request *request);
 
 /* As an <svg> element, or NULL. The caller frees it. */
 char *chart_svg(const struct chart *chart, bool titled);

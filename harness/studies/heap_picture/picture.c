@@ -135,7 +135,7 @@ static void write_row(const char *label, const char *size_class, const char *sta
 void write_histories_csv(const struct heap_history *histories, const GPtrArray *labels,
                          FILE *stream)
 {
-    fputs(HISTORIES_START, stream);
+    fputs("allocator,class,state,mean_bytes\n", stream);
     for (size_t index = 0; index < labels->len; index++) {
         const struct heap_history *history = &histories[index];
         for (enum page_state state = 0; state < STATES; state++)

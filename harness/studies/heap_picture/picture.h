@@ -10,7 +10,6 @@ void draw_histories(const struct heap_history *histories, const GPtrArray *label
                     struct chart *chart);
 void print_histories(const struct heap_history *histories, const GPtrArray *labels, FILE *stream);
 /* A row for each state and for each kind of waste in each class. */
-#define HISTORIES_START "allocator,class,state,mean_bytes\n"
 void write_histories_csv(const struct heap_history *histories, const GPtrArray *labels,
                          FILE *stream);
 
