@@ -299,7 +299,7 @@ void run_round(struct plan *plan, const GPtrArray *cells, bool is_sampled)
         return;
     if (first->task->program)
         cells = rehearse(plan, cells);
-    if (!is_sampled && strcmp(first->rivals->order, ORDER_SLICES) == 0 && cells->len > 0) {
+    if (!is_sampled && g_strcmp0(first->rivals->order, ORDER_SLICES) == 0 && cells->len > 0) {
         try_slices(plan, cells, false);
         return;
     }

@@ -29,7 +29,7 @@ static void wait_a_turn(uint32_t turn, uint32_t *turns)
         sl_fetch_add(&noise, 1, relaxed);
     if (WAIT == SLEEPS)
         sl_sleep_on(&offer, 1, 1);
-    if (WAIT == PAUSES || WAIT == COUNTS || WAIT == STORES)
+    if (WAIT != BARE && WAIT != BACK_OFF && WAIT != WAIT_TURN && WAIT != SLEEPS)
         sl_pause();
 }
 

@@ -15,7 +15,7 @@ enum {
     /* Waiters that store could wake each other for ever. After so many turns they no longer do. */
     FAIR_TURNS = 2,
     LEAST_PATIENCE = 64,
-    LATER_PATIENCE = 8 * OPEN_REPEATS, /* for a wait that has been endless before */
+    LATER_PATIENCE = 3 * OPEN_REPEATS, /* for a wait that has been endless before */
     MOST_KEPT_STACK_BYTES = 8192,
 };
 
@@ -149,8 +149,8 @@ static uint64_t key_of_place(void)
     struct place place = place_of(machine.fiber);
     uint64_t key = machine.fiber->number;
     for (size_t frame = 0; frame < PLACE_FRAMES; frame++)
-        key = mix(key, (uintptr_t)place.frames[frame]);
-    return key;
+        key = key * 1000003 + (uintptr_t)place.frames[frame];
+    return mix(key, 0);
 }
 
 static uint64_t key_of_state(void)
@@ -280,5 +280,8 @@ enum ending known_ending(void)
 {
     enum ending known = *(enum ending *)table_at(&endless_waits, key_of_place(), sizeof known);
     wait_gaps |= known ? GAP_LONG_WAITS : 0;
+    /* Each turn of a background worker is a whole round of its chores. */
+    if (known && machine.fiber->in_background)
+        return ENDLESS_AND_UNIFORM;
     return known ? known : *(enum ending *)table_at(&endless_waits, key_of_state(), sizeof known);
 }
