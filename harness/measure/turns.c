@@ -177,9 +177,15 @@ static void report_machine(struct job *job, const struct probes *probes, double 
             (struct metric_value){METRIC_CORE_PACE, probes->pace_sum / probes->transfers->len};
 }
 
+static bool needs_turn(const struct player *player, struct turns turns)
+{
+    return player->state == PROCESS_STOPPED && !interrupted() &&
+           (turns.cycles == 0 || player->tallies->len < turns.cycles || player->operations == 0);
+}
+
 /*
- * In each cycle all have a turn, in a new order. A run in which nothing finished goes on, in ever
- * longer turns: on a busy CPU, a short one may be over before its thread has been scheduled.
+ * In each cycle all have a turn, in a new order. A run in which nothing finished goes on alone, in
+ * ever longer turns: on a busy CPU, a short one may be over before its thread has been scheduled.
  */
 static void run_cycles(struct player *players, size_t count, struct turns turns,
                        const gsl_rng *random, struct probes *probes)
@@ -193,11 +199,9 @@ static void run_cycles(struct player *players, size_t count, struct turns turns,
         gsl_ran_shuffle(random, players, count, sizeof *players);
         goes_on = false;
         for (struct player *player = players; player < players + count; player++) {
-            if (player->state == PROCESS_STOPPED && !interrupted())
+            if (needs_turn(player, turns))
                 give_turn(player, turns.ns, turns.settling_ns);
-            goes_on |=
-                player->state == PROCESS_STOPPED && !interrupted() &&
-                (turns.cycles == 0 || transfers->len < turns.cycles || player->operations == 0);
+            goes_on |= needs_turn(player, turns);
         }
     }
     probe_machine(job, probes);

@@ -90,6 +90,18 @@ class Slices(Rounds):
                 self.assertIn(cause, self.cells()[0]["error"])
                 self.assertEqual([(cell["runs"], cell.get("order"), cell.get("error")) for cell in self.cells()[1:]], [(2, "slices", None)] * 2)
 
+    def test_an_allocator_that_hangs_before_its_first_operation_hangs_alone(self):
+        source = self.write("stuck.c", """#include <unistd.h>
+            void *__libc_malloc(size_t); void __libc_free(void *);
+            void *malloc(size_t bytes) { while (bytes == 777 && gettid() != getpid()) pause(); return __libc_malloc(bytes); }
+            void free(void *block) { __libc_free(block); }""")
+        self.call("cc", "-shared", "-fPIC", "-D_GNU_SOURCE", source, "-o", "stuck.so")
+        self.bench("-a", "lib:./stuck.so", *TWO, "-t", "1", "--runs", "2", "--timeout", "2", "-w", "pairs:min=777,max=777", "--seconds", "0.01", status=1)
+        self.assertEqual([(cell["runs"], cell.get("error", "")[:4]) for cell in self.cells()], [(0, "hung"), (2, ""), (2, "")])
+        # The others do not go on taking turns while it has its two seconds.
+        samples = self.cells()[1]["samples"]
+        self.assertLess(samples["operations"][0] / samples["throughput"][0], 1)
+
     def test_a_thread_that_is_scheduled_late_in_each_turn_is_no_hang(self):
         source = self.write("late.c", """#include <signal.h>
             #include <unistd.h>
