@@ -161,8 +161,8 @@ double parse_percent(const char *option, const char *text, double least, double 
     char *end = NULL;
     double percent = strtod(text, &end);
     if (end == text || !(percent >= least && percent <= most) || !sl_word_is(sl_word_of(end), "%"))
-        die(EXIT_USAGE, "%s must end in %% and be from %g%% to %g%%, such as 2%%, not '%s'", option,
-            least, most, text);
+        die(EXIT_USAGE, "%s must be from %g%% to %g%%, with the sign, such as 2%%, not '%s'",
+            option, least, most, text);
     return percent / 100;
 }
 

@@ -170,8 +170,8 @@ static double drift_of(const struct change *change)
         strcmp(unit, "s") != 0)
         return 0;
     double apart = slowing_of(change, METRIC_TRANSFER);
-    return fmin(slowing_of(change, METRIC_CORE_PACE) + (apart > log(1.5) ? apart : 0),
-                log(GROSS_FACTOR));
+    return fmin(slowing_of(change, METRIC_CORE_PACE), log(GROSS_FACTOR)) +
+           (apart > log(1.5) ? apart : 0);
 }
 
 static void judge(struct change *change, double threshold, bool has_one_seed, double significance)
