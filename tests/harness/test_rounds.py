@@ -91,12 +91,15 @@ class Slices(Rounds):
                 self.assertEqual([(cell["runs"], cell.get("order"), cell.get("error")) for cell in self.cells()[1:]], [(2, "slices", None)] * 2)
 
     def test_an_allocator_that_hangs_before_its_first_operation_hangs_alone(self):
-        source = self.write("stuck.c", """#include <unistd.h>
+        source = self.write("stuck.c", """#include <signal.h>
+            #include <unistd.h>
             void *__libc_malloc(size_t); void __libc_free(void *);
-            void *malloc(size_t bytes) { while (bytes == 777 && gettid() != getpid()) pause(); return __libc_malloc(bytes); }
+            static volatile int has_waited;
+            static void on_continue(int number) { has_waited = 1; }
+            void *malloc(size_t bytes) { while (has_waited) pause(); signal(SIGCONT, on_continue); return __libc_malloc(bytes); }
             void free(void *block) { __libc_free(block); }""")
-        self.call("cc", "-shared", "-fPIC", "-D_GNU_SOURCE", source, "-o", "stuck.so")
-        self.bench("-a", "lib:./stuck.so", *TWO, "-t", "1", "--runs", "2", "--timeout", "2", "-w", "pairs:min=777,max=777", "--seconds", "0.01", status=1)
+        self.call("cc", "-shared", "-fPIC", source, "-o", "stuck.so")
+        self.bench("-a", "lib:./stuck.so", *TWO, "-t", "1", "--runs", "2", "--timeout", "2", "-w", "pairs", "--seconds", "0.01", status=1)
         self.assertEqual([(cell["runs"], cell.get("error", "")[:4]) for cell in self.cells()], [(0, "hung"), (2, ""), (2, "")])
         # The others do not go on taking turns while it has its two seconds.
         samples = self.cells()[1]["samples"]
