@@ -5,7 +5,7 @@ set -euo pipefail
 without_root() {
     rm -rf spanlab-results*
     ./run 2>&1 | tee ~/run.log | tail -n 3
-    grep -q jemalloc spanlab-results/results.json
+    grep -q jemalloc spanlab-results/choice-of-peers/results.json
     grep -q '<svg' spanlab-results/report.html
     if grep -E 'not installed|sudo|oversubscribed\)' ~/run.log; then return 1; fi
     (
