@@ -38,11 +38,14 @@
 #define __sync_fetch_and_sub(target, value)                                                        \
     __atomic_fetch_sub(target, (uint64_t)(value), __ATOMIC_RELAXED)
 #define __sync_fetch_and_and(target, value)                                                        \
-    __atomic_fetch_and(SL_CK_BITS(target), (uint64_t)(value), __ATOMIC_RELAXED)
+    ((__typeof__(*(target)))__atomic_fetch_and(SL_CK_BITS(target), (uint64_t)(value),              \
+                                               __ATOMIC_RELAXED))
 #define __sync_fetch_and_or(target, value)                                                         \
-    __atomic_fetch_or(SL_CK_BITS(target), (uint64_t)(value), __ATOMIC_RELAXED)
+    ((__typeof__(*(target)))__atomic_fetch_or(SL_CK_BITS(target), (uint64_t)(value),               \
+                                              __ATOMIC_RELAXED))
 #define __sync_fetch_and_xor(target, value)                                                        \
-    __atomic_fetch_xor(SL_CK_BITS(target), (uint64_t)(value), __ATOMIC_RELAXED)
+    ((__typeof__(*(target)))__atomic_fetch_xor(SL_CK_BITS(target), (uint64_t)(value),              \
+                                               __ATOMIC_RELAXED))
 // NOLINTEND(bugprone-reserved-identifier)
 #else
 #define SL_CK_ORDER(order) __ATOMIC_##order
