@@ -26,8 +26,8 @@ struct sl_heap *preload_early_heap_of(const void *block)
 {
     /* Acquire: pairs with preload_make_early_heap(). */
     struct sl_heap *heap = sl_load(&early_heap, acquire);
-    return heap && sl_page_of(block) - heap->pages.arenas.reservation.first <
-                       heap->pages.arenas.reservation.pages
+    return heap && sl_page_of(block) - heap->pages.arenas.range.first <
+                       heap->pages.arenas.range.pages
                ? heap
                : NULL;
 }

@@ -4,7 +4,6 @@
  */
 #include "malloc/preload.h"
 
-#include "core/pages/release.h"
 #include "malloc/mallinfo2.h"
 
 #include <errno.h>
@@ -19,7 +18,7 @@ static struct sl_stats stats_now(void)
     return stats;
 }
 
-/* Large blocks are part of the one arena, so none counts as mapped apart. */
+/* All large blocks count as part of the one arena, also those that are mappings. */
 SL_API struct mallinfo2 mallinfo2(void)
 {
     struct sl_stats stats = stats_now();
@@ -55,14 +54,16 @@ SL_API int mallopt(int option, int value)
     /* As in glibc, a negative size is a huge one. */
     uint64_t pages = (uint64_t)(int64_t)value >> SL_PAGE_SHIFT;
     bool releases = heap->config.scavenger != SL_SCAVENGER_OFF;
-    if (option == M_TRIM_THRESHOLD && (releases || value < 0))
+    bool maps = option == M_MMAP_THRESHOLD && releases && pages >= SL_FRAME_PAGES;
+    if (option == M_TRIM_THRESHOLD && (releases || value < 0)) {
         sl_store(&heap->pages.kept_pages, pages, relaxed);
-    else if (option == M_MMAP_THRESHOLD && releases && pages >= SL_LEAST_AT_ONCE_PAGES)
-        sl_store(&heap->pages.at_once_pages, pages, relaxed);
-    else if (option == M_MMAP_MAX && value == 0)
-        sl_store(&heap->pages.at_once_pages, UINT64_MAX, relaxed);
-    else
+    } else if (maps || (option == M_MMAP_MAX && value == 0)) {
+        sl_store(&heap->spans.chosen_mapping_pages, maps ? pages : UINT64_MAX, relaxed);
+        sl_store(&heap->pages.sheds, maps && !sl_load(&heap->scavenger.has_thread, relaxed),
+                 relaxed);
+    } else {
         return option == M_PERTURB && value == 0;
+    }
     return 1;
 }
 

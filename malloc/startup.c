@@ -86,7 +86,7 @@ static bool parse_with_plugins(struct sl_config *config)
     parse(config);
     sl_mutex_acquire(&startup_mutex);
     loading = false;
-    config->foreign = early_heap->pages.arenas.reservation;
+    config->foreign = early_heap->pages.arenas.range;
     return true;
 }
 

@@ -31,20 +31,20 @@ static pthread_key_t exit_key;
 static bool has_exit_key;
 
 /* The cache to probe next. A lost update only repeats a probe. */
-static _Atomic(struct sl_cache *) probe_cursor;
+static _Atomic(const struct sl_cache_record *) probe_cursor;
 
-static pthread_mutex_t *owner_mutex(struct sl_cache *cache)
+static pthread_mutex_t *owner_mutex(const struct sl_cache_record *record)
 {
     /* Acquire: pairs with mark_owned(). */
-    return sl_load(&cache->attachment, acquire);
+    return sl_load(&record->attachment, acquire);
 }
 
 static void mark_owned(struct sl_cache *cache)
 {
-    if (!owner_mutex(cache)) {
+    if (!owner_mutex(cache->record)) {
         sl_gate_enter(cache);
         pthread_mutex_t *mutex =
-            sl_meta_alloc(&cache->heap->pages.meta, &cache->thread, sizeof(pthread_mutex_t));
+            sl_meta_alloc(&cache->heap->pages.page_meta, &cache->thread, sizeof(pthread_mutex_t));
         sl_gate_leave(cache);
         pthread_mutexattr_t robust;
         if (!mutex || pthread_mutexattr_init(&robust) != 0 ||
@@ -52,32 +52,32 @@ static void mark_owned(struct sl_cache *cache)
             pthread_mutex_init(mutex, &robust) != 0)
             return;
         /* Release: pairs with owner_mutex(). */
-        sl_store(&cache->attachment, mutex, release);
+        sl_store(&cache->record->attachment, mutex, release);
     }
     /* It is busy if a prober has it just now, or had it at a fork. The destructor still runs. */
-    (void)pthread_mutex_trylock(owner_mutex(cache));
+    (void)pthread_mutex_trylock(owner_mutex(cache->record));
 }
 
-static void reclaim_if_orphan(struct sl_cache *cache)
+static void reclaim_if_orphan(const struct sl_cache_record *record)
 {
-    pthread_mutex_t *mutex = owner_mutex(cache);
+    pthread_mutex_t *mutex = owner_mutex(record);
     int status = mutex ? pthread_mutex_trylock(mutex) : EBUSY;
     if (status == EOWNERDEAD)
         pthread_mutex_consistent(mutex);
     if (status == EOWNERDEAD || status == 0)
         pthread_mutex_unlock(mutex);
     if (status == EOWNERDEAD)
-        sl_cache_destroy(cache);
+        sl_cache_destroy(record->cache);
 }
 
 static void reclaim_orphans(struct sl_heap *heap)
 {
     for (int probe = 0; probe < PROBES_PER_THREAD; probe++) {
         /* Acquire and release: hands on what SL_EACH_CACHE would make visible. */
-        struct sl_cache *cache = sl_load(&probe_cursor, acquire);
-        cache = cache ? cache : sl_load(&heap->caches, acquire);
-        sl_store(&probe_cursor, cache->next, release);
-        reclaim_if_orphan(cache);
+        const struct sl_cache_record *record = sl_load(&probe_cursor, acquire);
+        record = record ? record : sl_load(&heap->caches, acquire);
+        sl_store(&probe_cursor, record->next, release);
+        reclaim_if_orphan(record);
     }
 }
 
@@ -85,8 +85,8 @@ void preload_reclaim_all_orphans(struct sl_heap *heap)
 {
     sigset_t signals;
     sl_os_block_signals(heap->config.signal_safe, &signals);
-    SL_EACH_CACHE (cache, heap)
-        reclaim_if_orphan(cache);
+    SL_EACH_CACHE (record, heap)
+        reclaim_if_orphan(record);
     sl_os_restore_signals(heap->config.signal_safe, &signals);
 }
 
@@ -102,8 +102,8 @@ static void thread_exits(void *argument)
     exiting = true;
     sl_rcu_thread_exiting();
     /* A robust mutex refuses an unlock by a thread that does not hold it. */
-    if (owner_mutex(cache))
-        (void)pthread_mutex_unlock(owner_mutex(cache));
+    if (owner_mutex(cache->record))
+        (void)pthread_mutex_unlock(owner_mutex(cache->record));
     sl_os_restore_signals(cache->is_signal_safe, &signals);
     sl_cache_destroy(cache);
 }

@@ -2,31 +2,24 @@
 
 set(counted_options -fsanitize-coverage=trace-pc -U_FORTIFY_SOURCE)
 set(counted_sources ${core_sources} ${variant_sources})
-list(FILTER counted_sources EXCLUDE REGEX "/core/base/(os|rcu)\\.c$")
-add_library(counted_allocator STATIC ${counted_sources} ${PROJECT_SOURCE_DIR}/core/base/rcu.c)
+add_library(counted_allocator STATIC ${counted_sources})
 target_compile_options(counted_allocator PRIVATE ${counted_options})
 add_library(bounds_driver OBJECT bounds/execute.c bounds/generate.c bounds/judge.c bounds/kernel.c
-            bounds/main.c ../harness/verify/check/shrink.c ../harness/common/util.c)
+            bounds/main.c bounds/mappings.c ../harness/verify/check/shrink.c ../harness/common/util.c)
 target_compile_definitions(bounds_driver PRIVATE SPANLAB_LIB_FROM_BIN="${lib_from_bin}")
 
 function(bounds_program name)
   add_executable(${name} ${ARGN} $<TARGET_OBJECTS:bounds_driver>)
   target_compile_options(${name} PRIVATE ${counted_options} -w)
   target_link_libraries(${name} PRIVATE counted_allocator Threads::Threads ${CMAKE_DL_LIBS})
-  target_link_options(${name} PRIVATE
-                      LINKER:--wrap=memset,--wrap=memcpy,--wrap=memcmp,--wrap=pthread_atfork)
+  foreach(call memset memcpy memcmp pthread_atfork mmap munmap mprotect mremap madvise syscall getpagesize
+          sysinfo getrlimit sched_getaffinity sched_getcpu getcpu clock_gettime)
+    target_link_options(${name} PRIVATE LINKER:--wrap=${call})
+  endforeach()
 endfunction()
 
 bounds_program(bounds)
 spanlab_test(bounds.quick bounds 1000)
-# Under best fit, small spans keep the places of a growing block apart.
-spanlab_test(bounds.growing-block bounds 1 11019)
-# A long calloc that also makes release-on-grow due.
-spanlab_test(bounds.calloc-and-growth bounds 1 37813)
-# Huge blocks shrink, and each leaves a hole just too short for the next.
-spanlab_test(bounds.pinned-holes bounds 1 52430)
-# Decommitting takes the kernel far longer than its three system calls.
-spanlab_test(bounds.slow-decommit bounds 1 10406 lockfree)
 
 # The generator with a fault planted in the core. To save time, it starts shortly before the first
 # seed that finds the fault.
@@ -45,14 +38,6 @@ replace_in_source("span->pages = (uint32_t)pages;" "span->pages = (uint32_t)page
 replace_in_source("sl_hint_push(tier, &shard->hints[size_class]);" "")
 bounds_fault(dead-descriptors metadata 5300)
 
-# All shards map at one frontier, none takes another's released pages, and no growth is doubled.
-read_source(core/pages/grow.c core/pages/steal.c core/pages/pages.c)
-replace_in_source("has_only_holes && !local->tier->limited" "false")
-replace_in_source("sl_shard_free_pages(local->tier, shard) >= KEPT"
-                  "sl_shard_idle_pages(local->tier, shard) >= KEPT")
-replace_in_source("grow_at(growth, SL_MAP_BELOW," "grow_at(growth, SL_MAP_ABOVE,")
-replace_in_source("reserve_of(growth->shard).first != 0" "false")
-bounds_fault(shared-frontier "address space" 1900)
 
 # A purge has no budget.
 read_source(core/spans/purge.c)

@@ -24,7 +24,7 @@ static struct sl_mutex planted_lock;\n@text@")
   list(APPEND replaced ${source})
 endmacro()
 plant_lock(descriptors core/spans/descriptors.c "sl_lifo_push(&shard->spare_descriptors, &first->node);")
-plant_lock(growth core/pages/grow.c "bool grown = hand_over(growth, front);")
+plant_lock(growth core/pages/grow.c "uint64_t end = hand_over(local, shard, run);")
 plant_lock(metadata core/base/meta.c "struct sl_meta_block *reused = take_freed(meta, bytes);")
 
 add_library(locked_parts OBJECT ${locked_sources})

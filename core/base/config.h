@@ -5,10 +5,22 @@
 #include <spanlab/cache.h>
 #include <spanlab/central.h>
 #include <spanlab/classes.h>
+#include <spanlab/huge_pages.h>
 #include <spanlab/page_heap.h>
+#include <spanlab/release.h>
+#include <spanlab/steal.h>
 
 /* The parts that a plug-in can supply, in the order of struct sl_plugin. */
-enum sl_part { SL_PART_CENTRAL, SL_PART_PAGE_HEAP, SL_PART_LOCK, SL_PART_CACHE, SL_PARTS };
+enum sl_part {
+    SL_PART_CENTRAL,
+    SL_PART_PAGE_HEAP,
+    SL_PART_LOCK,
+    SL_PART_CACHE,
+    SL_PART_RELEASE,
+    SL_PART_HUGE_PAGES,
+    SL_PART_STEAL,
+    SL_PARTS
+};
 
 enum sl_arena_layout { SL_ARENA_SPARSE, SL_ARENA_LINEAR };
 enum sl_numa_policy { SL_NUMA_OFF, SL_NUMA_LOCAL, SL_NUMA_INTERLEAVE };
@@ -33,6 +45,9 @@ struct sl_config {
     struct sl_page_heap_ops page_heap;
     struct sl_lock_ops lock;
     struct sl_cache_ops cache;
+    struct sl_release_ops release;
+    struct sl_huge_pages_ops huge_pages;
+    struct sl_steal_ops steal;
     uint64_t parameters[SL_PARTS][SL_MOST_PARAMETERS];
     struct sl_class_table classes;
 
@@ -48,14 +63,13 @@ struct sl_config {
     uint64_t prefetch;
     uint64_t split_bins;
     uint64_t cpu_shards;
-    uint64_t huge_pages;
     uint64_t last_try; /* enum sl_last_try */
     uint64_t signal_safe;
     uint64_t max_heap_bytes; /* 0 lets the heap choose */
 
     uint64_t scavenger; /* enum sl_scavenger_kind */
     uint64_t idle_ms;
-    uint64_t release; /* enum sl_release_advice */
+    uint64_t release_advice; /* enum sl_release_advice */
     uint64_t release_on_grow;
     uint64_t release_in_spans;
 
@@ -73,10 +87,17 @@ struct sl_config {
     size_t span_extra_bytes;
 };
 
+/* For a central without a heap, whose spans are bare links: each gets a number of its own. */
+static inline uint32_t sl_made_up_use(const struct sl_span_link *span, uint32_t span_objects)
+{
+    return (uint32_t)((uintptr_t)span / sizeof *span % span_objects);
+}
+
 static inline struct sl_variant_env sl_config_env(const struct sl_config *config, enum sl_part part,
                                                   struct sl_meta *meta)
 {
-    return (struct sl_variant_env){meta, &config->lock, config->parameters[part]};
+    return (struct sl_variant_env){meta, &config->lock, config->parameters[part], 7,
+                                   sl_made_up_use};
 }
 
 #endif

@@ -196,26 +196,29 @@ void sl_meta_free(struct sl_meta *meta, struct sl_thread *thread, void *memory, 
     push_block(meta, memory, bytes, 0);
 }
 
-void sl_meta_release(struct sl_meta *meta)
+bool sl_meta_enqueue(struct sl_meta *meta, struct sl_extents *extents, size_t most_bytes,
+                     struct sl_budget *budget)
 {
-    struct sl_extent *extents = NULL;
-    struct sl_meta_block *block = NULL;
     sl_store(&meta->freed_bytes, 0, relaxed);
-    sl_store(&meta->has_joined, true, relaxed);
-    for (uint32_t list = 0; list < SL_META_SIZES; list++) {
-        while ((block = (void *)sl_lifo_pop(&meta->free_blocks[list]))) {
-            struct sl_extent extent = {extents, block->bytes};
+    for (uint32_t list = 0; list < sl_min(sl_log2_up(most_bytes), SL_META_SIZES); list++) {
+        for (struct sl_meta_block *block = NULL;
+             sl_budget_lasts(budget) && (block = (void *)sl_lifo_pop(&meta->free_blocks[list]));
+             sl_budget_spend(budget, SL_SPAN_NS)) {
             sl_fetch_add(&meta->used_bytes, (int64_t)block->dropped_bytes, relaxed);
             sl_note_reused(block + 1);
-            extents = memcpy(block, &extent, sizeof extent);
+            sl_extents_add(extents, block, block->bytes);
         }
     }
-    for (extents = sl_extents_join(extents); (block = (void *)extents);) {
-        struct sl_extent extent;
-        memcpy(&extent, block, sizeof extent);
-        extents = extent.next;
-        size_t dropped_bytes = sl_drop_between(block + 1, (char *)block + extent.bytes);
+    return sl_budget_lasts(budget);
+}
+
+void sl_meta_release(struct sl_meta *meta, struct sl_extents *extents, struct sl_budget *budget)
+{
+    size_t bytes = 0;
+    sl_store(&meta->has_joined, true, relaxed);
+    for (struct sl_meta_block *block = NULL; (block = sl_extents_take(extents, &bytes, budget));) {
+        size_t dropped_bytes = sl_drop_within_budget(block + 1, (char *)block + bytes, budget);
         sl_fetch_sub(&meta->used_bytes, (int64_t)dropped_bytes, relaxed);
-        push_block(meta, block, extent.bytes, dropped_bytes);
+        push_block(meta, block, bytes, dropped_bytes);
     }
 }

@@ -2,6 +2,7 @@
 #ifndef CORE_BASE_META_H
 #define CORE_BASE_META_H
 
+#include "core/base/extents.h"
 #include "core/base/lifo.h"
 
 #include <spanlab/variant.h>
@@ -30,22 +31,12 @@ void sl_meta_destroy(struct sl_meta *meta);
 /* Whether a few small allocations will need no system call. The second tries to make it so. */
 bool sl_meta_has_room(const struct sl_meta *meta);
 void sl_meta_make_room(struct sl_meta *meta);
-/* Joins the free blocks that are neighbours, and gives the kernel their whole pages. */
-void sl_meta_release(struct sl_meta *meta);
-
 /*
- * extents.c: unused metadata, on its way back to the kernel. The caller owns all that a list names.
+ * The two steps by which free blocks are joined, and their whole pages go to the kernel. The first
+ * takes blocks under `most_bytes`, and says whether it has got them all.
  */
-
-/* It stands at the start of its memory, or at one offset in all of a list. */
-struct sl_extent {
-    struct sl_extent *next;
-    size_t bytes;
-};
-
-/* Sorts by address, and joins neighbours. */
-struct sl_extent *sl_extents_join(struct sl_extent *list);
-/* Gives the kernel the whole pages between two addresses. Returns their bytes, or 0. */
-size_t sl_drop_between(void *start, const void *end);
+bool sl_meta_enqueue(struct sl_meta *meta, struct sl_extents *extents, size_t most_bytes,
+                     struct sl_budget *budget);
+void sl_meta_release(struct sl_meta *meta, struct sl_extents *extents, struct sl_budget *budget);
 
 #endif

@@ -5,10 +5,8 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <linux/futex.h>
 #include <linux/mempolicy.h>
 #include <sched.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
@@ -20,9 +18,9 @@
 /* The largest node count that a Linux kernel can be built for. */
 enum { MAX_NODES = 1024 };
 #define LARGEST_PAGE_BYTES (64 * SL_KIB)
-/* From Linux 5.7. Older kernels refuse it. */
-#ifndef MREMAP_DONTUNMAP
-#define MREMAP_DONTUNMAP 4
+/* From Linux 6.13. Older kernels refuse it. */
+#ifndef MADV_GUARD_REMOVE
+#define MADV_GUARD_REMOVE 103
 #endif
 
 static void restore_errno(const int *saved)
@@ -65,13 +63,18 @@ size_t sl_os_address_limit(void)
     return sl_min(soft_limit(RLIMIT_AS), soft_limit(RLIMIT_DATA));
 }
 
+static void *map(void *address, size_t bytes, enum sl_mapping kind, int placing)
+{
+    int protection = kind == SL_MAP_ADDRESSES ? PROT_NONE : PROT_READ | PROT_WRITE;
+    int flags = MAP_PRIVATE | MAP_ANONYMOUS | (kind == SL_MAP_ACCOUNTED ? 0 : MAP_NORESERVE);
+    address = mmap(address, bytes, protection, flags | placing, -1, 0);
+    return address == MAP_FAILED ? NULL : address;
+}
+
 void *sl_os_map(void *hint, size_t bytes, enum sl_mapping kind)
 {
     KEEP_ERRNO;
-    int protection = kind == SL_MAP_ADDRESSES ? PROT_NONE : PROT_READ | PROT_WRITE;
-    int flags = MAP_PRIVATE | MAP_ANONYMOUS | (kind == SL_MAP_ACCOUNTED ? 0 : MAP_NORESERVE);
-    void *address = mmap(hint, bytes, protection, flags, -1, 0);
-    return address == MAP_FAILED ? NULL : address;
+    return map(hint, bytes, kind, 0);
 }
 
 void *sl_os_map_aligned(size_t bytes, size_t alignment, enum sl_mapping kind)
@@ -99,45 +102,28 @@ bool sl_os_commit(void *address, size_t bytes)
     return mprotect(address, bytes, PROT_READ | PROT_WRITE) == 0;
 }
 
-static bool map_over(void *address, size_t bytes, int protection)
-{
-    return mmap(address, bytes, protection, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED,
-                -1, 0) != MAP_FAILED;
-}
-
-bool sl_os_decommit(void *address, size_t bytes)
+/* Before Linux 4.17 the flag is ignored, and the address is a hint. */
+enum sl_placed sl_os_map_at(void *address, size_t bytes)
 {
     KEEP_ERRNO;
-    return map_over(address, bytes, PROT_NONE);
+    void *placed = map(address, bytes, SL_MAP_MEMORY, MAP_FIXED_NOREPLACE);
+    if (placed && placed != address)
+        sl_os_unmap(placed, bytes);
+    return placed == address ? SL_PLACED : placed || errno == EEXIST ? SL_OCCUPIED : SL_REFUSED;
 }
 
-bool sl_os_move(void *target, void *source, size_t bytes)
+bool sl_os_renew(void *address, size_t bytes, enum sl_mapping kind)
 {
     KEEP_ERRNO;
-    /*
-     * The drop fails under mlockall(), where a move could unlock all of the source's mapping. A
-     * sanitizer would not see the move.
-     */
-    if (SL_SANITIZED || !sl_os_drop(target, bytes))
-        return false;
-    if (mremap(source, bytes, bytes, MREMAP_MAYMOVE | MREMAP_FIXED | MREMAP_DONTUNMAP, target) !=
-        MAP_FAILED)
-        return true;
-    /* The kernel may have unmapped the target before it refused. */
-    if (!sl_os_commit(target, bytes) && !map_over(target, bytes, PROT_READ | PROT_WRITE)) {
-        sl_os_write(STDERR_FILENO, "spanlab: a failed mremap() left a hole in the heap\n");
-        abort();
-    }
-    return false;
+    return map(address, bytes, kind, MAP_FIXED) != NULL;
 }
 
-/* A requeue of no waiters only compares the word. The kernel's read can neither race nor crash. */
-bool sl_os_is_nonzero(const void *address)
+bool sl_os_remap(void *source, size_t old_bytes, void *target, size_t bytes)
 {
     KEEP_ERRNO;
-    static uint32_t unused;
-    return syscall(SYS_futex, address, (long)FUTEX_CMP_REQUEUE_PRIVATE, 0L, 0L, &unused, 0L) != 0 &&
-           errno == EAGAIN;
+    int flags = target == source ? 0 : MREMAP_MAYMOVE | MREMAP_FIXED;
+    /* A sanitizer would not see it. */
+    return !SL_SANITIZED && mremap(source, old_bytes, bytes, flags, target) != MAP_FAILED;
 }
 
 enum sl_residency sl_os_residency(const void *address)
@@ -153,6 +139,16 @@ static bool advise(void *address, size_t bytes, int advice)
 {
     KEEP_ERRNO;
     return madvise(address, bytes, advice) == 0;
+}
+
+/* Each of these does nothing to pages that never had the opposite advice. */
+bool sl_os_clear_advice(void *address, size_t bytes)
+{
+    (void)advise(address, bytes, MADV_KEEPONFORK);
+    (void)advise(address, bytes, MADV_DOFORK);
+    (void)advise(address, bytes, MADV_DODUMP);
+    (void)advise(address, bytes, MADV_GUARD_REMOVE);
+    return sl_os_commit(address, bytes);
 }
 
 bool sl_os_drop(void *address, size_t bytes)

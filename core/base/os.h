@@ -30,12 +30,18 @@ void *sl_os_map(void *hint, size_t bytes, enum sl_mapping kind);
 void *sl_os_map_aligned(size_t bytes, size_t alignment, enum sl_mapping kind);
 void sl_os_unmap(void *address, size_t bytes);
 bool sl_os_commit(void *address, size_t bytes);
-/* Makes whole kernel pages as SL_MAP_ADDRESSES does. They lose their contents and any advice. */
-bool sl_os_decommit(void *address, size_t bytes);
-/* Moves whole kernel pages, and leaves zeros. If it cannot, only the target's contents are lost. */
-bool sl_os_move(void *target, void *source, size_t bytes);
-/* Whether four aligned bytes can be read and are not zero. Their owner may be writing them. */
-bool sl_os_is_nonzero(const void *address);
+/* Maps as SL_MAP_MEMORY, at this address or not at all. */
+enum sl_placed { SL_PLACED, SL_OCCUPIED, SL_REFUSED };
+enum sl_placed sl_os_map_at(void *address, size_t bytes);
+/* Maps anew over whole kernel pages, which lose their contents and any advice, lock or guard. */
+bool sl_os_renew(void *address, size_t bytes, enum sl_mapping kind);
+/*
+ * Makes a mapping longer where it is, or moves it to `target`, in place of whatever is there. After
+ * a failure, the source is as it was and the target may be unmapped.
+ */
+bool sl_os_remap(void *source, size_t old_bytes, void *target, size_t bytes);
+/* Undoes what mprotect() and madvise() may have done to whole kernel pages, and keeps the pages. */
+bool sl_os_clear_advice(void *address, size_t bytes);
 /* Of the kernel page that has this address. */
 enum sl_residency { SL_ABSENT, SL_RESIDENT, SL_RESIDENCY_UNKNOWN };
 enum sl_residency sl_os_residency(const void *address);

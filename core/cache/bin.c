@@ -1,11 +1,14 @@
 #include "core/cache/bin.h"
 
+#include "core/pages/release.h"
+
 #include <string.h>
 
 /* Smaller objects lie close enough for the processor to fetch them ahead by itself. */
 enum { LEAST_PREFETCH_BYTES = 128 };
 /* A flush looks at its budget after so many objects. */
 enum { FLUSH_STEP = 2048 };
+enum { DRAINING_CAPACITY = 7 };
 
 static void add_saturating(uint32_t *count, uint32_t amount)
 {
@@ -36,6 +39,7 @@ static void spill_down_to(struct sl_cache_local *local, uint32_t size_class, uin
     memmove(objects, objects + count, kept * sizeof *objects);
     sl_show(&local->top[stack], objects + kept - 1);
     local->net_freed_bytes += count * view->object_bytes;
+    local->drained_bytes += count * view->object_bytes;
 }
 
 static void resize(struct sl_cache_local *local, uint32_t size_class, uint32_t capacity)
@@ -128,6 +132,7 @@ void *sl_bin_refill(struct sl_cache_local *local, uint32_t size_class)
     bin->view.used = true;
     local->net_freed_bytes -=
         sl_min((uint64_t)count * bin->view.object_bytes, local->net_freed_bytes);
+    local->drained_bytes -= sl_min((uint64_t)count * bin->view.object_bytes, local->drained_bytes);
     sl_show(&local->top[stack], local->bottom[stack] + count - 1);
     SL_UNPOISON(objects[count - 1], bin->view.object_bytes);
     return objects[count - 1];
@@ -149,12 +154,30 @@ void sl_free_past_bins(struct sl_cache_local *local, struct sl_span *span, void 
         bypass(local, span->size_class, block);
 }
 
+/*
+ * Whether the thread is freeing, in no order, more than the heap may keep. Each object that stayed
+ * in its bin would then keep a span resident, and the thread may sleep after any free.
+ */
+static bool is_draining(const struct sl_cache_local *local, const struct sl_bin_view *view,
+                        const void *object)
+{
+    const struct sl_page_tier *pages = local->spans->pages->tier;
+    return view->scattered && local->drained_bytes >> SL_PAGE_SHIFT > SL_SHARD_CEILING_PAGES &&
+           local->drained_bytes >> SL_PAGE_SHIFT >
+               sl_shard_ceiling(pages, sl_span_of(pages, object)->source);
+}
+
 void sl_bin_overflow(struct sl_cache_local *local, uint32_t size_class, void *object)
 {
     struct sl_bin_view *view = &local->bins[size_class].view;
     if (view->reuse != SL_REUSE_NEVER) {
         struct sl_overflow plan =
             local->config->cache.overflow(sl_cache_view_now(local), view_now(local, size_class));
+        if (is_draining(local, view, object)) {
+            plan.spill = (uint32_t)sl_min(view->depth, FLUSH_STEP);
+            plan.capacity = (uint32_t)sl_min(plan.capacity,
+                                             sl_max(view->depth - plan.spill, DRAINING_CAPACITY));
+        }
         spill_down_to(local, size_class, size_class, view->depth - sl_min(plan.spill, view->depth));
         resize(local, size_class, plan.capacity);
         add_saturating(&view->overflows, 1);

@@ -30,6 +30,8 @@ struct sl_span *sl_large_cache_take(struct sl_cache_local *local, size_t bytes, 
     SL_UNPOISON(span->start, sl_span_bytes(span));
     span->block_offset &= (uint16_t)most_offset;
     span->asked_pages = (uint32_t)pages;
+    if (sl_is_for_advice(pages, alignment))
+        sl_store(&span->status, SL_MAY_HAVE_ADVICE, relaxed);
     return span;
 }
 
@@ -49,6 +51,7 @@ static bool may_keep(const struct sl_cache_local *local, const struct sl_span *s
 {
     return span->pages <= SL_KEPT_LENGTHS && span->pages - 1 <= local->most_kept_pages / 4 &&
            span->pages <= local->most_kept_pages &&
+           !sl_large_has(span, SL_IS_MAPPING | SL_MAY_HAVE_ADVICE) &&
            span->source->node == local->spans->pages->shard->node;
 }
 

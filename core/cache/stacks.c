@@ -8,8 +8,10 @@ static void *no_slots[1];
 
 void sl_stacks_init(struct sl_cache_local *local)
 {
-    for (uint32_t stack = 0; stack < SL_STACKS; stack++)
-        local->top[stack] = local->bottom[stack] = no_slots;
+    for (uint32_t stack = 0; stack < SL_STACKS; stack++) {
+        sl_show(&local->top[stack], no_slots);
+        sl_show(&local->bottom[stack], no_slots);
+    }
     for (uint32_t size_class = 0; size_class < SL_MAX_CLASSES; size_class++) {
         local->limit[size_class] = no_slots;
         local->stack_of_class[size_class] = (uint8_t)size_class;

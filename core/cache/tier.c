@@ -23,6 +23,15 @@ void sl_cache_local_init(struct sl_cache_local *local, struct sl_span_local *spa
     sl_stacks_init(local);
 }
 
+void sl_cache_local_destroy(struct sl_cache_local *local)
+{
+    for (uint32_t stack = 0; stack < SL_STACKS; stack++) {
+        if (local->slots[stack] > 0)
+            sl_meta_free(&local->spans->tier->pages->meta, local->spans->thread,
+                         local->bottom[stack], local->slots[stack] * sizeof(void *));
+    }
+}
+
 void sl_cache_local_restart(struct sl_cache_local *local)
 {
     memset(local->view.state, 0, local->config->cache.bytes);
@@ -37,6 +46,7 @@ bool sl_cache_local_flush_some(struct sl_cache_local *local, struct sl_budget *b
     if (!sl_budget_lasts(budget))
         return false;
     local->flushed_classes = 0;
+    local->drained_bytes /= 2;
     sl_budget_spend(budget, (uint64_t)sl_load(&local->kept_blocks, relaxed) * SL_SPAN_NS);
     sl_large_cache_flush(local);
     sl_span_local_flush(local->spans);

@@ -57,6 +57,7 @@ struct sl_cache_local {
     struct sl_cache_view view;
     /* Spilled, less what was refilled since, and never negative. The scavenger resets it. */
     uint64_t net_freed_bytes;
+    uint64_t drained_bytes;   /* the same, and halved by each flush */
     uint64_t refills;         /* since the tier above reset it */
     uint32_t flushed_classes; /* by a flush that is not done yet */
 
@@ -86,6 +87,8 @@ static inline const struct sl_cache_view *sl_cache_view_now(struct sl_cache_loca
 /* `local` is zeroed, and `policy_state` has the policy's bytes. */
 void sl_cache_local_init(struct sl_cache_local *local, struct sl_span_local *spans,
                          void *policy_state);
+/* For a cache that is flushed: frees the memory of its stacks. It must be initialised anew. */
+void sl_cache_local_destroy(struct sl_cache_local *local);
 /* For a cache that is new or flushed: the policy starts afresh, as for a new thread. */
 void sl_cache_local_restart(struct sl_cache_local *local);
 /*

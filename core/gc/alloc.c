@@ -157,7 +157,7 @@ static struct sl_span *new_large_span(struct sl_gc_thread *thread, size_t bytes,
 static SL_NOINLINE void *alloc_large(struct sl_gc_thread *thread, size_t bytes,
                                      const struct sl_type *type)
 {
-    if (bytes > thread->gc->heap->pages.arenas.most_pages << SL_PAGE_SHIFT)
+    if (bytes > thread->gc->heap->pages.most_pages << SL_PAGE_SHIFT)
         return fail(ENOMEM);
     uint64_t pages = sl_pages_for(bytes, 0);
     sl_gc_safepoint(&thread->shown);

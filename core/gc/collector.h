@@ -100,8 +100,8 @@ void sl_gc_drop_bitmap(struct sl_cache *cache, struct sl_gc_span *part);
  * metadata.
  */
 
-/* The scavenger's work of one period. A safepoint. */
-void sl_gc_scavenge(struct sl_gc_thread *thread);
+/* The scavenger's work that is due. Returns the milliseconds until there is more. A safepoint. */
+uint64_t sl_gc_scavenge(struct sl_gc_thread *thread);
 /* The caller is BUSY. Releases idle pages until the heap is within memory-limit, if it can. */
 void sl_gc_release_to_limit(struct sl_gc_thread *thread);
 /* With memory-limit: releases the unused metadata that stands in its way. A safepoint. */

@@ -6,10 +6,6 @@
 #include "core/gc/world/world.h"
 #include "core/pages/pages.h"
 
-enum { RETAINED_PERCENT = 110 };
-/* Less unused metadata than this is not worth sorting. */
-#define LEAST_METADATA_BYTES (256 * SL_KIB)
-
 static uint64_t release_pages(struct sl_cache *cache, uint64_t most_pages)
 {
     uint64_t pages = 0;
@@ -26,7 +22,7 @@ static uint64_t release_pages(struct sl_cache *cache, uint64_t most_pages)
 static uint64_t resident_bytes(const struct sl_heap *heap)
 {
     uint64_t released_pages = sl_page_tier_usage(&heap->pages).released_pages;
-    uint64_t pages = sl_max(sl_load(&heap->pages.heap_pages, relaxed), released_pages);
+    uint64_t pages = sl_max(sl_load(&heap->pages.mapped_pages, relaxed), released_pages);
     return (pages - released_pages) * SL_PAGE_BYTES + sl_heap_metadata_bytes(heap);
 }
 
@@ -71,31 +67,31 @@ static void shrink_stacks(struct sl_gc_thread *thread)
     }
 }
 
-static void release_descriptors(struct sl_gc_thread *thread, uint64_t kept)
+/* Two releases at once would each have only some of the neighbours. */
+static void continue_release(struct sl_gc_thread *thread, struct sl_metadata_release *job)
+{
+    sl_mutex_acquire(&thread->gc->metadata_release_mutex);
+    sl_metadata_continue(job, &thread->cache->spans, SL_UNLIMITED);
+    sl_mutex_release(&thread->gc->metadata_release_mutex);
+}
+
+/* A span has at least a page, so `kept_pages` is also how many descriptors stay. */
+static void release_metadata(struct sl_gc_thread *thread, uint64_t kept_pages, bool is_trim)
 {
     struct sl_span_local *local = &thread->cache->spans;
-    struct sl_span *spares = sl_descriptors_take_spares(
-        local, kept, LEAST_METADATA_BYTES / local->tier->descriptor_bytes);
-    if (!spares)
+    struct sl_metadata_release job = {0};
+    sl_work_free_spares(thread, is_trim);
+    sl_metadata_begin(&job, local->tier, kept_pages, is_trim);
+    continue_release(thread, &job);
+    if (job.step != SL_AWAIT_CALLS)
         return;
-    /* A pop that is under way may still read a link, and must not find it cleared. */
     sl_world_return(thread);
     sl_world_synchronize(thread);
     sl_world_leave(thread);
-    for (struct sl_span *span = spares; span; span = span->next)
+    for (struct sl_span *span = job.spares; span; span = span->next)
         sl_gc_drop_bitmap(thread->cache, sl_gc_span_of(span));
-    sl_descriptors_release(local, spares);
-}
-
-static void release_metadata(struct sl_gc_thread *thread, bool is_trim)
-{
-    struct sl_meta *meta = &thread->gc->heap->pages.meta;
-    sl_work_free_spares(thread, is_trim);
-    sl_mutex_acquire(&thread->gc->metadata_release_mutex);
-    /* After a release, even a few scattered blocks may be all that keeps many pages. */
-    if (sl_load(&meta->freed_bytes, relaxed) >= (is_trim ? 1 : LEAST_METADATA_BYTES))
-        sl_meta_release(meta);
-    sl_mutex_release(&thread->gc->metadata_release_mutex);
+    job.step = SL_SORT_DESCRIPTORS;
+    continue_release(thread, &job);
 }
 
 void sl_gc_release_metadata_for_limit(struct sl_gc_thread *thread)
@@ -107,10 +103,8 @@ void sl_gc_release_metadata_for_limit(struct sl_gc_thread *thread)
     sl_world_leave(thread);
     if (resident_bytes(gc->heap) + sl_stacks_resident_bytes(gc) > limit_bytes)
         shrink_stacks(thread);
-    if (is_at_limit) {
-        release_descriptors(thread, goal_pages);
-        release_metadata(thread, false);
-    }
+    if (is_at_limit)
+        release_metadata(thread, goal_pages, false);
     sl_world_return(thread);
 }
 
@@ -125,32 +119,46 @@ static void maintain_centrals(struct sl_cache *cache)
     }
 }
 
-/* Keeps the idle pages that the heap will need on its way to the period's highest goal. */
-void sl_gc_scavenge(struct sl_gc_thread *thread)
+/* The idle pages that the heap will need on its way to the highest goal since the last call. */
+static uint64_t needed_pages(struct sl_gc *gc)
 {
-    struct sl_gc *gc = thread->gc;
     uint64_t goal_bytes = sl_exchange(&gc->highest_goal_bytes, gc->goal_bytes, relaxed);
     uint64_t heap_bytes = sl_load(&gc->heap_bytes, relaxed);
-    /* With no goal from gogc, it keeps at most as much as is in use. */
+    /* With no goal from gogc, it needs at most as much as is in use. */
     if (gc->config.gogc == SL_GOGC_OFF && !gc->config.memory_limit_bytes)
         goal_bytes = sl_min(goal_bytes, 2 * heap_bytes);
-    goal_bytes = sl_max(goal_bytes, heap_bytes);
-    uint64_t kept_pages = (goal_bytes / 100 * RETAINED_PERCENT + 100 - heap_bytes) >> SL_PAGE_SHIFT;
+    return (goal_bytes - sl_min(goal_bytes, heap_bytes)) >> SL_PAGE_SHIFT;
+}
+
+uint64_t sl_gc_scavenge(struct sl_gc_thread *thread)
+{
+    struct sl_gc *gc = thread->gc;
+    struct sl_scavenge_tier *tier = &gc->heap->scavenger;
+    bool releases = tier->config->scavenger != SL_SCAVENGER_OFF;
+    uint64_t now_ms = sl_os_coarse_ms();
+    bool ends_period = now_ms >= sl_load(&tier->period_end_ms, relaxed);
+    uint64_t kept_pages = needed_pages(gc);
     sl_world_leave(thread);
-    maintain_centrals(thread->cache);
-    if (gc->heap->config.scavenger != SL_SCAVENGER_OFF) {
+    if (ends_period) {
+        sl_store(&tier->period_end_ms, now_ms + tier->config->idle_ms, relaxed);
+        maintain_centrals(thread->cache);
+    }
+    if (ends_period && releases) {
         sl_gc_flush_page_caches(thread);
         shrink_stacks(thread);
-        uint64_t idle_pages = sl_page_tier_usage(&gc->heap->pages).idle_pages;
-        release_pages(thread->cache, idle_pages - sl_min(idle_pages, kept_pages));
-        /* A span has at least a page. */
-        release_descriptors(thread, kept_pages);
-        release_metadata(thread, false);
     }
+    if (now_ms >= sl_load(&tier->next_ask_ms, relaxed)) {
+        kept_pages += sl_release_ask(tier, now_ms, kept_pages);
+        sl_release_due(tier, &thread->cache->pages, SL_UNLIMITED);
+    }
+    if (ends_period && releases)
+        release_metadata(thread, kept_pages, false);
     sl_gc_release_to_limit(thread);
     sl_world_return(thread);
-    if (gc->heap->config.scavenger == SL_SCAVENGER_OFF && gc->config.memory_limit_bytes)
+    if (ends_period && !releases && gc->config.memory_limit_bytes)
         sl_gc_release_metadata_for_limit(thread);
+    return sl_min(sl_load(&tier->period_end_ms, relaxed), sl_load(&tier->next_ask_ms, relaxed)) -
+           now_ms;
 }
 
 size_t sl_gc_trim(struct sl_mutator *mutator)
@@ -161,8 +169,7 @@ size_t sl_gc_trim(struct sl_mutator *mutator)
     sl_gc_flush_page_caches(thread);
     shrink_stacks(thread);
     uint64_t pages = release_pages(thread->cache, UINT64_MAX);
-    release_descriptors(thread, 0);
-    release_metadata(thread, true);
+    release_metadata(thread, 0, true);
     sl_world_return(thread);
     return pages << SL_PAGE_SHIFT;
 }

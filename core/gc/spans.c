@@ -59,9 +59,7 @@ struct sl_span *sl_gc_span_create(struct sl_gc_thread *thread, uint32_t span_cla
         sl_gc_release_to_limit(thread);
     }
     if (large)
-        sl_huge_pages_watch(
-            &cache->pages, &grant,
-            (struct sl_sample){span->start, sl_span_bytes(span), sl_span_bytes(span)});
+        sl_huge_pages_offer(&cache->pages, &grant, 0);
     struct sl_gc_span *part = sl_gc_span_of(span);
     part->has_pointers = span_class % 2 == 0;
     const struct sl_span_store *store = thread->gc->store;

@@ -1,8 +1,7 @@
 /*
  * Marking gets a quarter of the CPUs: a worker for every four, and one that marks part of the time
  * for any that are left over. The first worker also sweeps what the mutators have not, starts a
- * cycle when there has been none for long, and gives the kernel what the heap's goal has no use
- * for.
+ * cycle when there has been none for long, and is the heap's scavenger.
  *
  * A stop must wait for every running thread, also one that the kernel has set aside. A worker that
  * shares a mutator's CPU causes just that, so busy mutators are left to end the marking and sweep.
@@ -126,8 +125,7 @@ static uint64_t do_chores(struct sl_worker *worker)
     uint64_t cycle_ns =
         gc->config.gogc == SL_GOGC_OFF ? UINT64_MAX : gc->last_end_ns + gc->config.period_ms * MS;
     if (now_ns >= worker->next_release_ns) {
-        worker->next_release_ns = now_ns + gc->heap->config.idle_ms * MS;
-        sl_gc_scavenge(worker->thread);
+        worker->next_release_ns = now_ns + sl_gc_scavenge(worker->thread) * MS;
     } else if (now_ns >= sweep_ns) {
         sweep(worker, now_ns);
     } else if (now_ns >= cycle_ns) {
@@ -170,7 +168,6 @@ bool sl_workers_start(struct sl_gc *gc, struct sl_error *error)
     for (struct sl_worker *worker = gc->workers; worker < gc->workers + count; worker++) {
         worker->quarters =
             (uint32_t)sl_min(heap->pages.cpus - 4 * (uint64_t)(worker - gc->workers), 4);
-        worker->next_release_ns = gc->birth_ns + heap->config.idle_ms * MS;
         if (!(worker->thread = sl_gc_thread_take(gc)))
             return sl_fail(error, "no memory for a collected heap");
         worker->thread->is_worker = true;

@@ -3,9 +3,8 @@
 #include "core/cache/bin.h"
 #include "core/heap/gate.h"
 #include "core/heap/reentry.h"
-#include "core/pages/frames.h"
 #include "core/pages/last_try.h"
-#include "core/pages/release.h"
+#include "core/pages/pages.h"
 #include "core/spans/large.h"
 
 #include <errno.h>
@@ -38,7 +37,7 @@ static void begin_slow_path(struct sl_cache *cache)
 
 static void end_slow_path(struct sl_cache *cache)
 {
-    sl_scavenger_observe(&cache->scavenger);
+    sl_cache_shed(cache);
     sl_gate_leave(cache);
 }
 
@@ -99,16 +98,14 @@ SL_INLINE bool can_skip_scavenger_check(struct sl_cache *cache)
            (--cache->scavenger.countdown > 0 || !sl_scavenger_is_due(&cache->scavenger));
 }
 
-/* `old` is a block that is to move to the new one, or NULL. */
-static void *new_large(struct sl_cache *cache, size_t bytes, size_t alignment,
-                       const struct sl_span *old, struct sl_run *dirty)
+static void *new_large(struct sl_cache *cache, size_t bytes, size_t alignment, struct sl_run *dirty)
 {
     begin_allocation(cache);
     sl_large_cache_update_limit(&cache->bins);
-    struct sl_span *span = sl_large_alloc(&cache->spans, bytes, alignment, old, dirty);
+    struct sl_span *span = sl_large_alloc(&cache->spans, bytes, alignment, dirty);
     if (!span) {
         reclaim_all_caches(cache);
-        span = sl_large_alloc(&cache->spans, bytes, alignment, old, dirty);
+        span = sl_large_alloc(&cache->spans, bytes, alignment, dirty);
         sl_last_try_end(&cache->heap->pages);
     }
     return end_allocation(cache, span ? sl_large_block(span) : NULL);
@@ -125,14 +122,14 @@ static void *take_kept_large(struct sl_cache *cache, size_t bytes, size_t alignm
 
 /* `dirty` gets the pages that may not be zero. With `zeroed` there are as few as can be. */
 static void *get_large(struct sl_cache *cache, size_t bytes, size_t alignment, bool zeroed,
-                       const struct sl_span *old, struct sl_run *dirty)
+                       struct sl_run *dirty)
 {
     struct sl_cache *used = sl_call_begin(cache);
     *dirty = (struct sl_run){0, SL_PAGE_LIMIT};
     /* Zeroing a kept block could touch pages that its last holder never did. */
     void *block = used && !zeroed ? take_kept_large(used, bytes, alignment) : NULL;
     if (!block)
-        block = used ? new_large(used, bytes, alignment, old, dirty) : no_memory();
+        block = used ? new_large(used, bytes, alignment, dirty) : no_memory();
     sl_call_end(cache, used);
     return block;
 }
@@ -141,7 +138,7 @@ static SL_NOINLINE void *alloc_large(struct sl_cache *cache, size_t bytes, size_
                                      bool zeroed)
 {
     struct sl_run dirty;
-    void *block = get_large(cache, bytes, alignment, zeroed, NULL, &dirty);
+    void *block = get_large(cache, bytes, alignment, zeroed, &dirty);
     if (block && zeroed)
         sl_large_zero(dirty);
     return block;
@@ -150,10 +147,17 @@ static SL_NOINLINE void *alloc_large(struct sl_cache *cache, size_t bytes, size_
 void *sl_cache_move_large(struct sl_cache *cache, struct sl_span *span, size_t bytes)
 {
     struct sl_run dirty;
-    char *moved = get_large(cache, bytes, 1, false, span, &dirty);
-    if (moved)
-        sl_pages_move(&cache->heap->pages, moved, sl_large_block(span),
-                      sl_min(bytes, sl_large_bytes(span)), dirty);
+    char *moved = get_large(cache, bytes, 1, false, &dirty);
+    char *block = sl_large_block(span);
+    bytes = moved ? sl_min(bytes, sl_large_bytes(span)) : 0;
+    /* A mapping's pages go back as they are copied, so that the two are never resident at once. */
+    for (size_t done = 0, step = 0; done < bytes; done += step) {
+        step = sl_min(bytes - done,
+                      SL_HUGE_PAGE_BYTES - (uintptr_t)(block + done) % SL_HUGE_PAGE_BYTES);
+        sl_pages_copy(moved + done, block + done, step, dirty);
+        if (sl_large_has(span, SL_IS_MAPPING))
+            sl_drop_between(block + done, block + done + step);
+    }
     return moved;
 }
 
@@ -305,47 +309,15 @@ size_t sl_usable_size(const struct sl_heap *heap, const void *block)
                             : sl_large_bytes(span);
 }
 
-/* A fork waits at the gate, and every other thread behind it, so a trim leaves it between slices.
- */
-static bool may_trim_on(struct sl_cache *cache, struct sl_budget *budget)
-{
-    if (!sl_budget_lasts(budget)) {
-        sl_gate_leave(cache);
-        sl_gate_enter(cache);
-        budget->left_ns = SL_LONG_SLICE_NS;
-    }
-    /* A last try has called releases off, and its thread may have stalled. */
-    return !sl_is_last_try(&cache->heap->pages);
-}
-
-static size_t trim(struct sl_cache *cache)
-{
-    struct sl_budget budget = {SL_LONG_SLICE_NS};
-    struct sl_pass pass = {0};
-    size_t bytes = 0;
-    sl_gate_enter(cache);
-    sl_cache_flush(cache);
-    sl_cache_flush_kept(cache->heap);
-    sl_pass_begin(&pass, &cache->heap->spans, SL_PURGE_ALL, true);
-    while (!sl_pass_is_over(&pass) && may_trim_on(cache, &budget))
-        bytes += sl_pass_continue(&pass, &cache->spans, &budget);
-    SL_EACH_PAGE_SHARD (shard, &cache->heap->pages) {
-        /* Bounded, since other threads may be freeing as fast as this releases. */
-        for (uint64_t due = UINT64_MAX; due > 0 && may_trim_on(cache, &budget);) {
-            due = sl_min(due, sl_shard_idle_pages(&cache->heap->pages, shard));
-            uint64_t pages = sl_release_idle(&cache->pages, shard, due, &budget);
-            bytes += pages << SL_PAGE_SHIFT;
-            due = sl_budget_lasts(&budget) ? 0 : due - sl_min(pages, due);
-        }
-    }
-    end_slow_path(cache);
-    return bytes;
-}
-
 size_t sl_cache_trim(struct sl_cache *cache)
 {
     struct sl_cache *used = sl_call_begin(cache);
-    size_t bytes = used ? trim(used) : 0;
+    size_t bytes = 0;
+    if (used) {
+        sl_gate_enter(used);
+        bytes = sl_cache_release_all(used);
+        end_slow_path(used);
+    }
     sl_call_end(cache, used);
     return bytes;
 }

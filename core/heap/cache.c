@@ -1,9 +1,11 @@
-/* The life of a cache. Caches are never freed: one that a thread gives up waits for the next. */
+/* The life of a cache. One that a thread gives up waits for the next, at first with its memory. */
 #include "core/heap/cache.h"
 
 #include "core/heap/gate.h"
 #include "core/pages/pages.h"
 #include "core/pages/steal.h"
+
+#include <string.h>
 
 /*
  * A load waits for an earlier store whose address has the same low 12 bits. If a bin's top shares
@@ -18,29 +20,70 @@ enum { ALIAS_BYTES = 0x1000, CACHE_OFFSET = 0x800 };
  */
 enum { EXACT_THREADS = 8 };
 
-static struct sl_cache *new_cache(struct sl_heap *heap, struct sl_thread *thread)
+/* From the start of its first page, which is its own, as is its last. */
+static size_t cache_bytes(const struct sl_heap *heap)
 {
-    size_t bytes = sizeof(struct sl_cache) + heap->config.cache.bytes + ALIAS_BYTES;
-    char *memory = sl_meta_alloc(&heap->pages.meta, thread, bytes);
-    if (!memory)
-        return NULL;
-    struct sl_cache *cache = (void *)(memory + (CACHE_OFFSET - (uintptr_t)memory) % ALIAS_BYTES);
+    return sl_round_up(CACHE_OFFSET + sizeof(struct sl_cache) + heap->config.cache.bytes,
+                       ALIAS_BYTES);
+}
+
+/* The cache is zeroed. */
+static struct sl_cache *set_up(struct sl_heap *heap, struct sl_cache_record *record)
+{
+    struct sl_cache *cache = record->cache;
     cache->heap = heap;
+    cache->record = record;
     cache->is_signal_safe = heap->config.signal_safe;
     if (!heap->config.signal_safe && !heap->config.check)
         cache->counted_limit = heap->spans.classes.most_bytes + 1;
     cache->pages.tier = &heap->pages;
-    cache->pages.thread = &cache->thread;
-    sl_span_local_init(&cache->spans, &heap->spans, &cache->pages);
+    cache->pages.thread = cache->spans.thread = &cache->thread;
+    cache->spans.tier = &heap->spans;
+    cache->spans.pages = &cache->pages;
+    cache->spans.number = record->writer_number;
     sl_cache_local_init(&cache->bins, &cache->spans, cache->policy_state);
-    sl_scavenge_local_init(&cache->scavenger, &heap->scavenger, &cache->bins);
-
-    struct sl_cache *first = sl_load(&heap->caches, relaxed);
-    /* Release: pairs with SL_EACH_CACHE. */
-    do
-        cache->next = first;
-    while (!sl_cas(&heap->caches, &first, cache, release, relaxed));
+    cache->scavenger.tier = &heap->scavenger;
+    cache->scavenger.cache = &cache->bins;
     return cache;
+}
+
+static struct sl_cache *new_cache(struct sl_heap *heap, struct sl_thread *thread)
+{
+    struct sl_meta *meta = &heap->pages.meta;
+    struct sl_cache_record *record = sl_meta_alloc(&heap->pages.page_meta, thread, sizeof *record);
+    char *memory = record ? sl_meta_alloc(meta, thread, cache_bytes(heap) + ALIAS_BYTES) : NULL;
+    if (!memory) {
+        if (record)
+            sl_meta_free(&heap->pages.page_meta, thread, record, sizeof *record);
+        return NULL;
+    }
+    record->cache = (void *)(memory + -(uintptr_t)memory % ALIAS_BYTES + CACHE_OFFSET);
+    record->writer_number = sl_span_writer_number(&heap->spans);
+    sl_scavenger_add_path(&heap->scavenger, &record->path, &set_up(heap, record)->bins);
+    record->next = sl_load(&heap->caches, relaxed);
+    /* Release: pairs with SL_EACH_CACHE. */
+    while (!sl_cas(&heap->caches, &record->next, record, release, relaxed))
+        continue;
+    return record->cache;
+}
+
+bool sl_cache_release_idle(struct sl_cache *own, struct sl_budget *budget)
+{
+    struct sl_heap *heap = own->heap;
+    struct sl_cache_record *record = (void *)sl_lifo_pop(&heap->idle_caches);
+    if (!record)
+        return false;
+    sl_cache_local_destroy(&record->cache->bins);
+    sl_span_local_absorb(&own->spans, &record->cache->spans);
+    char *start = (char *)record->cache - CACHE_OFFSET;
+    record->is_zero =
+        sl_drop_within_budget(start, start + cache_bytes(heap), budget) == cache_bytes(heap) &&
+        sl_os_dropping_works();
+    if (record->is_zero)
+        sl_fetch_sub(&heap->pages.meta.used_bytes, (int64_t)cache_bytes(heap), relaxed);
+    sl_budget_spend(budget, 2 * (uint64_t)SL_SYSTEM_CALL_NS);
+    sl_lifo_push(&heap->released_caches, &record->node);
+    return true;
 }
 
 static _Atomic(struct sl_cache *) *kept_cache(struct sl_page_shard *shard)
@@ -65,9 +108,16 @@ static void count_as_thread(struct sl_cache *cache, bool counts)
 
 static struct sl_cache *idle_or_new_cache(struct sl_heap *heap, struct sl_thread *thread)
 {
-    char *node = (char *)sl_lifo_pop(&heap->idle_caches);
-    return node ? (struct sl_cache *)(node - offsetof(struct sl_cache, idle_node))
-                : new_cache(heap, thread);
+    struct sl_cache_record *record = (void *)sl_lifo_pop(&heap->idle_caches);
+    if (record)
+        return record->cache;
+    if (!(record = (void *)sl_lifo_pop(&heap->released_caches)))
+        return new_cache(heap, thread);
+    if (record->is_zero)
+        sl_fetch_add(&heap->pages.meta.used_bytes, (int64_t)cache_bytes(heap), relaxed);
+    else
+        memset(record->cache, 0, cache_bytes(heap) - CACHE_OFFSET);
+    return set_up(heap, record);
 }
 
 struct sl_cache *sl_cache_create(struct sl_heap *heap)
@@ -102,7 +152,8 @@ static void make_idle(struct sl_cache *cache)
     count_as_thread(cache, false);
     sl_cache_flush(cache);
     sl_span_local_restart(&cache->spans);
-    sl_lifo_push(&cache->heap->idle_caches, &cache->idle_node);
+    sl_cache_shed(cache);
+    sl_lifo_push(&cache->heap->idle_caches, &cache->record->node);
 }
 
 void sl_cache_destroy(struct sl_cache *cache)
@@ -140,8 +191,7 @@ void sl_cache_flush(struct sl_cache *cache)
     sl_scavenger_observe(&cache->scavenger);
 }
 
-/* Returns whether the shard's kept cache is done with. */
-static bool flush_some_of_kept(struct sl_page_shard *shard, struct sl_budget *budget)
+bool sl_cache_flush_some_kept(struct sl_page_shard *shard, struct sl_budget *budget)
 {
     /* Acquire and release: as in sl_cache_destroy(). */
     struct sl_cache *cache = sl_exchange(kept_cache(shard), NULL, acquire);
@@ -157,23 +207,7 @@ static bool flush_some_of_kept(struct sl_page_shard *shard, struct sl_budget *bu
 void sl_cache_flush_kept(struct sl_heap *heap)
 {
     SL_EACH_PAGE_SHARD (shard, &heap->pages)
-        flush_some_of_kept(shard, SL_UNLIMITED);
-}
-
-void sl_cache_scavenge(struct sl_cache *cache)
-{
-    struct sl_heap *heap = cache->heap;
-    struct sl_budget budget;
-    enum sl_slice slice = sl_scavenger_begin_slice(&cache->scavenger, &budget);
-    if (slice == SL_NO_SLICE)
-        return;
-    if (slice == SL_SLICE_OF_NEW_PERIOD && !heap->shard_to_flush)
-        heap->shard_to_flush = sl_newest_shard(&heap->pages);
-    while (heap->shard_to_flush && sl_budget_lasts(&budget) &&
-           flush_some_of_kept(heap->shard_to_flush, &budget))
-        heap->shard_to_flush = heap->shard_to_flush->next;
-    sl_scavenger_finish_slice(&cache->scavenger, &budget, heap->shard_to_flush != NULL);
-    sl_scavenger_observe(&cache->scavenger);
+        sl_cache_flush_some_kept(shard, SL_UNLIMITED);
 }
 
 bool sl_cache_has_moved(const struct sl_cache *cache)

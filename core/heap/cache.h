@@ -19,10 +19,7 @@ struct sl_cache {
     struct sl_page_local pages;
     struct sl_thread thread;
 
-    struct sl_cache *next; /* constant: all the heap's caches */
-    _Alignas(16) struct sl_lifo_node idle_node;
-    /* For the layer that ties caches to threads. Written once, by the owner. */
-    _Atomic(void *) attachment;
+    struct sl_cache_record *record; /* constant */
 
     struct sl_span_local spans;
     _Alignas(SL_CACHE_LINE) char policy_state[];
@@ -42,14 +39,31 @@ void sl_cache_forget_other_threads(struct sl_heap *heap);
 
 /* Gives back all objects, spans and pages, and keeps the bins' capacities. */
 void sl_cache_flush(struct sl_cache *cache);
-/* Flushes the caches that ended threads left behind. */
+/* Flushes the caches that ended threads left behind. The first says whether it is done. */
+bool sl_cache_flush_some_kept(struct sl_page_shard *shard, struct sl_budget *budget);
 void sl_cache_flush_kept(struct sl_heap *heap);
-/* Checks the clock, and does a slice of what the scavenger has due. It may flush the cache. */
-void sl_cache_scavenge(struct sl_cache *cache);
+/* Gives the kernel the memory of a cache that no thread has. False if there is none. */
+bool sl_cache_release_idle(struct sl_cache *own, struct sl_budget *budget);
 /* Whether the next has something to do. */
 bool sl_cache_has_moved(const struct sl_cache *cache);
 /* Moves to the shard of the CPU on which the thread now runs. */
 void sl_cache_follow_thread(struct sl_cache *cache);
+
+/* chores.c: what the heap tier adds to the scavenger's work. */
+
+/* Checks the clock, and does a slice of what the scavenger has due. It may flush the cache. */
+void sl_cache_scavenge(struct sl_cache *cache);
+/* Releases all that is idle. It leaves the gate now and then. */
+size_t sl_cache_release_all(struct sl_cache *cache);
+
+/* After a slow path. */
+static inline void sl_cache_shed(struct sl_cache *cache)
+{
+    sl_scavenger_observe(&cache->scavenger);
+    if (SL_UNLIKELY(cache->pages.must_shed))
+        sl_scavenger_shed(&cache->scavenger);
+    cache->scavenger.has_worked = false;
+}
 
 /* What resize.c needs of the slow paths in alloc.c. Both enter the gate. */
 

@@ -57,8 +57,8 @@ void sl_gate_close(struct sl_heap *heap, enum sl_gate_state cause)
         for (uint32_t turns = 0; sl_load(&heap->visitors[index].count, seq_cst) != 0;)
             sl_wait_turn(&turns);
     }
-    SL_EACH_CACHE (cache, heap) {
-        for (uint32_t turns = 0; sl_load(&cache->inside_gate, seq_cst) != 0;)
+    SL_EACH_CACHE (record, heap) {
+        for (uint32_t turns = 0; sl_load(&record->cache->inside_gate, seq_cst) != 0;)
             sl_wait_turn(&turns);
     }
 }
@@ -77,8 +77,8 @@ void sl_gate_clear(struct sl_heap *heap)
         if (sl_load(&heap->visitors[index].count, relaxed))
             sl_store(&heap->visitors[index].count, 0, relaxed);
     }
-    SL_EACH_CACHE (cache, heap) {
-        if (sl_load(&cache->inside_gate, relaxed))
-            sl_store(&cache->inside_gate, 0, relaxed);
+    SL_EACH_CACHE (record, heap) {
+        if (sl_load(&record->cache->inside_gate, relaxed))
+            sl_store(&record->cache->inside_gate, 0, relaxed);
     }
 }

@@ -6,26 +6,21 @@ static size_t shard_bytes(const struct sl_heap *heap)
     return sizeof(struct sl_shard) + sl_span_shard_central_bytes(&heap->spans);
 }
 
-/* The shard of this CPU, from `shard` on; failing that, another of its node; failing that, NULL. */
+/* The shard of this CPU, from `shard` on, or NULL. */
 static struct sl_page_shard *find_shard(struct sl_page_shard *shard, uint32_t node, uint32_t cpu)
 {
-    struct sl_page_shard *neighbour = NULL;
-    for (; shard; shard = shard->next) {
-        if (shard->node == node && shard->cpu == cpu)
-            return shard;
-        if (shard->node == node)
-            neighbour = shard;
-    }
-    return neighbour;
+    while (shard && (shard->node != node || shard->cpu != cpu))
+        shard = shard->next;
+    return shard;
 }
 
 static struct sl_page_shard *new_shard(struct sl_heap *heap, struct sl_thread *thread,
-                                       uint32_t node, uint32_t cpu, struct sl_page_shard *primary)
+                                       uint32_t node, uint32_t cpu)
 {
     struct sl_shard *shard = sl_meta_alloc(&heap->pages.page_meta, thread, shard_bytes(heap));
     if (!shard)
         return NULL;
-    if (!sl_page_shard_init(&heap->pages, &shard->spans.pages, thread, node, cpu, primary)) {
+    if (!sl_page_shard_init(&heap->pages, &shard->spans.pages, thread, node, cpu)) {
         sl_meta_free(&heap->pages.page_meta, thread, shard, shard_bytes(heap));
         return NULL;
     }
@@ -42,12 +37,11 @@ struct sl_page_shard *sl_heap_home_shard(struct sl_heap *heap, struct sl_thread 
     struct sl_page_shard *first = sl_newest_shard(&heap->pages);
     struct sl_page_shard *made = NULL;
     struct sl_page_shard *found = NULL;
-    while (!(found = find_shard(first, node, cpu)) || found->cpu != cpu) {
-        made = made ? made : new_shard(heap, thread, node, cpu, found ? found->primary : NULL);
+    while (!(found = find_shard(first, node, cpu))) {
+        made = made ? made : new_shard(heap, thread, node, cpu);
         /* Without memory for a new shard, any other will do. */
         if (!made)
             return first;
-        made->primary = found ? found->primary : made;
         made->next = first;
         made->number = first ? first->number + 1 : 1;
         /* Acquire and release: pairs with sl_newest_shard(), and with itself. */
@@ -63,9 +57,8 @@ struct sl_page_shard *sl_heap_home_shard(struct sl_heap *heap, struct sl_thread 
 
 void sl_config_settle(struct sl_config *config)
 {
-    /* Free pages of different shards never merge, which a heap near its limit cannot afford. */
-    config->cpu_shards &= !sl_is_limited(config);
-    config->huge_pages &= sl_arena_step_pages() >= SL_HUGE_PAGE_BYTES >> SL_PAGE_SHIFT;
+    /* Each shard has sections that are partly free, which a heap near its limit cannot afford. */
+    config->cpu_shards &= config->max_heap_bytes == 0 && sl_os_address_limit() == SIZE_MAX;
     config->solo &= SL_KNOWS_IF_ALONE && !config->signal_safe;
 }
 
@@ -78,11 +71,10 @@ struct sl_heap *sl_heap_build(const struct sl_config *config)
     sl_config_settle(&heap->config);
     config = &heap->config;
     struct sl_thread thread = {0};
-    bool has_pages = sl_page_tier_init(&heap->pages, config, &thread);
+    bool has_pages = sl_page_tier_init(&heap->pages, config);
     sl_span_tier_init(&heap->spans, config, &heap->pages);
-    sl_scavenge_tier_init(&heap->scavenger, &heap->spans);
-
-    if (has_pages && (heap->first_shard = sl_heap_home_shard(heap, &thread, sl_os_current_cpu())))
+    if (has_pages && sl_scavenge_tier_init(&heap->scavenger, &heap->spans) &&
+        (heap->first_shard = sl_heap_home_shard(heap, &thread, sl_os_current_cpu())))
         sl_store(&heap->reserve_cache, sl_cache_create(heap), relaxed);
     sl_store(&heap->pages.threads, 0, relaxed);
     if (sl_load(&heap->reserve_cache, relaxed))

@@ -21,6 +21,30 @@ struct sl_visitors {
     _Alignas(SL_CACHE_LINE) _Atomic uint32_t count; /* see gate.h */
 };
 
+/* What stays of a cache when its memory goes back to the kernel. The cache then reads as zero. */
+struct sl_cache_record {
+    _Alignas(16) struct sl_lifo_node node; /* first; while no thread has the cache */
+    /* Constant. */
+    struct sl_cache_record *next;
+    struct sl_cache *cache;
+    struct sl_polled_path path;
+    uint8_t writer_number;
+
+    bool is_zero; /* of a released cache: the kernel has cleared it. Its holder's */
+    /* For the layer that ties caches to threads. Written once, by the owner. */
+    _Atomic(void *) attachment;
+};
+
+/* The heap tier's share of the scavenger's work. Guarded by the scavenger's slice. */
+struct sl_chores {
+    struct sl_page_shard *shard_to_flush; /* whose kept cache is next, or NULL */
+    bool releases_caches;
+    struct sl_metadata_release metadata;
+    /* How far the calls that it awaits are known to be over. */
+    uint32_t awaited_visitors;
+    const struct sl_cache_record *awaited;
+};
+
 struct sl_heap {
     /* Constant. */
     struct sl_config config;
@@ -28,7 +52,7 @@ struct sl_heap {
     bool has_thread_key;
     struct sl_page_shard *first_shard;
 
-    _Atomic(struct sl_cache *) caches; /* the list only grows, at the front, by CAS */
+    _Atomic(struct sl_cache_record *) caches; /* the list only grows, at the front, by CAS */
 
     /* See gate.h. */
     _Alignas(SL_CACHE_LINE) _Atomic uint32_t gate_closed; /* enum sl_gate_state */
@@ -36,11 +60,11 @@ struct sl_heap {
     struct sl_scavenge_tier scavenger;
 
     _Alignas(SL_CACHE_LINE) struct sl_lifo idle_caches;
+    struct sl_lifo released_caches;
     /* For sl_free_without_cache(). The cache is NULL while a thread has it. */
     _Atomic(struct sl_cache *) reserve_cache;
     _Atomic(void *) unfreed_blocks;
-    /* The shard whose kept cache is flushed next, or NULL. Guarded by the scavenger's slice. */
-    struct sl_page_shard *shard_to_flush;
+    struct sl_chores chores;
 
     /* Guarded by the mutex in process.c. */
     struct sl_heap *next_heap;
@@ -54,9 +78,9 @@ struct sl_heap {
 };
 
 /* Acquire: pairs with the CAS that put the newest in front. */
-#define SL_EACH_CACHE(cache, heap)                                                                 \
-    for (struct sl_cache * (cache) = sl_load(&(heap)->caches, acquire); (cache);                   \
-         (cache) = (cache)->next)
+#define SL_EACH_CACHE(record, heap)                                                                \
+    for (const struct sl_cache_record *(record) = sl_load(&(heap)->caches, acquire); (record);     \
+         (record) = (record)->next)
 
 /* Turns off the keys that cannot take effect under this process's limits, or with its C library. */
 void sl_config_settle(struct sl_config *config);

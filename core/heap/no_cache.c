@@ -15,6 +15,7 @@ static void free_unfreed_blocks(struct sl_cache *cache)
         sl_free_past_bins(&cache->bins, span, block);
     }
     sl_cache_flush(cache);
+    sl_cache_shed(cache);
 }
 
 /* The block joins a list, which the thread that has the reserve cache empties. */

@@ -35,7 +35,9 @@ static void *scavenge(void *argument)
     struct sl_cache *cache = NULL;
     while (!sl_load(&heap->scavenger_stop, relaxed)) {
         bool is_busy = cache && sl_scavenger_has_work(&heap->scavenger);
-        sl_sleep_on(&heap->scavenger_stop, 0, is_busy ? 1 : (uint32_t)heap->config.idle_ms / 4 + 1);
+        uint64_t due_ms = sl_load(&heap->scavenger.next_ask_ms, relaxed);
+        uint64_t ms = sl_min(due_ms - sl_min(due_ms, sl_os_coarse_ms()), heap->config.idle_ms / 4);
+        sl_sleep_on(&heap->scavenger_stop, 0, is_busy ? 1 : (uint32_t)ms + 1);
         cache = cache ? cache : sl_cache_create(heap);
         if (!cache)
             continue;
@@ -59,6 +61,7 @@ static int start_scavenger(struct sl_heap *heap)
     if (status == 0)
         status = sl_os_thread_start(&heap->scavenger_thread, scavenge, heap);
     sl_store(&heap->scavenger.has_thread, status == 0, relaxed);
+    sl_store(&heap->pages.sheds, status != 0, relaxed);
     return status;
 }
 
@@ -66,6 +69,7 @@ static void stop_scavenger(struct sl_heap *heap)
 {
     if (!sl_exchange(&heap->scavenger.has_thread, false, relaxed))
         return;
+    sl_store(&heap->pages.sheds, true, relaxed);
     sl_store(&heap->scavenger_stop, 1, relaxed);
     sl_wake(&heap->scavenger_stop, 1);
     sl_os_thread_join(heap->scavenger_thread);
@@ -106,7 +110,8 @@ static void after_fork_in_parent(void)
 static void forget_unfinished_calls(struct sl_heap *heap)
 {
     sl_last_try_forget_threads(&heap->pages);
-    sl_scavenger_forget_slice(&heap->scavenger);
+    if (sl_scavenger_forget_slice(&heap->scavenger))
+        heap->chores = (struct sl_chores){0};
     if (!sl_load(&heap->reserve_cache, relaxed)) {
         sl_store(&heap->reserve_cache, sl_cache_create(heap), relaxed);
         sl_store(&heap->pages.threads, 1, relaxed);

@@ -56,12 +56,16 @@ static void *move_large(struct sl_cache *cache, struct sl_span *span, size_t roo
 
 static void *grow_large(struct sl_cache *cache, struct sl_span *span, size_t bytes)
 {
-    char *block = sl_large_block(span);
-    size_t roomy_bytes = with_room(sl_large_bytes(span), bytes);
+    size_t old_bytes = sl_large_bytes(span);
+    /* A mapping grows with no copy, so its room only saves system calls. */
+    size_t roomy_bytes = sl_large_has(span, SL_IS_MAPPING)
+                             ? sl_max(bytes, old_bytes + old_bytes / 16)
+                             : with_room(old_bytes, bytes);
     if (sl_cache_resize_large(cache, span, roomy_bytes) ||
         (bytes < roomy_bytes && sl_cache_resize_large(cache, span, bytes)))
-        return note_request(cache, block, bytes);
+        return note_request(cache, sl_large_block(span), bytes);
 
+    roomy_bytes = with_room(old_bytes, bytes);
     void *moved = move_large(cache, span, roomy_bytes, bytes);
     if (!moved && bytes < roomy_bytes)
         moved = move_large(cache, span, bytes, bytes);
@@ -74,15 +78,13 @@ static void *grow_large(struct sl_cache *cache, struct sl_span *span, size_t byt
 static void *fit_large(struct sl_cache *cache, struct sl_span *span, size_t bytes)
 {
     uint64_t pages = sl_pages_for(bytes, span->block_offset);
-    /* In place, the rest would keep the hole after it too short for the next such block. */
-    void *moved =
-        pages < span->asked_pages / 2 && sl_load(&cache->heap->pages.is_fragmented, relaxed)
-            ? move_large(cache, span, bytes, bytes)
-            : NULL;
-    if (moved)
-        return moved;
     bool shrinks =
         pages + sl_min(span->asked_pages / 16, SL_MIB >> SL_PAGE_SHIFT) < span->asked_pages;
+    void *moved = shrinks && sl_large_is_misplaced(&cache->heap->spans, span, pages)
+                      ? move_large(cache, span, bytes, bytes)
+                      : NULL;
+    if (moved)
+        return moved;
     if (shrinks)
         sl_cache_resize_large(cache, span, bytes);
     if (shrinks || pages > span->asked_pages)

@@ -62,7 +62,7 @@ static void add_class(struct sl_stats *stats, struct sl_class_stats *row,
 
 uint64_t sl_heap_metadata_bytes(const struct sl_heap *heap)
 {
-    uint64_t pages = sl_load(&heap->pages.heap_pages, relaxed);
+    uint64_t pages = sl_load(&heap->pages.mapped_pages, relaxed);
     uint64_t blank_bytes =
         read_counter(&heap->spans.blank_descriptors) * heap->spans.descriptor_bytes;
     /* For each page: its span's address, its class, and two bits in the ledger. */
@@ -75,8 +75,8 @@ void sl_heap_stats(const struct sl_heap *heap, struct sl_stats *stats)
     *stats = (struct sl_stats){.class_count = heap->spans.classes.count};
     for (size_t index = 0; index < SL_PLUGIN_COUNTERS; index++)
         stats->counter_names[index] = heap->config.counter_names[index];
-    SL_EACH_CACHE (cache, heap)
-        add_cache(stats, cache);
+    SL_EACH_CACHE (record, heap)
+        add_cache(stats, record->cache);
     stats->large_objects = not_negative(stats->large_objects);
     stats->live_bytes = stats->large_bytes = not_negative(stats->large_bytes);
     for (uint32_t size_class = 1; size_class < stats->class_count; size_class++)
@@ -84,7 +84,7 @@ void sl_heap_stats(const struct sl_heap *heap, struct sl_stats *stats)
     struct sl_page_usage usage = sl_page_tier_usage(&heap->pages);
     stats->idle_bytes = usage.idle_pages << SL_PAGE_SHIFT;
     stats->released_bytes = usage.released_pages << SL_PAGE_SHIFT;
-    uint64_t pages = sl_load(&heap->pages.heap_pages, relaxed);
+    uint64_t pages = sl_load(&heap->pages.mapped_pages, relaxed);
     stats->heap_bytes = (pages - sl_load(&heap->pages.borrowed_pages, relaxed)) << SL_PAGE_SHIFT;
     stats->metadata_bytes = sl_heap_metadata_bytes(heap);
 }
@@ -97,9 +97,9 @@ bool sl_heap_audit(struct sl_heap *heap, struct sl_error *error)
     /* Fast paths still run, so only sums that they cannot change are compared. */
     uint64_t window_bytes = 0;
     uint64_t span_bytes = 0;
-    SL_EACH_CACHE (cache, heap) {
-        window_bytes += read_counter(&cache->pages.cached_pages) << SL_PAGE_SHIFT;
-        span_bytes += read_counter(&cache->spans.large_pages) << SL_PAGE_SHIFT;
+    SL_EACH_CACHE (record, heap) {
+        window_bytes += read_counter(&record->cache->pages.cached_pages) << SL_PAGE_SHIFT;
+        span_bytes += read_counter(&record->cache->spans.large_pages) << SL_PAGE_SHIFT;
     }
     sl_process_resume(heap);
 

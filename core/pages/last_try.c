@@ -78,7 +78,4 @@ void sl_last_try_forget_threads(struct sl_page_tier *tier)
 {
     tier->releasers = tier->growers = (struct sl_holders){0};
     sl_store(&tier->last_tries, 0, relaxed);
-    sl_store(&tier->arenas.pending_pages, 0, relaxed);
-    SL_EACH_PAGE_SHARD (shard, tier)
-        sl_store(&shard->mappers, 0, relaxed);
 }

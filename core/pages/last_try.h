@@ -25,11 +25,11 @@ static inline bool sl_is_last_try(const struct sl_page_tier *tier)
     return sl_load(&tier->last_tries, relaxed) != 0;
 }
 
-/* Around a change of a shard's reserve. */
+/* Around the mapping or unmapping of a shard's sections. */
 void sl_growing_begin(struct sl_page_tier *tier);
 void sl_growing_end(struct sl_page_tier *tier, bool has_grown);
 
-/* Acquire: pairs with sl_growing_end(), so the page heaps and reserves have all that was added. */
+/* Acquire: pairs with sl_growing_end(), so the page heaps have all that was added. */
 static inline uint32_t sl_growths(const struct sl_page_tier *tier)
 {
     return sl_load(&tier->growths, acquire);

@@ -1,5 +1,6 @@
 /* The page cache: an aligned window of 64 pages that serves a thread's short runs with no lock. */
 #include "core/pages/pages.h"
+#include "core/pages/release.h"
 
 /* The page cache serves runs shorter than this. */
 enum { RUN_LIMIT = 16 };
@@ -50,5 +51,5 @@ void sl_page_cache_flush(struct sl_page_local *local)
     sl_page_heap_call(local)->return_window(local->shard->page_heap, local->thread, &local->window);
     sl_count(&local->cached_pages, -(int64_t)sl_bit_count(local->window.free));
     local->window = (struct sl_window){0};
-    sl_shard_update_most_idle(local, local->shard);
+    sl_release_note_free(local, local->shard);
 }

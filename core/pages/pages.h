@@ -7,7 +7,7 @@
 /* Returns the shard that gave the pages, or NULL. `alignment` is in pages. */
 struct sl_page_shard *sl_pages_alloc(struct sl_page_local *local, uint64_t pages,
                                      uint64_t alignment, struct sl_grant *grant);
-/* Takes exactly this run, if it is free or continues into the shard's next new pages. */
+/* Takes exactly this run, if it is free. */
 bool sl_pages_claim(struct sl_page_local *local, struct sl_page_shard *shard, struct sl_run run,
                     struct sl_grant *grant);
 void sl_pages_free(struct sl_page_local *local, struct sl_page_shard *shard, struct sl_run run);
@@ -46,43 +46,29 @@ static inline bool sl_page_cache_overlaps(const struct sl_page_local *local, str
            local->window.first < run.first + run.pages;
 }
 
-/*
- * huge_blocks.c: a huge block goes back to the kernel when it is freed, since the program may make
- * no further call. The exception is a size that the program reuses: one that it asked for again
- * within idle-ms of freeing it. No lock may be held.
- */
-
-/* The program has got a block of this length. */
-void sl_huge_blocks_note_alloc(struct sl_page_tier *tier, uint64_t pages);
-/* As sl_pages_free(), for all or part of a block that the program has given up. */
-void sl_huge_blocks_free(struct sl_page_local *local, struct sl_page_shard *shard,
-                         struct sl_run run);
-
 /* borrow.c: pages for metadata, when mmap fails. */
 
 /* For sl_meta.borrow: free pages of the tier, for good. */
 void *sl_pages_borrow(void *tier, struct sl_thread *thread, size_t bytes);
 
-/*
- * grow.c: growth: from the kernel into a shard's reserve, and from there into its page heap. A
- * shard's frontier is the page after the last that its page heap was given.
+/* grow.c: the sections of a shard. */
+
+/* Adds a run from which the page heap can serve so many pages, unless another thread is first. */
+bool sl_grow(struct sl_page_local *local, struct sl_page_shard *shard, uint64_t pages);
+/* Unmaps whole sections that the caller has claimed from the shard. */
+void sl_shrink(struct sl_page_tier *tier, struct sl_page_shard *shard, struct sl_run run);
+/* To make room for so many pages under a limit: unmaps all free sections. False if it did nothing.
+ */
+bool sl_shrink_all(struct sl_page_local *local, uint64_t pages);
+
+/* zeros.c: copying or clearing a large block without making more memory resident. It needs no gate.
  */
 
-/* A shard's first mapping counts as its reserve. */
-enum sl_growth { SL_GROW_WITHIN_RESERVE, SL_GROW_BY_MAPPING };
-
-/*
- * Adds a run from which the page heap can serve so many pages, unless another thread grows the
- * shard at the same time. A failure maps nothing.
+/* As memcpy(). All of the target outside `dirty` is zero, and zeros are copied only near old data.
  */
-bool sl_grow(struct sl_page_tier *tier, struct sl_page_shard *shard, struct sl_thread *thread,
-             uint64_t pages, enum sl_growth growth);
-/* Moves the frontier past the end of a run that begins at or below it, with no gap. */
-bool sl_grow_over(struct sl_page_tier *tier, struct sl_page_shard *shard, struct sl_thread *thread,
-                  struct sl_run run);
-/* Whether the limits leave room just now to move the frontier so far. It keeps nothing mapped. */
-bool sl_can_grow(const struct sl_page_tier *tier, const struct sl_page_shard *shard,
-                 uint64_t pages);
-uint64_t sl_grow_frontier(const struct sl_page_shard *shard);
+void sl_pages_copy(char *target, const char *source, size_t bytes, struct sl_run dirty);
+void sl_pages_clear(char *start, size_t bytes);
+/* Whether each kernel page of the run holds anything but zeros. */
+bool sl_pages_are_full(struct sl_run run);
 
 #endif

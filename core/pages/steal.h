@@ -1,17 +1,11 @@
 /*
- * Stealing between the shards of a node. The rule:
+ * Stealing between the shards of a node: before a thread makes the heap bigger, it takes what the
+ * policy of <spanlab/steal.h> lets another shard spare.
  *
- *   Before a thread makes the heap bigger, it takes what another shard can spare. A shard in use
- *   keeps 64 MiB of free pages for itself, and an idle shard keeps nothing that is resident.
- *
- * To a thief, a shard is idle once its thread has left, or the thief's own shard has made 2 MiB of
- * new memory resident since the last allocation from it. So time is counted in growth, on a clock
- * that ticks once for each new MiB: a heap that does not grow steals nothing new, and its threads
- * keep the pages that their CPUs have cached. Were the ticks of all shards to count, many busy
- * threads would take one another for idle. A steal counts as an allocation.
- *
- * Threads that take turns would pay those 2 MiB at every turn. So a shard is also idle if its last
- * thief took 1 MiB undisturbed. If it is in use after all, that costs one steal.
+ * Time is counted in growth, on a clock that ticks once for each new MiB. So a heap that does not
+ * grow steals nothing new, and its threads keep the pages that their CPUs have cached. A thief
+ * counts only its own shard's ticks, or many busy threads would take one another for idle. A steal
+ * counts as an allocation.
  *
  * The fields behind this are hints. They guard nothing, and are all relaxed.
  */
@@ -37,21 +31,12 @@ static inline void sl_shard_use(const struct sl_page_local *local, struct sl_pag
 /* The same, for so many pages of another shard. */
 void sl_shard_steal(const struct sl_page_local *local, struct sl_page_shard *shard, uint64_t pages);
 
-/* Whether the thread's shard has caused two ticks since the clock read so. */
-static inline bool sl_is_long_ago(const struct sl_page_local *local, uint64_t clock)
-{
-    return clock <= sl_load(&local->shard->earlier_tick, relaxed);
-}
-
-/* Whether the shard is of this thread's node, and no other CPU's thread is using it. */
-static inline bool sl_shard_is_idle(const struct sl_page_local *local,
-                                    const struct sl_page_shard *shard)
-{
-    return shard->node == local->shard->node &&
-           (sl_is_long_ago(local, sl_load(&shard->used_at, relaxed)) ||
-            sl_load(&shard->used_by, relaxed) == local->shard ||
-            sl_load(&shard->stolen_pages, relaxed) >= SL_TICK_PAGES);
-}
+/*
+ * The free pages that another shard keeps from this thread. `used_at` is the clock at the last use
+ * of what the thread is after, or UINT64_MAX if only the shard's last use counts.
+ */
+uint64_t sl_shard_kept_pages(const struct sl_page_local *local, const struct sl_page_shard *shard,
+                             uint64_t used_at);
 
 /* Whether a run of this length would have to come from new memory, as far as the thread can tell.
  */
@@ -68,11 +53,10 @@ void sl_shard_enter(struct sl_page_local *local, struct sl_page_shard *shard);
 void sl_shard_leave(struct sl_page_local *local);
 
 /*
- * The shard with the most idle pages to spare, if that is more than `home` can offer and the run.
+ * The shard with the most idle pages to spare, if that is more than the run and the thread's own.
  * Or NULL. A shard whose holes are known to be too short is left out.
  */
-struct sl_page_shard *sl_steal_idle_pages(struct sl_page_local *local,
-                                          const struct sl_page_shard *home, uint64_t pages);
+struct sl_page_shard *sl_steal_idle_pages(struct sl_page_local *local, uint64_t pages);
 
 /* The shard has no free run of this length. With 0, pages have been freed into it. */
 static inline void sl_shard_lacks(struct sl_page_shard *shard, uint64_t pages)
@@ -81,7 +65,7 @@ static inline void sl_shard_lacks(struct sl_page_shard *shard, uint64_t pages)
         sl_store(&shard->lacks_pages, pages, relaxed);
 }
 
-/* Whether the shard has free pages to spare for this run, resident or not. */
+/* Whether another shard has free pages to spare for this run, resident or not. */
 bool sl_shard_has_spare_addresses(const struct sl_page_local *local,
                                   const struct sl_page_shard *shard, uint64_t pages);
 /* The thread has taken this from the shard. */

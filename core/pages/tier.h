@@ -19,41 +19,32 @@ struct sl_page_shard {
     uint32_t number; /* how many shards the list has from this one on */
     uint32_t node;
     uint32_t cpu;
-    /* The node's first shard. It serves the longest runs of all the node's threads. */
-    struct sl_page_shard *primary;
     void *page_heap;
     /*
      * The class of each page of this node that is in a small span, and 0 elsewhere. An entry is
      * written by whoever holds the page, and read by those who hold an object in it.
      */
     uint8_t *class_map;
+    /* A bit for each section that the page heap has ever had. Relaxed: its holder writes each. */
+    _Atomic uint64_t *known_sections;
 
     /* The tier's clock at the last allocation here, and that thread's shard. Hints: see steal.h. */
     _Alignas(SL_CACHE_LINE) _Atomic uint64_t used_at;
     _Atomic(struct sl_page_shard *) used_by;
     _Atomic uint64_t stolen_pages; /* by the last thief, with no other allocation between */
-    /* The clock before each of the last two ticks that this shard's threads caused. */
-    _Atomic uint64_t last_tick;
-    _Atomic uint64_t earlier_tick;
     /* A thief found no run this long here, and nothing was freed since. Or 0. A hint too. */
     _Atomic uint64_t lacks_pages;
-    _Atomic uint64_t grown_pages;     /* for which release-on-grow has yet to release; a hint */
-    _Atomic int64_t huge_page_credit; /* see huge_pages.h */
+    /* The clock before each of the last ticks that this shard's threads caused, newest first. */
+    _Atomic uint64_t ticks[SL_MOST_UNUSED_MIB];
 
-    /* The fewest idle pages since the scavenger reset it. A lost update only mistimes a release. */
-    _Alignas(SL_CACHE_LINE) _Atomic uint64_t least_idle_pages;
-    uint64_t due_pages; /* the scavenger's: what it has yet to release of the last period's least */
-    /* See grow.c. The count is a hint. */
-    _Atomic uint64_t reserve;
-    _Atomic uint32_t mappers;
-    _Atomic uint64_t last_borrowed; /* the first page last taken for metadata, or 0; a hint */
-};
-
-/* See huge_blocks.c. */
-struct sl_huge_reuse {
-    _Atomic uint64_t freed_pages; /* of the last huge block that was freed, and when that was */
-    _Atomic uint64_t freed_at_ms;
-    _Atomic uint64_t reused_pages; /* the longest that has followed such a free */
+    /* See release.h. These are hints, and relaxed: a lost update only mistimes a release. */
+    _Alignas(SL_CACHE_LINE) _Atomic uint64_t least_idle_pages; /* since the scavenger reset it */
+    _Atomic uint64_t shed_pages;    /* that frees have released, and that were not taken again */
+    _Atomic uint64_t retaken_pages; /* that were */
+    _Atomic uint64_t grown_pages;   /* for which release-on-grow has yet to release */
+    _Atomic uint64_t heap_pages;    /* that the page heap has now, in use or not */
+    uint64_t due_pages;             /* guarded by the scavenger's slice: yet to be released */
+    uint64_t due_if_idle_pages;     /* the same: those of them that must still be idle then */
 };
 
 /* Threads that hold pages out of the heap. See last_try.h. */
@@ -62,27 +53,22 @@ struct sl_holders {
     _Atomic uint32_t stalled; /* how many of them a last try has given up on; a hint */
 };
 
-/* Objects in a row, of which huge_pages.c may look at a few words. They may have been freed. */
-struct sl_sample {
-    const char *start;
-    size_t bytes;
-    size_t each_bytes;
-};
-
 struct sl_page_tier {
     /* Constant. */
     const struct sl_config *config;
-    uint32_t cpus;            /* that the process could use when the heap was made */
-    bool limited;             /* by max-heap or by a limit on the process's addresses */
-    struct sl_frames *frames; /* see frames.h */
+    uint32_t cpus;         /* that the process could use when the heap was made */
+    uint64_t most_pages;   /* that may be mapped at once */
+    uint64_t memory_pages; /* of RAM and swap */
 
     /* Both lists only grow, at the front, by CAS. */
     _Atomic(struct sl_page_shard *) shards;
     _Atomic(struct sl_class_map *) class_maps;
     /* Set before such pages are recorded, so the page heap orders it for those who get them. */
     _Atomic bool released_may_be_dirty;
-    /* A shard once had to grow for a long run, though its holes added up to far more. A hint. */
-    _Atomic bool is_fragmented;
+    /* Whether frees release pages; see release.h. This and the next guard nothing, and are relaxed.
+     */
+    _Atomic bool sheds;
+    _Atomic uint64_t kept_pages; /* by mallopt(): each shard keeps so many idle, except in a trim */
 
     /* Hints, on a line of their own since each refill reads both. steal.h explains the clock. */
     _Alignas(SL_CACHE_LINE) _Atomic int32_t threads;
@@ -93,13 +79,10 @@ struct sl_page_tier {
     struct sl_holders growers;
     _Atomic uint32_t growths; /* wraps */
     _Atomic uint32_t last_tries;
-    /* What mallopt() sets. Both are relaxed: they guard nothing. */
-    _Atomic uint64_t kept_pages;    /* each shard keeps so many idle pages, except in a trim */
-    _Atomic uint64_t at_once_pages; /* blocks this long are released when freed, reused or not */
-    struct sl_huge_reuse huge_reuse;
 
-    _Alignas(SL_CACHE_LINE) _Atomic uint64_t heap_pages; /* given to the page heaps; a statistic */
-    _Atomic uint64_t borrowed_pages; /* taken from them for metadata; a statistic */
+    /* Counts that guard nothing, and are relaxed. */
+    _Alignas(SL_CACHE_LINE) _Atomic uint64_t mapped_pages; /* also by mappings under way */
+    _Atomic uint64_t borrowed_pages;                       /* of those, for metadata */
 
     /* The first pool borrows pages when mmap fails. The second serves this tier itself. */
     _Alignas(SL_CACHE_LINE) struct sl_meta meta;
@@ -123,10 +106,8 @@ struct sl_page_local {
     bool found_no_victim;
     uint64_t unclocked_pages;
 
-    /* See huge_pages.c. */
-    struct sl_sample sample;
-    uint64_t unsampled_pages;
-    bool was_sparse;
+    uint64_t huge_state[SL_HUGE_STATE_BYTES / sizeof(uint64_t)]; /* the huge-page policy's */
+    bool must_shed;                                              /* see release.h */
 
     /* For the tiers above, which reset them. */
     uint64_t new_pages;       /* taken that were not resident */
@@ -174,24 +155,11 @@ static inline void sl_shard_update_least_idle(const struct sl_page_tier *tier,
         sl_store(&shard->least_idle_pages, pages, relaxed);
 }
 
-/* Pages have entered it. */
-static inline void sl_shard_update_most_idle(struct sl_page_local *local,
-                                             const struct sl_page_shard *shard)
-{
-    local->most_idle_pages =
-        sl_max(local->most_idle_pages, sl_shard_idle_pages(local->tier, shard));
-}
-
 /* The page heap's operations, for one call that counts in the statistics. */
 static inline const struct sl_page_heap_ops *sl_page_heap_call(struct sl_page_local *local)
 {
     sl_count(&local->page_heap_calls, 1);
     return &local->tier->config->page_heap;
-}
-
-static inline bool sl_is_limited(const struct sl_config *config)
-{
-    return config->max_heap_bytes != 0 || sl_os_address_limit() != SIZE_MAX;
 }
 
 /* Most threads are asleep, and what each holds for itself would add up. */
@@ -201,31 +169,32 @@ static inline bool sl_is_oversubscribed(const struct sl_page_tier *tier)
 }
 
 /* `tier` is zeroed. After a failure too, it must be destroyed, once its shards have been. */
-bool sl_page_tier_init(struct sl_page_tier *tier, const struct sl_config *config,
-                       struct sl_thread *thread);
+bool sl_page_tier_init(struct sl_page_tier *tier, const struct sl_config *config);
 void sl_page_tier_destroy(struct sl_page_tier *tier);
 
-/* `shard` is zeroed, and `primary` is NULL for a node's first. False without memory. */
+/* `shard` is zeroed. False without memory. */
 bool sl_page_shard_init(struct sl_page_tier *tier, struct sl_page_shard *shard,
-                        struct sl_thread *thread, uint32_t node, uint32_t cpu,
-                        struct sl_page_shard *primary);
-void sl_page_shard_destroy(const struct sl_page_tier *tier, struct sl_page_shard *shard);
+                        struct sl_thread *thread, uint32_t node, uint32_t cpu);
+void sl_page_shard_destroy(struct sl_page_tier *tier, struct sl_page_shard *shard);
 /* Summed over all shards. */
 struct sl_page_usage sl_page_tier_usage(const struct sl_page_tier *tier);
 
 /* class_map.c: the class maps, one for each node. */
 
-/* Constant once it is listed. */
 struct sl_class_map {
+    _Atomic bool is_ready; /* it covers all arenas. The rest is constant once it is listed */
     struct sl_class_map *next;
     uint32_t node;
     uint8_t *classes;
 };
 
-/* For a new primary shard. NULL if the kernel refuses. */
+/* For a new shard. NULL if the kernel refuses. */
 uint8_t *sl_class_map_of_node(struct sl_page_tier *tier, struct sl_thread *thread, uint32_t node);
-/* For a new mapping. False if the kernel refuses. */
-bool sl_class_maps_cover(const struct sl_page_tier *tier, struct sl_run run);
+/* For the arena that begins at this page, once it has entries. False if the kernel refuses. */
+bool sl_class_maps_cover(const struct sl_page_tier *tier, uint64_t base);
+/* Clears the entries of a run that the caller holds. With `drops`, their pages go to the kernel. */
+void sl_class_map_clear(const struct sl_page_tier *tier, uint8_t *class_map, struct sl_run run,
+                        bool drops);
 void sl_class_maps_destroy(struct sl_page_tier *tier);
 
 #endif

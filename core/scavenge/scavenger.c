@@ -8,23 +8,28 @@ enum { POLLING_PERIODS = 4, LONGEST_STRIDE = 32, RARE_MS = 16 };
 enum { RARE_CHECKS = 3 };
 /* Slices come one for each millisecond, and the clock may tick by ten at once. */
 enum { MOST_SAVED_SLICES = 10 };
+enum { SHEDDING_NS = 500000 };
 
-void sl_scavenge_tier_init(struct sl_scavenge_tier *tier, struct sl_span_tier *spans)
+bool sl_scavenge_tier_init(struct sl_scavenge_tier *tier, struct sl_span_tier *spans)
 {
     tier->config = spans->config;
     tier->spans = spans;
-    sl_store(&tier->period_end_ms, sl_os_coarse_ms() + tier->config->idle_ms, relaxed);
+    tier->asked_ms = sl_os_coarse_ms();
+    sl_store(&tier->period_end_ms, tier->asked_ms + tier->config->idle_ms, relaxed);
     sl_store(&tier->next_slice_ms, UINT64_MAX, relaxed);
+    tier->policy_state = sl_meta_alloc_fresh(&spans->pages->page_meta, tier->config->release.bytes);
+    if (tier->policy_state)
+        sl_release_ask(tier, tier->asked_ms, 0);
+    return tier->policy_state != NULL;
 }
 
-void sl_scavenge_local_init(struct sl_scavenge_local *local, struct sl_scavenge_tier *tier,
-                            struct sl_cache_local *cache)
+void sl_scavenger_add_path(struct sl_scavenge_tier *tier, struct sl_polled_path *path,
+                           struct sl_cache_local *cache)
 {
-    local->tier = tier;
-    local->cache = cache;
-    local->next = sl_load(&tier->locals, relaxed);
-    /* Sequentially consistent: pairs with the load in sl_scavenger_start_polling(). */
-    while (!sl_cas(&tier->locals, &local->next, local, seq_cst, relaxed))
+    path->fast_limit = &cache->paths->fast_limit;
+    path->next = sl_load(&tier->paths, relaxed);
+    /* Sequentially consistent: pairs with the load in poll(). */
+    while (!sl_cas(&tier->paths, &path->next, path, seq_cst, relaxed))
         continue;
 }
 
@@ -40,23 +45,38 @@ static bool is_inline(const struct sl_scavenge_tier *tier)
     return tier->config->scavenger != SL_SCAVENGER_OFF && !sl_load(&tier->has_thread, relaxed);
 }
 
-void sl_scavenger_start_polling(struct sl_scavenge_local *local)
+static void poll(struct sl_scavenge_tier *tier)
 {
-    struct sl_scavenge_tier *tier = local->tier;
-    local->cache->net_freed_bytes = 0;
-    /* This may be the end of a peak, and the next calls few and far between. */
-    local->stride = local->countdown = 0;
     uint32_t until = sl_load(&tier->period, relaxed) + POLLING_PERIODS;
     if (sl_load(&tier->poll_until_period, relaxed) == until)
         return;
     /* Sequentially consistent, all: see sl_scavenger_open_fast_paths(). */
     if (sl_exchange(&tier->poll_until_period, until, seq_cst) == until || !is_inline(tier))
         return;
-    for (struct sl_scavenge_local *other = sl_load(&tier->locals, seq_cst); other;
-         other = other->next) {
-        if (sl_load(&other->cache->paths->fast_limit, seq_cst) != 0)
-            sl_store(&other->cache->paths->fast_limit, 0, seq_cst);
+    for (const struct sl_polled_path *path = sl_load(&tier->paths, seq_cst); path;
+         path = path->next) {
+        if (sl_load(path->fast_limit, seq_cst) != 0)
+            sl_store(path->fast_limit, 0, seq_cst);
     }
+}
+
+void sl_scavenger_start_polling(struct sl_scavenge_local *local)
+{
+    local->cache->net_freed_bytes = 0;
+    /* This may be the end of a peak, and the next calls few and far between. */
+    local->stride = local->countdown = 0;
+    poll(local->tier);
+}
+
+void sl_scavenger_shed(struct sl_scavenge_local *local)
+{
+    struct sl_page_local *pages = local->cache->spans->pages;
+    /* What shedding leaves must not go unseen. */
+    poll(local->tier);
+    if (!local->has_worked)
+        sl_shed(pages, &(struct sl_budget){SHEDDING_NS});
+    if (pages->must_shed)
+        local->cache->paths->map_mask = 0;
 }
 
 void sl_scavenger_open_fast_paths(struct sl_scavenge_local *local)
@@ -93,6 +113,7 @@ static bool is_slice_due(const struct sl_scavenge_local *local, uint64_t now)
 {
     const struct sl_scavenge_tier *tier = local->tier;
     return (now >= sl_load(&tier->period_end_ms, relaxed) ||
+            now >= sl_load(&tier->next_ask_ms, relaxed) ||
             now >= sl_load(&tier->next_slice_ms, relaxed)) &&
            (local->is_dedicated || !sl_load(&tier->has_thread, relaxed));
 }
@@ -114,26 +135,35 @@ bool sl_scavenger_is_due(struct sl_scavenge_local *local)
 
 static void end_period(struct sl_scavenge_tier *tier, uint64_t now)
 {
-    struct sl_page_tier *pages = tier->spans->pages;
+    uint64_t periods = 1 + (now - sl_load(&tier->period_end_ms, relaxed)) / tier->config->idle_ms;
     sl_store(&tier->period_end_ms, now + tier->config->idle_ms, relaxed);
     sl_fetch_add(&tier->period, 1, relaxed);
-    sl_store(&tier->next_slice_ms, sl_min(sl_load(&tier->next_slice_ms, relaxed), now), relaxed);
-    SL_EACH_PAGE_SHARD (shard, pages) {
-        shard->due_pages = sl_load(&shard->least_idle_pages, relaxed);
-        sl_store(&shard->least_idle_pages, sl_shard_idle_pages(pages, shard), relaxed);
-    }
+    /* Memory that is taken again only long after it was shed is not worth keeping. */
+    SL_EACH_PAGE_SHARD (shard, tier->spans->pages)
+        sl_store(&shard->shed_pages, sl_load(&shard->shed_pages, relaxed) >> sl_min(periods, 63),
+                 relaxed);
 }
 
-static bool try_slice(struct sl_scavenge_tier *tier)
+bool sl_scavenger_try_slice(struct sl_scavenge_tier *tier)
 {
-    /* Acquire: pairs with sl_scavenger_finish_slice(). */
+    /* Acquire: pairs with sl_scavenger_leave_slice(). */
     return !sl_load(&tier->is_in_slice, relaxed) && !sl_exchange(&tier->is_in_slice, true, acquire);
 }
 
-void sl_scavenger_forget_slice(struct sl_scavenge_tier *tier)
+void sl_scavenger_leave_slice(struct sl_scavenge_tier *tier, bool is_behind)
 {
-    if (sl_exchange(&tier->is_in_slice, false, relaxed))
+    if (is_behind && !sl_scavenger_has_work(tier))
+        sl_store(&tier->next_slice_ms, 0, relaxed);
+    /* Release: pairs with sl_scavenger_try_slice(). */
+    sl_store(&tier->is_in_slice, false, release);
+}
+
+bool sl_scavenger_forget_slice(struct sl_scavenge_tier *tier)
+{
+    bool was_in_slice = sl_exchange(&tier->is_in_slice, false, relaxed);
+    if (was_in_slice)
         tier->pass = (struct sl_pass){0};
+    return was_in_slice;
 }
 
 enum sl_slice sl_scavenger_begin_slice(struct sl_scavenge_local *local, struct sl_budget *budget)
@@ -143,11 +173,17 @@ enum sl_slice sl_scavenger_begin_slice(struct sl_scavenge_local *local, struct s
         return SL_NO_SLICE;
     uint64_t now = local->last_check_ms;
     local->countdown = local->stride;
+    local->has_worked = true;
     budget->left_ns = local->rare_checks > 0 ? SL_LONG_SLICE_NS : SL_SHORT_SLICE_NS;
-    bool slices = is_slice_due(local, now) && try_slice(tier);
+    bool slices = is_slice_due(local, now) && sl_scavenger_try_slice(tier);
     bool ends = slices && now >= sl_load(&tier->period_end_ms, relaxed);
     if (ends)
         end_period(tier, now);
+    /* A policy that takes its time must still be asked when the program turns to light use. */
+    if (slices && now >= sl_load(&tier->next_ask_ms, relaxed) &&
+        sl_release_ask(tier, now, 0) >=
+            (SL_POLLING_BYTES >> SL_PAGE_SHIFT) + sl_load(&tier->spans->pages->kept_pages, relaxed))
+        poll(tier);
 
     uint32_t period = sl_load(&tier->period, relaxed);
     if (local->period != period) {
@@ -164,26 +200,6 @@ enum sl_slice sl_scavenger_begin_slice(struct sl_scavenge_local *local, struct s
                       is_polling(tier) ? SL_PURGE_UNLESS_BUSY : SL_PURGE_NONE, may_release);
     }
     return ends ? SL_SLICE_OF_NEW_PERIOD : slices ? SL_SLICE : SL_NO_SLICE;
-}
-
-/* Returns whether any pages are still due. */
-static bool release_due_pages(struct sl_scavenge_tier *tier, struct sl_page_local *local,
-                              struct sl_budget *budget)
-{
-    bool is_behind = false;
-    SL_EACH_PAGE_SHARD (shard, local->tier) {
-        /* The program may have taken pages since the period ended. */
-        uint64_t pages = sl_min(shard->due_pages, sl_load(&shard->least_idle_pages, relaxed));
-        pages = tier->config->scavenger == SL_SCAVENGER_OFF
-                    ? 0
-                    : sl_release_allowed(local->tier, shard, pages);
-        pages -= sl_min(pages,
-                        sl_budget_lasts(budget) ? sl_release_idle(local, shard, pages, budget) : 0);
-        /* With time to spare, the kernel has refused the rest. */
-        shard->due_pages = sl_budget_lasts(budget) ? 0 : pages;
-        is_behind |= shard->due_pages > 0;
-    }
-    return is_behind;
 }
 
 /* Slices come only with calls, so the thread's next call checks the clock again. */
@@ -204,7 +220,7 @@ void sl_scavenger_finish_slice(struct sl_scavenge_local *local, struct sl_budget
 {
     struct sl_scavenge_tier *tier = local->tier;
     struct sl_span_local *spans = local->cache->spans;
-    is_behind |= release_due_pages(tier, spans->pages, budget);
+    is_behind |= sl_release_due(tier, spans->pages, budget);
     sl_pass_continue(&tier->pass, spans, budget);
     bool has_much_left = is_behind || !sl_purge_is_over(&tier->pass.purge);
     is_behind |= !sl_pass_is_over(&tier->pass);
@@ -215,8 +231,7 @@ void sl_scavenger_finish_slice(struct sl_scavenge_local *local, struct sl_budget
     /* A rare caller's second slice must not have to wait for the clock. */
     next += local->rare_checks == 0;
     sl_store(&tier->next_slice_ms, is_behind ? next : UINT64_MAX, relaxed);
-    /* Release: pairs with try_slice(). */
-    sl_store(&tier->is_in_slice, false, release);
+    sl_scavenger_leave_slice(tier, false);
     if (is_behind)
         come_back_soon(local, has_much_left);
 }

@@ -1,8 +1,6 @@
 /*
- * The scavenger: when memory goes back to the kernel, and how much.
- *
- * Time is cut into periods of idle-ms. At the end of one, as many pages are released as stayed
- * idle through all of it, so memory that the program keeps reusing is never faulted in twice.
+ * The scavenger: it releases the pages that the policy of <spanlab/release.h> asks for. And at the
+ * end of each period of idle-ms it flushes caches, purges centrals and releases unused metadata.
  *
  * The work goes in slices, so that no call takes long. One thread at a time does one, and the
  * others do not wait for it. A thread that calls often does short slices, for less than half of its
@@ -50,6 +48,35 @@ static inline bool sl_pass_is_over(const struct sl_pass *pass)
     return pass->centrals_left == 0 && sl_purge_is_over(&pass->purge);
 }
 
+/* metadata.c: giving the kernel the pages of unused metadata, likewise. */
+
+enum sl_metadata_step {
+    SL_METADATA_DONE,
+    SL_TAKE_DESCRIPTORS,
+    /* A call under way may still read a spare's link. The caller sets the next step once none can.
+     */
+    SL_AWAIT_CALLS,
+    SL_SORT_DESCRIPTORS,
+    SL_RELEASE_DESCRIPTORS,
+    SL_TAKE_BLOCKS,
+    SL_RELEASE_BLOCKS,
+};
+
+/* A zeroed one is done. */
+struct sl_metadata_release {
+    enum sl_metadata_step step;
+    bool is_thorough; /* it also joins what earlier ones have released, with no bound on the time */
+    uint64_t descriptors_left;
+    struct sl_span *spares; /* linked by `next` */
+    struct sl_extents extents;
+};
+
+/* It does nothing to one that is not done. */
+void sl_metadata_begin(struct sl_metadata_release *job, struct sl_span_tier *tier,
+                       uint64_t kept_descriptors, bool is_thorough);
+void sl_metadata_continue(struct sl_metadata_release *job, struct sl_span_local *local,
+                          struct sl_budget *budget);
+
 enum { SL_SHORT_SLICE_NS = 400000, SL_LONG_SLICE_NS = 1300000 };
 /* This much freed or idle memory starts the polling. */
 #define SL_POLLING_BYTES (8 * SL_MIB)
@@ -58,8 +85,10 @@ enum { SL_SHORT_SLICE_NS = 400000, SL_LONG_SLICE_NS = 1300000 };
 struct sl_scavenge_tier {
     const struct sl_config *config; /* constant, as is the next */
     struct sl_span_tier *spans;
-    _Atomic(struct sl_scavenge_local *) locals; /* the list only grows, at the front, by CAS */
+    void *policy_state;                     /* constant; guarded by the slice */
+    _Atomic(struct sl_polled_path *) paths; /* the list only grows, at the front, by CAS */
     _Atomic uint64_t period_end_ms;
+    _Atomic uint64_t next_ask_ms; /* of the policy */
     _Atomic uint32_t period;
     _Atomic uint32_t poll_until_period;
     _Atomic bool has_thread;
@@ -68,7 +97,24 @@ struct sl_scavenge_tier {
     /* A lock that is only ever tried. It guards the rest, and the shards' due_pages. */
     _Alignas(SL_CACHE_LINE) _Atomic bool is_in_slice;
     struct sl_pass pass;
+    uint64_t asked_ms;
+    int64_t allowed_ns; /* left of the time that the policy has given for its pages */
 };
+
+/* A cache's fast path, in the list that polling closes. Constant. It outlives the cache's memory.
+ */
+struct sl_polled_path {
+    struct sl_polled_path *next;
+    _Atomic size_t *fast_limit;
+};
+
+/* policy.c: the release policy. These need the slice, or a collected heap's first worker. */
+
+/* `needed_pages` of the idle ones count as used. Returns how many others the policy keeps. */
+uint64_t sl_release_ask(struct sl_scavenge_tier *tier, uint64_t now_ms, uint64_t needed_pages);
+/* Returns whether any pages are still due. */
+bool sl_release_due(struct sl_scavenge_tier *tier, struct sl_page_local *local,
+                    struct sl_budget *budget);
 
 /* A thread's part. Only that thread writes it. */
 struct sl_scavenge_local {
@@ -77,23 +123,24 @@ struct sl_scavenge_local {
     uint32_t rare_checks; /* left, for which the thread counts as calling rarely */
     uint32_t period;      /* in which the cache was last flushed */
     uint64_t last_check_ms;
+    bool has_worked;   /* this call has done a slice, and so has no time to shed */
     bool is_dedicated; /* with scavenger=thread, that thread: no other then does a slice */
 
     /* Constant. */
     struct sl_scavenge_tier *tier;
     struct sl_cache_local *cache;
-    struct sl_scavenge_local *next;
 };
 
-/* Both are zeroed. */
-void sl_scavenge_tier_init(struct sl_scavenge_tier *tier, struct sl_span_tier *spans);
-void sl_scavenge_local_init(struct sl_scavenge_local *local, struct sl_scavenge_tier *tier,
-                            struct sl_cache_local *cache);
+/* `tier` is zeroed. False without memory. */
+bool sl_scavenge_tier_init(struct sl_scavenge_tier *tier, struct sl_span_tier *spans);
+void sl_scavenger_add_path(struct sl_scavenge_tier *tier, struct sl_polled_path *path,
+                           struct sl_cache_local *cache);
 
 /* These touch only the thread's own state and this tier's. */
 
-/* For the child of a fork: drops a slice that another thread was in. */
-void sl_scavenger_forget_slice(struct sl_scavenge_tier *tier);
+/* For the child of a fork: drops a slice that another thread was in, and says whether there was
+ * one. */
+bool sl_scavenger_forget_slice(struct sl_scavenge_tier *tier);
 /* The cache has a new thread. */
 void sl_scavenger_start_thread(struct sl_scavenge_local *local);
 /* Reads the clock, and says whether the thread has a slice to do. */
@@ -122,6 +169,14 @@ static inline void sl_scavenger_observe(struct sl_scavenge_local *local)
 }
 
 /* The rest call into the tiers below. */
+
+/* When the tiers below have set `must_shed`. If it falls behind, the thread's next free goes on. */
+void sl_scavenger_shed(struct sl_scavenge_local *local);
+
+/* The lock on the heap's work, for a caller that does not wait for a slice to be due. */
+bool sl_scavenger_try_slice(struct sl_scavenge_tier *tier);
+/* `is_behind` asks for a further slice soon. */
+void sl_scavenger_leave_slice(struct sl_scavenge_tier *tier, bool is_behind);
 
 enum sl_slice { SL_NO_SLICE, SL_SLICE, SL_SLICE_OF_NEW_PERIOD };
 

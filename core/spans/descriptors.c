@@ -4,13 +4,15 @@
 #include "core/pages/steal.h"
 #include "core/spans/span.h"
 
+#include <string.h>
+
 /* Descriptors move in batches. In the pool, a batch's first one has the others in link.previous. */
 enum { BATCH = 32, KEPT_BATCHES = 16 };
-/* A busy thread makes whole pages of them, which a collected heap can give back. */
+/* A busy thread makes whole pages of them, which can go back to the kernel. */
 enum { FEW_NEW = 8, MANY_NEW = 2 * BATCH, BUSY_SPANS = 32 };
 
 /*
- * A collected heap gives spare descriptors' pages back. So that they fill whole pages, a large one
+ * The pages of spare descriptors go back to the kernel. So that they fill whole pages, a large heap
  * makes them in runs. A blank run's first descriptor has its length in `pages`.
  */
 enum { LEAST_RUN = 2 * MANY_NEW, MOST_RUN = 4096 };
@@ -67,14 +69,23 @@ static struct sl_span *make_blank_run(struct sl_span_tier *tier)
     return first;
 }
 
+static uint32_t new_count(const struct sl_span_local *local)
+{
+    return local->spans_made < BUSY_SPANS || sl_load(&local->tier->scarce, relaxed) ? FEW_NEW
+                                                                                    : MANY_NEW;
+}
+
 static void restock_from_run(struct sl_span_local *local)
 {
     struct sl_span *first = take_blank_run(local->tier);
     if (!first && !(first = make_blank_run(local->tier)))
         return;
     uint32_t count = first->pages;
-    while (count > 0 && local->descriptor_count < MANY_NEW)
-        keep(local, descriptor_at(local->tier, first, --count));
+    uint32_t wanted = new_count(local);
+    /* A release may have cleared only a part of one. */
+    while (count > 0 && local->descriptor_count < wanted)
+        keep(local,
+             memset(descriptor_at(local->tier, first, --count), 0, local->tier->descriptor_bytes));
     if (count > 0)
         put_blank_run(local->tier, first, count);
 }
@@ -85,17 +96,17 @@ static void restock(struct sl_span_local *local)
     take_batch(local, local->shard);
     /* As with pages, a shard in use keeps a few for itself, and an idle shard none. */
     SL_EACH_SPAN_SHARD (shard, tier) {
-        if (!local->descriptors && (sl_shard_is_idle(local->pages, &shard->pages) ||
-                                    sl_load(&shard->spare_batches, relaxed) > KEPT_BATCHES))
+        int64_t batches = local->descriptors ? 0 : sl_load(&shard->spare_batches, relaxed);
+        if (batches > KEPT_BATCHES ||
+            (batches > 0 && sl_shard_kept_pages(local->pages, &shard->pages, UINT64_MAX) == 0))
             take_batch(local, shard);
     }
-    if (!local->descriptors && tier->config->span_extra_bytes)
+    if (!local->descriptors)
         restock_from_run(local);
     if (local->descriptors)
         return;
     size_t bytes = tier->descriptor_bytes;
-    size_t count =
-        local->spans_made < BUSY_SPANS || sl_load(&tier->scarce, relaxed) ? FEW_NEW : MANY_NEW;
+    size_t count = new_count(local);
     char *memory = sl_meta_alloc(&tier->pages->meta, local->thread, count * bytes);
     for (size_t index = count; memory && index-- > 0;)
         keep(local, (struct sl_span *)(memory + index * bytes));
@@ -140,65 +151,69 @@ void sl_descriptor_put(struct sl_span_local *local, struct sl_span *span)
     keep(local, span);
 }
 
-struct sl_span *sl_descriptors_take_spares(struct sl_span_local *local, uint64_t kept,
-                                           uint64_t least)
+uint64_t sl_descriptors_surplus(struct sl_span_tier *tier, uint64_t kept, size_t least_bytes)
 {
     int64_t surplus = -(int64_t)kept;
-    SL_EACH_SPAN_SHARD (shard, local->tier)
+    SL_EACH_SPAN_SHARD (shard, tier)
         surplus += BATCH * sl_load(&shard->spare_batches, relaxed);
     /* Those that the last release left lie among others in use, and would only be sorted again. */
-    int64_t left = sl_load(&local->tier->unreleased_descriptors, relaxed);
+    int64_t left = sl_load(&tier->unreleased_descriptors, relaxed);
     if (surplus < left)
-        sl_store(&local->tier->unreleased_descriptors, surplus > 0 ? surplus : 0, relaxed);
-    if (surplus < (int64_t)least + left)
-        return NULL;
-    struct sl_span *spares = NULL;
-    SL_EACH_SPAN_SHARD (shard, local->tier) {
-        for (struct sl_span *span = NULL;
-             surplus > 0 && (span = sl_span_from(&shard->spare_descriptors)); surplus -= BATCH) {
-            sl_fetch_sub(&shard->spare_batches, 1, relaxed);
-            struct sl_span *last = span->next = (struct sl_span *)span->link.previous;
-            while (last->next)
-                last = last->next;
-            last->next = spares;
-            spares = span;
-        }
-    }
-    return spares;
+        sl_store(&tier->unreleased_descriptors, surplus > 0 ? surplus : 0, relaxed);
+    return surplus < (int64_t)(least_bytes / tier->descriptor_bytes) + left ? 0 : (uint64_t)surplus;
 }
 
-static struct sl_extent *add_extent(const struct sl_span_tier *tier, struct sl_span *first,
-                                    size_t count, struct sl_extent *extents)
+uint64_t sl_descriptors_take_batch(struct sl_span_tier *tier, struct sl_span **spares)
 {
-    first->extent = (struct sl_extent){extents, count * tier->descriptor_bytes};
-    return &first->extent;
+    SL_EACH_SPAN_SHARD (shard, tier) {
+        struct sl_span *first = sl_span_from(&shard->spare_descriptors);
+        if (!first)
+            continue;
+        sl_fetch_sub(&shard->spare_batches, 1, relaxed);
+        struct sl_span *last = first->next = (struct sl_span *)first->link.previous;
+        while (last->next)
+            last = last->next;
+        last->next = *spares;
+        *spares = first;
+        sl_store(&tier->unreleased_descriptors, 0, relaxed);
+        return BATCH;
+    }
+    return 0;
 }
 
-void sl_descriptors_release(struct sl_span_local *local, struct sl_span *spares)
+/* An extent leaves the link alone, which is the central's. */
+enum { EXTENT_OFFSET = offsetof(struct sl_span, start) };
+
+void sl_descriptors_enqueue(const struct sl_span_tier *tier, struct sl_extents *extents,
+                            struct sl_span *first, uint32_t count)
+{
+    sl_extents_add(extents, (char *)first + EXTENT_OFFSET, count * tier->descriptor_bytes);
+}
+
+void sl_descriptors_enqueue_blank(struct sl_span_tier *tier, struct sl_extents *extents)
+{
+    for (struct sl_span *first = NULL; (first = take_blank_run(tier));)
+        sl_descriptors_enqueue(tier, extents, first, first->pages);
+}
+
+void sl_descriptors_release(struct sl_span_local *local, struct sl_extents *extents,
+                            struct sl_budget *budget)
 {
     struct sl_span_tier *tier = local->tier;
-    struct sl_extent *extents = NULL;
-    for (struct sl_span *span = NULL; (span = spares);) {
-        spares = span->next;
-        extents = add_extent(tier, span, 1, extents);
-    }
-    for (struct sl_span *first = NULL; (first = take_blank_run(tier));)
-        extents = add_extent(tier, first, first->pages, extents);
-    int64_t left = 0;
-    for (extents = sl_extents_join(extents); extents;) {
-        struct sl_span *first = (void *)((char *)extents - offsetof(struct sl_span, extent));
-        size_t bytes = extents->bytes;
+    size_t bytes = 0;
+    for (char *start = NULL; (start = sl_extents_take(extents, &bytes, budget));) {
+        struct sl_span *first = (void *)(start - EXTENT_OFFSET);
         uint32_t count = (uint32_t)(bytes / tier->descriptor_bytes);
-        extents = extents->next;
-        if (sl_drop_between(first + 1, (char *)first + bytes) >= bytes / 2) {
+        if (sl_drop_within_budget(first + 1, (char *)first + bytes, budget) >= bytes / 2) {
             put_blank_run(tier, first, count);
             continue;
         }
-        for (left += count; count > 0;) {
-            struct sl_span *span = descriptor_at(tier, first, --count);
+        sl_fetch_add(&tier->unreleased_descriptors, count, relaxed);
+        while (count > 0) {
+            struct sl_span *span =
+                memset(descriptor_at(tier, first, --count), 0, tier->descriptor_bytes);
             span->shard = local->shard;
             sl_descriptor_put(local, span);
         }
     }
-    sl_store(&tier->unreleased_descriptors, left, relaxed);
 }

@@ -44,13 +44,13 @@ static struct sl_span *new_span(struct sl_span_local *local, uint32_t size_class
     return span;
 }
 
-/* A shard in use may have an idle central. Were that left alone, each could keep a peak's worth. */
-static bool is_idle(const struct sl_span_local *local, const struct sl_span_shard *shard,
-                    uint32_t index)
+/* A shard in use may have an unused central. Were that left alone, each could keep a peak's worth.
+ */
+static bool may_steal(const struct sl_span_local *local, const struct sl_span_shard *shard,
+                      uint32_t index)
 {
-    return sl_shard_is_idle(local->pages, &shard->pages) ||
-           (shard->pages.node == local->shard->pages.node &&
-            sl_is_long_ago(local->pages, sl_load(&shard->hints[index].listed_at, relaxed)));
+    return sl_shard_kept_pages(local->pages, &shard->pages,
+                               sl_load(&shard->hints[index].listed_at, relaxed)) == 0;
 }
 
 struct sl_span *sl_span_find(struct sl_span_local *local, uint32_t index, uint64_t pages,
@@ -63,7 +63,7 @@ struct sl_span *sl_span_find(struct sl_span_local *local, uint32_t index, uint64
         return span;
     SL_EACH_SPAN_SHARD (shard, local->tier) {
         if (shard == local->shard || !sl_load(&shard->hints[index].has_spans, relaxed) ||
-            !is_idle(local, shard, index))
+            !may_steal(local, shard, index))
             continue;
         if ((span = take(taker, shard, index))) {
             sl_shard_steal(local->pages, &shard->pages, pages);

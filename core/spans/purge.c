@@ -20,7 +20,7 @@ static size_t release_objects(struct sl_span_local *local, const struct sl_span 
     to -= to % page_bytes;
     if (from >= to)
         return 0;
-    return sl_release_bytes(local->pages, span->start + (from - start), to - from, false, budget)
+    return sl_release_bytes(local->pages, span->start + (from - start), to - from, budget)
                ? to - from
                : 0;
 }

@@ -17,22 +17,6 @@ void sl_span_map(struct sl_span_tier *tier, struct sl_span *span, struct sl_run 
     }
 }
 
-static void note_density(struct sl_span_local *local, const struct sl_span *span,
-                         const struct sl_grant *grant)
-{
-    const struct sl_class *info = &local->tier->classes.of[span->size_class];
-    bool had_one = local->has_made_span[span->size_class];
-    local->has_made_span[span->size_class] = true;
-    /* A thread's first span of a class may stay all but empty. */
-    if (had_one && info->object_bytes <= SL_PAGE_BYTES)
-        sl_huge_pages_count_dense(local->pages, grant);
-    else if (had_one)
-        sl_huge_pages_watch(local->pages, grant,
-                            (struct sl_sample){span->start,
-                                               (size_t)info->objects * info->object_bytes,
-                                               info->object_bytes});
-}
-
 struct sl_span *sl_span_create_unmapped(struct sl_span_local *local, uint32_t size_class,
                                         uint64_t pages, uint64_t alignment, struct sl_grant *grant)
 {
@@ -50,7 +34,7 @@ struct sl_span *sl_span_create_unmapped(struct sl_span_local *local, uint32_t si
     span->size_class = (uint8_t)size_class;
     local->spans_made += local->spans_made < UINT32_MAX;
     if (size_class != 0)
-        note_density(local, span, grant);
+        sl_huge_pages_offer(local->pages, grant, local->tier->classes.of[size_class].object_bytes);
     return span;
 }
 

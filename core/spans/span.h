@@ -44,7 +44,6 @@ struct sl_span {
             _Atomic uint32_t status;
         };
         struct sl_lifo_node node; /* while it is spare or set aside; this leaves `status` alone */
-        struct sl_extent extent;  /* while its page is being released */
     };
 
     /* Constant while anything in the span is out; a large block's holder may change `pages`. */

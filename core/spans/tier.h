@@ -53,9 +53,14 @@ struct sl_span_tier {
     /* An allocation has failed. From then on one free object makes a span worth reusing. A hint. */
     _Atomic bool scarce;
 
+    /* See large.c. These are hints too. The longest block freed, by the bits in its length. */
+    _Atomic uint32_t freed_pages[13];
+    _Atomic uint64_t chosen_mapping_pages; /* by mallopt(): the shortest mapping, or 0 */
+
     /* Ever made; a bound for loops, and so relaxed. */
     _Alignas(SL_CACHE_LINE) _Atomic uint64_t descriptors;
-    _Atomic uint64_t locals; /* ever made; relaxed, since it only deals out numbers */
+    _Atomic uint64_t locals;   /* ever made; relaxed, since it only deals out numbers */
+    _Atomic uint64_t mappings; /* blocks that are one; a hint */
     /* Runs of descriptors that are mostly not resident. See descriptors.c. The counts are hints. */
     struct sl_lifo blank_runs;
     _Atomic int64_t blank_descriptors;
@@ -84,7 +89,6 @@ struct sl_span_local {
     uint32_t spans_made;  /* since the thread began; saturates */
     uint64_t small_pages; /* in new spans of a class; the heap tier resets it */
     uint8_t spans_since_flush[SL_MAX_CLASSES]; /* obtained; saturates */
-    bool has_made_span[SL_MAX_CLASSES];        /* since the thread began */
 
     sl_counter large_pages;
     struct sl_class_counts counts[SL_MAX_CLASSES];
@@ -145,9 +149,10 @@ void sl_span_shard_init(const struct sl_span_tier *tier, struct sl_span_shard *s
                         char *centrals);
 void sl_span_shard_destroy(const struct sl_span_tier *tier, struct sl_span_shard *shard);
 
-/* `local` is zeroed. */
-void sl_span_local_init(struct sl_span_local *local, struct sl_span_tier *tier,
-                        struct sl_page_local *pages);
+/* A number for a new cache, as a span's writer. */
+uint8_t sl_span_writer_number(struct sl_span_tier *tier);
+/* Moves the counts and descriptors of a flushed cache that the caller holds to its own. */
+void sl_span_local_absorb(struct sl_span_local *local, struct sl_span_local *other);
 /* The next thread that gets this part starts as a new one. */
 void sl_span_local_restart(struct sl_span_local *local);
 /* Empties the page cache, and starts the counts of a new period. */
@@ -162,13 +167,18 @@ void sl_span_local_flush(struct sl_span_local *local);
 struct sl_span *sl_descriptor_get(struct sl_span_local *local);
 void sl_descriptor_put(struct sl_span_local *local, struct sl_span *span);
 
-/*
- * For a collected heap. Takes from the pools all but `kept` descriptors, if there are at least
- * `least` more. They are linked by `next`.
- */
-struct sl_span *sl_descriptors_take_spares(struct sl_span_local *local, uint64_t kept,
-                                           uint64_t least);
-/* Gives the kernel the pages that those fill. They stay descriptors, and may read as zero. */
-void sl_descriptors_release(struct sl_span_local *local, struct sl_span *spares);
+/* The steps by which core/scavenge/metadata.c gives the pages of spare ones to the kernel. */
+
+/* How many the pools have beyond `kept`, or 0 if too few for a release to be worth it. */
+uint64_t sl_descriptors_surplus(struct sl_span_tier *tier, uint64_t kept, size_t least_bytes);
+/* Moves some from the pools to a list that is linked by `next`. Returns how many. */
+uint64_t sl_descriptors_take_batch(struct sl_span_tier *tier, struct sl_span **spares);
+/* So many in a row, which no call of a central can still be reading; and all that were released. */
+void sl_descriptors_enqueue(const struct sl_span_tier *tier, struct sl_extents *extents,
+                            struct sl_span *first, uint32_t count);
+void sl_descriptors_enqueue_blank(struct sl_span_tier *tier, struct sl_extents *extents);
+/* They stay descriptors, and may read as zero. */
+void sl_descriptors_release(struct sl_span_local *local, struct sl_extents *extents,
+                            struct sl_budget *budget);
 
 #endif

@@ -11,6 +11,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#define PARTS "central, page-heap, lock, cache, release-policy, huge-pages, steal"
+
 /* The one that the configuration selects, and unless it names that, all others of its plug-ins. */
 static bool check_part(const struct sl_config *given, const char *name, enum sl_part part,
                        struct team team)
@@ -29,10 +31,12 @@ static bool check_part(const struct sl_config *given, const char *name, enum sl_
     return passed;
 }
 
-/* `only` is SL_PARTS for all. The lock comes first, since the other parts use it. */
+/* `only` is SL_PARTS for all. The lock comes first, since other parts use it, and last the cache,
+ * which needs a heap. */
 static bool check_allocator(struct team team, const char *name, enum sl_part only)
 {
-    static const enum sl_part order[] = {SL_PART_LOCK, SL_PART_CENTRAL, SL_PART_PAGE_HEAP,
+    static const enum sl_part order[] = {SL_PART_LOCK,    SL_PART_CENTRAL,    SL_PART_PAGE_HEAP,
+                                         SL_PART_RELEASE, SL_PART_HUGE_PAGES, SL_PART_STEAL,
                                          SL_PART_CACHE};
     struct sl_config config = parse_configuration(name);
     bool passed = true;
@@ -50,7 +54,7 @@ static enum sl_part parse_part(const char *text)
         if (sl_word_is(sl_word_of(text), sl_part_key(part)))
             return part;
     }
-    die(EXIT_USAGE, "unknown part '%s'; valid: central, page-heap, lock, cache", text);
+    die(EXIT_USAGE, "unknown part '%s'; valid: " PARTS, text);
 }
 
 int command_check(char **arguments)
@@ -62,7 +66,7 @@ int command_check(char **arguments)
         {"threads", 't', "N", "at a time (8)", .count = &team.threads, .least = 2, .most = 256},
         {"seconds", 0, "S", "for each check that has threads (1)", .seconds = &team.seconds},
         {OPTION_SEED, .number = &team.seed},
-        {"only", 0, "PART", "central, page-heap, lock or cache", .text = &part},
+        {"only", 0, "PART", "one of " PARTS, .text = &part},
         {0},
     };
     parse_options(arguments, options);
@@ -72,8 +76,9 @@ int command_check(char **arguments)
         if (names_a_library(*name))
             die(EXIT_USAGE, "%s has no variants to check; `spanlab stress` tests any malloc",
                 *name);
-        parse_full_configuration(
-            *name, SL_USE_IN_CHECK | (only == SL_PARTS ? SL_USE_LOCK | SL_USE_MALLOC : 1U << only));
+        parse_full_configuration(*name, SL_USE_IN_CHECK |
+                                            (only == SL_PARTS ? SL_USE_LOCK | SL_USE_MALLOC
+                                                              : 1U << sl_min(only, SL_PART_CACHE)));
     }
     bool passed = true;
     for (const char **name = names; *name; name++)

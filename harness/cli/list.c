@@ -12,9 +12,10 @@
 /* The first ones are the parts, in the order of enum sl_part. */
 enum topic { CLASSES = SL_PARTS, PRESETS, KEYS, WORKLOADS, PEERS, EXPERIMENTS, MACHINES, TOPICS };
 
-static const char *const topics[TOPICS + 1] = {"centrals", "page-heaps",  "locks",   "caches",
-                                               "classes",  "presets",     "keys",    "workloads",
-                                               "peers",    "experiments", "machines"};
+static const char *const topics[TOPICS + 1] = {
+    "centrals",   "page-heaps", "locks",       "caches",  "release-policies",
+    "huge-pages", "steals",     "classes",     "presets", "keys",
+    "workloads",  "peers",      "experiments", "machines"};
 
 static void list_workloads(const char *indent)
 {

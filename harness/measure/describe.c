@@ -27,7 +27,7 @@ static const char *class_table_of(const char *keys)
 static const char *settled_keys(struct plan *plan, const char *name, const char *keys)
 {
     /* Only these keys matter here, and a simulation's plug-ins cannot be loaded in this process. */
-    struct sl_config config = parse_configuration("cpu-shards=on,huge-pages=on,solo=on");
+    struct sl_config config = parse_configuration("cpu-shards=on,solo=on");
     config.max_heap_bytes = !strstr(keys, ",max-heap=auto,");
     config.solo = !strstr(keys, ",signal-safe=on,");
     if (plan->simulated)
@@ -39,7 +39,6 @@ static const char *settled_keys(struct plan *plan, const char *name, const char 
         bool works;
     } settled[] = {
         {"cpu-shards", "max-heap, ulimit -v or ulimit -d", config.cpu_shards},
-        {"huge-pages", "a ulimit -v or -d of 64 MiB or less", config.huge_pages},
         {"solo", "signal-safe=on, or a glibc before 2.32", config.solo},
     };
     for (size_t index = 0; index < SL_COUNT_OF(settled); index++) {

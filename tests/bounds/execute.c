@@ -6,13 +6,8 @@
 #include <spanlab/bits.h>
 #include <spanlab/spanlab.h>
 
-enum { POOL_BLOCKS = 1 << 16, MOST_BUSY = 4, MOST_CALLS = 1000000 };
+enum { POOL_BLOCKS = 1 << 16, MOST_BUSY = 4, MOST_CALLS = 1000000, PAGE = 4096 };
 #define MOST_LIVE_BYTES (16 * SL_GIB)
-
-struct block {
-    char *start;
-    size_t bytes;
-};
 
 static struct pool {
     size_t count;
@@ -65,33 +60,83 @@ static struct sl_cache *begin_call(struct thread *thread)
 
 static void count(struct block block, int sign)
 {
-    judge_count(state.judge, block.bytes, sign);
+    judge_count(state.judge, block, sign);
     state.live_bytes += sign * (int64_t)block.bytes;
 }
 
-static struct block receive(char *start, size_t bytes, enum use use)
+/* Returns the bytes of the pages that it touches. */
+static size_t use_block(char *start, size_t bytes, enum use use)
 {
-    struct block block = {start, sl_usable_size(state.heap, start)};
+    if (use == UNTOUCHED || use == ZEROED)
+        return 0;
+    size_t places = use == SCATTERED ? sl_min(bytes / SL_MIB + 1, 64) : 1;
+    size_t each =
+        use == WRITTEN || use == ALIGNED ? bytes : sl_min(bytes, use == SPARSE ? 64 * SL_KIB : 1);
+    for (size_t place = 0; place < places; place++)
+        kernel_touch(start + bytes / places * place, each);
+    /* glibc forgives this for blocks that it has mapped, and spanlab for these. */
+    if (use >= LOCKED && bytes >= (use == GUARDED ? 128 * SL_KIB : 2 * SL_MIB))
+        kernel_mark(start + -(uintptr_t)start % PAGE,
+                    use == ADVISED ? (bytes - PAGE) & -PAGE : PAGE,
+                    use == LOCKED    ? MARK_LOCKED
+                    : use == GUARDED ? MARK_GUARDED
+                                     : MARK_WIPED_ON_FORK | MARK_LEFT_OUT_OF_FORK,
+                    0);
+    return places * (each + PAGE);
+}
+
+/* `old` is the block that a resize has replaced with this one, or an empty one. */
+static struct block receive(char *start, size_t bytes, enum use use, struct block old)
+{
+    struct block block = {start, sl_usable_size(state.heap, start), 0, false};
+    if (!start) {
+        judge_failed_call(state.judge, bytes + old.bytes);
+        return block;
+    }
+    judge_new_block(state.judge, block);
+    bool is_reused =
+        judge_may_reuse(state.judge, block.bytes) || (old.start && block.bytes < 32 * SL_MIB);
+    size_t touched_bytes = old.touched_bytes + use_block(start, bytes, use);
+    block.touched_bytes = is_reused ? block.bytes : sl_min(block.bytes, touched_bytes);
+    block.was_long =
+        block.bytes >= 2 * SL_MIB - PAGE || (old.was_long && block.bytes > 32 * SL_KIB);
     count(block, 1);
     state.calls += block.bytes / (256 * SL_KIB);
-    if (!start)
-        judge_failed_call(state.judge, bytes);
-    else if (use != UNTOUCHED && use != ZEROED)
-        kernel_touch(start, use == SPARSE ? 1 : bytes);
     return block;
 }
 
 static struct block allocate(struct thread *thread, size_t bytes, enum use use)
 {
     struct sl_cache *cache = begin_call(thread);
-    size_t alignment = (size_t)1 << sl_log2_up(sl_min(bytes / 4 + 1, 2 * SL_MIB));
-    char *start = !cache           ? NULL
-                  : use == ZEROED  ? sl_cache_alloc_zeroed(cache, bytes, 1)
-                  : use == ALIGNED ? sl_cache_alloc_aligned(cache, alignment, bytes)
-                                   : sl_cache_alloc(cache, bytes);
-    struct block block = receive(start, bytes, use);
+    size_t alignment =
+        use == GUARDED ? PAGE : (size_t)1 << sl_log2_up(sl_min(bytes / 4 + 1, 2 * SL_MIB));
+    char *start = !cache          ? NULL
+                  : use == ZEROED ? sl_cache_alloc_zeroed(cache, bytes, 1)
+                  : use == ALIGNED || use == GUARDED
+                      ? sl_cache_alloc_aligned(cache, alignment, bytes)
+                      : sl_cache_alloc(cache, bytes);
+    struct block block = receive(start, bytes, use, (struct block){0});
     judge_after_call(state.judge, start != NULL, bytes);
     return block;
+}
+
+/* As with glibc, a copy would crash on a guard page. False if the block stays as it is. */
+static bool resize(struct thread *thread, struct block *block, size_t bytes, enum use use)
+{
+    struct sl_cache *cache = begin_call(thread);
+    if (!cache || state.live_bytes + bytes > MOST_LIVE_BYTES)
+        return false;
+    struct block old = *block;
+    if (old.bytes >= 128 * SL_KIB)
+        kernel_mark(old.start + -(uintptr_t)old.start % PAGE, old.bytes & -PAGE, 0, ALL_MARKS);
+    struct block moved =
+        receive(sl_cache_resize(cache, old.start, bytes), bytes, use < LOCKED ? use : SPARSE, old);
+    judge_after_call(state.judge, moved.start ? 2 : 0, old.bytes + moved.bytes);
+    if (!moved.start)
+        return false;
+    count(old, -1);
+    *block = moved;
+    return true;
 }
 
 /* False if the thread has no cache, and so keeps the block. */
@@ -133,9 +178,13 @@ static void allocate_blocks(const struct step *step, struct thread *thread, stru
         }
         if (pool->count == POOL_BLOCKS || state.live_bytes + bytes > MOST_LIVE_BYTES)
             return;
-        struct block block = allocate(thread, bytes, step->manner);
+        struct block block =
+            allocate(thread, bytes, step->action == SHRINK ? SPARSE : step->manner);
         if (!block.start)
             return;
+        if (step->action == SHRINK && turn > 0)
+            resize(thread, &pool->blocks[pool->count - 1], (step->least >> (step->manner + 1)) + 1,
+                   UNTOUCHED);
         pool->blocks[pool->count++] = block;
         let_busy_threads_run(bytes);
     }
@@ -145,17 +194,8 @@ static void resize_blocks(const struct step *step, struct thread *thread, struct
 {
     for (uint64_t turn = 0; turn < step->count && pool->count > 0 && goes_on(); turn++) {
         struct block *block = &pool->blocks[random_below(&state.random, pool->count)];
-        size_t bytes = next_size(step);
-        struct sl_cache *cache = begin_call(thread);
-        if (!cache || state.live_bytes + bytes > MOST_LIVE_BYTES)
+        if (!resize(thread, block, next_size(step), step->manner))
             return;
-        struct block old = *block;
-        struct block moved = receive(sl_cache_resize(cache, old.start, bytes), bytes, step->manner);
-        judge_after_call(state.judge, moved.start ? 2 : 0, old.bytes + moved.bytes);
-        if (!moved.start)
-            return;
-        count(old, -1);
-        *block = moved;
     }
 }
 
@@ -215,6 +255,19 @@ static void overreach(struct thread *thread)
         release(thread, allocate(thread, bytes, UNTOUCHED));
 }
 
+/* A linear arena has reserved more than any such limit. */
+static void limit_addresses(struct thread *thread, size_t more_bytes)
+{
+    if (kernel.heap_mapped_bytes > 256 * SL_GIB)
+        return;
+    kernel.address_limit =
+        kernel.mapped_bytes - kernel.heap_mapped_bytes + state.live_bytes + more_bytes;
+    /* The heap's range follows the limit that it began under. */
+    if (kernel.address_limit / 32 > state.program->address_limit)
+        kernel.address_limit = 32 * state.program->address_limit;
+    release(thread, allocate(thread, more_bytes / 4 * 3, UNTOUCHED));
+}
+
 static void take_step(const struct step *step)
 {
     struct thread *thread = &state.threads[step->thread % MOST_THREADS];
@@ -222,6 +275,7 @@ static void take_step(const struct step *step)
     switch (step->action) {
     case ALLOCATE:
     case REPLACE:
+    case SHRINK:
         allocate_blocks(step, thread, pool);
         break;
     case FREE:
@@ -243,8 +297,13 @@ static void take_step(const struct step *step)
         end_thread(thread);
         break;
     case TRIM:
-        if (begin_call(thread))
+        if (begin_call(thread)) {
             sl_cache_trim(thread->cache);
+            judge_trim(state.judge);
+        }
+        break;
+    case LIMIT:
+        limit_addresses(thread, step->count * SL_MIB);
         break;
     case FORK:
         fork_process(thread, step->manner % 2);
@@ -265,7 +324,7 @@ static void take_step(const struct step *step)
 
 static struct step vary(struct step step, enum variation variation, uint64_t round)
 {
-    bool is_sized = step.action == ALLOCATE || step.action == REPLACE || step.action == RESIZE;
+    bool is_sized = step.action <= SHRINK && step.action != FREE;
     uint64_t eighths =
         variation == SIZES_SHIFT ? 8 + round % 32
         : variation == LARGE_BLOCKS_GROW && step.least > 4 * SL_MIB && step.count == 1
@@ -305,7 +364,7 @@ static void repeat(const struct step *loop, size_t steps_before)
         }
         if (round != rounds / 2 && round != rounds)
             continue;
-        uint64_t need = state.judge->peak_bytes + state.judge->threads + state.judge->cpus;
+        uint64_t need = state.judge->sizes.sum + state.judge->threads + state.judge->cpus;
         uint64_t now = footprint();
         rounds *= round == rounds && now > before + 4 * SL_KIB && need == need_before ? 2 : 1;
         before = now;
@@ -327,6 +386,7 @@ void execute(const struct program *program, struct judge *judge)
     run_on(0);
     state.heap = sl_heap_create(program->configuration, NULL);
     REQUIRE(state.heap);
+    judge->heap = state.heap;
     judge->lent_pages = &state.heap->pages.borrowed_pages;
     judge->fixed_address_bytes = kernel.mapped_bytes;
 

@@ -36,8 +36,10 @@ static struct step *add_sized(struct author *author, enum action action, uint64_
     step->least = random_magnitude(random, band[0], band[1]);
     step->most = random_below(random, 2) ? step->least : step->least * random_between(random, 2, 8);
     uint64_t bytes = random_magnitude(random, SL_MIB / 4, 256 * SL_MIB);
-    step->count = sl_min(bytes / step->most + 1, most_calls);
     step->manner = random_below(random, 2) ? WRITTEN : random_below(random, USES);
+    /* Blocks that are hardly touched cost little, and do harm only in numbers. */
+    bytes *= action == SHRINK || (step->manner != WRITTEN && random_below(random, 2)) ? 16 : 1;
+    step->count = sl_min(bytes / step->most + 1, most_calls);
     return step;
 }
 
@@ -55,12 +57,12 @@ static struct step *add_free(struct author *author, const struct step *allocatio
 static void add_event(struct author *author, uint64_t most_calls)
 {
     static const enum action actions[] = {
-        ALLOCATE, ALLOCATE, ALLOCATE, ALLOCATE, ALLOCATE, ALLOCATE,  ALLOCATE, ALLOCATE,
-        FREE,     REPLACE,  RESIZE,   IDLE,     IDLE,     IDLE,      MOVE,     MOVE,
-        END,      END,      TRIM,     FORK,     REFUSE,   OVERREACH, KEEP_BUSY};
+        ALLOCATE, ALLOCATE, ALLOCATE, ALLOCATE,  ALLOCATE,  ALLOCATE, ALLOCATE, ALLOCATE, FREE,
+        REPLACE,  RESIZE,   IDLE,     IDLE,      IDLE,      MOVE,     MOVE,     END,      END,
+        TRIM,     FORK,     REFUSE,   OVERREACH, KEEP_BUSY, RESIZE,   SHRINK,   TRIM,     LIMIT};
     uint64_t *random = &author->random;
     enum action action = PICK(random, actions);
-    if (action == ALLOCATE || action == REPLACE || action == RESIZE) {
+    if (action <= SHRINK && action != FREE) {
         const struct step *step = add_sized(author, action, most_calls);
         if (action == ALLOCATE && random_below(random, 4))
             add_free(author, step);
@@ -72,6 +74,8 @@ static void add_event(struct author *author, uint64_t most_calls)
         step->most = random_magnitude(random, 1, 2048);
     } else if (action == MOVE) {
         step->count = random_below(random, author->program.cpus);
+    } else if (action == LIMIT) {
+        step->count = random_magnitude(random, 16, 4096);
     } else if (action == REFUSE) {
         step->count = random_magnitude(random, 1, 16);
         add_sized(author, ALLOCATE, most_calls);
@@ -109,18 +113,21 @@ static void add_loop(struct author *author)
 
 struct program generate(uint64_t seed)
 {
-    static const char *const configurations[] = {"fast",
-                                                 "fast",
-                                                 "lockfree",
-                                                 "fast,central=mutex,page-heap=radix",
-                                                 "fast,numa=local",
-                                                 "fast,central=spanset-lockfree",
-                                                 "fast,central=stack,page-heap=treap",
-                                                 "go1.8",
-                                                 "go1.13",
-                                                 "go1.14",
-                                                 "go1.15",
-                                                 "go1.16"};
+    static const char *const configurations[] = {
+        "fast",
+        "fast",
+        "lockfree",
+        "fast,central=mutex,page-heap=radix",
+        "fast,numa=local",
+        "fast,central=spanset-lockfree",
+        "fast,central=stack,page-heap=treap",
+        "fast,central=fullest,page-heap=packed,release-policy=decay",
+        "fast,release-policy=peak,steal=any",
+        "go1.8",
+        "go1.13",
+        "go1.14",
+        "go1.15",
+        "go1.16"};
     static const uint32_t cpus[] = {1, 2, 2, 2, 4, 8, 32, MOST_CPUS};
     struct author author = {.random = seed};
     struct program *program = &author.program;
@@ -144,7 +151,8 @@ struct program generate(uint64_t seed)
 
 static void print_step(const struct step *step)
 {
-    static const char *const uses[] = {"written", "sparse", "untouched", "zeroed", "aligned"};
+    static const char *const uses[] = {"written", "sparse", "scattered", "untouched", "zeroed",
+                                       "aligned", "locked", "guarded",   "advised"};
     static const char *const orders[] = {"oldest first", "newest first", "at random",
                                          "odd ones first"};
     static const char *const variations[] = {"as they are", "with growing large blocks",
@@ -171,6 +179,12 @@ static void print_step(const struct step *step)
         printf("%s %" PRIu64 " blocks of pool %u: %" PRIu64 " to %" PRIu64 " bytes, %s\n",
                verbs[step->action], step->count, step->pool, step->least, step->most,
                uses[step->manner]);
+    else if (step->action == SHRINK)
+        printf("shrinks %" PRIu64 " new blocks of pool %u: %" PRIu64 " to %" PRIu64
+               " bytes, by %u halves\n",
+               step->count, step->pool, step->least, step->most, step->manner + 1);
+    else if (step->action == LIMIT)
+        printf("limits its addresses to %" PRIu64 " MiB more than it uses\n", step->count);
     else if (step->action == FREE)
         printf("frees pool %u, %s, and keeps 1 block in %" PRIu64 "%s\n", step->pool,
                orders[step->manner], step->count, step->count ? "" : " (none)");

@@ -1,97 +1,35 @@
-#include "tests/bounds/kernel.h"
-
+#include "tests/bounds/mappings.h"
 #include "tests/support/require.h"
 
 #include <spanlab/bits.h>
 
+#include <errno.h>
+#include <linux/futex.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+#include <sys/sysinfo.h>
 
-enum { PAGE = 4096, FRAME_PAGES = SL_HUGE_PAGE_BYTES / PAGE, MOST_MAPPINGS = 4096 };
+enum { PAGE = 4096, FRAME_PAGES = SL_HUGE_PAGE_BYTES / PAGE };
 /* The prices of a slow virtual machine. */
 enum { CALL_NS = 6000, DROPPED_PAGE_NS = 400 };
-
-/* Fixed addresses, so that a program repeats exactly. The heap's hints fall into the second part.
- */
-#define TIB (1024 * SL_GIB)
-#define METADATA_START (31 * TIB)
-#define HEAP_START (32 * TIB)
-#define HEAP_END (51 * TIB)
+#define MEMORY_BYTES (32 * SL_GIB)
 #define WINDOW_PAGES (TIB / PAGE)
 
 struct kernel kernel;
 
-/* A bit for each page of a window around the heap's first mapping. */
-static uint64_t *resident, *accessible, *huge;
+/* A bit for each page of a window around the heap's first mapping. A written page is not zero. */
+static uint64_t *resident, *written;
 static uintptr_t window;
-static uint64_t lowest_page, highest_page;
+static uint64_t lowest_page, highest_page; /* that were ever resident */
 static bool heap_was_written; /* for real: metadata borrows pages when it cannot map any */
-
-static struct mapping {
-    char *start;
-    size_t bytes;
-    bool is_accessible;
-    bool is_used; /* a trial mapping is not */
-} mappings[MOST_MAPPINGS];
-static size_t mapping_count;
-static uint64_t *accessible_metadata;
 
 // NOLINTBEGIN(bugprone-reserved-identifier): the names that the compiler and the linker call.
 void *__real_memset(void *target, int value, size_t bytes);
 void *__real_memcpy(void *target, const void *source, size_t bytes);
 int __real_memcmp(const void *first, const void *second, size_t bytes);
-
-static bool is_heap(const void *address)
-{
-    return (uintptr_t)address - HEAP_START < HEAP_END - HEAP_START;
-}
-
-void __sanitizer_cov_trace_pc(void)
-{
-    kernel.work_ns++;
-}
-
-/* Says whether the write must really happen. In the heap, only metadata could tell. */
-static bool note_write(void *target, size_t bytes)
-{
-    if (is_heap(target))
-        kernel_touch(target, bytes);
-    return !is_heap(target) || (heap_was_written && bytes <= 32 * SL_KIB);
-}
-
-void *__wrap_memset(void *target, int value, size_t bytes)
-{
-    return note_write(target, bytes) ? __real_memset(target, value, bytes) : target;
-}
-
-void *__wrap_memcpy(void *target, const void *source, size_t bytes)
-{
-    return note_write(target, bytes) ? __real_memcpy(target, source, bytes) : target;
-}
-
-int __wrap_memcmp(const void *first, const void *second, size_t bytes)
-{
-    if (!is_heap(first))
-        return __real_memcmp(first, second, bytes);
-    uint64_t page = ((uintptr_t)first - window) / PAGE;
-    return (int)(resident[page / 64] >> page % 64 & 1);
-}
-
-int __wrap_pthread_atfork(void (*before)(void), void (*in_parent)(void), void (*in_child)(void))
-{
-    kernel.before_fork = before;
-    kernel.after_fork[0] = in_parent;
-    kernel.after_fork[1] = in_child;
-    return 0;
-}
-// NOLINTEND(bugprone-reserved-identifier)
-
-static void *reserve(uintptr_t address, size_t bytes)
-{
-    void *start = mmap((void *)address, bytes, PROT_READ | PROT_WRITE,
-                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    REQUIRE(start != MAP_FAILED && (!address || start == (void *)address));
-    return start;
-}
+void *__real_mmap(void *hint, size_t bytes, int protection, int flags, int file, off_t offset);
+int __real_madvise(void *address, size_t bytes, int advice);
 
 enum change { CLEAR, SET, COUNT };
 
@@ -103,286 +41,327 @@ static uint64_t change_bits(uint64_t *bits, uint64_t first, uint64_t end, enum c
         count = sl_min(end - first, 64 - first % 64);
         uint64_t mask = sl_bit_range(first % 64, count);
         uint64_t set = bits[first / 64] & mask;
-        before += sl_bit_count(set);
+        before += set ? sl_bit_count(set) : 0;
         if (change == SET ? set != mask : change == CLEAR && set)
             bits[first / 64] ^= change == SET ? mask ^ set : set;
     }
     return before;
 }
 
-static uint64_t change_pages(uint64_t *bits, const void *address, size_t bytes, enum change change)
+static uint64_t page_at(uintptr_t address)
 {
-    uintptr_t offset = (uintptr_t)address - (is_heap(address) ? window : METADATA_START);
-    REQUIRE(offset + bytes <= TIB);
-    return change_bits(bits, offset / PAGE, (offset + bytes + PAGE - 1) / PAGE, change);
+    REQUIRE(address - window <= TIB);
+    return (address - window) / PAGE;
+}
+
+static bool is_written(const void *address)
+{
+    return change_bits(written, page_at((uintptr_t)address), page_at((uintptr_t)address) + 1,
+                       COUNT);
+}
+
+static void *reserve(uintptr_t address, size_t bytes)
+{
+    void *start = __real_mmap((void *)address, bytes, PROT_READ | PROT_WRITE,
+                              MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    REQUIRE(start != MAP_FAILED && (!address || start == (void *)address));
+    return start;
 }
 
 void kernel_reset(void)
 {
     if (!resident) {
         reserve(METADATA_START, HEAP_END - METADATA_START);
-        uint64_t **bitmaps[] = {&resident, &accessible, &huge, &accessible_metadata};
-        for (size_t index = 0; index < SL_COUNT_OF(bitmaps); index++)
-            *bitmaps[index] = reserve(0, WINDOW_PAGES / 8);
+        resident = reserve(0, WINDOW_PAGES / 8);
+        written = reserve(0, WINDOW_PAGES / 8);
     }
-    REQUIRE(kernel.mapped_bytes == 0 && kernel.resident_bytes == 0 && kernel.metadata_bytes == 0);
+    REQUIRE(kernel.mapping_count == 0 && kernel.resident_bytes == 0);
     if (heap_was_written && window)
-        REQUIRE(madvise((void *)window, TIB, MADV_DONTNEED) == 0);
+        REQUIRE(__real_madvise((void *)window, TIB, MADV_DONTNEED) == 0);
     kernel = (struct kernel){.address_limit = SIZE_MAX,
                              .now_ms = 1000000,
                              .before_fork = kernel.before_fork,
                              .after_fork = {kernel.after_fork[0], kernel.after_fork[1]}};
-    window = mapping_count = highest_page = 0;
+    window = highest_page = 0;
     lowest_page = WINDOW_PAGES;
     heap_was_written = false;
 }
 
-void kernel_touch(const void *address, size_t bytes)
+static void make_resident(uint64_t first, uint64_t end)
 {
-    uint64_t first = ((uintptr_t)address - window) / PAGE;
-    uint64_t end = ((uintptr_t)address - window + bytes + PAGE - 1) / PAGE;
-    if (bytes == 0 || change_bits(resident, first, end, COUNT) == end - first)
+    kernel.resident_bytes += (end - first - change_bits(resident, first, end, SET)) * PAGE;
+    lowest_page = sl_min(lowest_page, first);
+    highest_page = sl_max(highest_page, end);
+}
+
+static void touch(uintptr_t start, uintptr_t end, bool writes_data)
+{
+    uint64_t first = page_at(start);
+    uint64_t last = page_at(end + PAGE - 1);
+    if (writes_data && change_bits(written, first, last, SET) == last - first)
         return;
-    kernel.saw_bad_access |= change_bits(accessible, first, end, COUNT) != end - first;
-    for (uint64_t frame = first - first % FRAME_PAGES; frame < end; frame += FRAME_PAGES) {
-        bool gets_huge_page =
-            huge[frame / 64] & 1 &&
-            change_bits(accessible, frame, frame + FRAME_PAGES, COUNT) == FRAME_PAGES &&
-            change_bits(resident, frame, frame + FRAME_PAGES, COUNT) == 0;
-        uint64_t from = gets_huge_page ? frame : sl_max(frame, first);
-        uint64_t to = gets_huge_page ? frame + FRAME_PAGES : sl_min(frame + FRAME_PAGES, end);
-        kernel.resident_bytes += (to - from - change_bits(resident, from, to, SET)) * PAGE;
-    }
-}
-
-static bool refuses(void)
-{
-    kernel.work_ns += CALL_NS;
-    if (kernel.calls_until_refusal != 1 || !kernel.keeps_refusing)
-        return kernel.calls_until_refusal > 0 && --kernel.calls_until_refusal == 0;
-    return true;
-}
-
-static bool grants(size_t bytes, enum sl_mapping kind)
-{
-    bool refused = refuses() || bytes > kernel.address_limit - kernel.mapped_bytes ||
-                   (kind == SL_MAP_ACCOUNTED && bytes > sl_os_memory_bytes());
-    kernel.refused_maps += refused;
-    kernel.mapped_bytes += refused ? 0 : bytes;
-    heap_was_written |= refused;
-    return !refused;
-}
-
-static void *map_heap(uintptr_t address, size_t bytes)
-{
-    window = window ? window : (address & -SL_GIB) - TIB / 4;
-    kernel.heap_mapped_bytes += bytes;
-    return (void *)address;
-}
-
-void *sl_os_map(void *hint, size_t bytes, enum sl_mapping kind)
-{
-    bytes = sl_round_up(bytes, PAGE);
-    if (!grants(bytes, kind))
-        return NULL;
-    if (hint)
-        return map_heap((uintptr_t)hint, bytes);
-    REQUIRE(mapping_count < MOST_MAPPINGS);
-    struct mapping *mapping = &mappings[mapping_count++];
-    char *start =
-        mapping == mappings ? (char *)METADATA_START : mapping[-1].start + mapping[-1].bytes;
-    *mapping = (struct mapping){start, bytes, kind != SL_MAP_ADDRESSES, false};
-    return start;
-}
-
-/* Only a linear arena, since every hint is followed. */
-void *sl_os_map_aligned(size_t bytes, size_t alignment, enum sl_mapping kind)
-{
-    return grants(bytes, kind) ? map_heap(HEAP_START + TIB + alignment, bytes) : NULL;
-}
-
-static struct mapping *mapping_at(const void *address)
-{
-    struct mapping *mapping = &mappings[mapping_count - 1];
-    while (mapping->start != address)
-        mapping--;
-    return mapping;
-}
-
-static void unmap_metadata(struct mapping *mapping)
-{
-    uint64_t first = (uint64_t)(mapping->start - (char *)METADATA_START) / PAGE;
-    uint64_t end = first + mapping->bytes / PAGE;
-    for (uint64_t page = first; mapping->is_used && page < end; page++) {
-        if (accessible_metadata[page / 64] == 0) {
-            page |= 63;
-        } else if (change_bits(accessible_metadata, page, page + 1, CLEAR)) {
-            memset((char *)METADATA_START + page * PAGE, 0, PAGE);
-            kernel.metadata_bytes -= PAGE;
+    for (const struct mapping *mapping = mapping_from(start); start < end; start = mapping++->end) {
+        if ((kernel.saw_bad_access |=
+             mapping->start > start || mapping->flags & (NO_ACCESS | MARK_GUARDED)))
+            break;
+        for (uintptr_t frame = start & -SL_HUGE_PAGE_BYTES;
+             mapping->flags & WANTS_HUGE && frame < sl_min(end, mapping->end);
+             frame += SL_HUGE_PAGE_BYTES) {
+            if (frame >= mapping->start && frame + SL_HUGE_PAGE_BYTES <= mapping->end &&
+                change_bits(resident, page_at(frame), page_at(frame) + FRAME_PAGES, COUNT) == 0)
+                make_resident(page_at(frame), page_at(frame) + FRAME_PAGES);
         }
     }
-    mapping_count -= mapping == &mappings[mapping_count - 1];
+    make_resident(first, last);
 }
 
-/* Only where pages were ever committed: a linear arena is too long to go through. */
-static void clear_heap(void *address, size_t bytes)
+void kernel_touch(const void *address, size_t bytes)
 {
-    uint64_t first = sl_max(((uintptr_t)address - window) / PAGE, lowest_page);
-    uint64_t end = sl_min(((uintptr_t)address + bytes - window) / PAGE, highest_page);
-    kernel.resident_bytes -= change_bits(resident, first, end, CLEAR) * PAGE;
-    change_bits(accessible, first, end, CLEAR);
-    change_bits(huge, first, end, CLEAR);
+    touch((uintptr_t)address, (uintptr_t)address + bytes, true);
 }
 
-void sl_os_unmap(void *address, size_t bytes)
+void kernel_mark(const void *address, size_t bytes, uint32_t added, uint32_t removed)
 {
-    kernel.work_ns += CALL_NS;
-    kernel.mapped_bytes -= sl_round_up(bytes, PAGE);
-    if (is_heap(address)) {
-        kernel.heap_mapped_bytes -= bytes;
-        clear_heap(address, bytes);
-    } else {
-        unmap_metadata(mapping_at(address));
-    }
+    mappings_change((uintptr_t)address, (uintptr_t)address + bytes, added, removed);
 }
 
-static void commit_metadata(void *address, size_t bytes)
+uint32_t kernel_marks(const void *address, size_t bytes)
 {
-    kernel.metadata_bytes +=
-        sl_round_up(bytes, PAGE) - change_pages(accessible_metadata, address, bytes, SET) * PAGE;
+    uint32_t flags = 0;
+    for (const struct mapping *mapping = mapping_from((uintptr_t)address);
+         mapping->start < (uintptr_t)address + bytes; mapping++)
+        flags |= mapping->flags;
+    return flags & ALL_MARKS;
 }
 
-bool sl_os_commit(void *address, size_t bytes)
+/* Only where pages were ever resident: a linear arena is too long to go through. */
+static void drop(uintptr_t start, uintptr_t end)
 {
-    if (refuses()) {
-        kernel.refused_commits++;
-        return false;
-    }
-    if (!is_heap(address)) {
-        commit_metadata(address, bytes);
-        return true;
-    }
-    change_pages(accessible, address, bytes, SET);
-    lowest_page = sl_min(lowest_page, ((uintptr_t)address - window) / PAGE);
-    highest_page = sl_max(highest_page, ((uintptr_t)address + bytes - window) / PAGE);
-    return true;
-}
-
-bool sl_os_drop(void *address, size_t bytes)
-{
-    uint64_t pages = change_pages(resident, address, bytes, CLEAR);
-    kernel.resident_bytes -= pages * PAGE;
-    kernel.work_ns += CALL_NS + pages * DROPPED_PAGE_NS;
-    return true;
-}
-
-bool sl_os_offer(void *address, size_t bytes)
-{
-    return sl_os_drop(address, bytes);
-}
-
-bool sl_os_decommit(void *address, size_t bytes)
-{
-    sl_os_drop(address, bytes);
-    clear_heap(address, bytes);
-    return true;
-}
-
-bool sl_os_move(void *target, void *source, size_t bytes)
-{
-    sl_os_drop(target, bytes);
-    kernel.work_ns += CALL_NS;
-    uint64_t *from = &resident[((uintptr_t)source - window) / PAGE / 64];
-    memcpy(&resident[((uintptr_t)target - window) / PAGE / 64], from, bytes / PAGE / 8);
-    memset(from, 0, bytes / PAGE / 8);
-    return true;
-}
-
-bool sl_os_is_nonzero(const void *address)
-{
-    kernel.work_ns += CALL_NS;
-    return change_pages(resident, address, 1, COUNT);
-}
-
-bool sl_os_dropping_works(void)
-{
-    kernel.work_ns += CALL_NS;
-    return true;
-}
-
-/* The allocator says this of each mapping of metadata, as soon as it has it. */
-void sl_os_advise_huge_pages(void *address, size_t bytes, bool wanted)
-{
-    kernel.work_ns += CALL_NS;
-    if (is_heap(address)) {
-        change_pages(huge, address, bytes, wanted ? SET : CLEAR);
+    if (!is_heap(start)) {
+        __real_memset((void *)start, 0, end - start);
         return;
     }
-    mapping_at(address)->is_used = true;
-    if (mapping_at(address)->is_accessible)
-        commit_metadata(address, bytes);
+    uint64_t first = sl_max(page_at(start), lowest_page);
+    uint64_t last = sl_min(page_at(end), highest_page);
+    uint64_t pages = change_bits(resident, first, last, CLEAR);
+    change_bits(written, first, pages ? last : first, CLEAR);
+    kernel.resident_bytes -= pages * PAGE;
+    kernel.work_ns += pages * DROPPED_PAGE_NS;
 }
 
-void sl_os_prefer_node(void *address, size_t bytes, uint32_t node)
+/* The allocator declines huge pages for each mapping that it uses. Others are only trials. */
+static void unmap(uintptr_t start, uintptr_t end)
 {
-    (void)node;
-    sl_os_interleave(address, bytes);
+    for (const struct mapping *mapping = mapping_from(start); mapping->start < end; mapping++) {
+        if (is_heap(start) || (mapping->flags & (NO_ACCESS | DECLINES_HUGE)) == DECLINES_HUGE)
+            drop(sl_max(start, mapping->start), sl_min(end, mapping->end));
+    }
+    mappings_remove(start, end);
 }
 
-void sl_os_interleave(void *address, size_t bytes)
+static bool refuses(size_t more_bytes)
 {
-    REQUIRE(is_heap(address) && bytes % PAGE == 0);
+    bool is_planned = kernel.calls_until_refusal == 1;
+    kernel.calls_until_refusal -= kernel.calls_until_refusal > (kernel.keeps_refusing ? 1 : 0);
+    bool is_refused =
+        is_planned || (more_bytes > 0 && kernel.mapped_bytes + more_bytes > kernel.address_limit);
+    kernel.planned_refusals += is_planned;
+    kernel.refusals += is_refused;
+    heap_was_written |= is_refused;
+    errno = ENOMEM;
+    return is_refused;
+}
+
+/* Above all other metadata. Only a linear arena is longer than any. */
+static uintptr_t free_place(size_t bytes)
+{
+    if (bytes >= 256 * SL_GIB)
+        return HEAP_START + TIB;
+    return mapping_from(0)->start >= HEAP_START ? METADATA_START : mapping_from(HEAP_START)[-1].end;
+}
+
+void *__wrap_mmap(void *hint, size_t bytes, int protection, int flags, int file, off_t offset)
+{
+    REQUIRE(file == -1 && offset == 0);
     kernel.work_ns += CALL_NS;
+    bytes = sl_round_up(bytes, PAGE);
+    uintptr_t start = hint ? (uintptr_t)hint : free_place(bytes);
+    REQUIRE(flags & MAP_FIXED || mapping_from(start)->start >= start + bytes);
+    bool is_too_much = !(flags & MAP_NORESERVE) && bytes > MEMORY_BYTES;
+    kernel.refusals += is_too_much;
+    if (refuses(flags & MAP_FIXED ? 0 : bytes) || is_too_much)
+        return MAP_FAILED;
+    if (is_heap(start) && !window)
+        window = (start & -SL_GIB) - TIB / 4;
+    unmap(start, start + bytes);
+    mappings_add(
+        (struct mapping){start, start + bytes, protection == PROT_NONE ? NO_ACCESS : 0, 0});
+    return (void *)start;
 }
 
-size_t sl_os_page_bytes(void)
+int __wrap_munmap(void *address, size_t bytes)
+{
+    kernel.work_ns += CALL_NS;
+    unmap((uintptr_t)address, (uintptr_t)address + sl_round_up(bytes, PAGE));
+    return 0;
+}
+
+int __wrap_mprotect(void *address, size_t bytes, int protection)
+{
+    REQUIRE(protection == (PROT_READ | PROT_WRITE));
+    kernel.work_ns += CALL_NS;
+    /* The kernel needs no memory to take a guard page away. */
+    if (mapping_from((uintptr_t)address)->flags & NO_ACCESS && refuses(0))
+        return -1;
+    kernel_mark(address, sl_round_up(bytes, PAGE), 0, NO_ACCESS | MARK_GUARDED);
+    return 0;
+}
+
+static void move_bits(uint64_t *bits, uint64_t from, uint64_t to, uint64_t count)
+{
+    REQUIRE(from % 64 == 0 && to % 64 == 0);
+    __real_memcpy(&bits[to / 64], &bits[from / 64], count / 64 * sizeof *bits);
+    bits[(to + count) / 64] |= bits[(from + count) / 64] & sl_bit_range(0, count % 64);
+    change_bits(bits, from, from + count, CLEAR);
+}
+
+void *__wrap_mremap(void *source, size_t old_bytes, size_t bytes, int flags, void *target)
+{
+    kernel.work_ns += CALL_NS;
+    uintptr_t from = (uintptr_t)source;
+    uintptr_t to = flags & MREMAP_FIXED ? (uintptr_t)target : from;
+    struct mapping old = *mapping_from(from);
+    if (to != from)
+        unmap(to, to + bytes);
+    if (old.start > from || old.end < from + old_bytes || refuses(bytes - sl_min(bytes, old_bytes)))
+        return MAP_FAILED;
+    if (to != from) {
+        move_bits(resident, page_at(from), page_at(to), sl_min(old_bytes, bytes) / PAGE);
+        move_bits(written, page_at(from), page_at(to), sl_min(old_bytes, bytes) / PAGE);
+        lowest_page = sl_min(lowest_page, page_at(to));
+        highest_page = sl_max(highest_page, page_at(to + bytes));
+        drop(from, from + old_bytes);
+    }
+    if (!(flags & MREMAP_DONTUNMAP))
+        mappings_remove(from, from + old_bytes);
+    mappings_add((struct mapping){to, to + bytes, old.flags, old.moved_by + to - from});
+    return (void *)to;
+}
+
+int __wrap_madvise(void *address, size_t bytes, int advice)
+{
+    kernel.work_ns += CALL_NS;
+    uintptr_t start = (uintptr_t)address;
+    if (advice == MADV_DONTNEED || advice == MADV_FREE) {
+        errno = EINVAL;
+        if (kernel_marks(address, bytes) & MARK_LOCKED)
+            return -1;
+        drop(start, start + bytes);
+    }
+    if (advice == MADV_HUGEPAGE || advice == MADV_NOHUGEPAGE)
+        kernel_mark(address, bytes, advice == MADV_HUGEPAGE ? WANTS_HUGE : DECLINES_HUGE,
+                    WANTS_HUGE | DECLINES_HUGE);
+    if (advice == MADV_KEEPONFORK || advice == MADV_DOFORK)
+        kernel_mark(address, bytes, 0,
+                    advice == MADV_DOFORK ? MARK_LEFT_OUT_OF_FORK : MARK_WIPED_ON_FORK);
+    return 0;
+}
+
+/* A futex's comparison is one way to look at a page. Other calls only take time. */
+long __wrap_syscall(long number, const void *address, long operation)
+{
+    kernel.work_ns += CALL_NS;
+    errno = EAGAIN;
+    bool compares = number == SYS_futex && operation == FUTEX_CMP_REQUEUE_PRIVATE;
+    return number == SYS_openat || (compares && is_written(address)) ? -1 : 0;
+}
+
+int __wrap_getpagesize(void)
 {
     return PAGE;
 }
 
-size_t sl_os_memory_bytes(void)
+int __wrap_sysinfo(struct sysinfo *info)
 {
-    return 32 * SL_GIB;
+    *info = (struct sysinfo){.totalram = MEMORY_BYTES, .mem_unit = 1};
+    return 0;
 }
 
-size_t sl_os_address_limit(void)
+int __wrap_getrlimit(int resource, struct rlimit *limit)
 {
-    return kernel.address_limit;
+    limit->rlim_cur = resource == RLIMIT_AS ? kernel.address_limit : RLIM_INFINITY;
+    return 0;
 }
 
-uint32_t sl_os_cpu_count(void)
+int __wrap_sched_getaffinity(pid_t thread, size_t bytes, cpu_set_t *cpus)
 {
-    return kernel.cpus;
+    REQUIRE(thread == 0);
+    CPU_ZERO_S(bytes, cpus);
+    for (uint32_t cpu = 0; cpu < kernel.cpus; cpu++)
+        CPU_SET(cpu, cpus);
+    return 0;
 }
 
-uint32_t sl_os_current_cpu(void)
+int __wrap_sched_getcpu(void)
 {
-    return kernel.cpu;
+    return (int)kernel.cpu;
 }
 
-uint32_t sl_os_current_node(void)
+int __wrap_getcpu(const unsigned int *cpu, unsigned int *node)
 {
-    return kernel.cpu / CPUS_IN_A_NODE;
+    REQUIRE(!cpu);
+    *node = kernel.cpu / CPUS_IN_A_NODE;
+    return 0;
 }
 
-void sl_os_read_file(const char *path, char *text, size_t capacity)
+int __real_clock_gettime(clockid_t clock, struct timespec *now);
+
+/* The precise clock is right within one call, which is all that the allocator times. */
+int __wrap_clock_gettime(clockid_t clock, struct timespec *now)
 {
-    REQUIRE(*path && capacity > 0);
-    *text = '\0';
+    if (kernel.mapping_count == 0 && clock != CLOCK_MONOTONIC_COARSE)
+        return __real_clock_gettime(clock, now);
+    uint64_t ns = clock == CLOCK_MONOTONIC_COARSE ? kernel.now_ms * 1000000 : kernel.work_ns;
+    *now = (struct timespec){(time_t)(ns / 1000000000), (long)(ns % 1000000000)};
+    return 0;
 }
 
-uint64_t sl_os_coarse_ms(void)
+void __sanitizer_cov_trace_pc(void)
 {
-    return kernel.now_ms;
+    kernel.work_ns++;
 }
 
-/* Right within one call, which is all that the allocator times. */
-uint64_t sl_os_now_ns(void)
+/* Says whether the write must really happen. In the heap, only metadata could tell. */
+static bool note_write(void *target, size_t bytes, bool writes_data)
 {
-    return kernel.work_ns;
+    if (is_heap((uintptr_t)target) && bytes > 0)
+        touch((uintptr_t)target, (uintptr_t)target + bytes, writes_data);
+    return !is_heap((uintptr_t)target) || (heap_was_written && bytes <= 32 * SL_KIB);
 }
 
-void sl_os_write(int descriptor, const char *text)
+void *__wrap_memset(void *target, int value, size_t bytes)
 {
-    dprintf(descriptor, "%s", text);
+    return note_write(target, bytes, value != 0) ? __real_memset(target, value, bytes) : target;
 }
+
+void *__wrap_memcpy(void *target, const void *source, size_t bytes)
+{
+    return note_write(target, bytes, true) ? __real_memcpy(target, source, bytes) : target;
+}
+
+int __wrap_memcmp(const void *first, const void *second, size_t bytes)
+{
+    if (!is_heap((uintptr_t)first))
+        return __real_memcmp(first, second, bytes);
+    kernel.saw_bad_access |= kernel.marked_count > 0 && kernel_marks(first, bytes) & MARK_GUARDED;
+    return is_written(first);
+}
+
+int __wrap_pthread_atfork(void (*before)(void), void (*in_parent)(void), void (*in_child)(void))
+{
+    kernel.before_fork = before;
+    kernel.after_fork[0] = in_parent;
+    kernel.after_fork[1] = in_child;
+    return 0;
+}
+// NOLINTEND(bugprone-reserved-identifier)

@@ -12,6 +12,7 @@
 static const char *const names[FINDINGS] = {
     [RESIDENT] = "resident memory",  [METADATA] = "metadata",
     [ADDRESSES] = "address space",   [WORK] = "work",
+    [MAPPINGS] = "mappings",         [TRIMMED] = "a trim",
     [FAILED_CALL] = "a failed call", [BAD_ACCESS] = "access"};
 
 static struct program program;

@@ -14,12 +14,14 @@ enum action {
     FREE,     /* all but every `count`th block, or all with 0; `manner` is an enum order */
     REPLACE,  /* `count` random blocks with new ones, as ALLOCATE */
     RESIZE,   /* up to `count` blocks, to `least` to `most` bytes */
-    IDLE,     /* `count` pairs of a small malloc and free, each after a sleep of `most` ms */
-    MOVE,     /* to CPU `count` */
+    SHRINK, /* as ALLOCATE, and each block shrinks once the next is there; `manner` gives how far */
+    IDLE,   /* `count` pairs of a small malloc and free, each after a sleep of `most` ms */
+    MOVE,   /* to CPU `count` */
     END,
     TRIM,
     FORK,      /* and go on as the child if `manner` is odd */
     OVERREACH, /* ask for more than the machine has */
+    LIMIT,     /* the addresses, to `count` MiB more than are in use; then asks for most of those */
     REFUSE, /* the kernel refuses the `count`th call of the next step; if `manner` is odd, all after
                it too */
     KEEP_BUSY, /* from now on, the thread allocates a little whenever another has taken a MiB */
@@ -27,7 +29,8 @@ enum action {
     ACTIONS,
 };
 
-enum use { WRITTEN, SPARSE, UNTOUCHED, ZEROED, ALIGNED, USES };
+/* From LOCKED on, the program marks a part of each large block, and frees it so. */
+enum use { WRITTEN, SPARSE, SCATTERED, UNTOUCHED, ZEROED, ALIGNED, LOCKED, GUARDED, ADVISED, USES };
 enum order { OLDEST_FIRST, NEWEST_FIRST, AT_RANDOM, ODD_THEN_EVEN, ORDERS };
 enum variation { THE_SAME, LARGE_BLOCKS_GROW, SIZES_SHIFT, NEXT_THREADS, VARIATIONS };
 

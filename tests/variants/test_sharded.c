@@ -36,7 +36,7 @@ TEST(a_pop_takes_from_the_nearest_shard_that_has_a_span)
     struct sl_meta meta = {0};
     struct sl_thread thread = {0};
     assert_true(sl_config_parse("", &config, NULL));
-    init(&central, &(struct sl_variant_env){&meta, &config.lock, NULL});
+    init(&central, &(struct sl_variant_env){.meta = &meta, .lock = &config.lock});
     for (size_t index = 0; index < SL_COUNT_OF(pushers); index++) {
         current_cpu = pushers[index];
         push(&central, &thread, 0, &spans[current_cpu]);

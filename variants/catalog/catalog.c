@@ -18,12 +18,14 @@
 #define FAST                                                                                       \
     FAST_CENTRAL                                                                                   \
     "page-heap=bitmap,lock=futex,classes=tuned,cache=tuned,page-cache=on,"                         \
-    "slow-start=on,keep-caches=on,large-cache=on,cpu-shards=on,huge-pages=on,idle-ms=1000,"        \
+    "slow-start=on,keep-caches=on,large-cache=on,cpu-shards=on,huge-pages=dense,idle-ms=1000,"     \
+    "release-policy=period,steal=idle,"                                                            \
     "release-in-spans=on,split-bins=on,solo=on,plain-frees=on,stagger=on,"                         \
     "gogc=100,gc-period-ms=120000"
 #define GO                                                                                         \
     "classes=go67,cache=mcache,slow-start=off,keep-caches=off,large-cache=off,cpu-shards=off,"     \
-    "huge-pages=off,release-on-grow=on,release-in-spans=off,split-bins=off,solo=off,"              \
+    "huge-pages=off,release-policy=goal,release-on-grow=on,release-in-spans=off,split-bins=off,"   \
+    "solo=off,"                                                                                    \
     "plain-frees=off,stagger=off,sweep=eager,pacer=proportional,"                                  \
     "futex.spins=4,futex.pauses=30,futex.yields=1,"
 
@@ -34,7 +36,8 @@ static const struct {
     {"lockfree", "as fast, but no stalled thread holds up even the last try before NULL",
      LOCK_FREE_CENTRAL "last-try=bounded"},
     {"go1.8", "Go's mutex central and thread cache, free lists, no page cache, linear arena",
-     GO "central=mcentral,page-heap=freelist,page-cache=off,arena=linear,release-on-grow=off"},
+     GO "central=mcentral,page-heap=freelist,page-cache=off,arena=linear,release-policy=period,"
+        "release-on-grow=off"},
     {"go1.13", "as go1.8, with the treap, sparse arenas and release on growth",
      GO "central=mcentral,page-heap=treap,page-cache=off"},
     {"go1.14", "as go1.13, with the radix page heap and the page cache",

@@ -23,8 +23,8 @@ enum sl_use {
     SL_USE_LOCK = 1 << SL_PART_LOCK,
     /* A heap with explicit free, which is the least that a cache policy runs in. */
     SL_USE_MALLOC = 1 << SL_PART_CACHE,
-    SL_USE_COLLECTED = 1 << SL_PARTS,
-    SL_USE_STATS = 2 << SL_PARTS, /* the caller heeds the key `stats` */
+    SL_USE_COLLECTED = 2 * SL_USE_MALLOC,
+    SL_USE_STATS = 4 * SL_USE_MALLOC, /* the caller heeds the key `stats` */
 
     SL_USE_HEAPS = SL_USE_MALLOC | SL_USE_COLLECTED,
     SL_USE_ANY = 2 * SL_USE_STATS - 1,
@@ -52,8 +52,9 @@ bool sl_config_variant(const struct sl_config *config, enum sl_part part, size_t
 /* The name and the summary of each key. */
 bool sl_config_key(size_t index, struct sl_entry *entry);
 
-/* The key that selects a part's variant, such as "page-heap". */
+/* The key that selects a part's variant, such as "page-heap", and its name in a sentence. */
 const char *sl_part_key(enum sl_part part);
+const char *sl_part_noun(enum sl_part part);
 struct sl_entry sl_config_selected(const struct sl_config *config, enum sl_part part);
 /* Unless the variant is selected already, its parameters get their defaults. */
 void sl_config_select(struct sl_config *config, enum sl_part part, const struct sl_entry *entry);

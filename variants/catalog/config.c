@@ -60,8 +60,9 @@ static const struct key keys[] = {
      .summary = "one thread frees into each span without locked instructions"},
     {"cpu-shards", HEAPS, FIELD(cpu_shards), SWITCH,
      .summary = "centrals and a page heap for each CPU"},
-    {"huge-pages", HEAPS, FIELD(huge_pages), SWITCH,
-     .summary = "ask for huge pages where use is dense"},
+    {"steal", HEAPS, 0, VARIANT, SL_PART_STEAL, .summary = "what a shard keeps from the others"},
+    {"huge-pages", HEAPS, 0, VARIANT, SL_PART_HUGE_PAGES,
+     .summary = "which memory gets huge pages"},
     {"max-heap", HEAPS, FIELD(max_heap_bytes), BYTES, .word = "auto", .least = 1 << 20,
      .most = (uint64_t)1 << 45, .summary = "the most memory that the heap may map, or auto"},
     {"last-try", HEAPS, FIELD(last_try), CHOICES("unbounded", "bounded"),
@@ -70,9 +71,11 @@ static const struct key keys[] = {
      .summary = "signal handlers may allocate and free"},
     {"scavenger", HEAPS, FIELD(scavenger), CHOICES("inline", "thread", "off"),
      .summary = "who returns idle memory"},
+    {"release-policy", HEAPS, 0, VARIANT, SL_PART_RELEASE,
+     .summary = "how much of it is returned, and when"},
     {"idle-ms", HEAPS, FIELD(idle_ms), NUMBER, .least = 1, .most = 86400000,
-     .summary = "how long memory stays idle before it is returned"},
-    {"release", HEAPS, FIELD(release), CHOICES("dontneed", "free"),
+     .summary = "the scavenger's period"},
+    {"release", HEAPS, FIELD(release_advice), CHOICES("dontneed", "free"),
      .summary = "which madvise returns it"},
     {"release-on-grow", HEAPS, FIELD(release_on_grow), SWITCH,
      .summary = "return as many idle pages as the heap grows by"},
@@ -185,6 +188,8 @@ static bool set_key(struct sl_full_config *config, struct sl_word name, struct s
         return set_classes(&config->heap, key, value, error);
     if (key->kind == NUMBER || key->kind == BYTES)
         return set_number(key, value, field, error);
+    if (key->kind == VARIANT && key->part == SL_PART_HUGE_PAGES && sl_word_is(value, "on"))
+        value = sl_word_of("dense");
     if (!look_up(&config->heap, key, value, &index, &entry, error))
         return false;
     if (key->kind == VARIANT)
@@ -295,13 +300,14 @@ static bool is_in_use(const struct sl_full_config *config, struct sl_loaded_plug
     return !*cause.message || sl_fail(error, "%s", cause.message);
 }
 
-/* Words that name every key are a printed configuration, which nobody typed. */
+/* Words that name every choice and number are a printed configuration, which nobody typed. */
 static bool finish_words(struct sl_full_config *config, struct sl_word words, uint32_t uses,
                          struct sl_error *error)
 {
     bool is_printed = true;
     for (const struct key *key = keys; is_printed && key < keys + SL_COUNT_OF(keys); key++)
-        is_printed = key->kind == PLUGIN || value_of(words, sl_word_of(key->name)).text;
+        is_printed = key->kind == PLUGIN || key->kind == VARIANT ||
+                     value_of(words, sl_word_of(key->name)).text;
     for (struct sl_word rest = words, name, value; next_pair(&rest, &name, &value);) {
         struct sl_word earlier = {words.text, (size_t)(name.text - words.text)};
         if (!finish_word(config, name, value, uses, is_printed ? &earlier : NULL, error))

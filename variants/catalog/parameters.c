@@ -37,7 +37,7 @@ bool sl_parameter_set(struct sl_config *config, struct sl_word name, struct sl_w
     struct sl_entry entry = find_variant(config, owner, part);
     if (!(*variant = entry.name))
         return sl_fail(error,
-                       "unknown key '%.*s': no central, page heap, lock or cache is named '%.*s'",
+                       "unknown key '%.*s': no central, page heap, lock or policy is named '%.*s'",
                        SL_WORD_SHOWN(name), SL_WORD_SHOWN(owner));
     char valid[340] = "";
     const struct sl_parameter *found = entry.parameters;

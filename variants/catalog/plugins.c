@@ -83,7 +83,7 @@ static bool add_plugin(struct sl_config *config, struct sl_loaded_plugin loaded,
         }
     }
     return has_any ||
-           sl_fail(error, "the plug-in %s has no central and no page heap, lock or cache",
+           sl_fail(error, "the plug-in %s has no central and no page heap, lock or policy",
                    loaded.path);
 }
 

@@ -40,12 +40,34 @@ static const char *cache_fault(const struct sl_cache_ops *ops)
     return NEEDS(ops, summary) NEEDS(ops, refill) NEEDS(ops, overflow) NULL;
 }
 
+static const char *release_fault(const struct sl_release_ops *ops)
+{
+    if (ops->bytes > SL_MOST_RELEASE_STATE_BYTES)
+        return "has more than SL_MOST_RELEASE_STATE_BYTES of state";
+    return NEEDS(ops, summary) NEEDS(ops, decide) NULL;
+}
+
+static const char *huge_pages_fault(const struct sl_huge_pages_ops *ops)
+{
+    if (strcasecmp(ops->name, "on") == 0)
+        return "has a name that stands for 'dense'";
+    return NEEDS(ops, summary) NEEDS(ops, decide) NULL;
+}
+
+static const char *steal_fault(const struct sl_steal_ops *ops)
+{
+    return NEEDS(ops, summary) NEEDS(ops, kept_pages) NULL;
+}
+
 static const char *table_fault(enum sl_part part, const void *ops)
 {
-    return part == SL_PART_CENTRAL     ? central_fault(ops)
-           : part == SL_PART_PAGE_HEAP ? page_heap_fault(ops)
-           : part == SL_PART_LOCK      ? lock_fault(ops)
-                                       : cache_fault(ops);
+    return part == SL_PART_CENTRAL      ? central_fault(ops)
+           : part == SL_PART_PAGE_HEAP  ? page_heap_fault(ops)
+           : part == SL_PART_LOCK       ? lock_fault(ops)
+           : part == SL_PART_CACHE      ? cache_fault(ops)
+           : part == SL_PART_RELEASE    ? release_fault(ops)
+           : part == SL_PART_HUGE_PAGES ? huge_pages_fault(ops)
+                                        : steal_fault(ops);
 }
 
 static bool is_name(const char *name)
@@ -88,7 +110,7 @@ static uint32_t count_namesakes(const struct sl_config *config, enum sl_part par
 bool sl_validate_variant(const struct sl_config *config, enum sl_part part,
                          const struct sl_entry *variant, const char *path, struct sl_error *error)
 {
-    const char *kind = part == SL_PART_PAGE_HEAP ? "page heap" : sl_part_key(part);
+    const char *kind = sl_part_noun(part);
     if (!is_name(variant->name))
         return sl_fail(error, "a %s needs a name of 1 to %d letters, digits or -_. (plug-in %s)",
                        kind, MOST_NAME_BYTES, path);

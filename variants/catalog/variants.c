@@ -8,29 +8,39 @@
 #include <string.h>
 
 extern const struct sl_central_ops sl_central_mutex, sl_central_mcentral, sl_central_spanset,
-    sl_central_spanset_lockfree, sl_central_stack, sl_central_sharded;
+    sl_central_spanset_lockfree, sl_central_stack, sl_central_sharded, sl_central_fullest;
 extern const struct sl_page_heap_ops sl_page_heap_freelist, sl_page_heap_treap, sl_page_heap_radix,
-    sl_page_heap_bitmap;
+    sl_page_heap_bitmap, sl_page_heap_packed;
 extern const struct sl_lock_ops sl_lock_futex, sl_lock_spin, sl_lock_ticket, sl_lock_mcs;
 extern const struct sl_cache_ops sl_cache_span, sl_cache_tuned, sl_cache_mcache;
+extern const struct sl_release_ops sl_release_period, sl_release_goal, sl_release_decay,
+    sl_release_peak;
+extern const struct sl_huge_pages_ops sl_huge_pages_off, sl_huge_pages_always, sl_huge_pages_dense;
+extern const struct sl_steal_ops sl_steal_none, sl_steal_any, sl_steal_idle;
 extern const struct sl_classes_ops sl_classes_go67, sl_classes_go68, sl_classes_tuned;
 
 static const void *const centrals[] = {
-    &sl_central_mutex,   &sl_central_spanset, &sl_central_spanset_lockfree,
+    &sl_central_mutex,   &sl_central_spanset,  &sl_central_spanset_lockfree,
 #if SL_HAS_PAIR_CAS
     &sl_central_stack,
 #endif
-    &sl_central_sharded, &sl_central_mcentral};
+    &sl_central_sharded, &sl_central_mcentral, &sl_central_fullest};
 static const void *const page_heaps[] = {&sl_page_heap_freelist, &sl_page_heap_treap,
-                                         &sl_page_heap_radix, &sl_page_heap_bitmap};
+                                         &sl_page_heap_radix, &sl_page_heap_bitmap,
+                                         &sl_page_heap_packed};
 static const void *const locks[] = {&sl_lock_futex, &sl_lock_spin, &sl_lock_ticket, &sl_lock_mcs};
 static const void *const caches[] = {&sl_cache_span, &sl_cache_tuned, &sl_cache_mcache};
+static const void *const release_policies[] = {&sl_release_period, &sl_release_goal,
+                                               &sl_release_decay, &sl_release_peak};
+static const void *const huge_page_policies[] = {&sl_huge_pages_off, &sl_huge_pages_always,
+                                                 &sl_huge_pages_dense};
+static const void *const steal_policies[] = {&sl_steal_none, &sl_steal_any, &sl_steal_idle};
 static const struct sl_classes_ops *const class_tables[] = {&sl_classes_go67, &sl_classes_go68,
                                                             &sl_classes_tuned};
 
 /* Every table of operations begins with its name and its summary. */
 static const struct part {
-    const char *key;
+    const char *key, *noun;
     const void *const *built_in;
     size_t built_in_count;
     size_t bytes;
@@ -38,16 +48,19 @@ static const struct part {
     size_t config_offset;
     size_t plugin_offset;
 } parts[SL_PARTS] = {
-#define PART(key, field, list)                                                                     \
+#define PART(key, noun, field, list)                                                               \
     {                                                                                              \
-        key, list, SL_COUNT_OF(list), sizeof(struct sl_##field##_ops),                             \
+        key, noun, list, SL_COUNT_OF(list), sizeof(struct sl_##field##_ops),                       \
             offsetof(struct sl_##field##_ops, parameters), offsetof(struct sl_config, field),      \
             offsetof(struct sl_plugin, list)                                                       \
     }
-    [SL_PART_CENTRAL] = PART("central", central, centrals),
-    [SL_PART_PAGE_HEAP] = PART("page-heap", page_heap, page_heaps),
-    [SL_PART_LOCK] = PART("lock", lock, locks),
-    [SL_PART_CACHE] = PART("cache", cache, caches),
+    [SL_PART_CENTRAL] = PART("central", "central", central, centrals),
+    [SL_PART_PAGE_HEAP] = PART("page-heap", "page heap", page_heap, page_heaps),
+    [SL_PART_LOCK] = PART("lock", "lock", lock, locks),
+    [SL_PART_CACHE] = PART("cache", "cache", cache, caches),
+    [SL_PART_RELEASE] = PART("release-policy", "release policy", release, release_policies),
+    [SL_PART_HUGE_PAGES] = PART("huge-pages", "huge-page policy", huge_pages, huge_page_policies),
+    [SL_PART_STEAL] = PART("steal", "steal policy", steal, steal_policies),
 };
 
 static const void *pointer_at(const void *structure, size_t offset)
@@ -98,6 +111,11 @@ bool sl_catalog_classes(size_t index, struct sl_entry *entry)
 const char *sl_part_key(enum sl_part part)
 {
     return parts[part].key;
+}
+
+const char *sl_part_noun(enum sl_part part)
+{
+    return parts[part].noun;
 }
 
 struct sl_entry sl_config_selected(const struct sl_config *config, enum sl_part part)

@@ -281,13 +281,11 @@ uint64_t sl_mark_drain_all(struct sl_gc_thread *thread)
     struct sl_work *own = thread->work;
     thread->work = gc->reserve_work;
     while (sl_exchange(&gc->overflowed, false, relaxed)) {
-        SL_EACH_MAPPING (mapping, &gc->heap->pages.arenas) {
-            struct sl_run run = sl_mapping_run(mapping);
-            for (uint64_t page = run.first; page < run.first + run.pages; page++) {
-                struct sl_span *span = sl_arenas_find(&gc->heap->pages.arenas, page);
-                if (span && span->start == sl_page_address(page))
-                    bytes += rescan_span(thread, span);
-            }
+        struct sl_run used = sl_arenas_used(&gc->heap->pages.arenas);
+        for (uint64_t page = used.first; page < sl_run_end(used); page++) {
+            struct sl_span *span = sl_arenas_find(&gc->heap->pages.arenas, page);
+            if (span && span->start == sl_page_address(page))
+                bytes += rescan_span(thread, span);
         }
     }
     gc->reserve_work = thread->work;

@@ -14,7 +14,7 @@ struct sl_sweep_block {
 static bool add_block(struct sl_sweep_buffer *buffer, struct sl_span_local *local)
 {
     struct sl_page_tier *pages = local->tier->pages;
-    size_t spine_bytes = (pages->arenas.most_pages / BLOCK_SPANS + 1) * sizeof(void *);
+    size_t spine_bytes = (pages->most_pages / BLOCK_SPANS + 1) * sizeof(void *);
     if (!buffer->spine &&
         !(buffer->spine = sl_meta_alloc(&pages->meta, local->thread, spine_bytes)))
         return false;
@@ -33,7 +33,7 @@ bool sl_sweep_buffer_make_room(struct sl_gc_thread *thread)
     struct sl_sweep_buffer *buffer = &thread->gc->sweep_buffer;
     struct sl_span_local *local = &thread->cache->spans;
     uint64_t most_spans =
-        sl_min(sl_load(&local->tier->descriptors, relaxed), local->tier->pages->arenas.most_pages);
+        sl_min(sl_load(&local->tier->descriptors, relaxed), local->tier->pages->most_pages);
     if (sl_load(&buffer->capacity, acquire) >= most_spans)
         return true;
     struct sl_hold hold;

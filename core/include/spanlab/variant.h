@@ -44,10 +44,18 @@ SL_API uint32_t sl_cpu_current(void);
 /* The first call that names a CPU reads its place from /sys. */
 SL_API enum sl_distance sl_cpu_distance(uint32_t first, uint32_t second);
 
+struct sl_span_link;
+
 struct sl_variant_env {
     struct sl_meta *meta;
     const struct sl_lock_ops *lock; /* for sl_lock_init() */
     const uint64_t *parameters;     /* the values of the variant's own; they outlive it */
+    /*
+     * For a central: the objects in each of its spans, and how many of those are not free in a span
+     * that it is pushing or has listed. That number may fall at any time, and never rises there.
+     */
+    uint32_t span_objects;
+    uint32_t (*used_objects)(const struct sl_span_link *span, uint32_t span_objects);
 };
 
 #endif

@@ -17,7 +17,8 @@ enum { LEAF_SHIFT = 9, MIDDLE_SHIFT = 13, BANDS = 4 * HISTORY_ROWS };
 
 struct page {
     uint16_t bytes[STATE_SPARE]; /* live and cached */
-    uint8_t rest;                /* enum page_state */
+    uint8_t rest;                /* enum page_state, or STATE_UNMAPPED */
+    bool is_known;               /* it is in an extent */
 };
 
 struct band {
@@ -53,22 +54,34 @@ static struct page *page_at(uint64_t page)
     return &(*leaf)[page % (1 << LEAF_SHIFT)];
 }
 
-bool page_map_grow(struct sl_run run)
+static void add_extent(struct sl_run run)
 {
-    if (run.pages > MOST_MAPPED_PAGES - map.pages)
-        return false;
     map.pages += run.pages;
-    page_map_mark(run, STATE_RELEASED);
     map.extents = reserve(map.extents, &map.extent_capacity, map.extent_count, sizeof run);
     struct sl_run *place = map.extents + map.extent_count;
     while (place > map.extents && place[-1].first > run.first)
         place--;
     if (place > map.extents && place[-1].first + place[-1].pages == run.first) {
         place[-1].pages += run.pages;
-        return true;
+        return;
     }
     memmove(place + 1, place, (size_t)(map.extents + map.extent_count++ - place) * sizeof run);
     *place = run;
+}
+
+bool page_map_grow(struct sl_run run)
+{
+    uint64_t end = run.first + run.pages;
+    for (struct sl_run added = {run.first, 0}; run.pages <= MOST_MAPPED_PAGES && added.first < end;
+         added = (struct sl_run){added.first + added.pages + 1, 0}) {
+        while (added.first + added.pages < end && !page_at(added.first + added.pages)->is_known)
+            page_at(added.first + added.pages++)->is_known = true;
+        if (added.pages > 0)
+            add_extent(added);
+    }
+    if (sl_max(run.pages, map.pages) > MOST_MAPPED_PAGES)
+        return false;
+    page_map_mark(run, STATE_RELEASED);
     return true;
 }
 
@@ -76,7 +89,7 @@ void page_map_mark(struct sl_run run, enum page_state state)
 {
     for (uint64_t page = run.first; page < run.first + run.pages; page++)
         page_at(page)->rest = (uint8_t)state;
-    if (state != STATE_RELEASED && run.pages > 0)
+    if (state != STATE_RELEASED && state != STATE_UNMAPPED && run.pages > 0)
         map.used_end = sl_max(map.used_end, run.first + run.pages);
 }
 
@@ -125,7 +138,7 @@ static struct snapshot take_snapshot(void)
     for (const struct sl_run *run = map.extents; run < map.extents + map.extent_count; run++) {
         for (uint64_t first = run->first; first < run->first + run->pages; first += longest) {
             struct band band = {.run = {first, sl_min(longest, run->first + run->pages - first)}};
-            uint64_t bytes[STATES] = {0};
+            uint64_t bytes[STATES + 1] = {0};
             for (uint64_t number = first; number < first + band.run.pages; number++) {
                 const struct page *page = page_at(number);
                 bytes[STATE_LIVE] += page->bytes[STATE_LIVE];

@@ -5,7 +5,10 @@
 
 #include "harness/studies/heap_picture/history.h"
 
-/* New pages, as released. False if the heap would then have over MOST_MAPPED_PAGES. */
+/* Of pages that the heap had, and has no more. They count in no state. */
+#define STATE_UNMAPPED STATES
+
+/* New pages, as released. False if the heap has then ever had over MOST_MAPPED_PAGES. */
 bool page_map_grow(struct sl_run run);
 /* The state of those bytes of the pages that are neither counted as live nor as cached. */
 void page_map_mark(struct sl_run run, enum page_state state);

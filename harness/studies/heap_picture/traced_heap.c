@@ -5,6 +5,7 @@
  */
 #include "core/cache/bin.h"
 #include "core/heap/cache.h"
+#include "core/spans/large.h"
 #include "harness/recordings/recording.h"
 #include "harness/studies/heap_picture/page_map.h"
 #include "harness/worker/tasks.h"
@@ -41,12 +42,18 @@ static bool mark_taken(bool taken, const struct sl_run *run)
     return taken;
 }
 
+static void add_pages(struct sl_run run)
+{
+    if (!page_map_grow(run))
+        worker_fail("the heap has grown past the limit of a picture, %d GiB",
+                    (int)(MOST_MAPPED_PAGES * SL_PAGE_BYTES >> 30));
+}
+
 static bool grow(void *pages, struct sl_thread *thread, struct sl_run run)
 {
     bool grown = real.grow(pages, thread, run);
-    if (grown && !page_map_grow(run))
-        worker_fail("the heap has grown past the limit of a picture, %d GiB",
-                    (int)(MOST_MAPPED_PAGES * SL_PAGE_BYTES >> 30));
+    if (grown)
+        add_pages(run);
     return grown;
 }
 
@@ -56,9 +63,13 @@ static bool alloc(void *pages, struct sl_thread *thread, uint64_t count, uint64_
     return mark_taken(real.alloc(pages, thread, count, alignment, grant), &grant->run);
 }
 
+/* The core claims pages to unmap them, or for a growing block, which count_block() then marks. */
 static bool claim(void *pages, struct sl_thread *thread, struct sl_run run, struct sl_grant *grant)
 {
-    return mark_taken(real.claim(pages, thread, run, grant), &run);
+    bool taken = real.claim(pages, thread, run, grant);
+    if (taken)
+        page_map_mark(run, STATE_UNMAPPED);
+    return taken;
 }
 
 static void free_run(void *pages, struct sl_thread *thread, struct sl_run run, bool released)
@@ -128,8 +139,8 @@ static void count_cache(const struct sl_cache *cache)
 static void count_cached(void)
 {
     page_map_clear_cached();
-    SL_EACH_CACHE (cache, heap)
-        count_cache(cache);
+    SL_EACH_CACHE (record, heap)
+        count_cache(record->cache);
 }
 
 static void add_waste(double steps)
@@ -139,8 +150,8 @@ static void add_waste(double steps)
     history->class_count = (uint32_t)stats.class_count;
     waste_steps += steps;
     uint64_t kept_pages = 0;
-    SL_EACH_CACHE (cache, heap)
-        kept_pages += (uint64_t)sl_load(&cache->bins.kept_pages, relaxed);
+    SL_EACH_CACHE (record, heap)
+        kept_pages += (uint64_t)sl_load(&record->cache->bins.kept_pages, relaxed);
     for (uint32_t size_class = 0; size_class < stats.class_count; size_class++) {
         const struct sl_class_stats *row = &stats.classes[size_class];
         struct class_waste *waste = &history->classes[size_class];
@@ -205,6 +216,12 @@ static void count_block(const void *block, int sign)
     const struct sl_span *span = sl_span_of(&heap->pages, block);
     size_t bytes = span->size_class ? heap->spans.classes.of[span->size_class].object_bytes
                                     : sl_span_bytes(span);
+    struct sl_run run = {sl_page_of(span->start), span->pages};
+    bool is_mapping = span->size_class == 0 && sl_large_has(span, SL_IS_MAPPING);
+    if (is_mapping)
+        add_pages(run);
+    if (span->size_class == 0)
+        page_map_mark(run, is_mapping && sign < 0 ? STATE_UNMAPPED : STATE_SPARE);
     page_map_count(STATE_LIVE, (uintptr_t)(span->size_class ? block : span->start), bytes, sign);
     rounding_bytes[span->size_class] +=
         sign * (int64_t)(bytes - GPOINTER_TO_SIZE(g_hash_table_lookup(asked_bytes, block)));

@@ -19,11 +19,12 @@ struct rule {
 
 /* A file's innermost folder that is named here decides. test_why.py holds the sources to both. */
 static const struct rule folders[] = {
-    {"malloc", PART_FAST_PATH},    {"heap", PART_CACHE},         {"cache", PART_CACHE},
-    {"spans", PART_CENTRAL},       {"central", PART_CENTRAL},    {"pages", PART_PAGE_HEAP},
-    {"page_heap", PART_PAGE_HEAP}, {"scavenge", PART_PAGE_HEAP}, {"gc", PART_COLLECTOR},
-    {"harness", PART_PROGRAM},     {"base", CALLERS_PART},       {"lock", CALLERS_PART},
-    {"classes", CALLERS_PART},     {"catalog", CALLERS_PART},
+    {"malloc", PART_FAST_PATH},     {"heap", PART_CACHE},         {"cache", PART_CACHE},
+    {"spans", PART_CENTRAL},        {"central", PART_CENTRAL},    {"pages", PART_PAGE_HEAP},
+    {"page_heap", PART_PAGE_HEAP},  {"scavenge", PART_PAGE_HEAP}, {"gc", PART_COLLECTOR},
+    {"harness", PART_PROGRAM},      {"base", CALLERS_PART},       {"lock", CALLERS_PART},
+    {"classes", CALLERS_PART},      {"catalog", CALLERS_PART},    {"release", PART_PAGE_HEAP},
+    {"huge_pages", PART_PAGE_HEAP}, {"steal", PART_PAGE_HEAP},
 };
 
 /* Functions of the core that do another part's work, with what they inline from their own file. */
@@ -77,10 +78,11 @@ static enum part part_of_call(const GArray *calls, size_t depth)
  */
 static bool is_in_plugin(const struct blamer *blamer, const struct frame *frame, enum part *part)
 {
-    static const enum part parts[SL_PARTS] = {[SL_PART_CENTRAL] = PART_CENTRAL,
-                                              [SL_PART_PAGE_HEAP] = PART_PAGE_HEAP,
-                                              [SL_PART_LOCK] = CALLERS_PART,
-                                              [SL_PART_CACHE] = PART_CACHE};
+    static const enum part parts[SL_PARTS] = {
+        [SL_PART_CENTRAL] = PART_CENTRAL,   [SL_PART_PAGE_HEAP] = PART_PAGE_HEAP,
+        [SL_PART_LOCK] = CALLERS_PART,      [SL_PART_CACHE] = PART_CACHE,
+        [SL_PART_RELEASE] = PART_PAGE_HEAP, [SL_PART_HUGE_PAGES] = PART_PAGE_HEAP,
+        [SL_PART_STEAL] = PART_PAGE_HEAP};
     size_t count = 0;
     for (size_t index = 0; index < SL_PARTS; index++) {
         if (blamer->plugins[index] == frame->file)

@@ -27,7 +27,7 @@ static void open_heap(const struct check *check, uint64_t setting)
     config.slow_start ^= setting & 1;
     config.split_bins ^= setting >> 1 & 1;
     config.large_cache = true;
-    config.keep_caches = config.huge_pages = false;
+    config.keep_caches = false;
     /* With no period's end, a script does the same each time. */
     config.idle_ms = 86400000;
     heap = checked_heap(config);

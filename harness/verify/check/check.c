@@ -42,6 +42,15 @@ static const struct promise {
     {SL_PART_CACHE, "it answers within range, and writes only its state", cache_play,
      cache_write_script, .scripts = 4},
     {SL_PART_CACHE, "so it does with many threads", .run = cache_check_threads},
+    {SL_PART_RELEASE, "it answers within range, from its view and its state alone", release_play,
+     release_write_script, .scripts = 4},
+    {SL_PART_RELEASE, "it lets an unused heap go in the end", .run = release_check_drain},
+    {SL_PART_HUGE_PAGES, "it answers within range, from its view and its state alone",
+     huge_pages_play, huge_pages_write_script, .scripts = 4},
+    {SL_PART_HUGE_PAGES, "so it does with many threads", .run = huge_pages_check_threads},
+    {SL_PART_STEAL,
+     "it answers from its view alone, and keeps no more of a shard unused for longer",
+     .run = steal_check_answers},
 };
 
 static bool script_fails(void *steps, size_t count, void *context)
@@ -101,8 +110,7 @@ bool check_variant(const struct sl_config *config, enum sl_part part, struct tea
             promise->write(&check, &random);
             finding = try_script(&check);
         }
-        printf("%-7s%s %s: %s\n%s", finding ? "FAILED" : "ok",
-               part == SL_PART_PAGE_HEAP ? "page heap" : sl_part_key(part),
+        printf("%-7s%s %s: %s\n%s", finding ? "FAILED" : "ok", sl_part_noun(part),
                sl_config_selected(config, part).name, promise->text, finding ? finding : "");
         fflush(stdout);
     }

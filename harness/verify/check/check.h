@@ -39,6 +39,9 @@ check_function central_play, central_check_memory, central_check_handover, centr
 check_function pages_play, pages_check_terabyte, pages_check_sharing;
 check_function lock_check_alone, lock_check_exclusion, lock_check_waking;
 check_function cache_play, cache_check_threads;
-script_writer central_write_script, unlinking_write_script, pages_write_script, cache_write_script;
+check_function release_play, release_check_drain, huge_pages_play, huge_pages_check_threads,
+    steal_check_answers;
+script_writer central_write_script, unlinking_write_script, pages_write_script, cache_write_script,
+    release_write_script, huge_pages_write_script;
 
 #endif

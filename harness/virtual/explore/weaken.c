@@ -109,14 +109,16 @@ static void choose_subjects(const struct exploration *options)
 {
     const struct sl_config *config = &options->config;
     uintptr_t functions[SL_PARTS] = {
-        (uintptr_t)config->central.pop, (uintptr_t)config->page_heap.create,
-        (uintptr_t)config->lock.release, (uintptr_t)config->cache.refill};
+        (uintptr_t)config->central.pop,     (uintptr_t)config->page_heap.create,
+        (uintptr_t)config->lock.release,    (uintptr_t)config->cache.refill,
+        (uintptr_t)config->release.decide,  (uintptr_t)config->huge_pages.decide,
+        (uintptr_t)config->steal.kept_pages};
     subjects = pool_list();
     if (*options->weaken)
         list_add(subjects, options->weaken + (g_str_has_prefix(options->weaken, "./") ? 2 : 0));
     for (size_t part = 0; !*options->weaken && part < SL_PARTS; part++) {
         const char *path = place_line((struct place){{(const void *)(functions[part] + 1)}}).path;
-        if (*path == '/' || !config->plugins[0].path)
+        if (*path == '/' || (!config->plugins[0].path && part <= SL_PART_CACHE))
             list_add(subjects, path);
     }
     if (subjects->len == 0)

@@ -21,7 +21,7 @@ size_t sl_os_address_limit(void)
     return SIZE_MAX;
 }
 
-/* Addresses are never used twice. A hint is an arena's, and machine_open() has reserved those. */
+/* Only a heap's range has addresses that are used twice. machine_open() has reserved all such. */
 void *sl_os_map(void *hint, size_t bytes, enum sl_mapping kind)
 {
     machine_charge(COST_MAP);
@@ -49,13 +49,33 @@ bool sl_os_commit(void *address, size_t bytes)
     return true;
 }
 
-/* The pages were dropped before. */
-bool sl_os_decommit(void *address, size_t bytes) __attribute__((alias("sl_os_commit")));
 bool sl_os_offer(void *address, size_t bytes) __attribute__((alias("sl_os_commit")));
+
+enum sl_placed sl_os_map_at(void *address, size_t bytes)
+{
+    sl_os_commit(address, bytes);
+    return SL_PLACED;
+}
+
+bool sl_os_clear_advice(void *address, size_t bytes)
+{
+    for (int call = 0; call < 4; call++)
+        machine_charge(COST_SYSTEM_CALL);
+    return sl_os_commit(address, bytes);
+}
 
 void sl_os_unmap(void *address, size_t bytes)
 {
-    sl_os_commit(address, bytes);
+    if ((uintptr_t)address >= MACHINE_ARENAS)
+        sl_os_drop(address, bytes);
+    else
+        sl_os_commit(address, bytes);
+}
+
+bool sl_os_renew(void *address, size_t bytes, enum sl_mapping kind)
+{
+    (void)kind;
+    return sl_os_drop(address, bytes);
 }
 
 bool sl_os_drop(void *address, size_t bytes)
@@ -65,19 +85,11 @@ bool sl_os_drop(void *address, size_t bytes)
     return true;
 }
 
-/* The model has no page tables, so the caller copies. */
-bool sl_os_move(void *target, void *source, size_t bytes)
+/* The model has no page tables, so in place of a move the caller copies. */
+bool sl_os_remap(void *source, size_t old_bytes, void *target, size_t bytes)
 {
-    (void)target;
-    (void)source;
-    (void)bytes;
-    return false;
-}
-
-bool sl_os_is_nonzero(const void *address)
-{
-    machine_charge(COST_SYSTEM_CALL);
-    return *(const uint32_t *)address != 0;
+    (void)old_bytes;
+    return source == target && sl_os_commit(target, bytes);
 }
 
 /* Only shadow stacks are asked about, and none here is deep. */

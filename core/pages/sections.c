@@ -1,0 +1,86 @@
+/*
+ * A run is taken an arena at a time, from the lowest up. A taker that finds a section gone gives
+ * back what it has and searches again, and the highest taker always wins. So this is lock-free.
+ */
+#include "core/pages/arena.h"
+
+/* Relaxed: a take checks it again. */
+static uint64_t barred_sections(const struct sl_arena *arena, const void *user)
+{
+    uint64_t taken = sl_load(&arena->taken, relaxed);
+    return taken && user && sl_load(&arena->user, relaxed) != user ? UINT64_MAX : taken;
+}
+
+/* With no user, it looks in all arenas. */
+static bool find(const struct sl_arenas *arenas, const void *user, uint64_t alignment,
+                 struct sl_run *run)
+{
+    uint64_t page = run->first = sl_round_up(arenas->range.first, alignment);
+    while (sl_run_end(*run) <= sl_run_end(arenas->range) && page < sl_run_end(*run)) {
+        uint64_t section = (page - arenas->range.first) / SL_SECTION_PAGES % 64;
+        uint64_t barred = barred_sections(sl_arena_of(arenas, page), user) >> section;
+        if (barred & 1)
+            page = run->first =
+                sl_round_up(page + sl_lowest_bit(~barred) * SL_SECTION_PAGES, alignment);
+        else
+            page += sl_min(sl_lowest_bit(barred), 64 - section) * SL_SECTION_PAGES;
+    }
+    return sl_run_end(*run) <= sl_run_end(arenas->range);
+}
+
+static bool take_bits(struct sl_arena *arena, uint64_t bits)
+{
+    /* Acquire: pairs with sl_sections_give_back(), so a section's last holder comes first. */
+    for (uint64_t seen = sl_load(&arena->taken, relaxed); (seen & bits) == 0;) {
+        if (sl_cas(&arena->taken, &seen, seen | bits, acquire, relaxed))
+            return true;
+    }
+    return false;
+}
+
+bool sl_sections_take(struct sl_arenas *arenas, struct sl_run run)
+{
+    if (sl_run_end(run) > sl_run_end(arenas->range))
+        return false;
+    SL_EACH_ARENA (base, arenas, run) {
+        if (!take_bits(sl_arena_of(arenas, base), sl_arena_bits(base, run, SL_SECTION_PAGES))) {
+            sl_sections_give_back(arenas,
+                                  (struct sl_run){run.first, base - sl_min(base, run.first)});
+            return false;
+        }
+    }
+    uint64_t count = (sl_run_end(run) - 1 - arenas->range.first) / SL_ARENA_PAGES + 1;
+    /* Sequentially consistent, both: see class_map.c. */
+    for (uint64_t seen = sl_load(&arenas->used_count, seq_cst);
+         seen < count && !sl_cas(&arenas->used_count, &seen, count, seq_cst, seq_cst);)
+        continue;
+    return true;
+}
+
+bool sl_sections_take_any(struct sl_arenas *arenas, const void *user, uint64_t alignment,
+                          struct sl_run *run)
+{
+    while (find(arenas, user, alignment, run) || find(arenas, NULL, alignment, run)) {
+        if (!sl_sections_take(arenas, *run))
+            continue;
+        SL_EACH_ARENA (base, arenas, *run)
+            sl_store(&sl_arena_of(arenas, base)->user, user, relaxed);
+        return true;
+    }
+    return false;
+}
+
+void sl_sections_give_back(struct sl_arenas *arenas, struct sl_run run)
+{
+    /* Release: pairs with take_bits(). */
+    SL_EACH_ARENA (base, arenas, run)
+        sl_fetch_and(&sl_arena_of(arenas, base)->taken, ~sl_arena_bits(base, run, SL_SECTION_PAGES),
+                     release);
+}
+
+void sl_sections_abandon(struct sl_arenas *arenas, struct sl_run run)
+{
+    SL_EACH_ARENA (base, arenas, run)
+        sl_fetch_or(&sl_arena_of(arenas, base)->abandoned,
+                    sl_arena_bits(base, run, SL_SECTION_PAGES), relaxed);
+}
