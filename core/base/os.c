@@ -122,8 +122,7 @@ bool sl_os_remap(void *source, size_t old_bytes, void *target, size_t bytes)
 {
     KEEP_ERRNO;
     int flags = target == source ? 0 : MREMAP_MAYMOVE | MREMAP_FIXED;
-    /* A sanitizer would not see it. */
-    return !SL_SANITIZED && mremap(source, old_bytes, bytes, flags, target) != MAP_FAILED;
+    return mremap(source, old_bytes, bytes, flags, target) != MAP_FAILED;
 }
 
 enum sl_residency sl_os_residency(const void *address)
@@ -147,8 +146,12 @@ bool sl_os_clear_advice(void *address, size_t bytes)
     (void)advise(address, bytes, MADV_KEEPONFORK);
     (void)advise(address, bytes, MADV_DOFORK);
     (void)advise(address, bytes, MADV_DODUMP);
-    (void)advise(address, bytes, MADV_GUARD_REMOVE);
     return sl_os_commit(address, bytes);
+}
+
+void sl_os_remove_guards(void *address, size_t bytes)
+{
+    (void)advise(address, bytes, MADV_GUARD_REMOVE);
 }
 
 bool sl_os_drop(void *address, size_t bytes)

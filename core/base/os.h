@@ -42,6 +42,8 @@ bool sl_os_renew(void *address, size_t bytes, enum sl_mapping kind);
 bool sl_os_remap(void *source, size_t old_bytes, void *target, size_t bytes);
 /* Undoes what mprotect() and madvise() may have done to whole kernel pages, and keeps the pages. */
 bool sl_os_clear_advice(void *address, size_t bytes);
+/* The same for MADV_GUARD_INSTALL. It goes through the page tables, and so takes far longer. */
+void sl_os_remove_guards(void *address, size_t bytes);
 /* Of the kernel page that has this address. */
 enum sl_residency { SL_ABSENT, SL_RESIDENT, SL_RESIDENCY_UNKNOWN };
 enum sl_residency sl_os_residency(const void *address);

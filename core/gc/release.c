@@ -81,7 +81,7 @@ static void release_metadata(struct sl_gc_thread *thread, uint64_t kept_pages, b
     struct sl_span_local *local = &thread->cache->spans;
     struct sl_metadata_release job = {0};
     sl_work_free_spares(thread, is_trim);
-    sl_metadata_begin(&job, local->tier, kept_pages, is_trim);
+    sl_metadata_begin(&job, local->tier, kept_pages, is_trim ? SL_THOROUGH : SL_JOINING);
     continue_release(thread, &job);
     if (job.step != SL_AWAIT_CALLS)
         return;

@@ -53,7 +53,8 @@ static bool do_chores(struct sl_cache *cache, bool is_trim, struct sl_budget *bu
     while (chores->releases_caches && sl_budget_lasts(budget)) {
         if (!(chores->releases_caches = sl_cache_release_idle(cache, budget)))
             sl_metadata_begin(&chores->metadata, &cache->heap->spans,
-                              spans_to_come(cache->heap, is_trim), is_trim);
+                              spans_to_come(cache->heap, is_trim),
+                              is_trim ? SL_THOROUGH : SL_IN_SLICES);
     }
     sl_metadata_continue(&chores->metadata, &cache->spans, budget);
     if (chores->metadata.step == SL_AWAIT_CALLS && have_calls_ended(cache, budget)) {

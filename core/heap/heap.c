@@ -58,7 +58,7 @@ struct sl_page_shard *sl_heap_home_shard(struct sl_heap *heap, struct sl_thread 
 void sl_config_settle(struct sl_config *config)
 {
     /* Each shard has sections that are partly free, which a heap near its limit cannot afford. */
-    config->cpu_shards &= config->max_heap_bytes == 0 && sl_os_address_limit() == SIZE_MAX;
+    config->cpu_shards &= !sl_is_limited(config);
     config->solo &= SL_KNOWS_IF_ALONE && !config->signal_safe;
 }
 

@@ -57,10 +57,11 @@ static void *move_large(struct sl_cache *cache, struct sl_span *span, size_t roo
 static void *grow_large(struct sl_cache *cache, struct sl_span *span, size_t bytes)
 {
     size_t old_bytes = sl_large_bytes(span);
-    /* A mapping grows with no copy, so its room only saves system calls. */
-    size_t roomy_bytes = sl_large_has(span, SL_IS_MAPPING)
-                             ? sl_max(bytes, old_bytes + old_bytes / 16)
-                             : with_room(old_bytes, bytes);
+    /* A mapping grows with no copy, so near a limit it can do with little room. */
+    size_t roomy_bytes =
+        sl_large_has(span, SL_IS_MAPPING) && sl_load(&cache->heap->pages.is_limited, relaxed)
+            ? sl_max(bytes, old_bytes + old_bytes / 16)
+            : with_room(old_bytes, bytes);
     if (sl_cache_resize_large(cache, span, roomy_bytes) ||
         (bytes < roomy_bytes && sl_cache_resize_large(cache, span, bytes)))
         return note_request(cache, sl_large_block(span), bytes);

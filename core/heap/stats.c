@@ -83,8 +83,9 @@ void sl_heap_stats(const struct sl_heap *heap, struct sl_stats *stats)
         add_class(stats, &stats->classes[size_class], &heap->spans.classes.of[size_class]);
     struct sl_page_usage usage = sl_page_tier_usage(&heap->pages);
     stats->idle_bytes = usage.idle_pages << SL_PAGE_SHIFT;
-    stats->released_bytes = usage.released_pages << SL_PAGE_SHIFT;
-    uint64_t pages = sl_load(&heap->pages.mapped_pages, relaxed);
+    uint64_t mapped_pages = sl_load(&heap->pages.mapped_pages, relaxed);
+    uint64_t pages = sl_max(sl_load(&heap->pages.peak_pages, relaxed), mapped_pages);
+    stats->released_bytes = (usage.released_pages + pages - mapped_pages) << SL_PAGE_SHIFT;
     stats->heap_bytes = (pages - sl_load(&heap->pages.borrowed_pages, relaxed)) << SL_PAGE_SHIFT;
     stats->metadata_bytes = sl_heap_metadata_bytes(heap);
 }

@@ -9,7 +9,7 @@
 #define MOST_PAGES ((uint64_t)UINT32_MAX & -SL_ARENA_PAGES)
 /* 33 TiB and the 16 TiB above: far from where Linux puts programs, stacks and other mappings. */
 #define FIRST_HINT_ARENA ((uint64_t)33 << 14)
-#define HINT_ARENA_BITS 18
+enum { HINT_ARENA_BITS = 18, HINTS = 4 };
 
 /* Longer than what may be mapped at once, since free sections need not lie together. */
 static size_t sparse_bytes(const struct sl_config *config)
@@ -37,10 +37,15 @@ static uint64_t offered_page(uint64_t hint, size_t bytes)
  */
 static uint64_t first_page(const struct sl_arenas *arenas)
 {
-    /* The heap's own address is randomised by the kernel, so the hint is too. */
-    uint64_t random = (uintptr_t)arenas * 0x9e3779b97f4a7c15 >> (64 - HINT_ARENA_BITS);
-    uint64_t hint = (FIRST_HINT_ARENA + random) * SL_ARENA_PAGES;
-    uint64_t offered = offered_page(hint, arenas->granule_pages << SL_PAGE_SHIFT);
+    /* The heap's own address is randomised by the kernel, so the hints are too. */
+    uint64_t random = (uintptr_t)arenas;
+    uint64_t hint = 0;
+    uint64_t offered = 1;
+    for (uint32_t tries = 0; tries < HINTS && offered && offered != hint; tries++) {
+        random *= 0x9e3779b97f4a7c15;
+        hint = (FIRST_HINT_ARENA + (random >> (64 - HINT_ARENA_BITS))) * SL_ARENA_PAGES;
+        offered = offered_page(hint, arenas->granule_pages << SL_PAGE_SHIFT);
+    }
     for (uint64_t half = arenas->range.pages; offered && offered != hint && half >= SL_FRAME_PAGES;
          half /= 2) {
         uint64_t gap = offered_page(0, 2 * half << SL_PAGE_SHIFT);

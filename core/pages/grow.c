@@ -106,6 +106,7 @@ bool sl_shrink_all(struct sl_page_local *local, uint64_t pages)
         return false;
     struct sl_run used = sl_arenas_used(&tier->arenas);
     bool has_shrunk = false;
+    sl_store(&tier->is_limited, true, relaxed);
     /* To a thread that is out of memory, this is a growth: it makes room. */
     sl_growing_begin(tier);
     SL_EACH_PAGE_SHARD (shard, tier) {

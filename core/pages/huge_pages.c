@@ -96,6 +96,7 @@ void sl_huge_pages_fill(struct sl_page_tier *tier, const struct sl_page_shard *s
                           ~sl_load(&arena->advised_frames, relaxed);
         for (; frames && left > 0; frames &= frames - 1, left--) {
             struct sl_run frame = {base + sl_lowest_bit(frames) * SL_FRAME_PAGES, SL_FRAME_PAGES};
+            sl_os_remove_guards(sl_page_address(frame.first), SL_HUGE_PAGE_BYTES);
             if (!sl_pages_are_full(frame))
                 return;
             refault(tier, shard, frame);

@@ -27,6 +27,14 @@ static bool charge(struct sl_page_tier *tier, uint64_t pages)
     return false;
 }
 
+static void note_peak(struct sl_page_tier *tier)
+{
+    uint64_t pages = sl_load(&tier->mapped_pages, relaxed);
+    for (uint64_t peak = sl_load(&tier->peak_pages, relaxed);
+         peak < pages && !sl_cas(&tier->peak_pages, &peak, pages, relaxed, relaxed);)
+        continue;
+}
+
 static void advise(const struct sl_page_tier *tier, const struct sl_page_shard *shard,
                    struct sl_run run)
 {
@@ -65,8 +73,7 @@ static void vacate(struct sl_page_tier *tier, struct sl_run run)
         sl_store(&tier->released_may_be_dirty, true, relaxed);
 }
 
-/* Takes sections, and tries to map them. Those in which a stranger has mapped stay taken for good.
- */
+/* Takes sections, and tries to map them. Those in which a stranger has mapped stay taken. */
 static enum sl_placed place(struct sl_page_tier *tier, const void *user, uint64_t alignment,
                             struct sl_run *run)
 {
@@ -110,6 +117,7 @@ bool sl_map(struct sl_page_local *local, const struct sl_page_shard *shard, cons
     enum sl_placed placed = place(tier, user, alignment, run);
     if (placed == SL_PLACED && add_tables(local, *run)) {
         advise(tier, shard, *run);
+        note_peak(tier);
         return true;
     }
     if (placed == SL_PLACED)
@@ -129,13 +137,19 @@ static bool remap_to(struct sl_page_local *local, struct sl_run run, struct sl_r
 
 static bool extend(struct sl_page_local *local, struct sl_run run, uint64_t pages)
 {
+    struct sl_page_tier *tier = local->tier;
     uint64_t end = sl_round_up(sl_run_end(run), SL_SECTION_PAGES);
-    struct sl_run more = {end, sl_max(run.first + pages, end) - end};
-    if (!sl_sections_take(&local->tier->arenas, more))
+    struct sl_run sections = {end, sl_max(run.first + pages, end) - end};
+    struct sl_run more = {sl_run_end(run), pages - run.pages};
+    if (!sl_sections_take(&tier->arenas, sections))
         return false;
-    bool is_done = remap_to(local, run, (struct sl_run){run.first, pages});
+    bool is_done = tier->arenas.linear_entries
+                       ? add_tables(local, more) && occupy(tier, more) == SL_PLACED
+                       : remap_to(local, run, (struct sl_run){run.first, pages});
     if (!is_done)
-        sl_sections_give_back(&local->tier->arenas, more);
+        sl_sections_give_back(&tier->arenas, sections);
+    else if (tier->arenas.linear_entries)
+        advise(tier, local->shard, more);
     return is_done;
 }
 
@@ -173,12 +187,15 @@ bool sl_remap(struct sl_page_local *local, const void *user, struct sl_run *run,
         return true;
     }
     uint64_t more = pages - sl_min(pages, old_pages);
-    /* A move would leave a hole in a linear arena's reservation. */
-    if (tier->arenas.linear_entries || !sl_could_commit(tier, more) || !charge(tier, more))
+    if (!sl_could_commit(tier, more) || !charge(tier, more))
         return false;
-    bool is_done = (!moves && extend(local, *run, pages)) || move(local, user, run, pages);
+    /* A move would leave a hole in a linear arena's reservation, and a sanitizer would not see it.
+     */
+    bool is_done = (!moves && extend(local, *run, pages)) ||
+                   (!tier->arenas.linear_entries && !SL_SANITIZED && move(local, user, run, pages));
     run->pages = is_done ? pages : old_pages;
     sl_fetch_sub(&tier->mapped_pages, old_pages + more - run->pages, relaxed);
+    note_peak(tier);
     return is_done;
 }
 

@@ -158,7 +158,7 @@ bool sl_shed_run(struct sl_page_local *local, struct sl_page_shard *shard, struc
 {
     struct sl_page_tier *tier = local->tier;
     struct sl_run inside = sl_run_inside(run, tier->arenas.granule_pages);
-    if (run.pages < SL_FRAME_PAGES ||
+    if (!local->must_shed || run.pages < SL_FRAME_PAGES ||
         sl_shard_idle_pages(tier, shard) + run.pages <= sl_shard_ceiling(tier, shard) ||
         !sl_releasing_begin(tier))
         return false;
@@ -200,12 +200,12 @@ void sl_release_note_grant(struct sl_page_local *local, struct sl_page_shard *sh
 {
     uint64_t pages = take_from(&shard->shed_pages, grant->run.pages - grant->idle.pages);
     if (pages > 0) {
-        /* No higher than what is in use, or holes that never fit could raise it for ever. */
+        /* Tied to what is in use, or holes that never fit could raise it for ever. */
         uint64_t heap_pages = sl_load(&shard->heap_pages, relaxed);
         uint64_t used_pages =
             heap_pages - sl_min(heap_pages, sl_shard_free_pages(local->tier, shard));
         uint64_t before = sl_load(&shard->retaken_pages, relaxed);
-        sl_store(&shard->retaken_pages, sl_max(before, sl_min(before + pages, used_pages)),
+        sl_store(&shard->retaken_pages, sl_max(before, sl_min(before + 2 * pages, 2 * used_pages)),
                  relaxed);
     }
     if (sl_load(&shard->grown_pages, relaxed) > 0)

@@ -48,7 +48,8 @@ void sl_release_note_growth(const struct sl_page_tier *tier, struct sl_page_shar
 
 /* When `must_shed` is set. It stays set if the budget runs out. */
 void sl_shed(struct sl_page_local *local, struct sl_budget *budget);
-/* Frees a large block's pages as released, if they would take the shard past its ceiling. */
+/* Frees a large block's pages as released, if shedding has fallen behind and they would add to
+ * that. */
 bool sl_shed_run(struct sl_page_local *local, struct sl_page_shard *shard, struct sl_run run);
 
 /* Releases idle pages, highest first. Returns how many. */

@@ -13,19 +13,19 @@ static uint64_t barred_sections(const struct sl_arena *arena, const void *user)
 
 /* With no user, it looks in all arenas. */
 static bool find(const struct sl_arenas *arenas, const void *user, uint64_t alignment,
-                 struct sl_run *run)
+                 uint64_t pages, uint64_t *first)
 {
-    uint64_t page = run->first = sl_round_up(arenas->range.first, alignment);
-    while (sl_run_end(*run) <= sl_run_end(arenas->range) && page < sl_run_end(*run)) {
+    uint64_t page = *first = sl_round_up(arenas->range.first, alignment);
+    while (*first + pages <= sl_run_end(arenas->range) && page < *first + pages) {
         uint64_t section = (page - arenas->range.first) / SL_SECTION_PAGES % 64;
         uint64_t barred = barred_sections(sl_arena_of(arenas, page), user) >> section;
         if (barred & 1)
-            page = run->first =
+            page = *first =
                 sl_round_up(page + sl_lowest_bit(~barred) * SL_SECTION_PAGES, alignment);
         else
             page += sl_min(sl_lowest_bit(barred), 64 - section) * SL_SECTION_PAGES;
     }
-    return sl_run_end(*run) <= sl_run_end(arenas->range);
+    return *first + pages <= sl_run_end(arenas->range);
 }
 
 static bool take_bits(struct sl_arena *arena, uint64_t bits)
@@ -60,7 +60,8 @@ bool sl_sections_take(struct sl_arenas *arenas, struct sl_run run)
 bool sl_sections_take_any(struct sl_arenas *arenas, const void *user, uint64_t alignment,
                           struct sl_run *run)
 {
-    while (find(arenas, user, alignment, run) || find(arenas, NULL, alignment, run)) {
+    while (find(arenas, user, alignment, run->pages, &run->first) ||
+           find(arenas, NULL, alignment, run->pages, &run->first)) {
         if (!sl_sections_take(arenas, *run))
             continue;
         SL_EACH_ARENA (base, arenas, *run)

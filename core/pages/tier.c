@@ -10,6 +10,7 @@ bool sl_page_tier_init(struct sl_page_tier *tier, const struct sl_config *config
     /* A thread of the heap's own releases in good time, also while the program sleeps. */
     sl_store(&tier->sheds, config->scavenger == SL_SCAVENGER_INLINE && !config->span_extra_bytes,
              relaxed);
+    sl_store(&tier->is_limited, sl_is_limited(config), relaxed);
     /* 0 is long ago for every shard. */
     sl_store(&tier->clock, 1, relaxed);
     tier->meta.borrow = sl_pages_borrow;

@@ -65,6 +65,7 @@ struct sl_page_tier {
     _Atomic(struct sl_class_map *) class_maps;
     /* Set before such pages are recorded, so the page heap orders it for those who get them. */
     _Atomic bool released_may_be_dirty;
+    _Atomic bool is_limited; /* from the start, or since it met a limit. A hint, and relaxed */
     /* Whether frees release pages; see release.h. This and the next guard nothing, and are relaxed.
      */
     _Atomic bool sheds;
@@ -82,7 +83,8 @@ struct sl_page_tier {
 
     /* Counts that guard nothing, and are relaxed. */
     _Alignas(SL_CACHE_LINE) _Atomic uint64_t mapped_pages; /* also by mappings under way */
-    _Atomic uint64_t borrowed_pages;                       /* of those, for metadata */
+    _Atomic uint64_t peak_pages;                           /* the most of those at once */
+    _Atomic uint64_t borrowed_pages;                       /* for metadata */
 
     /* The first pool borrows pages when mmap fails. The second serves this tier itself. */
     _Alignas(SL_CACHE_LINE) struct sl_meta meta;
@@ -160,6 +162,11 @@ static inline const struct sl_page_heap_ops *sl_page_heap_call(struct sl_page_lo
 {
     sl_count(&local->page_heap_calls, 1);
     return &local->tier->config->page_heap;
+}
+
+static inline bool sl_is_limited(const struct sl_config *config)
+{
+    return config->max_heap_bytes != 0 || sl_os_address_limit() != SIZE_MAX;
 }
 
 /* Most threads are asleep, and what each holds for itself would add up. */

@@ -5,13 +5,13 @@
 #define LEAST_BYTES (256 * SL_KIB)
 
 void sl_metadata_begin(struct sl_metadata_release *job, struct sl_span_tier *tier,
-                       uint64_t kept_descriptors, bool is_thorough)
+                       uint64_t kept_descriptors, enum sl_thoroughness thoroughness)
 {
     if (job->step != SL_METADATA_DONE)
         return;
     *job = (struct sl_metadata_release){
         .step = SL_TAKE_DESCRIPTORS,
-        .is_thorough = is_thorough,
+        .thoroughness = thoroughness,
         .descriptors_left = sl_descriptors_surplus(tier, kept_descriptors, LEAST_BYTES)};
 }
 
@@ -19,7 +19,8 @@ void sl_metadata_begin(struct sl_metadata_release *job, struct sl_span_tier *tie
 static enum sl_metadata_step blocks_if_due(const struct sl_metadata_release *job,
                                            const struct sl_meta *meta)
 {
-    return sl_load(&meta->freed_bytes, relaxed) >= (job->is_thorough ? 1 : LEAST_BYTES)
+    return sl_load(&meta->freed_bytes, relaxed) >=
+                   (job->thoroughness == SL_THOROUGH ? 1 : LEAST_BYTES)
                ? SL_TAKE_BLOCKS
                : SL_METADATA_DONE;
 }
@@ -42,7 +43,7 @@ static void take_step(struct sl_metadata_release *job, struct sl_span_local *loc
         sl_descriptors_enqueue(tier, &job->extents, span, 1);
         sl_budget_spend(budget, SL_SPAN_NS);
     } else if (job->step == SL_SORT_DESCRIPTORS) {
-        if (job->is_thorough)
+        if (job->thoroughness >= SL_JOINING)
             sl_descriptors_enqueue_blank(tier, &job->extents);
         job->step = SL_RELEASE_DESCRIPTORS;
     } else if (job->step == SL_RELEASE_DESCRIPTORS) {
@@ -51,8 +52,8 @@ static void take_step(struct sl_metadata_release *job, struct sl_span_local *loc
     } else if (job->step == SL_TAKE_BLOCKS) {
         /* What was released before stays in the pool, or the pool could grow during each release.
          */
-        if (sl_meta_enqueue(meta, &job->extents, job->is_thorough ? SIZE_MAX : 2 * LEAST_BYTES,
-                            budget))
+        if (sl_meta_enqueue(meta, &job->extents,
+                            job->thoroughness >= SL_JOINING ? SIZE_MAX : 2 * LEAST_BYTES, budget))
             job->step = SL_RELEASE_BLOCKS;
     } else {
         sl_meta_release(meta, &job->extents, budget);

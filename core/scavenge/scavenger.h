@@ -62,10 +62,16 @@ enum sl_metadata_step {
     SL_RELEASE_BLOCKS,
 };
 
+enum sl_thoroughness {
+    SL_IN_SLICES,
+    SL_JOINING,  /* it also joins what earlier releases have left, in one step */
+    SL_THOROUGH, /* and does that however little was freed since */
+};
+
 /* A zeroed one is done. */
 struct sl_metadata_release {
     enum sl_metadata_step step;
-    bool is_thorough; /* it also joins what earlier ones have released, with no bound on the time */
+    enum sl_thoroughness thoroughness;
     uint64_t descriptors_left;
     struct sl_span *spares; /* linked by `next` */
     struct sl_extents extents;
@@ -73,7 +79,7 @@ struct sl_metadata_release {
 
 /* It does nothing to one that is not done. */
 void sl_metadata_begin(struct sl_metadata_release *job, struct sl_span_tier *tier,
-                       uint64_t kept_descriptors, bool is_thorough);
+                       uint64_t kept_descriptors, enum sl_thoroughness thoroughness);
 void sl_metadata_continue(struct sl_metadata_release *job, struct sl_span_local *local,
                           struct sl_budget *budget);
 

@@ -27,10 +27,13 @@ static bool is_new_size(const struct sl_span_tier *tier, uint64_t pages)
             pages > sl_load(&tier->freed_pages[sl_log2_up(pages + 1)], relaxed));
 }
 
+/* Two sizes stand for all that have as many bits, or each longer one would be new again. */
 static void note_freed(struct sl_span_tier *tier, uint64_t pages)
 {
-    if (pages <= SL_MOST_REUSED_PAGES && is_new_size(tier, pages))
-        sl_store(&tier->freed_pages[sl_log2_up(pages + 1)], (uint32_t)pages, relaxed);
+    if (pages > SL_MOST_REUSED_PAGES || !is_new_size(tier, pages))
+        return;
+    _Atomic uint32_t *longest = &tier->freed_pages[sl_log2_up(pages + 1)];
+    sl_store(longest, sl_load(longest, relaxed) ? UINT32_MAX : (uint32_t)pages, relaxed);
 }
 
 /* Each mapping raises the size that the next needs by 4 KiB, so the kernel's limit is far off. */
@@ -135,6 +138,8 @@ static void give_up_pages(struct sl_span_local *local, const struct sl_span *spa
     bool is_readable =
         (span->pages >= SL_FRAME_PAGES || sl_large_has(span, SL_MAY_HAVE_ADVICE)) &&
         sl_os_clear_advice(sl_page_address(inside.first), inside.pages << SL_PAGE_SHIFT);
+    if (sl_large_has(span, SL_MAY_HAVE_ADVICE))
+        sl_os_remove_guards(sl_page_address(inside.first), inside.pages << SL_PAGE_SHIFT);
     if (sl_shed_run(local->pages, span->source, run))
         return;
     if (is_readable && sl_large_has(span, SL_FILLS_FRAMES))
@@ -185,10 +190,11 @@ static bool resize_mapping(struct sl_span_local *local, struct sl_span *span, ui
     pages = sl_round_up(pages, arenas->granule_pages);
     if (tier->config->check)
         sl_span_map(tier, NULL, run);
-    bool is_done = (moves && sl_remap(local->pages, tier, &run, pages, true)) ||
-                   sl_remap(local->pages, tier, &run, pages, false) ||
-                   (!arenas->linear_entries && sl_shrink_all(local->pages, pages) &&
-                    sl_remap(local->pages, tier, &run, pages, false));
+    bool is_done =
+        (moves && sl_remap(local->pages, tier, &run, pages, true)) ||
+        sl_remap(local->pages, tier, &run, pages, false) ||
+        (!arenas->linear_entries && !SL_SANITIZED && sl_shrink_all(local->pages, pages) &&
+         sl_remap(local->pages, tier, &run, pages, false));
     enter_mapping(tier, span, run);
     return is_done;
 }

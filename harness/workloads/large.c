@@ -2,7 +2,11 @@
 #include "harness/workloads/worker.h"
 
 enum { MIN, MAX, BLOCKS };
-enum { FIRST_ROUNDS = 3 };
+/*
+ * The heap needs some thousand replacements to reach its size, and their page faults can take
+ * longer than the whole warm-up. A simulation cannot afford so many, nor can larger blocks.
+ */
+enum { FIRST_ROUNDS = 3, FIRST_REPLACEMENTS = SL_VIRTUAL ? 0 : 4000 };
 
 SL_INLINE void replace(struct worker *worker, bool sampled, struct slot *slot)
 {
@@ -16,9 +20,11 @@ SL_INLINE void loop(struct worker *worker, bool sampled)
 {
     const uint64_t *values = worker->trial->values;
     struct slot *slots = worker_scratch(values[BLOCKS], sizeof *slots);
-    /* The first touch of so much memory can take longer than the whole warm-up. */
     for (uint64_t index = 0; index < FIRST_ROUNDS * values[BLOCKS]; index++)
         replace(worker, sampled, &slots[index % values[BLOCKS]]);
+    for (uint64_t left = FIRST_REPLACEMENTS / ((values[MAX] - 1) / (32 * MIB) + 1); left > 0;
+         left--)
+        replace(worker, sampled, &slots[random_below(&worker->random, values[BLOCKS])]);
     worker_ready(worker);
     do
         replace(worker, sampled, &slots[random_below(&worker->random, values[BLOCKS])]);

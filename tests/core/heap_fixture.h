@@ -22,6 +22,13 @@ static inline void free_blocks(struct sl_cache *cache, void **table, size_t coun
         sl_cache_free(cache, kept == 0 || index % kept ? table[index] : NULL);
 }
 
+/* As mallopt(M_MMAP_MAX, 0): all blocks lie in the page heaps, and no free releases anything. */
+static inline void keep_freed_pages(void)
+{
+    heap->spans.chosen_mapping_pages = UINT64_MAX;
+    heap->pages.sheds = false;
+}
+
 static inline struct sl_stats stats_now(void)
 {
     struct sl_stats stats;

@@ -92,6 +92,7 @@ TEST(resizing_keeps_the_contents_and_grows_in_place)
 TEST(statistics_follow_the_blocks)
 {
     open_leak_checked("idle-ms=100000");
+    keep_freed_pages();
     take_blocks(sl_heap_cache(heap), blocks, MANY, 1024);
     void *large = sl_alloc(heap, 5 * SL_PAGE_BYTES - 2000);
     struct sl_stats stats = stats_now();
@@ -151,6 +152,7 @@ TEST(another_cpu_reuses_the_pages_of_a_quiet_shard)
         skip(); /* Such a heap has no shards for CPUs. */
     assert_int_equal(sched_getaffinity(0, sizeof allowed, &allowed), 0);
     open_leak_checked("cpu-shards=on,idle-ms=100000");
+    keep_freed_pages();
     sl_heap_cache(heap);
     for (int cpu = 0, turns = 0; cpu < CPU_SETSIZE && turns < 2; cpu++) {
         if (!CPU_ISSET(cpu, &allowed) || !pin_to_cpu(cpu))
@@ -220,7 +222,7 @@ TEST(the_audit_sees_a_lost_page)
 static bool idle_memory_goes(const char *keys, bool calls, int most_ms)
 {
     open_leak_checked(keys);
-    /* A huge block would go at once. */
+    keep_freed_pages();
     sl_free(heap, memset(sl_alloc(heap, 12 * SL_MIB), 1, 12 * SL_MIB));
     for (int ms = 0; ms < most_ms && stats_now().idle_bytes > SL_MIB; ms++) {
         if (calls)
@@ -244,6 +246,7 @@ TEST(growth_releases_only_when_asked_to)
     for (int asked = 0; asked < 2; asked++) {
         open_leak_checked(asked ? "idle-ms=100000,release-on-grow=on"
                                 : "idle-ms=100000,release-on-grow=off");
+        keep_freed_pages();
         void *hole = sl_alloc_aligned(heap, SL_PAGE_BYTES, 12 * SL_MIB);
         void *wall = sl_alloc(heap, 8 * SL_MIB);
         sl_free(heap, hole);
@@ -262,6 +265,7 @@ TEST(one_trim_releases_idle_pages_between_released_ones)
 {
     enum { BLOCKS = 256 };
     open_leak_checked("idle-ms=1000000,check=off");
+    keep_freed_pages();
     take_blocks(sl_heap_cache(heap), blocks, BLOCKS, 256 * SL_KIB);
     for (size_t first = 0; first < 2; first++) {
         for (size_t index = first; index < BLOCKS; index += 2)

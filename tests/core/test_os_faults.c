@@ -115,7 +115,8 @@ TEST(each_call_fails_in_turn)
             fake_os_reset();
             *choice = number;
             size_t refused = run_workload();
-            assert_true(refused == 0 || call == FAKE_MMAP || call == FAKE_MPROTECT);
+            if (refused > 0 && call != FAKE_MMAP && call != FAKE_MPROTECT)
+                fail_msg("a request was refused when call %ld of kind %d failed", number, call);
             refusals += refused;
         }
     }
@@ -169,6 +170,8 @@ TEST(no_lock_is_held_across_a_release)
 {
     fake_os_reset();
     open_heap("");
+    /* Both lie in the page heap, and the first stays under its ceiling. */
+    heap->spans.chosen_mapping_pages = UINT64_MAX;
     void *block = sl_alloc(heap, 12 * SL_MIB);
     void *huge = sl_alloc(heap, 900 * SL_MIB);
     most_bytes = 300 * SL_MIB;

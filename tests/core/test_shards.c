@@ -21,6 +21,7 @@ static void on_cpu(int cpu, void *(*routine)(void *), void *argument)
 static void open_and_use(const char *keys)
 {
     open_heap(keys);
+    keep_freed_pages();
     sl_free(heap, sl_alloc(heap, 1));
 }
 
@@ -251,15 +252,15 @@ TEST(a_failed_call_maps_nothing)
     for (size_t layout = 0; layout < 2; layout++) {
         open_and_use(layouts[layout]);
         take_blocks(sl_heap_cache(heap), blocks, 400, SL_MIB + 1);
-        for (size_t index = 0; index < 400; index++)
-            sl_free(heap, index % 8 == 7 ? NULL : blocks[index]);
-        uint64_t before = stats_now().heap_bytes;
+        for (size_t index = 0; index < 400; index += 2)
+            sl_free(heap, blocks[index]);
+        uint64_t before = heap->pages.mapped_pages;
         assert_null(sl_alloc(heap, 800 * SL_MIB));
         assert_null(sl_alloc_aligned(heap, 64 * SL_MIB, 800 * SL_MIB));
         assert_null(sl_resize(heap, blocks[7], 900 * SL_MIB));
-        assert_int_equal(stats_now().heap_bytes, before);
+        assert_in_range(heap->pages.mapped_pages, 0, before);
         /* With the top of the heap free, the same request fits. */
-        for (size_t index = 207; index < 400; index += 8)
+        for (size_t index = 201; index < 400; index += 2)
             sl_free(heap, blocks[index]);
         assert_non_null(sl_alloc(heap, 750 * SL_MIB));
     }

@@ -4,17 +4,17 @@
 void row_huge_free(void)
 {
     size_t before = rss_bytes();
-    /* Blocks that only grow show no reuse. */
     for (size_t mib = 20; mib <= 180; mib *= 3) {
         free(written(mib * SL_MIB));
         REQUIRE_AT_MOST(rss_bytes(), before + 4 * SL_MIB);
     }
-    /* Nor does a much shorter one. */
-    free(written(40 * SL_MIB));
+    for (int turn = 0; turn < 3; turn++)
+        free(written(180 * SL_MIB));
     REQUIRE_AT_MOST(rss_bytes(), before + 4 * SL_MIB);
-    free(written(180 * SL_MIB));
-    free(written(180 * SL_MIB));
-    REQUIRE_AT_MOST(before + 176 * SL_MIB, rss_bytes());
+    /* A shorter size stays once the program has shown that it takes it again. */
+    for (int turn = 0; turn < 4; turn++)
+        free(written(24 * SL_MIB));
+    REQUIRE_AT_MOST(before + 23 * SL_MIB, rss_bytes());
 }
 
 void row_sparse_blocks(void)

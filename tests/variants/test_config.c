@@ -25,7 +25,9 @@ TEST(spellings_of_one_configuration_agree)
         {"futex.spins=1024", "futex.spins=5,lock=futex,futex.spins=1K"},
         {"go1.15", "go1.15,lock=spin,lock=futex"},
         {"go1.15", "go1.15,futex.spins=4,futex.pauses=30,futex.yields=1"},
-        {"go1.8", "go1.14,page-heap=freelist,page-cache=off,arena=linear,release-on-grow=off"},
+        {"go1.8", "go1.14,page-heap=freelist,page-cache=off,arena=linear,release-on-grow=off,"
+                  "release-policy=period"},
+        {"huge-pages=on", "huge-pages=dense"},
         {"go1.16", "go1.15,classes=go68"},
     };
     char first[SL_CONFIG_TEXT_BYTES];
@@ -53,7 +55,7 @@ TEST(an_error_names_the_word_and_the_valid_ones)
         {"classes=go", "unknown classes 'go'; valid: go67, go68, tuned, file:PATH"},
         {"tuned.btch=1", "unknown parameter 'tuned.btch'; valid: depth, batch"},
         {"mutex.x=1", "that variant has none"},
-        {"tunde.batch=1", "no central, page heap, lock or cache is named 'tunde'"},
+        {"tunde.batch=1", "no central, page heap, lock or policy is named 'tunde'"},
         {".=1", "is named ''"},
         {"tuned.batch=0", "tuned.batch takes a number from 1 to 1024, not '0'"},
         {"go1.15,spanset.block-slots=48", "takes a power of two from 2 to 4096"},
@@ -152,8 +154,10 @@ TEST(every_key_is_refused_outside_its_uses)
         {HEAPS | SL_USE_PAGE_HEAP, "page-heap="},
         {HEAPS | SL_USE_CENTRAL | SL_USE_PAGE_HEAP | LOCK,
          "lock=,futex.spins=,futex.pauses=,futex.yields="},
-        {HEAPS, "classes=,page-cache=,arena=,numa=,cpu-shards=,huge-pages=,max-heap=,last-try=,"
-                "scavenger=,idle-ms=,release=,release-on-grow=,check="},
+        {HEAPS,
+         "classes=,page-cache=,arena=,numa=,cpu-shards=,huge-pages=,max-heap=,last-try=,"
+         "scavenger=,idle-ms=,release=,release-on-grow=,check=,steal=,idle.kept-bytes=,idle.after-"
+         "mib=,dense.object-bytes=,dense.price-bytes=,release-policy=,period.percent="},
         {MALLOC,
          "cache=,slow-start=,keep-caches=,large-cache=,stagger=,split-bins=,prefetch=,solo=,"
          "plain-frees=,signal-safe=,release-in-spans=,tuned.depth=,tuned.batch=,"

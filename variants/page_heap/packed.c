@@ -3,8 +3,9 @@
  *
  * A run shorter than a frame goes to the partly used frame whose longest hole is the shortest that
  * fits, and there to the shortest hole. So long holes are spared, and nearly empty frames drain. If
- * none fits, and for longer runs, it takes the lowest wholly free frames. Only when there are none
- * does a run lie across a frame's edge. These last two searches are linear in the frames.
+ * none fits, it opens the lowest wholly free frame. A run of over half a frame would waste the
+ * rest, so it goes to the lowest fit across the frames' edges, as in Temeraire's regions. Any other
+ * does so only if no frame is wholly free. These searches across frames are linear in their number.
  *
  * Invariant, whenever the lock is free: each frame's record is exact, and a partly used frame with
  * a hole is in the list of its longest hole.
@@ -95,21 +96,20 @@ static uint64_t find_across_frames(struct packed *heap, const struct sl_ledger *
                                    uint64_t pages)
 {
     static const struct frame none;
-    uint64_t unaligned = SL_NO_PAGE;
+    uint64_t across = SL_NO_PAGE;
     uint64_t carried = 0; /* the free pages just below the frame */
     for (uint64_t number = heap->lowest; number < heap->end; number++) {
         const struct frame *frame = frame_at(ledger, number);
         number |= frame ? 0 : REGION_FRAMES - 1;
         frame = frame ? frame : &none;
         heap->lowest += heap->lowest == number && frame->longest == 0;
-        uint64_t whole = carried - carried % FRAME;
-        if (whole + frame->start >= pages && (whole > 0 || frame->start == FRAME))
-            return number * FRAME - whole;
-        if (carried + frame->start >= pages && unaligned == SL_NO_PAGE)
-            unaligned = number * FRAME - carried;
+        if (carried + frame->start >= pages && across == SL_NO_PAGE)
+            across = number * FRAME - carried;
+        if (pages > FRAME / 2 ? across != SL_NO_PAGE : frame->start == FRAME)
+            return pages > FRAME / 2 ? across : number * FRAME;
         carried = frame->end == FRAME ? carried + FRAME : frame->end;
     }
-    return unaligned;
+    return across;
 }
 
 static uint64_t find(void *index, const struct sl_ledger *ledger, uint64_t pages)
@@ -136,7 +136,7 @@ static void *create(const struct sl_variant_env *env, struct sl_thread *thread)
 
 const struct sl_page_heap_ops sl_page_heap_packed = {
     .name = "packed",
-    .summary = "short runs fill the fullest huge pages, and long ones take whole ones (Temeraire)",
+    .summary = "runs fill the fullest huge pages, and spare the wholly free ones (Temeraire)",
     .placement = SL_PLACE_ANY,
     .grow_pages = FRAME,
     .create = create,

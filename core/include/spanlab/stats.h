@@ -27,7 +27,7 @@ struct sl_stats {
     uint64_t spare_bytes;    /* free objects and tail waste in spans */
     uint64_t idle_bytes;     /* free pages that may be resident */
     uint64_t released_bytes; /* free pages that the kernel has: given back, or never touched */
-    uint64_t heap_bytes;
+    uint64_t heap_bytes;     /* the most that the heap has had mapped at once */
 
     uint64_t metadata_bytes; /* descriptors, caches, centrals and the used part of the page maps */
     uint64_t large_objects;

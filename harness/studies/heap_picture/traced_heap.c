@@ -171,8 +171,9 @@ static _Noreturn void finish(void)
 {
     struct sl_stats stats;
     sl_heap_stats(heap, &stats);
-    const uint64_t counted[STATES] = {stats.live_bytes, stats.cached_bytes, stats.spare_bytes,
-                                      stats.idle_bytes, stats.released_bytes};
+    const uint64_t counted[STATES] = {
+        stats.live_bytes, stats.cached_bytes, stats.spare_bytes, stats.idle_bytes,
+        sl_page_tier_usage(&heap->pages).released_pages << SL_PAGE_SHIFT};
     for (enum page_state state = 0; state < STATES; state++)
         history->counted[state] = (double)counted[state];
     count_cached();

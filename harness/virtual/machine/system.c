@@ -59,9 +59,14 @@ enum sl_placed sl_os_map_at(void *address, size_t bytes)
 
 bool sl_os_clear_advice(void *address, size_t bytes)
 {
-    for (int call = 0; call < 4; call++)
+    for (int call = 0; call < 3; call++)
         machine_charge(COST_SYSTEM_CALL);
     return sl_os_commit(address, bytes);
+}
+
+void sl_os_remove_guards(void *address, size_t bytes)
+{
+    sl_os_commit(address, bytes);
 }
 
 void sl_os_unmap(void *address, size_t bytes)

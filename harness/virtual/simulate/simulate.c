@@ -77,8 +77,11 @@ static void *start_trial(void *unused)
          !(the_collector.gc = sl_gc_build(config.heap, &config.gc, &error))) ||
         (kind == WORKLOAD_MALLOC && !(heap = sl_catalog_build_heap(&config.heap, &error))))
         worker_fail("%s", error.message);
-    if (heap)
+    if (heap) {
+        /* Its few milliseconds stand for a steady state, in which the ceiling has long risen. */
+        sl_store(&heap->pages.sheds, false, relaxed);
         machine.fiber->cache = require_object(sl_cache_create(heap));
+    }
     trial = new_trial(choice, (struct calls){virtual_malloc, virtual_free, virtual_realloc}, false);
     if (choice->workload->prepare)
         choice->workload->prepare(trial);
