@@ -73,7 +73,7 @@ static const char *preloads_of(const struct job *job, const struct launch *launc
         add_helper(list, "spanlab-serving-check.so");
         setenv(SERVING_FILE_VARIABLE, launch->notes_path, 1);
         setenv(SERVING_LIBRARY_VARIABLE, job->library, 1);
-    } else if (job->takes_turns) {
+    } else if (job->takes_turns || job->moves_clock) {
         add_helper(list, "spanlab-clock.so");
     }
     const char *own = allocator_preloads(launch->allocator);
@@ -120,7 +120,7 @@ static void become_worker(const void *argument)
     GPtrArray *words = g_ptr_array_new();
     if (launch->program)
         prepare_program(job, launch);
-    else if (*job->library || job->huge_pages || job->takes_turns)
+    else if (*job->library || job->huge_pages || job->takes_turns || job->moves_clock)
         setenv("LD_PRELOAD", preloads_of(job, launch), 1);
     g_ptr_array_add(words, start->path);
     g_ptr_array_add(words, format_text("%d", job->descriptor));

@@ -36,6 +36,8 @@ const char *objection_to_plan(const GPtrArray *cells)
         return objection_to("collected workloads", "a collector paces itself by the clock");
     if (kind == WORKLOAD_FREEZING)
         return objection_for(first, "its freezes go by the clock");
+    if (first->task->choice.workload->moves_clock)
+        return objection_for(first, "it has a clock of its own");
     if (first->record->oversubscribed)
         return objection_to("oversubscribed cells",
                             "a stop would change how their threads share CPUs");
@@ -114,7 +116,7 @@ struct turns turns_for(const struct plan *plan, struct planned_cell *const *cell
         is_large &= peak_bytes_of(cells[index]) > MOST_SMALL_HEAP_BYTES;
         own_ns = fmax(own_ns, 1e9 * cells[index]->rehearsal.seconds);
     }
-    if (cells[0]->task->choice.workload->kind >= WORKLOAD_REPLAY)
+    if (cells[0]->task->choice.workload->has_end)
         return (struct turns){
             .ns = fmin(fmax(is_large ? own_ns / TURNS_OF_A_PROGRAM : 0, SHORT_TURN_NS),
                        LONG_TURN_NS)};

@@ -65,7 +65,7 @@ double plan_timeout(const struct plan *plan, const struct task *task)
 {
     if (plan->timeout_seconds > 0)
         return plan->timeout_seconds;
-    if (task && (plan->simulated || task->choice.workload->kind >= WORKLOAD_REPLAY))
+    if (task && (plan->simulated || task->choice.workload->has_end))
         return 1800;
     return task ? 20 + 4 * (plan->method.warm_up + plan->method.seconds) : 10;
 }

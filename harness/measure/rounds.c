@@ -27,6 +27,7 @@ struct job *plan_job(const struct plan *plan, const struct planned_cell *cell, s
     snprintf(job->workload, sizeof job->workload, "%s", task->choice.label);
     job->threads = cell->record->threads;
     job->oversubscribed = cell->record->oversubscribed;
+    job->moves_clock = task->choice.workload->moves_clock && !plan->simulated;
     job->seconds = method->seconds;
     /* Or each run would meet the same phases of a workload's cycle. The golden ratio spreads them.
      */

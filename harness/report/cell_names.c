@@ -67,8 +67,7 @@ const char *swept_value(const struct cell *cell, const char *key)
     return NULL;
 }
 
-/* As it was typed, or else as it was in effect. NULL if the allocator has no such key. */
-static const char *key_value(const struct results *results, const char *name, const char *key)
+const char *key_value(const struct results *results, const char *name, const char *key)
 {
     const char *typed = name_value(name, key);
     return typed ? plain_value(typed) : map_text(allocator_variables(results, name), key);

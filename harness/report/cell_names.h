@@ -17,4 +17,7 @@ const char *swept_value(const struct cell *cell, const char *key);
 /* With K, M or G where that is exact, and "none" for NULL. */
 const char *show_value(const char *value);
 
+/* As it was typed, or else as it was in effect. NULL if the allocator has no such key. */
+const char *key_value(const struct results *results, const char *name, const char *key);
+
 #endif

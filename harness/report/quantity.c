@@ -6,6 +6,7 @@
 #include <string.h>
 
 const struct quantity peak_memory = {"memory", "Peak memory", "peak_rss", 1 << 20, "MiB"};
+const struct quantity mean_memory = {"memory", "Mean memory", "mean_rss", 1 << 20, "MiB"};
 
 struct quantity quantity_of(const GPtrArray *cells, const char *metric)
 {

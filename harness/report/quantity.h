@@ -14,7 +14,7 @@ struct quantity {
 
 /* In the unit that suits these cells. */
 struct quantity quantity_of(const GPtrArray *cells, const char *metric);
-extern const struct quantity peak_memory;
+extern const struct quantity peak_memory, mean_memory;
 
 /* The cell's median over `scale`, with its interval, in the cell's series. It has the metric. */
 struct point cell_point(const struct cell *cell, const char *metric, double scale, double x);

@@ -11,6 +11,7 @@ struct key {
     struct map
         *values;     /* the set that the cells have: numbers in ascending order, and then words */
     GArray *numbers; /* the first of those */
+    const struct quantity *memory; /* that its panels show */
 };
 
 /* INFINITY for a word. */
@@ -36,7 +37,23 @@ static int by_value(const void *first, const void *second, void *typed)
     return (places[0] > places[1]) - (places[0] < places[1]);
 }
 
-static struct key key_of(const struct entry *sweep, const GPtrArray *cells)
+/* When memory goes back hardly changes its peak. */
+static const struct quantity *memory_for(const struct results *results, const char *key,
+                                         const GPtrArray *cells)
+{
+    bool is_of_release = g_str_has_prefix(key, "release") || strcmp(key, "idle-ms") == 0 ||
+                         strcmp(key, "scavenger") == 0;
+    EACH (const struct cell, cell, cells) {
+        const char *policy = key_value(results, cell->allocator, "release-policy");
+        is_of_release |= policy && g_str_has_prefix(key, pool_format("%s.", policy));
+        if (!cell_has(cell, METRIC_MEAN_RSS))
+            return &peak_memory;
+    }
+    return is_of_release ? &mean_memory : &peak_memory;
+}
+
+static struct key key_of(const struct results *results, const struct entry *sweep,
+                         const GPtrArray *cells)
 {
     GPtrArray *values = pool_list();
     EACH (const struct cell, cell, cells) {
@@ -44,7 +61,8 @@ static struct key key_of(const struct entry *sweep, const GPtrArray *cells)
             list_add(values, swept_value(cell, sweep->key));
     }
     g_ptr_array_sort_with_data(values, by_value, sweep->value);
-    struct key key = {sweep->key, map_new(), pool_array(sizeof(double))};
+    struct key key = {sweep->key, map_new(), pool_array(sizeof(double)),
+                      memory_for(results, sweep->key, cells)};
     EACH (const char, value, values) {
         if (map_add(key.values, value)->count++ == 0 && as_number(value) < INFINITY)
             g_array_append_vals(key.numbers, &(double){as_number(value)}, 1);
@@ -87,7 +105,8 @@ static void add_points(struct chart *chart, const GPtrArray *cells, const struct
             continue;
         const char *value = swept_value(cell, key->name);
         size_t place = place_of(cell, key);
-        double x = style & MEASURED_X ? cell_median(cell, METRIC_PEAK_RSS).value / peak_memory.scale
+        double x = style & MEASURED_X ? cell_median(cell, metric_named(key->memory->metric)).value /
+                                            key->memory->scale
                    : style & BARS || !value ? (double)place
                                             : g_array_index(key->numbers, double, place);
         struct point point = cell_point(cell, quantity->metric, quantity->scale, x);
@@ -107,9 +126,10 @@ static int style_for(const struct key *key)
     return scale == LINEAR && bunch_at_low_end(key->numbers) ? BARS : scale;
 }
 
-static bool shows_memory(const struct cell *cell, const struct quantity *quantity)
+static bool shows_memory(const struct cell *cell, const struct key *key,
+                         const struct quantity *quantity)
 {
-    return cell_has(cell, METRIC_PEAK_RSS) && strcmp(quantity->metric, peak_memory.metric) != 0;
+    return cell_has(cell, METRIC_PEAK_RSS) && strcmp(quantity->metric, key->memory->metric) != 0;
 }
 
 static void add_curves(struct chart *chart, GPtrArray *cells, struct key *key,
@@ -120,12 +140,13 @@ static void add_curves(struct chart *chart, GPtrArray *cells, struct key *key,
     g_ptr_array_sort_with_data(cells, by_place, key);
     add_panel(chart, quantity->name, quantity->title, first, key->name, quantity->unit, style);
     add_points(chart, cells, key, quantity, style);
-    if (!shows_memory(first, quantity))
+    if (!shows_memory(first, key, quantity))
         return;
-    add_panel(chart, peak_memory.name, peak_memory.title, first, key->name, peak_memory.unit,
-              style);
-    add_points(chart, cells, key, &peak_memory, style);
-    add_panel(chart, "trade-off", "Trade-off", first, "peak MiB", quantity->unit, MEASURED_X);
+    const struct quantity *memory = key->memory;
+    add_panel(chart, memory->name, memory->title, first, key->name, memory->unit, style);
+    add_points(chart, cells, key, memory, style);
+    add_panel(chart, "trade-off", "Trade-off", first,
+              memory == &mean_memory ? "mean MiB" : "peak MiB", quantity->unit, MEASURED_X);
     add_points(chart, cells, key, quantity, MEASURED_X);
 }
 
@@ -163,8 +184,8 @@ static void add_heat_maps(struct chart *chart, GPtrArray *cells, struct key *key
     EACH_ENTRY (series, by_series) {
         const GPtrArray *own = series->value;
         add_heat_map(chart, own, keys, quantity);
-        if (shows_memory(own->pdata[0], quantity))
-            add_heat_map(chart, own, keys, &peak_memory);
+        if (shows_memory(own->pdata[0], keys, quantity))
+            add_heat_map(chart, own, keys, keys->memory);
     }
 }
 
@@ -175,7 +196,7 @@ bool add_sweep_panels(struct chart *chart, const struct results *results, const 
     size_t count = 0;
     for (guint index = 0; index < MIN(results->sweeps->entries->len, MOST_SWEEPS); index++) {
         const struct entry *sweep = results->sweeps->entries->pdata[index];
-        keys[count] = key_of(sweep, cells);
+        keys[count] = key_of(results, sweep, cells);
         count += keys[count].values->entries->len > 0;
     }
     if (count == 0)

@@ -189,6 +189,8 @@ struct grid detail_table(const GPtrArray *cells)
         {"p99 ns", METRIC_LATENCY_P99, .factor = 1},
         {"max ns", METRIC_LATENCY_MAX, .factor = 1},
         {"seconds", METRIC_WALL_TIME, .factor = 1},
+        {"mean MiB", METRIC_MEAN_RSS, .factor = MIB},
+        {"huge pages %", METRIC_HUGE_PAGE_COVERAGE, .factor = 1},
         {"local pages %", METRIC_LOCAL_PAGES, .factor = 1},
         {"faults", METRIC_MINOR_FAULTS, .factor = 1},
         {"sleeps", METRIC_VOLUNTARY_SWITCHES, .factor = 1},

@@ -49,6 +49,8 @@ enum better { BETTER_NEITHER, BETTER_HIGHER, BETTER_LOWER };
     X(LATENCY_SAMPLES, "latency_samples", "count", NEITHER)                                        \
     X(CLOCK_COST, "clock_cost", "ns", NEITHER)                                                     \
     X(EMPTY_LOOP, "empty_loop", "ops/s", NEITHER)                                                  \
+    X(MEAN_RSS, "mean_rss", "bytes", LOWER)                                                        \
+    X(HUGE_PAGE_COVERAGE, "huge_page_coverage", "%", HIGHER)                                       \
     X(LOCAL_PAGES, "local_pages", "%", HIGHER)                                                     \
     X(VIRTUAL_TIME, "virtual_time", "ns", NEITHER)                                                 \
     X(BOTTLENECK_SHARE, "bottleneck_share", "%", LOWER)                                            \
@@ -82,6 +84,7 @@ struct metric_value {
 /* A point of a run's memory over time. */
 struct moment {
     uint64_t microseconds, rss_kib, live_kib;
+    uint64_t huge_kib; /* of the RSS; 0 also where it was not sampled */
 };
 
 #endif

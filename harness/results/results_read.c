@@ -102,9 +102,11 @@ static void read_timeline(const char *where, const json_t *object, GArray *timel
 {
     const json_t *array = member(where, object, "timeline", JSON_ARRAY, false);
     for (size_t index = 0; index < json_array_size(array); index++) {
-        uint64_t counts[3];
-        read_counts(where, "a moment", json_array_get(array, index), counts, SL_COUNT_OF(counts));
-        g_array_append_vals(timeline, &(struct moment){counts[0], counts[1], counts[2]}, 1);
+        uint64_t counts[4] = {0};
+        const json_t *moment = json_array_get(array, index);
+        read_counts(where, "a moment", moment, counts, json_array_size(moment) > 3 ? 4 : 3);
+        g_array_append_vals(timeline, &(struct moment){counts[0], counts[1], counts[2], counts[3]},
+                            1);
     }
 }
 

@@ -84,7 +84,8 @@ static void add_timeline(json_t *object, const struct moment *moments, size_t co
     for (size_t index = 0; index < count; index++) {
         struct moment at = moments[index];
         append(json_object_get(object, "timeline"),
-               counts((uint64_t[]){at.microseconds, at.rss_kib, at.live_kib}, 3));
+               counts((uint64_t[]){at.microseconds, at.rss_kib, at.live_kib, at.huge_kib},
+                      at.huge_kib ? 4 : 3));
     }
 }
 

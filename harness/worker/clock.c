@@ -2,7 +2,7 @@
  * spanlab-clock.so is preloaded in a process that takes turns. For the allocator it stops the
  * clocks while the process waits. Otherwise scavengers and decay would see time pass several times
  * as fast. Other callers get the real time, since they may give it back to the kernel as a
- * deadline.
+ * deadline. It also moves the allocator's clocks on, for a workload that simulates time.
  */
 #include "harness/worker/job.h"
 
@@ -18,7 +18,7 @@
 
 /* The constructor writes these, before there is a second thread. */
 static int (*real_clock)(clockid_t, struct timespec *);
-static const _Atomic uint64_t *stopped_ns;
+static const struct job *job;      /* only its first members are mapped */
 static uint64_t stopped_before_ns; /* this process began */
 static uintptr_t allocator_start, allocator_bytes;
 
@@ -43,11 +43,11 @@ __attribute__((constructor)) static void start(void)
     int descriptor = path ? open(path, O_RDONLY | O_CLOEXEC) : -1;
     if (descriptor < 0)
         return;
-    stopped_ns = mmap(NULL, sizeof *stopped_ns, PROT_READ, MAP_SHARED, descriptor, 0);
+    job = mmap(NULL, offsetof(struct job, descriptor), PROT_READ, MAP_SHARED, descriptor, 0);
     close(descriptor);
-    if (stopped_ns == MAP_FAILED)
+    if (job == MAP_FAILED)
         return;
-    stopped_before_ns = sl_load(stopped_ns, relaxed);
+    stopped_before_ns = sl_load(&job->stopped_ns, relaxed);
     dl_iterate_phdr(find_allocator, dlsym(RTLD_NEXT, "malloc"));
 }
 
@@ -71,12 +71,12 @@ SL_API int clock_gettime(clockid_t clock, struct timespec *time)
         return real_clock(clock, time);
     uint64_t waited_ns = 0;
     do {
-        waited_ns = sl_load(stopped_ns, relaxed);
+        waited_ns = sl_load(&job->stopped_ns, relaxed);
         if (real_clock(clock, time) != 0)
             return -1;
-    } while (sl_load(stopped_ns, relaxed) != waited_ns);
-    uint64_t ns =
-        (uint64_t)(time->tv_sec * BILLION + time->tv_nsec) - (waited_ns - stopped_before_ns);
+    } while (sl_load(&job->stopped_ns, relaxed) != waited_ns);
+    uint64_t ns = (uint64_t)(time->tv_sec * BILLION + time->tv_nsec) -
+                  (waited_ns - stopped_before_ns) + sl_load(&job->skipped_ns, relaxed);
     if (clock == CLOCK_MONOTONIC_COARSE || clock == CLOCK_REALTIME_COARSE)
         ns = never_back(clock, ns);
     *time = (struct timespec){(time_t)(ns / BILLION), (long)(ns % BILLION)};

@@ -105,19 +105,19 @@ void counters_report(const struct reading *before, const struct reading *after)
         report_heap_events(&before->heap, &after->heap);
 }
 
-double process_status(const char *field)
+double process_field(const char *path, const char *field)
 {
     /* The line of groups comes first, and may have 65,536 of them. This must not call malloc. */
     char text[4096];
     size_t kept = 0;
     const char *found = NULL;
-    int descriptor = open("/proc/self/status", O_RDONLY | O_CLOEXEC);
+    int descriptor = open(path, O_RDONLY | O_CLOEXEC);
     while (!found || !strchr(found, '\n')) {
         size_t tail = kept < LONGEST_FIELD_BYTES ? kept : LONGEST_FIELD_BYTES;
         memmove(text, text + kept - tail, tail);
         ssize_t bytes = read(descriptor, text + tail, sizeof text - 1 - tail);
         if (bytes <= 0)
-            worker_fail("cannot read %s from /proc/self/status", field);
+            worker_fail("cannot read %s from %s", field, path);
         kept = tail + (size_t)bytes;
         text[kept] = '\0';
         found = strstr(text, field);

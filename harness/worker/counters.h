@@ -23,12 +23,20 @@ void counters_open(void);
 void counters_read(const struct trial *trial, struct reading *reading);
 void counters_report(const struct reading *before, const struct reading *after);
 
-/* A field of /proc/self/status, such as "VmRSS:". Sizes are in bytes. */
-double process_status(const char *field);
+/* A field of such a file as /proc/self/status, like "VmRSS:". Sizes are in bytes. */
+double process_field(const char *path, const char *field);
+static inline double process_status(const char *field)
+{
+    return process_field("/proc/self/status", field);
+}
 
-/* Notes RSS and live bytes. When the list fills, it is thinned and *interval_ns doubles. */
-void sample_memory(const struct trial *trial, uint64_t start_ns, uint64_t *interval_ns);
-/* Latency, and where pages are. After the threads have ended. */
+/*
+ * Notes the memory at this time since the start. A moment is the mean of the samples in an
+ * interval. When their list fills, each two become one and *interval_ns doubles.
+ */
+void sample_memory(const struct trial *trial, uint64_t ns, uint64_t *interval_ns,
+                   bool with_huge_pages);
+/* Latency, memory, and where pages are. After the threads have ended. */
 void report_samples(const struct trial *trial);
 
 #endif

@@ -70,13 +70,14 @@ static inline unsigned int tuned_tcache_count(void)
 struct job {
     /*
      * How long it has waited for its turns. `bench` writes it only while all its threads are
-     * stopped, so it is relaxed. It comes first, for spanlab-clock.so maps nothing else.
+     * stopped, so it is relaxed. spanlab-clock.so maps only this and the next.
      */
     _Atomic uint64_t stopped_ns;
-    int descriptor;             /* of this memory */
-    pid_t parent;               /* `bench` */
-    pid_t worker;               /* which leads a process group; only `bench` uses it */
-    unsigned int continuations; /* of `bench`, when the worker started */
+    _Atomic uint64_t skipped_ns; /* by which a workload has moved the clock on; relaxed too */
+    int descriptor;              /* of this memory */
+    pid_t parent;                /* `bench` */
+    pid_t worker;                /* which leads a process group; only `bench` uses it */
+    unsigned int continuations;  /* of `bench`, when the worker started */
 
     /* The request. */
     enum job_kind kind;
@@ -95,6 +96,7 @@ struct job {
     uint32_t threads;
     int32_t cpus[MOST_THREADS];
     bool oversubscribed;
+    bool moves_clock;
     double warm_up_seconds, seconds;
     uint64_t seed;
     int input;

@@ -4,21 +4,72 @@
 
 #include <spanlab/bits.h>
 
-void sample_memory(const struct trial *trial, uint64_t start_ns, uint64_t *interval_ns)
+/* Sums over time, in bytes times nanoseconds. Only the thread that samples writes them. */
+struct integral {
+    double ns, rss, live, huge;
+};
+static struct integral of_period, of_moment;
+static uint64_t last_sample_ns;
+
+static void add_to(struct integral *sum, struct integral more)
+{
+    *sum = (struct integral){sum->ns + more.ns, sum->rss + more.rss, sum->live + more.live,
+                             sum->huge + more.huge};
+}
+
+static double huge_page_bytes(void)
+{
+    return process_field("/proc/self/smaps_rollup", "AnonHugePages:");
+}
+
+static void halve_moments(struct job *job)
+{
+    job->moment_count /= 2;
+    for (size_t index = 0; index < job->moment_count; index++) {
+        const struct moment *pair = &job->moments[2 * index];
+        job->moments[index] = (struct moment){
+            pair[1].microseconds, (pair[0].rss_kib + pair[1].rss_kib) / 2,
+            (pair[0].live_kib + pair[1].live_kib) / 2, (pair[0].huge_kib + pair[1].huge_kib) / 2};
+    }
+}
+
+void sample_memory(const struct trial *trial, uint64_t ns, uint64_t *interval_ns,
+                   bool with_huge_pages)
 {
     struct job *job = the_job;
-    if (job->moment_count == MOST_MOMENTS) {
-        job->moment_count /= 2;
-        for (size_t index = 0; index < job->moment_count; index++)
-            job->moments[index] = job->moments[2 * index];
-        *interval_ns *= 2;
-    }
     int64_t live_bytes = 0;
     for (uint32_t index = 0; index < trial->threads; index++)
         live_bytes += sl_load(&trial->workers[index].live_bytes, relaxed);
+    double weight = (double)sl_max(ns - last_sample_ns, 1);
+    struct integral sample = {weight, weight * process_status("VmRSS:"),
+                              weight * (double)(live_bytes > 0 ? live_bytes : 0),
+                              with_huge_pages ? weight * huge_page_bytes() : 0};
+    last_sample_ns = ns;
+    if (sl_load(&trial->measuring, relaxed))
+        add_to(&of_period, sample);
+    add_to(&of_moment, sample);
+    if (job->moment_count > 0 && of_moment.ns < (double)*interval_ns)
+        return;
+    double scale = 1024 * of_moment.ns;
     job->moments[job->moment_count++] =
-        (struct moment){(now_ns() - start_ns) / 1000, (uint64_t)process_status("VmRSS:") / 1024,
-                        live_bytes > 0 ? (uint64_t)live_bytes / 1024 : 0};
+        (struct moment){ns / 1000, (uint64_t)(of_moment.rss / scale),
+                        (uint64_t)(of_moment.live / scale), (uint64_t)(of_moment.huge / scale)};
+    of_moment = (struct integral){0};
+    if (job->moment_count == MOST_MOMENTS) {
+        halve_moments(job);
+        *interval_ns *= 2;
+    }
+}
+
+/* Counting huge pages holds up the allocator's system calls, so in real time it waits for the end.
+ */
+static void report_memory(const struct trial *trial)
+{
+    double rss_bytes = process_status("VmRSS:");
+    report_metric(METRIC_MEAN_RSS, of_period.ns > 0 ? of_period.rss / of_period.ns : rss_bytes);
+    report_metric(
+        METRIC_HUGE_PAGE_COVERAGE,
+        100 * (trial->pass_time ? of_period.huge / of_period.rss : huge_page_bytes() / rss_bytes));
 }
 
 static double percentile(const uint64_t *latencies, double share)
@@ -45,6 +96,7 @@ static double clock_latency(void)
 
 void report_samples(const struct trial *trial)
 {
+    report_memory(trial);
     struct call_samples *sum = worker_scratch(1, sizeof *sum);
     uint64_t timings = 0;
     uint64_t pages = 0;

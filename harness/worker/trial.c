@@ -12,6 +12,7 @@
 #include <stdlib.h>
 
 #define FIRST_MEMORY_INTERVAL_NS 2000000
+#define SIMULATED_INTERVAL_NS 20000000000
 #define LONGEST_STANDSTILL_NS 2000000000
 
 /* Relaxed: they are read after the joins, or only to stop sampling. */
@@ -35,14 +36,24 @@ static void *run_worker(void *argument)
 static void pass_time(const struct trial *trial, uint64_t start_ns, uint64_t deadline)
 {
     static uint64_t interval_ns = FIRST_MEMORY_INTERVAL_NS;
-    while (trial->sampling && now_ns() + interval_ns < deadline) {
-        sample_memory(trial, start_ns, &interval_ns);
+    while (trial->sampling && !trial->pass_time && now_ns() + interval_ns < deadline) {
+        sample_memory(trial, now_ns() - start_ns, &interval_ns, false);
         if (sl_load(&running, relaxed) == 0)
             return;
         sleep_until_ns(now_ns() + interval_ns);
     }
     if (deadline != UINT64_MAX)
         sleep_until_ns(deadline);
+}
+
+/* Its caller takes the samples, so that they fall at the same calls under every allocator. */
+static void skip_time(const struct trial *trial, uint64_t ns)
+{
+    static uint64_t interval_ns = SIMULATED_INTERVAL_NS;
+    uint64_t before_ns = sl_fetch_add(&the_job->skipped_ns, ns, relaxed);
+    if (trial->sampling &&
+        before_ns / SIMULATED_INTERVAL_NS != (before_ns + ns) / SIMULATED_INTERVAL_NS)
+        sample_memory(trial, before_ns + ns, &interval_ns, true);
 }
 
 static void end_standstill(struct job *job, const struct trial *trial, uint64_t operations)
@@ -80,7 +91,7 @@ static void run_for(struct job *job, const struct trial *trial, uint64_t start_n
 static double measure(const struct workload *workload, struct trial *trial, double seconds)
 {
     struct job *job = the_job;
-    bool to_the_end = workload->kind == WORKLOAD_REPLAY;
+    bool to_the_end = workload->has_end;
     if (workload->prepare)
         workload->prepare(trial);
     struct worker_thread *threads = worker_scratch(trial->threads, sizeof *threads);
@@ -165,6 +176,7 @@ void run_trial(struct job *job)
     if (collected)
         collector_open(job);
     struct trial *trial = new_trial(choice, (struct calls){malloc, free, realloc}, sampling);
+    trial->pass_time = job->moves_clock ? skip_time : NULL;
     double throughput = measure(choice->workload, trial, job->seconds);
     job->began_ns = readings[0].ns;
     job->ended_ns = readings[1].ns;

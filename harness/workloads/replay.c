@@ -124,6 +124,7 @@ const struct workload workload_replay = {
             [TOUCH] = {"touch", 1, 0, 1, "1 writes to every page of each block"},
         },
     .kind = WORKLOAD_REPLAY,
+    .has_end = true,
     .text_parameter = "file",
     .prepare = prepare,
     .timed = loop_timed,

@@ -36,6 +36,8 @@ struct trial {
     uint32_t threads;
     bool sampling;
     int input; /* a replay's events */
+    /* For one thread: moves the allocator's clock on. NULL where there is none to move. */
+    void (*pass_time)(const struct trial *trial, uint64_t ns);
     void *shared;
     struct worker *workers;
     pthread_barrier_t start;

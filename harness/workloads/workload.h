@@ -39,6 +39,8 @@ struct workload {
     bool has_empty_loop;
     bool is_pipeline; /* its speed depends on how far one thread is ahead of another */
     bool is_extra;    /* it calls malloc, but is not in the suite `all` */
+    bool has_end;     /* it runs until its work is done, and not for a set time */
+    bool moves_clock; /* it calls the trial's pass_time() */
 
     /* Optional. Runs in the main thread, before the others start. */
     void (*prepare)(struct trial *trial);
