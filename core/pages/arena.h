@@ -29,7 +29,7 @@ struct sl_arena {
     _Atomic(sl_span_entry *) entries; /* written once, by CAS */
     _Atomic uint64_t taken;     /* a bit for each section; whoever sets it holds the section */
     _Atomic uint64_t abandoned; /* of those; relaxed, since only the heap's end reads it */
-    _Atomic(const void *) user; /* who last began to use it. A hint, and relaxed */
+    _Atomic(const void *) user; /* of its group: see sections.c. A hint, and relaxed */
     _Atomic bool is_covered;    /* by all class maps; see class_map.c */
     /* A bit for each frame; see huge_pages.c. */
     _Atomic uint32_t advised_frames; /* that get a huge page at their first touch */
@@ -139,7 +139,7 @@ bool sl_arenas_add_entries(struct sl_arenas *arenas, struct sl_meta *meta, struc
  */
 
 /*
- * Finds the lowest place for run->pages and takes it. It prefers arenas that are empty or this
+ * Finds the lowest place for run->pages and takes it. It prefers a stretch that is empty or this
  * user's, so that a user's sections lie together. `alignment` is in pages, and a section at least.
  */
 bool sl_sections_take_any(struct sl_arenas *arenas, const void *user, uint64_t alignment,

@@ -105,17 +105,6 @@ void sl_huge_pages_fill(struct sl_page_tier *tier, const struct sl_page_shard *s
     }
 }
 
-bool sl_huge_pages_overlap(const struct sl_page_tier *tier, struct sl_run run)
-{
-    uint32_t frames = 0;
-    SL_EACH_ARENA (base, &tier->arenas, run) {
-        const struct sl_arena *arena = sl_arena_of(&tier->arenas, base);
-        frames |= frames_touched(base, run) & (sl_load(&arena->advised_frames, relaxed) |
-                                               sl_load(&arena->filled_frames, relaxed));
-    }
-    return frames != 0;
-}
-
 /* For the whole arena, which joins its mappings again. The huge pages that it has stay. */
 void sl_huge_pages_decline(struct sl_page_tier *tier, struct sl_run run)
 {

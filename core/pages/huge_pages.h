@@ -14,9 +14,6 @@ enum sl_huge sl_huge_pages_offer(struct sl_page_local *local, const struct sl_gr
 /* Acts on SL_HUGE_IF_FULL, for readable pages whose contents are no longer needed. */
 void sl_huge_pages_fill(struct sl_page_tier *tier, const struct sl_page_shard *shard,
                         struct sl_run run);
-/* Whether a huge page may have made some of these pages resident, though nobody has touched them.
- */
-bool sl_huge_pages_overlap(const struct sl_page_tier *tier, struct sl_run run);
 /* Before these pages are released: khugepaged would otherwise fill the holes within minutes. */
 void sl_huge_pages_decline(struct sl_page_tier *tier, struct sl_run run);
 

@@ -52,10 +52,10 @@ static void release_run(struct sl_page_local *local, const struct sl_page_shard 
 void sl_release_grant(struct sl_page_local *local, const struct sl_page_shard *shard,
                       struct sl_grant *grant)
 {
-    struct sl_run inside = sl_run_inside(grant->run, local->tier->arenas.granule_pages);
+    struct sl_run inside = sl_run_inside(grant->idle, local->tier->arenas.granule_pages);
     if (inside.pages > 0)
         release_run(local, shard, inside, SL_UNLIMITED);
-    if (inside.pages == grant->run.pages)
+    if (inside.pages == grant->idle.pages)
         grant->idle.pages = 0;
 }
 

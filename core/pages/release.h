@@ -55,7 +55,7 @@ bool sl_shed_run(struct sl_page_local *local, struct sl_page_shard *shard, struc
 /* Releases idle pages, highest first. Returns how many. */
 uint64_t sl_release_idle(struct sl_page_local *local, struct sl_page_shard *shard,
                          uint64_t most_pages, struct sl_budget *budget);
-/* Releases the pages of a grant that the caller holds, so that they are as new. */
+/* Releases the idle pages of a grant that the caller holds, so that they are as new. */
 void sl_release_grant(struct sl_page_local *local, const struct sl_page_shard *shard,
                       struct sl_grant *grant);
 /* Releases whole kernel pages inside a span. The page heap will not know of it. */

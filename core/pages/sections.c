@@ -4,26 +4,44 @@
  */
 #include "core/pages/arena.h"
 
-/* Relaxed: a take checks it again. */
-static uint64_t barred_sections(const struct sl_arena *arena, const void *user)
+/* Each user has whole groups of arenas, as long as there are enough. A group's first notes who. */
+enum { GROUPS = 256 };
+
+static struct sl_run group_of(const struct sl_arenas *arenas, uint64_t page)
 {
-    uint64_t taken = sl_load(&arena->taken, relaxed);
-    return taken && user && sl_load(&arena->user, relaxed) != user ? UINT64_MAX : taken;
+    uint64_t pages =
+        (uint64_t)1 << sl_log2_up(sl_max(arenas->range.pages / GROUPS, SL_ARENA_PAGES));
+    uint64_t first = page - ((page - arenas->range.first) & (pages - 1));
+    return (struct sl_run){first, sl_min(pages, sl_run_end(arenas->range) - first)};
+}
+
+/* Relaxed, here and below: a take checks it again. */
+static bool is_anothers(const struct sl_arenas *arenas, struct sl_run group, const void *user)
+{
+    if (!user || sl_load(&sl_arena_of(arenas, group.first)->user, relaxed) == user)
+        return false;
+    SL_EACH_ARENA (base, arenas, group) {
+        if (sl_load(&sl_arena_of(arenas, base)->taken, relaxed))
+            return true;
+    }
+    return false;
 }
 
 /* With no user, it looks in all arenas. */
 static bool find(const struct sl_arenas *arenas, const void *user, uint64_t alignment,
                  uint64_t pages, uint64_t *first)
 {
+    struct sl_run group = {0};
     uint64_t page = *first = sl_round_up(arenas->range.first, alignment);
     while (*first + pages <= sl_run_end(arenas->range) && page < *first + pages) {
         uint64_t section = (page - arenas->range.first) / SL_SECTION_PAGES % 64;
-        uint64_t barred = barred_sections(sl_arena_of(arenas, page), user) >> section;
-        if (barred & 1)
-            page = *first =
-                sl_round_up(page + sl_lowest_bit(~barred) * SL_SECTION_PAGES, alignment);
+        uint64_t taken = sl_load(&sl_arena_of(arenas, page)->taken, relaxed) >> section;
+        if (page >= sl_run_end(group) && is_anothers(arenas, group = group_of(arenas, page), user))
+            page = *first = sl_round_up(sl_run_end(group), alignment);
+        else if (taken & 1)
+            page = *first = sl_round_up(page + sl_lowest_bit(~taken) * SL_SECTION_PAGES, alignment);
         else
-            page += sl_min(sl_lowest_bit(barred), 64 - section) * SL_SECTION_PAGES;
+            page += sl_min(sl_lowest_bit(taken), 64 - section) * SL_SECTION_PAGES;
     }
     return *first + pages <= sl_run_end(arenas->range);
 }
@@ -65,7 +83,7 @@ bool sl_sections_take_any(struct sl_arenas *arenas, const void *user, uint64_t a
         if (!sl_sections_take(arenas, *run))
             continue;
         SL_EACH_ARENA (base, arenas, *run)
-            sl_store(&sl_arena_of(arenas, base)->user, user, relaxed);
+            sl_store(&sl_arena_of(arenas, group_of(arenas, base).first)->user, user, relaxed);
         return true;
     }
     return false;

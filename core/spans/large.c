@@ -88,7 +88,7 @@ static struct sl_span *new_in_page_heap(struct sl_span_local *local, uint64_t pa
     if (!span)
         return NULL;
     bool is_new = is_new_size(local->tier, pages);
-    if (is_new && (grant.idle.pages > 0 || sl_huge_pages_overlap(local->pages->tier, grant.run)))
+    if (is_new)
         sl_release_grant(local->pages, span->source, &grant);
     bool fills = sl_huge_pages_offer(local->pages, &grant, 0) == SL_HUGE_IF_FULL;
     sl_store(&span->status,
@@ -186,7 +186,8 @@ static bool resize_mapping(struct sl_span_local *local, struct sl_span *span, ui
     struct sl_span_tier *tier = local->tier;
     const struct sl_arenas *arenas = &tier->pages->arenas;
     struct sl_run run = run_of(span);
-    bool moves = leaves_hole(span, pages) && sl_arenas_used(arenas).pages > arenas->range.pages / 8;
+    bool moves =
+        leaves_hole(span, pages) && run.first - arenas->range.first > arenas->range.pages / 8;
     pages = sl_round_up(pages, arenas->granule_pages);
     if (tier->config->check)
         sl_span_map(tier, NULL, run);

@@ -30,11 +30,16 @@ struct sl_class_row sl_tuned_class(uint32_t object_bytes)
     return (struct sl_class_row){object_bytes, (uint16_t)choose_pages(object_bytes), 1};
 }
 
-/* Steps of 16 bytes up to 256, eight classes to a doubling up to 1 KiB, and four above. */
+/*
+ * Steps of 16 bytes up to 256, eight classes to a doubling up to 1 KiB, and four above. One more is
+ * for a page of 4 KiB with a header, which databases and file caches allocate in great numbers.
+ */
 static void fill(struct sl_class_table *table)
 {
     for (uint32_t bytes = 8; bytes <= SL_MOST_CLASS_BYTES;) {
         table->rows[table->count++] = sl_tuned_class(bytes);
+        if (bytes == 4096)
+            table->rows[table->count++] = sl_tuned_class(4608);
         uint32_t power = 1U << (sl_log2_up(bytes + 1) - 1);
         bytes += bytes < 16 ? 8 : bytes < 256 ? 16 : power / (bytes < 1024 ? 8 : 4);
     }

@@ -282,7 +282,8 @@ uint64_t sl_mark_drain_all(struct sl_gc_thread *thread)
     thread->work = gc->reserve_work;
     while (sl_exchange(&gc->overflowed, false, relaxed)) {
         struct sl_run used = sl_arenas_used(&gc->heap->pages.arenas);
-        for (uint64_t page = used.first; page < sl_run_end(used); page++) {
+        for (uint64_t page = used.first; page < sl_run_end(used);
+             page += sl_arenas_contain(&gc->heap->pages.arenas, page) ? 1 : SL_ARENA_PAGES) {
             struct sl_span *span = sl_arenas_find(&gc->heap->pages.arenas, page);
             if (span && span->start == sl_page_address(page))
                 bytes += rescan_span(thread, span);
