@@ -31,7 +31,7 @@ struct sl_span *sl_large_cache_take(struct sl_cache_local *local, size_t bytes, 
     span->block_offset &= (uint16_t)most_offset;
     span->asked_pages = (uint32_t)pages;
     if (sl_is_for_advice(pages, alignment))
-        sl_store(&span->status, SL_MAY_HAVE_ADVICE, relaxed);
+        sl_large_add(span, SL_MAY_HAVE_ADVICE);
     return span;
 }
 

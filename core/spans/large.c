@@ -17,8 +17,10 @@ static struct sl_run run_of(const struct sl_span *span)
     return (struct sl_run){sl_page_of(span->start), span->pages};
 }
 
-static bool is_new_size(const struct sl_span_tier *tier, uint64_t pages)
+/* Sizes are in whole pages, rounded down. */
+static bool is_new_size(const struct sl_span_tier *tier, size_t bytes)
 {
+    uint64_t pages = bytes >> SL_PAGE_SHIFT;
     uint64_t chosen_pages = sl_load(&tier->chosen_mapping_pages, relaxed);
     if (chosen_pages)
         return pages >= chosen_pages;
@@ -27,13 +29,17 @@ static bool is_new_size(const struct sl_span_tier *tier, uint64_t pages)
             pages > sl_load(&tier->freed_pages[sl_log2_up(pages + 1)], relaxed));
 }
 
-/* Two sizes stand for all that have as many bits, or each longer one would be new again. */
+/* Where sizes vary, each stands for those up to a quarter longer, or every record would be mapped.
+ */
 static void note_freed(struct sl_span_tier *tier, uint64_t pages)
 {
-    if (pages > SL_MOST_REUSED_PAGES || !is_new_size(tier, pages))
+    if (pages < SL_LEAST_NEW_PAGES || pages > SL_MOST_REUSED_PAGES)
         return;
     _Atomic uint32_t *longest = &tier->freed_pages[sl_log2_up(pages + 1)];
-    sl_store(longest, sl_load(longest, relaxed) ? UINT32_MAX : (uint32_t)pages, relaxed);
+    uint64_t before = sl_load(longest, relaxed);
+    pages += before != 0 && before != pages && pages >= SL_FRAME_PAGES ? pages / 4 : 0;
+    if (pages > before)
+        sl_store(longest, (uint32_t)pages, relaxed);
 }
 
 /* Each mapping raises the size that the next needs by 4 KiB, so the kernel's limit is far off. */
@@ -43,9 +49,10 @@ static uint64_t crowding_pages(const struct sl_span_tier *tier)
                                                          : sl_load(&tier->mappings, relaxed) / 2;
 }
 
-static bool gets_mapping(const struct sl_span_tier *tier, uint64_t pages)
+static bool gets_mapping(const struct sl_span_tier *tier, size_t bytes)
 {
-    return pages >= SL_FRAME_PAGES + crowding_pages(tier) && is_new_size(tier, pages);
+    return bytes >> SL_PAGE_SHIFT >= SL_FRAME_PAGES + crowding_pages(tier) &&
+           is_new_size(tier, bytes);
 }
 
 static void enter_mapping(struct sl_span_tier *tier, struct sl_span *span, struct sl_run run)
@@ -81,13 +88,12 @@ static struct sl_span *new_mapping(struct sl_span_local *local, uint64_t pages, 
 }
 
 static struct sl_span *new_in_page_heap(struct sl_span_local *local, uint64_t pages,
-                                        size_t alignment, struct sl_run *dirty)
+                                        size_t alignment, bool is_new, struct sl_run *dirty)
 {
     struct sl_grant grant;
     struct sl_span *span = sl_span_create(local, 0, pages, sl_pages_for(alignment, 0), &grant);
     if (!span)
         return NULL;
-    bool is_new = is_new_size(local->tier, pages);
     if (is_new)
         sl_release_grant(local->pages, span->source, &grant);
     bool fills = sl_huge_pages_offer(local->pages, &grant, 0) == SL_HUGE_IF_FULL;
@@ -108,10 +114,11 @@ struct sl_span *sl_large_alloc(struct sl_span_local *local, size_t bytes, size_t
     *dirty = (struct sl_run){0};
     if (pages + sl_pages_for(alignment, 0) - 1 > tier->most_pages)
         return NULL;
-    struct sl_span *span = gets_mapping(local->tier, pages)
+    struct sl_span *span = gets_mapping(local->tier, bytes)
                                ? new_mapping(local, pages, sl_pages_for(alignment, 0))
                                : NULL;
-    if (!span && !(span = new_in_page_heap(local, pages, alignment, dirty)))
+    if (!span &&
+        !(span = new_in_page_heap(local, pages, alignment, is_new_size(local->tier, bytes), dirty)))
         return NULL;
     /* Only in a linear arena can a new mapping have old contents. */
     if (sl_load(&tier->released_may_be_dirty, relaxed) &&
@@ -124,6 +131,8 @@ struct sl_span *sl_large_alloc(struct sl_span_local *local, size_t bytes, size_t
     uint64_t place = sl_page_of(span->start) & -((uint64_t)1 << (63 - sl_leading_zeros(pages | 1)));
     span->block_offset = (uint16_t)(place * 0x9e3779b97f4a7c15 >> 52 & most_offset);
     span->asked_pages = (uint32_t)pages;
+    sl_large_add(span, (uint32_t)sl_min(bytes >> SL_PAGE_SHIFT, SL_MOST_REUSED_PAGES + 1)
+                           << SL_SIZE_SHIFT);
     sl_span_count(local, span, 1);
     SL_UNPOISON(span->start, sl_span_bytes(span));
     return span;
@@ -150,7 +159,7 @@ static void give_up_pages(struct sl_span_local *local, const struct sl_span *spa
 void sl_large_free(struct sl_span_local *local, struct sl_span *span)
 {
     sl_span_count(local, span, -1);
-    note_freed(local->tier, span->pages);
+    note_freed(local->tier, sl_load(&span->status, relaxed) >> SL_SIZE_SHIFT);
     if (local->tier->config->check)
         sl_span_map(local->tier, NULL, run_of(span));
     if (sl_large_has(span, SL_IS_MAPPING)) {
@@ -206,8 +215,8 @@ static bool resize_in_page_heap(struct sl_span_local *local, struct sl_span *spa
     struct sl_run rest = {sl_page_of(span->start) + sl_min(pages, span->pages),
                           sl_max(pages, span->pages) - sl_min(pages, span->pages)};
     struct sl_grant grant;
-    if (pages > span->pages &&
-        (gets_mapping(tier, pages) || !sl_pages_claim(local->pages, span->source, rest, &grant)))
+    if (pages > span->pages && (gets_mapping(tier, (pages - 1) << SL_PAGE_SHIFT) ||
+                                !sl_pages_claim(local->pages, span->source, rest, &grant)))
         return false;
     if (tier->config->check)
         sl_span_map(tier, pages > span->pages ? span : NULL, rest);

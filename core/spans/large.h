@@ -18,12 +18,18 @@ enum {
     SL_IS_MAPPING = 1,
     SL_MAY_HAVE_ADVICE = 2, /* with glibc, a free of it would end any guard page or madvise() */
     SL_FILLS_FRAMES = 4,    /* the huge-page policy has answered SL_HUGE_IF_FULL */
+    SL_SIZE_SHIFT = 3, /* above those: the size that it was allocated with, as large.c counts it */
 };
 enum { SL_LEAST_NEW_PAGES = 16, SL_MOST_REUSED_PAGES = 4095 };
 
 static inline bool sl_large_has(const struct sl_span *span, uint32_t flags)
 {
     return sl_load(&span->status, relaxed) & flags;
+}
+
+static inline void sl_large_add(struct sl_span *span, uint32_t flags)
+{
+    sl_store(&span->status, sl_load(&span->status, relaxed) | flags, relaxed);
 }
 
 /* Programs ask for whole pages in order to guard, lock or advise them. */

@@ -7,7 +7,7 @@
 
 double closest_shares[FINDINGS];
 
-#define LEAST_NEW_BYTES (136 * SL_KIB)
+#define LEAST_NEW_BYTES (144 * SL_KIB)
 #define MOST_REUSED_BYTES (32 * SL_MIB)
 
 /* Returns by how much the sum has risen. */
@@ -20,6 +20,13 @@ static uint64_t add(struct peaks *peaks, size_t band, int64_t bytes)
     return rise;
 }
 
+/* The size that was asked for is up to two pages less. */
+static uint64_t bands_of(size_t usable_bytes)
+{
+    return (uint64_t)1 << sl_log2_up(usable_bytes + 1) |
+           (uint64_t)1 << sl_log2_up(usable_bytes - sl_min(usable_bytes, 16 * SL_KIB));
+}
+
 void judge_count(struct judge *judge, struct block block, int sign)
 {
     size_t band = block.bytes <= 32768 ? block.bytes / 8 : 32768 / 8 + sl_log2_up(block.bytes);
@@ -28,15 +35,14 @@ void judge_count(struct judge *judge, struct block block, int sign)
     judge->heap_bytes += block.bytes <= MOST_REUSED_BYTES ? rise : 0;
     judge->long_blocks += block.was_long ? sign : 0;
     judge->most_long_blocks = sl_max(judge->most_long_blocks, judge->long_blocks);
-    judge->freed_bands |= (uint64_t)(sign < 0)
-                          << sl_log2_up(sl_round_up(block.bytes, 8 * SL_KIB) + 1);
+    if (sign < 0)
+        judge->freed_bands |= bands_of(block.bytes);
 }
 
 bool judge_may_reuse(const struct judge *judge, size_t usable_bytes)
 {
-    return usable_bytes < LEAST_NEW_BYTES ||
-           (usable_bytes < MOST_REUSED_BYTES &&
-            judge->freed_bands >> sl_log2_up(sl_round_up(usable_bytes, 8 * SL_KIB) + 1) & 1);
+    return usable_bytes < LEAST_NEW_BYTES || (usable_bytes < MOST_REUSED_BYTES + 16 * SL_KIB &&
+                                              judge->freed_bands & bands_of(usable_bytes));
 }
 
 static void require(struct judge *judge, enum finding finding, uint64_t value, uint64_t most,
