@@ -114,22 +114,22 @@ bool sl_arenas_add_entries(struct sl_arenas *arenas, struct sl_meta *meta, struc
                            uint64_t base)
 {
     _Atomic(sl_span_entry *) *place = &sl_arena_of(arenas, base)->entries;
-    /* Sequentially consistent, all: see class_map.c. They also pair with sl_arenas_contain(). */
-    if (sl_load(place, seq_cst))
+    /* Acquire and release, all: they pair with each other, and with sl_arenas_contain(). */
+    if (sl_load(place, acquire))
         return true;
     size_t bytes = SL_ARENA_PAGES * sizeof(sl_span_entry);
     if (arenas->linear_entries) {
         sl_span_entry *entries = &arenas->linear_entries[base - arenas->range.first];
         if (!sl_os_commit_around(entries, bytes))
             return false;
-        sl_store(place, entries, seq_cst);
+        sl_store(place, entries, release);
         return true;
     }
     /* On pages of their own, which go back to the kernel with the sections that they describe. */
     size_t page_bytes = sl_os_page_bytes();
     char *made = sl_meta_alloc_fresh(meta, bytes + page_bytes);
     if (made && !sl_cas(place, &(sl_span_entry *){NULL},
-                        (void *)(made + -(uintptr_t)made % page_bytes), seq_cst, seq_cst))
+                        (void *)(made + -(uintptr_t)made % page_bytes), acq_rel, acquire))
         sl_meta_free(meta, thread, made, bytes + page_bytes);
     return made != NULL;
 }

@@ -146,6 +146,8 @@ bool sl_sections_take_any(struct sl_arenas *arenas, const void *user, uint64_t a
                           struct sl_run *run);
 /* False if any is taken already, or lies outside the range. */
 bool sl_sections_take(struct sl_arenas *arenas, struct sl_run run);
+/* A hint, for any page at all. */
+bool sl_section_is_empty(const struct sl_arenas *arenas, uint64_t page);
 void sl_sections_give_back(struct sl_arenas *arenas, struct sl_run run);
 /* They stay taken, and are never unmapped. */
 void sl_sections_abandon(struct sl_arenas *arenas, struct sl_run run);

@@ -2,7 +2,7 @@
  * The class maps, one for each node. A free looks any block of the heap up in its own node's map,
  * so each map is usable for all arenas in use. The rest has no access, or mlockall() would pay.
  *
- * A new arena gets its entries and is then covered in all maps, and a new map is listed and then
+ * A new arena is counted as used and is then covered in all maps, and a new map is listed and then
  * made to cover all arenas. All that is sequentially consistent, so one of the two sees the other.
  */
 #include "core/base/os.h"
@@ -62,14 +62,9 @@ uint8_t *sl_class_map_of_node(struct sl_page_tier *tier, struct sl_thread *threa
         return map ? map->classes : NULL;
     /* NULL and foreign blocks are looked up too. */
     if (!cover(tier, map->classes, (struct sl_run){0, 1}) ||
-        !cover(tier, map->classes, tier->config->foreign))
+        !cover(tier, map->classes, tier->config->foreign) ||
+        !cover(tier, map->classes, sl_arenas_used(&tier->arenas)))
         return NULL;
-    struct sl_run used = sl_arenas_used(&tier->arenas);
-    SL_EACH_ARENA (base, &tier->arenas, used) {
-        if (sl_load(&sl_arena_of(&tier->arenas, base)->entries, seq_cst) &&
-            !cover(tier, map->classes, arena_at(tier, base)))
-            return NULL;
-    }
     sl_store(&map->is_ready, true, release);
     return map->classes;
 }

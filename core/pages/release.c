@@ -7,7 +7,7 @@
 #include "core/pages/pages.h"
 #include "core/pages/steal.h"
 
-/* Each hole splits one of the kernel's mappings, so only aligned runs of 16 MiB are unmapped. */
+/* Each hole splits one of the kernel's mappings, so a new one takes an aligned run of 16 MiB. */
 #define UNMAPPED_PAGES (16 * SL_SECTION_PAGES)
 enum { RELEASE_ON_GROW_NS = 200000 };
 
@@ -73,30 +73,63 @@ static bool has_next_idle(struct sl_page_local *local, struct sl_page_shard *sha
     return next.first - run.first < run.pages;
 }
 
-/* Frees pages as released, and unmaps the long runs around them that are now wholly released. */
+static bool unmap_if_released(struct sl_page_local *local, struct sl_page_shard *shard,
+                              struct sl_run run, struct sl_budget *budget)
+{
+    struct sl_grant grant;
+    sl_budget_spend(budget, 3 * (uint64_t)SL_SPAN_NS);
+    /* A claim that is undone makes the released pages between idle ones idle again. */
+    if (has_next_idle(local, shard, run) ||
+        !sl_page_heap_call(local)->claim(shard->page_heap, local->thread, run, &grant))
+        return false;
+    if (grant.idle.pages > 0) {
+        sl_grant_undo(local->tier, shard, local->thread, grant);
+        return false;
+    }
+    uint64_t start_ns = sl_os_now_ns();
+    sl_shrink(local->tier, shard, run);
+    spend(budget, start_ns, 3 * (uint64_t)SL_SYSTEM_CALL_NS);
+    return true;
+}
+
+/*
+ * Goes through the frames of `around` and on, upwards or downwards, and unmaps those that lie next
+ * to a hole. What stayed of a released run would be too short for the block that comes back to it.
+ */
+static void widen_holes(struct sl_page_local *local, struct sl_page_shard *shard,
+                        struct sl_run around, bool upwards, struct sl_budget *budget)
+{
+    const struct sl_arenas *arenas = &local->tier->arenas;
+    uint64_t step = upwards ? SL_FRAME_PAGES : -SL_FRAME_PAGES;
+    for (uint64_t page = upwards ? around.first : sl_run_end(around) + step;; page += step) {
+        bool is_unmapped =
+            sl_section_is_empty(arenas, page - step) && !sl_section_is_empty(arenas, page) &&
+            unmap_if_released(local, shard, (struct sl_run){page, SL_FRAME_PAGES}, budget);
+        if (page - around.first >= around.pages &&
+            (!is_unmapped ||
+             page - around.first + UNMAPPED_PAGES > around.pages + 2 * UNMAPPED_PAGES))
+            return;
+    }
+}
+
+/* Frees pages as released, and unmaps what is now wholly released around them. */
 static void free_released(struct sl_page_local *local, struct sl_page_shard *shard,
                           struct sl_run released, struct sl_budget *budget)
 {
-    struct sl_page_tier *tier = local->tier;
     sl_page_heap_call(local)->free(shard->page_heap, local->thread, released, true);
-    for (struct sl_run run = {released.first & -UNMAPPED_PAGES, UNMAPPED_PAGES};
-         tier->config->release_advice != SL_RELEASE_FREE && run.first < sl_run_end(released);
-         run.first += run.pages) {
-        struct sl_grant grant;
-        sl_budget_spend(budget, 3 * (uint64_t)SL_SPAN_NS);
-        /* A claim that is undone makes the released pages between idle ones idle again. */
-        bool is_inside = run.first >= released.first && sl_run_end(run) <= sl_run_end(released);
-        if ((!is_inside && has_next_idle(local, shard, run)) ||
-            !sl_page_heap_call(local)->claim(shard->page_heap, local->thread, run, &grant))
-            continue;
-        if (grant.idle.pages > 0) {
-            sl_grant_undo(tier, shard, local->thread, grant);
-            continue;
+    if (local->tier->config->release_advice == SL_RELEASE_FREE)
+        return;
+    uint64_t first = released.first & -SL_FRAME_PAGES;
+    uint64_t end = sl_round_up(sl_run_end(released), SL_FRAME_PAGES);
+    for (uint64_t page = released.first & -UNMAPPED_PAGES; page < sl_run_end(released);
+         page += UNMAPPED_PAGES) {
+        if (unmap_if_released(local, shard, (struct sl_run){page, UNMAPPED_PAGES}, budget)) {
+            first = sl_min(first, page);
+            end = sl_max(end, page + UNMAPPED_PAGES);
         }
-        uint64_t start_ns = sl_os_now_ns();
-        sl_shrink(tier, shard, run);
-        spend(budget, start_ns, 3 * (uint64_t)SL_SYSTEM_CALL_NS);
     }
+    widen_holes(local, shard, (struct sl_run){first, end - first}, false, budget);
+    widen_holes(local, shard, (struct sl_run){first, end - first}, true, budget);
 }
 
 static uint64_t release_highest(struct sl_page_local *local, struct sl_page_shard *shard,

@@ -4,13 +4,17 @@
  */
 #include "core/pages/arena.h"
 
-/* Each user has whole groups of arenas, as long as there are enough. A group's first notes who. */
-enum { GROUPS = 256 };
+/*
+ * Each user has whole groups of arenas, as long as there are enough. A group's first notes who.
+ * Only the first groups are long, so that many shards leave most of the range in one piece.
+ */
+enum { LONG_GROUPS = 32, GROUPS_IN_RANGE = 256 };
 
 static struct sl_run group_of(const struct sl_arenas *arenas, uint64_t page)
 {
     uint64_t pages =
-        (uint64_t)1 << sl_log2_up(sl_max(arenas->range.pages / GROUPS, SL_ARENA_PAGES));
+        (uint64_t)1 << sl_log2_up(sl_max(arenas->range.pages / GROUPS_IN_RANGE, SL_ARENA_PAGES));
+    pages = page - arenas->range.first < LONG_GROUPS * pages ? pages : SL_ARENA_PAGES;
     uint64_t first = page - ((page - arenas->range.first) & (pages - 1));
     return (struct sl_run){first, sl_min(pages, sl_run_end(arenas->range) - first)};
 }
@@ -87,6 +91,14 @@ bool sl_sections_take_any(struct sl_arenas *arenas, const void *user, uint64_t a
         return true;
     }
     return false;
+}
+
+bool sl_section_is_empty(const struct sl_arenas *arenas, uint64_t page)
+{
+    uint64_t index = page - arenas->range.first;
+    return index >= arenas->range.pages ||
+           !(sl_load(&sl_arena_of(arenas, page)->taken, relaxed) >> index / SL_SECTION_PAGES % 64 &
+             1);
 }
 
 void sl_sections_give_back(struct sl_arenas *arenas, struct sl_run run)

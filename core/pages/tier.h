@@ -197,7 +197,7 @@ struct sl_class_map {
 
 /* For a new shard. NULL if the kernel refuses. */
 uint8_t *sl_class_map_of_node(struct sl_page_tier *tier, struct sl_thread *thread, uint32_t node);
-/* For the arena that begins at this page, once it has entries. False if the kernel refuses. */
+/* For the arena that begins at this page. False if the kernel refuses. */
 bool sl_class_maps_cover(const struct sl_page_tier *tier, uint64_t base);
 /* Clears the entries of a run that the caller holds. With `drops`, their pages go to the kernel. */
 void sl_class_map_clear(const struct sl_page_tier *tier, uint8_t *class_map, struct sl_run run,

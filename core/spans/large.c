@@ -196,7 +196,7 @@ static bool resize_mapping(struct sl_span_local *local, struct sl_span *span, ui
     const struct sl_arenas *arenas = &tier->pages->arenas;
     struct sl_run run = run_of(span);
     bool moves =
-        leaves_hole(span, pages) && run.first - arenas->range.first > arenas->range.pages / 8;
+        leaves_hole(span, pages) && run.first - arenas->range.first > arenas->range.pages / 4;
     pages = sl_round_up(pages, arenas->granule_pages);
     if (tier->config->check)
         sl_span_map(tier, NULL, run);

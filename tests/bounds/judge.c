@@ -132,7 +132,7 @@ void judge_after_call(struct judge *judge, uint32_t calls, size_t own_bytes)
         judge->refused_bytes = sl_max(judge->refused_bytes, judge->before.heap_mapped_bytes);
     require(judge, MAPPINGS,
             kernel.mapping_count - sl_min(kernel.mapping_count, 2 * kernel.marked_count),
-            32 + 8 * judge->cpus + 2 * judge->most_long_blocks +
+            32 + 8 * judge->cpus * judge->nodes + 2 * judge->most_long_blocks +
                 judge->heap_bytes * judge->nodes / (8 * SL_MIB) +
                 sl_min(judge->refused_bytes, 64 * SL_GIB) / SL_MIB,
             "mappings");
