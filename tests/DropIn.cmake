@@ -18,7 +18,7 @@ foreach(library early sandbox)
   target_link_options(${library} PRIVATE LINKER:-z,initfirst)
 endforeach()
 add_executable(contract malloc/contract.c malloc/rows_calls.c malloc/rows_glibc.c
-               malloc/rows_kernel.c malloc/rows_large.c malloc/rows_memory.c malloc/rows_process.c
+               malloc/rows_kernel.c malloc/rows_large.c malloc/rows_memory.c malloc/rows_process.c malloc/rows_return.c
                malloc/rows_signals.c malloc/rows_waits.c malloc/soak.c support/fake_os.c)
 target_link_libraries(contract PRIVATE ${URCU_LINK_LIBRARIES} rt)
 set_target_properties(contract PROPERTIES ENABLE_EXPORTS ON)
@@ -45,7 +45,8 @@ set(central_rows fork early-calls address-limit trim sleeping-owner size-shift i
     priorities seccomp atfork huge-pages-always)
 set(page_heap_rows alignment impossible-sizes growing-buffer limit-together many-holes large-calloc idle-ends
     page-size-64k dlopen)
-set(release_rows errno peak huge-free sparse-blocks sparse-mixtures large-realloc empty-addresses page-size-16k)
+set(release_rows errno peak huge-free sparse-blocks sparse-mixtures large-realloc empty-addresses page-size-16k
+    advice asleep taken-again sparse-reuse locked-pages shrinking late-limit few-mappings metadata stranger)
 set(rcu_rows late-destructors own-rcu cancel sandbox)
 set(rows ${central_rows} ${page_heap_rows} ${release_rows} ${rcu_rows} cache-sets statistics options other-names)
 
@@ -76,7 +77,8 @@ contract_tests(fast fast QUICK ${rows})
 contract_tests(256-cpus fast OPTION --cpus=256 MISSED huge-pages-always page-size-16k page-size-64k
                QUICK fork address-limit limit-together sleeping-owner idle-threads sleeping-pool
                      priorities seccomp statistics)
-contract_tests(lockfree lockfree QUICK fork address-limit limit-together impossible-sizes trim priorities atfork)
+contract_tests(lockfree lockfree QUICK fork address-limit limit-together impossible-sizes trim priorities atfork
+               asleep late-limit)
 contract_tests(lockfree,signal-safe=on lockfree,signal-safe=on)
 
 # With `fast` and `go1.14`, these pairs have each central and each page heap.
@@ -93,7 +95,8 @@ foreach(central ${centrals})
 endforeach()
 
 contract_tests(go1.14 go1.14 MISSED idle-threads cache-sets QUICK ${central_rows} ${page_heap_rows} ${release_rows})
-contract_tests(go1.8 go1.8 MISSED idle-threads cache-sets address-limit limit-together QUICK empty-addresses)
+contract_tests(go1.8 go1.8 MISSED idle-threads cache-sets address-limit limit-together shrinking late-limit
+               stranger QUICK empty-addresses)
 foreach(preset go1.13 go1.15 go1.16)
   contract_tests(${preset} ${preset} MISSED idle-threads cache-sets)
 endforeach()

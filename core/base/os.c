@@ -89,11 +89,11 @@ void *sl_os_map_aligned(size_t bytes, size_t alignment, enum sl_mapping kind)
     return mapping + before;
 }
 
-void sl_os_unmap(void *address, size_t bytes)
+bool sl_os_unmap(void *address, size_t bytes)
 {
     KEEP_ERRNO;
     /* It fails only at the kernel's limit on mappings, and then just addresses are lost. */
-    (void)munmap(address, bytes);
+    return munmap(address, bytes) == 0;
 }
 
 bool sl_os_commit(void *address, size_t bytes)

@@ -28,7 +28,7 @@ size_t sl_os_address_limit(void);
 /* Zeroed memory at `hint` if that is free, and elsewhere if not. NULL on failure. */
 void *sl_os_map(void *hint, size_t bytes, enum sl_mapping kind);
 void *sl_os_map_aligned(size_t bytes, size_t alignment, enum sl_mapping kind);
-void sl_os_unmap(void *address, size_t bytes);
+bool sl_os_unmap(void *address, size_t bytes);
 bool sl_os_commit(void *address, size_t bytes);
 /* Maps as SL_MAP_MEMORY, at this address or not at all. */
 enum sl_placed { SL_PLACED, SL_OCCUPIED, SL_REFUSED };

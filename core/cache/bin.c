@@ -162,7 +162,7 @@ static bool is_draining(const struct sl_cache_local *local, const struct sl_bin_
                         const void *object)
 {
     const struct sl_page_tier *pages = local->spans->pages->tier;
-    return view->scattered && local->drained_bytes >> SL_PAGE_SHIFT > SL_SHARD_CEILING_PAGES &&
+    return view->mixed && local->drained_bytes >> SL_PAGE_SHIFT > SL_SHARD_CEILING_PAGES &&
            local->drained_bytes >> SL_PAGE_SHIFT >
                sl_shard_ceiling(pages, sl_span_of(pages, object)->source);
 }

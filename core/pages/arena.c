@@ -26,9 +26,7 @@ static size_t sparse_bytes(const struct sl_config *config)
 static uint64_t offered_page(uint64_t hint, size_t bytes)
 {
     void *offered = sl_os_map(sl_page_address(hint), bytes, SL_MAP_ADDRESSES);
-    if (offered)
-        sl_os_unmap(offered, bytes);
-    return sl_page_of(offered);
+    return offered && sl_os_unmap(offered, bytes) ? sl_page_of(offered) : 0;
 }
 
 /*

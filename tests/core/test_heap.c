@@ -207,8 +207,7 @@ TEST(the_audit_sees_a_lost_page)
     open_leak_checked("");
     struct sl_grant grant;
     struct sl_error error = {0};
-    sl_free(heap, sl_alloc(heap, SL_MIB));
-    sl_heap_trim(heap);
+    assert_non_null(sl_alloc(heap, SL_MIB));
     assert_true(sl_heap_audit(heap, &error));
     assert_true(heap->config.page_heap.alloc(sl_heap_cache(heap)->pages.shard->page_heap,
                                              &(struct sl_thread){0}, 1, 1, &grant));

@@ -111,12 +111,12 @@ static struct sl_cache *cache_on(int cpu)
     return sl_cache_create(heap);
 }
 
-TEST(long_runs_merge_while_other_shards_grow)
+TEST(growing_snapshots_cost_their_addresses_once)
 {
     enum { STEPS = 60, STEP_MIB = 16 };
     static const char *const layouts[] = {"idle-ms=1000000", "idle-ms=1000000,arena=linear"};
     for (size_t layout = 0; layout < (*LINEAR_LIMIT ? 1 : 2); layout++) {
-        open_and_use(layouts[layout]);
+        open_heap(layouts[layout]);
         struct sl_cache *worker = cache_on(1);
         for (size_t step = 1; step <= STEPS; step++) {
             current_cpu = 0;
@@ -127,8 +127,8 @@ TEST(long_runs_merge_while_other_shards_grow)
             current_cpu = 0;
             sl_free(heap, snapshot);
         }
-        /* The data, and a primary shard that grew by a whole request while it had almost enough. */
-        assert_in_range(stats_now().heap_bytes, 0, 13 * SL_MIB * STEPS * STEP_MIB / 4);
+        /* The data and its last snapshot. */
+        assert_in_range(stats_now().heap_bytes, 0, 9 * SL_MIB * STEPS * STEP_MIB / 4);
     }
 }
 

@@ -152,8 +152,9 @@ int main(int count, char **arguments)
     last_argument = arguments[count - 1];
     row_argument = count > 2 && arguments[2][0] != '-' ? arguments[2] : "";
 
-    void *block = malloc(SL_MIB);
-    REQUIRE(heap_stats().live_bytes >= SL_MIB);
+    /* Too short to count as a size that the program has freed before. */
+    void *block = malloc(100 * SL_KIB);
+    REQUIRE(heap_stats().live_bytes >= 100 * SL_KIB);
     free(block);
 
     char symbol[64];

@@ -49,7 +49,7 @@ static inline void *join(pthread_t thread)
 /* Runs the routine in so many threads at once, and waits for them. It gets the thread's number. */
 static inline void run_in_threads(size_t count, void *(*routine)(void *))
 {
-    pthread_t threads[8];
+    pthread_t threads[512];
     REQUIRE(count <= SL_COUNT_OF(threads));
     for (size_t index = 0; index < count; index++)
         threads[index] = spawn(routine, (void *)index);

@@ -69,12 +69,13 @@ void sl_os_remove_guards(void *address, size_t bytes)
     sl_os_commit(address, bytes);
 }
 
-void sl_os_unmap(void *address, size_t bytes)
+bool sl_os_unmap(void *address, size_t bytes)
 {
     if ((uintptr_t)address >= MACHINE_ARENAS)
         sl_os_drop(address, bytes);
     else
         sl_os_commit(address, bytes);
+    return true;
 }
 
 bool sl_os_renew(void *address, size_t bytes, enum sl_mapping kind)
