@@ -30,7 +30,10 @@ struct sl_arena {
     _Atomic uint64_t taken;     /* a bit for each section; whoever sets it holds the section */
     _Atomic uint64_t abandoned; /* of those; relaxed, since only the heap's end reads it */
     _Atomic(const void *) user; /* of its group: see sections.c. A hint, and relaxed */
-    _Atomic bool is_covered;    /* by all class maps; see class_map.c */
+    /* The first shard to have a section here, by CAS, and its `known_sections`. Relaxed. */
+    _Atomic(const void *) first_shard;
+    _Atomic uint64_t first_known;
+    _Atomic bool is_covered; /* by all class maps; see class_map.c */
     /* A bit for each frame; see huge_pages.c. */
     _Atomic uint32_t advised_frames; /* that get a huge page at their first touch */
     _Atomic uint32_t filled_frames;  /* that have one, as far as the heap knows */

@@ -7,9 +7,13 @@
 #include "core/pages/mapping.h"
 #include "core/pages/pages.h"
 
+/* Most arenas only ever have one shard, and a page of the shard's own table is then spared. */
 static _Atomic uint64_t *known_word(const struct sl_page_tier *tier,
                                     const struct sl_page_shard *shard, uint64_t base)
 {
+    struct sl_arena *arena = sl_arena_of(&tier->arenas, base);
+    if (sl_load(&arena->first_shard, relaxed) == shard)
+        return &arena->first_known;
     return &shard->known_sections[(base - tier->arenas.range.first) / SL_ARENA_PAGES];
 }
 
@@ -25,6 +29,9 @@ static uint64_t hand_over(struct sl_page_local *local, struct sl_page_shard *sha
                           struct sl_run run)
 {
     const struct sl_page_tier *tier = local->tier;
+    SL_EACH_ARENA (base, &tier->arenas, run)
+        sl_cas(&sl_arena_of(&tier->arenas, base)->first_shard, &(const void *){NULL}, shard,
+               relaxed, relaxed);
     struct sl_run part = {run.first, 0};
     for (; part.first < sl_run_end(run); part = (struct sl_run){sl_run_end(part), 0}) {
         bool was_known = is_known(tier, shard, part.first);

@@ -178,7 +178,7 @@ void sl_shed(struct sl_page_local *local, struct sl_budget *budget)
         uint64_t idle_pages = sl_shard_idle_pages(tier, shard);
         uint64_t ceiling = sl_shard_ceiling(tier, shard);
         if (idle_pages > ceiling && sl_budget_lasts(budget))
-            sl_fetch_add(&shard->shed_pages,
+            sl_fetch_add(&tier->shed_pages,
                          release_highest(local, shard,
                                          idle_pages - ceiling + sl_lowest_ceiling(tier) / 2,
                                          budget),
@@ -205,7 +205,7 @@ bool sl_shed_run(struct sl_page_local *local, struct sl_page_shard *shard, struc
     free_released(local, shard, inside, SL_UNLIMITED);
     sl_releasing_end(tier);
     sl_shard_lacks(shard, 0);
-    sl_fetch_add(&shard->shed_pages, inside.pages, relaxed);
+    sl_fetch_add(&tier->shed_pages, inside.pages, relaxed);
     return true;
 }
 
@@ -231,7 +231,7 @@ static void release_for_growth(struct sl_page_local *local, struct sl_page_shard
 void sl_release_note_grant(struct sl_page_local *local, struct sl_page_shard *shard,
                            const struct sl_grant *grant)
 {
-    uint64_t pages = take_from(&shard->shed_pages, grant->run.pages - grant->idle.pages);
+    uint64_t pages = take_from(&local->tier->shed_pages, grant->run.pages - grant->idle.pages);
     if (pages > 0) {
         /* Tied to what is in use, or holes that never fit could raise it for ever. */
         uint64_t heap_pages = sl_load(&shard->heap_pages, relaxed);

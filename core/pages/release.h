@@ -2,8 +2,8 @@
  * Handing memory to the kernel. No lock may be held.
  *
  * A program may sleep after any free, so the frees themselves release a shard's idle pages beyond
- * a ceiling. That is called shedding. The ceiling rises by as many pages as the shard has to take
- * again soon after shedding them, and falls by as many as the scavenger or a trim releases.
+ * a ceiling. That is called shedding. The ceiling rises when the shard makes pages resident
+ * soon after the heap has shed some, and falls by as many as the scavenger or a trim releases.
  */
 #ifndef CORE_PAGES_RELEASE_H
 #define CORE_PAGES_RELEASE_H

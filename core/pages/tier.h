@@ -39,8 +39,7 @@ struct sl_page_shard {
 
     /* See release.h. These are hints, and relaxed: a lost update only mistimes a release. */
     _Alignas(SL_CACHE_LINE) _Atomic uint64_t least_idle_pages; /* since the scavenger reset it */
-    _Atomic uint64_t shed_pages;    /* that frees have released, and that were not taken again */
-    _Atomic uint64_t retaken_pages; /* that were */
+    _Atomic uint64_t retaken_pages; /* that it had to take again after they were shed */
     _Atomic uint64_t grown_pages;   /* for which release-on-grow has yet to release */
     _Atomic uint64_t heap_pages;    /* that the page heap has now, in use or not */
     uint64_t due_pages;             /* guarded by the scavenger's slice: yet to be released */
@@ -70,6 +69,9 @@ struct sl_page_tier {
      */
     _Atomic bool sheds;
     _Atomic uint64_t kept_pages; /* by mallopt(): each shard keeps so many idle, except in a trim */
+
+    /* That frees have released, and that no shard has taken again. As `retaken_pages`. */
+    _Alignas(SL_CACHE_LINE) _Atomic uint64_t shed_pages;
 
     /* Hints, on a line of their own since each refill reads both. steal.h explains the clock. */
     _Alignas(SL_CACHE_LINE) _Atomic int32_t threads;

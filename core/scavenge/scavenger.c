@@ -139,9 +139,8 @@ static void end_period(struct sl_scavenge_tier *tier, uint64_t now)
     sl_store(&tier->period_end_ms, now + tier->config->idle_ms, relaxed);
     sl_fetch_add(&tier->period, 1, relaxed);
     /* Memory that is taken again only long after it was shed is not worth keeping. */
-    SL_EACH_PAGE_SHARD (shard, tier->spans->pages)
-        sl_store(&shard->shed_pages, sl_load(&shard->shed_pages, relaxed) >> sl_min(periods, 63),
-                 relaxed);
+    _Atomic uint64_t *shed_pages = &tier->spans->pages->shed_pages;
+    sl_store(shed_pages, sl_load(shed_pages, relaxed) >> sl_min(periods, 63), relaxed);
 }
 
 bool sl_scavenger_try_slice(struct sl_scavenge_tier *tier)

@@ -83,7 +83,7 @@ void row_idle_ends(void)
 static char *outgrow(char *block, size_t bytes)
 {
     uintptr_t place = (uintptr_t)block;
-    REQUIRE(malloc(bytes));
+    REQUIRE(malloc(bytes / 2));
     block = realloc(block, bytes);
     REQUIRE(block && (uintptr_t)block != place);
     return block;
