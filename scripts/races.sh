@@ -123,11 +123,11 @@ check_everything() {
         done
     done
     echo
-    for part in lock cache; do
+    for part in lock cache release-policy huge-pages steal; do
         # The parts of fast take no lock.
         [[ $part == lock ]] && takers=central=mutex,page-heap=radix, || takers=
         printf '\n%-18s%-9s%s\n' "$part" check stress
-        for variant in $("${spanlab[@]}" list "${part}s" | cut -d' ' -f1); do
+        for variant in $("${spanlab[@]}" list "$(sed 's/y$/ie/; s/s*$/s/' <<<"$part")" | cut -d' ' -f1); do
             attempt check --only "$part" -a "$part=$variant"
             results=$result
             attempt stress -t "$(threads_checked 8)" -a "$takers$part=$variant,idle-ms=20"
@@ -144,11 +144,12 @@ check_named() {
     done
     # A key need take effect in only one of the commands.
     export SPANLAB_ANY_USE=1
-    local format='%-8s%-9s%-11s%-8s%-8s%-11s%s\n'
-    printf "$format" lock central page-heap cache stress collected allocator
+    local format='%-8s%-9s%-11s%-8s%-16s%-12s%-8s%-8s%-11s%s\n'
+    local parts=(lock central page-heap cache release-policy huge-pages steal)
+    printf "$format" "${parts[@]}" stress collected allocator
     for ((index = 0; index < $#; index++)); do
         results=()
-        for part in lock central page-heap cache; do
+        for part in "${parts[@]}"; do
             attempt check --only "$part" -a "${configurations[index]}"
             results+=("$result")
             [[ $part != lock ]] || stressed=$(threads_checked 2)

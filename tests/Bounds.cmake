@@ -38,8 +38,27 @@ replace_in_source("span->pages = (uint32_t)pages;" "span->pages = (uint32_t)page
 replace_in_source("sl_hint_push(tier, &shard->hints[size_class]);" "")
 bounds_fault(dead-descriptors metadata 5300)
 
-
 # A purge has no budget.
 read_source(core/spans/purge.c)
 replace_in_source("!sl_purge_is_over(purge) && sl_budget_lasts(budget)" "!sl_purge_is_over(purge)")
 bounds_fault(endless-purge work 1)
+
+# A new mapping gets huge pages.
+read_source(core/spans/large.c)
+replace_in_source("sl_huge_pages_ask(own, &grant, 0) == SL_HUGE_NOW" "true")
+bounds_fault(sparse-huge-pages resident 1)
+
+# A free leaves the program's guards and advice.
+read_source(core/spans/large.c)
+replace_in_source("(span->pages >= SL_FRAME_PAGES || sl_large_has(span, SL_MAY_HAVE_ADVICE)) &&" "false &&")
+bounds_fault(kept-advice access 1)
+
+# Pages that the kernel refuses to drop count as released.
+read_source(core/pages/release.c)
+replace_in_source(": sl_renew(tier, shard, run);" ": false;")
+bounds_fault(locked-pages "a trim" 4700)
+
+# Each frame that gets a huge page becomes a mapping of its own.
+read_source(core/pages/huge_pages.c)
+replace_in_source("    advise(frame.first, 1, false);" "    advise(frame.first, 1, frame.first / SL_FRAME_PAGES % 2);")
+bounds_fault(split-mappings mappings 1)

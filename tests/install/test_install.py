@@ -66,7 +66,7 @@ class Installed(Case):
                "PATH": f"{prefix}/bin:{os.environ['PATH']}"}
         tutorial = (prefix / "share/doc/spanlab/docs/tutorial.md").read_text()
         files = dict(re.findall(r"in\s`(\w+\.c)`:\n\n```c\n(.*?)```", tutorial, re.S))
-        self.assertEqual(len(files), 4)
+        self.assertEqual(len(files), 5)
         for name, code in files.items():
             self.write(name, code)
             self.assertTrue(name == "mine.c" or code == (prefix / "share/spanlab/examples" / name).read_text(), name)
@@ -84,7 +84,7 @@ class Installed(Case):
         self.write("good one.c", source)
         self.write("racy.c", source.replace("span, release", "span, relaxed"))
         done = self.call(prefix / "bin/spanlab", "races", "--seconds", "0.05", "good one.c", "racy.c", status=1, env=env)
-        self.assertRegex(done.stdout, r"(ok +){6}good one.c\nok +RACE +ok .* racy.c\n")
+        self.assertRegex(done.stdout, r"(ok +){9}good one.c\nok +RACE +ok .* racy.c\n")
         self.assertIn("ThreadSanitizer: data race", done.stderr)
 
     def test_the_installed_manual_has_what_it_links_to(self):
