@@ -36,7 +36,7 @@ replace_in_source("span->pages = (uint32_t)pages;" "span->pages = (uint32_t)page
     SL_EACH_SPAN_SHARD (shard, local->tier)
         span->shard = &shard->pages == span->source ? shard : span->shard;")
 replace_in_source("sl_hint_push(tier, &shard->hints[size_class]);" "")
-bounds_fault(dead-descriptors metadata 5300)
+bounds_fault(dead-descriptors metadata 6350)
 
 # A purge has no budget.
 read_source(core/spans/purge.c)

@@ -8,7 +8,8 @@
 enum { LEAST_PREFETCH_BYTES = 128 };
 /* A flush looks at its budget after so many objects. */
 enum { FLUSH_STEP = 2048 };
-enum { DRAINING_CAPACITY = 7 };
+/* A thread drains the heap only if it frees so many times as much as it allocates. */
+enum { DRAINING_RATIO = 4, DRAINING_CAPACITY = 7 };
 
 static void add_saturating(uint32_t *count, uint32_t amount)
 {
@@ -132,7 +133,8 @@ void *sl_bin_refill(struct sl_cache_local *local, uint32_t size_class)
     bin->view.used = true;
     local->net_freed_bytes -=
         sl_min((uint64_t)count * bin->view.object_bytes, local->net_freed_bytes);
-    local->drained_bytes -= sl_min((uint64_t)count * bin->view.object_bytes, local->drained_bytes);
+    local->drained_bytes -=
+        sl_min((uint64_t)DRAINING_RATIO * count * bin->view.object_bytes, local->drained_bytes);
     sl_show(&local->top[stack], local->bottom[stack] + count - 1);
     SL_UNPOISON(objects[count - 1], bin->view.object_bytes);
     return objects[count - 1];

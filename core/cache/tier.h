@@ -57,7 +57,7 @@ struct sl_cache_local {
     struct sl_cache_view view;
     /* Spilled, less what was refilled since, and never negative. The scavenger resets it. */
     uint64_t net_freed_bytes;
-    uint64_t drained_bytes;   /* the same, and halved by each flush */
+    uint64_t drained_bytes;   /* the same, with more weight on refills. Each flush halves it */
     uint64_t refills;         /* since the tier above reset it */
     uint32_t flushed_classes; /* by a flush that is not done yet */
 
