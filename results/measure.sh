@@ -18,7 +18,7 @@ allocating_programs=(-w 'program:command=perl "$ROOT/results/programs/hashes.pl"
 
 runs=(overview peers validation simulator go-allockib block-slots cache-depth why heaps keys
     rules centrals page-heap-scaling bitmap lockfree signal-safe freezes go-pairs collectors barriers gogc
-    pauses memory-limit preemption longest-call kernel-stalls scaling collector-scaling fragmentation release-curve)
+    pauses memory-limit preemption longest-call kernel-stalls scaling collector-scaling fragmentation release-curve peak-memory)
 
 # The simulator uses one CPU, so its cells are shared out among all.
 simulate_in_shards() {
@@ -65,8 +65,13 @@ cache-depth)
     "$spanlab" bench -a fast -w batches -t 2 --sweep tuned.depth=1..4096x4 --seconds 0.1 -o "$out" "$@"
     ;;
 release-curve)
-    "$spanlab" bench -a release-policy=decay -w ageing:hours=24 -t 1 --sweep decay.ms=1000..10000000x10 \
-        --runs 3 --latency-runs 2 -o "$out" "$@"
+    "$spanlab" bench -a release-policy=decay -w ageing:hours=6,job-minutes=5 -t 1 --sweep decay.ms=1000..10000000x10 \
+        --runs 6 --latency-runs 1 -o "$out" "$@"
+    ;;
+peak-memory)
+    "$spanlab" bench -a glibc -a fast -w all "${programs[@]}" "${allocating_programs[@]}" -t 1,2 --runs 2 \
+        --seconds 0.1 -o "$out" "$@"
+    python3 "$root/results/peers.py" "$out"
     ;;
 why)
     "$spanlab" why -a go1.14 -a go1.15 -w alloc-kib -t 2 --runs 30 -o "$out" "$@"

@@ -3,7 +3,7 @@
  *
  * A program may sleep after any free, so the frees themselves release a shard's idle pages beyond
  * a ceiling. That is called shedding. The ceiling rises when the shard makes pages resident
- * soon after the heap has shed some, and falls by as many as the scavenger or a trim releases.
+ * while the heap remembers shed ones, and falls by as many as the scavenger or a trim releases.
  */
 #ifndef CORE_PAGES_RELEASE_H
 #define CORE_PAGES_RELEASE_H

@@ -17,6 +17,19 @@ static void share_out(const struct sl_page_tier *pages, uint64_t count)
     }
 }
 
+/*
+ * Taking shed pages again shows nothing if the policy would have released them by then, so they are
+ * forgotten as fast as it releases idle ones. It cannot release for a program that sleeps.
+ */
+static void forget_shed(struct sl_page_tier *pages, const struct sl_release_view *view,
+                        uint64_t released_pages)
+{
+    uint64_t shed_pages = sl_min(sl_load(&pages->shed_pages, relaxed), UINT32_MAX);
+    uint64_t share = shed_pages * released_pages / sl_max(view->idle_pages, 1);
+    sl_store(&pages->shed_pages, view->elapsed_ms > 4 * view->idle_ms ? 0 : shed_pages - share,
+             relaxed);
+}
+
 uint64_t sl_release_ask(struct sl_scavenge_tier *tier, uint64_t now_ms, uint64_t needed_pages)
 {
     const struct sl_config *config = tier->config;
@@ -44,6 +57,7 @@ uint64_t sl_release_ask(struct sl_scavenge_tier *tier, uint64_t now_ms, uint64_t
                                    : config->release.decide(&view);
     answer.pages = sl_min(answer.pages, view.idle_pages);
     share_out(pages, answer.pages);
+    forget_shed(tier->spans->pages, &view, answer.pages);
     tier->asked_ms = now_ms;
     tier->allowed_ns = answer.most_ns ? (int64_t)sl_min(answer.most_ns, INT64_MAX) : INT64_MAX;
     sl_store(&tier->next_ask_ms, now_ms + sl_max(sl_min(answer.wait_ms, config->idle_ms), 1),

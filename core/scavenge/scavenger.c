@@ -135,12 +135,8 @@ bool sl_scavenger_is_due(struct sl_scavenge_local *local)
 
 static void end_period(struct sl_scavenge_tier *tier, uint64_t now)
 {
-    uint64_t periods = 1 + (now - sl_load(&tier->period_end_ms, relaxed)) / tier->config->idle_ms;
     sl_store(&tier->period_end_ms, now + tier->config->idle_ms, relaxed);
     sl_fetch_add(&tier->period, 1, relaxed);
-    /* Memory that is taken again only long after it was shed is not worth keeping. */
-    _Atomic uint64_t *shed_pages = &tier->spans->pages->shed_pages;
-    sl_store(shed_pages, sl_load(shed_pages, relaxed) >> sl_min(periods, 63), relaxed);
 }
 
 bool sl_scavenger_try_slice(struct sl_scavenge_tier *tier)

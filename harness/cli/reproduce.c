@@ -72,7 +72,7 @@ static struct option_spec *reproduce_options(struct request *request, struct fin
 {
     static const struct option_help help[] = {
         {"allocator", "one more to measure, beside the experiment's own; repeat it"},
-        {"workload", "one more, for `simulator`; the other figures do not show it"},
+        {"workload", "one more for `simulator`, or another `ageing:...` for `fragmentation`"},
         {"threads", "instead of the experiment's own"},
         {"output", "for the figure, results.json and report.html"},
         {0},
@@ -144,6 +144,8 @@ int command_reproduce(char **arguments)
     GPtrArray *own = list_of((const void *const *)experiment->options);
     if (!*find_option(options, "threads")->values)
         add_threads(own, experiment->threads);
+    if (experiment->usual_workload && !*find_option(options, "workload")->values)
+        list_add(own, pool_format("--workload=%s", experiment->usual_workload));
     /* Those with a letter say what is measured, and are for the first measurement alone. */
     const struct option_spec *end = find_option(options, "virtual-threads");
     for (const struct option_spec *option = options; option < end; option++) {

@@ -47,7 +47,8 @@ struct experiment {
     const char *const *options; /* of bench; ended by NULL */
     /* The rest are optional. This adds simulated results, and any further measurements. */
     void (*follow_up)(struct findings *findings);
-    const char *folders; /* that those go to, as patterns with | between */
+    const char *usual_workload; /* measured unless the user names any */
+    const char *folders;        /* that those go to, as patterns with | between */
     void (*draw)(const struct findings *findings, struct chart *chart);
     const struct metric_panel *panels; /* after those of draw(); ended by one with no title */
     /* In place of the chart's own tables. */

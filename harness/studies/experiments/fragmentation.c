@@ -65,10 +65,11 @@ const struct experiment experiment_fragmentation = {
     "fragmentation",
     "memory over two simulated days, under each release policy and beside the peers",
     THREADS_ONE,
-    (const char *const[]){"-afast", "-arelease-policy=goal", "-arelease-policy=decay",
-                          "-arelease-policy=peak", "-apage-heap=packed", "-acentral=fullest",
-                          "-aglibc", "-ajemalloc", "-atcmalloc", "-amimalloc", "-wageing",
-                          "--runs=1", "--latency-runs=1", NULL},
+    (const char *const[]){
+        "-afast", "-arelease-policy=goal", "-arelease-policy=decay", "-arelease-policy=peak",
+        "-ahuge-pages=always", "-ahuge-pages=always,page-heap=packed", "-acentral=fullest",
+        "-aglibc", "-ajemalloc", "-atcmalloc", "-amimalloc", "--runs=1", "--latency-runs=1", NULL},
+    .usual_workload = "ageing",
     .draw = draw,
     .print = print,
 };
