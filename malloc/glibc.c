@@ -57,6 +57,7 @@ SL_API int mallopt(int option, int value)
     bool maps = option == M_MMAP_THRESHOLD && releases && pages >= SL_FRAME_PAGES;
     if (option == M_TRIM_THRESHOLD && (releases || value < 0)) {
         sl_store(&heap->pages.kept_pages, pages, relaxed);
+        sl_store(&heap->pages.is_ceiling_fixed, true, relaxed);
     } else if (maps || (option == M_MMAP_MAX && value == 0)) {
         sl_store(&heap->spans.chosen_mapping_pages, maps ? pages : UINT64_MAX, relaxed);
         sl_store(&heap->pages.sheds, maps && !sl_load(&heap->scavenger.has_thread, relaxed),

@@ -19,19 +19,23 @@ static uint64_t empty_lists(const struct sl_cache_local *local, uint64_t list)
     return sl_lowest_bit(words[0] >> list % 64 | words[1] << 1 << (63 - list % 64));
 }
 
-struct sl_span *sl_large_cache_take(struct sl_cache_local *local, size_t bytes, size_t alignment)
+struct sl_span *sl_large_cache_take(struct sl_cache_local *local, size_t bytes, size_t alignment,
+                                    bool is_move)
 {
     size_t most_offset = sl_large_most_offset(local->config, bytes, alignment);
     uint64_t pages = sl_pages_for(bytes, most_offset);
     uint64_t excess = pages <= SL_KEPT_LENGTHS ? empty_lists(local, pages - 1) : pages;
-    if (excess > pages / 4)
+    if (excess > pages / 4 ||
+        (pages >= SL_LEAST_NEW_PAGES && sl_large_is_new(local->spans->tier, bytes, is_move)))
         return NULL;
     struct sl_span *span = take_kept(local, pages - 1 + excess);
     SL_UNPOISON(span->start, sl_span_bytes(span));
     span->block_offset &= (uint16_t)most_offset;
     span->asked_pages = (uint32_t)pages;
-    if (sl_is_for_advice(pages, alignment))
-        sl_large_add(span, SL_MAY_HAVE_ADVICE);
+    sl_store(&span->status,
+             (sl_load(&span->status, relaxed) & ~(uint32_t)SL_HAS_MOVED) |
+                 (sl_is_for_advice(pages, alignment) ? SL_MAY_HAVE_ADVICE : 0U),
+             relaxed);
     return span;
 }
 

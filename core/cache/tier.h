@@ -106,7 +106,8 @@ void sl_cache_local_decay(struct sl_cache_local *local);
 /* These two touch only the thread's own state, and do not ask the policy. */
 
 /* The shortest kept block that fits, if it wastes no more than a quarter. Or NULL. */
-struct sl_span *sl_large_cache_take(struct sl_cache_local *local, size_t bytes, size_t alignment);
+struct sl_span *sl_large_cache_take(struct sl_cache_local *local, size_t bytes, size_t alignment,
+                                    bool is_move);
 /* False if there is no room for the block as things are. */
 bool sl_large_cache_keep(struct sl_cache_local *local, struct sl_span *span);
 

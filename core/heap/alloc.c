@@ -98,38 +98,44 @@ SL_INLINE bool can_skip_scavenger_check(struct sl_cache *cache)
            (--cache->scavenger.countdown > 0 || !sl_scavenger_is_due(&cache->scavenger));
 }
 
-static void *new_large(struct sl_cache *cache, size_t bytes, size_t alignment, struct sl_run *dirty)
+static void *new_large(struct sl_cache *cache, size_t bytes, size_t alignment, bool is_move,
+                       struct sl_run *dirty)
 {
     begin_allocation(cache);
     sl_large_cache_update_limit(&cache->bins);
-    struct sl_span *span = sl_large_alloc(&cache->spans, bytes, alignment, dirty);
+    struct sl_span *span = sl_large_alloc(&cache->spans, bytes, alignment, is_move, dirty);
     if (!span) {
         reclaim_all_caches(cache);
-        span = sl_large_alloc(&cache->spans, bytes, alignment, dirty);
+        span = sl_large_alloc(&cache->spans, bytes, alignment, is_move, dirty);
         sl_last_try_end(&cache->heap->pages);
     }
     return end_allocation(cache, span ? sl_large_block(span) : NULL);
 }
 
-static void *take_kept_large(struct sl_cache *cache, size_t bytes, size_t alignment)
+static void *take_kept_large(struct sl_cache *cache, size_t bytes, size_t alignment, bool is_move)
 {
     struct sl_span *span = cache->heap->config.large_cache && alignment <= SL_PAGE_BYTES &&
                                    (is_fast_path_open(cache) || can_skip_scavenger_check(cache))
-                               ? sl_large_cache_take(&cache->bins, bytes, alignment)
+                               ? sl_large_cache_take(&cache->bins, bytes, alignment, is_move)
                                : NULL;
     return span ? sl_large_block(span) : NULL;
 }
 
-/* `dirty` gets the pages that may not be zero. With `zeroed` there are as few as can be. */
-static void *get_large(struct sl_cache *cache, size_t bytes, size_t alignment, bool zeroed,
+enum purpose { FOR_MALLOC, FOR_CALLOC, FOR_REALLOC };
+
+/* `dirty` gets the pages that may not be zero. For calloc() there are as few as can be. */
+static void *get_large(struct sl_cache *cache, size_t bytes, size_t alignment, enum purpose purpose,
                        struct sl_run *dirty)
 {
     struct sl_cache *used = sl_call_begin(cache);
     *dirty = (struct sl_run){0, SL_PAGE_LIMIT};
     /* Zeroing a kept block could touch pages that its last holder never did. */
-    void *block = used && !zeroed ? take_kept_large(used, bytes, alignment) : NULL;
+    void *block = used && purpose != FOR_CALLOC
+                      ? take_kept_large(used, bytes, alignment, purpose == FOR_REALLOC)
+                      : NULL;
     if (!block)
-        block = used ? new_large(used, bytes, alignment, dirty) : no_memory();
+        block =
+            used ? new_large(used, bytes, alignment, purpose == FOR_REALLOC, dirty) : no_memory();
     sl_call_end(cache, used);
     return block;
 }
@@ -138,7 +144,7 @@ static SL_NOINLINE void *alloc_large(struct sl_cache *cache, size_t bytes, size_
                                      bool zeroed)
 {
     struct sl_run dirty;
-    void *block = get_large(cache, bytes, alignment, zeroed, &dirty);
+    void *block = get_large(cache, bytes, alignment, zeroed ? FOR_CALLOC : FOR_MALLOC, &dirty);
     if (block && zeroed)
         sl_large_zero(dirty);
     return block;
@@ -147,7 +153,7 @@ static SL_NOINLINE void *alloc_large(struct sl_cache *cache, size_t bytes, size_
 void *sl_cache_move_large(struct sl_cache *cache, struct sl_span *span, size_t bytes)
 {
     struct sl_run dirty;
-    char *moved = get_large(cache, bytes, 1, false, &dirty);
+    char *moved = get_large(cache, bytes, 1, FOR_REALLOC, &dirty);
     char *block = sl_large_block(span);
     bytes = moved ? sl_min(bytes, sl_large_bytes(span)) : 0;
     /* A mapping's pages go back as they are copied, so that the two are never resident at once. */

@@ -42,6 +42,12 @@ static void *copy(struct sl_cache *cache, void *block, size_t old_bytes, size_t 
                                                          : moved;
 }
 
+/* With glibc it would be a mapping, and stay one through any realloc(). */
+static bool may_have_advice(const struct sl_span *span)
+{
+    return sl_large_has(span, SL_IS_MAPPING | SL_MAY_HAVE_ADVICE);
+}
+
 /* To a place with `room` for so many bytes. A failure leaves errno alone. */
 static void *move_large(struct sl_cache *cache, struct sl_span *span, size_t room, size_t bytes)
 {
@@ -50,6 +56,9 @@ static void *move_large(struct sl_cache *cache, struct sl_span *span, size_t roo
     errno = saved_errno;
     if (!moved)
         return NULL;
+    if (may_have_advice(span))
+        sl_large_add(sl_span_of(&cache->heap->pages, moved), SL_MAY_HAVE_ADVICE);
+    sl_large_add(span, SL_HAS_MOVED);
     sl_cache_free(cache, sl_large_block(span));
     return note_request(cache, moved, bytes);
 }
@@ -101,11 +110,13 @@ void *sl_cache_resize(struct sl_cache *cache, void *block, size_t bytes)
     size_t size_class = sl_fast_class(&cache->bins, block);
     if (size_class == 0 && heap->config.check)
         sl_check_held(heap, block, "realloc");
-    if (size_class == 0 && bytes > cache->bins.classes->most_bytes) {
-        struct sl_span *span = sl_span_of(&heap->pages, block);
-        if (span->size_class == 0)
+    struct sl_span *span = size_class == 0 ? sl_span_of(&heap->pages, block) : NULL;
+    if (span && span->size_class == 0) {
+        if (bytes > cache->bins.classes->most_bytes ||
+            (bytes >= SL_PAGE_BYTES && may_have_advice(span)))
             return bytes > sl_large_bytes(span) ? grow_large(cache, span, bytes)
                                                 : fit_large(cache, span, bytes);
+        sl_large_add(span, SL_HAS_MOVED);
     }
     size_t old_bytes =
         size_class ? heap->spans.classes.of[size_class].object_bytes : sl_usable_size(heap, block);

@@ -187,13 +187,16 @@ void sl_shed(struct sl_page_local *local, struct sl_budget *budget)
     local->must_shed = !sl_budget_lasts(budget);
 }
 
-bool sl_shed_run(struct sl_page_local *local, struct sl_page_shard *shard, struct sl_run run)
+bool sl_shed_run(struct sl_page_local *local, struct sl_page_shard *shard, struct sl_run run,
+                 bool is_new)
 {
     struct sl_page_tier *tier = local->tier;
     struct sl_run inside = sl_run_inside(run, tier->arenas.granule_pages);
-    if (!local->must_shed || run.pages < SL_FRAME_PAGES ||
-        sl_shard_idle_pages(tier, shard) + run.pages <= sl_shard_ceiling(tier, shard) ||
-        !sl_releasing_begin(tier))
+    bool is_due =
+        is_new ? sl_load(&tier->sheds, relaxed) && inside.pages > 0
+               : local->must_shed && run.pages >= SL_FRAME_PAGES &&
+                     sl_shard_idle_pages(tier, shard) + run.pages > sl_shard_ceiling(tier, shard);
+    if (!is_due || !sl_releasing_begin(tier))
         return false;
     if (inside.first > run.first)
         sl_pages_free(local, shard, (struct sl_run){run.first, inside.first - run.first});
@@ -205,7 +208,8 @@ bool sl_shed_run(struct sl_page_local *local, struct sl_page_shard *shard, struc
     free_released(local, shard, inside, SL_UNLIMITED);
     sl_releasing_end(tier);
     sl_shard_lacks(shard, 0);
-    sl_fetch_add(&tier->shed_pages, inside.pages, relaxed);
+    if (!is_new)
+        sl_fetch_add(&tier->shed_pages, inside.pages, relaxed);
     return true;
 }
 
@@ -231,7 +235,8 @@ static void release_for_growth(struct sl_page_local *local, struct sl_page_shard
 void sl_release_note_grant(struct sl_page_local *local, struct sl_page_shard *shard,
                            const struct sl_grant *grant)
 {
-    uint64_t pages = take_from(&local->tier->shed_pages, grant->run.pages - grant->idle.pages);
+    uint64_t pages = take_from(&local->tier->shed_pages,
+                               local->wants_new_pages ? 0 : grant->run.pages - grant->idle.pages);
     if (pages > 0) {
         /* Tied to what is in use, or holes that never fit could raise it for ever. */
         uint64_t heap_pages = sl_load(&shard->heap_pages, relaxed);

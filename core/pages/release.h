@@ -26,7 +26,9 @@ static inline uint64_t sl_shard_ceiling(const struct sl_page_tier *tier,
 {
     if (!sl_load(&tier->sheds, relaxed))
         return UINT64_MAX;
-    return sl_max(sl_load(&shard->retaken_pages, relaxed), sl_load(&tier->kept_pages, relaxed)) +
+    return sl_load(sl_load(&tier->is_ceiling_fixed, relaxed) ? &tier->kept_pages
+                                                             : &shard->retaken_pages,
+                   relaxed) +
            sl_lowest_ceiling(tier);
 }
 
@@ -48,9 +50,10 @@ void sl_release_note_growth(const struct sl_page_tier *tier, struct sl_page_shar
 
 /* When `must_shed` is set. It stays set if the budget runs out. */
 void sl_shed(struct sl_page_local *local, struct sl_budget *budget);
-/* Frees a large block's pages as released, if shedding has fallen behind and they would add to
- * that. */
-bool sl_shed_run(struct sl_page_local *local, struct sl_page_shard *shard, struct sl_run run);
+/* Frees a large block's pages as released, if they were new for it, or if shedding has fallen
+ * behind and they would add to that. */
+bool sl_shed_run(struct sl_page_local *local, struct sl_page_shard *shard, struct sl_run run,
+                 bool is_new);
 
 /* Releases idle pages, highest first. Returns how many. */
 uint64_t sl_release_idle(struct sl_page_local *local, struct sl_page_shard *shard,

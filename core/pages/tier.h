@@ -65,10 +65,12 @@ struct sl_page_tier {
     /* Set before such pages are recorded, so the page heap orders it for those who get them. */
     _Atomic bool released_may_be_dirty;
     _Atomic bool is_limited; /* from the start, or since it met a limit. A hint, and relaxed */
-    /* Whether frees release pages; see release.h. This and the next guard nothing, and are relaxed.
+    /* Whether frees release pages; see release.h. This and the next two guard nothing, and are
+     * relaxed.
      */
     _Atomic bool sheds;
     _Atomic uint64_t kept_pages; /* by mallopt(): each shard keeps so many idle, except in a trim */
+    _Atomic bool is_ceiling_fixed; /* by that */
 
     /* That frees have released, and that no shard has taken again. As `retaken_pages`. */
     _Alignas(SL_CACHE_LINE) _Atomic uint64_t shed_pages;
@@ -112,6 +114,7 @@ struct sl_page_local {
 
     uint64_t huge_state[SL_HUGE_STATE_BYTES / sizeof(uint64_t)]; /* the huge-page policy's */
     bool must_shed;                                              /* see release.h */
+    bool wants_new_pages; /* so idle ones would not serve it, and the ceiling need not rise */
 
     /* For the tiers above, which reset them. */
     uint64_t new_pages;       /* taken that were not resident */

@@ -18,7 +18,7 @@ static struct sl_run run_of(const struct sl_span *span)
 }
 
 /* Sizes are in whole pages, rounded down. */
-static bool is_new_size(const struct sl_span_tier *tier, size_t bytes)
+bool sl_large_is_new(const struct sl_span_tier *tier, size_t bytes, bool is_move)
 {
     uint64_t pages = bytes >> SL_PAGE_SHIFT;
     uint64_t chosen_pages = sl_load(&tier->chosen_mapping_pages, relaxed);
@@ -26,16 +26,16 @@ static bool is_new_size(const struct sl_span_tier *tier, size_t bytes)
         return pages >= chosen_pages;
     return pages > SL_MOST_REUSED_PAGES ||
            (pages >= SL_LEAST_NEW_PAGES &&
-            pages > sl_load(&tier->freed_pages[sl_log2_up(pages + 1)], relaxed));
+            pages > sl_load(&tier->freed_pages[is_move][sl_log2_up(pages + 1)], relaxed));
 }
 
 /* Where sizes vary, each stands for those up to a quarter longer, or every record would be mapped.
  */
-static void note_freed(struct sl_span_tier *tier, uint64_t pages)
+static void note_freed(_Atomic uint32_t *freed_pages, uint64_t pages)
 {
     if (pages < SL_LEAST_NEW_PAGES || pages > SL_MOST_REUSED_PAGES)
         return;
-    _Atomic uint32_t *longest = &tier->freed_pages[sl_log2_up(pages + 1)];
+    _Atomic uint32_t *longest = &freed_pages[sl_log2_up(pages + 1)];
     uint64_t before = sl_load(longest, relaxed);
     pages += before != 0 && before != pages && pages >= SL_FRAME_PAGES ? pages / 4 : 0;
     if (pages > before)
@@ -49,10 +49,10 @@ static uint64_t crowding_pages(const struct sl_span_tier *tier)
                                                          : sl_load(&tier->mappings, relaxed) / 2;
 }
 
-static bool gets_mapping(const struct sl_span_tier *tier, size_t bytes)
+static bool gets_mapping(const struct sl_span_tier *tier, size_t bytes, bool is_move)
 {
     return bytes >> SL_PAGE_SHIFT >= SL_FRAME_PAGES + crowding_pages(tier) &&
-           is_new_size(tier, bytes);
+           sl_large_is_new(tier, bytes, is_move);
 }
 
 static void enter_mapping(struct sl_span_tier *tier, struct sl_span *span, struct sl_run run)
@@ -91,7 +91,9 @@ static struct sl_span *new_in_page_heap(struct sl_span_local *local, uint64_t pa
                                         size_t alignment, bool is_new, struct sl_run *dirty)
 {
     struct sl_grant grant;
+    local->pages->wants_new_pages = is_new;
     struct sl_span *span = sl_span_create(local, 0, pages, sl_pages_for(alignment, 0), &grant);
+    local->pages->wants_new_pages = false;
     if (!span)
         return NULL;
     if (is_new)
@@ -99,14 +101,14 @@ static struct sl_span *new_in_page_heap(struct sl_span_local *local, uint64_t pa
     bool fills = sl_huge_pages_offer(local->pages, &grant, 0) == SL_HUGE_IF_FULL;
     sl_store(&span->status,
              (is_new || sl_is_for_advice(pages, alignment) ? SL_MAY_HAVE_ADVICE : 0) |
-                 (fills ? SL_FILLS_FRAMES : 0U),
+                 (is_new ? SL_HAS_NEW_PAGES : 0U) | (fills ? SL_FILLS_FRAMES : 0U),
              relaxed);
     *dirty = grant.idle;
     return span;
 }
 
 struct sl_span *sl_large_alloc(struct sl_span_local *local, size_t bytes, size_t alignment,
-                               struct sl_run *dirty)
+                               bool is_move, struct sl_run *dirty)
 {
     const struct sl_page_tier *tier = local->pages->tier;
     size_t most_offset = sl_large_most_offset(tier->config, bytes, alignment);
@@ -114,11 +116,11 @@ struct sl_span *sl_large_alloc(struct sl_span_local *local, size_t bytes, size_t
     *dirty = (struct sl_run){0};
     if (pages + sl_pages_for(alignment, 0) - 1 > tier->most_pages)
         return NULL;
-    struct sl_span *span = gets_mapping(local->tier, bytes)
+    struct sl_span *span = gets_mapping(local->tier, bytes, is_move)
                                ? new_mapping(local, pages, sl_pages_for(alignment, 0))
                                : NULL;
-    if (!span &&
-        !(span = new_in_page_heap(local, pages, alignment, is_new_size(local->tier, bytes), dirty)))
+    if (!span && !(span = new_in_page_heap(local, pages, alignment,
+                                           sl_large_is_new(local->tier, bytes, is_move), dirty)))
         return NULL;
     /* Only in a linear arena can a new mapping have old contents. */
     if (sl_load(&tier->released_may_be_dirty, relaxed) &&
@@ -149,7 +151,7 @@ static void give_up_pages(struct sl_span_local *local, const struct sl_span *spa
         sl_os_clear_advice(sl_page_address(inside.first), inside.pages << SL_PAGE_SHIFT);
     if (sl_large_has(span, SL_MAY_HAVE_ADVICE))
         sl_os_remove_guards(sl_page_address(inside.first), inside.pages << SL_PAGE_SHIFT);
-    if (sl_shed_run(local->pages, span->source, run))
+    if (sl_shed_run(local->pages, span->source, run, sl_large_has(span, SL_HAS_NEW_PAGES)))
         return;
     if (is_readable && sl_large_has(span, SL_FILLS_FRAMES))
         sl_huge_pages_fill(tier, span->source, run);
@@ -159,7 +161,9 @@ static void give_up_pages(struct sl_span_local *local, const struct sl_span *spa
 void sl_large_free(struct sl_span_local *local, struct sl_span *span)
 {
     sl_span_count(local, span, -1);
-    note_freed(local->tier, sl_load(&span->status, relaxed) >> SL_SIZE_SHIFT);
+    for (uint32_t table = sl_large_has(span, SL_HAS_MOVED); table < 2; table++)
+        note_freed(local->tier->freed_pages[table],
+                   sl_load(&span->status, relaxed) >> SL_SIZE_SHIFT);
     if (local->tier->config->check)
         sl_span_map(local->tier, NULL, run_of(span));
     if (sl_large_has(span, SL_IS_MAPPING)) {
@@ -215,7 +219,7 @@ static bool resize_in_page_heap(struct sl_span_local *local, struct sl_span *spa
     struct sl_run rest = {sl_page_of(span->start) + sl_min(pages, span->pages),
                           sl_max(pages, span->pages) - sl_min(pages, span->pages)};
     struct sl_grant grant;
-    if (pages > span->pages && (gets_mapping(tier, (pages - 1) << SL_PAGE_SHIFT) ||
+    if (pages > span->pages && (gets_mapping(tier, (pages - 1) << SL_PAGE_SHIFT, true) ||
                                 !sl_pages_claim(local->pages, span->source, rest, &grant)))
         return false;
     if (tier->config->check)

@@ -18,7 +18,9 @@ enum {
     SL_IS_MAPPING = 1,
     SL_MAY_HAVE_ADVICE = 2, /* with glibc, a free of it would end any guard page or madvise() */
     SL_FILLS_FRAMES = 4,    /* the huge-page policy has answered SL_HUGE_IF_FULL */
-    SL_SIZE_SHIFT = 3, /* above those: the size that it was allocated with, as large.c counts it */
+    SL_HAS_NEW_PAGES = 8,   /* and its free releases them, which also ends any mlock() */
+    SL_HAS_MOVED = 16,      /* realloc() is freeing it, and not the program */
+    SL_SIZE_SHIFT = 5, /* above those: the size that it was allocated with, as large.c counts it */
 };
 enum { SL_LEAST_NEW_PAGES = 16, SL_MOST_REUSED_PAGES = 4095 };
 
@@ -71,7 +73,9 @@ static inline size_t sl_large_bytes(const struct sl_span *span)
 
 /* `dirty` gets the pages that may not be zero. NULL without memory. */
 struct sl_span *sl_large_alloc(struct sl_span_local *local, size_t bytes, size_t alignment,
-                               struct sl_run *dirty);
+                               bool is_move, struct sl_run *dirty);
+/* Whether such a block gets new pages. With `is_move`, it is for realloc(). */
+bool sl_large_is_new(const struct sl_span_tier *tier, size_t bytes, bool is_move);
 void sl_large_free(struct sl_span_local *local, struct sl_span *span);
 /* Makes the block hold `bytes` with no copy, which may move a mapping. False if that takes a copy.
  */

@@ -53,8 +53,9 @@ struct sl_span_tier {
     /* An allocation has failed. From then on one free object makes a span worth reusing. A hint. */
     _Atomic bool scarce;
 
-    /* See large.c. These are hints too. The longest block freed, by the bits in its length. */
-    _Atomic uint32_t freed_pages[13];
+    /* See large.c. These are hints too. The longest block freed, by the bits in its length:
+     * by the program, and by the program or realloc(). */
+    _Atomic uint32_t freed_pages[2][13];
     _Atomic uint64_t chosen_mapping_pages; /* by mallopt(): the shortest mapping, or 0 */
 
     /* Ever made; a bound for loops, and so relaxed. */

@@ -4,9 +4,10 @@
 enum { MIN, MAX, BLOCKS };
 /*
  * The heap needs some thousand replacements to reach its size, and their page faults can take
- * longer than the whole warm-up. A simulation cannot afford so many, nor can larger blocks.
+ * longer than the whole warm-up. A simulation cannot afford so many, nor can an allocator that
+ * faults every time.
  */
-enum { FIRST_ROUNDS = 3, FIRST_REPLACEMENTS = SL_VIRTUAL ? 0 : 4000 };
+enum { FIRST_ROUNDS = 3, FIRST_REPLACEMENTS = SL_VIRTUAL ? 0 : 4000, MOST_FIRST_NS = 1500000000 };
 
 SL_INLINE void replace(struct worker *worker, bool sampled, struct slot *slot)
 {
@@ -22,8 +23,8 @@ SL_INLINE void loop(struct worker *worker, bool sampled)
     struct slot *slots = worker_scratch(values[BLOCKS], sizeof *slots);
     for (uint64_t index = 0; index < FIRST_ROUNDS * values[BLOCKS]; index++)
         replace(worker, sampled, &slots[index % values[BLOCKS]]);
-    for (uint64_t left = FIRST_REPLACEMENTS / ((values[MAX] - 1) / (32 * MIB) + 1); left > 0;
-         left--)
+    for (uint64_t left = FIRST_REPLACEMENTS, end_ns = left ? now_ns() + MOST_FIRST_NS : 0;
+         left > 0 && now_ns() < end_ns; left--)
         replace(worker, sampled, &slots[random_below(&worker->random, values[BLOCKS])]);
     worker_ready(worker);
     do

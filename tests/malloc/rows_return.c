@@ -47,8 +47,20 @@ static void *advise_and_free(void *argument)
     return NULL;
 }
 
+static void *shrink_and_advise(void *argument)
+{
+    const struct sizes *sizes = argument;
+    char *block = realloc(written(sizes->most), sizes->least);
+    REQUIRE(block && mprotect(block + -(uintptr_t)block % PAGE, PAGE, PROT_NONE) == 0);
+    free(block);
+    fill_table(new_table(RECORDS), RECORDS, RECORD_BYTES);
+    return NULL;
+}
+
 void row_advice(void)
 {
+    static const struct sizes shrunk[] = {{9000, 256 * SL_KIB, 0}, {20000, 4 * SL_MIB, 0}};
+    run_cases(shrink_and_advise, shrunk, SL_COUNT_OF(shrunk));
     static const struct sizes cases[] = {{128 * SL_KIB, 16, 0},  {128 * SL_KIB, PAGE, 3},
                                          {SL_MIB + PAGE, 16, 0}, {4 * SL_MIB, 16, 0},
                                          {4 * SL_MIB, 16, 3},    {4 * SL_MIB, 2 * SL_MIB, 3},
@@ -127,6 +139,10 @@ void row_taken_again(void)
         free_peak(NULL);
     }
     REQUIRE_AT_MOST(PEAK_BYTES / 10 * 9, rss_bytes());
+    REQUIRE(mallopt(M_TRIM_THRESHOLD, 0));
+    build_peak(&(struct sizes){SL_MIB, SL_MIB, 0});
+    free_peak(NULL);
+    REQUIRE_AT_MOST(rss_bytes(), 32 * SL_MIB);
 }
 
 /* Scratch of `least` bytes is dense, and the blocks that stay have `most`. `manner` is their
@@ -167,8 +183,24 @@ static void *replace_sparse_blocks(void *unused)
     return unused;
 }
 
+static void *keep_sparse_among_moves(void *unused)
+{
+    size_t before = rss_bytes();
+    for (int round = 0; round < 1000; round++) {
+        char *buffer = NULL;
+        for (size_t bytes = 128 * SL_KIB; bytes <= SL_MIB; bytes *= 2) {
+            REQUIRE((buffer = realloc(buffer, bytes)) && malloc(256 * SL_KIB));
+            memset(buffer, 1, bytes);
+        }
+        REQUIRE(realloc(buffer, 100));
+    }
+    REQUIRE_AT_MOST(rss_bytes(), before + 32 * SL_MIB);
+    return unused;
+}
+
 void row_sparse_reuse(void)
 {
+    run_in_child(keep_sparse_among_moves, NULL);
     static const struct sizes cases[] = {{1000, SL_MIB, 0},
                                          {1000, 6 * SL_MIB, 16},
                                          {512 * SL_KIB, 768 * SL_KIB, 16},
@@ -196,8 +228,20 @@ static void *free_locked(void *argument)
     return NULL;
 }
 
+/* The kernel refuses MS_INVALIDATE for a locked page. */
+static void *free_new_locked(void *unused)
+{
+    char *block = malloc(SL_MIB);
+    char *page = block + -(uintptr_t)block % PAGE;
+    REQUIRE(block && mlock(page, PAGE) == 0 && msync(page, PAGE, MS_INVALIDATE) != 0);
+    free(block);
+    REQUIRE(msync(page, PAGE, MS_INVALIDATE) == 0);
+    return unused;
+}
+
 void row_locked_pages(void)
 {
+    run_in_child(free_new_locked, NULL);
     static const struct sizes cases[] = {{.least = 32}, {.least = 100000}, {.least = 4 * SL_MIB}};
     run_cases(free_locked, cases, SL_COUNT_OF(cases));
 }
