@@ -235,8 +235,7 @@ static void release_for_growth(struct sl_page_local *local, struct sl_page_shard
 void sl_release_note_grant(struct sl_page_local *local, struct sl_page_shard *shard,
                            const struct sl_grant *grant)
 {
-    uint64_t pages = take_from(&local->tier->shed_pages,
-                               local->wants_new_pages ? 0 : grant->run.pages - grant->idle.pages);
+    uint64_t pages = take_from(&local->tier->shed_pages, grant->run.pages - grant->idle.pages);
     if (pages > 0) {
         /* Tied to what is in use, or holes that never fit could raise it for ever. */
         uint64_t heap_pages = sl_load(&shard->heap_pages, relaxed);

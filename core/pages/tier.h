@@ -114,7 +114,6 @@ struct sl_page_local {
 
     uint64_t huge_state[SL_HUGE_STATE_BYTES / sizeof(uint64_t)]; /* the huge-page policy's */
     bool must_shed;                                              /* see release.h */
-    bool wants_new_pages; /* so idle ones would not serve it, and the ceiling need not rise */
 
     /* For the tiers above, which reset them. */
     uint64_t new_pages;       /* taken that were not resident */

@@ -91,9 +91,7 @@ static struct sl_span *new_in_page_heap(struct sl_span_local *local, uint64_t pa
                                         size_t alignment, bool is_new, struct sl_run *dirty)
 {
     struct sl_grant grant;
-    local->pages->wants_new_pages = is_new;
     struct sl_span *span = sl_span_create(local, 0, pages, sl_pages_for(alignment, 0), &grant);
-    local->pages->wants_new_pages = false;
     if (!span)
         return NULL;
     if (is_new)

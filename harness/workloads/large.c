@@ -7,7 +7,7 @@ enum { MIN, MAX, BLOCKS };
  * longer than the whole warm-up. A simulation cannot afford so many, nor can an allocator that
  * faults every time.
  */
-enum { FIRST_ROUNDS = 3, FIRST_REPLACEMENTS = SL_VIRTUAL ? 0 : 4000, MOST_FIRST_NS = 1500000000 };
+enum { FIRST_ROUNDS = 3, FIRST_REPLACEMENTS = SL_VIRTUAL ? 0 : 4000, MOST_FIRST_SECONDS = 4 };
 
 SL_INLINE void replace(struct worker *worker, bool sampled, struct slot *slot)
 {
@@ -23,7 +23,8 @@ SL_INLINE void loop(struct worker *worker, bool sampled)
     struct slot *slots = worker_scratch(values[BLOCKS], sizeof *slots);
     for (uint64_t index = 0; index < FIRST_ROUNDS * values[BLOCKS]; index++)
         replace(worker, sampled, &slots[index % values[BLOCKS]]);
-    for (uint64_t left = FIRST_REPLACEMENTS, end_ns = left ? now_ns() + MOST_FIRST_NS : 0;
+    for (uint64_t left = FIRST_REPLACEMENTS,
+                  end_ns = left ? now_ns() + MOST_FIRST_SECONDS * (uint64_t)1000000000 : 0;
          left > 0 && now_ns() < end_ns; left--)
         replace(worker, sampled, &slots[random_below(&worker->random, values[BLOCKS])]);
     worker_ready(worker);

@@ -186,7 +186,7 @@ static void *replace_sparse_blocks(void *unused)
 static void *keep_sparse_among_moves(void *unused)
 {
     size_t before = rss_bytes();
-    for (int round = 0; round < 1000; round++) {
+    for (int round = 0; round < 200; round++) {
         char *buffer = NULL;
         for (size_t bytes = 128 * SL_KIB; bytes <= SL_MIB; bytes *= 2) {
             REQUIRE((buffer = realloc(buffer, bytes)) && malloc(256 * SL_KIB));
@@ -194,7 +194,8 @@ static void *keep_sparse_among_moves(void *unused)
         }
         REQUIRE(realloc(buffer, 100));
     }
-    REQUIRE_AT_MOST(rss_bytes(), before + 32 * SL_MIB);
+    malloc_trim(0);
+    REQUIRE_AT_MOST(rss_bytes(), before + 4 * SL_MIB);
     return unused;
 }
 
