@@ -101,7 +101,9 @@ static struct sl_page_shard *find_pages(const struct request *request)
                    take_free(request, local->shard);
     bool is_settled = steals || (has_own && request->grant->idle.pages == request->pages) ||
                       sl_newest_shard(local->tier)->number == 1;
-    if ((shard = !is_settled ? trade_for_stolen(request, has_own) : has_own ? local->shard : NULL))
+    if (is_settled && has_own)
+        return local->shard;
+    if (!is_settled && (shard = trade_for_stolen(request, has_own)))
         return shard;
     SL_EACH_PAGE_SHARD (other, local->tier) {
         if (sl_shard_has_spare_addresses(local, other, request->pages) && take_free(request, other))

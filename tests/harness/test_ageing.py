@@ -6,7 +6,7 @@ from pathlib import Path
 
 from support.cli import SOURCE, Case
 
-BRIEFLY = "ageing:hours=1,bytes=128M,job-minutes=5"
+BRIEFLY = "ageing:hours=1,job-minutes=2"
 HUGE_PAGES = Path("/sys/kernel/mm/transparent_hugepage/enabled")
 
 
@@ -26,9 +26,9 @@ class Ageing(Case):
             self.assertAlmostEqual(mean / (sum(resident) / len(resident)), 1, delta=0.1)
             self.assertAlmostEqual(cell["timeline"][-1][0] / 3.6e9, 1, delta=0.05)
             self.assertEqual(cell["samples"]["huge_page_coverage"], [0])
-        # The jobs take 32 MiB for a tenth of the time, and the longest half-life keeps that.
+        # The jobs take 64 MiB for a fifth of the time, and the longest half-life keeps that.
         self.assertEqual(means, sorted(means))
-        self.assertGreater(means[-1] - means[0], 10 << 20)
+        self.assertGreater(means[-1] - means[0], 20 << 20)
         self.spanlab("report", "out", "--panel", "trade-off", "-o", "one.svg")
         self.assertIn(">mean MiB<", (self.directory / "one.svg").read_text())
 

@@ -66,7 +66,7 @@ class Plugins(Case):
         self.refuses("cannot find the plug-in 'none.so'", "stress", "-a", "plugin=none.so")
         self.refuses("compile it with", "stress", "-a", "plugin=bad.c")
         self.refuses("already a central", "check", "-a", f"{self.compile('a', EXAMPLE)},{self.compile('b', EXAMPLE)}")
-        self.refuses("mcentral, hot-slot", "check", "-a", "central=typo,plugin=a.so")
+        self.refuses("fullest, hot-slot", "check", "-a", "central=typo,plugin=a.so")
 
     def test_a_plugin_serves_unless_another_central_is_named(self):
         telltale = "struct hot_slot *central = self;\n    struct sl_span_link *empty"

@@ -258,7 +258,7 @@ static void *shrink_to_fit(void *argument)
     const struct sizes *sizes = argument;
     size_t before = read_mappings().count;
     limit_addresses(SL_GIB);
-    char *last = NULL;
+    static char *last;
     for (size_t live = 0; live < SL_GIB / 5 * 3 - 2 * sizes->most; live += sizes->least) {
         char *next = malloc(sizes->most);
         REQUIRE(next);
@@ -323,7 +323,12 @@ static void *grow_buffers(void *argument)
         char **block = &blocks[random_below(&random, 100)];
         size_t bytes =
             *block ? 2 * malloc_usable_size(*block) : random_between(&random, SL_MIB, 16 * SL_MIB);
-        *block = realloc(*block, bytes > 100 * SL_MIB ? 0 : bytes);
+        if (bytes > 100 * SL_MIB) {
+            free(*block);
+            *block = NULL;
+        } else {
+            REQUIRE((*block = realloc(*block, bytes)));
+        }
         for (size_t offset = 0; *block && offset < bytes; offset += 2 * SL_MIB)
             (*block)[offset] = 1;
     }
