@@ -20,6 +20,8 @@ endfunction()
 
 bounds_program(bounds)
 spanlab_test(bounds.quick bounds 1000)
+# The page heap gets a part of a growth, and then no metadata for the rest.
+spanlab_test(bounds.partial-growth bounds 1 51117)
 
 # The generator with a fault planted in the core. To save time, it starts shortly before the first
 # seed that finds the fault.

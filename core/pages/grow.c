@@ -65,7 +65,15 @@ static bool grow_by(struct sl_page_local *local, struct sl_page_shard *shard, ui
         return false;
     uint64_t end = hand_over(local, shard, run);
     sl_unmap(local->tier, shard, (struct sl_run){end, sl_run_end(run) - end});
-    return end == sl_run_end(run);
+    if (end == sl_run_end(run))
+        return true;
+    /* A request that fails leaves nothing mapped, unless another thread has taken some of it. */
+    struct sl_grant grant;
+    run.pages = end - run.first;
+    if (run.pages > 0 &&
+        sl_page_heap_call(local)->claim(shard->page_heap, local->thread, run, &grant))
+        sl_shrink(local->tier, shard, run);
+    return false;
 }
 
 bool sl_grow(struct sl_page_local *local, struct sl_page_shard *shard, uint64_t pages)
