@@ -74,8 +74,11 @@ static size_t use_block(char *start, size_t bytes, enum use use)
         use == WRITTEN || use == ALIGNED ? bytes : sl_min(bytes, use == SPARSE ? 64 * SL_KIB : 1);
     for (size_t place = 0; place < places; place++)
         kernel_touch(start + bytes / places * place, each);
+    /* Each mark splits a mapping, and a program that works stays within the kernel's limit. */
+    enum { MOST_MARKS = 20000 };
     /* glibc forgives this for blocks that it has mapped, and spanlab for these. */
-    if (use >= LOCKED && bytes >= (use == GUARDED ? 128 * SL_KIB : 2 * SL_MIB))
+    if (use >= LOCKED && kernel.marked_count < MOST_MARKS &&
+        bytes >= (use == GUARDED ? 128 * SL_KIB : 2 * SL_MIB))
         kernel_mark(start + -(uintptr_t)start % PAGE,
                     use == ADVISED ? (bytes - PAGE) & -PAGE : PAGE,
                     use == LOCKED    ? MARK_LOCKED
