@@ -65,7 +65,7 @@ static struct sl_page_shard *trade_for_stolen(const struct request *request, boo
         sl_grant_undo(local->tier, local->shard, local->thread, own);
     else
         *request->grant = own;
-    return victim ? victim : has_own ? local->shard : NULL;
+    return victim;
 }
 
 /* Out of memory: whatever any shard has, on any node, and then the room that their free pages take.
@@ -101,10 +101,10 @@ static struct sl_page_shard *find_pages(const struct request *request)
                    take_free(request, local->shard);
     bool is_settled = steals || (has_own && request->grant->idle.pages == request->pages) ||
                       sl_newest_shard(local->tier)->number == 1;
-    if (is_settled && has_own)
-        return local->shard;
     if (!is_settled && (shard = trade_for_stolen(request, has_own)))
         return shard;
+    if (has_own)
+        return local->shard;
     SL_EACH_PAGE_SHARD (other, local->tier) {
         if (sl_shard_has_spare_addresses(local, other, request->pages) && take_free(request, other))
             return other;
