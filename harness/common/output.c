@@ -254,8 +254,12 @@ const char *folder_claim(const char *directory)
                          : -1;
     if (descriptor < 0 || access(directory, W_OK) != 0)
         die(EXIT_USAGE, "cannot use %s as a directory: %s", directory, strerror(errno));
-    if (!try_lock(descriptor))
-        die(EXIT_USAGE, "another bench is writing to %s", directory);
+    /* A killed bench's child has the lock until it reaches its exec, so that gets 0.2 s. */
+    for (int tries = 0; !try_lock(descriptor); tries++) {
+        if (tries == 20)
+            die(EXIT_USAGE, "another bench is writing to %s", directory);
+        g_usleep(10000);
+    }
     g_datalist_set_data(&locked, directory, &locked);
     if (is_new)
         remove_at_exit(directory);

@@ -1,6 +1,7 @@
 """A failure is charged to its cause, and no signal loses a run."""
 
 import contextlib
+import glob
 import json
 import os
 import random
@@ -28,7 +29,7 @@ int main(int count, char **words)
 
 def descendants(process):
     children = []
-    for path in Path(f"/proc/{process}/task").glob("*/children"):
+    for path in map(Path, glob.glob(f"/proc/{process}/task/*/children")):
         with contextlib.suppress(OSError):
             children += map(int, path.read_text().split())
     return children + [later for child in children for later in descendants(child)]
