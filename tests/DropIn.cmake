@@ -166,12 +166,13 @@ foreach(module harness.test_commands harness.test_bench harness.test_rounds harn
         harness.test_virtual harness.test_model harness.test_collected harness.test_plugins harness.test_reproduce
         harness.test_machines harness.test_settings harness.test_candour harness.test_limits install.test_setup
         harness.test_sweeps harness.test_stored harness.test_paper harness.test_why harness.test_heap_pictures
-        harness.test_ageing harness.test_layers harness.test_rules harness.test_weak_memory litmus.test_litmus variants.test_class_file variants.test_effects
+        harness.test_ageing harness.test_quiet harness.test_layers harness.test_rules harness.test_weak_memory litmus.test_litmus variants.test_class_file variants.test_effects
         malloc.test_library malloc.test_fast_path malloc.test_programs install.test_install)
   string(REPLACE ".test_" "." name ${module})
   spanlab_test(${name} ${Python3_EXECUTABLE} -B -m unittest ${module})
   set_tests_properties(${name} PROPERTIES WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}
                        ENVIRONMENT SPANLAB_BUILD=${PROJECT_BINARY_DIR} COST 100)
 endforeach()
+set_tests_properties(harness.quiet PROPERTIES RUN_SERIAL ON COST 2000)
 # Long tests start first, so that none runs alone at the end.
 set_tests_properties(install.install PROPERTIES COST 1000 TIMEOUT 900)

@@ -156,6 +156,14 @@ static const char *new_notes_file(const struct plan *plan)
     return path;
 }
 
+static bool has_signalled_process(const struct job *job)
+{
+    bool found = false;
+    for (size_t ending = ENDED_BY_SIGNAL; ending < ENDINGS; ending++)
+        found |= job->endings[false][ending] || job->endings[true][ending];
+    return found;
+}
+
 /* A whole run that is not timed. It is charged to the cell, and gets any notes if it succeeds. */
 static struct attempt *run_aside(struct plan *plan, struct planned_cell *cell,
                                  const struct allocator *allocator, struct program_notes *notes)
@@ -180,7 +188,16 @@ static struct attempt *run_aside(struct plan *plan, struct planned_cell *cell,
         }
         if (text && attempt->succeeded)
             *notes = notes_read(plan, cell->task, allocator->name, text);
-        if (!goes_again(attempt->job, &tries))
+        bool is_unserved = text && attempt->succeeded && notes->unserved;
+        /* A process that is killed while it is being loaded leaves no note either. */
+        attempt->job->is_disturbed |= is_unserved && has_signalled_process(attempt->job);
+        bool repeats = goes_again(attempt->job, &tries);
+        if (!repeats && is_unserved)
+            die(EXIT_USAGE,
+                "'%s' is refused: %s ignores LD_PRELOAD, being static, setuid or started without "
+                "it; or the command did not wait for it",
+                cell->task->choice.label, notes->unserved);
+        if (!repeats)
             return attempt;
         put_away(attempt, false);
         attempts_free(attempt, 1);

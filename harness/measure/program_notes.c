@@ -19,7 +19,7 @@ struct program_notes notes_read(struct plan *plan, const struct task *task, cons
                                 char *text)
 {
     const char *program = task->choice.label;
-    struct program_notes notes = {map_new(), map_new(), map_new(), map_new()};
+    struct program_notes notes = {map_new(), map_new(), map_new(), map_new(), NULL};
     struct map *pending = map_new(); /* by process id, the execs that nothing has followed */
     bool any_served = false;
     bool more_than_launchers = false;
@@ -49,11 +49,8 @@ struct program_notes notes_read(struct plan *plan, const struct task *task, cons
             map_add(notes.inputs, exec->text);
     }
     if (!any_served || (escaped && !more_than_launchers))
-        die(EXIT_USAGE,
-            "'%s' is refused: %s ignores LD_PRELOAD, being static, setuid or started without it; "
-            "or the command did not wait for it",
-            program, escaped ? escaped : "it");
-    if (escaped)
+        notes.unserved = escaped ? pool_text(escaped) : "it";
+    else if (escaped)
         plan_note(plan, "part of '%s' ignores LD_PRELOAD, and keeps its own malloc: %s", program,
                   escaped);
     return notes;

@@ -9,9 +9,11 @@
 struct program_notes {
     struct map *written, *read, *inputs; /* sets of paths */
     struct map *variables;               /* a set of names */
+    const char
+        *unserved; /* if the allocator has served no more than launchers: what it has missed */
 };
 
-/* It cuts the text up. Exits if the allocator has not served the program. */
+/* It cuts the text up. Exits if another malloc has served the program. */
 struct program_notes notes_read(struct plan *plan, const struct task *task, const char *allocator,
                                 char *text);
 /*

@@ -27,6 +27,12 @@ class Rounds(Case):
     def orders(self):
         return {cell["order"] for cell in self.cells()}
 
+    def declines(self, reason, *options):
+        done = self.bench("--runs", "1", *options)
+        self.assertIn(reason, done.stderr)
+        self.assertRegex(done.stdout, f"Note: .*whole runs and no slices, because .*{reason}")
+        self.assertEqual(self.orders(), {"runs"})
+
     def log(self):
         """A descriptor that the runs inherit. They do not open it, so it counts as no shared file."""
         descriptor = os.open(self.directory / "log", os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND)
@@ -140,12 +146,6 @@ class Slices(Rounds):
 
 
 class WholeRuns(Rounds):
-    def declines(self, reason, *options):
-        done = self.bench("--runs", "1", *options)
-        self.assertIn(reason, done.stderr)
-        self.assertRegex(done.stdout, f"Note: .*whole runs and no slices, because .*{reason}")
-        self.assertEqual(self.orders(), {"runs"})
-
     def test_what_goes_by_the_clock(self):
         self.declines("a collector paces itself", "-a", "go1.14", "-a", "go1.15", "-w", "gc-tiny", "-t", "1", *QUICK)
         self.declines("freezes go by the clock", *TWO, "-w", "freeze", "-t", "2", *QUICK)
@@ -153,7 +153,6 @@ class WholeRuns(Rounds):
         self.declines("share CPUs", *TWO, "-w", "pairs", "-t", 2 * os.cpu_count(), *QUICK)
         self.declines("ahead of another" if os.cpu_count() > 1 else "share CPUs", *TWO, "-w", "producer-consumer", "-t", "2", *QUICK)
         self.declines("it sleeps", *TWO, "--", "sleep", "0.1")
-        self.declines("ends by the clock", *TWO, "-a", "go1.15", "--", BUSY, "wall", "300")
 
     @only_if(len(os.sched_getaffinity(0)) > 1, "it needs two CPUs")
     def test_each_run_says_where_its_cpus_were(self):

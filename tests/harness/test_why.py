@@ -31,7 +31,7 @@ int main(int count, char **arguments) {
     }
 }
 """
-OPERATORS = "int *volatile block; int main() { for (int round = 0; round < 5000000; round++) delete[] (block = new int[4]); }"
+OPERATORS = "int *volatile block; int main() { for (int round = 0; round < 20000000; round++) delete[] (block = new int[4]); }"
 
 
 def plugin(name):
