@@ -25,7 +25,8 @@ add_library(spanlab_common STATIC ${common_sources})
 spanlab_source_target(spanlab_common)
 file(RELATIVE_PATH lib_from_bin ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
 target_compile_definitions(spanlab_common PRIVATE SPANLAB_LIB_FROM_BIN="${lib_from_bin}")
-target_link_libraries(spanlab_common PUBLIC PkgConfig::DW PkgConfig::GLIB PkgConfig::ICU ${CSV_LIBRARY} PkgConfig::JANSSON m)
+target_link_libraries(spanlab_common PUBLIC PkgConfig::DW PkgConfig::GLIB PkgConfig::ICU ${CSV_LIBRARY} PkgConfig::JANSSON
+                      PkgConfig::CAPSTONE m)
 target_include_directories(spanlab_common SYSTEM PRIVATE ${CSV_INCLUDE_DIR})
 target_link_options(spanlab_common INTERFACE LINKER:--as-needed ${rpath_options})
 
@@ -48,7 +49,7 @@ target_include_directories(spanlab_harness PRIVATE ${generated})
 target_compile_definitions(spanlab_harness PRIVATE
                            SPANLAB_COMPILER="${CMAKE_C_COMPILER_ID} ${CMAKE_C_COMPILER_VERSION}")
 target_link_libraries(spanlab_harness PUBLIC spanlab_workloads PkgConfig::HWLOC PkgConfig::GSL
-                      PkgConfig::ZSTD PkgConfig::CAPSTONE rt
+                      PkgConfig::ZSTD rt
                       :libstdc++.so.6) # for its demangler
 
 file(GLOB cli_sources CONFIGURE_DEPENDS harness/cli/*.c)
@@ -66,7 +67,7 @@ if(SPANLAB_SANITIZER STREQUAL "thread")
 endif()
 
 # What the program looks for beside itself. The script finds the sources from where it really lies.
-set(companions scripts/races.sh scripts/prepare-go.sh harness/measure/peers/workloads.go harness/measure/peers/metrics.go
+set(companions scripts/races.sh scripts/prepare-go.sh scripts/build-peer.sh harness/measure/peers/workloads.go harness/measure/peers/metrics.go
                harness/measure/peers/memstats.go results/published/go-allockib.csv results/published/counters.csv)
 file(GLOB machines CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} harness/machine/profiles/*.json)
 list(APPEND companions ${machines})
@@ -78,6 +79,8 @@ endforeach()
 if(NOT SPANLAB_SANITIZER)
   add_executable(spanlab-worker harness/worker/main.c)
   target_link_libraries(spanlab-worker PRIVATE spanlab_workloads)
+  # A workload's plug-in finds these here, and no sl_ function hides one of the drop-in's.
+  target_link_options(spanlab-worker PRIVATE LINKER:--dynamic-list=${PROJECT_SOURCE_DIR}/harness/worker/exports.list)
   add_library(spanlab-serving-check MODULE harness/worker/serving_check.c)
   add_library(spanlab-clock MODULE harness/worker/clock.c)
   add_library(spanlab-endings MODULE harness/worker/endings.c)

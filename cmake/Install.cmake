@@ -29,7 +29,8 @@ endif()
 install(TARGETS spanlab)
 if(NOT SPANLAB_SANITIZER)
   install(TARGETS spanlab-worker spanlab-serving-check spanlab-clock spanlab-endings spanlab-thp spanlab-record spanlab-virtual
-          DESTINATION ${CMAKE_INSTALL_LIBDIR}/spanlab)
+          spanlab-hooks DESTINATION ${CMAKE_INSTALL_LIBDIR}/spanlab)
+  install(PROGRAMS ${PROJECT_BINARY_DIR}/spanlab-cc ${PROJECT_BINARY_DIR}/spanlab-c++ TYPE BIN)
 endif()
 
 # `spanlab races` builds these again, with ThreadSanitizer.

@@ -49,6 +49,10 @@ is_source() {
     [[ $1 == *.c && (-f $1 || $1 != *=*) ]]
 }
 
+is_malloc() {
+    [[ ${1,,} =~ ^(source:|lib:|(glibc|jemalloc|tcmalloc|mimalloc|snmalloc|rpmalloc)(,|$)) ]]
+}
+
 # Sets `resolved` to a configuration in which each plug-in's source is replaced by a build of it.
 resolve() {
     local text=$1 word words path object flags
@@ -161,6 +165,17 @@ check_named() {
     done
 }
 
+check_mallocs() {
+    local name checked
+    printf '%-8s%-8s%s\n' check stress malloc
+    for name in "$@"; do
+        attempt check -a "$name"
+        checked=$result
+        attempt stress -a "$name"
+        printf '%-8s%-8s%s\n' "$checked" "$result" "$name"
+    done
+}
+
 names=()
 while (($# > 0)); do
     case $1 in
@@ -182,9 +197,11 @@ choose_directories
 build_spanlab
 # Nothing that the caller has set may hide a report.
 export TSAN_OPTIONS=halt_on_error=1
-if ((${#names[@]} > 0)); then
-    check_named "${names[@]}"
-else
-    check_everything
-fi
+configurations=() mallocs=()
+for name in "${names[@]}"; do
+    if is_malloc "$name"; then mallocs+=("$name"); else configurations+=("$name"); fi
+done
+((${#names[@]} > 0)) || check_everything
+((${#configurations[@]} == 0)) || check_named "${configurations[@]}"
+((${#mallocs[@]} == 0)) || GLIBC_TUNABLES=glibc.rtld.optional_static_tls=262144 check_mallocs "${mallocs[@]}"
 ((failures == 0)) || refuse "$failures run(s) failed; what they printed is above" 1

@@ -2,18 +2,14 @@
 #ifndef CORE_BASE_COMPILER_H
 #define CORE_BASE_COMPILER_H
 
+#include <spanlab/hints.h>
 #include <spanlab/sanitizers.h>
 
-#define SL_LIKELY(condition) __builtin_expect(!!(condition), 1)
-#define SL_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 /* An invariant that the compiler and its analyser cannot derive. UBSan checks it. */
 #define SL_ASSUME(condition) ((condition) ? (void)0 : __builtin_unreachable())
-#define SL_INLINE static inline __attribute__((always_inline))
 #define SL_NOINLINE __attribute__((noinline))
-#define SL_PRINTF(format_index) __attribute__((format(printf, format_index, (format_index) + 1)))
 /* Initial-exec: any other model may call malloc on first use. */
 #define SL_THREAD_LOCAL _Thread_local __attribute__((tls_model("initial-exec")))
-#define SL_COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 
 /* ThreadSanitizer has no hook for a prefetch, so virtual cores are told of it. */
 void sl_virtual_prefetch(const void *address, int for_writing);

@@ -199,7 +199,8 @@ int command_simulate(char **arguments)
         {"threads", "such as 1,2,4-6 (the powers of two up to 64)"},
         {"runs", "with different seeds (1)"},
         {"seconds", "of virtual time (default: until the throughput is steady)"},
-        {"allocator", "a configuration; repeat it. plugin=FILE.c takes a plug-in's source"},
+        {"allocator", "a configuration, where plugin= takes a source; or a malloc as source:FILE, "
+                      "lib:PATH or a peer. Repeat it"},
         {"latency-runs", NULL},
         {"precision", NULL},
         {"budget", NULL},

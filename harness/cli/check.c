@@ -1,4 +1,4 @@
-/* The commands that check variants: check and races. */
+/* The commands that check variants and whole mallocs: check and races. */
 #include "harness/cli/cli.h"
 
 #include "core/base/words.h"
@@ -9,6 +9,7 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #define PARTS "central, page-heap, lock, cache, release-policy, huge-pages, steal"
@@ -38,9 +39,10 @@ static bool check_allocator(struct team team, const char *name, enum sl_part onl
     static const enum sl_part order[] = {SL_PART_LOCK,    SL_PART_CENTRAL,    SL_PART_PAGE_HEAP,
                                          SL_PART_RELEASE, SL_PART_HUGE_PAGES, SL_PART_STEAL,
                                          SL_PART_CACHE};
-    struct sl_config config = parse_configuration(name);
-    bool passed = true;
-    for (size_t index = 0; index < SL_COUNT_OF(order); index++)
+    bool is_malloc = names_a_library(name);
+    struct sl_config config = parse_configuration(is_malloc ? "" : name);
+    bool passed = !is_malloc || check_malloc(require_loadable(name)->library, name, team);
+    for (size_t index = 0; !is_malloc && index < SL_COUNT_OF(order); index++)
         passed &= (only != SL_PARTS && only != order[index]) ||
                   check_part(&config, name, order[index], team);
     if (!passed)
@@ -57,12 +59,26 @@ static enum sl_part parse_part(const char *text)
     die(EXIT_USAGE, "unknown part '%s'; valid: " PARTS, text);
 }
 
+/* A malloc's thread-local data must lie in the static block, whose size is fixed at the start. */
+static void make_room_for_thread_locals(const GPtrArray *command)
+{
+    static const char tunable[] = "glibc.rtld.optional_static_tls=";
+    const char *others = getenv("GLIBC_TUNABLES");
+    if (others && strstr(others, tunable))
+        return;
+    setenv("GLIBC_TUNABLES", pool_format("%s262144:%s", tunable, others ? others : ""), 1);
+    process_exec(as_arguments(command));
+}
+
 int command_check(char **arguments)
 {
     struct team team = {.seed = 1, .threads = 8, .seconds = 1, .stalls = true};
     const char *part = NULL;
+    GPtrArray *typed = LIST("/proc/self/exe");
+    list_extend(typed, list_of((const void *const *)arguments));
     struct option_spec options[] = {
-        {OPTION_ALLOCATOR, .help = "a configuration; repeat it (fast)"},
+        {OPTION_ALLOCATOR,
+         .help = "a configuration, a peer, lib:PATH or source:FILE; repeat it (fast)"},
         {"threads", 't', "N", "at a time (8)", .count = &team.threads, .least = 2, .most = 256},
         {"seconds", 0, "S", "for each check that has threads (1)", .seconds = &team.seconds},
         {OPTION_SEED, .number = &team.seed},
@@ -73,9 +89,13 @@ int command_check(char **arguments)
     enum sl_part only = part ? parse_part(part) : SL_PARTS;
     const char **names = *options[0].values ? options[0].values : (const char *[]){"fast", NULL};
     for (const char **name = names; *name; name++) {
-        if (names_a_library(*name))
-            die(EXIT_USAGE, "%s has no variants to check; `spanlab stress` tests any malloc",
-                *name);
+        if (names_a_library(*name) && part)
+            die(EXIT_USAGE, "%s is a whole malloc, and has no part for --only", *name);
+        if (names_a_library(*name)) {
+            make_room_for_thread_locals(typed);
+            require_loadable(*name);
+            continue;
+        }
         parse_full_configuration(*name, SL_USE_IN_CHECK |
                                             (only == SL_PARTS ? SL_USE_LOCK | SL_USE_MALLOC
                                                               : 1U << sl_min(only, SL_PART_CACHE)));
@@ -91,8 +111,9 @@ int command_races(char **arguments)
 {
     struct option_spec options[] = {
         {"seconds", 0, "S", .help = "for each check that has threads, and for each stress run (1)"},
-        {.help = "FILE.c is a plug-in's source; plugin=FILE.c works inside a configuration too. CC "
-                 "chooses the compiler, and CFLAGS adds to a plug-in's flags."},
+        {.help = "FILE.c is a plug-in's source; plugin=FILE.c works inside a configuration too. A "
+                 "malloc is source:FILE, or a build by spanlab-cc. CC "
+                 "chooses the compiler, and CFLAGS adds to a source's flags."},
     };
     /* The script reads the options, so the table serves only for the help. */
     if (arguments[1] && (strcmp(arguments[1], "--help") == 0 || strcmp(arguments[1], "-h") == 0))

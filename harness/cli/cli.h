@@ -11,7 +11,7 @@ typedef int command_function(char **arguments);
 command_function command_bench, command_report, command_compare, command_list, command_topology,
     command_pages, command_stress, command_run, command_record, command_check, command_races,
     command_reproduce, command_search, command_simulate, command_calibrate, command_why,
-    command_heap, command_classes;
+    command_heap, command_classes, command_build_peer;
 
 /* Each begins an entry in a table of options, and the command adds the rest. */
 #define OPTION_ALLOCATOR "allocator", 'a', "NAME"

@@ -4,6 +4,7 @@
 #include "harness/common/files.h"
 #include "harness/common/output.h"
 #include "harness/measure/allocator.h"
+#include "harness/measure/builds.h"
 #include "harness/recordings/recording.h"
 #include "harness/report/figure/figures.h"
 #include "harness/report/labels.h"
@@ -27,7 +28,7 @@ static void parse_heap(char **arguments, struct heap_request *request)
     const char *width = NULL;
     struct option_spec options[] = {
         {OPTION_ALLOCATOR, .help = "a configuration; repeat it (fast)"},
-        {OPTION_WORKLOAD, "a built-in workload that calls malloc", .text = &request->workload,
+        {OPTION_WORKLOAD, "one that calls malloc, or plugin:FILE", .text = &request->workload,
          .once = true},
         {"recording", 0, "FILE", "from `spanlab record`", .text = &request->recording,
          .once = true},
@@ -82,15 +83,16 @@ static struct sl_config configuration_of(const char *whole_name, bool is_page_tr
     return parse_full_configuration(name, is_page_trace ? SL_USE_PAGE_HEAP : SL_USE_MALLOC).heap;
 }
 
-static void choose_workload(struct heap_request *request, struct workload_choice *choice)
+static void choose_calls(struct heap_request *request, struct workload_choice *choice)
 {
     const char *text =
         request->recording ? pool_format("replay:file=%s", request->recording) : request->workload;
-    struct sl_error error;
-    if (!workload_parse(text, choice, &error))
-        die(EXIT_USAGE, "%s", error.message);
+    choose_workload(text, false, choice, &(uint64_t){0});
     struct history_request *history = &request->history;
     bool is_replay = choice->workload->kind == WORKLOAD_REPLAY;
+    if (is_replay && choice->values[workload_parameter(choice->workload, "copies") -
+                                    choice->workload->parameters] > 1)
+        die(EXIT_USAGE, "heap draws one copy of a recording");
     if (is_replay)
         recording_summarise(choice->text, UINT32_MAX);
     else if (choice->workload->kind != WORKLOAD_MALLOC)
@@ -120,7 +122,7 @@ int command_heap(char **arguments)
     if (request.trace)
         request.history.trace = page_trace_read(request.trace);
     else
-        choose_workload(&request, &choice);
+        choose_calls(&request, &choice);
 
     struct heap_history *histories = pool_alloc(request.names->entries->len, sizeof *histories);
     const struct map *by_name = short_labels(request.names);

@@ -75,9 +75,9 @@ struct option_spec *request_options(struct request *request)
     struct plan *plan = &request->plan;
     struct model_choice *model = &request->model;
     struct option_spec options[] = {
-        {OPTION_ALLOCATOR,
-         .help = "a configuration, a peer or lib:PATH; repeat it. The first is the baseline"},
-        {OPTION_WORKLOAD, .help = "or `all` for the suite; repeat it"},
+        {OPTION_ALLOCATOR, .help = "a configuration, a peer, lib:PATH or source:FILE; repeat it. "
+                                   "The first is the baseline"},
+        {OPTION_WORKLOAD, .help = "or `all` for the suite, or plugin:FILE; repeat it"},
         {"threads", 't', "LIST", .help = "such as 1,2,4-6 (powers of two up to the cores)"},
         {"runs", 0, "N",
          "timed runs of each cell (10; with --precision the least, and with --budget alone the "

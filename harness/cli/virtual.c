@@ -1,4 +1,4 @@
-/* explore, progress and calibrate. `simulate` is a bench. */
+/* explore, progress, build-peer and calibrate. `simulate` is a bench. */
 #include "harness/cli/cli.h"
 
 #include "core/base/words.h"
@@ -16,11 +16,11 @@
 static const struct {
     const char *name;
     uint64_t schedules;
-} scopes[] = {{"central", 200}, {"page-heap", 100}, {"heap", 4}};
+} scopes[] = {{"central", 200}, {"page-heap", 100}, {"heap", 4}, {"malloc", 4}};
 
 static size_t parse_scope(const char *text)
 {
-    for (size_t scope = 0; scope < SL_COUNT_OF(scopes); scope++) {
+    for (size_t scope = 0; scope < SCOPE_MALLOC; scope++) {
         if (sl_word_is(sl_word_of(text), scopes[scope].name))
             return scope;
     }
@@ -38,19 +38,35 @@ static uint32_t parse_models(const char *const *texts)
     return models ? models : MODEL_SC | MODEL_C11;
 }
 
+/* With the variables that change a build. */
+static char *repeating_command(const char *name)
+{
+    static const char *const variables[] = {"CC", "CXX", "CFLAGS", "CXXFLAGS"};
+    GString *text = pool_string();
+    for (size_t index = 0; index < SL_COUNT_OF(variables); index++) {
+        if (getenv(variables[index]))
+            g_string_append_printf(
+                text, "%s=%s ", variables[index],
+                (char *)pool_adopt(g_shell_quote(getenv(variables[index])), g_free));
+    }
+    return format_text("%sspanlab explore -a %s", text->str,
+                       (char *)pool_adopt(g_shell_quote(name), g_free));
+}
+
 /* explore or progress. */
 int command_search(char **arguments)
 {
     bool exploring = strcmp(arguments[0], "explore") == 0;
-    const char *name = "fast", *scenario = "", *replay = "", *weaken = NULL,
-               *scope_name = "central";
+    const char *name = "fast", *scenario = "", *replay = "", *weaken = NULL, *scope_name = NULL;
     uint64_t schedules = 0, seed = 1, preemptions = 3;
     bool no_reduction = false;
     struct option_spec options[] = {
-        {OPTION_ALLOCATOR, "a configuration; plugin=FILE.c takes a plug-in's source (fast)",
+        {OPTION_ALLOCATOR,
+         "a configuration, where plugin= takes a source; or a malloc as source:FILE, lib:PATH or a "
+         "peer (fast)",
          .text = &name, .once = true},
         {"schedules", 0, "N",
-         exploring ? "in all, under each model (200000; for each weakened order, 40000)"
+         exploring ? "in all, under each model (200000; for a malloc or a weakened order, 40000)"
                    : "for each step of each thread (200, 100 or 4, by the scope)",
          .number = &schedules, .least = 1, .most = UINT64_C(1) << 40},
         {OPTION_SEED, .number = &seed},
@@ -58,8 +74,8 @@ int command_search(char **arguments)
         {"memory-model", 0, "M", .help = "sc or c11 (both)"},
         {"preemptions", 0, "N", "the bound of the exhaustive search, if the schedules suffice (3)",
          .number = &preemptions, .most = 100},
-        {"scenario", 0, "PREFIX", "lock, central, page-heap, heap, cache, collector or plugin",
-         .text = &scenario},
+        {"scenario", 0, "PREFIX",
+         "lock, central, page-heap, heap, cache, collector, plugin or malloc", .text = &scenario},
         {"replay", 0, "SCHEDULE", "run only the schedule that a failure printed", .text = &replay},
         {"weaken", 0, "FILE", "lower each memory order of the variant, or of that file, in turn",
          .text = &weaken, .optional_value = true},
@@ -69,27 +85,55 @@ int command_search(char **arguments)
     };
     struct option_spec *own = find_option(options, "memory-model");
     if (!exploring) {
-        own[0] = (struct option_spec){"scope", 0, "SCOPE", "central, page-heap or heap (central)",
+        own[0] = (struct option_spec){"scope", 0, "SCOPE",
+                                      "of a configuration: central, page-heap or heap (central)",
                                       .text = &scope_name};
         own[1] = (struct option_spec){0};
     }
     parse_options(arguments, options);
-    size_t scope = parse_scope(scope_name);
+    size_t scope = parse_scope(scope_name ? scope_name : "central");
     uint32_t models = exploring ? parse_models(own->values) : MODEL_SC | MODEL_C11;
-    if (names_a_library(name))
-        die(EXIT_USAGE, "virtual cores run only spanlab's configurations, and not %s", name);
+    if (names_a_library(name) && scope_name && scope != SCOPE_HEAP)
+        usage_error("a whole malloc has no parts, so its only --scope is heap");
+    scope = names_a_library(name) ? SCOPE_MALLOC : scope;
     if (weaken && (models == MODEL_SC || *replay))
         usage_error("--weaken searches under the C11 model, so it takes neither sc nor --replay");
     if (schedules == 0)
-        schedules = !exploring ? scopes[scope].schedules : weaken ? 40000 : 200000;
+        schedules = !exploring                        ? scopes[scope].schedules
+                    : weaken || scope == SCOPE_MALLOC ? 40000
+                                                      : 200000;
     char *program = require_companion("spanlab-virtual");
+    struct allocator *allocator = allocator_resolve_virtual(*name ? name : "fast");
+    allocator_require_malloc(allocator);
+    allocator_export(allocator);
     process_exec(
-        (char *[]){program, arguments[0], (char *)virtual_configuration(name, &(uint64_t){0}),
+        (char *[]){program, arguments[0],
+                   scope == SCOPE_MALLOC ? (char *)allocator->library : allocator->configuration,
                    format_text("%" PRIu64, schedules), format_text("%" PRIu64, seed),
                    format_text("%" PRIu64, preemptions), (char *)scenario, (char *)replay,
                    format_text("%zu", scope), format_text("%u", weaken ? MODEL_C11 : models),
-                   no_reduction ? "0" : "1", weaken ? format_text("=%s", weaken) : "-", NULL});
+                   no_reduction ? "0" : "1", weaken ? format_text("=%s", weaken) : "-",
+                   repeating_command(name), NULL});
     die(EXIT_FAILED, "cannot run %s: %s", program, strerror(errno));
+}
+
+int command_build_peer(char **arguments)
+{
+    const char *folder = "";
+    struct option_spec options[] = {
+        {"output", 'o', "DIR", "for the two libraries and the recipe (where -a NAME finds them)",
+         .text = &folder},
+        {.help = "The options after FOLDER go to cmake, or for rpmalloc to the compiler. CC and "
+                 "CXX choose the compilers."},
+    };
+    char **rest = parse_options(arguments, options);
+    if (!*rest)
+        usage_error("no source folder is named");
+    GPtrArray *words = LIST(require_companion("build-peer.sh"), require_companion("spanlab-cc"),
+                            pool_format("%s/spanlab/peers", g_get_user_data_dir()), folder);
+    list_extend(words, list_of((const void *const *)rest));
+    process_exec(as_arguments(words));
+    die(EXIT_FAILED, "cannot run %s: %s", (char *)words->pdata[0], strerror(errno));
 }
 
 int command_calibrate(char **arguments)

@@ -37,6 +37,43 @@ uint16_t binary_machine(const struct binary *binary)
     return gelf_getehdr(binary->elf, &header) ? header.e_machine : EM_NONE;
 }
 
+Elf *binary_elf(const struct binary *binary)
+{
+    return binary->elf;
+}
+
+bool binary_dynamic_symbol(const struct binary *binary, const char *name, GElf_Sym *symbol)
+{
+    GElf_Shdr header;
+    for (Elf_Scn *section = NULL;
+         gelf_getshdr(section = elf_nextscn(binary->elf, section), &header);) {
+        for (int row = 0;
+             header.sh_type == SHT_DYNSYM && gelf_getsym(elf_getdata(section, NULL), row, symbol);
+             row++) {
+            if (g_strcmp0(elf_strptr(binary->elf, header.sh_link, symbol->st_name), name) == 0)
+                return true;
+        }
+    }
+    return false;
+}
+
+bool binary_defines(const struct binary *binary, const char *name)
+{
+    GElf_Sym symbol;
+    return binary_dynamic_symbol(binary, name, &symbol) && symbol.st_shndx != SHN_UNDEF;
+}
+
+bool binary_needs(const struct binary *binary, const char *name)
+{
+    GElf_Sym symbol;
+    return binary_dynamic_symbol(binary, name, &symbol) && symbol.st_shndx == SHN_UNDEF;
+}
+
+bool binary_has_hooks(const struct binary *binary)
+{
+    return binary_needs(binary, "__tsan_init");
+}
+
 static GElf_Phdr code_segment(const struct binary *binary)
 {
     GElf_Phdr segment;

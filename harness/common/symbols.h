@@ -5,7 +5,9 @@
 #ifndef HARNESS_COMMON_SYMBOLS_H
 #define HARNESS_COMMON_SYMBOLS_H
 
+#include <gelf.h>
 #include <glib.h>
+#include <stdbool.h>
 #include <stdint.h>
 
 struct source_frame {
@@ -18,6 +20,13 @@ struct source_frame {
 struct binary *binary_open(const char *path);
 /* EM_X86_64 and so on. */
 uint16_t binary_machine(const struct binary *binary);
+Elf *binary_elf(const struct binary *binary);
+/* These are about the symbols that the loader sees. The first is false if there is none. */
+bool binary_dynamic_symbol(const struct binary *binary, const char *name, GElf_Sym *symbol);
+bool binary_defines(const struct binary *binary, const char *name);
+bool binary_needs(const struct binary *binary, const char *name);
+/* Whether it calls ThreadSanitizer's hooks, as all that spanlab-cc builds does. */
+bool binary_has_hooks(const struct binary *binary);
 uint64_t binary_address(const struct binary *binary, uint64_t file_offset);
 /* The code from this address on, with its length in *bytes. */
 const uint8_t *binary_code(const struct binary *binary, uint64_t address, size_t *bytes);

@@ -3,8 +3,11 @@
 #include "core/base/words.h"
 #include "harness/common/files.h"
 #include "harness/common/process.h"
+#include "harness/common/symbols.h"
 #include "harness/common/util.h"
+#include "harness/measure/builds.h"
 #include "harness/measure/go.h"
+#include "harness/measure/names.h"
 
 #include <errno.h>
 #include <glib.h>
@@ -12,6 +15,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+
+#define BUILD_PEER "`spanlab build-peer FOLDER`"
 
 const struct peer *peer_at(size_t index)
 {
@@ -29,9 +34,13 @@ const struct peer *peer_at(size_t index)
          .family = FAMILY_TCMALLOC},
         {"mimalloc",
          "a free list for each page",
-         "Debian's libmimalloc-dev",
+         "Debian's libmimalloc-dev, or " BUILD_PEER,
          {"libmimalloc.so.3", "libmimalloc.so.2"},
          .family = FAMILY_MIMALLOC},
+        {"snmalloc", "owned slabs, with remote frees sent as messages", BUILD_PEER,
+         .libraries = {"libsnmallocshim.so"}},
+        {"rpmalloc", "owned pages, with a list of remote frees for each", BUILD_PEER,
+         .libraries = {"librpmalloc.so"}},
         {"go",
          "the real Go runtime, for the gc- workloads; it takes gogc=, memory-limit= and root=",
          "Debian's golang-go", .runtime = RUNTIME_GO},
@@ -77,12 +86,24 @@ static const char *ask_loader(const char *name)
     return path;
 }
 
+/* Where scripts/build-peer.sh puts it. NULL if it is not there. */
+static const char *built_file(const struct peer *peer, const char *name)
+{
+    return real_path(
+        pool_format("%s/spanlab/peers/%s/%s", g_get_user_data_dir(), peer->name, name));
+}
+
+static const char *built_library(const struct peer *peer, bool is_virtual)
+{
+    return built_file(peer, pool_format("lib%s%s.so", peer->name, is_virtual ? "-virtual" : ""));
+}
+
 /* A dlopen() would run the peer's start-up code in this process. */
 const char *peer_library(const struct peer *peer)
 {
     if (peer->runtime == RUNTIME_GO)
         return peer->go_build ? go_prepared(peer->go_build) : go_on_path();
-    const char *path = peer->libraries[0] ? NULL : "";
+    const char *path = peer->libraries[0] ? built_library(peer, false) : "";
     for (const char *const *name = peer->libraries; !path && *name; name++)
         path = ask_loader(*name);
     for (const char *const *name = peer->libraries; !path && *name; name++)
@@ -144,8 +165,8 @@ static void parse_peer_keys(struct allocator *allocator, const char *name)
 bool names_a_library(const char *name)
 {
     struct sl_word rest = sl_word_of(name);
-    return find_peer(name) ||
-           (sl_word_has(rest, ':') && sl_word_is(sl_word_split(&rest, ':'), "lib"));
+    struct sl_word kind = sl_word_has(rest, ':') ? sl_word_split(&rest, ':') : sl_word_of("");
+    return find_peer(name) || sl_word_is(kind, "lib") || sl_word_is(kind, "source");
 }
 
 /* `races` and `reproduce` take one configuration through several commands, and set this. */
@@ -160,9 +181,10 @@ struct sl_full_config parse_full_configuration(const char *name, uint32_t uses)
     struct sl_error error;
     if (!sl_config_parse_full(name, widened(uses), &config, &error))
         die(EXIT_USAGE, "%s%s", error.message,
-            strpbrk(name, ",=") ? ""
-                                : "; or a peer: glibc, jemalloc, tcmalloc, mimalloc, go, "
-                                  "go-spanset, go-mcentral, boehm, lib:PATH");
+            strpbrk(name, ",=")
+                ? ""
+                : "; or a peer: glibc, jemalloc, tcmalloc, mimalloc, snmalloc, rpmalloc, go, "
+                  "go-spanset, go-mcentral, boehm, lib:PATH, source:FILE");
     return config;
 }
 
@@ -200,14 +222,47 @@ static void check_settings(const struct allocator *allocator)
         die(EXIT_USAGE, "tuned=on is for peers; spanlab's own tuned preset is fast");
 }
 
+static const char *lack_of(const char *library)
+{
+    const struct binary *binary = binary_open(library);
+    return !binary_defines(binary, "malloc")
+               ? "it defines no malloc (in C++, that needs extern \"C\")"
+           : !binary_defines(binary, "free") ? "it defines malloc, but no free"
+                                             : NULL;
+}
+
+/* For lib:PATH and source:FILE. */
+static void find_malloc(struct allocator *allocator)
+{
+    struct sl_word word = sl_word_of(allocator->keys);
+    bool is_source = sl_word_is(sl_word_split(&word, ':'), "source");
+    const char *path = word_text(word);
+    if (is_source) {
+        struct library_build build = build_malloc(path, allocator->simulated);
+        allocator->library = build.path ? build.path : path;
+        allocator->sources_checksum = allocator->simulated ? build.checksum : 0;
+        allocator->fault = build.path ? lack_of(build.path) : "it does not compile";
+    } else if (!(allocator->library = real_path(path))) {
+        die(EXIT_USAGE, "cannot find the library '%s': %s", path, strerror(errno));
+    }
+}
+
+static void find_recipe(struct allocator *allocator)
+{
+    g_autofree char *folder = g_path_get_dirname(allocator->library ? allocator->library : "");
+    g_autofree char *text = NULL;
+    if (g_file_get_contents(pool_format("%s/spanlab-recipe.txt", folder), &text, NULL, NULL) &&
+        *folder == '/')
+        allocator->recipe = pool_utf8(g_strchomp(text));
+}
+
 struct allocator *allocator_resolve(const char *whole_name)
 {
     struct allocator *allocator =
         POOL_NEW(struct allocator, pool_text(whole_name), .name = pool_utf8(whole_name));
     const char *name = allocator->keys = settings_split(whole_name, &allocator->settings);
     allocator->peer = find_peer(name);
-    struct sl_word word = sl_word_of(name);
-    if (word.length == 0)
+    if (sl_word_of(name).length == 0)
         die(EXIT_USAGE, "an allocator's name is empty");
     if (allocator->peer) {
         allocator->library = peer_library(allocator->peer);
@@ -219,9 +274,7 @@ struct allocator *allocator_resolve(const char *whole_name)
             allocator->library = "";
         }
     } else if (names_a_library(name)) {
-        sl_word_split(&word, ':');
-        if (!(allocator->library = real_path(word_text(word))))
-            die(EXIT_USAGE, "cannot find the library '%s': %s", word_text(word), strerror(errno));
+        find_malloc(allocator);
     } else {
         struct sl_full_config config = parse_full_configuration(name, 0);
         sl_config_print(&config, allocator->configuration);
@@ -229,7 +282,30 @@ struct allocator *allocator_resolve(const char *whole_name)
         allocator->library = pool_adopt(require_companion("libspanlab-malloc.so"), free);
     }
     check_settings(allocator);
+    find_recipe(allocator);
     return allocator;
+}
+
+static void find_virtual_malloc(struct allocator *allocator)
+{
+    const struct peer *peer = allocator->peer = find_peer(allocator->keys);
+    if (peer)
+        parse_peer_keys(allocator, allocator->keys);
+    if (peer && !(allocator->library = built_library(peer, true)))
+        die(EXIT_USAGE, "virtual cores need a build of %s with their hooks: %s", peer->name,
+            strstr(peer->source, BUILD_PEER) ? "run " BUILD_PEER " on its source"
+                                             : "make one with spanlab-cc, and give it as lib:PATH");
+    if (!peer)
+        find_malloc(allocator);
+    const struct binary *binary = binary_open(allocator->library);
+    if (!allocator->fault && !binary_has_hooks(binary))
+        die(EXIT_USAGE,
+            "virtual cores need a library that spanlab-cc has built, or source:FILE, and not '%s'",
+            allocator->keys);
+    allocator->fault = allocator->fault ? allocator->fault : lack_of(allocator->library);
+    allocator->family = binary_defines(binary, "mi_version") ? FAMILY_MIMALLOC : FAMILY_UNKNOWN;
+    settings_complete(&allocator->settings, allocator->family);
+    find_recipe(allocator);
 }
 
 struct allocator *allocator_resolve_virtual(const char *whole_name)
@@ -237,16 +313,62 @@ struct allocator *allocator_resolve_virtual(const char *whole_name)
     struct allocator *allocator = POOL_NEW(struct allocator, pool_text(whole_name),
                                            pool_utf8(whole_name), "", .simulated = true);
     const char *name = allocator->keys = settings_split(whole_name, &allocator->settings);
+    if (sl_word_of(name).length == 0)
+        die(EXIT_USAGE, "an allocator's name is empty");
+    if (names_a_library(name)) {
+        find_virtual_malloc(allocator);
+        return allocator;
+    }
     if (allocator->settings.environment || allocator->settings.huge_pages ||
         allocator->settings.tuned)
-        die(EXIT_USAGE, "env:, thp= and tuned= cannot be simulated: %s", whole_name);
-    if (sl_word_of(name).length == 0 || names_a_library(name))
-        die(EXIT_USAGE, "virtual cores run only spanlab's configurations, and not '%s'", name);
+        die(EXIT_USAGE, "env:, thp= and tuned= cannot be simulated for a configuration: %s",
+            whole_name);
     const char *text = virtual_configuration(name, &allocator->sources_checksum);
     if (snprintf(allocator->configuration, SL_CONFIG_TEXT_BYTES, "%s", text) >=
         SL_CONFIG_TEXT_BYTES)
         die(EXIT_USAGE, "a configuration may have at most %d bytes", SL_CONFIG_TEXT_BYTES - 1);
     return allocator;
+}
+
+void allocator_require_malloc(const struct allocator *allocator)
+{
+    if (allocator->peer && allocator->peer->runtime != RUNTIME_MALLOC)
+        die(EXIT_USAGE, "%s is a collector and no malloc, so it runs only bench's gc- workloads",
+            allocator->name);
+    if (allocator->peer && !allocator->library)
+        die(EXIT_USAGE, "%s is not installed (it comes with %s)", allocator->name,
+            allocator->peer->source);
+    if (allocator->fault)
+        die(EXIT_USAGE, "%s is refused: %s", allocator->name, allocator->fault);
+}
+
+struct allocator *require_loadable(const char *name)
+{
+    struct allocator *allocator = allocator_resolve(name);
+    allocator_require_malloc(allocator);
+    if (SL_TSAN && allocator->peer && built_library(allocator->peer, true))
+        allocator->library = built_library(allocator->peer, true);
+    if (SL_TSAN && !binary_has_hooks(binary_open(allocator->library)))
+        die(EXIT_USAGE,
+            "ThreadSanitizer cannot see into %s: give source:FILE, or a build by spanlab-cc", name);
+    if (allocator->settings.environment || allocator->settings.huge_pages)
+        die(EXIT_USAGE, "env:, thp= and tuned= are not for a malloc that is loaded into spanlab; "
+                        "set its variables for the command");
+    return allocator;
+}
+
+void allocator_export(const struct allocator *allocator)
+{
+    if (!allocator->simulated) {
+        settings_export(&allocator->settings);
+        return;
+    }
+    GString *lines = pool_string();
+    const struct map *variables =
+        allocator->settings.environment ? allocator->settings.environment : map_new();
+    EACH_ENTRY (variable, variables)
+        string_join(lines, "\n", pool_format("%s=%s", variable->key, variable->text));
+    setenv(FOREIGN_VARIABLES, lines->str, 1);
 }
 
 const char *allocator_objection(const struct allocator *allocator, enum workload_kind kind)

@@ -1,4 +1,4 @@
-/* What --allocator names: a spanlab configuration, a peer, or any malloc library. */
+/* What --allocator names: a spanlab configuration, a peer, or any malloc's library or source. */
 #ifndef HARNESS_MEASURE_ALLOCATOR_H
 #define HARNESS_MEASURE_ALLOCATOR_H
 
@@ -20,6 +20,8 @@ struct allocator {
     const char *name;       /* as results have it */
     const char *library;    /* "" for the C library; NULL for a peer that is not installed */
     const struct peer *peer;
+    const char *recipe; /* how `spanlab build-peer` has built it, or NULL */
+    const char *fault;  /* why none of its runs can succeed, or NULL */
     struct settings settings;
     enum malloc_family family; /* of lib:PATH, once require_serving() has asked it */
     /* Boehm's library, or the `go` tool. For both, `library` is "" if they are installed. */
@@ -31,7 +33,7 @@ struct allocator {
     uint32_t uses;                            /* from allocator_require_effect() */
     const char *origin;                       /* the name that was typed, before any sweep */
     uint32_t point;                           /* which combination of a sweep's values it has */
-    uint64_t sources_checksum;                /* of a simulated one's plug-ins */
+    uint64_t sources_checksum;                /* of a simulated one's source or plug-ins */
     char configuration[SL_CONFIG_TEXT_BYTES]; /* every key; "" unless it is spanlab */
     struct sl_loaded_plugin plugins[SL_MOST_PLUGINS];
 };
@@ -43,7 +45,7 @@ const char *peer_library(const struct peer *peer);
 /* Whether the peer has that key of its own, apart from the settings that any allocator takes. */
 bool peer_takes(const struct peer *peer, struct sl_word key);
 
-/* Whether the name is a peer's or lib:PATH. */
+/* Whether the name is a peer's, lib:PATH or source:FILE. */
 bool names_a_library(const char *name);
 /* Exits with the valid words if this is no configuration. `uses` is for sl_config_parse_full(). */
 struct sl_full_config parse_full_configuration(const char *name, uint32_t uses);
@@ -52,17 +54,18 @@ struct sl_config parse_configuration(const char *name);
 uint32_t workload_uses(const struct workload *workload);
 /* Exits if a key takes effect in none of these. For a simulated one, require_serving() does. */
 void allocator_require_effect(struct allocator *allocator, uint32_t uses);
-/* Exits on a bad name or a missing file. */
+/* Exits on a bad name or a missing file. A source that gives no malloc gets a `fault`. */
 struct allocator *allocator_resolve(const char *name);
 
 /* The same for virtual cores. A bad configuration is found when the worker reads it. */
 struct allocator *allocator_resolve_virtual(const char *name);
 
-/*
- * The configuration, with each plug-in built from its source for virtual cores. Child processes
- * inherit the builds. *checksum covers them.
- */
-const char *virtual_configuration(const char *name, uint64_t *checksum);
+/* For a command that has one malloc: exits if it is a collector, is missing or has a fault. */
+void allocator_require_malloc(const struct allocator *allocator);
+/* A whole malloc for dlopen(), or an exit. Under ThreadSanitizer it has that one's hooks. */
+struct allocator *require_loadable(const char *name);
+/* Sets the variables that it gets, in a process that is about to become its worker. */
+void allocator_export(const struct allocator *allocator);
 
 /* NULL, or why it cannot run this kind of workload. */
 const char *allocator_objection(const struct allocator *allocator, enum workload_kind kind);

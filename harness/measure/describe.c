@@ -2,6 +2,7 @@
 #include "harness/measure/plan.h"
 
 #include "core/heap/heap.h"
+#include "harness/common/symbols.h"
 #include "harness/measure/go.h"
 #include "harness/measure/inputs.h"
 
@@ -67,8 +68,14 @@ static void add_loaded_files(struct map *terms, const struct job *answer)
 
 void plan_describe_allocator(struct plan *plan, struct allocator *allocator)
 {
-    /* One that crashes or hangs here does so again in its self-test, which fails its cells. */
-    const struct job *answer = require_serving(allocator, plan_timeout(plan, NULL));
+    if (!plan->simulated && *allocator->library &&
+        binary_has_hooks(binary_open(allocator->library)))
+        die(EXIT_USAGE,
+            "%s is refused: spanlab-cc has built it for virtual cores, and its hooks would be "
+            "timed; measure a plain build",
+            allocator->name);
+    const struct job *answer =
+        allocator->fault ? NULL : require_serving(allocator, plan_timeout(plan, NULL));
     if (answer && *answer->remark)
         plan_note(plan, "%s: %s", allocator->name, answer->remark);
     const char *file = plan->simulated ? pool_adopt(require_companion("spanlab-virtual"), free)
@@ -98,6 +105,10 @@ void plan_describe_allocator(struct plan *plan, struct allocator *allocator)
         description->configuration = pool_utf8(settled_keys(plan, allocator->name, keys));
     if (allocator->sources_checksum)
         description->plugin_sources_checksum = checksum_text(allocator->sources_checksum);
+    else if (plan->simulated && *allocator->library && input_watch(allocator->library))
+        description->plugin_sources_checksum = input_watch(allocator->library);
+    if (allocator->recipe)
+        map_add(description->others, "recipe")->text = allocator->recipe;
     settings_describe(&allocator->settings, description);
     if (answer)
         add_loaded_files(description->others, answer);

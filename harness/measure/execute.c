@@ -20,7 +20,14 @@ static void count_backlog(struct progress *progress, const struct plan *plan,
 static void self_test(struct plan *plan, struct allocator *allocator)
 {
     bool passed = false;
-    const struct job *job = job_ask(JOB_SELF_TEST, allocator, plan_timeout(plan, NULL), &passed);
+    const struct job *job = NULL;
+    if (allocator->fault) {
+        struct job *unstarted = job_begin(JOB_SELF_TEST);
+        g_strlcpy(unstarted->error, allocator->fault, sizeof unstarted->error);
+        job = unstarted;
+    } else {
+        job = job_ask(JOB_SELF_TEST, allocator, plan_timeout(plan, NULL), &passed);
+    }
     allocator->has_own_thread = job->has_own_thread;
     if (passed || interrupted())
         return;
@@ -85,7 +92,7 @@ bool plan_execute(struct plan *plan, const char *path)
     EACH (const struct rivals, rivals, plan->rivals)
         rivals_review(plan, rivals);
     EACH (struct allocator, allocator, plan->allocators) {
-        if (!plan->simulated && !interrupted())
+        if ((!plan->simulated || allocator->fault) && !interrupted())
             self_test(plan, allocator);
     }
     struct progress progress = {.start_ns = now_ns()};

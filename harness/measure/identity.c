@@ -1,6 +1,7 @@
 #include "harness/measure/identity.h"
 
 #include "harness/measure/names.h"
+#include "harness/workloads/workload.h"
 
 #include <math.h>
 #include <string.h>
@@ -118,7 +119,7 @@ const char *terms_difference(const struct map *first, const struct map *second)
 static const char *path_in(const char *word)
 {
     const char *table = word_value(word, "classes");
-    return strncasecmp(word, "lib:", 4) == 0              ? word + 4
+    return malloc_path(word)                              ? malloc_path(word)
            : table && strncasecmp(table, "file:", 5) == 0 ? table + 5
                                                           : word_value(word, "plugin");
 }
@@ -258,7 +259,8 @@ static const char *by_contents(const struct results *results, const char *name)
     return description->checksum ? key->str : NULL;
 }
 
-/* Only a word that names one of the inputs loses its folder. A recording loses its name too. */
+/* Only a word that names one of the inputs loses its folder. A recording or a plug-in loses its
+ * name too. */
 static const char *by_inputs(const struct results *results, const char *workload)
 {
     const struct map *terms = map_value(results->inputs, workload);
@@ -266,6 +268,9 @@ static const char *by_inputs(const struct results *results, const char *workload
     if (file && map_find(results->recordings, workload))
         return pool_format("%.*s%s", (int)(file - workload), workload,
                            map_text(terms, "recording") ? map_text(terms, "recording") : file);
+    struct sl_word plugin = workload_plugin_path(workload);
+    if (plugin.text && map_text(terms, "workload"))
+        return pool_format("%s%s", map_text(terms, "workload"), plugin.text + plugin.length);
     GString *key = pool_string();
     for (const char *rest = workload; *rest;) {
         size_t length = MAX(strcspn(rest, " =<>|;'\""), 1);

@@ -112,7 +112,7 @@ static void become_worker(const void *argument)
     unsetenv("SPANLAB_CONF");
     if (job->runtime == RUNTIME_GO)
         go_clear_inherited();
-    settings_export(&launch->allocator->settings);
+    allocator_export(launch->allocator);
     if (*job->configuration)
         setenv("SPANLAB_CONF", job->configuration, 1);
     dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
@@ -120,7 +120,8 @@ static void become_worker(const void *argument)
     GPtrArray *words = g_ptr_array_new();
     if (launch->program)
         prepare_program(job, launch);
-    else if (*job->library || job->huge_pages || job->takes_turns || job->moves_clock)
+    else if (!launch->allocator->simulated &&
+             (*job->library || job->huge_pages || job->takes_turns || job->moves_clock))
         setenv("LD_PRELOAD", preloads_of(job, launch), 1);
     g_ptr_array_add(words, start->path);
     g_ptr_array_add(words, format_text("%d", job->descriptor));
@@ -235,7 +236,7 @@ const struct job *job_ask(enum job_kind kind, const struct allocator *allocator,
 const struct job *require_serving(struct allocator *allocator, double timeout_seconds)
 {
     /* Here, so that a path which cannot be preloaded is an error of usage and not of a run. */
-    if (strchr(allocator->library, ':'))
+    if (!allocator->simulated && strchr(allocator->library, ':'))
         preload_name(allocator->library);
     bool served = false;
     const struct job *job = job_ask(JOB_IDENTIFY, allocator, timeout_seconds, &served);
@@ -245,7 +246,9 @@ const struct job *require_serving(struct allocator *allocator, double timeout_se
         die(EXIT_USAGE, "%s is refused: %s", allocator->name, job->error);
     if (served && allocator->simulated)
         memcpy(allocator->configuration, job->configuration, sizeof job->configuration);
-    if (served && !allocator->peer) {
+    if (!served)
+        allocator->fault = pool_utf8(job->error);
+    if (served && !allocator->peer && !allocator->simulated) {
         allocator->family = job->family;
         settings_complete(&allocator->settings, allocator->family);
     }

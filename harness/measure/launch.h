@@ -43,8 +43,8 @@ double job_metric(const struct job *job, enum metric metric);
 
 /*
  * Exits unless the allocator's library serves malloc. Returns the job with its version and any
- * remark, or NULL if it crashed. A simulated one gets its configuration spelled out, and a lib:PATH
- * the settings of its family.
+ * remark, or NULL if it crashed or hung, which gives it a `fault`. A simulated one gets its
+ * configuration spelled out, and a lib:PATH the settings of its family.
  */
 const struct job *require_serving(struct allocator *allocator, double timeout_seconds);
 

@@ -6,11 +6,18 @@
 #include <string.h>
 #include <strings.h>
 
+const char *malloc_path(const char *name)
+{
+    return strncasecmp(name, "lib:", 4) == 0      ? name + 4
+           : strncasecmp(name, "source:", 7) == 0 ? name + 7
+                                                  : NULL;
+}
+
 GPtrArray *name_words(const char *name)
 {
     GPtrArray *words = pool_list();
     const char *settings = settings_next(name);
-    bool is_path = strncasecmp(name, "lib:", 4) == 0;
+    bool is_path = malloc_path(name);
     for (const char *start = name;;) {
         const char *end =
             start > settings || is_path ? settings_next(start) : strchrnul(start, ',');
@@ -69,7 +76,7 @@ struct map *name_keys(const char *name)
     struct map *keys = map_new();
     EACH (const char, word, words) {
         const char *sign = strchr(word, '=');
-        if (sign && !g_str_has_prefix(word, "label=") && !g_str_has_prefix(word, "lib:"))
+        if (sign && !g_str_has_prefix(word, "label=") && !malloc_path(word))
             map_add(keys, pool_format("%.*s", (int)(sign - word), word))->text = sign + 1;
     }
     return keys;

@@ -4,6 +4,8 @@
 
 #include "harness/common/map.h"
 
+/* What follows lib: or source:, or NULL. */
+const char *malloc_path(const char *name);
 GPtrArray *name_words(const char *name);
 /* What follows KEY= in the word, or NULL if it has another key. */
 const char *word_value(const char *word, const char *key);

@@ -2,6 +2,7 @@
 
 #include "core/base/text.h"
 #include "harness/machine/topology.h"
+#include "harness/measure/builds.h"
 #include "harness/measure/inputs.h"
 #include "harness/recordings/recording.h"
 #include "spanlab_commit.h"
@@ -103,12 +104,10 @@ bool plan_add_task(struct plan *plan, const struct task *task)
     return true;
 }
 
-static struct task parse_task(const char *text)
+static struct task parse_task(const struct plan *plan, const char *text)
 {
     struct task task = {0};
-    struct sl_error error;
-    if (!workload_parse(text, &task.choice, &error))
-        die(EXIT_USAGE, "%s", error.message);
+    task.library = choose_workload(text, plan->simulated, &task.choice, &task.checksum);
     return task;
 }
 
@@ -119,14 +118,14 @@ void plan_add_workload(struct plan *plan, const char *text)
         if (is_suite &&
             (workload_at(index)->kind != WORKLOAD_MALLOC || workload_at(index)->is_extra))
             continue;
-        struct task task = parse_task(is_suite ? workload_at(index)->name : text);
+        struct task task = parse_task(plan, is_suite ? workload_at(index)->name : text);
         plan_add_task(plan, &task);
     }
 }
 
 void plan_add_program(struct plan *plan, char **arguments)
 {
-    struct task task = parse_task("program:command=-");
+    struct task task = parse_task(plan, "program:command=-");
     g_autofree char *label = g_strjoinv(" ", arguments);
     g_strlcpy(task.choice.label, label, sizeof task.choice.label);
     task.program = arguments;
@@ -135,12 +134,36 @@ void plan_add_program(struct plan *plan, char **arguments)
             label);
 }
 
+static struct map *new_terms(struct plan *plan, const struct task *task)
+{
+    return map_add(plan->results->inputs, pool_utf8(task->choice.label))->value = map_new();
+}
+
+static uint64_t copies_of(const struct task *task)
+{
+    const struct workload *workload = task->choice.workload;
+    return task->choice.values[workload_parameter(workload, "copies") - workload->parameters];
+}
+
+/* Otherwise copies= does. */
+static bool threads_choose_copies(const struct plan *plan, const struct task *task)
+{
+    const struct map *sweeps = plan->results->sweeps;
+    return plan->simulated && copies_of(task) == 1 && !map_find(sweeps, "copies") &&
+           !map_find(sweeps, "replay.copies");
+}
+
 static void prepare_task(struct plan *plan, struct task *task)
 {
     enum workload_kind kind = task->choice.workload->kind;
-    if (plan->simulated && kind >= WORKLOAD_FREEZING)
-        die(EXIT_USAGE, "a freeze, a program or a replay cannot be simulated: %s",
+    if (plan->simulated && (kind == WORKLOAD_FREEZING || kind == WORKLOAD_PROGRAM))
+        die(EXIT_USAGE,
+            "a freeze or a program cannot be simulated, but a program's recording can: %s",
             task->choice.label);
+    if (task->library) {
+        input_watch(task->library);
+        map_add(new_terms(plan, task), "workload")->text = checksum_text(task->checksum);
+    }
     if (kind == WORKLOAD_PROGRAM && !task->program) {
         memcpy(task->shell, (char *[]){"/bin/sh", "-c", task->choice.text, NULL},
                sizeof task->shell);
@@ -150,14 +173,18 @@ static void prepare_task(struct plan *plan, struct task *task)
         return;
     const char *checksum = input_watch(task->choice.text);
     struct recording_summary summary = recording_summarise(task->choice.text, MOST_THREADS);
-    struct map *terms = map_add(plan->results->inputs, pool_utf8(task->choice.label))->value =
-        map_new();
-    map_add(terms, "recording")->text = checksum ? checksum : "unknown";
+    map_add(new_terms(plan, task), "recording")->text = checksum ? checksum : "unknown";
     task->lanes = (uint32_t)summary.concurrent_threads;
     if (task->lanes == 0)
         die(EXIT_USAGE, "the recording %s has no calls to replay", task->choice.text);
-    if (plan->thread_counts->len > 0)
-        notice("a replay has the threads of its recording, whatever -t says");
+    if (task->lanes * copies_of(task) > MOST_THREADS)
+        die(EXIT_USAGE, "%s needs more than %d threads", task->choice.label, MOST_THREADS);
+    if (plan->thread_counts->len > 0 && !threads_choose_copies(plan, task))
+        notice(
+            "a replay has the threads of its recording, whatever -t says; copies= gives it more");
+    else if (plan->thread_counts->len > 0 && task->lanes > 1)
+        notice("each copy of %s has %u threads, so -t is rounded to whole copies",
+               task->choice.text, task->lanes);
     map_add(plan->results->recordings, pool_utf8(task->choice.label))->value =
         pool_copy(&summary, sizeof summary);
 }
@@ -201,8 +228,8 @@ static void add_cells(struct plan *plan, struct task *task, uint32_t threads, ui
 /* The nth number of threads for a workload, or 0 past the last. */
 static uint32_t threads_at(const struct plan *plan, const struct task *task, size_t index)
 {
-    if (task->lanes > 0)
-        return index == 0 ? task->lanes : 0;
+    if (task->lanes > 0 && !threads_choose_copies(plan, task))
+        return index == 0 ? task->lanes * (uint32_t)copies_of(task) : 0;
     const GArray *typed = plan->thread_counts;
     if (typed->len > 0)
         return index < typed->len ? g_array_index(typed, uint32_t, index) : 0;
@@ -246,15 +273,28 @@ void plan_make_cells(struct plan *plan)
     static const char *const helpers[] = {"spanlab-clock.so", "spanlab-endings.so"};
     for (size_t index = 0; !plan->simulated && index < SL_COUNT_OF(helpers); index++)
         input_watch(pool_adopt(require_companion(helpers[index]), free));
-    EACH (struct allocator, allocator, plan->allocators)
+    /* A source that is no malloc fails only its own cells, unless there are no others. */
+    bool has_sound = false;
+    EACH (const struct allocator, allocator, plan->allocators)
+        has_sound |= !allocator->fault;
+    EACH (struct allocator, allocator, plan->allocators) {
+        if (!has_sound)
+            allocator_require_malloc(allocator);
         plan_describe_allocator(plan, allocator);
+    }
 
     /* All allocators of one workload, thread count and swept value stay in one shard. */
     uint32_t part = 0;
     EACH (struct task, task, plan->tasks) {
         note_unsupported(plan, task);
-        for (size_t index = 0; threads_at(plan, task, index); index++)
-            add_cells(plan, task, threads_at(plan, task, index), part++);
+        bool is_added[MOST_THREADS + 1] = {0};
+        for (size_t index = 0; threads_at(plan, task, index); index++) {
+            uint32_t step = MAX(task->lanes, 1);
+            uint32_t threads = MAX(threads_at(plan, task, index) / step, 1) * step;
+            if (!is_added[threads])
+                add_cells(plan, task, threads, part++);
+            is_added[threads] = true;
+        }
     }
     if (plan->allocators->len == 0 || (plan->cells->len == 0 && plan->shards == 1))
         die(EXIT_USAGE, "nothing is left to measure");

@@ -13,6 +13,9 @@ enum { MOST_RUNS = 1000 };
 struct task {
     struct workload_choice choice;
     size_t number; /* in the plan, from 1 */
+    /* A plug-in. */
+    const char *library;
+    uint64_t checksum;
     /* A program. */
     char **program;
     char *shell[4];

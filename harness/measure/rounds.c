@@ -7,6 +7,7 @@
 #include "harness/recordings/recording.h"
 #include "harness/results/results_file.h"
 
+#include <inttypes.h>
 #include <math.h>
 #include <string.h>
 
@@ -25,6 +26,8 @@ struct job *plan_job(const struct plan *plan, const struct planned_cell *cell, s
     if (task->lanes > 0 && !task->events)
         task->events = recording_unpack(task->choice.text, task->lanes);
     snprintf(job->workload, sizeof job->workload, "%s", task->choice.label);
+    snprintf(job->workload_library, sizeof job->workload_library, "%s",
+             task->library ? task->library : "");
     job->threads = cell->record->threads;
     job->oversubscribed = cell->record->oversubscribed;
     job->moves_clock = task->choice.workload->moves_clock && !plan->simulated;
@@ -42,11 +45,11 @@ struct job *plan_job(const struct plan *plan, const struct planned_cell *cell, s
     return job;
 }
 
-static struct run failed_run(const struct attempt *attempt)
+static struct run failed_run(const struct plan *plan, const struct attempt *attempt)
 {
     struct cell *cell = attempt->cell->record;
-    notice("FAILED: %s on %s with %u thread(s): %s", cell->workload, cell->allocator, cell->threads,
-           attempt->job->error);
+    notice("FAILED: %s on %s with %u thread(s): %s (--seed %" PRIu64 ")", cell->workload,
+           cell->allocator, cell->threads, attempt->job->error, plan->method.seed);
     return (struct run){
         cell, .outcome = {.error = pool_utf8(attempt->job->error), .cause = attempt->cause}};
 }
@@ -79,7 +82,7 @@ static struct run run_of(struct plan *plan, const struct attempt *attempt, struc
     struct planned_cell *cell = attempt->cell;
     const struct job *job = attempt->job;
     if (!attempt->succeeded)
-        return failed_run(attempt);
+        return failed_run(plan, attempt);
     if (*job->remark)
         plan_note(plan, "%s: %s", cell->allocator->name, job->remark);
     size_t count = list_values(job, values);

@@ -1,6 +1,7 @@
 #include "harness/measure/settings.h"
 
 #include "core/base/words.h"
+#include "harness/measure/names.h"
 
 #include <fnmatch.h>
 #include <stdlib.h>
@@ -108,7 +109,7 @@ const char *settings_split(const char *name, struct settings *settings)
 {
     *settings = (struct settings){0};
     /* A library's path may have anything in it. */
-    if (strncasecmp(name, "lib:", 4) == 0 && access(name + 4, F_OK) == 0)
+    if (malloc_path(name) && access(malloc_path(name), F_OK) == 0)
         return name;
     int huge_pages = -1;
     for (const char *comma = settings_next(name); *comma; comma = settings_next(comma + 1)) {

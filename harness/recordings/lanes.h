@@ -30,7 +30,7 @@ struct lane_chunk {
 };
 
 struct lane_header {
-    uint64_t slots;
+    uint64_t slots, lanes;
 };
 
 #endif

@@ -44,8 +44,10 @@ FILE *recording_unpack(const char *path, uint32_t lane_count)
     g_autofree uint32_t *lane_numbers = NULL; /* of each thread, plus one */
     size_t slot_capacity = 0;
     size_t thread_capacity = 0;
+    uint64_t slot_count = 0;
     for (struct event event; recording_read(reader, &event);) {
         turns = reserve(turns, &slot_capacity, event.slot, sizeof *turns);
+        slot_count = MAX(slot_count, event.slot + UINT64_C(1));
         lane_numbers = reserve(lane_numbers, &thread_capacity, event.thread, sizeof *lane_numbers);
         if (lane_numbers[event.thread] == 0)
             lane_numbers[event.thread] = take_lane(reader, lanes, lane_count) + 1;
@@ -63,6 +65,6 @@ FILE *recording_unpack(const char *path, uint32_t lane_count)
     }
     for (uint32_t index = 0; index < lane_count; index++)
         write_at(file, lanes[index].place, &lanes[index].chunk, sizeof lanes[index].chunk);
-    write_at(file, 0, &(struct lane_header){slot_capacity}, sizeof(struct lane_header));
+    write_at(file, 0, &(struct lane_header){slot_count, lane_count}, sizeof(struct lane_header));
     return file;
 }

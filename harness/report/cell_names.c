@@ -50,6 +50,8 @@ struct map *workload_variables(const char *workload)
 {
     struct workload_choice choice;
     struct map *variables = map_new();
+    if (workload_plugin_path(workload).text)
+        return name_keys(workload);
     if (!workload_parse(workload, &choice, NULL))
         return variables;
     for (const struct parameter *parameter = choice.workload->parameters; parameter->name;
@@ -89,6 +91,13 @@ static void find_swept(const struct results *results, struct cell *cell)
                            parameter ? parameter_value(&choice, parameter)
                                      : key_value(results, cell->allocator, key),
                            parameter != NULL};
+        /* A plug-in is not at hand, but its label has all of its parameters. */
+        const char *own_key = key + (g_str_has_prefix(key, "plugin.") ? strlen("plugin.") : 0);
+        if (workload_plugin_path(cell->workload).text && name_value(cell->workload, own_key)) {
+            cell->names.swept[index] =
+                (struct swept){key, name_value(cell->workload, own_key), true};
+            cell->names.group = name_without(cell->names.group, own_key);
+        }
         left_out |= parameter ? 1U << (parameter - choice.workload->parameters) : 0;
         cell->names.unswept_allocator = name_without(cell->names.unswept_allocator, key);
     }

@@ -20,18 +20,13 @@ struct parts {
     struct map *words;  /* the set of the others */
 };
 
-static bool is_library(const char *word)
-{
-    return strncasecmp(word, "lib:", 4) == 0;
-}
-
 static struct parts take_apart(const struct entry *name)
 {
     struct parts parts = {"", map_new()};
     const GPtrArray *words = name_words(name->key);
     for (guint index = 0; index < words->len; index++) {
         const char *word = words->pdata[index];
-        if (word_value(word, "label") || (index == 0 && (is_library(word) || !strchr(word, '='))))
+        if (word_value(word, "label") || (index == 0 && (malloc_path(word) || !strchr(word, '='))))
             parts.family = word;
         else
             map_add(parts.words, word);
@@ -58,8 +53,8 @@ static void append_word(GString *label, const char *word)
 {
     static const char *const keys[] = {"label", "central", "page-heap", "lock", "barrier"};
     const char *shown = strcasecmp(word, "tuned=on") == 0 ? "tuned" : word;
-    if (is_library(word)) {
-        shown = strrchr(word, '/') ? strrchr(word, '/') + 1 : word + 4;
+    if (malloc_path(word)) {
+        shown = strrchr(word, '/') ? strrchr(word, '/') + 1 : malloc_path(word);
         shown += g_str_has_prefix(shown, "lib") && shown[3] != '.' ? 3 : 0;
         if (strstr(shown, ".so"))
             shown = pool_format("%.*s", (int)(strstr(shown, ".so") - shown), shown);

@@ -63,8 +63,10 @@ static void *run_member(void *argument)
 void run_threads(struct team team, void (*body)(struct tester *tester))
 {
     sigaction(SIGURG, &(struct sigaction){.sa_handler = stall, .sa_flags = SA_RESTART}, NULL);
+    /* A malloc under test may have no aligned_alloc(). */
+    char *room = must(malloc((team.threads + 1) * sizeof(struct member)));
     struct member *members =
-        must(aligned_alloc(_Alignof(struct member), team.threads * sizeof *members));
+        (struct member *)(room + (-(uintptr_t)room & (_Alignof(struct member) - 1)));
     uint64_t deadline_ns = now_ns() + (uint64_t)(team.seconds * 1e9);
     pthread_barrier_t barrier;
     pthread_barrier_init(&barrier, NULL, team.threads);
@@ -79,5 +81,5 @@ void run_threads(struct team team, void (*body)(struct tester *tester))
     for (uint32_t index = 0; index < team.threads; index++)
         pthread_join(members[index].thread, NULL);
     pthread_barrier_destroy(&barrier);
-    free(members);
+    free(room);
 }

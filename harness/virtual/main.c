@@ -3,8 +3,10 @@
 #include "harness/common/util.h"
 #include "harness/virtual/explore/explore.h"
 #include "harness/virtual/explore/scenario.h"
+#include "harness/virtual/foreign/foreign.h"
 #include "harness/virtual/simulate/simulate.h"
 
+#include <glib.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -38,11 +40,29 @@ static uint32_t uses_of(const char *command, const struct exploration *options)
     return uses ? (uses & ~(uint32_t)SL_USE_STATS) | SL_USE_IN_SCENARIO : 0;
 }
 
+static void load_allocator(const char *command, const char *name, struct exploration *options)
+{
+    static const struct virtual_machine layout = {.cores = MOST_ACTORS};
+    struct sl_error error;
+    struct sl_full_config config = {0};
+    machine_open(&layout);
+    const char *cause = options->scope == SCOPE_MALLOC ? malloc_load(name)
+                        : sl_config_parse_full(name, uses_of(command, options), &config, &error)
+                            ? NULL
+                            : error.message;
+    if (cause)
+        die(EXIT_USAGE, "%s", cause);
+    options->config = config.heap;
+    scenario_gc_config = config.gc;
+}
+
 int main(int count, char **arguments)
 {
+    if (getenv(FOREIGN_VARIABLES))
+        foreign_set_environment(g_strsplit(getenv(FOREIGN_VARIABLES), "\n", 0));
     if (count == 2)
         return simulate_job((int)number(arguments[1]));
-    if (count != 12)
+    if (count != 13)
         die(EXIT_USAGE, "spanlab-virtual is started by `spanlab`, and not by hand");
     struct exploration options = {.schedules = number(arguments[3]),
                                   .seed = number(arguments[4]),
@@ -52,13 +72,9 @@ int main(int count, char **arguments)
                                   .scope = (enum scope)number(arguments[8]),
                                   .models = (enum memory_models)number(arguments[9]),
                                   .reduces = number(arguments[10]),
-                                  .weaken = *arguments[11] == '=' ? arguments[11] + 1 : NULL};
-    struct sl_error error;
-    struct sl_full_config config;
-    if (!sl_config_parse_full(arguments[2], uses_of(arguments[1], &options), &config, &error))
-        die(EXIT_USAGE, "%s", error.message);
-    options.config = config.heap;
-    scenario_gc_config = config.gc;
+                                  .weaken = *arguments[11] == '=' ? arguments[11] + 1 : NULL,
+                                  .command = arguments[12]};
+    load_allocator(arguments[1], arguments[2], &options);
     int status = strcmp(arguments[1], "progress") == 0 ? judge_progress(&options)
                  : options.weaken                      ? weaken_orders(&options)
                                                        : explore(&options);

@@ -5,9 +5,11 @@
 #ifndef HARNESS_WORKER_JOB_H
 #define HARNESS_WORKER_JOB_H
 
+#include "core/base/compiler.h"
+#include "harness/common/basics.h"
 #include "harness/machine/costs.h"
 #include "harness/results/metrics.h"
-#include "harness/workloads/worker.h"
+#include "harness/workloads/workload.h"
 #include "variants/catalog/catalog.h"
 
 #include <gnu/libc-version.h>
@@ -23,6 +25,9 @@ enum { MOST_THREADS = 4096, MOST_MOMENTS = 128, NO_CPU = -1 };
 #define SERVING_LIBRARY_VARIABLE "SPANLAB_SERVING_LIBRARY"
 /* Where spanlab-clock.so and spanlab-endings.so find the job. */
 #define JOB_VARIABLE "SPANLAB_JOB"
+
+/* The variables that a malloc on virtual cores gets, a line for each. */
+#define FOREIGN_VARIABLES "SPANLAB_FOREIGN_VARIABLES"
 
 /* How a process has ended: its exit status, or ENDED_BY_SIGNAL plus the signal. */
 enum { ENDED_BY_SIGNAL = 256, ENDINGS = ENDED_BY_SIGNAL + 128 };
@@ -93,6 +98,7 @@ struct job {
     char configuration[SL_CONFIG_TEXT_BYTES];
     uint32_t uses; /* of a simulated one that is not in its printed form yet */
     char workload[WORKLOAD_TEXT_BYTES + 256];
+    char workload_library[PATH_MAX]; /* of a plug-in */
     uint32_t threads;
     int32_t cpus[MOST_THREADS];
     bool oversubscribed;

@@ -83,8 +83,8 @@ void self_test_allocator(void)
     uint64_t random = 1;
     /* A small library may replace only malloc and free, and the C library cannot resize its blocks.
      */
-    bool has_realloc = strcmp(server_of("realloc"), server_of("malloc")) == 0;
-    bool has_calloc = strcmp(server_of("calloc"), server_of("malloc")) == 0;
+    bool has_realloc = served_with_malloc("realloc");
+    bool has_calloc = served_with_malloc("calloc");
     for (size_t step = 0; step < (size_t)SLOTS * ROUNDS; step++) {
         size_t index = random_below(&random, SLOTS);
         struct slot *slot = &slots[index];

@@ -38,7 +38,9 @@ const struct workload_choice *job_workload(void)
 {
     static struct workload_choice choice;
     struct sl_error error;
-    if (!workload_parse(the_job->workload, &choice, &error))
+    const char *library = the_job->workload_library;
+    if (*library ? !workload_parse_plugin(the_job->workload, library, &choice, &error)
+                 : !workload_parse(the_job->workload, &choice, &error))
         worker_fail("%s", error.message);
     return &choice;
 }
@@ -60,13 +62,22 @@ struct trial *new_trial(const struct workload_choice *choice, struct calls calls
     for (uint32_t index = 0; index < job->threads; index++) {
         struct worker *worker = &trial->workers[index];
         *worker = (struct worker){.trial = trial,
-                                  .calls = calls,
+                                  .calls = calls_completed(calls),
                                   .index = index,
                                   .until_sample = 1,
                                   .random = random_next(&seed)};
         worker->samples = sampling ? worker_scratch(1, sizeof *worker->samples) : NULL;
     }
     return trial;
+}
+
+void require_true_end(const struct workload *workload, const struct worker *worker)
+{
+    if (!worker->is_ready)
+        worker_fail("the workload's loop returned without a call of worker_ready()");
+    if (!workload->has_end && !sl_load(&worker->trial->stopping, relaxed))
+        worker_fail("the workload's loop returned before worker_did() told it to; one that ends by "
+                    "itself needs `.has_end = true`");
 }
 
 uint64_t count_operations(const struct trial *trial)

@@ -25,6 +25,13 @@ static inline const char *server_of(const char *function)
     return object->l_name;
 }
 
+/* NULL unless the function comes from the same file as malloc. */
+static inline void *served_with_malloc(const char *function)
+{
+    return strcmp(server_of(function), server_of("malloc")) == 0 ? dlsym(RTLD_DEFAULT, function)
+                                                                 : NULL;
+}
+
 /* NULL if `library` ("" is the C library) serves malloc and free, and otherwise who does. */
 static inline const char *rival_server(const char *library)
 {

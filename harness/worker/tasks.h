@@ -3,7 +3,6 @@
 #define HARNESS_WORKER_TASKS_H
 
 #include "harness/worker/job.h"
-#include "harness/workloads/worker.h"
 
 /* Set once, before any thread starts, by job_adopt(). */
 extern struct job *the_job;

@@ -5,6 +5,7 @@
  */
 #include "harness/worker/collectors.h"
 #include "harness/worker/counters.h"
+#include "harness/worker/serving.h"
 #include "harness/workloads/runtime/runtime.h"
 
 #include <signal.h>
@@ -23,10 +24,13 @@ static _Atomic uint32_t running;
 static struct reading readings[2];
 static struct sl_gc_stats collections[2];
 
+static const struct workload *running_workload; /* constant while there are threads */
+
 static void *run_worker(void *argument)
 {
     const struct worker_thread *thread = argument;
     thread->loop(thread->worker);
+    require_true_end(running_workload, thread->worker);
     if (sl_fetch_sub(&running, 1, relaxed) == 1)
         sl_store(&last_end_ns, job_now_ns(the_job), relaxed);
     return NULL;
@@ -92,6 +96,7 @@ static double measure(const struct workload *workload, struct trial *trial, doub
 {
     struct job *job = the_job;
     bool to_the_end = workload->has_end;
+    running_workload = workload;
     if (workload->prepare)
         workload->prepare(trial);
     struct worker_thread *threads = worker_scratch(trial->threads, sizeof *threads);
@@ -175,7 +180,7 @@ void run_trial(struct job *job)
     counters_open();
     if (collected)
         collector_open(job);
-    struct trial *trial = new_trial(choice, (struct calls){malloc, free, realloc}, sampling);
+    struct trial *trial = new_trial(choice, calls_from(served_with_malloc), sampling);
     trial->pass_time = job->moves_clock ? skip_time : NULL;
     double throughput = measure(choice->workload, trial, job->seconds);
     job->began_ns = readings[0].ns;
@@ -197,7 +202,7 @@ void run_trial(struct job *job)
     }
     report_samples(trial);
     if (choice->workload->has_empty_loop) {
-        trial = new_trial(choice, (struct calls){malloc_nothing, free_nothing, NULL}, false);
+        trial = new_trial(choice, (struct calls){malloc_nothing, .free = free_nothing}, false);
         report_metric(METRIC_EMPTY_LOOP, measure(choice->workload, trial, job->seconds / 2));
     }
 }

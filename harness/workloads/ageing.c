@@ -4,9 +4,8 @@
  * and now and then a job takes more memory for half a minute. Each allocator gets the same calls at
  * the same times, since the steps move the clock that it reads.
  */
-#include "harness/workloads/worker.h"
-
 #include <spanlab/bits.h>
+#include <spanlab/workload.h>
 
 enum { BYTES, HOURS, JOB_MINUTES };
 enum { STEP_NS = 100000000, MINUTE = 600, HOUR = 60 * MINUTE, DAY = 24 * HOUR };

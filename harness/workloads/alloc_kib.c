@@ -2,7 +2,7 @@
  * Fills a batch, and frees it in two passes: the even objects, then the odd. So each span turns
  * from full to partial and enters the central, and then empties and goes back to the page heap.
  */
-#include "harness/workloads/worker.h"
+#include <spanlab/workload.h>
 
 enum { SIZE, BATCH };
 

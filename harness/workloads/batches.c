@@ -3,7 +3,7 @@
  * at a time. Now and then it first trades that batch for one that another thread left on a shared
  * shelf, and so frees that thread's blocks.
  */
-#include "harness/workloads/worker.h"
+#include <spanlab/workload.h>
 
 enum { MIN, MAX, BATCH, BATCHES, SHARED };
 enum { SHELVES_EACH = 4, SIZES = 8192 };

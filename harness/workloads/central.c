@@ -1,5 +1,6 @@
 /* All threads share one central. Each pushes a few spans, and pops as many. */
 #include "core/base/rcu.h"
+#include "harness/common/basics.h"
 #include "harness/workloads/parts.h"
 
 #include <dlfcn.h>

@@ -6,9 +6,10 @@
 #ifndef HARNESS_WORKLOADS_COLLECTED_H
 #define HARNESS_WORKLOADS_COLLECTED_H
 
-#include "harness/workloads/worker.h"
+#include "core/base/compiler.h"
 
 #include <spanlab/gc.h>
+#include <spanlab/workload.h>
 
 /* One thread's way to the collector. */
 struct gc_thread {

@@ -3,7 +3,7 @@
  * results/published/counters.csv. A lock and its counter are on different lines, as they were
  * there.
  */
-#include "harness/workloads/worker.h"
+#include <spanlab/workload.h>
 
 enum { KERNEL };
 enum kernel { FETCH_ADD, CAS_LOOP, SPIN_LOCK, TICKET_LOCK, FUTEX_LOCK, YIELD_LOCK, KERNELS };

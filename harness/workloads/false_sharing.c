@@ -4,7 +4,7 @@
  * share a cache line. In cache-scratch, each thread first frees one of a row of objects that the
  * main thread allocated, which an allocator may then hand back to it.
  */
-#include "harness/workloads/worker.h"
+#include <spanlab/workload.h>
 
 enum { SIZE, WRITES };
 

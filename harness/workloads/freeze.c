@@ -6,7 +6,9 @@
  * A thread counts as stopped if it finishes nothing for `patience` ms, and has either spent that
  * long on a CPU or is asleep. One that only waits for a CPU, or for the kernel, does not.
  */
-#include "harness/workloads/worker.h"
+#include "harness/common/basics.h"
+
+#include <spanlab/workload.h>
 
 #include <errno.h>
 #include <fcntl.h>

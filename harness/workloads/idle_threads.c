@@ -1,5 +1,5 @@
 /* Many threads that each allocate a little, keep a few objects, and wait for the next to end. */
-#include "harness/workloads/worker.h"
+#include <spanlab/workload.h>
 
 enum { MIN, MAX, OBJECTS, THREADS };
 

@@ -1,5 +1,5 @@
 /* Replaces random blocks of a small set, and writes to every page of each new one. */
-#include "harness/workloads/worker.h"
+#include <spanlab/workload.h>
 
 enum { MIN, MAX, BLOCKS };
 /*
@@ -24,8 +24,8 @@ SL_INLINE void loop(struct worker *worker, bool sampled)
     for (uint64_t index = 0; index < FIRST_ROUNDS * values[BLOCKS]; index++)
         replace(worker, sampled, &slots[index % values[BLOCKS]]);
     for (uint64_t left = FIRST_REPLACEMENTS,
-                  end_ns = left ? now_ns() + MOST_FIRST_SECONDS * (uint64_t)1000000000 : 0;
-         left > 0 && now_ns() < end_ns; left--)
+                  end_ns = left ? worker_now_ns() + MOST_FIRST_SECONDS * (uint64_t)1000000000 : 0;
+         left > 0 && worker_now_ns() < end_ns; left--)
         replace(worker, sampled, &slots[random_below(&worker->random, values[BLOCKS])]);
     worker_ready(worker);
     do

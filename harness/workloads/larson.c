@@ -3,7 +3,7 @@
  * A thread replaces random blocks of a set, and after some rounds leaves the set to a new thread.
  * The main thread allocates the first sets.
  */
-#include "harness/workloads/worker.h"
+#include <spanlab/workload.h>
 
 enum { MIN, MAX, BLOCKS, ROUNDS };
 enum { STRIDE = 256 };

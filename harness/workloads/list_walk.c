@@ -3,7 +3,7 @@
  * list's nodes are freed in a random order, among a few that live on. The walks are as fast as the
  * allocator's next addresses are near each other.
  */
-#include "harness/workloads/worker.h"
+#include <spanlab/workload.h>
 
 enum { SIZE, NODES, WALKS };
 enum { STRIDE = 256, SURVIVOR_SHARE = 16 };

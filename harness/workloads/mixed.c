@@ -3,7 +3,7 @@
  * to 128 bytes, 25% up to 1 KiB, 4.9% up to 32 KiB and 0.1% up to 256 KiB. A new object replaces a
  * random one in one of three sets: of 16 (75% of the time), of 1024 (20%), or of `objects` (5%).
  */
-#include "harness/workloads/worker.h"
+#include <spanlab/workload.h>
 
 enum { OBJECTS };
 enum { SCRIPT = 65536, STRIDE = 256, YOUNG = 16, MIDDLE = 1024 };

@@ -1,5 +1,5 @@
 /* Each block is freed as soon as it is allocated. The sizes come from a table. */
-#include "harness/workloads/worker.h"
+#include <spanlab/workload.h>
 
 enum { MIN, MAX };
 enum { SIZES = 1024 };

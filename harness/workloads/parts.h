@@ -3,8 +3,9 @@
 #define HARNESS_WORKLOADS_PARTS_H
 
 #include "core/base/meta.h"
-#include "harness/workloads/worker.h"
 #include "variants/catalog/catalog.h"
+
+#include <spanlab/workload.h>
 
 struct part {
     struct sl_config config;

@@ -2,7 +2,7 @@
  * Each phase allocates `bytes` in one band of sizes, and then frees all but a random few. Those
  * survive for three phases, and pin their spans while the sizes move on.
  */
-#include "harness/workloads/worker.h"
+#include <spanlab/workload.h>
 
 enum { BYTES, SURVIVORS };
 enum { SMALLEST = 32, GENERATIONS = 3 };

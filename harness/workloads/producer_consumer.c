@@ -2,9 +2,8 @@
  * Thread 2n allocates and thread 2n + 1 frees. Batches pass through a ring, so the two share a
  * write once for each batch. A last thread with no partner plays both parts.
  */
-#include "harness/workloads/worker.h"
-
 #include <spanlab/bits.h>
+#include <spanlab/workload.h>
 
 enum { MIN, MAX, BATCH, DEPTH };
 
@@ -56,7 +55,7 @@ SL_INLINE void loop(struct worker *worker, bool sampled)
             sl_store(&ring->consumed, ++consumed, release);
         } else {
             done = 0;
-            sl_wait_turn(&turns);
+            worker_wait(&turns);
         }
         turns = done ? 0 : turns;
     }

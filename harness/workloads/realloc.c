@@ -2,7 +2,7 @@
  * Buffers grow side by side, each to a final size of its own, and then start again. Half of them
  * grow like vectors, by doubling, and half like strings, by about an eighth.
  */
-#include "harness/workloads/worker.h"
+#include <spanlab/workload.h>
 
 enum { MIN, MAX, BUFFERS };
 

@@ -1,5 +1,5 @@
 /* Equal large blocks that are written in step, as the columns of a table are. */
-#include "harness/workloads/worker.h"
+#include <spanlab/workload.h>
 
 enum { SIZE, BLOCKS };
 

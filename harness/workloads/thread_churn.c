@@ -1,5 +1,5 @@
 /* One short thread after another. Each leaves a tenth of its objects for the next to free. */
-#include "harness/workloads/worker.h"
+#include <spanlab/workload.h>
 
 enum { MIN, MAX, OBJECTS };
 

@@ -1,5 +1,5 @@
 /* After threadtest in Berger et al., "Hoard" (ASPLOS 2000). Threads share nothing. */
-#include "harness/workloads/worker.h"
+#include <spanlab/workload.h>
 
 enum { SIZE, OBJECTS, SHUFFLE };
 enum { STRIDE = 256 };

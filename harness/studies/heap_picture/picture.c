@@ -3,7 +3,6 @@
 #include "harness/common/csv.h"
 #include "harness/report/grid.h"
 
-#define MIB (1024.0 * 1024)
 enum { DRAWN_CLASSES = 14, PRINTED_CLASSES = 8 };
 
 /* From dark to light, so that they read in grey too. */
@@ -46,7 +45,7 @@ static void draw_pages(const struct heap_history *history, const char *label, st
                                                   history->class_count ? "calls" : "operations"),
                                       "address, MiB", PICTURE);
     panel->width = (double)history->steps / (in_thousands ? 1000 : 1);
-    panel->height = (double)(history->pages * SL_PAGE_BYTES) / MIB;
+    panel->height = (double)(history->pages * SL_PAGE_BYTES) / (double)MIB;
     panel->colours = STATES;
     char digits[HISTORY_COLUMNS + 1] = "";
     for (uint32_t row = 0; row < history->rows; row++) {
@@ -68,7 +67,7 @@ static void draw_waste(const struct heap_history *history, const char *label, st
         for (enum waste kind = 0;
              kind < WASTES && is_among_worst(history, place % history->class_count, DRAWN_CLASSES);
              kind++) {
-            double mib = waste->mean[kind] / MIB;
+            double mib = waste->mean[kind] / (double)MIB;
             chart_add(chart, (struct point){wastes[kind], MEASURED, place, mib, below, below + mib,
                                             .tick = class_name(waste)});
             below += mib;
@@ -106,7 +105,7 @@ void print_histories(const struct heap_history *histories, const GPtrArray *labe
         const struct heap_history *history = &histories[index];
         GPtrArray *row = grid_add(totals, LIST(labels->pdata[index]));
         for (enum page_state state = 0; state < STATES; state++)
-            list_add(row, pool_format("%.2f", history->mean[state] / MIB));
+            list_add(row, pool_format("%.2f", history->mean[state] / (double)MIB));
         struct class_waste all = {0};
         for (uint32_t place = 1; history->class_count > 0 && place <= history->class_count + 1;
              place++) {

@@ -275,6 +275,17 @@ static void *workload_malloc(size_t bytes)
     return workload_realloc(NULL, bytes);
 }
 
+static void *workload_calloc(size_t count, size_t bytes)
+{
+    return memset(workload_malloc(count * bytes), 0, count * bytes);
+}
+
+static int workload_posix_memalign(void **block, size_t alignment, size_t bytes)
+{
+    *block = traced_resize(own_cache(), NULL, alignment, bytes);
+    return 0;
+}
+
 static void workload_free(void *block)
 {
     traced_free(own_cache(), block);
@@ -318,7 +329,8 @@ void trace_heap(const struct sl_config *config, const struct history_request *re
         replay(request->choice->text);
     else
         run_trial_on(request->choice,
-                     (struct calls){workload_malloc, workload_free, workload_realloc});
+                     (struct calls){workload_malloc, workload_free, workload_realloc,
+                                    workload_calloc, workload_posix_memalign});
     sl_mutex_acquire(&lock);
     finish();
 }

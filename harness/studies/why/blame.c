@@ -6,6 +6,8 @@
  */
 #include "harness/studies/why/blame.h"
 
+#include "harness/common/decoder.h"
+
 #include <dlfcn.h>
 #include <fnmatch.h>
 #include <string.h>

@@ -41,15 +41,6 @@ struct blamer blamer_for(const struct allocator *allocator, const struct samples
 bool is_in_allocator(const struct allocator *allocator, const struct stack *stack);
 struct blame blame_stack(const struct blamer *blamer, const struct stack *stack);
 
-/*
- * Two questions about machine code, on x86-64 and arm64. The first gives the address of the atomic
- * read-modify-write that is here or just before, or 0. A timer's interrupt comes after the
- * instruction that took the time.
- */
-uint64_t atomic_near(const struct binary *binary, uint64_t address);
-/* The function that is called by name from the instruction that ends here, or NULL. */
-const char *callee_before(const struct binary *binary, uint64_t address);
-
 /* Where one allocator's time goes. All shares are of the threads' time, running or not. */
 /* A function, or a line with a lock or an atomic operation. */
 struct hot_spot {

@@ -12,12 +12,13 @@
 static char exclusion[80]; /* scripts/races.sh reads the number of threads from this promise */
 
 static const struct promise {
-    enum sl_part part;
+    enum sl_part part; /* SL_PARTS for a whole malloc */
     const char *text;
     check_function *run;
     script_writer *write; /* optional */
     size_t scripts;
     bool needs_remove;
+    bool is_optional; /* no measurement rests on it, so a breach is no failure */
 } promises[] = {
     {SL_PART_CENTRAL, "with one thread, it agrees with a model", central_play, central_write_script,
      .scripts = 3},
@@ -51,14 +52,24 @@ static const struct promise {
     {SL_PART_STEAL,
      "it answers from its view alone, and keeps no more of a shard unused for longer",
      .run = steal_check_answers},
+    {SL_PARTS, "with one thread, its blocks are aligned, distinct and keep their contents",
+     malloc_play, malloc_write_script, .scripts = 3},
+    {SL_PARTS, "so they are when threads free each other's", .run = malloc_check_threads},
+    {SL_PARTS, "it returns NULL for sizes that cannot be had", .run = malloc_check_limits,
+     .is_optional = true},
 };
+
+static void run_check(const void *check)
+{
+    ((const struct check *)check)->run(check);
+}
 
 static bool script_fails(void *steps, size_t count, void *context)
 {
     struct check script = *(struct check *)context;
     script.steps = steps;
     script.count = count;
-    return isolate(&script, ISOLATE_QUIETLY) != NULL;
+    return isolate(run_check, &script, ISOLATE_QUIETLY) != NULL;
 }
 
 static void lessen_amounts(struct check *script)
@@ -76,7 +87,7 @@ static void lessen_amounts(struct check *script)
 
 static const char *try_script(struct check *script)
 {
-    const char *first = isolate(script, ISOLATE_PLAIN);
+    const char *first = isolate(run_check, script, ISOLATE_PLAIN);
     if (!first)
         return NULL;
     for (int pass = 0; pass < 2; pass++) {
@@ -84,35 +95,51 @@ static const char *try_script(struct check *script)
             shrink(script->steps, script->count, sizeof *script->steps, script_fails, script);
         lessen_amounts(script);
     }
-    const char *shortest = isolate(script, ISOLATE_NARRATED);
+    const char *shortest = isolate(run_check, script, ISOLATE_NARRATED);
     return shortest ? shortest : first;
+}
+
+static bool keeps_promises(struct check check, enum sl_part part, const char *noun,
+                           const char *name)
+{
+    static struct step steps[MOST_SCRIPT_STEPS];
+    check.steps = steps;
+    for (const struct promise *promise = promises; promise < promises + SL_COUNT_OF(promises);
+         promise++) {
+        if (promise->part != part || (promise->needs_remove && !check.config->central.remove))
+            continue;
+        uint64_t random = check.team.seed;
+        check.run = promise->run;
+        const char *finding = promise->write ? NULL : isolate(run_check, &check, ISOLATE_PLAIN);
+        for (check.number = 0; !finding && promise->write && check.number < promise->scripts;
+             check.number++) {
+            promise->write(&check, &random);
+            finding = try_script(&check);
+        }
+        printf("%-7s%s %s: %s\n%s",
+               !finding               ? "ok"
+               : promise->is_optional ? "unmet"
+                                      : "FAILED",
+               noun, name, promise->text, finding ? finding : "");
+        fflush(stdout);
+        if (finding && !promise->is_optional)
+            return false;
+    }
+    return true;
 }
 
 bool check_variant(const struct sl_config *config, enum sl_part part, struct team team)
 {
-    static struct step steps[MOST_SCRIPT_STEPS];
-    struct check check = {config, .team = team, .steps = steps};
     /* With more, a fair lock that never sleeps takes a time slice for each turn. */
     if (!config->lock.sleeps)
-        check.team.threads = (uint32_t)sl_min(team.threads, sl_max(sl_os_cpu_count(), 2));
-    snprintf(exclusion, sizeof exclusion, "among %u threads, one holds it at a time",
-             check.team.threads);
-    const char *finding = NULL;
-    for (const struct promise *promise = promises;
-         !finding && promise < promises + SL_COUNT_OF(promises); promise++) {
-        if (promise->part != part || (promise->needs_remove && !config->central.remove))
-            continue;
-        uint64_t random = team.seed;
-        check.run = promise->run;
-        if (!promise->write)
-            finding = isolate(&check, ISOLATE_PLAIN);
-        for (check.number = 0; !finding && check.number < promise->scripts; check.number++) {
-            promise->write(&check, &random);
-            finding = try_script(&check);
-        }
-        printf("%-7s%s %s: %s\n%s", finding ? "FAILED" : "ok", sl_part_noun(part),
-               sl_config_selected(config, part).name, promise->text, finding ? finding : "");
-        fflush(stdout);
-    }
-    return !finding;
+        team.threads = (uint32_t)sl_min(team.threads, sl_max(sl_os_cpu_count(), 2));
+    snprintf(exclusion, sizeof exclusion, "among %u threads, one holds it at a time", team.threads);
+    return keeps_promises((struct check){config, .team = team}, part, sl_part_noun(part),
+                          sl_config_selected(config, part).name);
+}
+
+bool check_malloc(const char *library, const char *name, struct team team)
+{
+    return keeps_promises((struct check){.library = library, .team = team}, SL_PARTS, "malloc",
+                          name);
 }

@@ -1,6 +1,6 @@
 /* A cache policy that passes each call on to another, and checks its answers. */
 #include "harness/verify/check/fixture.h"
-#include "harness/verify/check/isolate.h"
+#include "harness/verify/isolate.h"
 #include "variants/catalog/catalog.h"
 
 #include <string.h>

@@ -1,7 +1,7 @@
 #include "harness/verify/check/fixture.h"
 
 #include "harness/common/util.h"
-#include "harness/verify/check/isolate.h"
+#include "harness/verify/isolate.h"
 
 #include <spanlab/bits.h>
 

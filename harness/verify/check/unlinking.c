@@ -1,6 +1,6 @@
 #include "harness/verify/check/unlinking.h"
 
-#include "harness/verify/check/isolate.h"
+#include "harness/verify/isolate.h"
 
 static struct unlink_span {
     _Alignas(SL_CACHE_LINE) struct sl_span_link link;

@@ -6,6 +6,7 @@
 #include "harness/verify/stress/stress.h"
 
 #include "harness/common/util.h"
+#include "harness/verify/isolate.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -35,14 +36,13 @@ struct lane {
 };
 
 static struct sl_gc *gc;
-static uint64_t seed;
 static struct cell *globals[GLOBALS];
 static _Atomic uint64_t all_steps, all_threads; /* relaxed: read after the threads have ended */
 
 static void require(bool fact, const char *fault)
 {
     if (!fact)
-        die(EXIT_FAILED, "stress failed with --seed %" PRIu64 ": %s", seed, fault);
+        check_fail("%s", fault);
 }
 
 static uint64_t below(struct lane *lane, uint64_t bound)
@@ -164,6 +164,7 @@ static void step(struct lane *lane)
         do_something_rare(lane, slot);
     }
     sl_gc_safepoint(lane->mutator);
+    heartbeat();
 }
 
 static void *live(void *random)
@@ -198,6 +199,7 @@ static bool all_pages_come_free(void)
 {
     for (uint64_t end_ns = now_ns() + MOST_RELEASE_NS; now_ns() < end_ns;) {
         struct sl_gc_stats stats;
+        heartbeat();
         sl_gc_stats(gc, &stats);
         if (stats.idle_bytes + stats.released_bytes == stats.heap_bytes)
             return true;
@@ -209,7 +211,6 @@ static bool all_pages_come_free(void)
 void stress_collector(struct sl_gc *collected, struct team team)
 {
     gc = collected;
-    seed = team.seed;
     struct sl_mutator *mutator = must(sl_gc_attach(gc));
     require(sl_gc_add_roots(mutator, globals, GLOBALS), "no memory for a root");
     sl_gc_block(mutator);
@@ -225,5 +226,5 @@ void stress_collector(struct sl_gc *collected, struct team team)
     require(all_pages_come_free(), "pages were lost");
     printf("ok: %" PRIu64 " mutations, %" PRIu64 " cycles verified, %" PRIu64
            " threads, seed %" PRIu64 "\n",
-           sl_load(&all_steps, relaxed), stats.cycles, sl_load(&all_threads, relaxed), seed);
+           sl_load(&all_steps, relaxed), stats.cycles, sl_load(&all_threads, relaxed), team.seed);
 }

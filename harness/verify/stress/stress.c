@@ -6,13 +6,13 @@
 #include "harness/verify/stress/stress.h"
 
 #include "harness/common/pool.h"
+#include "harness/verify/isolate.h"
+#include "harness/verify/whole_malloc.h"
 
 #include <spanlab/bits.h>
 
 #include <inttypes.h>
-#include <malloc.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 enum { OWN_BLOCKS = 512, SHARED_BLOCKS = 1024, MOST_BURST = 3000, MOST_STEPS = 3000 };
@@ -37,12 +37,9 @@ struct lane {
     struct block burst[MOST_BURST];
 };
 
-static uint64_t seed;
 static struct sl_heap *heap;
+static struct whole_malloc subject; /* if there is no heap */
 static struct lane *lanes;
-
-#define FAULT(format, ...)                                                                         \
-    die(EXIT_FAILED, "stress failed with --seed %" PRIu64 ": " format, seed, __VA_ARGS__)
 
 static void fill(struct lane *lane, struct block *block)
 {
@@ -59,8 +56,8 @@ static void verify(const struct block *block, size_t bytes, const char *when)
     size_t word = sl_min(bytes, sizeof block->pattern);
     if (memcmp(block->data, &block->pattern, word) != 0 ||
         memcmp(block->data, block->data + word, bytes - word) != 0)
-        FAULT("the block of %zu bytes at %p was damaged %s", block->bytes, (void *)block->data,
-              when);
+        check_fail("the block of %zu bytes at %p was damaged %s", block->bytes, (void *)block->data,
+                   when);
 }
 
 static size_t random_size(struct lane *lane)
@@ -76,32 +73,38 @@ static size_t random_size(struct lane *lane)
 static void check_new(const struct block *block, size_t alignment)
 {
     if (!block->data)
-        FAULT("no memory for %zu bytes", block->bytes);
+        check_fail("no memory for %zu bytes", block->bytes);
     if ((uintptr_t)block->data % alignment != 0)
-        FAULT("the block of %zu bytes at %p is not %zu-aligned", block->bytes, (void *)block->data,
-              alignment);
-    if ((heap ? sl_usable_size(heap, block->data) : malloc_usable_size(block->data)) < block->bytes)
-        FAULT("the usable size of the block at %p is under %zu", (void *)block->data, block->bytes);
+        check_fail("the block of %zu bytes at %p is not %zu-aligned", block->bytes,
+                   (void *)block->data, alignment);
+    if (heap ? sl_usable_size(heap, block->data) < block->bytes
+             : subject.malloc_usable_size && subject.malloc_usable_size(block->data) < block->bytes)
+        check_fail("the usable size of the block at %p is under %zu", (void *)block->data,
+                   block->bytes);
 }
 
 static void allocate(struct lane *lane, struct block *block, size_t bytes)
 {
     uint64_t kind = random_below(&lane->random, 16);
+    if (!heap && (kind == 0 ? !whole_malloc_aligns(&subject) : !subject.calloc))
+        kind = 2;
     size_t alignment = heap && bytes >= 16 ? 16 : bytes >= 8 ? 8 : 1;
     if (kind == 0)
         alignment = (size_t)8 << random_below(&lane->random, random_between(&lane->random, 1, 14));
     *block = (struct block){.bytes = bytes};
     if (kind == 0)
-        block->data = heap ? sl_alloc_aligned(heap, alignment, bytes) : memalign(alignment, bytes);
+        block->data = heap ? sl_alloc_aligned(heap, alignment, bytes)
+                           : whole_malloc_aligned(&subject, alignment, bytes, 0);
     else if (kind == 1)
-        block->data = heap ? sl_alloc_zeroed(heap, 1, bytes) : calloc(1, bytes);
+        block->data = heap ? sl_alloc_zeroed(heap, 1, bytes) : subject.calloc(1, bytes);
     else
-        block->data = heap ? sl_alloc(heap, bytes) : malloc(bytes);
+        block->data = heap ? sl_alloc(heap, bytes) : subject.malloc(bytes);
     check_new(block, alignment);
     if (kind == 1)
         verify(block, bytes, "before it was handed out as zero");
     fill(lane, block);
     lane->allocations++;
+    heartbeat();
 }
 
 static void release(struct block *block)
@@ -112,7 +115,7 @@ static void release(struct block *block)
     if (heap)
         sl_free(heap, block->data);
     else
-        free(block->data);
+        subject.free(block->data);
     block->data = NULL;
 }
 
@@ -120,8 +123,8 @@ static void resize(struct lane *lane, struct block *block)
 {
     size_t old_bytes = block->bytes;
     block->bytes = random_below(&lane->random, 2) ? random_size(lane) : old_bytes + old_bytes / 4;
-    block->data =
-        heap ? sl_resize(heap, block->data, block->bytes) : realloc(block->data, block->bytes);
+    block->data = heap ? sl_resize(heap, block->data, block->bytes)
+                       : subject.realloc(block->data, block->bytes);
     check_new(block, 1);
     verify(block, sl_min(old_bytes, block->bytes), "by a resize");
     fill(lane, block);
@@ -160,12 +163,14 @@ static void burst(struct lane *lane)
 static void trim_or_audit(struct lane *lane)
 {
     struct sl_error error;
+    if (!heap && subject.malloc_trim)
+        subject.malloc_trim(0);
     if (!heap)
-        malloc_trim(0);
-    else if (random_below(&lane->random, 4) > 0)
+        return;
+    if (random_below(&lane->random, 4) > 0)
         sl_heap_trim(heap);
     else if (!sl_heap_audit(heap, &error))
-        FAULT("%s", error.message);
+        check_fail("%s", error.message);
 }
 
 static void *live(void *argument)
@@ -174,13 +179,14 @@ static void *live(void *argument)
     for (uint64_t steps = random_magnitude(&lane->random, 1, MOST_STEPS); steps > 0; steps--) {
         struct block *block = &lane->own[random_below(&lane->random, OWN_BLOCKS)];
         uint64_t kind = random_below(&lane->random, 4000);
+        heartbeat();
         if (kind == 0)
             trim_or_audit(lane);
         else if (kind < 20)
             burst(lane);
         else if (!block->data)
             allocate(lane, block, random_size(lane));
-        else if (kind < 400)
+        else if (kind < 400 && (heap || subject.realloc))
             resize(lane, block);
         else if (kind < 1600)
             swap(lane, block);
@@ -206,18 +212,22 @@ static void check_empty(void)
     struct sl_stats stats;
     sl_heap_trim(heap);
     if (!sl_heap_audit(heap, &error))
-        FAULT("%s", error.message);
+        check_fail("%s", error.message);
     sl_heap_stats(heap, &stats);
     if (stats.live_bytes + stats.cached_bytes + stats.spare_bytes != 0)
-        FAULT("all was freed, yet %" PRIu64 " bytes are live, %" PRIu64 " cached and %" PRIu64
-              " in spans",
-              stats.live_bytes, stats.cached_bytes, stats.spare_bytes);
+        check_fail("all was freed, yet %" PRIu64 " bytes are live, %" PRIu64 " cached and %" PRIu64
+                   " in spans",
+                   stats.live_bytes, stats.cached_bytes, stats.spare_bytes);
 }
 
-void stress_run(struct sl_heap *given, struct team team)
+void stress_run(struct sl_heap *given, const char *library, struct team team)
 {
     heap = given;
-    seed = team.seed;
+    if (!heap) {
+        subject = whole_malloc_open(library);
+        /* In a process, the first call always comes before the second thread. */
+        subject.free(subject.malloc(1));
+    }
     lanes = pool_alloc(team.threads, sizeof *lanes);
     run_threads(team, run_lane);
     uint64_t allocations = 0;
@@ -236,5 +246,5 @@ void stress_run(struct sl_heap *given, struct team team)
         check_empty();
     printf("ok: %" PRIu64 " blocks verified, %" PRIu64 " handovers, %" PRIu64
            " threads, seed %" PRIu64 "\n",
-           allocations, handovers, threads, seed);
+           allocations, handovers, threads, team.seed);
 }

@@ -7,10 +7,10 @@
 #include <spanlab/gc.h>
 
 /*
- * Each prints one line and returns, or exits with the fault and the seed. A NULL heap stands for
- * the process's malloc, and the collected one must have check=on.
+ * Each is a check for isolate(), and prints one line if it passes. Without a heap, the first takes
+ * a library as whole_malloc_open() does. The collected heap must have check=on.
  */
-void stress_run(struct sl_heap *heap, struct team team);
+void stress_run(struct sl_heap *heap, const char *library, struct team team);
 void stress_collector(struct sl_gc *gc, struct team team);
 
 #endif

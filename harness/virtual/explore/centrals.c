@@ -76,13 +76,13 @@ static void set_up(const struct scenario *scenario, const struct sl_config *conf
     threads = sl_meta_alloc_fresh(&fixture.meta, (MOST_ACTORS + 1) * sizeof *threads);
     /* On each core in turn, for a central that keeps something for each. */
     for (uint32_t turn = 0; turn < scenario->settings[0]; turn++) {
-        machine.fiber->core = turn % MOST_ACTORS;
+        machine_move(turn % MOST_ACTORS);
         fixture.central->push(fixture.instance, threads, 0, spans);
         if (fixture.central->pop(fixture.instance, threads, 0) != spans)
             machine_fail("with one thread, a pop did not return the only span");
         sl_tend_central(fixture.central, threads);
     }
-    machine.fiber->core = 0;
+    machine_move(0);
     state = (struct state){0};
     for (uint32_t turn = 0; turn < scenario->settings[1]; turn++)
         push(0);

@@ -6,11 +6,12 @@
  */
 #include "harness/virtual/explore/scheduler.h"
 
+#include "harness/common/pool.h"
 #include "harness/virtual/machine/table.h"
 
 #include <string.h>
 
-enum { MOST_RECLAIMED = 256, PAGE_BYTES = 4096, MOST_PAGES = 16384 };
+enum { MOST_RECLAIMED = 256, MOST_PAGES = 16384 };
 
 struct range {
     uintptr_t start;
@@ -29,9 +30,11 @@ static GByteArray *undo_log;
 static struct page {
     char *start; /* NULL unless it is among the touched ones */
     struct page *next_touched;
-    char kept[PAGE_BYTES];
+    bool is_known;
+    char kept[MEMORY_PAGE_BYTES];
 } * touched_pages;
 static struct table pages;
+static GPtrArray *kept_pages; /* those that the set-up has touched */
 
 struct sharing {
     uint32_t users;
@@ -41,9 +44,13 @@ static struct table sharings;
 
 static void touch_page(char *start)
 {
-    struct page *page = table_at(&pages, (uintptr_t)start / PAGE_BYTES, sizeof *page);
+    struct page *page = table_at(&pages, (uintptr_t)start / MEMORY_PAGE_BYTES, sizeof *page);
     if (page->start)
         return;
+    /* A library has data from before the set-up. */
+    if (!page->is_known && machine_is_foreign(start))
+        memcpy(page->kept, start, MEMORY_PAGE_BYTES);
+    page->is_known = true;
     page->start = start;
     page->next_touched = touched_pages;
     touched_pages = page;
@@ -56,6 +63,8 @@ void memory_forget(void)
     table_clear(&pages);
     table_clear(&sharings);
     g_clear_pointer(&undo_log, g_byte_array_unref);
+    kept_pages = kept_pages ? kept_pages : g_ptr_array_new();
+    g_ptr_array_set_size(kept_pages, 0);
     touched_pages = NULL;
     state.reclaimed_count = 0;
 }
@@ -63,8 +72,10 @@ void memory_forget(void)
 void memory_keep(void)
 {
     undo_log = g_byte_array_new();
-    for (; touched_pages; touched_pages = touched_pages->next_touched)
-        memcpy(touched_pages->kept, g_steal_pointer(&touched_pages->start), PAGE_BYTES);
+    for (; touched_pages; touched_pages = touched_pages->next_touched) {
+        g_ptr_array_add(kept_pages, touched_pages->start);
+        memcpy(touched_pages->kept, g_steal_pointer(&touched_pages->start), MEMORY_PAGE_BYTES);
+    }
     state.unmapped = machine.unmapped;
     kept_state = state;
 }
@@ -72,7 +83,7 @@ void memory_keep(void)
 void memory_restore(void)
 {
     for (; touched_pages; touched_pages = touched_pages->next_touched)
-        memcpy(g_steal_pointer(&touched_pages->start), touched_pages->kept, PAGE_BYTES);
+        memcpy(g_steal_pointer(&touched_pages->start), touched_pages->kept, MEMORY_PAGE_BYTES);
     for (const uint8_t *end = undo_log->data + undo_log->len; end > undo_log->data;) {
         struct range range;
         memcpy(&range, end -= sizeof range, sizeof range);
@@ -83,26 +94,47 @@ void memory_restore(void)
     machine.unmapped = state.unmapped;
 }
 
-void memory_access(const void *address, size_t bytes, bool writing)
+void memory_will_change(const void *address, size_t bytes)
 {
-    if (machine_is_stack(address))
-        return;
     struct range range = {(uintptr_t)address, bytes};
-    for (size_t index = 0; index < state.reclaimed_count; index++) {
-        const struct range *gone = &state.reclaimed[index];
-        if (range.start < gone->start + gone->bytes && gone->start < range.start + bytes)
-            machine_fail("use after reclamation: a %s of memory that was freed or pooled",
-                         writing ? "write" : "read");
-    }
     if (machine_is_mapping(address)) {
-        for (char *start = (char *)address - range.start % PAGE_BYTES;
-             start < (char *)address + bytes; start += PAGE_BYTES)
+        for (char *start = (char *)address - range.start % MEMORY_PAGE_BYTES;
+             start < (char *)address + bytes; start += MEMORY_PAGE_BYTES)
             touch_page(start);
-    } else if (writing && undo_log) {
+    } else if (undo_log && !machine_is_stack(address)) {
         /* A wild address crashes here, before the log has it. */
         g_byte_array_append(undo_log, address, (guint)bytes);
         g_byte_array_append(undo_log, (const uint8_t *)&range, sizeof range);
     }
+}
+
+void memory_access(const void *address, size_t bytes, bool writing)
+{
+    if (machine_is_stack(address))
+        return;
+    uintptr_t start = (uintptr_t)address;
+    for (size_t index = 0; index < state.reclaimed_count; index++) {
+        const struct range *gone = &state.reclaimed[index];
+        if (start < gone->start + gone->bytes && gone->start < start + bytes)
+            machine_fail("use after reclamation: a %s of memory that was freed or pooled",
+                         writing ? "write" : "read");
+    }
+    if (writing || machine_is_mapping(address))
+        memory_will_change(address, bytes);
+}
+
+GPtrArray *memory_used_pages(const char *start, size_t bytes)
+{
+    GPtrArray *found = g_ptr_array_new();
+    EACH (char, page, kept_pages) {
+        if ((uintptr_t)page - (uintptr_t)start < bytes)
+            g_ptr_array_add(found, page);
+    }
+    for (const struct page *page = touched_pages; page; page = page->next_touched) {
+        if ((uintptr_t)page->start - (uintptr_t)start < bytes)
+            g_ptr_array_add(found, page->start);
+    }
+    return found;
 }
 
 #undef sl_note_reclaimed

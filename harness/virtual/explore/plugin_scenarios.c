@@ -4,10 +4,10 @@
 #include "core/base/meta.h"
 #include "core/base/os.h"
 #include "harness/common/util.h"
+#include "harness/virtual/foreign/foreign.h"
 
 #include <spanlab/scenario.h>
 
-#include <dlfcn.h>
 #include <glib.h>
 #include <stdio.h>
 #include <string.h>
@@ -115,8 +115,8 @@ const struct scenario *plugin_scenarios(const struct sl_config *config)
 {
     GArray *scenarios = g_array_sized_new(true, true, sizeof(struct scenario), 1);
     for (size_t place = 0; place < SL_MOST_PLUGINS && config->plugins[place].path; place++) {
-        void *handle = dlopen(config->plugins[place].path, RTLD_NOW | RTLD_NOLOAD);
-        for (const struct sl_scenario *source = handle ? dlsym(handle, "sl_scenarios") : NULL;
+        for (const struct sl_scenario *source =
+                 plugin_symbol(config->plugins[place].path, "sl_scenarios");
              source && (source->name || source->scripts[0] || source->threads[0]); source++) {
             struct scenario scenario = scenario_of(source);
             g_array_append_val(scenarios, scenario);

@@ -25,6 +25,8 @@ static const struct {
     [SCOPE_PAGE_HEAP] = {page_scenarios, "calls to the page heap", "create and destroy"},
     [SCOPE_HEAP] = {heap_scenarios, "calls to the heap",
                     "fork, audits, the collector, and the C library's part in a thread's life"},
+    [SCOPE_MALLOC] = {malloc_scenarios, "calls to the malloc",
+                      "fork, its other functions, and paths that need a larger heap"},
 };
 
 static void print_frozen(const struct scenario *scenario)
@@ -89,6 +91,10 @@ static bool freeze_everywhere(const struct scenario *scenario, const struct expl
 
 static void name_subject(const struct sl_config *config, enum scope scope)
 {
+    if (scope == SCOPE_MALLOC) {
+        puts("The verdict is on the whole malloc, with the start and the end of threads.");
+        return;
+    }
     if (scope == SCOPE_HEAP) {
         printf("The verdict is on the whole heap, with the central '%s' and the page heap '%s'.\n",
                config->central.name, config->page_heap.name);
@@ -132,8 +138,9 @@ int judge_progress(const struct exploration *options)
         if (run.froze)
             print_frozen(scenario);
         if (!run.stuck || !run.froze || run.thawed)
-            die(EXIT_FAILED, "no verdict, since %s fails: %s; `spanlab explore` shows how",
-                scenario->name, machine.failure);
+            die(EXIT_FAILED,
+                "no verdict, since %s fails with seed %" PRIu64 ": %s; `spanlab explore` shows how",
+                scenario->name, options->seed, machine.failure);
         print_waiters();
         if (declares_lock_free(&options->config, options->scope))
             notice("warning: it declares `lock_free`, so signal-safe=on would accept it");

@@ -28,11 +28,12 @@ struct scenario {
     /* Optional: false leaves the scenario out. */
     bool (*applies)(const struct sl_config *config);
     const struct sl_scenario *source; /* of a plug-in's */
+    const char *prelude;              /* of a malloc's: the calls of the set-up */
 };
 
 /* Each is ended by one with no name. */
 extern const struct scenario lock_scenarios[], central_scenarios[], unlink_scenarios[],
-    page_scenarios[], heap_scenarios[], collector_scenarios[];
+    page_scenarios[], heap_scenarios[], collector_scenarios[], malloc_scenarios[];
 
 /* Called once. Those of the plug-ins, ended alike. It exits on a bad one. */
 const struct scenario *plugin_scenarios(const struct sl_config *config);

@@ -1,9 +1,10 @@
 #include "harness/virtual/explore/scheduler.h"
 
-#include "harness/common/util.h"
+#include "harness/common/pool.h"
 #include "harness/virtual/c11/model.h"
 #include "harness/virtual/c11/shadow.h"
 #include "harness/virtual/explore/waits.h"
+#include "harness/virtual/foreign/foreign.h"
 
 #include <spanlab/bits.h>
 
@@ -14,6 +15,7 @@
 enum {
     MOST_IDLE_TURNS = 2000,
     MOST_ACCESSES = 5000000,
+    MOST_BLOCKS = 20000000, /* with no access between */
     /* A set-up makes thousands of calls, each of which may back off a little. */
     ALONE_FACTOR = 1000,
     STEP_NS = 20,
@@ -36,7 +38,7 @@ static bool alone; /* the set-up or the judge is running */
 static uint32_t idle_turns, slice_start;
 static bool is_silent; /* the last step */
 static bool persists_by_choice;
-static uint64_t accesses, time_ns, start_ns;
+static uint64_t blocks, accesses, time_ns, start_ns;
 static uint64_t silent_ns, accesses_before_silence;
 
 static bool is_frozen(uint32_t thread)
@@ -239,8 +241,17 @@ static void step_to_atomic(const void *address, size_t bytes, unsigned int kind)
         observe((const char *)address + offset, kind & WRITE);
 }
 
+static void on_block(const void *code)
+{
+    if (++blocks <= (uint64_t)MOST_BLOCKS * (alone ? 20 : 1))
+        return;
+    machine.fiber->last_call = code;
+    get_stuck("livelock: a thread runs in a loop");
+}
+
 static void on_access(const void *address, size_t bytes, unsigned int kind)
 {
+    blocks = 0;
     if (++accesses > (uint64_t)MOST_ACCESSES * (alone ? 20 : 1))
         get_stuck("livelock: a thread runs in a loop");
     bool is_fence = (kind & ATOMIC) && bytes == 0;
@@ -254,6 +265,9 @@ static void on_access(const void *address, size_t bytes, unsigned int kind)
         observe(&sc_order, is_fence);
     if ((kind & (WRITE | ATOMIC)) == WRITE && !machine_is_stack(address))
         waits_note_change();
+    if (machine_is_foreign(address) && mappings_forbid(address, bytes))
+        machine_fail("it would crash: a %s of memory that is unmapped or has PROT_NONE",
+                     kind & WRITE ? "write" : "read");
     if (!is_fence)
         memory_access(address, bytes, kind & WRITE);
     if (machine.model && !(kind & ATOMIC))
@@ -295,8 +309,37 @@ static uint64_t read_time(void)
 
 static void on_drop(void *address, size_t bytes)
 {
-    on_access(address, bytes, WRITE | BULK);
-    memset(address, 0, bytes);
+    if (!machine_is_foreign(address)) {
+        on_access(address, bytes, WRITE | BULK);
+        memset(address, 0, bytes);
+        return;
+    }
+    /* A malloc may drop gigabytes that it has never touched. */
+    g_autoptr(GPtrArray) pages = memory_used_pages(address, bytes);
+    EACH (char, page, pages) {
+        if (mappings_forbid(page, 1))
+            memory_will_change(page, MEMORY_PAGE_BYTES);
+        else
+            on_access(page, MEMORY_PAGE_BYTES, WRITE | BULK);
+        memset(page, 0, MEMORY_PAGE_BYTES);
+    }
+}
+
+static bool wakes_early(void)
+{
+    bool wakes = !alone && choose_weak(2) == 1;
+    if (wakes)
+        end_slice(machine.fiber, false, "is woken for no reason from its wait at");
+    return wakes;
+}
+
+/* What the machine cannot do is no finding about the code. */
+static bool run_fibers(struct fiber *first)
+{
+    bool succeeded = machine_run(first);
+    if (machine.is_refusal)
+        die(EXIT_USAGE, "%s", machine.failure);
+    return succeeded;
 }
 
 static void begin_phase(bool by_itself)
@@ -307,7 +350,7 @@ static void begin_phase(bool by_itself)
     is_silent = false;
     alone = by_itself;
     idle_turns = 0;
-    accesses = 0;
+    blocks = accesses = 0;
 }
 
 static void *set_up(void *config)
@@ -318,12 +361,18 @@ static void *set_up(void *config)
 
 bool scheduler_prepare(const struct scenario *chosen, const struct sl_config *config)
 {
-    static const struct engine engine = {on_access, on_wait_turn, on_sleep,       on_ready,
-                                         on_leave,  read_time,    .drop = on_drop};
-    static const struct virtual_machine layout = {.cores = MOST_ACTORS};
+    static const struct engine engine = {on_access,
+                                         on_wait_turn,
+                                         on_sleep,
+                                         on_ready,
+                                         on_leave,
+                                         read_time,
+                                         on_drop,
+                                         on_block,
+                                         .keep = memory_will_change,
+                                         .wakes_early = wakes_early};
     static struct run nobodys;
-    if (!machine.engine)
-        machine_open(&engine, &layout);
+    machine.engine = &engine;
     /* Real threads each have their own. */
     shadow_exempt(&errno, sizeof errno);
     scenario = chosen;
@@ -332,7 +381,7 @@ bool scheduler_prepare(const struct scenario *chosen, const struct sl_config *co
     time_ns = 0;
     memory_forget();
     begin_phase(true);
-    bool succeeded = machine_run(machine_spawn(set_up, (void *)config, 0));
+    bool succeeded = run_fibers(machine_spawn(set_up, (void *)config, 0));
     background_count = machine.fiber_count - 1;
     memcpy(background, machine.fibers + 1, background_count * sizeof *background);
     start_ns = time_ns;
@@ -385,12 +434,12 @@ bool scheduler_run(struct run *given, chooser *its_strategy, observer *optional_
     for (const struct fiber *fiber = background; fiber < background + background_count; fiber++)
         machine_spawn(fiber->routine, fiber->argument, fiber->core)->in_background = true;
     model_begin(run->is_c11 ? choose_weak : NULL);
-    bool passed = machine_run(machine.fibers);
+    bool passed = run_fibers(machine.fibers);
     machine.model = NULL;
     end_slice(machine.last_fiber, passed || run->stuck, "fails at");
     if (passed && scenario->judge) {
         begin_phase(true);
-        passed = machine_run(machine_spawn(judge, NULL, 0));
+        passed = run_fibers(machine_spawn(judge, NULL, 0));
     }
     memory_restore();
     return passed;

@@ -9,6 +9,8 @@
 #include "harness/virtual/c11/view.h"
 #include "harness/virtual/explore/scenario.h"
 
+#include <glib.h>
+
 enum { MOST_DEPARTURES = 4096, SHOWN_SLICES = 24, MOST_STEPS = 200000, NOBODY = -1 };
 
 struct departure {
@@ -70,6 +72,11 @@ void memory_forget(void);
 void memory_keep(void);
 void memory_restore(void);
 
+/* Before a change that no access announces. */
+void memory_will_change(const void *address, size_t bytes);
+enum { MEMORY_PAGE_BYTES = 4096 };
+/* Those in the range that the set-up or this schedule has touched, some of them twice. */
+GPtrArray *memory_used_pages(const char *start, size_t bytes);
 /* Before each access. It fails the run on a use after reclamation. */
 void memory_access(const void *address, size_t bytes, bool writing);
 /*

@@ -18,15 +18,17 @@ static const char c11_prefix[] = "c11:";
 const struct scenario *searched;
 static struct run run = {.frozen_thread = NOBODY};
 
-static GPtrArray *scenarios_named(const struct sl_config *config, const char *prefix)
+static GPtrArray *scenarios_named(const struct exploration *options, const char *prefix)
 {
+    const struct sl_config *config = &options->config;
     GPtrArray *found = pool_list();
     const struct scenario *const families[] = {
-        plugin_scenarios(config), lock_scenarios, central_scenarios,  unlink_scenarios,
-        page_scenarios,           heap_scenarios, collector_scenarios};
+        plugin_scenarios(config), lock_scenarios, central_scenarios,   unlink_scenarios,
+        page_scenarios,           heap_scenarios, collector_scenarios, malloc_scenarios};
     for (size_t family = 0; family < SL_COUNT_OF(families); family++) {
         for (const struct scenario *scenario = families[family]; scenario->name; scenario++) {
             if (g_str_has_prefix(scenario->name, prefix) &&
+                (options->scope == SCOPE_MALLOC) == (families[family] == malloc_scenarios) &&
                 (!scenario->applies || scenario->applies(config)))
                 list_add(found, scenario);
         }
@@ -36,12 +38,13 @@ static GPtrArray *scenarios_named(const struct sl_config *config, const char *pr
 
 GPtrArray *chosen_scenarios(const struct exploration *options)
 {
-    GPtrArray *scenarios = scenarios_named(&options->config, options->scenario);
+    GPtrArray *scenarios = scenarios_named(options, options->scenario);
     if (scenarios->len == 0)
-        die(EXIT_USAGE,
-            "no scenario's name begins with '%s' for this configuration; try lock, central, "
-            "page-heap, heap, cache, collector or plugin",
-            options->scenario);
+        die(EXIT_USAGE, "no scenario's name begins with '%s' for this %s", options->scenario,
+            options->scope == SCOPE_MALLOC
+                ? "malloc; try malloc/ and then first, remote, last, thread, adoption, two, reuse "
+                  "or resize"
+                : "configuration; try lock, central, page-heap, heap, cache, collector or plugin");
     if (options->schedules < scenarios->len)
         die(EXIT_USAGE, "--schedules must be at least %u, to reach each of these scenarios",
             scenarios->len);
@@ -52,7 +55,9 @@ static void prepare_scenario(const struct scenario *scenario, const struct explo
 {
     searched = scenario;
     if (!scheduler_prepare(scenario, &options->config)) {
-        printf("FAILED %s, in its set-up: %s\n", scenario->name, machine.failure);
+        printf("FAILED %s, in its set-up, with seed %" PRIu64 " as with any: %s, at %s\n",
+               scenario->name, options->seed, machine.failure,
+               place_outside_locks(place_of(machine.last_fiber)).name);
         exit(EXIT_FAILED);
     }
 }
@@ -99,8 +104,8 @@ void report_failure(const struct exploration *options)
             searched->name);
     print_failure(departures, count);
     printf("  Found with seed %" PRIu64
-           ", which finds it again. This schedule alone: --replay %s%s",
-           options->seed, run.is_c11 ? c11_prefix : "", searched->name);
+           ", which finds it again. This schedule alone:\n    %s --replay %s%s",
+           options->seed, options->command, run.is_c11 ? c11_prefix : "", searched->name);
     for (size_t index = 0; index < count; index++)
         printf(",%s%u@%u", departures[index].is_weak ? "w" : "", departures[index].thread + 1,
                departures[index].step);
@@ -178,7 +183,7 @@ static int replay_one(const struct exploration *options)
     run.is_c11 = strncmp(text, c11_prefix, strlen(c11_prefix)) == 0;
     const char *name = text + (run.is_c11 ? strlen(c11_prefix) : 0);
     const struct scenario *scenario = NULL;
-    const GPtrArray *similar = scenarios_named(&options->config, name);
+    const GPtrArray *similar = scenarios_named(options, name);
     EACH (const struct scenario, other, similar)
         scenario = strcmp(other->name, name) == 0 ? other : scenario;
     if (!scenario)
@@ -186,7 +191,7 @@ static int replay_one(const struct exploration *options)
     size_t count = 0;
     for (; rest && count < MOST_DEPARTURES; count++) {
         char *step = strsep(&rest, ",");
-        bool is_weak = departures[count].is_weak = run.is_c11 && *step == 'w';
+        bool is_weak = departures[count].is_weak = *step == 'w';
         step += is_weak;
         departures[count].thread = (uint32_t)parse_count("a thread in --replay", strsep(&step, "@"),
                                                          1, is_weak ? 32 : MOST_RUNNERS) -

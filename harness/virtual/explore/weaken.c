@@ -5,6 +5,7 @@
  */
 #include "harness/virtual/c11/model.h"
 #include "harness/virtual/explore/search.h"
+#include "harness/virtual/foreign/foreign.h"
 #include "harness/virtual/machine/table.h"
 
 #include <inttypes.h>
@@ -104,7 +105,8 @@ static size_t steps_below(const struct site *site, int lower[2])
     return site->order == __ATOMIC_ACQ_REL ? 2 : 1;
 }
 
-/* The plug-ins' variants if any are selected, and otherwise the central, page heap and lock. */
+/* The file with malloc; the plug-ins' selected variants; or else the central, page heap and lock.
+ */
 static void choose_subjects(const struct exploration *options)
 {
     const struct sl_config *config = &options->config;
@@ -116,7 +118,9 @@ static void choose_subjects(const struct exploration *options)
     subjects = pool_list();
     if (*options->weaken)
         list_add(subjects, options->weaken + (g_str_has_prefix(options->weaken, "./") ? 2 : 0));
-    for (size_t part = 0; !*options->weaken && part < SL_PARTS; part++) {
+    if (options->scope == SCOPE_MALLOC)
+        functions[0] = (uintptr_t)foreign_calls.malloc;
+    for (size_t part = 0; !*options->weaken && part < SL_PARTS && functions[part]; part++) {
         const char *path = place_line((struct place){{(const void *)(functions[part] + 1)}}).path;
         if (*path == '/' || (!config->plugins[0].path && part <= SL_PART_CACHE))
             list_add(subjects, path);

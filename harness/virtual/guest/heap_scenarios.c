@@ -120,7 +120,7 @@ static void act_inside_gate(struct sl_cache *cache, char call)
 static void act(uint32_t number, char call)
 {
     struct actor *actor = &actors[number];
-    machine.fiber->core = actor->core;
+    machine_move(actor->core);
     act_on_blocks(actor, call);
     if (call == 'l' || call == 'd' || call == 's')
         act_inside_gate(actor->cache, call);
@@ -150,7 +150,7 @@ static void build_heap(const struct sl_config *config, uint32_t first_core, uint
 /* Allocates whole spans and `more` objects in thread 0's cache, and gives them out in turn. */
 static void give_objects(uint32_t threads, uint32_t spans, uint32_t more)
 {
-    machine.fiber->core = actors[0].core;
+    machine_move(actors[0].core);
     for (uint32_t index = 0; index < sl_min(spans * size_class->objects + more, MOST_GIVEN);
          index++)
         allocate(&actors[index % threads], actors[0].cache, size_class->object_bytes);

@@ -3,9 +3,11 @@
 #include "harness/virtual/machine/machine.h"
 
 #include "harness/common/util.h"
-#include "harness/verify/check/isolate.h"
+#include "harness/verify/isolate.h"
+#include "harness/virtual/machine/processor.h"
 
 #include <errno.h>
+#include <glib.h>
 #include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -13,22 +15,82 @@
 #include <sys/mman.h>
 #include <ucontext.h>
 
-enum { GUARD_BYTES = 1 << 16 };
+enum { GUARD_BYTES = 1 << 16, MOST_LONE_BLOCKS = 500000000 };
 
 struct machine machine;
 static jmp_buf outside;
 static ucontext_t creator;
 
-static void on_crash(int signal_number)
+static void *real_thread_pointer;
+
+const struct image *machine_image_at(const void *address)
 {
+    for (const struct image *image = machine.images; image < machine.images + machine.image_count;
+         image++) {
+        if ((uintptr_t)address - (uintptr_t)image->start < image->bytes)
+            return image;
+    }
+    return NULL;
+}
+
+static void on_crash(int signal_number, siginfo_t *details, void *context)
+{
+    (void)details;
+    const char *code = (const char *)PROGRAM_COUNTER((ucontext_t *)context);
+    if (machine.fiber && machine_image_at(code))
+        machine.fiber->last_call = code + 1;
     if (machine.fiber)
         machine_fail("it crashed: %s", strsignal(signal_number));
     signal(signal_number, SIG_DFL);
     raise(signal_number);
 }
 
-void machine_open(const struct engine *engine, const struct virtual_machine *layout)
+static void access_alone(const void *address, size_t bytes, unsigned int kind)
 {
+    (void)address, (void)bytes, (void)kind;
+}
+
+static void enter_block_alone(const void *code)
+{
+    static uint64_t blocks;
+    machine.fiber->last_call = code;
+    if (++blocks > MOST_LONE_BLOCKS)
+        machine_fail("it hung");
+}
+
+static void wait_alone(enum turn turn)
+{
+    (void)turn;
+}
+
+static void sleep_alone(uint64_t timeout_ns)
+{
+    if (timeout_ns == 0)
+        machine_fail("deadlock: a thread waits although it is the only one");
+    machine.fiber->sleeps_on = NULL;
+}
+
+static void start_no_other(struct fiber *fiber)
+{
+    (void)fiber;
+    machine_refuse("starts a thread while a plug-in is loaded");
+}
+
+static uint64_t no_time(void)
+{
+    return 0;
+}
+
+static void drop_alone(void *address, size_t bytes)
+{
+    madvise(address, bytes, MADV_DONTNEED);
+}
+
+void machine_open(const struct virtual_machine *layout)
+{
+    static const struct engine alone = {
+        access_alone, wait_alone, sleep_alone, start_no_other,
+        machine_stop, no_time,    drop_alone,  .enter_block = enter_block_alone};
     static char signal_stack[1 << 17];
     if (mmap((void *)MACHINE_STACKS, MACHINE_END - MACHINE_STACKS, PROT_READ | PROT_WRITE,
              MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED_NOREPLACE, -1,
@@ -40,14 +102,16 @@ void machine_open(const struct engine *engine, const struct virtual_machine *lay
     madvise((void *)MACHINE_STACKS, MACHINE_END - MACHINE_STACKS, MADV_DONTDUMP);
     /* Only for the simulator's own speed. */
     madvise((void *)MACHINE_ARENAS, MACHINE_END - MACHINE_ARENAS, MADV_HUGEPAGE);
-    machine.engine = engine;
+    machine.engine = &alone;
+    real_thread_pointer = get_thread_pointer();
     machine.layout = layout;
     machine.unmapped = (char *)MACHINE_MAPPINGS;
     sigaltstack(&(stack_t){.ss_sp = signal_stack, .ss_size = sizeof signal_stack}, NULL);
     static const int crashes[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT};
     for (size_t index = 0; index < SL_COUNT_OF(crashes); index++)
         sigaction(crashes[index],
-                  &(struct sigaction){.sa_handler = on_crash, .sa_flags = SA_ONSTACK | SA_NODEFER},
+                  &(struct sigaction){.sa_sigaction = on_crash,
+                                      .sa_flags = SA_SIGINFO | SA_ONSTACK | SA_NODEFER},
                   NULL);
 }
 
@@ -56,7 +120,11 @@ static void fiber_main(int number)
 {
     if (_setjmp(machine.fibers[number].birth) == 0)
         setcontext(&creator);
+    if (machine.begin_thread)
+        machine.begin_thread();
     machine.fiber->routine(machine.fiber->argument);
+    if (machine.end_thread)
+        machine.end_thread();
     machine_end_thread();
     machine.fiber->ended = true;
     machine_wake(machine.fiber, UINT32_MAX);
@@ -85,6 +153,7 @@ struct fiber *machine_spawn(void *(*routine)(void *), void *argument, uint32_t c
     fiber->core = core;
     fiber->ended = fiber->in_background = false;
     fiber->sleeps_on = fiber->last_call = NULL;
+    fiber->thread_pointer = fiber->locals = NULL;
     fiber->depth = 0;
     memset(fiber->values, 0, sizeof fiber->values);
     fiber->routine = routine;
@@ -100,6 +169,8 @@ bool machine_run(struct fiber *first)
         machine.fiber = first;
         _longjmp(first->context, 1);
     }
+    if (machine.image_count > 0)
+        set_thread_pointer(real_thread_pointer);
     machine.last_fiber = machine.fiber;
     machine.fiber = NULL;
     return !*machine.failure;
@@ -109,6 +180,8 @@ void machine_switch(struct fiber *next)
 {
     if (next != machine.fiber && _setjmp(machine.fiber->context) == 0) {
         machine.fiber = next;
+        if (next->thread_pointer)
+            set_thread_pointer(next->thread_pointer);
         _longjmp(next->context, 1);
     }
 }
@@ -127,6 +200,24 @@ void machine_fail(const char *format, ...)
     machine_stop();
 }
 
+void machine_refuse(const char *what, ...)
+{
+    va_list arguments;
+    va_start(arguments, what);
+    char *text = g_strdup_vprintf(what, arguments);
+    va_end(arguments);
+    machine.is_refusal = true;
+    machine_fail("virtual cores refuse %s, which %s", place_line(place_of(machine.fiber)).name,
+                 text);
+}
+
+void machine_move(uint32_t core)
+{
+    machine.fiber->core = core;
+    if (machine.after_move)
+        machine.after_move();
+}
+
 /* For the code that `explore` shares with `check`. */
 void check_fail(const char *format, ...) __attribute__((alias("machine_fail")));
 
@@ -134,7 +225,7 @@ void machine_sleep(const void *on, uint64_t timeout_ns)
 {
     static uint64_t tickets;
     machine.fiber->sleeps_on = on;
-    machine.fiber->sleep_ticket = tickets++;
+    machine.fiber->sleep_ticket = ++tickets;
     machine.engine->sleep(timeout_ns);
 }
 

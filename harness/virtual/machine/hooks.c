@@ -33,8 +33,19 @@ SL_API void __tsan_func_entry(const void *caller)
 /* From -fsanitize-coverage=trace-pc, at the start of each basic block. */
 SL_API void __sanitizer_cov_trace_pc(void)
 {
-    if (machine.fiber && machine.engine->enter_block)
-        machine.engine->enter_block(__builtin_return_address(0));
+    const void *code = __builtin_return_address(0);
+    if (SL_UNLIKELY(!machine.fiber))
+        return;
+    if (SL_UNLIKELY(machine.pausing[(uintptr_t)code % PAUSING_PLACES] == code)) {
+        machine.fiber->last_call = code;
+        machine.engine->wait_turn(TURN_PAUSE);
+    }
+    machine.engine->enter_block(code);
+}
+
+void machine_access(const void *address, size_t bytes, unsigned int kind)
+{
+    HOOK(address, bytes, kind);
 }
 
 void sl_virtual_prefetch(const void *address, int for_writing)
@@ -65,6 +76,9 @@ PLAIN_SIZE(2)
 PLAIN_SIZE(4)
 PLAIN_SIZE(8)
 PLAIN_SIZE(16)
+
+SL_API void __tsan_vptr_update(const void *) __attribute__((alias("__tsan_write8")));
+SL_API void __tsan_vptr_read(const void *) __attribute__((alias("__tsan_read8")));
 
 SL_API void __tsan_read_range(const void *address, size_t bytes)
 {
@@ -209,6 +223,18 @@ SL_API void __tsan_atomic_thread_fence(int order)
     struct atomic_access access = {ATOMIC_FENCE, .order = order};
     begin_modelled(&access, __builtin_return_address(0));
     machine.model->fence(access.order);
+}
+
+uint64_t machine_exchange(uint64_t *word, uint64_t value)
+{
+    BEGIN(uint64_t, ATOMIC_CHANGE, word, __ATOMIC_ACQ_REL);
+    finish(&access, sizeof value, value);
+    return old;
+}
+
+void machine_fence(void)
+{
+    __tsan_atomic_thread_fence(__ATOMIC_SEQ_CST);
 }
 
 SL_API void __tsan_atomic_signal_fence(void)

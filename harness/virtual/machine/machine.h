@@ -2,7 +2,8 @@
  * The virtual machine. The core, the variants and the workloads are compiled with ThreadSanitizer's
  * hooks, at every atomic and plain access, but linked with these instead of its runtime. Their
  * threads are fibers of one real thread, and their system calls end here too. An engine decides
- * which fiber runs: explore/ by a search, and simulate/ by virtual time.
+ * which fiber runs: explore/ by a search, and simulate/ by virtual time. foreign/ brings in the
+ * code of users: plug-ins, workloads and whole mallocs.
  */
 #ifndef HARNESS_VIRTUAL_MACHINE_MACHINE_H
 #define HARNESS_VIRTUAL_MACHINE_MACHINE_H
@@ -13,7 +14,7 @@
 #include <setjmp.h>
 
 enum { MOST_FIBERS = 2 * MOST_CORES, CALLERS = 64, FIBER_KEYS = 4, PLACE_FRAMES = 6 };
-enum { FIBER_STACK_BYTES = 1 << 20 };
+enum { FIBER_STACK_BYTES = 1 << 20, MOST_IMAGES = 16, PAUSING_PLACES = 4096 };
 
 /* LOCKED is a read-modify-write, or a store that fences. BULK is memset() and its like.
  * SEQ_CST is set only under a memory model, where a fence of that order is an access to no bytes.
@@ -42,7 +43,9 @@ struct fiber {
     const void *returned_to;
     const void *callers[CALLERS]; /* a ring */
     void *values[FIBER_KEYS];
-    struct sl_cache *cache; /* behind the workloads' malloc */
+    /* Of the thread that it stands for. Both are NULL unless there is foreign code. */
+    void *thread_pointer;
+    struct locals *locals;
 
     void *(*routine)(void *);
     void *argument;
@@ -64,16 +67,31 @@ struct engine {
     uint64_t (*now_ns)(void);
     /* The kernel takes the pages back, and they are zero again. */
     void (*drop)(void *address, size_t bytes);
+    /* At the start of each basic block. */
+    void (*enter_block)(const void *code);
     /* The rest are optional. */
     void (*charge)(enum cost cost);
     void (*advise_huge_pages)(void *address, size_t bytes, bool wanted);
     /* For pages that are yet to be touched. ANY_NODE interleaves them. */
     void (*place_pages)(void *address, size_t bytes, uint32_t node);
-    void (*enter_block)(const void *code);
     void (*prefetch)(const void *address, unsigned int kind);
     /* In place of one access to the word, and then a sleep or a wake. */
     void (*futex_wait)(_Atomic uint32_t *word, uint32_t expected, uint64_t timeout_ns);
-    void (*futex_wake)(_Atomic uint32_t *word, uint32_t threads);
+    uint32_t (*futex_wake)(_Atomic uint32_t *word, uint32_t threads);
+    /* For an engine that undoes a run: these bytes are about to change, with no access. */
+    void (*keep)(const void *address, size_t bytes);
+    /* Whether a wait on a futex is to return at once, as Linux allows. */
+    bool (*wakes_early)(void);
+};
+
+enum image_role { IMAGE_PLUGIN, IMAGE_WORKLOAD, IMAGE_MALLOC };
+
+/* A library of foreign code, as it lies in memory. */
+struct image {
+    const char *path;
+    enum image_role role;
+    char *start;
+    size_t bytes;
 };
 
 __extension__ typedef unsigned __int128 double_word __attribute__((aligned(8)));
@@ -139,10 +157,23 @@ extern struct machine {
     uint32_t fiber_count;
     char *unmapped; /* the next address that a mapping gets */
     char failure[512];
+    bool is_refusal; /* the failure is no fault of the code's, but something that the machine lacks
+                      */
+
+    /* For foreign code. */
+    struct image images[MOST_IMAGES];
+    uint32_t image_count;
+    /* By their low bits, the blocks of code that begin with a pause instruction. */
+    const void *pausing[PAUSING_PLACES];
+    /* Optional: at both ends of a fiber's life, and after it has changed cores. */
+    void (*begin_thread)(void), (*end_thread)(void), (*after_move)(void);
 } machine;
 
-/* Reserves the fixed addresses that make every run alike. Exits if it cannot. */
-void machine_open(const struct engine *engine, const struct virtual_machine *layout);
+/*
+ * Reserves the fixed addresses that make every run alike, or exits. Until an engine is set, one
+ * fiber can run by itself.
+ */
+void machine_open(const struct virtual_machine *layout);
 /* Forgets all fibers. */
 void machine_clear(void);
 struct fiber *machine_spawn(void *(*routine)(void *), void *argument, uint32_t core);
@@ -151,10 +182,20 @@ bool machine_run(struct fiber *first);
 void machine_switch(struct fiber *next);
 _Noreturn void machine_stop(void);
 _Noreturn void machine_fail(const char *format, ...) SL_PRINTF(1);
+/* As that, for what the machine cannot see or do. It names the place, before `what` goes on. */
+_Noreturn void machine_refuse(const char *what, ...) SL_PRINTF(1);
+/* Puts the current fiber on another core. */
+void machine_move(uint32_t core);
 
-/* Stacks, then all other mappings, and from 32 TiB up the places at which arenas ask to be. */
+/*
+ * Stacks; the core's mappings; the thread-local data, libraries and mappings of foreign code; and
+ * the places at which arenas ask to be.
+ */
 #define MACHINE_STACKS ((uintptr_t)16 << 40)
 #define MACHINE_MAPPINGS ((uintptr_t)17 << 40)
+#define MACHINE_LOCALS ((uintptr_t)18 << 40)
+#define MACHINE_IMAGES ((uintptr_t)19 << 40)
+#define MACHINE_FOREIGN ((uintptr_t)20 << 40)
 #define MACHINE_ARENAS ((uintptr_t)32 << 40)
 #define MACHINE_END ((uintptr_t)50 << 40)
 
@@ -168,6 +209,28 @@ static inline bool machine_is_mapping(const void *address)
     return (uintptr_t)address - MACHINE_MAPPINGS < MACHINE_END - MACHINE_MAPPINGS;
 }
 
+static inline bool machine_is_foreign(const void *address)
+{
+    return (uintptr_t)address - MACHINE_LOCALS < MACHINE_ARENAS - MACHINE_LOCALS;
+}
+
+/* NULL if the address is in none. */
+const struct image *machine_image_at(const void *address);
+
+/* In code without hooks: its caller is where the current fiber now is. */
+#define NOTE_CALLER (machine.fiber->last_call = __builtin_return_address(0))
+
+static inline void machine_keep(const void *address, size_t bytes)
+{
+    if (machine.engine->keep)
+        machine.engine->keep(address, bytes);
+}
+
+/* For code without hooks: a plain access is next; an exchange with acq_rel; a seq_cst fence. */
+void machine_access(const void *address, size_t bytes, unsigned int kind);
+uint64_t machine_exchange(uint64_t *word, uint64_t value);
+void machine_fence(void);
+
 static inline void machine_charge(enum cost cost)
 {
     if (machine.fiber && machine.engine->charge)
@@ -179,6 +242,9 @@ void machine_sleep(const void *on, uint64_t timeout_ns);
 struct fiber *machine_first_sleeper(const void *on);
 /* Returns how many woke. */
 uint32_t machine_wake(const void *on, uint32_t most);
+/* Returns whether it has slept, and how many have woken. */
+bool machine_futex_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t timeout_ns);
+uint32_t machine_futex_wake(_Atomic uint32_t *word, uint32_t threads);
 /* Runs the destructors of the current fiber's keys. */
 void machine_end_thread(void);
 
@@ -190,9 +256,11 @@ struct source_line {
     uint32_t number;
     const char *name; /* "file:line in function" */
     bool in_lock;     /* a lock's frames were skipped */
+    bool in_workload; /* a user's, or any part of the harness */
 };
 
-/* That of the innermost frame that is not in a header of spanlab's or Concurrency Kit's. */
+/* That of the innermost frame that is in no header of spanlab's, Concurrency Kit's or the system's.
+ */
 struct source_line place_line(struct place place);
 struct source_line place_outside_locks(struct place place);
 

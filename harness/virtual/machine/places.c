@@ -22,30 +22,66 @@ static bool is_lock(const struct source_frame *call)
            g_str_has_prefix(call->function, "sl_lock_");
 }
 
+/* A foreign caller knows nothing of what is behind its call of a pthread function. */
+static bool is_in_foreign_lock(struct place place, size_t frame, const struct source_frame *call)
+{
+    if (strstr(call->path, "guest/pthread_locks.c"))
+        return true;
+    while (++frame < PLACE_FRAMES && strstr(call->path, "core/base/mutex.c")) {
+        if (machine_image_at(place.frames[frame]))
+            return true;
+    }
+    return false;
+}
+
+static bool is_plumbing(const struct source_frame *call)
+{
+    return strstr(call->path, "include/spanlab/") || strstr(call->path, "/include/c++/") ||
+           strstr(call->path, "/lib/gcc/") || strstr(call->path, "/lib/clang/") ||
+           strstr(call->path, "virtual/foreign/") || g_str_has_prefix(call->function, "ck_");
+}
+
+/* NULL outside this program and the foreign libraries. */
+static const GArray *calls_at(const void *code)
+{
+    const struct image *image = machine_image_at(code);
+    if (image)
+        return binary_frames(binary_open(image->path), (uint64_t)((char *)code - 1 - image->start));
+    struct link_map *object = NULL;
+    if (!dladdr1(code, &(Dl_info){0}, (void **)&object, RTLD_DL_LINKMAP) || *object->l_name)
+        return NULL;
+    return binary_frames(binary_open("/proc/self/exe"), (uintptr_t)code - 1 - object->l_addr);
+}
+
+/* Mallocs wrap their atomics and locks in headers, so a line in one gets its caller too. */
 static struct source_line find_line(struct place place, bool skips_locks)
 {
-    bool in_lock = false;
+    struct source_line line = {"", .name = "its start"};
     for (size_t frame = 0; frame < PLACE_FRAMES && place.frames[frame]; frame++) {
-        struct link_map *object = NULL;
-        if (!dladdr1(place.frames[frame], &(Dl_info){0}, (void **)&object, RTLD_DL_LINKMAP))
-            continue;
-        bool is_plugin = *object->l_name;
-        const GArray *calls =
-            binary_frames(binary_open(is_plugin ? object->l_name : "/proc/self/exe"),
-                          (uintptr_t)place.frames[frame] - 1 - object->l_addr);
-        for (size_t depth = 0; depth < calls->len; depth++) {
+        const struct image *image = machine_image_at(place.frames[frame]);
+        const GArray *calls = calls_at(place.frames[frame]);
+        for (size_t depth = 0; calls && depth < calls->len; depth++) {
             const struct source_frame *call = &g_array_index(calls, struct source_frame, depth);
             const char *path = short_path(call->path);
-            if (skips_locks && is_lock(call))
-                in_lock = true;
-            else if (!strstr(call->path, "include/spanlab/") &&
-                     !g_str_has_prefix(call->function, "ck_"))
-                return (struct source_line){
-                    is_plugin ? call->path : path, call->line,
-                    format_text("%s:%u in %s", path, call->line, call->function), in_lock};
+            if ((skips_locks && is_lock(call)) || is_in_foreign_lock(place, frame, call)) {
+                line.in_lock = true;
+                continue;
+            }
+            if (is_plumbing(call) || (*line.path && !image))
+                continue;
+            const char *name = format_text("%s:%u in %s", path, call->line, call->function);
+            if (*line.path) {
+                line.name = format_text("%s, from %s", line.name, name);
+                return line;
+            }
+            line = (struct source_line){image ? call->path : path, call->line, name, line.in_lock,
+                                        image ? image->role == IMAGE_WORKLOAD
+                                              : g_str_has_prefix(path, "harness/")};
+            if (!image || !g_str_has_suffix(path, ".h"))
+                return line;
         }
     }
-    return (struct source_line){"", 0, "its start", in_lock};
+    return line;
 }
 
 struct source_line place_line(struct place place)

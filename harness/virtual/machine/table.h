@@ -35,6 +35,12 @@ SL_INLINE void *table_at(struct table *table, uintptr_t key, size_t entry_bytes)
     return recent->entry;
 }
 
+/* NULL if the key has none. */
+static inline void *table_find(const struct table *table, uintptr_t key)
+{
+    return table->entries ? g_hash_table_lookup(table->entries, (void *)key) : NULL;
+}
+
 static inline void table_clear(struct table *table)
 {
     g_clear_pointer(&table->entries, g_hash_table_unref);

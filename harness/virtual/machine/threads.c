@@ -5,8 +5,6 @@
 
 #include <string.h>
 
-#define NOTE_CALLER (machine.fiber->last_call = __builtin_return_address(0))
-
 static void (*destructors[FIBER_KEYS])(void *);
 static uint32_t key_count;
 
@@ -44,30 +42,43 @@ void sl_wait_turn(uint32_t *turns)
     wait_turn(turns);
 }
 
-void sl_sleep_on(_Atomic uint32_t *word, uint32_t expected, uint32_t timeout_ms)
+SL_API void worker_wait(uint32_t *turns) __attribute__((alias("sl_wait_turn")));
+
+bool machine_futex_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t timeout_ns)
 {
-    NOTE_CALLER;
+    uint64_t ticket = machine.fiber->sleep_ticket;
     if (machine.engine->futex_wait) {
-        machine.engine->futex_wait(word, expected, timeout_ms * UINT64_C(1000000));
-        return;
+        machine.engine->futex_wait(word, expected, timeout_ns);
+        return machine.fiber->sleep_ticket != ticket;
     }
     machine.engine->access((const void *)word, sizeof *word, READ | ATOMIC);
     if (machine.model)
         machine.model->read(
             &(struct atomic_access){ATOMIC_KERNEL_LOAD, (void *)word, .bytes = sizeof *word});
-    if (*word == expected)
-        machine_sleep((const void *)word, timeout_ms * UINT64_C(1000000));
+    if (*word != expected)
+        return false;
+    machine_sleep((const void *)word, timeout_ns);
+    return true;
+}
+
+uint32_t machine_futex_wake(_Atomic uint32_t *word, uint32_t threads)
+{
+    if (machine.engine->futex_wake)
+        return machine.engine->futex_wake(word, threads);
+    machine.engine->access((const void *)word, sizeof *word, READ | ATOMIC);
+    return machine_wake((const void *)word, threads);
+}
+
+void sl_sleep_on(_Atomic uint32_t *word, uint32_t expected, uint32_t timeout_ms)
+{
+    NOTE_CALLER;
+    machine_futex_wait(word, expected, timeout_ms * UINT64_C(1000000));
 }
 
 void sl_wake(_Atomic uint32_t *word, int32_t threads)
 {
     NOTE_CALLER;
-    if (machine.engine->futex_wake) {
-        machine.engine->futex_wake(word, (uint32_t)threads);
-        return;
-    }
-    machine.engine->access((const void *)word, sizeof *word, READ | ATOMIC);
-    machine_wake((const void *)word, (uint32_t)threads);
+    machine_futex_wake(word, (uint32_t)threads);
 }
 
 /* The core's threads are spread over the cores, from the last down. */

@@ -80,7 +80,7 @@ void futex_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t timeout_ns)
         spend(queue->word, timing.costs[COST_SYSTEM_CALL] / 2);
 }
 
-void futex_wake(_Atomic uint32_t *word, uint32_t threads)
+uint32_t futex_wake(_Atomic uint32_t *word, uint32_t threads)
 {
     struct queue *queue = queue_of((const void *)word);
     spend(queue->word, timing.costs[COST_SYSTEM_CALL] / 2);
@@ -91,5 +91,5 @@ void futex_wake(_Atomic uint32_t *word, uint32_t threads)
         unlock(queue);
     }
     spend(queue->word, timing.costs[COST_SYSTEM_CALL] / 2);
-    machine_wake(queue->word, threads);
+    return machine_wake(queue->word, threads);
 }

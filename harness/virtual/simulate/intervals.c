@@ -2,6 +2,8 @@
  * A run is a warm-up and then intervals. It ends when the last two intervals agree, and reports
  * those two. Their lengths count the simulator's own work, so that a run's real time hardly depends
  * on the allocator. With virtual seconds from the job, they are the two halves of that time.
+ *
+ * A workload that has an end is one interval with no warm-up, up to that end or to the same limits.
  */
 #include "harness/virtual/simulate/simulate.h"
 
@@ -29,6 +31,7 @@ enum { MOST_WORK = 270000000, MOST_WORK_EACH = 6000000 };
 static const struct trial *trial;
 static const struct sl_heap *heap;
 static const struct sl_gc *gc;
+static bool is_whole, has_ended;
 
 /* The ends of the last three intervals, the newest last. */
 static struct end {
@@ -101,38 +104,6 @@ static bool is_long_enough(uint64_t now)
            (work >= interval_work && has_cycles && (interval_count > 0 || !has_laggard()));
 }
 
-static void observe(uint64_t now)
-{
-    if (now <= ends[2].time || !is_long_enough(now))
-        return;
-    struct end end = read_end(now);
-    if (end.operations == ends[2].operations)
-        return;
-    ends[0] = ends[1];
-    ends[1] = ends[2];
-    ends[2] = end;
-    if (++interval_count >= SL_COUNT_OF(ends) &&
-        (the_job->seconds > 0 ||
-         end.work - first_work + 3 * (end.work - ends[1].work) / 2 > most_work ||
-         (disagreement() < AGREEMENT && growth() < AGREEMENT)))
-        machine_stop();
-    interval_work += interval_work / 2;
-    timing.measured_from = now;
-    limits_clear();
-}
-
-void intervals_begin(const struct trial *started, const struct sl_heap *its_heap)
-{
-    trial = started;
-    heap = its_heap;
-    gc = the_collector.gc;
-    ends[2] = read_end(timer_of(machine.fiber)->clock);
-    interval_work = FIRST_WORK + (uint64_t)FIRST_WORK_EACH * trial->threads;
-    first_work = timing.work;
-    most_work = MOST_WORK + (uint64_t)MOST_WORK_EACH * trial->threads;
-    timing.observe = observe;
-}
-
 static bool uses_siblings(const struct virtual_machine *layout)
 {
     for (uint32_t core = 0; core < layout->cores; core++) {
@@ -162,6 +133,8 @@ static const char *name_caveat(const struct virtual_machine *layout, const doubl
         return format_text("%.0f%% of the time is misses that each need a page walk, and the model "
                            "has neither page tables in caches nor banks in memory",
                            100 * shares[CAUSE_WALK]);
+    if (is_whole || has_ended)
+        return has_ended ? "" : "only the workload's start was simulated; --seconds sets how much";
     if (gc && ends[2].gc.cycles == ends[0].gc.cycles)
         return "not steady: no collection ended in the measured time";
     if (disagreement() > UNSTEADY)
@@ -173,7 +146,7 @@ static const char *name_caveat(const struct virtual_machine *layout, const doubl
     return "";
 }
 
-void intervals_report(struct job *job)
+static void report(struct job *job)
 {
     const struct end *first = &ends[0];
     const struct end *last = &ends[2];
@@ -184,7 +157,8 @@ void intervals_report(struct job *job)
     report_metric(METRIC_VIRTUAL_TIME, time / (double)NS);
     if (job->layout.cores >= 2)
         report_metric(METRIC_TRANSFER, job->layout.transfers_ns[0][1]);
-    report_heap_events(&first->heap, &last->heap);
+    if (!*job->library)
+        report_heap_events(&first->heap, &last->heap);
     if (gc)
         report_cycles(&first->gc, &last->gc, time / SECOND);
     /* Only the last interval has its places. */
@@ -202,4 +176,78 @@ void intervals_report(struct job *job)
                   100 * (shares[CAUSE_CAPACITY] + shares[CAUSE_WALK] + shares[CAUSE_BANDWIDTH]));
     report_metric(METRIC_KERNEL_SHARE, 100 * (shares[CAUSE_PAGING] + shares[CAUSE_THREADS]));
     g_strlcpy(job->caveat, name_caveat(&job->layout, shares), sizeof job->caveat);
+}
+
+static void finish(void)
+{
+    timing.observe = NULL;
+    report(the_job);
+    subject_close();
+}
+
+static void finish_whole(uint64_t now)
+{
+    ends[0] = ends[1] = ends[2];
+    memset(ends[1].lost, 0, sizeof ends[1].lost);
+    ends[2] = read_end(now);
+    if (ends[2].operations == ends[0].operations)
+        worker_fail("the workload counted no operation");
+    finish();
+}
+
+static void observe_whole(uint64_t now)
+{
+    if (now > ends[2].time &&
+        (the_job->seconds > 0 ? (double)(now - ends[2].time) >= the_job->seconds * SECOND
+                              : timing.work - first_work > most_work) &&
+        count_operations(trial) > ends[2].operations)
+        finish_whole(now);
+}
+
+void intervals_end(void)
+{
+    uint64_t now = 0;
+    for (const struct fiber *fiber = machine.fibers; fiber < machine.fibers + machine.fiber_count;
+         fiber++)
+        now = fiber->in_background ? now : MAX(now, timer_of(fiber)->clock);
+    has_ended = true;
+    if (timing.observe)
+        finish_whole(now);
+}
+
+static void observe(uint64_t now)
+{
+    if (now <= ends[2].time || !is_long_enough(now))
+        return;
+    struct end end = read_end(now);
+    if (end.operations == ends[2].operations)
+        return;
+    ends[0] = ends[1];
+    ends[1] = ends[2];
+    ends[2] = end;
+    if (++interval_count >= SL_COUNT_OF(ends) &&
+        (the_job->seconds > 0 ||
+         end.work - first_work + 3 * (end.work - ends[1].work) / 2 > most_work ||
+         (disagreement() < AGREEMENT && growth() < AGREEMENT))) {
+        finish();
+        return;
+    }
+    interval_work += interval_work / 2;
+    timing.measured_from = now;
+    limits_clear();
+}
+
+void intervals_begin(const struct trial *started, const struct sl_heap *its_heap, bool to_the_end)
+{
+    is_whole = to_the_end;
+    trial = started;
+    heap = its_heap;
+    gc = the_collector.gc;
+    ends[2] = read_end(timer_of(machine.fiber)->clock);
+    interval_work = FIRST_WORK + (uint64_t)FIRST_WORK_EACH * trial->threads;
+    first_work = timing.work;
+    most_work = MOST_WORK + (uint64_t)MOST_WORK_EACH * trial->threads;
+    timing.observe = is_whole ? observe_whole : observe;
+    if (is_whole)
+        limits_clear();
 }

@@ -69,11 +69,10 @@ static bool describe(const struct limit *limit, char *text, size_t capacity)
         {"variants/central/", "a central's"},
         {"core/pages/policy_heap.c", "a page heap's"},
         {"core/gc/", "the collector's"},
-        {"harness/workloads/", "the workload's"},
     };
     struct source_line line = place_outside_locks(limit->place);
     const char *name = line.name;
-    const char *owner = "the";
+    const char *owner = line.in_workload ? "the workload's" : "the";
     for (size_t index = 0; index < SL_COUNT_OF(owners); index++)
         owner = g_str_has_prefix(name, owners[index][0]) ? owners[index][1] : owner;
     snprintf(text, capacity, "%s %s at %s", owner,
@@ -81,7 +80,7 @@ static bool describe(const struct limit *limit, char *text, size_t capacity)
              : limit->atomic ? "cache line"
                              : "lines of data",
              name);
-    return !g_str_has_prefix(name, "harness/");
+    return !line.in_workload;
 }
 
 uint64_t limits_name_worst(bool in_allocator, char *text, size_t capacity)

@@ -27,9 +27,10 @@ static uint64_t resident_pages;
 
 struct page *recent_pages[RECENT_PAGES];
 
+static struct table blocks;
+
 static struct block *block_at(uintptr_t number)
 {
-    static struct table blocks;
     struct block *block = table_at(&blocks, number, sizeof *block);
     if (blocks.count > MOST_BLOCKS)
         machine_fail("the simulator follows at most 64 GiB of addresses");
@@ -137,7 +138,11 @@ uint64_t pages_drop(void *address, size_t bytes, void (*forget)(struct page *))
     uintptr_t end = ((uintptr_t)address + bytes) >> PAGE_SHIFT;
     madvise(address, bytes, MADV_DONTNEED);
     for (uintptr_t number = (uintptr_t)address >> PAGE_SHIFT; number < end; number++) {
-        struct block *block = block_at(number / BLOCK_PAGES);
+        struct block *block = table_find(&blocks, number / BLOCK_PAGES);
+        if (!block) {
+            number |= BLOCK_PAGES - 1;
+            continue;
+        }
         if (block->has_huge_page) {
             count -= number % BLOCK_PAGES == 0 && end - number >= BLOCK_PAGES ? BLOCK_PAGES - 1 : 0;
             split(block, number - number % BLOCK_PAGES);
@@ -157,8 +162,10 @@ uint64_t pages_drop(void *address, size_t bytes, void (*forget)(struct page *))
 void pages_advise_huge(void *address, size_t bytes, bool wanted)
 {
     uintptr_t first = sl_round_up((uintptr_t)address, SL_HUGE_PAGE_BYTES) / SL_HUGE_PAGE_BYTES;
-    for (; first < ((uintptr_t)address + bytes) / SL_HUGE_PAGE_BYTES; first++)
-        block_at(first)->wants_huge_page = wanted;
+    for (; first < ((uintptr_t)address + bytes) / SL_HUGE_PAGE_BYTES; first++) {
+        if (wanted || table_find(&blocks, first))
+            block_at(first)->wants_huge_page = wanted;
+    }
 }
 
 void pages_place(void *address, size_t bytes, uint32_t node)

@@ -318,6 +318,16 @@ SL_INLINE void issue(struct pipeline *pipeline, struct timer *timer, uint64_t ti
     timer->clock += (time - done_early) * timer->sharers;
 }
 
+static SL_NOINLINE void watch(const void *code)
+{
+    const void *last_call = machine.fiber->last_call;
+    timing.next_watch = timing.work + WATCHED_WORK;
+    machine.fiber->last_call = code;
+    if (timing.watch)
+        timing.watch();
+    machine.fiber->last_call = last_call;
+}
+
 void pipeline_enter_block(const void *code)
 {
     struct fiber *fiber = machine.fiber;
@@ -325,7 +335,8 @@ void pipeline_enter_block(const void *code)
     struct timer *timer = timer_of(fiber);
     uint64_t time = timing.costs[COST_BLOCK] + fiber->calls * timing.costs[COST_CALL];
     fiber->calls = 0;
-    timing.work++;
+    if (SL_UNLIKELY(++timing.work >= timing.next_watch))
+        watch(code);
     pipeline->block_start = timer->accesses;
     pipeline->idle_ports = timing.costs[COST_BLOCK];
     pipeline->code = (uintptr_t)code;

@@ -96,12 +96,12 @@ static const struct engine engine = {
     .futex_wake = futex_wake,
 };
 
-bool timing_run(const struct virtual_machine *layout, void *(*routine)(void *))
+bool timing_run(void *(*routine)(void *))
 {
-    machine_open(&engine, layout);
+    machine.engine = &engine;
     struct fiber *first = machine_spawn(routine, NULL, 0);
     for (size_t cost = 0; cost < COSTS; cost++) {
-        double value = layout->costs[cost];
+        double value = machine.layout->costs[cost];
         timing.costs[cost] =
             cost < COST_WINDOW ? (uint64_t)(value * (double)NS) + 1 : (uint64_t)value;
     }

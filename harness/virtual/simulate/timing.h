@@ -6,6 +6,7 @@
 
 #define NS UINT64_C(1000)
 #define NEVER UINT64_MAX
+#define WATCHED_WORK UINT64_C(80000000)
 
 enum { LINE_SHIFT = 6, PAGE_SHIFT = 12, PAGE_LINES = 64 };
 
@@ -28,6 +29,9 @@ extern struct timing {
     uint64_t random;
     /* If set, it is called now and then, at a time that no fiber has yet to reach. */
     void (*observe)(uint64_t now);
+    /* If set, it is called after each WATCHED_WORK, even in a loop that makes no access. */
+    void (*watch)(void);
+    uint64_t next_watch;
     struct timer timers[MOST_FIBERS];
 } timing;
 
@@ -36,12 +40,12 @@ SL_INLINE struct timer *timer_of(const struct fiber *fiber)
     return &timing.timers[fiber->number];
 }
 
-/* Opens the machine with this engine, and runs the routine from time 0, as machine_run() does. */
-bool timing_run(const struct virtual_machine *layout, void *(*routine)(void *));
+/* Gives the machine this engine, and runs the routine from time 0, as machine_run() does. */
+bool timing_run(void *(*routine)(void *));
 
 /* The kernel's side of a futex: a queue of sleepers under a spin lock, on a line of its own. */
 void futex_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t timeout_ns);
-void futex_wake(_Atomic uint32_t *word, uint32_t threads);
+uint32_t futex_wake(_Atomic uint32_t *word, uint32_t threads);
 
 /* An out-of-order core: what a thread's accesses cost, and which of its misses overlap. */
 void pipelines_open(void);

@@ -14,6 +14,7 @@ void *worker_scratch(size_t count, size_t bytes)
 
 void worker_ready(struct worker *worker)
 {
+    note_ready(worker);
     sl_fetch_sub(&worker->trial->unready, 1, relaxed);
     pthread_barrier_wait(&worker->trial->start);
     uint64_t unset = 0;
@@ -49,6 +50,16 @@ void worker_in_new_thread(struct worker *worker, void (*loop)(struct worker *))
     struct worker_thread thread = {.worker = worker, .loop = loop};
     start_thread(&thread, run_loop, -1);
     pthread_join(thread.thread, NULL);
+}
+
+void worker_wait(uint32_t *turns)
+{
+    sl_wait_turn(turns);
+}
+
+uint64_t worker_now_ns(void)
+{
+    return now_ns();
 }
 
 void worker_yield(void)

@@ -1,4 +1,4 @@
-#include "harness/verify/check/check.h"
+#include "harness/verify/isolate.h"
 
 #include "harness/common/pool.h"
 #include "harness/common/process.h"
@@ -10,12 +10,15 @@
 #include <poll.h>
 #include <signal.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
 enum { PATIENCE_MS = SL_SANITIZED ? 30000 : 10000, QUIET_PATIENCE_MS = 500, TSAN_STATUS = 66 };
+
+#define INHERITED "SPANLAB_ISOLATED"
 
 /* The child writes it. The parent reads `has_beaten` meanwhile, and the rest afterwards. */
 static struct shared {
@@ -25,7 +28,9 @@ static struct shared {
     _Atomic bool has_beaten;
     _Atomic bool failing;
 } * shared;
+static int shared_file;
 static enum isolation isolation;
+static void (*running_check)(const void *);
 
 void check_fail(const char *format, ...)
 {
@@ -72,14 +77,19 @@ void heartbeat(void)
         sl_store(&shared->has_beaten, true, relaxed);
 }
 
+void isolate_across_exec(void)
+{
+    setenv(INHERITED, pool_format("%d", dup(shared_file)), 1);
+}
+
 static void be_the_child(const void *argument)
 {
-    const struct check *check = argument;
     if (isolation != ISOLATE_PLAIN) {
         dup2(open("/dev/null", O_WRONLY), STDERR_FILENO);
         setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
     }
-    check->run(check);
+    running_check(argument);
+    fflush(NULL);
     shared->returned = true;
 }
 
@@ -108,17 +118,28 @@ static const char *cause_of_end(bool ended, int status)
     return NULL;
 }
 
-const char *isolate(const struct check *check, enum isolation how)
+const char *isolate(void (*check)(const void *), const void *argument, enum isolation how)
 {
-    if (!shared)
+    const char *inherited = getenv(INHERITED);
+    running_check = check;
+    if (!shared) {
+        shared_file = inherited ? (int)strtol(inherited, NULL, 10)
+                                : memfd_create("spanlab-check", MFD_CLOEXEC);
         shared =
-            mmap(NULL, sizeof *shared, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+            ftruncate(shared_file, sizeof *shared) == 0
+                ? mmap(NULL, sizeof *shared, PROT_READ | PROT_WRITE, MAP_SHARED, shared_file, 0)
+                : MAP_FAILED;
+    }
+    if (inherited && shared != MAP_FAILED) {
+        be_the_child(argument);
+        _exit(EXIT_OK);
+    }
     int ends[2];
     if (shared == MAP_FAILED || pipe(ends) != 0)
         die(EXIT_FAILED, "cannot set a check up: %s", strerror(errno));
     memset(shared, 0, sizeof *shared);
     isolation = how;
-    pid_t child = process_fork(be_the_child, check, SIGKILL);
+    pid_t child = process_fork(be_the_child, argument, SIGKILL);
     close(ends[1]);
     bool ended = await_end(ends[0], how == ISOLATE_PLAIN ? PATIENCE_MS / 2 : QUIET_PATIENCE_MS);
     close(ends[0]);

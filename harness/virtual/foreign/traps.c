@@ -1,0 +1,213 @@
+/*
+ * Instructions that no hook announces: inline assembly, intrinsics, and code that was compiled
+ * without spanlab-cc. Each gets a breakpoint, whose handler does its work on the virtual core or
+ * refuses it. One that never runs does no harm.
+ */
+#include "harness/virtual/foreign/private.h"
+
+#include "harness/common/decoder.h"
+#include "harness/common/util.h"
+#include "harness/virtual/machine/processor.h"
+
+#include <fnmatch.h>
+#include <signal.h>
+#include <string.h>
+
+enum trap_kind {
+    TRAP_PAUSE,
+    TRAP_FENCE,
+    TRAP_TICKS,
+    TRAP_TICKS_AND_CORE,
+    TRAP_CORE,
+    TRAP_IDENTIFY,
+    TRAP_SYSTEM_CALL,
+    TRAP_COPY,
+    TRAP_FILL,
+    TRAP_UNSEEN,
+    TRAP_CALL,
+    NO_TRAP
+};
+
+struct trap {
+    enum trap_kind kind;
+    uint32_t bytes;
+    uint32_t target; /* of TRAP_CORE: the number of a register */
+    const char *text;
+};
+
+static GHashTable *traps; /* by address */
+
+/* Patterns for an instruction's text, in the order of enum trap_kind. */
+static const char *const patterns[TRAP_CALL] = {
+#ifdef __x86_64__
+    "pause ",
+    "mfence ",
+    "rdtsc ",
+    "rdtscp ",
+    "rdpid *",
+    "cpuid ",
+    "syscall ",
+    "rep movsb *",
+    "rep stosb *",
+    "@(rdrand|rdseed|rdpmc|lsl|sysenter|int|xbegin|tpause|?(u)mwait?(x)|?(u)monitor?(x)|movnt*|"
+    "vmovnt*) *",
+#else
+    [TRAP_PAUSE] = "@(yield|isb|wfe) *",
+    [TRAP_FENCE] = "dmb @(ish|sy)",
+    [TRAP_UNSEEN] = "@(@(svc|dmb|dsb|ldar?([bh])|stlr?([bh])) *|mrs *@(cntvct|rndr|midr|mpidr)*)",
+#endif
+};
+
+#ifdef __x86_64__
+/* Every virtual core has x86-64-v2 and nothing more, whatever the host has. */
+static void identify(greg_t *registers, uint32_t core)
+{
+    enum { TOPOLOGY = 11, V2_IN_ECX = 0x00982201, V2_IN_EDX = 0x07808111 };
+    uint32_t leaf = (uint32_t)registers[REG_RAX];
+    registers[REG_RAX] = leaf == 0 ? TOPOLOGY : 0;
+    registers[REG_RBX] = leaf == 1 ? core << 24 | SL_CACHE_LINE / 8 << 8 : 0;
+    registers[REG_RCX] = leaf == 1 ? V2_IN_ECX : 0;
+    registers[REG_RDX] = leaf == 1 ? V2_IN_EDX : leaf == TOPOLOGY ? core : 0;
+}
+
+static void repeat(greg_t *registers, bool copies)
+{
+    char *target = (char *)registers[REG_RDI];
+    const char *source = (const char *)registers[REG_RSI];
+    size_t bytes = (size_t)registers[REG_RCX];
+    if (copies)
+        machine.engine->access(source, bytes, READ | BULK);
+    machine.engine->access(target, bytes, WRITE | BULK);
+    for (size_t index = 0; index < bytes; index++)
+        target[index] = copies ? source[index] : (char)registers[REG_RAX];
+    registers[REG_RDI] += (greg_t)bytes;
+    registers[REG_RSI] += copies ? (greg_t)bytes : 0;
+    registers[REG_RCX] = 0;
+}
+
+static void emulate(const struct trap *trap, ucontext_t *context)
+{
+    enum { TICKS_PER_NS = 3, NODE_SHIFT = 12 };
+    static const int numbered[] = {REG_RAX, REG_RCX, REG_RDX, REG_RBX, REG_RSP, REG_RBP,
+                                   REG_RSI, REG_RDI, REG_R8,  REG_R9,  REG_R10, REG_R11,
+                                   REG_R12, REG_R13, REG_R14, REG_R15};
+    greg_t *registers = context->uc_mcontext.gregs;
+    uint32_t core = machine.fiber ? machine.fiber->core : 0;
+    if (trap->kind == TRAP_TICKS || trap->kind == TRAP_TICKS_AND_CORE) {
+        uint64_t ticks = TICKS_PER_NS * kernel_now_ns();
+        registers[REG_RAX] = (uint32_t)ticks;
+        registers[REG_RDX] = (greg_t)(ticks >> 32);
+    }
+    /* As Linux sets TSC_AUX. */
+    if (trap->kind == TRAP_CORE || trap->kind == TRAP_TICKS_AND_CORE)
+        registers[trap->kind == TRAP_CORE ? numbered[trap->target] : REG_RCX] =
+            machine.layout->nodes[core] << NODE_SHIFT | core;
+    if (trap->kind == TRAP_IDENTIFY)
+        identify(registers, core);
+    if (trap->kind == TRAP_SYSTEM_CALL)
+        registers[REG_RAX] = kernel_call(
+            registers[REG_RAX], (long[]){registers[REG_RDI], registers[REG_RSI], registers[REG_RDX],
+                                         registers[REG_R10], registers[REG_R8], registers[REG_R9]});
+    if (trap->kind == TRAP_COPY || trap->kind == TRAP_FILL)
+        repeat(registers, trap->kind == TRAP_COPY);
+}
+#else
+#define emulate(trap, context) ((void)0)
+#endif
+
+/* It runs on the fiber's stack, so other fibers can run before it returns. */
+static void on_breakpoint(int signal_number, siginfo_t *details, void *given)
+{
+    (void)details;
+    ucontext_t *context = given;
+    const char *code = (const char *)PROGRAM_COUNTER(context) - BREAKPOINT_ADVANCE;
+    const struct trap *trap = g_hash_table_lookup(traps, code);
+    if (!machine.fiber && (!trap || trap->kind != TRAP_IDENTIFY))
+        die(EXIT_USAGE, "virtual cores cannot run %s while they load a library",
+            trap ? trap->text : "a breakpoint");
+    if (machine.fiber)
+        machine.fiber->last_call =
+            trap && trap->kind == TRAP_CALL ? RETURN_ADDRESS(context) : code + 1;
+    if (!trap)
+        machine_fail("it crashed: %s", strsignal(signal_number));
+    if (trap->kind == TRAP_CALL)
+        machine_refuse("calls %s", trap->text);
+    if (trap->kind == TRAP_UNSEEN)
+        machine_refuse("runs `%s` where no hook sees it: in inline assembly, or in code that "
+                       "spanlab-cc has not compiled",
+                       trap->text);
+    if (trap->kind == TRAP_PAUSE)
+        machine.engine->wait_turn(TURN_PAUSE);
+    if (trap->kind == TRAP_FENCE)
+        machine_fence();
+    emulate(trap, context);
+    PROGRAM_COUNTER(context) = (__typeof__(PROGRAM_COUNTER(context)))(code + trap->bytes);
+}
+
+static void set_trap(char *code, struct trap trap)
+{
+    if (!traps) {
+        traps = g_hash_table_new(NULL, NULL);
+        sigaction(
+            SIGTRAP,
+            &(struct sigaction){.sa_sigaction = on_breakpoint, .sa_flags = SA_SIGINFO | SA_NODEFER},
+            NULL);
+    }
+    g_hash_table_insert(traps, code, memcpy(new_array(1, sizeof trap), &trap, sizeof trap));
+    memcpy(code, &(__typeof__(BREAKPOINT)){BREAKPOINT}, sizeof BREAKPOINT);
+}
+
+void traps_refuse_call(char *stub, const char *name)
+{
+    set_trap(stub, (struct trap){TRAP_CALL, .text = name});
+}
+
+static enum trap_kind kind_of(const struct instruction *instruction)
+{
+    static GHashTable *ordinary; /* the names that no pattern begins with, since most come often */
+    ordinary = ordinary ? ordinary : g_hash_table_new(g_str_hash, g_str_equal);
+    if (instruction->is_atomic)
+        return TRAP_UNSEEN;
+    if (g_hash_table_contains(ordinary, instruction->name))
+        return NO_TRAP;
+    g_autofree char *text = g_strconcat(instruction->name, " ", instruction->operands, NULL);
+    for (enum trap_kind kind = 0; kind < TRAP_CALL; kind++) {
+        if (patterns[kind] && fnmatch(patterns[kind], text, FNM_EXTMATCH) == 0)
+            return kind;
+    }
+    if (strcmp(instruction->name, "mrs") != 0)
+        g_hash_table_add(ordinary, g_strdup(instruction->name));
+    return NO_TRAP;
+}
+
+/*
+ * A breakpoint takes as long as fifty hooks, which is too long for a spin loop. So where a pause
+ * follows the hook of its block with no jump or call between, that hook makes the pause.
+ */
+static bool leave_pause_to_hook(const struct library *library, const char *after_call)
+{
+    const void **place = &machine.pausing[(uintptr_t)after_call % PAUSING_PLACES];
+    const char *callee =
+        after_call && !*place
+            ? callee_before(library->binary, (uint64_t)(after_call - library->image->start))
+            : NULL;
+    *place = g_strcmp0(callee, "__sanitizer_cov_trace_pc") == 0 ? after_call : *place;
+    return callee && *place == after_call;
+}
+
+void traps_set(const struct library *library, char *code, size_t bytes)
+{
+    char *start = library->image->start;
+    const char *after_call = NULL;
+    struct instruction instruction;
+    for (char *next = code; next < code + bytes; next += instruction.bytes) {
+        instruction = instruction_at(library->binary, (uint64_t)(next - start));
+        enum trap_kind kind = kind_of(&instruction);
+        if (kind != NO_TRAP && (kind != TRAP_PAUSE || !leave_pause_to_hook(library, after_call)))
+            set_trap(next, (struct trap){kind, instruction.bytes, instruction.target,
+                                         g_strchomp(g_strconcat(instruction.name, " ",
+                                                                instruction.operands, NULL))});
+        if (instruction.is_call || instruction.is_jump || kind != NO_TRAP)
+            after_call = instruction.is_call ? next + instruction.bytes : NULL;
+    }
+}
