@@ -36,6 +36,6 @@ add_dependencies(locked-virtual locked_parts)
 foreach(name descriptors growth metadata)
   # The arguments that `spanlab progress --scope heap --schedules 1` passes on.
   spanlab_planted_test(progress.${name} "waits for ever for the lock at locked-${name}.c.*\nblocking\n$"
-                       locked-virtual progress lockfree 1 1 3 - - 2 1 1 - -)
+                       locked-virtual progress lockfree 1 1 3 - - 2 1 1 - - 1)
   set_tests_properties(planted.progress.${name} PROPERTIES ENVIRONMENT PLANTED_LOCK=${name})
 endforeach()

@@ -39,7 +39,7 @@ static uint32_t parse_models(const char *const *texts)
 }
 
 /* With the variables that change a build. */
-static char *repeating_command(const char *name)
+static char *repeating_command(const char *name, uint64_t findings)
 {
     static const char *const variables[] = {"CC", "CXX", "CFLAGS", "CXXFLAGS"};
     GString *text = pool_string();
@@ -49,8 +49,9 @@ static char *repeating_command(const char *name)
                 text, "%s=%s ", variables[index],
                 (char *)pool_adopt(g_shell_quote(getenv(variables[index])), g_free));
     }
-    return format_text("%sspanlab explore -a %s", text->str,
-                       (char *)pool_adopt(g_shell_quote(name), g_free));
+    return format_text("%sspanlab explore -a %s%s", text->str,
+                       (char *)pool_adopt(g_shell_quote(name), g_free),
+                       findings ? pool_format(" --findings %" PRIu64, findings) : "");
 }
 
 /* explore or progress. */
@@ -58,7 +59,7 @@ int command_search(char **arguments)
 {
     bool exploring = strcmp(arguments[0], "explore") == 0;
     const char *name = "fast", *scenario = "", *replay = "", *weaken = NULL, *scope_name = NULL;
-    uint64_t schedules = 0, seed = 1, preemptions = 3;
+    uint64_t schedules = 0, seed = 1, preemptions = 3, findings = 0;
     bool no_reduction = false;
     struct option_spec options[] = {
         {OPTION_ALLOCATOR,
@@ -66,7 +67,8 @@ int command_search(char **arguments)
          "peer (fast)",
          .text = &name, .once = true},
         {"schedules", 0, "N",
-         exploring ? "in all, under each model (200000; for a malloc or a weakened order, 40000)"
+         exploring ? "in all, under each model (200000; for a malloc, 100000; for each weakened "
+                     "order, 40000)"
                    : "for each step of each thread (200, 100 or 4, by the scope)",
          .number = &schedules, .least = 1, .most = UINT64_C(1) << 40},
         {OPTION_SEED, .number = &seed},
@@ -74,6 +76,8 @@ int command_search(char **arguments)
         {"memory-model", 0, "M", .help = "sc or c11 (both)"},
         {"preemptions", 0, "N", "the bound of the exhaustive search, if the schedules suffice (3)",
          .number = &preemptions, .most = 100},
+        {"findings", 0, "N", "go on past data races, up to so many faults (1; for a malloc, 20)",
+         .number = &findings, .least = 1, .most = 1000},
         {"scenario", 0, "PREFIX",
          "lock, central, page-heap, heap, cache, collector, plugin or malloc", .text = &scenario},
         {"replay", 0, "SCHEDULE", "run only the schedule that a failure printed", .text = &replay},
@@ -99,9 +103,10 @@ int command_search(char **arguments)
     if (weaken && (models == MODEL_SC || *replay))
         usage_error("--weaken searches under the C11 model, so it takes neither sc nor --replay");
     if (schedules == 0)
-        schedules = !exploring                        ? scopes[scope].schedules
-                    : weaken || scope == SCOPE_MALLOC ? 40000
-                                                      : 200000;
+        schedules = !exploring              ? scopes[scope].schedules
+                    : weaken                ? 40000
+                    : scope == SCOPE_MALLOC ? 100000
+                                            : 200000;
     char *program = require_companion("spanlab-virtual");
     struct allocator *allocator = allocator_resolve_virtual(*name ? name : "fast");
     allocator_require_malloc(allocator);
@@ -113,7 +118,12 @@ int command_search(char **arguments)
                    format_text("%" PRIu64, preemptions), (char *)scenario, (char *)replay,
                    format_text("%zu", scope), format_text("%u", weaken ? MODEL_C11 : models),
                    no_reduction ? "0" : "1", weaken ? format_text("=%s", weaken) : "-",
-                   repeating_command(name), NULL});
+                   repeating_command(name, findings),
+                   format_text("%" PRIu64, weaken                  ? 1
+                                           : findings              ? findings
+                                           : scope == SCOPE_MALLOC ? 20
+                                                                   : 1),
+                   NULL});
     die(EXIT_FAILED, "cannot run %s: %s", program, strerror(errno));
 }
 

@@ -62,7 +62,7 @@ int main(int count, char **arguments)
         foreign_set_environment(g_strsplit(getenv(FOREIGN_VARIABLES), "\n", 0));
     if (count == 2)
         return simulate_job((int)number(arguments[1]));
-    if (count != 13)
+    if (count != 14)
         die(EXIT_USAGE, "spanlab-virtual is started by `spanlab`, and not by hand");
     struct exploration options = {.schedules = number(arguments[3]),
                                   .seed = number(arguments[4]),
@@ -73,7 +73,8 @@ int main(int count, char **arguments)
                                   .models = (enum memory_models)number(arguments[9]),
                                   .reduces = number(arguments[10]),
                                   .weaken = *arguments[11] == '=' ? arguments[11] + 1 : NULL,
-                                  .command = arguments[12]};
+                                  .command = arguments[12],
+                                  .findings = (uint32_t)number(arguments[13])};
     load_allocator(arguments[1], arguments[2], &options);
     int status = strcmp(arguments[1], "progress") == 0 ? judge_progress(&options)
                  : options.weaken                      ? weaken_orders(&options)

@@ -16,6 +16,7 @@ struct record {
     uint8_t thread;
     uint8_t bytes; /* a bit for each of the word's */
     uint8_t kind;
+    const void *call;
 };
 
 /* Either is empty unless its `run` is the current one. */
@@ -37,6 +38,10 @@ static struct table pages;
 static struct table exempt; /* a flag for each byte */
 static uint32_t run;
 
+/* A race is named by its two source lines. */
+static GHashTable *passed_races;
+static char *last_race;
+
 static GArray *records;
 static struct table places; /* by the number of a record */
 
@@ -45,6 +50,7 @@ static struct table places; /* by the number of a record */
 void shadow_begin(void)
 {
     run++;
+    g_clear_pointer(&last_race, g_free);
     records =
         g_array_set_size(records ? records : g_array_new(false, false, sizeof(struct record)), 1);
 }
@@ -84,12 +90,34 @@ void shadow_exempt(const void *address, size_t bytes)
         *(bool *)table_at(&exempt, (uintptr_t)address + bytes, sizeof(bool)) = true;
 }
 
+static const char *line_of(const void *call)
+{
+    static struct table lines;
+    const char **line = table_at(&lines, (uintptr_t)call, sizeof *line);
+    return *line ? *line : (*line = place_line((struct place){{call}}).name);
+}
+
+bool shadow_pass_last_race(void)
+{
+    passed_races = passed_races ? passed_races : g_hash_table_new(g_str_hash, g_str_equal);
+    return last_race && g_hash_table_add(passed_races, g_steal_pointer(&last_race));
+}
+
 static SL_NOINLINE void report(uint32_t earlier, uint8_t kind, uintptr_t address)
 {
     static const char *const names[] = {"a plain read", "a plain write", "an atomic read",
                                         "an atomic write"};
     if (*(bool *)table_at(&exempt, address, sizeof(bool)))
         return;
+    const char *lines[] = {line_of(RECORD(earlier).call), line_of(machine.fiber->last_call)};
+    bool swaps = strcmp(lines[0], lines[1]) > 0;
+    last_race = g_strconcat(lines[swaps], "\n", lines[!swaps], NULL);
+    if (passed_races && g_hash_table_contains(passed_races, last_race)) {
+        g_clear_pointer(&last_race, g_free);
+        view_join(&views[machine.fiber->number].now, &views[RECORD(earlier).thread].now);
+        views_tick(RECORD(earlier).thread);
+        return;
+    }
     const struct place *place = table_at(&places, earlier, sizeof *place);
     if (explanation)
         g_string_append_printf(
@@ -141,7 +169,8 @@ SL_INLINE void add_to_list(uint32_t *list, struct record access, const struct cl
         }
     }
     spare = spare ? spare : g_array_set_size(records, records->len + 1)->len - 1;
-    RECORD(spare) = (struct record){*list, access.time, access.thread, access.bytes, access.kind};
+    access.next = *list;
+    RECORD(spare) = access;
     *list = spare;
     if (explanation)
         *(struct place *)table_at(&places, spare, sizeof(struct place)) = place_of(machine.fiber);
@@ -151,8 +180,12 @@ void shadow_access(const void *address, size_t bytes, unsigned int kind)
 {
     uint32_t thread = machine.fiber->number;
     const struct clocks *before = &views[thread].now.before;
-    struct record access = {0, before->of[thread], (uint8_t)thread, UINT8_MAX,
-                            (uint8_t)(kind & (WRITE | ATOMIC))};
+    struct record access = {0,
+                            before->of[thread],
+                            (uint8_t)thread,
+                            UINT8_MAX,
+                            (uint8_t)(kind & (WRITE | ATOMIC)),
+                            machine.fiber->last_call};
     struct page *page = NULL;
     for (uintptr_t at = (uintptr_t)address, end = at + bytes, step = 0; at < end; at += step) {
         page = page && at % PAGE_BYTES != 0 ? page : page_at(at);

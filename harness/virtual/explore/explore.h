@@ -14,6 +14,7 @@ struct exploration {
     uint64_t schedules;
     uint64_t seed;
     uint32_t preemptions;
+    uint32_t findings;    /* after so many faults it stops */
     const char *scenario; /* the start of the names of those to run */
     const char *replay;   /* one schedule, or "" */
     enum scope scope;

@@ -3,6 +3,7 @@
 #include "harness/verify/check/history.h"
 #include "harness/verify/check/shrink.h"
 #include "harness/virtual/c11/model.h"
+#include "harness/virtual/c11/shadow.h"
 #include "harness/virtual/explore/strategies.h"
 #include "harness/virtual/explore/waits.h"
 
@@ -17,6 +18,7 @@ static const char c11_prefix[] = "c11:";
 
 const struct scenario *searched;
 static struct run run = {.frozen_thread = NOBODY};
+static uint32_t findings;
 
 static GPtrArray *scenarios_named(const struct exploration *options, const char *prefix)
 {
@@ -85,13 +87,16 @@ static void print_failure(struct departure *departures, size_t count)
                    place_outside_locks(scheduler_stuck_at(&run, thread)).name);
     }
     fputs(explanation->str, stdout);
+    run.explains = false;
+    explanation = NULL;
     if (narration)
         puts("  The calls that show it; thread 0 runs before and after the others:");
     for (char *rest = narration; rest && *rest;)
         printf("    %s\n", strsep(&rest, "\n"));
 }
 
-void report_failure(const struct exploration *options)
+/* Shrinks the execution that has just failed, and prints it. */
+static void report_failure(const struct exploration *options)
 {
     static struct departure departures[MOST_DEPARTURES];
     size_t count = run.departure_count;
@@ -112,10 +117,18 @@ void report_failure(const struct exploration *options)
     putchar('\n');
 }
 
+/* A race leaves the execution intact, so the search can go on to what it would hide. */
+static bool goes_past_failure(const struct exploration *options)
+{
+    fflush(stdout);
+    return ++findings < options->findings && run.is_c11 && shadow_pass_last_race();
+}
+
 static void print_coverage(struct coverage coverage, uint64_t executions)
 {
-    printf("ok     %-26s %-3s %9" PRIu64 " systematic, %9" PRIu64 " by PCT; ", searched->name,
-           run.is_c11 ? "c11" : "sc", coverage.executions, executions - coverage.executions);
+    printf("%-7s%-26s %-3s %9" PRIu64 " systematic, %9" PRIu64 " by PCT; ",
+           findings > 0 ? "done" : "ok", searched->name, run.is_c11 ? "c11" : "sc",
+           coverage.executions, executions - coverage.executions);
     if (coverage.is_complete)
         fputs("exhaustive", stdout);
     else if (coverage.bounds > 0)
@@ -151,7 +164,7 @@ static bool search_prepared(const struct exploration *options, uint64_t executio
     return true;
 }
 
-bool search(const GPtrArray *scenarios, const struct exploration *options)
+bool search(const GPtrArray *scenarios, const struct exploration *options, bool reports)
 {
     /* Each scenario has one schedule beside its share. */
     uint64_t left = options->schedules - scenarios->len;
@@ -167,8 +180,12 @@ bool search(const GPtrArray *scenarios, const struct exploration *options)
                 continue;
             prepare_scenario(scenario, options);
             run.is_c11 = model == MODEL_C11;
-            if (!search_prepared(options, share + 1))
-                return false;
+            while (!search_prepared(options, share + 1)) {
+                if (reports)
+                    report_failure(options);
+                if (!reports || !goes_past_failure(options))
+                    return false;
+            }
         }
     }
     return true;
@@ -201,12 +218,12 @@ static int replay_one(const struct exploration *options)
                                   count ? departures[count - 1].step + !is_weak : 0, MOST_STEPS);
     }
     prepare_scenario(scenario, options);
-    bool failed = replay_fails(departures, count, NULL);
-    if (failed)
+    for (bool goes_on = true; goes_on && replay_fails(departures, count, NULL);
+         goes_on = goes_past_failure(options))
         print_failure(departures, count);
-    else
+    if (findings == 0)
         printf("ok     %s, on this schedule\n", scenario->name);
-    return failed ? EXIT_FAILED : EXIT_OK;
+    return findings > 0 ? EXIT_FAILED : EXIT_OK;
 }
 
 int explore(const struct exploration *options)
@@ -215,10 +232,14 @@ int explore(const struct exploration *options)
                                         "each model"};
     if (*options->replay)
         return replay_one(options);
-    if (!search(chosen_scenarios(options), options)) {
-        report_failure(options);
+    bool is_whole = search(chosen_scenarios(options), options, true);
+    if (findings > 0 && options->findings > 1)
+        printf("%u fault(s) with seed %" PRIu64 "; %s\n", findings, options->seed,
+               is_whole                        ? "the search went on past each, and found no other"
+               : findings == options->findings ? "--findings lets the search go further"
+                                               : "the last one ended the search");
+    if (findings > 0)
         return EXIT_FAILED;
-    }
     printf("no fault in %" PRIu64 " schedules, with seed %" PRIu64 ", under %s\n",
            options->schedules, options->seed, names[options->models]);
     return EXIT_OK;

@@ -14,11 +14,10 @@ extern const struct scenario *searched;
 
 /*
  * Shares the executions out among the scenarios, and searches each under each memory model. False,
- * with machine.failure, at the first fault. It exits, with a report, if a set-up fails.
+ * with machine.failure, if a fault ends the search. If it `reports`, it prints each fault, and goes
+ * past as many races as the options allow. It exits, with a report, if a set-up fails.
  */
-bool search(const GPtrArray *scenarios, const struct exploration *options);
-/* After that: shrinks the execution, and prints it. */
-void report_failure(const struct exploration *options);
+bool search(const GPtrArray *scenarios, const struct exploration *options, bool reports);
 
 /*
  * Prints each statement of a source file that names an order above relaxed, and has none of the

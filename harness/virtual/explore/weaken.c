@@ -147,7 +147,7 @@ static bool try_weakening(const struct exploration *options, const struct site *
 {
     weakened = site;
     weakened_to = order;
-    bool noticed = !search(site->scenarios, options);
+    bool noticed = !search(site->scenarios, options, false);
     printf("%-10s%s: %s%s, %s to %s", noticed ? "noticed" : "UNNOTICED", site->line.name,
            site->is_failure ? "failed " : "", atomic_kind_name(site->kind), order_name(site->order),
            order_name(order));
@@ -181,10 +181,8 @@ int weaken_orders(const struct exploration *options)
     const GPtrArray *scenarios = candidates(options);
     choose_subjects(options);
     machine.adjust_orders = adjust_orders;
-    if (!search(scenarios, options)) {
-        report_failure(options);
+    if (!search(scenarios, options, true))
         die(EXIT_FAILED, "nothing was weakened, since it fails as it is");
-    }
     if (!sites && *options->weaken)
         die(EXIT_USAGE,
             "no scenario reaches an order above relaxed in a file whose path ends in '%s'",

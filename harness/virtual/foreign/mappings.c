@@ -102,9 +102,18 @@ static void want_huge_pages(struct range range, bool wanted)
         machine.engine->advise_huge_pages((void *)range.start, range.end - range.start, wanted);
 }
 
-/* The lowest place that fits. From version 6.7, Linux aligns whole huge pages. */
-static uintptr_t find_room(size_t bytes)
+static bool is_free(uintptr_t start, size_t bytes)
 {
+    const struct range *hole = hole_from(sl_min(start + bytes, state.end));
+    return start >= state.end || (hole < state.holes + state.count && hole->start <= start);
+}
+
+/* At the hint, or the lowest place that fits. From version 6.7, Linux aligns whole huge pages. */
+static uintptr_t find_room(uintptr_t hint, size_t bytes)
+{
+    if (hint % PAGE_BYTES == 0 && hint >= (is_checked() ? state.end : FIRST_MAPPING) &&
+        hint < state.end + BREAK_ROOM && is_free(hint, bytes))
+        return hint;
     size_t alignment = bytes % HUGE_BYTES == 0 ? HUGE_BYTES : PAGE_BYTES;
     for (const struct range *hole = state.holes; !is_checked() && hole < state.holes + state.count;
          hole++) {
@@ -122,16 +131,14 @@ long mappings_map(uintptr_t address, size_t bytes, int protection, int flags)
     begin_change();
     bool is_fixed = flags & (MAP_FIXED | MAP_FIXED_NOREPLACE);
     /* No huge pages are set aside, as on most machines. */
-    if (flags & MAP_HUGETLB || bytes > MACHINE_ARENAS - state.end - HUGE_BYTES)
+    if (flags & MAP_HUGETLB || bytes > MACHINE_ARENAS - MACHINE_FOREIGN ||
+        state.end + bytes + BREAK_ROOM > MACHINE_ARENAS)
         return -ENOMEM;
     struct range range =
-        range_of(is_fixed ? address : find_room(sl_round_up(bytes, PAGE_BYTES)), bytes);
+        range_of(is_fixed ? address : find_room(address, sl_round_up(bytes, PAGE_BYTES)), bytes);
     if (range.end == 0)
         return -EINVAL;
-    const struct range *hole = hole_from(range.end);
-    bool is_free = range.start >= state.end ||
-                   (hole < state.holes + state.count && hole->start <= range.start);
-    if (flags & MAP_FIXED_NOREPLACE && !is_free)
+    if (flags & MAP_FIXED_NOREPLACE && !is_free(range.start, bytes))
         return -EEXIST;
     if (is_fixed)
         drop(range);

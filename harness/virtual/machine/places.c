@@ -53,6 +53,12 @@ static const GArray *calls_at(const void *code)
     return binary_frames(binary_open("/proc/self/exe"), (uintptr_t)code - 1 - object->l_addr);
 }
 
+static int before_template(const char *function)
+{
+    return (int)(g_str_has_prefix(function, "operator") ? strlen(function)
+                                                        : strcspn(function, "<"));
+}
+
 /* Mallocs wrap their atomics and locks in headers, so a line in one gets its caller too. */
 static struct source_line find_line(struct place place, bool skips_locks)
 {
@@ -69,7 +75,8 @@ static struct source_line find_line(struct place place, bool skips_locks)
             }
             if (is_plumbing(call) || (*line.path && !image))
                 continue;
-            const char *name = format_text("%s:%u in %s", path, call->line, call->function);
+            const char *name = format_text("%s:%u in %.*s", path, call->line,
+                                           before_template(call->function), call->function);
             if (*line.path) {
                 line.name = format_text("%s, from %s", line.name, name);
                 return line;
