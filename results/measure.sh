@@ -18,7 +18,8 @@ allocating_programs=(-w 'program:command=perl "$ROOT/results/programs/hashes.pl"
 
 runs=(overview peers validation simulator go-allockib block-slots cache-depth why heaps keys
     rules centrals page-heap-scaling bitmap lockfree signal-safe freezes go-pairs collectors barriers gogc
-    pauses memory-limit preemption longest-call kernel-stalls scaling collector-scaling fragmentation release-curve peak-memory)
+    pauses memory-limit preemption longest-call kernel-stalls scaling collector-scaling fragmentation release-curve peak-memory
+    peer-validation peer-scaling)
 
 # The simulator uses one CPU, so its cells are shared out among all.
 simulate_in_shards() {
@@ -157,9 +158,10 @@ kernel-stalls)
         "$spanlab" run -a go1.15,scavenger=thread "$root/build/pause" 10 1024 64
     done | tee "$out/output.txt"
     ;;
-validation)
+validation | peer-validation)
     cells=(--allocator=go1.15,central={mutex,mcentral,spanset,spanset-lockfree,stack,sharded} -t 1,2
         --workload={all,central,page-heap,gc-{alloc-kib,trees,tiny,mutate}})
+    [[ $kind == validation ]] || cells=(--allocator={mimalloc,snmalloc,rpmalloc} -t 1,2 -w all)
     mkdir -p "$out"
     calibrations=$(mktemp -d)
     # A noisy machine's speed changes, so calibrations and parts of the measurement take turns.
@@ -173,6 +175,13 @@ validation)
     rm -r "$calibrations"
     simulate_in_shards "$out/simulated" "${cells[@]}" --machine "$out/costs.json" "$@"
     python3 "$root/results/validate.py" compare "$out" "$spanlab"
+    ;;
+peer-scaling)
+    simulate_in_shards "$out" --allocator={fast,mimalloc,snmalloc,rpmalloc} --workload={larson,producer-consumer,mixed,alloc-kib} "$@"
+    "$spanlab" report "$out"/[0-9]* --format png -o "$out/scaling.png" --overwrite
+    ;;
+upstream-bugs)
+    "$root/results/upstream-bugs.sh" "$out" "$@"
     ;;
 scaling)
     for threads in 1 64; do
