@@ -197,6 +197,16 @@ void free(void *block)
     pthread_mutex_unlock(&heap->lock);
 }
 
+void *calloc(size_t count, size_t bytes)
+{
+    void *block = malloc(__builtin_mul_overflow(count, bytes, &bytes) ? SIZE_MAX : bytes);
+    /* A large one is new from the kernel. A compiler would turn malloc() and memset() into
+     * calloc(). */
+    if (block && bytes <= MOST_SMALL_BYTES)
+        explicit_bzero(block, bytes);
+    return block;
+}
+
 size_t malloc_usable_size(void *block)
 {
     const struct superblock *superblock = superblock_of(block);

@@ -220,6 +220,16 @@ void free(void *address)
     }
 }
 
+void *calloc(size_t count, size_t bytes)
+{
+    size_t total = bytes > 0 && count > SIZE_MAX / bytes ? SIZE_MAX : count * bytes;
+    if (total > MOST_SMALL_BYTES)
+        return allocate_large(1, total);
+    /* Through a volatile, or the compiler would make this a call of calloc(). */
+    void *volatile block = malloc(total);
+    return block ? memset(block, 0, total) : NULL;
+}
+
 size_t malloc_usable_size(void *block)
 {
     return block ? span_of(block)->bytes : 0;

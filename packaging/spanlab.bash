@@ -15,8 +15,8 @@ _spanlab() {
     done
 
     case $previous in
-    -a | --allocator) words="$(_spanlab_names presets) $(_spanlab_names peers) lib:" ;;
-    -w | --workload) words="all $(_spanlab_names workloads)" ;;
+    -a | --allocator) words="$(_spanlab_names presets) $(_spanlab_names peers) lib: source:" ;;
+    -w | --workload) words="all $(_spanlab_names workloads) plugin:" ;;
     -p | --page-heap) words=$(_spanlab_names page-heaps) ;;
     -f | --format) words="table csv ratios runs benchstat latex html svg pdf png" ;;
     --panel) words="ratios throughput speed-up memory timeline trade-off" ;;
@@ -31,7 +31,7 @@ _spanlab() {
     --only) words="central page-heap lock cache release-policy huge-pages steal" ;;
     *)
         if ((COMP_CWORD == 1)); then
-            words=$("${COMP_WORDS[0]}" --help | sed -n 's/^  \([a-z][a-z]*\) .*/\1/p')
+            words=$("${COMP_WORDS[0]}" --help | sed -n 's/^  \([a-z][a-z-]*\) .*/\1/p')
         elif [[ $current == -* ]]; then
             words=$("${COMP_WORDS[0]}" help "${COMP_WORDS[1]}" 2>/dev/null |
                 grep -oE -- '--[a-z][a-z-]+' | sort -u)

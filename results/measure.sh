@@ -165,10 +165,14 @@ validation | peer-validation)
     mkdir -p "$out"
     calibrations=$(mktemp -d)
     # A noisy machine's speed changes, so calibrations and parts of the measurement take turns.
-    for ((turn = 1, status = 124; status == 124; turn++)); do
+    # A part in which no round has ended is tried again with twice the time.
+    for ((turn = 1, status = 124, seconds = 12, lines = 0; status == 124; turn++)); do
         "$spanlab" calibrate -o "$calibrations/$turn.json"
-        timeout --foreground -s INT 12 "$spanlab" bench "${cells[@]}" --runs 8 --seconds 0.05 --warm-up 0.12 \
+        timeout --foreground -s INT $seconds "$spanlab" bench "${cells[@]}" --runs 8 --seconds 0.05 --warm-up 0.12 \
             --latency-runs 0 --resume -o "$out/measured" "$@" >/dev/null && status=0 || status=$?
+        before=$lines
+        lines=$("$spanlab" report "$out/measured" --format runs 2>/dev/null | wc -l) || true
+        seconds=$((lines == before ? 2 * seconds : 12))
     done
     ((status == 0))
     python3 "$root/results/validate.py" merge "$out" "$calibrations"/*.json

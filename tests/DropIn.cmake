@@ -153,6 +153,10 @@ endforeach()
 add_executable(numa_placement numa/numa_placement.c)
 target_link_libraries(numa_placement PRIVATE spanlab_static)
 
+# The tests compile these by themselves. This is for the warnings and the lint.
+add_library(own_sources OBJECT harness/small_malloc.c variants/own_shard.c ${PROJECT_SOURCE_DIR}/examples/locked_heaps.c
+            ${PROJECT_SOURCE_DIR}/examples/owned_spans.c ${PROJECT_SOURCE_DIR}/examples/request_queue.c)
+
 add_library(clocked_malloc MODULE harness/clocked_malloc.c)
 add_executable(busy_program harness/busy_program.c)
 foreach(fault crash hang overlap late_overlap quit)
@@ -166,6 +170,7 @@ foreach(module harness.test_commands harness.test_bench harness.test_rounds harn
         harness.test_virtual harness.test_model harness.test_collected harness.test_plugins harness.test_reproduce
         harness.test_machines harness.test_settings harness.test_candour harness.test_limits install.test_setup
         harness.test_sweeps harness.test_stored harness.test_paper harness.test_why harness.test_heap_pictures
+        harness.test_whole_mallocs harness.test_own_workloads
         harness.test_ageing harness.test_quiet harness.test_layers harness.test_rules harness.test_weak_memory litmus.test_litmus variants.test_class_file variants.test_effects
         malloc.test_library malloc.test_fast_path malloc.test_programs install.test_install)
   string(REPLACE ".test_" "." name ${module})

@@ -52,8 +52,7 @@ static const char spare_calloc[] =
     "    return block ? memset(block, 0, bytes) : NULL;\n"
     "}\n";
 
-static const char *const malloc_flags[] = {"-D_GNU_SOURCE=",
-                                           "-fno-builtin-malloc",
+static const char *const malloc_flags[] = {"-fno-builtin-malloc",
                                            "-fno-builtin-calloc",
                                            "-fno-builtin-realloc",
                                            "-fno-builtin-free",
@@ -137,6 +136,9 @@ static struct library_build compile(const char *source, bool is_virtual, bool is
     FILE *code = scratch_file();
     if (is_malloc) {
         fputs(spare_calloc, more);
+        /* C++ has it anyway. It is empty, as a file's own definition usually is. */
+        if (g_str_has_suffix(source, ".c"))
+            list_add(words, "-D_GNU_SOURCE=");
         list_extend(words, LIST("-x", "c", "-", "-x", "none"));
         list_extend(words, list_of((const void *const *)malloc_flags));
     }

@@ -197,8 +197,8 @@ bool job_finish(struct job *job, const struct launch *launch, bool has_ended)
         return true;
     job->error[sizeof job->error - 1] = '\0';
     if (!has_ended)
-        snprintf(job->error, sizeof job->error, "hung: no end after %g s (see --timeout)",
-                 launch->timeout_seconds);
+        snprintf(job->error, sizeof job->error, "hung: no end after %g s%s",
+                 launch->timeout_seconds, job->kind == JOB_IDENTIFY ? "" : " (see --timeout)");
     else if (WIFSIGNALED(status))
         snprintf(job->error, sizeof job->error, "crashed: %s", strsignal(WTERMSIG(status)));
     else if (!*job->error)

@@ -88,6 +88,12 @@ uint64_t count_operations(const struct trial *trial)
     return operations;
 }
 
+void require_no_early_start(const struct trial *trial)
+{
+    if (count_operations(trial) > 0)
+        worker_fail("the workload counted operations without a call of worker_ready()");
+}
+
 void add_direct_calls(const struct trial *trial, struct sl_stats *stats)
 {
     for (const struct worker *worker = trial->workers; worker < trial->workers + trial->threads;

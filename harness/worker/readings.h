@@ -13,6 +13,8 @@ const struct workload_choice *job_workload(void);
 struct trial *new_trial(const struct workload_choice *choice, struct calls calls, bool sampling);
 /* After a loop has returned. It fails the run if that was too early. */
 void require_true_end(const struct workload *workload, const struct worker *worker);
+/* While some thread is not ready. */
+void require_no_early_start(const struct trial *trial);
 uint64_t count_operations(const struct trial *trial);
 /* Adds the events of the workloads that call a variant directly, where no heap counts them. */
 void add_direct_calls(const struct trial *trial, struct sl_stats *stats);

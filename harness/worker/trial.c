@@ -13,6 +13,7 @@
 #include <stdlib.h>
 
 #define FIRST_MEMORY_INTERVAL_NS 2000000
+#define READY_POLL_NS 200000
 #define SIMULATED_INTERVAL_NS 20000000000
 #define LONGEST_STANDSTILL_NS 2000000000
 
@@ -107,8 +108,11 @@ static double measure(const struct workload *workload, struct trial *trial, doub
         threads[index].loop = trial->sampling ? workload->sampled : workload->timed;
         start_thread(&threads[index], run_worker, job->cpus[index]);
     }
-    while (wait_despite_convoy(job->oversubscribed && sl_load(&trial->unready, relaxed) > 0))
-        continue;
+    for (; sl_load(&trial->unready, relaxed) > 0; require_no_early_start(trial)) {
+        if (!wait_despite_convoy(job->oversubscribed))
+            sleep_until_ns(now_ns() + READY_POLL_NS);
+    }
+    wait_despite_convoy(false);
     if (job->takes_turns && to_the_end)
         raise(SIGSTOP);
     counters_read(trial, &readings[0]);

@@ -46,11 +46,9 @@ class Search(Case):
     def test_a_plugin_needs_its_source(self):
         self.refuses("need a plug-in's source", "explore", "-a", f"plugin={BUILD}/tests/hot_slot.so")
         self.refuses("cannot compile", "progress", "-a", f"plugin={self.write('bad.c', 'nonsense')}")
-        hidden = "#include <pthread.h>\npthread_mutex_t lock;\nvoid f(void) { pthread_mutex_lock(&lock); }"
-        self.refuses("cannot see into those calls", "progress", "-a", f"plugin={self.write('hidden.c', hidden)}")
         self.refuses("must be at least", "explore", "--schedules", "10")
         self.assertIn("no fault in 100 schedules", self.spanlab("explore", "--schedules", "100").stdout)
-        self.refuses("only spanlab's configurations", "explore", "-a", "glibc")
+        self.refuses("a build of glibc with their hooks", "explore", "-a", "glibc")
 
 
 class Simulate(Case):

@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 from support.cli import BUILD, QUICK, SOURCE, SPANLAB, Case, needs
@@ -70,6 +71,8 @@ class Installed(Case):
         for name, code in files.items():
             self.write(name, code)
             self.assertTrue(name == "mine.c" or code == (prefix / "share/spanlab/examples" / name).read_text(), name)
+        for name in ("locked_heaps.c", "owned_spans.c", "request_queue.c"):
+            shutil.copy(prefix / "share/spanlab/examples" / name, self.directory)
         commands = "".join(re.findall(r"```sh\n(.*?)```", tutorial, re.S))
         commands = commands if os.environ.get("SPANLAB_FULL") else BRIEFLY + commands
         self.assertIn("a 0\nb 4\n", self.call("bash", "-ec", commands, env=env).stdout)
@@ -86,6 +89,9 @@ class Installed(Case):
         done = self.call(prefix / "bin/spanlab", "races", "--seconds", "0.05", "good one.c", "racy.c", status=1, env=env)
         self.assertRegex(done.stdout, r"(ok +){9}good one.c\nok +RACE +ok .* racy.c\n")
         self.assertIn("ThreadSanitizer: data race", done.stderr)
+        self.write("weak.c", (self.directory / "owned_spans.c").read_text().replace("NULL, memory_order_acquire", "NULL, memory_order_relaxed"))
+        done = self.call(prefix / "bin/spanlab", "races", "--seconds", "0.2", "source:owned_spans.c", "source:weak.c", status=1, env=env)
+        self.assertRegex(done.stdout, r"ok +ok +source:owned_spans.c\nRACE +RACE +source:weak.c\n")
 
     def test_the_installed_manual_has_what_it_links_to(self):
         manual = self.install("prefix") / "share/doc/spanlab"

@@ -66,13 +66,11 @@ static void *defined_address(const struct library *library, const GElf_Sym *symb
                                                           : address;
 }
 
-/* Its own definition comes first, but for the guards of a libstdc++ that was linked in without
- * hooks. */
 static const char *bind(struct library *library, const GElf_Sym *symbol, const char *name,
                         uintptr_t *value)
 {
     bool is_data = GELF_ST_TYPE(symbol->st_info) == STT_OBJECT;
-    void *address = symbol->st_shndx != SHN_UNDEF && !g_str_has_prefix(name, "__cxa_guard_")
+    void *address = symbol->st_shndx != SHN_UNDEF
                         ? defined_address(library, symbol)
                         : import_address(name, library->image->role, is_data);
     if (!address && GELF_ST_BIND(symbol->st_info) != STB_WEAK && is_data)
@@ -164,6 +162,18 @@ static void make_executable(char *start, size_t bytes)
     __builtin___clear_cache(start, start + bytes);
 }
 
+/* The libstdc++ that is linked in has no hooks, and only these two have atomics that a malloc
+ * needs. */
+static void replace_guards(const struct library *library)
+{
+    static const char *const names[] = {"__cxa_guard_acquire", "__cxa_guard_release"};
+    for (size_t index = 0; index < SL_COUNT_OF(names); index++) {
+        char *own = library_symbol(library, names[index]);
+        if (own)
+            traps_divert(own, import_address(names[index], library->image->role, false));
+    }
+}
+
 static const char *link_sections(struct library *library)
 {
     Elf *elf = binary_elf(library->binary);
@@ -192,6 +202,7 @@ static const char *link_sections(struct library *library)
                             header.sh_size / sizeof(uint64_t));
     }
     make_executable(start + library->image->bytes, STUB_ROOM);
+    replace_guards(library);
     library->first_data = g_bytes_new(library->data, (size_t)(data_end - library->data));
     return cause;
 }
@@ -215,6 +226,7 @@ const struct library *library_load(const char *path, enum image_role role, const
     *image = (struct image){pool_text(path), role,
                             .start = (char *)MACHINE_IMAGES + machine.image_count++ * IMAGE_ROOM};
     *library = (struct library){image, .binary = binary};
+    traps_open();
     *cause = copy_segments(library, image);
     *cause = *cause ? *cause : link_sections(library);
     return *cause ? NULL : library;

@@ -33,10 +33,14 @@ void *import_address(const char *name, enum image_role role, bool is_data);
 
 /* traps.c */
 
+/* Before the others. It also starts the watch for loops that have no hook. */
+void traps_open(void);
 /* Puts breakpoints on the instructions in this code that the hooks would miss. */
 void traps_set(const struct library *library, char *code, size_t bytes);
 /* Puts one at `stub`, which refuses a call of that function. */
 void traps_refuse_call(char *stub, const char *name);
+/* Puts one at the start of a function, whose calls then go to the other. */
+void traps_divert(char *function, const void *other);
 
 /* threads.c */
 

@@ -12,6 +12,9 @@
 #include <fnmatch.h>
 #include <signal.h>
 #include <string.h>
+#include <sys/time.h>
+
+enum { TICK_US = 250000 }; /* of this process's own time */
 
 enum trap_kind {
     TRAP_PAUSE,
@@ -25,14 +28,15 @@ enum trap_kind {
     TRAP_FILL,
     TRAP_UNSEEN,
     TRAP_CALL,
+    TRAP_DIVERSION,
     NO_TRAP
 };
 
 struct trap {
     enum trap_kind kind;
-    uint32_t bytes;
     uint32_t target; /* of TRAP_CORE: the number of a register */
     const char *text;
+    const void *next; /* where the code goes on */
 };
 
 static GHashTable *traps; /* by address */
@@ -115,6 +119,16 @@ static void emulate(const struct trap *trap, ucontext_t *context)
 #define emulate(trap, context) ((void)0)
 #endif
 
+/* Code that spanlab-cc has not compiled has no frames, so the last hook must stand for its caller.
+ */
+static void note_place(const char *code, bool is_last)
+{
+    struct fiber *fiber = machine.fiber;
+    if (is_last && place_line((struct place){{code}}).number == 0)
+        fiber->callers[fiber->depth++ % CALLERS] = fiber->last_call;
+    fiber->last_call = code;
+}
+
 /* It runs on the fiber's stack, so other fibers can run before it returns. */
 static void on_breakpoint(int signal_number, siginfo_t *details, void *given)
 {
@@ -126,8 +140,8 @@ static void on_breakpoint(int signal_number, siginfo_t *details, void *given)
         die(EXIT_USAGE, "virtual cores cannot run %s while they load a library",
             trap ? trap->text : "a breakpoint");
     if (machine.fiber)
-        machine.fiber->last_call =
-            trap && trap->kind == TRAP_CALL ? RETURN_ADDRESS(context) : code + 1;
+        note_place(trap && trap->kind == TRAP_CALL ? RETURN_ADDRESS(context) : code + 1,
+                   trap && (trap->kind == TRAP_CALL || trap->kind == TRAP_UNSEEN));
     if (!trap)
         machine_fail("it crashed: %s", strsignal(signal_number));
     if (trap->kind == TRAP_CALL)
@@ -141,25 +155,53 @@ static void on_breakpoint(int signal_number, siginfo_t *details, void *given)
     if (trap->kind == TRAP_FENCE)
         machine_fence();
     emulate(trap, context);
-    PROGRAM_COUNTER(context) = (__typeof__(PROGRAM_COUNTER(context)))(code + trap->bytes);
+    PROGRAM_COUNTER(context) = (__typeof__(PROGRAM_COUNTER(context)))trap->next;
+}
+
+/* A loop in assembly has no hook, and nor has one that is empty. */
+static void on_tick(int signal_number, siginfo_t *details, void *context)
+{
+    (void)signal_number, (void)details;
+    const char *code = (const char *)PROGRAM_COUNTER((ucontext_t *)context);
+    if (machine.fiber && !machine.has_entered_block && machine_image_at(code)) {
+        machine.fiber->last_call = code + 1;
+        machine_fail("hung: a thread runs in a loop that does nothing");
+    }
+    machine.has_entered_block = false;
+}
+
+void traps_open(void)
+{
+    static const struct itimerval ticks = {{0, TICK_US}, {0, TICK_US}};
+    if (traps)
+        return;
+    traps = g_hash_table_new(NULL, NULL);
+    sigaction(
+        SIGTRAP,
+        &(struct sigaction){.sa_sigaction = on_breakpoint, .sa_flags = SA_SIGINFO | SA_NODEFER},
+        NULL);
+    sigaction(SIGVTALRM,
+              &(struct sigaction){.sa_sigaction = on_tick,
+                                  .sa_flags = SA_SIGINFO | SA_NODEFER | SA_ONSTACK | SA_RESTART},
+              NULL);
+    setitimer(ITIMER_VIRTUAL, &ticks, NULL);
 }
 
 static void set_trap(char *code, struct trap trap)
 {
-    if (!traps) {
-        traps = g_hash_table_new(NULL, NULL);
-        sigaction(
-            SIGTRAP,
-            &(struct sigaction){.sa_sigaction = on_breakpoint, .sa_flags = SA_SIGINFO | SA_NODEFER},
-            NULL);
-    }
     g_hash_table_insert(traps, code, memcpy(new_array(1, sizeof trap), &trap, sizeof trap));
     memcpy(code, &(__typeof__(BREAKPOINT)){BREAKPOINT}, sizeof BREAKPOINT);
+    __builtin___clear_cache(code, code + sizeof BREAKPOINT);
 }
 
 void traps_refuse_call(char *stub, const char *name)
 {
     set_trap(stub, (struct trap){TRAP_CALL, .text = name});
+}
+
+void traps_divert(char *function, const void *other)
+{
+    set_trap(function, (struct trap){TRAP_DIVERSION, .text = "a C++ guard", .next = other});
 }
 
 static enum trap_kind kind_of(const struct instruction *instruction)
@@ -204,9 +246,10 @@ void traps_set(const struct library *library, char *code, size_t bytes)
         instruction = instruction_at(library->binary, (uint64_t)(next - start));
         enum trap_kind kind = kind_of(&instruction);
         if (kind != NO_TRAP && (kind != TRAP_PAUSE || !leave_pause_to_hook(library, after_call)))
-            set_trap(next, (struct trap){kind, instruction.bytes, instruction.target,
+            set_trap(next, (struct trap){kind, instruction.target,
                                          g_strchomp(g_strconcat(instruction.name, " ",
-                                                                instruction.operands, NULL))});
+                                                                instruction.operands, NULL)),
+                                         next + instruction.bytes});
         if (instruction.is_call || instruction.is_jump || kind != NO_TRAP)
             after_call = instruction.is_call ? next + instruction.bytes : NULL;
     }

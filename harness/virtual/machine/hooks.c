@@ -40,6 +40,7 @@ SL_API void __sanitizer_cov_trace_pc(void)
         machine.fiber->last_call = code;
         machine.engine->wait_turn(TURN_PAUSE);
     }
+    machine.has_entered_block = true;
     machine.engine->enter_block(code);
 }
 

@@ -165,6 +165,7 @@ extern struct machine {
     uint32_t image_count;
     /* By their low bits, the blocks of code that begin with a pause instruction. */
     const void *pausing[PAUSING_PLACES];
+    volatile bool has_entered_block; /* a timer's signal clears it */
     /* Optional: at both ends of a fiber's life, and after it has changed cores. */
     void (*begin_thread)(void), (*end_thread)(void), (*after_move)(void);
 } machine;

@@ -1,8 +1,8 @@
 /* Source lines for return addresses. */
 #include "harness/virtual/machine/machine.h"
 
+#include "harness/common/pool.h"
 #include "harness/common/symbols.h"
-#include "harness/common/util.h"
 
 #include <dlfcn.h>
 #include <link.h>
@@ -59,7 +59,8 @@ static int before_template(const char *function)
                                                         : strcspn(function, "<"));
 }
 
-/* Mallocs wrap their atomics and locks in headers, so a line in one gets its caller too. */
+/* Mallocs wrap their atomics and locks in headers, so a line in one gets its caller too. So does
+ * code with no lines. */
 static struct source_line find_line(struct place place, bool skips_locks)
 {
     struct source_line line = {"", .name = "its start"};
@@ -68,15 +69,16 @@ static struct source_line find_line(struct place place, bool skips_locks)
         const GArray *calls = calls_at(place.frames[frame]);
         for (size_t depth = 0; calls && depth < calls->len; depth++) {
             const struct source_frame *call = &g_array_index(calls, struct source_frame, depth);
-            const char *path = short_path(call->path);
+            const char *path = image ? basename(call->path) : short_path(call->path);
             if ((skips_locks && is_lock(call)) || is_in_foreign_lock(place, frame, call)) {
                 line.in_lock = true;
                 continue;
             }
             if (is_plumbing(call) || (*line.path && !image))
                 continue;
-            const char *name = format_text("%s:%u in %.*s", path, call->line,
-                                           before_template(call->function), call->function);
+            const char *name =
+                format_text("%s%.*s", call->line ? pool_format("%s:%u in ", path, call->line) : "",
+                            before_template(call->function), call->function);
             if (*line.path) {
                 line.name = format_text("%s, from %s", line.name, name);
                 return line;
@@ -84,7 +86,7 @@ static struct source_line find_line(struct place place, bool skips_locks)
             line = (struct source_line){image ? call->path : path, call->line, name, line.in_lock,
                                         image ? image->role == IMAGE_WORKLOAD
                                               : g_str_has_prefix(path, "harness/")};
-            if (!image || !g_str_has_suffix(path, ".h"))
+            if (!image || (call->line > 0 && !g_str_has_suffix(path, ".h")))
                 return line;
         }
     }

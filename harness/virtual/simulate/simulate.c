@@ -85,6 +85,8 @@ static void require_progress(void)
 {
     static uint64_t before = UINT64_MAX;
     uint64_t now = subject_returns() + (trial ? count_operations(trial) : 0);
+    if (trial && ready_threads < trial->threads)
+        require_no_early_start(trial);
     has_hung = now == before;
     if (has_hung)
         machine_fail(subject_caller() ? "hung: a call does not return" : "hung: nothing gets done");
