@@ -36,8 +36,11 @@ static void pass_signals_on(void)
     }
 }
 
+static sigset_t usual_mask;
+
 static void become_program(const void *arguments)
 {
+    sigprocmask(SIG_SETMASK, &usual_mask, NULL);
     g_autofree char *endings = require_companion("spanlab-endings.so");
     const char *others = getenv("LD_PRELOAD");
     setenv("LD_PRELOAD", pool_format("%s:%s", preload_name(endings), others ? others : ""), 1);
@@ -52,8 +55,13 @@ static int run_recorded(const char *journals, char **arguments)
     /* Processes that the program leaves behind become this one's children. */
     prctl(PR_SET_CHILD_SUBREAPER, 1L);
     setenv(JOURNAL_DIRECTORY_VARIABLE, journals, 1);
+    /* The program may run first, and a signal that ended this process would leave it behind. */
+    sigset_t all;
+    sigfillset(&all);
+    sigprocmask(SIG_BLOCK, &all, &usual_mask);
     program_id = process_fork(become_program, arguments, 0);
     pass_signals_on();
+    sigprocmask(SIG_SETMASK, &usual_mask, NULL);
     int status = process_wait(program_id);
     program_id = 0;
     if (waitpid(-1, NULL, WNOHANG) == 0)
