@@ -27,6 +27,10 @@ for tool in "${tools[@]}"; do
     command -v "$tool" >/dev/null || refuse "$name needs $tool, which is not installed"
 done
 output=${output:-$peers/$name}
+for file in "$output/lib$name"{,-virtual}.so; do
+    [[ ! -e $file ]] || grep -qs "^$name " "$output/spanlab-recipe.txt" || refuse "$file exists, and is no build of ours; choose another -o"
+done
+[[ ! -e $output/spanlab-recipe.txt ]] || grep -qs "^$name " "$output/spanlab-recipe.txt" || refuse "$output has another peer; choose another -o"
 cc=${CC:-cc} cxx=${CXX:-c++}
 
 scratch=$(mktemp -d)

@@ -48,7 +48,8 @@ WRITERS = {
     "why": Writer(["why", "-a", "glibc", *PAIRS, "-o", "out"], "", (*FOLDER, "out/why.svg", "out/why.csv", "out/flame-1.folded"), True),
     "reproduce": Writer(["reproduce", "gogc", *SHORT, "--warm-up", "0.001", "-o", "out"], "", (*FOLDER, "out/gogc.svg", "out/gogc-1.pdf"), True),
 }
-SILENT = {"run", "check", "stress", "races", "explore", "progress", "pages", "list", "topology"}
+# test_whole_mallocs.py has what build-peer writes.
+SILENT = {"build-peer", "run", "check", "stress", "races", "explore", "progress", "pages", "list", "topology"}
 
 
 def overwriting(words):

@@ -71,9 +71,10 @@ class Plugins(Case):
     def test_a_plugin_serves_unless_another_central_is_named(self):
         telltale = "struct hot_slot *central = self;\n    struct sl_span_link *empty"
         plugin = self.compile("loud", "#include <unistd.h>\n" + EXAMPLE.replace(telltale, "_exit(42);" + telltale))
-        for keys, status in [(plugin, 42), (f"central=hot-slot,{plugin}", 42), (f"central=mutex,{plugin}", 0)]:
-            self.spanlab("stress", "--seconds", "0.1", "-a", keys, status=status)
-            self.spanlab("stress", "--seconds", "0.1", "--drop-in", "-a", keys, status=status)
+        for keys, serves in [(plugin, True), (f"central=hot-slot,{plugin}", True), (f"central=mutex,{plugin}", False)]:
+            for way in ([], ["--drop-in"]):
+                done = self.spanlab("stress", "--seconds", "0.1", *way, "-a", keys, status=int(serves))
+                self.assertEqual("with status 42" in done.stderr, serves)
 
     def test_the_drop_in_keeps_the_arguments_and_the_environment(self):
         plugin = self.compile("good", EXAMPLE)
@@ -102,7 +103,7 @@ class Plugins(Case):
     def test_a_crash_is_a_finding(self):
         plugin = self.compile("crash", EXAMPLE.replace("central->cold[list] = span->next;", "*(volatile int *)0 = 0;"))
         self.assertIn("it crashed", self.spanlab("check", "-a", plugin, "--only", "central", status=1).stdout)
-        self.refuses("has no variants", "check", "-a", "glibc")
+        self.refuses("has no part for --only", "check", "-a", "glibc", "--only", "lock")
 
     def test_faults_of_the_other_parts_and_of_parameters_are_named(self):
         for message, source, right, wrong in [
@@ -124,10 +125,10 @@ class Plugins(Case):
         self.assertIn("ok     lock my.lock: among 8 threads", self.spanlab("check", "--only", "lock", "--seconds", "0.05", "-a", plugin).stdout)
         for command in (["stress"], ["stress", "--drop-in"], ["stress", "--collected"]):
             self.spanlab(*command, "--seconds", "0.05", "-a", f"go1.15,{plugin}")
-            self.spanlab(*command, "-a", f"go1.15,my.lock.status=42,{plugin}", status=42)
+            self.assertIn("with status 42", self.spanlab(*command, "-a", f"go1.15,my.lock.status=42,{plugin}", status=1).stderr)
         self.refuses("the plug-in's lock=my.lock has no effect", "stress", "-a", plugin)
         self.spanlab("explore", "--scenario", "lock", "--schedules", "1000", "-a", "plugin=lock.c")
-        self.spanlab("explore", "--scenario", "lock", "-a", "plugin=lock.c,my.lock.status=42", status=42)
+        self.assertIn("with status 42", self.spanlab("explore", "--scenario", "lock", "-a", "plugin=lock.c,my.lock.status=42", status=1).stdout)
         self.spanlab("simulate", "-a", "go1.14,plugin=lock.c", "-w", "central", "-t", "4", "-o", "out")
         self.assertIn("my.lock", self.spanlab("list", "-a", plugin, "locks").stdout)
         self.assertIn("my.lock.status     exits with it, unless it is 0: 0 to 99, default 0\n", self.spanlab("list", "-a", plugin, "my.lock").stdout)

@@ -351,6 +351,8 @@ class Compilers(Mallocs):
             recipe = json.loads((self.directory / command / "results.json").read_text())["allocators"]["mimalloc"]["recipe"]
             self.assertRegex(recipe, r"checksum \w+\n.*\ncmake .* -DCHOICE=a\\ b\\;\\ c ")
             self.assertNotIn(str(self.directory), recipe)
+        self.write("mine/libmimalloc.so", "my own")
+        self.refuses("is no build of ours", "build-peer", "-o", "mine", "source")
         self.write("source/malloc.c", "nonsense")
         self.assertIn("the build of mimalloc failed", self.spanlab("build-peer", "source", env=env, status=1).stderr)
         self.spanlab("progress", "-a", "mimalloc", env=env)
