@@ -226,7 +226,7 @@ void *calloc(size_t count, size_t bytes)
     if (total > MOST_SMALL_BYTES)
         return allocate_large(1, total);
     /* Through a volatile, or the compiler would make this a call of calloc(). */
-    void *volatile block = malloc(total);
+    void *volatile block = malloc(total ? total : 1);
     return block ? memset(block, 0, total) : NULL;
 }
 

@@ -203,5 +203,5 @@ for name in "${names[@]}"; do
 done
 ((${#names[@]} > 0)) || check_everything
 ((${#configurations[@]} == 0)) || check_named "${configurations[@]}"
-((${#mallocs[@]} == 0)) || GLIBC_TUNABLES=glibc.rtld.optional_static_tls=262144 check_mallocs "${mallocs[@]}"
+((${#mallocs[@]} == 0)) || check_mallocs "${mallocs[@]}"
 ((failures == 0)) || refuse "$failures run(s) failed; what they printed is above" 1

@@ -9,7 +9,6 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 #define PARTS "central, page-heap, lock, cache, release-policy, huge-pages, steal"
@@ -59,23 +58,11 @@ static enum sl_part parse_part(const char *text)
     die(EXIT_USAGE, "unknown part '%s'; valid: " PARTS, text);
 }
 
-/* A malloc's thread-local data must lie in the static block, whose size is fixed at the start. */
-static void make_room_for_thread_locals(const GPtrArray *command)
-{
-    static const char tunable[] = "glibc.rtld.optional_static_tls=";
-    const char *others = getenv("GLIBC_TUNABLES");
-    if (others && strstr(others, tunable))
-        return;
-    setenv("GLIBC_TUNABLES", pool_format("%s262144:%s", tunable, others ? others : ""), 1);
-    process_exec(as_arguments(command));
-}
-
 int command_check(char **arguments)
 {
     struct team team = {.seed = 1, .threads = 8, .seconds = 1, .stalls = true};
     const char *part = NULL;
-    GPtrArray *typed = LIST("/proc/self/exe");
-    list_extend(typed, list_of((const void *const *)arguments));
+    const GPtrArray *typed = list_of((const void *const *)arguments);
     struct option_spec options[] = {
         {OPTION_ALLOCATOR,
          .help = "a configuration, a peer, lib:PATH or source:FILE; repeat it (fast)"},

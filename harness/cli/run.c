@@ -2,6 +2,7 @@
 #include "harness/cli/cli.h"
 
 #include "core/gc/collector.h"
+#include "harness/common/symbols.h"
 #include "harness/measure/builds.h"
 #include "harness/measure/launch.h"
 #include "harness/measure/names.h"
@@ -27,6 +28,11 @@ static struct allocator *require_allocator(const char *name)
     if (!*allocator->configuration && *allocator->library)
         require_serving(allocator, 5);
     return allocator;
+}
+
+static bool is_source(const char *name)
+{
+    return strncasecmp(name, "source:", 7) == 0;
 }
 
 /* The program may outlive this process. Each source has one place, so nothing piles up. */
@@ -58,7 +64,7 @@ int command_run(char **arguments)
     if (!*program)
         usage_error("no program is named");
     struct allocator *allocator = require_allocator(name && *name ? name : "fast");
-    if (strncasecmp(allocator->keys, "source:", 7) == 0)
+    if (is_source(allocator->keys))
         keep_build(allocator);
     allocator_exec(allocator, program);
 }
@@ -124,6 +130,7 @@ int command_stress(char **arguments)
     bool drop_in = false;
     bool own_malloc = false;
     bool collected = false;
+    const GPtrArray *typed = list_of((const void *const *)arguments);
     struct option_spec options[] = {
         {OPTION_ALLOCATOR, "a configuration, a peer, lib:PATH or source:FILE (fast)", .text = &name,
          .once = true},
@@ -148,8 +155,15 @@ int command_stress(char **arguments)
     if (SL_SANITIZED && drop_in && !names_a_library(name))
         die(EXIT_USAGE, "a sanitizer brings its own malloc, so this build has no drop-in");
     if (drop_in || names_a_library(name)) {
-        stress.allocator = SL_SANITIZED ? require_loadable(name) : require_allocator(name);
-        run = SL_SANITIZED ? stress_loaded : stress_preloaded;
+        bool is_loaded = SL_SANITIZED || is_source(name);
+        if (is_loaded)
+            make_room_for_thread_locals(typed);
+        /* This program cannot itself run on a malloc that has no realloc. */
+        is_loaded = SL_SANITIZED ||
+                    (is_loaded &&
+                     !binary_defines(binary_open(allocator_resolve(name)->library), "realloc"));
+        stress.allocator = is_loaded ? require_loadable(name) : require_allocator(name);
+        run = is_loaded ? stress_loaded : stress_preloaded;
     } else {
         stress.config = parse_full_configuration(
             name, (collected ? SL_USE_COLLECTED : SL_USE_MALLOC) | SL_USE_STATS);

@@ -16,7 +16,7 @@
 static const struct {
     const char *name;
     uint64_t schedules;
-} scopes[] = {{"central", 200}, {"page-heap", 100}, {"heap", 4}, {"malloc", 4}};
+} scopes[] = {{"central", 200}, {"page-heap", 100}, {"heap", 4}, {"malloc", 20}};
 
 static size_t parse_scope(const char *text)
 {
@@ -67,9 +67,9 @@ int command_search(char **arguments)
          "peer (fast)",
          .text = &name, .once = true},
         {"schedules", 0, "N",
-         exploring ? "in all, under each model (200000; for a malloc, 100000; for each weakened "
+         exploring ? "in all, under each model (200000; for each weakened "
                      "order, 40000)"
-                   : "for each step of each thread (200, 100 or 4, by the scope)",
+                   : "for each step of each thread (200, 100 or 4, by the scope; for a malloc, 20)",
          .number = &schedules, .least = 1, .most = UINT64_C(1) << 40},
         {OPTION_SEED, .number = &seed},
         /* Only explore takes those from here on. */
@@ -103,10 +103,7 @@ int command_search(char **arguments)
     if (weaken && (models == MODEL_SC || *replay))
         usage_error("--weaken searches under the C11 model, so it takes neither sc nor --replay");
     if (schedules == 0)
-        schedules = !exploring              ? scopes[scope].schedules
-                    : weaken                ? 40000
-                    : scope == SCOPE_MALLOC ? 100000
-                                            : 200000;
+        schedules = !exploring ? scopes[scope].schedules : weaken ? 40000 : 200000;
     char *program = require_companion("spanlab-virtual");
     struct allocator *allocator = allocator_resolve_virtual(*name ? name : "fast");
     allocator_require_malloc(allocator);

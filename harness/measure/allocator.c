@@ -12,6 +12,7 @@
 #include <errno.h>
 #include <glib.h>
 #include <gnu/lib-names.h>
+#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -340,6 +341,19 @@ void allocator_require_malloc(const struct allocator *allocator)
             allocator->peer->source);
     if (allocator->fault)
         die(EXIT_USAGE, "%s is refused: %s", allocator->name, allocator->fault);
+}
+
+void make_room_for_thread_locals(const GPtrArray *command)
+{
+    static const char tunable[] = "glibc.rtld.optional_static_tls=";
+    const char *others = getenv("GLIBC_TUNABLES");
+    if (others && strstr(others, tunable))
+        return;
+    setenv("GLIBC_TUNABLES",
+           pool_format("%s%" PRIu64 ":%s", tunable, MIB + 64 * KIB, others ? others : ""), 1);
+    GPtrArray *words = LIST("/proc/self/exe");
+    list_extend(words, command);
+    process_exec(as_arguments(words));
 }
 
 struct allocator *require_loadable(const char *name)

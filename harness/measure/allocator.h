@@ -62,6 +62,9 @@ struct allocator *allocator_resolve_virtual(const char *name);
 
 /* For a command that has one malloc: exits if it is a collector, is missing or has a fault. */
 void allocator_require_malloc(const struct allocator *allocator);
+/* A malloc's thread-local data must lie in a block whose size is fixed at the start of a process.
+ * So this may start the command again. */
+void make_room_for_thread_locals(const GPtrArray *command);
 /* A whole malloc for dlopen(), or an exit. Under ThreadSanitizer it has that one's hooks. */
 struct allocator *require_loadable(const char *name);
 /* Sets the variables that it gets, in a process that is about to become its worker. */

@@ -136,9 +136,10 @@ static struct library_build compile(const char *source, bool is_virtual, bool is
     FILE *code = scratch_file();
     if (is_malloc) {
         fputs(spare_calloc, more);
-        /* C++ has it anyway. It is empty, as a file's own definition usually is. */
-        if (g_str_has_suffix(source, ".c"))
-            list_add(words, "-D_GNU_SOURCE=");
+        g_autofree char *text = NULL;
+        /* A second definition would draw a warning. */
+        if (g_file_get_contents(source, &text, NULL, NULL) && !strstr(text, "define _GNU_SOURCE"))
+            list_add(words, "-D_GNU_SOURCE");
         list_extend(words, LIST("-x", "c", "-", "-x", "none"));
         list_extend(words, list_of((const void *const *)malloc_flags));
     }

@@ -48,8 +48,7 @@ WRITERS = {
     "why": Writer(["why", "-a", "glibc", *PAIRS, "-o", "out"], "", (*FOLDER, "out/why.svg", "out/why.csv", "out/flame-1.folded"), True),
     "reproduce": Writer(["reproduce", "gogc", *SHORT, "--warm-up", "0.001", "-o", "out"], "", (*FOLDER, "out/gogc.svg", "out/gogc-1.pdf"), True),
 }
-# test_whole_mallocs.py has what build-peer writes.
-SILENT = {"build-peer", "run", "check", "stress", "races", "explore", "progress", "pages", "list", "topology"}
+SILENT = {"run", "check", "stress", "races", "explore", "progress", "pages", "list", "topology"}
 
 
 def overwriting(words):
@@ -71,7 +70,7 @@ class Outputs(Case):
 
     def test_the_table_has_every_command(self):
         commands = {line.split()[0] for line in self.spanlab("--help").stdout.splitlines() if line.startswith("  ")}
-        self.assertEqual(commands, {writer.words[0] for writer in WRITERS.values()} | SILENT)
+        self.assertEqual(commands, {writer.words[0] for writer in WRITERS.values()} | SILENT | {"build-peer"})  # it is in test_whole_mallocs.py
         for command in SILENT:
             self.assertNotIn("--output", self.spanlab("help", command).stdout)
 

@@ -12,6 +12,7 @@ LOCKED, OWNED = (f"source:{SOURCE}/examples/{name}.c" for name in ("locked_heaps
 SHORT = ["--seconds", "0.001"]
 FEW = ["--schedules", "3000"]
 IS_X86 = platform.machine() == "x86_64"
+RSEQ_CPU = "({ extern const long __rseq_offset; ((volatile unsigned *)((char *)__builtin_thread_pointer() + __rseq_offset))[1]; })"
 HEADERS = ("errno.h fcntl.h limits.h linux/futex.h pthread.h sched.h semaphore.h signal.h stdio.h stdlib.h "
            "sys/mman.h sys/random.h sys/syscall.h threads.h time.h unistd.h").split()
 
@@ -95,6 +96,42 @@ class Search(Mallocs):
         hasty = with_lock("hasty", locks["condition"][0], locks["condition"][1].replace("while", "if"), locks["condition"][2])
         self.assertIn("is woken for no reason", self.spanlab("explore", "-a", hasty, *FEW, status=1).stdout)
 
+    def test_threads_may_share_a_cpu_or_change_it(self):
+        ways = {"call": "sched_getcpu()"}
+        if os.path.exists("/usr/include/x86_64-linux-gnu/sys/rseq.h"):
+            ways["rseq"] = RSEQ_CPU
+        for name, way in ways.items():
+            with self.subTest(name):
+                sharded = self.malloc("sharded.c", f"#define SHARD {way}")
+                self.spanlab("explore", "-a", sharded, *FEW)
+                self.assertRegex(self.spanlab("progress", "-a", sharded).stdout, "blocking\n$")
+                for locks in ("#define LOCK(word)\n#define UNLOCK(word)",
+                              "#define LOCK(word) while (atomic_exchange(word, 1))\n#define UNLOCK(word) shards[SHARD].lock = 0"):
+                    text = self.spanlab("explore", "-a", self.malloc("naive.c", f"#define SHARD {way}\n{locks}"), *FEW, status=1).stdout
+                    self.assertIn("is moved to another CPU", text)
+
+    def test_aba_on_a_free_list(self):
+        self.write("stack.c", """
+            #include <stdatomic.h>
+            #include <sys/mman.h>
+            struct node { _Atomic(struct node *) next; size_t bytes; };
+            static _Atomic(struct node *) top;
+            void *malloc(size_t bytes) {
+                struct node *node = bytes == 48 ? top : 0;
+                while (node && !atomic_compare_exchange_strong(&top, &node, node->next)) continue;
+                if (!node) (node = mmap(0, bytes + 16, PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0))->bytes = bytes;
+                return node + 1;
+            }
+            void free(void *block) {
+                struct node *node = (struct node *)block - 1, *first = top;
+                if (node->bytes == 48) do node->next = first; while (!atomic_compare_exchange_strong(&top, &first, node));
+            }""")
+        self.assertIn("given out twice", self.spanlab("explore", "-a", "source:stack.c", *FEW, status=1).stdout)
+
+    def test_a_call_after_the_threads_destructor(self):
+        self.write("late.c", (SOURCE / "examples/owned_spans.c").read_text().replace("    own = NULL;\n", ""))
+        self.assertIn("FAILED malloc/late-calls", self.spanlab("explore", "-a", "source:late.c", *FEW, status=1).stdout)
+
     def test_memory_that_is_gone_or_not_yet_there(self):
         page = "char *page = mmap(0, 4096, {}, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0); {}; *(volatile char *)page = 1"
         for status, statement in ((1, page.format("PROT_WRITE", "munmap(page, 4096)")), (1, page.format("PROT_NONE", "")),
@@ -123,7 +160,7 @@ class Inputs(Mallocs):
                 "syscall(SYS_gettid) % 61", "pthread_self() % 61", "(size_t)__builtin_thread_pointer() % 61", "(size_t)&own % 61",
                 "({ size_t key = (size_t)pthread_getspecific(exit_key); key ? key : (pthread_setspecific(exit_key, (void *)number()), number()); })"]
         if os.path.exists("/usr/include/x86_64-linux-gnu/sys/rseq.h"):
-            ways += ["({ extern const long __rseq_offset; ((volatile unsigned *)((char *)__builtin_thread_pointer() + __rseq_offset))[1]; })"]
+            ways += [RSEQ_CPU]
         if IS_X86:
             ways += ["({ unsigned cpu; __builtin_ia32_rdtscp(&cpu); cpu % 64; })",
                      '({ size_t cpu; __asm__ volatile("rdpid %0" : "=r"(cpu)); cpu % 64; })',
@@ -184,6 +221,13 @@ class Inputs(Mallocs):
                                  "static _Atomic int ticks; static void *tick(void *unused) { for (;;) usleep(10), ticks = 1; return unused; }"
                                  "__attribute__((constructor)) static void start(void) { pthread_t thread; pthread_create(&thread, 0, tick, 0); }")
         self.simulate("-a", ticking, "-w", "pairs", "-t", "2")
+
+    @needs("clang")
+    def test_a_double_word_under_both_compilers(self):
+        wide = self.with_step("wide.c", "static _Alignas(16) unsigned __int128 word; unsigned __int128 old = __atomic_load_n(&word, __ATOMIC_SEQ_CST);"
+                                        "__sync_bool_compare_and_swap(&word, old, old + (log2((double)bytes) > 0))", "double log2(double);")
+        for compiler in ("cc", "clang"):
+            self.spanlab("explore", "-a", wide, "--schedules", "100", env={"CC": compiler})
 
     @needs("c++")
     def test_a_malloc_in_cxx(self):
@@ -297,7 +341,10 @@ class RealCores(Mallocs):
         self.assertEqual(list(scratch.iterdir()), [])
 
     def test_a_malloc_with_only_the_two_functions(self):
-        self.write("two.c", SMALL.read_text().replace("void *realloc(", "void *other_name("))
+        # A block of the C library's would crash this free. The thread-local data is large too.
+        self.write("two.c", SMALL.read_text().replace("void *realloc(", "static __thread volatile char big[900 << 10];\nvoid *other_name(")
+                   .replace("size_t had =", "big[0] = 1; size_t had =").replace("IN_FREE(block);", "if (((size_t *)block)[-1] >= CLASSES || ((size_t *)block)[-1] < 5) abort();")
+                   .replace("CLASSES = 40", "CLASSES = 32"))
         for command in ("check", "stress"):
             self.spanlab(command, "-a", "source:two.c", "--seconds", "0.05")
         for command in ("bench", "simulate"):

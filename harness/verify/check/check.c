@@ -106,7 +106,8 @@ static bool keeps_promises(struct check check, enum sl_part part, const char *no
     check.steps = steps;
     for (const struct promise *promise = promises; promise < promises + SL_COUNT_OF(promises);
          promise++) {
-        if (promise->part != part || (promise->needs_remove && !check.config->central.remove))
+        if (promise->part != part ||
+            (promise->needs_remove && !(check.config && check.config->central.remove)))
             continue;
         uint64_t random = check.team.seed;
         check.run = promise->run;

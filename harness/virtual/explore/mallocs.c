@@ -3,11 +3,11 @@
  * and how many make a batch. That is enough to fill a span of 64 KiB, where it can be afforded. The
  * letters of the scripts:
  *
- *   n  starts as a new thread       a  allocates a block             f  frees its oldest block
- *   x  ends, with its destructors   A  allocates a batch             F  frees all that it has
- *   g  puts its oldest block in     b  allocates one of 8 times      r  makes its newest block
- * longer the mailbox                     the size                      t  frees what is in the
- * mailbox
+ *   n  starts as a new thread         a  allocates a block           f  frees its oldest block
+ *   x  ends                           A  allocates a batch           F  frees all that it has
+ *   e  runs its destructors, and      b  allocates one of 8 times    r  makes its newest longer
+ *      goes on, as in a later one        the size
+ *   g  puts its oldest block in the mailbox, and t frees what is there
  *
  * A prelude runs alone. In it a digit chooses the thread, `d` deals one of its blocks to each other
  * thread, and `D` deals all of them out.
@@ -152,6 +152,8 @@ static void act(uint32_t number, char call)
         lengthen(block_of(number, false));
     if (call == 'g' || call == 't')
         swap_mail(number, call == 'g' ? block_of(number, true) : NULL);
+    if (call == 'e')
+        thread_run_destructors();
     if (call == 'x')
         thread_end();
 }
@@ -232,6 +234,10 @@ const struct scenario malloc_scenarios[] = {
     {"malloc/thread-exit", 3, {"x", "Fa", "Fa"}, {4000, 4}, AFTER("1na2n0nAD")},
     {"malloc/adoption", 3, {"Fa", "nax", "na"}, {4000, 4}, AFTER("0n1nADx")},
     {"malloc/two-orphans", 3, {"na", "nax", "na", "na"}, {48, 2}, AFTER("0na1na0x1x")},
+    {"malloc/late-calls", 2, {"efafx", "naf"}, {48, 2}, AFTER("0nA")},
+    {"malloc/reuse-in-turn", 2, {"aa", "aafa"}, {48, 4}, AFTER("1n0nAF")},
+    {"malloc/reuse-in-turn-large", 1, {"aa", "aafa"}, {300000, 4}, AFTER("1n0nAF")},
+    {"malloc/reuse-in-batches", 1, {"A", "AAFA"}, {1000, 40}, AFTER("1n0nAAAF")},
     {"malloc/reuse", 3, {"agfa", "tat", "afa"}, {48, 2}, AFTER("0na1n2na")},
     {"malloc/reuse-large", 2, {"faf", "afa"}, {1200000, 1}, AFTER("0na1n")},
     {"malloc/resize", 1, {"rgar", "trf"}, {2000, 2}, AFTER("0nA1n0d")},

@@ -135,12 +135,14 @@ int judge_progress(const struct exploration *options)
         if (scheduler_prepare(scenario, &options->config) &&
             freeze_everywhere(scenario, options, &freezes))
             continue;
-        if (run.froze)
+        if (run.froze && run.frozen_at.frames[0])
             print_frozen(scenario);
         if (!run.stuck || !run.froze || run.thawed)
             die(EXIT_FAILED,
-                "no verdict, since %s fails with seed %" PRIu64 ": %s; `spanlab explore` shows how",
-                scenario->name, options->seed, machine.failure);
+                "no verdict, since %s fails with seed %" PRIu64
+                ": %s, at %s; `spanlab explore` shows how",
+                scenario->name, options->seed, machine.failure,
+                place_outside_locks(place_of(machine.last_fiber)).name);
         print_waiters();
         if (declares_lock_free(&options->config, options->scope))
             notice("warning: it declares `lock_free`, so signal-safe=on would accept it");

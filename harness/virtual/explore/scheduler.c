@@ -265,6 +265,8 @@ static void on_access(const void *address, size_t bytes, unsigned int kind)
         observe(&sc_order, is_fence);
     if ((kind & (WRITE | ATOMIC)) == WRITE && !machine_is_stack(address))
         waits_note_change();
+    if (kind == READ && thread_keeps_core_at(address))
+        thread_asks_core();
     if (machine_is_foreign(address) && mappings_forbid(address, bytes))
         machine_fail("it would crash: a %s of memory that is unmapped or has PROT_NONE",
                      kind & WRITE ? "write" : "read");
@@ -325,12 +327,17 @@ static void on_drop(void *address, size_t bytes)
     }
 }
 
-static bool wakes_early(void)
+/* It counts as a step, so that a schedule can name it. */
+static bool surprises(const char *event)
 {
-    bool wakes = !alone && choose_weak(2) == 1;
-    if (wakes)
-        end_slice(machine.fiber, false, "is woken for no reason from its wait at");
-    return wakes;
+    if (alone || is_silent)
+        return false;
+    if (++run->steps > MOST_STEPS)
+        get_stuck("livelock: the threads keep running, and do not finish");
+    bool happens = choose_weak(2) == 1;
+    if (happens)
+        end_slice(machine.fiber, false, event);
+    return happens;
 }
 
 /* What the machine cannot do is no finding about the code. */
@@ -370,7 +377,7 @@ bool scheduler_prepare(const struct scenario *chosen, const struct sl_config *co
                                          on_drop,
                                          on_block,
                                          .keep = memory_will_change,
-                                         .wakes_early = wakes_early};
+                                         .surprises = surprises};
     static struct run nobodys;
     machine.engine = &engine;
     /* Real threads each have their own. */

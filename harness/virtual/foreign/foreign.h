@@ -56,6 +56,13 @@ struct locals *thread_begin(struct birth birth);
 /* Runs the destructors of the fiber's thread. It must then become another. */
 void thread_end(void);
 void thread_become(struct locals *thread);
+/* The first half of its end. Another library's destructors may still call the malloc after it. */
+void thread_run_destructors(void);
+
+/* The current core, for code that asks. The engine may move the thread first. */
+uint32_t thread_asks_core(void);
+/* Whether the address is in the current thread's rseq area. */
+bool thread_keeps_core_at(const void *address);
 
 /* Whether foreign code has unmapped or protected any of these bytes. Only `explore` follows that.
  */

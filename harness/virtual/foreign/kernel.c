@@ -88,7 +88,7 @@ long futex_wait_until(_Atomic uint32_t *word, uint32_t expected, const struct ti
     uint64_t now = deadline ? kernel_now_ns() : 0;
     if (deadline && ns_of(deadline) <= now)
         return -ETIMEDOUT;
-    if (machine.engine->wakes_early && machine.engine->wakes_early())
+    if (machine_surprises("is woken for no reason from its wait at"))
         return 0;
     if (!machine_futex_wait(word, expected, deadline ? ns_of(deadline) - now : 0))
         return -EAGAIN;
@@ -259,7 +259,7 @@ long kernel_call(long number, const long arguments[6])
                       sizeof(struct timeval));
     case SYS_getcpu:
         machine_charge(COST_CLOCK); /* both are in the vDSO */
-        answer(arguments[0], &machine.fiber->core, sizeof(uint32_t));
+        answer(arguments[0], &(uint32_t){thread_asks_core()}, sizeof(uint32_t));
         return answer(arguments[1], &(uint32_t){sl_os_current_node()}, sizeof(uint32_t));
     default:
         return ask(number, arguments);

@@ -61,8 +61,9 @@ STAND_IN(long, sbrk, intptr_t bytes)
 STAND_IN(int, sched_getcpu, void)
 {
     /* glibc reads it from the thread's rseq area. */
+    NOTE_CALLER;
     machine.fiber->calls++;
-    return (int)machine.fiber->core;
+    return (int)thread_asks_core();
 }
 
 STAND_IN(int, sched_getaffinity, long process, long bytes, long target)

@@ -147,7 +147,7 @@ static void begin_life(struct locals *thread)
 }
 
 /* As glibc: first those of C++'s thread_local objects, and then those of the keys. */
-static void run_destructors(void)
+void thread_run_destructors(void)
 {
     struct locals *thread = machine.fiber->locals;
     machine_keep(thread, sizeof *thread);
@@ -173,7 +173,7 @@ static void begin_own_thread(void)
 static void end_own_thread(void)
 {
     thread_become(locals_of(machine.fiber->number));
-    run_destructors();
+    thread_run_destructors();
 }
 
 intptr_t threads_locals_offset(void)
@@ -260,9 +260,23 @@ void thread_end(void)
     struct locals *thread = machine.fiber->locals;
     if (!thread)
         return;
-    run_destructors();
+    thread_run_destructors();
     thread->next_spare = spares[machine.fiber->number];
     spares[machine.fiber->number] = thread;
+}
+
+uint32_t thread_asks_core(void)
+{
+    /* The first two cores are enough to bring any two threads together. */
+    if (machine_surprises("is moved to another CPU before"))
+        machine_move(machine.fiber->core == 0);
+    return machine.fiber->core;
+}
+
+bool thread_keeps_core_at(const void *address)
+{
+    return machine.fiber->locals && (uintptr_t)address - (uintptr_t)machine.fiber->locals <
+                                        offsetof(struct locals, next_spare);
 }
 
 int32_t thread_id(void)

@@ -53,8 +53,7 @@ static const char *const patterns[TRAP_CALL] = {
     "syscall ",
     "rep movsb *",
     "rep stosb *",
-    "@(rdrand|rdseed|rdpmc|lsl|sysenter|int|xbegin|tpause|?(u)mwait?(x)|?(u)monitor?(x)|movnt*|"
-    "vmovnt*) *",
+    "@(rdrand|rdseed|rdpmc|lsl|sysenter|int|xbegin|tpause|*mwait*|*monitor*|?(v)movnt*) *",
 #else
     [TRAP_PAUSE] = "@(yield|isb|wfe) *",
     [TRAP_FENCE] = "dmb @(ish|sy)",
@@ -82,8 +81,10 @@ static void repeat(greg_t *registers, bool copies)
     if (copies)
         machine.engine->access(source, bytes, READ | BULK);
     machine.engine->access(target, bytes, WRITE | BULK);
-    for (size_t index = 0; index < bytes; index++)
-        target[index] = copies ? source[index] : (char)registers[REG_RAX];
+    for (size_t index = 0; copies && index < bytes; index++)
+        target[index] = source[index];
+    if (!copies)
+        memset(target, (uint8_t)registers[REG_RAX], bytes);
     registers[REG_RDI] += (greg_t)bytes;
     registers[REG_RSI] += copies ? (greg_t)bytes : 0;
     registers[REG_RCX] = 0;
@@ -96,7 +97,9 @@ static void emulate(const struct trap *trap, ucontext_t *context)
                                    REG_RSI, REG_RDI, REG_R8,  REG_R9,  REG_R10, REG_R11,
                                    REG_R12, REG_R13, REG_R14, REG_R15};
     greg_t *registers = context->uc_mcontext.gregs;
-    uint32_t core = machine.fiber ? machine.fiber->core : 0;
+    bool tells_core =
+        trap->kind == TRAP_CORE || trap->kind == TRAP_TICKS_AND_CORE || trap->kind == TRAP_IDENTIFY;
+    uint32_t core = machine.fiber && tells_core ? thread_asks_core() : 0;
     if (trap->kind == TRAP_TICKS || trap->kind == TRAP_TICKS_AND_CORE) {
         uint64_t ticks = TICKS_PER_NS * kernel_now_ns();
         registers[REG_RAX] = (uint32_t)ticks;
@@ -222,19 +225,31 @@ static enum trap_kind kind_of(const struct instruction *instruction)
     return NO_TRAP;
 }
 
-/*
- * A breakpoint takes as long as fifty hooks, which is too long for a spin loop. So where a pause
- * follows the hook of its block with no jump or call between, that hook makes the pause.
- */
-static bool leave_pause_to_hook(const struct library *library, const char *after_call)
+/* `after_call` is the end of the last call, or NULL if there was a jump or a trap since. */
+static bool follows_hook(const struct library *library, const char *after_call, const char *pattern)
 {
-    const void **place = &machine.pausing[(uintptr_t)after_call % PAUSING_PLACES];
     const char *callee =
-        after_call && !*place
-            ? callee_before(library->binary, (uint64_t)(after_call - library->image->start))
-            : NULL;
-    *place = g_strcmp0(callee, "__sanitizer_cov_trace_pc") == 0 ? after_call : *place;
-    return callee && *place == after_call;
+        after_call ? callee_before(library->binary, (uint64_t)(after_call - library->image->start))
+                   : NULL;
+    return callee && fnmatch(pattern, callee, 0) == 0;
+}
+
+/* Returns whether the instruction can stay as it is. */
+static bool leave_to_hook(const struct library *library, const struct trap *trap,
+                          const char *after_call)
+{
+    /* After the hook of an atomic load, clang leaves the load itself, whose value it does not use.
+     */
+    if (fnmatch("@(lock cmpxchg16b|ldar)*", trap->text, FNM_EXTMATCH) == 0)
+        return follows_hook(library, after_call, "__tsan_atomic*_load");
+    /* A breakpoint takes as long as fifty hooks, which is too long for a spin loop. So the block's
+     * hook makes the pause. */
+    const void **place = &machine.pausing[(uintptr_t)after_call % PAUSING_PLACES];
+    if (trap->kind != TRAP_PAUSE || *place ||
+        !follows_hook(library, after_call, "__sanitizer_cov_trace_pc"))
+        return false;
+    *place = after_call;
+    return true;
 }
 
 void traps_set(const struct library *library, char *code, size_t bytes)
@@ -245,11 +260,14 @@ void traps_set(const struct library *library, char *code, size_t bytes)
     for (char *next = code; next < code + bytes; next += instruction.bytes) {
         instruction = instruction_at(library->binary, (uint64_t)(next - start));
         enum trap_kind kind = kind_of(&instruction);
-        if (kind != NO_TRAP && (kind != TRAP_PAUSE || !leave_pause_to_hook(library, after_call)))
-            set_trap(next, (struct trap){kind, instruction.target,
-                                         g_strchomp(g_strconcat(instruction.name, " ",
-                                                                instruction.operands, NULL)),
-                                         next + instruction.bytes});
+        if (kind != NO_TRAP) {
+            struct trap trap = {
+                kind, instruction.target,
+                g_strchomp(g_strconcat(instruction.name, " ", instruction.operands, NULL)),
+                next + instruction.bytes};
+            if (!leave_to_hook(library, &trap, after_call))
+                set_trap(next, trap);
+        }
         if (instruction.is_call || instruction.is_jump || kind != NO_TRAP)
             after_call = instruction.is_call ? next + instruction.bytes : NULL;
     }

@@ -80,8 +80,9 @@ struct engine {
     uint32_t (*futex_wake)(_Atomic uint32_t *word, uint32_t threads);
     /* For an engine that undoes a run: these bytes are about to change, with no access. */
     void (*keep)(const void *address, size_t bytes);
-    /* Whether a wait on a futex is to return at once, as Linux allows. */
-    bool (*wakes_early)(void);
+    /* Whether the kernel is now to do a thing that it may do at any time. A schedule tells it as
+     * `event`. */
+    bool (*surprises)(const char *event);
 };
 
 enum image_role { IMAGE_PLUGIN, IMAGE_WORKLOAD, IMAGE_MALLOC };
@@ -220,6 +221,11 @@ const struct image *machine_image_at(const void *address);
 
 /* In code without hooks: its caller is where the current fiber now is. */
 #define NOTE_CALLER (machine.fiber->last_call = __builtin_return_address(0))
+
+static inline bool machine_surprises(const char *event)
+{
+    return machine.engine->surprises && machine.engine->surprises(event);
+}
 
 static inline void machine_keep(const void *address, size_t bytes)
 {

@@ -60,8 +60,8 @@ void worker_yield(void)
 
 #pragma GCC diagnostic ignored "-Wmissing-prototypes"
 /* The linker sends a replay's calls here. */
-ssize_t __wrap_pread(int descriptor, void *target, size_t bytes,
-                     off_t place) // NOLINT(bugprone-reserved-identifier)
+// NOLINTNEXTLINE(bugprone-reserved-identifier): the linker's name
+ssize_t __wrap_pread(int descriptor, void *target, size_t bytes, off_t place)
 {
     machine_charge(COST_SYSTEM_CALL);
     machine_access(target, bytes, WRITE | BULK);

@@ -25,7 +25,10 @@ static inline void note_ready(struct worker *worker)
 struct worker_thread {
     struct worker *worker;
     void (*loop)(struct worker *);
+    /* These are set by start_thread(). */
     pthread_t thread;
+    void *(*routine)(void *);
+    int32_t cpu;
 };
 
 /* `routine` gets the struct. A negative CPU means those of the caller. */

@@ -1,5 +1,7 @@
 #include "harness/workloads/runtime/runtime.h"
 
+#include <errno.h>
+#include <link.h>
 #include <sched.h>
 #include <sys/mman.h>
 
@@ -28,18 +30,47 @@ static void *run_loop(void *argument)
     return NULL;
 }
 
+static int add_thread_locals(struct dl_phdr_info *object, size_t size, void *bytes)
+{
+    (void)size;
+    for (size_t index = 0; index < object->dlpi_phnum; index++)
+        *(size_t *)bytes +=
+            object->dlpi_phdr[index].p_type == PT_TLS ? object->dlpi_phdr[index].p_memsz : 0;
+    return 0;
+}
+
+/* glibc takes the thread-local data out of the stack. Only the main thread makes the first call. */
+static size_t stack_bytes(void)
+{
+    static size_t bytes;
+    if (bytes == 0) {
+        bytes = 256 * KIB;
+        dl_iterate_phdr(add_thread_locals, &bytes);
+    }
+    return bytes;
+}
+
+/* An attribute would pin it sooner, but glibc calls realloc for that, which a malloc may lack. */
+static void *pin_and_run(void *argument)
+{
+    struct worker_thread *thread = argument;
+    cpu_set_t cpus[8] = {0};
+    CPU_SET_S((size_t)thread->cpu, sizeof cpus, cpus);
+    if (sched_setaffinity(0, sizeof cpus, cpus) != 0)
+        worker_fail("cannot pin a thread to CPU %d: %s", thread->cpu, strerror(errno));
+    return thread->routine(thread);
+}
+
 void start_thread(struct worker_thread *thread, void *(*routine)(void *), int32_t cpu)
 {
     pthread_attr_t attributes;
     pthread_attr_init(&attributes);
-    int status = pthread_attr_setstacksize(&attributes, 256 * KIB);
-    if (cpu >= 0) {
-        cpu_set_t cpus[8] = {0};
-        CPU_SET_S((size_t)cpu, sizeof cpus, cpus);
-        status = pthread_attr_setaffinity_np(&attributes, sizeof cpus, cpus);
-    }
+    thread->routine = routine;
+    thread->cpu = cpu;
+    int status = pthread_attr_setstacksize(&attributes, stack_bytes());
     if (status == 0)
-        status = pthread_create(&thread->thread, &attributes, routine, thread);
+        status =
+            pthread_create(&thread->thread, &attributes, cpu < 0 ? routine : pin_and_run, thread);
     if (status != 0)
         worker_fail("cannot start a thread: %s", strerror(status));
     pthread_attr_destroy(&attributes);
