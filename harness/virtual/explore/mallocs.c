@@ -234,7 +234,7 @@ const struct scenario malloc_scenarios[] = {
     {"malloc/thread-exit", 3, {"x", "Fa", "Fa"}, {4000, 4}, AFTER("1na2n0nAD")},
     {"malloc/adoption", 3, {"Fa", "nax", "na"}, {4000, 4}, AFTER("0n1nADx")},
     {"malloc/two-orphans", 3, {"na", "nax", "na", "na"}, {48, 2}, AFTER("0na1na0x1x")},
-    {"malloc/late-calls", 2, {"efafx", "naf"}, {48, 2}, AFTER("0nA")},
+    {"malloc/late-calls", 2, {"eaafx", "naaf"}, {48, 4}, AFTER("0nAff")},
     {"malloc/reuse-in-turn", 2, {"aa", "aafa"}, {48, 4}, AFTER("1n0nAF")},
     {"malloc/reuse-in-turn-large", 1, {"aa", "aafa"}, {300000, 4}, AFTER("1n0nAF")},
     {"malloc/reuse-in-batches", 1, {"A", "AAFA"}, {1000, 40}, AFTER("1n0nAAAF")},

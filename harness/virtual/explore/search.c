@@ -44,8 +44,7 @@ GPtrArray *chosen_scenarios(const struct exploration *options)
     if (scenarios->len == 0)
         die(EXIT_USAGE, "no scenario's name begins with '%s' for this %s", options->scenario,
             options->scope == SCOPE_MALLOC
-                ? "malloc; try malloc/ and then first, remote, thread, adoption, two, reuse "
-                  "or resize"
+                ? "malloc; try malloc/first, malloc/remote or malloc/reuse"
                 : "configuration; try lock, central, page-heap, heap, cache, collector or plugin");
     if (options->schedules < scenarios->len)
         die(EXIT_USAGE, "--schedules must be at least %u, to reach each of these scenarios",
