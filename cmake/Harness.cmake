@@ -67,7 +67,8 @@ if(SPANLAB_SANITIZER STREQUAL "thread")
 endif()
 
 # What the program looks for beside itself. The script finds the sources from where it really lies.
-set(companions scripts/races.sh scripts/prepare-go.sh scripts/build-peer.sh harness/measure/peers/workloads.go harness/measure/peers/metrics.go
+set(companions scripts/races.sh scripts/prepare-go.sh scripts/build-peer.sh harness/virtual/compilers/spanlab-as
+               harness/measure/peers/workloads.go harness/measure/peers/metrics.go
                harness/measure/peers/memstats.go results/published/go-allockib.csv results/published/counters.csv)
 file(GLOB machines CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} harness/machine/profiles/*.json)
 list(APPEND companions ${machines})

@@ -162,19 +162,19 @@ validation | peer-validation)
     cells=(--allocator=go1.15,central={mutex,mcentral,spanset,spanset-lockfree,stack,sharded} -t 1,2
         --workload={all,central,page-heap,gc-{alloc-kib,trees,tiny,mutate}})
     [[ $kind == validation ]] || cells=(--allocator={mimalloc,snmalloc,rpmalloc} -t 1,2 -w all)
-    mkdir -p "$out"
-    calibrations=$(mktemp -d)
+    calibrations=$out/calibrations
+    mkdir -p "$calibrations"
     # A noisy machine's speed changes, so calibrations and parts of the measurement take turns.
-    # A part in which no round has ended is tried again with twice the time.
-    for ((turn = 1, status = 124, seconds = 12, lines = 0; status == 124; turn++)); do
-        "$spanlab" calibrate -o "$calibrations/$turn.json"
+    # After a part in which few runs have ended, the next is longer.
+    for ((status = 124, seconds = 12, lines = 0; status == 124; )); do
+        "$spanlab" calibrate -o "$calibrations/$(date +%s).json"
         timeout --foreground -s INT $seconds "$spanlab" bench "${cells[@]}" --runs 8 --seconds 0.05 --warm-up 0.12 \
             --latency-runs 0 --resume -o "$out/measured" "$@" >/dev/null && status=0 || status=$?
         before=$lines
         lines=$("$spanlab" report "$out/measured" --format runs 2>/dev/null | wc -l) || true
-        seconds=$((lines == before ? 2 * seconds : 12))
+        seconds=$((lines < before + 2 * seconds ? 3 * seconds : 12))
     done
-    ((status == 0))
+    ((status <= 1)) # A peer may crash, and its cell is then left out.
     python3 "$root/results/validate.py" merge "$out" "$calibrations"/*.json
     rm -r "$calibrations"
     simulate_in_shards "$out/simulated" "${cells[@]}" --machine "$out/costs.json" "$@"

@@ -71,7 +71,7 @@ def throughputs(spanlab: str, results: Json) -> dict[Cell, Figure]:
         json.dump(results, file)
         file.flush()
         text = subprocess.run([spanlab, "report", file.name, "--format", "csv"], check=False, capture_output=True, text=True).stdout
-    samples = {(cell["workload"], cell["allocator"], cell["threads"]): cell["samples"]["throughput"] for cell in results["cells"]}
+    samples = {(cell["workload"], cell["allocator"], cell["threads"]): cell["samples"].get("throughput", []) for cell in results["cells"]}
     return {(cell := (row["workload"], row["allocator"], int(row["threads"]))):
             Figure(typical(samples[cell]), float(row["median"]), float(row["ci_low"]), float(row["ci_high"]), float(row["ci_level"]) >= 0.95, row["caveat"])
             for row in csv.DictReader(io.StringIO(text)) if row["metric"] == "throughput" and row["median"]}

@@ -206,6 +206,8 @@ class Inputs(Mallocs):
         if IS_X86:
             statements |= {'static int word; __asm__ volatile("lock incl %0" : "+m"(word))': "runs `lock inc",
                            'static long word; __asm__ volatile("xchg %0, %1" : "+r"(bytes), "+m"(word))': "runs `xchg",
+                           'static long word; __asm__ volatile("movq %1, %0" : "=m"(word) : "r"(bytes))': "loads or stores in inline assembly",
+                           'static long word; __asm__ volatile("movq (%1), %0" : "=r"(bytes) : "r"(&word))': "loads or stores in inline assembly",
                            '__asm__ volatile("rdrand %0" : "=r"(bytes))': "runs `rdrand"}
         for statement, cause in statements.items():
             with self.subTest(cause):
@@ -228,6 +230,9 @@ class Inputs(Mallocs):
                                         "__sync_bool_compare_and_swap(&word, old, old + (log2((double)bytes) > 0))", "double log2(double);")
         for compiler in ("cc", "clang"):
             self.spanlab("explore", "-a", wide, "--schedules", "100", env={"CC": compiler})
+        if IS_X86:
+            storing = self.with_step("storing.c", 'static long word; __asm__ volatile("incq %0" : "+m"(word))')
+            self.refuses("storing.c:1 in step, which loads or stores", "explore", "-a", storing, env={"CC": "clang", "CFLAGS": "-pipe"})
 
     @needs("c++")
     def test_a_malloc_in_cxx(self):

@@ -57,7 +57,7 @@ static void print_lock_free(const struct exploration *options, uint64_t freezes,
         "accesses, under %" PRIu64 " schedules with seed %" PRIu64 "; sequential consistency.\n"
         "Assumed: system calls succeed and do not block.\n"
         "Not covered: %s;\n"
-        "a livelock that needs a longer run; and inline assembly.\n"
+        "and a livelock that needs a longer run.\n"
         "lock-free\n",
         scopes[options->scope].calls, freezes, scenarios, MOST_ACTORS, options->schedules,
         options->seed, scopes[options->scope].not_covered);

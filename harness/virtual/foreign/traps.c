@@ -26,6 +26,7 @@ enum trap_kind {
     TRAP_SYSTEM_CALL,
     TRAP_COPY,
     TRAP_FILL,
+    TRAP_MARK, /* from spanlab-as */
     TRAP_UNSEEN,
     TRAP_CALL,
     TRAP_DIVERSION,
@@ -53,6 +54,7 @@ static const char *const patterns[TRAP_CALL] = {
     "syscall ",
     "rep movsb *",
     "rep stosb *",
+    "nop *0x5ba71ab?",
     "@(rdrand|rdseed|rdpmc|lsl|sysenter|int|xbegin|tpause|*mwait*|*monitor*|?(v)movnt*) *",
 #else
     [TRAP_PAUSE] = "@(yield|isb|wfe) *",
@@ -149,6 +151,8 @@ static void on_breakpoint(int signal_number, siginfo_t *details, void *given)
         machine_fail("it crashed: %s", strsignal(signal_number));
     if (trap->kind == TRAP_CALL)
         machine_refuse("calls %s", trap->text);
+    if (trap->kind == TRAP_MARK)
+        machine_refuse("loads or stores in inline assembly, where no hook sees it");
     if (trap->kind == TRAP_UNSEEN)
         machine_refuse("runs `%s` where no hook sees it: in inline assembly, or in code that "
                        "spanlab-cc has not compiled",
@@ -209,7 +213,7 @@ void traps_divert(char *function, const void *other)
 
 static enum trap_kind kind_of(const struct instruction *instruction)
 {
-    static GHashTable *ordinary; /* the names that no pattern begins with, since most come often */
+    static GHashTable *ordinary; /* names that are harmless whatever their operands */
     ordinary = ordinary ? ordinary : g_hash_table_new(g_str_hash, g_str_equal);
     if (instruction->is_atomic)
         return TRAP_UNSEEN;
@@ -220,7 +224,7 @@ static enum trap_kind kind_of(const struct instruction *instruction)
         if (patterns[kind] && fnmatch(patterns[kind], text, FNM_EXTMATCH) == 0)
             return kind;
     }
-    if (strcmp(instruction->name, "mrs") != 0)
+    if (!g_strv_contains((const char *[]){"mrs", "nop", NULL}, instruction->name))
         g_hash_table_add(ordinary, g_strdup(instruction->name));
     return NO_TRAP;
 }
