@@ -224,6 +224,12 @@ class Inputs(Mallocs):
                                  "__attribute__((constructor)) static void start(void) { pthread_t thread; pthread_create(&thread, 0, tick, 0); }")
         self.simulate("-a", ticking, "-w", "pairs", "-t", "2")
 
+    def test_the_main_thread_calls_first(self):
+        picky = self.with_step("picky.c", "if (!first && !pthread_equal(first = pthread_self(), main_thread)) abort()",
+                               "static pthread_t first, main_thread; __attribute__((constructor)) static void start(void) { main_thread = pthread_self(); }")
+        self.simulate("-a", picky, "-w", "pairs", "-t", "1")
+        self.spanlab("explore", "-a", picky, "--scenario", "malloc/re", "--schedules", "100")
+
     @needs("clang")
     def test_a_double_word_under_both_compilers(self):
         wide = self.with_step("wide.c", "static _Alignas(16) unsigned __int128 word; unsigned __int128 old = __atomic_load_n(&word, __ATOMIC_SEQ_CST);"

@@ -9,6 +9,7 @@
  *      goes on, as in a later one        the size
  *   g  puts its oldest block in the mailbox, and t frees what is there
  *
+ * A thread that starts after its own end gets the same thread pointer, as glibc reuses a stack.
  * A prelude runs alone. In it a digit chooses the thread, `d` deals one of its blocks to each other
  * thread, and `D` deals all of them out.
  *
@@ -185,6 +186,9 @@ static void set_up(const struct scenario *scenario, const struct sl_config *conf
     current = scenario;
     world = (struct world){0};
     world.actors[NOBODY].thread = malloc_start();
+    /* In a process the main thread makes the first call, and some mallocs know it by that. */
+    if (*scenario->prelude)
+        foreign_calls.free(foreign_calls.malloc(1));
     create_threads(0, scenario->prelude);
     for (uint32_t number = 0; number < MOST_ACTORS && scenario->scripts[number]; number++) {
         create_threads(number, scenario->scripts[number]);
@@ -234,6 +238,7 @@ const struct scenario malloc_scenarios[] = {
     {"malloc/thread-exit", 3, {"x", "Fa", "Fa"}, {4000, 4}, AFTER("1na2n0nAD")},
     {"malloc/adoption", 3, {"Fa", "nax", "na"}, {4000, 4}, AFTER("0n1nADx")},
     {"malloc/two-orphans", 3, {"na", "nax", "na", "na"}, {48, 2}, AFTER("0na1na0x1x")},
+    {"malloc/reused-thread-id", 2, {"xnFa", "naf"}, {48, 4}, AFTER("0nA")},
     {"malloc/late-calls", 2, {"eaafx", "naaf"}, {48, 4}, AFTER("0nAff")},
     {"malloc/reuse-in-turn", 2, {"aa", "aafa"}, {48, 4}, AFTER("1n0nAF")},
     {"malloc/reuse-in-turn-large", 1, {"aa", "aafa"}, {300000, 4}, AFTER("1n0nAF")},

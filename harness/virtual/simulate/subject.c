@@ -90,6 +90,8 @@ struct calls subject_open(struct sl_heap *optional_heap)
     if (foreign_calls.malloc) {
         malloc_start();
         foreign_calls = calls_completed(foreign_calls);
+        /* In a process the main thread makes the first call, and some mallocs know it by that. */
+        subject_free(subject_malloc(1));
     }
     subject_begin_thread();
     return (struct calls){subject_malloc, subject_free, subject_realloc, subject_calloc,
