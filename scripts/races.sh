@@ -30,7 +30,7 @@ build_spanlab() {
     echo "Building with $compiler and ThreadSanitizer in $build" >&2
     mkdir -p "$build"
     local log
-    if ! log=$(CC=$compiler CFLAGS='' cmake -S "$sources" -B "$build" -DSPANLAB_SANITIZER=thread 2>&1 &&
+    if ! log=$(CC=$compiler CFLAGS='' flock "$build" cmake -S "$sources" -B "$build" -DSPANLAB_SANITIZER=thread 2>&1 &&
         flock "$build" cmake --build "$build" --target spanlab -j "$(env -u OMP_NUM_THREADS nproc)" 2>&1); then
         echo "$log" >&2
         refuse "the build failed. It needs Debian's make, cmake, pkg-config, libck-dev, liburcu-dev, \
