@@ -227,6 +227,7 @@ static void move_bits(uint64_t *bits, uint64_t from, uint64_t to, uint64_t count
 
 void *__wrap_mremap(void *source, size_t old_bytes, size_t bytes, int flags, void *target)
 {
+    REQUIRE((flags & ~(MREMAP_MAYMOVE | MREMAP_FIXED)) == 0);
     kernel.work_ns += CALL_NS;
     uintptr_t from = (uintptr_t)source;
     uintptr_t to = flags & MREMAP_FIXED ? (uintptr_t)target : from;
@@ -242,8 +243,7 @@ void *__wrap_mremap(void *source, size_t old_bytes, size_t bytes, int flags, voi
         highest_page = sl_max(highest_page, page_at(to + bytes));
         drop(from, from + old_bytes);
     }
-    if (!(flags & MREMAP_DONTUNMAP))
-        mappings_remove(from, from + old_bytes);
+    mappings_remove(from, from + old_bytes);
     mappings_add((struct mapping){to, to + bytes, old.flags, old.moved_by + to - from});
     return (void *)to;
 }
