@@ -349,8 +349,9 @@ void make_room_for_thread_locals(const GPtrArray *command)
     const char *others = getenv("GLIBC_TUNABLES");
     if (others && strstr(others, tunable))
         return;
-    setenv("GLIBC_TUNABLES",
-           pool_format("%s%" PRIu64 ":%s", tunable, MIB + 64 * KIB, others ? others : ""), 1);
+    /* A newer loader ignores the whole list if it ends in a colon. */
+    const char *rest = others && *others ? pool_format(":%s", others) : "";
+    setenv("GLIBC_TUNABLES", pool_format("%s%" PRIu64 "%s", tunable, MIB + 64 * KIB, rest), 1);
     GPtrArray *words = LIST("/proc/self/exe");
     list_extend(words, command);
     process_exec(as_arguments(words));

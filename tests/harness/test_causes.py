@@ -97,7 +97,7 @@ class Causes(Case):
         signals = [signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGKILL, signal.SIGQUIT]
         handover = BUILD / "tests/handover"
         # With no gnuplot on the PATH, most moments fall among the runs.
-        settings = {"env": {"PATH": "/nonexistent", "LANG": "C"}, "cwd": self.directory}
+        settings = {"env": {**os.environ, "PATH": "/nonexistent", "LANG": "C"}, "cwd": self.directory}
 
         def start(number, out):
             words = ["bench", "-a", "glibc", "-a", "fast", "-t", "1", "--runs", "3", "--seconds", "0.002", "-o", out, "-w", "pairs",

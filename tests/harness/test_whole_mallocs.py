@@ -4,6 +4,7 @@ import json
 import os
 import platform
 import re
+from pathlib import Path
 
 from support.cli import BUILD, QUICK, SOURCE, Case, needs
 
@@ -141,7 +142,7 @@ class Search(Mallocs):
 
     def test_the_examples(self):
         for example, verdict in ((LOCKED, "blocking"), (OWNED, "lock-free")):
-            self.assertLess(len(open(example.removeprefix("source:")).readlines()), 300)
+            self.assertLess(Path(example.removeprefix("source:")).read_text().count("\n"), 300)
             self.assertNotIn("unmet", self.spanlab("check", "-a", example, "--seconds", "0.1").stdout)
             self.spanlab("stress", "-a", example, "--seconds", "0.2")
             self.spanlab("explore", "-a", example, *FEW)
