@@ -133,6 +133,9 @@ static double run_watched(struct attempt *attempt)
     job_start(job, &attempt->launch);
     while (!interrupted() && now_ns() < deadline_ns &&
            (state = process_await(job->worker, now_ns() + WATCH_NS, false)) == PROCESS_RUNS) {
+        /* The worker's own waits do not count. Opening a counter can take an RCU grace period. */
+        if (!sl_load(&job->has_started_program, relaxed))
+            continue;
         looks++;
         /* One look takes time, and can miss threads that hand work to each other. */
         if (!group_is_runnable(job->worker))

@@ -114,6 +114,9 @@ struct job {
     sem_t last_turn;
     double turns_throughput;
 
+    /* The worker sets it, and `bench` polls it. It publishes nothing, so it is relaxed. */
+    _Atomic bool has_started_program;
+
     /* The answer. */
     bool finished;
     bool refused; /* the fault is in what was asked for, and not in a run */

@@ -59,6 +59,7 @@ void time_program(struct job *job, char **arguments)
     counters_open();
     if (job->takes_turns)
         raise(SIGSTOP);
+    sl_store(&job->has_started_program, true, relaxed);
     counters_read(NULL, &before);
     int status = process_wait(process_fork(become_program, arguments, 0));
     counters_read(NULL, &after);
