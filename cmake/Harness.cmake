@@ -68,7 +68,7 @@ endif()
 
 # What the program looks for beside itself. The script finds the sources from where it really lies.
 set(companions scripts/races.sh scripts/prepare-go.sh scripts/build-peer.sh harness/virtual/compilers/spanlab-as
-               harness/measure/peers/workloads.go harness/measure/peers/metrics.go
+               harness/measure/peers/workloads.go harness/measure/peers/shapes.go harness/measure/peers/metrics.go
                harness/measure/peers/memstats.go results/published/go-allockib.csv results/published/counters.csv
                results/published/two-stacks.csv results/published/two_stacks.c results/published/xmalloc-test.csv)
 file(GLOB machines CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} harness/machine/profiles/*.json)

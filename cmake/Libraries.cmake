@@ -6,7 +6,7 @@ file(GLOB collector_sources CONFIGURE_DEPENDS core/gc/*.c core/gc/*/*.c variants
 list(REMOVE_ITEM core_sources ${collector_sources})
 file(GLOB variant_sources CONFIGURE_DEPENDS
      variants/cache/*.c variants/central/*.c variants/classes/*.c variants/page_heap/*.c variants/lock/*.c
-     variants/release/*.c variants/huge_pages/*.c variants/steal/*.c)
+     variants/release/*.c variants/huge_pages/*.c variants/steal/*.c variants/pacer/*.c variants/marker/*.c)
 if(NOT SPANLAB_HAS_PAIR_CAS)
   list(FILTER variant_sources EXCLUDE REGEX "/central/stack\\.c$")
 endif()

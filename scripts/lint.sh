@@ -16,8 +16,8 @@ sources -o -name '*.h' | xargs -0 clang-format-14 --dry-run --Werror
 if gofmt -l harness/measure/peers | grep . >&2; then
     exit 1
 fi
-go vet harness/measure/peers/{workloads,metrics}.go
-go vet harness/measure/peers/{workloads,memstats}.go
+go vet harness/measure/peers/{workloads,shapes,metrics}.go
+go vet harness/measure/peers/{workloads,shapes,memstats}.go
 
 echo "Checking that includes and calls point down" >&2
 scripts/check_layers.py . build

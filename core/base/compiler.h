@@ -5,19 +5,9 @@
 #include <spanlab/hints.h>
 #include <spanlab/sanitizers.h>
 
-/* An invariant that the compiler and its analyser cannot derive. UBSan checks it. */
-#define SL_ASSUME(condition) ((condition) ? (void)0 : __builtin_unreachable())
 #define SL_NOINLINE __attribute__((noinline))
 /* Initial-exec: any other model may call malloc on first use. */
 #define SL_THREAD_LOCAL _Thread_local __attribute__((tls_model("initial-exec")))
-
-/* ThreadSanitizer has no hook for a prefetch, so virtual cores are told of it. */
-void sl_virtual_prefetch(const void *address, int for_writing);
-#if SL_VIRTUAL
-#define SL_PREFETCH sl_virtual_prefetch
-#else
-#define SL_PREFETCH __builtin_prefetch
-#endif
 
 #if SL_ASAN
 #include <sanitizer/asan_interface.h>

@@ -6,6 +6,8 @@
 #include <spanlab/central.h>
 #include <spanlab/classes.h>
 #include <spanlab/huge_pages.h>
+#include <spanlab/marker.h>
+#include <spanlab/pacer.h>
 #include <spanlab/page_heap.h>
 #include <spanlab/release.h>
 #include <spanlab/steal.h>
@@ -19,6 +21,8 @@ enum sl_part {
     SL_PART_RELEASE,
     SL_PART_HUGE_PAGES,
     SL_PART_STEAL,
+    SL_PART_PACER,
+    SL_PART_MARKER,
     SL_PARTS
 };
 
@@ -48,6 +52,8 @@ struct sl_config {
     struct sl_release_ops release;
     struct sl_huge_pages_ops huge_pages;
     struct sl_steal_ops steal;
+    struct sl_pacer_ops pacer;
+    struct sl_marker_ops marker;
     uint64_t parameters[SL_PARTS][SL_MOST_PARAMETERS];
     struct sl_class_table classes;
 

@@ -259,6 +259,11 @@ uint64_t sl_os_now_ns(void)
     return read_clock(CLOCK_MONOTONIC);
 }
 
+uint64_t sl_os_thread_cpu_ns(void)
+{
+    return read_clock(CLOCK_THREAD_CPUTIME_ID);
+}
+
 uint64_t sl_os_calendar_ns(void)
 {
     return read_clock(CLOCK_REALTIME);

@@ -85,6 +85,8 @@ uint64_t sl_os_coarse_ms(void);
 /* A precise one, and the time since 1970. */
 uint64_t sl_os_now_ns(void);
 uint64_t sl_os_calendar_ns(void);
+/* The CPU time of the calling thread. It takes a system call. */
+uint64_t sl_os_thread_cpu_ns(void);
 
 void sl_os_write(int descriptor, const char *text);
 

@@ -145,7 +145,7 @@ static struct sl_span *new_large_span(struct sl_gc_thread *thread, size_t bytes,
     sl_world_leave(thread);
     struct sl_span *span = sl_gc_span_create(thread, !type, sl_pages_for(bytes, 0), &dirty);
     if (span) {
-        struct sl_gc_span *part = sl_gc_span_of(span);
+        struct sl_marked_span *part = sl_marked_span_of(span);
         SL_UNPOISON(part->start, part->bytes);
         sl_large_zero(dirty);
         if (type)
@@ -180,9 +180,9 @@ static SL_NOINLINE void *alloc_large(struct sl_gc_thread *thread, size_t bytes,
     if (!span)
         return fail(ENOMEM);
 
-    struct sl_gc_span *part = sl_gc_span_of(span);
+    struct sl_marked_span *part = sl_marked_span_of(span);
     sl_store(&span->free[0], 0, relaxed);
-    sl_store(&part->marks[0], thread->gc->marking, relaxed);
+    sl_store(&part->words[0].marked, thread->gc->marking, relaxed);
     sl_gc_span_adopt(thread, span);
     sl_gc_count_drawn(thread, span, 1);
     sl_gc_count_used(thread, part->bytes, type != NULL);
@@ -239,7 +239,7 @@ static void describe(const struct sl_gc_thread *thread, struct sl_gc_bin *bin, s
 {
     if (count == 1 && has_layout(bin, type))
         return;
-    struct sl_gc_span *part = sl_gc_span_of(bin->span);
+    struct sl_marked_span *part = sl_marked_span_of(bin->span);
     const struct sl_class *info = &thread->gc->heap->spans.classes.of[bin->span->size_class];
     size_t words = bin->object_bytes / 8;
     size_t first = (bin->word * 64 + place) * words;
@@ -257,7 +257,7 @@ static void describe(const struct sl_gc_thread *thread, struct sl_gc_bin *bin, s
         }
     }
     if (layout.bytes || bin->layout.bytes)
-        bin->layout = part->layout = layout;
+        bin->layout = sl_gc_span_of(bin->span)->layout = layout;
 }
 
 void *sl_gc_alloc_array(struct sl_mutator *mutator, const struct sl_type *type, size_t count)

@@ -46,6 +46,9 @@ struct sl_gc *sl_gc_build(struct sl_config config, const struct sl_gc_config *gc
     gc->store = config.central.search ? &sl_span_lists : &sl_span_sets;
     sl_lock_init(&gc->sweep_buffer.grow_lock, &heap->config.lock);
     gc->birth_ns = gc->last_end_ns = sl_os_now_ns();
+    const struct sl_arenas *arenas = &heap->pages.arenas;
+    gc->map = (struct sl_span_map){arenas->range.first, arenas->range.pages, arenas->entries,
+                                   sl_span_descriptor_bytes(false)};
     index_classes(gc);
     sl_work_init(gc);
     sl_globals_init(gc);

@@ -13,7 +13,7 @@ struct sl_gc *sl_gc_build(struct sl_config config, const struct sl_gc_config *gc
 /* A stop for a cycle that is only due may be called off (world.h). */
 enum sl_urgency { SL_DUE, SL_OVERDUE, SL_FORCED };
 /* A worker leaves the end of marking to others. A waiter cannot go on before it, and so insists. */
-enum sl_marker { SL_WORKER, SL_ASSISTANT, SL_WAITER };
+enum sl_role { SL_WORKER, SL_ASSISTANT, SL_WAITER };
 
 /* Finishes the sweep and tries to start marking, unless another thread starts a cycle first. */
 void sl_cycle_start(struct sl_gc_thread *thread, enum sl_urgency urgency);
@@ -21,7 +21,7 @@ void sl_cycle_start(struct sl_gc_thread *thread, enum sl_urgency urgency);
  * Marks for about `budget_bytes`, and ends the marking if nothing is left. Returns the bytes, which
  * are 0 if other threads hold all the work.
  */
-uint64_t sl_cycle_mark(struct sl_gc_thread *thread, uint64_t budget_bytes, enum sl_marker marker);
+uint64_t sl_cycle_mark(struct sl_gc_thread *thread, uint64_t budget_bytes, enum sl_role role);
 /* Returns when the cycle with this number has been marked and swept. It forces one if need be. */
 void sl_cycle_complete(struct sl_gc_thread *thread, uint64_t cycle);
 /* Whether marking seems to have run out of work. */
@@ -29,7 +29,7 @@ bool sl_cycle_may_end(const struct sl_gc *gc);
 /* While marking. Stops the world, and ends the marking unless that finds much more to do. */
 void sl_cycle_try_to_end(struct sl_gc_thread *thread, bool insists);
 
-/* pacer.c: when a cycle starts, and how much an allocating thread must mark or sweep. */
+/* pace.c: making an allocating thread start a cycle, mark or sweep. */
 
 /*
  * The thread is about to allocate `coming_bytes` more. It is paced each time it has drawn the
@@ -39,7 +39,7 @@ void sl_pace(struct sl_gc_thread *thread, uint64_t coming_bytes);
 /* Only adds what the thread has counted to the collector's figures. Returns heap_bytes. */
 uint64_t sl_pace_report(struct sl_gc_thread *thread);
 
-/* goal.c: the heap goal and the trigger. */
+/* goal.c: asking the pacer for the heap goal, the trigger and the deadline of marking. */
 
 /* For a new heap, and in the stop that starts marking. */
 void sl_goal_init(struct sl_gc *gc);
@@ -49,18 +49,16 @@ void sl_goal_end(struct sl_gc *gc, uint64_t traced_bytes, uint64_t stack_bytes);
 
 /* The marking that `bytes` of allocation must pay for, if it is to end in time; or INT64_MAX. */
 int64_t sl_goal_work_owed(const struct sl_gc *gc, uint64_t heap_bytes, uint64_t bytes);
-/* An assist does at least this much, and keeps the rest as credit. */
-uint64_t sl_goal_least_assist_bytes(const struct sl_gc *gc);
 
 /* limit.c: the memory limit. */
 
 /* In the stop that ends marking, before marked_bytes and heap_bytes change. */
 void sl_limit_measure(struct sl_gc *gc);
 /*
- * Then, and for a new heap: sets ceiling_bytes and most_resident_bytes. Returns the goal, which is
- * `gogc_goal_bytes` or less.
+ * Then, and for a new heap: sets ceiling_bytes and most_resident_bytes. Returns the highest goal
+ * that the limits allow, or UINT64_MAX.
  */
-uint64_t sl_limit_goal(struct sl_gc *gc, uint64_t gogc_goal_bytes, uint64_t root_bytes);
+uint64_t sl_limit_goal(struct sl_gc *gc, uint64_t root_bytes);
 /* What the pacer should take heap_bytes to be. At a limit, large objects in the making count. */
 uint64_t sl_limit_pressure(const struct sl_gc *gc, uint64_t heap_bytes);
 /* Whether a large object would pass the limit now, but not after a cycle. */

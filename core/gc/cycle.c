@@ -115,7 +115,7 @@ static uint64_t verify(struct sl_gc_thread *thread)
     sl_roots_scan_stacks(thread, true);
     while (!sl_roots_are_scanned(gc))
         sl_roots_scan_some(thread);
-    sl_mark_drain(thread, UINT64_MAX);
+    sl_verify_rest(thread);
     gc->verifying = false;
     return take_marked_bytes(gc);
 }
@@ -205,7 +205,7 @@ void sl_cycle_try_to_end(struct sl_gc_thread *thread, bool insists)
 static uint64_t mark_some(struct sl_gc_thread *thread, uint64_t budget_bytes, bool background)
 {
     struct sl_gc *gc = thread->gc;
-    uint64_t start_ns = sl_os_now_ns();
+    struct sl_moment start = sl_record_moment(thread);
     sl_fetch_add(&gc->markers, 1, relaxed);
     sl_roots_scan_own_stack(thread);
     uint64_t bytes = 0;
@@ -218,21 +218,21 @@ static uint64_t mark_some(struct sl_gc_thread *thread, uint64_t budget_bytes, bo
     sl_work_share_all(thread);
     if (bytes > 0) {
         sl_fetch_add(&gc->work_bytes, bytes, relaxed);
-        sl_record_marking(thread, background, start_ns);
+        sl_record_marking(thread, background, start);
     }
     sl_fetch_sub(&gc->markers, 1, relaxed);
     return bytes;
 }
 
-uint64_t sl_cycle_mark(struct sl_gc_thread *thread, uint64_t budget_bytes, enum sl_marker marker)
+uint64_t sl_cycle_mark(struct sl_gc_thread *thread, uint64_t budget_bytes, enum sl_role role)
 {
     struct sl_gc *gc = thread->gc;
     sl_mark_barrier_buffer(thread);
     /* Threads that find nothing to do write nothing that is shared. */
     bool has_work = sl_work_is_held(thread) || sl_work_is_shared(gc) || !sl_roots_are_scanned(gc);
-    uint64_t bytes = has_work ? mark_some(thread, budget_bytes, marker == SL_WORKER) : 0;
-    if (marker != SL_WORKER && sl_cycle_may_end(gc))
-        sl_cycle_try_to_end(thread, marker == SL_WAITER);
+    uint64_t bytes = has_work ? mark_some(thread, budget_bytes, role == SL_WORKER) : 0;
+    if (role != SL_WORKER && sl_cycle_may_end(gc))
+        sl_cycle_try_to_end(thread, role == SL_WAITER);
     else
         sl_gc_safepoint(&thread->shown);
     return bytes;

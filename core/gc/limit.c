@@ -48,7 +48,9 @@ static uint64_t fair_growth_bytes(const struct sl_gc *gc)
         sl_min(cpu_ns / cpus + 2 * cycle->first_pause_ns, sl_os_now_ns() - cycle->start_ns);
     double rate = (double)less(cycle->start_bytes, gc->marked_bytes) /
                   (double)(less(cycle->start_ns, gc->last_end_ns) + 1);
-    return (uint64_t)(rate * (double)cost_ns / gc->trigger_share);
+    double trigger_share = (double)(gc->trigger_bytes - gc->marked_bytes + 1) /
+                           (double)(gc->goal_bytes - gc->marked_bytes + 1);
+    return (uint64_t)(rate * (double)cost_ns / sl_between(0.5, trigger_share, 1));
 }
 
 void sl_limit_measure(struct sl_gc *gc)
@@ -78,7 +80,7 @@ static uint64_t excess_bytes(const struct sl_gc *gc, uint64_t ceiling_bytes)
     return less((gc->marked_bytes + growth_bytes) / (100 - HEADROOM_PERCENT) * 100, ceiling_bytes);
 }
 
-uint64_t sl_limit_goal(struct sl_gc *gc, uint64_t gogc_goal_bytes, uint64_t root_bytes)
+uint64_t sl_limit_goal(struct sl_gc *gc, uint64_t root_bytes)
 {
     uint64_t max_heap_bytes = gc->heap->config.max_heap_bytes;
     uint64_t ceiling_bytes = UINT64_MAX;
@@ -97,10 +99,10 @@ uint64_t sl_limit_goal(struct sl_gc *gc, uint64_t gogc_goal_bytes, uint64_t root
             ceiling_bytes, less(max_heap_bytes / 100 * MAX_HEAP_PERCENT, gc->limit.waste_bytes));
     gc->ceiling_bytes = ceiling_bytes;
     if (ceiling_bytes == UINT64_MAX)
-        return gogc_goal_bytes;
+        return UINT64_MAX;
     uint64_t goal_bytes = goal_under(gc, ceiling_bytes);
     gc->ceiling_bytes = sl_max(ceiling_bytes, goal_bytes);
-    return sl_min(goal_bytes, gogc_goal_bytes);
+    return goal_bytes;
 }
 
 /*

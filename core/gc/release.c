@@ -102,9 +102,9 @@ void sl_gc_release_metadata_for_limit(struct sl_gc_thread *thread)
 {
     struct sl_gc *gc = thread->gc;
     uint64_t limit_bytes = gc->config.memory_limit_bytes;
-    if (gc->is_at_limit)
-        sl_gc_free_spare_threads(thread, gc->heap->pages.cpus);
     bool is_at_limit = gc->is_at_limit;
+    if (is_at_limit)
+        sl_gc_free_spare_threads(thread, gc->heap->pages.cpus);
     uint64_t goal_pages = gc->goal_bytes / SL_PAGE_BYTES;
     sl_world_leave(thread);
     if (resident_bytes(gc->heap) + sl_stacks_resident_bytes(gc) > limit_bytes)

@@ -18,10 +18,10 @@ enum { LONG_SPAN_PAGES = 1024 };
 
 void sl_gc_drop_bitmap(struct sl_cache *cache, struct sl_gc_span *part)
 {
-    if (part->pointers)
-        sl_meta_free(&cache->heap->pages.meta, &cache->thread, (void *)part->pointers,
+    if (part->shown.pointers)
+        sl_meta_free(&cache->heap->pages.meta, &cache->thread, (void *)part->shown.pointers,
                      part->pointers_bytes);
-    part->pointers = NULL;
+    part->shown.pointers = NULL;
     part->pointers_bytes = 0;
 }
 
@@ -31,9 +31,9 @@ static bool provide_bitmap(struct sl_cache *cache, struct sl_gc_span *part, uint
     if (part->pointers_bytes >= bytes)
         return true;
     sl_gc_drop_bitmap(cache, part);
-    part->pointers = sl_meta_alloc(&cache->heap->pages.meta, &cache->thread, bytes);
-    part->pointers_bytes = part->pointers ? bytes : 0;
-    return part->pointers != NULL;
+    part->shown.pointers = sl_meta_alloc(&cache->heap->pages.meta, &cache->thread, bytes);
+    part->pointers_bytes = part->shown.pointers ? bytes : 0;
+    return part->shown.pointers != NULL;
 }
 
 static void map_pages(const struct sl_gc *gc, const struct sl_span *span, struct sl_span *entry)
@@ -62,10 +62,10 @@ struct sl_span *sl_gc_span_create(struct sl_gc_thread *thread, uint32_t span_cla
     }
     if (large)
         sl_huge_pages_offer(&cache->pages, &grant, 0);
-    struct sl_gc_span *part = sl_gc_span_of(span);
+    struct sl_marked_span *part = sl_marked_span_of(span);
     part->has_pointers = span_class % 2 == 0;
     const struct sl_span_store *store = thread->gc->store;
-    if ((part->has_pointers && !provide_bitmap(cache, part, pages)) ||
+    if ((part->has_pointers && !provide_bitmap(cache, sl_gc_span_of(span), pages)) ||
         (store->make_room && !store->make_room(thread))) {
         sl_span_destroy(&cache->spans, span);
         return NULL;
@@ -78,16 +78,16 @@ struct sl_span *sl_gc_span_create(struct sl_gc_thread *thread, uint32_t span_cla
     part->bytes = info->objects * part->object_bytes;
     part->reciprocal = info->reciprocal;
     if (part->has_pointers)
-        part->layout = (struct sl_layout){0};
-    part->dirty = dirty->pages > 0;
-    if (part->dirty && !large && thread->gc->config.sweep == SL_SWEEP_EAGER) {
+        sl_gc_span_of(span)->layout = (struct sl_layout){0};
+    part->is_dirty = dirty->pages > 0;
+    if (part->is_dirty && !large && thread->gc->config.sweep == SL_SWEEP_EAGER) {
         SL_UNPOISON(span->start, pages * SL_PAGE_BYTES);
         memset(span->start, 0, pages * SL_PAGE_BYTES);
-        part->dirty = false;
+        part->is_dirty = false;
     }
     sl_span_mark_all_free(span, info);
     for (uint32_t word = 0; word * 64 < info->objects; word++)
-        sl_store(&part->marks[word], sl_load(&span->free[word], relaxed), relaxed);
+        sl_store(&part->words[word].marked, sl_load(&span->free[word], relaxed), relaxed);
     SL_POISON(span->start, pages * SL_PAGE_BYTES);
     map_pages(thread->gc, span, span);
     return span;

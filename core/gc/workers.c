@@ -65,15 +65,15 @@ static void see_to_the_end(struct sl_gc_thread *thread, uint64_t *seen_bytes)
 }
 
 /*
- * A worker rests until its share has caught up with what it has used. Under pacer=proportional it
- * is scheduled as Go's are: it may use an idle CPU in full, but with less than a CPU of its own it
+ * A worker rests until its share has caught up with what it has used. A pacer may have it
+ * scheduled as Go's are: it may use an idle CPU in full, but with less than a CPU of its own it
  * takes none from a mutator before that one's time slice is over.
  */
 static uint64_t rest_due_ms(struct sl_worker *worker, uint64_t busy_ns, uint64_t now_ns)
 {
     const struct sl_gc *gc = worker->thread->gc;
     uint64_t due_ns = busy_ns * 4 / worker->quarters;
-    if (gc->config.pacer == SL_PACER_PROPORTIONAL && worker->quarters < 4) {
+    if (gc->heap->config.pacer.marks_when_idle && worker->quarters < 4) {
         if (now_ns >= worker->next_look_ns) {
             worker->has_idle_cpu = sl_world_has_idle_cpu(gc);
             worker->next_look_ns = now_ns + LOOK_SHARE * (sl_os_now_ns() - now_ns);

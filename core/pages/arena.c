@@ -82,10 +82,13 @@ bool sl_arenas_init(struct sl_arenas *arenas, const struct sl_config *config, st
     arenas->granule_pages = sl_max(sl_os_page_bytes() >> SL_PAGE_SHIFT, 1);
     /* In a small map, foreign pages would mask much of the heap. */
     arenas->class_map_pages = (uint64_t)1 << sl_log2_up(sl_max(pages, config->foreign.pages << 12));
-    arenas->all = sl_meta_alloc_fresh(meta, (pages / SL_ARENA_PAGES + 1) * sizeof *arenas->all);
-    if (arenas->all && !is_linear)
+    size_t count = pages / SL_ARENA_PAGES + 1;
+    if (!(arenas->entries = sl_meta_alloc_fresh(meta, count * sizeof *arenas->entries)) ||
+        !(arenas->all = sl_meta_alloc_fresh(meta, count * sizeof *arenas->all)))
+        return false;
+    if (!is_linear)
         arenas->range.first = first_page(arenas);
-    return arenas->all && (!is_linear || reserve_linear(arenas));
+    return !is_linear || reserve_linear(arenas);
 }
 
 void sl_arenas_destroy(struct sl_arenas *arenas)
@@ -111,7 +114,8 @@ void sl_arenas_destroy(struct sl_arenas *arenas)
 bool sl_arenas_add_entries(struct sl_arenas *arenas, struct sl_meta *meta, struct sl_thread *thread,
                            uint64_t base)
 {
-    _Atomic(sl_span_entry *) *place = &sl_arena_of(arenas, base)->entries;
+    _Atomic(sl_span_entry *) *place =
+        &arenas->entries[(base - arenas->range.first) / SL_ARENA_PAGES];
     /* Acquire and release, all: they pair with each other, and with sl_arenas_contain(). */
     if (sl_load(place, acquire))
         return true;

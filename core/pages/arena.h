@@ -26,7 +26,6 @@ struct sl_span;
 typedef _Atomic(struct sl_span *) sl_span_entry;
 
 struct sl_arena {
-    _Atomic(sl_span_entry *) entries; /* written once, by CAS */
     _Atomic uint64_t taken;     /* a bit for each section; whoever sets it holds the section */
     _Atomic uint64_t abandoned; /* of those; relaxed, since only the heap's end reads it */
     _Atomic(const void *) user; /* of its group: see sections.c. A hint, and relaxed */
@@ -44,8 +43,9 @@ struct sl_arenas {
     struct sl_run range;
     sl_span_entry *linear_entries; /* NULL when sparse */
     struct sl_arena *all;
-    uint64_t granule_pages;   /* in a page of the kernel's, or 1 */
-    uint64_t class_map_pages; /* a power of two */
+    _Atomic(sl_span_entry *) *entries; /* for each arena; each is written once, by CAS */
+    uint64_t granule_pages;            /* in a page of the kernel's, or 1 */
+    uint64_t class_map_pages;          /* a power of two */
 
     _Atomic uint64_t used_count; /* no arena from this one on was ever taken. Raised by CAS */
 };
@@ -115,14 +115,14 @@ static inline sl_span_entry *sl_arenas_entry(const struct sl_arenas *arenas, uin
     uint64_t index = page - arenas->range.first;
     if (arenas->linear_entries)
         return &arenas->linear_entries[index];
-    return &sl_load(&sl_arena_of(arenas, page)->entries, relaxed)[index % SL_ARENA_PAGES];
+    return &sl_load(&arenas->entries[index / SL_ARENA_PAGES], relaxed)[index % SL_ARENA_PAGES];
 }
 
 /* Whether any page at all has an entry. Acquire: pairs with sl_arenas_add_entries(). */
 static inline bool sl_arenas_contain(const struct sl_arenas *arenas, uint64_t page)
 {
     return page - arenas->range.first < arenas->range.pages &&
-           sl_load(&sl_arena_of(arenas, page)->entries, acquire);
+           sl_load(&arenas->entries[(page - arenas->range.first) / SL_ARENA_PAGES], acquire);
 }
 
 /* The span of any page at all, or NULL. Acquire: pairs with core/gc/spans.c. */

@@ -13,9 +13,9 @@
 enum topic { CLASSES = SL_PARTS, PRESETS, KEYS, WORKLOADS, PEERS, EXPERIMENTS, MACHINES, TOPICS };
 
 static const char *const topics[TOPICS + 1] = {
-    "centrals",   "page-heaps", "locks",       "caches",  "release-policies",
-    "huge-pages", "steals",     "classes",     "presets", "keys",
-    "workloads",  "peers",      "experiments", "machines"};
+    "centrals",  "page-heaps", "locks",       "caches",  "release-policies", "huge-pages",
+    "steals",    "pacers",     "markers",     "classes", "presets",          "keys",
+    "workloads", "peers",      "experiments", "machines"};
 
 static void list_workloads(const char *indent)
 {

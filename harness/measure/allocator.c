@@ -45,6 +45,8 @@ const struct peer *peer_at(size_t index)
         {"go",
          "the real Go runtime, for the gc- workloads; it takes gogc=, memory-limit= and root=",
          "Debian's golang-go", .runtime = RUNTIME_GO},
+        {"go-nogreentea", "the same with Green Tea off", "Go 1.26 or later, on the PATH",
+         .runtime = RUNTIME_GO, .go_experiment = "nogreenteagc", .least_go_release = 26},
         {"go-spanset", "the real Go 1.15", "scripts/prepare-go.sh", .runtime = RUNTIME_GO,
          .go_build = "spanset"},
         {"go-mcentral", "the real Go 1.15, built with its mutex central", "scripts/prepare-go.sh",
@@ -103,7 +105,7 @@ static const char *built_library(const struct peer *peer, bool is_virtual)
 const char *peer_library(const struct peer *peer)
 {
     if (peer->runtime == RUNTIME_GO)
-        return peer->go_build ? go_prepared(peer->go_build) : go_on_path();
+        return peer->go_build ? go_prepared(peer->go_build) : go_installed(peer->least_go_release);
     const char *path = peer->libraries[0] ? built_library(peer, false) : "";
     for (const char *const *name = peer->libraries; !path && *name; name++)
         path = ask_loader(*name);
@@ -185,7 +187,7 @@ struct sl_full_config parse_full_configuration(const char *name, uint32_t uses)
             strpbrk(name, ",=")
                 ? ""
                 : "; or a peer: glibc, jemalloc, tcmalloc, mimalloc, snmalloc, rpmalloc, go, "
-                  "go-spanset, go-mcentral, boehm, lib:PATH, source:FILE");
+                  "go-nogreentea, go-spanset, go-mcentral, boehm, lib:PATH, source:FILE");
     return config;
 }
 
@@ -270,6 +272,9 @@ struct allocator *allocator_resolve(const char *whole_name)
         parse_peer_keys(allocator, name);
         allocator->family = allocator->peer->family;
         settings_complete(&allocator->settings, allocator->family);
+        if (allocator->peer->go_experiment)
+            settings_add_to_list(&allocator->settings, "GOEXPERIMENT",
+                                 allocator->peer->go_experiment);
         if (allocator->library && allocator->peer->runtime != RUNTIME_MALLOC) {
             allocator->collector = allocator->library;
             allocator->library = "";

@@ -36,11 +36,6 @@ const char *go_prepared(const char *build)
     return go_under(pool_format("%s/spanlab/go1.15/%s", g_get_user_cache_dir(), build));
 }
 
-const char *go_on_path(void)
-{
-    return tool_at("go");
-}
-
 struct go_command {
     const char *folder;
     const struct settings *settings;
@@ -82,6 +77,35 @@ static void run_go(struct go_command command, char **arguments)
         notice("`go %s` failed", arguments[1]);
 }
 
+static void ask_version(char *tool, struct go_program *program)
+{
+    struct go_command command = {"/", &(struct settings){0}, .output = scratch_file()};
+    run_go(command, (char *[]){tool, "version", NULL});
+    rewind(command.output);
+    if (fscanf(command.output, "go version %127s", program->version) != 1)
+        snprintf(program->version, sizeof program->version, "unknown");
+    fclose(command.output);
+    program->release = g_str_has_prefix(program->version, "go1.")
+                           ? strtol(program->version + 4, NULL, 10)
+                           : LONG_MAX;
+}
+
+const char *go_installed(long least_release)
+{
+    const char *root = getenv("GOROOT");
+    const char *tools[] = {tool_at("go"), root && *root ? go_under(root) : NULL,
+                           go_under("/usr/local/go")};
+    for (size_t index = 0; index < SL_COUNT_OF(tools); index++) {
+        struct go_program program = {0};
+        if (tools[index] && least_release > 0)
+            ask_version(
+                        (char *)tools[index], &program);
+        if (tools[index] && program.release >= least_release)
+            return tools[index];
+    }
+    return NULL;
+}
+
 static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *place)
 {
     (void)status;
@@ -90,25 +114,24 @@ static int remove_entry(const char *path, const struct stat *status, int kind, s
     return remove(path);
 }
 
-static void build(char *tool, const struct settings *settings, struct go_program *program)
+static void build(const struct allocator *allocator, struct go_program *program)
 {
+    char *tool = (char *)allocator->collector;
+    ask_version( tool, program);
+    if (program->release < allocator->peer->least_go_release)
+        die(EXIT_USAGE, "%s needs Go 1.%ld or later, and this is %s", allocator->name,
+            allocator->peer->least_go_release, program->version);
     g_autofree char *template = format_text("%s/spanlab-go-XXXXXX", scratch_directory());
     g_autofree char *folder = mkdtemp(template) ? realpath(template, NULL) : NULL;
     if (!folder)
         die(EXIT_FAILED, "cannot make a folder under %s: %s", scratch_directory(), strerror(errno));
     FILE *output = scratch_file();
-    struct go_command command = {folder, settings, .output = output};
-    run_go(command, (char *[]){tool, "version", NULL});
-    rewind(output);
-    if (fscanf(output, "go version %127s", program->version) != 1)
-        snprintf(program->version, sizeof program->version, "unknown");
-    program->release = g_str_has_prefix(program->version, "go1.")
-                           ? strtol(program->version + 4, NULL, 10)
-                           : LONG_MAX;
+    struct go_command command = {folder, &allocator->settings, .output = output};
     g_autofree char *source = require_companion("workloads.go");
+    g_autofree char *shapes = require_companion("shapes.go");
     g_autofree char *readings =
         require_companion(program->release >= 16 ? "metrics.go" : "memstats.go");
-    run_go(command, (char *[]){tool, "build", "-o", "workloads", source, readings, NULL});
+    run_go(command, (char *[]){tool, "build", "-o", "workloads", source, shapes, readings, NULL});
     /* The workers inherit the open file, so nothing is left behind however this process ends. */
     int descriptor = open(pool_format("%s/workloads", folder), O_RDONLY);
     nftw(folder, remove_entry, 16, FTW_DEPTH | FTW_PHYS);
@@ -122,10 +145,10 @@ const struct go_program *go_program(const struct allocator *allocator)
 {
     static struct map *built;
     built = built ? built : map_new();
-    struct entry *entry = map_add(
-        built, pool_format("%s%s", allocator->collector, settings_next(allocator->typed_name)));
+    struct entry *entry = map_add(built, pool_format("%s %s%s", allocator->peer->name,
+                                                     allocator->collector,
+                                                     settings_next(allocator->typed_name)));
     if (!entry->value)
-        build((char *)allocator->collector, &allocator->settings,
-              entry->value = pool_alloc(1, sizeof(struct go_program)));
+        build(allocator, entry->value = pool_alloc(1, sizeof(struct go_program)));
     return entry->value;
 }

@@ -4,8 +4,11 @@
 
 #include "harness/measure/allocator.h"
 
-/* Each returns the whole path of a `go` tool, or NULL. */
-const char *go_on_path(void);
+/*
+ * Each returns the whole path of a `go` tool, or NULL. This one looks on the PATH, in GOROOT and in
+ * /usr/local/go, for the first of that release or a later one.
+ */
+const char *go_installed(long least_release);
 /* `root` is a toolchain's folder, or the tool itself. */
 const char *go_under(const char *root);
 /* One of the two builds of scripts/prepare-go.sh, in its default place. */

@@ -133,6 +133,13 @@ const char *settings_split(const char *name, struct settings *settings)
     return pool_format("%.*s", (int)(settings_next(name) - name), name);
 }
 
+void settings_add_to_list(struct settings *settings, const char *name, const char *item)
+{
+    const char *rest = settings->environment ? map_text(settings->environment, name) : NULL;
+    set_variable(&settings->environment,
+                 pool_format("%s=%s%s%s", name, rest ? rest : "", rest ? "," : "", item), true);
+}
+
 void settings_complete(struct settings *settings, enum malloc_family family)
 {
     for (const char *const *variable = tuned_variables(family); settings->tuned && *variable;

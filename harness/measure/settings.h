@@ -28,5 +28,7 @@ void settings_clear_inherited(void);
 /* The comma before the next setting, or the end. A value may have other commas. */
 const char *settings_next(const char *text);
 bool is_setting(const char *key);
+/* Appends to a variable whose value is a list with commas. */
+void settings_add_to_list(struct settings *settings, const char *name, const char *item);
 
 #endif

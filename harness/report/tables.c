@@ -162,6 +162,7 @@ struct grid workload_table(const struct view *view, const GPtrArray *cells)
         {"cycles", METRIC_GC_CYCLES, 1, .wanted_with = METRIC_GC_CYCLES},
         {"p50 pause us", METRIC_PAUSE_P50, 1e-3, .wanted_with = METRIC_GC_CYCLES},
         {"p99 pause us", METRIC_PAUSE_P99, 1e-3, .wanted_with = METRIC_GC_CYCLES},
+        {"mark ms", METRIC_MARK_TIME, 1e-6, .wanted_with = METRIC_GC_CYCLES},
         {"assists %", METRIC_ASSIST_TIME, 1, .wanted_with = METRIC_GC_CYCLES},
         {"floating MiB", METRIC_FLOATING_GARBAGE, MIB, .wanted_with = METRIC_GC_CYCLES},
     };

@@ -132,7 +132,11 @@ void report_cycles(const struct sl_gc_stats *first, const struct sl_gc_stats *la
         report_metric(METRIC_PAUSE_MAX, (double)sl_gc_pause_quantile(last, first, 1));
     }
     /* Boehm's collector has no assists, and gives no marked bytes either. */
-    if (last->marked_total_bytes > first->marked_total_bytes)
-        report_metric(METRIC_ASSIST_TIME, (double)(last->assist_ns - first->assist_ns) / 1e7 /
-                                              seconds / the_job->threads);
+    if (last->marked_total_bytes == first->marked_total_bytes)
+        return;
+    double assist_ns = (double)(last->assist_ns - first->assist_ns);
+    report_metric(METRIC_ASSIST_TIME, assist_ns / 1e7 / seconds / the_job->threads);
+    report_metric(METRIC_MARK_TIME,
+                  (assist_ns + (double)(last->background_ns - first->background_ns)) /
+                      (double)(last->cycles - first->cycles));
 }

@@ -1,6 +1,6 @@
 /*
- * What the collected workloads allocate with: a spanlab heap, or Boehm's collector. The same four
- * are written in Go, in harness/measure/peers/workloads.go. An operation is one allocation, or in
+ * What the collected workloads allocate with: a spanlab heap, or Boehm's collector. The same ones
+ * are written in Go, in harness/measure/peers/. An operation is one allocation, or in
  * gc-mutate one swap.
  */
 #ifndef HARNESS_WORKLOADS_COLLECTED_H
@@ -55,16 +55,20 @@ SL_INLINE void *new_bytes(struct gc_thread *thread, size_t bytes)
     return require_object(object);
 }
 
-/* An array of pointers, held by a root of its own. */
-static inline void **new_table(struct gc_thread *thread, size_t count)
+static inline void **new_pointers(struct gc_thread *thread, size_t count)
 {
     static const uint64_t pointer = 1;
+    return require_object(
+        thread->mutator
+            ? sl_gc_alloc_array(thread->mutator, &(struct sl_type){sizeof(void *), &pointer}, count)
+            : thread->alloc(count * sizeof(void *)));
+}
+
+/* Such an array, held by a root of its own. */
+static inline void **new_table(struct gc_thread *thread, size_t count)
+{
     void **root = gc_thread_roots(thread, 1);
-    return *root = require_object(
-               thread->mutator
-                   ? sl_gc_alloc_array(thread->mutator, &(struct sl_type){sizeof(void *), &pointer},
-                                       count)
-                   : thread->alloc(count * sizeof(void *)));
+    return *root = new_pointers(thread, count);
 }
 
 SL_INLINE void store(struct gc_thread *thread, void *slot, void *value)

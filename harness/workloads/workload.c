@@ -12,7 +12,7 @@ extern const struct workload workload_pairs, workload_alloc_kib, workload_produc
     workload_shuffle, workload_batches, workload_list_walk, workload_central, workload_page_heap,
     workload_replay, workload_gc_alloc_kib, workload_gc_trees, workload_gc_tiny, workload_gc_mutate,
     workload_freeze, workload_counter, workload_idle_threads, workload_streams, workload_ageing,
-    workload_xmalloc_test;
+    workload_xmalloc_test, workload_gc_tree, workload_gc_list, workload_gc_graph, workload_gc_map;
 
 static const struct workload workload_program = {
     .name = "program",
@@ -34,7 +34,7 @@ const struct workload *workload_at(size_t index)
         &workload_ageing,       &workload_freeze,       &workload_central,
         &workload_page_heap,    &workload_counter,      &workload_gc_alloc_kib,
         &workload_gc_trees,     &workload_gc_tiny,      &workload_gc_mutate,
-        &workload_replay,       &workload_program,
+&workload_gc_tree, &workload_gc_list, &workload_gc_graph, &workload_gc_map, &workload_replay,       &workload_program,
     };
     return index < SL_COUNT_OF(all) ? all[index] : NULL;
 }

@@ -21,13 +21,14 @@
     "slow-start=on,keep-caches=on,large-cache=on,cpu-shards=on,huge-pages=dense,idle-ms=1000,"     \
     "release-policy=period,steal=idle,"                                                            \
     "release-in-spans=on,split-bins=on,solo=on,plain-frees=on,stagger=on,"                         \
-    "gogc=100,gc-period-ms=120000"
+    "pacer=step,marker=depth-first,gogc=100,gc-period-ms=120000"
 #define GO                                                                                         \
     "classes=go67,cache=mcache,slow-start=off,keep-caches=off,large-cache=off,cpu-shards=off,"     \
     "huge-pages=off,release-policy=goal,release-on-grow=on,release-in-spans=off,split-bins=off,"   \
     "solo=off,"                                                                                    \
-    "plain-frees=off,stagger=off,sweep=eager,pacer=proportional,"                                  \
-    "futex.spins=4,futex.pauses=30,futex.yields=1,"
+    "plain-frees=off,stagger=off,sweep=eager,pacer=proportional,marker=depth-first,"
+/* Go's lock up to 1.23. */
+#define OLD_GO GO "futex.spins=4,futex.pauses=30,futex.yields=1,"
 
 static const struct {
     const char *name, *summary, *keys;
@@ -36,15 +37,18 @@ static const struct {
     {"lockfree", "as fast, but no stalled thread holds up even the last try before NULL",
      LOCK_FREE_CENTRAL "last-try=bounded"},
     {"go1.8", "Go's mutex central and thread cache, free lists, no page cache, linear arena",
-     GO "central=mcentral,page-heap=freelist,page-cache=off,arena=linear,release-policy=period,"
-        "release-on-grow=off"},
+     OLD_GO "central=mcentral,page-heap=freelist,page-cache=off,arena=linear,release-policy=period,"
+            "release-on-grow=off"},
     {"go1.13", "as go1.8, with the treap, sparse arenas and release on growth",
-     GO "central=mcentral,page-heap=treap,page-cache=off"},
+     OLD_GO "central=mcentral,page-heap=treap,page-cache=off"},
     {"go1.14", "as go1.13, with the radix page heap and the page cache",
-     GO "central=mcentral,page-heap=radix"},
-    {"go1.15", "as go1.14, with the spanSet central", GO "central=spanset,page-heap=radix"},
+     OLD_GO "central=mcentral,page-heap=radix"},
+    {"go1.15", "as go1.14, with the spanSet central", OLD_GO "central=spanset,page-heap=radix"},
     {"go1.16", "as go1.15, with the 24-byte class",
-     GO "central=spanset,page-heap=radix,classes=go68"},
+     OLD_GO "central=spanset,page-heap=radix,classes=go68"},
+    {"go1.26", "as go1.16, with the cons/mark pacer, the spinbit lock and Green Tea",
+     GO
+     "central=spanset,page-heap=radix,classes=go68,pacer=cons-mark,lock=spinbit,marker=green-tea"},
 };
 
 bool sl_catalog_preset(size_t index, struct sl_entry *entry)

@@ -59,6 +59,18 @@ static const char *steal_fault(const struct sl_steal_ops *ops)
     return NEEDS(ops, summary) NEEDS(ops, kept_pages) NULL;
 }
 
+static const char *pacer_fault(const struct sl_pacer_ops *ops)
+{
+    if (ops->bytes > SL_MOST_PACER_STATE_BYTES)
+        return "has more than SL_MOST_PACER_STATE_BYTES of state";
+    return NEEDS(ops, summary) NEEDS(ops, plan) NEEDS(ops, deadline) NULL;
+}
+
+static const char *marker_fault(const struct sl_marker_ops *ops)
+{
+    return NEEDS(ops, summary) NEEDS(ops, shade) NEEDS(ops, scan) NULL;
+}
+
 static const char *table_fault(enum sl_part part, const void *ops)
 {
     return part == SL_PART_CENTRAL      ? central_fault(ops)
@@ -67,7 +79,9 @@ static const char *table_fault(enum sl_part part, const void *ops)
            : part == SL_PART_CACHE      ? cache_fault(ops)
            : part == SL_PART_RELEASE    ? release_fault(ops)
            : part == SL_PART_HUGE_PAGES ? huge_pages_fault(ops)
-                                        : steal_fault(ops);
+           : part == SL_PART_STEAL      ? steal_fault(ops)
+           : part == SL_PART_PACER      ? pacer_fault(ops)
+                                        : marker_fault(ops);
 }
 
 static bool is_name(const char *name)

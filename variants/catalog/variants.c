@@ -11,12 +11,15 @@ extern const struct sl_central_ops sl_central_mutex, sl_central_mcentral, sl_cen
     sl_central_spanset_lockfree, sl_central_stack, sl_central_sharded, sl_central_fullest;
 extern const struct sl_page_heap_ops sl_page_heap_freelist, sl_page_heap_treap, sl_page_heap_radix,
     sl_page_heap_bitmap, sl_page_heap_packed;
-extern const struct sl_lock_ops sl_lock_futex, sl_lock_spin, sl_lock_ticket, sl_lock_mcs;
+extern const struct sl_lock_ops sl_lock_futex, sl_lock_spin, sl_lock_ticket, sl_lock_mcs,
+    sl_lock_spinbit;
 extern const struct sl_cache_ops sl_cache_span, sl_cache_tuned, sl_cache_mcache;
 extern const struct sl_release_ops sl_release_period, sl_release_goal, sl_release_decay,
     sl_release_peak;
 extern const struct sl_huge_pages_ops sl_huge_pages_off, sl_huge_pages_always, sl_huge_pages_dense;
 extern const struct sl_steal_ops sl_steal_none, sl_steal_any, sl_steal_idle;
+extern const struct sl_pacer_ops sl_pacer_step, sl_pacer_proportional, sl_pacer_cons_mark;
+extern const struct sl_marker_ops sl_marker_depth_first, sl_marker_green_tea;
 extern const struct sl_classes_ops sl_classes_go67, sl_classes_go68, sl_classes_tuned;
 
 static const void *const centrals[] = {
@@ -28,13 +31,16 @@ static const void *const centrals[] = {
 static const void *const page_heaps[] = {&sl_page_heap_freelist, &sl_page_heap_treap,
                                          &sl_page_heap_radix, &sl_page_heap_bitmap,
                                          &sl_page_heap_packed};
-static const void *const locks[] = {&sl_lock_futex, &sl_lock_spin, &sl_lock_ticket, &sl_lock_mcs};
+static const void *const locks[] = {&sl_lock_futex, &sl_lock_spin, &sl_lock_ticket, &sl_lock_mcs,
+                                    &sl_lock_spinbit};
 static const void *const caches[] = {&sl_cache_span, &sl_cache_tuned, &sl_cache_mcache};
 static const void *const release_policies[] = {&sl_release_period, &sl_release_goal,
                                                &sl_release_decay, &sl_release_peak};
 static const void *const huge_page_policies[] = {&sl_huge_pages_off, &sl_huge_pages_always,
                                                  &sl_huge_pages_dense};
 static const void *const steal_policies[] = {&sl_steal_none, &sl_steal_any, &sl_steal_idle};
+static const void *const pacers[] = {&sl_pacer_step, &sl_pacer_proportional, &sl_pacer_cons_mark};
+static const void *const markers[] = {&sl_marker_depth_first, &sl_marker_green_tea};
 static const struct sl_classes_ops *const class_tables[] = {&sl_classes_go67, &sl_classes_go68,
                                                             &sl_classes_tuned};
 
@@ -61,6 +67,8 @@ static const struct part {
     [SL_PART_RELEASE] = PART("release-policy", "release policy", release, release_policies),
     [SL_PART_HUGE_PAGES] = PART("huge-pages", "huge-page policy", huge_pages, huge_page_policies),
     [SL_PART_STEAL] = PART("steal", "steal policy", steal, steal_policies),
+    [SL_PART_PACER] = PART("pacer", "pacer", pacer, pacers),
+    [SL_PART_MARKER] = PART("marker", "marker", marker, markers),
 };
 
 static const void *pointer_at(const void *structure, size_t offset)

@@ -1,4 +1,7 @@
-/* What check=on requires of each reachable slot, in a cycle's last stop. */
+/*
+ * With check=on, marking again in a cycle's last stop, without the marker. It has marks of its own,
+ * and borrows the deferred bits and the links of the spans, which are free by then.
+ */
 #include "core/base/os.h"
 #include "core/base/text.h"
 #include "core/gc/mark/mark.h"
@@ -16,14 +19,14 @@ struct object {
 static struct object object_at(const struct sl_gc *gc, const void *address)
 {
     struct sl_span *span = sl_arenas_find(&gc->heap->pages.arenas, sl_page_of(address));
-    const struct sl_gc_span *part = span ? sl_gc_span_of(span) : NULL;
+    const struct sl_marked_span *part = span ? sl_marked_span_of(span) : NULL;
     if (!part || (uintptr_t)address - (uintptr_t)part->start >= part->bytes)
         return (struct object){0};
     size_t index = (size_t)((const char *)address - part->start) / part->object_bytes;
     if (sl_load(&span->free[index / 64], relaxed) >> index % 64 & 1)
         return (struct object){0};
     return (struct object){part->start + index * part->object_bytes,
-                           sl_load(&part->marks[index / 64], relaxed) >> index % 64 & 1};
+                           sl_load(&part->words[index / 64].marked, relaxed) >> index % 64 & 1};
 }
 
 static void name_slot(char text[TEXT_BYTES], const struct sl_gc *gc, void *const *slot)
@@ -43,7 +46,7 @@ static void name_slot(char text[TEXT_BYTES], const struct sl_gc *gc, void *const
     sl_text_append(text, TEXT_BYTES, "a global");
 }
 
-void sl_verify_slot(const struct sl_gc *gc, void *const *slot, const char *pointer)
+static void require_mark(const struct sl_gc *gc, void *const *slot, const char *pointer)
 {
     struct object object = object_at(gc, pointer);
     if (object.start ? object.is_marked
@@ -71,4 +74,54 @@ void sl_verify_slot(const struct sl_gc *gc, void *const *slot, const char *point
     sl_text_append(text, sizeof text, "\n");
     sl_os_write(2, text);
     abort();
+}
+
+static void verify_slot(struct sl_gc_thread *thread, void *const *slot)
+{
+    struct sl_gc *gc = thread->gc;
+    const void *pointer = sl_slot_read(slot);
+    struct sl_span_cursor cursor = {0};
+    size_t index = 0;
+    require_mark(gc, slot, pointer);
+    if (!sl_find_object(&gc->map, &cursor, pointer, &index))
+        return;
+    struct sl_marked_span *span = cursor.span;
+    uint64_t bit = (uint64_t)1 << index % 64;
+    if (sl_fetch_or(&sl_gc_span_around(span)->verified[index / 64], bit, relaxed) & bit)
+        return;
+    thread->marked_bytes += span->object_bytes;
+    if (!span->has_pointers)
+        return;
+    sl_fetch_or(&span->words[index / 64].deferred, bit, relaxed);
+    if (sl_fetch_or(&span->deferred_words, (uint16_t)(1U << index / 64), relaxed) == 0)
+        sl_queue_push(&gc->unverified, span);
+}
+
+void sl_verify_slots(struct sl_gc_thread *thread, void *const *slots, size_t count)
+{
+    for (size_t index = 0; index < count; index++)
+        verify_slot(thread, &slots[index]);
+}
+
+static void verify_object(struct sl_gc_thread *thread, const struct sl_marked_span *span,
+                          size_t index)
+{
+    size_t slots = span->object_bytes / 8;
+    for (size_t slot = index * slots; slot < (index + 1) * slots; slot++) {
+        if (sl_pointer_bits(span, slot, 1))
+            verify_slot(thread, (void *const *)span->start + slot);
+    }
+}
+
+void sl_verify_rest(struct sl_gc_thread *thread)
+{
+    for (struct sl_marked_span *span = NULL; (span = sl_queue_pop(&thread->gc->unverified));) {
+        for (uint64_t words = sl_exchange(&span->deferred_words, 0, relaxed); words;
+             words &= words - 1) {
+            size_t word = sl_lowest_bit(words);
+            for (uint64_t bits = sl_exchange(&span->words[word].deferred, 0, relaxed); bits;
+                 bits &= bits - 1)
+                verify_object(thread, span, word * 64 + sl_lowest_bit(bits));
+        }
+    }
 }

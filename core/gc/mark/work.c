@@ -1,10 +1,8 @@
 /*
- * The grey objects: marked, and not yet scanned. Each thread has a block of them, and shares more
- * through one of a few pools, from which any thread may take.
- *
- * The blocks are limited to a small part of the heap. Beyond that, or without memory, a grey object
- * is a bit in its span, and the pool lists the span. For a large object, the first word instead
- * has the most bytes that a marker has left of it.
+ * Sharing the threads' work: blocks of their stacks, spans with deferred objects, and large
+ * objects. Each thread shares through one of a few pools, from which any thread may take. The
+ * blocks are limited to a small part of the heap. Beyond that, or without memory, a marker defers
+ * its objects.
  */
 #include "core/gc/mark/mark.h"
 
@@ -14,6 +12,8 @@
 
 /* A pool may have so many blocks, and together they may have this part of the heap more. */
 enum { LEAST_BLOCKS = 32, HEAP_SHARE = 128 };
+/* At a time. To split a queue, a thread must read each of these spans. */
+enum { MOST_MOVED_SPANS = 8 };
 
 static uint32_t pool_count(const struct sl_gc *gc)
 {
@@ -31,57 +31,35 @@ void sl_work_init(struct sl_gc *gc)
         sl_lock_init(&gc->work_pools[number].lock, &gc->heap->config.lock);
 }
 
-/* Needs the pool's lock. */
-static void announce(struct sl_gc *gc, uint32_t number)
+/* Takes the oldest spans of a queue, which has that many. */
+static struct sl_span_queue split(struct sl_span_queue *queue, size_t count)
 {
+    struct sl_span_queue front = {queue->first, .count = count};
+    for (; count > 0; count--)
+        front.last = sl_queue_pop(queue);
+    return front;
+}
+
+/* `work` may be NULL, and the queues empty, but not all three. It empties `large_objects`. */
+static void share(struct sl_gc_thread *thread, struct sl_work *work, struct sl_span_queue spans,
+                  struct sl_span_queue *large_objects)
+{
+    struct sl_gc *gc = thread->gc;
+    uint32_t number = own_number(thread);
+    struct sl_work_pool *pool = &gc->work_pools[number];
+    struct sl_hold hold;
+    sl_lock_acquire(&pool->lock, &thread->cache->thread, &hold);
+    if (work) {
+        work->next = pool->shared;
+        pool->shared = work;
+        sl_count(&pool->shares, 1);
+    }
+    sl_queue_append(&pool->spans, spans);
+    sl_queue_append(&pool->large_objects, *large_objects);
     if (!(sl_load(&gc->pools_with_work, relaxed) >> number & 1))
         sl_fetch_or(&gc->pools_with_work, (uint64_t)1 << number, relaxed);
-}
-
-static void share(struct sl_gc_thread *thread, struct sl_work *work)
-{
-    struct sl_work_pool *pool = &thread->gc->work_pools[own_number(thread)];
-    struct sl_hold hold;
-    sl_lock_acquire(&pool->lock, &thread->cache->thread, &hold);
-    work->next = pool->shared;
-    pool->shared = work;
-    sl_count(&pool->shares, 1);
-    announce(thread->gc, own_number(thread));
     sl_lock_release(&pool->lock, &hold);
-}
-
-void sl_work_spill(struct sl_gc_thread *thread, struct sl_grey grey)
-{
-    struct sl_gc_span *span = grey.span;
-    uint64_t offset = (uint64_t)(grey.address - span->start);
-    uint64_t index = offset * span->reciprocal >> 32;
-    /* Sequentially consistent, all: a taker that has missed this had not yet unlisted the span. */
-    if (span->reciprocal)
-        sl_fetch_or(&span->grey[index / 64], (uint64_t)1 << index % 64, seq_cst);
-    for (uint64_t left = 0; !span->reciprocal && left < span->bytes - offset &&
-                            !sl_cas(&span->grey[0], &left, span->bytes - offset, seq_cst, seq_cst);)
-        continue;
-    if (sl_load(&span->is_listed, seq_cst) || sl_exchange(&span->is_listed, true, seq_cst))
-        return;
-    struct sl_work_pool *pool = &thread->gc->work_pools[own_number(thread)];
-    struct sl_hold hold;
-    sl_lock_acquire(&pool->lock, &thread->cache->thread, &hold);
-    span->next_grey = pool->grey_spans;
-    pool->grey_spans = span;
-    announce(thread->gc, own_number(thread));
-    sl_lock_release(&pool->lock, &hold);
-}
-
-size_t sl_work_unspill(struct sl_gc_span *span, size_t word, char *addresses[64])
-{
-    /* Sequentially consistent: see sl_work_spill(). */
-    uint64_t bits = sl_exchange(&span->grey[word], 0, seq_cst);
-    size_t count = 0;
-    if (!span->reciprocal && bits)
-        addresses[count++] = span->start + span->bytes - bits;
-    for (; span->reciprocal && bits; bits &= bits - 1)
-        addresses[count++] = span->start + (word * 64 + sl_lowest_bit(bits)) * span->object_bytes;
-    return count;
+    *large_objects = (struct sl_span_queue){0};
 }
 
 /* Needs the lock. */
@@ -110,83 +88,113 @@ static struct sl_work *empty_block(struct sl_gc_thread *thread)
     return work;
 }
 
-bool sl_work_make_room(struct sl_gc_thread *thread)
+static bool make_room(struct sl_marking *marking)
 {
+    struct sl_gc_thread *thread =
+        (struct sl_gc_thread *)((char *)marking - offsetof(struct sl_gc_thread, marking));
     const struct sl_gc *gc = thread->gc;
     uint64_t most_blocks =
         LEAST_BLOCKS + gc->cycle.start_bytes / HEAP_SHARE / sizeof(struct sl_work) / pool_count(gc);
-    if (thread->work &&
+    if (marking->work &&
         (uint64_t)sl_load(&gc->work_pools[own_number(thread)].shares, relaxed) >= most_blocks)
         return false;
     struct sl_work *work = empty_block(thread);
     if (!work)
         return false;
-    if (thread->work)
-        share(thread, thread->work);
-    thread->work = work;
+    if (marking->work)
+        share(thread, marking->work, (struct sl_span_queue){0}, &marking->large_objects);
+    marking->work = work;
     return true;
 }
 
+void sl_work_init_thread(struct sl_gc_thread *thread)
+{
+    const struct sl_gc *gc = thread->gc;
+    thread->marking = (struct sl_marking){gc->map, gc->heap->config.parameters[SL_PART_MARKER],
+                                          .make_room = make_room};
+}
+
 /* The thread leaves its empty block in exchange, so no pool keeps running out of them. */
-static bool take_from(struct sl_gc_thread *thread, uint32_t number, struct sl_gc_span **span)
+static void take_block(struct sl_marking *marking, struct sl_work_pool *pool)
+{
+    if (marking->work) {
+        marking->work->next = pool->spare;
+        pool->spare = marking->work;
+        pool->spares++;
+    }
+    marking->work = pool->shared;
+    pool->shared = pool->shared->next;
+    sl_count(&pool->shares, -1);
+}
+
+static bool take_from(struct sl_gc_thread *thread, uint32_t number)
 {
     struct sl_work_pool *pool = &thread->gc->work_pools[number];
     struct sl_hold hold;
     sl_lock_acquire(&pool->lock, &thread->cache->thread, &hold);
-    struct sl_work *work = pool->shared;
-    if (work) {
-        pool->shared = work->next;
-        sl_count(&pool->shares, -1);
-        if (thread->work) {
-            thread->work->next = pool->spare;
-            pool->spare = thread->work;
-            pool->spares++;
-        }
-        thread->work = work;
-    } else if ((*span = pool->grey_spans)) {
-        pool->grey_spans = (*span)->next_grey;
-        /* Sequentially consistent: see sl_work_spill(). */
-        sl_store(&(*span)->is_listed, false, seq_cst);
-    }
-    /* A thread that takes its own last block will soon share another, or come here again. */
-    if (!pool->shared && !pool->grey_spans && (!work || number != own_number(thread)))
+    if (pool->shared)
+        take_block(&thread->marking, pool);
+    else if (pool->large_objects.count > 0)
+        thread->marking.large_objects = split(&pool->large_objects, 1);
+    else
+        thread->marking.spans =
+            split(&pool->spans, sl_min((pool->spans.count + 1) / 2, MOST_MOVED_SPANS));
+    bool has_taken = sl_work_is_held(thread);
+    /* A thread that takes the last of its own pool will soon share more, or come here again. */
+    if (!pool->shared && pool->spans.count + pool->large_objects.count == 0 &&
+        (!has_taken || number != own_number(thread)))
         sl_fetch_and(&thread->gc->pools_with_work, ~((uint64_t)1 << number), relaxed);
     sl_lock_release(&pool->lock, &hold);
-    return work || *span;
+    return has_taken;
 }
 
 /* From the thread's own pool onwards. */
-bool sl_work_take(struct sl_gc_thread *thread, struct sl_gc_span **span)
+bool sl_work_take(struct sl_gc_thread *thread)
 {
     uint64_t later = UINT64_MAX << own_number(thread);
     for (uint64_t pools = 0; (pools = sl_load(&thread->gc->pools_with_work, relaxed));) {
-        if (take_from(thread, sl_lowest_bit(pools & later ? pools & later : pools), span))
+        if (take_from(thread, sl_lowest_bit(pools & later ? pools & later : pools)))
             return true;
     }
     return false;
 }
 
-void sl_work_offer(struct sl_gc_thread *thread)
+/* The older half of the thread's stack, or NULL. */
+static struct sl_work *split_stack(struct sl_gc_thread *thread)
 {
-    if (sl_load(&thread->gc->pools_with_work, relaxed) >> own_number(thread) & 1)
-        return;
-    struct sl_work *older = thread->work;
+    struct sl_work *older = thread->marking.work;
     struct sl_work *newer = older && older->count > 1 ? empty_block(thread) : NULL;
     if (!newer)
-        return;
+        return NULL;
     newer->count = older->count / 2;
     older->count -= newer->count;
     memcpy(newer->items, older->items + older->count, newer->count * sizeof *newer->items);
-    thread->work = newer;
-    share(thread, older);
+    thread->marking.work = newer;
+    return older;
+}
+
+void sl_work_offer(struct sl_gc_thread *thread)
+{
+    struct sl_marking *marking = &thread->marking;
+    if (sl_load(&thread->gc->pools_with_work, relaxed) >> own_number(thread) & 1)
+        return;
+    struct sl_work *work = split_stack(thread);
+    struct sl_span_queue spans =
+        split(&marking->spans, sl_min(marking->spans.count / 2, MOST_MOVED_SPANS));
+    if (work || spans.count + marking->large_objects.count > 0)
+        share(thread, work, spans, &marking->large_objects);
 }
 
 void sl_work_share_all(struct sl_gc_thread *thread)
 {
-    if (sl_work_is_held(thread)) {
-        share(thread, thread->work);
-        thread->work = NULL;
-    }
+    struct sl_marking *marking = &thread->marking;
+    if (!sl_work_is_held(thread))
+        return;
+    struct sl_work *work = sl_work_is_stacked(thread) ? marking->work : NULL;
+    share(thread, work, marking->spans, &marking->large_objects);
+    marking->spans = (struct sl_span_queue){0};
+    if (work)
+        marking->work = NULL;
 }
 
 /* One at a time, so that no marker waits long for the lock. */

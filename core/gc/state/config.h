@@ -6,13 +6,10 @@
 
 enum sl_barrier { SL_BARRIER_HYBRID, SL_BARRIER_INSERTION, SL_BARRIER_DELETION, SL_BARRIER_OFF };
 enum sl_sweep_pace { SL_SWEEP_LAZY, SL_SWEEP_EAGER };
-enum sl_pacer { SL_PACER_STEP, SL_PACER_PROPORTIONAL };
-#define SL_GOGC_OFF UINT64_MAX
 
 struct sl_gc_config {
     uint64_t barrier; /* enum sl_barrier */
     uint64_t sweep;   /* enum sl_sweep_pace */
-    uint64_t pacer;   /* enum sl_pacer */
     uint64_t gogc;
     uint64_t memory_limit_bytes; /* 0 for none */
     uint64_t period_ms;

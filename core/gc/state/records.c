@@ -7,7 +7,7 @@
 
 #include <inttypes.h>
 
-enum { FINE_BITS = 4, FINE = 1 << FINE_BITS };
+enum { FINE_BITS = 4, FINE = 1 << FINE_BITS, CPU_CLOCK_PERIOD_NS = 100000 };
 
 static uint32_t bucket_of(uint64_t ns)
 {
@@ -55,12 +55,23 @@ uint64_t sl_record_pause(struct sl_gc_thread *thread, const char *name)
     return end_ns;
 }
 
-void sl_record_marking(struct sl_gc_thread *thread, bool background, uint64_t start_ns)
+/* The CPU clock is dear, so for a short while after a reading the thread counts as running. */
+struct sl_moment sl_record_moment(struct sl_gc_thread *thread)
+{
+    struct sl_cpu_clock *clock = &thread->cpu_clock;
+    uint64_t now_ns = sl_os_now_ns();
+    if (now_ns - clock->read_at_ns > CPU_CLOCK_PERIOD_NS)
+        *clock = (struct sl_cpu_clock){sl_os_thread_cpu_ns(), now_ns};
+    return (struct sl_moment){now_ns, clock->cpu_ns + now_ns - clock->read_at_ns};
+}
+
+void sl_record_marking(struct sl_gc_thread *thread, bool background, struct sl_moment start)
 {
     struct sl_gc *gc = thread->gc;
-    uint64_t end_ns = sl_os_now_ns();
-    sl_fetch_add(background ? &gc->background_ns : &gc->assist_ns, end_ns - start_ns, relaxed);
-    sl_trace_add(gc, background ? "background mark" : "assist", thread->number, start_ns, end_ns);
+    struct sl_moment end = sl_record_moment(thread);
+    uint64_t cpu_ns = sl_min(end.cpu_ns - sl_min(end.cpu_ns, start.cpu_ns), end.ns - start.ns);
+    sl_fetch_add(background ? &gc->background_ns : &gc->assist_ns, cpu_ns, relaxed);
+    sl_trace_add(gc, background ? "background mark" : "assist", thread->number, start.ns, end.ns);
 }
 
 void sl_record_cycle(struct sl_gc *gc, struct sl_outcome *outcome)
@@ -83,7 +94,7 @@ void sl_record_cycle(struct sl_gc *gc, struct sl_outcome *outcome)
     double busy_ns =
         (double)(stats->assist_ns + stats->background_ns) + cpus * (double)stats->pause_total_ns;
     double fraction = busy_ns / cpus / (double)(gc->last_end_ns - gc->birth_ns + 1);
-    /* Times are by the clock, so they include waits for a CPU. */
+    /* Pauses are by the clock, so they include waits for a CPU. */
     outcome->cpu_fraction = stats->cpu_fraction = fraction < 1 ? fraction : 1;
     sl_mutex_release(&gc->stats_mutex);
     sl_trace_add(gc, "mark", 0, gc->cycle.mark_start_ns, outcome->mark_end_ns);

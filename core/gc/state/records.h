@@ -13,7 +13,12 @@ struct sl_outcome {
 void sl_record_pause_length(struct sl_gc_stats *stats, uint64_t ns);
 /* At the end of a stop, also one that is called off. Returns the time. */
 uint64_t sl_record_pause(struct sl_gc_thread *thread, const char *name);
-void sl_record_marking(struct sl_gc_thread *thread, bool background, uint64_t start_ns);
+struct sl_moment {
+    uint64_t ns, cpu_ns;
+};
+/* The time, and the calling thread's CPU time. */
+struct sl_moment sl_record_moment(struct sl_gc_thread *thread);
+void sl_record_marking(struct sl_gc_thread *thread, bool background, struct sl_moment start);
 /* In a cycle's last stop. */
 void sl_record_cycle(struct sl_gc *gc, struct sl_outcome *outcome);
 /* The line of gctrace. After that stop, and before the caller's next safepoint. */

@@ -16,29 +16,15 @@
 
 #include "core/gc/state/state.h"
 
+_Static_assert(SL_MAP_ARENA_PAGES == SL_ARENA_PAGES, "a marker reads the arenas' entries");
+
 struct sl_gc_span {
-    /* Constant while the span has objects. With the first marks, they fill one cache line. */
-    char *start;
-    size_t object_bytes;
-    size_t bytes;        /* of all its places */
-    uint32_t reciprocal; /* 0 for a large object */
-    bool has_pointers;
-    /* The owner's. */
-    bool dirty;
-    /*
-     * A bit for each word of the span. The owner writes those of a new object, and markers read
-     * those of objects from before the cycle, so it is relaxed. It stays with the descriptor.
-     */
-    _Atomic uint64_t *pointers;
+    /* The owner writes a new object's bits of `pointers`, which stays with the descriptor. */
+    struct sl_marked_span shown;
     size_t pointers_bytes;
-    /* Relaxed: the stops order marking and sweeping. */
-    _Atomic uint64_t marks[SL_SPAN_WORDS];
-    struct sl_layout layout; /* the owner's */
-    /* The grey objects for which there was no block: see mark/work.c. Zero outside marking. */
-    _Atomic bool is_listed;
-    struct sl_gc_span *next_grey; /* guarded by its pool's lock */
-    _Atomic uint64_t grey[SL_SPAN_WORDS];
-    _Atomic uint64_t verified[]; /* with check=on only */
+    struct sl_layout layout;     /* the owner's */
+    size_t scanned_bytes;        /* of a large object; whoever has taken it from a queue */
+    _Atomic uint64_t verified[]; /* with check=on only; relaxed, and used in a stop */
 };
 
 static inline struct sl_gc_span *sl_gc_span_of(struct sl_span *span)
@@ -46,9 +32,19 @@ static inline struct sl_gc_span *sl_gc_span_of(struct sl_span *span)
     return (struct sl_gc_span *)((char *)span + sl_span_descriptor_bytes(false));
 }
 
+static inline struct sl_marked_span *sl_marked_span_of(struct sl_span *span)
+{
+    return &sl_gc_span_of(span)->shown;
+}
+
+static inline struct sl_gc_span *sl_gc_span_around(struct sl_marked_span *span)
+{
+    return (struct sl_gc_span *)span;
+}
+
 static inline uint32_t sl_span_class_of(struct sl_span *span)
 {
-    return 2U * span->size_class + !sl_gc_span_of(span)->has_pointers;
+    return 2U * span->size_class + !sl_marked_span_of(span)->has_pointers;
 }
 
 #endif

@@ -41,6 +41,11 @@ struct sl_gc_bin {
     bool unused; /* all of the span was free when it came, so place 0 is its first object */
 };
 
+/* The last reading of a thread's CPU time. */
+struct sl_cpu_clock {
+    uint64_t cpu_ns, read_at_ns;
+};
+
 struct sl_gc_thread {
     struct sl_mutator shown; /* first */
     struct sl_gc *gc;        /* constant */
@@ -69,7 +74,8 @@ struct sl_gc_thread {
     uint64_t swept_pages;
 
     _Alignas(SL_CACHE_LINE) _Atomic uint64_t scanned_cycle; /* of its stack; see roots.c */
-    struct sl_work *work;
+    struct sl_marking marking;
+    struct sl_cpu_clock cpu_clock;
     int64_t assist_debt_bytes;
     uint64_t unassisted_bytes; /* allocated during marking, and not yet in that debt */
     /* Not yet added to the collector's figures. */
@@ -110,7 +116,7 @@ struct sl_limit {
 struct sl_work_pool {
     _Alignas(SL_CACHE_LINE) struct sl_lock lock;
     struct sl_work *shared, *spare;
-    struct sl_gc_span *grey_spans;
+    struct sl_span_queue spans, large_objects;
     sl_counter shares; /* blocks in `shared`; also read as a hint */
     uint64_t spares;
     uint64_t least_spares; /* since the scavenger last looked */
@@ -160,6 +166,7 @@ struct sl_gc {
     struct sl_heap *heap;
     struct sl_gc_config config;
     const struct sl_span_store *store;
+    struct sl_span_map map;
     uint64_t birth_ns;
     pthread_key_t key;
     struct sl_worker *workers;
@@ -181,11 +188,12 @@ struct sl_gc {
     uint64_t pace_bytes;       /* a thread reports to the pacer each time it has drawn so much */
     uint32_t running_mutators; /* when the last stop began */
     struct sl_limit limit;
-    double trigger_share; /* of the way from marked_bytes to goal_bytes */
     uint64_t last_work_bytes;
     uint64_t unswept_pages; /* when marking ended */
     uint64_t last_end_ns;
     struct sl_cycle cycle;
+    struct sl_span_queue unverified; /* see mark/verify.c */
+    _Alignas(SL_CACHE_LINE) char pacer_state[SL_MOST_PACER_STATE_BYTES];
 
     /* The list grows at the front, under threads_mutex. Only a stop takes records out. */
     _Atomic(struct sl_gc_thread *) threads;

@@ -10,7 +10,7 @@ enum { MOST_BULK_CLEARED_BYTES = 256 };
 
 void sl_gc_count_drawn(struct sl_gc_thread *thread, struct sl_span *span, int64_t objects)
 {
-    int64_t bytes = objects * (int64_t)sl_gc_span_of(span)->object_bytes;
+    int64_t bytes = objects * (int64_t)sl_marked_span_of(span)->object_bytes;
     sl_count(&thread->allocated_objects, objects);
     sl_count(&thread->allocated_bytes, bytes);
     sl_count(&thread->cache->spans.counts[span->size_class].objects, objects);
@@ -73,19 +73,19 @@ static uint32_t unused_objects(const struct sl_gc_thread *thread, const struct s
 
 static void draw_word(struct sl_gc_thread *thread, struct sl_gc_bin *bin)
 {
-    struct sl_gc_span *part = sl_gc_span_of(bin->span);
+    struct sl_marked_span *part = sl_marked_span_of(bin->span);
     uint64_t bits = sl_load(&bin->span->free[bin->word], relaxed);
     sl_store(&bin->span->free[bin->word], 0, relaxed);
     sl_show(&bin->free, bits);
     bin->base = part->start + bin->word * part->object_bytes * 64;
     bool in_bulk = bin->object_bytes <= MOST_BULK_CLEARED_BYTES;
-    bin->dirty_bytes = part->dirty && !in_bulk ? bin->object_bytes : 0;
+    bin->dirty_bytes = part->is_dirty && !in_bulk ? bin->object_bytes : 0;
     if (!thread->gc->marking)
-        sl_store(&part->marks[bin->word], 0, relaxed);
+        sl_store(&part->words[bin->word].marked, 0, relaxed);
     bin->counted_free = (uint8_t)sl_bit_count(bits);
     thread->drawn_bytes += bin->counted_free * part->object_bytes;
     sl_gc_count_drawn(thread, bin->span, sl_bit_count(bits));
-    if (part->dirty && in_bulk)
+    if (part->is_dirty && in_bulk)
         clear_objects(bin, bits);
 }
 
@@ -133,7 +133,7 @@ static void flush(struct sl_gc_thread *thread, struct sl_gc_bin *bin, uint32_t s
         return;
     sl_store(&span->free[bin->word], bin->free, relaxed);
     if (!thread->gc->marking)
-        sl_store(&sl_gc_span_of(span)->marks[bin->word], bin->free, relaxed);
+        sl_store(&sl_marked_span_of(span)->words[bin->word].marked, bin->free, relaxed);
     count_used(thread, bin, span_class);
     if (thread->gc->config.memory_limit_bytes)
         thread->unused_bytes += (uint64_t)unused_objects(thread, span) * bin->object_bytes;

@@ -1,6 +1,7 @@
 /* Attaching and detaching. A record then stays in the list, blocked, as a spare for the next. */
 #include "core/base/os.h"
 #include "core/base/rcu.h"
+#include "core/gc/mark/mark.h"
 #include "core/gc/roots/roots.h"
 #include "core/gc/sweep/sweep.h"
 #include "core/gc/world/world.h"
@@ -25,6 +26,7 @@ static struct sl_gc_thread *new_record(struct sl_gc *gc)
     }
     thread->gc = gc;
     thread->cache = cache;
+    sl_work_init_thread(thread);
     thread->stack = thread->shown.top = stack;
     thread->shown.limit = stack + SL_GC_STACK_SLOTS;
     thread->tiny_used_bytes = SL_TINY_BYTES;

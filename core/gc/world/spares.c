@@ -67,8 +67,8 @@ static void free_record(struct sl_gc_thread *thread, struct sl_gc_thread *spare)
     sl_stack_unmap(spare->stack);
     sl_cache_put_away(spare->cache);
     sl_cache_release_idle(cache, SL_UNLIMITED);
-    if (spare->work)
-        sl_meta_free(meta, &cache->thread, spare->work, sizeof *spare->work);
+    if (spare->marking.work)
+        sl_meta_free(meta, &cache->thread, spare->marking.work, sizeof *spare->marking.work);
     sl_meta_free(meta, &cache->thread, spare, sizeof *spare);
 }
 

@@ -12,6 +12,8 @@
 #include <spanlab/cache.h>
 #include <spanlab/central.h>
 #include <spanlab/huge_pages.h>
+#include <spanlab/marker.h>
+#include <spanlab/pacer.h>
 #include <spanlab/page_policy.h>
 #include <spanlab/release.h>
 #include <spanlab/sanitizers.h>
@@ -19,7 +21,7 @@
 #include <spanlab/steal.h>
 
 /* It rises whenever a binary would see a change in these headers. Other versions are refused. */
-#define SL_PLUGIN_VERSION 4
+#define SL_PLUGIN_VERSION 5
 #define SL_PLUGIN_VARIANTS 8
 
 struct sl_plugin {
@@ -33,6 +35,8 @@ struct sl_plugin {
     const struct sl_release_ops *release_policies[SL_PLUGIN_VARIANTS];
     const struct sl_huge_pages_ops *huge_page_policies[SL_PLUGIN_VARIANTS];
     const struct sl_steal_ops *steal_policies[SL_PLUGIN_VARIANTS];
+    const struct sl_pacer_ops *pacers[SL_PLUGIN_VARIANTS];
+    const struct sl_marker_ops *markers[SL_PLUGIN_VARIANTS];
     /*
      * Names for events of its own, which become metrics. A variant counts event n with
      * sl_count(&thread->counters[n], 1). Plug-ins that are loaded together need different places.

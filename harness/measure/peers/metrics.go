@@ -8,12 +8,20 @@ import (
 
 type pauses = *metrics.Float64Histogram
 
+// The runtime adds to its CPU times when a cycle ends, as it does to the count of cycles.
 func readCollector() reading {
 	samples := []metrics.Sample{{Name: "/gc/cycles/total:gc-cycles"}, {Name: "/gc/heap/goal:bytes"},
-		{Name: "/gc/pauses:seconds"}}
+		{Name: "/gc/pauses:seconds"}, {Name: "/cpu/classes/gc/mark/assist:cpu-seconds"},
+		{Name: "/cpu/classes/gc/mark/dedicated:cpu-seconds"}, {Name: "/cpu/classes/gc/mark/idle:cpu-seconds"}}
 	metrics.Read(samples)
-	return reading{cycles: samples[0].Value.Uint64(), goal: samples[1].Value.Uint64(),
+	now := reading{cycles: samples[0].Value.Uint64(), goal: samples[1].Value.Uint64(),
 		pauses: samples[2].Value.Float64Histogram()}
+	for _, sample := range samples[3:] {
+		if sample.Value.Kind() == metrics.KindFloat64 {
+			now.markSeconds += sample.Value.Float64()
+		}
+	}
+	return now
 }
 
 func reportPause(name string, first, last pauses, share float64) {

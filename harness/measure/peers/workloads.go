@@ -2,8 +2,8 @@
 //
 //	workloads NAME 'THREADS SEED WARM_UP SECONDS PARAMETER...'
 //
-// It prints lines of `metric NAME UNIT VALUE`. `spanlab bench -a go` builds it with metrics.go or,
-// before Go 1.16, with memstats.go.
+// It prints lines of `metric NAME VALUE`. `spanlab bench -a go` builds it with shapes.go, and with
+// metrics.go or, before Go 1.16, with memstats.go.
 package main
 
 import (
@@ -24,7 +24,12 @@ type worker struct {
 	operations uint64    // atomic
 	index      uint64
 	random     uint64
-	_          [128]byte
+	// The last garbage of each shape.
+	branch *branch
+	link   *link
+	vertex *vertex
+	item   *item
+	_      [128]byte
 }
 
 var (
@@ -199,6 +204,7 @@ func mutate(w *worker) {
 type reading struct {
 	when                     time.Time
 	operations, cycles, goal uint64
+	markSeconds              float64 // of CPU time; 0 before Go 1.20
 	pauses                   pauses
 }
 
@@ -226,7 +232,8 @@ func peakRSS() float64 {
 
 func main() {
 	workload := map[string]func(*worker){
-		"gc-alloc-kib": allocKiB, "gc-trees": trees, "gc-tiny": tiny, "gc-mutate": mutate}[os.Args[1]]
+		"gc-alloc-kib": allocKiB, "gc-trees": trees, "gc-tiny": tiny, "gc-mutate": mutate,
+		"gc-wide-tree": wideTree, "gc-list": list, "gc-graph": graph, "gc-hash-map": hashMap}[os.Args[1]]
 	var seed uint64
 	var warmUp, seconds float64
 	// A workload with one parameter leaves the last unread.
@@ -269,6 +276,9 @@ func main() {
 		report("peak_rss", peakRSS())
 		report("operations", float64(last.operations-first.operations))
 		report("gc_cycles", float64(last.cycles-first.cycles))
+		if last.markSeconds > first.markSeconds && last.cycles > first.cycles {
+			report("mark_time", 1e9*(last.markSeconds-first.markSeconds)/float64(last.cycles-first.cycles))
+		}
 		reportPauses(first.pauses, last.pauses)
 	} else if gogc, err := strconv.ParseFloat(os.Getenv("GOGC"), 64); err == nil && last.cycles > first.cycles {
 		// The goal is a multiple of what was marked, unless it is at its floor of 4 MiB.

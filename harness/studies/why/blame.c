@@ -26,7 +26,8 @@ static const struct rule folders[] = {
     {"page_heap", PART_PAGE_HEAP},  {"scavenge", PART_PAGE_HEAP}, {"gc", PART_COLLECTOR},
     {"harness", PART_PROGRAM},      {"base", CALLERS_PART},       {"lock", CALLERS_PART},
     {"classes", CALLERS_PART},      {"catalog", CALLERS_PART},    {"release", PART_PAGE_HEAP},
-    {"huge_pages", PART_PAGE_HEAP}, {"steal", PART_PAGE_HEAP},
+    {"huge_pages", PART_PAGE_HEAP}, {"steal", PART_PAGE_HEAP},    {"pacer", PART_COLLECTOR},
+    {"marker", PART_COLLECTOR},
 };
 
 /* Functions of the core that do another part's work, with what they inline from their own file. */
@@ -84,7 +85,8 @@ static bool is_in_plugin(const struct blamer *blamer, const struct frame *frame,
         [SL_PART_CENTRAL] = PART_CENTRAL,   [SL_PART_PAGE_HEAP] = PART_PAGE_HEAP,
         [SL_PART_LOCK] = CALLERS_PART,      [SL_PART_CACHE] = PART_CACHE,
         [SL_PART_RELEASE] = PART_PAGE_HEAP, [SL_PART_HUGE_PAGES] = PART_PAGE_HEAP,
-        [SL_PART_STEAL] = PART_PAGE_HEAP};
+        [SL_PART_STEAL] = PART_PAGE_HEAP,   [SL_PART_PACER] = PART_COLLECTOR,
+        [SL_PART_MARKER] = PART_COLLECTOR};
     size_t count = 0;
     for (size_t index = 0; index < SL_PARTS; index++) {
         if (blamer->plugins[index] == frame->file)

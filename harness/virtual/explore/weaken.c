@@ -111,10 +111,11 @@ static void choose_subjects(const struct exploration *options)
 {
     const struct sl_config *config = &options->config;
     uintptr_t functions[SL_PARTS] = {
-        (uintptr_t)config->central.pop,     (uintptr_t)config->page_heap.create,
-        (uintptr_t)config->lock.release,    (uintptr_t)config->cache.refill,
-        (uintptr_t)config->release.decide,  (uintptr_t)config->huge_pages.decide,
-        (uintptr_t)config->steal.kept_pages};
+        (uintptr_t)config->central.pop,      (uintptr_t)config->page_heap.create,
+        (uintptr_t)config->lock.release,     (uintptr_t)config->cache.refill,
+        (uintptr_t)config->release.decide,   (uintptr_t)config->huge_pages.decide,
+        (uintptr_t)config->steal.kept_pages, (uintptr_t)config->pacer.plan,
+        (uintptr_t)config->marker.scan};
     subjects = pool_list();
     if (*options->weaken)
         list_add(subjects, options->weaken + (g_str_has_prefix(options->weaken, "./") ? 2 : 0));

@@ -166,6 +166,13 @@ uint64_t sl_os_now_ns(void)
 
 uint64_t sl_os_calendar_ns(void) __attribute__((alias("sl_os_now_ns")));
 
+/* It runs on while the thread waits for a core. */
+uint64_t sl_os_thread_cpu_ns(void)
+{
+    machine_charge(COST_SYSTEM_CALL);
+    return machine.engine->now_ns();
+}
+
 void sl_os_write(int descriptor, const char *text)
 {
     machine_charge(COST_SYSTEM_CALL);

@@ -1,4 +1,4 @@
-/* When a cycle starts, and how much an allocating thread must mark or sweep. */
+/* Making an allocating thread start a cycle, mark or sweep. */
 #include "core/base/os.h"
 #include "core/base/rcu.h"
 #include "core/gc/collector.h"
@@ -10,10 +10,15 @@
 /* A sweep that is late for the next cycle goes this many times as fast. */
 enum { LATE_SWEEP_FACTOR = 4 };
 
-static uint64_t mark_as_assist(struct sl_gc_thread *thread, uint64_t budget_bytes,
-                               enum sl_marker marker)
+static uint64_t least_assist_bytes(const struct sl_gc *gc)
 {
-    uint64_t done = sl_cycle_mark(thread, budget_bytes, marker);
+    return sl_max(gc->heap->config.pacer.least_assist_bytes, 1);
+}
+
+static uint64_t mark_as_assist(struct sl_gc_thread *thread, uint64_t budget_bytes,
+                               enum sl_role role)
+{
+    uint64_t done = sl_cycle_mark(thread, budget_bytes, role);
     if (done > 0)
         sl_fetch_add(&thread->gc->assist_work_bytes, done, relaxed);
     return done;
@@ -52,8 +57,8 @@ static void assist(struct sl_gc_thread *thread, uint64_t heap_bytes, uint64_t by
     if (debt <= 0)
         return;
     uint64_t cycle = gc->cycles;
-    uint64_t done = mark_as_assist(thread, sl_max((uint64_t)debt, sl_goal_least_assist_bytes(gc)),
-                                   SL_ASSISTANT);
+    uint64_t done =
+        mark_as_assist(thread, sl_max((uint64_t)debt, least_assist_bytes(gc)), SL_ASSISTANT);
     if (gc->marking && gc->cycles == cycle)
         thread->assist_debt_bytes -= (int64_t)done;
 }
@@ -64,7 +69,7 @@ static void help_marking(struct sl_gc_thread *thread, uint64_t heap_bytes, uint6
     uint64_t cycle = gc->cycles;
     /* What its own barrier has shaded comes first, so that the stop is less often in vain. */
     if (sl_cycle_may_end(gc))
-        mark_as_assist(thread, sl_goal_least_assist_bytes(gc), SL_ASSISTANT);
+        mark_as_assist(thread, least_assist_bytes(gc), SL_ASSISTANT);
     if (gc->marking && gc->cycles == cycle)
         assist(thread, heap_bytes, bytes);
 }
@@ -104,7 +109,7 @@ uint64_t sl_pace_report(struct sl_gc_thread *thread)
 {
     struct sl_gc *gc = thread->gc;
     uint64_t bytes = thread->unpaced_bytes;
-    if (thread->unpaced_scannable_bytes > 0 && gc->config.pacer == SL_PACER_PROPORTIONAL)
+    if (thread->unpaced_scannable_bytes > 0)
         sl_fetch_add(&gc->scannable_bytes, thread->unpaced_scannable_bytes, relaxed);
     thread->unpaced_bytes = thread->unpaced_scannable_bytes = 0;
     thread->unassisted_bytes += gc->marking ? bytes : 0;

@@ -1,0 +1,214 @@
+/*
+ * Green Tea, after its design in Go's issue 73581. A pointer only defers its object, and the span
+ * waits in a first-in, first-out queue, where more of its objects are found. They are then scanned
+ * together, in address order.
+ *
+ * With `follow`, which Go lacks, a pointer into the span in hand is followed at once. A list or a
+ * tree that was built in order then takes one visit for each span, and not one for each level.
+ */
+#include <spanlab/marker.h>
+
+#include <string.h>
+
+/* The sanitizers and the virtual cores cannot see what a vector instruction reads. */
+#if defined(__x86_64__) && !SL_SANITIZED && !SL_VIRTUAL
+#include <immintrin.h>
+#define HAS_VECTORS 1
+#else
+#define HAS_VECTORS 0
+#endif
+
+enum { FOLLOW, VECTORS };
+/* A word counts as dense from this many objects on. */
+enum { PENDING_WORDS = 16, BATCH = 64, DENSE_OBJECTS = 8 };
+
+static const struct sl_parameter parameters[] = {
+    [FOLLOW] = {"follow", "1 follows pointers within the span in hand at once", 0, 1, 0, false},
+    [VECTORS] = {"vectors", "1 scans dense spans with AVX-512, if the CPU has that", 0, 1, 1,
+                 false},
+    {0},
+};
+
+/* Objects that a thread has found and not yet deferred, so that one locked instruction serves many.
+ */
+struct pending {
+    struct sl_mark_word *word;
+    struct sl_marked_span *span;
+    uint64_t bits;
+};
+
+struct tracer {
+    struct sl_marking *marking;
+    /* Pointers that are yet to be looked up. A scan may add 64 to a batch that is not full. */
+    size_t count;
+    void *batch[2 * BATCH + 8];
+    uint64_t used_places; /* of the table */
+    struct pending table[PENDING_WORDS];
+    /* The span in hand, if pointers are followed, and its objects that were found that way. */
+    struct sl_span_cursor home;
+    uint64_t found[SL_MARK_WORDS];
+    uint64_t found_words;
+    size_t depth;
+    uint16_t unscanned[SL_MOST_SPAN_OBJECTS];
+};
+
+SL_INLINE void begin(struct tracer *tracer, struct sl_marking *marking)
+{
+    tracer->marking = marking;
+    tracer->count = tracer->depth = tracer->used_places = tracer->found_words = 0;
+    tracer->home = (struct sl_span_cursor){0};
+}
+
+SL_INLINE void defer(struct sl_marking *marking, const struct pending *pending)
+{
+    sl_defer_objects(marking, pending->span, (size_t)(pending->word - pending->span->words),
+                     pending->bits);
+}
+
+/* The pointers may be scattered. Each pass but the last only reads, so that its misses overlap. */
+static void look_up_batch(struct tracer *tracer)
+{
+    struct sl_marking *marking = tracer->marking;
+    struct pending found[SL_COUNT_OF(tracer->batch)];
+    size_t count = 0;
+    struct sl_span_cursor cursor = {0};
+    for (size_t place = 0, index = 0; place < tracer->count; place++) {
+        if (!sl_find_object(&marking->map, &cursor, tracer->batch[place], &index))
+            continue;
+        struct sl_mark_word *word = &cursor.span->words[index / 64];
+        uint64_t known = sl_load(&word->marked, relaxed) | sl_load(&word->deferred, relaxed);
+        found[count] = (struct pending){word, cursor.span, (uint64_t)1 << index % 64};
+        count += ~known >> index % 64 & 1;
+    }
+    tracer->count = 0;
+    uint64_t used_places = tracer->used_places;
+    for (const struct pending *next = found; next < found + count; next++) {
+        size_t place = (uintptr_t)next->word * 0x9e3779b97f4a7c15 >> 60;
+        struct pending *pending = &tracer->table[place];
+        if (used_places >> place & 1) {
+            if (pending->word == next->word) {
+                pending->bits |= next->bits;
+                continue;
+            }
+            defer(marking, pending);
+        }
+        used_places |= (uint64_t)1 << place;
+        *pending = *next;
+    }
+    tracer->used_places = used_places;
+}
+
+static void defer_all(struct tracer *tracer)
+{
+    if (tracer->count > 0)
+        look_up_batch(tracer);
+    for (; tracer->used_places; tracer->used_places &= tracer->used_places - 1)
+        defer(tracer->marking, &tracer->table[sl_lowest_bit(tracer->used_places)]);
+}
+
+static void shade(struct sl_marking *marking, void *const *slots, size_t count)
+{
+    struct tracer tracer;
+    begin(&tracer, marking);
+    for (size_t done = 0; done < count; done += BATCH) {
+        size_t kept = 0;
+        for (size_t index = done; index < sl_min(done + BATCH, count); index++)
+            kept += (tracer.batch[kept] = sl_slot_read(&slots[index])) != NULL;
+        tracer.count = kept;
+        look_up_batch(&tracer);
+    }
+    defer_all(&tracer);
+}
+
+static void gather_sparse(struct tracer *tracer, const struct sl_marked_span *span, size_t word,
+                          uint64_t objects)
+{
+    size_t slots = span->object_bytes / 8;
+    for (; objects; objects &= objects - 1) {
+        size_t first = (word * 64 + sl_lowest_bit(objects)) * slots;
+        for (size_t end = first + slots; first < end; first += 64) {
+            void *const *source = (void *const *)span->start + first;
+            size_t count = tracer->count;
+            for (uint64_t bits = sl_pointer_bits(span, first, sl_min(end - first, 64)); bits;
+                 bits &= bits - 1)
+                count +=
+                    (tracer->batch[count] = sl_slot_read(source + sl_lowest_bit(bits))) != NULL;
+            if ((tracer->count = count) >= BATCH)
+                look_up_batch(tracer);
+        }
+    }
+}
+
+#if HAS_VECTORS
+/*
+ * For objects of up to 64 slots, as many at a time as that many slots hold. Each object's bit is
+ * widened to its slots, and selects among the pointers. A vector load is atomic for each slot, and
+ * x86 keeps loads in order.
+ */
+__attribute__((target("avx512f,bmi2"))) static void gather_dense(struct tracer *tracer,
+                                                                 const struct sl_marked_span *span,
+                                                                 size_t word, uint64_t objects)
+{
+    size_t slots = span->object_bytes / 8;
+    size_t together = 64 / slots;
+    uint64_t widener = sl_bit_range(0, (uint32_t)slots);
+    uint64_t starts = sl_bit_range(0, (uint32_t)(together * slots)) / widener;
+    for (size_t first = word * 64 * slots; objects; first += together * slots) {
+        uint64_t bits = _pdep_u64(objects, starts) * widener;
+        objects = objects >> (together - 1) >> 1;
+        if (!bits)
+            continue;
+        bits &= sl_pointer_bits(span, first, 64 - sl_leading_zeros(bits));
+        size_t count = tracer->count;
+        for (void *const *source = (void *const *)span->start + first; bits; bits >>= 8) {
+            __m512i values = _mm512_maskz_loadu_epi64((__mmask8)bits, source);
+            __mmask8 kept = _mm512_test_epi64_mask(values, values);
+            _mm512_storeu_si512(&tracer->batch[count], _mm512_maskz_compress_epi64(kept, values));
+            count += sl_bit_count(kept);
+            source += 8;
+        }
+        if ((tracer->count = count) >= BATCH)
+            look_up_batch(tracer);
+    }
+}
+#endif
+
+static void gather(struct tracer *tracer, const struct sl_marked_span *span, size_t word,
+                   uint64_t objects)
+{
+#if HAS_VECTORS
+    if (sl_bit_count(objects) >= DENSE_OBJECTS && span->object_bytes <= 512 &&
+        tracer->marking->parameters[VECTORS] && __builtin_cpu_supports("avx512f")) {
+        gather_dense(tracer, span, word, objects);
+        return;
+    }
+#endif
+    gather_sparse(tracer, span, word, objects);
+}
+
+static uint64_t scan(struct sl_marking *marking, uint64_t budget_bytes)
+{
+    struct tracer tracer;
+    begin(&tracer, marking);
+    uint64_t bytes = 0;
+    while (bytes < budget_bytes && marking->spans.count > 0) {
+        struct sl_marked_span *span = sl_queue_pop(&marking->spans);
+        for (uint64_t words = sl_take_deferred_words(span); words; words &= words - 1) {
+            uint64_t objects = sl_take_deferred(marking, span, sl_lowest_bit(words));
+            bytes += sl_bit_count(objects) * span->object_bytes;
+            gather(&tracer, span, sl_lowest_bit(words), objects);
+        }
+        if (marking->spans.count == 0)
+            defer_all(&tracer);
+    }
+    defer_all(&tracer);
+    return bytes;
+}
+
+const struct sl_marker_ops sl_marker_green_tea = {
+    .name = "green-tea",
+    .summary = "span by span, from a queue (Go 1.25 on)",
+    .parameters = parameters,
+    .shade = shade,
+    .scan = scan,
+};
