@@ -100,8 +100,11 @@ void sl_gc_drop_bitmap(struct sl_cache *cache, struct sl_gc_span *part);
 
 /* The scavenger's work that is due. Returns the milliseconds until there is more. A safepoint. */
 uint64_t sl_gc_scavenge(struct sl_gc_thread *thread);
-/* The caller is BUSY. Releases idle pages until the heap is within memory-limit, if it can. */
-void sl_gc_release_to_limit(struct sl_gc_thread *thread);
+/*
+ * The caller is BUSY, and has made pages resident. Past the goal, it will now steal from any shard
+ * before it does so again. Past memory-limit, it releases idle pages if it can.
+ */
+void sl_gc_note_growth(struct sl_gc_thread *thread);
 /* With memory-limit: releases the unused metadata that stands in its way. A safepoint. */
 void sl_gc_release_metadata_for_limit(struct sl_gc_thread *thread);
 /* The caller is BUSY. Empties its own page cache, and those of the blocked threads. */

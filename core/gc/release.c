@@ -18,15 +18,20 @@ static uint64_t release_pages(struct sl_cache *cache, uint64_t most_pages)
     return pages;
 }
 
-/* Without the shadow stacks. */
-static uint64_t resident_bytes(const struct sl_heap *heap)
+static uint64_t resident_page_bytes(const struct sl_heap *heap)
 {
     uint64_t released_pages = sl_page_tier_usage(&heap->pages).released_pages;
     uint64_t pages = sl_max(sl_load(&heap->pages.mapped_pages, relaxed), released_pages);
-    return (pages - released_pages) * SL_PAGE_BYTES + sl_heap_metadata_bytes(heap);
+    return (pages - released_pages) * SL_PAGE_BYTES;
 }
 
-void sl_gc_release_to_limit(struct sl_gc_thread *thread)
+/* Without the shadow stacks. */
+static uint64_t resident_bytes(const struct sl_heap *heap)
+{
+    return resident_page_bytes(heap) + sl_heap_metadata_bytes(heap);
+}
+
+static void release_to_limit(struct sl_gc_thread *thread)
 {
     uint64_t most_bytes = sl_load(&thread->gc->most_resident_bytes, relaxed);
     if (most_bytes == UINT64_MAX)
@@ -35,6 +40,14 @@ void sl_gc_release_to_limit(struct sl_gc_thread *thread)
     uint64_t excess_pages = (bytes - sl_min(bytes, most_bytes)) / SL_PAGE_BYTES;
     if (excess_pages > 0 && release_pages(thread->cache, excess_pages) < excess_pages)
         sl_store(&thread->gc->is_over_limit, true, relaxed);
+}
+
+/* A thread that marks allocates less meanwhile, so each shard would grow to a peak of its own. */
+void sl_gc_note_growth(struct sl_gc_thread *thread)
+{
+    thread->cache->pages.must_not_grow =
+        resident_page_bytes(thread->gc->heap) >= sl_load(&thread->gc->highest_goal_bytes, relaxed);
+    release_to_limit(thread);
 }
 
 void sl_gc_flush_page_caches(struct sl_gc_thread *thread)
@@ -161,7 +174,7 @@ uint64_t sl_gc_scavenge(struct sl_gc_thread *thread)
     }
     if (ends_period && releases)
         release_metadata(thread, kept_pages, false);
-    sl_gc_release_to_limit(thread);
+    release_to_limit(thread);
     sl_world_return(thread);
     if (ends_period && !releases && gc->config.memory_limit_bytes)
         sl_gc_release_metadata_for_limit(thread);

@@ -10,7 +10,7 @@
 
 /* A longer bitmap of pointers does not stay with its descriptor. */
 enum { MOST_KEPT_BITMAP_BYTES = 2048 };
-/* A thread checks the memory limit each time it has made this many pages resident. Very many
+/* A thread checks the goal and the limit each time it has made this many pages resident. Very many
  * threads check at every page. */
 enum { LIMIT_STEP_PAGES = 32 };
 /* No stop waits for a span of this length to leave the maps. */
@@ -58,7 +58,7 @@ struct sl_span *sl_gc_span_create(struct sl_gc_thread *thread, uint32_t span_cla
     if (cache->pages.new_pages >=
         (sl_is_oversubscribed(cache->pages.tier) ? 1 : LIMIT_STEP_PAGES)) {
         cache->pages.new_pages = 0;
-        sl_gc_release_to_limit(thread);
+        sl_gc_note_growth(thread);
     }
     if (large)
         sl_huge_pages_offer(&cache->pages, &grant, 0);

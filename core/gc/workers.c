@@ -30,6 +30,8 @@ enum {
     LOOK_SHARE = 16,
     /* After this long, Go's scheduler preempts a goroutine. */
     TIME_SLICE_MS = 10,
+    /* A worker that is in the mutators' way looks again after this long. */
+    ASIDE_MS = 2,
 };
 #define MS 1000000U
 
@@ -44,6 +46,7 @@ struct sl_worker {
     /* What it last saw of the CPUs, and when it may look again. */
     uint64_t next_look_ns;
     bool has_idle_cpu;
+    uint64_t seen_heap_bytes;
 };
 
 static void sleep_blocked(struct sl_gc_thread *thread, uint32_t bell, uint64_t ms)
@@ -64,6 +67,26 @@ static void see_to_the_end(struct sl_gc_thread *thread, uint64_t *seen_bytes)
     *seen_bytes = heap_bytes;
 }
 
+static bool has_idle_cpu(struct sl_worker *worker, uint64_t now_ns)
+{
+    if (now_ns >= worker->next_look_ns) {
+        worker->has_idle_cpu = sl_world_has_idle_cpu(worker->thread->gc);
+        worker->next_look_ns = now_ns + LOOK_SHARE * (sl_os_now_ns() - now_ns);
+    }
+    return worker->has_idle_cpu;
+}
+
+/*
+ * While mutators on all CPUs allocate, they also mark in time. A worker would only preempt one, and
+ * be preempted in turn with work in hand that nobody can finish.
+ */
+static bool is_in_the_way(struct sl_worker *worker, uint64_t now_ns)
+{
+    uint64_t before = worker->seen_heap_bytes;
+    worker->seen_heap_bytes = sl_load(&worker->thread->gc->heap_bytes, relaxed);
+    return worker->seen_heap_bytes != before && !has_idle_cpu(worker, now_ns);
+}
+
 /*
  * A worker rests until its share has caught up with what it has used. A pacer may have it
  * scheduled as Go's are: it may use an idle CPU in full, but with less than a CPU of its own it
@@ -73,13 +96,10 @@ static uint64_t rest_due_ms(struct sl_worker *worker, uint64_t busy_ns, uint64_t
 {
     const struct sl_gc *gc = worker->thread->gc;
     uint64_t due_ns = busy_ns * 4 / worker->quarters;
-    if (gc->heap->config.pacer.marks_when_idle && worker->quarters < 4) {
-        if (now_ns >= worker->next_look_ns) {
-            worker->has_idle_cpu = sl_world_has_idle_cpu(gc);
-            worker->next_look_ns = now_ns + LOOK_SHARE * (sl_os_now_ns() - now_ns);
-        }
-        due_ns = worker->has_idle_cpu ? 0 : sl_max(due_ns, TIME_SLICE_MS * MS);
-    }
+    if (!gc->heap->config.pacer.marks_when_idle && is_in_the_way(worker, now_ns))
+        return ASIDE_MS;
+    if (gc->heap->config.pacer.marks_when_idle && worker->quarters < 4)
+        due_ns = has_idle_cpu(worker, now_ns) ? 0 : sl_max(due_ns, TIME_SLICE_MS * MS);
     due_ns += gc->cycle.mark_start_ns;
     return (due_ns - sl_min(due_ns, now_ns)) / MS;
 }

@@ -27,7 +27,7 @@ uint64_t sl_shard_kept_pages(const struct sl_page_local *local, const struct sl_
     const struct sl_config *config = local->tier->config;
     if (shard->node != local->shard->node)
         return SL_KEEP_ALL;
-    used_at = sl_load(&shard->used_by, relaxed) == local->shard
+    used_at = local->must_not_grow || sl_load(&shard->used_by, relaxed) == local->shard
                   ? 0
                   : sl_min(used_at, sl_load(&shard->used_at, relaxed));
     struct sl_steal_view view = {config->parameters[SL_PART_STEAL],

@@ -110,6 +110,7 @@ struct sl_page_local {
     /* See steal.c. */
     bool out_of_idle_pages;
     bool found_no_victim;
+    bool must_not_grow; /* the tiers above set it: all other shards then count as long unused */
     uint64_t unclocked_pages;
 
     uint64_t huge_state[SL_HUGE_STATE_BYTES / sizeof(uint64_t)]; /* the huge-page policy's */

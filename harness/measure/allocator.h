@@ -12,9 +12,9 @@ struct peer {
     const char *libraries[4]; /* none for the C library */
     enum runtime runtime;
     enum malloc_family family;
-    const char *go_build; /* for a Go that scripts/prepare-go.sh makes, its folder's name */
+    const char *go_build;      /* for a Go that scripts/prepare-go.sh makes, its folder's name */
     const char *go_experiment; /* for a Go that is built with this GOEXPERIMENT */
-    long least_go_release; /* the 26 of go1.26 */
+    long least_go_release;     /* the 26 of go1.26 */
 };
 
 struct allocator {

@@ -98,8 +98,7 @@ const char *go_installed(long least_release)
     for (size_t index = 0; index < SL_COUNT_OF(tools); index++) {
         struct go_program program = {0};
         if (tools[index] && least_release > 0)
-            ask_version(
-                        (char *)tools[index], &program);
+            ask_version((char *)tools[index], &program);
         if (tools[index] && program.release >= least_release)
             return tools[index];
     }
@@ -117,7 +116,7 @@ static int remove_entry(const char *path, const struct stat *status, int kind, s
 static void build(const struct allocator *allocator, struct go_program *program)
 {
     char *tool = (char *)allocator->collector;
-    ask_version( tool, program);
+    ask_version(tool, program);
     if (program->release < allocator->peer->least_go_release)
         die(EXIT_USAGE, "%s needs Go 1.%ld or later, and this is %s", allocator->name,
             allocator->peer->least_go_release, program->version);
@@ -145,9 +144,9 @@ const struct go_program *go_program(const struct allocator *allocator)
 {
     static struct map *built;
     built = built ? built : map_new();
-    struct entry *entry = map_add(built, pool_format("%s %s%s", allocator->peer->name,
-                                                     allocator->collector,
-                                                     settings_next(allocator->typed_name)));
+    struct entry *entry =
+        map_add(built, pool_format("%s %s%s", allocator->peer->name, allocator->collector,
+                                   settings_next(allocator->typed_name)));
     if (!entry->value)
         build(allocator, entry->value = pool_alloc(1, sizeof(struct go_program)));
     return entry->value;

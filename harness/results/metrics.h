@@ -37,7 +37,7 @@ enum better { BETTER_NEITHER, BETTER_HIGHER, BETTER_LOWER };
     X(PAUSE_P99, "pause_p99", "ns", LOWER)                                                         \
     X(PAUSE_MAX, "pause_max", "ns", LOWER)                                                         \
     X(ASSIST_TIME, "assist_time", "%", LOWER)                                                      \
-    X(MARK_TIME, "mark_time", "ns", LOWER) \
+    X(MARK_TIME, "mark_time", "ns", LOWER)                                                         \
     X(FLOATING_GARBAGE, "floating_garbage", "bytes", LOWER)                                        \
     X(TRANSFER, "transfer", "ns", NEITHER)                                                         \
     X(CORE_PACE, "core_pace", "ns", NEITHER)                                                       \

@@ -34,7 +34,8 @@ const struct workload *workload_at(size_t index)
         &workload_ageing,       &workload_freeze,       &workload_central,
         &workload_page_heap,    &workload_counter,      &workload_gc_alloc_kib,
         &workload_gc_trees,     &workload_gc_tiny,      &workload_gc_mutate,
-&workload_gc_tree, &workload_gc_list, &workload_gc_graph, &workload_gc_map, &workload_replay,       &workload_program,
+        &workload_gc_tree,      &workload_gc_list,      &workload_gc_graph,
+        &workload_gc_map,       &workload_replay,       &workload_program,
     };
     return index < SL_COUNT_OF(all) ? all[index] : NULL;
 }

@@ -21,7 +21,7 @@
     "slow-start=on,keep-caches=on,large-cache=on,cpu-shards=on,huge-pages=dense,idle-ms=1000,"     \
     "release-policy=period,steal=idle,"                                                            \
     "release-in-spans=on,split-bins=on,solo=on,plain-frees=on,stagger=on,"                         \
-    "pacer=step,marker=depth-first,gogc=100,gc-period-ms=120000"
+    "pacer=step,marker=green-tea,gogc=100,gc-period-ms=120000"
 #define GO                                                                                         \
     "classes=go67,cache=mcache,slow-start=off,keep-caches=off,large-cache=off,cpu-shards=off,"     \
     "huge-pages=off,release-policy=goal,release-on-grow=on,release-in-spans=off,split-bins=off,"   \
@@ -47,8 +47,8 @@ static const struct {
     {"go1.16", "as go1.15, with the 24-byte class",
      OLD_GO "central=spanset,page-heap=radix,classes=go68"},
     {"go1.26", "as go1.16, with the cons/mark pacer, the spinbit lock and Green Tea",
-     GO
-     "central=spanset,page-heap=radix,classes=go68,pacer=cons-mark,lock=spinbit,marker=green-tea"},
+     GO "central=spanset,page-heap=radix,classes=go68,pacer=cons-mark,lock=spinbit,marker=green-"
+        "tea,green-tea.follow=0"},
 };
 
 bool sl_catalog_preset(size_t index, struct sl_entry *entry)

@@ -20,10 +20,10 @@
 
 enum { FOLLOW, VECTORS };
 /* A word counts as dense from this many objects on. */
-enum { PENDING_WORDS = 16, BATCH = 64, DENSE_OBJECTS = 8 };
+enum { AHEAD_BYTES = 2048, PENDING_WORDS = 16, BATCH = 64, DENSE_OBJECTS = 8 };
 
 static const struct sl_parameter parameters[] = {
-    [FOLLOW] = {"follow", "1 follows pointers within the span in hand at once", 0, 1, 0, false},
+    [FOLLOW] = {"follow", "1 follows pointers within the span in hand at once", 0, 1, 1, false},
     [VECTORS] = {"vectors", "1 scans dense spans with AVX-512, if the CPU has that", 0, 1, 1,
                  false},
     {0},
@@ -44,19 +44,12 @@ struct tracer {
     void *batch[2 * BATCH + 8];
     uint64_t used_places; /* of the table */
     struct pending table[PENDING_WORDS];
-    /* The span in hand, if pointers are followed, and its objects that were found that way. */
-    struct sl_span_cursor home;
-    uint64_t found[SL_MARK_WORDS];
-    uint64_t found_words;
-    size_t depth;
-    uint16_t unscanned[SL_MOST_SPAN_OBJECTS];
 };
 
 SL_INLINE void begin(struct tracer *tracer, struct sl_marking *marking)
 {
     tracer->marking = marking;
-    tracer->count = tracer->depth = tracer->used_places = tracer->found_words = 0;
-    tracer->home = (struct sl_span_cursor){0};
+    tracer->count = tracer->used_places = 0;
 }
 
 SL_INLINE void defer(struct sl_marking *marking, const struct pending *pending)
@@ -186,6 +179,50 @@ static void gather(struct tracer *tracer, const struct sl_marked_span *span, siz
     gather_sparse(tracer, span, word, objects);
 }
 
+/* Scans one object, and all of its span's that it leads to. Returns how many those are. */
+static uint64_t follow(struct tracer *tracer, struct sl_marked_span *span, const uint64_t *taken,
+                       uint64_t words)
+{
+    uint64_t found[SL_MARK_WORDS] = {0};
+    uint32_t unscanned[SL_MOST_SPAN_OBJECTS];
+    const size_t slots = span->object_bytes / 8;
+    const uint64_t reciprocal = span->reciprocal;
+    const struct sl_span_cursor home = sl_cursor_on(span);
+    size_t depth = 0;
+    for (; words; words &= words - 1) {
+        size_t word = sl_lowest_bit(words);
+        for (uint64_t bits = taken[word]; bits; bits &= bits - 1)
+            unscanned[depth++] = (uint32_t)(word * 64 + sl_lowest_bit(bits));
+    }
+    uint64_t objects = 0;
+    for (; depth > 0; objects++) {
+        size_t first = unscanned[--depth] * slots;
+        void *const *source = (void *const *)home.start + first;
+        for (uint64_t bits = sl_pointer_bits(span, first, slots); bits; bits &= bits - 1) {
+            void *pointer = sl_slot_read(source + sl_lowest_bit(bits));
+            uintptr_t offset = (uintptr_t)pointer - home.start;
+            if (offset >= home.bytes) {
+                tracer->count += (tracer->batch[tracer->count] = pointer) != NULL;
+                continue;
+            }
+            size_t index = offset * reciprocal >> 32;
+            uint64_t bit = (uint64_t)1 << index % 64;
+            if ((found[index / 64] | sl_load(&span->words[index / 64].marked, relaxed)) & bit)
+                continue;
+            found[index / 64] |= bit;
+            unscanned[depth++] = (uint32_t)index;
+            SL_PREFETCH((void *)((uintptr_t)pointer - AHEAD_BYTES), 0);
+        }
+        if (tracer->count >= BATCH)
+            look_up_batch(tracer);
+    }
+    for (size_t word = 0; word < SL_MARK_WORDS; word++) {
+        if (found[word])
+            sl_mark_objects(tracer->marking, span, word, found[word]);
+    }
+    return objects;
+}
+
 static uint64_t scan(struct sl_marking *marking, uint64_t budget_bytes)
 {
     struct tracer tracer;
@@ -193,11 +230,18 @@ static uint64_t scan(struct sl_marking *marking, uint64_t budget_bytes)
     uint64_t bytes = 0;
     while (bytes < budget_bytes && marking->spans.count > 0) {
         struct sl_marked_span *span = sl_queue_pop(&marking->spans);
-        for (uint64_t words = sl_take_deferred_words(span); words; words &= words - 1) {
-            uint64_t objects = sl_take_deferred(marking, span, sl_lowest_bit(words));
-            bytes += sl_bit_count(objects) * span->object_bytes;
-            gather(&tracer, span, sl_lowest_bit(words), objects);
-        }
+        uint64_t taken[SL_MARK_WORDS];
+        uint64_t words = sl_take_deferred_words(span);
+        uint64_t objects = 0;
+        for (uint64_t left = words; left; left &= left - 1)
+            objects += sl_bit_count(taken[sl_lowest_bit(left)] =
+                                        sl_take_deferred(marking, span, sl_lowest_bit(left)));
+        if (marking->parameters[FOLLOW] && span->object_bytes <= 512 && objects < 64)
+            objects = follow(&tracer, span, taken, words);
+        else
+            for (; words; words &= words - 1)
+                gather(&tracer, span, sl_lowest_bit(words), taken[sl_lowest_bit(words)]);
+        bytes += objects * span->object_bytes;
         if (marking->spans.count == 0)
             defer_all(&tracer);
     }

@@ -131,12 +131,19 @@ static inline struct sl_deadline sl_soft_deadline(const struct sl_progress *cycl
                                 goal_bytes + sl_gogc_margin(cycle->gogc, goal_bytes / 10)};
 }
 
-/* A `deadline` for most pacers: as much work as last time by the goal, or at worst the whole heap.
+/*
+ * A `deadline` for most pacers: an eighth more work than last time by the goal, or 3% after a late
+ * start. Only more work than that lets the heap pass the goal. What a late cycle allocates counts
+ * as marked, and so would raise the next goal too.
  */
 static inline struct sl_deadline sl_deadline_as_last_time(const struct sl_progress *cycle)
 {
-    return sl_soft_deadline(cycle, (struct sl_deadline){cycle->last_work_bytes, cycle->goal_bytes},
-                            cycle->start_bytes);
+    uint64_t least_bytes =
+        cycle->start_bytes + sl_gogc_margin(cycle->gogc, cycle->start_bytes / 32);
+    struct sl_deadline due = {cycle->last_work_bytes / 8 * 9,
+                              sl_max(cycle->goal_bytes, least_bytes)};
+    return cycle->work_bytes < due.work_bytes ? due
+                                              : sl_soft_deadline(cycle, due, cycle->start_bytes);
 }
 
 #endif
