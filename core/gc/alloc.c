@@ -191,41 +191,54 @@ static SL_NOINLINE void *alloc_large(struct sl_gc_thread *thread, size_t bytes,
     return part->start;
 }
 
-SL_INLINE void *alloc_plain(struct sl_gc_thread *thread, size_t bytes)
+SL_INLINE uint32_t plain_class_of(const struct sl_gc_thread *thread, size_t bytes)
 {
-    uint32_t span_class = 2 * size_class_of(thread->gc, bytes) + 1;
-    if (SL_UNLIKELY(!bin_is_ready(thread, span_class)) && !fill_bin(thread, span_class))
-        return fail(ENOMEM);
-    return cleared_object(&thread->bins[span_class], take_place(&thread->bins[span_class]));
+    return 2 * size_class_of(thread->gc, bytes) + 1;
 }
 
-/* Each stop drops the block, so it needs no root, and is black whenever marking runs. */
-SL_INLINE void *alloc_tiny(struct sl_gc_thread *thread, size_t bytes)
+/*
+ * From a bin that is ready. Each stop drops the block, so it needs no root, and is black whenever
+ * marking runs.
+ */
+SL_INLINE void *take_plain(struct sl_gc_thread *thread, uint32_t span_class, size_t bytes)
 {
-    sl_gc_safepoint(&thread->shown);
-    /* A C type's alignment divides its size. */
-    size_t offset = sl_round_up(thread->tiny_used_bytes, bytes & -bytes);
-    if (offset + bytes <= SL_TINY_BYTES) {
-        thread->tiny_used_bytes = offset + bytes;
-        sl_count(&thread->packed_objects, 1);
-        return thread->tiny_block + offset;
-    }
-    char *block = alloc_plain(thread, SL_TINY_BYTES);
-    /* Of the two blocks, the one with more room stays. */
-    if (block && bytes < thread->tiny_used_bytes) {
-        thread->tiny_block = block;
+    struct sl_gc_bin *bin = &thread->bins[span_class];
+    size_t place = take_place(bin);
+    /* Of two blocks for tiny objects, the one with more room stays. */
+    if (bytes < thread->tiny_used_bytes) {
+        thread->tiny_block = bin->base + place * bin->object_bytes;
         thread->tiny_used_bytes = bytes;
     }
-    return block;
+    return cleared_object(bin, place);
+}
+
+static SL_NOINLINE void *fill_and_take_plain(struct sl_gc_thread *thread, uint32_t span_class,
+                                             size_t bytes)
+{
+    return fill_bin(thread, span_class) ? take_plain(thread, span_class, bytes) : fail(ENOMEM);
 }
 
 void *sl_gc_alloc_bytes(struct sl_mutator *mutator, size_t bytes)
 {
     struct sl_gc_thread *thread = sl_gc_thread_of(mutator);
-    if (bytes < SL_TINY_BYTES)
-        return alloc_tiny(thread, sl_max(bytes, 1));
-    return bytes <= thread->gc->heap->spans.classes.most_bytes ? alloc_plain(thread, bytes)
-                                                               : alloc_large(thread, bytes, NULL);
+    uint32_t span_class = plain_class_of(thread, SL_TINY_BYTES);
+    if (bytes < SL_TINY_BYTES) {
+        bytes = sl_max(bytes, 1);
+        /* A C type's alignment divides its size. */
+        size_t offset = sl_round_up(thread->tiny_used_bytes, bytes & -bytes);
+        if (offset + bytes <= SL_TINY_BYTES && !sl_watch(&mutator->safepoint_requested)) {
+            thread->tiny_used_bytes = offset + bytes;
+            sl_count(&thread->packed_objects, 1);
+            return thread->tiny_block + offset;
+        }
+    } else if (bytes <= thread->gc->heap->spans.classes.most_bytes) {
+        span_class = plain_class_of(thread, bytes);
+    } else {
+        return alloc_large(thread, bytes, NULL);
+    }
+    return SL_LIKELY(bin_is_ready(thread, span_class))
+               ? take_plain(thread, span_class, bytes)
+               : fill_and_take_plain(thread, span_class, bytes);
 }
 
 SL_INLINE bool has_layout(const struct sl_gc_bin *bin, const struct sl_type *type)

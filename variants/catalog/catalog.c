@@ -48,7 +48,7 @@ static const struct {
      OLD_GO "central=spanset,page-heap=radix,classes=go68"},
     {"go1.26", "as go1.16, with the cons/mark pacer, the spinbit lock and Green Tea",
      GO "central=spanset,page-heap=radix,classes=go68,pacer=cons-mark,lock=spinbit,marker=green-"
-        "tea,green-tea.follow=0"},
+        "tea,green-tea.follow=0,green-tea.combine=0"},
 };
 
 bool sl_catalog_preset(size_t index, struct sl_entry *entry)

@@ -4,7 +4,13 @@
  */
 #include <spanlab/marker.h>
 
+enum { COMBINE };
 enum { FETCHING = 4, PENDING_WORDS = 16 };
+
+static const struct sl_parameter parameters[] = {
+    [COMBINE] = {"combine", "1 lets neighbours share a locked instruction", 0, 1, 1, false},
+    {0},
+};
 
 /*
  * Marks that a thread has made and not yet written. Neighbours tend to be reached together, so one
@@ -91,6 +97,10 @@ SL_INLINE void shade_slot(struct tracer *tracer, void *const *slot)
         return;
     }
     pending->bits |= bit;
+    if (!tracer->marking->parameters[COMBINE]) {
+        write_marks(tracer, pending);
+        pending->known = pending->bits;
+    }
     SL_ASSUME(tracer->top || !span->has_pointers);
     if (span->has_pointers)
         *tracer->top++ =
@@ -168,6 +178,7 @@ static uint64_t scan(struct sl_marking *marking, uint64_t budget_bytes)
 const struct sl_marker_ops sl_marker_depth_first = {
     .name = "depth-first",
     .summary = "object by object, from a stack (Go up to 1.24)",
+    .parameters = parameters,
     .shade = shade,
     .scan = scan,
 };

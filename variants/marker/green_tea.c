@@ -18,12 +18,22 @@
 #define HAS_VECTORS 0
 #endif
 
-enum { FOLLOW, VECTORS };
-/* A word counts as dense from this many objects on. */
-enum { AHEAD_BYTES = 2048, PENDING_WORDS = 16, BATCH = 64, DENSE_OBJECTS = 8 };
+enum { FOLLOW, COMBINE, VECTORS };
+enum {
+    PENDING_WORDS = 16,
+    BATCH = 64,
+    /* The pointers of such an object fit one word of bits. */
+    SMALL_BYTES = 512,
+    /* A word with so many objects is worth the vector scan. */
+    DENSE_OBJECTS = 8,
+    /* A visit that has so many already gains more from that than from following pointers. */
+    FEW_OBJECTS = 64,
+    AHEAD_BYTES = 2048,
+};
 
 static const struct sl_parameter parameters[] = {
     [FOLLOW] = {"follow", "1 follows pointers within the span in hand at once", 0, 1, 1, false},
+    [COMBINE] = {"combine", "1 lets neighbours share a locked instruction", 0, 1, 1, false},
     [VECTORS] = {"vectors", "1 scans dense spans with AVX-512, if the CPU has that", 0, 1, 1,
                  false},
     {0},
@@ -74,6 +84,11 @@ static void look_up_batch(struct tracer *tracer)
         count += ~known >> index % 64 & 1;
     }
     tracer->count = 0;
+    if (!marking->parameters[COMBINE]) {
+        for (size_t place = 0; place < count; place++)
+            defer(marking, &found[place]);
+        return;
+    }
     uint64_t used_places = tracer->used_places;
     for (const struct pending *next = found; next < found + count; next++) {
         size_t place = (uintptr_t)next->word * 0x9e3779b97f4a7c15 >> 60;
@@ -170,7 +185,7 @@ static void gather(struct tracer *tracer, const struct sl_marked_span *span, siz
                    uint64_t objects)
 {
 #if HAS_VECTORS
-    if (sl_bit_count(objects) >= DENSE_OBJECTS && span->object_bytes <= 512 &&
+    if (sl_bit_count(objects) >= DENSE_OBJECTS && span->object_bytes <= SMALL_BYTES &&
         tracer->marking->parameters[VECTORS] && __builtin_cpu_supports("avx512f")) {
         gather_dense(tracer, span, word, objects);
         return;
@@ -179,33 +194,53 @@ static void gather(struct tracer *tracer, const struct sl_marked_span *span, siz
     gather_sparse(tracer, span, word, objects);
 }
 
-/* Scans one object, and all of its span's that it leads to. Returns how many those are. */
-static uint64_t follow(struct tracer *tracer, struct sl_marked_span *span, const uint64_t *taken,
-                       uint64_t words)
+/* The objects that a visit to a span has taken. */
+struct visit {
+    struct sl_marked_span *span;
+    uint64_t words;
+    uint64_t objects[SL_MARK_WORDS]; /* of those words */
+    uint64_t count;
+};
+
+SL_INLINE void take_next(struct sl_marking *marking, struct visit *visit)
+{
+    struct sl_marked_span *span = visit->span = sl_queue_pop(&marking->spans);
+    visit->words = sl_take_deferred_words(span);
+    visit->count = 0;
+    for (uint64_t words = visit->words; words; words &= words - 1) {
+        size_t word = sl_lowest_bit(words);
+        visit->count += sl_bit_count(visit->objects[word] = sl_take_deferred(marking, span, word));
+    }
+}
+
+/*
+ * Scans the objects, and all that they lead to within the span, whose marks are written at the end.
+ * Returns how many it has scanned. It takes the last pointer first, and so tends to move downwards.
+ */
+static uint64_t follow(struct tracer *tracer, const struct visit *visit)
 {
     uint64_t found[SL_MARK_WORDS] = {0};
     uint32_t unscanned[SL_MOST_SPAN_OBJECTS];
+    size_t depth = 0;
+    for (uint64_t words = visit->words; words; words &= words - 1) {
+        uint32_t word = sl_lowest_bit(words);
+        for (uint64_t bits = visit->objects[word]; bits; bits &= bits - 1)
+            unscanned[depth++] = word * 64 + sl_lowest_bit(bits);
+    }
+    struct sl_marked_span *span = visit->span;
+    const struct sl_span_cursor home = sl_cursor_on(span);
     const size_t slots = span->object_bytes / 8;
     const uint64_t reciprocal = span->reciprocal;
-    const struct sl_span_cursor home = sl_cursor_on(span);
-    size_t depth = 0;
-    for (; words; words &= words - 1) {
-        size_t word = sl_lowest_bit(words);
-        for (uint64_t bits = taken[word]; bits; bits &= bits - 1)
-            unscanned[depth++] = (uint32_t)(word * 64 + sl_lowest_bit(bits));
-    }
-    uint64_t objects = 0;
-    for (; depth > 0; objects++) {
+    uint64_t count = 0;
+    for (; depth > 0; count++) {
         size_t first = unscanned[--depth] * slots;
-        void *const *source = (void *const *)home.start + first;
         for (uint64_t bits = sl_pointer_bits(span, first, slots); bits; bits &= bits - 1) {
-            void *pointer = sl_slot_read(source + sl_lowest_bit(bits));
-            uintptr_t offset = (uintptr_t)pointer - home.start;
-            if (offset >= home.bytes) {
+            void *pointer = sl_slot_read((void *const *)home.start + first + sl_lowest_bit(bits));
+            if ((uintptr_t)pointer - home.start >= home.bytes) {
                 tracer->count += (tracer->batch[tracer->count] = pointer) != NULL;
                 continue;
             }
-            size_t index = offset * reciprocal >> 32;
+            size_t index = ((uintptr_t)pointer - home.start) * reciprocal >> 32;
             uint64_t bit = (uint64_t)1 << index % 64;
             if ((found[index / 64] | sl_load(&span->words[index / 64].marked, relaxed)) & bit)
                 continue;
@@ -220,7 +255,20 @@ static uint64_t follow(struct tracer *tracer, struct sl_marked_span *span, const
         if (found[word])
             sl_mark_objects(tracer->marking, span, word, found[word]);
     }
-    return objects;
+    return count;
+}
+
+static void gather_all(struct tracer *tracer, const struct visit *visit)
+{
+    const struct sl_marked_span *span = visit->span;
+    for (uint64_t words = visit->words; words;) {
+        size_t word = sl_lowest_bit(words);
+        words &= words - 1;
+        size_t next = sl_lowest_bit(words);
+        for (uint64_t bits = words ? visit->objects[next] : 0; bits; bits &= bits - 1)
+            SL_PREFETCH(span->start + (next * 64 + sl_lowest_bit(bits)) * span->object_bytes, 0);
+        gather(tracer, span, word, visit->objects[word]);
+    }
 }
 
 static uint64_t scan(struct sl_marking *marking, uint64_t budget_bytes)
@@ -228,20 +276,14 @@ static uint64_t scan(struct sl_marking *marking, uint64_t budget_bytes)
     struct tracer tracer;
     begin(&tracer, marking);
     uint64_t bytes = 0;
-    while (bytes < budget_bytes && marking->spans.count > 0) {
-        struct sl_marked_span *span = sl_queue_pop(&marking->spans);
-        uint64_t taken[SL_MARK_WORDS];
-        uint64_t words = sl_take_deferred_words(span);
-        uint64_t objects = 0;
-        for (uint64_t left = words; left; left &= left - 1)
-            objects += sl_bit_count(taken[sl_lowest_bit(left)] =
-                                        sl_take_deferred(marking, span, sl_lowest_bit(left)));
-        if (marking->parameters[FOLLOW] && span->object_bytes <= 512 && objects < 64)
-            objects = follow(&tracer, span, taken, words);
+    for (struct visit visit; bytes < budget_bytes && marking->spans.count > 0;) {
+        take_next(marking, &visit);
+        size_t object_bytes = visit.span->object_bytes;
+        if (marking->parameters[FOLLOW] && object_bytes <= SMALL_BYTES && visit.count < FEW_OBJECTS)
+            visit.count = follow(&tracer, &visit);
         else
-            for (; words; words &= words - 1)
-                gather(&tracer, span, sl_lowest_bit(words), taken[sl_lowest_bit(words)]);
-        bytes += objects * span->object_bytes;
+            gather_all(&tracer, &visit);
+        bytes += visit.count * object_bytes;
         if (marking->spans.count == 0)
             defer_all(&tracer);
     }
