@@ -167,13 +167,19 @@ __attribute__((target("avx512f,bmi2"))) static void gather_dense(struct tracer *
         if (!bits)
             continue;
         bits &= sl_pointer_bits(span, first, 64 - sl_leading_zeros(bits));
+        /* All loads come before the stores, whose addresses depend on them. */
+        __m512i values[8];
+#pragma GCC unroll 8
+        for (size_t part = 0; part < 8; part++)
+            values[part] = _mm512_maskz_loadu_epi64((__mmask8)(bits >> 8 * part),
+                                                    span->start + 8 * first + 64 * part);
         size_t count = tracer->count;
-        for (void *const *source = (void *const *)span->start + first; bits; bits >>= 8) {
-            __m512i values = _mm512_maskz_loadu_epi64((__mmask8)bits, source);
-            __mmask8 kept = _mm512_test_epi64_mask(values, values);
-            _mm512_storeu_si512(&tracer->batch[count], _mm512_maskz_compress_epi64(kept, values));
+#pragma GCC unroll 8
+        for (size_t part = 0; part < 8; part++) {
+            __mmask8 kept = _mm512_test_epi64_mask(values[part], values[part]);
+            _mm512_storeu_si512(&tracer->batch[count],
+                                _mm512_maskz_compress_epi64(kept, values[part]));
             count += sl_bit_count(kept);
-            source += 8;
         }
         if ((tracer->count = count) >= BATCH)
             look_up_batch(tracer);
