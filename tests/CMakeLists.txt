@@ -71,6 +71,7 @@ spanlab_unit_test(core/test_gc_bounds)
 target_link_options(test_gc_bounds PRIVATE
                     LINKER:--wrap=sl_os_map,--wrap=sl_os_commit,--wrap=sl_os_drop,--wrap=sl_os_write)
 spanlab_unit_test(core/test_gc_embedding)
+spanlab_unit_test(core/test_gc_finalizers)
 spanlab_unit_test(core/test_lock_free)
 spanlab_unit_test(core/test_rcu)
 spanlab_unit_test(core/test_shards ${rarely_under_tsan})

@@ -12,23 +12,14 @@
 /* A copy goes through a buffer of this many words, with a safepoint after each. */
 enum { PIECE_WORDS = 512 };
 
-SL_INLINE void buffer(struct sl_gc_thread *thread, void *pointer)
-{
-    if (!pointer)
-        return;
-    thread->barrier_buffer[thread->barrier_count++] = pointer;
-    if (thread->barrier_count == SL_BARRIER_SLOTS)
-        sl_mark_barrier_buffer(thread);
-}
-
 void sl_gc_barrier(struct sl_mutator *mutator, void *old_value, void *new_value)
 {
     struct sl_gc_thread *thread = sl_gc_thread_of(mutator);
     uint64_t barrier = thread->gc->config.barrier;
     if (barrier == SL_BARRIER_DELETION || barrier == SL_BARRIER_HYBRID)
-        buffer(thread, old_value);
+        sl_mark_soon(thread, old_value);
     if (barrier != SL_BARRIER_OFF && sl_mark_shades_insertions(thread))
-        buffer(thread, new_value);
+        sl_mark_soon(thread, new_value);
 }
 
 /* `within` is the place of the first word in its value. */
@@ -59,11 +50,8 @@ bool sl_gc_copy(struct sl_mutator *mutator, void *target, const void *source,
     }
     if (bytes == 0)
         return true;
-    /* The two arrays stay alive. A stack has room for this even when it is full. */
-    void **roots = mutator->top;
-    roots[0] = target;
-    roots[1] = (void *)source;
-    mutator->top += SL_SPARE_SLOTS;
+    void **roots = sl_hold_root(mutator, target);
+    sl_hold_root(mutator, source);
     bool downwards = (uintptr_t)target - (uintptr_t)source < bytes;
     for (size_t done = 0, step = 0; done < bytes; done += step) {
         if (done > 0)

@@ -52,6 +52,7 @@ struct sl_gc *sl_gc_build(struct sl_config config, const struct sl_gc_config *gc
     index_classes(gc);
     sl_work_init(gc);
     sl_globals_init(gc);
+    sl_anchors_init(gc);
     sl_goal_init(gc);
     gc->stats.goal_bytes = gc->goal_bytes;
     if (!sl_helpers_use() || !sl_thread_key_create(&gc->key, sl_gc_thread_exits)) {

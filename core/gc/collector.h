@@ -110,6 +110,25 @@ void sl_gc_release_metadata_for_limit(struct sl_gc_thread *thread);
 /* The caller is BUSY. Empties its own page cache, and those of the blocked threads. */
 void sl_gc_flush_page_caches(struct sl_gc_thread *thread);
 
+/* anchors.c: giving an object its anchor (state/anchors.h). The caller is running. */
+
+struct sl_place {
+    struct sl_gc_span *span; /* NULL if the pointer is in no place of the heap */
+    size_t index;
+};
+
+void sl_anchors_init(struct sl_gc *gc);
+/* For any value. */
+struct sl_place sl_place_of(const struct sl_gc *gc, const void *pointer);
+/* For an object that the caller keeps alive. NULL and ENOMEM without memory. A safepoint. */
+struct sl_anchor *sl_anchor_provide(struct sl_gc_thread *thread, struct sl_place place);
+
+/* finalizers.c: their thread, if there is one, starts again and ends with the workers. */
+
+void sl_finalizers_resume(struct sl_gc *gc);
+/* After `closing` is set. It waits for the finalizer that is running. */
+void sl_finalizers_pause(struct sl_gc *gc);
+
 /* workers.c: the background threads of a collected heap. */
 
 /* After a failure, sl_workers_stop() is still needed. */

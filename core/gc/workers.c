@@ -213,12 +213,14 @@ static void stop_threads(struct sl_gc *gc)
             sl_os_thread_join(gc->workers[index].handle);
         gc->workers[index].started = false;
     }
+    sl_finalizers_pause(gc);
 }
 
 /* If that fails, the mutators do all the work. */
 static void start_again(void *gc)
 {
     (void)start_threads(gc);
+    sl_finalizers_resume(gc);
 }
 
 /* That thread may still be attached, and a worker may be waiting for it in a stop. */

@@ -5,7 +5,8 @@
 #include "core/gc/collector.h"
 #include "tests/support/testing.h"
 
-#define EACH_BARRIER "go1.15", "fast,barrier=insertion", "go1.13,classes=go68,barrier=deletion"
+#define EACH_BARRIER                                                                               \
+    "go1.15", "fast,barrier=insertion", "go1.13,classes=go68,barrier=deletion", "go1.26"
 
 struct node {
     struct node *next;

@@ -14,6 +14,16 @@ void sl_mark_barrier_buffer(struct sl_gc_thread *thread);
  */
 uint64_t sl_mark_drain(struct sl_gc_thread *thread, uint64_t budget_bytes);
 
+/* Shades the pointer, by way of that buffer. */
+SL_INLINE void sl_mark_soon(struct sl_gc_thread *thread, void *pointer)
+{
+    if (!pointer)
+        return;
+    thread->barrier_buffer[thread->barrier_count++] = pointer;
+    if (thread->barrier_count == SL_BARRIER_SLOTS)
+        sl_mark_barrier_buffer(thread);
+}
+
 /* Whether a pointer that this thread stores must be shaded. barrier.c has the rule. */
 static inline bool sl_mark_shades_insertions(const struct sl_gc_thread *thread)
 {

@@ -27,6 +27,8 @@ void sl_roots_begin(struct sl_gc_thread *thread)
 {
     sl_globals_begin(thread->gc);
     sl_roots_rewind(thread->gc);
+    const struct sl_anchors *anchors = &thread->gc->anchors;
+    sl_mark_slots(thread, (void *[]){anchors->tables, anchors->first_due}, 2);
 }
 
 static bool is_scanned(const struct sl_gc_thread *owner)

@@ -4,7 +4,7 @@
 
 #include "core/gc/state/state.h"
 
-/* In a stop: makes all globals unscanned. */
+/* In a stop: makes all globals unscanned, and shades the two roots of the anchors. */
 void sl_roots_begin(struct sl_gc_thread *thread);
 /* In a stop in which threads have left the list: markers look at all the others again. */
 void sl_roots_rewind(struct sl_gc *gc);
@@ -44,9 +44,16 @@ struct sl_root_range *sl_root_table_remove(struct sl_root_table *table, struct s
 /* stacks.c: the memory of a shadow stack. */
 
 /* The collector may use so many slots above a full stack. */
-enum { SL_SPARE_SLOTS = 2 };
+enum { SL_SPARE_SLOTS = 3 };
 /* Of nested attaches, so many of the innermost are recorded. */
 enum { SL_NESTING_RECORDS = 65536 };
+
+/* Pushes a slot, which may be such a spare one. Returns it, for sl_gc_pop(). */
+static inline void **sl_hold_root(struct sl_mutator *mutator, const void *pointer)
+{
+    *mutator->top = (void *)pointer;
+    return mutator->top++;
+}
 
 /* NULL without memory. */
 void **sl_stack_map(void);

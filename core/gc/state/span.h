@@ -22,8 +22,13 @@ struct sl_gc_span {
     /* The owner writes a new object's bits of `pointers`, which stays with the descriptor. */
     struct sl_marked_span shown;
     size_t pointers_bytes;
-    struct sl_layout layout;     /* the owner's */
-    size_t scanned_bytes;        /* of a large object; whoever has taken it from a queue */
+    struct sl_layout layout; /* the owner's */
+    size_t scanned_bytes;    /* of a large object; whoever has taken it from a queue */
+    /* Written under the span's lock (anchors.h). NULL in a span that ends, and no new span writes.
+     */
+    _Atomic(struct sl_anchor_table *) anchors;
+    _Atomic uint32_t settled_generation;
+    uint32_t anchor_count;
     _Atomic uint64_t verified[]; /* with check=on only; relaxed, and used in a stop */
 };
 
@@ -40,6 +45,12 @@ static inline struct sl_marked_span *sl_marked_span_of(struct sl_span *span)
 static inline struct sl_gc_span *sl_gc_span_around(struct sl_marked_span *span)
 {
     return (struct sl_gc_span *)span;
+}
+
+static inline struct sl_lock *sl_anchor_lock_of(struct sl_gc *gc, const struct sl_gc_span *span)
+{
+    uint64_t hash = (uintptr_t)span * 0x9e3779b97f4a7c15 >> 32;
+    return &gc->anchors.span_locks[hash % SL_ANCHOR_LOCKS].lock;
 }
 
 static inline uint32_t sl_span_class_of(struct sl_span *span)

@@ -12,6 +12,7 @@
 #define CORE_GC_STATE_STATE_H
 
 #include "core/base/threads.h"
+#include "core/gc/state/anchors.h"
 #include "core/gc/state/config.h"
 #include "core/heap/cache.h"
 
@@ -87,6 +88,9 @@ struct sl_gc_thread {
     /* Its own thread's alone: inner attaches, and how many of them roots.h has records of. */
     uint64_t nesting;
     uint32_t recorded_nesting;
+    /* Its own thread's alone, too: see finalizers.c. */
+    bool is_finalizing;
+    int64_t seen_finalizers;
     sl_counter allocated_objects, allocated_bytes, freed_objects, freed_bytes, packed_objects;
 
     _Alignas(SL_CACHE_LINE) struct sl_gc_bin bins[SL_SPAN_CLASSES];
@@ -237,6 +241,7 @@ struct sl_gc {
     struct sl_work_pool work_pools[SL_WORK_POOLS];
 
     _Alignas(SL_CACHE_LINE) struct sl_globals globals;
+    struct sl_anchors anchors;
 
     /* The workers sleep on it. It rises when they have work, and at the end. Relaxed. */
     _Alignas(SL_CACHE_LINE) _Atomic uint32_t bell;

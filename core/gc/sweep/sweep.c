@@ -23,6 +23,8 @@ struct sl_swept sl_sweep_span(struct sl_gc_thread *thread, struct sl_span *span)
     uint32_t objects = thread->gc->heap->spans.classes.of[span->size_class].objects;
     uint32_t free = 0;
     uint32_t freed = 0;
+    if (sl_load(&thread->gc->anchors.are_used, relaxed))
+        sl_anchors_settle(thread, sl_gc_span_of(span));
     for (uint32_t word = 0; word * 64 < objects; word++) {
         uint64_t dead = ~sl_load(&part->words[word].marked, relaxed) &
                         sl_bit_range(0, (uint32_t)sl_min(objects - word * 64, 64));

@@ -55,6 +55,14 @@ static inline void *sl_central_for_push(struct sl_span_local *local, struct sl_s
     return sl_shard_central(local->tier, span->shard, sl_span_class_of(span));
 }
 
+/* settle.c: finding the dead among the objects with finalizers or weak pointers. */
+
+/*
+ * After this, the span's anchors tell what the last cycle found. Any running thread may call it,
+ * for the span of an anchor that it has seen alive since its last safepoint.
+ */
+void sl_anchors_settle(struct sl_gc_thread *thread, struct sl_gc_span *span);
+
 /* buffer.c: two stacks of spans. */
 
 /* For one push of every span in each generation. Called for each new span. False without memory. */

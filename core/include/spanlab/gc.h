@@ -104,6 +104,52 @@ SL_API void sl_gc_collect(struct sl_mutator *mutator);
  */
 SL_API size_t sl_gc_trim(struct sl_mutator *mutator);
 
+/*
+ * Finalizers and weak pointers, after Go's cleanups and weak pointers. Neither keeps its object
+ * alive, and neither can revive it. A pointer to any byte of a live object names that object. Tiny
+ * objects without pointers that share a block of 16 bytes die together.
+ *
+ * Both kinds of handle are objects of the heap, and live by the same rules as any other.
+ */
+struct sl_finalizer;
+struct sl_weak;
+
+/*
+ * It runs attached, and may do what any mutator does, but not end its thread or destroy the heap.
+ * It must return unblocked. Until then it holds up the other finalizers, and sl_gc_destroy().
+ */
+typedef void sl_finalizer_function(struct sl_mutator *mutator, void *argument);
+
+/*
+ * Once a cycle has found the object unreachable, a thread of the heap's calls function(argument),
+ * once. Finalizers have no order, and those that are left when the heap ends never run. Until then
+ * `argument` is a root, so if it leads to the object, neither ever dies.
+ *
+ * The handle is needed only to cancel. NULL and ENOMEM or EAGAIN without memory or a thread; EINVAL
+ * if `object` is not in this heap, `argument` points into it, or `function` is NULL. A safepoint,
+ * during which both stay alive.
+ */
+SL_API struct sl_finalizer *sl_gc_add_finalizer(struct sl_mutator *mutator, void *object,
+                                                sl_finalizer_function *function, void *argument);
+/* True if this call has kept it from running. False once its object was found unreachable. */
+SL_API bool sl_gc_cancel_finalizer(struct sl_mutator *mutator, struct sl_finalizer *finalizer);
+/*
+ * Runs the finalizers that are due on this thread. Unless it is in one, it also waits for those
+ * that other threads are running. After sl_gc_collect(), those of all garbage are due. Safepoint.
+ */
+SL_API void sl_gc_run_finalizers(struct sl_mutator *mutator);
+
+/*
+ * NULL and ENOMEM without memory. A pointer outside the heap, also NULL, is never cleared. A
+ * safepoint, during which the object stays alive.
+ */
+SL_API struct sl_weak *sl_gc_weak_make(struct sl_mutator *mutator, void *pointer);
+/* The pointer, or NULL once a cycle has found its object unreachable: before any finalizer of it.
+ */
+SL_API void *sl_gc_weak_get(struct sl_mutator *mutator, const struct sl_weak *weak);
+/* Whether both were made from the same pointer into the same object, dead or alive. */
+SL_API bool sl_gc_weak_equal(const struct sl_weak *first, const struct sl_weak *second);
+
 /* Any thread may call the rest, attached or not. */
 
 /* Exact while no thread allocates or sweeps, and approximate otherwise. */

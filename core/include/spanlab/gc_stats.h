@@ -37,7 +37,7 @@ struct sl_gc_stats {
     uint64_t forced_cycles;      /* on request, or for lack of memory (NumForcedGC) */
     uint64_t last_end_ns;        /* since 1970 (LastGC) */
 
-    uint64_t assist_ns;     /* the time that mutators spent marking */
+    uint64_t assist_ns;     /* the CPU time that mutators spent marking */
     uint64_t background_ns; /* and the workers */
     double cpu_fraction;    /* marking and pauses, of all CPU time there was (GCCPUFraction) */
 
