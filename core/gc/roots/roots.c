@@ -11,6 +11,8 @@
 #include "core/gc/mark/mark.h"
 #include "core/gc/state/status.h"
 
+enum { MOST_VISITED = 32, DEEP_BYTES = 32768 };
+
 static void put_cursors(struct sl_gc *gc, struct sl_gc_thread *first)
 {
     sl_store(&gc->first_unvisited, first, relaxed);
@@ -73,22 +75,45 @@ static uint64_t scan_or_ask(struct sl_gc_thread *thread, struct sl_gc_thread *ow
     return bytes;
 }
 
+/*
+ * Of many threads it takes several, so that markers seldom meet at the cursor, and the misses of
+ * the stacks overlap. Those behind a deep stack are left to the second pass.
+ */
+static uint64_t visit_some(struct sl_gc_thread *thread, struct sl_gc_thread *first)
+{
+    struct sl_gc *gc = thread->gc;
+    const struct sl_page_tier *pages = &gc->heap->pages;
+    uint64_t share = (uint64_t)sl_load(&pages->threads, relaxed) / pages->cpus / MOST_VISITED;
+    struct sl_gc_thread *end = first;
+    for (uint64_t count = sl_min(share + 1, MOST_VISITED); end && count > 0; count--) {
+        SL_PREFETCH(&end->shown, 0);
+        SL_PREFETCH(end->stack, 0);
+        end = sl_next_gc_thread(end);
+    }
+    if (!sl_cas(&gc->first_unvisited, &first, end, relaxed, relaxed))
+        return 0;
+    uint64_t bytes = 0;
+    for (; first != end && bytes < DEEP_BYTES; first = sl_next_gc_thread(first))
+        bytes += scan_or_ask(thread, first);
+    return bytes;
+}
+
 uint64_t sl_roots_scan_some(struct sl_gc_thread *thread)
 {
     struct sl_gc *gc = thread->gc;
     uint64_t bytes = sl_globals_scan_some(thread);
-    for (struct sl_gc_thread *owner = NULL;
-         bytes == 0 && (owner = sl_load(&gc->first_unvisited, relaxed));) {
-        if (sl_cas(&gc->first_unvisited, &owner, sl_next_gc_thread(owner), relaxed, relaxed))
-            bytes = scan_or_ask(thread, owner);
-    }
-    for (struct sl_gc_thread *owner = NULL;
-         bytes == 0 && (owner = sl_load(&gc->first_unscanned, relaxed));) {
+    for (struct sl_gc_thread *first = NULL;
+         bytes == 0 && (first = sl_load(&gc->first_unvisited, relaxed));)
+        bytes = visit_some(thread, first);
+    struct sl_gc_thread *first = bytes == 0 ? sl_load(&gc->first_unscanned, relaxed) : NULL;
+    struct sl_gc_thread *owner = first;
+    for (; owner && bytes == 0; owner = sl_next_gc_thread(owner)) {
         bytes = scan_or_ask(thread, owner);
         if (!is_scanned(owner))
             break;
-        sl_cas(&gc->first_unscanned, &owner, sl_next_gc_thread(owner), relaxed, relaxed);
     }
+    if (owner != first)
+        sl_cas(&gc->first_unscanned, &first, owner, relaxed, relaxed);
     return bytes;
 }
 

@@ -62,6 +62,8 @@ struct sl_gc_thread {
     _Alignas(SL_CACHE_LINE) _Atomic(struct sl_gc_thread *) next;
     struct sl_cache *cache;
     void **stack;
+    /* A record further down the list. Only for prefetches, since it may be gone. */
+    const struct sl_gc_thread *ahead;
     uint32_t number;
     bool is_worker;
 
@@ -249,6 +251,7 @@ struct sl_gc {
     _Atomic uint64_t highest_goal_bytes; /* since the scavenger last looked */
 
     struct sl_mutex metadata_release_mutex; /* blocks join only within one release */
+    struct sl_mutex spares_mutex;           /* held from taking spare records to freeing them */
     struct sl_mutex threads_mutex;
     struct sl_gc_thread *spare_threads; /* guarded by threads_mutex */
     _Atomic uint32_t spare_count;       /* written under it, and read as a hint; relaxed */
@@ -257,9 +260,14 @@ struct sl_gc {
     struct sl_gc_stats stats; /* guarded by stats_mutex; only its figures on cycles are kept */
 };
 
-/* Relaxed: it leads only to older records, which came with the one in front. */
+/*
+ * Relaxed: it leads only to older records, which came with the one in front. Thousands of records
+ * miss the caches and the TLB, and the prefetches let those misses overlap.
+ */
 static inline struct sl_gc_thread *sl_next_gc_thread(const struct sl_gc_thread *thread)
 {
+    for (size_t line = 0; thread->ahead && line < 3; line++)
+        SL_PREFETCH((const char *)&thread->ahead->next + line * SL_CACHE_LINE, 0);
     return sl_load(&thread->next, relaxed);
 }
 

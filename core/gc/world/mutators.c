@@ -10,6 +10,8 @@
 #include <errno.h>
 #include <stdlib.h>
 
+enum { RECORDS_AHEAD = 8 };
+
 /* Needs threads_mutex. */
 static struct sl_gc_thread *new_record(struct sl_gc *gc)
 {
@@ -34,6 +36,9 @@ static struct sl_gc_thread *new_record(struct sl_gc *gc)
         thread->bins[span_class].object_bytes = heap->spans.classes.of[span_class / 2].object_bytes;
     struct sl_gc_thread *newest = sl_load(&gc->threads, relaxed);
     sl_store(&thread->next, newest, relaxed);
+    thread->ahead = newest;
+    for (uint32_t step = 1; step < RECORDS_AHEAD && thread->ahead; step++)
+        thread->ahead = sl_next_gc_thread(thread->ahead);
     thread->number = newest ? newest->number + 1 : 1;
     /* Sequentially consistent: pairs with SL_EACH_GC_THREAD. */
     sl_store(&gc->threads, thread, seq_cst);

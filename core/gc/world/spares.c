@@ -72,28 +72,35 @@ static void free_record(struct sl_gc_thread *thread, struct sl_gc_thread *spare)
     sl_meta_free(meta, &cache->thread, spare, sizeof *spare);
 }
 
-void sl_gc_free_spare_threads(struct sl_gc_thread *thread, uint32_t kept)
+static void unlist_and_free(struct sl_gc_thread *thread, struct sl_gc_thread *taken)
 {
     struct sl_gc *gc = thread->gc;
-    if (sl_load(&gc->spare_count, relaxed) <= kept)
-        return;
-    sl_world_leave(thread);
-    struct sl_gc_thread *taken = take_spares(thread, kept);
     sl_world_return(thread);
-    if (!taken)
-        return;
     while (!sl_world_stop(thread, true))
         continue;
     unlist(thread, taken);
     sl_record_pause(thread, "stop to forget threads");
     sl_world_start(thread);
-
     sl_world_leave(thread);
+
     sl_mutex_acquire(&gc->threads_mutex);
     sl_mutex_release(&gc->threads_mutex);
     for (struct sl_gc_thread *next = NULL; taken; taken = next) {
         next = taken->next_spare;
         free_record(thread, taken);
     }
+}
+
+void sl_gc_free_spare_threads(struct sl_gc_thread *thread, uint32_t kept)
+{
+    struct sl_gc *gc = thread->gc;
+    if (kept > 0 && sl_load(&gc->spare_count, relaxed) <= kept)
+        return;
+    sl_world_leave(thread);
+    sl_mutex_acquire(&gc->spares_mutex);
+    struct sl_gc_thread *taken = take_spares(thread, kept);
+    if (taken)
+        unlist_and_free(thread, taken);
+    sl_mutex_release(&gc->spares_mutex);
     sl_world_return(thread);
 }

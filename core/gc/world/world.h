@@ -15,7 +15,10 @@
 
 /* A new or spare record, blocked. NULL without memory. */
 struct sl_gc_thread *sl_gc_thread_take(struct sl_gc *gc);
-/* Frees all spare records but so many. If there are any, it stops the world. */
+/*
+ * Frees all spare records but so many. If there are any, it stops the world. With 0, it also waits
+ * for those that another thread is freeing. A safepoint.
+ */
 void sl_gc_free_spare_threads(struct sl_gc_thread *thread, uint32_t kept);
 /* Detaches at any depth of nesting. The second is for a thread that exits while it is attached. */
 void sl_gc_detach_wholly(struct sl_gc_thread *thread);
