@@ -24,11 +24,11 @@ _spanlab() {
     --width) words="column page" ;;
     --pin) words="compact scatter cores none" ;;
     --pair) words="core cache node cross-node" ;;
-    list) words="centrals page-heaps locks caches release-policies huge-pages steals classes presets keys workloads peers experiments machines" ;;
+    list) words="centrals page-heaps locks caches release-policies huge-pages steals pacers markers classes presets keys workloads peers experiments machines" ;;
     reproduce) words=$(_spanlab_names experiments) ;;
     --scope) words="central page-heap heap" ;;
     --memory-model) words="sc c11" ;;
-    --only) words="central page-heap lock cache release-policy huge-pages steal" ;;
+    --only) words="central page-heap lock cache release-policy huge-pages steal pacer marker" ;;
     *)
         if ((COMP_CWORD == 1)); then
             words=$("${COMP_WORDS[0]}" --help | sed -n 's/^  \([a-z][a-z-]*\) .*/\1/p')

@@ -127,14 +127,15 @@ check_everything() {
         done
     done
     echo
-    for part in lock cache release-policy huge-pages steal; do
+    for part in lock cache release-policy huge-pages steal pacer marker; do
         # The parts of fast take no lock.
         [[ $part == lock ]] && takers=central=mutex,page-heap=radix, || takers=
+        [[ $part == pacer || $part == marker ]] && collected=--collected || collected=
         printf '\n%-18s%-9s%s\n' "$part" check stress
         for variant in $("${spanlab[@]}" list "$(sed 's/y$/ie/; s/s*$/s/' <<<"$part")" | cut -d' ' -f1); do
             attempt check --only "$part" -a "$part=$variant"
             results=$result
-            attempt stress -t "$(threads_checked 8)" -a "$takers$part=$variant,idle-ms=20"
+            attempt stress -t "$(threads_checked 8)" $collected -a "$takers$part=$variant,idle-ms=20"
             printf '%-18s%-9s%s\n' "$variant" "$results" "$result"
         done
     done
@@ -148,8 +149,8 @@ check_named() {
     done
     # A key need take effect in only one of the commands.
     export SPANLAB_ANY_USE=1
-    local format='%-8s%-9s%-11s%-8s%-16s%-12s%-8s%-8s%-11s%s\n'
-    local parts=(lock central page-heap cache release-policy huge-pages steal)
+    local format='%-8s%-9s%-11s%-8s%-16s%-12s%-8s%-8s%-8s%-8s%-11s%s\n'
+    local parts=(lock central page-heap cache release-policy huge-pages steal pacer marker)
     printf "$format" "${parts[@]}" stress collected allocator
     for ((index = 0; index < $#; index++)); do
         results=()

@@ -118,7 +118,7 @@ foreach(page_heap ${page_heaps})
   spanlab_test(check.${page_heap} spanlab check --only page-heap -a page-heap=${page_heap})
 endforeach()
 foreach(keys fast,idle-ms=5,gc-period-ms=5 go1.8,classes=go68${linear_limit}
-        gogc=off,max-heap=128M,idle-ms=1 fast,memory-limit=8M,idle-ms=5)
+        gogc=off,max-heap=128M,idle-ms=1 fast,memory-limit=8M,idle-ms=5 go1.26,gogc=25)
   spanlab_test(stress.collected.${keys} spanlab stress --collected -t 8 --seconds 1 -a ${keys})
 endforeach()
 # The shell turns the abort into a status, so that CTest looks at the output.
@@ -141,7 +141,7 @@ endforeach()
 
 add_library(hot_slot MODULE ${PROJECT_SOURCE_DIR}/examples/hot_slot.c)
 spanlab_test(check.hot-slot spanlab check --only central --seconds 0.5 -a plugin=$<TARGET_FILE:hot_slot>)
-foreach(keys lock=futex futex.spins=0 futex.spins=1,futex.pauses=2,futex.yields=1)
+foreach(keys lock=futex lock=spinbit futex.spins=0 futex.spins=1,futex.pauses=2,futex.yields=1)
   spanlab_test(check.${keys} spanlab check --only lock --seconds 0.3 -a ${keys})
 endforeach()
 foreach(keys cache=span cache=mcache cache=tuned tuned.depth=1,tuned.batch=1,tuned.budget=0
@@ -154,7 +154,9 @@ foreach(keys spanset,spanset.block-slots=64,spanset.spine-slots=1
 endforeach()
 
 foreach(keys release-policy=period release-policy=goal release-policy=decay release-policy=peak huge-pages=off
-        huge-pages=always huge-pages=dense steal=none steal=any steal=idle)
+        huge-pages=always huge-pages=dense steal=none steal=any steal=idle pacer=step pacer=proportional pacer=cons-mark
+        marker=depth-first marker=depth-first,depth-first.combine=0 marker=green-tea
+        marker=green-tea,green-tea.follow=0,green-tea.combine=0 marker=green-tea,green-tea.follow=0,green-tea.vectors=0)
   string(REGEX MATCH "^[^=]+" part ${keys})
   spanlab_test(check.${keys} spanlab check --only ${part} --seconds 0.1 -a ${keys})
 endforeach()
@@ -170,6 +172,8 @@ function(plugin_tests source part)
 endfunction()
 plugin_tests(examples/fixed_cache.c cache)
 plugin_tests(examples/half_life.c release-policy)
+add_library(square_root_pacer MODULE ${PROJECT_SOURCE_DIR}/examples/square_root_pacer.c)
+spanlab_test(check.square_root_pacer spanlab check --only pacer -a plugin=$<TARGET_FILE:square_root_pacer>)
 plugin_tests(examples/aligned_fit.c page-heap)
 add_dependencies(test_shards aligned_fit)
 set_target_properties(test_shards PROPERTIES ENABLE_EXPORTS ON)

@@ -31,7 +31,7 @@ function(plant name source)
     endif()
     replace_in_source("${ARGV${index}}" "${ARGV${next}}")
   endforeach()
-  string(REGEX MATCH "const struct sl_(central|page_heap|lock|cache|release|huge_pages|steal)_ops ([A-Za-z_]+) =" found "${text}")
+  string(REGEX MATCH "const struct sl_(central|page_heap|lock|cache|release|huge_pages|steal|pacer|marker)_ops ([A-Za-z_]+) =" found "${text}")
   set(registration "SL_PLUGIN(.${CMAKE_MATCH_1}s = {&${CMAKE_MATCH_2}})")
   string(REGEX REPLACE "\\.(release|huge_page|steal)s+ " ".\\1_policies " registration "${registration}")
   string(REGEX REPLACE "\\.name = \"[^\"]+\"" ".name = \"${name}\"" text "${text}")
@@ -145,6 +145,30 @@ plant(static-savings variants/huge_pages/dense.c "*paid_pages = run->state;" "*p
       "enum { OBJECT_BYTES" "static uint64_t savings;\nenum { OBJECT_BYTES")
 plant(odd-answer variants/huge_pages/always.c "return SL_HUGE_NOW;" "return run->frames;")
 plant(backward-idleness variants/steal/idle.c "unused_mib >= " "unused_mib < ")
+set(step variants/pacer/step.c)
+plant(late-trigger ${step} "*share, 0.95)" "*share, 1.05)")
+plant(ignored-limit ${step} "sl_gogc_goal(heap, heap->root_bytes)" "2 * heap->marked_bytes + 1")
+plant(creeping-goal ${step} "sl_gogc_goal(heap, heap->root_bytes)"
+      "sl_max(sl_gogc_goal(heap, 0), sl_min(heap->limit_bytes, heap->last ? heap->last->plan.goal_bytes + (1 << 20) : 0))")
+set(cons_mark variants/pacer/cons_mark.c)
+plant(spent-deadline ${cons_mark} "return sl_soft_deadline(cycle, due, most_work_bytes);"
+      "return (struct sl_deadline){cycle->last_work_bytes, due.heap_bytes};")
+plant(writing-deadline ${cons_mark} "    uint64_t most_work_bytes =" "((struct history *)cycle->state)->count++;\n uint64_t most_work_bytes =")
+set(green_tea variants/marker/green_tea.c)
+set(depth_first variants/marker/depth_first.c)
+plant(short-object ${depth_first} "done < bytes / 8; done += 64" "done < 1; done += 64")
+plant(conservative ${depth_first} "sl_pointer_bits(span, first + done, sl_min(bytes / 8 - done, 64))"
+      "sl_bit_range(0, sl_min(bytes / 8 - done, 64))")
+plant(needs-memory ${depth_first} "        sl_defer_objects(tracer->marking, span, index / 64, bit);"
+      "if (!span->reciprocal)\n sl_defer_objects(tracer->marking, span, index / 64, bit);")
+plant(no-budget ${green_tea} "bytes < budget_bytes && " "")
+plant(unreported-work ${green_tea} "    return bytes;" "    return bytes / 2;")
+plant(uncounted-marks ${green_tea} "sl_mark_objects(tracer->marking, span, word, found[word]);"
+      "sl_fetch_or(&span->words[word].marked, found[word], relaxed);")
+# The span still counts as queued while its objects are taken, so one that is deferred just then is lost.
+plant(lost-mark ${green_tea} "sl_take_deferred_words(span);" "sl_load(&span->deferred_words, acquire);"
+      "sl_take_deferred(marking, span, word));\n    }" "sl_take_deferred(marking, span, word));\n    }\n sl_take_deferred_words(span);")
+plant(deaf-spinner variants/lock/spinbit.c "seen & SPINNING ? seen - LOCKED : 0" "seen & SPINNING")
 # It declares buddies, and serves only every second one.
 plant(false-buddy examples/aligned_fit.c "sl_max(step, block))" "sl_max(step, 2 * block))"
       "SL_PLUGIN(.page_heaps = {&aligned_fit});" "")
@@ -189,6 +213,18 @@ elseif(NOT SPANLAB_SANITIZER)
   expect_finding(static-savings huge-pages "the same calls got two answers")
   expect_finding(odd-answer huge-pages "which is no enum sl_huge")
   expect_finding(backward-idleness steal "but only 0 for one less")
+  expect_finding(late-trigger pacer "is not between the")
+  expect_finding(ignored-limit pacer "is over the limit")
+  expect_finding(creeping-goal pacer "its goal is still rising")
+  expect_finding(spent-deadline pacer "bytes of work, but")
+  expect_finding(writing-deadline pacer "deadline.. wrote its state")
+  foreach(name short-object needs-memory)
+    expect_finding(${name} marker "a reachable object .* was not marked")
+  endforeach()
+  expect_finding(conservative marker "an unreachable object .* was marked")
+  expect_finding(no-budget marker "a call with a budget of")
+  expect_finding(unreported-work marker "bytes to scan, but reported")
+  expect_finding(uncounted-marks marker "bytes as marked, but")
   expect_finding(false-buddy page-heap "were its parts merged")
   expect_finding(hasty-miss central "never empty")
   expect_finding(late-slot central "a span was lost")
@@ -220,6 +256,9 @@ if(NOT SPANLAB_SANITIZER AND NOT CMAKE_CROSSCOMPILING)
   expect_schedule(test-then-set lock "got the lock while")
   expect_schedule(lost-wake lock "deadlock: all threads sleep")
   expect_schedule(unlocked-move collector "it crashed.*at unlocked-move.c:[0-9]+ in move")
+  expect_schedule(deaf-spinner lock "deadlock: all threads sleep")
+  spanlab_planted_test(explore.lost-mark "is reachable, but cycle [0-9]+ did not mark it.*FAILED collector/"
+                       spanlab explore --scenario collector/two-markers -a ${planted}/lost-mark.c)
   expect_schedule(over-spill cache "overflow spills")
   spanlab_test(explore.restless spanlab explore --scenario cache --schedules 5000
                -a plugin=${CMAKE_CURRENT_SOURCE_DIR}/variants/restless_cache.c)
@@ -235,7 +274,7 @@ if(NOT SPANLAB_SANITIZER AND NOT CMAKE_CROSSCOMPILING)
     spanlab_test(explore.${name} spanlab explore --scenario central --schedules 50000
                  -a ${planted}/${name}.c)
   endforeach()
-  foreach(keys lockfree go1.8,lock=mcs go1.13,lock=ticket,central=sharded,barrier=deletion go1.14 go1.15
+  foreach(keys lockfree go1.8,lock=mcs go1.13,lock=ticket,central=sharded,barrier=deletion go1.14 go1.15 go1.26
           go1.15,central=stack,barrier=insertion go1.15,central=spanset-lockfree,lock=spin)
     spanlab_test(explore.${keys} spanlab explore --schedules 10000 -a ${keys})
   endforeach()

@@ -1,4 +1,4 @@
-# `progress --scope heap`, and the same with a lock planted in each of three parts of the core.
+# `progress --scope heap`, and faults that are planted in the core: three locks, and a race.
 
 function(expect_verdict name verdict)
   spanlab_test(progress.${name} spanlab progress ${ARGN})
@@ -27,6 +27,14 @@ plant_lock(descriptors core/spans/descriptors.c "sl_lifo_push(&shard->spare_desc
 plant_lock(growth core/pages/grow.c "uint64_t end = hand_over(local, shard, run);")
 plant_lock(metadata core/base/meta.c "struct sl_meta_block *reused = take_freed(meta, bytes);")
 
+# A table counts as settled before its dead anchors are, so a weak pointer's load may overtake the sweeper.
+read_source(core/gc/sweep/settle.c)
+replace_in_source("        struct deaths deaths = bury_unmarked("
+                  "sl_store(&span->settled_generation, gc->generation, release);\n struct deaths deaths = bury_unmarked(")
+file(CONFIGURE OUTPUT planted/hasty-settle.c @ONLY CONTENT "@text@")
+list(APPEND locked_sources planted/hasty-settle.c)
+list(APPEND replaced core/gc/sweep/settle.c)
+
 add_library(locked_parts OBJECT ${locked_sources})
 target_compile_options(locked_parts PRIVATE ${guest_options} -w)
 string(JOIN "|" replaced ${replaced})
@@ -39,3 +47,7 @@ foreach(name descriptors growth metadata)
                        locked-virtual progress lockfree 1 1 3 - - 2 1 1 - - 1)
   set_tests_properties(planted.progress.${name} PROPERTIES ENVIRONMENT PLANTED_LOCK=${name})
 endforeach()
+# The arguments that `spanlab explore --scenario collector/weak-sweeping` passes on.
+spanlab_planted_test(explore.hasty-settle "in the heap but in no object.*FAILED collector/weak-sweeping"
+                     locked-virtual explore fast 200000 1 3 collector/weak-sweeping "" 0 3 1 - - 1)
+set_tests_properties(planted.explore.hasty-settle PROPERTIES ENVIRONMENT PLANTED_LOCK=none)

@@ -20,8 +20,9 @@ static void set_goal(struct sl_gc *gc, const struct sl_last_cycle *last, uint64_
             &(struct sl_pacer_view){gc->pacer_state, config->parameters[SL_PART_PACER],
                                     gc->config.gogc, gc->heap->pages.cpus, gc->marked_bytes,
                                     stack_bytes + gc->globals.bytes, limit_bytes, last});
-    gc->goal_bytes = sl_min(sl_max(plan.goal_bytes, gc->marked_bytes), limit_bytes);
-    gc->trigger_bytes = sl_min(sl_max(plan.trigger_bytes, gc->marked_bytes), gc->goal_bytes);
+    plan = sl_plan_within(plan, gc->marked_bytes, limit_bytes);
+    gc->goal_bytes = plan.goal_bytes;
+    gc->trigger_bytes = plan.trigger_bytes;
     gc->is_at_limit = gc->goal_bytes == limit_bytes && limit_bytes != UINT64_MAX;
     gc->pace_bytes = pace_bytes(gc);
     if (gc->goal_bytes > sl_load(&gc->highest_goal_bytes, relaxed))

@@ -11,7 +11,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#define PARTS "central, page-heap, lock, cache, release-policy, huge-pages, steal"
+#define PARTS "central, page-heap, lock, cache, release-policy, huge-pages, steal, pacer, marker"
 
 /* The one that the configuration selects, and unless it names that, all others of its plug-ins. */
 static bool check_part(const struct sl_config *given, const char *name, enum sl_part part,
@@ -31,13 +31,13 @@ static bool check_part(const struct sl_config *given, const char *name, enum sl_
     return passed;
 }
 
-/* `only` is SL_PARTS for all. The lock comes first, since other parts use it, and last the cache,
- * which needs a heap. */
+/* `only` is SL_PARTS for all. The lock comes first, since other parts use it, and last those
+ * that need a heap. */
 static bool check_allocator(struct team team, const char *name, enum sl_part only)
 {
     static const enum sl_part order[] = {SL_PART_LOCK,    SL_PART_CENTRAL,    SL_PART_PAGE_HEAP,
                                          SL_PART_RELEASE, SL_PART_HUGE_PAGES, SL_PART_STEAL,
-                                         SL_PART_CACHE};
+                                         SL_PART_PACER,   SL_PART_CACHE,      SL_PART_MARKER};
     bool is_malloc = names_a_library(name);
     struct sl_config config = parse_configuration(is_malloc ? "" : name);
     bool passed = !is_malloc || check_malloc(require_loadable(name)->library, name, team);
@@ -56,6 +56,14 @@ static enum sl_part parse_part(const char *text)
             return part;
     }
     die(EXIT_USAGE, "unknown part '%s'; valid: " PARTS, text);
+}
+
+static uint32_t uses_of(enum sl_part only)
+{
+    return only == SL_PARTS         ? SL_USE_LOCK | SL_USE_MALLOC | SL_USE_PACER | SL_USE_MARKER
+           : only == SL_PART_PACER  ? SL_USE_PACER
+           : only == SL_PART_MARKER ? SL_USE_MARKER
+                                    : 1U << sl_min(only, SL_PART_CACHE);
 }
 
 int command_check(char **arguments)
@@ -83,9 +91,7 @@ int command_check(char **arguments)
             require_loadable(*name);
             continue;
         }
-        parse_full_configuration(*name, SL_USE_IN_CHECK |
-                                            (only == SL_PARTS ? SL_USE_LOCK | SL_USE_MALLOC
-                                                              : 1U << sl_min(only, SL_PART_CACHE)));
+        parse_full_configuration(*name, SL_USE_IN_CHECK | uses_of(only));
     }
     bool passed = true;
     for (const char **name = names; *name; name++)

@@ -11,7 +11,7 @@ typedef int command_function(char **arguments);
 command_function command_bench, command_report, command_compare, command_list, command_topology,
     command_pages, command_stress, command_run, command_record, command_check, command_races,
     command_reproduce, command_search, command_simulate, command_calibrate, command_why,
-    command_heap, command_classes, command_build_peer;
+    command_heap, command_classes, command_build_peer, command_pace;
 
 /* Each begins an entry in a table of options, and the command adds the rest. */
 #define OPTION_ALLOCATOR "allocator", 'a', "NAME"
@@ -27,5 +27,15 @@ command_function command_bench, command_report, command_compare, command_list, c
                          "name"
 #define OPTION_WIDTH                                                                               \
     "width", 0, "WIDTH", "for a paper: column (that of --panel), page, or such as 85mm"
+/* Whole entries, for a command that draws one struct figure_request. */
+#define FIGURE_OPTIONS(figure, width, usual_path)                                                  \
+    {"output", 'o', "FILE", "ending in .svg, .pdf or .png (" usual_path ")",                       \
+     .text = &(figure).path},                                                                      \
+        {"panel", 0, "NAME", "one panel alone, by its name or its number",                         \
+         .text = &(figure).panel},                                                                 \
+        {OPTION_WIDTH, .text = &(width)},                                                          \
+    {                                                                                              \
+        OPTION_OVERWRITE, .flag = &(figure).overwrite                                              \
+    }
 
 #endif

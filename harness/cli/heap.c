@@ -10,7 +10,6 @@
 #include "harness/report/labels.h"
 #include "harness/studies/heap_picture/picture.h"
 
-#include <fnmatch.h>
 #include <string.h>
 
 enum { MOST_HEAPS = 8, DEFAULT_CALLS = 1000000 };
@@ -38,12 +37,7 @@ static void parse_heap(char **arguments, struct heap_request *request)
          .number = &history->most_calls, .least = 1, .most = INT64_MAX},
         {"seconds", 0, "S", "or end the workload after this time", .seconds = &history->seconds},
         {"seed", 0, "N", "for the workload (1)", .number = &history->seed, .most = INT64_MAX},
-        {"output", 'o', "FILE", "ending in .svg, .pdf or .png (heap.svg)",
-         .text = &request->figure.path},
-        {"panel", 0, "NAME", "one panel alone, by its name or its number",
-         .text = &request->figure.panel},
-        {OPTION_WIDTH, .text = &width},
-        {OPTION_OVERWRITE, .flag = &request->figure.overwrite},
+        FIGURE_OPTIONS(request->figure, width, "heap.svg"),
         {0},
     };
     parse_options(arguments, options);
@@ -52,8 +46,7 @@ static void parse_heap(char **arguments, struct heap_request *request)
             die(EXIT_USAGE, "an allocator's name must be UTF-8");
         map_add(request->names, *text);
     }
-    request->figure.is_named = *find_option(options, "output")->values;
-    request->figure.width = width ? parse_width(width) : 0;
+    complete_figure(&request->figure, *find_option(options, "output")->values, width);
     if (!!request->workload + !!request->recording + !!request->trace != 1)
         usage_error("one workload, recording or page trace is needed");
     if (!request->workload && (request->history.threads != 1 || request->history.seconds > 0))
@@ -64,23 +57,9 @@ static void parse_heap(char **arguments, struct heap_request *request)
         die(EXIT_USAGE, "a picture has at most %d allocators", MOST_HEAPS);
 }
 
-static const char *format_of(const char *path)
+static struct sl_config configuration_of(const char *name, bool is_page_trace)
 {
-    if (fnmatch("*.@(svg|pdf|png)", path, FNM_EXTMATCH | FNM_CASEFOLD) != 0)
-        die(EXIT_USAGE, "-o takes a name that ends in .svg, .pdf or .png, not '%s'", path);
-    return pool_adopt(g_ascii_strdown(strrchr(path, '.') + 1, -1), g_free);
-}
-
-static struct sl_config configuration_of(const char *whole_name, bool is_page_trace)
-{
-    struct settings settings;
-    const char *name = settings_split(whole_name, &settings);
-    if (names_a_library(name) || settings.environment || settings.huge_pages || settings.tuned)
-        die(EXIT_USAGE,
-            "only spanlab's configurations can be looked into, with no env:, thp= or tuned=, and "
-            "not '%s'",
-            whole_name);
-    return parse_full_configuration(name, is_page_trace ? SL_USE_PAGE_HEAP : SL_USE_MALLOC).heap;
+    return own_configuration(name, is_page_trace ? SL_USE_PAGE_HEAP : SL_USE_MALLOC).heap;
 }
 
 static void choose_calls(struct heap_request *request, struct workload_choice *choice)
@@ -113,7 +92,6 @@ int command_heap(char **arguments)
     struct heap_request request = {map_new(), .history = {.threads = 1, .seed = 1},
                                    .figure.path = "heap.svg"};
     parse_heap(arguments, &request);
-    request.figure.format = format_of(request.figure.path);
     if (!request.workload)
         output_spare(request.figure.path, request.trace ? request.trace : request.recording);
     claim_figure(&request.figure);

@@ -25,6 +25,8 @@ static const struct command commands[] = {
     {"heap", command_heap, NO_OPERANDS,
      "[-a ALLOCATOR]... (-w WORKLOAD | --recording FILE | --page-trace FILE) [OPTION]...",
      "draw a heap's pages over time, and the waste in each class"},
+    {"pace", command_pace, NO_OPERANDS, "[-a ALLOCATOR]... [--phase KEY=VALUE,...]... [OPTION]...",
+     "run a collector's pacers alone on a scripted heap, and plot them"},
     {"classes", command_classes, OPERANDS, "[--count N] [-o FILE] RECORDING...",
      "propose a table for classes=file: from the sizes in recordings"},
     {"reproduce", command_reproduce, OPERANDS, "NAME [-o DIR] [OPTION]...",

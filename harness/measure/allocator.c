@@ -191,6 +191,18 @@ struct sl_full_config parse_full_configuration(const char *name, uint32_t uses)
     return config;
 }
 
+struct sl_full_config own_configuration(const char *whole_name, uint32_t uses)
+{
+    struct settings settings;
+    const char *name = settings_split(whole_name, &settings);
+    if (names_a_library(name) || settings.environment || settings.huge_pages || settings.tuned)
+        die(EXIT_USAGE,
+            "only spanlab's configurations can be looked into, with no env:, thp= or tuned=, and "
+            "not '%s'",
+            whole_name);
+    return parse_full_configuration(name, uses);
+}
+
 struct sl_config parse_configuration(const char *name)
 {
     return parse_full_configuration(name, SL_USE_ANY).heap;

@@ -51,6 +51,8 @@ bool peer_takes(const struct peer *peer, struct sl_word key);
 bool names_a_library(const char *name);
 /* Exits with the valid words if this is no configuration. `uses` is for sl_config_parse_full(). */
 struct sl_full_config parse_full_configuration(const char *name, uint32_t uses);
+/* The same for a name that may have a label, in a command that runs it in its own process. */
+struct sl_full_config own_configuration(const char *whole_name, uint32_t uses);
 struct sl_config parse_configuration(const char *name);
 /* What a workload runs of a configuration: a set of enum sl_use. */
 uint32_t workload_uses(const struct workload *workload);

@@ -24,7 +24,10 @@ enum sl_use {
     /* A heap with explicit free, which is the least that a cache policy runs in. */
     SL_USE_MALLOC = 1 << SL_PART_CACHE,
     SL_USE_COLLECTED = 2 * SL_USE_MALLOC,
-    SL_USE_STATS = 4 * SL_USE_MALLOC, /* the caller heeds the key `stats` */
+    /* A pacer on a scripted heap, and a marker on heaps that `check` makes. */
+    SL_USE_PACER = 4 * SL_USE_MALLOC,
+    SL_USE_MARKER = 8 * SL_USE_MALLOC,
+    SL_USE_STATS = 16 * SL_USE_MALLOC, /* the caller heeds the key `stats` */
 
     SL_USE_HEAPS = SL_USE_MALLOC | SL_USE_COLLECTED,
     SL_USE_ANY = 2 * SL_USE_STATS - 1,

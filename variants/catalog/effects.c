@@ -8,7 +8,7 @@ static const char *other_use(uint32_t reach)
     if (reach == SL_USE_STATS)
         return "only the drop-in and `spanlab stress` print at exit; leave it out, or call "
                "sl_heap_print_stats()";
-    if (reach == SL_USE_COLLECTED)
+    if ((reach & ~(uint32_t)(SL_USE_PACER | SL_USE_MARKER)) == SL_USE_COLLECTED)
         return "only a collected heap has that; add a gc- workload or stress's --collected, or "
                "leave it out";
     if (reach == SL_USE_MALLOC)
@@ -75,7 +75,9 @@ const char *sl_key_obstacle(const struct sl_full_config *config, const char *key
         {"large-cache", SL_USE_MALLOC, uses & SL_USE_IN_CHECK, fixed},
         {"keep-caches", SL_USE_MALLOC, uses & SL_USE_IN_CHECK, fixed},
         {"idle-ms", SL_USE_MALLOC, uses & SL_USE_IN_CHECK, fixed},
-        {"gogc", SL_USE_COLLECTED, uses & SL_USE_IN_SCENARIO, fixed},
+        {"gogc", SL_USE_PACER, uses & SL_USE_IN_CHECK, fixed},
+        {"memory-limit", SL_USE_PACER, uses & SL_USE_IN_CHECK, fixed},
+        {"gogc", SL_USE_COLLECTED | SL_USE_PACER, uses & SL_USE_IN_SCENARIO, fixed},
         {"gctrace", SL_USE_COLLECTED, uses & SL_USE_IN_SCENARIO, fixed},
     };
     uses &= reach;

@@ -109,6 +109,15 @@ static inline struct sl_plan sl_plan_at(const struct sl_pacer_view *heap, uint64
     return (struct sl_plan){heap->marked_bytes + (uint64_t)(growth_bytes * share), goal_bytes};
 }
 
+/* The nearest plan that is in range. */
+static inline struct sl_plan sl_plan_within(struct sl_plan plan, uint64_t marked_bytes,
+                                            uint64_t limit_bytes)
+{
+    uint64_t goal_bytes = sl_min(sl_max(plan.goal_bytes, marked_bytes), limit_bytes);
+    return (struct sl_plan){sl_min(sl_max(plan.trigger_bytes, marked_bytes), goal_bytes),
+                            goal_bytes};
+}
+
 static inline double sl_between(double least, double value, double most)
 {
     return value > most ? most : value > least ? value : least;

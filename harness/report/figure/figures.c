@@ -7,6 +7,7 @@
 #include "harness/common/output.h"
 #include "harness/report/figure/layout.h"
 
+#include <fnmatch.h>
 #include <inttypes.h>
 #include <math.h>
 #include <string.h>
@@ -134,6 +135,16 @@ static double modified_at(const char *path)
     struct stat status = {0};
     stat(path, &status);
     return (double)status.st_mtim.tv_sec + (double)status.st_mtim.tv_nsec / 1e9;
+}
+
+void complete_figure(struct figure_request *request, bool is_named, const char *width)
+{
+    const char *path = request->path;
+    if (fnmatch("*.@(svg|pdf|png)", path, FNM_EXTMATCH | FNM_CASEFOLD) != 0)
+        die(EXIT_USAGE, "-o takes a name that ends in .svg, .pdf or .png, not '%s'", path);
+    request->format = pool_adopt(g_ascii_strdown(strrchr(path, '.') + 1, -1), g_free);
+    request->is_named = is_named;
+    request->width = width ? parse_width(width) : 0;
 }
 
 void claim_figure(const struct figure_request *request)

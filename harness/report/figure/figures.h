@@ -19,6 +19,8 @@ struct figure_request {
 /* column, page, or a length such as 85mm. Exits on another text. */
 double parse_width(const char *text);
 
+/* Takes the format from the path, which must name one. `width` is as typed, or NULL. */
+void complete_figure(struct figure_request *request, bool is_named, const char *width);
 /* With its script and its data. */
 void claim_figure(const struct figure_request *request);
 /*

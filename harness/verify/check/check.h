@@ -44,8 +44,9 @@ check_function lock_check_alone, lock_check_exclusion, lock_check_waking;
 check_function cache_play, cache_check_threads;
 check_function release_play, release_check_drain, huge_pages_play, huge_pages_check_threads,
     steal_check_answers;
+check_function pacer_play, pacer_check_steady, marker_check_alone, marker_check_threads;
 check_function malloc_play, malloc_check_threads, malloc_check_limits;
 script_writer malloc_write_script, central_write_script, unlinking_write_script, pages_write_script,
-    cache_write_script, release_write_script, huge_pages_write_script;
+    cache_write_script, release_write_script, huge_pages_write_script, pacer_write_script;
 
 #endif

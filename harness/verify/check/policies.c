@@ -1,55 +1,14 @@
-/*
- * Release, huge-page and steal policies, on made-up numbers and with no heap.
- *
- * Each question is put twice, to two copies of the state. A policy that reads a clock or keeps
- * anything elsewhere then soon gives two answers.
- */
+/* Release, huge-page and steal policies, on made-up numbers and with no heap. */
 #include "harness/common/util.h"
 #include "harness/verify/check/check.h"
+#include "harness/verify/check/twins.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 #include <string.h>
 
-enum { STEPS = 2000, GUARD_BYTES = 4096, GUARD = 0xa5 };
+enum { STEPS = 2000 };
 #define GIB_PAGES ((uint64_t)1 << (30 - SL_PAGE_SHIFT))
 #define DAY_MS ((uint64_t)86400000)
-
-struct twins {
-    size_t bytes;
-    unsigned char *states[2];
-};
-
-static struct twins new_twins(size_t bytes)
-{
-    struct twins twins = {.bytes = bytes};
-    for (size_t twin = 0; twin < 2; twin++) {
-        twins.states[twin] =
-            must(aligned_alloc(SL_CACHE_LINE, sl_round_up(bytes, SL_CACHE_LINE) + GUARD_BYTES));
-        memset(twins.states[twin], 0, bytes);
-        memset(twins.states[twin] + bytes, GUARD, GUARD_BYTES);
-    }
-    return twins;
-}
-
-static void close_twins(struct twins twins)
-{
-    for (size_t twin = 0; twin < 2; twin++) {
-        for (size_t offset = twins.bytes; offset < twins.bytes + GUARD_BYTES; offset++) {
-            if (twins.states[twin][offset] != GUARD)
-                check_fail("it wrote past the %zu bytes of its state", twins.bytes);
-        }
-        free(twins.states[twin]);
-    }
-}
-
-static void require_same(bool are_same)
-{
-    if (!are_same)
-        check_fail(
-            "the same calls got two answers; does it read a clock, or keep state elsewhere?");
-    heartbeat();
-}
 
 /* Asks, and then releases what the policy has asked for. Returns how long it wants to wait. */
 static uint64_t ask_release(const struct sl_config *config, struct twins twins,

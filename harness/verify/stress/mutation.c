@@ -12,7 +12,7 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { GLOBALS = 2048, SLOTS = 32, MOST_STEPS = 20000, LEAST_CYCLES = 8 };
+enum { GLOBALS = 2048, WEAK_GLOBALS = 256, SLOTS = 32, MOST_STEPS = 20000, LEAST_CYCLES = 8 };
 #define MOST_LIVE_BYTES ((uint64_t)32 << 20)
 #define MOST_RELEASE_NS ((uint64_t)5000000000)
 
@@ -37,6 +37,8 @@ struct lane {
 
 static struct sl_gc *gc;
 static struct cell *globals[GLOBALS];
+static struct sl_weak *weak_globals[WEAK_GLOBALS];
+static _Atomic int64_t waiting_finalizers;      /* relaxed */
 static _Atomic uint64_t all_steps, all_threads; /* relaxed: read after the threads have ended */
 
 static void require(bool fact, const char *fault)
@@ -107,6 +109,32 @@ static void make_leaf(struct lane *lane)
         sl_gc_write(lane->mutator, &cell->leaf, leaf);
 }
 
+static void finalize(struct sl_mutator *mutator, void *weak)
+{
+    require(!sl_gc_weak_get(mutator, weak), "an object was finalized before it was dead");
+    require(sl_gc_alloc_bytes(mutator, 16), "an allocation failed");
+    sl_fetch_sub(&waiting_finalizers, 1, relaxed);
+}
+
+/* Takes what a weak pointer still leads to, or makes one with a finalizer that checks it. */
+static void use_weakly(struct lane *lane, void **slot)
+{
+    struct sl_weak **place = &weak_globals[below(lane, WEAK_GLOBALS)];
+    struct sl_weak *weak = sl_gc_read(place);
+    if (weak && below(lane, 8)) {
+        *slot = inspect(sl_gc_weak_get(lane->mutator, weak));
+    } else if (*slot) {
+        require((weak = sl_gc_weak_make(lane->mutator, *slot)), "an allocation failed");
+        sl_gc_write(lane->mutator, place, weak);
+        struct sl_finalizer *finalizer = sl_gc_add_finalizer(lane->mutator, *slot, finalize, weak);
+        require(finalizer, "a finalizer could not be added");
+        if (below(lane, 4) == 0)
+            require(sl_gc_cancel_finalizer(lane->mutator, finalizer), "a reachable object died");
+        else
+            sl_fetch_add(&waiting_finalizers, 1, relaxed);
+    }
+}
+
 static void do_something_rare(struct lane *lane, void **slot)
 {
     struct sl_mutator *mutator = lane->mutator;
@@ -156,6 +184,8 @@ static void step(struct lane *lane)
         *slot = choice % 2 ? displaced : NULL;
     } else if (choice < 608) {
         sl_gc_write(lane->mutator, place, wander(lane));
+    } else if (choice < 640) {
+        use_weakly(lane, slot);
     } else if (choice < 896) {
         make_object(lane, slot);
     } else if (choice < 1023) {
@@ -212,11 +242,17 @@ void stress_collector(struct sl_gc *collected, struct team team)
 {
     gc = collected;
     struct sl_mutator *mutator = must(sl_gc_attach(gc));
-    require(sl_gc_add_roots(mutator, globals, GLOBALS), "no memory for a root");
+    require(sl_gc_add_roots(mutator, globals, GLOBALS) &&
+                sl_gc_add_roots(mutator, weak_globals, WEAK_GLOBALS),
+            "no memory for a root");
     sl_gc_block(mutator);
     run_threads(team, run_lane);
     sl_gc_unblock(mutator);
     sl_gc_remove_roots(mutator, globals);
+    sl_gc_remove_roots(mutator, weak_globals);
+    sl_gc_collect(mutator);
+    sl_gc_run_finalizers(mutator);
+    require(sl_load(&waiting_finalizers, relaxed) == 0, "a finalizer did not run once");
     sl_gc_collect(mutator);
     struct sl_gc_stats stats;
     sl_gc_stats(gc, &stats);

@@ -2,8 +2,11 @@
  * Scenarios on a collected heap with check=on, beside its background worker. The globals begin with
  * a chain of three objects, among garbage. In a script, `h` hides the chain's tail in the thread's
  * stack, `s` stores it in another global, `a` allocates, `b` blocks for a moment, `l` allocates a
- * large object, `k` starts a cycle, `c` collects, and `t` trims. A thread detaches by exiting. The
- * first setting says how far a cycle has come beforehand.
+ * large object, `k` starts a cycle, `m` marks a little, `c` collects, and `t` trims. A thread
+ * detaches by exiting. The first setting says how far a cycle has come beforehand.
+ *
+ * With the second, one piece of the garbage has a weak pointer and a finalizer. `w` loads it into
+ * the thread's stack, and `e` sweeps to the end.
  */
 #include "core/gc/collector.h"
 #include "harness/virtual/explore/scenario.h"
@@ -24,6 +27,26 @@ static struct sl_gc *gc;
 static struct node *globals[1 + MOST_ACTORS];
 static struct sl_mutator *mutators[MOST_ACTORS];
 static void **slots[MOST_ACTORS];
+static struct sl_weak *weak; /* a global, or NULL */
+static struct node *weak_node;
+static _Atomic uint32_t finalizer_runs; /* relaxed */
+
+static void count_run(struct sl_mutator *mutator, void *unused)
+{
+    (void)mutator;
+    (void)unused;
+    sl_fetch_add(&finalizer_runs, 1, relaxed);
+}
+
+/* The head of the chain gets an anchor too, so that the span's table stays. */
+static void add_weak_node(struct sl_mutator *mutator, struct node *node)
+{
+    sl_gc_add_roots(mutator, &weak, 1);
+    sl_gc_write(mutator, &weak, sl_gc_weak_make(mutator, weak_node = node));
+    if (!weak || !sl_gc_weak_make(mutator, globals[0]) ||
+        !sl_gc_add_finalizer(mutator, node, count_run, NULL))
+        machine_fail("no weak pointer or finalizer could be made");
+}
 
 static struct node *new_node(struct sl_mutator *mutator)
 {
@@ -46,9 +69,13 @@ static void set_up(const struct scenario *scenario, const struct sl_config *conf
     struct sl_mutator *mutator = sl_gc_attach(gc);
     for (size_t index = 0; index < SL_COUNT_OF(globals); index++)
         globals[index] = NULL;
+    weak = NULL;
+    sl_store(&finalizer_runs, 0, relaxed);
     sl_gc_add_roots(mutator, globals, SL_COUNT_OF(globals));
     for (int index = 0; index < CHAIN + GARBAGE; index++) {
         struct node *node = new_node(mutator);
+        if (index == 1 && scenario->settings[1])
+            add_weak_node(mutator, node);
         if (index % (1 + GARBAGE / CHAIN) != 0)
             continue;
         sl_gc_write(mutator, &node->next, globals[0]);
@@ -87,10 +114,28 @@ static void act(uint32_t actor, char call)
         sl_gc_unblock(mutator);
     } else if (call == 'k' && !gc->marking) {
         sl_cycle_start(sl_gc_thread_of(mutator), SL_FORCED);
+    } else if (call == 'm' && gc->marking) {
+        sl_cycle_mark(sl_gc_thread_of(mutator), 1, SL_ASSISTANT);
+    } else if (call == 'e') {
+        sl_sweep_some(sl_gc_thread_of(mutator), UINT64_MAX);
+    } else if (call == 'w') {
+        *slot = sl_gc_weak_get(mutator, weak);
     } else if (call == 'c') {
         sl_gc_collect(mutator);
     }
     sl_gc_safepoint(mutator);
+}
+
+static void judge_weak_node(struct sl_mutator *mutator, bool is_reachable)
+{
+    sl_gc_run_finalizers(mutator);
+    if (sl_gc_weak_get(mutator, weak) != (is_reachable ? weak_node : NULL))
+        machine_fail("a weak pointer to an object that is %s",
+                     is_reachable ? "reachable was cleared" : "unreachable was not cleared");
+    if (sl_load(&finalizer_runs, relaxed) != !is_reachable)
+        machine_fail("the finalizer of %s object ran %u times",
+                     is_reachable ? "a reachable" : "an unreachable",
+                     sl_load(&finalizer_runs, relaxed));
 }
 
 static void judge(void)
@@ -98,15 +143,19 @@ static void judge(void)
     struct sl_mutator *mutator = sl_gc_attach(gc);
     sl_gc_collect(mutator);
     uint64_t reachable = 0;
+    bool has_weak_node = false;
     for (size_t index = 0; index < SL_COUNT_OF(globals); index++) {
         for (const struct node *node = globals[index]; node; node = node->next, reachable++) {
             if (node->seal != (uintptr_t)node || reachable > 100)
                 machine_fail("a reachable object was freed and given out again");
+            has_weak_node |= node == weak_node;
         }
     }
     struct sl_gc_stats stats;
     sl_gc_stats(gc, &stats);
-    if (stats.objects != reachable)
+    if (weak)
+        judge_weak_node(mutator, has_weak_node);
+    else if (stats.objects != reachable)
         machine_fail("%lu objects are reachable, but %lu survive a collection",
                      (unsigned long)reachable, (unsigned long)stats.objects);
 }
@@ -118,5 +167,8 @@ const struct scenario collector_scenarios[] = {
     {"collector/marking", 1, {"hbs", "as"}, {MARKING}, CALLS},
     {"collector/whole-cycle", 1, {"habs", "c"}, {BEFORE_MARKING}, CALLS},
     {"collector/trim", 1, {"lasb", "t"}, {SWEEPING}, CALLS},
+    {"collector/two-markers", 1, {"hbms", "mm"}, {MARKING}, CALLS},
+    {"collector/weak-sweeping", 1, {"ws", "e"}, {SWEEPING, true}, CALLS},
+    {"collector/weak-marking", 1, {"wbs", "c"}, {MARKING, true}, CALLS},
     {0},
 };
