@@ -49,5 +49,5 @@ foreach(name descriptors growth metadata)
 endforeach()
 # The arguments that `spanlab explore --scenario collector/weak-sweeping` passes on.
 spanlab_planted_test(explore.hasty-settle "in the heap but in no object.*FAILED collector/weak-sweeping"
-                     locked-virtual explore fast 200000 1 3 collector/weak-sweeping "" 0 3 1 - - 1)
+                     sh -c "$<TARGET_FILE:locked-virtual> explore fast 200000 1 3 collector/weak-sweeping '' 0 3 1 - - 1")
 set_tests_properties(planted.explore.hasty-settle PROPERTIES ENVIRONMENT PLANTED_LOCK=none)

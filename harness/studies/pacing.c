@@ -14,7 +14,7 @@ static const struct {
     {"heap", "Heap when marking ends", "MiB"},
     {"trigger", "Trigger", "% of the way to the goal"},
     {"cpu", "CPUs that mark, while marking runs", "% of all"},
-    {"overshoot", "Heap over the goal when marking ends", "% of the goal"},
+    {"overshoot", "Overshoot when marking ends", "% of the goal"},
 };
 
 /* Of each cycle. */
@@ -32,7 +32,7 @@ static struct figures figures_of(const struct scripted_heap *heap)
                      fmax(goal_bytes - (double)last->base_bytes, 1),
          [CPU] = 100 * (double)(last->assist_ns + last->background_ns) / (double)last->mark_ns /
                  heap->cpus,
-         [OVERSHOOT] = 100 * ((double)last->end_bytes / goal_bytes - 1)}};
+         [OVERSHOOT] = 100 * fmax((double)last->end_bytes / goal_bytes - 1, 0)}};
 }
 
 /* Adds a row for each phase: its last cycle, and the highest heap of all. */

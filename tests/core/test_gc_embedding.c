@@ -303,14 +303,25 @@ TEST(handles_are_found_in_a_few_steps_and_their_memory_goes_back)
 }
 
 #if !SL_SANITIZED
+static void *last_object;
+static _Atomic bool is_finalized;
+
+static void note_death(struct sl_mutator *mutator, void *unused)
+{
+    (void)mutator;
+    (void)unused;
+    sl_store(&is_finalized, true, relaxed);
+}
+
 /* It outlives the thread that made the heap, and attaches only then. */
 static void *use_heap_late(void *first)
 {
     pthread_join(*(pthread_t *)first, NULL);
     struct sl_mutator *mutator = sl_gc_attach(gc);
+    sl_gc_write(mutator, &last_object, NULL);
     sl_gc_block(mutator);
-    /* Only a worker can start these. */
-    for (uint64_t cycles = stats_now().cycles; stats_now().cycles < cycles + 2;)
+    /* Only a worker can start the cycle for that, and only the heap's thread can run it. */
+    while (!sl_load(&is_finalized, relaxed))
         sleep_ms(1);
     sl_gc_unblock(mutator);
     return NULL;
@@ -324,6 +335,10 @@ TEST(the_workers_end_with_the_programs_last_thread)
     pid_t child = fork();
     if (child == 0) {
         gc = sl_gc_create(subject_with("gc-period-ms=1"), NULL);
+        self = sl_gc_attach(gc);
+        REQUIRE(sl_gc_add_roots(self, &last_object, 1));
+        sl_gc_write(self, &last_object, sl_gc_alloc(self, &node_type));
+        REQUIRE(sl_gc_add_finalizer(self, last_object, note_death, NULL));
         first = pthread_self();
         spawn(use_heap_late, &first);
         pthread_exit(NULL);

@@ -37,6 +37,7 @@ WRITERS = {
     "compare": Writer(["compare", RESULTS, RESULTS, "-o", "x.csv"], "x.csv"),
     "heap": Writer(["heap", "-w", "pairs", "--calls", "999", "-o", "x.svg"], "x.svg", ("x.svg.csv", "x.svg.gnuplot")),
     "heap, no -o": Writer(["heap", "-w", "pairs", "--calls", "999"], "", ("heap.svg", "heap.svg.csv")),
+    "pace": Writer(["pace", "--phase", "cycles=3", "-o", "x.svg"], "x.svg", ("x.svg.csv", "x.svg.gnuplot")),
     "classes": Writer(["classes", RECORDING, "-o", "x.csv"], "x.csv"),
     "calibrate": Writer(["calibrate", "-o", "x.json"], "x.json", is_data=True),
     "record": Writer(["record", "-o", "x.rec", "--", BUILD / "tests/handover", 2000], "x.rec", is_data=True),

@@ -53,6 +53,13 @@ class Reproduce(Case):
         self.assertEqual({point["series"] for point in self.points("gogc", "--overwrite", "--latency-runs", "0")},
                          {"go1.15", "go", "boehm"})
 
+    def test_green_tea_pairs_each_preset_with_its_other_marker(self):
+        points = self.points("green-tea", "--seconds", "0.12", "--latency-runs", "0", "--virtual-threads", "2", "--virtual-seconds", "0.004")
+        times = {(row["workload"], row["allocator"]): float(row["median"]) for row in self.rows("out", metric="mark_time")}
+        drawn = [float(point["median"]) for point in points if point["series"] == "fast"]
+        self.assertAlmostEqual(drawn[0], times["gc-wide-tree", "fast"] / times["gc-wide-tree", "fast,marker=depth-first"], 3)
+        self.assertIn(("gc-wide-tree", "2"), {(point["series"], point["x"]) for point in points if point["kind"] == "simulated"})
+
     def test_the_overview_is_one_screen_of_its_own_results(self):
         lines = self.spanlab("reproduce", "overview", *QUICK, "--latency-runs", "0", "-t", "1", "--virtual-threads", "1,2,3",
                              "--virtual-seconds", "0.001", "-o", "out").stdout.splitlines()

@@ -155,14 +155,17 @@ TEST(every_key_is_refused_outside_its_uses)
         {HEAPS | SL_USE_CENTRAL | SL_USE_PAGE_HEAP | LOCK,
          "lock=,futex.spins=,futex.pauses=,futex.yields="},
         {HEAPS,
-         "classes=,page-cache=,arena=,numa=,cpu-shards=,huge-pages=,max-heap=,last-try=,"
+         "page-cache=,arena=,numa=,cpu-shards=,huge-pages=,max-heap=,last-try=,"
          "scavenger=,idle-ms=,release=,release-on-grow=,check=,steal=,idle.kept-bytes=,idle.after-"
          "mib=,dense.object-bytes=,dense.price-bytes=,release-policy=,period.percent="},
         {MALLOC,
          "cache=,slow-start=,keep-caches=,large-cache=,stagger=,split-bins=,prefetch=,solo=,"
          "plain-frees=,signal-safe=,release-in-spans=,tuned.depth=,tuned.batch=,"
          "tuned.bin-bytes=,tuned.batch-bytes=,tuned.budget="},
-        {GC, "barrier=,sweep=,pacer=,gogc=,memory-limit=,gc-period-ms=,gctrace="},
+        {GC, "barrier=,sweep=,gc-period-ms=,gctrace="},
+        {GC | SL_USE_PACER, "pacer=,gogc=,memory-limit="},
+        {GC | SL_USE_MARKER, "marker=,green-tea.follow=,green-tea.combine=,green-tea.vectors="},
+        {HEAPS | SL_USE_MARKER, "classes="},
         {SL_USE_STATS, "stats="},
     };
     static const char others[] = "central=mutex,page-heap=radix";

@@ -192,7 +192,7 @@ static void gather(struct tracer *tracer, const struct sl_marked_span *span, siz
 {
 #if HAS_VECTORS
     if (sl_bit_count(objects) >= DENSE_OBJECTS && span->object_bytes <= SMALL_BYTES &&
-        tracer->marking->parameters[VECTORS] && __builtin_cpu_supports("avx512f")) {
+        tracer->marking->parameters[VECTORS] && tracer->marking->has_avx512) {
         gather_dense(tracer, span, word, objects);
         return;
     }

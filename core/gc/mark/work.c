@@ -107,11 +107,22 @@ static bool make_room(struct sl_marking *marking)
     return true;
 }
 
+/* Not in a marker, since the drop-in has those too, and would then ask the CPU in every process. */
+static bool has_avx512(void)
+{
+#ifdef __x86_64__
+    __builtin_cpu_init();
+    return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("bmi2");
+#else
+    return false;
+#endif
+}
+
 void sl_work_init_thread(struct sl_gc_thread *thread)
 {
     const struct sl_gc *gc = thread->gc;
     thread->marking = (struct sl_marking){gc->map, gc->heap->config.parameters[SL_PART_MARKER],
-                                          .make_room = make_room};
+                                          has_avx512(), .make_room = make_room};
 }
 
 /* The thread leaves its empty block in exchange, so no pool keeps running out of them. */

@@ -74,6 +74,7 @@ struct sl_work {
 struct sl_marking {
     struct sl_span_map map;
     const uint64_t *parameters; /* the marker's */
+    bool has_avx512;            /* the CPU has AVX-512F and BMI2 */
     struct sl_work *work;       /* or NULL */
     /* If `work` is NULL or full, makes it an empty block. False if the stacks may not grow. */
     bool (*make_room)(struct sl_marking *marking);

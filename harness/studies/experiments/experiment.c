@@ -16,7 +16,8 @@
 
 extern const struct experiment experiment_centrals, experiment_page_heap_scaling,
     experiment_go_allockib, experiment_barriers, experiment_gogc, experiment_preemption,
-    experiment_simulator, experiment_this_machine, experiment_overview, experiment_fragmentation, experiment_green_tea;
+    experiment_simulator, experiment_this_machine, experiment_overview, experiment_fragmentation,
+    experiment_green_tea;
 
 const struct experiment *experiment_at(size_t index)
 {
@@ -25,7 +26,8 @@ const struct experiment *experiment_at(size_t index)
         &experiment_go_allockib, &experiment_barriers,
         &experiment_gogc,        &experiment_preemption,
         &experiment_simulator,   &experiment_this_machine,
-        &experiment_overview,    &experiment_fragmentation, &experiment_green_tea};
+        &experiment_overview,    &experiment_fragmentation,
+        &experiment_green_tea};
     return index < SL_COUNT_OF(all) ? all[index] : NULL;
 }
 

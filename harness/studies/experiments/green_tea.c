@@ -40,8 +40,9 @@ static GPtrArray *ratios_of(const struct results *results, const char *shape,
     const GPtrArray *cells = results ? results->cells : pool_list();
     EACH (const struct cell, cell, cells) {
         const struct cell *base = results_rival(results, cell, pairing->without);
-        if (g_str_has_prefix(cell->workload, shape) && strcmp(cell->allocator, pairing->with) == 0 &&
-            cell_has(cell, METRIC_MARK_TIME) && cell_has(base, METRIC_MARK_TIME))
+        if (g_str_has_prefix(cell->workload, shape) &&
+            strcmp(cell->allocator, pairing->with) == 0 && cell_has(cell, METRIC_MARK_TIME) &&
+            cell_has(base, METRIC_MARK_TIME))
             list_add(ratios,
                      POOL_NEW(struct ratio, cell, base, metric, compare_cells(base, cell, metric)));
     }
@@ -67,7 +68,8 @@ static void draw(const struct findings *findings, struct chart *chart)
     double row = 0;
     for (size_t shape = 0; shape < SL_COUNT_OF(shapes); shape++) {
         for (size_t index = 0; index < SL_COUNT_OF(pairings); index++) {
-            const GPtrArray *ratios = ratios_of(findings->measured, shapes[shape], &pairings[index]);
+            const GPtrArray *ratios =
+                ratios_of(findings->measured, shapes[shape], &pairings[index]);
             EACH (const struct ratio, ratio, ratios) {
                 struct point point = point_of(ratio, pairings[index].name, row++);
                 point.tick = with_placement(
@@ -96,10 +98,11 @@ static void add_rows(struct grid grid, const struct results *results)
             EACH (const struct ratio, ratio, ratios) {
                 double without_ms = cell_median(ratio->base, METRIC_MARK_TIME).value / 1e6;
                 double with_ms = cell_median(ratio->cell, METRIC_MARK_TIME).value / 1e6;
-                grid_add(grid, LIST(shapes[shape], with_placement(pairings[index].name, ratio->cell),
-                                    show_threads(ratio->cell), pool_format("%.1f", without_ms),
-                                    pool_format("%.1f", with_ms), show_ratio(ratio),
-                                    kind_names[ratio->cell->kind]));
+                grid_add(grid,
+                         LIST(shapes[shape], with_placement(pairings[index].name, ratio->cell),
+                              show_threads(ratio->cell), pool_format("%.1f", without_ms),
+                              pool_format("%.1f", with_ms), show_ratio(ratio),
+                              kind_names[ratio->cell->kind]));
             }
         }
     }
@@ -114,7 +117,8 @@ static void print(const struct findings *findings, FILE *stream)
     fputs("Marking's CPU time in a cycle, without Green Tea and with it:\n\n", stream);
     print_grid(grid, stream);
     if (ratios_of(findings->measured, "", &pairings[0])->len == 0)
-        fputs("\nThe real Go is left out: that needs Go 1.26 or later, first on the PATH.\n", stream);
+        fputs("\nThe real Go is left out: that needs Go 1.26 or later, first on the PATH.\n",
+              stream);
 }
 
 const struct experiment experiment_green_tea = {
