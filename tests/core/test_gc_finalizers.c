@@ -10,7 +10,11 @@
 
 enum { MANY = SL_SANITIZED ? 50000 : 1000000 };
 
+#if SL_TSAN
+const char *const subjects[] = {"fast", "go1.14", NULL};
+#else
 const char *const subjects[] = {EACH_BARRIER, NULL};
+#endif
 
 static _Atomic uint32_t runs[MANY];
 
@@ -163,7 +167,7 @@ TEST(a_finalizer_that_could_never_run_is_refused)
 TEST(both_work_on_a_full_stack_and_fail_cleanly_without_memory)
 {
     begin("max-heap=8M");
-    sl_gc_push(self, SL_GC_STACK_SLOTS - 4);
+    sl_gc_push(self, SL_TSAN ? 0 : SL_GC_STACK_SLOTS - 4);
     roots[0] = sl_gc_alloc(self, &node_type);
     uint32_t added = 0;
     while (sl_gc_add_finalizer(self, roots[0], count_run, &runs[0]))

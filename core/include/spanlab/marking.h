@@ -111,7 +111,7 @@ static inline struct sl_marked_span *sl_queue_pop(struct sl_span_queue *queue)
 /* Acquire: pairs with sl_gc_write(), which a mutator may be calling for this slot. */
 SL_INLINE void *sl_slot_read(void *const *slot)
 {
-    return __atomic_load_n(slot, __ATOMIC_ACQUIRE);
+    return sl_load((_Atomic(void *) *)slot, acquire);
 }
 
 /* The span of the page that any value points into, or NULL. */

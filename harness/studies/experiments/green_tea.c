@@ -24,7 +24,7 @@ static const char *const shapes[] = {"gc-wide-tree", "gc-list", "gc-graph", "gc-
 
 static void simulate(struct findings *findings)
 {
-    GPtrArray *options = LIST("-ago1.26", "-a" GO_WITHOUT, "--no-band", "-t",
+    GPtrArray *options = LIST("-ago1.26", "-a", GO_WITHOUT, "--no-band", "-t",
                               findings->virtual_threads ? findings->virtual_threads : "1,4,16,64");
     for (size_t shape = 0; shape < SL_COUNT_OF(shapes); shape++)
         list_add(options, pool_format("-w%s" SIMULATED_LIVE, shapes[shape]));
@@ -125,8 +125,8 @@ const struct experiment experiment_green_tea = {
     "green-tea",
     "marking span by span against object by object, beside the real Go, and simulated",
     THREADS_ONE,
-    (const char *const[]){"-ago1.26", "-a" GO_WITHOUT, "-ago", "-ago-nogreentea", "-afast",
-                          "-a" FAST_WITHOUT, "-wgc-wide-tree", "-wgc-list", "-wgc-graph",
+    (const char *const[]){"-ago1.26", "-a", GO_WITHOUT, "-ago", "-ago-nogreentea", "-afast", "-a",
+                          FAST_WITHOUT, "-wgc-wide-tree", "-wgc-list", "-wgc-graph",
                           "-wgc-hash-map", "--seconds=0.4", "--warm-up=0.3", "--latency-runs=0",
                           NULL},
     .follow_up = simulate,
