@@ -17,7 +17,7 @@ allocating_programs=(-w 'program:command=perl "$ROOT/results/programs/hashes.pl"
     -w 'program:command=gawk -f "$ROOT/results/programs/words.awk"')
 
 runs=(overview peers validation simulator go-allockib block-slots cache-depth why heaps keys
-    rules centrals page-heap-scaling bitmap lockfree signal-safe freezes go-pairs collectors barriers gogc
+    rules centrals page-heap-scaling bitmap lockfree signal-safe freezes go-pairs collectors collector-presets green-tea barriers gogc
     pauses memory-limit preemption longest-call kernel-stalls scaling collector-scaling fragmentation release-curve peak-memory
     peer-validation peer-scaling sensitivity)
 
@@ -111,7 +111,11 @@ freezes)
         --seconds 2 --latency-runs 0 "$@"
     ;;
 collectors)
-    "$spanlab" bench -a go -a go1.15 -a boehm -o "$out" -t 1,2 --runs 6 --seconds 0.3 --latency-runs 0 \
+    "$spanlab" bench -a go -a fast -o "$out" -t 1,2 --precision 3% --budget 28 --seconds 0.5 --warm-up 0.5 --latency-runs 0 \
+        --workload=gc-{alloc-kib,trees,tiny,mutate,wide-tree,list,graph,hash-map} "$@"
+    ;;
+collector-presets)
+    "$spanlab" bench -a go -a go1.26 -a boehm -o "$out" -t 1,2 --runs 6 --seconds 0.3 --warm-up 0.5 --latency-runs 0 \
         --workload=gc-{alloc-kib,trees,tiny,mutate} "$@"
     ;;
 go-pairs)
@@ -119,12 +123,12 @@ go-pairs)
         -t 1,2 --precision 3% --budget 70 --seconds 0.4 --warm-up 0.6 --latency-runs 0 "$@"
     ;;
 pauses)
-    "$spanlab" bench -a go -a go1.15 -a fast -o "$out" -t 2 --runs 6 --seconds 2 --warm-up 1 --latency-runs 0 \
+    "$spanlab" bench -a go -a go1.26 -a fast -o "$out" -t 2 --runs 6 --seconds 2 --warm-up 1 --latency-runs 0 \
         --workload=gc-alloc-kib:live={16M,160M} "$@"
     ;;
 memory-limit)
     # Each workload keeps 64 MiB alive.
-    "$spanlab" bench --allocator={go,go1.15,fast},memory-limit=96M -o "$out" -t 1,2 --runs 6 --seconds 0.6 \
+    "$spanlab" bench --allocator={go,fast},memory-limit=96M -o "$out" -t 1,2 --runs 6 --seconds 0.6 --warm-up 0.8 \
         --latency-runs 0 --workload=gc-{alloc-kib:live=64M,trees:depth=21,tiny:kept=2796202,mutate:holders=762600} "$@"
     ;;
 collector-scaling)
@@ -206,7 +210,7 @@ gogc)
 go-allockib)
     "$spanlab" reproduce go-allockib -o "$out" --runs 6 "$@"
     ;;
-centrals | page-heap-scaling | barriers | simulator | overview | fragmentation)
+centrals | page-heap-scaling | barriers | green-tea | simulator | overview | fragmentation)
     "$spanlab" reproduce "$kind" -o "$out" "$@"
     ;;
 *)

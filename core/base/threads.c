@@ -44,9 +44,10 @@ static uint64_t users;
 static _Atomic bool has_user_key;
 static pthread_key_t user_key;
 
-static void user_exits(void *unused)
+static void user_exits(void *mark)
 {
-    (void)unused;
+    if (mark != &users)
+        return;
     sl_mutex_acquire(&helpers_mutex);
     for (struct sl_helpers *each = --users == 0 ? all_helpers : NULL; each; each = each->next)
         each->stop(each->context);
@@ -69,11 +70,18 @@ bool sl_helpers_use(void)
     return is_user;
 }
 
+void sl_helpers_disown(void)
+{
+    pthread_setspecific(user_key, &all_helpers);
+}
+
 void sl_helpers_add(struct sl_helpers *helpers)
 {
     sl_mutex_acquire(&helpers_mutex);
     helpers->next = all_helpers;
     all_helpers = helpers;
+    if (users == 0)
+        helpers->stop(helpers->context);
     sl_mutex_release(&helpers_mutex);
 }
 

@@ -23,6 +23,8 @@ struct sl_helpers {
 /* False if no thread-specific key is left. It is quick from a thread's second call on. */
 bool sl_helpers_use(void);
 /* For helpers that are running, by a thread that uses them. */
+/* A helper that runs the program's code calls this first, so that it never counts as a user. */
+void sl_helpers_disown(void);
 void sl_helpers_add(struct sl_helpers *helpers);
 /* Whether they were added or not. */
 void sl_helpers_remove(struct sl_helpers *helpers);

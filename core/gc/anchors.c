@@ -21,7 +21,32 @@ void sl_anchors_init(struct sl_gc *gc)
 {
     sl_lock_init(&gc->anchors.lock, &gc->heap->config.lock);
     for (size_t index = 0; index < SL_ANCHOR_LOCKS; index++)
-        sl_lock_init(&gc->anchors.span_locks[index].lock, &gc->heap->config.lock);
+        sl_lock_init(&gc->anchors.stripes[index].lock, &gc->heap->config.lock);
+}
+
+static int64_t record_bytes(const struct sl_anchors *anchors)
+{
+    int64_t bytes = 0;
+    for (size_t index = 0; index < SL_ANCHOR_LOCKS; index++)
+        bytes += anchors->stripes[index].record_bytes;
+    return bytes;
+}
+
+void sl_anchors_begin_cycle(struct sl_anchors *anchors)
+{
+    anchors->record_bytes_at_starts[1] = anchors->record_bytes_at_starts[0];
+    anchors->record_bytes_at_starts[0] = record_bytes(anchors);
+}
+
+uint64_t sl_anchors_young_bytes(const struct sl_anchors *anchors)
+{
+    int64_t bytes = record_bytes(anchors) - anchors->record_bytes_at_starts[1];
+    return bytes > 0 ? (uint64_t)bytes : 0;
+}
+
+static size_t places_in(const struct sl_gc_span *span)
+{
+    return span->shown.bytes / span->shown.object_bytes;
 }
 
 struct sl_place sl_place_of(const struct sl_gc *gc, const void *pointer)
@@ -46,6 +71,7 @@ static void add_table(struct sl_gc_thread *thread, struct sl_gc_span *span,
         sl_gc_write(&thread->shown, &table->next->previous, table);
     sl_gc_write(&thread->shown, &anchors->tables, table);
     sl_lock_release(&anchors->lock, &hold);
+    sl_stripe_of(thread->gc, span)->record_bytes += (int64_t)(places_in(span) * sizeof(void *));
     /* Release, both: they pair with the loads in sweep/settle.c, and in sl_anchor_provide(). */
     sl_store(&span->settled_generation, thread->gc->generation, release);
     sl_store(&span->anchors, table, release);
@@ -57,7 +83,7 @@ static struct sl_anchor *install(struct sl_gc_thread *thread, struct sl_place pl
 {
     struct sl_gc_span *span = place.span;
     struct sl_hold hold;
-    sl_lock_acquire(sl_anchor_lock_of(thread->gc, span), &thread->cache->thread, &hold);
+    sl_lock_acquire(&sl_stripe_of(thread->gc, span)->lock, &thread->cache->thread, &hold);
     if (spare_table && !sl_load(&span->anchors, relaxed))
         add_table(thread, span, spare_table);
     struct sl_anchor_table *table = sl_load(&span->anchors, relaxed);
@@ -65,9 +91,10 @@ static struct sl_anchor *install(struct sl_gc_thread *thread, struct sl_place pl
         made->span = span;
         sl_gc_write(&thread->shown, &table->slots[place.index], made);
         span->anchor_count++;
+        sl_stripe_of(thread->gc, span)->record_bytes += (int64_t)sizeof *made;
     }
     struct sl_anchor *anchor = table ? table->slots[place.index] : NULL;
-    sl_lock_release(sl_anchor_lock_of(thread->gc, span), &hold);
+    sl_lock_release(&sl_stripe_of(thread->gc, span)->lock, &hold);
     return anchor;
 }
 
@@ -84,9 +111,8 @@ struct sl_anchor *sl_anchor_provide(struct sl_gc_thread *thread, struct sl_place
     if (anchor || !made)
         return anchor;
     void **roots = sl_hold_root(mutator, made);
-    size_t places = place.span->shown.bytes / place.span->shown.object_bytes;
-    struct sl_anchor_table *spare_table =
-        sl_gc_alloc_array(mutator, &slot_type, sizeof *table / sizeof(void *) + places);
+    struct sl_anchor_table *spare_table = sl_gc_alloc_array(
+        mutator, &slot_type, sizeof *table / sizeof(void *) + places_in(place.span));
     sl_gc_pop(mutator, roots);
     return install(thread, place, made, spare_table);
 }

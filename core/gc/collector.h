@@ -118,6 +118,11 @@ struct sl_place {
 };
 
 void sl_anchors_init(struct sl_gc *gc);
+/* In the stop that starts marking. */
+void sl_anchors_begin_cycle(struct sl_anchors *anchors);
+/* In the stop that ends it: the records that this cycle has marked even if their objects are dead.
+ */
+uint64_t sl_anchors_young_bytes(const struct sl_anchors *anchors);
 /* For any value. */
 struct sl_place sl_place_of(const struct sl_gc *gc, const void *pointer);
 /* For an object that the caller keeps alive. NULL and ENOMEM without memory. A safepoint. */
@@ -125,9 +130,10 @@ struct sl_anchor *sl_anchor_provide(struct sl_gc_thread *thread, struct sl_place
 
 /* finalizers.c: their thread, if there is one, starts again and ends with the workers. */
 
-void sl_finalizers_resume(struct sl_gc *gc);
-/* After `closing` is set. It waits for the finalizer that is running. */
-void sl_finalizers_pause(struct sl_gc *gc);
+/* It does not wait for a finalizer, which may need the caller's locks. */
+void sl_finalizers_pause(struct sl_gc *gc, bool pauses);
+/* This does. No thread of the program uses the heap any more. */
+void sl_finalizers_end(struct sl_gc *gc);
 
 /* workers.c: the background threads of a collected heap. */
 

@@ -16,6 +16,9 @@ struct sl_finalizer {
     sl_finalizer_function *function; /* NULL once it has left the list */
 };
 
+/* In its class. */
+enum { RECORD_BYTES = (sizeof(struct sl_finalizer) + 15) / 16 * 16 };
+
 static const struct sl_type finalizer_type = {sizeof(struct sl_finalizer), (const uint64_t[]){0xf}};
 
 /* Afterwards the handle keeps nothing alive but the anchor. */
@@ -60,10 +63,9 @@ static bool run_next(struct sl_gc_thread *thread)
     void **argument = sl_gc_push(&thread->shown, 1);
     sl_finalizer_function *function = take_due(thread, argument);
     if (function) {
-        bool was_finalizing = thread->is_finalizing;
         thread->is_finalizing = true;
         function(&thread->shown, *argument);
-        thread->is_finalizing = was_finalizing;
+        thread->is_finalizing = false;
         /* Release: pairs with sl_gc_run_finalizers(), whose caller then sees what it did. */
         sl_fetch_add(&thread->gc->anchors.finished, 1, release);
     }
@@ -76,94 +78,107 @@ void sl_gc_run_finalizers(struct sl_mutator *mutator)
 {
     struct sl_gc_thread *thread = sl_gc_thread_of(mutator);
     const struct sl_anchors *anchors = &thread->gc->anchors;
-    for (uint32_t turns = 0;; sl_world_wait_turn(thread, &turns)) {
+    for (uint32_t turns = 0; !thread->is_finalizing; sl_world_wait_turn(thread, &turns)) {
         while (run_next(thread))
             continue;
         /* In this order, so that the two are equal only if none was running in between. */
         int64_t finished = sl_load(&anchors->finished, acquire);
-        if (thread->is_finalizing || finished == sl_load(&anchors->started, relaxed))
+        if (finished == sl_load(&anchors->started, relaxed))
             return;
     }
+}
+
+/* If so, the thread must end at once. */
+static bool gives_up(struct sl_anchors *anchors)
+{
+    if (!sl_load(&anchors->is_paused, relaxed))
+        return false;
+    sl_mutex_acquire(&anchors->thread_mutex);
+    bool ends = sl_load(&anchors->is_paused, relaxed);
+    sl_store(&anchors->is_started, !ends, relaxed);
+    sl_mutex_release(&anchors->thread_mutex);
+    return ends;
 }
 
 /* The key lets a finalizer attach, as a callback does that does not know its thread. */
 static void *run_all(void *record)
 {
     struct sl_gc_thread *thread = record;
-    struct sl_gc *gc = thread->gc;
-    sl_thread_key_set(gc->key, thread);
-    sl_gc_unblock(&thread->shown);
+    struct sl_anchors *anchors = &thread->gc->anchors;
+    sl_helpers_disown();
+    sl_thread_key_set(thread->gc->key, thread);
     /* Acquire: pairs with those who ring it, so that no sleep begins after a ring. */
-    for (uint32_t bell = sl_load(&gc->anchors.bell, acquire); !sl_load(&gc->closing, relaxed);
-         bell = sl_load(&gc->anchors.bell, acquire)) {
-        if (run_next(thread))
+    for (uint32_t bell = sl_load(&anchors->bell, acquire); !gives_up(anchors);
+         bell = sl_load(&anchors->bell, acquire)) {
+        sl_gc_unblock(&thread->shown);
+        while (!sl_load(&anchors->is_paused, relaxed) && run_next(thread))
             continue;
         sl_gc_block(&thread->shown);
-        sl_sleep_on(&gc->anchors.bell, bell, 0);
-        sl_gc_unblock(&thread->shown);
+        if (!sl_load(&anchors->is_paused, relaxed))
+            sl_sleep_on(&anchors->bell, bell, 0);
     }
-    sl_gc_block(&thread->shown);
-    sl_thread_key_set(gc->key, NULL);
+    sl_thread_key_set(thread->gc->key, NULL);
     return NULL;
 }
 
-/* Needs thread_mutex. Returns 0 or an error number. */
-static int start_thread(struct sl_anchors *anchors, struct sl_gc_thread *record)
+/* Needs thread_mutex. Returns 0 or an error number. An earlier thread has given up by now. */
+static int start_thread(struct sl_anchors *anchors)
 {
-    int status = sl_os_thread_start(&anchors->handle, run_all, record);
-    sl_store(&anchors->is_started, status == 0, relaxed);
+    if (sl_load(&anchors->is_started, relaxed) || sl_load(&anchors->is_paused, relaxed))
+        return 0;
+    if (anchors->has_handle)
+        sl_os_thread_join(anchors->handle);
+    int status = sl_os_thread_start(&anchors->handle, run_all, anchors->thread);
+    sl_store(&anchors->is_started, anchors->has_handle = status == 0, relaxed);
     return status;
 }
 
-void sl_finalizers_resume(struct sl_gc *gc)
-{
-    sl_mutex_acquire(&gc->anchors.thread_mutex);
-    if (gc->anchors.thread)
-        (void)start_thread(&gc->anchors, gc->anchors.thread);
-    sl_mutex_release(&gc->anchors.thread_mutex);
-}
-
-void sl_finalizers_pause(struct sl_gc *gc)
+void sl_finalizers_pause(struct sl_gc *gc, bool pauses)
 {
     struct sl_anchors *anchors = &gc->anchors;
-    /* Release: pairs with run_all(), which then sees `closing`. */
+    sl_mutex_acquire(&anchors->thread_mutex);
+    sl_store(&anchors->is_paused, pauses, relaxed);
+    if (anchors->thread)
+        (void)start_thread(anchors);
+    sl_mutex_release(&anchors->thread_mutex);
+    /* Release: pairs with run_all(). */
     sl_fetch_add(&anchors->bell, 1, release);
     sl_wake(&anchors->bell, 1);
-    sl_mutex_acquire(&anchors->thread_mutex);
-    if (sl_load(&anchors->is_started, relaxed))
-        sl_os_thread_join(anchors->handle);
-    sl_store(&anchors->is_started, false, relaxed);
-    sl_mutex_release(&anchors->thread_mutex);
+}
+
+void sl_finalizers_end(struct sl_gc *gc)
+{
+    sl_finalizers_pause(gc, true);
+    if (gc->anchors.has_handle)
+        sl_os_thread_join(gc->anchors.handle);
+    gc->anchors.has_handle = false;
 }
 
 /* False and errno if it cannot. A safepoint. */
 static bool provide_thread(struct sl_gc_thread *thread)
 {
     struct sl_anchors *anchors = &thread->gc->anchors;
-    if (thread->is_finalizing || sl_load(&anchors->is_started, relaxed))
+    if (sl_load(&anchors->is_started, relaxed))
         return true;
-    int status = 0;
     sl_world_leave(thread);
     sl_mutex_acquire(&anchors->thread_mutex);
-    if (!anchors->thread && !(anchors->thread = sl_gc_thread_take(thread->gc)))
-        status = ENOMEM;
-    else if (!sl_load(&anchors->is_started, relaxed))
-        status = start_thread(anchors, anchors->thread);
+    if (!anchors->thread)
+        anchors->thread = sl_gc_thread_take(thread->gc);
+    int status = anchors->thread ? start_thread(anchors) : ENOMEM;
     sl_mutex_release(&anchors->thread_mutex);
     sl_world_return(thread);
     errno = status ? status : errno;
     return status == 0;
 }
 
-/* Many threads could otherwise outrun the one for ever. One that is stuck slows nobody. */
+/*
+ * Many threads could outrun the one for ever. The wait is short and fixed, since the caller may
+ * hold a lock that the finalizers need.
+ */
 static void let_catch_up(struct sl_gc_thread *thread)
 {
-    const struct sl_anchors *anchors = &thread->gc->anchors;
-    if (thread->is_finalizing || sl_load(&anchors->due_count, relaxed) <= MOST_DUE ||
-        sl_load(&anchors->started, relaxed) == thread->seen_finalizers)
-        return;
-    thread->seen_finalizers = sl_load(&anchors->started, relaxed);
-    sl_world_wait_turn(thread, &(uint32_t){SL_SPIN_TURNS + SL_YIELD_TURNS});
+    if (!thread->is_finalizing && sl_load(&thread->gc->anchors.due_count, relaxed) > MOST_DUE)
+        sl_world_wait_turn(thread, &(uint32_t){SL_SPIN_TURNS + SL_YIELD_TURNS});
 }
 
 static void put_in(struct sl_gc_thread *thread, struct sl_finalizer *finalizer,
@@ -172,12 +187,13 @@ static void put_in(struct sl_gc_thread *thread, struct sl_finalizer *finalizer,
     struct sl_mutator *mutator = &thread->shown;
     struct sl_hold hold;
     sl_gc_write(mutator, &finalizer->anchor, anchor);
-    sl_lock_acquire(sl_anchor_lock_of(thread->gc, anchor->span), &thread->cache->thread, &hold);
+    sl_lock_acquire(&sl_stripe_of(thread->gc, anchor->span)->lock, &thread->cache->thread, &hold);
     sl_gc_write(mutator, &finalizer->next, anchor->finalizers);
     if (finalizer->next)
         sl_gc_write(mutator, &finalizer->next->previous, finalizer);
     sl_gc_write(mutator, &anchor->finalizers, finalizer);
-    sl_lock_release(sl_anchor_lock_of(thread->gc, anchor->span), &hold);
+    sl_stripe_of(thread->gc, anchor->span)->record_bytes += RECORD_BYTES;
+    sl_lock_release(&sl_stripe_of(thread->gc, anchor->span)->lock, &hold);
 }
 
 struct sl_finalizer *sl_gc_add_finalizer(struct sl_mutator *mutator, void *object,
@@ -209,10 +225,12 @@ bool sl_gc_cancel_finalizer(struct sl_mutator *mutator, struct sl_finalizer *fin
     struct sl_gc_thread *thread = sl_gc_thread_of(mutator);
     struct sl_anchor *anchor = finalizer->anchor;
     struct sl_hold hold;
-    sl_lock_acquire(sl_anchor_lock_of(thread->gc, anchor->span), &thread->cache->thread, &hold);
+    sl_lock_acquire(&sl_stripe_of(thread->gc, anchor->span)->lock, &thread->cache->thread, &hold);
     bool cancels = !sl_load(&anchor->is_dead, relaxed) && finalizer->function;
-    if (cancels)
+    if (cancels) {
         take_out(mutator, finalizer);
-    sl_lock_release(sl_anchor_lock_of(thread->gc, anchor->span), &hold);
+        sl_stripe_of(thread->gc, anchor->span)->record_bytes -= RECORD_BYTES;
+    }
+    sl_lock_release(&sl_stripe_of(thread->gc, anchor->span)->lock, &hold);
     return cancels;
 }

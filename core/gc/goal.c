@@ -10,17 +10,30 @@ static uint64_t pace_bytes(const struct sl_gc *gc)
     return sl_max(sl_min(share, threads * 8 * SL_KIB), 64 * SL_KIB);
 }
 
-static void set_goal(struct sl_gc *gc, const struct sl_last_cycle *last, uint64_t stack_bytes)
+/*
+ * The pacer does not see young records of finalizers and weak pointers. If they raised the goal,
+ * garbage with such records would make room for ever more of it.
+ */
+static struct sl_plan ask_pacer(struct sl_gc *gc, const struct sl_last_cycle *last,
+                                uint64_t root_bytes, uint64_t limit_bytes)
 {
     const struct sl_config *config = &gc->heap->config;
+    if (gc->config.gogc == SL_GOGC_OFF && limit_bytes == UINT64_MAX)
+        return (struct sl_plan){UINT64_MAX, UINT64_MAX};
+    uint64_t unseen_bytes = sl_min(sl_anchors_young_bytes(&gc->anchors), gc->marked_bytes);
+    uint64_t marked_bytes = gc->marked_bytes - unseen_bytes;
+    struct sl_plan plan = config->pacer.plan(&(struct sl_pacer_view){
+        gc->pacer_state, config->parameters[SL_PART_PACER], gc->config.gogc, gc->heap->pages.cpus,
+        marked_bytes, root_bytes,
+        limit_bytes == UINT64_MAX ? UINT64_MAX : limit_bytes - unseen_bytes, last});
+    plan = sl_plan_within(plan, marked_bytes, limit_bytes - unseen_bytes);
+    return (struct sl_plan){plan.trigger_bytes + unseen_bytes, plan.goal_bytes + unseen_bytes};
+}
+
+static void set_goal(struct sl_gc *gc, const struct sl_last_cycle *last, uint64_t stack_bytes)
+{
     uint64_t limit_bytes = sl_limit_goal(gc, stack_bytes);
-    struct sl_plan plan = {UINT64_MAX, UINT64_MAX};
-    if (gc->config.gogc != SL_GOGC_OFF || limit_bytes != UINT64_MAX)
-        plan = config->pacer.plan(
-            &(struct sl_pacer_view){gc->pacer_state, config->parameters[SL_PART_PACER],
-                                    gc->config.gogc, gc->heap->pages.cpus, gc->marked_bytes,
-                                    stack_bytes + gc->globals.bytes, limit_bytes, last});
-    plan = sl_plan_within(plan, gc->marked_bytes, limit_bytes);
+    struct sl_plan plan = ask_pacer(gc, last, stack_bytes + gc->globals.bytes, limit_bytes);
     gc->goal_bytes = plan.goal_bytes;
     gc->trigger_bytes = plan.trigger_bytes;
     gc->is_at_limit = gc->goal_bytes == limit_bytes && limit_bytes != UINT64_MAX;
@@ -42,6 +55,7 @@ void sl_goal_begin(struct sl_gc *gc)
     sl_store(&gc->assist_ns, 0, relaxed);
     sl_store(&gc->background_ns, 0, relaxed);
     sl_store(&gc->waiting_ns, 0, relaxed);
+    sl_anchors_begin_cycle(&gc->anchors);
 }
 
 void sl_goal_end(struct sl_gc *gc, uint64_t traced_bytes, uint64_t stack_bytes)

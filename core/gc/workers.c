@@ -213,14 +213,13 @@ static void stop_threads(struct sl_gc *gc)
             sl_os_thread_join(gc->workers[index].handle);
         gc->workers[index].started = false;
     }
-    sl_finalizers_pause(gc);
 }
 
 /* If that fails, the mutators do all the work. */
 static void start_again(void *gc)
 {
     (void)start_threads(gc);
-    sl_finalizers_resume(gc);
+    sl_finalizers_pause(gc, false);
 }
 
 /* That thread may still be attached, and a worker may be waiting for it in a stop. */
@@ -231,6 +230,7 @@ static void stop_with_last_user(void *context)
     bool is_running = thread && sl_is_running(thread);
     if (is_running)
         sl_gc_block(&thread->shown);
+    sl_finalizers_pause(gc, true);
     stop_threads(gc);
     if (is_running)
         sl_gc_unblock(&thread->shown);
@@ -263,5 +263,6 @@ bool sl_workers_start(struct sl_gc *gc, struct sl_error *error)
 void sl_workers_stop(struct sl_gc *gc)
 {
     sl_helpers_remove(&gc->helpers);
+    sl_finalizers_end(gc);
     stop_threads(gc);
 }

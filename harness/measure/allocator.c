@@ -197,7 +197,7 @@ struct sl_full_config own_configuration(const char *whole_name, uint32_t uses)
     const char *name = settings_split(whole_name, &settings);
     if (names_a_library(name) || settings.environment || settings.huge_pages || settings.tuned)
         die(EXIT_USAGE,
-            "only spanlab's configurations can be looked into, with no env:, thp= or tuned=, and "
+            "this command takes only spanlab's configurations, with no env:, thp= or tuned=, and "
             "not '%s'",
             whole_name);
     return parse_full_configuration(name, uses);

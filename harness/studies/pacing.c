@@ -61,7 +61,10 @@ static GPtrArray *run_script(const struct pacing_study *study, const char *label
             list_add(cycles, figures);
         }
         GPtrArray *row = grid_add(
-            grid, LIST(label, pool_format("%u", number + 1), pool_format("%.1f", peak_mib)));
+            grid,
+            LIST(label, pool_format("%u", number + 1),
+                 pool_format("%.1f", (double)(heap.last.work_bytes - phase->root_bytes) / SL_MIB),
+                 pool_format("%.1f", peak_mib)));
         for (enum quantity quantity = 0; quantity < QUANTITIES; quantity++)
             list_add(row, pool_format("%.1f", figures->values[quantity]));
     }
@@ -70,8 +73,8 @@ static GPtrArray *run_script(const struct pacing_study *study, const char *label
 
 struct chart *study_pacing(const struct pacing_study *study, FILE *stream)
 {
-    struct grid grid = grid_new(LIST("allocator", "phase", "peak MiB", "last MiB", "trigger %",
-                                     "marking CPUs %", "over goal %"));
+    struct grid grid = grid_new(LIST("allocator", "phase", "live MiB", "peak MiB", "last MiB",
+                                     "trigger %", "marking CPUs %", "over goal %"));
     GPtrArray *runs = pool_list();
     for (guint index = 0; index < study->labels->len; index++)
         list_add(runs, run_script(study, study->labels->pdata[index], study->configs->pdata[index],

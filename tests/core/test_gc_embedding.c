@@ -306,11 +306,19 @@ TEST(handles_are_found_in_a_few_steps_and_their_memory_goes_back)
 static void *last_object;
 static _Atomic bool is_finalized;
 
+/* Its use of other heaps does not make its thread one of the program's. */
 static void note_death(struct sl_mutator *mutator, void *unused)
 {
-    (void)mutator;
     (void)unused;
+    sl_gc_block(mutator);
+    struct sl_gc *kept = sl_gc_create("", NULL);
+    sl_gc_detach(sl_gc_attach(kept));
     sl_store(&is_finalized, true, relaxed);
+    /* The program's last thread ends meanwhile. */
+    sleep_ms(20);
+    sl_gc_destroy(sl_gc_create("", NULL));
+    REQUIRE(sl_gc_create("", NULL));
+    sl_gc_unblock(mutator);
 }
 
 /* It outlives the thread that made the heap, and attaches only then. */

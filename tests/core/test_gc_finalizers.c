@@ -130,6 +130,53 @@ TEST(a_finalizer_keeps_its_argument_and_may_allocate_and_collect)
     assert_int_equal(runs[1], 1);
 }
 
+static void run_the_others(struct sl_mutator *mutator, void *counter)
+{
+    static _Thread_local bool is_inside;
+    REQUIRE(!is_inside);
+    is_inside = true;
+    sl_gc_run_finalizers(mutator);
+    count_run(mutator, counter);
+    is_inside = false;
+}
+
+TEST(finalizers_do_not_nest)
+{
+    begin("gogc=off");
+    for (int count = 0; count < 100; count++)
+        REQUIRE(sl_gc_add_finalizer(self, sl_gc_alloc(self, &node_type), run_the_others, &runs[0]));
+    finalize();
+    assert_int_equal(runs[0], 100);
+}
+
+TEST(a_backlog_slows_those_who_add_to_it)
+{
+    enum { DUE = 70000, MORE = 100 };
+    begin("gogc=off");
+    stop_workers();
+    for (int count = 0; count < DUE; count++)
+        add_counting(self, sl_gc_alloc(self, &node_type), 0);
+    sl_gc_collect(self);
+    uint64_t start_ns = sl_os_now_ns();
+    for (int count = 0; count < MORE; count++)
+        add_counting(self, sl_gc_alloc(self, &node_type), 0);
+    assert_true(sl_os_now_ns() - start_ns >= (uint64_t)MORE * SL_NAP_NS);
+    finalize();
+    assert_int_equal(runs[0], DUE + MORE);
+}
+
+TEST(the_records_of_garbage_do_not_keep_raising_the_goal)
+{
+    begin("gogc=200");
+    for (int count = 0; count < (SL_SANITIZED ? 300000 : 2000000); count++) {
+        add_counting(self, sl_gc_alloc(self, &node_type), 0);
+        if (count % 1000 == 0)
+            sl_gc_run_finalizers(self);
+    }
+    assert_true(stats_now().cycles >= 2);
+    assert_in_range(gc->goal_bytes, 0, 40 * SL_MIB);
+}
+
 TEST(a_cancelled_finalizer_never_runs_and_takes_no_memory)
 {
     begin("check=on");

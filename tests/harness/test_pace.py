@@ -3,7 +3,7 @@
 import csv
 import re
 
-from support.cli import SOURCE, Case
+from support.cli import BUILD, SOURCE, Case
 
 
 class Pace(Case):
@@ -44,6 +44,21 @@ class Pace(Case):
         self.spanlab("stress", "--collected", "--seconds", "0.2", "-a", "plugin=./halfway.so")
         self.spanlab("simulate", "-a", "plugin=./halfway.c", "-w", "gc-trees:depth=8,deepest=6", "-t", "2", "--seconds", "0.002",
                      "--no-band", "-o", "out")
+
+    def test_the_manuals_marker_keeps_the_contract(self):
+        self.write("mine.c", re.findall(r"```c\n(.*?)```", (SOURCE / "docs/pacers-and-markers.md").read_text(), re.S)[1])
+        self.call("cc", "-O2", "-shared", "-fPIC", f"-I{SOURCE}/core/include", "mine.c", "-o", "mine.so")
+        self.assertIn("ok     marker mine", self.spanlab("check", "--only", "marker", "--seconds", "0.1", "-a", "plugin=./mine.so").stdout)
+
+    def test_the_core_clamps_absurd_answers(self):
+        for plan, deadline in (("0, 0", "0, 0"), ("-1, 0", "-1, -1"), ("0, -1", "-1, 1")):
+            self.write("absurd.c", f"""#include <spanlab/plugin.h>
+                static struct sl_plan plan(const struct sl_pacer_view *heap) {{ return (struct sl_plan){{{plan}}}; }}
+                static struct sl_deadline due(const struct sl_progress *cycle) {{ return (struct sl_deadline){{{deadline}}}; }}
+                static const struct sl_pacer_ops ops = {{"absurd", "-", .plan = plan, .deadline = due}};
+                SL_PLUGIN(.pacers = {{&ops}});""")
+            self.call("cc", "-shared", "-fPIC", f"-I{SOURCE}/core/include", "absurd.c", "-o", "absurd.so")
+            self.assertIn("1000 of 1000000", self.call(BUILD / "tests/collected_list", "plugin=./absurd.so,memory-limit=32M").stdout)
 
     def test_refusals(self):
         self.refuses("unknown key 'size'", "pace", "--phase", "size=1")

@@ -34,11 +34,16 @@ struct sl_anchor_table {
     struct sl_anchor *slots[];
 };
 
+/* A span's lock is in one of these, and is taken before the anchors' lock. */
+struct sl_anchor_stripe {
+    _Alignas(SL_CACHE_LINE) struct sl_lock lock;
+    int64_t record_bytes; /* of tables, anchors and finalizers ever made, less the cancelled */
+};
+
 struct sl_anchors {
-    /* A span's lock is one of these, and is taken before `lock`. */
-    struct {
-        _Alignas(SL_CACHE_LINE) struct sl_lock lock;
-    } span_locks[SL_ANCHOR_LOCKS];
+    struct sl_anchor_stripe stripes[SL_ANCHOR_LOCKS];
+    /* The sum of their `record_bytes` when the last cycle began, and the one before. World. */
+    int64_t record_bytes_at_starts[2];
 
     _Alignas(SL_CACHE_LINE) struct sl_lock lock; /* guards the next five */
     /* Two roots: all tables, and the dead anchors whose finalizers are due, oldest first. */
@@ -56,7 +61,8 @@ struct sl_anchors {
     struct sl_mutex thread_mutex; /* guards the rest */
     struct sl_gc_thread *thread;  /* its record, from the first finalizer on */
     pthread_t handle;
-    _Atomic bool is_started; /* also read as a hint; relaxed */
+    bool has_handle;                    /* which is yet to be joined */
+    _Atomic bool is_started, is_paused; /* also read as hints; relaxed */
 };
 
 #endif

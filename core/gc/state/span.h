@@ -47,10 +47,9 @@ static inline struct sl_gc_span *sl_gc_span_around(struct sl_marked_span *span)
     return (struct sl_gc_span *)span;
 }
 
-static inline struct sl_lock *sl_anchor_lock_of(struct sl_gc *gc, const struct sl_gc_span *span)
+static inline struct sl_anchor_stripe *sl_stripe_of(struct sl_gc *gc, const struct sl_gc_span *span)
 {
-    uint64_t hash = (uintptr_t)span * 0x9e3779b97f4a7c15 >> 32;
-    return &gc->anchors.span_locks[hash % SL_ANCHOR_LOCKS].lock;
+    return &gc->anchors.stripes[((uintptr_t)span * 0x9e3779b97f4a7c15 >> 32) % SL_ANCHOR_LOCKS];
 }
 
 static inline uint32_t sl_span_class_of(struct sl_span *span)

@@ -90,9 +90,7 @@ struct sl_gc_thread {
     /* Its own thread's alone: inner attaches, and how many of them roots.h has records of. */
     uint64_t nesting;
     uint32_t recorded_nesting;
-    /* Its own thread's alone, too: see finalizers.c. */
     bool is_finalizing;
-    int64_t seen_finalizers;
     sl_counter allocated_objects, allocated_bytes, freed_objects, freed_bytes, packed_objects;
 
     _Alignas(SL_CACHE_LINE) struct sl_gc_bin bins[SL_SPAN_CLASSES];

@@ -74,7 +74,7 @@ void sl_anchors_settle(struct sl_gc_thread *thread, struct sl_gc_span *span)
     if (!unsettled_table(gc, span))
         return;
     struct sl_hold hold;
-    sl_lock_acquire(sl_anchor_lock_of(gc, span), &thread->cache->thread, &hold);
+    sl_lock_acquire(&sl_stripe_of(gc, span)->lock, &thread->cache->thread, &hold);
     struct sl_anchor_table *table = unsettled_table(gc, span);
     bool wakes = false;
     if (table) {
@@ -85,7 +85,7 @@ void sl_anchors_settle(struct sl_gc_thread *thread, struct sl_gc_span *span)
         sl_store(&span->anchors, is_empty ? NULL : table, release);
         sl_store(&span->settled_generation, gc->generation, release);
     }
-    sl_lock_release(sl_anchor_lock_of(gc, span), &hold);
+    sl_lock_release(&sl_stripe_of(gc, span)->lock, &hold);
     if (wakes) {
         /* Release: pairs with the finalizers' thread, which then finds them. */
         sl_fetch_add(&gc->anchors.bell, 1, release);

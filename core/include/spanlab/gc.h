@@ -134,8 +134,9 @@ SL_API struct sl_finalizer *sl_gc_add_finalizer(struct sl_mutator *mutator, void
 /* True if this call has kept it from running. False once its object was found unreachable. */
 SL_API bool sl_gc_cancel_finalizer(struct sl_mutator *mutator, struct sl_finalizer *finalizer);
 /*
- * Runs the finalizers that are due on this thread. Unless it is in one, it also waits for those
- * that other threads are running. After sl_gc_collect(), those of all garbage are due. Safepoint.
+ * Runs the finalizers that are due on this thread, and waits for those that other threads are
+ * running. After sl_gc_collect(), those of all garbage are due. In a finalizer it does nothing.
+ * Safepoint.
  */
 SL_API void sl_gc_run_finalizers(struct sl_mutator *mutator);
 

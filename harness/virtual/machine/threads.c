@@ -123,6 +123,10 @@ bool sl_helpers_use(void)
     return true;
 }
 
+void sl_helpers_disown(void)
+{
+}
+
 void sl_helpers_add(struct sl_helpers *helpers)
 {
     (void)helpers;
