@@ -1,4 +1,4 @@
-# libspanlab.a, libspanlab.so and the drop-in libspanlab-malloc.so.
+# libspanlab.a, libspanlab.so and the drop-in, as libspanlab-malloc.so and libspanlab-malloc.a.
 
 file(GLOB core_sources CONFIGURE_DEPENDS core/base/*.c core/pages/*.c core/spans/*.c core/cache/*.c
      core/scavenge/*.c core/heap/*.c variants/catalog/*.c)
@@ -50,15 +50,28 @@ if(NOT SPANLAB_SANITIZER)
   include(CheckIPOSupported)
   check_ipo_supported(RESULT has_lto)
   set_target_properties(spanlab_malloc PROPERTIES INTERPROCEDURAL_OPTIMIZATION ${has_lto})
-  target_compile_options(spanlab_malloc PRIVATE -fno-semantic-interposition -fno-plt -fexceptions
-                         -fno-builtin-malloc -fno-builtin-calloc -fno-builtin-realloc
-                         -fno-builtin-free -falign-functions=64)
-  # Its calls from one operator to another must stay open to a program's replacements.
-  set_source_files_properties(malloc/new.c PROPERTIES
-                              COMPILE_OPTIONS "-fno-lto;-fsemantic-interposition")
+  set(malloc_options -fno-semantic-interposition -fno-plt -fexceptions -fno-builtin-malloc -fno-builtin-calloc
+      -fno-builtin-realloc -fno-builtin-free -falign-functions=64)
+  target_compile_options(spanlab_malloc PRIVATE ${malloc_options})
+  set_source_files_properties(malloc/new.c malloc/system_calls.c PROPERTIES COMPILE_OPTIONS -fno-lto)
   target_link_libraries(spanlab_malloc PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
   # now: the loader must not be entered to bind a symbol from inside malloc.
+  # separate-code: malloc/operators.h writes to the table of symbols.
   target_link_options(spanlab_malloc PRIVATE LINKER:-z,nodelete LINKER:-z,initfirst LINKER:-z,now
-                      LINKER:--as-needed
-                      LINKER:--dynamic-list=${PROJECT_SOURCE_DIR}/malloc/interposable.list)
+                      LINKER:-z,separate-code LINKER:--as-needed LINKER:-Bsymbolic)
+
+  # The archive has all of malloc's functions in one member. If the linker took only some, it would
+  # take the others from the C library. It leaves out what only a preloaded library needs.
+  list(FILTER preload_sources EXCLUDE REGEX "/(atfork|new|system_calls)\\.c$")
+  add_library(spanlab_malloc_parts OBJECT ${preload_sources})
+  spanlab_source_target(spanlab_malloc_parts)
+  target_compile_options(spanlab_malloc_parts PRIVATE ${malloc_options})
+  add_custom_command(OUTPUT whole_malloc.o DEPENDS spanlab_malloc_parts $<TARGET_OBJECTS:spanlab_malloc_parts>
+                     COMMAND ${CMAKE_LINKER} -r -o whole_malloc.o $<TARGET_OBJECTS:spanlab_malloc_parts>
+                     COMMAND_EXPAND_LISTS VERBATIM)
+  add_library(spanlab_malloc_static STATIC ${PROJECT_BINARY_DIR}/whole_malloc.o ${library_objects})
+  add_library(spanlab::malloc-static ALIAS spanlab_malloc_static)
+  set_target_properties(spanlab_malloc_static PROPERTIES OUTPUT_NAME spanlab-malloc)
+  target_link_libraries(spanlab_malloc_static PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
+  target_link_options(spanlab_malloc_static INTERFACE LINKER:--undefined=malloc)
 endif()

@@ -7,6 +7,8 @@
 #include "core/heap/gate.h"
 #include "core/pages/last_try.h"
 
+#include <dlfcn.h>
+#include <link.h>
 #include <string.h>
 
 /* Guards the list, and is held for as long as any gate is closed. */
@@ -161,13 +163,30 @@ void sl_process_watch_forks(void)
     pthread_once(&fork_once, register_fork_handlers);
 }
 
+#if !SL_VIRTUAL
+/* Threads run this code as they exit, so a library that has libspanlab.a in it outlasts dlclose().
+ */
+static void stay_loaded(void)
+{
+    Dl_info info;
+    struct link_map *self = NULL;
+    if (!dladdr1(&heaps, &info, (void **)&self, RTLD_DL_LINKMAP) || !*self->l_name)
+        return;
+    /* The drop-in, which is linked so, starts before the C library and must not call dlopen(). */
+    for (const ElfW(Dyn) *entry = self->l_ld; entry->d_tag != DT_NULL; entry++) {
+        if (entry->d_tag == DT_FLAGS_1 && entry->d_un.d_val & DF_1_NODELETE)
+            return;
+    }
+    (void)dlopen(self->l_name, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE);
+}
+
 /*
  * Handlers that are registered earlier run later, behind closed gates. One of them might wait for a
  * lock whose holder waits at a gate, so ours are registered before the program's.
  */
-#if !SL_VIRTUAL
 __attribute__((constructor(101))) static void construct(void)
 {
+    stay_loaded();
     sl_process_watch_forks();
 }
 #endif

@@ -9,7 +9,10 @@ FUNCTIONS = """malloc free calloc realloc reallocarray aligned_alloc memalign po
     malloc_usable_size free_sized free_aligned_sized malloc_trim mallinfo2 malloc_stats
     mallinfo mallopt malloc_info cfree __register_atfork __libc_malloc __libc_free __libc_calloc __libc_realloc
     __libc_reallocarray __libc_memalign __libc_valloc __libc_pvalloc __libc_mallinfo __libc_mallopt
-    _Znwm _Znam _ZdlPv _ZdaPv _ZdlPvm _ZdaPvm""".split()
+    """.split()
+FUNCTIONS += [first + aligned + nothrow for first in ("_Znwm", "_Znam", "_ZdlPv", "_ZdaPv")
+              for aligned in ("", "St11align_val_t") for nothrow in ("", "RKSt9nothrow_t")]
+FUNCTIONS += [first + aligned for first in ("_ZdlPvm", "_ZdaPvm") for aligned in ("", "St11align_val_t")]
 
 
 class Library(Case):

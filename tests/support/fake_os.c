@@ -17,6 +17,9 @@ enum { MANY_CPUS = 256 };
 struct fake_os fake_os;
 _Thread_local int fake_cpu;
 
+/* The drop-in calls the wrappers of an object with this name. See malloc/system_calls.c. */
+const bool spanlab_watches_malloc = true;
+
 void fake_os_reset(void)
 {
     for (int call = 0; call < FAKE_CALLS; call++)
