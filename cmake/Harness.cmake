@@ -1,4 +1,4 @@
-# The spanlab program, the worker that it starts for each measurement, and five preloaded helpers.
+# The spanlab program, the worker that it starts for each measurement, and its preloaded helpers.
 
 list(JOIN module_dirs : module_path)
 list(JOIN CK_INCLUDE_DIRS : ck_path)
@@ -31,7 +31,7 @@ target_include_directories(spanlab_common SYSTEM PRIVATE ${CSV_INCLUDE_DIR})
 target_link_options(spanlab_common INTERFACE LINKER:--as-needed ${rpath_options})
 
 file(GLOB_RECURSE workload_sources CONFIGURE_DEPENDS harness/workloads/*.c harness/worker/*.c harness/results/metrics.c)
-list(FILTER workload_sources EXCLUDE REGEX "/(main|clock|endings|serving_check|thp)\\.c$")
+list(FILTER workload_sources EXCLUDE REGEX "/(main|clock|endings|operators|serving_check|thp)\\.c$")
 add_library(spanlab_workloads STATIC ${workload_sources})
 spanlab_source_target(spanlab_workloads)
 target_compile_options(spanlab_workloads PRIVATE -fno-builtin-malloc -fno-builtin-calloc
@@ -40,7 +40,7 @@ target_link_libraries(spanlab_workloads PUBLIC spanlab_common spanlab_static Thr
 
 file(GLOB_RECURSE harness_sources CONFIGURE_DEPENDS harness/results/*.c harness/machine/*.c
      harness/recordings/*.c harness/verify/*.c harness/measure/*.c harness/report/*.c harness/studies/*.c)
-list(FILTER harness_sources EXCLUDE REGEX "/(recorder|metrics)\\.c$")
+list(FILTER harness_sources EXCLUDE REGEX "/(escapes|recorder|metrics)\\.c$")
 set_source_files_properties(harness/studies/calibrate/core.c PROPERTIES COMPILE_OPTIONS ${aligned_loops})
 add_library(spanlab_harness STATIC ${harness_sources})
 spanlab_source_target(spanlab_harness)
@@ -71,8 +71,9 @@ set(companions scripts/races.sh scripts/prepare-go.sh scripts/build-peer.sh harn
                harness/measure/peers/workloads.go harness/measure/peers/shapes.go harness/measure/peers/metrics.go
                harness/measure/peers/memstats.go results/published/go-allockib.csv results/published/counters.csv
                results/published/two-stacks.csv results/published/two_stacks.c results/published/xmalloc-test.csv)
-file(GLOB machines CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} harness/machine/profiles/*.json)
-list(APPEND companions ${machines})
+file(GLOB data CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} harness/machine/profiles/*.json
+     harness/measure/applications/*)
+list(APPEND companions ${data})
 foreach(path ${companions})
   get_filename_component(name ${path} NAME)
   file(CREATE_LINK ${PROJECT_SOURCE_DIR}/${path} ${PROJECT_BINARY_DIR}/${name} SYMBOLIC)
@@ -88,9 +89,15 @@ if(NOT SPANLAB_SANITIZER)
   add_library(spanlab-endings MODULE harness/worker/endings.c)
   add_library(spanlab-thp MODULE harness/worker/thp.c)
   target_link_options(spanlab-thp PRIVATE LINKER:-z,now)
-  add_library(spanlab-record MODULE harness/recordings/recorder.c)
-  target_link_options(spanlab-record PRIVATE LINKER:-z,initfirst LINKER:-z,now)
-  foreach(target spanlab-worker spanlab-serving-check spanlab-clock spanlab-endings spanlab-thp spanlab-record)
+  add_library(spanlab-operators MODULE harness/worker/operators.c)
+  add_library(spanlab-record MODULE harness/recordings/recorder.c harness/recordings/escapes.c
+              harness/worker/operators.c)
+  foreach(target spanlab-operators spanlab-record)
+    target_compile_options(${target} PRIVATE -fexceptions)
+    target_link_options(${target} PRIVATE LINKER:-z,initfirst LINKER:-z,now LINKER:-z,separate-code)
+  endforeach()
+  foreach(target spanlab-worker spanlab-serving-check spanlab-clock spanlab-endings spanlab-thp spanlab-operators
+          spanlab-record)
     spanlab_source_target(${target})
     set_target_properties(${target} PROPERTIES PREFIX "")
     target_link_libraries(${target} PRIVATE Threads::Threads ${CMAKE_DL_LIBS})

@@ -7,7 +7,8 @@ install(TARGETS spanlab_shared spanlab_static EXPORT spanlab)
 install(DIRECTORY core/include/spanlab TYPE INCLUDE)
 if(NOT SPANLAB_SANITIZER)
   set_target_properties(spanlab_malloc PROPERTIES EXPORT_NAME malloc)
-  install(TARGETS spanlab_malloc EXPORT spanlab)
+  set_target_properties(spanlab_malloc_static PROPERTIES EXPORT_NAME malloc-static)
+  install(TARGETS spanlab_malloc spanlab_malloc_static EXPORT spanlab)
 endif()
 
 set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/spanlab)
@@ -28,8 +29,8 @@ if(NOT SPANLAB_HARNESS)
 endif()
 install(TARGETS spanlab)
 if(NOT SPANLAB_SANITIZER)
-  install(TARGETS spanlab-worker spanlab-serving-check spanlab-clock spanlab-endings spanlab-thp spanlab-record spanlab-virtual
-          spanlab-hooks DESTINATION ${CMAKE_INSTALL_LIBDIR}/spanlab)
+  install(TARGETS spanlab-worker spanlab-serving-check spanlab-clock spanlab-endings spanlab-thp spanlab-operators
+          spanlab-record spanlab-virtual spanlab-hooks DESTINATION ${CMAKE_INSTALL_LIBDIR}/spanlab)
   install(PROGRAMS ${PROJECT_BINARY_DIR}/spanlab-cc ${PROJECT_BINARY_DIR}/spanlab-c++ TYPE BIN)
 endif()
 

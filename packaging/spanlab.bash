@@ -16,7 +16,7 @@ _spanlab() {
 
     case $previous in
     -a | --allocator) words="$(_spanlab_names presets) $(_spanlab_names peers) lib: source:" ;;
-    -w | --workload) words="all $(_spanlab_names workloads) plugin:" ;;
+    -w | --workload) words="all applications $(_spanlab_names workloads) $(_spanlab_names applications) plugin:" ;;
     -p | --page-heap) words=$(_spanlab_names page-heaps) ;;
     -f | --format) words="table csv ratios runs benchstat latex html svg pdf png" ;;
     --panel) words="ratios throughput speed-up memory timeline trade-off" ;;
@@ -24,7 +24,7 @@ _spanlab() {
     --width) words="column page" ;;
     --pin) words="compact scatter cores none" ;;
     --pair) words="core cache node cross-node" ;;
-    list) words="centrals page-heaps locks caches release-policies huge-pages steals pacers markers classes presets keys workloads peers experiments machines" ;;
+    list) words="centrals page-heaps locks caches release-policies huge-pages steals pacers markers classes presets keys workloads applications peers experiments machines" ;;
     reproduce) words=$(_spanlab_names experiments) ;;
     --scope) words="central page-heap heap" ;;
     --memory-model) words="sc c11" ;;

@@ -8,7 +8,7 @@ collector_packages=(golang-go libgc-dev)
 test_packages=(g++ ninja-build libcmocka-dev python3 binutils)
 # Without one of these, the tests that use it are skipped.
 tool_packages=(valgrind git sqlite3 dpkg-dev file chromium fonts-dejavu-core relacy-dev
-    libdevel-nytprof-perl texlive-latex-base texlive-latex-recommended poppler-utils)
+    faketime redis-server redis-tools libdevel-nytprof-perl texlive-latex-base texlive-latex-recommended poppler-utils)
 fuzz_packages=(clang libclang-rt-dev)
 lint_packages=(clang-format-14 clang-tidy-14)
 

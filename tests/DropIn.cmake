@@ -172,7 +172,8 @@ foreach(module harness.test_commands harness.test_bench harness.test_rounds harn
         harness.test_sweeps harness.test_stored harness.test_paper harness.test_why harness.test_heap_pictures
         harness.test_bands harness.test_whole_mallocs harness.test_own_workloads
         harness.test_pace harness.test_ageing harness.test_quiet harness.test_layers harness.test_rules harness.test_weak_memory litmus.test_litmus variants.test_class_file variants.test_effects
-        malloc.test_library malloc.test_fast_path malloc.test_programs install.test_install)
+        harness.test_programs harness.test_servers harness.test_rerun harness.test_record_others
+        malloc.test_neighbours malloc.test_library malloc.test_fast_path malloc.test_programs install.test_install)
   string(REPLACE ".test_" "." name ${module})
   spanlab_test(${name} ${Python3_EXECUTABLE} -B -m unittest ${module})
   set_tests_properties(${name} PROPERTIES WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}

@@ -2,6 +2,7 @@
 
 #include "harness/common/files.h"
 #include "harness/common/output.h"
+#include "harness/measure/copies.h"
 #include "harness/report/formats.h"
 #include "harness/report/sheet.h"
 #include "harness/results/results_file.h"
@@ -117,12 +118,16 @@ static bool close_store(const struct store *store, struct plan *plan, bool is_fi
 
 static int measure(struct plan *plan, const struct store *store, const struct bench_steps *steps)
 {
+    copies_save(plan);
     bool is_finished = plan_execute(plan, store->path);
     bool is_stored = close_store(store, plan, is_finished);
     const GPtrArray *sections = make_sections(LIST(plan->results));
     const char *report_path = is_stored ? save_html(plan->directory, NULL, sections) : NULL;
-    if (is_stored)
+    if (is_stored) {
         plan_keep_outputs(plan);
+        copies_save(plan);
+        copies_remove_unused(plan);
+    }
     if (is_stored && sections->len > 0)
         save_sweep_figures(sections->pdata[0], plan, store->old.has_sweeps);
     bool concluded = !steps->conclude || steps->conclude(plan, sections);

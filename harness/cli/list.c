@@ -5,17 +5,28 @@
 #include "core/base/words.h"
 #include "harness/machine/profile.h"
 #include "harness/measure/allocator.h"
+#include "harness/measure/applications.h"
 #include "harness/studies/experiments/experiment.h"
 
 #include <inttypes.h>
 
 /* The first ones are the parts, in the order of enum sl_part. */
-enum topic { CLASSES = SL_PARTS, PRESETS, KEYS, WORKLOADS, PEERS, EXPERIMENTS, MACHINES, TOPICS };
+enum topic {
+    CLASSES = SL_PARTS,
+    PRESETS,
+    KEYS,
+    WORKLOADS,
+    APPLICATIONS,
+    PEERS,
+    EXPERIMENTS,
+    MACHINES,
+    TOPICS
+};
 
 static const char *const topics[TOPICS + 1] = {
-    "centrals",  "page-heaps", "locks",       "caches",  "release-policies", "huge-pages",
-    "steals",    "pacers",     "markers",     "classes", "presets",          "keys",
-    "workloads", "peers",      "experiments", "machines"};
+    "centrals",  "page-heaps",   "locks",   "caches",      "release-policies", "huge-pages",
+    "steals",    "pacers",       "markers", "classes",     "presets",          "keys",
+    "workloads", "applications", "peers",   "experiments", "machines"};
 
 static void list_workloads(const char *indent)
 {
@@ -52,6 +63,14 @@ static void list_topic(const struct sl_config *config, enum topic topic, const c
         printf("%s%-18s %s\n", indent, entry.name, entry.summary);
     if (topic == WORKLOADS)
         list_workloads(indent);
+    for (size_t index = 0; topic == APPLICATIONS && application_at(index); index++) {
+        const struct application *application = application_at(index);
+        printf(
+            "%s%-18s %s%s\n", indent, application->name, application->summary,
+            application_is_installed(application)
+                ? ""
+                : pool_format("; not installed: it comes with Debian's %s", application->packages));
+    }
     for (size_t index = 0; topic == EXPERIMENTS && experiment_at(index); index++)
         printf("%s%-18s %s\n", indent, experiment_at(index)->name, experiment_at(index)->summary);
     for (size_t index = 0; topic == MACHINES && machine_names[index]; index++) {

@@ -1,9 +1,11 @@
 #include "harness/cli/cli.h"
 
+#include "harness/common/files.h"
 #include "harness/common/map.h"
 #include "harness/common/output.h"
 #include "harness/common/process.h"
 #include "harness/measure/allocator.h"
+#include "harness/measure/executable.h"
 #include "harness/recordings/journal.h"
 #include "harness/recordings/recording.h"
 
@@ -18,21 +20,23 @@
 
 static volatile sig_atomic_t program_id, was_stopped;
 
-/* Ctrl-C reaches the program by itself. */
-static void pass_on(int signal_number)
+/* What the terminal sends reaches the program by itself. */
+static void pass_on(int signal_number, siginfo_t *sender, void *context)
 {
+    (void)context;
     was_stopped = true;
-    if (program_id > 0 && signal_number != SIGINT)
+    if (program_id > 0 && (sender->si_code != SI_KERNEL || signal_number == SIGHUP))
         kill(program_id, signal_number);
 }
 
 static void pass_signals_on(void)
 {
-    static const int signals[] = {SIGINT, SIGTERM, SIGHUP};
+    static const int signals[] = {SIGINT, SIGQUIT, SIGTERM, SIGHUP, SIGUSR1, SIGUSR2, SIGALRM};
     for (size_t index = 0; index < SL_COUNT_OF(signals); index++) {
         struct sigaction before;
         if (sigaction(signals[index], NULL, &before) == 0 && before.sa_handler != SIG_IGN)
-            sigaction(signals[index], &(struct sigaction){.sa_handler = pass_on}, NULL);
+            sigaction(signals[index],
+                      &(struct sigaction){.sa_sigaction = pass_on, .sa_flags = SA_SIGINFO}, NULL);
     }
 }
 
@@ -45,7 +49,7 @@ static void become_program(const void *arguments)
     const char *others = getenv("LD_PRELOAD");
     setenv("LD_PRELOAD", pool_format("%s:%s", preload_name(endings), others ? others : ""), 1);
     struct allocator recorder = {.library = require_companion("spanlab-record.so")};
-    allocator_exec(&recorder, (char **)arguments);
+    allocator_exec(&recorder, (char **)arguments, false);
 }
 
 /* Returns the status as a shell gives it. A signal is for the program: its calls are still saved.
@@ -97,31 +101,82 @@ static int is_file(const struct dirent *entry)
     return entry->d_name[strspn(entry->d_name, ".")] != '\0';
 }
 
-/* Returns how many there were, or -1 if one lacks calls. Only a whole run replaces recordings. */
-static int convert_journals(const char *journals, const char *path, bool overwrite)
+/* What the program has left in the folder. The sets have the ends of the names: -PID. */
+struct harvest {
+    GPtrArray *whole; /* journals */
+    struct map *incomplete, *killed;
+    struct map *own_mallocs, *new_users; /* with the names of the processes */
+};
+
+static struct harvest list_journals(const char *journals)
 {
-    GPtrArray *whole = pool_list();
-    struct map *killed = map_new(); /* by the ends of the names, which have the process ids */
+    struct harvest harvest = {pool_list(), map_new(), map_new(), map_new(), map_new()};
     struct dirent **entries = NULL;
     int files = scandir(journals, &entries, is_file, alphasort);
-    int count = files;
     for (int index = 0; index < files; index++) {
-        const char *journal = pool_format("%s/%s", journals, entries[index]->d_name);
+        const char *name = pool_text(entries[index]->d_name);
+        const char *journal = pool_format("%s/%s", journals, name);
+        const char *process = strrchr(journal, '-');
         remove_at_exit(journal);
-        if (entries[index]->d_name[0] == '.') {
-            map_add(killed, strrchr(journal, '-'));
-            count--;
-        } else if (!journal_is_incomplete(journal)) {
-            list_add(whole, journal);
-        }
+        if (g_str_has_prefix(name, OWN_MALLOC_PREFIX))
+            map_add(harvest.own_mallocs, process)->text = name + strlen(OWN_MALLOC_PREFIX);
+        else if (g_str_has_prefix(name, NEW_USER_PREFIX))
+            map_add(harvest.new_users, process)->text = name + strlen(NEW_USER_PREFIX);
+        else if (*name == '.')
+            map_add(harvest.killed, process);
+        else if (journal_is_incomplete(journal))
+            map_add(harvest.incomplete, process);
+        else
+            list_add(harvest.whole, journal);
         free(entries[index]);
     }
     free(entries);
-    bool is_complete = (int)whole->len == count;
-    if (!is_complete)
+    return harvest;
+}
+
+static void name_process(const struct entry *mark, const char *reason)
+{
+    notice("%.*s (process %s) %s", (int)(strlen(mark->text) - strlen(mark->key)), mark->text,
+           mark->key + 1, reason);
+}
+
+/* Names each process whose calls are missing, with the reason. False if there is one. */
+static bool account_for_all(const struct harvest *harvest, const char *journals)
+{
+    size_t escaped = harvest->new_users->entries->len;
+    EACH_ENTRY (mark, harvest->new_users)
+        name_process(mark, "changed its user, who cannot write the journals, so it and its "
+                           "children are not recorded in full; run `record` as that user");
+    EACH_ENTRY (mark, harvest->own_mallocs) {
+        /* It may only wrap the next malloc. Its journal then has its name. */
+        bool is_recorded = false;
+        EACH (const char, journal, harvest->whole)
+            is_recorded |=
+                g_str_has_suffix(journal, mark->key) &&
+                file_begins(
+                    journal,
+                    pool_format("%.*s", (int)(strlen(mark->text) - strlen(mark->key)), mark->text));
+        if (!is_recorded)
+            name_process(mark, "is not recorded: its executable has a malloc of its own");
+        escaped += !is_recorded;
+    }
+    int unwritten = 0;
+    EACH_ENTRY (process, harvest->incomplete)
+        unwritten += !map_find(harvest->new_users, process->key);
+    if (unwritten > 0)
         notice("the calls of %d process(es) are incomplete, and get no recording: they could not "
                "write to %s; is the disk full?",
-               count - (int)whole->len, journals);
+               unwritten, journals);
+    return escaped == 0 && unwritten == 0;
+}
+
+/* Returns how many there were, or -1 if one lacks calls. Only a whole run replaces recordings. */
+static int convert_journals(const char *journals, const char *path, bool overwrite)
+{
+    struct harvest harvest = list_journals(journals);
+    const GPtrArray *whole = harvest.whole;
+    const struct map *killed = harvest.killed;
+    bool is_complete = account_for_all(&harvest, journals);
     bool all_are_cut_short = was_stopped || map_find(killed, "-0");
     bool replaces = overwrite && is_complete && !was_stopped && killed->entries->len == 0;
     unsigned int number = 0;
@@ -139,7 +194,7 @@ static int convert_journals(const char *journals, const char *path, bool overwri
     const char *next = pool_format("%s.%u", path, number + 1);
     if (whole->len > 0 && access(next, F_OK) == 0)
         notice("%s, and any file with a higher number, is from an earlier run", next);
-    return is_complete ? count : -1;
+    return is_complete ? (int)whole->len : -1;
 }
 
 int command_record(char **arguments)
@@ -168,7 +223,13 @@ int command_record(char **arguments)
     remove_at_exit(journals);
     int status = run_recorded(journals, program);
     int recordings = convert_journals(journals, path, overwrite && status == 0);
+    const char *reason = recordings == 0 ? why_preload_is_ignored(program[0]) : NULL;
     if (recordings == 0 && status == 0)
-        notice("nothing was recorded: %s never called malloc, or is static or setuid", program[0]);
+        notice("nothing was recorded: %s",
+               reason
+                   ? reason
+                   : pool_format(
+                         "%s never called malloc, or ran only programs that are static or setuid",
+                         program[0]));
     return status != 0 ? status : recordings > 0 ? EXIT_OK : EXIT_FAILED;
 }

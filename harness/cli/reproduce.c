@@ -2,6 +2,7 @@
 
 #include "core/base/text.h"
 #include "core/base/words.h"
+#include "harness/cli/rerun.h"
 #include "harness/common/output.h"
 #include "harness/machine/topology.h"
 #include "harness/report/figure/figures.h"
@@ -11,6 +12,7 @@
 #include <string.h>
 #include <unistd.h>
 
+/* NULL for a path. */
 static const struct experiment *find_experiment(const char *name)
 {
     char valid[256] = "";
@@ -19,7 +21,9 @@ static const struct experiment *find_experiment(const char *name)
             return experiment_at(index);
         sl_text_append(valid, sizeof valid, "%s%s", index ? ", " : "", experiment_at(index)->name);
     }
-    die(EXIT_USAGE, "unknown experiment '%s'; valid: %s", name, valid);
+    if (access(name, F_OK) != 0)
+        die(EXIT_USAGE, "unknown experiment '%s', and no results folder; valid: %s", name, valid);
+    return NULL;
 }
 
 static void add_threads(GPtrArray *words, enum thread_counts counts)
@@ -68,7 +72,8 @@ static struct results *run_simulation(struct findings *findings, const char *fol
 }
 
 /* Those of bench that it takes, in a table that the caller frees, and then its own. */
-static struct option_spec *reproduce_options(struct request *request, struct findings *findings)
+static struct option_spec *reproduce_options(struct request *request, struct findings *findings,
+                                             bool *has_consent)
 {
     static const struct option_help help[] = {
         {"allocator", "one more to measure, beside the experiment's own; repeat it"},
@@ -85,7 +90,9 @@ static struct option_spec *reproduce_options(struct request *request, struct fin
          .text = &findings->virtual_seconds},
         {"mallocs", 0, "DIR", "for `simulator`: the published mallocs, built by spanlab-cc",
          .text = &findings->mallocs},
-        {.help = "`spanlab list experiments` names them. An experiment may change the defaults."},
+        {"yes", .help = "run a folder's commands without asking", .flag = has_consent},
+        {.help = "`spanlab list experiments` names them. An experiment may change the defaults. "
+                 "For a folder, options replace the stored ones, but -a and -w add to them."},
     };
     request->help = help;
     struct option_spec *options = request_options(request);
@@ -120,12 +127,24 @@ static struct results *measure_more(struct findings *findings, const char *folde
     return interrupted() ? NULL : results_load(path);
 }
 
+/* By name, the words of those that say what is measured, and how. */
+static struct map *typed_options(struct option_spec *options)
+{
+    struct map *typed = map_new();
+    for (const struct option_spec *option = options; option->letter != 'o'; option++) {
+        for (const char **text = option->values; *text; text++)
+            list_add(map_list(typed, option->name), pool_format("--%s=%s", option->name, *text));
+    }
+    return typed;
+}
+
 int command_reproduce(char **arguments)
 {
     struct request request = {0};
     struct findings findings = {
         .simulate = run_simulation, .measure = measure_more, .passed_on = pool_list()};
-    g_autofree struct option_spec *options = reproduce_options(&request, &findings);
+    bool has_consent = false;
+    g_autofree struct option_spec *options = reproduce_options(&request, &findings, &has_consent);
     char **operands = parse_options(arguments, options);
     if (findings.virtual_threads)
         check_virtual_threads(findings.virtual_threads);
@@ -134,11 +153,17 @@ int command_reproduce(char **arguments)
     if (findings.mallocs && !g_file_test(findings.mallocs, G_FILE_TEST_IS_DIR))
         die(EXIT_USAGE, "--mallocs needs a folder, and '%s' is none", findings.mallocs);
     if (g_strv_length(operands) != 1)
-        usage_error("one experiment is needed; `spanlab list experiments` names them");
+        usage_error("one experiment or folder is needed; `spanlab list experiments` names them");
     const struct experiment *experiment = find_experiment(operands[0]);
 
     if (request.resume && !request.plan.directory)
         usage_error("--resume needs -o DIR");
+    if (!experiment && (findings.virtual_threads || findings.virtual_seconds || findings.mallocs))
+        usage_error("--virtual-threads, --virtual-seconds and --mallocs are for experiments");
+    if (!experiment)
+        return rerun_folder((struct rerun){operands[0], request.plan.directory,
+                                           typed_options(options), has_consent, request.resume,
+                                           request.overwrite});
     findings.directory = folder_claim(request.plan.directory);
     findings.is_resumed =
         request.resume && access(pool_format("%s/" RESULTS_NAME, findings.directory), F_OK) == 0;

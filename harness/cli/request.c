@@ -2,6 +2,9 @@
 #include "harness/cli/bench.h"
 
 #include "core/base/words.h"
+#include "harness/measure/captures.h"
+#include "harness/measure/copies.h"
+#include "harness/measure/program_input.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -77,7 +80,8 @@ struct option_spec *request_options(struct request *request)
     struct option_spec options[] = {
         {OPTION_ALLOCATOR, .help = "a configuration, a peer, lib:PATH or source:FILE; repeat it. "
                                    "The first is the baseline"},
-        {OPTION_WORKLOAD, .help = "or `all` for the suite, or plugin:FILE; repeat it"},
+        {OPTION_WORKLOAD,
+         .help = "or `all` for the suite, `applications`, or plugin:FILE; repeat it"},
         {"threads", 't', "LIST", .help = "such as 1,2,4-6 (powers of two up to the cores)"},
         {"runs", 0, "N",
          "timed runs of each cell (10; with --precision the least, and with --budget alone the "
@@ -116,6 +120,15 @@ struct option_spec *request_options(struct request *request)
          .seconds = &plan->timeout_seconds},
         {"trace", 0, "FILE", "a timeline of one more run of each collected cell, for Perfetto",
          .text = &request->trace_path},
+        {"input", 0, "FILE", "the standard input of each run of a program (none)",
+         .text = &plan->input, .once = true},
+        {"capture", 0, "NAME=REGEX",
+         .help = "a metric from the first group's last match in a program's output; repeat it. "
+                 "NAME:lower=REGEX if less is better"},
+        {"server", 0, "COMMAND", "gets the allocator in each run, and the program is its client",
+         .text = &plan->server, .once = true},
+        {"ready", 0, "COMMAND", "is tried until it succeeds, and then the client starts",
+         .text = &plan->ready, .once = true},
         /* Only simulate takes those from here on. */
         {"machine", 0, "NAME",
          "one of `spanlab list machines`, or a file from `spanlab calibrate` (" DEFAULT_MACHINE
@@ -134,6 +147,9 @@ struct option_spec *request_options(struct request *request)
     };
     for (struct option_spec *option = find_option(options, "machine"); option->name; option++)
         option->help = plan->simulated ? option->help : NULL;
+    for (struct option_spec *option = find_option(options, "input");
+         strcmp(option->name, "machine") != 0; option++)
+        option->help = plan->simulated ? NULL : option->help;
     for (const struct option_help *own = request->help; own; own = own->name ? own + 1 : NULL)
         find_option(options, own->name)->help = own->help;
     return memcpy(new_array(1, sizeof options), options, sizeof options);
@@ -152,6 +168,23 @@ static void choose_model(struct request *request, struct option_spec *options)
         if (!(slowdown >= 0.01 && slowdown <= 100) || *end)
             die(EXIT_USAGE, "--slowdown must be a number from 0.01 to 100, not '%s'", *text);
     }
+}
+
+static void check_program_options(const struct plan *plan)
+{
+    bool has_program = false;
+    EACH (const struct task, task, plan->tasks)
+        has_program |=
+            task->choice.workload->kind == WORKLOAD_PROGRAM && !(task->application && plan->server);
+    if (!has_program && (plan->server || plan->ready || plan->input || plan->captures))
+        usage_error("--input, --capture, --server and --ready need a program, after --");
+    if (!plan->server != !plan->ready || (plan->server && (!*plan->server || !*plan->ready)))
+        usage_error("--server and --ready go together, and each takes a shell command");
+    if (plan->server && MAX(strlen(plan->server), strlen(plan->ready)) >= WORKLOAD_TEXT_BYTES)
+        die(EXIT_USAGE, "--server and --ready may each have %d bytes; put more in a script",
+            WORKLOAD_TEXT_BYTES - 1);
+    if (plan->input)
+        require_input_file(plan->input);
 }
 
 void parse_arguments(struct request *request, char **arguments)
@@ -180,8 +213,10 @@ void parse_arguments(struct request *request, char **arguments)
     add_each(plan, parse_shard, find_option(options, "shard")->values);
     add_each(plan, parse_precision, find_option(options, "precision")->values);
     add_each(plan, parse_order, find_option(options, "order")->values);
+    add_each(plan, plan_add_capture, find_option(options, "capture")->values);
     if (*program)
         plan_add_program(plan, program);
+    check_program_options(plan);
     request->has_allocators = *find_option(options, "allocator")->values;
     request->says_what = *operands || *program;
     for (const struct option_spec *option = options; option->name; option++)
@@ -198,7 +233,13 @@ static void prepare_simulation(struct request *request)
         notice("a simulation has no sampled pass, so --latency-runs has no effect");
     plan->method.latency_runs = 0;
     plan->method.has_band = !request->skips_band;
-    plan->model = model_open(&request->model, &plan->topology, &plan->method);
+    const struct model_choice *model = &request->model;
+    plan->model = model_open(model, &plan->topology, &plan->method);
+    const char *files[] = {model->machine, model->costs, model->topology, model->latencies};
+    for (size_t index = 0; index < SL_COUNT_OF(files); index++) {
+        if (files[index])
+            copies_add(plan, files[index]);
+    }
     if (!request->has_allocators)
         add_each(plan, add_allocator, (const char *[]){"go1.14", "go1.15", "fast", NULL});
     request->has_allocators = true;

@@ -4,6 +4,7 @@
 #include "core/gc/collector.h"
 #include "harness/common/symbols.h"
 #include "harness/measure/builds.h"
+#include "harness/measure/executable.h"
 #include "harness/measure/launch.h"
 #include "harness/measure/names.h"
 #include "harness/verify/isolate.h"
@@ -64,9 +65,13 @@ int command_run(char **arguments)
     if (!*program)
         usage_error("no program is named");
     struct allocator *allocator = require_allocator(name && *name ? name : "fast");
+    const char *reason =
+        *allocator->library ? why_preload_is_ignored(*program) : why_malloc_is_its_own(*program);
+    if (reason)
+        die(EXIT_USAGE, "%s would not serve the program, because %s", allocator->name, reason);
     if (is_source(allocator->keys))
         keep_build(allocator);
-    allocator_exec(allocator, program);
+    allocator_exec(allocator, program, !*allocator->configuration && links_a_malloc(*program));
 }
 
 struct stress {
@@ -84,7 +89,8 @@ static void stress_preloaded(const void *argument)
                    (char *[]){"/proc/self/exe", "stress", "--own-malloc",
                               format_text("--threads=%u", stress->team.threads),
                               format_text("--seconds=%g", stress->team.seconds),
-                              format_text("--seed=%" PRIu64, stress->team.seed), NULL});
+                              format_text("--seed=%" PRIu64, stress->team.seed), NULL},
+                   false);
 }
 
 static void stress_loaded(const void *argument)

@@ -20,6 +20,7 @@ static void check_request(struct request *request)
                 allocator->name);
     }
     plan->only_most_threads = true;
+    plan->needs_client_apart = true;
     require_sampling();
 }
 

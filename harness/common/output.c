@@ -247,11 +247,11 @@ const char *folder_claim(const char *directory)
     static GData *locked;
     bool is_new = !directory || access(directory, F_OK) != 0;
     directory = directory ? directory : make_new_folder();
-    if (g_datalist_get_data(&locked, directory))
+    g_autofree char *real =
+        g_mkdir_with_parents(directory, 0777) == 0 ? realpath(directory, NULL) : NULL;
+    if (real && g_datalist_get_data(&locked, real))
         return directory;
-    int descriptor = g_mkdir_with_parents(directory, 0777) == 0
-                         ? open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC)
-                         : -1;
+    int descriptor = real ? open(real, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
     if (descriptor < 0 || access(directory, W_OK) != 0)
         die(EXIT_USAGE, "cannot use %s as a directory: %s", directory, strerror(errno));
     /* A killed bench's child has the lock until it reaches its exec, so that gets 0.2 s. */
@@ -260,7 +260,7 @@ const char *folder_claim(const char *directory)
             die(EXIT_USAGE, "another bench is writing to %s", directory);
         g_usleep(10000);
     }
-    g_datalist_set_data(&locked, directory, &locked);
+    g_datalist_set_data(&locked, real, &locked);
     if (is_new)
         remove_at_exit(directory);
     return directory;

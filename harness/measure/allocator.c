@@ -439,19 +439,25 @@ const char *preload_name(const char *library)
     return file;
 }
 
-const char *allocator_preloads(const struct allocator *allocator)
+const char *allocator_preloads(const struct allocator *allocator, bool program_links_malloc)
 {
-    if (!allocator->settings.huge_pages)
-        return preload_name(allocator->library);
-    g_autofree char *helper = require_companion("spanlab-thp.so");
-    return pool_format("%s:%s", preload_name(helper),
-                       *allocator->library ? preload_name(allocator->library) : LIBC_SO);
+    GString *list = pool_string();
+    bool has_huge_pages = allocator->settings.huge_pages;
+    if (has_huge_pages)
+        g_string_append(list, preload_name(pool_adopt(require_companion("spanlab-thp.so"), free)));
+    if (*allocator->library || has_huge_pages || program_links_malloc)
+        string_join(list, ":", *allocator->library ? preload_name(allocator->library) : LIBC_SO);
+    if (program_links_malloc && !binary_defines(binary_open(allocator->library), "_Znwm"))
+        string_join(list, ":",
+                    preload_name(pool_adopt(require_companion("spanlab-operators.so"), free)));
+    return list->str;
 }
 
-void allocator_exec(const struct allocator *allocator, char **arguments)
+void allocator_exec(const struct allocator *allocator, char **arguments, bool program_links_malloc)
 {
     settings_export(&allocator->settings);
-    const char *list = allocator->library ? allocator_preloads(allocator) : "";
+    const char *list =
+        allocator->library ? allocator_preloads(allocator, program_links_malloc) : "";
     if (*list)
         prepend("LD_PRELOAD", list, strlen(list));
     if (*allocator->configuration)

@@ -79,9 +79,13 @@ const char *allocator_objection(const struct allocator *allocator, enum workload
 
 /* How LD_PRELOAD can name a library. For a folder with a space, this adds to LD_LIBRARY_PATH. */
 const char *preload_name(const char *library);
-/* The same for all that the allocator needs, with colons between. */
-const char *allocator_preloads(const struct allocator *allocator);
+/*
+ * The same for all that the allocator needs, with colons between. To come before a malloc that the
+ * program links, even glibc must be preloaded, and C++'s operators too.
+ */
+const char *allocator_preloads(const struct allocator *allocator, bool program_links_malloc);
 /* Replaces this process with a program that runs on the allocator. */
-_Noreturn void allocator_exec(const struct allocator *allocator, char **arguments);
+_Noreturn void allocator_exec(const struct allocator *allocator, char **arguments,
+                              bool program_links_malloc);
 
 #endif

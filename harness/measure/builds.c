@@ -26,11 +26,13 @@
 /* Its further arguments are flags. It prints the code, for a checksum. */
 static const char recipe[] =
     PRELUDE "shift 4;"
+            /* The last map that fits counts, so the deeper folder comes last. */
+            "case $PWD/ in \"${source%/*}\"/*) inner=$PWD;; *) inner=${source%/*};; esac;"
             "compile() {"
             "  if [ -n \"$other\" ]; then SPANLAB_CC=${SPANLAB_CC:-$cc} "
             "SPANLAB_CXX=${SPANLAB_CXX:-$cc} \"$other\" \"$@\";"
             "  else $cc \"$@\" -fdebug-prefix-map=\"$PWD\"=. -fdebug-prefix-map=\"${source%/*}\"=. "
-            "-fdebug-prefix-map=\"$headers\"=core/include; fi;"
+            "-fdebug-prefix-map=\"$inner\"=. -fdebug-prefix-map=\"$headers\"=core/include; fi;"
             "};"
             "compile -O2 -g -fPIC -shared -pthread -fmacro-prefix-map=\"${source%/*}\"= "
             "-fmacro-prefix-map=\"$headers\"= "

@@ -3,8 +3,10 @@
 
 #include "core/heap/heap.h"
 #include "harness/common/symbols.h"
+#include "harness/measure/copies.h"
 #include "harness/measure/go.h"
 #include "harness/measure/inputs.h"
+#include "harness/measure/names.h"
 
 #include <string.h>
 
@@ -118,6 +120,11 @@ void plan_describe_allocator(struct plan *plan, struct allocator *allocator)
         if (checksum)
             map_add(description->others, pool_format("plugin_%zu_checksum", place + 1))->text =
                 checksum;
+    }
+    const GPtrArray *words = name_words(allocator->typed_name);
+    EACH (const char, word, words) {
+        if (word_path(word))
+            copies_add(plan, word_path(word) + strspn(word_path(word), " \t"));
     }
     map_add(plan->results->allocators, allocator->name)->value = description;
 }

@@ -5,7 +5,6 @@
 
 #include <math.h>
 #include <string.h>
-#include <strings.h>
 
 static const char *differs(const char *what, const char *first, const char *second)
 {
@@ -115,21 +114,12 @@ const char *terms_difference(const struct map *first, const struct map *second)
     return found ? found : lone_file(second, first);
 }
 
-/* The path in a word of a name, or NULL. */
-static const char *path_in(const char *word)
-{
-    const char *table = word_value(word, "classes");
-    return malloc_path(word)                              ? malloc_path(word)
-           : table && strncasecmp(table, "file:", 5) == 0 ? table + 5
-                                                          : word_value(word, "plugin");
-}
-
 static const char *without_paths(const char *name, bool keeps_file_names)
 {
     GString *text = pool_string();
     const GPtrArray *words = name_words(name);
     EACH (const char, word, words) {
-        const char *path = path_in(word);
+        const char *path = word_path(word);
         if (path)
             word = pool_format("%.*s%s", (int)(path - word), word,
                                keeps_file_names ? basename(path) : "");

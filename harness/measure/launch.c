@@ -67,26 +67,72 @@ static const char *preloads_of(const struct job *job, const struct launch *launc
     } else if (job->takes_turns || job->moves_clock) {
         add_helper(list, "spanlab-clock.so");
     }
-    const char *own = allocator_preloads(launch->allocator);
+    const char *own = allocator_preloads(launch->allocator, launch->program_links_malloc);
     if (*own)
         string_join(list, ":", own);
     return list->str;
 }
 
-/* A program's threads are its own business, so it is confined to the CPUs as a whole. */
-static void prepare_program(struct job *job, const struct launch *launch)
+static void export_allocator(const struct job *job, const struct launch *launch)
 {
+    allocator_export(launch->allocator);
+    if (*job->configuration)
+        setenv("SPANLAB_CONF", job->configuration, 1);
+    if (launch->program ||
+        (!launch->allocator->simulated &&
+         (*job->library || job->huge_pages || job->takes_turns || job->moves_clock)))
+        setenv("LD_PRELOAD", preloads_of(job, launch), 1);
+}
+
+/* The allocator's variables go into a file, since they are neither the worker's nor a client's. */
+static void hand_over_environment(struct job *job, const struct launch *launch)
+{
+    char **plain = g_get_environ();
+    export_allocator(job, launch);
+    job->environment = memfd_create("spanlab-environment", 0);
+    for (char **variable = environ; *variable; variable++) {
+        if (write(job->environment, *variable, strlen(*variable) + 1) < 0)
+            die(EXIT_FAILED, "cannot hand the program its environment: %s", strerror(errno));
+    }
+    environ = plain;
+}
+
+/*
+ * A program's threads are its own business, so it is confined to the CPUs as a whole. A client gets
+ * the other cores, or failing those the other CPUs. The worker pins its server.
+ */
+static void pin_program(const struct job *job, const struct launch *launch)
+{
+    hwloc_topology_t topology = launch->topology;
     hwloc_cpuset_t cpus = must(hwloc_bitmap_alloc());
     for (uint32_t index = 0; index < job->threads && job->cpus[index] != NO_CPU; index++)
         hwloc_bitmap_set(cpus, (unsigned int)job->cpus[index]);
-    if (!hwloc_bitmap_iszero(cpus) &&
-        hwloc_set_cpubind(launch->topology, cpus, HWLOC_CPUBIND_PROCESS) != 0)
+    if (*job->server) {
+        hwloc_cpuset_t others = must(hwloc_bitmap_dup(hwloc_topology_get_allowed_cpuset(topology)));
+        for (hwloc_obj_t core = NULL; (core = hwloc_get_next_obj_covering_cpuset_by_type(
+                                           topology, cpus, HWLOC_OBJ_CORE, core));)
+            hwloc_bitmap_andnot(others, others, core->cpuset);
+        if (hwloc_bitmap_iszero(others))
+            hwloc_bitmap_andnot(others, hwloc_topology_get_allowed_cpuset(topology), cpus);
+        hwloc_bitmap_copy(cpus, others);
+        hwloc_bitmap_free(others);
+    }
+    if (!hwloc_bitmap_iszero(cpus) && hwloc_set_cpubind(topology, cpus, HWLOC_CPUBIND_PROCESS) != 0)
         die(EXIT_FAILED, "cannot pin the program: %s", strerror(errno));
     hwloc_bitmap_free(cpus);
+}
+
+static void prepare_program(struct job *job, const struct launch *launch)
+{
+    pin_program(job, launch);
     setenv("SPANLAB_THREADS", format_text("%u", job->threads), 1);
-    snprintf(job->preload, sizeof job->preload, "%s", preloads_of(job, launch));
+    hand_over_environment(job, launch);
+    if (launch->input)
+        dup2(fileno(launch->input), STDIN_FILENO);
     dup2(fileno(launch->output), STDOUT_FILENO);
     dup2(fileno(launch->errors), STDERR_FILENO);
+    if (launch->server_output)
+        job->server_output = dup(fileno(launch->server_output));
 }
 
 static void become_worker(const void *argument)
@@ -103,17 +149,13 @@ static void become_worker(const void *argument)
     unsetenv("SPANLAB_CONF");
     if (job->runtime == RUNTIME_GO)
         go_clear_inherited();
-    allocator_export(launch->allocator);
-    if (*job->configuration)
-        setenv("SPANLAB_CONF", job->configuration, 1);
     dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
     dup2(STDERR_FILENO, STDOUT_FILENO);
-    GPtrArray *words = g_ptr_array_new();
     if (launch->program)
         prepare_program(job, launch);
-    else if (!launch->allocator->simulated &&
-             (*job->library || job->huge_pages || job->takes_turns || job->moves_clock))
-        setenv("LD_PRELOAD", preloads_of(job, launch), 1);
+    else
+        export_allocator(job, launch);
+    GPtrArray *words = g_ptr_array_new();
     g_ptr_array_add(words, start->path);
     g_ptr_array_add(words, format_text("%d", job->descriptor));
     for (char **word = launch->program; word && *word; word++)
@@ -175,7 +217,14 @@ static const char *disturbance_of(const struct job *job, int status, bool has_en
 
 bool job_finish(struct job *job, const struct launch *launch, bool has_ended)
 {
-    /* Whatever it left running would disturb the next run. */
+    /* Whatever it left running would disturb the next run. Only a program's worker knows it all. */
+    if (launch->program && !has_ended) {
+        kill(job->worker, SIGTERM);
+        kill(job->worker, SIGCONT);
+        while (waitid(P_PID, (id_t)job->worker, &(siginfo_t){0}, WEXITED | WNOWAIT) != 0 &&
+               errno == EINTR)
+            continue;
+    }
     int status = process_end_group(job->worker);
     const char *disturbance = disturbance_of(job, status, has_ended);
     if (disturbance) {

@@ -14,7 +14,10 @@ struct launch {
 
     /* For a program. */
     char **program;
+    bool program_links_malloc;
+    FILE *input;            /* optional */
     FILE *output, *errors;  /* where its stdout and stderr go */
+    FILE *server_output;    /* if it is a client */
     const char *notes_path; /* optional */
     hwloc_topology_t topology;
 };

@@ -42,6 +42,14 @@ const char *word_value(const char *word, const char *key)
     return value + strspn(value, " \t");
 }
 
+const char *word_path(const char *word)
+{
+    const char *table = word_value(word, "classes");
+    return malloc_path(word)                              ? malloc_path(word)
+           : table && strncasecmp(table, "file:", 5) == 0 ? table + 5
+                                                          : word_value(word, "plugin");
+}
+
 const char *name_value(const char *name, const char *key)
 {
     const GPtrArray *words = name_words(name);

@@ -9,6 +9,8 @@ const char *malloc_path(const char *name);
 GPtrArray *name_words(const char *name);
 /* What follows KEY= in the word, or NULL if it has another key. */
 const char *word_value(const char *word, const char *key);
+/* The path of a library, a source, a plug-in or a class table in the word, or NULL. */
+const char *word_path(const char *word);
 /* The last value of the key, or NULL. */
 const char *name_value(const char *name, const char *key);
 const char *name_with(const char *name, const char *key, const char *value);

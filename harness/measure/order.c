@@ -28,12 +28,16 @@ static const char *objection_for(const struct planned_cell *cell, const char *re
     return objection_to(cell->task->choice.label, reason);
 }
 
-const char *objection_to_plan(const GPtrArray *cells)
+const char *objection_to_plan(const struct plan *plan, const GPtrArray *cells)
 {
     const struct planned_cell *first = cells->pdata[0];
     enum workload_kind kind = first->task->choice.workload->kind;
     if (kind == WORKLOAD_COLLECTED)
         return objection_to("collected workloads", "a collector paces itself by the clock");
+    if (first->task->server)
+        return objection_to("servers", "two copies would need the same port or socket");
+    if (kind == WORKLOAD_PROGRAM && plan->captures)
+        return objection_for(first, "its own figures would count the others' turns");
     if (kind == WORKLOAD_FREEZING)
         return objection_for(first, "its freezes go by the clock");
     if (first->task->choice.workload->moves_clock)

@@ -2,8 +2,11 @@
 
 #include "core/base/text.h"
 #include "harness/machine/topology.h"
+#include "harness/measure/applications.h"
 #include "harness/measure/builds.h"
+#include "harness/measure/copies.h"
 #include "harness/measure/inputs.h"
+#include "harness/measure/program_input.h"
 #include "harness/recordings/recording.h"
 #include "spanlab_commit.h"
 
@@ -27,6 +30,7 @@ struct plan plan_open(bool simulated)
                                    .slowdown = NAN},
                         .shard = 1,
                         .shards = 1,
+                        .originals = map_new(),
                         .simulated = simulated,
                         .topology = topology_load(NULL),
                         .results = results_new()};
@@ -48,6 +52,7 @@ void plan_close(struct plan *plan)
         g_clear_pointer(&task->events, fclose);
         g_clear_pointer(&task->last_output, fclose);
         g_clear_pointer(&task->last_errors, fclose);
+        g_clear_pointer(&task->last_server_output, fclose);
     }
 }
 
@@ -111,8 +116,38 @@ static struct task parse_task(const struct plan *plan, const char *text)
     return task;
 }
 
+/* False if the text names none. */
+static bool add_applications(struct plan *plan, const char *text)
+{
+    bool is_suite = sl_word_is(sl_word_of(text), "applications");
+    const struct application *application = NULL;
+    const struct application *named = NULL;
+    bool has_any = false;
+    for (size_t index = 0; (application = application_at(index)); index++) {
+        if (!is_suite && !sl_word_is(sl_word_of(text), application->name))
+            continue;
+        named = application;
+        if (!application_is_installed(application)) {
+            plan_note(plan, "%s is not installed, and is skipped (it comes with Debian's %s)",
+                      application->name, application->packages);
+            continue;
+        }
+        struct task task =
+            parse_task(plan, pool_format("program:command=%s", application->command));
+        g_strlcpy(task.choice.label, application->name, sizeof task.choice.label);
+        task.application = application;
+        plan_add_task(plan, &task);
+        has_any = true;
+    }
+    if (named && !has_any)
+        die(EXIT_USAGE, "nothing is left of '%s'; `./run applications` gets the packages", text);
+    return named;
+}
+
 void plan_add_workload(struct plan *plan, const char *text)
 {
+    if (add_applications(plan, text))
+        return;
     bool is_suite = sl_word_is(sl_word_of(text), "all");
     for (size_t index = 0; is_suite ? workload_at(index) != NULL : index == 0; index++) {
         if (is_suite &&
@@ -153,6 +188,25 @@ static bool threads_choose_copies(const struct plan *plan, const struct task *ta
            !map_find(sweeps, "replay.copies");
 }
 
+static void prepare_program(const struct plan *plan, struct task *task)
+{
+    if (!task->program) {
+        memcpy(task->shell, (char *[]){"/bin/sh", "-c", task->choice.text, NULL},
+               sizeof task->shell);
+        task->program = task->shell;
+    }
+    const struct application *application = task->application;
+    task->server = application ? application->server : plan->server;
+    task->ready = application ? application->ready : plan->ready;
+    if (application)
+        application_prepare(application, plan->directory);
+    else
+        refuse_pipes(task->program);
+    if (task->server && !application)
+        g_strlcat(task->choice.label, pool_format(" (server: %s)", task->server),
+                  sizeof task->choice.label);
+}
+
 static void prepare_task(struct plan *plan, struct task *task)
 {
     enum workload_kind kind = task->choice.workload->kind;
@@ -162,16 +216,16 @@ static void prepare_task(struct plan *plan, struct task *task)
             task->choice.label);
     if (task->library) {
         input_watch(task->library);
+        struct sl_word path = workload_plugin_path(task->choice.label);
+        copies_add(plan, pool_format("%.*s", (int)path.length, path.text));
         map_add(new_terms(plan, task), "workload")->text = checksum_text(task->checksum);
     }
-    if (kind == WORKLOAD_PROGRAM && !task->program) {
-        memcpy(task->shell, (char *[]){"/bin/sh", "-c", task->choice.text, NULL},
-               sizeof task->shell);
-        task->program = task->shell;
-    }
+    if (kind == WORKLOAD_PROGRAM)
+        prepare_program(plan, task);
     if (kind != WORKLOAD_REPLAY)
         return;
     const char *checksum = input_watch(task->choice.text);
+    copies_add(plan, task->choice.text);
     struct recording_summary summary = recording_summarise(task->choice.text, MOST_THREADS);
     map_add(new_terms(plan, task), "recording")->text = checksum ? checksum : "unknown";
     task->lanes = (uint32_t)summary.concurrent_threads;
@@ -207,6 +261,12 @@ static void add_cells(struct plan *plan, struct task *task, uint32_t threads, ui
                                          plan->simulated ? 0 : plan->results->machine.cpu_quota),
         .in_mean =
             kind != WORKLOAD_VARIANTS && kind != WORKLOAD_COLLECTED && kind != WORKLOAD_FREEZING};
+    bool shares_cpus = task->server && (cpus[0] == NO_CPU ||
+                                        threads >= topology_count(plan->topology, HWLOC_OBJ_PU));
+    if (shares_cpus && plan->needs_client_apart)
+        die(EXIT_USAGE, "to tell a server from its client, pin it and leave the client a CPU");
+    if (shares_cpus)
+        plan_note(plan, "with %u thread(s), the server and its client share CPUs", threads);
     struct rivals *rivals = POOL_NEW(struct rivals, .cells = pool_list());
     EACH (const struct allocator, allocator, plan->allocators) {
         if (allocator_objection(allocator, kind) ||
@@ -240,6 +300,8 @@ static uint32_t threads_at(const struct plan *plan, const struct task *task, siz
     if (quota > 0 && quota < most)
         most = quota < 1 ? 1 : (uint32_t)quota;
     most = MIN(most, MOST_THREADS);
+    if (task->server)
+        return index == 0 ? MAX(most / 2, 1) : 0;
     if (task->program || plan->only_most_threads)
         return index == 0 ? most : 0;
     uint32_t power = 1U << index;

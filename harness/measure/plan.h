@@ -19,7 +19,10 @@ struct task {
     /* A program. */
     char **program;
     char *shell[4];
-    FILE *last_output, *last_errors;
+    const char *server, *ready;            /* optional */
+    const struct application *application; /* optional */
+    FILE *last_output, *last_errors, *last_server_output;
+    bool links_malloc;  /* as a library, which any allocator must come before */
     bool is_identified; /* its inputs are in the results */
     /* A replay. */
     uint32_t lanes;
@@ -64,14 +67,19 @@ struct rivals {
 
 struct plan {
     GPtrArray *allocators, *tasks, *cells, *rivals;
-    GArray *thread_counts;  /* of uint32_t; none for each workload's default */
-    bool only_most_threads; /* of the default ones */
-    uint32_t point_count;   /* the combinations of the values that are swept over allocators */
+    GArray *thread_counts;   /* of uint32_t; none for each workload's default */
+    bool only_most_threads;  /* of the default ones */
+    bool needs_client_apart; /* from the CPUs of its server */
+    uint32_t point_count;    /* the combinations of the values that are swept over allocators */
 
     struct method method;   /* a NULL `pair` is none */
     double timeout_seconds; /* 0: the default for each workload */
     uint32_t shard, shards; /* shard counts from 1 */
     const char *directory;
+    /* For its programs. Each is optional. */
+    const char *server, *ready, *input;
+    GPtrArray *captures;
+    struct map *originals; /* by a path among the results' files, the file to copy */
     bool simulated;
     struct model model; /* for a simulation */
 
@@ -112,7 +120,7 @@ bool plan_execute(struct plan *plan, const char *results_path);
 
 /* Writes each program's last output into the directory. */
 void plan_keep_outputs(const struct plan *plan);
-#define PROGRAM_FILES "program-+([0-9]).std@(out|err)"
+#define PROGRAM_FILES "program-+([0-9]).@(stdout|stderr|server)"
 
 /* Fills a job in for a run of the cell, and returns it. The first for a replay unpacks its
  * recording. */

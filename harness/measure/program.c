@@ -9,7 +9,10 @@
 #include "harness/common/files.h"
 #include "harness/common/output.h"
 #include "harness/machine/activity.h"
+#include "harness/measure/captures.h"
+#include "harness/measure/copies.h"
 #include "harness/measure/identity.h"
+#include "harness/measure/program_input.h"
 #include "harness/measure/program_notes.h"
 #include "harness/results/results_file.h"
 
@@ -23,6 +26,7 @@
 /* Runs on glibc that must all agree before a difference is blamed on an allocator. */
 enum { CONFIRMING_RUNS = 3 };
 enum { WATCH_NS = 5000000, LONGEST_TICK_NS = 11000000, COMMAND_NOT_FOUND = 127 };
+enum { USUAL_READY_SECONDS = 20 };
 
 const struct allocator c_library = {.name = "glibc", .library = ""};
 
@@ -45,6 +49,18 @@ void program_prepare(const struct plan *plan, struct attempt *attempt)
     attempt->launch.output = new_stream(plan);
     attempt->launch.errors = new_stream(plan);
     attempt->launch.topology = plan->topology;
+    attempt->launch.program_links_malloc = attempt->cell->task->links_malloc;
+    if (plan->input && !(attempt->launch.input = fopen(plan->input, "re")))
+        die(EXIT_FAILED, "cannot read %s: %s", plan->input, strerror(errno));
+    const struct task *task = attempt->cell->task;
+    if (!task->server)
+        return;
+    struct job *job = attempt->job;
+    attempt->launch.server_output = new_stream(plan);
+    g_strlcpy(job->server, task->server, sizeof job->server);
+    g_strlcpy(job->ready, task->ready, sizeof job->ready);
+    job->ready_seconds =
+        plan->timeout_seconds > 0 ? plan->timeout_seconds / 2 : USUAL_READY_SECONDS;
 }
 
 void plan_keep_outputs(const struct plan *plan)
@@ -55,6 +71,8 @@ void plan_keep_outputs(const struct plan *plan)
             output_copy(task->last_output, pool_format("%s.stdout", stem));
             output_copy(task->last_errors, pool_format("%s.stderr", stem));
         }
+        if (task->last_server_output)
+            output_copy(task->last_server_output, pool_format("%s.server", stem));
     }
 }
 
@@ -69,10 +87,18 @@ static void put_away(struct attempt *attempt, bool keeps)
     if (!attempt->succeeded && !attempt->job->is_disturbed && *complaint)
         sl_text_append(attempt->job->error, sizeof attempt->job->error, "; it wrote: %s",
                        complaint);
-    g_clear_pointer(keeps ? &task->last_output : &launch->output, fclose);
-    g_clear_pointer(keeps ? &task->last_errors : &launch->errors, fclose);
-    task->last_output = keeps ? launch->output : task->last_output;
-    task->last_errors = keeps ? launch->errors : task->last_errors;
+    FILE **own[] = {&launch->output, &launch->errors, &launch->server_output};
+    FILE **last[] = {&task->last_output, &task->last_errors, &task->last_server_output};
+    for (size_t index = 0; index < SL_COUNT_OF(own); index++) {
+        g_clear_pointer(keeps ? last[index] : own[index], fclose);
+        *last[index] = keeps ? *own[index] : *last[index];
+    }
+    g_clear_pointer(&launch->input, fclose);
+}
+
+void program_discard(struct attempt *attempt)
+{
+    put_away(attempt, false);
 }
 
 static uint64_t hash_output(const struct attempt *attempt)
@@ -167,41 +193,79 @@ static bool has_signalled_process(const struct job *job)
     return found;
 }
 
+/*
+ * No run gets the stdin of `bench`. If that may have data, a first run gets one byte in its place,
+ * which shows whether the program reads.
+ */
+static void lay_bait(const struct plan *plan, struct attempt *attempt)
+{
+    attempt->launch.input = new_stream(plan);
+    fputc('\n', attempt->launch.input);
+    scratch_rewind(attempt->launch.input);
+}
+
+static bool has_taken_bait(const struct attempt *attempt)
+{
+    if (lseek(fileno(attempt->launch.input), 0, SEEK_CUR) == 0)
+        return false;
+    if (stdin_has_data())
+        die(EXIT_USAGE,
+            "'%s' is refused: it reads its standard input, and only one run could get that of "
+            "spanlab. Give --input FILE, or --input /dev/null for none",
+            attempt->cell->task->choice.label);
+    return true;
+}
+
+/* Returns true if the run must be repeated. Exits if the allocator cannot serve the program. */
+static bool take_notes(struct plan *plan, struct attempt *attempt, struct program_notes *notes)
+{
+    const char *path = attempt->launch.notes_path;
+    struct task *task = attempt->cell->task;
+    g_autofree char *text = read_text(path, LONG_TEXT_MIB);
+    unlink(path);
+    keep_at_exit(path);
+    *notes = attempt->succeeded ? notes_read(plan, task, text) : (struct program_notes){0};
+    /* For glibc too: a program with a malloc of its own would be measured under the wrong name. */
+    if (notes->rival && task->links_malloc)
+        die(EXIT_USAGE, "'%s' is refused: %s would not serve it: %s", task->choice.label,
+            attempt->launch.allocator->name, notes->rival);
+    task->links_malloc |= notes->rival != NULL;
+    /* A process that is killed while it is being loaded leaves no note either. */
+    attempt->job->is_disturbed |= notes->unserved && has_signalled_process(attempt->job);
+    return notes->rival;
+}
+
 /* A whole run that is not timed. It is charged to the cell, and gets any notes if it succeeds. */
 static struct attempt *run_aside(struct plan *plan, struct planned_cell *cell,
                                  const struct allocator *allocator, struct program_notes *notes)
 {
-    for (int tries = 0;;) {
+    bool baits = !cell->task->is_identified && !plan->input && stdin_may_have_data();
+    for (int tries = 0;; baits = false) {
         struct attempt *attempt = new_array(1, sizeof *attempt);
-        const char *path = notes ? new_notes_file(plan) : NULL;
-        *attempt = (struct attempt){
-            cell, plan_job(plan, cell, job_new(JOB_PROGRAM), 0),
-            .launch = {allocator, plan_timeout(plan, cell->task), .notes_path = path}};
+        *attempt = (struct attempt){cell, plan_job(plan, cell, job_new(JOB_PROGRAM), 0),
+                                    .launch = {allocator, plan_timeout(plan, cell->task),
+                                               .notes_path = notes ? new_notes_file(plan) : NULL}};
         uint64_t start_ns = now_ns();
         program_prepare(plan, attempt);
+        if (baits)
+            lay_bait(plan, attempt);
         double idle_share = run_watched(attempt);
         cell->rehearsal.idle_share = notes ? idle_share : cell->rehearsal.idle_share;
         cell->unsaved_seconds += (double)(now_ns() - start_ns) / 1e9;
         if (allocator == &c_library || !attempt->succeeded)
             judge_endings(attempt, allocator == &c_library ? NULL : cell->rivals->usual_endings);
-        g_autofree char *text = path ? read_text(path, LONG_TEXT_MIB) : NULL;
-        if (path) {
-            unlink(path);
-            keep_at_exit(path);
-        }
-        if (text && attempt->succeeded)
-            *notes = notes_read(plan, cell->task, allocator->name, text);
-        bool is_unserved = text && attempt->succeeded && notes->unserved;
-        /* A process that is killed while it is being loaded leaves no note either. */
-        attempt->job->is_disturbed |= is_unserved && has_signalled_process(attempt->job);
-        bool repeats = goes_again(attempt->job, &tries);
-        if (!repeats && is_unserved)
+        bool repeats = baits && has_taken_bait(attempt);
+        repeats |= notes && take_notes(plan, attempt, notes);
+        repeats = repeats || goes_again(attempt->job, &tries);
+        if (!repeats && notes && notes->unserved)
             die(EXIT_USAGE,
                 "'%s' is refused: %s ignores LD_PRELOAD, being static, setuid or started without "
                 "it; or the command did not wait for it",
                 cell->task->choice.label, notes->unserved);
-        if (!repeats)
+        if (!repeats) {
+            capture_values(plan, attempt);
             return attempt;
+        }
         put_away(attempt, false);
         attempts_free(attempt, 1);
     }
@@ -243,7 +307,20 @@ static struct attempt *run_reference(struct plan *plan, struct planned_cell *cel
     if (!attempt->succeeded)
         return attempt;
     learn_endings(rivals, attempt->job);
-    struct map *terms = notes_identity(&notes, cell->task, began);
+    struct task *task = cell->task;
+    GPtrArray *words = list_of((const void *const *)task->program);
+    list_extend(words, LIST(task->server, task->ready));
+    const struct map *paths = paths_in_words(words);
+    /* Nothing watches a client. */
+    if (task->server)
+        map_add_missing(notes.inputs, paths);
+    if (plan->input) {
+        map_add(notes.inputs, plan->input);
+        copies_add(plan, plan->input);
+    }
+    struct map *terms = notes_identity(&notes, task, began);
+    if (!task->application)
+        copies_add_program_files(plan, notes.files, paths);
     if (!cell->task->is_identified)
         note_identity(plan, cell->task, terms);
     return attempt;
@@ -284,6 +361,7 @@ void program_conclude(struct plan *plan, struct attempt *attempt)
     struct job *job = attempt->job;
     const struct rivals *rivals = attempt->cell->rivals;
     bool glibc_fails = false;
+    capture_values(plan, attempt);
     for (int turn = 0; attempt->succeeded && turn < CONFIRMING_RUNS && !interrupted(); turn++) {
         if (strange_ending(job, rivals->usual_endings) ||
             (output_hash != rivals->output_hash && !rivals->output_varies))

@@ -13,5 +13,7 @@ struct attempt *program_rehearse(struct plan *plan, struct planned_cell *cell);
 void program_prepare(const struct plan *plan, struct attempt *attempt);
 /* Fails the attempt if its output is wrong or a process of it has failed, and finds the cause. */
 void program_conclude(struct plan *plan, struct attempt *attempt);
+/* Closes what program_prepare() has opened, for a run that is not compared. */
+void program_discard(struct attempt *attempt);
 
 #endif

@@ -14,12 +14,10 @@ static bool matches(const char *text, const char *pattern)
     return fnmatch(pattern, text, FNM_EXTMATCH) == 0;
 }
 
-/* For glibc too: a program with a malloc of its own would be measured under the wrong name. */
-struct program_notes notes_read(struct plan *plan, const struct task *task, const char *allocator,
-                                char *text)
+struct program_notes notes_read(struct plan *plan, const struct task *task, char *text)
 {
     const char *program = task->choice.label;
-    struct program_notes notes = {map_new(), map_new(), map_new(), map_new(), NULL};
+    struct program_notes notes = {map_new(), map_new(), map_new(), map_new(), .files = map_new()};
     struct map *pending = map_new(); /* by process id, the execs that nothing has followed */
     bool any_served = false;
     bool more_than_launchers = false;
@@ -35,8 +33,7 @@ struct program_notes notes_read(struct plan *plan, const struct task *task, cons
             map_add(set, line);
         if (!line || set)
             continue;
-        if (kind == NOTE_RIVAL)
-            die(EXIT_USAGE, "'%s' is refused: %s would not serve it: %s", program, allocator, line);
+        notes.rival = kind == NOTE_RIVAL && !notes.rival ? pool_text(line) : notes.rival;
         map_add(pending, process)->text = kind == NOTE_EXEC ? line : NULL;
         any_served |= kind == NOTE_SERVED;
         more_than_launchers |=
@@ -129,6 +126,7 @@ struct map *notes_identity(const struct program_notes *notes, const struct task 
         add_file(by_name, "", input->key);
         add_variables_of_script(variables, input->key);
         map_add(named, real);
+        map_add(notes->files, real);
     }
     size_t opened = 0;
     EACH_ENTRY (file, notes->read) {
@@ -136,8 +134,10 @@ struct map *notes_identity(const struct program_notes *notes, const struct task 
         if (!map_find(named, file->key) &&
             !matches(file->key,
                      "@(/@(usr|etc|lib*|run|dev|var/@(lib|cache))/*|*/.cache/*|*.pyc)") &&
-            is_input(notes, file->key, began) && opened++ < MOST_OPENED_FILES)
+            is_input(notes, file->key, began) && opened++ < MOST_OPENED_FILES) {
             add_file(by_name, OPENED_PREFIX, file->key);
+            map_add(notes->files, file->key);
+        }
     }
     /* Files that share a name count in any order. */
     struct map *terms = map_new();

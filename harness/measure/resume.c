@@ -50,10 +50,13 @@ static void require_same_plan(const struct plan *plan, const struct results *ear
 void plan_resume(struct plan *plan, struct results *earlier)
 {
     const struct results *now = plan->results;
-    if (adopt_names(earlier, now, SAME_BUILDS)->entries->len > 0)
+    if (adopt_names(earlier, now, SAME_BUILDS)->entries->len > 0) {
         earlier->arguments = now->arguments;
+        earlier->files = now->files;
+    }
     require_same_plan(plan, earlier);
     map_add_missing(earlier->inputs, now->inputs);
+    map_add_missing(earlier->files, now->files);
     EACH (struct planned_cell, cell, plan->cells) {
         cell->record = results_twin(earlier, cell->record);
         struct outcome *outcome = &cell->record->outcome;

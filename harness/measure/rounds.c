@@ -16,7 +16,7 @@
 #define LEAST_KERNEL_SHARE 0.02
 #define MOST_LAG_SECONDS 0.05
 
-enum { MOST_VALUES = METRICS + SL_PLUGIN_COUNTERS };
+enum { MOST_VALUES = METRICS + SL_PLUGIN_COUNTERS + MOST_CAPTURES };
 
 struct job *plan_job(const struct plan *plan, const struct planned_cell *cell, struct job *job,
                      uint32_t round)
@@ -93,6 +93,8 @@ static struct run run_of(struct plan *plan, const struct attempt *attempt, struc
     if (*job->remark)
         plan_note(plan, "%s: %s", cell->allocator->name, job->remark);
     size_t count = list_values(job, values);
+    for (size_t index = 0; index < attempt->captured_count; index++)
+        values[count++] = attempt->captured[index];
     double spent_seconds = cell->unsaved_seconds;
     cell->unsaved_seconds = 0;
     return (struct run){cell->record,
@@ -286,7 +288,7 @@ static bool choose_order(struct plan *plan, const GPtrArray *cells)
 {
     struct rivals *rivals = ((const struct planned_cell *)cells->pdata[0])->rivals;
     bool wants_slices = g_strcmp0(plan->method.order, ORDER_SLICES) == 0 && cells->len > 1;
-    const char *objection = wants_slices ? objection_to_plan(cells) : NULL;
+    const char *objection = wants_slices ? objection_to_plan(plan, cells) : NULL;
     if (wants_slices && !objection)
         objection = begin_slices(plan, cells);
     if (objection && is_doubtful(objection)) {

@@ -11,7 +11,7 @@
 /* order.c. Each gives NULL, or a note on why slices would change the answer for these rivals. */
 
 /* What is known before any run. */
-const char *objection_to_plan(const GPtrArray *cells);
+const char *objection_to_plan(const struct plan *plan, const GPtrArray *cells);
 const char *objection_to_rehearsals(const GPtrArray *cells);
 /* After a first round of a program in slices, in which all runs succeeded. */
 const char *objection_to_round(const struct attempt *attempts, size_t count);

@@ -6,8 +6,11 @@
 #define HARNESS_MEASURE_TURNS_H
 
 #include "harness/measure/launch.h"
+#include "harness/results/cell.h"
 
 #include <gsl/gsl_rng.h>
+
+enum { MOST_CAPTURES = 16 };
 
 /* A job with its launch. */
 struct attempt {
@@ -17,6 +20,8 @@ struct attempt {
     bool succeeded;
     const char *cause; /* of a failure, as in struct outcome */
     double seconds;    /* in its turns, with its start and its end */
+    struct run_value captured[MOST_CAPTURES];
+    size_t captured_count;
 };
 
 /* An array from new_array(), with its jobs. */

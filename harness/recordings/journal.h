@@ -14,6 +14,10 @@
  */
 #define KILLED_FORMAT "%s/.killed-%ld"
 
+/* These say why a process's calls may be missing. Its name, a dash and its id follow. */
+#define OWN_MALLOC_PREFIX ".own-malloc-"
+#define NEW_USER_PREFIX ".new-user-"
+
 /* The kind of the last entry, if the disk had no room for more. */
 enum { JOURNAL_NO_ROOM = STEP_THREAD_END + 1 };
 

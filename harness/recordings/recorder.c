@@ -1,14 +1,16 @@
 /*
- * spanlab-record.so: passes each call on to glibc, and notes it in the journal. One lock orders all
- * calls of a process. A free is noted before it happens and an allocation after, so an address is
- * never in use twice in the journal.
+ * spanlab-record.so: passes each call on to the malloc that the program would have had, and notes
+ * it in the journal. One lock orders all calls of a process. A free is noted before it happens and
+ * an allocation after, so an address is never in use twice in the journal.
  */
 #include "core/base/compiler.h"
+#include "core/base/loaded.h"
 #include "core/base/stream_lock.h"
 #include "harness/common/basics.h"
 #include "harness/recordings/journal.h"
 
 #include <spanlab/export.h>
+#include <spanlab/sync.h>
 
 #include <errno.h>
 #include <fcntl.h>
@@ -21,13 +23,29 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-// NOLINTBEGIN(bugprone-reserved-identifier): glibc's own names for its allocator.
-void *__libc_malloc(size_t bytes);
-void *__libc_calloc(size_t count, size_t bytes);
-void *__libc_realloc(void *block, size_t bytes);
-void *__libc_memalign(size_t alignment, size_t bytes);
-void __libc_free(void *block);
-// NOLINTEND(bugprone-reserved-identifier)
+static SL_NOINLINE void *look_up_next(const char *name)
+{
+    void *address = NULL;
+    for (const struct link_map *object = sl_loaded_self(); !address;)
+        address = sl_loaded_address(object = object->l_next, name);
+    return address;
+}
+
+/* Defines next_NAME(), which gives that function. Relaxed: each thread would find the same. */
+#define NEXT(name)                                                                                 \
+    static __typeof__(name) *next_##name(void)                                                     \
+    {                                                                                              \
+        static _Atomic(void *) known;                                                              \
+        if (!sl_load(&known, relaxed))                                                             \
+            sl_store(&known, look_up_next(#name), relaxed);                                        \
+        return AS_FUNCTION(__typeof__(name) *, sl_load(&known, relaxed));                          \
+    }
+
+NEXT(malloc)
+NEXT(calloc)
+NEXT(realloc)
+NEXT(memalign)
+NEXT(free)
 
 /* The windows double up to this, so that a journal's size follows its calls. */
 enum { MOST_WINDOW_BYTES = 1 << 20 };
@@ -143,14 +161,14 @@ __attribute__((constructor)) static void construct(void)
 
 SL_API void *malloc(size_t bytes)
 {
-    void *block = __libc_malloc(bytes);
+    void *block = next_malloc()(bytes);
     note(STEP_MALLOC, block, bytes, 0);
     return block;
 }
 
 SL_API void *calloc(size_t count, size_t bytes)
 {
-    void *block = __libc_calloc(count, bytes);
+    void *block = next_calloc()(count, bytes);
     note(STEP_CALLOC, block, count * bytes, 0);
     return block;
 }
@@ -158,7 +176,7 @@ SL_API void *calloc(size_t count, size_t bytes)
 SL_API void free(void *block)
 {
     note(STEP_FREE, block, 0, 0);
-    __libc_free(block);
+    next_free()(block);
 }
 
 SL_API void *realloc(void *block, size_t bytes)
@@ -167,15 +185,20 @@ SL_API void *realloc(void *block, size_t bytes)
     pthread_mutex_lock(&mutex);
     if (bytes == 0)
         note(STEP_FREE, block, 0, 0);
-    void *moved = __libc_realloc(block, bytes);
+    void *moved = next_realloc()(block, bytes);
     note(STEP_REALLOC, moved, bytes, (uintptr_t)block);
     pthread_mutex_unlock(&mutex);
     return moved;
 }
 
+SL_API void *reallocarray(void *block, size_t count, size_t bytes)
+{
+    return realloc(block, __builtin_mul_overflow(count, bytes, &bytes) ? SIZE_MAX : bytes);
+}
+
 SL_API void *memalign(size_t alignment, size_t bytes)
 {
-    void *block = __libc_memalign(alignment, bytes);
+    void *block = next_memalign()(alignment, bytes);
     note(STEP_ALIGNED, block, bytes, alignment);
     return block;
 }

@@ -59,7 +59,9 @@ static void add_timelines(struct chart *chart, const GPtrArray *cells)
                         "MiB", TRACE)
                 ->name = "timeline";
             map_add(chart->fills, LIVE_BYTES)->text = "dddddd";
-            add_moments(chart, cell, true);
+            /* What a server has alive is not known. */
+            if (cell_has(cell, METRIC_OPERATIONS))
+                add_moments(chart, cell, true);
         }
         add_moments(chart, cell, false);
     }

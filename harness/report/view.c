@@ -101,7 +101,9 @@ struct view *view_of(const struct section *section, const char *metric)
 GPtrArray *section_views(const struct section *section)
 {
     GPtrArray *views = pool_list();
-    const GPtrArray *metrics = section->metrics ? map_keys(section->metrics) : LIST(THROUGHPUT);
+    GPtrArray *metrics = section->metrics ? map_keys(section->metrics) : LIST(THROUGHPUT);
+    if (!section->metrics)
+        list_extend(metrics, captured_names(section->results->method.captures));
     EACH (const char, metric, metrics) {
         struct view *view = view_of(section, metric);
         if (section->baselines && view->bases->len == 0)

@@ -20,6 +20,27 @@ const struct field outcome_fields[] = {FIELD(outcome, unit),       FIELD(outcome
                                        FIELD(outcome, bottleneck), FIELD(outcome, allocator_limit),
                                        FIELD(outcome, caveat),     {0}};
 
+const struct metric_definition *captured_metric(const char *captures, const char *name)
+{
+    const char *start = pool_format("\n%s:", name);
+    const char *line = strstr(pool_format("\n%s", captures ? captures : ""), start);
+    return line ? POOL_NEW(struct metric_definition, pool_text(name), "captured",
+                           g_str_has_prefix(line + strlen(start), "lower") ? BETTER_LOWER
+                                                                           : BETTER_HIGHER)
+                : NULL;
+}
+
+GPtrArray *captured_names(const char *captures)
+{
+    GPtrArray *names = pool_list();
+    const GPtrArray *lines = pool_split(captures ? captures : "", "\n");
+    EACH (const char, line, lines) {
+        if (*line)
+            list_add(names, pool_format("%.*s", (int)strcspn(line, ":"), line));
+    }
+    return names;
+}
+
 const struct metric_definition *metric_or_counter(const char *name)
 {
     enum metric metric = metric_named(name);

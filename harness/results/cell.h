@@ -95,6 +95,9 @@ struct cell {
 
 extern const struct field cell_fields[], outcome_fields[];
 
+/* `captures` are those of a method. NULL if none has the name. */
+const struct metric_definition *captured_metric(const char *captures, const char *name);
+GPtrArray *captured_names(const char *captures);
 /* A name that is not one of spanlab's is that of a plug-in's counter. */
 const struct metric_definition *metric_or_counter(const char *name);
 

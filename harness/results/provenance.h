@@ -34,6 +34,7 @@ struct method {
     /* As asked for. Results that have no order have no pairs of runs either. */
     const char *order;
     double precision, budget; /* a share, and seconds; each NAN if it was not given */
+    const char *captures;     /* a line of NAME:higher=REGEX or NAME:lower=REGEX for each */
     /* Only of a simulation. `costs` is JSON, which results only compare. */
     const char *topology, *costs, *calibrated_on, *latencies;
     double slowdown;

@@ -18,9 +18,10 @@ static gboolean is_same_cell(const void *first, const void *second)
 
 struct results *results_new(void)
 {
-    struct results *results = POOL_NEW(
-        struct results, .arguments = pool_list(), .sweeps = map_new(), .allocators = map_new(),
-        .recordings = map_new(), .inputs = map_new(), .notes = map_new());
+    struct results *results =
+        POOL_NEW(struct results, .arguments = pool_list(), .sweeps = map_new(),
+                 .allocators = map_new(), .recordings = map_new(), .inputs = map_new(),
+                 .files = map_new(), .flags = map_new(), .notes = map_new());
     results_set_cells(results, pool_list());
     return results;
 }

@@ -18,6 +18,8 @@ struct results {
     struct map *allocators; /* by name, a struct description */
     struct map *recordings; /* by workload, a struct recording_summary */
     struct map *inputs;     /* by workload, the checksums of a program or a recording, by name */
+    struct map *files;      /* by the path that was typed, the checksum of a file of the user's */
+    struct map *flags;      /* CFLAGS and CXXFLAGS, by name */
     struct map *notes;      /* a set of remarks for the reader */
     size_t saved_notes;     /* how many of those are on disk */
     uint64_t saved_runs, journal_runs; /* in the file, and in its journal */

@@ -163,7 +163,9 @@ static void read_cell(const char *where, const json_t *object, const json_t *uni
     const char *name = NULL;
     json_t *array = NULL;
     json_object_foreach (samples, name, array) {
-        const struct samples *own = cell_open_samples(cell, definition_of(name, units));
+        const struct metric_definition *captured = captured_metric(results->method.captures, name);
+        const struct samples *own =
+            cell_open_samples(cell, captured ? captured : definition_of(name, units));
         read_bands(where, object, name, own->bands);
         for (size_t index = 0; index < json_array_size(array) || !json_is_array(array); index++) {
             double value = json_number_value(json_array_get(array, index));
@@ -232,6 +234,8 @@ static void read_provenance(const char *path, const json_t *file, struct results
     json_object_foreach (object, key, value)
         map_add(results->inputs, key)->value = read_terms(
             pool_format("%s: %s", path, key), member(path, object, key, JSON_OBJECT, true));
+    results->files = read_terms(path, member(path, file, "files", JSON_OBJECT, false));
+    results->flags = read_terms(path, member(path, file, "flags", JSON_OBJECT, false));
     object = member(path, file, "recordings", JSON_OBJECT, false);
     json_object_foreach (object, key, value)
         map_add(results->recordings, key)->value =
@@ -268,9 +272,10 @@ static void read_journal_line(const char *where, json_t *line, struct results *r
             die(EXIT_USAGE, "%s: %s is not a metric with a number from 0 up", where, name);
         GArray *bands = pool_array(sizeof(struct band));
         read_bands(where, line, name, bands);
-        readings[run.reading_count++] =
-            (struct run_value){metric_or_counter(name), json_number_value(value),
-                               bands->len > 0 ? (const struct band *)bands->data : NULL};
+        const struct metric_definition *captured = captured_metric(results->method.captures, name);
+        readings[run.reading_count++] = (struct run_value){
+            captured ? captured : metric_or_counter(name), json_number_value(value),
+            bands->len > 0 ? (const struct band *)bands->data : NULL};
     }
     cell_add_run(&run);
     read_notes(where, line, results);

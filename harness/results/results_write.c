@@ -179,6 +179,10 @@ static json_t *head_object(struct results *results)
         set(head, "recordings", map_object(results->recordings, recording_object));
     if (results->inputs->entries->len > 0)
         set(head, "inputs", map_object(results->inputs, terms_object));
+    if (results->files->entries->len > 0)
+        set(head, "files", terms_object(results->files));
+    if (results->flags->entries->len > 0)
+        set(head, "flags", terms_object(results->flags));
     results->saved_notes = 0;
     add_unsaved_notes(head, results);
     json_t *units = json_object();

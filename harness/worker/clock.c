@@ -16,6 +16,9 @@
 
 #define BILLION 1000000000
 
+/* The drop-in calls the wrappers of an object with this name. See malloc/system_calls.c. */
+SL_API const bool spanlab_watches_malloc = true;
+
 /* The constructor writes these, before there is a second thread. */
 static int (*real_clock)(clockid_t, struct timespec *);
 static const struct job *job;      /* only its first members are mapped */

@@ -30,10 +30,16 @@ static inline double process_status(const char *field)
     return process_field("/proc/self/status", field);
 }
 
+struct memory {
+    double rss, live, huge; /* in bytes */
+};
+
 /*
  * Notes the memory at this time since the start. A moment is the mean of the samples in an
  * interval. When their list fills, each two become one and *interval_ns doubles.
  */
+void add_moment(uint64_t ns, struct memory memory, bool is_measured, uint64_t *interval_ns);
+/* The same with this process's memory. */
 void sample_memory(const struct trial *trial, uint64_t ns, uint64_t *interval_ns,
                    bool with_huge_pages);
 /* Latency, memory, and where pages are. After the threads have ended. */

@@ -91,7 +91,7 @@ struct job {
     char collector[PATH_MAX];    /* Boehm's library, or the Go program */
     char gogc[24];               /* for Go */
     uint64_t memory_limit_bytes; /* for Go, or 0 */
-    char preload[3 * PATH_MAX];
+    int environment; /* the descriptor of a file with the variables of a program that is measured */
     bool huge_pages; /* thp=always */
     bool is_tuned;
     enum malloc_family tuning; /* whose variables tuned=on has set */
@@ -108,6 +108,10 @@ struct job {
     int input;
     struct virtual_machine layout; /* for spanlab-virtual; `cpus` are then its cores */
     bool has_band;
+    /* If the program is a client: shell commands, and the descriptor of the server's output. */
+    char server[WORKLOAD_TEXT_BYTES], ready[WORKLOAD_TEXT_BYTES];
+    int server_output;
+    double ready_seconds;
 
     /* The worker stops itself where the measurement begins, and `bench` then gives it turns. */
     bool takes_turns;

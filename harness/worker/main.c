@@ -16,7 +16,7 @@ int main(int count, char **arguments)
     if (!job->takes_turns)
         signal(SIGCONT, note_continuation);
     if (job->kind == JOB_PROGRAM)
-        time_program(job, arguments + 2);
+        (*job->server ? time_client : time_program)(job, arguments + 2);
     else
         identify_allocator(job);
     if (job->kind == JOB_SELF_TEST && job->is_tuned)

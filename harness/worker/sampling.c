@@ -33,19 +33,14 @@ static void halve_moments(struct job *job)
     }
 }
 
-void sample_memory(const struct trial *trial, uint64_t ns, uint64_t *interval_ns,
-                   bool with_huge_pages)
+void add_moment(uint64_t ns, struct memory memory, bool is_measured, uint64_t *interval_ns)
 {
     struct job *job = the_job;
-    int64_t live_bytes = 0;
-    for (uint32_t index = 0; index < trial->threads; index++)
-        live_bytes += sl_load(&trial->workers[index].live_bytes, relaxed);
     double weight = (double)sl_max(ns - last_sample_ns, 1);
-    struct integral sample = {weight, weight * process_status("VmRSS:"),
-                              weight * (double)(live_bytes > 0 ? live_bytes : 0),
-                              with_huge_pages ? weight * huge_page_bytes() : 0};
+    struct integral sample = {weight, weight * memory.rss, weight * memory.live,
+                              weight * memory.huge};
     last_sample_ns = ns;
-    if (sl_load(&trial->measuring, relaxed))
+    if (is_measured)
         add_to(&of_period, sample);
     add_to(&of_moment, sample);
     if (job->moment_count > 0 && of_moment.ns < (double)*interval_ns)
@@ -59,6 +54,17 @@ void sample_memory(const struct trial *trial, uint64_t ns, uint64_t *interval_ns
         halve_moments(job);
         *interval_ns *= 2;
     }
+}
+
+void sample_memory(const struct trial *trial, uint64_t ns, uint64_t *interval_ns,
+                   bool with_huge_pages)
+{
+    int64_t live_bytes = 0;
+    for (uint32_t index = 0; index < trial->threads; index++)
+        live_bytes += sl_load(&trial->workers[index].live_bytes, relaxed);
+    struct memory memory = {process_status("VmRSS:"), (double)(live_bytes > 0 ? live_bytes : 0),
+                            with_huge_pages ? huge_page_bytes() : 0};
+    add_moment(ns, memory, sl_load(&trial->measuring, relaxed), interval_ns);
 }
 
 /* Counting huge pages holds up the allocator's system calls, so in real time it waits for the end.

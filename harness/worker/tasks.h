@@ -21,6 +21,16 @@ void run_trial(struct job *job);
 /* Only runs the workload, for the job's time, with calls of the caller's own. */
 void run_trial_on(const struct workload_choice *choice, struct calls calls);
 void time_program(struct job *job, char **arguments);
+void time_client(struct job *job, char **arguments);
+
+/* The steps that those two share. */
+enum { PROCESS_NAME_BYTES = 32 };
+/* Gives the children but for `server` a moment to end. `name` is "", or that of one that has not.
+ */
+void await_leftovers(pid_t server, char name[static PROCESS_NAME_BYTES]);
+void refuse_leftover(const char *name);
+void require_success(const char *subject, int status);
+void report_period(uint64_t began_ns, uint64_t ended_ns);
 
 /*
  * For the main thread, while it waits for more threads than there are CPUs. It sleeps a moment if

@@ -5,11 +5,11 @@
  * allocator differs between two runs. The wrappers must not call malloc.
  */
 #include "core/base/compiler.h"
+#include "core/base/loaded.h"
 
 #include <spanlab/export.h>
 
 #include <errno.h>
-#include <link.h>
 #include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
@@ -20,6 +20,9 @@
 
 void *__sbrk(intptr_t change); // NOLINT(bugprone-reserved-identifier): glibc's other name
 
+/* The drop-in calls the wrappers of an object with this name. See malloc/system_calls.c. */
+SL_API const bool spanlab_watches_malloc = true;
+
 /*
  * The loader lists preloaded libraries in their order, and never changes those entries. A library's
  * code lies between its base and its dynamic section. dladdr() would take the loader's lock, whose
@@ -27,9 +30,7 @@ void *__sbrk(intptr_t change); // NOLINT(bugprone-reserved-identifier): glibc's 
  */
 static bool is_allocator(const void *caller)
 {
-    const struct link_map *own = _r_debug.r_map;
-    while (own->l_ld != _DYNAMIC)
-        own = own->l_next;
+    const struct link_map *own = sl_loaded_self();
     return (uintptr_t)caller >= own->l_next->l_addr &&
            (uintptr_t)caller < (uintptr_t)own->l_next->l_ld;
 }

@@ -5,8 +5,8 @@
  */
 #include "harness/studies/why/samples.h"
 
-#include "harness/common/files.h"
 #include "harness/measure/go.h"
+#include "harness/measure/program.h"
 
 #include <math.h>
 
@@ -98,6 +98,17 @@ static bool run_sampled(struct job *job, const struct launch *launch, struct sam
     return job_finish(job, launch, state == PROCESS_ENDED);
 }
 
+/* A client has other CPUs than its server, and so stays out of the samples. */
+static hwloc_cpuset_t sampled_cpus(const struct plan *plan, const struct planned_cell *cell)
+{
+    hwloc_cpuset_t cpus = must(hwloc_bitmap_alloc());
+    if (!cell->task->server)
+        hwloc_bitmap_copy(cpus, hwloc_get_root_obj(plan->topology)->cpuset);
+    for (uint32_t index = 0; cell->task->server && index < cell->record->threads; index++)
+        hwloc_bitmap_set(cpus, (unsigned int)cell->cpus[index]);
+    return cpus;
+}
+
 bool take_samples(struct plan *plan, const struct planned_cell *cell, struct samples_taken *taken)
 {
     const struct allocator *allocator = cell->allocator;
@@ -110,13 +121,17 @@ bool take_samples(struct plan *plan, const struct planned_cell *cell, struct sam
     struct task *task = cell->task;
     struct job *job =
         plan_job(plan, cell, job_begin(task->program ? JOB_PROGRAM : JOB_TIMED), taken->runs);
-    FILE *output = scratch_file();
-    struct launch launch = {allocator, plan_timeout(plan, task) + 20, task->program, output,
-                            output,    .topology = plan->topology};
+    struct attempt attempt = {(struct planned_cell *)cell, job,
+                              .launch = {allocator, plan_timeout(plan, task) + 20}};
+    if (task->program)
+        program_prepare(plan, &attempt);
     taken->lacks_kernel = !require_sampling();
-    struct sampler *sampler = sampler_open(hwloc_get_root_obj(plan->topology)->cpuset, period_ns);
-    bool succeeded = run_sampled(job, &launch, sampler);
-    fclose(output);
+    hwloc_cpuset_t cpus = sampled_cpus(plan, cell);
+    struct sampler *sampler = sampler_open(cpus, period_ns);
+    hwloc_bitmap_free(cpus);
+    bool succeeded = attempt.succeeded = run_sampled(job, &attempt.launch, sampler);
+    if (task->program)
+        program_discard(&attempt);
     if (!succeeded && !interrupted())
         notice("FAILED while it was sampled: %s on %s: %s", task->choice.label, allocator->name,
                job->error);

@@ -1,0 +1,120 @@
+#include "harness/worker/descendants.h"
+
+#include "harness/worker/tasks.h"
+
+#include <spanlab/bits.h>
+
+#include <dirent.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+enum { MOST_DESCENDANTS = 1 << 16, SHORTEST_WAIT_NS = 20000000, WAIT_OVER_WORK = 200 };
+/* What a shell or two beside a program take. It is not worth a walk over the page tables. */
+#define LAUNCHERS_BYTES (4 << 20)
+
+static FILE *open_file(pid_t process, const char *name)
+{
+    char path[NAME_MAX + 64];
+    snprintf(path, sizeof path, "/proc/%d/%s", process, name);
+    return fopen(path, "re");
+}
+
+/* Each thread has its own. Returns the new count. */
+static size_t add_children(pid_t parent, pid_t *list, size_t count)
+{
+    char path[NAME_MAX + 32];
+    snprintf(path, sizeof path, "/proc/%d/task", parent);
+    DIR *threads = opendir(path);
+    for (const struct dirent *thread = NULL; threads && (thread = readdir(threads));) {
+        snprintf(path, sizeof path, "task/%s/children", thread->d_name);
+        FILE *file = *thread->d_name == '.' ? NULL : open_file(parent, path);
+        for (char word[16]; file && count < MOST_DESCENDANTS && fscanf(file, "%15s", word) == 1;)
+            list[count++] = (pid_t)strtol(word, NULL, 10);
+        if (file)
+            fclose(file);
+    }
+    if (threads)
+        closedir(threads);
+    return count;
+}
+
+static const pid_t *list_below(pid_t root, bool is_deep)
+{
+    static pid_t list[MOST_DESCENDANTS + 1];
+    size_t count = add_children(root, list, 0);
+    for (size_t index = 0; is_deep && index < count; index++)
+        count = add_children(list[index], list, count);
+    list[count] = 0;
+    return list;
+}
+
+const pid_t *descendants_of(pid_t root)
+{
+    return list_below(root, true);
+}
+
+const pid_t *children_of(pid_t parent)
+{
+    return list_below(parent, false);
+}
+
+static double field_bytes(pid_t process, const char *name, const char *field)
+{
+    FILE *file = open_file(process, name);
+    double bytes = 0;
+    for (char line[256]; file && bytes == 0 && fgets(line, sizeof line, file);)
+        bytes = strncmp(line, field, strlen(field)) == 0 ? 1024 * strtod(line + strlen(field), NULL)
+                                                         : 0;
+    if (file)
+        fclose(file);
+    return bytes;
+}
+
+/* A page that several processes share counts once, through their proportional sizes. */
+static double tree_bytes(pid_t root)
+{
+    const pid_t *processes = descendants_of(root);
+    double sum = 0;
+    double largest = 0;
+    for (const pid_t *process = processes; *process; process++) {
+        double bytes = field_bytes(*process, "status", "VmRSS:");
+        sum += bytes;
+        largest = bytes > largest ? bytes : largest;
+    }
+    if (sum - largest < LAUNCHERS_BYTES)
+        return largest;
+    sum = 0;
+    for (const pid_t *process = processes; *process; process++)
+        sum += field_bytes(*process, "smaps_rollup", "Pss:");
+    return sum > largest ? sum : largest;
+}
+
+static uint64_t own_cpu_ns(void)
+{
+    struct timespec time = {0};
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
+    return (uint64_t)(time.tv_sec * 1000000000 + time.tv_nsec);
+}
+
+bool watch_memory(struct memory_watch *watch)
+{
+    uint64_t now = job_now_ns(the_job);
+    if (watch->due_ns == 0)
+        watch->due_ns = now + SHORTEST_WAIT_NS;
+    watch->wait_ns = watch->due_ns - now;
+    if (now < watch->due_ns)
+        return false;
+    uint64_t start_ns = own_cpu_ns();
+    watch->bytes = tree_bytes(watch->root);
+    watch->peak_bytes = watch->bytes > watch->peak_bytes ? watch->bytes : watch->peak_bytes;
+    watch->wait_ns = sl_max(WAIT_OVER_WORK * (own_cpu_ns() - start_ns), SHORTEST_WAIT_NS);
+    watch->due_ns = job_now_ns(the_job) + watch->wait_ns;
+    return true;
+}
+
+void report_peak(const struct memory_watch *watch, const struct rusage *usage)
+{
+    double largest = 1024 * (double)usage->ru_maxrss;
+    report_metric(METRIC_PEAK_RSS, watch->peak_bytes > largest ? watch->peak_bytes : largest);
+}
