@@ -16,7 +16,7 @@ allocating_programs=(-w 'program:command=perl "$ROOT/results/programs/hashes.pl"
     -w 'program:command=lua5.4 "$ROOT/results/programs/tables.lua"'
     -w 'program:command=gawk -f "$ROOT/results/programs/words.awk"')
 
-runs=(overview peers validation simulator go-allockib block-slots cache-depth why heaps keys
+runs=(overview peers applications application-shares redis validation simulator go-allockib block-slots cache-depth why heaps keys
     rules centrals page-heap-scaling bitmap lockfree signal-safe freezes go-pairs collectors collector-presets green-tea barriers gogc
     pauses memory-limit preemption longest-call kernel-stalls scaling collector-scaling fragmentation release-curve peak-memory
     peer-validation peer-scaling sensitivity)
@@ -58,6 +58,22 @@ peers)
         echo
         "$spanlab" why -a "$peer" -a fast -w "$workload" -t "$threads" --runs 16 --seconds 0.1 -o "$out/why-$name-$threads"
     done
+    ;;
+applications)
+    "$spanlab" bench --allocator={glibc,fast,jemalloc,tcmalloc,mimalloc} -w applications -o "$out" "$@"
+    ;;
+application-shares)
+    for name in $("$spanlab" list applications | cut -d' ' -f1); do
+        "$spanlab" why -a glibc -a fast -w "$name" --runs 4 -o "$out/$name" "$@"
+    done
+    ;;
+redis)
+    mkdir -p "$out"
+    cd "$out"
+    "$spanlab" bench --allocator={glibc,fast,jemalloc,tcmalloc,mimalloc} --precision 3% -o . "$@" \
+        --server 'redis-server --port 0 --unixsocket redis.sock --save ""' --ready 'redis-cli -s redis.sock ping' \
+        --capture 'rate=([0-9.]+) requests per second' \
+        -- redis-benchmark -s redis.sock -q -P 64 -n 400000 -r 1000000 -d 100 -t hset
     ;;
 block-slots)
     "$spanlab" bench -a go1.15 -a go1.14 -w central -t 2 --sweep spanset.block-slots=2..4096x2 \

@@ -9,6 +9,7 @@ test_packages=(g++ ninja-build libcmocka-dev python3 binutils)
 # Without one of these, the tests that use it are skipped.
 tool_packages=(valgrind git sqlite3 dpkg-dev file chromium fonts-dejavu-core relacy-dev
     faketime redis-server redis-tools libdevel-nytprof-perl texlive-latex-base texlive-latex-recommended poppler-utils)
+application_packages=(redis-server redis-tools rocksdb-tools cvc5 clang lld perl lua5.4)
 fuzz_packages=(clang libclang-rt-dev)
 lint_packages=(clang-format-14 clang-tidy-14)
 
@@ -49,7 +50,15 @@ declare -A package_table=(
     [file]="program file file file no"
     [chromium]="program chromium chromium - no"
     [poppler-utils]="program pdftotext poppler-utils poppler no"
-    [clang]="program clang clang llvm no"
+    [redis-server]="program redis-server redis redis yes"
+    [redis-tools]="program redis-benchmark redis redis yes"
+    [rocksdb-tools]="program db_bench rocksdb-tools rocksdb yes"
+    [cvc5]="program cvc5 cvc5 cvc5 yes"
+    [lld]="program ld.lld lld llvm yes"
+    [perl]="perl threads perl-threads perl yes"
+    [lua5.4]="program lua5.4 lua lua yes"
+    [faketime]="program faketime libfaketime - no"
+    [clang]="program clang clang llvm yes"
     [libclang-rt-dev]="fuzzer - compiler-rt llvm no"
     [clang-format-14]="program clang-format-14 - - no"
     [clang-tidy-14]="program clang-tidy-14 - - no"
@@ -89,6 +98,10 @@ has_header() {
 has_library() {
     [[ $(LD_LIBRARY_PATH=${LD_LIBRARY_PATH:+$LD_LIBRARY_PATH:}$private_libraries LD_TRACE_LOADED_OBJECTS=1 \
         LD_PRELOAD=$1 "$BASH" 2>/dev/null) == *${1%%.so*}.so.*" => /"* ]]
+}
+
+has_perl() {
+    perl "-M$1" -e '' 2>/dev/null
 }
 
 has_fuzzer() {

@@ -49,7 +49,7 @@ relocate_modules() {
 wrap_programs() {
     local name program
     mkdir -p "$private/bin"
-    for name in make ninja cmake ctest cpack pkg-config gnuplot sqlite3; do
+    for name in make ninja cmake ctest cpack pkg-config gnuplot sqlite3 redis-{server,cli,benchmark} db_bench cvc5 clang ld.lld lua5.4; do
         program=$private/root/usr/bin/${name/gnuplot/gnuplot-nox}
         [[ -x $program ]] || continue
         printf '#!/bin/sh\nLD_LIBRARY_PATH=${LD_LIBRARY_PATH:+$LD_LIBRARY_PATH:}%s exec %s "$@"\n' \
@@ -79,6 +79,10 @@ unpack_packages() {
         "$private/bin" "$private/pkgconfig" >"$private/env.sh"
     printf 'export %s=${%s:+$%s:}%s\n' CMAKE_INCLUDE_PATH{,,} "$private/root/usr/include" \
         CMAKE_LIBRARY_PATH{,,} "$private_libraries" >>"$private/env.sh"
+    # Every Debian has perl itself, but not its modules.
+    for package in "$private_libraries"/perl/5.*.* "$private"/root/usr/share/perl/5.*.*; do
+        [[ ! -d $package ]] || echo "export PERL5LIB=\${PERL5LIB:+\$PERL5LIB:}$package" >>"$private/env.sh"
+    done
     use_private_packages
     hash -r
     echo "To use them without ./run: source $private/env.sh" >&2

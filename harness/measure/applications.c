@@ -21,8 +21,29 @@ const struct application *application_at(size_t index)
                    "set,lpush,lpop,sadd,hset,spop >/dev/null",
          .server = IN_FOLDER "exec redis-server --port 0 --unixsocket redis.sock --save ''",
          .ready = IN_FOLDER "redis-cli -s redis.sock ping"},
+        {"app-rocksdb",
+         "a database whose threads fill tables in memory, and seek in them through a small cache",
+         "db_bench", "rocksdb-tools",
+         .command = IN_FOLDER
+         "exec db_bench --env_uri=MockEnv --db=\"$PWD/tables\" --threads=$SPANLAB_THREADS --seed=1 "
+         "--benchmarks=fillrandom,flush,seekrandom --num=$((60000 / SPANLAB_THREADS)) "
+         "--reads=10000 --write_buffer_size=1000000 "
+         "--cache_size=262144 --disable_wal --disable_auto_compactions --compression_type=none "
+         ">/dev/null"},
+        {"app-cvc5", "a solver on problems of linear integer arithmetic", "cvc5", "cvc5",
+         IN_FOLDER "exec cvc5 --incremental problems.smt2",
+         .preparation = IN_FOLDER "awk -v n=12 -f" SCRIPT("problems.awk") ">problems.smt2"},
+        {"app-llvm", "a compiler whose threads optimise and link four parts of a C program",
+         "clang ld.lld", "clang lld",
+         IN_FOLDER "exec ld.lld --shared --threads=$SPANLAB_THREADS "
+                   "--thinlto-jobs=$SPANLAB_THREADS part[1-4].o -o -",
+         .preparation = IN_FOLDER "for part in 1 2 3 4; do awk -v n=50 -v part=$part -f" SCRIPT(
+             "functions.awk") "| clang -x c - -O2 -fPIC -flto=thin -c -o part$part.o || exit; "
+                              "done"},
         {"app-perl", "an interpreter whose threads each parse and index log lines", "perl", "perl",
          .command = "PERL_HASH_SEED=1 exec perl" SCRIPT("records.pl") "$SPANLAB_THREADS"},
+        {"app-lua", "an interpreter that writes nested documents as text, and loads them again",
+         "lua5.4", "lua5.4", .command = "exec lua5.4" SCRIPT("documents.lua")},
     };
     return index < SL_COUNT_OF(all) ? &all[index] : NULL;
 }

@@ -28,7 +28,7 @@ local function text(node)
 end
 
 local cache, bytes = {}, 0
-for _ = 1, 8000 do
+for _ = 1, 3000 do
     local source = text(document(5))
     cache[random(4000)] = load("return " .. source)()
     bytes = bytes + #source

@@ -1,24 +1,24 @@
-# A C file of n functions with loops, branches and calls.
+# One part of a C program: n functions that walk lists, branch, and call one another.
 function random(limit) {
     dice = dice * 48271 % 2147483647
     return dice % limit
 }
 
-function expression(depth) {
-    if (depth == 0)
-        return random(4) ? "v[" random(8) "]" : random(2) ? "i" : random(100)
-    return "(" expression(random(depth)) " " substr("+-*^&|", 1 + random(6), 1) " " expression(depth - 1) ")"
+function term(name) {
+    if (name > 0 && random(3) == 0)
+        return "f" part "_" random(name) "(p, n)"
+    return random(2) ? "visit(p)" : "p->v[" random(8) "]"
 }
 
 BEGIN {
-    dice = 1
+    dice = part
+    print "struct node { struct node *next; unsigned v[8]; };\nunsigned visit(struct node *);"
     for (name = 0; name < n; name++) {
-        printf "unsigned f%d(unsigned *v, unsigned n) {\n  for (unsigned i = 0; i < n; i++) {\n", name
-        for (line = 2 + random(5); line > 0; line--) {
-            printf "    if (%s > %d)", expression(2), random(1000)
-            printf " v[%d] =", random(8)
-            printf " %s;\n", (name && !random(5) ? "f" random(name) "(v + 1, i)" : expression(3))
-        }
-        print "  }\n  return v[0];\n}"
+        printf "unsigned f%d_%d(struct node *p, unsigned n) {\n", part, name
+        printf "  for (; p && n > %d; p = p->next)\n", random(9)
+        printf "    switch (p->v[%d]) {\n", random(8)
+        for (label = random(4); label >= 0; label--)
+            printf "    case %d: n += %s; break;\n", label, term(name)
+        print "    }\n  return n;\n}"
     }
 }

@@ -7,7 +7,7 @@ sub work {
     my ($dice) = @_;
     my (%sessions, $total);
     for my $round (1 .. 6) {
-        for (1 .. 15000) {
+        for (1 .. 10000) {
             $dice = ($dice * 48271) % 2147483647;
             my $line = sprintf 'user%d GET /%s?page=%d', $dice % 20011, join('/', ('part') x (1 + $dice % 5)), $dice % 97;
             my ($user, $verb, $path) = split / /, $line;
