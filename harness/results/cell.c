@@ -24,7 +24,7 @@ const struct metric_definition *captured_metric(const char *captures, const char
 {
     const char *start = pool_format("\n%s:", name);
     const char *line = strstr(pool_format("\n%s", captures ? captures : ""), start);
-    return line ? POOL_NEW(struct metric_definition, pool_text(name), "captured",
+    return line ? POOL_NEW(struct metric_definition, pool_text(name), "units",
                            g_str_has_prefix(line + strlen(start), "lower") ? BETTER_LOWER
                                                                            : BETTER_HIGHER)
                 : NULL;
