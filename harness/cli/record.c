@@ -105,12 +105,12 @@ static int is_file(const struct dirent *entry)
 struct harvest {
     GPtrArray *whole; /* journals */
     struct map *incomplete, *killed;
-    struct map *own_mallocs, *new_users; /* with the names of the processes */
+    struct map *own_mallocs, *new_users, *no_preloads; /* with the names of the processes */
 };
 
 static struct harvest list_journals(const char *journals)
 {
-    struct harvest harvest = {pool_list(), map_new(), map_new(), map_new(), map_new()};
+    struct harvest harvest = {pool_list(), map_new(), map_new(), map_new(), map_new(), map_new()};
     struct dirent **entries = NULL;
     int files = scandir(journals, &entries, is_file, alphasort);
     for (int index = 0; index < files; index++) {
@@ -122,6 +122,8 @@ static struct harvest list_journals(const char *journals)
             map_add(harvest.own_mallocs, process)->text = name + strlen(OWN_MALLOC_PREFIX);
         else if (g_str_has_prefix(name, NEW_USER_PREFIX))
             map_add(harvest.new_users, process)->text = name + strlen(NEW_USER_PREFIX);
+        else if (g_str_has_prefix(name, NO_PRELOAD_PREFIX))
+            map_add(harvest.no_preloads, process)->text = name + strlen(NO_PRELOAD_PREFIX);
         else if (*name == '.')
             map_add(harvest.killed, process);
         else if (journal_is_incomplete(journal))
@@ -143,7 +145,10 @@ static void name_process(const struct entry *mark, const char *reason)
 /* Names each process whose calls are missing, with the reason. False if there is one. */
 static bool account_for_all(const struct harvest *harvest, const char *journals)
 {
-    size_t escaped = harvest->new_users->entries->len;
+    size_t escaped = harvest->new_users->entries->len + harvest->no_preloads->entries->len;
+    EACH_ENTRY (mark, harvest->no_preloads)
+        name_process(mark, "is not recorded: it was started without the LD_PRELOAD and the other "
+                           "variables of `record`");
     EACH_ENTRY (mark, harvest->new_users)
         name_process(mark, "changed its user, who cannot write the journals, so it and its "
                            "children are not recorded in full; run `record` as that user");
@@ -157,7 +162,8 @@ static bool account_for_all(const struct harvest *harvest, const char *journals)
                     journal,
                     pool_format("%.*s", (int)(strlen(mark->text) - strlen(mark->key)), mark->text));
         if (!is_recorded)
-            name_process(mark, "is not recorded: its executable has a malloc of its own");
+            name_process(mark, "is not recorded: it has a malloc of its own, in its executable or "
+                               "first in LD_PRELOAD");
         escaped += !is_recorded;
     }
     int unwritten = 0;

@@ -22,7 +22,7 @@ struct part {
     struct results *old;
     const struct command *command;
     struct workplace workplace;
-    GPtrArray *options, *operands;
+    GPtrArray *options, *own_options, *operands;
     const char *directory, *working_directory;
     const char *mode; /* optional: --resume or --overwrite */
 };
@@ -76,6 +76,19 @@ static void add_old_threads(struct part *part)
                      (char *)pool_adopt(g_strjoinv(",", as_arguments(map_keys(counts))), g_free)));
 }
 
+/* The user's relative paths are from their own directory, and not from the command's. */
+static const char *with_whole_paths(const char *word)
+{
+    g_autofree char *here = must(getcwd(NULL, 0));
+    g_autoptr(GRegex) start = g_regex_new("(?<=plugin[=:]|file[=:]|lib:|source:)(?=[^/])",
+                                          G_REGEX_CASELESS | G_REGEX_RAW, 0, NULL);
+    return strstr(word, "command=")
+               ? word
+               : pool_adopt(must(g_regex_replace_literal(start, word, -1, 0,
+                                                         pool_format("%s/", here), 0, NULL)),
+                            g_free);
+}
+
 /*
  * The stored words are parsed and written anew, so that no spelling of an option that names an
  * output gets through. The user's allocators and workloads join the stored ones, and their other
@@ -94,27 +107,25 @@ static void compose_command(struct part *part, const struct map *users)
         bool stays = !g_strv_contains(outputs, option->name) &&
                      (!own || option->letter == 'a' || option->letter == 'w');
         for (const char **text = option->values; stays && *text; text++)
-            list_add(part->options, pool_format("--%s%s%s", option->name, option->value ? "=" : "",
-                                                workplace_word(&part->workplace, *text)));
-        list_extend(part->options, own ? own : pool_list());
+            list_add(part->options,
+                     pool_format("--%s%s%s", option->name, option->value ? "=" : "", *text));
+        for (guint index = 0; own && index < own->len; index++)
+            list_add(part->own_options, with_whole_paths(own->pdata[index]));
         if (option->letter == 't' && !own && !*option->values)
             add_old_threads(part);
     }
     for (const char **text = option->values; *text; text++)
-        list_add(part->options,
-                 pool_format("--workload=replay:file=%s", workplace_word(&part->workplace, *text)));
+        list_add(part->options, pool_format("--workload=replay:file=%s", *text));
     for (char **word = program; *word; word++)
-        list_extend(part->operands, word == program
-                                        ? LIST("--", workplace_word(&part->workplace, *word))
-                                        : LIST(workplace_word(&part->workplace, *word)));
+        list_extend(part->operands, word == program ? LIST("--", *word) : LIST(*word));
 }
 
 static struct part *read_part(const struct rerun *rerun, const char *place)
 {
     const char *folder = pool_format("%s%s", rerun->source, place);
     struct results *old = results_load(pool_format("%s/" RESULTS_NAME, folder));
-    struct part *part =
-        POOL_NEW(struct part, place, old, .options = pool_list(), .operands = pool_list());
+    struct part *part = POOL_NEW(struct part, place, old, .options = pool_list(),
+                                 .own_options = pool_list(), .operands = pool_list());
     for (size_t index = 0; old->arguments->len > 0 && index < SL_COUNT_OF(commands); index++) {
         if (strcmp(old->arguments->pdata[0], commands[index].name) == 0)
             part->command = &commands[index];
@@ -149,6 +160,18 @@ static const char *stored_flags(const struct part *part, const char *variable)
 
 static const char *const flag_variables[] = {"CFLAGS", "CXXFLAGS"};
 
+/* The stored words with their paths moved, and the user's own. */
+static GPtrArray *words_in(const struct part *part, const char *here)
+{
+    GPtrArray *words = pool_list();
+    EACH (const char, word, part->options)
+        list_add(words, workplace_word(&part->workplace, word, here));
+    list_extend(words, part->own_options);
+    EACH (const char, word, part->operands)
+        list_add(words, workplace_word(&part->workplace, word, here));
+    return words;
+}
+
 static void show_part(const struct part *part)
 {
     fputs("\n ", stdout);
@@ -158,16 +181,17 @@ static void show_part(const struct part *part)
             printf(" %s=%s", flag_variables[index], quoted(flags));
     }
     printf(" spanlab %s", part->command->name);
-    EACH (const char, word, part->options)
-        printf(" %s", quoted(word));
-    EACH (const char, word, part->operands)
+    const GPtrArray *words = words_in(part, ".");
+    EACH (const char, word, words)
         printf(" %s", quoted(word));
     putchar('\n');
     EACH (const struct wanted_file, file, part->workplace.files) {
         if (file->source)
             printf("    with %s, from %s\n", quoted(file->path),
-                   file->is_copy ? "the folder" : "this machine");
+                   file->origin == FROM_RESULTS ? "the folder" : "this machine");
     }
+    EACH (const char, doubt, part->workplace.doubts)
+        printf("    warning: %s\n", doubt);
 }
 
 static void require_consent(void)
@@ -196,8 +220,10 @@ static void become_command(const void *argument)
             setenv(flag_variables[index], pool_format("%s %s", flags, own ? own : ""), 1);
     }
     GPtrArray *words = LIST(part->command->name, "-o", part->directory, part->mode);
-    list_extend(words, part->options);
-    list_extend(words, part->operands);
+    /* A whole path outlasts a `cd`, but there is no telling how it would have to be quoted. */
+    bool is_plain =
+        g_regex_match_simple("\\A[A-Za-z0-9_./-]+\\z", part->working_directory, G_REGEX_RAW, 0);
+    list_extend(words, words_in(part, is_plain ? part->working_directory : "."));
     running_command = part->command;
     exit(part->command->run(as_arguments(words)));
 }
@@ -275,7 +301,8 @@ int rerun_folder(struct rerun rerun)
         die(EXIT_FAILED, "to go on, repeat this `reproduce` with --resume -o %s", typed);
     EACH (const struct part, part, finished) {
         printf("\nOld and new: %s\n\n", quoted(pool_format("%s%s", rerun.source, part->place)));
-        write_then_and_now(part->old, results_load(part->directory), stdout);
+        write_then_and_now(part->old, results_load(part->directory), part->workplace.doubts,
+                           stdout);
     }
     return worst;
 }

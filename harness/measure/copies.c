@@ -3,6 +3,7 @@
 #include "harness/common/files.h"
 #include "harness/common/output.h"
 #include "harness/measure/inputs.h"
+#include "harness/measure/program_input.h"
 
 #include <errno.h>
 #include <fnmatch.h>
@@ -94,34 +95,92 @@ void copies_add(struct plan *plan, const char *path)
     }
 }
 
-/* By its name, or by a mode that is stricter than the user's usual one. */
-static bool looks_private(const char *path, const char *real)
+/* What follows the folders that an absolute path shares with the working directory. */
+static const char *own_part(const char *path, const char *here)
+{
+    const char *part = path;
+    for (size_t index = 0; *path == '/' && path[index] && path[index] == here[index]; index++)
+        part = path[index] == '/' ? path + index + 1 : part;
+    return part;
+}
+
+static bool has_private_name(const char *path)
+{
+    return matches(path, "@(?(*/).[!./]*|*@(passw|secret|credential|token)*|*key?(s)?([!a-z]*)|?(*/"
+                         ")id_*|*.@(pem|env|p12))");
+}
+
+/* By a mode that is stricter than the user's usual one, also of a folder below `here`. */
+static bool has_private_mode(const char *real, const char *here)
 {
     mode_t mask = umask(0);
     umask(mask);
+    bool is_private = false;
     struct stat file;
-    return stat(real, &file) != 0 || (!(file.st_mode & 044) && (mask & 044) != 044) ||
-           matches(path, "?(*/).[!./]*") ||
-           matches(basename(real),
-                   "@(*@(passw|secret|credential|token)*|id_*|*.@(pem|key|env|p12))");
+    for (const char *end = real + strlen(real); end > own_part(real, here); end--) {
+        bool counts = !*end || (*end == '/' && g_str_has_prefix(real, here));
+        is_private |= counts && (stat(pool_format("%.*s", (int)(end - real), real), &file) != 0 ||
+                                 !(file.st_mode & 044));
+    }
+    return is_private && (mask & 044) != 044;
 }
 
-void copies_add_program_files(struct plan *plan, const struct map *files, const struct map *names)
+struct survey {
+    struct plan *plan;
+    const struct program_notes *notes;
+    const char *here; /* with a slash at its end */
+    struct map *seen; /* real paths */
+};
+
+static void add_mark(const struct survey *survey, const char *path, const char *mark)
 {
-    struct map *named = map_new();
+    if (!map_find(survey->plan->results->files, pool_utf8(path)))
+        map_add(survey->plan->results->files, pool_utf8(path))->text = mark;
+}
+
+static void add_program_file(const struct survey *survey, const char *path, const char *real)
+{
+    const struct program_notes *notes = survey->notes;
+    const char *input = survey->plan->input;
+    bool is_private = has_private_name(own_part(path, survey->here)) ||
+                      has_private_name(own_part(real, survey->here)) ||
+                      (g_strcmp0(path, input) != 0 && has_private_mode(real, survey->here));
+    path += g_str_has_prefix(path, survey->here) ? strlen(survey->here) : 0;
+    map_add(survey->seen, real);
+    if (map_find(notes->files, real))
+        add_file(survey->plan, path, !is_private);
+    else if (map_find(notes->written, real) && map_find(notes->read, real))
+        add_mark(survey, path, FILE_CHANGES);
+    else if (g_file_test(real, G_FILE_TEST_IS_DIR) && *path && g_str_has_prefix(real, survey->here))
+        add_mark(survey, path, FILE_IS_FOLDER);
+}
+
+void copies_add_program_files(struct plan *plan, const struct program_notes *notes,
+                              const GPtrArray *words)
+{
+    g_autofree char *folder = must(getcwd(NULL, 0));
+    struct survey survey = {plan, notes, pool_format("%s/", folder), map_new()};
+    const struct map *names = paths_in_words(words);
     EACH_ENTRY (name, names) {
         g_autofree char *real = realpath(name->key, NULL);
-        if (!map_find(files, real))
-            continue;
-        add_file(plan, name->key, !looks_private(name->key, real));
-        map_add(named, real);
+        if (real)
+            add_program_file(&survey, name->key, real);
     }
-    g_autofree char *here = must(getcwd(NULL, 0));
-    EACH_ENTRY (file, files) {
-        if (map_find(named, file->key) || !g_str_has_prefix(file->key, pool_format("%s/", here)))
-            continue;
-        const char *path = file->key + strlen(here) + 1;
-        add_file(plan, path, !looks_private(path, file->key));
+    EACH (const char, word, words) {
+        if (strstr(word, folder) && strcmp(folder, "/") != 0)
+            add_mark(&survey, folder, FILE_IS_HERE);
+    }
+    const struct map *sets[] = {notes->files, notes->written};
+    for (size_t index = 0; index < SL_COUNT_OF(sets); index++) {
+        EACH_ENTRY (file, sets[index]) {
+            g_autofree char *parent = g_path_get_dirname(file->key);
+            if (!g_str_has_prefix(file->key, survey.here))
+                continue;
+            if (!map_find(survey.seen, file->key) && access(file->key, F_OK) == 0)
+                add_program_file(&survey, file->key, file->key);
+            if (sets[index] == notes->written && !map_find(survey.seen, parent))
+                add_program_file(&survey, parent, parent);
+        }
     }
 }
 

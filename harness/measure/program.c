@@ -310,17 +310,15 @@ static struct attempt *run_reference(struct plan *plan, struct planned_cell *cel
     struct task *task = cell->task;
     GPtrArray *words = list_of((const void *const *)task->program);
     list_extend(words, LIST(task->server, task->ready));
-    const struct map *paths = paths_in_words(words);
-    /* Nothing watches a client. */
-    if (task->server)
-        map_add_missing(notes.inputs, paths);
+    if (task->server && !task->application)
+        add_client_files(notes.inputs, words);
     if (plan->input) {
         map_add(notes.inputs, plan->input);
-        copies_add(plan, plan->input);
+        list_add(words, plan->input);
     }
     struct map *terms = notes_identity(&notes, task, began);
     if (!task->application)
-        copies_add_program_files(plan, notes.files, paths);
+        copies_add_program_files(plan, &notes, words);
     if (!cell->task->is_identified)
         note_identity(plan, cell->task, terms);
     return attempt;

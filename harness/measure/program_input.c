@@ -43,12 +43,26 @@ struct map *paths_in_words(const GPtrArray *words)
             for (int inner = 0; inner <= MOST_INNER_SEPARATORS && *end; inner++) {
                 end += 1 + strcspn(end + 1, separators);
                 g_autofree char *piece = g_strndup(start, (size_t)(end - start));
-                if (g_file_test(piece, G_FILE_TEST_IS_REGULAR))
+                if (g_file_test(piece, G_FILE_TEST_IS_REGULAR | G_FILE_TEST_IS_DIR))
                     map_add(paths, piece);
             }
         }
     }
     return paths;
+}
+
+void add_client_files(struct map *files, const GPtrArray *words)
+{
+    enum { MOST_SCRIPT_BYTES = 1 << 16 };
+    const struct map *named = paths_in_words(words);
+    map_add_missing(files, named);
+    EACH_ENTRY (file, named) {
+        struct stat status;
+        g_autofree char *text = NULL;
+        if (stat(file->key, &status) == 0 && status.st_size <= MOST_SCRIPT_BYTES &&
+            g_file_get_contents(file->key, &text, NULL, NULL))
+            map_add_missing(files, paths_in_words(LIST(text)));
+    }
 }
 
 void require_input_file(const char *path)

@@ -13,7 +13,9 @@ bool stdin_may_have_data(void);
 /* It waits a moment for a slow writer. */
 bool stdin_has_data(void);
 
-/* The set of the pieces of a command that name regular files, as they are spelt there. */
+/* The set of the pieces of a command that name files or folders, as they are spelt there. */
 struct map *paths_in_words(const GPtrArray *words);
+/* Nothing is preloaded into a client to watch it, so its command and its scripts must tell. */
+void add_client_files(struct map *files, const GPtrArray *words);
 
 #endif

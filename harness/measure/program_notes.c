@@ -58,7 +58,7 @@ static bool is_input(const struct program_notes *notes, const char *path, struct
 {
     struct stat status;
     g_autofree char *real = realpath(path, NULL);
-    return real && stat(real, &status) == 0 &&
+    return real && stat(real, &status) == 0 && S_ISREG(status.st_mode) &&
            (!map_find(notes->written, real) || map_find(notes->read, real)) &&
            !matches(real, "/@(proc|sys)/*") &&
            !matches(basename(path), "@(libc.so.*|ld-linux*|spanlab-*.so|results.json*)") &&

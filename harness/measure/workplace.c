@@ -63,65 +63,91 @@ static bool is_named(const struct results *results, const char *path)
     return found;
 }
 
-static struct wanted_file *find_file(const struct results *results, const char *directory,
-                                     const struct entry *file)
+static struct wanted_file *find_file(struct workplace *workplace, const struct results *results,
+                                     const char *directory, const struct entry *file)
 {
-    if (!g_regex_match_simple("\\A[0-9a-f]{16}\\z", file->text, 0, 0) ||
-        strlen(file->key) >= PATH_MAX || route_of(file->key).rise > MOST_DEPTH ||
-        g_strv_contains((const char *[]){"", ".", "..", NULL}, basename(file->key)))
-        die(EXIT_USAGE, "%s lists a bad path or checksum: '%.200s'", directory, escaped(file->key));
     const char *copy = copy_path(directory, file);
+    bool changes = strcmp(file->text, FILE_CHANGES) == 0;
     struct stat status;
-    if (lstat(copy, &status) == 0) {
+    if (!changes && lstat(copy, &status) == 0) {
         if (!S_ISREG(status.st_mode) || !has_checksum(copy, file->text))
             die(EXIT_USAGE, "%s is not the file that was measured: it has changed, or is a link",
                 escaped(copy));
-        return POOL_NEW(struct wanted_file, file->key, real_path(copy), true);
+        workplace->moves_absolute |= *file->key == '/' && !has_checksum(file->key, file->text);
+        return POOL_NEW(struct wanted_file, file->key, real_path(copy), FROM_RESULTS);
     }
     bool is_here = g_file_test(file->key, G_FILE_TEST_IS_REGULAR);
-    if (!is_here && is_named(results, file->key))
+    if (!is_here && !changes && is_named(results, file->key))
         die(EXIT_USAGE,
             "%s has only the checksum of %s, which was large or private. Put the file at that "
             "path, or at %s",
             directory, escaped(file->key), escaped(copy));
-    if (!has_checksum(file->key, file->text))
-        notice("warning: %s has no copy of %s, and on this machine that %s", directory,
-               escaped(file->key), is_here ? "differs" : "is missing");
-    return POOL_NEW(struct wanted_file, file->key, is_here ? real_path(file->key) : NULL, false);
+    if (changes || !has_checksum(file->key, file->text))
+        list_add(workplace->doubts,
+                 pool_format("the folder has no copy of %s%s, and on this machine that %s",
+                             escaped(file->key), changes ? ", which the program changes" : "",
+                             !is_here  ? "is missing"
+                             : changes ? "may differ"
+                                       : "differs"));
+    return POOL_NEW(struct wanted_file, file->key, is_here ? real_path(file->key) : NULL,
+                    changes ? COPIED_FROM_HERE : LINKED_FROM_HERE);
 }
 
 struct workplace workplace_survey(const struct results *results, const char *directory)
 {
     if (results->files->entries->len > MOST_FILES)
         die(EXIT_USAGE, "%s lists over %d files", directory, MOST_FILES);
-    struct workplace workplace = {.files = pool_list()};
-    EACH_ENTRY (entry, results->files) {
-        struct wanted_file *file = find_file(results, directory, entry);
-        list_add(workplace.files, file);
-        if (*file->path == '/')
-            workplace.moves_absolute |= file->is_copy && !has_checksum(file->path, entry->text);
-        workplace.depth = MAX(workplace.depth, route_of(file->path).rise);
+    struct workplace workplace = {.files = pool_list(), .doubts = pool_list()};
+    EACH_ENTRY (file, results->files) {
+        struct route route = route_of(file->key);
+        bool is_folder = strcmp(file->text, FILE_IS_FOLDER) == 0;
+        if (!g_regex_match_simple("\\A([0-9a-f]{16}|" FILE_CHANGES "|" FILE_IS_FOLDER
+                                  "|" FILE_IS_HERE ")\\z",
+                                  file->text, 0, 0) ||
+            strlen(file->key) >= PATH_MAX || route.rise > MOST_DEPTH ||
+            (!*route.descent && !is_folder))
+            die(EXIT_USAGE, "%s lists a bad path or checksum: '%.200s'", directory,
+                escaped(file->key));
+        workplace.depth = MAX(workplace.depth, route.rise);
+        if (strcmp(file->text, FILE_IS_HERE) == 0)
+            workplace.old_directory = file->key;
+        else
+            list_add(workplace.files,
+                     is_folder ? POOL_NEW(struct wanted_file, file->key, NULL, EMPTY_FOLDER)
+                               : find_file(&workplace, results, directory, file));
     }
     return workplace;
 }
 
 static bool is_moved(const struct workplace *workplace, const struct wanted_file *file)
 {
-    return *file->path == '/' && file->is_copy && workplace->moves_absolute;
+    return *file->path == '/' && file->origin == FROM_RESULTS && workplace->moves_absolute;
 }
 
-const char *workplace_word(const struct workplace *workplace, const char *word)
+/* Where it stands as a path of its own, or with `ends` false also as the start of one. */
+static const char *replace_path(const char *word, const char *path, bool ends, const char *other)
 {
+    if (!strstr(word, path))
+        return word;
+    g_autofree char *literal = g_regex_escape_string(path, -1);
+    g_autoptr(GRegex) pattern = g_regex_new(
+        pool_format("(?<![\\w./~-])%s(?![\\w.~%s-])", literal, ends ? "/" : ""), 0, 0, NULL);
+    return pool_adopt(must(g_regex_replace_literal(pattern, word, -1, 0, other, 0, NULL)), g_free);
+}
+
+const char *workplace_word(const struct workplace *workplace, const char *word, const char *here)
+{
+    /* It stands for `here` until the end, since that may itself begin with one of the paths. */
+    static const char stand_in[] = "\x01.";
     EACH (const struct wanted_file, file, workplace->files) {
-        if (!is_moved(workplace, file) || !strstr(word, file->path))
-            continue;
-        g_autofree char *literal = g_regex_escape_string(file->path, -1);
-        g_autoptr(GRegex) path =
-            g_regex_new(pool_format("(?<![\\w./~-])%s(?![\\w./~-])", literal), 0, 0, NULL);
-        word = pool_adopt(
-            must(g_regex_replace(path, word, -1, 0, "." ABSOLUTE_FOLDER "\\0", 0, NULL)), g_free);
+        if (is_moved(workplace, file))
+            word = replace_path(word, file->path, true,
+                                pool_format("%s" ABSOLUTE_FOLDER "%s", stand_in, file->path));
     }
-    return word;
+    if (workplace->old_directory)
+        word = replace_path(word, workplace->old_directory, false, stand_in);
+    g_auto(GStrv) pieces = g_strsplit(word, stand_in, -1);
+    return pool_adopt(g_strjoinv(here, pieces), g_free);
 }
 
 /* It replaces whatever is there, and never writes through a link. */
@@ -130,7 +156,7 @@ static bool place_file(const struct wanted_file *file, const char *place)
     g_autofree char *folder = g_path_get_dirname(place);
     if (g_mkdir_with_parents(folder, 0777) != 0 || (unlink(place) != 0 && errno != ENOENT))
         return false;
-    if (!file->is_copy)
+    if (file->origin == LINKED_FROM_HERE)
         return symlink(file->source, place) == 0;
     /* An archive may have lost the modes. */
     bool runs = file_begins(file->source, "#!") || file_begins(file->source, "\177ELF");
@@ -160,12 +186,13 @@ const char *workplace_build(const struct workplace *workplace, const char *folde
     if (g_mkdir_with_parents(here, 0777) != 0)
         die(EXIT_USAGE, "cannot make the directory %s: %s", here, strerror(errno));
     EACH (const struct wanted_file, file, workplace->files) {
-        if (!file->source || (*file->path == '/' && !is_moved(workplace, file)))
+        if ((!file->source && file->origin != EMPTY_FOLDER) ||
+            (*file->path == '/' && !is_moved(workplace, file)))
             continue;
         struct route route = route_of(file->path);
         const char *place = pool_format("%s%s%s", at_depth(folder, workplace->depth - route.rise),
                                         *file->path == '/' ? ABSOLUTE_FOLDER : "", route.descent);
-        if (!place_file(file, place))
+        if (file->source ? !place_file(file, place) : g_mkdir_with_parents(place, 0777) != 0)
             die(EXIT_FAILED, "cannot write %s: %s", escaped(place), strerror(errno));
     }
     return here;

@@ -8,7 +8,9 @@
 #include "harness/results/results.h"
 
 struct workplace {
-    GPtrArray *files; /* of struct wanted_file */
+    GPtrArray *files;  /* of struct wanted_file */
+    GPtrArray *doubts; /* a sentence for each file that may not be the one that was measured */
+    const char *old_directory; /* the working one, if a command names it */
     size_t depth; /* of the working directory, so that a path which leads upwards stays inside */
     bool moves_absolute; /* some such original is gone or changed, so the copies stand in */
 };
@@ -16,13 +18,13 @@ struct workplace {
 struct wanted_file {
     const char *path;   /* as it was typed */
     const char *source; /* an absolute path, or NULL if it is nowhere */
-    bool is_copy;       /* from the results' folder, and not from this machine */
+    enum { FROM_RESULTS, LINKED_FROM_HERE, COPIED_FROM_HERE, EMPTY_FOLDER } origin;
 };
 
 /* Only reads. It exits if a path is bad, a copy is damaged, or a file that is named is missing. */
 struct workplace workplace_survey(const struct results *results, const char *directory);
-/* A word of the command, for a process in the working directory. */
-const char *workplace_word(const struct workplace *workplace, const char *word);
+/* A word of the command, for a process in the working directory. `here` is a name for that. */
+const char *workplace_word(const struct workplace *workplace, const char *word, const char *here);
 /* Fills the folder, and returns the working directory in it. */
 const char *workplace_build(const struct workplace *workplace, const char *folder);
 

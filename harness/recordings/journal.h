@@ -16,6 +16,7 @@
 
 /* These say why a process's calls may be missing. Its name, a dash and its id follow. */
 #define OWN_MALLOC_PREFIX ".own-malloc-"
+#define NO_PRELOAD_PREFIX ".no-preload-"
 #define NEW_USER_PREFIX ".new-user-"
 
 /* The kind of the last entry, if the disk had no room for more. */

@@ -102,7 +102,8 @@ static void print_lines(const char *subject, const GPtrArray *lines, FILE *strea
         print_line(pool_format("  %s", line), stream);
 }
 
-static void print_differences(const struct results *old, const struct results *new, FILE *stream)
+static void print_differences(const struct results *old, const struct results *new,
+                              const GPtrArray *doubts, FILE *stream)
 {
     GPtrArray *lines = pool_list();
     add_fields(lines, hardware_fields, &old->machine.hardware, &new->machine.hardware);
@@ -119,16 +120,48 @@ static void print_differences(const struct results *old, const struct results *n
     }
     EACH_ENTRY (workload, old->inputs)
         list_extend(lines, LIST(workload_difference(old, new, workload->key)));
+    list_extend(lines, doubts);
     print_lines("in spanlab, the method, the allocators or the inputs", lines, stream);
 }
 
-void write_then_and_now(struct results *old, struct results *new, FILE *stream)
+/* Those that only the first has, in the order of its cells. */
+static struct map *lone_workloads(const struct results *first, const struct results *second)
+{
+    struct map *others = map_new();
+    struct map *lone = map_new();
+    EACH (const struct cell, cell, second->cells)
+        map_add(others, cell->workload);
+    EACH (const struct cell, cell, first->cells) {
+        if (!map_find(others, cell->workload))
+            map_add(lone, cell->workload);
+    }
+    return lone;
+}
+
+/* A command's name changes with the paths in it, but it keeps its place in the plan. */
+static void adopt_workloads(struct results *new, const struct results *old)
+{
+    const GPtrArray *old_names = map_keys(lone_workloads(old, new));
+    const struct map *new_names = lone_workloads(new, old);
+    EACH (struct cell, cell, new->cells) {
+        const struct entry *name = map_find(new_names, cell->workload);
+        if (!name || name->place >= old_names->len)
+            continue;
+        cell->workload = old_names->pdata[name->place];
+        map_add(new->inputs, cell->workload)->value = map_value(new->inputs, name->key);
+    }
+    results_set_cells(new, new->cells);
+}
+
+void write_then_and_now(struct results *old, struct results *new, const GPtrArray *doubts,
+                        FILE *stream)
 {
     adopt_names(new, old, ANY_BUILDS);
+    adopt_workloads(new, old);
     const GPtrArray *old_sections = make_sections(LIST(old));
     const GPtrArray *new_sections = make_sections(LIST(new));
     if (old_sections->len > 0 && new_sections->len > 0)
         print_figures(old_sections->pdata[0], new_sections->pdata[0], stream);
     fputc('\n', stream);
-    print_differences(old, new, stream);
+    print_differences(old, new, doubts, stream);
 }

@@ -6,7 +6,9 @@
 
 #include <stdio.h>
 
-/* Their figures and ratios, and what else differs. The new results take the old ones' names. */
-void write_then_and_now(struct results *old, struct results *new, FILE *stream);
+/* Their figures and ratios, and what else differs, with the sentences in `doubts`. The new results
+ * take the old ones' names. */
+void write_then_and_now(struct results *old, struct results *new, const GPtrArray *doubts,
+                        FILE *stream);
 
 #endif

@@ -63,6 +63,15 @@ class Others(Case):
         self.compile(OWN)
         self.assertRegex(self.spanlab("record", "-o", "r", "--", "sh", "-c", "./p; true", status=1).stderr, r"p \(process \d+\) is not recorded")
 
+    @needs("jemalloc")
+    def test_a_process_without_the_preload_is_named(self):
+        self.compile(PLAIN, "-DBODY=")
+        for start, reason in (("env -i", "started without"), ("LD_PRELOAD=libjemalloc.so.2", "started without"),
+                              ("LD_PRELOAD=libjemalloc.so.2:$LD_PRELOAD", "first in LD_PRELOAD")):
+            said = self.spanlab("record", "--overwrite", "-o", "r", "--", "sh", "-c", f"{start} ./p; true", status=1).stderr
+            self.assertRegex(said, rf"p \(process \d+\) is not recorded: .*{reason}")
+        self.spanlab("record", "--overwrite", "-o", "r", "--", "sh", "-c", "env -i ./missing; true")
+
     @only_if(os.geteuid() == 0, "only root can change its user")
     def test_a_process_that_changes_its_user_is_named(self):
         self.compile(PLAIN, "-DBODY=setuid(65534); if (!fork()) for (int n = 9999; n--;) malloc(9); wait(0)")

@@ -75,8 +75,43 @@ class Folders(Case):
                          ["in", "named file", "opened", "run.sh"])
         self.assertIn("has only the checksum of large", self.again("--yes", status=2).stderr)
         self.write("large", b"\0" * (5 << 20))
-        self.assertIn("no copy of .env", self.again("--yes").stderr)
+        self.assertIn("no copy of .env", self.again("--yes").stdout)
         self.assertEqual(*((self.directory / name / "program-1.stdout").read_bytes() for name in ("again", "received")))
+
+    def test_what_looks_private_gets_no_copy(self):
+        names = ["api_key.txt", "apikey", "ssh_host_rsa_key", "secrets/db.yml", "closed/notes", "keyboard.txt"]
+        for name in (*names, ".ssh/config", "plain", ".env"):
+            self.write(f"author/project/{name}", name)
+        (self.home / "closed").chmod(0o700)
+        (self.home / "settings").symlink_to(".ssh/config")
+        (self.home / "password.txt").symlink_to("plain")
+        self.hand_over(*BENCH, "--input", ".env", "--", "cat", *names, "settings", "password.txt", umask=0o022)
+        self.assertEqual([path.read_text() for path in (self.directory / "received/inputs").iterdir()], ["keyboard.txt"])
+
+    def test_a_programs_layout_is_made_again(self):
+        self.write("author/project/tool/run.sh", 'cat "$(dirname "$0")/data"')
+        for name in ("tool/data", "tree/leaf", "my file", "sub/unused", "sorted/unused", "../above"):
+            self.write(f"author/project/{name}", f"{name}\n")
+        self.hand_over(*BENCH, "-w", f"program:command=sh {self.home}/tool/run.sh && grep -rh e {self.home}/tree && "
+                       f"sort -o sorted/lines my\\ file && cd sub && cat {self.home}/my\\ file {self.home.parent}/above")
+        done = self.again("--yes")
+        self.assertEqual((self.directory / "again/program-1.stdout").read_text(), "tool/data\ntree/leaf\nmy file\n../above\n")
+        self.assertRegex(done.stdout, "baseline +baseline")
+        self.assertFalse(self.home.exists())
+
+    def test_a_clients_files_are_kept_and_one_that_changes_is_named(self):
+        self.write("author/project/client.sh", "wc -l < load; : <> state; echo >> state")
+        self.write("author/project/load", "a\n" * 7)
+        self.hand_over(*BENCH, "--server", "echo 1<> state; sleep 60", "--ready", "test -s state", "--", "sh", "client.sh")
+        self.write("state", "mine")
+        self.assertIn("no copy of state, which the program changes", self.again("--yes").stdout.partition("What differs in spanlab")[2])
+        self.assertEqual((self.directory / "again/program-1.stdout").read_text(), "7\n")
+        self.assertEqual((self.directory / "state").read_text(), "mine")
+
+    def test_the_user_may_add_an_allocator_with_a_file_of_their_own(self):
+        self.hand_over(*SIMULATE, "-a", "fast")
+        self.write("mine.csv", TABLE)
+        self.assertRegex(self.again("--yes", "-a", "classes=file:mine.csv").stdout, r"mine.csv +2 +throughput +none +\d")
 
     def test_overwriting_results_removes_their_copies_and_no_other_file(self):
         self.write("out/inputs/mine", "")
