@@ -190,11 +190,11 @@ void job_start(struct job *job, const struct launch *launch)
     if (launch->allocator->collector)
         name_collector(job, launch->allocator);
 
-    /* It must not outlive `bench`. A program's worker first ends the program. */
+    /* It must not outlive `bench`. A program's worker changes the signal, to end the program first.
+     */
     job->parent = getpid();
     job->continuations = continuations();
-    pid_t worker = process_fork(become_worker, &(struct start){job, launch, path},
-                                launch->program ? SIGCONT : SIGKILL);
+    pid_t worker = process_fork(become_worker, &(struct start){job, launch, path}, SIGKILL);
     /* The child may not have got so far yet. */
     setpgid(worker, worker);
     job->worker = worker;

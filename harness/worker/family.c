@@ -23,6 +23,7 @@ void family_found(void)
     sigaddset(&awaited, SIGCONT);
     sigprocmask(SIG_BLOCK, &awaited, &usual);
     prctl(PR_SET_CHILD_SUBREAPER, 1L);
+    prctl(PR_SET_PDEATHSIG, (long)SIGCONT);
     /* In the background, a program that used the terminal would be stopped. Now it finds none. */
     int terminal = open("/dev/tty", O_RDONLY | O_CLOEXEC);
     if (terminal >= 0) {

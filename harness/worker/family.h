@@ -17,6 +17,7 @@ struct child {
     struct child *next;
 };
 
+/* From then on the worker must not stop itself, since that would discard the news of an end. */
 void family_found(void);
 /* The child is filled in until it has ended. */
 void family_start(struct child *child, void (*body)(const void *), const void *argument);

@@ -89,11 +89,10 @@ void time_program(struct job *job, char **arguments)
     struct child program = {0};
     struct memory_watch memory = {.root = getpid()};
     char leftover[PROCESS_NAME_BYTES];
-    family_found();
     counters_open();
     if (job->takes_turns)
         raise(SIGSTOP);
-    family_tend(0);
+    family_found();
     sl_store(&job->has_started_program, true, relaxed);
     counters_read(NULL, &before);
     for (family_start(&program, become_program, arguments); !program.has_ended;) {
