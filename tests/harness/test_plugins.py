@@ -44,7 +44,7 @@ class Plugins(Case):
     def test_each_fault_is_named(self):
         for message, right, wrong in [
             *((f"version {version}, and this spanlab has version 5; rebuild it", "SL_PLUGIN(",
-               f"#undef SL_PLUGIN_VERSION\n#define SL_PLUGIN_VERSION {version}\nSL_PLUGIN(") for version in (1, 3, 5)),
+               f"#undef SL_PLUGIN_VERSION\n#define SL_PLUGIN_VERSION {version}\nSL_PLUGIN(") for version in (1, 4, 6)),
             ("already a central 'Mutex'", '"hot-slot"', '"Mutex"'),
             ("already a central 'hot-slot'", "{&hot_slot}", "{&hot_slot, &hot_slot}"),
             ("'hot-slot' lacks `pop`", ".pop = pop,", ""),
