@@ -5,6 +5,7 @@
  */
 #include "harness/worker/collectors.h"
 #include "harness/worker/counters.h"
+#include "harness/worker/own_code.h"
 #include "harness/worker/serving.h"
 #include "harness/workloads/runtime/runtime.h"
 
@@ -181,6 +182,7 @@ void run_trial(struct job *job)
         run_go_trial(job, choice);
         return;
     }
+    copy_code_pages();
     counters_open();
     if (collected)
         collector_open(job);

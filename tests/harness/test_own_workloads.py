@@ -31,6 +31,21 @@ class Plugins(Case):
                  for depth in (500, 5000)]
         self.assertGreater(sizes[1], 4 * sizes[0])
 
+    def test_each_run_has_its_own_copy_of_the_allocators_code(self):
+        self.write("own.c", """#include <spanlab/workload.h>
+#include <fcntl.h>
+#include <unistd.h>
+static void loop(struct worker *worker) {
+    uint64_t entry = 0;
+    (void)!pread(open("/proc/self/pagemap", O_RDONLY), &entry, 8, (uintptr_t)worker->calls.malloc / getpagesize() * 8);
+    if (entry >> 61 != 4) worker_fail("the page is not resident and anonymous");
+    worker_ready(worker);
+    while (worker_did(worker, 1)) continue;
+}
+SL_WORKLOAD(.name = "own", .summary = "", .timed = loop, .sampled = loop);
+""")
+        self.spanlab("bench", "-a", "glibc", "-a", "fast", "-w", "plugin:own.c", "-t", "1", *SHORT)
+
     def test_a_library_serves_as_its_source_does(self):
         self.call("cc", "-O2", "-shared", "-fPIC", f"-I{SOURCE}/core/include", "my queue.c", "-o", "my queue.so")
         for command in ("bench", "simulate"):
