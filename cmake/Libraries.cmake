@@ -57,7 +57,9 @@ if(NOT SPANLAB_SANITIZER)
   target_link_libraries(spanlab_malloc PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
   # now: the loader must not be entered to bind a symbol from inside malloc.
   # separate-code: malloc/operators.h writes to the table of symbols.
-  target_link_options(spanlab_malloc PRIVATE LINKER:-z,nodelete LINKER:-z,initfirst LINKER:-z,now
+  # Sorted data sections: its thread-local words have no padding between them.
+  target_compile_options(spanlab_malloc PRIVATE -fdata-sections)
+  target_link_options(spanlab_malloc PRIVATE -fdata-sections LINKER:--sort-section=alignment LINKER:-z,nodelete LINKER:-z,initfirst LINKER:-z,now
                       LINKER:-z,separate-code LINKER:--as-needed LINKER:-Bsymbolic)
 
   # The archive has all of malloc's functions in one member. If the linker took only some, it would

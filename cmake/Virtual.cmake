@@ -5,7 +5,7 @@ file(GLOB scenarios CONFIGURE_DEPENDS harness/virtual/guest/*.c)
 set(guest_sources ${core_sources} ${collector_sources} ${variant_sources} ${workloads} ${scenarios}
     harness/verify/check/unlinking.c)
 # The machine stands in for these.
-list(FILTER guest_sources EXCLUDE REGEX "/core/base/(os|wait|rcu|threads|cpus)\\.c$")
+list(FILTER guest_sources EXCLUDE REGEX "/core/base/(os|wait|rcu|rseq|threads|cpus)\\.c$")
 add_library(spanlab_guest OBJECT ${guest_sources})
 spanlab_source_target(spanlab_guest)
 set(guest_options -fsanitize=thread -fsanitize-coverage=trace-pc -fno-builtin -U_FORTIFY_SOURCE -DSL_VIRTUAL=1

@@ -17,7 +17,7 @@ SL_API void free_aligned_sized(void *block, size_t alignment, size_t bytes);
 
 /* Runs `call`, an expression in `cache` that gives a block, and returns that. */
 #define RETURN_WITH_CACHE(call)                                                                    \
-    struct sl_cache *cache = preload_cache;                                                        \
+    struct sl_cache *cache = preload_caches.own;                                                   \
     if (SL_LIKELY(cache->heap))                                                                    \
         return call;                                                                               \
     cache = preload_begin_slow();                                                                  \
@@ -30,15 +30,24 @@ static SL_NOINLINE void *malloc_in_new_thread(size_t bytes)
     RETURN_WITH_CACHE(sl_cache_alloc(cache, bytes));
 }
 
+static SL_NOINLINE void *malloc_on_cpu(size_t bytes, struct sl_cache *front)
+{
+    void *block = sl_cache_alloc_slow(front, bytes);
+    preload_caches.cpus = sl_cpu_cache_hint(front);
+    return block;
+}
+
 SL_NOINLINE void *preload_malloc_slow(size_t bytes, struct sl_cache *cache)
 {
+    if (cache->is_front)
+        return malloc_on_cpu(bytes, cache);
     return SL_LIKELY(cache->heap) ? sl_cache_alloc_slow(cache, bytes) : malloc_in_new_thread(bytes);
 }
 
 SL_INLINE void *alloc(size_t bytes)
 {
-    struct sl_cache *cache = preload_cache;
-    void *block = sl_fast_alloc(&cache->bins, bytes);
+    struct sl_cache *cache = preload_caches.own;
+    void *block = preload_try_alloc(cache, bytes);
     return SL_LIKELY(block) ? block : preload_malloc_slow(bytes, cache);
 }
 
@@ -54,12 +63,20 @@ static SL_NOINLINE void free_in_new_thread(void *block)
     errno = saved_errno;
 }
 
+static SL_NOINLINE void free_on_cpu(void *block)
+{
+    sl_cache_free_slow(preload_caches.own, block);
+    preload_caches.cpus = sl_cpu_cache_hint(preload_caches.own);
+}
+
 SL_NOINLINE void preload_free_slow(void *block)
 {
     if (!block || SL_UNLIKELY(preload_early_heap_of(block)))
         return;
-    if (SL_LIKELY(preload_cache->heap))
-        sl_cache_free_slow(preload_cache, block);
+    if (preload_caches.own->is_front)
+        free_on_cpu(block);
+    else if (SL_LIKELY(preload_caches.own->heap))
+        sl_cache_free_slow(preload_caches.own, block);
     else
         free_in_new_thread(block);
 }
@@ -97,7 +114,7 @@ SL_API void *calloc(size_t count, size_t bytes)
     size_t total = 0;
     void *block = __builtin_mul_overflow(count, bytes, &total)
                       ? NULL
-                      : sl_fast_alloc(&preload_cache->bins, total);
+                      : preload_try_alloc(preload_caches.own, total);
     return SL_LIKELY(block) ? memset(block, 0, total) : calloc_slow(count, bytes);
 }
 
@@ -180,9 +197,9 @@ SL_API void *pvalloc(size_t bytes)
 
 SL_API size_t malloc_usable_size(void *block)
 {
-    size_t size_class = sl_fast_class(&preload_cache->bins, block);
+    size_t size_class = sl_fast_class(&preload_caches.own->bins, block);
     if (SL_LIKELY(size_class != 0))
-        return preload_cache->heap->spans.classes.of[size_class].object_bytes;
+        return preload_caches.own->heap->spans.classes.of[size_class].object_bytes;
     struct sl_heap *early_heap = preload_early_heap_of(block);
     return block ? sl_usable_size(early_heap ? early_heap : sl_malloc_heap(), block) : 0;
 }
@@ -190,7 +207,7 @@ SL_API size_t malloc_usable_size(void *block)
 SL_API int malloc_trim(size_t pad)
 {
     (void)pad;
-    struct sl_cache *cache = preload_cache->heap ? preload_cache : preload_begin_slow();
+    struct sl_cache *cache = preload_caches.own->heap ? preload_caches.own : preload_begin_slow();
     if (cache)
         preload_reclaim_all_orphans(cache->heap);
     bool released = cache && sl_cache_trim(cache) > 0;

@@ -5,7 +5,7 @@
 
 SL_INLINE void *try_new(size_t bytes)
 {
-    return sl_fast_alloc(&preload_cache->bins, bytes);
+    return preload_try_alloc(preload_caches.own, bytes);
 }
 
 SL_INLINE void delete_block(void *block)

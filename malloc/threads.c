@@ -23,7 +23,7 @@ enum { PROBES_PER_THREAD = 2 };
 static const uint8_t no_classes[1];
 static struct sl_cache no_cache = {.bins.class_map = no_classes};
 
-SL_THREAD_LOCAL struct sl_cache *preload_cache = &no_cache;
+SL_THREAD_LOCAL struct preload_caches preload_caches = {.own = &no_cache};
 static SL_THREAD_LOCAL bool exiting;
 
 /* Written in the constructor, before any second thread. */
@@ -94,17 +94,17 @@ static void thread_exits(void *argument)
 {
     struct sl_cache *cache = argument;
     /* A value set after the destructors ran is left for the next thread that gets this stack. */
-    if (cache != preload_cache)
+    if (cache != preload_caches.own)
         return;
     sigset_t signals;
-    sl_os_block_signals(cache->is_signal_safe, &signals);
-    preload_cache = &no_cache;
+    sl_os_block_signals(cache->heap->config.signal_safe, &signals);
+    preload_caches.own = &no_cache;
     exiting = true;
     sl_rcu_thread_exiting();
     /* A robust mutex refuses an unlock by a thread that does not hold it. */
-    if (owner_mutex(cache->record))
+    if (!cache->is_front && owner_mutex(cache->record))
         (void)pthread_mutex_unlock(owner_mutex(cache->record));
-    sl_os_restore_signals(cache->is_signal_safe, &signals);
+    sl_os_restore_signals(cache->heap->config.signal_safe, &signals);
     sl_cache_destroy(cache);
 }
 
@@ -116,14 +116,15 @@ void preload_watch_threads(void)
 static struct sl_cache *get_own_cache(struct sl_heap *heap)
 {
     /* Making the heap may have allocated, and so may a handler. The thread then has a cache. */
-    if (preload_cache->heap)
-        return preload_cache;
+    if (preload_caches.own->heap)
+        return preload_caches.own;
     reclaim_orphans(heap);
     struct sl_cache *cache = sl_cache_create(heap);
     if (cache) {
         /* First, because pthread_setspecific() may allocate. */
-        preload_cache = cache;
-        mark_owned(cache);
+        preload_caches.own = cache;
+        if (!cache->is_front)
+            mark_owned(cache);
         if (has_exit_key)
             (void)pthread_setspecific(exit_key, cache);
     }

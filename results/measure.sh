@@ -17,7 +17,7 @@ allocating_programs=(-w 'program:command=perl "$ROOT/results/programs/hashes.pl"
     -w 'program:command=gawk -f "$ROOT/results/programs/words.awk"')
 
 runs=(overview peers applications application-shares redis validation simulator go-allockib block-slots cache-depth why heaps keys
-    rules centrals page-heap-scaling bitmap lockfree signal-safe freezes go-pairs collectors collector-presets green-tea barriers gogc
+    rules centrals page-heap-scaling bitmap lockfree signal-safe freezes go-pairs collectors collector-presets green-tea per-cpu barriers gogc
     pauses memory-limit preemption longest-call kernel-stalls scaling collector-scaling fragmentation release-curve peak-memory
     peer-validation peer-scaling sensitivity)
 
@@ -226,7 +226,7 @@ gogc)
 go-allockib)
     "$spanlab" reproduce go-allockib -o "$out" --runs 6 "$@"
     ;;
-centrals | page-heap-scaling | barriers | green-tea | simulator | overview | fragmentation)
+centrals | page-heap-scaling | barriers | green-tea | per-cpu | simulator | overview | fragmentation)
     "$spanlab" reproduce "$kind" -o "$out" "$@"
     ;;
 *)

@@ -73,6 +73,12 @@ target_link_options(test_gc_bounds PRIVATE
 spanlab_unit_test(core/test_gc_embedding)
 spanlab_unit_test(core/test_gc_finalizers)
 spanlab_unit_test(core/test_lock_free)
+# qemu-user has no restartable sequences.
+if(NOT CMAKE_CROSSCOMPILING)
+  spanlab_unit_test(core/test_cpu_caches)
+  spanlab_test(stress.per-cpu spanlab stress -t 8 --seconds 1 -a cache=per-cpu,idle-ms=5)
+  spanlab_test(check.per-cpu spanlab check --only cache --seconds 0.3 -a cache=per-cpu)
+endif()
 spanlab_unit_test(core/test_rcu)
 spanlab_unit_test(core/test_shards ${rarely_under_tsan})
 spanlab_unit_test(variants/test_config ${rarely_under_tsan})

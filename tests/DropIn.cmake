@@ -81,6 +81,10 @@ contract_tests(lockfree lockfree QUICK fork address-limit limit-together impossi
                asleep late-limit)
 contract_tests(lockfree,signal-safe=on lockfree,signal-safe=on)
 
+contract_tests(per-cpu cache=per-cpu MISSED seccomp QUICK fork early-calls late-destructors address-limit limit-together trim
+               sleeping-owner idle-threads sleeping-pool priorities atfork errno peak asleep statistics dlopen)
+contract_tests(lockfree,per-cpu lockfree,cache=per-cpu,signal-safe=on MISSED seccomp)
+
 # With `fast` and `go1.14`, these pairs have each central and each page heap.
 set(quick_mutex/radix ${central_rows})
 set(quick_spanset/freelist ${central_rows} ${page_heap_rows})
@@ -126,9 +130,11 @@ foreach(row ${signal_rows})
   spanlab_planted_test(unsafe.${row} "not true: block != handlers_block" spanlab run -a lockfree
                        $<TARGET_FILE:contract> ${row})
 endforeach()
+spanlab_test(contract.handlers.per-cpu spanlab run -a lockfree,signal-safe=on,cache=per-cpu $<TARGET_FILE:contract> handlers)
 spanlab_test(contract.last-thread spanlab run -a scavenger=thread $<TARGET_FILE:contract> last-thread)
 spanlab_test(contract.empty-addresses.numa=local spanlab run -a numa=local $<TARGET_FILE:contract> empty-addresses)
 spanlab_test(contract.metadata-share spanlab run $<TARGET_FILE:contract> metadata-share)
+spanlab_test(stress.drop-in.per-cpu spanlab stress --drop-in -t 8 --seconds 1 -a cache=per-cpu,idle-ms=5)
 spanlab_test(contract.soak spanlab run $<TARGET_FILE:contract> soak 10)
 # The rows can fail: here the key that one of them needs is off.
 spanlab_planted_test(no-scavenger "not true: rss_bytes.. <= goal" spanlab run -a scavenger=off

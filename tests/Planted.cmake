@@ -259,6 +259,9 @@ if(NOT SPANLAB_SANITIZER AND NOT CMAKE_CROSSCOMPILING)
   expect_schedule(deaf-spinner lock "deadlock: all threads sleep")
   spanlab_planted_test(explore.lost-mark "is reachable, but cycle [0-9]+ did not mark it.*FAILED collector/"
                        spanlab explore --scenario collector/two-markers -a ${planted}/lost-mark.c)
+  foreach(scenario cache heap)
+    spanlab_test(explore.per-cpu.${scenario} spanlab explore --scenario ${scenario} --schedules 2000 -a cache=per-cpu)
+  endforeach()
   expect_schedule(over-spill cache "overflow spills")
   spanlab_test(explore.restless spanlab explore --scenario cache --schedules 5000
                -a plugin=${CMAKE_CURRENT_SOURCE_DIR}/variants/restless_cache.c)

@@ -6,6 +6,7 @@ function(expect_verdict name verdict)
 endfunction()
 
 expect_verdict(heap.lockfree lock-free --scope heap --schedules 1 -a lockfree)
+expect_verdict(heap.per-cpu lock-free --scope heap --schedules 1 -a lockfree,cache=per-cpu CONFIGURATIONS matrix)
 expect_verdict(heap.go1.15 blocking --scope heap -a go1.15)
 expect_verdict(page-heap.bitmap lock-free --scope page-heap -a page-heap=bitmap)
 expect_verdict(page-heap.radix blocking --scope page-heap -a page-heap=radix)
@@ -35,6 +36,13 @@ file(CONFIGURE OUTPUT planted/hasty-settle.c @ONLY CONTENT "@text@")
 list(APPEND locked_sources planted/hasty-settle.c)
 list(APPEND replaced core/gc/sweep/settle.c)
 
+# A push goes on after a preemption, where it should begin again.
+read_source(harness/virtual/guest/sections.c)
+replace_in_source("    return section_store(" "section_goes_on(section);\n section = section_begin();\n return section_store(")
+file(CONFIGURE OUTPUT planted/no-restart.c @ONLY CONTENT "@text@")
+list(APPEND locked_sources planted/no-restart.c)
+list(APPEND replaced harness/virtual/guest/sections.c)
+
 add_library(locked_parts OBJECT ${locked_sources})
 target_compile_options(locked_parts PRIVATE ${guest_options} -w)
 string(JOIN "|" replaced ${replaced})
@@ -51,3 +59,6 @@ endforeach()
 spanlab_planted_test(explore.hasty-settle "in the heap but in no object.*FAILED collector/weak-sweeping"
                      sh -c "$<TARGET_FILE:locked-virtual> explore fast 200000 1 3 collector/weak-sweeping '' 0 3 1 - - 1")
 set_tests_properties(planted.explore.hasty-settle PROPERTIES ENVIRONMENT PLANTED_LOCK=none)
+spanlab_planted_test(explore.no-restart "FAILED cache/sections[^\n]*(given out twice|all was freed, yet)"
+                     sh -c "$<TARGET_FILE:locked-virtual> explore cache=per-cpu 200000 1 3 cache/sections '' 0 3 1 - - 1")
+set_tests_properties(planted.explore.no-restart PROPERTIES ENVIRONMENT PLANTED_LOCK=none)

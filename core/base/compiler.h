@@ -18,4 +18,15 @@
 #define SL_UNPOISON(address, bytes) ((void)0)
 #endif
 
+/*
+ * For an atomic word that may be in use while the kernel drops its page, and so read as zero. The
+ * C11 model otherwise counts a drop as a plain write.
+ */
+#if SL_VIRTUAL
+void sl_virtual_allow_drop(const void *word);
+#define SL_MAY_BE_DROPPED sl_virtual_allow_drop
+#else
+#define SL_MAY_BE_DROPPED(word) ((void)(word))
+#endif
+
 #endif

@@ -48,13 +48,13 @@ SL_INLINE void *sl_fast_alloc(struct sl_cache_local *local, size_t bytes)
 /* The class of a block, or 0 where the class map cannot tell. */
 SL_INLINE size_t sl_fast_class(const struct sl_cache_local *local, const void *block)
 {
-    return local->class_map[sl_page_of(block) & local->plain.map_mask];
+    return local->class_map[sl_page_of(block) & local->size_mask];
 }
 
 /* False if the slow path must go on. */
 SL_INLINE bool sl_fast_free(struct sl_cache_local *local, void *block)
 {
-    return sl_bin_push(local, sl_fast_class(local, block), block);
+    return sl_bin_push(local, local->class_map[sl_page_of(block) & local->plain.map_mask], block);
 }
 
 #endif

@@ -8,7 +8,8 @@ void sl_cache_local_init(struct sl_cache_local *local, struct sl_span_local *spa
                          void *policy_state)
 {
     const struct sl_config *config = spans->tier->config;
-    local->paths = config->signal_safe ? &local->marked : &local->plain;
+    local->paths = sl_cache_marks_calls(config) ? &local->marked : &local->plain;
+    local->size_mask = sl_cache_size_mask(spans->tier->pages, config);
     local->spans = spans;
     local->config = config;
     local->classes = &spans->tier->classes;

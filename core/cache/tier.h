@@ -43,8 +43,10 @@ struct sl_cache_local {
      */
     struct sl_fast_paths plain;
     struct sl_fast_paths marked;
+    _Atomic int32_t home;             /* of a CPU's cache: see core/heap/cpu_caches.h */
     const uint8_t *class_map;         /* the node's */
     const struct sl_classes *classes; /* constant */
+    uintptr_t size_mask; /* constant: as an open map_mask, for a look-up that changes nothing */
     /* The stack that malloc pops, by class and by the size in words of 8 bytes. */
     uint8_t stack_of_class[SL_MAX_CLASSES];
     uint8_t stack_of_words[SL_MOST_CLASS_BYTES / 8 + 1];
@@ -74,6 +76,18 @@ struct sl_cache_local {
     struct sl_bin bins[SL_MAX_CLASSES];
     struct sl_span *kept[SL_KEPT_LENGTHS]; /* list n has the blocks of n + 1 pages */
 };
+
+/* The cache of a CPU needs no mark: a signal restarts its fast paths, and its slow ones own it. */
+static inline bool sl_cache_marks_calls(const struct sl_config *config)
+{
+    return config->signal_safe && !config->cache.per_cpu;
+}
+
+static inline uintptr_t sl_cache_size_mask(const struct sl_page_tier *pages,
+                                           const struct sl_config *config)
+{
+    return config->check ? 0 : pages->arenas.class_map_pages - 1;
+}
 
 /* What the policy is to see of the cache now. */
 static inline const struct sl_cache_view *sl_cache_view_now(struct sl_cache_local *local)

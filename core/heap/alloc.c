@@ -3,6 +3,7 @@
 #include "core/cache/bin.h"
 #include "core/heap/gate.h"
 #include "core/heap/reentry.h"
+#include "core/heap/sections.h"
 #include "core/pages/last_try.h"
 #include "core/pages/pages.h"
 #include "core/spans/large.h"
@@ -186,7 +187,7 @@ SL_INLINE void *pop_or_refill(struct sl_cache *cache, uint32_t size_class, bool 
     return SL_LIKELY(object) ? object : alloc_small(cache, size_class);
 }
 
-static SL_NOINLINE void *alloc_marked(struct sl_cache *cache, uint32_t size_class)
+static SL_NOINLINE void *alloc_borrowing(struct sl_cache *cache, uint32_t size_class)
 {
     struct sl_cache *used = sl_call_begin(cache);
     void *object = used ? pop_or_refill(used, size_class,
@@ -200,8 +201,8 @@ static SL_NOINLINE void *alloc_marked(struct sl_cache *cache, uint32_t size_clas
 SL_INLINE void *alloc_counted(struct sl_cache *cache, uint32_t size_class)
 {
     bool is_open = sl_load(&cache->bins.plain.fast_limit, relaxed) != 0;
-    if (!is_open && cache->is_signal_safe)
-        return alloc_marked(cache, size_class);
+    if (!is_open && cache->borrows)
+        return alloc_borrowing(cache, size_class);
     return pop_or_refill(cache, size_class, is_open || can_skip_scavenger_check(cache));
 }
 
@@ -219,11 +220,18 @@ static SL_NOINLINE void *swap_or_refill(struct sl_cache *cache, uint32_t size_cl
     return object ? object : alloc_small(cache, size_class);
 }
 
+static SL_NOINLINE void *try_cpu_alloc(struct sl_cache *front, size_t bytes)
+{
+    struct sl_cache *cache = sl_cpu_cache_hint(front);
+    void *block = sl_cpu_pop(cache, bytes, false);
+    return block ? block : sl_cpu_pop(cache, bytes, true);
+}
+
 /* The fast path again, for a cache that marks its calls or counts them for the scavenger. */
 SL_INLINE void *try_guarded_alloc(struct sl_cache *cache, size_t bytes)
 {
     if (SL_UNLIKELY(bytes >= cache->counted_limit))
-        return sl_marked_alloc(cache, bytes);
+        return cache->is_front ? try_cpu_alloc(cache, bytes) : sl_marked_alloc(cache, bytes);
     void *block = cache->scavenger.countdown > 1
                       ? sl_stack_pop(&cache->bins, sl_stack_for(&cache->bins, bytes))
                       : NULL;
@@ -263,8 +271,10 @@ void *sl_cache_alloc_aligned(struct sl_cache *cache, size_t alignment, size_t by
         return NULL;
     }
     uint32_t size_class = sl_class_of_aligned(cache->bins.classes, alignment, bytes);
-    return size_class ? alloc_counted(cache, size_class)
-                      : alloc_large(cache, bytes, alignment, false);
+    if (!size_class)
+        return alloc_large(cache, bytes, alignment, false);
+    return cache->is_front ? sl_cache_alloc(cache, cache->bins.classes->of[size_class].object_bytes)
+                           : alloc_counted(cache, size_class);
 }
 
 SL_INLINE void free_block(struct sl_cache *cache, void *block)
@@ -296,7 +306,8 @@ static SL_NOINLINE void free_through_gate(struct sl_cache *cache, void *block)
 
 void sl_cache_free_slow(struct sl_cache *cache, void *block)
 {
-    if (block && !sl_marked_free(cache, block))
+    if (block && !(cache->is_front ? sl_cpu_push(sl_cpu_cache_hint(cache), block)
+                                   : sl_marked_free(cache, block)))
         free_through_gate(cache, block);
 }
 

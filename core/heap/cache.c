@@ -1,6 +1,7 @@
 /* The life of a cache. One that a thread gives up waits for the next, at first with its memory. */
 #include "core/heap/cache.h"
 
+#include "core/heap/cpu_caches.h"
 #include "core/heap/gate.h"
 #include "core/pages/pages.h"
 #include "core/pages/steal.h"
@@ -33,8 +34,8 @@ static struct sl_cache *set_up(struct sl_heap *heap, struct sl_cache_record *rec
     struct sl_cache *cache = record->cache;
     cache->heap = heap;
     cache->record = record;
-    cache->is_signal_safe = heap->config.signal_safe;
-    if (!heap->config.signal_safe && !heap->config.check)
+    cache->borrows = sl_cache_marks_calls(&heap->config);
+    if (!cache->borrows && !heap->config.check)
         cache->counted_limit = heap->spans.classes.most_bytes + 1;
     cache->pages.tier = &heap->pages;
     cache->pages.thread = cache->spans.thread = &cache->thread;
@@ -58,6 +59,7 @@ static struct sl_cache *new_cache(struct sl_heap *heap, struct sl_thread *thread
         return NULL;
     }
     record->cache = (void *)(memory + -(uintptr_t)memory % ALIAS_BYTES + CACHE_OFFSET);
+    SL_MAY_BE_DROPPED(&record->cache->bins.home);
     record->writer_number = sl_span_writer_number(&heap->spans);
     sl_scavenger_add_path(&heap->scavenger, &record->path, &set_up(heap, record)->bins);
     record->next = sl_load(&heap->caches, relaxed);
@@ -120,7 +122,7 @@ static struct sl_cache *idle_or_new_cache(struct sl_heap *heap, struct sl_thread
     return set_up(heap, record);
 }
 
-struct sl_cache *sl_cache_create(struct sl_heap *heap)
+struct sl_cache *sl_cache_make(struct sl_heap *heap)
 {
     struct sl_thread thread = {0};
     uint32_t cpu = sl_os_current_cpu();
@@ -147,6 +149,11 @@ struct sl_cache *sl_cache_create(struct sl_heap *heap)
     return cache;
 }
 
+struct sl_cache *sl_cache_create(struct sl_heap *heap)
+{
+    return heap->front ? heap->front : sl_cache_make(heap);
+}
+
 static void make_idle(struct sl_cache *cache)
 {
     count_as_thread(cache, false);
@@ -164,7 +171,7 @@ void sl_cache_put_away(struct sl_cache *cache)
 
 void sl_cache_destroy(struct sl_cache *cache)
 {
-    if (!cache)
+    if (!cache || cache->is_front)
         return;
     struct sl_heap *heap = cache->heap;
     struct sl_visitors *visitors = sl_gate_begin_visit(heap);
@@ -182,7 +189,7 @@ void sl_cache_destroy(struct sl_cache *cache)
 
 void sl_cache_forget_other_threads(struct sl_heap *heap)
 {
-    sl_store(&heap->pages.threads, 1, relaxed);
+    sl_store(&heap->pages.threads, heap->front ? (int32_t)sl_cpu_caches_count(heap) : 1, relaxed);
     SL_EACH_PAGE_SHARD (shard, &heap->pages) {
         struct sl_cache *cache = sl_load(kept_cache(shard), relaxed);
         if (cache)
@@ -214,6 +221,7 @@ void sl_cache_flush_kept(struct sl_heap *heap)
 {
     SL_EACH_PAGE_SHARD (shard, &heap->pages)
         sl_cache_flush_some_kept(shard, SL_UNLIMITED);
+    sl_cpu_caches_flush(heap);
 }
 
 bool sl_cache_has_moved(const struct sl_cache *cache)

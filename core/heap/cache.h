@@ -9,8 +9,9 @@ struct sl_cache {
     struct sl_cache_local bins; /* first, for the fast paths */
 
     struct sl_heap *heap; /* constant */
+    bool is_front;        /* constant: see cpu_caches.h */
     size_t counted_limit; /* constant: while the scavenger polls, sizes below it are only counted */
-    bool is_signal_safe;  /* constant */
+    bool borrows;         /* constant: a call may run on another cache. See reentry.h */
     bool is_counted;      /* among the page tier's threads */
     _Atomic bool is_busy; /* see reentry.h */
     _Atomic uint32_t inside_gate;
@@ -24,6 +25,9 @@ struct sl_cache {
     struct sl_span_local spans;
     _Alignas(SL_CACHE_LINE) char policy_state[];
 };
+
+/* As sl_cache_create(), but it is the caller's alone even if the policy has one for each CPU. */
+struct sl_cache *sl_cache_make(struct sl_heap *heap);
 
 /* For when the fast paths have failed. */
 void *sl_cache_alloc_slow(struct sl_cache *cache, size_t bytes);
@@ -39,7 +43,8 @@ void sl_cache_forget_other_threads(struct sl_heap *heap);
 
 /* Gives back all objects, spans and pages, and keeps the bins' capacities. */
 void sl_cache_flush(struct sl_cache *cache);
-/* Flushes the caches that ended threads left behind. The first says whether it is done. */
+/* Flushes the caches that ended threads left behind. The first says whether it is done. The second
+ * also flushes those of the CPUs. */
 bool sl_cache_flush_some_kept(struct sl_page_shard *shard, struct sl_budget *budget);
 void sl_cache_flush_kept(struct sl_heap *heap);
 /* As sl_cache_destroy(), but with none of the scavenger's work, and the cache is never kept. */

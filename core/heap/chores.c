@@ -1,5 +1,6 @@
 /* What the heap tier adds to the scavenger's work: the caches of ended threads, metadata, and
  * trims. */
+#include "core/heap/cpu_caches.h"
 #include "core/heap/gate.h"
 #include "core/pages/last_try.h"
 #include "core/pages/release.h"
@@ -8,6 +9,8 @@ static void begin_chores(struct sl_heap *heap)
 {
     if (!heap->chores.shard_to_flush)
         heap->chores.shard_to_flush = sl_newest_shard(&heap->pages);
+    if (heap->chores.cpus_to_flush == 0)
+        heap->chores.cpus_to_flush = heap->cpu_slots;
     heap->chores.releases_caches = heap->config.scavenger != SL_SCAVENGER_OFF;
 }
 
@@ -50,6 +53,9 @@ static bool do_chores(struct sl_cache *cache, bool is_trim, struct sl_budget *bu
     while (chores->shard_to_flush && sl_budget_lasts(budget) &&
            sl_cache_flush_some_kept(chores->shard_to_flush, budget))
         chores->shard_to_flush = chores->shard_to_flush->next;
+    while (chores->cpus_to_flush > 0 && sl_budget_lasts(budget) &&
+           sl_cpu_cache_flush_idle(cache->heap, (int32_t)chores->cpus_to_flush - 1, budget))
+        chores->cpus_to_flush--;
     while (chores->releases_caches && sl_budget_lasts(budget)) {
         if (!(chores->releases_caches = sl_cache_release_idle(cache, budget)))
             sl_metadata_begin(&chores->metadata, &cache->heap->spans,
@@ -61,7 +67,7 @@ static bool do_chores(struct sl_cache *cache, bool is_trim, struct sl_budget *bu
         chores->metadata.step = SL_SORT_DESCRIPTORS;
         sl_metadata_continue(&chores->metadata, &cache->spans, budget);
     }
-    return chores->shard_to_flush || chores->releases_caches ||
+    return chores->shard_to_flush || chores->cpus_to_flush > 0 || chores->releases_caches ||
            chores->metadata.step != SL_METADATA_DONE;
 }
 

@@ -1,6 +1,8 @@
 /* Building a heap and its shards, and taking them down. */
 #include "core/heap/heap.h"
 
+#include "core/heap/cpu_caches.h"
+
 static size_t shard_bytes(const struct sl_heap *heap)
 {
     return sizeof(struct sl_shard) + sl_span_shard_central_bytes(&heap->spans);
@@ -75,9 +77,11 @@ struct sl_heap *sl_heap_build(const struct sl_config *config)
     sl_span_tier_init(&heap->spans, config, &heap->pages);
     if (has_pages && sl_scavenge_tier_init(&heap->scavenger, &heap->spans) &&
         (heap->first_shard = sl_heap_home_shard(heap, &thread, sl_os_current_cpu())))
-        sl_store(&heap->reserve_cache, sl_cache_create(heap), relaxed);
+        sl_store(&heap->reserve_cache, sl_cache_make(heap), relaxed);
     sl_store(&heap->pages.threads, 0, relaxed);
-    if (sl_load(&heap->reserve_cache, relaxed))
+    /* A collected heap has bins of its own. */
+    bool needs_front = config->cache.per_cpu && !config->span_extra_bytes;
+    if (sl_load(&heap->reserve_cache, relaxed) && (!needs_front || sl_front_make(heap)))
         return heap;
     sl_heap_demolish(heap);
     return NULL;
@@ -87,6 +91,7 @@ void sl_heap_demolish(struct sl_heap *heap)
 {
     SL_EACH_SPAN_SHARD (shard, &heap->spans)
         sl_span_shard_destroy(&heap->spans, shard);
+    sl_front_destroy(heap);
     sl_page_tier_destroy(&heap->pages);
     sl_os_unmap(heap, sizeof *heap);
 }

@@ -38,6 +38,7 @@ struct sl_cache_record {
 /* The heap tier's share of the scavenger's work. Guarded by the scavenger's slice. */
 struct sl_chores {
     struct sl_page_shard *shard_to_flush; /* whose kept cache is next, or NULL */
+    uint32_t cpus_to_flush;               /* the caches of those below this number are left */
     bool releases_caches;
     struct sl_metadata_release metadata;
     /* How far the calls that it awaits are known to be over. */
@@ -51,6 +52,8 @@ struct sl_heap {
     pthread_key_t thread_key;
     bool has_thread_key;
     struct sl_page_shard *first_shard;
+    struct sl_cache *front; /* of cpu_caches.h, or NULL */
+    uint32_t cpu_slots;
 
     _Atomic(struct sl_cache_record *) caches; /* the list only grows, at the front, by CAS */
 

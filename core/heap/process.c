@@ -40,7 +40,7 @@ static void *scavenge(void *argument)
         uint64_t due_ms = sl_load(&heap->scavenger.next_ask_ms, relaxed);
         uint64_t ms = sl_min(due_ms - sl_min(due_ms, sl_os_coarse_ms()), heap->config.idle_ms / 4);
         sl_sleep_on(&heap->scavenger_stop, 0, is_busy ? 1 : (uint32_t)ms + 1);
-        cache = cache ? cache : sl_cache_create(heap);
+        cache = cache ? cache : sl_cache_make(heap);
         if (!cache)
             continue;
         cache->scavenger.is_dedicated = true;
@@ -115,8 +115,8 @@ static void forget_unfinished_calls(struct sl_heap *heap)
     if (sl_scavenger_forget_slice(&heap->scavenger))
         heap->chores = (struct sl_chores){0};
     if (!sl_load(&heap->reserve_cache, relaxed)) {
-        sl_store(&heap->reserve_cache, sl_cache_create(heap), relaxed);
-        sl_store(&heap->pages.threads, 1, relaxed);
+        sl_store(&heap->reserve_cache, sl_cache_make(heap), relaxed);
+        sl_fetch_sub(&heap->pages.threads, 1, relaxed);
     }
 }
 
@@ -153,7 +153,7 @@ static void thread_exits(void *argument)
     struct sl_cache *cache = argument;
     /* For good: a later handler would give the thread a cache that no destructor returns. */
     sigset_t signals;
-    sl_os_block_signals(cache->is_signal_safe, &signals);
+    sl_os_block_signals(cache->heap->config.signal_safe, &signals);
     sl_rcu_thread_exiting();
     sl_cache_destroy(cache);
 }

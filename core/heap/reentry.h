@@ -11,7 +11,7 @@
 #ifndef CORE_HEAP_REENTRY_H
 #define CORE_HEAP_REENTRY_H
 
-#include "core/heap/cache.h"
+#include "core/heap/cpu_caches.h"
 
 /* False if the cache is busy. */
 SL_INLINE bool sl_cache_try_mark(struct sl_cache *cache)
@@ -53,20 +53,24 @@ SL_INLINE bool sl_marked_free(struct sl_cache *cache, void *block)
     return is_done;
 }
 
-/* The cache for this call: `cache`, a borrowed one, or NULL without memory. */
+/* The cache for this call: `cache`, its CPU's, a borrowed one, or NULL without memory. */
 SL_INLINE struct sl_cache *sl_call_begin(struct sl_cache *cache)
 {
-    if (SL_LIKELY(!cache->is_signal_safe))
+    if (SL_LIKELY(!cache->borrows))
         return cache;
-    return sl_cache_try_mark(cache) ? cache : sl_cache_create(cache->heap);
+    if (cache->is_front)
+        return sl_cpu_cache_take(cache);
+    return sl_cache_try_mark(cache) ? cache : sl_cache_make(cache->heap);
 }
 
 /* `used` is what sl_call_begin() gave, also if that was NULL. */
 SL_INLINE void sl_call_end(struct sl_cache *cache, struct sl_cache *used)
 {
-    if (SL_LIKELY(!cache->is_signal_safe))
+    if (SL_LIKELY(!cache->borrows))
         return;
-    if (used == cache)
+    if (cache->is_front)
+        sl_cpu_cache_return(cache, used);
+    else if (used == cache)
         sl_cache_unmark(cache);
     else
         sl_cache_destroy(used);

@@ -27,6 +27,7 @@ void sl_scavenger_add_path(struct sl_scavenge_tier *tier, struct sl_polled_path 
                            struct sl_cache_local *cache)
 {
     path->fast_limit = &cache->paths->fast_limit;
+    SL_MAY_BE_DROPPED(path->fast_limit);
     path->next = sl_load(&tier->paths, relaxed);
     /* Sequentially consistent: pairs with the load in poll(). */
     while (!sl_cas(&tier->paths, &path->next, path, seq_cst, relaxed))

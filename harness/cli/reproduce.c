@@ -34,6 +34,10 @@ static void add_threads(GPtrArray *words, enum thread_counts counts)
     cores = cores ? cores : cpus;
     if (counts == THREADS_UP_TO_CORES)
         return;
+    if (counts == THREADS_TO_THOUSANDS) {
+        list_add(words, pool_format("-t1,%u,20,200,2000", cores));
+        return;
+    }
     bool beyond = counts == THREADS_BEYOND_CORES || counts == THREADS_FROM_TWO_BEYOND_CORES;
     for (uint32_t threads = counts == THREADS_BEYOND_CORES ? 1 : 2; beyond && threads < cores;
          threads *= 2)

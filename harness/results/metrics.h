@@ -32,6 +32,7 @@ enum better { BETTER_NEITHER, BETTER_HIGHER, BETTER_LOWER };
     X(CENTRAL_POPS, "central_pops", "count", NEITHER)                                              \
     X(PAGE_HEAP_CALLS, "page_heap_calls", "count", NEITHER)                                        \
     X(RELEASE_CALLS, "release_calls", "count", NEITHER)                                            \
+    X(CACHED_BYTES, "cached_bytes", "bytes", LOWER)                                                \
     X(GC_CYCLES, "gc_cycles", "count", NEITHER)                                                    \
     X(PAUSE_P50, "pause_p50", "ns", LOWER)                                                         \
     X(PAUSE_P99, "pause_p99", "ns", LOWER)                                                         \

@@ -116,6 +116,8 @@ void report_heap_events(const struct sl_stats *first, const struct sl_stats *las
     report_metric(METRIC_CENTRAL_POPS, (double)(last->central_pops - first->central_pops));
     report_metric(METRIC_PAGE_HEAP_CALLS, (double)(last->page_heap_calls - first->page_heap_calls));
     report_metric(METRIC_RELEASE_CALLS, (double)(last->release_calls - first->release_calls));
+    if (last->class_count > 0)
+        report_metric(METRIC_CACHED_BYTES, (double)last->cached_bytes);
     for (size_t index = 0; index < SL_PLUGIN_COUNTERS; index++) {
         const char *name = last->counter_names[index];
         snprintf(the_job->counter_names[index], SL_COUNTER_NAME_BYTES, "%s", name ? name : "");

@@ -58,7 +58,7 @@ class Commands(Case):
         for topic, names in {
             "centrals": {"mutex", "spanset", "spanset-lockfree", "stack", "sharded", "mcentral"},
             "page-heaps": {"freelist", "treap", "radix"}, "experiments": {"centrals"},
-            "presets": {"fast", "go1.8", "go1.13", "go1.14", "go1.15", "go1.16"}, "caches": {"span", "tuned", "mcache"},
+            "presets": {"fast", "go1.8", "go1.13", "go1.14", "go1.15", "go1.16"}, "caches": {"span", "tuned", "mcache", "per-cpu"},
             "workloads": {"pairs", "larson", "replay"},
             "peers": {"glibc", "jemalloc", "tcmalloc", "mimalloc", "go-spanset", "go-mcentral"}, "larson": {"min", "rounds"},
         }.items():

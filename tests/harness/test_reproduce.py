@@ -60,6 +60,12 @@ class Reproduce(Case):
         self.assertAlmostEqual(drawn[0], times["gc-wide-tree", "fast"] / times["gc-wide-tree", "fast,marker=depth-first"], 3)
         self.assertIn(("gc-wide-tree", "2"), {(point["series"], point["x"]) for point in points if point["kind"] == "simulated"})
 
+    def test_per_cpu_caches_hold_less_under_many_threads(self):
+        points = self.points("per-cpu", "-t", "200", "--seconds", "0.05")
+        self.assertEqual(len(points), 8)
+        cached = {row["allocator"]: float(row["median"]) for row in self.rows("out", metric="cached_bytes") if row["workload"] == "pairs"}
+        self.assertLess(cached["fast,cache=per-cpu"], cached["fast"] / 2)
+
     def test_the_overview_is_one_screen_of_its_own_results(self):
         lines = self.spanlab("reproduce", "overview", *QUICK, "--latency-runs", "0", "-t", "1", "--virtual-threads", "1,2,3",
                              "--virtual-seconds", "0.001", "-o", "out").stdout.splitlines()

@@ -229,14 +229,15 @@ static void *free_locked(void *argument)
     return NULL;
 }
 
-/* The kernel refuses MS_INVALIDATE for a locked page. */
+/* The kernel refuses MS_INVALIDATE for a locked page with EBUSY, and for an unmapped one with
+ * ENOMEM. */
 static void *free_new_locked(void *unused)
 {
     char *block = malloc(SL_MIB);
     char *page = block + -(uintptr_t)block % PAGE;
     REQUIRE(block && mlock(page, PAGE) == 0 && msync(page, PAGE, MS_INVALIDATE) != 0);
     free(block);
-    REQUIRE(msync(page, PAGE, MS_INVALIDATE) == 0);
+    REQUIRE(msync(page, PAGE, MS_INVALIDATE) == 0 || errno == ENOMEM);
     return unused;
 }
 
@@ -362,7 +363,8 @@ static void *leave_metadata(void *argument)
     pthread_barrier_init(&barrier, NULL, THREADS);
     run_on_stacks(THREADS, SL_MIB, use_and_end);
     size_t peak_bytes = heap_stats().metadata_bytes;
-    REQUIRE_AT_MOST(32 * SL_MIB, peak_bytes);
+    /* The spans alone have more. The threads add theirs only if each has a cache. */
+    REQUIRE_AT_MOST(24 * SL_MIB, peak_bytes);
     shuffle_table(table, OBJECTS);
     free_table(table, OBJECTS, 0);
     size_t goal = before + peak_bytes / 4;

@@ -34,6 +34,14 @@ class Library(Case):
         done = self.preloaded("central=nope", "true", status=2)
         self.assertRegex(done.stderr, r"\Aspanlab: SPANLAB_CONF: unknown central 'nope'; valid: mutex, .*\n\Z")
 
+    def test_per_cpu_caches_are_refused_without_restartable_sequences(self):
+        without = {"GLIBC_TUNABLES": "glibc.pthread.rseq=0"}
+        cause = "cache=per-cpu cannot use restartable sequences, because"
+        self.assertIn(cause, self.call("true", status=2, env={**without, "LD_PRELOAD": str(DROP_IN), "SPANLAB_CONF": "cache=per-cpu"}).stderr)
+        self.refuses(cause, "bench", "-a", "cache=per-cpu", "-w", "pairs", env=without)
+        self.spanlab("simulate", "-a", "cache=per-cpu", "-w", "pairs", "-t", "2", "--seconds", "0.001", "--no-band", "-o", "out", env=without)
+        self.spanlab("report", "out", env=without)
+
     def test_statistics_come_only_when_asked_for(self):
         self.assertEqual(self.preloaded("", "sort", "/dev/null").stderr, "")
         # sort closes stderr before it exits.

@@ -149,3 +149,15 @@ const struct sl_cache_ops sl_cache_tuned = {
     .decay = decay,
     .large_bytes = budget,
 };
+
+/* It splits no bins: to swap two stacks, a thread would have to take its CPU's cache. */
+const struct sl_cache_ops sl_cache_per_cpu = {
+    .name = "per-cpu",
+    .summary = "as tuned, with one cache for each CPU, which its threads share through rseq",
+    .parameters = parameters,
+    .refill = refill,
+    .overflow = overflow,
+    .decay = decay,
+    .large_bytes = budget,
+    .per_cpu = true,
+};

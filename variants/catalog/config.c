@@ -1,4 +1,5 @@
 /* Configuration strings: an optional preset, then key=value pairs, separated by commas. */
+#include "core/base/rseq.h"
 #include "variants/catalog/private.h"
 
 #include <inttypes.h>
@@ -339,6 +340,13 @@ static SL_NOINLINE bool fits_when_printed(const struct sl_full_config *config,
 }
 
 /* A handler that waited for the call which it interrupted would wait for ever. */
+static bool has_rseq(const struct sl_config *config, struct sl_error *error)
+{
+    const char *obstacle = sl_rseq_obstacle();
+    return !obstacle || sl_fail(error, "cache=%s cannot use restartable sequences, because %s",
+                                config->cache.name, obstacle);
+}
+
 static bool never_blocks(const struct sl_config *config, struct sl_error *error)
 {
     enum sl_part part = config->central.lock_free ? SL_PART_PAGE_HEAP : SL_PART_CENTRAL;
@@ -378,6 +386,7 @@ bool sl_config_parse_full(const char *text, uint32_t uses, struct sl_full_config
            finish_words(config, sl_word_of(has_preset ? preset.value : ""), 0, error) &&
            finish_words(config, rest, uses, error) &&
            (!config->heap.signal_safe || never_blocks(&config->heap, error)) &&
+           (!config->heap.cache.per_cpu || !uses || has_rseq(&config->heap, error)) &&
            (!config->heap.plugins[0].path || fits_when_printed(config, error));
 }
 

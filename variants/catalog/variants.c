@@ -13,7 +13,7 @@ extern const struct sl_page_heap_ops sl_page_heap_freelist, sl_page_heap_treap, 
     sl_page_heap_bitmap, sl_page_heap_packed;
 extern const struct sl_lock_ops sl_lock_futex, sl_lock_spin, sl_lock_ticket, sl_lock_mcs,
     sl_lock_spinbit;
-extern const struct sl_cache_ops sl_cache_span, sl_cache_tuned, sl_cache_mcache;
+extern const struct sl_cache_ops sl_cache_span, sl_cache_tuned, sl_cache_mcache, sl_cache_per_cpu;
 extern const struct sl_release_ops sl_release_period, sl_release_goal, sl_release_decay,
     sl_release_peak;
 extern const struct sl_huge_pages_ops sl_huge_pages_off, sl_huge_pages_always, sl_huge_pages_dense;
@@ -33,7 +33,8 @@ static const void *const page_heaps[] = {&sl_page_heap_freelist, &sl_page_heap_t
                                          &sl_page_heap_packed};
 static const void *const locks[] = {&sl_lock_futex, &sl_lock_spin, &sl_lock_ticket, &sl_lock_mcs,
                                     &sl_lock_spinbit};
-static const void *const caches[] = {&sl_cache_span, &sl_cache_tuned, &sl_cache_mcache};
+static const void *const caches[] = {&sl_cache_span, &sl_cache_tuned, &sl_cache_mcache,
+                                     &sl_cache_per_cpu};
 static const void *const release_policies[] = {&sl_release_period, &sl_release_goal,
                                                &sl_release_decay, &sl_release_peak};
 static const void *const huge_page_policies[] = {&sl_huge_pages_off, &sl_huge_pages_always,

@@ -130,6 +130,11 @@ struct sl_cache_ops {
      * holds.
      */
     uint32_t (*reuse_objects)(const uint64_t *parameters, uint32_t span_objects);
+    /*
+     * Each CPU has the bins, and no thread. All that is said here of a thread then holds of a CPU,
+     * and `threads` counts the CPUs that are in use. It needs restartable sequences.
+     */
+    bool per_cpu;
 };
 
 #endif

@@ -17,7 +17,7 @@
 extern const struct experiment experiment_centrals, experiment_page_heap_scaling,
     experiment_go_allockib, experiment_barriers, experiment_gogc, experiment_preemption,
     experiment_simulator, experiment_this_machine, experiment_overview, experiment_fragmentation,
-    experiment_green_tea;
+    experiment_green_tea, experiment_per_cpu;
 
 const struct experiment *experiment_at(size_t index)
 {
@@ -27,7 +27,7 @@ const struct experiment *experiment_at(size_t index)
         &experiment_gogc,        &experiment_preemption,
         &experiment_simulator,   &experiment_this_machine,
         &experiment_overview,    &experiment_fragmentation,
-        &experiment_green_tea};
+        &experiment_green_tea,   &experiment_per_cpu};
     return index < SL_COUNT_OF(all) ? all[index] : NULL;
 }
 

@@ -11,6 +11,7 @@ enum thread_counts {
     THREADS_BEYOND_CORES, /* and then twice and four times as many */
     THREADS_FROM_TWO_BEYOND_CORES,
     THREADS_ALL_CORES,
+    THREADS_TO_THOUSANDS,
 };
 
 struct findings {

@@ -35,7 +35,8 @@ struct page {
 };
 
 static struct table pages;
-static struct table exempt; /* a flag for each byte */
+static struct table exempt;    /* a flag for each byte */
+static struct table droppable; /* a flag for each word */
 static uint32_t run;
 
 /* A race is named by its two source lines. */
@@ -90,6 +91,12 @@ void shadow_exempt(const void *address, size_t bytes)
         *(bool *)table_at(&exempt, (uintptr_t)address + bytes, sizeof(bool)) = true;
 }
 
+void sl_virtual_allow_drop(const void *word);
+void sl_virtual_allow_drop(const void *word)
+{
+    *(bool *)table_at(&droppable, (uintptr_t)word / 8, sizeof(bool)) = true;
+}
+
 static const char *line_of(const void *call)
 {
     static struct table lines;
@@ -108,6 +115,9 @@ static SL_NOINLINE void report(uint32_t earlier, uint8_t kind, uintptr_t address
     static const char *const names[] = {"a plain read", "a plain write", "an atomic read",
                                         "an atomic write"};
     if (*(bool *)table_at(&exempt, address, sizeof(bool)))
+        return;
+    if ((RECORD(earlier).kind | kind) & ATOMIC &&
+        *(bool *)table_at(&droppable, address / 8, sizeof(bool)))
         return;
     const char *lines[] = {line_of(RECORD(earlier).call), line_of(machine.fiber->last_call)};
     bool swaps = strcmp(lines[0], lines[1]) > 0;

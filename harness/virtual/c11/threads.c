@@ -12,7 +12,7 @@ struct thread_views views[MOST_RUNNERS];
 struct view fenced;
 uint32_t sc_store_count;
 
-static struct view grace_starts;
+static struct view grace_starts, cores[MOST_RUNNERS + 1];
 static uint64_t open_sections[MOST_RUNNERS]; /* the last ticket when each began */
 struct section {
     uint64_t last_ticket;
@@ -25,6 +25,7 @@ void views_begin(void)
     memset(views, 0, sizeof views);
     for (uint32_t thread = 0; thread < MOST_RUNNERS; thread++)
         views_tick(thread);
+    memset(cores, 0, sizeof cores);
     fenced = grace_starts = (struct view){0};
     sc_store_count = 0;
     g_clear_pointer(&ended_sections, g_array_unref);
@@ -75,6 +76,10 @@ void views_synchronize(enum sync_event event, uint64_t argument)
         const struct section *section = &g_array_index(ended_sections, struct section, index);
         if (section->last_ticket < argument)
             view_join(now, &section->at_end);
+    }
+    if (event == SYNC_CORE && argument < SL_COUNT_OF(cores)) {
+        view_join(now, &cores[argument]);
+        cores[argument] = *now;
     }
     if (event == SYNC_THREAD_START && argument < MOST_RUNNERS)
         view_join(&views[argument].now, now);

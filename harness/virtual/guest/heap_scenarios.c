@@ -9,11 +9,13 @@
  *   N  asks for all of max-heap          d  makes its cache decay
  *   n  gets its first cache              t  trims
  *   x  ends, and starts as a new thread  s  lets a period of the scavenger end
+ *                                        k  flushes the caches that no thread has
  *
  * Every block is held to be distinct and undamaged, and the cache policy's answers to its contract.
  */
 #include "core/heap/cache.h"
 #include "core/heap/gate.h"
+#include "core/heap/reentry.h"
 #include "core/spans/tier.h"
 #include "harness/verify/check/fixture.h"
 #include "harness/virtual/c11/shadow.h"
@@ -100,11 +102,16 @@ static void act_on_blocks(struct actor *actor, char call)
         sl_free_without_cache(heap, give_up_oldest(actor));
 }
 
-static void act_inside_gate(struct sl_cache *cache, char call)
+static void act_inside_gate(struct sl_cache *own, char call)
 {
+    struct sl_cache *cache = sl_call_begin(own);
+    if (!cache)
+        machine_fail("a thread got no cache");
     sl_gate_enter(cache);
     if (call == 'l')
         sl_cache_flush(cache);
+    if (call == 'k')
+        sl_cache_flush_kept(heap);
     if (call == 'd') {
         sl_large_cache_flush(&cache->bins);
         sl_cache_local_decay(&cache->bins);
@@ -115,6 +122,7 @@ static void act_inside_gate(struct sl_cache *cache, char call)
         sl_cache_scavenge(cache);
     }
     sl_gate_leave(cache);
+    sl_call_end(own, cache);
 }
 
 static void act(uint32_t number, char call)
@@ -122,7 +130,7 @@ static void act(uint32_t number, char call)
     struct actor *actor = &actors[number];
     machine_move(actor->core);
     act_on_blocks(actor, call);
-    if (call == 'l' || call == 'd' || call == 's')
+    if (call == 'l' || call == 'k' || call == 'd' || call == 's')
         act_inside_gate(actor->cache, call);
     if (call == 'x')
         sl_cache_destroy(actor->cache);
@@ -166,9 +174,7 @@ static void judge(void)
     }
     if (!actors[0].cache)
         machine_fail("the scenario has no thread");
-    sl_gate_enter(actors[0].cache);
-    sl_cache_flush_kept(heap);
-    sl_gate_leave(actors[0].cache);
+    act(0, 'k');
     if (!sl_heap_audit(heap, &error))
         machine_fail("%s", error.message);
     sl_heap_stats(heap, &stats);
@@ -223,7 +229,7 @@ static void set_up_limited(const struct scenario *scenario, const struct sl_conf
 static void set_up_unused(const struct scenario *scenario, const struct sl_config *config)
 {
     build_heap(config, 1, scenario->settings[CORES]);
-    if (!sl_cache_create(heap))
+    if (!sl_cache_make(heap))
         machine_fail("a thread got no cache");
 }
 
@@ -231,7 +237,7 @@ static void set_up_unused(const struct scenario *scenario, const struct sl_confi
 static void set_up_descriptors(const struct scenario *scenario, const struct sl_config *config)
 {
     start_threads(scenario, config);
-    struct sl_span_local *donor = &sl_cache_create(heap)->spans;
+    struct sl_span_local *donor = &sl_cache_make(heap)->spans;
     for (uint32_t number = 0; number < 2; number++) {
         struct sl_span_local *full = &actors[number].cache->spans;
         struct sl_span_local *empty = &actors[number + 2].cache->spans;
@@ -248,6 +254,27 @@ static void set_up_descriptors(const struct scenario *scenario, const struct sl_
     }
 }
 
+/* The bins have room and objects, so that the first calls take the fast paths. */
+static void set_up_warm(const struct scenario *scenario, const struct sl_config *config)
+{
+    start_threads(scenario, config);
+    size_class = &heap->spans.classes.of[sl_class_of(&heap->spans.classes, 512)];
+    for (uint32_t number = 0; number < scenario->settings[THREADS]; number++) {
+        for (const char *call = "aaaaaaaaff"; *call; call++)
+            act(number, *call);
+    }
+}
+
+static bool is_per_cpu(const struct sl_config *config)
+{
+    return config->cache.per_cpu;
+}
+
+static bool is_per_thread(const struct sl_config *config)
+{
+    return !config->cache.per_cpu;
+}
+
 #define CALLS(start) .set_up = (start), .act = act, .judge = judge
 
 const struct scenario heap_scenarios[] = {
@@ -261,10 +288,23 @@ const struct scenario heap_scenarios[] = {
     {"heap/two-trims", 1, {"Flt", "Flt"}, {2, 1}, CALLS(set_up)},
     {"heap/one-cpu", 1, {"Fsax", "fsxa"}, {2, 1}, CALLS(set_up)},
     {"heap/first-use", 1, {"na", "na"}, {2, 1}, CALLS(set_up_unused)},
-    {"heap/descriptors", 1, {"fl", "fl", "b", "b"}, {4, 1}, CALLS(set_up_descriptors)},
+    {"heap/descriptors",
+     1,
+     {"fl", "fl", "b", "b"},
+     {4, 1},
+     CALLS(set_up_descriptors),
+     .applies = is_per_thread},
     {"heap/growth", 1, {"Bbr", "bBr"}, {2, 1}, CALLS(set_up_limited)},
     {"heap/last-try", 1, {"wNa", "wflt"}, {2, 1}, CALLS(set_up_limited)},
     {"cache/overflow", 1, {"Faaal", "Flaa"}, {2, 4}, CALLS(set_up)},
     {"cache/decay", 1, {"fdda", "Fddxa"}, {2, 4}, CALLS(set_up)},
+    {"cache/sections", 2, {"afa", "faa"}, {2, 1}, CALLS(set_up_warm), .applies = is_per_cpu},
+    {"cache/taken", 2, {"afa", "fla"}, {2, 1}, CALLS(set_up_warm), .applies = is_per_cpu},
+    {"cache/remote-flush",
+     2,
+     {"afa", "ka", "fa"},
+     {3, 2},
+     CALLS(set_up_warm),
+     .applies = is_per_cpu},
     {0},
 };

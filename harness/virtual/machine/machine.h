@@ -127,14 +127,16 @@ static inline const char *atomic_kind_name(enum atomic_kind kind)
     return names[kind];
 }
 
-/* Each has an argument: the last ticket, none, none, the ticket, and twice a fiber's number. */
+/* Each has an argument: the last ticket, none, none, the ticket, twice a fiber's number, and a
+ * core. */
 enum sync_event {
     SYNC_READ_BEGIN,
     SYNC_READ_END,
     SYNC_GRACE_START,
     SYNC_GRACE_END,
     SYNC_THREAD_START,
-    SYNC_THREAD_JOIN
+    SYNC_THREAD_JOIN,
+    SYNC_CORE /* the thread and the core each get all that the other has seen */
 };
 
 /* What atomic accesses give, where that is not just what memory holds. None of these switches. */
