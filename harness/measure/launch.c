@@ -215,16 +215,24 @@ static const char *disturbance_of(const struct job *job, int status, bool has_en
     return was_paused || job->was_continued ? "it was stopped for a time" : NULL;
 }
 
+/* Again and again, since one that is just starting may lose a signal, or stop after it. */
+static void ask_to_end(pid_t worker)
+{
+    enum { PATIENCE_NS = 500000 };
+    siginfo_t ending = {0};
+    while (waitid(P_PID, (id_t)worker, &ending, WEXITED | WNOWAIT | WNOHANG) == 0 &&
+           !ending.si_pid) {
+        kill(worker, SIGTERM);
+        kill(worker, SIGCONT);
+        sleep_until_ns(now_ns() + PATIENCE_NS);
+    }
+}
+
 bool job_finish(struct job *job, const struct launch *launch, bool has_ended)
 {
     /* Whatever it left running would disturb the next run. Only a program's worker knows it all. */
-    if (launch->program && !has_ended) {
-        kill(job->worker, SIGTERM);
-        kill(job->worker, SIGCONT);
-        while (waitid(P_PID, (id_t)job->worker, &(siginfo_t){0}, WEXITED | WNOWAIT) != 0 &&
-               errno == EINTR)
-            continue;
-    }
+    if (launch->program && !has_ended)
+        ask_to_end(job->worker);
     int status = process_end_group(job->worker);
     const char *disturbance = disturbance_of(job, status, has_ended);
     if (disturbance) {

@@ -67,7 +67,7 @@ void add_client_files(struct map *files, const GPtrArray *words)
 
 void require_input_file(const char *path)
 {
-    struct stat file;
+    struct stat file = {0};
     if (strcmp(path, "-") != 0 && (stat(path, &file) != 0 || access(path, R_OK) != 0))
         die(EXIT_USAGE, "cannot read the --input '%s': %s", path, strerror(errno));
     if (strcmp(path, "-") == 0 || !(S_ISREG(file.st_mode) || strcmp(path, "/dev/null") == 0))

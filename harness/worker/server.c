@@ -67,8 +67,10 @@ static _Noreturn void fail_with_output(const char *problem)
     off_t end = lseek(the_job->server_output, 0, SEEK_END);
     ssize_t bytes =
         pread(the_job->server_output, tail, TAIL_BYTES, end > TAIL_BYTES ? end - TAIL_BYTES : 0);
-    for (ssize_t index = 0; index < bytes; index++)
-        tail[index] = (unsigned char)tail[index] < ' ' ? ' ' : tail[index];
+    for (ssize_t index = 0; index < bytes; index++) {
+        if ((unsigned char)tail[index] < ' ')
+            tail[index] = ' ';
+    }
     while (bytes > 0 && tail[bytes - 1] == ' ')
         tail[--bytes] = '\0';
     worker_fail("the server %s; %s%s", problem, *tail ? "its last output: " : "it wrote nothing",

@@ -121,8 +121,9 @@ bool take_samples(struct plan *plan, const struct planned_cell *cell, struct sam
     struct task *task = cell->task;
     struct job *job =
         plan_job(plan, cell, job_begin(task->program ? JOB_PROGRAM : JOB_TIMED), taken->runs);
-    struct attempt attempt = {(struct planned_cell *)cell, job,
-                              .launch = {allocator, plan_timeout(plan, task) + 20}};
+    struct attempt attempt = {
+        (struct planned_cell *)cell, job,
+        .launch = {allocator, .timeout_seconds = plan_timeout(plan, task) + 20}};
     if (task->program)
         program_prepare(plan, &attempt);
     taken->lacks_kernel = !require_sampling();
