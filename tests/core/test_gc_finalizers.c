@@ -302,6 +302,9 @@ static void *use_weakly(void *first_run)
         held[turn % 8] = weak ? sl_gc_weak_get(mutator, weak) : NULL;
         for (size_t index = 0; index < 8; index++)
             REQUIRE(!held[index] || sl_load((_Atomic uint32_t *)held[index]->data, relaxed) == 0);
+        /* Under a sanitizer they allocate too little for the pacer to be sure to start cycles. */
+        if (turn % (TURNS / 4) == 0)
+            sl_gc_collect(mutator);
     }
     return NULL;
 }
