@@ -31,7 +31,7 @@ endif()
 pkg_get_variable(ck_headers ck includedir)
 list(APPEND CK_INCLUDE_DIRS ${ck_headers})
 list(REMOVE_DUPLICATES CK_INCLUDE_DIRS)
-list(REMOVE_ITEM CK_INCLUDE_DIRS /usr/include)
+list(REMOVE_ITEM CK_INCLUDE_DIRS /usr/include ${CMAKE_SYSROOT}/usr/include)
 
 set(system_folder "^(/usr)?/lib(64|/[^/]*-linux-[^/]*)?/?$")
 set(private_library_dirs ${csv_folder})

@@ -30,6 +30,7 @@ export PKG_CONFIG_LIBDIR=$root/usr/lib/aarch64-linux-gnu/pkgconfig:$root/usr/sha
 echo "Building in build-arm64/" >&2
 cmake -S . -B "$build" -DSPANLAB_TESTS=ON -DSPANLAB_WERROR=ON -DCMAKE_SYSTEM_NAME=Linux \
     -DCMAKE_SYSTEM_PROCESSOR=aarch64 -DCMAKE_SYSROOT="$root" -DCMAKE_C_COMPILER=aarch64-linux-gnu-gcc \
-    -DCMAKE_CXX_COMPILER=aarch64-linux-gnu-g++ -DCMAKE_CROSSCOMPILING_EMULATOR=qemu-aarch64 >/dev/null
+    -DCMAKE_CXX_COMPILER=aarch64-linux-gnu-g++ -DCMAKE_CROSSCOMPILING_EMULATOR=qemu-aarch64 \
+    -DCMAKE_FIND_ROOT_PATH_MODE_PROGRAM=NEVER >/dev/null
 cmake --build "$build" -j "$(nproc)" >/dev/null
 ctest --test-dir "$build" -C matrix -j2 --output-on-failure --no-tests=error "$@"
