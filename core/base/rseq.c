@@ -30,7 +30,9 @@ const char *sl_rseq_obstacle(void)
         return "glibc has not registered them: the kernel, a sandbox or an emulator lacks rseq(2), "
                "or GLIBC_TUNABLES has glibc.pthread.rseq=0";
     long commands = membarrier(QUERY, 0, 0);
-    if (commands < 0 || !(commands & RESTART_SECTIONS))
+    if (commands < 0)
+        return "they need membarrier(2), which a sandbox forbids or the kernel lacks";
+    if (!(commands & RESTART_SECTIONS))
         return "membarrier(2) cannot restart them here, which needs Linux 5.10 or later";
     return NULL;
 }

@@ -1,7 +1,10 @@
 /* cache=per-cpu on the real kernel: whose memory it is, and sections that are cut short. */
 #include "tests/core/heap_fixture.h"
+#include "tests/support/seccomp.h"
 
+#include <errno.h>
 #include <sched.h>
+#include <string.h>
 #include <time.h>
 
 #define KEYS "cache=per-cpu,idle-ms=1000000"
@@ -71,6 +74,26 @@ TEST(sleeping_threads_hold_nothing_and_a_trim_reaches_every_cpu)
     for (size_t index = 0; index < THREADS; index++)
         join(threads[index]);
     pthread_barrier_destroy(&barrier);
+}
+
+/* The filter binds this thread alone. */
+static void *create_and_trim_in_a_sandbox(void *error)
+{
+    filter_calls((int[]){SYS_membarrier}, 1, SECCOMP_RET_ERRNO | EPERM, SECCOMP_RET_ALLOW);
+    REQUIRE(!sl_heap_create(KEYS, error));
+    return trim_on_cpu(&cpus[0]);
+}
+
+TEST(a_sandbox_without_membarrier_is_named_and_loses_no_cache)
+{
+    open_on_cpus(KEYS);
+    join(spawn(use_on_cpu, &cpus[1]));
+    struct sl_error error = {""};
+    join(spawn(create_and_trim_in_a_sandbox, &error));
+    assert_non_null(strstr(error.message, "membarrier(2), which a sandbox forbids"));
+    assert_int_equal(stats_now().cached_bytes > 0, cpus[0] != cpus[1]);
+    join(spawn(trim_on_cpu, &cpus[0]));
+    assert_int_equal(stats_now().cached_bytes, 0);
 }
 
 static void *allocate_for_periods(void *cpu)

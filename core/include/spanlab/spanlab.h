@@ -63,7 +63,8 @@ SL_API bool sl_heap_audit(struct sl_heap *heap, struct sl_error *error);
 /*
  * The same calls on an explicit cache, which saves the look-up. One thread at a time may use a
  * cache. sl_heap_cache() gives the calling thread's own, which must not be passed to
- * sl_cache_destroy(); sl_cache_create() gives a further one.
+ * sl_cache_destroy(); sl_cache_create() gives a further one. With a cache for each CPU, both give
+ * one handle that stands for the caller's CPU.
  */
 SL_API struct sl_cache *sl_heap_cache(struct sl_heap *heap);
 SL_API struct sl_cache *sl_cache_create(struct sl_heap *heap);
