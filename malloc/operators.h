@@ -20,6 +20,7 @@
 #include <spanlab/export.h>
 
 #include <stdlib.h>
+#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -86,7 +87,7 @@ static bool imports_a_form(const struct link_map *object)
 static void withdraw(const struct link_map *self)
 {
     char *table = sl_loaded_table(self, DT_SYMTAB);
-    char *start = table - (uintptr_t)table % (size_t)getpagesize();
+    char *start = table - (uintptr_t)table % getauxval(AT_PAGESZ); /* the loader's pages */
     char *end = table;
     for (enum form form = 0; form < FORMS; form++) {
         char *symbol_end = (char *)(sl_loaded_symbol(self, form_names[form]) + 1);

@@ -1,5 +1,6 @@
 #include "tests/support/fake_os.h"
 
+#include <dlfcn.h>
 #include <errno.h>
 #include <sched.h>
 #include <stdint.h>
@@ -135,6 +136,9 @@ int munmap(void *address, size_t bytes)
 
 int mprotect(void *address, size_t bytes, int protection)
 {
+    /* The loader has mapped its objects in real pages. */
+    if ((size_t)getpagesize() != getauxval(AT_PAGESZ) && dladdr(address, &(Dl_info){0}))
+        return (int)syscall(SYS_mprotect, address, bytes, (long)protection);
     return fails(FAKE_MPROTECT) ? -1 : on_pages(SYS_mprotect, address, bytes, protection);
 }
 
