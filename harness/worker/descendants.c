@@ -59,35 +59,28 @@ const pid_t *children_of(pid_t parent)
     return list_below(parent, false);
 }
 
-static double field_bytes(pid_t process, const char *name, const char *field)
+struct sizes {
+    double all, anonymous;
+};
+
+static void read_field(const char *line, const char *field, double *bytes)
 {
-    FILE *file = open_file(process, name);
-    double bytes = 0;
-    for (char line[256]; file && bytes == 0 && fgets(line, sizeof line, file);)
-        bytes = strncmp(line, field, strlen(field)) == 0 ? 1024 * strtod(line + strlen(field), NULL)
-                                                         : 0;
-    if (file)
-        fclose(file);
-    return bytes;
+    if (strncmp(line, field, strlen(field)) == 0)
+        *bytes = 1024 * strtod(line + strlen(field), NULL);
 }
 
-/* A page that several processes share counts once, through their proportional sizes. */
-static double tree_bytes(pid_t root)
+static struct sizes sizes_in(pid_t process, const char *name, const char *all,
+                             const char *anonymous)
 {
-    const pid_t *processes = descendants_of(root);
-    double sum = 0;
-    double largest = 0;
-    for (const pid_t *process = processes; *process; process++) {
-        double bytes = field_bytes(*process, "status", "VmRSS:");
-        sum += bytes;
-        largest = bytes > largest ? bytes : largest;
+    FILE *file = open_file(process, name);
+    struct sizes sizes = {0};
+    for (char line[256]; file && fgets(line, sizeof line, file);) {
+        read_field(line, all, &sizes.all);
+        read_field(line, anonymous, &sizes.anonymous);
     }
-    if (sum - largest < LAUNCHERS_BYTES)
-        return largest;
-    sum = 0;
-    for (const pid_t *process = processes; *process; process++)
-        sum += field_bytes(*process, "smaps_rollup", "Pss:");
-    return sum > largest ? sum : largest;
+    if (file)
+        fclose(file);
+    return sizes;
 }
 
 static uint64_t own_cpu_ns(void)
@@ -95,6 +88,51 @@ static uint64_t own_cpu_ns(void)
     struct timespec time = {0};
     clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
     return (uint64_t)(time.tv_sec * 1000000000 + time.tv_nsec);
+}
+
+/* A page that several processes share counts once, through their proportional sizes. */
+static void walk_pages(struct memory_watch *watch, const pid_t *processes)
+{
+    uint64_t start_ns = own_cpu_ns();
+    watch->bytes = watch->walk.correction = 0;
+    for (const pid_t *process = processes; *process; process++) {
+        struct sizes sizes = sizes_in(*process, "smaps_rollup", "Pss:", "Anonymous:");
+        watch->bytes += sizes.all;
+        watch->walk.correction += sizes.all - sizes.anonymous;
+    }
+    watch->walk.due_ns = job_now_ns(the_job) + WAIT_OVER_WORK * (own_cpu_ns() - start_ns);
+}
+
+/*
+ * A walk is dear. Until the next, the anonymous pages that the same processes gain are their own,
+ * and so are added. Returns the CPU time that it took without the walk.
+ */
+static uint64_t measure_tree(struct memory_watch *watch, uint64_t now)
+{
+    uint64_t start_ns = own_cpu_ns();
+    const pid_t *processes = descendants_of(watch->root);
+    struct sizes sum = {0};
+    double largest = 0;
+    size_t count = 0;
+    uint64_t id_sum = 0;
+    for (; processes[count]; count++) {
+        struct sizes sizes = sizes_in(processes[count], "status", "VmRSS:", "RssAnon:");
+        sum = (struct sizes){sum.all + sizes.all, sum.anonymous + sizes.anonymous};
+        largest = sizes.all > largest ? sizes.all : largest;
+        id_sum += (uint64_t)processes[count];
+    }
+    uint64_t work_ns = own_cpu_ns() - start_ns;
+    if (sum.all - largest < LAUNCHERS_BYTES) {
+        watch->bytes = largest;
+    } else if (now >= watch->walk.due_ns || count > watch->walk.most_processes) {
+        walk_pages(watch, processes);
+        watch->walk.id_sum = id_sum;
+        watch->walk.most_processes = sl_max(count, watch->walk.most_processes);
+    } else if (id_sum == watch->walk.id_sum) {
+        watch->bytes = sum.anonymous + watch->walk.correction;
+    }
+    watch->bytes = watch->bytes > largest ? watch->bytes : largest;
+    return work_ns;
 }
 
 bool watch_memory(struct memory_watch *watch)
@@ -105,10 +143,9 @@ bool watch_memory(struct memory_watch *watch)
     watch->wait_ns = watch->due_ns - now;
     if (now < watch->due_ns)
         return false;
-    uint64_t start_ns = own_cpu_ns();
-    watch->bytes = tree_bytes(watch->root);
+    uint64_t work_ns = measure_tree(watch, now);
     watch->peak_bytes = watch->bytes > watch->peak_bytes ? watch->bytes : watch->peak_bytes;
-    watch->wait_ns = sl_max(WAIT_OVER_WORK * (own_cpu_ns() - start_ns), SHORTEST_WAIT_NS);
+    watch->wait_ns = sl_max(WAIT_OVER_WORK * work_ns, SHORTEST_WAIT_NS);
     watch->due_ns = job_now_ns(the_job) + watch->wait_ns;
     return true;
 }

@@ -12,11 +12,18 @@
 const pid_t *descendants_of(pid_t root);
 const pid_t *children_of(pid_t parent);
 
-/* The memory of the processes below `root`, looked at seldom enough to take a 200th of a CPU. */
+/* The memory of the processes below `root`, looked at seldom enough to take a 100th of a CPU. */
 struct memory_watch {
     pid_t root;
     uint64_t wait_ns, due_ns;
     double bytes, peak_bytes;
+    /* Of the walks over the page tables. */
+    struct {
+        uint64_t due_ns;
+        size_t most_processes;
+        uint64_t id_sum;   /* of the processes in the last */
+        double correction; /* what it found, less their anonymous bytes */
+    } walk;
 };
 
 /* Looks if that is due, and says so. It sets the time to wait until the next call. */

@@ -16,10 +16,15 @@ BENCH = ["bench", "-a", "glibc", "-a", "fast", "-t", "1", "--runs", "2", "--over
 SLEEPER = "#!/bin/sh\necho $$ >> pids; exec sleep 60\n"
 HOG = """#include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <unistd.h>
 int main(int count, char **words) {
     size_t bytes = 24 << 20;
-    char *block = memset(malloc(bytes), 1, bytes);
+    for (int index = 0; index < 2000; index++) /* so that a walk over its mappings is dear */
+        mmap(NULL, 4096, index % 2 * PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    char *block = memset(malloc(bytes), 1, bytes / 2);
+    usleep(50000); /* so that it grows after the first look */
+    memset(block, 1, bytes);
     for (int copies = atoi(words[1]); copies > 1; copies--)
         if (!fork()) break;
     usleep(150000);
