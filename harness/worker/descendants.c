@@ -1,5 +1,6 @@
 #include "harness/worker/descendants.h"
 
+#include "core/base/os.h"
 #include "harness/worker/tasks.h"
 
 #include <spanlab/bits.h>
@@ -83,24 +84,17 @@ static struct sizes sizes_in(pid_t process, const char *name, const char *all,
     return sizes;
 }
 
-static uint64_t own_cpu_ns(void)
-{
-    struct timespec time = {0};
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
-    return (uint64_t)(time.tv_sec * 1000000000 + time.tv_nsec);
-}
-
 /* A page that several processes share counts once, through their proportional sizes. */
 static void walk_pages(struct memory_watch *watch, const pid_t *processes)
 {
-    uint64_t start_ns = own_cpu_ns();
+    uint64_t start_ns = sl_os_thread_cpu_ns();
     watch->bytes = watch->walk.correction = 0;
     for (const pid_t *process = processes; *process; process++) {
         struct sizes sizes = sizes_in(*process, "smaps_rollup", "Pss:", "Anonymous:");
         watch->bytes += sizes.all;
         watch->walk.correction += sizes.all - sizes.anonymous;
     }
-    watch->walk.due_ns = job_now_ns(the_job) + WAIT_OVER_WORK * (own_cpu_ns() - start_ns);
+    watch->walk.due_ns = job_now_ns(the_job) + WAIT_OVER_WORK * (sl_os_thread_cpu_ns() - start_ns);
 }
 
 /*
@@ -109,7 +103,7 @@ static void walk_pages(struct memory_watch *watch, const pid_t *processes)
  */
 static uint64_t measure_tree(struct memory_watch *watch, uint64_t now)
 {
-    uint64_t start_ns = own_cpu_ns();
+    uint64_t start_ns = sl_os_thread_cpu_ns();
     const pid_t *processes = descendants_of(watch->root);
     struct sizes sum = {0};
     double largest = 0;
@@ -121,7 +115,7 @@ static uint64_t measure_tree(struct memory_watch *watch, uint64_t now)
         largest = sizes.all > largest ? sizes.all : largest;
         id_sum += (uint64_t)processes[count];
     }
-    uint64_t work_ns = own_cpu_ns() - start_ns;
+    uint64_t work_ns = sl_os_thread_cpu_ns() - start_ns;
     if (sum.all - largest < LAUNCHERS_BYTES) {
         watch->bytes = largest;
     } else if (now >= watch->walk.due_ns || count > watch->walk.most_processes) {
